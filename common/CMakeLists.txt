@@ -1,0 +1,6 @@
+add_library(bda-common STATIC arena.cpp error.cpp file.cpp log.cpp number_ranges.cpp range_set.cpp text.cpp)
+target_link_libraries(bda-common PUBLIC fmt::fmt Threads::Threads)
+
+# Apart, so that the layer does not bring libpng into other people's processes.
+add_library(bda-picture STATIC picture.cpp)
+target_link_libraries(bda-picture PUBLIC bda-common PRIVATE PNG::PNG)

@@ -1,0 +1,41 @@
+// Failures that a user can act on, each with the exit code that the tools promise for it.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <stdexcept>
+#include <string>
+
+namespace bda {
+
+enum class ExitCode {
+    Fine = 0,
+    CheckFailed = 1,
+    Usage = 2,
+    BadTrace = 3,
+    Unsupported = 4,
+    DriverFailed = 5,
+    InternalError = 70,
+};
+
+class Failure : public std::runtime_error {
+public:
+    Failure(ExitCode code, const std::string& message) : std::runtime_error(message), code_(code) {}
+    [[nodiscard]] ExitCode code() const { return code_; }
+
+private:
+    ExitCode code_;
+};
+
+template <class... Values>
+[[noreturn]] void fail(ExitCode code, fmt::format_string<Values...> format, Values&&... values) {
+    throw Failure(code, fmt::format(format, std::forward<Values>(values)...));
+}
+
+/// Reports trace contents that no correct writer produces.
+[[noreturn]] void failDamaged(std::string_view what);
+
+/// The text for the current `errno`.
+std::string systemError();
+
+}  // namespace bda

@@ -1,0 +1,69 @@
+// Owners of file descriptors and memory mappings, and whole-buffer file I/O.
+#pragma once
+
+#include <string>
+#include <utility>
+
+#include "common/bytes.hpp"
+
+namespace bda {
+
+class FileDescriptor {
+public:
+    explicit FileDescriptor(int fd = -1) : fd_(fd) {}
+    FileDescriptor(FileDescriptor&& other) noexcept : fd_(std::exchange(other.fd_, -1)) {}
+    FileDescriptor& operator=(FileDescriptor&& other) noexcept {
+        std::swap(fd_, other.fd_);
+        return *this;
+    }
+    ~FileDescriptor() { close(); }
+
+    void close();
+    [[nodiscard]] int get() const { return fd_; }
+    explicit operator bool() const { return fd_ >= 0; }
+
+private:
+    int fd_;
+};
+
+/// Readable and writable pages. A mapping that could not be made is empty.
+class Mapping {
+public:
+    Mapping() = default;
+    Mapping(Mapping&& other) noexcept : bytes_(std::exchange(other.bytes_, {})) {}
+    Mapping& operator=(Mapping&& other) noexcept {
+        std::swap(bytes_, other.bytes_);
+        return *this;
+    }
+    ~Mapping();
+
+    /// Zero pages that cost memory only once they are written. Throws std::bad_alloc.
+    static Mapping zeroed(size_t size);
+    static Mapping shared(const FileDescriptor& file, size_t size);
+    /// Zero pages at exactly `address`, provided that nothing is mapped there.
+    static Mapping at(uint64_t address, size_t size);
+
+    [[nodiscard]] uint8_t* data() const { return bytes_.data(); }
+    [[nodiscard]] size_t size() const { return bytes_.size(); }
+    explicit operator bool() const { return !bytes_.empty(); }
+
+private:
+    Mapping(void* address, size_t size);
+    MutableBytes bytes_;
+};
+
+size_t pageSize();
+
+/// An unnamed in-memory file of `size` zero bytes; invalid on failure.
+FileDescriptor memoryFile(const char* label, size_t size);
+
+/// False, with `errno` set, unless everything was written.
+bool writeAll(const FileDescriptor& file, Bytes bytes);
+
+/// Replaces the file at `path`, or throws a Failure.
+void writeFile(const std::string& path, Bytes bytes);
+
+/// Copies from an address that may not be mapped, without faulting. False if it was not.
+bool copyIfReadable(void* to, const void* from, size_t size);
+
+}  // namespace bda

@@ -1,0 +1,20 @@
+// One-line notes on standard error, prefixed with the tool's name.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <string_view>
+
+namespace bda {
+
+/// `name` must outlive all logging. The default suits the capture layer.
+void setLogName(const char* name);
+
+void logLine(std::string_view text);
+
+template <class... Values>
+void note(fmt::format_string<Values...> format, Values&&... values) {
+    logLine(fmt::format(format, std::forward<Values>(values)...));
+}
+
+}  // namespace bda

@@ -1,0 +1,22 @@
+// An 8-bit RGB picture in memory, and its PNG form.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace bda {
+
+struct Picture {
+    uint32_t width = 0;
+    uint32_t height = 0;
+    std::vector<uint8_t> rgb;  // rows from the top, without padding
+
+    bool operator==(const Picture&) const = default;
+};
+
+/// Both throw a Failure. Equal pictures give equal files.
+void writePng(const std::string& path, const Picture& picture);
+Picture readPng(const std::string& path);
+
+}  // namespace bda

@@ -1,0 +1,22 @@
+// Makes text from a trace safe to show or to use in a file name.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace bda {
+
+/// Escapes control characters and broken UTF-8 as \xNN, so that text cannot steer a terminal.
+std::string printable(std::string_view text);
+
+/// One path component that keeps letters, digits, '-' and '_', and inner dots.
+std::string fileNameFrom(std::string_view text);
+
+std::string hex(std::span<const uint8_t> bytes);
+
+/// For example "1.5 MiB".
+std::string byteSize(uint64_t bytes);
+
+}  // namespace bda

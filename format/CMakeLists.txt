@@ -1,0 +1,42 @@
+set(generated ${PROJECT_BINARY_DIR}/generated)
+set(hidden_table ${PROJECT_SOURCE_DIR}/docs/hidden-extensions.md)
+file(GLOB generator CONFIGURE_DEPENDS codegen/*.py)
+
+add_custom_command(
+  OUTPUT ${generated}/api.hpp ${generated}/cleaners.hpp ${generated}/tables.cpp ${generated}/enums.cpp
+         ${generated}/entry_points.cpp
+  COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/codegen/generate.py ${vulkan_registry}
+          ${hidden_table} ${generated}
+  DEPENDS ${generator} ${vulkan_registry} ${hidden_table}
+  VERBATIM)
+add_custom_command(
+  OUTPUT ${generated}/trace_generated.h
+  COMMAND ${FLATC} --cpp --scoped-enums -o ${generated} ${CMAKE_CURRENT_SOURCE_DIR}/trace.fbs
+  DEPENDS trace.fbs
+  VERBATIM)
+
+add_library(bda-format STATIC
+  ${generated}/enums.cpp
+  ${generated}/tables.cpp
+  ${generated}/trace_generated.h
+  call_decoder.cpp
+  call_encoder.cpp
+  call_json.cpp
+  chain.cpp
+  chunk_reader.cpp
+  cleaning/acceleration_structures.cpp
+  cleaning/commands.cpp
+  cleaning/descriptors.cpp
+  cleaning/pipelines.cpp
+  cleaning/resources.cpp
+  container.cpp
+  descriptor_templates.cpp
+  enum_names.cpp
+  records.cpp
+  schema.cpp
+  trace_reader.cpp
+  trace_writer.cpp)
+target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR})
+target_link_libraries(bda-format
+  PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json
+  PRIVATE PkgConfig::zstd PkgConfig::xxhash)

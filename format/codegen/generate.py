@@ -1,0 +1,39 @@
+"""Turns vk.xml into the tables and entry points that the layer, the replayer and the JSON output share."""
+
+import argparse
+from pathlib import Path
+
+import emit
+import hiding
+from fields import Describer
+from registry import Registry
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("registry", type=Path, help="vk.xml")
+    parser.add_argument("hidden", type=Path, help="the Markdown table of hidden extensions")
+    parser.add_argument("output", type=Path, help="the folder to write to")
+    options = parser.parse_args()
+
+    registry = Registry(options.registry)
+    describer = Describer(registry)
+    structs = [describer.struct(struct) for struct in registry.structs.values()]
+    commands = [describer.command(command) for command in registry.commands.values()]
+    hidden = hiding.hidden_extensions(registry, structs + commands, hiding.read_table(options.hidden))
+
+    files = {
+        "api.hpp": emit.api_header(registry),
+        "cleaners.hpp": emit.cleaners_header(structs + commands),
+        "tables.cpp": emit.tables_source(registry, structs, commands, hidden),
+        "enums.cpp": emit.enums_source(registry),
+        "entry_points.cpp": emit.entry_points_source(registry),
+    }
+    options.output.mkdir(parents=True, exist_ok=True)
+    for name, lines in files.items():
+        text = "\n".join(["// Generated from vk.xml by format/codegen. Do not edit.", *lines, ""])
+        (options.output / name).write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

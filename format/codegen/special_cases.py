@@ -1,0 +1,68 @@
+"""What vk.xml does not say. Names may be aliases; those that the registry lacks are passed over."""
+
+# Structs and commands with a `clean` overload in format/cleaning/. It runs on a copy before encoding,
+# and clears what the specification says is ignored.
+CLEANED = """
+    VkBufferCreateInfo VkImageCreateInfo VkSwapchainCreateInfoKHR VkPhysicalDeviceImageDrmFormatModifierInfoEXT
+    VkDeviceCreateInfo VkFramebufferCreateInfo VkBindImageMemoryInfo VkImageCompressionControlEXT
+    VkPresentInfoKHR VkPipelineCreationFeedbackCreateInfo VkBindMemoryStatusKHR
+    VkWriteDescriptorSet VkDescriptorSetLayoutBinding VkDescriptorUpdateTemplateCreateInfo
+    vkUpdateDescriptorSetWithTemplate vkCmdPushDescriptorSetWithTemplateKHR
+    VkPushDescriptorSetWithTemplateInfoKHR vkCmdPushDescriptorSetKHR VkPushDescriptorSetInfoKHR
+    vkBeginCommandBuffer VkCommandBufferInheritanceRenderingInfo VkAttachmentSampleCountInfoAMD
+    VkCommandBufferInheritanceViewportScissorInfoNV VkRenderPassBeginInfo VkRenderingInfo VkClearAttachment
+    vkCmdDrawMultiEXT vkCmdDrawMultiIndexedEXT vkCmdSetDepthClampRangeEXT
+    VkGraphicsPipelineCreateInfo VkComputePipelineCreateInfo VkPipelineRenderingCreateInfo
+    VkPipelineViewportStateCreateInfo VkPipelineColorBlendStateCreateInfo VkPipelineMultisampleStateCreateInfo
+    VkPipelineViewportWScalingStateCreateInfoNV VkPipelineViewportExclusiveScissorStateCreateInfoNV
+    VkPipelineViewportShadingRateImageStateCreateInfoNV VkPipelineDiscardRectangleStateCreateInfoEXT
+    VkPipelineViewportDepthClampControlCreateInfoEXT VkPipelineCoverageModulationStateCreateInfoNV
+    VkPipelineSampleLocationsStateCreateInfoEXT VkPipelineViewportSwizzleStateCreateInfoNV
+    VkPipelineColorWriteCreateInfoEXT VkSpecializationInfo
+    vkCmdBuildAccelerationStructuresKHR vkCmdBuildAccelerationStructuresIndirectKHR
+    vkBuildAccelerationStructuresKHR
+""".split()
+
+# Pointers that `clean` replaces with an arena array of this type, which carries its own length.
+REBUILT = {
+    "vkUpdateDescriptorSetWithTemplate.pData": "VkWriteDescriptorSet",
+    "vkCmdPushDescriptorSetWithTemplateKHR.pData": "VkWriteDescriptorSet",
+    "VkPushDescriptorSetWithTemplateInfoKHR.pData": "VkWriteDescriptorSet",
+    "vkCmdBuildAccelerationStructuresKHR.ppBuildRangeInfos": "VkAccelerationStructureBuildRangeInfoKHR",
+    "vkBuildAccelerationStructuresKHR.ppBuildRangeInfos": "VkAccelerationStructureBuildRangeInfoKHR",
+    "vkCmdBuildAccelerationStructuresIndirectKHR.ppMaxPrimitiveCounts": "uint32_t",
+}
+
+# Inputs that mean something only inside the recorded process, and that replay does not need.
+# Any other member that cannot be described hides its extension.
+NOT_STORED = """
+    VkImportMemoryHostPointerInfoEXT.pHostPointer vkGetMemoryHostPointerPropertiesEXT.pHostPointer
+    vkCmdSetCheckpointNV.pCheckpointMarker VkCheckpointDataNV.pCheckpointMarker
+    VkCheckpointData2NV.pCheckpointMarker VkLayerSettingEXT.pValues
+""".split()
+
+# Lengths that some registries leave out.
+LENGTHS = {
+    "VkCommandBufferInheritanceViewportScissorInfoNV.pViewportDepths": "viewportDepthCount",
+    "VkPhysicalDeviceMemoryProperties.memoryTypes": "memoryTypeCount",
+    "VkPhysicalDeviceMemoryProperties.memoryHeaps": "memoryHeapCount",
+    "VkPhysicalDeviceGroupProperties.physicalDevices": "physicalDeviceCount",
+    "VkQueueFamilyGlobalPriorityPropertiesKHR.priorities": "priorityCount",
+    "VkShaderModuleIdentifierEXT.identifier": "identifierSize",
+}
+
+# Commands that let other threads or the device proceed, and so are recorded before they go down.
+# Destroying and freeing are recognised by name.
+SIGNALS = """
+    vkQueueSubmit vkQueueSubmit2 vkQueueBindSparse vkQueuePresentKHR vkSignalSemaphore vkSetEvent vkResetEvent
+    vkResetCommandBuffer vkResetCommandPool vkResetDescriptorPool
+""".split()
+
+# Commands that the loader answers; a layer never records them.
+LOADER_COMMANDS = """
+    vkGetInstanceProcAddr vkGetDeviceProcAddr vkEnumerateInstanceVersion vkEnumerateInstanceLayerProperties
+    vkEnumerateInstanceExtensionProperties vkEnumerateDeviceLayerProperties
+""".split()
+
+# A batch that creates these may fail as a whole and still return some of them.
+PARTLY_CREATED = ["VkPipeline", "VkShaderEXT"]

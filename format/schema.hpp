@@ -1,0 +1,148 @@
+// A description of every Vulkan struct and command, generated from vk.xml. The encoder, the decoder
+// and the JSON output each walk these tables, so one description serves all three.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "generated/api.hpp"
+
+namespace bda {
+
+struct Cleaning;
+
+enum class Kind : uint8_t {
+    // Plain data: an array of these is stored as its bytes.
+    Unsigned,
+    Signed,
+    Enum,
+    Flags,
+    Float,
+    Byte,
+    Char,
+    Words,  // a union without a selector
+    Address,
+    // The rest are stored element by element.
+    Handle,
+    String,
+    Struct,
+    Union,
+    Chain,
+    Opaque,  // means nothing outside the process; stored as null
+};
+
+constexpr bool isPlainData(Kind kind) {
+    return kind <= Kind::Address;
+}
+
+enum class Shape : uint8_t {
+    Value,
+    Fixed,     // T member[capacity]
+    Pointer,   // T* to one element or an array
+    Pointers,  // T** to an array of those
+};
+
+/// A struct member, a command parameter or a command's return value.
+struct Field {
+    enum Flag : uint8_t {
+        Output = 1,
+        ValidOnFailure = 2,
+        Destroyed = 4,
+        Result = 8,
+        Required = 16,  // null only if its length is 0
+        Rebuilt = 32,   // points into an Arena once cleaned
+    };
+
+    const char* name;
+    /// From the owning struct: an array's length, the number of a union's member in use (from 1),
+    /// or the type of an untyped handle.
+    uint64_t (*measure)(const void* owner);
+    uint32_t offset;
+    uint32_t size;  // of one element
+    uint32_t type;  // a VkObjectType, or an index into the structs or the enums
+    uint32_t capacity;
+    Kind kind;
+    Shape shape;
+    uint8_t flags;
+
+    [[nodiscard]] bool has(Flag flag) const { return (flags & flag) != 0; }
+    [[nodiscard]] VkObjectType objectType(const void* owner) const;
+};
+
+inline constexpr VkStructureType noStructureType = VK_STRUCTURE_TYPE_MAX_ENUM;
+
+struct Layout {
+    const char* name;
+    std::span<const Field> fields;  // without sType
+    void (*clean)(void* copy, Cleaning& cleaning);
+    uint32_t size;
+    VkStructureType structureType;
+    bool hiddenFeatures;  // it lists the features of a hidden extension
+};
+
+enum class Role : uint8_t { Loader, Recording, Destroy, Signal, Query, Action };
+
+struct CommandInfo {
+    Layout arguments;
+    void (*invoke)(PFN_vkVoidFunction function, void* arguments);
+    Role role;
+    bool deviceLevel;
+    bool returnsResult;
+
+    /// VK_SUCCESS for commands that return something other than a VkResult.
+    [[nodiscard]] VkResult result(const void* values) const;
+};
+
+struct CommandName {
+    const char* name;
+    Command command;
+};
+
+struct ObjectTypeInfo {
+    const char* name;
+    VkObjectType type;
+    std::optional<Command> destroyer;
+    bool deviceLevel;
+};
+
+struct ExtensionInfo {
+    const char* name;
+    const char* hiddenBecause;
+};
+
+struct Schema {
+    std::span<const Layout> structs;
+    std::span<const CommandInfo> commands;
+    std::span<const CommandName> names;  // aliases included, sorted
+    std::span<const ObjectTypeInfo> objectTypes;
+    std::span<const ExtensionInfo> extensions;  // sorted
+};
+
+extern const Schema schema;
+
+inline const CommandInfo& infoOf(Command command) {
+    return schema.commands[static_cast<size_t>(command)];
+}
+
+/// Each returns null for what this build's headers lack.
+const CommandName* findCommand(std::string_view name);
+const Layout* findStruct(VkStructureType type);
+const ObjectTypeInfo* findObjectType(VkObjectType type);
+const ExtensionInfo* findExtension(std::string_view name);
+
+/// Fills the table's instance-level or device-level commands from `lookUp(name)`, by whichever of a
+/// command's names answers.
+template <class LookUp>
+void loadCommands(DispatchTable& table, bool deviceLevel, LookUp lookUp) {
+    for (const CommandName& entry : schema.names) {
+        PFN_vkVoidFunction& slot = table.functions[static_cast<size_t>(entry.command)];
+        if (slot == nullptr && infoOf(entry.command).deviceLevel == deviceLevel) slot = lookUp(entry.name);
+    }
+}
+
+inline PFN_vkVoidFunction functionOf(const DispatchTable& table, Command command) {
+    return table.functions[static_cast<size_t>(command)];
+}
+
+}  // namespace bda

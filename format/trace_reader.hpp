@@ -1,0 +1,51 @@
+// Reads a trace record by record, holding one chunk at a time.
+#pragma once
+
+#include "format/call_decoder.hpp"
+#include "format/chunk_reader.hpp"
+#include "format/trace_writer.hpp"
+
+namespace bda {
+
+/// Throws Failures with ExitCode::BadTrace.
+class TraceReader {
+public:
+    explicit TraceReader(std::string path);
+
+    /// The next call, memory record or event. Its payload lasts until the next use of next().
+    std::optional<Record> next();
+
+    /// Stops, naming the command, if this build lacks it.
+    [[nodiscard]] const CommandName& commandOf(const Record& call) const;
+    void decode(const Record& record, DecodedCall& call) const;
+
+    [[nodiscard]] const fb::Header& header() const { return *header_; }
+    [[nodiscard]] const ChunkReader& file() const { return chunks_; }
+    /// The number of the latest call, from 1, and the thread of the latest record.
+    [[nodiscard]] uint64_t callNumber() const { return calls_; }
+    [[nodiscard]] uint64_t thread() const { return thread_; }
+    /// Known once next() has returned nothing; empty if the file was cut off.
+    [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
+
+private:
+    Verified<fb::Header> readHeader();
+    bool nextChunk();
+    void readIndex();
+    [[noreturn]] void failLacking(std::string_view name) const;
+
+    ChunkReader chunks_;
+    Chunk chunk_;
+    Verified<fb::Header> header_;
+    std::vector<const CommandName*> commands_;
+    ByteReader in_;
+    uint64_t calls_ = 0;
+    uint64_t thread_ = 0;
+    uint64_t recordChunks_ = 0;
+    bool finished_ = false;
+    std::optional<CaptureEnd> end_;
+};
+
+/// Such as "the program exited with status 0".
+std::string describeEnd(const std::optional<CaptureEnd>& end);
+
+}  // namespace bda

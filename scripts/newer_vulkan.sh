@@ -1,0 +1,55 @@
+# shellcheck shell=bash
+# Unpacks Vulkan 1.4 headers and lavapipe under build/vulkan where the system's are older. It uses an apt
+# state of its own and the mirror of the system's sources, and changes nothing outside build/.
+
+newer=$PWD/build/vulkan
+vulkan_prefix=
+
+is_older() {
+    dpkg --compare-versions "$(dpkg-query -W -f '${Version}\n' "$1" | head -n 1)" lt "$2"
+}
+
+# unpack_from SUITE FOLDER PACKAGE...
+unpack_from() {
+    local suite=$1 folder=$2 mirror codename state=$newer/apt-$1
+    shift 2
+    codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+    # shellcheck disable=SC2016 # apt expands it
+    mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $codename" 'Component: main' |
+        sed -n 1p)
+    [[ -n $mirror ]] || return 1
+    rm -rf "$state"
+    mkdir -p "$state"/{sources,lists/partial,cache,debs}
+    echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main" >"$state/sources/newer.list"
+    local apt=(apt-get -qq -o Dir::Etc::SourceList=/dev/null -o "Dir::Etc::SourceParts=$state/sources"
+        -o "Dir::State::Lists=$state/lists" -o "Dir::Cache=$state/cache" -o "APT::Sandbox::User=$(id -un)")
+    "${apt[@]}" update && (cd "$state/debs" && "${apt[@]}" download "${@/%//$suite}") || return 1
+    local deb
+    for deb in "$state"/debs/*.deb; do dpkg-deb -x "$deb" "$state/tree" || return 1; done
+    rm -rf "$folder"
+    mv "$state/tree" "$folder"
+    rm -rf "$state"
+}
+
+unpack_lavapipe() {
+    unpack_from bookworm-backports "$newer/mesa" mesa-vulkan-drivers || return 1
+    local library
+    library=$(find "$newer/mesa" -name libvulkan_lvp.so)
+    [[ -n $library && $(ldd -r "$library" 2>&1) != *@(not found|undefined symbol)* ]] || return 1
+    printf '{"file_format_version": "1.0.0", "ICD": {"library_path": ".%s", "api_version": "1.4.305"}}\n' \
+        "${library#"$newer"}" >"$newer/lavapipe.json"
+}
+
+unpack_newer_vulkan() {
+    command -v dpkg-query >/dev/null || return 0
+    if is_older libvulkan-dev 1.4 && [[ ! -d $newer/headers ]]; then
+        echo "dev: unpacking Vulkan 1.4 headers and volk into build/vulkan" >&2
+        unpack_from trixie "$newer/headers" libvulkan-dev libvulkan-volk-dev ||
+            echo "dev: could not get them; using the system's headers, so Vulkan 1.4 is hidden" >&2
+    fi
+    if is_older mesa-vulkan-drivers 25 && [[ ! -f $newer/lavapipe.json ]]; then
+        echo "dev: unpacking lavapipe 25 into build/vulkan" >&2
+        unpack_lavapipe || echo "dev: could not get it; using the system's lavapipe, without Vulkan 1.4" >&2
+    fi
+    if [[ -d $newer/headers ]]; then vulkan_prefix=$newer/headers/usr; fi
+}

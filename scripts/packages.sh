@@ -1,0 +1,36 @@
+# shellcheck shell=bash
+# The Debian packages that ./dev needs, and how it installs them.
+
+build_packages=(
+    g++ cmake ninja-build pkgconf python3 glslang-tools flatbuffers-compiler
+    libvulkan-dev libvulkan-volk-dev libzstd-dev libflatbuffers-dev libcli11-dev libgtest-dev libgmock-dev
+    libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev mesa-vulkan-drivers
+)
+test_packages=(
+    vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston
+)
+lint_packages=(clang-format-19 clang-tidy-19 flake8 mypy shellcheck)
+
+install_packages() {
+    if ! command -v dpkg-query >/dev/null; then
+        echo "dev: this is not Debian, so nothing is installed; docs/building.md lists what is needed" >&2
+        return
+    fi
+    local package missing=() root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    echo "dev: installing ${missing[*]}" >&2
+    if ((EUID != 0)); then
+        if ! command -v sudo >/dev/null; then
+            echo "dev: that needs root, and there is no sudo; as root, run: apt-get install ${missing[*]}" >&2
+            exit 1
+        fi
+        root=(sudo)
+    fi
+    # One unreachable third-party source fails the update, and need not stop the install.
+    "${root[@]}" apt-get update -qq || true
+    "${root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
