@@ -30,3 +30,4 @@ include(cmake/Dependencies.cmake)
 
 add_subdirectory(common)
 add_subdirectory(format)
+add_subdirectory(capture-layer)

@@ -20,6 +20,13 @@ find_path(vulkan_include vulkan/vulkan.h HINTS ${vulkan_hints} PATH_SUFFIXES inc
 find_file(vulkan_registry share/vulkan/registry/vk.xml HINTS ${vulkan_include}/.. NO_CACHE REQUIRED)
 find_path(volk_include volk.c HINTS ${vulkan_hints} PATH_SUFFIXES include include/volk NO_CACHE REQUIRED)
 
+file(STRINGS ${vulkan_include}/vulkan/vulkan_core.h version_lines REGEX "^#define VK_HEADER_VERSION")
+string(REGEX REPLACE ".*VK_HEADER_VERSION ([0-9]+).*\\(0, ([0-9]+), ([0-9]+),.*" "\\2.\\3.\\1"
+       vulkan_version "${version_lines}")
+if(vulkan_version VERSION_LESS 1.3.239)
+  message(FATAL_ERROR "Vulkan-Headers 1.3.239 or newer are needed; ${vulkan_include} has ${vulkan_version}")
+endif()
+
 add_library(vulkan-headers INTERFACE)
 target_include_directories(vulkan-headers SYSTEM INTERFACE ${vulkan_include})
 target_compile_definitions(vulkan-headers INTERFACE VK_NO_PROTOTYPES VK_ENABLE_BETA_EXTENSIONS)

@@ -43,13 +43,20 @@ constexpr uint64_t alignUp(uint64_t value, uint64_t alignment) {
     return alignDown(value + alignment - 1, alignment);
 }
 
+inline constexpr size_t longestVarint = 10;
+
+/// Returns the end of what it wrote.
+inline uint8_t* putVarint(uint8_t* out, uint64_t value) {
+    for (; value >= 0x80; value >>= 7) *out++ = static_cast<uint8_t>(value | 0x80);
+    *out++ = static_cast<uint8_t>(value);
+    return out;
+}
+
 class ByteWriter {
 public:
     void varint(uint64_t value) {
-        uint8_t* out = room(10);
-        for (; value >= 0x80; value >>= 7) *out++ = static_cast<uint8_t>(value | 0x80);
-        *out++ = static_cast<uint8_t>(value);
-        size_ = static_cast<size_t>(out - storage_.data());
+        const uint8_t* end = putVarint(room(longestVarint), value);
+        size_ = static_cast<size_t>(end - storage_.data());
     }
 
     void append(const void* data, size_t size) {

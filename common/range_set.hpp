@@ -30,6 +30,8 @@ public:
     [[nodiscard]] RangeSet intersection(const RangeSet& other) const;
     [[nodiscard]] RangeSet without(const RangeSet& other) const;
 
+    /// From the first value to the last; the set must not be empty.
+    [[nodiscard]] Range hull() const { return {ranges_.front().begin, ranges_.back().end}; }
     [[nodiscard]] bool empty() const { return ranges_.empty(); }
     [[nodiscard]] auto begin() const { return ranges_.begin(); }
     [[nodiscard]] auto end() const { return ranges_.end(); }

@@ -19,6 +19,7 @@ add_library(bda-format STATIC
   ${generated}/enums.cpp
   ${generated}/tables.cpp
   ${generated}/trace_generated.h
+  address_features.cpp
   call_decoder.cpp
   call_encoder.cpp
   call_json.cpp
@@ -34,6 +35,7 @@ add_library(bda-format STATIC
   enum_names.cpp
   records.cpp
   schema.cpp
+  submissions.cpp
   trace_reader.cpp
   trace_writer.cpp)
 target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR})

@@ -1,0 +1,40 @@
+# What bdacap shares with the layer.
+add_library(bda-transport STATIC transport/handover.cpp transport/ring.cpp transport/sink.cpp)
+target_link_libraries(bda-transport PUBLIC bda-format)
+
+# The parts that the unit tests run without a device.
+add_library(bda-tracking STATIC
+  command_stream.cpp
+  memory/aliased_pages.cpp
+  memory/byte_diff.cpp
+  memory/host_write_tracker.cpp
+  memory/page_watch.cpp
+  memory/tracked_memory.cpp
+  memory/work_in_flight.cpp
+  object_registry.cpp)
+target_link_libraries(bda-tracking PUBLIC bda-format)
+
+set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
+set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)
+add_library(VkLayer_BDA_capture MODULE
+  ${entry_points}
+  call.cpp
+  hooks/cleaning_facts.cpp
+  hooks/device.cpp
+  hooks/hiding.cpp
+  hooks/instance.cpp
+  hooks/memory.cpp
+  hooks/pools.cpp
+  hooks/resources.cpp
+  hooks/synchronization.cpp
+  intercept.cpp
+  loader_interface.cpp
+  recorder.cpp
+  session.cpp
+  settings.cpp)
+target_link_libraries(VkLayer_BDA_capture PRIVATE bda-tracking bda-transport)
+# nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.
+target_link_options(VkLayer_BDA_capture PRIVATE
+  LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+
+configure_file(manifest.json.in ${PROJECT_BINARY_DIR}/share/vulkan/explicit_layer.d/VkLayer_BDA_capture.json @ONLY)

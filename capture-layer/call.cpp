@@ -1,0 +1,99 @@
+#include "capture-layer/call.hpp"
+
+#include <pthread.h>
+
+#include "format/limits.hpp"
+
+namespace bda::capture {
+namespace {
+
+/// Not a thread_local object: the main thread destroys those before the exit handlers that may still call Vulkan.
+CallEncoder& threadEncoder() {
+    thread_local CallEncoder* encoder = nullptr;
+    if (encoder == nullptr) [[unlikely]] {
+        static const pthread_key_t key = [] {
+            pthread_key_t created{};
+            pthread_key_create(&created, [](void*) { delete std::exchange(encoder, nullptr); });
+            return created;
+        }();
+        encoder = new CallEncoder;
+        pthread_setspecific(key, encoder);
+    }
+    return *encoder;
+}
+
+}  // namespace
+
+void Call::run() {
+    const CommandInfo& info = infoOf(command());
+    if (info.role != Role::Destroy && info.role != Role::Signal) {
+        forward();
+        return record();
+    }
+    record(Moment::Entered);
+    forward();
+    const VkResult result = info.result(arguments_);
+    if (result < 0 && result != VK_ERROR_OUT_OF_DATE_KHR) {
+        session_.recorder.writeNote(fb::NoteKind::LateFailure,
+                                    fmt::format("{} failed with VkResult {} when the program called it",
+                                                schema.names[name_].name, static_cast<int>(result)));
+    }
+}
+
+void Call::forward(void* arguments) {
+    forwarded_ = true;
+    if (owner_ == nullptr) return;
+    PFN_vkVoidFunction function = owner_->nextByName[name_];
+    if (function == nullptr) function = functionOf(owner_->next, command());
+    if (function != nullptr) infoOf(command()).invoke(function, arguments);
+}
+
+void Call::record(Moment moment) {
+    if (moment == Moment::Entered) session_.recorder.drainAll();
+    const Bytes payload = threadEncoder().encode(command(), arguments_, moment, *this);
+    if (payload.size() > limits::recordBytes) throw std::length_error("its arguments are too large to record");
+    if (infoOf(command()).role == Role::Recording) {
+        if (auto* state = stateOf<CommandBufferState>(load<uint64_t>(arguments_))) {
+            return state->stream.append(callTag(name_), payload);
+        }
+    }
+    appendRecord(records_, callTag(name_), payload);
+    session_.recorder.write(records_.bytes());
+}
+
+ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
+    const HandleKey key = keyOf(type, handle);
+    if (use == HandleUse::Input) {
+        const Object* object = session_.objects.find(key);
+        return object != nullptr ? object->id : ObjectId::Null;
+    }
+    if (use == HandleUse::Destroyed) return session_.objects.destroy(key);
+    return infoOf(command()).role == Role::Query ? session_.objects.findOrCreate(key) : session_.objects.create(key);
+}
+
+void Call::dropUnknownStruct(VkStructureType type) {
+    session_.recorder.writeNote(fb::NoteKind::Loss,
+                                fmt::format("{} was given a struct of unknown sType {}, which is not recorded",
+                                            schema.names[name_].name, static_cast<uint32_t>(type)));
+}
+
+bool Call::isSecondary(VkCommandBuffer commandBuffer) {
+    const auto* state = stateOf<CommandBufferState>(commandBuffer);
+    return state != nullptr && state->secondary;
+}
+
+const RenderPassFacts* Call::renderPass(VkRenderPass renderPass) {
+    return stateOf<RenderPassState>(renderPass);
+}
+
+TemplateEntries Call::templateEntries(VkDescriptorUpdateTemplate descriptorTemplate) {
+    const auto* state = stateOf<TemplateState>(descriptorTemplate);
+    return state != nullptr ? TemplateEntries(state->data(), state->size()) : TemplateEntries();
+}
+
+LibraryFacts Call::library(VkPipeline pipeline) {
+    const LibraryFacts* state = stateOf<PipelineState>(pipeline);
+    return state != nullptr ? *state : LibraryFacts();
+}
+
+}  // namespace bda::capture

@@ -1,0 +1,113 @@
+// One intercepted call. By default it is forwarded and recorded in the order that its role demands;
+// a hook takes over both steps for the commands that need more.
+#pragma once
+
+#include <array>
+
+#include "capture-layer/object_states.hpp"
+#include "format/call_encoder.hpp"
+
+namespace bda::capture {
+
+class Call : public EncodedProgram {
+public:
+    /// `owner` is null only for vkCreateInstance.
+    Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session)
+        : name_(name), arguments_(arguments), owner_(owner), session_(session) {}
+
+    /// Forwards and records. A destroy or signal is recorded first: once it is down, another thread can
+    /// get the same handle or wake up, and its call must come later in the trace.
+    void run();
+
+    void forward() { forward(arguments_); }
+    /// Sends other arguments down. The program's own are what is recorded.
+    void forward(void* arguments);
+    void record(Moment moment = Moment::Returned);
+
+    /// Adds an event that will stand directly before the call.
+    template <class Build>
+    void precedeWith(Build build) {
+        appendEvent(records_, build);
+    }
+
+    /// For a hook that calls down by itself.
+    void markForwarded() { forwarded_ = true; }
+    [[nodiscard]] bool forwarded() const { return forwarded_; }
+
+    [[nodiscard]] Command command() const { return schema.names[name_].command; }
+    [[nodiscard]] void* arguments() const { return arguments_; }
+    [[nodiscard]] Session& session() const { return session_; }
+    [[nodiscard]] Instance& instance() const { return static_cast<Instance&>(*owner_); }
+    [[nodiscard]] Device& device() const { return static_cast<Device&>(*owner_); }
+
+    [[nodiscard]] HandleKey keyOf(VkObjectType type, uint64_t handle) const {
+        return ObjectRegistry::keyOf(owner_ != nullptr ? owner_->deviceNumber : 0, type, handle);
+    }
+
+    template <class State, class Handle>
+    [[nodiscard]] Object* objectOf(Handle handle) const {
+        return session_.objects.find(keyOf(State::objectType, raw(handle)));
+    }
+
+    /// Null if the object is unknown or has no state.
+    template <class State, class Handle>
+    [[nodiscard]] State* stateOf(Handle handle) const {
+        const Object* object = objectOf<State>(handle);
+        return object != nullptr ? static_cast<State*>(object->state.get()) : nullptr;
+    }
+
+    /// For an object whose creation has been recorded. A duplicate handle keeps the state that it has.
+    template <class State, class Handle, class... Values>
+    void attach(Handle handle, Values&&... values) const {
+        Object* object = objectOf<State>(handle);
+        if (object != nullptr && !object->state) object->state = std::make_shared<State>(std::forward<Values>(values)...);
+    }
+
+    ObjectId identify(VkObjectType type, uint64_t handle, HandleUse use) override;
+    void dropUnknownStruct(VkStructureType type) override;
+    bool isSecondary(VkCommandBuffer commandBuffer) override;
+    const RenderPassFacts* renderPass(VkRenderPass renderPass) override;
+    TemplateEntries templateEntries(VkDescriptorUpdateTemplate descriptorTemplate) override;
+    LibraryFacts library(VkPipeline pipeline) override;
+
+private:
+    uint32_t name_;
+    void* arguments_;
+    Dispatcher* owner_;
+    Session& session_;
+    ByteWriter records_;
+    bool forwarded_ = false;
+};
+
+/// The commands that are not handled by Call::run() alone.
+class Hooks {
+public:
+    using Hook = void (*)(Call&);
+
+    /// Adds a `void hook(Call&, args::vkSomething&)`.
+    template <auto Function>
+    void add() {
+        [this]<class Args>(void (*)(Call&, Args&)) {
+            hooks_[static_cast<size_t>(Args::command)] = [](Call& call) {
+                Function(call, *static_cast<Args*>(call.arguments()));
+            };
+        }(Function);
+    }
+
+    [[nodiscard]] Hook find(Command command) const { return hooks_[static_cast<size_t>(command)]; }
+
+private:
+    std::array<Hook, commandCount> hooks_{};
+};
+
+// One for each file in hooks/.
+void addInstanceHooks(Hooks& hooks);
+void addHidingHooks(Hooks& hooks);
+void addDeviceHooks(Hooks& hooks);
+void addMemoryHooks(Hooks& hooks);
+void addResourceHooks(Hooks& hooks);
+void addSynchronizationHooks(Hooks& hooks);
+void addPoolHooks(Hooks& hooks);
+void addCleaningFactHooks(Hooks& hooks);
+
+}  // namespace bda::capture

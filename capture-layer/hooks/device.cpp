@@ -1,0 +1,162 @@
+// Creating and destroying devices: what the layer turns on for itself, and the device's description.
+#include "capture-layer/call.hpp"
+#include "capture-layer/hooks/hiding.hpp"
+#include "common/log.hpp"
+#include "format/address_features.hpp"
+#include "format/layer_links.hpp"
+#include "format/vulkan_lists.hpp"
+
+namespace bda::capture {
+namespace {
+
+struct DeviceFacts {
+    VkPhysicalDeviceProperties properties{};
+    VkPhysicalDeviceDriverProperties driver = blank<VkPhysicalDeviceDriverProperties>();
+    VkPhysicalDeviceIDProperties ids = blank<VkPhysicalDeviceIDProperties>();
+    VkPhysicalDeviceExternalMemoryHostPropertiesEXT import = blank<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>();
+    std::vector<VkExtensionProperties> extensions;
+    std::vector<VkQueueFamilyProperties> families;
+};
+
+DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical) {
+    const DispatchTable& vk = instance.next;
+    DeviceFacts facts;
+    vk.vkGetPhysicalDeviceProperties(physical, &facts.properties);
+    facts.extensions = enumerate<VkExtensionProperties>([&](uint32_t* count, auto* out) {
+        vk.vkEnumerateDeviceExtensionProperties(physical, nullptr, count, out);
+    });
+    facts.families = enumerate<VkQueueFamilyProperties>(
+        [&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(physical, count, out); });
+    const auto query = [&](void* extension) {
+        auto all = blank<VkPhysicalDeviceProperties2>();
+        all.pNext = extension;
+        if (instance.extendedQueries) vk.vkGetPhysicalDeviceProperties2(physical, &all);
+    };
+    query(&facts.ids);
+    if (facts.properties.apiVersion >= VK_API_VERSION_1_2 || offers(facts.extensions, VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME)) {
+        query(&facts.driver);
+    }
+    if (offers(facts.extensions, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME)) query(&facts.import);
+    return facts;
+}
+
+void describe(Call& call, const Device& device, const DeviceFacts& facts) {
+    std::vector<fb::MemoryType> types;
+    for (const VkMemoryType& type : std::span(device.memory.memoryTypes, device.memory.memoryTypeCount)) {
+        types.emplace_back(type.propertyFlags, type.heapIndex);
+    }
+    std::vector<uint64_t> heaps;
+    for (const VkMemoryHeap& heap : std::span(device.memory.memoryHeaps, device.memory.memoryHeapCount)) {
+        heaps.push_back(heap.size);
+    }
+    std::vector<fb::QueueFamily> families;
+    for (const VkQueueFamilyProperties& family : facts.families) families.emplace_back(family.queueFlags, family.queueCount);
+    const std::vector<uint8_t> uuid(std::begin(facts.ids.driverUUID), std::end(facts.ids.driverUUID));
+    const VkPhysicalDeviceProperties& p = facts.properties;
+    call.precedeWith([&](auto& builder) {
+        return fb::CreateDeviceDirect(builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID, p.deviceID,
+                                      p.deviceType, facts.driver.driverName, facts.driver.driverInfo, &uuid, &types,
+                                      &heaps, &families, device.opaqueForm);
+    });
+}
+
+void enableOpaqueAddresses(Device& device, const VkDeviceCreateInfo& info) {
+    const std::optional<AddressFeatures> features = enabledAddressFeatures(info.pNext);
+    device.addressesEnabled = features.has_value();
+    if (!features || !hasCaptureReplay(device.instance.next, device.physical, features->extForm)) return;
+    features->captureReplay = VK_TRUE;
+    device.opaqueForm = features->extForm ? fb::OpaqueForm::Ext : fb::OpaqueForm::Core;
+}
+
+/// Returns why the alias tracker cannot be used, or null once it is set up.
+const char* enableAliasing(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts,
+                           ExtensionList& extensions) {
+    const VkDeviceSize alignment = facts.import.minImportedHostPointerAlignment;
+    if (alignment == 0 || alignment > pageSize()) return "the driver cannot import host pages";
+    const auto* features2 = findIn<VkPhysicalDeviceFeatures2>(info.pNext);
+    const VkPhysicalDeviceFeatures* features = features2 != nullptr ? &features2->features : info.pEnabledFeatures;
+    // Any allocation may end up behind a sparse resource, and lavapipe cannot bind imported memory there.
+    if (features != nullptr && features->sparseBinding != VK_FALSE) return "the program enables sparse binding";
+    std::shared_ptr<PageWatch> watch = PageWatch::open();
+    if (!watch) return "it needs Linux 6.7 with userfaultfd allowed";
+
+    device.alias = {std::move(watch), facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU};
+    extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
+    if (std::min(device.instance.apiVersion, facts.properties.apiVersion) < VK_API_VERSION_1_1) {
+        extensions.add(VK_KHR_EXTERNAL_MEMORY_EXTENSION_NAME);
+    }
+    return nullptr;
+}
+
+void chooseTracker(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts, ExtensionList& extensions) {
+    const Tracking tracking = device.session.settings.tracking;
+    // On a GPU, importing moves memory to the system's side of the bus, and so changes what is being recorded.
+    const bool onCpu = facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
+    if (tracking == Tracking::Compare || (tracking == Tracking::Auto && !onCpu)) return;
+    const char* obstacle = enableAliasing(device, info, facts, extensions);
+    if (obstacle != nullptr && tracking == Tracking::Alias) note("cannot use the alias tracker: {}; using compare", obstacle);
+}
+
+bool asksForHidden(const VkDeviceCreateInfo& info) {
+    return std::ranges::any_of(ExtensionList(info), [](const char* name) {
+        const char* reason = whyHidden(name);
+        if (reason != nullptr) note("the program enables {}, which is hidden while recording. {}", name, reason);
+        return reason != nullptr;
+    });
+}
+
+void createDevice(Call& call, args::vkCreateDevice& a) {
+    // Nothing else can pass this call down properly, so a failure in here fails the call.
+    call.markForwarded();
+    a.result = VK_ERROR_INITIALIZATION_FAILED;
+    VkLayerDeviceCreateInfo* link = findLayerLink(*a.pCreateInfo);
+    if (link == nullptr) return;
+    if (asksForHidden(*a.pCreateInfo)) {
+        a.result = VK_ERROR_EXTENSION_NOT_PRESENT;
+        return call.record();
+    }
+    const VkLayerDeviceLink below = *link->u.pLayerInfo;
+    link->u.pLayerInfo = below.pNext;
+
+    Instance& instance = call.instance();
+    auto device = std::make_unique<Device>(instance, a.physicalDevice);
+    instance.next.vkGetPhysicalDeviceMemoryProperties(a.physicalDevice, &device->memory);
+    const DeviceFacts facts = queryFacts(instance, a.physicalDevice);
+    Arena arena;
+    VkDeviceCreateInfo info = *a.pCreateInfo;
+    info.pNext = copyChain(info.pNext, arena);
+    ExtensionList extensions(info);
+    enableOpaqueAddresses(*device, info);
+    chooseTracker(*device, info, facts, extensions);
+    extensions.applyTo(info);
+
+    const PFN_vkVoidFunction create = below.pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice");
+    a.result = reinterpret_cast<PFN_vkCreateDevice>(create)(a.physicalDevice, &info, a.pAllocator, a.pDevice);
+    if (a.result == VK_SUCCESS) {
+        Device& added = *device;
+        added.handle = *a.pDevice;
+        added.deviceNumber = ++call.session().devicesCreated;
+        added.nextDeviceProcAddr = below.pfnNextGetDeviceProcAddr;
+        added.loadNext(true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
+        addDispatcher(dispatchKey(added.handle), std::move(device));
+        describe(call, added, facts);
+        if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");
+        call.session().recorder.start();
+    }
+    call.record();
+}
+
+void destroyDevice(Call& call, args::vkDestroyDevice& a) {
+    const std::unique_ptr<Dispatcher> device = takeDispatcher(dispatchKey(a.device));
+    call.run();
+    call.session().objects.destroyAllOf(device->deviceNumber);
+}
+
+}  // namespace
+
+void addDeviceHooks(Hooks& hooks) {
+    hooks.add<createDevice>();
+    hooks.add<destroyDevice>();
+}
+
+}  // namespace bda::capture

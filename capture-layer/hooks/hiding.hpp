@@ -1,0 +1,11 @@
+// Keeps from the program what a trace could not replay (docs/hidden-extensions.md).
+#pragma once
+
+#include <string_view>
+
+namespace bda::capture {
+
+/// Null for a device extension that the program may use.
+const char* whyHidden(std::string_view extension);
+
+}  // namespace bda::capture

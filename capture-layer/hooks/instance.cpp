@@ -1,0 +1,74 @@
+// Creating and destroying instances.
+#include "capture-layer/call.hpp"
+#include "format/layer_links.hpp"
+#include "format/vulkan_lists.hpp"
+
+namespace bda::capture {
+namespace {
+
+void loadInstanceCommands(Instance& instance) {
+    instance.loadNext(false, [&](const CommandName& entry) {
+        const PFN_vkVoidFunction function = instance.nextInstanceProcAddr(instance.handle, entry.name);
+        // A loader older than the command knows it only through the physical-device look-up.
+        const bool onPhysicalDevice = infoOf(entry.command).arguments.fields[0].type == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
+        if (function != nullptr || !onPhysicalDevice || instance.nextPhysicalDeviceProcAddr == nullptr) return function;
+        return instance.nextPhysicalDeviceProcAddr(instance.handle, entry.name);
+    });
+    if (instance.apiVersion >= VK_API_VERSION_1_1) return;
+    // A 1.0 instance answers to the core names too, but may be called only by the KHR ones.
+    for (size_t i = 0; i < schema.names.size(); ++i) {
+        if (instance.nextByName[i] == nullptr) continue;
+        instance.next.functions[static_cast<size_t>(schema.names[i].command)] = instance.nextByName[i];
+    }
+}
+
+void createInstance(Call& call, args::vkCreateInstance& a) {
+    VkLayerInstanceCreateInfo* link = findLayerLink(*a.pCreateInfo);
+    a.result = VK_ERROR_INITIALIZATION_FAILED;
+    if (link == nullptr) return;
+    const VkLayerInstanceLink below = *link->u.pLayerInfo;
+    auto instance = std::make_unique<Instance>(call.session());
+    instance->nextInstanceProcAddr = below.pfnNextGetInstanceProcAddr;
+    instance->nextPhysicalDeviceProcAddr = below.pfnNextGetPhysicalDeviceProcAddr;
+    if (const VkApplicationInfo* application = a.pCreateInfo->pApplicationInfo) {
+        instance->apiVersion = std::max(application->apiVersion, VK_API_VERSION_1_0);
+    }
+
+    const auto create = [&](const VkInstanceCreateInfo& info) {
+        link->u.pLayerInfo = below.pNext;
+        const PFN_vkVoidFunction function = below.pfnNextGetInstanceProcAddr(VK_NULL_HANDLE, "vkCreateInstance");
+        return reinterpret_cast<PFN_vkCreateInstance>(function)(&info, a.pAllocator, a.pInstance);
+    };
+    VkInstanceCreateInfo info = *a.pCreateInfo;
+    ExtensionList extensions(info);
+    if (instance->apiVersion < VK_API_VERSION_1_1) {
+        extensions.add(VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME);
+        extensions.add(VK_KHR_EXTERNAL_MEMORY_CAPABILITIES_EXTENSION_NAME);
+    }
+    extensions.applyTo(info);
+    call.markForwarded();
+    a.result = create(info);
+    instance->extendedQueries = a.result == VK_SUCCESS;
+    if (a.result == VK_ERROR_EXTENSION_NOT_PRESENT) a.result = create(*a.pCreateInfo);
+
+    if (a.result == VK_SUCCESS) {
+        instance->handle = *a.pInstance;
+        loadInstanceCommands(*instance);
+        addDispatcher(dispatchKey(*a.pInstance), std::move(instance));
+    }
+    call.record();
+}
+
+void destroyInstance(Call& call, args::vkDestroyInstance& a) {
+    const std::unique_ptr<Dispatcher> instance = takeDispatcher(dispatchKey(a.instance));
+    call.run();
+}
+
+}  // namespace
+
+void addInstanceHooks(Hooks& hooks) {
+    hooks.add<createInstance>();
+    hooks.add<destroyInstance>();
+}
+
+}  // namespace bda::capture

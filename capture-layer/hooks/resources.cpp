@@ -1,0 +1,196 @@
+// Buffers and images: their addresses, and which bytes of an allocation they let the device write.
+#include "capture-layer/call.hpp"
+#include "format/chain.hpp"
+
+namespace bda::capture {
+namespace {
+
+constexpr auto hostPages = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
+
+// Any other usage, known today or not, counts as letting the device write.
+constexpr uint64_t readOnlyBufferUsage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+                                         VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
+                                         VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT |
+                                         VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT;
+constexpr uint32_t readOnlyImageUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT;
+
+bool allowsImport(const VkExternalMemoryProperties& properties) {
+    constexpr uint32_t mask = VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT | VK_EXTERNAL_MEMORY_FEATURE_DEDICATED_ONLY_BIT;
+    return (properties.externalMemoryFeatures & mask) == VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT;
+}
+
+/// A resource may be bound to aliased pages only if it says so when it is created (VUID 02985, 02989).
+bool declareHostPages(const Device& device, VkBufferCreateInfo& info, Arena& arena) {
+    auto query = blank<VkPhysicalDeviceExternalBufferInfo>();
+    query.flags = info.flags;
+    query.usage = static_cast<VkBufferUsageFlags>(usageOf(info));
+    query.handleType = hostPages;
+    auto answer = blank<VkExternalBufferProperties>();
+    device.instance.next.vkGetPhysicalDeviceExternalBufferProperties(device.physical, &query, &answer);
+    if (!allowsImport(answer.externalMemoryProperties)) return false;
+    ensureIn<VkExternalMemoryBufferCreateInfo>(info, arena).handleTypes |= hostPages;
+    return true;
+}
+
+bool declareHostPages(const Device& device, VkImageCreateInfo& info, Arena& arena) {
+    if (info.initialLayout != VK_IMAGE_LAYOUT_UNDEFINED) return false;  // VUID 01443
+    VkPhysicalDeviceImageFormatInfo2 query{structureType<VkPhysicalDeviceImageFormatInfo2>, nullptr, info.format,
+                                           info.imageType, info.tiling, info.usage, info.flags};
+    ensureIn<VkPhysicalDeviceExternalImageFormatInfo>(query, arena).handleType = hostPages;
+    auto answer = blank<VkImageFormatProperties2>();
+    const auto& external = ensureIn<VkExternalImageFormatProperties>(answer, arena);
+    const VkResult result = device.instance.next.vkGetPhysicalDeviceImageFormatProperties2(device.physical, &query, &answer);
+    if (result != VK_SUCCESS || !allowsImport(external.externalMemoryProperties)) return false;
+    ensureIn<VkExternalMemoryImageCreateInfo>(info, arena).handleTypes |= hostPages;
+    return true;
+}
+
+void recordAddress(Call& call, VkBuffer buffer) {
+    const Object* object = call.objectOf<BufferState>(buffer);
+    const auto* state = call.stateOf<BufferState>(buffer);
+    if (state == nullptr || state->addressedSize == 0) return;
+    const Device& device = call.device();
+    const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, buffer};
+    const VkDeviceAddress address = device.next.vkGetBufferDeviceAddress(device.handle, &query);
+    ByteWriter record;
+    appendEvent(record, [&](auto& builder) {
+        return fb::CreateBufferAddress(builder, raw(object->id), address, state->addressedSize);
+    });
+    call.session().recorder.write(record.bytes());
+}
+
+template <class State, class Handle>
+void recordCreation(Call& call, Handle handle, Resource resource, const VkMemoryRequirements& needs, uint64_t token) {
+    resource.size = needs.size;
+    call.precedeWith([&](auto& builder) { return fb::CreateResource(builder, token, needs.size, needs.alignment); });
+    call.record();
+    call.attach<State>(handle, resource);
+    if (resource.needsPlainMemory) ++call.device().unboundPlainResources;
+}
+
+void createBuffer(Call& call, args::vkCreateBuffer& a) {
+    const Device& device = call.device();
+    Arena arena;
+    VkBufferCreateInfo info = *a.pCreateInfo;
+    info.pNext = copyChain(info.pNext, arena);
+    const bool addressed = device.addressesEnabled && (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
+    const bool opaque = addressed && device.opaqueForm != fb::OpaqueForm::None;
+    if (opaque) info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+
+    Resource resource;
+    resource.deviceWritable = (usageOf(info) & ~readOnlyBufferUsage) != 0;
+    resource.addressedSize = addressed ? info.size : 0;
+    resource.needsPlainMemory = device.alias && !opaque && !declareHostPages(device, info, arena);
+    args::vkCreateBuffer down = a;
+    down.pCreateInfo = &info;
+    call.forward(&down);
+    a.result = down.result;
+    if (a.result != VK_SUCCESS) return call.record();
+
+    VkMemoryRequirements needs{};
+    device.next.vkGetBufferMemoryRequirements(device.handle, *a.pBuffer, &needs);
+    const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, *a.pBuffer};
+    const bool hasToken = opaque && device.opaqueForm == fb::OpaqueForm::Core;
+    recordCreation<BufferState>(call, *a.pBuffer, resource, needs,
+                                hasToken ? device.next.vkGetBufferOpaqueCaptureAddress(device.handle, &query) : 0);
+    if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) recordAddress(call, *a.pBuffer);
+}
+
+void createImage(Call& call, args::vkCreateImage& a) {
+    const Device& device = call.device();
+    Arena arena;
+    VkImageCreateInfo info = *a.pCreateInfo;
+    info.pNext = copyChain(info.pNext, arena);
+    const auto* swapchain = findIn<VkImageSwapchainCreateInfoKHR>(info.pNext);
+    const bool ownMemory = swapchain == nullptr || swapchain->swapchain == VK_NULL_HANDLE;
+
+    Resource resource;
+    // A layout transition may rewrite an optimal image whatever its usage.
+    resource.deviceWritable = (info.usage & ~readOnlyImageUsage) != 0 || info.tiling != VK_IMAGE_TILING_LINEAR;
+    resource.needsPlainMemory = device.alias && ownMemory && !declareHostPages(device, info, arena);
+    args::vkCreateImage down = a;
+    down.pCreateInfo = &info;
+    call.forward(&down);
+    a.result = down.result;
+    if (a.result != VK_SUCCESS) return call.record();
+
+    VkMemoryRequirements needs{};
+    if (ownMemory && (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0) {
+        device.next.vkGetImageMemoryRequirements(device.handle, *a.pImage, &needs);
+    }
+    recordCreation<ImageState>(call, *a.pImage, resource, needs, 0);
+}
+
+void markSettled(Call& call, Resource* resource) {
+    if (resource != nullptr && !std::exchange(resource->bound, true) && resource->needsPlainMemory) {
+        --call.device().unboundPlainResources;
+    }
+}
+
+void noteBinding(Call& call, Resource* resource, VkDeviceMemory memory, VkDeviceSize offset) {
+    markSettled(call, resource);
+    auto* tracked = call.stateOf<MemoryState>(memory);
+    if (resource == nullptr || tracked == nullptr) return;
+    if (resource->deviceWritable) {
+        call.device().tracker.allowDeviceWrites(*tracked, {offset, resource->size != 0 ? offset + resource->size : UINT64_MAX});
+    }
+    if (resource->needsPlainMemory && tracked->isAliased()) {
+        call.session().recorder.writeNote(fb::NoteKind::Loss,
+                                          "a resource that may not use imported memory was bound to an aliased "
+                                          "allocation; if the program misbehaves, capture with --tracking compare");
+    }
+}
+
+void bindBuffer(Call& call, args::vkBindBufferMemory& a) {
+    call.run();
+    if (a.result != VK_SUCCESS) return;
+    noteBinding(call, call.stateOf<BufferState>(a.buffer), a.memory, a.memoryOffset);
+    recordAddress(call, a.buffer);
+}
+
+void bindBuffers(Call& call, args::vkBindBufferMemory2& a) {
+    call.run();
+    if (a.result != VK_SUCCESS) return;
+    for (const VkBindBufferMemoryInfo& bind : std::span(a.pBindInfos, a.bindInfoCount)) {
+        noteBinding(call, call.stateOf<BufferState>(bind.buffer), bind.memory, bind.memoryOffset);
+        recordAddress(call, bind.buffer);
+    }
+}
+
+void bindImage(Call& call, args::vkBindImageMemory& a) {
+    call.run();
+    if (a.result == VK_SUCCESS) noteBinding(call, call.stateOf<ImageState>(a.image), a.memory, a.memoryOffset);
+}
+
+void bindImages(Call& call, args::vkBindImageMemory2& a) {
+    call.run();
+    if (a.result != VK_SUCCESS) return;
+    for (const VkBindImageMemoryInfo& bind : std::span(a.pBindInfos, a.bindInfoCount)) {
+        noteBinding(call, call.stateOf<ImageState>(bind.image), bind.memory, bind.memoryOffset);
+    }
+}
+
+void destroyBuffer(Call& call, args::vkDestroyBuffer& a) {
+    markSettled(call, call.stateOf<BufferState>(a.buffer));
+    call.run();
+}
+
+void destroyImage(Call& call, args::vkDestroyImage& a) {
+    markSettled(call, call.stateOf<ImageState>(a.image));
+    call.run();
+}
+
+}  // namespace
+
+void addResourceHooks(Hooks& hooks) {
+    hooks.add<createBuffer>();
+    hooks.add<createImage>();
+    hooks.add<bindBuffer>();
+    hooks.add<bindBuffers>();
+    hooks.add<bindImage>();
+    hooks.add<bindImages>();
+    hooks.add<destroyBuffer>();
+    hooks.add<destroyImage>();
+}
+
+}  // namespace bda::capture

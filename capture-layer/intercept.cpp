@@ -1,0 +1,52 @@
+#include "capture-layer/intercept.hpp"
+
+#include "capture-layer/call.hpp"
+
+namespace bda::capture {
+namespace {
+
+const Hooks& hooks() {
+    static const Hooks all = [] {
+        Hooks table;
+        for (const auto add : {addInstanceHooks, addHidingHooks, addDeviceHooks, addMemoryHooks, addResourceHooks,
+                               addSynchronizationHooks, addPoolHooks, addCleaningFactHooks}) {
+            add(table);
+        }
+        return table;
+    }();
+    return all;
+}
+
+void handle(Call& call, const char* name) {
+    try {
+        const Command command = call.command();
+        if (call.session().inherited && command != Command::vkCreateDevice) return call.forward();
+        const Hooks::Hook hook = hooks().find(command);
+        hook != nullptr ? hook(call) : call.run();
+    } catch (const std::exception& error) {
+        if (!call.forwarded()) call.forward();
+        call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));
+    }
+}
+
+}  // namespace
+
+void intercept(uint32_t name, void* arguments) noexcept {
+    const CommandName& entry = schema.names[name];
+    const bool createsInstance = entry.command == Command::vkCreateInstance;
+    try {
+        Dispatcher* owner = nullptr;
+        if (createsInstance) {
+            static_cast<args::vkCreateInstance*>(arguments)->result = VK_ERROR_OUT_OF_HOST_MEMORY;
+        } else {
+            owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
+            if (owner == nullptr) return;  // destroying a null instance or device
+        }
+        Call call(name, arguments, owner, createsInstance ? currentSession() : owner->session);
+        handle(call, entry.name);
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+        // There was not even the memory to start a session, or to say that recording has stopped.
+    }
+}
+
+}  // namespace bda::capture

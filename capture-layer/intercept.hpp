@@ -1,0 +1,14 @@
+// Where the generated entry points meet the hand-written layer. `name` indexes `schema.names`.
+#pragma once
+
+#include "generated/api.hpp"
+
+namespace bda::capture {
+
+/// Whatever goes wrong in the layer, the call reaches the driver and no exception leaves.
+void intercept(uint32_t name, void* arguments) noexcept;
+
+/// Generated.
+PFN_vkVoidFunction entryPoint(uint32_t name);
+
+}  // namespace bda::capture

@@ -1,0 +1,42 @@
+// The alias tracker's memory: the same pages mapped twice, once for the driver and once for the program,
+// so that the kernel can tell which side wrote a page.
+#pragma once
+
+#include "capture-layer/memory/page_watch.hpp"
+
+namespace bda::capture {
+
+struct AliasSupport {
+    std::shared_ptr<PageWatch> watch;
+    /// A CPU device writes through the driver's mapping, where that can be seen. A GPU writes past it.
+    bool deviceUsesMapping = false;
+};
+
+class AliasedPages {
+public:
+    /// Zeroed pages, or null.
+    static std::unique_ptr<AliasedPages> create(const AliasSupport& support, size_t size);
+
+    [[nodiscard]] uint8_t* programView() const { return program_.data(); }
+    [[nodiscard]] uint8_t* driverView() const { return driver_.data(); }
+    [[nodiscard]] size_t size() const { return program_.size(); }
+
+    /// The pages that the program may have written since they were last protected.
+    [[nodiscard]] RangeSet hostWritten(Range range) const { return support_.watch->written(program_, range); }
+    /// The parts of `writable` that the device may ever have written.
+    [[nodiscard]] RangeSet deviceWritten(const RangeSet& writable) const;
+
+    /// To be called before `written` is read. A fault costs as much as dozens of comparisons, so a page stays
+    /// unprotected until it has been quiet for that long, unless it is `shared` with the device: there only
+    /// protection tells the two apart.
+    void protectQuiet(const RangeSet& written, const RangeSet& shared);
+    void noteChange(uint64_t offset) { quietLooks_[offset / pageSize()] = 0; }
+
+private:
+    AliasSupport support_;
+    Mapping program_;
+    Mapping driver_;
+    std::vector<uint8_t> quietLooks_;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,70 @@
+#include "capture-layer/memory/byte_diff.hpp"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+
+namespace bda::capture {
+namespace {
+
+constexpr size_t blockSize = 64;
+
+/// Bit i is set if byte i differs.
+uint64_t differingBytes(const uint8_t* left, const uint8_t* right, size_t size) {
+    uint64_t mask = 0;
+#ifdef __x86_64__
+    if (size == blockSize) {
+        for (size_t i = 0; i < blockSize; i += 16) {
+            const __m128i equal = _mm_cmpeq_epi8(load<__m128i>(left + i), load<__m128i>(right + i));
+            mask |= static_cast<uint64_t>(static_cast<uint16_t>(_mm_movemask_epi8(equal))) << i;
+        }
+        return ~mask;
+    }
+#endif
+    if (std::memcmp(left, right, size) == 0) return 0;
+    for (size_t i = 0; i < size; ++i) mask |= static_cast<uint64_t>(left[i] != right[i]) << i;
+    return mask;
+}
+
+#ifdef __x86_64__
+[[gnu::target("sse4.1")]] void copyStreaming(uint8_t* to, const uint8_t* from, size_t size) {
+    for (size_t i = 0; i < size; i += 16) {
+        store(to + i, _mm_stream_load_si128(reinterpret_cast<__m128i*>(const_cast<uint8_t*>(from + i))));
+    }
+}
+#endif
+
+}  // namespace
+
+void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
+    runs.clear();
+    for (size_t block = 0; block < left.size(); block += blockSize) {
+        uint64_t mask = differingBytes(&left[block], &right[block], std::min(blockSize, left.size() - block));
+        while (mask != 0) {
+            const int first = std::countr_zero(mask);
+            const Range run{block + first, block + first + std::countr_one(mask >> first)};
+            if (!runs.empty() && run.begin - runs.back().end <= bridge) {
+                runs.back().end = run.end;
+            } else {
+                runs.push_back(run);
+            }
+            mask &= mask + (uint64_t{1} << first);  // clears the lowest run of ones
+        }
+    }
+}
+
+void copyUncached(uint8_t* to, const uint8_t* from, size_t size) {
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("sse4.1")) {
+        const size_t head = std::min(size, -std::bit_cast<size_t>(from) % 16);
+        const size_t body = alignDown(size - head, 16);
+        std::memcpy(to, from, head);
+        copyStreaming(to + head, from + head, body);
+        std::memcpy(to + head + body, from + head + body, size - head - body);
+        return;
+    }
+#endif
+    std::memcpy(to, from, size);
+}
+
+}  // namespace bda::capture

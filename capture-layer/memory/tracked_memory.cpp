@@ -1,0 +1,178 @@
+#include "capture-layer/memory/tracked_memory.hpp"
+
+#include "capture-layer/memory/byte_diff.hpp"
+
+namespace bda::capture {
+namespace {
+
+constexpr uint64_t blockSize = 4096;
+constexpr size_t recordTarget = size_t{512} << 10;
+constexpr uint64_t pointerSize = 8;
+constexpr size_t widestBridge = 8;
+
+/// Calls `visit` with each piece of `range` that lies within one block.
+template <class Visit>
+void forEachBlock(Range range, Visit visit) {
+    while (!range.empty()) {
+        const Range block = range.clippedTo({0, alignDown(range.begin, blockSize) + blockSize});
+        visit(block);
+        range.begin = block.end;
+    }
+}
+
+}  // namespace
+
+TrackedMemory::TrackedMemory(ObjectId id, MemoryTraits traits, std::unique_ptr<AliasedPages>&& pages)
+    : id_(id),
+      traits_(traits),
+      shadow_(Mapping::zeroed(traits.size)),
+      blockFlags_(traits.size / blockSize + 1),
+      pages_(std::move(pages)),
+      view_(traits.imported),
+      mapped_{0, traits.imported != nullptr ? traits.size : 0} {}
+
+void* TrackedMemory::map(Range range, void* driverPointer, Look& look) {
+    if (traits_.imported != nullptr) return driverPointer;
+    uint8_t* pointer = pages_ ? pages_->programView() + range.begin : static_cast<uint8_t*>(driverPointer);
+    view_ = pointer - range.begin;
+    mapped_ = range;
+    // The host had no way in, so whatever has changed is the device's doing.
+    if (look.submitted > bornAt_) absorb(deviceRanges(range), look);
+    quietUpTo_ = std::max(bornAt_, look.completed);
+    return pointer;
+}
+
+void TrackedMemory::unmap(Look& look) {
+    collect(mapped_, look);
+    if (traits_.imported == nullptr) mapped_ = {};
+}
+
+bool TrackedMemory::deviceMayHaveWritten(const Look& look) const {
+    // Device writes to non-coherent memory can come into the host's view at any later time.
+    const bool coherent = (traits_.properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0;
+    return look.submitted > (coherent ? quietUpTo_ : bornAt_);
+}
+
+RangeSet TrackedMemory::deviceRanges(Range range) const {
+    const RangeSet writable = RangeSet(range).intersection(deviceWritable_);
+    return pages_ ? pages_->deviceWritten(writable) : writable;
+}
+
+void TrackedMemory::collect(Range range, Look& look) {
+    // Protection works on whole pages, so whole pages must be looked at.
+    if (pages_) range = {alignDown(range.begin, pageSize()), alignUp(range.end, pageSize())};
+    range = range.clippedTo(mapped_);
+    if (range.empty()) return;
+
+    const RangeSet device = deviceMayHaveWritten(look) ? deviceRanges(range) : RangeSet();
+    RangeSet host(range);
+    if (pages_) {
+        absorb(device, look);
+        host = pages_->hostWritten(range).intersection(host);
+        pages_->protectQuiet(host, device);
+    }
+    record(host.without(device), Origin::Host, look);
+    record(host.intersection(device), Origin::Unknown, look);
+    if (range == mapped_) quietUpTo_ = std::max(quietUpTo_, look.completed);
+}
+
+void TrackedMemory::collectDeviceRanges(Look& look) {
+    if (!deviceMayHaveWritten(look)) return;
+    const RangeSet device = deviceRanges(mapped_);
+    if (!pages_) {
+        record(device, Origin::Unknown, look);
+    } else if (!device.empty()) {
+        collect(device.hull(), look);
+    }
+    quietUpTo_ = std::max(quietUpTo_, look.completed);
+}
+
+/// Reads a block into `look.block`. Others may be writing it, so everything after works on that one copy.
+bool TrackedMemory::readIfChanged(Range block, const uint8_t* view, Look& look) const {
+    look.block.resize(blockSize);
+    const uint8_t* live = view + block.begin;
+    const uint8_t* shadow = shadow_.data() + block.begin;
+    if (traits_.imported != nullptr) {
+        // Programs do free their pages before the allocation that imports them.
+        if (!copyIfReadable(look.block.data(), live, block.size())) return false;
+    } else if ((traits_.properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) == 0) {
+        copyUncached(look.block.data(), live, block.size());
+    } else {
+        if (std::memcmp(live, shadow, block.size()) == 0) return false;
+        std::memcpy(look.block.data(), live, block.size());
+    }
+    return std::memcmp(look.block.data(), shadow, block.size()) != 0;
+}
+
+/// Takes device writes into the shadow, so that a later host write of the old value is a change.
+void TrackedMemory::absorb(const RangeSet& ranges, Look& look) {
+    constexpr uint64_t stride = 64 * blockSize;
+    std::vector<uint8_t> staged;
+    std::vector<Range> changed;
+    for (const Range& range : ranges) {
+        for (uint64_t start = range.begin; start < range.end; start += stride) {
+            const Range part = range.clippedTo({start, start + stride});
+            changed.clear();
+            forEachBlock(part, [&](Range block) {
+                if (!readIfChanged(block, pages_ ? pages_->driverView() : view_, look)) return;
+                staged.resize(stride);
+                std::memcpy(&staged[block.begin - start], look.block.data(), block.size());
+                changed.push_back(block);
+            });
+            if (changed.empty()) continue;
+            // Asked after the bytes were read: a page that is clean now held no host write then.
+            const RangeSet dirty = pages_ ? pages_->hostWritten(part) : RangeSet();
+            for (const Range& block : changed) {
+                if (dirty.contains(block.begin)) continue;
+                std::memcpy(shadow_.data() + block.begin, &staged[block.begin - start], block.size());
+                blockFlags_[block.begin / blockSize] |= DeviceTouched | AheadOfTrace;
+            }
+        }
+    }
+}
+
+void TrackedMemory::record(const RangeSet& ranges, Origin origin, Look& look) {
+    for (const Range& range : ranges) {
+        forEachBlock(range, [&](Range block) {
+            if (!readIfChanged(block, view_, look)) return;
+            recordBlock(block, origin, look);
+            if (look.changes.size() + look.context.size() >= recordTarget) emit(origin, look);
+        });
+    }
+    emit(origin, look);
+}
+
+void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
+    uint8_t& flags = blockFlags_[block.begin / blockSize];
+    if (origin == Origin::Unknown) flags |= DeviceTouched;
+    if (pages_) pages_->noteChange(block.begin);
+
+    // Fewer, longer runs are cheaper, but the bytes between two changes get written on replay too. That is
+    // harmless only if the device has not written them and cannot be doing so now.
+    const bool deviceAway = look.completed == look.submitted || RangeSet(block).intersection(deviceWritable_).empty();
+    const size_t bridge = (flags & DeviceTouched) == 0 && deviceAway ? widestBridge : 0;
+    const Bytes now(look.block.data(), block.size());
+    findDifferences(now, {shadow_.data() + block.begin, block.size()}, bridge, look.runs);
+
+    // Replay needs the bytes that are being replaced, and their neighbours: they may be the rest of a pointer.
+    const uint64_t first = block.begin + look.runs.front().begin;
+    const Range near{alignDown(first - std::min(first, pointerSize), blockSize),
+                     alignUp(block.begin + look.runs.back().end + pointerSize, blockSize)};
+    forEachBlock(near.clippedTo({0, size()}), [&](Range whole) {
+        uint8_t& state = blockFlags_[whole.begin / blockSize];
+        if ((state & AheadOfTrace) != 0) look.context.add(whole.begin, {shadow_.data() + whole.begin, whole.size()});
+        state &= ~AheadOfTrace;
+    });
+
+    for (const Range& run : look.runs) look.changes.add(block.begin + run.begin, now.subspan(run.begin, run.size()));
+    std::ranges::copy(now, shadow_.data() + block.begin);
+}
+
+void TrackedMemory::emit(Origin origin, Look& look) const {
+    look.context.finish(look.records, {id_, Origin::Device, look.submitted, look.completed});
+    look.changes.finish(look.records, {id_, origin, look.submitted, look.completed});
+    if (look.records.size() != 0) look.emit(look.records.bytes());
+    look.records.clear();
+}
+
+}  // namespace bda::capture

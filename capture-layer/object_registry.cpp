@@ -1,0 +1,55 @@
+#include "capture-layer/object_registry.hpp"
+
+#include "format/schema.hpp"
+
+namespace bda::capture {
+
+HandleKey ObjectRegistry::keyOf(uint32_t device, VkObjectType type, uint64_t handle) {
+    const bool common = type > VK_OBJECT_TYPE_DEVICE && type <= VK_OBJECT_TYPE_COMMAND_POOL;
+    if (!common) {
+        const ObjectTypeInfo* info = findObjectType(type);
+        if (info == nullptr || !info->deviceLevel || type == VK_OBJECT_TYPE_DEVICE) device = 0;
+    }
+    return {handle, uint64_t{device} << 32 | static_cast<uint32_t>(type)};
+}
+
+ObjectId ObjectRegistry::create(HandleKey key) {
+    const std::lock_guard lock(mutex_);
+    const ObjectId id{++lastId_};
+    if (Object* present = objects_.find(key)) {
+        present->duplicates.push_back(id);
+    } else {
+        objects_.insert(key, {id});
+    }
+    return id;
+}
+
+ObjectId ObjectRegistry::findOrCreate(HandleKey key) {
+    const std::lock_guard lock(mutex_);
+    const Object* present = objects_.find(key);
+    return present != nullptr ? present->id : objects_.insert(key, {ObjectId{++lastId_}}).id;
+}
+
+ObjectId ObjectRegistry::destroy(HandleKey key) {
+    Object taken;
+    const std::lock_guard lock(mutex_);
+    Object* present = objects_.find(key);
+    if (present != nullptr && !present->duplicates.empty()) {
+        // Every use named the first id, so that one has to go last.
+        const ObjectId id = present->duplicates.back();
+        present->duplicates.pop_back();
+        return id;
+    }
+    taken = objects_.take(key);
+    return taken.id;
+}
+
+void ObjectRegistry::destroyAllOf(uint32_t device) {
+    std::vector<Object> taken;
+    const std::lock_guard lock(mutex_);
+    objects_.forEachKey([&](HandleKey key) {
+        if (key.scope >> 32 == device) taken.push_back(objects_.take(key));
+    });
+}
+
+}  // namespace bda::capture

@@ -1,0 +1,42 @@
+// Gives each live Vulkan object its id in the trace, and keeps what the layer remembers about it.
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "capture-layer/handle_map.hpp"
+#include "format/ids.hpp"
+#include "format/vulkan.hpp"
+
+namespace bda::capture {
+
+struct Object {
+    ObjectId id{};
+    /// Its C++ type follows from the object's type; see object_states.hpp.
+    std::shared_ptr<void> state;
+    /// A driver may return one handle for several equal objects. These are the ids of the later ones.
+    std::vector<ObjectId> duplicates;
+};
+
+class ObjectRegistry {
+public:
+    /// `device` numbers the device that the call was made on, from 1; 0 for a call on an instance.
+    static HandleKey keyOf(uint32_t device, VkObjectType type, uint64_t handle);
+
+    [[nodiscard]] Object* find(HandleKey key) const { return objects_.find(key); }
+
+    ObjectId create(HandleKey key);
+    /// For objects that are asked for rather than created, such as queues.
+    ObjectId findOrCreate(HandleKey key);
+    ObjectId destroy(HandleKey key);
+    void destroyAllOf(uint32_t device);
+
+    std::mutex& mutex() { return mutex_; }
+
+private:
+    std::mutex mutex_;
+    HandleMap<Object> objects_{16};
+    uint64_t lastId_ = 0;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,133 @@
+#include "capture-layer/recorder.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include <array>
+
+#include "capture-layer/transport/handover.hpp"
+#include "common/log.hpp"
+
+namespace bda::capture {
+namespace {
+
+constexpr size_t mostHeldBytes = size_t{32} << 20;
+constexpr size_t mostNotes = 1000;
+
+uint64_t threadNumber() {
+    static std::atomic<uint64_t> threads = 0;
+    thread_local const uint64_t number = ++threads;
+    return number;
+}
+
+/// Without bdacap, nothing tells an earlier run's file from a sibling process's, so none is replaced.
+std::unique_ptr<Sink> openOwnSink(const FileDescriptor& ring, const Settings& settings) {
+    for (unsigned number = 1;; ++number) {
+        std::string path = numberedPath(settings.output, number);
+        struct stat status {};
+        const bool exists = stat(path.c_str(), &status) == 0;
+        const bool reusable = exists && (!S_ISREG(status.st_mode));
+        FileDescriptor file(open(path.c_str(), O_WRONLY | O_CLOEXEC | (reusable ? 0 : O_CREAT | O_EXCL), 0666));
+        if (!file && errno == EEXIST) continue;
+        if (!file) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
+        note("recording to {}", path);
+        return std::make_unique<Sink>(ring, std::move(file), std::move(path), settings.level);
+    }
+}
+
+}  // namespace
+
+Recorder::Recorder(const Settings& settings) : settings_(settings) {
+    appendHeader(held_, program_invocation_short_name);
+}
+
+void Recorder::start() {
+    const std::lock_guard lock(mutex_);
+    if (state_ == State::Holding) connect();
+}
+
+void Recorder::connect() {
+    state_ = State::Stopped;
+    const ByteWriter held = std::exchange(held_, {});
+    try {
+        const FileDescriptor file = Ring::createFile();
+        Ring& ring = ring_.emplace(file);
+        if (settings_.socket.empty()) {
+            ownSink_ = openOwnSink(file, settings_);
+        } else {
+            handOver(settings_.socket, file);
+        }
+        // A reader that came and gave up has said why itself.
+        if (ring.awaitReader(std::chrono::seconds(10)) && ring.write(held.bytes())) state_ = State::Writing;
+    } catch (const std::exception& error) {
+        note("{}; the program runs on without being recorded", error.what());
+    }
+}
+
+void Recorder::finish() {
+    const std::lock_guard lock(mutex_);
+    for (CommandStream* stream : openStreams_) drain(*stream);
+    if (!ownSink_) return;
+    state_ = State::Stopped;
+    ownSink_->finish({fb::Ending::Exited});
+}
+
+void Recorder::abandon(std::string_view reason) {
+    const std::lock_guard lock(mutex_);
+    if (std::exchange(state_, State::Stopped) == State::Stopped) return;
+    if (ring_) ring_->abandon();
+    note("{}; recording has stopped and the program runs on", reason);
+}
+
+void Recorder::write(Bytes records) {
+    const uint64_t thread = threadNumber();
+    const std::lock_guard lock(mutex_);
+    send(records, thread);
+}
+
+void Recorder::writeNote(fb::NoteKind kind, const std::string& text) {
+    const std::lock_guard lock(mutex_);
+    if (notes_.size() >= mostNotes || !notes_.insert(text).second) return;
+    if (kind == fb::NoteKind::Loss) logLine(text);
+    ByteWriter record;
+    appendEvent(record, [&](auto& builder) { return fb::CreateNoteDirect(builder, kind, text.c_str()); });
+    send(record.bytes(), threadNumber());
+}
+
+void Recorder::send(Bytes records, uint64_t thread) {
+    if (std::exchange(lastThread_, thread) != thread) {
+        std::array<uint8_t, 2 + longestVarint> record{static_cast<uint8_t>(Tag::Thread)};
+        record[1] = static_cast<uint8_t>(putVarint(&record[2], thread) - &record[2]);
+        send(Bytes(record).first(2 + record[1]), thread);
+    }
+    if (state_ == State::Holding) {
+        held_.append(records);
+        if (held_.size() > mostHeldBytes) connect();
+    } else if (state_ == State::Writing && ring_ && !ring_->write(records)) {
+        state_ = State::Stopped;
+    }
+}
+
+void Recorder::drain(CommandStream& stream) {
+    stream.drain([&](Bytes records) { send(records, stream.thread); });
+}
+
+void Recorder::openStream(CommandStream& stream) {
+    const std::lock_guard lock(mutex_);
+    stream.thread = threadNumber();
+    openStreams_.insert(&stream);
+}
+
+void Recorder::closeStream(CommandStream& stream) {
+    const std::lock_guard lock(mutex_);
+    openStreams_.erase(&stream);
+    drain(stream);
+    stream.rewind();
+}
+
+void Recorder::drainAll() {
+    const std::lock_guard lock(mutex_);
+    for (CommandStream* stream : openStreams_) drain(*stream);
+}
+
+}  // namespace bda::capture

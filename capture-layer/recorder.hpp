@@ -1,0 +1,59 @@
+// Puts the records of all threads in one order and sends them to the trace. Until the process creates a
+// device they are held back, so that a program that only looks at Vulkan writes no file.
+#pragma once
+
+#include <mutex>
+#include <unordered_set>
+
+#include "capture-layer/command_stream.hpp"
+#include "capture-layer/settings.hpp"
+#include "capture-layer/transport/sink.hpp"
+
+namespace bda::capture {
+
+class Recorder {
+public:
+    explicit Recorder(const Settings& settings);
+
+    /// Opens the way to the trace file, if it is not open yet.
+    void start();
+    /// Ends the trace because the process is exiting.
+    void finish();
+    /// Ends the trace early, and tells the user why.
+    void abandon(std::string_view reason);
+
+    /// Whole records, which stay together.
+    void write(Bytes records);
+    /// Adds a note to the trace, unless it has that text already. A loss is also shown to the user.
+    void writeNote(fb::NoteKind kind, const std::string& text);
+
+    /// While a stream is open, drainAll() includes it.
+    void openStream(CommandStream& stream);
+    void closeStream(CommandStream& stream);
+    /// Must precede whatever ends an object's life: a command buffer being recorded may have used it.
+    void drainAll();
+
+    // Around fork(), with mutex() held.
+    std::mutex& mutex() { return mutex_; }
+    [[nodiscard]] bool started() const { return state_ != State::Holding; }
+    void leaveToParent() { state_ = State::Stopped; }
+
+private:
+    enum class State : uint8_t { Holding, Writing, Stopped };
+
+    void connect();
+    void send(Bytes records, uint64_t thread);
+    void drain(CommandStream& stream);
+
+    const Settings& settings_;
+    std::mutex mutex_;
+    State state_ = State::Holding;
+    ByteWriter held_;
+    std::optional<Ring> ring_;
+    std::unique_ptr<Sink> ownSink_;
+    uint64_t lastThread_ = 0;
+    std::unordered_set<CommandStream*> openStreams_;
+    std::unordered_set<std::string> notes_;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,73 @@
+#include "capture-layer/session.hpp"
+
+#include <pthread.h>
+
+namespace bda::capture {
+namespace {
+
+std::mutex processMutex;
+Session* session = nullptr;
+
+HandleMap<std::unique_ptr<Dispatcher>>& dispatchers() {
+    static auto* const map = new HandleMap<std::unique_ptr<Dispatcher>>(8);
+    return *map;
+}
+
+// A forked child has only the thread that forked, so no lock may be held by another at that moment.
+
+void lockForFork() {
+    processMutex.lock();
+    if (session == nullptr) return;
+    session->objects.mutex().lock();
+    session->recorder.mutex().lock();
+}
+
+void unlockAfterFork() {
+    if (session != nullptr) {
+        session->recorder.mutex().unlock();
+        session->objects.mutex().unlock();
+    }
+    processMutex.unlock();
+}
+
+void unlockInChild() {
+    unlockAfterFork();
+    // Before the first device the records are still in this process's memory, and the child can go on with them.
+    if (session == nullptr || !session->recorder.started()) return;
+    session->recorder.leaveToParent();
+    session->inherited = true;
+    session = nullptr;
+}
+
+// Library destructors run after the program's exit handlers. The layer is linked so that it is never unloaded.
+[[gnu::destructor]] void finishAtExit() {
+    const std::lock_guard lock(processMutex);
+    if (session != nullptr) session->recorder.finish();
+}
+
+}  // namespace
+
+Session& currentSession() {
+    [[maybe_unused]] static const int registered = pthread_atfork(lockForFork, unlockAfterFork, unlockInChild);
+    const std::lock_guard lock(processMutex);
+    if (session == nullptr) session = new Session;
+    return *session;
+}
+
+void addDispatcher(uint64_t key, std::unique_ptr<Dispatcher> dispatcher) {
+    const std::lock_guard lock(processMutex);
+    dispatchers().take({key, 0});
+    dispatchers().insert({key, 0}, std::move(dispatcher));
+}
+
+Dispatcher* findDispatcher(uint64_t key) {
+    const std::unique_ptr<Dispatcher>* found = dispatchers().find({key, 0});
+    return found != nullptr ? found->get() : nullptr;
+}
+
+std::unique_ptr<Dispatcher> takeDispatcher(uint64_t key) {
+    const std::lock_guard lock(processMutex);
+    return dispatchers().take({key, 0});
+}
+
+}  // namespace bda::capture

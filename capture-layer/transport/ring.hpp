@@ -1,0 +1,48 @@
+// A byte queue in shared memory, from the layer to whoever compresses the trace. What the layer has
+// written there survives the program being killed.
+#pragma once
+
+#include <chrono>
+
+#include "common/file.hpp"
+
+namespace bda::capture {
+
+class Ring {
+public:
+    /// Throws a Failure if shared memory cannot be had.
+    static FileDescriptor createFile();
+    explicit Ring(const FileDescriptor& file);
+
+    // For the one writer.
+
+    /// Waits while the ring is full. False once the reader has stopped or died.
+    bool write(Bytes bytes);
+    /// Tells the reader that no more will come although the program runs on.
+    void abandon();
+    /// True once a reader is reading; false if none came in time.
+    bool awaitReader(std::chrono::milliseconds patience);
+
+    // For the one reader, all on one thread.
+
+    void startReading();
+    void stopReading();
+    /// Returns early when much is unread, or after wakeReader().
+    void waitForBytes(std::chrono::milliseconds patience);
+    void wakeReader();
+    /// The oldest unread bytes that lie side by side.
+    [[nodiscard]] Bytes peek() const;
+    void consume(size_t size);
+    [[nodiscard]] bool abandoned() const;
+
+private:
+    struct Control;
+    [[nodiscard]] Control& control() const;
+    [[nodiscard]] uint8_t* data() const;
+    bool readerIsAlive();
+
+    Mapping mapping_;
+    uint64_t announced_ = 0;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,71 @@
+#include "capture-layer/transport/sink.hpp"
+
+#include <csignal>
+#include <filesystem>
+
+#include "common/log.hpp"
+
+namespace bda::capture {
+
+using namespace std::chrono_literals;
+
+Sink::Sink(const FileDescriptor& ring, FileDescriptor output, std::string path, int level)
+    : ring_(ring), path_(std::move(path)) {
+    // The program's signals must not land on this thread, and a full disk or closed pipe must not raise any.
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    const std::unique_ptr<sigset_t, void (*)(sigset_t*)> restore(
+        &before, [](sigset_t* mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
+    thread_ = std::thread(&Sink::run, this, std::move(output), level);
+}
+
+void Sink::finish(CaptureEnd end) {
+    if (!thread_.joinable()) return;
+    end_ = end;
+    finishing_ = true;
+    ring_.wakeReader();
+    thread_.join();
+}
+
+void Sink::run(FileDescriptor output, int level) {
+    ring_.startReading();
+    try {
+        TraceWriter writer(std::move(output), path_, level);
+        pump(writer);
+        const bool abandoned = ring_.abandoned();
+        writer.finish(abandoned ? CaptureEnd{fb::Ending::Abandoned} : end_);
+        bytesWritten_ = writer.bytesWritten();
+        complete_ = !abandoned;
+    } catch (const std::exception& error) {
+        note("{}; recording has stopped and the program runs on", error.what());
+    }
+    ring_.stopReading();
+}
+
+void Sink::pump(TraceWriter& writer) {
+    // Bounds what is lost if this process is killed, as it can be when it is the program itself.
+    constexpr auto flushEvery = 250ms;
+    auto flushed = std::chrono::steady_clock::now();
+    for (bool last = false; !last;) {
+        ring_.waitForBytes(flushEvery);
+        last = finishing_ || ring_.abandoned();
+        for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
+            writer.append(bytes);
+            ring_.consume(bytes.size());
+        }
+        if (const auto now = std::chrono::steady_clock::now(); now - flushed >= flushEvery) {
+            writer.flush();
+            flushed = now;
+        }
+    }
+}
+
+std::string numberedPath(const std::string& path, unsigned number) {
+    if (number == 1) return path;
+    std::filesystem::path numbered(path);
+    return numbered.replace_extension(std::to_string(number) + numbered.extension().string());
+}
+
+}  // namespace bda::capture

@@ -1,0 +1,44 @@
+// A thread that moves a ring's contents into a trace file. It runs in bdacap, or inside the program
+// when the layer is used without bdacap.
+#pragma once
+
+#include <atomic>
+#include <thread>
+
+#include "capture-layer/transport/ring.hpp"
+#include "format/trace_writer.hpp"
+
+namespace bda::capture {
+
+class Sink {
+public:
+    Sink(const FileDescriptor& ring, FileDescriptor output, std::string path, int level);
+    Sink(const Sink&) = delete;
+    Sink& operator=(const Sink&) = delete;
+    ~Sink() { finish({}); }
+
+    /// Writes what is left and the index. Later calls do nothing.
+    void finish(CaptureEnd end);
+
+    [[nodiscard]] const std::string& path() const { return path_; }
+    /// After finish(): the file's size, and whether it holds all that the program did.
+    [[nodiscard]] uint64_t bytesWritten() const { return bytesWritten_; }
+    [[nodiscard]] bool complete() const { return complete_; }
+
+private:
+    void run(FileDescriptor output, int level);
+    void pump(TraceWriter& writer);
+
+    Ring ring_;
+    std::string path_;
+    CaptureEnd end_;
+    std::atomic<bool> finishing_ = false;
+    uint64_t bytesWritten_ = 0;
+    bool complete_ = false;
+    std::thread thread_;
+};
+
+/// "a.bda" for 1, then "a.2.bda", "a.3.bda" and so on.
+std::string numberedPath(const std::string& path, unsigned number);
+
+}  // namespace bda::capture
