@@ -37,4 +37,7 @@ target_link_libraries(VkLayer_BDA_capture PRIVATE bda-tracking bda-transport)
 target_link_options(VkLayer_BDA_capture PRIVATE
   LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 
-configure_file(manifest.json.in ${PROJECT_BINARY_DIR}/share/vulkan/explicit_layer.d/VkLayer_BDA_capture.json @ONLY)
+# One manifest where the loader looks, and one in a folder of its own, which bdacap names to put the layer on top.
+foreach(folder vulkan/explicit_layer.d bdacap/layer)
+  configure_file(manifest.json.in ${PROJECT_BINARY_DIR}/share/${folder}/VkLayer_BDA_capture.json @ONLY)
+endforeach()

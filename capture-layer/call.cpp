@@ -7,7 +7,8 @@
 namespace bda::capture {
 namespace {
 
-/// Not a thread_local object: the main thread destroys those before the exit handlers that may still call Vulkan.
+/// Not a thread_local object: the main thread destroys those before the exit handlers that may still call
+/// Vulkan.
 CallEncoder& threadEncoder() {
     thread_local CallEncoder* encoder = nullptr;
     if (encoder == nullptr) [[unlikely]] {
@@ -68,7 +69,8 @@ ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
         return object != nullptr ? object->id : ObjectId::Null;
     }
     if (use == HandleUse::Destroyed) return session_.objects.destroy(key);
-    return infoOf(command()).role == Role::Query ? session_.objects.findOrCreate(key) : session_.objects.create(key);
+    return infoOf(command()).role == Role::Query ? session_.objects.findOrCreate(key)
+                                                 : session_.objects.create(key);
 }
 
 void Call::dropUnknownStruct(VkStructureType type) {

@@ -2,10 +2,9 @@
 // a hook takes over both steps for the commands that need more.
 #pragma once
 
-#include <array>
-
 #include "capture-layer/object_states.hpp"
 #include "format/call_encoder.hpp"
+#include "format/call_table.hpp"
 
 namespace bda::capture {
 
@@ -60,7 +59,8 @@ public:
     template <class State, class Handle, class... Values>
     void attach(Handle handle, Values&&... values) const {
         Object* object = objectOf<State>(handle);
-        if (object != nullptr && !object->state) object->state = std::make_shared<State>(std::forward<Values>(values)...);
+        if (object != nullptr && !object->state)
+            object->state = std::make_shared<State>(std::forward<Values>(values)...);
     }
 
     ObjectId identify(VkObjectType type, uint64_t handle, HandleUse use) override;
@@ -80,25 +80,7 @@ private:
 };
 
 /// The commands that are not handled by Call::run() alone.
-class Hooks {
-public:
-    using Hook = void (*)(Call&);
-
-    /// Adds a `void hook(Call&, args::vkSomething&)`.
-    template <auto Function>
-    void add() {
-        [this]<class Args>(void (*)(Call&, Args&)) {
-            hooks_[static_cast<size_t>(Args::command)] = [](Call& call) {
-                Function(call, *static_cast<Args*>(call.arguments()));
-            };
-        }(Function);
-    }
-
-    [[nodiscard]] Hook find(Command command) const { return hooks_[static_cast<size_t>(command)]; }
-
-private:
-    std::array<Hook, commandCount> hooks_{};
-};
+using Hooks = CallTable<Call>;
 
 // One for each file in hooks/.
 void addInstanceHooks(Hooks& hooks);

@@ -19,7 +19,8 @@ void CommandStream::append(Tag tag, Bytes payload) {
     }
     uint8_t* out = putVarint(putVarint(tail_->bytes.get() + size, raw(tag)), payload.size());
     std::memcpy(out, payload.data(), payload.size());
-    tail_->size.store(static_cast<size_t>(out - tail_->bytes.get()) + payload.size(), std::memory_order_release);
+    tail_->size.store(static_cast<size_t>(out - tail_->bytes.get()) + payload.size(),
+                      std::memory_order_release);
 }
 
 void CommandStream::rewind() {

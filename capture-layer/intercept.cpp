@@ -8,8 +8,8 @@ namespace {
 const Hooks& hooks() {
     static const Hooks all = [] {
         Hooks table;
-        for (const auto add : {addInstanceHooks, addHidingHooks, addDeviceHooks, addMemoryHooks, addResourceHooks,
-                               addSynchronizationHooks, addPoolHooks, addCleaningFactHooks}) {
+        for (const auto add : {addInstanceHooks, addHidingHooks, addDeviceHooks, addMemoryHooks,
+                               addResourceHooks, addSynchronizationHooks, addPoolHooks, addCleaningFactHooks}) {
             add(table);
         }
         return table;
@@ -21,8 +21,8 @@ void handle(Call& call, const char* name) {
     try {
         const Command command = call.command();
         if (call.session().inherited && command != Command::vkCreateDevice) return call.forward();
-        const Hooks::Hook hook = hooks().find(command);
-        hook != nullptr ? hook(call) : call.run();
+        const Hooks::Entry hook = hooks().find(command);
+        hook != nullptr ? hook(call, call.arguments()) : call.run();
     } catch (const std::exception& error) {
         if (!call.forwarded()) call.forward();
         call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));

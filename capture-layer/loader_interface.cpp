@@ -17,7 +17,8 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getDeviceProcAddr(VkDevice handle, const char* name) {
-    if (std::string_view(name) == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
+    if (std::string_view(name) == "vkGetDeviceProcAddr")
+        return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
     const auto* device = static_cast<const Device*>(findDispatcher(dispatchKey(handle)));
     return device != nullptr ? ownOr(name, device->nextDeviceProcAddr(handle, name)) : nullptr;
 }
@@ -27,7 +28,8 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getInstanceProcAddr(VkInstance handle, 
     if (wanted == "vkGetInstanceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(getInstanceProcAddr);
     if (wanted == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
     // Layers above ask for both without an instance.
-    if (wanted == "vkCreateInstance" || wanted == "vkCreateDevice") return entryPoint(indexOf(*findCommand(name)));
+    if (wanted == "vkCreateInstance" || wanted == "vkCreateDevice")
+        return entryPoint(indexOf(*findCommand(name)));
     const auto* instance = static_cast<const Instance*>(findDispatcher(dispatchKey(handle)));
     return instance != nullptr ? ownOr(name, instance->nextInstanceProcAddr(handle, name)) : nullptr;
 }

@@ -53,6 +53,7 @@ using ImageState = StateOf<VK_OBJECT_TYPE_IMAGE, Resource>;
 using MemoryState = StateOf<VK_OBJECT_TYPE_DEVICE_MEMORY, TrackedMemory>;
 using RenderPassState = StateOf<VK_OBJECT_TYPE_RENDER_PASS, RenderPassFacts>;
 using PipelineState = StateOf<VK_OBJECT_TYPE_PIPELINE, LibraryFacts>;
-using TemplateState = StateOf<VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE, std::vector<VkDescriptorUpdateTemplateEntry>>;
+using TemplateState =
+    StateOf<VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE, std::vector<VkDescriptorUpdateTemplateEntry>>;
 
 }  // namespace bda::capture

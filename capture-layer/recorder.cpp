@@ -24,7 +24,7 @@ uint64_t threadNumber() {
 std::unique_ptr<Sink> openOwnSink(const FileDescriptor& ring, const Settings& settings) {
     for (unsigned number = 1;; ++number) {
         std::string path = numberedPath(settings.output, number);
-        struct stat status {};
+        struct stat status{};
         const bool exists = stat(path.c_str(), &status) == 0;
         const bool reusable = exists && (!S_ISREG(status.st_mode));
         FileDescriptor file(open(path.c_str(), O_WRONLY | O_CLOEXEC | (reusable ? 0 : O_CREAT | O_EXCL), 0666));

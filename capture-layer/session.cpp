@@ -32,7 +32,8 @@ void unlockAfterFork() {
 
 void unlockInChild() {
     unlockAfterFork();
-    // Before the first device the records are still in this process's memory, and the child can go on with them.
+    // Before the first device the records are still in this process's memory, and the child can go on with
+    // them.
     if (session == nullptr || !session->recorder.started()) return;
     session->recorder.leaveToParent();
     session->inherited = true;

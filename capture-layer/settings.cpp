@@ -34,7 +34,8 @@ Settings readSettings() {
         if (*end == '\0' && level >= 1 && level <= highestCompressionLevel) {
             settings.level = level;
         } else {
-            note("{} is \"{}\", not 1 to {}; using {}", variables::level, text, highestCompressionLevel, settings.level);
+            note("{} is \"{}\", not 1 to {}; using {}", variables::level, text, highestCompressionLevel,
+                 settings.level);
         }
     }
     return settings;

@@ -12,6 +12,7 @@ pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(xcb REQUIRED IMPORTED_TARGET xcb)
 find_path(FLATBUFFERS_INCLUDE_DIR flatbuffers/flatbuffers.h REQUIRED)
+find_path(SPIRV_INCLUDE_DIR spirv/unified1/spirv.hpp11 HINTS $ENV{VULKAN_SDK}/include REQUIRED)
 find_program(FLATC flatc REQUIRED)
 find_program(GLSLANG NAMES glslangValidator glslang REQUIRED)
 
@@ -34,21 +35,3 @@ target_compile_definitions(vulkan-headers INTERFACE VK_NO_PROTOTYPES VK_ENABLE_B
 add_library(volk STATIC ${volk_include}/volk.c)
 target_include_directories(volk SYSTEM PUBLIC ${volk_include})
 target_link_libraries(volk PUBLIC vulkan-headers ${CMAKE_DL_LIBS})
-
-# Compiles each GLSL file into generated/shaders/NAME_EXT.h, which defines the array NAME_EXT.
-function(bda_shaders target)
-  set(folder ${PROJECT_BINARY_DIR}/generated/shaders)
-  file(MAKE_DIRECTORY ${folder})
-  foreach(source ${ARGN})
-    cmake_path(GET source FILENAME file)
-    string(MAKE_C_IDENTIFIER ${file} name)
-    add_custom_command(
-      OUTPUT ${folder}/${name}.h
-      COMMAND ${GLSLANG} --quiet --target-env vulkan1.2 --vn ${name} --depfile ${folder}/${name}.d
-              -o ${folder}/${name}.h ${CMAKE_CURRENT_SOURCE_DIR}/${source}
-      DEPENDS ${source}
-      DEPFILE ${folder}/${name}.d
-      VERBATIM)
-    target_sources(${target} PRIVATE ${folder}/${name}.h)
-  endforeach()
-endfunction()

@@ -1,8 +1,8 @@
 // Writing and bounds-checked reading of little-endian bytes and LEB128 varints.
 #pragma once
 
-#include <bit>
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <span>

@@ -5,6 +5,7 @@
 
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 namespace bda {
 
@@ -16,15 +17,22 @@ enum class ExitCode {
     Unsupported = 4,
     DriverFailed = 5,
     InternalError = 70,
+    // bdacap follows the shell in these.
+    ProgramNotRunnable = 126,
+    ProgramMissing = 127,
 };
 
 class Failure : public std::runtime_error {
 public:
-    Failure(ExitCode code, const std::string& message) : std::runtime_error(message), code_(code) {}
+    Failure(ExitCode code, const std::string& message, std::vector<std::string> details = {})
+        : std::runtime_error(message), code_(code), details_(std::move(details)) {}
     [[nodiscard]] ExitCode code() const { return code_; }
+    /// Further lines, for a failure with many causes.
+    [[nodiscard]] const std::vector<std::string>& details() const { return details_; }
 
 private:
     ExitCode code_;
+    std::vector<std::string> details_;
 };
 
 template <class... Values>

@@ -29,7 +29,8 @@ RangeSet parseNumberRanges(std::string_view text) {
             last = dash + 1 == part.size() ? UINT64_MAX - 1 : positiveNumber(part.substr(dash + 1));
         }
         if (first == 0 || last < first) {
-            fail(ExitCode::Usage, "\"{}\" is not a range; write ranges like 3,10-20,50- and count from 1", part);
+            fail(ExitCode::Usage, "\"{}\" is not a range; write ranges like 3,10-20,50- and count from 1",
+                 part);
         }
         result.add({first, last + 1});
         start += part.size() + 1;

@@ -26,7 +26,8 @@ Picture readPng(const std::string& path) {
     image.version = PNG_IMAGE_VERSION;
     if (png_image_begin_read_from_file(&image, path.c_str()) != 0) {
         image.format = PNG_FORMAT_RGB;
-        Picture picture{image.width, image.height, std::vector<uint8_t>(size_t{3} * image.width * image.height)};
+        Picture picture{image.width, image.height,
+                        std::vector<uint8_t>(size_t{3} * image.width * image.height)};
         if (png_image_finish_read(&image, nullptr, picture.rgb.data(), 0, nullptr) != 0) return picture;
     }
     fail(ExitCode::Usage, "cannot read {}: {}", path, image.message);

@@ -14,7 +14,13 @@ std::string printable(std::string_view text);
 /// One path component that keeps letters, digits, '-' and '_', and inner dots.
 std::string fileNameFrom(std::string_view text);
 
+/// Only ASCII letters change.
+std::string lowerCase(std::string text);
+
 std::string hex(std::span<const uint8_t> bytes);
+
+/// For example "1 frame" or "2 frames".
+std::string counted(uint64_t count, std::string_view noun);
 
 /// For example "1.5 MiB".
 std::string byteSize(uint64_t bytes);

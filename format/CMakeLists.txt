@@ -23,6 +23,7 @@ add_library(bda-format STATIC
   call_decoder.cpp
   call_encoder.cpp
   call_json.cpp
+  call_walker.cpp
   chain.cpp
   chunk_reader.cpp
   cleaning/acceleration_structures.cpp
@@ -33,6 +34,7 @@ add_library(bda-format STATIC
   container.cpp
   descriptor_templates.cpp
   enum_names.cpp
+  host_pages.cpp
   records.cpp
   schema.cpp
   submissions.cpp

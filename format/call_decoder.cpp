@@ -26,7 +26,8 @@ public:
         const VkResult result = call_.result();
         const bool complete = result == VK_SUCCESS && call_.info().role != Role::Query;
         for (const Field& parameter : layout.fields) {
-            if (parameter.shape >= Shape::Pointer) check(parameter, owner, !parameter.has(Field::Output) || complete);
+            if (parameter.shape >= Shape::Pointer)
+                check(parameter, owner, !parameter.has(Field::Output) || complete);
         }
     }
 
@@ -165,7 +166,8 @@ private:
             const size_t before = in_.remaining();
             uint8_t* link = allocate(1, layout->size);
             fields(*layout, link, 1);
-            if (before - in_.remaining() != size) failDamaged(fmt::format("{} has the wrong size", layout->name));
+            if (before - in_.remaining() != size)
+                failDamaged(fmt::format("{} has the wrong size", layout->name));
             store(next, link);
             next = link + offsetof(VkBaseInStructure, pNext);
         }

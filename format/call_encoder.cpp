@@ -105,7 +105,8 @@ void CallEncoder::element(const Field& field, const uint8_t* owner, const uint8_
         case Kind::Words: return out_.append(value, field.size);
         case Kind::Handle: {
             const auto handle = load<uint64_t>(value);
-            return out_.varint(handle == 0 ? 0 : raw(program_->identify(field.objectType(owner), handle, use_)));
+            return out_.varint(handle == 0 ? 0
+                                           : raw(program_->identify(field.objectType(owner), handle, use_)));
         }
         case Kind::String: {
             const char* text = load<const char*>(value);

@@ -76,7 +76,8 @@ Json arrayToJson(const Field& field, const uint8_t* owner, const uint8_t* elemen
 
 Json pointerToJson(const Field& field, const uint8_t* owner, const uint8_t* target, bool single) {
     if (target == nullptr) return {};
-    return single ? elementToJson(field, owner, target) : arrayToJson(field, owner, target, Arena::countOf(target));
+    return single ? elementToJson(field, owner, target)
+                  : arrayToJson(field, owner, target, Arena::countOf(target));
 }
 
 Json fieldToJson(const Field& field, const uint8_t* owner) {

@@ -14,7 +14,7 @@ ChunkReader::ChunkReader(std::string path)
       // O_NONBLOCK: opening a pipe that nobody writes would wait for ever.
       file_(open(path_.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK)),
       decompressor_(nullptr, ZSTD_freeDCtx) {
-    struct stat status {};
+    struct stat status{};
     if (!file_ || fstat(file_.get(), &status) != 0) {
         fail(ExitCode::BadTrace, "cannot open {}: {}", path_, systemError());
     }
@@ -38,8 +38,8 @@ ChunkReader::ChunkReader(std::string path)
 
 bool ChunkReader::read(void* to, size_t size) {
     for (size_t done = 0; done < size;) {
-        const ssize_t got =
-            pread(file_.get(), static_cast<uint8_t*>(to) + done, size - done, static_cast<off_t>(offset_ + done));
+        const ssize_t got = pread(file_.get(), static_cast<uint8_t*>(to) + done, size - done,
+                                  static_cast<off_t>(offset_ + done));
         if (got == 0) return false;
         if (got < 0 && errno != EINTR) fail(ExitCode::BadTrace, "cannot read {}: {}", path_, systemError());
         if (got > 0) done += static_cast<size_t>(got);
@@ -55,7 +55,8 @@ bool ChunkReader::next(Chunk& chunk) {
     };
     ChunkHeader header;
     if (!read(&header, sizeof header)) return false;
-    if (header.magic != ChunkHeader{}.magic || header.headerHash != header.computeHash()) damaged("has a bad header");
+    if (header.magic != ChunkHeader{}.magic || header.headerHash != header.computeHash())
+        damaged("has a bad header");
     if (header.rawSize > limits::chunkBytes || header.storedSize > ZSTD_compressBound(limits::chunkBytes)) {
         damaged("is too large");
     }
@@ -66,8 +67,8 @@ bool ChunkReader::next(Chunk& chunk) {
 
     chunk.kind = header.kind;
     chunk.bytes.resize(header.rawSize);
-    const size_t size =
-        ZSTD_decompressDCtx(decompressor_.get(), chunk.bytes.data(), chunk.bytes.size(), stored_.data(), stored_.size());
+    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), chunk.bytes.data(), chunk.bytes.size(),
+                                            stored_.data(), stored_.size());
     if (size != header.rawSize) damaged("does not decompress");
     return true;
 }

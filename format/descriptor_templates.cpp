@@ -107,8 +107,10 @@ const void* templateDataFromWrites(TemplateEntries entries, const void* writes, 
 
     size_t size = 0;
     for (const VkDescriptorUpdateTemplateEntry& entry : entries) {
-        if (std::max(entry.offset, strideOf(entry)) > limits::recordBytes) failDamaged("a template is too large");
-        size = std::max(size, entry.offset + entry.descriptorCount * strideOf(entry) + sizeof(VkDescriptorBufferInfo));
+        if (std::max(entry.offset, strideOf(entry)) > limits::recordBytes)
+            failDamaged("a template is too large");
+        size = std::max(
+            size, entry.offset + entry.descriptorCount * strideOf(entry) + sizeof(VkDescriptorBufferInfo));
     }
     if (size > limits::decodedCallBytes) failDamaged("a template is too large");
 
@@ -116,7 +118,8 @@ const void* templateDataFromWrites(TemplateEntries entries, const void* writes, 
     for (size_t i = 0; i < entries.size(); ++i) {
         const VkDescriptorUpdateTemplateEntry& entry = entries[i];
         const Elements elements = elementsOf(decoded[i], entry.descriptorType);
-        if (Arena::countOf(elements.first) != entry.descriptorCount) failDamaged("a template lacks descriptors");
+        if (Arena::countOf(elements.first) != entry.descriptorCount)
+            failDamaged("a template lacks descriptors");
         for (size_t k = 0; k < entry.descriptorCount; ++k) {
             // Entries may share data, and each kept only the members that its type uses; the rest are 0.
             uint8_t* to = data + entry.offset + k * strideOf(entry);

@@ -62,7 +62,7 @@ void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) 
     closeRun();
     ByteWriter start;
     for (const uint64_t value : {raw(head.memory), static_cast<uint64_t>(head.origin), head.submitted,
-                                 head.submitted - head.completed, runs_.size()}) {
+                                 head.submitted - head.settled, runs_.size()}) {
         start.varint(value);
     }
     out.varint(raw(Tag::Memory));
@@ -82,7 +82,7 @@ MemoryRecord::MemoryRecord(Bytes payload) : data_(payload) {
     if (origin > static_cast<uint64_t>(Origin::Device)) failDamaged("memory has an unknown origin");
     head_.origin = static_cast<Origin>(origin);
     head_.submitted = data_.varint();
-    head_.completed = head_.submitted - data_.varint();
+    head_.settled = head_.submitted - data_.varint();
     runs_ = ByteReader(data_.take(data_.varint()));
     dataSize_ = data_.remaining();
 }

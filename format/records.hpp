@@ -83,9 +83,9 @@ enum class Origin : uint8_t {
 struct MemoryRecordHead {
     ObjectId memory{};
     Origin origin{};
-    /// Queue operations on the device so far, and how many of the first of them were known to be complete.
+    /// Submits on the device so far. What the first `settled` of them wrote is not among these bytes.
     uint64_t submitted = 0;
-    uint64_t completed = 0;
+    uint64_t settled = 0;
 };
 
 /// Collects runs of bytes, in rising order, for one record.

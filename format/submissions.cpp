@@ -3,7 +3,8 @@
 namespace bda {
 namespace {
 
-std::vector<SemaphoreValue> pair(std::span<const VkSemaphore> semaphores, const uint64_t* values, uint32_t valueCount) {
+std::vector<SemaphoreValue> pair(std::span<const VkSemaphore> semaphores, const uint64_t* values,
+                                 uint32_t valueCount) {
     std::vector<SemaphoreValue> pairs;
     for (size_t i = 0; i < semaphores.size(); ++i) {
         pairs.push_back({semaphores[i], values != nullptr && i < valueCount ? values[i] : 0});
@@ -14,8 +15,10 @@ std::vector<SemaphoreValue> pair(std::span<const VkSemaphore> semaphores, const 
 template <class Info>
 Batch semaphoresOf(const Info& info) {
     const auto* chained = findIn<VkTimelineSemaphoreSubmitInfo>(info.pNext);
-    const VkTimelineSemaphoreSubmitInfo values = chained != nullptr ? *chained : VkTimelineSemaphoreSubmitInfo{};
-    return {pair({info.pWaitSemaphores, info.waitSemaphoreCount}, values.pWaitSemaphoreValues, values.waitSemaphoreValueCount),
+    const VkTimelineSemaphoreSubmitInfo values =
+        chained != nullptr ? *chained : VkTimelineSemaphoreSubmitInfo{};
+    return {pair({info.pWaitSemaphores, info.waitSemaphoreCount}, values.pWaitSemaphoreValues,
+                 values.waitSemaphoreValueCount),
             {},
             pair({info.pSignalSemaphores, info.signalSemaphoreCount}, values.pSignalSemaphoreValues,
                  values.signalSemaphoreValueCount)};
@@ -33,7 +36,8 @@ std::vector<Batch> batchesOf(const args::vkQueueSubmit& call) {
 }
 
 std::vector<Batch> batchesOf(const args::vkQueueSubmit2& call) {
-    constexpr VkPipelineStageFlags2 everything = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT;
+    constexpr VkPipelineStageFlags2 everything =
+        VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT;
     std::vector<Batch> batches;
     for (const VkSubmitInfo2& info : std::span(call.pSubmits, call.submitCount)) {
         Batch& batch = batches.emplace_back();
@@ -52,8 +56,15 @@ std::vector<Batch> batchesOf(const args::vkQueueSubmit2& call) {
 
 std::vector<Batch> batchesOf(const args::vkQueueBindSparse& call) {
     std::vector<Batch> batches;
-    for (const VkBindSparseInfo& info : std::span(call.pBindInfo, call.bindInfoCount)) batches.push_back(semaphoresOf(info));
+    for (const VkBindSparseInfo& info : std::span(call.pBindInfo, call.bindInfoCount))
+        batches.push_back(semaphoresOf(info));
     return batches;
+}
+
+std::vector<Batch> batchesOf(const DecodedCall& call) {
+    if (call.command == Command::vkQueueSubmit) return batchesOf(call.as<args::vkQueueSubmit>());
+    if (call.command == Command::vkQueueSubmit2) return batchesOf(call.as<args::vkQueueSubmit2>());
+    return batchesOf(call.as<args::vkQueueBindSparse>());
 }
 
 }  // namespace bda

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "format/call_decoder.hpp"
 #include "format/chain.hpp"
 
 namespace bda {
@@ -24,6 +25,7 @@ struct Batch {
 std::vector<Batch> batchesOf(const args::vkQueueSubmit& call);
 std::vector<Batch> batchesOf(const args::vkQueueSubmit2& call);
 std::vector<Batch> batchesOf(const args::vkQueueBindSparse& call);
+std::vector<Batch> batchesOf(const DecodedCall& call);
 
 /// Calls `visit` with each VkSparseMemoryBind and VkSparseImageMemoryBind.
 template <class Visit>

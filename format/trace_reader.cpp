@@ -25,7 +25,8 @@ std::optional<Record> TraceReader::next() {
         if (record->tag == Tag::Thread) {
             thread_ = ByteReader(record->payload).varint();
         } else if (record->tag < Tag::FirstOptional) {
-            fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap", raw(record->tag));
+            fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap",
+                 raw(record->tag));
         }
     }
     return {};
@@ -76,15 +77,17 @@ void TraceReader::decode(const Record& record, DecodedCall& call) const {
 }
 
 void TraceReader::failLacking(std::string_view name) const {
-    fail(ExitCode::BadTrace, "the trace uses {}, which this build lacks; rebuild with Vulkan headers {} or newer, not {}",
-         name, versionName(header_->vulkan_headers()), versionName(VK_HEADER_VERSION_COMPLETE));
+    fail(ExitCode::BadTrace,
+         "the trace uses {}, which this build lacks; rebuild with Vulkan headers {} or newer, not {}", name,
+         versionName(header_->vulkan_headers()), versionName(VK_HEADER_VERSION_COMPLETE));
 }
 
 std::string describeEnd(const std::optional<CaptureEnd>& end) {
     if (!end) return "the file is cut off";
     switch (end->ending) {
         case fb::Ending::Exited:
-            return end->status < 0 ? "the program exited" : fmt::format("the program exited with status {}", end->status);
+            return end->status < 0 ? "the program exited"
+                                   : fmt::format("the program exited with status {}", end->status);
         case fb::Ending::Killed: return fmt::format("the program was killed by signal {}", end->status);
         case fb::Ending::Abandoned: return "recording stopped while the program ran on";
         default: return "the program ended";

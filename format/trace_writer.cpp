@@ -8,7 +8,10 @@ constexpr size_t chunkTarget = size_t{2} << 20;
 }
 
 TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level)
-    : file_(std::move(file)), path_(std::move(path)), compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx), level_(level) {
+    : file_(std::move(file)),
+      path_(std::move(path)),
+      compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx),
+      level_(level) {
     if (!compressor_) throw std::bad_alloc();
     write(bytesOf(FileHeader{}));
 }

@@ -35,7 +35,8 @@ VkResult answerEnumeration(const std::vector<T>& all, uint32_t* count, T* out) {
 }
 
 inline bool offers(std::span<const VkExtensionProperties> extensions, std::string_view name) {
-    return std::ranges::any_of(extensions, [&](const auto& extension) { return extension.extensionName == name; });
+    return std::ranges::any_of(extensions,
+                               [&](const auto& extension) { return extension.extensionName == name; });
 }
 
 /// The extensions that an instance or device will be created with. It does not own the names.
@@ -43,10 +44,13 @@ class ExtensionList {
 public:
     ExtensionList() = default;
     template <class CreateInfo>
-    explicit ExtensionList(const CreateInfo& info)
-        : names_(info.ppEnabledExtensionNames, info.ppEnabledExtensionNames + info.enabledExtensionCount) {}
+    explicit ExtensionList(const CreateInfo& info) {
+        for (uint32_t i = 0; i < info.enabledExtensionCount; ++i) add(info.ppEnabledExtensionNames[i]);
+    }
 
-    [[nodiscard]] bool has(std::string_view name) const { return std::ranges::find(names_, name) != names_.end(); }
+    [[nodiscard]] bool has(std::string_view name) const {
+        return std::ranges::find(names_, name) != names_.end();
+    }
     void add(const char* name) {
         if (!has(name)) names_.push_back(name);
     }

@@ -4,7 +4,7 @@
 build_packages=(
     g++ cmake ninja-build pkgconf python3 glslang-tools flatbuffers-compiler
     libvulkan-dev libvulkan-volk-dev libzstd-dev libflatbuffers-dev libcli11-dev libgtest-dev libgmock-dev
-    libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev mesa-vulkan-drivers
+    libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev spirv-headers mesa-vulkan-drivers
 )
 test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston

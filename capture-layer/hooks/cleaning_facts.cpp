@@ -15,7 +15,8 @@ void createTemplate(Call& call, args::vkCreateDescriptorUpdateTemplate& a) {
     call.run();
     if (a.result != VK_SUCCESS) return;
     const VkDescriptorUpdateTemplateEntry* entries = a.pCreateInfo->pDescriptorUpdateEntries;
-    call.attach<TemplateState>(*a.pDescriptorUpdateTemplate, entries, entries + a.pCreateInfo->descriptorUpdateEntryCount);
+    call.attach<TemplateState>(*a.pDescriptorUpdateTemplate, entries,
+                               entries + a.pCreateInfo->descriptorUpdateEntryCount);
 }
 
 void createGraphicsPipelines(Call& call, args::vkCreateGraphicsPipelines& a) {

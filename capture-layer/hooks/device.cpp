@@ -13,7 +13,8 @@ struct DeviceFacts {
     VkPhysicalDeviceProperties properties{};
     VkPhysicalDeviceDriverProperties driver = blank<VkPhysicalDeviceDriverProperties>();
     VkPhysicalDeviceIDProperties ids = blank<VkPhysicalDeviceIDProperties>();
-    VkPhysicalDeviceExternalMemoryHostPropertiesEXT import = blank<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>();
+    VkPhysicalDeviceExternalMemoryHostPropertiesEXT import =
+        blank<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>();
     std::vector<VkExtensionProperties> extensions;
     std::vector<VkQueueFamilyProperties> families;
 };
@@ -33,7 +34,8 @@ DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical) {
         if (instance.extendedQueries) vk.vkGetPhysicalDeviceProperties2(physical, &all);
     };
     query(&facts.ids);
-    if (facts.properties.apiVersion >= VK_API_VERSION_1_2 || offers(facts.extensions, VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME)) {
+    if (facts.properties.apiVersion >= VK_API_VERSION_1_2 ||
+        offers(facts.extensions, VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME)) {
         query(&facts.driver);
     }
     if (offers(facts.extensions, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME)) query(&facts.import);
@@ -50,13 +52,15 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
         heaps.push_back(heap.size);
     }
     std::vector<fb::QueueFamily> families;
-    for (const VkQueueFamilyProperties& family : facts.families) families.emplace_back(family.queueFlags, family.queueCount);
+    for (const VkQueueFamilyProperties& family : facts.families)
+        families.emplace_back(family.queueFlags, family.queueCount);
     const std::vector<uint8_t> uuid(std::begin(facts.ids.driverUUID), std::end(facts.ids.driverUUID));
     const VkPhysicalDeviceProperties& p = facts.properties;
     call.precedeWith([&](auto& builder) {
-        return fb::CreateDeviceDirect(builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID, p.deviceID,
-                                      p.deviceType, facts.driver.driverName, facts.driver.driverInfo, &uuid, &types,
-                                      &heaps, &families, device.opaqueForm);
+        return fb::CreateDeviceDirect(builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID,
+                                      p.deviceID, p.deviceType, facts.driver.driverName,
+                                      facts.driver.driverInfo, &uuid, &types, &heaps, &families,
+                                      device.opaqueForm);
     });
 }
 
@@ -74,7 +78,8 @@ const char* enableAliasing(Device& device, const VkDeviceCreateInfo& info, const
     const VkDeviceSize alignment = facts.import.minImportedHostPointerAlignment;
     if (alignment == 0 || alignment > pageSize()) return "the driver cannot import host pages";
     const auto* features2 = findIn<VkPhysicalDeviceFeatures2>(info.pNext);
-    const VkPhysicalDeviceFeatures* features = features2 != nullptr ? &features2->features : info.pEnabledFeatures;
+    const VkPhysicalDeviceFeatures* features =
+        features2 != nullptr ? &features2->features : info.pEnabledFeatures;
     // Any allocation may end up behind a sparse resource, and lavapipe cannot bind imported memory there.
     if (features != nullptr && features->sparseBinding != VK_FALSE) return "the program enables sparse binding";
     std::shared_ptr<PageWatch> watch = PageWatch::open();
@@ -88,19 +93,22 @@ const char* enableAliasing(Device& device, const VkDeviceCreateInfo& info, const
     return nullptr;
 }
 
-void chooseTracker(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts, ExtensionList& extensions) {
+void chooseTracker(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts,
+                   ExtensionList& extensions) {
     const Tracking tracking = device.session.settings.tracking;
     // On a GPU, importing moves memory to the system's side of the bus, and so changes what is being recorded.
     const bool onCpu = facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
     if (tracking == Tracking::Compare || (tracking == Tracking::Auto && !onCpu)) return;
     const char* obstacle = enableAliasing(device, info, facts, extensions);
-    if (obstacle != nullptr && tracking == Tracking::Alias) note("cannot use the alias tracker: {}; using compare", obstacle);
+    if (obstacle != nullptr && tracking == Tracking::Alias)
+        note("cannot use the alias tracker: {}; using compare", obstacle);
 }
 
 bool asksForHidden(const VkDeviceCreateInfo& info) {
     return std::ranges::any_of(ExtensionList(info), [](const char* name) {
         const char* reason = whyHidden(name);
-        if (reason != nullptr) note("the program enables {}, which is hidden while recording. {}", name, reason);
+        if (reason != nullptr)
+            note("the program enables {}, which is hidden while recording. {}", name, reason);
         return reason != nullptr;
     });
 }
@@ -137,7 +145,8 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.handle = *a.pDevice;
         added.deviceNumber = ++call.session().devicesCreated;
         added.nextDeviceProcAddr = below.pfnNextGetDeviceProcAddr;
-        added.loadNext(true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
+        added.loadNext(
+            true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);
         if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");

@@ -11,10 +11,12 @@ void enumerateExtensions(Call& call, args::vkEnumerateDeviceExtensionProperties&
     std::vector<VkExtensionProperties> extensions;
     if (a.pLayerName == nullptr || std::string_view(a.pLayerName) != layerName) {
         extensions = enumerate<VkExtensionProperties>([&](uint32_t* count, VkExtensionProperties* out) {
-            a.result = call.instance().next.vkEnumerateDeviceExtensionProperties(a.physicalDevice, a.pLayerName, count, out);
+            a.result = call.instance().next.vkEnumerateDeviceExtensionProperties(a.physicalDevice, a.pLayerName,
+                                                                                 count, out);
         });
     }
-    std::erase_if(extensions, [](const auto& extension) { return whyHidden(extension.extensionName) != nullptr; });
+    std::erase_if(extensions,
+                  [](const auto& extension) { return whyHidden(extension.extensionName) != nullptr; });
     call.markForwarded();
     if (a.result >= 0) a.result = answerEnumeration(extensions, a.pPropertyCount, a.pProperties);
     call.record();
@@ -22,20 +24,23 @@ void enumerateExtensions(Call& call, args::vkEnumerateDeviceExtensionProperties&
 
 void getFeatures(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
     call.forward();
-    for (auto* link = static_cast<VkBaseOutStructure*>(a.pFeatures->pNext); link != nullptr; link = link->pNext) {
+    for (auto* link = static_cast<VkBaseOutStructure*>(a.pFeatures->pNext); link != nullptr;
+         link = link->pNext) {
         const Layout* layout = findStruct(link->sType);
         if (layout == nullptr || !layout->hiddenFeatures) continue;
         std::memset(link + 1, 0, layout->size - sizeof *link);
     }
 #ifdef VK_VERSION_1_4
-    if (auto* core = editIn<VkPhysicalDeviceVulkan14Features>(a.pFeatures->pNext)) core->hostImageCopy = VK_FALSE;
+    if (auto* core = editIn<VkPhysicalDeviceVulkan14Features>(a.pFeatures->pNext))
+        core->hostImageCopy = VK_FALSE;
 #endif
     call.record();
 }
 
 void hideNewerVersion(VkPhysicalDeviceProperties& properties) {
     constexpr uint32_t patchBits = 0xfff;
-    if (properties.apiVersion > (VK_HEADER_VERSION_COMPLETE | patchBits)) properties.apiVersion = VK_HEADER_VERSION_COMPLETE;
+    if (properties.apiVersion > (VK_HEADER_VERSION_COMPLETE | patchBits))
+        properties.apiVersion = VK_HEADER_VERSION_COMPLETE;
 }
 
 void getProperties(Call& call, args::vkGetPhysicalDeviceProperties& a) {

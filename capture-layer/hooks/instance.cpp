@@ -10,8 +10,10 @@ void loadInstanceCommands(Instance& instance) {
     instance.loadNext(false, [&](const CommandName& entry) {
         const PFN_vkVoidFunction function = instance.nextInstanceProcAddr(instance.handle, entry.name);
         // A loader older than the command knows it only through the physical-device look-up.
-        const bool onPhysicalDevice = infoOf(entry.command).arguments.fields[0].type == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
-        if (function != nullptr || !onPhysicalDevice || instance.nextPhysicalDeviceProcAddr == nullptr) return function;
+        const bool onPhysicalDevice =
+            infoOf(entry.command).arguments.fields[0].type == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
+        if (function != nullptr || !onPhysicalDevice || instance.nextPhysicalDeviceProcAddr == nullptr)
+            return function;
         return instance.nextPhysicalDeviceProcAddr(instance.handle, entry.name);
     });
     if (instance.apiVersion >= VK_API_VERSION_1_1) return;
@@ -36,7 +38,8 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
 
     const auto create = [&](const VkInstanceCreateInfo& info) {
         link->u.pLayerInfo = below.pNext;
-        const PFN_vkVoidFunction function = below.pfnNextGetInstanceProcAddr(VK_NULL_HANDLE, "vkCreateInstance");
+        const PFN_vkVoidFunction function =
+            below.pfnNextGetInstanceProcAddr(VK_NULL_HANDLE, "vkCreateInstance");
         return reinterpret_cast<PFN_vkCreateInstance>(function)(&info, a.pAllocator, a.pInstance);
     };
     VkInstanceCreateInfo info = *a.pCreateInfo;

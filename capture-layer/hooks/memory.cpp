@@ -1,23 +1,23 @@
 // Allocating, mapping and freeing memory: each allocation's tracker and its opaque address.
 #include "capture-layer/call.hpp"
-#include "format/chain.hpp"
+#include "format/host_pages.hpp"
 
 namespace bda::capture {
 namespace {
 
-constexpr auto hostPages = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
-
 bool mayAlias(const Device& device, const VkMemoryAllocateInfo& info, VkMemoryPropertyFlags properties) {
     const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
-    const bool isDedicated = (dedicated != nullptr && (dedicated->buffer != nullptr || dedicated->image != nullptr)) ||
-                             findIn<VkDedicatedAllocationMemoryAllocateInfoNV>(info.pNext) != nullptr;
+    const bool isDedicated =
+        (dedicated != nullptr && (dedicated->buffer != nullptr || dedicated->image != nullptr)) ||
+        findIn<VkDedicatedAllocationMemoryAllocateInfoNV>(info.pNext) != nullptr;
     return device.alias && device.unboundPlainResources == 0 && !isDedicated &&
            (properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0 &&
            findIn<VkExportMemoryAllocateInfo>(info.pNext) == nullptr;
 }
 
 /// Backs the allocation with pages of the layer's own. Null, with nothing allocated, if that fails.
-std::unique_ptr<AliasedPages> allocateAliased(Call& call, args::vkAllocateMemory down, const AliasSupport& support) {
+std::unique_ptr<AliasedPages> allocateAliased(Call& call, args::vkAllocateMemory down,
+                                              const AliasSupport& support) {
     const Device& device = call.device();
     VkMemoryAllocateInfo info = *down.pAllocateInfo;
     std::unique_ptr<AliasedPages> pages = AliasedPages::create(support, info.allocationSize);
@@ -26,8 +26,8 @@ std::unique_ptr<AliasedPages> allocateAliased(Call& call, args::vkAllocateMemory
     device.next.vkGetMemoryHostPointerPropertiesEXT(device.handle, hostPages, pages->driverView(), &importable);
     if ((importable.memoryTypeBits >> info.memoryTypeIndex & 1) == 0) return nullptr;
 
-    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, info.pNext, hostPages,
-                                                  pages->driverView()};
+    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, info.pNext,
+                                                  hostPages, pages->driverView()};
     info.pNext = &import;
     info.allocationSize = pages->size();
     down.pAllocateInfo = &info;
@@ -68,13 +68,16 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     const bool opaque = askForOpaqueAddress(device, info);
     const auto* import = findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
     MemoryTraits traits{info.allocationSize, device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags};
-    if (import != nullptr && import->handleType != 0) traits.imported = static_cast<const uint8_t*>(import->pHostPointer);
-    const bool tracked = traits.imported != nullptr || (traits.properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
+    if (import != nullptr && import->handleType != 0)
+        traits.imported = static_cast<const uint8_t*>(import->pHostPointer);
+    const bool tracked =
+        traits.imported != nullptr || (traits.properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
 
     // An import may not ask for an address (VUID 03332), so opaque addresses rule aliasing out.
     const bool addressWanted = opaque || device.opaqueForm == fb::OpaqueForm::Ext;
     std::unique_ptr<AliasedPages> pages;
-    if (device.alias && !addressWanted && traits.imported == nullptr && mayAlias(device, info, traits.properties)) {
+    if (device.alias && !addressWanted && traits.imported == nullptr &&
+        mayAlias(device, info, traits.properties)) {
         pages = allocateAliased(call, down, *device.alias);
     }
     if (!pages) call.forward(&down);
@@ -82,10 +85,13 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     if (a.result != VK_SUCCESS) return call.record();
 
     if (tracked && !pages && traits.imported == nullptr && !clear(device, *a.pMemory, traits.size)) {
-        call.session().recorder.writeNote(fb::NoteKind::Loss, "new memory could not be cleared, so writes of 0 may be missed");
+        call.session().recorder.writeNote(fb::NoteKind::Loss,
+                                          "new memory could not be cleared, so writes of 0 may be missed");
     }
-    const VkDeviceMemoryOpaqueCaptureAddressInfo query{structureType<VkDeviceMemoryOpaqueCaptureAddressInfo>, nullptr, *a.pMemory};
-    const uint64_t token = opaque ? device.next.vkGetDeviceMemoryOpaqueCaptureAddress(device.handle, &query) : 0;
+    const VkDeviceMemoryOpaqueCaptureAddressInfo query{structureType<VkDeviceMemoryOpaqueCaptureAddressInfo>,
+                                                       nullptr, *a.pMemory};
+    const uint64_t token =
+        opaque ? device.next.vkGetDeviceMemoryOpaqueCaptureAddress(device.handle, &query) : 0;
     fb::Tracker tracker = pages ? fb::Tracker::Alias : fb::Tracker::Compare;
     if (!tracked) tracker = fb::Tracker::None;
     try {

@@ -27,7 +27,8 @@ void release(Call& call, Handle parent, const Child* children, uint32_t count) {
 template <class State, class Handle>
 void endChildren(Call& call, Handle parent) {
     if (auto* state = call.stateOf<State>(parent)) {
-        for (const uint64_t child : state->children) call.session().objects.destroy(call.keyOf(State::childType, child));
+        for (const uint64_t child : state->children)
+            call.session().objects.destroy(call.keyOf(State::childType, child));
         state->children.clear();
     }
     call.run();
@@ -39,7 +40,8 @@ void allocateCommandBuffers(Call& call, args::vkAllocateCommandBuffers& a) {
     const VkCommandBufferAllocateInfo& info = *a.pAllocateInfo;
     adopt<CommandPoolState>(call, info.commandPool, a.pCommandBuffers, info.commandBufferCount);
     for (VkCommandBuffer buffer : std::span(a.pCommandBuffers, info.commandBufferCount)) {
-        call.attach<CommandBufferState>(buffer, call.session().recorder, info.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY);
+        call.attach<CommandBufferState>(buffer, call.session().recorder,
+                                        info.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY);
     }
 }
 
@@ -59,14 +61,16 @@ void beginCommandBuffer(Call& call, args::vkBeginCommandBuffer& a) {
 }
 
 void endCommandBuffer(Call& call, args::vkEndCommandBuffer& a) {
-    if (auto* state = call.stateOf<CommandBufferState>(a.commandBuffer)) call.session().recorder.closeStream(state->stream);
+    if (auto* state = call.stateOf<CommandBufferState>(a.commandBuffer))
+        call.session().recorder.closeStream(state->stream);
     call.run();
 }
 
 void allocateDescriptorSets(Call& call, args::vkAllocateDescriptorSets& a) {
     call.run();
     if (a.result != VK_SUCCESS) return;
-    adopt<DescriptorPoolState>(call, a.pAllocateInfo->descriptorPool, a.pDescriptorSets, a.pAllocateInfo->descriptorSetCount);
+    adopt<DescriptorPoolState>(call, a.pAllocateInfo->descriptorPool, a.pDescriptorSets,
+                               a.pAllocateInfo->descriptorSetCount);
 }
 
 void freeDescriptorSets(Call& call, args::vkFreeDescriptorSets& a) {

@@ -1,49 +1,16 @@
 // Buffers and images: their addresses, and which bytes of an allocation they let the device write.
 #include "capture-layer/call.hpp"
-#include "format/chain.hpp"
+#include "format/host_pages.hpp"
 
 namespace bda::capture {
 namespace {
 
-constexpr auto hostPages = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
-
 // Any other usage, known today or not, counts as letting the device write.
-constexpr uint64_t readOnlyBufferUsage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
-                                         VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
-                                         VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT |
-                                         VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT;
+constexpr uint64_t readOnlyBufferUsage =
+    VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+    VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT | VK_BUFFER_USAGE_VERTEX_BUFFER_BIT |
+    VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT | VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT;
 constexpr uint32_t readOnlyImageUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT;
-
-bool allowsImport(const VkExternalMemoryProperties& properties) {
-    constexpr uint32_t mask = VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT | VK_EXTERNAL_MEMORY_FEATURE_DEDICATED_ONLY_BIT;
-    return (properties.externalMemoryFeatures & mask) == VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT;
-}
-
-/// A resource may be bound to aliased pages only if it says so when it is created (VUID 02985, 02989).
-bool declareHostPages(const Device& device, VkBufferCreateInfo& info, Arena& arena) {
-    auto query = blank<VkPhysicalDeviceExternalBufferInfo>();
-    query.flags = info.flags;
-    query.usage = static_cast<VkBufferUsageFlags>(usageOf(info));
-    query.handleType = hostPages;
-    auto answer = blank<VkExternalBufferProperties>();
-    device.instance.next.vkGetPhysicalDeviceExternalBufferProperties(device.physical, &query, &answer);
-    if (!allowsImport(answer.externalMemoryProperties)) return false;
-    ensureIn<VkExternalMemoryBufferCreateInfo>(info, arena).handleTypes |= hostPages;
-    return true;
-}
-
-bool declareHostPages(const Device& device, VkImageCreateInfo& info, Arena& arena) {
-    if (info.initialLayout != VK_IMAGE_LAYOUT_UNDEFINED) return false;  // VUID 01443
-    VkPhysicalDeviceImageFormatInfo2 query{structureType<VkPhysicalDeviceImageFormatInfo2>, nullptr, info.format,
-                                           info.imageType, info.tiling, info.usage, info.flags};
-    ensureIn<VkPhysicalDeviceExternalImageFormatInfo>(query, arena).handleType = hostPages;
-    auto answer = blank<VkImageFormatProperties2>();
-    const auto& external = ensureIn<VkExternalImageFormatProperties>(answer, arena);
-    const VkResult result = device.instance.next.vkGetPhysicalDeviceImageFormatProperties2(device.physical, &query, &answer);
-    if (result != VK_SUCCESS || !allowsImport(external.externalMemoryProperties)) return false;
-    ensureIn<VkExternalMemoryImageCreateInfo>(info, arena).handleTypes |= hostPages;
-    return true;
-}
 
 void recordAddress(Call& call, VkBuffer buffer) {
     const Object* object = call.objectOf<BufferState>(buffer);
@@ -60,9 +27,11 @@ void recordAddress(Call& call, VkBuffer buffer) {
 }
 
 template <class State, class Handle>
-void recordCreation(Call& call, Handle handle, Resource resource, const VkMemoryRequirements& needs, uint64_t token) {
+void recordCreation(Call& call, Handle handle, Resource resource, const VkMemoryRequirements& needs,
+                    uint64_t token) {
     resource.size = needs.size;
-    call.precedeWith([&](auto& builder) { return fb::CreateResource(builder, token, needs.size, needs.alignment); });
+    call.precedeWith(
+        [&](auto& builder) { return fb::CreateResource(builder, token, needs.size, needs.alignment); });
     call.record();
     call.attach<State>(handle, resource);
     if (resource.needsPlainMemory) ++call.device().unboundPlainResources;
@@ -73,14 +42,16 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     Arena arena;
     VkBufferCreateInfo info = *a.pCreateInfo;
     info.pNext = copyChain(info.pNext, arena);
-    const bool addressed = device.addressesEnabled && (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
+    const bool addressed =
+        device.addressesEnabled && (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
     const bool opaque = addressed && device.opaqueForm != fb::OpaqueForm::None;
     if (opaque) info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
 
     Resource resource;
     resource.deviceWritable = (usageOf(info) & ~readOnlyBufferUsage) != 0;
     resource.addressedSize = addressed ? info.size : 0;
-    resource.needsPlainMemory = device.alias && !opaque && !declareHostPages(device, info, arena);
+    resource.needsPlainMemory =
+        device.alias && !opaque && !declareHostPages(device.instance.next, device.physical, info, arena);
     args::vkCreateBuffer down = a;
     down.pCreateInfo = &info;
     call.forward(&down);
@@ -91,8 +62,9 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     device.next.vkGetBufferMemoryRequirements(device.handle, *a.pBuffer, &needs);
     const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, *a.pBuffer};
     const bool hasToken = opaque && device.opaqueForm == fb::OpaqueForm::Core;
-    recordCreation<BufferState>(call, *a.pBuffer, resource, needs,
-                                hasToken ? device.next.vkGetBufferOpaqueCaptureAddress(device.handle, &query) : 0);
+    recordCreation<BufferState>(
+        call, *a.pBuffer, resource, needs,
+        hasToken ? device.next.vkGetBufferOpaqueCaptureAddress(device.handle, &query) : 0);
     if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) recordAddress(call, *a.pBuffer);
 }
 
@@ -107,7 +79,8 @@ void createImage(Call& call, args::vkCreateImage& a) {
     Resource resource;
     // A layout transition may rewrite an optimal image whatever its usage.
     resource.deviceWritable = (info.usage & ~readOnlyImageUsage) != 0 || info.tiling != VK_IMAGE_TILING_LINEAR;
-    resource.needsPlainMemory = device.alias && ownMemory && !declareHostPages(device, info, arena);
+    resource.needsPlainMemory =
+        device.alias && ownMemory && !declareHostPages(device.instance.next, device.physical, info, arena);
     args::vkCreateImage down = a;
     down.pCreateInfo = &info;
     call.forward(&down);
@@ -132,12 +105,14 @@ void noteBinding(Call& call, Resource* resource, VkDeviceMemory memory, VkDevice
     auto* tracked = call.stateOf<MemoryState>(memory);
     if (resource == nullptr || tracked == nullptr) return;
     if (resource->deviceWritable) {
-        call.device().tracker.allowDeviceWrites(*tracked, {offset, resource->size != 0 ? offset + resource->size : UINT64_MAX});
+        call.device().tracker.allowDeviceWrites(
+            *tracked, {offset, resource->size != 0 ? offset + resource->size : UINT64_MAX});
     }
     if (resource->needsPlainMemory && tracked->isAliased()) {
-        call.session().recorder.writeNote(fb::NoteKind::Loss,
-                                          "a resource that may not use imported memory was bound to an aliased "
-                                          "allocation; if the program misbehaves, capture with --tracking compare");
+        call.session().recorder.writeNote(
+            fb::NoteKind::Loss,
+            "a resource that may not use imported memory was bound to an aliased "
+            "allocation; if the program misbehaves, capture with --tracking compare");
     }
 }
 

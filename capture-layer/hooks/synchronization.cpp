@@ -56,7 +56,8 @@ void waitSemaphores(Call& call, args::vkWaitSemaphores& a) {
     const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
     const bool all = (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) == 0 || info.semaphoreCount == 1;
     call.device().tracker.afterWait([&](WorkInFlight& work) {
-        for (uint32_t i = 0; all && i < info.semaphoreCount; ++i) work.reached(info.pSemaphores[i], info.pValues[i]);
+        for (uint32_t i = 0; all && i < info.semaphoreCount; ++i)
+            work.reached(info.pSemaphores[i], info.pValues[i]);
     });
 }
 
@@ -68,7 +69,8 @@ void getSemaphoreValue(Call& call, args::vkGetSemaphoreCounterValue& a) {
 
 void queueWaitIdle(Call& call, args::vkQueueWaitIdle& a) {
     call.run();
-    if (a.result == VK_SUCCESS) call.device().tracker.afterWait([&](WorkInFlight& work) { work.idle(a.queue); });
+    if (a.result == VK_SUCCESS)
+        call.device().tracker.afterWait([&](WorkInFlight& work) { work.idle(a.queue); });
 }
 
 void deviceWaitIdle(Call& call, args::vkDeviceWaitIdle& a) {
@@ -87,8 +89,8 @@ std::vector<uint32_t> availableQueries(const Device& device, const args::vkGetQu
     const size_t size = scratch.size() * sizeof(uint64_t);
     std::vector<uint32_t> available;
     for (uint32_t query = a.firstQuery; query - a.firstQuery < a.queryCount; ++query) {
-        const VkResult result = device.next.vkGetQueryPoolResults(a.device, a.queryPool, query, 1, size, scratch.data(),
-                                                                  size, VK_QUERY_RESULT_64_BIT);
+        const VkResult result = device.next.vkGetQueryPoolResults(a.device, a.queryPool, query, 1, size,
+                                                                  scratch.data(), size, VK_QUERY_RESULT_64_BIT);
         if (result == VK_SUCCESS) available.push_back(query);
     }
     return available;

@@ -41,10 +41,12 @@ Range pagesOf(const Mapping& mapping, Range range) {
 
 std::shared_ptr<PageWatch> PageWatch::open() {
     auto result = std::make_shared<PageWatch>();
-    result->faults_ = FileDescriptor(static_cast<int>(syscall(SYS_userfaultfd, O_CLOEXEC | O_NONBLOCK | userModeOnly)));
+    result->faults_ =
+        FileDescriptor(static_cast<int>(syscall(SYS_userfaultfd, O_CLOEXEC | O_NONBLOCK | userModeOnly)));
     result->pagemap_ = FileDescriptor(::open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
     uffdio_api api{UFFD_API, featureSharedMemory | featureUnpopulated | featureAsynchronous, 0};
-    if (!result->faults_ || !result->pagemap_ || ioctl(result->faults_.get(), UFFDIO_API, &api) != 0) return nullptr;
+    if (!result->faults_ || !result->pagemap_ || ioctl(result->faults_.get(), UFFDIO_API, &api) != 0)
+        return nullptr;
 
     // Sandboxes and emulators can accept all of that and still not do it, so see it work once.
     const Mapping trial = Mapping::shared(memoryFile("bdacap-trial", 2 * pageSize()), 2 * pageSize());
@@ -70,8 +72,18 @@ RangeSet PageWatch::written(const Mapping& mapping, Range range) const {
     RangeSet result;
     std::array<Region, 256> regions;  // NOLINT(cppcoreguidelines-pro-type-member-init): the kernel fills it
     for (Range rest = pagesOf(mapping, range); !rest.empty();) {
-        ScanRequest request{sizeof request, scanChecksAsynchronous, rest.begin, rest.end, 0, raw(regions.data()),
-                            regions.size(), 0, 0, pageIsWritten, 0, pageIsWritten};
+        ScanRequest request{sizeof request,
+                            scanChecksAsynchronous,
+                            rest.begin,
+                            rest.end,
+                            0,
+                            raw(regions.data()),
+                            regions.size(),
+                            0,
+                            0,
+                            pageIsWritten,
+                            0,
+                            pageIsWritten};
         const int count = ioctl(pagemap_.get(), pagemapScan, &request);
         if (count < 0 || request.walkEnd <= rest.begin) {
             // For instance the program has closed descriptors that it does not own. Any page may be written.

@@ -149,7 +149,8 @@ void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
 
     // Fewer, longer runs are cheaper, but the bytes between two changes get written on replay too. That is
     // harmless only if the device has not written them and cannot be doing so now.
-    const bool deviceAway = look.completed == look.submitted || RangeSet(block).intersection(deviceWritable_).empty();
+    const bool deviceAway =
+        look.completed == look.submitted || RangeSet(block).intersection(deviceWritable_).empty();
     const size_t bridge = (flags & DeviceTouched) == 0 && deviceAway ? widestBridge : 0;
     const Bytes now(look.block.data(), block.size());
     findDifferences(now, {shadow_.data() + block.begin, block.size()}, bridge, look.runs);
@@ -160,17 +161,19 @@ void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
                      alignUp(block.begin + look.runs.back().end + pointerSize, blockSize)};
     forEachBlock(near.clippedTo({0, size()}), [&](Range whole) {
         uint8_t& state = blockFlags_[whole.begin / blockSize];
-        if ((state & AheadOfTrace) != 0) look.context.add(whole.begin, {shadow_.data() + whole.begin, whole.size()});
+        if ((state & AheadOfTrace) != 0)
+            look.context.add(whole.begin, {shadow_.data() + whole.begin, whole.size()});
         state &= ~AheadOfTrace;
     });
 
-    for (const Range& run : look.runs) look.changes.add(block.begin + run.begin, now.subspan(run.begin, run.size()));
+    for (const Range& run : look.runs)
+        look.changes.add(block.begin + run.begin, now.subspan(run.begin, run.size()));
     std::ranges::copy(now, shadow_.data() + block.begin);
 }
 
 void TrackedMemory::emit(Origin origin, Look& look) const {
-    look.context.finish(look.records, {id_, Origin::Device, look.submitted, look.completed});
-    look.changes.finish(look.records, {id_, origin, look.submitted, look.completed});
+    look.context.finish(look.records, {id_, Origin::Device, look.submitted, quietUpTo_});
+    look.changes.finish(look.records, {id_, origin, look.submitted, quietUpTo_});
     if (look.records.size() != 0) look.emit(look.records.bytes());
     look.records.clear();
 }

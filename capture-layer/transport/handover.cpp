@@ -11,7 +11,8 @@ namespace bda::capture {
 namespace {
 
 /// Calls bind() or connect() with an abstract name, which leaves no file behind.
-bool attach(const FileDescriptor& socket, const std::string& name, int (*action)(int, const sockaddr*, socklen_t)) {
+bool attach(const FileDescriptor& socket, const std::string& name,
+            int (*action)(int, const sockaddr*, socklen_t)) {
     sockaddr_un address{AF_UNIX, {}};
     const size_t length = name.copy(address.sun_path + 1, sizeof address.sun_path - 1);
     const auto size = static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + 1 + length);
@@ -62,7 +63,8 @@ std::optional<HandoverListener::Arrival> HandoverListener::accept() {
     const FileDescriptor peer(accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
     ucred who{};
     socklen_t size = sizeof who;
-    if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0 || who.uid != geteuid()) return {};
+    if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0 || who.uid != geteuid())
+        return {};
     const timeval patience{5, 0};
     setsockopt(peer.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
     Message message;

@@ -60,7 +60,7 @@ FileDescriptor Ring::createFile() {
 }
 
 Ring::Ring(const FileDescriptor& file) : mapping_(Mapping::shared(file, controlSize + capacity)) {
-    struct stat status {};
+    struct stat status{};
     if (!mapping_ || fstat(file.get(), &status) != 0) {
         fail(ExitCode::Usage, "cannot map shared memory: {}", systemError());
     }

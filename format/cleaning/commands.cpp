@@ -6,7 +6,8 @@ namespace bda {
 namespace {
 
 bool hasDepth(VkFormat format) {
-    return format >= VK_FORMAT_D16_UNORM && format <= VK_FORMAT_D32_SFLOAT_S8_UINT && format != VK_FORMAT_S8_UINT;
+    return format >= VK_FORMAT_D16_UNORM && format <= VK_FORMAT_D32_SFLOAT_S8_UINT &&
+           format != VK_FORMAT_S8_UINT;
 }
 
 bool hasStencil(VkFormat format) {
@@ -20,7 +21,8 @@ ClearUse depthStencilUse(bool depth, bool stencil) {
 void cleanClearValue(VkClearValue& value, ClearUse use) {
     if (use == ClearUse::Color) return;
     VkClearValue kept{};
-    if (use == ClearUse::Depth || use == ClearUse::DepthAndStencil) kept.depthStencil.depth = value.depthStencil.depth;
+    if (use == ClearUse::Depth || use == ClearUse::DepthAndStencil)
+        kept.depthStencil.depth = value.depthStencil.depth;
     if (use >= ClearUse::Stencil) kept.depthStencil.stencil = value.depthStencil.stencil;
     value = kept;
 }
@@ -60,7 +62,8 @@ void cleanAttachments(VkRenderingAttachmentInfo* attachments, ClearUse use) {
 template <class T>
 void pack(const T*& elements, uint32_t count, uint32_t& stride, Arena& arena) {
     T* packed = arena.make<T>(count);
-    for (size_t i = 0; i < count; ++i) packed[i] = load<T>(reinterpret_cast<const uint8_t*>(elements) + i * stride);
+    for (size_t i = 0; i < count; ++i)
+        packed[i] = load<T>(reinterpret_cast<const uint8_t*>(elements) + i * stride);
     elements = packed;
     stride = sizeof(T);
 }

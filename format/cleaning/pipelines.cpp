@@ -28,7 +28,8 @@ bool allDynamic(const Cleaning& cleaning, std::initializer_list<VkDynamicState> 
 
 std::span<const VkPipeline> librariesOf(const VkGraphicsPipelineCreateInfo& info) {
     const auto* linked = findIn<VkPipelineLibraryCreateInfoKHR>(info.pNext);
-    return linked != nullptr ? std::span(linked->pLibraries, linked->libraryCount) : std::span<const VkPipeline>();
+    return linked != nullptr ? std::span(linked->pLibraries, linked->libraryCount)
+                             : std::span<const VkPipeline>();
 }
 
 uint32_t declaredSubsets(const VkGraphicsPipelineCreateInfo& info) {
@@ -54,8 +55,9 @@ RenderPassFacts::Subpass attachmentsOf(const VkGraphicsPipelineCreateInfo& info,
     if ((subsets & fragmentOutput) == 0) return {false, true};
     const auto* rendering = findIn<VkPipelineRenderingCreateInfo>(info.pNext);
     if (rendering == nullptr) return {};
-    return {rendering->colorAttachmentCount != 0, rendering->depthAttachmentFormat != VK_FORMAT_UNDEFINED ||
-                                                      rendering->stencilAttachmentFormat != VK_FORMAT_UNDEFINED};
+    return {rendering->colorAttachmentCount != 0,
+            rendering->depthAttachmentFormat != VK_FORMAT_UNDEFINED ||
+                rendering->stencilAttachmentFormat != VK_FORMAT_UNDEFINED};
 }
 
 template <class Info>
@@ -79,9 +81,10 @@ LibraryFacts factsOf(const VkGraphicsPipelineCreateInfo& info, ProgramState& pro
     LibraryFacts facts;
     if ((declaredSubsets(info) & preRasterization) != 0) {
         facts.usesMeshShader = hasStage(info, VK_SHADER_STAGE_MESH_BIT_EXT);
-        facts.discardsRasterization = !isDynamic(info.pDynamicState, VK_DYNAMIC_STATE_RASTERIZER_DISCARD_ENABLE) &&
-                                      info.pRasterizationState != nullptr &&
-                                      info.pRasterizationState->rasterizerDiscardEnable != VK_FALSE;
+        facts.discardsRasterization =
+            !isDynamic(info.pDynamicState, VK_DYNAMIC_STATE_RASTERIZER_DISCARD_ENABLE) &&
+            info.pRasterizationState != nullptr &&
+            info.pRasterizationState->rasterizerDiscardEnable != VK_FALSE;
     }
     for (VkPipeline library : librariesOf(info)) {
         const LibraryFacts linked = program.library(library);
@@ -110,7 +113,8 @@ void clean(VkGraphicsPipelineCreateInfo& info, Cleaning& cleaning) {
     cleaning.attachmentFormatsUsed = dynamicRendering && defines(fragmentOutput);
 
     const RenderPassFacts::Subpass attachments = attachmentsOf(info, subsets, *cleaning.program);
-    keepIf(defines(vertexInput) && !anyDynamic(cleaning, {VK_DYNAMIC_STATE_VERTEX_INPUT_EXT}), info.pVertexInputState);
+    keepIf(defines(vertexInput) && !anyDynamic(cleaning, {VK_DYNAMIC_STATE_VERTEX_INPUT_EXT}),
+           info.pVertexInputState);
     keepIf(defines(vertexInput), info.pInputAssemblyState);
     keepIf(defines(preRasterization) && hasStage(info, VK_SHADER_STAGE_TESSELLATION_CONTROL_BIT),
            info.pTessellationState);
@@ -132,16 +136,19 @@ void clean(VkPipelineRenderingCreateInfo& info, Cleaning& cleaning) {
 }
 
 void clean(VkPipelineViewportStateCreateInfo& info, Cleaning& cleaning) {
-    keepIf(!anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT, VK_DYNAMIC_STATE_VIEWPORT_WITH_COUNT}), info.pViewports);
-    keepIf(!anyDynamic(cleaning, {VK_DYNAMIC_STATE_SCISSOR, VK_DYNAMIC_STATE_SCISSOR_WITH_COUNT}), info.pScissors);
+    keepIf(!anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT, VK_DYNAMIC_STATE_VIEWPORT_WITH_COUNT}),
+           info.pViewports);
+    keepIf(!anyDynamic(cleaning, {VK_DYNAMIC_STATE_SCISSOR, VK_DYNAMIC_STATE_SCISSOR_WITH_COUNT}),
+           info.pScissors);
 }
 
 void clean(VkPipelineColorBlendStateCreateInfo& info, Cleaning& cleaning) {
-    const bool dynamic =
-        allDynamic(cleaning, {VK_DYNAMIC_STATE_COLOR_BLEND_ENABLE_EXT, VK_DYNAMIC_STATE_COLOR_WRITE_MASK_EXT}) &&
-        anyDynamic(cleaning, {VK_DYNAMIC_STATE_COLOR_BLEND_EQUATION_EXT});
+    const bool dynamic = allDynamic(cleaning, {VK_DYNAMIC_STATE_COLOR_BLEND_ENABLE_EXT,
+                                               VK_DYNAMIC_STATE_COLOR_WRITE_MASK_EXT}) &&
+                         anyDynamic(cleaning, {VK_DYNAMIC_STATE_COLOR_BLEND_EQUATION_EXT});
     if (!dynamic || info.pAttachments == nullptr) return;
-    // Whether the array is still read depends on an advanced-blend feature (VUID 07353): keep it if it is there.
+    // Whether the array is still read depends on an advanced-blend feature (VUID 07353): keep it if it is
+    // there.
     auto* copy = cleaning.arena->make<VkPipelineColorBlendAttachmentState>(info.attachmentCount);
     const bool readable = copyIfReadable(copy, info.pAttachments, info.attachmentCount * sizeof *copy);
     info.pAttachments = readable ? copy : nullptr;
@@ -152,8 +159,8 @@ void clean(VkPipelineMultisampleStateCreateInfo& info, Cleaning& cleaning) {
 }
 
 void clean(VkPipelineViewportWScalingStateCreateInfoNV& info, Cleaning& cleaning) {
-    const bool enabled =
-        info.viewportWScalingEnable != VK_FALSE || anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT_W_SCALING_ENABLE_NV});
+    const bool enabled = info.viewportWScalingEnable != VK_FALSE ||
+                         anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT_W_SCALING_ENABLE_NV});
     keepIf(enabled && !anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT_W_SCALING_NV}), info.pViewportWScalings);
 }
 
@@ -162,7 +169,8 @@ void clean(VkPipelineViewportExclusiveScissorStateCreateInfoNV& info, Cleaning& 
 }
 
 void clean(VkPipelineViewportShadingRateImageStateCreateInfoNV& info, Cleaning& cleaning) {
-    keepIf(!anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT_SHADING_RATE_PALETTE_NV}), info.pShadingRatePalettes);
+    keepIf(!anyDynamic(cleaning, {VK_DYNAMIC_STATE_VIEWPORT_SHADING_RATE_PALETTE_NV}),
+           info.pShadingRatePalettes);
 }
 
 void clean(VkPipelineViewportSwizzleStateCreateInfoNV& info, Cleaning& cleaning) {
@@ -182,8 +190,8 @@ void clean(VkPipelineCoverageModulationStateCreateInfoNV& info, Cleaning& cleani
 }
 
 void clean(VkPipelineSampleLocationsStateCreateInfoEXT& info, Cleaning& cleaning) {
-    const bool enabled =
-        info.sampleLocationsEnable != VK_FALSE || anyDynamic(cleaning, {VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_ENABLE_EXT});
+    const bool enabled = info.sampleLocationsEnable != VK_FALSE ||
+                         anyDynamic(cleaning, {VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_ENABLE_EXT});
     if (enabled && !anyDynamic(cleaning, {VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_EXT})) return;
     info.sampleLocationsInfo = blank<VkSampleLocationsInfoEXT>();
     info.sampleLocationsInfo.sampleLocationsPerPixel = VK_SAMPLE_COUNT_1_BIT;

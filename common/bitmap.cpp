@@ -1,0 +1,12 @@
+#include "common/bitmap.hpp"
+
+namespace bda {
+
+void Bitmap::clear(Range bits) {
+    for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word) {
+        // Reading first keeps an untouched page untouched.
+        if (words()[word] != 0) words()[word] &= ~maskOf(bits, word);
+    }
+}
+
+}  // namespace bda

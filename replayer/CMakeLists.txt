@@ -1,0 +1,5 @@
+bda_sources(sources .)
+add_library(bda-replayer STATIC ${sources})
+target_link_libraries(bda-replayer PUBLIC bda-format bda-picture PRIVATE volk PkgConfig::xcb)
+target_precompile_headers(bda-replayer PRIVATE survey/survey.hpp <deque> <functional>)
+target_include_directories(bda-replayer SYSTEM PUBLIC ${SPIRV_INCLUDE_DIR})

@@ -1,0 +1,46 @@
+#include "replayer/addresses/patch/patch.hpp"
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "replayer/addresses/patch/patcher.hpp"
+
+namespace bda::replay {
+namespace {
+
+class Factory : public StrategyFactory {
+public:
+    explicit Factory(const Survey& survey) : findings_(findPointers(survey)) {}
+
+    [[nodiscard]] std::string doubt() const override {
+        for (const auto& [id, found] : findings_) {
+            if (!found.doubts.empty()) return *found.doubts.begin();
+        }
+        return {};
+    }
+
+    std::unique_ptr<AddressStrategy> create(Device& device) override {
+        return std::make_unique<Patcher>(device, findings_.at(device.facts.id));
+    }
+
+    void report() const override {
+        const auto total = [&](Verdict verdict) {
+            uint64_t sum = 0;
+            for (const auto& [id, found] : findings_) sum += found.counts[static_cast<size_t>(verdict)];
+            return sum;
+        };
+        note("patched {} on evidence and {} on a guess; left {} alone",
+             counted(total(Verdict::Pointer) + total(Verdict::EndPointer), "pointer"), total(Verdict::Guess),
+             counted(total(Verdict::Data), "look-alike"));
+    }
+
+private:
+    Findings findings_;
+};
+
+}  // namespace
+
+std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey) {
+    return std::make_unique<Factory>(survey);
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,79 @@
+// A device of the trace, recreated.
+#pragma once
+
+#include "replayer/device/compatibility.hpp"
+#include "replayer/device/scheduler.hpp"
+#include "replayer/memory/placement.hpp"
+#include "replayer/objects.hpp"
+
+namespace bda::replay {
+
+class AddressStrategy;
+class ReplayMemory;
+
+struct Queue {
+    VkQueue handle = VK_NULL_HANDLE;
+    uint32_t family = 0;
+};
+
+class Device {
+public:
+    using MakeStrategy = std::function<std::unique_ptr<AddressStrategy>(Device&)>;
+    Device(const Instance& instance, const Survey& trace, const Objects& all, const DeviceFacts& captured,
+           const Gpu& target, const MakeStrategy& make);
+    Device(const Device&) = delete;
+    Device& operator=(const Device&) = delete;
+    ~Device();
+
+    [[nodiscard]] Queue queue(QueueMap::Place place) const;
+    /// A queue for the replayer's own work.
+    [[nodiscard]] Queue anyQueue() const;
+
+    /// Records commands of the replayer's own, runs them after all earlier work of the queue, and waits.
+    void runOnce(Queue on, const std::function<void(VkCommandBuffer)>& record) const;
+
+    const Survey& survey;
+    const Objects& objects;
+    const DeviceFacts& facts;
+    const Gpu& gpu;
+    VkDevice handle = VK_NULL_HANDLE;
+    DispatchTable vk;
+    std::vector<std::string> obstacles;
+    DeviceRequest request{facts, gpu, obstacles};
+    Scheduler scheduler{vk, handle};
+    std::unique_ptr<AddressStrategy> strategy;
+    /// Allocations with addressed buffers need VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, unless the EXT form is in
+    /// use.
+    bool flagsAddressedMemory = false;
+    std::unordered_map<ObjectId, AllocationPlan> plans;
+    /// Counted as in memory records.
+    uint64_t submits = 0;
+    /// The live allocations that have records of unknown origin.
+    std::set<ReplayMemory*> watched;
+};
+
+/// Destroys an object of the replayer's own when it goes out of scope.
+template <class Handle, auto Destroy>
+class Owned {
+public:
+    explicit Owned(const Device& device) : device_(&device) {}
+    Owned(Owned&& other) noexcept : handle(std::exchange(other.handle, {})), device_(other.device_) {}
+    Owned& operator=(Owned&&) = delete;
+    ~Owned() {
+        if (handle != VK_NULL_HANDLE) (device_->vk.*Destroy)(device_->handle, handle, nullptr);
+    }
+
+    Handle handle = VK_NULL_HANDLE;
+
+private:
+    const Device* device_;
+};
+
+using OwnedBuffer = Owned<VkBuffer, &DispatchTable::vkDestroyBuffer>;
+using OwnedImage = Owned<VkImage, &DispatchTable::vkDestroyImage>;
+using OwnedMemory = Owned<VkDeviceMemory, &DispatchTable::vkFreeMemory>;
+
+/// Makes all earlier writes visible to all later commands, and to the host.
+void fullBarrier(const Device& device, VkCommandBuffer commands);
+
+}  // namespace bda::replay

@@ -1,0 +1,64 @@
+// Gives work to the queues of a device, but only once it can finish. A batch that waits for a timeline value
+// that nothing has promised yet is held back. So the replayer can always wait for the device to be idle,
+// and captured queues can share one real queue without blocking each other.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <set>
+
+#include "format/call_decoder.hpp"
+#include "format/submissions.hpp"
+
+namespace bda::replay {
+
+class Scheduler {
+public:
+    Scheduler(const DispatchTable& vk, const VkDevice& device) : vk_(vk), device_(device) {}
+
+    /// `call` is a submit or sparse bind with real handles, and is moved from if it has to wait.
+    void submit(ObjectId queue, DecodedCall& call);
+    /// The timeline semaphore has this value, or will get it without further help.
+    void promise(VkSemaphore semaphore, uint64_t value);
+    [[nodiscard]] bool isPromised(VkSemaphore semaphore, uint64_t value) const;
+
+    void willSignal(VkFence fence) { fences_.insert(fence); }
+    [[nodiscard]] bool signals(VkFence fence) const { return fences_.contains(fence); }
+
+    /// Submitted work stops at this event until the host sets it.
+    void awaitHost(VkEvent event) { awaited_.insert(event); }
+
+    void forget(VkSemaphore semaphore) { promised_.erase(semaphore); }
+    void forget(VkFence fence) { fences_.erase(fence); }
+    void forget(VkEvent event) { awaited_.erase(event); }
+
+    /// Lets the device come as far as it can. False if it stands at an event that the host has yet to set.
+    bool drain();
+    /// Lets the device run until `reached` holds or it can come no further.
+    void runUntil(const std::function<bool()>& reached);
+    /// For the end of a replay: sets awaited events and drains. False if some work never could run.
+    bool finish();
+
+private:
+    struct Held {
+        std::unique_ptr<DecodedCall> call;
+        std::vector<Batch> batches;
+        size_t next = 0;
+    };
+
+    /// Sends the batches from `next` on that can run. True if none is left.
+    bool advance(DecodedCall& call, const std::vector<Batch>& batches, size_t& next);
+    void releaseHeld();
+    bool blocked();
+
+    const DispatchTable& vk_;
+    const VkDevice& device_;
+    std::map<VkSemaphore, uint64_t> promised_;
+    std::set<VkFence> fences_;
+    std::set<VkEvent> awaited_;
+    std::map<ObjectId, std::deque<Held>> held_;
+};
+
+}  // namespace bda::replay

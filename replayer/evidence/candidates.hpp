@@ -1,0 +1,77 @@
+// The values that equal an address: where each entered the trace, and what has been seen to happen to it.
+#pragma once
+
+#include "replayer/evidence/findings.hpp"
+
+namespace bda::replay {
+
+using CandidateId = uint32_t;
+
+/// A candidate at some offset of a block of bytes.
+struct Site {
+    uint64_t offset;
+    uint64_t value;
+    CandidateId id;
+    /// The call after which patching the host's bytes no longer changes this copy; 0 for the host's own.
+    uint64_t frozenAt = 0;
+};
+
+class Candidates {
+public:
+    enum Mark : uint16_t {
+        // How shaders use it.
+        Pointer = 1,
+        Forward = 2,
+        Backward = 4,
+        Number = 8,
+        Moved = 16,
+        Suspected = 32,  // it was among words that were moved to where a pointer is read
+        // Where it has been.
+        Addressable = 64,
+        Readable = 128,
+        Fetchable = 256,  // vertex data or texels
+    };
+
+    /// How much of the trace's data flow was lost from sight.
+    struct Sight {
+        bool lostPointers = false;  // some pointers lead to places unknown
+        bool blind = false;         // any word that shaders read may be a pointer
+        bool fetchedPointers = false;
+    };
+
+    explicit Candidates(bool keepSightings) : keepSightings_(keepSightings) {}
+
+    CandidateId addInMemory(uint64_t record, const Sighting& where);
+    CandidateId addInCall(const CallFinding& finding, const char* command);
+    CandidateId addInBuffer(const BufferFinding& finding, const char* command);
+
+    void mark(CandidateId id, unsigned marks) { marks_[id] |= marks; }
+    void doubt(std::string reason) { found_.doubts.insert(std::move(reason)); }
+
+    DeviceFindings conclude();
+
+    Sight sight;
+
+private:
+    struct Row {
+        uint64_t record;
+        ObjectId memory;
+        uint64_t offset;
+        uint32_t stride;
+        uint32_t count;
+        CandidateId first;
+    };
+
+    CandidateId add(const Sighting& where);
+    [[nodiscard]] Verdict verdictOf(CandidateId id) const;
+    void concludeBuffers();
+
+    bool keepSightings_;
+    std::vector<uint16_t> marks_;
+    std::vector<Row> rows_;
+    std::vector<std::pair<CandidateId, CallFinding>> inCalls_;
+    std::vector<std::pair<CandidateId, BufferFinding>> inBuffers_;
+    DeviceFindings found_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,180 @@
+#include "replayer/evidence/device_model.hpp"
+
+namespace bda::replay {
+namespace {
+
+/// The bytes of all aligned 8-byte values that overlap `range`.
+Range windowOf(Range range, uint64_t size) {
+    return {std::max<uint64_t>(alignDown(range.begin, 4), 4) - 4, std::min(alignUp(range.end, 4) + 4, size)};
+}
+
+Offsets wordsOf(Range range) {
+    return {static_cast<int64_t>(range.begin), 1, static_cast<int64_t>(range.begin),
+            static_cast<int64_t>(range.end) - 1};
+}
+
+Offsets shiftOf(uint64_t difference) {
+    return Offsets::at(std::bit_cast<int64_t>(difference));
+}
+
+}  // namespace
+
+void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t call) {
+    const AllocationFacts& allocation = survey.allocation(record.head().memory);
+    ModelledMemory& memory = heap.memory(allocation);
+    runs_.clear();
+    while (const auto run = record.next()) {
+        checkWithin(allocation, run->range());
+        std::ranges::copy(run->bytes, memory.bytes() + run->offset);
+        memory.overwrite(run->range());
+        // Runs that are this close may be parts of one pointer.
+        const Range window = windowOf(run->range(), memory.size());
+        if (runs_.empty() || window.begin + 4 > runs_.back().end) runs_.push_back(window);
+        runs_.back().end = window.end;
+    }
+    if (runs_.empty()) return;
+    ++version;
+    if (record.head().origin == Origin::Host) {
+        // A staging buffer that held results is being filled again.
+        std::erase_if(memory.taints, [&](const Taint& taint) {
+            return taint.copied &&
+                   std::ranges::any_of(runs_, [&](Range run) { return taint.words.mayMeet(wordsOf(run)); });
+        });
+    }
+    hits_.clear();
+    for (const Range& window : runs_)
+        scanForPointers({memory.bytes() + window.begin, window.size()}, everUsed_, window.begin, hits_);
+    for (const uint64_t offset : hits_) {
+        const auto value = load<uint64_t>(memory.bytes() + offset);
+        const CandidateId id = candidates.addInMemory(
+            recordNumber, {CapturedAddress{value}, call, allocation.id, offset, nullptr});
+        candidates.mark(id, memory.put({offset, value, id}));
+    }
+}
+
+void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
+                        const std::function<uint32_t()>& payload) {
+    constexpr uint64_t largestBlock = uint64_t{1} << 24;
+    if (offset + bytes.size() > largestBlock) failDamaged(fmt::format("{} writes too far", call.name));
+    if (bytes.empty()) return;
+    block.bytes.resize(std::max<size_t>(block.bytes.size(), offset + bytes.size()));
+    std::ranges::copy(bytes, block.bytes.data() + offset);
+    const Range window = windowOf({offset, offset + bytes.size()}, block.bytes.size());
+    std::erase_if(block.sites, [&](const Site& site) {
+        return site.offset + 8 > offset && site.offset < offset + bytes.size();
+    });
+    hits_.clear();
+    scanForPointers(Bytes(block.bytes).subspan(window.begin, window.size()), everUsed_, window.begin, hits_);
+    const uint32_t index = hits_.empty() ? 0 : payload();
+    for (const uint64_t at : hits_) {
+        const auto value = load<uint64_t>(&block.bytes[at]);
+        const auto lowAt = static_cast<int32_t>(at - offset);
+        block.sites.push_back(
+            {at, value,
+             candidates.addInCall({call.number, CapturedAddress{value}, index, lowAt, lowAt + 4}, call.name),
+             call.number});
+    }
+}
+
+void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
+                          std::span<const Taint> taints) {
+    ++version;
+    heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        const Range inMemory{part.begin + shift, part.end + shift};
+        std::ranges::copy(bytes.subspan(part.begin - range.begin, part.size()),
+                          memory.bytes() + inMemory.begin);
+        memory.overwrite(inMemory);
+        const Offsets covered = wordsOf(inMemory);
+        std::erase_if(memory.taints, [&](const Taint& taint) {
+            return taint.words.least >= covered.least && taint.words.most <= covered.most;
+        });
+        for (Site site : sites) {
+            site.offset += range.begin + shift;
+            if (site.offset % 4 == 0 && site.offset >= inMemory.begin && site.offset + 8 <= inMemory.end)
+                candidates.mark(site.id, memory.put(site));
+        }
+        for (Taint taint : taints) {
+            taint.words = taint.words.plus(shiftOf(range.begin + shift)).within(covered.least, covered.most);
+            if (!taint.words.empty()) memory.taint(taint);
+        }
+    });
+}
+
+void DeviceModel::findJoined(const ResourceFacts& target, Range starts, CallRef call) {
+    heap.forEachPart(
+        target, {alignUp(starts.begin, 4), starts.end + 7},
+        [&](ModelledMemory& memory, Range part, uint64_t shift) {
+            hits_.clear();
+            scanForPointers({memory.bytes() + part.begin + shift, part.size()}, everUsed_, part.begin, hits_);
+            for (const uint64_t offset : hits_) {
+                const auto value = load<uint64_t>(memory.bytes() + offset + shift);
+                const CandidateId id =
+                    candidates.addInBuffer({call.number, CapturedAddress{value}, target.id, offset}, call.name);
+                memory.put({offset + shift, value, id, call.number});
+            }
+        });
+}
+
+void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target, const VkBufferCopy& region,
+                       CallRef call) {
+    if (region.size > source.length || region.srcOffset > source.length - region.size ||
+        region.dstOffset > target.length)
+        return;
+    std::vector<Site> sites;
+    std::vector<Taint> taints;
+    heap.forEachPart(
+        source, {region.srcOffset, region.srcOffset + region.size},
+        [&](ModelledMemory& memory, Range part, uint64_t shift) {
+            const Range from{part.begin + shift, part.end + shift};
+            sites.clear();
+            taints.clear();
+            memory.forEachSite(wordsOf(from), [&](Site site) {
+                site.offset -= from.begin;
+                if (site.frozenAt == 0) site.frozenAt = submit;
+                sites.push_back(site);
+            });
+            for (const Taint& taint : memory.taints) {
+                if (taint.words.mayMeet(wordsOf(from)))
+                    taints.push_back({taint.words.plus(shiftOf(-from.begin)), taint.carried, true});
+            }
+            const uint64_t to = region.dstOffset + part.begin - region.srcOffset;
+            const Bytes bytes(memory.bytes() + from.begin, from.size());
+            replace(target, {to, to + from.size()}, bytes, sites, taints);
+        });
+    const Range written{region.dstOffset, region.dstOffset + region.size};
+    if ((region.srcOffset - region.dstOffset) % 4 != 0)
+        return findJoined(target, {std::max<uint64_t>(written.begin, 7) - 7, written.end}, call);
+    for (const uint64_t edge : {written.begin, written.end})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
+void DeviceModel::update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call) {
+    if (offset > target.length) return;
+    replace(target, {offset, offset + block.bytes.size()}, block.bytes, block.sites, {});
+    for (const uint64_t edge : {offset, offset + block.bytes.size()})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
+void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call) {
+    range = range.clippedTo({0, alignDown(target.length, 4)});
+    if (range.empty()) return;
+    ++version;
+    heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        memory.overwrite({part.begin + shift, part.end + shift});
+        // Comparing first keeps the pages of a cleared buffer untouched.
+        for (uint64_t at = part.begin + shift; at + 4 <= part.end + shift; at += 4) {
+            if (load<uint32_t>(memory.bytes() + at) != word) store(memory.bytes() + at, word);
+        }
+    });
+    for (const uint64_t edge : {range.begin, range.end})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
+void DeviceModel::mark(const ResourceFacts& buffer, Range range, unsigned marks) {
+    heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        memory.forEachSite(wordsOf({part.begin + shift, part.end + shift}),
+                           [&](const Site& site) { candidates.mark(site.id, marks); });
+    });
+}
+
+}  // namespace bda::replay

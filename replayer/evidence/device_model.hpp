@@ -1,0 +1,62 @@
+// One device in the evidence pass: its memory, and how host writes and transfers move candidates through it.
+#pragma once
+
+#include "replayer/evidence/live_buffers.hpp"
+#include "replayer/evidence/modelled_memory.hpp"
+
+namespace bda::replay {
+
+/// The call that something came from.
+struct CallRef {
+    uint64_t number;
+    const char* name;
+};
+
+/// Push constants, an inline uniform block, or the data of a buffer update.
+struct SmallBlock {
+    std::vector<uint8_t> bytes;
+    std::vector<Site> sites;
+};
+
+class DeviceModel {
+public:
+    DeviceModel(const Survey& trace, const DeviceFacts& device, bool keepSightings)
+        : survey(trace), heap(trace), candidates(keepSightings), everUsed_(addressesEverUsed(device)) {}
+
+    void write(MemoryRecord record, uint64_t recordNumber, uint64_t call);
+    /// `payload` is asked for its index only if it holds a candidate.
+    void write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
+               const std::function<uint32_t()>& payload);
+
+    void copy(const ResourceFacts& source, const ResourceFacts& target, const VkBufferCopy& region,
+              CallRef call);
+    void update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call);
+    void fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call);
+    /// Marks all candidates in a part of a buffer.
+    void mark(const ResourceFacts& buffer, Range range, unsigned marks);
+
+    [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.find(value) != RangeTable::none; }
+
+    const Survey& survey;
+    ModelledHeap heap;
+    Candidates candidates;
+    LiveBuffers live;
+    /// The call that submits what is being followed.
+    uint64_t submit = 0;
+    /// Rises whenever memory changes in a way that shaders could notice.
+    uint64_t version = 0;
+
+private:
+    /// Replaces bytes of a buffer, with the sites and taints among them, whose offsets count from
+    /// `range.begin`.
+    void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
+                 std::span<const Taint> taints);
+    /// Finds pointers that a transfer has put together, among those that start within `starts`.
+    void findJoined(const ResourceFacts& target, Range starts, CallRef call);
+
+    RangeTable everUsed_;
+    std::vector<uint64_t> hits_;
+    std::vector<Range> runs_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,95 @@
+// Submits, and the host's signals that let submitted work go on.
+#include "replayer/memory/replay_memory.hpp"
+#include "replayer/states.hpp"
+
+namespace bda::replay {
+namespace {
+
+void beforeWork(Device& device) {
+    device.strategy->beforeWork();
+    for (ReplayMemory* memory : device.watched) memory->deviceMayRun();
+}
+
+void observeMemory(Device& device) {
+    bool drained = false;
+    for (ReplayMemory* memory : device.watched) {
+        if (!memory->wantsObservation()) continue;
+        if (!std::exchange(drained, true)) device.scheduler.drain();
+        memory->observe();
+    }
+}
+
+void enqueue(Step& step, VkQueue queue) {
+    Device& device = step.device();
+    beforeWork(device);
+    step.resolve();
+    device.scheduler.submit(idIn(queue), step.call);
+    if (step.playback.options.sync) device.scheduler.drain();
+}
+
+template <class Args>
+void submit(Step& step, Args& a) {
+    Device& device = step.device();
+    observeMemory(device);
+    ++device.submits;
+    ++step.playback.position.submit;
+    for (const Batch& batch : batchesOf(a)) {
+        for (VkCommandBuffer commands : batch.commandBuffers) {
+            for (VkEvent event : step.state<CommandBufferState>(commands).hostEvents)
+                device.scheduler.awaitHost(event);
+        }
+    }
+    enqueue(step, a.queue);
+}
+
+void bindSparse(Step& step, args::vkQueueBindSparse& a) {
+    enqueue(step, a.queue);
+}
+
+void createSemaphore(Step& step, args::vkCreateSemaphore& a) {
+    step.forward();
+    const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
+    if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
+        step.device().scheduler.promise(*a.pSemaphore, type->initialValue);
+}
+
+void signalSemaphore(Step& step, args::vkSignalSemaphore& a) {
+    beforeWork(step.device());
+    step.forward();
+    step.device().scheduler.promise(a.pSignalInfo->semaphore, a.pSignalInfo->value);
+}
+
+void setEvent(Step& step, args::vkSetEvent& a) {
+    beforeWork(step.device());
+    step.forward();
+    step.device().scheduler.forget(a.event);
+}
+
+void createFence(Step& step, args::vkCreateFence& a) {
+    step.forward();
+    if ((a.pCreateInfo->flags & VK_FENCE_CREATE_SIGNALED_BIT) != 0)
+        step.device().scheduler.willSignal(*a.pFence);
+}
+
+void resetFences(Step& step, args::vkResetFences& a) {
+    step.forward();
+    for (VkFence fence : items(a.pFences)) step.device().scheduler.forget(fence);
+}
+
+template <class Args, auto Member>
+void destroy(Step& step, Args& a) {
+    step.forward();
+    step.device().scheduler.forget(a.*Member);
+}
+
+}  // namespace
+
+void addQueueHandlers(Handlers& handlers) {
+    handlers.add<submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>, bindSparse, createSemaphore,
+                 signalSemaphore, setEvent, createFence, resetFences,
+                 destroy<args::vkDestroyFence, &args::vkDestroyFence::fence>,
+                 destroy<args::vkDestroyEvent, &args::vkDestroyEvent::event>,
+                 destroy<args::vkDestroySemaphore, &args::vkDestroySemaphore::semaphore>>();
+}
+
+}  // namespace bda::replay

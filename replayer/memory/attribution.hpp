@@ -1,0 +1,47 @@
+// Decides who wrote the bytes of a record of unknown origin, by watching what the device changes on replay.
+// A word that the device has changed in the submits in question is the device's, and is left as replay
+// computed it. Any other was the host's. No Vulkan calls are made here.
+#pragma once
+
+#include "common/file.hpp"
+#include "format/records.hpp"
+
+namespace bda::replay {
+
+struct AttributionCounts {
+    /// Written from the trace, since the replay's device had not touched them.
+    uint64_t taken = 0;
+    /// Left alone, although the replay's device had made them differ from the trace.
+    uint64_t differing = 0;
+};
+
+class Attribution {
+public:
+    explicit Attribution(uint64_t size)
+        : seen_(Mapping::zeroed(size + 4)), changes_(Mapping::zeroed((size / 4 + 1) * sizeof(Changes))) {}
+
+    /// The memory at `offset` holds `now`, after `submit`.
+    void observe(uint64_t offset, Bytes now, uint64_t submit);
+    void hostWrote(uint64_t offset, Bytes bytes) { std::ranges::copy(bytes, seen_.data() + offset); }
+
+    /// Takes one run of a record of unknown or device origin, and adds the ranges that are the host's.
+    void attribute(const MemoryRecordHead& head, uint64_t offset, Bytes bytes, std::vector<Range>& fromHost,
+                   AttributionCounts& counts);
+
+private:
+    /// Of one word: the last submit that changed it, and how many changes no record has shown yet.
+    struct Changes {
+        uint32_t submit;
+        uint32_t unaccounted;
+    };
+
+    [[nodiscard]] Changes& changesAt(uint64_t offset) const {
+        return reinterpret_cast<Changes*>(changes_.data())[offset / 4];
+    }
+
+    Mapping seen_;
+    Mapping changes_;
+    uint64_t settled_ = 0;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,62 @@
+// What looks at a replay without changing its results: screenshots, the window, dumps, checks and timing.
+#pragma once
+
+#include "replayer/device/device.hpp"
+
+namespace bda::replay {
+
+/// How far a replay has come. All are counted from 1.
+struct Position {
+    uint64_t call = 0;
+    uint64_t submit = 0;
+    uint64_t frame = 0;  // the last one that has ended
+};
+
+/// An image that ends a frame.
+struct Frame {
+    uint64_t number;
+    uint32_t part;  // from 0, among the images of one present
+    VkFormat format;
+    VkExtent2D extent;
+    /// Its texels in rows without padding. The first use copies them from the device.
+    std::function<Bytes()> texels;
+};
+
+class Observer {
+public:
+    Observer() = default;
+    Observer(const Observer&) = delete;
+    Observer& operator=(const Observer&) = delete;
+    virtual ~Observer() = default;
+
+    virtual void frameEnds(const Frame&) {}
+    /// The buffer is about to be destroyed or to lose its memory. `contents` waits for the device.
+    virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
+    /// The device is idle, and is about to be destroyed.
+    virtual void deviceEnds(Device&, bool /*orderly*/) {}
+    virtual void replayEnds(const Position&) {}
+};
+
+/// Passes everything on to each of its members.
+class Observers : public Observer {
+public:
+    void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
+
+    void frameEnds(const Frame& frame) override { each(&Observer::frameEnds, frame); }
+    void bufferEnds(const ResourceFacts& buffer,
+                    const std::function<std::vector<uint8_t>()>& contents) override {
+        each(&Observer::bufferEnds, buffer, contents);
+    }
+    void deviceEnds(Device& device, bool orderly) override { each(&Observer::deviceEnds, device, orderly); }
+    void replayEnds(const Position& position) override { each(&Observer::replayEnds, position); }
+
+private:
+    template <class Method, class... Values>
+    void each(Method method, Values&... values) {
+        for (const auto& observer : all_) (*observer.*method)(values...);
+    }
+
+    std::vector<std::unique_ptr<Observer>> all_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,25 @@
+// What a user can ask of a replay.
+#pragma once
+
+#include <string>
+
+#include "common/range_set.hpp"
+
+namespace bda::replay {
+
+enum class StrategyKind : uint8_t { Auto, Opaque, Pin, Patch, Translate };
+
+struct Options {
+    std::string trace;
+    StrategyKind addresses = StrategyKind::Auto;
+    std::string gpu;  // a number from --list-gpus, or part of a name
+    bool validate = false;
+    bool sync = false;
+    bool window = false;
+    bool dumpBuffers = false;
+    uint64_t until = 0;  // the last submit; 0 for all
+    RangeSet screenshots;
+    std::string out = ".";
+};
+
+}  // namespace bda::replay

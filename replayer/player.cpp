@@ -1,0 +1,144 @@
+#include "replayer/player.hpp"
+
+#include "replayer/memory/replay_memory.hpp"
+#include "replayer/states.hpp"
+
+namespace bda::replay {
+namespace {
+
+const Handlers& handlers() {
+    static const Handlers all = [] {
+        Handlers table;
+        for (const auto add : {addDeviceHandlers, addMemoryHandlers, addPipelineHandlers, addPoolHandlers,
+                               addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
+            add(table);
+        }
+        return table;
+    }();
+    return all;
+}
+
+class Player {
+public:
+    explicit Player(Playback& playback) : playback_(playback), reader_(playback.survey.path) {}
+
+    void run() {
+        const uint64_t until = playback_.options.until;
+        while (until == 0 || playback_.position.submit < until) {
+            const std::optional<Record> record = reader_.next();
+            // A trace that is still being written may have grown since it was surveyed.
+            if (!record || reader_.callNumber() > playback_.survey.totals.calls) break;
+            if (record->isCall()) {
+                call(*record);
+            } else if (record->tag == Tag::Memory) {
+                memory(MemoryRecord(record->payload));
+            } else {
+                event(*readEvent(record->payload));
+            }
+        }
+    }
+
+private:
+    void call(const Record& record) {
+        const Command command = reader_.commandOf(record).command;
+        const CommandInfo& info = infoOf(command);
+        const Handlers::Entry handler = handlers_.find(command);
+        // Questions change nothing, and one instance stands in for all.
+        if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel)) return;
+        const uint64_t number = playback_.position.call = reader_.callNumber();
+        reader_.decode(record, call_);
+        if (call_.result() < 0 && !createdSomething()) return;
+
+        Device* device = info.deviceLevel ? deviceOfCall() : nullptr;
+        if (device != nullptr && !adapt(*device, handler != nullptr)) return;
+        Step step(playback_, call_, device);
+        if (device == nullptr)
+            return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
+        device->strategy->beforeCall(call_, number);
+        handler != nullptr ? handler(step, call_.arguments) : step.forward();
+        if (info.role == Role::Recording) device->strategy->afterCall(call_, number);
+    }
+
+    [[nodiscard]] bool createdSomething() const {
+        return std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
+            return slot.use == HandleUse::Output && slot.id != ObjectId::Null;
+        });
+    }
+
+    [[nodiscard]] Device* deviceOfCall() const {
+        const auto id = load<ObjectId>(call_.arguments);
+        if (const Object* object = playback_.objects.find(id)) return object->device;
+        // Threads that outlive main() make calls on objects that are gone.
+        if (id == ObjectId::Null) return nullptr;
+        failDamaged(fmt::format("{} is called on object {}, which is not alive", call_.name, raw(id)));
+    }
+
+    /// Bridges what differs on this device. False if the call is left out.
+    bool adapt(const Device& device, bool handled) {
+        const DeviceRequest& request = device.request;
+        if (!request.dropped.empty()) {
+            if (!handled && functionOf(device.vk, call_.command) == nullptr &&
+                request.dropped.cover(call_.name))
+                return false;
+            request.dropped.applyTo(call_);
+        }
+        if (!request.queues.keepsFamilies()) {
+            const auto* commands =
+                playback_.objects.stateOf<CommandBufferState>(load<ObjectId>(call_.arguments));
+            request.queues.applyTo(call_,
+                                   commands != nullptr ? commands->capturedFamily : VK_QUEUE_FAMILY_IGNORED);
+        }
+        return handled || call_.info().role == Role::Recording || std::ranges::all_of(call_.handles, isReal);
+    }
+
+    /// Swapchains and the objects of an instance have no counterpart that the driver knows.
+    static bool isReal(const HandleSlot& slot) {
+        const ObjectTypeInfo* type = findObjectType(slot.type);
+        return type != nullptr && type->deviceLevel && slot.type != VK_OBJECT_TYPE_SWAPCHAIN_KHR;
+    }
+
+    void memory(const MemoryRecord& record) {
+        const MemoryRecordHead& head = record.head();
+        auto& memory = playback_.objects.require<ReplayMemory>(head.memory);
+        Device& device = *playback_.objects.find(head.memory)->device;
+        if (head.origin != Origin::Host && !memory.isObserved() && device.watched.contains(&memory)) {
+            device.scheduler.drain();
+            memory.observe();
+        }
+        device.strategy->rewriteMemory(memory, record, ++memoryRecords_, [&](uint64_t offset, Bytes bytes) {
+            checkWithin(memory.facts(), {offset, offset + bytes.size()});
+            memory.apply(head, offset, bytes, playback_.unknownBytes);
+        });
+    }
+
+    void event(const fb::Event& event) {
+        if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
+            playback_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
+        }
+    }
+
+    Playback& playback_;
+    const Handlers& handlers_ = handlers();
+    TraceReader reader_;
+    DecodedCall call_;
+    uint64_t memoryRecords_ = 0;
+};
+
+void closeAll(Playback& playback, bool orderly) {
+    while (!playback.devices.empty()) playback.closeDevice(playback.devices.rbegin()->first, orderly);
+}
+
+}  // namespace
+
+void play(Playback& playback) {
+    try {
+        Player(playback).run();
+        closeAll(playback, true);
+        playback.observers.replayEnds(playback.position);
+    } catch (...) {
+        closeAll(playback, false);
+        throw;
+    }
+}
+
+}  // namespace bda::replay

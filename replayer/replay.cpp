@@ -1,0 +1,148 @@
+#include "replayer/replay.hpp"
+
+#include <fmt/format.h>
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "format/enum_names.hpp"
+#include "replayer/addresses/opaque.hpp"
+#include "replayer/addresses/patch/patch.hpp"
+#include "replayer/addresses/pin.hpp"
+#include "replayer/player.hpp"
+#include "replayer/presentation/outputs.hpp"
+
+namespace bda::replay {
+namespace {
+
+constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch};
+
+class Replay {
+public:
+    Replay(const Options& options, const Survey& survey) : options_(options), survey_(survey) {
+        const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
+        if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
+        instance_ = std::make_unique<Instance>(survey.instance, options.validate);
+        for (const auto& [id, device] : survey.devices) {
+            std::vector<std::string> obstacles;
+            const DeviceRequest request(device, gpuFor(device), obstacles);
+            refuseIfAny(obstacles, device, gpuFor(device));
+        }
+    }
+
+    ExitCode run() {
+        if (!survey_.usesAddresses()) {
+            note("addresses: none to keep valid");
+            StrategyFactory nothing;
+            return attempt(nothing);
+        }
+        const bool automatic = options_.addresses == StrategyKind::Auto;
+        std::vector<std::string> reasons;
+        for (const StrategyKind kind :
+             automatic ? std::span<const StrategyKind>(automaticOrder) : std::span(&options_.addresses, 1)) {
+            const std::unique_ptr<StrategyFactory> factory = factoryFor(kind);
+            std::string reason = obstacleTo(*factory);
+            if (reason.empty()) {
+                earlyPin_.reset();  // its pages may be the very ones that the driver needs
+                const std::string why = reasons.empty() ? "" : fmt::format(" ({})", fmt::join(reasons, "; "));
+                note("addresses: {}{}", nameOf(kind),
+                     automatic && reasons.empty() ? " (the driver restores them)" : why);
+                if (const std::string doubt = factory->doubt(); !doubt.empty())
+                    note("warning: the replay may be wrong, since {}", doubt);
+                try {
+                    return attempt(*factory);
+                } catch (const AddressRefused& refusal) {
+                    reason = refusal.what();
+                    if (automatic) note("{} gave up, so replay starts again: {}", nameOf(kind), reason);
+                }
+            }
+            if (!automatic)
+                fail(ExitCode::Unsupported, "cannot replay with {}: {}; try --addresses auto", nameOf(kind),
+                     reason);
+            reasons.push_back(fmt::format("not {}: {}", nameOf(kind), reason));
+        }
+        fail(ExitCode::Unsupported, "no address strategy works: {}", fmt::join(reasons, "; "));
+    }
+
+private:
+    [[nodiscard]] const Gpu& gpuFor(const DeviceFacts& device) const {
+        return instance_->choose(options_.gpu, device.gpu());
+    }
+
+    std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
+        if (kind == StrategyKind::Opaque) return opaqueFactory();
+        if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
+        return patchFactory(survey_);
+    }
+
+    [[nodiscard]] std::string obstacleTo(const StrategyFactory& factory) const {
+        for (const auto& [id, device] : survey_.devices) {
+            std::string obstacle = device.usesAddresses() ? factory.obstacle(device, gpuFor(device)) : "";
+            if (!obstacle.empty()) return obstacle;
+        }
+        return {};
+    }
+
+    ExitCode attempt(StrategyFactory& factory) {
+        Observers observers;
+        if (options_.window) observers.add(windowViewer("bdareplay"));
+        if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
+        if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
+        Position position;
+        Playback playback{options_, survey_, *instance_, factory, position, observers};
+        play(playback);
+
+        factory.report();
+        const AttributionCounts& unknown = playback.unknownBytes;
+        if (unknown.taken != 0) {
+            note(
+                "took {} from the trace that either the host or the device had written, since the device did "
+                "not write them now",
+                counted(unknown.taken, "byte"));
+        }
+        note("replayed {} and {}", counted(position.submit, "submit"), counted(position.frame, "frame"));
+        if (instance_->validationErrors() == 0) return ExitCode::Fine;
+        note("validation found {}", counted(instance_->validationErrors(), "error"));
+        return ExitCode::CheckFailed;
+    }
+
+    const Options& options_;
+    const Survey& survey_;
+    std::unique_ptr<StrategyFactory> earlyPin_;
+    std::unique_ptr<Instance> instance_;
+};
+
+}  // namespace
+
+ExitCode replayTrace(const Options& options) {
+    TraceReader reader(options.trace);
+    const Survey survey = surveyTrace(reader);
+    for (const auto& [kind, text] : survey.notes) {
+        if (kind != fb::NoteKind::Information) note("the capture noted: {}", text);
+    }
+    if (!survey.end || survey.end->ending == fb::Ending::Killed ||
+        survey.end->ending == fb::Ending::Abandoned) {
+        note("the trace ends early: {}", describeEnd(survey.end));
+    }
+    if (options.until > survey.totals.submits) {
+        fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
+             counted(survey.totals.submits, "submit"));
+    }
+    return Replay(options, survey).run();
+}
+
+std::vector<std::string> listGpus() {
+    const Instance instance({}, false);
+    std::vector<std::string> lines;
+    for (const Gpu& gpu : instance.gpus()) {
+        lines.push_back(fmt::format("{}: {}, Vulkan {}, {}", lines.size() + 1, gpu.name(),
+                                    versionName(gpu.properties.apiVersion), gpu.driver));
+    }
+    return lines;
+}
+
+const char* nameOf(StrategyKind kind) {
+    constexpr std::array names{"auto", "opaque", "pin", "patch", "translate"};
+    return names[static_cast<size_t>(kind)];
+}
+
+}  // namespace bda::replay

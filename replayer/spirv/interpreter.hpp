@@ -1,0 +1,30 @@
+// Runs a module on lanes instead of values, ignoring control flow, until nothing changes.
+#pragma once
+
+#include "replayer/spirv/lanes.hpp"
+
+namespace bda::spirv {
+
+/// What the interpreter saw, for pointer_flow.cpp to draw conclusions from.
+struct Observations {
+    /// One instruction's use of memory that is not a variable.
+    struct Access {
+        Value pointer;
+        bool physical = false;
+        const Shape* shape = nullptr;
+        std::vector<uint32_t> loaded;  // a source for each lane
+        Value stored;
+    };
+
+    std::vector<Source> sources;
+    std::map<std::pair<const Instruction*, bool>, Access> accesses;
+    /// Values that are turned into acceleration structures, and pairs of lanes that are compared or subtracted.
+    std::vector<Value> structureAddresses;
+    std::vector<std::pair<Value, Value>> comparisons;
+    /// What is written to outputs, payloads and images.
+    std::vector<Value> exported;
+};
+
+Observations interpret(const Module& module, Shapes& shapes);
+
+}  // namespace bda::spirv

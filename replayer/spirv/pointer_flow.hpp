@@ -1,0 +1,70 @@
+// What a shader does with the words that it reads: which are pointers or flow into one, which it stores
+// again, and which it only computes with. docs/addresses.md describes the method.
+#pragma once
+
+#include <array>
+
+#include "replayer/spirv/module.hpp"
+#include "replayer/spirv/offsets.hpp"
+
+namespace bda::spirv {
+
+/// Bytes at some offsets from a root, or from where a word of memory points.
+struct Location {
+    uint32_t source;
+    Offsets offsets;
+};
+
+/// Where a 32-bit word can come from.
+struct Source {
+    enum class Kind : uint8_t {
+        // Roots, which stand for the start of something.
+        Variable,
+        PushConstants,
+        Descriptor,
+        ShaderRecord,
+        // Words.
+        SpecConstant,
+        Foreign,  // from another stage or an image
+        Memory,
+    };
+    static constexpr uint32_t anyElement = UINT32_MAX;
+
+    Kind kind{};
+    /// A descriptor's set, binding and element; or a specialization constant's id, word and default value.
+    std::array<uint32_t, 3> key{};
+    std::vector<Location> at;  // of a word of memory
+
+    bool pointer = false;   // it is the low word of one
+    bool forward = false;   // what it points at is accessed
+    bool backward = false;  // what lies before is accessed, or it is compared with a pointer
+    bool moved = false;     // it is stored or passed on, unchanged or with an offset
+
+    /// What is read and stored through it.
+    std::vector<Location> reads;   // each names the word that is read
+    std::vector<Location> writes;  // each names a store
+};
+
+struct Store {
+    std::vector<uint32_t> sources;
+    /// The value may be a pointer that was put together in a way that cannot be followed.
+    bool computed = false;
+};
+
+struct ShaderFacts {
+    std::vector<Source> sources;
+    std::vector<Store> stores;
+    /// The low and high words of pointers that are made of specialization constants.
+    std::vector<std::pair<uint32_t, uint32_t>> specPointers;
+    /// It uses a pointer that is not stored as a plain 64-bit value.
+    bool hidesPointers = false;
+    /// It uses a pointer that comes from another stage or an image.
+    bool foreignPointers = false;
+    /// It could not be understood, so nothing else here is complete.
+    bool obscure = false;
+};
+
+/// Never throws for a bad module, but marks it obscure.
+ShaderFacts analyse(Words words);
+
+}  // namespace bda::spirv

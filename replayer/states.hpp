@@ -1,0 +1,33 @@
+// The object states that more than one handler uses.
+#pragma once
+
+#include "replayer/playback.hpp"
+
+namespace bda::replay {
+
+struct ResourceState : ObjectState {
+    explicit ResourceState(const ResourceFacts& resource) : facts(resource) {}
+
+    const ResourceFacts& facts;
+    uint64_t handle = 0;
+    /// From its bind until it is retired. A sparse resource is placed without one.
+    ReplayMemory* memory = nullptr;
+    bool placed = false;
+    VkFormat format{};
+    VkExtent2D extent{};
+};
+
+/// Ends the use of a resource's memory and address, when it is destroyed or its memory is freed.
+void retire(Playback& playback, Device& device, ResourceState& resource);
+
+struct QueueState : ObjectState {
+    Queue queue;
+};
+
+struct CommandBufferState : ObjectState {
+    uint32_t capturedFamily = 0;
+    /// The events that it waits for and that the host sets.
+    std::vector<VkEvent> hostEvents;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,44 @@
+#include "tools/bdacap/environment.hpp"
+
+#include <filesystem>
+
+#include "capture-layer/settings.hpp"
+
+namespace bda {
+namespace {
+
+void prepend(const char* name, const std::string& entry) {
+    const char* present = std::getenv(name);
+    setVariable(name, present != nullptr && *present != '\0' ? entry + ":" + present : entry);
+}
+
+/// It holds this one manifest, so that naming it changes the order of no other layer.
+std::string manifestFolder() {
+    const std::filesystem::path prefix =
+        std::filesystem::read_symlink("/proc/self/exe").parent_path().parent_path();
+    const std::filesystem::path folder = prefix / "share/bdacap/layer";
+    if (!std::filesystem::exists(folder / "VkLayer_BDA_capture.json")) {
+        fail(ExitCode::Usage, "the capture layer is missing from {}", folder.string());
+    }
+    if (folder.string().find(':') != std::string::npos) {
+        fail(ExitCode::Usage, "the Vulkan loader cannot use {}, as its name has a colon", folder.string());
+    }
+    return folder;
+}
+
+}  // namespace
+
+void setVariable(const char* name, const std::string& value) {
+    if (setenv(name, value.c_str(), 1) != 0) throw std::bad_alloc();
+}
+
+void enableCaptureLayer() {
+    // Some loaders stack layers in the order of their manifests, others in the order of their names.
+    const std::string folder = manifestFolder();
+    prepend("VK_INSTANCE_LAYERS", capture::layerName);
+    prepend("VK_ADD_LAYER_PATH", folder);
+    // Where this is set, the loader ignores the one above.
+    if (std::getenv("VK_LAYER_PATH") != nullptr) prepend("VK_LAYER_PATH", folder);
+}
+
+}  // namespace bda

@@ -1,0 +1,13 @@
+// The environment variables that make the Vulkan loader use the capture layer.
+#pragma once
+
+#include <string>
+
+namespace bda {
+
+void setVariable(const char* name, const std::string& value);
+
+/// Puts the layer that belongs to this executable above the user's own layers, which all stay.
+void enableCaptureLayer();
+
+}  // namespace bda

@@ -1,0 +1,54 @@
+// bdacap: runs a program with the capture layer, and writes what the layer records.
+#include "capture-layer/settings.hpp"
+#include "common/log.hpp"
+#include "tools/bdacap/collector.hpp"
+#include "tools/bdacap/environment.hpp"
+#include "tools/bdacap/program.hpp"
+#include "tools/command_line.hpp"
+
+#include <filesystem>
+
+namespace bda {
+namespace {
+
+struct Arguments {
+    std::string output;
+    std::string tracking = "auto";
+    uint64_t level = defaultCompressionLevel;
+    std::vector<std::string> command;
+};
+
+int record(Arguments& arguments) {
+    if (arguments.output.empty())
+        arguments.output = std::filesystem::path(arguments.command[0]).filename().string() + ".bda";
+    Collector collector(arguments.output, static_cast<int>(arguments.level));
+    enableCaptureLayer();
+    setVariable(capture::variables::socket, collector.socketName());
+    setVariable(capture::variables::tracking, arguments.tracking);
+
+    Program program(arguments.command);
+    const CaptureEnd end = collector.run(program);
+    if (!collector.report()) {
+        note("{} created no Vulkan device, so {} was not written", arguments.command[0], arguments.output);
+    }
+    return end.ending == fb::Ending::Killed ? 128 + end.status : end.status;
+}
+
+}  // namespace
+}  // namespace bda
+
+int main(int argc, char** argv) {
+    using namespace bda;
+    Arguments arguments;
+    const ToolDescription tool{"bdacap", "Records a Vulkan program into a trace for bdareplay.",
+                               "bdacap -o cube.bda -- vkcube --c 30"};
+    return runTool(tool, argc, argv, [&](CommandLine& line) {
+        line.text("-o,--output", "FILE", arguments.output, "The trace to write (default: PROGRAM.bda)");
+        line.choice("--tracking", arguments.tracking, {"auto", "alias", "compare"},
+                    "How writes to mapped memory are found");
+        line.count("--level", "N", arguments.level, highestCompressionLevel,
+                   "Compression, from 1 (default) to 19");
+        line.rest("PROGRAM", arguments.command, "The program and its arguments, after --");
+        return [&] { return record(arguments); };
+    });
+}

@@ -1,0 +1,57 @@
+#include "tools/bdacap/program.hpp"
+
+#include <spawn.h>
+#include <sys/signalfd.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+
+namespace bda {
+
+Program::Program(const std::vector<std::string>& command) {
+    sigset_t watched;
+    sigemptyset(&watched);
+    for (const int number : {SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGPIPE})
+        sigaddset(&watched, number);
+    sigset_t inherited;
+    pthread_sigmask(SIG_BLOCK, &watched, &inherited);
+    // If this is inherited as "ignore", the kernel throws the exit status away.
+    static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
+    signals_ = FileDescriptor(signalfd(-1, &watched, SFD_CLOEXEC | SFD_NONBLOCK));
+    if (!signals_) fail(ExitCode::Usage, "cannot watch for signals: {}", systemError());
+
+    std::vector<char*> arguments(command.size() + 1);
+    std::ranges::transform(command, arguments.begin(),
+                           [](const std::string& text) { return const_cast<char*>(text.c_str()); });
+    posix_spawnattr_t attributes;
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setsigmask(&attributes, &inherited);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
+    const int error = posix_spawnp(&id_, command[0].c_str(), nullptr, &attributes, arguments.data(), environ);
+    posix_spawnattr_destroy(&attributes);
+    if (error == 0) return;
+    errno = error;
+    fail(error == ENOENT ? ExitCode::ProgramMissing : ExitCode::ProgramNotRunnable, "cannot run {}: {}",
+         command[0], systemError());
+}
+
+void Program::handleSignals() {
+    signalfd_siginfo info{};
+    while (read(signals_.get(), &info, sizeof info) == sizeof info) {
+        if (info.ssi_signo == SIGCHLD || info.ssi_signo == SIGPIPE) continue;
+        // The terminal's keys signal the whole foreground group, so the program has those already.
+        const bool fromKeys = info.ssi_code == SI_KERNEL && info.ssi_signo != SIGHUP;
+        if (end_) {
+            interrupted_ = true;
+        } else if (!fromKeys) {
+            kill(id_, static_cast<int>(info.ssi_signo));
+        }
+    }
+    int status = 0;
+    if (end_ || waitpid(id_, &status, WNOHANG) != id_) return;
+    end_ = WIFSIGNALED(status) ? CaptureEnd{fb::Ending::Killed, WTERMSIG(status)}
+                               : CaptureEnd{fb::Ending::Exited, WEXITSTATUS(status)};
+}
+
+}  // namespace bda

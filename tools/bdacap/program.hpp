@@ -1,0 +1,35 @@
+// The recorded program as a child process, which gets the signals that are meant for it.
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "format/trace_writer.hpp"
+
+namespace bda {
+
+class Program {
+public:
+    /// Throws a Failure with a shell's exit code if it cannot be started: 127 if it is missing, else 126.
+    explicit Program(const std::vector<std::string>& command);
+
+    /// Readable when handleSignals() has work.
+    [[nodiscard]] const FileDescriptor& signals() const { return signals_; }
+    void handleSignals();
+
+    [[nodiscard]] pid_t id() const { return id_; }
+    [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
+    /// True once a signal has asked bdacap to stop after the program had ended.
+    [[nodiscard]] bool interrupted() const { return interrupted_; }
+
+private:
+    FileDescriptor signals_;
+    pid_t id_ = 0;
+    std::optional<CaptureEnd> end_;
+    bool interrupted_ = false;
+};
+
+}  // namespace bda

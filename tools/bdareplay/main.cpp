@@ -1,0 +1,68 @@
+// bdareplay: replays a trace.
+#include <array>
+
+#include "common/number_ranges.hpp"
+#include "common/text.hpp"
+#include "replayer/replay.hpp"
+#include "tools/command_line.hpp"
+
+namespace bda {
+namespace {
+
+using replay::StrategyKind;
+
+struct Arguments {
+    replay::Options options;
+    std::string addresses = "auto";
+    std::string screenshots;
+    bool listGpus = false;
+};
+
+constexpr std::array strategies{StrategyKind::Auto, StrategyKind::Opaque, StrategyKind::Pin,
+                                StrategyKind::Patch};
+
+int run(Arguments& arguments) {
+    if (arguments.listGpus) {
+        for (const std::string& line : replay::listGpus()) fmt::print("{}\n", printable(line));
+        return 0;
+    }
+    replay::Options& options = arguments.options;
+    if (options.trace.empty()) fail(ExitCode::Usage, "a trace is required; see bdareplay --help");
+    for (const StrategyKind kind : strategies) {
+        if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
+    }
+    if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
+    return static_cast<int>(replay::replayTrace(options));
+}
+
+void declare(CommandLine& line, Arguments& arguments) {
+    replay::Options& options = arguments.options;
+    std::vector<std::string> names;
+    std::ranges::transform(strategies, std::back_inserter(names), replay::nameOf);
+    line.optionalArgument("TRACE", options.trace, "The trace to replay");
+    line.choice("--addresses", arguments.addresses, names, "How pointers are kept valid (default: auto)");
+    line.text("--gpu", "N|NAME", options.gpu, "The GPU, by its number or a part of its name");
+    line.flag("--list-gpus", arguments.listGpus, "List the GPUs and exit");
+    line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
+    line.flag("--sync", options.sync, "Wait for the device after each submit");
+    line.count("--until", "SUBMIT", options.until, UINT64_MAX, "Stop after this submit");
+    line.flag("--window", options.window, "Show the frames in a window");
+    line.text("--screenshots", "RANGES", arguments.screenshots,
+              "Save these frames as PNG files, such as 3,10-20,50-");
+    line.flag("--dump-buffers", options.dumpBuffers, "Save the final contents of each buffer");
+    line.text("--out", "DIR", options.out, "The folder for screenshots and buffers (default: this one)");
+}
+
+}  // namespace
+}  // namespace bda
+
+int main(int argc, char** argv) {
+    using namespace bda;
+    Arguments arguments;
+    const ToolDescription tool{"bdareplay", "Replays a trace from bdacap, keeping its GPU pointers valid.",
+                               "bdareplay --screenshots 30 --out pictures cube.bda"};
+    return runTool(tool, argc, argv, [&](CommandLine& line) {
+        declare(line, arguments);
+        return [&] { return run(arguments); };
+    });
+}

@@ -1,0 +1,193 @@
+// bdatrace addresses
+#include <charconv>
+
+#include "common/text.hpp"
+#include "format/call_json.hpp"
+#include "replayer/addresses/opaque.hpp"
+#include "replayer/addresses/pin_layout.hpp"
+#include "replayer/evidence/findings.hpp"
+#include "replayer/evidence/live_buffers.hpp"
+#include "tools/bdatrace/subcommands.hpp"
+
+namespace bda {
+namespace {
+
+using namespace replay;
+
+struct Arguments {
+    std::string trace;
+    std::string find;
+    bool json = false;
+};
+
+Json describeBuffer(const Survey& survey, const ResourceFacts& buffer) {
+    return {{"buffer", raw(buffer.id)},
+            {"name", survey.nameOf(buffer.id)},
+            {"address", addressText(raw(buffer.address))},
+            {"size", buffer.length},
+            {"from_call", buffer.life.begin},
+            {"until_call", buffer.life.end == neverEnds ? Json() : Json(buffer.life.end)}};
+}
+
+std::string lifeOf(const ResourceFacts& buffer) {
+    return fmt::format(
+        "from call {} {}", buffer.life.begin,
+        buffer.life.end == neverEnds ? "to the end" : fmt::format("until call {}", buffer.life.end));
+}
+
+uint64_t parseAddress(std::string_view text) {
+    const std::string_view digits = text.starts_with("0x") || text.starts_with("0X") ? text.substr(2) : text;
+    uint64_t address = 0;
+    const auto [end, error] = std::from_chars(digits.begin(), digits.end(), address, 16);
+    if (error != std::errc() || end != digits.end())
+        fail(ExitCode::Usage, "--find takes a hexadecimal address such as 0x7f00a000, not \"{}\"", text);
+    return address;
+}
+
+int findAddress(const Survey& survey, const Arguments& arguments, uint64_t address) {
+    const auto distanceTo = [&](const ResourceFacts* buffer) {
+        return address < raw(buffer->address)
+                   ? raw(buffer->address) - address
+                   : std::max(address + 1, buffer->addresses().end) - buffer->addresses().end;
+    };
+    std::vector<const ResourceFacts*> all;
+    for (const auto& [id, device] : survey.devices)
+        all.insert(all.end(), device.addressed.begin(), device.addressed.end());
+    Json answer{{"address", addressText(address)}, {"buffers", Json::array()}, {"nearest", nullptr}};
+    for (const ResourceFacts* buffer : all) {
+        if (distanceTo(buffer) != 0) continue;
+        const uint64_t offset = address - raw(buffer->address);
+        answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["offset"] = offset;
+        if (!arguments.json)
+            fmt::print("{:#x} is offset {} of {} ({} bytes), {}\n", address, offset, survey.describe(*buffer),
+                       buffer->length, lifeOf(*buffer));
+    }
+    const bool found = !answer["buffers"].empty();
+    if (!found && !arguments.json) fmt::print("{:#x} is in no buffer\n", address);
+    if (!found && !all.empty()) {
+        const ResourceFacts& nearest = *std::ranges::min(all, {}, distanceTo);
+        const bool before = address < raw(nearest.address);
+        answer["nearest"] = describeBuffer(survey, nearest);
+        if (!arguments.json) {
+            fmt::print("it is {} {} of {} at {:#x}, {}\n",
+                       counted(distanceTo(&nearest) - (before ? 0 : 1), "byte"),
+                       before ? "before the start" : "past the end", survey.describe(nearest),
+                       raw(nearest.address), lifeOf(nearest));
+        }
+    }
+    if (arguments.json) fmt::print("{}\n", jsonLine(answer));
+    return static_cast<int>(found ? ExitCode::Fine : ExitCode::CheckFailed);
+}
+
+/// The values that point into one buffer, that are kept in one place, and that have one verdict.
+struct Group {
+    uint64_t count = 0;
+    uint64_t firstCall = 0;
+    uint64_t firstOffset = 0;
+};
+using Groups = std::map<std::pair<std::string, std::string_view>, Group>;
+
+std::string_view certaintyOf(Verdict verdict) {
+    constexpr std::array names{"data", "pointer", "pointer", "guess"};
+    return names[static_cast<size_t>(verdict)];
+}
+
+std::pair<std::string, uint64_t> placeOf(const Survey& survey, const Sighting& sighting) {
+    if (sighting.memory == ObjectId::Null) return {sighting.command, sighting.offset};
+    for (const ResourceFacts* holder : survey.allocation(sighting.memory).resources) {
+        if (holder->life.end > sighting.call && sighting.offset - holder->offset < holder->length)
+            return {survey.describe(*holder), sighting.offset - holder->offset};
+    }
+    return {survey.describe("memory", sighting.memory), sighting.offset};
+}
+
+std::map<ObjectId, Groups> groupSightings(const Survey& survey, const DeviceFacts& device,
+                                          std::vector<Sighting> sightings) {
+    std::multimap<uint64_t, const ResourceFacts*> changes;
+    for (const ResourceFacts* buffer : device.addressed)
+        changes.insert({{buffer->life.begin, buffer}, {buffer->life.end, buffer}});
+    std::ranges::stable_sort(sightings, {}, &Sighting::call);
+    LiveBuffers live;
+    std::map<ObjectId, Groups> groups;
+    auto change = changes.begin();
+    for (const Sighting& sighting : sightings) {
+        for (; change != changes.end() && change->first <= sighting.call; ++change) {
+            change->first == change->second->life.end ? live.remove(*change->second)
+                                                      : live.add(*change->second, {});
+        }
+        const LiveBuffers::Entry* target =
+            live.find(raw(sighting.value), sighting.verdict == Verdict::EndPointer);
+        if (target == nullptr) continue;
+        const auto [place, offset] = placeOf(survey, sighting);
+        ++groups[target->buffer->id]
+              .try_emplace({place, certaintyOf(sighting.verdict)}, Group{0, sighting.call, offset})
+              .first->second.count;
+    }
+    return groups;
+}
+
+/// For each strategy, why the trace rules it out; empty if it does not.
+std::vector<std::pair<const char*, std::string>> strategyObstacles(const Survey& survey,
+                                                                   const Findings& findings) {
+    std::string opaque;
+    std::string patch;
+    for (const auto& [id, found] : findings) {
+        if (opaque.empty()) opaque = whyNotOpaque(survey.device(id));
+        if (patch.empty() && !found.doubts.empty()) patch = *found.doubts.begin();
+    }
+    return {{"opaque", opaque}, {"pin", layOutPins(survey, pageSize()).obstacle}, {"patch", patch}};
+}
+
+int listAddresses(const Survey& survey, bool json) {
+    Findings findings = findPointers(survey, true);
+    Json answer{{"buffers", Json::array()}, {"strategies", Json::object()}};
+    for (auto& [id, found] : findings) {
+        std::map<ObjectId, Groups> groups =
+            groupSightings(survey, survey.device(id), std::move(found.sightings));
+        for (const ResourceFacts* buffer : survey.device(id).addressed) {
+            if (!json)
+                fmt::print("{:#x}-{:#x} {}, {}, {}\n", raw(buffer->address), buffer->addresses().end,
+                           survey.describe(*buffer), byteSize(buffer->length), lifeOf(*buffer));
+            Json& references = answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["references"] =
+                Json::array();
+            for (const auto& [key, group] : groups[buffer->id]) {
+                references.push_back({{"in", key.first},
+                                      {"certainty", key.second},
+                                      {"count", group.count},
+                                      {"first_call", group.firstCall},
+                                      {"first_offset", group.firstOffset}});
+                if (json) continue;
+                const std::string_view noun = key.second == "data" ? "look-alike" : key.second;
+                fmt::print("    {} in {}, first at offset {} near call {}\n", counted(group.count, noun),
+                           key.first, group.firstOffset, group.firstCall);
+            }
+        }
+    }
+    if (findings.empty() && !json) fmt::print("no buffer has a device address\n");
+    for (const auto& [name, obstacle] : strategyObstacles(survey, findings)) {
+        answer["strategies"][name] = {{"allowed", obstacle.empty()}, {"reason", obstacle}};
+        if (!json && !findings.empty())
+            fmt::print("{}: {}\n", name, obstacle.empty() ? "allowed" : "no, " + obstacle);
+    }
+    if (json) fmt::print("{}\n", jsonLine(answer));
+    return 0;
+}
+
+}  // namespace
+
+CommandLine::Action declareAddresses(CommandLine& line) {
+    const auto arguments = std::make_shared<Arguments>();
+    line.text("TRACE", "", arguments->trace, "The trace");
+    line.text("--find", "0xADDRESS", arguments->find,
+              "Say which buffers have held this address; exit 1 if none has");
+    line.flag("--json", arguments->json, "Print one JSON object");
+    return [arguments] {
+        const uint64_t address = arguments->find.empty() ? 0 : parseAddress(arguments->find);
+        TraceReader reader(arguments->trace);
+        const Survey survey = surveyTrace(reader);
+        return arguments->find.empty() ? listAddresses(survey, arguments->json)
+                                       : findAddress(survey, *arguments, address);
+    };
+}
+
+}  // namespace bda

@@ -1,0 +1,190 @@
+// bdatrace dump
+#include <fnmatch.h>
+
+#include "common/log.hpp"
+#include "common/number_ranges.hpp"
+#include "common/text.hpp"
+#include "format/call_json.hpp"
+#include "format/enum_names.hpp"
+#include "replayer/survey/survey.hpp"
+#include "tools/bdatrace/subcommands.hpp"
+
+namespace bda {
+namespace {
+
+struct Arguments {
+    std::string trace;
+    std::string calls;
+    std::string submits;
+    std::string frames;
+    std::vector<std::string> commands;
+    uint64_t object = 0;
+    bool json = false;
+    bool data = false;
+};
+
+Json memoryToJson(MemoryRecord record, bool withData) {
+    Json object{{"memory", raw(record.head().memory)},
+                {"origin", originName(record.head().origin)},
+                {"size", record.dataSize()}};
+    Json runs = Json::array();
+    Range hull{UINT64_MAX, 0};
+    while (const auto run = record.next()) {
+        hull = {std::min(hull.begin, run->offset), run->range().end};
+        if (withData) runs.push_back({{"offset", run->offset}, {"data", hex(run->bytes)}});
+    }
+    object["from"] = std::min(hull.begin, hull.end);
+    object["to"] = hull.end;
+    if (withData) object["runs"] = std::move(runs);
+    return object;
+}
+
+Json eventToJson(const fb::Event& event) {
+    Json object{{"event", fb::EnumNameEventBody(event.body_type())}};
+    if (const auto* device = event.body_as_Device()) {
+        object.update({{"name", device->name()->str()},
+                       {"vulkan", versionName(device->api_version())},
+                       {"opaque_form", lowerCase(fb::EnumNameOpaqueForm(device->opaque_form()))}});
+    } else if (const auto* resource = event.body_as_Resource()) {
+        object.update({{"token", addressText(resource->token())},
+                       {"size", resource->size()},
+                       {"alignment", resource->alignment()}});
+    } else if (const auto* allocation = event.body_as_Allocation()) {
+        object.update({{"token", addressText(allocation->token())},
+                       {"tracker", lowerCase(fb::EnumNameTracker(allocation->tracker()))}});
+    } else if (const auto* placed = event.body_as_BufferAddress()) {
+        object.update({{"buffer", placed->buffer()},
+                       {"address", addressText(placed->address())},
+                       {"size", placed->size()}});
+    } else if (const auto* available = event.body_as_AvailableQueries()) {
+        object["queries"] = std::vector<uint32_t>(available->queries()->begin(), available->queries()->end());
+    } else if (const auto* note = event.body_as_Note()) {
+        object.update({{"kind", lowerCase(fb::EnumNameNoteKind(note->kind()))}, {"text", note->text()->str()}});
+    }
+    return object;
+}
+
+/// Like JSON without its quotes, and with long strings cut short unless `whole`.
+void appendText(std::string& out, const Json& value, bool whole, bool brackets = true) {
+    constexpr size_t longestText = 96;
+    if (value.is_string()) {
+        const auto& text = value.get_ref<const std::string&>();
+        const bool cut = !whole && text.size() > longestText && !text.starts_with("VK_");
+        out += cut ? printable(text.substr(0, longestText)) + "..." : printable(text);
+    } else if (!value.is_structured()) {
+        out += value.dump();
+    } else {
+        if (brackets) out += value.is_array() ? '[' : '{';
+        for (auto part = value.begin(); part != value.end(); ++part) {
+            if (part != value.begin()) out += ", ";
+            if (value.is_object()) out += part.key() + "=";
+            appendText(out, part.value(), whole);
+        }
+        if (brackets) out += value.is_array() ? ']' : '}';
+    }
+}
+
+class Dump {
+public:
+    explicit Dump(const Arguments& arguments)
+        : arguments_(arguments),
+          calls_(rangesOf(arguments.calls)),
+          submits_(rangesOf(arguments.submits)),
+          frames_(rangesOf(arguments.frames)),
+          reader_(arguments.trace) {}
+
+    void run() {
+        while (const std::optional<Record> record = reader_.next()) {
+            record->isCall() ? call(*record) : other(*record);
+            if (reader_.callNumber() >= calls_.hull().end) return;
+        }
+        if (!reader_.end()) note("the trace ends early: {}", describeEnd(reader_.end()));
+    }
+
+private:
+    static RangeSet rangesOf(const std::string& text) { return parseNumberRanges(text.empty() ? "1-" : text); }
+
+    [[nodiscard]] bool inRange(uint64_t number) const {
+        return calls_.contains(number) && submits_.contains(submit_) && frames_.contains(frame_);
+    }
+
+    void call(const Record& record) {
+        reader_.decode(record, call_);
+        const auto matches = [&](const std::string& pattern) {
+            return fnmatch(pattern.c_str(), call_.name, 0) == 0;
+        };
+        const auto isObject = [&](const HandleSlot& slot) { return raw(slot.id) == arguments_.object; };
+        if (inRange(reader_.callNumber()) &&
+            (arguments_.commands.empty() || std::ranges::any_of(arguments_.commands, matches)) &&
+            (arguments_.object == 0 || std::ranges::any_of(call_.handles, isObject))) {
+            printCall();
+        }
+        submit_ += replay::isSubmit(call_.command) ? 1 : 0;
+        frame_ += replay::endsFrame(call_) ? 1 : 0;
+    }
+
+    void printCall() const {
+        const Json body = callToJson(call_);
+        if (arguments_.json) {
+            Json line{{"type", "call"},
+                      {"call", reader_.callNumber()},
+                      {"thread", reader_.thread()},
+                      {"command", call_.name}};
+            line.update(body);
+            return fmt::print("{}\n", jsonLine(line));
+        }
+        std::string line = fmt::format("{:>6} t{} {}(", reader_.callNumber(), reader_.thread(), call_.name);
+        appendText(line, body["args"], arguments_.data, false);
+        line += body.contains("result") ? ") = " : ")";
+        if (body.contains("result")) appendText(line, body["result"], true);
+        fmt::print("{}\n", line);
+    }
+
+    /// Other records are counted with the call that follows them.
+    void other(const Record& record) const {
+        if (!inRange(reader_.callNumber() + 1) || !arguments_.commands.empty()) return;
+        const bool isMemory = record.tag == Tag::Memory;
+        const Json body = isMemory ? memoryToJson(MemoryRecord(record.payload), arguments_.data)
+                                   : eventToJson(*readEvent(record.payload));
+        if (arguments_.object != 0 &&
+            body.value(isMemory ? "memory" : "buffer", uint64_t{0}) != arguments_.object)
+            return;
+        if (arguments_.json) {
+            Json line{{"type", isMemory ? "memory" : "event"}, {"thread", reader_.thread()}};
+            line.update(body);
+            return fmt::print("{}\n", jsonLine(line));
+        }
+        std::string line = fmt::format("{:>6} t{} ", "", reader_.thread());
+        appendText(line, body, true, false);
+        fmt::print("{}\n", line);
+    }
+
+    const Arguments& arguments_;
+    RangeSet calls_;
+    RangeSet submits_;
+    RangeSet frames_;
+    TraceReader reader_;
+    DecodedCall call_;
+    uint64_t submit_ = 1;
+    uint64_t frame_ = 1;
+};
+
+}  // namespace
+
+CommandLine::Action declareDump(CommandLine& line) {
+    const auto arguments = std::make_shared<Arguments>();
+    line.text("TRACE", "", arguments->trace, "The trace");
+    line.flag("--json", arguments->json, "Print JSON Lines");
+    line.flag("--data", arguments->data, "Print the bytes of memory writes, and cut no text short");
+    line.text("--range", "RANGES", arguments->calls, "Only these calls, such as 3,10-20,50-");
+    line.text("--submits", "RANGES", arguments->submits, "Only these submits, with what leads up to each");
+    line.text("--frames", "RANGES", arguments->frames, "Only these frames");
+    line.texts("--command", "PATTERN", arguments->commands, "Only these commands, such as 'vkCmdDraw*'");
+    line.count("--object", "ID", arguments->object, UINT64_MAX, "Only what names this object");
+    return [arguments] {
+        Dump(*arguments).run();
+        return 0;
+    };
+}
+
+}  // namespace bda

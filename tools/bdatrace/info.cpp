@@ -1,0 +1,125 @@
+// bdatrace info
+#include <fmt/format.h>
+
+#include "common/text.hpp"
+#include "format/call_json.hpp"
+#include "format/call_walker.hpp"
+#include "format/enum_names.hpp"
+#include "replayer/survey/survey.hpp"
+#include "tools/bdatrace/subcommands.hpp"
+
+namespace bda {
+namespace {
+
+using replay::DeviceFacts;
+using replay::Survey;
+
+Json describeDevice(const DeviceFacts& device) {
+    DecodedCall call;
+    device.creation.decode(call);
+    Json features = Json::array();
+    forEachStruct(call, [&](const Layout& layout, const uint8_t* value) {
+        if (std::string_view(layout.name).find("Features") == std::string_view::npos) return;
+        for (const Field& field : layout.fields) {
+            if (field.kind == Kind::Unsigned && load<VkBool32>(value + field.offset) != 0)
+                features.push_back(field.name);
+        }
+    });
+    Json extensions = Json::array();
+    for (const char* name : items(call.as<args::vkCreateDevice>().pCreateInfo->ppEnabledExtensionNames))
+        extensions.push_back(name);
+    const fb::Device& gpu = device.gpu();
+    return {{"name", gpu.name()->str()},
+            {"driver", gpu.driver_name()->str() + " " + gpu.driver_info()->str()},
+            {"vulkan", versionName(gpu.api_version())},
+            {"vulkan_used", versionName(device.apiVersion & ~0xfffU)},
+            {"extensions", extensions},
+            {"features", features},
+            {"allocations", device.allocations.size()},
+            {"addressed_buffers", device.addressed.size()},
+            {"opaque_addresses", gpu.opaque_form() != fb::OpaqueForm::None}};
+}
+
+Json describeTrace(const TraceReader& reader, const Survey& survey) {
+    const replay::Totals& totals = survey.totals;
+    Json devices = Json::array();
+    for (const auto& [id, device] : survey.devices) devices.push_back(describeDevice(device));
+    Json notes = Json::array();
+    for (const auto& [kind, text] : survey.notes) notes.push_back(text);
+    return {{"format", reader.file().version()},
+            {"writer", reader.header().writer()->str()},
+            {"vulkan_headers", versionName(reader.header().vulkan_headers())},
+            {"program", reader.header().program()->str()},
+            {"devices", devices},
+            {"frames", totals.frames},
+            {"submits", totals.submits},
+            {"calls", totals.calls},
+            {"threads", totals.threads},
+            {"bytes",
+             {{"file", reader.file().fileSize()},
+              {"calls", totals.callBytes},
+              {"host_memory", totals.memoryBytes[0]},
+              {"unknown_memory", totals.memoryBytes[1]},
+              {"device_memory", totals.memoryBytes[2]},
+              {"events", totals.eventBytes}}},
+            {"complete", survey.end && survey.end->ending != fb::Ending::Abandoned},
+            {"ending", describeEnd(survey.end)},
+            {"notes", notes}};
+}
+
+std::string textOf(const Json& value) {
+    if (value.is_string()) return value.get<std::string>();
+    if (!value.is_array()) return value.dump();
+    std::vector<std::string> parts;
+    for (const Json& part : value) parts.push_back(textOf(part));
+    return parts.empty() ? "none" : fmt::format("{}", fmt::join(parts, ", "));
+}
+
+void printText(const Json& info) {
+    const auto row = [](std::string_view label, const std::string& text) {
+        fmt::print("{:<14}{}\n", label, printable(text));
+    };
+    row("program", textOf(info["program"]));
+    row("written by", fmt::format("{}, format {}, Vulkan headers {}", textOf(info["writer"]),
+                                  textOf(info["format"]), textOf(info["vulkan_headers"])));
+    for (const Json& device : info["devices"]) {
+        row("device", textOf(device["name"]));
+        row("  driver", fmt::format("{}, Vulkan {} ({} used)", textOf(device["driver"]),
+                                    textOf(device["vulkan"]), textOf(device["vulkan_used"])));
+        row("  extensions", textOf(device["extensions"]));
+        row("  features", textOf(device["features"]));
+        row("  memory", fmt::format("{}, {} with {}addresses", counted(device["allocations"], "allocation"),
+                                    counted(device["addressed_buffers"], "buffer"),
+                                    device["opaque_addresses"] == true ? "opaque " : ""));
+    }
+    for (const char* count : {"frames", "submits", "calls", "threads"}) row(count, textOf(info[count]));
+    const auto size = [&](const char* key) { return byteSize(info["bytes"][key]); };
+    row("file size", size("file"));
+    row("uncompressed",
+        fmt::format("calls {}, events {}, memory by the host {}, by host or device {}, by the device {}",
+                    size("calls"), size("events"), size("host_memory"), size("unknown_memory"),
+                    size("device_memory")));
+    row("ending", textOf(info["ending"]));
+    for (const Json& note : info["notes"]) row("note", textOf(note));
+}
+
+}  // namespace
+
+CommandLine::Action declareInfo(CommandLine& line) {
+    struct Arguments {
+        std::string trace;
+        bool json = false;
+    };
+    const auto arguments = std::make_shared<Arguments>();
+    line.text("TRACE", "", arguments->trace, "The trace");
+    line.flag("--json", arguments->json, "Print one JSON object");
+    return [arguments] {
+        TraceReader reader(arguments->trace);
+        const Survey survey = replay::surveyTrace(reader);
+        const Json info = describeTrace(reader, survey);
+        arguments->json ? fmt::print("{}\n", jsonLine(info)) : printText(info);
+        return 0;
+    };
+}
+
+}  // namespace bda

@@ -1,0 +1,15 @@
+// bdatrace: looks inside traces, without a GPU.
+#include "tools/bdatrace/subcommands.hpp"
+
+int main(int argc, char** argv) {
+    using namespace bda;
+    const ToolDescription tool{"bdatrace", "Looks inside a trace from bdacap. It needs no GPU.",
+                               "bdatrace info cube.bda"};
+    return runTool(tool, argc, argv, [](CommandLine& line) {
+        line.subcommand("info", "Summarise a trace", declareInfo);
+        line.subcommand("dump", "List its calls, memory writes and events", declareDump);
+        line.subcommand("addresses", "List its address ranges, and where pointers to them are stored",
+                        declareAddresses);
+        return [&line] { return line.runSubcommand(); };
+    });
+}

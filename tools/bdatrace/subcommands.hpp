@@ -1,0 +1,12 @@
+// The subcommands of bdatrace, one file each. Each adds its options and returns what to do with them.
+#pragma once
+
+#include "tools/command_line.hpp"
+
+namespace bda {
+
+CommandLine::Action declareInfo(CommandLine& line);
+CommandLine::Action declareDump(CommandLine& line);
+CommandLine::Action declareAddresses(CommandLine& line);
+
+}  // namespace bda
