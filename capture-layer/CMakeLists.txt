@@ -16,8 +16,10 @@ target_link_libraries(bda-tracking PUBLIC bda-format)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
 set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)
+add_library(bda-entry-points OBJECT ${entry_points})
+target_link_libraries(bda-entry-points PUBLIC bda-format)
+
 add_library(VkLayer_BDA_capture MODULE
-  ${entry_points}
   call.cpp
   hooks/cleaning_facts.cpp
   hooks/device.cpp
@@ -32,7 +34,8 @@ add_library(VkLayer_BDA_capture MODULE
   recorder.cpp
   session.cpp
   settings.cpp)
-target_link_libraries(VkLayer_BDA_capture PRIVATE bda-tracking bda-transport)
+target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-tracking bda-transport)
+target_precompile_headers(VkLayer_BDA_capture PRIVATE call.hpp)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.
 target_link_options(VkLayer_BDA_capture PRIVATE
   LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)

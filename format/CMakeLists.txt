@@ -15,10 +15,12 @@ add_custom_command(
   DEPENDS trace.fbs
   VERBATIM)
 
+add_custom_target(bda-generated DEPENDS ${generated}/api.hpp ${generated}/trace_generated.h)
+add_dependencies(generated-sources bda-generated)
+
 add_library(bda-format STATIC
   ${generated}/enums.cpp
   ${generated}/tables.cpp
-  ${generated}/trace_generated.h
   address_features.cpp
   call_decoder.cpp
   call_encoder.cpp
@@ -44,3 +46,4 @@ target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR})
 target_link_libraries(bda-format
   PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json
   PRIVATE PkgConfig::zstd PkgConfig::xxhash)
+add_dependencies(bda-format bda-generated)

@@ -141,6 +141,17 @@ void loadCommands(DispatchTable& table, bool deviceLevel, LookUp lookUp) {
     }
 }
 
+/// A driver may answer to a core name that the version in use does not allow, so extensions' names come first.
+template <class LookUp>
+void loadDeviceCommands(DispatchTable& table, LookUp lookUp) {
+    for (const bool core : {false, true}) {
+        loadCommands(table, true, [&](const char* name) {
+            const char letter = std::string_view(name).end()[-2];
+            return (letter < 'A' || letter > 'Z') == core ? lookUp(name) : nullptr;
+        });
+    }
+}
+
 inline PFN_vkVoidFunction functionOf(const DispatchTable& table, Command command) {
     return table.functions[static_cast<size_t>(command)];
 }

@@ -8,13 +8,14 @@
 #include "replayer/addresses/opaque.hpp"
 #include "replayer/addresses/patch/patch.hpp"
 #include "replayer/addresses/pin.hpp"
+#include "replayer/addresses/translate/translate.hpp"
 #include "replayer/player.hpp"
 #include "replayer/presentation/outputs.hpp"
 
 namespace bda::replay {
 namespace {
 
-constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch};
+constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch, StrategyKind::Translate};
 
 class Replay {
 public:
@@ -41,6 +42,7 @@ public:
              automatic ? std::span<const StrategyKind>(automaticOrder) : std::span(&options_.addresses, 1)) {
             const std::unique_ptr<StrategyFactory> factory = factoryFor(kind);
             std::string reason = obstacleTo(*factory);
+            if (reason.empty() && automatic) reason = factory->doubt();
             if (reason.empty()) {
                 earlyPin_.reset();  // its pages may be the very ones that the driver needs
                 const std::string why = reasons.empty() ? "" : fmt::format(" ({})", fmt::join(reasons, "; "));
@@ -71,7 +73,7 @@ private:
     std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
         if (kind == StrategyKind::Opaque) return opaqueFactory();
         if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
-        return patchFactory(survey_);
+        return kind == StrategyKind::Patch ? patchFactory(survey_) : translateFactory();
     }
 
     [[nodiscard]] std::string obstacleTo(const StrategyFactory& factory) const {
@@ -91,7 +93,7 @@ private:
         Playback playback{options_, survey_, *instance_, factory, position, observers};
         play(playback);
 
-        factory.report();
+        const ExitCode verdict = factory.report();
         const AttributionCounts& unknown = playback.unknownBytes;
         if (unknown.taken != 0) {
             note(
@@ -100,7 +102,7 @@ private:
                 counted(unknown.taken, "byte"));
         }
         note("replayed {} and {}", counted(position.submit, "submit"), counted(position.frame, "frame"));
-        if (instance_->validationErrors() == 0) return ExitCode::Fine;
+        if (instance_->validationErrors() == 0) return verdict;
         note("validation found {}", counted(instance_->validationErrors(), "error"));
         return ExitCode::CheckFailed;
     }

@@ -31,13 +31,31 @@ unpack_from() {
     rm -rf "$state"
 }
 
+# write_manifest LIBRARY VERSION FILE
+write_manifest() {
+    printf '{"file_format_version": "1.0.0", "ICD": {"library_path": ".%s", "api_version": "%s"}}\n' \
+        "${1#"$newer"}" "$2" >"$newer/$3"
+}
+
 unpack_lavapipe() {
     unpack_from bookworm-backports "$newer/mesa" mesa-vulkan-drivers || return 1
     local library
     library=$(find "$newer/mesa" -name libvulkan_lvp.so)
     [[ -n $library && $(ldd -r "$library" 2>&1) != *@(not found|undefined symbol)* ]] || return 1
-    printf '{"file_format_version": "1.0.0", "ICD": {"library_path": ".%s", "api_version": "1.4.305"}}\n' \
-        "${library#"$newer"}" >"$newer/lavapipe.json"
+    write_manifest "$library" 1.4.305 lavapipe.json
+}
+
+# A second driver for the tests, taken from Chromium's package without installing that.
+unpack_swiftshader() {
+    [[ ! -f $newer/swiftshader.json ]] && command -v dpkg-query >/dev/null || return 0
+    echo "dev: unpacking SwiftShader into build/vulkan" >&2
+    if unpack_from "$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$newer/chromium" chromium-common &&
+        mv "$newer"/chromium/usr/lib/chromium/libvk_swiftshader.so "$newer"; then
+        write_manifest "$newer/libvk_swiftshader.so" 1.3.0 swiftshader.json
+    else
+        echo "dev: could not get it; the tests that need it will be skipped" >&2
+    fi
+    rm -rf "$newer/chromium"
 }
 
 unpack_newer_vulkan() {

@@ -7,7 +7,7 @@ build_packages=(
     libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev spirv-headers mesa-vulkan-drivers
 )
 test_packages=(
-    vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston
+    vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
 )
 lint_packages=(clang-format-19 clang-tidy-19 flake8 mypy shellcheck)
 

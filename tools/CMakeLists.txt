@@ -13,4 +13,10 @@ add_dependencies(bdacap VkLayer_BDA_capture)
 bda_tool(bdareplay bda-replayer)
 bda_tool(bdatrace bda-replayer)
 target_precompile_headers(bdatrace PRIVATE ../format/call_json.hpp ../replayer/survey/survey.hpp)
-#LATER
+
+bda_sources(sources scaffold)
+add_library(bda-scaffold STATIC ${sources})
+target_link_libraries(bda-scaffold PUBLIC bda-format volk)
+
+bda_tool(bdademo bda-scaffold bda-picture)
+bda_shaders(bdademo bdademo)

@@ -14,7 +14,7 @@ std::string place(const Survey& survey, const ResourceFacts& buffer, PinLayout& 
         return because("is sparse, or shares memory with a sparse resource");
     const uint64_t base = raw(buffer.address) - buffer.offset;
     const Range range{base, base + buffer.allocation->size};
-    if (range.clippedTo(hostAddresses) != range) return because("is not at a host address");
+    if (base < hostAddresses.begin || base > hostAddresses.end) return because("is not at a host address");
     const bool agrees = layout.allocations.try_emplace(buffer.allocation->id, range).first->second == range;
     return agrees ? "" : because("is not where its offset in its memory would put it");
 }

@@ -85,7 +85,7 @@ public:
         return std::make_unique<AddressStrategy>(device);
     }
     /// Says what the user should know once the replay has ended.
-    virtual void report() const {}
+    [[nodiscard]] virtual ExitCode report() const { return ExitCode::Fine; }
 };
 
 }  // namespace bda::replay

@@ -16,15 +16,7 @@ Device::Device(const Instance& instance, const Survey& trace, const Objects& all
     flagsAddressedMemory = addresses && !addresses->extForm;
     request.extensions.applyTo(info);
     check(gpu.vk.vkCreateDevice(gpu.handle, &info, nullptr, &handle), "vkCreateDevice");
-
-    // A driver may answer to a core name that the version in use does not allow, so an extension's name comes
-    // first.
-    for (const bool core : {false, true}) {
-        loadCommands(vk, true, [&](const char* name) {
-            const bool isCore = std::isupper(static_cast<unsigned char>(std::string_view(name).end()[-2])) == 0;
-            return isCore == core ? instance.deviceFunction(handle, name) : nullptr;
-        });
-    }
+    loadDeviceCommands(vk, [&](const char* name) { return instance.deviceFunction(handle, name); });
 }
 
 Device::~Device() {

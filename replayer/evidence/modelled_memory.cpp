@@ -48,7 +48,7 @@ unsigned ModelledMemory::put(const Site& site) {
         const auto next = std::ranges::upper_bound(usages_[i], site.offset, {}, &Range::end);
         if (next == usages_[i].end()) continue;
         const bool inside = next->begin <= site.offset;
-        marks_ |= inside ? Candidates::Addressable << i : 0;
+        marks_ |= inside ? unsigned{Candidates::Addressable} << i : 0U;
         sameMarks_.end = std::min(sameMarks_.end, inside ? next->end : next->begin);
     }
     return marks_;

@@ -262,7 +262,7 @@ private:
               ModelledMemory* memory = nullptr) {
         const Source& word = facts_->sources[source];
         const bool onlyComputedWith = exact && !word.pointer && !facts_->hidesPointers;
-        candidates_.mark(site.id, marksOf(word) | (onlyComputedWith ? unsigned{Candidates::Number} : 0));
+        candidates_.mark(site.id, marksOf(word) | (onlyComputedWith ? unsigned{Candidates::Number} : 0U));
         if (word.moved) carried_[source].candidates.insert(site.id);
         const ResourceFacts* target = word.pointer ? resolve(word, site, holder, offset, memory) : nullptr;
         if (target == nullptr || (word.reads.empty() && word.writes.empty())) return;

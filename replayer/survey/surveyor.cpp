@@ -71,7 +71,7 @@ private:
         } else if (const fb::BufferAddress* placed = event->body_as_BufferAddress()) {
             ResourceFacts& buffer = resource(ObjectId{placed->buffer()});
             const bool sound = !buffer.isImage && !buffer.hasAddress() && placed->address() > buffer.offset &&
-                               placed->address() < UINT64_MAX - largestObject &&
+                               placed->address() < UINT64_MAX - buffer.length &&
                                (buffer.piecewise || buffer.allocation != nullptr);
             if (!sound) failDamaged(survey_.describe(buffer) + " has an impossible address");
             buffer.address = CapturedAddress{placed->address()};
@@ -248,7 +248,10 @@ private:
 
     /// Only the names of what messages and files mention are kept.
     void name(ObjectId id, const char* text) {
-        if (text != nullptr && owners_.contains(id)) survey_.names[id] = text;
+        const bool kept = owners_.contains(id) || std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
+            return slot.type == VK_OBJECT_TYPE_SHADER_MODULE || slot.type == VK_OBJECT_TYPE_PIPELINE;
+        });
+        if (text != nullptr && kept) survey_.names[id] = text;
     }
 
     void nameObject(args::vkSetDebugUtilsObjectNameEXT& a) {

@@ -19,7 +19,7 @@ struct Arguments {
 };
 
 constexpr std::array strategies{StrategyKind::Auto, StrategyKind::Opaque, StrategyKind::Pin,
-                                StrategyKind::Patch};
+                                StrategyKind::Patch, StrategyKind::Translate};
 
 int run(Arguments& arguments) {
     if (arguments.listGpus) {

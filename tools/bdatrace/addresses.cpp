@@ -7,6 +7,7 @@
 #include "replayer/addresses/pin_layout.hpp"
 #include "replayer/evidence/findings.hpp"
 #include "replayer/evidence/live_buffers.hpp"
+#include "replayer/survey/whereabouts.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
@@ -29,12 +30,6 @@ Json describeBuffer(const Survey& survey, const ResourceFacts& buffer) {
             {"until_call", buffer.life.end == neverEnds ? Json() : Json(buffer.life.end)}};
 }
 
-std::string lifeOf(const ResourceFacts& buffer) {
-    return fmt::format(
-        "from call {} {}", buffer.life.begin,
-        buffer.life.end == neverEnds ? "to the end" : fmt::format("until call {}", buffer.life.end));
-}
-
 uint64_t parseAddress(std::string_view text) {
     const std::string_view digits = text.starts_with("0x") || text.starts_with("0X") ? text.substr(2) : text;
     uint64_t address = 0;
@@ -45,37 +40,22 @@ uint64_t parseAddress(std::string_view text) {
 }
 
 int findAddress(const Survey& survey, const Arguments& arguments, uint64_t address) {
-    const auto distanceTo = [&](const ResourceFacts* buffer) {
-        return address < raw(buffer->address)
-                   ? raw(buffer->address) - address
-                   : std::max(address + 1, buffer->addresses().end) - buffer->addresses().end;
-    };
     std::vector<const ResourceFacts*> all;
-    for (const auto& [id, device] : survey.devices)
-        all.insert(all.end(), device.addressed.begin(), device.addressed.end());
+    for (const auto& [id, device] : survey.devices) all.insert(all.end(), device.addressed.begin(), device.addressed.end());
     Json answer{{"address", addressText(address)}, {"buffers", Json::array()}, {"nearest", nullptr}};
     for (const ResourceFacts* buffer : all) {
-        if (distanceTo(buffer) != 0) continue;
         const uint64_t offset = address - raw(buffer->address);
+        if (offset >= buffer->length) continue;
         answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["offset"] = offset;
-        if (!arguments.json)
-            fmt::print("{:#x} is offset {} of {} ({} bytes), {}\n", address, offset, survey.describe(*buffer),
-                       buffer->length, lifeOf(*buffer));
+        if (!arguments.json) fmt::print("{:#x} is offset {} of {}, alive {}\n", address, offset, survey.describe(*buffer), describeLife(*buffer));
     }
     const bool found = !answer["buffers"].empty();
-    if (!found && !arguments.json) fmt::print("{:#x} is in no buffer\n", address);
-    if (!found && !all.empty()) {
-        const ResourceFacts& nearest = *std::ranges::min(all, {}, distanceTo);
-        const bool before = address < raw(nearest.address);
-        answer["nearest"] = describeBuffer(survey, nearest);
-        if (!arguments.json) {
-            fmt::print("it is {} {} of {} at {:#x}, {}\n",
-                       counted(distanceTo(&nearest) - (before ? 0 : 1), "byte"),
-                       before ? "before the start" : "past the end", survey.describe(nearest),
-                       raw(nearest.address), lifeOf(nearest));
-        }
+    if (!found && !all.empty()) answer["nearest"] = describeBuffer(survey, *nearestBuffer(all, CapturedAddress{address}, neverEnds));
+    if (arguments.json) {
+        fmt::print("{}\n", jsonLine(answer));
+    } else if (!found) {
+        fmt::print("{:#x} is in no buffer: {}\n", address, describeNearest(survey, all, CapturedAddress{address}, neverEnds));
     }
-    if (arguments.json) fmt::print("{}\n", jsonLine(answer));
     return static_cast<int>(found ? ExitCode::Fine : ExitCode::CheckFailed);
 }
 
@@ -135,7 +115,7 @@ std::vector<std::pair<const char*, std::string>> strategyObstacles(const Survey&
         if (opaque.empty()) opaque = whyNotOpaque(survey.device(id));
         if (patch.empty() && !found.doubts.empty()) patch = *found.doubts.begin();
     }
-    return {{"opaque", opaque}, {"pin", layOutPins(survey, pageSize()).obstacle}, {"patch", patch}};
+    return {{"opaque", opaque}, {"pin", layOutPins(survey, pageSize()).obstacle}, {"patch", patch}, {"translate", ""}};
 }
 
 int listAddresses(const Survey& survey, bool json) {
@@ -147,7 +127,7 @@ int listAddresses(const Survey& survey, bool json) {
         for (const ResourceFacts* buffer : survey.device(id).addressed) {
             if (!json)
                 fmt::print("{:#x}-{:#x} {}, {}, {}\n", raw(buffer->address), buffer->addresses().end,
-                           survey.describe(*buffer), byteSize(buffer->length), lifeOf(*buffer));
+                           survey.describe(*buffer), byteSize(buffer->length), describeLife(*buffer));
             Json& references = answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["references"] =
                 Json::array();
             for (const auto& [key, group] : groups[buffer->id]) {

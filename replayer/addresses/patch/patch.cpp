@@ -22,7 +22,7 @@ public:
         return std::make_unique<Patcher>(device, findings_.at(device.facts.id));
     }
 
-    void report() const override {
+    [[nodiscard]] ExitCode report() const override {
         const auto total = [&](Verdict verdict) {
             uint64_t sum = 0;
             for (const auto& [id, found] : findings_) sum += found.counts[static_cast<size_t>(verdict)];
@@ -31,6 +31,7 @@ public:
         note("patched {} on evidence and {} on a guess; left {} alone",
              counted(total(Verdict::Pointer) + total(Verdict::EndPointer), "pointer"), total(Verdict::Guess),
              counted(total(Verdict::Data), "look-alike"));
+        return ExitCode::Fine;
     }
 
 private:

@@ -1,0 +1,37 @@
+// The table that translated shaders search, and the SPIR-V that searches it. It uses only 32-bit integers, and
+// finds the table by an address that is built into it, so it takes nothing from the program.
+#pragma once
+
+#include <array>
+
+#include "format/ids.hpp"
+#include "replayer/spirv/module.hpp"
+
+namespace bda::replay {
+
+struct LookupHeader {
+    /// The offset of the list of ranges in force. One word, so that running shaders see the old list or the new.
+    uint32_t list;
+    std::array<uint32_t, 3> padding;
+    /// Set by a shader whose pointer is in no range.
+    uint64_t faultAddress;
+    uint64_t faultShader;
+};
+
+/// A list is sorted, and starts with an empty range whose `firstStep` is half of its length, a power of two.
+struct LookupRange {
+    uint64_t begin;
+    uint64_t size;
+    uint64_t shift;
+    uint32_t firstStep;
+    uint32_t padding;
+};
+
+/// Accesses through a bad pointer go to the bytes from here, and lists start after those.
+inline constexpr uint32_t lookupSinkOffset = 256;
+inline constexpr uint32_t lookupListsOffset = 64 << 10;
+
+/// Empty if the shader has no physical pointers. Throws spirv::MalformedShader.
+std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader);
+
+}  // namespace bda::replay

@@ -1,0 +1,33 @@
+// The lookup table on the device. Each change appends a whole new list and then points the header at it, so work
+// that is in flight goes on with a list that was right for it.
+#pragma once
+
+#include "replayer/addresses/translate/lookup.hpp"
+#include "replayer/evidence/live_buffers.hpp"
+#include "replayer/memory/block.hpp"
+
+namespace bda::replay {
+
+class LookupTable {
+public:
+    /// `mostRanges` is how many are ever live at once.
+    LookupTable(Device& device, size_t mostRanges);
+
+    [[nodiscard]] ReplayAddress address() const { return ReplayAddress{buffer_.address()}; }
+    void publish(const LiveBuffers& live);
+
+    struct Fault {
+        CapturedAddress address;
+        ObjectId shader;
+    };
+    /// The last bad pointer that a shader has met, once.
+    std::optional<Fault> takeFault();
+
+private:
+    Device& device_;
+    uint64_t size_;
+    OwnBuffer buffer_;
+    uint64_t used_ = lookupListsOffset;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,45 @@
+// Adds types, constants and a function to a module, and routes its physical pointers through that function.
+#pragma once
+
+#include <functional>
+#include <initializer_list>
+
+#include "replayer/spirv/module.hpp"
+
+namespace bda::spirv {
+
+class Editor {
+public:
+    explicit Editor(const Module& module) : module_(module), bound_(module.bound()) {}
+
+    Id newId() { return bound_++; }
+    /// Each gives the module's own if it has one, since most types may be declared only once.
+    Id type(Op op, std::vector<uint32_t> operands = {});
+    Id uint() { return type(Op::OpTypeInt, {32, 0}); }
+    Id uvec(uint32_t count) { return type(Op::OpTypeVector, {uint(), count}); }
+    Id boolean() { return type(Op::OpTypeBool); }
+    Id constant(uint32_t value);
+
+    /// Append to the new function. `value` returns the id of the result.
+    Id value(Op op, Id resultType, std::vector<uint32_t> operands, Id id = 0);
+    void statement(Op op, const std::vector<uint32_t>& operands);
+
+    [[nodiscard]] Id bound() const { return bound_; }
+
+    std::vector<uint32_t> declarations;
+    std::vector<uint32_t> code;
+
+private:
+    const Module& module_;
+    Id bound_;
+    std::map<std::pair<Op, std::vector<uint32_t>>, Id> known_;
+};
+
+/// Emits the body of `uvec2 f(uvec2 address)`, from after its first label, and returns the result.
+using AddressFunction = std::function<Id(Editor& editor, Id address, Id firstLabel)>;
+
+/// The module with every access through a PhysicalStorageBuffer pointer, and every address that becomes an
+/// acceleration structure, passed through `function`. Empty if it has none. Throws MalformedShader.
+std::vector<uint32_t> routePointers(Words words, const AddressFunction& function);
+
+}  // namespace bda::spirv

@@ -1,0 +1,22 @@
+// The SPIR-V inside a call: of a module, of a pipeline that carries its modules inline, or of shader objects.
+#pragma once
+
+#include <functional>
+
+#include "format/call_decoder.hpp"
+#include "replayer/spirv/module.hpp"
+
+namespace bda::replay {
+
+struct ShaderCode {
+    ObjectId owner;  // the module, pipeline or shader object
+    uint32_t stage;  // from 1 among a pipeline's stages; else 0
+    spirv::Words words;
+};
+
+bool mayHoldShaders(Command command);
+
+/// `replace` returns new code, or nothing to keep the old. The call's handles must still be ids.
+void replaceShaders(DecodedCall& call, const std::function<std::vector<uint32_t>(const ShaderCode&)>& replace);
+
+}  // namespace bda::replay

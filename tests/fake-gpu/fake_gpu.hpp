@@ -1,0 +1,70 @@
+// A layer for tests that makes lavapipe behave like other GPUs. By default it offers
+// bufferDeviceAddressCaptureReplay, gives addresses that differ from run to run unless they are asked for, and hides
+// the import of host pointers. BDA_FAKE_GPU holds switches, such as "low,align=1024"; docs/testing.md lists them.
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <string>
+
+#include "format/call_table.hpp"
+#include "format/chain.hpp"
+#include "format/ids.hpp"
+
+namespace bda::fake {
+
+class Switches {
+public:
+    Switches();
+    [[nodiscard]] bool has(const std::string& name) const { return values_.contains(name); }
+    [[nodiscard]] uint64_t number(const std::string& name) const { return has(name) ? std::stoull(values_.at(name)) : 0; }
+    [[nodiscard]] bool hides(const std::string& extension) const { return has("hide-" + extension); }
+    [[nodiscard]] const std::string& text() const { return text_; }
+
+private:
+    std::string text_;
+    std::map<std::string, std::string> values_;
+};
+
+/// All instances and devices are of one driver, so they share these.
+struct Driver {
+    Switches switches;
+    DispatchTable next;
+    std::recursive_mutex mutex;
+    bool captureReplayEnabled = false;
+    /// How often each switch of the form "at the Nth time" has been passed.
+    std::map<std::string, uint64_t> passed;
+
+    /// True at the time that the switch names.
+    bool strikes(const std::string& name) { return ++passed[name] == switches.number(name); }
+};
+
+Driver& driver();
+
+struct Call {
+    Command command;
+    void* arguments;
+
+    void forward() const { infoOf(command).invoke(functionOf(driver().next, command), arguments); }
+};
+
+/// Hooks run under the driver's mutex, and so must not wait for other threads.
+using Hooks = CallTable<Call>;
+void addDescriptionHooks(Hooks& hooks);
+void addMemoryHooks(Hooks& hooks);
+void addQueueHooks(Hooks& hooks);
+void addShaderHooks(Hooks& hooks);
+
+/// Ends the process if a rule of the specification is broken.
+void require(bool condition, std::string_view rule);
+
+/// Changes a request for the fake device into one for the real one.
+void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena);
+void adaptQueueRequest(VkDeviceCreateInfo& info, Arena& arena);
+/// The real queue behind a handle, which may be of any kind.
+void* realQueue(void* handle);
+
+/// What is added to each address that the program sees.
+uint64_t addressBias();
+
+}  // namespace bda::fake

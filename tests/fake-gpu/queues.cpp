@@ -1,0 +1,88 @@
+// The fake GPU's queue families, which all lead to lavapipe's one queue, and its ways of failing in a submit.
+#include <list>
+#include <thread>
+
+#include "format/vulkan_lists.hpp"
+#include "tests/fake-gpu/fake_gpu.hpp"
+
+namespace bda::fake {
+namespace {
+
+struct Queue {
+    void* loaderTable;
+    VkQueue real;
+    uint32_t family;
+};
+
+std::list<Queue> queues;
+
+std::vector<VkQueueFamilyProperties> families() {
+    constexpr uint32_t all = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_SPARSE_BINDING_BIT;
+    const auto family = [](uint32_t flags) { return VkQueueFamilyProperties{flags, 1, 64, {1, 1, 1}}; };
+    if (!driver().switches.has("families")) return {family(all)};
+    return {family(VK_QUEUE_TRANSFER_BIT), family(VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT), family(all)};
+}
+
+void getFamilies(Call&, args::vkGetPhysicalDeviceQueueFamilyProperties& a) {
+    answerEnumeration(families(), a.pQueueFamilyPropertyCount, a.pQueueFamilyProperties);
+}
+
+void getFamilies2(Call&, args::vkGetPhysicalDeviceQueueFamilyProperties2& a) {
+    answerEnumeration(families(), a.pQueueFamilyPropertyCount, a.pQueueFamilyProperties, [](auto& to, const auto& from) { to.queueFamilyProperties = from; });
+}
+
+void getQueue(Call& call, args::vkGetDeviceQueue& a) {
+    const uint32_t family = std::exchange(a.queueFamilyIndex, 0);
+    require(family < families().size() && a.queueIndex == 0, "a queue that exists is asked for");
+    call.forward();
+    if (families().size() == 1) return;
+    void* table = load<void*>(a.device);
+    store(*a.pQueue, table);  // the loader does this only for the handle that it gets
+    auto found = std::ranges::find_if(queues, [&](const Queue& queue) { return queue.real == *a.pQueue && queue.family == family; });
+    if (found == queues.end()) found = queues.insert(queues.end(), {table, *a.pQueue, family});
+    *a.pQueue = reinterpret_cast<VkQueue>(&*found);
+}
+
+void createPool(Call& call, args::vkCreateCommandPool& a) {
+    VkCommandPoolCreateInfo info = *a.pCreateInfo;
+    require(std::exchange(info.queueFamilyIndex, 0) < families().size(), "a pool is of a family that exists");
+    a.pCreateInfo = &info;
+    call.forward();
+}
+
+template <class Args>
+void submit(Call& call, Args& a) {
+    if (driver().strikes("abort")) std::abort();
+    if (driver().strikes("hang")) std::this_thread::sleep_for(std::chrono::hours(1));
+    a.result = VK_ERROR_DEVICE_LOST;
+    if (driver().strikes("lose")) return;
+    const auto start = std::chrono::steady_clock::now();
+    call.forward();
+    if (!driver().switches.has("slow")) return;
+    // Takes that many percent longer than the work did.
+    driver().next.vkQueueWaitIdle(a.queue);
+    const auto end = std::chrono::steady_clock::now();
+    const auto until = end + (end - start) * driver().switches.number("slow") / 100;
+    while (std::chrono::steady_clock::now() < until) std::this_thread::yield();
+}
+
+}  // namespace
+
+void adaptQueueRequest(VkDeviceCreateInfo& info, Arena& arena) {
+    for (const auto& request : std::span(info.pQueueCreateInfos, info.queueCreateInfoCount)) {
+        require(request.queueFamilyIndex < families().size() && request.queueCount == 1, "only queues that exist are created");
+    }
+    info.queueCreateInfoCount = 1;
+    items(info.pQueueCreateInfos = arena.copy(info.pQueueCreateInfos))[0].queueFamilyIndex = 0;
+}
+
+void* realQueue(void* handle) {
+    const auto found = std::ranges::find_if(queues, [&](const Queue& queue) { return &queue == handle; });
+    return found != queues.end() ? found->real : handle;
+}
+
+void addQueueHooks(Hooks& hooks) {
+    hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>>();
+}
+
+}  // namespace bda::fake

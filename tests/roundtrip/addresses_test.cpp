@@ -1,0 +1,204 @@
+// Each way of storing pointers, under each strategy.
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+class Addresses : public RoundTrip {
+protected:
+    /// A process can have its own memory where the trace needs pages, though seldom twice.
+    Outcome expectUnder(const std::string& strategy, const Driver& driver) {
+        for (int attempt = 0; strategy == "pin" && attempt < 3; ++attempt) {
+            if (tryReplay(driver, {"--addresses", "pin", "--until", "1"}).err.find("this process cannot have") == std::string::npos) break;
+        }
+        Outcome outcome = expectResults(driver, {"--addresses", strategy});
+        EXPECT_THAT(outcome.err, HasSubstr("addresses: " + strategy));
+        return outcome;
+    }
+};
+
+struct PointerCase {
+    std::string program;
+    bool patchable = true;
+};
+
+std::vector<PointerCase> pointerCases() {
+    std::vector<PointerCase> cases{{"form core"}, {"form khr"}, {"dedicated"}, {"one-block"}, {"one-block host"}, {"list"}, {"push"}, {"partial"}, {"transfers"},
+                                   {"specialization"}, {"uniforms"}, {"past-the-end"}, {"device-made"}, {"reuse"}, {"atomics"}, {"decoys"}, {"two-devices"},
+                                   {"threads"}, {"hidden", false}};
+    for (int seed = 1; seed <= 6; ++seed) cases.push_back({"graph " + std::to_string(seed)});
+    return cases;
+}
+
+class Pointers : public Addresses, public testing::WithParamInterface<PointerCase> {
+protected:
+    void expectPatched(const Driver& driver) {
+        if (GetParam().patchable) EXPECT_THAT(expectUnder("patch", driver).err, Not(HasSubstr("warning")));
+    }
+};
+
+TEST_P(Pointers, FromLavapipe) {
+    capture(lavapipe(), program(GetParam().program));
+    expectResults(lavapipe());
+    expectPatched(newLavapipe());
+    expectUnder("translate", lavapipe());
+}
+
+// Low addresses make many look-alikes. They also lie where nothing else in a process does, so pinning always works.
+TEST_P(Pointers, FromLowAddresses) {
+    const Driver gpu = fakeGpu("low");
+    capture(gpu, program(GetParam().program));
+    expectUnder("opaque", gpu);
+    expectUnder("pin", lavapipe());
+    expectPatched(gpu);  // where old and new ranges may overlap
+    expectPatched(lavapipe());
+}
+
+TEST_P(Pointers, FromNewLavapipeToAnotherDevice) {
+    const Driver other = fakeGpu("high,types,align=1024,families");
+    capture(newLavapipe(), program(GetParam().program));
+    EXPECT_THAT(expectResults(other).err, HasSubstr(GetParam().patchable ? "addresses: patch" : "addresses: translate"));
+    expectUnder("translate", other);
+}
+
+TEST_P(Pointers, FromHighAddresses) {
+    const Driver gpu = fakeGpu("high,types,families");
+    capture(gpu, program(GetParam().program));
+    expectUnder("opaque", gpu);
+    EXPECT_THAT(expectResults(newLavapipe()).err, HasSubstr("is not at a host address"));
+}
+
+INSTANTIATE_TEST_SUITE_P(, Pointers, testing::ValuesIn(pointerCases()), [](const auto& one) { return identifierFrom(one.param.program); });
+
+TEST_F(Addresses, TokensAreRecordedAndAreNoAddresses) {
+    capture(fakeGpu(), program("form core"));
+    std::set<std::string> values;
+    size_t count = 0;
+    for (const Json& line : dump()) {
+        const std::string value = line.value("token", line.value("address", "0x0"));
+        if (value != "0x0") values.insert(value);
+        count += value != "0x0" ? 1 : 0;
+    }
+    EXPECT_GE(values.size(), 12);  // four buffers, each with two tokens and an address
+    EXPECT_GE(count, values.size());
+    // What the layer added is in no call.
+    EXPECT_THAT(Json(dump({"--command", "vk*"})).dump(), Not(HasSubstr("CAPTURE_REPLAY")));
+}
+
+TEST_F(Addresses, RefusalHalfwayStartsAgainOrStops) {
+    capture(fakeGpu(), program("list"));
+    for (const char* trouble : {"refuse-create=9", "refuse-allocate=9", "refuse-bind=9"}) {
+        const Outcome fallback = expectResults(fakeGpu(trouble));
+        EXPECT_THAT(fallback.err, HasSubstr("opaque gave up, so replay starts again"));
+        EXPECT_THAT(fallback.err, HasSubstr("addresses: patch"));
+    }
+    for (const auto& [trouble, object] : {std::pair("refuse-create=2", "\"nodes\""), std::pair("refuse-bind=2", "\"nodes\""), std::pair("refuse-allocate=2", "memory "),
+                                          std::pair("misplace=4", "the driver put buffer")}) {
+        const Outcome named = tryReplay(fakeGpu(trouble), {"--addresses", "opaque"});
+        EXPECT_EQ(named.status, 4) << named;
+        EXPECT_THAT(named.err, HasSubstr(object));
+    }
+    expectResults(fakeGpu("misplace=4"));
+}
+
+TEST_F(Addresses, MissingFeatureAtEitherEnd) {
+    const Driver without = fakeGpu("no-capture-replay");
+    capture(without, program("list"));
+    EXPECT_THAT(expectResults(fakeGpu()).err, HasSubstr("the capture driver lacked"));
+    expectResults(without);
+    capture(fakeGpu(), program("list"));
+    EXPECT_THAT(expectResults(without).err, HasSubstr("this driver lacks bufferDeviceAddressCaptureReplay"));
+    expectRefusal(tryReplay(without, {"--addresses", "opaque"}), 4, "lacks bufferDeviceAddressCaptureReplay");
+    expectRefusal(tryReplay(without, {"--addresses", "pin"}), 4, "not host pointers");
+}
+
+TEST_F(Addresses, ExtFormReplaysWithOrWithoutIt) {
+    const Driver gpu = fakeGpu("ext,low");
+    validated = false;  // glslang writes the KHR form of the SPIR-V extension
+    capture(gpu, program("form ext"));
+    expectUnder("opaque", gpu);
+    expectUnder("patch", gpu);
+    validated = true;
+    for (const char* strategy : {"pin", "patch", "translate"}) expectUnder(strategy, lavapipe());
+    EXPECT_THAT(expectResults(fakeGpu()).err, HasSubstr("lacks the EXT form"));
+}
+
+TEST_F(Addresses, ProgramAsksForOpaqueAddressesItself) {
+    capture(fakeGpu("low"), program("own-opaque"));
+    expectUnder("opaque", fakeGpu());
+    for (const char* strategy : {"pin", "patch", "translate"}) expectUnder(strategy, lavapipe());
+}
+
+TEST_F(Addresses, ReplayCanItselfBeCaptured) {
+    for (const auto& [driver, strategy] : {std::pair(fakeGpu(), "opaque"), std::pair(lavapipe(), "pin"), std::pair(lavapipe(), "patch")}) {
+        capture(fakeGpu("low"), program("list"));
+        capture(driver, {"bdareplay", "--addresses", strategy, trace});
+        EXPECT_EQ(info()["program"], "bdareplay");
+        expectResults(driver);
+        expectUnder("patch", driver);
+    }
+}
+
+TEST_F(Addresses, SparseBuffers) {
+    capture(fakeGpu(), program("sparse"));
+    for (const char* strategy : {"opaque", "patch", "translate"}) expectUnder(strategy, fakeGpu());
+    capture(newLavapipe(), program("sparse"));
+    EXPECT_THAT(expectResults(newLavapipe()).err, HasSubstr("is sparse"));
+}
+
+TEST_F(Addresses, ReusedAddressMovesElsewhereOnReplay) {
+    capture(fakeGpu(), program("reuse surely"));
+    // The system's allocator gives the replay other addresses each time.
+    expectResults(lavapipe(), {"--addresses", "patch"});
+}
+
+TEST_F(Addresses, ThousandsOfAllocationsArePinned) {
+    validated = false;
+    for (const Driver& driver : {lavapipe(), newLavapipe()}) {
+        capture(driver, program("many-allocations"));
+        expectUnder("pin", driver);
+    }
+}
+
+TEST_F(Addresses, DecoysAreLeftOnEvidenceAndGuessesCountedApart) {
+    capture(fakeGpu(), program("decoys"));
+    EXPECT_THAT(expectUnder("patch", lavapipe()).err, HasSubstr("patched 2 pointers on evidence and 0 on a guess; left 7 look-alikes alone"));
+    capture(fakeGpu(), program("device-made"));
+    EXPECT_THAT(expectUnder("patch", lavapipe()).err, HasSubstr("and 1 on a guess"));
+}
+
+TEST_F(Addresses, HiddenPointersNeedNoFlagWhereNothingElseWorks) {
+    const Driver gpu = fakeGpu("no-capture-replay,no-int64");
+    capture(gpu, program("hidden"));
+    EXPECT_THAT(expectResults(gpu).err, testing::ContainsRegex("addresses: translate .*tagged, packed, split"));
+    EXPECT_THAT(tryReplay(gpu, {"--addresses", "patch"}).err, HasSubstr("warning: the replay may be wrong"));
+}
+
+TEST_F(Addresses, TranslateReportsADanglingPointer) {
+    capture(lavapipe(), program("dangling"));
+    const Outcome outcome = tryReplay(lavapipe(), {"--addresses", "translate"});
+    EXPECT_EQ(outcome.status, 1) << outcome;
+    EXPECT_THAT(outcome.err, testing::ContainsRegex("shader [0-9]+ used the pointer 0x[0-9a-f]+.* 8 bytes past the end of buffer [0-9]+ \"small\""));
+}
+
+TEST_F(Addresses, ListingNeedsNoGpu) {
+    capture(fakeGpu(), program("decoys"));
+    const Json listing = Json::parse(succeed({"bdatrace", "addresses", "--json", trace}, {{"VK_DRIVER_FILES", "/none"}}).out);
+    const Json& target = listing["buffers"][1];
+    std::map<std::string, int> counts;
+    for (const Json& reference : target["references"]) counts[reference["certainty"]] += reference["count"].get<int>();
+    EXPECT_EQ(counts, (std::map<std::string, int>{{"data", 7}, {"pointer", 2}}));
+    for (const char* strategy : {"opaque", "pin", "patch", "translate"}) EXPECT_EQ(listing["strategies"][strategy]["allowed"], true);
+    EXPECT_THAT(succeed({"bdatrace", "addresses", trace}).out, HasSubstr("1 look-alike in vkCmdPushConstants"));
+
+    const uint64_t address = std::stoull(listing["buffers"][0]["address"].get<std::string>(), nullptr, 16);
+    EXPECT_THAT(succeed({"bdatrace", "addresses", "--find", addressText(address + 12), trace}).out,
+                testing::ContainsRegex("is offset 12 of buffer [0-9]+ \"result\", alive from call [0-9]+ until call [0-9]+"));
+    const Outcome outside = run({"bdatrace", "addresses", "--find", addressText(address - 3), trace});
+    EXPECT_EQ(outside.status, 1);
+    EXPECT_THAT(outside.out, HasSubstr("3 bytes before the start of buffer"));
+    expectRefusal(run({"bdatrace", "addresses", "--find", "0xg", trace}), 2, "hexadecimal");
+}
+
+}  // namespace
+}  // namespace bda::test

@@ -1,0 +1,84 @@
+// Replay on a device that differs from the captured one.
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+using OtherDevice = RoundTrip;
+
+TEST_F(OtherDevice, QueueFamiliesAreMergedOrMoved) {
+    const Driver several = fakeGpu("families");
+    capture(several, program("families"));
+    expectResults(lavapipe());
+    expectResults(several);
+    capture(lavapipe(), program("families"));
+    expectResults(several);
+}
+
+TEST_F(OtherDevice, MemoryTypesAreRemapped) {
+    for (const char* name : {"flush", "zero-again", "imported"}) {
+        capture(lavapipe(), program(name));
+        expectResults(fakeGpu("types,align=4096"));
+    }
+    capture(fakeGpu("types"), program("flush"));
+    expectResults(lavapipe());
+}
+
+TEST_F(OtherDevice, ContentsOfUnmappableMemoryMoveWithTheirBuffers) {
+    capture(fakeGpu("types"), program("one-block"));
+    expectResults(fakeGpu("types,align=1024"));
+}
+
+TEST_F(OtherDevice, RowsOfALinearImageAreMoved) {
+    for (const auto& [from, to] : {std::pair(lavapipe(), swiftShader()), std::pair(swiftShader(), lavapipe())}) {
+        capture(from, program("linear-image"));
+        expectResults(to);
+    }
+}
+
+TEST_F(OtherDevice, PointersCrossToSwiftShader) {
+    capture(lavapipe(), program("list"));
+    for (const char* strategy : {"auto", "patch", "translate"}) expectResults(swiftShader(), {"--addresses", strategy});
+    capture(swiftShader(), program("list"));
+    expectResults(lavapipe());
+}
+
+TEST_F(OtherDevice, AllThatIsLackingIsListedFirst) {
+    capture(lavapipe(), program("descriptors"));
+    Outcome outcome = tryReplay(fakeGpu("hide-VK_KHR_push_descriptor"));
+    EXPECT_EQ(outcome.status, 4) << outcome;
+    EXPECT_THAT(outcome.err, HasSubstr("needs the extension VK_KHR_push_descriptor"));
+    EXPECT_THAT(outcome.err, Not(HasSubstr("addresses:")));
+
+    capture(fakeGpu("", newLavapipe()), program("wishes"));
+    outcome = tryReplay(fakeGpu("no-int64,hide-VK_KHR_push_descriptor,hide-VK_EXT_line_rasterization"));
+    EXPECT_EQ(outcome.status, 4) << outcome;
+    for (const char* lack : {"VK_KHR_push_descriptor", "VK_EXT_line_rasterization", "the feature shaderInt64"}) EXPECT_THAT(outcome.err, HasSubstr(lack));
+}
+
+TEST_F(OtherDevice, AliasingThatCannotBeKeptIsRefused) {
+    capture(lavapipe(), program("close-aliases"));
+    const Outcome outcome = tryReplay(fakeGpu("align=1024"));
+    EXPECT_EQ(outcome.status, 4) << outcome;
+    EXPECT_THAT(outcome.err, testing::ContainsRegex("an alignment finer than 1024 to keep its aliasing for buffer [0-9]+ \"inner\""));
+}
+
+TEST_F(OtherDevice, GpuIsChosenByNumberOrName) {
+    capture(lavapipe(), program("compute"));
+    environmentOf(swiftShader());
+    const Environment both{{"VK_DRIVER_FILES", lavapipe().manifest().string() + ":" + swiftShader().manifest().string()}};
+    const std::string list = succeed({"bdareplay", "--list-gpus"}, both).out;
+    const std::string swiftNumber = list.starts_with("1: Swift") ? "1" : "2";
+    EXPECT_THAT(list, testing::AllOf(HasSubstr(swiftNumber + ": SwiftShader"), HasSubstr("llvmpipe")));
+    const auto deviceUsed = [&](const Arguments& options) {
+        succeed(Arguments{"bdacap", "-o", "again.bda", "--", "bdareplay", trace} + options, both);
+        return info("again.bda")["devices"][0]["name"].get<std::string>();
+    };
+    EXPECT_THAT(deviceUsed({}), HasSubstr("llvmpipe"));
+    EXPECT_THAT(deviceUsed({"--gpu", "swift"}), HasSubstr("SwiftShader"));
+    EXPECT_THAT(deviceUsed({"--gpu", swiftNumber}), HasSubstr("SwiftShader"));
+    expectRefusal(run({"bdareplay", "--gpu", "3", trace}, both), 2, "--list-gpus");
+}
+
+}  // namespace
+}  // namespace bda::test

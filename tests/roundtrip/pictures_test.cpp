@@ -1,0 +1,186 @@
+// Programs that draw, ours and others', judged by their pixels.
+#include <csignal>
+#include <set>
+
+#include "tests/roundtrip/round_trip.hpp"
+#include "tests/roundtrip/screen.hpp"
+
+namespace bda::test {
+namespace {
+
+size_t coloursIn(const Picture& picture) {
+    std::set<uint32_t> colours;
+    for (size_t i = 0; i < picture.rgb.size(); i += 3) colours.insert(picture.rgb[i] << 16 | picture.rgb[i + 1] << 8 | picture.rgb[i + 2]);
+    return colours.size();
+}
+
+std::set<std::string> violationsIn(const Outcome& outcome) {
+    std::set<std::string> names;
+    const std::string text = outcome.out + outcome.err;
+    constexpr std::string_view lead = "Validation Error: [ ";
+    for (size_t at = text.find(lead); at != std::string::npos; at = text.find(lead, at)) {
+        at += lead.size();
+        names.insert(text.substr(at, text.find(' ', at) - at));
+    }
+    return names;
+}
+
+class Pictures : public RoundTrip {
+protected:
+    Picture frame(uint64_t number) { return readPng(folder / "replayed" / fmt::format("frame-{:04}.png", number)); }
+
+    /// Runs a command until `shown` is satisfied with its window, and returns that picture and the command's outcome.
+    std::pair<Picture, Outcome> watch(const Screen& screen, const Arguments& command, const Environment& environment, int changes) {
+        Process process(folder, command, environment + screen.environment());
+        Picture last;
+        waitUntil([&] {
+            const Picture now = screen.window();
+            if (coloursIn(now) > 8 && std::exchange(last, now) != now) --changes;
+            return changes <= 0;
+        });
+        kill(process.id(), SIGTERM);
+        return {last, process.wait()};
+    }
+};
+
+struct OutsideProgram {
+    std::string name;
+    Arguments command;
+    Environment environment;
+};
+
+class OutsidePrograms : public Pictures, public testing::WithParamInterface<std::tuple<OutsideProgram, Driver>> {};
+
+TEST_P(OutsidePrograms, ReplayWhatTheirWindowShowed) {
+    const auto& [outside, driver] = GetParam();
+    const Screen screen(folder);
+    const Environment environment = environmentOf(driver) + outside.environment;
+    const std::set<std::string> own = violationsIn(watch(screen, Arguments{"stdbuf", "-oL"} + outside.command, environment, 4).second);
+    const auto [shown, captured] = watch(screen, Arguments{"bdacap", "-o", trace, "--", "stdbuf", "-oL"} + outside.command, environment, 4);
+    EXPECT_EQ(captured.status, 128 + SIGTERM) << captured;
+    EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(own));
+
+    const uint64_t frames = info()["frames"];
+    const uint64_t first = frames > 150 ? frames - 150 : 1;
+    const Outcome replayed = tryReplay(driver, {"--validate", "--screenshots", fmt::format("{}-", first)});
+    EXPECT_EQ(replayed.status, violationsIn(replayed).empty() ? 0 : 1) << replayed;
+    EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(own));
+    uint64_t number = frames;
+    while (number >= first && frame(number) != shown) --number;
+    EXPECT_GE(number, first) << "none of the last frames of " << frames << " is what the window showed";
+}
+
+INSTANTIATE_TEST_SUITE_P(, OutsidePrograms,
+                         testing::Combine(testing::Values(OutsideProgram{"vkcube", {"vkcube"}}, OutsideProgram{"vkcubepp", {"vkcubepp"}}, OutsideProgram{"vkd3d", {"vkd3d-gears"}},
+                                                          OutsideProgram{"zink", {"glxgears"}, {{"LIBGL_ALWAYS_SOFTWARE", "1"}, {"MESA_LOADER_DRIVER_OVERRIDE", "zink"}, {"GALLIUM_DRIVER", "zink"}}}),
+                                          testing::Values(lavapipe(), newLavapipe())),
+                         [](const auto& one) { return std::get<0>(one.param).name + "_" + std::get<1>(one.param).name(); });
+
+class Ffmpeg : public RoundTrip, public testing::WithParamInterface<Driver> {};
+
+TEST_P(Ffmpeg, ReplayComputesItsLastFrame) {
+    const Arguments ffmpeg{"ffmpeg", "-v", "error", "-y", "-init_hw_device", "vulkan=v", "-filter_hw_device", "v", "-f", "lavfi", "-i", "testsrc=d=1",
+                           "-vf", "format=rgba,hwupload,gblur_vulkan,hwdownload,format=rgba", "-f", "rawvideo", "frames"};
+    const Outcome alone = run(ffmpeg, environmentOf(GetParam()));
+    const std::string frames = contentsOf(folder / "frames");
+    constexpr size_t frameSize = 320UL * 240 * 4;
+    ASSERT_EQ(frames.size(), 25 * frameSize) << alone;
+    const Outcome captured = run(Arguments{"bdacap", "-o", trace, "--"} + ffmpeg, environmentOf(GetParam()));
+    EXPECT_TRUE(contentsOf(folder / "frames") == frames) << captured;
+    const Outcome replayed = tryReplay(GetParam(), {"--validate", "--dump-buffers"});
+    EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(violationsIn(alone)));
+    EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(violationsIn(alone)));
+
+    std::set<std::string> dumped;
+    for (const auto& entry : std::filesystem::directory_iterator(folder / "replayed")) dumped.insert(contentsOf(entry).substr(0, frameSize));
+    for (size_t i = 0; i < 25; ++i) EXPECT_TRUE(dumped.contains(frames.substr(i * frameSize, frameSize))) << "frame " << i;
+    // The frames were computed again, not copied from the trace.
+    const size_t taken = replayed.err.find("took ");
+    EXPECT_LT(taken == std::string::npos ? 0 : std::stoul(replayed.err.substr(taken + 5)), frameSize / 4) << replayed;
+}
+
+INSTANTIATE_TEST_SUITE_P(, Ffmpeg, testing::Values(lavapipe(), newLavapipe()), [](const auto& one) { return one.param.name(); });
+
+TEST_F(Pictures, SwapchainsOfEachKindReplayWithoutADisplay) {
+    const Screen screen(folder);
+    extraEnvironment = screen.environment();
+    for (const auto& [kind, driver] : {std::pair("xcb", lavapipe()), std::pair("xlib", lavapipe()), std::pair("headless", newLavapipe())}) {
+        capture(driver, program(std::string("swapchain ") + kind));
+        for (const Driver& target : {driver, fakeGpu("hide-VK_KHR_swapchain,families")}) {
+            replay(target, {"--screenshots", "2,5-6,10-"});
+            EXPECT_EQ(std::distance(std::filesystem::directory_iterator(folder / "replayed"), {}), 4);
+            for (const uint8_t number : {2, 5, 6, 10}) {
+                Picture expected{number <= 5 ? 40U : 64U, number <= 5 ? 30U : 48U};
+                while (expected.rgb.size() < 3UL * expected.width * expected.height) expected.rgb.insert(expected.rgb.end(), {static_cast<uint8_t>(10 * number), 20, 30});
+                EXPECT_TRUE(frame(number) == expected) << kind << " frame " << int{number};
+            }
+        }
+    }
+}
+
+TEST_F(Pictures, WaylandAndOtherDriversGiveTheSameCube) {
+    const Screen screen(folder);
+    extraEnvironment = screen.environment();
+    capture(lavapipe(), {"vkcube", "--c", "5"});
+    replay(lavapipe(), {"--screenshots", "5"});
+    const Picture cube = frame(5);
+    ASSERT_GT(coloursIn(cube), 1000);
+    const auto distanceFromCube = [&] {
+        const Picture other = frame(5);
+        double sum = other.rgb.size() == cube.rgb.size() ? 0 : 1e9;
+        for (size_t i = 0; i < std::min(cube.rgb.size(), other.rgb.size()); ++i) sum += std::abs(cube.rgb[i] - other.rgb[i]);
+        return sum / static_cast<double>(cube.rgb.size());
+    };
+    // Drivers round and filter differently; frame 6 lies at a distance above 2.
+    replay(swiftShader(), {"--screenshots", "5"});
+    EXPECT_LT(distanceFromCube(), 0.5);
+    capture(swiftShader(), {"vkcube", "--c", "5"});
+    replay(lavapipe(), {"--screenshots", "5"});
+    EXPECT_LT(distanceFromCube(), 0.5);
+
+    const Process compositor(folder, {"weston", "--backend=headless-backend.so", "--socket=wayland", "--shell=kiosk-shell.so", "--width=500", "--height=500"});
+    waitUntil([&] { return exists(folder / "wayland"); });
+    extraEnvironment = {{"WAYLAND_DISPLAY", "wayland"}};
+    const bool separate = std::filesystem::exists("/usr/bin/vkcube-wayland");
+    capture(lavapipe(), (separate ? Arguments{"vkcube-wayland"} : Arguments{"vkcube", "--wsi", "wayland"}) + Arguments{"--c", "5"});
+    EXPECT_EQ(dump({"--command", "vkCreateWaylandSurfaceKHR"}).size(), 1);
+    replay(lavapipe(), {"--screenshots", "5"});
+    EXPECT_LT(distanceFromCube(), 0.5);
+}
+
+TEST_F(Pictures, WindowShowsTheFrames) {
+    validated = false;
+    capture(lavapipe(), {"bdademo", "--frames", "100"});
+    const Screen screen(folder);
+    Process player(folder, {"bdareplay", "--window", "--screenshots", "1-", "--out", "replayed", trace}, lavapipe().environment() + screen.environment());
+    std::vector<Picture> seen;
+    waitUntil([&] {
+        seen.push_back(screen.window());
+        return exists(folder / "replayed/frame-0020.png");
+    });
+    uint64_t number = 19;
+    while (number > 0 && std::ranges::find(seen, frame(number)) == seen.end()) --number;
+    EXPECT_GT(number, 0);
+    const Outcome noDisplay = tryReplay(lavapipe(), {"--window"});
+    EXPECT_EQ(noDisplay.status, 2);
+    EXPECT_THAT(noDisplay.err, HasSubstr("is DISPLAY set?"));
+}
+
+TEST_F(Pictures, DemoReplaysPixelForPixel) {
+    const auto tableIn = [](const std::string& bytes) { return bytes.substr(0, 512); };
+    capture(fakeGpu("low"), {"bdademo", "--frames", "3", "--picture", "own.png"});
+    const Picture own = readPng(folder / "own.png");
+    EXPECT_GT(coloursIn(own), 1000);
+    std::map<std::string, std::string> tables;
+    for (const std::string strategy : {"opaque", "pin", "patch", "translate"}) {
+        replay(strategy == "opaque" ? fakeGpu() : lavapipe(), {"--addresses", strategy, "--screenshots", "2-3", "--dump-buffers"});
+        EXPECT_TRUE(frame(3) == own) << strategy;
+        EXPECT_FALSE(frame(2) == own) << strategy;
+        tables[strategy] = tableIn(contentsOf(folder / "replayed/table.bin"));
+    }
+    EXPECT_EQ(tables["opaque"], tables["pin"]);
+    for (size_t at = 0; at < 512; at += 8) EXPECT_NE(tables["patch"].substr(at, 8), tables["opaque"].substr(at, 8)) << "the addresses did not move";
+}
+
+}  // namespace
+}  // namespace bda::test

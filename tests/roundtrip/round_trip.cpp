@@ -1,0 +1,89 @@
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+[[noreturn]] void stop(testing::TestPartResult::Type type) {
+    throw testing::AssertionException(testing::TestPartResult(type, __FILE__, __LINE__, ""));
+}
+
+}  // namespace
+
+void skip(const std::string& reason) {
+    if (std::getenv("CI") != nullptr) throw std::runtime_error("CI may skip no test, but " + reason);
+    [&] { GTEST_SKIP() << reason; }();
+    stop(testing::TestPartResult::kSkip);
+}
+
+Outcome RoundTrip::run(const Arguments& arguments, const Environment& environment) {
+    return Process(folder, arguments, environment).wait();
+}
+
+Environment RoundTrip::environmentOf(const Driver& driver) const {
+    if (driver.manifest().empty()) skip(driver.name() + " is not there");
+    return driver.environment(validated);
+}
+
+Outcome RoundTrip::succeed(const Arguments& arguments, const Environment& environment) {
+    Outcome outcome = run(arguments, environment);
+    if (outcome.status == 0 && (outcome.out + outcome.err).find("Validation Error") == std::string::npos) return outcome;
+    ADD_FAILURE() << testing::PrintToString(arguments) << ": " << outcome;
+    stop(testing::TestPartResult::kFatalFailure);
+}
+
+Outcome RoundTrip::capture(const Driver& driver, const Arguments& program, const Arguments& options) {
+    return succeed(Arguments{"bdacap", "-o", trace} + options + Arguments{"--"} + program, environmentOf(driver) + extraEnvironment);
+}
+
+Outcome RoundTrip::tryReplay(const Driver& driver, const Arguments& options, const std::string& file) {
+    return run(Arguments{"bdareplay", file, "--out", "replayed"} + options, environmentOf(driver));
+}
+
+Outcome RoundTrip::replay(const Driver& driver, const Arguments& options, const std::string& file) {
+    std::filesystem::remove_all(folder / "replayed");
+    return succeed(Arguments{"bdareplay", file, "--out", "replayed"} + options + (validated ? Arguments{"--validate"} : Arguments()), environmentOf(driver));
+}
+
+Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options) {
+    Outcome outcome = replay(driver, options + Arguments{"--dump-buffers"});
+    int compared = 0;
+    for (const auto& entry : std::filesystem::directory_iterator(folder / "")) {
+        if (entry.path().extension() != ".expected") continue;
+        const auto wordsOf = [](const std::string& bytes) {
+            std::vector<uint32_t> words(bytes.size() / 4);
+            bytes.copy(reinterpret_cast<char*>(words.data()), words.size() * 4);
+            return words;
+        };
+        EXPECT_EQ(wordsOf(contentsOf(folder / "replayed" / entry.path().stem().concat(".bin"))), wordsOf(contentsOf(entry)))
+            << entry.path().stem() << " on " << driver.name() << " with " << testing::PrintToString(options) << "\n" << outcome;
+        ++compared;
+    }
+    EXPECT_GT(compared, 0);
+    return outcome;
+}
+
+Json RoundTrip::info(const std::string& file) {
+    return Json::parse(succeed({"bdatrace", "info", "--json", file}).out);
+}
+
+std::vector<Json> RoundTrip::dump(const Arguments& options, const std::string& file) {
+    std::istringstream text(succeed(Arguments{"bdatrace", "dump", "--json", file} + options).out);
+    std::vector<Json> lines;
+    for (std::string line; std::getline(text, line);) lines.push_back(Json::parse(line));
+    return lines;
+}
+
+Arguments program(const std::string& nameAndArgument) {
+    Arguments arguments{"bda-programs"};
+    std::istringstream text(nameAndArgument);
+    for (std::string word; text >> word;) arguments.push_back(word);
+    return arguments;
+}
+
+void expectRefusal(const Outcome& outcome, int status, const std::string& text) {
+    EXPECT_EQ(outcome.status, status) << outcome;
+    EXPECT_THAT(outcome.err, HasSubstr(text));
+    EXPECT_EQ(std::ranges::count(outcome.err, '\n'), 1) << outcome;
+}
+
+}  // namespace bda::test

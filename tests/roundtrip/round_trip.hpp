@@ -1,0 +1,48 @@
+// The one harness for capturing a program and judging its replay.
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include "format/call_json.hpp"
+#include "tests/support/drivers.hpp"
+
+namespace bda::test {
+
+using testing::HasSubstr;
+using testing::Not;
+
+/// Ends the test. It is skipped, or under CI it fails.
+[[noreturn]] void skip(const std::string& reason);
+
+class RoundTrip : public testing::Test {
+protected:
+    static constexpr const char* trace = "a trâce.bda";
+
+    Outcome run(const Arguments& arguments, const Environment& environment = {});
+    Environment environmentOf(const Driver& driver) const;
+
+    /// These fail the test at once unless the program succeeds without a validation error.
+    Outcome succeed(const Arguments& arguments, const Environment& environment = {});
+    Outcome capture(const Driver& driver, const Arguments& program, const Arguments& options = {});
+    Outcome replay(const Driver& driver, const Arguments& options = {}, const std::string& file = trace);
+
+    /// Replays, and compares each buffer for which the program left NAME.expected.
+    Outcome expectResults(const Driver& driver, const Arguments& options = {});
+    Outcome tryReplay(const Driver& driver, const Arguments& options = {}, const std::string& file = trace);
+
+    Json info(const std::string& file = trace);
+    std::vector<Json> dump(const Arguments& options = {}, const std::string& file = trace);
+
+    Folder folder;
+    /// For programs that the validation layer cannot take, or that are too new for it.
+    bool validated = true;
+    Environment extraEnvironment;
+};
+
+/// The arguments that run a test program, from a text such as "graph 7".
+Arguments program(const std::string& nameAndArgument);
+
+/// One line on standard error with that text in it, and that exit code.
+void expectRefusal(const Outcome& outcome, int status, const std::string& text);
+
+}  // namespace bda::test

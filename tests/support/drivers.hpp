@@ -1,0 +1,33 @@
+// The drivers that tests run on, as environment variables.
+#pragma once
+
+#include <optional>
+
+#include "tests/support/process.hpp"
+
+namespace bda::test {
+
+struct Driver {
+    enum class Kind : uint8_t { SystemLavapipe, NewLavapipe, SwiftShader };
+
+    Kind kind;
+    /// The switches of the fake GPU, if that lies on top.
+    std::optional<std::string> fake;
+
+    /// Empty if the driver is not there.
+    [[nodiscard]] std::filesystem::path manifest() const;
+    /// Where `validated`, the validation layer lies below the capture layer and above the fake GPU.
+    [[nodiscard]] Environment environment(bool validated = false) const;
+    /// Only letters, digits and underscores.
+    [[nodiscard]] std::string name() const;
+};
+
+Driver lavapipe();
+/// One with Vulkan 1.4 and ray tracing, which may be the system's.
+Driver newLavapipe();
+Driver swiftShader();
+Driver fakeGpu(const std::string& switches = "", Driver below = lavapipe());
+
+std::string identifierFrom(std::string text);
+
+}  // namespace bda::test
