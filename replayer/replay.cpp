@@ -15,7 +15,8 @@
 namespace bda::replay {
 namespace {
 
-constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch, StrategyKind::Translate};
+constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch,
+                                    StrategyKind::Translate};
 
 class Replay {
 public:

@@ -44,8 +44,10 @@ public:
     }
 
     bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena, bool) override {
-        return pinned(buffer.allocation) == nullptr ||
-               declareHostPages(device_.gpu.vk, device_.gpu.handle, info, arena);
+        // Without asking first: SwiftShader imports host pages for buffers, but does not say so.
+        if (pinned(buffer.allocation) != nullptr)
+            ensureIn<VkExternalMemoryBufferCreateInfo>(info, arena).handleTypes = hostPages;
+        return true;
     }
 
     bool prepareImage(const ResourceFacts& image, VkImageCreateInfo& info, Arena& arena) override {

@@ -1,12 +1,24 @@
 #include "replayer/evidence/candidates.hpp"
 
+#include <ranges>
+
 namespace bda::replay {
 
-CandidateId Candidates::add(const Sighting& where) {
-    if (marks_.size() == INT32_MAX) fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
-    if (keepSightings_) found_.sightings.push_back(where);
+CandidateId Candidates::newId() {
+    if (marks_.size() == UINT32_MAX) fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
     marks_.push_back(0);
     return static_cast<CandidateId>(marks_.size() - 1);
+}
+
+CandidateId Candidates::add(const Sighting& where) {
+    if (!keepSightings_) return newId();
+    found_.sightings.push_back(where);
+    return sighted_.emplace_back(newId());
+}
+
+CandidateId Candidates::addCopy(CandidateId original, const BufferFinding& where) {
+    copies_.push_back({newId(), original, where});
+    return copies_.back().id;
 }
 
 CandidateId Candidates::addInMemory(uint64_t record, const Sighting& where) {
@@ -35,7 +47,7 @@ CandidateId Candidates::addInBuffer(const BufferFinding& finding, const char* co
         .first;
 }
 
-Verdict Candidates::verdictOf(CandidateId id) const {
+Verdict Candidates::ownVerdictOf(CandidateId id) const {
     const auto has = [marks = marks_[id]](unsigned any) { return (marks & any) != 0; };
     if (has(Pointer)) return has(Backward) && !has(Forward) ? Verdict::EndPointer : Verdict::Pointer;
     if (has(Suspected)) return Verdict::Guess;
@@ -45,22 +57,61 @@ Verdict Candidates::verdictOf(CandidateId id) const {
     return mayBeUsed ? Verdict::Guess : Verdict::Data;
 }
 
-void Candidates::concludeBuffers() {
-    std::map<std::tuple<uint64_t, ObjectId, uint64_t>, BufferFinding> distinct;
+std::vector<BufferFinding> Candidates::concludeCopies() {
+    constexpr std::array strength{0, 3, 2, 1};  // by Verdict
+    for (const Copy& copy : copies_ | std::views::reverse) {
+        const auto weaker = [&](Verdict left, Verdict right) {
+            return strength[static_cast<size_t>(left)] < strength[static_cast<size_t>(right)];
+        };
+        verdicts_[copy.original] = std::max(verdicts_[copy.original], verdicts_[copy.id], weaker);
+        marks_[copy.original] |= marks_[copy.id] & (Number | Moved);
+    }
+    std::vector<BufferFinding> restored;
+    for (const Copy& copy : copies_) {
+        if (verdictOf(copy.original) == Verdict::Data || verdictOf(copy.id) != Verdict::Data) continue;
+        // A copy that no shader reads may as well keep the patched bytes.
+        if ((marks_[copy.id] & (Number | Moved)) != 0) {
+            restored.push_back(copy.where);
+        } else {
+            verdicts_[copy.id] = verdictOf(copy.original);
+        }
+    }
+    for (const auto& [original, where] : halfCopies_) {
+        if (verdictOf(original) != Verdict::Data) restored.push_back(where);
+    }
+    return restored;
+}
+
+void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
     for (auto& [id, finding] : inBuffers_) {
         finding.verdict = verdictOf(id);
         // A wrong guess here would overwrite bytes that the call does not touch.
-        if (finding.verdict == Verdict::Data || finding.verdict == Verdict::Guess) continue;
-        if (distinct.try_emplace({finding.call, finding.buffer, finding.offset}, finding).first->second.value !=
-            finding.value) {
-            doubt(
-                fmt::format("call {} copies a part of a pointer, and a different one each time", finding.call));
-        }
+        if (finding.verdict != Verdict::Data && finding.verdict != Verdict::Guess) all.push_back(finding);
     }
-    for (const auto& [key, finding] : distinct) found_.inBuffers.push_back(finding);
+    // Within a call, data comes before pointers, which may overlap it.
+    std::map<std::tuple<uint64_t, Verdict, ObjectId, uint64_t, CapturedAddress>,
+             std::pair<BufferFinding, uint64_t>>
+        distinct;
+    for (const BufferFinding& one : all)
+        ++distinct.try_emplace({one.call, one.verdict, one.buffer, one.offset, one.value}, one, 0)
+              .first->second.second;
+    for (const auto& [key, entry] : distinct) {
+        const auto& [finding, times] = entry;
+        if (times < runs_[finding.call]) {
+            doubt(fmt::format(
+                "call {} copies a part of a pointer, or a pointer as data, and not the same each time",
+                finding.call));
+            continue;
+        }
+        found_.inBuffers.push_back(finding);
+        if (finding.verdict != Verdict::Data) ++found_.counts[static_cast<size_t>(finding.verdict)];
+    }
 }
 
 DeviceFindings Candidates::conclude() {
+    verdicts_.resize(marks_.size());
+    for (CandidateId id = 0; id < marks_.size(); ++id) verdicts_[id] = ownVerdictOf(id);
+    concludeBuffers(concludeCopies());
     for (const Row& row : rows_) {
         for (uint32_t i = 0; i < row.count;) {
             MemoryFinding finding{row.record, row.offset + uint64_t{i} * row.stride, row.stride, 0,
@@ -78,9 +129,7 @@ DeviceFindings Candidates::conclude() {
         if (finding.verdict != Verdict::Data) found_.inCalls.push_back(finding);
     }
     std::ranges::stable_sort(found_.inCalls, {}, &CallFinding::call);
-    concludeBuffers();
-    for (const BufferFinding& finding : found_.inBuffers) ++found_.counts[static_cast<size_t>(finding.verdict)];
-    for (CandidateId id = 0; id < found_.sightings.size(); ++id) found_.sightings[id].verdict = verdictOf(id);
+    for (size_t i = 0; i < sighted_.size(); ++i) found_.sightings[i].verdict = verdictOf(sighted_[i]);
     return std::move(found_);
 }
 

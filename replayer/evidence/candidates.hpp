@@ -44,6 +44,14 @@ public:
     CandidateId addInMemory(uint64_t record, const Sighting& where);
     CandidateId addInCall(const CallFinding& finding, const char* command);
     CandidateId addInBuffer(const BufferFinding& finding, const char* command);
+    /// A copy has uses of its own, and makes its original a pointer if it is one.
+    CandidateId addCopy(CandidateId original, const BufferFinding& where);
+    /// One word of a candidate was copied without the other.
+    void noteHalfCopy(CandidateId original, const BufferFinding& where) {
+        halfCopies_.emplace_back(original, where);
+    }
+    /// What is written again after a command must be right for each time that it runs.
+    void noteRun(uint64_t call) { ++runs_[call]; }
 
     void mark(CandidateId id, unsigned marks) { marks_[id] |= marks; }
     void doubt(std::string reason) { found_.doubts.insert(std::move(reason)); }
@@ -62,15 +70,30 @@ private:
         CandidateId first;
     };
 
+    struct Copy {
+        CandidateId id;
+        CandidateId original;
+        BufferFinding where;
+    };
+
+    CandidateId newId();
     CandidateId add(const Sighting& where);
-    [[nodiscard]] Verdict verdictOf(CandidateId id) const;
-    void concludeBuffers();
+    [[nodiscard]] Verdict ownVerdictOf(CandidateId id) const;
+    [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }
+    /// Returns the copies that are data although their bytes are patched.
+    std::vector<BufferFinding> concludeCopies();
+    void concludeBuffers(std::vector<BufferFinding> all);
 
     bool keepSightings_;
     std::vector<uint16_t> marks_;
     std::vector<Row> rows_;
     std::vector<std::pair<CandidateId, CallFinding>> inCalls_;
     std::vector<std::pair<CandidateId, BufferFinding>> inBuffers_;
+    std::vector<Copy> copies_;
+    std::vector<std::pair<CandidateId, BufferFinding>> halfCopies_;
+    std::unordered_map<uint64_t, uint64_t> runs_;  // by call
+    std::vector<CandidateId> sighted_;
+    std::vector<Verdict> verdicts_;
     DeviceFindings found_;
 };
 

@@ -128,16 +128,24 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
             const Range from{part.begin + shift, part.end + shift};
             sites.clear();
             taints.clear();
-            memory.forEachSite(wordsOf(from), [&](Site site) {
-                site.offset -= from.begin;
-                if (site.frozenAt == 0) site.frozenAt = submit;
-                sites.push_back(site);
-            });
+            const uint64_t to = region.dstOffset + part.begin - region.srcOffset;
+            memory.forEachSite(
+                wordsOf({std::max<uint64_t>(from.begin, 4) - 4, from.end}), [&](const Site& site) {
+                    const Range taken = from.clippedTo({site.offset, site.offset + 8});
+                    const uint64_t offset = to + taken.begin - from.begin;
+                    if (offset % 4 != 0 || taken.size() % 4 != 0 || taken.empty()) return;
+                    const BufferFinding where{call.number,
+                                              CapturedAddress{load<uint64_t>(memory.bytes() + taken.begin) &
+                                                              UINT64_MAX >> (64 - 8 * taken.size())},
+                                              target.id, offset, static_cast<uint32_t>(taken.size())};
+                    if (taken.size() == 4) return candidates.noteHalfCopy(site.id, where);
+                    sites.push_back({site.offset - from.begin, site.value, candidates.addCopy(site.id, where),
+                                     site.frozenAt != 0 ? site.frozenAt : submit});
+                });
             for (const Taint& taint : memory.taints) {
                 if (taint.words.mayMeet(wordsOf(from)))
                     taints.push_back({taint.words.plus(shiftOf(-from.begin)), taint.carried, true});
             }
-            const uint64_t to = region.dstOffset + part.begin - region.srcOffset;
             const Bytes bytes(memory.bytes() + from.begin, from.size());
             replace(target, {to, to + from.size()}, bytes, sites, taints);
         });
@@ -150,6 +158,7 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
 
 void DeviceModel::update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call) {
     if (offset > target.length) return;
+    candidates.noteRun(call.number);
     replace(target, {offset, offset + block.bytes.size()}, block.bytes, block.sites, {});
     for (const uint64_t edge : {offset, offset + block.bytes.size()})
         findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
@@ -158,6 +167,7 @@ void DeviceModel::update(const ResourceFacts& target, uint64_t offset, const Sma
 void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call) {
     range = range.clippedTo({0, alignDown(target.length, 4)});
     if (range.empty()) return;
+    candidates.noteRun(call.number);
     ++version;
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         memory.overwrite({part.begin + shift, part.end + shift});

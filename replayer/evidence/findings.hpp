@@ -32,14 +32,16 @@ struct CallFinding {
     Verdict verdict;
 };
 
-/// A pointer that has to be written into a buffer again: after the transfer command that completes it, or
-/// before a submit that uses it although its address has changed hands.
+/// Bytes that have to be written into a buffer again. A pointer: after the transfer command that completes it,
+/// or before a submit that uses it although its address has changed hands. Data: after a copy that has taken it
+/// from the bytes of a pointer.
 struct BufferFinding {
     uint64_t call;
     CapturedAddress value;
     ObjectId buffer;
     uint64_t offset;
-    Verdict verdict;
+    uint32_t size = 8;
+    Verdict verdict{};
 };
 
 /// One value with its whereabouts, for people.
@@ -53,7 +55,7 @@ struct Sighting {
 };
 
 struct DeviceFindings {
-    /// Each in the order of the trace, and without the values that are data.
+    /// Each in the order of the trace, and only what has to be written.
     std::vector<MemoryFinding> inMemory;
     std::vector<CallFinding> inCalls;
     std::vector<BufferFinding> inBuffers;

@@ -66,6 +66,8 @@ void copyRegions(Follower& follower, VkCommandBuffer handle, const Info& info) {
     const ResourceFacts* source = follower.buffer(info.srcBuffer);
     const ResourceFacts* target = follower.buffer(info.dstBuffer);
     if (source == nullptr || target == nullptr) return;
+    follower.commands(handle).add(
+        [&model = follower.model, call = follower.callNumber] { model.candidates.noteRun(call); });
     for (const auto& region : items(info.pRegions)) {
         follower.commands(handle).add([&model = follower.model, source, target, call = follower.here(),
                                        copy = VkBufferCopy{region.srcOffset, region.dstOffset, region.size}] {

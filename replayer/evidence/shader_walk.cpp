@@ -251,7 +251,7 @@ private:
 
     void useStoredPointer(const Source& word, const Carried& carried) {
         for (const CandidateId id : carried.candidates)
-            candidates_.mark(id, carried.vague ? Candidates::Suspected : marksOf(word));
+            candidates_.mark(id, carried.vague ? unsigned{Candidates::Suspected} : marksOf(word));
         if (!carried.computed || carried.vague) return;
         candidates_.sight.blind = true;
         candidates_.doubt("a shader stores pointers that it has computed from other values");

@@ -9,7 +9,8 @@ namespace bda::spirv {
 namespace {
 
 void emit(std::vector<uint32_t>& out, Op op, const std::vector<uint32_t>& operands) {
-    out.push_back(static_cast<uint32_t>(operands.size() + 1) << spv::WordCountShift | static_cast<uint32_t>(op));
+    out.push_back(static_cast<uint32_t>(operands.size() + 1) << spv::WordCountShift |
+                  static_cast<uint32_t>(op));
     out.insert(out.end(), operands.begin(), operands.end());
 }
 
@@ -33,7 +34,8 @@ public:
         std::vector<uint32_t> out(words_.begin(), words_.begin() + Module::headerWords);
         out[3] = editor_.bound();
         for (auto next = all.begin(); next != firstFunction; ++next) copyPreamble(*next, out);
-        for (const auto* part : {&editor_.declarations, &functions, &editor_.code}) out.insert(out.end(), part->begin(), part->end());
+        for (const auto* part : {&editor_.declarations, &functions, &editor_.code})
+            out.insert(out.end(), part->begin(), part->end());
         return out;
     }
 
@@ -44,12 +46,17 @@ private:
         constexpr auto cooperativeLoad = static_cast<Op>(4457);
         constexpr auto cooperativeStore = static_cast<Op>(4458);
         if (in.op == Op::OpCopyMemory || in.op == Op::OpCopyMemorySized) return {1, 2};
-        if (in.op == Op::OpStore || in.op == Op::OpAtomicStore || in.op == Op::OpCooperativeMatrixStoreNV || in.op == cooperativeStore) return {1};
-        const bool atomic = (in.op >= Op::OpAtomicLoad && in.op <= Op::OpAtomicXor) || in.op == Op::OpAtomicFAddEXT ||
-                            in.op == Op::OpAtomicFMinEXT || in.op == Op::OpAtomicFMaxEXT;
-        if (atomic || in.op == Op::OpLoad || in.op == Op::OpCooperativeMatrixLoadNV || in.op == cooperativeLoad) return {3};
+        if (in.op == Op::OpStore || in.op == Op::OpAtomicStore || in.op == Op::OpCooperativeMatrixStoreNV ||
+            in.op == cooperativeStore)
+            return {1};
+        const bool atomic = (in.op >= Op::OpAtomicLoad && in.op <= Op::OpAtomicXor) ||
+                            in.op == Op::OpAtomicFAddEXT || in.op == Op::OpAtomicFMinEXT ||
+                            in.op == Op::OpAtomicFMaxEXT;
+        if (atomic || in.op == Op::OpLoad || in.op == Op::OpCooperativeMatrixLoadNV || in.op == cooperativeLoad)
+            return {3};
         std::vector<size_t> positions;
-        if (in.op != Op::OpExtInst || textOf(module_.definition(in[0]).operands).starts_with("NonSemantic.")) return positions;
+        if (in.op != Op::OpExtInst || textOf(module_.definition(in[0]).operands).starts_with("NonSemantic."))
+            return positions;
         for (size_t i = 5; i < in.words.size(); ++i) positions.push_back(i);
         return positions;
     }
@@ -63,7 +70,8 @@ private:
             emit(out, op, operands);
             return operands[1];
         };
-        const Id moved = apply(Op::OpFunctionCall, pair, {function_, type == pair ? value : apply(Op::OpBitcast, pair, {value})});
+        const Id moved = apply(Op::OpFunctionCall, pair,
+                               {function_, type == pair ? value : apply(Op::OpBitcast, pair, {value})});
         return type == pair ? moved : apply(Op::OpBitcast, type, {moved});
     }
 
@@ -72,10 +80,12 @@ private:
         if (in.op == Op::OpConvertUToAccelerationStructureKHR) words.back() = routed(in[0], out);
         for (const size_t position : accessedOperands(in)) {
             if (position >= words.size()) throw MalformedShader("an instruction lacks an operand");
-            if (module_.find(words[position]) == nullptr && module_.has(spv::Capability::PhysicalStorageBufferAddresses)) {
+            if (module_.find(words[position]) == nullptr &&
+                module_.has(spv::Capability::PhysicalStorageBufferAddresses)) {
                 throw MalformedShader("a pointer comes from an instruction that this build does not know");
             }
-            if (module_.storageOf(words[position]) == spv::StorageClass::PhysicalStorageBuffer) words[position] = routed(words[position], out);
+            if (module_.storageOf(words[position]) == spv::StorageClass::PhysicalStorageBuffer)
+                words[position] = routed(words[position], out);
         }
         out.insert(out.end(), words.begin(), words.end());
     }
@@ -100,8 +110,11 @@ private:
             std::memcpy(name.data(), extension.data(), extension.size());
             emit(out, Op::OpExtension, name);
         }
-        if (in.op == Op::OpMemoryModel) return emit(out, in.op, {static_cast<uint32_t>(spv::AddressingModel::PhysicalStorageBuffer64), in[1]});
-        if (in.op != Op::OpExtension || !textOf(in.operands).ends_with("_physical_storage_buffer")) out.insert(out.end(), in.words.begin(), in.words.end());
+        if (in.op == Op::OpMemoryModel)
+            return emit(out, in.op,
+                        {static_cast<uint32_t>(spv::AddressingModel::PhysicalStorageBuffer64), in[1]});
+        if (in.op != Op::OpExtension || !textOf(in.operands).ends_with("_physical_storage_buffer"))
+            out.insert(out.end(), in.words.begin(), in.words.end());
     }
 
     Words words_;
@@ -117,7 +130,8 @@ Id Editor::type(Op op, std::vector<uint32_t> operands) {
     Id& id = known_[{op, operands}];
     if (id != 0) return id;
     const auto& all = module_.instructions();
-    const auto own = std::ranges::find_if(all, [&](const Instruction& in) { return in.op == op && std::ranges::equal(in.operands, operands); });
+    const auto own = std::ranges::find_if(
+        all, [&](const Instruction& in) { return in.op == op && std::ranges::equal(in.operands, operands); });
     if (own != all.end()) return id = own->id;
     operands.insert(operands.begin(), id = newId());
     emit(declarations, op, operands);

@@ -9,7 +9,10 @@ using Replace = std::function<std::vector<uint32_t>(const ShaderCode&)>;
 
 template <class Info>
 void replaceIn(Info& info, ObjectId owner, uint32_t stage, Arena& arena, const Replace& replace) {
-    const std::vector<uint32_t> code = replace({owner, stage, {static_cast<const uint32_t*>(info.pCode), info.pCode != nullptr ? info.codeSize / 4 : 0}});
+    const std::vector<uint32_t> code =
+        replace({owner,
+                 stage,
+                 {static_cast<const uint32_t*>(info.pCode), info.pCode != nullptr ? info.codeSize / 4 : 0}});
     if (code.empty()) return;
     info.pCode = arena.copy(code.data(), code.size());
     info.codeSize = code.size() * 4;
@@ -58,7 +61,8 @@ void replaceShaders(DecodedCall& call, const Replace& replace) {
     const auto& a = call.as<args::vkCreateShadersEXT>();
     for (size_t i = 0; i < items(a.pShaders).size(); ++i) {
         VkShaderCreateInfoEXT& info = items(a.pCreateInfos)[i];
-        if (info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT) replaceIn(info, idIn(a.pShaders[i]), 0, call.arena, replace);
+        if (info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT)
+            replaceIn(info, idIn(a.pShaders[i]), 0, call.arena, replace);
     }
 #endif
 }

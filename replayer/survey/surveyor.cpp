@@ -248,9 +248,10 @@ private:
 
     /// Only the names of what messages and files mention are kept.
     void name(ObjectId id, const char* text) {
-        const bool kept = owners_.contains(id) || std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
-            return slot.type == VK_OBJECT_TYPE_SHADER_MODULE || slot.type == VK_OBJECT_TYPE_PIPELINE;
-        });
+        const bool kept =
+            owners_.contains(id) || std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
+                return slot.type == VK_OBJECT_TYPE_SHADER_MODULE || slot.type == VK_OBJECT_TYPE_PIPELINE;
+            });
         if (text != nullptr && kept) survey_.names[id] = text;
     }
 

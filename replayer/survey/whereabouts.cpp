@@ -13,15 +13,21 @@ uint64_t distance(uint64_t value, Range range) {
 }  // namespace
 
 std::string describeLife(const ResourceFacts& buffer) {
-    return fmt::format("from call {} {}", buffer.life.begin, buffer.life.end == neverEnds ? "to the end" : fmt::format("until call {}", buffer.life.end));
+    return fmt::format(
+        "from call {} {}", buffer.life.begin,
+        buffer.life.end == neverEnds ? "to the end" : fmt::format("until call {}", buffer.life.end));
 }
 
-const ResourceFacts* nearestBuffer(std::span<const ResourceFacts* const> buffers, CapturedAddress address, uint64_t call) {
+const ResourceFacts* nearestBuffer(std::span<const ResourceFacts* const> buffers, CapturedAddress address,
+                                   uint64_t call) {
     if (buffers.empty()) return nullptr;
-    return std::ranges::min(buffers, {}, [&](const ResourceFacts* buffer) { return std::pair(distance(raw(address), buffer->addresses()), distance(call, buffer->life)); });
+    return std::ranges::min(buffers, {}, [&](const ResourceFacts* buffer) {
+        return std::pair(distance(raw(address), buffer->addresses()), distance(call, buffer->life));
+    });
 }
 
-std::string describeNearest(const Survey& survey, std::span<const ResourceFacts* const> buffers, CapturedAddress address, uint64_t call) {
+std::string describeNearest(const Survey& survey, std::span<const ResourceFacts* const> buffers,
+                            CapturedAddress address, uint64_t call) {
     const ResourceFacts* buffer = nearestBuffer(buffers, address, call);
     if (buffer == nullptr) return "no buffer has an address";
     const Range range = buffer->addresses();

@@ -7,9 +7,12 @@ namespace bda::fake {
 namespace {
 
 void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
-    auto all = enumerate<VkExtensionProperties>([&](uint32_t* count, auto* out) { driver().next.vkEnumerateDeviceExtensionProperties(a.physicalDevice, nullptr, count, out); });
+    auto all = enumerate<VkExtensionProperties>([&](uint32_t* count, auto* out) {
+        driver().next.vkEnumerateDeviceExtensionProperties(a.physicalDevice, nullptr, count, out);
+    });
     std::erase_if(all, [](const VkExtensionProperties& extension) {
-        return extension.extensionName == std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) || driver().switches.hides(extension.extensionName);
+        return extension.extensionName == std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) ||
+               driver().switches.hides(extension.extensionName);
     });
     if (driver().switches.has("ext")) all.push_back({VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME, 2});
     if (a.pLayerName != nullptr) all.clear();
@@ -18,7 +21,8 @@ void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
 
 void describe(VkPhysicalDeviceFeatures& features) {
     features.sparseBinding = VK_TRUE;
-    features.sparseResidencyBuffer = features.sparseResidencyImage2D = features.sparseResidencyImage3D = features.sparseResidencyAliased = VK_FALSE;
+    features.sparseResidencyBuffer = features.sparseResidencyImage2D = features.sparseResidencyImage3D =
+        features.sparseResidencyAliased = VK_FALSE;
     if (driver().switches.has("no-int64")) features.shaderInt64 = VK_FALSE;
 }
 
@@ -33,16 +37,20 @@ void getFeatures2(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
     const auto offer = [](auto* features) {
         if (features == nullptr) return;
         features->bufferDeviceAddress = VK_TRUE;
-        features->bufferDeviceAddressCaptureReplay = driver().switches.has("no-capture-replay") ? VK_FALSE : VK_TRUE;
+        features->bufferDeviceAddressCaptureReplay =
+            driver().switches.has("no-capture-replay") ? VK_FALSE : VK_TRUE;
     };
     offer(editIn<VkPhysicalDeviceVulkan12Features>(a.pFeatures->pNext));
     offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeatures>(a.pFeatures->pNext));
-    if (driver().switches.has("ext")) offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeaturesEXT>(a.pFeatures->pNext));
+    if (driver().switches.has("ext"))
+        offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeaturesEXT>(a.pFeatures->pNext));
 }
 
 void describe(VkPhysicalDeviceProperties& properties) {
     std::string name = "fake GPU";
-    for (const char* trait : {"types", "align", "families"}) name += driver().switches.has(trait) ? fmt::format(" {}={}", trait, driver().switches.number(trait)) : "";
+    for (const char* trait : {"types", "align", "families"})
+        name +=
+            driver().switches.has(trait) ? fmt::format(" {}={}", trait, driver().switches.number(trait)) : "";
     std::ranges::fill(properties.deviceName, '\0');
     name.copy(properties.deviceName, sizeof properties.deviceName - 1);
     properties.deviceType = VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU;
@@ -63,10 +71,13 @@ void getProperties2(Call& call, args::vkGetPhysicalDeviceProperties2& a) {
 void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
     ExtensionList extensions(info);
     for (const char* name : extensions) {
-        require(name != std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) && !driver().switches.hides(name), "an extension that is not offered is enabled");
+        require(name != std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) &&
+                    !driver().switches.hides(name),
+                "an extension that is not offered is enabled");
     }
     if (const auto features = enabledAddressFeatures(info.pNext)) {
-        require(features->captureReplay == VK_FALSE || !driver().switches.has("no-capture-replay"), "capture-replay is enabled but not offered");
+        require(features->captureReplay == VK_FALSE || !driver().switches.has("no-capture-replay"),
+                "capture-replay is enabled but not offered");
         driver().captureReplayEnabled |= std::exchange(features->captureReplay, VK_FALSE) != VK_FALSE;
         if (features->extForm) {
             removeFrom<VkPhysicalDeviceBufferDeviceAddressFeaturesEXT>(info);
@@ -75,8 +86,10 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
             extensions.add(VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
         }
     }
-    if (auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext)) chained->features.sparseBinding = VK_FALSE;
-    if (info.pEnabledFeatures != nullptr) items(info.pEnabledFeatures = arena.copy(info.pEnabledFeatures))[0].sparseBinding = VK_FALSE;
+    if (auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext))
+        chained->features.sparseBinding = VK_FALSE;
+    if (info.pEnabledFeatures != nullptr)
+        items(info.pEnabledFeatures = arena.copy(info.pEnabledFeatures))[0].sparseBinding = VK_FALSE;
     extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
     extensions.applyTo(info);
     info.ppEnabledExtensionNames = arena.copy(info.ppEnabledExtensionNames, info.enabledExtensionCount);

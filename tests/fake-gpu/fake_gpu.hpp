@@ -1,6 +1,7 @@
 // A layer for tests that makes lavapipe behave like other GPUs. By default it offers
-// bufferDeviceAddressCaptureReplay, gives addresses that differ from run to run unless they are asked for, and hides
-// the import of host pointers. BDA_FAKE_GPU holds switches, such as "low,align=1024"; docs/testing.md lists them.
+// bufferDeviceAddressCaptureReplay, gives addresses that differ from run to run unless they are asked for, and
+// hides the import of host pointers. BDA_FAKE_GPU holds switches, such as "low,align=1024"; docs/testing.md
+// lists them.
 #pragma once
 
 #include <map>
@@ -17,7 +18,9 @@ class Switches {
 public:
     Switches();
     [[nodiscard]] bool has(const std::string& name) const { return values_.contains(name); }
-    [[nodiscard]] uint64_t number(const std::string& name) const { return has(name) ? std::stoull(values_.at(name)) : 0; }
+    [[nodiscard]] uint64_t number(const std::string& name) const {
+        return has(name) ? std::stoull(values_.at(name)) : 0;
+    }
     [[nodiscard]] bool hides(const std::string& extension) const { return has("hide-" + extension); }
     [[nodiscard]] const std::string& text() const { return text_; }
 

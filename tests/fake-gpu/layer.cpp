@@ -14,8 +14,10 @@ VkInstance lastInstance = VK_NULL_HANDLE;
 
 void createInstance(Call&, args::vkCreateInstance& a) {
     VkLayerInstanceCreateInfo* link = findLayerLink(*a.pCreateInfo);
-    nextInstanceLookUp = std::exchange(link->u.pLayerInfo, link->u.pLayerInfo->pNext)->pfnNextGetInstanceProcAddr;
-    a.result = reinterpret_cast<PFN_vkCreateInstance>(nextInstanceLookUp(VK_NULL_HANDLE, "vkCreateInstance"))(a.pCreateInfo, a.pAllocator, a.pInstance);
+    nextInstanceLookUp =
+        std::exchange(link->u.pLayerInfo, link->u.pLayerInfo->pNext)->pfnNextGetInstanceProcAddr;
+    a.result = reinterpret_cast<PFN_vkCreateInstance>(nextInstanceLookUp(VK_NULL_HANDLE, "vkCreateInstance"))(
+        a.pCreateInfo, a.pAllocator, a.pInstance);
     if (a.result != VK_SUCCESS) return;
     lastInstance = *a.pInstance;
     loadCommands(driver().next, false, [](const char* name) { return nextInstanceLookUp(lastInstance, name); });
@@ -30,7 +32,8 @@ void createDevice(Call&, args::vkCreateDevice& a) {
     adaptDeviceRequest(info, arena);
     adaptQueueRequest(info, arena);
     a.result = driver().next.vkCreateDevice(a.physicalDevice, &info, a.pAllocator, a.pDevice);
-    if (a.result == VK_SUCCESS) loadCommands(driver().next, true, [&](const char* name) { return nextDeviceLookUp(*a.pDevice, name); });
+    if (a.result == VK_SUCCESS)
+        loadCommands(driver().next, true, [&](const char* name) { return nextDeviceLookUp(*a.pDevice, name); });
 }
 
 const Hooks& hooks() {
@@ -48,20 +51,27 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (entry == nullptr) return next;
     const bool ours = hooks().find(entry->command) != nullptr || std::string_view(name).starts_with("vkQueue");
-    const bool added = (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) || entry->command == Command::vkCreateInstance ||
-                       entry->command == Command::vkCreateDevice;
-    return (ours && next != nullptr) || added ? capture::entryPoint(static_cast<uint32_t>(entry - schema.names.data())) : next;
+    const bool added = (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
+                       entry->command == Command::vkCreateInstance || entry->command == Command::vkCreateDevice;
+    return (ours && next != nullptr) || added
+               ? capture::entryPoint(static_cast<uint32_t>(entry - schema.names.data()))
+               : next;
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL deviceLookUp(VkDevice device, const char* name) {
-    if (std::string_view(name) == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(deviceLookUp);
+    if (std::string_view(name) == "vkGetDeviceProcAddr")
+        return reinterpret_cast<PFN_vkVoidFunction>(deviceLookUp);
     return ownOr(name, nextDeviceLookUp(device, name));
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL instanceLookUp(VkInstance instance, const char* name) {
-    if (std::string_view(name) == "vkGetInstanceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(instanceLookUp);
-    if (std::string_view(name) == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(deviceLookUp);
-    return ownOr(name, instance != VK_NULL_HANDLE && nextInstanceLookUp != nullptr ? nextInstanceLookUp(instance, name) : nullptr);
+    if (std::string_view(name) == "vkGetInstanceProcAddr")
+        return reinterpret_cast<PFN_vkVoidFunction>(instanceLookUp);
+    if (std::string_view(name) == "vkGetDeviceProcAddr")
+        return reinterpret_cast<PFN_vkVoidFunction>(deviceLookUp);
+    return ownOr(name, instance != VK_NULL_HANDLE && nextInstanceLookUp != nullptr
+                           ? nextInstanceLookUp(instance, name)
+                           : nullptr);
 }
 
 }  // namespace
@@ -101,7 +111,8 @@ void bda::capture::intercept(uint32_t name, void* arguments) noexcept try {
     fake::require(false, error.what());
 }
 
-extern "C" [[gnu::visibility("default")]] VKAPI_ATTR VkResult VKAPI_CALL vkNegotiateLoaderLayerInterfaceVersion(VkNegotiateLayerInterface* pVersionStruct) {
+extern "C" [[gnu::visibility("default")]] VKAPI_ATTR VkResult VKAPI_CALL
+vkNegotiateLoaderLayerInterfaceVersion(VkNegotiateLayerInterface* pVersionStruct) {
     pVersionStruct->loaderLayerInterfaceVersion = 2;
     pVersionStruct->pfnGetInstanceProcAddr = bda::fake::instanceLookUp;
     pVersionStruct->pfnGetDeviceProcAddr = bda::fake::deviceLookUp;

@@ -8,7 +8,9 @@ namespace bda::fake {
 namespace {
 
 constexpr uint32_t visible = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
-constexpr std::array<uint32_t, 3> severalTypes{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, visible | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, visible | VK_MEMORY_PROPERTY_HOST_CACHED_BIT};
+constexpr std::array<uint32_t, 3> severalTypes{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT,
+                                               visible | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT,
+                                               visible | VK_MEMORY_PROPERTY_HOST_CACHED_BIT};
 constexpr uint64_t sparseBlock = 65536;
 
 struct Memory {
@@ -57,7 +59,8 @@ void getMemoryProperties2(Call& call, args::vkGetPhysicalDeviceMemoryProperties2
 
 void raise(VkMemoryRequirements& needs, bool optimal, bool sparse = false) {
     needs.alignment = std::max({needs.alignment, driver().switches.number("align"), sparse ? sparseBlock : 0});
-    if (driver().switches.has("align") || sparse) needs.size = alignUp(needs.size, needs.alignment) + (optimal ? needs.alignment : 0);
+    if (driver().switches.has("align") || sparse)
+        needs.size = alignUp(needs.size, needs.alignment) + (optimal ? needs.alignment : 0);
     if (hasSeveralTypes()) needs.memoryTypeBits = optimal ? 1 : 7;
 }
 
@@ -97,18 +100,22 @@ void allocate(Call&, args::vkAllocateMemory& a) {
     const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
     const auto* flags = findIn<VkMemoryAllocateFlagsInfo>(info.pNext);
     const auto* opaque = findIn<VkMemoryOpaqueCaptureAddressAllocateInfo>(info.pNext);
-    Memory memory{0, info.allocationSize, info.memoryTypeIndex, flags != nullptr ? flags->flags : 0, opaque != nullptr && opaque->opaqueCaptureAddress != 0};
+    Memory memory{0, info.allocationSize, info.memoryTypeIndex, flags != nullptr ? flags->flags : 0,
+                  opaque != nullptr && opaque->opaqueCaptureAddress != 0};
     const bool replayable = (memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0;
     require(findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext) == nullptr, "host pointers are not imported");
     require(!replayable || driver().captureReplayEnabled, "VUID-VkMemoryAllocateInfo-flags-03330");
     require(!memory.requested || replayable, "VUID-VkMemoryAllocateInfo-opaqueCaptureAddress-03329");
     a.result = VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     if (memory.requested && driver().strikes("refuse-allocate")) return;
-    const uint64_t address = memory.requested && !driver().strikes("misplace") ? unscramble(opaque->opaqueCaptureAddress, TokenKind::Memory) : 0;
+    const uint64_t address = memory.requested && !driver().strikes("misplace")
+                                 ? unscramble(opaque->opaqueCaptureAddress, TokenKind::Memory)
+                                 : 0;
     memory.fileOffset = takePages(memory.size);
     memory.view = std::make_unique<View>(a.device, memory.fileOffset, memory.size, address);
     if (!*memory.view) return;
-    if (hasSeveralTypes() && memory.type == 2) memory.hostCache.assign(memory.view->pages, memory.view->pages + memory.size);
+    if (hasSeveralTypes() && memory.type == 2)
+        memory.hostCache.assign(memory.view->pages, memory.view->pages + memory.size);
     *a.pMemory = memory.view->memory;
     memories[*a.pMemory] = std::move(memory);
     a.result = VK_SUCCESS;
@@ -142,7 +149,8 @@ void moveRanges(Call&, Args& a) {
 
 void memoryToken(Call&, args::vkGetDeviceMemoryOpaqueCaptureAddress& a) {
     const Memory& memory = memories.at(a.pInfo->memory);
-    require((memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0, "an opaque address is asked of replayable memory");
+    require((memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0,
+            "an opaque address is asked of replayable memory");
     a.result = scramble(memory.view->address(), TokenKind::Memory);
 }
 
@@ -151,13 +159,15 @@ void createBuffer(Call&, args::vkCreateBuffer& a) {
     VkBufferCreateInfo info = *a.pCreateInfo;
     const auto* opaque = findIn<VkBufferOpaqueCaptureAddressCreateInfo>(info.pNext);
     const auto* ext = findIn<VkBufferDeviceAddressCreateInfoEXT>(info.pNext);
-    Buffer buffer{info.flags, (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0, opaque != nullptr ? opaque->opaqueCaptureAddress : 0};
+    Buffer buffer{info.flags, (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0,
+                  opaque != nullptr ? opaque->opaqueCaptureAddress : 0};
     buffer.requestedAddress = ext != nullptr ? ext->deviceAddress : 0;
     buffer.requested = buffer.token != 0 || buffer.requestedAddress != 0;
     const bool replayable = (info.flags & VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0;
     require(!replayable || driver().captureReplayEnabled, "VUID-VkBufferCreateInfo-flags-03338");
     require(!buffer.requested || replayable, "VUID-VkBufferCreateInfo-opaqueCaptureAddress-03337");
-    const uint64_t address = buffer.token != 0 ? unscramble(buffer.token, TokenKind::Buffer) : buffer.requestedAddress;
+    const uint64_t address =
+        buffer.token != 0 ? unscramble(buffer.token, TokenKind::Buffer) : buffer.requestedAddress;
     a.result = VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     if (buffer.requested && driver().strikes("refuse-create")) return;
 
@@ -166,7 +176,8 @@ void createBuffer(Call&, args::vkCreateBuffer& a) {
         buffer.sparse = std::make_unique<View>(a.device, takePages(size), size, address);
         if (!*buffer.sparse) return;
     }
-    if (buffer.token == 0) buffer.token = scramble(buffer.sparse ? buffer.sparse->address() : ++count << 8, TokenKind::Buffer);
+    if (buffer.token == 0)
+        buffer.token = scramble(buffer.sparse ? buffer.sparse->address() : ++count << 8, TokenKind::Buffer);
     info.flags &= ~(VK_BUFFER_CREATE_SPARSE_BINDING_BIT | VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT);
     a.result = driver().next.vkCreateBuffer(a.device, &info, nullptr, a.pBuffer);
     if (buffer.sparse) driver().next.vkBindBufferMemory(a.device, *a.pBuffer, buffer.sparse->memory, 0);
@@ -194,15 +205,21 @@ VkResult bind(VkDevice device, VkBuffer handle, VkDeviceMemory target, uint64_t 
     Memory& memory = memories.at(target);
     checkFit(needsOf(device, handle), memory, offset);
     if (buffer.addressed && !driver().switches.has("ext")) {
-        require((memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT) != 0, "VUID-vkBindBufferMemory-bufferDeviceAddress-03339");
-        require((buffer.flags & VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) == 0 || (memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0,
+        require((memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT) != 0,
+                "VUID-vkBindBufferMemory-bufferDeviceAddress-03339");
+        require((buffer.flags & VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) == 0 ||
+                    (memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0,
                 "VUID-vkBindBufferMemory-bufferDeviceAddressCaptureReplay-09200");
-        require(buffer.requested == memory.requested, "both the buffer and its memory ask for their addresses, or neither does");
+        require(buffer.requested == memory.requested,
+                "both the buffer and its memory ask for their addresses, or neither does");
     }
     if (buffer.requested && driver().strikes("refuse-bind")) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     if (buffer.requestedAddress != 0 && buffer.requestedAddress != memory.view->address() + offset) {
-        if (!memory.requestedView) memory.requestedView = std::make_unique<View>(device, memory.fileOffset, memory.size, buffer.requestedAddress - offset);
-        if (!*memory.requestedView || memory.requestedView->address() + offset != buffer.requestedAddress) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+        if (!memory.requestedView)
+            memory.requestedView = std::make_unique<View>(device, memory.fileOffset, memory.size,
+                                                          buffer.requestedAddress - offset);
+        if (!*memory.requestedView || memory.requestedView->address() + offset != buffer.requestedAddress)
+            return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
         target = memory.requestedView->memory;
     }
     return driver().next.vkBindBufferMemory(device, handle, target, offset);
@@ -213,7 +230,8 @@ void bindBuffer(Call&, args::vkBindBufferMemory& a) {
 }
 
 void bindBuffers(Call&, args::vkBindBufferMemory2& a) {
-    for (const auto& info : std::span(a.pBindInfos, a.bindInfoCount)) a.result = std::min(a.result, bind(a.device, info.buffer, info.memory, info.memoryOffset));
+    for (const auto& info : std::span(a.pBindInfos, a.bindInfoCount))
+        a.result = std::min(a.result, bind(a.device, info.buffer, info.memory, info.memoryOffset));
 }
 
 void bindImage(Call& call, args::vkBindImageMemory& a) {
@@ -224,11 +242,15 @@ void bindImage(Call& call, args::vkBindImageMemory& a) {
 /// Binds at once, which is right for programs that wait before and after.
 void bindSparse(Call&, args::vkQueueBindSparse& a) {
     for (const VkBindSparseInfo& info : std::span(a.pBindInfo, a.bindInfoCount)) {
-        require(info.waitSemaphoreCount + info.signalSemaphoreCount + info.imageBindCount + info.imageOpaqueBindCount == 0, "sparse binds are plain");
+        require(info.waitSemaphoreCount + info.signalSemaphoreCount + info.imageBindCount +
+                        info.imageOpaqueBindCount ==
+                    0,
+                "sparse binds are plain");
         for (const auto& binds : std::span(info.pBufferBinds, info.bufferBindCount)) {
             for (const VkSparseMemoryBind& piece : std::span(binds.pBinds, binds.bindCount)) {
                 if (piece.memory == VK_NULL_HANDLE) continue;
-                remapPages(raw(buffers.at(binds.buffer).sparse->pages) + piece.resourceOffset, memories.at(piece.memory).fileOffset + piece.memoryOffset, piece.size);
+                remapPages(raw(buffers.at(binds.buffer).sparse->pages) + piece.resourceOffset,
+                           memories.at(piece.memory).fileOffset + piece.memoryOffset, piece.size);
             }
         }
     }
@@ -242,15 +264,17 @@ void bufferAddress(Call& call, args::vkGetBufferDeviceAddress& a) {
 
 void bufferToken(Call&, args::vkGetBufferOpaqueCaptureAddress& a) {
     const Buffer& buffer = buffers.at(a.pInfo->buffer);
-    require((buffer.flags & VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0, "an opaque address is asked of a replayable buffer");
+    require((buffer.flags & VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0,
+            "an opaque address is asked of a replayable buffer");
     a.result = buffer.token;
 }
 
 }  // namespace
 
 void addMemoryHooks(Hooks& hooks) {
-    hooks.add<getMemoryProperties, getMemoryProperties2, bufferNeeds, imageNeeds, bufferNeeds2, imageNeeds2, allocate, free, map,
-              moveRanges<args::vkFlushMappedMemoryRanges>, moveRanges<args::vkInvalidateMappedMemoryRanges>, memoryToken, createBuffer, destroyBuffer,
+    hooks.add<getMemoryProperties, getMemoryProperties2, bufferNeeds, imageNeeds, bufferNeeds2, imageNeeds2,
+              allocate, free, map, moveRanges<args::vkFlushMappedMemoryRanges>,
+              moveRanges<args::vkInvalidateMappedMemoryRanges>, memoryToken, createBuffer, destroyBuffer,
               createImage, bindBuffer, bindBuffers, bindImage, bindSparse, bufferAddress, bufferToken>();
 }
 

@@ -17,7 +17,8 @@ struct Queue {
 std::list<Queue> queues;
 
 std::vector<VkQueueFamilyProperties> families() {
-    constexpr uint32_t all = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_SPARSE_BINDING_BIT;
+    constexpr uint32_t all =
+        VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_SPARSE_BINDING_BIT;
     const auto family = [](uint32_t flags) { return VkQueueFamilyProperties{flags, 1, 64, {1, 1, 1}}; };
     if (!driver().switches.has("families")) return {family(all)};
     return {family(VK_QUEUE_TRANSFER_BIT), family(VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT), family(all)};
@@ -28,7 +29,8 @@ void getFamilies(Call&, args::vkGetPhysicalDeviceQueueFamilyProperties& a) {
 }
 
 void getFamilies2(Call&, args::vkGetPhysicalDeviceQueueFamilyProperties2& a) {
-    answerEnumeration(families(), a.pQueueFamilyPropertyCount, a.pQueueFamilyProperties, [](auto& to, const auto& from) { to.queueFamilyProperties = from; });
+    answerEnumeration(families(), a.pQueueFamilyPropertyCount, a.pQueueFamilyProperties,
+                      [](auto& to, const auto& from) { to.queueFamilyProperties = from; });
 }
 
 void getQueue(Call& call, args::vkGetDeviceQueue& a) {
@@ -38,7 +40,8 @@ void getQueue(Call& call, args::vkGetDeviceQueue& a) {
     if (families().size() == 1) return;
     void* table = load<void*>(a.device);
     store(*a.pQueue, table);  // the loader does this only for the handle that it gets
-    auto found = std::ranges::find_if(queues, [&](const Queue& queue) { return queue.real == *a.pQueue && queue.family == family; });
+    auto found = std::ranges::find_if(
+        queues, [&](const Queue& queue) { return queue.real == *a.pQueue && queue.family == family; });
     if (found == queues.end()) found = queues.insert(queues.end(), {table, *a.pQueue, family});
     *a.pQueue = reinterpret_cast<VkQueue>(&*found);
 }
@@ -70,7 +73,8 @@ void submit(Call& call, Args& a) {
 
 void adaptQueueRequest(VkDeviceCreateInfo& info, Arena& arena) {
     for (const auto& request : std::span(info.pQueueCreateInfos, info.queueCreateInfoCount)) {
-        require(request.queueFamilyIndex < families().size() && request.queueCount == 1, "only queues that exist are created");
+        require(request.queueFamilyIndex < families().size() && request.queueCount == 1,
+                "only queues that exist are created");
     }
     info.queueCreateInfoCount = 1;
     items(info.pQueueCreateInfos = arena.copy(info.pQueueCreateInfos))[0].queueFamilyIndex = 0;
@@ -82,7 +86,8 @@ void* realQueue(void* handle) {
 }
 
 void addQueueHooks(Hooks& hooks) {
-    hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>>();
+    hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
+              submit<args::vkQueueSubmit2>>();
 }
 
 }  // namespace bda::fake

@@ -15,24 +15,33 @@ void expectThrough(Gpu& gpu, const std::vector<VkDeviceAddress>& pointers, const
 /// The argument says how addresses are enabled: core, khr or ext.
 const Program addressForms("form", [] {
     Needs needs;
-    if (argument() == "khr" || argument() == "ext") needs.addresses = argument() == "khr" ? AddressForm::Khr : AddressForm::Ext;
+    if (argument() == "khr" || argument() == "ext")
+        needs.addresses = argument() == "khr" ? AddressForm::Khr : AddressForm::Ext;
     Gpu gpu(needs);
-    expectThrough(gpu, {counting(gpu, 100).address + 8, counting(gpu, 200, 64, Place::Host).address}, {102, 200});
+    expectThrough(gpu, {counting(gpu, 100).address + 8, counting(gpu, 200, 64, Place::Host).address},
+                  {102, 200});
 });
 
 const Program ownOpaqueAddresses("own-opaque", [] {
-    VkPhysicalDeviceBufferDeviceAddressFeatures features{structureType<decltype(features)>, nullptr, VK_TRUE, VK_TRUE};
+    VkPhysicalDeviceBufferDeviceAddressFeatures features{structureType<decltype(features)>, nullptr, VK_TRUE,
+                                                         VK_TRUE};
     Gpu gpu({.addresses = AddressForm::Own, .moreFeatures = &features});
     auto bufferToken = blank<VkBufferOpaqueCaptureAddressCreateInfo>();
     auto memoryToken = blank<VkMemoryOpaqueCaptureAddressAllocateInfo>();
     const auto create = [&] {
-        Buffer buffer = gpu.unboundBuffer(64, usualUsage, VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT, &bufferToken);
-        gpu.bind(buffer, gpu.allocate(4096, Place::Device, UINT32_MAX, &memoryToken, VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT), 0);
+        Buffer buffer =
+            gpu.unboundBuffer(64, usualUsage, VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT, &bufferToken);
+        gpu.bind(buffer,
+                 gpu.allocate(4096, Place::Device, UINT32_MAX, &memoryToken,
+                              VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT),
+                 0);
         return buffer;
     };
     const Buffer first = create();
-    const VkBufferDeviceAddressInfo bufferQuery{structureType<VkBufferDeviceAddressInfo>, nullptr, first.handle};
-    const VkDeviceMemoryOpaqueCaptureAddressInfo memoryQuery{structureType<VkDeviceMemoryOpaqueCaptureAddressInfo>, nullptr, first.memory};
+    const VkBufferDeviceAddressInfo bufferQuery{structureType<VkBufferDeviceAddressInfo>, nullptr,
+                                                first.handle};
+    const VkDeviceMemoryOpaqueCaptureAddressInfo memoryQuery{
+        structureType<VkDeviceMemoryOpaqueCaptureAddressInfo>, nullptr, first.memory};
     bufferToken.opaqueCaptureAddress = gpu.vk.vkGetBufferOpaqueCaptureAddress(gpu.device, &bufferQuery);
     memoryToken.opaqueCaptureAddress = gpu.vk.vkGetDeviceMemoryOpaqueCaptureAddress(gpu.device, &memoryQuery);
     gpu.free(first);
@@ -45,7 +54,8 @@ const Program ownOpaqueAddresses("own-opaque", [] {
 const Program dedicated("dedicated", [] {
     Gpu gpu;
     Buffer buffer = gpu.unboundBuffer(100);
-    const VkMemoryDedicatedAllocateInfo owner{structureType<VkMemoryDedicatedAllocateInfo>, nullptr, VK_NULL_HANDLE, buffer.handle};
+    const VkMemoryDedicatedAllocateInfo owner{structureType<VkMemoryDedicatedAllocateInfo>, nullptr,
+                                              VK_NULL_HANDLE, buffer.handle};
     gpu.bind(buffer, gpu.allocate(gpu.needsOf(buffer).size, Place::Host, UINT32_MAX, &owner), 0);
     store(gpu.map(buffer.memory) + 96, 61);
     expectThrough(gpu, {buffer.address + 96}, {61});
@@ -58,9 +68,11 @@ const Program sparse("sparse", [] {
     Buffer buffer = gpu.unboundBuffer(2 * block, usualUsage, VK_BUFFER_CREATE_SPARSE_BINDING_BIT);
     buffer.address = gpu.addressOf(buffer.handle);
     VkDeviceMemory memory = gpu.allocate(2 * block, Place::Device, gpu.needsOf(buffer).memoryTypeBits);
-    const std::array swapped{VkSparseMemoryBind{0, block, memory, block}, VkSparseMemoryBind{block, block, memory, 0}};
+    const std::array swapped{VkSparseMemoryBind{0, block, memory, block},
+                             VkSparseMemoryBind{block, block, memory, 0}};
     const VkSparseBufferMemoryBindInfo binds{buffer.handle, 2, swapped.data()};
-    const VkBindSparseInfo info{.sType = structureType<VkBindSparseInfo>, .bufferBindCount = 1, .pBufferBinds = &binds};
+    const VkBindSparseInfo info{
+        .sType = structureType<VkBindSparseInfo>, .bufferBindCount = 1, .pBufferBinds = &binds};
     check(gpu.vk.vkQueueBindSparse(gpu.queue, 1, &info, VK_NULL_HANDLE));
     gpu.wait();
     gpu.upload(buffer, 40, bytesOf(17));
@@ -76,7 +88,9 @@ const Program oneBlock("one-block", [] {
     Gpu gpu;
     VkDeviceMemory block = gpu.allocate(8 << 20, argument() == "host" ? Place::Host : Place::Device);
     VkDeviceSize used = 0;
-    const auto reserve = [&](const VkMemoryRequirements& needs) { return (used = alignUp(used, needs.alignment) + needs.size) - needs.size; };
+    const auto reserve = [&](const VkMemoryRequirements& needs) {
+        return (used = alignUp(used, needs.alignment) + needs.size) - needs.size;
+    };
     std::vector<VkDeviceAddress> pointers;
     Words expected;
     for (uint32_t i = 0; i < 150; ++i) {
@@ -85,15 +99,22 @@ const Program oneBlock("one-block", [] {
         gpu.bind(writer, block, offset);
         Buffer reader = gpu.unboundBuffer(100);
         if (i % 2 == 0) gpu.bind(reader, block, offset);
-        gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, writer.handle, 0, 200, expected.emplace_back(5000 + i)); });
+        gpu.run([&](Commands commands) {
+            gpu.vk.vkCmdFillBuffer(commands, writer.handle, 0, 200, expected.emplace_back(5000 + i));
+        });
         if (i % 4 != 0) gpu.destroy(writer.handle);
         if (i % 2 != 0) gpu.bind(reader, block, offset);
         pointers.push_back(reader.address + 96);
         if (i % 5 != 0 || argument() == "host") continue;
 
         VkImage image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                                 {.imageType = VK_IMAGE_TYPE_2D, .format = VK_FORMAT_R32_UINT, .extent = {9, 9, 1}, .mipLevels = 1, .arrayLayers = 1,
-                                  .samples = VK_SAMPLE_COUNT_1_BIT, .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT});
+                                 {.imageType = VK_IMAGE_TYPE_2D,
+                                  .format = VK_FORMAT_R32_UINT,
+                                  .extent = {9, 9, 1},
+                                  .mipLevels = 1,
+                                  .arrayLayers = 1,
+                                  .samples = VK_SAMPLE_COUNT_1_BIT,
+                                  .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT});
         VkMemoryRequirements needs{};
         gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
         check(gpu.vk.vkBindImageMemory(gpu.device, image, block, reserve(needs)));

@@ -27,9 +27,11 @@ const Program decoys("decoys", [] {
     append(expected, live);
 
     const Buffer table = gpu.bufferWith(bytesIn(entries), Place::Device, "entries");
-    const Buffer indices = gpu.bufferWith(bytesOf(live), Place::Device, "indices", VK_BUFFER_USAGE_INDEX_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    const Buffer indices = gpu.bufferWith(bytesOf(live), Place::Device, "indices",
+                                          VK_BUFFER_USAGE_INDEX_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     const Buffer texels = gpu.bufferWith(bytesOf(live), Place::Host, "texels");
-    const Image image = gpu.image(VK_FORMAT_R32_UINT, {2, 1}, VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    const Image image = gpu.image(VK_FORMAT_R32_UINT, {2, 1},
+                                  VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
     VkPipeline pipeline = gpu.compute(decoys_comp);
     gpu.run([&](Commands commands) {
         gpu.push(commands, live);
@@ -54,7 +56,8 @@ const Program hidden("hidden", [] {
     Words encoded;
     append(encoded, (base & ~(uint64_t{0xff} << 56)) | uint64_t{0x42} << 56);
     append(encoded, (base + 4) ^ 0x5a5a5a5a5a5a5a5a);
-    encoded.insert(encoded.end(), {0, static_cast<uint32_t>(base + 8), 0, static_cast<uint32_t>((base + 8) >> 32)});
+    encoded.insert(encoded.end(),
+                   {0, static_cast<uint32_t>(base + 8), 0, static_cast<uint32_t>((base + 8) >> 32)});
     append(encoded, (base + 12) >> 2);
     const Buffer input = gpu.bufferWith(bytesIn(encoded), Place::Device);
     VkPipeline pipeline = gpu.compute(hidden_comp);
@@ -67,8 +70,11 @@ class Graph {
 public:
     explicit Graph(uint32_t seed) : random_(seed) {
         for (size_t i = 0, count = 3 + below(8); i < count; ++i) {
-            const Buffer& buffer = buffers_.emplace_back(gpu_.buffer(4 * (16 + below(3000)), below(2) == 0 ? Place::Host : Place::Device));
-            for (VkDeviceSize offset = 4 * below(8); offset + nodeSize <= buffer.size; offset += nodeSize + 4 * below(300)) nodes_.push_back({i, offset});
+            const Buffer& buffer = buffers_.emplace_back(
+                gpu_.buffer(4 * (16 + below(3000)), below(2) == 0 ? Place::Host : Place::Device));
+            for (VkDeviceSize offset = 4 * below(8); offset + nodeSize <= buffer.size;
+                 offset += nodeSize + 4 * below(300))
+                nodes_.push_back({i, offset});
         }
     }
 
@@ -86,13 +92,15 @@ public:
             }
             const std::array starts{below(nodes_.size()), below(nodes_.size()), special};
             const uint64_t rootDecoy = decoy();
-            const Buffer roots = gpu_.bufferWith(bytesOf(std::array{rootDecoy, addressOf(starts[1])}), below(2) == 0 ? Place::Host : Place::Device);
+            const Buffer roots = gpu_.bufferWith(bytesOf(std::array{rootDecoy, addressOf(starts[1])}),
+                                                 below(2) == 0 ? Place::Host : Place::Device);
             gpu_.run([&](Commands commands) {
                 gpu_.push(commands, addressOf(starts[0]));
                 gpu_.push(commands, round * walks, 8);
                 gpu_.dispatch(commands, pipeline, {result, roots}, walks);
             });
-            for (uint32_t walk = 0; walk < walks; ++walk) expected.push_back(walkFrom(starts[walk % 3], walk, rootDecoy));
+            for (uint32_t walk = 0; walk < walks; ++walk)
+                expected.push_back(walkFrom(starts[walk % 3], walk, rootDecoy));
         }
         expect(gpu_, result, expected);
     }
@@ -111,7 +119,9 @@ private:
     };
 
     size_t below(size_t limit) { return random_() % limit; }
-    [[nodiscard]] VkDeviceAddress addressOf(size_t node) const { return buffers_[nodes_[node].buffer].address + nodes_[node].offset; }
+    [[nodiscard]] VkDeviceAddress addressOf(size_t node) const {
+        return buffers_[nodes_[node].buffer].address + nodes_[node].offset;
+    }
     uint64_t decoy() { return below(4) == 0 ? random_() : addressOf(below(nodes_.size())); }
 
     void rewrite(Node& node) {
@@ -134,7 +144,9 @@ private:
             std::ranges::copy(bytes, target.bytes + offset);
             if (way == 0) gpu_.run([](Commands) {});
         } else if (way == 0) {
-            gpu_.run([&](Commands commands) { gpu_.vk.vkCmdUpdateBuffer(commands, target.handle, offset, bytes.size(), bytes.data()); });
+            gpu_.run([&](Commands commands) {
+                gpu_.vk.vkCmdUpdateBuffer(commands, target.handle, offset, bytes.size(), bytes.data());
+            });
         } else {
             // One staging buffer for all, and sometimes a second hop on the device.
             const VkDeviceSize at = 4 * below(8);

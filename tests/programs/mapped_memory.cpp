@@ -53,7 +53,8 @@ const Program readIntoMapping("read", [] {
         std::iota(words.begin(), words.end(), 77 * slot + 1);
         writeFile("input", bytesIn(words));
         const FileDescriptor file(open("input", O_RDONLY));
-        require(read(file.get(), input.bytes, input.size) == static_cast<ssize_t>(input.size), "read() fills the mapping");
+        require(read(file.get(), input.bytes, input.size) == static_cast<ssize_t>(input.size),
+                "read() fills the mapping");
         summer.run(input, result, slot, static_cast<uint32_t>(words.size()));
         expected.push_back(Summer::of(words));
     }
@@ -99,7 +100,9 @@ const Program sameValueAgain("zero-again", [] {
         if (slot != 3) s.gpu.wait();
         if (slot != 3) continue;
         // This once, only an event says that the work is done.
-        s.gpu.submit(s.gpu.record([&](Commands commands) { s.gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT); }));
+        s.gpu.submit(s.gpu.record([&](Commands commands) {
+            s.gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        }));
         while (s.gpu.vk.vkGetEventStatus(s.gpu.device, event) != VK_EVENT_SET) usleep(100);
     }
     expect(s.gpu, s.result, s.expected);
@@ -112,12 +115,14 @@ const Program framesInFlight("in-flight", [] {
     s.shared.amount = s.model.amount = 3;
     std::vector<VkFence> fences;
     const Buffer ballast = s.gpu.buffer(4 << 20, Place::Device);
-    Commands slowly = s.gpu.record([&](Commands commands) { s.gpu.vk.vkCmdFillBuffer(commands, ballast.handle, 0, VK_WHOLE_SIZE, 1); });
+    Commands slowly = s.gpu.record(
+        [&](Commands commands) { s.gpu.vk.vkCmdFillBuffer(commands, ballast.handle, 0, VK_WHOLE_SIZE, 1); });
     for (uint32_t frame = 0; frame < frames; ++frame) {
         s.gpu.submit(slowly);
         s.gpu.submit(s.record(frame), fences.emplace_back(s.gpu.fence()));
         s.expected.push_back(s.model.step());
-        if (frame >= 1) check(s.gpu.vk.vkWaitForFences(s.gpu.device, 1, &fences[frame - 1], VK_TRUE, UINT64_MAX));
+        if (frame >= 1)
+            check(s.gpu.vk.vkWaitForFences(s.gpu.device, 1, &fences[frame - 1], VK_TRUE, UINT64_MAX));
     }
     s.gpu.wait();
     expect(s.gpu, s.result, s.expected);
@@ -134,8 +139,10 @@ const Program writeAfterSubmit("late-write", [] {
 
     VkEvent event = s.gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
     s.gpu.submit(s.gpu.record([&](Commands commands) {
-        const VkMemoryBarrier fromHost{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_HOST_WRITE_BIT, VK_ACCESS_SHADER_READ_BIT};
-        s.gpu.vk.vkCmdWaitEvents(commands, 1, &event, VK_PIPELINE_STAGE_HOST_BIT, VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT, 1, &fromHost, 0, nullptr, 0, nullptr);
+        const VkMemoryBarrier fromHost{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_HOST_WRITE_BIT,
+                                       VK_ACCESS_SHADER_READ_BIT};
+        s.gpu.vk.vkCmdWaitEvents(commands, 1, &event, VK_PIPELINE_STAGE_HOST_BIT,
+                                 VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT, 1, &fromHost, 0, nullptr, 0, nullptr);
         s.gpu.push(commands, 1);
         s.gpu.dispatch(commands, s.pipeline, {s.result, s.buffer});
     }));
@@ -150,8 +157,13 @@ const Program flushes("flush", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 5);
     const Summer summer(gpu);
-    const auto all = [](const Buffer& buffer) { return VkMappedMemoryRange{structureType<VkMappedMemoryRange>, nullptr, buffer.memory, 0, VK_WHOLE_SIZE}; };
-    const auto flush = [&](const Buffer& buffer) { check(gpu.vk.vkFlushMappedMemoryRanges(gpu.device, 1, std::array{all(buffer)}.data())); };
+    const auto all = [](const Buffer& buffer) {
+        return VkMappedMemoryRange{structureType<VkMappedMemoryRange>, nullptr, buffer.memory, 0,
+                                   VK_WHOLE_SIZE};
+    };
+    const auto flush = [&](const Buffer& buffer) {
+        check(gpu.vk.vkFlushMappedMemoryRanges(gpu.device, 1, std::array{all(buffer)}.data()));
+    };
 
     const Buffer coherent = counting(gpu, 1, 64, Place::Host);
     flush(coherent);
@@ -196,9 +208,11 @@ const Program importedMemory("imported", [] {
     const std::span words(reinterpret_cast<uint32_t*>(pages.data()), pages.size() / 4);
     std::iota(words.begin(), words.end(), 9);
     Gpu gpu({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
-    const VkExternalMemoryBufferCreateInfo external{structureType<VkExternalMemoryBufferCreateInfo>, nullptr, hostPages};
+    const VkExternalMemoryBufferCreateInfo external{structureType<VkExternalMemoryBufferCreateInfo>, nullptr,
+                                                    hostPages};
     Buffer input = gpu.unboundBuffer(pages.size(), usualUsage, 0, &external);
-    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, nullptr, hostPages, pages.data()};
+    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, nullptr,
+                                                  hostPages, pages.data()};
     gpu.bind(input, gpu.allocate(pages.size(), Place::Host, UINT32_MAX, &import), 0);
     const Buffer result = resultBuffer(gpu, 2);
     const Summer summer(gpu);
@@ -216,10 +230,17 @@ const Program linearImage("linear-image", [] {
     constexpr uint32_t side = 5;
     Gpu gpu;
     const Image image{gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                               {.imageType = VK_IMAGE_TYPE_2D, .format = VK_FORMAT_R8G8B8A8_UNORM, .extent = {side, side, 1}, .mipLevels = 1, .arrayLayers = 1,
-                                .samples = VK_SAMPLE_COUNT_1_BIT, .tiling = VK_IMAGE_TILING_LINEAR, .usage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
+                               {.imageType = VK_IMAGE_TYPE_2D,
+                                .format = VK_FORMAT_R8G8B8A8_UNORM,
+                                .extent = {side, side, 1},
+                                .mipLevels = 1,
+                                .arrayLayers = 1,
+                                .samples = VK_SAMPLE_COUNT_1_BIT,
+                                .tiling = VK_IMAGE_TILING_LINEAR,
+                                .usage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
                                 .initialLayout = VK_IMAGE_LAYOUT_PREINITIALIZED}),
-                      VK_NULL_HANDLE, {side, side}};
+                      VK_NULL_HANDLE,
+                      {side, side}};
     VkMemoryRequirements needs{};
     gpu.vk.vkGetImageMemoryRequirements(gpu.device, image.handle, &needs);
     VkDeviceMemory memory = gpu.allocate(needs.size, Place::Host, needs.memoryTypeBits);
@@ -229,10 +250,13 @@ const Program linearImage("linear-image", [] {
     gpu.vk.vkGetImageSubresourceLayout(gpu.device, image.handle, &color, &layout);
     uint8_t* bytes = gpu.map(memory);
     Words expected;
-    for (uint32_t i = 0; i < side * side; ++i) store(bytes + layout.offset + i / side * layout.rowPitch + i % side * 4UL, expected.emplace_back(1000 + i));
+    for (uint32_t i = 0; i < side * side; ++i)
+        store(bytes + layout.offset + i / side * layout.rowPitch + i % side * 4UL,
+              expected.emplace_back(1000 + i));
     const Buffer result = resultBuffer(gpu, expected.size());
     gpu.run([&](Commands commands) {
-        gpu.transition(commands, image.handle, VK_IMAGE_LAYOUT_PREINITIALIZED, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL);
+        gpu.transition(commands, image.handle, VK_IMAGE_LAYOUT_PREINITIALIZED,
+                       VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL);
         gpu.copy(commands, image, result);
     });
     expect(gpu, result, expected);

@@ -21,8 +21,8 @@ uint32_t highOf(VkDeviceAddress address) {
     return static_cast<uint32_t>(address >> 32);
 }
 
-/// The staging buffer is copied twice, so a pointer that is patched twice shows. Replay's own allocations lie among
-/// the captured ones when the driver hands out the same range again.
+/// The staging buffer is copied twice, so a pointer that is patched twice shows. Replay's own allocations lie
+/// among the captured ones when the driver hands out the same range again.
 const Program linkedList("list", [] {
     constexpr uint32_t length = 40;
     Gpu gpu;
@@ -36,7 +36,8 @@ const Program linkedList("list", [] {
         links[2 * slot + 1] = counting(gpu, 100 * i).address + 4UL * i;
         sum = sum * 31 + 101 * i;
     }
-    const Buffer staging = gpu.bufferWith(bytesIn(links), Place::Host, "staging", VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    const Buffer staging =
+        gpu.bufferWith(bytesIn(links), Place::Host, "staging", VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     VkPipeline pipeline = gpu.compute(list_comp);
     for (const uint32_t slot : {0, 1}) {
         gpu.run([&](Commands commands) {
@@ -52,7 +53,8 @@ const Program linkedList("list", [] {
 const Program pushConstants("push", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 4);
-    const std::array targets{counting(gpu, 100).address, counting(gpu, 200, 1 << 18).address, counting(gpu, 300).address};
+    const std::array targets{counting(gpu, 100).address, counting(gpu, 200, 1 << 18).address,
+                             counting(gpu, 300).address};
     VkPipeline pipeline = gpu.compute(pushed_comp);
     gpu.run([&](Commands commands) {
         uint32_t slot = 0;
@@ -100,15 +102,18 @@ const Program transfers("transfers", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 5);
     std::vector<VkDeviceAddress> targets;
-    for (uint32_t i = 1; i <= 5; ++i) targets.push_back(counting(gpu, 10 * i, i % 2 == 0 ? 64 : 1 << 18).address);
+    for (uint32_t i = 1; i <= 5; ++i)
+        targets.push_back(counting(gpu, 10 * i, i % 2 == 0 ? 64 : 1 << 18).address);
     const Buffer table = gpu.buffer(40, Place::Device, "table");
-    const Buffer halves = gpu.bufferWith(bytesIn(Words{highOf(targets[2]), 0, 0, lowOf(targets[2])}), Place::Host);
+    const Buffer halves =
+        gpu.bufferWith(bytesIn(Words{highOf(targets[2]), 0, 0, lowOf(targets[2])}), Place::Host);
     std::vector<uint8_t> shifted(9);
     store(&shifted[1], targets[4]);
     const Buffer odd = gpu.bufferWith(shifted, Place::Host);
     const Gatherer gatherer(gpu);
     gpu.run([&](Commands commands) {
-        gpu.vk.vkCmdUpdateBuffer(commands, table.handle, 0, 12, std::array{lowOf(targets[0]), highOf(targets[0]), lowOf(targets[1])}.data());
+        gpu.vk.vkCmdUpdateBuffer(commands, table.handle, 0, 12,
+                                 std::array{lowOf(targets[0]), highOf(targets[0]), lowOf(targets[1])}.data());
         gpu.vk.vkCmdUpdateBuffer(commands, table.handle, 12, 4, std::array{highOf(targets[1])}.data());
         gpu.copy(commands, halves, table, {0, 20, 4});
         gpu.copy(commands, halves, table, {12, 16, 4});
@@ -134,22 +139,31 @@ const Program specialization("specialization", [] {
 });
 
 /// Runs uniform.comp with a set whose second binding `fill` writes.
-void runWithUniform(Gpu& gpu, const Buffer& result, VkDescriptorType type, const Words& dynamicOffsets, const std::function<void(VkWriteDescriptorSet)>& fill) {
-    VkDescriptorSetLayout setLayout = gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, type}, 0, 16);
+void runWithUniform(Gpu& gpu, const Buffer& result, VkDescriptorType type, const Words& dynamicOffsets,
+                    const std::function<void(VkWriteDescriptorSet)>& fill) {
+    VkDescriptorSetLayout setLayout =
+        gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, type}, 0, 16);
     VkPipelineLayout layout = gpu.layoutWith(setLayout);
-    const VkDescriptorPoolInlineUniformBlockCreateInfo blocks{structureType<VkDescriptorPoolInlineUniformBlockCreateInfo>, nullptr, 1};
-    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, VkDescriptorPoolSize{type, 16}};
-    VkDescriptorPool pool = gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool, {{}, &blocks, 0, 1, 2, sizes.data()});
-    const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool, 1, &setLayout};
+    const VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
+        structureType<VkDescriptorPoolInlineUniformBlockCreateInfo>, nullptr, 1};
+    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1},
+                           VkDescriptorPoolSize{type, 16}};
+    VkDescriptorPool pool =
+        gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
+                 {{}, &blocks, 0, 1, 2, sizes.data()});
+    const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool, 1,
+                                          &setLayout};
     VkDescriptorSet set = VK_NULL_HANDLE;
     check(gpu.vk.vkAllocateDescriptorSets(gpu.device, &one, &set));
     const VkDescriptorBufferInfo view{result.handle, 0, VK_WHOLE_SIZE};
-    const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set, 0, 0, 1, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, nullptr, &view};
+    const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set,  0, 0, 1,
+                                     VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,   nullptr, &view};
     gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
     fill({write.sType, nullptr, set, 1, 0, 1, type});
     VkPipeline pipeline = gpu.compute(uniform_comp, nullptr, layout);
     gpu.run([&](Commands commands) {
-        gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set, static_cast<uint32_t>(dynamicOffsets.size()), dynamicOffsets.data());
+        gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set,
+                                       static_cast<uint32_t>(dynamicOffsets.size()), dynamicOffsets.data());
         gpu.dispatch(commands, pipeline);
     });
 }
@@ -158,26 +172,33 @@ const Program uniforms("uniforms", [] {
     VkPhysicalDeviceInlineUniformBlockFeatures features{structureType<decltype(features)>, nullptr, VK_TRUE};
     Gpu gpu({.version = VK_API_VERSION_1_3, .moreFeatures = &features});
     const Buffer result = resultBuffer(gpu, 3);
-    const auto blockFor = [&](uint64_t slot) { return std::array{slot, counting(gpu, 100 * static_cast<uint32_t>(slot + 1)).address}; };
+    const auto blockFor = [&](uint64_t slot) {
+        return std::array{slot, counting(gpu, 100 * static_cast<uint32_t>(slot + 1)).address};
+    };
     for (const uint32_t slot : {0, 1}) {
-        runWithUniform(gpu, result, VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK, {}, [&](VkWriteDescriptorSet write) {
-            const auto block = blockFor(slot);
-            // The second time, in two calls that cut the pointer.
-            for (uint32_t size = slot == 0 ? 16 : 12; write.dstArrayElement < 16; write.dstArrayElement += std::exchange(size, 4)) {
-                const VkWriteDescriptorSetInlineUniformBlock data{structureType<VkWriteDescriptorSetInlineUniformBlock>, nullptr, size, &bytesOf(block)[write.dstArrayElement]};
-                write.pNext = &data;
-                write.descriptorCount = size;
-                gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
-            }
-        });
+        runWithUniform(gpu, result, VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK, {},
+                       [&](VkWriteDescriptorSet write) {
+                           const auto block = blockFor(slot);
+                           // The second time, in two calls that cut the pointer.
+                           for (uint32_t size = slot == 0 ? 16 : 12; write.dstArrayElement < 16;
+                                write.dstArrayElement += std::exchange(size, 4)) {
+                               const VkWriteDescriptorSetInlineUniformBlock data{
+                                   structureType<VkWriteDescriptorSetInlineUniformBlock>, nullptr, size,
+                                   &bytesOf(block)[write.dstArrayElement]};
+                               write.pNext = &data;
+                               write.descriptorCount = size;
+                               gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+                           }
+                       });
     }
     const Buffer ring = gpu.buffer(1024, Place::Host, "ring", VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT);
     store(ring.bytes + 768, blockFor(2));
-    runWithUniform(gpu, result, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, {512}, [&](VkWriteDescriptorSet write) {
-        const VkDescriptorBufferInfo view{ring.handle, 256, 16};
-        write.pBufferInfo = &view;
-        gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
-    });
+    runWithUniform(gpu, result, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, {512},
+                   [&](VkWriteDescriptorSet write) {
+                       const VkDescriptorBufferInfo view{ring.handle, 256, 16};
+                       write.pBufferInfo = &view;
+                       gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+                   });
     expect(gpu, result, {100, 200, 300});
 });
 
@@ -192,15 +213,19 @@ const Program onePastTheEnd("past-the-end", [] {
     Words expected;
     for (const Buffer& buffer : buffers) {
         gpu.run([&](Commands commands) {
-            gpu.push(commands, std::array<uint64_t, 4>{expected.size(), buffer.address, buffer.address + buffer.size, buffer.address + buffer.size});
+            gpu.push(commands,
+                     std::array<uint64_t, 4>{expected.size(), buffer.address, buffer.address + buffer.size,
+                                             buffer.address + buffer.size});
             gpu.dispatch(commands, pipeline, {result});
         });
-        expected.insert(expected.end(), {std::accumulate(buffer.as().begin(), buffer.as().end(), 0U), buffer.as().back()});
+        expected.insert(expected.end(),
+                        {std::accumulate(buffer.as().begin(), buffer.as().end(), 0U), buffer.as().back()});
     }
     expect(gpu, result, expected);
 });
 
-/// A shader makes pointers; the host reads one and writes it back elsewhere; another shader copies a table word by word.
+/// A shader makes pointers; the host reads one and writes it back elsewhere; another shader copies a table word
+/// by word.
 const Program madeOnDevice("device-made", [] {
     Gpu gpu(withInt64());
     const Buffer result = resultBuffer(gpu, 6);
@@ -215,7 +240,8 @@ const Program madeOnDevice("device-made", [] {
     gatherer.run(made.address, result, 0, 4);
     gatherer.run(gpu.bufferWith(bytesOf(made.as<VkDeviceAddress>()[3] + 4), Place::Host).address, result, 4);
 
-    const Buffer original = gpu.bufferWith(bytesOf(base + 80), Place::Host, "", VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
+    const Buffer original =
+        gpu.bufferWith(bytesOf(base + 80), Place::Host, "", VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
     const Buffer copied = gpu.buffer(8, Place::Device);
     VkPipeline copier = gpu.compute(copy_words_comp);
     gpu.run([&](Commands commands) { gpu.dispatch(commands, copier, {copied, original}, 2); });
@@ -223,8 +249,8 @@ const Program madeOnDevice("device-made", [] {
     expect(gpu, result, {500, 503, 506, 509, 510, 520});
 });
 
-/// A new buffer gets the address of a freed one. Its pointer is written again with no change to memory, or, in a
-/// table on the device, not written again at all.
+/// A new buffer gets the address of a freed one. Its pointer is written again with no change to memory, or, in
+/// a table on the device, not written again at all.
 const Program reusedAddress("reuse", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 12);

@@ -35,7 +35,8 @@ const Program twoDevices("two-devices", [] {
 
 /// Each child makes a throwaway instance, and then two devices.
 const Program launcher("launcher", [] {
-    for (const char* number : {"1", "2"}) inChild([&] { execl("/proc/self/exe", "child", "launched", number, nullptr); });
+    for (const char* number : {"1", "2"})
+        inChild([&] { execl("/proc/self/exe", "child", "launched", number, nullptr); });
 });
 
 const Program launched("launched", [] {
@@ -65,7 +66,8 @@ const Program badEnding("end-by", [] {
     kill(getpid(), SIGKILL);
 });
 
-/// Each submit leaves its own number in the result. That number is written out once the submit has been entered.
+/// Each submit leaves its own number in the result. That number is written out once the submit has been
+/// entered.
 const Program endless("endless", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 1);

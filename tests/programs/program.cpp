@@ -46,7 +46,8 @@ void expect(Gpu& gpu, const Buffer& result, const Words& expected, const std::st
     require(bytes.size() == expected.size() * 4, "the result has the expected size");
     for (size_t i = 0; i < expected.size(); ++i) {
         const auto word = load<uint32_t>(&bytes[4 * i]);
-        require(word == expected[i], fmt::format("word {} of {}, which is {}, is {}", i, name, word, expected[i]));
+        require(word == expected[i],
+                fmt::format("word {} of {}, which is {}, is {}", i, name, word, expected[i]));
     }
 }
 
@@ -56,12 +57,14 @@ Needs withInt64() {
 
 Summer::Summer(Gpu& gpu) : pipeline(gpu.compute(sum_comp)), gpu_(gpu) {}
 
-void Summer::record(Commands commands, const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count, uint32_t first) const {
+void Summer::record(Commands commands, const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count,
+                    uint32_t first) const {
     gpu_.push(commands, std::array{slot, count, first});
     gpu_.dispatch(commands, pipeline, {result, input});
 }
 
-void Summer::run(const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count, uint32_t first) const {
+void Summer::run(const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count,
+                 uint32_t first) const {
     gpu_.run([&](Commands commands) { record(commands, input, result, slot, count, first); });
 }
 
@@ -73,7 +76,8 @@ uint32_t Summer::of(std::span<const uint32_t> words) {
 
 Gatherer::Gatherer(Gpu& gpu) : pipeline(gpu.compute(gather_comp)), gpu_(gpu) {}
 
-void Gatherer::record(Commands commands, VkDeviceAddress table, const Buffer& result, uint32_t slot, uint32_t count) const {
+void Gatherer::record(Commands commands, VkDeviceAddress table, const Buffer& result, uint32_t slot,
+                      uint32_t count) const {
     gpu_.push(commands, slot);
     gpu_.push(commands, table, 8);
     gpu_.dispatch(commands, pipeline, {result}, count);
@@ -90,14 +94,17 @@ Buffer counting(Gpu& gpu, uint32_t first, uint32_t words, Place place) {
 }
 
 VkSemaphore timeline(Gpu& gpu) {
-    const VkSemaphoreTypeCreateInfo type{structureType<VkSemaphoreTypeCreateInfo>, nullptr, VK_SEMAPHORE_TYPE_TIMELINE};
+    const VkSemaphoreTypeCreateInfo type{structureType<VkSemaphoreTypeCreateInfo>, nullptr,
+                                         VK_SEMAPHORE_TYPE_TIMELINE};
     return gpu.make(&DispatchTable::vkCreateSemaphore, &DispatchTable::vkDestroySemaphore, {.pNext = &type});
 }
 
 void submitBetween(Gpu& gpu, Commands commands, VkSemaphore semaphore, uint64_t wait, uint64_t signal) {
-    const VkTimelineSemaphoreSubmitInfo values{structureType<VkTimelineSemaphoreSubmitInfo>, nullptr, 1, &wait, 1, &signal};
+    const VkTimelineSemaphoreSubmitInfo values{
+        structureType<VkTimelineSemaphoreSubmitInfo>, nullptr, 1, &wait, 1, &signal};
     const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
-    const VkSubmitInfo info{structureType<VkSubmitInfo>, &values, 1, &semaphore, &stage, 1, &commands, 1, &semaphore};
+    const VkSubmitInfo info{
+        structureType<VkSubmitInfo>, &values, 1, &semaphore, &stage, 1, &commands, 1, &semaphore};
     check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &info, VK_NULL_HANDLE));
 }
 
@@ -111,7 +118,8 @@ void signalFromHost(Gpu& gpu, VkSemaphore semaphore, uint64_t value) {
 int main(int argc, char** argv) try {
     using namespace bda::programs;
     bda::setLogName("bda-programs");
-    if (argc < 2 || !all().contains(argv[1])) bda::fail(bda::ExitCode::Usage, "usage: bda-programs NAME [ARGUMENT]");
+    if (argc < 2 || !all().contains(argv[1]))
+        bda::fail(bda::ExitCode::Usage, "usage: bda-programs NAME [ARGUMENT]");
     if (argc > 2) given = argv[2];
     all()[argv[1]]();
     return 0;

@@ -1,5 +1,5 @@
-// What the test programs share. Each leaves its result in a buffer that the host never maps, so that recorded bytes
-// cannot fake it, and says what arithmetic on the CPU expects there.
+// What the test programs share. Each leaves its result in a buffer that the host never maps, so that recorded
+// bytes cannot fake it, and says what arithmetic on the CPU expects there.
 #pragma once
 
 #include <cstdint>
@@ -36,8 +36,10 @@ Needs withInt64();
 class Summer {
 public:
     explicit Summer(Gpu& gpu);
-    void record(Commands commands, const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count = 1, uint32_t first = 0) const;
-    void run(const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count = 1, uint32_t first = 0) const;
+    void record(Commands commands, const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count = 1,
+                uint32_t first = 0) const;
+    void run(const Buffer& input, const Buffer& result, uint32_t slot, uint32_t count = 1,
+             uint32_t first = 0) const;
     static uint32_t of(std::span<const uint32_t> words);
 
     VkPipeline pipeline;
@@ -50,7 +52,8 @@ private:
 class Gatherer {
 public:
     explicit Gatherer(Gpu& gpu);
-    void record(Commands commands, VkDeviceAddress table, const Buffer& result, uint32_t slot, uint32_t count = 1) const;
+    void record(Commands commands, VkDeviceAddress table, const Buffer& result, uint32_t slot,
+                uint32_t count = 1) const;
     void run(VkDeviceAddress table, const Buffer& result, uint32_t slot, uint32_t count = 1) const;
 
     VkPipeline pipeline;

@@ -76,10 +76,13 @@ const Program waitBeforeSignal("timeline", [] {
         const std::string suffix = slot == 0 ? "" : "KHR";
         const uint64_t go = 2 * slot + 1;
         const uint64_t done = go + 1;
-        submitBetween(gpu, gpu.record([&](Commands commands) { summer.record(commands, input, result, slot); }), semaphore, go, done);
+        submitBetween(gpu, gpu.record([&](Commands commands) { summer.record(commands, input, result, slot); }),
+                      semaphore, go, done);
         const std::jthread waiter([&] {
-            const VkSemaphoreWaitInfo info{structureType<VkSemaphoreWaitInfo>, nullptr, 0, 1, &semaphore, &done};
-            check(gpu.function<PFN_vkWaitSemaphores>(("vkWaitSemaphores" + suffix).c_str())(gpu.device, &info, UINT64_MAX));
+            const VkSemaphoreWaitInfo info{
+                structureType<VkSemaphoreWaitInfo>, nullptr, 0, 1, &semaphore, &done};
+            check(gpu.function<PFN_vkWaitSemaphores>(("vkWaitSemaphores" + suffix).c_str())(gpu.device, &info,
+                                                                                            UINT64_MAX));
         });
         std::this_thread::sleep_for(20ms);
         input.as()[0] = 70 + slot;
@@ -100,7 +103,8 @@ const Program polling("polling", [] {
     VkFence fence = gpu.fence();
     VkSemaphore semaphore = timeline(gpu);
     VkEvent event = gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
-    VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool, {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 2});
+    VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
+                                   {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 2});
     gpu.vk.vkResetQueryPool(gpu.device, queries, 0, 2);
     constexpr auto all = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
 
@@ -120,13 +124,20 @@ const Program polling("polling", [] {
     pollUntil([&] { return gpu.vk.vkGetFenceStatus(gpu.device, fence) == VK_SUCCESS; });
     submitBetween(gpu, commandsThen({}), semaphore, 0, 1);
     uint64_t value = 0;
-    pollUntil([&] { return gpu.vk.vkGetSemaphoreCounterValue(gpu.device, semaphore, &value) == VK_SUCCESS && value == 1; });
+    pollUntil([&] {
+        return gpu.vk.vkGetSemaphoreCounterValue(gpu.device, semaphore, &value) == VK_SUCCESS && value == 1;
+    });
     gpu.submit(commandsThen([&](Commands commands) { gpu.vk.vkCmdSetEvent(commands, event, all); }));
     pollUntil([&] { return gpu.vk.vkGetEventStatus(gpu.device, event) == VK_EVENT_SET; });
     gpu.submit(commandsThen([&](Commands commands) { gpu.vk.vkCmdResetEvent(commands, event, all); }));
     pollUntil([&] { return gpu.vk.vkGetEventStatus(gpu.device, event) == VK_EVENT_RESET; });
-    gpu.submit(commandsThen([&](Commands commands) { gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0); }));
-    pollUntil([&] { return gpu.vk.vkGetQueryPoolResults(gpu.device, queries, 0, 1, 8, &value, 8, VK_QUERY_RESULT_64_BIT) == VK_SUCCESS; });
+    gpu.submit(commandsThen([&](Commands commands) {
+        gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
+    }));
+    pollUntil([&] {
+        return gpu.vk.vkGetQueryPoolResults(gpu.device, queries, 0, 1, 8, &value, 8, VK_QUERY_RESULT_64_BIT) ==
+               VK_SUCCESS;
+    });
 
     // The event is set only for a while, which a replay may miss.
     gpu.submit(gpu.record([&](Commands commands) {
@@ -134,7 +145,8 @@ const Program polling("polling", [] {
         ballast.record(commands);
         gpu.vk.vkCmdResetEvent(commands, event, all);
     }));
-    for (int i = 0; i < 100 && gpu.vk.vkGetEventStatus(gpu.device, event) != VK_EVENT_SET; ++i) std::this_thread::sleep_for(200us);
+    for (int i = 0; i < 100 && gpu.vk.vkGetEventStatus(gpu.device, event) != VK_EVENT_SET; ++i)
+        std::this_thread::sleep_for(200us);
     gpu.wait();
     expect(gpu, result, {100, 101, 102, 103, 104});
 });
@@ -144,19 +156,31 @@ const Program queueFamilies("families", [] {
     Gpu gpu({.allQueues = true});
     const Buffer result = resultBuffer(gpu, 1);
     const Buffer staging = counting(gpu, 55, 1, Place::Host);
-    const Image image = gpu.image(VK_FORMAT_R32_UINT, {1, 1}, VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    const Image image = gpu.image(VK_FORMAT_R32_UINT, {1, 1},
+                                  VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
     const auto handOver = [&](Commands commands) {
-        const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT, VK_ACCESS_MEMORY_READ_BIT, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
-                                           VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, 0, gpu.family, image.handle, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
-        gpu.vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TRANSFER_BIT, VK_PIPELINE_STAGE_TRANSFER_BIT, 0, 0, nullptr, 0, nullptr, 1, &barrier);
+        const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
+                                           nullptr,
+                                           VK_ACCESS_MEMORY_WRITE_BIT,
+                                           VK_ACCESS_MEMORY_READ_BIT,
+                                           VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
+                                           VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL,
+                                           0,
+                                           gpu.family,
+                                           image.handle,
+                                           {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+        gpu.vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TRANSFER_BIT, VK_PIPELINE_STAGE_TRANSFER_BIT, 0,
+                                    0, nullptr, 0, nullptr, 1, &barrier);
     };
     VkQueue mainQueue = gpu.queue;
-    VkCommandPool mainPool = std::exchange(gpu.pool, gpu.make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool, {}));
+    VkCommandPool mainPool = std::exchange(
+        gpu.pool, gpu.make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool, {}));
     gpu.vk.vkGetDeviceQueue(gpu.device, 0, 0, &gpu.queue);
     gpu.run([&](Commands commands) {
         gpu.transition(commands, image.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
         const VkBufferImageCopy texel{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {1, 1, 1}};
-        gpu.vk.vkCmdCopyBufferToImage(commands, staging.handle, image.handle, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, 1, &texel);
+        gpu.vk.vkCmdCopyBufferToImage(commands, staging.handle, image.handle,
+                                      VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, 1, &texel);
         handOver(commands);
     });
     gpu.queue = mainQueue;

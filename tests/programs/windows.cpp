@@ -20,9 +20,13 @@ Surface xcbSurface(Gpu& gpu) {
     require(xcb_connection_has_error(x) == 0, "there is a display");
     const xcb_screen_t& screen = *xcb_setup_roots_iterator(xcb_get_setup(x)).data;
     const xcb_window_t window = xcb_generate_id(x);
-    xcb_create_window(x, 0, window, screen.root, 0, 0, 8, 8, 0, XCB_WINDOW_CLASS_INPUT_OUTPUT, screen.root_visual, 0, nullptr);
+    xcb_create_window(x, 0, window, screen.root, 0, 0, 8, 8, 0, XCB_WINDOW_CLASS_INPUT_OUTPUT,
+                      screen.root_visual, 0, nullptr);
     xcb_map_window(x, window);
-    Surface surface{{}, [=](VkExtent2D size) { xcb_configure_window(x, window, XCB_CONFIG_WINDOW_WIDTH | XCB_CONFIG_WINDOW_HEIGHT, &size); }};
+    Surface surface{{}, [=](VkExtent2D size) {
+                        xcb_configure_window(x, window, XCB_CONFIG_WINDOW_WIDTH | XCB_CONFIG_WINDOW_HEIGHT,
+                                             &size);
+                    }};
     const VkXcbSurfaceCreateInfoKHR info{structureType<VkXcbSurfaceCreateInfoKHR>, nullptr, 0, x, window};
     check(gpu.vk.vkCreateXcbSurfaceKHR(gpu.instance, &info, nullptr, &surface.handle));
     return surface;
@@ -53,24 +57,33 @@ Surface headlessSurface(Gpu& gpu) {
 void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t firstFrame) {
     const Buffer texels = gpu.buffer(VkDeviceSize{size.width} * size.height * 4, Place::Host);
     std::vector<Commands> perImage;
-    for (VkImage image : enumerate<VkImage>([&](uint32_t* count, auto* out) { gpu.vk.vkGetSwapchainImagesKHR(gpu.device, swapchain, count, out); })) {
+    for (VkImage image : enumerate<VkImage>([&](uint32_t* count, auto* out) {
+             gpu.vk.vkGetSwapchainImagesKHR(gpu.device, swapchain, count, out);
+         })) {
         perImage.push_back(gpu.record([&](Commands commands) {
             gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
-            const VkBufferImageCopy all{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {size.width, size.height, 1}};
-            gpu.vk.vkCmdCopyBufferToImage(commands, texels.handle, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, 1, &all);
-            gpu.transition(commands, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, VK_IMAGE_LAYOUT_PRESENT_SRC_KHR);
+            const VkBufferImageCopy all{
+                0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {size.width, size.height, 1}};
+            gpu.vk.vkCmdCopyBufferToImage(commands, texels.handle, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
+                                          1, &all);
+            gpu.transition(commands, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
+                           VK_IMAGE_LAYOUT_PRESENT_SRC_KHR);
         }));
     }
     for (uint32_t frame = firstFrame; frame < firstFrame + 5; ++frame) {
-        VkSemaphore acquired = gpu.make(&DispatchTable::vkCreateSemaphore, &DispatchTable::vkDestroySemaphore, {});
+        VkSemaphore acquired =
+            gpu.make(&DispatchTable::vkCreateSemaphore, &DispatchTable::vkDestroySemaphore, {});
         VkSemaphore drawn = gpu.make(&DispatchTable::vkCreateSemaphore, &DispatchTable::vkDestroySemaphore, {});
         uint32_t index = 0;
-        check(gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, acquired, VK_NULL_HANDLE, &index));
+        check(
+            gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, acquired, VK_NULL_HANDLE, &index));
         std::ranges::fill(texels.as(), 0xff00141e | frame * 10 << 16);
         const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
-        const VkSubmitInfo submit{structureType<VkSubmitInfo>, nullptr, 1, &acquired, &stage, 1, &perImage[index], 1, &drawn};
+        const VkSubmitInfo submit{
+            structureType<VkSubmitInfo>, nullptr, 1, &acquired, &stage, 1, &perImage[index], 1, &drawn};
         check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &submit, VK_NULL_HANDLE));
-        const VkPresentInfoKHR present{structureType<VkPresentInfoKHR>, nullptr, 1, &drawn, 1, &swapchain, &index};
+        const VkPresentInfoKHR present{
+            structureType<VkPresentInfoKHR>, nullptr, 1, &drawn, 1, &swapchain, &index};
         check(gpu.vk.vkQueuePresentKHR(gpu.queue, &present));
         gpu.wait();
     }
@@ -79,9 +92,12 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
 /// Five frames of 40x30, then five of 64x48.
 const Program swapchain("swapchain", [] {
     const std::string extension = (argument() == "headless" ? "VK_EXT_" : "VK_KHR_") + argument() + "_surface";
-    Gpu gpu({.instanceExtensions = {VK_KHR_SURFACE_EXTENSION_NAME, extension.c_str()}, .extensions = {VK_KHR_SWAPCHAIN_EXTENSION_NAME}});
-    const Surface surface = argument() == "xcb" ? xcbSurface(gpu) : (argument() == "xlib" ? xlibSurface : headlessSurface)(gpu);
-    gpu.atEnd(0, [&gpu, handle = surface.handle] { gpu.vk.vkDestroySurfaceKHR(gpu.instance, handle, nullptr); });
+    Gpu gpu({.instanceExtensions = {VK_KHR_SURFACE_EXTENSION_NAME, extension.c_str()},
+             .extensions = {VK_KHR_SWAPCHAIN_EXTENSION_NAME}});
+    const Surface surface =
+        argument() == "xcb" ? xcbSurface(gpu) : (argument() == "xlib" ? xlibSurface : headlessSurface)(gpu);
+    gpu.atEnd(0,
+              [&gpu, handle = surface.handle] { gpu.vk.vkDestroySurfaceKHR(gpu.instance, handle, nullptr); });
     VkSwapchainKHR current = VK_NULL_HANDLE;
     for (const VkExtent2D size : {VkExtent2D{40, 30}, VkExtent2D{64, 48}}) {
         surface.resize(size);
@@ -89,9 +105,24 @@ const Program swapchain("swapchain", [] {
         check(gpu.vk.vkGetPhysicalDeviceSurfaceCapabilitiesKHR(gpu.physical, surface.handle, &capabilities));
         VkSwapchainKHR old = current;
         current = gpu.make(&DispatchTable::vkCreateSwapchainKHR, &DispatchTable::vkDestroySwapchainKHR,
-                           {{}, nullptr, 0, surface.handle, capabilities.minImageCount, VK_FORMAT_B8G8R8A8_UNORM, VK_COLOR_SPACE_SRGB_NONLINEAR_KHR, size, 1,
-                            VK_IMAGE_USAGE_TRANSFER_DST_BIT, VK_SHARING_MODE_EXCLUSIVE, 0, nullptr, VK_SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
-                            VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR, VK_PRESENT_MODE_FIFO_KHR, VK_TRUE, old});
+                           {{},
+                            nullptr,
+                            0,
+                            surface.handle,
+                            capabilities.minImageCount,
+                            VK_FORMAT_B8G8R8A8_UNORM,
+                            VK_COLOR_SPACE_SRGB_NONLINEAR_KHR,
+                            size,
+                            1,
+                            VK_IMAGE_USAGE_TRANSFER_DST_BIT,
+                            VK_SHARING_MODE_EXCLUSIVE,
+                            0,
+                            nullptr,
+                            VK_SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
+                            VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
+                            VK_PRESENT_MODE_FIFO_KHR,
+                            VK_TRUE,
+                            old});
         if (old != VK_NULL_HANDLE) gpu.destroy(old);
         drawFrames(gpu, current, size, old == VK_NULL_HANDLE ? 1 : 6);
     }

@@ -9,7 +9,9 @@ protected:
     /// A process can have its own memory where the trace needs pages, though seldom twice.
     Outcome expectUnder(const std::string& strategy, const Driver& driver) {
         for (int attempt = 0; strategy == "pin" && attempt < 3; ++attempt) {
-            if (tryReplay(driver, {"--addresses", "pin", "--until", "1"}).err.find("this process cannot have") == std::string::npos) break;
+            if (tryReplay(driver, {"--addresses", "pin", "--until", "1"})
+                    .err.find("this process cannot have") == std::string::npos)
+                break;
         }
         Outcome outcome = expectResults(driver, {"--addresses", strategy});
         EXPECT_THAT(outcome.err, HasSubstr("addresses: " + strategy));
@@ -23,9 +25,11 @@ struct PointerCase {
 };
 
 std::vector<PointerCase> pointerCases() {
-    std::vector<PointerCase> cases{{"form core"}, {"form khr"}, {"dedicated"}, {"one-block"}, {"one-block host"}, {"list"}, {"push"}, {"partial"}, {"transfers"},
-                                   {"specialization"}, {"uniforms"}, {"past-the-end"}, {"device-made"}, {"reuse"}, {"atomics"}, {"decoys"}, {"two-devices"},
-                                   {"threads"}, {"hidden", false}};
+    std::vector<PointerCase> cases{{"form core"},      {"form khr"},       {"dedicated"},    {"one-block"},
+                                   {"one-block host"}, {"list"},           {"push"},         {"partial"},
+                                   {"transfers"},      {"specialization"}, {"uniforms"},     {"past-the-end"},
+                                   {"device-made"},    {"reuse"},          {"atomics"},      {"decoys"},
+                                   {"two-devices"},    {"threads"},        {"hidden", false}};
     for (int seed = 1; seed <= 6; ++seed) cases.push_back({"graph " + std::to_string(seed)});
     return cases;
 }
@@ -33,7 +37,8 @@ std::vector<PointerCase> pointerCases() {
 class Pointers : public Addresses, public testing::WithParamInterface<PointerCase> {
 protected:
     void expectPatched(const Driver& driver) {
-        if (GetParam().patchable) EXPECT_THAT(expectUnder("patch", driver).err, Not(HasSubstr("warning")));
+        if (!GetParam().patchable) return;
+        EXPECT_THAT(expectUnder("patch", driver).err, Not(HasSubstr("warning")));
     }
 };
 
@@ -44,7 +49,8 @@ TEST_P(Pointers, FromLavapipe) {
     expectUnder("translate", lavapipe());
 }
 
-// Low addresses make many look-alikes. They also lie where nothing else in a process does, so pinning always works.
+// Low addresses make many look-alikes. They also lie where nothing else in a process does, so pinning always
+// works.
 TEST_P(Pointers, FromLowAddresses) {
     const Driver gpu = fakeGpu("low");
     capture(gpu, program(GetParam().program));
@@ -57,7 +63,8 @@ TEST_P(Pointers, FromLowAddresses) {
 TEST_P(Pointers, FromNewLavapipeToAnotherDevice) {
     const Driver other = fakeGpu("high,types,align=1024,families");
     capture(newLavapipe(), program(GetParam().program));
-    EXPECT_THAT(expectResults(other).err, HasSubstr(GetParam().patchable ? "addresses: patch" : "addresses: translate"));
+    EXPECT_THAT(expectResults(other).err,
+                HasSubstr(GetParam().patchable ? "addresses: patch" : "addresses: translate"));
     expectUnder("translate", other);
 }
 
@@ -68,7 +75,8 @@ TEST_P(Pointers, FromHighAddresses) {
     EXPECT_THAT(expectResults(newLavapipe()).err, HasSubstr("is not at a host address"));
 }
 
-INSTANTIATE_TEST_SUITE_P(, Pointers, testing::ValuesIn(pointerCases()), [](const auto& one) { return identifierFrom(one.param.program); });
+INSTANTIATE_TEST_SUITE_P(, Pointers, testing::ValuesIn(pointerCases()),
+                         [](const auto& one) { return identifierFrom(one.param.program); });
 
 TEST_F(Addresses, TokensAreRecordedAndAreNoAddresses) {
     capture(fakeGpu(), program("form core"));
@@ -92,13 +100,14 @@ TEST_F(Addresses, RefusalHalfwayStartsAgainOrStops) {
         EXPECT_THAT(fallback.err, HasSubstr("opaque gave up, so replay starts again"));
         EXPECT_THAT(fallback.err, HasSubstr("addresses: patch"));
     }
-    for (const auto& [trouble, object] : {std::pair("refuse-create=2", "\"nodes\""), std::pair("refuse-bind=2", "\"nodes\""), std::pair("refuse-allocate=2", "memory "),
-                                          std::pair("misplace=4", "the driver put buffer")}) {
+    for (const auto& [trouble, object] :
+         {std::pair("refuse-create=2", "\"nodes\""), std::pair("refuse-bind=2", "\"nodes\""),
+          std::pair("refuse-allocate=2", "memory "), std::pair("misplace=2", "the driver put buffer")}) {
         const Outcome named = tryReplay(fakeGpu(trouble), {"--addresses", "opaque"});
         EXPECT_EQ(named.status, 4) << named;
         EXPECT_THAT(named.err, HasSubstr(object));
     }
-    expectResults(fakeGpu("misplace=4"));
+    expectResults(fakeGpu("misplace=2"));
 }
 
 TEST_F(Addresses, MissingFeatureAtEitherEnd) {
@@ -130,7 +139,8 @@ TEST_F(Addresses, ProgramAsksForOpaqueAddressesItself) {
 }
 
 TEST_F(Addresses, ReplayCanItselfBeCaptured) {
-    for (const auto& [driver, strategy] : {std::pair(fakeGpu(), "opaque"), std::pair(lavapipe(), "pin"), std::pair(lavapipe(), "patch")}) {
+    for (const auto& [driver, strategy] :
+         {std::pair(fakeGpu(), "opaque"), std::pair(lavapipe(), "pin"), std::pair(lavapipe(), "patch")}) {
         capture(fakeGpu("low"), program("list"));
         capture(driver, {"bdareplay", "--addresses", strategy, trace});
         EXPECT_EQ(info()["program"], "bdareplay");
@@ -162,7 +172,9 @@ TEST_F(Addresses, ThousandsOfAllocationsArePinned) {
 
 TEST_F(Addresses, DecoysAreLeftOnEvidenceAndGuessesCountedApart) {
     capture(fakeGpu(), program("decoys"));
-    EXPECT_THAT(expectUnder("patch", lavapipe()).err, HasSubstr("patched 2 pointers on evidence and 0 on a guess; left 7 look-alikes alone"));
+    // The program stores 7 decoys, and reads 6 back with its result.
+    EXPECT_THAT(expectUnder("patch", lavapipe()).err,
+                HasSubstr("patched 2 pointers on evidence and 0 on a guess; left 13 look-alikes alone"));
     capture(fakeGpu(), program("device-made"));
     EXPECT_THAT(expectUnder("patch", lavapipe()).err, HasSubstr("and 1 on a guess"));
 }
@@ -178,22 +190,29 @@ TEST_F(Addresses, TranslateReportsADanglingPointer) {
     capture(lavapipe(), program("dangling"));
     const Outcome outcome = tryReplay(lavapipe(), {"--addresses", "translate"});
     EXPECT_EQ(outcome.status, 1) << outcome;
-    EXPECT_THAT(outcome.err, testing::ContainsRegex("shader [0-9]+ used the pointer 0x[0-9a-f]+.* 8 bytes past the end of buffer [0-9]+ \"small\""));
+    EXPECT_THAT(
+        outcome.err,
+        testing::ContainsRegex(
+            "shader [0-9]+ used the pointer 0x[0-9a-f]+.* 8 bytes past the end of buffer [0-9]+ \"small\""));
 }
 
 TEST_F(Addresses, ListingNeedsNoGpu) {
     capture(fakeGpu(), program("decoys"));
-    const Json listing = Json::parse(succeed({"bdatrace", "addresses", "--json", trace}, {{"VK_DRIVER_FILES", "/none"}}).out);
+    const Json listing =
+        Json::parse(succeed({"bdatrace", "addresses", "--json", trace}, {{"VK_DRIVER_FILES", "/none"}}).out);
     const Json& target = listing["buffers"][1];
     std::map<std::string, int> counts;
-    for (const Json& reference : target["references"]) counts[reference["certainty"]] += reference["count"].get<int>();
-    EXPECT_EQ(counts, (std::map<std::string, int>{{"data", 7}, {"pointer", 2}}));
-    for (const char* strategy : {"opaque", "pin", "patch", "translate"}) EXPECT_EQ(listing["strategies"][strategy]["allowed"], true);
+    for (const Json& reference : target["references"])
+        counts[reference["certainty"]] += reference["count"].get<int>();
+    EXPECT_EQ(counts, (std::map<std::string, int>{{"data", 13}, {"pointer", 2}}));
+    for (const char* strategy : {"opaque", "pin", "patch", "translate"})
+        EXPECT_EQ(listing["strategies"][strategy]["allowed"], true);
     EXPECT_THAT(succeed({"bdatrace", "addresses", trace}).out, HasSubstr("1 look-alike in vkCmdPushConstants"));
 
     const uint64_t address = std::stoull(listing["buffers"][0]["address"].get<std::string>(), nullptr, 16);
     EXPECT_THAT(succeed({"bdatrace", "addresses", "--find", addressText(address + 12), trace}).out,
-                testing::ContainsRegex("is offset 12 of buffer [0-9]+ \"result\", alive from call [0-9]+ until call [0-9]+"));
+                testing::ContainsRegex(
+                    "is offset 12 of buffer [0-9]+ \"result\", alive from call [0-9]+ until call [0-9]+"));
     const Outcome outside = run({"bdatrace", "addresses", "--find", addressText(address - 3), trace});
     EXPECT_EQ(outside.status, 1);
     EXPECT_THAT(outside.out, HasSubstr("3 bytes before the start of buffer"));

@@ -10,21 +10,28 @@ class CallPrograms : public RoundTrip, public testing::WithParamInterface<std::t
 
 TEST_P(CallPrograms, GiveTheSameResultAloneAndOnReplay) {
     const auto& [name, driver] = GetParam();
-    validated = name != "garbage" && name != "unknown-struct";  // the validation layer follows garbage, and objects
+    validated =
+        name != "garbage" && name != "unknown-struct";  // the validation layer follows garbage, and objects
     succeed(program(name), environmentOf(driver));
     capture(driver, program(name));
     expectResults(driver);
 }
 
 INSTANTIATE_TEST_SUITE_P(, CallPrograms,
-                         testing::Combine(testing::Values("garbage", "unknown-struct", "descriptors", "compute", "threads", "timeline", "polling", "two-devices", "fork"),
+                         testing::Combine(testing::Values("garbage", "unknown-struct", "descriptors", "compute",
+                                                          "threads", "timeline", "polling", "two-devices",
+                                                          "fork"),
                                           testing::Values(lavapipe(), newLavapipe())),
-                         [](const auto& one) { return identifierFrom(std::get<0>(one.param)) + "_" + std::get<1>(one.param).name(); });
+                         [](const auto& one) {
+                             return identifierFrom(std::get<0>(one.param)) + "_" +
+                                    std::get<1>(one.param).name();
+                         });
 
 TEST_F(Calls, UnknownStructIsNotedAndItsNeighboursSurvive) {
     validated = false;
     EXPECT_THAT(capture(lavapipe(), program("unknown-struct")).err, HasSubstr("unknown sType 1999999001"));
-    EXPECT_THAT(info()["notes"].dump(), HasSubstr("vkCreateSemaphore was given a struct of unknown sType 1999999001"));
+    EXPECT_THAT(info()["notes"].dump(),
+                HasSubstr("vkCreateSemaphore was given a struct of unknown sType 1999999001"));
     const std::string call = dump({"--command", "vkCreateSemaphore"}).at(0).dump();
     EXPECT_THAT(call, HasSubstr("handleTypes"));
     EXPECT_THAT(call, HasSubstr("\"initialValue\":41"));
@@ -33,8 +40,10 @@ TEST_F(Calls, UnknownStructIsNotedAndItsNeighboursSurvive) {
 TEST_F(Calls, AliasesKeepTheNameThatTheProgramUsed) {
     capture(lavapipe(), program("timeline"));
     std::vector<std::string> names;
-    for (const Json& call : dump({"--command", "vkSignalSemaphore*,vkWaitSemaphores*"})) names.push_back(call["command"]);
-    EXPECT_THAT(names, testing::ElementsAre("vkSignalSemaphore", "vkWaitSemaphores", "vkSignalSemaphoreKHR", "vkWaitSemaphoresKHR"));
+    for (const Json& call : dump({"--command", "vkSignalSemaphore*,vkWaitSemaphores*"}))
+        names.push_back(call["command"]);
+    EXPECT_THAT(names, testing::ElementsAre("vkSignalSemaphore", "vkWaitSemaphores", "vkSignalSemaphoreKHR",
+                                            "vkWaitSemaphoresKHR"));
 }
 
 TEST_F(Calls, EachChildOfALauncherGetsATrace) {
@@ -45,14 +54,17 @@ TEST_F(Calls, EachChildOfALauncherGetsATrace) {
         EXPECT_EQ(info(file)["devices"].size(), 2);
         replay(lavapipe(), {"--dump-buffers"}, file);
         for (const std::string& name : {std::string("first") + number, std::string("second") + number}) {
-            EXPECT_EQ(contentsOf(folder / "replayed" / (name + ".bin")), contentsOf(folder / (name + ".expected")));
+            EXPECT_EQ(contentsOf(folder / "replayed" / (name + ".bin")),
+                      contentsOf(folder / (name + ".expected")));
             EXPECT_EQ(contentsOf(folder / (name + ".expected")).size(), 4);
         }
     }
 }
 
 TEST_F(Calls, LayerWorksWithoutBdacapAndKeepsEarlierFiles) {
-    const Environment layer{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"}, {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"}, {"VK_BDA_CAPTURE_OUTPUT", trace}};
+    const Environment layer{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"},
+                            {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"},
+                            {"VK_BDA_CAPTURE_OUTPUT", trace}};
     succeed(program("fork"), lavapipe().environment() + layer);
     EXPECT_EQ(info()["complete"], true);
     expectResults(lavapipe());
@@ -72,13 +84,15 @@ TEST_F(Calls, EqualRunsGiveEqualFilesWithoutTheEnvironmentInThem) {
 TEST_F(Calls, UntilStopsAfterThatSubmit) {
     capture(lavapipe(), program("compute"));
     const std::string expected = contentsOf(folder / "result.expected");
-    EXPECT_THAT(replay(lavapipe(), {"--until", "3", "--sync", "--dump-buffers"}).err, HasSubstr("replayed 3 submits"));
+    EXPECT_THAT(replay(lavapipe(), {"--until", "3", "--sync", "--dump-buffers"}).err,
+                HasSubstr("replayed 3 submits"));
     EXPECT_EQ(contentsOf(folder / "replayed/result.bin"), expected.substr(0, 8) + std::string(4, '\0'));
 }
 
 TEST_F(Calls, UntilDoesNotHangOnWorkThatWaitsForTheHost) {
     capture(lavapipe(), program("late-write"));
-    for (const char* submit : {"2", "3"}) EXPECT_THAT(replay(lavapipe(), {"--until", submit}).err, HasSubstr("still waited for a signal"));
+    for (const char* submit : {"2", "3"})
+        EXPECT_THAT(replay(lavapipe(), {"--until", submit}).err, HasSubstr("still waited for a signal"));
 }
 
 }  // namespace

@@ -18,8 +18,16 @@ TEST_F(Errors, FilesThatAreNoTraces) {
     save(folder / "foreign", "GFXR and then some more bytes");
     save(folder / "newer", newer);
     save(folder / "damaged", damaged);
-    for (const Arguments& tool : {Arguments{"bdareplay"}, {"bdatrace", "info"}, {"bdatrace", "dump", "--command", "none"}, {"bdatrace", "addresses"}}) {
-        for (const auto& [file, text] : {std::pair("missing", "No such file"), {"empty", "is empty"}, {"foreign", "not a bdacap trace"}, {"newer", "format 2"}, {"damaged", "damaged"}, {".", "."}}) {
+    for (const Arguments& tool : {Arguments{"bdareplay"},
+                                  {"bdatrace", "info"},
+                                  {"bdatrace", "dump", "--command", "none"},
+                                  {"bdatrace", "addresses"}}) {
+        for (const auto& [file, text] : {std::pair("missing", "No such file"),
+                                         {"empty", "is empty"},
+                                         {"foreign", "not a bdacap trace"},
+                                         {"newer", "format 2"},
+                                         {"damaged", "damaged"},
+                                         {".", "."}}) {
             expectRefusal(run(tool + Arguments{file}, lavapipe().environment()), 3, text);
         }
     }
@@ -37,10 +45,12 @@ TEST_F(Errors, FailedStartKeepsAnEarlierTrace) {
 }
 
 TEST_F(Errors, UnwritableOutputStopsBeforeTheProgramRuns) {
-    for (const char* output : {"no/such/folder.bda", ".", "/proc/version/x"}) expectRefusal(run({"bdacap", "-o", output, "--", "touch", "ran"}), 2, "cannot write");
+    for (const char* output : {"no/such/folder.bda", ".", "/proc/version/x"})
+        expectRefusal(run({"bdacap", "-o", output, "--", "touch", "ran"}), 2, "cannot write");
     EXPECT_FALSE(exists(folder / "ran"));
     capture(lavapipe(), program("compute"));
-    const Outcome outcome = run({"bdareplay", "--dump-buffers", "--out", trace, trace}, lavapipe().environment());
+    const Outcome outcome =
+        run({"bdareplay", "--dump-buffers", "--out", trace, trace}, lavapipe().environment());
     EXPECT_EQ(outcome.status, 2);
     EXPECT_THAT(outcome.err, HasSubstr("cannot make the folder"));
     expectRefusal(run({"sh", "-c", "bdatrace dump \"$0\" >/dev/full", trace}), 2, "No space left");
@@ -48,9 +58,16 @@ TEST_F(Errors, UnwritableOutputStopsBeforeTheProgramRuns) {
 
 TEST_F(Errors, WrongUsage) {
     capture(lavapipe(), program("compute"));
-    for (const Arguments& command : std::vector<Arguments>{{"bdacap"}, {"bdacap", "--level", "0", "--", "true"}, {"bdacap", "--tracking", "guess", "--", "true"}, {"bdareplay"},
-                                                           {"bdareplay", "--addresses", "hope", trace}, {"bdareplay", "--until", "-1", trace}, {"bdareplay", trace, trace},
-                                                           {"bdatrace"}, {"bdatrace", "info"}, {"bdatrace", "peel", trace}}) {
+    for (const Arguments& command : std::vector<Arguments>{{"bdacap"},
+                                                           {"bdacap", "--level", "0", "--", "true"},
+                                                           {"bdacap", "--tracking", "guess", "--", "true"},
+                                                           {"bdareplay"},
+                                                           {"bdareplay", "--addresses", "hope", trace},
+                                                           {"bdareplay", "--until", "-1", trace},
+                                                           {"bdareplay", trace, trace},
+                                                           {"bdatrace"},
+                                                           {"bdatrace", "info"},
+                                                           {"bdatrace", "peel", trace}}) {
         expectRefusal(run(command), 2, "--help");
     }
     expectRefusal(run({"bdareplay", "--screenshots", "5-2", trace}), 2, "5-2");
@@ -62,9 +79,12 @@ TEST_F(Errors, WrongUsage) {
 }
 
 TEST_F(Errors, ArgumentsLayersAndSignalsReachTheProgram) {
-    const Outcome echoed = run({"bdacap", "--", "sh", "-c", R"(printf '%s|' "$@" "$VK_INSTANCE_LAYERS")", "sh", "[a,b]", "", "--", "-o"}, {{"VK_INSTANCE_LAYERS", "mine"}});
+    const Outcome echoed = run({"bdacap", "--", "sh", "-c", R"(printf '%s|' "$@" "$VK_INSTANCE_LAYERS")", "sh",
+                                "[a,b]", "", "--", "-o"},
+                               {{"VK_INSTANCE_LAYERS", "mine"}});
     EXPECT_EQ(echoed.out, "[a,b]||--|-o|VK_LAYER_BDA_capture:mine|");
-    Process waiting(folder, {"bdacap", "--", "sh", "-c", "trap 'exit 42' USR1; echo ready; while :; do sleep 0.01; done"});
+    Process waiting(
+        folder, {"bdacap", "--", "sh", "-c", "trap 'exit 42' USR1; echo ready; while :; do sleep 0.01; done"});
     waitUntil([&] { return !waiting.output().empty(); });
     kill(waiting.id(), SIGUSR1);
     EXPECT_EQ(waiting.wait().status, 42);

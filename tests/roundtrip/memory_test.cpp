@@ -7,17 +7,20 @@ namespace {
 class Trackers : public RoundTrip {
 protected:
     void captureWith(const std::string& tracker, const Driver& driver, const std::string& name) {
-        if (capture(driver, program(name), {"--tracking", tracker}).err.find("cannot use the alias tracker") != std::string::npos) {
+        if (capture(driver, program(name), {"--tracking", tracker}).err.find("cannot use the alias tracker") !=
+            std::string::npos) {
             skip("the alias tracker does not work on this kernel");
         }
     }
 
     size_t allocationsUnder(const std::string& tracker) {
-        return static_cast<size_t>(std::ranges::count_if(dump(), [&](const Json& line) { return line.value("tracker", "") == tracker; }));
+        return static_cast<size_t>(std::ranges::count_if(
+            dump(), [&](const Json& line) { return line.value("tracker", "") == tracker; }));
     }
 };
 
-class MemoryPrograms : public Trackers, public testing::WithParamInterface<std::tuple<std::string, std::string, Driver>> {};
+class MemoryPrograms : public Trackers,
+                       public testing::WithParamInterface<std::tuple<std::string, std::string, Driver>> {};
 
 TEST_P(MemoryPrograms, GiveTheSameResultOnReplay) {
     const auto& [name, tracker, driver] = GetParam();
@@ -29,17 +32,23 @@ TEST_P(MemoryPrograms, GiveTheSameResultOnReplay) {
 }
 
 std::string nameOfMemoryCase(const testing::TestParamInfo<MemoryPrograms::ParamType>& one) {
-    return identifierFrom(std::get<0>(one.param)) + "_" + std::get<1>(one.param) + "_" + std::get<2>(one.param).name();
+    return identifierFrom(std::get<0>(one.param)) + "_" + std::get<1>(one.param) + "_" +
+           std::get<2>(one.param).name();
 }
 
 INSTANTIATE_TEST_SUITE_P(, MemoryPrograms,
-                         testing::Combine(testing::Values("read", "signals", "shared-page", "zero-again", "in-flight", "late-write", "flush", "imported", "linear-image", "polling"),
-                                          testing::Values("alias", "compare"), testing::Values(lavapipe(), newLavapipe())),
+                         testing::Combine(testing::Values("read", "signals", "shared-page", "zero-again",
+                                                          "in-flight", "late-write", "flush", "imported",
+                                                          "linear-image", "polling"),
+                                          testing::Values("alias", "compare"),
+                                          testing::Values(lavapipe(), newLavapipe())),
                          nameOfMemoryCase);
 
 // Memory that is uncached, or not coherent, or full of leftovers.
 INSTANTIATE_TEST_SUITE_P(OtherTypes, MemoryPrograms,
-                         testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight", "late-write", "flush"), testing::Values("compare"), testing::Values(fakeGpu("types"))),
+                         testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight",
+                                                          "late-write", "flush"),
+                                          testing::Values("compare"), testing::Values(fakeGpu("types"))),
                          nameOfMemoryCase);
 
 TEST_F(Trackers, TraceSizeFollowsTheChangedBytes) {

@@ -30,16 +30,18 @@ TEST_F(OtherDevice, ContentsOfUnmappableMemoryMoveWithTheirBuffers) {
 }
 
 TEST_F(OtherDevice, RowsOfALinearImageAreMoved) {
-    for (const auto& [from, to] : {std::pair(lavapipe(), swiftShader()), std::pair(swiftShader(), lavapipe())}) {
+    for (const auto& [from, to] :
+         {std::pair(lavapipe(), swiftShader()), std::pair(swiftShader(), lavapipe())}) {
         capture(from, program("linear-image"));
         expectResults(to);
     }
 }
 
 TEST_F(OtherDevice, PointersCrossToSwiftShader) {
-    capture(lavapipe(), program("list"));
-    for (const char* strategy : {"auto", "patch", "translate"}) expectResults(swiftShader(), {"--addresses", strategy});
-    capture(swiftShader(), program("list"));
+    capture(fakeGpu("low"), program("push"));
+    for (const char* strategy : {"pin", "patch", "translate"})
+        expectResults(swiftShader(), {"--addresses", strategy});
+    capture(swiftShader(), program("push"));
     expectResults(lavapipe());
 }
 
@@ -53,20 +55,24 @@ TEST_F(OtherDevice, AllThatIsLackingIsListedFirst) {
     capture(fakeGpu("", newLavapipe()), program("wishes"));
     outcome = tryReplay(fakeGpu("no-int64,hide-VK_KHR_push_descriptor,hide-VK_EXT_line_rasterization"));
     EXPECT_EQ(outcome.status, 4) << outcome;
-    for (const char* lack : {"VK_KHR_push_descriptor", "VK_EXT_line_rasterization", "the feature shaderInt64"}) EXPECT_THAT(outcome.err, HasSubstr(lack));
+    for (const char* lack : {"VK_KHR_push_descriptor", "VK_EXT_line_rasterization", "the feature shaderInt64"})
+        EXPECT_THAT(outcome.err, HasSubstr(lack));
 }
 
 TEST_F(OtherDevice, AliasingThatCannotBeKeptIsRefused) {
     capture(lavapipe(), program("close-aliases"));
     const Outcome outcome = tryReplay(fakeGpu("align=1024"));
     EXPECT_EQ(outcome.status, 4) << outcome;
-    EXPECT_THAT(outcome.err, testing::ContainsRegex("an alignment finer than 1024 to keep its aliasing for buffer [0-9]+ \"inner\""));
+    EXPECT_THAT(outcome.err,
+                testing::ContainsRegex(
+                    "an alignment finer than 1024 to keep its aliasing for buffer [0-9]+ \"inner\""));
 }
 
 TEST_F(OtherDevice, GpuIsChosenByNumberOrName) {
     capture(lavapipe(), program("compute"));
     environmentOf(swiftShader());
-    const Environment both{{"VK_DRIVER_FILES", lavapipe().manifest().string() + ":" + swiftShader().manifest().string()}};
+    const Environment both{
+        {"VK_DRIVER_FILES", lavapipe().manifest().string() + ":" + swiftShader().manifest().string()}};
     const std::string list = succeed({"bdareplay", "--list-gpus"}, both).out;
     const std::string swiftNumber = list.starts_with("1: Swift") ? "1" : "2";
     EXPECT_THAT(list, testing::AllOf(HasSubstr(swiftNumber + ": SwiftShader"), HasSubstr("llvmpipe")));

@@ -10,7 +10,8 @@ namespace {
 
 size_t coloursIn(const Picture& picture) {
     std::set<uint32_t> colours;
-    for (size_t i = 0; i < picture.rgb.size(); i += 3) colours.insert(picture.rgb[i] << 16 | picture.rgb[i + 1] << 8 | picture.rgb[i + 2]);
+    for (size_t i = 0; i < picture.rgb.size(); i += 3)
+        colours.insert(picture.rgb[i] << 16 | picture.rgb[i + 1] << 8 | picture.rgb[i + 2]);
     return colours.size();
 }
 
@@ -27,10 +28,14 @@ std::set<std::string> violationsIn(const Outcome& outcome) {
 
 class Pictures : public RoundTrip {
 protected:
-    Picture frame(uint64_t number) { return readPng(folder / "replayed" / fmt::format("frame-{:04}.png", number)); }
+    Picture frame(uint64_t number) {
+        return readPng(folder / "replayed" / fmt::format("frame-{:04}.png", number));
+    }
 
-    /// Runs a command until `shown` is satisfied with its window, and returns that picture and the command's outcome.
-    std::pair<Picture, Outcome> watch(const Screen& screen, const Arguments& command, const Environment& environment, int changes) {
+    /// Runs a command until `shown` is satisfied with its window, and returns that picture and the command's
+    /// outcome.
+    std::pair<Picture, Outcome> watch(const Screen& screen, const Arguments& command,
+                                      const Environment& environment, int changes) {
         Process process(folder, command, environment + screen.environment());
         Picture last;
         waitUntil([&] {
@@ -49,14 +54,17 @@ struct OutsideProgram {
     Environment environment;
 };
 
-class OutsidePrograms : public Pictures, public testing::WithParamInterface<std::tuple<OutsideProgram, Driver>> {};
+class OutsidePrograms : public Pictures,
+                        public testing::WithParamInterface<std::tuple<OutsideProgram, Driver>> {};
 
 TEST_P(OutsidePrograms, ReplayWhatTheirWindowShowed) {
     const auto& [outside, driver] = GetParam();
     const Screen screen(folder);
     const Environment environment = environmentOf(driver) + outside.environment;
-    const std::set<std::string> own = violationsIn(watch(screen, Arguments{"stdbuf", "-oL"} + outside.command, environment, 4).second);
-    const auto [shown, captured] = watch(screen, Arguments{"bdacap", "-o", trace, "--", "stdbuf", "-oL"} + outside.command, environment, 4);
+    const std::set<std::string> own =
+        violationsIn(watch(screen, Arguments{"stdbuf", "-oL"} + outside.command, environment, 4).second);
+    const auto [shown, captured] = watch(
+        screen, Arguments{"bdacap", "-o", trace, "--", "stdbuf", "-oL"} + outside.command, environment, 4);
     EXPECT_EQ(captured.status, 128 + SIGTERM) << captured;
     EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(own));
 
@@ -70,17 +78,39 @@ TEST_P(OutsidePrograms, ReplayWhatTheirWindowShowed) {
     EXPECT_GE(number, first) << "none of the last frames of " << frames << " is what the window showed";
 }
 
-INSTANTIATE_TEST_SUITE_P(, OutsidePrograms,
-                         testing::Combine(testing::Values(OutsideProgram{"vkcube", {"vkcube"}}, OutsideProgram{"vkcubepp", {"vkcubepp"}}, OutsideProgram{"vkd3d", {"vkd3d-gears"}},
-                                                          OutsideProgram{"zink", {"glxgears"}, {{"LIBGL_ALWAYS_SOFTWARE", "1"}, {"MESA_LOADER_DRIVER_OVERRIDE", "zink"}, {"GALLIUM_DRIVER", "zink"}}}),
-                                          testing::Values(lavapipe(), newLavapipe())),
-                         [](const auto& one) { return std::get<0>(one.param).name + "_" + std::get<1>(one.param).name(); });
+INSTANTIATE_TEST_SUITE_P(
+    , OutsidePrograms,
+    testing::Combine(testing::Values(OutsideProgram{"vkcube", {"vkcube"}},
+                                     OutsideProgram{"vkcubepp", {"vkcubepp"}},
+                                     OutsideProgram{"vkd3d", {"vkd3d-gears"}},
+                                     OutsideProgram{"zink",
+                                                    {"glxgears"},
+                                                    {{"LIBGL_ALWAYS_SOFTWARE", "1"},
+                                                     {"MESA_LOADER_DRIVER_OVERRIDE", "zink"},
+                                                     {"GALLIUM_DRIVER", "zink"}}}),
+                     testing::Values(lavapipe(), newLavapipe())),
+    [](const auto& one) { return std::get<0>(one.param).name + "_" + std::get<1>(one.param).name(); });
 
 class Ffmpeg : public RoundTrip, public testing::WithParamInterface<Driver> {};
 
-TEST_P(Ffmpeg, ReplayComputesItsLastFrame) {
-    const Arguments ffmpeg{"ffmpeg", "-v", "error", "-y", "-init_hw_device", "vulkan=v", "-filter_hw_device", "v", "-f", "lavfi", "-i", "testsrc=d=1",
-                           "-vf", "format=rgba,hwupload,gblur_vulkan,hwdownload,format=rgba", "-f", "rawvideo", "frames"};
+TEST_P(Ffmpeg, ReplayComputesItsFrames) {
+    const Arguments ffmpeg{"ffmpeg",
+                           "-v",
+                           "error",
+                           "-y",
+                           "-init_hw_device",
+                           "vulkan=v",
+                           "-filter_hw_device",
+                           "v",
+                           "-f",
+                           "lavfi",
+                           "-i",
+                           "testsrc=d=1",
+                           "-vf",
+                           "format=rgba,hwupload,gblur_vulkan,hwdownload,format=rgba",
+                           "-f",
+                           "rawvideo",
+                           "frames"};
     const Outcome alone = run(ffmpeg, environmentOf(GetParam()));
     const std::string frames = contentsOf(folder / "frames");
     constexpr size_t frameSize = 320UL * 240 * 4;
@@ -91,27 +121,38 @@ TEST_P(Ffmpeg, ReplayComputesItsLastFrame) {
     EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(violationsIn(alone)));
     EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(violationsIn(alone)));
 
-    std::set<std::string> dumped;
-    for (const auto& entry : std::filesystem::directory_iterator(folder / "replayed")) dumped.insert(contentsOf(entry).substr(0, frameSize));
-    for (size_t i = 0; i < 25; ++i) EXPECT_TRUE(dumped.contains(frames.substr(i * frameSize, frameSize))) << "frame " << i;
+    size_t number = 0;
+    for (const Json& copy : dump({"--command", "vkCmdCopyImageToBuffer"})) {
+        const std::string buffer = contentsOf(
+            folder / "replayed" / fmt::format("buffer-{}.bin", copy["args"]["dstBuffer"].get<int>()));
+        EXPECT_TRUE(buffer.substr(copy["args"]["pRegions"][0]["bufferOffset"], frameSize) ==
+                    frames.substr(number * frameSize, frameSize))
+            << "frame " << number;
+        ++number;
+    }
+    EXPECT_EQ(number, 25);
     // The frames were computed again, not copied from the trace.
     const size_t taken = replayed.err.find("took ");
-    EXPECT_LT(taken == std::string::npos ? 0 : std::stoul(replayed.err.substr(taken + 5)), frameSize / 4) << replayed;
+    EXPECT_LT(taken == std::string::npos ? 0 : std::stoul(replayed.err.substr(taken + 5)), frameSize / 4)
+        << replayed;
 }
 
-INSTANTIATE_TEST_SUITE_P(, Ffmpeg, testing::Values(lavapipe(), newLavapipe()), [](const auto& one) { return one.param.name(); });
+INSTANTIATE_TEST_SUITE_P(, Ffmpeg, testing::Values(lavapipe(), newLavapipe()),
+                         [](const auto& one) { return one.param.name(); });
 
 TEST_F(Pictures, SwapchainsOfEachKindReplayWithoutADisplay) {
     const Screen screen(folder);
     extraEnvironment = screen.environment();
-    for (const auto& [kind, driver] : {std::pair("xcb", lavapipe()), std::pair("xlib", lavapipe()), std::pair("headless", newLavapipe())}) {
+    for (const auto& [kind, driver] :
+         {std::pair("xcb", lavapipe()), std::pair("xlib", lavapipe()), std::pair("headless", newLavapipe())}) {
         capture(driver, program(std::string("swapchain ") + kind));
         for (const Driver& target : {driver, fakeGpu("hide-VK_KHR_swapchain,families")}) {
             replay(target, {"--screenshots", "2,5-6,10-"});
             EXPECT_EQ(std::distance(std::filesystem::directory_iterator(folder / "replayed"), {}), 4);
             for (const uint8_t number : {2, 5, 6, 10}) {
                 Picture expected{number <= 5 ? 40U : 64U, number <= 5 ? 30U : 48U};
-                while (expected.rgb.size() < 3UL * expected.width * expected.height) expected.rgb.insert(expected.rgb.end(), {static_cast<uint8_t>(10 * number), 20, 30});
+                while (expected.rgb.size() < 3UL * expected.width * expected.height)
+                    expected.rgb.insert(expected.rgb.end(), {static_cast<uint8_t>(10 * number), 20, 30});
                 EXPECT_TRUE(frame(number) == expected) << kind << " frame " << int{number};
             }
         }
@@ -128,7 +169,8 @@ TEST_F(Pictures, WaylandAndOtherDriversGiveTheSameCube) {
     const auto distanceFromCube = [&] {
         const Picture other = frame(5);
         double sum = other.rgb.size() == cube.rgb.size() ? 0 : 1e9;
-        for (size_t i = 0; i < std::min(cube.rgb.size(), other.rgb.size()); ++i) sum += std::abs(cube.rgb[i] - other.rgb[i]);
+        for (size_t i = 0; i < std::min(cube.rgb.size(), other.rgb.size()); ++i)
+            sum += std::abs(cube.rgb[i] - other.rgb[i]);
         return sum / static_cast<double>(cube.rgb.size());
     };
     // Drivers round and filter differently; frame 6 lies at a distance above 2.
@@ -138,11 +180,13 @@ TEST_F(Pictures, WaylandAndOtherDriversGiveTheSameCube) {
     replay(lavapipe(), {"--screenshots", "5"});
     EXPECT_LT(distanceFromCube(), 0.5);
 
-    const Process compositor(folder, {"weston", "--backend=headless-backend.so", "--socket=wayland", "--shell=kiosk-shell.so", "--width=500", "--height=500"});
+    const Process compositor(folder,
+                             {"weston", "--backend=headless-backend.so", "--use-pixman", "--socket=wayland"});
     waitUntil([&] { return exists(folder / "wayland"); });
     extraEnvironment = {{"WAYLAND_DISPLAY", "wayland"}};
     const bool separate = std::filesystem::exists("/usr/bin/vkcube-wayland");
-    capture(lavapipe(), (separate ? Arguments{"vkcube-wayland"} : Arguments{"vkcube", "--wsi", "wayland"}) + Arguments{"--c", "5"});
+    capture(lavapipe(), (separate ? Arguments{"vkcube-wayland"} : Arguments{"vkcube", "--wsi", "wayland"}) +
+                            Arguments{"--c", "5"});
     EXPECT_EQ(dump({"--command", "vkCreateWaylandSurfaceKHR"}).size(), 1);
     replay(lavapipe(), {"--screenshots", "5"});
     EXPECT_LT(distanceFromCube(), 0.5);
@@ -152,7 +196,8 @@ TEST_F(Pictures, WindowShowsTheFrames) {
     validated = false;
     capture(lavapipe(), {"bdademo", "--frames", "100"});
     const Screen screen(folder);
-    Process player(folder, {"bdareplay", "--window", "--screenshots", "1-", "--out", "replayed", trace}, lavapipe().environment() + screen.environment());
+    Process player(folder, {"bdareplay", "--window", "--screenshots", "1-", "--out", "replayed", trace},
+                   lavapipe().environment() + screen.environment());
     std::vector<Picture> seen;
     waitUntil([&] {
         seen.push_back(screen.window());
@@ -173,13 +218,16 @@ TEST_F(Pictures, DemoReplaysPixelForPixel) {
     EXPECT_GT(coloursIn(own), 1000);
     std::map<std::string, std::string> tables;
     for (const std::string strategy : {"opaque", "pin", "patch", "translate"}) {
-        replay(strategy == "opaque" ? fakeGpu() : lavapipe(), {"--addresses", strategy, "--screenshots", "2-3", "--dump-buffers"});
+        replay(strategy == "opaque" ? fakeGpu() : lavapipe(),
+               {"--addresses", strategy, "--screenshots", "2-3", "--dump-buffers"});
         EXPECT_TRUE(frame(3) == own) << strategy;
         EXPECT_FALSE(frame(2) == own) << strategy;
         tables[strategy] = tableIn(contentsOf(folder / "replayed/table.bin"));
     }
     EXPECT_EQ(tables["opaque"], tables["pin"]);
-    for (size_t at = 0; at < 512; at += 8) EXPECT_NE(tables["patch"].substr(at, 8), tables["opaque"].substr(at, 8)) << "the addresses did not move";
+    for (size_t at = 0; at < 512; at += 8)
+        EXPECT_NE(tables["patch"].substr(at, 8), tables["opaque"].substr(at, 8))
+            << "the addresses did not move";
 }
 
 }  // namespace

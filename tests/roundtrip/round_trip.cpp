@@ -26,13 +26,15 @@ Environment RoundTrip::environmentOf(const Driver& driver) const {
 
 Outcome RoundTrip::succeed(const Arguments& arguments, const Environment& environment) {
     Outcome outcome = run(arguments, environment);
-    if (outcome.status == 0 && (outcome.out + outcome.err).find("Validation Error") == std::string::npos) return outcome;
+    if (outcome.status == 0 && (outcome.out + outcome.err).find("Validation Error") == std::string::npos)
+        return outcome;
     ADD_FAILURE() << testing::PrintToString(arguments) << ": " << outcome;
     stop(testing::TestPartResult::kFatalFailure);
 }
 
 Outcome RoundTrip::capture(const Driver& driver, const Arguments& program, const Arguments& options) {
-    return succeed(Arguments{"bdacap", "-o", trace} + options + Arguments{"--"} + program, environmentOf(driver) + extraEnvironment);
+    return succeed(Arguments{"bdacap", "-o", trace} + options + Arguments{"--"} + program,
+                   environmentOf(driver) + extraEnvironment);
 }
 
 Outcome RoundTrip::tryReplay(const Driver& driver, const Arguments& options, const std::string& file) {
@@ -41,7 +43,9 @@ Outcome RoundTrip::tryReplay(const Driver& driver, const Arguments& options, con
 
 Outcome RoundTrip::replay(const Driver& driver, const Arguments& options, const std::string& file) {
     std::filesystem::remove_all(folder / "replayed");
-    return succeed(Arguments{"bdareplay", file, "--out", "replayed"} + options + (validated ? Arguments{"--validate"} : Arguments()), environmentOf(driver));
+    return succeed(Arguments{"bdareplay", file, "--out", "replayed"} + options +
+                       (validated ? Arguments{"--validate"} : Arguments()),
+                   environmentOf(driver));
 }
 
 Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options) {
@@ -54,8 +58,11 @@ Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options)
             bytes.copy(reinterpret_cast<char*>(words.data()), words.size() * 4);
             return words;
         };
-        EXPECT_EQ(wordsOf(contentsOf(folder / "replayed" / entry.path().stem().concat(".bin"))), wordsOf(contentsOf(entry)))
-            << entry.path().stem() << " on " << driver.name() << " with " << testing::PrintToString(options) << "\n" << outcome;
+        EXPECT_EQ(wordsOf(contentsOf(folder / "replayed" / entry.path().stem().concat(".bin"))),
+                  wordsOf(contentsOf(entry)))
+            << entry.path().stem() << " on " << driver.name() << " with " << testing::PrintToString(options)
+            << "\n"
+            << outcome;
         ++compared;
     }
     EXPECT_GT(compared, 0);

@@ -16,7 +16,9 @@ std::unique_ptr<T, void (*)(void*)> owned(T* reply) {
 
 }  // namespace
 
-Screen::Screen(const Folder& folder) : server_(folder, {"Xvfb", "-displayfd", "1", "-screen", "0", "1400x1000x24", "-nolisten", "tcp", "-noreset", "-nocursor"}) {
+Screen::Screen(const Folder& folder)
+    : server_(folder, {"Xvfb", "-displayfd", "1", "-screen", "0", "1400x1000x24", "-nolisten", "tcp",
+                       "-noreset", "-nocursor"}) {
     waitUntil([&] { return server_.output().ends_with('\n'); });
     name_ = ":" + std::to_string(std::stoi(server_.output()));
 }
@@ -27,17 +29,22 @@ Screen::~Screen() {
 }
 
 Picture Screen::window() const {
-    const std::unique_ptr<xcb_connection_t, void (*)(xcb_connection_t*)> connection(xcb_connect(name_.c_str(), nullptr), xcb_disconnect);
+    const std::unique_ptr<xcb_connection_t, void (*)(xcb_connection_t*)> connection(
+        xcb_connect(name_.c_str(), nullptr), xcb_disconnect);
     xcb_connection_t* x = connection.get();
-    const auto tree = owned(xcb_query_tree_reply(x, xcb_query_tree(x, xcb_setup_roots_iterator(xcb_get_setup(x)).data->root), nullptr));
+    const auto tree = owned(xcb_query_tree_reply(
+        x, xcb_query_tree(x, xcb_setup_roots_iterator(xcb_get_setup(x)).data->root), nullptr));
     for (const xcb_window_t window : std::span(xcb_query_tree_children(tree.get()), tree->children_len)) {
         const auto size = owned(xcb_get_geometry_reply(x, xcb_get_geometry(x, window), nullptr));
         if (!size) continue;
-        const auto image = owned(xcb_get_image_reply(x, xcb_get_image(x, XCB_IMAGE_FORMAT_Z_PIXMAP, window, 0, 0, size->width, size->height, ~0U), nullptr));
+        const auto image = owned(xcb_get_image_reply(
+            x, xcb_get_image(x, XCB_IMAGE_FORMAT_Z_PIXMAP, window, 0, 0, size->width, size->height, ~0U),
+            nullptr));
         if (!image) continue;
         Picture picture{size->width, size->height};
         const uint8_t* pixel = xcb_get_image_data(image.get());
-        for (size_t i = 0; i < size_t{size->width} * size->height; ++i, pixel += 4) picture.rgb.insert(picture.rgb.end(), {pixel[2], pixel[1], pixel[0]});
+        for (size_t i = 0; i < size_t{size->width} * size->height; ++i, pixel += 4)
+            picture.rgb.insert(picture.rgb.end(), {pixel[2], pixel[1], pixel[0]});
         return picture;
     }
     return {};

@@ -5,12 +5,14 @@
 namespace bda::test {
 
 std::filesystem::path Driver::manifest() const {
-    const std::filesystem::path unpacked = buildFolder() / "vulkan" / (kind == Kind::SwiftShader ? "swiftshader.json" : "lavapipe.json");
+    const std::filesystem::path unpacked =
+        buildFolder() / "vulkan" / (kind == Kind::SwiftShader ? "swiftshader.json" : "lavapipe.json");
     if (kind != Kind::SystemLavapipe && exists(unpacked)) return unpacked;
     std::error_code ignored;
     for (const auto& entry : std::filesystem::directory_iterator("/usr/share/vulkan/icd.d", ignored)) {
         const std::string file = entry.path().filename();
-        if (kind == Kind::SwiftShader || !file.starts_with("lvp_icd") || file.find("i686") != std::string::npos) continue;
+        if (kind == Kind::SwiftShader || !file.starts_with("lvp_icd") || file.find("i686") != std::string::npos)
+            continue;
         if (kind == Kind::SystemLavapipe || contentsOf(entry).find("\"1.3.") == std::string::npos) return entry;
     }
     return {};
@@ -22,14 +24,17 @@ Environment Driver::environment(bool validated) const {
     Environment variables{{"VK_DRIVER_FILES", manifest()}, {"NODEVICE_SELECT", "1"}};
     if (!layers.empty()) variables["VK_INSTANCE_LAYERS"] = layers;
     if (!fake) return variables;
-    return variables + Environment{{"BDA_FAKE_GPU", *fake}, {"VK_LAYER_PATH", "/usr/share/vulkan/explicit_layer.d:" + (buildFolder() / "tests/fake-gpu").string()}};
+    return variables + Environment{{"BDA_FAKE_GPU", *fake},
+                                   {"VK_LAYER_PATH", "/usr/share/vulkan/explicit_layer.d:" +
+                                                         (buildFolder() / "tests/fake-gpu").string()}};
 }
 
 std::string Driver::name() const {
     constexpr std::array names{"lavapipe", "newLavapipe", "swiftShader"};
     const std::string base = names[static_cast<size_t>(kind)];
     if (!fake) return base;
-    return identifierFrom((kind == Kind::SystemLavapipe ? "fake" : "newFake") + (fake->empty() ? "" : "_" + *fake));
+    return identifierFrom((kind == Kind::SystemLavapipe ? "fake" : "newFake") +
+                          (fake->empty() ? "" : "_" + *fake));
 }
 
 Driver lavapipe() {

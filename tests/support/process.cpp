@@ -24,7 +24,9 @@ Environment operator+(Environment left, const Environment& right) {
 
 std::ostream& operator<<(std::ostream& stream, const Outcome& outcome) {
     constexpr size_t most = 3000;
-    return stream << "status " << outcome.status << "\n--- out\n" << outcome.out.substr(0, most) << "--- err\n" << outcome.err.substr(0, most);
+    return stream << "status " << outcome.status << "\n--- out\n"
+                  << outcome.out.substr(0, most) << "--- err\n"
+                  << outcome.err.substr(0, most);
 }
 
 Folder::Folder() {
@@ -43,8 +45,13 @@ Process::Process(const Folder& folder, const Arguments& arguments, const Environ
     out_ = folder / ("out." + std::to_string(++count));
     err_ = folder / ("err." + std::to_string(count));
     const char* inherited = std::getenv("PATH");
-    const std::string path = (buildFolder() / "bin:").string() + (buildFolder() / "tests/bin:").string() + (inherited != nullptr ? inherited : "");
-    const Environment all = Environment{{"PATH", path}, {"HOME", folder / ""}, {"XDG_RUNTIME_DIR", folder / ""}, {"MESA_SHADER_CACHE_DISABLE", "true"}} + environment;
+    const std::string path = (buildFolder() / "bin:").string() + (buildFolder() / "tests/bin:").string() +
+                             (inherited != nullptr ? inherited : "");
+    const Environment all = Environment{{"PATH", path},
+                                        {"HOME", folder / ""},
+                                        {"XDG_RUNTIME_DIR", folder / ""},
+                                        {"MESA_SHADER_CACHE_DISABLE", "true"}} +
+                            environment;
     std::vector<char*> pointers(arguments.size() + 1);
     for (size_t i = 0; i < arguments.size(); ++i) pointers[i] = const_cast<char*>(arguments[i].c_str());
     id_ = fork();
@@ -54,8 +61,12 @@ Process::Process(const Folder& folder, const Arguments& arguments, const Environ
     setrlimit(RLIMIT_CORE, &noCore);
     clearenv();
     for (const auto& [name, value] : all) setenv(name.c_str(), value.c_str(), 1);
-    const auto redirect = [](const char* file, int target) { return dup2(open(file, O_RDWR | O_CREAT | O_CLOEXEC, 0600), target) == target; };
-    if (redirect("/dev/null", 0) && redirect(out_.c_str(), 1) && redirect(err_.c_str(), 2) && chdir((folder / "").c_str()) == 0) execvp(pointers[0], pointers.data());
+    const auto redirect = [](const char* file, int target) {
+        return dup2(open(file, O_RDWR | O_CREAT | O_CLOEXEC, 0600), target) == target;
+    };
+    if (redirect("/dev/null", 0) && redirect(out_.c_str(), 1) && redirect(err_.c_str(), 2) &&
+        chdir((folder / "").c_str()) == 0)
+        execvp(pointers[0], pointers.data());
     _exit(127);
 }
 

@@ -14,10 +14,12 @@ struct Arguments {
 
 void savePicture(scaffold::Gpu& gpu, const scaffold::Image& image, const std::string& path) {
     const size_t pixels = size_t{frameSize.width} * frameSize.height;
-    const scaffold::Buffer copy = gpu.buffer(pixels * 4, scaffold::Place::Host, "picture", VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+    const scaffold::Buffer copy =
+        gpu.buffer(pixels * 4, scaffold::Place::Host, "picture", VK_BUFFER_USAGE_TRANSFER_DST_BIT);
     gpu.run([&](scaffold::Commands commands) { gpu.copy(commands, image, copy); });
     Picture picture{frameSize.width, frameSize.height};
-    for (size_t i = 0; i < pixels; ++i) picture.rgb.insert(picture.rgb.end(), copy.bytes + 4 * i, copy.bytes + 4 * i + 3);
+    for (size_t i = 0; i < pixels; ++i)
+        picture.rgb.insert(picture.rgb.end(), copy.bytes + 4 * i, copy.bytes + 4 * i + 3);
     writePng(path, picture);
 }
 
@@ -25,7 +27,9 @@ int run(const Arguments& arguments) {
     const std::unique_ptr<Scene> scene = waves();
     scaffold::Image image;
     for (uint64_t frame = 0; frame < arguments.frames; ++frame) {
-        scene->gpu.run([&](scaffold::Commands commands) { image = scene->draw(commands, static_cast<float>(frame) / 30); });
+        scene->gpu.run([&](scaffold::Commands commands) {
+            image = scene->draw(commands, static_cast<float>(frame) / 30);
+        });
         scene->gpu.present(frameName);
     }
     if (!arguments.picture.empty()) savePicture(scene->gpu, image, arguments.picture);
@@ -38,7 +42,8 @@ int run(const Arguments& arguments) {
 int main(int argc, char** argv) {
     using namespace bda;
     demo::Arguments arguments;
-    const ToolDescription tool{"bdademo", "Draws a scene through buffer device addresses, without a window.", "bdademo --picture last.png"};
+    const ToolDescription tool{"bdademo", "Draws a scene through buffer device addresses, without a window.",
+                               "bdademo --picture last.png"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {
         line.count("--frames", "N", arguments.frames, UINT64_MAX, "How many frames to draw (default: 30)");
         line.text("--picture", "FILE.png", arguments.picture, "Save the last frame");

@@ -1,5 +1,5 @@
-// 64 grids of vertices in 64 buffers, reached only through pointers: a push constant holds the address of a table,
-// and the table holds the addresses of the grids.
+// 64 grids of vertices in 64 buffers, reached only through pointers: a push constant holds the address of a
+// table, and the table holds the addresses of the grids.
 #include <cstdint>
 
 #include "generated/shaders/waves_comp.h"
@@ -21,7 +21,9 @@ public:
     Waves() : Scene({}) {
         std::vector<VkDeviceAddress> addresses(gridCount);
         for (uint32_t i = 0; i < gridCount; ++i) {
-            addresses[i] = gpu.buffer(sizeof(float) * 4 * gridSide * gridSide, Place::Device, fmt::format("grid-{}", i)).address;
+            addresses[i] =
+                gpu.buffer(sizeof(float) * 4 * gridSide * gridSide, Place::Device, fmt::format("grid-{}", i))
+                    .address;
         }
         table_ = gpu.bufferWith(bytesIn(addresses), Place::Host, "table").address;
         canvas_.background = {{0.04F, 0.05F, 0.09F, 1}};
@@ -41,7 +43,8 @@ public:
 private:
     Canvas canvas_{gpu, frameSize, frameName};
     VkPipeline animate_ = gpu.compute(waves_comp);
-    VkPipeline render_ = canvas_.pipeline({gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, waves_vert), gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, waves_frag)});
+    VkPipeline render_ = canvas_.pipeline({gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, waves_vert),
+                                           gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, waves_frag)});
     VkDeviceAddress table_ = 0;
 };
 

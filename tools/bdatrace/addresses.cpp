@@ -41,20 +41,25 @@ uint64_t parseAddress(std::string_view text) {
 
 int findAddress(const Survey& survey, const Arguments& arguments, uint64_t address) {
     std::vector<const ResourceFacts*> all;
-    for (const auto& [id, device] : survey.devices) all.insert(all.end(), device.addressed.begin(), device.addressed.end());
+    for (const auto& [id, device] : survey.devices)
+        all.insert(all.end(), device.addressed.begin(), device.addressed.end());
     Json answer{{"address", addressText(address)}, {"buffers", Json::array()}, {"nearest", nullptr}};
     for (const ResourceFacts* buffer : all) {
         const uint64_t offset = address - raw(buffer->address);
         if (offset >= buffer->length) continue;
         answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["offset"] = offset;
-        if (!arguments.json) fmt::print("{:#x} is offset {} of {}, alive {}\n", address, offset, survey.describe(*buffer), describeLife(*buffer));
+        if (!arguments.json)
+            fmt::print("{:#x} is offset {} of {}, alive {}\n", address, offset, survey.describe(*buffer),
+                       describeLife(*buffer));
     }
     const bool found = !answer["buffers"].empty();
-    if (!found && !all.empty()) answer["nearest"] = describeBuffer(survey, *nearestBuffer(all, CapturedAddress{address}, neverEnds));
+    if (!found && !all.empty())
+        answer["nearest"] = describeBuffer(survey, *nearestBuffer(all, CapturedAddress{address}, neverEnds));
     if (arguments.json) {
         fmt::print("{}\n", jsonLine(answer));
     } else if (!found) {
-        fmt::print("{:#x} is in no buffer: {}\n", address, describeNearest(survey, all, CapturedAddress{address}, neverEnds));
+        fmt::print("{:#x} is in no buffer: {}\n", address,
+                   describeNearest(survey, all, CapturedAddress{address}, neverEnds));
     }
     return static_cast<int>(found ? ExitCode::Fine : ExitCode::CheckFailed);
 }
@@ -115,7 +120,10 @@ std::vector<std::pair<const char*, std::string>> strategyObstacles(const Survey&
         if (opaque.empty()) opaque = whyNotOpaque(survey.device(id));
         if (patch.empty() && !found.doubts.empty()) patch = *found.doubts.begin();
     }
-    return {{"opaque", opaque}, {"pin", layOutPins(survey, pageSize()).obstacle}, {"patch", patch}, {"translate", ""}};
+    return {{"opaque", opaque},
+            {"pin", layOutPins(survey, pageSize()).obstacle},
+            {"patch", patch},
+            {"translate", ""}};
 }
 
 int listAddresses(const Survey& survey, bool json) {

@@ -29,9 +29,11 @@ public:
     Canvas(Gpu& gpu, VkExtent2D extent, const std::string& name);
 
     /// `change` may alter the state before the pipeline is made.
-    VkPipeline pipeline(const std::vector<VkPipelineShaderStageCreateInfo>& stages, const std::function<void(PipelineState&)>& change = {});
+    VkPipeline pipeline(const std::vector<VkPipelineShaderStageCreateInfo>& stages,
+                        const std::function<void(PipelineState&)>& change = {});
     /// Clears, calls `body` inside the pass, and leaves the image in the TRANSFER_SRC layout.
-    void draw(Commands commands, const std::function<void()>& body, VkSubpassContents contents = VK_SUBPASS_CONTENTS_INLINE) const;
+    void draw(Commands commands, const std::function<void()>& body,
+              VkSubpassContents contents = VK_SUBPASS_CONTENTS_INLINE) const;
 
     Image color;
     VkRenderPass pass = VK_NULL_HANDLE;

@@ -4,10 +4,12 @@
 namespace bda::scaffold {
 
 Commands Gpu::record(const std::function<void(Commands)>& body) {
-    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
+                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
     Commands commands = VK_NULL_HANDLE;
     check(vk.vkAllocateCommandBuffers(device, &one, &commands));
-    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr, VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT};
+    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr,
+                                         VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT};
     check(vk.vkBeginCommandBuffer(commands, &begin));
     body(commands);
     check(vk.vkEndCommandBuffer(commands));
@@ -15,7 +17,8 @@ Commands Gpu::record(const std::function<void(Commands)>& body) {
 }
 
 void Gpu::submit(Commands commands, VkFence fence) const {
-    const VkSubmitInfo info{.sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands};
+    const VkSubmitInfo info{
+        .sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands};
     check(vk.vkQueueSubmit(queue, 1, &info, fence));
 }
 
@@ -27,14 +30,26 @@ void Gpu::run(const std::function<void(Commands)>& body) {
 }
 
 void Gpu::barrier(Commands commands) const {
-    const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT, VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT};
-    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT, 0, 1, &all, 0, nullptr, 0, nullptr);
+    const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT};
+    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                            VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT, 0, 1, &all, 0,
+                            nullptr, 0, nullptr);
 }
 
 void Gpu::transition(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to) const {
-    const VkImageMemoryBarrier change{structureType<VkImageMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT, VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
-                                      from, to, VK_QUEUE_FAMILY_IGNORED, VK_QUEUE_FAMILY_IGNORED, image, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
-    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1, &change);
+    const VkImageMemoryBarrier change{structureType<VkImageMemoryBarrier>,
+                                      nullptr,
+                                      VK_ACCESS_MEMORY_WRITE_BIT,
+                                      VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
+                                      from,
+                                      to,
+                                      VK_QUEUE_FAMILY_IGNORED,
+                                      VK_QUEUE_FAMILY_IGNORED,
+                                      image,
+                                      {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
+                            0, nullptr, 0, nullptr, 1, &change);
 }
 
 void Gpu::copy(Commands commands, const Buffer& source, const Buffer& target, VkBufferCopy region) const {
@@ -43,8 +58,10 @@ void Gpu::copy(Commands commands, const Buffer& source, const Buffer& target, Vk
 }
 
 void Gpu::copy(Commands commands, const Image& source, const Buffer& target) const {
-    const VkBufferImageCopy all{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {source.extent.width, source.extent.height, 1}};
-    vk.vkCmdCopyImageToBuffer(commands, source.handle, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, target.handle, 1, &all);
+    const VkBufferImageCopy all{
+        0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {source.extent.width, source.extent.height, 1}};
+    vk.vkCmdCopyImageToBuffer(commands, source.handle, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, target.handle, 1,
+                              &all);
     barrier(commands);
 }
 
@@ -54,41 +71,53 @@ void Gpu::present(const std::string& imageName) const {
     vk.vkQueueInsertDebugUtilsLabelEXT(queue, &label);
 }
 
-VkPipelineShaderStageCreateInfo Gpu::stage(VkShaderStageFlagBits kind, Code code, const VkSpecializationInfo* constants) {
-    VkShaderModule module = make(&DispatchTable::vkCreateShaderModule, &DispatchTable::vkDestroyShaderModule, {.codeSize = code.size_bytes(), .pCode = code.data()});
+VkPipelineShaderStageCreateInfo Gpu::stage(VkShaderStageFlagBits kind, Code code,
+                                           const VkSpecializationInfo* constants) {
+    VkShaderModule module = make(&DispatchTable::vkCreateShaderModule, &DispatchTable::vkDestroyShaderModule,
+                                 {.codeSize = code.size_bytes(), .pCode = code.data()});
     return {structureType<VkPipelineShaderStageCreateInfo>, nullptr, 0, kind, module, "main", constants};
 }
 
-VkDescriptorSetLayout Gpu::setLayoutWith(std::span<const VkDescriptorType> types, VkDescriptorSetLayoutCreateFlags flags, uint32_t count) {
+VkDescriptorSetLayout Gpu::setLayoutWith(std::span<const VkDescriptorType> types,
+                                         VkDescriptorSetLayoutCreateFlags flags, uint32_t count) {
     std::vector<VkDescriptorSetLayoutBinding> bindings;
     for (const VkDescriptorType type : types) {
-        bindings.push_back({static_cast<uint32_t>(bindings.size()), type, type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK ? count : 1, VK_SHADER_STAGE_ALL});
+        bindings.push_back({static_cast<uint32_t>(bindings.size()), type,
+                            type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK ? count : 1, VK_SHADER_STAGE_ALL});
     }
-    return make(&DispatchTable::vkCreateDescriptorSetLayout, &DispatchTable::vkDestroyDescriptorSetLayout,
-                {.flags = flags, .bindingCount = static_cast<uint32_t>(bindings.size()), .pBindings = bindings.data()});
+    return make(
+        &DispatchTable::vkCreateDescriptorSetLayout, &DispatchTable::vkDestroyDescriptorSetLayout,
+        {.flags = flags, .bindingCount = static_cast<uint32_t>(bindings.size()), .pBindings = bindings.data()});
 }
 
 VkPipelineLayout Gpu::layoutWith(VkDescriptorSetLayout set) {
     const VkPushConstantRange constants{VK_SHADER_STAGE_ALL, 0, 128};
     return make(&DispatchTable::vkCreatePipelineLayout, &DispatchTable::vkDestroyPipelineLayout,
-                {.setLayoutCount = 1, .pSetLayouts = &set, .pushConstantRangeCount = 1, .pPushConstantRanges = &constants});
+                {.setLayoutCount = 1,
+                 .pSetLayouts = &set,
+                 .pushConstantRangeCount = 1,
+                 .pPushConstantRanges = &constants});
 }
 
 VkDescriptorSet Gpu::allocateSet(VkDescriptorSetLayout set) {
     constexpr uint32_t mostSets = 4096;
-    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 4 * mostSets}, VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, 16}};
+    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 4 * mostSets},
+                           VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, 16}};
     if (descriptors_ == VK_NULL_HANDLE) {
         descriptors_ = make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
                             {.maxSets = mostSets, .poolSizeCount = sizes.size(), .pPoolSizes = sizes.data()});
     }
-    const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, descriptors_, 1, &set};
+    const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, descriptors_, 1,
+                                          &set};
     VkDescriptorSet made = VK_NULL_HANDLE;
     check(vk.vkAllocateDescriptorSets(device, &one, &made));
     return made;
 }
 
-VkPipeline Gpu::compute(Code code, const VkSpecializationInfo* constants, VkPipelineLayout other, VkPipelineCreateFlags flags) {
-    const VkComputePipelineCreateInfo info{structureType<VkComputePipelineCreateInfo>, nullptr, flags, stage(VK_SHADER_STAGE_COMPUTE_BIT, code, constants),
+VkPipeline Gpu::compute(Code code, const VkSpecializationInfo* constants, VkPipelineLayout other,
+                        VkPipelineCreateFlags flags) {
+    const VkComputePipelineCreateInfo info{structureType<VkComputePipelineCreateInfo>, nullptr, flags,
+                                           stage(VK_SHADER_STAGE_COMPUTE_BIT, code, constants),
                                            other != VK_NULL_HANDLE ? other : layout};
     VkPipeline pipeline = VK_NULL_HANDLE;
     check(vk.vkCreateComputePipelines(device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline));
@@ -100,13 +129,15 @@ void Gpu::bindBuffers(Commands commands, const std::vector<Buffer>& buffers, VkP
     VkDescriptorSet set = allocateSet(setLayout);
     for (uint32_t binding = 0; binding < buffers.size(); ++binding) {
         const VkDescriptorBufferInfo view{buffers[binding].handle, 0, VK_WHOLE_SIZE};
-        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set, binding, 0, 1, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, nullptr, &view};
+        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set,  binding, 0, 1,
+                                         VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,   nullptr, &view};
         vk.vkUpdateDescriptorSets(device, 1, &write, 0, nullptr);
     }
     vk.vkCmdBindDescriptorSets(commands, point, layout, 0, 1, &set, 0, nullptr);
 }
 
-void Gpu::dispatch(Commands commands, VkPipeline pipeline, const std::vector<Buffer>& buffers, uint32_t groups) {
+void Gpu::dispatch(Commands commands, VkPipeline pipeline, const std::vector<Buffer>& buffers,
+                   uint32_t groups) {
     vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
     if (!buffers.empty()) bindBuffers(commands, buffers);
     vk.vkCmdDispatch(commands, groups, 1, 1);

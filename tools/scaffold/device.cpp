@@ -8,15 +8,19 @@
 namespace bda::scaffold {
 
 void check(VkResult result) {
-    const bool lacking = result == VK_ERROR_EXTENSION_NOT_PRESENT || result == VK_ERROR_FEATURE_NOT_PRESENT || result == VK_ERROR_INCOMPATIBLE_DRIVER;
-    if (result < 0) fail(lacking ? ExitCode::Unsupported : ExitCode::DriverFailed, "Vulkan failed with {}", resultName(result));
+    const bool lacking = result == VK_ERROR_EXTENSION_NOT_PRESENT || result == VK_ERROR_FEATURE_NOT_PRESENT ||
+                         result == VK_ERROR_INCOMPATIBLE_DRIVER;
+    if (result < 0)
+        fail(lacking ? ExitCode::Unsupported : ExitCode::DriverFailed, "Vulkan failed with {}",
+             resultName(result));
 }
 
 Gpu::Gpu(Needs needs) : form_(needs.addresses) {
     createInstance(needs);
     createDevice(needs);
     vk.vkGetDeviceQueue(device, family, 0, &queue);
-    pool = make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool, {.queueFamilyIndex = family});
+    pool = make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool,
+                {.queueFamilyIndex = family});
     std::array<VkDescriptorType, 4> types{};
     types.fill(VK_DESCRIPTOR_TYPE_STORAGE_BUFFER);
     setLayout = setLayoutWith(types);
@@ -25,39 +29,59 @@ Gpu::Gpu(Needs needs) : form_(needs.addresses) {
 
 void Gpu::createInstance(Needs& needs) {
     static const VkResult loaded = volkInitialize();
-    if (loaded != VK_SUCCESS) fail(ExitCode::Unsupported, "the Vulkan loader, libvulkan.so.1, is not installed");
+    if (loaded != VK_SUCCESS)
+        fail(ExitCode::Unsupported, "the Vulkan loader, libvulkan.so.1, is not installed");
     needs.instanceExtensions.push_back(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
     const VkApplicationInfo application{.sType = structureType<VkApplicationInfo>, .apiVersion = needs.version};
-    const VkInstanceCreateInfo info{.sType = structureType<VkInstanceCreateInfo>, .pApplicationInfo = &application,
-                                    .enabledExtensionCount = static_cast<uint32_t>(needs.instanceExtensions.size()),
-                                    .ppEnabledExtensionNames = needs.instanceExtensions.data()};
+    const VkInstanceCreateInfo info{
+        .sType = structureType<VkInstanceCreateInfo>,
+        .pApplicationInfo = &application,
+        .enabledExtensionCount = static_cast<uint32_t>(needs.instanceExtensions.size()),
+        .ppEnabledExtensionNames = needs.instanceExtensions.data()};
     check(vkCreateInstance(&info, nullptr, &instance));
     loadCommands(vk, false, [&](const char* command) { return vkGetInstanceProcAddr(instance, command); });
-    for (VkPhysicalDevice candidate : enumerate<VkPhysicalDevice>([&](uint32_t* count, auto* out) { vk.vkEnumeratePhysicalDevices(instance, count, out); })) {
+    for (VkPhysicalDevice candidate : enumerate<VkPhysicalDevice>(
+             [&](uint32_t* count, auto* out) { vk.vkEnumeratePhysicalDevices(instance, count, out); })) {
         VkPhysicalDeviceProperties properties{};
         vk.vkGetPhysicalDeviceProperties(candidate, &properties);
         if (physical == VK_NULL_HANDLE && properties.apiVersion >= needs.version) physical = candidate;
     }
-    if (physical == VK_NULL_HANDLE) fail(ExitCode::Unsupported, "no device has Vulkan {}", versionName(needs.version));
+    if (physical == VK_NULL_HANDLE)
+        fail(ExitCode::Unsupported, "no device has Vulkan {}", versionName(needs.version));
 }
 
 void Gpu::createDevice(Needs& needs) {
-    const auto families = enumerate<VkQueueFamilyProperties>([&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(physical, count, out); });
+    const auto families = enumerate<VkQueueFamilyProperties>(
+        [&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(physical, count, out); });
     while ((families.at(family).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) ++family;
     const float priority = 1;
     std::vector<VkDeviceQueueCreateInfo> queues;
     for (uint32_t i = 0; i < families.size(); ++i) {
-        if (i == family || needs.allQueues) queues.push_back({structureType<VkDeviceQueueCreateInfo>, nullptr, 0, i, 1, &priority});
+        if (i == family || needs.allQueues)
+            queues.push_back({structureType<VkDeviceQueueCreateInfo>, nullptr, 0, i, 1, &priority});
     }
-    VkPhysicalDeviceVulkan12Features core{.sType = structureType<VkPhysicalDeviceVulkan12Features>, .pNext = needs.moreFeatures,
-                                          .scalarBlockLayout = VK_TRUE, .hostQueryReset = VK_TRUE, .timelineSemaphore = VK_TRUE, .bufferDeviceAddress = VK_TRUE};
+    VkPhysicalDeviceVulkan12Features core{.sType = structureType<VkPhysicalDeviceVulkan12Features>,
+                                          .pNext = needs.moreFeatures,
+                                          .scalarBlockLayout = VK_TRUE,
+                                          .hostQueryReset = VK_TRUE,
+                                          .timelineSemaphore = VK_TRUE,
+                                          .bufferDeviceAddress = VK_TRUE};
     VkPhysicalDeviceBufferDeviceAddressFeatures khr{structureType<decltype(khr)>, needs.moreFeatures, VK_TRUE};
-    VkPhysicalDeviceBufferDeviceAddressFeaturesEXT ext{structureType<decltype(ext)>, needs.moreFeatures, VK_TRUE};
+    VkPhysicalDeviceBufferDeviceAddressFeaturesEXT ext{structureType<decltype(ext)>, needs.moreFeatures,
+                                                       VK_TRUE};
     const std::array<void*, 5> chains{needs.moreFeatures, &core, &khr, &ext, needs.moreFeatures};
     if (form_ == AddressForm::Khr) needs.extensions.push_back(VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     if (form_ == AddressForm::Ext) needs.extensions.push_back(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
-    const VkDeviceCreateInfo info{structureType<VkDeviceCreateInfo>, chains[static_cast<size_t>(form_)], 0, static_cast<uint32_t>(queues.size()), queues.data(), 0, nullptr,
-                                  static_cast<uint32_t>(needs.extensions.size()), needs.extensions.data(), &needs.features};
+    const VkDeviceCreateInfo info{structureType<VkDeviceCreateInfo>,
+                                  chains[static_cast<size_t>(form_)],
+                                  0,
+                                  static_cast<uint32_t>(queues.size()),
+                                  queues.data(),
+                                  0,
+                                  nullptr,
+                                  static_cast<uint32_t>(needs.extensions.size()),
+                                  needs.extensions.data(),
+                                  &needs.features};
     check(vk.vkCreateDevice(physical, &info, nullptr, &device));
     lookUp_ = reinterpret_cast<PFN_vkGetDeviceProcAddr>(vkGetInstanceProcAddr(instance, "vkGetDeviceProcAddr"));
     loadDeviceCommands(vk, [&](const char* command) { return lookUp_(device, command); });
@@ -77,7 +101,8 @@ void Gpu::atEnd(uint64_t handle, std::function<void()> undo) {
 
 void Gpu::destroyNow(uint64_t handle) {
     std::unique_lock lock(mutex_);
-    const auto entry = std::find_if(atEnd_.rbegin(), atEnd_.rend(), [&](const auto& candidate) { return candidate.first == handle; });
+    const auto entry = std::find_if(atEnd_.rbegin(), atEnd_.rend(),
+                                    [&](const auto& candidate) { return candidate.first == handle; });
     const std::function<void()> undo = std::move(entry->second);
     atEnd_.erase(std::next(entry).base());
     lock.unlock();
@@ -85,7 +110,8 @@ void Gpu::destroyNow(uint64_t handle) {
 }
 
 void Gpu::name(VkObjectType type, uint64_t handle, const std::string& text) const {
-    const VkDebugUtilsObjectNameInfoEXT info{structureType<VkDebugUtilsObjectNameInfoEXT>, nullptr, type, handle, text.c_str()};
+    const VkDebugUtilsObjectNameInfoEXT info{structureType<VkDebugUtilsObjectNameInfoEXT>, nullptr, type,
+                                             handle, text.c_str()};
     if (!text.empty()) check(vk.vkSetDebugUtilsObjectNameEXT(device, &info));
 }
 

@@ -28,8 +28,9 @@ struct Needs {
 
 enum class Place : uint8_t { Device, Host, NonCoherent };
 
-inline constexpr VkBufferUsageFlags usualUsage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT |
-                                                 VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+inline constexpr VkBufferUsageFlags usualUsage =
+    VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT |
+    VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
 
 struct Buffer {
     VkBuffer handle = VK_NULL_HANDLE;
@@ -67,7 +68,8 @@ public:
 
     /// Calls a vkCreate command of the device, and destroys the object at the end.
     template <class Handle, class Info>
-    Handle make(VkResult (DispatchTable::*create)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*) const,
+    Handle make(VkResult (DispatchTable::*create)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*)
+                    const,
                 void (DispatchTable::*undo)(VkDevice, Handle, const VkAllocationCallbacks*) const, Info info) {
         info.sType = structureType<Info>;
         Handle handle = VK_NULL_HANDLE;
@@ -97,15 +99,19 @@ public:
     }
 
     // Memory.
-    VkDeviceMemory allocate(VkDeviceSize size, Place place, uint32_t types = UINT32_MAX, const void* chain = nullptr, VkMemoryAllocateFlags flags = 0);
+    VkDeviceMemory allocate(VkDeviceSize size, Place place, uint32_t types = UINT32_MAX,
+                            const void* chain = nullptr, VkMemoryAllocateFlags flags = 0);
     [[nodiscard]] uint8_t* map(VkDeviceMemory memory) const;
-    Buffer unboundBuffer(VkDeviceSize size, VkBufferUsageFlags usage = usualUsage, VkBufferCreateFlags flags = 0, const void* chain = nullptr);
+    Buffer unboundBuffer(VkDeviceSize size, VkBufferUsageFlags usage = usualUsage,
+                         VkBufferCreateFlags flags = 0, const void* chain = nullptr);
     [[nodiscard]] VkMemoryRequirements needsOf(const Buffer& buffer) const;
     void bind(Buffer& buffer, VkDeviceMemory memory, VkDeviceSize offset) const;
     [[nodiscard]] VkDeviceAddress addressOf(VkBuffer buffer) const;
     /// With memory of its own, which is mapped unless it is on the device.
-    Buffer buffer(VkDeviceSize size, Place place, const std::string& name = "", VkBufferUsageFlags usage = usualUsage);
-    Buffer bufferWith(Bytes contents, Place place, const std::string& name = "", VkBufferUsageFlags usage = usualUsage);
+    Buffer buffer(VkDeviceSize size, Place place, const std::string& name = "",
+                  VkBufferUsageFlags usage = usualUsage);
+    Buffer bufferWith(Bytes contents, Place place, const std::string& name = "",
+                      VkBufferUsageFlags usage = usualUsage);
     void free(const Buffer& buffer);
     void upload(const Buffer& target, VkDeviceSize offset, Bytes bytes);
     std::vector<uint8_t> read(const Buffer& source);
@@ -128,18 +134,23 @@ public:
     void present(const std::string& imageName) const;
 
     // Shaders. The usual layout has 128 bytes of push constants, and four storage buffers in set 0.
-    VkPipelineShaderStageCreateInfo stage(VkShaderStageFlagBits kind, Code code, const VkSpecializationInfo* constants = nullptr);
+    VkPipelineShaderStageCreateInfo stage(VkShaderStageFlagBits kind, Code code,
+                                          const VkSpecializationInfo* constants = nullptr);
     VkPipelineLayout layoutWith(VkDescriptorSetLayout set);
-    VkDescriptorSetLayout setLayoutWith(std::span<const VkDescriptorType> types, VkDescriptorSetLayoutCreateFlags flags = 0, uint32_t count = 1);
+    VkDescriptorSetLayout setLayoutWith(std::span<const VkDescriptorType> types,
+                                        VkDescriptorSetLayoutCreateFlags flags = 0, uint32_t count = 1);
     VkDescriptorSet allocateSet(VkDescriptorSetLayout set);
-    VkPipeline compute(Code code, const VkSpecializationInfo* constants = nullptr, VkPipelineLayout other = VK_NULL_HANDLE, VkPipelineCreateFlags flags = 0);
-    void bindBuffers(Commands commands, const std::vector<Buffer>& buffers, VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_COMPUTE);
+    VkPipeline compute(Code code, const VkSpecializationInfo* constants = nullptr,
+                       VkPipelineLayout other = VK_NULL_HANDLE, VkPipelineCreateFlags flags = 0);
+    void bindBuffers(Commands commands, const std::vector<Buffer>& buffers,
+                     VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_COMPUTE);
     template <class T>
     void push(Commands commands, const T& values, uint32_t offset = 0) const {
         vk.vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_ALL, offset, sizeof values, &values);
     }
     /// Binds, dispatches and adds a barrier.
-    void dispatch(Commands commands, VkPipeline pipeline, const std::vector<Buffer>& buffers = {}, uint32_t groups = 1);
+    void dispatch(Commands commands, VkPipeline pipeline, const std::vector<Buffer>& buffers = {},
+                  uint32_t groups = 1);
 
     DispatchTable vk;
     VkInstance instance = VK_NULL_HANDLE;

@@ -10,7 +10,8 @@ VkImageAspectFlags aspectOf(VkFormat format) {
 
 }  // namespace
 
-VkDeviceMemory Gpu::allocate(VkDeviceSize size, Place place, uint32_t types, const void* chain, VkMemoryAllocateFlags flags) {
+VkDeviceMemory Gpu::allocate(VkDeviceSize size, Place place, uint32_t types, const void* chain,
+                             VkMemoryAllocateFlags flags) {
     VkPhysicalDeviceMemoryProperties memory{};
     vk.vkGetPhysicalDeviceMemoryProperties(physical, &memory);
     constexpr uint32_t coherent = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
@@ -23,9 +24,11 @@ VkDeviceMemory Gpu::allocate(VkDeviceSize size, Place place, uint32_t types, con
     };
     uint32_t best = 0;
     for (uint32_t type = 1; type < memory.memoryTypeCount; ++type) best = rank(type) > rank(best) ? type : best;
-    const VkMemoryAllocateFlagsInfo addressed{structureType<VkMemoryAllocateFlagsInfo>, chain, flags | VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
+    const VkMemoryAllocateFlagsInfo addressed{structureType<VkMemoryAllocateFlagsInfo>, chain,
+                                              flags | VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
     const bool flagged = form_ != AddressForm::None && form_ != AddressForm::Ext;
-    return make(&DispatchTable::vkAllocateMemory, &DispatchTable::vkFreeMemory, {.pNext = flagged ? &addressed : chain, .allocationSize = size, .memoryTypeIndex = best});
+    return make(&DispatchTable::vkAllocateMemory, &DispatchTable::vkFreeMemory,
+                {.pNext = flagged ? &addressed : chain, .allocationSize = size, .memoryTypeIndex = best});
 }
 
 uint8_t* Gpu::map(VkDeviceMemory memory) const {
@@ -34,11 +37,14 @@ uint8_t* Gpu::map(VkDeviceMemory memory) const {
     return static_cast<uint8_t*>(bytes);
 }
 
-Buffer Gpu::unboundBuffer(VkDeviceSize size, VkBufferUsageFlags usage, VkBufferCreateFlags flags, const void* chain) {
+Buffer Gpu::unboundBuffer(VkDeviceSize size, VkBufferUsageFlags usage, VkBufferCreateFlags flags,
+                          const void* chain) {
     if (form_ == AddressForm::None) usage &= ~VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
-    Buffer buffer{make(&DispatchTable::vkCreateBuffer, &DispatchTable::vkDestroyBuffer, {.pNext = chain, .flags = flags, .size = size, .usage = usage})};
+    Buffer buffer{make(&DispatchTable::vkCreateBuffer, &DispatchTable::vkDestroyBuffer,
+                       {.pNext = chain, .flags = flags, .size = size, .usage = usage})};
     buffer.size = size;
-    buffer.address = (usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0 ? UINT64_MAX : 0;  // until it is bound
+    buffer.address =
+        (usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0 ? UINT64_MAX : 0;  // until it is bound
     return buffer;
 }
 
@@ -69,7 +75,8 @@ Buffer Gpu::buffer(VkDeviceSize size, Place place, const std::string& text, VkBu
 }
 
 Buffer Gpu::bufferWith(Bytes contents, Place place, const std::string& text, VkBufferUsageFlags usage) {
-    const Buffer made = buffer(contents.size(), place, text, place == Place::Device ? usage | VK_BUFFER_USAGE_TRANSFER_DST_BIT : usage);
+    const Buffer made = buffer(contents.size(), place, text,
+                               place == Place::Device ? usage | VK_BUFFER_USAGE_TRANSFER_DST_BIT : usage);
     if (place == Place::Device) upload(made, 0, contents);
     if (place != Place::Device) std::ranges::copy(contents, made.bytes);
     return made;
@@ -96,12 +103,19 @@ std::vector<uint8_t> Gpu::read(const Buffer& source) {
 
 Image Gpu::image(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage, const std::string& text) {
     Image made{make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                    {.imageType = VK_IMAGE_TYPE_2D, .format = format, .extent = {extent.width, extent.height, 1}, .mipLevels = 1, .arrayLayers = 1,
-                     .samples = VK_SAMPLE_COUNT_1_BIT, .usage = usage})};
+                    {.imageType = VK_IMAGE_TYPE_2D,
+                     .format = format,
+                     .extent = {extent.width, extent.height, 1},
+                     .mipLevels = 1,
+                     .arrayLayers = 1,
+                     .samples = VK_SAMPLE_COUNT_1_BIT,
+                     .usage = usage})};
     VkMemoryRequirements needs{};
     vk.vkGetImageMemoryRequirements(device, made.handle, &needs);
-    check(vk.vkBindImageMemory(device, made.handle, allocate(needs.size, Place::Device, needs.memoryTypeBits), 0));
-    if ((usage & ~(VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT)) != 0) made.view = viewOf(made.handle, format);
+    check(vk.vkBindImageMemory(device, made.handle, allocate(needs.size, Place::Device, needs.memoryTypeBits),
+                               0));
+    if ((usage & ~(VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT)) != 0)
+        made.view = viewOf(made.handle, format);
     made.extent = extent;
     name(VK_OBJECT_TYPE_IMAGE, raw(made.handle), text);
     return made;
@@ -109,7 +123,10 @@ Image Gpu::image(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage, co
 
 VkImageView Gpu::viewOf(VkImage image, VkFormat format) {
     return make(&DispatchTable::vkCreateImageView, &DispatchTable::vkDestroyImageView,
-                {.image = image, .viewType = VK_IMAGE_VIEW_TYPE_2D, .format = format, .subresourceRange = {aspectOf(format), 0, 1, 0, 1}});
+                {.image = image,
+                 .viewType = VK_IMAGE_VIEW_TYPE_2D,
+                 .format = format,
+                 .subresourceRange = {aspectOf(format), 0, 1, 0, 1}});
 }
 
 }  // namespace bda::scaffold

@@ -100,20 +100,22 @@ void Patcher::beforeCall(DecodedCall& call, uint64_t number) {
 void Patcher::afterCall(const DecodedCall& call, uint64_t number) {
     const auto findings = take(inBuffers_, &BufferFinding::call, number);
     if (findings.empty()) return;
-    // The program's own barrier after its transfer covers these writes too.
     fullBarrier(device_, load<VkCommandBuffer>(call.arguments));
     writeAgain(load<VkCommandBuffer>(call.arguments), findings);
     fullBarrier(device_, load<VkCommandBuffer>(call.arguments));
 }
 
 void Patcher::writeAgain(VkCommandBuffer commands, std::span<const BufferFinding> findings) {
+    bool wroteData = false;
     for (const BufferFinding& finding : findings) {
-        const std::optional<ReplayAddress> address =
-            live_.translate(finding.value, finding.verdict == Verdict::EndPointer);
+        const bool isData = finding.verdict == Verdict::Data;
+        const auto value = isData ? ReplayAddress{raw(finding.value)}
+                                  : live_.translate(finding.value, finding.verdict == Verdict::EndPointer);
         const Object* buffer = device_.objects.find(finding.buffer);
-        if (!address || buffer == nullptr) continue;
+        if (!value || buffer == nullptr) continue;
+        if (std::exchange(wroteData, isData) && !isData) fullBarrier(device_, commands);
         device_.vk.vkCmdUpdateBuffer(commands, std::bit_cast<VkBuffer>(buffer->handle), finding.offset,
-                                     sizeof *address, &*address);
+                                     finding.size, &*value);
     }
 }
 

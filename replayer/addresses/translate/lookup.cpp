@@ -24,19 +24,23 @@ public:
         const Wide address = halves(parameter, 0);
         const Id list = load(e_.uint(), e_.constant(offsetof(LookupHeader, list)));
         const Id firstStep = load(e_.uint(), plus(list, e_.constant(offsetof(LookupRange, firstStep))));
-        const Id found = search(address, list, word(Op::OpIMul, firstStep, e_.constant(sizeof(LookupRange))), entry);
+        const Id found =
+            search(address, list, word(Op::OpIMul, firstStep, e_.constant(sizeof(LookupRange))), entry);
 
         const Id range = load(e_.uvec(4), found);
         const Id inside = less(subtract(address, halves(range, 0)), halves(range, 2));
-        const Wide moved = add(address, halves(load(e_.uvec(2), plus(found, e_.constant(offsetof(LookupRange, shift)))), 0));
+        const Wide moved =
+            add(address, halves(load(e_.uvec(2), plus(found, e_.constant(offsetof(LookupRange, shift)))), 0));
         const Id report = e_.newId();
         const Id done = e_.newId();
         e_.statement(Op::OpSelectionMerge, {done, 0});
         e_.statement(Op::OpBranchConditional, {inside, done, report});
         e_.statement(Op::OpLabel, {report});
         const Wide culprit = wide(raw(shader));
-        const Id fault = e_.value(Op::OpCompositeConstruct, e_.uvec(4), {address.low, address.high, culprit.low, culprit.high});
-        e_.statement(Op::OpStore, {pointer(e_.uvec(4), e_.constant(offsetof(LookupHeader, faultAddress))), fault, aligned, 16});
+        const Id fault = e_.value(Op::OpCompositeConstruct, e_.uvec(4),
+                                  {address.low, address.high, culprit.low, culprit.high});
+        e_.statement(Op::OpStore, {pointer(e_.uvec(4), e_.constant(offsetof(LookupHeader, faultAddress))),
+                                   fault, aligned, 16});
         e_.statement(Op::OpBranch, {done});
         e_.statement(Op::OpLabel, {done});
         const Wide sink = add(table_, wide(lookupSinkOffset));
@@ -62,7 +66,8 @@ private:
         e_.statement(Op::OpBranchConditional, {more, body, exit});
         e_.statement(Op::OpLabel, {body});
         const Id probe = plus(best, step);
-        e_.value(Op::OpSelect, e_.uint(), {less(address, halves(load(e_.uvec(2), probe), 0)), best, probe}, nextBest);
+        e_.value(Op::OpSelect, e_.uint(), {less(address, halves(load(e_.uvec(2), probe), 0)), best, probe},
+                 nextBest);
         e_.value(Op::OpShiftRightLogical, e_.uint(), {step, e_.constant(1)}, nextStep);
         e_.statement(Op::OpBranch, {header});
         e_.statement(Op::OpLabel, {exit});
@@ -73,12 +78,17 @@ private:
     Id test(Op op, Id left, Id right) { return e_.value(op, e_.boolean(), {left, right}); }
     Id plus(Id left, Id right) { return word(Op::OpIAdd, left, right); }
     Id select(Id condition, Id yes, Id no) { return e_.value(Op::OpSelect, e_.uint(), {condition, yes, no}); }
-    Id carry(Id smaller, Id larger) { return select(test(Op::OpULessThan, smaller, larger), e_.constant(1), e_.constant(0)); }
-    Wide wide(uint64_t value) { return {e_.constant(static_cast<uint32_t>(value)), e_.constant(static_cast<uint32_t>(value >> 32))}; }
+    Id carry(Id smaller, Id larger) {
+        return select(test(Op::OpULessThan, smaller, larger), e_.constant(1), e_.constant(0));
+    }
+    Wide wide(uint64_t value) {
+        return {e_.constant(static_cast<uint32_t>(value)), e_.constant(static_cast<uint32_t>(value >> 32))};
+    }
     Id pack(Wide value) { return e_.value(Op::OpCompositeConstruct, e_.uvec(2), {value.low, value.high}); }
 
     Wide halves(Id vector, uint32_t first) {
-        return {e_.value(Op::OpCompositeExtract, e_.uint(), {vector, first}), e_.value(Op::OpCompositeExtract, e_.uint(), {vector, first + 1})};
+        return {e_.value(Op::OpCompositeExtract, e_.uint(), {vector, first}),
+                e_.value(Op::OpCompositeExtract, e_.uint(), {vector, first + 1})};
     }
 
     Wide add(Wide left, Wide right) {
@@ -94,15 +104,19 @@ private:
 
     Id less(Wide left, Wide right) {
         return e_.value(Op::OpSelect, e_.boolean(),
-                        {test(Op::OpIEqual, left.high, right.high), test(Op::OpULessThan, left.low, right.low), test(Op::OpULessThan, left.high, right.high)});
+                        {test(Op::OpIEqual, left.high, right.high), test(Op::OpULessThan, left.low, right.low),
+                         test(Op::OpULessThan, left.high, right.high)});
     }
 
     Id pointer(Id type, Id offset) {
-        const Id pointerType = e_.type(Op::OpTypePointer, {static_cast<uint32_t>(spv::StorageClass::PhysicalStorageBuffer), type});
+        const Id pointerType =
+            e_.type(Op::OpTypePointer, {static_cast<uint32_t>(spv::StorageClass::PhysicalStorageBuffer), type});
         return e_.value(Op::OpBitcast, pointerType, {pack(add(table_, {offset, e_.constant(0)}))});
     }
 
-    Id load(Id type, Id offset) { return e_.value(Op::OpLoad, type, {pointer(type, offset), aligned, type == e_.uint() ? 4U : 16U}); }
+    Id load(Id type, Id offset) {
+        return e_.value(Op::OpLoad, type, {pointer(type, offset), aligned, type == e_.uint() ? 4U : 16U});
+    }
 
     spirv::Editor& e_;
     Wide table_;
@@ -111,7 +125,9 @@ private:
 }  // namespace
 
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader) {
-    return spirv::routePointers(code, [&](spirv::Editor& editor, Id address, Id entry) { return LookupWriter(editor, table).write(address, entry, shader); });
+    return spirv::routePointers(code, [&](spirv::Editor& editor, Id address, Id entry) {
+        return LookupWriter(editor, table).write(address, entry, shader);
+    });
 }
 
 }  // namespace bda::replay

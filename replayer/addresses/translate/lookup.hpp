@@ -10,7 +10,8 @@
 namespace bda::replay {
 
 struct LookupHeader {
-    /// The offset of the list of ranges in force. One word, so that running shaders see the old list or the new.
+    /// The offset of the list of ranges in force. One word, so that running shaders see the old list or the
+    /// new.
     uint32_t list;
     std::array<uint32_t, 3> padding;
     /// Set by a shader whose pointer is in no range.

@@ -1,5 +1,5 @@
-// The lookup table on the device. Each change appends a whole new list and then points the header at it, so work
-// that is in flight goes on with a list that was right for it.
+// The lookup table on the device. Each change appends a whole new list and then points the header at it, so
+// work that is in flight goes on with a list that was right for it.
 #pragma once
 
 #include "replayer/addresses/translate/lookup.hpp"

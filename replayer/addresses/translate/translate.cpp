@@ -10,7 +10,8 @@ namespace {
 
 size_t mostAliveAtOnce(const DeviceFacts& device) {
     std::vector<std::pair<uint64_t, int>> changes;
-    for (const ResourceFacts* buffer : device.addressed) changes.insert(changes.end(), {{buffer->life.begin, 1}, {buffer->life.end, -1}});
+    for (const ResourceFacts* buffer : device.addressed)
+        changes.insert(changes.end(), {{buffer->life.begin, 1}, {buffer->life.end, -1}});
     std::ranges::sort(changes);
     int64_t alive = 0;
     int64_t most = 0;
@@ -26,8 +27,10 @@ public:
     void prepareDevice() override {
         VkDeviceCreateInfo& info = device_.request.info();
         auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext);
-        if (chained == nullptr && info.pEnabledFeatures == nullptr) info.pEnabledFeatures = device_.request.arena().make<VkPhysicalDeviceFeatures>();
-        VkPhysicalDeviceFeatures& features = chained != nullptr ? chained->features : items(info.pEnabledFeatures)[0];
+        if (chained == nullptr && info.pEnabledFeatures == nullptr)
+            info.pEnabledFeatures = device_.request.arena().make<VkPhysicalDeviceFeatures>();
+        VkPhysicalDeviceFeatures& features =
+            chained != nullptr ? chained->features : items(info.pEnabledFeatures)[0];
         features.vertexPipelineStoresAndAtomics = VK_TRUE;
         features.fragmentStoresAndAtomics = VK_TRUE;
     }
@@ -56,7 +59,9 @@ public:
             try {
                 return translateShader(shader.words, table().address(), shader.owner);
             } catch (const spirv::MalformedShader& error) {
-                throw AddressRefused(fmt::format("{} cannot be rewritten: {}", device_.survey.describe("shader", shader.owner), error.what()));
+                throw AddressRefused(fmt::format("{} cannot be rewritten: {}",
+                                                 device_.survey.describe("shader", shader.owner),
+                                                 error.what()));
             }
         });
     }
@@ -74,7 +79,8 @@ private:
         const std::optional<LookupTable::Fault> fault = table_ ? table_->takeFault() : std::nullopt;
         if (!fault || !reported_.insert(fault->shader).second) return;
         ++faults_;
-        note("{} used the pointer {:#x}, which is in no live buffer, by call {}: {}", device_.survey.describe("shader", fault->shader), raw(fault->address), submit_,
+        note("{} used the pointer {:#x}, which is in no live buffer, by call {}: {}",
+             device_.survey.describe("shader", fault->shader), raw(fault->address), submit_,
              describeNearest(device_.survey, device_.facts.addressed, fault->address, submit_));
     }
 
@@ -92,12 +98,17 @@ public:
     [[nodiscard]] std::string obstacle(const DeviceFacts&, const Gpu& gpu) const override {
         VkPhysicalDeviceFeatures features{};
         gpu.vk.vkGetPhysicalDeviceFeatures(gpu.handle, &features);
-        const bool stores = features.vertexPipelineStoresAndAtomics != VK_FALSE && features.fragmentStoresAndAtomics != VK_FALSE;
+        const bool stores = features.vertexPipelineStoresAndAtomics != VK_FALSE &&
+                            features.fragmentStoresAndAtomics != VK_FALSE;
         return stores ? "" : "this driver lacks stores from graphics stages";
     }
 
-    std::unique_ptr<AddressStrategy> create(Device& device) override { return std::make_unique<Translator>(device, faults_); }
-    [[nodiscard]] ExitCode report() const override { return faults_ == 0 ? ExitCode::Fine : ExitCode::CheckFailed; }
+    std::unique_ptr<AddressStrategy> create(Device& device) override {
+        return std::make_unique<Translator>(device, faults_);
+    }
+    [[nodiscard]] ExitCode report() const override {
+        return faults_ == 0 ? ExitCode::Fine : ExitCode::CheckFailed;
+    }
 
 private:
     uint64_t faults_ = 0;

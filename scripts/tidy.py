@@ -1,0 +1,76 @@
+"""Runs clang-tidy on all hand-written C++.
+
+Most of its time goes into the Vulkan headers, once for each translation unit. So files that are compiled
+alike, and that define no name twice, are checked together as one unit.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+DEFINITION = re.compile(
+    r"^(?:(?:class|struct|enum class|using) (\w+)|(?!namespace|template)\w[^(=;\n]*[ *&](\w+) ?[({=;])", re.M
+)
+
+
+@dataclass
+class Unit:
+    flags: list[str]
+    files: list[Path] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)
+
+
+def flags_of(command: str) -> list[str]:
+    words = shlex.split(command)
+    flags = [word for word in words if word.startswith(("-I", "-D", "-std", "-Wall", "-Wextra", "-Wno-"))]
+    return flags + [f"-isystem{path}" for option, path in zip(words, words[1:]) if option == "-isystem"]
+
+
+def gather(build: Path) -> list[Unit]:
+    units: list[Unit] = []
+    for entry in json.loads((build / "compile_commands.json").read_text()):
+        path = Path(entry["file"])
+        if ROOT not in path.parents or build in path.parents:
+            continue
+        flags = flags_of(entry["command"])
+        names = {kind or other for kind, other in DEFINITION.findall(path.read_text())}
+        unit = next((one for one in units if one.flags == flags and not one.names & names), None)
+        if unit is None:
+            units.append(unit := Unit(flags))
+        unit.files.append(path)
+        unit.names |= names
+    return sorted(units, key=lambda one: -len(one.files))
+
+
+def check(build: Path, number: int, unit: Unit) -> bool:
+    source = build / "tidy" / f"unit{number}.cpp"
+    source.write_text("".join(f'#include "{path}"\n' for path in unit.files))
+    ours = f"^{re.escape(str(ROOT))}/(common|format|capture-layer|replayer|tools|tests)/"
+    command = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", f"--header-filter={ours}"]
+    result = subprocess.run([*command, str(source), "--", *unit.flags], capture_output=True, text=True)
+    if result.returncode != 0:
+        print(result.stdout + result.stderr, flush=True)
+    return result.returncode == 0
+
+
+def main() -> int:
+    build = Path(sys.argv[1]).resolve()
+    (build / "tidy").mkdir(exist_ok=True)
+    units = gather(build)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        results = list(pool.map(lambda numbered: check(build, *numbered), enumerate(units)))
+    print(f"clang-tidy: {sum(len(unit.files) for unit in units)} files in {len(units)} units")
+    return 0 if results and all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
