@@ -24,8 +24,10 @@ add_library(VkLayer_BDA_capture MODULE
   hooks/cleaning_facts.cpp
   hooks/device.cpp
   hooks/hiding.cpp
+  hooks/host_images.cpp
   hooks/instance.cpp
   hooks/memory.cpp
+  hooks/opaque_data.cpp
   hooks/pools.cpp
   hooks/resources.cpp
   hooks/synchronization.cpp

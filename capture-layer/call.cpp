@@ -49,9 +49,9 @@ void Call::forward(void* arguments) {
     if (function != nullptr) infoOf(command()).invoke(function, arguments);
 }
 
-void Call::record(Moment moment) {
+void Call::record(const void* arguments, Moment moment) {
     if (moment == Moment::Entered) session_.recorder.drainAll();
-    const Bytes payload = threadEncoder().encode(command(), arguments_, moment, *this);
+    const Bytes payload = threadEncoder().encode(command(), arguments, moment, *this);
     if (payload.size() > limits::recordBytes) throw std::length_error("its arguments are too large to record");
     if (infoOf(command()).role == Role::Recording) {
         if (auto* state = stateOf<CommandBufferState>(load<uint64_t>(arguments_))) {

@@ -21,7 +21,9 @@ public:
     void forward() { forward(arguments_); }
     /// Sends other arguments down. The program's own are what is recorded.
     void forward(void* arguments);
-    void record(Moment moment = Moment::Returned);
+    void record(Moment moment = Moment::Returned) { record(arguments_, moment); }
+    /// Records other arguments, which must say the same as those of the program.
+    void record(const void* arguments, Moment moment = Moment::Returned);
 
     /// Adds an event that will stand directly before the call.
     template <class Build>
@@ -90,6 +92,8 @@ void addMemoryHooks(Hooks& hooks);
 void addResourceHooks(Hooks& hooks);
 void addSynchronizationHooks(Hooks& hooks);
 void addPoolHooks(Hooks& hooks);
+void addOpaqueDataHooks(Hooks& hooks);
+void addHostImageHooks(Hooks& hooks);
 void addCleaningFactHooks(Hooks& hooks);
 
 }  // namespace bda::capture

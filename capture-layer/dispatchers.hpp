@@ -31,6 +31,13 @@ struct Device : Dispatcher {
 
     bool addressesEnabled = false;
     fb::OpaqueForm opaqueForm = fb::OpaqueForm::None;
+    uint32_t groupHandleSize = 0;
+    /// Each is set if the layer has enabled that capture-replay feature.
+    bool opaqueStructures = false;
+    uint32_t opaqueGroupHandleSize = 0;
+    std::optional<VkPhysicalDeviceDescriptorBufferPropertiesEXT> opaqueDescriptors;
+    /// The other way to learn the handles of a library's groups is through the pipelines that link it.
+    bool libraryGroupHandles = false;
 
     /// Set if allocations on this device may use the alias tracker.
     std::optional<AliasSupport> alias;

@@ -9,7 +9,8 @@ const Hooks& hooks() {
     static const Hooks all = [] {
         Hooks table;
         for (const auto add : {addInstanceHooks, addHidingHooks, addDeviceHooks, addMemoryHooks,
-                               addResourceHooks, addSynchronizationHooks, addPoolHooks, addCleaningFactHooks}) {
+                               addResourceHooks, addSynchronizationHooks, addPoolHooks, addOpaqueDataHooks,
+                               addHostImageHooks, addCleaningFactHooks}) {
             add(table);
         }
         return table;

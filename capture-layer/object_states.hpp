@@ -45,6 +45,8 @@ struct Resource {
     bool deviceWritable = false;
     bool needsPlainMemory = false;
     bool bound = false;
+    VkFormat format{};
+    uint32_t layers = 0;
     VkDeviceSize addressedSize = 0;  // of a buffer that has a device address
 };
 

@@ -8,7 +8,7 @@ function(bda_sources variable folder)
 endfunction()
 
 # Compiles each shader in a folder into generated/shaders/NAME_EXT.h, which defines the array NAME_EXT.
-function(bda_shaders target source_folder)
+function(bda_shaders target source_folder version)
   set(folder ${PROJECT_BINARY_DIR}/generated/shaders)
   file(MAKE_DIRECTORY ${folder})
   file(GLOB all CONFIGURE_DEPENDS ${source_folder}/*)
@@ -18,7 +18,7 @@ function(bda_shaders target source_folder)
     string(MAKE_C_IDENTIFIER ${file} name)
     add_custom_command(
       OUTPUT ${folder}/${name}.h
-      COMMAND ${GLSLANG} --quiet --target-env vulkan1.2 --vn ${name} --depfile ${folder}/${name}.d
+      COMMAND ${GLSLANG} --quiet --target-env vulkan${version} --vn ${name} --depfile ${folder}/${name}.d
               -o ${folder}/${name}.h ${source}
       DEPENDS ${source}
       DEPFILE ${folder}/${name}.d

@@ -4,7 +4,7 @@ file(GLOB generator CONFIGURE_DEPENDS codegen/*.py)
 
 add_custom_command(
   OUTPUT ${generated}/api.hpp ${generated}/cleaners.hpp ${generated}/tables.cpp ${generated}/enums.cpp
-         ${generated}/entry_points.cpp
+         ${generated}/formats.cpp ${generated}/entry_points.cpp ${generated}/coverage.md
   COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/codegen/generate.py ${vulkan_registry}
           ${hidden_table} ${generated}
   DEPENDS ${generator} ${vulkan_registry} ${hidden_table}
@@ -20,6 +20,7 @@ add_dependencies(generated-sources bda-generated)
 
 add_library(bda-format STATIC
   ${generated}/enums.cpp
+  ${generated}/formats.cpp
   ${generated}/tables.cpp
   address_features.cpp
   call_decoder.cpp
@@ -34,12 +35,14 @@ add_library(bda-format STATIC
   cleaning/pipelines.cpp
   cleaning/resources.cpp
   container.cpp
+  descriptor_sizes.cpp
   descriptor_templates.cpp
   enum_names.cpp
   host_pages.cpp
   records.cpp
   schema.cpp
   submissions.cpp
+  texel_blocks.cpp
   trace_reader.cpp
   trace_writer.cpp)
 target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR})

@@ -64,6 +64,7 @@ private:
 /// The commands that need more than Step::forward(). One function for each file in handlers/.
 using Handlers = CallTable<Step>;
 void addDeviceHandlers(Handlers& handlers);
+void addDriverDataHandlers(Handlers& handlers);
 void addMemoryHandlers(Handlers& handlers);
 void addPipelineHandlers(Handlers& handlers);
 void addPoolHandlers(Handlers& handlers);

@@ -1,6 +1,7 @@
 #include "replayer/player.hpp"
 
-#include "replayer/memory/replay_memory.hpp"
+#include "replayer/addresses/opaque.hpp"
+#include "replayer/driver_data/driver_data.hpp"
 #include "replayer/states.hpp"
 
 namespace bda::replay {
@@ -9,8 +10,8 @@ namespace {
 const Handlers& handlers() {
     static const Handlers all = [] {
         Handlers table;
-        for (const auto add : {addDeviceHandlers, addMemoryHandlers, addPipelineHandlers, addPoolHandlers,
-                               addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
+        for (const auto add : {addDeviceHandlers, addDriverDataHandlers, addMemoryHandlers, addPipelineHandlers,
+                               addPoolHandlers, addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
             add(table);
         }
         return table;
@@ -54,7 +55,12 @@ private:
         Step step(playback_, call_, device);
         if (device == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
+        if (info.role != Role::Recording) {
+            device->opaqueData = std::exchange(opaqueData_, {});
+            dropOpaqueRequests(call_);
+        }
         device->strategy->beforeCall(call_, number);
+        if (device->driverData) device->driverData->beforeCall(step, number);
         handler != nullptr ? handler(step, call_.arguments) : step.forward();
         if (info.role == Role::Recording) device->strategy->afterCall(call_, number);
     }
@@ -105,15 +111,23 @@ private:
             device.scheduler.drain();
             memory.observe();
         }
-        device.strategy->rewriteMemory(memory, record, ++memoryRecords_, [&](uint64_t offset, Bytes bytes) {
+        const RunWriter write = [&](uint64_t offset, Bytes bytes) {
             checkWithin(memory.facts(), {offset, offset + bytes.size()});
             memory.apply(head, offset, bytes, playback_.unknownBytes);
-        });
+        };
+        const auto writeRuns = [&] { device.strategy->rewriteMemory(memory, record, ++memoryRecords_, write); };
+        device.facts.driverData.getsDescriptors
+            ? device.driverData->descriptors.rewriteMemory(memory, record, write, writeRuns)
+            : writeRuns();
     }
 
     void event(const fb::Event& event) {
         if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
             playback_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
+        } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
+            opaqueData_.clear();
+            for (const fb::Blob* blob : *data->blobs())
+                opaqueData_.emplace_back(blob->bytes()->begin(), blob->bytes()->end());
         }
     }
 
@@ -122,6 +136,7 @@ private:
     TraceReader reader_;
     DecodedCall call_;
     uint64_t memoryRecords_ = 0;
+    std::vector<std::vector<uint8_t>> opaqueData_;
 };
 
 void closeAll(Playback& playback, bool orderly) {

@@ -28,6 +28,19 @@ struct CommandBufferState : ObjectState {
     uint32_t capturedFamily = 0;
     /// The events that it waits for and that the host sets.
     std::vector<VkEvent> hostEvents;
+    /// What the replayer's own commands in it need.
+    std::vector<std::shared_ptr<void>> temporaries;
+    std::function<void()> bindCompute;
+    ObjectId rayPipeline{};
 };
+
+/// What was in a pipeline cache in the capture need not be in one now.
+template <class Info>
+void alwaysCompile(Info& info) {
+    changePipelineFlags(info.pNext, info.flags, 0,
+                        VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT |
+                            VK_PIPELINE_CREATE_EARLY_RETURN_ON_FAILURE_BIT);
+    removeFrom<VkPipelineCreationFeedbackCreateInfo>(info);
+}
 
 }  // namespace bda::replay

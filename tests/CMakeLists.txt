@@ -23,7 +23,7 @@ add_library(bda-test-support STATIC ${sources})
 target_compile_options(bda-test-support PRIVATE -O0)
 
 bda_test_program(bda-programs programs bda-scaffold PkgConfig::xcb X11)
-bda_shaders(bda-programs programs/shaders)
+bda_shaders(bda-programs programs/shaders 1.2)
 target_precompile_headers(bda-programs PRIVATE programs/program.hpp)
 
 bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-format bda-picture PkgConfig::xcb GTest::gmock_main)

@@ -19,4 +19,4 @@ add_library(bda-scaffold STATIC ${sources})
 target_link_libraries(bda-scaffold PUBLIC bda-format volk)
 
 bda_tool(bdademo bda-scaffold bda-picture)
-bda_shaders(bdademo bdademo)
+bda_shaders(bdademo bdademo 1.2)

@@ -3,6 +3,7 @@
 #include "capture-layer/hooks/hiding.hpp"
 #include "common/log.hpp"
 #include "format/address_features.hpp"
+#include "format/descriptor_sizes.hpp"
 #include "format/layer_links.hpp"
 #include "format/vulkan_lists.hpp"
 
@@ -15,11 +16,15 @@ struct DeviceFacts {
     VkPhysicalDeviceIDProperties ids = blank<VkPhysicalDeviceIDProperties>();
     VkPhysicalDeviceExternalMemoryHostPropertiesEXT import =
         blank<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>();
+    VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays =
+        blank<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>();
+    VkPhysicalDeviceDescriptorBufferPropertiesEXT descriptors =
+        blank<VkPhysicalDeviceDescriptorBufferPropertiesEXT>();
     std::vector<VkExtensionProperties> extensions;
     std::vector<VkQueueFamilyProperties> families;
 };
 
-DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical) {
+DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical, const ExtensionList& enabled) {
     const DispatchTable& vk = instance.next;
     DeviceFacts facts;
     vk.vkGetPhysicalDeviceProperties(physical, &facts.properties);
@@ -39,6 +44,8 @@ DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical) {
         query(&facts.driver);
     }
     if (offers(facts.extensions, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME)) query(&facts.import);
+    if (enabled.has(VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME)) query(&facts.rays);
+    if (enabled.has(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME)) query(&facts.descriptors);
     return facts;
 }
 
@@ -55,12 +62,16 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
     for (const VkQueueFamilyProperties& family : facts.families)
         families.emplace_back(family.queueFlags, family.queueCount);
     const std::vector<uint8_t> uuid(std::begin(facts.ids.driverUUID), std::end(facts.ids.driverUUID));
+    std::vector<uint64_t> descriptorSizes;
+    for (const auto& [name, size] : descriptorSizesOf(facts.descriptors)) descriptorSizes.push_back(size);
     const VkPhysicalDeviceProperties& p = facts.properties;
     call.precedeWith([&](auto& builder) {
-        return fb::CreateDeviceDirect(builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID,
-                                      p.deviceID, p.deviceType, facts.driver.driverName,
-                                      facts.driver.driverInfo, &uuid, &types, &heaps, &families,
-                                      device.opaqueForm);
+        return fb::CreateDeviceDirect(
+            builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID, p.deviceID, p.deviceType,
+            facts.driver.driverName, facts.driver.driverInfo, &uuid, &types, &heaps, &families,
+            device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
+            device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
+            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr);
     });
 }
 
@@ -70,6 +81,40 @@ void enableOpaqueAddresses(Device& device, const VkDeviceCreateInfo& info) {
     if (!features || !hasCaptureReplay(device.instance.next, device.physical, features->extForm)) return;
     features->captureReplay = VK_TRUE;
     device.opaqueForm = features->extForm ? fb::OpaqueForm::Ext : fb::OpaqueForm::Core;
+}
+
+/// Turns on a capture-replay feature if the program uses what it is for, and the device has it.
+template <class Features>
+bool enableIfOffered(const Device& device, const VkDeviceCreateInfo& info, VkBool32 Features::* used,
+                     VkBool32 Features::* captureReplay) {
+    auto* wanted = editIn<Features>(info.pNext);
+    if (device.opaqueForm != fb::OpaqueForm::Core || wanted == nullptr || wanted->*used == VK_FALSE)
+        return false;
+    auto offered = blank<Features>();
+    VkPhysicalDeviceFeatures2 all{structureType<VkPhysicalDeviceFeatures2>, &offered};
+    device.instance.next.vkGetPhysicalDeviceFeatures2(device.physical, &all);
+    wanted->*captureReplay = offered.*captureReplay;
+    return offered.*captureReplay != VK_FALSE;
+}
+
+void enableOpaqueObjects(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts) {
+    using Structures = VkPhysicalDeviceAccelerationStructureFeaturesKHR;
+    using Rays = VkPhysicalDeviceRayTracingPipelineFeaturesKHR;
+    using Descriptors = VkPhysicalDeviceDescriptorBufferFeaturesEXT;
+    device.groupHandleSize = facts.rays.shaderGroupHandleSize;
+    device.opaqueStructures = enableIfOffered(device, info, &Structures::accelerationStructure,
+                                              &Structures::accelerationStructureCaptureReplay);
+    if (enableIfOffered(device, info, &Rays::rayTracingPipeline,
+                        &Rays::rayTracingPipelineShaderGroupHandleCaptureReplay)) {
+        device.opaqueGroupHandleSize = facts.rays.shaderGroupHandleCaptureReplaySize;
+    }
+    if (enableIfOffered(device, info, &Descriptors::descriptorBuffer,
+                        &Descriptors::descriptorBufferCaptureReplay))
+        device.opaqueDescriptors = facts.descriptors;
+#ifdef VK_EXT_pipeline_library_group_handles
+    const auto* libraries = findIn<VkPhysicalDevicePipelineLibraryGroupHandlesFeaturesEXT>(info.pNext);
+    device.libraryGroupHandles = libraries != nullptr && libraries->pipelineLibraryGroupHandles != VK_FALSE;
+#endif
 }
 
 /// Returns why the alias tracker cannot be used, or null once it is set up.
@@ -129,12 +174,13 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     Instance& instance = call.instance();
     auto device = std::make_unique<Device>(instance, a.physicalDevice);
     instance.next.vkGetPhysicalDeviceMemoryProperties(a.physicalDevice, &device->memory);
-    const DeviceFacts facts = queryFacts(instance, a.physicalDevice);
+    const DeviceFacts facts = queryFacts(instance, a.physicalDevice, ExtensionList(*a.pCreateInfo));
     Arena arena;
     VkDeviceCreateInfo info = *a.pCreateInfo;
     info.pNext = copyChain(info.pNext, arena);
     ExtensionList extensions(info);
     enableOpaqueAddresses(*device, info);
+    enableOpaqueObjects(*device, info, facts);
     chooseTracker(*device, info, facts, extensions);
     extensions.applyTo(info);
 

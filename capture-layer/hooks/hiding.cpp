@@ -30,10 +30,10 @@ void getFeatures(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
         if (layout == nullptr || !layout->hiddenFeatures) continue;
         std::memset(link + 1, 0, layout->size - sizeof *link);
     }
-#ifdef VK_VERSION_1_4
-    if (auto* core = editIn<VkPhysicalDeviceVulkan14Features>(a.pFeatures->pNext))
-        core->hostImageCopy = VK_FALSE;
-#endif
+    if (auto* structures = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(a.pFeatures->pNext)) {
+        structures->accelerationStructureHostCommands = VK_FALSE;
+        structures->accelerationStructureIndirectBuild = VK_FALSE;
+    }
     call.record();
 }
 

@@ -48,7 +48,10 @@ bool clear(const Device& device, VkDeviceMemory memory, VkDeviceSize size) {
 }
 
 /// Adds the capture-replay flag where an opaque address can be had.
-bool askForOpaqueAddress(const Device& device, const VkMemoryAllocateInfo& info) {
+bool askForOpaqueAddress(const Device& device, VkMemoryAllocateInfo& info, Arena& arena) {
+    // Descriptors hold the addresses of images too, and nothing says yet what this memory is for.
+    if (device.opaqueDescriptors)
+        ensureIn<VkMemoryAllocateFlagsInfo>(info, arena).flags |= VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT;
     auto* flags = editIn<VkMemoryAllocateFlagsInfo>(info.pNext);
     if (device.opaqueForm != fb::OpaqueForm::Core || flags == nullptr) return false;
     if ((flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT) == 0) return false;
@@ -65,7 +68,7 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     args::vkAllocateMemory down = a;
     down.pAllocateInfo = &info;
 
-    const bool opaque = askForOpaqueAddress(device, info);
+    const bool opaque = askForOpaqueAddress(device, info, arena);
     const auto* import = findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
     MemoryTraits traits{info.allocationSize, device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags};
     if (import != nullptr && import->handleType != 0)

@@ -1,5 +1,6 @@
 // Buffers and images: their addresses, and which bytes of an allocation they let the device write.
 #include "capture-layer/call.hpp"
+#include "capture-layer/hooks/opaque_data.hpp"
 #include "format/host_pages.hpp"
 
 namespace bda::capture {
@@ -47,6 +48,8 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     const bool opaque = addressed && device.opaqueForm != fb::OpaqueForm::None;
     if (opaque) info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
 
+    if (device.opaqueDescriptors) info.flags |= VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
+
     Resource resource;
     resource.deviceWritable = (usageOf(info) & ~readOnlyBufferUsage) != 0;
     resource.addressedSize = addressed ? info.size : 0;
@@ -58,6 +61,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     a.result = down.result;
     if (a.result != VK_SUCCESS) return call.record();
 
+    recordDescriptorData(call, *a.pBuffer);
     VkMemoryRequirements needs{};
     device.next.vkGetBufferMemoryRequirements(device.handle, *a.pBuffer, &needs);
     const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, *a.pBuffer};
@@ -76,7 +80,12 @@ void createImage(Call& call, args::vkCreateImage& a) {
     const auto* swapchain = findIn<VkImageSwapchainCreateInfoKHR>(info.pNext);
     const bool ownMemory = swapchain == nullptr || swapchain->swapchain == VK_NULL_HANDLE;
 
+    const bool opaque = device.opaqueDescriptors && ownMemory;
+    if (opaque) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
+
     Resource resource;
+    resource.format = info.format;
+    resource.layers = info.arrayLayers;
     // A layout transition may rewrite an optimal image whatever its usage.
     resource.deviceWritable = (info.usage & ~readOnlyImageUsage) != 0 || info.tiling != VK_IMAGE_TILING_LINEAR;
     resource.needsPlainMemory =
@@ -87,6 +96,7 @@ void createImage(Call& call, args::vkCreateImage& a) {
     a.result = down.result;
     if (a.result != VK_SUCCESS) return call.record();
 
+    if (opaque) recordDescriptorData(call, *a.pImage);
     VkMemoryRequirements needs{};
     if (ownMemory && (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0) {
         device.next.vkGetImageMemoryRequirements(device.handle, *a.pImage, &needs);

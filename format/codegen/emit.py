@@ -162,6 +162,17 @@ def enums_source(registry: Registry) -> Lines:
     yield "};\n}  // namespace\nconstinit const std::span<const EnumInfo> enumTypes = all;\n}  // namespace bda"
 
 
+def formats_source(registry: Registry) -> Lines:
+    yield '#include "format/texel_blocks.hpp"\nnamespace bda {\nnamespace {\nconstexpr FormatInfo all[] = {'
+    for entry in registry.formats:
+        name = entry.get("name", "")
+        if name in registry.enums["VkFormat"]:
+            planes = ", ".join(plane.get("compatible", "") for plane in entry.findall("plane"))
+            extent = entry.get("blockExtent", "1,1,1")
+            yield f"    {{{name}, {{{entry.get('blockSize')}, {{{extent}}}}}, {{{planes}}}}},"
+    yield "};\n}  // namespace\nconstinit const std::span<const FormatInfo> formats = all;\n}  // namespace bda"
+
+
 def entry_points_source(registry: Registry) -> Lines:
     yield '#include "capture-layer/intercept.hpp"\nnamespace bda::capture {\nnamespace {'
     names = sorted_names(registry)

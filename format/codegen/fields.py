@@ -57,6 +57,7 @@ class Describer:
         self.enum_index = {name: i + 1 for i, name in enumerate(registry.enums)}
         self.cleaned = {registry.resolve(name) for name in special_cases.CLEANED}
         self.not_stored = {self._key(name) for name in special_cases.NOT_STORED}
+        self.stored_outputs = {self._key(name) for name in special_cases.STORED_OUTPUTS}
         self.rebuilt = {self._key(name): value for name, value in special_cases.REBUILT.items()}
         self.lengths = {self._key(name): value for name, value in special_cases.LENGTHS.items()}
 
@@ -87,7 +88,7 @@ class Describer:
             if member.name == "result":
                 described.flags.append("Result")
             elif member.pointers and not member.is_const and not WINDOW_SYSTEM_TYPES.match(member.type):
-                self._mark_output(described, member)
+                self._mark_output(described, member, (command.name, member.name) in self.stored_outputs)
             elif destroyed and member.name == destroyed.name:
                 described.flags.append("Destroyed")
             fields.append(described)
@@ -98,12 +99,12 @@ class Describer:
         return self.registry.resolve(owner), member
 
     @staticmethod
-    def _mark_output(described: Field, member: Member) -> None:
+    def _mark_output(described: Field, member: Member, stored: bool) -> None:
         described.flags.append("Output")
         described.lost = False
         if member.type in special_cases.PARTLY_CREATED:
             described.flags.append("ValidOnFailure")
-        if member.type == "void":
+        if member.type == "void" and not stored:
             # Driver-private blobs and query results have gaps that nothing initialises.
             described.kind, described.shape, described.measure = "Opaque", "Value", ""
 
@@ -126,7 +127,7 @@ class Describer:
             self._set_kind(result, element, member)
         length = "" if length == "null-terminated" else length
 
-        unsized = element == "void" and (not length or pointers > 1)
+        unsized = element == "void" and (not length or pointers > 1) and key not in self.rebuilt
         ragged = pointers > 1 and inner_length != "1" and key not in self.rebuilt
         strided = "stride" in member.attributes and owner not in self.cleaned
         unreadable = "latexmath" in length or bool(result.measure and pointers)

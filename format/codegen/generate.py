@@ -27,12 +27,14 @@ def main() -> None:
         "cleaners.hpp": emit.cleaners_header(structs + commands),
         "tables.cpp": emit.tables_source(registry, structs, commands, hidden),
         "enums.cpp": emit.enums_source(registry),
+        "formats.cpp": emit.formats_source(registry),
         "entry_points.cpp": emit.entry_points_source(registry),
     }
     options.output.mkdir(parents=True, exist_ok=True)
     for name, lines in files.items():
         text = "\n".join(["// Generated from vk.xml by format/codegen. Do not edit.", *lines, ""])
         (options.output / name).write_text(text, encoding="utf-8")
+    (options.output / "coverage.md").write_text("\n".join([*hiding.coverage(registry, hidden), ""]), "utf-8")
 
 
 if __name__ == "__main__":

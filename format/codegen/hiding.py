@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -55,3 +56,15 @@ def hidden_extensions(registry: Registry, layouts: list[Layout], table: dict[str
     while broken := [e.name for e in devices if e.name not in hidden and not is_satisfiable(e.depends, hidden)]:
         hidden.update({name: "It depends on a hidden extension." for name in broken})
     return hidden
+
+
+def coverage(registry: Registry, hidden: dict[str, str]) -> Iterator[str]:
+    """The text of docs/coverage.md."""
+    names = sorted(name for name, extension in registry.extensions.items() if extension.is_device)
+    yield "# Coverage\n"
+    yield "Each device extension that the Vulkan headers have for Linux is replayed, or hidden from the program."
+    yield "The generator writes this page from [the table of hidden extensions](hidden-extensions.md), and"
+    yield "`./dev coverage` copies it here. Replayed means that its commands and structs are recorded and played"
+    yield "back; [testing.md](testing.md) says which drivers that has been tested on.\n"
+    yield "| Extension | State |\n|---|---|"
+    yield from (f"| `{n}` | {'Hidden. ' + hidden[n] if n in hidden else 'Replayed.'} |" for n in names)

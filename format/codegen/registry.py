@@ -97,6 +97,8 @@ class Registry:
         # For each type or command, the core versions and extensions that bring it.
         self.providers: dict[str, set[str]] = {}
 
+        self.formats = root.findall("formats/format")
+
         self._read_types(root)
         self._read_commands(root)
         self._read_enums(root)

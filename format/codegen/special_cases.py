@@ -31,6 +31,8 @@ REBUILT = {
     "vkCmdBuildAccelerationStructuresKHR.ppBuildRangeInfos": "VkAccelerationStructureBuildRangeInfoKHR",
     "vkBuildAccelerationStructuresKHR.ppBuildRangeInfos": "VkAccelerationStructureBuildRangeInfoKHR",
     "vkCmdBuildAccelerationStructuresIndirectKHR.ppMaxPrimitiveCounts": "uint32_t",
+    # The layer's hook does this one, since the length depends on the image.
+    "VkMemoryToImageCopyEXT.pHostPointer": "void",
 }
 
 # Inputs that mean something only inside the recorded process, and that replay does not need.
@@ -39,7 +41,14 @@ NOT_STORED = """
     VkImportMemoryHostPointerInfoEXT.pHostPointer vkGetMemoryHostPointerPropertiesEXT.pHostPointer
     vkCmdSetCheckpointNV.pCheckpointMarker VkCheckpointDataNV.pCheckpointMarker
     VkCheckpointData2NV.pCheckpointMarker VkLayerSettingEXT.pValues
+    VkDeviceOrHostAddressKHR.hostAddress VkDeviceOrHostAddressConstKHR.hostAddress
+    VkImageToMemoryCopyEXT.pHostPointer
+    VkRayTracingShaderGroupCreateInfoKHR.pShaderGroupCaptureReplayHandle
+    VkOpaqueCaptureDescriptorDataCreateInfoEXT.opaqueCaptureDescriptorData
 """.split()
+
+# Untyped outputs that the program puts into its buffers, where replay has to recognise them.
+STORED_OUTPUTS = ["vkGetDescriptorEXT.pDescriptor", "vkGetRayTracingShaderGroupHandlesKHR.pData"]
 
 # Lengths that some registries leave out.
 LENGTHS = {

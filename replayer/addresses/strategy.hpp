@@ -3,6 +3,7 @@
 #pragma once
 
 #include "replayer/device/device.hpp"
+#include "replayer/evidence/live_buffers.hpp"
 #include "replayer/options.hpp"
 
 namespace bda::replay {
@@ -48,6 +49,15 @@ public:
     virtual void bufferPlaced(const ResourceFacts&, ReplayAddress) {}
     virtual void bufferGone(const ResourceFacts&) {}
 
+    /// Whether buffers get their captured addresses, and whether acceleration structures are asked for theirs.
+    [[nodiscard]] virtual bool keepsAddresses() const { return true; }
+    [[nodiscard]] virtual bool restoresStructures() const { return false; }
+    /// Where a captured address lies now, and what it may have become in the program's data.
+    virtual ReplayAddress translated(CapturedAddress address) { return ReplayAddress{raw(address)}; }
+    virtual ReplayAddress patched(CapturedAddress address) { return ReplayAddress{raw(address)}; }
+    /// The table through which pointers in the program's data have to go; 0 if they are valid as they are.
+    virtual ReplayAddress lookupTable() { return {}; }
+
     /// Before a call is played, while its handles are ids; and after, when they are real.
     virtual void beforeCall(DecodedCall&, uint64_t /*number*/) {}
     virtual void afterCall(const DecodedCall&, uint64_t /*number*/) {}
@@ -67,6 +77,26 @@ public:
     using AddressStrategy::AddressStrategy;
     void review(const AllocationFacts& allocation, const AllocationPlan& plan) const override;
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
+};
+
+/// For strategies that let buffers land anywhere. It translates the addresses that calls name.
+class MovingStrategy : public AddressStrategy {
+public:
+    using AddressStrategy::AddressStrategy;
+    [[nodiscard]] bool keepsAddresses() const override { return false; }
+    ReplayAddress translated(CapturedAddress address) override {
+        return live_.translate(address).value_or(ReplayAddress{raw(address)});
+    }
+    void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override {
+        live_.add(buffer, address);
+    }
+    void bufferGone(const ResourceFacts& buffer) override { live_.remove(buffer); }
+    void beforeCall(DecodedCall& call, uint64_t) override {
+        for (void* field : call.addresses) store(field, translated(load<CapturedAddress>(field)));
+    }
+
+protected:
+    LiveBuffers live_;
 };
 
 /// A strategy for a whole replay: what it needs, and what it shares between devices.

@@ -3,6 +3,7 @@
 #include "common/text.hpp"
 #include "format/address_features.hpp"
 #include "format/call_walker.hpp"
+#include "format/descriptor_sizes.hpp"
 #include "format/enum_names.hpp"
 
 namespace bda::replay {
@@ -100,6 +101,7 @@ DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, std::vect
     queues.applyTo(info(), arena());
     removeFrom<VkDeviceGroupDeviceCreateInfo>(info());  // a group of one
     bridgeAddressForm(facts, gpu);
+    checkDriverData(facts, gpu, obstacles);
     checkExtensions(gpu, obstacles);
     dropped.applyTo(call_);
     checkFeatures(gpu, obstacles);
@@ -118,6 +120,31 @@ void DeviceRequest::bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu) 
         core->bufferDeviceAddress = VK_TRUE;
     } else {
         ensureIn<VkPhysicalDeviceBufferDeviceAddressFeatures>(info(), arena()).bufferDeviceAddress = VK_TRUE;
+    }
+}
+
+void DeviceRequest::checkDriverData(const DeviceFacts& facts, const Gpu& gpu,
+                                    std::vector<std::string>& obstacles) {
+    // The strategy decides on these too.
+    if (auto* features = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(info().pNext))
+        features->accelerationStructureCaptureReplay = VK_FALSE;
+    if (auto* features = editIn<VkPhysicalDeviceDescriptorBufferFeaturesEXT>(info().pNext))
+        features->descriptorBufferCaptureReplay = VK_FALSE;
+    if (auto* features = editIn<VkPhysicalDeviceRayTracingPipelineFeaturesKHR>(info().pNext)) {
+        features->rayTracingPipelineShaderGroupHandleCaptureReplay = VK_FALSE;
+        features->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
+    }
+    if (facts.driverData.deserializes && !gpu.runsDriverOf(facts.gpu()))
+        obstacles.emplace_back("the driver that serialised its acceleration structures");
+    const auto* captured = facts.gpu().descriptor_sizes();
+    if (!facts.driverData.getsDescriptors || captured == nullptr ||
+        !gpu.offers(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))
+        return;
+    const auto sizes = descriptorSizesOf(gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>());
+    for (uint32_t i = 0; i < std::min<size_t>(sizes.size(), captured->size()); ++i) {
+        if (sizes[i].second != captured->Get(i))
+            obstacles.push_back(
+                fmt::format("a {} of {} (it has {})", sizes[i].first, captured->Get(i), sizes[i].second));
     }
 }
 

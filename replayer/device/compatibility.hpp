@@ -33,6 +33,7 @@ public:
 private:
     static DecodedCall decoded(const DeviceFacts& facts);
     void bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu);
+    void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
     void checkExtensions(const Gpu& gpu, std::vector<std::string>& obstacles);
     void checkFeatures(const Gpu& gpu, std::vector<std::string>& obstacles);
 

@@ -1,7 +1,7 @@
 #include "replayer/device/device.hpp"
 
 #include "format/address_features.hpp"
-#include "replayer/addresses/strategy.hpp"
+#include "replayer/driver_data/driver_data.hpp"
 
 namespace bda::replay {
 
@@ -12,16 +12,25 @@ Device::Device(const Instance& instance, const Survey& trace, const Objects& all
     strategy = make(*this);
     strategy->prepareDevice();
     VkDeviceCreateInfo& info = request.info();
-    const std::optional<AddressFeatures> addresses = enabledAddressFeatures(info.pNext);
-    flagsAddressedMemory = addresses && !addresses->extForm;
+    const std::optional<AddressFeatures> form = enabledAddressFeatures(info.pNext);
+    flagsAddressedMemory = form && !form->extForm;
     request.extensions.applyTo(info);
     check(gpu.vk.vkCreateDevice(gpu.handle, &info, nullptr, &handle), "vkCreateDevice");
     loadDeviceCommands(vk, [&](const char* name) { return instance.deviceFunction(handle, name); });
 }
 
 Device::~Device() {
+    driverData.reset();
     strategy->release();
     vk.vkDestroyDevice(handle, nullptr);
+}
+
+uint64_t Device::bytesFrom(ReplayAddress address) const {
+    uint64_t most = 0;
+    for (const auto& [id, range] : addresses) {
+        if (raw(address) - range.begin < range.size()) most = std::max(most, range.end - raw(address));
+    }
+    return most;
 }
 
 Queue Device::queue(QueueMap::Place place) const {

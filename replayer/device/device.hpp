@@ -9,6 +9,7 @@
 namespace bda::replay {
 
 class AddressStrategy;
+class DriverData;
 class ReplayMemory;
 
 struct Queue {
@@ -32,6 +33,9 @@ public:
     /// Records commands of the replayer's own, runs them after all earlier work of the queue, and waits.
     void runOnce(Queue on, const std::function<void(VkCommandBuffer)>& record) const;
 
+    /// How many bytes of its buffer lie at and after an address; 0 if it is in none.
+    [[nodiscard]] uint64_t bytesFrom(ReplayAddress address) const;
+
     const Survey& survey;
     const Objects& objects;
     const DeviceFacts& facts;
@@ -42,6 +46,11 @@ public:
     DeviceRequest request{facts, gpu, obstacles};
     Scheduler scheduler{vk, handle};
     std::unique_ptr<AddressStrategy> strategy;
+    std::unique_ptr<DriverData> driverData;
+    /// The addresses of the live buffers, by the buffers' ids.
+    std::map<ObjectId, Range> addresses;
+    /// The blobs of the OpaqueData event before the call that is being played.
+    std::vector<std::vector<uint8_t>> opaqueData;
     /// Allocations with addressed buffers need VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, unless the EXT form is in
     /// use.
     bool flagsAddressedMemory = false;

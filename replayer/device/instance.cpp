@@ -55,7 +55,12 @@ bool Gpu::offers(std::string_view extension) const {
 }
 
 bool Gpu::is(const fb::Device& captured) const {
-    return captured.name()->string_view() == name() && captured.driver_version() == properties.driverVersion &&
+    return captured.name()->string_view() == name() && runsDriverOf(captured);
+}
+
+bool Gpu::runsDriverOf(const fb::Device& captured) const {
+    return captured.vendor_id() == properties.vendorID && captured.device_id() == properties.deviceID &&
+           captured.driver_version() == properties.driverVersion &&
            std::ranges::equal(*captured.driver_uuid(), driverUuid);
 }
 

@@ -11,6 +11,8 @@ struct Gpu {
     [[nodiscard]] bool offers(std::string_view extension) const;
     /// Whether the trace was recorded on this very driver and model.
     [[nodiscard]] bool is(const fb::Device& captured) const;
+    /// Whether its driver-private data is laid out as the captured device's was.
+    [[nodiscard]] bool runsDriverOf(const fb::Device& captured) const;
     [[nodiscard]] const char* name() const { return properties.deviceName; }
 
     /// One struct of features or of properties.

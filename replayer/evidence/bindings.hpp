@@ -25,6 +25,7 @@ private:
 
 struct Stage {
     std::shared_ptr<Shader> shader;
+    VkShaderStageFlags kind = 0;
     /// Its specialization, and where that stands in the trace.
     std::vector<VkSpecializationMapEntry> entries;
     std::vector<uint8_t> data;
@@ -75,6 +76,7 @@ struct Records {
     uint64_t address;
     uint64_t stride;
     uint64_t size;
+    VkShaderStageFlags stages;  // that may read them
 };
 
 /// Follows what the bound shaders would read and write, and marks the candidates that they meet.
@@ -86,6 +88,8 @@ public:
     void run(const Bindings& bindings, std::span<const Site> pushed, std::span<const Records> records = {});
     /// For pointers that the driver reads from a buffer. Returns their values.
     std::vector<uint64_t> usePointers(uint64_t address, const Offsets& offsets);
+    /// For words that the driver passes on to shaders. What shaders have stored there is taken for pointers.
+    std::vector<Site> sitesAt(uint64_t address, const Offsets& offsets);
 
 private:
     class Walker;

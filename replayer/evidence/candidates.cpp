@@ -52,8 +52,9 @@ Verdict Candidates::ownVerdictOf(CandidateId id) const {
     if (has(Pointer)) return has(Backward) && !has(Forward) ? Verdict::EndPointer : Verdict::Pointer;
     if (has(Suspected)) return Verdict::Guess;
     if (has(Number) && !has(Moved)) return Verdict::Data;
-    const bool mayBeUsed = ((sight.lostPointers || sight.blind) && has(Addressable)) ||
-                           (sight.blind && has(Moved | Readable)) || (sight.fetchedPointers && has(Fetchable));
+    const bool mayBeUsed =
+        ((sight.lostPointers || sight.blind) && has(Addressable)) || (sight.blind && has(Moved | Readable)) ||
+        (sight.fetchedPointers && has(Fetchable)) || (sight.lostStores && sight.lostPointers && has(Moved));
     return mayBeUsed ? Verdict::Guess : Verdict::Data;
 }
 

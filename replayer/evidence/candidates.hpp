@@ -35,6 +35,7 @@ public:
     /// How much of the trace's data flow was lost from sight.
     struct Sight {
         bool lostPointers = false;  // some pointers lead to places unknown
+        bool lostStores = false;    // some words are stored in places unknown
         bool blind = false;         // any word that shaders read may be a pointer
         bool fetchedPointers = false;
     };

@@ -180,6 +180,18 @@ void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, 
         findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
 }
 
+uint64_t DeviceModel::read(uint64_t address) {
+    const LiveBuffers::Entry* entry = live.find(address);
+    uint64_t value = 0;
+    if (entry == nullptr) return value;
+    const uint64_t offset = address - raw(entry->buffer->address);
+    heap.forEachPart(*entry->buffer, {offset, offset + 8},
+                     [&](const ModelledMemory& memory, Range part, uint64_t shift) {
+                         if (part.size() == 8) value = load<uint64_t>(memory.bytes() + part.begin + shift);
+                     });
+    return value;
+}
+
 void DeviceModel::mark(const ResourceFacts& buffer, Range range, unsigned marks) {
     heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         memory.forEachSite(wordsOf({part.begin + shift, part.end + shift}),

@@ -21,7 +21,11 @@ struct SmallBlock {
 class DeviceModel {
 public:
     DeviceModel(const Survey& trace, const DeviceFacts& device, bool keepSightings)
-        : survey(trace), heap(trace), candidates(keepSightings), everUsed_(addressesEverUsed(device)) {}
+        : survey(trace),
+          facts(device),
+          heap(trace),
+          candidates(keepSightings),
+          everUsed_(addressesEverUsed(device)) {}
 
     void write(MemoryRecord record, uint64_t recordNumber, uint64_t call);
     /// `payload` is asked for its index only if it holds a candidate.
@@ -35,9 +39,12 @@ public:
     /// Marks all candidates in a part of a buffer.
     void mark(const ResourceFacts& buffer, Range range, unsigned marks);
 
+    /// The 8 bytes at an address, as the host and transfers left them; 0 if it is in no buffer.
+    uint64_t read(uint64_t address);
     [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.find(value) != RangeTable::none; }
 
     const Survey& survey;
+    const DeviceFacts& facts;
     ModelledHeap heap;
     Candidates candidates;
     LiveBuffers live;

@@ -8,7 +8,8 @@ namespace {
 const FollowerTable& followerTable() {
     static const FollowerTable all = [] {
         FollowerTable table;
-        for (const auto add : {followCommands, followDescriptors, followPipelines}) add(table);
+        for (const auto add : {followCommands, followDescriptors, followDriverReads, followPipelines})
+            add(table);
         return table;
     }();
     return all;

@@ -177,12 +177,13 @@ void Follower::runReady() {
     }
 }
 
-void Follower::runShaders(VkCommandBuffer handle, VkPipelineBindPoint point, std::vector<Records> records) {
+void Follower::runShaders(VkCommandBuffer handle, VkPipelineBindPoint point,
+                          std::function<std::vector<Records>()> records) {
     ModelledCommands& recorded = commands(handle);
     const std::shared_ptr<const Bindings> bindings = recorded.bound[point];
-    if (!bindings || (recorded.repeats == point && records.empty())) return;
+    if (!bindings || (recorded.repeats == point && !records)) return;
     recorded.add([this, bindings, pushed = recorded.pushed.sites, records = std::move(records)] {
-        walk.run(*bindings, pushed, records);
+        walk.run(*bindings, pushed, records ? records() : std::vector<Records>());
     });
     recorded.repeats = point;
 }

@@ -38,6 +38,7 @@ void addPipeline(Follower& follower, ObjectId id, std::span<const VkPipelineShad
         if (!shader)
             shader = std::make_shared<Shader>(id, inlined != nullptr ? items(inlined->pCode) : spirv::Words());
         stages.push_back(makeStage(follower, std::move(shader), info.pSpecializationInfo));
+        stages.back()->kind = info.stage;
     }
     for (VkPipeline library : libraries != nullptr ? items(libraries->pLibraries) : std::span<VkPipeline>()) {
         for (const auto& stage : follower.pipelines[idIn(library)]) {

@@ -9,6 +9,8 @@
 
 namespace bda::replay {
 
+struct StreamLayout;
+
 struct ModelledCommands {
     /// What running the command buffer does to the model.
     std::vector<std::function<void()>> actions;
@@ -44,7 +46,8 @@ struct Follower {
         return handle != VK_NULL_HANDLE ? &model.survey.resource(idIn(handle)) : nullptr;
     }
     /// Adds an action that runs the shaders of a bind point.
-    void runShaders(VkCommandBuffer handle, VkPipelineBindPoint point, std::vector<Records> records = {});
+    void runShaders(VkCommandBuffer handle, VkPipelineBindPoint point,
+                    std::function<std::vector<Records>()> records = {});
     /// Runs a batch's actions once the timeline values that it waits for are reached.
     void enqueue(ObjectId queue, const Batch& batch, std::vector<std::function<void()>> actions);
     void runReady();
@@ -61,6 +64,7 @@ struct Follower {
     std::unordered_map<ObjectId, std::shared_ptr<DescriptorSet>> sets;
     std::unordered_map<ObjectId, std::vector<ObjectId>> poolSets;
     std::unordered_map<ObjectId, VkPipelineBindPoint> templateBindPoints;
+    std::unordered_map<ObjectId, std::shared_ptr<const StreamLayout>> streamLayouts;
 
     std::map<VkSemaphore, uint64_t> timelines;
     std::map<ObjectId, std::deque<std::pair<Batch, std::vector<std::function<void()>>>>> queues;
@@ -72,6 +76,7 @@ struct Follower {
 using FollowerTable = CallTable<Follower>;
 void followCommands(FollowerTable& table);
 void followDescriptors(FollowerTable& table);
+void followDriverReads(FollowerTable& table);
 void followPipelines(FollowerTable& table);
 
 }  // namespace bda::replay

@@ -16,6 +16,10 @@ unsigned marksOf(const Source& word) {
            when(word.backward, Candidates::Backward) | when(word.moved, Candidates::Moved);
 }
 
+Source driverPointer() {
+    return {.pointer = true, .forward = true};
+}
+
 Offsets at(uint64_t offset) {
     return Offsets::at(std::bit_cast<int64_t>(offset));
 }
@@ -29,6 +33,7 @@ public:
     void run(Stage& stage, const Bindings& bindings, std::span<const Site> pushed,
              std::span<const Records> records) {
         facts_ = &stage.shader->facts();
+        kind_ = stage.kind;
         noteLimits(stage);
         if (!stage.constants) stage.constants = findConstants(stage);
         // A second time, because a shader may read what it has stored.
@@ -44,23 +49,34 @@ public:
         }
     }
 
-    std::vector<uint64_t> usePointers(uint64_t address, const Offsets& offsets) {
-        std::vector<uint64_t> values;
+    /// Calls `visit(site, buffer, offset in it, memory)` for the candidates at these offsets from an address.
+    template <class Visit>
+    void readForDriver(uint64_t address, const Offsets& offsets, bool vaguely, Visit visit) {
         const LiveBuffers::Entry* entry = model_.live.find(address);
-        if (entry == nullptr) return values;
-        const Source word{.pointer = true, .forward = true};
+        if (entry == nullptr) return;
         const ResourceFacts& buffer = *entry->buffer;
         forEachPart({&buffer, {0, buffer.length}}, offsets.plus(at(address - raw(buffer.address))),
                     [&](ModelledMemory& memory, const Offsets& words, uint64_t shift) {
-                        memory.forEachSite(words, [&](const Site& site) {
-                            candidates_.mark(site.id, marksOf(word));
-                            values.push_back(site.value);
-                            resolve(word, site, &buffer, site.offset - shift, &memory);
-                        });
+                        memory.forEachSite(
+                            words, [&](const Site& site) { visit(site, buffer, site.offset - shift, memory); });
                         for (const Taint& taint : memory.taints) {
-                            if (taint.words.mayMeet(words)) useStoredPointer(word, taint.carried);
+                            if (!taint.words.mayMeet(words)) continue;
+                            useStoredPointer(driverPointer(), {taint.carried.candidates, taint.carried.computed,
+                                                               taint.carried.vague || vaguely});
+                            candidates_.sight.lostPointers |= vaguely;
                         }
                     });
+    }
+
+    std::vector<uint64_t> usePointers(uint64_t address, const Offsets& offsets) {
+        std::vector<uint64_t> values;
+        readForDriver(
+            address, offsets, false,
+            [&](const Site& site, const ResourceFacts& buffer, uint64_t offset, ModelledMemory& memory) {
+                candidates_.mark(site.id, marksOf(driverPointer()));
+                values.push_back(site.value);
+                resolve(driverPointer(), site, &buffer, offset, &memory);
+            });
         return values;
     }
 
@@ -135,12 +151,12 @@ private:
         if (root.kind != Kind::ShaderRecord) return;
         for (const Records& table : records) {
             const LiveBuffers::Entry* entry = model_.live.find(table.address);
-            if (entry == nullptr || table.stride > INT32_MAX) continue;
+            if (entry == nullptr || (table.stages & kind_) == 0 || table.stride > INT32_MAX) continue;
             const uint64_t first = table.address - raw(entry->buffer->address);
             pending_.push_back({&root,
                                 {entry->buffer, {first, first + table.size}},
                                 Offsets::every(static_cast<int64_t>(table.stride), table.stride == 0 ? 1 : 0)
-                                    .plus(at(first))});
+                                    .plus(at(first + model_.facts.gpu().group_handle_size()))});
         }
     }
 
@@ -174,12 +190,10 @@ private:
     /// What the source points at is not known.
     void loseSightOf(const Source& source) {
         const auto isPointer = [&](const Location& read) { return facts_->sources[read.source].pointer; };
-        const bool movesPointers = std::ranges::any_of(source.writes, [&](const Location& write) {
-            const spirv::Store& store = facts_->stores[write.source];
-            return std::ranges::any_of(store.sources,
-                                       [&](uint32_t word) { return facts_->sources[word].pointer; });
+        candidates_.sight.lostPointers |= std::ranges::any_of(source.reads, isPointer);
+        candidates_.sight.lostStores |= std::ranges::any_of(source.writes, [&](const Location& write) {
+            return !facts_->stores[write.source].sources.empty();
         });
-        candidates_.sight.lostPointers |= movesPointers || std::ranges::any_of(source.reads, isPointer);
     }
 
     /// Calls `visit(memory, words in it, shift from the buffer)` for the words that lie within the view.
@@ -307,6 +321,7 @@ private:
     DeviceModel& model_;
     Candidates& candidates_;
     const ShaderFacts* facts_ = nullptr;
+    VkShaderStageFlags kind_ = 0;
     std::deque<Target> pending_;
     std::vector<PendingStore> stores_;
     std::map<uint32_t, Carried> carried_;  // by source
@@ -322,6 +337,12 @@ void ShaderWalk::run(const Bindings& bindings, std::span<const Site> pushed, std
     for (const auto& [kind, stages] : bindings.stages) {
         for (const std::shared_ptr<Stage>& stage : stages) walker_->run(*stage, bindings, pushed, records);
     }
+}
+
+std::vector<Site> ShaderWalk::sitesAt(uint64_t address, const Offsets& offsets) {
+    std::vector<Site> sites;
+    walker_->readForDriver(address, offsets, true, [&](const Site& site, auto&&...) { sites.push_back(site); });
+    return sites;
 }
 
 std::vector<uint64_t> ShaderWalk::usePointers(uint64_t address, const Offsets& offsets) {

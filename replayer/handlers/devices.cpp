@@ -1,4 +1,5 @@
 // Creating and destroying devices, and getting their queues.
+#include "replayer/driver_data/driver_data.hpp"
 #include "replayer/memory/resource_setup.hpp"
 #include "replayer/states.hpp"
 
@@ -18,6 +19,7 @@ void createDevice(Step& step, args::vkCreateDevice& a) {
     Device& device = *(playback.devices[facts.id] = std::move(created));
     playback.objects.add(facts.id, {raw(device.handle), VK_OBJECT_TYPE_DEVICE, false, &device});
     ResourceSetup{device, playback.readsBuffers()}.planMemory();
+    if (facts.driverData.any()) device.driverData = std::make_unique<DriverData>(device);
 }
 
 void destroyDevice(Step& step, args::vkDestroyDevice&) {

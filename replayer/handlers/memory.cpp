@@ -1,5 +1,5 @@
 // Allocations, and the buffers and images that are bound to them.
-#include "replayer/memory/replay_memory.hpp"
+#include "replayer/driver_data/driver_data.hpp"
 #include "replayer/memory/resource_setup.hpp"
 #include "replayer/states.hpp"
 
@@ -21,6 +21,7 @@ void freeMemory(Step& step, args::vkFreeMemory& a) {
         if (auto* resource = step.playback.objects.stateOf<ResourceState>(bound->id))
             retire(step.playback, step.device(), *resource);
     }
+    if (step.device().driverData) step.device().driverData->descriptors.memoryFreed(idIn(a.memory));
     step.playback.objects.remove(idIn(a.memory));
 }
 
@@ -37,9 +38,10 @@ void naming(const Step& step, const ResourceFacts& resource, Action action) {
 void place(const Step& step, ResourceState& resource) {
     resource.placed = true;
     if (!resource.facts.hasAddress()) return;
-    const Device& device = step.device();
-    device.strategy->bufferPlaced(resource.facts,
-                                  ReplayAddress{addressOf(device, std::bit_cast<VkBuffer>(resource.handle))});
+    Device& device = step.device();
+    const VkDeviceAddress address = addressOf(device, std::bit_cast<VkBuffer>(resource.handle));
+    if (device.driverData) device.addresses[resource.facts.id] = {address, address + resource.facts.length};
+    device.strategy->bufferPlaced(resource.facts, ReplayAddress{address});
 }
 
 template <class Handle>
@@ -129,6 +131,19 @@ void destroyImage(Step& step, args::vkDestroyImage& a) {
     destroy(step, idIn(a.image));
 }
 
+#ifdef VK_EXT_host_image_copy
+void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
+    const Device& device = step.device();
+    if ((a.pCopyMemoryToImageInfo->flags & VK_HOST_IMAGE_COPY_MEMCPY_EXT) != 0 &&
+        !device.gpu.runsDriverOf(device.facts.gpu())) {
+        fail(ExitCode::Unsupported,
+             "the program copies texels in the layout of the captured driver, which {} does not have",
+             device.gpu.name());
+    }
+    step.forward();
+}
+#endif
+
 std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
     const bool idle = device.scheduler.drain();
     std::vector<uint8_t> bytes(buffer.facts.length);
@@ -154,6 +169,8 @@ void retire(Playback& playback, Device& device, ResourceState& resource) {
     if (!resource.facts.isImage && !resource.facts.piecewise)
         playback.observers.bufferEnds(resource.facts, [&] { return contentsOf(device, resource); });
     if (resource.facts.hasAddress()) device.strategy->bufferGone(resource.facts);
+    if (device.driverData) device.driverData->structures.bufferGone(resource.facts.id);
+    device.addresses.erase(resource.facts.id);
     if (ReplayMemory* memory = std::exchange(resource.memory, nullptr)) memory->dismiss(resource.facts);
 }
 
@@ -163,6 +180,9 @@ void addMemoryHandlers(Handlers& handlers) {
     // Memory stays mapped, and each record is flushed.
     handlers.add<skip<args::vkMapMemory>, skip<args::vkUnmapMemory>, skip<args::vkFlushMappedMemoryRanges>,
                  skip<args::vkInvalidateMappedMemoryRanges>>();
+#ifdef VK_EXT_host_image_copy
+    handlers.add<copyToImage, skip<args::vkCopyImageToMemoryEXT>>();
+#endif
 #ifdef VK_KHR_map_memory2
     handlers.add<skip<args::vkMapMemory2KHR>, skip<args::vkUnmapMemory2KHR>>();
 #endif

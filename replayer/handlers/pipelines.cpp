@@ -1,21 +1,28 @@
 // Pipelines, their caches, and descriptor update templates.
 #include "format/descriptor_templates.hpp"
-#include "replayer/playback.hpp"
+#include "replayer/states.hpp"
 
 namespace bda::replay {
 namespace {
 
-/// What was in a cache in the capture need not be in one now.
 template <class Args>
 void createPipelines(Step& step, Args& a) {
-    for (auto& info : items(a.pCreateInfos)) {
-        changePipelineFlags(info.pNext, info.flags, 0,
-                            VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT |
-                                VK_PIPELINE_CREATE_EARLY_RETURN_ON_FAILURE_BIT);
-        removeFrom<VkPipelineCreationFeedbackCreateInfo>(info);
-    }
+    for (auto& info : items(a.pCreateInfos)) alwaysCompile(info);
     step.forward();
 }
+
+#ifdef VK_EXT_shader_object
+void createShaders(Step& step, args::vkCreateShadersEXT& a) {
+    const VkResult captured = a.result;
+    if (captured == VK_INCOMPATIBLE_SHADER_BINARY_EXT &&
+        std::ranges::count(items(a.pShaders), VkShaderEXT{}) == a.createInfoCount)
+        return;
+    step.forward();
+    if (a.result != captured)
+        fail(ExitCode::Unsupported, "the program loads shader binaries, which {} does not accept",
+             step.device().gpu.name());
+}
+#endif
 
 /// A cache holds a driver's machine code. Replay compiles from the shaders, which may have been changed.
 void createPipelineCache(Step& step, args::vkCreatePipelineCache& a) {
@@ -57,6 +64,9 @@ void addPipelineHandlers(Handlers& handlers) {
         .add<createPipelines<args::vkCreateGraphicsPipelines>, createPipelines<args::vkCreateComputePipelines>,
              createPipelineCache, createTemplate, useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
              useTemplate<args::vkCmdPushDescriptorSetWithTemplateKHR>>();
+#ifdef VK_EXT_shader_object
+    handlers.add<createShaders>();
+#endif
 #ifdef VK_KHR_maintenance6
     handlers.add<pushWithTemplate2>();
 #endif

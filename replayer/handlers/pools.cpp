@@ -70,8 +70,11 @@ void freeAll(Step& step, Args&) {
 }
 
 void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
-    step.state<CommandBufferState>(a.commandBuffer).hostEvents.clear();
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.forward();
+    state.hostEvents.clear();
+    state.temporaries.clear();
+    state.bindCompute = {};
 }
 
 void noteWait(const Step& step, VkCommandBuffer commands, VkEvent event, VkPipelineStageFlags2 sourceStages) {

@@ -1,5 +1,5 @@
 // Submits, and the host's signals that let submitted work go on.
-#include "replayer/memory/replay_memory.hpp"
+#include "replayer/driver_data/driver_data.hpp"
 #include "replayer/states.hpp"
 
 namespace bda::replay {
@@ -7,6 +7,7 @@ namespace {
 
 void beforeWork(Device& device) {
     device.strategy->beforeWork();
+    if (device.driverData) device.driverData->beforeWork();
     for (ReplayMemory* memory : device.watched) memory->deviceMayRun();
 }
 

@@ -145,6 +145,12 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
     check(device.vk.vkQueueSubmit(queue.handle, 1, &wait, VK_NULL_HANDLE), step.call.name);
     ++step.playback.position.frame;
     for (uint32_t i = 0; i < sources.size(); ++i) endFrame(step, queue, i, sources[i]);
+    const auto* fences = findIn<VkSwapchainPresentFenceInfoEXT>(info.pNext);
+    for (VkFence fence : items(fences != nullptr ? fences->pFences : nullptr)) {
+        if (fence == VK_NULL_HANDLE) continue;
+        check(device.vk.vkQueueSubmit(queue.handle, 0, nullptr, fence), step.call.name);
+        step.device().scheduler.willSignal(fence);
+    }
 }
 
 const ResourceState* findImage(const Playback& playback, std::string_view name) {

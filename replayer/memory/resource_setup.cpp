@@ -1,7 +1,7 @@
 #include "replayer/memory/resource_setup.hpp"
 
 #include "format/enum_names.hpp"
-#include "replayer/addresses/strategy.hpp"
+#include "replayer/addresses/opaque.hpp"
 
 namespace bda::replay {
 namespace {
@@ -20,6 +20,7 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
     Device& device = setup.device;
     const DispatchTable& vk = device.vk;
     resource.creation.decode(call);
+    dropOpaqueRequests(call);
     if (!device.request.queues.keepsFamilies()) device.request.queues.applyTo(call);
     Needs needs;
     needs.mustLeaveHome = !setup.adapt(call, resource, true);
@@ -71,9 +72,7 @@ uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call) {
 bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, bool trial) const {
     if (!resource.isImage) {
         auto& info = items(call.as<args::vkCreateBuffer>().pCreateInfo)[0];
-        removeFrom<VkExternalMemoryBufferCreateInfo, VkBufferOpaqueCaptureAddressCreateInfo,
-                   VkBufferDeviceAddressCreateInfoEXT>(info);
-        info.flags &= ~VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+        removeFrom<VkExternalMemoryBufferCreateInfo>(info);
         if (readsBuffers) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         return device.strategy->prepareBuffer(resource, info, call.arena, trial);
     }

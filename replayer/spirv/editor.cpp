@@ -21,7 +21,7 @@ std::string_view textOf(Words words) {
 
 class Router {
 public:
-    explicit Router(Words words) : words_(words), module_(words), editor_(module_) {}
+    Router(Words words, Routed routed) : routed_(routed), words_(words), module_(words), editor_(module_) {}
 
     std::vector<uint32_t> route(const AddressFunction& function) {
         std::vector<uint32_t> functions;
@@ -77,8 +77,10 @@ private:
 
     void copyRouted(const Instruction& in, std::vector<uint32_t>& out) {
         std::vector<uint32_t> words(in.words.begin(), in.words.end());
-        if (in.op == Op::OpConvertUToAccelerationStructureKHR) words.back() = routed(in[0], out);
-        for (const size_t position : accessedOperands(in)) {
+        if (routed_ == Routed::Structures && in.op == Op::OpConvertUToAccelerationStructureKHR)
+            words.back() = routed(in[0], out);
+        for (const size_t position :
+             routed_ == Routed::Accesses ? accessedOperands(in) : std::vector<size_t>()) {
             if (position >= words.size()) throw MalformedShader("an instruction lacks an operand");
             if (module_.find(words[position]) == nullptr &&
                 module_.has(spv::Capability::PhysicalStorageBufferAddresses)) {
@@ -117,6 +119,7 @@ private:
             out.insert(out.end(), in.words.begin(), in.words.end());
     }
 
+    Routed routed_;
     Words words_;
     Module module_;
     Editor editor_;
@@ -155,8 +158,8 @@ void Editor::statement(Op op, const std::vector<uint32_t>& operands) {
     emit(code, op, operands);
 }
 
-std::vector<uint32_t> routePointers(Words words, const AddressFunction& function) {
-    return Router(words).route(function);
+std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function) {
+    return Router(words, routed).route(function);
 }
 
 }  // namespace bda::spirv

@@ -38,8 +38,12 @@ private:
 /// Emits the body of `uvec2 f(uvec2 address)`, from after its first label, and returns the result.
 using AddressFunction = std::function<Id(Editor& editor, Id address, Id firstLabel)>;
 
-/// The module with every access through a PhysicalStorageBuffer pointer, and every address that becomes an
-/// acceleration structure, passed through `function`. Empty if it has none. Throws MalformedShader.
-std::vector<uint32_t> routePointers(Words words, const AddressFunction& function);
+enum class Routed : uint8_t {
+    Accesses,    // through PhysicalStorageBuffer pointers
+    Structures,  // addresses that become acceleration structures
+};
+
+/// The module with each of those passed through `function`. Empty if it has none. Throws MalformedShader.
+std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function);
 
 }  // namespace bda::spirv

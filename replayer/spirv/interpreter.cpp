@@ -40,7 +40,6 @@ public:
         constexpr int mostPasses = 500;
         for (int pass = 0; std::exchange(changed_, false); ++pass) {
             if (pass == mostPasses) throw MalformedShader("the analysis does not settle");
-            seen_.structureAddresses.clear();
             seen_.comparisons.clear();
             seen_.exported.clear();
             for (const Instruction& instruction : module_.instructions()) {
@@ -107,9 +106,6 @@ private:
             case Op::OpReturnValue: return function(in);
             case Op::OpPhi: return anyOf(in.operands, 2);
             case Op::OpSelect: return anyOf(in.from(1), 1);
-            case Op::OpConvertUToAccelerationStructureKHR:
-                seen_.structureAddresses.push_back(valueOf(in[0]));
-                return {};
             case Op::OpImageWrite: seen_.exported.push_back(valueOf(in[2])); return {};
             case Op::OpImageFetch:
             case Op::OpImageRead: return Value(widthOf(in.type), Lane::of(source(Kind::Foreign, {})));

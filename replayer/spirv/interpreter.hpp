@@ -18,8 +18,7 @@ struct Observations {
 
     std::vector<Source> sources;
     std::map<std::pair<const Instruction*, bool>, Access> accesses;
-    /// Values that are turned into acceleration structures, and pairs of lanes that are compared or subtracted.
-    std::vector<Value> structureAddresses;
+    /// Values that are compared or subtracted.
     std::vector<std::pair<Value, Value>> comparisons;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;

@@ -27,7 +27,6 @@ public:
         }
         auto base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) link(access, *base++);
-        for (const Value& address : seen_.structureAddresses) usePointer(address);
         for (const Value& value : seen_.exported) {
             for (const Lane& lane : value) move(lane);
         }

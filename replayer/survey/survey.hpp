@@ -7,21 +7,9 @@
 #include <unordered_map>
 
 #include "format/trace_reader.hpp"
+#include "replayer/survey/driver_data.hpp"
 
 namespace bda::replay {
-
-/// A call kept in its encoded form.
-class StoredCall {
-public:
-    StoredCall() = default;
-    StoredCall(const CommandName& command, Bytes payload)
-        : command_(&command), payload_(payload.begin(), payload.end()) {}
-    void decode(DecodedCall& call) const { decodeCall(*command_, payload_, call); }
-
-private:
-    const CommandName* command_ = nullptr;
-    std::vector<uint8_t> payload_;
-};
 
 /// Lifetimes are ranges of call numbers, and end here if the object outlives the trace.
 inline constexpr uint64_t neverEnds = UINT64_MAX;
@@ -95,6 +83,7 @@ struct DeviceFacts {
     std::vector<const AllocationFacts*> allocations;
     std::vector<const ResourceFacts*> piecewise;
     std::vector<const ResourceFacts*> addressed;
+    DriverDataFacts driverData;
 };
 
 /// The instances of a trace, taken together.

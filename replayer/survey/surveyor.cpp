@@ -29,7 +29,8 @@ private:
                 .add<&S::createInstance, &S::createDevice, &S::destroyDevice, &S::allocate, &S::free,
                      &S::createBuffer, &S::createImage, &S::bindBuffer, &S::bindBuffers, &S::bindImage,
                      &S::bindImages, &S::bindSparse, &S::destroyBuffer, &S::destroyImage, &S::subresourceLayout,
-                     &S::subresourceLayout2, &S::nameObject, &S::nameMarkedObject, &S::setEvent, &S::label>();
+                     &S::subresourceLayout2, &S::nameObject, &S::nameMarkedObject, &S::setEvent,
+                     &S::allocateCommandBuffers, &S::freeCommandBuffers, &S::label>();
         return all;
     }
 
@@ -45,7 +46,26 @@ private:
             record_ = record;
             if (call_.result() >= 0) entry(*this, call_.arguments);
         }
+        if (DriverDataSurveyor::wants(command)) readDriverData(record);
         preceding_.reset();
+        blobSizes_.clear();
+    }
+
+    void readDriverData(const Record& record) {
+        reader_.decode(record, call_);
+        const auto owner = owners_.find(load<ObjectId>(call_.arguments));
+        if (owner == owners_.end() || call_.result() < 0) return;
+        DeviceFacts& facts = device(owner->second);
+        driverData_.read(call_, reader_.callNumber(), {reader_.commandOf(record), record.payload},
+                         facts.driverData, facts.gpu().group_handle_size(), blobSizes_);
+    }
+
+    void allocateCommandBuffers(args::vkAllocateCommandBuffers& a) {
+        for (VkCommandBuffer commands : items(a.pCommandBuffers)) owners_[idIn(commands)] = idIn(a.device);
+    }
+
+    void freeCommandBuffers(args::vkFreeCommandBuffers& a) {
+        for (VkCommandBuffer commands : items(a.pCommandBuffers)) owners_.erase(idIn(commands));
     }
 
     void memory(MemoryRecord record, size_t storedSize) {
@@ -76,6 +96,8 @@ private:
             if (!sound) failDamaged(survey_.describe(buffer) + " has an impossible address");
             buffer.address = CapturedAddress{placed->address()};
             device(owners_.at(buffer.id)).addressed.push_back(&buffer);
+        } else if (const fb::OpaqueData* data = event->body_as_OpaqueData()) {
+            for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
         } else {
             preceding_ = std::move(event);
         }
@@ -117,6 +139,7 @@ private:
         const ObjectId id = idIn(*a.pDevice);
         DeviceFacts& facts = survey_.devices.try_emplace(id, id, *preceding_, stored())
                                  .first->second;  // NOLINT(*-optional-access)
+        owners_[id] = id;
         facts.apiVersion = version;
         const std::optional<AddressFeatures> features = enabledAddressFeatures(a.pCreateInfo->pNext);
         facts.extAddresses = features && features->extForm;
@@ -269,7 +292,10 @@ private:
     Record record_;
     DecodedCall call_;
     std::optional<Verified<fb::Event>> preceding_;
-    std::unordered_map<ObjectId, ObjectId> owners_;  // the device of each resource and allocation
+    std::unordered_map<ObjectId, ObjectId>
+        owners_;  // the device of each resource, allocation and command buffer
+    std::vector<size_t> blobSizes_;
+    DriverDataSurveyor driverData_;
 };
 
 }  // namespace

@@ -32,7 +32,7 @@ private:
 };
 
 /// Tokens that are no addresses, differ by kind, and tell when they have been mixed up.
-enum class TokenKind : uint8_t { Memory = 0x5b, Buffer = 0xa7 };
+enum class TokenKind : uint8_t { Memory = 0x5b, Buffer = 0xa7, Group = 0x31, Descriptor = 0xc3 };
 uint64_t scramble(uint64_t value, TokenKind kind);
 uint64_t unscramble(uint64_t token, TokenKind kind);
 

@@ -19,6 +19,17 @@ void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
     a.result = answerEnumeration(all, a.pPropertyCount, a.pProperties);
 }
 
+/// Calls `visit` with each feature that has a capture-replay feature for objects, and with that.
+template <class Visit>
+void forEachObjectFeature(const void* chain, Visit visit) {
+    if (auto* one = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(chain))
+        visit(one->accelerationStructure, one->accelerationStructureCaptureReplay);
+    if (auto* one = editIn<VkPhysicalDeviceRayTracingPipelineFeaturesKHR>(chain))
+        visit(one->rayTracingPipeline, one->rayTracingPipelineShaderGroupHandleCaptureReplay);
+    if (auto* one = editIn<VkPhysicalDeviceDescriptorBufferFeaturesEXT>(chain))
+        visit(one->descriptorBuffer, one->descriptorBufferCaptureReplay);
+}
+
 void describe(VkPhysicalDeviceFeatures& features) {
     features.sparseBinding = VK_TRUE;
     features.sparseResidencyBuffer = features.sparseResidencyImage2D = features.sparseResidencyImage3D =
@@ -42,6 +53,11 @@ void getFeatures2(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
     };
     offer(editIn<VkPhysicalDeviceVulkan12Features>(a.pFeatures->pNext));
     offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeatures>(a.pFeatures->pNext));
+    const VkBool32 objects =
+        driver().switches.has("no-capture-replay") || driver().switches.has("no-object-replay") ? VK_FALSE
+                                                                                                : VK_TRUE;
+    forEachObjectFeature(a.pFeatures->pNext,
+                         [&](VkBool32 used, VkBool32& captureReplay) { captureReplay = used & objects; });
     if (driver().switches.has("ext"))
         offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeaturesEXT>(a.pFeatures->pNext));
 }
@@ -53,6 +69,7 @@ void describe(VkPhysicalDeviceProperties& properties) {
             driver().switches.has(trait) ? fmt::format(" {}={}", trait, driver().switches.number(trait)) : "";
     std::ranges::fill(properties.deviceName, '\0');
     name.copy(properties.deviceName, sizeof properties.deviceName - 1);
+    properties.deviceID += driver().switches.has("bigger") ? 1 : 0;
     properties.deviceType = VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU;
 }
 
@@ -64,6 +81,17 @@ void getProperties(Call& call, args::vkGetPhysicalDeviceProperties& a) {
 void getProperties2(Call& call, args::vkGetPhysicalDeviceProperties2& a) {
     call.forward();
     describe(a.pProperties->properties);
+    if (auto* rays = editIn<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>(a.pProperties->pNext)) {
+        rays->shaderGroupHandleCaptureReplaySize = sizeof(uint64_t);
+        if (driver().switches.has("wide-handles")) rays->shaderGroupHandleSize *= 2;
+    }
+    if (auto* sizes = editIn<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(a.pProperties->pNext)) {
+        sizes->bufferCaptureReplayDescriptorDataSize = sizes->imageCaptureReplayDescriptorDataSize =
+            sizes->imageViewCaptureReplayDescriptorDataSize = sizeof(uint64_t);
+        sizes->samplerCaptureReplayDescriptorDataSize =
+            sizes->accelerationStructureCaptureReplayDescriptorDataSize = sizeof(uint64_t);
+        if (driver().switches.has("wide-descriptors")) sizes->samplerDescriptorSize *= 2;
+    }
 }
 
 }  // namespace
@@ -86,6 +114,11 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
             extensions.add(VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
         }
     }
+    forEachObjectFeature(info.pNext, [](VkBool32, VkBool32& captureReplay) {
+        require(captureReplay == VK_FALSE || !driver().switches.has("no-object-replay"),
+                "capture-replay is enabled but not offered");
+        driver().objectReplayEnabled |= std::exchange(captureReplay, VK_FALSE) != VK_FALSE;
+    });
     if (auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext))
         chained->features.sparseBinding = VK_FALSE;
     if (info.pEnabledFeatures != nullptr)

@@ -35,6 +35,7 @@ struct Driver {
     DispatchTable next;
     std::recursive_mutex mutex;
     bool captureReplayEnabled = false;
+    bool objectReplayEnabled = false;
     /// How often each switch of the form "at the Nth time" has been passed.
     std::map<std::string, uint64_t> passed;
 
@@ -56,6 +57,8 @@ using Hooks = CallTable<Call>;
 void addDescriptionHooks(Hooks& hooks);
 void addMemoryHooks(Hooks& hooks);
 void addQueueHooks(Hooks& hooks);
+void addRayHooks(Hooks& hooks);
+void addDescriptorHooks(Hooks& hooks);
 void addShaderHooks(Hooks& hooks);
 
 /// Ends the process if a rule of the specification is broken.
@@ -66,6 +69,12 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena);
 void adaptQueueRequest(VkDeviceCreateInfo& info, Arena& arena);
 /// The real queue behind a handle, which may be of any kind.
 void* realQueue(void* handle);
+
+/// The address of a second mapping of a buffer's bytes, which lasts as long as its memory. `wanted` may be 0.
+uint64_t secondAddress(VkDevice device, VkBuffer buffer, uint64_t offset, uint64_t wanted);
+/// How many bytes of its allocation lie at and after an address.
+uint64_t roomAt(uint64_t address);
+void checkDescriptorData(const void* chain, bool flagged);
 
 /// What is added to each address that the program sees.
 uint64_t addressBias();

@@ -40,7 +40,9 @@ const Hooks& hooks() {
     static const Hooks all = [] {
         Hooks table;
         table.add<createInstance, createDevice>();
-        for (const auto add : {addDescriptionHooks, addMemoryHooks, addQueueHooks, addShaderHooks}) add(table);
+        for (const auto add : {addDescriptionHooks, addMemoryHooks, addQueueHooks, addRayHooks,
+                               addDescriptorHooks, addShaderHooks})
+            add(table);
         return table;
     }();
     return all;

@@ -1,5 +1,6 @@
 // The fake GPU's memory types, allocations, buffers and their addresses.
 #include <memory>
+#include <random>
 
 #include "format/submissions.hpp"
 #include "tests/fake-gpu/address_space.hpp"
@@ -20,7 +21,7 @@ struct Memory {
     VkMemoryAllocateFlags flags;
     bool requested;
     std::unique_ptr<View> view;
-    std::unique_ptr<View> requestedView;  // in the EXT form a buffer asks for the address
+    std::unique_ptr<View> requestedView;  // for an address that a buffer or an acceleration structure has
     std::vector<uint8_t> hostCache;       // of non-coherent memory
 };
 
@@ -31,6 +32,8 @@ struct Buffer {
     bool requested;
     uint64_t requestedAddress;
     std::unique_ptr<View> sparse;
+    VkDeviceMemory memory;
+    uint64_t offset;
 };
 
 std::map<VkDeviceMemory, Memory> memories;
@@ -157,6 +160,8 @@ void memoryToken(Call&, args::vkGetDeviceMemoryOpaqueCaptureAddress& a) {
 void createBuffer(Call&, args::vkCreateBuffer& a) {
     static uint64_t count = 0;
     VkBufferCreateInfo info = *a.pCreateInfo;
+    checkDescriptorData(info.pNext,
+                        (info.flags & VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
     const auto* opaque = findIn<VkBufferOpaqueCaptureAddressCreateInfo>(info.pNext);
     const auto* ext = findIn<VkBufferDeviceAddressCreateInfoEXT>(info.pNext);
     Buffer buffer{info.flags, (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0,
@@ -190,6 +195,8 @@ void destroyBuffer(Call& call, args::vkDestroyBuffer& a) {
 }
 
 void createImage(Call& call, args::vkCreateImage& a) {
+    checkDescriptorData(a.pCreateInfo->pNext,
+                        (a.pCreateInfo->flags & VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
     call.forward();
     optimalImages[*a.pImage] = a.pCreateInfo->tiling == VK_IMAGE_TILING_OPTIMAL;
 }
@@ -201,7 +208,9 @@ void checkFit(const VkMemoryRequirements& needs, const Memory& memory, uint64_t 
 }
 
 VkResult bind(VkDevice device, VkBuffer handle, VkDeviceMemory target, uint64_t offset) {
-    const Buffer& buffer = buffers.at(handle);
+    Buffer& buffer = buffers.at(handle);
+    buffer.memory = target;
+    buffer.offset = offset;
     Memory& memory = memories.at(target);
     checkFit(needsOf(device, handle), memory, offset);
     if (buffer.addressed && !driver().switches.has("ext")) {
@@ -270,6 +279,27 @@ void bufferToken(Call&, args::vkGetBufferOpaqueCaptureAddress& a) {
 }
 
 }  // namespace
+
+uint64_t secondAddress(VkDevice device, VkBuffer buffer, uint64_t offset, uint64_t wanted) {
+    Memory& memory = memories.at(buffers.at(buffer).memory);
+    offset += buffers.at(buffer).offset;
+    // Away from the addresses that buffers may ask for later.
+    static uint64_t next = (uint64_t{0x4000} << 32) + std::random_device()() % 65536 * (uint64_t{1} << 28);
+    const uint64_t base =
+        wanted != 0 ? wanted - offset : std::exchange(next, next + alignUp(memory.size, 4096));
+    if (!memory.requestedView)
+        memory.requestedView = std::make_unique<View>(device, memory.fileOffset, memory.size, base);
+    require(static_cast<bool>(*memory.requestedView), "a second address is free");
+    return memory.requestedView->address() + offset;
+}
+
+uint64_t roomAt(uint64_t address) {
+    for (const auto& [handle, memory] : memories) {
+        if (address - memory.view->address() < memory.size)
+            return memory.view->address() + memory.size - address;
+    }
+    return 0;
+}
 
 void addMemoryHooks(Hooks& hooks) {
     hooks.add<getMemoryProperties, getMemoryProperties2, bufferNeeds, imageNeeds, bufferNeeds2, imageNeeds2,

@@ -1,4 +1,4 @@
-// With high addresses, shaders have to take the upper bits off each pointer before lavapipe can use it.
+// Changes to shaders that let lavapipe run them: with high addresses, and with wide shader group handles.
 #include "replayer/spirv/editor.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
@@ -12,11 +12,29 @@ spirv::Id withoutBias(spirv::Editor& editor, spirv::Id address, spirv::Id) {
     return editor.value(spv::Op::OpBitwiseXor, editor.uvec(2), {address, bias});
 }
 
+/// Lavapipe finds a record's data after 32 bytes, and wide handles take 64.
+std::vector<uint32_t> withRecordsMoved(spirv::Words words) {
+    std::vector<uint32_t> code(words.begin(), words.end());
+    const spirv::Module module(words);
+    for (const spirv::Instruction& variable : module.instructions()) {
+        if (variable.op != spv::Op::OpVariable ||
+            module.storageOf(variable.id) != spv::StorageClass::ShaderRecordBufferKHR)
+            continue;
+        for (const spirv::Instruction& in : module.instructions()) {
+            const bool isOffset =
+                in.op == spv::Op::OpMemberDecorate && in[2] == static_cast<uint32_t>(spv::Decoration::Offset);
+            if (isOffset && in[0] == module.typeOf(variable.id)[1]) code[&in.operands[3] - words.data()] += 32;
+        }
+    }
+    return code;
+}
+
 void createModule(Call& call, args::vkCreateShaderModule& a) {
     VkShaderModuleCreateInfo info = *a.pCreateInfo;
-    const std::vector<uint32_t> code = addressBias() != 0
-                                           ? spirv::routePointers({info.pCode, info.codeSize / 4}, withoutBias)
-                                           : std::vector<uint32_t>();
+    const spirv::Words words(info.pCode, info.codeSize / 4);
+    std::vector<uint32_t> code;
+    if (addressBias() != 0) code = spirv::routePointers(words, spirv::Routed::Accesses, withoutBias);
+    if (driver().switches.has("wide-handles")) code = withRecordsMoved(words);
     if (!code.empty()) info = {info.sType, info.pNext, info.flags, code.size() * 4, code.data()};
     a.pCreateInfo = &info;
     call.forward();

@@ -1,6 +1,7 @@
 // Calls whose arguments are hard to record.
 #include <sys/mman.h>
 
+#include "format/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 #include "tools/scaffold/canvas.hpp"
 
@@ -104,6 +105,14 @@ const Program invalid("invalid", [] {
     Gpu gpu;
     const Buffer buffer = gpu.buffer(4, Place::Device, "", VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffer.handle, 0, 4, 0); });
+});
+
+const Program listExtensions("extensions", [] {
+    const Gpu gpu;
+    const auto all = enumerate<VkExtensionProperties>([&](uint32_t* count, auto* out) {
+        gpu.vk.vkEnumerateDeviceExtensionProperties(gpu.physical, nullptr, count, out);
+    });
+    for (const VkExtensionProperties& extension : all) fmt::print("{}\n", extension.extensionName);
 });
 
 const Program unknownStruct("unknown-struct", [] {

@@ -4,6 +4,8 @@
 
 #undef None
 
+#include <map>
+
 #include "format/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
@@ -54,7 +56,7 @@ Surface headlessSurface(Gpu& gpu) {
 }
 
 /// Frame N is filled with the colour (10 N, 20, 30).
-void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t firstFrame) {
+void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t firstFrame, bool presentFences) {
     const Buffer texels = gpu.buffer(VkDeviceSize{size.width} * size.height * 4, Place::Host);
     std::vector<Commands> perImage;
     for (VkImage image : enumerate<VkImage>([&](uint32_t* count, auto* out) {
@@ -82,20 +84,50 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
         const VkSubmitInfo submit{
             structureType<VkSubmitInfo>, nullptr, 1, &acquired, &stage, 1, &perImage[index], 1, &drawn};
         check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &submit, VK_NULL_HANDLE));
-        const VkPresentInfoKHR present{
-            structureType<VkPresentInfoKHR>, nullptr, 1, &drawn, 1, &swapchain, &index};
+        VkFence presented = gpu.fence();
+        const VkSwapchainPresentFenceInfoEXT fence{structureType<VkSwapchainPresentFenceInfoEXT>, nullptr, 1,
+                                                   &presented};
+        const VkPresentInfoKHR present{structureType<VkPresentInfoKHR>,
+                                       presentFences ? &fence : nullptr,
+                                       1,
+                                       &drawn,
+                                       1,
+                                       &swapchain,
+                                       &index};
         check(gpu.vk.vkQueuePresentKHR(gpu.queue, &present));
-        gpu.wait();
+        if (presentFences) check(gpu.vk.vkWaitForFences(gpu.device, 1, &presented, VK_TRUE, UINT64_MAX));
+        if (!presentFences) gpu.wait();
     }
+    if (!presentFences) return;
+    uint32_t unused = 0;
+    VkFence acquired = gpu.fence();
+    check(gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, VK_NULL_HANDLE, acquired, &unused));
+    check(gpu.vk.vkWaitForFences(gpu.device, 1, &acquired, VK_TRUE, UINT64_MAX));
+    const VkReleaseSwapchainImagesInfoEXT release{structureType<VkReleaseSwapchainImagesInfoEXT>, nullptr,
+                                                  swapchain, 1, &unused};
+    check(gpu.function<PFN_vkReleaseSwapchainImagesEXT>("vkReleaseSwapchainImagesEXT")(gpu.device, &release));
 }
 
 /// Five frames of 40x30, then five of 64x48.
 const Program swapchain("swapchain", [] {
-    const std::string extension = (argument() == "headless" ? "VK_EXT_" : "VK_KHR_") + argument() + "_surface";
-    Gpu gpu({.instanceExtensions = {VK_KHR_SURFACE_EXTENSION_NAME, extension.c_str()},
-             .extensions = {VK_KHR_SWAPCHAIN_EXTENSION_NAME}});
-    const Surface surface =
-        argument() == "xcb" ? xcbSurface(gpu) : (argument() == "xlib" ? xlibSurface : headlessSurface)(gpu);
+    const bool maintained = argument() == "maintenance";
+    const std::string kind = maintained ? "xcb" : argument();
+    const std::string extension = (kind == "headless" ? "VK_EXT_" : "VK_KHR_") + kind + "_surface";
+    Needs needs{.instanceExtensions = {VK_KHR_SURFACE_EXTENSION_NAME, extension.c_str()},
+                .extensions = {VK_KHR_SWAPCHAIN_EXTENSION_NAME}};
+    VkPhysicalDeviceSwapchainMaintenance1FeaturesEXT features{{}, nullptr, VK_TRUE};
+    if (maintained) {
+        needs.add(VK_EXT_SWAPCHAIN_MAINTENANCE_1_EXTENSION_NAME, features);
+        needs.instanceExtensions.insert(
+            needs.instanceExtensions.end(),
+            {VK_KHR_GET_SURFACE_CAPABILITIES_2_EXTENSION_NAME, VK_EXT_SURFACE_MAINTENANCE_1_EXTENSION_NAME});
+    }
+    Gpu gpu(needs);
+    const Surface surface = std::map<std::string, Surface (*)(Gpu&)>{
+        {"xcb", xcbSurface},
+        {"xlib", xlibSurface},
+        {"headless",
+         headlessSurface}}.at(kind)(gpu);
     gpu.atEnd(0,
               [&gpu, handle = surface.handle] { gpu.vk.vkDestroySurfaceKHR(gpu.instance, handle, nullptr); });
     VkSwapchainKHR current = VK_NULL_HANDLE;
@@ -124,7 +156,7 @@ const Program swapchain("swapchain", [] {
                             VK_TRUE,
                             old});
         if (old != VK_NULL_HANDLE) gpu.destroy(old);
-        drawFrames(gpu, current, size, old == VK_NULL_HANDLE ? 1 : 6);
+        drawFrames(gpu, current, size, old == VK_NULL_HANDLE ? 1 : 6, maintained);
     }
 });
 

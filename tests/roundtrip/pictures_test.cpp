@@ -144,7 +144,9 @@ TEST_F(Pictures, SwapchainsOfEachKindReplayWithoutADisplay) {
     const Screen screen(folder);
     extraEnvironment = screen.environment();
     for (const auto& [kind, driver] :
-         {std::pair("xcb", lavapipe()), std::pair("xlib", lavapipe()), std::pair("headless", newLavapipe())}) {
+         {std::pair("xcb", lavapipe()), std::pair("xlib", lavapipe()), std::pair("headless", newLavapipe()),
+          std::pair("maintenance", newLavapipe())}) {
+        validated = kind != std::string_view("maintenance");  // which the validation layer may not know
         capture(driver, program(std::string("swapchain ") + kind));
         for (const Driver& target : {driver, fakeGpu("hide-VK_KHR_swapchain,families")}) {
             replay(target, {"--screenshots", "2,5-6,10-"});
@@ -228,6 +230,17 @@ TEST_F(Pictures, DemoReplaysPixelForPixel) {
     for (size_t at = 0; at < 512; at += 8)
         EXPECT_NE(tables["patch"].substr(at, 8), tables["opaque"].substr(at, 8))
             << "the addresses did not move";
+}
+
+TEST_F(Pictures, RayTracedDemoReplaysPixelForPixel) {
+    const Driver moving = fakeGpu("low,moving", newLavapipe());
+    capture(moving, {"bdademo", "--scene", "mirrors", "--frames", "2", "--picture", "own.png"});
+    const Picture own = readPng(folder / "own.png");
+    EXPECT_GT(coloursIn(own), 300);
+    for (const std::string strategy : {"opaque", "pin", "patch", "translate"}) {
+        replay(strategy == "opaque" ? moving : newLavapipe(), {"--addresses", strategy, "--screenshots", "2"});
+        EXPECT_TRUE(frame(2) == own) << strategy;
+    }
 }
 
 }  // namespace

@@ -24,7 +24,7 @@ void savePicture(scaffold::Gpu& gpu, const scaffold::Image& image, const std::st
 }
 
 int run(const Arguments& arguments) {
-    const std::unique_ptr<Scene> scene = waves();
+    const std::unique_ptr<Scene> scene = arguments.scene == "waves" ? waves() : mirrors();
     scaffold::Image image;
     for (uint64_t frame = 0; frame < arguments.frames; ++frame) {
         scene->gpu.run([&](scaffold::Commands commands) {
@@ -45,6 +45,8 @@ int main(int argc, char** argv) {
     const ToolDescription tool{"bdademo", "Draws a scene through buffer device addresses, without a window.",
                                "bdademo --picture last.png"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {
+        line.choice("--scene", arguments.scene, {"waves", "mirrors"},
+                    "What to draw: waves (default), or ray-traced mirrors");
         line.count("--frames", "N", arguments.frames, UINT64_MAX, "How many frames to draw (default: 30)");
         line.text("--picture", "FILE.png", arguments.picture, "Save the last frame");
         return [&] { return demo::run(arguments); };

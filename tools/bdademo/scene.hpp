@@ -24,5 +24,7 @@ public:
 };
 
 std::unique_ptr<Scene> waves();
+/// Needs VK_KHR_ray_tracing_pipeline.
+std::unique_ptr<Scene> mirrors();
 
 }  // namespace bda::demo

@@ -58,6 +58,9 @@ Json eventToJson(const fb::Event& event) {
                        {"size", placed->size()}});
     } else if (const auto* available = event.body_as_AvailableQueries()) {
         object["queries"] = std::vector<uint32_t>(available->queries()->begin(), available->queries()->end());
+    } else if (const auto* data = event.body_as_OpaqueData()) {
+        for (const fb::Blob* blob : *data->blobs())
+            object["blobs"].push_back(hex({blob->bytes()->data(), blob->bytes()->size()}));
     } else if (const auto* note = event.body_as_Note()) {
         object.update({{"kind", lowerCase(fb::EnumNameNoteKind(note->kind()))}, {"text", note->text()->str()}});
     }

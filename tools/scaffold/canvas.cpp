@@ -60,8 +60,7 @@ VkPipeline Canvas::pipeline(const std::vector<VkPipelineShaderStageCreateInfo>& 
     if (change) change(state);
     VkPipeline made = VK_NULL_HANDLE;
     check(gpu_.vk.vkCreateGraphicsPipelines(gpu_.device, VK_NULL_HANDLE, 1, &state.info, nullptr, &made));
-    gpu_.atEnd(raw(made), [&gpu = gpu_, made] { gpu.vk.vkDestroyPipeline(gpu.device, made, nullptr); });
-    return made;
+    return gpu_.own(made);
 }
 
 void Canvas::draw(Commands commands, const std::function<void()>& body, VkSubpassContents contents) const {

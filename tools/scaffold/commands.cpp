@@ -80,10 +80,14 @@ VkPipelineShaderStageCreateInfo Gpu::stage(VkShaderStageFlagBits kind, Code code
 
 VkDescriptorSetLayout Gpu::setLayoutWith(std::span<const VkDescriptorType> types,
                                          VkDescriptorSetLayoutCreateFlags flags, uint32_t count) {
+    // Lavapipe 25 crashes on a descriptor buffer whose layout names stages that do not exist.
+    const VkShaderStageFlags stages = (flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT) != 0
+                                          ? VK_SHADER_STAGE_COMPUTE_BIT
+                                          : VK_SHADER_STAGE_ALL;
     std::vector<VkDescriptorSetLayoutBinding> bindings;
     for (const VkDescriptorType type : types) {
         bindings.push_back({static_cast<uint32_t>(bindings.size()), type,
-                            type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK ? count : 1, VK_SHADER_STAGE_ALL});
+                            type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK ? count : 1, stages});
     }
     return make(
         &DispatchTable::vkCreateDescriptorSetLayout, &DispatchTable::vkDestroyDescriptorSetLayout,
@@ -101,8 +105,7 @@ VkPipelineLayout Gpu::layoutWith(VkDescriptorSetLayout set) {
 
 VkDescriptorSet Gpu::allocateSet(VkDescriptorSetLayout set) {
     constexpr uint32_t mostSets = 4096;
-    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 4 * mostSets},
-                           VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, 16}};
+    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 4 * mostSets}};
     if (descriptors_ == VK_NULL_HANDLE) {
         descriptors_ = make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
                             {.maxSets = mostSets, .poolSizeCount = sizes.size(), .pPoolSizes = sizes.data()});
@@ -121,8 +124,7 @@ VkPipeline Gpu::compute(Code code, const VkSpecializationInfo* constants, VkPipe
                                            other != VK_NULL_HANDLE ? other : layout};
     VkPipeline pipeline = VK_NULL_HANDLE;
     check(vk.vkCreateComputePipelines(device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline));
-    atEnd(raw(pipeline), [=, this] { vk.vkDestroyPipeline(device, pipeline, nullptr); });
-    return pipeline;
+    return own(pipeline);
 }
 
 void Gpu::bindBuffers(Commands commands, const std::vector<Buffer>& buffers, VkPipelineBindPoint point) {

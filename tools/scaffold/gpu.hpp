@@ -24,6 +24,16 @@ struct Needs {
     VkPhysicalDeviceFeatures features{};
     void* moreFeatures = nullptr;
     bool allQueues = false;
+
+    /// The features must outlive the making of the Gpu.
+    template <class Features>
+    Needs& add(const char* extension, Features& wanted) {
+        if (extension != nullptr) extensions.push_back(extension);
+        wanted.sType = structureType<Features>;
+        wanted.pNext = moreFeatures;
+        moreFeatures = &wanted;
+        return *this;
+    }
 };
 
 enum class Place : uint8_t { Device, Host, NonCoherent };
@@ -78,6 +88,10 @@ public:
         return handle;
     }
     void atEnd(uint64_t handle, std::function<void()> undo);
+    VkPipeline own(VkPipeline pipeline) {
+        atEnd(raw(pipeline), [=, this] { vk.vkDestroyPipeline(device, pipeline, nullptr); });
+        return pipeline;
+    }
     /// Destroys an object before the end.
     template <class Handle>
     void destroy(Handle handle) {

@@ -34,24 +34,20 @@ int32_t widen(DecodedCall& call, const Payload& payload, int32_t before, int32_t
 }  // namespace
 
 Patcher::Patcher(Device& device, const DeviceFindings& findings)
-    : AddressStrategy(device),
+    : MovingStrategy(device),
       findings_(findings),
       inMemory_(findings.inMemory),
       inCalls_(findings.inCalls),
       inBuffers_(findings.inBuffers) {}
 
 void Patcher::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
-    live_.add(buffer, address);
+    MovingStrategy::bufferPlaced(buffer, address);
     const uint64_t shift = raw(address) - raw(buffer.address);
     shifts_.forEach(buffer.addresses(), [&](Range part, uint64_t former) {
         if (former != shift) outdated_.emplace_back(Range{part.begin, part.end + 1}, former);
     });
     if (hasDanglingPointers_) outdated_.emplace_back(Range{raw(buffer.address), buffer.addresses().end + 1}, 0);
     shifts_.assign(buffer.addresses(), shift);
-}
-
-void Patcher::bufferGone(const ResourceFacts& buffer) {
-    live_.remove(buffer);
 }
 
 void Patcher::patchPayload(DecodedCall& call, std::span<const CallFinding> findings) {
@@ -84,9 +80,7 @@ void Patcher::patchPayload(DecodedCall& call, std::span<const CallFinding> findi
 }
 
 void Patcher::beforeCall(DecodedCall& call, uint64_t number) {
-    for (void* field : call.addresses) {
-        if (const auto address = live_.translate(load<CapturedAddress>(field))) store(field, *address);
-    }
+    MovingStrategy::beforeCall(call, number);
     if (const auto findings = take(inCalls_, &CallFinding::call, number); !findings.empty())
         patchPayload(call, findings);
     if (call.info().role == Role::Recording) return;

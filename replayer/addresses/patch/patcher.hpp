@@ -7,21 +7,18 @@
 
 namespace bda::replay {
 
-class Patcher : public AddressStrategy {
+class Patcher : public MovingStrategy {
 public:
     Patcher(Device& device, const DeviceFindings& findings);
 
     void memoryFreed(const AllocationFacts& allocation) override { memories_.erase(allocation.id); }
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
-    void bufferGone(const ResourceFacts& buffer) override;
+    ReplayAddress patched(CapturedAddress address) override { return translated(address); }
     void beforeCall(DecodedCall& call, uint64_t number) override;
     void afterCall(const DecodedCall& call, uint64_t number) override;
     void beforeWork() override;
     void rewriteMemory(ReplayMemory& memory, MemoryRecord record, uint64_t number,
                        const RunWriter& write) override;
-
-protected:
-    LiveBuffers live_;
 
 private:
     struct Tracked {

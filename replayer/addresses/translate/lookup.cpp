@@ -20,7 +20,7 @@ class LookupWriter {
 public:
     LookupWriter(spirv::Editor& editor, ReplayAddress table) : e_(editor), table_(wide(raw(table))) {}
 
-    Id write(Id parameter, Id entry, ObjectId shader) {
+    Id write(Id parameter, Id entry, std::optional<ObjectId> shader) {
         const Wide address = halves(parameter, 0);
         const Id list = load(e_.uint(), e_.constant(offsetof(LookupHeader, list)));
         const Id firstStep = load(e_.uint(), plus(list, e_.constant(offsetof(LookupRange, firstStep))));
@@ -31,12 +31,14 @@ public:
         const Id inside = less(subtract(address, halves(range, 0)), halves(range, 2));
         const Wide moved =
             add(address, halves(load(e_.uvec(2), plus(found, e_.constant(offsetof(LookupRange, shift)))), 0));
+        if (!shader)
+            return pack({select(inside, moved.low, address.low), select(inside, moved.high, address.high)});
         const Id report = e_.newId();
         const Id done = e_.newId();
         e_.statement(Op::OpSelectionMerge, {done, 0});
         e_.statement(Op::OpBranchConditional, {inside, done, report});
         e_.statement(Op::OpLabel, {report});
-        const Wide culprit = wide(raw(shader));
+        const Wide culprit = wide(raw(*shader));
         const Id fault = e_.value(Op::OpCompositeConstruct, e_.uvec(4),
                                   {address.low, address.high, culprit.low, culprit.high});
         e_.statement(Op::OpStore, {pointer(e_.uvec(4), e_.constant(offsetof(LookupHeader, faultAddress))),
@@ -125,9 +127,17 @@ private:
 }  // namespace
 
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader) {
-    return spirv::routePointers(code, [&](spirv::Editor& editor, Id address, Id entry) {
-        return LookupWriter(editor, table).write(address, entry, shader);
-    });
+    return spirv::routePointers(code, spirv::Routed::Accesses,
+                                [&](spirv::Editor& editor, Id address, Id entry) {
+                                    return LookupWriter(editor, table).write(address, entry, shader);
+                                });
+}
+
+std::vector<uint32_t> translateStructureAddresses(spirv::Words code, ReplayAddress table) {
+    return spirv::routePointers(code, spirv::Routed::Structures,
+                                [&](spirv::Editor& editor, Id address, Id entry) {
+                                    return LookupWriter(editor, table).write(address, entry, {});
+                                });
 }
 
 }  // namespace bda::replay

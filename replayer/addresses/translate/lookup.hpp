@@ -35,4 +35,8 @@ inline constexpr uint32_t lookupListsOffset = 64 << 10;
 /// Empty if the shader has no physical pointers. Throws spirv::MalformedShader.
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader);
 
+/// The same for the addresses that a shader turns into acceleration structures. Those that the table lacks
+/// stay.
+std::vector<uint32_t> translateStructureAddresses(spirv::Words code, ReplayAddress table);
+
 }  // namespace bda::replay

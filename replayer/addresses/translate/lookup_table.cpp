@@ -23,9 +23,8 @@ LookupTable::LookupTable(Device& device, size_t mostRanges)
     publish({});
 }
 
-void LookupTable::publish(const LiveBuffers& live) {
-    std::vector<LookupRange> list(1);
-    for (const auto& [range, entry] : live.pieces()) list.push_back({range.begin, range.size(), entry->shift});
+void LookupTable::publish(std::vector<LookupRange> list) {
+    list.insert(list.begin(), LookupRange());
     list.resize(std::bit_ceil(list.size()), {UINT64_MAX});
     list[0].firstStep = static_cast<uint32_t>(list.size() / 2);
 

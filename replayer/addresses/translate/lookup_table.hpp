@@ -3,7 +3,6 @@
 #pragma once
 
 #include "replayer/addresses/translate/lookup.hpp"
-#include "replayer/evidence/live_buffers.hpp"
 #include "replayer/memory/block.hpp"
 
 namespace bda::replay {
@@ -14,7 +13,8 @@ public:
     LookupTable(Device& device, size_t mostRanges);
 
     [[nodiscard]] ReplayAddress address() const { return ReplayAddress{buffer_.address()}; }
-    void publish(const LiveBuffers& live);
+    /// The ranges are sorted and do not overlap.
+    void publish(std::vector<LookupRange> list);
 
     struct Fault {
         CapturedAddress address;

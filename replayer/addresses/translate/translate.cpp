@@ -19,9 +19,9 @@ size_t mostAliveAtOnce(const DeviceFacts& device) {
     return static_cast<size_t>(most);
 }
 
-class Translator : public AddressStrategy {
+class Translator : public MovingStrategy {
 public:
-    Translator(Device& device, uint64_t& faults) : AddressStrategy(device), faults_(faults) {}
+    Translator(Device& device, uint64_t& faults) : MovingStrategy(device), faults_(faults) {}
 
     /// The report of a bad pointer is a store, from whichever stage meets it.
     void prepareDevice() override {
@@ -41,20 +41,18 @@ public:
     }
 
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override {
-        live_.add(buffer, address);
+        MovingStrategy::bufferPlaced(buffer, address);
         changed_ = true;
     }
 
     void bufferGone(const ResourceFacts& buffer) override {
-        live_.remove(buffer);
+        MovingStrategy::bufferGone(buffer);
         changed_ = true;
     }
 
     void beforeCall(DecodedCall& call, uint64_t number) override {
         call_ = number;
-        for (void* field : call.addresses) {
-            if (const auto address = live_.translate(load<CapturedAddress>(field))) store(field, *address);
-        }
+        MovingStrategy::beforeCall(call, number);
         replaceShaders(call, [&](const ShaderCode& shader) {
             try {
                 return translateShader(shader.words, table().address(), shader.owner);
@@ -69,8 +67,14 @@ public:
     void beforeWork() override {
         reportFault();
         submit_ = call_;
-        if (std::exchange(changed_, false)) table().publish(live_);
+        if (!std::exchange(changed_, false)) return;
+        std::vector<LookupRange> ranges;
+        for (const auto& [range, entry] : live_.pieces())
+            ranges.push_back({range.begin, range.size(), entry->shift});
+        table().publish(std::move(ranges));
     }
+
+    ReplayAddress lookupTable() override { return table().address(); }
 
 private:
     LookupTable& table() { return table_ ? *table_ : table_.emplace(device_, mostAliveAtOnce(device_.facts)); }
@@ -85,7 +89,6 @@ private:
     }
 
     uint64_t& faults_;
-    LiveBuffers live_;
     bool changed_ = false;
     std::optional<LookupTable> table_;
     std::set<ObjectId> reported_;

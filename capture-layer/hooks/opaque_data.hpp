@@ -1,0 +1,13 @@
+// What a driver gives so that descriptors, acceleration structure addresses and shader group handles can be had
+// again.
+#pragma once
+
+#include "capture-layer/call.hpp"
+
+namespace bda::capture {
+
+/// For a call that has just created the object. Both do nothing unless the device has opaque descriptors.
+void recordDescriptorData(Call& call, VkBuffer buffer);
+void recordDescriptorData(Call& call, VkImage image);
+
+}  // namespace bda::capture

@@ -1,0 +1,19 @@
+#include "format/texel_blocks.hpp"
+
+#include <algorithm>
+#include <bit>
+
+namespace bda {
+
+TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect) {
+    if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return {1};
+    if (aspect == VK_IMAGE_ASPECT_DEPTH_BIT)
+        return {format == VK_FORMAT_D16_UNORM || format == VK_FORMAT_D16_UNORM_S8_UINT ? 2U : 4U};
+    const auto found = std::ranges::find(formats, format, &FormatInfo::format);
+    if (found == formats.end()) return {};
+    const auto plane = static_cast<size_t>(std::countr_zero(aspect / VK_IMAGE_ASPECT_PLANE_0_BIT));
+    return plane < found->planes.size() ? texelBlockOf(found->planes[plane], VK_IMAGE_ASPECT_COLOR_BIT)
+                                        : found->block;
+}
+
+}  // namespace bda

@@ -1,0 +1,59 @@
+// Opaque descriptor data. The fake GPU checks that it comes back, but cannot make lavapipe's descriptors
+// repeat.
+#include "tests/fake-gpu/address_space.hpp"
+
+namespace bda::fake {
+namespace {
+
+bool sawDescriptorData = false;
+
+template <class Args>
+void giveData(Call&, Args& a) {
+    static uint64_t count = 0;
+    require(driver().objectReplayEnabled, "descriptorBufferCaptureReplay is enabled");
+    store(a.pData, scramble(++count << 8, TokenKind::Descriptor));
+    a.result = VK_SUCCESS;
+}
+
+void createView(Call& call, args::vkCreateImageView& a) {
+    checkDescriptorData(
+        a.pCreateInfo->pNext,
+        (a.pCreateInfo->flags & VK_IMAGE_VIEW_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
+    call.forward();
+}
+
+void createSampler(Call& call, args::vkCreateSampler& a) {
+    checkDescriptorData(
+        a.pCreateInfo->pNext,
+        (a.pCreateInfo->flags & VK_SAMPLER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
+    call.forward();
+}
+
+void getDescriptor(Call& call, args::vkGetDescriptorEXT&) {
+    require(sawDescriptorData || !driver().switches.has("expect-requests"), "descriptor data is asked for");
+    call.forward();
+}
+
+}  // namespace
+
+void checkDescriptorData(const void* chain, bool flagged) {
+    const auto* data = findIn<VkOpaqueCaptureDescriptorDataCreateInfoEXT>(chain);
+    require(!flagged || driver().objectReplayEnabled, "descriptorBufferCaptureReplay is enabled");
+    require(data == nullptr || flagged, "descriptor data comes with its flag");
+    require(data != nullptr || !flagged || !driver().switches.has("expect-requests"),
+            "descriptor data is asked for");
+    if (data == nullptr) return;
+    unscramble(load<uint64_t>(data->opaqueCaptureDescriptorData), TokenKind::Descriptor);
+    sawDescriptorData = true;
+}
+
+void addDescriptorHooks(Hooks& hooks) {
+    hooks.add<giveData<args::vkGetBufferOpaqueCaptureDescriptorDataEXT>,
+              giveData<args::vkGetImageOpaqueCaptureDescriptorDataEXT>,
+              giveData<args::vkGetImageViewOpaqueCaptureDescriptorDataEXT>,
+              giveData<args::vkGetSamplerOpaqueCaptureDescriptorDataEXT>,
+              giveData<args::vkGetAccelerationStructureOpaqueCaptureDescriptorDataEXT>, createView,
+              createSampler, getDescriptor>();
+}
+
+}  // namespace bda::fake

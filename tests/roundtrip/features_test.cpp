@@ -1,0 +1,109 @@
+// Ray tracing, descriptor buffers, generated commands and Vulkan 1.4, under each strategy.
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+Driver fakeOnNew(const std::string& switches) {
+    return fakeGpu(switches, newLavapipe());
+}
+
+class Features : public RoundTrip {
+protected:
+    void captureFeature(const Driver& driver, const std::string& name) {
+        for (const char* newer : {"core14", "shader-objects", "host-copy", "generated"}) {
+            if (!name.starts_with(newer)) continue;
+            if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0))
+                skip("the build has no Vulkan 1.4");
+            validated = false;  // the validation layer may be older than they are
+        }
+        capture(driver, program(name));
+    }
+
+    void expectUnder(const std::string& strategy, const Driver& driver) {
+        EXPECT_THAT(expectResults(driver, {"--addresses", strategy}).err,
+                    testing::AllOf(HasSubstr("addresses: " + strategy), Not(HasSubstr("warning"))));
+    }
+};
+
+class FeaturePrograms : public Features, public testing::WithParamInterface<std::string> {};
+
+// Structure addresses and group handles differ in each run of this fake GPU, unless they are asked for.
+TEST_P(FeaturePrograms, FromAGpuWhereAllMoves) {
+    const Driver moving = fakeOnNew("low,moving");
+    captureFeature(moving, GetParam());
+    // A library's handles cannot be asked for without VK_EXT_pipeline_library_group_handles.
+    expectUnder("opaque", GetParam() == "rays library" ? moving : fakeOnNew("moving,expect-requests"));
+    expectUnder("pin", newLavapipe());
+    expectUnder("patch", moving);
+    expectUnder("translate", moving);
+}
+
+TEST_P(FeaturePrograms, FromLavapipe) {
+    captureFeature(newLavapipe(), GetParam());
+    expectResults(newLavapipe());
+    expectUnder("patch", newLavapipe());
+}
+
+INSTANTIATE_TEST_SUITE_P(, FeaturePrograms,
+                         testing::Values("structures host", "structures device", "structures pointers",
+                                         "structures update", "structures copies", "structures shared",
+                                         "structures serialized", "structures address", "rays plain",
+                                         "rays deferred", "rays library", "rays indirect", "rays indirect2",
+                                         "descriptor-buffers", "generated-dispatches", "generated-draws host",
+                                         "generated-draws device", "core14", "shader-objects", "libraries",
+                                         "mesh", "host-copy", "multi-draw", "feedback", "cache"),
+                         [](const auto& one) { return identifierFrom(one.param); });
+
+TEST_F(Features, OpaqueBuffersWithoutOpaqueStructuresOrHandles) {
+    const Driver gpu = fakeOnNew("moving,no-object-replay");
+    for (const char* name : {"structures device", "structures address", "rays plain"}) {
+        captureFeature(gpu, name);
+        expectUnder("opaque", gpu);
+    }
+}
+
+TEST_F(Features, StructuresGetMoreStorageAndScratch) {
+    for (const char* name : {"structures update", "structures copies", "structures shared"}) {
+        captureFeature(newLavapipe(), name);
+        expectResults(fakeOnNew("bigger"));
+    }
+}
+
+TEST_F(Features, GroupHandlesOfAnotherSize) {
+    for (const char* name : {"rays plain", "rays indirect2"}) {
+        for (const auto& [from, to] : {std::pair(newLavapipe(), fakeOnNew("wide-handles")),
+                                       std::pair(fakeOnNew("wide-handles"), newLavapipe())}) {
+            captureFeature(from, name);
+            expectResults(to);
+        }
+    }
+}
+
+TEST_F(Features, DriverPrivateDataOfAnotherShapeIsRefusedUpFront) {
+    for (const auto& [name, switches, text] :
+         {std::tuple("descriptor-buffers", "wide-descriptors", "needs a samplerDescriptorSize of"),
+          std::tuple("structures serialized", "bigger", "needs the driver that serialised")}) {
+        captureFeature(newLavapipe(), name);
+        const Outcome outcome = tryReplay(fakeOnNew(switches));
+        EXPECT_EQ(outcome.status, 4);
+        EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr(text), Not(HasSubstr("addresses:"))));
+    }
+}
+
+TEST_F(Features, OnlySharingAndVendorExtensionsAreHidden) {
+    if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0)) skip("the build has no Vulkan 1.4");
+    validated = false;
+    std::istringstream all(succeed(program("extensions"), environmentOf(newLavapipe())).out);
+    const std::string shown = capture(newLavapipe(), program("extensions")).out;
+    int hidden = 0;
+    for (std::string name; all >> name;) {
+        if (shown.find(name + "\n") != std::string::npos) continue;
+        EXPECT_THAT(name, testing::ContainsRegex("_external_|^VK_AMDX_"));
+        ++hidden;
+    }
+    EXPECT_GT(hidden, 0);
+}
+
+}  // namespace
+}  // namespace bda::test
