@@ -21,6 +21,9 @@ target_link_libraries(bda-entry-points PUBLIC bda-format)
 
 add_library(VkLayer_BDA_capture MODULE
   call.cpp
+  checks/checker.cpp
+  checks/image_layouts.cpp
+  checks/lockstep.cpp
   hooks/cleaning_facts.cpp
   hooks/device.cpp
   hooks/hiding.cpp

@@ -28,7 +28,7 @@ CallEncoder& threadEncoder() {
 void Call::run() {
     const CommandInfo& info = infoOf(command());
     if (info.role != Role::Destroy && info.role != Role::Signal) {
-        forward();
+        if (!forwarded_) forward();
         return record();
     }
     record(Moment::Entered);

@@ -8,6 +8,8 @@
 
 namespace bda::capture {
 
+class Checker;
+
 struct Instance : Dispatcher {
     using Dispatcher::Dispatcher;
 
@@ -44,6 +46,7 @@ struct Device : Dispatcher {
     /// Resources that may not be bound to imported memory and have no memory yet. While there are any,
     /// allocations are not aliased.
     std::atomic<int> unboundPlainResources = 0;
+    std::shared_ptr<Checker> checker;
     HostWriteTracker tracker{[this](Bytes records) { session.recorder.write(records); }};
 };
 

@@ -1,6 +1,6 @@
 #include "capture-layer/intercept.hpp"
 
-#include "capture-layer/call.hpp"
+#include "capture-layer/checks/checker.hpp"
 
 namespace bda::capture {
 namespace {
@@ -23,7 +23,11 @@ void handle(Call& call, const char* name) {
         const Command command = call.command();
         if (call.session().inherited && command != Command::vkCreateDevice) return call.forward();
         const Hooks::Entry hook = hooks().find(command);
-        hook != nullptr ? hook(call, call.arguments()) : call.run();
+        const auto proceed = [&] { hook != nullptr ? hook(call, call.arguments()) : call.run(); };
+        if (!call.session().settings.checks || !infoOf(command).deviceLevel) return proceed();
+        // A copy, since the call may destroy the device.
+        const std::shared_ptr<Checker> checker = call.device().checker;
+        checker ? checker->around(call, proceed) : proceed();
     } catch (const std::exception& error) {
         if (!call.forwarded()) call.forward();
         call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));

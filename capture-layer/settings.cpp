@@ -19,6 +19,7 @@ Settings readSettings() {
     Settings settings{variable(variables::output), variable(variables::socket)};
     if (settings.output.empty()) settings.output = fmt::format("{}.bda", program_invocation_short_name);
 
+    settings.checks = variable(variables::checks) == "true";
     const std::string tracking = variable(variables::tracking);
     if (tracking == "alias") {
         settings.tracking = Tracking::Alias;

@@ -13,6 +13,7 @@ namespace variables {
 inline constexpr const char* output = "VK_BDA_CAPTURE_OUTPUT";
 inline constexpr const char* tracking = "VK_BDA_CAPTURE_TRACKING";
 inline constexpr const char* level = "VK_BDA_CAPTURE_LEVEL";
+inline constexpr const char* checks = "VK_BDA_CAPTURE_CHECKS";
 inline constexpr const char* socket = "VK_BDA_CAPTURE_SOCKET";
 }  // namespace variables
 
@@ -22,6 +23,7 @@ struct Settings {
     std::string output;
     std::string socket;  // bdacap's; empty when the layer writes the file itself
     Tracking tracking = Tracking::Auto;
+    bool checks = false;
     int level = defaultCompressionLevel;
 };
 

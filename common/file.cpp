@@ -6,7 +6,9 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
+#include <filesystem>
 
 namespace bda {
 namespace {
@@ -69,9 +71,65 @@ bool writeAll(const FileDescriptor& file, Bytes bytes) {
     return true;
 }
 
+NewFile::NewFile(std::string path) : path_(std::move(path)) {
+    std::error_code ignored;
+    const std::filesystem::file_status status = std::filesystem::status(path_, ignored);
+    direct_ = std::filesystem::exists(status) && !std::filesystem::is_regular_file(status);
+    // A file without a name leaves nothing behind even if this process is killed.
+    const std::string folder = std::filesystem::absolute(path_).parent_path();
+    file_ = FileDescriptor(direct_ ? ::open(path_.c_str(), O_WRONLY | O_CLOEXEC) : ::open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666));
+    if (!file_ && !direct_ && errno == EOPNOTSUPP) {
+        temporary_ = fmt::format("{}/.bda-{}", folder, getpid());
+        file_ = FileDescriptor(::open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
+    }
+    if (!file_) failToWrite();
+}
+
+NewFile::~NewFile() {
+    if (!temporary_.empty()) unlink(temporary_.c_str());
+}
+
+void NewFile::failToWrite() const {
+    fail(ExitCode::Usage, "cannot write {}: {}", path_, systemError());
+}
+
+FileDescriptor NewFile::open() const {
+    return FileDescriptor(fcntl(file_.get(), F_DUPFD_CLOEXEC, 0));
+}
+
+void NewFile::commit() {
+    if (direct_) return;
+    if (temporary_.empty()) {
+        const std::string name = fmt::format("{}/.bda-{}", std::filesystem::absolute(path_).parent_path().string(), getpid());
+        if (linkat(AT_FDCWD, fmt::format("/proc/self/fd/{}", file_.get()).c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) != 0) failToWrite();
+        temporary_ = name;
+    }
+    if (rename(temporary_.c_str(), path_.c_str()) != 0) failToWrite();
+    temporary_.clear();
+}
+
 void writeFile(const std::string& path, Bytes bytes) {
-    const FileDescriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
-    if (!file || !writeAll(file, bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
+    NewFile file(path);
+    if (!writeAll(file.open(), bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
+    file.commit();
+}
+
+void makeFolder(const std::string& path) {
+    std::error_code error;
+    std::filesystem::create_directories(path, error);
+    if (error) fail(ExitCode::Usage, "cannot make the folder {}: {}", path, error.message());
+}
+
+std::string readFile(const std::string& path, ExitCode code) {
+    const FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    std::string contents;
+    std::array<char, 1 << 16> block{};
+    for (ssize_t got = 1; got != 0; contents.append(block.data(), static_cast<size_t>(got))) {
+        constexpr size_t most = size_t{1} << 30;
+        got = file ? read(file.get(), block.data(), block.size()) : -1;
+        if (got < 0 || contents.size() > most) fail(code, "cannot read {}: {}", path, got < 0 ? systemError() : "it is too large");
+    }
+    return contents;
 }
 
 bool copyIfReadable(void* to, const void* from, size_t size) {

@@ -60,8 +60,34 @@ FileDescriptor memoryFile(const char* label, size_t size);
 /// False, with `errno` set, unless everything was written.
 bool writeAll(const FileDescriptor& file, Bytes bytes);
 
+/// A file that appears at its path whole or not at all. A path that is no regular file is written directly.
+class NewFile {
+public:
+    /// Throws a Failure, as commit() does.
+    explicit NewFile(std::string path);
+    NewFile(const NewFile&) = delete;
+    NewFile& operator=(const NewFile&) = delete;
+    ~NewFile();
+
+    /// Another descriptor for it.
+    [[nodiscard]] FileDescriptor open() const;
+    void commit();
+
+private:
+    [[noreturn]] void failToWrite() const;
+
+    std::string path_;
+    std::string temporary_;  // empty if the file has no name yet, or has its own
+    bool direct_ = false;
+    FileDescriptor file_;
+};
+
 /// Replaces the file at `path`, or throws a Failure.
 void writeFile(const std::string& path, Bytes bytes);
+/// With its parents, unless it exists. Throws a Failure.
+void makeFolder(const std::string& path);
+/// Throws a Failure with that code.
+std::string readFile(const std::string& path, ExitCode code);
 
 /// Copies from an address that may not be mapped, without faulting. False if it was not.
 bool copyIfReadable(void* to, const void* from, size_t size);

@@ -28,6 +28,7 @@ add_library(bda-format STATIC
   call_json.cpp
   call_walker.cpp
   chain.cpp
+  checks.cpp
   chunk_reader.cpp
   cleaning/acceleration_structures.cpp
   cleaning/commands.cpp
@@ -37,12 +38,14 @@ add_library(bda-format STATIC
   container.cpp
   descriptor_sizes.cpp
   descriptor_templates.cpp
+  device_reader.cpp
   enum_names.cpp
   host_pages.cpp
   records.cpp
   schema.cpp
   submissions.cpp
   texel_blocks.cpp
+  trace_copy.cpp
   trace_reader.cpp
   trace_writer.cpp)
 target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR})

@@ -57,7 +57,7 @@ void appendEvent(ByteWriter& out, Build build) {
 template <class Root>
 class Verified {
 public:
-    explicit Verified(Bytes bytes) : words_(bytes.size() / 8 + 1) {
+    explicit Verified(Bytes bytes) : words_(bytes.size() / 8 + 1), size_(bytes.size()) {
         std::ranges::copy(bytes, reinterpret_cast<uint8_t*>(words_.data()));
         flatbuffers::Verifier verifier(reinterpret_cast<const uint8_t*>(words_.data()), bytes.size());
         if (!verifier.VerifyBuffer<Root>(nullptr)) failDamaged("a FlatBuffer does not verify");
@@ -65,9 +65,11 @@ public:
 
     const Root& operator*() const { return *flatbuffers::GetRoot<Root>(words_.data()); }
     const Root* operator->() const { return &**this; }
+    [[nodiscard]] Bytes bytes() const { return {reinterpret_cast<const uint8_t*>(words_.data()), size_}; }
 
 private:
     std::vector<uint64_t> words_;
+    size_t size_;
 };
 
 /// Refuses an event of a kind that this release does not know.

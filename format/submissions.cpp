@@ -61,6 +61,17 @@ std::vector<Batch> batchesOf(const args::vkQueueBindSparse& call) {
     return batches;
 }
 
+VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info) {
+    VkPipelineStageFlags2 stages = 0;
+    const auto gather = [&](const auto* barriers, uint32_t count) {
+        for (const auto& barrier : std::span(barriers, count)) stages |= barrier.srcStageMask;
+    };
+    gather(info.pMemoryBarriers, info.memoryBarrierCount);
+    gather(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
+    gather(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
+    return stages;
+}
+
 std::vector<Batch> batchesOf(const DecodedCall& call) {
     if (call.command == Command::vkQueueSubmit) return batchesOf(call.as<args::vkQueueSubmit>());
     if (call.command == Command::vkQueueSubmit2) return batchesOf(call.as<args::vkQueueSubmit2>());

@@ -27,6 +27,9 @@ std::vector<Batch> batchesOf(const args::vkQueueSubmit2& call);
 std::vector<Batch> batchesOf(const args::vkQueueBindSparse& call);
 std::vector<Batch> batchesOf(const DecodedCall& call);
 
+/// The stages that any barrier of a dependency waits for.
+VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info);
+
 /// Calls `visit` with each VkSparseMemoryBind and VkSparseImageMemoryBind.
 template <class Visit>
 void forEachSparseBind(const args::vkQueueBindSparse& call, Visit visit) {

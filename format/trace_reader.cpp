@@ -17,19 +17,24 @@ Verified<fb::Header> TraceReader::readHeader() {
 }
 
 std::optional<Record> TraceReader::next() {
-    while (in_.remaining() != 0 || nextChunk()) {
-        const std::optional<Record> record = takeRecord(in_);
-        if (!record) failDamaged("a chunk ends inside a record");
-        if (record->isCall()) ++calls_;
-        if (record->isCall() || record->tag == Tag::Memory || record->tag == Tag::Event) return record;
-        if (record->tag == Tag::Thread) {
-            thread_ = ByteReader(record->payload).varint();
-        } else if (record->tag < Tag::FirstOptional) {
-            fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap",
-                 raw(record->tag));
-        }
+    for (;;) {
+        const std::optional<Record> record = nextOfAnyKind();
+        if (!record || record->isCall() || record->tag == Tag::Memory || record->tag == Tag::Event) return record;
     }
-    return {};
+}
+
+std::optional<Record> TraceReader::nextOfAnyKind() {
+    if (in_.remaining() == 0 && !nextChunk()) return {};
+    const std::optional<Record> record = takeRecord(in_);
+    if (!record) failDamaged("a chunk ends inside a record");
+    if (record->isCall()) {
+        ++calls_;
+    } else if (record->tag == Tag::Thread) {
+        thread_ = ByteReader(record->payload).varint();
+    } else if (record->tag != Tag::Memory && record->tag != Tag::Event && record->tag < Tag::FirstOptional) {
+        fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap", raw(record->tag));
+    }
+    return record;
 }
 
 bool TraceReader::nextChunk() {
@@ -82,6 +87,11 @@ void TraceReader::failLacking(std::string_view name) const {
          versionName(header_->vulkan_headers()), versionName(VK_HEADER_VERSION_COMPLETE));
 }
 
+bool reportsOnEarlierCall(const Record& record) {
+    if (record.tag == Tag::Memory) return MemoryRecord(record.payload).head().origin != Origin::Host;
+    return record.tag == Tag::Event && readEvent(record.payload)->body_as_Check() != nullptr;
+}
+
 std::string describeEnd(const std::optional<CaptureEnd>& end) {
     if (!end) return "the file is cut off";
     switch (end->ending) {
@@ -90,6 +100,7 @@ std::string describeEnd(const std::optional<CaptureEnd>& end) {
                                    : fmt::format("the program exited with status {}", end->status);
         case fb::Ending::Killed: return fmt::format("the program was killed by signal {}", end->status);
         case fb::Ending::Abandoned: return "recording stopped while the program ran on";
+        case fb::Ending::Cut: return "it was cut with bdatrace cut";
         default: return "the program ended";
     }
 }

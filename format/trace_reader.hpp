@@ -15,11 +15,15 @@ public:
     /// The next call, memory record or event. Its payload lasts until the next use of next().
     std::optional<Record> next();
 
+    /// Also gives thread records, and optional ones.
+    std::optional<Record> nextOfAnyKind();
+
     /// Stops, naming the command, if this build lacks it.
     [[nodiscard]] const CommandName& commandOf(const Record& call) const;
     void decode(const Record& record, DecodedCall& call) const;
 
     [[nodiscard]] const fb::Header& header() const { return *header_; }
+    [[nodiscard]] Bytes headerBytes() const { return header_.bytes(); }
     [[nodiscard]] const ChunkReader& file() const { return chunks_; }
     /// The number of the latest call, from 1, and the thread of the latest record.
     [[nodiscard]] uint64_t callNumber() const { return calls_; }
@@ -44,6 +48,9 @@ private:
     bool finished_ = false;
     std::optional<CaptureEnd> end_;
 };
+
+/// Whether a record tells what the device did in the calls before it, rather than leading up to the next.
+bool reportsOnEarlierCall(const Record& record);
 
 /// Such as "the program exited with status 0".
 std::string describeEnd(const std::optional<CaptureEnd>& end);

@@ -3,15 +3,12 @@
 #include <zstd.h>
 
 namespace bda {
-namespace {
-constexpr size_t chunkTarget = size_t{2} << 20;
-}
 
-TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level)
+TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level, size_t chunkTarget)
     : file_(std::move(file)),
       path_(std::move(path)),
       compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx),
-      level_(level) {
+      level_(level), chunkTarget_(chunkTarget) {
     if (!compressor_) throw std::bad_alloc();
     write(bytesOf(FileHeader{}));
 }
@@ -25,7 +22,7 @@ void TraceWriter::append(Bytes stream) {
         if (record->tag == Tag::Header) {
             writeChunk(ChunkKind::Header, record->payload);
             pending_.dropFront(std::exchange(wholeBytes_, 0));
-        } else if (wholeBytes_ >= chunkTarget) {
+        } else if (wholeBytes_ >= chunkTarget_) {
             flush();
         }
         if (wholeBytes_ == 0) in = ByteReader(pending_.bytes());

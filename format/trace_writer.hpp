@@ -24,7 +24,7 @@ struct CaptureEnd {
 /// Every method throws a Failure if the file cannot be written.
 class TraceWriter {
 public:
-    TraceWriter(FileDescriptor file, std::string path, int level);
+    TraceWriter(FileDescriptor file, std::string path, int level, size_t chunkTarget = size_t{2} << 20);
 
     /// The stream starts with a Tag::Header record, and may be cut into pieces anywhere.
     void append(Bytes stream);
@@ -43,6 +43,7 @@ private:
     std::string path_;
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> compressor_;
     int level_;
+    size_t chunkTarget_;
     ByteWriter pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
     uint64_t calls_ = 0;

@@ -2,15 +2,11 @@
 #pragma once
 
 #include "replayer/device/device.hpp"
+#include "replayer/position.hpp"
 
 namespace bda::replay {
 
-/// How far a replay has come. All are counted from 1.
-struct Position {
-    uint64_t call = 0;
-    uint64_t submit = 0;
-    uint64_t frame = 0;  // the last one that has ended
-};
+struct Playback;
 
 /// An image that ends a frame.
 struct Frame {
@@ -29,6 +25,8 @@ public:
     Observer& operator=(const Observer&) = delete;
     virtual ~Observer() = default;
 
+    virtual void checkReached(Playback&, const fb::Check&) {}
+    virtual void bufferPlaced(const Device&, const ResourceFacts&, ReplayAddress) {}
     virtual void frameEnds(const Frame&) {}
     /// The buffer is about to be destroyed or to lose its memory. `contents` waits for the device.
     virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
@@ -42,6 +40,8 @@ class Observers : public Observer {
 public:
     void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
 
+    void checkReached(Playback& playback, const fb::Check& check) override { each(&Observer::checkReached, playback, check); }
+    void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override { each(&Observer::bufferPlaced, device, buffer, address); }
     void frameEnds(const Frame& frame) override { each(&Observer::frameEnds, frame); }
     void bufferEnds(const ResourceFacts& buffer,
                     const std::function<std::vector<uint8_t>()>& contents) override {

@@ -13,6 +13,7 @@ struct Options {
     std::string trace;
     StrategyKind addresses = StrategyKind::Auto;
     std::string gpu;  // a number from --list-gpus, or part of a name
+    bool verify = false;
     bool validate = false;
     bool sync = false;
     bool window = false;
@@ -20,6 +21,7 @@ struct Options {
     uint64_t until = 0;  // the last submit; 0 for all
     RangeSet screenshots;
     std::string out = ".";
+    std::string shaderFolder;
 };
 
 }  // namespace bda::replay

@@ -20,6 +20,8 @@ struct Playback {
     std::map<ObjectId, std::unique_ptr<Device>> devices;
     Objects objects;
     AttributionCounts unknownBytes;
+    /// The debug labels that are open on queues.
+    std::vector<std::string> queueLabels;
     /// From the event before the call, if there was one.
     std::optional<std::vector<uint32_t>> availableQueries;
 
@@ -65,6 +67,7 @@ private:
 using Handlers = CallTable<Step>;
 void addDeviceHandlers(Handlers& handlers);
 void addDriverDataHandlers(Handlers& handlers);
+void addLabelHandlers(Handlers& handlers);
 void addMemoryHandlers(Handlers& handlers);
 void addPipelineHandlers(Handlers& handlers);
 void addPoolHandlers(Handlers& handlers);

@@ -2,6 +2,7 @@
 
 #include "replayer/addresses/opaque.hpp"
 #include "replayer/driver_data/driver_data.hpp"
+#include "replayer/spirv/shader_files.hpp"
 #include "replayer/states.hpp"
 
 namespace bda::replay {
@@ -10,7 +11,7 @@ namespace {
 const Handlers& handlers() {
     static const Handlers all = [] {
         Handlers table;
-        for (const auto add : {addDeviceHandlers, addDriverDataHandlers, addMemoryHandlers, addPipelineHandlers,
+        for (const auto add : {addDeviceHandlers, addDriverDataHandlers, addLabelHandlers, addMemoryHandlers, addPipelineHandlers,
                                addPoolHandlers, addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
             add(table);
         }
@@ -25,10 +26,10 @@ public:
 
     void run() {
         const uint64_t until = playback_.options.until;
-        while (until == 0 || playback_.position.submit < until) {
-            const std::optional<Record> record = reader_.next();
+        while (const std::optional<Record> record = reader_.next()) {
             // A trace that is still being written may have grown since it was surveyed.
-            if (!record || reader_.callNumber() > playback_.survey.totals.calls) break;
+            if (reader_.callNumber() > playback_.survey.totals.calls) break;
+            if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (record->isCall()) {
                 call(*record);
             } else if (record->tag == Tag::Memory) {
@@ -47,6 +48,7 @@ private:
         // Questions change nothing, and one instance stands in for all.
         if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel)) return;
         const uint64_t number = playback_.position.call = reader_.callNumber();
+        playback_.position.command = command;
         reader_.decode(record, call_);
         if (call_.result() < 0 && !createdSomething()) return;
 
@@ -58,6 +60,7 @@ private:
         if (info.role != Role::Recording) {
             device->opaqueData = std::exchange(opaqueData_, {});
             dropOpaqueRequests(call_);
+            useReplacedShaders(playback_.survey, call_);
         }
         device->strategy->beforeCall(call_, number);
         if (device->driverData) device->driverData->beforeCall(step, number);
@@ -124,6 +127,8 @@ private:
     void event(const fb::Event& event) {
         if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
             playback_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
+        } else if (const fb::Check* check = event.body_as_Check()) {
+            playback_.observers.checkReached(playback_, *check);
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
             opaqueData_.clear();
             for (const fb::Blob* blob : *data->blobs())

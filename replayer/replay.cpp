@@ -11,6 +11,8 @@
 #include "replayer/addresses/translate/translate.hpp"
 #include "replayer/player.hpp"
 #include "replayer/presentation/outputs.hpp"
+#include "replayer/spirv/shader_files.hpp"
+#include "replayer/verify/verifier.hpp"
 
 namespace bda::replay {
 namespace {
@@ -20,7 +22,7 @@ constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, Str
 
 class Replay {
 public:
-    Replay(const Options& options, const Survey& survey) : options_(options), survey_(survey) {
+    Replay(const Options& options, const Survey& survey, Position& position) : options_(options), survey_(survey), position_(position) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
         instance_ = std::make_unique<Instance>(survey.instance, options.validate);
@@ -90,7 +92,8 @@ private:
         if (options_.window) observers.add(windowViewer("bdareplay"));
         if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
         if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
-        Position position;
+        if (options_.verify) observers.add(verifier(survey_));
+        Position& position = position_ = {};
         Playback playback{options_, survey_, *instance_, factory, position, observers};
         play(playback);
 
@@ -110,15 +113,20 @@ private:
 
     const Options& options_;
     const Survey& survey_;
+    Position& position_;
     std::unique_ptr<StrategyFactory> earlyPin_;
     std::unique_ptr<Instance> instance_;
 };
 
 }  // namespace
 
-ExitCode replayTrace(const Options& options) {
+ExitCode replayTrace(const Options& options, Position& position) {
     TraceReader reader(options.trace);
-    const Survey survey = surveyTrace(reader);
+    Survey survey = surveyTrace(reader);
+    if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
+    if (options.verify && survey.totals.checks == 0) {
+        fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks", options.trace);
+    }
     for (const auto& [kind, text] : survey.notes) {
         if (kind != fb::NoteKind::Information) note("the capture noted: {}", text);
     }
@@ -130,7 +138,7 @@ ExitCode replayTrace(const Options& options) {
         fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
              counted(survey.totals.submits, "submit"));
     }
-    return Replay(options, survey).run();
+    return Replay(options, survey, position).run();
 }
 
 std::vector<std::string> listGpus() {

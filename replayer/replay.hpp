@@ -4,11 +4,12 @@
 
 #include "common/error.hpp"
 #include "replayer/options.hpp"
+#include "replayer/position.hpp"
 
 namespace bda::replay {
 
-/// Throws a Failure for anything but a failed check.
-ExitCode replayTrace(const Options& options);
+/// Keeps `position` up to date. Most failures are thrown.
+ExitCode replayTrace(const Options& options, Position& position);
 
 /// One line for each GPU, numbered as --gpu counts them.
 std::vector<std::string> listGpus();

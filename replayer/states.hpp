@@ -14,11 +14,14 @@ struct ResourceState : ObjectState {
     ReplayMemory* memory = nullptr;
     bool placed = false;
     VkFormat format{};
-    VkExtent2D extent{};
+    VkExtent3D extent{};
 };
 
 /// Ends the use of a resource's memory and address, when it is destroyed or its memory is freed.
 void retire(Playback& playback, Device& device, ResourceState& resource);
+
+/// Waits for the device.
+std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer);
 
 struct QueueState : ObjectState {
     Queue queue;
@@ -32,6 +35,8 @@ struct CommandBufferState : ObjectState {
     std::vector<std::shared_ptr<void>> temporaries;
     std::function<void()> bindCompute;
     ObjectId rayPipeline{};
+    /// The first few of its debug labels.
+    std::vector<std::string> labels;
 };
 
 /// What was in a pipeline cache in the capture need not be in one now.

@@ -1,5 +1,5 @@
 // Creating and destroying devices: what the layer turns on for itself, and the device's description.
-#include "capture-layer/call.hpp"
+#include "capture-layer/checks/checker.hpp"
 #include "capture-layer/hooks/hiding.hpp"
 #include "common/log.hpp"
 #include "format/address_features.hpp"
@@ -71,7 +71,7 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
             facts.driver.driverName, facts.driver.driverInfo, &uuid, &types, &heaps, &families,
             device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
             device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
-            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr);
+            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr, device.checker != nullptr);
     });
 }
 
@@ -193,6 +193,9 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.nextDeviceProcAddr = below.pfnNextGetDeviceProcAddr;
         added.loadNext(
             true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
+        if (call.session().settings.checks && info.queueCreateInfoCount != 0 && info.pQueueCreateInfos[0].flags == 0) {
+            added.checker = std::make_shared<Checker>(added, info.pQueueCreateInfos[0].queueFamilyIndex);
+        }
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);
         if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");

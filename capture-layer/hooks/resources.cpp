@@ -1,6 +1,7 @@
 // Buffers and images: their addresses, and which bytes of an allocation they let the device write.
 #include "capture-layer/call.hpp"
 #include "capture-layer/hooks/opaque_data.hpp"
+#include "format/checks.hpp"
 #include "format/host_pages.hpp"
 
 namespace bda::capture {
@@ -48,6 +49,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     const bool opaque = addressed && device.opaqueForm != fb::OpaqueForm::None;
     if (opaque) info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
 
+    if (device.checker) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     if (device.opaqueDescriptors) info.flags |= VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
 
     Resource resource;
@@ -81,6 +83,7 @@ void createImage(Call& call, args::vkCreateImage& a) {
     const bool ownMemory = swapchain == nullptr || swapchain->swapchain == VK_NULL_HANDLE;
 
     const bool opaque = device.opaqueDescriptors && ownMemory;
+    if (device.checker && ownMemory) makeReadable(device.instance.next, device.physical, info);
     if (opaque) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
 
     Resource resource;

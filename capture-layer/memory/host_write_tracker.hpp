@@ -27,6 +27,12 @@ public:
     /// The program has learned something about the device's progress; `update` says what.
     void afterWait(const std::function<void(WorkInFlight&)>& update);
 
+    /// Calls `use` if TrackedMemory::known() has the bytes. No record comes in between.
+    void withKnownBytes(const TrackedMemory& memory, Range range, const std::function<void(Bytes)>& use) {
+        const std::lock_guard lock(mutex_);
+        if (const Bytes bytes = memory.known(range); !bytes.empty()) use(bytes);
+    }
+
     std::vector<WorkInFlight::Position> positionsOf(std::span<const VkFence> fences);
 
     template <class Handle>

@@ -47,6 +47,11 @@ void TrackedMemory::unmap(Look& look) {
     if (traits_.imported == nullptr) mapped_ = {};
 }
 
+Bytes TrackedMemory::known(Range range) const {
+    const bool current = range.clippedTo(mapped_) == range && (traits_.properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0;
+    return current ? Bytes(shadow_.data() + range.begin, range.size()) : Bytes();
+}
+
 bool TrackedMemory::deviceMayHaveWritten(const Look& look) const {
     // Device writes to non-coherent memory can come into the host's view at any later time.
     const bool coherent = (traits_.properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0;

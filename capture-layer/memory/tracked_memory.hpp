@@ -49,6 +49,9 @@ public:
     void* map(Range range, void* driverPointer, Look& look);
     void unmap(Look& look);
 
+    /// The bytes as the trace knows them. Empty unless they are mapped, and the host sees what the device does.
+    [[nodiscard]] Bytes known(Range range) const;
+
     void collect(Range range, Look& look);
     /// Looks only where the device may have written.
     void collectDeviceRanges(Look& look);

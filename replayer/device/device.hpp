@@ -12,11 +12,6 @@ class AddressStrategy;
 class DriverData;
 class ReplayMemory;
 
-struct Queue {
-    VkQueue handle = VK_NULL_HANDLE;
-    uint32_t family = 0;
-};
-
 class Device {
 public:
     using MakeStrategy = std::function<std::unique_ptr<AddressStrategy>(Device&)>;
@@ -30,8 +25,12 @@ public:
     /// A queue for the replayer's own work.
     [[nodiscard]] Queue anyQueue() const;
 
-    /// Records commands of the replayer's own, runs them after all earlier work of the queue, and waits.
-    void runOnce(Queue on, const std::function<void(VkCommandBuffer)>& record) const;
+    [[nodiscard]] DeviceReader reader(Queue on) const { return {vk, handle, gpu.memory, on}; }
+    [[nodiscard]] DeviceReader reader() const { return reader(anyQueue()); }
+    /// PRESENT_SRC does not exist without VK_KHR_swapchain.
+    [[nodiscard]] VkImageLayout layoutFor(VkImageLayout captured) const {
+        return captured == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR && request.dropped.cover("Swapchain") ? VK_IMAGE_LAYOUT_GENERAL : captured;
+    }
 
     /// How many bytes of its buffer lie at and after an address; 0 if it is in none.
     [[nodiscard]] uint64_t bytesFrom(ReplayAddress address) const;
@@ -81,8 +80,5 @@ private:
 using OwnedBuffer = Owned<VkBuffer, &DispatchTable::vkDestroyBuffer>;
 using OwnedImage = Owned<VkImage, &DispatchTable::vkDestroyImage>;
 using OwnedMemory = Owned<VkDeviceMemory, &DispatchTable::vkFreeMemory>;
-
-/// Makes all earlier writes visible to all later commands, and to the host.
-void fullBarrier(const Device& device, VkCommandBuffer commands);
 
 }  // namespace bda::replay

@@ -161,12 +161,4 @@ const Gpu& Instance::choose(const std::string& named, const fb::Device& captured
     fail(ExitCode::Usage, "there is no GPU \"{}\"; see bdareplay --list-gpus", named);
 }
 
-void check(VkResult result, std::string_view what) {
-    if (result >= 0) return;
-    const bool lacking = result == VK_ERROR_FEATURE_NOT_PRESENT || result == VK_ERROR_EXTENSION_NOT_PRESENT ||
-                         result == VK_ERROR_FORMAT_NOT_SUPPORTED || result == VK_ERROR_OUT_OF_DEVICE_MEMORY;
-    fail(lacking ? ExitCode::Unsupported : ExitCode::DriverFailed, "{} failed with {}", what,
-         resultName(result));
-}
-
 }  // namespace bda::replay

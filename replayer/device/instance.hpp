@@ -3,6 +3,7 @@
 
 #include <atomic>
 
+#include "format/device_reader.hpp"
 #include "replayer/survey/survey.hpp"
 
 namespace bda::replay {
@@ -67,8 +68,5 @@ private:
     bool debugUtils_ = false;
     std::atomic<uint64_t> validationErrors_ = 0;
 };
-
-/// Throws the Failure that fits an error from the driver.
-void check(VkResult result, std::string_view what);
 
 }  // namespace bda::replay

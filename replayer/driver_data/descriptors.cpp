@@ -97,6 +97,14 @@ void Descriptors::rewriteMemory(ReplayMemory& memory, MemoryRecord record, const
     }
 }
 
+RangeSet Descriptors::replacedIn(ObjectId allocation) const {
+    RangeSet ranges;
+    if (const auto tracked = memories_.find(allocation); tracked != memories_.end()) {
+        for (const auto& [offset, entry] : tracked->second.found) ranges.add({offset, offset + entry->first.size()});
+    }
+    return ranges;
+}
+
 /// A new object can get the very descriptor that an old one had, and writing that leaves no record.
 void Descriptors::beforeWork() {
     if (!std::exchange(redefined_, false)) return;

@@ -17,6 +17,8 @@ public:
     /// `writeRuns` writes the record as it would be written without descriptors.
     void rewriteMemory(ReplayMemory& memory, MemoryRecord record, const RunWriter& write,
                        const std::function<void()>& writeRuns);
+    /// The bytes of an allocation in which descriptors have been replaced.
+    [[nodiscard]] RangeSet replacedIn(ObjectId allocation) const;
     void memoryFreed(ObjectId allocation) { memories_.erase(allocation); }
     void beforeWork();
 

@@ -65,10 +65,10 @@ void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const F
     store(jobs_.block().data() + slot * sizeof job, job);
     jobs_.block().flush({slot * sizeof job, (slot + 1) * sizeof job});
 
-    fullBarrier(device_, commands);
+    fullBarrier(device_.vk, commands);
     device_.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_.handle);
     device_.vk.vkCmdDispatchBase(commands, 0, slot, 0, groupsPerJob, 1, 1);
-    fullBarrier(device_, commands);
+    fullBarrier(device_.vk, commands);
     if (owner.bindCompute) owner.bindCompute();
 }
 

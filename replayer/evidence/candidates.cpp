@@ -80,6 +80,10 @@ std::vector<BufferFinding> Candidates::concludeCopies() {
     for (const auto& [original, where] : halfCopies_) {
         if (verdictOf(original) != Verdict::Data) restored.push_back(where);
     }
+    // Nothing is likely to read these, so they are put right only where that is surely safe.
+    for (const auto& [original, where] : leftovers_) {
+        if (verdictOf(original) != Verdict::Data && runs_[where.call] == 1) restored.push_back(where);
+    }
     return restored;
 }
 

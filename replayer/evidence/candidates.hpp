@@ -51,6 +51,8 @@ public:
     void noteHalfCopy(CandidateId original, const BufferFinding& where) {
         halfCopies_.emplace_back(original, where);
     }
+    /// One word of a candidate was overwritten without the other.
+    void noteLeftover(CandidateId original, const BufferFinding& where) { leftovers_.emplace_back(original, where); }
     /// What is written again after a command must be right for each time that it runs.
     void noteRun(uint64_t call) { ++runs_[call]; }
 
@@ -92,6 +94,7 @@ private:
     std::vector<std::pair<CandidateId, BufferFinding>> inBuffers_;
     std::vector<Copy> copies_;
     std::vector<std::pair<CandidateId, BufferFinding>> halfCopies_;
+    std::vector<std::pair<CandidateId, BufferFinding>> leftovers_;
     std::unordered_map<uint64_t, uint64_t> runs_;  // by call
     std::vector<CandidateId> sighted_;
     std::vector<Verdict> verdicts_;

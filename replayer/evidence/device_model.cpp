@@ -76,11 +76,21 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
     }
 }
 
+void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before, uint64_t shift, CallRef call) {
+    if (!call.alone || edge < 4 || edge + 4 > target.length) return;
+    const uint64_t offset = before ? edge - 4 : edge;
+    if (std::ranges::any_of(memory.taints, [&](const Taint& taint) { return taint.words.mayMeet(shiftOf(offset + shift)); })) return;
+    memory.forEachSite(shiftOf(edge - 4 + shift), [&](const Site& site) {
+        candidates.noteLeftover(site.id, {call.number, CapturedAddress{load<uint32_t>(memory.bytes() + offset + shift)}, target.id, offset, 4});
+    });
+}
+
 void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
-                          std::span<const Taint> taints) {
+                          std::span<const Taint> taints, CallRef call) {
     ++version;
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         const Range inMemory{part.begin + shift, part.end + shift};
+        for (const uint64_t edge : {part.begin, part.end}) noteLeftover(target, memory, edge, edge == part.begin, shift, call);
         std::ranges::copy(bytes.subspan(part.begin - range.begin, part.size()),
                           memory.bytes() + inMemory.begin);
         memory.overwrite(inMemory);
@@ -147,7 +157,7 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                     taints.push_back({taint.words.plus(shiftOf(-from.begin)), taint.carried, true});
             }
             const Bytes bytes(memory.bytes() + from.begin, from.size());
-            replace(target, {to, to + from.size()}, bytes, sites, taints);
+            replace(target, {to, to + from.size()}, bytes, sites, taints, call);
         });
     const Range written{region.dstOffset, region.dstOffset + region.size};
     if ((region.srcOffset - region.dstOffset) % 4 != 0)
@@ -159,7 +169,7 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
 void DeviceModel::update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call) {
     if (offset > target.length) return;
     candidates.noteRun(call.number);
-    replace(target, {offset, offset + block.bytes.size()}, block.bytes, block.sites, {});
+    replace(target, {offset, offset + block.bytes.size()}, block.bytes, block.sites, {}, call);
     for (const uint64_t edge : {offset, offset + block.bytes.size()})
         findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
 }

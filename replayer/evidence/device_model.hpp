@@ -10,6 +10,7 @@ namespace bda::replay {
 struct CallRef {
     uint64_t number;
     const char* name;
+    bool alone = true;  // false for one of several regions
 };
 
 /// Push constants, an inline uniform block, or the data of a buffer update.
@@ -57,7 +58,9 @@ private:
     /// Replaces bytes of a buffer, with the sites and taints among them, whose offsets count from
     /// `range.begin`.
     void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
-                 std::span<const Taint> taints);
+                 std::span<const Taint> taints, CallRef call);
+    /// Where a transfer's edge cuts a candidate, the half outside stays, patched or not.
+    void noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before, uint64_t shift, CallRef call);
     /// Finds pointers that a transfer has put together, among those that start within `starts`.
     void findJoined(const ResourceFacts& target, Range starts, CallRef call);
 

@@ -1,6 +1,7 @@
 #include "replayer/evidence/findings.hpp"
 
 #include "replayer/evidence/follower.hpp"
+#include "replayer/spirv/shader_files.hpp"
 
 namespace bda::replay {
 namespace {
@@ -79,6 +80,7 @@ private:
         reader_.decode(record, call_);
         Follower* follower = ownerOf(load<ObjectId>(call_.arguments));
         if (follower == nullptr || call_.result() < 0) return;
+        useReplacedShaders(survey_, call_);
         follower->callNumber = reader_.callNumber();
         if (entry != nullptr) entry(*follower, call_.arguments);
         if (point) follower->runShaders(load<VkCommandBuffer>(call_.arguments), *point);

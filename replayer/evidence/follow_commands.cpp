@@ -69,7 +69,7 @@ void copyRegions(Follower& follower, VkCommandBuffer handle, const Info& info) {
     follower.commands(handle).add(
         [&model = follower.model, call = follower.callNumber] { model.candidates.noteRun(call); });
     for (const auto& region : items(info.pRegions)) {
-        follower.commands(handle).add([&model = follower.model, source, target, call = follower.here(),
+        follower.commands(handle).add([&model = follower.model, source, target, call = CallRef{follower.callNumber, follower.call.name, info.regionCount == 1},
                                        copy = VkBufferCopy{region.srcOffset, region.dstOffset, region.size}] {
             model.copy(*source, *target, copy, call);
         });

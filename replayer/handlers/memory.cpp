@@ -42,6 +42,7 @@ void place(const Step& step, ResourceState& resource) {
     const VkDeviceAddress address = addressOf(device, std::bit_cast<VkBuffer>(resource.handle));
     if (device.driverData) device.addresses[resource.facts.id] = {address, address + resource.facts.length};
     device.strategy->bufferPlaced(resource.facts, ReplayAddress{address});
+    step.playback.observers.bufferPlaced(device, resource.facts, ReplayAddress{address});
 }
 
 template <class Handle>
@@ -63,7 +64,7 @@ void createBuffer(Step& step, args::vkCreateBuffer& a) {
 void createImage(Step& step, args::vkCreateImage& a) {
     ResourceState& image = create(step, a.pImage);
     image.format = a.pCreateInfo->format;
-    image.extent = {a.pCreateInfo->extent.width, a.pCreateInfo->extent.height};
+    image.extent = a.pCreateInfo->extent;
 }
 
 /// One bind of a call: where its arguments are, and the states that they name.
@@ -144,24 +145,15 @@ void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
 }
 #endif
 
+}  // namespace
+
 std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
     const bool idle = device.scheduler.drain();
     std::vector<uint8_t> bytes(buffer.facts.length);
     if (buffer.memory != nullptr && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
-    if (!idle)
-        fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
-             device.survey.describe(buffer.facts));
-    const OwnBuffer copy(device, bytes.size(), VK_BUFFER_USAGE_TRANSFER_DST_BIT, true);
-    device.runOnce(device.anyQueue(), [&](VkCommandBuffer commands) {
-        const VkBufferCopy all{0, 0, bytes.size()};
-        device.vk.vkCmdCopyBuffer(commands, std::bit_cast<VkBuffer>(buffer.handle), copy.handle(), 1, &all);
-    });
-    copy.block().invalidate();
-    std::memcpy(bytes.data(), copy.block().data(), bytes.size());
-    return bytes;
+    if (!idle) fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host", device.survey.describe(buffer.facts));
+    return device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), bytes.size());
 }
-
-}  // namespace
 
 void retire(Playback& playback, Device& device, ResourceState& resource) {
     if (!std::exchange(resource.placed, false)) return;

@@ -73,6 +73,7 @@ void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.forward();
     state.hostEvents.clear();
+    state.labels.clear();
     state.temporaries.clear();
     state.bindCompute = {};
 }
@@ -91,16 +92,7 @@ void waitEvents(Step& step, args::vkCmdWaitEvents& a) {
 }
 
 void waitEvents2(Step& step, args::vkCmdWaitEvents2& a) {
-    for (uint32_t i = 0; i < a.eventCount; ++i) {
-        VkPipelineStageFlags2 stages = 0;
-        const auto gather = [&](const auto* barriers) {
-            for (const auto& barrier : items(barriers)) stages |= barrier.srcStageMask;
-        };
-        gather(a.pDependencyInfos[i].pMemoryBarriers);
-        gather(a.pDependencyInfos[i].pBufferMemoryBarriers);
-        gather(a.pDependencyInfos[i].pImageMemoryBarriers);
-        noteWait(step, a.commandBuffer, a.pEvents[i], stages);
-    }
+    for (uint32_t i = 0; i < a.eventCount; ++i) noteWait(step, a.commandBuffer, a.pEvents[i], sourceStagesOf(a.pDependencyInfos[i]));
     step.forward();
 }
 

@@ -34,12 +34,15 @@ void submit(Step& step, Args& a) {
     observeMemory(device);
     ++device.submits;
     ++step.playback.position.submit;
+    std::vector<std::string> labels = step.playback.queueLabels;
     for (const Batch& batch : batchesOf(a)) {
         for (VkCommandBuffer commands : batch.commandBuffers) {
-            for (VkEvent event : step.state<CommandBufferState>(commands).hostEvents)
-                device.scheduler.awaitHost(event);
+            const auto& state = step.state<CommandBufferState>(commands);
+            for (VkEvent event : state.hostEvents) device.scheduler.awaitHost(event);
+            labels.insert(labels.end(), state.labels.begin(), state.labels.end());
         }
     }
+    step.playback.position.setLabels(labels);
     enqueue(step, a.queue);
 }
 

@@ -1,6 +1,5 @@
 // Virtual swapchains: ordinary images, with empty submits in place of the presentation engine.
 #include "replayer/memory/block.hpp"
-#include "replayer/presentation/texels.hpp"
 #include "replayer/states.hpp"
 
 namespace bda::replay {
@@ -46,7 +45,7 @@ void createSwapchain(Step& step, args::vkCreateSwapchainKHR& a) {
     step.adopt(idIn(*a.pSwapchain), VK_OBJECT_TYPE_SWAPCHAIN_KHR, 0, std::move(state));
 }
 
-SwapchainImage& imageAt(const Device& device, SwapchainState& swapchain, uint32_t index) {
+SwapchainImage& imageAt(Device& device, SwapchainState& swapchain, uint32_t index) {
     constexpr std::string_view what = "making a swapchain image";
     constexpr uint32_t mostImages = 256;
     if (index >= mostImages) failDamaged("a swapchain has too many images");
@@ -113,21 +112,19 @@ void acquireImage2(Step& step, args::vkAcquireNextImage2KHR& a) {
 }
 
 void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source) {
-    std::optional<ImageCopy> copy;
-    const auto texels = [&] {
-        if (!copy) copy.emplace(step.device(), queue, source);
-        return copy->bytes();
+    std::vector<uint8_t> copy;
+    const auto texels = [&]() -> Bytes {
+        if (copy.empty()) copy = step.device().reader(queue).read(source);
+        return copy;
     };
-    step.playback.observers.frameEnds(
-        {step.playback.position.frame, part, source.format, source.extent, texels});
+    step.playback.observers.frameEnds({step.playback.position.frame, part, source.format, {source.extent.width, source.extent.height}, texels});
 }
 
 void present(Step& step, args::vkQueuePresentKHR& a) {
-    const Device& device = step.device();
+    Device& device = step.device();
     const VkPresentInfoKHR& info = *a.pPresentInfo;
     const Queue queue = step.state<QueueState>(a.queue).queue;
-    const VkImageLayout layout =
-        device.request.dropped.cover("Swapchain") ? VK_IMAGE_LAYOUT_GENERAL : VK_IMAGE_LAYOUT_PRESENT_SRC_KHR;
+    const VkImageLayout layout = device.layoutFor(VK_IMAGE_LAYOUT_PRESENT_SRC_KHR);
     std::vector<ImageSource> sources;
     for (uint32_t i = 0; i < info.swapchainCount; ++i) {
         auto& swapchain = step.state<SwapchainState>(info.pSwapchains[i]);
@@ -136,7 +133,7 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
         sources.push_back({image.image.handle,
                            layout,
                            swapchain.info.format,
-                           {swapchain.info.extent.width, swapchain.info.extent.height}});
+                           swapchain.info.extent});
     }
     step.resolve();
     const std::vector<VkPipelineStageFlags> stages(info.waitSemaphoreCount, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
@@ -149,7 +146,7 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
     for (VkFence fence : items(fences != nullptr ? fences->pFences : nullptr)) {
         if (fence == VK_NULL_HANDLE) continue;
         check(device.vk.vkQueueSubmit(queue.handle, 0, nullptr, fence), step.call.name);
-        step.device().scheduler.willSignal(fence);
+        device.scheduler.willSignal(fence);
     }
 }
 

@@ -30,12 +30,12 @@ OwnedBuffer bufferOver(const Device& device, const Block& block, uint64_t size) 
 
 }  // namespace
 
-Block::Block(const Device& device, const VkMemoryAllocateInfo& info, std::string_view what)
+Block::Block(Device& device, const VkMemoryAllocateInfo& info, std::string_view what)
     : device_(device), memory_(device), size_(info.allocationSize), type_(info.memoryTypeIndex) {
     allocate(info, what);
 }
 
-Block::Block(const Device& device, const BlockPlan& plan, std::string_view what)
+Block::Block(Device& device, const BlockPlan& plan, std::string_view what)
     : device_(device), memory_(device), size_(plan.size), type_(plan.type) {
     const VkMemoryAllocateFlagsInfo flags{structureType<VkMemoryAllocateFlagsInfo>, nullptr,
                                           VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
@@ -73,6 +73,15 @@ void Block::invalidate(Range range) const {
     check(device_.vk.vkInvalidateMappedMemoryRanges(device_.handle, 1, &atoms), "invalidating memory");
 }
 
+void Block::clear() const {
+    if (data_ != nullptr) {
+        std::memset(data_, 0, size_);
+        flush();
+    } else if (device_.scheduler.drain()) {
+        static_cast<void>(device_.reader().clear(handle(), type_, size_));
+    }
+}
+
 void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const {
     if (regions.empty()) return;
     uint64_t sourceEnd = 0;
@@ -90,13 +99,13 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
     if (data_ != nullptr && source.data_ != nullptr) return;
     const OwnedBuffer from = bufferOver(device_, source, sourceEnd);
     const OwnedBuffer to = bufferOver(device_, *this, targetEnd);
-    device_.runOnce(device_.anyQueue(), [&](VkCommandBuffer commands) {
+    device_.reader().runOnce([&](VkCommandBuffer commands) {
         device_.vk.vkCmdCopyBuffer(commands, from.handle, to.handle, static_cast<uint32_t>(regions.size()),
                                    regions.data());
     });
 }
 
-OwnBuffer::OwnBuffer(const Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable)
+OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable)
     : buffer_(device) {
     VkMemoryRequirements needs{};
     OwnedBuffer created = createBuffer(device, size, usage, needs);

@@ -7,8 +7,8 @@ namespace bda::replay {
 
 class Block {
 public:
-    Block(const Device& device, const VkMemoryAllocateInfo& info, std::string_view what);
-    Block(const Device& device, const BlockPlan& plan, std::string_view what);
+    Block(Device& device, const VkMemoryAllocateInfo& info, std::string_view what);
+    Block(Device& device, const BlockPlan& plan, std::string_view what);
 
     [[nodiscard]] VkDeviceMemory handle() const { return memory_.handle; }
     [[nodiscard]] uint64_t size() const { return size_; }
@@ -20,6 +20,8 @@ public:
     void flush(Range range = {0, UINT64_MAX}) const;
     void invalidate(Range range = {0, UINT64_MAX}) const;
 
+    /// Fills it with zeroes, if that can be done.
+    void clear() const;
     /// Copies through the host or else through the device. The device must be done with both ranges.
     void copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const;
 
@@ -27,7 +29,7 @@ private:
     void allocate(const VkMemoryAllocateInfo& info, std::string_view what);
     [[nodiscard]] VkMappedMemoryRange atomsOf(Range range) const;
 
-    const Device& device_;
+    Device& device_;
     OwnedMemory memory_;
     uint64_t size_;
     uint32_t type_;
@@ -38,7 +40,7 @@ private:
 /// A buffer of the replayer's own, with its memory.
 class OwnBuffer {
 public:
-    OwnBuffer(const Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable);
+    OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable);
 
     [[nodiscard]] VkBuffer handle() const { return buffer_.handle; }
     [[nodiscard]] const Block& block() const { return *block_; }

@@ -33,6 +33,7 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
         std::memset(home_->data() + bias_, 0, plan_.home.size);
         home_->flush();
     }
+    if (!zeroed && !keepsDedication && device.facts.gpu().checks() && (facts.tracker == fb::Tracker::None || home_->data() == nullptr)) home_->clear();
     if (facts.unknownBytes.empty()) return;
     attribution_.emplace(facts.size);
     device.watched.insert(this);
@@ -85,6 +86,7 @@ ReplayMemory::Location ReplayMemory::admit(const ResourceFacts& resource) {
         annex.block = std::make_unique<Block>(device_, plan_.annexes[displacement.annex],
                                               "allocating for " + device_.survey.describe(resource));
     }
+    if (annex.residents == 1 && device_.facts.gpu().checks()) annex.block->clear();
     transfer(resource, displacement, true);
     displaced_.insert(&displacement);
     movedIsCurrent_ = false;
@@ -159,6 +161,8 @@ void ReplayMemory::apply(const MemoryRecordHead& head, uint64_t offset, Bytes by
     if (!attribution_) return;
     fromHost_.clear();
     attribution_->attribute(head, offset, bytes, fromHost_, counts);
+    if (std::exchange(takenAfter_, device_.submits) != device_.submits) taken_ = {};
+    for (const Range& range : fromHost_) taken_.add(range);
     for (const Range& range : fromHost_) write(range.begin, bytes.subspan(range.begin - offset, range.size()));
 }
 

@@ -36,6 +36,8 @@ public:
     /// Whether observe() must run before the next submit, for records of unknown origin to be understood.
     [[nodiscard]] bool wantsObservation() const;
     [[nodiscard]] bool isObserved() const { return observed_; }
+    /// The bytes of unknown origin that have been taken from the trace since the last submit.
+    [[nodiscard]] RangeSet takenSinceSubmit() const { return takenAfter_ == device_.submits ? taken_ : RangeSet(); }
     void deviceMayRun() { observed_ = false; }
 
 private:
@@ -67,6 +69,8 @@ private:
     std::optional<Attribution> attribution_;
     bool observed_ = true;
     std::vector<Range> fromHost_;
+    RangeSet taken_;
+    uint64_t takenAfter_ = 0;
 };
 
 }  // namespace bda::replay

@@ -73,7 +73,7 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, bool
     if (!resource.isImage) {
         auto& info = items(call.as<args::vkCreateBuffer>().pCreateInfo)[0];
         removeFrom<VkExternalMemoryBufferCreateInfo>(info);
-        if (readsBuffers) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+        if (readsBuffers || device.facts.gpu().checks()) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         return device.strategy->prepareBuffer(resource, info, call.arena, trial);
     }
     auto& info = items(call.as<args::vkCreateImage>().pCreateInfo)[0];
@@ -83,6 +83,8 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, bool
              device.survey.describe(resource));
     }
     removeFrom<VkExternalMemoryImageCreateInfo, VkImageSwapchainCreateInfoKHR>(info);
+    // As in the capture, whether or not the checks are compared: usage may change a layout.
+    if (device.facts.gpu().checks()) makeReadable(device.gpu.vk, device.gpu.handle, info);
     return device.strategy->prepareImage(resource, info, call.arena);
 }
 

@@ -10,9 +10,7 @@ namespace bda::replay {
 namespace {
 
 std::filesystem::path outputFolder(const Options& options) {
-    std::error_code error;
-    std::filesystem::create_directories(options.out, error);
-    if (error) fail(ExitCode::Usage, "cannot make the folder {}: {}", options.out, error.message());
+    makeFolder(options.out);
     return options.out;
 }
 

@@ -1,5 +1,6 @@
 #include "replayer/presentation/texels.hpp"
 
+#include <array>
 #include <cmath>
 
 #include "format/enum_names.hpp"
@@ -49,35 +50,6 @@ uint8_t fromHalfFloat(uint64_t bits) {
 }
 
 }  // namespace
-
-ImageCopy::ImageCopy(const Device& device, Queue queue, const ImageSource& source)
-    : size_(size_t{source.extent.width} * source.extent.height * layoutOf(source.format).size),
-      buffer_(device, size_, VK_BUFFER_USAGE_TRANSFER_DST_BIT, true) {
-    device.runOnce(queue, [&](VkCommandBuffer commands) {
-        const auto transition = [&](VkImageLayout from, VkImageLayout to) {
-            const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
-                                               nullptr,
-                                               VK_ACCESS_MEMORY_WRITE_BIT,
-                                               VK_ACCESS_MEMORY_READ_BIT,
-                                               from,
-                                               to,
-                                               VK_QUEUE_FAMILY_IGNORED,
-                                               VK_QUEUE_FAMILY_IGNORED,
-                                               source.image,
-                                               {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
-            device.vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                                           VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1,
-                                           &barrier);
-        };
-        const VkBufferImageCopy all{
-            0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {source.extent.width, source.extent.height, 1}};
-        transition(source.layout, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL);
-        device.vk.vkCmdCopyImageToBuffer(commands, source.image, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL,
-                                         buffer_.handle(), 1, &all);
-        transition(VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, source.layout);
-    });
-    buffer_.block().invalidate();
-}
 
 Picture toPicture(VkFormat format, VkExtent2D extent, Bytes texels) {
     const TexelLayout layout = layoutOf(format);

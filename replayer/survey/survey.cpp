@@ -44,12 +44,6 @@ bool Survey::usesAddresses() const {
     return std::ranges::any_of(devices, [](const auto& entry) { return entry.second.usesAddresses(); });
 }
 
-std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label) {
-    constexpr std::string_view prefix = "bdacap:present:";
-    const std::string_view text = label.pLabelName != nullptr ? label.pLabelName : "";
-    return text.starts_with(prefix) ? std::optional(text.substr(prefix.size())) : std::nullopt;
-}
-
 bool endsFrame(const DecodedCall& call) {
     if (call.command != Command::vkQueueInsertDebugUtilsLabelEXT)
         return call.command == Command::vkQueuePresentKHR;

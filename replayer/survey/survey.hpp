@@ -6,6 +6,7 @@
 #include <set>
 #include <unordered_map>
 
+#include "format/checks.hpp"
 #include "format/trace_reader.hpp"
 #include "replayer/survey/driver_data.hpp"
 
@@ -101,6 +102,7 @@ struct Totals {
     uint64_t submits = 0;
     uint64_t frames = 0;
     uint64_t threads = 0;
+    uint64_t checks = 0;
     /// Before compression.
     uint64_t callBytes = 0;
     uint64_t eventBytes = 0;
@@ -133,14 +135,12 @@ struct Survey {
     std::vector<std::pair<fb::NoteKind, std::string>> notes;
     Totals totals;
     std::optional<CaptureEnd> end;
+    /// SPIR-V to use in place of the trace's, by the file names that bdatrace extract gives.
+    std::map<std::string, std::vector<uint32_t>> replacedShaders;
 };
 
 /// Reads to the end of the trace.
 Survey surveyTrace(TraceReader& reader);
-
-/// A program without a swapchain ends a frame with a queue label "bdacap:present:NAME", where NAME is the
-/// debug name of an image. Returns that name.
-std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label);
 
 inline bool isSubmit(Command command) {
     return command == Command::vkQueueSubmit || command == Command::vkQueueSubmit2;

@@ -96,6 +96,8 @@ private:
             if (!sound) failDamaged(survey_.describe(buffer) + " has an impossible address");
             buffer.address = CapturedAddress{placed->address()};
             device(owners_.at(buffer.id)).addressed.push_back(&buffer);
+        } else if (event->body_as_Check() != nullptr) {
+            ++survey_.totals.checks;
         } else if (const fb::OpaqueData* data = event->body_as_OpaqueData()) {
             for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
         } else {

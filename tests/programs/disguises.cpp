@@ -4,6 +4,7 @@
 #include "generated/shaders/decoys_comp.h"
 #include "generated/shaders/graph_comp.h"
 #include "generated/shaders/hidden_comp.h"
+#include "generated/shaders/unseen_comp.h"
 
 namespace bda::programs {
 namespace {
@@ -63,6 +64,18 @@ const Program hidden("hidden", [] {
     VkPipeline pipeline = gpu.compute(hidden_comp);
     gpu.run([&](Commands commands) { gpu.dispatch(commands, pipeline, {result, input}); });
     expect(gpu, result, {60, 61, 62, 63});
+});
+
+/// A pointer is stored plainly and XORed. The shader uses the second only if they agree, so missing it gives a wrong
+/// result and no crash.
+const Program unseen("unseen", [] {
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer first = counting(gpu, 1);
+    const Buffer input = gpu.bufferWith(bytesOf(std::array{first.address, first.address ^ 0x5a5a5a5a5a5a5a5a}), Place::Device);
+    VkPipeline pipeline = gpu.compute(unseen_comp);
+    gpu.run([&](Commands commands) { gpu.dispatch(commands, pipeline, {result, input}); });
+    expect(gpu, result, {1});
 });
 
 /// A random graph among decoys, stored and rewritten in random ways. The argument is the seed.

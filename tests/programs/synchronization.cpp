@@ -151,6 +151,40 @@ const Program polling("polling", [] {
     expect(gpu, result, {100, 101, 102, 103, 104});
 });
 
+/// Copies a timestamp, which differs in each run, next to a result, and on into another buffer.
+const Program timestamps("timestamps", [] {
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer times = gpu.buffer(256, Place::Device, "times");
+    VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool, {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 1});
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdResetQueryPool(commands, queries, 0, 1);
+        gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
+        gpu.vk.vkCmdCopyQueryPoolResults(commands, queries, 0, 1, times.handle, 64, 8, VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+    });
+    require(load<uint64_t>(&gpu.read(times)[64]) != 0, "there is a timestamp");
+    expect(gpu, result, {0});
+});
+
+/// Its result stays in mapped memory, and nothing is ever destroyed. Its second submit has labels.
+const Program mappedResult("mapped-result", [] {
+    Gpu& gpu = *new Gpu;
+    const Buffer output = gpu.bufferWith(bytesIn(Words(64)), Place::Host, "\x1b[31m../out\"put");
+    const Buffer input = counting(gpu, 5);
+    const Summer summer(gpu);
+    const VkDebugUtilsLabelEXT outer{structureType<VkDebugUtilsLabelEXT>, nullptr, "physics"};
+    const VkDebugUtilsLabelEXT inner{structureType<VkDebugUtilsLabelEXT>, nullptr, "sum"};
+    gpu.vk.vkQueueBeginDebugUtilsLabelEXT(gpu.queue, &outer);
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdBeginDebugUtilsLabelEXT(commands, &inner);
+        summer.record(commands, input, output, 40, 2);
+        gpu.vk.vkCmdEndDebugUtilsLabelEXT(commands);
+    });
+    gpu.vk.vkQueueEndDebugUtilsLabelEXT(gpu.queue);
+    require(output.as()[40] == 17, "the sum is right");
+    summer.run(input, output, 0);
+});
+
 /// Uploads on a transfer queue where there is one, and hands an image over from there.
 const Program queueFamilies("families", [] {
     Gpu gpu({.allQueues = true});

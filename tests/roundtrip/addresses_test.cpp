@@ -43,6 +43,7 @@ protected:
 };
 
 TEST_P(Pointers, FromLavapipe) {
+    verified = true;
     capture(lavapipe(), program(GetParam().program));
     expectResults(lavapipe());
     expectPatched(newLavapipe());
@@ -69,6 +70,7 @@ TEST_P(Pointers, FromNewLavapipeToAnotherDevice) {
 }
 
 TEST_P(Pointers, FromHighAddresses) {
+    verified = true;
     const Driver gpu = fakeGpu("high,types,families");
     capture(gpu, program(GetParam().program));
     expectUnder("opaque", gpu);

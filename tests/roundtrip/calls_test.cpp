@@ -73,12 +73,17 @@ TEST_F(Calls, LayerWorksWithoutBdacapAndKeepsEarlierFiles) {
     EXPECT_EQ(contentsOf(folder / trace), first);
 }
 
-TEST_F(Calls, EqualRunsGiveEqualFilesWithoutTheEnvironmentInThem) {
+TEST_F(Calls, EqualRunsGiveEqualTracesWithoutTheEnvironmentInThem) {
+    // Chunks also end when time passes, so the files are compared once those are the same.
+    const auto contents = [&] {
+        succeed({"bdatrace", "recompress", "--level", "1", "-o", "plain.bda", trace});
+        return contentsOf(folder / "plain.bda");
+    };
     capture(lavapipe(), program("compute secret-argument"));
-    const std::string first = contentsOf(folder / trace);
+    const std::string first = contents();
     extraEnvironment = {{"SECRET", "variable"}, {"MALLOC_PERTURB_", "165"}};
     capture(lavapipe(), program("compute"));
-    EXPECT_TRUE(contentsOf(folder / trace) == first);
+    EXPECT_TRUE(contents() == first);
 }
 
 TEST_F(Calls, UntilStopsAfterThatSubmit) {

@@ -40,9 +40,11 @@ TEST_P(FeaturePrograms, FromAGpuWhereAllMoves) {
 }
 
 TEST_P(FeaturePrograms, FromLavapipe) {
+    verified = true;
     captureFeature(newLavapipe(), GetParam());
     expectResults(newLavapipe());
     expectUnder("patch", newLavapipe());
+    expectUnder("translate", newLavapipe());
 }
 
 INSTANTIATE_TEST_SUITE_P(, FeaturePrograms,

@@ -37,6 +37,8 @@ protected:
     /// For programs that the validation layer cannot take, or that are too new for it.
     bool validated = true;
     Environment extraEnvironment;
+    /// Whether captures take checks, and expectResults() verifies them.
+    bool verified = false;
 };
 
 /// The arguments that run a test program, from a text such as "graph 7".

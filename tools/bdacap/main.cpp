@@ -15,6 +15,7 @@ struct Arguments {
     std::string output;
     std::string tracking = "auto";
     uint64_t level = defaultCompressionLevel;
+    bool checks = false;
     std::vector<std::string> command;
 };
 
@@ -25,6 +26,7 @@ int record(Arguments& arguments) {
     enableCaptureLayer();
     setVariable(capture::variables::socket, collector.socketName());
     setVariable(capture::variables::tracking, arguments.tracking);
+    setVariable(capture::variables::checks, arguments.checks ? "true" : "false");
 
     Program program(arguments.command);
     const CaptureEnd end = collector.run(program);
@@ -44,6 +46,7 @@ int main(int argc, char** argv) {
                                "bdacap -o cube.bda -- vkcube --c 30"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {
         line.text("-o,--output", "FILE", arguments.output, "The trace to write (default: PROGRAM.bda)");
+        line.flag("--checks", arguments.checks, "Store hashes of what the device produces, for bdareplay --verify");
         line.choice("--tracking", arguments.tracking, {"auto", "alias", "compare"},
                     "How writes to mapped memory are found");
         line.count("--level", "N", arguments.level, highestCompressionLevel,

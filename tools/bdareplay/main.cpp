@@ -4,6 +4,7 @@
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
 #include "replayer/replay.hpp"
+#include "tools/bdareplay/supervisor.hpp"
 #include "tools/command_line.hpp"
 
 namespace bda {
@@ -16,6 +17,7 @@ struct Arguments {
     std::string addresses = "auto";
     std::string screenshots;
     bool listGpus = false;
+    double timeout = 0;
 };
 
 constexpr std::array strategies{StrategyKind::Auto, StrategyKind::Opaque, StrategyKind::Pin,
@@ -32,7 +34,7 @@ int run(Arguments& arguments) {
         if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
     }
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
-    return static_cast<int>(replay::replayTrace(options));
+    return supervise(arguments.timeout, options.sync, [&](replay::Position& position) { return static_cast<int>(replay::replayTrace(options, position)); });
 }
 
 void declare(CommandLine& line, Arguments& arguments) {
@@ -43,8 +45,11 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.choice("--addresses", arguments.addresses, names, "How pointers are kept valid (default: auto)");
     line.text("--gpu", "N|NAME", options.gpu, "The GPU, by its number or a part of its name");
     line.flag("--list-gpus", arguments.listGpus, "List the GPUs and exit");
+    line.flag("--verify", options.verify, "Compare with the checks of bdacap --checks; exit 1 at the first difference");
     line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
     line.flag("--sync", options.sync, "Wait for the device after each submit");
+    line.number("--timeout", "SECONDS", arguments.timeout, "Give up, with exit 5, on a call that takes this long");
+    line.text("--replace-shaders", "DIR", options.shaderFolder, "Use the shaders in a folder from bdatrace extract");
     line.count("--until", "SUBMIT", options.until, UINT64_MAX, "Stop after this submit");
     line.flag("--window", options.window, "Show the frames in a window");
     line.text("--screenshots", "RANGES", arguments.screenshots,

@@ -61,6 +61,8 @@ Json eventToJson(const fb::Event& event) {
     } else if (const auto* data = event.body_as_OpaqueData()) {
         for (const fb::Blob* blob : *data->blobs())
             object["blobs"].push_back(hex({blob->bytes()->data(), blob->bytes()->size()}));
+    } else if (const auto* check = event.body_as_Check()) {
+        object.update({{"kind", fb::EnumNameCheckKind(check->kind())}, {"resource", check->resource()}, {"size", check->size()}, {"blocks", check->hashes()->size()}});
     } else if (const auto* note = event.body_as_Note()) {
         object.update({{"kind", lowerCase(fb::EnumNameNoteKind(note->kind()))}, {"text", note->text()->str()}});
     }

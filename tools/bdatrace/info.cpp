@@ -55,6 +55,7 @@ Json describeTrace(const TraceReader& reader, const Survey& survey) {
             {"submits", totals.submits},
             {"calls", totals.calls},
             {"threads", totals.threads},
+            {"checks", totals.checks},
             {"bytes",
              {{"file", reader.file().fileSize()},
               {"calls", totals.callBytes},
@@ -92,7 +93,7 @@ void printText(const Json& info) {
                                     counted(device["addressed_buffers"], "buffer"),
                                     device["opaque_addresses"] == true ? "opaque " : ""));
     }
-    for (const char* count : {"frames", "submits", "calls", "threads"}) row(count, textOf(info[count]));
+    for (const char* count : {"frames", "submits", "calls", "threads", "checks"}) row(count, textOf(info[count]));
     const auto size = [&](const char* key) { return byteSize(info["bytes"][key]); };
     row("file size", size("file"));
     row("uncompressed",

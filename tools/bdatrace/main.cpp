@@ -10,6 +10,10 @@ int main(int argc, char** argv) {
         line.subcommand("dump", "List its calls, memory writes and events", declareDump);
         line.subcommand("addresses", "List its address ranges, and where pointers to them are stored",
                         declareAddresses);
+        line.subcommand("check", "Check that a trace is whole and sound", declareCheck);
+        line.subcommand("cut", "Copy a trace up to a submit or frame", declareCut);
+        line.subcommand("extract", "Save its shaders, for bdareplay --replace-shaders", declareExtract);
+        line.subcommand("recompress", "Copy a trace into the smallest file", declareRecompress);
         return [&line] { return line.runSubcommand(); };
     });
 }

@@ -8,5 +8,9 @@ namespace bda {
 CommandLine::Action declareInfo(CommandLine& line);
 CommandLine::Action declareDump(CommandLine& line);
 CommandLine::Action declareAddresses(CommandLine& line);
+CommandLine::Action declareCheck(CommandLine& line);
+CommandLine::Action declareCut(CommandLine& line);
+CommandLine::Action declareExtract(CommandLine& line);
+CommandLine::Action declareRecompress(CommandLine& line);
 
 }  // namespace bda

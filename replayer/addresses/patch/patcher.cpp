@@ -87,16 +87,16 @@ void Patcher::beforeCall(DecodedCall& call, uint64_t number) {
     if (const auto findings = take(inBuffers_, &BufferFinding::call, number); !findings.empty()) {
         if (!device_.scheduler.drain())
             throw AddressRefused("a pointer must be rewritten while the device waits for the host");
-        device_.runOnce(device_.anyQueue(), [&](VkCommandBuffer commands) { writeAgain(commands, findings); });
+        device_.reader().runOnce([&](VkCommandBuffer commands) { writeAgain(commands, findings); });
     }
 }
 
 void Patcher::afterCall(const DecodedCall& call, uint64_t number) {
     const auto findings = take(inBuffers_, &BufferFinding::call, number);
     if (findings.empty()) return;
-    fullBarrier(device_, load<VkCommandBuffer>(call.arguments));
+    fullBarrier(device_.vk, load<VkCommandBuffer>(call.arguments));
     writeAgain(load<VkCommandBuffer>(call.arguments), findings);
-    fullBarrier(device_, load<VkCommandBuffer>(call.arguments));
+    fullBarrier(device_.vk, load<VkCommandBuffer>(call.arguments));
 }
 
 void Patcher::writeAgain(VkCommandBuffer commands, std::span<const BufferFinding> findings) {
@@ -107,7 +107,7 @@ void Patcher::writeAgain(VkCommandBuffer commands, std::span<const BufferFinding
                                   : live_.translate(finding.value, finding.verdict == Verdict::EndPointer);
         const Object* buffer = device_.objects.find(finding.buffer);
         if (!value || buffer == nullptr) continue;
-        if (std::exchange(wroteData, isData) && !isData) fullBarrier(device_, commands);
+        if (std::exchange(wroteData, isData) && !isData) fullBarrier(device_.vk, commands);
         device_.vk.vkCmdUpdateBuffer(commands, std::bit_cast<VkBuffer>(buffer->handle), finding.offset,
                                      finding.size, &*value);
     }

@@ -1,0 +1,26 @@
+// How far a replay has come. It is plain data, so that another process can read it after a crash.
+#pragma once
+
+#include <array>
+#include <span>
+#include <string>
+
+#include "generated/api.hpp"
+
+namespace bda::replay {
+
+/// All are counted from 1.
+struct Position {
+    uint64_t call = 0;
+    uint64_t submit = 0;
+    uint64_t frame = 0;  // the last one that has ended
+    Command command{};
+    /// Those of the last submit, cut short if they are many.
+    std::array<char, 256> labels{};
+
+    void setLabels(std::span<const std::string> all);
+    /// Such as: call 12 (vkQueueSubmit), submit 2, frame 1, labels "shadows".
+    [[nodiscard]] std::string describe() const;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,27 @@
+// Turns the replay addresses in a block of bytes back into captured ones, so that it can be compared with a hash
+// from the capture. No Vulkan calls are made here.
+#pragma once
+
+#include "common/bytes.hpp"
+#include "common/interval_map.hpp"
+
+namespace bda::replay {
+
+class AddressHistory {
+public:
+    /// A buffer has been given these addresses. They stay known after its end, as pointers to it may.
+    void add(Range captured, uint64_t replayAddress);
+
+    enum class Match : uint8_t { Same, Different, Undecided };
+
+    /// Whether the block of `bytes` has that hash once its pointers are captured ones. A value that may be a pointer
+    /// or data is tried as both, but only so many of them.
+    [[nodiscard]] Match compare(Bytes bytes, Range block, uint64_t hash) const;
+
+private:
+    /// By replay address: what to subtract, the newest first.
+    IntervalMap<std::vector<uint64_t>> shifts_;
+    RangeSet captured_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,40 @@
+// bdatrace extract
+#include <filesystem>
+
+#include "common/text.hpp"
+#include "replayer/spirv/shader_files.hpp"
+#include "tools/bdatrace/subcommands.hpp"
+
+namespace bda {
+
+CommandLine::Action declareExtract(CommandLine& line) {
+    struct Arguments {
+        std::string trace;
+        std::string folder = "shaders";
+    };
+    const auto arguments = std::make_shared<Arguments>();
+    line.text("TRACE", "", arguments->trace, "The trace");
+    line.text("-o,--out", "DIR", arguments->folder, "The folder for the shaders (default: shaders)");
+    return [arguments] {
+        TraceReader reader(arguments->trace);
+        const replay::Survey survey = replay::surveyTrace(reader);
+        makeFolder(arguments->folder);
+        // An edited shader is somebody's work, so nothing is written if any would be lost.
+        for (const bool writes : {false, true}) {
+            replay::forEachShader(arguments->trace, [&](const replay::ShaderCode& shader) {
+                const std::string path = std::filesystem::path(arguments->folder) / replay::fileNameOf(shader);
+                const std::string_view code(reinterpret_cast<const char*>(shader.words.data()), shader.words.size_bytes());
+                if (!writes && std::filesystem::exists(path) && readFile(path, ExitCode::Usage) != code) {
+                    fail(ExitCode::Usage, "{} exists and differs; remove it, or name another folder", path);
+                }
+                if (!writes) return;
+                writeFile(path, {reinterpret_cast<const uint8_t*>(code.data()), code.size()});
+                const std::string name = survey.nameOf(shader.owner);
+                fmt::print("{}{}\n", printable(path), name.empty() ? "" : " \"" + printable(name) + "\"");
+            });
+        }
+        return 0;
+    };
+}
+
+}  // namespace bda
