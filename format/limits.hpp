@@ -11,5 +11,12 @@ inline constexpr size_t chunkBytes = recordBytes + (size_t{16} << 20);
 inline constexpr size_t decodedCallBytes = size_t{512} << 20;
 inline constexpr size_t structDepth = 32;
 inline constexpr size_t chainLength = 1024;
+/// Of an allocation, or of a resource that is not sparse.
+inline constexpr size_t allocationBytes = size_t{1} << 38;
+/// For the pass that looks for pointers: values that equal an address, and copies that transfers make of those.
+inline constexpr size_t candidates = size_t{1} << 30;
+inline constexpr size_t candidateCopies = size_t{1} << 26;
+/// Transfers and shader runs in one command buffer, with those of its secondaries.
+inline constexpr size_t actions = size_t{1} << 24;
 
 }  // namespace bda::limits

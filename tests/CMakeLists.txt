@@ -1,13 +1,6 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
-
-bda_sources(sources fake-gpu)
-add_library(VkLayer_BDA_fake_gpu MODULE ${sources})
-target_link_libraries(VkLayer_BDA_fake_gpu PRIVATE bda-entry-points bda-replayer)
-target_link_options(VkLayer_BDA_fake_gpu PRIVATE LINKER:-z,nodelete LINKER:--as-needed
-                    LINKER:--version-script=${PROJECT_SOURCE_DIR}/capture-layer/exports.map)
-set_target_properties(VkLayer_BDA_fake_gpu PROPERTIES UNITY_BUILD ON)
-configure_file(fake-gpu/manifest.json.in fake-gpu/fake_gpu.json @ONLY)
+add_compile_definitions(BDA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 
 # Tests are not optimised, which would double the time of a clean build.
 function(bda_test_program name folder)
@@ -21,6 +14,29 @@ endfunction()
 bda_sources(sources support)
 add_library(bda-test-support STATIC ${sources})
 target_compile_options(bda-test-support PRIVATE -O0)
+
+add_library(bda-fuzz-targets STATIC fuzz/targets.cpp)
+target_link_libraries(bda-fuzz-targets PUBLIC bda-replayer)
+target_compile_options(bda-fuzz-targets PRIVATE -O0)
+add_library(bda-fuzz-entry OBJECT fuzz/fuzzer.cpp)
+target_link_libraries(bda-fuzz-entry PUBLIC bda-fuzz-targets)
+if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
+  add_executable(bda-fuzzer)
+  target_link_libraries(bda-fuzzer PRIVATE bda-fuzz-entry -fsanitize=fuzzer)
+endif()
+
+bda_test_program(bda-unit-tests unit bda-fuzz-targets bda-test-support bda-tracking bda-transport GTest::gmock_main)
+target_precompile_headers(bda-unit-tests PRIVATE <gmock/gmock.h> ../replayer/survey/survey.hpp)
+gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
+
+bda_sources(sources fake-gpu)
+add_library(VkLayer_BDA_fake_gpu MODULE ${sources})
+target_link_libraries(VkLayer_BDA_fake_gpu PRIVATE bda-entry-points bda-replayer)
+target_link_options(VkLayer_BDA_fake_gpu PRIVATE LINKER:-z,nodelete LINKER:--as-needed
+                    LINKER:--version-script=${PROJECT_SOURCE_DIR}/capture-layer/exports.map)
+target_compile_options(VkLayer_BDA_fake_gpu PRIVATE -O0)
+target_precompile_headers(VkLayer_BDA_fake_gpu PRIVATE fake-gpu/fake_gpu.hpp)
+configure_file(fake-gpu/manifest.json.in fake-gpu/fake_gpu.json @ONLY)
 
 bda_test_program(bda-programs programs bda-scaffold PkgConfig::xcb X11)
 bda_shaders(bda-programs programs/shaders 1.2)

@@ -13,6 +13,14 @@ Offsets wordsOf(Range range) {
             static_cast<int64_t>(range.end) - 1};
 }
 
+/// Of a large transfer, only the ends and the candidates are modelled. The bytes between matter only if a pointer
+/// is later put together from one of them, and copying them all would double a trace's uploads in memory.
+std::array<Range, 2> modelledParts(Range range) {
+    constexpr uint64_t end = 32 << 10;
+    if (range.size() <= 2 * end) return {range, {}};
+    return {Range{range.begin, range.begin + end}, Range{range.end - end, range.end}};
+}
+
 Offsets shiftOf(uint64_t difference) {
     return Offsets::at(std::bit_cast<int64_t>(difference));
 }
@@ -91,8 +99,9 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         const Range inMemory{part.begin + shift, part.end + shift};
         for (const uint64_t edge : {part.begin, part.end}) noteLeftover(target, memory, edge, edge == part.begin, shift, call);
-        std::ranges::copy(bytes.subspan(part.begin - range.begin, part.size()),
-                          memory.bytes() + inMemory.begin);
+        for (const Range& some : modelledParts(part)) {
+            if (!some.empty()) std::memmove(memory.bytes() + some.begin + shift, &bytes[some.begin - range.begin], some.size());
+        }
         memory.overwrite(inMemory);
         const Offsets covered = wordsOf(inMemory);
         std::erase_if(memory.taints, [&](const Taint& taint) {
@@ -100,8 +109,9 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
         });
         for (Site site : sites) {
             site.offset += range.begin + shift;
-            if (site.offset % 4 == 0 && site.offset >= inMemory.begin && site.offset + 8 <= inMemory.end)
-                candidates.mark(site.id, memory.put(site));
+            if (site.offset % 4 != 0 || site.offset < inMemory.begin || site.offset + 8 > inMemory.end) continue;
+            store(memory.bytes() + site.offset, site.value);
+            candidates.mark(site.id, memory.put(site));
         }
         for (Taint taint : taints) {
             taint.words = taint.words.plus(shiftOf(range.begin + shift)).within(covered.least, covered.most);
@@ -160,8 +170,12 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
             replace(target, {to, to + from.size()}, bytes, sites, taints, call);
         });
     const Range written{region.dstOffset, region.dstOffset + region.size};
-    if ((region.srcOffset - region.dstOffset) % 4 != 0)
-        return findJoined(target, {std::max<uint64_t>(written.begin, 7) - 7, written.end}, call);
+    if ((region.srcOffset - region.dstOffset) % 4 != 0) {
+        for (const Range& some : modelledParts(written)) {
+            if (!some.empty()) findJoined(target, {std::max<uint64_t>(some.begin, 7) - 7, some.end}, call);
+        }
+        return;
+    }
     for (const uint64_t edge : {written.begin, written.end})
         findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
 }
@@ -181,9 +195,8 @@ void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, 
     ++version;
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         memory.overwrite({part.begin + shift, part.end + shift});
-        // Comparing first keeps the pages of a cleared buffer untouched.
-        for (uint64_t at = part.begin + shift; at + 4 <= part.end + shift; at += 4) {
-            if (load<uint32_t>(memory.bytes() + at) != word) store(memory.bytes() + at, word);
+        for (const Range& some : modelledParts(part)) {
+            for (uint64_t at = some.begin; at + 4 <= some.end; at += 4) store(memory.bytes() + at + shift, word);
         }
     });
     for (const uint64_t edge : {range.begin, range.end})

@@ -1,5 +1,5 @@
 // Command buffers, transfers and submits in the evidence pass.
-#include "format/submissions.hpp"
+#include "format/limits.hpp"
 #include "replayer/evidence/follower.hpp"
 
 namespace bda::replay {
@@ -15,6 +15,11 @@ void freeCommandBuffers(Follower& follower, args::vkFreeCommandBuffers& a) {
 
 void executeCommands(Follower& follower, args::vkCmdExecuteCommands& a) {
     for (VkCommandBuffer secondary : items(a.pCommandBuffers)) {
+        ModelledCommands& commands = follower.commands(a.commandBuffer);
+        const ModelledCommands& inner = follower.commands(secondary);
+        commands.nestedActions += inner.actions.size() + inner.nestedActions;
+        commands.depth = std::max(commands.depth, inner.depth + 1);
+        if (commands.nestedActions > limits::actions || commands.depth > limits::structDepth) failDamaged("a command buffer runs too many others");
         follower.commands(a.commandBuffer).add([actions = follower.commands(secondary).actions] {
             for (const auto& action : actions) action();
         });

@@ -14,6 +14,9 @@ struct StreamLayout;
 struct ModelledCommands {
     /// What running the command buffer does to the model.
     std::vector<std::function<void()>> actions;
+    /// How many more its secondaries add, and how deeply those nest.
+    size_t nestedActions = 0;
+    size_t depth = 0;
     SmallBlock pushed;
     std::map<VkPipelineBindPoint, std::shared_ptr<Bindings>> bound;
     /// The bind point of the last action, if that ran shaders and nothing has been bound or pushed since.

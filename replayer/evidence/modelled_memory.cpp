@@ -34,11 +34,12 @@ void ModelledMemory::allowUsage(Range range, uint64_t usage) {
 }
 
 void ModelledMemory::overwrite(Range range) {
-    if (everHeld_) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
+    range = range.clippedTo(held_);
+    if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
 }
 
 unsigned ModelledMemory::put(const Site& site) {
-    everHeld_ = true;
+    held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset), std::max(held_.end, site.offset + 8)};
     starts_.set(site.offset / 4);
     slots()[site.offset / 4] = {site.id, static_cast<uint32_t>(std::min<uint64_t>(site.frozenAt, UINT32_MAX))};
     if (site.offset - sameMarks_.begin < sameMarks_.size()) return marks_;

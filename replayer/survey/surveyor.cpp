@@ -1,13 +1,14 @@
 // The pass over a trace that fills a Survey.
 #include "format/address_features.hpp"
 #include "format/call_table.hpp"
+#include "format/limits.hpp"
 #include "format/submissions.hpp"
 #include "replayer/survey/survey.hpp"
 
 namespace bda::replay {
 namespace {
 
-constexpr uint64_t largestObject = uint64_t{1} << 48;
+constexpr uint64_t largestSparseResource = uint64_t{1} << 48;
 
 class Surveyor {
 public:
@@ -117,9 +118,9 @@ private:
         return *static_cast<const Body*>((*preceding_)->body());
     }
 
-    void adopt(VkDevice owner, ObjectId id, uint64_t size) {
+    void adopt(VkDevice owner, ObjectId id, uint64_t size, uint64_t largest = limits::allocationBytes) {
         const bool isNew = owners_.emplace(id, device(idIn(owner)).id).second;
-        if (!isNew || size > largestObject)
+        if (!isNew || size > largest)
             failDamaged(fmt::format("{} creates an impossible object", call_.name));
     }
 
@@ -184,7 +185,7 @@ private:
 
     ResourceFacts& create(VkDevice owner, ObjectId id, uint64_t length, bool piecewise) {
         const auto& event = preceding<fb::Resource>();
-        adopt(owner, id, length);
+        adopt(owner, id, length, piecewise ? largestSparseResource : limits::allocationBytes);
         ResourceFacts& facts = survey_.resources[id];
         facts.id = id;
         facts.creation = stored();

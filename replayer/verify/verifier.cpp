@@ -36,7 +36,10 @@ public:
         if (const std::optional<Range> range = firstDifference(bytes, check, ignored, histories_[device.facts.id])) failAt(playback, device, check, what, *range, "");
         if (check.strict() && !isImage && state->memory != nullptr) {
             const RangeSet taken = relativeTo(state->facts, state->memory->takenSinceSubmit()).without(ignored);
-            if (!taken.empty()) failAt(playback, device, check, what, taken.hull(), "; they changed while the submit ran in the capture, and nothing wrote them now");
+            // Under the compare tracker, another thread of the program may have written them meanwhile.
+            const bool sure = survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
+            if (sure && !taken.empty()) failAt(playback, device, check, what, taken.hull(), "; they changed while the submit ran in the capture, and nothing wrote them now");
+            for (const Range& range : taken) untold_ += range.size();
         }
         ++checks_;
     }
@@ -46,6 +49,7 @@ public:
         note("verified: {} agree, over {}{}{}", counted(checks_, "check"), byteSize(compared_),
              ignored_ == 0 ? "" : fmt::format("; {} are the driver's own", byteSize(ignored_)),
              undecided_ == 0 ? "" : fmt::format("; {} hold too many ambiguous pointers to compare", byteSize(undecided_)));
+        if (untold_ != 0) note("not verified: {} that the device did not write now, and that another thread may have written", counted(untold_, "byte"));
     }
 
 private:
@@ -103,6 +107,7 @@ private:
     uint64_t compared_ = 0;
     uint64_t ignored_ = 0;
     uint64_t undecided_ = 0;
+    uint64_t untold_ = 0;
 };
 
 }  // namespace

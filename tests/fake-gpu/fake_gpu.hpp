@@ -7,6 +7,7 @@
 #include <map>
 #include <mutex>
 #include <string>
+#include <utility>
 
 #include "format/call_table.hpp"
 #include "format/chain.hpp"

@@ -46,7 +46,7 @@ TEST_P(VerifyUnder, RightReplaysPass) {
 
 TEST_P(VerifyUnder, DroppedDispatchIsCaught) {
     capture(lavapipe(), program("compute"), {"--tracking", GetParam()});
-    expectDifference(lavapipe(), {}, "after submit 5: bytes 0-11 of buffer [0-9]+, as the host could read it", without(Command::vkCmdDispatch, 2));
+    expectDifference(lavapipe(), {}, "after submit 5: bytes (0-11|4-6) of buffer [0-9]+, as the host could read it", without(Command::vkCmdDispatch, 2));
     // Here the recorded bytes could pass for the result.
     capture(lavapipe(), program("mapped-result"), {"--tracking", GetParam()});
     replay(lavapipe(), {"--verify"});
@@ -89,7 +89,7 @@ TEST_F(Verify, SwapchainFramesAreChecked) {
     extraEnvironment = screen.environment();
     capture(lavapipe(), {"vkcube", "--c", "6"});
     replay(lavapipe(), {"--verify"});
-    expectDifference(lavapipe(), {}, "frame [1-4], after submit [2-5]: .* as it was presented", without(Command::vkCmdDraw, 2));
+    expectDifference(lavapipe(), {}, "frame [1-4], after submit [2-5]: .* as it was presented", without(Command::vkCmdDraw, 1));
 }
 
 TEST_F(Verify, TraceWithoutChecksNeverPasses) {

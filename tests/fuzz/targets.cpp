@@ -1,0 +1,137 @@
+#include "tests/fuzz/targets.hpp"
+
+#include <filesystem>
+
+#include "format/call_json.hpp"
+#include "format/call_walker.hpp"
+#include "replayer/addresses/pin_layout.hpp"
+#include "replayer/addresses/translate/lookup.hpp"
+#include "replayer/evidence/findings.hpp"
+#include "replayer/spirv/pointer_flow.hpp"
+#include "replayer/spirv/shader_files.hpp"
+#include "replayer/verify/private_bytes.hpp"
+
+namespace bda::fuzz {
+namespace {
+
+template <class Action>
+bool accepted(Action action) try {
+    action();
+    return true;
+} catch (const Failure&) {
+    return false;
+} catch (const UnknownStruct&) {
+    return false;
+} catch (const spirv::MalformedShader&) {
+    return false;
+} catch (const std::bad_alloc&) {
+    return false;  // address space for a huge allocation, which the tools report
+}
+
+std::string pathOf(const FileDescriptor& file) {
+    return fmt::format("/proc/self/fd/{}", file.get());
+}
+
+bool runContainer(Bytes input) {
+    const FileDescriptor file = memoryFile("input", 0);
+    writeAll(file, input);
+    return accepted([&] {
+        TraceReader reader(pathOf(file));
+        replay::surveyTrace(reader);
+    });
+}
+
+bool runRecords(Bytes input) {
+    static const ByteWriter header = [] {
+        ByteWriter bytes;
+        appendHeader(bytes, "fuzz");
+        return bytes;
+    }();
+    FileDescriptor file = memoryFile("input", 0);
+    const std::string path = pathOf(file);
+    return accepted([&] {
+        TraceWriter writer(std::move(file), path, -5);
+        writer.append(header.bytes());
+        writer.append(input);
+        writer.finish({});
+        TraceReader reader(path);
+        const replay::Survey survey = replay::surveyTrace(reader);
+        replay::layOutPins(survey, 4096);
+        replay::findPointers(survey, true);
+        replay::findPrivateBytes(survey);
+    });
+}
+
+bool runCall(Bytes input) {
+    return input.size() >= 2 && accepted([&] {
+        DecodedCall call;
+        decodeCall(schema.names[load<uint16_t>(input.data()) % schema.names.size()], input.subspan(2), call);
+        jsonLine(callToJson(call));
+        forEachStruct(call, [](const Layout&, const uint8_t*) {});
+    });
+}
+
+bool runShader(Bytes input) {
+    std::vector<uint32_t> words(input.size() / 4);
+    std::ranges::copy(input.first(words.size() * 4), reinterpret_cast<uint8_t*>(words.data()));
+    const bool understood = !spirv::analyse(words).obscure;
+    return accepted([&] { replay::translateStructureAddresses(replay::translateShader(words, {}, {}), {}); }) || understood;
+}
+
+std::vector<Input> fileSeeds(const std::string& trace) {
+    const std::string bytes = readFile(trace, ExitCode::Usage);
+    return {Input(bytes.begin(), bytes.end())};
+}
+
+/// Calls `visit` with each record and, for a call, the number that this build gives its command.
+template <class Visit>
+void forEachRecord(const std::string& trace, Visit visit) {
+    TraceReader reader(trace);
+    while (const std::optional<Record> record = reader.next()) {
+        visit(*record, static_cast<uint16_t>(record->isCall() ? &reader.commandOf(*record) - schema.names.data() : 0));
+    }
+}
+
+std::vector<Input> recordSeeds(const std::string& trace) {
+    ByteWriter all;
+    forEachRecord(trace, [&](const Record& record, uint16_t name) { appendRecord(all, record.isCall() ? callTag(name) : record.tag, record.payload); });
+    return {Input(all.bytes().begin(), all.bytes().end())};
+}
+
+std::vector<Input> callSeeds(const std::string& trace) {
+    std::map<uint16_t, Input> longest;
+    forEachRecord(trace, [&](const Record& record, uint16_t name) {
+        if (!record.isCall() || record.payload.size() + 2 <= longest[name].size()) return;
+        longest[name] = {static_cast<uint8_t>(name), static_cast<uint8_t>(name >> 8)};
+        longest[name].insert(longest[name].end(), record.payload.begin(), record.payload.end());
+    });
+    std::vector<Input> seeds(longest.size());
+    std::ranges::transform(longest, seeds.begin(), [](const auto& entry) { return entry.second; });
+    return seeds;
+}
+
+std::vector<Input> shaderSeeds(const std::string& trace) {
+    std::vector<Input> seeds;
+    replay::forEachShader(trace, [&](const replay::ShaderCode& shader) {
+        const auto* bytes = reinterpret_cast<const uint8_t*>(shader.words.data());
+        seeds.emplace_back(bytes, bytes + shader.words.size_bytes());
+    });
+    return seeds;
+}
+
+}  // namespace
+
+const std::vector<Target>& targets() {
+    static const std::vector<Target> all{{"container", runContainer, fileSeeds}, {"records", runRecords, recordSeeds}, {"call", runCall, callSeeds}, {"shader", runShader, shaderSeeds}};
+    return all;
+}
+
+std::vector<std::string> sampleTraces() {
+    std::set<std::string> paths;
+    for (const auto& entry : std::filesystem::directory_iterator(BDA_TEST_DATA)) {
+        if (entry.path().extension() == ".bda") paths.insert(entry.path());
+    }
+    return {paths.begin(), paths.end()};
+}
+
+}  // namespace bda::fuzz

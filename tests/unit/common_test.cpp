@@ -1,0 +1,73 @@
+// The small things in common/.
+#include <gmock/gmock.h>
+
+#include <random>
+
+#include "common/bitmap.hpp"
+#include "common/interval_map.hpp"
+#include "common/number_ranges.hpp"
+#include "common/text.hpp"
+
+namespace bda {
+namespace {
+
+TEST(NumberRanges, AreReadAsDocumented) {
+    const RangeSet ranges = parseNumberRanges("3,10-20,50-");
+    for (const uint64_t inside : {3, 10, 20, 50, 1000000}) EXPECT_TRUE(ranges.contains(inside)) << inside;
+    for (const uint64_t outside : {0, 2, 4, 9, 21, 49}) EXPECT_FALSE(ranges.contains(outside)) << outside;
+    for (const char* wrong : {"", "0", "5-2", "1,,2", "a", "1-2-3", "99999999999999999999999"}) EXPECT_THROW(parseNumberRanges(wrong), Failure) << wrong;
+}
+
+TEST(Text, CannotSteerATerminalOrAPath) {
+    EXPECT_EQ(printable("a\x1b[2J\xff é\n"), "a\\x1b[2J\\xff é\\x0a");
+    EXPECT_EQ(printable("\xc2\x9b").find('\x9b'), std::string::npos);
+    for (const std::string& name : {std::string("../../etc/passwd"), std::string(".."), std::string("/"), std::string(5000, 'x')}) {
+        const std::string file = fileNameFrom(name);
+        EXPECT_FALSE(file.empty() || file.starts_with('.') || file.find('/') != std::string::npos || file.size() > 200) << file;
+    }
+}
+
+TEST(Varint, KeepsEveryWidthAndRefusesMore) {
+    for (unsigned bits = 0; bits < 64; ++bits) {
+        ByteWriter out;
+        out.varint(UINT64_MAX >> bits);
+        EXPECT_EQ(ByteReader(out.bytes()).varint(), UINT64_MAX >> bits);
+        EXPECT_THROW(ByteReader(out.bytes().first(out.size() - 1)).varint(), Failure);
+    }
+    const std::vector<uint8_t> endless(11, 0xff);
+    EXPECT_THROW(ByteReader(endless).varint(), Failure);
+}
+
+TEST(RangeContainers, AgreeWithAPlainArray) {
+    std::mt19937 random(3);  // NOLINT(*-msc*)
+    constexpr uint64_t size = 300;
+    std::array<int, size> model{};
+    IntervalMap<int> map;
+    Bitmap bitmap(size);
+    for (int round = 1; round < 400; ++round) {
+        const uint64_t begin = random() % size;
+        const Range range{begin, std::min(size, begin + random() % 90)};
+        const int value = round % 3 == 0 ? 0 : round;
+        std::fill_n(&model[range.begin], range.size(), value);
+        value != 0 ? map.assign(range, value) : map.erase(range);
+        bitmap.clear(range);
+        for (uint64_t i = range.begin; value != 0 && i < range.end; ++i) bitmap.set(i);
+
+        std::array<int, size> fromMap{};
+        RangeSet covered;
+        map.forEach({0, size}, [&](Range part, int held) {
+            std::fill_n(&fromMap[part.begin], part.size(), held);
+            covered.add(part);
+        });
+        ASSERT_EQ(fromMap, model);
+        const Range window{random() % 150, 150 + random() % 150};
+        RangeSet bits;
+        bitmap.forEach(window, [&](uint64_t bit) { bits.add({bit, bit + 1}); });
+        ASSERT_TRUE(std::ranges::equal(bits, covered.intersection(RangeSet(window))));
+        const RangeSet gaps = RangeSet({0, size}).without(covered);
+        for (uint64_t i = 0; i < size; ++i) ASSERT_EQ(gaps.contains(i), model[i] == 0);
+    }
+}
+
+}  // namespace
+}  // namespace bda

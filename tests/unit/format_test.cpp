@@ -1,0 +1,152 @@
+// The trace format: the encoding of every command, the limits, and the sample files of each released version.
+#include <gmock/gmock.h>
+
+#include "format/call_json.hpp"
+#include "format/chain.hpp"
+#include "format/limits.hpp"
+#include "format/texel_blocks.hpp"
+#include "replayer/evidence/findings.hpp"
+#include "tests/fuzz/targets.hpp"
+
+namespace bda {
+namespace {
+
+/// Takes each handle for its own id.
+class PlainProgram : public EncodedProgram {
+public:
+    ObjectId identify(VkObjectType, uint64_t handle, HandleUse) override { return ObjectId{handle}; }
+    void dropUnknownStruct(VkStructureType) override {}
+    bool isSecondary(VkCommandBuffer) override { return false; }
+    const RenderPassFacts* renderPass(VkRenderPass) override { return nullptr; }
+    TemplateEntries templateEntries(VkDescriptorUpdateTemplate) override { return {}; }
+    LibraryFacts library(VkPipeline) override { return {}; }
+};
+
+/// Gives every number the value 1 and every pointer one element, so that counts and arrays agree.
+void fill(const Layout& layout, uint8_t* owner, Arena& arena, int depth) {
+    if (layout.structureType != noStructureType) store(owner, layout.structureType);
+    for (const Field& field : layout.fields) {
+        const bool isNumber = field.kind == Kind::Unsigned || field.kind == Kind::Handle || field.kind == Kind::Address;
+        if (field.shape == Shape::Value && isNumber && !field.has(Field::Result)) owner[field.offset] = std::string_view(field.name) == "codeSize" ? 4 : 1;
+        if (field.shape == Shape::Value && field.kind == Kind::Struct) fill(schema.structs[field.type], owner + field.offset, arena, depth + 1);
+    }
+    for (const Field& field : layout.fields) {
+        if (field.shape != Shape::Pointer || depth > 6) continue;
+        auto* target = static_cast<uint8_t*>(arena.allocate(64, field.size));
+        store(owner + field.offset, target);
+        if (field.kind == Kind::Struct) fill(schema.structs[field.type], target, arena, depth + 1);
+        if (field.kind == Kind::Unsigned) target[0] = 1;
+        if (field.kind == Kind::String) store(target, static_cast<const char*>("text"));
+    }
+}
+
+std::vector<uint8_t> encoded(Command command, const void* arguments) {
+    PlainProgram program;
+    CallEncoder encoder;
+    const Bytes bytes = encoder.encode(command, arguments, Moment::Returned, program);
+    return {bytes.begin(), bytes.end()};
+}
+
+TEST(Encoding, EveryCommandComesBackAsItWent) {
+    size_t count = 0;
+    for (const CommandName& name : schema.names) {
+        const Layout& layout = infoOf(name.command).arguments;
+        // Arrays of pointers, and arrays that the layer measures, have round trips of their own.
+        if (std::string_view(name.name).find("Build") != std::string_view::npos || std::string_view(name.name).starts_with("vkCopyMemoryToImage")) continue;
+        Arena arena;
+        auto* arguments = static_cast<uint8_t*>(arena.allocate(1, layout.size));
+        fill(layout, arguments, arena, 0);
+        const std::vector<uint8_t> first = encoded(name.command, arguments);
+        DecodedCall call;
+        ASSERT_NO_THROW(decodeCall(name, first, call)) << name.name;
+        EXPECT_EQ(encoded(name.command, call.arguments), first) << name.name;
+        EXPECT_EQ(callToJson(call)["args"].size() + (layout.fields.back().has(Field::Result) ? 1 : 0), layout.fields.size()) << name.name;
+        ++count;
+    }
+    EXPECT_GT(count, 550);
+}
+
+TEST(Encoding, EveryChainedStructComesBackAsItWent) {
+    for (const Layout& layout : schema.structs) {
+        const std::string_view name = layout.name;
+        if (layout.structureType == noStructureType || name.find("Build") != std::string_view::npos || name.find("MemoryToImage") != std::string_view::npos) continue;
+        Arena arena;
+        auto* link = static_cast<uint8_t*>(arena.allocate(1, layout.size));
+        fill(layout, link, arena, 0);
+        const VkFenceCreateInfo info{structureType<VkFenceCreateInfo>, link};
+        VkFence fence = VK_NULL_HANDLE;
+        const args::vkCreateFence arguments{nullptr, &info, nullptr, &fence};
+        const std::vector<uint8_t> first = encoded(Command::vkCreateFence, &arguments);
+        DecodedCall call;
+        ASSERT_NO_THROW(decodeCall(*findCommand("vkCreateFence"), first, call)) << name;
+        EXPECT_NE(findInChain(call.as<args::vkCreateFence>().pCreateInfo->pNext, layout.structureType), nullptr) << name;
+        EXPECT_EQ(encoded(Command::vkCreateFence, call.arguments), first) << name;
+    }
+}
+
+void expectRefused(const char* command, const ByteWriter& payload, const std::string& text) {
+    DecodedCall call;
+    EXPECT_THAT([&] { decodeCall(*findCommand(command), payload.bytes(), call); }, testing::ThrowsMessage<Failure>(testing::HasSubstr(text)));
+}
+
+ByteWriter numbers(std::initializer_list<uint64_t> all) {
+    ByteWriter out;
+    for (const uint64_t number : all) out.varint(number);
+    return out;
+}
+
+TEST(Limits, AreEnforcedBeforeAnythingIsAllocated) {
+    expectRefused("vkResetFences", numbers({0, 1, UINT32_MAX, uint64_t{1} << 40}), "longer than its record");
+    expectRefused("vkResetFences", numbers({0, 1, 5, 2, 7, 0}), "does not have the length");
+    ByteWriter chain = numbers({0, 1, 2});
+    for (size_t i = 0; i <= limits::chainLength; ++i) {
+        chain.varint(VK_STRUCTURE_TYPE_EXPORT_FENCE_CREATE_INFO + 1);
+        chain.append(bytesOf(uint32_t{1}));
+        chain.varint(0);
+    }
+    expectRefused("vkCreateFence", chain, "does not end");
+    const ByteWriter record = numbers({64, limits::recordBytes + 1});
+    ByteReader in(record.bytes());
+    EXPECT_THROW(takeRecord(in), Failure);
+}
+
+TEST(MemoryRecords, KeepTheirRuns) {
+    MemoryRecordBuilder builder;
+    const std::vector<uint8_t> bytes{1, 2, 3};
+    for (const uint64_t offset : {0UL, 3UL, 1UL << 33}) builder.add(offset, bytes);
+    ByteWriter out;
+    builder.finish(out, {ObjectId{9}, Origin::Unknown, 12, 10});
+    ByteReader in(out.bytes());
+    MemoryRecord record(takeRecord(in)->payload);
+    EXPECT_EQ(std::tuple(raw(record.head().memory), record.head().origin, record.head().submitted, record.head().settled), std::tuple(9, Origin::Unknown, 12, 10));
+    EXPECT_EQ(record.next()->range(), (Range{0, 6}));
+    EXPECT_EQ(record.next()->range(), (Range{1UL << 33, (1UL << 33) + 3}));
+    EXPECT_FALSE(record.next());
+}
+
+TEST(TexelBlocks, FollowTheRegistry) {
+    EXPECT_EQ(texelBlockOf(VK_FORMAT_BC1_RGB_UNORM_BLOCK, VK_IMAGE_ASPECT_COLOR_BIT).extent.width, 4);
+    EXPECT_EQ(texelBlockOf(VK_FORMAT_D24_UNORM_S8_UINT, VK_IMAGE_ASPECT_DEPTH_BIT).size, 4);
+    EXPECT_EQ(texelBlockOf(VK_FORMAT_G8_B8R8_2PLANE_420_UNORM, VK_IMAGE_ASPECT_PLANE_1_BIT).size, 2);
+}
+
+// These files were written by a release, and must open whole in every later one.
+TEST(ReleasedFormats, SamplesOpenWhole) {
+    EXPECT_GE(fuzz::sampleTraces().size(), 4);
+    for (const std::string& path : fuzz::sampleTraces()) {
+        TraceReader reader(path);
+        const replay::Survey survey = replay::surveyTrace(reader);
+        ASSERT_TRUE(survey.end) << path;
+        EXPECT_EQ(survey.end->status, 0);
+        EXPECT_GT(replay::findPointers(survey).begin()->second.counts[1] + replay::findPointers(survey).begin()->second.counts[3], 0) << path;
+        TraceReader again(path);
+        DecodedCall call;
+        while (const std::optional<Record> record = again.next()) {
+            if (record->isCall()) again.decode(*record, call);
+        }
+        EXPECT_EQ(call.command, Command::vkDestroyInstance);
+    }
+}
+
+}  // namespace
+}  // namespace bda

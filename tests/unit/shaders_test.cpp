@@ -1,0 +1,102 @@
+// The analysis and the rewriting of SPIR-V, on modules from GLSL and HLSL, optimised and not.
+#include <gmock/gmock.h>
+
+#include "common/file.hpp"
+#include "replayer/addresses/translate/lookup.hpp"
+#include "replayer/spirv/pointer_flow.hpp"
+#include "tests/support/process.hpp"
+
+namespace bda::test {
+namespace {
+
+using Code = std::vector<uint32_t>;
+
+class Shaders : public testing::TestWithParam<bool> {
+protected:
+    void succeed(const Arguments& command) const {
+        const Outcome outcome = Process(folder_, command).wait();
+        ASSERT_EQ(outcome.status, 0) << testing::PrintToString(command) << outcome;
+    }
+
+    Code compiled(const std::filesystem::path& source) const {
+        const Arguments assemble{"spirv-as", "--target-env", "vulkan1.2", source, "-o", "shader.spv"};
+        succeed(source.extension() == ".spvasm" ? assemble : Arguments{"glslangValidator", "--target-env", "vulkan1.2", "-e", "main", source, "-o", "shader.spv"});
+        if (GetParam()) succeed({"spirv-opt", "-O", "--skip-validation", "shader.spv", "-o", "shader.spv"});
+        const std::string bytes = contentsOf(folder_ / "shader.spv");
+        Code code(bytes.size() / 4);
+        bytes.copy(reinterpret_cast<char*>(code.data()), bytes.size());
+        return code;
+    }
+
+    void expectValid(const Code& code) const {
+        save(folder_ / "rewritten.spv", {reinterpret_cast<const char*>(code.data()), code.size() * 4});
+        succeed({"spirv-val", "--target-env", "vulkan1.2", "--scalar-block-layout", "rewritten.spv"});
+    }
+
+    static std::filesystem::path shader(const std::string& name) { return std::filesystem::path(BDA_TEST_DATA) / "../programs/shaders" / name; }
+
+    /// The offsets of the words that the shader takes for pointers, directly behind a root of that kind.
+    static std::set<int64_t> pointersBehind(const spirv::ShaderFacts& facts, spirv::Source::Kind kind) {
+        std::set<int64_t> offsets;
+        for (const spirv::Source& root : facts.sources) {
+            for (const spirv::Location& read : root.reads) {
+                if (root.kind == kind && facts.sources[read.source].pointer) offsets.insert(read.offsets.anchor);
+            }
+        }
+        return offsets;
+    }
+
+private:
+    Folder folder_;
+};
+
+TEST_P(Shaders, EveryRewrittenModuleIsValid) {
+    int rewritten = 0;
+    int untouched = 0;
+    for (const auto& folder : {shader(""), shader("../../../tools/bdademo"), std::filesystem::path(BDA_TEST_DATA)}) {
+        for (const auto& entry : std::filesystem::directory_iterator(folder)) {
+            if (!testing::Value(entry.path().extension(), testing::MatchesRegex("\\.(comp|vert|frag|mesh|rgen|rchit|rmiss|hlsl|spvasm)"))) continue;
+            SCOPED_TRACE(entry.path());
+            const Code code = compiled(entry);
+            EXPECT_FALSE(spirv::analyse(code).obscure);
+            for (const Code& changed : {replay::translateShader(code, ReplayAddress{0x7f00000010}, ObjectId{3}), replay::translateStructureAddresses(code, {})}) {
+                ++(changed.empty() ? untouched : rewritten);
+                if (!changed.empty()) expectValid(changed);
+            }
+        }
+    }
+    EXPECT_GT(rewritten, 20);
+    EXPECT_GT(untouched, rewritten);
+    EXPECT_TRUE(replay::translateShader(compiled(shader("sum.comp")), {}, {}).empty());
+}
+
+TEST_P(Shaders, PointersAreToldFromNumbers) {
+    using Kind = spirv::Source::Kind;
+    using testing::ElementsAre;
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("decoys.comp"))), Kind::Descriptor), ElementsAre(8));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("pushed.comp"))), Kind::PushConstants), ElementsAre(20));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("range.comp"))), Kind::PushConstants), ElementsAre(8, 16, 24));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("graph.comp"))), Kind::Memory), ElementsAre(0, 20));
+    EXPECT_EQ(spirv::analyse(compiled(shader("specialized.comp"))).specPointers.size(), 2);
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(std::filesystem::path(BDA_TEST_DATA) / "raw_buffer.spvasm")), Kind::Descriptor), ElementsAre(8));
+}
+
+TEST_P(Shaders, EachDisguiseIsNoticed) {
+    const Folder folder;
+    for (const auto& [expression, hidden] : std::vector<std::pair<std::string, bool>>{{"a", false}, {"a + 16ul * index", false}, {"a & ~15ul", false}, {"packUint2x32(uvec2(words[2 * index], words[2 * index + 1]))", false},
+                                                                                    {"uint64_t(words[1]) << 32 | words[0]", false}, {"a & 0xfffffffffffful", true}, {"a ^ 5ul << 40", true}, {"a << 4", true},
+                                                                                    {"a >> 8", true}, {"packUint2x32(uvec2(words[index], words[64 + index]))", true}, {"0x7f0000000000ul", true}}) {
+        save(folder / "one.comp", R"(#version 460
+            #extension GL_EXT_buffer_reference : require
+            #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
+            layout(buffer_reference) buffer Word { uint value; };
+            layout(binding = 0) buffer Data { uint64_t a; uint index, result, words[]; };
+            void main() { result = Word()" + expression + ").value; }");
+        EXPECT_EQ(spirv::analyse(compiled(folder / "one.comp")).hidesPointers, hidden) << expression;
+    }
+}
+
+INSTANTIATE_TEST_SUITE_P(, Shaders, testing::Bool(), [](const auto& one) { return one.param ? "optimised" : "plain"; });
+
+}  // namespace
+}  // namespace bda::test
