@@ -77,7 +77,8 @@ NewFile::NewFile(std::string path) : path_(std::move(path)) {
     direct_ = std::filesystem::exists(status) && !std::filesystem::is_regular_file(status);
     // A file without a name leaves nothing behind even if this process is killed.
     const std::string folder = std::filesystem::absolute(path_).parent_path();
-    file_ = FileDescriptor(direct_ ? ::open(path_.c_str(), O_WRONLY | O_CLOEXEC) : ::open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666));
+    file_ = FileDescriptor(direct_ ? ::open(path_.c_str(), O_WRONLY | O_CLOEXEC)
+                                   : ::open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666));
     if (!file_ && !direct_ && errno == EOPNOTSUPP) {
         temporary_ = fmt::format("{}/.bda-{}", folder, getpid());
         file_ = FileDescriptor(::open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
@@ -100,8 +101,11 @@ FileDescriptor NewFile::open() const {
 void NewFile::commit() {
     if (direct_) return;
     if (temporary_.empty()) {
-        const std::string name = fmt::format("{}/.bda-{}", std::filesystem::absolute(path_).parent_path().string(), getpid());
-        if (linkat(AT_FDCWD, fmt::format("/proc/self/fd/{}", file_.get()).c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) != 0) failToWrite();
+        const std::string name =
+            fmt::format("{}/.bda-{}", std::filesystem::absolute(path_).parent_path().string(), getpid());
+        if (linkat(AT_FDCWD, fmt::format("/proc/self/fd/{}", file_.get()).c_str(), AT_FDCWD, name.c_str(),
+                   AT_SYMLINK_FOLLOW) != 0)
+            failToWrite();
         temporary_ = name;
     }
     if (rename(temporary_.c_str(), path_.c_str()) != 0) failToWrite();
@@ -127,7 +131,8 @@ std::string readFile(const std::string& path, ExitCode code) {
     for (ssize_t got = 1; got != 0; contents.append(block.data(), static_cast<size_t>(got))) {
         constexpr size_t most = size_t{1} << 30;
         got = file ? read(file.get(), block.data(), block.size()) : -1;
-        if (got < 0 || contents.size() > most) fail(code, "cannot read {}: {}", path, got < 0 ? systemError() : "it is too large");
+        if (got < 0 || contents.size() > most)
+            fail(code, "cannot read {}: {}", path, got < 0 ? systemError() : "it is too large");
     }
     return contents;
 }

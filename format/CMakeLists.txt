@@ -41,6 +41,7 @@ add_library(bda-format STATIC
   device_reader.cpp
   enum_names.cpp
   host_pages.cpp
+  read_ahead.cpp
   records.cpp
   schema.cpp
   submissions.cpp

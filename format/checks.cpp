@@ -11,18 +11,25 @@ uint64_t checkBlockSize(uint64_t size) {
 
 std::vector<uint64_t> hashBlocks(Bytes bytes, uint64_t blockSize) {
     std::vector<uint64_t> hashes;
-    for (size_t at = 0; at < bytes.size(); at += blockSize) hashes.push_back(hashOf(bytes.subspan(at, std::min<size_t>(blockSize, bytes.size() - at))));
+    for (size_t at = 0; at < bytes.size(); at += blockSize)
+        hashes.push_back(hashOf(bytes.subspan(at, std::min<size_t>(blockSize, bytes.size() - at))));
     return hashes;
 }
 
 bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info) {
     const auto format = std::ranges::find(formats, info.format, &FormatInfo::format);
-    const bool isColor = format != formats.end() && format->planes[0] == VK_FORMAT_UNDEFINED && (info.format < VK_FORMAT_D16_UNORM || info.format > VK_FORMAT_D32_SFLOAT_S8_UINT);
-    constexpr uint32_t odd = VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_PROTECTED_BIT | VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT;
-    if (!isColor || info.samples != VK_SAMPLE_COUNT_1_BIT || (info.flags & odd) != 0 || (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) return false;
+    const bool isColor = format != formats.end() && format->planes[0] == VK_FORMAT_UNDEFINED &&
+                         (info.format < VK_FORMAT_D16_UNORM || info.format > VK_FORMAT_D32_SFLOAT_S8_UINT);
+    constexpr uint32_t odd =
+        VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_PROTECTED_BIT | VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT;
+    if (!isColor || info.samples != VK_SAMPLE_COUNT_1_BIT || (info.flags & odd) != 0 ||
+        (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0)
+        return false;
     VkImageFormatProperties most{};
     const VkImageUsageFlags usage = info.usage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-    if (instance.vkGetPhysicalDeviceImageFormatProperties(device, info.format, info.imageType, info.tiling, usage, info.flags, &most) != VK_SUCCESS) return false;
+    if (instance.vkGetPhysicalDeviceImageFormatProperties(device, info.format, info.imageType, info.tiling,
+                                                          usage, info.flags, &most) != VK_SUCCESS)
+        return false;
     info.usage = usage;
     return true;
 }

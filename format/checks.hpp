@@ -16,8 +16,8 @@ std::vector<uint64_t> hashBlocks(Bytes bytes, uint64_t blockSize);
 /// Adds TRANSFER_SRC usage to a single-sampled colour image that may have it. False if it is another kind.
 bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info);
 
-/// A queue label "bdacap:present:NAME" ends a frame, whose picture is the image with the debug name NAME, in the
-/// TRANSFER_SRC layout. Returns that name.
+/// A queue label "bdacap:present:NAME" ends a frame, whose picture is the image with the debug name NAME, in
+/// the TRANSFER_SRC layout. Returns that name.
 std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label);
 
 }  // namespace bda

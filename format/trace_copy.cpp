@@ -4,10 +4,11 @@
 
 namespace bda {
 
-uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, size_t chunkTarget, const std::function<bool(const Record&)>& keep,
-                   const std::function<void()>& beforeCommit) {
+uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, size_t chunkTarget,
+                   const std::function<bool(const Record&)>& keep, const std::function<void()>& beforeCommit) {
     std::error_code ignored;
-    if (std::filesystem::equivalent(reader.file().path(), output, ignored)) fail(ExitCode::Usage, "{} is the input; name another output", output);
+    if (std::filesystem::equivalent(reader.file().path(), output, ignored))
+        fail(ExitCode::Usage, "{} is the input; name another output", output);
     NewFile file(output);
     TraceWriter writer(file.open(), output, level, chunkTarget);
     ByteWriter bytes;
@@ -19,7 +20,8 @@ uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, si
         record = reader.nextOfAnyKind();
     } while (record && keep(*record));
     // The copy of a file that was cut off gets an index, and must still say that it ends early.
-    writer.finish(record ? CaptureEnd{fb::Ending::Cut} : reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
+    writer.finish(record ? CaptureEnd{fb::Ending::Cut}
+                         : reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
     if (beforeCommit) beforeCommit();
     file.commit();
     return writer.bytesWritten();

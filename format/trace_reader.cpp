@@ -19,7 +19,8 @@ Verified<fb::Header> TraceReader::readHeader() {
 std::optional<Record> TraceReader::next() {
     for (;;) {
         const std::optional<Record> record = nextOfAnyKind();
-        if (!record || record->isCall() || record->tag == Tag::Memory || record->tag == Tag::Event) return record;
+        if (!record || record->isCall() || record->tag == Tag::Memory || record->tag == Tag::Event)
+            return record;
     }
 }
 
@@ -32,13 +33,14 @@ std::optional<Record> TraceReader::nextOfAnyKind() {
     } else if (record->tag == Tag::Thread) {
         thread_ = ByteReader(record->payload).varint();
     } else if (record->tag != Tag::Memory && record->tag != Tag::Event && record->tag < Tag::FirstOptional) {
-        fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap", raw(record->tag));
+        fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap",
+             raw(record->tag));
     }
     return record;
 }
 
 bool TraceReader::nextChunk() {
-    while (!finished_ && chunks_.next(chunk_)) {
+    while (!finished_ && ahead_.next(chunk_)) {
         if (chunk_.kind == ChunkKind::Records) {
             ++recordChunks_;
             in_ = ByteReader(chunk_.bytes);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "format/call_decoder.hpp"
-#include "format/chunk_reader.hpp"
+#include "format/read_ahead.hpp"
 #include "format/trace_writer.hpp"
 
 namespace bda {
@@ -23,6 +23,8 @@ public:
     void decode(const Record& record, DecodedCall& call) const;
 
     [[nodiscard]] const fb::Header& header() const { return *header_; }
+    /// Whether the next record is in a chunk that may have to be waited for.
+    [[nodiscard]] bool atEndOfChunk() const { return in_.remaining() == 0; }
     [[nodiscard]] Bytes headerBytes() const { return header_.bytes(); }
     [[nodiscard]] const ChunkReader& file() const { return chunks_; }
     /// The number of the latest call, from 1, and the thread of the latest record.
@@ -41,6 +43,7 @@ private:
     Chunk chunk_;
     Verified<fb::Header> header_;
     std::vector<const CommandName*> commands_;
+    ReadAhead ahead_{chunks_};
     ByteReader in_;
     uint64_t calls_ = 0;
     uint64_t thread_ = 0;

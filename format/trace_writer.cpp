@@ -8,7 +8,8 @@ TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level, size_
     : file_(std::move(file)),
       path_(std::move(path)),
       compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx),
-      level_(level), chunkTarget_(chunkTarget) {
+      level_(level),
+      chunkTarget_(chunkTarget) {
     if (!compressor_) throw std::bad_alloc();
     write(bytesOf(FileHeader{}));
 }

@@ -27,7 +27,13 @@ public:
 
     virtual void checkReached(Playback&, const fb::Check&) {}
     virtual void bufferPlaced(const Device&, const ResourceFacts&, ReplayAddress) {}
+    /// The call has real handles, and may be added to.
+    virtual void submitBegins(Device&, DecodedCall&, Queue, const Position&) {}
+    /// A submit has been sent, or the replay has waited for the device.
+    virtual void deviceAnswered() {}
+    /// For each picture of a frame, and then once for the frame.
     virtual void frameEnds(const Frame&) {}
+    virtual void frameEnded() {}
     /// The buffer is about to be destroyed or to lose its memory. `contents` waits for the device.
     virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
     /// The device is idle, and is about to be destroyed.
@@ -40,8 +46,17 @@ class Observers : public Observer {
 public:
     void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
 
-    void checkReached(Playback& playback, const fb::Check& check) override { each(&Observer::checkReached, playback, check); }
-    void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override { each(&Observer::bufferPlaced, device, buffer, address); }
+    void checkReached(Playback& playback, const fb::Check& check) override {
+        each(&Observer::checkReached, playback, check);
+    }
+    void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override {
+        each(&Observer::bufferPlaced, device, buffer, address);
+    }
+    void submitBegins(Device& device, DecodedCall& call, Queue queue, const Position& position) override {
+        each(&Observer::submitBegins, device, call, queue, position);
+    }
+    void deviceAnswered() override { each(&Observer::deviceAnswered); }
+    void frameEnded() override { each(&Observer::frameEnded); }
     void frameEnds(const Frame& frame) override { each(&Observer::frameEnds, frame); }
     void bufferEnds(const ResourceFacts& buffer,
                     const std::function<std::vector<uint8_t>()>& contents) override {

@@ -22,6 +22,11 @@ struct Options {
     RangeSet screenshots;
     std::string out = ".";
     std::string shaderFolder;
+    bool bench = false;
+    uint64_t runs = 10;
+    RangeSet range{{1, UINT64_MAX}};  // of frames, or of submits if there are none
+    std::string report;
+    std::string timeline;
 };
 
 }  // namespace bda::replay

@@ -9,11 +9,13 @@ void Playback::closeDevice(ObjectId id, bool orderly) {
     Device& device = *devices.at(id);
     const std::vector<ObjectId> left = objects.ownedBy(device);
     try {
+        const Clock::Scope waiting(clock, Activity::Waiting);
         if (!device.scheduler.finish() && orderly)
             note("some submitted work still waited for a signal when the replay ended");
     } catch (const Failure&) {
         if (orderly) throw;
     }
+    const Clock::Scope ending(clock, Activity::Startup);
     if (orderly) {
         for (const ObjectId object : left) {
             if (auto* resource = objects.stateOf<ResourceState>(object)) retire(*this, device, *resource);

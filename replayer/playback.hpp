@@ -6,6 +6,7 @@
 #include "replayer/memory/attribution.hpp"
 #include "replayer/objects.hpp"
 #include "replayer/observer.hpp"
+#include "replayer/timing/clock.hpp"
 
 namespace bda::replay {
 
@@ -16,6 +17,7 @@ struct Playback {
     StrategyFactory& strategies;
     Position& position;
     Observers& observers;
+    Clock& clock;
 
     std::map<ObjectId, std::unique_ptr<Device>> devices;
     Objects objects;

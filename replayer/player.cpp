@@ -11,13 +11,35 @@ namespace {
 const Handlers& handlers() {
     static const Handlers all = [] {
         Handlers table;
-        for (const auto add : {addDeviceHandlers, addDriverDataHandlers, addLabelHandlers, addMemoryHandlers, addPipelineHandlers,
-                               addPoolHandlers, addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
+        for (const auto add :
+             {addDeviceHandlers, addDriverDataHandlers, addLabelHandlers, addMemoryHandlers,
+              addPipelineHandlers, addPoolHandlers, addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
             add(table);
         }
         return table;
     }();
     return all;
+}
+
+Activity activityOf(Command command) {
+    if (mayHoldShaders(command)) return Activity::Compiling;
+    switch (command) {
+        case Command::vkCreateDevice:
+        case Command::vkDestroyDevice: return Activity::Startup;
+        // Replay clears and maps what it allocates.
+        case Command::vkAllocateMemory:
+        case Command::vkFreeMemory: return Activity::Memory;
+        case Command::vkQueueWaitIdle:
+        case Command::vkDeviceWaitIdle:
+        case Command::vkWaitForFences:
+        case Command::vkGetFenceStatus:
+        case Command::vkWaitSemaphores:
+        case Command::vkGetSemaphoreCounterValue:
+        case Command::vkGetEventStatus:
+        case Command::vkGetQueryPoolResults:
+        case Command::vkWaitForPresentKHR: return Activity::Waiting;
+        default: return Activity::Calls;
+    }
 }
 
 class Player {
@@ -26,12 +48,12 @@ public:
 
     void run() {
         const uint64_t until = playback_.options.until;
-        while (const std::optional<Record> record = reader_.next()) {
+        while (const std::optional<Record> record = next()) {
             // A trace that is still being written may have grown since it was surveyed.
             if (reader_.callNumber() > playback_.survey.totals.calls) break;
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (record->isCall()) {
-                call(*record);
+                playback_.clock.running() ? timedCall(*record) : call(*record);
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -41,6 +63,22 @@ public:
     }
 
 private:
+    std::optional<Record> next() {
+        if (!reader_.atEndOfChunk()) return reader_.next();
+        const Clock::Scope scope(playback_.clock, Activity::Decompressing);
+        return reader_.next();
+    }
+
+    void timedCall(const Record& record) {
+        const Activity activity = activityOf(reader_.commandOf(record).command);
+        if (activity == Activity::Calls) return call(record);
+        {
+            const Clock::Scope scope(playback_.clock, activity);
+            call(record);
+        }
+        if (activity == Activity::Waiting) playback_.observers.deviceAnswered();
+    }
+
     void call(const Record& record) {
         const Command command = reader_.commandOf(record).command;
         const CommandInfo& info = infoOf(command);
@@ -107,11 +145,15 @@ private:
     }
 
     void memory(const MemoryRecord& record) {
+        const Clock::Scope scope(playback_.clock, Activity::Memory);
         const MemoryRecordHead& head = record.head();
         auto& memory = playback_.objects.require<ReplayMemory>(head.memory);
         Device& device = *playback_.objects.find(head.memory)->device;
         if (head.origin != Origin::Host && !memory.isObserved() && device.watched.contains(&memory)) {
-            device.scheduler.drain();
+            {
+                const Clock::Scope waiting(playback_.clock, Activity::Waiting);
+                device.scheduler.drain();
+            }
             memory.observe();
         }
         const RunWriter write = [&](uint64_t offset, Bytes bytes) {
@@ -128,6 +170,7 @@ private:
         if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
             playback_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
         } else if (const fb::Check* check = event.body_as_Check()) {
+            const Clock::Scope scope(playback_.clock, Activity::Own);
             playback_.observers.checkReached(playback_, *check);
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
             opaqueData_.clear();

@@ -12,6 +12,7 @@
 #include "replayer/player.hpp"
 #include "replayer/presentation/outputs.hpp"
 #include "replayer/spirv/shader_files.hpp"
+#include "replayer/timing/benchmark.hpp"
 #include "replayer/verify/verifier.hpp"
 
 namespace bda::replay {
@@ -22,7 +23,8 @@ constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, Str
 
 class Replay {
 public:
-    Replay(const Options& options, const Survey& survey, Position& position) : options_(options), survey_(survey), position_(position) {
+    Replay(const Options& options, const Survey& survey, Position& position)
+        : options_(options), survey_(survey), position_(position), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
         instance_ = std::make_unique<Instance>(survey.instance, options.validate);
@@ -37,7 +39,7 @@ public:
         if (!survey_.usesAddresses()) {
             note("addresses: none to keep valid");
             StrategyFactory nothing;
-            return attempt(nothing);
+            return attempt(nothing, "none");
         }
         const bool automatic = options_.addresses == StrategyKind::Auto;
         std::vector<std::string> reasons;
@@ -54,7 +56,9 @@ public:
                 if (const std::string doubt = factory->doubt(); !doubt.empty())
                     note("warning: the replay may be wrong, since {}", doubt);
                 try {
-                    return attempt(*factory);
+                    if (options_.bench && kind == StrategyKind::Translate)
+                        note("warning: translated shaders are not the program's own, and take other times");
+                    return attempt(*factory, nameOf(kind));
                 } catch (const AddressRefused& refusal) {
                     reason = refusal.what();
                     if (automatic) note("{} gave up, so replay starts again: {}", nameOf(kind), reason);
@@ -87,25 +91,38 @@ private:
         return {};
     }
 
-    ExitCode attempt(StrategyFactory& factory) {
+    /// Only the first play of a benchmark, which is not timed, has outputs.
+    AttributionCounts playOnce(StrategyFactory& factory, bool first, RunTimes& times) {
         Observers observers;
-        if (options_.window) observers.add(windowViewer("bdareplay"));
-        if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
-        if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
-        if (options_.verify) observers.add(verifier(survey_));
-        Position& position = position_ = {};
-        Playback playback{options_, survey_, *instance_, factory, position, observers};
+        if (first && options_.window) observers.add(windowViewer("bdareplay"));
+        if (first && options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
+        if (first && !options_.screenshots.empty()) observers.add(screenshotWriter(options_));
+        if (first && options_.verify) observers.add(verifier(survey_));
+        Clock clock;
+        if (benchmark_.isTimed()) {
+            observers.add(stopwatch(clock, times));
+            clock.start(!options_.timeline.empty());
+        }
+        Playback playback{options_, survey_, *instance_, factory, position_ = {}, observers, clock};
         play(playback);
+        return playback.unknownBytes;
+    }
+
+    ExitCode attempt(StrategyFactory& factory, const char* strategy) {
+        std::vector<RunTimes> runs(benchmark_.plays());
+        const AttributionCounts unknown = playOnce(factory, true, runs[0]);
+        for (size_t run = 1; run < runs.size(); ++run) playOnce(factory, false, runs[run]);
+        if (benchmark_.isTimed() && !survey_.devices.empty())
+            benchmark_.finish(runs, gpuFor(survey_.devices.begin()->second), strategy);
 
         const ExitCode verdict = factory.report();
-        const AttributionCounts& unknown = playback.unknownBytes;
         if (unknown.taken != 0) {
             note(
                 "took {} from the trace that either the host or the device had written, since the device did "
                 "not write them now",
                 counted(unknown.taken, "byte"));
         }
-        note("replayed {} and {}", counted(position.submit, "submit"), counted(position.frame, "frame"));
+        note("replayed {} and {}", counted(position_.submit, "submit"), counted(position_.frame, "frame"));
         if (instance_->validationErrors() == 0) return verdict;
         note("validation found {}", counted(instance_->validationErrors(), "error"));
         return ExitCode::CheckFailed;
@@ -114,6 +131,7 @@ private:
     const Options& options_;
     const Survey& survey_;
     Position& position_;
+    Benchmark benchmark_;
     std::unique_ptr<StrategyFactory> earlyPin_;
     std::unique_ptr<Instance> instance_;
 };
@@ -125,7 +143,8 @@ ExitCode replayTrace(const Options& options, Position& position) {
     Survey survey = surveyTrace(reader);
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
     if (options.verify && survey.totals.checks == 0) {
-        fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks", options.trace);
+        fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
+             options.trace);
     }
     for (const auto& [kind, text] : survey.notes) {
         if (kind != fb::NoteKind::Information) note("the capture noted: {}", text);

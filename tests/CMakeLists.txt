@@ -46,3 +46,11 @@ bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-format bda-p
 target_precompile_headers(bda-roundtrip-tests PRIVATE roundtrip/round_trip.hpp)
 add_dependencies(bda-roundtrip-tests bdacap bdareplay bdatrace bdademo bda-programs VkLayer_BDA_fake_gpu)
 gtest_discover_tests(bda-roundtrip-tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
+
+# The benchmark's programs are optimised.
+add_executable(bda-workloads bench/workloads.cpp programs/program.cpp)
+target_link_libraries(bda-workloads PRIVATE bda-scaffold)
+add_dependencies(bda-workloads bda-programs-shaders)
+add_executable(bda-scan-bench bench/scan.cpp)
+target_link_libraries(bda-scan-bench PRIVATE bda-replayer)
+set_target_properties(bda-workloads bda-scan-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/bin)

@@ -42,7 +42,8 @@ struct Checker::Step {
             const std::lock_guard turn(self.lockstep_.turn);
             ++self.lockstep_.waiters;
         }
-        const std::unique_ptr<Checker, void (*)(Checker*)> waiting(&self, [](Checker* checker) { --checker->lockstep_.waiters; });
+        const std::unique_ptr<Checker, void (*)(Checker*)> waiting(
+            &self, [](Checker* checker) { --checker->lockstep_.waiters; });
         proceed();
     }
 
@@ -61,7 +62,9 @@ struct Checker::Step {
 
     void createSemaphore(args::vkCreateSemaphore& a) {
         const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
-        if (const auto turn = afterwards()) self.lockstep_.noteTimeline(*a.pSemaphore, type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE);
+        if (const auto turn = afterwards())
+            self.lockstep_.noteTimeline(*a.pSemaphore,
+                                        type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE);
     }
 
     void begin(args::vkBeginCommandBuffer& a) {
@@ -69,13 +72,15 @@ struct Checker::Step {
     }
 
     void waitEvents(args::vkCmdWaitEvents& a) {
-        if (const auto turn = afterwards(); (a.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) != 0) self.lockstep_.noteHostWait(a.commandBuffer, true);
+        if (const auto turn = afterwards(); (a.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) != 0)
+            self.lockstep_.noteHostWait(a.commandBuffer, true);
     }
 
     void waitEvents2(args::vkCmdWaitEvents2& a) {
         const auto turn = afterwards();
         for (const VkDependencyInfo& info : std::span(a.pDependencyInfos, a.eventCount)) {
-            if ((sourceStagesOf(info) & VK_PIPELINE_STAGE_HOST_BIT) != 0) self.lockstep_.noteHostWait(a.commandBuffer, true);
+            if ((sourceStagesOf(info) & VK_PIPELINE_STAGE_HOST_BIT) != 0)
+                self.lockstep_.noteHostWait(a.commandBuffer, true);
         }
     }
 
@@ -93,22 +98,28 @@ struct Checker::Step {
         self.uncleared_.erase(*a.pMemory);
         const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
         const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
-        if (call.stateOf<MemoryState>(*a.pMemory) != nullptr || (dedicated != nullptr && (dedicated->buffer != nullptr || dedicated->image != nullptr))) return;
-        if (!self.lockstep_.isIdle() || !self.reader().clear(*a.pMemory, info.memoryTypeIndex, info.allocationSize)) self.uncleared_.insert(*a.pMemory);
+        if (call.stateOf<MemoryState>(*a.pMemory) != nullptr ||
+            (dedicated != nullptr && (dedicated->buffer != nullptr || dedicated->image != nullptr)))
+            return;
+        if (!self.lockstep_.isIdle() ||
+            !self.reader().clear(*a.pMemory, info.memoryTypeIndex, info.allocationSize))
+            self.uncleared_.insert(*a.pMemory);
     }
 
     void createBuffer(args::vkCreateBuffer& a) {
         const auto turn = afterwards();
         const auto* state = turn ? call.stateOf<BufferState>(*a.pBuffer) : nullptr;
         if (state == nullptr || !state->deviceWritable) return;
-        self.resources_[{false, raw(*a.pBuffer)}] = {call.objectOf<BufferState>(*a.pBuffer)->id, false, {}, a.pCreateInfo->size};
+        self.resources_[{false, raw(*a.pBuffer)}] = {
+            call.objectOf<BufferState>(*a.pBuffer)->id, false, {}, a.pCreateInfo->size};
     }
 
     void createImage(args::vkCreateImage& a) {
         const auto turn = afterwards();
         VkImageCreateInfo info = *a.pCreateInfo;
         if (!turn || !makeReadable(self.device_.instance.next, self.device_.physical, info)) return;
-        self.resources_[{true, raw(*a.pImage)}] = {call.objectOf<ImageState>(*a.pImage)->id, true, {*a.pImage, {}, info.format, info.extent}};
+        self.resources_[{true, raw(*a.pImage)}] = {
+            call.objectOf<ImageState>(*a.pImage)->id, true, {*a.pImage, {}, info.format, info.extent}};
     }
 
     void bind(bool isImage, uint64_t handle, VkDeviceMemory memory, uint64_t offset) const {
@@ -128,18 +139,21 @@ struct Checker::Step {
 
     void bindBuffers(args::vkBindBufferMemory2& a) {
         const auto turn = afterwards();
-        for (const auto& info : std::span(a.pBindInfos, turn ? a.bindInfoCount : 0)) bind(false, raw(info.buffer), info.memory, info.memoryOffset);
+        for (const auto& info : std::span(a.pBindInfos, turn ? a.bindInfoCount : 0))
+            bind(false, raw(info.buffer), info.memory, info.memoryOffset);
     }
 
     void bindImages(args::vkBindImageMemory2& a) {
         const auto turn = afterwards();
-        for (const auto& info : std::span(a.pBindInfos, turn ? a.bindInfoCount : 0)) bind(true, raw(info.image), info.memory, info.memoryOffset);
+        for (const auto& info : std::span(a.pBindInfos, turn ? a.bindInfoCount : 0))
+            bind(true, raw(info.image), info.memory, info.memoryOffset);
     }
 
     void end(bool isImage, uint64_t handle) const {
         {
             const std::lock_guard turn(self.lockstep_.turn);
-            if (const auto ended = self.resources_.extract({isImage, handle})) self.checkEnd(handle, ended.mapped());
+            if (const auto ended = self.resources_.extract({isImage, handle}))
+                self.checkEnd(handle, ended.mapped());
         }
         proceed();
     }
@@ -157,14 +171,16 @@ struct Checker::Step {
     }
 
     void freeMemory(args::vkFreeMemory& a) {
-        if (a.memory != VK_NULL_HANDLE) endAll([&](const Checked& resource) { return resource.memory == a.memory; });
+        if (a.memory != VK_NULL_HANDLE)
+            endAll([&](const Checked& resource) { return resource.memory == a.memory; });
         proceed();
     }
 
     void createSwapchain(args::vkCreateSwapchainKHR& a) {
         const VkSwapchainCreateInfoKHR* wanted = a.pCreateInfo;
         VkSurfaceCapabilitiesKHR surface{};
-        self.device_.instance.next.vkGetPhysicalDeviceSurfaceCapabilitiesKHR(self.device_.physical, wanted->surface, &surface);
+        self.device_.instance.next.vkGetPhysicalDeviceSurfaceCapabilitiesKHR(self.device_.physical,
+                                                                             wanted->surface, &surface);
         VkSwapchainCreateInfoKHR info = *wanted;
         info.imageUsage |= surface.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
         args::vkCreateSwapchainKHR down = a;
@@ -175,8 +191,14 @@ struct Checker::Step {
         if (!turn) return;
         self.swapchains_.erase(*a.pSwapchain);
         if ((info.imageUsage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) == 0) return;
-        const auto images = enumerate<VkImage>([&](uint32_t* count, VkImage* out) { self.device_.next.vkGetSwapchainImagesKHR(a.device, *a.pSwapchain, count, out); });
-        self.swapchains_[*a.pSwapchain] = {{VK_NULL_HANDLE, VK_IMAGE_LAYOUT_PRESENT_SRC_KHR, info.imageFormat, {info.imageExtent.width, info.imageExtent.height, 1}}, images};
+        const auto images = enumerate<VkImage>([&](uint32_t* count, VkImage* out) {
+            self.device_.next.vkGetSwapchainImagesKHR(a.device, *a.pSwapchain, count, out);
+        });
+        self.swapchains_[*a.pSwapchain] = {{VK_NULL_HANDLE,
+                                            VK_IMAGE_LAYOUT_PRESENT_SRC_KHR,
+                                            info.imageFormat,
+                                            {info.imageExtent.width, info.imageExtent.height, 1}},
+                                           images};
     }
 
     void present(args::vkQueuePresentKHR& a) {
@@ -194,14 +216,16 @@ struct Checker::Step {
     void name(args::vkSetDebugUtilsObjectNameEXT& a) {
         const VkDebugUtilsObjectNameInfoEXT& info = *a.pNameInfo;
         const auto turn = afterwards();
-        if (turn && info.objectType == VK_OBJECT_TYPE_IMAGE && info.pObjectName != nullptr) self.namedImages_[info.pObjectName] = std::bit_cast<VkImage>(info.objectHandle);
+        if (turn && info.objectType == VK_OBJECT_TYPE_IMAGE && info.pObjectName != nullptr)
+            self.namedImages_[info.pObjectName] = std::bit_cast<VkImage>(info.objectHandle);
     }
 
     void label(args::vkQueueInsertDebugUtilsLabelEXT& a) {
         const std::lock_guard turn(self.lockstep_.turn);
         const std::optional<std::string_view> wanted = presentedName(*a.pLabelInfo);
         const auto named = wanted ? self.namedImages_.find(*wanted) : self.namedImages_.end();
-        const auto found = named != self.namedImages_.end() ? self.resources_.find({true, raw(named->second)}) : self.resources_.end();
+        const auto found = named != self.namedImages_.end() ? self.resources_.find({true, raw(named->second)})
+                                                            : self.resources_.end();
         if (found != self.resources_.end()) {
             ImageSource source = found->second.image;
             source.layout = self.layouts_.layoutOf(source.image);
@@ -220,21 +244,27 @@ struct Checker::Step {
 
 const CallTable<Checker::Step>& Checker::table() {
     using S = Step;
-    static const auto all = CallTable<S>().add<
-        &S::submit<args::vkQueueSubmit>, &S::submit<args::vkQueueSubmit2>, &S::submit<args::vkQueueBindSparse>, &S::takeTurn<args::vkSignalSemaphore>,
-        &S::takeTurn<args::vkSetEvent>, &S::takeTurn<args::vkQueueBeginDebugUtilsLabelEXT>, &S::takeTurn<args::vkQueueEndDebugUtilsLabelEXT>,
-        &S::waitIdleAndLearn<args::vkQueueWaitIdle>, &S::waitIdleAndLearn<args::vkDeviceWaitIdle>, &S::learn<args::vkWaitForFences>,
-        &S::learn<args::vkGetFenceStatus>, &S::learn<args::vkWaitSemaphores>, &S::learn<args::vkMapMemory>,
+    static const auto all =
+        CallTable<S>()
+            .add<&S::submit<args::vkQueueSubmit>, &S::submit<args::vkQueueSubmit2>,
+                 &S::submit<args::vkQueueBindSparse>, &S::takeTurn<args::vkSignalSemaphore>,
+                 &S::takeTurn<args::vkSetEvent>, &S::takeTurn<args::vkQueueBeginDebugUtilsLabelEXT>,
+                 &S::takeTurn<args::vkQueueEndDebugUtilsLabelEXT>, &S::waitIdleAndLearn<args::vkQueueWaitIdle>,
+                 &S::waitIdleAndLearn<args::vkDeviceWaitIdle>, &S::learn<args::vkWaitForFences>,
+                 &S::learn<args::vkGetFenceStatus>, &S::learn<args::vkWaitSemaphores>,
+                 &S::learn<args::vkMapMemory>,
 #ifdef VK_KHR_map_memory2
-        &S::learn<args::vkMapMemory2KHR>,
+                 &S::learn<args::vkMapMemory2KHR>,
 #endif
-        &S::createSemaphore, &S::begin, &S::waitEvents, &S::waitEvents2, &S::execute, &S::allocate, &S::createBuffer, &S::createImage, &S::bindBuffer,
-        &S::bindImage, &S::bindBuffers, &S::bindImages, &S::destroyBuffer, &S::destroyImage, &S::freeMemory, &S::createSwapchain, &S::present, &S::name,
-        &S::label, &S::destroyDevice>();
+                 &S::createSemaphore, &S::begin, &S::waitEvents, &S::waitEvents2, &S::execute, &S::allocate,
+                 &S::createBuffer, &S::createImage, &S::bindBuffer, &S::bindImage, &S::bindBuffers,
+                 &S::bindImages, &S::destroyBuffer, &S::destroyImage, &S::freeMemory, &S::createSwapchain,
+                 &S::present, &S::name, &S::label, &S::destroyDevice>();
     return all;
 }
 
-Checker::Checker(Device& device, uint32_t family) : device_(device), lockstep_(device.next, device.handle), queue_{VK_NULL_HANDLE, family} {
+Checker::Checker(Device& device, uint32_t family)
+    : device_(device), lockstep_(device.next, device.handle), queue_{VK_NULL_HANDLE, family} {
     device.next.vkGetDeviceQueue(device.handle, family, 0, &queue_.handle);
     store(queue_.handle, load<void*>(device.handle));  // what the loader does for handles that pass through it
 }
@@ -252,11 +282,13 @@ void Checker::around(Call& call, const std::function<void()>& proceed) {
     entry != nullptr ? entry(step, call.arguments()) : seeing();
 }
 
-void Checker::record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size, const ImageSource& image, bool strict) const {
+void Checker::record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,
+                     const ImageSource& image, bool strict) const {
     ByteWriter event;
     appendEvent(event, [&](auto& builder) {
-        return fb::CreateCheckDirect(builder, kind, raw(resource), size, checkBlockSize(size), &hashes, strict, image.layout, image.format, image.extent.width,
-                                     image.extent.height, image.extent.depth);
+        return fb::CreateCheckDirect(builder, kind, raw(resource), size, checkBlockSize(size), &hashes, strict,
+                                     image.layout, image.format, image.extent.width, image.extent.height,
+                                     image.extent.depth);
     });
     device_.session.recorder.write(event.bytes());
 }
@@ -271,7 +303,8 @@ void Checker::checkMapped(const Call& call, bool strict) {
         // What the trace knows, rather than the memory itself, which another thread may be writing.
         device_.tracker.withKnownBytes(*memory, {buffer.offset, buffer.offset + buffer.size}, [&](Bytes bytes) {
             std::vector<uint64_t> hashes = hashBlocks(bytes, checkBlockSize(bytes.size()));
-            if (hashes != buffer.lastHashes) record(fb::CheckKind::AfterWork, buffer.id, hashes, bytes.size(), {}, strict);
+            if (hashes != buffer.lastHashes)
+                record(fb::CheckKind::AfterWork, buffer.id, hashes, bytes.size(), {}, strict);
             buffer.lastHashes = std::move(hashes);
         });
     }
@@ -280,17 +313,22 @@ void Checker::checkMapped(const Call& call, bool strict) {
 void Checker::checkEnd(uint64_t handle, const Checked& resource) {
     ImageSource image = resource.image;
     if (resource.isImage) image.layout = layouts_.layoutOf(image.image);
-    if (resource.memory == VK_NULL_HANDLE || (resource.isImage && image.layout == VK_IMAGE_LAYOUT_UNDEFINED) || !lockstep_.isIdle()) return;
+    if (resource.memory == VK_NULL_HANDLE || (resource.isImage && image.layout == VK_IMAGE_LAYOUT_UNDEFINED) ||
+        !lockstep_.isIdle())
+        return;
     device_.tracker.beforeHostSignal();
-    const std::vector<uint8_t> bytes = resource.isImage ? reader().read(image) : reader().read(std::bit_cast<VkBuffer>(handle), resource.size);
-    record(fb::CheckKind::EndOfLife, resource.id, hashBlocks(bytes, checkBlockSize(bytes.size())), bytes.size(), image, false);
+    const std::vector<uint8_t> bytes =
+        resource.isImage ? reader().read(image) : reader().read(std::bit_cast<VkBuffer>(handle), resource.size);
+    record(fb::CheckKind::EndOfLife, resource.id, hashBlocks(bytes, checkBlockSize(bytes.size())), bytes.size(),
+           image, false);
 }
 
 void Checker::checkFrame(const Call& call, const ImageSource& source) {
     const Object* image = call.objectOf<ImageState>(source.image);
     if (image == nullptr || source.layout == VK_IMAGE_LAYOUT_UNDEFINED || !lockstep_.isIdle()) return;
     const std::vector<uint8_t> bytes = reader().read(source);
-    record(fb::CheckKind::Frame, image->id, hashBlocks(bytes, checkBlockSize(bytes.size())), bytes.size(), source, false);
+    record(fb::CheckKind::Frame, image->id, hashBlocks(bytes, checkBlockSize(bytes.size())), bytes.size(),
+           source, false);
 }
 
 }  // namespace bda::capture

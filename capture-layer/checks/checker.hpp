@@ -1,5 +1,6 @@
-// Takes the checks of --checks on one device: hashes of presented images, of mapped buffers after the device has
-// worked, and of buffers and images when their life ends. A check is left out while work is waiting for the host.
+// Takes the checks of --checks on one device: hashes of presented images, of mapped buffers after the device
+// has worked, and of buffers and images when their life ends. A check is left out while work is waiting for the
+// host.
 #pragma once
 
 #include "capture-layer/call.hpp"
@@ -33,7 +34,8 @@ private:
 
     static const CallTable<Step>& table();
     [[nodiscard]] DeviceReader reader() const { return {device_.next, device_.handle, device_.memory, queue_}; }
-    void record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size, const ImageSource& image, bool strict) const;
+    void record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,
+                const ImageSource& image, bool strict) const;
     void checkMapped(const Call& call, bool strict);
     void checkEnd(uint64_t handle, const Checked& resource);
     void checkFrame(const Call& call, const ImageSource& source);

@@ -12,23 +12,27 @@ bool coversFirst(const VkImageSubresourceRange& range) {
 template <class Barriers>
 void ImageLayouts::barriers(VkCommandBuffer commands, const Barriers* all, uint32_t count) {
     for (const Barriers& barrier : std::span(all, count)) {
-        if (coversFirst(barrier.subresourceRange) && barrier.oldLayout != barrier.newLayout) recorded_[commands][barrier.image] = barrier.newLayout;
+        if (coversFirst(barrier.subresourceRange) && barrier.oldLayout != barrier.newLayout)
+            recorded_[commands][barrier.image] = barrier.newLayout;
     }
 }
 
 void ImageLayouts::pipelineBarrier2(args::vkCmdPipelineBarrier2& a) {
-    barriers(a.commandBuffer, a.pDependencyInfo->pImageMemoryBarriers, a.pDependencyInfo->imageMemoryBarrierCount);
+    barriers(a.commandBuffer, a.pDependencyInfo->pImageMemoryBarriers,
+             a.pDependencyInfo->imageMemoryBarrierCount);
 }
 
 void ImageLayouts::waitEvents2(args::vkCmdWaitEvents2& a) {
-    for (const auto& info : std::span(a.pDependencyInfos, a.eventCount)) barriers(a.commandBuffer, info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
+    for (const auto& info : std::span(a.pDependencyInfos, a.eventCount))
+        barriers(a.commandBuffer, info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
 }
 
 template <class Args>
 void ImageLayouts::createPass(Args& a) {
     std::vector<VkImageLayout>& layouts = finalLayouts_[*a.pRenderPass] = {};
     for (const auto& attachment : std::span(a.pCreateInfo->pAttachments, a.pCreateInfo->attachmentCount)) {
-        layouts.push_back(attachment.storeOp == VK_ATTACHMENT_STORE_OP_DONT_CARE ? VK_IMAGE_LAYOUT_UNDEFINED : attachment.finalLayout);
+        layouts.push_back(attachment.storeOp == VK_ATTACHMENT_STORE_OP_DONT_CARE ? VK_IMAGE_LAYOUT_UNDEFINED
+                                                                                 : attachment.finalLayout);
     }
 }
 
@@ -40,14 +44,19 @@ template <class Args>
 void ImageLayouts::beginPass(Args& a) {
     const auto* imageless = findIn<VkRenderPassAttachmentBeginInfo>(a.pRenderPassBegin->pNext);
     std::span<const VkImageView> views = framebuffers_[a.pRenderPassBegin->framebuffer];
-    if (imageless != nullptr && imageless->attachmentCount != 0) views = {imageless->pAttachments, imageless->attachmentCount};
+    if (imageless != nullptr && imageless->attachmentCount != 0)
+        views = {imageless->pAttachments, imageless->attachmentCount};
     const std::vector<VkImageLayout>& layouts = finalLayouts_[a.pRenderPassBegin->renderPass];
-    for (size_t i = 0; i < std::min(views.size(), layouts.size()); ++i) changeView(a.commandBuffer, views[i], layouts[i]);
+    for (size_t i = 0; i < std::min(views.size(), layouts.size()); ++i)
+        changeView(a.commandBuffer, views[i], layouts[i]);
 }
 
 void ImageLayouts::beginRendering(args::vkCmdBeginRendering& a) {
-    for (const auto& attachment : std::span(a.pRenderingInfo->pColorAttachments, a.pRenderingInfo->colorAttachmentCount)) {
-        changeView(a.commandBuffer, attachment.imageView, attachment.storeOp == VK_ATTACHMENT_STORE_OP_DONT_CARE ? VK_IMAGE_LAYOUT_UNDEFINED : attachment.imageLayout);
+    for (const auto& attachment :
+         std::span(a.pRenderingInfo->pColorAttachments, a.pRenderingInfo->colorAttachmentCount)) {
+        changeView(a.commandBuffer, attachment.imageView,
+                   attachment.storeOp == VK_ATTACHMENT_STORE_OP_DONT_CARE ? VK_IMAGE_LAYOUT_UNDEFINED
+                                                                          : attachment.imageLayout);
     }
 }
 
@@ -56,7 +65,8 @@ void ImageLayouts::createView(args::vkCreateImageView& a) {
 }
 
 void ImageLayouts::createFramebuffer(args::vkCreateFramebuffer& a) {
-    const uint32_t count = (a.pCreateInfo->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0 ? 0 : a.pCreateInfo->attachmentCount;
+    const uint32_t count =
+        (a.pCreateInfo->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0 ? 0 : a.pCreateInfo->attachmentCount;
     framebuffers_[*a.pFramebuffer].assign(a.pCreateInfo->pAttachments, a.pCreateInfo->pAttachments + count);
 }
 
@@ -76,13 +86,16 @@ void ImageLayouts::transition(args::vkTransitionImageLayoutEXT& a) {
 
 void ImageLayouts::see(Command command, void* arguments) {
     using L = ImageLayouts;
-    static const auto table = CallTable<L>().add<
-        &L::pipelineBarrier, &L::waitEvents, &L::pipelineBarrier2, &L::waitEvents2, &L::createPass<args::vkCreateRenderPass>, &L::createPass<args::vkCreateRenderPass2>,
+    static const auto table =
+        CallTable<L>()
+            .add<&L::pipelineBarrier, &L::waitEvents, &L::pipelineBarrier2, &L::waitEvents2,
+                 &L::createPass<args::vkCreateRenderPass>, &L::createPass<args::vkCreateRenderPass2>,
 #ifdef VK_EXT_host_image_copy
-        &L::transition,
+                 &L::transition,
 #endif
-        &L::beginPass<args::vkCmdBeginRenderPass>, &L::beginPass<args::vkCmdBeginRenderPass2>, &L::beginRendering, &L::createView, &L::createFramebuffer, &L::begin,
-        &L::execute, &L::destroyImage>();
+                 &L::beginPass<args::vkCmdBeginRenderPass>, &L::beginPass<args::vkCmdBeginRenderPass2>,
+                 &L::beginRendering, &L::createView, &L::createFramebuffer, &L::begin, &L::execute,
+                 &L::destroyImage>();
     const auto entry = table.find(command);
     if (entry == nullptr || infoOf(command).result(arguments) != VK_SUCCESS) return;
     const std::lock_guard lock(mutex_);

@@ -23,8 +23,12 @@ private:
 
     template <class Barriers>
     void barriers(VkCommandBuffer commands, const Barriers* all, uint32_t count);
-    void pipelineBarrier(args::vkCmdPipelineBarrier& a) { barriers(a.commandBuffer, a.pImageMemoryBarriers, a.imageMemoryBarrierCount); }
-    void waitEvents(args::vkCmdWaitEvents& a) { barriers(a.commandBuffer, a.pImageMemoryBarriers, a.imageMemoryBarrierCount); }
+    void pipelineBarrier(args::vkCmdPipelineBarrier& a) {
+        barriers(a.commandBuffer, a.pImageMemoryBarriers, a.imageMemoryBarrierCount);
+    }
+    void waitEvents(args::vkCmdWaitEvents& a) {
+        barriers(a.commandBuffer, a.pImageMemoryBarriers, a.imageMemoryBarrierCount);
+    }
     void pipelineBarrier2(args::vkCmdPipelineBarrier2& a);
     void waitEvents2(args::vkCmdWaitEvents2& a);
     template <class Args>

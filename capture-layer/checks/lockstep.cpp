@@ -27,10 +27,13 @@ bool Lockstep::canFinish(const std::vector<Batch>& batches) {
     for (const Batch& batch : batches) {
         for (const SemaphoreValue& wait : batch.waits) {
             uint64_t value = UINT64_MAX;
-            if (timelines_.contains(wait.semaphore)) vk_.vkGetSemaphoreCounterValue(device_, wait.semaphore, &value);
+            if (timelines_.contains(wait.semaphore))
+                vk_.vkGetSemaphoreCounterValue(device_, wait.semaphore, &value);
             if (std::max(value, signalled[wait.semaphore]) < wait.value) return false;
         }
-        if (std::ranges::any_of(batch.commandBuffers, [&](VkCommandBuffer commands) { return waitsForHost(commands); })) return false;
+        if (std::ranges::any_of(batch.commandBuffers,
+                                [&](VkCommandBuffer commands) { return waitsForHost(commands); }))
+            return false;
         for (const SemaphoreValue& signal : batch.signals) signalled[signal.semaphore] = signal.value;
     }
     return true;
@@ -50,9 +53,12 @@ void Lockstep::mark(VkQueue queue, bool finishes) {
 bool Lockstep::isIdle() {
     // The program may have seen its work end a moment before the fence behind it.
     constexpr uint64_t momentNanoseconds = 2'000'000;
-    if (!markers_.empty() && vk_.vkWaitForFences(device_, static_cast<uint32_t>(markers_.size()), markers_.data(), VK_TRUE, momentNanoseconds) != VK_SUCCESS) return false;
+    if (!markers_.empty() && vk_.vkWaitForFences(device_, static_cast<uint32_t>(markers_.size()),
+                                                 markers_.data(), VK_TRUE, momentNanoseconds) != VK_SUCCESS)
+        return false;
     for (VkFence marker : std::exchange(markers_, {})) vk_.vkDestroyFence(device_, marker, nullptr);
-    for (int tries = 0; waiters != 0 && tries < 1000; ++tries) std::this_thread::sleep_for(std::chrono::microseconds(100));
+    for (int tries = 0; waiters != 0 && tries < 1000; ++tries)
+        std::this_thread::sleep_for(std::chrono::microseconds(100));
     return waiters == 0;
 }
 

@@ -1,5 +1,6 @@
-// Keeps a device in step with the program while checks are taken: each submit has finished when it returns. Only
-// then do the device's results belong to one submit, and differ from the host's writes under every tracker.
+// Keeps a device in step with the program while checks are taken: each submit has finished when it returns.
+// Only then do the device's results belong to one submit, and differ from the host's writes under every
+// tracker.
 #pragma once
 
 #include <atomic>
@@ -33,7 +34,8 @@ public:
     /// Whether all work has finished, and no call of the program uses a queue.
     bool isIdle();
 
-    /// The calls that wait for a queue or the device. They cannot hold the turn, since they may wait for another thread.
+    /// The calls that wait for a queue or the device. They cannot hold the turn, since they may wait for
+    /// another thread.
     std::atomic<int> waiters = 0;
 
 private:

@@ -71,7 +71,8 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
             facts.driver.driverName, facts.driver.driverInfo, &uuid, &types, &heaps, &families,
             device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
             device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
-            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr, device.checker != nullptr);
+            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr,
+            device.checker != nullptr);
     });
 }
 
@@ -193,7 +194,8 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.nextDeviceProcAddr = below.pfnNextGetDeviceProcAddr;
         added.loadNext(
             true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
-        if (call.session().settings.checks && info.queueCreateInfoCount != 0 && info.pQueueCreateInfos[0].flags == 0) {
+        if (call.session().settings.checks && info.queueCreateInfoCount != 0 &&
+            info.pQueueCreateInfos[0].flags == 0) {
             added.checker = std::make_shared<Checker>(added, info.pQueueCreateInfos[0].queueFamilyIndex);
         }
         addDispatcher(dispatchKey(added.handle), std::move(device));

@@ -48,7 +48,8 @@ void TrackedMemory::unmap(Look& look) {
 }
 
 Bytes TrackedMemory::known(Range range) const {
-    const bool current = range.clippedTo(mapped_) == range && (traits_.properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0;
+    const bool current =
+        range.clippedTo(mapped_) == range && (traits_.properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0;
     return current ? Bytes(shadow_.data() + range.begin, range.size()) : Bytes();
 }
 

@@ -29,7 +29,9 @@ public:
     [[nodiscard]] DeviceReader reader() const { return reader(anyQueue()); }
     /// PRESENT_SRC does not exist without VK_KHR_swapchain.
     [[nodiscard]] VkImageLayout layoutFor(VkImageLayout captured) const {
-        return captured == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR && request.dropped.cover("Swapchain") ? VK_IMAGE_LAYOUT_GENERAL : captured;
+        return captured == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR && request.dropped.cover("Swapchain")
+                   ? VK_IMAGE_LAYOUT_GENERAL
+                   : captured;
     }
 
     /// How many bytes of its buffer lie at and after an address; 0 if it is in none.

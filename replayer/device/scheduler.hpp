@@ -34,6 +34,8 @@ public:
     void forget(VkFence fence) { fences_.erase(fence); }
     void forget(VkEvent event) { awaited_.erase(event); }
 
+    [[nodiscard]] bool holdsWork() const { return !held_.empty(); }
+
     /// Lets the device come as far as it can. False if it stands at an event that the host has yet to set.
     bool drain();
     /// Lets the device run until `reached` holds or it can come no further.

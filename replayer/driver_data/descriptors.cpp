@@ -100,7 +100,8 @@ void Descriptors::rewriteMemory(ReplayMemory& memory, MemoryRecord record, const
 RangeSet Descriptors::replacedIn(ObjectId allocation) const {
     RangeSet ranges;
     if (const auto tracked = memories_.find(allocation); tracked != memories_.end()) {
-        for (const auto& [offset, entry] : tracked->second.found) ranges.add({offset, offset + entry->first.size()});
+        for (const auto& [offset, entry] : tracked->second.found)
+            ranges.add({offset, offset + entry->first.size()});
     }
     return ranges;
 }

@@ -7,7 +7,8 @@
 namespace bda::replay {
 
 CandidateId Candidates::newId() {
-    if (marks_.size() == limits::candidates || copies_.size() == limits::candidateCopies) fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
+    if (marks_.size() == limits::candidates || copies_.size() == limits::candidateCopies)
+        fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
     marks_.push_back(0);
     return static_cast<CandidateId>(marks_.size() - 1);
 }

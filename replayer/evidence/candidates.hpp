@@ -52,7 +52,9 @@ public:
         halfCopies_.emplace_back(original, where);
     }
     /// One word of a candidate was overwritten without the other.
-    void noteLeftover(CandidateId original, const BufferFinding& where) { leftovers_.emplace_back(original, where); }
+    void noteLeftover(CandidateId original, const BufferFinding& where) {
+        leftovers_.emplace_back(original, where);
+    }
     /// What is written again after a command must be right for each time that it runs.
     void noteRun(uint64_t call) { ++runs_[call]; }
 

@@ -13,8 +13,9 @@ Offsets wordsOf(Range range) {
             static_cast<int64_t>(range.end) - 1};
 }
 
-/// Of a large transfer, only the ends and the candidates are modelled. The bytes between matter only if a pointer
-/// is later put together from one of them, and copying them all would double a trace's uploads in memory.
+/// Of a large transfer, only the ends and the candidates are modelled. The bytes between matter only if a
+/// pointer is later put together from one of them, and copying them all would double a trace's uploads in
+/// memory.
 std::array<Range, 2> modelledParts(Range range) {
     constexpr uint64_t end = 32 << 10;
     if (range.size() <= 2 * end) return {range, {}};
@@ -84,12 +85,17 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
     }
 }
 
-void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before, uint64_t shift, CallRef call) {
+void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge,
+                               bool before, uint64_t shift, CallRef call) {
     if (!call.alone || edge < 4 || edge + 4 > target.length) return;
     const uint64_t offset = before ? edge - 4 : edge;
-    if (std::ranges::any_of(memory.taints, [&](const Taint& taint) { return taint.words.mayMeet(shiftOf(offset + shift)); })) return;
+    if (std::ranges::any_of(memory.taints,
+                            [&](const Taint& taint) { return taint.words.mayMeet(shiftOf(offset + shift)); }))
+        return;
     memory.forEachSite(shiftOf(edge - 4 + shift), [&](const Site& site) {
-        candidates.noteLeftover(site.id, {call.number, CapturedAddress{load<uint32_t>(memory.bytes() + offset + shift)}, target.id, offset, 4});
+        candidates.noteLeftover(
+            site.id, {call.number, CapturedAddress{load<uint32_t>(memory.bytes() + offset + shift)}, target.id,
+                      offset, 4});
     });
 }
 
@@ -98,9 +104,12 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
     ++version;
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         const Range inMemory{part.begin + shift, part.end + shift};
-        for (const uint64_t edge : {part.begin, part.end}) noteLeftover(target, memory, edge, edge == part.begin, shift, call);
+        for (const uint64_t edge : {part.begin, part.end})
+            noteLeftover(target, memory, edge, edge == part.begin, shift, call);
         for (const Range& some : modelledParts(part)) {
-            if (!some.empty()) std::memmove(memory.bytes() + some.begin + shift, &bytes[some.begin - range.begin], some.size());
+            if (!some.empty())
+                std::memmove(memory.bytes() + some.begin + shift, &bytes[some.begin - range.begin],
+                             some.size());
         }
         memory.overwrite(inMemory);
         const Offsets covered = wordsOf(inMemory);
@@ -109,7 +118,8 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
         });
         for (Site site : sites) {
             site.offset += range.begin + shift;
-            if (site.offset % 4 != 0 || site.offset < inMemory.begin || site.offset + 8 > inMemory.end) continue;
+            if (site.offset % 4 != 0 || site.offset < inMemory.begin || site.offset + 8 > inMemory.end)
+                continue;
             store(memory.bytes() + site.offset, site.value);
             candidates.mark(site.id, memory.put(site));
         }
@@ -196,7 +206,8 @@ void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, 
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         memory.overwrite({part.begin + shift, part.end + shift});
         for (const Range& some : modelledParts(part)) {
-            for (uint64_t at = some.begin; at + 4 <= some.end; at += 4) store(memory.bytes() + at + shift, word);
+            for (uint64_t at = some.begin; at + 4 <= some.end; at += 4)
+                store(memory.bytes() + at + shift, word);
         }
     });
     for (const uint64_t edge : {range.begin, range.end})

@@ -60,7 +60,8 @@ private:
     void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
                  std::span<const Taint> taints, CallRef call);
     /// Where a transfer's edge cuts a candidate, the half outside stays, patched or not.
-    void noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before, uint64_t shift, CallRef call);
+    void noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before,
+                      uint64_t shift, CallRef call);
     /// Finds pointers that a transfer has put together, among those that start within `starts`.
     void findJoined(const ResourceFacts& target, Range starts, CallRef call);
 

@@ -19,7 +19,8 @@ void executeCommands(Follower& follower, args::vkCmdExecuteCommands& a) {
         const ModelledCommands& inner = follower.commands(secondary);
         commands.nestedActions += inner.actions.size() + inner.nestedActions;
         commands.depth = std::max(commands.depth, inner.depth + 1);
-        if (commands.nestedActions > limits::actions || commands.depth > limits::structDepth) failDamaged("a command buffer runs too many others");
+        if (commands.nestedActions > limits::actions || commands.depth > limits::structDepth)
+            failDamaged("a command buffer runs too many others");
         follower.commands(a.commandBuffer).add([actions = follower.commands(secondary).actions] {
             for (const auto& action : actions) action();
         });
@@ -74,10 +75,12 @@ void copyRegions(Follower& follower, VkCommandBuffer handle, const Info& info) {
     follower.commands(handle).add(
         [&model = follower.model, call = follower.callNumber] { model.candidates.noteRun(call); });
     for (const auto& region : items(info.pRegions)) {
-        follower.commands(handle).add([&model = follower.model, source, target, call = CallRef{follower.callNumber, follower.call.name, info.regionCount == 1},
-                                       copy = VkBufferCopy{region.srcOffset, region.dstOffset, region.size}] {
-            model.copy(*source, *target, copy, call);
-        });
+        follower.commands(handle).add(
+            [&model = follower.model, source, target,
+             call = CallRef{follower.callNumber, follower.call.name, info.regionCount == 1},
+             copy = VkBufferCopy{region.srcOffset, region.dstOffset, region.size}] {
+                model.copy(*source, *target, copy, call);
+            });
     }
 }
 

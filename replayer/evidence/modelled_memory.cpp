@@ -39,7 +39,8 @@ void ModelledMemory::overwrite(Range range) {
 }
 
 unsigned ModelledMemory::put(const Site& site) {
-    held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset), std::max(held_.end, site.offset + 8)};
+    held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset),
+             std::max(held_.end, site.offset + 8)};
     starts_.set(site.offset / 4);
     slots()[site.offset / 4] = {site.id, static_cast<uint32_t>(std::min<uint64_t>(site.frozenAt, UINT32_MAX))};
     if (site.offset - sameMarks_.begin < sameMarks_.size()) return marks_;

@@ -42,7 +42,8 @@ public:
 
     template <class Visit>
     void forEachSite(const Offsets& where, Visit visit) const {
-        const Offsets inside = where.within(static_cast<int64_t>(held_.begin), static_cast<int64_t>(held_.end) - 8);
+        const Offsets inside =
+            where.within(static_cast<int64_t>(held_.begin), static_cast<int64_t>(held_.end) - 8);
         if (held_.empty() || inside.empty()) return;
         const bool everyOne = inside.stride == 4;
         const uint64_t mask = std::has_single_bit(static_cast<uint64_t>(inside.stride)) ? inside.stride - 1 : 0;
@@ -72,7 +73,7 @@ private:
     Mapping bytes_;
     Bitmap starts_;
     Mapping slots_;
-    Range held_;  // around all candidates so far
+    Range held_;                      // around all candidates so far
     std::array<RangeSet, 3> usages_;  // addressable, readable, fetchable
     /// The last answer of put(), and where else it holds.
     Range sameMarks_;

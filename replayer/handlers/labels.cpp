@@ -17,7 +17,8 @@ void commandLabel(Step& step, Args& a) {
 }
 
 void beginMarker(Step& step, args::vkCmdDebugMarkerBeginEXT& a) {
-    if (functionOf(step.device().vk, step.call.command) != nullptr) noteLabel(step, a.commandBuffer, a.pMarkerInfo->pMarkerName);
+    if (functionOf(step.device().vk, step.call.command) != nullptr)
+        noteLabel(step, a.commandBuffer, a.pMarkerInfo->pMarkerName);
 }
 
 void beginQueueLabel(Step& step, args::vkQueueBeginDebugUtilsLabelEXT& a) {
@@ -33,7 +34,9 @@ void endQueueLabel(Step& step, args::vkQueueEndDebugUtilsLabelEXT&) {
 }  // namespace
 
 void addLabelHandlers(Handlers& handlers) {
-    handlers.add<commandLabel<args::vkCmdBeginDebugUtilsLabelEXT>, commandLabel<args::vkCmdInsertDebugUtilsLabelEXT>, beginMarker, beginQueueLabel, endQueueLabel>();
+    handlers
+        .add<commandLabel<args::vkCmdBeginDebugUtilsLabelEXT>,
+             commandLabel<args::vkCmdInsertDebugUtilsLabelEXT>, beginMarker, beginQueueLabel, endQueueLabel>();
 }
 
 }  // namespace bda::replay

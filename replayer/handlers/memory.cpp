@@ -151,7 +151,9 @@ std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
     const bool idle = device.scheduler.drain();
     std::vector<uint8_t> bytes(buffer.facts.length);
     if (buffer.memory != nullptr && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
-    if (!idle) fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host", device.survey.describe(buffer.facts));
+    if (!idle)
+        fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
+             device.survey.describe(buffer.facts));
     return device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), bytes.size());
 }
 

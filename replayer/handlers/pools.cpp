@@ -92,7 +92,8 @@ void waitEvents(Step& step, args::vkCmdWaitEvents& a) {
 }
 
 void waitEvents2(Step& step, args::vkCmdWaitEvents2& a) {
-    for (uint32_t i = 0; i < a.eventCount; ++i) noteWait(step, a.commandBuffer, a.pEvents[i], sourceStagesOf(a.pDependencyInfos[i]));
+    for (uint32_t i = 0; i < a.eventCount; ++i)
+        noteWait(step, a.commandBuffer, a.pEvents[i], sourceStagesOf(a.pDependencyInfos[i]));
     step.forward();
 }
 

@@ -11,11 +11,13 @@ void beforeWork(Device& device) {
     for (ReplayMemory* memory : device.watched) memory->deviceMayRun();
 }
 
-void observeMemory(Device& device) {
+void observeMemory(Device& device, Clock& clock) {
     bool drained = false;
     for (ReplayMemory* memory : device.watched) {
         if (!memory->wantsObservation()) continue;
+        const Clock::Scope waiting(clock, Activity::Waiting);
         if (!std::exchange(drained, true)) device.scheduler.drain();
+        const Clock::Scope looking(clock, Activity::Memory);
         memory->observe();
     }
 }
@@ -23,15 +25,22 @@ void observeMemory(Device& device) {
 void enqueue(Step& step, VkQueue queue) {
     Device& device = step.device();
     beforeWork(device);
+    const Queue real = step.state<QueueState>(queue).queue;
     step.resolve();
+    if (isSubmit(step.call.command))
+        step.playback.observers.submitBegins(device, step.call, real, step.playback.position);
     device.scheduler.submit(idIn(queue), step.call);
-    if (step.playback.options.sync) device.scheduler.drain();
+    if (step.playback.options.sync) {
+        const Clock::Scope waiting(step.playback.clock, Activity::Waiting);
+        device.scheduler.drain();
+    }
+    step.playback.observers.deviceAnswered();
 }
 
 template <class Args>
 void submit(Step& step, Args& a) {
     Device& device = step.device();
-    observeMemory(device);
+    observeMemory(device, step.playback.clock);
     ++device.submits;
     ++step.playback.position.submit;
     std::vector<std::string> labels = step.playback.queueLabels;

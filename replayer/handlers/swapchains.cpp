@@ -112,12 +112,17 @@ void acquireImage2(Step& step, args::vkAcquireNextImage2KHR& a) {
 }
 
 void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source) {
+    const Clock::Scope own(step.playback.clock, Activity::Own);
     std::vector<uint8_t> copy;
     const auto texels = [&]() -> Bytes {
         if (copy.empty()) copy = step.device().reader(queue).read(source);
         return copy;
     };
-    step.playback.observers.frameEnds({step.playback.position.frame, part, source.format, {source.extent.width, source.extent.height}, texels});
+    step.playback.observers.frameEnds({step.playback.position.frame,
+                                       part,
+                                       source.format,
+                                       {source.extent.width, source.extent.height},
+                                       texels});
 }
 
 void present(Step& step, args::vkQueuePresentKHR& a) {
@@ -130,10 +135,7 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
         auto& swapchain = step.state<SwapchainState>(info.pSwapchains[i]);
         SwapchainImage& image = imageAt(device, swapchain, info.pImageIndices[i]);
         image.presentedOn = queue;
-        sources.push_back({image.image.handle,
-                           layout,
-                           swapchain.info.format,
-                           swapchain.info.extent});
+        sources.push_back({image.image.handle, layout, swapchain.info.format, swapchain.info.extent});
     }
     step.resolve();
     const std::vector<VkPipelineStageFlags> stages(info.waitSemaphoreCount, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
@@ -142,6 +144,7 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
     check(device.vk.vkQueueSubmit(queue.handle, 1, &wait, VK_NULL_HANDLE), step.call.name);
     ++step.playback.position.frame;
     for (uint32_t i = 0; i < sources.size(); ++i) endFrame(step, queue, i, sources[i]);
+    step.playback.observers.frameEnded();
     const auto* fences = findIn<VkSwapchainPresentFenceInfoEXT>(info.pNext);
     for (VkFence fence : items(fences != nullptr ? fences->pFences : nullptr)) {
         if (fence == VK_NULL_HANDLE) continue;
@@ -172,6 +175,7 @@ void insertLabel(Step& step, args::vkQueueInsertDebugUtilsLabelEXT& a) {
                  {std::bit_cast<VkImage>(image->handle), VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, image->format,
                   image->extent});
     }
+    step.playback.observers.frameEnded();
 }
 
 void waitForPresent(Step& step, args::vkWaitForPresentKHR& a) {

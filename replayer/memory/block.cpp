@@ -105,8 +105,7 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
     });
 }
 
-OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable)
-    : buffer_(device) {
+OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable) : buffer_(device) {
     VkMemoryRequirements needs{};
     OwnedBuffer created = createBuffer(device, size, usage, needs);
     std::swap(buffer_.handle, created.handle);

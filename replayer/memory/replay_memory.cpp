@@ -33,7 +33,9 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
         std::memset(home_->data() + bias_, 0, plan_.home.size);
         home_->flush();
     }
-    if (!zeroed && !keepsDedication && device.facts.gpu().checks() && (facts.tracker == fb::Tracker::None || home_->data() == nullptr)) home_->clear();
+    if (!zeroed && !keepsDedication && device.facts.gpu().checks() &&
+        (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
+        home_->clear();
     if (facts.unknownBytes.empty()) return;
     attribution_.emplace(facts.size);
     device.watched.insert(this);

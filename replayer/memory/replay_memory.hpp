@@ -37,7 +37,9 @@ public:
     [[nodiscard]] bool wantsObservation() const;
     [[nodiscard]] bool isObserved() const { return observed_; }
     /// The bytes of unknown origin that have been taken from the trace since the last submit.
-    [[nodiscard]] RangeSet takenSinceSubmit() const { return takenAfter_ == device_.submits ? taken_ : RangeSet(); }
+    [[nodiscard]] RangeSet takenSinceSubmit() const {
+        return takenAfter_ == device_.submits ? taken_ : RangeSet();
+    }
     void deviceMayRun() { observed_ = false; }
 
 private:

@@ -11,7 +11,14 @@ Number normalized(int64_t value, int64_t modulus) {
     if (modulus == 0) return Number::exactly(value);
     modulus = std::abs(modulus);
     if (modulus > largestModulus) modulus = std::gcd(modulus, largestModulus);
-    return {(value % modulus + modulus) % modulus, modulus};
+    return {std::abs(value) < largestModulus ? value : value % modulus, modulus};
+}
+
+/// One that holds both. Once its modulus stops changing, so does its value.
+Number widened(Number present, Number added) {
+    const Number wider = normalized(
+        present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value));
+    return wider.modulus != present.modulus && wider.modulus == added.modulus ? added : wider;
 }
 
 /// A lane that only depends on others.
@@ -101,10 +108,7 @@ bool Lane::join(const Lane& other) {
     loaded |= other.loaded;
     mangled |= other.mangled;
     if (other.number && other.number != number) {
-        const Number wider =
-            number ? normalized(number->value, std::gcd(std::gcd(number->modulus, other.number->modulus),
-                                                        number->value - other.number->value))
-                   : *other.number;
+        const Number wider = number ? widened(*number, *other.number) : *other.number;
         changed |= std::exchange(number, wider) != wider;
     }
     for (const Term& term : other.terms) {

@@ -6,7 +6,8 @@
 
 namespace bda::spirv {
 
-/// The integers that differ from `value` by a multiple of `modulus`, which is 0 for a constant.
+/// The integers that differ from `value` by a multiple of `modulus`, which is 0 for a constant. The value keeps
+/// the constants that were added, which tells `words[i + 1]` from `words[i + 64]`.
 struct Number {
     int64_t value = 0;
     int64_t modulus = 1;

@@ -57,9 +57,8 @@ private:
         if (low.key[0] == high.key[0] && low.key[1] + 1 == high.key[1]) return true;  // one load
         return std::ranges::any_of(low.at, [&](const Location& first) {
             return std::ranges::any_of(high.at, [&](const Location& second) {
-                const Offsets next = first.offsets.plus(Offsets::at(4));
-                const bool inStep = next.stride == second.offsets.stride && next.fits(second.offsets.anchor) &&
-                                    std::abs(next.least - second.offsets.least) <= 4;
+                const bool inStep = first.offsets.stride == second.offsets.stride &&
+                                    first.offsets.anchor + 4 == second.offsets.anchor;
                 return inStep && sameWord(first.source, second.source);
             });
         });

@@ -8,7 +8,8 @@
 namespace bda::replay {
 
 std::string fileNameOf(const ShaderCode& shader) {
-    return fmt::format("shader-{}{}.spv", raw(shader.owner), shader.stage == 0 ? "" : fmt::format("-{}", shader.stage));
+    return fmt::format("shader-{}{}.spv", raw(shader.owner),
+                       shader.stage == 0 ? "" : fmt::format("-{}", shader.stage));
 }
 
 void forEachShader(const std::string& trace, const std::function<void(const ShaderCode&)>& visit) {
@@ -43,9 +44,12 @@ void loadReplacedShaders(const std::string& folder, Survey& survey) {
     if (files.empty()) fail(ExitCode::Usage, "{} has no .spv files; make them with bdatrace extract", folder);
     forEachShader(survey.path, [&](const ShaderCode& shader) {
         auto file = files.extract(fileNameOf(shader));
-        if (file && !std::ranges::equal(file.mapped(), shader.words)) survey.replacedShaders.insert(std::move(file));
+        if (file && !std::ranges::equal(file.mapped(), shader.words))
+            survey.replacedShaders.insert(std::move(file));
     });
-    if (!files.empty()) fail(ExitCode::Usage, "{} in {} is not the name of a shader of this trace", files.begin()->first, folder);
+    if (!files.empty())
+        fail(ExitCode::Usage, "{} in {} is not the name of a shader of this trace", files.begin()->first,
+             folder);
     note("replacing {}", counted(survey.replacedShaders.size(), "shader"));
 }
 

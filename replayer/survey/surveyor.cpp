@@ -120,8 +120,7 @@ private:
 
     void adopt(VkDevice owner, ObjectId id, uint64_t size, uint64_t largest = limits::allocationBytes) {
         const bool isNew = owners_.emplace(id, device(idIn(owner)).id).second;
-        if (!isNew || size > largest)
-            failDamaged(fmt::format("{} creates an impossible object", call_.name));
+        if (!isNew || size > largest) failDamaged(fmt::format("{} creates an impossible object", call_.name));
     }
 
     void createInstance(args::vkCreateInstance& a) {

@@ -28,7 +28,8 @@ void AddressHistory::add(Range captured, uint64_t replayAddress) {
     const uint64_t shift = replayAddress - captured.begin;
     const Range replay{replayAddress, replayAddress + captured.size()};
     std::vector<std::pair<Range, std::vector<uint64_t>>> earlier;
-    shifts_.forEach(replay, [&](Range part, const std::vector<uint64_t>& shifts) { earlier.emplace_back(part, shifts); });
+    shifts_.forEach(
+        replay, [&](Range part, const std::vector<uint64_t>& shifts) { earlier.emplace_back(part, shifts); });
     shifts_.assign(replay, {shift});
     for (auto& [part, shifts] : earlier) {
         std::erase(shifts, shift);
@@ -42,7 +43,8 @@ void AddressHistory::add(Range captured, uint64_t replayAddress) {
 AddressHistory::Match AddressHistory::compare(Bytes bytes, Range block, uint64_t hash) const {
     constexpr size_t mostTries = 1 << 14;
     // A pointer may lie across either edge.
-    const Range window{block.begin - std::min<uint64_t>(block.begin, 7), std::min<uint64_t>(block.end + 7, bytes.size())};
+    const Range window{block.begin - std::min<uint64_t>(block.begin, 7),
+                       std::min<uint64_t>(block.end + 7, bytes.size())};
     std::vector<Choice> choices;
     for (uint64_t at = window.begin; at + 8 <= window.end; ++at) {
         const auto value = load<uint64_t>(&bytes[at]);
@@ -60,9 +62,11 @@ AddressHistory::Match AddressHistory::compare(Bytes bytes, Range block, uint64_t
         changed.assign(&bytes[window.begin], &bytes[window.begin] + window.size());
         for (const Choice& choice : choices) {
             const uint64_t value = choice.values[choice.chosen];
-            if (value != load<uint64_t>(&bytes[window.begin + choice.offset])) store(&changed[choice.offset], value);
+            if (value != load<uint64_t>(&bytes[window.begin + choice.offset]))
+                store(&changed[choice.offset], value);
         }
-        if (hashOf(Bytes(changed).subspan(block.begin - window.begin, block.size())) == hash) return Match::Same;
+        if (hashOf(Bytes(changed).subspan(block.begin - window.begin, block.size())) == hash)
+            return Match::Same;
         if (!advance(choices)) return Match::Different;
     }
     return Match::Undecided;

@@ -1,5 +1,5 @@
-// Turns the replay addresses in a block of bytes back into captured ones, so that it can be compared with a hash
-// from the capture. No Vulkan calls are made here.
+// Turns the replay addresses in a block of bytes back into captured ones, so that it can be compared with a
+// hash from the capture. No Vulkan calls are made here.
 #pragma once
 
 #include "common/bytes.hpp"
@@ -14,8 +14,8 @@ public:
 
     enum class Match : uint8_t { Same, Different, Undecided };
 
-    /// Whether the block of `bytes` has that hash once its pointers are captured ones. A value that may be a pointer
-    /// or data is tried as both, but only so many of them.
+    /// Whether the block of `bytes` has that hash once its pointers are captured ones. A value that may be a
+    /// pointer or data is tried as both, but only so many of them.
     [[nodiscard]] Match compare(Bytes bytes, Range block, uint64_t hash) const;
 
 private:

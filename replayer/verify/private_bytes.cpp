@@ -6,29 +6,36 @@ namespace bda::replay {
 namespace {
 
 constexpr uint64_t preprocessUsage = uint64_t{1} << 31;
-constexpr uint64_t privateUsage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
+constexpr uint64_t privateUsage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR |
+                                  VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
                                   VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT | preprocessUsage;
 
 class Finder {
 public:
     explicit Finder(const Survey& survey) : survey_(survey), reader_(survey.path) {
         for (const auto& [id, resource] : survey.resources) {
-            if (resource.isImage ? !resource.linear : (resource.usage & privateUsage) != 0) add(resource, {0, UINT64_MAX});
+            if (resource.isImage ? !resource.linear : (resource.usage & privateUsage) != 0)
+                add(resource, {0, UINT64_MAX});
         }
     }
 
     std::map<ObjectId, RangeSet> run() {
-        static const auto table = CallTable<Finder>().add<&Finder::createPool, &Finder::copyResults, &Finder::build, &Finder::serialize, &Finder::copyBuffer, &Finder::copyBuffer2>();
+        static const auto table = CallTable<Finder>()
+                                      .add<&Finder::createPool, &Finder::copyResults, &Finder::build,
+                                           &Finder::serialize, &Finder::copyBuffer, &Finder::copyBuffer2>();
         DecodedCall call;
         while (const std::optional<Record> record = reader_.next()) {
-            const auto entry = record->isCall() && reader_.callNumber() <= survey_.totals.calls ? table.find(reader_.commandOf(*record).command) : nullptr;
+            const auto entry = record->isCall() && reader_.callNumber() <= survey_.totals.calls
+                                   ? table.find(reader_.commandOf(*record).command)
+                                   : nullptr;
             if (entry == nullptr) continue;
             reader_.decode(*record, call);
             if (call.result() == VK_SUCCESS) entry(*this, call.arguments);
         }
         // Commands need not run in the order in which they were recorded.
         for (int hop = 0; hop < 4; ++hop) {
-            for (const auto& [source, target, region] : copies_) propagate(survey_.resource(source), survey_.resource(target), region);
+            for (const auto& [source, target, region] : copies_)
+                propagate(survey_.resource(source), survey_.resource(target), region);
         }
         return std::move(found_);
     }
@@ -38,15 +45,18 @@ private:
 
     void add(const ResourceFacts& resource, Range range) {
         range = range.clippedTo({0, resource.length});
-        if (resource.allocation != nullptr && !range.empty()) found_[resource.allocation->id].add({resource.offset + range.begin, resource.offset + range.end});
+        if (resource.allocation != nullptr && !range.empty())
+            found_[resource.allocation->id].add({resource.offset + range.begin, resource.offset + range.end});
     }
 
     /// How much the driver writes there is its own affair, so it counts to the end of the buffer.
     void addFrom(uint64_t address) {
         for (const auto& [id, device] : survey_.devices) {
             for (const ResourceFacts* buffer : device.addressed) {
-                const bool alive = buffer->life.begin <= reader_.callNumber() && reader_.callNumber() < buffer->life.end;
-                if (alive && address - raw(buffer->address) < buffer->length) add(*buffer, {address - raw(buffer->address), UINT64_MAX});
+                const bool alive =
+                    buffer->life.begin <= reader_.callNumber() && reader_.callNumber() < buffer->life.end;
+                if (alive && address - raw(buffer->address) < buffer->length)
+                    add(*buffer, {address - raw(buffer->address), UINT64_MAX});
             }
         }
     }
@@ -54,7 +64,8 @@ private:
     void propagate(const ResourceFacts& source, const ResourceFacts& target, const Region& region) {
         if (source.allocation == nullptr || !found_.contains(source.allocation->id)) return;
         const uint64_t first = source.offset + region[0];
-        for (const Range& part : RangeSet({first, first + region[2]}).intersection(found_[source.allocation->id])) {
+        for (const Range& part :
+             RangeSet({first, first + region[2]}).intersection(found_[source.allocation->id])) {
             add(target, {part.begin - first + region[1], part.end - first + region[1]});
         }
     }
@@ -62,13 +73,18 @@ private:
     void createPool(args::vkCreateQueryPool& a) {
         // What counts primitives is a result like any other.
         const VkQueryType type = a.pCreateInfo->queryType;
-        if (type == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT || type == VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT) exactPools_.insert(idIn(*a.pQueryPool));
+        if (type == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT ||
+            type == VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT)
+            exactPools_.insert(idIn(*a.pQueryPool));
     }
 
     void copyResults(args::vkCmdCopyQueryPoolResults& a) {
         constexpr uint64_t largestResult = 8 * 16;
-        if (a.dstBuffer == VK_NULL_HANDLE || a.queryCount == 0 || exactPools_.contains(idIn(a.queryPool))) return;
-        add(survey_.resource(idIn(a.dstBuffer)), {a.dstOffset, a.dstOffset + (a.queryCount - 1) * a.stride + (a.stride != 0 ? std::min(a.stride, largestResult) : largestResult)});
+        if (a.dstBuffer == VK_NULL_HANDLE || a.queryCount == 0 || exactPools_.contains(idIn(a.queryPool)))
+            return;
+        add(survey_.resource(idIn(a.dstBuffer)),
+            {a.dstOffset, a.dstOffset + (a.queryCount - 1) * a.stride +
+                              (a.stride != 0 ? std::min(a.stride, largestResult) : largestResult)});
     }
 
     void build(args::vkCmdBuildAccelerationStructuresKHR& a) {
@@ -80,7 +96,9 @@ private:
     template <class Info>
     void noteCopy(const Info& info) {
         if (info.srcBuffer == VK_NULL_HANDLE || info.dstBuffer == VK_NULL_HANDLE) return;
-        for (const auto& region : items(info.pRegions)) copies_.emplace(idIn(info.srcBuffer), idIn(info.dstBuffer), Region{region.srcOffset, region.dstOffset, region.size});
+        for (const auto& region : items(info.pRegions))
+            copies_.emplace(idIn(info.srcBuffer), idIn(info.dstBuffer),
+                            Region{region.srcOffset, region.dstOffset, region.size});
     }
 
     void copyBuffer(args::vkCmdCopyBuffer& a) { noteCopy(a); }

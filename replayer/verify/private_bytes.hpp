@@ -1,4 +1,5 @@
-// The bytes of a trace's buffers that only the driver understands, or that differ from run to run by their nature.
+// The bytes of a trace's buffers that only the driver understands, or that differ from run to run by their
+// nature.
 #pragma once
 
 #include "replayer/survey/survey.hpp"

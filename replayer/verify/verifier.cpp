@@ -16,7 +16,8 @@ public:
     explicit Verifier(const Survey& survey) : survey_(survey), private_(findPrivateBytes(survey)) {}
 
     void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override {
-        if (device.strategy->patched(buffer.address) == address && raw(address) != raw(buffer.address)) histories_[device.facts.id].add(buffer.addresses(), raw(address));
+        if (device.strategy->patched(buffer.address) == address && raw(address) != raw(buffer.address))
+            histories_[device.facts.id].add(buffer.addresses(), raw(address));
     }
 
     void checkReached(Playback& playback, const fb::Check& check) override {
@@ -24,46 +25,64 @@ public:
         const Object* object = playback.objects.find(id);
         const auto* state = playback.objects.stateOf<ResourceState>(id);
         const bool isImage = object != nullptr && object->type == VK_OBJECT_TYPE_IMAGE;
-        if (object == nullptr || (state != nullptr ? !state->placed : !isImage)) failDamaged("a check names something that cannot be read");
+        if (object == nullptr || (state != nullptr ? !state->placed : !isImage))
+            failDamaged("a check names something that cannot be read");
         Device& device = *object->device;
-        const std::vector<uint8_t> bytes = isImage ? readImage(device, *object, state, check) : contentsOf(device, *state);
+        const std::vector<uint8_t> bytes =
+            isImage ? readImage(device, *object, state, check) : contentsOf(device, *state);
         if (bytes.size() != check.size() || check.block_size() != checkBlockSize(bytes.size()) ||
             check.hashes()->size() != alignUp(bytes.size(), check.block_size()) / check.block_size()) {
             failDamaged("a check does not fit its resource");
         }
         const RangeSet ignored = isImage ? RangeSet() : privateBytesOf(device, state->facts);
         const std::string what = survey_.describe(isImage ? "image" : "buffer", id);
-        if (const std::optional<Range> range = firstDifference(bytes, check, ignored, histories_[device.facts.id])) failAt(playback, device, check, what, *range, "");
+        if (const std::optional<Range> range =
+                firstDifference(bytes, check, ignored, histories_[device.facts.id]))
+            failAt(playback, device, check, what, *range, "");
         if (check.strict() && !isImage && state->memory != nullptr) {
             const RangeSet taken = relativeTo(state->facts, state->memory->takenSinceSubmit()).without(ignored);
             // Under the compare tracker, another thread of the program may have written them meanwhile.
-            const bool sure = survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
-            if (sure && !taken.empty()) failAt(playback, device, check, what, taken.hull(), "; they changed while the submit ran in the capture, and nothing wrote them now");
+            const bool sure =
+                survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
+            if (sure && !taken.empty())
+                failAt(playback, device, check, what, taken.hull(),
+                       "; they changed while the submit ran in the capture, and nothing wrote them now");
             for (const Range& range : taken) untold_ += range.size();
         }
         ++checks_;
     }
 
     void replayEnds(const Position&) override {
-        if (checks_ == 0 || compared_ == 0) fail(ExitCode::Usage, "nothing was verified: the replayed part of the trace has no checks");
+        if (checks_ == 0 || compared_ == 0)
+            fail(ExitCode::Usage, "nothing was verified: the replayed part of the trace has no checks");
         note("verified: {} agree, over {}{}{}", counted(checks_, "check"), byteSize(compared_),
              ignored_ == 0 ? "" : fmt::format("; {} are the driver's own", byteSize(ignored_)),
-             undecided_ == 0 ? "" : fmt::format("; {} hold too many ambiguous pointers to compare", byteSize(undecided_)));
-        if (untold_ != 0) note("not verified: {} that the device did not write now, and that another thread may have written", counted(untold_, "byte"));
+             undecided_ == 0
+                 ? ""
+                 : fmt::format("; {} hold too many ambiguous pointers to compare", byteSize(undecided_)));
+        if (untold_ != 0)
+            note("not verified: {} that the device did not write now, and that another thread may have written",
+                 counted(untold_, "byte"));
     }
 
 private:
-    static std::vector<uint8_t> readImage(Device& device, const Object& image, const ResourceState* state, const fb::Check& check) {
-        const ImageSource source{std::bit_cast<VkImage>(image.handle), device.layoutFor(static_cast<VkImageLayout>(check.layout())),
-                                 static_cast<VkFormat>(check.format()), {check.width(), check.height(), check.depth()}};
-        if (state != nullptr && (state->format != source.format || !std::ranges::equal(bytesOf(state->extent), bytesOf(source.extent)))) failDamaged("a check does not fit its image");
+    static std::vector<uint8_t> readImage(Device& device, const Object& image, const ResourceState* state,
+                                          const fb::Check& check) {
+        const ImageSource source{std::bit_cast<VkImage>(image.handle),
+                                 device.layoutFor(static_cast<VkImageLayout>(check.layout())),
+                                 static_cast<VkFormat>(check.format()),
+                                 {check.width(), check.height(), check.depth()}};
+        if (state != nullptr && (state->format != source.format ||
+                                 !std::ranges::equal(bytesOf(state->extent), bytesOf(source.extent))))
+            failDamaged("a check does not fit its image");
         if (!device.scheduler.drain()) failDamaged("it has a check while work waits for the host");
         return device.reader().read(source);
     }
 
     static RangeSet relativeTo(const ResourceFacts& buffer, const RangeSet& inAllocation) {
         RangeSet ranges;
-        for (const Range& range : RangeSet(buffer.bytes()).intersection(inAllocation)) ranges.add({range.begin - buffer.offset, range.end - buffer.offset});
+        for (const Range& range : RangeSet(buffer.bytes()).intersection(inAllocation))
+            ranges.add({range.begin - buffer.offset, range.end - buffer.offset});
         return ranges;
     }
 
@@ -71,18 +90,24 @@ private:
         if (buffer.allocation == nullptr) return {};
         RangeSet ranges = relativeTo(buffer, private_[buffer.allocation->id]);
         if (!device.driverData) return ranges;
-        for (const Range& range : relativeTo(buffer, device.driverData->descriptors.replacedIn(buffer.allocation->id))) ranges.add(range);
+        for (const Range& range :
+             relativeTo(buffer, device.driverData->descriptors.replacedIn(buffer.allocation->id)))
+            ranges.add(range);
         return ranges;
     }
 
     /// The first run of blocks that differ.
-    std::optional<Range> firstDifference(Bytes bytes, const fb::Check& check, const RangeSet& ignored, const AddressHistory& history) {
+    std::optional<Range> firstDifference(Bytes bytes, const fb::Check& check, const RangeSet& ignored,
+                                         const AddressHistory& history) {
         const std::vector<uint64_t> hashes = hashBlocks(bytes, check.block_size());
         std::optional<Range> found;
         for (uint32_t i = 0; i < hashes.size(); ++i) {
-            const Range block = Range{i * check.block_size(), (i + 1) * check.block_size()}.clippedTo({0, bytes.size()});
+            const Range block =
+                Range{i * check.block_size(), (i + 1) * check.block_size()}.clippedTo({0, bytes.size()});
             const bool isPrivate = !RangeSet(block).intersection(ignored).empty();
-            const Match match = isPrivate || hashes[i] == check.hashes()->Get(i) ? Match::Same : history.compare(bytes, block, check.hashes()->Get(i));
+            const Match match = isPrivate || hashes[i] == check.hashes()->Get(i)
+                                    ? Match::Same
+                                    : history.compare(bytes, block, check.hashes()->Get(i));
             if (match == Match::Different) found = Range{found ? found->begin : block.begin, block.end};
             if (match != Match::Different && found) break;
             if (match == Match::Undecided) undecided_ += block.size();
@@ -91,12 +116,18 @@ private:
         return found;
     }
 
-    [[noreturn]] static void failAt(const Playback& playback, const Device& device, const fb::Check& check, const std::string& what, Range range, std::string_view why) {
-        constexpr std::array moments{"as it was presented", "as the host could read it", "at the end of its life"};
-        const uint64_t rowSize = check.height() != 0 ? check.size() / check.height() / std::max(check.depth(), 1U) : 0;
-        const std::string rows = rowSize != 0 ? fmt::format(" (rows {}-{})", range.begin / rowSize, (range.end - 1) / rowSize) : "";
-        fail(ExitCode::CheckFailed, "the replay differs in frame {}, after submit {}: bytes {}-{}{} of {}, {}{}{}", playback.position.frame + 1, playback.position.submit,
-             range.begin, range.end - 1, rows, what, moments[std::min<size_t>(static_cast<size_t>(check.kind()), 2)], why,
+    [[noreturn]] static void failAt(const Playback& playback, const Device& device, const fb::Check& check,
+                                    const std::string& what, Range range, std::string_view why) {
+        constexpr std::array moments{"as it was presented", "as the host could read it",
+                                     "at the end of its life"};
+        const uint64_t rowSize =
+            check.height() != 0 ? check.size() / check.height() / std::max(check.depth(), 1U) : 0;
+        const std::string rows =
+            rowSize != 0 ? fmt::format(" (rows {}-{})", range.begin / rowSize, (range.end - 1) / rowSize) : "";
+        fail(ExitCode::CheckFailed,
+             "the replay differs in frame {}, after submit {}: bytes {}-{}{} of {}, {}{}{}",
+             playback.position.frame + 1, playback.position.submit, range.begin, range.end - 1, rows, what,
+             moments[std::min<size_t>(static_cast<size_t>(check.kind()), 2)], why,
              device.gpu.is(device.facts.gpu()) ? "" : "; another device or driver may round differently");
     }
 

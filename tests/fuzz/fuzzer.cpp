@@ -12,13 +12,15 @@ extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
     for (const bda::fuzz::Target& target : bda::fuzz::targets()) {
         if (name != nullptr && std::string_view(name) == target.name) chosen = &target;
     }
-    if (chosen == nullptr) bda::fail(bda::ExitCode::Usage, "set BDA_FUZZ_TARGET to container, records, call or shader");
+    if (chosen == nullptr)
+        bda::fail(bda::ExitCode::Usage, "set BDA_FUZZ_TARGET to container, records, call or shader");
     const std::string corpus = (*argv)[*argc - 1];
     if (!corpus.ends_with('/')) return 0;
     bda::makeFolder(corpus);
     int number = 0;
     for (const std::string& trace : bda::fuzz::sampleTraces()) {
-        for (const bda::fuzz::Input& seed : chosen->seeds(trace)) bda::writeFile(fmt::format("{}seed-{}", corpus, ++number), seed);
+        for (const bda::fuzz::Input& seed : chosen->seeds(trace))
+            bda::writeFile(fmt::format("{}seed-{}", corpus, ++number), seed);
     }
     return 0;
 }

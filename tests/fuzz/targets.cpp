@@ -64,18 +64,20 @@ bool runRecords(Bytes input) {
 
 bool runCall(Bytes input) {
     return input.size() >= 2 && accepted([&] {
-        DecodedCall call;
-        decodeCall(schema.names[load<uint16_t>(input.data()) % schema.names.size()], input.subspan(2), call);
-        jsonLine(callToJson(call));
-        forEachStruct(call, [](const Layout&, const uint8_t*) {});
-    });
+               DecodedCall call;
+               decodeCall(schema.names[load<uint16_t>(input.data()) % schema.names.size()], input.subspan(2),
+                          call);
+               jsonLine(callToJson(call));
+               forEachStruct(call, [](const Layout&, const uint8_t*) {});
+           });
 }
 
 bool runShader(Bytes input) {
     std::vector<uint32_t> words(input.size() / 4);
     std::ranges::copy(input.first(words.size() * 4), reinterpret_cast<uint8_t*>(words.data()));
     const bool understood = !spirv::analyse(words).obscure;
-    return accepted([&] { replay::translateStructureAddresses(replay::translateShader(words, {}, {}), {}); }) || understood;
+    return accepted([&] { replay::translateStructureAddresses(replay::translateShader(words, {}, {}), {}); }) ||
+           understood;
 }
 
 std::vector<Input> fileSeeds(const std::string& trace) {
@@ -88,13 +90,16 @@ template <class Visit>
 void forEachRecord(const std::string& trace, Visit visit) {
     TraceReader reader(trace);
     while (const std::optional<Record> record = reader.next()) {
-        visit(*record, static_cast<uint16_t>(record->isCall() ? &reader.commandOf(*record) - schema.names.data() : 0));
+        visit(*record,
+              static_cast<uint16_t>(record->isCall() ? &reader.commandOf(*record) - schema.names.data() : 0));
     }
 }
 
 std::vector<Input> recordSeeds(const std::string& trace) {
     ByteWriter all;
-    forEachRecord(trace, [&](const Record& record, uint16_t name) { appendRecord(all, record.isCall() ? callTag(name) : record.tag, record.payload); });
+    forEachRecord(trace, [&](const Record& record, uint16_t name) {
+        appendRecord(all, record.isCall() ? callTag(name) : record.tag, record.payload);
+    });
     return {Input(all.bytes().begin(), all.bytes().end())};
 }
 
@@ -122,7 +127,10 @@ std::vector<Input> shaderSeeds(const std::string& trace) {
 }  // namespace
 
 const std::vector<Target>& targets() {
-    static const std::vector<Target> all{{"container", runContainer, fileSeeds}, {"records", runRecords, recordSeeds}, {"call", runCall, callSeeds}, {"shader", runShader, shaderSeeds}};
+    static const std::vector<Target> all{{"container", runContainer, fileSeeds},
+                                         {"records", runRecords, recordSeeds},
+                                         {"call", runCall, callSeeds},
+                                         {"shader", runShader, shaderSeeds}};
     return all;
 }
 

@@ -1,5 +1,5 @@
-// What the fuzzers and the mutation test feed bytes to. Each returns whether the input was accepted, and must never
-// crash, hang or throw.
+// What the fuzzers and the mutation test feed bytes to. Each returns whether the input was accepted, and must
+// never crash, hang or throw.
 #pragma once
 
 #include <string>
@@ -18,8 +18,8 @@ struct Target {
     std::vector<Input> (*seeds)(const std::string& trace);
 };
 
-/// "container": a whole file. "records": the contents of a file's chunks, behind the checksums, through every pass
-/// that needs no GPU. "call": a command's number and one call. "shader": a SPIR-V module.
+/// "container": a whole file. "records": the contents of a file's chunks, behind the checksums, through every
+/// pass that needs no GPU. "call": a command's number and one call. "shader": a SPIR-V module.
 const std::vector<Target>& targets();
 
 /// The traces in tests/data.

@@ -66,13 +66,14 @@ const Program hidden("hidden", [] {
     expect(gpu, result, {60, 61, 62, 63});
 });
 
-/// A pointer is stored plainly and XORed. The shader uses the second only if they agree, so missing it gives a wrong
-/// result and no crash.
+/// A pointer is stored plainly and XORed. The shader uses the second only if they agree, so missing it gives a
+/// wrong result and no crash.
 const Program unseen("unseen", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 1);
     const Buffer first = counting(gpu, 1);
-    const Buffer input = gpu.bufferWith(bytesOf(std::array{first.address, first.address ^ 0x5a5a5a5a5a5a5a5a}), Place::Device);
+    const Buffer input =
+        gpu.bufferWith(bytesOf(std::array{first.address, first.address ^ 0x5a5a5a5a5a5a5a5a}), Place::Device);
     VkPipeline pipeline = gpu.compute(unseen_comp);
     gpu.run([&](Commands commands) { gpu.dispatch(commands, pipeline, {result, input}); });
     expect(gpu, result, {1});

@@ -156,11 +156,13 @@ const Program timestamps("timestamps", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 1);
     const Buffer times = gpu.buffer(256, Place::Device, "times");
-    VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool, {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 1});
+    VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
+                                   {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 1});
     gpu.run([&](Commands commands) {
         gpu.vk.vkCmdResetQueryPool(commands, queries, 0, 1);
         gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
-        gpu.vk.vkCmdCopyQueryPoolResults(commands, queries, 0, 1, times.handle, 64, 8, VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        gpu.vk.vkCmdCopyQueryPoolResults(commands, queries, 0, 1, times.handle, 64, 8,
+                                         VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
     });
     require(load<uint64_t>(&gpu.read(times)[64]) != 0, "there is a timestamp");
     expect(gpu, result, {0});

@@ -28,7 +28,9 @@ TEST_F(Bdatrace, InfoSaysWhatTheTraceHolds) {
     EXPECT_EQ(summary["bytes"]["file"], file_size(folder / trace));
     EXPECT_EQ(summary["devices"][0]["addressed_buffers"], 65);
     EXPECT_THAT(summary["devices"][0]["features"], testing::Contains("bufferDeviceAddress"));
-    EXPECT_THAT(succeed({"bdatrace", "info", trace}).out, testing::AllOf(HasSubstr("fake GPU"), HasSubstr("65 buffers with opaque addresses"), HasSubstr("exited with status 0")));
+    EXPECT_THAT(succeed({"bdatrace", "info", trace}).out,
+                testing::AllOf(HasSubstr("fake GPU"), HasSubstr("65 buffers with opaque addresses"),
+                               HasSubstr("exited with status 0")));
 }
 
 TEST_F(Bdatrace, DumpFilters) {
@@ -43,10 +45,13 @@ TEST_F(Bdatrace, DumpFilters) {
     EXPECT_EQ(draw["args"]["instanceCount"], 64);
     const std::string buffer = dump({"--command", "vkCreateBuffer"}).at(0)["args"]["pBuffer"].dump();
     std::vector<std::string> kinds;
-    for (const Json& line : dump({"--object", buffer})) kinds.push_back(line.value("command", line.value("event", "")));
-    EXPECT_THAT(kinds, testing::ElementsAre("vkCreateBuffer", "vkGetBufferMemoryRequirements", "vkBindBufferMemory", "BufferAddress", "vkGetBufferDeviceAddress",
+    for (const Json& line : dump({"--object", buffer}))
+        kinds.push_back(line.value("command", line.value("event", "")));
+    EXPECT_THAT(kinds, testing::ElementsAre("vkCreateBuffer", "vkGetBufferMemoryRequirements",
+                                            "vkBindBufferMemory", "BufferAddress", "vkGetBufferDeviceAddress",
                                             "vkSetDebugUtilsObjectNameEXT", "vkDestroyBuffer"));
-    EXPECT_THAT(succeed({"bdatrace", "dump", "--command", "vkCmdDraw", trace}).out, HasSubstr("vertexCount=1350, instanceCount=64"));
+    EXPECT_THAT(succeed({"bdatrace", "dump", "--command", "vkCmdDraw", trace}).out,
+                HasSubstr("vertexCount=1350, instanceCount=64"));
 }
 
 TEST_F(Bdatrace, CutKeepsAReplayablePrefix) {
@@ -80,12 +85,16 @@ TEST_F(Bdatrace, WritingLeavesNoHalfFileAndNeverHarmsTheInput) {
     save(folder / "earlier.bda", "earlier");
     create_symlink(folder / trace, folder / "link.bda");
     const std::set<std::string> before = files();
-    expectRefusal(run({"bdatrace", "recompress", "--level", "1", "-o", "earlier.bda", "damaged.bda"}), 3, "fails its checksum");
+    expectRefusal(run({"bdatrace", "recompress", "--level", "1", "-o", "earlier.bda", "damaged.bda"}), 3,
+                  "fails its checksum");
     expectRefusal(run({"bdatrace", "check", "damaged.bda"}), 3, "fails its checksum");
     expectRefusal(run({"bdatrace", "cut", "--until", "1201", "-o", "new.bda", trace}), 2, "only 1200 submits");
     expectRefusal(run({"bdatrace", "cut", "-o", "new.bda", trace}), 2, "either --until or --until-frame");
     expectRefusal(run({"bdatrace", "cut", "--until", "1", "-o", "link.bda", trace}), 2, "is the input");
-    EXPECT_NE(run({"prlimit", "--fsize=100000", "bdatrace", "recompress", "--level", "1", "-o", "new.bda", trace}).status, 0);
+    EXPECT_NE(
+        run({"prlimit", "--fsize=100000", "bdatrace", "recompress", "--level", "1", "-o", "new.bda", trace})
+            .status,
+        0);
     EXPECT_EQ(files(), before);
     EXPECT_EQ(contentsOf(folder / "earlier.bda"), "earlier");
     EXPECT_TRUE(contentsOf(folder / trace) == whole);
@@ -93,19 +102,25 @@ TEST_F(Bdatrace, WritingLeavesNoHalfFileAndNeverHarmsTheInput) {
 
 TEST_F(Bdatrace, NamesStayText) {
     capture(lavapipe(), program("mapped-result"));
-    for (const Arguments& command : {Arguments{"dump"}, {"dump", "--json"}, {"addresses"}, {"addresses", "--json"}}) {
-        EXPECT_THAT(succeed(Arguments{"bdatrace"} + command + Arguments{trace}).out, testing::AllOf(HasSubstr("[31m../out"), Not(HasSubstr("\x1b"))));
+    for (const Arguments& command :
+         {Arguments{"dump"}, {"dump", "--json"}, {"addresses"}, {"addresses", "--json"}}) {
+        EXPECT_THAT(succeed(Arguments{"bdatrace"} + command + Arguments{trace}).out,
+                    testing::AllOf(HasSubstr("[31m../out"), Not(HasSubstr("\x1b"))));
     }
-    EXPECT_EQ(dump({"--command", "vkSetDebugUtilsObjectNameEXT"}).at(0)["args"]["pNameInfo"]["pObjectName"], "\x1b[31m../out\"put");
+    EXPECT_EQ(dump({"--command", "vkSetDebugUtilsObjectNameEXT"}).at(0)["args"]["pNameInfo"]["pObjectName"],
+              "\x1b[31m../out\"put");
     const std::set<std::string> before = files();
     replay(lavapipe(), {"--dump-buffers"});
     EXPECT_EQ(files().size(), before.size() + 1);
-    for (const auto& entry : std::filesystem::recursive_directory_iterator(folder / "replayed")) EXPECT_THAT(entry.path().filename(), testing::MatchesRegex("[-_.a-z0-9]+\\.bin"));
+    for (const auto& entry : std::filesystem::recursive_directory_iterator(folder / "replayed"))
+        EXPECT_THAT(entry.path().filename(), testing::MatchesRegex("[-_.a-z0-9]+\\.bin"));
 }
 
 TEST_F(Bdatrace, WrongShaderFoldersAreRefused) {
     capture(lavapipe(), program("compute"));
-    const auto refusal = [&](const std::string& text) { expectRefusal(tryReplay(lavapipe(), {"--replace-shaders", "shaders"}), 2, text); };
+    const auto refusal = [&](const std::string& text) {
+        expectRefusal(tryReplay(lavapipe(), {"--replace-shaders", "shaders"}), 2, text);
+    };
     refusal("cannot read the folder");
     const std::string first = succeed({"bdatrace", "extract", trace}).out;
     const std::filesystem::path shader = folder / first.substr(0, first.find('\n'));

@@ -24,7 +24,9 @@ protected:
 TEST_F(Crashes, KillLosesNoSubmitThatWasEntered) {
     std::mt19937 random(50);  // NOLINT(*-msc*)
     for (int round = 0; round < 50; ++round) {
-        Process capturing(folder, {"bdacap", "-o", trace, "--", "sh", "-c", "echo $$ >pid; exec bda-programs endless"}, lavapipe().environment());
+        Process capturing(folder,
+                          {"bdacap", "-o", trace, "--", "sh", "-c", "echo $$ >pid; exec bda-programs endless"},
+                          lavapipe().environment());
         const size_t submitsFirst = 1 + random() % 300;
         waitUntil([&] { return capturing.output().size() >= 4 * submitsFirst; });
         std::this_thread::sleep_for(std::chrono::microseconds(random() % 1000));
@@ -37,8 +39,12 @@ TEST_F(Crashes, KillLosesNoSubmitThatWasEntered) {
 }
 
 TEST_F(Crashes, ProgramEndsWithoutCleaningUp) {
-    for (const auto& [way, status, ending] : {std::tuple("_exit", 3, "status 3"), std::tuple("abort", 128 + SIGABRT, "signal 6"), std::tuple("kill", 128 + SIGKILL, "signal 9")}) {
-        EXPECT_EQ(run({"bdacap", "-o", trace, "--", "bda-programs", "end-by", way}, lavapipe().environment()).status, status);
+    for (const auto& [way, status, ending] :
+         {std::tuple("_exit", 3, "status 3"), std::tuple("abort", 128 + SIGABRT, "signal 6"),
+          std::tuple("kill", 128 + SIGKILL, "signal 9")}) {
+        EXPECT_EQ(
+            run({"bdacap", "-o", trace, "--", "bda-programs", "end-by", way}, lavapipe().environment()).status,
+            status);
         EXPECT_THAT(info()["ending"], HasSubstr(ending));
         expectResults(lavapipe());
     }
@@ -48,7 +54,8 @@ TEST_F(Crashes, FileCutAnywhereIsGoodUpToItsLastChunk) {
     capture(lavapipe(), program("endless 1500"));
     const std::string whole = contentsOf(folder / trace);
     uint64_t lastSubmits = 0;
-    for (size_t size = 1; size < whole.size(); size = size < whole.size() - 60 ? std::min(size * 3 / 2 + 1, whole.size() - 60) : size + 11) {
+    for (size_t size = 1; size < whole.size();
+         size = size < whole.size() - 60 ? std::min(size * 3 / 2 + 1, whole.size() - 60) : size + 11) {
         save(folder / "cut.bda", whole.substr(0, size));
         const Outcome checked = run({"bdatrace", "check", "cut.bda"});
         if (checked.status == 3 && size < 40000) continue;  // inside the header
@@ -61,19 +68,26 @@ TEST_F(Crashes, FileCutAnywhereIsGoodUpToItsLastChunk) {
 }
 
 TEST_F(Crashes, FullDiskStopsTheTraceButNotTheProgram) {
-    const Outcome outcome = run({"prlimit", "--fsize=3000000:unlimited", "bdacap", "-o", trace, "--", "prlimit", "--fsize=unlimited", "bda-programs", "endless", "3000"}, lavapipe().environment());
+    const Outcome outcome = run({"prlimit", "--fsize=3000000:unlimited", "bdacap", "-o", trace, "--", "prlimit",
+                                 "--fsize=unlimited", "bda-programs", "endless", "3000"},
+                                lavapipe().environment());
     EXPECT_EQ(outcome.status, 0) << outcome.err;
     EXPECT_EQ(outcome.out.size(), 4 * 2999);
     EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr("cannot write"), HasSubstr("is incomplete")));
     EXPECT_GT(info()["submits"], 2);
     expectReplayOfAllSubmits();
-    EXPECT_EQ(run({"bdacap", "-o", "/dev/full", "--", "bda-programs", "compute"}, lavapipe().environment()).status, 0);
+    EXPECT_EQ(
+        run({"bdacap", "-o", "/dev/full", "--", "bda-programs", "compute"}, lavapipe().environment()).status,
+        0);
 }
 
 TEST_F(Crashes, SubmitThatKillsTheDriverIsInTheTrace) {
     for (const std::string way : {"abort", "lose", "hang"}) {
         const Arguments limit = way == "hang" ? Arguments{"timeout", "2"} : Arguments();
-        EXPECT_NE(run(Arguments{"bdacap", "-o", trace, "--"} + limit + program("endless 9"), fakeGpu(way + "=4").environment()).status, 0);
+        EXPECT_NE(run(Arguments{"bdacap", "-o", trace, "--"} + limit + program("endless 9"),
+                      fakeGpu(way + "=4").environment())
+                      .status,
+                  0);
         EXPECT_EQ(info()["submits"], 4) << way;
         replay(lavapipe(), {"--dump-buffers"});
         EXPECT_EQ(load<uint32_t>(contentsOf(folder / "replayed/result.bin").c_str()), 4);
@@ -83,10 +97,15 @@ TEST_F(Crashes, SubmitThatKillsTheDriverIsInTheTrace) {
 TEST_F(Crashes, ReplayReportsWhereTheDriverFailed) {
     capture(lavapipe(), program("mapped-result"));
     const std::string call = dump({"--command", "vkQueueSubmit"}).at(1)["call"].dump();
-    for (const auto& [way, text] : {std::pair("abort=2", "the replay crashed (Aborted)"), std::pair("lose=2", "VK_ERROR_DEVICE_LOST"), std::pair("hang=2", "did not answer for 1.5 s")}) {
+    for (const auto& [way, text] :
+         {std::pair("abort=2", "the replay crashed (Aborted)"), std::pair("lose=2", "VK_ERROR_DEVICE_LOST"),
+          std::pair("hang=2", "did not answer for 1.5 s")}) {
         const Outcome outcome = tryReplay(fakeGpu(way), {"--timeout", "1.5"});
         EXPECT_EQ(outcome.status, 5) << outcome;
-        EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr(text), HasSubstr("at call " + call + " (vkQueueSubmit), submit 2, frame 1, labels \"physics, sum\"")));
+        EXPECT_THAT(outcome.err,
+                    testing::AllOf(HasSubstr(text),
+                                   HasSubstr("at call " + call +
+                                             " (vkQueueSubmit), submit 2, frame 1, labels \"physics, sum\"")));
     }
 }
 

@@ -33,7 +33,8 @@ Outcome RoundTrip::succeed(const Arguments& arguments, const Environment& enviro
 }
 
 Outcome RoundTrip::capture(const Driver& driver, const Arguments& program, const Arguments& options) {
-    return succeed(Arguments{"bdacap", "-o", trace} + options + (verified ? Arguments{"--checks", "--"} : Arguments{"--"}) + program,
+    return succeed(Arguments{"bdacap", "-o", trace} + options +
+                       (verified ? Arguments{"--checks", "--"} : Arguments{"--"}) + program,
                    environmentOf(driver) + extraEnvironment);
 }
 
@@ -49,7 +50,8 @@ Outcome RoundTrip::replay(const Driver& driver, const Arguments& options, const 
 }
 
 Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options) {
-    Outcome outcome = replay(driver, options + (verified ? Arguments{"--dump-buffers", "--verify"} : Arguments{"--dump-buffers"}));
+    Outcome outcome = replay(
+        driver, options + (verified ? Arguments{"--dump-buffers", "--verify"} : Arguments{"--dump-buffers"}));
     int compared = 0;
     for (const auto& entry : std::filesystem::directory_iterator(folder / "")) {
         if (entry.path().extension() != ".expected") continue;

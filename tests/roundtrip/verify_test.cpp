@@ -10,7 +10,8 @@ class Verify : public RoundTrip {
 protected:
     Verify() { verified = true; }
 
-    void expectDifference(const Driver& driver, const Arguments& options, const std::string& pattern, const std::string& file = trace) {
+    void expectDifference(const Driver& driver, const Arguments& options, const std::string& pattern,
+                          const std::string& file = trace) {
         const Outcome outcome = tryReplay(driver, options + Arguments{"--verify"}, file);
         EXPECT_EQ(outcome.status, 1) << outcome;
         EXPECT_THAT(outcome.err, testing::ContainsRegex(pattern));
@@ -24,7 +25,8 @@ protected:
         ByteWriter bytes;
         appendRecord(bytes, Tag::Header, reader.headerBytes());
         while (const std::optional<Record> record = reader.nextOfAnyKind()) {
-            if (!record->isCall() || reader.commandOf(*record).command != command || --number != 0) appendRecord(bytes, record->tag, record->payload);
+            if (!record->isCall() || reader.commandOf(*record).command != command || --number != 0)
+                appendRecord(bytes, record->tag, record->payload);
         }
         writer.append(bytes.bytes());
         writer.finish({});
@@ -36,7 +38,8 @@ protected:
 class VerifyUnder : public Verify, public testing::WithParamInterface<std::string> {};
 
 TEST_P(VerifyUnder, RightReplaysPass) {
-    for (const std::string name : {"shared-page", "zero-again", "in-flight", "late-write", "flush", "imported", "linear-image", "polling", "timeline", "timestamps", "families"}) {
+    for (const std::string name : {"shared-page", "zero-again", "in-flight", "late-write", "flush", "imported",
+                                   "linear-image", "polling", "timeline", "timestamps", "families"}) {
         SCOPED_TRACE(name);
         validated = name != "late-write";
         capture(lavapipe(), program(name), {"--tracking", GetParam()});
@@ -46,23 +49,32 @@ TEST_P(VerifyUnder, RightReplaysPass) {
 
 TEST_P(VerifyUnder, DroppedDispatchIsCaught) {
     capture(lavapipe(), program("compute"), {"--tracking", GetParam()});
-    expectDifference(lavapipe(), {}, "after submit 5: bytes (0-11|4-6) of buffer [0-9]+, as the host could read it", without(Command::vkCmdDispatch, 2));
+    expectDifference(lavapipe(), {},
+                     "after submit 5: bytes (0-11|4-6) of buffer [0-9]+, as the host could read it",
+                     without(Command::vkCmdDispatch, 2));
     // Here the recorded bytes could pass for the result.
     capture(lavapipe(), program("mapped-result"), {"--tracking", GetParam()});
     replay(lavapipe(), {"--verify"});
-    expectDifference(lavapipe(), {}, "frame 1, after submit 2: bytes 1(28-191|60-160) of buffer [0-9]+ \".*put\"", without(Command::vkCmdDispatch, 1));
+    expectDifference(lavapipe(), {},
+                     "frame 1, after submit 2: bytes 1(28-191|60-160) of buffer [0-9]+ \".*put\"",
+                     without(Command::vkCmdDispatch, 1));
 }
 
 TEST_P(VerifyUnder, ReplacedShaderIsCaught) {
     capture(lavapipe(), {"bdademo", "--frames", "2"}, {"--tracking", GetParam()});
     const std::string listed = succeed({"bdatrace", "extract", trace}).out;
     EXPECT_EQ(std::ranges::count(listed, '\n'), 3);
-    EXPECT_THAT(replay(lavapipe(), {"--verify", "--addresses", "patch", "--replace-shaders", "shaders"}).err, HasSubstr("replacing 0 shaders"));
-    save(folder / "other.frag", "#version 460\nlayout(location = 0) out vec4 pixel; void main() { pixel = vec4(1); }");
+    EXPECT_THAT(replay(lavapipe(), {"--verify", "--addresses", "patch", "--replace-shaders", "shaders"}).err,
+                HasSubstr("replacing 0 shaders"));
+    save(folder / "other.frag",
+         "#version 460\nlayout(location = 0) out vec4 pixel; void main() { pixel = vec4(1); }");
     for (const auto& entry : std::filesystem::directory_iterator(folder / "shaders")) {
-        if (contentsOf(entry).find("pixel") != std::string::npos) succeed({"glslangValidator", "-V", "other.frag", "-o", entry.path()});
+        if (contentsOf(entry).find("pixel") != std::string::npos)
+            succeed({"glslangValidator", "-V", "other.frag", "-o", entry.path()});
     }
-    expectDifference(lavapipe(), {"--replace-shaders", "shaders"}, "frame 1, after submit 1: bytes [0-9]+-[0-9]+ \\(rows [0-9]+-[0-9]+\\) of image [0-9]+ \"frame\", as it was presented");
+    expectDifference(lavapipe(), {"--replace-shaders", "shaders"},
+                     "frame 1, after submit 1: bytes [0-9]+-[0-9]+ \\(rows [0-9]+-[0-9]+\\) of image [0-9]+ "
+                     "\"frame\", as it was presented");
     expectRefusal(run({"bdatrace", "extract", trace}), 2, "exists and differs");
 }
 
@@ -72,16 +84,19 @@ TEST_P(VerifyUnder, PointerThatPatchCannotSeeIsCaught) {
     expectResults(lavapipe(), {"--addresses", "translate"});
 }
 
-INSTANTIATE_TEST_SUITE_P(, VerifyUnder, testing::Values("alias", "compare"), [](const auto& one) { return one.param; });
+INSTANTIATE_TEST_SUITE_P(, VerifyUnder, testing::Values("alias", "compare"),
+                         [](const auto& one) { return one.param; });
 
 TEST_F(Verify, WhatTheHostNeverSeesIsCheckedAtItsEnd) {
     const Driver gpu = fakeGpu("types");
     capture(gpu, program("endless 3"));
     replay(gpu, {"--verify"});
-    expectDifference(gpu, {}, "bytes 0-3 of buffer [0-9]+ \"result\", at the end of its life", without(Command::vkCmdDispatch, 1));
+    expectDifference(gpu, {}, "bytes 0-3 of buffer [0-9]+ \"result\", at the end of its life",
+                     without(Command::vkCmdDispatch, 1));
     capture(gpu, program("one-block"));
     expectResults(gpu);
-    expectDifference(gpu, {}, "of image [0-9]+, at the end of its life", without(Command::vkCmdClearColorImage, 3));
+    expectDifference(gpu, {}, "of image [0-9]+, at the end of its life",
+                     without(Command::vkCmdClearColorImage, 3));
 }
 
 TEST_F(Verify, SwapchainFramesAreChecked) {
@@ -89,7 +104,8 @@ TEST_F(Verify, SwapchainFramesAreChecked) {
     extraEnvironment = screen.environment();
     capture(lavapipe(), {"vkcube", "--c", "6"});
     replay(lavapipe(), {"--verify"});
-    expectDifference(lavapipe(), {}, "frame [1-4], after submit [2-5]: .* as it was presented", without(Command::vkCmdDraw, 1));
+    expectDifference(lavapipe(), {}, "frame [1-4], after submit [2-5]: .* as it was presented",
+                     without(Command::vkCmdDraw, 1));
 }
 
 TEST_F(Verify, TraceWithoutChecksNeverPasses) {

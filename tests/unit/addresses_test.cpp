@@ -15,7 +15,8 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
     std::mt19937_64 random(9);  // NOLINT(*-msc*)
     for (const uint64_t base : {0x0d2a0000UL, 0x7f00fffff000UL, 0xffff800000000000UL}) {
         std::vector<Range> ranges;
-        for (uint64_t next = base; ranges.size() < 200; next = ranges.back().end + random() % 3 * 64) ranges.push_back({next, next + 1 + random() % (1 << random() % 16)});
+        for (uint64_t next = base; ranges.size() < 200; next = ranges.back().end + random() % 3 * 64)
+            ranges.push_back({next, next + 1 + random() % (1 << random() % 16)});
         const RangeTable table(ranges);
         for (size_t size = 0; size < 300; size += 13) {
             std::vector<uint8_t> bytes(size);
@@ -25,7 +26,10 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
             }
             std::vector<uint64_t> expected;
             for (size_t at = 0; at + 8 <= size; at += 4) {
-                if (std::ranges::any_of(ranges, [&](Range range) { return load<uint64_t>(&bytes[at]) - range.begin < range.size(); })) expected.push_back(100 + at);
+                if (std::ranges::any_of(ranges, [&](Range range) {
+                        return load<uint64_t>(&bytes[at]) - range.begin < range.size();
+                    }))
+                    expected.push_back(100 + at);
             }
             for (const ScanPath path : {ScanPath::Fastest, ScanPath::Portable}) {
                 std::vector<uint64_t> found;
@@ -41,15 +45,19 @@ ResourceFacts bufferAt(uint64_t id, uint64_t address, uint64_t length) {
 }
 
 TEST(LiveBuffers, EndsAliasesAndReuse) {
-    const std::array buffers{bufferAt(1, 1000, 100), bufferAt(2, 1100, 100), bufferAt(3, 1110, 10), bufferAt(4, 1000, 50)};
+    const std::array buffers{bufferAt(1, 1000, 100), bufferAt(2, 1100, 100), bufferAt(3, 1110, 10),
+                             bufferAt(4, 1000, 50)};
     LiveBuffers live;
     live.add(buffers[0], ReplayAddress{5000});
     live.add(buffers[1], ReplayAddress{7000});
     live.add(buffers[2], ReplayAddress{9000});
-    const auto at = [&](uint64_t address, bool isEnd = false) { return raw(live.translate(CapturedAddress{address}, isEnd).value_or(ReplayAddress{})); };
+    const auto at = [&](uint64_t address, bool isEnd = false) {
+        return raw(live.translate(CapturedAddress{address}, isEnd).value_or(ReplayAddress{}));
+    };
     // Often enough that the table takes over from the search.
     for (int round = 0; round < 3; ++round) {
-        EXPECT_THAT((std::array{at(999), at(1000), at(1100), at(1100, true), at(1115), at(1200), at(1201)}), testing::ElementsAre(0, 5000, 7000, 5100, 7015, 7100, 0));
+        EXPECT_THAT((std::array{at(999), at(1000), at(1100), at(1100, true), at(1115), at(1200), at(1201)}),
+                    testing::ElementsAre(0, 5000, 7000, 5100, 7015, 7100, 0));
     }
     live.remove(buffers[0]);
     EXPECT_EQ(at(1010), 0);
@@ -60,7 +68,8 @@ TEST(LiveBuffers, EndsAliasesAndReuse) {
 TEST(PinLayout, SharesPagesAndReusesRangesButNeverBothAtOnce) {
     Survey survey;
     const auto add = [&](uint64_t id, uint64_t address, Range life) {
-        const AllocationFacts& memory = survey.allocations[ObjectId{id}] = {.id = ObjectId{id}, .size = 200, .life = life};
+        const AllocationFacts& memory =
+            survey.allocations[ObjectId{id}] = {.id = ObjectId{id}, .size = 200, .life = life};
         ResourceFacts& buffer = survey.resources[ObjectId{id + 100}] = bufferAt(id + 100, address + 8, 100);
         buffer.allocation = &memory;
         buffer.offset = 8;
@@ -68,7 +77,11 @@ TEST(PinLayout, SharesPagesAndReusesRangesButNeverBothAtOnce) {
     };
     flatbuffers::FlatBufferBuilder builder;
     builder.Finish(fb::CreateEvent(builder, fb::EventBody::Resource, fb::CreateResource(builder).Union()));
-    auto& addressed = survey.devices.try_emplace(ObjectId{1}, ObjectId{1}, Verified<fb::Event>({builder.GetBufferPointer(), builder.GetSize()}), StoredCall()).first->second.addressed;
+    auto& addressed =
+        survey.devices
+            .try_emplace(ObjectId{1}, ObjectId{1},
+                         Verified<fb::Event>({builder.GetBufferPointer(), builder.GetSize()}), StoredCall())
+            .first->second.addressed;
     addressed = {add(2, 0x100f80, {1, 5}), add(3, 0x100e00, {2, 9}), add(4, 0x100f00, {6, 9})};
     const PinLayout layout = layOutPins(survey, 4096);
     EXPECT_EQ(layout.obstacle, "");
@@ -83,9 +96,15 @@ TEST(AddressHistory, ComparesPointersAsCapturedOnes) {
     // The second value is data, although it lies among the replay's addresses.
     const std::array<uint64_t, 3> captured{0x7f0000001010, 0x7f0000001900, 5};
     const uint64_t hash = hashOf(bytesOf(captured));
-    EXPECT_EQ(history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 5}), {0, 24}, hash), AddressHistory::Match::Same);
-    EXPECT_EQ(history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001814, 0x7f0000001900, 5}), {0, 24}, hash), AddressHistory::Match::Different);
-    EXPECT_EQ(history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 6}), {0, 24}, hash), AddressHistory::Match::Different);
+    EXPECT_EQ(
+        history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 5}), {0, 24}, hash),
+        AddressHistory::Match::Same);
+    EXPECT_EQ(
+        history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001814, 0x7f0000001900, 5}), {0, 24}, hash),
+        AddressHistory::Match::Different);
+    EXPECT_EQ(
+        history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 6}), {0, 24}, hash),
+        AddressHistory::Match::Different);
 }
 
 }  // namespace

@@ -15,15 +15,19 @@ TEST(NumberRanges, AreReadAsDocumented) {
     const RangeSet ranges = parseNumberRanges("3,10-20,50-");
     for (const uint64_t inside : {3, 10, 20, 50, 1000000}) EXPECT_TRUE(ranges.contains(inside)) << inside;
     for (const uint64_t outside : {0, 2, 4, 9, 21, 49}) EXPECT_FALSE(ranges.contains(outside)) << outside;
-    for (const char* wrong : {"", "0", "5-2", "1,,2", "a", "1-2-3", "99999999999999999999999"}) EXPECT_THROW(parseNumberRanges(wrong), Failure) << wrong;
+    for (const char* wrong : {"", "0", "5-2", "1,,2", "a", "1-2-3", "99999999999999999999999"})
+        EXPECT_THROW(parseNumberRanges(wrong), Failure) << wrong;
 }
 
 TEST(Text, CannotSteerATerminalOrAPath) {
     EXPECT_EQ(printable("a\x1b[2J\xff é\n"), "a\\x1b[2J\\xff é\\x0a");
     EXPECT_EQ(printable("\xc2\x9b").find('\x9b'), std::string::npos);
-    for (const std::string& name : {std::string("../../etc/passwd"), std::string(".."), std::string("/"), std::string(5000, 'x')}) {
+    for (const std::string& name :
+         {std::string("../../etc/passwd"), std::string(".."), std::string("/"), std::string(5000, 'x')}) {
         const std::string file = fileNameFrom(name);
-        EXPECT_FALSE(file.empty() || file.starts_with('.') || file.find('/') != std::string::npos || file.size() > 200) << file;
+        EXPECT_FALSE(file.empty() || file.starts_with('.') || file.find('/') != std::string::npos ||
+                     file.size() > 200)
+            << file;
     }
 }
 

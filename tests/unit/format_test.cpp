@@ -26,9 +26,12 @@ public:
 void fill(const Layout& layout, uint8_t* owner, Arena& arena, int depth) {
     if (layout.structureType != noStructureType) store(owner, layout.structureType);
     for (const Field& field : layout.fields) {
-        const bool isNumber = field.kind == Kind::Unsigned || field.kind == Kind::Handle || field.kind == Kind::Address;
-        if (field.shape == Shape::Value && isNumber && !field.has(Field::Result)) owner[field.offset] = std::string_view(field.name) == "codeSize" ? 4 : 1;
-        if (field.shape == Shape::Value && field.kind == Kind::Struct) fill(schema.structs[field.type], owner + field.offset, arena, depth + 1);
+        const bool isNumber =
+            field.kind == Kind::Unsigned || field.kind == Kind::Handle || field.kind == Kind::Address;
+        if (field.shape == Shape::Value && isNumber && !field.has(Field::Result))
+            owner[field.offset] = std::string_view(field.name) == "codeSize" ? 4 : 1;
+        if (field.shape == Shape::Value && field.kind == Kind::Struct)
+            fill(schema.structs[field.type], owner + field.offset, arena, depth + 1);
     }
     for (const Field& field : layout.fields) {
         if (field.shape != Shape::Pointer || depth > 6) continue;
@@ -52,7 +55,9 @@ TEST(Encoding, EveryCommandComesBackAsItWent) {
     for (const CommandName& name : schema.names) {
         const Layout& layout = infoOf(name.command).arguments;
         // Arrays of pointers, and arrays that the layer measures, have round trips of their own.
-        if (std::string_view(name.name).find("Build") != std::string_view::npos || std::string_view(name.name).starts_with("vkCopyMemoryToImage")) continue;
+        if (std::string_view(name.name).find("Build") != std::string_view::npos ||
+            std::string_view(name.name).starts_with("vkCopyMemoryToImage"))
+            continue;
         Arena arena;
         auto* arguments = static_cast<uint8_t*>(arena.allocate(1, layout.size));
         fill(layout, arguments, arena, 0);
@@ -60,7 +65,9 @@ TEST(Encoding, EveryCommandComesBackAsItWent) {
         DecodedCall call;
         ASSERT_NO_THROW(decodeCall(name, first, call)) << name.name;
         EXPECT_EQ(encoded(name.command, call.arguments), first) << name.name;
-        EXPECT_EQ(callToJson(call)["args"].size() + (layout.fields.back().has(Field::Result) ? 1 : 0), layout.fields.size()) << name.name;
+        EXPECT_EQ(callToJson(call)["args"].size() + (layout.fields.back().has(Field::Result) ? 1 : 0),
+                  layout.fields.size())
+            << name.name;
         ++count;
     }
     EXPECT_GT(count, 550);
@@ -69,7 +76,9 @@ TEST(Encoding, EveryCommandComesBackAsItWent) {
 TEST(Encoding, EveryChainedStructComesBackAsItWent) {
     for (const Layout& layout : schema.structs) {
         const std::string_view name = layout.name;
-        if (layout.structureType == noStructureType || name.find("Build") != std::string_view::npos || name.find("MemoryToImage") != std::string_view::npos) continue;
+        if (layout.structureType == noStructureType || name.find("Build") != std::string_view::npos ||
+            name.find("MemoryToImage") != std::string_view::npos)
+            continue;
         Arena arena;
         auto* link = static_cast<uint8_t*>(arena.allocate(1, layout.size));
         fill(layout, link, arena, 0);
@@ -79,14 +88,16 @@ TEST(Encoding, EveryChainedStructComesBackAsItWent) {
         const std::vector<uint8_t> first = encoded(Command::vkCreateFence, &arguments);
         DecodedCall call;
         ASSERT_NO_THROW(decodeCall(*findCommand("vkCreateFence"), first, call)) << name;
-        EXPECT_NE(findInChain(call.as<args::vkCreateFence>().pCreateInfo->pNext, layout.structureType), nullptr) << name;
+        EXPECT_NE(findInChain(call.as<args::vkCreateFence>().pCreateInfo->pNext, layout.structureType), nullptr)
+            << name;
         EXPECT_EQ(encoded(Command::vkCreateFence, call.arguments), first) << name;
     }
 }
 
 void expectRefused(const char* command, const ByteWriter& payload, const std::string& text) {
     DecodedCall call;
-    EXPECT_THAT([&] { decodeCall(*findCommand(command), payload.bytes(), call); }, testing::ThrowsMessage<Failure>(testing::HasSubstr(text)));
+    EXPECT_THAT([&] { decodeCall(*findCommand(command), payload.bytes(), call); },
+                testing::ThrowsMessage<Failure>(testing::HasSubstr(text)));
 }
 
 ByteWriter numbers(std::initializer_list<uint64_t> all) {
@@ -118,7 +129,9 @@ TEST(MemoryRecords, KeepTheirRuns) {
     builder.finish(out, {ObjectId{9}, Origin::Unknown, 12, 10});
     ByteReader in(out.bytes());
     MemoryRecord record(takeRecord(in)->payload);
-    EXPECT_EQ(std::tuple(raw(record.head().memory), record.head().origin, record.head().submitted, record.head().settled), std::tuple(9, Origin::Unknown, 12, 10));
+    EXPECT_EQ(std::tuple(raw(record.head().memory), record.head().origin, record.head().submitted,
+                         record.head().settled),
+              std::tuple(9, Origin::Unknown, 12, 10));
     EXPECT_EQ(record.next()->range(), (Range{0, 6}));
     EXPECT_EQ(record.next()->range(), (Range{1UL << 33, (1UL << 33) + 3}));
     EXPECT_FALSE(record.next());
@@ -138,7 +151,10 @@ TEST(ReleasedFormats, SamplesOpenWhole) {
         const replay::Survey survey = replay::surveyTrace(reader);
         ASSERT_TRUE(survey.end) << path;
         EXPECT_EQ(survey.end->status, 0);
-        EXPECT_GT(replay::findPointers(survey).begin()->second.counts[1] + replay::findPointers(survey).begin()->second.counts[3], 0) << path;
+        EXPECT_GT(replay::findPointers(survey).begin()->second.counts[1] +
+                      replay::findPointers(survey).begin()->second.counts[3],
+                  0)
+            << path;
         TraceReader again(path);
         DecodedCall call;
         while (const std::optional<Record> record = again.next()) {

@@ -47,7 +47,8 @@ TEST(Ring, CarriesMoreThanItHoldsInOrder) {
     for (size_t received = 0; received < total;) {
         reader.waitForBytes(std::chrono::milliseconds(10));
         const Bytes bytes = reader.peek().first(std::min<size_t>(reader.peek().size(), 500000));
-        EXPECT_TRUE(bytes.empty() || std::memcmp(bytes.data(), &pattern[received % 251], bytes.size()) == 0) << received;
+        EXPECT_TRUE(bytes.empty() || std::memcmp(bytes.data(), &pattern[received % 251], bytes.size()) == 0)
+            << received;
         reader.consume(bytes.size());
         received += bytes.size();
     }
@@ -101,7 +102,8 @@ protected:
     }
 
     AllocationPlan plan() {
-        PlacementRules rules{{2, {{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT}, {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT}}}};
+        PlacementRules rules{
+            {2, {{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT}, {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT}}}};
         return planAllocation(allocation_, needs_, rules);
     }
 
@@ -144,7 +146,8 @@ TEST(DescriptorDictionary, FindsWholeDescriptorsOnly) {
     EXPECT_FALSE(dictionary.define(bytesOf(first), bytesOf(std::array{1, 1, 1, 1})));
     EXPECT_TRUE(dictionary.define(bytesOf(first), bytesOf(std::array{2, 2, 2, 2})));
     std::vector<size_t> found;
-    dictionary.find(bytesOf(std::array{7, 0, 9, 0, 7, 0, 9, 0, 7, 0, 8, 0, 7, 0}), [&](size_t at, const auto&) { found.push_back(at); });
+    dictionary.find(bytesOf(std::array{7, 0, 9, 0, 7, 0, 9, 0, 7, 0, 8, 0, 7, 0}),
+                    [&](size_t at, const auto&) { found.push_back(at); });
     EXPECT_THAT(found, ElementsAre(12));
 }
 

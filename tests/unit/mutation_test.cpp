@@ -19,7 +19,9 @@ TEST_P(Mutation, IsAcceptedOrRefusedButNeverCrashes) {
             ASSERT_TRUE(target.run(seed)) << trace;
             for (int round = 0; round < 12; ++round) {
                 Input input = seed;
-                for (int change = 0; change <= round % 3; ++change) input[random() % input.size()] = static_cast<uint8_t>(round % 2 == 0 ? random() : random() % 4);
+                for (int change = 0; change <= round % 3; ++change)
+                    input[random() % input.size()] =
+                        static_cast<uint8_t>(round % 2 == 0 ? random() : random() % 4);
                 if (round % 6 == 5) input.resize(random() % input.size());
                 refused += target.run(input) ? 0 : 1;
             }
@@ -28,7 +30,8 @@ TEST_P(Mutation, IsAcceptedOrRefusedButNeverCrashes) {
     EXPECT_GT(refused, 5);
 }
 
-INSTANTIATE_TEST_SUITE_P(, Mutation, testing::Range<size_t>(0, 4), [](const auto& one) { return targets()[one.param].name; });
+INSTANTIATE_TEST_SUITE_P(, Mutation, testing::Range<size_t>(0, 4),
+                         [](const auto& one) { return targets()[one.param].name; });
 
 }  // namespace
 }  // namespace bda::fuzz

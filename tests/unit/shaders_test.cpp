@@ -20,7 +20,9 @@ protected:
 
     Code compiled(const std::filesystem::path& source) const {
         const Arguments assemble{"spirv-as", "--target-env", "vulkan1.2", source, "-o", "shader.spv"};
-        succeed(source.extension() == ".spvasm" ? assemble : Arguments{"glslangValidator", "--target-env", "vulkan1.2", "-e", "main", source, "-o", "shader.spv"});
+        succeed(source.extension() == ".spvasm" ? assemble
+                                                : Arguments{"glslangValidator", "--target-env", "vulkan1.2",
+                                                            "-e", "main", source, "-o", "shader.spv"});
         if (GetParam()) succeed({"spirv-opt", "-O", "--skip-validation", "shader.spv", "-o", "shader.spv"});
         const std::string bytes = contentsOf(folder_ / "shader.spv");
         Code code(bytes.size() / 4);
@@ -33,14 +35,17 @@ protected:
         succeed({"spirv-val", "--target-env", "vulkan1.2", "--scalar-block-layout", "rewritten.spv"});
     }
 
-    static std::filesystem::path shader(const std::string& name) { return std::filesystem::path(BDA_TEST_DATA) / "../programs/shaders" / name; }
+    static std::filesystem::path shader(const std::string& name) {
+        return std::filesystem::path(BDA_TEST_DATA) / "../programs/shaders" / name;
+    }
 
     /// The offsets of the words that the shader takes for pointers, directly behind a root of that kind.
     static std::set<int64_t> pointersBehind(const spirv::ShaderFacts& facts, spirv::Source::Kind kind) {
         std::set<int64_t> offsets;
         for (const spirv::Source& root : facts.sources) {
             for (const spirv::Location& read : root.reads) {
-                if (root.kind == kind && facts.sources[read.source].pointer) offsets.insert(read.offsets.anchor);
+                if (root.kind == kind && facts.sources[read.source].pointer)
+                    offsets.insert(read.offsets.anchor);
             }
         }
         return offsets;
@@ -53,13 +58,17 @@ private:
 TEST_P(Shaders, EveryRewrittenModuleIsValid) {
     int rewritten = 0;
     int untouched = 0;
-    for (const auto& folder : {shader(""), shader("../../../tools/bdademo"), std::filesystem::path(BDA_TEST_DATA)}) {
+    for (const auto& folder :
+         {shader(""), shader("../../../tools/bdademo"), std::filesystem::path(BDA_TEST_DATA)}) {
         for (const auto& entry : std::filesystem::directory_iterator(folder)) {
-            if (!testing::Value(entry.path().extension(), testing::MatchesRegex("\\.(comp|vert|frag|mesh|rgen|rchit|rmiss|hlsl|spvasm)"))) continue;
+            if (!testing::Value(entry.path().extension(),
+                                testing::MatchesRegex("\\.(comp|vert|frag|mesh|rgen|rchit|rmiss|hlsl|spvasm)")))
+                continue;
             SCOPED_TRACE(entry.path());
             const Code code = compiled(entry);
             EXPECT_FALSE(spirv::analyse(code).obscure);
-            for (const Code& changed : {replay::translateShader(code, ReplayAddress{0x7f00000010}, ObjectId{3}), replay::translateStructureAddresses(code, {})}) {
+            for (const Code& changed : {replay::translateShader(code, ReplayAddress{0x7f00000010}, ObjectId{3}),
+                                        replay::translateStructureAddresses(code, {})}) {
                 ++(changed.empty() ? untouched : rewritten);
                 if (!changed.empty()) expectValid(changed);
             }
@@ -73,30 +82,49 @@ TEST_P(Shaders, EveryRewrittenModuleIsValid) {
 TEST_P(Shaders, PointersAreToldFromNumbers) {
     using Kind = spirv::Source::Kind;
     using testing::ElementsAre;
-    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("decoys.comp"))), Kind::Descriptor), ElementsAre(8));
-    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("pushed.comp"))), Kind::PushConstants), ElementsAre(20));
-    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("range.comp"))), Kind::PushConstants), ElementsAre(8, 16, 24));
-    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("graph.comp"))), Kind::Memory), ElementsAre(0, 20));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("decoys.comp"))), Kind::Descriptor),
+                ElementsAre(8));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("pushed.comp"))), Kind::PushConstants),
+                ElementsAre(20));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("range.comp"))), Kind::PushConstants),
+                ElementsAre(8, 16, 24));
+    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(shader("graph.comp"))), Kind::Memory),
+                ElementsAre(0, 20));
     EXPECT_EQ(spirv::analyse(compiled(shader("specialized.comp"))).specPointers.size(), 2);
-    EXPECT_THAT(pointersBehind(spirv::analyse(compiled(std::filesystem::path(BDA_TEST_DATA) / "raw_buffer.spvasm")), Kind::Descriptor), ElementsAre(8));
+    EXPECT_THAT(
+        pointersBehind(spirv::analyse(compiled(std::filesystem::path(BDA_TEST_DATA) / "raw_buffer.spvasm")),
+                       Kind::Descriptor),
+        ElementsAre(8));
 }
 
 TEST_P(Shaders, EachDisguiseIsNoticed) {
     const Folder folder;
-    for (const auto& [expression, hidden] : std::vector<std::pair<std::string, bool>>{{"a", false}, {"a + 16ul * index", false}, {"a & ~15ul", false}, {"packUint2x32(uvec2(words[2 * index], words[2 * index + 1]))", false},
-                                                                                    {"uint64_t(words[1]) << 32 | words[0]", false}, {"a & 0xfffffffffffful", true}, {"a ^ 5ul << 40", true}, {"a << 4", true},
-                                                                                    {"a >> 8", true}, {"packUint2x32(uvec2(words[index], words[64 + index]))", true}, {"0x7f0000000000ul", true}}) {
+    for (const auto& [expression, hidden] : std::vector<std::pair<std::string, bool>>{
+             {"a", false},
+             {"a + 16ul * index", false},
+             {"a & ~15ul", false},
+             {"packUint2x32(uvec2(words[2 * index], words[2 * index + 1]))", false},
+             {"uint64_t(words[1]) << 32 | words[0]", false},
+             {"a & 0xfffffffffffful", true},
+             {"a ^ 5ul << 40", true},
+             {"a << 4", true},
+             {"a >> 8", true},
+             {"packUint2x32(uvec2(words[index], words[64 + index]))", true},
+             {"packUint2x32(uvec2(words[index], words[index + 1]))", false},
+             {"0x7f0000000000ul + 4ul * gl_WorkGroupID.x", true}}) {
         save(folder / "one.comp", R"(#version 460
             #extension GL_EXT_buffer_reference : require
             #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
             layout(buffer_reference) buffer Word { uint value; };
             layout(binding = 0) buffer Data { uint64_t a; uint index, result, words[]; };
-            void main() { result = Word()" + expression + ").value; }");
+            void main() { result = Word()" +
+                                      expression + ").value; }");
         EXPECT_EQ(spirv::analyse(compiled(folder / "one.comp")).hidesPointers, hidden) << expression;
     }
 }
 
-INSTANTIATE_TEST_SUITE_P(, Shaders, testing::Bool(), [](const auto& one) { return one.param ? "optimised" : "plain"; });
+INSTANTIATE_TEST_SUITE_P(, Shaders, testing::Bool(),
+                         [](const auto& one) { return one.param ? "optimised" : "plain"; });
 
 }  // namespace
 }  // namespace bda::test

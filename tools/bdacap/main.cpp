@@ -46,7 +46,8 @@ int main(int argc, char** argv) {
                                "bdacap -o cube.bda -- vkcube --c 30"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {
         line.text("-o,--output", "FILE", arguments.output, "The trace to write (default: PROGRAM.bda)");
-        line.flag("--checks", arguments.checks, "Store hashes of what the device produces, for bdareplay --verify");
+        line.flag("--checks", arguments.checks,
+                  "Store hashes of what the device produces, for bdareplay --verify");
         line.choice("--tracking", arguments.tracking, {"auto", "alias", "compare"},
                     "How writes to mapped memory are found");
         line.count("--level", "N", arguments.level, highestCompressionLevel,

@@ -4,6 +4,7 @@
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
 #include "replayer/replay.hpp"
+#include "replayer/timing/report.hpp"
 #include "tools/bdareplay/supervisor.hpp"
 #include "tools/command_line.hpp"
 
@@ -16,6 +17,8 @@ struct Arguments {
     replay::Options options;
     std::string addresses = "auto";
     std::string screenshots;
+    std::string range;
+    uint64_t runs = 0;
     bool listGpus = false;
     double timeout = 0;
 };
@@ -34,7 +37,13 @@ int run(Arguments& arguments) {
         if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
     }
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
-    return supervise(arguments.timeout, options.sync, [&](replay::Position& position) { return static_cast<int>(replay::replayTrace(options, position)); });
+    if (!options.bench && (arguments.runs != 0 || !arguments.range.empty() || !options.report.empty()))
+        fail(ExitCode::Usage, "--runs, --range and --report need --bench; see bdareplay --help");
+    if (arguments.runs != 0) options.runs = arguments.runs;
+    if (!arguments.range.empty()) options.range = parseNumberRanges(arguments.range);
+    return supervise(arguments.timeout, options.sync, [&](replay::Position& position) {
+        return static_cast<int>(replay::replayTrace(options, position));
+    });
 }
 
 void declare(CommandLine& line, Arguments& arguments) {
@@ -45,17 +54,25 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.choice("--addresses", arguments.addresses, names, "How pointers are kept valid (default: auto)");
     line.text("--gpu", "N|NAME", options.gpu, "The GPU, by its number or a part of its name");
     line.flag("--list-gpus", arguments.listGpus, "List the GPUs and exit");
-    line.flag("--verify", options.verify, "Compare with the checks of bdacap --checks; exit 1 at the first difference");
+    line.flag("--verify", options.verify,
+              "Compare with the checks of bdacap --checks; exit 1 at the first difference");
     line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
     line.flag("--sync", options.sync, "Wait for the device after each submit");
-    line.number("--timeout", "SECONDS", arguments.timeout, "Give up, with exit 5, on a call that takes this long");
-    line.text("--replace-shaders", "DIR", options.shaderFolder, "Use the shaders in a folder from bdatrace extract");
+    line.number("--timeout", "SECONDS", arguments.timeout,
+                "Give up, with exit 5, on a call that takes this long");
+    line.text("--replace-shaders", "DIR", options.shaderFolder,
+              "Use the shaders in a folder from bdatrace extract");
     line.count("--until", "SUBMIT", options.until, UINT64_MAX, "Stop after this submit");
     line.flag("--window", options.window, "Show the frames in a window");
     line.text("--screenshots", "RANGES", arguments.screenshots,
               "Save these frames as PNG files, such as 3,10-20,50-");
     line.flag("--dump-buffers", options.dumpBuffers, "Save the final contents of each buffer");
     line.text("--out", "DIR", options.out, "The folder for screenshots and buffers (default: this one)");
+    line.flag("--bench", options.bench, "Time the trace, after one run to warm up");
+    line.count("--runs", "N", arguments.runs, replay::mostRuns, "How many runs to time (default: 10)");
+    line.text("--range", "RANGE", arguments.range, "The frames to time, or the submits if there are no frames");
+    line.text("--report", "FILE.json", options.report, "Save the times, for bdatrace compare");
+    line.text("--timeline", "FILE.json", options.timeline, "Save the last run as trace events, for Perfetto");
 }
 
 }  // namespace

@@ -17,7 +17,8 @@ namespace bda {
 namespace {
 
 /// The child's status, or nothing if it has stood still for too long.
-std::optional<int> await(pid_t child, const volatile replay::Position& position, double timeout, const sigset_t& ended) {
+std::optional<int> await(pid_t child, const volatile replay::Position& position, double timeout,
+                         const sigset_t& ended) {
     using Clock = std::chrono::steady_clock;
     uint64_t call = 0;
     Clock::time_point moved = Clock::now();
@@ -38,7 +39,8 @@ std::optional<int> await(pid_t child, const volatile replay::Position& position,
 }  // namespace
 
 int supervise(double timeout, bool synchronous, const std::function<int(replay::Position&)>& replay) {
-    void* shared = mmap(nullptr, sizeof(replay::Position), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    void* shared =
+        mmap(nullptr, sizeof(replay::Position), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (shared == MAP_FAILED) throw std::bad_alloc();
     replay::Position& position = *new (shared) replay::Position;
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
@@ -66,7 +68,10 @@ int supervise(double timeout, bool synchronous, const std::function<int(replay::
     } else if (WEXITSTATUS(*status) != driverFailed) {
         return WEXITSTATUS(*status);
     }
-    note("{} at {}{}", what, position.describe(), synchronous || position.submit == 0 ? "" : "; an earlier submit may be the cause, and --sync narrows it down");
+    note("{} at {}{}", what, position.describe(),
+         synchronous || position.submit == 0
+             ? ""
+             : "; an earlier submit may be the cause, and --sync narrows it down");
     return driverFailed;
 }
 

@@ -14,15 +14,18 @@ void checkRecords(const replay::Survey& survey) {
     while (const std::optional<Record> record = reader.next()) {
         if (record->tag == Tag::Memory) {
             MemoryRecord memory(record->payload);
-            while (const auto run = memory.next()) replay::checkWithin(survey.allocation(memory.head().memory), run->range());
+            while (const auto run = memory.next())
+                replay::checkWithin(survey.allocation(memory.head().memory), run->range());
         }
         if (!record->isCall()) continue;
         reader.decode(*record, call);
         for (const HandleSlot& slot : call.handles) {
             if (slot.id == ObjectId::Null) continue;
-            const auto found = slot.use == HandleUse::Output ? known.emplace(slot.id, slot.type).first : known.find(slot.id);
+            const auto found =
+                slot.use == HandleUse::Output ? known.emplace(slot.id, slot.type).first : known.find(slot.id);
             if (found != known.end() && found->second == slot.type) continue;
-            failDamaged(fmt::format("call {} ({}) names object {}, which was never created as that kind", reader.callNumber(), call.name, raw(slot.id)));
+            failDamaged(fmt::format("call {} ({}) names object {}, which was never created as that kind",
+                                    reader.callNumber(), call.name, raw(slot.id)));
         }
     }
 }
@@ -37,7 +40,9 @@ CommandLine::Action declareCheck(CommandLine& line) {
         const replay::Survey survey = replay::surveyTrace(reader);
         checkRecords(survey);
         const bool whole = survey.end && survey.end->ending != fb::Ending::Abandoned;
-        fmt::print("{}: {} in {}; {}\n", whole ? "sound" : "sound but incomplete", counted(survey.totals.calls, "call"), counted(survey.totals.submits, "submit"), describeEnd(survey.end));
+        fmt::print("{}: {} in {}; {}\n", whole ? "sound" : "sound but incomplete",
+                   counted(survey.totals.calls, "call"), counted(survey.totals.submits, "submit"),
+                   describeEnd(survey.end));
         return static_cast<int>(whole ? ExitCode::Fine : ExitCode::CheckFailed);
     };
 }

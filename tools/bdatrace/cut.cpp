@@ -16,7 +16,8 @@ struct CutArguments {
 };
 
 void cut(const CutArguments& arguments) {
-    if ((arguments.submit == 0) == (arguments.frame == 0)) fail(ExitCode::Usage, "give either --until or --until-frame; see bdatrace cut --help");
+    if ((arguments.submit == 0) == (arguments.frame == 0))
+        fail(ExitCode::Usage, "give either --until or --until-frame; see bdatrace cut --help");
     const uint64_t last = arguments.submit + arguments.frame;
     TraceReader reader(arguments.trace);
     DecodedCall call;
@@ -29,7 +30,9 @@ void cut(const CutArguments& arguments) {
         return true;
     };
     const uint64_t size = copyTrace(reader, arguments.output, 3, size_t{2} << 20, keep, [&] {
-        if (count != last) fail(ExitCode::Usage, "the trace has only {}", counted(count, arguments.submit != 0 ? "submit" : "frame"));
+        if (count != last)
+            fail(ExitCode::Usage, "the trace has only {}",
+                 counted(count, arguments.submit != 0 ? "submit" : "frame"));
     });
     note("wrote {} ({})", arguments.output, byteSize(size));
 }

@@ -62,7 +62,10 @@ Json eventToJson(const fb::Event& event) {
         for (const fb::Blob* blob : *data->blobs())
             object["blobs"].push_back(hex({blob->bytes()->data(), blob->bytes()->size()}));
     } else if (const auto* check = event.body_as_Check()) {
-        object.update({{"kind", fb::EnumNameCheckKind(check->kind())}, {"resource", check->resource()}, {"size", check->size()}, {"blocks", check->hashes()->size()}});
+        object.update({{"kind", fb::EnumNameCheckKind(check->kind())},
+                       {"resource", check->resource()},
+                       {"size", check->size()},
+                       {"blocks", check->hashes()->size()}});
     } else if (const auto* note = event.body_as_Note()) {
         object.update({{"kind", lowerCase(fb::EnumNameNoteKind(note->kind()))}, {"text", note->text()->str()}});
     }

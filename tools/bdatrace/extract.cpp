@@ -23,7 +23,8 @@ CommandLine::Action declareExtract(CommandLine& line) {
         for (const bool writes : {false, true}) {
             replay::forEachShader(arguments->trace, [&](const replay::ShaderCode& shader) {
                 const std::string path = std::filesystem::path(arguments->folder) / replay::fileNameOf(shader);
-                const std::string_view code(reinterpret_cast<const char*>(shader.words.data()), shader.words.size_bytes());
+                const std::string_view code(reinterpret_cast<const char*>(shader.words.data()),
+                                            shader.words.size_bytes());
                 if (!writes && std::filesystem::exists(path) && readFile(path, ExitCode::Usage) != code) {
                     fail(ExitCode::Usage, "{} exists and differs; remove it, or name another folder", path);
                 }

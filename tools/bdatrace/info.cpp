@@ -93,7 +93,8 @@ void printText(const Json& info) {
                                     counted(device["addressed_buffers"], "buffer"),
                                     device["opaque_addresses"] == true ? "opaque " : ""));
     }
-    for (const char* count : {"frames", "submits", "calls", "threads", "checks"}) row(count, textOf(info[count]));
+    for (const char* count : {"frames", "submits", "calls", "threads", "checks"})
+        row(count, textOf(info[count]));
     const auto size = [&](const char* key) { return byteSize(info["bytes"][key]); };
     row("file size", size("file"));
     row("uncompressed",

@@ -14,6 +14,7 @@ int main(int argc, char** argv) {
         line.subcommand("cut", "Copy a trace up to a submit or frame", declareCut);
         line.subcommand("extract", "Save its shaders, for bdareplay --replace-shaders", declareExtract);
         line.subcommand("recompress", "Copy a trace into the smallest file", declareRecompress);
+        line.subcommand("compare", "Compare two benchmark reports, or two folders of them", declareCompare);
         return [&line] { return line.runSubcommand(); };
     });
 }

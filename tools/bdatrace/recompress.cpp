@@ -15,11 +15,13 @@ CommandLine::Action declareRecompress(CommandLine& line) {
     const auto arguments = std::make_shared<Arguments>();
     line.text("TRACE", "", arguments->trace, "The trace");
     line.text("-o,--output", "FILE", arguments->output, "The copy to write", true);
-    line.count("--level", "N", arguments->level, highestCompressionLevel, "Compression, from 1 to 19 (default)");
+    line.count("--level", "N", arguments->level, highestCompressionLevel,
+               "Compression, from 1 to 19 (default)");
     return [arguments] {
         constexpr size_t largeChunks = size_t{15} << 20;
         TraceReader reader(arguments->trace);
-        const uint64_t size = copyTrace(reader, arguments->output, static_cast<int>(arguments->level), largeChunks, [](const Record&) { return true; });
+        const uint64_t size = copyTrace(reader, arguments->output, static_cast<int>(arguments->level),
+                                        largeChunks, [](const Record&) { return true; });
         note("wrote {} ({}, from {})", arguments->output, byteSize(size), byteSize(reader.file().fileSize()));
         return 0;
     };

@@ -9,6 +9,7 @@ CommandLine::Action declareInfo(CommandLine& line);
 CommandLine::Action declareDump(CommandLine& line);
 CommandLine::Action declareAddresses(CommandLine& line);
 CommandLine::Action declareCheck(CommandLine& line);
+CommandLine::Action declareCompare(CommandLine& line);
 CommandLine::Action declareCut(CommandLine& line);
 CommandLine::Action declareExtract(CommandLine& line);
 CommandLine::Action declareRecompress(CommandLine& line);

@@ -1,0 +1,52 @@
+// The report of a benchmark, and its JSON form (docs/benchmarks.md).
+#pragma once
+
+#include <array>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace bda::replay {
+
+inline constexpr int reportFormat = 1;
+inline constexpr size_t mostRuns = 100;
+inline constexpr std::array metricNames{"time", "cpu", "gpu"};
+
+/// Milliseconds, by run and then by frame or submit.
+class Samples : public std::vector<std::vector<double>> {
+public:
+    /// One value for each run.
+    [[nodiscard]] std::vector<double> totals() const;
+    [[nodiscard]] std::vector<double> at(size_t index) const;
+    /// One value for each frame or submit.
+    [[nodiscard]] std::vector<double> medians() const;
+};
+
+struct Series {
+    std::vector<uint64_t> numbers;
+    std::array<Samples, metricNames.size()> metrics;
+};
+
+struct Report {
+    std::string traceName;
+    std::string traceId;  // a hash of its records, which recompressing keeps
+    std::string device;
+    std::string driver;
+    std::string strategy;
+    Series frames;
+    Series submits;
+    /// What is kept out of the times: the median milliseconds of a whole run.
+    std::map<std::string, double> apart;
+
+    /// A program that never presents is timed by submit.
+    [[nodiscard]] const char* unit() const { return frames.numbers.empty() ? "submit" : "frame"; }
+    [[nodiscard]] const Series& series() const { return frames.numbers.empty() ? submits : frames; }
+    [[nodiscard]] size_t runs() const { return series().metrics[0].size(); }
+};
+
+std::string reportToJson(const Report& report);
+/// Throws a Failure with ExitCode::BadTrace.
+Report loadReport(const std::string& path);
+std::string reportToText(const Report& report);
+
+}  // namespace bda::replay

@@ -1,0 +1,67 @@
+// How fast pointers are found and translated.
+#include <fmt/core.h>
+
+#include <chrono>
+#include <random>
+
+#include "replayer/evidence/live_buffers.hpp"
+#include "replayer/timing/statistics.hpp"
+
+namespace {
+
+using namespace bda;
+using namespace bda::replay;
+
+template <class Action>
+double medianSeconds(Action action) {
+    std::vector<double> times(15);
+    for (double& time : times) {
+        const auto start = std::chrono::steady_clock::now();
+        action();
+        time = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    }
+    return median(times);
+}
+
+}  // namespace
+
+int main() {
+    std::mt19937_64 random(1);  // NOLINT(*-msc*)
+    std::vector<ResourceFacts> buffers(2000);
+    std::vector<Range> ranges(buffers.size());
+    LiveBuffers live;
+    for (uint64_t i = 0, next = 0x7f1200000000; i < buffers.size(); next = ranges[i++].end + 4096) {
+        buffers[i] = {
+            .id = ObjectId{i + 1}, .length = 4096 * (1 + random() % 16), .address = CapturedAddress{next}};
+        ranges[i] = buffers[i].addresses();
+        live.add(buffers[i], ReplayAddress{next + 4096 * i});
+    }
+    const RangeTable table(ranges);
+    std::vector<float> floats(16 << 20);
+    std::ranges::generate(floats, [&] { return static_cast<float>(random() % 100000) / 7; });
+    std::vector<uint64_t> pointers(1 << 20);
+    std::ranges::generate(pointers, [&] { return ranges[random() % ranges.size()].begin + random() % 4096; });
+
+    std::vector<uint64_t> found;
+    uint64_t sum = 0;
+    for (const auto& [path, name] :
+         {std::pair(ScanPath::Fastest, "vectorised"), std::pair(ScanPath::Portable, "portable")}) {
+        const double plain = medianSeconds([&] {
+            scanForPointers({reinterpret_cast<const uint8_t*>(floats.data()), floats.size() * 4}, table, 0,
+                            found, path);
+        });
+        const double dense = medianSeconds([&] {
+            found.clear();
+            scanForPointers({reinterpret_cast<const uint8_t*>(pointers.data()), pointers.size() * 8}, table, 0,
+                            found, path);
+            for (const uint64_t offset : found)
+                sum += raw(live.translate(CapturedAddress{pointers[offset / 8]}).value_or(ReplayAddress{}));
+        });
+        fmt::print(
+            "{} scan: {:.1f} GB/s without pointers; {:.0f} million pointers a second, found and translated "
+            "among 2,000 buffers\n",
+            name, static_cast<double>(floats.size()) * 4 / plain / 1e9,
+            static_cast<double>(found.size()) / dense / 1e6);
+    }
+    return sum != 0 ? 0 : 1;
+}
