@@ -1,5 +1,5 @@
 # What bdacap shares with the layer.
-add_library(bda-transport STATIC transport/handover.cpp transport/ring.cpp transport/sink.cpp)
+add_library(bda-transport STATIC settings.cpp transport/handover.cpp transport/ring.cpp transport/sink.cpp)
 target_link_libraries(bda-transport PUBLIC bda-format)
 
 # The parts that the unit tests run without a device.
@@ -34,16 +34,20 @@ add_library(VkLayer_BDA_capture MODULE
   hooks/pools.cpp
   hooks/resources.cpp
   hooks/synchronization.cpp
+  hooks/tool_properties.cpp
   intercept.cpp
   loader_interface.cpp
   recorder.cpp
-  session.cpp
-  settings.cpp)
+  session.cpp)
 target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-tracking bda-transport)
 target_precompile_headers(VkLayer_BDA_capture PRIVATE call.hpp)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.
 target_link_options(VkLayer_BDA_capture PRIVATE
   LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+
+if(vulkan_version VERSION_GREATER_EQUAL 1.3.272)
+  set(layer_instance_extensions [[{"name": "VK_EXT_layer_settings", "spec_version": "2"}]])
+endif()
 
 # One manifest where the loader looks, and one in a folder of its own, which bdacap names to put the layer on top.
 foreach(folder vulkan/explicit_layer.d bdacap/layer)

@@ -1,29 +1,9 @@
 #include "capture-layer/call.hpp"
 
-#include <pthread.h>
-
+#include "capture-layer/thread_storage.hpp"
 #include "format/limits.hpp"
 
 namespace bda::capture {
-namespace {
-
-/// Not a thread_local object: the main thread destroys those before the exit handlers that may still call
-/// Vulkan.
-CallEncoder& threadEncoder() {
-    thread_local CallEncoder* encoder = nullptr;
-    if (encoder == nullptr) [[unlikely]] {
-        static const pthread_key_t key = [] {
-            pthread_key_t created{};
-            pthread_key_create(&created, [](void*) { delete std::exchange(encoder, nullptr); });
-            return created;
-        }();
-        encoder = new CallEncoder;
-        pthread_setspecific(key, encoder);
-    }
-    return *encoder;
-}
-
-}  // namespace
 
 void Call::run() {
     const CommandInfo& info = infoOf(command());
@@ -51,13 +31,10 @@ void Call::forward(void* arguments) {
 
 void Call::record(const void* arguments, Moment moment) {
     if (moment == Moment::Entered) session_.recorder.drainAll();
-    const Bytes payload = threadEncoder().encode(command(), arguments, moment, *this);
+    const Bytes payload = ofThisThread<CallEncoder>().encode(command(), arguments, moment, *this);
     if (payload.size() > limits::recordBytes) throw std::length_error("its arguments are too large to record");
-    if (infoOf(command()).role == Role::Recording) {
-        if (auto* state = stateOf<CommandBufferState>(load<uint64_t>(arguments_))) {
-            return state->stream.append(callTag(name_), payload);
-        }
-    }
+    if (infoOf(command()).role == Role::Recording && subject_ != nullptr && subject_->state)
+        return static_cast<CommandBufferState*>(subject_->state.get())->stream.append(callTag(name_), payload);
     appendRecord(records_, callTag(name_), payload);
     session_.recorder.write(records_.bytes());
 }
@@ -66,6 +43,7 @@ ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
     const HandleKey key = keyOf(type, handle);
     if (use == HandleUse::Input) {
         const Object* object = session_.objects.find(key);
+        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == load<uint64_t>(arguments_)) subject_ = object;
         return object != nullptr ? object->id : ObjectId::Null;
     }
     if (use == HandleUse::Destroyed) return session_.objects.destroy(key);

@@ -8,7 +8,7 @@
 
 namespace bda::capture {
 
-class Call : public EncodedProgram {
+class Call final : public EncodedProgram {
 public:
     /// `owner` is null only for vkCreateInstance.
     Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session)
@@ -77,6 +77,7 @@ private:
     void* arguments_;
     Dispatcher* owner_;
     Session& session_;
+    const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
     bool forwarded_ = false;
 };
@@ -95,5 +96,6 @@ void addPoolHooks(Hooks& hooks);
 void addOpaqueDataHooks(Hooks& hooks);
 void addHostImageHooks(Hooks& hooks);
 void addCleaningFactHooks(Hooks& hooks);
+void addToolHooks(Hooks& hooks);
 
 }  // namespace bda::capture

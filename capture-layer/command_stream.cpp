@@ -1,29 +1,50 @@
 #include "capture-layer/command_stream.hpp"
 
+#include "capture-layer/thread_storage.hpp"
+
 namespace bda::capture {
+namespace {
+
+constexpr size_t firstBlockSize = 960;
+constexpr size_t usualBlockSize = 32 << 10;
+constexpr size_t mostSpares = 128;
+
+/// A large malloc() or free() makes glibc tidy up the small blocks that the driver is about to use again, which
+/// costs more than recording does. So each thread keeps the blocks that it has drained.
+using Spares = std::vector<std::unique_ptr<StreamBlock>>;
+
+StreamBlock* blockFor(size_t needed) {
+    Spares& spares = ofThisThread<Spares>();
+    if (needed > usualBlockSize || spares.empty()) return new StreamBlock(std::max(needed, usualBlockSize));
+    StreamBlock* block = spares.back().release();
+    spares.pop_back();
+    block->size = 0;
+    block->next = nullptr;
+    return block;
+}
+
+}  // namespace
+
+CommandStream::CommandStream() : head_(new StreamBlock(firstBlockSize)), tail_(head_) {}
 
 CommandStream::~CommandStream() {
     while (head_ != nullptr) delete std::exchange(head_, head_->next.load());
 }
 
-void CommandStream::append(Tag tag, Bytes payload) {
-    const size_t needed = payload.size() + 2 * longestVarint;
-    size_t size = tail_->size.load(std::memory_order_relaxed);
-    if (tail_->capacity - size < needed) {
-        auto block = std::make_unique<Block>();
-        block->capacity = std::max(needed, std::clamp<size_t>(tail_->capacity * 4, 1024, 64 << 10));
-        block->bytes = std::make_unique_for_overwrite<uint8_t[]>(block->capacity);  // NOLINT(*-c-arrays)
-        Block* full = std::exchange(tail_, block.release());
-        full->next.store(tail_, std::memory_order_release);
-        size = 0;
-    }
-    uint8_t* out = putVarint(putVarint(tail_->bytes.get() + size, raw(tag)), payload.size());
-    std::memcpy(out, payload.data(), payload.size());
-    tail_->size.store(static_cast<size_t>(out - tail_->bytes.get()) + payload.size(),
-                      std::memory_order_release);
+void CommandStream::extend(size_t needed) {
+    StreamBlock* full = std::exchange(tail_, blockFor(needed));
+    full->next.store(tail_, std::memory_order_release);
+}
+
+void CommandStream::replaceHead(StreamBlock* next) {
+    std::unique_ptr<StreamBlock> drained(std::exchange(head_, next));
+    drained_ = 0;
+    Spares& spares = ofThisThread<Spares>();
+    if (drained->capacity == usualBlockSize && spares.size() < mostSpares) spares.push_back(std::move(drained));
 }
 
 void CommandStream::rewind() {
+    if (head_->capacity != firstBlockSize) replaceHead(tail_ = new StreamBlock(firstBlockSize));
     head_->size = 0;
     drained_ = 0;
 }

@@ -9,46 +9,59 @@
 
 namespace bda::capture {
 
+struct StreamBlock {
+    explicit StreamBlock(size_t room) : bytes(new uint8_t[room]), capacity(room) {}
+
+    std::unique_ptr<uint8_t[]> bytes;  // NOLINT(modernize-avoid-c-arrays): a vector would clear it
+    size_t capacity;
+    std::atomic<size_t> size = 0;
+    std::atomic<StreamBlock*> next = nullptr;
+};
+
 class CommandStream {
 public:
-    CommandStream() = default;
+    CommandStream();
     CommandStream(const CommandStream&) = delete;
     CommandStream& operator=(const CommandStream&) = delete;
     ~CommandStream();
 
-    void append(Tag tag, Bytes payload);
+    void append(Tag tag, Bytes payload) {
+        const size_t needed = payload.size() + 2 * longestVarint;
+        if (tail_->capacity - tail_->size.load(std::memory_order_relaxed) < needed) extend(needed);
+        StreamBlock& block = *tail_;
+        uint8_t* start = block.bytes.get();
+        uint8_t* out =
+            putVarint(putVarint(start + block.size.load(std::memory_order_relaxed), raw(tag)), payload.size());
+        copyBytes(out, payload.data(), payload.size());
+        block.size.store(static_cast<size_t>(out - start) + payload.size(), std::memory_order_release);
+    }
 
     /// `take` gets whole records.
     template <class Take>
     void drain(Take take) {
         for (;;) {
             // `next` first: once it is set, `size` is final.
-            Block* next = head_->next.load(std::memory_order_acquire);
+            StreamBlock* next = head_->next.load(std::memory_order_acquire);
             const size_t size = head_->size.load(std::memory_order_acquire);
             if (size > drained_) take(Bytes(head_->bytes.get() + drained_, size - drained_));
             drained_ = size;
             if (next == nullptr) return;
-            delete std::exchange(head_, next);
-            drained_ = 0;
+            replaceHead(next);
         }
     }
 
-    /// Starts the drained stream's last block afresh. Nobody may append or drain meanwhile.
+    /// Starts the drained stream afresh. Nobody may append or drain meanwhile.
     void rewind();
 
     /// The thread that began the command buffer.
     uint64_t thread = 0;
 
 private:
-    struct Block {
-        std::unique_ptr<uint8_t[]> bytes;  // NOLINT(modernize-avoid-c-arrays): a vector would clear it
-        size_t capacity = 0;
-        std::atomic<size_t> size = 0;
-        std::atomic<Block*> next = nullptr;
-    };
+    void extend(size_t needed);
+    void replaceHead(StreamBlock* next);
 
-    Block* head_ = new Block;
-    Block* tail_ = head_;
+    StreamBlock* head_;
+    StreamBlock* tail_;
     size_t drained_ = 0;
 };
 

@@ -14,6 +14,7 @@ struct Instance : Dispatcher {
     using Dispatcher::Dispatcher;
 
     VkInstance handle = VK_NULL_HANDLE;
+    Settings settings;
     uint32_t apiVersion = VK_API_VERSION_1_0;
     /// Whether the "2" queries and the external-memory queries may be called.
     bool extendedQueries = false;

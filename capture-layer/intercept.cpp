@@ -10,7 +10,7 @@ const Hooks& hooks() {
         Hooks table;
         for (const auto add : {addInstanceHooks, addHidingHooks, addDeviceHooks, addMemoryHooks,
                                addResourceHooks, addSynchronizationHooks, addPoolHooks, addOpaqueDataHooks,
-                               addHostImageHooks, addCleaningFactHooks}) {
+                               addHostImageHooks, addCleaningFactHooks, addToolHooks}) {
             add(table);
         }
         return table;
@@ -24,10 +24,10 @@ void handle(Call& call, const char* name) {
         if (call.session().inherited && command != Command::vkCreateDevice) return call.forward();
         const Hooks::Entry hook = hooks().find(command);
         const auto proceed = [&] { hook != nullptr ? hook(call, call.arguments()) : call.run(); };
-        if (!call.session().settings.checks || !infoOf(command).deviceLevel) return proceed();
+        if (!infoOf(command).deviceLevel || !call.device().checker) return proceed();
         // A copy, since the call may destroy the device.
         const std::shared_ptr<Checker> checker = call.device().checker;
-        checker ? checker->around(call, proceed) : proceed();
+        checker->around(call, proceed);
     } catch (const std::exception& error) {
         if (!call.forwarded()) call.forward();
         call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));

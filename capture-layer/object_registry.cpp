@@ -4,13 +4,9 @@
 
 namespace bda::capture {
 
-HandleKey ObjectRegistry::keyOf(uint32_t device, VkObjectType type, uint64_t handle) {
-    const bool common = type > VK_OBJECT_TYPE_DEVICE && type <= VK_OBJECT_TYPE_COMMAND_POOL;
-    if (!common) {
-        const ObjectTypeInfo* info = findObjectType(type);
-        if (info == nullptr || !info->deviceLevel || type == VK_OBJECT_TYPE_DEVICE) device = 0;
-    }
-    return {handle, uint64_t{device} << 32 | static_cast<uint32_t>(type)};
+bool ObjectRegistry::belongsToDevice(VkObjectType type) {
+    const ObjectTypeInfo* info = findObjectType(type);
+    return info != nullptr && info->deviceLevel && type != VK_OBJECT_TYPE_DEVICE;
 }
 
 ObjectId ObjectRegistry::create(HandleKey key) {

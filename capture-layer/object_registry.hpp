@@ -21,7 +21,11 @@ struct Object {
 class ObjectRegistry {
 public:
     /// `device` numbers the device that the call was made on, from 1; 0 for a call on an instance.
-    static HandleKey keyOf(uint32_t device, VkObjectType type, uint64_t handle);
+    static HandleKey keyOf(uint32_t device, VkObjectType type, uint64_t handle) {
+        const bool common = type > VK_OBJECT_TYPE_DEVICE && type <= VK_OBJECT_TYPE_COMMAND_POOL;
+        if (!common && !belongsToDevice(type)) device = 0;
+        return {handle, uint64_t{device} << 32 | static_cast<uint32_t>(type)};
+    }
 
     [[nodiscard]] Object* find(HandleKey key) const { return objects_.find(key); }
 
@@ -34,6 +38,8 @@ public:
     std::mutex& mutex() { return mutex_; }
 
 private:
+    static bool belongsToDevice(VkObjectType type);
+
     std::mutex mutex_;
     HandleMap<Object> objects_{16};
     uint64_t lastId_ = 0;

@@ -37,12 +37,18 @@ std::unique_ptr<Sink> openOwnSink(const FileDescriptor& ring, const Settings& se
 
 }  // namespace
 
-Recorder::Recorder(const Settings& settings) : settings_(settings) {
+Recorder::Recorder() {
     appendHeader(held_, program_invocation_short_name);
 }
 
-void Recorder::start() {
+void Recorder::prepare(const Settings& settings) {
     const std::lock_guard lock(mutex_);
+    settings_ = settings;
+}
+
+void Recorder::start(const Settings& settings) {
+    const std::lock_guard lock(mutex_);
+    settings_ = settings;
     if (state_ == State::Holding) connect();
 }
 

@@ -13,10 +13,12 @@ namespace bda::capture {
 
 class Recorder {
 public:
-    explicit Recorder(const Settings& settings);
+    Recorder();
 
+    /// Says where records go if there are too many to hold back.
+    void prepare(const Settings& settings);
     /// Opens the way to the trace file, if it is not open yet.
-    void start();
+    void start(const Settings& settings);
     /// Ends the trace because the process is exiting.
     void finish();
     /// Ends the trace early, and tells the user why.
@@ -45,7 +47,7 @@ private:
     void send(Bytes records, uint64_t thread);
     void drain(CommandStream& stream);
 
-    const Settings& settings_;
+    Settings settings_;
     std::mutex mutex_;
     State state_ = State::Holding;
     ByteWriter held_;

@@ -9,8 +9,7 @@
 namespace bda::capture {
 
 struct Session {
-    const Settings settings = readSettings();
-    Recorder recorder{settings};
+    Recorder recorder;
     ObjectRegistry objects;
     std::atomic<uint32_t> devicesCreated = 0;
     /// True in a forked child for the session that its parent goes on writing.

@@ -2,44 +2,148 @@
 
 #include <cerrno>
 #include <charconv>
+#include <filesystem>
+#include <map>
+#include <sstream>
 
 #include "common/log.hpp"
+#include "common/text.hpp"
 
 namespace bda::capture {
 namespace {
 
-std::string variable(const char* name) {
-    const char* value = secure_getenv(name);
+namespace fs = std::filesystem;
+
+struct Given {
+    std::string value;
+    std::string source;
+};
+
+/// By key. The first value for a key stays.
+using Values = std::map<std::string, Given>;
+
+std::string variable(const std::string& name) {
+    const char* value = secure_getenv(name.c_str());
     return value != nullptr ? value : "";
+}
+
+std::string trimmed(const std::string& text) {
+    constexpr const char* blanks = " \t\r";
+    const size_t first = text.find_first_not_of(blanks);
+    return first == std::string::npos ? "" : text.substr(first, text.find_last_not_of(blanks) + 1 - first);
+}
+
+/// The order is that of the Khronos layers, in which Vulkan Configurator's file comes first.
+fs::path settingsFile() {
+    const std::string data = variable("XDG_DATA_HOME");
+    const fs::path named = variable("VK_LAYER_SETTINGS_PATH");
+    const fs::path name = "vk_layer_settings.txt";
+    const fs::path user =
+        fs::path(data.empty() ? variable("HOME") + "/.local/share" : data) / "vulkan/settings.d";
+    std::error_code ignored;
+    for (const fs::path& path : {user / name, named, named / name, name}) {
+        if (fs::is_regular_file(path, ignored)) return path;
+    }
+    return {};
+}
+
+void addFromFile(Values& values) {
+    constexpr std::string_view prefix = "bda_capture.";
+    const std::string path = settingsFile();
+    if (path.empty()) return;
+    std::istringstream text;
+    try {
+        text.str(decodeText(readFile(path, ExitCode::Usage)));
+    } catch (const Failure& failure) {
+        logLine(failure.what());
+    }
+    Values last;
+    for (std::string line; std::getline(text, line);) {
+        line = trimmed(line.substr(0, line.find('#')));
+        const size_t equals = line.find('=');
+        if (!line.starts_with(prefix)) continue;
+        const std::string key = trimmed(line.substr(0, equals)).substr(prefix.size());
+        if (equals == std::string::npos) note("{} has no = in the line \"{}\"", path, line);
+        const std::string value = equals != std::string::npos ? trimmed(line.substr(equals + 1)) : "";
+        if (!value.empty()) last[key] = {value, fmt::format("{}{} in {}", prefix, key, path)};
+    }
+    values.merge(last);
+}
+
+#ifdef VK_EXT_layer_settings
+std::string textOf(const VkLayerSettingEXT& setting) {
+    switch (setting.type) {
+        case VK_LAYER_SETTING_TYPE_STRING_EXT: return load<const char*>(setting.pValues);
+        case VK_LAYER_SETTING_TYPE_BOOL32_EXT:
+            return load<VkBool32>(setting.pValues) != VK_FALSE ? "true" : "false";
+        case VK_LAYER_SETTING_TYPE_INT32_EXT:
+        case VK_LAYER_SETTING_TYPE_UINT32_EXT: return std::to_string(load<int32_t>(setting.pValues));
+        case VK_LAYER_SETTING_TYPE_INT64_EXT:
+        case VK_LAYER_SETTING_TYPE_UINT64_EXT: return std::to_string(load<int64_t>(setting.pValues));
+        case VK_LAYER_SETTING_TYPE_FLOAT32_EXT: return fmt::format("{}", load<float>(setting.pValues));
+        default: return fmt::format("{}", load<double>(setting.pValues));
+    }
+}
+
+void addFromProgram(Values& values, const VkInstanceCreateInfo& info) {
+    for (auto* link = static_cast<const VkBaseInStructure*>(info.pNext); link != nullptr; link = link->pNext) {
+        if (link->sType != VK_STRUCTURE_TYPE_LAYER_SETTINGS_CREATE_INFO_EXT) continue;
+        const auto& given = *reinterpret_cast<const VkLayerSettingsCreateInfoEXT*>(link);
+        for (const VkLayerSettingEXT& setting : std::span(given.pSettings, given.settingCount)) {
+            if (std::string_view(setting.pLayerName) != layerName || setting.valueCount == 0) continue;
+            values.try_emplace(setting.pSettingName, Given{textOf(setting), fmt::format("the layer setting {}",
+                                                                                        setting.pSettingName)});
+        }
+    }
+}
+#else
+void addFromProgram(Values&, const VkInstanceCreateInfo&) {}
+#endif
+
+/// The index of the value among `words`; 0 if there is none.
+size_t choice(const Given& given, std::initializer_list<std::string_view> words, std::string_view expected) {
+    const auto* found = std::ranges::find(words, lowerCase(given.value));
+    if (found != words.end()) return static_cast<size_t>(found - words.begin());
+    if (!given.value.empty())
+        note("{} is \"{}\", not {}; using {}", given.source, given.value, expected, *words.begin());
+    return 0;
+}
+
+int levelFrom(const Given& given) {
+    int level = 0;
+    const char* end = std::from_chars(given.value.data(), given.value.data() + given.value.size(), level).ptr;
+    if (*end == '\0' && level >= 1 && level <= highestCompressionLevel) return level;
+    if (!given.value.empty()) {
+        note("{} is \"{}\", not 1 to {}; using {}", given.source, given.value, highestCompressionLevel,
+             defaultCompressionLevel);
+    }
+    return defaultCompressionLevel;
 }
 
 }  // namespace
 
-Settings readSettings() {
-    Settings settings{variable(variables::output), variable(variables::socket)};
-    if (settings.output.empty()) settings.output = fmt::format("{}.bda", program_invocation_short_name);
+std::string variableOf(std::string_view key) {
+    std::string name = "VK_BDA_CAPTURE_";
+    for (const char letter : key) name += static_cast<char>(letter - 'a' + 'A');
+    return name;
+}
 
-    settings.checks = variable(variables::checks) == "true";
-    const std::string tracking = variable(variables::tracking);
-    if (tracking == "alias") {
-        settings.tracking = Tracking::Alias;
-    } else if (tracking == "compare") {
-        settings.tracking = Tracking::Compare;
-    } else if (!tracking.empty() && tracking != "auto") {
-        note("{} is \"{}\", not auto, alias or compare; using auto", variables::tracking, tracking);
+Settings readSettings(const VkInstanceCreateInfo& info) {
+    Values values;
+    for (const char* key : {"output", "tracking", "checks", "level"}) {
+        const std::string value = variable(variableOf(key));
+        if (!value.empty()) values[key] = {value, variableOf(key)};
     }
+    addFromFile(values);
+    addFromProgram(values, info);
 
-    if (const std::string text = variable(variables::level); !text.empty()) {
-        int level = 0;
-        const char* end = std::from_chars(text.data(), text.data() + text.size(), level).ptr;
-        if (*end == '\0' && level >= 1 && level <= highestCompressionLevel) {
-            settings.level = level;
-        } else {
-            note("{} is \"{}\", not 1 to {}; using {}", variables::level, text, highestCompressionLevel,
-                 settings.level);
-        }
-    }
-    return settings;
+    const std::string& output = values["output"].value;
+    return {output.empty() ? fmt::format("{}.bda", program_invocation_short_name) : output,
+            variable(variableOf("socket")),
+            static_cast<Tracking>(
+                choice(values["tracking"], {"auto", "alias", "compare"}, "auto, alias or compare")),
+            choice(values["checks"], {"false", "true", "0", "1"}, "true or false") % 2 == 1,
+            levelFrom(values["level"])};
 }
 
 }  // namespace bda::capture

@@ -4,18 +4,14 @@
 #include <string>
 
 #include "format/trace_writer.hpp"
+#include "format/vulkan.hpp"
 
 namespace bda::capture {
 
 inline constexpr const char* layerName = "VK_LAYER_BDA_capture";
 
-namespace variables {
-inline constexpr const char* output = "VK_BDA_CAPTURE_OUTPUT";
-inline constexpr const char* tracking = "VK_BDA_CAPTURE_TRACKING";
-inline constexpr const char* level = "VK_BDA_CAPTURE_LEVEL";
-inline constexpr const char* checks = "VK_BDA_CAPTURE_CHECKS";
-inline constexpr const char* socket = "VK_BDA_CAPTURE_SOCKET";
-}  // namespace variables
+/// The environment variable of a setting: VK_BDA_CAPTURE_OUTPUT for "output".
+std::string variableOf(std::string_view key);
 
 enum class Tracking : uint8_t { Auto, Alias, Compare };
 
@@ -27,7 +23,8 @@ struct Settings {
     int level = defaultCompressionLevel;
 };
 
-/// A value that makes no sense is reported, and the default is used.
-Settings readSettings();
+/// Each comes from the environment, or else vk_layer_settings.txt, or else VK_EXT_layer_settings. A value that
+/// makes no sense is reported, and the default is used.
+Settings readSettings(const VkInstanceCreateInfo& info);
 
 }  // namespace bda::capture

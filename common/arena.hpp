@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "common/bytes.hpp"
@@ -13,8 +14,26 @@ namespace bda {
 
 class Arena {
 public:
+    Arena() = default;
+    Arena(Arena&& other) noexcept { *this = std::move(other); }
+    Arena& operator=(Arena&& other) noexcept {
+        blocks_.swap(other.blocks_);
+        std::swap(free_, other.free_);
+        std::swap(used_, other.used_);
+        return *this;
+    }
+
     /// Zeroed, 8-aligned and never null. Valid until reset().
-    void* allocate(size_t count, size_t elementSize);
+    void* allocate(size_t count, size_t elementSize) {
+        const size_t words = 1 + (count * elementSize + 7) / 8;
+        if (words > free_.size()) [[unlikely]]
+            grow(words);
+        uint64_t* start = free_.data();
+        free_ = free_.subspan(words);
+        used_ += words * 8;
+        *start = count;
+        return start + 1;
+    }
 
     template <class T>
     T* make(size_t count = 1) {
@@ -28,7 +47,11 @@ public:
         return result;
     }
 
-    void reset();
+    void reset() {
+        if (blocks_.size() != 1 || blocks_[0].size() != blockWords) return release();
+        std::memset(blocks_[0].data(), 0, std::exchange(used_, 0));
+        free_ = blocks_[0];
+    }
 
     [[nodiscard]] size_t used() const { return used_; }
 
@@ -38,8 +61,13 @@ public:
     }
 
 private:
+    static constexpr size_t blockWords = 8192;
+
+    void grow(size_t words);
+    void release();
+
     std::vector<std::vector<uint64_t>> blocks_;
-    size_t wordsTaken_ = 0;  // of the last block
+    std::span<uint64_t> free_;  // the zeroed rest of the last block
     size_t used_ = 0;
 };
 

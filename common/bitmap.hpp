@@ -13,6 +13,9 @@ public:
     [[nodiscard]] bool test(uint64_t bit) const { return (words()[bit / 64] >> bit % 64 & 1) != 0; }
     void set(uint64_t bit) { words()[bit / 64] |= uint64_t{1} << bit % 64; }
     void clear(Range bits);
+    /// Sets the first bit of the range, the third, and so on.
+    void setEveryOther(Range bits);
+    [[nodiscard]] bool any(Range bits) const;
 
     /// Calls `visit` with each set bit of the range, in rising order.
     template <class Visit>

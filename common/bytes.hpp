@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <cstring>
 #include <span>
+#include <tuple>
 #include <vector>
 
 #include "common/error.hpp"
@@ -35,6 +36,26 @@ Bytes bytesOf(const T& value) {
     return {reinterpret_cast<const uint8_t*>(&value), sizeof(T)};
 }
 
+/// memcpy() without the call, for the few bytes that most arguments and most memory runs have.
+inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
+    const auto bothEnds = [&](size_t part) {
+        std::memcpy(to, from, part);
+        std::memcpy(to + size - part, from + size - part, part);
+    };
+    if (size > 32) {
+        std::memcpy(to, from, size);
+    } else if (size >= 16) {
+        bothEnds(16);
+    } else if (size >= 8) {
+        bothEnds(8);
+    } else if (size >= 4) {
+        bothEnds(4);
+    } else if (size != 0) {
+        to[size / 2] = from[size / 2];
+        bothEnds(1);
+    }
+}
+
 constexpr uint64_t alignDown(uint64_t value, uint64_t alignment) {
     return value - value % alignment;
 }
@@ -55,14 +76,15 @@ inline uint8_t* putVarint(uint8_t* out, uint64_t value) {
 class ByteWriter {
 public:
     void varint(uint64_t value) {
-        const uint8_t* end = putVarint(room(longestVarint), value);
-        size_ = static_cast<size_t>(end - storage_.data());
+        uint8_t* start = room(longestVarint);
+        const size_t before = size_;
+        size_ = before + static_cast<size_t>(putVarint(start, value) - start);
     }
 
     void append(const void* data, size_t size) {
-        if (size == 0) return;
-        std::memcpy(room(size), data, size);
+        uint8_t* start = room(size);
         size_ += size;
+        copyBytes(start, static_cast<const uint8_t*>(data), size);
     }
 
     void append(Bytes bytes) { append(bytes.data(), bytes.size()); }
@@ -84,10 +106,13 @@ public:
 
 private:
     uint8_t* room(size_t size) {
-        if (storage_.size() - size_ < size) [[unlikely]] {
-            storage_.resize(std::max(size_ + size, storage_.size() * 3 / 2));
-        }
+        if (storage_.size() - size_ < size) [[unlikely]]
+            grow(size);
         return storage_.data() + size_;
+    }
+
+    [[gnu::noinline]] void grow(size_t size) {
+        storage_.resize(std::max(size_ + size, storage_.size() * 3 / 2));
     }
 
     std::vector<uint8_t> storage_;
@@ -100,20 +125,21 @@ public:
     explicit ByteReader(Bytes bytes = {}) : rest_(bytes) {}
 
     /// False, consuming nothing, if the bytes end inside the number.
-    bool tryVarint(uint64_t& value) {
-        value = 0;
-        for (size_t i = 0; i < rest_.size(); ++i) {
-            if (i == 9 && rest_[i] > 1) failDamaged("a number has more than 64 bits");
-            value |= static_cast<uint64_t>(rest_[i] & 0x7f) << (7 * i);
-            if (rest_[i] < 0x80) {
-                rest_ = rest_.subspan(i + 1);
-                return true;
-            }
+    [[gnu::always_inline]] bool tryVarint(uint64_t& value) {
+        size_t length = 1;
+        if (!rest_.empty() && rest_[0] < 0x80) [[likely]] {
+            value = rest_[0];
+        } else if (rest_.size() >= 2 && rest_[1] < 0x80) {
+            value = (rest_[0] & 0x7fU) | uint64_t{rest_[1]} << 7;
+            length = 2;
+        } else {
+            std::tie(value, length) = longVarint(rest_);
         }
-        return false;
+        rest_ = rest_.subspan(length);
+        return length != 0;
     }
 
-    uint64_t varint() {
+    [[gnu::always_inline]] uint64_t varint() {
         uint64_t value = 0;
         if (!tryVarint(value)) failDamaged("a record ends inside a number");
         return value;
@@ -129,6 +155,17 @@ public:
     [[nodiscard]] size_t remaining() const { return rest_.size(); }
 
 private:
+    /// The value and its length, which is 0 if the bytes end first.
+    [[gnu::noinline]] static std::pair<uint64_t, size_t> longVarint(Bytes bytes) {
+        uint64_t value = 0;
+        for (size_t i = 0; i < bytes.size(); ++i) {
+            if (i == 9 && bytes[i] > 1) failDamaged("a number has more than 64 bits");
+            value |= static_cast<uint64_t>(bytes[i] & 0x7f) << (7 * i);
+            if (bytes[i] < 0x80) return {value, i + 1};
+        }
+        return {};
+    }
+
     Bytes rest_;
 };
 

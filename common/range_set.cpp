@@ -4,6 +4,7 @@ namespace bda {
 
 void RangeSet::add(Range range) {
     if (range.empty()) return;
+    if (ranges_.empty() || range.begin > ranges_.back().end) return ranges_.push_back(range);
     const auto first = std::ranges::lower_bound(ranges_, range.begin, {}, &Range::end);
     auto last = first;
     for (; last != ranges_.end() && last->begin <= range.end; ++last) {
@@ -18,7 +19,14 @@ bool RangeSet::contains(uint64_t value) const {
 }
 
 RangeSet RangeSet::intersection(const RangeSet& other) const {
-    return without(without(other));
+    RangeSet result;
+    const bool fewer = ranges_.size() <= other.ranges_.size();
+    const std::vector<Range>& searched = fewer ? other.ranges_ : ranges_;
+    for (const Range& range : fewer ? ranges_ : other.ranges_) {
+        auto met = std::ranges::upper_bound(searched, range.begin, {}, &Range::end);
+        for (; met != searched.end() && met->begin < range.end; ++met) result.add(met->clippedTo(range));
+    }
+    return result;
 }
 
 RangeSet RangeSet::without(const RangeSet& other) const {

@@ -1,8 +1,10 @@
 #include "common/text.hpp"
 
 #include <fmt/core.h>
+#include <iconv.h>
 
 #include <array>
+#include <bit>
 #include <cctype>
 
 namespace bda {
@@ -68,6 +70,21 @@ std::string hex(std::span<const uint8_t> bytes) {
     return result;
 }
 
+std::string decodeText(std::string_view bytes) {
+    if (bytes.starts_with("\xef\xbb\xbf")) return std::string(bytes.substr(3));
+    if (!bytes.starts_with("\xff\xfe") && !bytes.starts_with("\xfe\xff")) return std::string(bytes);
+    iconv_t converter = iconv_open("UTF-8", "UTF-16");
+    if (std::bit_cast<intptr_t>(converter) == -1) return std::string(bytes);
+    std::string text(2 * bytes.size(), '\0');
+    char* in = const_cast<char*>(bytes.data());
+    char* out = text.data();
+    size_t unread = bytes.size();
+    size_t room = text.size();
+    iconv(converter, &in, &unread, &out, &room);
+    iconv_close(converter);
+    return text.substr(0, text.size() - room);
+}
+
 std::string lowerCase(std::string text) {
     for (char& letter : text)
         letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
@@ -75,7 +92,8 @@ std::string lowerCase(std::string text) {
 }
 
 std::string counted(uint64_t count, std::string_view noun) {
-    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : noun.ends_with('s') ? "es" : "s");
+    const char* plural = noun.ends_with('s') ? "es" : "s";
+    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : plural);
 }
 
 std::string byteSize(uint64_t bytes) {

@@ -14,6 +14,9 @@ std::string printable(std::string_view text);
 /// One path component that keeps letters, digits, '-' and '_', and inner dots.
 std::string fileNameFrom(std::string_view text);
 
+/// The UTF-8 text of a file that an editor may have saved with a byte-order mark, or as UTF-16.
+std::string decodeText(std::string_view bytes);
+
 /// Only ASCII letters change.
 std::string lowerCase(std::string text);
 

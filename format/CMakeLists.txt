@@ -23,6 +23,7 @@ add_library(bda-format STATIC
   ${generated}/formats.cpp
   ${generated}/tables.cpp
   address_features.cpp
+  byte_planes.cpp
   call_decoder.cpp
   call_encoder.cpp
   call_json.cpp

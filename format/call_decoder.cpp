@@ -16,13 +16,16 @@ public:
         const Layout& layout = call_.info().arguments;
         uint8_t* owner = allocate(1, layout.size);
         call_.arguments = owner;
+        bool hasPointers = false;
         for (const Field& parameter : layout.fields) {
+            hasPointers |= parameter.shape >= Shape::Pointer;
             use_ = parameter.has(Field::Destroyed) ? HandleUse::Destroyed : HandleUse::Input;
             if (parameter.has(Field::Output)) use_ = HandleUse::Output;
             if (!parameter.has(Field::Result) || call_.moment == Moment::Returned) field(parameter, owner);
         }
         if (in_.remaining() != 0) failDamaged("a call is longer than its arguments");
 
+        if (!hasPointers) return;
         const VkResult result = call_.result();
         const bool complete = result == VK_SUCCESS && call_.info().role != Role::Query;
         for (const Field& parameter : layout.fields) {
@@ -63,9 +66,17 @@ private:
         if (!fine) failDamaged(fmt::format("{} does not have the length that its count gives", field.name));
     }
 
-    void field(const Field& field, uint8_t* owner) {
+    /// Most arguments are single numbers and handles, which are spared the calls and the switch of the general
+    /// way.
+    [[gnu::always_inline]] void field(const Field& field, uint8_t* owner) {
         uint8_t* value = owner + field.offset;
-        if (field.shape == Shape::Value) return element(field, owner, value);
+        if (field.shape != Shape::Value) return arrayField(field, owner);
+        if (field.kind <= Kind::Flags) return number(value, field.size);
+        field.kind == Kind::Handle ? handle(field.objectType(owner), value) : element(field, owner, value);
+    }
+
+    void arrayField(const Field& field, uint8_t* owner) {
+        uint8_t* value = owner + field.offset;
         const uint64_t stored = in_.varint();
         if (stored == 0) return;
         const uint64_t count = countFrom(stored);
@@ -94,7 +105,7 @@ private:
             for (uint64_t i = 0; i < count; ++i) element(field, owner, target + i * field.size);
             return;
         }
-        std::ranges::copy(in_.take(count * field.size), target);
+        copyBytes(target, in_.take(count * field.size).data(), count * field.size);
         if (field.kind != Kind::Address) return;
         for (uint64_t i = 0; i < count; ++i) noteAddress(target + i * field.size);
     }
@@ -122,7 +133,7 @@ private:
         }
     }
 
-    void number(uint8_t* value, uint32_t size) {
+    [[gnu::always_inline]] void number(uint8_t* value, uint32_t size) {
         const uint64_t number = in_.varint();
         if (size == 8) return store(value, number);
         if (number >> (8 * size) != 0) failDamaged("a number is too large for its field");
@@ -130,10 +141,11 @@ private:
         std::memcpy(value, &number, size);
     }
 
-    void handle(VkObjectType type, uint8_t* value) {
+    [[gnu::always_inline]] void handle(VkObjectType type, uint8_t* value) {
         const ObjectId id{in_.varint()};
         store(value, id);
-        if (id != ObjectId::Null || use_ == HandleUse::Output) call_.handles.push_back({value, id, type, use_});
+        if (id != ObjectId::Null || use_ == HandleUse::Output)
+            call_.handles.emplace_back() = {value, id, type, use_};
     }
 
     void string(uint8_t* value, bool required) {

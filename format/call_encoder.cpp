@@ -18,6 +18,20 @@ bool wroteOutputs(VkResult result) {
 
 }  // namespace
 
+[[gnu::always_inline]] inline void CallEncoder::handle(const Field& field, const uint8_t* owner,
+                                                       const uint8_t* value) {
+    const auto handle = load<uint64_t>(value);
+    out_.varint(handle == 0 ? 0 : raw(program_->identify(field.objectType(owner), handle, use_)));
+}
+
+// Most arguments are single numbers and handles, which are spared the calls and the switch of the general way.
+[[gnu::always_inline]] inline void CallEncoder::field(const Field& field, const uint8_t* owner) {
+    const uint8_t* value = owner + field.offset;
+    if (field.shape != Shape::Value) return arrayField(field, owner);
+    if (field.kind <= Kind::Flags) return out_.varint(loadUnsigned(value, field.size));
+    field.kind == Kind::Handle ? handle(field, owner, value) : element(field, owner, value);
+}
+
 Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment, EncodedProgram& program) {
     const CommandInfo& info = infoOf(command);
     out_.clear();
@@ -61,10 +75,8 @@ void CallEncoder::fields(const Layout& layout, const void* owner, size_t first) 
     --depth_;
 }
 
-void CallEncoder::field(const Field& field, const uint8_t* owner) {
+void CallEncoder::arrayField(const Field& field, const uint8_t* owner) {
     const uint8_t* value = owner + field.offset;
-    if (field.shape == Shape::Value) return element(field, owner, value);
-
     if (field.shape == Shape::Fixed) {
         // Past a string's end or an array's count lies whatever was in the memory before.
         uint64_t count = field.measure != nullptr ? field.measure(owner) : field.capacity;
@@ -103,11 +115,7 @@ void CallEncoder::element(const Field& field, const uint8_t* owner, const uint8_
     switch (field.kind) {
         case Kind::Float:
         case Kind::Words: return out_.append(value, field.size);
-        case Kind::Handle: {
-            const auto handle = load<uint64_t>(value);
-            return out_.varint(handle == 0 ? 0
-                                           : raw(program_->identify(field.objectType(owner), handle, use_)));
-        }
+        case Kind::Handle: return handle(field, owner, value);
         case Kind::String: {
             const char* text = load<const char*>(value);
             if (text == nullptr) return out_.varint(0);

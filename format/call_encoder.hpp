@@ -29,6 +29,8 @@ public:
 private:
     void fields(const Layout& layout, const void* owner, size_t first);
     void field(const Field& field, const uint8_t* owner);
+    void handle(const Field& field, const uint8_t* owner, const uint8_t* value);
+    void arrayField(const Field& field, const uint8_t* owner);
     void array(const Field& field, const uint8_t* owner, const uint8_t* elements, uint64_t count);
     void element(const Field& field, const uint8_t* owner, const uint8_t* value);
     void chain(const void* first);

@@ -14,9 +14,9 @@ void forEachStruct(const DecodedCall& call, const std::function<void(const Layou
 /// Visits each `T`, which must have an sType.
 template <class T, class Visit>
 void forEach(const DecodedCall& call, Visit visit) {
-    forEachStruct(call, [&](const Layout& layout, uint8_t* value) {
+    forEachStruct(call, [&](const Layout& layout, void* value) {
         if (layout.structureType == structureTypeOf(static_cast<const T*>(nullptr)))
-            visit(*reinterpret_cast<T*>(value));
+            visit(*static_cast<T*>(value));
     });
 }
 

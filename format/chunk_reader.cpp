@@ -5,9 +5,19 @@
 #include <unistd.h>
 #include <zstd.h>
 
+#include "format/byte_planes.hpp"
 #include "format/limits.hpp"
 
 namespace bda {
+namespace {
+
+/// Chunks differ a little in size. With room for any usual one, a buffer never moves to fresh pages.
+void resize(std::vector<uint8_t>& buffer, size_t size) {
+    if (size > size_t{64} << 10) buffer.reserve(size_t{3} << 20);
+    buffer.resize(size);
+}
+
+}  // namespace
 
 ChunkReader::ChunkReader(std::string path)
     : path_(std::move(path)),
@@ -61,15 +71,22 @@ bool ChunkReader::next(Chunk& chunk) {
         damaged("is too large");
     }
     if (offset_ + header.storedSize > size_) return false;
-    stored_.resize(header.storedSize);
+    resize(stored_, header.storedSize);
     if (!read(stored_.data(), stored_.size())) return false;
     if (hashOf(stored_) != header.payloadHash) damaged("fails its checksum");
 
+    if (header.filter > ChunkFilter::BytePlanes) {
+        fail(ExitCode::BadTrace, "the trace has a chunk with filter {}, which needs a newer bdacap",
+             static_cast<unsigned>(header.filter));
+    }
     chunk.kind = header.kind;
-    chunk.bytes.resize(header.rawSize);
-    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), chunk.bytes.data(), chunk.bytes.size(),
-                                            stored_.data(), stored_.size());
+    resize(chunk.bytes, header.rawSize);
+    const bool split = header.filter == ChunkFilter::BytePlanes;
+    if (split) resize(planes_, header.rawSize);
+    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), split ? planes_.data() : chunk.bytes.data(),
+                                            header.rawSize, stored_.data(), stored_.size());
     if (size != header.rawSize) damaged("does not decompress");
+    if (split) joinPlanes(planes_, chunk.bytes);
     return true;
 }
 

@@ -41,6 +41,7 @@ private:
     uint32_t version_ = 0;
     std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> decompressor_;
     std::vector<uint8_t> stored_;
+    std::vector<uint8_t> planes_;
 };
 
 }  // namespace bda

@@ -15,7 +15,7 @@ struct FileHeader {
     uint32_t reserved = 0;
 };
 
-enum class ChunkKind : uint32_t {
+enum class ChunkKind : uint16_t {
     Header = 1,
     Records = 2,
     Index = 3,
@@ -23,9 +23,13 @@ enum class ChunkKind : uint32_t {
     FirstOptional = 0x8000,
 };
 
+/// What was done to a chunk before it was compressed.
+enum class ChunkFilter : uint16_t { None = 0, BytePlanes = 1 };
+
 struct ChunkHeader {
     std::array<uint8_t, 4> magic{'B', 'D', 'A', 'c'};
     ChunkKind kind{};
+    ChunkFilter filter{};
     uint32_t storedSize = 0;
     uint32_t rawSize = 0;
     uint64_t payloadHash = 0;

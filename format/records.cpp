@@ -1,21 +1,8 @@
 #include "format/records.hpp"
 
-#include "format/limits.hpp"
 #include "format/schema.hpp"
 
 namespace bda {
-
-std::optional<Record> takeRecord(ByteReader& in) {
-    ByteReader rest = in;
-    uint64_t tag = 0;
-    uint64_t size = 0;
-    if (!rest.tryVarint(tag) || !rest.tryVarint(size)) return {};
-    if (size > limits::recordBytes) failDamaged("a record is too large");
-    if (size > rest.remaining()) return {};
-    const Record record{Tag{tag}, rest.take(size)};
-    in = rest;
-    return record;
-}
 
 void appendHeader(ByteWriter& out, std::string_view program) {
     flatbuffers::FlatBufferBuilder builder;
@@ -39,22 +26,6 @@ Verified<fb::Event> readEvent(Bytes payload) {
              static_cast<int>(event->body_type()));
     }
     return event;
-}
-
-void MemoryRecordBuilder::add(uint64_t offset, Bytes bytes) {
-    if (offset != open_.end) {
-        closeRun();
-        open_.begin = offset;
-    }
-    open_.end = offset + bytes.size();
-    data_.append(bytes);
-}
-
-void MemoryRecordBuilder::closeRun() {
-    if (open_.empty()) return;
-    runs_.varint(open_.begin - closedEnd_);
-    runs_.varint(open_.size());
-    closedEnd_ = open_.end;
 }
 
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {

@@ -6,6 +6,7 @@
 #include "common/bytes.hpp"
 #include "common/range_set.hpp"
 #include "format/ids.hpp"
+#include "format/limits.hpp"
 #include "generated/trace_generated.h"
 
 namespace bda {
@@ -24,6 +25,9 @@ constexpr Tag callTag(uint32_t nameIndex) {
 }
 
 struct Record {
+    Record() = default;
+    Record(Tag kind, Bytes bytes) : tag(kind), payload(bytes) {}
+
     Tag tag{};
     Bytes payload;
 
@@ -37,7 +41,17 @@ inline void appendRecord(ByteWriter& out, Tag tag, Bytes payload) {
 }
 
 /// Takes the next record, or nothing if `in` does not hold a whole one.
-std::optional<Record> takeRecord(ByteReader& in);
+[[gnu::always_inline]] inline std::optional<Record> takeRecord(ByteReader& in) {
+    ByteReader rest = in;
+    uint64_t tag = 0;
+    uint64_t size = 0;
+    if (!rest.tryVarint(tag) || !rest.tryVarint(size)) return {};
+    if (size > limits::recordBytes) failDamaged("a record is too large");
+    if (size > rest.remaining()) return {};
+    const Record record{Tag{tag}, rest.take(size)};
+    in = rest;
+    return record;
+}
 
 /// The header of a trace written by this build, whose commands are numbered as in `schema.names`.
 void appendHeader(ByteWriter& out, std::string_view program);
@@ -93,13 +107,25 @@ struct MemoryRecordHead {
 /// Collects runs of bytes, in rising order, for one record.
 class MemoryRecordBuilder {
 public:
-    void add(uint64_t offset, Bytes bytes);
+    void add(uint64_t offset, Bytes bytes) {
+        if (offset != open_.end) {
+            closeRun();
+            open_.begin = offset;
+        }
+        open_.end = offset + bytes.size();
+        data_.append(bytes);
+    }
     [[nodiscard]] size_t size() const { return runs_.size() + data_.size(); }
     /// Appends nothing if there are no runs. Afterwards the builder is empty.
     void finish(ByteWriter& out, const MemoryRecordHead& head);
 
 private:
-    void closeRun();
+    void closeRun() {
+        if (open_.empty()) return;
+        runs_.varint(open_.begin - closedEnd_);
+        runs_.varint(open_.size());
+        closedEnd_ = open_.end;
+    }
 
     ByteWriter runs_;
     ByteWriter data_;

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "common/bytes.hpp"
-
 namespace bda {
 namespace {
 
@@ -16,16 +14,6 @@ const Row* findByName(std::span<const Row> rows, std::string_view name) {
 }
 
 }  // namespace
-
-VkObjectType Field::objectType(const void* owner) const {
-    // VkDebugReportObjectTypeEXT agrees with VkObjectType on the core types. Its others find no object.
-    return static_cast<VkObjectType>((type != 0 ? type : measure(owner)) & 0x7fffffff);
-}
-
-VkResult CommandInfo::result(const void* values) const {
-    if (!returnsResult) return VK_SUCCESS;
-    return load<VkResult>(static_cast<const uint8_t*>(values) + arguments.fields.back().offset);
-}
 
 const CommandName* findCommand(std::string_view name) {
     return findByName(schema.names, name);

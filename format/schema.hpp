@@ -6,6 +6,7 @@
 #include <span>
 #include <string_view>
 
+#include "common/bytes.hpp"
 #include "generated/api.hpp"
 
 namespace bda {
@@ -67,7 +68,10 @@ struct Field {
     uint8_t flags;
 
     [[nodiscard]] bool has(Flag flag) const { return (flags & flag) != 0; }
-    [[nodiscard]] VkObjectType objectType(const void* owner) const;
+    [[nodiscard]] VkObjectType objectType(const void* owner) const {
+        // VkDebugReportObjectTypeEXT agrees with VkObjectType on the core types. Its others find no object.
+        return static_cast<VkObjectType>((type != 0 ? type : measure(owner)) & 0x7fffffff);
+    }
 };
 
 inline constexpr VkStructureType noStructureType = VK_STRUCTURE_TYPE_MAX_ENUM;
@@ -91,7 +95,10 @@ struct CommandInfo {
     bool returnsResult;
 
     /// VK_SUCCESS for commands that return something other than a VkResult.
-    [[nodiscard]] VkResult result(const void* values) const;
+    [[nodiscard]] VkResult result(const void* values) const {
+        if (!returnsResult) return VK_SUCCESS;
+        return load<VkResult>(static_cast<const uint8_t*>(values) + arguments.fields.back().offset);
+    }
 };
 
 struct CommandName {

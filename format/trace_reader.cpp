@@ -16,7 +16,7 @@ Verified<fb::Header> TraceReader::readHeader() {
     return Verified<fb::Header>(chunk_.bytes);
 }
 
-std::optional<Record> TraceReader::next() {
+std::optional<Record> TraceReader::nextSlowly() {
     for (;;) {
         const std::optional<Record> record = nextOfAnyKind();
         if (!record || record->isCall() || record->tag == Tag::Memory || record->tag == Tag::Event)
@@ -65,11 +65,9 @@ void TraceReader::readIndex() {
     if (chunks_.readTrailer(chunk_.offset)) end_ = {index->ending(), index->status()};
 }
 
-const CommandName& TraceReader::commandOf(const Record& call) const {
-    const uint64_t index = raw(call.tag) - raw(Tag::FirstCall);
+void TraceReader::failCommand(uint64_t index) const {
     if (index >= commands_.size()) failDamaged("a call is not in its table of commands");
-    if (commands_[index] == nullptr) failLacking(header_->commands()->Get(static_cast<uint32_t>(index))->str());
-    return *commands_[index];
+    failLacking(header_->commands()->Get(static_cast<uint32_t>(index))->str());
 }
 
 void TraceReader::decode(const Record& record, DecodedCall& call) const {

@@ -13,13 +13,28 @@ public:
     explicit TraceReader(std::string path);
 
     /// The next call, memory record or event. Its payload lasts until the next use of next().
-    std::optional<Record> next();
+    std::optional<Record> next() {
+        ByteReader rest = in_;
+        uint64_t tag = 0;
+        uint64_t size = 0;
+        // Calls come by the million.
+        const bool isCall = rest.tryVarint(tag) && Tag{tag} >= Tag::FirstCall && rest.tryVarint(size);
+        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes)) return nextSlowly();
+        const Bytes payload = rest.take(size);
+        in_ = rest;
+        ++calls_;
+        return std::optional<Record>(std::in_place, Tag{tag}, payload);
+    }
 
     /// Also gives thread records, and optional ones.
     std::optional<Record> nextOfAnyKind();
 
     /// Stops, naming the command, if this build lacks it.
-    [[nodiscard]] const CommandName& commandOf(const Record& call) const;
+    [[nodiscard]] const CommandName& commandOf(const Record& call) const {
+        const uint64_t index = raw(call.tag) - raw(Tag::FirstCall);
+        if (index >= commands_.size() || commands_[index] == nullptr) failCommand(index);
+        return *commands_[index];
+    }
     void decode(const Record& record, DecodedCall& call) const;
 
     [[nodiscard]] const fb::Header& header() const { return *header_; }
@@ -35,8 +50,10 @@ public:
 
 private:
     Verified<fb::Header> readHeader();
+    std::optional<Record> nextSlowly();
     bool nextChunk();
     void readIndex();
+    [[noreturn]] void failCommand(uint64_t index) const;
     [[noreturn]] void failLacking(std::string_view name) const;
 
     ChunkReader chunks_;

@@ -2,6 +2,8 @@
 
 #include <zstd.h>
 
+#include "format/byte_planes.hpp"
+
 namespace bda {
 
 TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level, size_t chunkTarget)
@@ -46,13 +48,35 @@ void TraceWriter::finish(CaptureEnd end) {
     write(bytesOf(trailer));
 }
 
+size_t TraceWriter::compress(Bytes payload, ChunkFilter filter) {
+    if (filter == ChunkFilter::BytePlanes) {
+        planes_.resize(payload.size());
+        splitIntoPlanes(payload, planes_);
+        payload = planes_;
+    }
+    const size_t size =
+        ZSTD_compressCCtx(compressor_.get(), chunk_.data() + sizeof(ChunkHeader),
+                          chunk_.size() - sizeof(ChunkHeader), payload.data(), payload.size(), level_);
+    if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
+    return size;
+}
+
+/// A sample from the middle decides; where size matters more than time, the whole payload does.
+ChunkFilter TraceWriter::filterFor(Bytes payload) {
+    constexpr size_t sampleSize = 32 << 10;
+    if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
+    const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
+    const size_t plain = compress(sample, ChunkFilter::None);
+    return compress(sample, ChunkFilter::BytePlanes) < plain - plain / 16 ? ChunkFilter::BytePlanes
+                                                                          : ChunkFilter::None;
+}
+
 void TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
     chunk_.resize(std::max(chunk_.size(), sizeof(ChunkHeader) + ZSTD_compressBound(payload.size())));
     const MutableBytes body = std::span(chunk_).subspan(sizeof(ChunkHeader));
-    const size_t size =
-        ZSTD_compressCCtx(compressor_.get(), body.data(), body.size(), payload.data(), payload.size(), level_);
-    if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
     ChunkHeader header;
+    header.filter = filterFor(payload);
+    const size_t size = compress(payload, header.filter);
     header.kind = kind;
     header.storedSize = static_cast<uint32_t>(size);
     header.rawSize = static_cast<uint32_t>(payload.size());

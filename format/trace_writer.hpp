@@ -36,6 +36,9 @@ public:
     [[nodiscard]] uint64_t bytesWritten() const { return offset_; }
 
 private:
+    /// Into `chunk_`, behind the room for a header. Returns the size.
+    size_t compress(Bytes payload, ChunkFilter filter);
+    ChunkFilter filterFor(Bytes payload);
     void writeChunk(ChunkKind kind, Bytes payload);
     void write(Bytes bytes);
 
@@ -50,6 +53,7 @@ private:
     uint64_t callsWritten_ = 0;
     uint64_t offset_ = 0;
     std::vector<uint8_t> chunk_;
+    std::vector<uint8_t> planes_;
     std::vector<fb::ChunkEntry> index_;
 };
 

@@ -1,24 +1,23 @@
-"""Times each workload alone, under bdacap and under GFXReconstruct, in turn, and prints ratios of the medians."""
+"""Measures bdacap itself. docs/performance.md has the method and the current figures."""
 
 from __future__ import annotations
 
 import argparse
+import json
 import os
-import shutil
 import statistics
 import subprocess
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-WORKLOADS = {
-    "calls": ["bda-workloads", "calls"],
-    "scatter": ["bda-workloads", "scatter"],
-    "stream": ["bda-workloads", "stream"],
-    "pointers": ["bda-workloads", "pointers"],
-    "chase": ["bda-workloads", "chase"],
-    "vkcube": ["vkcube", "--c", "500"],
+FRAMES = {"calls": 200, "scatter": 300, "stream": 100, "pointers": 20}
+WORKLOADS = {name: ["bda-workloads", name] for name in [*FRAMES, "chase"]} | {
+    "vkcube": ["vkcube", "--c", "2000"],
     "bdademo": ["bdademo", "--frames", "100"],
 }
 WITH_ADDRESSES = {"pointers", "chase", "bdademo"}
@@ -32,7 +31,7 @@ class Row:
     trace: str = ""
     environment: dict[str, str] = field(default_factory=dict)
     seconds: list[float] = field(default_factory=list)
-    peak: int = 0
+    peak: int = 0  # KiB, of the largest process
     failures: int = 0
 
     def run(self) -> None:
@@ -45,56 +44,112 @@ class Row:
         self.failures += status != 0
         self.peak = max(self.peak, usage.ru_maxrss)
 
+    def median(self) -> float:
+        return statistics.median(self.seconds) if self.seconds else float("nan")
 
-def rows_for(name: str) -> list[Row]:
+
+def run_in_turn(rows: list[Row], rounds: int) -> None:
+    for _ in range(rounds):
+        for row in rows:
+            row.run()
+
+
+def output_of(command: list[str], environment: dict[str, str] | None = None) -> str:
+    return subprocess.run(command, env=os.environ | (environment or {}), capture_output=True, text=True).stdout
+
+
+def replays(name: str) -> list[Row]:
+    strategies = ["pin", "patch", "translate"] if name in WITH_ADDRESSES else ["auto"]
+    return [Row(f"replay, {one}", ["bdareplay", "--addresses", one, "auto.bda"]) for one in strategies]
+
+
+def workload(name: str, rounds: int) -> None:
     program = WORKLOADS[name]
     rows = [
         Row("alone", program),
         Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda"),
         Row("capture, compare", ["bdacap", "--tracking", "compare", "-o", "c.bda", "--", *program], "c.bda"),
         Row("capture, GFXReconstruct", program, "peer.gfxr", PEER | {"GFXRECON_CAPTURE_FILE": "peer.gfxr"}),
+        *replays(name),
+        Row("replay, GFXReconstruct", ["gfxrecon-replay", "peer.gfxr"]),
     ]
-    for strategy in ["pin", "patch", "translate"] if name in WITH_ADDRESSES else ["auto"]:
-        rows.append(Row(f"replay, {strategy}", ["bdareplay", "--addresses", strategy, "auto.bda"]))
-    return [*rows, Row("replay, GFXReconstruct", ["gfxrecon-replay", "peer.gfxr"])]
-
-
-def measure(name: str, rounds: int) -> None:
-    rows = rows_for(name)
-    for _ in range(rounds):
-        for row in rows:
-            row.run()
-    alone = statistics.median(rows[0].seconds)
+    output_of(program)  # fills the driver's shader cache
+    run_in_turn(rows, rounds)
+    print(f"\n| {name} | Time | Of alone | Trace | Peak memory |\n|---|---|---|---|---|")
     for row in rows:
-        times = "fails | |"
-        if row.seconds:
-            middle = statistics.median(row.seconds)
-            times = f"{middle:.2f} s | {middle / alone:.2f}x |"
+        times = f"{row.median():.2f} s | {row.median() / rows[0].median():.2f}x" if row.seconds else "fails |"
         size = f"{os.path.getsize(row.trace) / 1e6:.2f} MB" if os.path.exists(row.trace) else ""
         failed = f" ({row.failures} failed)" if row.failures and row.seconds else ""
-        print(f"| {name} | {row.name}{failed} | {times} {size} | {row.peak / 1024:.0f} MiB |", flush=True)
+        print(f"| {row.name}{failed} | {times} | {size} | {row.peak / 1024:.0f} MiB |")
+
+
+def scaling(rounds: int) -> None:
+    print("\n| Ten times the frames | Time | Peak memory |\n|---|---|---|")
+    for name, frames in FRAMES.items():
+        both = []
+        for count in (frames, 10 * frames):
+            capture = Row("capture", ["bdacap", "-o", "auto.bda", "--", *WORKLOADS[name], str(count)])
+            both.append([capture, *replays(name), Row("bdatrace check", ["bdatrace", "check", "auto.bda"])])
+            run_in_turn(both[-1], rounds if count == frames else 1)
+        for short, long in zip(*both):
+            memory = f"{short.peak / 1024:.0f} to {long.peak / 1024:.0f} MiB"
+            print(f"| {name}: {short.name} | {long.median() / short.median():.1f}x | {memory} |")
+
+
+def threads(rounds: int) -> None:
+    print("\n| Recording threads | Alone | Captured | Added to each call |\n|---|---|---|---|")
+    for count in ("1", "2"):
+        program = ["bda-workloads", "recorders", count]
+        commands = [program, ["bdacap", "-o", "auto.bda", "--", *program]]
+        times = [[float(output_of(command)) for command in commands] for _ in range(rounds)]
+        alone, captured = map(statistics.median, zip(*times))
+        print(f"| {count} | {alone:.0f} ns | {captured:.0f} ns | {captured - alone:.0f} ns |")
+
+
+def scan(_: int) -> None:
+    print("\n" + output_of(["bda-scan-bench"]), end="")
+
+
+def alarms(_: int) -> None:
+    """Compares 20 pairs of equal benchmarks, and 20 in which the fake GPU makes the second 15% slower."""
+    output_of(["bdacap", "-o", "auto.bda", "--", "bdademo", "--frames", "10"])
+    verdicts = {"equal": Counter[str](), "slower": Counter[str]()}
+    for _ in range(20):
+        for name, percent in [("equal", 0), ("base", 0), ("slower", 15)]:
+            Path(f"{name}.json").unlink(missing_ok=True)
+            fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"slow={percent}"}
+            output_of(["bdareplay", "--bench", "--report", f"{name}.json", "auto.bda"], fake)
+        for name, counts in verdicts.items():
+            result = json.loads(output_of(["bdatrace", "compare", "--json", "base.json", f"{name}.json"]))
+            counts[result["comparisons"][0]["outcome"]] += 1
+    for name, counts in verdicts.items():
+        print(f"\n{name} runs: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common()))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
+    usual |= {"threads": threads, "scan": scan}
+    known = usual | {"scaling": scaling, "alarms": alarms}
+    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
+    parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("workloads", nargs="*", default=list(WORKLOADS), help=", ".join(WORKLOADS))
-    options = parser.parse_args()
-    if unknown := set(options.workloads) - set(WORKLOADS):
-        parser.error(f"there is no workload {min(unknown)}")
-    scan = shutil.which("bda-scan-bench") or "bda-scan-bench"
-    with subprocess.Popen(["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], stdout=subprocess.PIPE) as screen:
-        assert screen.stdout is not None
-        os.environ["DISPLAY"] = f":{int(screen.stdout.readline())}"
+    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last two run only when named")
+    options = parser.parse_intermixed_args()
+    if unknown := set(options.names) - set(known):
+        parser.error(f"there is no benchmark {min(unknown)}")
+    build = options.build.resolve()
+    os.environ["PATH"] = f"{build}/bin:{build}/tests/bin:{os.environ['PATH']}"
+    os.environ["VK_ADD_LAYER_PATH"] = f"{build}/tests/fake-gpu"
+    xvfb = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(xvfb, stdout=subprocess.PIPE) as screen, tempfile.TemporaryDirectory() as folder:
         try:
-            with tempfile.TemporaryDirectory() as folder:
-                os.chdir(Path(folder))
-                print("| Workload | Run | Time | Of alone | Trace | Peak memory |\n|---|---|---|---|---|---|")
-                for name in options.workloads:
-                    measure(name, options.rounds)
+            assert screen.stdout is not None
+            os.environ["DISPLAY"] = f":{int(screen.stdout.readline())}"
+            os.chdir(folder)
+            for name in options.names or usual:
+                known[name](options.rounds)
         finally:
             screen.terminate()
-    subprocess.run([scan], check=True)
 
 
 if __name__ == "__main__":

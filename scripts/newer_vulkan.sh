@@ -4,19 +4,27 @@
 
 newer=$PWD/build/vulkan
 vulkan_prefix=
+oldest_prefix=
 
 is_older() {
     dpkg --compare-versions "$(dpkg-query -W -f '${Version}\n' "$1" | head -n 1)" lt "$2"
 }
 
+system_codename() {
+    sed -n 's/^VERSION_CODENAME=//p' /etc/os-release
+}
+
+system_mirror() {
+    # shellcheck disable=SC2016 # apt expands it
+    apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $(system_codename)" 'Component: main' |
+        sed -n 1p
+}
+
 # unpack_from SUITE FOLDER PACKAGE...
 unpack_from() {
-    local suite=$1 folder=$2 mirror codename state=$newer/apt-$1
+    local suite=$1 folder=$2 mirror state=$newer/apt-$1
     shift 2
-    codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-    # shellcheck disable=SC2016 # apt expands it
-    mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $codename" 'Component: main' |
-        sed -n 1p)
+    mirror=$(system_mirror)
     [[ -n $mirror ]] || return 1
     rm -rf "$state"
     mkdir -p "$state"/{sources,lists/partial,cache,debs}
@@ -49,13 +57,23 @@ unpack_lavapipe() {
 unpack_swiftshader() {
     [[ ! -f $newer/swiftshader.json ]] && command -v dpkg-query >/dev/null || return 0
     echo "dev: unpacking SwiftShader into build/vulkan" >&2
-    if unpack_from "$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$newer/chromium" chromium-common &&
+    if unpack_from "$(system_codename)" "$newer/chromium" chromium-common &&
         mv "$newer"/chromium/usr/lib/chromium/libvk_swiftshader.so "$newer"; then
         write_manifest "$newer/libvk_swiftshader.so" 1.3.0 swiftshader.json
     else
         echo "dev: could not get it; the tests that need it will be skipped" >&2
     fi
     rm -rf "$newer/chromium"
+}
+
+# The oldest headers that the project builds with are Debian 12's.
+unpack_oldest_headers() {
+    command -v dpkg-query >/dev/null && ! is_older libvulkan-dev 1.3.240 || return 0
+    if [[ ! -d $newer/oldest ]]; then
+        echo "dev: unpacking Vulkan 1.3.239 headers and volk into build/vulkan" >&2
+        unpack_from bookworm "$newer/oldest" libvulkan-dev libvulkan-volk-dev
+    fi
+    oldest_prefix=$newer/oldest/usr
 }
 
 unpack_newer_vulkan() {

@@ -4,11 +4,15 @@
 build_packages=(
     g++ cmake ninja-build pkgconf python3 glslang-tools flatbuffers-compiler
     libvulkan-dev libvulkan-volk-dev libzstd-dev libflatbuffers-dev libcli11-dev libgtest-dev libgmock-dev
-    libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev spirv-headers mesa-vulkan-drivers
+    libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev spirv-headers lowdown
+    mesa-vulkan-drivers
 )
 test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
 )
+bench_packages=(gfxreconstruct vulkan-tools xvfb)
+fuzz_packages=(clang-19 libclang-rt-19-dev)
+deb_packages=(dpkg-dev file)
 lint_packages=(clang-format-19 clang-tidy-19 flake8 mypy shellcheck)
 
 install_packages() {

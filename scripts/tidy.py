@@ -56,7 +56,9 @@ def check(build: Path, number: int, unit: Unit) -> bool:
     source.write_text("".join(f'#include "{path}"\n' for path in unit.files))
     ours = f"^{re.escape(str(ROOT))}/(common|format|capture-layer|replayer|tools|tests)/"
     command = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", f"--header-filter={ours}"]
-    result = subprocess.run([*command, str(source), "--", *unit.flags], capture_output=True, text=True)
+    # libstdc++ 12 calls its own deprecated functions from std::stable_sort.
+    command += [str(source), "--", *unit.flags, "-Wno-deprecated-declarations"]
+    result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode != 0:
         print(result.stdout + result.stderr, flush=True)
     return result.returncode == 0

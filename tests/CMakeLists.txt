@@ -29,6 +29,11 @@ bda_test_program(bda-unit-tests unit bda-fuzz-targets bda-test-support bda-track
 target_precompile_headers(bda-unit-tests PRIVATE <gmock/gmock.h> ../replayer/survey/survey.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
+# ./dev test builds them once more with the sanitize preset, below this build.
+set(sanitized ${PROJECT_BINARY_DIR}/sanitize/tests/bin/bda-unit-tests)
+add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0"]] ${sanitized})
+set_tests_properties(unit.UnderSanitizers PROPERTIES SKIP_RETURN_CODE 77 COST 100)
+
 bda_sources(sources fake-gpu)
 add_library(VkLayer_BDA_fake_gpu MODULE ${sources})
 target_link_libraries(VkLayer_BDA_fake_gpu PRIVATE bda-entry-points bda-replayer)

@@ -141,7 +141,7 @@ const char* enableAliasing(Device& device, const VkDeviceCreateInfo& info, const
 
 void chooseTracker(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts,
                    ExtensionList& extensions) {
-    const Tracking tracking = device.session.settings.tracking;
+    const Tracking tracking = device.instance.settings.tracking;
     // On a GPU, importing moves memory to the system's side of the bus, and so changes what is being recorded.
     const bool onCpu = facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
     if (tracking == Tracking::Compare || (tracking == Tracking::Auto && !onCpu)) return;
@@ -194,14 +194,14 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.nextDeviceProcAddr = below.pfnNextGetDeviceProcAddr;
         added.loadNext(
             true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
-        if (call.session().settings.checks && info.queueCreateInfoCount != 0 &&
+        if (instance.settings.checks && info.queueCreateInfoCount != 0 &&
             info.pQueueCreateInfos[0].flags == 0) {
             added.checker = std::make_shared<Checker>(added, info.pQueueCreateInfos[0].queueFamilyIndex);
         }
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);
         if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");
-        call.session().recorder.start();
+        call.session().recorder.start(instance.settings);
     }
     call.record();
 }

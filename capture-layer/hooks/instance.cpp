@@ -30,6 +30,8 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
     if (link == nullptr) return;
     const VkLayerInstanceLink below = *link->u.pLayerInfo;
     auto instance = std::make_unique<Instance>(call.session());
+    instance->settings = readSettings(*a.pCreateInfo);
+    call.session().recorder.prepare(instance->settings);
     instance->nextInstanceProcAddr = below.pfnNextGetInstanceProcAddr;
     instance->nextPhysicalDeviceProcAddr = below.pfnNextGetPhysicalDeviceProcAddr;
     if (const VkApplicationInfo* application = a.pCreateInfo->pApplicationInfo) {

@@ -12,7 +12,7 @@ State* parentState(Call& call, Handle parent) {
 
 template <class State, class Handle, class Child>
 void adopt(Call& call, Handle parent, const Child* children, uint32_t count) {
-    State* state = parentState<State>(call, parent);
+    auto* state = parentState<State>(call, parent);
     for (uint32_t i = 0; state != nullptr && i < count; ++i) state->children.insert(raw(children[i]));
 }
 

@@ -12,7 +12,7 @@ std::unique_ptr<AliasedPages> AliasedPages::create(const AliasSupport& support, 
     pages->driver_ = Mapping::shared(file, size);
     if (!pages->program_ || !pages->driver_ || !support.watch->watch(pages->program_)) return nullptr;
     if (support.deviceUsesMapping && !support.watch->watch(pages->driver_)) return nullptr;
-    pages->quietLooks_.resize(size / pageSize());
+    pages->changedAt_.resize(size / pageSize());
     return pages;
 }
 
@@ -23,15 +23,15 @@ RangeSet AliasedPages::deviceWritten(const RangeSet& writable) const {
 }
 
 void AliasedPages::protectQuiet(const RangeSet& written, const RangeSet& shared) {
-    constexpr uint8_t patience = 32;
-    RangeSet chosen = written.intersection(shared);
-    for (const Range& range : written) {
-        for (uint64_t page = range.begin / pageSize(); page * pageSize() < range.end; ++page) {
-            if (++quietLooks_[page] < patience) continue;
-            quietLooks_[page] = 0;
-            chosen.add({page * pageSize(), (page + 1) * pageSize()});
+    ++looks_;
+    const uint64_t size = pageSize();
+    RangeSet busy;
+    for (const Range& range : written.without(shared)) {
+        for (uint64_t page = range.begin / size; page * size < range.end; ++page) {
+            if (looks_ - changedAt_[page] <= patience) busy.add({page * size, (page + 1) * size});
         }
     }
+    const RangeSet chosen = written.without(busy);
     for (const Range& range : chosen) support_.watch->protect(program_, range);
 }
 

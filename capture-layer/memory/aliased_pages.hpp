@@ -26,17 +26,19 @@ public:
     /// The parts of `writable` that the device may ever have written.
     [[nodiscard]] RangeSet deviceWritten(const RangeSet& writable) const;
 
-    /// To be called before `written` is read. A fault costs as much as dozens of comparisons, so a page stays
-    /// unprotected until it has been quiet for that long, unless it is `shared` with the device: there only
-    /// protection tells the two apart.
+    /// To be called before `written` is read. A fault costs as much as dozens of comparisons, so a page that is
+    /// written again within that many looks stays unprotected, unless it is `shared` with the device: there
+    /// only protection tells the two apart.
     void protectQuiet(const RangeSet& written, const RangeSet& shared);
-    void noteChange(uint64_t offset) { quietLooks_[offset / pageSize()] = 0; }
+    void noteChange(uint64_t offset) { changedAt_[offset / pageSize()] = looks_; }
 
 private:
     AliasSupport support_;
     Mapping program_;
     Mapping driver_;
-    std::vector<uint8_t> quietLooks_;
+    static constexpr uint32_t patience = 32;
+    uint32_t looks_ = patience;
+    std::vector<uint32_t> changedAt_;  // by page
 };
 
 }  // namespace bda::capture

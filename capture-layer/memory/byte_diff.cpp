@@ -26,6 +26,17 @@ uint64_t differingBytes(const uint8_t* left, const uint8_t* right, size_t size) 
     return mask;
 }
 
+/// All bits from the lowest set one to the highest; `mask` is not 0.
+uint64_t spanOf(uint64_t mask) {
+    return UINT64_MAX >> std::countl_zero(mask) & UINT64_MAX << std::countr_zero(mask);
+}
+
+bool hasInnerGapOver8(uint64_t mask) {
+    uint64_t gaps = spanOf(mask) & ~mask;
+    for (const int step : {1, 2, 4, 1}) gaps &= gaps >> step;
+    return gaps != 0;
+}
+
 #ifdef __x86_64__
 [[gnu::target("sse4.1")]] void copyStreaming(uint8_t* to, const uint8_t* from, size_t size) {
     for (size_t i = 0; i < size; i += 16) {
@@ -38,19 +49,23 @@ uint64_t differingBytes(const uint8_t* left, const uint8_t* right, size_t size) 
 
 void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
     runs.clear();
+    Range open;
     for (size_t block = 0; block < left.size(); block += blockSize) {
         uint64_t mask = differingBytes(&left[block], &right[block], std::min(blockSize, left.size() - block));
+        // Dense changes would otherwise be joined one by one.
+        if (bridge >= 8 && mask != 0 && !hasInnerGapOver8(mask)) mask = spanOf(mask);
         while (mask != 0) {
             const int first = std::countr_zero(mask);
             const Range run{block + first, block + first + std::countr_one(mask >> first)};
-            if (!runs.empty() && run.begin - runs.back().end <= bridge) {
-                runs.back().end = run.end;
-            } else {
-                runs.push_back(run);
+            if (open.empty() || run.begin - open.end > bridge) {
+                if (!open.empty()) runs.push_back(open);
+                open.begin = run.begin;
             }
+            open.end = run.end;
             mask &= mask + (uint64_t{1} << first);  // clears the lowest run of ones
         }
     }
+    if (!open.empty()) runs.push_back(open);
 }
 
 void copyUncached(uint8_t* to, const uint8_t* from, size_t size) {

@@ -9,6 +9,7 @@ constexpr uint64_t blockSize = 4096;
 constexpr size_t recordTarget = size_t{512} << 10;
 constexpr uint64_t pointerSize = 8;
 constexpr size_t widestBridge = 8;
+constexpr size_t longRun = 64;
 
 /// Calls `visit` with each piece of `range` that lies within one block.
 template <class Visit>
@@ -25,7 +26,7 @@ void forEachBlock(Range range, Visit visit) {
 TrackedMemory::TrackedMemory(ObjectId id, MemoryTraits traits, std::unique_ptr<AliasedPages>&& pages)
     : id_(id),
       traits_(traits),
-      shadow_(Mapping::zeroed(traits.size)),
+      shadow_(Mapping::zeroedInHugePages(traits.size)),
       blockFlags_(traits.size / blockSize + 1),
       pages_(std::move(pages)),
       view_(traits.imported),
@@ -64,11 +65,29 @@ RangeSet TrackedMemory::deviceRanges(Range range) const {
     return pages_ ? pages_->deviceWritten(writable) : writable;
 }
 
+/// A small allocation that nobody writes is compared sooner than the kernel is asked about it. Until it has
+/// been idle for a few looks it is not passed over, so that its written pages get protected again.
+bool TrackedMemory::staysIdle(const Look& look) {
+    constexpr uint64_t small = 16 << 10;
+    constexpr uint8_t enoughLooks = 4;
+    if (!pages_ || mapped_.size() > small) return false;
+    if (std::memcmp(view_ + mapped_.begin, shadow_.data() + mapped_.begin, mapped_.size()) != 0) {
+        idleLooks_ = 0;
+        return false;
+    }
+    if (idleLooks_ < enoughLooks) {
+        ++idleLooks_;
+        return false;
+    }
+    quietUpTo_ = std::max(quietUpTo_, look.completed);
+    return true;
+}
+
 void TrackedMemory::collect(Range range, Look& look) {
     // Protection works on whole pages, so whole pages must be looked at.
     if (pages_) range = {alignDown(range.begin, pageSize()), alignUp(range.end, pageSize())};
     range = range.clippedTo(mapped_);
-    if (range.empty()) return;
+    if (range.empty() || (range == mapped_ && staysIdle(look))) return;
 
     const RangeSet device = deviceMayHaveWritten(look) ? deviceRanges(range) : RangeSet();
     RangeSet host(range);
@@ -83,7 +102,7 @@ void TrackedMemory::collect(Range range, Look& look) {
 }
 
 void TrackedMemory::collectDeviceRanges(Look& look) {
-    if (!deviceMayHaveWritten(look)) return;
+    if (!deviceMayHaveWritten(look) || staysIdle(look)) return;
     const RangeSet device = deviceRanges(mapped_);
     if (!pages_) {
         record(device, Origin::Unknown, look);
@@ -160,6 +179,14 @@ void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
     const size_t bridge = (flags & DeviceTouched) == 0 && deviceAway ? widestBridge : 0;
     const Bytes now(look.block.data(), block.size());
     findDifferences(now, {shadow_.data() + block.begin, block.size()}, bridge, look.runs);
+
+    // Long runs of whole words keep their columns, which compress far better.
+    for (uint64_t floor = 0; Range & run : look.runs) {
+        if (bridge != 0 && run.size() >= longRun)
+            run = Range{alignDown(run.begin, pointerSize), alignUp(run.end, pointerSize)}.clippedTo(
+                {floor, block.size()});
+        floor = run.end;
+    }
 
     // Replay needs the bytes that are being replaced, and their neighbours: they may be the rest of a pointer.
     const uint64_t first = block.begin + look.runs.front().begin;

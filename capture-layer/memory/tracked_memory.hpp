@@ -59,6 +59,7 @@ public:
 private:
     [[nodiscard]] bool deviceMayHaveWritten(const Look& look) const;
     [[nodiscard]] RangeSet deviceRanges(Range range) const;
+    [[nodiscard]] bool staysIdle(const Look& look);
     [[nodiscard]] bool readIfChanged(Range block, const uint8_t* view, Look& look) const;
     void absorb(const RangeSet& ranges, Look& look);
     void record(const RangeSet& ranges, Origin origin, Look& look);
@@ -79,6 +80,7 @@ private:
     const uint8_t* view_ = nullptr;
     Range mapped_;
     RangeSet deviceWritable_;
+    uint8_t idleLooks_ = 0;
     uint64_t bornAt_ = 0;
     /// The shadow of the mapped range holds all that the submits up to this one wrote.
     uint64_t quietUpTo_ = 0;

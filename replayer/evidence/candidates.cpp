@@ -9,7 +9,7 @@ namespace bda::replay {
 CandidateId Candidates::newId() {
     if (marks_.size() == limits::candidates || copies_.size() == limits::candidateCopies)
         fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
-    marks_.push_back(0);
+    marks_.append(1, 0);
     return static_cast<CandidateId>(marks_.size() - 1);
 }
 
@@ -36,6 +36,16 @@ CandidateId Candidates::addInMemory(uint64_t record, const Sighting& where) {
     }
     rows_.push_back({record, where.memory, where.offset, 0, 1, id});
     return id;
+}
+
+bool Candidates::extendPackedRow(uint32_t count, unsigned marks) {
+    Row& row = rows_.back();
+    if (keepSightings_ || (row.count > 1 && row.stride != 8) || marks_.size() + count >= limits::candidates)
+        return false;
+    row.stride = 8;
+    row.count += count;
+    marks_.append(count, static_cast<uint16_t>(marks));
+    return true;
 }
 
 CandidateId Candidates::addInCall(const CallFinding& finding, const char* command) {
@@ -67,8 +77,8 @@ std::vector<BufferFinding> Candidates::concludeCopies() {
         const auto weaker = [&](Verdict left, Verdict right) {
             return strength[static_cast<size_t>(left)] < strength[static_cast<size_t>(right)];
         };
-        verdicts_[copy.original] = std::max(verdicts_[copy.original], verdicts_[copy.id], weaker);
-        marks_[copy.original] |= marks_[copy.id] & (Number | Moved);
+        verdicts_.set(copy.original, std::max(verdicts_[copy.original], verdicts_[copy.id], weaker));
+        mark(copy.original, marks_[copy.id] & (Number | Moved));
     }
     std::vector<BufferFinding> restored;
     for (const Copy& copy : copies_) {
@@ -77,7 +87,7 @@ std::vector<BufferFinding> Candidates::concludeCopies() {
         if ((marks_[copy.id] & (Number | Moved)) != 0) {
             restored.push_back(copy.where);
         } else {
-            verdicts_[copy.id] = verdictOf(copy.original);
+            verdicts_.set(copy.id, verdictOf(copy.original));
         }
     }
     for (const auto& [original, where] : halfCopies_) {
@@ -117,14 +127,17 @@ void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
 }
 
 DeviceFindings Candidates::conclude() {
-    verdicts_.resize(marks_.size());
-    for (CandidateId id = 0; id < marks_.size(); ++id) verdicts_[id] = ownVerdictOf(id);
+    for (size_t id = 0; id < marks_.size(); id = verdicts_.size())
+        verdicts_.append(marks_.endOfStretch(id, marks_.size()) - id,
+                         ownVerdictOf(static_cast<CandidateId>(id)));
     concludeBuffers(concludeCopies());
     for (const Row& row : rows_) {
         for (uint32_t i = 0; i < row.count;) {
             MemoryFinding finding{row.record, row.offset + uint64_t{i} * row.stride, row.stride, 0,
                                   verdictOf(row.first + i)};
-            for (; i < row.count && verdictOf(row.first + i) == finding.verdict; ++i) ++finding.count;
+            finding.count = static_cast<uint32_t>(verdicts_.endOfStretch(row.first + i, row.first + row.count) -
+                                                  row.first - i);
+            i += finding.count;
             found_.counts[static_cast<size_t>(finding.verdict)] += finding.count;
             if (finding.verdict == Verdict::Data) continue;
             found_.inMemory.push_back(finding);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "replayer/evidence/findings.hpp"
+#include "replayer/evidence/packed_table.hpp"
 
 namespace bda::replay {
 
@@ -43,6 +44,9 @@ public:
     explicit Candidates(bool keepSightings) : keepSightings_(keepSightings) {}
 
     CandidateId addInMemory(uint64_t record, const Sighting& where);
+    /// Adds values that lie side by side behind the last of addInMemory(). False if they must be added one by
+    /// one.
+    bool extendPackedRow(uint32_t count, unsigned marks);
     CandidateId addInCall(const CallFinding& finding, const char* command);
     CandidateId addInBuffer(const BufferFinding& finding, const char* command);
     /// A copy has uses of its own, and makes its original a pointer if it is one.
@@ -58,7 +62,7 @@ public:
     /// What is written again after a command must be right for each time that it runs.
     void noteRun(uint64_t call) { ++runs_[call]; }
 
-    void mark(CandidateId id, unsigned marks) { marks_[id] |= marks; }
+    void mark(CandidateId id, unsigned marks) { marks_.set(id, static_cast<uint16_t>(marks_[id] | marks)); }
     void doubt(std::string reason) { found_.doubts.insert(std::move(reason)); }
 
     DeviceFindings conclude();
@@ -90,7 +94,7 @@ private:
     void concludeBuffers(std::vector<BufferFinding> all);
 
     bool keepSightings_;
-    std::vector<uint16_t> marks_;
+    PackedTable<uint16_t> marks_;
     std::vector<Row> rows_;
     std::vector<std::pair<CandidateId, CallFinding>> inCalls_;
     std::vector<std::pair<CandidateId, BufferFinding>> inBuffers_;
@@ -99,7 +103,7 @@ private:
     std::vector<std::pair<CandidateId, BufferFinding>> leftovers_;
     std::unordered_map<uint64_t, uint64_t> runs_;  // by call
     std::vector<CandidateId> sighted_;
-    std::vector<Verdict> verdicts_;
+    PackedTable<Verdict> verdicts_;
     DeviceFindings found_;
 };
 

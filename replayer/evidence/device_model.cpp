@@ -53,11 +53,22 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     hits_.clear();
     for (const Range& window : runs_)
         scanForPointers({memory.bytes() + window.begin, window.size()}, everUsed_, window.begin, hits_);
-    for (const uint64_t offset : hits_) {
+    for (size_t i = 0; i < hits_.size();) {
+        const uint64_t offset = hits_[i++];
         const auto value = load<uint64_t>(memory.bytes() + offset);
         const CandidateId id = candidates.addInMemory(
             recordNumber, {CapturedAddress{value}, call, allocation.id, offset, nullptr});
-        candidates.mark(id, memory.put({offset, value, id}));
+        const unsigned marks = memory.put({offset, value, id});
+        candidates.mark(id, marks);
+
+        // The rest of a packed array is added in one step.
+        uint32_t more = 0;
+        const uint64_t end = memory.endOfSameMarks();
+        while (i + more < hits_.size() && hits_[i + more] == offset + 8 * (more + 1) && hits_[i + more] < end)
+            ++more;
+        if (more == 0 || !candidates.extendPackedRow(more, marks)) continue;
+        memory.putPacked(offset + 8, id + 1, more);
+        i += more;
     }
 }
 

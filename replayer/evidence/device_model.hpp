@@ -53,6 +53,8 @@ public:
     uint64_t submit = 0;
     /// Rises whenever memory changes in a way that shaders could notice.
     uint64_t version = 0;
+    /// The last number given out for LiveBuffers::Entry::sweep.
+    uint64_t sweeps = 0;
 
 private:
     /// Replaces bytes of a buffer, with the sites and taints among them, whose offsets count from

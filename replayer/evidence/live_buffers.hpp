@@ -11,6 +11,8 @@ public:
     struct Entry {
         const ResourceFacts* buffer;
         uint64_t shift;  // from the captured address to the replay address
+        /// For a caller that wants to meet each buffer once in a sweep.
+        mutable uint64_t sweep = 0;
     };
 
     void add(const ResourceFacts& buffer, ReplayAddress address);

@@ -56,6 +56,13 @@ unsigned ModelledMemory::put(const Site& site) {
     return marks_;
 }
 
+void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t count) {
+    held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
+    starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
+    Slot* slot = slots() + offset / 4;
+    for (uint32_t i = 0; i < count; ++i) slot[size_t{2} * i] = {first + i, 0};
+}
+
 bool ModelledMemory::taint(const Taint& taint) {
     constexpr size_t mostTaints = 256;
     const auto same = std::ranges::find(taints, taint.words, &Taint::words);

@@ -38,6 +38,10 @@ public:
     void overwrite(Range range);
     /// Returns the marks that the usage of the buffers at that offset gives.
     unsigned put(const Site& site);
+    /// Up to this offset, put() gives the marks that it gave last.
+    [[nodiscard]] uint64_t endOfSameMarks() const { return sameMarks_.end; }
+    /// Like put(), for the host's own values side by side, whose ids count up.
+    void putPacked(uint64_t offset, CandidateId first, uint32_t count);
     void allowUsage(Range range, uint64_t usage);
 
     template <class Visit>

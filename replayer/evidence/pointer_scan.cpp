@@ -50,23 +50,27 @@ struct Scan {
 
 }  // namespace
 
-RangeTable::RangeTable(std::vector<Range> ranges)
-    : ranges_(std::move(ranges)), hints_(std::bit_ceil(ranges_.size() * 8 + 1)) {
-    if (!ranges_.empty()) {
-        hull_ = {ranges_.front().begin, ranges_.back().end};
-        // With granules no larger than a typical range, a value is in its granule's first range or the next.
-        std::vector<uint64_t> sizes;
-        for (const Range& range : ranges_) sizes.push_back(range.size());
-        const auto middle = sizes.begin() + static_cast<ptrdiff_t>(sizes.size() / 2);
-        std::ranges::nth_element(sizes, middle);
-        shift_ = static_cast<unsigned>(std::bit_width(*middle | 1)) - 1;
-    }
-    constexpr uint64_t mostGranules = 64;
+RangeTable::RangeTable(std::vector<Range> ranges) : ranges_(std::move(ranges)) {
+    if (!ranges_.empty()) hull_ = {ranges_.front().begin, ranges_.back().end};
+    // With granules no larger than most distances between ranges, a value is in its granule's first range or
+    // the next. They are made larger where large ranges would need too many hints.
+    std::vector<uint64_t> distances{hull_.size()};
+    for (size_t i = 1; i < ranges_.size(); ++i) distances.push_back(ranges_[i].end - ranges_[i - 1].end);
+    const auto small = distances.begin() + static_cast<ptrdiff_t>(distances.size() / 32);
+    std::ranges::nth_element(distances, small);
+    shift_ = static_cast<unsigned>(std::bit_width(*small | 1)) - 1;
+    uint64_t covered = 0;
+    for (const Range& range : ranges_) covered += range.size();
+    while (covered >> shift_ > 16 * ranges_.size()) ++shift_;
+
+    hints_.resize(std::bit_ceil(2 * ((covered >> shift_) + 2 * ranges_.size()) + 1));
+    mask_ = hints_.size() - 1;
     for (size_t i = ranges_.size(); i-- > 0;) {
+        if (ranges_[i].empty()) continue;
         const uint64_t first = ranges_[i].begin >> shift_;
-        const uint64_t count = std::min(((ranges_[i].end - 1) >> shift_) - first + 1, mostGranules);
+        const uint64_t count = ((ranges_[i].end - 1) >> shift_) - first + 1;
         for (uint64_t granule = first; granule != first + count; ++granule)
-            hints_[granule & (hints_.size() - 1)] = static_cast<uint32_t>(i);
+            hints_[granule & mask_] = static_cast<uint32_t>(i);
     }
     ranges_.insert(ranges_.end(), 2, {UINT64_MAX, UINT64_MAX});
 }

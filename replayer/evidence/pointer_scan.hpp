@@ -15,7 +15,7 @@ public:
 
     /// The index of the range that holds `value`, or `none`.
     [[nodiscard]] uint32_t find(uint64_t value) const {
-        const uint32_t hint = hints_[(value >> shift_) & (hints_.size() - 1)];
+        const uint32_t hint = hints_[(value >> shift_) & mask_];
         const uint32_t index = hint + (value >= ranges_[hint].end ? 1 : 0);
         return value - ranges_[index].begin < ranges_[index].size() ? index : search(value);
     }
@@ -27,6 +27,7 @@ private:
 
     std::vector<Range> ranges_;  // and two empty ones at the end
     std::vector<uint32_t> hints_;
+    uint64_t mask_ = 0;
     unsigned shift_ = 0;
     Range hull_;
 };

@@ -243,16 +243,20 @@ private:
         const bool shallow = std::ranges::none_of(word.reads, matters);
         constexpr size_t mostExactTargets = 256;
         size_t count = 0;
-        std::array<const ResourceFacts*, 4096> reached;  // NOLINT(*-member-init): cleared before its first use
+        const uint64_t sweep = ++model_.sweeps;
+        const unsigned marks = marksOf(word);
+        const bool followsWhole = shallow && word.pointer && !word.moved;
+        const bool marksEnd = word.backward && !word.forward;
         memory.forEachSite(words, [&](const Site& site) {
-            if (!shallow || !word.pointer || word.moved || ++count <= mostExactTargets)
+            if (!followsWhole || ++count <= mostExactTargets)
                 return meet(source, site, exact, &buffer, site.offset - shift, &memory);
-            if (count == mostExactTargets + 1) reached.fill(nullptr);
-            candidates_.mark(site.id, marksOf(word));
-            const ResourceFacts* target = resolve(word, site, &buffer, site.offset - shift, &memory);
-            if (target == nullptr || std::exchange(reached[raw(target->id) % reached.size()], target) == target)
-                return;
-            pending_.push_back({&word, {target, {0, target->length}}, Offsets::every(4, 0), true});
+            candidates_.mark(site.id, marks);
+            if (site.frozenAt != 0) resolve(word, site, &buffer, site.offset - shift, &memory);
+            const LiveBuffers::Entry* entry = model_.live.find(site.value, marksEnd);
+            if (entry == nullptr || entry->sweep == sweep) return;
+            entry->sweep = sweep;
+            pending_.push_back(
+                {&word, {entry->buffer, {0, entry->buffer->length}}, Offsets::every(4, 0), true});
         });
         for (const Taint& taint : memory.taints) {
             if (!taint.words.mayMeet(words)) continue;

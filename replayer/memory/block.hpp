@@ -14,6 +14,7 @@ public:
     [[nodiscard]] uint64_t size() const { return size_; }
     [[nodiscard]] uint32_t type() const { return type_; }
     /// Null if the host cannot see it.
+    [[nodiscard]] bool isCoherent() const { return data_ != nullptr && coherent_; }
     [[nodiscard]] uint8_t* data() const { return data_; }
 
     /// After host writes, and before host reads and partial writes. Both do nothing on coherent memory.

@@ -137,13 +137,15 @@ void ReplayMemory::forEachPart(Range range, Visit visit) {
 }
 
 void ReplayMemory::write(uint64_t offset, Bytes bytes) {
+    if (attribution_) attribution_->hostWrote(offset, bytes);
+    if (displaced_.empty() && home_->isCoherent() && offset + bytes.size() <= plan_.home.size)
+        return copyBytes(home_->data() + bias_ + offset, bytes.data(), bytes.size());
     forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
         // A flush writes whole atoms back, which must not bring stale neighbours with them.
         block.invalidate({at, at + part.size()});
         std::memcpy(block.data() + at, &bytes[part.begin - offset], part.size());
         block.flush({at, at + part.size()});
     });
-    if (attribution_) attribution_->hostWrote(offset, bytes);
 }
 
 bool ReplayMemory::read(uint64_t offset, MutableBytes bytes) {

@@ -67,7 +67,8 @@ private:
 
     void join(Value& into, Scalar from, size_t width, size_t first = 0) {
         constexpr size_t mostWork = size_t{1} << 26;
-        if ((work_ += width + 1) > mostWork) throw MalformedShader("the analysis takes too long");
+        work_ += width + 1;
+        if (work_ > mostWork) throw MalformedShader("the analysis takes too long");
         into.resize(std::max(into.size(), width));
         for (size_t i = 0; i < from.size() && first + i < into.size(); ++i)
             changed_ |= into[first + i].join(from[i]);
@@ -322,7 +323,8 @@ private:
             if (!replaces && in.op != Op::OpAtomicLoad) lane = lane.offsetBy(Number().asOffsets());
             lane.number = Number();
         }
-        if (in.op != Op::OpAtomicLoad) store(in, in[0], replaces ? valueOf(in[compares ? 4 : 3]) : held);
+        const size_t operand = compares ? 4 : 3;
+        if (in.op != Op::OpAtomicLoad) store(in, in[0], replaces ? valueOf(in[operand]) : held);
         return held;
     }
 

@@ -12,7 +12,12 @@ constexpr uint64_t largestSparseResource = uint64_t{1} << 48;
 
 class Surveyor {
 public:
-    Surveyor(TraceReader& reader, Survey& survey) : reader_(reader), survey_(survey) {}
+    Surveyor(TraceReader& reader, Survey& survey) : reader_(reader), survey_(survey) {
+        for (size_t i = 0; i < commandCount; ++i) {
+            const auto command = static_cast<Command>(i);
+            wanted_[i] = infoOf(command).role != Role::Recording || DriverDataSurveyor::wants(command);
+        }
+    }
 
     void read(const Record& record) {
         survey_.totals.threads = std::max(survey_.totals.threads, reader_.thread());
@@ -40,6 +45,13 @@ private:
         ++totals.calls;
         totals.callBytes += record.payload.size();
         const Command command = reader_.commandOf(record).command;
+        if (wanted_[static_cast<size_t>(command)]) readCall(command, record);
+        preceding_.reset();
+        blobSizes_.clear();
+    }
+
+    void readCall(Command command, const Record& record) {
+        Totals& totals = survey_.totals;
         totals.submits += isSubmit(command) ? 1 : 0;
         totals.frames += command == Command::vkQueuePresentKHR ? 1 : 0;
         if (const auto entry = table().find(command)) {
@@ -48,8 +60,6 @@ private:
             if (call_.result() >= 0) entry(*this, call_.arguments);
         }
         if (DriverDataSurveyor::wants(command)) readDriverData(record);
-        preceding_.reset();
-        blobSizes_.clear();
     }
 
     void readDriverData(const Record& record) {
@@ -291,6 +301,7 @@ private:
 
     TraceReader& reader_;
     Survey& survey_;
+    std::array<bool, commandCount> wanted_{};
     Record record_;
     DecodedCall call_;
     std::optional<Verified<fb::Event>> preceding_;

@@ -44,19 +44,6 @@ Series seriesFrom(const Json& object) {
     return series;
 }
 
-/// Windows editors and shells save UTF-16. A report is written in ASCII, so narrowing loses nothing of it.
-std::string asUtf8(const std::string& text) {
-    const bool little = text.starts_with("\xff\xfe");
-    if (!little && !text.starts_with("\xfe\xff")) return text;
-    std::string narrow;
-    for (size_t at = 2; at + 1 < text.size(); at += 2) {
-        const unsigned unit = static_cast<uint8_t>(text[at + (little ? 0 : 1)]) |
-                              static_cast<unsigned>(static_cast<uint8_t>(text[at + (little ? 1 : 0)])) << 8;
-        narrow += unit < 0x80 ? std::string(1, static_cast<char>(unit)) : fmt::format("\\u{:04x}", unit);
-    }
-    return narrow;
-}
-
 }  // namespace
 
 std::vector<double> Samples::totals() const {
@@ -98,7 +85,7 @@ std::string reportToJson(const Report& report) {
 }
 
 Report loadReport(const std::string& path) {
-    const std::string text = asUtf8(readFile(path, ExitCode::BadTrace));
+    const std::string text = decodeText(readFile(path, ExitCode::BadTrace));
     try {
         constexpr int deepest = 16;
         const Json json = Json::parse(text, [](int depth, auto, auto&) {

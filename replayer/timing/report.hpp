@@ -1,4 +1,4 @@
-// The report of a benchmark, and its JSON form (docs/benchmarks.md).
+// The report of a benchmark, and its JSON form (docs/benchmarking.md).
 #pragma once
 
 #include <array>

@@ -1,4 +1,6 @@
 // The workloads of ./dev bench. The argument, if any, is the number of frames. No frame is presented.
+#include <future>
+
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/chase_comp.h"
@@ -40,6 +42,40 @@ const Program calls("calls", [] {
         });
     }
     expect(gpu, result, {1});
+});
+
+/// The argument is a number of threads, which record at once. Prints their mean nanoseconds for a call.
+const Program recorders("recorders", [] {
+    constexpr uint32_t frames = 200;
+    constexpr uint32_t count = 20000;
+    Gpu gpu(withoutAddresses);
+    const auto record = [&] {
+        VkCommandPool pool = gpu.make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool,
+                                      {.queueFamilyIndex = gpu.family});
+        const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
+                                              VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+        Commands commands = VK_NULL_HANDLE;
+        check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &commands));
+        // The thread's own time: on two cores it would otherwise count the turns of bdacap's compressor.
+        timespec start{};
+        timespec end{};
+        clock_gettime(CLOCK_THREAD_CPUTIME_ID, &start);
+        for (uint32_t frame = 0; frame < frames; ++frame) {
+            const auto begin = blank<VkCommandBufferBeginInfo>();
+            check(gpu.vk.vkBeginCommandBuffer(commands, &begin));
+            for (uint32_t i = 0; i < count; ++i) gpu.push(commands, std::array{0U, 1U, i % 64, frame});
+            check(gpu.vk.vkEndCommandBuffer(commands));
+            check(gpu.vk.vkResetCommandPool(gpu.device, pool, 0));
+        }
+        clock_gettime(CLOCK_THREAD_CPUTIME_ID, &end);
+        return static_cast<double>((end.tv_sec - start.tv_sec) * std::nano::den + end.tv_nsec - start.tv_nsec) /
+               (frames * count);
+    };
+    std::vector<std::future<double>> threads(framesOr(1));
+    for (auto& thread : threads) thread = std::async(std::launch::async, record);
+    double sum = 0;
+    for (auto& thread : threads) sum += thread.get();
+    fmt::print("{}\n", sum / static_cast<double>(threads.size()));
 });
 
 const Program scatter("scatter", [] {

@@ -5,7 +5,7 @@
 namespace bda::test {
 
 std::filesystem::path Driver::manifest() const {
-    const std::filesystem::path unpacked =
+    std::filesystem::path unpacked =
         buildFolder() / "vulkan" / (kind == Kind::SwiftShader ? "swiftshader.json" : "lavapipe.json");
     if (kind != Kind::SystemLavapipe && exists(unpacked)) return unpacked;
     std::error_code ignored;
@@ -31,7 +31,7 @@ Environment Driver::environment(bool validated) const {
 
 std::string Driver::name() const {
     constexpr std::array names{"lavapipe", "newLavapipe", "swiftShader"};
-    const std::string base = names[static_cast<size_t>(kind)];
+    std::string base = names[static_cast<size_t>(kind)];
     if (!fake) return base;
     return identifierFrom((kind == Kind::SystemLavapipe ? "fake" : "newFake") +
                           (fake->empty() ? "" : "_" + *fake));

@@ -6,6 +6,7 @@
 #include "format/container.hpp"
 #include "replayer/addresses/pin_layout.hpp"
 #include "replayer/evidence/live_buffers.hpp"
+#include "replayer/evidence/packed_table.hpp"
 #include "replayer/verify/address_history.hpp"
 
 namespace bda::replay {
@@ -42,6 +43,28 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
 
 ResourceFacts bufferAt(uint64_t id, uint64_t address, uint64_t length) {
     return {.id = ObjectId{id}, .length = length, .address = CapturedAddress{address}};
+}
+
+TEST(PackedTable, AgreesWithAPlainArray) {
+    std::mt19937 random(2);  // NOLINT(*-msc*)
+    PackedTable<int> table;
+    std::vector<int> model;
+    for (int round = 0; round < 150; ++round) {
+        const size_t first = model.size();
+        const size_t count = 1 + random() % 9000;
+        table.append(count, round % 3);
+        model.insert(model.end(), count, round % 3);
+        // Blocks that become equal again are packed again.
+        for (size_t i = first; i < model.size(); ++i)
+            table.set(i, model[i] = round % 7 == 0 && i % 999 == 0 ? 9 : 5);
+        const size_t old = random() % model.size();
+        table.set(old, model[old] = round);
+    }
+    ASSERT_EQ(table.size(), model.size());
+    for (size_t first = 0, end = 0; first < model.size(); first = end) {
+        for (; end < model.size() && model[end] == model[first]; ++end) ASSERT_EQ(table[end], model[end]);
+        ASSERT_EQ(table.endOfStretch(first, model.size()), end);
+    }
 }
 
 TEST(LiveBuffers, EndsAliasesAndReuse) {

@@ -1,6 +1,7 @@
 // The small things in common/.
 #include <gmock/gmock.h>
 
+#include <numeric>
 #include <random>
 
 #include "common/bitmap.hpp"
@@ -28,6 +29,23 @@ TEST(Text, CannotSteerATerminalOrAPath) {
         EXPECT_FALSE(file.empty() || file.starts_with('.') || file.find('/') != std::string::npos ||
                      file.size() > 200)
             << file;
+    }
+}
+
+TEST(Text, IsDecodedFromWhatEditorsSave) {
+    using namespace std::string_view_literals;
+    for (const auto saved : {"aé"sv, "\xef\xbb\xbf\x61é"sv, "\xff\xfe\x61\0\xe9\0"sv, "\xfe\xff\0\x61\0\xe9"sv})
+        EXPECT_EQ(decodeText(saved), "aé");
+}
+
+TEST(Bytes, OfEveryShortLengthAreCopiedExactly) {
+    for (size_t size = 0; size < 40; ++size) {
+        std::array<uint8_t, 41> from{};
+        std::array<uint8_t, 41> to{};
+        std::iota(from.begin(), from.end(), 1);
+        copyBytes(to.data(), from.data(), size);
+        std::fill(from.begin() + size, from.end(), 0);
+        EXPECT_EQ(to, from) << size;
     }
 }
 
@@ -68,6 +86,11 @@ TEST(RangeContainers, AgreeWithAPlainArray) {
         RangeSet bits;
         bitmap.forEach(window, [&](uint64_t bit) { bits.add({bit, bit + 1}); });
         ASSERT_TRUE(std::ranges::equal(bits, covered.intersection(RangeSet(window))));
+        ASSERT_EQ(bitmap.any(range), value != 0 && !range.empty());
+        Bitmap striped(size);
+        striped.setEveryOther(range);
+        for (uint64_t i = 0; i < size; ++i)
+            ASSERT_EQ(striped.test(i), i >= range.begin && i < range.end && (i - range.begin) % 2 == 0);
         const RangeSet gaps = RangeSet({0, size}).without(covered);
         for (uint64_t i = 0; i < size; ++i) ASSERT_EQ(gaps.contains(i), model[i] == 0);
     }

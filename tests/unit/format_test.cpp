@@ -1,6 +1,7 @@
 // The trace format: the encoding of every command, the limits, and the sample files of each released version.
 #include <gmock/gmock.h>
 
+#include "format/byte_planes.hpp"
 #include "format/call_json.hpp"
 #include "format/chain.hpp"
 #include "format/limits.hpp"
@@ -48,6 +49,20 @@ std::vector<uint8_t> encoded(Command command, const void* arguments) {
     CallEncoder encoder;
     const Bytes bytes = encoder.encode(command, arguments, Moment::Returned, program);
     return {bytes.begin(), bytes.end()};
+}
+
+TEST(BytePlanes, AreLaidOutAsDocumented) {
+    for (const size_t size : {0, 5, 16, 8192, 20003}) {
+        std::vector<uint8_t> bytes(size);
+        for (size_t i = 0; i < size; ++i) bytes[i] = static_cast<uint8_t>(i % 251);
+        std::vector<uint8_t> expected = bytes;
+        for (size_t i = 0; i < size / 8 * 8; ++i) expected[i % 8 * (size / 8) + i / 8] = bytes[i];
+        std::vector<uint8_t> result(size);
+        splitIntoPlanes(bytes, result);
+        EXPECT_TRUE(result == expected) << size;
+        joinPlanes(expected, result);
+        EXPECT_TRUE(result == bytes) << size;
+    }
 }
 
 TEST(Encoding, EveryCommandComesBackAsItWent) {

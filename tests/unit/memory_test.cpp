@@ -19,17 +19,21 @@ using testing::IsEmpty;
 
 TEST(ByteDiff, FindsExactlyTheBytesThatDiffer) {
     std::mt19937 random(5);  // NOLINT(*-msc*)
-    for (size_t size = 1; size < 400; size += 7) {
+    for (size_t round = 0; round < 600; ++round) {
+        const size_t size = 1 + round * 7 % 400;
+        const size_t bridge = round % 3 * 4;
         const std::vector<uint8_t> left(size);
         std::vector<uint8_t> right(size);
-        RangeSet expected;
+        std::vector<Range> expected;
         for (size_t i = 0; i < size; ++i) {
             right[i] = random() % (1 + size % 9) == 0 ? 1 : 0;
-            if (right[i] != 0) expected.add({i, i + 1});
+            if (right[i] == 0) continue;
+            if (expected.empty() || i - expected.back().end > bridge) expected.push_back({i, i});
+            expected.back().end = i + 1;
         }
         std::vector<Range> runs;
-        capture::findDifferences(left, right, 0, runs);
-        EXPECT_TRUE(std::ranges::equal(runs, expected)) << size;
+        capture::findDifferences(left, right, bridge, runs);
+        ASSERT_TRUE(runs == expected) << size << " bytes, bridging " << bridge;
     }
 }
 

@@ -28,8 +28,8 @@ std::string manifestFolder() {
 
 }  // namespace
 
-void setVariable(const char* name, const std::string& value) {
-    if (setenv(name, value.c_str(), 1) != 0) throw std::bad_alloc();
+void setVariable(const std::string& name, const std::string& value) {
+    if (setenv(name.c_str(), value.c_str(), 1) != 0) throw std::bad_alloc();
 }
 
 void enableCaptureLayer() {

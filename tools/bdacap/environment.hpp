@@ -5,7 +5,7 @@
 
 namespace bda {
 
-void setVariable(const char* name, const std::string& value);
+void setVariable(const std::string& name, const std::string& value);
 
 /// Puts the layer that belongs to this executable above the user's own layers, which all stay.
 void enableCaptureLayer();

@@ -24,9 +24,9 @@ int record(Arguments& arguments) {
         arguments.output = std::filesystem::path(arguments.command[0]).filename().string() + ".bda";
     Collector collector(arguments.output, static_cast<int>(arguments.level));
     enableCaptureLayer();
-    setVariable(capture::variables::socket, collector.socketName());
-    setVariable(capture::variables::tracking, arguments.tracking);
-    setVariable(capture::variables::checks, arguments.checks ? "true" : "false");
+    setVariable(capture::variableOf("socket"), collector.socketName());
+    setVariable(capture::variableOf("tracking"), arguments.tracking);
+    setVariable(capture::variableOf("checks"), arguments.checks ? "true" : "false");
 
     Program program(arguments.command);
     const CaptureEnd end = collector.run(program);

@@ -35,6 +35,7 @@ void Gpu::createInstance(Needs& needs) {
     const VkApplicationInfo application{.sType = structureType<VkApplicationInfo>, .apiVersion = needs.version};
     const VkInstanceCreateInfo info{
         .sType = structureType<VkInstanceCreateInfo>,
+        .pNext = needs.instanceChain,
         .pApplicationInfo = &application,
         .enabledExtensionCount = static_cast<uint32_t>(needs.instanceExtensions.size()),
         .ppEnabledExtensionNames = needs.instanceExtensions.data()};
@@ -101,8 +102,8 @@ void Gpu::atEnd(uint64_t handle, std::function<void()> undo) {
 
 void Gpu::destroyNow(uint64_t handle) {
     std::unique_lock lock(mutex_);
-    const auto entry = std::find_if(atEnd_.rbegin(), atEnd_.rend(),
-                                    [&](const auto& candidate) { return candidate.first == handle; });
+    const auto entry = std::ranges::find_if(atEnd_.rbegin(), atEnd_.rend(),
+                                            [&](const auto& candidate) { return candidate.first == handle; });
     const std::function<void()> undo = std::move(entry->second);
     atEnd_.erase(std::next(entry).base());
     lock.unlock();

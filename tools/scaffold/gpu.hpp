@@ -23,6 +23,7 @@ struct Needs {
     std::vector<const char*> extensions;
     VkPhysicalDeviceFeatures features{};
     void* moreFeatures = nullptr;
+    const void* instanceChain = nullptr;
     bool allQueues = false;
 
     /// The features must outlive the making of the Gpu.
@@ -122,14 +123,14 @@ public:
     void bind(Buffer& buffer, VkDeviceMemory memory, VkDeviceSize offset) const;
     [[nodiscard]] VkDeviceAddress addressOf(VkBuffer buffer) const;
     /// With memory of its own, which is mapped unless it is on the device.
-    Buffer buffer(VkDeviceSize size, Place place, const std::string& name = "",
+    Buffer buffer(VkDeviceSize size, Place place, const std::string& text = "",
                   VkBufferUsageFlags usage = usualUsage);
-    Buffer bufferWith(Bytes contents, Place place, const std::string& name = "",
+    Buffer bufferWith(Bytes contents, Place place, const std::string& text = "",
                       VkBufferUsageFlags usage = usualUsage);
     void free(const Buffer& buffer);
     void upload(const Buffer& target, VkDeviceSize offset, Bytes bytes);
     std::vector<uint8_t> read(const Buffer& source);
-    Image image(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage, const std::string& name = "");
+    Image image(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage, const std::string& text = "");
     VkImageView viewOf(VkImage image, VkFormat format);
     void name(VkObjectType type, uint64_t handle, const std::string& text) const;
 

@@ -30,7 +30,18 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
         dirty_.push_back(forget(run->range()));
     }
     const auto runs = static_cast<ptrdiff_t>(dirty_.size());
+    const auto soil = [&](Range range) {
+        if (std::ssize(dirty_) == runs || range.begin > dirty_.back().end) dirty_.push_back(range);
+        dirty_.back().end = std::max(dirty_.back().end, range.end);
+    };
     for (const MemoryFinding& finding : findings) {
+        const Range words{finding.offset / 4, finding.offset / 4 + uint64_t{finding.count} * 2};
+        if (finding.stride == 8 && finding.verdict != Verdict::EndPointer &&
+            !pointers_.any({std::max<uint64_t>(words.begin, 1) - 1, words.end})) {
+            pointers_.setEveryOther(words);
+            soil({words.begin * 4, words.end * 4});
+            continue;
+        }
         for (uint64_t i = 0, offset = finding.offset; i < finding.count; ++i, offset += finding.stride) {
             const uint64_t word = offset / 4;
             // Of two values that overlap, only one can be a pointer.
@@ -39,8 +50,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
             const Range range = overlaps ? forget({offset, offset + 8}) : Range{offset, offset + 8};
             pointers_.set(word);
             if (finding.verdict == Verdict::EndPointer) ends_.set(word);
-            if (std::ssize(dirty_) == runs || range.begin > dirty_.back().end) dirty_.push_back(range);
-            dirty_.back().end = std::max(dirty_.back().end, range.end);
+            soil(range);
         }
     }
     std::ranges::inplace_merge(dirty_, dirty_.begin() + runs, {}, &Range::begin);

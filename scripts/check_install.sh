@@ -1,0 +1,65 @@
+# shellcheck shell=bash
+# Tries the .deb in a clean Debian 12, and the README's two commands in a clean Debian 13, as a user who is not
+# root. It needs root itself, for debootstrap and chroot. Debian 13 gets what is committed.
+
+roots=$(mktemp -d /var/tmp/bdacap-check.XXXXXX)
+trap 'rm -rf --one-file-system "$roots"' EXIT
+
+# inside SUITE SCRIPT: the mounts and the processes end with the script.
+inside() {
+    local root=$roots/$1
+    # shellcheck disable=SC2016 # the inner shell expands them
+    unshare --mount --pid --fork --mount-proc="$root/proc" sh -ec \
+        'mount --rbind /dev "$0/dev"; exec chroot "$0" env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive sh -ec "$1"' \
+        "$root" "$2"
+}
+
+# as_user SUITE SCRIPT
+as_user() {
+    printf '%s\n' "$2" >"$roots/$1/home/user/script"
+    inside "$1" "su --login user -c 'sh -e script'"
+}
+
+new_system() {
+    echo "check-install: making a clean $1"
+    debootstrap --variant=minbase --include=sudo,git,ca-certificates "$1" "$roots/$1" "$(system_mirror)" >/dev/null
+    apt-config dump 'Acquire::http::Proxy' 'Acquire::https::Proxy' >"$roots/$1/etc/apt/apt.conf.d/proxy"
+    inside "$1" "useradd --create-home user; echo 'user ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/user"
+}
+
+# shellcheck disable=SC2016 # the user's shell expands them
+replay_cube='
+test "$(id -u)" != 0
+xvfb-run -a bdacap --checks -o cube.bda -- vkcube --c 30
+bdareplay --verify --screenshots 30 cube.bda
+test -s frame-0030.png
+bdatrace info cube.bda'
+
+check_package() {
+    new_system bookworm
+    cp "build/bdacap_"*.deb "$roots/bookworm/tmp"
+    # First with nothing but its own dependencies.
+    inside bookworm 'apt-get update -qq; apt-get install -y -qq --no-install-recommends /tmp/bdacap_*.deb >/dev/null
+        for tool in bdacap bdareplay bdatrace; do $tool --version; test -s /usr/share/man/man1/$tool.1; done
+        apt-get install -y -qq --no-install-recommends mesa-vulkan-drivers vulkan-tools xvfb xauth >/dev/null'
+    as_user bookworm "$replay_cube
+        VK_INSTANCE_LAYERS=VK_LAYER_BDA_capture xvfb-run -a vkcube --c 3
+        bdatrace check vkcube.bda"
+}
+
+check_clone() {
+    new_system trixie
+    git clone --quiet --bare . "$roots/trixie/srv/bdacap.git"
+    inside trixie 'chown -R user /srv/bdacap.git'
+    as_user trixie "git clone --quiet file:///srv/bdacap.git
+        cd bdacap
+        ./dev demo
+        ./dev test
+        sudo apt-get install -y -qq xauth >/dev/null
+        PATH=\$PWD/build/bin:\$PATH
+        $replay_cube"
+}
+
+check_package
+check_clone
+echo "check-install: both systems passed"
