@@ -7,15 +7,13 @@ namespace {
 
 void getToolProperties(Call& call, args::vkGetPhysicalDeviceToolProperties& a) {
     using Tool = VkPhysicalDeviceToolProperties;
-    call.markForwarded();
-    a.result = VK_SUCCESS;
-    const DispatchTable& below = call.instance().next;
-    std::vector<Tool> tools = enumerate<Tool>(
-        [&](uint32_t* count, Tool* out) {
-            if (functionOf(below, call.command()) != nullptr)
-                a.result = below.vkGetPhysicalDeviceToolProperties(a.physicalDevice, count, out);
-        },
-        blank<Tool>());
+    // It goes down by the name that the program used, if anything below has that.
+    const auto below = [&](uint32_t* count, Tool* out) {
+        args::vkGetPhysicalDeviceToolProperties down{a.physicalDevice, count, out, VK_SUCCESS};
+        call.forward(&down);
+        a.result = down.result;
+    };
+    std::vector<Tool> tools = enumerate<Tool>(below, blank<Tool>());
     tools.insert(tools.begin(),
                  {structureType<Tool>, nullptr, "bdacap", BDA_VERSION,
                   VK_TOOL_PURPOSE_TRACING_BIT | VK_TOOL_PURPOSE_MODIFYING_FEATURES_BIT,

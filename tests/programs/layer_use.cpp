@@ -1,4 +1,6 @@
 // Programs that know about the layer.
+#include <volk.h>
+
 #include "format/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
@@ -7,10 +9,10 @@ namespace {
 
 const Program tools("tools", [] {
     const Gpu gpu({.extensions = {VK_EXT_TOOLING_INFO_EXTENSION_NAME}});
+    const auto ask = reinterpret_cast<PFN_vkGetPhysicalDeviceToolPropertiesEXT>(
+        vkGetInstanceProcAddr(gpu.instance, "vkGetPhysicalDeviceToolPropertiesEXT"));
     const auto all = enumerate<VkPhysicalDeviceToolProperties>(
-        [&](uint32_t* count, auto* out) {
-            check(gpu.vk.vkGetPhysicalDeviceToolProperties(gpu.physical, count, out));
-        },
+        [&](uint32_t* count, auto* out) { check(ask(gpu.physical, count, out)); },
         blank<VkPhysicalDeviceToolProperties>());
     for (const auto& tool : all) fmt::print("{} {} {}\n", tool.name, tool.version, tool.layer);
 });

@@ -12,7 +12,9 @@ protected:
         return succeed(program(name),
                        lavapipe().environment() + more +
                            Environment{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"},
-                                       {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"}});
+                                       {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"},
+                                       // Older loaders refuse VK_EXT_layer_settings without this.
+                                       {"VK_LOADER_DISABLE_INST_EXT_FILTER", "1"}});
     }
 };
 

@@ -32,8 +32,7 @@ protected:
         return readPng(folder / "replayed" / fmt::format("frame-{:04}.png", number));
     }
 
-    /// Runs a command until `shown` is satisfied with its window, and returns that picture and the command's
-    /// outcome.
+    /// Runs a command until its window has changed that often, and returns its last picture and its outcome.
     std::pair<Picture, Outcome> watch(const Screen& screen, const Arguments& command,
                                       const Environment& environment, int changes) {
         Process process(folder, command, environment + screen.environment());
@@ -43,7 +42,11 @@ protected:
             if (coloursIn(now) > 8 && std::exchange(last, now) != now) --changes;
             return changes <= 0;
         });
+        // It stands still for the last picture, which is so among its last frames however busy the machine is.
+        kill(-process.id(), SIGSTOP);
+        last = screen.window();
         kill(process.id(), SIGTERM);
+        kill(-process.id(), SIGCONT);
         return {last, process.wait()};
     }
 };
