@@ -14,7 +14,7 @@ constexpr size_t mostSpares = 128;
 using Spares = std::vector<std::unique_ptr<StreamBlock>>;
 
 StreamBlock* blockFor(size_t needed) {
-    Spares& spares = ofThisThread<Spares>();
+    auto& spares = ofThisThread<Spares>();
     if (needed > usualBlockSize || spares.empty()) return new StreamBlock(std::max(needed, usualBlockSize));
     StreamBlock* block = spares.back().release();
     spares.pop_back();
@@ -39,7 +39,7 @@ void CommandStream::extend(size_t needed) {
 void CommandStream::replaceHead(StreamBlock* next) {
     std::unique_ptr<StreamBlock> drained(std::exchange(head_, next));
     drained_ = 0;
-    Spares& spares = ofThisThread<Spares>();
+    auto& spares = ofThisThread<Spares>();
     if (drained->capacity == usualBlockSize && spares.size() < mostSpares) spares.push_back(std::move(drained));
 }
 

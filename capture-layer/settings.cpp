@@ -71,7 +71,7 @@ void addFromFile(Values& values) {
 }
 
 #ifdef VK_EXT_layer_settings
-std::string textOf(const VkLayerSettingEXT& setting) {
+std::string settingText(const VkLayerSettingEXT& setting) {
     switch (setting.type) {
         case VK_LAYER_SETTING_TYPE_STRING_EXT: return load<const char*>(setting.pValues);
         case VK_LAYER_SETTING_TYPE_BOOL32_EXT:
@@ -91,8 +91,9 @@ void addFromProgram(Values& values, const VkInstanceCreateInfo& info) {
         const auto& given = *reinterpret_cast<const VkLayerSettingsCreateInfoEXT*>(link);
         for (const VkLayerSettingEXT& setting : std::span(given.pSettings, given.settingCount)) {
             if (std::string_view(setting.pLayerName) != layerName || setting.valueCount == 0) continue;
-            values.try_emplace(setting.pSettingName, Given{textOf(setting), fmt::format("the layer setting {}",
-                                                                                        setting.pSettingName)});
+            values.try_emplace(
+                setting.pSettingName,
+                Given{settingText(setting), fmt::format("the layer setting {}", setting.pSettingName)});
         }
     }
 }

@@ -5,6 +5,12 @@ add_custom_target(generated-sources)
 function(bda_sources variable folder)
   file(GLOB_RECURSE found CONFIGURE_DEPENDS ${folder}/*.cpp)
   set(${variable} ${found} PARENT_SCOPE)
+  # A unity build joins only the files of one folder: different folders name their handlers alike.
+  foreach(file ${found})
+    cmake_path(GET file PARENT_PATH parent)
+    cmake_path(GET parent FILENAME group)
+    set_source_files_properties(${file} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
 endfunction()
 
 # Compiles each shader in a folder into generated/shaders/NAME_EXT.h, which defines the array NAME_EXT.

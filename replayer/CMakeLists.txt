@@ -1,5 +1,6 @@
-bda_sources(sources .)
+bda_sources(sources ${CMAKE_CURRENT_SOURCE_DIR})
 add_library(bda-replayer STATIC ${sources})
+set_target_properties(bda-replayer PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(bda-replayer PUBLIC bda-format bda-picture PRIVATE volk PkgConfig::xcb)
 target_precompile_headers(bda-replayer PRIVATE survey/survey.hpp <deque> <functional>)
 target_include_directories(bda-replayer SYSTEM PUBLIC ${SPIRV_INCLUDE_DIR})

@@ -102,7 +102,7 @@ def threads(rounds: int) -> None:
         program = ["bda-workloads", "recorders", count]
         commands = [program, ["bdacap", "-o", "auto.bda", "--", *program]]
         times = [[float(output_of(command)) for command in commands] for _ in range(rounds)]
-        alone, captured = map(statistics.median, zip(*times))
+        alone, captured = (statistics.median(pair[i] for pair in times) for i in (0, 1))
         print(f"| {count} | {alone:.0f} ns | {captured:.0f} ns | {captured - alone:.0f} ns |")
 
 

@@ -39,6 +39,7 @@ check_package() {
     new_system bookworm
     cp "build/bdacap_"*.deb "$roots/bookworm/tmp"
     # First with nothing but its own dependencies.
+    # shellcheck disable=SC2016 # the inner shell expands it
     inside bookworm 'apt-get update -qq; apt-get install -y -qq --no-install-recommends /tmp/bdacap_*.deb >/dev/null
         for tool in bdacap bdareplay bdatrace; do $tool --version; test -s /usr/share/man/man1/$tool.1; done
         apt-get install -y -qq --no-install-recommends mesa-vulkan-drivers vulkan-tools xvfb xauth >/dev/null'

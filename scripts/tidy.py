@@ -1,7 +1,7 @@
 """Runs clang-tidy on all hand-written C++.
 
-Most of its time goes into the Vulkan headers, once for each translation unit. So files that are compiled
-alike, and that define no name twice, are checked together as one unit.
+Most of its time goes into the Vulkan headers, once for each translation unit. So files that define no
+name twice are checked together as one unit: the product in some, and the tests in others.
 """
 
 from __future__ import annotations
@@ -18,13 +18,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 DEFINITION = re.compile(
-    r"^(?:(?:class|struct|enum class|using) (\w+)|(?!namespace|template)\w[^(=;\n]*[ *&](\w+) ?[({=;])", re.M
+    r"^(?:(?:class|struct|enum class) (\w+)|(?!namespace|template|using)\w[^(=;\n]*[ *&](\w+) ?[({=;])", re.M
 )
 
 
 @dataclass
 class Unit:
-    flags: list[str]
+    tests: bool
+    flags: dict[str, None] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
 
@@ -35,17 +36,24 @@ def flags_of(command: str) -> list[str]:
     return flags + [f"-isystem{path}" for option, path in zip(words, words[1:]) if option == "-isystem"]
 
 
+def private_names(source: str) -> set[str]:
+    """What a file defines in its unnamed namespace, with the name of the namespace around that."""
+    found = re.search(r"^namespace ([\w:]+) \{.*?^namespace \{(.*)^}  // namespace$", source, re.M | re.S)
+    return {f"{found[1]}::{kind or other}" for kind, other in DEFINITION.findall(found[2])} if found else set()
+
+
 def gather(build: Path) -> list[Unit]:
     units: list[Unit] = []
     for entry in json.loads((build / "compile_commands.json").read_text()):
         path = Path(entry["file"])
         if ROOT not in path.parents or build in path.parents:
             continue
-        flags = flags_of(entry["command"])
-        names = {kind or other for kind, other in DEFINITION.findall(path.read_text())}
-        unit = next((one for one in units if one.flags == flags and not one.names & names), None)
+        tests = ROOT / "tests" in path.parents
+        names = private_names(path.read_text())
+        unit = next((one for one in units if one.tests == tests and not one.names & names), None)
         if unit is None:
-            units.append(unit := Unit(flags))
+            units.append(unit := Unit(tests))
+        unit.flags |= dict.fromkeys(flags_of(entry["command"]))
         unit.files.append(path)
         unit.names |= names
     return sorted(units, key=lambda one: -len(one.files))
@@ -53,7 +61,8 @@ def gather(build: Path) -> list[Unit]:
 
 def check(build: Path, number: int, unit: Unit) -> bool:
     source = build / "tidy" / f"unit{number}.cpp"
-    source.write_text("".join(f'#include "{path}"\n' for path in unit.files))
+    parts = (f'#define main main{i} // NOLINT\n#include "{path}"\n#undef main\n' for i, path in enumerate(unit.files))
+    source.write_text("".join(parts))
     ours = f"^{re.escape(str(ROOT))}/(common|format|capture-layer|replayer|tools|tests)/"
     command = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", f"--header-filter={ours}"]
     # libstdc++ 12 calls its own deprecated functions from std::stable_sort.

@@ -45,9 +45,12 @@ configure_file(fake-gpu/manifest.json.in fake-gpu/fake_gpu.json @ONLY)
 
 bda_test_program(bda-programs programs bda-scaffold PkgConfig::xcb X11)
 bda_shaders(bda-programs programs/shaders 1.2)
+set_target_properties(bda-programs PROPERTIES UNITY_BUILD OFF)
 target_precompile_headers(bda-programs PRIVATE programs/program.hpp)
 
 bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-format bda-picture PkgConfig::xcb GTest::gmock_main)
+set_target_properties(bda-roundtrip-tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+target_compile_options(bda-roundtrip-tests PRIVATE -Wno-shadow)
 target_precompile_headers(bda-roundtrip-tests PRIVATE roundtrip/round_trip.hpp)
 add_dependencies(bda-roundtrip-tests bdacap bdareplay bdatrace bdademo bda-programs VkLayer_BDA_fake_gpu)
 gtest_discover_tests(bda-roundtrip-tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)

@@ -7,14 +7,14 @@
 namespace bda::capture {
 namespace {
 
-constexpr size_t blockSize = 64;
+constexpr size_t maskWidth = 64;
 
 /// Bit i is set if byte i differs.
 uint64_t differingBytes(const uint8_t* left, const uint8_t* right, size_t size) {
     uint64_t mask = 0;
 #ifdef __x86_64__
-    if (size == blockSize) {
-        for (size_t i = 0; i < blockSize; i += 16) {
+    if (size == maskWidth) {
+        for (size_t i = 0; i < maskWidth; i += 16) {
             const __m128i equal = _mm_cmpeq_epi8(load<__m128i>(left + i), load<__m128i>(right + i));
             mask |= static_cast<uint64_t>(static_cast<uint16_t>(_mm_movemask_epi8(equal))) << i;
         }
@@ -50,8 +50,8 @@ bool hasInnerGapOver8(uint64_t mask) {
 void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
     runs.clear();
     Range open;
-    for (size_t block = 0; block < left.size(); block += blockSize) {
-        uint64_t mask = differingBytes(&left[block], &right[block], std::min(blockSize, left.size() - block));
+    for (size_t block = 0; block < left.size(); block += maskWidth) {
+        uint64_t mask = differingBytes(&left[block], &right[block], std::min(maskWidth, left.size() - block));
         // Dense changes would otherwise be joined one by one.
         if (bridge >= 8 && mask != 0 && !hasInnerGapOver8(mask)) mask = spanOf(mask);
         while (mask != 0) {

@@ -157,20 +157,20 @@ def enums_source(registry: Registry) -> Lines:
             yield f"constexpr EnumValue {name}_values[] = {{"
             yield from (f'    {{"{value}", static_cast<int64_t>({value})}},' for value in values)
             yield "};"
-    yield 'constexpr EnumInfo all[] = {\n    {"", {}},'
+    yield 'constexpr EnumInfo everyEnum[] = {\n    {"", {}},'
     yield from (f'    {{"{name}", {name + "_values" if v else "{}"}}},' for name, v in registry.enums.items())
-    yield "};\n}  // namespace\nconstinit const std::span<const EnumInfo> enumTypes = all;\n}  // namespace bda"
+    yield "};\n}  // namespace\nconstinit const std::span<const EnumInfo> enumTypes = everyEnum;\n}  // namespace bda"
 
 
 def formats_source(registry: Registry) -> Lines:
-    yield '#include "format/texel_blocks.hpp"\nnamespace bda {\nnamespace {\nconstexpr FormatInfo all[] = {'
+    yield '#include "format/texel_blocks.hpp"\nnamespace bda {\nnamespace {\nconstexpr FormatInfo everyFormat[] = {'
     for entry in registry.formats:
         name = entry.get("name", "")
         if name in registry.enums["VkFormat"]:
             planes = ", ".join(plane.get("compatible", "") for plane in entry.findall("plane"))
             extent = entry.get("blockExtent", "1,1,1")
             yield f"    {{{name}, {{{entry.get('blockSize')}, {{{extent}}}}}, {{{planes}}}}},"
-    yield "};\n}  // namespace\nconstinit const std::span<const FormatInfo> formats = all;\n}  // namespace bda"
+    yield "};\n}  // namespace\nconstinit const std::span<const FormatInfo> formats = everyFormat;\n}  // namespace bda"
 
 
 def entry_points_source(registry: Registry) -> Lines:

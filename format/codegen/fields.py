@@ -118,7 +118,7 @@ class Describer:
         if key in self.not_stored or is_process_local(member):
             return result
 
-        lengths = (self.lengths.get(key) or member.attributes.get("altlen") or member.attributes.get("len", ""))
+        lengths = self.lengths.get(key) or member.attributes.get("altlen") or member.attributes.get("len") or ""
         length, _, inner_length = lengths.partition(",")
         pointers = member.pointers
         if element == "char" and pointers:

@@ -112,7 +112,7 @@ class Registry:
 
     def _read_types(self, root: ET.Element) -> None:
         for element in filter(is_vulkan, root.findall("types/type")):
-            name = element.get("name") or element.findtext("name") or element.findtext("proto/name", "")
+            name = element.get("name") or element.findtext("name") or element.findtext("proto/name") or ""
             if "alias" in element.attrib:
                 self.aliases[name] = element.attrib["alias"]
                 continue
@@ -125,7 +125,7 @@ class Registry:
                 self.object_types[name] = element.attrib["objtypeenum"]
                 self.handle_parents[name] = element.get("parent", "")
             elif category == "bitmask":
-                self.flag_bits[name] = element.get("requires") or element.get("bitvalues", "")
+                self.flag_bits[name] = element.get("requires") or element.get("bitvalues") or ""
             elif category == "basetype" and "*" in "".join(element.itertext()):
                 self.underlying[name] = "pointer"
 

@@ -134,7 +134,7 @@ private:
     bool descriptors_ = false;
 };
 
-class Factory : public StrategyFactory {
+class OpaqueFactory : public StrategyFactory {
 public:
     [[nodiscard]] std::string obstacle(const DeviceFacts& device, const Gpu& gpu) const override {
         if (std::string reason = whyNotOpaque(device); !reason.empty()) return reason;
@@ -185,7 +185,7 @@ void dropOpaqueRequests(DecodedCall& call) {
 }
 
 std::unique_ptr<StrategyFactory> opaqueFactory() {
-    return std::make_unique<Factory>();
+    return std::make_unique<OpaqueFactory>();
 }
 
 }  // namespace bda::replay

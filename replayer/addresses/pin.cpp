@@ -89,9 +89,9 @@ private:
     const PinLayout& layout_;
 };
 
-class Factory : public StrategyFactory {
+class PinFactory : public StrategyFactory {
 public:
-    explicit Factory(const Survey& survey) : layout_(layOutPins(survey, pageSize())) {
+    explicit PinFactory(const Survey& survey) : layout_(layOutPins(survey, pageSize())) {
         for (const Range& range : layout_.pages) {
             if (!layout_.obstacle.empty()) return;
             if (reserved_.emplace_back(Mapping::at(range.begin, range.size()))) continue;
@@ -124,7 +124,7 @@ private:
 }  // namespace
 
 std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey) {
-    return std::make_unique<Factory>(survey);
+    return std::make_unique<PinFactory>(survey);
 }
 
 }  // namespace bda::replay

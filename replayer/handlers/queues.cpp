@@ -90,7 +90,7 @@ void resetFences(Step& step, args::vkResetFences& a) {
 }
 
 template <class Args, auto Member>
-void destroy(Step& step, Args& a) {
+void destroySignal(Step& step, Args& a) {
     step.forward();
     step.device().scheduler.forget(a.*Member);
 }
@@ -100,9 +100,9 @@ void destroy(Step& step, Args& a) {
 void addQueueHandlers(Handlers& handlers) {
     handlers.add<submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>, bindSparse, createSemaphore,
                  signalSemaphore, setEvent, createFence, resetFences,
-                 destroy<args::vkDestroyFence, &args::vkDestroyFence::fence>,
-                 destroy<args::vkDestroyEvent, &args::vkDestroyEvent::event>,
-                 destroy<args::vkDestroySemaphore, &args::vkDestroySemaphore::semaphore>>();
+                 destroySignal<args::vkDestroyFence, &args::vkDestroyFence::fence>,
+                 destroySignal<args::vkDestroyEvent, &args::vkDestroyEvent::event>,
+                 destroySignal<args::vkDestroySemaphore, &args::vkDestroySemaphore::semaphore>>();
 }
 
 }  // namespace bda::replay

@@ -7,8 +7,8 @@ namespace {
 
 constexpr std::string_view ownBuffer = "making a buffer of the replayer's own";
 
-OwnedBuffer createBuffer(const Device& device, uint64_t size, VkBufferUsageFlags usage,
-                         VkMemoryRequirements& needs) {
+OwnedBuffer createOwnBuffer(const Device& device, uint64_t size, VkBufferUsageFlags usage,
+                            VkMemoryRequirements& needs) {
     OwnedBuffer buffer(device);
     const VkBufferCreateInfo info{structureType<VkBufferCreateInfo>, nullptr, 0, size, usage};
     check(device.vk.vkCreateBuffer(device.handle, &info, nullptr, &buffer.handle), ownBuffer);
@@ -18,8 +18,8 @@ OwnedBuffer createBuffer(const Device& device, uint64_t size, VkBufferUsageFlags
 
 OwnedBuffer bufferOver(const Device& device, const Block& block, uint64_t size) {
     VkMemoryRequirements needs{};
-    OwnedBuffer buffer =
-        createBuffer(device, size, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT, needs);
+    OwnedBuffer buffer = createOwnBuffer(
+        device, size, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT, needs);
     if ((needs.memoryTypeBits >> block.type() & 1) == 0 || needs.size > block.size()) {
         fail(ExitCode::Unsupported,
              "cannot move the contents of a resource that has another place on this device");
@@ -107,7 +107,7 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
 
 OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable) : buffer_(device) {
     VkMemoryRequirements needs{};
-    OwnedBuffer created = createBuffer(device, size, usage, needs);
+    OwnedBuffer created = createOwnBuffer(device, size, usage, needs);
     std::swap(buffer_.handle, created.handle);
     const uint32_t wanted = mappable ? VK_MEMORY_PROPERTY_HOST_CACHED_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT
                                      : VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;

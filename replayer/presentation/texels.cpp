@@ -61,9 +61,9 @@ Picture toPicture(VkFormat format, VkExtent2D extent, Bytes texels) {
         for (const Channel channel : layout.channels) {
             const uint64_t most = (uint64_t{1} << channel.bits) - 1;
             const uint64_t value = texel >> channel.shift & most;
-            *out++ = layout.halfFloat
-                         ? fromHalfFloat(value)
-                         : static_cast<uint8_t>(channel.bits == 8 ? value : (value * 255 + most / 2) / most);
+            const auto scaled =
+                static_cast<uint8_t>(channel.bits == 8 ? value : (value * 255 + most / 2) / most);
+            *out++ = layout.halfFloat ? fromHalfFloat(value) : scaled;
         }
     }
     return picture;

@@ -202,8 +202,8 @@ private:
                          : shape.members[member]);
         }
         type = composite[0];
-        const int64_t stride =
-            inBuffer ? shape.stride : static_cast<int64_t>(shape.collapsed ? 0 : widthOf(type));
+        int64_t stride = inBuffer ? shape.stride : 0;
+        if (!inBuffer && !shape.collapsed) stride = static_cast<int64_t>(widthOf(type));
         const Offsets offsets = scaled(index, stride);
         // A pointer to an array of one is the way to say "some" in languages without runtime arrays.
         return shape.count > 1 && offsets.stride != 0 ? offsets.within(0, (shape.count - 1) * stride) : offsets;
@@ -406,8 +406,11 @@ private:
             const Shape& shape = shapes_.of(type);
             if (composite.op == Op::OpTypeMatrix) return {SIZE_MAX / 2, false};
             type = composite[composite.op == Op::OpTypeStruct ? index : 0];
-            part.first += composite.op == Op::OpTypeStruct ? shape.members[index]
-                                                           : (shape.collapsed ? 0 : index * widthOf(type));
+            if (composite.op == Op::OpTypeStruct) {
+                part.first += shape.members[index];
+            } else if (!shape.collapsed) {
+                part.first += index * widthOf(type);
+            }
             part.second |= shape.collapsed;
         }
         return part;

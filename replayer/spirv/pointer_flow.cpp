@@ -21,9 +21,11 @@ public:
             place(access, access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms);
         std::vector<std::vector<Term>> bases;
         for (const auto& [key, access] : seen_.accesses) {
-            bases.push_back(access.physical
-                                ? usePointer(access.pointer)
-                                : (access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms));
+            if (access.physical) {
+                bases.push_back(usePointer(access.pointer));
+            } else {
+                bases.push_back(access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms);
+            }
         }
         auto base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) link(access, *base++);

@@ -1,5 +1,6 @@
 #include "tests/roundtrip/screen.hpp"
 
+#include <sys/wait.h>
 #include <xcb/xcb.h>
 
 #include <csignal>
@@ -25,7 +26,8 @@ Screen::Screen(const Folder& folder)
 
 Screen::~Screen() {
     kill(server_.id(), SIGTERM);  // so that it removes its socket
-    server_.wait();
+    siginfo_t ended{};
+    waitid(P_PID, static_cast<id_t>(server_.id()), &ended, WEXITED | WNOWAIT);
 }
 
 Picture Screen::window() const {

@@ -11,7 +11,7 @@
 namespace bda {
 namespace {
 
-struct Arguments {
+struct CaptureArguments {
     std::string output;
     std::string tracking = "auto";
     uint64_t level = defaultCompressionLevel;
@@ -19,7 +19,7 @@ struct Arguments {
     std::vector<std::string> command;
 };
 
-int record(Arguments& arguments) {
+int record(CaptureArguments& arguments) {
     if (arguments.output.empty())
         arguments.output = std::filesystem::path(arguments.command[0]).filename().string() + ".bda";
     Collector collector(arguments.output, static_cast<int>(arguments.level));
@@ -41,7 +41,7 @@ int record(Arguments& arguments) {
 
 int main(int argc, char** argv) {
     using namespace bda;
-    Arguments arguments;
+    CaptureArguments arguments;
     const ToolDescription tool{"bdacap", "Records a Vulkan program into a trace for bdareplay.",
                                "bdacap -o cube.bda -- vkcube --c 30"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {

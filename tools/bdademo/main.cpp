@@ -6,7 +6,7 @@
 namespace bda::demo {
 namespace {
 
-struct Arguments {
+struct DemoArguments {
     std::string scene = "waves";
     uint64_t frames = 30;
     std::string picture;
@@ -23,7 +23,7 @@ void savePicture(scaffold::Gpu& gpu, const scaffold::Image& image, const std::st
     writePng(path, picture);
 }
 
-int run(const Arguments& arguments) {
+int run(const DemoArguments& arguments) {
     const std::unique_ptr<Scene> scene = arguments.scene == "waves" ? waves() : mirrors();
     scaffold::Image image;
     for (uint64_t frame = 0; frame < arguments.frames; ++frame) {
@@ -41,7 +41,7 @@ int run(const Arguments& arguments) {
 
 int main(int argc, char** argv) {
     using namespace bda;
-    demo::Arguments arguments;
+    demo::DemoArguments arguments;
     const ToolDescription tool{"bdademo", "Draws a scene through buffer device addresses, without a window.",
                                "bdademo --picture last.png"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {

@@ -15,7 +15,7 @@ namespace {
 
 using namespace replay;
 
-struct Arguments {
+struct AddressesArguments {
     std::string trace;
     std::string find;
     bool json = false;
@@ -39,7 +39,7 @@ uint64_t parseAddress(std::string_view text) {
     return address;
 }
 
-int findAddress(const Survey& survey, const Arguments& arguments, uint64_t address) {
+int findAddress(const Survey& survey, const AddressesArguments& arguments, uint64_t address) {
     std::vector<const ResourceFacts*> all;
     for (const auto& [id, device] : survey.devices)
         all.insert(all.end(), device.addressed.begin(), device.addressed.end());
@@ -164,7 +164,7 @@ int listAddresses(const Survey& survey, bool json) {
 }  // namespace
 
 CommandLine::Action declareAddresses(CommandLine& line) {
-    const auto arguments = std::make_shared<Arguments>();
+    const auto arguments = std::make_shared<AddressesArguments>();
     line.text("TRACE", "", arguments->trace, "The trace");
     line.text("--find", "0xADDRESS", arguments->find,
               "Say which buffers have held this address; exit 1 if none has");

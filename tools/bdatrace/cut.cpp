@@ -26,7 +26,7 @@ void cut(const CutArguments& arguments) {
         if (count == last) return reportsOnEarlierCall(record);
         if (!record.isCall()) return true;
         reader.decode(record, call);
-        count += (arguments.submit != 0 ? replay::isSubmit(call.command) : replay::endsFrame(call)) ? 1 : 0;
+        if (arguments.submit != 0 ? replay::isSubmit(call.command) : replay::endsFrame(call)) ++count;
         return true;
     };
     const uint64_t size = copyTrace(reader, arguments.output, 3, size_t{2} << 20, keep, [&] {

@@ -12,7 +12,7 @@
 namespace bda {
 namespace {
 
-struct Arguments {
+struct DumpArguments {
     std::string trace;
     std::string calls;
     std::string submits;
@@ -94,7 +94,7 @@ void appendText(std::string& out, const Json& value, bool whole, bool brackets =
 
 class Dump {
 public:
-    explicit Dump(const Arguments& arguments)
+    explicit Dump(const DumpArguments& arguments)
         : arguments_(arguments),
           calls_(rangesOf(arguments.calls)),
           submits_(rangesOf(arguments.submits)),
@@ -167,7 +167,7 @@ private:
         fmt::print("{}\n", line);
     }
 
-    const Arguments& arguments_;
+    const DumpArguments& arguments_;
     RangeSet calls_;
     RangeSet submits_;
     RangeSet frames_;
@@ -180,7 +180,7 @@ private:
 }  // namespace
 
 CommandLine::Action declareDump(CommandLine& line) {
-    const auto arguments = std::make_shared<Arguments>();
+    const auto arguments = std::make_shared<DumpArguments>();
     line.text("TRACE", "", arguments->trace, "The trace");
     line.flag("--json", arguments->json, "Print JSON Lines");
     line.flag("--data", arguments->data, "Print the bytes of memory writes, and cut no text short");

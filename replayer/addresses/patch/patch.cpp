@@ -7,9 +7,9 @@
 namespace bda::replay {
 namespace {
 
-class Factory : public StrategyFactory {
+class PatchFactory : public StrategyFactory {
 public:
-    explicit Factory(const Survey& survey) : findings_(findPointers(survey)) {}
+    explicit PatchFactory(const Survey& survey) : findings_(findPointers(survey)) {}
 
     [[nodiscard]] std::string doubt() const override {
         for (const auto& [id, found] : findings_) {
@@ -41,7 +41,7 @@ private:
 }  // namespace
 
 std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey) {
-    return std::make_unique<Factory>(survey);
+    return std::make_unique<PatchFactory>(survey);
 }
 
 }  // namespace bda::replay

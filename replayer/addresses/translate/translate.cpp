@@ -96,7 +96,7 @@ private:
     uint64_t submit_ = 0;
 };
 
-class Factory : public StrategyFactory {
+class TranslateFactory : public StrategyFactory {
 public:
     [[nodiscard]] std::string obstacle(const DeviceFacts&, const Gpu& gpu) const override {
         VkPhysicalDeviceFeatures features{};
@@ -120,7 +120,7 @@ private:
 }  // namespace
 
 std::unique_ptr<StrategyFactory> translateFactory() {
-    return std::make_unique<Factory>();
+    return std::make_unique<TranslateFactory>();
 }
 
 }  // namespace bda::replay

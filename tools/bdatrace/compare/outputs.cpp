@@ -86,7 +86,7 @@ std::string comparisonJunit(std::span<const ComparedPair> pairs) {
         pairs.size(), count(Outcome::Regression), count(Outcome::TooNoisy));
     for (const ComparedPair& pair : pairs) {
         const auto& time = pair.comparison.metrics[0];
-        text += fmt::format("  <testcase classname=\"bdatrace\" name=\"{}\" time=\"{:.6f}\">",
+        text += fmt::format(R"(  <testcase classname="bdatrace" name="{}" time="{:.6f}">)",
                             markupText(pair.name), time.after / 1000);
         const Outcome outcome = pair.comparison.outcome;
         if (outcome == Outcome::Regression || outcome == Outcome::TooNoisy) {
