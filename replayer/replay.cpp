@@ -122,6 +122,13 @@ private:
                 "not write them now",
                 counted(unknown.taken, "byte"));
         }
+        if (unknown.differing != 0) {
+            note(
+                "left {} of mapped memory as the device computed them now, though the capture saw "
+                "other "
+                "values; timestamps and other devices do that, and --verify tells more",
+                counted(unknown.differing, "byte"));
+        }
         note("replayed {} and {}", counted(position_.submit, "submit"), counted(position_.frame, "frame"));
         if (instance_->validationErrors() == 0) return verdict;
         note("validation found {}", counted(instance_->validationErrors(), "error"));

@@ -31,8 +31,7 @@ void AliasedPages::protectQuiet(const RangeSet& written, const RangeSet& shared)
             if (looks_ - changedAt_[page] <= patience) busy.add({page * size, (page + 1) * size});
         }
     }
-    const RangeSet chosen = written.without(busy);
-    for (const Range& range : chosen) support_.watch->protect(program_, range);
+    protect(written.without(busy));
 }
 
 }  // namespace bda::capture

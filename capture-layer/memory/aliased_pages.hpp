@@ -31,6 +31,10 @@ public:
     /// only protection tells the two apart.
     void protectQuiet(const RangeSet& written, const RangeSet& shared);
     void noteChange(uint64_t offset) { changedAt_[offset / pageSize()] = looks_; }
+    /// For pages whose writes by the host have all been collected.
+    void protect(const RangeSet& ranges) const {
+        for (const Range& range : ranges) support_.watch->protect(program_, range);
+    }
 
 private:
     AliasSupport support_;

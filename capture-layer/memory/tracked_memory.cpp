@@ -7,6 +7,7 @@ namespace {
 
 constexpr uint64_t blockSize = 4096;
 constexpr size_t recordTarget = size_t{512} << 10;
+constexpr uint64_t wordSize = 4;
 constexpr uint64_t pointerSize = 8;
 constexpr size_t widestBridge = 8;
 constexpr size_t longRun = 64;
@@ -38,7 +39,11 @@ void* TrackedMemory::map(Range range, void* driverPointer, Look& look) {
     view_ = pointer - range.begin;
     mapped_ = range;
     // The host had no way in, so whatever has changed is the device's doing.
-    if (look.submitted > bornAt_) absorb(deviceRanges(range), look);
+    if (look.submitted > bornAt_) {
+        const RangeSet device = deviceRanges(range);
+        if (pages_ && !device.empty()) pages_->protect(pages_->hostWritten(device.hull()).intersection(device));
+        absorb(device, look);
+    }
     quietUpTo_ = std::max(bornAt_, look.completed);
     return pointer;
 }
@@ -170,7 +175,8 @@ void TrackedMemory::record(const RangeSet& ranges, Origin origin, Look& look) {
 void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
     uint8_t& flags = blockFlags_[block.begin / blockSize];
     if (origin == Origin::Unknown) flags |= DeviceTouched;
-    if (pages_) pages_->noteChange(block.begin);
+    // A page that the device writes too is never left unprotected.
+    if (pages_ && (flags & DeviceTouched) == 0) pages_->noteChange(block.begin);
 
     // Fewer, longer runs are cheaper, but the bytes between two changes get written on replay too. That is
     // harmless only if the device has not written them and cannot be doing so now.
@@ -180,13 +186,20 @@ void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
     const Bytes now(look.block.data(), block.size());
     findDifferences(now, {shadow_.data() + block.begin, block.size()}, bridge, look.runs);
 
-    // Long runs of whole words keep their columns, which compress far better.
+    // On replay the device may have left other bytes, so a word of its is replaced whole. And long runs of
+    // whole pointers keep their columns, which compress far better.
     for (uint64_t floor = 0; Range & run : look.runs) {
-        if (bridge != 0 && run.size() >= longRun)
-            run = Range{alignDown(run.begin, pointerSize), alignUp(run.end, pointerSize)}.clippedTo(
-                {floor, block.size()});
+        uint64_t unit = bridge != 0 && run.size() >= longRun ? pointerSize : 1;
+        if ((flags & DeviceTouched) != 0 && deviceAway) unit = wordSize;
+        if (unit != 1) {
+            const Range whole =
+                Range{alignDown(block.begin + run.begin, unit), alignUp(block.begin + run.end, unit)}.clippedTo(
+                    {block.begin + floor, block.end});
+            run = {whole.begin - block.begin, whole.end - block.begin};
+        }
         floor = run.end;
     }
+    std::erase_if(look.runs, [](const Range& run) { return run.empty(); });
 
     // Replay needs the bytes that are being replaced, and their neighbours: they may be the rest of a pointer.
     const uint64_t first = block.begin + look.runs.front().begin;

@@ -20,10 +20,10 @@ public:
     void submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches);
 
     [[nodiscard]] Position positionOf(VkFence fence) const;
-    /// That submit is complete, and so are the earlier ones of its queue.
+    /// That submit is complete, and so are the earlier ones of its queue, and those that they waited for.
     void complete(Position position);
     void reached(VkSemaphore semaphore, uint64_t value);
-    void idle(VkQueue queue) { running_.erase(queue); }
+    void idle(VkQueue queue) { complete({queue, submitted_}); }
     void allIdle() { running_.clear(); }
 
     void forget(VkFence fence) { fences_.erase(fence); }
@@ -37,11 +37,15 @@ private:
     struct Running {
         uint64_t oldest;
         uint64_t newest;
+        /// Its submits that wait for one of another queue.
+        std::deque<std::pair<uint64_t, Position>> awaited;
     };
     struct Signal {
         uint64_t value;
         Position position;
     };
+
+    void noteWait(Running& running, VkQueue queue, const SemaphoreValue& wait);
 
     uint64_t submitted_ = 0;
     std::unordered_map<VkQueue, Running> running_;

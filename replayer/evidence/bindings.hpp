@@ -56,7 +56,8 @@ struct DescriptorSet {
         SmallBlock inlineBytes;
     };
 
-    std::shared_ptr<const SetLayout> layout;  // null for push descriptors
+    std::shared_ptr<const SetLayout> layout;
+    bool pushed = false;
     std::map<uint32_t, Binding> bindings;
 };
 

@@ -126,11 +126,33 @@ void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
     }
 }
 
+/// The device holds a patched pointer there, all of which must go when the host overwrites a part.
+void Candidates::concludeReadBacks() {
+    for (const auto& [readBack, stored] : readBacks_) {
+        if (std::ranges::all_of(stored, [&](CandidateId id) { return verdictOf(id) == Verdict::Data; }))
+            continue;
+        for (const CandidateId id : readBack) {
+            if (verdictOf(id) == Verdict::Data) verdicts_.set(id, Verdict::Guess);
+        }
+    }
+}
+
+void Candidates::doubtWeighedPointers() {
+    for (size_t id = 0, end = 0; id < marks_.size(); id = end) {
+        end = marks_.endOfStretch(id, marks_.size());
+        if ((marks_[id] & Weighed) != 0 &&
+            (verdicts_[id] != Verdict::Data || verdicts_.endOfStretch(id, end) != end))
+            return doubt("a shader compares or computes with the value of a pointer");
+    }
+}
+
 DeviceFindings Candidates::conclude() {
     for (size_t id = 0; id < marks_.size(); id = verdicts_.size())
         verdicts_.append(marks_.endOfStretch(id, marks_.size()) - id,
                          ownVerdictOf(static_cast<CandidateId>(id)));
     concludeBuffers(concludeCopies());
+    concludeReadBacks();
+    doubtWeighedPointers();
     for (const Row& row : rows_) {
         for (uint32_t i = 0; i < row.count;) {
             MemoryFinding finding{row.record, row.offset + uint64_t{i} * row.stride, row.stride, 0,

@@ -27,6 +27,7 @@ public:
         Number = 8,
         Moved = 16,
         Suspected = 32,  // it was among words that were moved to where a pointer is read
+        Weighed = 512,   // its value as a number decides a result
         // Where it has been.
         Addressable = 64,
         Readable = 128,
@@ -58,6 +59,10 @@ public:
     /// One word of a candidate was overwritten without the other.
     void noteLeftover(CandidateId original, const BufferFinding& where) {
         leftovers_.emplace_back(original, where);
+    }
+    /// `readBack` are what the host saw where a shader had stored some of `stored`.
+    void noteReadBack(std::vector<CandidateId> readBack, const std::set<CandidateId>& stored) {
+        readBacks_.emplace_back(std::move(readBack), std::vector(stored.begin(), stored.end()));
     }
     /// What is written again after a command must be right for each time that it runs.
     void noteRun(uint64_t call) { ++runs_[call]; }
@@ -91,6 +96,8 @@ private:
     [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }
     /// Returns the copies that are data although their bytes are patched.
     std::vector<BufferFinding> concludeCopies();
+    void concludeReadBacks();
+    void doubtWeighedPointers();
     void concludeBuffers(std::vector<BufferFinding> all);
 
     bool keepSightings_;
@@ -101,6 +108,7 @@ private:
     std::vector<Copy> copies_;
     std::vector<std::pair<CandidateId, BufferFinding>> halfCopies_;
     std::vector<std::pair<CandidateId, BufferFinding>> leftovers_;
+    std::vector<std::pair<std::vector<CandidateId>, std::vector<CandidateId>>> readBacks_;
     std::unordered_map<uint64_t, uint64_t> runs_;  // by call
     std::vector<CandidateId> sighted_;
     PackedTable<Verdict> verdicts_;

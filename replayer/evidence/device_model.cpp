@@ -44,11 +44,12 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     if (runs_.empty()) return;
     ++version;
     if (record.head().origin == Origin::Host) {
-        // A staging buffer that held results is being filled again.
-        std::erase_if(memory.taints, [&](const Taint& taint) {
-            return taint.copied &&
-                   std::ranges::any_of(runs_, [&](Range run) { return taint.words.mayMeet(wordsOf(run)); });
-        });
+        // A staging buffer that held results is being filled again, though some of those may stay.
+        for (Taint& taint : memory.taints) {
+            taint.carried.vague |= taint.copied && std::ranges::any_of(runs_, [&](Range run) {
+                                       return taint.words.mayMeet(wordsOf(run));
+                                   });
+        }
     }
     hits_.clear();
     for (const Range& window : runs_)
@@ -69,6 +70,20 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
         if (more == 0 || !candidates.extendPackedRow(more, marks)) continue;
         memory.putPacked(offset + 8, id + 1, more);
         i += more;
+    }
+    if (record.head().origin != Origin::Host) noteReadBacks(memory);
+}
+
+void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
+    for (const Taint& taint : memory.taints) {
+        if (hits_.empty() || taint.carried.candidates.empty()) continue;
+        std::vector<CandidateId> found;
+        memory.forEachSite(
+            taint.words.within(static_cast<int64_t>(hits_.front()), static_cast<int64_t>(hits_.back())),
+            [&](const Site& site) {
+                if (std::ranges::binary_search(hits_, site.offset)) found.push_back(site.id);
+            });
+        if (!found.empty()) candidates.noteReadBack(std::move(found), taint.carried.candidates);
     }
 }
 

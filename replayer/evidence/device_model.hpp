@@ -57,6 +57,8 @@ public:
     uint64_t sweeps = 0;
 
 private:
+    /// For the candidates of the last record, which the device may have written.
+    void noteReadBacks(const ModelledMemory& memory);
     /// Replaces bytes of a buffer, with the sites and taints among them, whose offsets count from
     /// `range.begin`.
     void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,

@@ -21,6 +21,12 @@ void createLayout(Follower& follower, args::vkCreateDescriptorSetLayout& a) {
     follower.setLayouts[idIn(*a.pSetLayout)] = std::move(layout);
 }
 
+void createPipelineLayout(Follower& follower, args::vkCreatePipelineLayout& a) {
+    auto& layouts = follower.pipelineLayouts[idIn(*a.pPipelineLayout)];
+    for (VkDescriptorSetLayout set : items(a.pCreateInfo->pSetLayouts))
+        layouts.push_back(follower.setLayouts[idIn(set)]);
+}
+
 void allocateSets(Follower& follower, args::vkAllocateDescriptorSets& a) {
     for (size_t i = 0; i < items(a.pDescriptorSets).size(); ++i) {
         auto set = std::make_shared<DescriptorSet>();
@@ -87,7 +93,7 @@ void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
     DescriptorSet& source = setOf(follower, copy.srcSet);
     DescriptorSet& target = setOf(follower, copy.dstSet);
     const SmallBlock inlineBytes = source.bindings[copy.srcBinding].inlineBytes;
-    if (!inlineBytes.bytes.empty()) {
+    if (!inlineBytes.bytes.empty() || !inlineBytes.sites.empty()) {
         std::vector<Site>& sites = target.bindings[copy.dstBinding].inlineBytes.sites;
         std::erase_if(
             sites, [&](const Site& site) { return site.offset - copy.dstArrayElement < copy.descriptorCount; });
@@ -144,11 +150,15 @@ void bindAt(Follower& follower, VkCommandBuffer commands, VkPipelineBindPoint po
     }
 }
 
-void pushAt(Follower& follower, VkCommandBuffer commands, VkPipelineBindPoint point, uint32_t index,
+template <class Info>
+void pushAt(Follower& follower, VkCommandBuffer commands, VkPipelineBindPoint point, const Info& info,
             Writes writes) {
-    BoundSet& bound = follower.commands(commands).change(point).sets[index];
-    auto set = bound.set && !bound.set->layout ? std::make_shared<DescriptorSet>(*bound.set)
-                                               : std::make_shared<DescriptorSet>();
+    BoundSet& bound = follower.commands(commands).change(point).sets[info.set];
+    auto set = bound.set && bound.set->pushed ? std::make_shared<DescriptorSet>(*bound.set)
+                                              : std::make_shared<DescriptorSet>();
+    const auto& layouts = follower.pipelineLayouts[idIn(info.layout)];
+    set->layout = info.set < layouts.size() ? layouts[info.set] : nullptr;
+    set->pushed = true;
     for (const auto& one : writes) write(follower, *set, one);
     bound = {std::move(set)};
 }
@@ -158,11 +168,11 @@ void bindSets(Follower& follower, args::vkCmdBindDescriptorSets& a) {
 }
 
 void pushSet(Follower& follower, args::vkCmdPushDescriptorSetKHR& a) {
-    pushAt(follower, a.commandBuffer, a.pipelineBindPoint, a.set, items(a.pDescriptorWrites));
+    pushAt(follower, a.commandBuffer, a.pipelineBindPoint, a, items(a.pDescriptorWrites));
 }
 
 void pushWithTemplate(Follower& follower, args::vkCmdPushDescriptorSetWithTemplateKHR& a) {
-    pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(a.descriptorUpdateTemplate)], a.set,
+    pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(a.descriptorUpdateTemplate)], a,
            writesIn(a.pData));
 }
 
@@ -192,22 +202,22 @@ void bindSets2(Follower& follower, args::vkCmdBindDescriptorSets2KHR& a) {
 void pushSet2(Follower& follower, args::vkCmdPushDescriptorSet2KHR& a) {
     const auto& info = *a.pPushDescriptorSetInfo;
     for (const auto point : bindPointsOf(info.stageFlags))
-        pushAt(follower, a.commandBuffer, point, info.set, items(info.pDescriptorWrites));
+        pushAt(follower, a.commandBuffer, point, info, items(info.pDescriptorWrites));
 }
 
 void pushWithTemplate2(Follower& follower, args::vkCmdPushDescriptorSetWithTemplate2KHR& a) {
     const auto& info = *a.pPushDescriptorSetWithTemplateInfo;
-    pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(info.descriptorUpdateTemplate)],
-           info.set, writesIn(info.pData));
+    pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(info.descriptorUpdateTemplate)], info,
+           writesIn(info.pData));
 }
 #endif
 
 }  // namespace
 
 void followDescriptors(FollowerTable& table) {
-    table.add<createLayout, allocateSets, freeSets, emptyPool<args::vkResetDescriptorPool>,
-              emptyPool<args::vkDestroyDescriptorPool>, updateSets, updateWithTemplate, createTemplate,
-              bindSets, pushSet, pushWithTemplate, setBufferOffsets>();
+    table.add<createLayout, createPipelineLayout, allocateSets, freeSets,
+              emptyPool<args::vkResetDescriptorPool>, emptyPool<args::vkDestroyDescriptorPool>, updateSets,
+              updateWithTemplate, createTemplate, bindSets, pushSet, pushWithTemplate, setBufferOffsets>();
 #ifdef VK_KHR_maintenance6
     table.add<bindSets2, pushSet2, pushWithTemplate2>();
 #endif

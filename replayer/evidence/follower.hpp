@@ -64,6 +64,7 @@ struct Follower {
     std::unordered_map<ObjectId, std::shared_ptr<Shader>> modules;
     std::unordered_map<ObjectId, Stages> pipelines;  // and shader objects
     std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts;
+    std::unordered_map<ObjectId, std::vector<std::shared_ptr<const SetLayout>>> pipelineLayouts;
     std::unordered_map<ObjectId, std::shared_ptr<DescriptorSet>> sets;
     std::unordered_map<ObjectId, std::vector<ObjectId>> poolSets;
     std::unordered_map<ObjectId, VkPipelineBindPoint> templateBindPoints;

@@ -16,6 +16,11 @@ unsigned marksOf(const Source& word) {
            when(word.backward, Candidates::Backward) | when(word.moved, Candidates::Moved);
 }
 
+/// A single word at an unknown index says too little.
+bool isWeighed(const Source& word, bool exact) {
+    return word.weighed == Source::Weighed::Whole || (word.weighed == Source::Weighed::Alone && exact);
+}
+
 Source driverPointer() {
     return {.pointer = true, .forward = true};
 }
@@ -45,6 +50,7 @@ public:
             for (const Source& root : facts_->sources) visitRoot(root, bindings, pushed, records);
             for (; !pending_.empty(); pending_.pop_front()) visit(pending_.front());
             applyStores();
+            settleComparisons();
             if (model_.version == version) return;
         }
     }
@@ -175,7 +181,7 @@ private:
         const auto bound = bindings.sets.find(setIndex);
         if (bound == bindings.sets.end()) return loseSightOf(root);  // as with descriptor buffers
         const auto binding = bound->second.set->bindings.find(bindingIndex);
-        if (binding == bound->second.set->bindings.end()) return;
+        if (binding == bound->second.set->bindings.end()) return loseSightOf(root);
         visitSmall(root, binding->second.inlineBytes.sites);
         for (const auto& [element, view] : binding->second.buffers) {
             if (wanted != Source::anyElement && wanted != element) continue;
@@ -245,10 +251,11 @@ private:
         size_t count = 0;
         const uint64_t sweep = ++model_.sweeps;
         const unsigned marks = marksOf(word);
-        const bool followsWhole = shallow && word.pointer && !word.moved;
+        const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
+                                  word.weighed == Source::Weighed::No;
         const bool marksEnd = word.backward && !word.forward;
         memory.forEachSite(words, [&](const Site& site) {
-            if (!followsWhole || ++count <= mostExactTargets)
+            if (++count <= mostExactTargets || !followsWhole)
                 return meet(source, site, exact, &buffer, site.offset - shift, &memory);
             candidates_.mark(site.id, marks);
             if (site.frozenAt != 0) resolve(word, site, &buffer, site.offset - shift, &memory);
@@ -258,13 +265,21 @@ private:
             pending_.push_back(
                 {&word, {entry->buffer, {0, entry->buffer->length}}, Offsets::every(4, 0), true});
         });
+        bool stored = false;
         for (const Taint& taint : memory.taints) {
             if (!taint.words.mayMeet(words)) continue;
+            stored = true;
+            count += taint.carried.candidates.size();
             if (word.moved) carried_[source].join(taint.carried);
+            if (isWeighed(word, exact && !taint.carried.vague)) {
+                for (const CandidateId id : taint.carried.candidates) candidates_.mark(id, Candidates::Weighed);
+            }
             if (!word.pointer) continue;
             useStoredPointer(word, taint.carried);
             loseSightOf(word);
         }
+        // Nothing that could be patched explains this pointer.
+        if (word.pointer && stored && count == 0) useStoredPointer(word, {.computed = true});
     }
 
     void useStoredPointer(const Source& word, const Carried& carried) {
@@ -281,6 +296,8 @@ private:
         const Source& word = facts_->sources[source];
         const bool onlyComputedWith = exact && !word.pointer && !facts_->hidesPointers;
         candidates_.mark(site.id, marksOf(word) | (onlyComputedWith ? unsigned{Candidates::Number} : 0U));
+        if (isWeighed(word, exact)) candidates_.mark(site.id, Candidates::Weighed);
+        if (!word.partners.empty()) compared_[source].push_back(site);
         if (word.moved) carried_[source].candidates.insert(site.id);
         const ResourceFacts* target = word.pointer ? resolve(word, site, holder, offset, memory) : nullptr;
         if (target == nullptr || (word.reads.empty() && word.writes.empty())) return;
@@ -309,6 +326,42 @@ private:
         return &target;
     }
 
+    /// An address where one buffer ends and the next begins belongs with what it is compared with.
+    void settleComparisons() {
+        const auto bufferAt = [&](uint64_t address, bool preferEnd) {
+            const LiveBuffers::Entry* entry = model_.live.find(address, preferEnd);
+            return entry != nullptr ? entry->buffer : nullptr;
+        };
+        for (const auto& [source, sites] : compared_) {
+            const Source& word = facts_->sources[source];
+            std::set<const ResourceFacts*> partners;
+            std::set<const ResourceFacts*> partnersAsEnds;
+            for (const uint32_t partner : word.partners) {
+                const auto found = compared_.find(partner);
+                if (found == compared_.end()) continue;
+                for (const Site& site : found->second) {
+                    partners.insert(bufferAt(site.value, false));
+                    partnersAsEnds.insert(bufferAt(site.value, true));
+                }
+            }
+            for (const Site& site : sites) {
+                const ResourceFacts* after = bufferAt(site.value, false);
+                const ResourceFacts* before = bufferAt(site.value, true);
+                // Where the partners are not known, or are in both buffers, it most likely ends a range.
+                const bool isEnd = partners.empty() || partners.contains(before);
+                if (before != after && !word.forward)
+                    candidates_.mark(site.id, isEnd ? Candidates::Backward : Candidates::Forward);
+                const bool ambiguous =
+                    before != after && !word.forward && partners.contains(before) && partners.contains(after);
+                const bool apart = word.ordered && after != nullptr && !partners.empty() &&
+                                   !partners.contains(before) && !partners.contains(after) &&
+                                   !partnersAsEnds.contains(after);
+                if (ambiguous || apart) candidates_.mark(site.id, Candidates::Weighed);
+            }
+        }
+        compared_.clear();
+    }
+
     void applyStores() {
         for (const PendingStore& pending : std::exchange(stores_, {})) {
             const spirv::Store& store = facts_->stores[pending.store];
@@ -328,7 +381,8 @@ private:
     VkShaderStageFlags kind_ = 0;
     std::deque<Target> pending_;
     std::vector<PendingStore> stores_;
-    std::map<uint32_t, Carried> carried_;  // by source
+    std::map<uint32_t, Carried> carried_;             // by source
+    std::map<uint32_t, std::vector<Site>> compared_;  // by source
     std::set<std::tuple<const Source*, const ResourceFacts*, int64_t, int64_t, uint64_t>> visited_;
     uint64_t visitedVersion_ = 0;
     std::set<std::shared_ptr<Shader>> shaders_;

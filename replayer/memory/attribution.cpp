@@ -13,6 +13,11 @@ void forEachPart(Range range, uint64_t unit, Visit visit) {
     }
 }
 
+uint64_t bloomBits(uint32_t value) {
+    const uint64_t hash = (value + uint64_t{1}) * 0x9e3779b97f4a7c15;
+    return uint64_t{1} << (hash >> 58) | uint64_t{1} << (hash >> 52 & 63) | uint64_t{1} << (hash >> 46 & 63);
+}
+
 }  // namespace
 
 void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit) {
@@ -24,9 +29,14 @@ void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit) {
         forEachPart(block, 4, [&](Range word) {
             if (!differs(word)) return;
             Changes& changes = changesAt(word.begin);
-            changes = {static_cast<uint32_t>(submit), changes.submit > settled_ ? changes.unaccounted + 1 : 1};
+            if (changes.unaccounted == 0 || changes.submit <= settled_) changes = {};
+            std::memcpy(seen_.data() + word.begin, &now[word.begin - offset], word.size());
+            const uint64_t bits = bloomBits(load<uint32_t>(seen_.data() + alignDown(word.begin, 4)));
+            changes.repeats = (changes.values & bits) == bits;
+            changes.values |= bits;
+            changes.submit = static_cast<uint32_t>(submit);
+            if (changes.unaccounted != UINT16_MAX) ++changes.unaccounted;
         });
-        std::memcpy(seen_.data() + block.begin, &now[block.begin - offset], block.size());
     });
 }
 
@@ -39,10 +49,15 @@ void Attribution::attribute(const MemoryRecordHead& head, uint64_t offset, Bytes
         Changes& changes = changesAt(word.begin);
         if (changes.unaccounted != 0 && changes.submit > head.settled) {
             // Replay may be ahead of what the capture saw. The last change is accounted for only by its own
-            // value.
-            if (equal || changes.unaccounted > 1) {
-                --changes.unaccounted;
-            } else if (head.origin == Origin::Unknown) {
+            // value, and with it all before, unless the capture may have seen that value at an earlier change.
+            if (equal) {
+                changes.unaccounted = changes.repeats ? changes.unaccounted - 1 : 0;
+                counts.differing -= std::exchange(changes.differing, 0);
+                return;
+            }
+            if (changes.unaccounted > 1) --changes.unaccounted;
+            if (head.origin == Origin::Unknown && changes.differing == 0) {
+                changes.differing = static_cast<uint8_t>(word.size());
                 counts.differing += word.size();
             }
         } else if (!equal && head.origin == Origin::Unknown) {

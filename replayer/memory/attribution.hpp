@@ -11,7 +11,7 @@ namespace bda::replay {
 struct AttributionCounts {
     /// Written from the trace, since the replay's device had not touched them.
     uint64_t taken = 0;
-    /// Left alone, although the replay's device had made them differ from the trace.
+    /// Left as the replay's device had made them, although no record came to agree with that.
     uint64_t differing = 0;
 };
 
@@ -29,10 +29,13 @@ public:
                    AttributionCounts& counts);
 
 private:
-    /// Of one word: the last submit that changed it, and how many changes no record has shown yet.
+    /// Of one word: its changes that no record has shown yet.
     struct Changes {
-        uint32_t submit;
-        uint32_t unaccounted;
+        uint64_t values;  // a Bloom filter of what it held after each
+        uint32_t submit;  // of the last
+        uint16_t unaccounted;
+        bool repeats;       // the last value may be an earlier one too
+        uint8_t differing;  // how many of its bytes are counted as that
     };
 
     [[nodiscard]] Changes& changesAt(uint64_t offset) const {

@@ -41,6 +41,7 @@ public:
         for (int pass = 0; std::exchange(changed_, false); ++pass) {
             if (pass == mostPasses) throw MalformedShader("the analysis does not settle");
             seen_.comparisons.clear();
+            seen_.operands.clear();
             seen_.exported.clear();
             for (const Instruction& instruction : module_.instructions()) {
                 const Value result = evaluate(instruction);
@@ -84,7 +85,10 @@ private:
     Value evaluate(const Instruction& in) {
         if (within(in.op, Op::OpAtomicLoad, Op::OpAtomicXor)) return atomic(in);
         if (within(in.op, Op::OpIEqual, Op::OpSLessThanEqual) || in.op == Op::OpISub)
-            seen_.comparisons.emplace_back(valueOf(in[0]), valueOf(in[1]));
+            seen_.comparisons.push_back(
+                {valueOf(in[0]), valueOf(in[1]), in.op != Op::OpIEqual && in.op != Op::OpINotEqual});
+        if (in.op == Op::OpIMul || in.op == Op::OpBitwiseXor || in.op == Op::OpUDiv || in.op == Op::OpUMod)
+            seen_.operands.insert(seen_.operands.end(), {valueOf(in[0]), valueOf(in[1])});
         switch (in.op) {
             case Op::OpConstant: return constant(in);
             case Op::OpConstantNull: return Value(widthOf(in.type), {Number::exactly(0)});
@@ -204,16 +208,16 @@ private:
         type = composite[0];
         int64_t stride = inBuffer ? shape.stride : 0;
         if (!inBuffer && !shape.collapsed) stride = static_cast<int64_t>(widthOf(type));
-        const Offsets offsets = scaled(index, stride);
+        const Offsets offsets = scaled(index, stride, false);
         // A pointer to an array of one is the way to say "some" in languages without runtime arrays.
         return shape.count > 1 && offsets.stride != 0 ? offsets.within(0, (shape.count - 1) * stride) : offsets;
     }
 
-    Offsets scaled(Id index, int64_t stride) {
+    Offsets scaled(Id index, int64_t stride, bool isSigned) {
         const Value& value = valueOf(index);
-        return (value.empty() ? Number() : value[0].number.value_or(Number()))
-            .times(Number::exactly(stride))
-            .asOffsets();
+        Number number = value.empty() ? Number() : value[0].number.value_or(Number());
+        number.mayBeNegative = isSigned;
+        return number.times(Number::exactly(stride)).asOffsets();
     }
 
     Value accessChain(const Instruction& in, bool startsWithElement) {
@@ -227,8 +231,8 @@ private:
         Id type = pointerType[1];
         Words indices = in.from(1);
         if (startsWithElement) {
-            pointer[0] = pointer[0].offsetBy(
-                scaled(in[1], module_.decoration(pointerType.id, spv::Decoration::ArrayStride).value_or(0)));
+            pointer[0] = pointer[0].offsetBy(scaled(
+                in[1], module_.decoration(pointerType.id, spv::Decoration::ArrayStride).value_or(0), true));
             indices = in.from(2);
         }
         for (const Id index : indices) {
@@ -373,6 +377,9 @@ private:
             const size_t from = valueOf(in[0]).size() / count;
             const size_t to = widthOf(in.type) / count;
             Value component = copyOf(slice(valueOf(in[0]), i * from, std::min(from, to)));
+            if (in.op == Op::OpSConvert && !component.empty() && component[0].number &&
+                component[0].number->modulus != 0)
+                component[0].number->mayBeNegative = true;
             component.resize(to, in.op == Op::OpSConvert ? Lane::any() : Lane{Number::exactly(0)});
             value.insert(value.end(), component.begin(), component.end());
         }

@@ -19,7 +19,14 @@ struct Observations {
     std::vector<Source> sources;
     std::map<std::pair<const Instruction*, bool>, Access> accesses;
     /// Values that are compared or subtracted.
-    std::vector<std::pair<Value, Value>> comparisons;
+    struct Comparison {
+        Value left;
+        Value right;
+        bool ordered;  // more than equality matters
+    };
+    std::vector<Comparison> comparisons;
+    /// Values that are multiplied, divided or hashed.
+    std::vector<Value> operands;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;
 };

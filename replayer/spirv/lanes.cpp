@@ -7,17 +7,19 @@ namespace {
 
 constexpr int64_t largestModulus = int64_t{1} << 24;
 
-Number normalized(int64_t value, int64_t modulus) {
+Number normalized(int64_t value, int64_t modulus, bool mayBeNegative) {
     if (modulus == 0) return Number::exactly(value);
     modulus = std::abs(modulus);
     if (modulus > largestModulus) modulus = std::gcd(modulus, largestModulus);
-    return {std::abs(value) < largestModulus ? value : value % modulus, modulus};
+    return {std::abs(value) < largestModulus ? value : value % modulus, modulus, mayBeNegative};
 }
 
 /// One that holds both. Once its modulus stops changing, so does its value.
 Number widened(Number present, Number added) {
+    added.mayBeNegative |= present.mayBeNegative;
     const Number wider = normalized(
-        present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value));
+        present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value),
+        added.mayBeNegative);
     return wider.modulus != present.modulus && wider.modulus == added.modulus ? added : wider;
 }
 
@@ -84,21 +86,24 @@ Value shifted(Op op, Scalar left, Scalar right) {
 }  // namespace
 
 Number Number::plus(Number other) const {
-    return normalized(value + other.value, std::gcd(modulus, other.modulus));
+    return normalized(value + other.value, std::gcd(modulus, other.modulus),
+                      mayBeNegative || other.mayBeNegative);
 }
 
 Number Number::times(Number other) const {
-    return normalized(value * other.value, std::gcd(std::gcd(modulus * other.value, other.modulus * value),
-                                                    modulus * other.modulus));
+    return normalized(value * other.value,
+                      std::gcd(std::gcd(modulus * other.value, other.modulus * value), modulus * other.modulus),
+                      mayBeNegative || other.mayBeNegative);
 }
 
 Number Number::shiftedRight(uint32_t bits) const {
-    return value >= 0 && modulus % (int64_t{1} << bits) == 0 ? normalized(value >> bits, modulus >> bits)
+    return value >= 0 && modulus % (int64_t{1} << bits) == 0 ? normalized(value >> bits, modulus >> bits, false)
                                                              : Number();
 }
 
 Offsets Number::asOffsets() const {
-    return modulus == 0 ? Offsets::at(value) : Offsets{value, modulus, 0, Offsets::far};
+    return modulus == 0 ? Offsets::at(value)
+                        : Offsets{value, modulus, mayBeNegative ? -Offsets::far : 0, Offsets::far};
 }
 
 bool Lane::join(const Lane& other) {
@@ -146,8 +151,13 @@ Value combine(Op op, Scalar left, Scalar right) {
         return result;
     };
     switch (op) {
-        case Op::OpIAdd: return laneWise(added);
-        case Op::OpISub: return laneWise(subtracted);
+        case Op::OpIAdd:
+        case Op::OpISub: {
+            Value result = laneWise(op == Op::OpIAdd ? added : subtracted);
+            // A whole 64-bit value from memory may be the distance to another buffer.
+            if (result.size() == 2) result[1].mangled |= !left[1].terms.empty() && !right[1].terms.empty();
+            return result;
+        }
         case Op::OpBitwiseAnd: return laneWise(masked);
         case Op::OpBitwiseOr: return laneWise(merged);
         case Op::OpShiftLeftLogical:

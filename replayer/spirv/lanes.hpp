@@ -11,6 +11,7 @@ namespace bda::spirv {
 struct Number {
     int64_t value = 0;
     int64_t modulus = 1;
+    bool mayBeNegative = false;
 
     static Number exactly(int64_t value) { return {static_cast<int32_t>(value), 0}; }
     [[nodiscard]] bool is(uint32_t constant) const {
@@ -19,7 +20,7 @@ struct Number {
     [[nodiscard]] Number plus(Number other) const;
     [[nodiscard]] Number times(Number other) const;
     [[nodiscard]] Number shiftedRight(uint32_t bits) const;
-    /// As offsets. One that is not a constant is taken to be positive.
+    /// As offsets. One that is not a constant is taken to be positive, unless it was treated as signed.
     [[nodiscard]] Offsets asOffsets() const;
     bool operator==(const Number&) const = default;
 };

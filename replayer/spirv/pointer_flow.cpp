@@ -32,10 +32,8 @@ public:
         for (const Value& value : seen_.exported) {
             for (const Lane& lane : value) move(lane);
         }
-        for (const auto& [left, right] : seen_.comparisons) {
-            compare(left, right);
-            compare(right, left);
-        }
+        for (const auto& [left, right, ordered] : seen_.comparisons) compare(left, right, ordered);
+        for (const Value& value : seen_.operands) weigh(value);
         facts_.specPointers.assign(specPointers_.begin(), specPointers_.end());
         return std::move(facts_);
     }
@@ -67,12 +65,18 @@ private:
     }
 
     /// Unoptimised code loads the same pointer again for each access through it.
-    [[nodiscard]] bool sameWord(uint32_t left, uint32_t right) const {
+    [[nodiscard]] bool sameWord(uint32_t left, uint32_t right, int depth = 0) const {
+        constexpr size_t mostWork = size_t{1} << 26;
+        constexpr int deepest = 3;  // a list's words lie behind one another for ever
+        if (++work_ > mostWork) throw MalformedShader("the analysis takes too long");
         const Source& first = facts_.sources[left];
         const Source& second = facts_.sources[right];
-        return left == right ||
-               (first.kind == Kind::Memory && second.kind == Kind::Memory &&
-                std::ranges::equal(first.at, second.at, {}, &Location::offsets, &Location::offsets));
+        const auto samePlace = [&](const Location& one, const Location& other) {
+            return one.offsets == other.offsets &&
+                   (depth == deepest || sameWord(one.source, other.source, depth + 1));
+        };
+        return left == right || (first.kind == Kind::Memory && second.kind == Kind::Memory &&
+                                 std::ranges::equal(first.at, second.at, samePlace));
     }
 
     /// The terms of the low lane that have their other half in the high lane.
@@ -100,7 +104,7 @@ private:
             Source& source = facts_.sources[base.source];
             source.pointer = true;
             source.backward |= base.offsets.least < 0;
-            source.forward |= base.offsets.least >= 0;
+            source.forward |= base.offsets.least >= 0 || base.offsets.most >= Offsets::far;
             facts_.foreignPointers |= source.kind == Kind::Foreign;
         }
         return bases;
@@ -108,6 +112,16 @@ private:
 
     void move(const Lane& lane) {
         for (const Term& term : lane.terms) facts_.sources[term.source].moved = true;
+    }
+
+    /// Whether a stored word would be the low word of a pointer only if the word that it comes from is.
+    bool isPlain(const Observations::Access& access, size_t lane) {
+        const std::vector<Shape::Leaf>& leaves = access.shape->leaves;
+        const bool hasHigh = lane + 1 < std::min(access.stored.size(), leaves.size()) &&
+                             leaves[lane + 1].offsets.anchor == leaves[lane].offsets.anchor + 4;
+        if (!hasHigh) return !access.stored[lane].mangled;
+        const Lane& high = access.stored[lane + 1];
+        return !high.mangled && !wholeTerms({access.stored[lane], high}, false).empty();
     }
 
     void link(const Observations::Access& access, const std::vector<Term>& bases) {
@@ -120,7 +134,7 @@ private:
             const Lane& stored = access.stored[lane];
             if (!stored.loaded) continue;
             move(stored);
-            Store store{{}, stored.terms.empty()};
+            Store store{{}, stored.terms.empty() || !isPlain(access, lane)};
             for (const Term& term : stored.terms) {
                 store.sources.push_back(term.source);
                 store.computed |= facts_.sources[term.source].kind == Kind::Foreign;
@@ -134,14 +148,48 @@ private:
         }
     }
 
-    /// What is compared with a pointer must move with it, such as the end of a range.
-    void compare(const Value& left, const Value& right) {
-        if (std::ranges::none_of(wholeTerms(left, false),
-                                 [&](const Term& term) { return isKnownPointer(term.source); }))
-            return;
-        for (const Term& term : wholeTerms(right, true)) {
-            facts_.sources[term.source].pointer = true;
-            facts_.sources[term.source].backward = true;
+    void weigh(const Value& value) {
+        const auto raise = [&](const Term& term, Source::Weighed how) {
+            Source& source = facts_.sources[term.source];
+            source.weighed = std::max(source.weighed, how);
+        };
+        for (const Lane& lane : value) {
+            for (const Term& term : lane.terms) {
+                // The difference of two pointers is known to keep its value.
+                if (facts_.sources[term.source].partners.empty()) raise(term, Source::Weighed::Alone);
+            }
+        }
+    }
+
+    /// What is compared with a pointer must move with it, such as the end of a range. Whether values that are
+    /// no pointers here are pointers elsewhere shows only in the trace.
+    void compare(const Value& left, const Value& right, bool ordered) {
+        const auto isLoaded = [](const Value& value) {
+            return std::ranges::any_of(value, [](const Lane& lane) { return !lane.terms.empty(); });
+        };
+        if (!isLoaded(left) || !isLoaded(right)) return;
+        const std::array sides{wholeTerms(left, false), wholeTerms(right, false)};
+        if (sides[0].empty() && sides[1].empty()) {
+            weigh(left);
+            weigh(right);
+        }
+        if (sides[0].empty() || sides[1].empty()) return;
+        const auto holdsPointer = [&](const std::vector<Term>& terms) {
+            return std::ranges::any_of(terms, [&](const Term& term) { return isKnownPointer(term.source); });
+        };
+        const bool pointers = std::ranges::any_of(sides, holdsPointer);
+        for (size_t side = 0; side < 2; ++side) {
+            for (const Term& term : wholeTerms(side == 0 ? left : right, pointers)) {
+                Source& source = facts_.sources[term.source];
+                if (!pointers) {
+                    source.weighed = Source::Weighed::Whole;
+                    continue;
+                }
+                source.pointer = true;
+                source.ordered |= ordered;
+                for (const Term& partner : sides[1 - side]) source.partners.push_back(partner.source);
+                work_ += sides[1 - side].size();
+            }
         }
     }
 
@@ -154,6 +202,7 @@ private:
 
     Observations seen_;
     ShaderFacts facts_;
+    mutable size_t work_ = 0;
     std::set<std::pair<uint32_t, uint32_t>> specPointers_;
 };
 

@@ -37,8 +37,15 @@ struct Source {
 
     bool pointer = false;   // it is the low word of one
     bool forward = false;   // what it points at is accessed
-    bool backward = false;  // what lies before is accessed, or it is compared with a pointer
+    bool backward = false;  // what lies before is accessed
     bool moved = false;     // it is stored or passed on, unchanged or with an offset
+
+    /// The shader's result depends on its value as a number, which so must not be patched. That shows less
+    /// where the word is taken alone than where it is the low word of a 64-bit value.
+    enum class Weighed : uint8_t { No, Alone, Whole } weighed{};
+    /// The pointers that it is compared with. If their order matters, they must be in its buffer.
+    std::vector<uint32_t> partners;
+    bool ordered = false;
 
     /// What is read and stored through it.
     std::vector<Location> reads;   // each names the word that is read

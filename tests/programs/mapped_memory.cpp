@@ -108,6 +108,61 @@ const Program sameValueAgain("zero-again", [] {
     expect(s.gpu, s.result, s.expected);
 });
 
+/// The host has the memory mapped only while it resets the counter.
+const Program mapEachTime("map-each-time", [] {
+    Stepper s(6);
+    s.shared.amount = s.model.amount = 5;
+    s.gpu.vk.vkUnmapMemory(s.gpu.device, s.buffer.memory);
+    for (uint32_t slot = 0; slot < 6; ++slot) {
+        store(s.gpu.map(s.buffer.memory), s.model.counter = 1);
+        s.gpu.vk.vkUnmapMemory(s.gpu.device, s.buffer.memory);
+        s.gpu.submit(s.record(slot));
+        s.expected.push_back(s.model.step());
+        s.gpu.wait();
+    }
+    expect(s.gpu, s.result, s.expected);
+});
+
+/// Two submits change the counter between looks, and only events ever say that work is done.
+const Program onlyEvents("only-events", [] {
+    Stepper s(12);
+    s.shared.amount = s.model.amount = 5;
+    for (uint32_t slot = 0; slot < 12;) {
+        s.shared.counter = s.model.counter = 1;
+        for (int twice = 0; twice < 2; ++twice) {
+            s.gpu.submit(s.record(slot++));
+            s.expected.push_back(s.model.step());
+        }
+        VkEvent event = s.gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
+        s.gpu.submit(s.gpu.record([&](Commands commands) {
+            s.gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        }));
+        while (s.gpu.vk.vkGetEventStatus(s.gpu.device, event) != VK_EVENT_SET) usleep(100);
+    }
+    expect(s.gpu, s.result, s.expected);
+});
+
+/// The host clears timestamps, which have other bytes on replay.
+const Program clearedTimes("cleared-times", [] {
+    constexpr uint32_t count = 1024;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer times = gpu.buffer(8 * count, Place::Host);
+    VkQueryPool pool = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
+                                {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = count});
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdResetQueryPool(commands, pool, 0, count);
+        for (uint32_t i = 0; i < count; ++i)
+            gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool, i);
+        gpu.vk.vkCmdCopyQueryPoolResults(commands, pool, 0, count, times.handle, 0, 8,
+                                         VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        gpu.barrier(commands);
+    });
+    std::memset(times.bytes, 0, times.size);
+    Summer(gpu).run(times, result, 0, 2 * count);
+    expect(gpu, result, {0});
+});
+
 /// The capture looks at a word that the device turns back and forth, while later frames have yet to run.
 const Program framesInFlight("in-flight", [] {
     constexpr uint32_t frames = 30;

@@ -39,7 +39,8 @@ std::string nameOfMemoryCase(const testing::TestParamInfo<MemoryPrograms::ParamT
 INSTANTIATE_TEST_SUITE_P(, MemoryPrograms,
                          testing::Combine(testing::Values("read", "signals", "shared-page", "zero-again",
                                                           "in-flight", "late-write", "flush", "imported",
-                                                          "linear-image", "polling"),
+                                                          "linear-image", "polling", "map-each-time",
+                                                          "only-events", "cleared-times"),
                                           testing::Values("alias", "compare"),
                                           testing::Values(lavapipe(), newLavapipe())),
                          nameOfMemoryCase);
@@ -60,6 +61,13 @@ TEST_F(Trackers, TraceSizeFollowsTheChangedBytes) {
         EXPECT_LT(info()["bytes"]["file"], 40000 + rounds * 60);
         expectResults(lavapipe());
     }
+}
+
+TEST_F(Trackers, WhatTheDeviceComputesDifferentlyIsSaid) {
+    captureWith("compare", lavapipe(), "cleared-times");
+    EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("as the device computed them now"));
+    captureWith("compare", lavapipe(), "in-flight");
+    EXPECT_THAT(expectResults(lavapipe()).err, Not(HasSubstr("computed them now")));
 }
 
 TEST_F(Trackers, DeviceWritesNeverPassForTheHosts) {

@@ -50,13 +50,13 @@ TEST_P(VerifyUnder, RightReplaysPass) {
 TEST_P(VerifyUnder, DroppedDispatchIsCaught) {
     capture(lavapipe(), program("compute"), {"--tracking", GetParam()});
     expectDifference(lavapipe(), {},
-                     "after submit 5: bytes (0-11|4-6) of buffer [0-9]+, as the host could read it",
+                     "after submit 5: bytes (0-11|4-7) of buffer [0-9]+, as the host could read it",
                      without(Command::vkCmdDispatch, 2));
     // Here the recorded bytes could pass for the result.
     capture(lavapipe(), program("mapped-result"), {"--tracking", GetParam()});
     replay(lavapipe(), {"--verify"});
     expectDifference(lavapipe(), {},
-                     "frame 1, after submit 2: bytes 1(28-191|60-160) of buffer [0-9]+ \".*put\"",
+                     "frame 1, after submit 2: bytes 1(28-191|60-163) of buffer [0-9]+ \".*put\"",
                      without(Command::vkCmdDispatch, 1));
 }
 

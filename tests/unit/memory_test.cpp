@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/memory/work_in_flight.hpp"
 #include "capture-layer/transport/ring.hpp"
 #include "replayer/driver_data/descriptor_dictionary.hpp"
 #include "replayer/memory/attribution.hpp"
@@ -91,6 +92,30 @@ TEST_F(Attributing, AWordThatTurnsBackIsStillTheDevices) {
     EXPECT_FALSE(isTaken(1, 0));
     EXPECT_FALSE(isTaken(0, 0));
     EXPECT_TRUE(isTaken(3, 0));
+}
+
+TEST_F(Attributing, TheLastValueAccountsForThoseBeforeUnlessItRepeatsOne) {
+    deviceWrites(6, 1);
+    deviceWrites(11, 2);
+    EXPECT_FALSE(isTaken(11, 0));
+    EXPECT_TRUE(isTaken(1, 0));
+    for (const uint32_t submit : {3, 4, 5}) deviceWrites(submit % 2, submit);
+    for (const uint32_t value : {1, 0, 1}) EXPECT_FALSE(isTaken(value, 0));
+}
+
+TEST(WorkInFlight, WhatAFinishedSubmitWaitedForIsFinished) {
+    const auto upload = std::bit_cast<VkQueue>(uint64_t{1});
+    const auto draw = std::bit_cast<VkQueue>(uint64_t{2});
+    const SemaphoreValue binary{std::bit_cast<VkSemaphore>(uint64_t{3}), 0};
+    capture::WorkInFlight work;
+    for (int round = 0; round < 2; ++round) {
+        work.submit(upload, {}, {{.signals = {binary}}});
+        work.submit(draw, {}, {{.waits = {binary}}});
+    }
+    work.complete({draw, 2});
+    EXPECT_THAT(work.completed(), testing::AnyOf(1, 2)) << "the first upload, and not the second";
+    work.idle(draw);
+    EXPECT_EQ(work.completed(), 4);
 }
 
 class Placing : public testing::Test {
