@@ -7,6 +7,12 @@ namespace bda::capture {
 
 void Call::run() {
     const CommandInfo& info = infoOf(command());
+    if (info.role == Role::Recording && !info.returnsResult && !forwarded_) {
+        // Bytes that have only just been written one by one are slow to copy, so the driver goes in between.
+        const Bytes payload = encode(arguments_, Moment::Returned);
+        forward();
+        return append(payload);
+    }
     if (info.role != Role::Destroy && info.role != Role::Signal) {
         if (!forwarded_) forward();
         return record();
@@ -31,8 +37,16 @@ void Call::forward(void* arguments) {
 
 void Call::record(const void* arguments, Moment moment) {
     if (moment == Moment::Entered) session_.recorder.drainAll();
+    append(encode(arguments, moment));
+}
+
+Bytes Call::encode(const void* arguments, Moment moment) {
     const Bytes payload = ofThisThread<CallEncoder>().encode(command(), arguments, moment, *this);
     if (payload.size() > limits::recordBytes) throw std::length_error("its arguments are too large to record");
+    return payload;
+}
+
+void Call::append(Bytes payload) {
     if (infoOf(command()).role == Role::Recording && subject_ != nullptr && subject_->state)
         return static_cast<CommandBufferState*>(subject_->state.get())->stream.append(callTag(name_), payload);
     appendRecord(records_, callTag(name_), payload);

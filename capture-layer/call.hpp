@@ -73,6 +73,9 @@ public:
     LibraryFacts library(VkPipeline pipeline) override;
 
 private:
+    Bytes encode(const void* arguments, Moment moment);
+    void append(Bytes payload);
+
     uint32_t name_;
     void* arguments_;
     Dispatcher* owner_;

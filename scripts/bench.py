@@ -18,7 +18,7 @@ from pathlib import Path
 FRAMES = {"calls": 200, "scatter": 300, "stream": 100, "pointers": 20}
 WORKLOADS = {name: ["bda-workloads", name] for name in [*FRAMES, "chase"]} | {
     "vkcube": ["vkcube", "--c", "2000"],
-    "bdademo": ["bdademo", "--frames", "100"],
+    "bdademo": ["bdademo", "--frames", "300"],
 }
 WITH_ADDRESSES = {"pointers", "chase", "bdademo"}
 PEER = {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct", "GFXRECON_CAPTURE_FILE_TIMESTAMP": "false"}
@@ -140,6 +140,9 @@ def main() -> None:
     build = options.build.resolve()
     os.environ["PATH"] = f"{build}/bin:{build}/tests/bin:{os.environ['PATH']}"
     os.environ["VK_ADD_LAYER_PATH"] = f"{build}/tests/fake-gpu"
+    # glibc raises these by itself once a process frees a large block. Until then lavapipe faults its vertex memory
+    # in again for each draw, so that whichever tool happens to do that would seem to make bdademo twice as fast.
+    os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
     xvfb = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"]
     with subprocess.Popen(xvfb, stdout=subprocess.PIPE) as screen, tempfile.TemporaryDirectory() as folder:
         try:

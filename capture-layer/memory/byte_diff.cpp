@@ -1,5 +1,7 @@
 #include "capture-layer/memory/byte_diff.hpp"
 
+#include <array>
+
 #ifdef __x86_64__
 #include <immintrin.h>
 #endif
@@ -26,6 +28,32 @@ uint64_t differingBytes(const uint8_t* left, const uint8_t* right, size_t size) 
     return mask;
 }
 
+#ifdef __x86_64__
+[[gnu::target("avx2")]] void takeMasksAvx2(const uint8_t* left, const uint8_t* right,
+                                           std::span<uint64_t> masks) {
+    const auto* first = reinterpret_cast<const __m256i*>(left);
+    const auto* second = reinterpret_cast<const __m256i*>(right);
+    for (size_t half = 0; half < 2 * masks.size(); ++half) {
+        const __m256i equal =
+            _mm256_cmpeq_epi8(_mm256_loadu_si256(first + half), _mm256_loadu_si256(second + half));
+        store(reinterpret_cast<uint8_t*>(masks.data()) + 4 * half, ~_mm256_movemask_epi8(equal));
+    }
+}
+#endif
+
+/// As many as the bytes reach.
+void takeMasks(Bytes left, Bytes right, std::span<uint64_t> masks) {
+    size_t done = 0;
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2")) {
+        done = std::min(masks.size(), left.size() / maskWidth);
+        takeMasksAvx2(left.data(), right.data(), masks.first(done));
+    }
+#endif
+    for (size_t at = done * maskWidth; done < masks.size() && at < left.size(); at += maskWidth)
+        masks[done++] = differingBytes(&left[at], &right[at], std::min(maskWidth, left.size() - at));
+}
+
 /// All bits from the lowest set one to the highest; `mask` is not 0.
 uint64_t spanOf(uint64_t mask) {
     return UINT64_MAX >> std::countl_zero(mask) & UINT64_MAX << std::countr_zero(mask);
@@ -50,8 +78,12 @@ bool hasInnerGapOver8(uint64_t mask) {
 void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
     runs.clear();
     Range open;
+    std::array<uint64_t, 64> masks;  // NOLINT(*-member-init): filled before each use
     for (size_t block = 0; block < left.size(); block += maskWidth) {
-        uint64_t mask = differingBytes(&left[block], &right[block], std::min(maskWidth, left.size() - block));
+        // Many masks are taken at once, so that no mispredicted branch holds up the loads.
+        const size_t index = block / maskWidth % masks.size();
+        if (index == 0) takeMasks(left.subspan(block), right.subspan(block), masks);
+        uint64_t mask = masks[index];
         // Dense changes would otherwise be joined one by one.
         if (bridge >= 8 && mask != 0 && !hasInnerGapOver8(mask)) mask = spanOf(mask);
         while (mask != 0) {

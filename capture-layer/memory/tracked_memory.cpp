@@ -212,9 +212,10 @@ void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
         state &= ~AheadOfTrace;
     });
 
-    for (const Range& run : look.runs)
+    for (const Range& run : look.runs) {
         look.changes.add(block.begin + run.begin, now.subspan(run.begin, run.size()));
-    std::ranges::copy(now, shadow_.data() + block.begin);
+        copyBytes(shadow_.data() + block.begin + run.begin, &now[run.begin], run.size());
+    }
 }
 
 void TrackedMemory::emit(Origin origin, Look& look) const {

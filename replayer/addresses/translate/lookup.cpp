@@ -22,13 +22,7 @@ public:
 
     Id write(Id parameter, Id entry, std::optional<ObjectId> shader) {
         const Wide address = halves(parameter, 0);
-        const Id list = load(e_.uint(), e_.constant(offsetof(LookupHeader, list)));
-        const Id firstStep = load(e_.uint(), plus(list, e_.constant(offsetof(LookupRange, firstStep))));
-        const Id found =
-            search(address, list, word(Op::OpIMul, firstStep, e_.constant(sizeof(LookupRange))), entry);
-
-        const Id range = load(e_.uvec(4), found);
-        const Id inside = less(subtract(address, halves(range, 0)), halves(range, 2));
+        const auto [found, inside] = find(address, entry);
         const Wide moved =
             add(address, halves(load(e_.uvec(2), plus(found, e_.constant(offsetof(LookupRange, shift)))), 0));
         if (!shader)
@@ -52,11 +46,40 @@ public:
 private:
     static constexpr auto aligned = static_cast<uint32_t>(spv::MemoryAccessMask::Aligned);
 
+    Id holds(Id rangeOffset, Wide address) {
+        const Id range = load(e_.uvec(4), rangeOffset);
+        return less(subtract(address, halves(range, 0)), halves(range, 2));
+    }
+
+    /// The offset of a range, and whether the address is in it.
+    std::pair<Id, Id> find(Wide address, Id entry) {
+        const Id shift = load(e_.uint(), e_.constant(offsetof(LookupHeader, hintShift)));
+        const Id slot = word(Op::OpBitwiseAnd, word(Op::OpShiftRightLogical, address.low, shift),
+                             e_.constant(lookupHints - 1));
+        const Id hint =
+            load(e_.uint(), plus(word(Op::OpIMul, slot, e_.constant(4)), e_.constant(lookupHintsOffset)));
+        const Id hit = holds(hint, address);
+        const Id missed = e_.newId();
+        const Id searched = e_.newId();
+        const Id merge = e_.newId();
+        e_.statement(Op::OpSelectionMerge, {merge, 0});
+        e_.statement(Op::OpBranchConditional, {hit, merge, missed});
+        e_.statement(Op::OpLabel, {missed});
+        const Id list = load(e_.uint(), e_.constant(offsetof(LookupHeader, list)));
+        const Id firstStep = load(e_.uint(), plus(list, e_.constant(offsetof(LookupRange, firstStep))));
+        const Id found = search(address, list, word(Op::OpIMul, firstStep, e_.constant(sizeof(LookupRange))),
+                                missed, searched);
+        const Id inside = holds(found, address);
+        e_.statement(Op::OpBranch, {merge});
+        e_.statement(Op::OpLabel, {merge});
+        return {e_.value(Op::OpPhi, e_.uint(), {hint, entry, found, searched}),
+                e_.value(Op::OpPhi, e_.boolean(), {hit, entry, inside, searched})};
+    }
+
     /// The offset of the last range that begins at or before the address.
-    Id search(Wide address, Id list, Id firstStep, Id entry) {
+    Id search(Wide address, Id list, Id firstStep, Id entry, Id exit) {
         const Id header = e_.newId();
         const Id body = e_.newId();
-        const Id exit = e_.newId();
         const Id nextBest = e_.newId();
         const Id nextStep = e_.newId();
         e_.statement(Op::OpBranch, {header});

@@ -13,7 +13,9 @@ struct LookupHeader {
     /// The offset of the list of ranges in force. One word, so that running shaders see the old list or the
     /// new.
     uint32_t list;
-    std::array<uint32_t, 3> padding;
+    /// A hint stands for the addresses that agree above this many bits.
+    uint32_t hintShift;
+    std::array<uint32_t, 2> padding;
     /// Set by a shader whose pointer is in no range.
     uint64_t faultAddress;
     uint64_t faultShader;
@@ -28,9 +30,12 @@ struct LookupRange {
     uint32_t padding;
 };
 
-/// Accesses through a bad pointer go to the bytes from here, and lists start after those.
+/// Accesses through a bad pointer go to the bytes from here.
 inline constexpr uint32_t lookupSinkOffset = 256;
-inline constexpr uint32_t lookupListsOffset = 64 << 10;
+/// Each hint is the offset of a range that is likely to hold an address, which spares most searches.
+inline constexpr uint32_t lookupHintsOffset = 64 << 10;
+inline constexpr uint32_t lookupHints = 32 << 10;
+inline constexpr uint32_t lookupListsOffset = lookupHintsOffset + 4 * lookupHints;
 
 /// Empty if the shader has no physical pointers. Throws spirv::MalformedShader.
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader);

@@ -23,6 +23,30 @@ LookupTable::LookupTable(Device& device, size_t mostRanges)
     publish({});
 }
 
+/// Running shaders may see hints into the old list and the new, which are both right for them.
+void LookupTable::publishHints(std::span<const LookupRange> list) {
+    uint64_t covered = 0;
+    for (const LookupRange& range : list) covered += range.size;
+    uint32_t shift = 6;
+    while (shift < 31 && covered >> shift > lookupHints / 8) ++shift;
+    std::vector<uint32_t> hints(lookupHints, static_cast<uint32_t>(used_));
+    for (size_t i = 0; i < list.size(); ++i) {
+        const uint64_t count =
+            list[i].size == 0 ? 0
+                              : ((list[i].begin + list[i].size - 1) >> shift) - (list[i].begin >> shift) + 1;
+        for (uint64_t step = 0; step < std::min<uint64_t>(count, lookupHints); ++step) {
+            const auto low = static_cast<uint32_t>(list[i].begin + (step << shift));
+            hints[(low >> shift) % lookupHints] = static_cast<uint32_t>(used_ + i * sizeof(LookupRange));
+        }
+    }
+    const Block& block = buffer_.block();
+    auto* words = reinterpret_cast<uint32_t*>(block.data());
+    for (size_t i = 0; i < hints.size(); ++i)
+        std::atomic_ref(words[lookupHintsOffset / 4 + i]).store(hints[i], std::memory_order_release);
+    std::atomic_ref(words[offsetof(LookupHeader, hintShift) / 4]).store(shift);
+    block.flush({lookupHintsOffset, lookupListsOffset});
+}
+
 void LookupTable::publish(std::vector<LookupRange> list) {
     list.insert(list.begin(), LookupRange());
     list.resize(std::bit_ceil(list.size()), {UINT64_MAX});
@@ -37,6 +61,7 @@ void LookupTable::publish(std::vector<LookupRange> list) {
     const Block& block = buffer_.block();
     std::memcpy(block.data() + used_, list.data(), bytes);
     block.flush({used_, used_ + bytes});
+    publishHints(list);
     std::atomic_ref(reinterpret_cast<LookupHeader*>(block.data())->list).store(static_cast<uint32_t>(used_));
     block.flush({0, sizeof(LookupHeader)});
     used_ += alignUp(bytes, 256);

@@ -24,6 +24,8 @@ public:
     std::optional<Fault> takeFault();
 
 private:
+    void publishHints(std::span<const LookupRange> list);
+
     Device& device_;
     uint64_t size_;
     OwnBuffer buffer_;
