@@ -13,7 +13,7 @@ const char* describe(Outcome outcome);
 
 struct Comparison {
     struct Metric {
-        double before;  // the median total of a run
+        double before;  // the median total of a run, or of a group of runs
         double after;
         Shift shift;
         Outcome outcome;

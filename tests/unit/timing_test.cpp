@@ -60,6 +60,27 @@ TEST_F(Comparing, NoiseRaisesNoAlarmAndASlowdownDoes) {
     EXPECT_EQ(timesIn200(Outcome::Faster, 8.5, 0.02), 200);
 }
 
+TEST_F(Comparing, ManyRunsSeeThroughInterruptions) {
+    std::mt19937 random(2);  // NOLINT(*-msc*)
+    const auto interrupted = [&](double time, size_t runs) {
+        Report made = report(time, 0.002, 1, runs);
+        for (std::vector<double>& run : made.frames.metrics[0]) {
+            const double slower = random() % 3 == 0 ? 1 : 1.2 + static_cast<double>(random() % 100) / 50;
+            for (double& frame : run) frame *= slower;
+        }
+        made.frames.metrics.fill(made.frames.metrics[0]);
+        return made;
+    };
+    EXPECT_EQ(compareReports(interrupted(10, 100), interrupted(11.5, 95), 5).outcome, Outcome::Regression);
+    EXPECT_EQ(compareReports(interrupted(10, 100), interrupted(10, 100), 5).outcome, Outcome::Unchanged);
+}
+
+TEST_F(Comparing, StallsThatGroupsHideAreNoPass) {
+    Report stalling = report(10, 0.002, 1, 40);
+    for (size_t frame = 0; std::vector<double> & run : stalling.frames.metrics[0]) run[frame++] += 100;
+    EXPECT_EQ(compareReports(report(10, 0.002, 1, 40), stalling, 5).outcome, Outcome::TooNoisy);
+}
+
 TEST_F(Comparing, FewRunsProveNothing) {
     EXPECT_EQ(compareReports(report(10, 0.01, 1, 2), report(20, 0.01, 1, 2), 5).outcome, Outcome::TooNoisy);
 }
