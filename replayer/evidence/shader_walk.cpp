@@ -8,7 +8,6 @@ namespace {
 using spirv::Location;
 using spirv::ShaderFacts;
 using spirv::Source;
-using Kind = Source::Kind;
 
 unsigned marksOf(const Source& word) {
     const auto when = [](bool condition, unsigned mark) { return condition ? mark : 0; };
@@ -123,7 +122,8 @@ private:
         };
         std::set pairs(facts_->specPointers.begin(), facts_->specPointers.end());
         for (uint32_t source = 1; source < facts_->sources.size(); ++source) {
-            if (facts_->sources[source].kind == Kind::SpecConstant && facts_->sources[source].key[1] == 1)
+            if (facts_->sources[source].kind == Source::Kind::SpecConstant &&
+                facts_->sources[source].key[1] == 1)
                 pairs.emplace(source - 1, source);
         }
         std::vector<std::pair<uint32_t, Site>> constants;
@@ -152,9 +152,9 @@ private:
     void visitRoot(const Source& root, const Bindings& bindings, std::span<const Site> pushed,
                    std::span<const Records> records) {
         if (root.reads.empty() && root.writes.empty()) return;
-        if (root.kind == Kind::PushConstants) visitSmall(root, pushed);
-        if (root.kind == Kind::Descriptor) visitDescriptors(root, bindings);
-        if (root.kind != Kind::ShaderRecord) return;
+        if (root.kind == Source::Kind::PushConstants) visitSmall(root, pushed);
+        if (root.kind == Source::Kind::Descriptor) visitDescriptors(root, bindings);
+        if (root.kind != Source::Kind::ShaderRecord) return;
         for (const Records& table : records) {
             const LiveBuffers::Entry* entry = model_.live.find(table.address);
             if (entry == nullptr || (table.stages & kind_) == 0 || table.stride > INT32_MAX) continue;
@@ -224,7 +224,7 @@ private:
                           target.view.range.end)
                  .second)
             return;
-        const bool isRoot = target.source->kind < Kind::SpecConstant;
+        const bool isRoot = target.source->kind < Source::Kind::SpecConstant;
         for (const Location& read : target.source->reads) {
             const bool exact = !target.vague && (isRoot || read.offsets.bounded());
             forEachPart(target.view, target.start.plus(read.offsets),
