@@ -121,7 +121,11 @@ void TrackedMemory::collectDeviceRanges(Look& look) {
 bool TrackedMemory::readIfChanged(Range block, const uint8_t* view, Look& look) const {
     look.block.resize(blockSize);
     const uint8_t* live = view + block.begin;
-    const uint8_t* shadow = shadow_.data() + block.begin;
+    // Much of a large allocation is never written. One block of zeroes, which stays in the cache, stands for
+    // that.
+    static constexpr std::array<uint8_t, blockSize> zeroes{};
+    const uint8_t* shadow =
+        (blockFlags_[block.begin / blockSize] & Written) != 0 ? shadow_.data() + block.begin : zeroes.data();
     if (traits_.imported != nullptr) {
         // Programs do free their pages before the allocation that imports them.
         if (!copyIfReadable(look.block.data(), live, block.size())) return false;
@@ -132,6 +136,14 @@ bool TrackedMemory::readIfChanged(Range block, const uint8_t* view, Look& look) 
         std::memcpy(look.block.data(), live, block.size());
     }
     return std::memcmp(look.block.data(), shadow, block.size()) != 0;
+}
+
+/// The processor's own prefetching stops at the end of each page.
+void TrackedMemory::prefetch(uint64_t offset) const {
+    for (uint64_t line = offset; line < offset + 256; line += 64) {
+        __builtin_prefetch(view_ + line);
+        if ((blockFlags_[offset / blockSize] & Written) != 0) __builtin_prefetch(shadow_.data() + line);
+    }
 }
 
 /// Takes device writes into the shadow, so that a later host write of the old value is a change.
@@ -155,7 +167,7 @@ void TrackedMemory::absorb(const RangeSet& ranges, Look& look) {
             for (const Range& block : changed) {
                 if (dirty.contains(block.begin)) continue;
                 std::memcpy(shadow_.data() + block.begin, &staged[block.begin - start], block.size());
-                blockFlags_[block.begin / blockSize] |= DeviceTouched | AheadOfTrace;
+                blockFlags_[block.begin / blockSize] |= DeviceTouched | AheadOfTrace | Written;
             }
         }
     }
@@ -164,6 +176,7 @@ void TrackedMemory::absorb(const RangeSet& ranges, Look& look) {
 void TrackedMemory::record(const RangeSet& ranges, Origin origin, Look& look) {
     for (const Range& range : ranges) {
         forEachBlock(range, [&](Range block) {
+            if (block.end + blockSize < range.end) prefetch(block.end + blockSize);
             if (!readIfChanged(block, view_, look)) return;
             recordBlock(block, origin, look);
             if (look.changes.size() + look.context.size() >= recordTarget) emit(origin, look);
@@ -174,7 +187,7 @@ void TrackedMemory::record(const RangeSet& ranges, Origin origin, Look& look) {
 
 void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
     uint8_t& flags = blockFlags_[block.begin / blockSize];
-    if (origin == Origin::Unknown) flags |= DeviceTouched;
+    flags |= origin == Origin::Unknown ? Written | DeviceTouched : Written;
     // A page that the device writes too is never left unprotected.
     if (pages_ && (flags & DeviceTouched) == 0) pages_->noteChange(block.begin);
 

@@ -61,6 +61,7 @@ private:
     [[nodiscard]] RangeSet deviceRanges(Range range) const;
     [[nodiscard]] bool staysIdle(const Look& look);
     [[nodiscard]] bool readIfChanged(Range block, const uint8_t* view, Look& look) const;
+    void prefetch(uint64_t offset) const;
     void absorb(const RangeSet& ranges, Look& look);
     void record(const RangeSet& ranges, Origin origin, Look& look);
     void recordBlock(Range block, Origin origin, Look& look);
@@ -69,6 +70,7 @@ private:
     enum BlockFlag : uint8_t {
         DeviceTouched = 1,
         AheadOfTrace = 2,  // the shadow holds device writes that no record has given
+        Written = 4,       // the shadow may hold something other than zeroes
     };
 
     ObjectId id_;
