@@ -124,11 +124,12 @@ std::vector<uint8_t> DeviceReader::read(const ImageSource& source) const {
                                                VK_QUEUE_FAMILY_IGNORED,
                                                VK_QUEUE_FAMILY_IGNORED,
                                                source.image,
-                                               {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+                                               {VK_IMAGE_ASPECT_COLOR_BIT, source.level, 1, source.layer, 1}};
             vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
                                     VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1, &barrier);
         };
-        const VkBufferImageCopy all{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, source.extent};
+        const VkBufferImageCopy all{
+            0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, source.level, source.layer, 1}, {}, source.extent};
         transition(source.layout, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL);
         vk.vkCmdCopyImageToBuffer(commands, source.image, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, target, 1,
                                   &all);

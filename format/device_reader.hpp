@@ -19,12 +19,14 @@ struct Queue {
     uint32_t family = 0;
 };
 
-/// The first level and layer of a colour image.
+/// One level of one layer of a colour image.
 struct ImageSource {
     VkImage image = VK_NULL_HANDLE;
     VkImageLayout layout{};
     VkFormat format{};
-    VkExtent3D extent{};
+    VkExtent3D extent{};  // of that level
+    uint32_t level = 0;
+    uint32_t layer = 0;
 };
 
 /// Each method runs after all earlier work of the queue, and waits. Nothing else may use the queue meanwhile.

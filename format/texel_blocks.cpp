@@ -16,4 +16,9 @@ TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect) {
                                         : found->block;
 }
 
+VkExtent3D extentOfLevel(VkExtent3D first, uint32_t level) {
+    const auto side = [&](uint32_t texels) { return std::max(texels >> level, 1U); };
+    return {side(first.width), side(first.height), side(first.depth)};
+}
+
 }  // namespace bda

@@ -25,4 +25,7 @@ extern const std::span<const FormatInfo> formats;
 /// For copying one aspect. The size is 0 for a format that the registry lacks.
 TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect);
 
+/// `level` is below 32.
+VkExtent3D extentOfLevel(VkExtent3D first, uint32_t level);
+
 }  // namespace bda

@@ -15,6 +15,8 @@ struct ResourceState : ObjectState {
     bool placed = false;
     VkFormat format{};
     VkExtent3D extent{};
+    uint32_t levels = 1;
+    uint32_t layers = 1;
 };
 
 /// Ends the use of a resource's memory and address, when it is destroyed or its memory is freed.

@@ -110,16 +110,15 @@ struct Checker::Step {
         const auto turn = afterwards();
         const auto* state = turn ? call.stateOf<BufferState>(*a.pBuffer) : nullptr;
         if (state == nullptr || !state->deviceWritable) return;
-        self.resources_[{false, raw(*a.pBuffer)}] = {
-            call.objectOf<BufferState>(*a.pBuffer)->id, false, {}, a.pCreateInfo->size};
+        self.resources_[{false, raw(*a.pBuffer)}] = {call.objectOf<BufferState>(*a.pBuffer)->id, false,
+                                                     a.pCreateInfo->size};
     }
 
     void createImage(args::vkCreateImage& a) {
         const auto turn = afterwards();
         VkImageCreateInfo info = *a.pCreateInfo;
         if (!turn || !makeReadable(self.device_.instance.next, self.device_.physical, info)) return;
-        self.resources_[{true, raw(*a.pImage)}] = {
-            call.objectOf<ImageState>(*a.pImage)->id, true, {*a.pImage, {}, info.format, info.extent}};
+        self.resources_[{true, raw(*a.pImage)}] = {call.objectOf<ImageState>(*a.pImage)->id, true};
     }
 
     void bind(bool isImage, uint64_t handle, VkDeviceMemory memory, uint64_t offset) const {
@@ -224,12 +223,9 @@ struct Checker::Step {
         const std::lock_guard turn(self.lockstep_.turn);
         const std::optional<std::string_view> wanted = presentedName(*a.pLabelInfo);
         const auto named = wanted ? self.namedImages_.find(*wanted) : self.namedImages_.end();
-        const auto found = named != self.namedImages_.end() ? self.resources_.find({true, raw(named->second)})
-                                                            : self.resources_.end();
-        if (found != self.resources_.end()) {
-            ImageSource source = found->second.image;
-            source.layout = self.layouts_.layoutOf(source.image);
-            self.checkFrame(call, source);
+        if (named != self.namedImages_.end() && self.resources_.contains({true, raw(named->second)})) {
+            const std::vector<ImageSource> parts = self.layouts_.partsOf(named->second);
+            if (!parts.empty()) self.checkFrame(call, parts.front());
         }
         proceed();
     }
@@ -288,7 +284,7 @@ void Checker::record(fb::CheckKind kind, ObjectId resource, const std::vector<ui
     appendEvent(event, [&](auto& builder) {
         return fb::CreateCheckDirect(builder, kind, raw(resource), size, checkBlockSize(size), &hashes, strict,
                                      image.layout, image.format, image.extent.width, image.extent.height,
-                                     image.extent.depth);
+                                     image.extent.depth, image.level, image.layer);
     });
     device_.session.recorder.write(event.bytes());
 }
@@ -311,21 +307,20 @@ void Checker::checkMapped(const Call& call, bool strict) {
 }
 
 void Checker::checkEnd(uint64_t handle, const Checked& resource) {
-    ImageSource image = resource.image;
-    if (resource.isImage) image.layout = layouts_.layoutOf(image.image);
-    if (resource.memory == VK_NULL_HANDLE || (resource.isImage && image.layout == VK_IMAGE_LAYOUT_UNDEFINED) ||
-        !lockstep_.isIdle())
-        return;
+    if (resource.memory == VK_NULL_HANDLE || !lockstep_.isIdle()) return;
     device_.tracker.beforeHostSignal();
-    const std::vector<uint8_t> bytes =
-        resource.isImage ? reader().read(image) : reader().read(std::bit_cast<VkBuffer>(handle), resource.size);
-    record(fb::CheckKind::EndOfLife, resource.id, hashBlocks(bytes, checkBlockSize(bytes.size())), bytes.size(),
-           image, false);
+    const auto take = [&](Bytes bytes, const ImageSource& part) {
+        record(fb::CheckKind::EndOfLife, resource.id, hashBlocks(bytes, checkBlockSize(bytes.size())),
+               bytes.size(), part, false);
+    };
+    if (!resource.isImage) return take(reader().read(std::bit_cast<VkBuffer>(handle), resource.size), {});
+    for (const ImageSource& part : layouts_.partsOf(std::bit_cast<VkImage>(handle)))
+        take(reader().read(part), part);
 }
 
 void Checker::checkFrame(const Call& call, const ImageSource& source) {
     const Object* image = call.objectOf<ImageState>(source.image);
-    if (image == nullptr || source.layout == VK_IMAGE_LAYOUT_UNDEFINED || !lockstep_.isIdle()) return;
+    if (image == nullptr || !lockstep_.isIdle()) return;
     const std::vector<uint8_t> bytes = reader().read(source);
     record(fb::CheckKind::Frame, image->id, hashBlocks(bytes, checkBlockSize(bytes.size())), bytes.size(),
            source, false);

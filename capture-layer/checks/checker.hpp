@@ -21,7 +21,6 @@ private:
     struct Checked {
         ObjectId id{};
         bool isImage = false;
-        ImageSource image;  // its layout is found when it is read
         uint64_t size = 0;
         VkDeviceMemory memory = VK_NULL_HANDLE;
         uint64_t offset = 0;

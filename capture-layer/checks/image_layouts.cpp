@@ -1,19 +1,14 @@
 #include "capture-layer/checks/image_layouts.hpp"
 
+#include "format/texel_blocks.hpp"
+
 namespace bda::capture {
-namespace {
-
-bool coversFirst(const VkImageSubresourceRange& range) {
-    return range.baseMipLevel == 0 && range.baseArrayLayer == 0;
-}
-
-}  // namespace
 
 template <class Barriers>
 void ImageLayouts::barriers(VkCommandBuffer commands, const Barriers* all, uint32_t count) {
     for (const Barriers& barrier : std::span(all, count)) {
-        if (coversFirst(barrier.subresourceRange) && barrier.oldLayout != barrier.newLayout)
-            recorded_[commands][barrier.image] = barrier.newLayout;
+        if (barrier.oldLayout != barrier.newLayout)
+            recorded_[commands].push_back({{barrier.image, barrier.subresourceRange}, barrier.newLayout});
     }
 }
 
@@ -37,7 +32,7 @@ void ImageLayouts::createPass(Args& a) {
 }
 
 void ImageLayouts::changeView(VkCommandBuffer commands, VkImageView view, VkImageLayout layout) {
-    if (VkImage image = views_[view]) recorded_[commands][image] = layout;
+    recorded_[commands].push_back({views_[view], layout});
 }
 
 template <class Args>
@@ -60,8 +55,13 @@ void ImageLayouts::beginRendering(args::vkCmdBeginRendering& a) {
     }
 }
 
+void ImageLayouts::createImage(args::vkCreateImage& a) {
+    const VkImageCreateInfo& info = *a.pCreateInfo;
+    images_[*a.pImage] = {info, std::vector<VkImageLayout>(size_t{info.arrayLayers} * info.mipLevels)};
+}
+
 void ImageLayouts::createView(args::vkCreateImageView& a) {
-    views_[*a.pView] = coversFirst(a.pCreateInfo->subresourceRange) ? a.pCreateInfo->image : VK_NULL_HANDLE;
+    views_[*a.pView] = {a.pCreateInfo->image, a.pCreateInfo->subresourceRange};
 }
 
 void ImageLayouts::createFramebuffer(args::vkCreateFramebuffer& a) {
@@ -72,14 +72,14 @@ void ImageLayouts::createFramebuffer(args::vkCreateFramebuffer& a) {
 
 void ImageLayouts::execute(args::vkCmdExecuteCommands& a) {
     for (VkCommandBuffer secondary : std::span(a.pCommandBuffers, a.commandBufferCount)) {
-        for (const auto& [image, layout] : recorded_[secondary]) recorded_[a.commandBuffer][image] = layout;
+        std::ranges::copy(recorded_[secondary], std::back_inserter(recorded_[a.commandBuffer]));
     }
 }
 
 #ifdef VK_EXT_host_image_copy
 void ImageLayouts::transition(args::vkTransitionImageLayoutEXT& a) {
     for (const auto& one : std::span(a.pTransitions, a.transitionCount)) {
-        if (coversFirst(one.subresourceRange)) current_[one.image] = one.newLayout;
+        apply({{one.image, one.subresourceRange}, one.newLayout});
     }
 }
 #endif
@@ -94,8 +94,8 @@ void ImageLayouts::see(Command command, void* arguments) {
                  &L::transition,
 #endif
                  &L::beginPass<args::vkCmdBeginRenderPass>, &L::beginPass<args::vkCmdBeginRenderPass2>,
-                 &L::beginRendering, &L::createView, &L::createFramebuffer, &L::begin, &L::execute,
-                 &L::destroyImage>();
+                 &L::beginRendering, &L::createImage, &L::createView, &L::createFramebuffer, &L::begin,
+                 &L::execute, &L::destroyImage>();
     const auto entry = table.find(command);
     if (entry == nullptr || infoOf(command).result(arguments) != VK_SUCCESS) return;
     const std::lock_guard lock(mutex_);
@@ -106,15 +106,39 @@ void ImageLayouts::submit(const std::vector<Batch>& batches) {
     const std::lock_guard lock(mutex_);
     for (const Batch& batch : batches) {
         for (VkCommandBuffer commands : batch.commandBuffers) {
-            for (const auto& [image, layout] : recorded_[commands]) current_[image] = layout;
+            for (const Change& change : recorded_[commands]) apply(change);
         }
     }
 }
 
-VkImageLayout ImageLayouts::layoutOf(VkImage image) {
+void ImageLayouts::apply(const Change& change) {
+    const auto found = images_.find(change.parts.image);
+    if (found == images_.end()) return;
+    auto& [info, layouts] = found->second;
+    const VkImageSubresourceRange& range = change.parts.range;
+    // The layers of a 2D view of a 3D image are its slices, and the whole level changes with any of them.
+    const uint32_t firstLayer = info.imageType == VK_IMAGE_TYPE_3D ? 0 : range.baseArrayLayer;
+    for (uint32_t layer = firstLayer; layer < info.arrayLayers && layer - firstLayer < range.layerCount;
+         ++layer) {
+        for (uint32_t level = range.baseMipLevel;
+             level < info.mipLevels && level - range.baseMipLevel < range.levelCount; ++level)
+            layouts[size_t{layer} * info.mipLevels + level] = change.layout;
+    }
+}
+
+std::vector<ImageSource> ImageLayouts::partsOf(VkImage image) {
     const std::lock_guard lock(mutex_);
-    const auto found = current_.find(image);
-    return found != current_.end() ? found->second : VK_IMAGE_LAYOUT_UNDEFINED;
+    const auto found = images_.find(image);
+    if (found == images_.end()) return {};
+    const auto& [info, layouts] = found->second;
+    std::vector<ImageSource> parts;
+    for (uint32_t i = 0; i < layouts.size(); ++i) {
+        const uint32_t level = i % info.mipLevels;
+        if (layouts[i] != VK_IMAGE_LAYOUT_UNDEFINED)
+            parts.push_back(
+                {image, layouts[i], info.format, extentOfLevel(info.extent, level), level, i / info.mipLevels});
+    }
+    return parts;
 }
 
 }  // namespace bda::capture

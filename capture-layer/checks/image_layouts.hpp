@@ -1,10 +1,11 @@
-// Follows the layout of the first level and layer of each image, which a check needs in order to read it.
+// Follows the layout of each level and layer of each image, which a check needs in order to read it.
 #pragma once
 
 #include <map>
 #include <mutex>
 
 #include "format/call_table.hpp"
+#include "format/device_reader.hpp"
 #include "format/submissions.hpp"
 
 namespace bda::capture {
@@ -15,11 +16,22 @@ public:
     /// For each call once it has returned, and for a destroy before it goes down.
     void see(Command command, void* arguments);
     void submit(const std::vector<Batch>& batches);
-    /// VK_IMAGE_LAYOUT_UNDEFINED if its contents are.
-    VkImageLayout layoutOf(VkImage image);
+    /// The parts of an image whose contents are defined, the first level of the first layer first.
+    std::vector<ImageSource> partsOf(VkImage image);
 
 private:
-    using Changes = std::map<VkImage, VkImageLayout>;
+    struct Parts {
+        VkImage image = VK_NULL_HANDLE;
+        VkImageSubresourceRange range{};
+    };
+    struct Change {
+        Parts parts;
+        VkImageLayout layout;
+    };
+    struct Image {
+        VkImageCreateInfo info;              // none of its pointers is valid
+        std::vector<VkImageLayout> layouts;  // by layer and then by level
+    };
 
     template <class Barriers>
     void barriers(VkCommandBuffer commands, const Barriers* all, uint32_t count);
@@ -36,21 +48,23 @@ private:
     template <class Args>
     void beginPass(Args& a);
     void beginRendering(args::vkCmdBeginRendering& a);
+    void createImage(args::vkCreateImage& a);
     void createView(args::vkCreateImageView& a);
     void createFramebuffer(args::vkCreateFramebuffer& a);
     void begin(args::vkBeginCommandBuffer& a) { recorded_.erase(a.commandBuffer); }
     void execute(args::vkCmdExecuteCommands& a);
-    void destroyImage(args::vkDestroyImage& a) { current_.erase(a.image); }
+    void destroyImage(args::vkDestroyImage& a) { images_.erase(a.image); }
 #ifdef VK_EXT_host_image_copy
     void transition(args::vkTransitionImageLayoutEXT& a);
 #endif
     void changeView(VkCommandBuffer commands, VkImageView view, VkImageLayout layout);
+    void apply(const Change& change);
 
     std::mutex mutex_;
-    Changes current_;
-    std::map<VkCommandBuffer, Changes> recorded_;
+    std::map<VkImage, Image> images_;
+    std::map<VkCommandBuffer, std::vector<Change>> recorded_;
     // An entry stays until its handle is given out again.
-    std::map<VkImageView, VkImage> views_;  // null unless it covers the first level and layer
+    std::map<VkImageView, Parts> views_;
     std::map<VkFramebuffer, std::vector<VkImageView>> framebuffers_;
     std::map<VkRenderPass, std::vector<VkImageLayout>> finalLayouts_;
 };

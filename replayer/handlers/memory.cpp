@@ -65,6 +65,8 @@ void createImage(Step& step, args::vkCreateImage& a) {
     ResourceState& image = create(step, a.pImage);
     image.format = a.pCreateInfo->format;
     image.extent = a.pCreateInfo->extent;
+    image.levels = a.pCreateInfo->mipLevels;
+    image.layers = a.pCreateInfo->arrayLayers;
 }
 
 /// One bind of a call: where its arguments are, and the states that they name.

@@ -2,6 +2,7 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
+#include "format/texel_blocks.hpp"
 #include "replayer/driver_data/driver_data.hpp"
 #include "replayer/verify/address_history.hpp"
 #include "replayer/verify/private_bytes.hpp"
@@ -35,7 +36,9 @@ public:
             failDamaged("a check does not fit its resource");
         }
         const RangeSet ignored = isImage ? RangeSet() : privateBytesOf(device, state->facts);
-        const std::string what = survey_.describe(isImage ? "image" : "buffer", id);
+        std::string what = survey_.describe(isImage ? "image" : "buffer", id);
+        if (check.level() != 0 || check.layer() != 0)
+            what += fmt::format(", level {} of layer {}", check.level(), check.layer());
         if (const std::optional<Range> range =
                 firstDifference(bytes, check, ignored, histories_[device.facts.id]))
             failAt(playback, device, check, what, *range, "");
@@ -71,9 +74,16 @@ private:
         const ImageSource source{std::bit_cast<VkImage>(image.handle),
                                  device.layoutFor(static_cast<VkImageLayout>(check.layout())),
                                  static_cast<VkFormat>(check.format()),
-                                 {check.width(), check.height(), check.depth()}};
-        if (state != nullptr && (state->format != source.format ||
-                                 !std::ranges::equal(bytesOf(state->extent), bytesOf(source.extent))))
+                                 {check.width(), check.height(), check.depth()},
+                                 check.level(),
+                                 check.layer()};
+        const auto fits = [&](const ResourceState& made) {
+            return made.format == source.format && source.level < std::min(made.levels, 32U) &&
+                   source.layer < made.layers &&
+                   std::ranges::equal(bytesOf(extentOfLevel(made.extent, source.level)),
+                                      bytesOf(source.extent));
+        };
+        if (state != nullptr ? !fits(*state) : source.level != 0 || source.layer != 0)
             failDamaged("a check does not fit its image");
         if (!device.scheduler.drain()) failDamaged("it has a check while work waits for the host");
         return device.reader().read(source);

@@ -99,6 +99,14 @@ TEST_F(Verify, WhatTheHostNeverSeesIsCheckedAtItsEnd) {
                      without(Command::vkCmdClearColorImage, 3));
 }
 
+TEST_F(Verify, EachLevelAndLayerIsChecked) {
+    capture(lavapipe(), program("levels-and-layers"));
+    expectResults(lavapipe());
+    expectDifference(lavapipe(), {},
+                     "bytes 0-19 \\(rows 0-0\\) of image [0-9]+, level 2 of layer 2, at the end",
+                     without(Command::vkCmdClearColorImage, 2));
+}
+
 TEST_F(Verify, SwapchainFramesAreChecked) {
     const Screen screen(folder);
     extraEnvironment = screen.environment();

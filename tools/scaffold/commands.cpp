@@ -37,7 +37,8 @@ void Gpu::barrier(Commands commands) const {
                             nullptr, 0, nullptr);
 }
 
-void Gpu::transition(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to) const {
+void Gpu::transition(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to,
+                     VkImageSubresourceRange parts) const {
     const VkImageMemoryBarrier change{structureType<VkImageMemoryBarrier>,
                                       nullptr,
                                       VK_ACCESS_MEMORY_WRITE_BIT,
@@ -47,7 +48,7 @@ void Gpu::transition(Commands commands, VkImage image, VkImageLayout from, VkIma
                                       VK_QUEUE_FAMILY_IGNORED,
                                       VK_QUEUE_FAMILY_IGNORED,
                                       image,
-                                      {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+                                      parts};
     vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
                             0, nullptr, 0, nullptr, 1, &change);
 }

@@ -142,7 +142,8 @@ public:
     void wait() const { check(vk.vkQueueWaitIdle(queue)); }
     VkFence fence() { return make(&DispatchTable::vkCreateFence, &DispatchTable::vkDestroyFence, {}); }
     void barrier(Commands commands) const;
-    void transition(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to) const;
+    void transition(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to,
+                    VkImageSubresourceRange parts = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}) const;
     void copy(Commands commands, const Buffer& source, const Buffer& target, VkBufferCopy region) const;
     void copy(Commands commands, const Image& source, const Buffer& target) const;
     /// Tells bdareplay that the named image, in the TRANSFER_SRC layout, is a frame.
