@@ -1,5 +1,6 @@
 # What bdacap shares with the layer.
-add_library(bda-transport STATIC settings.cpp transport/handover.cpp transport/ring.cpp transport/sink.cpp)
+add_library(bda-transport STATIC
+  own_threads.cpp settings.cpp transport/handover.cpp transport/ring.cpp transport/sink.cpp)
 target_link_libraries(bda-transport PUBLIC bda-format)
 
 # The parts that the unit tests run without a device.
@@ -12,7 +13,7 @@ add_library(bda-tracking STATIC
   memory/tracked_memory.cpp
   memory/work_in_flight.cpp
   object_registry.cpp)
-target_link_libraries(bda-tracking PUBLIC bda-format)
+target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
 set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)

@@ -1,11 +1,12 @@
 #include "capture-layer/memory/tracked_memory.hpp"
 
 #include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/own_threads.hpp"
 
 namespace bda::capture {
 namespace {
 
-constexpr uint64_t blockSize = 4096;
+constexpr uint64_t blockSize = trackedBlockSize;
 constexpr size_t recordTarget = size_t{512} << 10;
 constexpr uint64_t wordSize = 4;
 constexpr uint64_t pointerSize = 8;
@@ -117,33 +118,52 @@ void TrackedMemory::collectDeviceRanges(Look& look) {
     quietUpTo_ = std::max(quietUpTo_, look.completed);
 }
 
-/// Reads a block into `look.block`. Others may be writing it, so everything after works on that one copy.
-bool TrackedMemory::readIfChanged(Range block, const uint8_t* view, Look& look) const {
-    look.block.resize(blockSize);
+/// Reads a block into `copy`. Others may be writing it, so everything after works on that.
+bool TrackedMemory::readIfChanged(Range block, const uint8_t* view, uint8_t* copy) const {
     const uint8_t* live = view + block.begin;
-    // Much of a large allocation is never written. One block of zeroes, which stays in the cache, stands for
-    // that.
+    // Much of a large allocation is never written. One block of zeroes stays in the cache.
     static constexpr std::array<uint8_t, blockSize> zeroes{};
     const uint8_t* shadow =
         (blockFlags_[block.begin / blockSize] & Written) != 0 ? shadow_.data() + block.begin : zeroes.data();
     if (traits_.imported != nullptr) {
         // Programs do free their pages before the allocation that imports them.
-        if (!copyIfReadable(look.block.data(), live, block.size())) return false;
+        if (!copyIfReadable(copy, live, block.size())) return false;
     } else if ((traits_.properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) == 0) {
-        copyUncached(look.block.data(), live, block.size());
+        copyUncached(copy, live, block.size());
     } else {
         if (std::memcmp(live, shadow, block.size()) == 0) return false;
-        std::memcpy(look.block.data(), live, block.size());
+        std::memcpy(copy, live, block.size());
     }
-    return std::memcmp(look.block.data(), shadow, block.size()) != 0;
+    return std::memcmp(copy, shadow, block.size()) != 0;
 }
 
-/// The processor's own prefetching stops at the end of each page.
-void TrackedMemory::prefetch(uint64_t offset) const {
-    for (uint64_t line = offset; line < offset + 256; line += 64) {
-        __builtin_prefetch(view_ + line);
-        if ((blockFlags_[offset / blockSize] & Written) != 0) __builtin_prefetch(shadow_.data() + line);
+/// One core cannot use all of the memory's bandwidth, so several look for the changed blocks of long ranges.
+/// Busy blocks are kept unseen, so that what is rewritten each time is still read only once.
+RangeSet TrackedMemory::narrow(const RangeSet& ranges) const {
+    constexpr uint64_t longRange = 16 << 20;
+    constexpr uint64_t slice = 256 * blockSize;
+    RangeSet kept;
+    for (const Range& range : ranges) {
+        if (range.size() < longRange) {
+            kept.add(range);
+            continue;
+        }
+        const uint64_t start = alignDown(range.begin, blockSize);
+        std::vector<uint8_t> changed(alignUp(range.end - start, blockSize) / blockSize);
+        shareOut(alignUp(range.end - start, slice) / slice, [&](size_t number) {
+            std::array<uint8_t, blockSize> copy{};
+            forEachBlock(range.clippedTo({start + number * slice, start + (number + 1) * slice}),
+                         [&](Range block) {
+                             const bool busy = (blockFlags_[block.begin / blockSize] & Busy) != 0;
+                             changed[(block.begin - start) / blockSize] =
+                                 busy || readIfChanged(block, view_, copy.data()) ? 1 : 0;
+                         });
+        });
+        forEachBlock(range, [&](Range block) {
+            if (changed[(block.begin - start) / blockSize] != 0) kept.add(block);
+        });
     }
+    return kept;
 }
 
 /// Takes device writes into the shadow, so that a later host write of the old value is a change.
@@ -156,7 +176,7 @@ void TrackedMemory::absorb(const RangeSet& ranges, Look& look) {
             const Range part = range.clippedTo({start, start + stride});
             changed.clear();
             forEachBlock(part, [&](Range block) {
-                if (!readIfChanged(block, pages_ ? pages_->driverView() : view_, look)) return;
+                if (!readIfChanged(block, pages_ ? pages_->driverView() : view_, look.block.data())) return;
                 staged.resize(stride);
                 std::memcpy(&staged[block.begin - start], look.block.data(), block.size());
                 changed.push_back(block);
@@ -174,10 +194,10 @@ void TrackedMemory::absorb(const RangeSet& ranges, Look& look) {
 }
 
 void TrackedMemory::record(const RangeSet& ranges, Origin origin, Look& look) {
-    for (const Range& range : ranges) {
+    for (const Range& range : narrow(ranges)) {
         forEachBlock(range, [&](Range block) {
-            if (block.end + blockSize < range.end) prefetch(block.end + blockSize);
-            if (!readIfChanged(block, view_, look)) return;
+            blockFlags_[block.begin / blockSize] &= ~Busy;
+            if (!readIfChanged(block, view_, look.block.data())) return;
             recordBlock(block, origin, look);
             if (look.changes.size() + look.context.size() >= recordTarget) emit(origin, look);
         });
@@ -187,7 +207,8 @@ void TrackedMemory::record(const RangeSet& ranges, Origin origin, Look& look) {
 
 void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
     uint8_t& flags = blockFlags_[block.begin / blockSize];
-    flags |= origin == Origin::Unknown ? Written | DeviceTouched : Written;
+    flags |= Written | Busy;
+    if (origin == Origin::Unknown) flags |= DeviceTouched;
     // A page that the device writes too is never left unprotected.
     if (pages_ && (flags & DeviceTouched) == 0) pages_->noteChange(block.begin);
 

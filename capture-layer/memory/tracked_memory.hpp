@@ -11,6 +11,8 @@
 
 namespace bda::capture {
 
+inline constexpr uint64_t trackedBlockSize = 4096;
+
 struct MemoryTraits {
     uint64_t size = 0;
     VkMemoryPropertyFlags properties = 0;
@@ -28,7 +30,7 @@ struct Look {
     MemoryRecordBuilder changes;
     ByteWriter records;
     std::vector<Range> runs;
-    std::vector<uint8_t> block;
+    std::array<uint8_t, trackedBlockSize> block{};
 };
 
 class TrackedMemory {
@@ -60,8 +62,8 @@ private:
     [[nodiscard]] bool deviceMayHaveWritten(const Look& look) const;
     [[nodiscard]] RangeSet deviceRanges(Range range) const;
     [[nodiscard]] bool staysIdle(const Look& look);
-    [[nodiscard]] bool readIfChanged(Range block, const uint8_t* view, Look& look) const;
-    void prefetch(uint64_t offset) const;
+    [[nodiscard]] bool readIfChanged(Range block, const uint8_t* view, uint8_t* copy) const;
+    [[nodiscard]] RangeSet narrow(const RangeSet& ranges) const;
     void absorb(const RangeSet& ranges, Look& look);
     void record(const RangeSet& ranges, Origin origin, Look& look);
     void recordBlock(Range block, Origin origin, Look& look);
@@ -71,6 +73,7 @@ private:
         DeviceTouched = 1,
         AheadOfTrace = 2,  // the shadow holds device writes that no record has given
         Written = 4,       // the shadow may hold something other than zeroes
+        Busy = 8,          // it had changed at the last look
     };
 
     ObjectId id_;

@@ -1,8 +1,8 @@
 #include "capture-layer/transport/sink.hpp"
 
-#include <csignal>
 #include <filesystem>
 
+#include "capture-layer/own_threads.hpp"
 #include "common/log.hpp"
 
 namespace bda::capture {
@@ -11,14 +11,10 @@ using namespace std::chrono_literals;
 
 Sink::Sink(const FileDescriptor& ring, FileDescriptor output, std::string path, int level)
     : ring_(ring), path_(std::move(path)) {
-    // The program's signals must not land on this thread, and a full disk or closed pipe must not raise any.
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const std::unique_ptr<sigset_t, void (*)(sigset_t*)> restore(
-        &before, [](sigset_t* mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
-    thread_ = std::thread(&Sink::run, this, std::move(output), level);
+    // With its signals blocked, a full disk or a closed pipe raises none.
+    thread_ = startThread([this, file = std::make_shared<FileDescriptor>(std::move(output)), level] {
+        run(std::move(*file), level);
+    });
 }
 
 void Sink::finish(CaptureEnd end) {

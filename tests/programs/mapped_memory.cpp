@@ -258,6 +258,31 @@ const Program largeMapping("large-mapping", [] {
     gpu.free(large);
 });
 
+/// Few changes to a long mapping that starts and ends inside a page: new ones, repeated ones, and back to zero.
+const Program longMapping("long-mapping", [] {
+    constexpr VkDeviceSize first = 64;
+    constexpr VkDeviceSize end = (20 << 20) + 132;
+    constexpr std::array<VkDeviceSize, 6> places{first, 4096, (1 << 20) - 4, 1 << 20, 13 << 20, end - 4};
+    constexpr uint32_t rounds = 9;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, rounds * places.size());
+    const Buffer large = gpu.buffer(21 << 20, Place::Host, "", VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    gpu.vk.vkUnmapMemory(gpu.device, large.memory);
+    void* mapped = nullptr;
+    check(gpu.vk.vkMapMemory(gpu.device, large.memory, first, end - first, 0, &mapped));
+    Words expected;
+    for (const uint32_t value : std::array<uint32_t, rounds>{1, 2, 2, 2, 0, 0, 3, 3, 4}) {
+        gpu.run([&](Commands commands) {
+            for (const VkDeviceSize place : places) {
+                store(static_cast<uint8_t*>(mapped) + place - first, value);
+                gpu.copy(commands, large, result, {place, expected.size() * 4, 4});
+                expected.push_back(value);
+            }
+        });
+    }
+    expect(gpu, result, expected);
+});
+
 const Program importedMemory("imported", [] {
     const Mapping pages = Mapping::zeroed(2 * pageSize());
     const std::span words(reinterpret_cast<uint32_t*>(pages.data()), pages.size() / 4);

@@ -40,7 +40,7 @@ INSTANTIATE_TEST_SUITE_P(, MemoryPrograms,
                          testing::Combine(testing::Values("read", "signals", "shared-page", "zero-again",
                                                           "in-flight", "late-write", "flush", "imported",
                                                           "linear-image", "polling", "map-each-time",
-                                                          "only-events", "cleared-times"),
+                                                          "only-events", "cleared-times", "long-mapping"),
                                           testing::Values("alias", "compare"),
                                           testing::Values(lavapipe(), newLavapipe())),
                          nameOfMemoryCase);
