@@ -34,6 +34,19 @@ bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImag
     return true;
 }
 
+bool enablesImagelessFramebuffers(const VkDeviceCreateInfo& info) {
+    const auto* core = findIn<VkPhysicalDeviceVulkan12Features>(info.pNext);
+    const auto* own = findIn<VkPhysicalDeviceImagelessFramebufferFeatures>(info.pNext);
+    return (core != nullptr && core->imagelessFramebuffer != VK_FALSE) ||
+           (own != nullptr && own->imagelessFramebuffer != VK_FALSE);
+}
+
+void keepUsage(VkImageViewCreateInfo& view, VkImageUsageFlags usage, Arena& arena) {
+    if (view.subresourceRange.aspectMask == VK_IMAGE_ASPECT_COLOR_BIT &&
+        findIn<VkImageViewUsageCreateInfo>(view.pNext) == nullptr)
+        ensureIn<VkImageViewUsageCreateInfo>(view, arena).usage = usage;
+}
+
 std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label) {
     constexpr std::string_view prefix = "bdacap:present:";
     const std::string_view text = label.pLabelName != nullptr ? label.pLabelName : "";

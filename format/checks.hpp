@@ -16,6 +16,11 @@ std::vector<uint64_t> hashBlocks(Bytes bytes, uint64_t blockSize);
 /// Adds TRANSFER_SRC usage to a single-sampled colour image that may have it. False if it is another kind.
 bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info);
 
+/// An imageless framebuffer names the exact usage of its views. On a device that has those, a view must so keep
+/// the `usage` that the program gave its image. keepUsage() changes the chain.
+bool enablesImagelessFramebuffers(const VkDeviceCreateInfo& info);
+void keepUsage(VkImageViewCreateInfo& view, VkImageUsageFlags usage, Arena& arena);
+
 /// A queue label "bdacap:present:NAME" ends a frame, whose picture is the image with the debug name NAME, in
 /// the TRANSFER_SRC layout. Returns that name.
 std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label);

@@ -25,6 +25,11 @@ void retire(Playback& playback, Device& device, ResourceState& resource);
 /// Waits for the device.
 std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer);
 
+struct SwapchainImageState : ObjectState {
+    explicit SwapchainImageState(VkImageUsageFlags wanted) : usage(wanted) {}
+    VkImageUsageFlags usage;
+};
+
 struct QueueState : ObjectState {
     Queue queue;
 };

@@ -1,6 +1,7 @@
 // What all tools share: parsing the command line, and turning failures into one line and an exit code.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <span>
 #include <string>

@@ -97,10 +97,7 @@ struct Checker::Step {
         if (!turn) return;
         self.uncleared_.erase(*a.pMemory);
         const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
-        const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
-        if (call.stateOf<MemoryState>(*a.pMemory) != nullptr ||
-            (dedicated != nullptr && (dedicated->buffer != nullptr || dedicated->image != nullptr)))
-            return;
+        if (call.stateOf<MemoryState>(*a.pMemory) != nullptr) return;
         if (!self.lockstep_.isIdle() ||
             !self.reader().clear(*a.pMemory, info.memoryTypeIndex, info.allocationSize))
             self.uncleared_.insert(*a.pMemory);
@@ -117,13 +114,15 @@ struct Checker::Step {
     void createImage(args::vkCreateImage& a) {
         const auto turn = afterwards();
         VkImageCreateInfo info = *a.pCreateInfo;
-        if (!turn || !makeReadable(self.device_.instance.next, self.device_.physical, info)) return;
+        if (!turn) return;
+        self.usages_[*a.pImage] = info.usage;
+        if (!makeReadable(self.device_.instance.next, self.device_.physical, info)) return;
         self.resources_[{true, raw(*a.pImage)}] = {call.objectOf<ImageState>(*a.pImage)->id, true};
     }
 
     void bind(bool isImage, uint64_t handle, VkDeviceMemory memory, uint64_t offset) const {
         const auto found = self.resources_.find({isImage, handle});
-        if (found == self.resources_.end() || (!isImage && self.uncleared_.contains(memory))) return;
+        if (found == self.resources_.end() || self.uncleared_.contains(memory)) return;
         found->second.memory = memory;
         found->second.offset = offset;
     }
@@ -151,6 +150,7 @@ struct Checker::Step {
     void end(bool isImage, uint64_t handle) const {
         {
             const std::lock_guard turn(self.lockstep_.turn);
+            if (isImage) self.usages_.erase(std::bit_cast<VkImage>(handle));
             if (const auto ended = self.resources_.extract({isImage, handle}))
                 self.checkEnd(handle, ended.mapped());
         }
@@ -193,6 +193,7 @@ struct Checker::Step {
         const auto images = enumerate<VkImage>([&](uint32_t* count, VkImage* out) {
             self.device_.next.vkGetSwapchainImagesKHR(a.device, *a.pSwapchain, count, out);
         });
+        for (VkImage image : images) self.usages_[image] = wanted->imageUsage;
         self.swapchains_[*a.pSwapchain] = {{VK_NULL_HANDLE,
                                             VK_IMAGE_LAYOUT_PRESENT_SRC_KHR,
                                             info.imageFormat,
@@ -259,9 +260,12 @@ const CallTable<Checker::Step>& Checker::table() {
     return all;
 }
 
-Checker::Checker(Device& device, uint32_t family)
-    : device_(device), lockstep_(device.next, device.handle), queue_{VK_NULL_HANDLE, family} {
-    device.next.vkGetDeviceQueue(device.handle, family, 0, &queue_.handle);
+Checker::Checker(Device& device, const VkDeviceCreateInfo& info)
+    : device_(device),
+      lockstep_(device.next, device.handle),
+      imageless_(enablesImagelessFramebuffers(info)),
+      queue_{VK_NULL_HANDLE, info.pQueueCreateInfos[0].queueFamilyIndex} {
+    device.next.vkGetDeviceQueue(device.handle, queue_.family, 0, &queue_.handle);
     store(queue_.handle, load<void*>(device.handle));  // what the loader does for handles that pass through it
 }
 
@@ -276,6 +280,13 @@ void Checker::around(Call& call, const std::function<void()>& proceed) {
     Step step{*this, call, seeing};
     const auto entry = table().find(command);
     entry != nullptr ? entry(step, call.arguments()) : seeing();
+}
+
+void Checker::adaptView(VkImageViewCreateInfo& view, Arena& arena) {
+    if (!imageless_) return;
+    const std::lock_guard turn(lockstep_.turn);
+    if (const auto found = usages_.find(view.image); found != usages_.end())
+        keepUsage(view, found->second, arena);
 }
 
 void Checker::record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,

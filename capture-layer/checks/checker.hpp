@@ -11,10 +11,13 @@ namespace bda::capture {
 
 class Checker {
 public:
-    Checker(Device& device, uint32_t family);
+    Checker(Device& device, const VkDeviceCreateInfo& info);
 
     /// Does what is needed before and after a call. `proceed` forwards and records it.
     void around(Call& call, const std::function<void()>& proceed);
+
+    /// Hides the usage that reading its image needs, where the program could notice that. Changes the chain.
+    void adaptView(VkImageViewCreateInfo& view, Arena& arena);
 
 private:
     struct Step;
@@ -42,9 +45,11 @@ private:
     Device& device_;
     Lockstep lockstep_;
     ImageLayouts layouts_;
+    bool imageless_;
     // The rest needs the lockstep's turn.
     Queue queue_;
     std::map<std::pair<bool, uint64_t>, Checked> resources_;  // by whether it is an image, and its handle
+    std::map<VkImage, VkImageUsageFlags> usages_;             // the program's own
     std::set<VkDeviceMemory> uncleared_;
     std::map<VkSwapchainKHR, Swapchain> swapchains_;
     std::map<std::string, VkImage, std::less<>> namedImages_;

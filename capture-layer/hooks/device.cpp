@@ -196,7 +196,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
             true, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
         if (instance.settings.checks && info.queueCreateInfoCount != 0 &&
             info.pQueueCreateInfos[0].flags == 0) {
-            added.checker = std::make_shared<Checker>(added, info.pQueueCreateInfos[0].queueFamilyIndex);
+            added.checker = std::make_shared<Checker>(added, info);
         }
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);

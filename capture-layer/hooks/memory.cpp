@@ -65,6 +65,8 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     VkMemoryAllocateInfo info = *a.pAllocateInfo;
     if (info.memoryTypeIndex >= device.memory.memoryTypeCount) return call.run();
     info.pNext = copyChain(info.pNext, arena);
+    // Dedicated memory could not be cleared. Only memory that is shared outside Vulkan has to be dedicated.
+    if (device.checker) removeFrom<VkMemoryDedicatedAllocateInfo>(info);
     args::vkAllocateMemory down = a;
     down.pAllocateInfo = &info;
 

@@ -1,5 +1,6 @@
 #include "capture-layer/hooks/opaque_data.hpp"
 
+#include "capture-layer/checks/checker.hpp"
 #include "format/chain.hpp"
 
 namespace bda::capture {
@@ -41,11 +42,20 @@ bool createWith(Call& call, Args& a, Flags Info::* member, uint32_t added) {
 }
 
 void createImageView(Call& call, args::vkCreateImageView& a) {
+    const Device& device = call.device();
     // The image of a swapchain cannot be asked for again, so neither can its views.
-    if (!call.device().opaqueDescriptors || call.stateOf<ImageState>(a.pCreateInfo->image) == nullptr)
-        return call.run();
-    if (createWith(call, a, &VkImageViewCreateInfo::flags,
-                   VK_IMAGE_VIEW_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT)) {
+    const bool opaque = device.opaqueDescriptors && call.stateOf<ImageState>(a.pCreateInfo->image) != nullptr;
+    if (!opaque && !device.checker) return call.run();
+    Arena arena;
+    VkImageViewCreateInfo info = *a.pCreateInfo;
+    info.pNext = copyChain(info.pNext, arena);
+    if (opaque) info.flags |= VK_IMAGE_VIEW_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
+    if (device.checker) device.checker->adaptView(info, arena);
+    args::vkCreateImageView down = a;
+    down.pCreateInfo = &info;
+    call.forward(&down);
+    a.result = down.result;
+    if (opaque && a.result == VK_SUCCESS) {
         recordData(call, *a.pView, &DispatchTable::vkGetImageViewOpaqueCaptureDescriptorDataEXT,
                    &Sizes::imageViewCaptureReplayDescriptorDataSize);
     }

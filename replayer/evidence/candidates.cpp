@@ -138,18 +138,23 @@ void Candidates::concludeReadBacks() {
 }
 
 void Candidates::doubtWeighedPointers() {
+    const unsigned weighed = sight.weighsFetched ? Weighed | Fetched : Weighed;
     for (size_t id = 0, end = 0; id < marks_.size(); id = end) {
         end = marks_.endOfStretch(id, marks_.size());
-        if ((marks_[id] & Weighed) != 0 &&
+        if ((marks_[id] & weighed) != 0 &&
             (verdicts_[id] != Verdict::Data || verdicts_.endOfStretch(id, end) != end))
-            return doubt("a shader compares or computes with the value of a pointer");
+            return doubt("a shader compares, passes on or computes with the value of a pointer");
     }
 }
 
 DeviceFindings Candidates::conclude() {
-    for (size_t id = 0; id < marks_.size(); id = verdicts_.size())
-        verdicts_.append(marks_.endOfStretch(id, marks_.size()) - id,
-                         ownVerdictOf(static_cast<CandidateId>(id)));
+    bool guesses = false;
+    for (size_t id = 0; id < marks_.size(); id = verdicts_.size()) {
+        const Verdict verdict = ownVerdictOf(static_cast<CandidateId>(id));
+        guesses |= verdict == Verdict::Guess;
+        verdicts_.append(marks_.endOfStretch(id, marks_.size()) - id, verdict);
+    }
+    if (guesses) doubt("whether some values are pointers can only be guessed");
     concludeBuffers(concludeCopies());
     concludeReadBacks();
     doubtWeighedPointers();

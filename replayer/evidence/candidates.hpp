@@ -32,6 +32,7 @@ public:
         Addressable = 64,
         Readable = 128,
         Fetchable = 256,  // vertex data or texels
+        Fetched = 1024,   // in a buffer that is bound as vertex data
     };
 
     /// How much of the trace's data flow was lost from sight.
@@ -40,6 +41,7 @@ public:
         bool lostStores = false;    // some words are stored in places unknown
         bool blind = false;         // any word that shaders read may be a pointer
         bool fetchedPointers = false;
+        bool weighsFetched = false;
     };
 
     explicit Candidates(bool keepSightings) : keepSightings_(keepSightings) {}

@@ -140,7 +140,7 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
         memory.overwrite(inMemory);
         const Offsets covered = wordsOf(inMemory);
         std::erase_if(memory.taints, [&](const Taint& taint) {
-            return taint.words.least >= covered.least && taint.words.most <= covered.most;
+            return !taint.lasting && taint.words.least >= covered.least && taint.words.most <= covered.most;
         });
         for (Site site : sites) {
             site.offset += range.begin + shift;
@@ -250,6 +250,18 @@ uint64_t DeviceModel::read(uint64_t address) {
                          if (part.size() == 8) value = load<uint64_t>(memory.bytes() + part.begin + shift);
                      });
     return value;
+}
+
+void DeviceModel::writeUnseen(const ResourceFacts& buffer, Range range, bool lasting) {
+    heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        const Taint taint{wordsOf({part.begin + shift, part.end + shift}), {.computed = true}, false, lasting};
+        version += memory.taint(taint) ? 1 : 0;
+    });
+}
+
+void DeviceModel::fetchVertices(const ResourceFacts& buffer) {
+    if (std::exchange(fetchedAt_[buffer.id], version) != version)
+        mark(buffer, {0, buffer.length}, Candidates::Fetched);
 }
 
 void DeviceModel::mark(const ResourceFacts& buffer, Range range, unsigned marks) {

@@ -37,6 +37,9 @@ public:
               CallRef call);
     void update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call);
     void fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call);
+    /// The device writes there what has been through an image or a stage's output, and so may be anything.
+    void writeUnseen(const ResourceFacts& buffer, Range range, bool lasting);
+    void fetchVertices(const ResourceFacts& buffer);
     /// Marks all candidates in a part of a buffer.
     void mark(const ResourceFacts& buffer, Range range, unsigned marks);
 
@@ -72,6 +75,7 @@ private:
     RangeTable everUsed_;
     std::vector<uint64_t> hits_;
     std::vector<Range> runs_;
+    std::unordered_map<ObjectId, uint64_t> fetchedAt_;  // the version, by buffer
 };
 
 }  // namespace bda::replay

@@ -9,7 +9,8 @@ namespace {
 const FollowerTable& followerTable() {
     static const FollowerTable all = [] {
         FollowerTable table;
-        for (const auto add : {followCommands, followDescriptors, followDriverReads, followPipelines})
+        for (const auto add :
+             {followCommands, followDescriptors, followDriverReads, followFixedFunctions, followPipelines})
             add(table);
         return table;
     }();

@@ -113,23 +113,6 @@ void fillBuffer(Follower& follower, args::vkCmdFillBuffer& a) {
         });
 }
 
-template <class Info>
-void copyTexels(Follower& follower, VkCommandBuffer handle, const Info& info) {
-    const ResourceFacts* source = follower.buffer(info.srcBuffer);
-    if (source == nullptr || info.regionCount == 0) return;
-    follower.commands(handle).add([&model = follower.model, source, first = info.pRegions[0].bufferOffset] {
-        model.mark(*source, {first, source->length}, Candidates::Fetchable);
-    });
-}
-
-void copyToImage(Follower& follower, args::vkCmdCopyBufferToImage& a) {
-    copyTexels(follower, a.commandBuffer, a);
-}
-
-void copyToImage2(Follower& follower, args::vkCmdCopyBufferToImage2& a) {
-    copyTexels(follower, a.commandBuffer, *a.pCopyBufferToImageInfo);
-}
-
 void createSemaphore(Follower& follower, args::vkCreateSemaphore& a) {
     const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
     if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
@@ -199,8 +182,8 @@ void Follower::runShaders(VkCommandBuffer handle, VkPipelineBindPoint point,
 void followCommands(FollowerTable& table) {
     table.add<begin, freeCommandBuffers, executeCommands, submit<args::vkQueueSubmit>,
               submit<args::vkQueueSubmit2>, bindSparse, pushConstants, copyBuffer, copyBuffer2, updateBuffer,
-              fillBuffer, copyToImage, copyToImage2, createSemaphore, signalSemaphore, setEvent,
-              waitEvents<args::vkCmdWaitEvents>, waitEvents<args::vkCmdWaitEvents2>>();
+              fillBuffer, createSemaphore, signalSemaphore, setEvent, waitEvents<args::vkCmdWaitEvents>,
+              waitEvents<args::vkCmdWaitEvents2>>();
 #ifdef VK_KHR_maintenance6
     table.add<pushConstants2>();
 #endif

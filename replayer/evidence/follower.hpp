@@ -81,6 +81,7 @@ using FollowerTable = CallTable<Follower>;
 void followCommands(FollowerTable& table);
 void followDescriptors(FollowerTable& table);
 void followDriverReads(FollowerTable& table);
+void followFixedFunctions(FollowerTable& table);
 void followPipelines(FollowerTable& table);
 
 }  // namespace bda::replay

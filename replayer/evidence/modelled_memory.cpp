@@ -66,7 +66,10 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
 bool ModelledMemory::taint(const Taint& taint) {
     constexpr size_t mostTaints = 256;
     const auto same = std::ranges::find(taints, taint.words, &Taint::words);
-    if (same != taints.end()) return same->carried.join(taint.carried);
+    if (same != taints.end()) {
+        same->lasting |= taint.lasting;
+        return same->carried.join(taint.carried);
+    }
     if (taints.size() < mostTaints) {
         taints.push_back(taint);
         return true;

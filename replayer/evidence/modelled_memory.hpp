@@ -25,6 +25,7 @@ struct Taint {
     Offsets words;
     Carried carried;
     bool copied = false;
+    bool lasting = false;  // it may be written again at any time
 };
 
 class ModelledMemory {

@@ -105,11 +105,15 @@ private:
         Candidates::Sight& sight = candidates_.sight;
         sight.blind |= facts_->obscure || facts_->hidesPointers || facts_->foreignPointers;
         sight.fetchedPointers |= facts_->obscure || facts_->foreignPointers;
-        if (facts_->hidesPointers && !stage.constants) {
-            candidates_.doubt(fmt::format(
-                "the shader of object {} makes pointers from tagged, packed, split or built-in values",
-                raw(stage.shader->id)));
-        }
+        sight.weighsFetched |= facts_->weighsForeign;
+        if (stage.constants) return;
+        const auto doubt = [&](bool condition, const char* what) {
+            if (condition)
+                candidates_.doubt(fmt::format("the shader of object {} {}", raw(stage.shader->id), what));
+        };
+        doubt(facts_->hidesPointers, "makes pointers from tagged, packed, split or built-in values");
+        doubt(facts_->foreignPointers, "takes pointers from vertex input, another stage or an image");
+        doubt(facts_->obscure, "could not be analysed");
     }
 
     std::vector<std::pair<uint32_t, Site>> findConstants(const Stage& stage) {
@@ -287,7 +291,9 @@ private:
             candidates_.mark(id, carried.vague ? unsigned{Candidates::Suspected} : marksOf(word));
         if (!carried.computed || carried.vague) return;
         candidates_.sight.blind = true;
-        candidates_.doubt("a shader stores pointers that it has computed from other values");
+        candidates_.doubt(
+            "a shader stores pointers that it has computed, or that have passed through other stages or "
+            "images");
     }
 
     /// A word that a shader reads is a candidate.

@@ -69,6 +69,19 @@ void createImage(Step& step, args::vkCreateImage& a) {
     image.layers = a.pCreateInfo->arrayLayers;
 }
 
+void createImageView(Step& step, args::vkCreateImageView& a) {
+    if (step.device().facts.imagelessFramebuffers) {
+        auto& view = items(a.pCreateInfo)[0];
+        const auto* presented = step.playback.objects.stateOf<SwapchainImageState>(idIn(view.image));
+        keepUsage(view,
+                  presented != nullptr
+                      ? presented->usage
+                      : static_cast<VkImageUsageFlags>(step.state<ResourceState>(view.image).facts.usage),
+                  step.call.arena);
+    }
+    step.forward();
+}
+
 /// One bind of a call: where its arguments are, and the states that they name.
 struct Bind {
     template <class Handle>
@@ -171,8 +184,8 @@ void retire(Playback& playback, Device& device, ResourceState& resource) {
 }
 
 void addMemoryHandlers(Handlers& handlers) {
-    handlers.add<allocateMemory, freeMemory, createBuffer, createImage, bindBuffer, bindBuffers, bindImage,
-                 bindImages, destroyBuffer, destroyImage>();
+    handlers.add<allocateMemory, freeMemory, createBuffer, createImage, createImageView, bindBuffer,
+                 bindBuffers, bindImage, bindImages, destroyBuffer, destroyImage>();
     // Memory stays mapped, and each record is flushed.
     handlers.add<skip<args::vkMapMemory>, skip<args::vkUnmapMemory>, skip<args::vkFlushMappedMemoryRanges>,
                  skip<args::vkInvalidateMappedMemoryRanges>>();

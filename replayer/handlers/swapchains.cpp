@@ -14,6 +14,7 @@ struct SwapchainImage {
 
 struct SwapchainState : ObjectState {
     VkImageCreateInfo info{};
+    VkImageUsageFlags wantedUsage = 0;
     std::vector<uint32_t> families;
     std::vector<VkFormat> viewFormats;
     std::deque<SwapchainImage> images;
@@ -38,6 +39,7 @@ void createSwapchain(Step& step, args::vkCreateSwapchainKHR& a) {
     info.mipLevels = 1;
     info.arrayLayers = wanted.imageArrayLayers;
     info.samples = VK_SAMPLE_COUNT_1_BIT;
+    state->wantedUsage = wanted.imageUsage;
     info.usage = wanted.imageUsage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
     info.sharingMode = families.size() > 1 ? VK_SHARING_MODE_CONCURRENT : VK_SHARING_MODE_EXCLUSIVE;
     info.queueFamilyIndexCount = static_cast<uint32_t>(families.size());
@@ -75,7 +77,8 @@ void getImages(Step& step, args::vkGetSwapchainImagesKHR& a) {
         SwapchainImage& image = imageAt(step.device(), swapchain, index++);
         if (image.id != ObjectId::Null) continue;
         image.id = idIn(captured);
-        step.adopt(image.id, VK_OBJECT_TYPE_IMAGE, raw(image.image.handle), nullptr);
+        step.adopt(image.id, VK_OBJECT_TYPE_IMAGE, raw(image.image.handle),
+                   std::make_unique<SwapchainImageState>(swapchain.wantedUsage));
     }
 }
 

@@ -13,9 +13,12 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
       annexes_(plan_.annexes.size()) {
     removeFrom<VkImportMemoryHostPointerInfoEXT, VkExportMemoryAllocateInfo,
                VkMemoryOpaqueCaptureAddressAllocateInfo>(info);
-    const bool keepsDedication = std::ranges::any_of(facts.resources, [&](const ResourceFacts* resource) {
-        return resource->id == facts.dedicatedTo && !plan_.displaced.contains(resource->id);
-    });
+    // With checks, as in the capture: dedicated memory could not be cleared.
+    const bool keepsDedication =
+        !device.facts.gpu().checks() &&
+        std::ranges::any_of(facts.resources, [&](const ResourceFacts* resource) {
+            return resource->id == facts.dedicatedTo && !plan_.displaced.contains(resource->id);
+        });
     if (!keepsDedication)
         removeFrom<VkMemoryDedicatedAllocateInfo, VkDedicatedAllocationMemoryAllocateInfoNV>(info);
     if (plan_.home.addressed && device.flagsAddressedMemory) {
@@ -33,7 +36,7 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
         std::memset(home_->data() + bias_, 0, plan_.home.size);
         home_->flush();
     }
-    if (!zeroed && !keepsDedication && device.facts.gpu().checks() &&
+    if (!zeroed && device.facts.gpu().checks() &&
         (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
         home_->clear();
     if (facts.unknownBytes.empty()) return;

@@ -29,11 +29,12 @@ public:
         }
         auto base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) link(access, *base++);
-        for (const Value& value : seen_.exported) {
-            for (const Lane& lane : value) move(lane);
-        }
         for (const auto& [left, right, ordered] : seen_.comparisons) compare(left, right, ordered);
         for (const Value& value : seen_.operands) weigh(value);
+        facts_.weighsForeign = std::ranges::any_of(facts_.sources, [](const Source& source) {
+            return source.kind == Kind::Foreign && source.weighed != Source::Weighed::No;
+        });
+        for (const Value& value : seen_.exported) passOn(value);
         facts_.specPointers.assign(specPointers_.begin(), specPointers_.end());
         return std::move(facts_);
     }
@@ -112,6 +113,14 @@ private:
 
     void move(const Lane& lane) {
         for (const Term& term : lane.terms) facts_.sources[term.source].moved = true;
+    }
+
+    /// Whoever gets it, out of sight, may do anything with it.
+    void passOn(const Value& value) {
+        for (const Lane& lane : value) {
+            move(lane);
+            for (const Term& term : lane.terms) facts_.sources[term.source].weighed = Source::Weighed::Whole;
+        }
     }
 
     /// Whether a stored word would be the low word of a pointer only if the word that it comes from is.

@@ -67,6 +67,8 @@ struct ShaderFacts {
     bool hidesPointers = false;
     /// It uses a pointer that comes from another stage or an image.
     bool foreignPointers = false;
+    /// It compares or computes with such a value.
+    bool weighsForeign = false;
     /// It could not be understood, so nothing else here is complete.
     bool obscure = false;
 };

@@ -81,6 +81,7 @@ struct DeviceFacts {
     StoredCall creation;
     uint32_t apiVersion = 0;    // the lower of the program's and the device's
     bool extAddresses = false;  // it enabled VK_EXT_buffer_device_address
+    bool imagelessFramebuffers = false;
     std::vector<const AllocationFacts*> allocations;
     std::vector<const ResourceFacts*> piecewise;
     std::vector<const ResourceFacts*> addressed;

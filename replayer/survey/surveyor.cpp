@@ -155,6 +155,7 @@ private:
         facts.apiVersion = version;
         const std::optional<AddressFeatures> features = enabledAddressFeatures(a.pCreateInfo->pNext);
         facts.extAddresses = features && features->extForm;
+        facts.imagelessFramebuffers = enablesImagelessFramebuffers(*a.pCreateInfo);
     }
 
     void destroyDevice(args::vkDestroyDevice& a) {

@@ -10,16 +10,18 @@ constexpr uint64_t privateUsage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE
                                   VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
                                   VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT | preprocessUsage;
 
-class Finder {
+}  // namespace
+
+class PrivateBytes::Finder {
 public:
-    explicit Finder(const Survey& survey) : survey_(survey), reader_(survey.path) {
+    Finder(const Survey& survey, PrivateBytes& found) : survey_(survey), reader_(survey.path), found_(found) {
         for (const auto& [id, resource] : survey.resources) {
             if (resource.isImage ? !resource.linear : (resource.usage & privateUsage) != 0)
                 add(resource, {0, UINT64_MAX});
         }
     }
 
-    std::map<ObjectId, RangeSet> run() {
+    void run() {
         static const auto table = CallTable<Finder>()
                                       .add<&Finder::createPool, &Finder::copyResults, &Finder::build,
                                            &Finder::serialize, &Finder::copyBuffer, &Finder::copyBuffer2>();
@@ -37,16 +39,17 @@ public:
             for (const auto& [source, target, region] : copies_)
                 propagate(survey_.resource(source), survey_.resource(target), region);
         }
-        return std::move(found_);
     }
 
 private:
     using Region = std::array<uint64_t, 3>;  // from, to and size
 
-    void add(const ResourceFacts& resource, Range range) {
+    void add(const ResourceFacts& resource, Range range, RangeSet Found::* kind = &Found::own) {
         range = range.clippedTo({0, resource.length});
-        if (resource.allocation != nullptr && !range.empty())
-            found_[resource.allocation->id].add({resource.offset + range.begin, resource.offset + range.end});
+        if (resource.allocation == nullptr || range.empty()) return;
+        const Range bytes{resource.offset + range.begin, resource.offset + range.end};
+        (found_.byWriter_[resource.id].*kind).add(bytes);
+        found_.byAllocation_[resource.allocation->id].add(bytes);
     }
 
     /// How much the driver writes there is its own affair, so it counts to the end of the buffer.
@@ -62,11 +65,11 @@ private:
     }
 
     void propagate(const ResourceFacts& source, const ResourceFacts& target, const Region& region) {
-        if (source.allocation == nullptr || !found_.contains(source.allocation->id)) return;
+        const Found inSource = found_.in(source);
         const uint64_t first = source.offset + region[0];
-        for (const Range& part :
-             RangeSet({first, first + region[2]}).intersection(found_[source.allocation->id])) {
-            add(target, {part.begin - first + region[1], part.end - first + region[1]});
+        for (const auto kind : {&Found::own, &Found::leftover}) {
+            for (const Range& part : RangeSet({first, first + region[2]}).intersection(inSource.*kind))
+                add(target, {part.begin - first + region[1], part.end - first + region[1]}, kind);
         }
     }
 
@@ -106,15 +109,31 @@ private:
 
     const Survey& survey_;
     TraceReader reader_;
-    std::map<ObjectId, RangeSet> found_;
+    PrivateBytes& found_;
     std::set<ObjectId> exactPools_;
     std::set<std::tuple<ObjectId, ObjectId, Region>> copies_;
 };
 
-}  // namespace
+PrivateBytes::PrivateBytes(const Survey& survey) {
+    Finder(survey, *this).run();
+}
 
-std::map<ObjectId, RangeSet> findPrivateBytes(const Survey& survey) {
-    return Finder(survey).run();
+PrivateBytes::Found PrivateBytes::in(const ResourceFacts& resource) const {
+    const RangeSet bytes(resource.bytes());
+    const auto ever =
+        resource.allocation != nullptr ? byAllocation_.find(resource.allocation->id) : byAllocation_.end();
+    Found found;
+    if (ever == byAllocation_.end() || bytes.intersection(ever->second).empty()) return found;
+    for (const ResourceFacts* other : resource.allocation->resources) {
+        const bool matters =
+            other->life.begin <= resource.life.end && !other->bytes().clippedTo(resource.bytes()).empty();
+        const auto written = matters ? byWriter_.find(other->id) : byWriter_.end();
+        if (written == byWriter_.end()) continue;
+        RangeSet& kind = other->life.end > resource.life.begin ? found.own : found.leftover;
+        for (const Range& range : bytes.intersection(written->second.own)) kind.add(range);
+        for (const Range& range : bytes.intersection(written->second.leftover)) found.leftover.add(range);
+    }
+    return found;
 }
 
 }  // namespace bda::replay

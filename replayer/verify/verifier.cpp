@@ -14,7 +14,7 @@ using Match = AddressHistory::Match;
 
 class Verifier : public Observer {
 public:
-    explicit Verifier(const Survey& survey) : survey_(survey), private_(findPrivateBytes(survey)) {}
+    explicit Verifier(const Survey& survey) : survey_(survey), private_(survey) {}
 
     void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override {
         if (device.strategy->patched(buffer.address) == address && raw(address) != raw(buffer.address))
@@ -35,15 +35,19 @@ public:
             check.hashes()->size() != alignUp(bytes.size(), check.block_size()) / check.block_size()) {
             failDamaged("a check does not fit its resource");
         }
-        const RangeSet ignored = isImage ? RangeSet() : privateBytesOf(device, state->facts);
+        PrivateBytes::Found odd;
+        if (!isImage) odd = privateBytesOf(device, state->facts);
+        if (isImage && state != nullptr && check.kind() != fb::CheckKind::Frame && mayBeUndefined(state->facts))
+            odd.leftover.add({0, bytes.size()});
+        const uint64_t excused = excused_;
         std::string what = survey_.describe(isImage ? "image" : "buffer", id);
         if (check.level() != 0 || check.layer() != 0)
             what += fmt::format(", level {} of layer {}", check.level(), check.layer());
-        if (const std::optional<Range> range =
-                firstDifference(bytes, check, ignored, histories_[device.facts.id]))
+        if (const std::optional<Range> range = firstDifference(bytes, check, odd, histories_[device.facts.id]))
             failAt(playback, device, check, what, *range, "");
+        if (excused == 0 && excused_ != 0) firstExcused_ = what;
         if (check.strict() && !isImage && state->memory != nullptr) {
-            const RangeSet taken = relativeTo(state->facts, state->memory->takenSinceSubmit()).without(ignored);
+            const RangeSet taken = relativeTo(state->facts, state->memory->takenSinceSubmit()).without(odd.own);
             // Under the compare tracker, another thread of the program may have written them meanwhile.
             const bool sure =
                 survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
@@ -63,6 +67,12 @@ public:
              undecided_ == 0
                  ? ""
                  : fmt::format("; {} hold too many ambiguous pointers to compare", byteSize(undecided_)));
+        if (excused_ != 0) {
+            note(
+                "not verified: {} differ, first in {}, but may be undefined, since another resource has used "
+                "their memory",
+                counted(excused_, "byte"), firstExcused_);
+        }
         if (untold_ != 0)
             note("not verified: {} that the device did not write now, and that another thread may have written",
                  counted(untold_, "byte"));
@@ -96,28 +106,42 @@ private:
         return ranges;
     }
 
-    RangeSet privateBytesOf(const Device& device, const ResourceFacts& buffer) {
-        if (buffer.allocation == nullptr) return {};
-        RangeSet ranges = relativeTo(buffer, private_[buffer.allocation->id]);
-        if (!device.driverData) return ranges;
-        for (const Range& range :
-             relativeTo(buffer, device.driverData->descriptors.replacedIn(buffer.allocation->id)))
-            ranges.add(range);
-        return ranges;
+    [[nodiscard]] PrivateBytes::Found privateBytesOf(const Device& device, const ResourceFacts& buffer) const {
+        PrivateBytes::Found found = private_.in(buffer);
+        if (device.driverData && buffer.allocation != nullptr) {
+            for (const Range& range :
+                 RangeSet(buffer.bytes())
+                     .intersection(device.driverData->descriptors.replacedIn(buffer.allocation->id)))
+                found.own.add(range);
+        }
+        return {relativeTo(buffer, found.own), relativeTo(buffer, found.leftover)};
+    }
+
+    /// A write through an alias spoils an image, and texels that were never written show what was there before.
+    static bool mayBeUndefined(const ResourceFacts& image) {
+        const auto sharesMemory = [&](const ResourceFacts* other) {
+            return other != &image && other->life.begin < image.life.end &&
+                   !other->bytes().clippedTo(image.bytes()).empty();
+        };
+        return image.allocation != nullptr && std::ranges::any_of(image.allocation->resources, sharesMemory);
     }
 
     /// The first run of blocks that differ.
-    std::optional<Range> firstDifference(Bytes bytes, const fb::Check& check, const RangeSet& ignored,
+    std::optional<Range> firstDifference(Bytes bytes, const fb::Check& check, const PrivateBytes::Found& odd,
                                          const AddressHistory& history) {
         const std::vector<uint64_t> hashes = hashBlocks(bytes, check.block_size());
         std::optional<Range> found;
         for (uint32_t i = 0; i < hashes.size(); ++i) {
             const Range block =
                 Range{i * check.block_size(), (i + 1) * check.block_size()}.clippedTo({0, bytes.size()});
-            const bool isPrivate = !RangeSet(block).intersection(ignored).empty();
+            const bool isPrivate = !RangeSet(block).intersection(odd.own).empty();
             const Match match = isPrivate || hashes[i] == check.hashes()->Get(i)
                                     ? Match::Same
                                     : history.compare(bytes, block, check.hashes()->Get(i));
+            if (match == Match::Different && !found && !RangeSet(block).intersection(odd.leftover).empty()) {
+                excused_ += block.size();
+                continue;
+            }
             if (match == Match::Different) found = Range{found ? found->begin : block.begin, block.end};
             if (match != Match::Different && found) break;
             if (match == Match::Undecided) undecided_ += block.size();
@@ -142,13 +166,15 @@ private:
     }
 
     const Survey& survey_;
-    std::map<ObjectId, RangeSet> private_;
+    PrivateBytes private_;
     std::map<ObjectId, AddressHistory> histories_;  // by device
     uint64_t checks_ = 0;
     uint64_t compared_ = 0;
     uint64_t ignored_ = 0;
     uint64_t undecided_ = 0;
     uint64_t untold_ = 0;
+    uint64_t excused_ = 0;
+    std::string firstExcused_;
 };
 
 }  // namespace

@@ -58,7 +58,7 @@ bool runRecords(Bytes input) {
         const replay::Survey survey = replay::surveyTrace(reader);
         replay::layOutPins(survey, 4096);
         replay::findPointers(survey, true);
-        replay::findPrivateBytes(survey);
+        const replay::PrivateBytes found(survey);
     });
 }
 

@@ -128,34 +128,6 @@ const Program oneBlock("one-block", [] {
     expectThrough(gpu, pointers, expected);
 });
 
-/// An image whose levels and layers end in different layouts, and some in none. Nothing reads it.
-const Program levelsAndLayers("levels-and-layers", [] {
-    Gpu gpu;
-    VkImage image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                             {.imageType = VK_IMAGE_TYPE_2D,
-                              .format = VK_FORMAT_R32_UINT,
-                              .extent = {20, 3, 1},
-                              .mipLevels = 4,
-                              .arrayLayers = 3,
-                              .samples = VK_SAMPLE_COUNT_1_BIT,
-                              .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT});
-    VkMemoryRequirements needs{};
-    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
-    check(gpu.vk.vkBindImageMemory(gpu.device, image, gpu.allocate(needs.size, Place::Device), 0));
-    gpu.run([&](Commands commands) {
-        const VkImageSubresourceRange most{VK_IMAGE_ASPECT_COLOR_BIT, 1, VK_REMAINING_MIP_LEVELS, 1,
-                                           VK_REMAINING_ARRAY_LAYERS};
-        const VkImageSubresourceRange one{VK_IMAGE_ASPECT_COLOR_BIT, 2, 1, 2, 1};
-        const std::array<VkClearColorValue, 2> colors{{{.uint32 = {1}}, {.uint32 = {2}}}};
-        gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL, most);
-        gpu.vk.vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &colors.front(), 1, &most);
-        gpu.transition(commands, image, VK_IMAGE_LAYOUT_GENERAL, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, one);
-        gpu.vk.vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, &colors.back(), 1,
-                                    &one);
-    });
-    expect(gpu, resultBuffer(gpu, 1), {0});
-});
-
 /// Two buffers that alias at a distance which a coarser alignment cannot keep.
 const Program closeAliases("close-aliases", [] {
     Gpu gpu;

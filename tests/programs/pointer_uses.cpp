@@ -1,6 +1,7 @@
 // Pointers in the hands of shaders that a test supplies.
 #include "common/file.hpp"
 #include "tests/programs/program.hpp"
+#include "tools/scaffold/canvas.hpp"
 
 namespace bda::programs {
 namespace {
@@ -55,6 +56,63 @@ const Program twoShaders("two-shaders", [] {
         table.as<uint64_t>().back() = 0;
     }
     expect(gpu, result, {static_cast<uint32_t>(std::stoul(argument()))});
+});
+
+/// Draws two pixels with 1.spv and 2.spv, copies those to a buffer, and runs 3.spv. The pointer in the table,
+/// which is also the vertex buffer, and the two in the push constants all lead to the value 100.
+const Program threeStages("three-stages", [] {
+    Needs needs = withInt64();
+    needs.features.fragmentStoresAndAtomics = needs.features.vertexPipelineStoresAndAtomics = VK_TRUE;
+    needs.extensions.push_back(VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME);
+    Gpu gpu(needs);
+    const Buffer result = resultBuffer(gpu, 1);
+    const VkDeviceAddress pointer = counting(gpu, 100).address;
+    const Buffer table =
+        gpu.bufferWith(bytesOf(pointer), Place::Host, "", usualUsage | VK_BUFFER_USAGE_VERTEX_BUFFER_BIT);
+    const Buffer pixels = gpu.buffer(8, Place::Device);
+    const Buffer texels =
+        gpu.buffer(8, Place::Device, "", usualUsage | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT);
+    VkBufferView texelView =
+        gpu.make(&DispatchTable::vkCreateBufferView, &DispatchTable::vkDestroyBufferView,
+                 {.buffer = texels.handle, .format = VK_FORMAT_R32_UINT, .range = VK_WHOLE_SIZE});
+
+    constexpr VkDescriptorType plain = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
+    const std::array types{plain, plain, plain, plain, VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER};
+    gpu.layout =
+        gpu.layoutWith(gpu.setLayoutWith(types, VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR));
+    std::vector<VkDescriptorBufferInfo> views;
+    for (const Buffer& buffer : {result, table, pixels, texels})
+        views.push_back({buffer.handle, 0, VK_WHOLE_SIZE});
+    const std::array<VkWriteDescriptorSet, 2> writes{
+        {{structureType<VkWriteDescriptorSet>, nullptr, {}, 0, 0, 4, plain, nullptr, views.data()},
+         {structureType<VkWriteDescriptorSet>, nullptr, {}, 4, 0, 1, types[4], nullptr, nullptr, &texelView}}};
+
+    Canvas canvas(gpu, {2, 1}, "pixels");
+    const VkVertexInputBindingDescription binding{0, 8, VK_VERTEX_INPUT_RATE_INSTANCE};
+    const VkVertexInputAttributeDescription attribute{0, 0, VK_FORMAT_R32G32_UINT, 0};
+    VkPipeline drawing =
+        canvas.pipeline({gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, codeIn("1.spv")),
+                         gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, codeIn("2.spv"))},
+                        [&](PipelineState& state) {
+                            state.input = {state.input.sType, nullptr, 0, 1, &binding, 1, &attribute};
+                        });
+    VkPipeline computing = gpu.compute(codeIn("3.spv"));
+    gpu.run([&](Commands commands) {
+        for (const auto point : {VK_PIPELINE_BIND_POINT_GRAPHICS, VK_PIPELINE_BIND_POINT_COMPUTE})
+            gpu.function<PFN_vkCmdPushDescriptorSetKHR>("vkCmdPushDescriptorSetKHR")(
+                commands, point, gpu.layout, 0, 2, writes.data());
+        gpu.push(commands, std::array{pointer, pointer});
+        canvas.draw(commands, [&] {
+            const VkDeviceSize start = 0;
+            gpu.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_GRAPHICS, drawing);
+            gpu.vk.vkCmdBindVertexBuffers(commands, 0, 1, &table.handle, &start);
+            gpu.vk.vkCmdDraw(commands, 3, 1, 0, 0);
+        });
+        gpu.copy(commands, canvas.color, pixels);
+        gpu.barrier(commands);
+        gpu.dispatch(commands, computing);
+    });
+    expect(gpu, result, {100});
 });
 
 }  // namespace

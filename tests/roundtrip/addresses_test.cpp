@@ -22,14 +22,29 @@ protected:
 struct PointerCase {
     std::string program;
     bool patchable = true;
+    bool guesses = false;
 };
 
 std::vector<PointerCase> pointerCases() {
-    std::vector<PointerCase> cases{{"form core"},      {"form khr"},       {"dedicated"},    {"one-block"},
-                                   {"one-block host"}, {"list"},           {"push"},         {"partial"},
-                                   {"transfers"},      {"specialization"}, {"uniforms"},     {"past-the-end"},
-                                   {"device-made"},    {"reuse"},          {"atomics"},      {"decoys"},
-                                   {"two-devices"},    {"threads"},        {"hidden", false}};
+    std::vector<PointerCase> cases{{"form core"},
+                                   {"form khr"},
+                                   {"dedicated"},
+                                   {"one-block"},
+                                   {"one-block host"},
+                                   {"list"},
+                                   {"push"},
+                                   {"partial"},
+                                   {"transfers"},
+                                   {"specialization"},
+                                   {"uniforms"},
+                                   {"past-the-end"},
+                                   {"device-made", true, true},
+                                   {"reuse"},
+                                   {"atomics"},
+                                   {"decoys"},
+                                   {"two-devices"},
+                                   {"threads"},
+                                   {"hidden", false}};
     for (int seed = 1; seed <= 6; ++seed) cases.push_back({"graph " + std::to_string(seed)});
     return cases;
 }
@@ -38,7 +53,8 @@ class Pointers : public Addresses, public testing::WithParamInterface<PointerCas
 protected:
     void expectPatched(const Driver& driver) {
         if (!GetParam().patchable) return;
-        EXPECT_THAT(expectUnder("patch", driver).err, Not(HasSubstr("warning")));
+        const std::string notes = expectUnder("patch", driver).err;
+        EXPECT_EQ(notes.find("warning") != std::string::npos, GetParam().guesses) << notes;
     }
 };
 
@@ -64,8 +80,9 @@ TEST_P(Pointers, FromLowAddresses) {
 TEST_P(Pointers, FromNewLavapipeToAnotherDevice) {
     const Driver other = fakeGpu("high,types,align=1024,families");
     capture(newLavapipe(), program(GetParam().program));
-    EXPECT_THAT(expectResults(other).err,
-                HasSubstr(GetParam().patchable ? "addresses: patch" : "addresses: translate"));
+    EXPECT_THAT(
+        expectResults(other).err,
+        HasSubstr(GetParam().patchable && !GetParam().guesses ? "addresses: patch" : "addresses: translate"));
     expectUnder("translate", other);
 }
 

@@ -17,13 +17,18 @@ protected:
                 skip("the build has no Vulkan 1.4");
             validated = false;  // the validation layer may be older than they are
         }
+        guesses_ = name == "descriptor-buffers" || name == "generated-draws device";
         capture(driver, program(name));
     }
 
     void expectUnder(const std::string& strategy, const Driver& driver) {
-        EXPECT_THAT(expectResults(driver, {"--addresses", strategy}).err,
-                    testing::AllOf(HasSubstr("addresses: " + strategy), Not(HasSubstr("warning"))));
+        const std::string notes = expectResults(driver, {"--addresses", strategy}).err;
+        EXPECT_THAT(notes, HasSubstr("addresses: " + strategy));
+        EXPECT_EQ(notes.find("warning") != std::string::npos, guesses_ && strategy == "patch") << notes;
     }
+
+private:
+    bool guesses_ = false;
 };
 
 class FeaturePrograms : public Features, public testing::WithParamInterface<std::string> {};

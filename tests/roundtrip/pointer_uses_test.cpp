@@ -10,7 +10,9 @@ constexpr std::string_view preamble = R"(#version 460
     #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
     layout(buffer_reference, buffer_reference_align = 4) buffer Word { uint value; };
     layout(buffer_reference, buffer_reference_align = 8) buffer Slot { uint64_t value; };
-    layout(binding = 0) buffer Result { uint result; };
+    layout(binding = 0) buffer Result { uint result; };)";
+
+constexpr std::string_view computeInputs = R"(
     layout(binding = 1) buffer Table { uint64_t both[2], xEnd, tagged; uint yLow, a, yHigh, b; uint64_t nulled; };
     layout(push_constant) uniform Constants { uint64_t x, y, yAgain, distance, second, scratch; int minusOne; };
     void main() {)";
@@ -68,22 +70,98 @@ constexpr std::array uses{
         {"Word(scratch).value = yLow; Word(scratch + 4).value = yHigh;", followScratch}},
 };
 
-class PointerUses : public RoundTrip, public testing::WithParamInterface<Use> {};
+template <class Case>
+class WithShaders : public RoundTrip, public testing::WithParamInterface<Case> {
+protected:
+    /// Makes NUMBER.spv.
+    void compile(size_t number, const char* stage, std::string_view inputs, std::string_view body) {
+        save(folder / "source", fmt::format("{}{}{}}}", preamble, inputs, body));
+        succeed({"glslangValidator", "--target-env", "vulkan1.2", "-S", stage, "source", "-o",
+                 fmt::format("{}.spv", number)});
+    }
+
+    /// At low addresses the high word of a pointer is 0. The larger alignment parts neighbouring buffers.
+    void expectRightUnder(const std::string& name, const std::string& strategy) {
+        capture(fakeGpu("low"), program(name));
+        EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,align=4096")).err,
+                    HasSubstr("addresses: " + strategy));
+    }
+};
+
+using PointerUses = WithShaders<Use>;
 
 TEST_P(PointerUses, ReplayRightWithNoFlag) {
     const Use& use = GetParam();
-    for (size_t i = 0; i < use.shaders.size(); ++i) {
-        save(folder / "one.comp", fmt::format("{}{}}}", preamble, use.shaders[i]));
-        succeed(
-            {"glslangValidator", "--target-env", "vulkan1.2", "one.comp", "-o", fmt::format("{}.spv", i + 1)});
-    }
-    // At low addresses the high word of a pointer is 0. The larger alignment parts the two buffers.
-    capture(fakeGpu("low"), program(fmt::format("two-shaders {}", use.expected)));
-    EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,align=4096")).err,
-                HasSubstr(std::string("addresses: ") + use.strategy));
+    for (size_t i = 0; i < use.shaders.size(); ++i) compile(i + 1, "comp", computeInputs, use.shaders[i]);
+    expectRightUnder(fmt::format("two-shaders {}", use.expected), use.strategy);
 }
 
 INSTANTIATE_TEST_SUITE_P(, PointerUses, testing::ValuesIn(uses),
+                         [](const auto& one) { return one.param.name; });
+
+constexpr std::string_view stageInputs = R"(
+    layout(binding = 1) readonly buffer Table { uint64_t listed; };
+    layout(binding = 2) readonly buffer Pixels { uint64_t drawn; };
+    layout(binding = 3) readonly buffer Texels { uint64_t stored; };
+    layout(binding = 4, r32ui) uniform writeonly uimageBuffer texels;
+    layout(push_constant) uniform Constants { uint64_t pushed, selected; };)";
+
+/// The bodies of a vertex, a fragment and a compute shader, which leave 100 as the result.
+struct Route {
+    const char* name;
+    const char* strategy;
+    std::array<const char*, 3> shaders;
+};
+
+constexpr std::array routes{
+    Route{"followedInEachStage",
+          "patch",
+          {"passed.x = Word(listed).value;", "result = passed.x + Word(pushed).value;",
+           "result -= Word(selected).value;"}},
+    Route{"attributeAlsoTestedForNull",
+          "translate",
+          {"passed.x = Word(fetched).value;", "result = passed.x;", "if (listed == 0) result = 1;"}},
+    Route{"attributeCompared",
+          "translate",
+          {"passed.x = packUint2x32(fetched) == selected ? 0 : 1;", "result = passed.x;",
+           "result += Word(listed).value;"}},
+    Route{"passedOnAndCompared",
+          "translate",
+          {"uint64_t p = listed; if (Word(p).value == 100) passed = unpackUint2x32(p);",
+           "result = packUint2x32(passed) == selected ? 100 : 1;", ""}},
+    Route{"passedOnByHalves", "translate", {"passed = fetched.yx;", "result = Word(passed.yx).value;", ""}},
+    Route{"throughAnAttachment",
+          "translate",
+          {"passed = fetched;", "pixel = unpackUnorm4x8(gl_FragCoord.x < 1 ? passed.x : passed.y);",
+           "result = Word(drawn).value;"}},
+    Route{"throughATexelBuffer",
+          "translate",
+          {"passed = fetched;", "for (int i = 0; i < 2; ++i) imageStore(texels, i, uvec4(passed[i]));",
+           "result = Word(stored).value;"}},
+};
+
+using PointerRoutes = WithShaders<Route>;
+
+TEST_P(PointerRoutes, ReplayRightWithNoFlag) {
+    const Route& route = GetParam();
+    compile(1, "vert", fmt::format("{}{}", stageInputs, R"(
+        layout(location = 0) in uvec2 fetched;
+        layout(location = 0) flat out uvec2 passed;
+        void main() {
+            gl_Position = vec4(gl_VertexIndex == 1 ? 3 : -1, gl_VertexIndex == 2 ? 3 : -1, 0.5, 1);
+            passed = uvec2(0);)"),
+            route.shaders[0]);
+    compile(2, "frag", fmt::format("{}{}", stageInputs, R"(
+        layout(location = 0) flat in uvec2 passed;
+        layout(location = 0) out vec4 pixel;
+        void main() {
+            pixel = vec4(0);)"),
+            route.shaders[1]);
+    compile(3, "comp", fmt::format("{}void main() {{", stageInputs), route.shaders[2]);
+    expectRightUnder("three-stages", route.strategy);
+}
+
+INSTANTIATE_TEST_SUITE_P(, PointerRoutes, testing::ValuesIn(routes),
                          [](const auto& one) { return one.param.name; });
 
 }  // namespace

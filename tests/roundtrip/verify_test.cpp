@@ -107,6 +107,30 @@ TEST_F(Verify, EachLevelAndLayerIsChecked) {
                      without(Command::vkCmdClearColorImage, 2));
 }
 
+TEST_F(Verify, UnwrittenDedicatedMemoryRaisesNoAlarm) {
+    capture(fakeGpu("types"), program("unwritten"));
+    expectResults(lavapipe());
+}
+
+TEST_F(Verify, ImagelessFramebuffersStayValid) {
+    capture(lavapipe(), program("imageless"));
+    expectResults(lavapipe());
+}
+
+TEST_F(Verify, ReusedMemoryHidesNoDifference) {
+    const Driver gpu = fakeGpu("types");
+    capture(gpu, program("taking-turns"));
+    EXPECT_THAT(expectResults(gpu).err, Not(HasSubstr("not verified")));
+    expectDifference(gpu, {}, "bytes 0-63 of buffer [0-9]+ \"early\"", without(Command::vkCmdFillBuffer, 1));
+    EXPECT_THAT(replay(gpu, {"--verify"}, without(Command::vkCmdFillBuffer, 3)).err,
+                testing::ContainsRegex("not verified: 64 bytes differ, first in buffer [0-9]+ \"late\""));
+}
+
+TEST_F(Verify, ImageThatAnAliasHasSpoiledRaisesNoAlarm) {
+    capture(lavapipe(), program("taking-turns spoiled"));
+    EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("bytes differ, first in image"));
+}
+
 TEST_F(Verify, SwapchainFramesAreChecked) {
     const Screen screen(folder);
     extraEnvironment = screen.environment();

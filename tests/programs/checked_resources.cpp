@@ -1,0 +1,135 @@
+// Resources that are hard to take checks of.
+#include "tests/programs/program.hpp"
+
+namespace bda::programs {
+namespace {
+
+VkImage unboundImage(Gpu& gpu, VkImageUsageFlags usage, uint32_t levels = 1, uint32_t layers = 1) {
+    return gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
+                    {.imageType = VK_IMAGE_TYPE_2D,
+                     .format = VK_FORMAT_R32_UINT,
+                     .extent = {20, 3, 1},
+                     .mipLevels = levels,
+                     .arrayLayers = layers,
+                     .samples = VK_SAMPLE_COUNT_1_BIT,
+                     .usage = usage});
+}
+
+VkDeviceSize sizeOf(const Gpu& gpu, VkImage image) {
+    VkMemoryRequirements needs{};
+    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
+    return needs.size;
+}
+
+void fill(Gpu& gpu, const Buffer& buffer, uint32_t word) {
+    gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffer.handle, 0, 64, word); });
+}
+
+/// An image whose levels and layers end in different layouts, and some in none. Nothing reads it.
+const Program levelsAndLayers("levels-and-layers", [] {
+    Gpu gpu;
+    VkImage image = unboundImage(gpu, VK_IMAGE_USAGE_TRANSFER_DST_BIT, 4, 3);
+    check(gpu.vk.vkBindImageMemory(gpu.device, image, gpu.allocate(sizeOf(gpu, image), Place::Device), 0));
+    gpu.run([&](Commands commands) {
+        const VkImageSubresourceRange most{VK_IMAGE_ASPECT_COLOR_BIT, 1, VK_REMAINING_MIP_LEVELS, 1,
+                                           VK_REMAINING_ARRAY_LAYERS};
+        const VkImageSubresourceRange one{VK_IMAGE_ASPECT_COLOR_BIT, 2, 1, 2, 1};
+        const std::array<VkClearColorValue, 2> colors{{{.uint32 = {1}}, {.uint32 = {2}}}};
+        gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL, most);
+        gpu.vk.vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &colors.front(), 1, &most);
+        gpu.transition(commands, image, VK_IMAGE_LAYOUT_GENERAL, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, one);
+        gpu.vk.vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, &colors.back(), 1,
+                                    &one);
+    });
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// An image and a buffer with memory of their own, most of which nothing writes.
+const Program unwritten("unwritten", [] {
+    Gpu gpu;
+    VkImage image = unboundImage(gpu, VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    VkMemoryDedicatedAllocateInfo owner{structureType<VkMemoryDedicatedAllocateInfo>, nullptr, image};
+    check(gpu.vk.vkBindImageMemory(gpu.device, image,
+                                   gpu.allocate(sizeOf(gpu, image), Place::Device, UINT32_MAX, &owner), 0));
+    gpu.run([&](Commands commands) {
+        gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+    });
+    Buffer buffer = gpu.unboundBuffer(4096);
+    owner = {owner.sType, nullptr, VK_NULL_HANDLE, buffer.handle};
+    gpu.bind(buffer, gpu.allocate(gpu.needsOf(buffer).size, Place::Device, UINT32_MAX, &owner), 0);
+    fill(gpu, buffer, 1);
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// The buffer "early", an image and the buffer "late" use the same bytes in turn. The image outlives its
+/// contents, which a timestamp overwrites.
+const Program takingTurns("taking-turns", [] {
+    Gpu gpu;
+    VkDeviceMemory memory = gpu.allocate(65536, Place::Device);
+    const auto place = [&](const char* name) {
+        Buffer buffer = gpu.unboundBuffer(64);
+        gpu.bind(buffer, memory, 0);
+        gpu.name(VK_OBJECT_TYPE_BUFFER, raw(buffer.handle), name);
+        return buffer;
+    };
+    const Buffer early = place("early");
+    fill(gpu, early, 1);
+    gpu.destroy(early.handle);
+
+    VkImage image = unboundImage(gpu, VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    check(gpu.vk.vkBindImageMemory(gpu.device, image, memory, 0));
+    const Buffer times = place("times");
+    VkQueryPool pool = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
+                                {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 1});
+    gpu.run([&](Commands commands) {
+        gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        gpu.vk.vkCmdResetQueryPool(commands, pool, 0, 1);
+        gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, pool, 0);
+        gpu.vk.vkCmdCopyQueryPoolResults(commands, pool, 0, 1, times.handle, 0, 8,
+                                         VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+    });
+    if (argument() != "spoiled") fill(gpu, times, 3);
+    gpu.destroy(image);
+    gpu.destroy(times.handle);
+
+    fill(gpu, place("late"), 2);
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// Clears an image through an imageless framebuffer, which names the image's usage.
+const Program imageless("imageless", [] {
+    VkPhysicalDeviceImagelessFramebufferFeatures features{{}, nullptr, VK_TRUE};
+    Gpu gpu(Needs{.addresses = AddressForm::None}.add(nullptr, features));
+    constexpr VkFormat format = VK_FORMAT_R32_UINT;
+    constexpr VkImageUsageFlags usage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT;
+    const Image image = gpu.image(format, {4, 4}, usage);
+    const VkAttachmentDescription attachment{.format = format,
+                                             .samples = VK_SAMPLE_COUNT_1_BIT,
+                                             .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+                                             .stencilLoadOp = VK_ATTACHMENT_LOAD_OP_DONT_CARE,
+                                             .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+    const VkAttachmentReference use{0, VK_IMAGE_LAYOUT_GENERAL};
+    const VkSubpassDescription subpass{.colorAttachmentCount = 1, .pColorAttachments = &use};
+    VkRenderPass pass = gpu.make(&DispatchTable::vkCreateRenderPass, &DispatchTable::vkDestroyRenderPass,
+                                 {{}, nullptr, 0, 1, &attachment, 1, &subpass});
+    const VkFramebufferAttachmentImageInfo shape{
+        structureType<VkFramebufferAttachmentImageInfo>, nullptr, 0, usage, 4, 4, 1, 1, &format};
+    const VkFramebufferAttachmentsCreateInfo shapes{structureType<VkFramebufferAttachmentsCreateInfo>, nullptr,
+                                                    1, &shape};
+    VkFramebuffer framebuffer =
+        gpu.make(&DispatchTable::vkCreateFramebuffer, &DispatchTable::vkDestroyFramebuffer,
+                 {{}, &shapes, VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT, pass, 1, nullptr, 4, 4, 1});
+    gpu.run([&](Commands commands) {
+        const VkClearValue clear{.color = {.uint32 = {7}}};
+        const VkRenderPassAttachmentBeginInfo views{structureType<VkRenderPassAttachmentBeginInfo>, nullptr, 1,
+                                                    &image.view};
+        const VkRenderPassBeginInfo begin{
+            structureType<VkRenderPassBeginInfo>, &views, pass, framebuffer, {{}, image.extent}, 1, &clear};
+        gpu.vk.vkCmdBeginRenderPass(commands, &begin, VK_SUBPASS_CONTENTS_INLINE);
+        gpu.vk.vkCmdEndRenderPass(commands);
+    });
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+}  // namespace
+}  // namespace bda::programs
