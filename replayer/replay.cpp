@@ -46,15 +46,15 @@ public:
         for (const StrategyKind kind :
              automatic ? std::span<const StrategyKind>(automaticOrder) : std::span(&options_.addresses, 1)) {
             const std::unique_ptr<StrategyFactory> factory = factoryFor(kind);
-            std::string reason = obstacleTo(*factory);
-            if (reason.empty() && automatic) reason = factory->doubt();
+            std::string reason = ask(*factory, &StrategyFactory::obstacle);
+            const std::string doubt = reason.empty() ? ask(*factory, &StrategyFactory::doubt) : "";
+            if (reason.empty() && automatic) reason = doubt;
             if (reason.empty()) {
                 earlyPin_.reset();  // its pages may be the very ones that the driver needs
                 const std::string why = reasons.empty() ? "" : fmt::format(" ({})", fmt::join(reasons, "; "));
                 note("addresses: {}{}", nameOf(kind),
                      automatic && reasons.empty() ? " (the driver restores them)" : why);
-                if (const std::string doubt = factory->doubt(); !doubt.empty())
-                    note("warning: the replay may be wrong, since {}", doubt);
+                if (!doubt.empty()) note("warning: the replay may be wrong, since {}", doubt);
                 try {
                     if (options_.bench && kind == StrategyKind::Translate)
                         note("warning: translated shaders are not the program's own, and take other times");
@@ -83,10 +83,12 @@ private:
         return kind == StrategyKind::Patch ? patchFactory(survey_) : translateFactory();
     }
 
-    [[nodiscard]] std::string obstacleTo(const StrategyFactory& factory) const {
+    /// The first answer about any device.
+    [[nodiscard]] std::string ask(const StrategyFactory& factory,
+                                  decltype(&StrategyFactory::doubt) question) const {
         for (const auto& [id, device] : survey_.devices) {
-            std::string obstacle = device.usesAddresses() ? factory.obstacle(device, gpuFor(device)) : "";
-            if (!obstacle.empty()) return obstacle;
+            std::string answer = device.usesAddresses() ? (factory.*question)(device, gpuFor(device)) : "";
+            if (!answer.empty()) return answer;
         }
         return {};
     }

@@ -44,7 +44,6 @@ public:
     }
 
     bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena, bool) override {
-        // Without asking first: SwiftShader imports host pages for buffers, but does not say so.
         if (pinned(buffer.allocation) != nullptr)
             ensureIn<VkExternalMemoryBufferCreateInfo>(info, arena).handleTypes = hostPages;
         return true;
@@ -110,6 +109,16 @@ public:
             gpu.limits<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>().minImportedHostPointerAlignment <=
                 pageSize();
         return imports ? layout_.obstacle : "this driver cannot import host pages";
+    }
+
+    /// SwiftShader imports host pages for buffers, but does not say so, which makes doing it invalid.
+    [[nodiscard]] std::string doubt(const DeviceFacts&, const Gpu& gpu) const override {
+        Arena arena;
+        VkBufferCreateInfo plain{structureType<VkBufferCreateInfo>, nullptr, 0, 4,
+                                 VK_BUFFER_USAGE_STORAGE_BUFFER_BIT};
+        return declareHostPages(gpu.vk, gpu.handle, plain, arena)
+                   ? ""
+                   : "this driver does not promise that buffers can use host pages";
     }
 
     std::unique_ptr<AddressStrategy> create(Device& device) override {

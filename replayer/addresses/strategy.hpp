@@ -110,7 +110,7 @@ public:
     /// Why it cannot serve this device on this GPU; empty if it may.
     [[nodiscard]] virtual std::string obstacle(const DeviceFacts&, const Gpu&) const { return {}; }
     /// Why `auto` should pass on to the next strategy although this one would run; empty if it should not.
-    [[nodiscard]] virtual std::string doubt() const { return {}; }
+    [[nodiscard]] virtual std::string doubt(const DeviceFacts&, const Gpu&) const { return {}; }
     virtual std::unique_ptr<AddressStrategy> create(Device& device) {
         return std::make_unique<AddressStrategy>(device);
     }

@@ -10,8 +10,8 @@ class CallPrograms : public RoundTrip, public testing::WithParamInterface<std::t
 
 TEST_P(CallPrograms, GiveTheSameResultAloneAndOnReplay) {
     const auto& [name, driver] = GetParam();
-    validated =
-        name != "garbage" && name != "unknown-struct";  // the validation layer follows garbage, and objects
+    // The validation layer follows garbage, objects to unknown structs, and may hang when a forked child exits.
+    validated = name != "garbage" && name != "unknown-struct" && name != "fork";
     succeed(program(name), environmentOf(driver));
     capture(driver, program(name));
     expectResults(driver);
@@ -95,6 +95,7 @@ TEST_F(Calls, UntilStopsAfterThatSubmit) {
 }
 
 TEST_F(Calls, UntilDoesNotHangOnWorkThatWaitsForTheHost) {
+    validated = false;  // newer rules forbid setting an event that a submit already waits for
     capture(lavapipe(), program("late-write"));
     for (const char* submit : {"2", "3"})
         EXPECT_THAT(replay(lavapipe(), {"--until", submit}).err, HasSubstr("still waited for a signal"));

@@ -39,8 +39,11 @@ TEST_F(OtherDevice, RowsOfALinearImageAreMoved) {
 
 TEST_F(OtherDevice, PointersCrossToSwiftShader) {
     capture(fakeGpu("low"), program("push"));
-    for (const char* strategy : {"pin", "patch", "translate"})
-        expectResults(swiftShader(), {"--addresses", strategy});
+    EXPECT_THAT(expectResults(swiftShader()).err, HasSubstr("not pin: this driver does not promise"));
+    expectResults(swiftShader(), {"--addresses", "translate"});
+    validated = false;  // for that reason
+    expectResults(swiftShader(), {"--addresses", "pin"});
+    validated = true;
     capture(swiftShader(), program("push"));
     expectResults(lavapipe());
 }

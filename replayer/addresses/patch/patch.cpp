@@ -11,11 +11,9 @@ class PatchFactory : public StrategyFactory {
 public:
     explicit PatchFactory(const Survey& survey) : findings_(findPointers(survey)) {}
 
-    [[nodiscard]] std::string doubt() const override {
-        for (const auto& [id, found] : findings_) {
-            if (!found.doubts.empty()) return *found.doubts.begin();
-        }
-        return {};
+    [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
+        const std::set<std::string>& doubts = findings_.at(device.id).doubts;
+        return doubts.empty() ? "" : *doubts.begin();
     }
 
     std::unique_ptr<AddressStrategy> create(Device& device) override {
