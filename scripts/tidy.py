@@ -1,4 +1,4 @@
-"""Runs clang-tidy on all hand-written C++.
+"""Runs clang-tidy on C++ sources and the headers that they include: tidy.py BUILD SOURCE...
 
 Most of its time goes into the Vulkan headers, once for each translation unit. So files that define no
 name twice are checked together as one unit: the product in some, and the tests in others.
@@ -29,6 +29,10 @@ class Unit:
     files: list[Path] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
 
+    def has_room_for(self, names: set[str]) -> bool:
+        """The limit keeps two cores busy, and some checks grow faster than their unit."""
+        return len(self.files) < 90 and not self.names & names
+
 
 def flags_of(command: str) -> list[str]:
     words = shlex.split(command)
@@ -42,18 +46,28 @@ def private_names(source: str) -> set[str]:
     return {f"{found[1]}::{kind or other}" for kind, other in DEFINITION.findall(found[2])} if found else set()
 
 
-def gather(build: Path) -> list[Unit]:
-    units: list[Unit] = []
+def commands_of(build: Path) -> dict[Path, str]:
+    """The command that compiles each file, by itself or in a unity build."""
+    commands = {}
     for entry in json.loads((build / "compile_commands.json").read_text()):
         path = Path(entry["file"])
-        if ROOT not in path.parents or build in path.parents:
-            continue
+        parts = re.findall(r'#include "(.*)"', path.read_text()) if path.parent.name == "Unity" else [path]
+        commands |= {Path(part).resolve(): entry["command"] for part in parts}
+    return commands
+
+
+def gather(build: Path, sources: list[Path]) -> list[Unit]:
+    units: list[Unit] = []
+    commands = commands_of(build)
+    for path in sources:
+        if path not in commands:
+            sys.exit(f"clang-tidy: nothing builds {path}")
         tests = ROOT / "tests" in path.parents
         names = private_names(path.read_text())
-        unit = next((one for one in units if one.tests == tests and not one.names & names), None)
+        unit = next((one for one in units if one.tests == tests and one.has_room_for(names)), None)
         if unit is None:
             units.append(unit := Unit(tests))
-        unit.flags |= dict.fromkeys(flags_of(entry["command"]))
+        unit.flags |= dict.fromkeys(flags_of(commands[path]))
         unit.files.append(path)
         unit.names |= names
     return sorted(units, key=lambda one: -len(one.files))
@@ -76,7 +90,7 @@ def check(build: Path, number: int, unit: Unit) -> bool:
 def main() -> int:
     build = Path(sys.argv[1]).resolve()
     (build / "tidy").mkdir(exist_ok=True)
-    units = gather(build)
+    units = gather(build, [Path(name).resolve() for name in sys.argv[2:] if name.endswith(".cpp")])
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         results = list(pool.map(lambda numbered: check(build, *numbered), enumerate(units)))
     print(f"clang-tidy: {sum(len(unit.files) for unit in units)} files in {len(units)} units")
