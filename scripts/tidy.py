@@ -48,7 +48,7 @@ def private_names(source: str) -> set[str]:
 
 def commands_of(build: Path) -> dict[Path, str]:
     """The command that compiles each file, by itself or in a unity build."""
-    commands = {}
+    commands: dict[Path, str] = {}
     for entry in json.loads((build / "compile_commands.json").read_text()):
         path = Path(entry["file"])
         parts = re.findall(r'#include "(.*)"', path.read_text()) if path.parent.name == "Unity" else [path]
