@@ -2,6 +2,7 @@
 #include <X11/Xlib.h>
 #include <xcb/xcb.h>
 
+#undef Bool
 #undef None
 
 #include <map>
