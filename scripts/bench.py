@@ -111,20 +111,25 @@ def scan(_: int) -> None:
 
 
 def alarms(_: int) -> None:
+    count_alarms("steady", ["bda-programs", "endless", "10"], "pace=5,", [])
+    count_alarms("lavapipe", ["bdademo", "--frames", "3"], "", ["--runs", "100"])
+
+
+def count_alarms(title: str, program: list[str], switches: str, runs: list[str]) -> None:
     """Compares 20 pairs of equal benchmarks, and 20 in which the fake GPU makes the second 15% slower."""
-    output_of(["bdacap", "-o", "auto.bda", "--", "bdademo", "--frames", "3"])
+    output_of(["bdacap", "-o", "auto.bda", "--", *program])
     verdicts = {"equal": Counter[str](), "slower": Counter[str]()}
     for _ in range(20):
         for name, percent in [("equal", 0), ("base", 0), ("slower", 15)]:
             Path(f"{name}.json").unlink(missing_ok=True)
-            fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"slow={percent}"}
-            options = ["--bench", "--runs", "100", "--range", "2-", "--report", f"{name}.json"]
+            fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"{switches}slow={percent}"}
+            options = ["--bench", *runs, "--range", "2-", "--report", f"{name}.json"]
             output_of(["bdareplay", *options, "auto.bda"], fake)
         for name, counts in verdicts.items():
             result = json.loads(output_of(["bdatrace", "compare", "--json", "base.json", f"{name}.json"]))
             counts[result["comparisons"][0]["outcome"]] += 1
     for name, counts in verdicts.items():
-        print(f"\n{name} runs: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common()))
+        print(f"\n{title}, {name} runs: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common()))
 
 
 def main() -> None:

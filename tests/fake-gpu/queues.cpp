@@ -64,7 +64,8 @@ void submit(Call& call, Args& a) {
     if (!driver().switches.has("slow")) return;
     // Takes that many percent longer than the work did.
     driver().next.vkQueueWaitIdle(a.queue);
-    const auto end = std::chrono::steady_clock::now();
+    const auto end = std::max(std::chrono::steady_clock::now(),
+                              start + std::chrono::milliseconds(driver().switches.number("pace")));
     const auto until = end + (end - start) * driver().switches.number("slow") / 100;
     while (std::chrono::steady_clock::now() < until) std::this_thread::yield();
 }
