@@ -40,7 +40,7 @@ TEST_F(OtherDevice, RowsOfALinearImageAreMoved) {
 TEST_F(OtherDevice, PointersCrossToSwiftShader) {
     capture(fakeGpu("low"), program("push"));
     EXPECT_THAT(expectResults(swiftShader()).err, HasSubstr("not pin: this driver does not promise"));
-    expectResults(swiftShader(), {"--addresses", "translate"});
+    for (const char* strategy : {"patch", "translate"}) expectResults(swiftShader(), {"--addresses", strategy});
     validated = false;  // for that reason
     expectResults(swiftShader(), {"--addresses", "pin"});
     validated = true;
