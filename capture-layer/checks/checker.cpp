@@ -152,7 +152,7 @@ struct Checker::Step {
             const std::lock_guard turn(self.lockstep_.turn);
             if (isImage) self.usages_.erase(std::bit_cast<VkImage>(handle));
             if (const auto ended = self.resources_.extract({isImage, handle}))
-                self.checkEnd(handle, ended.mapped());
+                self.checkEnd(call, handle, ended.mapped());
         }
         proceed();
     }
@@ -164,7 +164,7 @@ struct Checker::Step {
     void endAll(Matches matches) const {
         const std::lock_guard turn(self.lockstep_.turn);
         std::erase_if(self.resources_, [&](const auto& entry) {
-            if (matches(entry.second)) self.checkEnd(entry.first.second, entry.second);
+            if (matches(entry.second)) self.checkEnd(call, entry.first.second, entry.second);
             return matches(entry.second);
         });
     }
@@ -317,14 +317,24 @@ void Checker::checkMapped(const Call& call, bool strict) {
     }
 }
 
-void Checker::checkEnd(uint64_t handle, const Checked& resource) {
+void Checker::checkEnd(const Call& call, uint64_t handle, const Checked& resource) {
     if (resource.memory == VK_NULL_HANDLE || !lockstep_.isIdle()) return;
     device_.tracker.beforeHostSignal();
     const auto take = [&](Bytes bytes, const ImageSource& part) {
         record(fb::CheckKind::EndOfLife, resource.id, hashBlocks(bytes, checkBlockSize(bytes.size())),
                bytes.size(), part, false);
     };
-    if (!resource.isImage) return take(reader().read(std::bit_cast<VkBuffer>(handle), resource.size), {});
+    if (!resource.isImage) {
+        // What the trace knows, if it can: imported pages may be shared with the heap, which changes at any
+        // time.
+        std::vector<uint8_t> bytes;
+        if (const auto* memory = call.stateOf<MemoryState>(resource.memory)) {
+            device_.tracker.withKnownBytes(*memory, {resource.offset, resource.offset + resource.size},
+                                           [&](Bytes known) { bytes.assign(known.begin(), known.end()); });
+        }
+        if (bytes.empty()) bytes = reader().read(std::bit_cast<VkBuffer>(handle), resource.size);
+        return take(bytes, {});
+    }
     for (const ImageSource& part : layouts_.partsOf(std::bit_cast<VkImage>(handle)))
         take(reader().read(part), part);
 }

@@ -39,7 +39,7 @@ private:
     void record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,
                 const ImageSource& image, bool strict) const;
     void checkMapped(const Call& call, bool strict);
-    void checkEnd(uint64_t handle, const Checked& resource);
+    void checkEnd(const Call& call, uint64_t handle, const Checked& resource);
     void checkFrame(const Call& call, const ImageSource& source);
 
     Device& device_;

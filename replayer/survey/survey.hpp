@@ -51,6 +51,7 @@ struct AllocationFacts {
     OpaqueToken token{};
     fb::Tracker tracker{};
     bool hasWrites = false;
+    bool imported = false;  // from the program's own pages
     /// Where it has records of unknown origin, in whole pages, and the submits that may have written those.
     RangeSet unknownBytes;
     RangeSet unknownSubmits;

@@ -175,6 +175,7 @@ private:
         AllocationFacts& facts = survey_.allocations[id];
         facts = {id, info.allocationSize, info.memoryTypeIndex, OpaqueToken{event.token()}, event.tracker()};
         facts.life.begin = reader_.callNumber();
+        facts.imported = findIn<VkImportMemoryHostPointerInfoEXT>(a.pAllocateInfo->pNext) != nullptr;
         if (const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext)) {
             facts.dedicatedTo =
                 dedicated->buffer != VK_NULL_HANDLE ? idIn(dedicated->buffer) : idIn(dedicated->image);

@@ -51,8 +51,10 @@ public:
             // Under the compare tracker, another thread of the program may have written them meanwhile.
             const bool sure =
                 survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
-            if (sure && !taken.empty())
-                failAt(playback, device, check, what, taken.hull(),
+            const RangeSet missing =
+                taken.without(relativeTo(state->facts, heapPagesOf(*state->facts.allocation)));
+            if (sure && !missing.empty())
+                failAt(playback, device, check, what, missing.hull(),
                        "; they changed while the submit ran in the capture, and nothing wrote them now");
             for (const Range& range : taken) untold_ += range.size();
         }
@@ -115,6 +117,16 @@ private:
                 found.own.add(range);
         }
         return {relativeTo(buffer, found.own), relativeTo(buffer, found.leftover)};
+    }
+
+    /// Imports are rounded out to whole pages, whose other bytes any thread may use, the driver's too.
+    static RangeSet heapPagesOf(const AllocationFacts& allocation) {
+        constexpr uint64_t page = 4096;
+        RangeSet pages;
+        if (!allocation.imported) return pages;
+        pages.add({0, page});
+        pages.add({allocation.size - std::min(allocation.size, page), allocation.size});
+        return pages;
     }
 
     /// A write through an alias spoils an image, and texels that were never written show what was there before.

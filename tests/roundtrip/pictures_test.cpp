@@ -138,6 +138,11 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
     const size_t taken = replayed.err.find("took ");
     EXPECT_LT(taken == std::string::npos ? 0 : std::stoul(replayed.err.substr(taken + 5)), frameSize / 4)
         << replayed;
+
+    // It imports its frames together with the heap around them.
+    validated = false;
+    capture(GetParam(), ffmpeg, {"--checks"});
+    EXPECT_THAT(replay(GetParam(), {"--verify"}).err, HasSubstr("checks agree"));
 }
 
 INSTANTIATE_TEST_SUITE_P(, Ffmpeg, testing::Values(lavapipe(), newLavapipe()),
