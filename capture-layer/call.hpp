@@ -21,6 +21,15 @@ public:
     void forward() { forward(arguments_); }
     /// Sends other arguments down. The program's own are what is recorded.
     void forward(void* arguments);
+    /// Sends a create call down with another info, and passes on its result. True if that is success.
+    template <class Args, class Info>
+    bool forwardWith(Args& a, const Info& info) {
+        Args down = a;
+        down.pCreateInfo = &info;
+        forward(&down);
+        a.result = down.result;
+        return a.result == VK_SUCCESS;
+    }
     void record(Moment moment = Moment::Returned) { record(arguments_, moment); }
     /// Records other arguments, which must say the same as those of the program.
     void record(const void* arguments, Moment moment = Moment::Returned);

@@ -20,7 +20,7 @@ struct Checker::Step {
 
     template <class Args>
     void submit(Args& a) {
-        const std::lock_guard turn(self.lockstep_.turn);
+        const std::scoped_lock turn(self.lockstep_.turn);
         const std::vector<Batch> batches = batchesOf(a);
         const bool finishes = self.lockstep_.canFinish(batches);
         proceed();
@@ -32,14 +32,14 @@ struct Checker::Step {
 
     template <class Args>
     void takeTurn(Args&) {
-        const std::lock_guard turn(self.lockstep_.turn);
+        const std::scoped_lock turn(self.lockstep_.turn);
         proceed();
     }
 
     template <class Args>
     void waitIdle(Args&) {
         {
-            const std::lock_guard turn(self.lockstep_.turn);
+            const std::scoped_lock turn(self.lockstep_.turn);
             ++self.lockstep_.waiters;
         }
         const std::unique_ptr<Checker, void (*)(Checker*)> waiting(
@@ -56,7 +56,7 @@ struct Checker::Step {
     template <class Args>
     void waitIdleAndLearn(Args& a) {
         waitIdle(a);
-        const std::lock_guard turn(self.lockstep_.turn);
+        const std::scoped_lock turn(self.lockstep_.turn);
         self.checkMapped(call, false);
     }
 
@@ -114,9 +114,7 @@ struct Checker::Step {
     void createImage(args::vkCreateImage& a) {
         const auto turn = afterwards();
         VkImageCreateInfo info = *a.pCreateInfo;
-        if (!turn) return;
-        self.usages_[*a.pImage] = info.usage;
-        if (!makeReadable(self.device_.instance.next, self.device_.physical, info)) return;
+        if (!turn || !makeReadable(self.device_.instance.next, self.device_.physical, info)) return;
         self.resources_[{true, raw(*a.pImage)}] = {call.objectOf<ImageState>(*a.pImage)->id, true};
     }
 
@@ -149,8 +147,7 @@ struct Checker::Step {
 
     void end(bool isImage, uint64_t handle) const {
         {
-            const std::lock_guard turn(self.lockstep_.turn);
-            if (isImage) self.usages_.erase(std::bit_cast<VkImage>(handle));
+            const std::scoped_lock turn(self.lockstep_.turn);
             if (const auto ended = self.resources_.extract({isImage, handle}))
                 self.checkEnd(call, handle, ended.mapped());
         }
@@ -162,7 +159,7 @@ struct Checker::Step {
 
     template <class Matches>
     void endAll(Matches matches) const {
-        const std::lock_guard turn(self.lockstep_.turn);
+        const std::scoped_lock turn(self.lockstep_.turn);
         std::erase_if(self.resources_, [&](const auto& entry) {
             if (matches(entry.second)) self.checkEnd(call, entry.first.second, entry.second);
             return matches(entry.second);
@@ -182,27 +179,30 @@ struct Checker::Step {
                                                                              wanted->surface, &surface);
         VkSwapchainCreateInfoKHR info = *wanted;
         info.imageUsage |= surface.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-        args::vkCreateSwapchainKHR down = a;
-        down.pCreateInfo = &info;
-        call.forward(&down);
-        a.result = down.result;
+        call.forwardWith(a, info);
         const auto turn = afterwards();  // which now only records
-        if (!turn) return;
-        self.swapchains_.erase(*a.pSwapchain);
-        if ((info.imageUsage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) == 0) return;
+        if (!turn || (info.imageUsage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) == 0) return;
         const auto images = enumerate<VkImage>([&](uint32_t* count, VkImage* out) {
             self.device_.next.vkGetSwapchainImagesKHR(a.device, *a.pSwapchain, count, out);
         });
-        for (VkImage image : images) self.usages_[image] = wanted->imageUsage;
         self.swapchains_[*a.pSwapchain] = {{VK_NULL_HANDLE,
                                             VK_IMAGE_LAYOUT_PRESENT_SRC_KHR,
                                             info.imageFormat,
                                             {info.imageExtent.width, info.imageExtent.height, 1}},
+                                           wanted->imageUsage,
                                            images};
     }
 
+    void destroySwapchain(args::vkDestroySwapchainKHR& a) {
+        {
+            const std::scoped_lock turn(self.lockstep_.turn);
+            self.swapchains_.erase(a.swapchain);
+        }
+        proceed();
+    }
+
     void present(args::vkQueuePresentKHR& a) {
-        const std::lock_guard turn(self.lockstep_.turn);
+        const std::scoped_lock turn(self.lockstep_.turn);
         for (uint32_t i = 0; i < a.pPresentInfo->swapchainCount; ++i) {
             const auto found = self.swapchains_.find(a.pPresentInfo->pSwapchains[i]);
             if (found == self.swapchains_.end()) continue;
@@ -221,7 +221,7 @@ struct Checker::Step {
     }
 
     void label(args::vkQueueInsertDebugUtilsLabelEXT& a) {
-        const std::lock_guard turn(self.lockstep_.turn);
+        const std::scoped_lock turn(self.lockstep_.turn);
         const std::optional<std::string_view> wanted = presentedName(*a.pLabelInfo);
         const auto named = wanted ? self.namedImages_.find(*wanted) : self.namedImages_.end();
         if (named != self.namedImages_.end() && self.resources_.contains({true, raw(named->second)})) {
@@ -256,7 +256,7 @@ const CallTable<Checker::Step>& Checker::table() {
                  &S::createSemaphore, &S::begin, &S::waitEvents, &S::waitEvents2, &S::execute, &S::allocate,
                  &S::createBuffer, &S::createImage, &S::bindBuffer, &S::bindImage, &S::bindBuffers,
                  &S::bindImages, &S::destroyBuffer, &S::destroyImage, &S::freeMemory, &S::createSwapchain,
-                 &S::present, &S::name, &S::label, &S::destroyDevice>();
+                 &S::destroySwapchain, &S::present, &S::name, &S::label, &S::destroyDevice>();
     return all;
 }
 
@@ -284,9 +284,13 @@ void Checker::around(Call& call, const std::function<void()>& proceed) {
 
 void Checker::adaptView(VkImageViewCreateInfo& view, Arena& arena) {
     if (!imageless_) return;
-    const std::lock_guard turn(lockstep_.turn);
-    if (const auto found = usages_.find(view.image); found != usages_.end())
-        keepUsage(view, found->second, arena);
+    if (const std::optional<VkImageUsageFlags> usage = layouts_.usageOf(view.image))
+        return keepUsage(view, *usage, arena);
+    const std::scoped_lock turn(lockstep_.turn);
+    for (const auto& [handle, swapchain] : swapchains_) {
+        if (std::ranges::count(swapchain.images, view.image) != 0)
+            return keepUsage(view, swapchain.usage, arena);
+    }
 }
 
 void Checker::record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,

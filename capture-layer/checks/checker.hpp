@@ -31,6 +31,7 @@ private:
     };
     struct Swapchain {
         ImageSource source;
+        VkImageUsageFlags usage = 0;  // the program's own
         std::vector<VkImage> images;
     };
 
@@ -49,7 +50,6 @@ private:
     // The rest needs the lockstep's turn.
     Queue queue_;
     std::map<std::pair<bool, uint64_t>, Checked> resources_;  // by whether it is an image, and its handle
-    std::map<VkImage, VkImageUsageFlags> usages_;             // the program's own
     std::set<VkDeviceMemory> uncleared_;
     std::map<VkSwapchainKHR, Swapchain> swapchains_;
     std::map<std::string, VkImage, std::less<>> namedImages_;

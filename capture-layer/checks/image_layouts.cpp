@@ -98,12 +98,12 @@ void ImageLayouts::see(Command command, void* arguments) {
                  &L::execute, &L::destroyImage>();
     const auto entry = table.find(command);
     if (entry == nullptr || infoOf(command).result(arguments) != VK_SUCCESS) return;
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     entry(*this, arguments);
 }
 
 void ImageLayouts::submit(const std::vector<Batch>& batches) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     for (const Batch& batch : batches) {
         for (VkCommandBuffer commands : batch.commandBuffers) {
             for (const Change& change : recorded_[commands]) apply(change);
@@ -127,7 +127,7 @@ void ImageLayouts::apply(const Change& change) {
 }
 
 std::vector<ImageSource> ImageLayouts::partsOf(VkImage image) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     const auto found = images_.find(image);
     if (found == images_.end()) return {};
     const auto& [info, layouts] = found->second;
@@ -139,6 +139,12 @@ std::vector<ImageSource> ImageLayouts::partsOf(VkImage image) {
                 {image, layouts[i], info.format, extentOfLevel(info.extent, level), level, i / info.mipLevels});
     }
     return parts;
+}
+
+std::optional<VkImageUsageFlags> ImageLayouts::usageOf(VkImage image) {
+    const std::scoped_lock lock(mutex_);
+    const auto found = images_.find(image);
+    return found != images_.end() ? std::optional(found->second.info.usage) : std::nullopt;
 }
 
 }  // namespace bda::capture

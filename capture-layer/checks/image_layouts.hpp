@@ -18,6 +18,8 @@ public:
     void submit(const std::vector<Batch>& batches);
     /// The parts of an image whose contents are defined, the first level of the first layer first.
     std::vector<ImageSource> partsOf(VkImage image);
+    /// As the program gave it. Nothing for the image of a swapchain.
+    std::optional<VkImageUsageFlags> usageOf(VkImage image);
 
 private:
     struct Parts {

@@ -34,11 +34,7 @@ template <class Args, class Info, class Flags>
 bool createWith(Call& call, Args& a, Flags Info::* member, uint32_t added) {
     Info info = *a.pCreateInfo;
     info.*member |= added;
-    Args down = a;
-    down.pCreateInfo = &info;
-    call.forward(&down);
-    a.result = down.result;
-    return a.result == VK_SUCCESS;
+    return call.forwardWith(a, info);
 }
 
 void createImageView(Call& call, args::vkCreateImageView& a) {
@@ -51,11 +47,7 @@ void createImageView(Call& call, args::vkCreateImageView& a) {
     info.pNext = copyChain(info.pNext, arena);
     if (opaque) info.flags |= VK_IMAGE_VIEW_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
     if (device.checker) device.checker->adaptView(info, arena);
-    args::vkCreateImageView down = a;
-    down.pCreateInfo = &info;
-    call.forward(&down);
-    a.result = down.result;
-    if (opaque && a.result == VK_SUCCESS) {
+    if (call.forwardWith(a, info) && opaque) {
         recordData(call, *a.pView, &DispatchTable::vkGetImageViewOpaqueCaptureDescriptorDataEXT,
                    &Sizes::imageViewCaptureReplayDescriptorDataSize);
     }

@@ -57,11 +57,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     resource.addressedSize = addressed ? info.size : 0;
     resource.needsPlainMemory =
         device.alias && !opaque && !declareHostPages(device.instance.next, device.physical, info, arena);
-    args::vkCreateBuffer down = a;
-    down.pCreateInfo = &info;
-    call.forward(&down);
-    a.result = down.result;
-    if (a.result != VK_SUCCESS) return call.record();
+    if (!call.forwardWith(a, info)) return call.record();
 
     recordDescriptorData(call, *a.pBuffer);
     VkMemoryRequirements needs{};
@@ -93,11 +89,7 @@ void createImage(Call& call, args::vkCreateImage& a) {
     resource.deviceWritable = (info.usage & ~readOnlyImageUsage) != 0 || info.tiling != VK_IMAGE_TILING_LINEAR;
     resource.needsPlainMemory =
         device.alias && ownMemory && !declareHostPages(device.instance.next, device.physical, info, arena);
-    args::vkCreateImage down = a;
-    down.pCreateInfo = &info;
-    call.forward(&down);
-    a.result = down.result;
-    if (a.result != VK_SUCCESS) return call.record();
+    if (!call.forwardWith(a, info)) return call.record();
 
     if (opaque) recordDescriptorData(call, *a.pImage);
     VkMemoryRequirements needs{};

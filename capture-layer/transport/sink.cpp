@@ -10,11 +10,9 @@ namespace bda::capture {
 using namespace std::chrono_literals;
 
 Sink::Sink(const FileDescriptor& ring, FileDescriptor output, std::string path, int level)
-    : ring_(ring), path_(std::move(path)) {
+    : ring_(ring), output_(std::move(output)), path_(std::move(path)) {
     // With its signals blocked, a full disk or a closed pipe raises none.
-    thread_ = startThread([this, file = std::make_shared<FileDescriptor>(std::move(output)), level] {
-        run(std::move(*file), level);
-    });
+    thread_ = startThread([this, level] { run(level); });
 }
 
 void Sink::finish(CaptureEnd end) {
@@ -25,10 +23,10 @@ void Sink::finish(CaptureEnd end) {
     thread_.join();
 }
 
-void Sink::run(FileDescriptor output, int level) {
+void Sink::run(int level) {
     ring_.startReading();
     try {
-        TraceWriter writer(std::move(output), path_, level);
+        TraceWriter writer(std::move(output_), path_, level);
         pump(writer);
         const bool abandoned = ring_.abandoned();
         writer.finish(abandoned ? CaptureEnd{fb::Ending::Abandoned} : end_);

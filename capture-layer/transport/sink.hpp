@@ -26,10 +26,11 @@ public:
     [[nodiscard]] bool complete() const { return complete_; }
 
 private:
-    void run(FileDescriptor output, int level);
+    void run(int level);
     void pump(TraceWriter& writer);
 
     Ring ring_;
+    FileDescriptor output_;  // until the thread takes it
     std::string path_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;

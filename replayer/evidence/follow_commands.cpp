@@ -106,7 +106,7 @@ void updateBuffer(Follower& follower, args::vkCmdUpdateBuffer& a) {
 void fillBuffer(Follower& follower, args::vkCmdFillBuffer& a) {
     const ResourceFacts* target = follower.buffer(a.dstBuffer);
     if (target == nullptr) return;
-    const Range range{a.dstOffset, a.size == VK_WHOLE_SIZE ? target->length : a.dstOffset + a.size};
+    const Range range = target->part(a.dstOffset, a.size);
     follower.commands(a.commandBuffer)
         .add([&model = follower.model, target, range, word = a.data, call = follower.here()] {
             model.fill(*target, range, word, call);

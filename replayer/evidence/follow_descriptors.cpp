@@ -83,9 +83,7 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
         const ResourceFacts* buffer = follower.buffer(info.buffer);
         auto& buffers = set.bindings[binding].buffers;
         buffers.erase(element);
-        if (buffer != nullptr)
-            buffers[element] = {
-                buffer, {info.offset, info.range == VK_WHOLE_SIZE ? buffer->length : info.offset + info.range}};
+        if (buffer != nullptr) buffers[element] = {buffer, buffer->part(info.offset, info.range)};
     }
 }
 

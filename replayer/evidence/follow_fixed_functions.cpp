@@ -5,10 +5,6 @@
 namespace bda::replay {
 namespace {
 
-Range rangeFrom(uint64_t offset, uint64_t size) {
-    return {offset, offset + std::min(size, UINT64_MAX - offset)};
-}
-
 /// From the first region to the end of the buffer, since the size of a texel is not known here.
 template <class Info>
 Range texelsOf(const Info& info) {
@@ -51,15 +47,17 @@ void copyFromImage2(Follower& follower, args::vkCmdCopyImageToBuffer2& a) {
 }
 
 void bindFeedback(Follower& follower, args::vkCmdBindTransformFeedbackBuffersEXT& a) {
-    for (uint32_t i = 0; i < a.bindingCount; ++i)
-        writeUnseen(follower, a.commandBuffer, a.pBuffers[i],
-                    rangeFrom(a.pOffsets[i], a.pSizes != nullptr ? a.pSizes[i] : VK_WHOLE_SIZE));
+    for (uint32_t i = 0; i < a.bindingCount; ++i) {
+        if (const ResourceFacts* buffer = follower.buffer(a.pBuffers[i]))
+            writeUnseen(follower, a.commandBuffer, a.pBuffers[i],
+                        buffer->part(a.pOffsets[i], a.pSizes != nullptr ? a.pSizes[i] : VK_WHOLE_SIZE));
+    }
 }
 
 void createBufferView(Follower& follower, args::vkCreateBufferView& a) {
     const ResourceFacts* buffer = follower.buffer(a.pCreateInfo->buffer);
     if (buffer != nullptr && (buffer->usage & VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT) != 0)
-        follower.model.writeUnseen(*buffer, rangeFrom(a.pCreateInfo->offset, a.pCreateInfo->range), true);
+        follower.model.writeUnseen(*buffer, buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range), true);
 }
 
 template <class Args>

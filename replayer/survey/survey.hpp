@@ -42,6 +42,11 @@ struct ResourceFacts {
     [[nodiscard]] bool hasAddress() const { return raw(address) != 0; }
     [[nodiscard]] Range addresses() const { return {raw(address), raw(address) + length}; }
     [[nodiscard]] Range bytes() const { return {offset, offset + length}; }
+    /// What an offset and a size name of a buffer. The size may be VK_WHOLE_SIZE.
+    [[nodiscard]] Range part(uint64_t first, uint64_t size) const {
+        first = std::min(first, length);
+        return {first, first + std::min(size, length - first)};
+    }
 };
 
 struct AllocationFacts {
