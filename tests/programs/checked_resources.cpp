@@ -96,38 +96,13 @@ const Program takingTurns("taking-turns", [] {
     expect(gpu, resultBuffer(gpu, 1), {0});
 });
 
-/// Clears an image through an imageless framebuffer, which names the image's usage.
 const Program imageless("imageless", [] {
     VkPhysicalDeviceImagelessFramebufferFeatures features{{}, nullptr, VK_TRUE};
     Gpu gpu(Needs{.addresses = AddressForm::None}.add(nullptr, features));
     constexpr VkFormat format = VK_FORMAT_R32_UINT;
     constexpr VkImageUsageFlags usage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT;
     const Image image = gpu.image(format, {4, 4}, usage);
-    const VkAttachmentDescription attachment{.format = format,
-                                             .samples = VK_SAMPLE_COUNT_1_BIT,
-                                             .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
-                                             .stencilLoadOp = VK_ATTACHMENT_LOAD_OP_DONT_CARE,
-                                             .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
-    const VkAttachmentReference use{0, VK_IMAGE_LAYOUT_GENERAL};
-    const VkSubpassDescription subpass{.colorAttachmentCount = 1, .pColorAttachments = &use};
-    VkRenderPass pass = gpu.make(&DispatchTable::vkCreateRenderPass, &DispatchTable::vkDestroyRenderPass,
-                                 {{}, nullptr, 0, 1, &attachment, 1, &subpass});
-    const VkFramebufferAttachmentImageInfo shape{
-        structureType<VkFramebufferAttachmentImageInfo>, nullptr, 0, usage, 4, 4, 1, 1, &format};
-    const VkFramebufferAttachmentsCreateInfo shapes{structureType<VkFramebufferAttachmentsCreateInfo>, nullptr,
-                                                    1, &shape};
-    VkFramebuffer framebuffer =
-        gpu.make(&DispatchTable::vkCreateFramebuffer, &DispatchTable::vkDestroyFramebuffer,
-                 {{}, &shapes, VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT, pass, 1, nullptr, 4, 4, 1});
-    gpu.run([&](Commands commands) {
-        const VkClearValue clear{.color = {.uint32 = {7}}};
-        const VkRenderPassAttachmentBeginInfo views{structureType<VkRenderPassAttachmentBeginInfo>, nullptr, 1,
-                                                    &image.view};
-        const VkRenderPassBeginInfo begin{
-            structureType<VkRenderPassBeginInfo>, &views, pass, framebuffer, {{}, image.extent}, 1, &clear};
-        gpu.vk.vkCmdBeginRenderPass(commands, &begin, VK_SUBPASS_CONTENTS_INLINE);
-        gpu.vk.vkCmdEndRenderPass(commands);
-    });
+    clearImageless(gpu, image, format, usage);
     expect(gpu, resultBuffer(gpu, 1), {0});
 });
 

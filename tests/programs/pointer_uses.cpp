@@ -59,9 +59,13 @@ const Program twoShaders("two-shaders", [] {
 });
 
 /// Draws two pixels with 1.spv and 2.spv, copies those to a buffer, and runs 3.spv. The pointer in the table,
-/// which is also the vertex buffer, and the two in the push constants all lead to the value 100.
+/// which is also the vertex buffer, and the two in the push constants all lead to the value 100. With the
+/// argument "feedback", a buffer of transform feedback is bound in place of the texels.
 const Program threeStages("three-stages", [] {
     Needs needs = withInt64();
+    const bool feedback = argument() == "feedback";
+    VkPhysicalDeviceTransformFeedbackFeaturesEXT features{{}, nullptr, VK_TRUE};
+    if (feedback) needs.add(VK_EXT_TRANSFORM_FEEDBACK_EXTENSION_NAME, features);
     needs.features.fragmentStoresAndAtomics = needs.features.vertexPipelineStoresAndAtomics = VK_TRUE;
     needs.extensions.push_back(VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME);
     Gpu gpu(needs);
@@ -72,6 +76,9 @@ const Program threeStages("three-stages", [] {
     const Buffer pixels = gpu.buffer(8, Place::Device);
     const Buffer texels =
         gpu.buffer(8, Place::Device, "", usualUsage | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT);
+    const Buffer fed = feedback ? gpu.buffer(24, Place::Device, "",
+                                             usualUsage | VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT)
+                                : texels;
     VkBufferView texelView =
         gpu.make(&DispatchTable::vkCreateBufferView, &DispatchTable::vkDestroyBufferView,
                  {.buffer = texels.handle, .format = VK_FORMAT_R32_UINT, .range = VK_WHOLE_SIZE});
@@ -81,7 +88,7 @@ const Program threeStages("three-stages", [] {
     gpu.layout =
         gpu.layoutWith(gpu.setLayoutWith(types, VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR));
     std::vector<VkDescriptorBufferInfo> views;
-    for (const Buffer& buffer : {result, table, pixels, texels})
+    for (const Buffer& buffer : {result, table, pixels, fed})
         views.push_back({buffer.handle, 0, VK_WHOLE_SIZE});
     const std::array<VkWriteDescriptorSet, 2> writes{
         {{structureType<VkWriteDescriptorSet>, nullptr, {}, 0, 0, 4, plain, nullptr, views.data()},
@@ -106,7 +113,12 @@ const Program threeStages("three-stages", [] {
             const VkDeviceSize start = 0;
             gpu.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_GRAPHICS, drawing);
             gpu.vk.vkCmdBindVertexBuffers(commands, 0, 1, &table.handle, &start);
+            if (feedback) {
+                gpu.vk.vkCmdBindTransformFeedbackBuffersEXT(commands, 0, 1, &fed.handle, &start, nullptr);
+                gpu.vk.vkCmdBeginTransformFeedbackEXT(commands, 0, 0, nullptr, nullptr);
+            }
             gpu.vk.vkCmdDraw(commands, 3, 1, 0, 0);
+            if (feedback) gpu.vk.vkCmdEndTransformFeedbackEXT(commands, 0, 0, nullptr, nullptr);
         });
         gpu.copy(commands, canvas.color, pixels);
         gpu.barrier(commands);

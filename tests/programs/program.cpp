@@ -93,6 +93,35 @@ Buffer counting(Gpu& gpu, uint32_t first, uint32_t words, Place place) {
     return gpu.bufferWith(bytesIn(values), place);
 }
 
+void clearImageless(Gpu& gpu, const Image& image, VkFormat format, VkImageUsageFlags usage) {
+    const auto [width, height] = image.extent;
+    const VkAttachmentDescription attachment{.format = format,
+                                             .samples = VK_SAMPLE_COUNT_1_BIT,
+                                             .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+                                             .stencilLoadOp = VK_ATTACHMENT_LOAD_OP_DONT_CARE,
+                                             .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+    const VkAttachmentReference use{0, VK_IMAGE_LAYOUT_GENERAL};
+    const VkSubpassDescription subpass{.colorAttachmentCount = 1, .pColorAttachments = &use};
+    VkRenderPass pass = gpu.make(&DispatchTable::vkCreateRenderPass, &DispatchTable::vkDestroyRenderPass,
+                                 {{}, nullptr, 0, 1, &attachment, 1, &subpass});
+    const VkFramebufferAttachmentImageInfo shape{
+        structureType<VkFramebufferAttachmentImageInfo>, nullptr, 0, usage, width, height, 1, 1, &format};
+    const VkFramebufferAttachmentsCreateInfo shapes{structureType<VkFramebufferAttachmentsCreateInfo>, nullptr,
+                                                    1, &shape};
+    VkFramebuffer framebuffer =
+        gpu.make(&DispatchTable::vkCreateFramebuffer, &DispatchTable::vkDestroyFramebuffer,
+                 {{}, &shapes, VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT, pass, 1, nullptr, width, height, 1});
+    gpu.run([&](Commands commands) {
+        const VkClearValue clear{.color = {.uint32 = {7}}};
+        const VkRenderPassAttachmentBeginInfo views{structureType<VkRenderPassAttachmentBeginInfo>, nullptr, 1,
+                                                    &image.view};
+        const VkRenderPassBeginInfo begin{
+            structureType<VkRenderPassBeginInfo>, &views, pass, framebuffer, {{}, image.extent}, 1, &clear};
+        gpu.vk.vkCmdBeginRenderPass(commands, &begin, VK_SUBPASS_CONTENTS_INLINE);
+        gpu.vk.vkCmdEndRenderPass(commands);
+    });
+}
+
 VkSemaphore timeline(Gpu& gpu) {
     const VkSemaphoreTypeCreateInfo type{structureType<VkSemaphoreTypeCreateInfo>, nullptr,
                                          VK_SEMAPHORE_TYPE_TIMELINE};

@@ -65,6 +65,9 @@ private:
 /// A buffer whose word `i` holds `first + i`.
 Buffer counting(Gpu& gpu, uint32_t first, uint32_t words = 64, Place place = Place::Device);
 
+/// Clears an image through an imageless framebuffer, which names the image's usage.
+void clearImageless(Gpu& gpu, const Image& image, VkFormat format, VkImageUsageFlags usage);
+
 VkSemaphore timeline(Gpu& gpu);
 /// Submits commands that wait for one value of a timeline semaphore and signal another.
 void submitBetween(Gpu& gpu, Commands commands, VkSemaphore semaphore, uint64_t wait, uint64_t signal);

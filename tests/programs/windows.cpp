@@ -13,6 +13,10 @@
 namespace bda::programs {
 namespace {
 
+constexpr VkFormat surfaceFormat = VK_FORMAT_B8G8R8A8_UNORM;
+constexpr VkImageUsageFlags surfaceUsage =
+    VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT;
+
 struct Surface {
     VkSurfaceKHR handle = VK_NULL_HANDLE;
     std::function<void(VkExtent2D)> resize = [](VkExtent2D) {};
@@ -60,9 +64,9 @@ Surface headlessSurface(Gpu& gpu) {
 void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t firstFrame, bool presentFences) {
     const Buffer texels = gpu.buffer(VkDeviceSize{size.width} * size.height * 4, Place::Host);
     std::vector<Commands> perImage;
-    for (VkImage image : enumerate<VkImage>([&](uint32_t* count, auto* out) {
-             gpu.vk.vkGetSwapchainImagesKHR(gpu.device, swapchain, count, out);
-         })) {
+    const auto images = enumerate<VkImage>(
+        [&](uint32_t* count, auto* out) { gpu.vk.vkGetSwapchainImagesKHR(gpu.device, swapchain, count, out); });
+    for (VkImage image : images) {
         perImage.push_back(gpu.record([&](Commands commands) {
             gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
             const VkBufferImageCopy all{
@@ -99,20 +103,27 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
         if (presentFences) check(gpu.vk.vkWaitForFences(gpu.device, 1, &presented, VK_TRUE, UINT64_MAX));
         if (!presentFences) gpu.wait();
     }
-    if (!presentFences) return;
-    uint32_t unused = 0;
+    const bool imageless = argument() == "imageless";
+    if (!presentFences && !imageless) return;
+    uint32_t spare = 0;
     VkFence acquired = gpu.fence();
-    check(gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, VK_NULL_HANDLE, acquired, &unused));
+    check(gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, VK_NULL_HANDLE, acquired, &spare));
     check(gpu.vk.vkWaitForFences(gpu.device, 1, &acquired, VK_TRUE, UINT64_MAX));
+    if (imageless) {
+        const Image image{
+            .handle = images[spare], .view = gpu.viewOf(images[spare], surfaceFormat), .extent = size};
+        clearImageless(gpu, image, surfaceFormat, surfaceUsage);
+        return gpu.destroy(image.view);
+    }
     const VkReleaseSwapchainImagesInfoEXT release{structureType<VkReleaseSwapchainImagesInfoEXT>, nullptr,
-                                                  swapchain, 1, &unused};
+                                                  swapchain, 1, &spare};
     check(gpu.function<PFN_vkReleaseSwapchainImagesEXT>("vkReleaseSwapchainImagesEXT")(gpu.device, &release));
 }
 
 /// Five frames of 40x30, then five of 64x48.
 const Program swapchain("swapchain", [] {
     const bool maintained = argument() == "maintenance";
-    const std::string kind = maintained ? "xcb" : argument();
+    const std::string kind = maintained || argument() == "imageless" ? "xcb" : argument();
     const std::string extension = (kind == "headless" ? "VK_EXT_" : "VK_KHR_") + kind + "_surface";
     Needs needs{.instanceExtensions = {VK_KHR_SURFACE_EXTENSION_NAME, extension.c_str()},
                 .extensions = {VK_KHR_SWAPCHAIN_EXTENSION_NAME}};
@@ -123,6 +134,8 @@ const Program swapchain("swapchain", [] {
             needs.instanceExtensions.end(),
             {VK_KHR_GET_SURFACE_CAPABILITIES_2_EXTENSION_NAME, VK_EXT_SURFACE_MAINTENANCE_1_EXTENSION_NAME});
     }
+    VkPhysicalDeviceImagelessFramebufferFeatures imageless{{}, nullptr, VK_TRUE};
+    if (argument() == "imageless") needs.add(nullptr, imageless).addresses = AddressForm::None;
     Gpu gpu(needs);
     const Surface surface = std::map<std::string, Surface (*)(Gpu&)>{
         {"xcb", xcbSurface},
@@ -143,11 +156,11 @@ const Program swapchain("swapchain", [] {
                             0,
                             surface.handle,
                             capabilities.minImageCount,
-                            VK_FORMAT_B8G8R8A8_UNORM,
+                            surfaceFormat,
                             VK_COLOR_SPACE_SRGB_NONLINEAR_KHR,
                             size,
                             1,
-                            VK_IMAGE_USAGE_TRANSFER_DST_BIT,
+                            surfaceUsage,
                             VK_SHARING_MODE_EXCLUSIVE,
                             0,
                             nullptr,

@@ -111,6 +111,8 @@ struct Route {
     const char* name;
     const char* strategy;
     std::array<const char*, 3> shaders;
+    /// Whether what the vertex shader passes on is also `stored`, by transform feedback.
+    bool feedback = false;
 };
 
 constexpr std::array routes{
@@ -138,15 +140,19 @@ constexpr std::array routes{
           "translate",
           {"passed = fetched;", "for (int i = 0; i < 2; ++i) imageStore(texels, i, uvec4(passed[i]));",
            "result = Word(stored).value;"}},
+    Route{"throughTransformFeedback",
+          "translate",
+          {"passed = fetched;", "", "result = Word(stored).value;"},
+          true},
 };
 
 using PointerRoutes = WithShaders<Route>;
 
 TEST_P(PointerRoutes, ReplayRightWithNoFlag) {
     const Route& route = GetParam();
-    compile(1, "vert", fmt::format("{}{}", stageInputs, R"(
-        layout(location = 0) in uvec2 fetched;
+    compile(1, "vert", fmt::format("{}{}{}", stageInputs, route.feedback ? "layout(xfb_offset = 0)" : "", R"(
         layout(location = 0) flat out uvec2 passed;
+        layout(location = 0) in uvec2 fetched;
         void main() {
             gl_Position = vec4(gl_VertexIndex == 1 ? 3 : -1, gl_VertexIndex == 2 ? 3 : -1, 0.5, 1);
             passed = uvec2(0);)"),
@@ -158,7 +164,7 @@ TEST_P(PointerRoutes, ReplayRightWithNoFlag) {
             pixel = vec4(0);)"),
             route.shaders[1]);
     compile(3, "comp", fmt::format("{}void main() {{", stageInputs), route.shaders[2]);
-    expectRightUnder("three-stages", route.strategy);
+    expectRightUnder(route.feedback ? "three-stages feedback" : "three-stages", route.strategy);
 }
 
 INSTANTIATE_TEST_SUITE_P(, PointerRoutes, testing::ValuesIn(routes),

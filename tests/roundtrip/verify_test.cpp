@@ -117,6 +117,14 @@ TEST_F(Verify, ImagelessFramebuffersStayValid) {
     expectResults(lavapipe());
 }
 
+TEST_F(Verify, ImagelessFramebuffersOfSwapchainsStayValid) {
+    const Screen screen(folder);
+    extraEnvironment = screen.environment();
+    capture(lavapipe(), program("swapchain imageless"));
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("checks agree"));
+    replay(lavapipe());
+}
+
 TEST_F(Verify, ReusedMemoryHidesNoDifference) {
     const Driver gpu = fakeGpu("types");
     capture(gpu, program("taking-turns"));
