@@ -27,6 +27,8 @@ add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -fno-strict-al
 if(NOT CMAKE_UNITY_BUILD)
   add_compile_options(-Wshadow)
 endif()
+# Clang warns where libstdc++ 12 calls its own deprecated functions, from std::stable_sort.
+add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 add_compile_definitions(BDA_VERSION="${PROJECT_VERSION}")
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR})
 

@@ -41,7 +41,7 @@ add_library(VkLayer_BDA_capture MODULE
   recorder.cpp
   session.cpp)
 target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-tracking bda-transport)
-target_precompile_headers(VkLayer_BDA_capture PRIVATE call.hpp)
+bda_share_headers(bda-transport bda-tracking VkLayer_BDA_capture)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.
 target_link_options(VkLayer_BDA_capture PRIVATE
   LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)

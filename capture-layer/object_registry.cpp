@@ -10,7 +10,7 @@ bool ObjectRegistry::belongsToDevice(VkObjectType type) {
 }
 
 ObjectId ObjectRegistry::create(HandleKey key) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     const ObjectId id{++lastId_};
     if (Object* present = objects_.find(key)) {
         present->duplicates.push_back(id);
@@ -21,14 +21,14 @@ ObjectId ObjectRegistry::create(HandleKey key) {
 }
 
 ObjectId ObjectRegistry::findOrCreate(HandleKey key) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     const Object* present = objects_.find(key);
     return present != nullptr ? present->id : objects_.insert(key, {ObjectId{++lastId_}}).id;
 }
 
 ObjectId ObjectRegistry::destroy(HandleKey key) {
     Object taken;
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     Object* present = objects_.find(key);
     if (present != nullptr && !present->duplicates.empty()) {
         // Every use named the first id, so that one has to go last.
@@ -42,7 +42,7 @@ ObjectId ObjectRegistry::destroy(HandleKey key) {
 
 void ObjectRegistry::destroyAllOf(uint32_t device) {
     std::vector<Object> taken;
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     objects_.forEachKey([&](HandleKey key) {
         if (key.scope >> 32 == device) taken.push_back(objects_.take(key));
     });

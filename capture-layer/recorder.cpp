@@ -42,12 +42,12 @@ Recorder::Recorder() {
 }
 
 void Recorder::prepare(const Settings& settings) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     settings_ = settings;
 }
 
 void Recorder::start(const Settings& settings) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     settings_ = settings;
     if (state_ == State::Holding) connect();
 }
@@ -71,7 +71,7 @@ void Recorder::connect() {
 }
 
 void Recorder::finish() {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     for (CommandStream* stream : openStreams_) drain(*stream);
     if (!ownSink_) return;
     state_ = State::Stopped;
@@ -79,7 +79,7 @@ void Recorder::finish() {
 }
 
 void Recorder::abandon(std::string_view reason) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     if (std::exchange(state_, State::Stopped) == State::Stopped) return;
     if (ring_) ring_->abandon();
     note("{}; recording has stopped and the program runs on", reason);
@@ -87,12 +87,12 @@ void Recorder::abandon(std::string_view reason) {
 
 void Recorder::write(Bytes records) {
     const uint64_t thread = threadNumber();
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     send(records, thread);
 }
 
 void Recorder::writeNote(fb::NoteKind kind, const std::string& text) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     if (notes_.size() >= mostNotes || !notes_.insert(text).second) return;
     if (kind == fb::NoteKind::Loss) logLine(text);
     ByteWriter record;
@@ -119,20 +119,20 @@ void Recorder::drain(CommandStream& stream) {
 }
 
 void Recorder::openStream(CommandStream& stream) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     stream.thread = threadNumber();
     openStreams_.insert(&stream);
 }
 
 void Recorder::closeStream(CommandStream& stream) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     openStreams_.erase(&stream);
     drain(stream);
     stream.rewind();
 }
 
 void Recorder::drainAll() {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     for (CommandStream* stream : openStreams_) drain(*stream);
 }
 

@@ -42,7 +42,7 @@ void unlockInChild() {
 
 // Library destructors run after the program's exit handlers. The layer is linked so that it is never unloaded.
 [[gnu::destructor]] void finishAtExit() {
-    const std::lock_guard lock(processMutex);
+    const std::scoped_lock lock(processMutex);
     if (session != nullptr) session->recorder.finish();
 }
 
@@ -50,13 +50,13 @@ void unlockInChild() {
 
 Session& currentSession() {
     [[maybe_unused]] static const int registered = pthread_atfork(lockForFork, unlockAfterFork, unlockInChild);
-    const std::lock_guard lock(processMutex);
+    const std::scoped_lock lock(processMutex);
     if (session == nullptr) session = new Session;
     return *session;
 }
 
 void addDispatcher(uint64_t key, std::unique_ptr<Dispatcher> dispatcher) {
-    const std::lock_guard lock(processMutex);
+    const std::scoped_lock lock(processMutex);
     dispatchers().take({key, 0});
     dispatchers().insert({key, 0}, std::move(dispatcher));
 }
@@ -67,7 +67,7 @@ Dispatcher* findDispatcher(uint64_t key) {
 }
 
 std::unique_ptr<Dispatcher> takeDispatcher(uint64_t key) {
-    const std::lock_guard lock(processMutex);
+    const std::scoped_lock lock(processMutex);
     return dispatchers().take({key, 0});
 }
 

@@ -5,12 +5,23 @@ add_custom_target(generated-sources)
 function(bda_sources variable folder)
   file(GLOB_RECURSE found CONFIGURE_DEPENDS ${folder}/*.cpp)
   set(${variable} ${found} PARENT_SCOPE)
-  # A unity build joins only the files of one folder: different folders name their handlers alike.
-  foreach(file ${found})
-    cmake_path(GET file PARENT_PATH parent)
-    cmake_path(GET parent FILENAME group)
-    set_source_files_properties(${file} PROPERTIES UNITY_GROUP ${group})
+endfunction()
+
+# Lets optimised targets share the precompiled headers of format/, which take most of a small unit's time.
+function(bda_share_headers)
+  foreach(target ${ARGN})
+    target_precompile_headers(${target} REUSE_FROM bda-format)
+    # Programs would get -fPIE, for which the headers were not compiled.
+    target_compile_options(${target} PRIVATE -fPIC)
+    set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE OFF)
   endforeach()
+endfunction()
+
+# For a target that a unity build joins into one unit, where precompiled headers of its own would only cost time.
+function(bda_precompile_unless_joined target)
+  if(NOT CMAKE_UNITY_BUILD)
+    target_precompile_headers(${target} PRIVATE ${ARGN})
+  endif()
 endfunction()
 
 # Compiles each shader in a folder into generated/shaders/NAME_EXT.h, which defines the array NAME_EXT.

@@ -147,7 +147,7 @@ bool copyIfReadable(void* to, const void* from, size_t size) {
     const iovec local{to, size};
     const iovec remote{const_cast<void*>(from), size};
     const ssize_t copied = process_vm_readv(getpid(), &local, 1, &remote, 1, 0);
-    if (copied >= 0 || errno == EFAULT) return copied == static_cast<ssize_t>(size);
+    if (copied >= 0 || errno == EFAULT) return std::cmp_equal(copied, size);
     // A sandbox forbids the call, so all that is left is to trust the pointer.
     std::memcpy(to, from, size);
     return true;

@@ -55,3 +55,5 @@ target_link_libraries(bda-format
   PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json
   PRIVATE PkgConfig::zstd PkgConfig::xxhash)
 add_dependencies(bda-format bda-generated)
+target_precompile_headers(bda-format PRIVATE
+  checks.hpp trace_reader.hpp <deque> <filesystem> <functional> <map> <set> <unordered_map>)

@@ -4,7 +4,7 @@ namespace bda {
 
 ReadAhead::~ReadAhead() {
     {
-        const std::lock_guard lock(mutex_);
+        const std::scoped_lock lock(mutex_);
         stopping_ = true;
     }
     changed_.notify_all();

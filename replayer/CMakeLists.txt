@@ -1,7 +1,19 @@
 bda_sources(sources ${CMAKE_CURRENT_SOURCE_DIR})
 add_library(bda-replayer STATIC ${sources})
 set_target_properties(bda-replayer PROPERTIES UNITY_BUILD_MODE GROUP)
+
+# A unity build has few units, as each pays for the same templates. Not one: the passes name their handlers alike.
+function(bda_unit name)
+  list(TRANSFORM ARGN APPEND /*.cpp)
+  file(GLOB_RECURSE sources ${ARGN})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${name})
+endfunction()
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP playing)
+bda_unit(evidence evidence spirv)
+bda_unit(planning addresses survey verify)
+bda_unit(timing timing)
+
 target_link_libraries(bda-replayer PUBLIC bda-format bda-picture PRIVATE volk PkgConfig::xcb)
-target_precompile_headers(bda-replayer PRIVATE survey/survey.hpp <deque> <functional>)
+bda_share_headers(bda-replayer)
 target_include_directories(bda-replayer SYSTEM PUBLIC ${SPIRV_INCLUDE_DIR})
 bda_shaders(bda-replayer driver_data 1.1)

@@ -11,9 +11,10 @@ test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
 )
 bench_packages=(gfxreconstruct vulkan-tools xvfb)
-fuzz_packages=(clang-19 libclang-rt-19-dev)
+clang_packages=(clang-22 libclang-rt-22-dev)
 deb_packages=(dpkg-dev file)
-lint_packages=(clang-format-19 clang-tidy-19 flake8 mypy shellcheck)
+# Older versions of clang-tidy check the system headers too, which takes three times as long.
+lint_packages=(clang-format-22 clang-tidy-22 flake8 mypy shellcheck)
 
 install_packages() {
     if ! command -v dpkg-query >/dev/null; then

@@ -78,7 +78,7 @@ def check(build: Path, number: int, unit: Unit) -> bool:
     parts = (f'#define main main{i} // NOLINT\n#include "{path}"\n#undef main\n' for i, path in enumerate(unit.files))
     source.write_text("".join(parts))
     ours = f"^{re.escape(str(ROOT))}/(common|format|capture-layer|replayer|tools|tests)/"
-    command = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", f"--header-filter={ours}"]
+    command = ["clang-tidy-22", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", f"--header-filter={ours}"]
     # libstdc++ 12 calls its own deprecated functions from std::stable_sort.
     command += [str(source), "--", *unit.flags, "-Wno-deprecated-declarations"]
     result = subprocess.run(command, capture_output=True, text=True)

@@ -26,12 +26,14 @@ if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
 endif()
 
 bda_test_program(bda-unit-tests unit bda-fuzz-targets bda-test-support bda-tracking bda-transport GTest::gmock_main)
-target_precompile_headers(bda-unit-tests PRIVATE <gmock/gmock.h> ../replayer/survey/survey.hpp)
+bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/survey/survey.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
-# ./dev test builds them once more with the sanitize preset, below this build.
+# ./dev test builds them once more with the sanitize preset, below this build. The two tests that are left out
+# only repeat what the other Comparing tests run, a thousand times or on far more numbers.
 set(sanitized ${PROJECT_BINARY_DIR}/sanitize/tests/bin/bda-unit-tests)
-add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0"]] ${sanitized})
+add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0" "$1"]] ${sanitized}
+                                           --gtest_filter=-Comparing.Noise*:Comparing.ManyRuns*)
 set_tests_properties(unit.UnderSanitizers PROPERTIES SKIP_RETURN_CODE 77 COST 100)
 
 bda_sources(sources fake-gpu)
@@ -40,18 +42,15 @@ target_link_libraries(VkLayer_BDA_fake_gpu PRIVATE bda-entry-points bda-replayer
 target_link_options(VkLayer_BDA_fake_gpu PRIVATE LINKER:-z,nodelete LINKER:--as-needed
                     LINKER:--version-script=${PROJECT_SOURCE_DIR}/capture-layer/exports.map)
 target_compile_options(VkLayer_BDA_fake_gpu PRIVATE -O0)
-target_precompile_headers(VkLayer_BDA_fake_gpu PRIVATE fake-gpu/fake_gpu.hpp)
+bda_precompile_unless_joined(VkLayer_BDA_fake_gpu fake-gpu/fake_gpu.hpp)
 configure_file(fake-gpu/manifest.json.in fake-gpu/fake_gpu.json @ONLY)
 
 bda_test_program(bda-programs programs bda-scaffold PkgConfig::xcb X11)
 bda_shaders(bda-programs programs/shaders 1.2)
-set_target_properties(bda-programs PROPERTIES UNITY_BUILD OFF)
-target_precompile_headers(bda-programs PRIVATE programs/program.hpp)
+bda_precompile_unless_joined(bda-programs programs/program.hpp)
 
 bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-format bda-picture PkgConfig::xcb GTest::gmock_main)
-set_target_properties(bda-roundtrip-tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
-target_compile_options(bda-roundtrip-tests PRIVATE -Wno-shadow)
-target_precompile_headers(bda-roundtrip-tests PRIVATE roundtrip/round_trip.hpp)
+bda_precompile_unless_joined(bda-roundtrip-tests roundtrip/round_trip.hpp)
 add_dependencies(bda-roundtrip-tests bdacap bdareplay bdatrace bdademo bda-programs VkLayer_BDA_fake_gpu)
 gtest_discover_tests(bda-roundtrip-tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
@@ -61,4 +60,5 @@ target_link_libraries(bda-workloads PRIVATE bda-scaffold)
 add_dependencies(bda-workloads bda-programs-shaders)
 add_executable(bda-scan-bench bench/scan.cpp)
 target_link_libraries(bda-scan-bench PRIVATE bda-replayer)
+bda_share_headers(bda-workloads bda-scan-bench)
 set_target_properties(bda-workloads bda-scan-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/bin)

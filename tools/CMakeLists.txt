@@ -1,22 +1,24 @@
 add_library(bda-command-line STATIC command_line.cpp)
 target_link_libraries(bda-command-line PUBLIC bda-common PRIVATE CLI11::CLI11)
-target_compile_options(bda-command-line PRIVATE -O1)
+# Nearly all of this is CLI11, which is slow to optimise and need not be fast.
+target_compile_options(bda-command-line PRIVATE -O0)
 
 function(bda_tool name)
   bda_sources(sources ${name})
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE bda-command-line ${ARGN})
+  bda_share_headers(${name})
 endfunction()
 
 bda_tool(bdacap bda-transport)
 add_dependencies(bdacap VkLayer_BDA_capture)
 bda_tool(bdareplay bda-replayer)
 bda_tool(bdatrace bda-replayer)
-target_precompile_headers(bdatrace PRIVATE ../format/call_json.hpp ../replayer/survey/survey.hpp)
 
 bda_sources(sources scaffold)
 add_library(bda-scaffold STATIC ${sources})
 target_link_libraries(bda-scaffold PUBLIC bda-format volk)
+bda_share_headers(bda-scaffold)
 
 bda_tool(bdademo bda-scaffold bda-picture)
 bda_shaders(bdademo bdademo 1.2)

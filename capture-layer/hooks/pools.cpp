@@ -91,7 +91,7 @@ void getSwapchainImages(Call& call, args::vkGetSwapchainImagesKHR& a) {
     call.run();
     auto* state = call.stateOf<SwapchainState>(a.swapchain);
     if (a.result < 0 || a.pSwapchainImages == nullptr || state == nullptr) return;
-    const std::lock_guard lock(state->mutex);
+    const std::scoped_lock lock(state->mutex);
     adopt<SwapchainState>(call, a.swapchain, a.pSwapchainImages, *a.pSwapchainImageCount);
 }
 

@@ -17,30 +17,30 @@ void HostWriteTracker::updateWritable(TrackedMemory& memory) {
 }
 
 void HostWriteTracker::add(TrackedMemory& memory) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     memory.start(look());
     updateWritable(memory);
 }
 
 void HostWriteTracker::remove(TrackedMemory& memory) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     writable_.erase(memory.id());
 }
 
 void HostWriteTracker::allowDeviceWrites(TrackedMemory& memory, Range range) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     memory.allowDeviceWrites(range);
 }
 
 void* HostWriteTracker::map(TrackedMemory& memory, Range range, void* driverPointer) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     void* pointer = memory.map(range, driverPointer, look());
     updateWritable(memory);
     return pointer;
 }
 
 void HostWriteTracker::unmap(TrackedMemory& memory) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     // First, so that a failure below cannot leave a dead pointer to be read.
     writable_.erase(memory.id());
     memory.unmap(look());
@@ -48,7 +48,7 @@ void HostWriteTracker::unmap(TrackedMemory& memory) {
 }
 
 void HostWriteTracker::collect(TrackedMemory& memory, Range range) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     memory.collect(range, look());
 }
 
@@ -58,25 +58,25 @@ void HostWriteTracker::collectAll() {
 }
 
 void HostWriteTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     collectAll();
     work_.submit(queue, fence, batches);
 }
 
 void HostWriteTracker::beforeHostSignal() {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     collectAll();
 }
 
 void HostWriteTracker::afterWait(const std::function<void(WorkInFlight&)>& update) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     update(work_);
     Look& now = look();
     for (const auto& [id, memory] : writable_) memory->collectDeviceRanges(now);
 }
 
 std::vector<WorkInFlight::Position> HostWriteTracker::positionsOf(std::span<const VkFence> fences) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     std::vector<WorkInFlight::Position> positions;
     for (VkFence fence : fences) positions.push_back(work_.positionOf(fence));
     return positions;

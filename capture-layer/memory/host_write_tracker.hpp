@@ -29,7 +29,7 @@ public:
 
     /// Calls `use` if TrackedMemory::known() has the bytes. No record comes in between.
     void withKnownBytes(const TrackedMemory& memory, Range range, const std::function<void(Bytes)>& use) {
-        const std::lock_guard lock(mutex_);
+        const std::scoped_lock lock(mutex_);
         if (const Bytes bytes = memory.known(range); !bytes.empty()) use(bytes);
     }
 
@@ -37,7 +37,7 @@ public:
 
     template <class Handle>
     void forget(Handle handle) {
-        const std::lock_guard lock(mutex_);
+        const std::scoped_lock lock(mutex_);
         work_.forget(handle);
     }
 

@@ -222,7 +222,7 @@ void TrackedMemory::recordBlock(Range block, Origin origin, Look& look) {
 
     // On replay the device may have left other bytes, so a word of its is replaced whole. And long runs of
     // whole pointers keep their columns, which compress far better.
-    for (uint64_t floor = 0; Range & run : look.runs) {
+    for (uint64_t floor = 0; Range& run : look.runs) {
         uint64_t unit = bridge != 0 && run.size() >= longRun ? pointerSize : 1;
         if ((flags & DeviceTouched) != 0 && deviceAway) unit = wordSize;
         if (unit != 1) {

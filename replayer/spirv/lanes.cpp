@@ -187,7 +187,8 @@ Shape Shapes::repeated(const Instruction& type, unsigned depth) {
     shape.stride = std::min<uint32_t>(shape.stride, INT32_MAX);
     shape.collapsed = shape.count == 0 || shape.count > mostExpandedLanes ||
                       shape.count * element.leaves.size() > mostExpandedLanes;
-    for (int64_t i = 0; i < (shape.collapsed ? 1 : shape.count); ++i) {
+    const int64_t expanded = shape.collapsed ? 1 : shape.count;
+    for (int64_t i = 0; i < expanded; ++i) {
         for (Shape::Leaf leaf : element.leaves) {
             leaf.offsets = leaf.offsets.plus(shape.collapsed ? Offsets::every(shape.stride, shape.count)
                                                              : Offsets::at(i * shape.stride));

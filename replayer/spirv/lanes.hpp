@@ -15,7 +15,7 @@ struct Number {
 
     static Number exactly(int64_t value) { return {static_cast<int32_t>(value), 0}; }
     [[nodiscard]] bool is(uint32_t constant) const {
-        return modulus == 0 && static_cast<uint32_t>(value) == constant;
+        return modulus == 0 && static_cast<int32_t>(value) == exactly(constant).value;
     }
     [[nodiscard]] Number plus(Number other) const;
     [[nodiscard]] Number times(Number other) const;

@@ -26,7 +26,7 @@ double medianSeconds(Action action) {
 }  // namespace
 
 int main() {
-    std::mt19937_64 random(1);  // NOLINT(*-msc*)
+    std::mt19937_64 random(1);
     std::vector<ResourceFacts> buffers(2000);
     std::vector<Range> ranges(buffers.size());
     LiveBuffers live;

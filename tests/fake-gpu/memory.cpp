@@ -44,7 +44,7 @@ bool hasSeveralTypes() {
     return driver().switches.has("types");
 }
 
-void describe(VkPhysicalDeviceMemoryProperties& properties) {
+void describeTypes(VkPhysicalDeviceMemoryProperties& properties) {
     if (!hasSeveralTypes()) return;
     properties.memoryTypeCount = severalTypes.size();
     for (size_t i = 0; i < severalTypes.size(); ++i) properties.memoryTypes[i] = {severalTypes[i], 0};
@@ -52,12 +52,12 @@ void describe(VkPhysicalDeviceMemoryProperties& properties) {
 
 void getMemoryProperties(Call& call, args::vkGetPhysicalDeviceMemoryProperties& a) {
     call.forward();
-    describe(*a.pMemoryProperties);
+    describeTypes(*a.pMemoryProperties);
 }
 
 void getMemoryProperties2(Call& call, args::vkGetPhysicalDeviceMemoryProperties2& a) {
     call.forward();
-    describe(a.pMemoryProperties->memoryProperties);
+    describeTypes(a.pMemoryProperties->memoryProperties);
 }
 
 void raise(VkMemoryRequirements& needs, bool optimal, bool sparse = false) {

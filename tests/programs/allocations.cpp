@@ -144,7 +144,7 @@ const Program closeAliases("close-aliases", [] {
 /// Thousands of allocations, large and small, of which a third are freed on the way.
 const Program manyAllocations("many-allocations", [] {
     Gpu gpu;
-    std::mt19937 random(7);  // NOLINT(*-msc*)
+    std::mt19937 random(7);
     std::vector<std::pair<Buffer, uint32_t>> alive;
     for (uint32_t i = 0; i < 3000; ++i) {
         const Buffer buffer = gpu.buffer(i % 100 == 0 ? 1 << 20 : 4 * (1 + random() % 1500), Place::Host);

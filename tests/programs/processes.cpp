@@ -74,7 +74,7 @@ const Program endless("endless", [] {
     const Buffer input = gpu.buffer(1 << 16, Place::Host);
     const Summer summer(gpu);
     Commands commands = gpu.record([&](Commands recorded) { summer.record(recorded, input, result, 0); });
-    std::mt19937 noise(1);  // NOLINT(*-msc*)
+    std::mt19937 noise(1);
     const uint32_t last = argument().empty() ? UINT32_MAX : static_cast<uint32_t>(std::stoul(argument()));
     for (uint32_t submit = 2; submit <= last; ++submit) {
         std::ranges::generate(input.as().first(1024), std::ref(noise));

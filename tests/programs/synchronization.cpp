@@ -50,7 +50,7 @@ const Program threads("threads", [] {
             const Buffer table = gpu.bufferWith(bytesOf(value.address), Place::Host);
             for (int i = 0; i < 4; ++i) gpu.destroy(gpu.fence());
             {
-                const std::lock_guard lock(queue);
+                const std::scoped_lock lock(queue);
                 gatherer.run(table.address, result, slot);
             }
             gpu.free(value);

@@ -22,7 +22,7 @@ protected:
 };
 
 TEST_F(Crashes, KillLosesNoSubmitThatWasEntered) {
-    std::mt19937 random(50);  // NOLINT(*-msc*)
+    std::mt19937 random(50);
     for (int round = 0; round < 50; ++round) {
         Process capturing(folder,
                           {"bdacap", "-o", trace, "--", "sh", "-c", "echo $$ >pid; exec bda-programs endless"},

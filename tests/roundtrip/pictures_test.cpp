@@ -8,11 +8,15 @@
 namespace bda::test {
 namespace {
 
-size_t coloursIn(const Picture& picture) {
+bool hasMoreColoursThan(size_t count, const Picture& picture) {
     std::set<uint32_t> colours;
-    for (size_t i = 0; i < picture.rgb.size(); i += 3)
-        colours.insert(picture.rgb[i] << 16 | picture.rgb[i + 1] << 8 | picture.rgb[i + 2]);
-    return colours.size();
+    uint32_t last = ~0U;
+    for (const uint8_t *at = picture.rgb.data(), *end = at + picture.rgb.size(); at != end; at += 3) {
+        const uint32_t colour = at[0] << 16 | at[1] << 8 | at[2];
+        if (colour != last && colours.insert(colour).second && colours.size() > count) return true;
+        last = colour;
+    }
+    return false;
 }
 
 std::set<std::string> violationsIn(const Outcome& outcome) {
@@ -39,7 +43,7 @@ protected:
         Picture last;
         waitUntil([&] {
             const Picture now = screen.window();
-            if (coloursIn(now) > 8 && std::exchange(last, now) != now) --changes;
+            if (hasMoreColoursThan(8, now) && std::exchange(last, now) != now) --changes;
             return changes <= 0;
         });
         // It stands still for the last picture, which is so among its last frames however busy the machine is.
@@ -114,13 +118,15 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
                            "-f",
                            "rawvideo",
                            "frames"};
-    const Outcome alone = run(ffmpeg, environmentOf(GetParam()));
+    Driver driver = GetParam();
+    driver.optimises = true;
+    const Outcome alone = run(ffmpeg, environmentOf(driver));
     const std::string frames = contentsOf(folder / "frames");
     constexpr size_t frameSize = 320UL * 240 * 4;
     ASSERT_EQ(frames.size(), 25 * frameSize) << alone;
-    const Outcome captured = run(Arguments{"bdacap", "-o", trace, "--"} + ffmpeg, environmentOf(GetParam()));
+    const Outcome captured = run(Arguments{"bdacap", "-o", trace, "--"} + ffmpeg, environmentOf(driver));
     EXPECT_TRUE(contentsOf(folder / "frames") == frames) << captured;
-    const Outcome replayed = tryReplay(GetParam(), {"--validate", "--dump-buffers"});
+    const Outcome replayed = tryReplay(driver, {"--validate", "--dump-buffers"});
     EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(violationsIn(alone)));
     EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(violationsIn(alone)));
 
@@ -141,8 +147,8 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
 
     // It imports its frames together with the heap around them.
     validated = false;
-    capture(GetParam(), ffmpeg, {"--checks"});
-    EXPECT_THAT(replay(GetParam(), {"--verify"}).err, HasSubstr("checks agree"));
+    capture(driver, ffmpeg, {"--checks"});
+    EXPECT_THAT(replay(driver, {"--verify"}).err, HasSubstr("checks agree"));
 }
 
 INSTANTIATE_TEST_SUITE_P(, Ffmpeg, testing::Values(lavapipe(), newLavapipe()),
@@ -175,7 +181,7 @@ TEST_F(Pictures, WaylandAndOtherDriversGiveTheSameCube) {
     capture(lavapipe(), {"vkcube", "--c", "5"});
     replay(lavapipe(), {"--screenshots", "5"});
     const Picture cube = frame(5);
-    ASSERT_GT(coloursIn(cube), 1000);
+    ASSERT_TRUE(hasMoreColoursThan(1000, cube));
     const auto distanceFromCube = [&] {
         const Picture other = frame(5);
         double sum = other.rgb.size() == cube.rgb.size() ? 0 : 1e9;
@@ -225,7 +231,7 @@ TEST_F(Pictures, DemoReplaysPixelForPixel) {
     const auto tableIn = [](const std::string& bytes) { return bytes.substr(0, 512); };
     capture(fakeGpu("low"), {"bdademo", "--frames", "3", "--picture", "own.png"});
     const Picture own = readPng(folder / "own.png");
-    EXPECT_GT(coloursIn(own), 1000);
+    EXPECT_TRUE(hasMoreColoursThan(1000, own));
     std::map<std::string, std::string> tables;
     for (const std::string strategy : {"opaque", "pin", "patch", "translate"}) {
         replay(strategy == "opaque" ? fakeGpu() : lavapipe(),
@@ -244,7 +250,7 @@ TEST_F(Pictures, RayTracedDemoReplaysPixelForPixel) {
     const Driver moving = fakeGpu("low,moving", newLavapipe());
     capture(moving, {"bdademo", "--scene", "mirrors", "--frames", "2", "--picture", "own.png"});
     const Picture own = readPng(folder / "own.png");
-    EXPECT_GT(coloursIn(own), 300);
+    EXPECT_TRUE(hasMoreColoursThan(300, own));
     for (const std::string strategy : {"opaque", "pin", "patch", "translate"}) {
         replay(strategy == "opaque" ? moving : newLavapipe(), {"--addresses", strategy, "--screenshots", "2"});
         EXPECT_TRUE(frame(2) == own) << strategy;

@@ -45,8 +45,10 @@ Picture Screen::window() const {
         if (!image) continue;
         Picture picture{size->width, size->height};
         const uint8_t* pixel = xcb_get_image_data(image.get());
-        for (size_t i = 0; i < size_t{size->width} * size->height; ++i, pixel += 4)
-            picture.rgb.insert(picture.rgb.end(), {pixel[2], pixel[1], pixel[0]});
+        picture.rgb.resize(3UL * size->width * size->height);
+        for (uint8_t *to = picture.rgb.data(), *end = to + picture.rgb.size(); to != end; pixel += 4) {
+            for (int channel = 2; channel >= 0; --channel) *to++ = pixel[channel];
+        }
         return picture;
     }
     return {};

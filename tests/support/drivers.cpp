@@ -21,8 +21,8 @@ std::filesystem::path Driver::manifest() const {
 Environment Driver::environment(bool validated) const {
     std::string layers = validated ? "VK_LAYER_KHRONOS_validation" : "";
     if (fake) layers += validated ? ":VK_LAYER_BDA_fake_gpu" : "VK_LAYER_BDA_fake_gpu";
-    // lavapipe spends more time on optimising the tests' shaders than on running them.
-    Environment variables{{"VK_DRIVER_FILES", manifest()}, {"NODEVICE_SELECT", "1"}, {"GALLIVM_PERF", "nopt"}};
+    Environment variables{{"VK_DRIVER_FILES", manifest()}, {"NODEVICE_SELECT", "1"}};
+    if (!optimises) variables["GALLIVM_PERF"] = "nopt";
     if (!layers.empty()) variables["VK_INSTANCE_LAYERS"] = layers;
     if (!fake) return variables;
     return variables + Environment{{"BDA_FAKE_GPU", *fake},

@@ -13,6 +13,8 @@ struct Driver {
     Kind kind;
     /// The switches of the fake GPU, if that lies on top.
     std::optional<std::string> fake;
+    /// Most tests' shaders run for less time than lavapipe takes to optimise them.
+    bool optimises = false;
 
     /// Empty if the driver is not there.
     [[nodiscard]] std::filesystem::path manifest() const;

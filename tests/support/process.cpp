@@ -50,7 +50,7 @@ Process::Process(const Folder& folder, const Arguments& arguments, const Environ
     const Environment all = Environment{{"PATH", path},
                                         {"HOME", folder / ""},
                                         {"XDG_RUNTIME_DIR", folder / ""},
-                                        {"MESA_SHADER_CACHE_DISABLE", "true"}} +
+                                        {"MESA_SHADER_CACHE_DIR", buildFolder() / "tests/shader-cache"}} +
                             environment;
     std::vector<char*> pointers(arguments.size() + 1);
     for (size_t i = 0; i < arguments.size(); ++i) pointers[i] = const_cast<char*>(arguments[i].c_str());

@@ -13,7 +13,7 @@ namespace bda::replay {
 namespace {
 
 TEST(PointerScan, BothPathsFindWhatALoopFinds) {
-    std::mt19937_64 random(9);  // NOLINT(*-msc*)
+    std::mt19937_64 random(9);
     for (const uint64_t base : {0x0d2a0000UL, 0x7f00fffff000UL, 0xffff800000000000UL}) {
         std::vector<Range> ranges;
         for (uint64_t next = base; ranges.size() < 200; next = ranges.back().end + random() % 3 * 64)
@@ -46,7 +46,7 @@ ResourceFacts bufferAt(uint64_t id, uint64_t address, uint64_t length) {
 }
 
 TEST(PackedTable, AgreesWithAPlainArray) {
-    std::mt19937 random(2);  // NOLINT(*-msc*)
+    std::mt19937 random(2);
     PackedTable<int> table;
     std::vector<int> model;
     for (int round = 0; round < 150; ++round) {

@@ -61,7 +61,7 @@ TEST(Varint, KeepsEveryWidthAndRefusesMore) {
 }
 
 TEST(RangeContainers, AgreeWithAPlainArray) {
-    std::mt19937 random(3);  // NOLINT(*-msc*)
+    std::mt19937 random(3);
     constexpr uint64_t size = 300;
     std::array<int, size> model{};
     IntervalMap<int> map;

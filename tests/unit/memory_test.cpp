@@ -19,7 +19,7 @@ using testing::ElementsAre;
 using testing::IsEmpty;
 
 TEST(ByteDiff, FindsExactlyTheBytesThatDiffer) {
-    std::mt19937 random(5);  // NOLINT(*-msc*)
+    std::mt19937 random(5);
     for (size_t round = 0; round < 600; ++round) {
         const size_t size = 1 + round * 7 % (round < 590 ? 400 : 9000) + (round < 590 ? 0 : 4000);
         const size_t bridge = round % 3 * 4;

@@ -12,7 +12,7 @@ class Mutation : public testing::TestWithParam<size_t> {};
 
 TEST_P(Mutation, IsAcceptedOrRefusedButNeverCrashes) {
     const Target& target = targets()[GetParam()];
-    std::mt19937 random(1);  // NOLINT(*-msc*)
+    std::mt19937 random(1);
     size_t refused = 0;
     for (const std::string& trace : sampleTraces()) {
         for (const Input& seed : target.seeds(trace)) {

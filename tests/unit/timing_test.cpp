@@ -49,7 +49,7 @@ protected:
     }
 
 private:
-    std::mt19937 random_{1};  // NOLINT(*-msc*)
+    std::mt19937 random_{1};
 };
 
 TEST_F(Comparing, NoiseRaisesNoAlarmAndASlowdownDoes) {
@@ -61,7 +61,7 @@ TEST_F(Comparing, NoiseRaisesNoAlarmAndASlowdownDoes) {
 }
 
 TEST_F(Comparing, ManyRunsSeeThroughInterruptions) {
-    std::mt19937 random(2);  // NOLINT(*-msc*)
+    std::mt19937 random(2);
     const auto interrupted = [&](double time, size_t runs) {
         Report made = report(time, 0.002, 1, runs);
         for (std::vector<double>& run : made.frames.metrics[0]) {
@@ -77,7 +77,7 @@ TEST_F(Comparing, ManyRunsSeeThroughInterruptions) {
 
 TEST_F(Comparing, StallsThatGroupsHideAreNoPass) {
     Report stalling = report(10, 0.002, 1, 40);
-    for (size_t frame = 0; std::vector<double> & run : stalling.frames.metrics[0]) run[frame++] += 100;
+    for (size_t frame = 0; std::vector<double>& run : stalling.frames.metrics[0]) run[frame++] += 100;
     EXPECT_EQ(compareReports(report(10, 0.002, 1, 40), stalling, 5).outcome, Outcome::TooNoisy);
 }
 

@@ -96,7 +96,7 @@ Gpu::~Gpu() {
 }
 
 void Gpu::atEnd(uint64_t handle, std::function<void()> undo) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     atEnd_.emplace_back(handle, std::move(undo));
 }
 
