@@ -15,17 +15,12 @@ bda_sources(sources support)
 add_library(bda-test-support STATIC ${sources})
 target_compile_options(bda-test-support PRIVATE -O0)
 
-add_library(bda-fuzz-targets STATIC fuzz/targets.cpp)
-target_link_libraries(bda-fuzz-targets PUBLIC bda-replayer)
-target_compile_options(bda-fuzz-targets PRIVATE -O0)
-add_library(bda-fuzz-entry OBJECT fuzz/fuzzer.cpp)
-target_link_libraries(bda-fuzz-entry PUBLIC bda-fuzz-targets)
-if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
-  add_executable(bda-fuzzer)
-  target_link_libraries(bda-fuzzer PRIVATE bda-fuzz-entry -fsanitize=fuzzer)
-endif()
+# Only the fuzz preset can link it. The others know it for the sake of clang-tidy.
+add_executable(bda-fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp fuzz/targets.cpp)
+target_link_libraries(bda-fuzzer PRIVATE bda-replayer -fsanitize=fuzzer)
 
-bda_test_program(bda-unit-tests unit bda-fuzz-targets bda-test-support bda-tracking bda-transport GTest::gmock_main)
+bda_test_program(bda-unit-tests unit bda-replayer bda-test-support bda-tracking bda-transport GTest::gmock_main)
+target_sources(bda-unit-tests PRIVATE fuzz/targets.cpp)
 bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/survey/survey.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
