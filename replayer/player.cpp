@@ -154,7 +154,7 @@ private:
                 const Clock::Scope waiting(playback_.clock, Activity::Waiting);
                 device.scheduler.drain();
             }
-            memory.observe();
+            memory.observe(playback_.unknownBytes);
         }
         const RunWriter write = [&](uint64_t offset, Bytes bytes) {
             checkWithin(memory.facts(), {offset, offset + bytes.size()});

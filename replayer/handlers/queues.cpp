@@ -11,14 +11,14 @@ void beforeWork(Device& device) {
     for (ReplayMemory* memory : device.watched) memory->deviceMayRun();
 }
 
-void observeMemory(Device& device, Clock& clock) {
+void observeMemory(Device& device, Playback& playback) {
     bool drained = false;
     for (ReplayMemory* memory : device.watched) {
         if (!memory->wantsObservation()) continue;
-        const Clock::Scope waiting(clock, Activity::Waiting);
+        const Clock::Scope waiting(playback.clock, Activity::Waiting);
         if (!std::exchange(drained, true)) device.scheduler.drain();
-        const Clock::Scope looking(clock, Activity::Memory);
-        memory->observe();
+        const Clock::Scope looking(playback.clock, Activity::Memory);
+        memory->observe(playback.unknownBytes);
     }
 }
 
@@ -40,7 +40,7 @@ void enqueue(Step& step, VkQueue queue) {
 template <class Args>
 void submit(Step& step, Args& a) {
     Device& device = step.device();
-    observeMemory(device, step.playback.clock);
+    observeMemory(device, step.playback);
     ++device.submits;
     ++step.playback.position.submit;
     std::vector<std::string> labels = step.playback.queueLabels;

@@ -20,7 +20,7 @@ uint64_t bloomBits(uint32_t value) {
 
 }  // namespace
 
-void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit) {
+void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit, AttributionCounts& counts) {
     const auto differs = [&](Range part) {
         return std::memcmp(seen_.data() + part.begin, &now[part.begin - offset], part.size()) != 0;
     };
@@ -29,9 +29,17 @@ void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit) {
         forEachPart(block, 4, [&](Range word) {
             if (!differs(word)) return;
             Changes& changes = changesAt(word.begin);
-            if (changes.unaccounted == 0 || changes.submit <= settled_) changes = {};
             std::memcpy(seen_.data() + word.begin, &now[word.begin - offset], word.size());
-            const uint64_t bits = bloomBits(load<uint32_t>(seen_.data() + alignDown(word.begin, 4)));
+            const uint64_t start = alignDown(word.begin, 4);
+            const auto value = load<uint32_t>(seen_.data() + start);
+            const uint64_t bits = bloomBits(value);
+            // Replay was ahead, and is back at what the capture saw. If that missed the value between, no
+            // record will come to agree.
+            if (changes.differing != 0 && (changes.values & bits) == bits &&
+                value == load<uint32_t>(recorded_.data() + start)) {
+                counts.differing -= std::exchange(changes.differing, 0);
+            }
+            if (changes.unaccounted == 0 || changes.submit <= settled_) changes = {};
             changes.repeats = (changes.values & bits) == bits;
             changes.values |= bits;
             changes.submit = static_cast<uint32_t>(submit);
@@ -56,10 +64,14 @@ void Attribution::attribute(const MemoryRecordHead& head, uint64_t offset, Bytes
                 return;
             }
             if (changes.unaccounted > 1) --changes.unaccounted;
-            if (head.origin == Origin::Unknown && changes.differing == 0) {
+            if (head.origin != Origin::Unknown) return;
+            if (changes.differing == 0) {
                 changes.differing = static_cast<uint8_t>(word.size());
                 counts.differing += word.size();
+                const uint64_t start = alignDown(word.begin, 4);
+                std::memcpy(recorded_.data() + start, seen_.data() + start, 4);
             }
+            std::memcpy(recorded_.data() + word.begin, &bytes[word.begin - offset], word.size());
         } else if (!equal && head.origin == Origin::Unknown) {
             counts.taken += word.size();
             if (fromHost.empty() || fromHost.back().end != word.begin)

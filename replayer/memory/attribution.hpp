@@ -18,10 +18,12 @@ struct AttributionCounts {
 class Attribution {
 public:
     explicit Attribution(uint64_t size)
-        : seen_(Mapping::zeroed(size + 4)), changes_(Mapping::zeroed((size / 4 + 1) * sizeof(Changes))) {}
+        : seen_(Mapping::zeroed(size + 4)),
+          recorded_(Mapping::zeroed(size + 4)),
+          changes_(Mapping::zeroed((size / 4 + 1) * sizeof(Changes))) {}
 
     /// The memory at `offset` holds `now`, after `submit`.
-    void observe(uint64_t offset, Bytes now, uint64_t submit);
+    void observe(uint64_t offset, Bytes now, uint64_t submit, AttributionCounts& counts);
     void hostWrote(uint64_t offset, Bytes bytes) { std::ranges::copy(bytes, seen_.data() + offset); }
 
     /// Takes one run of a record of unknown or device origin, and adds the ranges that are the host's.
@@ -43,6 +45,7 @@ private:
     }
 
     Mapping seen_;
+    Mapping recorded_;  // only of the words that count as differing: what the capture saw last
     Mapping changes_;
     uint64_t settled_ = 0;
 };

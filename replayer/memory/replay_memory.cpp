@@ -178,13 +178,13 @@ bool ReplayMemory::wantsObservation() const {
                           facts_.unknownSubmits.contains(device_.submits + 1));
 }
 
-void ReplayMemory::observe() {
+void ReplayMemory::observe(AttributionCounts& counts) {
     observed_ = true;
     for (const Range& range : facts_.unknownBytes) {
         forEachPart(range, [&](const Block& block, uint64_t at, Range part) {
             block.invalidate({at, at + part.size()});
             if (attribution_)
-                attribution_->observe(part.begin, {block.data() + at, part.size()}, device_.submits);
+                attribution_->observe(part.begin, {block.data() + at, part.size()}, device_.submits, counts);
         });
     }
 }

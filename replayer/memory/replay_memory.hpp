@@ -32,7 +32,7 @@ public:
     [[nodiscard]] bool read(uint64_t offset, MutableBytes bytes);
 
     /// Notes what the device has changed, which it must have finished.
-    void observe();
+    void observe(AttributionCounts& counts);
     /// Whether observe() must run before the next submit, for records of unknown origin to be understood.
     [[nodiscard]] bool wantsObservation() const;
     [[nodiscard]] bool isObserved() const { return observed_; }

@@ -62,15 +62,18 @@ TEST(Ring, CarriesMoreThanItHoldsInOrder) {
 
 class Attributing : public testing::Test {
 protected:
-    void deviceWrites(uint32_t value, uint64_t submit) { attribution_.observe(0, bytesOf(value), submit); }
+    void deviceWrites(uint32_t value, uint64_t submit) {
+        attribution_.observe(0, bytesOf(value), submit, counts);
+    }
 
     /// Whether a record of unknown origin with that value is written.
     bool isTaken(uint32_t value, uint64_t settled) {
         std::vector<Range> fromHost;
-        AttributionCounts counts;
         attribution_.attribute({ObjectId{1}, Origin::Unknown, 9, settled}, 0, bytesOf(value), fromHost, counts);
         return !fromHost.empty();
     }
+
+    AttributionCounts counts;
 
 private:
     Attribution attribution_{64};
@@ -101,6 +104,22 @@ TEST_F(Attributing, TheLastValueAccountsForThoseBeforeUnlessItRepeatsOne) {
     EXPECT_TRUE(isTaken(1, 0));
     for (const uint32_t submit : {3, 4, 5}) deviceWrites(submit % 2, submit);
     for (const uint32_t value : {1, 0, 1}) EXPECT_FALSE(isTaken(value, 0));
+}
+
+TEST_F(Attributing, AValueThatCameAndWentBetweenTwoLooksIsNoDifference) {
+    deviceWrites(5, 1);
+    deviceWrites(6, 2);
+    EXPECT_FALSE(isTaken(5, 0));
+    EXPECT_EQ(counts.differing, 4);
+    deviceWrites(5, 3);
+    EXPECT_EQ(counts.differing, 0);
+}
+
+TEST_F(Attributing, AValueThatComesTooLateIsADifference) {
+    deviceWrites(6, 1);
+    EXPECT_FALSE(isTaken(5, 0));
+    deviceWrites(5, 2);
+    EXPECT_EQ(counts.differing, 4);
 }
 
 TEST(WorkInFlight, WhatAFinishedSubmitWaitedForIsFinished) {
