@@ -1,7 +1,7 @@
 add_library(bda-command-line STATIC command_line.cpp)
 target_link_libraries(bda-command-line PUBLIC bda-common PRIVATE CLI11::CLI11)
 # Nearly all of this is CLI11, which is slow to optimise and need not be fast.
-target_compile_options(bda-command-line PRIVATE -O0)
+target_compile_options(bda-command-line PRIVATE $<$<CONFIG:Release>:-O1>)
 
 function(bda_tool name)
   bda_sources(sources ${name})
