@@ -45,12 +45,13 @@ add_library(bda-format STATIC
   read_ahead.cpp
   records.cpp
   schema.cpp
+  spirv/module.cpp
   submissions.cpp
   texel_blocks.cpp
   trace_copy.cpp
   trace_reader.cpp
   trace_writer.cpp)
-target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR})
+target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR} ${SPIRV_INCLUDE_DIR})
 target_link_libraries(bda-format
   PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json
   PRIVATE PkgConfig::zstd PkgConfig::xxhash)

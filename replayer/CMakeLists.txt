@@ -15,5 +15,4 @@ bda_unit(timing timing)
 
 target_link_libraries(bda-replayer PUBLIC bda-format bda-picture PRIVATE volk PkgConfig::xcb)
 bda_share_headers(bda-replayer)
-target_include_directories(bda-replayer SYSTEM PUBLIC ${SPIRV_INCLUDE_DIR})
 bda_shaders(bda-replayer driver_data 1.1)

@@ -4,7 +4,7 @@
 #include <functional>
 #include <initializer_list>
 
-#include "replayer/spirv/module.hpp"
+#include "format/spirv/module.hpp"
 
 namespace bda::spirv {
 

@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "replayer/spirv/module.hpp"
+#include "format/spirv/module.hpp"
 #include "replayer/spirv/offsets.hpp"
 
 namespace bda::spirv {

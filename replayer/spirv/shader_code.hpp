@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "format/call_decoder.hpp"
-#include "replayer/spirv/module.hpp"
+#include "format/spirv/module.hpp"
 
 namespace bda::replay {
 

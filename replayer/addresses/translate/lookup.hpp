@@ -5,7 +5,7 @@
 #include <array>
 
 #include "format/ids.hpp"
-#include "replayer/spirv/module.hpp"
+#include "format/spirv/module.hpp"
 
 namespace bda::replay {
 

@@ -1,4 +1,4 @@
-#include "replayer/spirv/module.hpp"
+#include "format/spirv/module.hpp"
 
 #include <algorithm>
 
