@@ -1,4 +1,5 @@
-add_library(bda-common STATIC arena.cpp bitmap.cpp error.cpp file.cpp log.cpp number_ranges.cpp range_set.cpp text.cpp)
+add_library(bda-common STATIC
+  arena.cpp bitmap.cpp coverage.cpp error.cpp file.cpp log.cpp number_ranges.cpp range_set.cpp text.cpp zeroing.cpp)
 target_link_libraries(bda-common PUBLIC fmt::fmt Threads::Threads)
 
 # Apart, so that the layer does not bring libpng into other people's processes.

@@ -5,12 +5,51 @@
 #include <random>
 
 #include "common/bitmap.hpp"
+#include "common/coverage.hpp"
 #include "common/interval_map.hpp"
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
+#include "common/zeroing.hpp"
 
 namespace bda {
 namespace {
+
+TEST(Coverage, AgreesWithCountingAndWithRangeSets) {
+    std::mt19937 random(9);
+    Coverage coverage;
+    std::vector<Range> live;
+    for (int round = 0; round < 500; ++round) {
+        const uint64_t begin = random() % 300;
+        const Range some{begin, begin + random() % 12};
+        coverage.add(live.emplace_back(some));
+        if (live.size() > 30) coverage.remove(live[live.size() - 31]);
+        const auto isLive = [&](uint64_t value) {
+            return std::ranges::any_of(std::span(live).last(std::min<size_t>(live.size(), 30)),
+                                       [&](Range one) { return value - one.begin < one.size(); });
+        };
+        RangeSet cut = coverage.all();
+        cut.remove(some);
+        RangeSet joined = coverage.all().shifted(5);
+        joined.add(coverage.all());
+        for (uint64_t value = 0; value < 320; ++value) {
+            ASSERT_EQ(coverage.within({value, value + 1}).covers({value, value + 1}), isLive(value));
+            ASSERT_EQ(cut.contains(value), isLive(value) && value - some.begin >= some.size());
+            ASSERT_EQ(joined.contains(value), isLive(value) || isLive(value - 5));
+        }
+    }
+}
+
+TEST(Zeroing, ClearsWhatIsThereAndCommitsNothing) {
+    constexpr size_t size = 8 << 20;
+    for (const Mapping& pages : {Mapping::zeroed(size), Mapping::shared(size)}) {
+        for (const size_t at : {size_t{0}, size_t{1}, size / 2, size - 2, size - 1}) pages.data()[at] = 1;
+        const Range addresses = Range{0, size}.shifted(std::bit_cast<uint64_t>(pages.data()));
+        const RangeSet untouched = untouchedAmong(addresses);
+        zeroSparingly({pages.data() + 1, size - 2});
+        EXPECT_EQ(untouchedAmong(addresses), untouched);
+        EXPECT_EQ(std::accumulate(pages.data(), pages.data() + size, 0), 2);
+    }
+}
 
 TEST(NumberRanges, AreReadAsDocumented) {
     const RangeSet ranges = parseNumberRanges("3,10-20,50-");

@@ -1,0 +1,57 @@
+#include "common/zeroing.hpp"
+
+#include <sys/mman.h>
+#include <sys/sysinfo.h>
+
+#include <cerrno>
+
+#include "common/file.hpp"
+
+namespace bda {
+namespace {
+
+/// For pages that are not resident, and so are pinned by no device. They may be in swap, with old contents.
+/// Both calls refuse a device's mapping, for which mincore() says nothing true.
+bool discard(MutableBytes pages) {
+    if (madvise(pages.data(), pages.size(), MADV_REMOVE) == 0) return true;
+    const bool hasNoFile = errno == EINVAL;
+    return hasNoFile && madvise(pages.data(), pages.size(), MADV_DONTNEED) == 0;
+}
+
+RangeSet absentAmong(Range addresses) {
+    const size_t page = pageSize();
+    std::vector<uint8_t> resident(addresses.size() / page);
+    RangeSet absent;
+    if (mincore(std::bit_cast<void*>(addresses.begin), addresses.size(), resident.data()) != 0) return absent;
+    for (size_t first = 0, end = 0; first < resident.size(); first = end) {
+        while (end < resident.size() && (resident[end] & 1) == (resident[first] & 1)) ++end;
+        if ((resident[first] & 1) == 0) absent.add(Range{first * page, end * page}.shifted(addresses.begin));
+    }
+    return absent;
+}
+
+MutableBytes bytesAt(Range addresses) {
+    return {std::bit_cast<uint8_t*>(addresses.begin), addresses.size()};
+}
+
+}  // namespace
+
+void zeroSparingly(MutableBytes bytes) {
+    constexpr size_t worthAsking = 256 << 10;
+    const Range all = Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
+    RangeSet discarded;
+    for (const Range& pages :
+         bytes.size() >= worthAsking ? absentAmong(all.narrowedTo(pageSize())) : RangeSet()) {
+        if (discard(bytesAt(pages))) discarded.add(pages);
+    }
+    for (const Range& rest : RangeSet(all).without(discarded)) std::ranges::fill(bytesAt(rest), 0);
+}
+
+RangeSet untouchedAmong(Range addresses) {
+    RangeSet absent = absentAmong(addresses);
+    struct sysinfo machine{};
+    const bool nothingInSwap = sysinfo(&machine) == 0 && machine.freeswap == machine.totalswap;
+    return nothingInSwap ? absent : RangeSet();
+}
+
+}  // namespace bda
