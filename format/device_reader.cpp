@@ -36,10 +36,11 @@ struct Scratch {
     VkDeviceMemory memory = VK_NULL_HANDLE;
 };
 
-/// Every buffer can have a coherent type; a cached one is faster to read.
+/// Every buffer can have a coherent type; a cached one is far faster to read.
 uint32_t readableType(const VkPhysicalDeviceMemoryProperties& memory, uint32_t allowed) {
     constexpr uint32_t coherent = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
-    for (const uint32_t wanted : {coherent | VK_MEMORY_PROPERTY_HOST_CACHED_BIT, coherent}) {
+    constexpr uint32_t cached = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+    for (const uint32_t wanted : {coherent | cached, cached, coherent}) {
         for (uint32_t type = 0; type < memory.memoryTypeCount; ++type) {
             if ((allowed >> type & 1) != 0 && (memory.memoryTypes[type].propertyFlags & wanted) == wanted)
                 return type;
@@ -60,6 +61,9 @@ std::vector<uint8_t> readBack(const DeviceReader& reader, uint64_t size,
     reader.runOnce([&](VkCommandBuffer commands) { copy(commands, scratch.buffer); });
     void* bytes = nullptr;
     check(reader.vk.vkMapMemory(reader.device, scratch.memory, 0, VK_WHOLE_SIZE, 0, &bytes), ownWork);
+    const VkMappedMemoryRange all{structureType<VkMappedMemoryRange>, nullptr, scratch.memory, 0,
+                                  VK_WHOLE_SIZE};
+    check(reader.vk.vkInvalidateMappedMemoryRanges(reader.device, 1, &all), ownWork);
     return {static_cast<uint8_t*>(bytes), static_cast<uint8_t*>(bytes) + size};
 }
 
@@ -110,9 +114,7 @@ std::vector<uint8_t> DeviceReader::read(VkBuffer buffer, uint64_t size) const {
 
 std::vector<uint8_t> DeviceReader::read(const ImageSource& source) const {
     const TexelBlock block = texelBlockOf(source.format, VK_IMAGE_ASPECT_COLOR_BIT);
-    const auto blocks = [](uint64_t texels, uint32_t side) { return alignUp(texels, side) / side; };
-    const uint64_t size = blocks(source.extent.width, block.extent.width) *
-                          blocks(source.extent.height, block.extent.height) * source.extent.depth * block.size;
+    const uint64_t size = TexelRows(block, source.extent, 0, 0, 1).span();
     return readBack(*this, size, [&](VkCommandBuffer commands, VkBuffer target) {
         const auto transition = [&](VkImageLayout from, VkImageLayout to) {
             const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,

@@ -4,6 +4,21 @@
 #include <bit>
 
 namespace bda {
+namespace {
+
+uint64_t blocksIn(uint64_t texels, uint32_t side) {
+    return (texels + side - 1) / side;
+}
+
+}  // namespace
+
+TexelRows::TexelRows(TexelBlock block, VkExtent3D extent, uint32_t rowLength, uint32_t imageHeight,
+                     uint32_t layers)
+    : size(blocksIn(extent.width, block.extent.width) * block.size),
+      pitch(blocksIn(std::max(rowLength, extent.width), block.extent.width) * block.size),
+      perSlice(blocksIn(extent.height, block.extent.height)),
+      slicePitch(blocksIn(std::max(imageHeight, extent.height), block.extent.height) * pitch),
+      count(perSlice * blocksIn(extent.depth, block.extent.depth) * layers) {}
 
 TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect) {
     if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return {1};
