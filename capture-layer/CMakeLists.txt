@@ -4,15 +4,17 @@ add_library(bda-transport STATIC
 target_link_libraries(bda-transport PUBLIC bda-format)
 
 # The parts that the unit tests run without a device.
+bda_sources(mirror memory)
+bda_sources(pages pages)
 add_library(bda-tracking STATIC
+  ${mirror}
+  ${pages}
   command_stream.cpp
-  memory/aliased_pages.cpp
-  memory/byte_diff.cpp
-  memory/host_write_tracker.cpp
-  memory/page_watch.cpp
-  memory/tracked_memory.cpp
-  memory/work_in_flight.cpp
-  object_registry.cpp)
+  object_registry.cpp
+  writes/command_writes.cpp
+  writes/descriptor_targets.cpp
+  writes/footprint.cpp
+  writes/shader_stores.cpp)
 target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
@@ -39,7 +41,11 @@ add_library(VkLayer_BDA_capture MODULE
   intercept.cpp
   loader_interface.cpp
   recorder.cpp
-  session.cpp)
+  session.cpp
+  writes/follow_descriptors.cpp
+  writes/follow_shaders.cpp
+  writes/follow_transfers.cpp
+  writes/followers.cpp)
 target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-tracking bda-transport)
 bda_share_headers(bda-transport bda-tracking VkLayer_BDA_capture)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.

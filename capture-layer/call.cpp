@@ -58,6 +58,7 @@ ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
     if (use == HandleUse::Input) {
         const Object* object = session_.objects.find(key);
         if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == load<uint64_t>(arguments_)) subject_ = object;
+        if (type == VK_OBJECT_TYPE_IMAGE && object != nullptr) noteImage(*object);
         return object != nullptr ? object->id : ObjectId::Null;
     }
     if (use == HandleUse::Destroyed) return session_.objects.destroy(key);
@@ -82,12 +83,25 @@ const RenderPassFacts* Call::renderPass(VkRenderPass renderPass) {
 
 TemplateEntries Call::templateEntries(VkDescriptorUpdateTemplate descriptorTemplate) {
     const auto* state = stateOf<TemplateState>(descriptorTemplate);
-    return state != nullptr ? TemplateEntries(state->data(), state->size()) : TemplateEntries();
+    return state != nullptr ? TemplateEntries(state->entries) : TemplateEntries();
 }
 
 LibraryFacts Call::library(VkPipeline pipeline) {
-    const LibraryFacts* state = stateOf<PipelineState>(pipeline);
-    return state != nullptr ? *state : LibraryFacts();
+    const auto* state = stateOf<PipelineState>(pipeline);
+    return state != nullptr ? state->library : LibraryFacts();
+}
+
+CommandWrites& Call::writes() {
+    if (subject_ == nullptr) subject_ = objectOf<CommandBufferState>(load<VkCommandBuffer>(arguments_));
+    if (subject_ == nullptr || !subject_->state) throw std::runtime_error("its command buffer is not known");
+    return *static_cast<CommandBufferState*>(subject_->state.get())->writes;
+}
+
+/// Any command that names a linear image counts as writing it, if its usage allows that.
+void Call::noteImage(const Object& image) {
+    const auto* state = static_cast<const ImageState*>(image.state.get());
+    if (state != nullptr && state->target.matters() && infoOf(command()).role == Role::Recording)
+        writes().add(state->target, Store::SomeBytes);
 }
 
 }  // namespace bda::capture

@@ -49,6 +49,8 @@ public:
     [[nodiscard]] Session& session() const { return session_; }
     [[nodiscard]] Instance& instance() const { return static_cast<Instance&>(*owner_); }
     [[nodiscard]] Device& device() const { return static_cast<Device&>(*owner_); }
+    /// For a vkCmd* call: those of its command buffer.
+    CommandWrites& writes();
 
     [[nodiscard]] HandleKey keyOf(VkObjectType type, uint64_t handle) const {
         return ObjectRegistry::keyOf(owner_ != nullptr ? owner_->deviceNumber : 0, type, handle);
@@ -57,6 +59,12 @@ public:
     template <class State, class Handle>
     [[nodiscard]] Object* objectOf(Handle handle) const {
         return session_.objects.find(keyOf(State::objectType, raw(handle)));
+    }
+
+    /// Null unless the host can see it.
+    [[nodiscard]] ObjectId trackedId(VkDeviceMemory memory) const {
+        const Object* object = objectOf<MemoryState>(memory);
+        return object != nullptr && object->state ? object->id : ObjectId::Null;
     }
 
     /// Null if the object is unknown or has no state.
@@ -84,6 +92,7 @@ public:
 private:
     Bytes encode(const void* arguments, Moment moment);
     void append(Bytes payload);
+    void noteImage(const Object& image);
 
     uint32_t name_;
     void* arguments_;

@@ -3,8 +3,9 @@
 
 #include <vulkan/vk_layer.h>
 
-#include "capture-layer/memory/host_write_tracker.hpp"
+#include "capture-layer/memory/memory_tracker.hpp"
 #include "capture-layer/session.hpp"
+#include "capture-layer/writes/shader_stores.hpp"
 
 namespace bda::capture {
 
@@ -31,6 +32,7 @@ struct Device : Dispatcher {
     VkDevice handle = VK_NULL_HANDLE;
     PFN_vkGetDeviceProcAddr nextDeviceProcAddr = nullptr;
     VkPhysicalDeviceMemoryProperties memory{};
+    VkDeviceSize atomSize = 1;  // of memory that is not coherent
 
     bool addressesEnabled = false;
     fb::OpaqueForm opaqueForm = fb::OpaqueForm::None;
@@ -42,13 +44,11 @@ struct Device : Dispatcher {
     /// The other way to learn the handles of a library's groups is through the pipelines that link it.
     bool libraryGroupHandles = false;
 
-    /// Set if allocations on this device may use the alias tracker.
-    std::optional<AliasSupport> alias;
-    /// Resources that may not be bound to imported memory and have no memory yet. While there are any,
-    /// allocations are not aliased.
-    std::atomic<int> unboundPlainResources = 0;
     std::shared_ptr<Checker> checker;
-    HostWriteTracker tracker{[this](Bytes records) { session.recorder.write(records); }};
+    std::unique_ptr<MemoryTracker> tracker;
+    KnownStores knownStores;
+    /// The most views that a render pass has had.
+    std::atomic<int> mostViews = 1;
 };
 
 }  // namespace bda::capture

@@ -1,6 +1,7 @@
 #include "capture-layer/intercept.hpp"
 
 #include "capture-layer/checks/checker.hpp"
+#include "capture-layer/writes/followers.hpp"
 
 namespace bda::capture {
 namespace {
@@ -18,20 +19,34 @@ const Hooks& hooks() {
     return all;
 }
 
-void handle(Call& call, const char* name) {
+void runHook(Call& call) {
+    const Command command = call.command();
+    const Hooks::Entry hook = hooks().find(command);
+    const auto proceed = [&] { hook != nullptr ? hook(call, call.arguments()) : call.run(); };
+    if (!infoOf(command).deviceLevel || !call.device().checker) return proceed();
+    // A copy, since the call may destroy the device.
+    const std::shared_ptr<Checker> checker = call.device().checker;
+    checker->around(call, proceed);
+}
+
+void runFollower(Call& call) {
+    if (const Followers::Entry follower = followerOf(call.command())) follower(call, call.arguments());
+}
+
+template <auto Step>
+void attempt(Call& call, const char* name) {
     try {
-        const Command command = call.command();
-        if (call.session().inherited && command != Command::vkCreateDevice) return call.forward();
-        const Hooks::Entry hook = hooks().find(command);
-        const auto proceed = [&] { hook != nullptr ? hook(call, call.arguments()) : call.run(); };
-        if (!infoOf(command).deviceLevel || !call.device().checker) return proceed();
-        // A copy, since the call may destroy the device.
-        const std::shared_ptr<Checker> checker = call.device().checker;
-        checker->around(call, proceed);
+        Step(call);
     } catch (const std::exception& error) {
         if (!call.forwarded()) call.forward();
         call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));
     }
+}
+
+void handle(Call& call, const char* name) {
+    if (call.session().inherited && call.command() != Command::vkCreateDevice) return call.forward();
+    attempt<runHook>(call, name);
+    attempt<runFollower>(call, name);
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "capture-layer/dispatchers.hpp"
+#include "capture-layer/writes/command_writes.hpp"
 #include "format/cleaning/cleaning.hpp"
 
 namespace bda::capture {
@@ -12,6 +13,7 @@ template <VkObjectType Type, class Value>
 struct StateOf : Value {
     static constexpr VkObjectType objectType = Type;
     using Value::Value;
+    StateOf() = default;
     StateOf(Value value) : Value(std::move(value)) {}  // NOLINT(google-explicit-constructor)
 };
 
@@ -23,6 +25,8 @@ struct CommandBufferState {
     Recorder& recorder;
     bool secondary;
     CommandStream stream;
+    /// Of its current recording.
+    std::shared_ptr<CommandWrites> writes = std::make_shared<CommandWrites>();
 };
 
 /// The handles that end with their pool or swapchain. Vulkan has the program synchronise access to those.
@@ -41,21 +45,52 @@ struct SwapchainState : ParentState<VK_OBJECT_TYPE_SWAPCHAIN_KHR, VK_OBJECT_TYPE
 };
 
 struct Resource {
-    VkDeviceSize size = 0;  // of its memory; 0 if unknown
-    bool deviceWritable = false;
-    bool needsPlainMemory = false;
-    bool bound = false;
+    VkDeviceSize size = 0;  // of a buffer, or of an image's memory; 0 if unknown
+    Resident::Kind kind{};
+    bool addressed = false;
     VkFormat format{};
     uint32_t layers = 0;
-    VkDeviceSize addressedSize = 0;  // of a buffer that has a device address
+    /// Its binds to memory that the host can see. An image may have one for each plane.
+    std::vector<Resident> residents;
+    /// What a command that names it may write.
+    Target target;
+};
+
+struct Allocation {
+    uint64_t size = 0;
+    VkMemoryPropertyFlags properties = 0;
+};
+
+struct ShaderFacts {
+    const ShaderStores* stores = nullptr;
+};
+
+struct PipelineFacts : ShaderFacts {
+    LibraryFacts library;
+};
+
+struct TemplateFacts {
+    std::vector<VkDescriptorUpdateTemplateEntry> entries;
+    VkPipelineBindPoint pushPoint{};
 };
 
 using BufferState = StateOf<VK_OBJECT_TYPE_BUFFER, Resource>;
 using ImageState = StateOf<VK_OBJECT_TYPE_IMAGE, Resource>;
-using MemoryState = StateOf<VK_OBJECT_TYPE_DEVICE_MEMORY, TrackedMemory>;
+/// Only for memory that the host can see.
+using MemoryState = StateOf<VK_OBJECT_TYPE_DEVICE_MEMORY, Allocation>;
+using BufferViewState = StateOf<VK_OBJECT_TYPE_BUFFER_VIEW, Target>;
+using StructureState = StateOf<VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR, Target>;
 using RenderPassState = StateOf<VK_OBJECT_TYPE_RENDER_PASS, RenderPassFacts>;
-using PipelineState = StateOf<VK_OBJECT_TYPE_PIPELINE, LibraryFacts>;
-using TemplateState =
-    StateOf<VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE, std::vector<VkDescriptorUpdateTemplateEntry>>;
+using ModuleState = StateOf<VK_OBJECT_TYPE_SHADER_MODULE, ShaderFacts>;
+#ifdef VK_EXT_shader_object
+using ShaderObjectState = StateOf<VK_OBJECT_TYPE_SHADER_EXT, ShaderFacts>;
+#endif
+using PipelineState = StateOf<VK_OBJECT_TYPE_PIPELINE, PipelineFacts>;
+using TemplateState = StateOf<VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE, TemplateFacts>;
+using SetLayoutState = StateOf<VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT, std::shared_ptr<const SetLayout>>;
+using PipelineLayoutState =
+    StateOf<VK_OBJECT_TYPE_PIPELINE_LAYOUT, std::vector<std::shared_ptr<const SetLayout>>>;
+/// Only for sets that have writable or dynamic descriptors.
+using DescriptorSetState = StateOf<VK_OBJECT_TYPE_DESCRIPTOR_SET, DescriptorTargets>;
 
 }  // namespace bda::capture

@@ -1,5 +1,9 @@
 #include "capture-layer/own_threads.hpp"
 
+#include <fcntl.h>
+#include <poll.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -18,6 +22,45 @@ std::thread startThread(std::function<void()> work) {
     const std::unique_ptr<sigset_t, void (*)(sigset_t*)> restore(
         &before, [](sigset_t* mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
     return std::thread(std::move(work));
+}
+
+void OwnThread::stop() {
+    if (!thread_.joinable()) return;
+    stopping_ = true;
+    // If the program has closed either end, the thread's wait runs out by itself.
+    if (stop_->get() >= 0) static_cast<void>(!write(stopper_->get(), "", 1));
+    thread_.join();
+}
+
+bool OwnThread::start(std::function<void()> work) {
+    if (thread_.joinable()) return true;
+    // A pipe has an inode of its own, by which it can be told from the program's files. An eventfd has not.
+    std::array ends{-1, -1};
+    if (pipe2(ends.data(), O_CLOEXEC) != 0) return false;
+    stop_.emplace(FileDescriptor(ends[0]));
+    stopper_.emplace(FileDescriptor(ends[1]));
+    try {
+        thread_ = startThread([this, work = std::move(work)] {
+            while (!stopping_) {
+                try {
+                    return work();
+                } catch (const std::exception&) {
+                    std::this_thread::sleep_for(std::chrono::milliseconds(10));  // until there is memory again
+                }
+            }
+        });
+    } catch (const std::system_error&) {
+        return false;
+    }
+    return true;
+}
+
+bool OwnThread::sleep(std::chrono::microseconds time) const {
+    const auto whole = std::chrono::floor<std::chrono::seconds>(time);
+    const timespec wait{whole.count(), std::chrono::nanoseconds(time - whole).count()};
+    pollfd stop{stop_->get(), POLLIN, 0};
+    if (ppoll(&stop, 1, &wait, nullptr) > 0 && !stopping_) nanosleep(&wait, nullptr);
+    return !stopping_;
 }
 
 void shareOut(size_t count, const std::function<void(size_t)>& work) {

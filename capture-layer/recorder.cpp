@@ -85,10 +85,11 @@ void Recorder::abandon(std::string_view reason) {
     note("{}; recording has stopped and the program runs on", reason);
 }
 
-void Recorder::write(Bytes records) {
+void Recorder::write(Bytes records, Bytes rest) {
     const uint64_t thread = threadNumber();
     const std::scoped_lock lock(mutex_);
     send(records, thread);
+    if (!rest.empty()) send(rest, thread);
 }
 
 void Recorder::writeNote(fb::NoteKind kind, const std::string& text) {

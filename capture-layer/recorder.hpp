@@ -24,8 +24,8 @@ public:
     /// Ends the trace early, and tells the user why.
     void abandon(std::string_view reason);
 
-    /// Whole records, which stay together.
-    void write(Bytes records);
+    /// Whole records, which stay together. The last may go on in `rest`.
+    void write(Bytes records, Bytes rest = {});
     /// Adds a note to the trace, unless it has that text already. A loss is also shown to the user.
     void writeNote(fb::NoteKind kind, const std::string& text);
 

@@ -34,10 +34,8 @@ Mapping Mapping::zeroed(size_t size) {
     return mapping;
 }
 
-Mapping Mapping::zeroedInHugePages(size_t size) {
-    Mapping mapping = zeroed(size);
-    if (size >= size_t{4} << 20) madvise(mapping.data(), size, MADV_HUGEPAGE);
-    return mapping;
+Mapping Mapping::shared(size_t size) {
+    return {mmap(nullptr, size, readWrite, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0), size};
 }
 
 Mapping Mapping::shared(const FileDescriptor& file, size_t size) {

@@ -19,6 +19,8 @@ public:
     ~FileDescriptor() { close(); }
 
     void close();
+    /// Forgets it without closing it.
+    void release() { fd_ = -1; }
     [[nodiscard]] int get() const { return fd_; }
     explicit operator bool() const { return fd_ >= 0; }
 
@@ -39,9 +41,9 @@ public:
 
     /// Zero pages that cost memory only once they are written. Throws std::bad_alloc.
     static Mapping zeroed(size_t size);
-    /// For memory that is likely to be used densely: it takes fewer faults, but is paid for in larger pieces.
-    static Mapping zeroedInHugePages(size_t size);
     static Mapping shared(const FileDescriptor& file, size_t size);
+    /// Zero pages that a forked child shares.
+    static Mapping shared(size_t size);
     /// Zero pages at exactly `address`, provided that nothing is mapped there.
     static Mapping at(uint64_t address, size_t size);
 

@@ -1,5 +1,4 @@
-// Memory imported from host pages (VK_EXT_external_memory_host), which the alias tracker and the pin strategy
-// use.
+// Memory imported from host pages (VK_EXT_external_memory_host), which the pin strategy uses.
 #pragma once
 
 #include "format/chain.hpp"

@@ -29,7 +29,11 @@ Verified<fb::Event> readEvent(Bytes payload) {
 }
 
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {
-    if (data_.size() == 0) return;
+    out.append(finishHead(out, head));
+}
+
+Bytes MemoryRecordBuilder::finishHead(ByteWriter& out, const MemoryRecordHead& head) {
+    if (data_.size() == 0) return {};
     closeRun();
     ByteWriter start;
     for (const uint64_t value : {raw(head.memory), static_cast<uint64_t>(head.origin), head.submitted,
@@ -40,11 +44,12 @@ void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) 
     out.varint(start.size() + size());
     out.append(start.bytes());
     out.append(runs_.bytes());
-    out.append(data_.bytes());
+    const Bytes data = data_.bytes();
     runs_.clear();
     data_.clear();
     open_ = {};
     closedEnd_ = 0;
+    return data;
 }
 
 MemoryRecord::MemoryRecord(Bytes payload) : data_(payload) {

@@ -118,6 +118,8 @@ public:
     [[nodiscard]] size_t size() const { return runs_.size() + data_.size(); }
     /// Appends nothing if there are no runs. Afterwards the builder is empty.
     void finish(ByteWriter& out, const MemoryRecordHead& head);
+    /// The same without copying the bytes of the runs. They are returned, and last until the next add().
+    Bytes finishHead(ByteWriter& out, const MemoryRecordHead& head);
 
 private:
     void closeRun() {

@@ -72,6 +72,17 @@ VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info) {
     return stages;
 }
 
+std::vector<VkPipelineBindPoint> bindPointsOf(VkShaderStageFlags stages) {
+    constexpr uint32_t graphics =
+        VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
+    std::vector<VkPipelineBindPoint> points;
+    if ((stages & graphics) != 0) points.push_back(VK_PIPELINE_BIND_POINT_GRAPHICS);
+    if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) points.push_back(VK_PIPELINE_BIND_POINT_COMPUTE);
+    if ((stages & ~graphics & ~VK_SHADER_STAGE_COMPUTE_BIT) != 0)
+        points.push_back(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+    return points;
+}
+
 std::vector<Batch> batchesOf(const DecodedCall& call) {
     if (call.command == Command::vkQueueSubmit) return batchesOf(call.as<args::vkQueueSubmit>());
     if (call.command == Command::vkQueueSubmit2) return batchesOf(call.as<args::vkQueueSubmit2>());

@@ -30,12 +30,16 @@ std::vector<Batch> batchesOf(const DecodedCall& call);
 /// The stages that any barrier of a dependency waits for.
 VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info);
 
-/// Calls `visit` with each VkSparseMemoryBind and VkSparseImageMemoryBind.
+/// Those that a bind for these shader stages applies to.
+std::vector<VkPipelineBindPoint> bindPointsOf(VkShaderStageFlags stages);
+
+/// Calls `visit` with each VkSparseMemoryBind and VkSparseImageMemoryBind, and whether it is an image's.
 template <class Visit>
 void forEachSparseBind(const args::vkQueueBindSparse& call, Visit visit) {
     const auto each = [&](const auto* resources, uint32_t count) {
+        constexpr bool ofImage = requires { resources->image; };
         for (const auto& resource : std::span(resources, count)) {
-            for (const auto& bind : std::span(resource.pBinds, resource.bindCount)) visit(bind);
+            for (const auto& bind : std::span(resource.pBinds, resource.bindCount)) visit(bind, ofImage);
         }
     };
     for (const VkBindSparseInfo& info : std::span(call.pBindInfo, call.bindInfoCount)) {

@@ -3,10 +3,10 @@
 
 #include "format/call_table.hpp"
 #include "replayer/addresses/strategy.hpp"
-#include "replayer/memory/attribution.hpp"
 #include "replayer/objects.hpp"
 #include "replayer/observer.hpp"
 #include "replayer/timing/clock.hpp"
+#include "replayer/unknown_origin/attribution.hpp"
 
 namespace bda::replay {
 

@@ -106,7 +106,7 @@ struct Checker::Step {
     void createBuffer(args::vkCreateBuffer& a) {
         const auto turn = afterwards();
         const auto* state = turn ? call.stateOf<BufferState>(*a.pBuffer) : nullptr;
-        if (state == nullptr || !state->deviceWritable) return;
+        if (state == nullptr || state->kind == Resident::Kind::ReadOnly) return;
         self.resources_[{false, raw(*a.pBuffer)}] = {call.objectOf<BufferState>(*a.pBuffer)->id, false,
                                                      a.pCreateInfo->size};
     }
@@ -304,15 +304,21 @@ void Checker::record(fb::CheckKind kind, ObjectId resource, const std::vector<ui
     device_.session.recorder.write(event.bytes());
 }
 
+/// What the trace knows, rather than the program's view, which another thread may be writing.
+void Checker::withKnownBytes(const Call& call, uint64_t handle, const Checked& buffer,
+                             const std::function<void(Bytes)>& use) const {
+    device_.tracker->withKnownBytes(
+        call.trackedId(buffer.memory), {buffer.offset, buffer.offset + buffer.size},
+        [&] { return reader().read(std::bit_cast<VkBuffer>(handle), buffer.size); }, use);
+}
+
 void Checker::checkMapped(const Call& call, bool strict) {
     if (!lockstep_.isIdle()) return;
-    device_.tracker.afterWait([](WorkInFlight& work) { work.allIdle(); });
+    device_.tracker->update([](WorkInFlight& work) { work.allIdle(); });
     for (auto& entry : resources_) {
         Checked& buffer = entry.second;
-        const auto* memory = buffer.isImage ? nullptr : call.stateOf<MemoryState>(buffer.memory);
-        if (memory == nullptr) continue;
-        // What the trace knows, rather than the memory itself, which another thread may be writing.
-        device_.tracker.withKnownBytes(*memory, {buffer.offset, buffer.offset + buffer.size}, [&](Bytes bytes) {
+        if (buffer.isImage) continue;
+        withKnownBytes(call, entry.first.second, buffer, [&](Bytes bytes) {
             std::vector<uint64_t> hashes = hashBlocks(bytes, checkBlockSize(bytes.size()));
             if (hashes != buffer.lastHashes)
                 record(fb::CheckKind::AfterWork, buffer.id, hashes, bytes.size(), {}, strict);
@@ -323,21 +329,19 @@ void Checker::checkMapped(const Call& call, bool strict) {
 
 void Checker::checkEnd(const Call& call, uint64_t handle, const Checked& resource) {
     if (resource.memory == VK_NULL_HANDLE || !lockstep_.isIdle()) return;
-    device_.tracker.beforeHostSignal();
+    device_.tracker->update([](WorkInFlight& work) { work.allIdle(); });
     const auto take = [&](Bytes bytes, const ImageSource& part) {
         record(fb::CheckKind::EndOfLife, resource.id, hashBlocks(bytes, checkBlockSize(bytes.size())),
                bytes.size(), part, false);
     };
     if (!resource.isImage) {
-        // What the trace knows, if it can: imported pages may be shared with the heap, which changes at any
-        // time.
-        std::vector<uint8_t> bytes;
-        if (const auto* memory = call.stateOf<MemoryState>(resource.memory)) {
-            device_.tracker.withKnownBytes(*memory, {resource.offset, resource.offset + resource.size},
-                                           [&](Bytes known) { bytes.assign(known.begin(), known.end()); });
-        }
-        if (bytes.empty()) bytes = reader().read(std::bit_cast<VkBuffer>(handle), resource.size);
-        return take(bytes, {});
+        bool known = false;
+        withKnownBytes(call, handle, resource, [&](Bytes bytes) {
+            take(bytes, {});
+            known = true;
+        });
+        if (!known) take(reader().read(std::bit_cast<VkBuffer>(handle), resource.size), {});
+        return;
     }
     for (const ImageSource& part : layouts_.partsOf(std::bit_cast<VkImage>(handle)))
         take(reader().read(part), part);

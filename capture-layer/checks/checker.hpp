@@ -39,6 +39,8 @@ private:
     [[nodiscard]] DeviceReader reader() const { return {device_.next, device_.handle, device_.memory, queue_}; }
     void record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,
                 const ImageSource& image, bool strict) const;
+    void withKnownBytes(const Call& call, uint64_t handle, const Checked& buffer,
+                        const std::function<void(Bytes)>& use) const;
     void checkMapped(const Call& call, bool strict);
     void checkEnd(const Call& call, uint64_t handle, const Checked& resource);
     void checkFrame(const Call& call, const ImageSource& source);

@@ -1,6 +1,5 @@
 // Keeps a device in step with the program while checks are taken: each submit has finished when it returns.
-// Only then do the device's results belong to one submit, and differ from the host's writes under every
-// tracker.
+// Only then do the device's results belong to one submit.
 #pragma once
 
 #include <atomic>

@@ -15,8 +15,9 @@ void createTemplate(Call& call, args::vkCreateDescriptorUpdateTemplate& a) {
     call.run();
     if (a.result != VK_SUCCESS) return;
     const VkDescriptorUpdateTemplateEntry* entries = a.pCreateInfo->pDescriptorUpdateEntries;
-    call.attach<TemplateState>(*a.pDescriptorUpdateTemplate, entries,
-                               entries + a.pCreateInfo->descriptorUpdateEntryCount);
+    call.attach<TemplateState>(*a.pDescriptorUpdateTemplate,
+                               TemplateFacts{{entries, entries + a.pCreateInfo->descriptorUpdateEntryCount},
+                                             a.pCreateInfo->pipelineBindPoint});
 }
 
 void createGraphicsPipelines(Call& call, args::vkCreateGraphicsPipelines& a) {
@@ -24,7 +25,7 @@ void createGraphicsPipelines(Call& call, args::vkCreateGraphicsPipelines& a) {
     for (uint32_t i = 0; i < a.createInfoCount; ++i) {
         const VkGraphicsPipelineCreateInfo& info = a.pCreateInfos[i];
         if ((pipelineFlags(info.pNext, info.flags) & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) == 0) continue;
-        call.attach<PipelineState>(a.pPipelines[i], factsOf(info, call));
+        call.attach<PipelineState>(a.pPipelines[i], PipelineFacts{{}, factsOf(info, call)});
     }
 }
 

@@ -14,8 +14,6 @@ struct DeviceFacts {
     VkPhysicalDeviceProperties properties{};
     VkPhysicalDeviceDriverProperties driver = blank<VkPhysicalDeviceDriverProperties>();
     VkPhysicalDeviceIDProperties ids = blank<VkPhysicalDeviceIDProperties>();
-    VkPhysicalDeviceExternalMemoryHostPropertiesEXT import =
-        blank<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>();
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays =
         blank<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>();
     VkPhysicalDeviceDescriptorBufferPropertiesEXT descriptors =
@@ -43,7 +41,6 @@ DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical, cons
         offers(facts.extensions, VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME)) {
         query(&facts.driver);
     }
-    if (offers(facts.extensions, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME)) query(&facts.import);
     if (enabled.has(VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME)) query(&facts.rays);
     if (enabled.has(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME)) query(&facts.descriptors);
     return facts;
@@ -118,36 +115,14 @@ void enableOpaqueObjects(Device& device, const VkDeviceCreateInfo& info, const D
 #endif
 }
 
-/// Returns why the alias tracker cannot be used, or null once it is set up.
-const char* enableAliasing(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts,
-                           ExtensionList& extensions) {
-    const VkDeviceSize alignment = facts.import.minImportedHostPointerAlignment;
-    if (alignment == 0 || alignment > pageSize()) return "the driver cannot import host pages";
-    const auto* features2 = findIn<VkPhysicalDeviceFeatures2>(info.pNext);
-    const VkPhysicalDeviceFeatures* features =
-        features2 != nullptr ? &features2->features : info.pEnabledFeatures;
-    // Any allocation may end up behind a sparse resource, and lavapipe cannot bind imported memory there.
-    if (features != nullptr && features->sparseBinding != VK_FALSE) return "the program enables sparse binding";
-    std::shared_ptr<PageWatch> watch = PageWatch::open();
-    if (!watch) return "it needs Linux 6.7 with userfaultfd allowed";
-
-    device.alias = {std::move(watch), facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU};
-    extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
-    if (std::min(device.instance.apiVersion, facts.properties.apiVersion) < VK_API_VERSION_1_1) {
-        extensions.add(VK_KHR_EXTERNAL_MEMORY_EXTENSION_NAME);
-    }
-    return nullptr;
-}
-
-void chooseTracker(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts,
-                   ExtensionList& extensions) {
+void startTracker(Device& device, const DeviceFacts& facts) {
     const Tracking tracking = device.instance.settings.tracking;
-    // On a GPU, importing moves memory to the system's side of the bus, and so changes what is being recorded.
-    const bool onCpu = facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
-    if (tracking == Tracking::Compare || (tracking == Tracking::Auto && !onCpu)) return;
-    const char* obstacle = enableAliasing(device, info, facts, extensions);
-    if (obstacle != nullptr && tracking == Tracking::Alias)
-        note("cannot use the alias tracker: {}; using compare", obstacle);
+    device.atomSize = std::max<VkDeviceSize>(facts.properties.limits.nonCoherentAtomSize, 1);
+    device.tracker = std::make_unique<MemoryTracker>(
+        tracking != Tracking::Compare, facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU,
+        [&recorder = device.session.recorder](Bytes records, Bytes rest) { recorder.write(records, rest); });
+    if (tracking == Tracking::Alias && !device.tracker->knowsWrites())
+        note("cannot use the alias tracker: it needs Linux 6.7 with userfaultfd allowed; using compare");
 }
 
 bool asksForHidden(const VkDeviceCreateInfo& info) {
@@ -179,11 +154,9 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     Arena arena;
     VkDeviceCreateInfo info = *a.pCreateInfo;
     info.pNext = copyChain(info.pNext, arena);
-    ExtensionList extensions(info);
     enableOpaqueAddresses(*device, info);
     enableOpaqueObjects(*device, info, facts);
-    chooseTracker(*device, info, facts, extensions);
-    extensions.applyTo(info);
+    startTracker(*device, facts);
 
     const PFN_vkVoidFunction create = below.pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice");
     a.result = reinterpret_cast<PFN_vkCreateDevice>(create)(a.physicalDevice, &info, a.pAllocator, a.pDevice);
@@ -208,6 +181,8 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
 
 void destroyDevice(Call& call, args::vkDestroyDevice& a) {
     const std::unique_ptr<Dispatcher> device = takeDispatcher(dispatchKey(a.device));
+    // The tracker's threads use the driver's mappings, and the driver may use pages of the tracker's.
+    call.device().tracker->stopThreads();
     call.run();
     call.session().objects.destroyAllOf(device->deviceNumber);
 }

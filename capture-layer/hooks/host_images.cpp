@@ -1,4 +1,5 @@
-// Copies from host memory into images, whose length only the image's format tells.
+// Copies that the driver makes on the host. Only an image's format tells how much of the program's memory one
+// reads, and a linear image may lie in mapped memory, of which the driver sees the real side.
 #include "capture-layer/call.hpp"
 #include "format/chain.hpp"
 #include "format/texel_blocks.hpp"
@@ -11,20 +12,12 @@ namespace {
 /// The gaps between rows become zeroes, since the program need not have written them.
 const void* copyRows(const VkMemoryToImageCopyEXT& region, VkFormat format, uint32_t layers, Arena& arena) {
     const TexelBlock block = texelBlockOf(format, region.imageSubresource.aspectMask);
-    const auto blocks = [](uint64_t texels, uint32_t side) { return alignUp(texels, side) / side; };
-    const VkExtent3D extent = region.imageExtent;
-    const uint64_t rowSize = blocks(extent.width, block.extent.width) * block.size;
-    const uint64_t rowPitch =
-        blocks(std::max(region.memoryRowLength, extent.width), block.extent.width) * block.size;
-    const uint64_t rows = blocks(extent.height, block.extent.height);
-    const uint64_t slicePitch =
-        blocks(std::max(region.memoryImageHeight, extent.height), block.extent.height) * rowPitch;
-    const uint64_t slices = blocks(extent.depth, block.extent.depth) * layers;
-    if (rowSize * rows * slices == 0) throw std::runtime_error("the size of its texels is not known");
-    auto* copy = arena.make<uint8_t>((slices - 1) * slicePitch + (rows - 1) * rowPitch + rowSize);
-    for (uint64_t row = 0; row < rows * slices; ++row) {
-        const uint64_t at = row / rows * slicePitch + row % rows * rowPitch;
-        std::memcpy(copy + at, static_cast<const uint8_t*>(region.pHostPointer) + at, rowSize);
+    const TexelRows rows(block, region.imageExtent, region.memoryRowLength, region.memoryImageHeight, layers);
+    if (rows.span() == 0) throw std::runtime_error("the size of its texels is not known");
+    auto* copy = arena.make<uint8_t>(rows.span());
+    for (uint64_t row = 0; row < rows.count; ++row) {
+        const uint64_t at = rows.offsetOf(row);
+        std::memcpy(copy + at, static_cast<const uint8_t*>(region.pHostPointer) + at, rows.size);
     }
     return copy;
 }
@@ -41,8 +34,35 @@ const void* copyOpaque(const Device& device, VkImage image, const VkMemoryToImag
     return arena.copy(static_cast<const uint8_t*>(region.pHostPointer), size.size * layers);
 }
 
-void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
+const ImageState* linearImage(const Call& call, VkImage image) {
+    const auto* state = call.stateOf<ImageState>(image);
+    return state != nullptr && state->kind != Resident::Kind::Optimal ? state : nullptr;
+}
+
+/// Sends the call down between the merges that it needs. Either image may be null.
+void copyBetween(Call& call, VkImage source, VkImage target) {
+    const ImageState* written = linearImage(call, target);
+    if (written != nullptr || linearImage(call, source) != nullptr) call.device().tracker->copyOut();
     call.forward();
+    if (written == nullptr) return;
+    Footprint footprint;
+    for (const Resident& plane : written->residents)
+        footprint.add({Write{{plane.memory, plane.bytes}, Store::All}});
+    call.device().tracker->copyIn(footprint);
+}
+
+void copyFromImage(Call& call, args::vkCopyImageToMemoryEXT& a) {
+    copyBetween(call, a.pCopyImageToMemoryInfo->srcImage, VK_NULL_HANDLE);
+    call.record();
+}
+
+void copyImage(Call& call, args::vkCopyImageToImageEXT& a) {
+    copyBetween(call, a.pCopyImageToImageInfo->srcImage, a.pCopyImageToImageInfo->dstImage);
+    call.record();
+}
+
+void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
+    copyBetween(call, VK_NULL_HANDLE, a.pCopyMemoryToImageInfo->dstImage);
     Arena arena;
     VkCopyMemoryToImageInfoEXT info = *a.pCopyMemoryToImageInfo;
     const auto* image = call.stateOf<ImageState>(info.dstImage);
@@ -62,7 +82,7 @@ void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
 }  // namespace
 
 void addHostImageHooks(Hooks& hooks) {
-    hooks.add<copyToImage>();
+    hooks.add<copyToImage, copyFromImage, copyImage>();
 }
 #else
 void addHostImageHooks(Hooks&) {}

@@ -1,46 +1,17 @@
-// Allocating, mapping and freeing memory: each allocation's tracker and its opaque address.
+// Allocating, mapping and freeing memory: each allocation's mirror and its opaque address.
 #include "capture-layer/call.hpp"
-#include "format/host_pages.hpp"
+#include "common/zeroing.hpp"
+#include "format/chain.hpp"
 
 namespace bda::capture {
 namespace {
-
-bool mayAlias(const Device& device, const VkMemoryAllocateInfo& info, VkMemoryPropertyFlags properties) {
-    const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
-    const bool isDedicated =
-        (dedicated != nullptr && (dedicated->buffer != nullptr || dedicated->image != nullptr)) ||
-        findIn<VkDedicatedAllocationMemoryAllocateInfoNV>(info.pNext) != nullptr;
-    return device.alias && device.unboundPlainResources == 0 && !isDedicated &&
-           (properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0 &&
-           findIn<VkExportMemoryAllocateInfo>(info.pNext) == nullptr;
-}
-
-/// Backs the allocation with pages of the layer's own. Null, with nothing allocated, if that fails.
-std::unique_ptr<AliasedPages> allocateAliased(Call& call, args::vkAllocateMemory down,
-                                              const AliasSupport& support) {
-    const Device& device = call.device();
-    VkMemoryAllocateInfo info = *down.pAllocateInfo;
-    std::unique_ptr<AliasedPages> pages = AliasedPages::create(support, info.allocationSize);
-    if (!pages) return nullptr;
-    auto importable = blank<VkMemoryHostPointerPropertiesEXT>();
-    device.next.vkGetMemoryHostPointerPropertiesEXT(device.handle, hostPages, pages->driverView(), &importable);
-    if ((importable.memoryTypeBits >> info.memoryTypeIndex & 1) == 0) return nullptr;
-
-    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, info.pNext,
-                                                  hostPages, pages->driverView()};
-    info.pNext = &import;
-    info.allocationSize = pages->size();
-    down.pAllocateInfo = &info;
-    call.forward(&down);
-    return down.result == VK_SUCCESS ? std::move(pages) : nullptr;
-}
 
 /// New memory holds leftovers. Comparing against them would miss a write of the same value, and recording
 /// them would leak them; replay starts from zeroes too.
 bool clear(const Device& device, VkDeviceMemory memory, VkDeviceSize size) {
     void* bytes = nullptr;
     if (device.next.vkMapMemory(device.handle, memory, 0, VK_WHOLE_SIZE, 0, &bytes) != VK_SUCCESS) return false;
-    std::memset(bytes, 0, size);
+    zeroSparingly({static_cast<uint8_t*>(bytes), size});
     const VkMappedMemoryRange all{structureType<VkMappedMemoryRange>, nullptr, memory, 0, VK_WHOLE_SIZE};
     device.next.vkFlushMappedMemoryRanges(device.handle, 1, &all);
     device.next.vkUnmapMemory(device.handle, memory);
@@ -59,6 +30,37 @@ bool askForOpaqueAddress(const Device& device, VkMemoryAllocateInfo& info, Arena
     return true;
 }
 
+/// The program's pages become the view, and the driver imports others.
+class Import {
+public:
+    /// Changes the chain.
+    Import(MemoryTracker& tracker, VkMemoryAllocateInfo& info) : tracker_(tracker) {
+        auto* import = editIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
+        if (import == nullptr || import->handleType == 0) return;
+        // To pin, bdareplay imports pages for their address alone, and writes them through vkMapMemory.
+        if (std::string_view(program_invocation_short_name) == "bdareplay") return;
+        program_ = static_cast<uint8_t*>(import->pHostPointer);
+        constexpr uint64_t largestAlignment = 1 << 16;
+        const int alignmentBits = std::countr_zero(raw(program_) | info.allocationSize | largestAlignment);
+        real_ = tracker.pagesToImport(info.allocationSize, uint64_t{1} << alignmentBits);
+        import->pHostPointer = real_.twin;
+    }
+
+    explicit operator bool() const { return program_ != nullptr; }
+    void cancel() const {
+        if (*this) tracker_.giveBack(real_);
+    }
+    /// False if it overlaps another.
+    [[nodiscard]] bool complete(ObjectId id, uint64_t size) const {
+        return tracker_.addImport(id, size, program_, real_);
+    }
+
+private:
+    MemoryTracker& tracker_;
+    uint8_t* program_ = nullptr;
+    MirrorPages real_;
+};
+
 void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     Device& device = call.device();
     Arena arena;
@@ -67,79 +69,95 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     info.pNext = copyChain(info.pNext, arena);
     // Dedicated memory could not be cleared. Only memory that is shared outside Vulkan has to be dedicated.
     if (device.checker) removeFrom<VkMemoryDedicatedAllocateInfo>(info);
+    const bool opaque = askForOpaqueAddress(device, info, arena);
+    const Import import(*device.tracker, info);
     args::vkAllocateMemory down = a;
     down.pAllocateInfo = &info;
-
-    const bool opaque = askForOpaqueAddress(device, info, arena);
-    const auto* import = findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
-    MemoryTraits traits{info.allocationSize, device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags};
-    if (import != nullptr && import->handleType != 0)
-        traits.imported = static_cast<const uint8_t*>(import->pHostPointer);
-    const bool tracked =
-        traits.imported != nullptr || (traits.properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
-
-    // An import may not ask for an address (VUID 03332), so opaque addresses rule aliasing out.
-    const bool addressWanted = opaque || device.opaqueForm == fb::OpaqueForm::Ext;
-    std::unique_ptr<AliasedPages> pages;
-    if (device.alias && !addressWanted && traits.imported == nullptr &&
-        mayAlias(device, info, traits.properties)) {
-        pages = allocateAliased(call, down, *device.alias);
-    }
-    if (!pages) call.forward(&down);
+    call.forward(&down);
     a.result = down.result;
-    if (a.result != VK_SUCCESS) return call.record();
-
-    if (tracked && !pages && traits.imported == nullptr && !clear(device, *a.pMemory, traits.size)) {
-        call.session().recorder.writeNote(fb::NoteKind::Loss,
-                                          "new memory could not be cleared, so writes of 0 may be missed");
+    if (a.result != VK_SUCCESS) {
+        import.cancel();
+        return call.record();
     }
+
+    const Allocation allocation{info.allocationSize,
+                                device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags};
+    const bool tracked = import || (allocation.properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
+    Recorder& recorder = call.session().recorder;
+    if (tracked && !import && !clear(device, *a.pMemory, allocation.size))
+        recorder.writeNote(fb::NoteKind::Loss, "new memory could not be cleared, so writes of 0 may be missed");
     const VkDeviceMemoryOpaqueCaptureAddressInfo query{structureType<VkDeviceMemoryOpaqueCaptureAddressInfo>,
                                                        nullptr, *a.pMemory};
     const uint64_t token =
         opaque ? device.next.vkGetDeviceMemoryOpaqueCaptureAddress(device.handle, &query) : 0;
-    fb::Tracker tracker = pages ? fb::Tracker::Alias : fb::Tracker::Compare;
+    fb::Tracker tracker = device.tracker->knowsWrites() ? fb::Tracker::Alias : fb::Tracker::Compare;
     if (!tracked) tracker = fb::Tracker::None;
-    try {
-        call.precedeWith([&](auto& builder) { return fb::CreateAllocation(builder, token, tracker); });
-        call.record();
-        const Object* object = call.objectOf<MemoryState>(*a.pMemory);
-        if (!tracked || object == nullptr) return;
-        call.attach<MemoryState>(*a.pMemory, object->id, traits, std::move(pages));
-    } catch (const std::exception&) {
-        [[maybe_unused]] const AliasedPages* kept = pages.release();  // the driver is using them
-        throw;
+    call.precedeWith([&](auto& builder) { return fb::CreateAllocation(builder, token, tracker); });
+    call.record();
+    if (!tracked) return;
+    call.attach<MemoryState>(*a.pMemory, allocation);
+    const ObjectId id = call.trackedId(*a.pMemory);
+    if (!import) return device.tracker->add(id, allocation.size);
+    if (!import.complete(id, allocation.size)) {
+        recorder.writeNote(
+            fb::NoteKind::Loss,
+            "the program imports pages that another allocation has too; what the device writes through "
+            "one is seen through the other only after the host has waited");
     }
-    device.tracker.add(*call.stateOf<MemoryState>(*a.pMemory));
 }
 
 void freeMemory(Call& call, args::vkFreeMemory& a) {
-    const Object* object = call.objectOf<MemoryState>(a.memory);
-    // Aliased pages must outlive the driver's allocation.
-    const auto state = object != nullptr ? std::static_pointer_cast<MemoryState>(object->state) : nullptr;
-    if (state) call.device().tracker.remove(*state);
-    call.run();
+    call.device().tracker->remove(call.trackedId(a.memory), [&] { call.run(); });
 }
 
-Range rangeOf(const TrackedMemory& memory, VkDeviceSize offset, VkDeviceSize size) {
-    return Range{offset, size == VK_WHOLE_SIZE ? memory.size() : offset + size}.clippedTo({0, memory.size()});
+Range rangeOf(const Allocation& memory, VkDeviceSize offset, VkDeviceSize size) {
+    return Range{offset, size == VK_WHOLE_SIZE ? memory.size : offset + size}.clippedTo({0, memory.size});
 }
 
-void map(Call& call, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size, void** data) {
-    call.forward();
-    auto* state = call.stateOf<MemoryState>(memory);
-    if (state != nullptr && infoOf(call.command()).result(call.arguments()) == VK_SUCCESS) {
-        *data = call.device().tracker.map(*state, rangeOf(*state, offset, size), *data);
+RealMapping describeMapping(const Device& device, VkDeviceMemory memory, const Allocation& allocation,
+                            void* bytes) {
+    RealMapping real{static_cast<uint8_t*>(bytes),
+                     (allocation.properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0};
+    if ((allocation.properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0) return real;
+    const auto forAtoms = [&](auto command) {
+        return [&device, memory, size = allocation.size, command](const RangeSet& ranges) {
+            std::vector<VkMappedMemoryRange> atoms;
+            for (const Range& range : ranges.widenedTo(device.atomSize).within({0, size}))
+                atoms.push_back(
+                    {structureType<VkMappedMemoryRange>, nullptr, memory, range.begin, range.size()});
+            if (!atoms.empty())
+                (device.next.*command)(device.handle, static_cast<uint32_t>(atoms.size()), atoms.data());
+        };
+    };
+    real.flush = forAtoms(&DispatchTable::vkFlushMappedMemoryRanges);
+    real.invalidate = forAtoms(&DispatchTable::vkInvalidateMappedMemoryRanges);
+    return real;
+}
+
+/// The driver maps all of the allocation, so that a merge can work in whole pages and atoms. `down` says so.
+template <class Args>
+void map(Call& call, Args& a, Args down, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {
+    const auto* allocation = call.stateOf<MemoryState>(memory);
+    if (allocation == nullptr) return call.run();
+    call.forward(&down);
+    a.result = down.result;
+    if (a.result == VK_SUCCESS) {
+        void* real = *a.ppData;
+        *a.ppData = static_cast<uint8_t*>(real) + offset;  // which stays if there is no memory for a mirror
+        *a.ppData = call.device().tracker->map(call.trackedId(memory), rangeOf(*allocation, offset, size),
+                                               describeMapping(call.device(), memory, *allocation, real)) +
+                    offset;
     }
     call.record();
 }
 
 void unmap(Call& call, VkDeviceMemory memory) {
-    if (auto* state = call.stateOf<MemoryState>(memory)) call.device().tracker.unmap(*state);
+    call.device().tracker->unmap(call.trackedId(memory));
     call.run();
 }
 
 void mapMemory(Call& call, args::vkMapMemory& a) {
-    map(call, a.memory, a.offset, a.size, a.ppData);
+    map(call, a, {a.device, a.memory, 0, VK_WHOLE_SIZE, a.flags, a.ppData}, a.memory, a.offset, a.size);
 }
 
 void unmapMemory(Call& call, args::vkUnmapMemory& a) {
@@ -148,7 +166,10 @@ void unmapMemory(Call& call, args::vkUnmapMemory& a) {
 
 #ifdef VK_KHR_map_memory2
 void mapMemory2(Call& call, args::vkMapMemory2KHR& a) {
-    map(call, a.pMemoryMapInfo->memory, a.pMemoryMapInfo->offset, a.pMemoryMapInfo->size, a.ppData);
+    VkMemoryMapInfoKHR all = *a.pMemoryMapInfo;
+    const VkDeviceSize offset = std::exchange(all.offset, 0);
+    const VkDeviceSize size = std::exchange(all.size, VK_WHOLE_SIZE);
+    map(call, a, {a.device, &all, a.ppData}, all.memory, offset, size);
 }
 
 void unmapMemory2(Call& call, args::vkUnmapMemory2KHR& a) {
@@ -157,22 +178,22 @@ void unmapMemory2(Call& call, args::vkUnmapMemory2KHR& a) {
 #endif
 
 template <class Args>
-void collectRanges(Call& call, const Args& a) {
+void forEachRange(Call& call, const Args& a, void (MemoryTracker::*merge)(ObjectId, Range)) {
     for (const VkMappedMemoryRange& range : std::span(a.pMemoryRanges, a.memoryRangeCount)) {
-        if (auto* state = call.stateOf<MemoryState>(range.memory)) {
-            call.device().tracker.collect(*state, rangeOf(*state, range.offset, range.size));
-        }
+        if (const auto* allocation = call.stateOf<MemoryState>(range.memory))
+            (*call.device().tracker.*merge)(call.trackedId(range.memory),
+                                            rangeOf(*allocation, range.offset, range.size));
     }
 }
 
 void flushRanges(Call& call, args::vkFlushMappedMemoryRanges& a) {
-    collectRanges(call, a);
+    forEachRange(call, a, &MemoryTracker::flush);
     call.run();
 }
 
 void invalidateRanges(Call& call, args::vkInvalidateMappedMemoryRanges& a) {
     call.run();
-    collectRanges(call, a);
+    forEachRange(call, a, &MemoryTracker::invalidate);
 }
 
 }  // namespace

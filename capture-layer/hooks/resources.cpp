@@ -2,7 +2,6 @@
 #include "capture-layer/call.hpp"
 #include "capture-layer/hooks/opaque_data.hpp"
 #include "format/checks.hpp"
-#include "format/host_pages.hpp"
 
 namespace bda::capture {
 namespace {
@@ -14,29 +13,36 @@ constexpr uint64_t readOnlyBufferUsage =
     VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT | VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT;
 constexpr uint32_t readOnlyImageUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT;
 
+Resident::Kind kindOf(const VkImageCreateInfo& info) {
+    constexpr uint32_t namedUsage = readOnlyImageUsage | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+    if (info.tiling != VK_IMAGE_TILING_LINEAR) return Resident::Kind::Optimal;
+    if ((info.usage & ~readOnlyImageUsage) == 0) return Resident::Kind::ReadOnly;
+    const bool inOnePiece = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0;
+    return inOnePiece && (info.usage & ~namedUsage) == 0 ? Resident::Kind::Named : Resident::Kind::Target;
+}
+
 void recordAddress(Call& call, VkBuffer buffer) {
     const Object* object = call.objectOf<BufferState>(buffer);
     const auto* state = call.stateOf<BufferState>(buffer);
-    if (state == nullptr || state->addressedSize == 0) return;
+    if (state == nullptr || !state->addressed) return;
     const Device& device = call.device();
     const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, buffer};
     const VkDeviceAddress address = device.next.vkGetBufferDeviceAddress(device.handle, &query);
+    device.tracker->locate(buffer, address, state->target);
     ByteWriter record;
     appendEvent(record, [&](auto& builder) {
-        return fb::CreateBufferAddress(builder, raw(object->id), address, state->addressedSize);
+        return fb::CreateBufferAddress(builder, raw(object->id), address, state->size);
     });
     call.session().recorder.write(record.bytes());
 }
 
 template <class State, class Handle>
-void recordCreation(Call& call, Handle handle, Resource resource, const VkMemoryRequirements& needs,
+void recordCreation(Call& call, Handle handle, const Resource& resource, const VkMemoryRequirements& needs,
                     uint64_t token) {
-    resource.size = needs.size;
     call.precedeWith(
         [&](auto& builder) { return fb::CreateResource(builder, token, needs.size, needs.alignment); });
     call.record();
     call.attach<State>(handle, resource);
-    if (resource.needsPlainMemory) ++call.device().unboundPlainResources;
 }
 
 void createBuffer(Call& call, args::vkCreateBuffer& a) {
@@ -52,11 +58,10 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     if (device.checker) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     if (device.opaqueDescriptors) info.flags |= VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
 
-    Resource resource;
-    resource.deviceWritable = (usageOf(info) & ~readOnlyBufferUsage) != 0;
-    resource.addressedSize = addressed ? info.size : 0;
-    resource.needsPlainMemory =
-        device.alias && !opaque && !declareHostPages(device.instance.next, device.physical, info, arena);
+    const bool sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
+    Resource resource{.size = info.size, .addressed = addressed, .target = {{}, {0, info.size}, sparse}};
+    if ((usageOf(info) & ~readOnlyBufferUsage) != 0)
+        resource.kind = addressed ? Resident::Kind::Addressed : Resident::Kind::Named;
     if (!call.forwardWith(a, info)) return call.record();
 
     recordDescriptorData(call, *a.pBuffer);
@@ -67,7 +72,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     recordCreation<BufferState>(
         call, *a.pBuffer, resource, needs,
         hasToken ? device.next.vkGetBufferOpaqueCaptureAddress(device.handle, &query) : 0);
-    if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) recordAddress(call, *a.pBuffer);
+    if (sparse) recordAddress(call, *a.pBuffer);
 }
 
 void createImage(Call& call, args::vkCreateImage& a) {
@@ -82,13 +87,6 @@ void createImage(Call& call, args::vkCreateImage& a) {
     if (device.checker && ownMemory) makeReadable(device.instance.next, device.physical, info);
     if (opaque) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
 
-    Resource resource;
-    resource.format = info.format;
-    resource.layers = info.arrayLayers;
-    // A layout transition may rewrite an optimal image whatever its usage.
-    resource.deviceWritable = (info.usage & ~readOnlyImageUsage) != 0 || info.tiling != VK_IMAGE_TILING_LINEAR;
-    resource.needsPlainMemory =
-        device.alias && ownMemory && !declareHostPages(device.instance.next, device.physical, info, arena);
     if (!call.forwardWith(a, info)) return call.record();
 
     if (opaque) recordDescriptorData(call, *a.pImage);
@@ -96,29 +94,26 @@ void createImage(Call& call, args::vkCreateImage& a) {
     if (ownMemory && (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0) {
         device.next.vkGetImageMemoryRequirements(device.handle, *a.pImage, &needs);
     }
+    const Resource resource{
+        .size = needs.size, .kind = kindOf(info), .format = info.format, .layers = info.arrayLayers};
     recordCreation<ImageState>(call, *a.pImage, resource, needs, 0);
 }
 
-void markSettled(Call& call, Resource* resource) {
-    if (resource != nullptr && !std::exchange(resource->bound, true) && resource->needsPlainMemory) {
-        --call.device().unboundPlainResources;
-    }
+void noteBinding(Call& call, Resource* resource, VkDeviceMemory memory, VkDeviceSize offset) {
+    const auto* allocation = call.stateOf<MemoryState>(memory);
+    if (resource == nullptr || allocation == nullptr) return;
+    const Range bytes{offset, resource->size != 0 ? offset + resource->size : allocation->size};
+    const Resident& resident =
+        resource->residents.emplace_back(Resident{call.trackedId(memory), bytes, resource->kind});
+    // Drivers let a command write a buffer whose usage forbids it, and programs get away with that.
+    if (resource->format == VK_FORMAT_UNDEFINED || resource->kind == Resident::Kind::Named)
+        resource->target = {resident.memory, bytes};
+    call.device().tracker->bind(resident);
 }
 
-void noteBinding(Call& call, Resource* resource, VkDeviceMemory memory, VkDeviceSize offset) {
-    markSettled(call, resource);
-    auto* tracked = call.stateOf<MemoryState>(memory);
-    if (resource == nullptr || tracked == nullptr) return;
-    if (resource->deviceWritable) {
-        call.device().tracker.allowDeviceWrites(
-            *tracked, {offset, resource->size != 0 ? offset + resource->size : UINT64_MAX});
-    }
-    if (resource->needsPlainMemory && tracked->isAliased()) {
-        call.session().recorder.writeNote(
-            fb::NoteKind::Loss,
-            "a resource that may not use imported memory was bound to an aliased "
-            "allocation; if the program misbehaves, capture with --tracking compare");
-    }
+void noteEnd(Call& call, const Resource* resource) {
+    if (resource == nullptr) return;
+    for (const Resident& resident : resource->residents) call.device().tracker->unbind(resident);
 }
 
 void bindBuffer(Call& call, args::vkBindBufferMemory& a) {
@@ -151,12 +146,14 @@ void bindImages(Call& call, args::vkBindImageMemory2& a) {
 }
 
 void destroyBuffer(Call& call, args::vkDestroyBuffer& a) {
-    markSettled(call, call.stateOf<BufferState>(a.buffer));
+    const auto* state = call.stateOf<BufferState>(a.buffer);
+    if (state != nullptr && state->addressed) call.device().tracker->locate(a.buffer, 0, {});
+    noteEnd(call, state);
     call.run();
 }
 
 void destroyImage(Call& call, args::vkDestroyImage& a) {
-    markSettled(call, call.stateOf<ImageState>(a.image));
+    noteEnd(call, call.stateOf<ImageState>(a.image));
     call.run();
 }
 

@@ -1,86 +1,136 @@
-// The moments at which host and device hand memory to each other. Host writes are collected before the
-// device can see them; device writes are taken in before the host can overwrite them.
+// The moments at which host and device hand memory to each other: the calls that let the device go on, and
+// those that tell the program how far it has come.
 #include "capture-layer/call.hpp"
 #include "format/submissions.hpp"
 
 namespace bda::capture {
 namespace {
 
+Footprint footprintOf(const Call& call, const Batch& batch) {
+    Footprint footprint;
+    for (VkCommandBuffer commands : batch.commandBuffers) {
+        const auto* state = call.stateOf<CommandBufferState>(commands);
+        if (state == nullptr) {
+            footprint.add(Reach::Anything, Store::SomeBytes);
+            continue;
+        }
+        state->writes->addTo(footprint,
+                             [&](VkDescriptorSet set) { return call.stateOf<DescriptorSetState>(set); });
+        footprint.recordings.emplace_back(state->writes);
+    }
+    return footprint;
+}
+
 template <class Args>
 void submit(Call& call, Args& a) {
-    call.device().tracker.beforeSubmit(a.queue, a.fence, batchesOf(a));
+    const std::vector<Batch> batches = batchesOf(a);
+    std::vector<Footprint> footprints;
+    for (const Batch& batch : batches) footprints.push_back(footprintOf(call, batch));
+    call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(footprints));
     call.run();
+}
+
+template <class Tell>
+void tell(const Call& call, Tell what) {
+    call.device().tracker->update(what);
 }
 
 void bindSparse(Call& call, args::vkQueueBindSparse& a) {
-    HostWriteTracker& tracker = call.device().tracker;
-    forEachSparseBind(a, [&](const auto& bind) {
-        auto* memory = call.stateOf<MemoryState>(bind.memory);
-        if (memory != nullptr) tracker.allowDeviceWrites(*memory, {bind.memoryOffset, UINT64_MAX});
+    MemoryTracker& tracker = *call.device().tracker;
+    forEachSparseBind(a, [&](const auto& bind, bool ofImage) {
+        const auto* memory = call.stateOf<MemoryState>(bind.memory);
+        if (memory == nullptr) return;
+        Range bytes{bind.memoryOffset, memory->size};
+        if constexpr (requires { bind.size; }) bytes.end = bind.memoryOffset + bind.size;
+        tracker.bindSparse(call.trackedId(bind.memory), bytes, ofImage);
     });
-    // Binding is not ordered with the queue's other work, so its completion shows nothing about that.
-    tracker.beforeHostSignal();
-    tracker.forget(a.fence);
+    // Binding is not ordered with the queue's other work, so its fence and semaphores count as unknown.
+    std::vector<SemaphoreValue> signals;
+    for (const Batch& batch : batchesOf(a))
+        signals.insert(signals.end(), batch.signals.begin(), batch.signals.end());
+    tracker.copyOut(signals);
     call.run();
 }
 
-template <class Args>
-void hostSignal(Call& call, Args&) {
-    call.device().tracker.beforeHostSignal();
+void createSemaphore(Call& call, args::vkCreateSemaphore& a) {
+    call.run();
+    const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
+    if (a.result == VK_SUCCESS && type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
+        tell(call, [&](WorkInFlight& work) { work.held().addTimeline(*a.pSemaphore, type->initialValue); });
+}
+
+void signalSemaphore(Call& call, args::vkSignalSemaphore& a) {
+    const SemaphoreValue signal{a.pSignalInfo->semaphore, a.pSignalInfo->value};
+    call.device().tracker->copyOut({&signal, 1});
     call.run();
 }
 
-void awaitFences(Call& call, const VkResult& result, std::span<const VkFence> fences) {
-    HostWriteTracker& tracker = call.device().tracker;
-    // Looked up first: by the time that the wait returns, another thread may have reused a fence.
-    const std::vector<WorkInFlight::Position> positions = tracker.positionsOf(fences);
+void setEvent(Call& call, args::vkSetEvent& a) {
+    call.device().tracker->copyOut();
+    tell(call, [&](WorkInFlight& work) { work.forget(VK_OBJECT_TYPE_EVENT, raw(a.event)); });
+    call.run();
+}
+
+/// For the calls by which the host resets or destroys an event or queries.
+template <class Args, auto Member, VkObjectType Type>
+void unflip(Call& call, Args& a) {
+    call.run();
+    tell(call, [&](WorkInFlight& work) { work.forget(Type, raw(a.*Member)); });
+}
+
+void awaitFences(Call& call, const VkResult& result, std::span<const VkFence> fences, bool all) {
+    const uint64_t asked = call.device().tracker->lastBatch();
     call.run();
     if (result != VK_SUCCESS) return;
-    tracker.afterWait([&](WorkInFlight& work) {
-        for (const WorkInFlight::Position position : positions) work.complete(position);
-    });
+    tell(call, [&](WorkInFlight& work) { all ? work.signalled(fences, asked) : work.progressed(); });
 }
 
 void waitForFences(Call& call, args::vkWaitForFences& a) {
-    const bool all = a.waitAll != VK_FALSE || a.fenceCount == 1;
-    awaitFences(call, a.result, {a.pFences, all ? a.fenceCount : 0});
+    awaitFences(call, a.result, {a.pFences, a.fenceCount}, a.waitAll != VK_FALSE || a.fenceCount == 1);
 }
 
 void getFenceStatus(Call& call, args::vkGetFenceStatus& a) {
-    awaitFences(call, a.result, {&a.fence, 1});
+    awaitFences(call, a.result, {&a.fence, 1}, true);
 }
 
 void waitSemaphores(Call& call, args::vkWaitSemaphores& a) {
     call.run();
     if (a.result != VK_SUCCESS) return;
     const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
-    const bool all = (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) == 0 || info.semaphoreCount == 1;
-    call.device().tracker.afterWait([&](WorkInFlight& work) {
-        for (uint32_t i = 0; all && i < info.semaphoreCount; ++i)
-            work.reached(info.pSemaphores[i], info.pValues[i]);
+    tell(call, [&](WorkInFlight& work) {
+        if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount != 1) return work.progressed();
+        for (uint32_t i = 0; i < info.semaphoreCount; ++i) work.reached(info.pSemaphores[i], info.pValues[i]);
     });
 }
 
 void getSemaphoreValue(Call& call, args::vkGetSemaphoreCounterValue& a) {
     call.run();
-    if (a.result != VK_SUCCESS) return;
-    call.device().tracker.afterWait([&](WorkInFlight& work) { work.reached(a.semaphore, *a.pValue); });
+    if (a.result == VK_SUCCESS) tell(call, [&](WorkInFlight& work) { work.reached(a.semaphore, *a.pValue); });
 }
 
 void queueWaitIdle(Call& call, args::vkQueueWaitIdle& a) {
     call.run();
-    if (a.result == VK_SUCCESS)
-        call.device().tracker.afterWait([&](WorkInFlight& work) { work.idle(a.queue); });
+    if (a.result == VK_SUCCESS) tell(call, [&](WorkInFlight& work) { work.idle(a.queue); });
 }
 
 void deviceWaitIdle(Call& call, args::vkDeviceWaitIdle& a) {
     call.run();
-    if (a.result == VK_SUCCESS) call.device().tracker.afterWait([](WorkInFlight& work) { work.allIdle(); });
+    if (a.result == VK_SUCCESS) tell(call, [](WorkInFlight& work) { work.allIdle(); });
 }
 
-void getEventStatus(Call& call, args::vkGetEventStatus&) {
+/// The picture was shown, so the work that drew it is done.
+template <class Args>
+void waitForPresent(Call& call, Args& a) {
     call.run();
-    call.device().tracker.afterWait([](WorkInFlight&) {});
+    if (a.result == VK_SUCCESS || a.result == VK_SUBOPTIMAL_KHR)
+        tell(call, [](WorkInFlight& work) { work.progressed(); });
+}
+
+void getEventStatus(Call& call, args::vkGetEventStatus& a) {
+    call.run();
+    if (a.result < 0) return;
+    const Flip flip{VK_OBJECT_TYPE_EVENT, raw(a.event), a.result == VK_EVENT_SET};
+    tell(call, [&](WorkInFlight& work) { work.saw(flip, {0, 1}); });
 }
 
 /// Asks the driver one query at a time, since the program's results have a layout that depends on the pool.
@@ -98,44 +148,54 @@ std::vector<uint32_t> availableQueries(const Device& device, const args::vkGetQu
 
 void getQueryResults(Call& call, args::vkGetQueryPoolResults& a) {
     call.forward();
-    bool learned = a.result == VK_SUCCESS;
-    if (a.result == VK_NOT_READY || (learned && (a.flags & VK_QUERY_RESULT_PARTIAL_BIT) != 0)) {
-        const std::vector<uint32_t> available = availableQueries(call.device(), a);
+    Range seen{a.firstQuery, a.result == VK_SUCCESS ? uint64_t{a.firstQuery} + a.queryCount : 0};
+    std::vector<uint32_t> available;
+    if (a.result == VK_NOT_READY || (a.result == VK_SUCCESS && (a.flags & VK_QUERY_RESULT_PARTIAL_BIT) != 0)) {
+        // One query that is not ready needs no second question.
+        if (a.result == VK_SUCCESS || a.queryCount != 1) available = availableQueries(call.device(), a);
         call.precedeWith([&](auto& builder) { return fb::CreateAvailableQueriesDirect(builder, &available); });
-        learned = !available.empty();
+        seen = {};
     }
     call.record();
-    if (learned) call.device().tracker.afterWait([](WorkInFlight&) {});
+    if (seen.empty() && available.empty()) return;
+    const Flip flip{VK_OBJECT_TYPE_QUERY_POOL, raw(a.queryPool), true};
+    tell(call, [&](WorkInFlight& work) {
+        if (!seen.empty()) work.saw(flip, seen);
+        for (const uint64_t query : available) work.saw(flip, {query, query + 1});
+    });
 }
 
-void destroyFence(Call& call, args::vkDestroyFence& a) {
-    call.device().tracker.forget(a.fence);
+/// What signals it next may be something that the tracker does not see.
+void resetFences(Call& call, args::vkResetFences& a) {
+    tell(call, [&](WorkInFlight& work) {
+        for (VkFence fence : std::span(a.pFences, a.fenceCount)) work.forget(fence);
+    });
     call.run();
 }
 
-void destroySemaphore(Call& call, args::vkDestroySemaphore& a) {
-    call.device().tracker.forget(a.semaphore);
+template <class Args, auto Member>
+void destroySignal(Call& call, Args& a) {
+    tell(call, [&](WorkInFlight& work) { work.forget(a.*Member); });
     call.run();
 }
 
 }  // namespace
 
 void addSynchronizationHooks(Hooks& hooks) {
-    hooks.add<submit<args::vkQueueSubmit>>();
-    hooks.add<submit<args::vkQueueSubmit2>>();
-    hooks.add<bindSparse>();
-    hooks.add<hostSignal<args::vkSignalSemaphore>>();
-    hooks.add<hostSignal<args::vkSetEvent>>();
-    hooks.add<waitForFences>();
-    hooks.add<getFenceStatus>();
-    hooks.add<waitSemaphores>();
-    hooks.add<getSemaphoreValue>();
-    hooks.add<queueWaitIdle>();
-    hooks.add<deviceWaitIdle>();
-    hooks.add<getEventStatus>();
-    hooks.add<getQueryResults>();
-    hooks.add<destroyFence>();
-    hooks.add<destroySemaphore>();
+    using namespace args;
+    hooks.add<submit<vkQueueSubmit>, submit<vkQueueSubmit2>, bindSparse, createSemaphore, signalSemaphore,
+              setEvent>();
+    hooks.add<waitForFences, getFenceStatus, waitSemaphores, getSemaphoreValue, queueWaitIdle, deviceWaitIdle,
+              waitForPresent<vkWaitForPresentKHR>, getEventStatus, getQueryResults>();
+#ifdef VK_KHR_present_wait2
+    hooks.add<waitForPresent<vkWaitForPresent2KHR>>();
+#endif
+    hooks.add<resetFences, destroySignal<vkDestroyFence, &vkDestroyFence::fence>,
+              destroySignal<vkDestroySemaphore, &vkDestroySemaphore::semaphore>,
+              unflip<vkResetEvent, &vkResetEvent::event, VK_OBJECT_TYPE_EVENT>,
+              unflip<vkDestroyEvent, &vkDestroyEvent::event, VK_OBJECT_TYPE_EVENT>,
+              unflip<vkResetQueryPool, &vkResetQueryPool::queryPool, VK_OBJECT_TYPE_QUERY_POOL>,
+              unflip<vkDestroyQueryPool, &vkDestroyQueryPool::queryPool, VK_OBJECT_TYPE_QUERY_POOL>>();
 }
 
 }  // namespace bda::capture

@@ -1,6 +1,7 @@
 #include "capture-layer/memory/byte_diff.hpp"
 
 #include <array>
+#include <atomic>
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -65,17 +66,15 @@ bool hasInnerGapOver8(uint64_t mask) {
     return gaps != 0;
 }
 
-#ifdef __x86_64__
-[[gnu::target("sse4.1")]] void copyStreaming(uint8_t* to, const uint8_t* from, size_t size) {
-    for (size_t i = 0; i < size; i += 16) {
-        store(to + i, _mm_stream_load_si128(reinterpret_cast<__m128i*>(const_cast<uint8_t*>(from + i))));
-    }
+/// All four bits of each word that has one.
+uint64_t wordsOf(uint64_t mask) {
+    mask |= mask >> 2;
+    return ((mask | mask >> 1) & 0x1111111111111111) * 0xf;
 }
-#endif
 
-}  // namespace
-
-void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
+/// `adjust` may add bits to each mask that is not 0.
+template <class Adjust>
+void findRunsWith(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs, Adjust adjust) {
     runs.clear();
     Range open;
     std::array<uint64_t, 64> masks;  // NOLINT(*-member-init): filled before each use
@@ -84,8 +83,11 @@ void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>&
         const size_t index = block / maskWidth % masks.size();
         if (index == 0) takeMasks(left.subspan(block), right.subspan(block), masks);
         uint64_t mask = masks[index];
-        // Dense changes would otherwise be joined one by one.
-        if (bridge >= 8 && mask != 0 && !hasInnerGapOver8(mask)) mask = spanOf(mask);
+        if (mask != 0) mask = adjust(mask);
+        if (mask == UINT64_MAX && open.end == block) {
+            open.end += maskWidth;
+            continue;
+        }
         while (mask != 0) {
             const int first = std::countr_zero(mask);
             const Range run{block + first, block + first + std::countr_one(mask >> first)};
@@ -98,6 +100,72 @@ void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>&
         }
     }
     if (!open.empty()) runs.push_back(open);
+}
+
+/// 0xff for each byte that is not 0.
+uint64_t nonZeroBytes(uint64_t value) {
+    constexpr uint64_t low = 0x7f7f7f7f7f7f7f7f;
+    return (((((value & low) + low) | value) & ~low) >> 7) * 0xff;
+}
+
+/// Returns the bits that the device has changed.
+uint64_t mergeEight(uint64_t now, uint8_t* twin, uint8_t* view) {
+    const auto old = load<uint64_t>(twin);
+    if (now == old) return 0;
+    store(twin, now);
+    const std::atomic_ref shown(*reinterpret_cast<uint64_t*>(view));
+    const uint64_t changed = nonZeroBytes(now ^ old);
+    uint64_t seen = shown.load(std::memory_order_relaxed);
+    if (changed == UINT64_MAX && seen == old) {
+        shown.store(now, std::memory_order_release);
+        return changed;
+    }
+    const auto merged = [&] {
+        const uint64_t taken = changed & ~nonZeroBytes(seen ^ old);
+        return (seen & ~taken) | (now & taken);
+    };
+    while (!shown.compare_exchange_weak(seen, merged())) {
+    }
+    return changed;
+}
+
+#ifdef __x86_64__
+[[gnu::target("sse4.1")]] void copyStreaming(uint8_t* to, const uint8_t* from, size_t size) {
+    for (size_t i = 0; i < size; i += 16) {
+        store(to + i, _mm_stream_load_si128(reinterpret_cast<__m128i*>(const_cast<uint8_t*>(from + i))));
+    }
+}
+#endif
+
+}  // namespace
+
+void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
+    // Dense changes would otherwise be joined one by one.
+    findRunsWith(left, right, bridge, runs, [&](uint64_t mask) {
+        if (bridge < 8) return mask;
+        const bool dense = wordsOf(mask) == UINT64_MAX || !hasInnerGapOver8(mask);
+        return dense ? spanOf(mask) : mask;
+    });
+}
+
+void findDifferingWords(Bytes left, Bytes right, std::vector<Range>& runs) {
+    findRunsWith(left, right, 0, runs, wordsOf);
+}
+
+void mergeChanges(Bytes now, uint8_t* twin, uint8_t* view, uint8_t* marks, uint64_t firstMark) {
+    const auto merge = [&](size_t at, uint64_t value) {
+        const uint64_t changed = mergeEight(value, twin + at, view + at);
+        if (changed == 0) return;
+        const uint64_t mark = firstMark + at / 4;
+        const unsigned words = (changed << 32 != 0 ? 1U : 0U) | (changed >> 32 != 0 ? 2U : 0U);
+        marks[mark / 8] |= static_cast<uint8_t>(words << mark % 8);
+    };
+    const size_t whole = alignDown(now.size(), 8);
+    for (size_t at = 0; at < whole; at += 8) merge(at, load<uint64_t>(&now[at]));
+    if (whole == now.size()) return;
+    auto last = load<uint64_t>(twin + whole);
+    std::memcpy(&last, &now[whole], now.size() - whole);
+    merge(whole, last);
 }
 
 void copyUncached(uint8_t* to, const uint8_t* from, size_t size) {

@@ -1,94 +1,115 @@
-// Finds the changed bytes of one allocation by comparing it with a shadow copy, and says who changed them.
-// Under the compare tracker every mapped byte is compared; aliased pages narrow that to the written ones.
-// docs/memory.md explains the three origins.
+// One allocation that the host can see: its mirror from the first time that it is mapped, and which of its
+// bytes the device may have written since they were last brought in. Ranges are offsets.
 #pragma once
 
-#include <functional>
-
-#include "capture-layer/memory/aliased_pages.hpp"
-#include "format/records.hpp"
-#include "format/vulkan.hpp"
+#include "capture-layer/memory/mirror.hpp"
+#include "capture-layer/memory/residents.hpp"
+#include "capture-layer/pages/foreign_pages.hpp"
 
 namespace bda::capture {
 
-inline constexpr uint64_t trackedBlockSize = 4096;
-
-struct MemoryTraits {
-    uint64_t size = 0;
-    VkMemoryPropertyFlags properties = 0;
-    /// The program's own pages, which it can write without mapping them.
-    const uint8_t* imported = nullptr;
-};
-
-/// One collection: how far the device has come, where records go, and reusable storage.
-struct Look {
-    uint64_t submitted = 0;
-    uint64_t completed = 0;
-    std::function<void(Bytes)> emit;
-
-    MemoryRecordBuilder context;
-    MemoryRecordBuilder changes;
-    ByteWriter records;
-    std::vector<Range> runs;
-    std::array<uint8_t, trackedBlockSize> block{};
-};
+/// How often the work of each reach has been brought in, across the device.
+using ReachCounts = std::array<uint64_t, allReaches.size()>;
 
 class TrackedMemory {
 public:
-    /// The memory must hold zeroes, unless it is imported.
-    TrackedMemory(ObjectId id, MemoryTraits traits, std::unique_ptr<AliasedPages>&& pages);
+    TrackedMemory(ObjectId id, uint64_t size, Views& views) : id_(id), size_(size), views_(views) {}
+    TrackedMemory(const TrackedMemory&) = delete;
+    TrackedMemory& operator=(const TrackedMemory&) = delete;
+    ~TrackedMemory();
 
     [[nodiscard]] ObjectId id() const { return id_; }
-    [[nodiscard]] uint64_t size() const { return traits_.size; }
-    [[nodiscard]] bool isAliased() const { return pages_ != nullptr; }
-    [[nodiscard]] bool hostCanWrite() const { return !mapped_.empty(); }
+    [[nodiscard]] uint64_t size() const { return size_; }
+    [[nodiscard]] bool isMapped() const { return real_.bytes != nullptr; }
+    [[nodiscard]] bool isImported() const { return imported_; }
+    [[nodiscard]] bool isCached() const { return real_.cached; }
+    [[nodiscard]] bool isCoherent() const { return !real_.flush; }
+    /// The view's; empty until it is first mapped.
+    [[nodiscard]] Range addresses() const { return mirror_ ? mirror_->pages().addresses() : Range(); }
 
-    /// Work submitted before this cannot use the memory.
-    void start(const Look& look) { bornAt_ = quietUpTo_ = look.submitted; }
-    void allowDeviceWrites(Range range) { deviceWritable_.add(range.clippedTo({0, size()})); }
+    /// `deviceWritesHere`: the device is the CPU, and works in that very mapping.
+    void map(Range range, RealMapping real, bool deviceWritesHere);
+    void unmap();
+    /// Makes the program's pages the view. The driver has imported the twin of `real`, which this takes over.
+    void import(uint8_t* program, const MirrorPages& real, bool watchable);
 
-    /// Returns the pointer for the program.
-    void* map(Range range, void* driverPointer, Look& look);
-    void unmap(Look& look);
+    // The host's writes.
 
-    /// The bytes as the trace knows them. Empty unless they are mapped, and the host sees what the device does.
-    [[nodiscard]] Bytes known(Range range) const;
+    /// For an import: what the program may have written since the last call.
+    RangeSet takeWrittenImport();
+    /// The kernel reports each write once, so it cannot serve two imports of one page.
+    void stopWatchingImport();
+    /// `running` is all work that may not have finished. Returns the blocks that had changed.
+    RangeSet send(const RangeSet& ranges, const Footprint& running, Outbox& outbox);
 
-    void collect(Range range, Look& look);
-    /// Looks only where the device may have written.
-    void collectDeviceRanges(Look& look);
+    // The device's writes.
+
+    Residents& residents() { return residents_; }
+    /// For bytes that have been an optimal image's, and so hold nothing that anyone may count on.
+    void reclaim(const RangeSet& ranges, Outbox& outbox);
+    void noteStarted(const Footprint::Part& part);
+    void owe(const Footprint::Part& part);
+    /// Owes what work of each reach has written since the last call. Must precede a change of the residents.
+    void catchUp(const ReachCounts& counts);
+    /// What is owed and mapped. It must then be fetched or deferred.
+    RangeSet takeOwed();
+    void fetch(const RangeSet& ranges) { mirror_->copyIn(ranges, real_); }
+    /// Leaves whole pages to be fetched when the program touches them. What cannot wait is fetched now.
+    void defer(const RangeSet& pages);
+    /// The program has touched this byte.
+    void refill(uint64_t offset);
+    void refillAll();
+    [[nodiscard]] bool hasDeferred(Range range) const { return deferred_.overlaps(range); }
+
+    // For a page that the program is polling.
+
+    /// The real bytes, as they were at one moment if the device ever leaves them alone.
+    [[nodiscard]] std::vector<uint8_t> peek(Range page) const;
+    /// These stay owed until the next call.
+    void holdBack(RangeSet pages) { heldBack_ = std::move(pages); }
+    /// Merges what peek() gave. With `canGuard`, the program cannot see a part of it without the rest.
+    void showAtOnce(uint64_t offset, const std::vector<uint8_t>& bytes, bool canGuard);
+
+    /// What `work` may write here.
+    [[nodiscard]] RangeSet reachedBy(const Footprint& work) const;
+    /// Whether all of it is mapped.
+    [[nodiscard]] bool shows(Range range) const { return isMapped() && range.clippedTo(mapped_) == range; }
+    [[nodiscard]] Range mapped() const { return mapped_; }
+    /// The bytes as of the last merge.
+    [[nodiscard]] Bytes twin(Range range) const { return mirror_->twin(range); }
 
 private:
-    [[nodiscard]] bool deviceMayHaveWritten(const Look& look) const;
-    [[nodiscard]] RangeSet deviceRanges(Range range) const;
-    [[nodiscard]] bool staysIdle(const Look& look);
-    [[nodiscard]] bool readIfChanged(Range block, const uint8_t* view, uint8_t* copy) const;
-    [[nodiscard]] RangeSet narrow(const RangeSet& ranges) const;
-    void absorb(const RangeSet& ranges, Look& look);
-    void record(const RangeSet& ranges, Origin origin, Look& look);
-    void recordBlock(Range block, Origin origin, Look& look);
-    void emit(Origin origin, Look& look) const;
-
-    enum BlockFlag : uint8_t {
-        DeviceTouched = 1,
-        AheadOfTrace = 2,  // the shadow holds device writes that no record has given
-        Written = 4,       // the shadow may hold something other than zeroes
-        Busy = 8,          // it had changed at the last look
-    };
+    RangeSet takeWrittenByCpu(Range range);
+    RangeSet fetchWhole(const RangeSet& settled);
+    void refillPages(Range pages);
 
     ObjectId id_;
-    MemoryTraits traits_;
-    Mapping shadow_;
-    std::vector<uint8_t> blockFlags_;
-    std::unique_ptr<AliasedPages> pages_;
-    /// Where offset 0 is, or would be if it were mapped.
-    const uint8_t* view_ = nullptr;
+    uint64_t size_;
+    Views& views_;
+    Residents residents_;
+    ReachCounts caughtUp_{};
+
+    std::optional<Mirror> mirror_;
+    RealMapping real_;
     Range mapped_;
-    RangeSet deviceWritable_;
-    uint8_t idleLooks_ = 0;
-    uint64_t bornAt_ = 0;
-    /// The shadow of the mapped range holds all that the submits up to this one wrote.
-    uint64_t quietUpTo_ = 0;
+    /// Taken from the views.
+    std::vector<MirrorPages> owned_;
+
+    bool imported_ = false;
+    bool importWasRead_ = false;
+    std::optional<ForeignPages> importWatch_;
+    bool deviceWritesHere_ = false;
+    std::optional<ForeignPages> realWatch_;
+
+    RangeSet owedCertain_;
+    RangeSet owedPossible_;
+    /// Pages that are absent from the view, and owed.
+    RangeSet deferred_;
+    RangeSet heldBack_;
+    Range lastRefill_;
+    RangeSet exposed_;
+    /// Those that the host has not changed since.
+    RangeSet wideResults_;
 };
 
 }  // namespace bda::capture

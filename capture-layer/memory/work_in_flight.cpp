@@ -1,70 +1,217 @@
 #include "capture-layer/memory/work_in_flight.hpp"
 
 namespace bda::capture {
-
 namespace {
-constexpr size_t mostSignalsKept = 256;
+
+/// A program need never ask how far the device has come, so each list has an end.
+constexpr size_t mostKept = 256;
+
+template <class T>
+void append(std::deque<T>& list, T value) {
+    if (list.size() == mostKept) list.pop_front();
+    list.push_back(std::move(value));
 }
 
-void WorkInFlight::noteWait(Running& running, VkQueue queue, const SemaphoreValue& wait) {
-    const auto found = signals_.find(wait.semaphore);
-    if (found == signals_.end()) return;
-    const auto signal = std::ranges::find_if(found->second.rbegin(), found->second.rend(),
+bool isGone(const std::weak_ptr<const void>& recording) {
+    return recording.expired();
+}
+
+}  // namespace
+
+void WorkInFlight::noteWait(VkQueue queue, const SemaphoreValue& wait) {
+    const auto found = timelines_.find(wait.semaphore);
+    if (found == timelines_.end()) return;
+    const std::deque<Signal>& signals = found->second.signals;
+    const auto signal = std::ranges::find_if(signals.rbegin(), signals.rend(),
                                              [&](const Signal& one) { return one.value <= wait.value; });
-    if (signal == found->second.rend() || signal->position.queue == queue) return;
-    if (running.awaited.size() == mostSignalsKept) running.awaited.pop_front();
-    running.awaited.emplace_back(submitted_, signal->position);
+    if (signal != signals.rend() && signal->afterAllCommands && signal->position.queue != queue)
+        append(queues_[queue].awaited, {lastBatch_, signal->position});
 }
 
-void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches) {
-    const Position position{queue, ++submitted_};
-    Running& running = running_.try_emplace(queue, Running{submitted_, 0}).first->second;
-    running.newest = submitted_;
-    for (const Batch& batch : batches) {
-        for (const SemaphoreValue& wait : batch.waits) noteWait(running, queue, wait);
+void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
+                          std::vector<Footprint> footprints) {
+    Queue& state = queues_[queue];
+    for (size_t i = 0; i < batches.size(); ++i) {
+        held_.add(++lastBatch_, batches[i]);
+        for (const SemaphoreValue& wait : batches[i].waits) noteWait(queue, wait);
+        for (const SemaphoreValue& signal : batches[i].signals)
+            append(timelines_[signal.semaphore].signals,
+                   {signal.value, {queue, lastBatch_}, signal.afterAllCommands});
+        if (batches[i].commandBuffers.empty()) continue;
+        for (const auto& [flip, numbers] : footprints[i].flips) forget(flip.type, flip.handle);
+        if (footprints[i].has(Reach::Anything)) sightings_.clear();
+        state.work.push_back({lastBatch_, lastBatch_, std::move(footprints[i])});
+        if (state.work.size() <= mostKept) continue;
+        Work& oldest = state.work[0];
+        oldest.last = state.work[1].last;
+        oldest.footprint.add(state.work[1].footprint);
+        oldest.footprint.recordings.clear();
+        oldest.fetched = true;
+        state.work.erase(state.work.begin() + 1);
     }
-    if (fence != VK_NULL_HANDLE) fences_[fence] = position;
-    if (batches.empty()) return;
-    for (const SemaphoreValue& signal : batches.back().signals) {
-        if (!signal.afterAllCommands) continue;
-        std::deque<Signal>& pending = signals_[signal.semaphore];
-        if (pending.size() == mostSignalsKept) pending.pop_front();
-        pending.push_back({signal.value, position});
+    state.newest = ++lastBatch_;
+    if (fence != VK_NULL_HANDLE) fences_[fence] = {{queue, lastBatch_}};
+}
+
+void WorkInFlight::forEachStarted(const std::function<void(const Footprint&)>& visit) {
+    for (const uint64_t number : held_.release()) {
+        running_.reset();
+        for (const auto& [handle, queue] : queues_) {
+            const auto work = std::ranges::lower_bound(queue.work, number, {}, &Work::last);
+            if (work != queue.work.end() && work->last == number) visit(work->footprint);
+        }
     }
 }
 
-WorkInFlight::Position WorkInFlight::positionOf(VkFence fence) const {
-    const auto found = fences_.find(fence);
-    return found != fences_.end() ? found->second : Position();
+void WorkInFlight::learn(std::span<const Position> horizon) {
+    ++news_;
+    for (auto& [handle, queue] : queues_) {
+        // Semaphores can tie any work of another queue to what was learned.
+        std::optional<uint64_t> last;
+        for (const Position& position : horizon) {
+            if (position.queue == handle) last = std::max(last.value_or(0), position.batch);
+        }
+        for (Work& work : queue.work) anyDue_ |= work.due |= work.first <= last.value_or(UINT64_MAX);
+    }
 }
 
-void WorkInFlight::complete(Position position) {
+void WorkInFlight::finish(Position position) {
     for (std::vector<Position> done{position}; !done.empty();) {
-        const auto [queue, serial] = done.back();
+        const auto [handle, batch] = done.back();
         done.pop_back();
-        const auto found = running_.find(queue);
-        if (found == running_.end()) continue;
-        Running& running = found->second;
-        for (; !running.awaited.empty() && running.awaited.front().first <= serial; running.awaited.pop_front())
-            done.push_back(running.awaited.front().second);
-        running.oldest = std::max(running.oldest, serial + 1);
-        if (serial >= running.newest) running_.erase(found);
+        Queue& queue = queues_[handle];
+        for (; !queue.awaited.empty() && queue.awaited.front().first <= batch; queue.awaited.pop_front())
+            done.push_back(queue.awaited.front().second);
+        queue.finished = std::max(queue.finished, batch);
     }
+}
+
+void WorkInFlight::signalled(std::span<const VkFence> fences, uint64_t asked) {
+    std::vector<Position> horizon;
+    bool unknown = false;
+    for (VkFence handle : fences) {
+        Fence& fence = fences_[handle];
+        const Position position = fence.position;
+        if (position.batch > asked) {
+            unknown = true;
+        } else if (position.queue == VK_NULL_HANDLE) {
+            unknown |= !std::exchange(fence.seen, true);  // of an acquire or a sparse bind
+        } else if (position.batch > queues_[position.queue].finished) {
+            horizon.push_back(position);
+        }
+    }
+    if (unknown) progressed();
+    if (!horizon.empty()) learn(horizon);
+    for (const Position& position : horizon) finish(position);
 }
 
 void WorkInFlight::reached(VkSemaphore semaphore, uint64_t value) {
-    const auto found = signals_.find(semaphore);
-    if (found == signals_.end()) return;
-    for (std::deque<Signal>& pending = found->second; !pending.empty() && pending.front().value <= value;) {
-        complete(pending.front().position);
-        pending.pop_front();
+    Timeline& timeline = timelines_[semaphore];
+    if (value <= timeline.seen) return;
+    timeline.seen = value;
+    const auto exact = std::ranges::find(timeline.signals, value, &Signal::value);
+    exact != timeline.signals.end() ? learn({&exact->position, 1}) : progressed();
+    for (const Signal& signal : timeline.signals) {
+        if (signal.value <= value && signal.afterAllCommands) finish(signal.position);
     }
+    std::erase_if(timeline.signals, [&](const Signal& signal) { return signal.value <= value; });
 }
 
-uint64_t WorkInFlight::completed() const {
-    uint64_t completed = submitted_;
-    for (const auto& [queue, running] : running_) completed = std::min(completed, running.oldest - 1);
-    return completed;
+std::vector<WorkInFlight::Position> WorkInFlight::doing(const Flip& flip, Range numbers) const {
+    std::vector<Position> positions;
+    for (const auto& [handle, queue] : queues_) {
+        const auto last = std::ranges::find_if(queue.work.rbegin(), queue.work.rend(), [&](const Work& work) {
+            const auto found = work.footprint.flips.find(flip);
+            return work.footprint.has(Reach::Anything) ||
+                   (found != work.footprint.flips.end() && found->second.overlaps(numbers));
+        });
+        if (last != queue.work.rend()) positions.push_back({handle, last->last});
+    }
+    return positions;
+}
+
+void WorkInFlight::saw(const Flip& flip, Range numbers) {
+    const auto known = sightings_.find(flip);
+    const bool isKnown = known != sightings_.end() && known->second.lastsFor.value_or(news_) == news_;
+    if (isKnown && known->second.numbers.covers(numbers)) return;
+    RangeSet seen = isKnown ? std::move(known->second.numbers) : RangeSet();
+    bool lasts = !isKnown || !known->second.lastsFor;
+    if (const std::vector<Position> horizon = doing(flip, numbers); !horizon.empty()) {
+        learn(horizon);
+        lasts &= doing({flip.type, flip.handle, !flip.raised}, numbers).empty();
+    }
+    seen.add(numbers);
+    forget(flip.type, flip.handle);
+    sightings_[flip] = {std::move(seen), lasts ? std::nullopt : std::optional(news_)};
+}
+
+void WorkInFlight::forget(VkObjectType type, uint64_t handle) {
+    for (const bool raised : {false, true}) sightings_.erase({type, handle, raised});
+}
+
+void WorkInFlight::idle(VkQueue queue) {
+    if (queues_[queue].finished >= queues_[queue].newest) return;
+    progressed();
+    finish({queue, queues_[queue].newest});
+}
+
+void WorkInFlight::allIdle() {
+    if (isIdle()) return;
+    progressed();
+    for (auto& [handle, queue] : queues_) finish({handle, queue.newest});
+}
+
+bool WorkInFlight::isIdle() const {
+    return std::ranges::all_of(queues_,
+                               [](const auto& one) { return one.second.finished >= one.second.newest; });
+}
+
+Footprint WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) const {
+    std::vector<const Work*> all;
+    for (const auto& [handle, queue] : queues_) {
+        for (const Work& work : queue.work) {
+            if (counts(work)) all.push_back(&work);
+        }
+    }
+    std::ranges::sort(all, {}, &Work::last);
+    Footprint sum;
+    for (const Work* work : all) sum.add(work->footprint);
+    return sum;
+}
+
+std::optional<Footprint> WorkInFlight::takeDue() {
+    if (!std::exchange(anyDue_, false)) return {};
+    for (auto& [handle, queue] : queues_) {
+        for (Work& work : queue.work) {
+            const auto& recordings = work.footprint.recordings;
+            work.over =
+                work.last <= queue.finished || (!recordings.empty() && std::ranges::all_of(recordings, isGone));
+        }
+    }
+    Footprint due = sumOf([](const Work& work) { return work.due || work.over; });
+    for (auto& [handle, queue] : queues_) {
+        for (Work& work : queue.work) {
+            if (work.over && !work.fetched) {
+                for (const auto& [id, part] : work.footprint.parts) due.parts[id].settled.add(part.certain);
+            }
+            work.fetched |= work.due;
+        }
+        if (std::erase_if(queue.work, std::mem_fn(&Work::over)) != 0) running_.reset();
+        for (Work& work : queue.work) work.due = false;
+    }
+    return due;
+}
+
+Footprint WorkInFlight::takeRunning() {
+    for (auto& [handle, queue] : queues_) {
+        for (Work& work : queue.work) work.fetched = true;
+    }
+    return running();
+}
+
+const Footprint& WorkInFlight::running() {
+    if (!running_) running_ = sumOf([&](const Work& work) { return !held_.holds(work.first); });
+    return *running_;
 }
 
 }  // namespace bda::capture

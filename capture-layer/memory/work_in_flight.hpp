@@ -1,56 +1,116 @@
-// Which submits the program knows to be complete. It errs towards "still running": the tracker then says
-// that it cannot tell who wrote some bytes, which is safe.
+// The batches that the device may not have finished, with what each may write. When the program learns
+// something of the device's progress, this says whose writes it may now look at. It errs towards more.
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <unordered_map>
 
+#include "capture-layer/memory/held_batches.hpp"
+#include "capture-layer/writes/footprint.hpp"
 #include "format/submissions.hpp"
 
 namespace bda::capture {
 
 class WorkInFlight {
 public:
-    /// A submit, numbered from 1 across the device's queues.
-    struct Position {
-        VkQueue queue = VK_NULL_HANDLE;
-        uint64_t serial = 0;
-    };
+    /// `footprints` has one for each batch.
+    void submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
+                std::vector<Footprint> footprints);
+    /// Batches are numbered from 1 across the device's queues.
+    [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
 
-    void submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches);
+    /// For what decides when a batch can start.
+    HeldBatches& held() { return held_; }
+    /// Calls `visit` for each batch that has become able to start since the last call.
+    void forEachStarted(const std::function<void(const Footprint&)>& visit);
 
-    [[nodiscard]] Position positionOf(VkFence fence) const;
-    /// That submit is complete, and so are the earlier ones of its queue, and those that they waited for.
-    void complete(Position position);
+    // What the program has learned. Each returns at once if that is nothing new.
+
+    /// `asked` is lastBatch() from before the call: since then another thread may have used a fence again.
+    void signalled(std::span<const VkFence> fences, uint64_t asked);
     void reached(VkSemaphore semaphore, uint64_t value);
-    void idle(VkQueue queue) { complete({queue, submitted_}); }
-    void allIdle() { running_.clear(); }
+    void saw(const Flip& flip, Range numbers);
+    void idle(VkQueue queue);
+    void allIdle();
+    /// Something has progressed, and it is not known what.
+    void progressed() { learn({}); }
+
+    /// What the program may now look at; null if there is nothing. Finished batches are then forgotten.
+    std::optional<Footprint> takeDue();
+    /// Of all batches that can have started, and are not known to be finished.
+    const Footprint& running();
+    /// The same, for showing the program what they have written so far.
+    Footprint takeRunning();
+    [[nodiscard]] bool isIdle() const;
+    /// Changes whenever the program has learned something new.
+    [[nodiscard]] uint64_t news() const { return news_; }
 
     void forget(VkFence fence) { fences_.erase(fence); }
-    void forget(VkSemaphore semaphore) { signals_.erase(semaphore); }
-
-    [[nodiscard]] uint64_t submitted() const { return submitted_; }
-    /// All submits up to this one are complete.
-    [[nodiscard]] uint64_t completed() const;
+    void forget(VkSemaphore semaphore) {
+        timelines_.erase(semaphore);
+        held_.forget(semaphore);
+    }
+    /// The host has changed or destroyed this event or pool.
+    void forget(VkObjectType type, uint64_t handle);
 
 private:
-    struct Running {
-        uint64_t oldest;
-        uint64_t newest;
-        /// Its submits that wait for one of another queue.
+    struct Position {
+        VkQueue queue = VK_NULL_HANDLE;
+        uint64_t batch = 0;
+    };
+    struct Work {
+        /// One batch, unless there were too many to keep apart.
+        uint64_t first;
+        uint64_t last;
+        Footprint footprint;
+        bool due = false;
+        bool over = false;
+        bool fetched = false;
+    };
+    struct Queue {
+        std::deque<Work> work;
+        uint64_t newest = 0;
+        uint64_t finished = 0;
+        /// Its batches that wait for one of another queue.
         std::deque<std::pair<uint64_t, Position>> awaited;
     };
     struct Signal {
         uint64_t value;
         Position position;
+        bool afterAllCommands;
+    };
+    struct Timeline {
+        std::deque<Signal> signals;
+        uint64_t seen = 0;
+    };
+    struct Fence {
+        Position position;
+        bool seen = false;
+    };
+    struct Sighting {
+        RangeSet numbers;
+        /// Set if work in flight could undo it, so that it is news again after any other news.
+        std::optional<uint64_t> lastsFor;
     };
 
-    void noteWait(Running& running, VkQueue queue, const SemaphoreValue& wait);
+    /// Makes all work due, except what comes after these positions on their queues.
+    void learn(std::span<const Position> horizon);
+    void finish(Position position);
+    void noteWait(VkQueue queue, const SemaphoreValue& wait);
+    [[nodiscard]] Footprint sumOf(const std::function<bool(const Work&)>& counts) const;
+    /// The last batch of each queue that does this.
+    [[nodiscard]] std::vector<Position> doing(const Flip& flip, Range numbers) const;
 
-    uint64_t submitted_ = 0;
-    std::unordered_map<VkQueue, Running> running_;
-    std::unordered_map<VkFence, Position> fences_;
-    std::unordered_map<VkSemaphore, std::deque<Signal>> signals_;
+    uint64_t lastBatch_ = 0;
+    uint64_t news_ = 0;
+    bool anyDue_ = false;
+    std::unordered_map<VkQueue, Queue> queues_;
+    std::unordered_map<VkFence, Fence> fences_;
+    std::unordered_map<VkSemaphore, Timeline> timelines_;
+    HeldBatches held_;
+    std::map<Flip, Sighting> sightings_;
+    std::optional<Footprint> running_;
 };
 
 }  // namespace bda::capture

@@ -1,5 +1,6 @@
 // Descriptor sets in the evidence pass. Only buffers and inline uniform blocks matter here.
 #include "format/descriptor_templates.hpp"
+#include "format/submissions.hpp"
 #include "replayer/evidence/follower.hpp"
 #include "replayer/evidence/payloads.hpp"
 
@@ -181,17 +182,6 @@ void setBufferOffsets(Follower& follower, args::vkCmdSetDescriptorBufferOffsetsE
 }
 
 #ifdef VK_KHR_maintenance6
-std::vector<VkPipelineBindPoint> bindPointsOf(VkShaderStageFlags stages) {
-    constexpr uint32_t graphics =
-        VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
-    std::vector<VkPipelineBindPoint> points;
-    if ((stages & graphics) != 0) points.push_back(VK_PIPELINE_BIND_POINT_GRAPHICS);
-    if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) points.push_back(VK_PIPELINE_BIND_POINT_COMPUTE);
-    if ((stages & ~graphics & ~VK_SHADER_STAGE_COMPUTE_BIT) != 0)
-        points.push_back(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
-    return points;
-}
-
 void bindSets2(Follower& follower, args::vkCmdBindDescriptorSets2KHR& a) {
     for (const auto point : bindPointsOf(a.pBindDescriptorSetsInfo->stageFlags))
         bindAt(follower, a.commandBuffer, point, *a.pBindDescriptorSetsInfo);

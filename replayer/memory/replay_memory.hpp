@@ -1,9 +1,9 @@
 // A captured allocation on the replay device: its home, its annexes, and access by captured offset.
 #pragma once
 
-#include "replayer/memory/attribution.hpp"
 #include "replayer/memory/block.hpp"
 #include "replayer/objects.hpp"
+#include "replayer/unknown_origin/attribution.hpp"
 
 namespace bda::replay {
 
@@ -28,6 +28,8 @@ public:
     /// Applies one run of a memory record.
     void apply(const MemoryRecordHead& head, uint64_t offset, Bytes bytes, AttributionCounts& counts);
     void write(uint64_t offset, Bytes bytes);
+    /// Whether the device had better copy it out.
+    [[nodiscard]] bool isSlowToRead(Range range);
     /// False if the host cannot see all of those bytes.
     [[nodiscard]] bool read(uint64_t offset, MutableBytes bytes);
 

@@ -109,6 +109,9 @@ private:
             device(owners_.at(buffer.id)).addressed.push_back(&buffer);
         } else if (event->body_as_Check() != nullptr) {
             ++survey_.totals.checks;
+        } else if (const fb::SeenWord* word = event->body_as_SeenWord()) {
+            const AllocationFacts& memory = allocation(ObjectId{word->memory()});
+            if (word->offset() > memory.size) failDamaged("a word lies beyond its allocation");
         } else if (const fb::OpaqueData* data = event->body_as_OpaqueData()) {
             for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
         } else {
@@ -253,7 +256,7 @@ private:
     }
 
     void bindSparse(args::vkQueueBindSparse& a) {
-        forEachSparseBind(a, [&](const auto& piece) {
+        forEachSparseBind(a, [&](const auto& piece, bool /*ofImage*/) {
             if (piece.memory != VK_NULL_HANDLE) allocation(idIn(piece.memory)).backsPieces = true;
         });
     }

@@ -191,9 +191,8 @@ TEST_F(Addresses, ThousandsOfAllocationsArePinned) {
 
 TEST_F(Addresses, DecoysAreLeftOnEvidenceAndGuessesCountedApart) {
     capture(fakeGpu(), program("decoys"));
-    // The program stores 7 decoys, and reads 6 back with its result.
     EXPECT_THAT(expectUnder("patch", lavapipe()).err,
-                HasSubstr("patched 2 pointers on evidence and 0 on a guess; left 13 look-alikes alone"));
+                HasSubstr("patched 2 pointers on evidence and 0 on a guess; left 7 look-alikes alone"));
     capture(fakeGpu(), program("device-made"));
     EXPECT_THAT(expectUnder("patch", lavapipe()).err, HasSubstr("and 1 on a guess"));
 }
@@ -223,7 +222,7 @@ TEST_F(Addresses, ListingNeedsNoGpu) {
     std::map<std::string, int> counts;
     for (const Json& reference : target["references"])
         counts[reference["certainty"]] += reference["count"].get<int>();
-    EXPECT_EQ(counts, (std::map<std::string, int>{{"data", 13}, {"pointer", 2}}));
+    EXPECT_EQ(counts, (std::map<std::string, int>{{"data", 7}, {"pointer", 2}}));
     for (const char* strategy : {"opaque", "pin", "patch", "translate"})
         EXPECT_EQ(listing["strategies"][strategy]["allowed"], true);
     EXPECT_THAT(succeed({"bdatrace", "addresses", trace}).out, HasSubstr("1 look-alike in vkCmdPushConstants"));

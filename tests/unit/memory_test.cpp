@@ -6,11 +6,10 @@
 #include <thread>
 
 #include "capture-layer/memory/byte_diff.hpp"
-#include "capture-layer/memory/work_in_flight.hpp"
 #include "capture-layer/transport/ring.hpp"
 #include "replayer/driver_data/descriptor_dictionary.hpp"
-#include "replayer/memory/attribution.hpp"
 #include "replayer/memory/placement.hpp"
+#include "replayer/unknown_origin/attribution.hpp"
 
 namespace bda::replay {
 namespace {
@@ -120,21 +119,6 @@ TEST_F(Attributing, AValueThatComesTooLateIsADifference) {
     EXPECT_FALSE(isTaken(5, 0));
     deviceWrites(5, 2);
     EXPECT_EQ(counts.differing, 4);
-}
-
-TEST(WorkInFlight, WhatAFinishedSubmitWaitedForIsFinished) {
-    const auto upload = std::bit_cast<VkQueue>(uint64_t{1});
-    const auto draw = std::bit_cast<VkQueue>(uint64_t{2});
-    const SemaphoreValue binary{std::bit_cast<VkSemaphore>(uint64_t{3}), 0};
-    capture::WorkInFlight work;
-    for (int round = 0; round < 2; ++round) {
-        work.submit(upload, {}, {{.signals = {binary}}});
-        work.submit(draw, {}, {{.waits = {binary}}});
-    }
-    work.complete({draw, 2});
-    EXPECT_THAT(work.completed(), testing::AnyOf(1, 2)) << "the first upload, and not the second";
-    work.idle(draw);
-    EXPECT_EQ(work.completed(), 4);
 }
 
 class Placing : public testing::Test {

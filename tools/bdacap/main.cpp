@@ -49,7 +49,7 @@ int main(int argc, char** argv) {
         line.flag("--checks", arguments.checks,
                   "Store hashes of what the device produces, for bdareplay --verify");
         line.choice("--tracking", arguments.tracking, {"auto", "alias", "compare"},
-                    "How writes to mapped memory are found");
+                    "How the written pages of mapped memory are found");
         line.count("--level", "N", arguments.level, highestCompressionLevel,
                    "Compression, from 1 (default) to 19");
         line.rest("PROGRAM", arguments.command, "The program and its arguments, after --");

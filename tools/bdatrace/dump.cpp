@@ -66,6 +66,8 @@ Json eventToJson(const fb::Event& event) {
                        {"resource", check->resource()},
                        {"size", check->size()},
                        {"blocks", check->hashes()->size()}});
+    } else if (const auto* word = event.body_as_SeenWord()) {
+        object.update({{"memory", word->memory()}, {"offset", word->offset()}, {"value", word->value()}});
     } else if (const auto* note = event.body_as_Note()) {
         object.update({{"kind", lowerCase(fb::EnumNameNoteKind(note->kind()))}, {"text", note->text()->str()}});
     }

@@ -1,4 +1,4 @@
-#include "replayer/memory/attribution.hpp"
+#include "replayer/unknown_origin/attribution.hpp"
 
 namespace bda::replay {
 namespace {

@@ -1,0 +1,201 @@
+#include "capture-layer/memory/memory_tracker.hpp"
+
+namespace bda::capture {
+
+MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, Outbox::Emit emit)
+    : memory_(
+          asksKernel,
+          [this, emit = std::move(emit)](Bytes records, Bytes rest) {
+              ++records_;
+              emit(records, rest);
+          },
+          [this] { return startRefilling(); }),
+      knowsWrites_(memory_.views().knowsWrites()),
+      deviceIsCpu_(deviceIsCpu) {}
+
+void MemoryTracker::stopThreads() {
+    refiller_.stop();
+    reliever_.stop();
+    const std::scoped_lock lock(mutex_);
+    while (!memory_.mapped().empty()) memory_.unmap(*memory_.mapped().begin()->second);
+}
+
+void MemoryTracker::add(ObjectId memory, uint64_t size) {
+    const std::scoped_lock lock(mutex_);
+    memory_.add(memory, size);
+}
+
+MirrorPages MemoryTracker::pagesToImport(uint64_t size, uint64_t alignment) {
+    const std::scoped_lock lock(mutex_);
+    return memory_.views().allocate(size, alignment);
+}
+
+void MemoryTracker::giveBack(const MirrorPages& pages) {
+    const std::scoped_lock lock(mutex_);
+    memory_.views().free(pages);
+}
+
+bool MemoryTracker::addImport(ObjectId memory, uint64_t size, uint8_t* program, const MirrorPages& real) {
+    const std::scoped_lock lock(mutex_);
+    startRelief();
+    return memory_.import(memory_.add(memory, size), program, real);
+}
+
+uint8_t* MemoryTracker::map(ObjectId memory, Range range, RealMapping real) {
+    const std::scoped_lock lock(mutex_);
+    TrackedMemory* tracked = memory_.find(memory);
+    if (tracked == nullptr) return real.bytes;
+    startRelief();
+    if (!tracked->isImported()) memory_.map(*tracked, range, std::move(real), deviceIsCpu_);
+    return std::bit_cast<uint8_t*>(tracked->addresses().begin);
+}
+
+void MemoryTracker::unmap(ObjectId memory) {
+    const std::scoped_lock lock(mutex_);
+    TrackedMemory* tracked = memory_.find(memory);
+    if (tracked == nullptr || tracked->isImported()) return;
+    // Whatever goes wrong, no dead pointer may be left.
+    const std::unique_ptr<TrackedMemory, std::function<void(TrackedMemory*)>> atEnd(
+        tracked, [&](TrackedMemory* done) { memory_.unmap(*done); });
+    memory_.copyOut(*tracked, tracked->mapped(), work_.running());
+}
+
+void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInDriver) {
+    std::unique_lock lock(mutex_);
+    if (TrackedMemory* tracked = memory_.find(memory)) {
+        relief_.forget(tracked->addresses());
+        memory_.unmap(*tracked);
+    }
+    lock.unlock();
+    freeInDriver();  // which may be using imported pages of the layer's until then
+    lock.lock();
+    memory_.erase(memory);
+}
+
+void MemoryTracker::bind(const Resident& resident) {
+    const std::scoped_lock lock(mutex_);
+    memory_.changeResidents(resident.memory, [&](Residents& all) { return all.add(resident); });
+}
+
+void MemoryTracker::unbind(const Resident& resident) {
+    const std::scoped_lock lock(mutex_);
+    memory_.changeResidents(resident.memory, [&](Residents& all) {
+        all.remove(resident);
+        return RangeSet();
+    });
+}
+
+void MemoryTracker::bindSparse(ObjectId memory, Range bytes, bool ofImage) {
+    const std::scoped_lock lock(mutex_);
+    memory_.changeResidents(memory, [&](Residents& all) { return all.addSparse(bytes, ofImage); });
+}
+
+void MemoryTracker::locate(VkBuffer buffer, VkDeviceAddress address, const Target& bytes) {
+    const std::scoped_lock lock(mutex_);
+    addressed_.erase(buffer);
+    if (bytes.matters()) addressed_[buffer] = {address, bytes};
+}
+
+void MemoryTracker::resolveAddresses(Footprint& footprint) const {
+    if (footprint.addresses.empty()) return;
+    std::vector<VkDeviceAddress> addresses = std::exchange(footprint.addresses, {});
+    std::ranges::sort(addresses);
+    std::vector<Write> writes;
+    for (const auto& [buffer, place] : addressed_) {
+        const auto& [start, target] = place;
+        const auto first = std::ranges::lower_bound(addresses, start);
+        if (first != addresses.end() && *first - start < target.bytes.size())
+            writes.push_back({target.part(*first - start, VK_WHOLE_SIZE), Store::SomeBytes});
+    }
+    footprint.add(std::move(writes));
+}
+
+void MemoryTracker::noteStarted() {
+    work_.forEachStarted([&](const Footprint& footprint) {
+        for (const auto& [id, part] : footprint.parts) {
+            if (TrackedMemory* memory = memory_.find(id)) memory->noteStarted(part);
+        }
+    });
+}
+
+void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
+                                 std::vector<Footprint> footprints) {
+    const std::scoped_lock lock(mutex_);
+    memory_.copyOut(work_.running());
+    for (Footprint& footprint : footprints) {
+        resolveAddresses(footprint);
+        footprint.add(Reach::Images, Store::SomeWords);
+    }
+    work_.submit(queue, fence, batches, std::move(footprints));
+    noteStarted();
+    lastBatch_ = work_.lastBatch();
+    ++memory_.outbox().submits;
+    relief_.noteCopyOut();
+}
+
+void MemoryTracker::copyOut(std::span<const SemaphoreValue> signals) {
+    const std::scoped_lock lock(mutex_);
+    memory_.copyOut(work_.running());
+    for (const SemaphoreValue& signal : signals) work_.held().promise(signal);
+    noteStarted();
+    relief_.noteCopyOut();
+}
+
+void MemoryTracker::flush(ObjectId memory, Range range) {
+    const std::scoped_lock lock(mutex_);
+    if (TrackedMemory* tracked = memory_.find(memory)) memory_.copyOut(*tracked, range, work_.running());
+}
+
+void MemoryTracker::copyIn(const Footprint& written) {
+    const std::scoped_lock lock(mutex_);
+    memory_.copyIn(written);
+}
+
+void MemoryTracker::invalidate(ObjectId memory, Range range) {
+    const std::scoped_lock lock(mutex_);
+    TrackedMemory* tracked = memory_.find(memory);
+    if (tracked != nullptr && !tracked->isCoherent()) relief_.askedFor(*tracked, range);
+}
+
+void MemoryTracker::withKnownBytes(ObjectId memory, Range range,
+                                   const std::function<std::vector<uint8_t>()>& readOnDevice,
+                                   const std::function<void(Bytes)>& use) {
+    std::unique_lock lock(mutex_);
+    const TrackedMemory* tracked = memory_.find(memory);
+    if (tracked == nullptr || !tracked->shows(range)) return;
+    if (!tracked->hasDeferred(range)) return use(tracked->twin(range));
+    // The real memory changes only with a record, which another thread may bring meanwhile.
+    for (int tries = 0; tries < 3; ++tries) {
+        const uint64_t before = records_;
+        lock.unlock();
+        const std::vector<uint8_t> bytes = readOnDevice();
+        lock.lock();
+        if (records_ == before) return use(bytes);
+    }
+}
+
+bool MemoryTracker::startRefilling() {
+    const Userfaults* faults = memory_.views().faults();
+    return faults != nullptr && faults->canHoldTouches() &&
+           refiller_.start([this, faults] { refillUntilStopped(*faults); });
+}
+
+void MemoryTracker::refillUntilStopped(const Userfaults& faults) {
+    while (!refiller_.isStopping()) {
+        const std::optional<uint64_t> address = faults.nextTouch(refiller_.stopSignal());
+        const std::scoped_lock lock(mutex_);
+        if (faults.isLost()) return memory_.stopDeferring();
+        if (address) memory_.refill(*address);
+    }
+}
+
+void MemoryTracker::startRelief() {
+    reliever_.start([this] {
+        for (std::chrono::microseconds pause{}; reliever_.sleep(pause);) {
+            const std::scoped_lock lock(mutex_);
+            pause = relief_.step();
+        }
+    });
+}
+
+}  // namespace bda::capture

@@ -1,0 +1,95 @@
+// Decides when the mirrors of one device are merged: out before the device can see what the host wrote, and in
+// before the program can know that the device has written. Any thread may call it. Its lock is never held
+// across a call that waits for the device. docs/memory.md has the whole picture.
+#pragma once
+
+#include <atomic>
+
+#include "capture-layer/memory/mirrored_memory.hpp"
+#include "capture-layer/memory/spin_relief.hpp"
+#include "capture-layer/memory/work_in_flight.hpp"
+#include "capture-layer/own_threads.hpp"
+
+namespace bda::capture {
+
+class MemoryTracker {
+public:
+    /// `asksKernel` is as for Views. `deviceIsCpu`: the device works in the mappings that its driver hands out.
+    MemoryTracker(bool asksKernel, bool deviceIsCpu, Outbox::Emit emit);
+
+    /// Whether the kernel names the written pages.
+    [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
+    /// Before the device is destroyed.
+    void stopThreads();
+
+    // Allocations. An id that was never added is passed over.
+
+    void add(ObjectId memory, uint64_t size);
+    /// Zeroes for the driver to import, in their twin, in place of the program's pages.
+    MirrorPages pagesToImport(uint64_t size, uint64_t alignment);
+    void giveBack(const MirrorPages& pages);
+    /// Takes over `real`. False if the device's writes through another allocation would not be seen through
+    /// this.
+    [[nodiscard]] bool addImport(ObjectId memory, uint64_t size, uint8_t* program, const MirrorPages& real);
+    /// Returns the program's pointer to offset 0.
+    uint8_t* map(ObjectId memory, Range range, RealMapping real);
+    void unmap(ObjectId memory);
+    void remove(ObjectId memory, const std::function<void()>& freeInDriver);
+
+    void bind(const Resident& resident);
+    void unbind(const Resident& resident);
+    void bindSparse(ObjectId memory, Range bytes, bool ofImage);
+    /// For the commands that write to an address. `bytes` is empty when the buffer ends.
+    void locate(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
+
+    // Out.
+
+    void beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
+                      std::vector<Footprint> footprints);
+    /// Before any other call that lets the driver go on, with the signals that it brings about.
+    void copyOut(std::span<const SemaphoreValue> signals = {});
+    void flush(ObjectId memory, Range range);
+
+    // In.
+
+    /// As WorkInFlight::lastBatch(), without the lock.
+    [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
+    /// `tell` says what the program has learned or done.
+    template <class Tell>
+    void update(Tell tell) {
+        const std::scoped_lock lock(mutex_);
+        tell(work_);
+        if (const std::optional<Footprint> due = work_.takeDue()) memory_.copyIn(*due);
+    }
+    /// For what the driver has written on the host.
+    void copyIn(const Footprint& written);
+    /// The program asks for the newest bytes of a range.
+    void invalidate(ObjectId memory, Range range);
+
+    /// Calls `use` with the bytes as the trace knows them, unless they are not all mapped. No record comes in
+    /// between. The device must be idle. `readOnDevice` serves for those that the CPU would be slow to read.
+    void withKnownBytes(ObjectId memory, Range range, const std::function<std::vector<uint8_t>()>& readOnDevice,
+                        const std::function<void(Bytes)>& use);
+
+private:
+    void resolveAddresses(Footprint& footprint) const;
+    void noteStarted();
+    bool startRefilling();
+    void refillUntilStopped(const Userfaults& faults);
+    void startRelief();
+
+    std::mutex mutex_;
+    MirroredMemory memory_;
+    WorkInFlight work_;
+    SpinRelief relief_{memory_, work_};
+    bool knowsWrites_;
+    bool deviceIsCpu_;
+    std::atomic<uint64_t> lastBatch_ = 0;
+    uint64_t records_ = 0;
+    std::unordered_map<VkBuffer, std::pair<VkDeviceAddress, Target>> addressed_;
+    // Last, so that they end first.
+    OwnThread refiller_;
+    OwnThread reliever_;
+};
+
+}  // namespace bda::capture

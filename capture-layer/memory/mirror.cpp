@@ -1,0 +1,113 @@
+// What both directions share, and the way in.
+#include "capture-layer/memory/mirror.hpp"
+
+#include <sys/mman.h>
+
+#include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/own_threads.hpp"
+
+namespace bda::capture {
+
+Mirror::Mirror(ObjectId id, uint64_t size, MirrorPages pages, bool imported)
+    : id_(id), size_(size), pages_(pages), imported_(imported), flags_(size / blockSize + 1) {}
+
+const uint8_t* Mirror::twinOf(Range block) const {
+    // Much of a large allocation is never written. One block of zeroes stays in the cache, and takes no fault.
+    static constexpr std::array<uint8_t, blockSize> zeroes{};
+    return (flags_[block.begin / blockSize] & Filled) != 0 ? pages_.twin + block.begin : zeroes.data();
+}
+
+RangeSet Mirror::differing(Range range, const uint8_t* bytes) const {
+    RangeSet blocks;
+    forEachPiece(range, blockSize, [&](Range block) {
+        if (std::memcmp(bytes + (block.begin - range.begin), twinOf(block), block.size()) != 0)
+            blocks.add(block);
+    });
+    return blocks;
+}
+
+/// Commits the pages of blocks that are about to be written for the first time, at half the cost of their
+/// faults.
+void Mirror::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const {
+    constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE, from Linux 5.14
+    for (const Range& range : blocks) {
+        const Range whole = range.narrowedTo(pageSize());
+        if (range.size() < 4 * pageSize() || (flags_[whole.begin / blockSize] & Filled) != 0) continue;
+        for (uint8_t* mapping : mappings) madvise(mapping + whole.begin, whole.size(), populateWrite);
+    }
+}
+
+void Mirror::makeRoomForMarks() {
+    if (!untold_) untold_.reset(static_cast<uint8_t*>(std::calloc(size_ / 32 + 1, 1)));
+    if (!untold_) throw std::bad_alloc();
+}
+
+void Mirror::replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show) {
+    makeRoomForMarks();
+    if (real.invalidate) real.invalidate(RangeSet(pages));
+    const RangeSet changed = differing(pages, real.bytes + pages.begin);
+    const auto fillTwin = [&](Range range) {
+        const Range huge = range.shifted(raw(pages_.twin)).narrowedTo(regionSize());
+        auto* start = std::bit_cast<void*>(huge.begin);
+        if (!huge.empty()) madvise(start, huge.size(), MADV_HUGEPAGE);
+        std::memcpy(pages_.twin + range.begin, real.bytes + range.begin, range.size());
+        if (!huge.empty()) madvise(start, huge.size(), MADV_NOHUGEPAGE);
+        std::memset(untold_.get() + range.begin / 32, 0xff, range.size() / 32);
+        forEachPiece(range, blockSize,
+                     [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged; });
+    };
+    shareOut(2, [&](size_t side) {
+        for (const Range& range : changed) side == 0 ? show(range) : fillTwin(range);
+    });
+}
+
+void Mirror::copyIn(const RangeSet& ranges, const RealMapping& real) {
+    if (ranges.empty()) return;
+    makeRoomForMarks();
+    const RangeSet whole = ranges.widenedTo(sizeof(uint64_t)).within({0, size_});
+    if (real.invalidate) real.invalidate(whole);
+    constexpr uint64_t worthThreads = 2 << 20;
+    for (const Range& range : whole) {
+        const Range strides = range.widenedTo(stride);
+        const auto copy = [&](size_t number) {
+            copyStrideIn(Range{0, stride}.shifted(strides.begin + number * stride).clippedTo(range), real);
+        };
+        if (range.size() >= worthThreads) {
+            shareOut(strides.size() / stride, copy);
+            continue;
+        }
+        for (size_t number = 0; number < strides.size() / stride; ++number) copy(number);
+    }
+}
+
+void Mirror::copyIn(uint64_t offset, Bytes device) {
+    makeRoomForMarks();
+    forEachPiece({offset, offset + device.size()}, blockSize,
+                 [&](Range block) { merge(block, &device[block.begin - offset]); });
+}
+
+void Mirror::merge(Range block, const uint8_t* device) {
+    uint8_t probe = 0;
+    if (imported_ && !copyIfReadable(&probe, pages_.backstage + block.begin, 1)) return;
+    flags_[block.begin / blockSize] |= Filled | DeviceChanged;
+    mergeChanges({device, block.size()}, pages_.twin + block.begin, pages_.backstage + block.begin,
+                 untold_.get(), block.begin / 4);
+}
+
+void Mirror::copyStrideIn(Range range, const RealMapping& real) {
+    if (real.cached) {
+        const RangeSet blocks = differing(range, real.bytes + range.begin);
+        prepare(blocks, {pages_.twin, pages_.backstage});
+        for (const Range& changed : blocks)
+            forEachPiece(changed, blockSize, [&](Range block) { merge(block, real.bytes + block.begin); });
+        return;
+    }
+    std::array<uint8_t, blockSize>
+        copy;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled before each use
+    forEachPiece(range, blockSize, [&](Range block) {
+        copyUncached(copy.data(), real.bytes + block.begin, block.size());
+        if (std::memcmp(copy.data(), twinOf(block), block.size()) != 0) merge(block, copy.data());
+    });
+}
+
+}  // namespace bda::capture

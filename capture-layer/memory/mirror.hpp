@@ -1,0 +1,113 @@
+// Keeps the host's and the device's writes to one allocation apart. The program writes only the view, and the
+// device only the real memory; the twin is what both held at the last merge. So a byte where the view differs
+// from the twin is the host's, and one where the real memory does is the device's. Ranges are offsets.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "capture-layer/pages/view_space.hpp"
+#include "format/records.hpp"
+
+namespace bda::capture {
+
+/// The driver's mapping of all of an allocation.
+struct RealMapping {
+    uint8_t* bytes = nullptr;
+    bool cached = true;
+    /// Both are empty for coherent memory.
+    std::function<void(const RangeSet&)> flush;
+    std::function<void(const RangeSet&)> invalidate;
+};
+
+/// Which bytes beside a change may be recorded with it. They are written on replay too.
+struct Surroundings {
+    /// The device may have written here, and may leave other bytes on replay: a change replaces its whole word.
+    const RangeSet& exposed;
+    /// The same for 64-bit query results, which are taken out once the host has replaced them.
+    RangeSet& wideResults;
+
+    // Of work that may be running, or has not been fetched:
+    /// all that it may write,
+    RangeSet moving;
+    /// the words of which it may write some bytes while the host writes others,
+    RangeSet contested;
+    /// and what its shaders may write.
+    RangeSet computed;
+};
+
+/// Where records go, with reusable storage.
+struct Outbox {
+    /// As Recorder::write().
+    using Emit = std::function<void(Bytes records, Bytes rest)>;
+
+    Emit emit;
+    uint64_t submits = 0;
+
+    MemoryRecordBuilder context;
+    MemoryRecordBuilder changes;
+    ByteWriter records;
+    std::vector<Range> runs;
+    std::vector<uint8_t> imported;
+};
+
+class Mirror {
+public:
+    static constexpr uint64_t blockSize = 4096;
+
+    /// All three parts hold zeroes, except for the view of an import. That is the program's own memory, which
+    /// may be gone at any time.
+    Mirror(ObjectId id, uint64_t size, MirrorPages pages, bool imported);
+
+    [[nodiscard]] const MirrorPages& pages() const { return pages_; }
+    [[nodiscard]] Bytes twin(Range range) const { return {pages_.twin + range.begin, range.size()}; }
+
+    /// Writes what the host has changed to the real memory, and records it. Returns the blocks that had
+    /// changed.
+    RangeSet copyOut(const RangeSet& ranges, const RealMapping& real, const Surroundings& around,
+                     Outbox& outbox);
+    /// The same for all of these bytes, changed or not.
+    void imposeView(const RangeSet& ranges, const RealMapping& real, Outbox& outbox);
+    /// Brings what the device has changed into the view.
+    void copyIn(const RangeSet& ranges, const RealMapping& real);
+    /// The same from a copy of the real bytes at `offset`, which is that of a block.
+    void copyIn(uint64_t offset, Bytes device);
+    /// The same, faster, for whole pages of cached memory that the host cannot be writing. `show` copies a part
+    /// of them to the view.
+    void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show);
+
+private:
+    enum BlockFlag : uint8_t {
+        Filled = 1,         // the twin may hold something other than zeroes
+        DeviceChanged = 2,  // and some of that came from the device
+    };
+    /// So many blocks are compared before any is written, so that fresh pages can be had in one call.
+    static constexpr uint64_t stride = 64 * blockSize;
+
+    [[nodiscard]] const uint8_t* twinOf(Range block) const;
+    /// `bytes` are those of `range`.
+    [[nodiscard]] RangeSet differing(Range range, const uint8_t* bytes) const;
+    void prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const;
+
+    [[nodiscard]] RangeSet narrowed(const RangeSet& ranges) const;
+    [[nodiscard]] const uint8_t* readView(Range range, Outbox& outbox) const;
+    void findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const;
+    void sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& outbox);
+    void addContext(Range run, MemoryRecordBuilder& context);
+    void emit(Outbox& outbox) const;
+
+    void makeRoomForMarks();
+    void merge(Range block, const uint8_t* device);
+    void copyStrideIn(Range range, const RealMapping& real);
+
+    ObjectId id_;
+    uint64_t size_;
+    MirrorPages pages_;
+    bool imported_;
+    std::vector<uint8_t> flags_;
+    /// A bit for each word of which the twin has a value from the device that no record has given. From
+    /// calloc(), which commits only what is used.
+    std::unique_ptr<uint8_t, decltype(&std::free)> untold_{nullptr, std::free};
+};
+
+}  // namespace bda::capture

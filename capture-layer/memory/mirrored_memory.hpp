@@ -1,0 +1,59 @@
+// All allocations of one device that the host can see, and the merges that span them. Not thread-safe.
+#pragma once
+
+#include "capture-layer/memory/tracked_memory.hpp"
+
+namespace bda::capture {
+
+class MirroredMemory {
+public:
+    /// `canDefer` is asked before a page is left absent: someone must then call refill() when it is touched.
+    MirroredMemory(bool asksKernel, Outbox::Emit emit, std::function<bool()> canDefer);
+
+    Views& views() { return views_; }
+    Outbox& outbox() { return outbox_; }
+    /// Null for memory that the host cannot see, or that has been freed.
+    TrackedMemory* find(ObjectId id);
+    /// By id.
+    [[nodiscard]] const std::map<ObjectId, TrackedMemory*>& mapped() const { return mapped_; }
+
+    TrackedMemory& add(ObjectId id, uint64_t size);
+    /// Returns false if more than its ends is another import's too.
+    bool import(TrackedMemory& memory, uint8_t* program, const MirrorPages& real);
+    void map(TrackedMemory& memory, Range range, RealMapping real, bool deviceWritesHere);
+    /// Merges then leave it alone, also if it is an import. Its pages last until erase().
+    void unmap(TrackedMemory& memory);
+    void erase(ObjectId id) { all_.erase(id); }
+
+    /// `change` gets the residents, and returns what they have reclaimed.
+    void changeResidents(ObjectId id, const std::function<RangeSet(Residents&)>& change);
+
+    /// Sends what the host has written to the device and the trace. `running` may not have finished.
+    void copyOut(const Footprint& running);
+    void copyOut(TrackedMemory& memory, Range range, const Footprint& running);
+    /// Lets the program see what this work has written.
+    void copyIn(const Footprint& work);
+
+    [[nodiscard]] bool canDefer() const { return canDefer_ && canDefer_(); }
+    /// The program has touched an absent page.
+    void refill(uint64_t address);
+    /// Fetches all that was deferred, and defers nothing from now on.
+    void stopDeferring();
+
+private:
+    void settle(const std::vector<TrackedMemory*>& memories);
+
+    Views views_;
+    Outbox outbox_;
+    std::function<bool()> canDefer_;
+    ReachCounts reachCounts_{};
+    std::unordered_map<ObjectId, TrackedMemory> all_;
+    std::map<ObjectId, TrackedMemory*> mapped_;
+    /// The parts of `mapped_`.
+    std::map<ObjectId, TrackedMemory*> imports_;
+    std::map<uint64_t, TrackedMemory*> byEndOfView_;
+    std::map<ObjectId, TrackedMemory*> withImages_;
+    RangeSet mappedViews_;
+};
+
+}  // namespace bda::capture

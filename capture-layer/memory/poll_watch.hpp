@@ -1,0 +1,39 @@
+// Finds the pages that a program polls, with no Vulkan call, for something that the device is to write. A page
+// is made absent, and counts as polled once the program has twice made it present again. Ranges are addresses.
+#pragma once
+
+#include "capture-layer/pages/views.hpp"
+
+namespace bda::capture {
+
+class PollWatch {
+public:
+    /// To be called now and then. Returns those of the pages that are polled.
+    RangeSet step(Views& views, const RangeSet& pages) {
+        RangeSet present;
+        for (const Range& range : pages.without(polled_).without(proven_))
+            present.add(views.table().present(range));
+        const RangeSet touched = present.intersection(armed_);
+        polled_.add(touched.intersection(touchedOnce_));
+        touchedOnce_.add(touched);
+        for (const Range& range : present.without(polled_)) views.makeAbsent(range);
+        armed_.add(pages);
+        RangeSet found = polled_.intersection(pages);
+        found.add(proven_.intersection(pages));
+        return found;
+    }
+
+    /// The program has learned something in the ordinary way, which explains its touches.
+    void restart() { armed_ = touchedOnce_ = polled_ = {}; }
+
+    /// The pages where polling has brought the program something. They need no proof the next time.
+    RangeSet& proven() { return proven_; }
+
+private:
+    RangeSet armed_;
+    RangeSet touchedOnce_;
+    RangeSet polled_;
+    RangeSet proven_;
+};
+
+}  // namespace bda::capture

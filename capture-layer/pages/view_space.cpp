@@ -1,0 +1,128 @@
+#include "capture-layer/pages/view_space.hpp"
+
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+namespace bda::capture {
+
+ViewSpace::Chunk::Chunk(uint64_t size) : Chunk(size, memoryFile("bdacap-views", size)) {}
+
+// A limit on the size of files leaves only memory without one, of which all counts as touched.
+ViewSpace::Chunk::Chunk(uint64_t size, FileDescriptor memory)
+    : backstage(memory ? Mapping::shared(memory, size) : Mapping::shared(size)),
+      reserved(Mapping::zeroed(2 * size + regionSize())),
+      view(Range{0, size}.shifted(alignUp(raw(reserved.data()), regionSize()))),
+      twin(std::bit_cast<uint8_t*>(view.end)),
+      file(std::move(memory)),
+      unused(view),
+      knownTouched(size / pageSize()) {
+    if (!backstage) throw std::bad_alloc();
+    // A touch must commit one page, and the kernel must tell pages apart.
+    for (uint8_t* pages : {backstage.data(), twin}) madvise(pages, size, MADV_NOHUGEPAGE);
+    mapView(view);
+}
+
+void ViewSpace::Chunk::mapView(Range pages) const {
+    // With an old size of 0, mremap() maps shared pages once more.
+    if (mremap(backstage.data() + (pages.begin - view.begin), 0, pages.size(), MREMAP_MAYMOVE | MREMAP_FIXED,
+               std::bit_cast<void*>(pages.begin)) == MAP_FAILED)
+        throw std::bad_alloc();
+}
+
+void ViewSpace::Chunk::addTouched(Range pages, RangeSet& found) {
+    const uint64_t page = pageSize();
+    for (Range rest = pages.shifted(-view.begin); !rest.empty();) {
+        Range data{rest.begin, rest.begin};
+        while (data.end < rest.end && knownTouched.test(data.end / page)) data.end += page;
+        if (data.empty()) {
+            const int descriptor = file.get();
+            const off_t begin = lseek(descriptor, static_cast<off_t>(rest.begin), SEEK_DATA);
+            if (begin < 0 ? errno == ENXIO : std::cmp_greater_equal(begin, rest.end)) return;
+            const off_t end = begin < 0 ? -1 : lseek(descriptor, begin, SEEK_HOLE);
+            data = end > begin ? Range{static_cast<uint64_t>(begin), static_cast<uint64_t>(end)} : rest;
+            for (uint64_t at = data.begin; at < data.end; at += page) knownTouched.set(at / page);
+        }
+        found.add(data.clippedTo(rest).shifted(view.begin));
+        rest.begin = data.end;
+    }
+}
+
+template <class Visit>
+void ViewSpace::forEachChunk(Range pages, Visit visit) {
+    for (Chunk& chunk : chunks_) {
+        if (const Range part = pages.clippedTo(chunk.view); !part.empty()) visit(chunk, part);
+    }
+}
+
+MirrorPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
+    constexpr uint64_t smallestChunk = 64 << 20;
+    size = alignUp(size, pageSize());
+    if (size >= 2 * regionSize()) alignment = regionSize();
+    for (size_t i = 0;; ++i) {
+        if (i == chunks_.size()) {
+            const uint64_t wanted = std::max({smallestChunk, size, addresses_.valueCount()});
+            addresses_.add(chunks_.emplace_back(alignUp(wanted, regionSize())).view);
+        }
+        Chunk& chunk = chunks_[i];
+        for (const Range room : chunk.unused) {
+            const Range taken = Range{0, size}.shifted(alignUp(room.begin, alignment));
+            const uint64_t offset = taken.begin - chunk.view.begin;
+            if (taken.end > room.end) continue;
+            chunk.unused.remove(taken);
+            return {std::bit_cast<uint8_t*>(taken.begin), chunk.backstage.data() + offset, chunk.twin + offset,
+                    size};
+        }
+    }
+}
+
+void ViewSpace::free(const MirrorPages& pages) {
+    // Neither works in a program that has locked its memory.
+    if (madvise(pages.backstage, pages.size, MADV_REMOVE) != 0) std::memset(pages.backstage, 0, pages.size);
+    if (madvise(pages.twin, pages.size, MADV_DONTNEED) != 0) std::memset(pages.twin, 0, pages.size);
+    forEachChunk(pages.addresses(), [](Chunk& chunk, Range part) {
+        chunk.unused.add(part);
+        const Range offsets = part.shifted(-chunk.view.begin);
+        chunk.knownTouched.clear({offsets.begin / pageSize(), offsets.end / pageSize()});
+    });
+}
+
+RangeSet ViewSpace::touched(const RangeSet& pages) {
+    RangeSet found;
+    for (const Range& range : pages)
+        forEachChunk(range, [&](Chunk& chunk, Range part) { chunk.addTouched(part, found); });
+    return found;
+}
+
+void ViewSpace::commit(Range pages) {
+    forEachChunk(pages, [](const Chunk& chunk, Range part) {
+        const volatile uint8_t* bytes = chunk.backstage.data();
+        for (uint64_t at = part.begin; at < part.end; at += pageSize())
+            static_cast<void>(bytes[at - chunk.view.begin]);
+    });
+}
+
+void ViewSpace::overwrite(Range pages, const uint8_t* bytes) const {
+    const Chunk& chunk =
+        *std::ranges::find_if(chunks_, [&](const Chunk& one) { return !pages.clippedTo(one.view).empty(); });
+    const Range offsets = pages.shifted(-chunk.view.begin);
+    // A write past this limit would raise SIGXFSZ.
+    rlimit limit{};
+    const bool allowed = getrlimit(RLIMIT_FSIZE, &limit) == 0 && offsets.end <= limit.rlim_cur;
+    if (!allowed ||
+        std::cmp_not_equal(pwrite(chunk.file.get(), bytes, pages.size(), static_cast<off_t>(offsets.begin)),
+                           pages.size()))
+        std::memcpy(chunk.backstage.data() + offsets.begin, bytes, pages.size());
+}
+
+void ViewSpace::makeAbsent(Range pages) {
+    constexpr int evenIfLocked = 24;  // MADV_DONTNEED_LOCKED, from Linux 5.18
+    auto* start = std::bit_cast<void*>(pages.begin);
+    if (madvise(start, pages.size(), MADV_DONTNEED) != 0) madvise(start, pages.size(), evenIfLocked);
+}
+
+void ViewSpace::mapAfresh(Range pages) {
+    forEachChunk(pages, [](const Chunk& chunk, Range part) { chunk.mapView(part); });
+}
+
+}  // namespace bda::capture

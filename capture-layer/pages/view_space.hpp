@@ -1,0 +1,70 @@
+// The address space from which the mirrors take their pages. It grows in chunks that double, so that mappings
+// and descriptors do not grow with the number of allocations. A page is named by its address in the view.
+#pragma once
+
+#include <deque>
+
+#include "capture-layer/kept_descriptor.hpp"
+#include "common/bitmap.hpp"
+#include "format/ids.hpp"
+
+namespace bda::capture {
+
+struct MirrorPages {
+    /// The program's. It is shared memory, as a driver's mapping is.
+    uint8_t* view = nullptr;
+    /// The same pages, for the layer: nothing notes or holds an access here.
+    uint8_t* backstage = nullptr;
+    uint8_t* twin = nullptr;
+    uint64_t size = 0;
+
+    [[nodiscard]] Range addresses() const { return Range{0, size}.shifted(raw(view)); }
+};
+
+/// What one page table covers. Chunks are made of whole regions.
+inline uint64_t regionSize() {
+    return pageSize() / sizeof(uint64_t) * pageSize();
+}
+
+class ViewSpace {
+public:
+    /// Zeroes, which cost memory only once they are touched. Throws std::bad_alloc.
+    MirrorPages allocate(uint64_t size, uint64_t alignment);
+    void free(const MirrorPages& pages);
+
+    /// All chunks.
+    [[nodiscard]] const RangeSet& addresses() const { return addresses_; }
+    /// Those of the pages that anything has ever touched. Reading one of the others would commit it.
+    [[nodiscard]] RangeSet touched(const RangeSet& pages);
+    void commit(Range pages);
+    /// Through the file where it can, which spares new pages their faults. Any thread may call it.
+    void overwrite(Range pages, const uint8_t* bytes) const;
+    /// Makes the pages absent from the view. They keep their contents.
+    static void makeAbsent(Range pages);
+    /// The same, and they also lose what userfaultfd knew of them.
+    void mapAfresh(Range pages);
+
+private:
+    struct Chunk {
+        explicit Chunk(uint64_t size);
+        Chunk(uint64_t size, FileDescriptor memory);
+        void mapView(Range pages) const;
+        void addTouched(Range pages, RangeSet& found);
+
+        Mapping backstage;
+        Mapping reserved;  // holds the view and the twin
+        Range view;
+        uint8_t* twin;
+        KeptDescriptor file;
+        RangeSet unused;
+        Bitmap knownTouched;
+    };
+
+    template <class Visit>
+    void forEachChunk(Range pages, Visit visit);
+
+    std::deque<Chunk> chunks_;
+    RangeSet addresses_;
+};
+
+}  // namespace bda::capture

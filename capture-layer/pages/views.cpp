@@ -1,0 +1,143 @@
+#include "capture-layer/pages/views.hpp"
+
+namespace bda::capture {
+namespace {
+
+/// Sandboxes and emulators can accept all of the calls and still not do it, so see it work once.
+bool seesWrites(const Userfaults& faults, const PageTable& table) {
+    const uint64_t page = pageSize();
+    const Mapping trial = Mapping::shared(2 * page);
+    const Range pages = Range{0, trial.size()}.shifted(raw(trial.data()));
+    if (!trial || !faults.watch(pages)) return false;
+    auto* bytes = static_cast<volatile uint8_t*>(trial.data());
+    const RangeSet first({pages.begin, pages.begin + page});
+    bytes[0] = 1;
+    if (!table.takeWritten(pages).contains(pages.begin) || !table.takeWritten(pages).empty()) return false;
+    bytes[0] = 2;
+    return table.takeWritten(pages) == first;
+}
+
+RangeSet longRunsOf(const RangeSet& pages) {
+    constexpr uint64_t shortest = 64 << 10;
+    RangeSet runs;
+    for (const Range& range : pages) {
+        if (range.size() >= shortest) runs.add(range);
+    }
+    return runs;
+}
+
+}  // namespace
+
+Views::Views(bool asksKernel) {
+    if (asksKernel) knowsWrites_ = seesWrites(faults_.emplace(), table_) && forks_.works();
+}
+
+MirrorPages Views::allocate(uint64_t size, uint64_t alignment) {
+    const RangeSet before = space_.addresses();
+    const MirrorPages pages = space_.allocate(size, alignment);
+    for (const Range& chunk : space_.addresses().without(before)) {
+        if (knowsWrites_) faults_->watch(chunk);
+    }
+    return pages;
+}
+
+void Views::free(const MirrorPages& pages) {
+    const Range addresses = pages.addresses();
+    if (guarded_.overlaps(addresses)) renew(addresses);
+    space_.free(pages);
+    for (RangeSet* set : {&pending_, &busy_, &guarded_}) set->remove(addresses);
+    inUse_.remove(addresses.narrowedTo(regionSize()));
+}
+
+/// A write at any moment is either in the old page table, and so pending, or in the new one and unprotected.
+void Views::renew(Range pages) {
+    space_.mapAfresh(pages);
+    if (!knowsWrites_) return;
+    faults_->watch(pages);
+    pending_.add(pages);
+}
+
+bool Views::kernelSeesWrites() {
+    if (knowsWrites_ && forks_.takeShared()) pending_ = space_.addresses();
+    return knowsWrites_;
+}
+
+void Views::scan(Range pages) {
+    const RangeSet unused = RangeSet(pages.widenedTo(regionSize())).without(inUse_);
+    inUse_.add(space_.touched(unused).widenedTo(regionSize()));
+    for (const Range& quiet : inUse_.within(pages).without(busy_)) {
+        const RangeSet written = space_.touched(table_.takeWritten(quiet));
+        pending_.add(written);
+        if (!recent_.empty()) recent_.back().add(longRunsOf(written));
+    }
+    pending_.add(busy_.within(pages));
+}
+
+void Views::expectOwnWrites(Range pages) {
+    if (!knowsWrites_) return;
+    for (const Range& regions : RangeSet(pages.widenedTo(regionSize())).without(inUse_)) {
+        inUse_.add(regions);
+        scan(regions);
+    }
+}
+
+RangeSet Views::takeWritten(Range pages) {
+    if (!kernelSeesWrites()) return space_.touched(RangeSet(pages));
+    scan(pages);
+    const RangeSet written = pending_.within(pages);
+    pending_.remove(pages);
+    return space_.touched(written);
+}
+
+RangeSet Views::takeAllWritten(const RangeSet& mapped) {
+    if (!kernelSeesWrites()) return space_.touched(mapped);
+    recent_.emplace_back();
+    // Whole regions, so that many small views take one call.
+    for (const Range& regions : mapped.widenedTo(regionSize())) scan(regions);
+    const RangeSet written = pending_.intersection(mapped);
+    pending_.remove(written);
+    return space_.touched(written);
+}
+
+void Views::noteChanged(const RangeSet& pages) {
+    // A fault costs about as much as comparing the page this many times.
+    constexpr size_t patience = 6;
+    if (recent_.empty()) return;
+    const RangeSet changed = longRunsOf(pages);
+    RangeSet earlier;
+    for (size_t i = 0; i + 1 < recent_.size(); ++i) earlier.add(recent_[i]);
+    recent_.back().add(changed);
+    busy_ = busy_.intersection(earlier);
+    busy_.add(changed.intersection(earlier));
+    if (recent_.size() > patience) recent_.pop_front();
+}
+
+void Views::makeAbsent(Range pages) {
+    ViewSpace::makeAbsent(pages);
+    // The mark of a written page goes with its page table, which the kernel may free now.
+    if (knowsWrites_) pending_.add(pages);
+}
+
+bool Views::guard(Range pages) {
+    // Each guarded range is a mapping of its own to the kernel.
+    constexpr size_t mostRanges = 1024;
+    for (const Range& part : RangeSet(pages).without(guarded_)) {
+        const bool joins = guarded_.overlaps({part.begin - 1, part.end + 1});
+        if (!faults_ || (!joins && guarded_.rangeCount() >= mostRanges) || !faults_->holdTouches(part))
+            return false;
+        guarded_.add(part);
+    }
+    makeAbsent(pages);
+    return true;
+}
+
+void Views::admit(Range pages) {
+    space_.commit(pages);  // the kernel can only map what the file has
+    faults_->resume(pages);
+}
+
+void Views::dropGuards() {
+    for (const Range& range : std::exchange(guarded_, {})) renew(range);
+}
+
+}  // namespace bda::capture

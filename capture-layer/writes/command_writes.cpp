@@ -1,0 +1,79 @@
+#include "capture-layer/writes/command_writes.hpp"
+
+namespace bda::capture {
+
+void CommandWrites::add(const CommandWrites& secondary) {
+    writes_.insert(writes_.end(), secondary.writes_.begin(), secondary.writes_.end());
+    for (Use use : secondary.uses_) {
+        use.firstOffset += dynamicOffsets_.size();
+        uses_.insert(use);
+    }
+    dynamicOffsets_.insert(dynamicOffsets_.end(), secondary.dynamicOffsets_.begin(),
+                           secondary.dynamicOffsets_.end());
+    rest_.add(secondary.rest_);
+}
+
+void CommandWrites::bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores) {
+    Bound& bound = boundAt(point);
+    bound.pipeline = nullptr;
+    bound.shaders[stage] = stores;
+}
+
+CommandWrites::BoundSet& CommandWrites::setAt(BindPoint point, uint32_t index) {
+    std::vector<BoundSet>& sets = boundAt(point).sets;
+    if (index >= sets.size()) sets.resize(size_t{index} + 1);
+    return sets[index];
+}
+
+void CommandWrites::bindSet(BindPoint point, uint32_t index, VkDescriptorSet set,
+                            std::span<const uint32_t> dynamicOffsets) {
+    setAt(point, index) = {set, dynamicOffsets.empty() ? 0 : dynamicOffsets_.size()};
+    dynamicOffsets_.insert(dynamicOffsets_.end(), dynamicOffsets.begin(), dynamicOffsets.end());
+}
+
+DescriptorTargets& CommandWrites::pushed(BindPoint point, uint32_t index,
+                                         const std::shared_ptr<const SetLayout>& layout) {
+    BoundSet& bound = setAt(point, index);
+    // Descriptors stay through a push with another layout that is defined alike.
+    if (!bound.pushed || bound.pushed->layout().bindings != layout->bindings)
+        bound = {VK_NULL_HANDLE, 0, std::make_unique<DescriptorTargets>(layout)};
+    return *bound.pushed;
+}
+
+void CommandWrites::addShaderWrites(BindPoint point) {
+    const Bound& bound = points_[static_cast<size_t>(point)];
+    if (bound.pipeline != nullptr) addShaderWrites(*bound.pipeline, bound.sets);
+    for (const auto& [stage, stores] : bound.shaders) {
+        if (stores != nullptr) addShaderWrites(*stores, bound.sets);
+    }
+}
+
+void CommandWrites::addShaderWrites(const ShaderStores& stores, const std::vector<BoundSet>& sets) {
+    const Store store = stores.bytewise ? Store::SomeBytes : Store::SomeWords;
+    if (stores.anywhere) add(Reach::Anything, Store::SomeBytes);
+    if (stores.throughPointers) add(Reach::Addressed, store);
+    for (const auto [index, binding] : stores.bindings) {
+        const BoundSet* bound = index < sets.size() ? &sets[index] : nullptr;
+        if (bound != nullptr && bound->pushed) {
+            bound->pushed->addWrites(binding, {}, store, writes_);
+        } else if (bound != nullptr && bound->set != VK_NULL_HANDLE) {
+            uses_.insert({bound->set, binding, bound->firstOffset, store});
+        } else {
+            add(Reach::Addressed, store);  // a descriptor in a buffer is made from an address
+        }
+    }
+}
+
+void CommandWrites::addTo(Footprint& footprint,
+                          const std::function<const DescriptorTargets*(VkDescriptorSet)>& targetsOf) const {
+    std::vector<Write> writes = writes_;
+    for (const Use& use : uses_) {
+        if (const DescriptorTargets* targets = targetsOf(use.set))
+            targets->addWrites(use.binding, std::span(dynamicOffsets_).subspan(use.firstOffset), use.store,
+                               writes);
+    }
+    footprint.add(std::move(writes));
+    footprint.add(rest_);
+}
+
+}  // namespace bda::capture

@@ -1,0 +1,83 @@
+// What the commands of one command buffer may write, gathered while it is recorded. Descriptor sets are read
+// only at the submit, since they may be updated until then.
+#pragma once
+
+#include <functional>
+
+#include "capture-layer/writes/descriptor_targets.hpp"
+#include "capture-layer/writes/shader_stores.hpp"
+
+namespace bda::capture {
+
+enum class BindPoint : uint8_t { Graphics, Compute, Rays };
+
+class CommandWrites {
+public:
+    void add(const Target& target, Store store) {
+        if (target.matters() && (writes_.empty() || writes_.back() != Write{target, store}))
+            writes_.push_back({target, store});
+    }
+    void add(Reach reach, Store store) { rest_.add(reach, store); }
+    void add(const Flip& flip, Range numbers) { rest_.flips[flip].add(numbers); }
+    void addFrom(VkDeviceAddress address) { rest_.addresses.push_back(address); }
+    void add(const CommandWrites& secondary);
+
+    void bindPipeline(BindPoint point, const ShaderStores* stores) {
+        Bound& bound = boundAt(point);
+        bound.pipeline = stores;
+        bound.shaders.clear();
+    }
+    /// `stores` is null to unbind the stage.
+    void bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores);
+    void bindSet(BindPoint point, uint32_t index, VkDescriptorSet set,
+                 std::span<const uint32_t> dynamicOffsets);
+    /// The set now lies in a descriptor buffer, whose bytes only the driver can read.
+    void bindDescriptorBuffer(BindPoint point, uint32_t index) { setAt(point, index) = {}; }
+    DescriptorTargets& pushed(BindPoint point, uint32_t index, const std::shared_ptr<const SetLayout>& layout);
+    /// For a draw, a dispatch or a trace of rays.
+    void runShaders(BindPoint point) {
+        if (std::exchange(points_[static_cast<size_t>(point)].changed, false)) addShaderWrites(point);
+    }
+
+    /// `targetsOf` gives null for a set that has nothing writable.
+    void addTo(Footprint& footprint,
+               const std::function<const DescriptorTargets*(VkDescriptorSet)>& targetsOf) const;
+
+private:
+    struct BoundSet {
+        VkDescriptorSet set = VK_NULL_HANDLE;
+        size_t firstOffset = 0;
+        std::unique_ptr<DescriptorTargets> pushed;
+    };
+    struct Bound {
+        const ShaderStores* pipeline = nullptr;
+        std::map<VkShaderStageFlagBits, const ShaderStores*> shaders;
+        std::vector<BoundSet> sets;
+        bool changed = false;
+    };
+    struct Use {
+        VkDescriptorSet set;
+        uint32_t binding;
+        size_t firstOffset;
+        Store store;
+
+        auto operator<=>(const Use&) const = default;
+    };
+
+    Bound& boundAt(BindPoint point) {
+        Bound& bound = points_[static_cast<size_t>(point)];
+        bound.changed = true;
+        return bound;
+    }
+    BoundSet& setAt(BindPoint point, uint32_t index);
+    void addShaderWrites(BindPoint point);
+    void addShaderWrites(const ShaderStores& stores, const std::vector<BoundSet>& sets);
+
+    std::array<Bound, 3> points_;
+    std::vector<Write> writes_;
+    std::set<Use> uses_;
+    std::vector<uint32_t> dynamicOffsets_;
+    Footprint rest_;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,143 @@
+#include "capture-layer/writes/shader_stores.hpp"
+
+#include <algorithm>
+
+namespace bda::capture {
+namespace {
+
+using spirv::Id;
+using spirv::Instruction;
+using spirv::Op;
+using spv::StorageClass;
+
+/// The result stands for the same buffer as the first operand.
+bool derives(Op op) {
+    return op == Op::OpAccessChain || op == Op::OpInBoundsAccessChain || op == Op::OpPtrAccessChain ||
+           op == Op::OpInBoundsPtrAccessChain || op == Op::OpCopyObject || op == Op::OpImageTexelPointer;
+}
+
+/// It writes where its first operand points, and nowhere else.
+bool storesToFirst(Op op) {
+    return op == Op::OpStore || op == Op::OpCopyMemory || op == Op::OpCopyMemorySized ||
+           (op >= Op::OpAtomicStore && op <= Op::OpAtomicXor) || op == Op::OpAtomicFAddEXT ||
+           op == Op::OpAtomicFMinEXT || op == Op::OpAtomicFMaxEXT;
+}
+
+/// It stores nothing, and passes no buffer on. The later ones have literals, which must not be taken for ids.
+bool onlyReads(Op op) {
+    constexpr auto cooperativeMatrixLoad = static_cast<Op>(4457);  // newer than the oldest headers
+    return op == Op::OpLoad || op == Op::OpAtomicLoad || op == Op::OpArrayLength ||
+           op == cooperativeMatrixLoad || op == Op::OpCooperativeMatrixLoadNV ||
+           (op >= Op::OpImageSampleImplicitLod && op <= Op::OpImageRead) ||
+           (op >= Op::OpImageQueryFormat && op <= Op::OpImageQuerySamples) || op == Op::OpImageSparseRead ||
+           op == Op::OpCompositeExtract || op == Op::OpVectorShuffle || op == Op::OpLine ||
+           op == Op::OpSwitch || op == Op::OpLoopMerge || op == Op::OpSelectionMerge ||
+           op == Op::OpBranchConditional || op == Op::OpFunction ||
+           (op >= Op::OpGroupNonUniformElect && op <= Op::OpGroupNonUniformQuadSwap);
+}
+
+/// It hands a pointer on as a value. A store through that is seen where it happens, by the pointer's type.
+bool movesPointers(Op op) {
+    return op == Op::OpPhi || op == Op::OpSelect || op == Op::OpFunctionCall || op == Op::OpReturnValue ||
+           op == Op::OpBitcast || op == Op::OpConvertPtrToU || op == Op::OpCompositeConstruct ||
+           op == Op::OpCompositeInsert || op == Op::OpVariable || op == Op::OpPtrEqual ||
+           op == Op::OpPtrNotEqual || op == Op::OpPtrDiff;
+}
+
+class StoreFinder {
+public:
+    explicit StoreFinder(spirv::Words code) : module_(code), buffers_(module_.bound()) {}
+
+    ShaderStores find() {
+        const auto& all = module_.instructions();
+        for (const Instruction& instruction : all) trace(instruction);
+        for (auto next = std::ranges::find(all, Op::OpFunction, &Instruction::op); next != all.end(); ++next)
+            judge(*next);
+        if (!stores_.any()) return {};
+        using enum spv::Capability;
+        stores_.bytewise |=
+            std::ranges::any_of(std::array{StorageBuffer16BitAccess, UniformAndStorageBuffer16BitAccess,
+                                           StorageBuffer8BitAccess, UniformAndStorageBuffer8BitAccess},
+                                [&](spv::Capability capability) { return module_.has(capability); });
+        return stores_;
+    }
+
+private:
+    [[nodiscard]] Id bufferOf(Id value) const { return value < buffers_.size() ? buffers_[value] : 0; }
+
+    [[nodiscard]] bool isTexelBuffer(const Instruction& variable) const {
+        const Instruction* type = &module_.definition(module_.definition(variable.type)[1]);
+        if (type->op == Op::OpTypeArray || type->op == Op::OpTypeRuntimeArray)
+            type = &module_.definition((*type)[0]);
+        constexpr uint32_t onlySampled = 1;
+        return type->op == Op::OpTypeImage && (*type)[1] == static_cast<uint32_t>(spv::Dim::Buffer) &&
+               (*type)[5] != onlySampled;
+    }
+
+    /// Notes the variable that a pointer or an image comes from.
+    void trace(const Instruction& instruction) {
+        if (instruction.op == Op::OpVariable) {
+            const auto storage = static_cast<StorageClass>(instruction[0]);
+            if (storage == StorageClass::StorageBuffer || storage == StorageClass::Uniform ||
+                (storage == StorageClass::UniformConstant && isTexelBuffer(instruction)))
+                buffers_[instruction.id] = instruction.id;
+        } else if (derives(instruction.op) ||
+                   (instruction.op == Op::OpLoad &&
+                    module_.storageOf(instruction[0]) == StorageClass::UniformConstant)) {
+            buffers_[instruction.id] = bufferOf(instruction[0]);
+        }
+    }
+
+    void countAsWritten(Id value) {
+        const Id variable = bufferOf(value);
+        if (variable == 0) return;
+        stores_.bindings.insert({module_.decoration(variable, spv::Decoration::DescriptorSet).value_or(0),
+                                 module_.decoration(variable, spv::Decoration::Binding).value_or(0)});
+        stores_.bytewise |= module_.storageOf(variable) == StorageClass::UniformConstant;
+    }
+
+    void judge(const Instruction& instruction) {
+        const Op op = instruction.op;
+        if (derives(op) || onlyReads(op)) return;
+        if (storesToFirst(op)) {
+            const std::optional<StorageClass> storage = module_.storageOf(instruction[0]);
+            stores_.anywhere |= !storage;
+            stores_.throughPointers |= storage == StorageClass::PhysicalStorageBuffer;
+            countAsWritten(instruction[0]);
+            if (op == Op::OpStore) countAsWritten(instruction[1]);  // a pointer that is put away for later
+            return;
+        }
+        spirv::Words operands = instruction.operands;
+        if (op == Op::OpExtInst) operands = instruction.from(2);
+        if (op == Op::OpVariable) operands = instruction.from(1);
+        if (op == Op::OpCompositeInsert) operands = operands.first(std::min<size_t>(operands.size(), 2));
+        for (const Id operand : operands) {
+            countAsWritten(operand);
+            stores_.throughPointers |=
+                !movesPointers(op) && module_.storageOf(operand) == StorageClass::PhysicalStorageBuffer;
+        }
+    }
+
+    spirv::Module module_;
+    std::vector<Id> buffers_;  // by id: the variable, or 0
+    ShaderStores stores_;
+};
+
+}  // namespace
+
+void ShaderStores::add(const ShaderStores& other) {
+    bindings.insert(other.bindings.begin(), other.bindings.end());
+    throughPointers |= other.throughPointers;
+    bytewise |= other.bytewise;
+    anywhere |= other.anywhere;
+}
+
+ShaderStores storesOf(spirv::Words code) {
+    try {
+        return StoreFinder(code).find();
+    } catch (const spirv::MalformedShader&) {
+        return {.anywhere = true};
+    }
+}
+
+}  // namespace bda::capture
