@@ -166,12 +166,27 @@ private:
             : writeRuns();
     }
 
+    /// The program went on once it saw this word, so what it wrote next must not reach the device any sooner.
+    void await(const fb::SeenWord& word) {
+        const Clock::Scope waiting(playback_.clock, Activity::Waiting);
+        const ObjectId id{word.memory()};
+        auto& memory = playback_.objects.require<ReplayMemory>(id);
+        checkWithin(memory.facts(), {word.offset(), word.offset() + sizeof(uint32_t)});
+        const auto isThere = [&] {
+            std::array<uint8_t, sizeof(uint32_t)> bytes{};
+            return memory.read(word.offset(), bytes) && load<uint32_t>(bytes.data()) == word.value();
+        };
+        playback_.objects.find(id)->device->scheduler.runUntil(isThere, Scheduler::Work::MaySpin);
+    }
+
     void event(const fb::Event& event) {
         if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
             playback_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
         } else if (const fb::Check* check = event.body_as_Check()) {
             const Clock::Scope scope(playback_.clock, Activity::Own);
             playback_.observers.checkReached(playback_, *check);
+        } else if (const fb::SeenWord* word = event.body_as_SeenWord()) {
+            await(*word);
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
             opaqueData_.clear();
             for (const fb::Blob* blob : *data->blobs())

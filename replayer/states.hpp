@@ -38,6 +38,7 @@ struct CommandBufferState : ObjectState {
     uint32_t capturedFamily = 0;
     /// The events that it waits for and that the host sets.
     std::vector<VkEvent> hostEvents;
+    std::vector<VkEvent> resetEvents;
     /// What the replayer's own commands in it need.
     std::vector<std::shared_ptr<void>> temporaries;
     std::function<void()> bindCompute;

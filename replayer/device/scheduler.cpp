@@ -47,6 +47,7 @@ bool Scheduler::advance(DecodedCall& call, const std::vector<Batch>& batches, si
     }
     const bool done = next == batches.size();
     if (done || next != first) {
+        unmarked_.insert(load<VkQueue>(call.arguments));
         if (VkFence fence = send(vk_, call, {first, next}, done)) willSignal(fence);
     }
     return done;
@@ -96,18 +97,38 @@ bool Scheduler::drain() {
         return false;
     }
     check(vk_.vkDeviceWaitIdle(device_), "waiting for the device");
+    unmarked_.clear();
+    awaitEnds(0s);
     return true;
 }
 
-void Scheduler::runUntil(const std::function<bool()>& reached) {
+void Scheduler::markEnds() {
+    const auto info = blank<VkFenceCreateInfo>();
+    for (VkQueue queue : std::exchange(unmarked_, {})) {
+        VkFence fence = VK_NULL_HANDLE;
+        check(vk_.vkCreateFence(device_, &info, nullptr, &fence), "making a fence");
+        check(vk_.vkQueueSubmit(queue, 0, nullptr, ends_.emplace_back(fence)), "submitting a fence");
+    }
+}
+
+bool Scheduler::awaitEnds(std::chrono::nanoseconds patience) {
+    while (!ends_.empty()) {
+        const VkResult result = vk_.vkWaitForFences(device_, 1, ends_.data(), VK_TRUE, patience.count());
+        check(result, "waiting for the device");
+        if (result != VK_SUCCESS) return false;
+        vk_.vkDestroyFence(device_, ends_.front(), nullptr);
+        ends_.erase(ends_.begin());
+    }
+    if (held_.empty()) resetByDevice_.clear();
+    return true;
+}
+
+void Scheduler::runUntil(const std::function<bool()>& reached, Work work) {
+    if (reached()) return;
+    markEnds();
     const auto deadline = std::chrono::steady_clock::now() + 10s;
-    while (!reached()) {
-        if (!blocked()) {
-            drain();
-            return;
-        }
-        if (std::chrono::steady_clock::now() > deadline) return;
-        std::this_thread::sleep_for(100us);
+    while (!awaitEnds(50us) && !reached()) {
+        if (std::chrono::steady_clock::now() > deadline && (work == Work::MaySpin || blocked())) return;
     }
 }
 

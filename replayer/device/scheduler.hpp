@@ -3,6 +3,7 @@
 // and captured queues can share one real queue without blocking each other.
 #pragma once
 
+#include <chrono>
 #include <deque>
 #include <functional>
 #include <map>
@@ -16,6 +17,11 @@ namespace bda::replay {
 
 class Scheduler {
 public:
+    enum class Work : uint8_t {
+        Ends,
+        MaySpin,  // on a word of mapped memory that the host has yet to write
+    };
+
     Scheduler(const DispatchTable& vk, const VkDevice& device) : vk_(vk), device_(device) {}
 
     /// `call` is a submit or sparse bind with real handles, and is moved from if it has to wait.
@@ -30,6 +36,11 @@ public:
     /// Submitted work stops at this event until the host sets it.
     void awaitHost(VkEvent event) { awaited_.insert(event); }
 
+    /// Submitted work resets this event.
+    void willReset(VkEvent event) { resetByDevice_.insert(event); }
+    /// Whether such work may not have finished.
+    [[nodiscard]] bool mayReset(VkEvent event) const { return resetByDevice_.contains(event); }
+
     void forget(VkSemaphore semaphore) { promised_.erase(semaphore); }
     void forget(VkFence fence) { fences_.erase(fence); }
     void forget(VkEvent event) { awaited_.erase(event); }
@@ -38,8 +49,10 @@ public:
 
     /// Lets the device come as far as it can. False if it stands at an event that the host has yet to set.
     bool drain();
+    /// Whether submitted work needs the host to set an event.
+    bool blocked();
     /// Lets the device run until `reached` holds or it can come no further.
-    void runUntil(const std::function<bool()>& reached);
+    void runUntil(const std::function<bool()>& reached, Work work = Work::Ends);
     /// For the end of a replay: sets awaited events and drains. False if some work never could run.
     bool finish();
 
@@ -53,13 +66,19 @@ private:
     /// Sends the batches from `next` on that can run. True if none is left.
     bool advance(DecodedCall& call, const std::vector<Batch>& batches, size_t& next);
     void releaseHeld();
-    bool blocked();
+    /// Puts a fence behind the work of each queue that has had some since the last time.
+    void markEnds();
+    /// Whether all work before those fences has finished.
+    bool awaitEnds(std::chrono::nanoseconds patience);
 
     const DispatchTable& vk_;
     const VkDevice& device_;
     std::map<VkSemaphore, uint64_t> promised_;
     std::set<VkFence> fences_;
     std::set<VkEvent> awaited_;
+    std::set<VkEvent> resetByDevice_;
+    std::set<VkQueue> unmarked_;
+    std::vector<VkFence> ends_;
     std::map<ObjectId, std::deque<Held>> held_;
 };
 

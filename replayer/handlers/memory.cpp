@@ -165,7 +165,9 @@ void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
 std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
     const bool idle = device.scheduler.drain();
     std::vector<uint8_t> bytes(buffer.facts.length);
-    if (buffer.memory != nullptr && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
+    const bool onHost =
+        buffer.memory != nullptr && (!idle || !buffer.memory->isSlowToRead(buffer.facts.bytes()));
+    if (onHost && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
     if (!idle)
         fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
              device.survey.describe(buffer.facts));

@@ -73,6 +73,7 @@ void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.forward();
     state.hostEvents.clear();
+    state.resetEvents.clear();
     state.labels.clear();
     state.temporaries.clear();
     state.bindCompute = {};
@@ -97,11 +98,20 @@ void waitEvents2(Step& step, args::vkCmdWaitEvents2& a) {
     step.forward();
 }
 
+template <class Args>
+void resetEvent(Step& step, Args& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.forward();
+    state.resetEvents.push_back(a.event);
+}
+
 void executeCommands(Step& step, args::vkCmdExecuteCommands& a) {
-    std::vector<VkEvent>& events = step.state<CommandBufferState>(a.commandBuffer).hostEvents;
+    auto& primary = step.state<CommandBufferState>(a.commandBuffer);
     for (VkCommandBuffer secondary : items(a.pCommandBuffers)) {
-        const std::vector<VkEvent> more = step.state<CommandBufferState>(secondary).hostEvents;
-        events.insert(events.end(), more.begin(), more.end());
+        for (const auto events : {&CommandBufferState::hostEvents, &CommandBufferState::resetEvents}) {
+            const std::vector<VkEvent> more = step.state<CommandBufferState>(secondary).*events;
+            (primary.*events).insert((primary.*events).end(), more.begin(), more.end());
+        }
     }
     step.forward();
 }
@@ -113,7 +123,7 @@ void addPoolHandlers(Handlers& handlers) {
                  freeSome<args::vkFreeCommandBuffers>, freeSome<args::vkFreeDescriptorSets>,
                  freeAll<args::vkDestroyCommandPool>, freeAll<args::vkDestroyDescriptorPool>,
                  freeAll<args::vkResetDescriptorPool>, beginCommandBuffer, waitEvents, waitEvents2,
-                 executeCommands>();
+                 resetEvent<args::vkCmdResetEvent>, resetEvent<args::vkCmdResetEvent2>, executeCommands>();
 }
 
 }  // namespace bda::replay

@@ -44,15 +44,18 @@ void submit(Step& step, Args& a) {
     ++device.submits;
     ++step.playback.position.submit;
     std::vector<std::string> labels = step.playback.queueLabels;
+    std::vector<VkEvent> resets;
     for (const Batch& batch : batchesOf(a)) {
         for (VkCommandBuffer commands : batch.commandBuffers) {
             const auto& state = step.state<CommandBufferState>(commands);
             for (VkEvent event : state.hostEvents) device.scheduler.awaitHost(event);
+            resets.insert(resets.end(), state.resetEvents.begin(), state.resetEvents.end());
             labels.insert(labels.end(), state.labels.begin(), state.labels.end());
         }
     }
     step.playback.position.setLabels(labels);
     enqueue(step, a.queue);
+    for (VkEvent event : resets) device.scheduler.willReset(event);
 }
 
 void bindSparse(Step& step, args::vkQueueBindSparse& a) {

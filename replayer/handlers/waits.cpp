@@ -57,9 +57,11 @@ void getSemaphoreValue(Step& step, args::vkGetSemaphoreCounterValue& a) {
 void getEventStatus(Step& step, args::vkGetEventStatus& a) {
     step.resolve();
     Device& device = step.device();
-    if (a.event != VK_NULL_HANDLE)
-        device.scheduler.runUntil(
-            [&] { return device.vk.vkGetEventStatus(device.handle, a.event) == a.result; });
+    if (a.event == VK_NULL_HANDLE) return;
+    // An event that is not set says "not yet", unless it is the device that has reset it.
+    if (a.result == VK_EVENT_RESET && !device.scheduler.mayReset(a.event)) return;
+    const auto reached = [&] { return device.vk.vkGetEventStatus(device.handle, a.event) == a.result; };
+    device.scheduler.runUntil(reached);
 }
 
 void getQueryResults(Step& step, args::vkGetQueryPoolResults& a) {

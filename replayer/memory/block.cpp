@@ -1,5 +1,6 @@
 #include "replayer/memory/block.hpp"
 
+#include "common/zeroing.hpp"
 #include "replayer/addresses/strategy.hpp"
 
 namespace bda::replay {
@@ -16,14 +17,11 @@ OwnedBuffer createOwnBuffer(const Device& device, uint64_t size, VkBufferUsageFl
     return buffer;
 }
 
-OwnedBuffer bufferOver(const Device& device, const Block& block, uint64_t size) {
+std::optional<OwnedBuffer> bufferOver(const Device& device, const Block& block, uint64_t size) {
     VkMemoryRequirements needs{};
     OwnedBuffer buffer = createOwnBuffer(
         device, size, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT, needs);
-    if ((needs.memoryTypeBits >> block.type() & 1) == 0 || needs.size > block.size()) {
-        fail(ExitCode::Unsupported,
-             "cannot move the contents of a resource that has another place on this device");
-    }
+    if ((needs.memoryTypeBits >> block.type() & 1) == 0 || needs.size > block.size()) return {};
     check(device.vk.vkBindBufferMemory(device.handle, buffer.handle, block.handle(), 0), ownBuffer);
     return buffer;
 }
@@ -52,6 +50,7 @@ void Block::allocate(const VkMemoryAllocateInfo& info, std::string_view what) {
     check(device_.vk.vkMapMemory(device_.handle, handle(), 0, VK_WHOLE_SIZE, 0, &mapped), what);
     data_ = static_cast<uint8_t*>(mapped);
     coherent_ = (flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0;
+    cached_ = (flags & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0;
 }
 
 VkMappedMemoryRange Block::atomsOf(Range range) const {
@@ -75,34 +74,47 @@ void Block::invalidate(Range range) const {
 
 void Block::clear() const {
     if (data_ != nullptr) {
-        std::memset(data_, 0, size_);
+        zeroSparingly({data_, size_});
         flush();
     } else if (device_.scheduler.drain()) {
         static_cast<void>(device_.reader().clear(handle(), type_, size_));
     }
 }
 
-void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const {
-    if (regions.empty()) return;
+bool Block::copyOnDevice(const Block& source, std::span<const VkBufferCopy> regions) const {
     uint64_t sourceEnd = 0;
     uint64_t targetEnd = 0;
     for (const VkBufferCopy& region : regions) {
         sourceEnd = std::max(sourceEnd, region.srcOffset + region.size);
         targetEnd = std::max(targetEnd, region.dstOffset + region.size);
-        if (data_ == nullptr || source.data_ == nullptr) continue;
+    }
+    const std::optional<OwnedBuffer> from = bufferOver(device_, source, sourceEnd);
+    const std::optional<OwnedBuffer> to = bufferOver(device_, *this, targetEnd);
+    if (!from || !to) return false;
+    device_.reader().runOnce([&](VkCommandBuffer commands) {
+        device_.vk.vkCmdCopyBuffer(commands, from->handle, to->handle, static_cast<uint32_t>(regions.size()),
+                                   regions.data());
+    });
+    return true;
+}
+
+void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const {
+    if (regions.empty()) return;
+    uint64_t size = 0;
+    for (const VkBufferCopy& region : regions) size += region.size;
+    const bool hostCan = data_ != nullptr && source.data_ != nullptr;
+    const bool hostIsSlow = !source.cached_ && size > mostUncachedBytes && !device_.scheduler.blocked();
+    if ((!hostCan || hostIsSlow) && copyOnDevice(source, regions)) return;
+    if (!hostCan)
+        fail(ExitCode::Unsupported,
+             "cannot move the contents of a resource that has another place on this device");
+    for (const VkBufferCopy& region : regions) {
         const Range target{region.dstOffset, region.dstOffset + region.size};
         source.invalidate({region.srcOffset, region.srcOffset + region.size});
         invalidate(target);
         std::memcpy(data_ + region.dstOffset, source.data_ + region.srcOffset, region.size);
         flush(target);
     }
-    if (data_ != nullptr && source.data_ != nullptr) return;
-    const OwnedBuffer from = bufferOver(device_, source, sourceEnd);
-    const OwnedBuffer to = bufferOver(device_, *this, targetEnd);
-    device_.reader().runOnce([&](VkCommandBuffer commands) {
-        device_.vk.vkCmdCopyBuffer(commands, from.handle, to.handle, static_cast<uint32_t>(regions.size()),
-                                   regions.data());
-    });
 }
 
 OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable) : buffer_(device) {

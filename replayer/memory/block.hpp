@@ -13,8 +13,11 @@ public:
     [[nodiscard]] VkDeviceMemory handle() const { return memory_.handle; }
     [[nodiscard]] uint64_t size() const { return size_; }
     [[nodiscard]] uint32_t type() const { return type_; }
-    /// Null if the host cannot see it.
     [[nodiscard]] bool isCoherent() const { return data_ != nullptr && coherent_; }
+    [[nodiscard]] bool isCached() const { return cached_; }
+    /// The CPU reads uncached memory at some hundreds of MB/s, so the device reads more than this.
+    static constexpr uint64_t mostUncachedBytes = 64 << 10;
+    /// Null if the host cannot see it.
     [[nodiscard]] uint8_t* data() const { return data_; }
 
     /// After host writes, and before host reads and partial writes. Both do nothing on coherent memory.
@@ -27,6 +30,8 @@ public:
     void copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const;
 
 private:
+    /// False if no buffer can be bound to one of them.
+    [[nodiscard]] bool copyOnDevice(const Block& source, std::span<const VkBufferCopy> regions) const;
     void allocate(const VkMemoryAllocateInfo& info, std::string_view what);
     [[nodiscard]] VkMappedMemoryRange atomsOf(Range range) const;
 
@@ -36,6 +41,7 @@ private:
     uint32_t type_;
     uint8_t* data_ = nullptr;
     bool coherent_ = true;
+    bool cached_ = false;
 };
 
 /// A buffer of the replayer's own, with its memory.

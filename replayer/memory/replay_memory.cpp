@@ -1,5 +1,6 @@
 #include "replayer/memory/replay_memory.hpp"
 
+#include "common/zeroing.hpp"
 #include "replayer/addresses/strategy.hpp"
 
 namespace bda::replay {
@@ -33,7 +34,7 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
 
     // Records give what differs from zeroes.
     if (!zeroed && facts.tracker != fb::Tracker::None && home_->data() != nullptr) {
-        std::memset(home_->data() + bias_, 0, plan_.home.size);
+        zeroSparingly({home_->data() + bias_, plan_.home.size});
         home_->flush();
     }
     if (!zeroed && device.facts.gpu().checks() &&
@@ -149,6 +150,14 @@ void ReplayMemory::write(uint64_t offset, Bytes bytes) {
         std::memcpy(block.data() + at, &bytes[part.begin - offset], part.size());
         block.flush({at, at + part.size()});
     });
+}
+
+bool ReplayMemory::isSlowToRead(Range range) {
+    uint64_t uncached = 0;
+    forEachPart(range, [&](const Block& block, uint64_t, Range part) {
+        uncached += block.isCached() ? 0 : part.size();
+    });
+    return uncached > Block::mostUncachedBytes;
 }
 
 bool ReplayMemory::read(uint64_t offset, MutableBytes bytes) {
