@@ -53,7 +53,7 @@ struct Call {
     void forward() const { infoOf(command).invoke(functionOf(driver().next, command), arguments); }
 };
 
-/// Hooks run under the driver's mutex, and so must not wait for other threads.
+/// Hooks run under the driver's mutex, and must let go of it to wait for other threads.
 using Hooks = CallTable<Call>;
 void addDescriptionHooks(Hooks& hooks);
 void addMemoryHooks(Hooks& hooks);

@@ -4,6 +4,7 @@
 
 #include "format/submissions.hpp"
 #include "tests/fake-gpu/address_space.hpp"
+#include "tests/fake-gpu/uncached_reads.hpp"
 
 namespace bda::fake {
 namespace {
@@ -23,6 +24,7 @@ struct Memory {
     std::unique_ptr<View> view;
     std::unique_ptr<View> requestedView;  // for an address that a buffer or an acceleration structure has
     std::vector<uint8_t> hostCache;       // of non-coherent memory
+    uint8_t* counted = nullptr;
 };
 
 struct Buffer {
@@ -126,6 +128,7 @@ void allocate(Call&, args::vkAllocateMemory& a) {
 
 void free(Call&, args::vkFreeMemory& a) {
     if (a.memory == VK_NULL_HANDLE) return;
+    unmapCounted(memories.at(a.memory).counted);
     returnPages(memories.at(a.memory).fileOffset, memories.at(a.memory).size);
     memories.erase(a.memory);
 }
@@ -133,7 +136,12 @@ void free(Call&, args::vkFreeMemory& a) {
 void map(Call&, args::vkMapMemory& a) {
     Memory& memory = memories.at(a.memory);
     require(!hasSeveralTypes() || memory.type != 0, "VUID-vkMapMemory-memory-00682");
-    *a.ppData = (memory.hostCache.empty() ? memory.view->pages : memory.hostCache.data()) + a.offset;
+    uint8_t* pages = memory.hostCache.empty() ? memory.view->pages : memory.hostCache.data();
+    if (hasSeveralTypes() && memory.type == 1 && driver().switches.has("count")) {
+        if (memory.counted == nullptr) memory.counted = mapCounted(pages, memory.size);
+        pages = memory.counted;
+    }
+    *a.ppData = pages + a.offset;
     a.result = VK_SUCCESS;
 }
 

@@ -4,6 +4,7 @@
 
 #include "format/vulkan_lists.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
+#include "tests/fake-gpu/uncached_reads.hpp"
 
 namespace bda::fake {
 namespace {
@@ -55,6 +56,7 @@ void createPool(Call& call, args::vkCreateCommandPool& a) {
 
 template <class Args>
 void submit(Call& call, Args& a) {
+    rearmCounting();
     if (driver().strikes("abort")) std::abort();
     if (driver().strikes("hang")) std::this_thread::sleep_for(std::chrono::hours(1));
     a.result = VK_ERROR_DEVICE_LOST;
@@ -68,6 +70,25 @@ void submit(Call& call, Args& a) {
                               start + std::chrono::milliseconds(driver().switches.number("pace")));
     const auto until = end + (end - start) * driver().switches.number("slow") / 100;
     while (std::chrono::steady_clock::now() < until) std::this_thread::yield();
+}
+
+uint64_t waitsForAll = 0;
+
+template <class Args>
+void waitIdle(Call& call, Args&) {
+    ++waitsForAll;
+    driver().mutex.unlock();
+    call.forward();
+    driver().mutex.lock();
+    rearmCounting();
+}
+
+void destroyDevice(Call& call, args::vkDestroyDevice&) {
+    call.forward();
+    if (!driver().switches.has("count")) return;
+    fmt::print(stderr,
+               "fake GPU: {} waits for all of a queue's work; the host read {} bytes of uncached memory\n",
+               waitsForAll, uncachedBytesRead());
 }
 
 }  // namespace
@@ -88,7 +109,8 @@ void* realQueue(void* handle) {
 
 void addQueueHooks(Hooks& hooks) {
     hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
-              submit<args::vkQueueSubmit2>>();
+              submit<args::vkQueueSubmit2>, waitIdle<args::vkQueueWaitIdle>, waitIdle<args::vkDeviceWaitIdle>,
+              destroyDevice>();
 }
 
 }  // namespace bda::fake
