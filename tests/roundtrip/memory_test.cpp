@@ -1,4 +1,8 @@
-// Mapped memory, under each tracker.
+// Mapped memory: that the trace has exactly what the host wrote, under each way of finding the written pages.
+#include <unistd.h>
+
+#include <regex>
+
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {
@@ -6,16 +10,23 @@ namespace {
 
 class Trackers : public RoundTrip {
 protected:
-    void captureWith(const std::string& tracker, const Driver& driver, const std::string& name) {
-        if (capture(driver, program(name), {"--tracking", tracker}).err.find("cannot use the alias tracker") !=
-            std::string::npos) {
+    Outcome captureWith(const std::string& tracker, const Driver& driver, const std::string& name) {
+        Outcome outcome = capture(driver, program(name), {"--tracking", tracker});
+        if (outcome.err.find("cannot use the alias tracker") != std::string::npos)
             skip("the alias tracker does not work on this kernel");
-        }
+        return outcome;
     }
 
-    size_t allocationsUnder(const std::string& tracker) {
-        return static_cast<size_t>(std::ranges::count_if(
-            dump(), [&](const Json& line) { return line.value("tracker", "") == tracker; }));
+    size_t linesWith(const char* key, const std::string& value) {
+        return static_cast<size_t>(
+            std::ranges::count_if(dump(), [&](const Json& line) { return line.value(key, "") == value; }));
+    }
+
+    /// A count that the fake GPU prints under its switch `count`.
+    static uint64_t counted(const Outcome& outcome, const std::string& what) {
+        std::smatch match;
+        if (std::regex_search(outcome.err, match, std::regex("([0-9]+) " + what))) return std::stoull(match[1]);
+        throw std::runtime_error("the fake GPU counted no " + what + ": " + outcome.err);
     }
 };
 
@@ -25,10 +36,11 @@ class MemoryPrograms : public Trackers,
 TEST_P(MemoryPrograms, GiveTheSameResultOnReplay) {
     const auto& [name, tracker, driver] = GetParam();
     // The validation layer takes a wait for an event that the host has yet to set for an error.
-    validated = name != "late-write";
+    validated = name != "late-write" && name != "child-writes";
     captureWith(tracker, driver, name);
-    EXPECT_GT(allocationsUnder(tracker), 0);
-    expectResults(driver);
+    EXPECT_GT(linesWith("tracker", tracker), 0);
+    EXPECT_EQ(info()["bytes"]["unknown_memory"], 0);
+    EXPECT_THAT(expectResults(driver).err, Not(HasSubstr("from the trace")));
 }
 
 std::string nameOfMemoryCase(const testing::TestParamInfo<MemoryPrograms::ParamType>& one) {
@@ -45,29 +57,61 @@ INSTANTIATE_TEST_SUITE_P(, MemoryPrograms,
                                           testing::Values(lavapipe(), newLavapipe())),
                          nameOfMemoryCase);
 
-// Memory that is uncached, or not coherent, or full of leftovers.
+INSTANTIATE_TEST_SUITE_P(Uses, MemoryPrograms,
+                         testing::Combine(testing::Values("spin flag", "spin in-long-range", "child-writes",
+                                                          "long-quiet", "long-import", "long-import shared",
+                                                          "file-cached 4096", "few-looks"),
+                                          testing::Values("alias", "compare"), testing::Values(lavapipe())),
+                         nameOfMemoryCase);
+
+INSTANTIATE_TEST_SUITE_P(DeviceWrites, MemoryPrograms,
+                         testing::Combine(testing::Values("transfer-writes", "shader-writes", "image-writes",
+                                                          "after-an-image", "edited-times"),
+                                          testing::Values("alias"), testing::Values(lavapipe())),
+                         nameOfMemoryCase);
+
+INSTANTIATE_TEST_SUITE_P(NewerDeviceWrites, MemoryPrograms,
+                         testing::Combine(testing::Values("late-descriptor", "sparse-writes"),
+                                          testing::Values("alias"), testing::Values(newLavapipe())),
+                         nameOfMemoryCase);
+
+// Memory that is uncached, or not coherent, or full of leftovers, and has opaque addresses.
 INSTANTIATE_TEST_SUITE_P(OtherTypes, MemoryPrograms,
                          testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight",
-                                                          "late-write", "flush"),
-                                          testing::Values("compare"), testing::Values(fakeGpu("types"))),
+                                                          "late-write", "flush", "spin in-long-range",
+                                                          "spin not-coherent", "file-cached 4096",
+                                                          "file-uncached 128", "few-looks", "sparse-writes"),
+                                          testing::Values("alias", "compare"),
+                                          testing::Values(fakeGpu("types"))),
                          nameOfMemoryCase);
+
+class Turns : public Trackers, public testing::WithParamInterface<Driver> {};
+
+/// BDA_SEEDS=1000 runs more of them.
+TEST_P(Turns, ReplayComputesWhatTheCpuDid) {
+    const char* wanted = std::getenv("BDA_SEEDS");
+    // Whatever slows the program down hides races.
+    validated = false;
+    for (int seed = 1; seed <= (wanted != nullptr ? std::stoi(wanted) : 25); ++seed) {
+        SCOPED_TRACE(seed);
+        capture(GetParam(), program("turns " + std::to_string(seed)),
+                {"--tracking", seed % 4 == 0 ? "compare" : "auto"});
+        expectResults(GetParam());
+    }
+}
+
+INSTANTIATE_TEST_SUITE_P(, Turns, testing::Values(lavapipe(), newLavapipe(), fakeGpu("types,families")),
+                         [](const auto& one) { return one.param.name(); });
 
 TEST_F(Trackers, TraceSizeFollowsTheChangedBytes) {
     validated = false;
-    // Each unmap under compare reads all 256 MiB.
-    for (const auto& [tracker, rounds] : {std::pair("alias", 1000), std::pair("compare", 50)}) {
+    constexpr int rounds = 1000;
+    for (const char* tracker : {"alias", "compare"}) {
         captureWith(tracker, lavapipe(), "large-mapping " + std::to_string(rounds));
         EXPECT_LT(info()["bytes"]["host_memory"], rounds * 40);
         EXPECT_LT(info()["bytes"]["file"], 40000 + rounds * 60);
         expectResults(lavapipe());
     }
-}
-
-TEST_F(Trackers, WhatTheDeviceComputesDifferentlyIsSaid) {
-    captureWith("compare", lavapipe(), "cleared-times");
-    EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("as the device computed them now"));
-    captureWith("compare", lavapipe(), "in-flight");
-    EXPECT_THAT(expectResults(lavapipe()).err, Not(HasSubstr("computed them now")));
 }
 
 TEST_F(Trackers, DeviceWritesNeverPassForTheHosts) {
@@ -81,8 +125,120 @@ TEST_F(Trackers, DeviceWritesNeverPassForTheHosts) {
             hostRuns += line["runs"].size();
         }
         EXPECT_EQ(hostRuns, 6);
-        EXPECT_THAT(expectResults(lavapipe()).err, Not(HasSubstr("from the trace")));
     }
+}
+
+TEST_F(Trackers, WhatOnlyTheDeviceWroteStaysOutOfTheTrace) {
+    for (const Driver& driver : {lavapipe(), fakeGpu("types")}) {
+        capture(driver, program("few-looks"));
+        uint64_t recorded = 0;
+        for (const Json& line : dump()) recorded += line.contains("origin") ? line["size"].get<uint64_t>() : 0;
+        EXPECT_EQ(recorded, 6 * (4 + 12)) << "six words, each with itself and its neighbours as they were";
+    }
+}
+
+TEST_F(Trackers, UncachedMemoryIsReadOnlyWhereTheProgramLooks) {
+    const Driver gpu = fakeGpu("types,count");
+    const std::string what = "bytes of uncached memory";
+    constexpr uint64_t little = 256 << 10;
+    EXPECT_GT(counted(captureWith("compare", gpu, "few-looks"), what), 24 << 20)
+        << "or nothing is being counted";
+    for (const bool checks : {false, true}) {
+        verified = checks;
+        EXPECT_LT(counted(captureWith("alias", gpu, "few-looks"), what), little);
+        EXPECT_LT(counted(expectResults(gpu), what), little);
+    }
+}
+
+TEST_F(Trackers, AKernelThatCannotNameWrittenPagesStillSparesTheReads) {
+    const Driver gpu = fakeGpu("types,count");
+    EXPECT_LT(counted(capture(gpu, program("few-looks old-kernel")), "bytes of uncached memory"), 256 << 10);
+    EXPECT_GT(linesWith("tracker", "compare"), 0);
+    expectResults(gpu);
+}
+
+TEST_F(Trackers, SystemCallsReachWhatWasLeftOnTheDevice) {
+    // Only a privileged process can have them wait for a page.
+    captureWith(geteuid() == 0 ? "alias" : "compare", fakeGpu("types"), "file-privileged 4096");
+    expectResults(fakeGpu("types"));
+    captureWith("compare", fakeGpu("types"), "file-uncached 4096");
+    expectResults(fakeGpu("types"));
+}
+
+TEST_F(Trackers, ReplayWaitsOnlyWhereTheProgramDid) {
+    const Driver gpu = fakeGpu("count");
+    for (const char* name : {"in-flight", "only-events"}) {
+        const uint64_t own = counted(capture(gpu, program(name)), "waits for all");
+        EXPECT_EQ(counted(replay(gpu), "waits for all"), own + 1)
+            << "those of " << name << ", and one at the end";
+    }
+}
+
+TEST_F(Trackers, AWriteReachesRunningWorkWithoutACall) {
+    capture(lavapipe(), program("unannounced-write"));
+    const std::vector<Json> lines = dump();
+    const auto written =
+        std::ranges::find_if(lines, [](const Json& line) { return line.value("origin", "") == "host"; });
+    EXPECT_TRUE(std::any_of(written, lines.end(), [](const Json& line) {
+        return line.dump().find("after the write") != std::string::npos;
+    }));
+    expectResults(lavapipe());
+}
+
+TEST_F(Trackers, ReplayWaitsForTheWordThatTheProgramSpunOn) {
+    capture(lavapipe(), program("spin flag"));
+    std::vector<int> seen;
+    for (const Json& line : dump()) {
+        if (line.value("event", "") == "SeenWord") seen.push_back(line["value"]);
+    }
+    EXPECT_THAT(seen, testing::ElementsAre(1, 2, 3));
+}
+
+TEST_F(Trackers, MappingsAndDescriptorsDoNotGrowWithAllocations) {
+    validated = false;
+    const auto countsOf = [](const Outcome& outcome) {
+        std::pair<int, int> counts;
+        std::istringstream(outcome.out) >> counts.first >> counts.second;
+        return counts;
+    };
+    const auto [mappings, descriptors] =
+        countsOf(succeed(program("many-mappings 30000"), environmentOf(lavapipe())));
+    const auto [moreMappings, moreDescriptors] = countsOf(capture(lavapipe(), program("many-mappings 30000")));
+    EXPECT_GT(mappings, 0);
+    EXPECT_LT(moreMappings, mappings + 100);
+    EXPECT_LT(moreDescriptors, descriptors + 20);
+    expectResults(lavapipe());
+}
+
+TEST_F(Trackers, UntouchedPagesAreNotCommitted) {
+    validated = false;
+    for (const Driver& driver : {lavapipe(), fakeGpu("types")}) {
+        const uint64_t alone = std::stoull(succeed(program("barely-used"), environmentOf(driver)).out);
+        for (const char* tracker : {"alias", "compare"})
+            EXPECT_LT(std::stoull(captureWith(tracker, driver, "barely-used").out), alone + (64 << 10))
+                << tracker;
+    }
+}
+
+/// Format 1 as first released had records of unknown origin.
+class OldTraces : public RoundTrip {
+protected:
+    Outcome replayOld(const std::string& name) {
+        succeed(program(name), environmentOf(lavapipe()));  // for what it expects
+        std::filesystem::copy(BDA_TEST_DATA "/unknown-origin/" + name + ".bda", folder / trace,
+                              std::filesystem::copy_options::overwrite_existing);
+        EXPECT_GT(info()["bytes"]["unknown_memory"], 0);
+        return expectResults(lavapipe());
+    }
+};
+
+TEST_F(OldTraces, WhatTheDeviceLeftAloneIsTakenFromTheTrace) {
+    EXPECT_THAT(replayOld("long-quiet").err, HasSubstr("from the trace"));
+}
+
+TEST_F(OldTraces, WhatTheDeviceComputesDifferentlyIsSaid) {
+    EXPECT_THAT(replayOld("cleared-times").err, HasSubstr("as the device computed them now"));
+    EXPECT_THAT(replayOld("in-flight").err, Not(HasSubstr("computed them now")));
 }
 
 }  // namespace

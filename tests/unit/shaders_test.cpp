@@ -1,6 +1,7 @@
 // The analysis and the rewriting of SPIR-V, on modules from GLSL and HLSL, optimised and not.
 #include <gmock/gmock.h>
 
+#include "capture-layer/writes/shader_stores.hpp"
 #include "common/file.hpp"
 #include "replayer/addresses/translate/lookup.hpp"
 #include "replayer/spirv/pointer_flow.hpp"
@@ -54,6 +55,19 @@ protected:
 private:
     Folder folder_;
 };
+
+TEST_P(Shaders, StoresAreToldFromLoads) {
+    using Stores = capture::ShaderStores;
+    const auto storesOf = [&](const char* name) { return capture::storesOf(compiled(shader(name))); };
+    EXPECT_TRUE(storesOf("sum.comp") == (Stores{{{0, 0}}}));
+    EXPECT_TRUE(storesOf("gather.comp") == (Stores{{{0, 0}}})) << "it only loads through pointers";
+    EXPECT_TRUE(storesOf("step.comp") == (Stores{{{0, 0}, {0, 1}}}));
+    EXPECT_TRUE(storesOf("add_arrayed.comp") == (Stores{{{0, 2}}}));
+    EXPECT_TRUE(storesOf("add_pointed.comp") == (Stores{.throughPointers = true}));
+    EXPECT_TRUE(storesOf("add_texel.comp") == (Stores{.bindings = {{0, 0}}, .bytewise = true}));
+    EXPECT_FALSE(storesOf("pointed.vert").any());
+    EXPECT_TRUE(capture::storesOf(Code{1, 2, 3}).anywhere);
+}
 
 TEST_P(Shaders, EveryRewrittenModuleIsValid) {
     int rewritten = 0;

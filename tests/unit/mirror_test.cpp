@@ -1,0 +1,256 @@
+// The mirror and what steers it, with an array in place of the device.
+#include <gmock/gmock.h>
+
+#include <random>
+
+#include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/memory/memory_tracker.hpp"
+
+namespace bda::capture {
+namespace {
+
+using testing::ElementsAre;
+using testing::IsEmpty;
+
+TEST(MergeChanges, TakesTheDevicesBytesAndLeavesTheHosts) {
+    std::mt19937 random(3);
+    for (size_t size = 1; size < 100; ++size) {
+        alignas(8) std::array<std::array<uint8_t, 104>, 3> sides{};
+        auto& [real, twin, view] = sides;
+        for (auto& side : sides) std::ranges::generate(side, [&] { return random() % 3; });
+        const auto before = sides;
+        std::array<uint8_t, 4> marks{};
+        mergeChanges(std::span(real).first(size), twin.data(), view.data(), marks.data(), 2);
+        std::array<uint8_t, 4> expectedMarks{};
+        for (size_t i = 0; i < real.size(); ++i) {
+            const bool byDevice = i < size && real[i] != before[1][i];
+            ASSERT_EQ(twin[i], byDevice ? real[i] : before[1][i]);
+            ASSERT_EQ(view[i], byDevice && before[2][i] == before[1][i] ? real[i] : before[2][i]);
+            if (byDevice) expectedMarks[(i / 4 + 2) / 8] |= 1 << (i / 4 + 2) % 8;
+        }
+        ASSERT_EQ(marks, expectedMarks);
+    }
+}
+
+constexpr ObjectId theMemory{1};
+
+template <class Handle>
+Handle handleOf(uint64_t number) {
+    return std::bit_cast<Handle>(number);
+}
+
+Footprint writing(Range bytes, Store store = Store::All) {
+    Footprint footprint;
+    footprint.add({Write{{theMemory, bytes}, store}});
+    return footprint;
+}
+
+Batch batchOf(std::vector<SemaphoreValue> waits = {}, std::vector<SemaphoreValue> signals = {}) {
+    return {std::move(waits), {handleOf<VkCommandBuffer>(1)}, std::move(signals)};
+}
+
+class Progress : public testing::Test {
+protected:
+    /// Each batch writes the word of its own number, from 0.
+    void submit(VkQueue queue, const Batch& batch, VkFence fence = {}, const std::vector<Flip>& flips = {}) {
+        Footprint footprint = writing(Range{0, 4}.shifted(8 * batches_++));
+        for (const Flip& flip : flips) footprint.flips[flip].add({0, 1});
+        work.submit(queue, fence, {batch}, {footprint});
+        work.forEachStarted([](const Footprint&) {});
+    }
+
+    static std::vector<uint64_t> batchesIn(const std::optional<Footprint>& footprint) {
+        std::vector<uint64_t> numbers;
+        if (!footprint || footprint->parts.empty()) return numbers;
+        for (const Range& word : footprint->parts.at(theMemory).certain) numbers.push_back(word.begin / 8);
+        return numbers;
+    }
+    std::vector<uint64_t> due() { return batchesIn(work.takeDue()); }
+    std::vector<uint64_t> running() { return batchesIn(work.running()); }
+
+    WorkInFlight work;
+    VkQueue draw = handleOf<VkQueue>(1);
+    VkQueue upload = handleOf<VkQueue>(2);
+    VkFence fence = handleOf<VkFence>(3);
+    VkSemaphore semaphore = handleOf<VkSemaphore>(4);
+    const Flip set{VK_OBJECT_TYPE_EVENT, 5, true};
+    const Flip reset{VK_OBJECT_TYPE_EVENT, 5, false};
+
+private:
+    uint64_t batches_ = 0;
+};
+
+TEST_F(Progress, AFenceShowsItsQueueUpToItselfAndOnlyOnce) {
+    submit(draw, batchOf());
+    submit(draw, batchOf(), fence);
+    submit(draw, batchOf());
+    work.signalled({&fence, 1}, work.lastBatch());
+    EXPECT_THAT(due(), ElementsAre(0, 1));
+    EXPECT_THAT(running(), ElementsAre(2));
+    work.signalled({&fence, 1}, work.lastBatch());
+    EXPECT_THAT(due(), IsEmpty());
+}
+
+TEST_F(Progress, AFenceThatWasUsedAgainMeanwhileFinishesNothing) {
+    submit(draw, batchOf(), fence);
+    const uint64_t asked = work.lastBatch();
+    submit(draw, batchOf(), fence);
+    work.signalled({&fence, 1}, asked);
+    EXPECT_THAT(due(), ElementsAre(0, 1));
+    EXPECT_THAT(running(), ElementsAre(0, 1));
+}
+
+TEST_F(Progress, WhatAFinishedSubmitWaitedForIsFinished) {
+    for (int round = 0; round < 2; ++round) {
+        submit(upload, batchOf({}, {{semaphore, 0}}));
+        submit(draw, batchOf({{semaphore, 0}}), round == 0 ? fence : VK_NULL_HANDLE);
+    }
+    work.signalled({&fence, 1}, work.lastBatch());
+    EXPECT_THAT(due(), ElementsAre(0, 1, 2));
+    EXPECT_THAT(running(), ElementsAre(2, 3)) << "the second upload, and not the first";
+    work.idle(draw);
+    EXPECT_THAT(due(), ElementsAre(2, 3));
+    EXPECT_THAT(running(), IsEmpty());
+}
+
+TEST_F(Progress, ASignalAtOneStageShowsItsBatchAndDoesNotFinishIt) {
+    submit(draw, batchOf({}, {{semaphore, 1, false}}));
+    work.reached(semaphore, 0);
+    EXPECT_THAT(due(), IsEmpty());
+    work.reached(semaphore, 1);
+    EXPECT_THAT(due(), ElementsAre(0));
+    EXPECT_THAT(running(), ElementsAre(0));
+}
+
+TEST_F(Progress, APollThatSaysNothingNewShowsNothing) {
+    submit(draw, batchOf(), {}, {set});
+    work.saw(reset, {0, 1});
+    EXPECT_THAT(due(), IsEmpty());
+    work.saw(set, {0, 1});
+    EXPECT_THAT(due(), ElementsAre(0));
+    work.progressed();
+    due();
+    work.saw(set, {0, 1});
+    EXPECT_THAT(due(), IsEmpty());
+}
+
+TEST_F(Progress, AnEventThatIsSetAgainIsNewsOnceItsResetIsKnown) {
+    submit(draw, batchOf(), {}, {set});
+    submit(draw, batchOf(), fence, {reset});
+    submit(draw, batchOf(), {}, {set});
+    work.saw(set, {0, 1});
+    due();
+    work.saw(set, {0, 1});
+    EXPECT_THAT(due(), IsEmpty());
+    work.signalled({&fence, 1}, work.lastBatch());
+    due();
+    work.saw(set, {0, 1});
+    EXPECT_THAT(due(), ElementsAre(2));
+}
+
+TEST_F(Progress, WorkThatWaitsForTheHostIsNotRunning) {
+    work.held().addTimeline(semaphore, 0);
+    submit(draw, batchOf({{semaphore, 1}}, {{semaphore, 2}}));
+    submit(upload, batchOf({{semaphore, 2}}));
+    EXPECT_THAT(running(), IsEmpty());
+    work.held().promise({semaphore, 1});
+    work.forEachStarted([](const Footprint&) {});
+    EXPECT_THAT(running(), ElementsAre(0, 1));
+}
+
+TEST_F(Progress, NoBatchIsLostInAProgramThatNeverWaits) {
+    for (int i = 0; i < 1000; ++i) submit(draw, batchOf(), i == 1 ? fence : VK_NULL_HANDLE);
+    work.signalled({&fence, 1}, work.lastBatch());
+    EXPECT_THAT(due(), testing::IsSupersetOf({0, 1}));
+    work.allIdle();
+    EXPECT_THAT(due(), testing::SizeIs(testing::Ge(998)));
+}
+
+/// The parameter says whether the kernel is asked.
+class Mirroring : public testing::TestWithParam<bool> {
+protected:
+    static constexpr uint64_t size = 4 << 20;
+
+    Mirroring() {
+        tracker.add(theMemory, size);
+        view = tracker.map(theMemory, {0, size}, {real.data()});
+    }
+
+    void submit(const Footprint& footprint) {
+        tracker.beforeSubmit(handleOf<VkQueue>(1), {}, {batchOf()}, {footprint});
+    }
+    void wait() {
+        tracker.update([](WorkInFlight& work) { work.allIdle(); });
+    }
+
+    /// The runs that were recorded as the host's since the last call.
+    std::vector<Range> hostRuns() {
+        tracker.copyOut();
+        std::vector<Range> runs;
+        ByteReader in(records_.bytes());
+        while (const std::optional<Record> record = takeRecord(in)) {
+            for (MemoryRecord memory(record->payload); const auto run = memory.next();) {
+                if (memory.head().origin == Origin::Host) runs.push_back(run->range());
+            }
+        }
+        records_.clear();
+        return runs;
+    }
+
+    Mapping real = Mapping::zeroed(size);
+    uint8_t* view = nullptr;
+
+private:
+    ByteWriter records_;
+
+protected:
+    MemoryTracker tracker{GetParam(), false, [this](Bytes records, Bytes rest) {
+                              records_.append(records);
+                              records_.append(rest);
+                          }};
+};
+
+TEST_P(Mirroring, AChangeToTheDevicesWordReplacesAllOfIt) {
+    submit(writing({64, 72}));
+    store(real.data() + 64, uint64_t{0x1111111111111111});
+    wait();
+    view[65] = 2;
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{64, 68}));
+    EXPECT_EQ(load<uint64_t>(real.data() + 64), 0x1111111111110211);
+}
+
+TEST_P(Mirroring, BytesThatRunningWorkMayWriteAreLeftAlone) {
+    submit(writing({66, 67}));
+    view[65] = view[67] = 2;
+    real.data()[66] = 9;
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{65, 66}, Range{67, 68}));
+    wait();
+    EXPECT_EQ(load<uint32_t>(view + 64), 0x02090200);
+    EXPECT_EQ(load<uint32_t>(real.data() + 64), 0x02090200);
+}
+
+TEST_P(Mirroring, ALongCopyArrivesWholeAndIsNotTheHosts) {
+    view[10] = 1;
+    submit(writing({100, size - 100}));
+    hostRuns();
+    std::memset(real.data() + 100, 7, size - 200);
+    wait();
+    EXPECT_EQ(std::memcmp(view, real.data(), size), 0);
+    EXPECT_THAT(hostRuns(), IsEmpty());
+    view[size / 2] = 0;
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{size / 2, size / 2 + 4}));
+}
+
+TEST_P(Mirroring, PagesThatAreRewrittenEachTimeStayInSight) {
+    for (const uint8_t value : {1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5}) {
+        if (view[0] != value) std::memset(view, value, 1 << 20);
+        tracker.copyOut();
+        ASSERT_EQ(std::memcmp(view, real.data(), size), 0) << int{value};
+    }
+}
+
+INSTANTIATE_TEST_SUITE_P(, Mirroring, testing::Bool(),
+                         [](const auto& one) { return one.param ? "alias" : "compare"; });
+
+}  // namespace
+}  // namespace bda::capture
