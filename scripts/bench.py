@@ -16,11 +16,14 @@ from functools import partial
 from pathlib import Path
 
 FRAMES = {"calls": 200, "scatter": 300, "stream": 100, "pointers": 20}
-WORKLOADS = {name: ["bda-workloads", name] for name in [*FRAMES, "chase"]} | {
+WORKLOADS = {name: ["bda-workloads", name] for name in [*FRAMES, "chase", "game", "game-light", "game-pointers", "weights"]} | {
     "vkcube": ["vkcube", "--c", "2000"],
     "bdademo": ["bdademo", "--frames", "300"],
 }
 WITH_ADDRESSES = {"pointers", "chase", "bdademo"}
+# These run on the fake GPU as well, whose mapped memory is uncached and has opaque addresses.
+MAPPING_MUCH = ["game", "game-light", "game-pointers", "weights", "scatter", "stream"]
+FAKE_GPU = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": "types"}
 PEER = {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct", "GFXRECON_CAPTURE_FILE_TIMESTAMP": "false"}
 
 
@@ -73,7 +76,18 @@ def workload(name: str, rounds: int) -> None:
         *replays(name),
         Row("replay, GFXReconstruct", ["gfxrecon-replay", "peer.gfxr"]),
     ]
-    output_of(program)  # fills the driver's shader cache
+    measure(name, rows, rounds)
+    if name in MAPPING_MUCH:
+        rows = [
+            Row("alone", program, "", FAKE_GPU),
+            Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda", FAKE_GPU),
+            Row("replay", ["bdareplay", "auto.bda"], "", FAKE_GPU),
+        ]
+        measure(f"{name}, on the fake GPU", rows, rounds)
+
+
+def measure(name: str, rows: list[Row], rounds: int) -> None:
+    output_of(rows[0].command, rows[0].environment)  # fills the driver's shader cache
     run_in_turn(rows, rounds)
     print(f"\n| {name} | Time | Of alone | Trace | Peak memory |\n|---|---|---|---|---|")
     for row in rows:
@@ -106,6 +120,16 @@ def threads(rounds: int) -> None:
         print(f"| {count} | {alone:.0f} ns | {captured:.0f} ns | {captured - alone:.0f} ns |")
 
 
+def polls(rounds: int) -> None:
+    program = ["bda-workloads", "polls"]
+    commands = [program, ["bdacap", "-o", "auto.bda", "--", *program]]
+    times = [[output_of(command).split() for command in commands] for _ in range(rounds)]
+    print("\n| Poll that learns nothing | Alone | Added by capture |\n|---|---|---|")
+    for column, name in enumerate(["event", "fence", "timeline", "query"]):
+        alone, captured = (statistics.median(float(pair[i][column]) for pair in times) for i in (0, 1))
+        print(f"| {name} | {alone:.0f} ns | {captured - alone:.0f} ns |")
+
+
 def scan(_: int) -> None:
     print("\n" + output_of(["bda-scan-bench"]), end="")
 
@@ -134,7 +158,7 @@ def count_alarms(title: str, program: list[str], switches: str, runs: list[str])
 
 def main() -> None:
     usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
-    usual |= {"threads": threads, "scan": scan}
+    usual |= {"threads": threads, "polls": polls, "scan": scan}
     known = usual | {"scaling": scaling, "alarms": alarms}
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)

@@ -3,6 +3,8 @@
 
 #include "tests/programs/program.hpp"
 
+#include "generated/shaders/add_comp.h"
+#include "generated/shaders/add_pointed_comp.h"
 #include "generated/shaders/chase_comp.h"
 
 namespace bda::programs {
@@ -107,6 +109,115 @@ const Program stream("stream", [] {
         summer.run(mapping, result, 0, 256);
     }
     expect(gpu, result, {Summer::of(mapping.as().first(256))});
+});
+
+/// Chunks that stay mapped, with every usage, as an engine's or a translation layer's allocator has them.
+std::vector<Buffer> mappedChunks(Gpu& gpu, size_t count, VkDeviceSize size) {
+    constexpr VkBufferUsageFlags everyUsage = usualUsage | (2 * VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT - 1);
+    std::vector<Buffer> chunks(count);
+    for (Buffer& chunk : chunks) chunk = gpu.buffer(size, Place::Host, "", everyUsage);
+    return chunks;
+}
+
+enum class Counting : uint8_t { ByDescriptor, ByPointer };
+
+/// Each frame fills a part of a ring, and has the device copy that, sum some of it, and count in mapped memory,
+/// through a descriptor or through a pointer.
+void playGame(uint32_t usualFrames, int passes, Counting counting) {
+    constexpr uint32_t inFlight = 3;
+    constexpr uint32_t part = 2 << 20;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const std::vector<Buffer> chunks = mappedChunks(gpu, 16, 64 << 20);
+    const Buffer counter = gpu.bufferWith(bytesOf(0U), Place::Host);
+    const Buffer scene = gpu.buffer(part, Place::Device);
+    const Summer summer(gpu);
+    VkPipeline add = counting == Counting::ByPointer ? gpu.compute(add_pointed_comp) : gpu.compute(add_comp);
+    VkEvent event = gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
+    const std::array fences{gpu.fence(), gpu.fence(), gpu.fence()};
+    std::array<std::array<Commands, 3>, inFlight> recorded{};
+    const uint32_t frames = framesOr(usualFrames);
+    for (uint32_t frame = 0; frame < frames; ++frame) {
+        VkFence fence = fences[frame % inFlight];
+        auto& commands = recorded[frame % inFlight];
+        if (frame >= inFlight) {
+            check(gpu.vk.vkWaitForFences(gpu.device, 1, &fence, VK_TRUE, UINT64_MAX));
+            check(gpu.vk.vkResetFences(gpu.device, 1, &fence));
+            gpu.vk.vkFreeCommandBuffers(gpu.device, gpu.pool, 3, commands.data());
+        }
+        const VkDeviceSize offset = VkDeviceSize{frame % 8} * part;
+        const std::span words = chunks[0].as().subspan(offset / 4, part / 4);
+        for (uint32_t i = 0; i < words.size(); ++i) words[i] = frame + i % 1024;
+        commands[0] = gpu.record([&](Commands own) { gpu.copy(own, chunks[0], scene, {offset, 0, part}); });
+        commands[1] = gpu.record([&](Commands own) {
+            for (int pass = 0; pass < passes; ++pass)
+                summer.record(own, chunks[0], result, 0, 50000, offset / 4);
+        });
+        commands[2] = gpu.record([&](Commands own) {
+            gpu.push(own, std::array{0U, 1U});
+            gpu.push(own, counter.address, 8);
+            gpu.dispatch(own, add, {counter});
+            gpu.vk.vkCmdSetEvent(own, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        });
+        for (size_t i = 0; i < commands.size(); ++i) gpu.submit(commands[i], i == 2 ? fence : VK_NULL_HANDLE);
+        for (int poll = 0; poll < 20; ++poll) check(gpu.vk.vkGetEventStatus(gpu.device, event));
+    }
+    gpu.wait();
+    require(counter.as()[0] == frames, "each frame was counted");
+    expect(gpu, result, {Summer::of(chunks[0].as().subspan((frames - 1) % 8 * part / 4, 50000))});
+}
+
+const Program game("game", [] { playGame(60, 16, Counting::ByDescriptor); });
+const Program lightGame("game-light", [] { playGame(200, 1, Counting::ByDescriptor); });
+const Program pointerGame("game-pointers", [] { playGame(60, 16, Counting::ByPointer); });
+
+const Program weights("weights", [] {
+    constexpr VkDeviceSize part = 8 << 20;
+    Gpu gpu(withoutAddresses);
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer model = mappedChunks(gpu, 1, 1 << 30)[0];
+    Noise noise;
+    for (uint32_t& word : model.as().first(part / 4)) word = noise.next();
+    const uint32_t copies = framesOr(40);
+    for (uint32_t i = 1; i <= copies; ++i)
+        gpu.run([&](Commands commands) { gpu.copy(commands, model, model, {0, i * part, part}); });
+    gpu.run([&](Commands commands) { gpu.copy(commands, model, result, {copies * part, 0, 4}); });
+    expect(gpu, result, {model.as()[0]});
+});
+
+/// Prints the nanoseconds of polls that learn nothing, with work in flight and 1 GiB mapped.
+const Program polls("polls", [] {
+    constexpr int count = 200000;
+    Gpu gpu;
+    const std::vector<Buffer> chunks = mappedChunks(gpu, 16, 64 << 20);
+    VkEvent event = gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
+    VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
+                                   {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 1});
+    gpu.vk.vkResetQueryPool(gpu.device, queries, 0, 1);
+    VkFence done = gpu.fence();
+    gpu.submit(gpu.record([](Commands) {}), done);
+    gpu.wait();
+    VkSemaphore semaphore = timeline(gpu);
+    submitBetween(gpu, gpu.record([&](Commands commands) {
+        gpu.vk.vkCmdFillBuffer(commands, chunks[1].handle, 0, VK_WHOLE_SIZE, 1);
+        gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
+    }),
+                  semaphore, 1, 2);
+    const auto time = [&](const auto& poll) {
+        const auto start = std::chrono::steady_clock::now();
+        for (int i = 0; i < count; ++i) check(poll());
+        fmt::print("{} ", (std::chrono::steady_clock::now() - start) / std::chrono::nanoseconds(count));
+    };
+    uint64_t value = 0;
+    time([&] { return gpu.vk.vkGetEventStatus(gpu.device, event); });
+    time([&] { return gpu.vk.vkGetFenceStatus(gpu.device, done); });
+    time([&] { return gpu.vk.vkGetSemaphoreCounterValue(gpu.device, semaphore, &value); });
+    // Lavapipe waits for all work in this call, so the query is one that has been read before.
+    signalFromHost(gpu, semaphore, 1);
+    time([&] {
+        return gpu.vk.vkGetQueryPoolResults(gpu.device, queries, 0, 1, 8, &value, 8, VK_QUERY_RESULT_64_BIT);
+    });
 });
 
 /// 2,000 buffers of 1 KiB whose words count up, in one allocation each.
