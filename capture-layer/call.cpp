@@ -1,7 +1,7 @@
 #include "capture-layer/call.hpp"
 
 #include "capture-layer/thread_storage.hpp"
-#include "format/limits.hpp"
+#include "format/schema/limits.hpp"
 
 namespace bda::capture {
 

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "capture-layer/object_states.hpp"
-#include "format/call_encoder.hpp"
-#include "format/call_table.hpp"
+#include "format/calls/call_encoder.hpp"
+#include "format/schema/call_table.hpp"
 
 namespace bda::capture {
 

@@ -5,7 +5,7 @@
 #include <atomic>
 #include <memory>
 
-#include "format/records.hpp"
+#include "format/container/records.hpp"
 
 namespace bda::capture {
 

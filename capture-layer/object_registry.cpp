@@ -1,6 +1,6 @@
 #include "capture-layer/object_registry.hpp"
 
-#include "format/schema.hpp"
+#include "format/schema/schema.hpp"
 
 namespace bda::capture {
 

@@ -5,8 +5,8 @@
 #include <mutex>
 
 #include "capture-layer/handle_map.hpp"
-#include "format/ids.hpp"
-#include "format/vulkan.hpp"
+#include "format/schema/ids.hpp"
+#include "format/schema/vulkan.hpp"
 
 namespace bda::capture {
 

@@ -5,7 +5,7 @@
 
 #include "capture-layer/dispatchers.hpp"
 #include "capture-layer/writes/command_writes.hpp"
-#include "format/cleaning/cleaning.hpp"
+#include "format/calls/cleaning/cleaning.hpp"
 
 namespace bda::capture {
 

@@ -4,7 +4,7 @@
 
 #include "capture-layer/object_registry.hpp"
 #include "capture-layer/recorder.hpp"
-#include "format/schema.hpp"
+#include "format/schema/schema.hpp"
 
 namespace bda::capture {
 

@@ -3,8 +3,8 @@
 
 #include <string>
 
-#include "format/trace_writer.hpp"
-#include "format/vulkan.hpp"
+#include "format/container/trace_writer.hpp"
+#include "format/schema/vulkan.hpp"
 
 namespace bda::capture {
 

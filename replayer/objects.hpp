@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "common/error.hpp"
-#include "format/ids.hpp"
-#include "format/vulkan.hpp"
+#include "format/schema/ids.hpp"
+#include "format/schema/vulkan.hpp"
 
 namespace bda::replay {
 

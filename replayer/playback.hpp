@@ -1,7 +1,7 @@
 // The state of one attempt at replaying a trace, and one call's view of it.
 #pragma once
 
-#include "format/call_table.hpp"
+#include "format/schema/call_table.hpp"
 #include "replayer/addresses/strategy.hpp"
 #include "replayer/objects.hpp"
 #include "replayer/observer.hpp"

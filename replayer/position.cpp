@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "format/schema.hpp"
+#include "format/schema/schema.hpp"
 
 namespace bda::replay {
 

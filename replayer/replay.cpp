@@ -4,7 +4,7 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
-#include "format/enum_names.hpp"
+#include "format/schema/enum_names.hpp"
 #include "replayer/addresses/opaque.hpp"
 #include "replayer/addresses/patch/patch.hpp"
 #include "replayer/addresses/pin.hpp"

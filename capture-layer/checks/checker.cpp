@@ -1,7 +1,7 @@
 #include "capture-layer/checks/checker.hpp"
 
-#include "format/checks.hpp"
-#include "format/vulkan_lists.hpp"
+#include "format/vulkan/checks.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 

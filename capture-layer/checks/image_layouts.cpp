@@ -1,6 +1,6 @@
 #include "capture-layer/checks/image_layouts.hpp"
 
-#include "format/texel_blocks.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {
 

@@ -4,9 +4,9 @@
 #include <map>
 #include <mutex>
 
-#include "format/call_table.hpp"
-#include "format/device_reader.hpp"
-#include "format/submissions.hpp"
+#include "format/schema/call_table.hpp"
+#include "format/vulkan/device_reader.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 

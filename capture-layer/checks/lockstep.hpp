@@ -7,8 +7,8 @@
 #include <mutex>
 #include <set>
 
-#include "format/device_reader.hpp"
-#include "format/submissions.hpp"
+#include "format/vulkan/device_reader.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 

@@ -1,6 +1,6 @@
 // Remembers the parts of created objects that decide which members of later calls are ignored.
 #include "capture-layer/call.hpp"
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda::capture {
 namespace {

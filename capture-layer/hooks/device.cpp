@@ -2,10 +2,10 @@
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/hooks/hiding.hpp"
 #include "common/log.hpp"
-#include "format/address_features.hpp"
-#include "format/descriptor_sizes.hpp"
-#include "format/layer_links.hpp"
-#include "format/vulkan_lists.hpp"
+#include "format/vulkan/address_features.hpp"
+#include "format/vulkan/descriptor_sizes.hpp"
+#include "format/vulkan/layer_links.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {

@@ -1,8 +1,8 @@
 #include "capture-layer/hooks/hiding.hpp"
 
 #include "capture-layer/call.hpp"
-#include "format/chain.hpp"
-#include "format/vulkan_lists.hpp"
+#include "format/schema/chain.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {

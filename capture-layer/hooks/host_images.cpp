@@ -1,8 +1,8 @@
 // Copies that the driver makes on the host. Only an image's format tells how much of the program's memory one
 // reads, and a linear image may lie in mapped memory, of which the driver sees the real side.
 #include "capture-layer/call.hpp"
-#include "format/chain.hpp"
-#include "format/texel_blocks.hpp"
+#include "format/schema/chain.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {
 

@@ -1,7 +1,7 @@
 // Creating and destroying instances.
 #include "capture-layer/call.hpp"
-#include "format/layer_links.hpp"
-#include "format/vulkan_lists.hpp"
+#include "format/vulkan/layer_links.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {

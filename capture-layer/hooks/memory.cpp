@@ -1,7 +1,7 @@
 // Allocating, mapping and freeing memory: each allocation's mirror and its opaque address.
 #include "capture-layer/call.hpp"
 #include "common/zeroing.hpp"
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda::capture {
 namespace {

@@ -1,7 +1,7 @@
 #include "capture-layer/hooks/opaque_data.hpp"
 
 #include "capture-layer/checks/checker.hpp"
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda::capture {
 namespace {

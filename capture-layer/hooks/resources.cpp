@@ -1,7 +1,7 @@
 // Buffers and images: their addresses, and which bytes of an allocation they let the device write.
 #include "capture-layer/call.hpp"
 #include "capture-layer/hooks/opaque_data.hpp"
-#include "format/checks.hpp"
+#include "format/vulkan/checks.hpp"
 
 namespace bda::capture {
 namespace {

@@ -1,7 +1,7 @@
 // The moments at which host and device hand memory to each other: the calls that let the device go on, and
 // those that tell the program how far it has come.
 #include "capture-layer/call.hpp"
-#include "format/submissions.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 namespace {

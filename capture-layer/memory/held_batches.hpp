@@ -5,7 +5,7 @@
 #include <map>
 #include <unordered_map>
 
-#include "format/submissions.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 

@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "capture-layer/pages/view_space.hpp"
-#include "format/records.hpp"
+#include "format/container/records.hpp"
 
 namespace bda::capture {
 

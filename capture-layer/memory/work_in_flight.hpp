@@ -8,7 +8,7 @@
 
 #include "capture-layer/memory/held_batches.hpp"
 #include "capture-layer/writes/footprint.hpp"
-#include "format/submissions.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 

@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "format/ids.hpp"
+#include "format/schema/ids.hpp"
 
 namespace bda::capture {
 namespace {

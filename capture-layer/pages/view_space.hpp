@@ -6,7 +6,7 @@
 
 #include "capture-layer/kept_descriptor.hpp"
 #include "common/bitmap.hpp"
-#include "format/ids.hpp"
+#include "format/schema/ids.hpp"
 
 namespace bda::capture {
 

@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "capture-layer/transport/ring.hpp"
-#include "format/trace_writer.hpp"
+#include "format/container/trace_writer.hpp"
 
 namespace bda::capture {
 

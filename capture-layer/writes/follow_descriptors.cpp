@@ -1,7 +1,7 @@
 // From buffers to the descriptors that a command buffer binds or pushes.
 #include "capture-layer/thread_storage.hpp"
 #include "capture-layer/writes/followers.hpp"
-#include "format/submissions.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 namespace {

@@ -1,6 +1,6 @@
 // From shader code to the pipeline or shader object that a command buffer binds.
 #include "capture-layer/writes/followers.hpp"
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda::capture {
 namespace {

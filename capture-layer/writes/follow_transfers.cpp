@@ -1,8 +1,8 @@
 // Commands that name what they write: transfers, queries, events, transform feedback and acceleration
 // structures.
 #include "capture-layer/writes/followers.hpp"
-#include "format/chain.hpp"
-#include "format/texel_blocks.hpp"
+#include "format/schema/chain.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {
 namespace {

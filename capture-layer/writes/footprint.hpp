@@ -7,8 +7,8 @@
 #include <memory>
 
 #include "common/range_set.hpp"
-#include "format/ids.hpp"
-#include "format/vulkan.hpp"
+#include "format/schema/ids.hpp"
+#include "format/schema/vulkan.hpp"
 
 namespace bda::capture {
 

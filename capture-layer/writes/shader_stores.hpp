@@ -5,7 +5,7 @@
 #include <mutex>
 #include <set>
 
-#include "format/spirv/module.hpp"
+#include "format/vulkan/spirv_module.hpp"
 
 namespace bda::capture {
 

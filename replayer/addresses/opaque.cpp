@@ -1,6 +1,6 @@
 #include "replayer/addresses/opaque.hpp"
 
-#include "format/address_features.hpp"
+#include "format/vulkan/address_features.hpp"
 
 namespace bda::replay {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <sys/mman.h>
 
-#include "format/host_pages.hpp"
+#include "format/vulkan/host_pages.hpp"
 #include "replayer/addresses/pin_layout.hpp"
 
 namespace bda::replay {

@@ -1,6 +1,6 @@
 #include "replayer/addresses/strategy.hpp"
 
-#include "format/enum_names.hpp"
+#include "format/schema/enum_names.hpp"
 
 namespace bda::replay {
 

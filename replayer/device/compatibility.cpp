@@ -1,10 +1,10 @@
 #include "replayer/device/compatibility.hpp"
 
 #include "common/text.hpp"
-#include "format/address_features.hpp"
-#include "format/call_walker.hpp"
-#include "format/descriptor_sizes.hpp"
-#include "format/enum_names.hpp"
+#include "format/vulkan/address_features.hpp"
+#include "format/calls/call_walker.hpp"
+#include "format/vulkan/descriptor_sizes.hpp"
+#include "format/schema/enum_names.hpp"
 
 namespace bda::replay {
 namespace {

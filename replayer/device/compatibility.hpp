@@ -1,7 +1,7 @@
 // What a captured device asks for, brought into a form that the replay GPU accepts.
 #pragma once
 
-#include "format/vulkan_lists.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 #include "replayer/device/queue_map.hpp"
 
 namespace bda::replay {

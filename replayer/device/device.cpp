@@ -1,6 +1,6 @@
 #include "replayer/device/device.hpp"
 
-#include "format/address_features.hpp"
+#include "format/vulkan/address_features.hpp"
 #include "replayer/driver_data/driver_data.hpp"
 
 namespace bda::replay {

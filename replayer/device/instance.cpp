@@ -6,9 +6,9 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
-#include "format/chain.hpp"
-#include "format/enum_names.hpp"
-#include "format/vulkan_lists.hpp"
+#include "format/schema/chain.hpp"
+#include "format/schema/enum_names.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::replay {
 namespace {

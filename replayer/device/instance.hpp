@@ -3,7 +3,7 @@
 
 #include <atomic>
 
-#include "format/device_reader.hpp"
+#include "format/vulkan/device_reader.hpp"
 #include "replayer/survey/survey.hpp"
 
 namespace bda::replay {

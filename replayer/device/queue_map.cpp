@@ -1,7 +1,7 @@
 #include "replayer/device/queue_map.hpp"
 
-#include "format/call_walker.hpp"
-#include "format/chain.hpp"
+#include "format/calls/call_walker.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda::replay {
 namespace {

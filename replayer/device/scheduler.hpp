@@ -10,8 +10,8 @@
 #include <memory>
 #include <set>
 
-#include "format/call_decoder.hpp"
-#include "format/submissions.hpp"
+#include "format/calls/call_decoder.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::replay {
 

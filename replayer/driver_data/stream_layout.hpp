@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "format/vulkan.hpp"
+#include "format/schema/vulkan.hpp"
 
 namespace bda::replay {
 

@@ -2,7 +2,7 @@
 
 #include <ranges>
 
-#include "format/limits.hpp"
+#include "format/schema/limits.hpp"
 
 namespace bda::replay {
 

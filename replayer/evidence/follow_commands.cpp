@@ -1,5 +1,5 @@
 // Command buffers, transfers and submits in the evidence pass.
-#include "format/limits.hpp"
+#include "format/schema/limits.hpp"
 #include "replayer/evidence/follower.hpp"
 
 namespace bda::replay {

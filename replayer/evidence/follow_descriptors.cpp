@@ -1,6 +1,6 @@
 // Descriptor sets in the evidence pass. Only buffers and inline uniform blocks matter here.
-#include "format/descriptor_templates.hpp"
-#include "format/submissions.hpp"
+#include "format/calls/descriptor_templates.hpp"
+#include "format/vulkan/submissions.hpp"
 #include "replayer/evidence/follower.hpp"
 #include "replayer/evidence/payloads.hpp"
 

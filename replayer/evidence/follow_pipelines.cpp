@@ -1,5 +1,5 @@
 // Shader modules, pipelines and shader objects in the evidence pass.
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 #include "replayer/evidence/follower.hpp"
 #include "replayer/evidence/payloads.hpp"
 

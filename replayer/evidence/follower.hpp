@@ -3,8 +3,8 @@
 
 #include <deque>
 
-#include "format/call_table.hpp"
-#include "format/submissions.hpp"
+#include "format/schema/call_table.hpp"
+#include "format/vulkan/submissions.hpp"
 #include "replayer/evidence/bindings.hpp"
 
 namespace bda::replay {

@@ -1,7 +1,7 @@
 // The untyped bytes that a call carries, any of which may hold pointers.
 #pragma once
 
-#include "format/call_decoder.hpp"
+#include "format/calls/call_decoder.hpp"
 
 namespace bda::replay {
 

@@ -1,5 +1,5 @@
 // Pipelines, their caches, and descriptor update templates.
-#include "format/descriptor_templates.hpp"
+#include "format/calls/descriptor_templates.hpp"
 #include "replayer/states.hpp"
 
 namespace bda::replay {

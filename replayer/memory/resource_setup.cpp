@@ -1,6 +1,6 @@
 #include "replayer/memory/resource_setup.hpp"
 
-#include "format/enum_names.hpp"
+#include "format/schema/enum_names.hpp"
 #include "replayer/addresses/opaque.hpp"
 
 namespace bda::replay {

@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "format/enum_names.hpp"
+#include "format/schema/enum_names.hpp"
 
 namespace bda::replay {
 namespace {

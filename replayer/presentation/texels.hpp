@@ -3,7 +3,7 @@
 
 #include "common/bytes.hpp"
 #include "common/picture.hpp"
-#include "format/vulkan.hpp"
+#include "format/schema/vulkan.hpp"
 
 namespace bda::replay {
 

@@ -4,7 +4,7 @@
 #include <functional>
 #include <initializer_list>
 
-#include "format/spirv/module.hpp"
+#include "format/vulkan/spirv_module.hpp"
 
 namespace bda::spirv {
 

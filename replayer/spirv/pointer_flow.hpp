@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "format/spirv/module.hpp"
+#include "format/vulkan/spirv_module.hpp"
 #include "replayer/spirv/offsets.hpp"
 
 namespace bda::spirv {

@@ -1,6 +1,6 @@
 #include "replayer/spirv/shader_code.hpp"
 
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda::replay {
 namespace {

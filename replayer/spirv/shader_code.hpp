@@ -3,8 +3,8 @@
 
 #include <functional>
 
-#include "format/call_decoder.hpp"
-#include "format/spirv/module.hpp"
+#include "format/calls/call_decoder.hpp"
+#include "format/vulkan/spirv_module.hpp"
 
 namespace bda::replay {
 

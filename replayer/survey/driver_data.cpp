@@ -1,6 +1,6 @@
 #include "replayer/survey/driver_data.hpp"
 
-#include "format/call_table.hpp"
+#include "format/schema/call_table.hpp"
 
 namespace bda::replay {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "format/call_decoder.hpp"
+#include "format/calls/call_decoder.hpp"
 
 namespace bda::replay {
 

@@ -6,8 +6,8 @@
 #include <set>
 #include <unordered_map>
 
-#include "format/checks.hpp"
-#include "format/trace_reader.hpp"
+#include "format/vulkan/checks.hpp"
+#include "format/container/trace_reader.hpp"
 #include "replayer/survey/driver_data.hpp"
 
 namespace bda::replay {

@@ -1,8 +1,8 @@
 // The pass over a trace that fills a Survey.
-#include "format/address_features.hpp"
-#include "format/call_table.hpp"
-#include "format/limits.hpp"
-#include "format/submissions.hpp"
+#include "format/vulkan/address_features.hpp"
+#include "format/schema/call_table.hpp"
+#include "format/schema/limits.hpp"
+#include "format/vulkan/submissions.hpp"
 #include "replayer/survey/survey.hpp"
 
 namespace bda::replay {

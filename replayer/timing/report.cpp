@@ -4,7 +4,7 @@
 
 #include "common/file.hpp"
 #include "common/text.hpp"
-#include "format/call_json.hpp"
+#include "format/calls/call_json.hpp"
 #include "replayer/timing/statistics.hpp"
 
 namespace bda::replay {

@@ -1,6 +1,6 @@
 #include "replayer/timing/timeline.hpp"
 
-#include "format/call_json.hpp"
+#include "format/calls/call_json.hpp"
 
 namespace bda::replay {
 

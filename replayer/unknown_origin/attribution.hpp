@@ -4,7 +4,7 @@
 #pragma once
 
 #include "common/file.hpp"
-#include "format/records.hpp"
+#include "format/container/records.hpp"
 
 namespace bda::replay {
 

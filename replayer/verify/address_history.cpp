@@ -1,6 +1,6 @@
 #include "replayer/verify/address_history.hpp"
 
-#include "format/container.hpp"
+#include "format/container/container.hpp"
 
 namespace bda::replay {
 namespace {

@@ -1,6 +1,6 @@
 #include "replayer/verify/private_bytes.hpp"
 
-#include "format/call_table.hpp"
+#include "format/schema/call_table.hpp"
 
 namespace bda::replay {
 namespace {

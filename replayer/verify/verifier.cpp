@@ -2,7 +2,7 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
-#include "format/texel_blocks.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 #include "replayer/driver_data/driver_data.hpp"
 #include "replayer/verify/address_history.hpp"
 #include "replayer/verify/private_bytes.hpp"

@@ -7,7 +7,7 @@
 #include <random>
 
 #include "common/file.hpp"
-#include "format/host_pages.hpp"
+#include "format/vulkan/host_pages.hpp"
 
 namespace bda::fake {
 namespace {

@@ -1,6 +1,6 @@
 // What the fake GPU says that it is and can do.
-#include "format/address_features.hpp"
-#include "format/vulkan_lists.hpp"
+#include "format/vulkan/address_features.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

@@ -9,9 +9,9 @@
 #include <string>
 #include <utility>
 
-#include "format/call_table.hpp"
-#include "format/chain.hpp"
-#include "format/ids.hpp"
+#include "format/schema/call_table.hpp"
+#include "format/schema/chain.hpp"
+#include "format/schema/ids.hpp"
 
 namespace bda::fake {
 

@@ -2,7 +2,7 @@
 #include <sstream>
 
 #include "capture-layer/intercept.hpp"
-#include "format/layer_links.hpp"
+#include "format/vulkan/layer_links.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

@@ -2,7 +2,7 @@
 #include <memory>
 #include <random>
 
-#include "format/submissions.hpp"
+#include "format/vulkan/submissions.hpp"
 #include "tests/fake-gpu/address_space.hpp"
 #include "tests/fake-gpu/uncached_reads.hpp"
 

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "format/call_json.hpp"
-#include "format/call_walker.hpp"
+#include "format/calls/call_json.hpp"
+#include "format/calls/call_walker.hpp"
 #include "replayer/addresses/pin_layout.hpp"
 #include "replayer/addresses/translate/lookup.hpp"
 #include "replayer/evidence/findings.hpp"

@@ -1,7 +1,7 @@
 // Programs that know about the layer.
 #include <volk.h>
 
-#include "format/vulkan_lists.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {

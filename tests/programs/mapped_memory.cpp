@@ -5,7 +5,7 @@
 #include <csignal>
 
 #include "common/file.hpp"
-#include "format/host_pages.hpp"
+#include "format/vulkan/host_pages.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/step_comp.h"

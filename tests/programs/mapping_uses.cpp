@@ -14,7 +14,7 @@
 #include <thread>
 
 #include "common/file.hpp"
-#include "format/host_pages.hpp"
+#include "format/vulkan/host_pages.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/add_pointed_comp.h"

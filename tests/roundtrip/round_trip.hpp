@@ -3,7 +3,7 @@
 
 #include <gmock/gmock.h>
 
-#include "format/call_json.hpp"
+#include "format/calls/call_json.hpp"
 #include "tests/support/drivers.hpp"
 
 namespace bda::test {

@@ -1,5 +1,5 @@
 // --checks and --verify: that they pass when they should, and that they can fail.
-#include "format/trace_copy.hpp"
+#include "format/container/trace_copy.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 #include "tests/roundtrip/screen.hpp"
 

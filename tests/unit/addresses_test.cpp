@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "format/container.hpp"
+#include "format/container/container.hpp"
 #include "replayer/addresses/pin_layout.hpp"
 #include "replayer/evidence/live_buffers.hpp"
 #include "replayer/evidence/packed_table.hpp"

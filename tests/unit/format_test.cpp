@@ -1,11 +1,11 @@
 // The trace format: the encoding of every command, the limits, and the sample files of each released version.
 #include <gmock/gmock.h>
 
-#include "format/byte_planes.hpp"
-#include "format/call_json.hpp"
-#include "format/chain.hpp"
-#include "format/limits.hpp"
-#include "format/texel_blocks.hpp"
+#include "format/container/byte_planes.hpp"
+#include "format/calls/call_json.hpp"
+#include "format/schema/chain.hpp"
+#include "format/schema/limits.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 #include "replayer/evidence/findings.hpp"
 #include "tests/fuzz/targets.hpp"
 

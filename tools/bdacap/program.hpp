@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "format/trace_writer.hpp"
+#include "format/container/trace_writer.hpp"
 
 namespace bda {
 

@@ -2,7 +2,7 @@
 #include <charconv>
 
 #include "common/text.hpp"
-#include "format/call_json.hpp"
+#include "format/calls/call_json.hpp"
 #include "replayer/addresses/opaque.hpp"
 #include "replayer/addresses/pin_layout.hpp"
 #include "replayer/evidence/findings.hpp"

@@ -1,7 +1,7 @@
 // bdatrace cut
 #include "common/log.hpp"
 #include "common/text.hpp"
-#include "format/trace_copy.hpp"
+#include "format/container/trace_copy.hpp"
 #include "replayer/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 

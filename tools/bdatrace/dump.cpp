@@ -4,8 +4,8 @@
 #include "common/log.hpp"
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
-#include "format/call_json.hpp"
-#include "format/enum_names.hpp"
+#include "format/calls/call_json.hpp"
+#include "format/schema/enum_names.hpp"
 #include "replayer/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 

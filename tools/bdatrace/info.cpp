@@ -2,9 +2,9 @@
 #include <fmt/format.h>
 
 #include "common/text.hpp"
-#include "format/call_json.hpp"
-#include "format/call_walker.hpp"
-#include "format/enum_names.hpp"
+#include "format/calls/call_json.hpp"
+#include "format/calls/call_walker.hpp"
+#include "format/schema/enum_names.hpp"
 #include "replayer/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 

@@ -1,7 +1,7 @@
 // bdatrace recompress
 #include "common/log.hpp"
 #include "common/text.hpp"
-#include "format/trace_copy.hpp"
+#include "format/container/trace_copy.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

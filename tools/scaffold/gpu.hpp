@@ -5,8 +5,8 @@
 #include <functional>
 #include <mutex>
 
-#include "format/chain.hpp"
-#include "format/ids.hpp"
+#include "format/schema/chain.hpp"
+#include "format/schema/ids.hpp"
 
 namespace bda::scaffold {
 

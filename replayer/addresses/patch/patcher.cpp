@@ -1,6 +1,6 @@
 #include "replayer/addresses/patch/patcher.hpp"
 
-#include "format/call_walker.hpp"
+#include "format/calls/call_walker.hpp"
 #include "replayer/evidence/payloads.hpp"
 #include "replayer/memory/replay_memory.hpp"
 

@@ -4,8 +4,8 @@
 
 #include <array>
 
-#include "format/ids.hpp"
-#include "format/spirv/module.hpp"
+#include "format/schema/ids.hpp"
+#include "format/vulkan/spirv_module.hpp"
 
 namespace bda::replay {
 

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "common/text.hpp"
-#include "format/call_json.hpp"
+#include "format/calls/call_json.hpp"
 
 namespace bda {
 

@@ -1,0 +1,49 @@
+// Turns a call record back into a command's arguments. It trusts nothing in the record: what comes out
+// has arrays as long as their counts say, and no null pointer where the registry demands a value.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "format/calls/call_encoder.hpp"
+
+namespace bda {
+
+/// Where a handle sits in decoded arguments.
+struct HandleSlot {
+    void* where;
+    ObjectId id;
+    VkObjectType type;
+    HandleUse use;
+};
+
+/// Every pointer in `arguments` comes from `arena`, so items() gives its elements. Handles hold ids.
+struct DecodedCall {
+    Command command{};
+    const char* name = "";  // as the program called it
+    Moment moment = Moment::Returned;
+    void* arguments = nullptr;
+    std::vector<HandleSlot> handles;  // the non-null inputs, and all outputs
+    std::vector<void*> addresses;     // every input of type VkDeviceAddress
+    Arena arena;
+
+    template <class Args>
+    [[nodiscard]] Args& as() const {
+        if (command != Args::command) throw std::logic_error("a call was taken for another command");
+        return *static_cast<Args*>(arguments);
+    }
+
+    [[nodiscard]] const CommandInfo& info() const { return infoOf(command); }
+    [[nodiscard]] VkResult result() const { return info().result(arguments); }
+};
+
+/// Thrown for a chained struct that this build's headers lack.
+struct UnknownStruct : std::exception {
+    explicit UnknownStruct(uint64_t value) : type(value) {}
+    uint64_t type;
+};
+
+/// Reuses the storage of `call`.
+void decodeCall(const CommandName& command, Bytes payload, DecodedCall& call);
+
+}  // namespace bda

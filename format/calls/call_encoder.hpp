@@ -1,0 +1,46 @@
+// Turns a command's arguments into the bytes of a call record (docs/format.md, "Calls").
+#pragma once
+
+#include "common/arena.hpp"
+#include "format/calls/cleaning/cleaning.hpp"
+#include "format/schema/ids.hpp"
+#include "format/schema/schema.hpp"
+
+namespace bda {
+
+enum class HandleUse : uint8_t { Input, Output, Destroyed };
+
+/// Whether a call is encoded before it goes down, when it has neither a result nor outputs.
+enum class Moment : uint8_t { Returned = 0, Entered = 1 };
+
+/// What the encoder must ask about the program whose calls it encodes.
+class EncodedProgram : public ProgramState {
+public:
+    /// Null for a handle that names no live object: a field that Vulkan ignores may hold anything.
+    virtual ObjectId identify(VkObjectType type, uint64_t handle, HandleUse use) = 0;
+    virtual void dropUnknownStruct(VkStructureType type) = 0;
+};
+
+class CallEncoder {
+public:
+    /// The bytes last until the next call.
+    Bytes encode(Command command, const void* arguments, Moment moment, EncodedProgram& program);
+
+private:
+    void fields(const Layout& layout, const void* owner, size_t first);
+    void field(const Field& field, const uint8_t* owner);
+    void handle(const Field& field, const uint8_t* owner, const uint8_t* value);
+    void arrayField(const Field& field, const uint8_t* owner);
+    void array(const Field& field, const uint8_t* owner, const uint8_t* elements, uint64_t count);
+    void element(const Field& field, const uint8_t* owner, const uint8_t* value);
+    void chain(const void* first);
+
+    ByteWriter out_;
+    Arena arena_;
+    Cleaning cleaning_;
+    EncodedProgram* program_ = nullptr;
+    HandleUse use_ = HandleUse::Input;
+    size_t depth_ = 0;
+};
+
+}  // namespace bda

@@ -1,0 +1,64 @@
+// Ignored members in the creation and binding of devices, resources and swapchains.
+#include "format/schema/chain.hpp"
+#include "format/calls/cleaning/cleaning.hpp"
+
+namespace bda {
+namespace {
+
+template <class Info>
+void cleanQueueFamilies(Info& info, VkSharingMode mode) {
+    if (mode == VK_SHARING_MODE_CONCURRENT) return;
+    info.queueFamilyIndexCount = 0;
+    info.pQueueFamilyIndices = nullptr;
+}
+
+}  // namespace
+
+void clean(VkBufferCreateInfo& info, Cleaning&) {
+    cleanQueueFamilies(info, info.sharingMode);
+}
+
+void clean(VkImageCreateInfo& info, Cleaning&) {
+    cleanQueueFamilies(info, info.sharingMode);
+}
+
+void clean(VkSwapchainCreateInfoKHR& info, Cleaning&) {
+    cleanQueueFamilies(info, info.imageSharingMode);
+}
+
+void clean(VkPhysicalDeviceImageDrmFormatModifierInfoEXT& info, Cleaning&) {
+    cleanQueueFamilies(info, info.sharingMode);
+}
+
+void clean(VkDeviceCreateInfo& info, Cleaning&) {
+    info.enabledLayerCount = 0;
+    info.ppEnabledLayerNames = nullptr;
+}
+
+void clean(VkFramebufferCreateInfo& info, Cleaning&) {
+    if ((info.flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0) info.pAttachments = nullptr;
+}
+
+void clean(VkBindImageMemoryInfo& info, Cleaning&) {
+    if (findIn<VkBindImageMemorySwapchainInfoKHR>(info.pNext) == nullptr) return;
+    info.memory = VK_NULL_HANDLE;
+    info.memoryOffset = 0;
+}
+
+void clean(VkImageCompressionControlEXT& info, Cleaning&) {
+    if ((info.flags & VK_IMAGE_COMPRESSION_FIXED_RATE_EXPLICIT_EXT) == 0) info.pFixedRateFlags = nullptr;
+}
+
+// The driver fills what these point at, and may leave it as it was.
+
+void clean(VkPresentInfoKHR& info, Cleaning&) {
+    info.pResults = nullptr;
+}
+
+#ifdef VK_KHR_maintenance6
+void clean(VkBindMemoryStatusKHR& info, Cleaning& cleaning) {
+    info.pResult = cleaning.arena->make<VkResult>();
+}
+#endif
+
+}  // namespace bda

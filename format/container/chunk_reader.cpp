@@ -1,0 +1,102 @@
+#include "format/container/chunk_reader.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <zstd.h>
+
+#include "format/container/byte_planes.hpp"
+#include "format/schema/limits.hpp"
+
+namespace bda {
+namespace {
+
+/// Chunks differ a little in size. With room for any usual one, a buffer never moves to fresh pages.
+void resize(std::vector<uint8_t>& buffer, size_t size) {
+    if (size > size_t{64} << 10) buffer.reserve(size_t{3} << 20);
+    buffer.resize(size);
+}
+
+}  // namespace
+
+ChunkReader::ChunkReader(std::string path)
+    : path_(std::move(path)),
+      // O_NONBLOCK: opening a pipe that nobody writes would wait for ever.
+      file_(open(path_.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK)),
+      decompressor_(nullptr, ZSTD_freeDCtx) {
+    struct stat status{};
+    if (!file_ || fstat(file_.get(), &status) != 0) {
+        fail(ExitCode::BadTrace, "cannot open {}: {}", path_, systemError());
+    }
+    if (!S_ISREG(status.st_mode)) fail(ExitCode::BadTrace, "cannot open {}: it is not a regular file", path_);
+    size_ = static_cast<uint64_t>(status.st_size);
+    if (size_ == 0) fail(ExitCode::BadTrace, "{} is empty", path_);
+
+    FileHeader header;
+    if (!read(&header, sizeof header) || header.magic != FileHeader{}.magic) {
+        fail(ExitCode::BadTrace, "{} is not a bdacap trace", path_);
+    }
+    version_ = header.version;
+    if (version_ > formatVersion) {
+        fail(ExitCode::BadTrace, "{} has trace format {}, and this release reads up to {}; use a newer bdacap",
+             path_, version_, formatVersion);
+    }
+    if (version_ == 0 || header.reserved != 0) failDamaged("its first 16 bytes are wrong");
+    decompressor_.reset(ZSTD_createDCtx());
+    if (!decompressor_) throw std::bad_alloc();
+}
+
+bool ChunkReader::read(void* to, size_t size) {
+    for (size_t done = 0; done < size;) {
+        const ssize_t got = pread(file_.get(), static_cast<uint8_t*>(to) + done, size - done,
+                                  static_cast<off_t>(offset_ + done));
+        if (got == 0) return false;
+        if (got < 0 && errno != EINTR) fail(ExitCode::BadTrace, "cannot read {}: {}", path_, systemError());
+        if (got > 0) done += static_cast<size_t>(got);
+    }
+    offset_ += size;
+    return true;
+}
+
+bool ChunkReader::next(Chunk& chunk) {
+    chunk.offset = offset_;
+    const auto damaged = [&](const char* what) {
+        failDamaged(fmt::format("the chunk at byte {} {}", chunk.offset, what));
+    };
+    ChunkHeader header;
+    if (!read(&header, sizeof header)) return false;
+    if (header.magic != ChunkHeader{}.magic || header.headerHash != header.computeHash())
+        damaged("has a bad header");
+    if (header.rawSize > limits::chunkBytes || header.storedSize > ZSTD_compressBound(limits::chunkBytes)) {
+        damaged("is too large");
+    }
+    if (offset_ + header.storedSize > size_) return false;
+    resize(stored_, header.storedSize);
+    if (!read(stored_.data(), stored_.size())) return false;
+    if (hashOf(stored_) != header.payloadHash) damaged("fails its checksum");
+
+    if (header.filter > ChunkFilter::BytePlanes) {
+        fail(ExitCode::BadTrace, "the trace has a chunk with filter {}, which needs a newer bdacap",
+             static_cast<unsigned>(header.filter));
+    }
+    chunk.kind = header.kind;
+    resize(chunk.bytes, header.rawSize);
+    const bool split = header.filter == ChunkFilter::BytePlanes;
+    if (split) resize(planes_, header.rawSize);
+    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), split ? planes_.data() : chunk.bytes.data(),
+                                            header.rawSize, stored_.data(), stored_.size());
+    if (size != header.rawSize) damaged("does not decompress");
+    if (split) joinPlanes(planes_, chunk.bytes);
+    return true;
+}
+
+bool ChunkReader::readTrailer(uint64_t indexOffset) {
+    FileTrailer trailer;
+    if (!read(&trailer, sizeof trailer)) return false;
+    if (trailer.magic != FileTrailer{}.magic || trailer.indexOffset != indexOffset || offset_ != size_) {
+        failDamaged("the bytes after its index are wrong");
+    }
+    return true;
+}
+
+}  // namespace bda

@@ -1,0 +1,47 @@
+// Reads the chunks of a trace file in order, checking each. A file that stops inside a chunk has merely
+// been cut off; a chunk that fails its checks is damage.
+#pragma once
+
+#include <memory>
+
+#include "common/file.hpp"
+#include "format/container/container.hpp"
+
+struct ZSTD_DCtx_s;
+
+namespace bda {
+
+struct Chunk {
+    ChunkKind kind{};
+    uint64_t offset = 0;
+    std::vector<uint8_t> bytes;
+};
+
+/// Throws Failures with ExitCode::BadTrace.
+class ChunkReader {
+public:
+    explicit ChunkReader(std::string path);
+
+    /// False at the end of the file or of its last whole chunk.
+    bool next(Chunk& chunk);
+    /// Checks what follows the index chunk at `indexOffset`. False if the file was cut there.
+    bool readTrailer(uint64_t indexOffset);
+
+    [[nodiscard]] const std::string& path() const { return path_; }
+    [[nodiscard]] uint64_t fileSize() const { return size_; }
+    [[nodiscard]] uint32_t version() const { return version_; }
+
+private:
+    bool read(void* to, size_t size);
+
+    std::string path_;
+    FileDescriptor file_;
+    uint64_t size_ = 0;
+    uint64_t offset_ = 0;
+    uint32_t version_ = 0;
+    std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> decompressor_;
+    std::vector<uint8_t> stored_;
+    std::vector<uint8_t> planes_;
+};
+
+}  // namespace bda

@@ -1,0 +1,84 @@
+#include "format/container/records.hpp"
+
+#include "format/schema/schema.hpp"
+
+namespace bda {
+
+void appendHeader(ByteWriter& out, std::string_view program) {
+    flatbuffers::FlatBufferBuilder builder;
+    std::vector<flatbuffers::Offset<flatbuffers::String>> commands;
+    for (const CommandName& command : schema.names) commands.push_back(builder.CreateString(command.name));
+    std::vector<flatbuffers::Offset<fb::StructureType>> types;
+    for (const Layout& layout : schema.structs) {
+        if (layout.structureType == noStructureType) continue;
+        types.push_back(fb::CreateStructureTypeDirect(builder, layout.structureType, layout.name));
+    }
+    builder.Finish(fb::CreateHeaderDirect(builder, "bdacap " BDA_VERSION, VK_HEADER_VERSION_COMPLETE,
+                                          std::string(program).c_str(), &commands, &types));
+    appendRecord(out, Tag::Header, {builder.GetBufferPointer(), builder.GetSize()});
+}
+
+Verified<fb::Event> readEvent(Bytes payload) {
+    Verified<fb::Event> event(payload);
+    if (event->body_type() == fb::EventBody::NONE) failDamaged("an event is empty");
+    if (event->body_type() > fb::EventBody::MAX) {
+        fail(ExitCode::BadTrace, "the trace has an event of kind {}, which needs a newer bdacap",
+             static_cast<int>(event->body_type()));
+    }
+    return event;
+}
+
+void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {
+    out.append(finishHead(out, head));
+}
+
+Bytes MemoryRecordBuilder::finishHead(ByteWriter& out, const MemoryRecordHead& head) {
+    if (data_.size() == 0) return {};
+    closeRun();
+    ByteWriter start;
+    for (const uint64_t value : {raw(head.memory), static_cast<uint64_t>(head.origin), head.submitted,
+                                 head.submitted - head.settled, runs_.size()}) {
+        start.varint(value);
+    }
+    out.varint(raw(Tag::Memory));
+    out.varint(start.size() + size());
+    out.append(start.bytes());
+    out.append(runs_.bytes());
+    const Bytes data = data_.bytes();
+    runs_.clear();
+    data_.clear();
+    open_ = {};
+    closedEnd_ = 0;
+    return data;
+}
+
+MemoryRecord::MemoryRecord(Bytes payload) : data_(payload) {
+    head_.memory = ObjectId{data_.varint()};
+    const uint64_t origin = data_.varint();
+    if (origin > static_cast<uint64_t>(Origin::Device)) failDamaged("memory has an unknown origin");
+    head_.origin = static_cast<Origin>(origin);
+    head_.submitted = data_.varint();
+    head_.settled = head_.submitted - data_.varint();
+    runs_ = ByteReader(data_.take(data_.varint()));
+    dataSize_ = data_.remaining();
+}
+
+std::optional<MemoryRecord::Run> MemoryRecord::next() {
+    if (runs_.remaining() == 0) {
+        if (data_.remaining() != 0) failDamaged("a memory record is longer than its runs");
+        return {};
+    }
+    constexpr uint64_t furthest = uint64_t{1} << 62;
+    const uint64_t gap = runs_.varint();
+    if (gap > furthest || position_ + gap > furthest) failDamaged("a memory write lies beyond any allocation");
+    const Run run{position_ + gap, data_.take(runs_.varint())};
+    position_ = run.range().end;
+    return run;
+}
+
+const char* originName(Origin origin) {
+    constexpr std::array names{"host", "unknown", "device"};
+    return names[static_cast<size_t>(origin)];
+}
+
+}  // namespace bda

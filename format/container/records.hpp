@@ -1,0 +1,162 @@
+// The records inside a trace's chunks (docs/format.md, "Records"), apart from the encoding of calls.
+#pragma once
+
+#include <optional>
+
+#include "common/bytes.hpp"
+#include "common/range_set.hpp"
+#include "format/schema/ids.hpp"
+#include "format/schema/limits.hpp"
+#include "generated/trace_generated.h"
+
+namespace bda {
+
+enum class Tag : uint64_t {
+    Header = 0,  // only between the layer and the writer, which gives it a chunk of its own
+    Thread = 1,
+    Memory = 2,
+    Event = 3,
+    FirstOptional = 32,
+    FirstCall = 64,
+};
+
+constexpr Tag callTag(uint32_t nameIndex) {
+    return Tag{raw(Tag::FirstCall) + nameIndex};
+}
+
+struct Record {
+    Record() = default;
+    Record(Tag kind, Bytes bytes) : tag(kind), payload(bytes) {}
+
+    Tag tag{};
+    Bytes payload;
+
+    [[nodiscard]] bool isCall() const { return tag >= Tag::FirstCall; }
+};
+
+inline void appendRecord(ByteWriter& out, Tag tag, Bytes payload) {
+    out.varint(raw(tag));
+    out.varint(payload.size());
+    out.append(payload);
+}
+
+/// Takes the next record, or nothing if `in` does not hold a whole one.
+[[gnu::always_inline]] inline std::optional<Record> takeRecord(ByteReader& in) {
+    ByteReader rest = in;
+    uint64_t tag = 0;
+    uint64_t size = 0;
+    if (!rest.tryVarint(tag) || !rest.tryVarint(size)) return {};
+    if (size > limits::recordBytes) failDamaged("a record is too large");
+    if (size > rest.remaining()) return {};
+    const Record record{Tag{tag}, rest.take(size)};
+    in = rest;
+    return record;
+}
+
+/// The header of a trace written by this build, whose commands are numbered as in `schema.names`.
+void appendHeader(ByteWriter& out, std::string_view program);
+
+/// `build` takes a FlatBufferBuilder and returns the offset of one of the tables of fb::EventBody.
+template <class Build>
+void appendEvent(ByteWriter& out, Build build) {
+    flatbuffers::FlatBufferBuilder builder(256);
+    const auto finish = [&]<class Body>(flatbuffers::Offset<Body> body) {
+        builder.Finish(fb::CreateEvent(builder, fb::EventBodyTraits<Body>::enum_value, body.Union()));
+    };
+    finish(build(builder));
+    appendRecord(out, Tag::Event, {builder.GetBufferPointer(), builder.GetSize()});
+}
+
+/// A FlatBuffer that has passed the verifier, in storage of its own with the alignment that it needs.
+template <class Root>
+class Verified {
+public:
+    explicit Verified(Bytes bytes) : words_(bytes.size() / 8 + 1), size_(bytes.size()) {
+        std::ranges::copy(bytes, reinterpret_cast<uint8_t*>(words_.data()));
+        flatbuffers::Verifier verifier(reinterpret_cast<const uint8_t*>(words_.data()), bytes.size());
+        if (!verifier.VerifyBuffer<Root>(nullptr)) failDamaged("a FlatBuffer does not verify");
+    }
+
+    const Root& operator*() const { return *flatbuffers::GetRoot<Root>(words_.data()); }
+    const Root* operator->() const { return &**this; }
+    [[nodiscard]] Bytes bytes() const { return {reinterpret_cast<const uint8_t*>(words_.data()), size_}; }
+
+private:
+    std::vector<uint64_t> words_;
+    size_t size_;
+};
+
+/// Refuses an event of a kind that this release does not know.
+Verified<fb::Event> readEvent(Bytes payload);
+
+/// Who wrote the bytes of a memory record.
+enum class Origin : uint8_t {
+    Host = 0,
+    Unknown = 1,  // the host or the device; the tracker could not tell
+    Device = 2,   // given only as context for the records that follow, and never written on replay
+};
+
+struct MemoryRecordHead {
+    ObjectId memory{};
+    Origin origin{};
+    /// Submits on the device so far. What the first `settled` of them wrote is not among these bytes.
+    uint64_t submitted = 0;
+    uint64_t settled = 0;
+};
+
+/// Collects runs of bytes, in rising order, for one record.
+class MemoryRecordBuilder {
+public:
+    void add(uint64_t offset, Bytes bytes) {
+        if (offset != open_.end) {
+            closeRun();
+            open_.begin = offset;
+        }
+        open_.end = offset + bytes.size();
+        data_.append(bytes);
+    }
+    [[nodiscard]] size_t size() const { return runs_.size() + data_.size(); }
+    /// Appends nothing if there are no runs. Afterwards the builder is empty.
+    void finish(ByteWriter& out, const MemoryRecordHead& head);
+    /// The same without copying the bytes of the runs. They are returned, and last until the next add().
+    Bytes finishHead(ByteWriter& out, const MemoryRecordHead& head);
+
+private:
+    void closeRun() {
+        if (open_.empty()) return;
+        runs_.varint(open_.begin - closedEnd_);
+        runs_.varint(open_.size());
+        closedEnd_ = open_.end;
+    }
+
+    ByteWriter runs_;
+    ByteWriter data_;
+    Range open_;
+    uint64_t closedEnd_ = 0;
+};
+
+class MemoryRecord {
+public:
+    struct Run {
+        uint64_t offset;
+        Bytes bytes;
+
+        [[nodiscard]] Range range() const { return {offset, offset + bytes.size()}; }
+    };
+
+    explicit MemoryRecord(Bytes payload);
+    [[nodiscard]] const MemoryRecordHead& head() const { return head_; }
+    [[nodiscard]] size_t dataSize() const { return dataSize_; }
+    std::optional<Run> next();
+
+private:
+    MemoryRecordHead head_;
+    ByteReader runs_;
+    ByteReader data_;
+    size_t dataSize_ = 0;
+    uint64_t position_ = 0;
+};
+
+const char* originName(Origin origin);
+
+}  // namespace bda

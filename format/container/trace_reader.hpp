@@ -1,0 +1,78 @@
+// Reads a trace record by record, holding one chunk at a time.
+#pragma once
+
+#include "format/calls/call_decoder.hpp"
+#include "format/container/read_ahead.hpp"
+#include "format/container/trace_writer.hpp"
+
+namespace bda {
+
+/// Throws Failures with ExitCode::BadTrace.
+class TraceReader {
+public:
+    explicit TraceReader(std::string path);
+
+    /// The next call, memory record or event. Its payload lasts until the next use of next().
+    std::optional<Record> next() {
+        ByteReader rest = in_;
+        uint64_t tag = 0;
+        uint64_t size = 0;
+        // Calls come by the million.
+        const bool isCall = rest.tryVarint(tag) && Tag{tag} >= Tag::FirstCall && rest.tryVarint(size);
+        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes)) return nextSlowly();
+        const Bytes payload = rest.take(size);
+        in_ = rest;
+        ++calls_;
+        return std::optional<Record>(std::in_place, Tag{tag}, payload);
+    }
+
+    /// Also gives thread records, and optional ones.
+    std::optional<Record> nextOfAnyKind();
+
+    /// Stops, naming the command, if this build lacks it.
+    [[nodiscard]] const CommandName& commandOf(const Record& call) const {
+        const uint64_t index = raw(call.tag) - raw(Tag::FirstCall);
+        if (index >= commands_.size() || commands_[index] == nullptr) failCommand(index);
+        return *commands_[index];
+    }
+    void decode(const Record& record, DecodedCall& call) const;
+
+    [[nodiscard]] const fb::Header& header() const { return *header_; }
+    /// Whether the next record is in a chunk that may have to be waited for.
+    [[nodiscard]] bool atEndOfChunk() const { return in_.remaining() == 0; }
+    [[nodiscard]] Bytes headerBytes() const { return header_.bytes(); }
+    [[nodiscard]] const ChunkReader& file() const { return chunks_; }
+    /// The number of the latest call, from 1, and the thread of the latest record.
+    [[nodiscard]] uint64_t callNumber() const { return calls_; }
+    [[nodiscard]] uint64_t thread() const { return thread_; }
+    /// Known once next() has returned nothing; empty if the file was cut off.
+    [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
+
+private:
+    Verified<fb::Header> readHeader();
+    std::optional<Record> nextSlowly();
+    bool nextChunk();
+    void readIndex();
+    [[noreturn]] void failCommand(uint64_t index) const;
+    [[noreturn]] void failLacking(std::string_view name) const;
+
+    ChunkReader chunks_;
+    Chunk chunk_;
+    Verified<fb::Header> header_;
+    std::vector<const CommandName*> commands_;
+    ReadAhead ahead_{chunks_};
+    ByteReader in_;
+    uint64_t calls_ = 0;
+    uint64_t thread_ = 0;
+    uint64_t recordChunks_ = 0;
+    bool finished_ = false;
+    std::optional<CaptureEnd> end_;
+};
+
+/// Whether a record tells what the device did in the calls before it, rather than leading up to the next.
+bool reportsOnEarlierCall(const Record& record);
+
+/// Such as "the program exited with status 0".
+std::string describeEnd(const std::optional<CaptureEnd>& end);
+
+}  // namespace bda

@@ -1,0 +1,94 @@
+#include "format/container/trace_writer.hpp"
+
+#include <zstd.h>
+
+#include "format/container/byte_planes.hpp"
+
+namespace bda {
+
+TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level, size_t chunkTarget)
+    : file_(std::move(file)),
+      path_(std::move(path)),
+      compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx),
+      level_(level),
+      chunkTarget_(chunkTarget) {
+    if (!compressor_) throw std::bad_alloc();
+    write(bytesOf(FileHeader{}));
+}
+
+void TraceWriter::append(Bytes stream) {
+    pending_.append(stream);
+    ByteReader in(pending_.bytes().subspan(wholeBytes_));
+    while (const std::optional<Record> record = takeRecord(in)) {
+        wholeBytes_ = pending_.size() - in.remaining();
+        if (record->isCall()) ++calls_;
+        if (record->tag == Tag::Header) {
+            writeChunk(ChunkKind::Header, record->payload);
+            pending_.dropFront(std::exchange(wholeBytes_, 0));
+        } else if (wholeBytes_ >= chunkTarget_) {
+            flush();
+        }
+        if (wholeBytes_ == 0) in = ByteReader(pending_.bytes());
+    }
+}
+
+void TraceWriter::flush() {
+    if (wholeBytes_ == 0) return;
+    index_.emplace_back(offset_, std::exchange(callsWritten_, calls_));
+    writeChunk(ChunkKind::Records, pending_.bytes().first(wholeBytes_));
+    pending_.dropFront(std::exchange(wholeBytes_, 0));
+}
+
+void TraceWriter::finish(CaptureEnd end) {
+    flush();
+    flatbuffers::FlatBufferBuilder builder;
+    builder.Finish(fb::CreateIndexDirect(builder, &index_, calls_, end.ending, end.status));
+    const FileTrailer trailer{offset_};
+    writeChunk(ChunkKind::Index, {builder.GetBufferPointer(), builder.GetSize()});
+    write(bytesOf(trailer));
+}
+
+size_t TraceWriter::compress(Bytes payload, ChunkFilter filter) {
+    if (filter == ChunkFilter::BytePlanes) {
+        planes_.resize(payload.size());
+        splitIntoPlanes(payload, planes_);
+        payload = planes_;
+    }
+    const size_t size =
+        ZSTD_compressCCtx(compressor_.get(), chunk_.data() + sizeof(ChunkHeader),
+                          chunk_.size() - sizeof(ChunkHeader), payload.data(), payload.size(), level_);
+    if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
+    return size;
+}
+
+/// A sample from the middle decides; where size matters more than time, the whole payload does.
+ChunkFilter TraceWriter::filterFor(Bytes payload) {
+    constexpr size_t sampleSize = 32 << 10;
+    if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
+    const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
+    const size_t plain = compress(sample, ChunkFilter::None);
+    return compress(sample, ChunkFilter::BytePlanes) < plain - plain / 16 ? ChunkFilter::BytePlanes
+                                                                          : ChunkFilter::None;
+}
+
+void TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
+    chunk_.resize(std::max(chunk_.size(), sizeof(ChunkHeader) + ZSTD_compressBound(payload.size())));
+    const MutableBytes body = std::span(chunk_).subspan(sizeof(ChunkHeader));
+    ChunkHeader header;
+    header.filter = filterFor(payload);
+    const size_t size = compress(payload, header.filter);
+    header.kind = kind;
+    header.storedSize = static_cast<uint32_t>(size);
+    header.rawSize = static_cast<uint32_t>(payload.size());
+    header.payloadHash = hashOf(body.first(size));
+    header.headerHash = header.computeHash();
+    store(chunk_.data(), header);
+    write({chunk_.data(), sizeof header + size});
+}
+
+void TraceWriter::write(Bytes bytes) {
+    if (!writeAll(file_, bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path_, systemError());
+    offset_ += bytes.size();
+}
+
+}  // namespace bda

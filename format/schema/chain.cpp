@@ -1,0 +1,75 @@
+#include "format/schema/chain.hpp"
+
+#include <vulkan/vk_layer.h>
+
+namespace bda {
+namespace {
+
+size_t sizeOfStruct(VkStructureType type) {
+    if (type == VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO) return sizeof(VkLayerInstanceCreateInfo);
+    if (type == VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO) return sizeof(VkLayerDeviceCreateInfo);
+    const Layout* layout = findStruct(type);
+    return layout == nullptr ? 0 : layout->size;
+}
+
+}  // namespace
+
+const void* findInChain(const void* chain, VkStructureType type) {
+    const auto* link = static_cast<const VkBaseInStructure*>(chain);
+    while (link != nullptr && link->sType != type) link = link->pNext;
+    return link;
+}
+
+const void* withoutStruct(const void* chain, VkStructureType type) {
+    VkBaseOutStructure head{{}, static_cast<VkBaseOutStructure*>(const_cast<void*>(chain))};
+    for (VkBaseOutStructure* link = &head; link != nullptr; link = link->pNext) {
+        while (link->pNext != nullptr && link->pNext->sType == type) link->pNext = link->pNext->pNext;
+    }
+    return head.pNext;
+}
+
+const void* copyChain(const void* chain, Arena& arena) {
+    VkBaseOutStructure head{};
+    VkBaseOutStructure* last = &head;
+    for (const auto* link = static_cast<const VkBaseInStructure*>(chain); link != nullptr; link = link->pNext) {
+        const size_t size = sizeOfStruct(link->sType);
+        if (size == 0) continue;
+        last->pNext = static_cast<VkBaseOutStructure*>(std::memcpy(arena.allocate(1, size), link, size));
+        last = last->pNext;
+    }
+    last->pNext = nullptr;
+    return head.pNext;
+}
+
+uint64_t usageOf(const VkBufferCreateInfo& info) {
+#ifdef VK_KHR_maintenance5
+    if (const auto* wide = findIn<VkBufferUsageFlags2CreateInfoKHR>(info.pNext)) return wide->usage;
+#endif
+    return info.usage;
+}
+
+void addUsage(VkBufferCreateInfo& info, VkBufferUsageFlags usage) {
+    info.usage |= usage;
+#ifdef VK_KHR_maintenance5
+    if (auto* wide = editIn<VkBufferUsageFlags2CreateInfoKHR>(info.pNext)) wide->usage |= usage;
+#endif
+}
+
+uint64_t pipelineFlags([[maybe_unused]] const void* chain, VkPipelineCreateFlags flags) {
+#ifdef VK_KHR_maintenance5
+    if (const auto* wide = findIn<VkPipelineCreateFlags2CreateInfoKHR>(chain)) return wide->flags;
+#endif
+    return flags;
+}
+
+void changePipelineFlags([[maybe_unused]] const void* chain, VkPipelineCreateFlags& flags, uint32_t add,
+                         uint32_t remove) {
+    flags = (flags | add) & ~remove;
+#ifdef VK_KHR_maintenance5
+    if (auto* wide = editIn<VkPipelineCreateFlags2CreateInfoKHR>(chain)) {
+        wide->flags = (wide->flags | add) & ~uint64_t{remove};
+    }
+#endif
+}
+
+}  // namespace bda

@@ -1,0 +1,23 @@
+// Buffer device addresses can be enabled through any one of three structs. This gives them one face.
+#pragma once
+
+#include <optional>
+
+#include "format/schema/chain.hpp"
+
+namespace bda {
+
+struct AddressFeatures {
+    VkBool32& enabled;
+    VkBool32& captureReplay;
+    VkBool32& multiDevice;
+    bool extForm;  // VK_EXT_buffer_device_address rather than the core or KHR form
+};
+
+/// The struct that turns addresses on in a chain that the caller may change.
+std::optional<AddressFeatures> enabledAddressFeatures(const void* chain);
+
+/// Whether the device has bufferDeviceAddressCaptureReplay in that form. It must have the form itself.
+bool hasCaptureReplay(const DispatchTable& instance, VkPhysicalDevice device, bool extForm);
+
+}  // namespace bda

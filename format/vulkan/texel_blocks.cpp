@@ -1,0 +1,39 @@
+#include "format/vulkan/texel_blocks.hpp"
+
+#include <algorithm>
+#include <bit>
+
+namespace bda {
+namespace {
+
+uint64_t blocksIn(uint64_t texels, uint32_t side) {
+    return (texels + side - 1) / side;
+}
+
+}  // namespace
+
+TexelRows::TexelRows(TexelBlock block, VkExtent3D extent, uint32_t rowLength, uint32_t imageHeight,
+                     uint32_t layers)
+    : size(blocksIn(extent.width, block.extent.width) * block.size),
+      pitch(blocksIn(std::max(rowLength, extent.width), block.extent.width) * block.size),
+      perSlice(blocksIn(extent.height, block.extent.height)),
+      slicePitch(blocksIn(std::max(imageHeight, extent.height), block.extent.height) * pitch),
+      count(perSlice * blocksIn(extent.depth, block.extent.depth) * layers) {}
+
+TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect) {
+    if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return {1};
+    if (aspect == VK_IMAGE_ASPECT_DEPTH_BIT)
+        return {format == VK_FORMAT_D16_UNORM || format == VK_FORMAT_D16_UNORM_S8_UINT ? 2U : 4U};
+    const auto found = std::ranges::find(formats, format, &FormatInfo::format);
+    if (found == formats.end()) return {};
+    const auto plane = static_cast<size_t>(std::countr_zero(aspect / VK_IMAGE_ASPECT_PLANE_0_BIT));
+    return plane < found->planes.size() ? texelBlockOf(found->planes[plane], VK_IMAGE_ASPECT_COLOR_BIT)
+                                        : found->block;
+}
+
+VkExtent3D extentOfLevel(VkExtent3D first, uint32_t level) {
+    const auto side = [&](uint32_t texels) { return std::max(texels >> level, 1U); };
+    return {side(first.width), side(first.height), side(first.depth)};
+}
+
+}  // namespace bda

@@ -1,0 +1,51 @@
+// How the texels of a format lie in a buffer or in host memory.
+#pragma once
+
+#include <array>
+#include <span>
+
+#include "format/schema/vulkan.hpp"
+
+namespace bda {
+
+struct TexelBlock {
+    uint32_t size = 0;
+    VkExtent3D extent{1, 1, 1};
+};
+
+struct FormatInfo {
+    VkFormat format;
+    TexelBlock block;
+    std::array<VkFormat, 3> planes;
+};
+
+/// Generated.
+extern const std::span<const FormatInfo> formats;
+
+/// For copying one aspect. The size is 0 for a format that the registry lacks.
+TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect);
+
+/// Where a copy between an image and a buffer or host memory has its rows of blocks.
+struct TexelRows {
+    /// `rowLength` and `imageHeight` are in texels, and may be 0.
+    TexelRows(TexelBlock block, VkExtent3D extent, uint32_t rowLength, uint32_t imageHeight, uint32_t layers);
+
+    /// Rows are counted on through all slices and layers.
+    [[nodiscard]] uint64_t offsetOf(uint64_t row) const {
+        return row / perSlice * slicePitch + row % perSlice * pitch;
+    }
+    /// From the first byte to the last.
+    [[nodiscard]] uint64_t span() const { return size * count == 0 ? 0 : offsetOf(count - 1) + size; }
+    [[nodiscard]] bool isPacked() const { return span() == size * count; }
+
+    uint64_t size;
+    uint64_t pitch;
+    uint64_t perSlice;
+    uint64_t slicePitch;
+    uint64_t count;
+};
+
+/// `level` is below 32.
+VkExtent3D extentOfLevel(VkExtent3D first, uint32_t level);
+
+}  // namespace bda
