@@ -4,17 +4,8 @@ add_library(bda-transport STATIC
 target_link_libraries(bda-transport PUBLIC bda-format)
 
 # The parts that the unit tests run without a device.
-bda_sources(mirror memory)
-bda_sources(pages pages)
-add_library(bda-tracking STATIC
-  ${mirror}
-  ${pages}
-  command_stream.cpp
-  object_registry.cpp
-  writes/command_writes.cpp
-  writes/descriptor_targets.cpp
-  writes/footprint.cpp
-  writes/shader_stores.cpp)
+bda_sources(sources memory pages writes)
+add_library(bda-tracking STATIC ${sources} command_stream.cpp object_registry.cpp)
 target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
@@ -22,30 +13,8 @@ set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)
 add_library(bda-entry-points OBJECT ${entry_points})
 target_link_libraries(bda-entry-points PUBLIC bda-format)
 
-add_library(VkLayer_BDA_capture MODULE
-  call.cpp
-  checks/checker.cpp
-  checks/image_layouts.cpp
-  checks/lockstep.cpp
-  hooks/cleaning_facts.cpp
-  hooks/device.cpp
-  hooks/hiding.cpp
-  hooks/host_images.cpp
-  hooks/instance.cpp
-  hooks/memory.cpp
-  hooks/opaque_data.cpp
-  hooks/pools.cpp
-  hooks/resources.cpp
-  hooks/synchronization.cpp
-  hooks/tool_properties.cpp
-  intercept.cpp
-  loader_interface.cpp
-  recorder.cpp
-  session.cpp
-  writes/follow_descriptors.cpp
-  writes/follow_shaders.cpp
-  writes/follow_transfers.cpp
-  writes/followers.cpp)
+bda_sources(sources checks followers hooks)
+add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp intercept.cpp loader_interface.cpp recorder.cpp session.cpp)
 target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-tracking bda-transport)
 bda_share_headers(bda-transport bda-tracking VkLayer_BDA_capture)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.

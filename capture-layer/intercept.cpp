@@ -1,7 +1,7 @@
 #include "capture-layer/intercept.hpp"
 
 #include "capture-layer/checks/checker.hpp"
-#include "capture-layer/writes/followers.hpp"
+#include "capture-layer/followers/followers.hpp"
 
 namespace bda::capture {
 namespace {

@@ -1,9 +1,10 @@
 # Everything that must exist before clang-tidy can read the sources.
 add_custom_target(generated-sources)
 
-# The C++ sources in a folder and below it.
-function(bda_sources variable folder)
-  file(GLOB_RECURSE found CONFIGURE_DEPENDS ${folder}/*.cpp)
+# The C++ sources in some folders and below them.
+function(bda_sources variable)
+  list(TRANSFORM ARGN APPEND /*.cpp)
+  file(GLOB_RECURSE found CONFIGURE_DEPENDS ${ARGN})
   set(${variable} ${found} PARENT_SCOPE)
 endfunction()
 

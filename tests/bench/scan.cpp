@@ -4,8 +4,8 @@
 #include <chrono>
 #include <random>
 
-#include "replayer/evidence/live_buffers.hpp"
-#include "replayer/timing/statistics.hpp"
+#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/reports/statistics.hpp"
 
 namespace {
 

@@ -1,5 +1,5 @@
 // Changes to shaders that let lavapipe run them: with high addresses, and with wide shader group handles.
-#include "replayer/spirv/editor.hpp"
+#include "replayer/analysis/spirv/editor.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

@@ -4,12 +4,12 @@
 
 #include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
-#include "replayer/addresses/pin_layout.hpp"
-#include "replayer/addresses/translate/lookup.hpp"
-#include "replayer/evidence/findings.hpp"
-#include "replayer/spirv/pointer_flow.hpp"
-#include "replayer/spirv/shader_files.hpp"
-#include "replayer/verify/private_bytes.hpp"
+#include "replayer/analysis/addresses/pin_layout.hpp"
+#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/spirv/pointer_flow.hpp"
+#include "replayer/analysis/spirv/shader_files.hpp"
+#include "replayer/playback/observers/verify/private_bytes.hpp"
 
 namespace bda::fuzz {
 namespace {

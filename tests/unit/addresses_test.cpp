@@ -4,10 +4,10 @@
 #include <random>
 
 #include "format/container/container.hpp"
-#include "replayer/addresses/pin_layout.hpp"
-#include "replayer/evidence/live_buffers.hpp"
-#include "replayer/evidence/packed_table.hpp"
-#include "replayer/verify/address_history.hpp"
+#include "replayer/analysis/addresses/pin_layout.hpp"
+#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/evidence/packed_table.hpp"
+#include "replayer/playback/observers/verify/address_history.hpp"
 
 namespace bda::replay {
 namespace {

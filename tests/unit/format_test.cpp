@@ -6,7 +6,7 @@
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
 #include "format/vulkan/texel_blocks.hpp"
-#include "replayer/evidence/findings.hpp"
+#include "replayer/analysis/evidence/findings.hpp"
 #include "tests/fuzz/targets.hpp"
 
 namespace bda {

@@ -7,9 +7,9 @@
 
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/transport/ring.hpp"
-#include "replayer/driver_data/descriptor_dictionary.hpp"
-#include "replayer/memory/placement.hpp"
-#include "replayer/unknown_origin/attribution.hpp"
+#include "replayer/playback/driver_data/descriptor_dictionary.hpp"
+#include "replayer/playback/memory/placement.hpp"
+#include "replayer/playback/unknown_origin/attribution.hpp"
 
 namespace bda::replay {
 namespace {

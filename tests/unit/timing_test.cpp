@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "replayer/timing/comparison.hpp"
+#include "replayer/analysis/reports/comparison.hpp"
 
 namespace bda::replay {
 namespace {

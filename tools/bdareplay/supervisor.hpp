@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "replayer/position.hpp"
+#include "replayer/playback/position.hpp"
 
 namespace bda {
 

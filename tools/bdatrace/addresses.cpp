@@ -3,11 +3,11 @@
 
 #include "common/text.hpp"
 #include "format/calls/call_json.hpp"
-#include "replayer/addresses/opaque.hpp"
-#include "replayer/addresses/pin_layout.hpp"
-#include "replayer/evidence/findings.hpp"
-#include "replayer/evidence/live_buffers.hpp"
-#include "replayer/survey/whereabouts.hpp"
+#include "replayer/playback/addresses/opaque.hpp"
+#include "replayer/analysis/addresses/pin_layout.hpp"
+#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/survey/whereabouts.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

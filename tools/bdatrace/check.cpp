@@ -1,6 +1,6 @@
 // bdatrace check
 #include "common/text.hpp"
-#include "replayer/survey/survey.hpp"
+#include "replayer/analysis/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

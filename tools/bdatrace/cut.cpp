@@ -2,7 +2,7 @@
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/container/trace_copy.hpp"
-#include "replayer/survey/survey.hpp"
+#include "replayer/analysis/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

@@ -6,7 +6,7 @@
 #include "common/text.hpp"
 #include "format/calls/call_json.hpp"
 #include "format/schema/enum_names.hpp"
-#include "replayer/survey/survey.hpp"
+#include "replayer/analysis/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

@@ -2,7 +2,7 @@
 #include <filesystem>
 
 #include "common/text.hpp"
-#include "replayer/spirv/shader_files.hpp"
+#include "replayer/analysis/spirv/shader_files.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

@@ -5,7 +5,7 @@
 #include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
 #include "format/schema/enum_names.hpp"
-#include "replayer/survey/survey.hpp"
+#include "replayer/analysis/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "replayer/timing/comparison.hpp"
+#include "replayer/analysis/reports/comparison.hpp"
 
 namespace bda {
 

@@ -1,0 +1,25 @@
+// Followers watch the calls that decide what the device may write. Each runs after its call has gone down,
+// whether or not that could be recorded: the program's own results depend on them.
+#pragma once
+
+#include "capture-layer/call.hpp"
+
+namespace bda::capture {
+
+using Followers = CallTable<Call>;
+
+// One for each of the other files here.
+void addTransferFollowers(Followers& followers);
+void addShaderFollowers(Followers& followers);
+void addDescriptorFollowers(Followers& followers);
+
+/// Null if the command needs none. A vkCmd* command that names something writable, and that nothing here knows,
+/// counts as writing anything.
+Followers::Entry followerOf(Command command);
+
+/// All of a buffer.
+Target targetOf(const Call& call, VkBuffer buffer);
+/// Nothing for a bind point that is not followed.
+std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point);
+
+}  // namespace bda::capture

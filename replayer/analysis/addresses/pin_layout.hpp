@@ -1,0 +1,19 @@
+// Which host pages the pin strategy needs. No Vulkan calls are made here, and nothing is mapped.
+#pragma once
+
+#include "replayer/analysis/survey/survey.hpp"
+
+namespace bda::replay {
+
+struct PinLayout {
+    /// The addresses of each allocation that holds addressed buffers.
+    std::unordered_map<ObjectId, Range> allocations;
+    /// The whole pages under all of them, at any time.
+    RangeSet pages;
+    /// Why no machine can pin this trace; empty if one may.
+    std::string obstacle;
+};
+
+PinLayout layOutPins(const Survey& survey, uint64_t pageSize);
+
+}  // namespace bda::replay

@@ -1,0 +1,100 @@
+// What a shader is given when it runs, as the evidence pass models it.
+#pragma once
+
+#include "replayer/analysis/evidence/device_model.hpp"
+#include "replayer/analysis/spirv/pointer_flow.hpp"
+
+namespace bda::replay {
+
+/// A module, which is analysed when it first runs.
+class Shader {
+public:
+    Shader(ObjectId owner, spirv::Words code) : id(owner), code_(code.begin(), code.end()) {}
+
+    const spirv::ShaderFacts& facts() {
+        if (!facts_) facts_ = spirv::analyse(std::exchange(code_, {}));
+        return *facts_;
+    }
+
+    const ObjectId id;  // of the module, or of the pipeline or shader object that holds its code
+
+private:
+    std::vector<uint32_t> code_;
+    std::optional<spirv::ShaderFacts> facts_;
+};
+
+struct Stage {
+    std::shared_ptr<Shader> shader;
+    VkShaderStageFlags kind = 0;
+    /// Its specialization, and where that stands in the trace.
+    std::vector<VkSpecializationMapEntry> entries;
+    std::vector<uint8_t> data;
+    CallRef call{};
+    uint32_t payload = 0;
+    /// The candidates among its constants, each with the source of its low word. Found when it first runs.
+    std::optional<std::vector<std::pair<uint32_t, Site>>> constants;
+};
+
+using Stages = std::vector<std::shared_ptr<Stage>>;
+
+struct BufferView {
+    const ResourceFacts* buffer = nullptr;
+    Range range;
+};
+
+struct SetLayout {
+    struct Binding {
+        VkDescriptorType type;
+        uint32_t count;
+    };
+    std::map<uint32_t, Binding> bindings;
+};
+
+struct DescriptorSet {
+    struct Binding {
+        std::map<uint32_t, BufferView> buffers;  // by element
+        SmallBlock inlineBytes;
+    };
+
+    std::shared_ptr<const SetLayout> layout;
+    bool pushed = false;
+    std::map<uint32_t, Binding> bindings;
+};
+
+struct BoundSet {
+    std::shared_ptr<const DescriptorSet> set;
+    std::map<std::pair<uint32_t, uint32_t>, uint32_t> dynamicOffsets;  // by binding and element
+};
+
+/// The state of one pipeline bind point.
+struct Bindings {
+    std::map<uint32_t, Stages> stages;  // by shader stage; a pipeline's are all under 0
+    std::map<uint32_t, BoundSet> sets;
+};
+
+/// Records of a shader binding table.
+struct Records {
+    uint64_t address;
+    uint64_t stride;
+    uint64_t size;
+    VkShaderStageFlags stages;  // that may read them
+};
+
+/// Follows what the bound shaders would read and write, and marks the candidates that they meet.
+class ShaderWalk {
+public:
+    explicit ShaderWalk(DeviceModel& model);
+    ~ShaderWalk();
+
+    void run(const Bindings& bindings, std::span<const Site> pushed, std::span<const Records> records = {});
+    /// For pointers that the driver reads from a buffer. Returns their values.
+    std::vector<uint64_t> usePointers(uint64_t address, const Offsets& offsets);
+    /// For words that the driver passes on to shaders. What shaders have stored there is taken for pointers.
+    std::vector<Site> sitesAt(uint64_t address, const Offsets& offsets);
+
+private:
+    class Walker;
+    std::unique_ptr<Walker> walker_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,184 @@
+#include "replayer/analysis/evidence/candidates.hpp"
+
+#include <ranges>
+
+#include "format/schema/limits.hpp"
+
+namespace bda::replay {
+
+CandidateId Candidates::newId() {
+    if (marks_.size() == limits::candidates || copies_.size() == limits::candidateCopies)
+        fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
+    marks_.append(1, 0);
+    return static_cast<CandidateId>(marks_.size() - 1);
+}
+
+CandidateId Candidates::add(const Sighting& where) {
+    if (!keepSightings_) return newId();
+    found_.sightings.push_back(where);
+    return sighted_.emplace_back(newId());
+}
+
+CandidateId Candidates::addCopy(CandidateId original, const BufferFinding& where) {
+    copies_.push_back({newId(), original, where});
+    return copies_.back().id;
+}
+
+CandidateId Candidates::addInMemory(uint64_t record, const Sighting& where) {
+    const CandidateId id = add(where);
+    if (!rows_.empty() && rows_.back().record == record) {
+        Row& row = rows_.back();
+        if (row.count == 1) row.stride = static_cast<uint32_t>(where.offset - row.offset);
+        if (row.offset + uint64_t{row.count} * row.stride == where.offset) {
+            ++row.count;
+            return id;
+        }
+    }
+    rows_.push_back({record, where.memory, where.offset, 0, 1, id});
+    return id;
+}
+
+bool Candidates::extendPackedRow(uint32_t count, unsigned marks) {
+    Row& row = rows_.back();
+    if (keepSightings_ || (row.count > 1 && row.stride != 8) || marks_.size() + count >= limits::candidates)
+        return false;
+    row.stride = 8;
+    row.count += count;
+    marks_.append(count, static_cast<uint16_t>(marks));
+    return true;
+}
+
+CandidateId Candidates::addInCall(const CallFinding& finding, const char* command) {
+    const auto offset = static_cast<uint64_t>(std::max(finding.lowAt, 0));
+    return inCalls_.emplace_back(add({finding.value, finding.call, ObjectId::Null, offset, command}), finding)
+        .first;
+}
+
+CandidateId Candidates::addInBuffer(const BufferFinding& finding, const char* command) {
+    return inBuffers_
+        .emplace_back(add({finding.value, finding.call, ObjectId::Null, finding.offset, command}), finding)
+        .first;
+}
+
+Verdict Candidates::ownVerdictOf(CandidateId id) const {
+    const auto has = [marks = marks_[id]](unsigned any) { return (marks & any) != 0; };
+    if (has(Pointer)) return has(Backward) && !has(Forward) ? Verdict::EndPointer : Verdict::Pointer;
+    if (has(Suspected)) return Verdict::Guess;
+    if (has(Number) && !has(Moved)) return Verdict::Data;
+    const bool mayBeUsed =
+        ((sight.lostPointers || sight.blind) && has(Addressable)) || (sight.blind && has(Moved | Readable)) ||
+        (sight.fetchedPointers && has(Fetchable)) || (sight.lostStores && sight.lostPointers && has(Moved));
+    return mayBeUsed ? Verdict::Guess : Verdict::Data;
+}
+
+std::vector<BufferFinding> Candidates::concludeCopies() {
+    constexpr std::array strength{0, 3, 2, 1};  // by Verdict
+    for (const Copy& copy : copies_ | std::views::reverse) {
+        const auto weaker = [&](Verdict left, Verdict right) {
+            return strength[static_cast<size_t>(left)] < strength[static_cast<size_t>(right)];
+        };
+        verdicts_.set(copy.original, std::max(verdicts_[copy.original], verdicts_[copy.id], weaker));
+        mark(copy.original, marks_[copy.id] & (Number | Moved));
+    }
+    std::vector<BufferFinding> restored;
+    for (const Copy& copy : copies_) {
+        if (verdictOf(copy.original) == Verdict::Data || verdictOf(copy.id) != Verdict::Data) continue;
+        // A copy that no shader reads may as well keep the patched bytes.
+        if ((marks_[copy.id] & (Number | Moved)) != 0) {
+            restored.push_back(copy.where);
+        } else {
+            verdicts_.set(copy.id, verdictOf(copy.original));
+        }
+    }
+    for (const auto& [original, where] : halfCopies_) {
+        if (verdictOf(original) != Verdict::Data) restored.push_back(where);
+    }
+    // Nothing is likely to read these, so they are put right only where that is surely safe.
+    for (const auto& [original, where] : leftovers_) {
+        if (verdictOf(original) != Verdict::Data && runs_[where.call] == 1) restored.push_back(where);
+    }
+    return restored;
+}
+
+void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
+    for (auto& [id, finding] : inBuffers_) {
+        finding.verdict = verdictOf(id);
+        // A wrong guess here would overwrite bytes that the call does not touch.
+        if (finding.verdict != Verdict::Data && finding.verdict != Verdict::Guess) all.push_back(finding);
+    }
+    // Within a call, data comes before pointers, which may overlap it.
+    std::map<std::tuple<uint64_t, Verdict, ObjectId, uint64_t, CapturedAddress>,
+             std::pair<BufferFinding, uint64_t>>
+        distinct;
+    for (const BufferFinding& one : all)
+        ++distinct.try_emplace({one.call, one.verdict, one.buffer, one.offset, one.value}, one, 0)
+              .first->second.second;
+    for (const auto& [key, entry] : distinct) {
+        const auto& [finding, times] = entry;
+        if (times < runs_[finding.call]) {
+            doubt(fmt::format(
+                "call {} copies a part of a pointer, or a pointer as data, and not the same each time",
+                finding.call));
+            continue;
+        }
+        found_.inBuffers.push_back(finding);
+        if (finding.verdict != Verdict::Data) ++found_.counts[static_cast<size_t>(finding.verdict)];
+    }
+}
+
+/// The device holds a patched pointer there, all of which must go when the host overwrites a part.
+void Candidates::concludeReadBacks() {
+    for (const auto& [readBack, stored] : readBacks_) {
+        if (std::ranges::all_of(stored, [&](CandidateId id) { return verdictOf(id) == Verdict::Data; }))
+            continue;
+        for (const CandidateId id : readBack) {
+            if (verdictOf(id) == Verdict::Data) verdicts_.set(id, Verdict::Guess);
+        }
+    }
+}
+
+void Candidates::doubtWeighedPointers() {
+    const unsigned weighed = sight.weighsFetched ? Weighed | Fetched : Weighed;
+    for (size_t id = 0, end = 0; id < marks_.size(); id = end) {
+        end = marks_.endOfStretch(id, marks_.size());
+        if ((marks_[id] & weighed) != 0 &&
+            (verdicts_[id] != Verdict::Data || verdicts_.endOfStretch(id, end) != end))
+            return doubt("a shader compares, passes on or computes with the value of a pointer");
+    }
+}
+
+DeviceFindings Candidates::conclude() {
+    bool guesses = false;
+    for (size_t id = 0; id < marks_.size(); id = verdicts_.size()) {
+        const Verdict verdict = ownVerdictOf(static_cast<CandidateId>(id));
+        guesses |= verdict == Verdict::Guess;
+        verdicts_.append(marks_.endOfStretch(id, marks_.size()) - id, verdict);
+    }
+    if (guesses) doubt("whether some values are pointers can only be guessed");
+    concludeBuffers(concludeCopies());
+    concludeReadBacks();
+    doubtWeighedPointers();
+    for (const Row& row : rows_) {
+        for (uint32_t i = 0; i < row.count;) {
+            MemoryFinding finding{row.record, row.offset + uint64_t{i} * row.stride, row.stride, 0,
+                                  verdictOf(row.first + i)};
+            finding.count = static_cast<uint32_t>(verdicts_.endOfStretch(row.first + i, row.first + row.count) -
+                                                  row.first - i);
+            i += finding.count;
+            found_.counts[static_cast<size_t>(finding.verdict)] += finding.count;
+            if (finding.verdict == Verdict::Data) continue;
+            found_.inMemory.push_back(finding);
+            found_.memoriesWithPointers.insert(row.memory);
+        }
+    }
+    for (auto& [id, finding] : inCalls_) {
+        finding.verdict = verdictOf(id);
+        ++found_.counts[static_cast<size_t>(finding.verdict)];
+        if (finding.verdict != Verdict::Data) found_.inCalls.push_back(finding);
+    }
+    std::ranges::stable_sort(found_.inCalls, {}, &CallFinding::call);
+    for (size_t i = 0; i < sighted_.size(); ++i) found_.sightings[i].verdict = verdictOf(sighted_[i]);
+    return std::move(found_);
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,120 @@
+// The values that equal an address: where each entered the trace, and what has been seen to happen to it.
+#pragma once
+
+#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/packed_table.hpp"
+
+namespace bda::replay {
+
+using CandidateId = uint32_t;
+
+/// A candidate at some offset of a block of bytes.
+struct Site {
+    uint64_t offset;
+    uint64_t value;
+    CandidateId id;
+    /// The call after which patching the host's bytes no longer changes this copy; 0 for the host's own.
+    uint64_t frozenAt = 0;
+};
+
+class Candidates {
+public:
+    enum Mark : uint16_t {
+        // How shaders use it.
+        Pointer = 1,
+        Forward = 2,
+        Backward = 4,
+        Number = 8,
+        Moved = 16,
+        Suspected = 32,  // it was among words that were moved to where a pointer is read
+        Weighed = 512,   // its value as a number decides a result
+        // Where it has been.
+        Addressable = 64,
+        Readable = 128,
+        Fetchable = 256,  // vertex data or texels
+        Fetched = 1024,   // in a buffer that is bound as vertex data
+    };
+
+    /// How much of the trace's data flow was lost from sight.
+    struct Sight {
+        bool lostPointers = false;  // some pointers lead to places unknown
+        bool lostStores = false;    // some words are stored in places unknown
+        bool blind = false;         // any word that shaders read may be a pointer
+        bool fetchedPointers = false;
+        bool weighsFetched = false;
+    };
+
+    explicit Candidates(bool keepSightings) : keepSightings_(keepSightings) {}
+
+    CandidateId addInMemory(uint64_t record, const Sighting& where);
+    /// Adds values that lie side by side behind the last of addInMemory(). False if they must be added one by
+    /// one.
+    bool extendPackedRow(uint32_t count, unsigned marks);
+    CandidateId addInCall(const CallFinding& finding, const char* command);
+    CandidateId addInBuffer(const BufferFinding& finding, const char* command);
+    /// A copy has uses of its own, and makes its original a pointer if it is one.
+    CandidateId addCopy(CandidateId original, const BufferFinding& where);
+    /// One word of a candidate was copied without the other.
+    void noteHalfCopy(CandidateId original, const BufferFinding& where) {
+        halfCopies_.emplace_back(original, where);
+    }
+    /// One word of a candidate was overwritten without the other.
+    void noteLeftover(CandidateId original, const BufferFinding& where) {
+        leftovers_.emplace_back(original, where);
+    }
+    /// `readBack` are what the host saw where a shader had stored some of `stored`.
+    void noteReadBack(std::vector<CandidateId> readBack, const std::set<CandidateId>& stored) {
+        readBacks_.emplace_back(std::move(readBack), std::vector(stored.begin(), stored.end()));
+    }
+    /// What is written again after a command must be right for each time that it runs.
+    void noteRun(uint64_t call) { ++runs_[call]; }
+
+    void mark(CandidateId id, unsigned marks) { marks_.set(id, static_cast<uint16_t>(marks_[id] | marks)); }
+    void doubt(std::string reason) { found_.doubts.insert(std::move(reason)); }
+
+    DeviceFindings conclude();
+
+    Sight sight;
+
+private:
+    struct Row {
+        uint64_t record;
+        ObjectId memory;
+        uint64_t offset;
+        uint32_t stride;
+        uint32_t count;
+        CandidateId first;
+    };
+
+    struct Copy {
+        CandidateId id;
+        CandidateId original;
+        BufferFinding where;
+    };
+
+    CandidateId newId();
+    CandidateId add(const Sighting& where);
+    [[nodiscard]] Verdict ownVerdictOf(CandidateId id) const;
+    [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }
+    /// Returns the copies that are data although their bytes are patched.
+    std::vector<BufferFinding> concludeCopies();
+    void concludeReadBacks();
+    void doubtWeighedPointers();
+    void concludeBuffers(std::vector<BufferFinding> all);
+
+    bool keepSightings_;
+    PackedTable<uint16_t> marks_;
+    std::vector<Row> rows_;
+    std::vector<std::pair<CandidateId, CallFinding>> inCalls_;
+    std::vector<std::pair<CandidateId, BufferFinding>> inBuffers_;
+    std::vector<Copy> copies_;
+    std::vector<std::pair<CandidateId, BufferFinding>> halfCopies_;
+    std::vector<std::pair<CandidateId, BufferFinding>> leftovers_;
+    std::vector<std::pair<std::vector<CandidateId>, std::vector<CandidateId>>> readBacks_;
+    std::unordered_map<uint64_t, uint64_t> runs_;  // by call
+    std::vector<CandidateId> sighted_;
+    PackedTable<Verdict> verdicts_;
+    DeviceFindings found_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,274 @@
+#include "replayer/analysis/evidence/device_model.hpp"
+
+namespace bda::replay {
+namespace {
+
+/// The bytes of all aligned 8-byte values that overlap `range`.
+Range windowOf(Range range, uint64_t size) {
+    return {std::max<uint64_t>(alignDown(range.begin, 4), 4) - 4, std::min(alignUp(range.end, 4) + 4, size)};
+}
+
+Offsets wordsOf(Range range) {
+    return {static_cast<int64_t>(range.begin), 1, static_cast<int64_t>(range.begin),
+            static_cast<int64_t>(range.end) - 1};
+}
+
+/// Of a large transfer, only the ends and the candidates are modelled. The bytes between matter only if a
+/// pointer is later put together from one of them, and copying them all would double a trace's uploads in
+/// memory.
+std::array<Range, 2> modelledParts(Range range) {
+    constexpr uint64_t end = 32 << 10;
+    if (range.size() <= 2 * end) return {range, {}};
+    return {Range{range.begin, range.begin + end}, Range{range.end - end, range.end}};
+}
+
+Offsets shiftOf(uint64_t difference) {
+    return Offsets::at(std::bit_cast<int64_t>(difference));
+}
+
+}  // namespace
+
+void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t call) {
+    const AllocationFacts& allocation = survey.allocation(record.head().memory);
+    ModelledMemory& memory = heap.memory(allocation);
+    runs_.clear();
+    while (const auto run = record.next()) {
+        checkWithin(allocation, run->range());
+        std::ranges::copy(run->bytes, memory.bytes() + run->offset);
+        memory.overwrite(run->range());
+        // Runs that are this close may be parts of one pointer.
+        const Range window = windowOf(run->range(), memory.size());
+        if (runs_.empty() || window.begin + 4 > runs_.back().end) runs_.push_back(window);
+        runs_.back().end = window.end;
+    }
+    if (runs_.empty()) return;
+    ++version;
+    if (record.head().origin == Origin::Host) {
+        // A staging buffer that held results is being filled again, though some of those may stay.
+        for (Taint& taint : memory.taints) {
+            taint.carried.vague |= taint.copied && std::ranges::any_of(runs_, [&](Range run) {
+                                       return taint.words.mayMeet(wordsOf(run));
+                                   });
+        }
+    }
+    hits_.clear();
+    for (const Range& window : runs_)
+        scanForPointers({memory.bytes() + window.begin, window.size()}, everUsed_, window.begin, hits_);
+    for (size_t i = 0; i < hits_.size();) {
+        const uint64_t offset = hits_[i++];
+        const auto value = load<uint64_t>(memory.bytes() + offset);
+        const CandidateId id = candidates.addInMemory(
+            recordNumber, {CapturedAddress{value}, call, allocation.id, offset, nullptr});
+        const unsigned marks = memory.put({offset, value, id});
+        candidates.mark(id, marks);
+
+        // The rest of a packed array is added in one step.
+        uint32_t more = 0;
+        const uint64_t end = memory.endOfSameMarks();
+        while (i + more < hits_.size() && hits_[i + more] == offset + 8 * (more + 1) && hits_[i + more] < end)
+            ++more;
+        if (more == 0 || !candidates.extendPackedRow(more, marks)) continue;
+        memory.putPacked(offset + 8, id + 1, more);
+        i += more;
+    }
+    if (record.head().origin != Origin::Host) noteReadBacks(memory);
+}
+
+void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
+    for (const Taint& taint : memory.taints) {
+        if (hits_.empty() || taint.carried.candidates.empty()) continue;
+        std::vector<CandidateId> found;
+        memory.forEachSite(
+            taint.words.within(static_cast<int64_t>(hits_.front()), static_cast<int64_t>(hits_.back())),
+            [&](const Site& site) {
+                if (std::ranges::binary_search(hits_, site.offset)) found.push_back(site.id);
+            });
+        if (!found.empty()) candidates.noteReadBack(std::move(found), taint.carried.candidates);
+    }
+}
+
+void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
+                        const std::function<uint32_t()>& payload) {
+    constexpr uint64_t largestBlock = uint64_t{1} << 24;
+    if (offset + bytes.size() > largestBlock) failDamaged(fmt::format("{} writes too far", call.name));
+    if (bytes.empty()) return;
+    block.bytes.resize(std::max<size_t>(block.bytes.size(), offset + bytes.size()));
+    std::ranges::copy(bytes, block.bytes.data() + offset);
+    const Range window = windowOf({offset, offset + bytes.size()}, block.bytes.size());
+    std::erase_if(block.sites, [&](const Site& site) {
+        return site.offset + 8 > offset && site.offset < offset + bytes.size();
+    });
+    hits_.clear();
+    scanForPointers(Bytes(block.bytes).subspan(window.begin, window.size()), everUsed_, window.begin, hits_);
+    const uint32_t index = hits_.empty() ? 0 : payload();
+    for (const uint64_t at : hits_) {
+        const auto value = load<uint64_t>(&block.bytes[at]);
+        const auto lowAt = static_cast<int32_t>(at - offset);
+        block.sites.push_back(
+            {at, value,
+             candidates.addInCall({call.number, CapturedAddress{value}, index, lowAt, lowAt + 4}, call.name),
+             call.number});
+    }
+}
+
+void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge,
+                               bool before, uint64_t shift, CallRef call) {
+    if (!call.alone || edge < 4 || edge + 4 > target.length) return;
+    const uint64_t offset = before ? edge - 4 : edge;
+    if (std::ranges::any_of(memory.taints,
+                            [&](const Taint& taint) { return taint.words.mayMeet(shiftOf(offset + shift)); }))
+        return;
+    memory.forEachSite(shiftOf(edge - 4 + shift), [&](const Site& site) {
+        candidates.noteLeftover(
+            site.id, {call.number, CapturedAddress{load<uint32_t>(memory.bytes() + offset + shift)}, target.id,
+                      offset, 4});
+    });
+}
+
+void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
+                          std::span<const Taint> taints, CallRef call) {
+    ++version;
+    heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        const Range inMemory{part.begin + shift, part.end + shift};
+        for (const uint64_t edge : {part.begin, part.end})
+            noteLeftover(target, memory, edge, edge == part.begin, shift, call);
+        for (const Range& some : modelledParts(part)) {
+            if (!some.empty())
+                std::memmove(memory.bytes() + some.begin + shift, &bytes[some.begin - range.begin],
+                             some.size());
+        }
+        memory.overwrite(inMemory);
+        const Offsets covered = wordsOf(inMemory);
+        std::erase_if(memory.taints, [&](const Taint& taint) {
+            return !taint.lasting && taint.words.least >= covered.least && taint.words.most <= covered.most;
+        });
+        for (Site site : sites) {
+            site.offset += range.begin + shift;
+            if (site.offset % 4 != 0 || site.offset < inMemory.begin || site.offset + 8 > inMemory.end)
+                continue;
+            store(memory.bytes() + site.offset, site.value);
+            candidates.mark(site.id, memory.put(site));
+        }
+        for (Taint taint : taints) {
+            taint.words = taint.words.plus(shiftOf(range.begin + shift)).within(covered.least, covered.most);
+            if (!taint.words.empty()) memory.taint(taint);
+        }
+    });
+}
+
+void DeviceModel::findJoined(const ResourceFacts& target, Range starts, CallRef call) {
+    heap.forEachPart(
+        target, {alignUp(starts.begin, 4), starts.end + 7},
+        [&](ModelledMemory& memory, Range part, uint64_t shift) {
+            hits_.clear();
+            scanForPointers({memory.bytes() + part.begin + shift, part.size()}, everUsed_, part.begin, hits_);
+            for (const uint64_t offset : hits_) {
+                const auto value = load<uint64_t>(memory.bytes() + offset + shift);
+                const CandidateId id =
+                    candidates.addInBuffer({call.number, CapturedAddress{value}, target.id, offset}, call.name);
+                memory.put({offset + shift, value, id, call.number});
+            }
+        });
+}
+
+void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target, const VkBufferCopy& region,
+                       CallRef call) {
+    if (region.size > source.length || region.srcOffset > source.length - region.size ||
+        region.dstOffset > target.length)
+        return;
+    std::vector<Site> sites;
+    std::vector<Taint> taints;
+    heap.forEachPart(
+        source, {region.srcOffset, region.srcOffset + region.size},
+        [&](ModelledMemory& memory, Range part, uint64_t shift) {
+            const Range from{part.begin + shift, part.end + shift};
+            sites.clear();
+            taints.clear();
+            const uint64_t to = region.dstOffset + part.begin - region.srcOffset;
+            memory.forEachSite(
+                wordsOf({std::max<uint64_t>(from.begin, 4) - 4, from.end}), [&](const Site& site) {
+                    const Range taken = from.clippedTo({site.offset, site.offset + 8});
+                    const uint64_t offset = to + taken.begin - from.begin;
+                    if (offset % 4 != 0 || taken.size() % 4 != 0 || taken.empty()) return;
+                    const BufferFinding where{call.number,
+                                              CapturedAddress{load<uint64_t>(memory.bytes() + taken.begin) &
+                                                              UINT64_MAX >> (64 - 8 * taken.size())},
+                                              target.id, offset, static_cast<uint32_t>(taken.size())};
+                    if (taken.size() == 4) return candidates.noteHalfCopy(site.id, where);
+                    sites.push_back({site.offset - from.begin, site.value, candidates.addCopy(site.id, where),
+                                     site.frozenAt != 0 ? site.frozenAt : submit});
+                });
+            for (const Taint& taint : memory.taints) {
+                if (taint.words.mayMeet(wordsOf(from)))
+                    taints.push_back({taint.words.plus(shiftOf(-from.begin)), taint.carried, true});
+            }
+            const Bytes bytes(memory.bytes() + from.begin, from.size());
+            replace(target, {to, to + from.size()}, bytes, sites, taints, call);
+        });
+    const Range written{region.dstOffset, region.dstOffset + region.size};
+    if ((region.srcOffset - region.dstOffset) % 4 != 0) {
+        for (const Range& some : modelledParts(written)) {
+            if (!some.empty()) findJoined(target, {std::max<uint64_t>(some.begin, 7) - 7, some.end}, call);
+        }
+        return;
+    }
+    for (const uint64_t edge : {written.begin, written.end})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
+void DeviceModel::update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call) {
+    if (offset > target.length) return;
+    candidates.noteRun(call.number);
+    replace(target, {offset, offset + block.bytes.size()}, block.bytes, block.sites, {}, call);
+    for (const uint64_t edge : {offset, offset + block.bytes.size()})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
+void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call) {
+    range = range.clippedTo({0, alignDown(target.length, 4)});
+    if (range.empty()) return;
+    candidates.noteRun(call.number);
+    ++version;
+    heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        memory.overwrite({part.begin + shift, part.end + shift});
+        for (const Range& some : modelledParts(part)) {
+            for (uint64_t at = some.begin; at + 4 <= some.end; at += 4)
+                store(memory.bytes() + at + shift, word);
+        }
+    });
+    for (const uint64_t edge : {range.begin, range.end})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
+uint64_t DeviceModel::read(uint64_t address) {
+    const LiveBuffers::Entry* entry = live.find(address);
+    uint64_t value = 0;
+    if (entry == nullptr) return value;
+    const uint64_t offset = address - raw(entry->buffer->address);
+    heap.forEachPart(*entry->buffer, {offset, offset + 8},
+                     [&](const ModelledMemory& memory, Range part, uint64_t shift) {
+                         if (part.size() == 8) value = load<uint64_t>(memory.bytes() + part.begin + shift);
+                     });
+    return value;
+}
+
+void DeviceModel::writeUnseen(const ResourceFacts& buffer, Range range, bool lasting) {
+    heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        const Taint taint{wordsOf({part.begin + shift, part.end + shift}), {.computed = true}, false, lasting};
+        version += memory.taint(taint) ? 1 : 0;
+    });
+}
+
+void DeviceModel::fetchVertices(const ResourceFacts& buffer) {
+    if (std::exchange(fetchedAt_[buffer.id], version) != version)
+        mark(buffer, {0, buffer.length}, Candidates::Fetched);
+}
+
+void DeviceModel::mark(const ResourceFacts& buffer, Range range, unsigned marks) {
+    heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+        memory.forEachSite(wordsOf({part.begin + shift, part.end + shift}),
+                           [&](const Site& site) { candidates.mark(site.id, marks); });
+    });
+}
+
+}  // namespace bda::replay

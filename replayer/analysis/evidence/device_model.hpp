@@ -1,0 +1,81 @@
+// One device in the evidence pass: its memory, and how host writes and transfers move candidates through it.
+#pragma once
+
+#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/evidence/modelled_memory.hpp"
+
+namespace bda::replay {
+
+/// The call that something came from.
+struct CallRef {
+    uint64_t number;
+    const char* name;
+    bool alone = true;  // false for one of several regions
+};
+
+/// Push constants, an inline uniform block, or the data of a buffer update.
+struct SmallBlock {
+    std::vector<uint8_t> bytes;
+    std::vector<Site> sites;
+};
+
+class DeviceModel {
+public:
+    DeviceModel(const Survey& trace, const DeviceFacts& device, bool keepSightings)
+        : survey(trace),
+          facts(device),
+          heap(trace),
+          candidates(keepSightings),
+          everUsed_(addressesEverUsed(device)) {}
+
+    void write(MemoryRecord record, uint64_t recordNumber, uint64_t call);
+    /// `payload` is asked for its index only if it holds a candidate.
+    void write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
+               const std::function<uint32_t()>& payload);
+
+    void copy(const ResourceFacts& source, const ResourceFacts& target, const VkBufferCopy& region,
+              CallRef call);
+    void update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call);
+    void fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call);
+    /// The device writes there what has been through an image or a stage's output, and so may be anything.
+    void writeUnseen(const ResourceFacts& buffer, Range range, bool lasting);
+    void fetchVertices(const ResourceFacts& buffer);
+    /// Marks all candidates in a part of a buffer.
+    void mark(const ResourceFacts& buffer, Range range, unsigned marks);
+
+    /// The 8 bytes at an address, as the host and transfers left them; 0 if it is in no buffer.
+    uint64_t read(uint64_t address);
+    [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.find(value) != RangeTable::none; }
+
+    const Survey& survey;
+    const DeviceFacts& facts;
+    ModelledHeap heap;
+    Candidates candidates;
+    LiveBuffers live;
+    /// The call that submits what is being followed.
+    uint64_t submit = 0;
+    /// Rises whenever memory changes in a way that shaders could notice.
+    uint64_t version = 0;
+    /// The last number given out for LiveBuffers::Entry::sweep.
+    uint64_t sweeps = 0;
+
+private:
+    /// For the candidates of the last record, which the device may have written.
+    void noteReadBacks(const ModelledMemory& memory);
+    /// Replaces bytes of a buffer, with the sites and taints among them, whose offsets count from
+    /// `range.begin`.
+    void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
+                 std::span<const Taint> taints, CallRef call);
+    /// Where a transfer's edge cuts a candidate, the half outside stays, patched or not.
+    void noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before,
+                      uint64_t shift, CallRef call);
+    /// Finds pointers that a transfer has put together, among those that start within `starts`.
+    void findJoined(const ResourceFacts& target, Range starts, CallRef call);
+
+    RangeTable everUsed_;
+    std::vector<uint64_t> hits_;
+    std::vector<Range> runs_;
+    std::unordered_map<ObjectId, uint64_t> fetchedAt_;  // the version, by buffer
+};
+
+}  // namespace bda::replay

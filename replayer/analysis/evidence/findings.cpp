@@ -1,0 +1,108 @@
+#include "replayer/analysis/evidence/findings.hpp"
+
+#include "replayer/analysis/evidence/follower.hpp"
+#include "replayer/analysis/spirv/shader_files.hpp"
+
+namespace bda::replay {
+namespace {
+
+const FollowerTable& followerTable() {
+    static const FollowerTable all = [] {
+        FollowerTable table;
+        for (const auto add :
+             {followCommands, followDescriptors, followDriverReads, followFixedFunctions, followPipelines})
+            add(table);
+        return table;
+    }();
+    return all;
+}
+
+std::optional<VkPipelineBindPoint> shadersRunBy(Command command) {
+    const std::string_view name = infoOf(command).arguments.name;
+    if (name.starts_with("vkCmdDraw")) return VK_PIPELINE_BIND_POINT_GRAPHICS;
+    return name.starts_with("vkCmdDispatch") ? std::optional(VK_PIPELINE_BIND_POINT_COMPUTE) : std::nullopt;
+}
+
+class EvidencePass {
+public:
+    EvidencePass(const Survey& survey, bool keepSightings) : survey_(survey), reader_(survey.path) {
+        for (const auto& [id, device] : survey.devices) {
+            if (!device.usesAddresses()) continue;
+            Follower* follower = owners_[id] =
+                &followers_.try_emplace(id, survey, device, call_, keepSightings).first->second;
+            for (const AllocationFacts* allocation : device.allocations) {
+                owners_[allocation->id] = follower;
+                moments_.emplace(allocation->life.end, [=] { follower->model.heap.free(allocation->id); });
+            }
+            for (const ResourceFacts* buffer : device.addressed) {
+                moments_.emplace(buffer->life.begin, [=] {
+                    follower->model.live.add(*buffer, ReplayAddress{raw(buffer->address)});
+                });
+                moments_.emplace(buffer->life.end, [=] { follower->model.live.remove(*buffer); });
+            }
+        }
+    }
+
+    Findings run() {
+        uint64_t memoryRecords = 0;
+        while (const std::optional<Record> record = reader_.next()) {
+            if (reader_.callNumber() > survey_.totals.calls) break;
+            if (record->isCall()) call(*record);
+            if (record->tag != Tag::Memory) continue;
+            const MemoryRecord memory(record->payload);
+            ++memoryRecords;
+            if (Follower* follower = ownerOf(memory.head().memory))
+                follower->model.write(memory, memoryRecords, reader_.callNumber());
+        }
+        Findings findings;
+        for (auto& [id, follower] : followers_) findings[id] = follower.model.candidates.conclude();
+        return findings;
+    }
+
+private:
+    Follower* ownerOf(ObjectId id) const {
+        const auto found = owners_.find(id);
+        return found != owners_.end() ? found->second : nullptr;
+    }
+
+    void call(const Record& record) {
+        for (; !moments_.empty() && moments_.begin()->first <= reader_.callNumber();
+             moments_.erase(moments_.begin()))
+            moments_.begin()->second();
+        const Command command = reader_.commandOf(record).command;
+        const FollowerTable::Entry entry = followerTable().find(command);
+        const std::optional<VkPipelineBindPoint> point =
+            entry == nullptr ? shadersRunBy(command) : std::nullopt;
+        const bool makesDispatchable = command == Command::vkAllocateCommandBuffers ||
+                                       command == Command::vkGetDeviceQueue ||
+                                       command == Command::vkGetDeviceQueue2;
+        if (entry == nullptr && !point && !makesDispatchable) return;
+
+        reader_.decode(record, call_);
+        Follower* follower = ownerOf(load<ObjectId>(call_.arguments));
+        if (follower == nullptr || call_.result() < 0) return;
+        useReplacedShaders(survey_, call_);
+        follower->callNumber = reader_.callNumber();
+        if (entry != nullptr) entry(*follower, call_.arguments);
+        if (point) follower->runShaders(load<VkCommandBuffer>(call_.arguments), *point);
+        for (const HandleSlot& slot : call_.handles) {
+            if (makesDispatchable && slot.use == HandleUse::Output) owners_[slot.id] = follower;
+        }
+    }
+
+    const Survey& survey_;
+    TraceReader reader_;
+    DecodedCall call_;
+    std::map<ObjectId, Follower> followers_;
+    std::unordered_map<ObjectId, Follower*> owners_;
+    /// By call number: when buffers and allocations begin and end.
+    std::multimap<uint64_t, std::function<void()>> moments_;
+};
+
+}  // namespace
+
+Findings findPointers(const Survey& survey, bool keepSightings) {
+    return EvidencePass(survey, keepSightings).run();
+}
+
+}  // namespace bda::replay

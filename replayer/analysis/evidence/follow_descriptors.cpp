@@ -1,0 +1,214 @@
+// Descriptor sets in the evidence pass. Only buffers and inline uniform blocks matter here.
+#include "format/calls/descriptor_templates.hpp"
+#include "format/vulkan/submissions.hpp"
+#include "replayer/analysis/evidence/follower.hpp"
+#include "replayer/analysis/evidence/payloads.hpp"
+
+namespace bda::replay {
+namespace {
+
+using Writes = std::span<const VkWriteDescriptorSet>;
+
+Writes writesIn(const void* templateData) {
+    return items(static_cast<const VkWriteDescriptorSet*>(templateData));
+}
+
+void createLayout(Follower& follower, args::vkCreateDescriptorSetLayout& a) {
+    auto layout = std::make_shared<SetLayout>();
+    for (const auto& binding : items(a.pCreateInfo->pBindings)) {
+        if (binding.descriptorCount != 0)
+            layout->bindings[binding.binding] = {binding.descriptorType, binding.descriptorCount};
+    }
+    follower.setLayouts[idIn(*a.pSetLayout)] = std::move(layout);
+}
+
+void createPipelineLayout(Follower& follower, args::vkCreatePipelineLayout& a) {
+    auto& layouts = follower.pipelineLayouts[idIn(*a.pPipelineLayout)];
+    for (VkDescriptorSetLayout set : items(a.pCreateInfo->pSetLayouts))
+        layouts.push_back(follower.setLayouts[idIn(set)]);
+}
+
+void allocateSets(Follower& follower, args::vkAllocateDescriptorSets& a) {
+    for (size_t i = 0; i < items(a.pDescriptorSets).size(); ++i) {
+        auto set = std::make_shared<DescriptorSet>();
+        set->layout = follower.setLayouts[idIn(a.pAllocateInfo->pSetLayouts[i])];
+        follower.sets[idIn(a.pDescriptorSets[i])] = std::move(set);
+        follower.poolSets[idIn(a.pAllocateInfo->descriptorPool)].push_back(idIn(a.pDescriptorSets[i]));
+    }
+}
+
+void freeSets(Follower& follower, args::vkFreeDescriptorSets& a) {
+    for (VkDescriptorSet set : items(a.pDescriptorSets)) follower.sets.erase(idIn(set));
+}
+
+template <class Args>
+void emptyPool(Follower& follower, Args& a) {
+    for (const ObjectId set : follower.poolSets[idIn(a.descriptorPool)]) follower.sets.erase(set);
+    follower.poolSets.erase(idIn(a.descriptorPool));
+}
+
+DescriptorSet& setOf(Follower& follower, VkDescriptorSet handle) {
+    std::shared_ptr<DescriptorSet>& set = follower.sets[idIn(handle)];
+    if (!set) set = std::make_shared<DescriptorSet>();
+    return *set;
+}
+
+/// An update that runs past the end of a binding goes on in the next.
+struct Cursor {
+    const SetLayout* layout;
+    uint32_t binding;
+    uint32_t element;
+
+    std::pair<uint32_t, uint32_t> next() {
+        for (auto at = layout != nullptr ? layout->bindings.lower_bound(binding)
+                                         : decltype(layout->bindings)::const_iterator();
+             layout != nullptr && at != layout->bindings.end(); ++at) {
+            binding = at->first;
+            if (element < at->second.count) break;
+            element -= at->second.count;
+        }
+        return {binding, element++};
+    }
+};
+
+void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& write) {
+    ++follower.model.version;
+    if (const auto* block = findIn<VkWriteDescriptorSetInlineUniformBlock>(write.pNext)) {
+        follower.model.write(set.bindings[write.dstBinding].inlineBytes, write.dstArrayElement,
+                             items(static_cast<const uint8_t*>(block->pData)), follower.here(),
+                             [&] { return indexOfPayload(follower.call, block->pData); });
+    }
+    Cursor cursor{set.layout.get(), write.dstBinding, write.dstArrayElement};
+    for (const VkDescriptorBufferInfo& info : items(write.pBufferInfo)) {
+        const auto [binding, element] = cursor.next();
+        const ResourceFacts* buffer = follower.buffer(info.buffer);
+        auto& buffers = set.bindings[binding].buffers;
+        buffers.erase(element);
+        if (buffer != nullptr) buffers[element] = {buffer, buffer->part(info.offset, info.range)};
+    }
+}
+
+void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
+    DescriptorSet& source = setOf(follower, copy.srcSet);
+    DescriptorSet& target = setOf(follower, copy.dstSet);
+    const SmallBlock inlineBytes = source.bindings[copy.srcBinding].inlineBytes;
+    if (!inlineBytes.bytes.empty() || !inlineBytes.sites.empty()) {
+        std::vector<Site>& sites = target.bindings[copy.dstBinding].inlineBytes.sites;
+        std::erase_if(
+            sites, [&](const Site& site) { return site.offset - copy.dstArrayElement < copy.descriptorCount; });
+        for (Site site : inlineBytes.sites) {
+            if (site.offset - copy.srcArrayElement >= copy.descriptorCount) continue;
+            site.offset += uint64_t{copy.dstArrayElement} - copy.srcArrayElement;
+            sites.push_back(site);
+        }
+        return;
+    }
+    constexpr uint32_t mostDescriptors = 1 << 24;
+    if (copy.descriptorCount > mostDescriptors) failDamaged("it copies too many descriptors");
+    Cursor from{source.layout.get(), copy.srcBinding, copy.srcArrayElement};
+    Cursor to{target.layout.get(), copy.dstBinding, copy.dstArrayElement};
+    for (uint32_t i = 0; i < copy.descriptorCount; ++i) {
+        const auto [sourceBinding, sourceElement] = from.next();
+        const auto [targetBinding, targetElement] = to.next();
+        const auto& buffers = source.bindings[sourceBinding].buffers;
+        if (const auto found = buffers.find(sourceElement); found != buffers.end())
+            target.bindings[targetBinding].buffers[targetElement] = found->second;
+    }
+}
+
+void updateSets(Follower& follower, args::vkUpdateDescriptorSets& a) {
+    for (const auto& one : items(a.pDescriptorWrites)) write(follower, setOf(follower, one.dstSet), one);
+    for (const auto& one : items(a.pDescriptorCopies)) copy(follower, one);
+}
+
+void updateWithTemplate(Follower& follower, args::vkUpdateDescriptorSetWithTemplate& a) {
+    for (const auto& one : writesIn(a.pData)) write(follower, setOf(follower, a.descriptorSet), one);
+}
+
+void createTemplate(Follower& follower, args::vkCreateDescriptorUpdateTemplate& a) {
+    follower.templateBindPoints[idIn(*a.pDescriptorUpdateTemplate)] = a.pCreateInfo->pipelineBindPoint;
+}
+
+template <class Info>
+void bindAt(Follower& follower, VkCommandBuffer commands, VkPipelineBindPoint point, const Info& info) {
+    Bindings& bindings = follower.commands(commands).change(point);
+    std::span<const uint32_t> offsets = items(info.pDynamicOffsets);
+    uint32_t index = info.firstSet;
+    for (VkDescriptorSet handle : items(info.pDescriptorSets)) {
+        const DescriptorSet& set = setOf(follower, handle);
+        BoundSet& bound = bindings.sets[index++] = {follower.sets[idIn(handle)]};
+        if (!set.layout || offsets.empty()) continue;
+        for (const auto& [number, binding] : set.layout->bindings) {
+            const bool dynamic = binding.type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
+                                 binding.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+            for (uint32_t element = 0; dynamic && element < binding.count && !offsets.empty(); ++element) {
+                bound.dynamicOffsets[{number, element}] = offsets[0];
+                offsets = offsets.subspan(1);
+            }
+        }
+    }
+}
+
+template <class Info>
+void pushAt(Follower& follower, VkCommandBuffer commands, VkPipelineBindPoint point, const Info& info,
+            Writes writes) {
+    BoundSet& bound = follower.commands(commands).change(point).sets[info.set];
+    auto set = bound.set && bound.set->pushed ? std::make_shared<DescriptorSet>(*bound.set)
+                                              : std::make_shared<DescriptorSet>();
+    const auto& layouts = follower.pipelineLayouts[idIn(info.layout)];
+    set->layout = info.set < layouts.size() ? layouts[info.set] : nullptr;
+    set->pushed = true;
+    for (const auto& one : writes) write(follower, *set, one);
+    bound = {std::move(set)};
+}
+
+void bindSets(Follower& follower, args::vkCmdBindDescriptorSets& a) {
+    bindAt(follower, a.commandBuffer, a.pipelineBindPoint, a);
+}
+
+void pushSet(Follower& follower, args::vkCmdPushDescriptorSetKHR& a) {
+    pushAt(follower, a.commandBuffer, a.pipelineBindPoint, a, items(a.pDescriptorWrites));
+}
+
+void pushWithTemplate(Follower& follower, args::vkCmdPushDescriptorSetWithTemplateKHR& a) {
+    pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(a.descriptorUpdateTemplate)], a,
+           writesIn(a.pData));
+}
+
+/// Which buffers the sets in a descriptor buffer name is not followed.
+void setBufferOffsets(Follower& follower, args::vkCmdSetDescriptorBufferOffsetsEXT& a) {
+    for (uint32_t i = 0; i < a.setCount; ++i)
+        follower.commands(a.commandBuffer).change(a.pipelineBindPoint).sets.erase(a.firstSet + i);
+}
+
+#ifdef VK_KHR_maintenance6
+void bindSets2(Follower& follower, args::vkCmdBindDescriptorSets2KHR& a) {
+    for (const auto point : bindPointsOf(a.pBindDescriptorSetsInfo->stageFlags))
+        bindAt(follower, a.commandBuffer, point, *a.pBindDescriptorSetsInfo);
+}
+
+void pushSet2(Follower& follower, args::vkCmdPushDescriptorSet2KHR& a) {
+    const auto& info = *a.pPushDescriptorSetInfo;
+    for (const auto point : bindPointsOf(info.stageFlags))
+        pushAt(follower, a.commandBuffer, point, info, items(info.pDescriptorWrites));
+}
+
+void pushWithTemplate2(Follower& follower, args::vkCmdPushDescriptorSetWithTemplate2KHR& a) {
+    const auto& info = *a.pPushDescriptorSetWithTemplateInfo;
+    pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(info.descriptorUpdateTemplate)], info,
+           writesIn(info.pData));
+}
+#endif
+
+}  // namespace
+
+void followDescriptors(FollowerTable& table) {
+    table.add<createLayout, createPipelineLayout, allocateSets, freeSets,
+              emptyPool<args::vkResetDescriptorPool>, emptyPool<args::vkDestroyDescriptorPool>, updateSets,
+              updateWithTemplate, createTemplate, bindSets, pushSet, pushWithTemplate, setBufferOffsets>();
+#ifdef VK_KHR_maintenance6
+    table.add<bindSets2, pushSet2, pushWithTemplate2>();
+#endif
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,55 @@
+// The buffers that have an address at one moment of a trace, and which of them an address belongs to.
+#pragma once
+
+#include "replayer/analysis/evidence/pointer_scan.hpp"
+#include "replayer/analysis/survey/survey.hpp"
+
+namespace bda::replay {
+
+class LiveBuffers {
+public:
+    struct Entry {
+        const ResourceFacts* buffer;
+        uint64_t shift;  // from the captured address to the replay address
+        /// For a caller that wants to meet each buffer once in a sweep.
+        mutable uint64_t sweep = 0;
+    };
+
+    void add(const ResourceFacts& buffer, ReplayAddress address);
+    void remove(const ResourceFacts& buffer);
+
+    /// A pointer one past a buffer's end belongs to it. Where another buffer starts at that address, the
+    /// pointer belongs to that one unless `preferEnd`. Among aliases, the one that reaches furthest is taken.
+    const Entry* find(uint64_t address, bool preferEnd = false) {
+        const Entry* found = holding(preferEnd ? address - 1 : address);
+        return found != nullptr ? found : holding(preferEnd ? address : address - 1);
+    }
+
+    std::optional<ReplayAddress> translate(CapturedAddress address, bool preferEnd = false) {
+        const Entry* found = find(raw(address), preferEnd);
+        return found != nullptr ? std::optional(ReplayAddress{raw(address) + found->shift}) : std::nullopt;
+    }
+
+    /// Ranges that do not overlap, in rising order.
+    [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces() const;
+
+private:
+    const Entry* holding(uint64_t address) {
+        if (!table_) return search(address);
+        const uint32_t index = table_->find(address);
+        return index != RangeTable::none ? owners_[index] : nullptr;
+    }
+    const Entry* search(uint64_t address);
+
+    std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
+    uint64_t longest_ = 0;
+    /// Built once searching has cost as much as building does.
+    std::optional<RangeTable> table_;
+    std::vector<const Entry*> owners_;
+    size_t searchSteps_ = 0;
+};
+
+/// Every address that a buffer of the device ever has, with those one past their ends.
+RangeTable addressesEverUsed(const DeviceFacts& device);
+
+}  // namespace bda::replay

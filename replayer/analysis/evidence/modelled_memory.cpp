@@ -1,0 +1,94 @@
+#include "replayer/analysis/evidence/modelled_memory.hpp"
+
+namespace bda::replay {
+
+bool Carried::join(const Carried& other) {
+    const auto before = std::tuple(candidates.size(), computed, vague);
+    candidates.insert(other.candidates.begin(), other.candidates.end());
+    computed |= other.computed;
+    vague |= other.vague;
+    return before != std::tuple(candidates.size(), computed, vague);
+}
+
+ModelledMemory::ModelledMemory(const AllocationFacts& allocation)
+    : size_(allocation.size),
+      bytes_(Mapping::zeroed(size_ + 8)),
+      starts_(size_ / 4 + 2),
+      slots_(Mapping::zeroed((size_ / 4 + 1) * sizeof(Slot))) {
+    for (const ResourceFacts* resource : allocation.resources) {
+        allowUsage(resource->bytes(),
+                   resource->isImage ? uint64_t{VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT} : resource->usage);
+    }
+    if (allocation.backsPieces) allowUsage({0, size_}, UINT64_MAX);
+}
+
+void ModelledMemory::allowUsage(Range range, uint64_t usage) {
+    constexpr std::array<uint64_t, 3> masks{
+        VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT,
+        VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
+        VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+            VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT};
+    for (size_t i = 0; i < masks.size(); ++i) {
+        if ((usage & masks[i]) != 0) usages_[i].add(range);
+    }
+}
+
+void ModelledMemory::overwrite(Range range) {
+    range = range.clippedTo(held_);
+    if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
+}
+
+unsigned ModelledMemory::put(const Site& site) {
+    held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset),
+             std::max(held_.end, site.offset + 8)};
+    starts_.set(site.offset / 4);
+    slots()[site.offset / 4] = {site.id, static_cast<uint32_t>(std::min<uint64_t>(site.frozenAt, UINT32_MAX))};
+    if (site.offset - sameMarks_.begin < sameMarks_.size()) return marks_;
+    marks_ = 0;
+    sameMarks_ = {site.offset, size_};
+    for (size_t i = 0; i < usages_.size(); ++i) {
+        const auto next = std::ranges::upper_bound(usages_[i], site.offset, {}, &Range::end);
+        if (next == usages_[i].end()) continue;
+        const bool inside = next->begin <= site.offset;
+        marks_ |= inside ? unsigned{Candidates::Addressable} << i : 0U;
+        sameMarks_.end = std::min(sameMarks_.end, inside ? next->end : next->begin);
+    }
+    return marks_;
+}
+
+void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t count) {
+    held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
+    starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
+    Slot* slot = slots() + offset / 4;
+    for (uint32_t i = 0; i < count; ++i) slot[size_t{2} * i] = {first + i, 0};
+}
+
+bool ModelledMemory::taint(const Taint& taint) {
+    constexpr size_t mostTaints = 256;
+    const auto same = std::ranges::find(taints, taint.words, &Taint::words);
+    if (same != taints.end()) {
+        same->lasting |= taint.lasting;
+        return same->carried.join(taint.carried);
+    }
+    if (taints.size() < mostTaints) {
+        taints.push_back(taint);
+        return true;
+    }
+    Taint& last = taints.back();
+    const Offsets before = std::exchange(last.words, last.words.joined(taint.words));
+    last.carried.vague = true;
+    last.copied = false;
+    return last.carried.join(taint.carried) || last.words != before;
+}
+
+void ModelledHeap::bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind) {
+    const Range range =
+        Range{bind.resourceOffset, bind.resourceOffset + bind.size}.clippedTo({0, buffer.length});
+    if (bind.memory == VK_NULL_HANDLE) return sparse_[buffer.id].erase(range);
+    const AllocationFacts& allocation = survey_.allocation(idIn(bind.memory));
+    if (bind.memoryOffset > allocation.size || bind.size > allocation.size - bind.memoryOffset)
+        failDamaged("a sparse bind lies outside its memory");
+    sparse_[buffer.id].assign(range, {&allocation, bind.memoryOffset - bind.resourceOffset});
+}
+
+}  // namespace bda::replay

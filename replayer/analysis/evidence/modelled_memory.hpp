@@ -1,0 +1,121 @@
+// What the evidence pass believes an allocation to hold: the bytes that the host and transfers put there, the
+// candidates among them, and the places that shaders have written.
+#pragma once
+
+#include "common/bitmap.hpp"
+#include "common/interval_map.hpp"
+#include "replayer/analysis/evidence/candidates.hpp"
+#include "replayer/analysis/spirv/offsets.hpp"
+
+namespace bda::replay {
+
+using spirv::Offsets;
+
+/// What a shader may have stored in a word.
+struct Carried {
+    std::set<CandidateId> candidates;
+    bool computed = false;  // something that it put together from other bits
+    bool vague = false;     // it is not known which of the candidates went where
+
+    /// Returns whether that changed it.
+    bool join(const Carried& other);
+};
+
+struct Taint {
+    Offsets words;
+    Carried carried;
+    bool copied = false;
+    bool lasting = false;  // it may be written again at any time
+};
+
+class ModelledMemory {
+public:
+    explicit ModelledMemory(const AllocationFacts& allocation);
+
+    [[nodiscard]] uint8_t* bytes() const { return bytes_.data(); }
+    [[nodiscard]] uint64_t size() const { return size_; }
+
+    /// Drops the candidates that overlap these bytes.
+    void overwrite(Range range);
+    /// Returns the marks that the usage of the buffers at that offset gives.
+    unsigned put(const Site& site);
+    /// Up to this offset, put() gives the marks that it gave last.
+    [[nodiscard]] uint64_t endOfSameMarks() const { return sameMarks_.end; }
+    /// Like put(), for the host's own values side by side, whose ids count up.
+    void putPacked(uint64_t offset, CandidateId first, uint32_t count);
+    void allowUsage(Range range, uint64_t usage);
+
+    template <class Visit>
+    void forEachSite(const Offsets& where, Visit visit) const {
+        const Offsets inside =
+            where.within(static_cast<int64_t>(held_.begin), static_cast<int64_t>(held_.end) - 8);
+        if (held_.empty() || inside.empty()) return;
+        const bool everyOne = inside.stride == 4;
+        const uint64_t mask = std::has_single_bit(static_cast<uint64_t>(inside.stride)) ? inside.stride - 1 : 0;
+        starts_.forEach(
+            {static_cast<uint64_t>(inside.least + 3) / 4, static_cast<uint64_t>(inside.most) / 4 + 1},
+            [&](uint64_t word) {
+                const auto offset = static_cast<int64_t>(word * 4);
+                if (!everyOne && (mask != 0 ? ((offset - inside.anchor) & mask) != 0 : !inside.fits(offset)))
+                    return;
+                const Slot& slot = slots()[word];
+                visit(Site{word * 4, load<uint64_t>(bytes() + offset), slot.id, slot.frozenAt});
+            });
+    }
+
+    /// Returns whether that added anything.
+    bool taint(const Taint& taint);
+    std::vector<Taint> taints;
+
+private:
+    struct Slot {
+        CandidateId id;
+        uint32_t frozenAt;  // saturates
+    };
+    [[nodiscard]] Slot* slots() const { return reinterpret_cast<Slot*>(slots_.data()); }
+
+    uint64_t size_;
+    Mapping bytes_;
+    Bitmap starts_;
+    Mapping slots_;
+    Range held_;                      // around all candidates so far
+    std::array<RangeSet, 3> usages_;  // addressable, readable, fetchable
+    /// The last answer of put(), and where else it holds.
+    Range sameMarks_;
+    unsigned marks_ = 0;
+};
+
+/// The allocations of one device, and the way to them from a buffer.
+class ModelledHeap {
+public:
+    explicit ModelledHeap(const Survey& survey) : survey_(survey) {}
+
+    ModelledMemory& memory(const AllocationFacts& allocation) {
+        return memories_.try_emplace(allocation.id, allocation).first->second;
+    }
+    void free(ObjectId allocation) { memories_.erase(allocation); }
+    void bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind);
+
+    /// Calls `visit(memory, part of the buffer, what to add to get offsets in the memory)`.
+    template <class Visit>
+    void forEachPart(const ResourceFacts& buffer, Range range, Visit visit) {
+        range = range.clippedTo({0, buffer.length});
+        if (range.empty()) return;
+        if (buffer.allocation != nullptr) return visit(memory(*buffer.allocation), range, buffer.offset);
+        sparse_[buffer.id].forEach(range, [&](Range part, const SparsePiece& piece) {
+            visit(memory(*piece.allocation), part, piece.shift);
+        });
+    }
+
+private:
+    struct SparsePiece {
+        const AllocationFacts* allocation;
+        uint64_t shift;
+    };
+
+    const Survey& survey_;
+    std::unordered_map<ObjectId, ModelledMemory> memories_;
+    std::unordered_map<ObjectId, IntervalMap<SparsePiece>> sparse_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,145 @@
+#include "replayer/analysis/reports/report.hpp"
+
+#include <numeric>
+
+#include "common/file.hpp"
+#include "common/text.hpp"
+#include "format/calls/call_json.hpp"
+#include "replayer/analysis/reports/statistics.hpp"
+
+namespace bda::replay {
+namespace {
+
+Json summaryOf(const Samples& samples) {
+    const std::vector<double> each = samples.medians();
+    return {{"median", median(each)},
+            {"p90", percentile(each, 0.9)},
+            {"p99", percentile(each, 0.99)},
+            {"max", percentile(each, 1)},
+            {"total", median(samples.totals())},
+            {"spread_percent", spreadPercent(samples.totals())}};
+}
+
+Json seriesToJson(const Series& series) {
+    Json object{{"numbers", series.numbers}};
+    for (size_t i = 0; i < metricNames.size(); ++i)
+        object[metricNames[i]] = static_cast<const Samples::vector&>(series.metrics[i]);
+    return object;
+}
+
+Series seriesFrom(const Json& object) {
+    Series series{object.at("numbers")};
+    for (size_t i = 0; i < metricNames.size(); ++i) {
+        Samples& samples = series.metrics[i];
+        object.at(metricNames[i]).get_to(static_cast<Samples::vector&>(samples));
+        const auto fits = [&](const std::vector<double>& run) {
+            return run.size() == series.numbers.size() &&
+                   std::ranges::all_of(run, [](double time) { return time >= 0 && time < 1e15; });
+        };
+        if (samples.empty() || samples.size() > mostRuns || samples.size() != series.metrics[0].size() ||
+            !std::ranges::all_of(samples, fits)) {
+            throw std::invalid_argument(fmt::format("its {} values do not fit together", metricNames[i]));
+        }
+    }
+    return series;
+}
+
+}  // namespace
+
+std::vector<double> Samples::totals() const {
+    std::vector<double> sums(size());
+    std::ranges::transform(*this, sums.begin(),
+                           [](const auto& run) { return std::accumulate(run.begin(), run.end(), 0.0); });
+    return sums;
+}
+
+std::vector<double> Samples::at(size_t index) const {
+    std::vector<double> values(size());
+    std::ranges::transform(*this, values.begin(), [&](const auto& run) { return run[index]; });
+    return values;
+}
+
+std::vector<double> Samples::medians() const {
+    std::vector<double> values(front().size());
+    for (size_t i = 0; i < values.size(); ++i) values[i] = median(at(i));
+    return values;
+}
+
+std::string reportToJson(const Report& report) {
+    Json summary;
+    for (size_t i = 0; i < metricNames.size(); ++i)
+        summary[metricNames[i]] = summaryOf(report.series().metrics[i]);
+    return jsonLine({{"bdacap_report", reportFormat},
+                     {"writer", "bdareplay " BDA_VERSION},
+                     {"trace", {{"name", report.traceName}, {"id", report.traceId}}},
+                     {"device", report.device},
+                     {"driver", report.driver},
+                     {"strategy", report.strategy},
+                     {"unit", report.unit()},
+                     {"runs", report.runs()},
+                     {"summary", summary},
+                     {"apart", report.apart},
+                     {"frames", seriesToJson(report.frames)},
+                     {"submits", seriesToJson(report.submits)}}) +
+           "\n";
+}
+
+Report loadReport(const std::string& path) {
+    const std::string text = decodeText(readFile(path, ExitCode::BadTrace));
+    try {
+        constexpr int deepest = 16;
+        const Json json = Json::parse(text, [](int depth, auto, auto&) {
+            return depth < deepest ? true : throw std::invalid_argument("it is nested too deeply");
+        });
+        if (!json.is_object() || !json.contains("bdacap_report"))
+            throw std::invalid_argument("it has no \"bdacap_report\" field");
+        if (json["bdacap_report"].get<int>() > reportFormat)
+            fail(ExitCode::BadTrace, "{} is a report of a newer bdacap", path);
+        Report report{json.at("trace").at("name"),
+                      json.at("trace").at("id"),
+                      json.at("device"),
+                      json.at("driver"),
+                      json.at("strategy"),
+                      seriesFrom(json.at("frames")),
+                      seriesFrom(json.at("submits")),
+                      json.at("apart")};
+        if (report.series().numbers.empty()) throw std::invalid_argument("it has no times");
+        return report;
+    } catch (const Json::parse_error& error) {
+        fail(ExitCode::BadTrace, "{} is not a report of bdareplay --bench: it is not JSON, near byte {}", path,
+             error.byte);
+    } catch (const Json::exception& error) {
+        fail(ExitCode::BadTrace, "{} is not a report of bdareplay --bench: {}", path,
+             std::strchr(error.what(), ']') + 2);
+    } catch (const std::invalid_argument& error) {
+        fail(ExitCode::BadTrace, "{} is not a report of bdareplay --bench: {}", path, error.what());
+    }
+}
+
+std::string reportToText(const Report& report) {
+    const auto table = [](const Series& series, const char* unit) {
+        std::string text =
+            fmt::format("{:<14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>9}\n", fmt::format("ms per {}", unit), "median",
+                        "p90", "p99", "max", "total", "spread");
+        for (size_t i = 0; i < metricNames.size(); ++i) {
+            const Json row = summaryOf(series.metrics[i]);
+            const auto value = [&](const char* key) { return row[key].get<double>(); };
+            text += fmt::format("  {:<12}{:>10.3f}{:>10.3f}{:>10.3f}{:>10.3f}{:>12.3f}{:>8.1f}%\n",
+                                metricNames[i], value("median"), value("p90"), value("p99"), value("max"),
+                                value("total"), value("spread_percent"));
+        }
+        return text;
+    };
+    std::string text = printable(fmt::format("{} on {} ({}), addresses: {}", report.traceName, report.device,
+                                             report.driver, report.strategy));
+    text += fmt::format("\n{} of {}\n", counted(report.runs(), "run"),
+                        counted(report.series().numbers.size(), report.unit()));
+    if (!report.frames.numbers.empty()) text += table(report.frames, "frame");
+    if (!report.submits.numbers.empty()) text += table(report.submits, "submit");
+    text += "kept apart, in ms per run:";
+    for (const auto& [name, time] : report.apart) text += fmt::format(" {} {:.1f},", name, time);
+    text.back() = '\n';
+    return text;
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,235 @@
+#include "replayer/analysis/spirv/lanes.hpp"
+
+#include <utility>
+
+namespace bda::spirv {
+namespace {
+
+constexpr int64_t largestModulus = int64_t{1} << 24;
+
+Number normalized(int64_t value, int64_t modulus, bool mayBeNegative) {
+    if (modulus == 0) return Number::exactly(value);
+    modulus = std::abs(modulus);
+    if (modulus > largestModulus) modulus = std::gcd(modulus, largestModulus);
+    return {std::abs(value) < largestModulus ? value : value % modulus, modulus, mayBeNegative};
+}
+
+/// One that holds both. Once its modulus stops changing, so does its value.
+Number widened(Number present, Number added) {
+    added.mayBeNegative |= present.mayBeNegative;
+    const Number wider = normalized(
+        present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value),
+        added.mayBeNegative);
+    return wider.modulus != present.modulus && wider.modulus == added.modulus ? added : wider;
+}
+
+/// A lane that only depends on others.
+Lane derived(Number number, Scalar left, Scalar right, bool mangles) {
+    const auto isLoaded = [](const Lane& lane) { return lane.loaded; };
+    const bool loaded = std::ranges::any_of(left, isLoaded) || std::ranges::any_of(right, isLoaded);
+    return {number, {}, loaded, loaded && mangles};
+}
+
+Number numberOf(const Lane& lane) {
+    return lane.number.value_or(Number());
+}
+
+Lane added(const Lane& left, const Lane& right) {
+    Lane sum = left.offsetBy(numberOf(right).asOffsets());
+    sum.join(right.offsetBy(numberOf(left).asOffsets()));
+    sum.number = numberOf(left).plus(numberOf(right));
+    return sum;
+}
+
+Lane subtracted(const Lane& left, const Lane& right) {
+    Lane difference = left.offsetBy(numberOf(right).asOffsets().negated());
+    difference.number = numberOf(left).plus(numberOf(right).times(Number::exactly(-1)));
+    difference.loaded |= right.loaded;
+    return difference;
+}
+
+Lane masked(const Lane& left, const Lane& right) {
+    if (numberOf(left).is(0) || numberOf(right).is(0)) return {Number::exactly(0)};
+    if (numberOf(right).is(UINT32_MAX)) return left;
+    if (numberOf(left).is(UINT32_MAX)) return right;
+    // The terms stay: a pointer that is only aligned, or whose tag happens to be 0, can still be patched.
+    Lane lane = left;
+    lane.join(right);
+    lane.number = Number();
+    lane.mangled = lane.loaded;
+    return lane;
+}
+
+Lane merged(const Lane& left, const Lane& right) {
+    if (numberOf(left).is(0)) return right;
+    if (numberOf(right).is(0)) return left;
+    Lane lane = masked(left, right);
+    lane.number = Number();
+    return lane;
+}
+
+Value shifted(Op op, Scalar left, Scalar right) {
+    const Number amount = numberOf(right[0]);
+    const Lane zero{Number::exactly(0)};
+    const bool toLeft = op == Op::OpShiftLeftLogical;
+    if (amount.is(0)) return {left.begin(), left.end()};
+    if (amount.is(32) && left.size() == 2) return toLeft ? Value{zero, left[0]} : Value{left[1], zero};
+    Value result(left.size(), derived({}, left, {}, !toLeft));
+    if (amount.modulus == 0 && amount.value > 0 && amount.value < 24) {
+        const auto bits = static_cast<uint32_t>(amount.value);
+        if (toLeft) result[0].number = numberOf(left[0]).times(Number::exactly(1 << bits));
+        if (!toLeft && left.size() == 1) result[0].number = numberOf(left[0]).shiftedRight(bits);
+    }
+    return result;
+}
+
+}  // namespace
+
+Number Number::plus(Number other) const {
+    return normalized(value + other.value, std::gcd(modulus, other.modulus),
+                      mayBeNegative || other.mayBeNegative);
+}
+
+Number Number::times(Number other) const {
+    return normalized(value * other.value,
+                      std::gcd(std::gcd(modulus * other.value, other.modulus * value), modulus * other.modulus),
+                      mayBeNegative || other.mayBeNegative);
+}
+
+Number Number::shiftedRight(uint32_t bits) const {
+    return value >= 0 && modulus % (int64_t{1} << bits) == 0 ? normalized(value >> bits, modulus >> bits, false)
+                                                             : Number();
+}
+
+Offsets Number::asOffsets() const {
+    return modulus == 0 ? Offsets::at(value)
+                        : Offsets{value, modulus, mayBeNegative ? -Offsets::far : 0, Offsets::far};
+}
+
+bool Lane::join(const Lane& other) {
+    constexpr size_t mostTerms = 512;
+    constexpr uint8_t mostGrowths = 3;
+    bool changed = (other.loaded && !loaded) || (other.mangled && !mangled);
+    loaded |= other.loaded;
+    mangled |= other.mangled;
+    if (other.number && other.number != number) {
+        const Number wider = number ? widened(*number, *other.number) : *other.number;
+        changed |= std::exchange(number, wider) != wider;
+    }
+    for (const Term& term : other.terms) {
+        const auto place = std::ranges::lower_bound(terms, term.source, {}, &Term::source);
+        if (place == terms.end() || place->source != term.source) {
+            if (terms.size() == mostTerms) throw MalformedShader("a value has too many sources");
+            terms.insert(place, {term.source, term.offsets});
+            changed = true;
+            continue;
+        }
+        Offsets wider = place->offsets.joined(term.offsets);
+        if (wider == place->offsets) continue;
+        // A pointer that is stepped in a loop would grow for ever.
+        if (++place->growths > mostGrowths) {
+            if (wider.least < place->offsets.least) wider.least = -Offsets::far;
+            if (wider.most > place->offsets.most) wider.most = Offsets::far;
+        }
+        place->offsets = wider;
+        changed = true;
+    }
+    return changed;
+}
+
+Lane Lane::offsetBy(const Offsets& offsets) const {
+    Lane lane = *this;
+    for (Term& term : lane.terms) term.offsets = term.offsets.plus(offsets);
+    return lane;
+}
+
+Value combine(Op op, Scalar left, Scalar right) {
+    if (left.empty() || right.empty() || !left[0].number || !right[0].number) return Value(left.size());
+    const auto laneWise = [&](Lane (*apply)(const Lane&, const Lane&)) {
+        Value result;
+        for (size_t i = 0; i < left.size() && i < right.size(); ++i) result.push_back(apply(left[i], right[i]));
+        return result;
+    };
+    switch (op) {
+        case Op::OpIAdd:
+        case Op::OpISub: {
+            Value result = laneWise(op == Op::OpIAdd ? added : subtracted);
+            // A whole 64-bit value from memory may be the distance to another buffer.
+            if (result.size() == 2) result[1].mangled |= !left[1].terms.empty() && !right[1].terms.empty();
+            return result;
+        }
+        case Op::OpBitwiseAnd: return laneWise(masked);
+        case Op::OpBitwiseOr: return laneWise(merged);
+        case Op::OpShiftLeftLogical:
+        case Op::OpShiftRightLogical:
+        case Op::OpShiftRightArithmetic: return shifted(op, left, right);
+        case Op::OpIMul: {
+            Value product(left.size(), derived({}, left, right, false));
+            product[0].number = numberOf(left[0]).times(numberOf(right[0]));
+            return product;
+        }
+        default: return Value(left.size(), derived({}, left, right, true));
+    }
+}
+
+Shape Shapes::repeated(const Instruction& type, unsigned depth) {
+    constexpr size_t mostExpandedLanes = 64;
+    const Shape& element = of(type[0], depth + 1);
+    Shape shape;
+    if (type.op == Op::OpTypeVector) {
+        shape.count = type[1];
+        shape.stride =
+            module_.definition(type[0]).op == Op::OpTypeBool ? 4 : module_.definition(type[0])[0] / 8;
+    } else {
+        shape.count = type.op == Op::OpTypeArray ? module_.constant(type[1]).value_or(0) : 0;
+        shape.stride = module_.decoration(type.id, spv::Decoration::ArrayStride).value_or(0);
+    }
+    shape.stride = std::min<uint32_t>(shape.stride, INT32_MAX);
+    shape.collapsed = shape.count == 0 || shape.count > mostExpandedLanes ||
+                      shape.count * element.leaves.size() > mostExpandedLanes;
+    const int64_t expanded = shape.collapsed ? 1 : shape.count;
+    for (int64_t i = 0; i < expanded; ++i) {
+        for (Shape::Leaf leaf : element.leaves) {
+            leaf.offsets = leaf.offsets.plus(shape.collapsed ? Offsets::every(shape.stride, shape.count)
+                                                             : Offsets::at(i * shape.stride));
+            shape.leaves.push_back(leaf);
+        }
+    }
+    return shape;
+}
+
+const Shape& Shapes::of(Id typeId, unsigned depth) {
+    constexpr size_t mostLanes = 4096;
+    if (const auto found = shapes_.find(typeId); found != shapes_.end()) return found->second;
+    if (depth > 64) throw MalformedShader("types are nested too deeply");
+    const Instruction* type = module_.find(typeId);
+    Shape shape;
+    switch (type != nullptr ? type->op : Op::OpNop) {
+        case Op::OpTypeBool: shape.leaves = {{}}; break;
+        case Op::OpTypeInt:
+        case Op::OpTypeFloat:
+            shape.leaves = {{{}, false, (*type)[0] < 32}};
+            if ((*type)[0] == 64) shape.leaves.push_back({Offsets::at(4)});
+            break;
+        case Op::OpTypePointer: shape.leaves = {{{}, true}, {Offsets::at(4)}}; break;
+        case Op::OpTypeVector:
+        case Op::OpTypeArray:
+        case Op::OpTypeRuntimeArray: shape = repeated(*type, depth); break;
+        case Op::OpTypeStruct:
+            for (const Id member : type->operands) {
+                const auto offset = module_.decoration(typeId, spv::Decoration::Offset,
+                                                       static_cast<uint32_t>(shape.members.size()));
+                shape.members.push_back(static_cast<uint32_t>(shape.leaves.size()));
+                for (Shape::Leaf leaf : of(member, depth + 1).leaves) {
+                    leaf.offsets = leaf.offsets.plus(Offsets::at(offset.value_or(0)));
+                    shape.leaves.push_back(leaf);
+                }
+                if (shape.leaves.size() > mostLanes) throw MalformedShader("a struct is too large");
+            }
+            break;
+        default: break;  // matrices and opaque types hold no pointers
+    }
+    return shapes_[typeId] = std::move(shape);
+}
+
+}  // namespace bda::spirv

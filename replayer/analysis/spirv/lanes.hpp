@@ -1,0 +1,86 @@
+// The values of the pointer-flow analysis. Every SPIR-V value is a row of 32-bit lanes, and each lane knows
+// which sources it may hold. So a pointer looks the same as a uint64, a uvec2 or two separate words.
+#pragma once
+
+#include "replayer/analysis/spirv/pointer_flow.hpp"
+
+namespace bda::spirv {
+
+/// The integers that differ from `value` by a multiple of `modulus`, which is 0 for a constant. The value keeps
+/// the constants that were added, which tells `words[i + 1]` from `words[i + 64]`.
+struct Number {
+    int64_t value = 0;
+    int64_t modulus = 1;
+    bool mayBeNegative = false;
+
+    static Number exactly(int64_t value) { return {static_cast<int32_t>(value), 0}; }
+    [[nodiscard]] bool is(uint32_t constant) const {
+        return modulus == 0 && static_cast<int32_t>(value) == exactly(constant).value;
+    }
+    [[nodiscard]] Number plus(Number other) const;
+    [[nodiscard]] Number times(Number other) const;
+    [[nodiscard]] Number shiftedRight(uint32_t bits) const;
+    /// As offsets. One that is not a constant is taken to be positive, unless it was treated as signed.
+    [[nodiscard]] Offsets asOffsets() const;
+    bool operator==(const Number&) const = default;
+};
+
+/// A source, plus some offset.
+struct Term {
+    uint32_t source;
+    Offsets offsets;
+    uint8_t growths = 0;
+};
+
+struct Lane {
+    std::optional<Number> number;  // empty until some path gives the lane a value
+    std::vector<Term> terms;       // sorted by source
+    bool loaded = false;           // it depends on memory
+    bool mangled = false;          // bits of such a value were masked or moved
+
+    static Lane any() { return {Number()}; }
+    static Lane of(uint32_t source) { return {Number(), {{source}}, true}; }
+
+    /// Lets it hold what `other` holds too. Returns whether that changed it.
+    bool join(const Lane& other);
+    [[nodiscard]] Lane offsetBy(const Offsets& offsets) const;
+};
+
+using Value = std::vector<Lane>;
+
+/// An integer of one or two lanes, the low one first.
+using Scalar = std::span<const Lane>;
+
+/// The result of an integer instruction on two scalars, as wide as the first.
+Value combine(Op op, Scalar left, Scalar right);
+
+/// What a type's lanes are, and where they lie in memory.
+struct Shape {
+    struct Leaf {
+        Offsets offsets;
+        bool pointer = false;  // the low word of a pointer type
+        bool narrow = false;   // 8 or 16 bits
+    };
+
+    std::vector<Leaf> leaves;
+    /// The first lane of each member of a struct.
+    std::vector<uint32_t> members;
+    /// For arrays and vectors. All elements of a long array share one set of lanes.
+    uint32_t count = 0;
+    uint32_t stride = 0;
+    bool collapsed = false;
+};
+
+class Shapes {
+public:
+    explicit Shapes(const Module& module) : module_(module) {}
+    const Shape& of(Id type, unsigned depth = 0);
+
+private:
+    Shape repeated(const Instruction& type, unsigned depth);
+
+    const Module& module_;
+    std::map<Id, Shape> shapes_;
+};
+
+}  // namespace bda::spirv

@@ -1,0 +1,230 @@
+#include "replayer/analysis/spirv/pointer_flow.hpp"
+
+#include <set>
+
+#include "replayer/analysis/spirv/interpreter.hpp"
+
+namespace bda::spirv {
+namespace {
+
+using Kind = Source::Kind;
+
+class Conclusions {
+public:
+    explicit Conclusions(Observations seen) : seen_(std::move(seen)) {
+        facts_.sources = std::move(seen_.sources);
+    }
+
+    ShaderFacts draw() {
+        // Where a word lies decides whether it pairs up with another, which decides where further words lie.
+        for (const auto& [key, access] : seen_.accesses)
+            place(access, access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms);
+        std::vector<std::vector<Term>> bases;
+        for (const auto& [key, access] : seen_.accesses) {
+            if (access.physical) {
+                bases.push_back(usePointer(access.pointer));
+            } else {
+                bases.push_back(access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms);
+            }
+        }
+        auto base = bases.begin();
+        for (const auto& [key, access] : seen_.accesses) link(access, *base++);
+        for (const auto& [left, right, ordered] : seen_.comparisons) compare(left, right, ordered);
+        for (const Value& value : seen_.operands) weigh(value);
+        facts_.weighsForeign = std::ranges::any_of(facts_.sources, [](const Source& source) {
+            return source.kind == Kind::Foreign && source.weighed != Source::Weighed::No;
+        });
+        for (const Value& value : seen_.exported) passOn(value);
+        facts_.specPointers.assign(specPointers_.begin(), specPointers_.end());
+        return std::move(facts_);
+    }
+
+private:
+    void place(const Observations::Access& access, const std::vector<Term>& bases) {
+        for (size_t lane = 0; lane < access.loaded.size(); ++lane) {
+            Source& word = facts_.sources[access.loaded[lane]];
+            word.pointer |= access.shape->leaves[lane].pointer;
+            word.at.clear();
+            for (const Term& base : bases)
+                word.at.push_back({base.source, base.offsets.plus(access.shape->leaves[lane].offsets)});
+        }
+    }
+
+    /// Whether two words are the halves of one 64-bit value.
+    [[nodiscard]] bool pairUp(const Source& low, const Source& high) const {
+        if (low.kind != high.kind) return false;
+        if (low.kind != Kind::Memory)
+            return low.kind == Kind::Foreign || (low.kind == Kind::SpecConstant && low.key != high.key);
+        if (low.key[0] == high.key[0] && low.key[1] + 1 == high.key[1]) return true;  // one load
+        return std::ranges::any_of(low.at, [&](const Location& first) {
+            return std::ranges::any_of(high.at, [&](const Location& second) {
+                const bool inStep = first.offsets.stride == second.offsets.stride &&
+                                    first.offsets.anchor + 4 == second.offsets.anchor;
+                return inStep && sameWord(first.source, second.source);
+            });
+        });
+    }
+
+    /// Unoptimised code loads the same pointer again for each access through it.
+    [[nodiscard]] bool sameWord(uint32_t left, uint32_t right, int depth = 0) const {
+        constexpr size_t mostWork = size_t{1} << 26;
+        constexpr int deepest = 3;  // a list's words lie behind one another for ever
+        if (++work_ > mostWork) throw MalformedShader("the analysis takes too long");
+        const Source& first = facts_.sources[left];
+        const Source& second = facts_.sources[right];
+        const auto samePlace = [&](const Location& one, const Location& other) {
+            return one.offsets == other.offsets &&
+                   (depth == deepest || sameWord(one.source, other.source, depth + 1));
+        };
+        return left == right || (first.kind == Kind::Memory && second.kind == Kind::Memory &&
+                                 std::ranges::equal(first.at, second.at, samePlace));
+    }
+
+    /// The terms of the low lane that have their other half in the high lane.
+    std::vector<Term> wholeTerms(const Value& value, bool notesSpecConstants) {
+        std::vector<Term> whole;
+        if (value.size() != 2) return whole;
+        for (const Term& low : value[0].terms) {
+            bool paired = false;
+            for (const Term& high : value[1].terms) {
+                if (!pairUp(facts_.sources[low.source], facts_.sources[high.source])) continue;
+                paired = true;
+                if (notesSpecConstants && facts_.sources[low.source].kind == Kind::SpecConstant)
+                    specPointers_.emplace(low.source, high.source);
+            }
+            if (paired) whole.push_back(low);
+        }
+        return whole;
+    }
+
+    std::vector<Term> usePointer(const Value& pointer) {
+        std::vector<Term> bases = wholeTerms(pointer, true);
+        const bool reached = pointer.size() == 2 && pointer[0].number;
+        facts_.hidesPointers |= reached && (bases.empty() || pointer[1].mangled);
+        for (const Term& base : bases) {
+            Source& source = facts_.sources[base.source];
+            source.pointer = true;
+            source.backward |= base.offsets.least < 0;
+            source.forward |= base.offsets.least >= 0 || base.offsets.most >= Offsets::far;
+            facts_.foreignPointers |= source.kind == Kind::Foreign;
+        }
+        return bases;
+    }
+
+    void move(const Lane& lane) {
+        for (const Term& term : lane.terms) facts_.sources[term.source].moved = true;
+    }
+
+    /// Whoever gets it, out of sight, may do anything with it.
+    void passOn(const Value& value) {
+        for (const Lane& lane : value) {
+            move(lane);
+            for (const Term& term : lane.terms) facts_.sources[term.source].weighed = Source::Weighed::Whole;
+        }
+    }
+
+    /// Whether a stored word would be the low word of a pointer only if the word that it comes from is.
+    bool isPlain(const Observations::Access& access, size_t lane) {
+        const std::vector<Shape::Leaf>& leaves = access.shape->leaves;
+        const bool hasHigh = lane + 1 < std::min(access.stored.size(), leaves.size()) &&
+                             leaves[lane + 1].offsets.anchor == leaves[lane].offsets.anchor + 4;
+        if (!hasHigh) return !access.stored[lane].mangled;
+        const Lane& high = access.stored[lane + 1];
+        return !high.mangled && !wholeTerms({access.stored[lane], high}, false).empty();
+    }
+
+    void link(const Observations::Access& access, const std::vector<Term>& bases) {
+        place(access, bases);
+        for (const uint32_t word : access.loaded) {
+            for (const Location& at : facts_.sources[word].at)
+                facts_.sources[at.source].reads.push_back({word, at.offsets});
+        }
+        for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
+            const Lane& stored = access.stored[lane];
+            if (!stored.loaded) continue;
+            move(stored);
+            Store store{{}, stored.terms.empty() || !isPlain(access, lane)};
+            for (const Term& term : stored.terms) {
+                store.sources.push_back(term.source);
+                store.computed |= facts_.sources[term.source].kind == Kind::Foreign;
+            }
+            for (const Term& base : bases) {
+                facts_.sources[base.source].writes.push_back(
+                    {static_cast<uint32_t>(facts_.stores.size()),
+                     base.offsets.plus(access.shape->leaves[lane].offsets)});
+            }
+            facts_.stores.push_back(std::move(store));
+        }
+    }
+
+    void weigh(const Value& value) {
+        const auto raise = [&](const Term& term, Source::Weighed how) {
+            Source& source = facts_.sources[term.source];
+            source.weighed = std::max(source.weighed, how);
+        };
+        for (const Lane& lane : value) {
+            for (const Term& term : lane.terms) {
+                // The difference of two pointers is known to keep its value.
+                if (facts_.sources[term.source].partners.empty()) raise(term, Source::Weighed::Alone);
+            }
+        }
+    }
+
+    /// What is compared with a pointer must move with it, such as the end of a range. Whether values that are
+    /// no pointers here are pointers elsewhere shows only in the trace.
+    void compare(const Value& left, const Value& right, bool ordered) {
+        const auto isLoaded = [](const Value& value) {
+            return std::ranges::any_of(value, [](const Lane& lane) { return !lane.terms.empty(); });
+        };
+        if (!isLoaded(left) || !isLoaded(right)) return;
+        const std::array sides{wholeTerms(left, false), wholeTerms(right, false)};
+        if (sides[0].empty() && sides[1].empty()) {
+            weigh(left);
+            weigh(right);
+        }
+        if (sides[0].empty() || sides[1].empty()) return;
+        const auto holdsPointer = [&](const std::vector<Term>& terms) {
+            return std::ranges::any_of(terms, [&](const Term& term) { return isKnownPointer(term.source); });
+        };
+        const bool pointers = std::ranges::any_of(sides, holdsPointer);
+        for (size_t side = 0; side < 2; ++side) {
+            for (const Term& term : wholeTerms(side == 0 ? left : right, pointers)) {
+                Source& source = facts_.sources[term.source];
+                if (!pointers) {
+                    source.weighed = Source::Weighed::Whole;
+                    continue;
+                }
+                source.pointer = true;
+                source.ordered |= ordered;
+                for (const Term& partner : sides[1 - side]) source.partners.push_back(partner.source);
+                work_ += sides[1 - side].size();
+            }
+        }
+    }
+
+    [[nodiscard]] bool isKnownPointer(uint32_t source) const {
+        for (uint32_t other = 0; other < facts_.sources.size(); ++other) {
+            if (facts_.sources[other].pointer && sameWord(source, other)) return true;
+        }
+        return false;
+    }
+
+    Observations seen_;
+    ShaderFacts facts_;
+    mutable size_t work_ = 0;
+    std::set<std::pair<uint32_t, uint32_t>> specPointers_;
+};
+
+}  // namespace
+
+ShaderFacts analyse(Words words) {
+    try {
+        const Module module(words);
+        Shapes shapes(module);
+        return Conclusions(interpret(module, shapes)).draw();
+    } catch (const MalformedShader&) {
+        return {.obscure = true};
+    }
+}
+
+}  // namespace bda::spirv

@@ -1,0 +1,330 @@
+// The pass over a trace that fills a Survey.
+#include "format/vulkan/address_features.hpp"
+#include "format/schema/call_table.hpp"
+#include "format/schema/limits.hpp"
+#include "format/vulkan/submissions.hpp"
+#include "replayer/analysis/survey/survey.hpp"
+
+namespace bda::replay {
+namespace {
+
+constexpr uint64_t largestSparseResource = uint64_t{1} << 48;
+
+class Surveyor {
+public:
+    Surveyor(TraceReader& reader, Survey& survey) : reader_(reader), survey_(survey) {
+        for (size_t i = 0; i < commandCount; ++i) {
+            const auto command = static_cast<Command>(i);
+            wanted_[i] = infoOf(command).role != Role::Recording || DriverDataSurveyor::wants(command);
+        }
+    }
+
+    void read(const Record& record) {
+        survey_.totals.threads = std::max(survey_.totals.threads, reader_.thread());
+        if (record.isCall()) return call(record);
+        if (record.tag == Tag::Memory) return memory(MemoryRecord(record.payload), record.payload.size());
+        survey_.totals.eventBytes += record.payload.size();
+        event(readEvent(record.payload));
+    }
+
+private:
+    static const CallTable<Surveyor>& table() {
+        using S = Surveyor;
+        static const auto all =
+            CallTable<S>()
+                .add<&S::createInstance, &S::createDevice, &S::destroyDevice, &S::allocate, &S::free,
+                     &S::createBuffer, &S::createImage, &S::bindBuffer, &S::bindBuffers, &S::bindImage,
+                     &S::bindImages, &S::bindSparse, &S::destroyBuffer, &S::destroyImage, &S::subresourceLayout,
+                     &S::subresourceLayout2, &S::nameObject, &S::nameMarkedObject, &S::setEvent,
+                     &S::allocateCommandBuffers, &S::freeCommandBuffers, &S::label>();
+        return all;
+    }
+
+    void call(const Record& record) {
+        Totals& totals = survey_.totals;
+        ++totals.calls;
+        totals.callBytes += record.payload.size();
+        const Command command = reader_.commandOf(record).command;
+        if (wanted_[static_cast<size_t>(command)]) readCall(command, record);
+        preceding_.reset();
+        blobSizes_.clear();
+    }
+
+    void readCall(Command command, const Record& record) {
+        Totals& totals = survey_.totals;
+        totals.submits += isSubmit(command) ? 1 : 0;
+        totals.frames += command == Command::vkQueuePresentKHR ? 1 : 0;
+        if (const auto entry = table().find(command)) {
+            reader_.decode(record, call_);
+            record_ = record;
+            if (call_.result() >= 0) entry(*this, call_.arguments);
+        }
+        if (DriverDataSurveyor::wants(command)) readDriverData(record);
+    }
+
+    void readDriverData(const Record& record) {
+        reader_.decode(record, call_);
+        const auto owner = owners_.find(load<ObjectId>(call_.arguments));
+        if (owner == owners_.end() || call_.result() < 0) return;
+        DeviceFacts& facts = device(owner->second);
+        driverData_.read(call_, reader_.callNumber(), {reader_.commandOf(record), record.payload},
+                         facts.driverData, facts.gpu().group_handle_size(), blobSizes_);
+    }
+
+    void allocateCommandBuffers(args::vkAllocateCommandBuffers& a) {
+        for (VkCommandBuffer commands : items(a.pCommandBuffers)) owners_[idIn(commands)] = idIn(a.device);
+    }
+
+    void freeCommandBuffers(args::vkFreeCommandBuffers& a) {
+        for (VkCommandBuffer commands : items(a.pCommandBuffers)) owners_.erase(idIn(commands));
+    }
+
+    void memory(MemoryRecord record, size_t storedSize) {
+        AllocationFacts& target = allocation(record.head().memory);
+        target.hasWrites = true;
+        if (record.head().origin == Origin::Unknown) {
+            target.unknownSubmits.add({record.head().settled + 1, record.head().submitted + 1});
+            for (Range last; const auto run = record.next();) {
+                if (run->range().end <= last.end) continue;
+                // A pointer that is patched may reach into the next page.
+                last = {alignDown(run->offset - std::min<uint64_t>(run->offset, 8), 4096),
+                        alignUp(run->range().end + 8, 4096)};
+                target.unknownBytes.add(last.clippedTo({0, target.size}));
+                last.end -= 8;
+            }
+        }
+        survey_.totals.memoryBytes[static_cast<size_t>(record.head().origin)] += storedSize;
+    }
+
+    void event(Verified<fb::Event> event) {
+        if (const fb::Note* note = event->body_as_Note()) {
+            survey_.notes.emplace_back(note->kind(), note->text()->str());
+        } else if (const fb::BufferAddress* placed = event->body_as_BufferAddress()) {
+            ResourceFacts& buffer = resource(ObjectId{placed->buffer()});
+            const bool sound = !buffer.isImage && !buffer.hasAddress() && placed->address() > buffer.offset &&
+                               placed->address() < UINT64_MAX - buffer.length &&
+                               (buffer.piecewise || buffer.allocation != nullptr);
+            if (!sound) failDamaged(survey_.describe(buffer) + " has an impossible address");
+            buffer.address = CapturedAddress{placed->address()};
+            device(owners_.at(buffer.id)).addressed.push_back(&buffer);
+        } else if (event->body_as_Check() != nullptr) {
+            ++survey_.totals.checks;
+        } else if (const fb::SeenWord* word = event->body_as_SeenWord()) {
+            const AllocationFacts& memory = allocation(ObjectId{word->memory()});
+            if (word->offset() > memory.size) failDamaged("a word lies beyond its allocation");
+        } else if (const fb::OpaqueData* data = event->body_as_OpaqueData()) {
+            for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
+        } else {
+            preceding_ = std::move(event);
+        }
+    }
+
+    DeviceFacts& device(ObjectId id) { return const_cast<DeviceFacts&>(survey_.device(id)); }
+    AllocationFacts& allocation(ObjectId id) { return const_cast<AllocationFacts&>(survey_.allocation(id)); }
+    ResourceFacts& resource(ObjectId id) { return const_cast<ResourceFacts&>(survey_.resource(id)); }
+    [[nodiscard]] StoredCall stored() const { return {reader_.commandOf(record_), record_.payload}; }
+
+    template <class Body>
+    const Body& preceding() const {
+        const bool there = preceding_ && (*preceding_)->body_type() == fb::EventBodyTraits<Body>::enum_value;
+        if (!there) failDamaged(fmt::format("{} lacks the event that describes its object", call_.name));
+        return *static_cast<const Body*>((*preceding_)->body());
+    }
+
+    void adopt(VkDevice owner, ObjectId id, uint64_t size, uint64_t largest = limits::allocationBytes) {
+        const bool isNew = owners_.emplace(id, device(idIn(owner)).id).second;
+        if (!isNew || size > largest) failDamaged(fmt::format("{} creates an impossible object", call_.name));
+    }
+
+    void createInstance(args::vkCreateInstance& a) {
+        InstanceFacts& instance = survey_.instance;
+        for (const char* name : items(a.pCreateInfo->ppEnabledExtensionNames)) instance.extensions.insert(name);
+        const VkApplicationInfo* application = a.pCreateInfo->pApplicationInfo;
+        if (application == nullptr) return;
+        instance.apiVersion = std::max(instance.apiVersion, application->apiVersion);
+        if (!survey_.devices.empty()) return;
+        instance.application = application->pApplicationName != nullptr ? application->pApplicationName : "";
+        instance.engine = application->pEngineName != nullptr ? application->pEngineName : "";
+        instance.applicationVersion = application->applicationVersion;
+        instance.engineVersion = application->engineVersion;
+    }
+
+    void createDevice(args::vkCreateDevice& a) {
+        const uint32_t version = std::min(preceding<fb::Device>().api_version(), survey_.instance.apiVersion);
+        const ObjectId id = idIn(*a.pDevice);
+        DeviceFacts& facts = survey_.devices.try_emplace(id, id, *preceding_, stored())
+                                 .first->second;  // NOLINT(*-optional-access)
+        owners_[id] = id;
+        facts.apiVersion = version;
+        const std::optional<AddressFeatures> features = enabledAddressFeatures(a.pCreateInfo->pNext);
+        facts.extAddresses = features && features->extForm;
+        facts.imagelessFramebuffers = enablesImagelessFramebuffers(*a.pCreateInfo);
+    }
+
+    void destroyDevice(args::vkDestroyDevice& a) {
+        if (a.device == VK_NULL_HANDLE) return;
+        for (const AllocationFacts* memory : device(idIn(a.device)).allocations)
+            endLife(allocation(memory->id));
+    }
+
+    void allocate(args::vkAllocateMemory& a) {
+        const auto& event = preceding<fb::Allocation>();
+        const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
+        const ObjectId id = idIn(*a.pMemory);
+        adopt(a.device, id, info.allocationSize);
+        DeviceFacts& owner = device(idIn(a.device));
+        if (info.memoryTypeIndex >= owner.gpu().memory_types()->size())
+            failDamaged("memory has a type that its device lacks");
+        AllocationFacts& facts = survey_.allocations[id];
+        facts = {id, info.allocationSize, info.memoryTypeIndex, OpaqueToken{event.token()}, event.tracker()};
+        facts.life.begin = reader_.callNumber();
+        facts.imported = findIn<VkImportMemoryHostPointerInfoEXT>(a.pAllocateInfo->pNext) != nullptr;
+        if (const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext)) {
+            facts.dedicatedTo =
+                dedicated->buffer != VK_NULL_HANDLE ? idIn(dedicated->buffer) : idIn(dedicated->image);
+        }
+        owner.allocations.push_back(&facts);
+    }
+
+    void endLife(Range& life) const { life.end = std::min(life.end, reader_.callNumber()); }
+
+    void endLife(AllocationFacts& memory) const {
+        endLife(memory.life);
+        for (ResourceFacts* bound : memory.resources) endLife(bound->life);
+    }
+
+    void free(args::vkFreeMemory& a) {
+        if (a.memory != VK_NULL_HANDLE) endLife(allocation(idIn(a.memory)));
+    }
+
+    ResourceFacts& create(VkDevice owner, ObjectId id, uint64_t length, bool piecewise) {
+        const auto& event = preceding<fb::Resource>();
+        adopt(owner, id, length, piecewise ? largestSparseResource : limits::allocationBytes);
+        ResourceFacts& facts = survey_.resources[id];
+        facts.id = id;
+        facts.creation = stored();
+        facts.piecewise = piecewise;
+        facts.length = length;
+        facts.alignment = event.alignment();
+        facts.token = OpaqueToken{event.token()};
+        facts.life.begin = reader_.callNumber();
+        if (piecewise) device(idIn(owner)).piecewise.push_back(&facts);
+        return facts;
+    }
+
+    void createBuffer(args::vkCreateBuffer& a) {
+        const VkBufferCreateInfo& info = *a.pCreateInfo;
+        create(a.device, idIn(*a.pBuffer), info.size, (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0)
+            .usage = usageOf(info);
+    }
+
+    void createImage(args::vkCreateImage& a) {
+        const VkImageCreateInfo& info = *a.pCreateInfo;
+        const bool piecewise =
+            (info.flags & (VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_DISJOINT_BIT)) != 0;
+        ResourceFacts& facts = create(a.device, idIn(*a.pImage), preceding<fb::Resource>().size(), piecewise);
+        facts.isImage = true;
+        facts.linear = info.tiling == VK_IMAGE_TILING_LINEAR;
+        facts.usage = info.usage;
+    }
+
+    void bind(ObjectId id, VkDeviceMemory memory, uint64_t offset) {
+        if (memory == VK_NULL_HANDLE) return;  // a swapchain's
+        ResourceFacts& facts = resource(id);
+        AllocationFacts& target = allocation(idIn(memory));
+        target.backsPieces |= facts.piecewise;
+        if (facts.piecewise) return;
+        if (facts.allocation != nullptr || offset >= target.size || owners_.at(id) != owners_.at(target.id)) {
+            failDamaged(survey_.describe(facts) + " is bound where it cannot be");
+        }
+        facts.allocation = &target;
+        facts.offset = offset;
+        facts.length = std::min(facts.length, target.size - offset);
+        facts.life.begin = reader_.callNumber();
+        target.resources.push_back(&facts);
+    }
+
+    void bindBuffer(args::vkBindBufferMemory& a) { bind(idIn(a.buffer), a.memory, a.memoryOffset); }
+    void bindImage(args::vkBindImageMemory& a) { bind(idIn(a.image), a.memory, a.memoryOffset); }
+
+    void bindBuffers(args::vkBindBufferMemory2& a) {
+        for (const auto& info : items(a.pBindInfos)) bind(idIn(info.buffer), info.memory, info.memoryOffset);
+    }
+
+    void bindImages(args::vkBindImageMemory2& a) {
+        for (const auto& info : items(a.pBindInfos)) bind(idIn(info.image), info.memory, info.memoryOffset);
+    }
+
+    void bindSparse(args::vkQueueBindSparse& a) {
+        forEachSparseBind(a, [&](const auto& piece, bool /*ofImage*/) {
+            if (piece.memory != VK_NULL_HANDLE) allocation(idIn(piece.memory)).backsPieces = true;
+        });
+    }
+
+    void destroy(ObjectId id) {
+        if (id != ObjectId::Null) endLife(resource(id).life);
+    }
+
+    void destroyBuffer(args::vkDestroyBuffer& a) { destroy(idIn(a.buffer)); }
+    void destroyImage(args::vkDestroyImage& a) { destroy(idIn(a.image)); }
+
+    void noteLayout(VkImage image, const SubresourceFacts& facts) {
+        const auto found = survey_.resources.find(idIn(image));
+        if (found == survey_.resources.end() || !found->second.linear) return;
+        const auto same = [&](const SubresourceFacts& other) {
+            return other.layout.offset == facts.layout.offset;
+        };
+        if (std::ranges::none_of(found->second.layouts, same)) found->second.layouts.push_back(facts);
+    }
+
+    void subresourceLayout(args::vkGetImageSubresourceLayout& a) {
+        if (a.pLayout != nullptr) noteLayout(a.image, {*a.pSubresource, *a.pLayout});
+    }
+
+    void subresourceLayout2(args::vkGetImageSubresourceLayout2EXT& a) {
+        if (a.pLayout != nullptr)
+            noteLayout(a.image, {a.pSubresource->imageSubresource, a.pLayout->subresourceLayout});
+    }
+
+    /// Only the names of what messages and files mention are kept.
+    void name(ObjectId id, const char* text) {
+        const bool kept =
+            owners_.contains(id) || std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
+                return slot.type == VK_OBJECT_TYPE_SHADER_MODULE || slot.type == VK_OBJECT_TYPE_PIPELINE;
+            });
+        if (text != nullptr && kept) survey_.names[id] = text;
+    }
+
+    void nameObject(args::vkSetDebugUtilsObjectNameEXT& a) {
+        name(idIn(a.pNameInfo->objectHandle), a.pNameInfo->pObjectName);
+    }
+    void nameMarkedObject(args::vkDebugMarkerSetObjectNameEXT& a) {
+        name(idIn(a.pNameInfo->object), a.pNameInfo->pObjectName);
+    }
+    void setEvent(args::vkSetEvent& a) { survey_.eventsSetByHost.insert(idIn(a.event)); }
+    void label(args::vkQueueInsertDebugUtilsLabelEXT&) { survey_.totals.frames += endsFrame(call_) ? 1 : 0; }
+
+    TraceReader& reader_;
+    Survey& survey_;
+    std::array<bool, commandCount> wanted_{};
+    Record record_;
+    DecodedCall call_;
+    std::optional<Verified<fb::Event>> preceding_;
+    std::unordered_map<ObjectId, ObjectId>
+        owners_;  // the device of each resource, allocation and command buffer
+    std::vector<size_t> blobSizes_;
+    DriverDataSurveyor driverData_;
+};
+
+}  // namespace
+
+Survey surveyTrace(TraceReader& reader) {
+    Survey survey;
+    survey.path = reader.file().path();
+    Surveyor surveyor(reader, survey);
+    while (const std::optional<Record> record = reader.next()) surveyor.read(*record);
+    survey.end = reader.end();
+    return survey;
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,191 @@
+#include "replayer/playback/addresses/opaque.hpp"
+
+#include "format/vulkan/address_features.hpp"
+
+namespace bda::replay {
+namespace {
+
+using DescriptorSizes = VkPhysicalDeviceDescriptorBufferPropertiesEXT;
+
+/// If the call creates something that has opaque descriptor data, calls `visit` with its create info, its
+/// flags, the flag that asks for that data, and the limit that gives the data's size.
+template <class Visit>
+void forEachDescriptorOwner(const DecodedCall& call, Visit visit) {
+    const auto one = [&]<class Args>(const Args*, auto member, uint32_t flag, size_t DescriptorSizes::* size) {
+        if (call.command != Args::command) return;
+        auto& info = items(call.as<Args>().pCreateInfo)[0];
+        visit(info, info.*member, flag, size);
+    };
+    one(static_cast<args::vkCreateBuffer*>(nullptr), &VkBufferCreateInfo::flags,
+        VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
+        &DescriptorSizes::bufferCaptureReplayDescriptorDataSize);
+    one(static_cast<args::vkCreateImage*>(nullptr), &VkImageCreateInfo::flags,
+        VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
+        &DescriptorSizes::imageCaptureReplayDescriptorDataSize);
+    one(static_cast<args::vkCreateImageView*>(nullptr), &VkImageViewCreateInfo::flags,
+        VK_IMAGE_VIEW_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
+        &DescriptorSizes::imageViewCaptureReplayDescriptorDataSize);
+    one(static_cast<args::vkCreateSampler*>(nullptr), &VkSamplerCreateInfo::flags,
+        VK_SAMPLER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
+        &DescriptorSizes::samplerCaptureReplayDescriptorDataSize);
+    one(static_cast<args::vkCreateAccelerationStructureKHR*>(nullptr),
+        &VkAccelerationStructureCreateInfoKHR::createFlags,
+        VK_ACCELERATION_STRUCTURE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
+        &DescriptorSizes::accelerationStructureCaptureReplayDescriptorDataSize);
+}
+
+class Opaque : public SameAddressStrategy {
+public:
+    using SameAddressStrategy::SameAddressStrategy;
+
+    void prepareDevice() override {
+        using Structures = VkPhysicalDeviceAccelerationStructureFeaturesKHR;
+        using Rays = VkPhysicalDeviceRayTracingPipelineFeaturesKHR;
+        using Descriptors = VkPhysicalDeviceDescriptorBufferFeaturesEXT;
+        if (const auto features = enabledAddressFeatures(device_.request.info().pNext))
+            features->captureReplay = VK_TRUE;
+        const fb::Device& captured = device_.facts.gpu();
+        structures_ = captured.opaque_structures() && enable(&Structures::accelerationStructureCaptureReplay);
+        // A driver need not take asked-for and fresh handles together (VUID 03603).
+        groups_ = captured.opaque_group_handles() && !device_.facts.driverData.lacksGroupData &&
+                  enable(&Rays::rayTracingPipelineShaderGroupHandleCaptureReplay);
+        descriptors_ = captured.opaque_descriptors() && enable(&Descriptors::descriptorBufferCaptureReplay);
+    }
+
+    [[nodiscard]] bool restoresStructures() const override { return structures_; }
+
+    void beforeCall(DecodedCall& call, uint64_t) override {
+        if (call.info().role != Role::Action) return;
+        if (call.command == Command::vkCreateRayTracingPipelinesKHR && groups_)
+            askForGroups(call.as<args::vkCreateRayTracingPipelinesKHR>());
+        if (call.command == Command::vkCreateAccelerationStructureKHR && structures_) {
+            const auto& a = call.as<args::vkCreateAccelerationStructureKHR>();
+            items(a.pCreateInfo)[0].createFlags |=
+                VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
+            items(a.pCreateInfo)[0].deviceAddress =
+                raw(device_.facts.driverData.structures.at(idIn(*a.pAccelerationStructure)).address);
+        }
+        if (!descriptors_ || device_.opaqueData.empty()) return;
+        forEachDescriptorOwner(call, [&](auto& info, uint32_t& flags, uint32_t flag,
+                                         size_t DescriptorSizes::* size) {
+            if (device_.opaqueData[0].size() != device_.gpu.limits<DescriptorSizes>().*size)
+                failDamaged("opaque descriptor data has the wrong size");
+            flags |= flag;
+            ensureIn<VkOpaqueCaptureDescriptorDataCreateInfoEXT>(info, call.arena).opaqueCaptureDescriptorData =
+                device_.opaqueData[0].data();
+        });
+    }
+
+    bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena,
+                       bool trial) override {
+        // Even one that is never bound: it must not take an address that a later buffer will ask for.
+        if (!buffer.hasAddress() && buffer.token == OpaqueToken::None) return true;
+        info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+        if (trial) return true;
+        if (device_.facts.extAddresses) {
+            ensureIn<VkBufferDeviceAddressCreateInfoEXT>(info, arena).deviceAddress = raw(buffer.address);
+        } else {
+            ensureIn<VkBufferOpaqueCaptureAddressCreateInfo>(info, arena).opaqueCaptureAddress =
+                raw(buffer.token);
+        }
+        return true;
+    }
+
+    bool prepareMemory(const AllocationFacts& allocation, VkMemoryAllocateInfo& info, Arena& arena) override {
+        if (allocation.token != OpaqueToken::None)
+            ensureIn<VkMemoryAllocateFlagsInfo>(info, arena).flags |= VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT;
+        auto* flags = editIn<VkMemoryAllocateFlagsInfo>(info.pNext);
+        if (device_.facts.extAddresses || flags == nullptr ||
+            (flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT) == 0)
+            return false;
+        flags->flags |= VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+        ensureIn<VkMemoryOpaqueCaptureAddressAllocateInfo>(info, arena).opaqueCaptureAddress =
+            raw(allocation.token);
+        return false;
+    }
+
+private:
+    /// What these features give is private to a driver.
+    template <class Features>
+    bool enable(VkBool32 Features::* feature) {
+        auto* wanted = editIn<Features>(device_.request.info().pNext);
+        if (wanted == nullptr || !device_.gpu.runsDriverOf(device_.facts.gpu())) return false;
+        wanted->*feature = device_.gpu.features<Features>().*feature;
+        return wanted->*feature != VK_FALSE;
+    }
+
+    void askForGroups(const args::vkCreateRayTracingPipelinesKHR& a) const {
+        const size_t size = device_.gpu.limits<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>()
+                                .shaderGroupHandleCaptureReplaySize;
+        for (size_t i = 0; i < a.createInfoCount; ++i) {
+            VkRayTracingPipelineCreateInfoKHR& info = items(a.pCreateInfos)[i];
+            changePipelineFlags(info.pNext, info.flags,
+                                VK_PIPELINE_CREATE_RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_BIT_KHR, 0);
+            if (i >= device_.opaqueData.size() || device_.opaqueData[i].size() != size * info.groupCount)
+                failDamaged("opaque group handles have the wrong size");
+            for (size_t group = 0; group < info.groupCount; ++group)
+                items(info.pGroups)[group].pShaderGroupCaptureReplayHandle =
+                    &device_.opaqueData[i][group * size];
+        }
+    }
+
+    bool structures_ = false;
+    bool groups_ = false;
+    bool descriptors_ = false;
+};
+
+class OpaqueFactory : public StrategyFactory {
+public:
+    [[nodiscard]] std::string obstacle(const DeviceFacts& device, const Gpu& gpu) const override {
+        if (std::string reason = whyNotOpaque(device); !reason.empty()) return reason;
+        const bool hasForm = device.extAddresses ? gpu.offers(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)
+                                                 : gpu.properties.apiVersion >= VK_API_VERSION_1_2 ||
+                                                       gpu.offers(VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
+        if (!hasForm || !hasCaptureReplay(gpu.vk, gpu.handle, device.extAddresses)) {
+            return fmt::format("this driver lacks {}bufferDeviceAddressCaptureReplay",
+                               device.extAddresses ? "the EXT form of " : "");
+        }
+        return gpu.properties.vendorID != device.gpu().vendor_id()
+                   ? "the addresses come from another vendor's driver"
+                   : "";
+    }
+
+    std::unique_ptr<AddressStrategy> create(Device& device) override {
+        return std::make_unique<Opaque>(device);
+    }
+};
+
+}  // namespace
+
+std::string whyNotOpaque(const DeviceFacts& device) {
+    return device.gpu().opaque_form() == fb::OpaqueForm::None
+               ? "the capture driver lacked bufferDeviceAddressCaptureReplay"
+               : "";
+}
+
+void dropOpaqueRequests(DecodedCall& call) {
+    forEachDescriptorOwner(call, [](auto& info, uint32_t& flags, uint32_t flag, auto) {
+        flags &= ~flag;
+        removeFrom<VkOpaqueCaptureDescriptorDataCreateInfoEXT, VkBufferOpaqueCaptureAddressCreateInfo,
+                   VkBufferDeviceAddressCreateInfoEXT>(info);
+    });
+    if (call.command == Command::vkCreateBuffer)
+        items(call.as<args::vkCreateBuffer>().pCreateInfo)[0].flags &=
+            ~VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+    if (call.command == Command::vkCreateAccelerationStructureKHR) {
+        auto& info = items(call.as<args::vkCreateAccelerationStructureKHR>().pCreateInfo)[0];
+        info.createFlags &= ~VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
+        info.deviceAddress = 0;
+    }
+    if (call.command != Command::vkCreateRayTracingPipelinesKHR) return;
+    for (auto& info : items(call.as<args::vkCreateRayTracingPipelinesKHR>().pCreateInfos)) {
+        changePipelineFlags(info.pNext, info.flags, 0,
+                            VK_PIPELINE_CREATE_RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_BIT_KHR);
+    }
+}
+
+std::unique_ptr<StrategyFactory> opaqueFactory() {
+    return std::make_unique<OpaqueFactory>();
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,45 @@
+#include "replayer/playback/addresses/patch/patch.hpp"
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "replayer/playback/addresses/patch/patcher.hpp"
+
+namespace bda::replay {
+namespace {
+
+class PatchFactory : public StrategyFactory {
+public:
+    explicit PatchFactory(const Survey& survey) : findings_(findPointers(survey)) {}
+
+    [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
+        const std::set<std::string>& doubts = findings_.at(device.id).doubts;
+        return doubts.empty() ? "" : *doubts.begin();
+    }
+
+    std::unique_ptr<AddressStrategy> create(Device& device) override {
+        return std::make_unique<Patcher>(device, findings_.at(device.facts.id));
+    }
+
+    [[nodiscard]] ExitCode report() const override {
+        const auto total = [&](Verdict verdict) {
+            uint64_t sum = 0;
+            for (const auto& [id, found] : findings_) sum += found.counts[static_cast<size_t>(verdict)];
+            return sum;
+        };
+        note("patched {} on evidence and {} on a guess; left {} alone",
+             counted(total(Verdict::Pointer) + total(Verdict::EndPointer), "pointer"), total(Verdict::Guess),
+             counted(total(Verdict::Data), "look-alike"));
+        return ExitCode::Fine;
+    }
+
+private:
+    Findings findings_;
+};
+
+}  // namespace
+
+std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey) {
+    return std::make_unique<PatchFactory>(survey);
+}
+
+}  // namespace bda::replay

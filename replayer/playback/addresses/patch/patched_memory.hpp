@@ -1,0 +1,44 @@
+// An allocation as the capture saw it, and where it holds pointers. Records give only the bytes that changed,
+// and a pointer has to be translated whole and from its captured value, so that nothing is patched twice.
+#pragma once
+
+#include <functional>
+
+#include "common/bitmap.hpp"
+#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/live_buffers.hpp"
+
+namespace bda::replay {
+
+class PatchedMemory {
+public:
+    explicit PatchedMemory(const AllocationFacts& allocation);
+
+    using Write = std::function<void(uint64_t offset, Bytes bytes)>;
+
+    /// Writes the record's runs, widened to the pointers that they touch. `findings` are the record's.
+    /// Returns whether some pointer led to no live buffer, and so was left as it is.
+    bool rewrite(MemoryRecord record, std::span<const MemoryFinding> findings, LiveBuffers& live,
+                 const Write& write);
+
+    /// Calls `visit(offset, captured value, whether it marks an end)` for each pointer.
+    template <class Visit>
+    void forEachPointer(Range range, Visit visit) const {
+        pointers_.forEach({range.begin / 4, range.end / 4}, [&](uint64_t word) {
+            visit(word * 4, load<CapturedAddress>(captured_.data() + word * 4), ends_.test(word));
+        });
+    }
+
+private:
+    /// Forgets the pointers that overlap `range`, and returns it widened to them.
+    Range forget(Range range);
+
+    const AllocationFacts& allocation_;
+    Mapping captured_;
+    Bitmap pointers_;
+    Bitmap ends_;
+    std::vector<Range> dirty_;
+    std::vector<uint8_t> patched_;
+};
+
+}  // namespace bda::replay

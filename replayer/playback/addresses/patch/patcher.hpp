@@ -1,0 +1,46 @@
+// Applies the findings of the evidence pass to the calls and memory of one device.
+#pragma once
+
+#include "common/interval_map.hpp"
+#include "replayer/playback/addresses/patch/patched_memory.hpp"
+#include "replayer/playback/addresses/strategy.hpp"
+
+namespace bda::replay {
+
+class Patcher : public MovingStrategy {
+public:
+    Patcher(Device& device, const DeviceFindings& findings);
+
+    void memoryFreed(const AllocationFacts& allocation) override { memories_.erase(allocation.id); }
+    void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
+    ReplayAddress patched(CapturedAddress address) override { return translated(address); }
+    void beforeCall(DecodedCall& call, uint64_t number) override;
+    void afterCall(const DecodedCall& call, uint64_t number) override;
+    void beforeWork() override;
+    void rewriteMemory(ReplayMemory& memory, MemoryRecord record, uint64_t number,
+                       const RunWriter& write) override;
+
+private:
+    struct Tracked {
+        ReplayMemory& memory;
+        PatchedMemory patched;
+    };
+
+    void patchPayload(DecodedCall& call, std::span<const CallFinding> findings);
+    void writeAgain(VkCommandBuffer commands, std::span<const BufferFinding> findings);
+    void refresh(Tracked& tracked);
+
+    const DeviceFindings& findings_;
+    /// What is left of the findings.
+    std::span<const MemoryFinding> inMemory_;
+    std::span<const CallFinding> inCalls_;
+    std::span<const BufferFinding> inBuffers_;
+    std::unordered_map<ObjectId, Tracked> memories_;
+    /// How each address was last translated, and how those that have changed since memory was patched were
+    /// before.
+    IntervalMap<uint64_t> shifts_;
+    std::vector<std::pair<Range, uint64_t>> outdated_;
+    bool hasDanglingPointers_ = false;
+};
+
+}  // namespace bda::replay

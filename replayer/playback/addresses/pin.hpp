@@ -1,0 +1,12 @@
+// The pin strategy, for drivers whose addresses are host pointers: maps pages at the captured addresses and
+// imports them.
+#pragma once
+
+#include "replayer/playback/addresses/strategy.hpp"
+
+namespace bda::replay {
+
+/// Reserves the pages at once, and keeps them while it lives. So make it before the driver is loaded.
+std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey);
+
+}  // namespace bda::replay

@@ -1,0 +1,121 @@
+// The one interface behind which each way of keeping pointers valid stands. There is a strategy object for each
+// device. The defaults change nothing, which suits a trace without addresses.
+#pragma once
+
+#include "replayer/playback/device/device.hpp"
+#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/playback/options.hpp"
+
+namespace bda::replay {
+
+/// The strategy in use cannot go on, though another may be able to.
+class AddressRefused : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+/// Like check(), for a call that may have asked for an address.
+void checkPlacement(VkResult result, std::string_view what);
+
+using RunWriter = std::function<void(uint64_t offset, Bytes bytes)>;
+
+class AddressStrategy {
+public:
+    explicit AddressStrategy(Device& device) : device_(device) {}
+    AddressStrategy(const AddressStrategy&) = delete;
+    AddressStrategy& operator=(const AddressStrategy&) = delete;
+    virtual ~AddressStrategy() = default;
+
+    /// Changes the device's request, before there is a device.
+    virtual void prepareDevice() {}
+    /// Destroys the strategy's own Vulkan objects.
+    virtual void release() {}
+
+    /// The memory types that an allocation's home may have, and where captured offset 0 lies in it.
+    [[nodiscard]] virtual uint32_t typesFor(const AllocationFacts&) const { return UINT32_MAX; }
+    [[nodiscard]] virtual uint64_t biasOf(const AllocationFacts&) const { return 0; }
+    /// Throws AddressRefused if the plan defeats the strategy.
+    virtual void review(const AllocationFacts&, const AllocationPlan&) const {}
+
+    /// Both return false if the resource cannot be bound to its home. A trial buffer asks for no address.
+    virtual bool prepareBuffer(const ResourceFacts&, VkBufferCreateInfo&, Arena&, bool /*trial*/) {
+        return true;
+    }
+    virtual bool prepareImage(const ResourceFacts&, VkImageCreateInfo&, Arena&) { return true; }
+    /// Returns whether the memory will hold zeroes.
+    virtual bool prepareMemory(const AllocationFacts&, VkMemoryAllocateInfo&, Arena&) { return false; }
+    virtual void memoryFreed(const AllocationFacts&) {}
+
+    virtual void bufferPlaced(const ResourceFacts&, ReplayAddress) {}
+    virtual void bufferGone(const ResourceFacts&) {}
+
+    /// Whether buffers get their captured addresses, and whether acceleration structures are asked for theirs.
+    [[nodiscard]] virtual bool keepsAddresses() const { return true; }
+    [[nodiscard]] virtual bool restoresStructures() const { return false; }
+    /// Where a captured address lies now, and what it may have become in the program's data.
+    virtual ReplayAddress translated(CapturedAddress address) { return ReplayAddress{raw(address)}; }
+    virtual ReplayAddress patched(CapturedAddress address) { return ReplayAddress{raw(address)}; }
+    /// The table through which pointers in the program's data have to go; 0 if they are valid as they are.
+    virtual ReplayAddress lookupTable() { return {}; }
+
+    /// Before a call is played, while its handles are ids; and after, when they are real.
+    virtual void beforeCall(DecodedCall&, uint64_t /*number*/) {}
+    virtual void afterCall(const DecodedCall&, uint64_t /*number*/) {}
+    /// Before the device may next read memory.
+    virtual void beforeWork() {}
+    /// Turns a record into the runs that replay writes, in rising order. `number` counts the memory records.
+    virtual void rewriteMemory(ReplayMemory& memory, MemoryRecord record, uint64_t number,
+                               const RunWriter& write);
+
+protected:
+    Device& device_;
+};
+
+/// For strategies that give every buffer the address that it had.
+class SameAddressStrategy : public AddressStrategy {
+public:
+    using AddressStrategy::AddressStrategy;
+    void review(const AllocationFacts& allocation, const AllocationPlan& plan) const override;
+    void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
+};
+
+/// For strategies that let buffers land anywhere. It translates the addresses that calls name.
+class MovingStrategy : public AddressStrategy {
+public:
+    using AddressStrategy::AddressStrategy;
+    [[nodiscard]] bool keepsAddresses() const override { return false; }
+    ReplayAddress translated(CapturedAddress address) override {
+        return live_.translate(address).value_or(ReplayAddress{raw(address)});
+    }
+    void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override {
+        live_.add(buffer, address);
+    }
+    void bufferGone(const ResourceFacts& buffer) override { live_.remove(buffer); }
+    void beforeCall(DecodedCall& call, uint64_t) override {
+        for (void* field : call.addresses) store(field, translated(load<CapturedAddress>(field)));
+    }
+
+protected:
+    LiveBuffers live_;
+};
+
+/// A strategy for a whole replay: what it needs, and what it shares between devices.
+class StrategyFactory {
+public:
+    StrategyFactory() = default;
+    StrategyFactory(const StrategyFactory&) = delete;
+    StrategyFactory& operator=(const StrategyFactory&) = delete;
+    virtual ~StrategyFactory() = default;
+
+    /// Why it cannot serve this device on this GPU; empty if it may.
+    [[nodiscard]] virtual std::string obstacle(const DeviceFacts&, const Gpu&) const { return {}; }
+    /// Why `auto` should pass on to the next strategy although this one would run; empty if it should not.
+    [[nodiscard]] virtual std::string doubt(const DeviceFacts&, const Gpu&) const { return {}; }
+    virtual std::unique_ptr<AddressStrategy> create(Device& device) {
+        return std::make_unique<AddressStrategy>(device);
+    }
+    /// Says what the user should know once the replay has ended.
+    [[nodiscard]] virtual ExitCode report() const { return ExitCode::Fine; }
+};
+
+}  // namespace bda::replay

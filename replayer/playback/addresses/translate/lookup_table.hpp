@@ -1,0 +1,35 @@
+// The lookup table on the device. Each change appends a whole new list and then points the header at it, so
+// work that is in flight goes on with a list that was right for it.
+#pragma once
+
+#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/playback/device/block.hpp"
+
+namespace bda::replay {
+
+class LookupTable {
+public:
+    /// `mostRanges` is how many are ever live at once.
+    LookupTable(Device& device, size_t mostRanges);
+
+    [[nodiscard]] ReplayAddress address() const { return ReplayAddress{buffer_.address()}; }
+    /// The ranges are sorted and do not overlap.
+    void publish(std::vector<LookupRange> list);
+
+    struct Fault {
+        CapturedAddress address;
+        ObjectId shader;
+    };
+    /// The last bad pointer that a shader has met, once.
+    std::optional<Fault> takeFault();
+
+private:
+    void publishHints(std::span<const LookupRange> list);
+
+    Device& device_;
+    uint64_t size_;
+    OwnBuffer buffer_;
+    uint64_t used_ = lookupListsOffset;
+};
+
+}  // namespace bda::replay

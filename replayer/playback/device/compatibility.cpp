@@ -1,0 +1,192 @@
+#include "replayer/playback/device/compatibility.hpp"
+
+#include "common/text.hpp"
+#include "format/vulkan/address_features.hpp"
+#include "format/calls/call_walker.hpp"
+#include "format/vulkan/descriptor_sizes.hpp"
+#include "format/schema/enum_names.hpp"
+
+namespace bda::replay {
+namespace {
+
+struct Droppable {
+    std::string_view extension;
+    std::string_view keyword;  // in the names of its commands and structs
+    bool always = false;       // it calls back into the program, or needs a real swapchain
+};
+
+constexpr std::array droppable{
+    Droppable{"VK_KHR_swapchain", "Swapchain"},
+    Droppable{"VK_KHR_swapchain_mutable_format", "", true},
+    Droppable{"VK_KHR_incremental_present", "", true},
+    Droppable{"VK_KHR_present_id", "PresentId", true},
+    Droppable{"VK_KHR_present_wait", "PresentWait", true},
+    Droppable{"VK_EXT_present_mode_fifo_latest_ready", "FifoLatestReady", true},
+    Droppable{"VK_EXT_swapchain_maintenance1", "SwapchainMaintenance1", true},
+    Droppable{"VK_KHR_swapchain_maintenance1", "SwapchainMaintenance1", true},
+    Droppable{"VK_EXT_image_compression_control_swapchain", "ControlSwapchain", true},
+    Droppable{"VK_EXT_hdr_metadata", "", true},
+    Droppable{"VK_GOOGLE_display_timing", "", true},
+    Droppable{"VK_AMD_display_native_hdr", "", true},
+    Droppable{"VK_AMD_anti_lag", "AntiLag"},
+    Droppable{"VK_EXT_device_memory_report", "MemoryReport", true},
+    Droppable{"VK_EXT_device_address_binding_report", "AddressBindingReport", true},
+    Droppable{"VK_EXT_debug_marker", "DebugMarker"},
+    Droppable{"VK_EXT_device_fault", "Fault"},
+    Droppable{"VK_EXT_frame_boundary", "FrameBoundary"},
+    Droppable{"VK_NV_device_diagnostic_checkpoints", "Checkpoint"},
+    Droppable{"VK_NV_device_diagnostics_config", "DiagnosticsConfig"},
+    Droppable{"VK_EXT_pipeline_creation_feedback", "CreationFeedback"},
+    Droppable{"VK_EXT_memory_priority", "MemoryPriority"},
+    Droppable{"VK_EXT_pageable_device_local_memory", "Pageable"},
+    // These only answer questions, or are replayed without the extension.
+    Droppable{"VK_EXT_external_memory_host", ""},
+    Droppable{"VK_EXT_tooling_info", ""},
+    Droppable{"VK_EXT_memory_budget", ""},
+    Droppable{"VK_KHR_driver_properties", ""},
+    Droppable{"VK_EXT_pci_bus_info", ""},
+    Droppable{"VK_EXT_physical_device_drm", ""},
+    Droppable{"VK_EXT_calibrated_timestamps", ""},
+    Droppable{"VK_KHR_calibrated_timestamps", ""},
+};
+
+void compareFeatures(const Layout& layout, const void* wanted, const void* offered,
+                     std::vector<std::string>& obstacles) {
+    for (const Field& field : layout.fields) {
+        if (field.kind != Kind::Unsigned) continue;
+        const auto isOn = [&](const void* features) {
+            return load<VkBool32>(static_cast<const uint8_t*>(features) + field.offset) != 0;
+        };
+        if (isOn(wanted) && !isOn(offered)) obstacles.push_back(fmt::format("the feature {}", field.name));
+    }
+}
+
+}  // namespace
+
+bool DroppedExtensions::cover(std::string_view name) const {
+    return std::ranges::any_of(
+        keywords_, [&](std::string_view keyword) { return name.find(keyword) != std::string_view::npos; });
+}
+
+void DroppedExtensions::applyTo(DecodedCall& call) const {
+    const bool noPresentLayout = cover("Swapchain");
+    forEachStruct(call, [&](const Layout& layout, uint8_t* value) {
+        for (const Field& field : layout.fields) {
+            if (field.kind == Kind::Chain) {
+                auto** next = reinterpret_cast<VkBaseOutStructure**>(value + field.offset);
+                while (*next != nullptr && cover(findStruct((*next)->sType)->name)) *next = (*next)->pNext;
+            }
+            const bool isLayout = noPresentLayout && field.kind == Kind::Enum && field.shape == Shape::Value &&
+                                  std::string_view(enumTypes[field.type].name) == "VkImageLayout";
+            if (isLayout && load<VkImageLayout>(value + field.offset) == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR) {
+                store(value + field.offset, VK_IMAGE_LAYOUT_GENERAL);
+            }
+        }
+    });
+}
+
+DecodedCall DeviceRequest::decoded(const DeviceFacts& facts) {
+    DecodedCall call;
+    facts.creation.decode(call);
+    return call;
+}
+
+DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles)
+    : call_(decoded(facts)), queues(info(), facts.gpu(), gpu.families, obstacles), extensions(info()) {
+    constexpr uint32_t patchBits = 0xfff;
+    if ((facts.apiVersion & ~patchBits) > gpu.properties.apiVersion) {
+        obstacles.push_back(fmt::format("Vulkan {} (it has {})", versionName(facts.apiVersion & ~patchBits),
+                                        versionName(gpu.properties.apiVersion)));
+    }
+    queues.applyTo(info(), arena());
+    removeFrom<VkDeviceGroupDeviceCreateInfo>(info());  // a group of one
+    bridgeAddressForm(facts, gpu);
+    checkDriverData(facts, gpu, obstacles);
+    checkExtensions(gpu, obstacles);
+    dropped.applyTo(call_);
+    checkFeatures(gpu, obstacles);
+}
+
+void DeviceRequest::bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu) {
+    if (const std::optional<AddressFeatures> features = enabledAddressFeatures(info().pNext)) {
+        features->captureReplay = VK_FALSE;  // the strategy decides
+        features->multiDevice = VK_FALSE;
+    }
+    if (!facts.extAddresses || gpu.offers(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)) return;
+    extensions.remove(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
+    removeFrom<VkPhysicalDeviceBufferDeviceAddressFeaturesEXT>(info());
+    if (facts.apiVersion < VK_API_VERSION_1_2) extensions.add(VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
+    if (auto* core = editIn<VkPhysicalDeviceVulkan12Features>(info().pNext)) {
+        core->bufferDeviceAddress = VK_TRUE;
+    } else {
+        ensureIn<VkPhysicalDeviceBufferDeviceAddressFeatures>(info(), arena()).bufferDeviceAddress = VK_TRUE;
+    }
+}
+
+void DeviceRequest::checkDriverData(const DeviceFacts& facts, const Gpu& gpu,
+                                    std::vector<std::string>& obstacles) {
+    // The strategy decides on these too.
+    if (auto* features = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(info().pNext))
+        features->accelerationStructureCaptureReplay = VK_FALSE;
+    if (auto* features = editIn<VkPhysicalDeviceDescriptorBufferFeaturesEXT>(info().pNext))
+        features->descriptorBufferCaptureReplay = VK_FALSE;
+    if (auto* features = editIn<VkPhysicalDeviceRayTracingPipelineFeaturesKHR>(info().pNext)) {
+        features->rayTracingPipelineShaderGroupHandleCaptureReplay = VK_FALSE;
+        features->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
+    }
+    if (facts.driverData.deserializes && !gpu.runsDriverOf(facts.gpu()))
+        obstacles.emplace_back("the driver that serialised its acceleration structures");
+    const auto* captured = facts.gpu().descriptor_sizes();
+    if (!facts.driverData.getsDescriptors || captured == nullptr ||
+        !gpu.offers(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))
+        return;
+    const auto sizes = descriptorSizesOf(gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>());
+    for (uint32_t i = 0; i < std::min<size_t>(sizes.size(), captured->size()); ++i) {
+        if (sizes[i].second != captured->Get(i))
+            obstacles.push_back(
+                fmt::format("a {} of {} (it has {})", sizes[i].first, captured->Get(i), sizes[i].second));
+    }
+}
+
+void DeviceRequest::checkExtensions(const Gpu& gpu, std::vector<std::string>& obstacles) {
+    extensions.removeIf([&](std::string_view name) {
+        const auto* entry = std::ranges::find(droppable, name, &Droppable::extension);
+        const bool mayDrop = entry != droppable.end();
+        if (gpu.offers(name) && !(mayDrop && entry->always)) return false;
+        if (!mayDrop) obstacles.push_back(fmt::format("the extension {}", printable(name)));
+        if (mayDrop && !entry->keyword.empty()) dropped.add(entry->keyword);
+        return true;
+    });
+}
+
+void DeviceRequest::checkFeatures(const Gpu& gpu, std::vector<std::string>& obstacles) {
+    const auto* features2 = findIn<VkPhysicalDeviceFeatures2>(info().pNext);
+    if (const auto* basic = features2 != nullptr ? &features2->features : info().pEnabledFeatures) {
+        VkPhysicalDeviceFeatures offered{};
+        gpu.vk.vkGetPhysicalDeviceFeatures(gpu.handle, &offered);
+        const Field& member = findStruct(structureType<VkPhysicalDeviceFeatures2>)->fields[1];
+        compareFeatures(schema.structs[member.type], basic, &offered, obstacles);
+    }
+    for (const auto* link = static_cast<const VkBaseInStructure*>(info().pNext); link != nullptr;
+         link = link->pNext) {
+        const Layout& layout = *findStruct(link->sType);
+        if (link->sType == structureType<VkPhysicalDeviceFeatures2>) continue;
+        if (std::string_view(layout.name).find("Features") == std::string_view::npos) continue;
+        void* offered = arena().allocate(1, layout.size);
+        store(offered, link->sType);
+        gpu.queryFeatures(offered);
+        compareFeatures(layout, link, offered, obstacles);
+    }
+}
+
+void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& facts, const Gpu& gpu) {
+    if (obstacles.empty()) return;
+    std::vector<std::string> lines;
+    for (const std::string& obstacle : obstacles) lines.push_back("  needs " + obstacle);
+    throw Failure(ExitCode::Unsupported,
+                  fmt::format("cannot replay on {} what was recorded on {}; try another --gpu", gpu.name(),
+                              facts.gpu().name()->str()),
+                  std::move(lines));
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,51 @@
+// What a captured device asks for, brought into a form that the replay GPU accepts.
+#pragma once
+
+#include "format/vulkan/vulkan_lists.hpp"
+#include "replayer/playback/device/queue_map.hpp"
+
+namespace bda::replay {
+
+/// Extensions that only affect debugging or presentation, and that the replay GPU lacks.
+class DroppedExtensions {
+public:
+    void add(std::string_view keyword) { keywords_.push_back(keyword); }
+    [[nodiscard]] bool empty() const { return keywords_.empty(); }
+    /// Whether a command or struct belongs to one of them.
+    [[nodiscard]] bool cover(std::string_view name) const;
+    /// Takes their structs and image layouts out of a call.
+    void applyTo(DecodedCall& call) const;
+
+private:
+    std::vector<std::string_view> keywords_;
+};
+
+class DeviceRequest {
+public:
+    /// Adds to `obstacles` all that cannot be bridged.
+    DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
+
+    [[nodiscard]] VkDeviceCreateInfo& info() const {
+        return *const_cast<VkDeviceCreateInfo*>(call_.as<args::vkCreateDevice>().pCreateInfo);
+    }
+    Arena& arena() { return call_.arena; }
+
+private:
+    static DecodedCall decoded(const DeviceFacts& facts);
+    void bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu);
+    void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
+    void checkExtensions(const Gpu& gpu, std::vector<std::string>& obstacles);
+    void checkFeatures(const Gpu& gpu, std::vector<std::string>& obstacles);
+
+    DecodedCall call_;
+
+public:
+    QueueMap queues;
+    ExtensionList extensions;
+    DroppedExtensions dropped;
+};
+
+/// Throws one Failure that lists them all, unless there are none.
+void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& facts, const Gpu& gpu);
+
+}  // namespace bda::replay

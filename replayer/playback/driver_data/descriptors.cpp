@@ -1,0 +1,125 @@
+#include "replayer/playback/driver_data/descriptors.hpp"
+
+namespace bda::replay {
+namespace {
+
+constexpr uint64_t descriptorUsage =
+    VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT | VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT;
+constexpr uint64_t sourceUsage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |
+                                 VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+/// Outside descriptor buffers, shorter ones cannot be told from other data.
+constexpr size_t shortestStaged = 16;
+
+Bytes bytesIn(const std::string& text) {
+    return {reinterpret_cast<const uint8_t*>(text.data()), text.size()};
+}
+
+}  // namespace
+
+Descriptors::Descriptors(Device& device) : device_(device) {
+    staged_ = std::ranges::any_of(device.facts.addressed, [](const ResourceFacts* buffer) {
+        return (buffer->usage & descriptorUsage) != 0 &&
+               (buffer->usage & (VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT)) != 0;
+    });
+}
+
+void Descriptors::get(Step& step, args::vkGetDescriptorEXT& a) {
+    const Bytes given = items(static_cast<const uint8_t*>(a.pDescriptor));
+    const std::vector<uint8_t> captured(given.begin(), given.end());
+    if (captured.empty()) return;
+    std::memset(a.pDescriptor, 0, given.size());
+    step.forward();
+    const bool same = std::ranges::equal(captured, given);
+    if (std::ranges::all_of(captured, [](uint8_t byte) { return byte == 0; })) {
+        if (!same)
+            fail(ExitCode::Unsupported,
+                 "a descriptor was all zeroes and is not on {}, so its copies cannot be found",
+                 device_.gpu.name());
+        return;
+    }
+    if (!same && staged_ && captured.size() < shortestStaged) {
+        fail(ExitCode::Unsupported,
+             "descriptors of {} bytes have changed, and are too short to be found in staging buffers",
+             captured.size());
+    }
+    if (!same || !dictionary_.empty()) redefined_ |= dictionary_.define(captured, given);
+}
+
+void Descriptors::updateBuffer(args::vkCmdUpdateBuffer& a) const {
+    const std::span<uint8_t> bytes = items(static_cast<const uint8_t*>(a.pData));
+    const std::vector<uint8_t> captured(bytes.begin(), bytes.end());
+    dictionary_.find(captured, [&](size_t at, const DescriptorDictionary::Entry& entry) {
+        std::ranges::copy(entry.second, &bytes[at]);
+    });
+}
+
+Descriptors::Tracked& Descriptors::track(ReplayMemory& memory) {
+    const AllocationFacts& allocation = memory.facts();
+    const auto [place, isNew] = memories_.try_emplace(allocation.id, Tracked{memory});
+    const auto mayHoldSome = [&](const ResourceFacts* resource) {
+        return !resource->isImage && (resource->usage & (descriptorUsage | (staged_ ? sourceUsage : 0))) != 0;
+    };
+    if (isNew && (allocation.backsPieces || std::ranges::any_of(allocation.resources, mayHoldSome)))
+        place->second.captured = Mapping::zeroed(allocation.size);
+    return place->second;
+}
+
+void Descriptors::rewriteMemory(ReplayMemory& memory, MemoryRecord record, const RunWriter& write,
+                                const std::function<void()>& writeRuns) {
+    Tracked& tracked = track(memory);
+    if (!tracked.captured) return writeRuns();
+    const uint64_t reach = dictionary_.longest();
+    RangeSet near;
+    std::vector<Range> broken;
+    while (const auto run = record.next()) {
+        const Range range = run->range();
+        checkWithin(memory.facts(), range);
+        std::ranges::copy(run->bytes, tracked.captured.data() + range.begin);
+        const Range around{alignDown(range.begin - std::min(range.begin, reach), 4),
+                           std::min(range.end + reach, memory.facts().size)};
+        near.add(around);
+        for (auto old = tracked.found.lower_bound(around.begin);
+             old != tracked.found.end() && old->first < range.end;) {
+            const Range extent{old->first, old->first + old->second->first.size()};
+            if (extent.end > range.begin) broken.push_back(extent);
+            old = extent.end > range.begin ? tracked.found.erase(old) : std::next(old);
+        }
+    }
+    // The record has only the bytes that changed in the capture, where other bytes stood than stand here.
+    for (const Range& range : broken) write(range.begin, {tracked.captured.data() + range.begin, range.size()});
+    writeRuns();
+    for (const Range& range : near) {
+        dictionary_.find({tracked.captured.data() + range.begin, range.size()},
+                         [&](size_t at, const DescriptorDictionary::Entry& entry) {
+                             if (!tracked.found.try_emplace(range.begin + at, &entry).second) return;
+                             write(range.begin + at, bytesIn(tracked.written[range.begin + at] = entry.second));
+                         });
+    }
+}
+
+RangeSet Descriptors::replacedIn(ObjectId allocation) const {
+    RangeSet ranges;
+    if (const auto tracked = memories_.find(allocation); tracked != memories_.end()) {
+        for (const auto& [offset, entry] : tracked->second.found)
+            ranges.add({offset, offset + entry->first.size()});
+    }
+    return ranges;
+}
+
+/// A new object can get the very descriptor that an old one had, and writing that leaves no record.
+void Descriptors::beforeWork() {
+    if (!std::exchange(redefined_, false)) return;
+    std::vector<uint8_t> held;
+    for (auto& [id, tracked] : memories_) {
+        for (const auto& [offset, entry] : tracked.found) {
+            std::string& written = tracked.written[offset];
+            held.resize(written.size());
+            if (written == entry->second || !tracked.memory.read(offset, held) ||
+                !std::ranges::equal(held, bytesIn(written)))
+                continue;
+            tracked.memory.write(offset, bytesIn(written = entry->second));
+        }
+    }
+}
+
+}  // namespace bda::replay

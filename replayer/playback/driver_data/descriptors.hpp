@@ -1,0 +1,44 @@
+// Descriptor buffers. Each descriptor is made again, and its new bytes replace the captured ones wherever the
+// host has put those. Copies that the device makes then carry the new bytes by themselves.
+#pragma once
+
+#include "replayer/playback/driver_data/descriptor_dictionary.hpp"
+#include "replayer/playback/memory/replay_memory.hpp"
+#include "replayer/playback/playback.hpp"
+
+namespace bda::replay {
+
+class Descriptors {
+public:
+    explicit Descriptors(Device& device);
+
+    void get(Step& step, args::vkGetDescriptorEXT& a);
+    void updateBuffer(args::vkCmdUpdateBuffer& a) const;
+    /// `writeRuns` writes the record as it would be written without descriptors.
+    void rewriteMemory(ReplayMemory& memory, MemoryRecord record, const RunWriter& write,
+                       const std::function<void()>& writeRuns);
+    /// The bytes of an allocation in which descriptors have been replaced.
+    [[nodiscard]] RangeSet replacedIn(ObjectId allocation) const;
+    void memoryFreed(ObjectId allocation) { memories_.erase(allocation); }
+    void beforeWork();
+
+private:
+    struct Tracked {
+        ReplayMemory& memory;
+        Mapping captured;  // empty if descriptors cannot come from here
+        std::map<uint64_t, const DescriptorDictionary::Entry*> found;
+        /// What was last written for each, to tell whether the device has overwritten it.
+        std::map<uint64_t, std::string> written;
+    };
+
+    Tracked& track(ReplayMemory& memory);
+
+    Device& device_;
+    DescriptorDictionary dictionary_;
+    /// Whether any descriptor buffer can be written by the device, and so from other buffers.
+    bool staged_ = false;
+    bool redefined_ = false;
+    std::unordered_map<ObjectId, Tracked> memories_;
+};
+
+}  // namespace bda::replay

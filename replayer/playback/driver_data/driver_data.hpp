@@ -1,0 +1,33 @@
+// Keeps valid what a driver gives to the program and later reads back from its buffers. This is the same under
+// every address strategy. A device has one only if its trace has such data.
+#pragma once
+
+#include "replayer/playback/driver_data/descriptors.hpp"
+#include "replayer/playback/driver_data/generated_commands.hpp"
+#include "replayer/playback/driver_data/structures.hpp"
+
+namespace bda::replay {
+
+class DriverData {
+public:
+    explicit DriverData(Device& device);
+
+    /// After the strategy has seen the call, while its handles are still ids.
+    void beforeCall(Step& step, uint64_t number);
+    void beforeWork();
+
+private:
+    std::function<Fixups&()> lazyFixups(Device& device);
+
+    std::optional<Fixups> fixups_;
+
+public:
+    Structures structures;
+    BindingTables bindingTables;
+#ifdef VK_EXT_device_generated_commands
+    GeneratedCommands generated;
+#endif
+    Descriptors descriptors;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,206 @@
+#include "replayer/playback/driver_data/structures.hpp"
+
+#include "replayer/analysis/spirv/shader_code.hpp"
+
+namespace bda::replay {
+namespace {
+
+constexpr uint32_t instanceSize = sizeof(VkAccelerationStructureInstanceKHR);
+constexpr uint64_t buildInput = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR;
+
+VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuildGeometryInfoKHR& info,
+                                               size_t index) {
+    if (info.pGeometries == nullptr && info.ppGeometries == nullptr) failDamaged("a build has no geometries");
+    return info.pGeometries != nullptr ? items(info.pGeometries)[index] : items(info.ppGeometries[index])[0];
+}
+
+}  // namespace
+
+Structures::Structures(Device& device, std::function<Fixups&()> fixups)
+    : device_(device),
+      facts_(device.facts.driverData),
+      fixups_(std::move(fixups)),
+      buildsAlike_(device.gpu.runsDriverOf(device.facts.gpu())),
+      scratchAlignment_(std::max(1U, device.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
+                                         .minAccelerationStructureScratchOffsetAlignment)) {
+    if (!buildsAlike_) measure();
+    const auto staysWithItsBuffer = [&](const auto& entry) {
+        const StructureFacts& structure = entry.second;
+        const uint64_t plain = raw(device.survey.resource(structure.buffer).address) + structure.offset;
+        return raw(structure.address) == 0 ||
+               (device.strategy->keepsAddresses() && buildsAlike_ && raw(structure.address) == plain);
+    };
+    const bool restored = device.strategy->restoresStructures() && buildsAlike_;
+    if (!restored && !std::ranges::all_of(facts_.structures, staysWithItsBuffer))
+        table_.emplace(device, 2 * facts_.structures.size());
+}
+
+const StructureFacts& Structures::factsOf(VkAccelerationStructureKHR structure) const {
+    const auto found = facts_.structures.find(idIn(structure));
+    if (found == facts_.structures.end())
+        failDamaged("it uses an acceleration structure that it never creates");
+    return found->second;
+}
+
+VkAccelerationStructureBuildSizesInfoKHR Structures::sizesOf(
+    VkAccelerationStructureBuildGeometryInfoKHR info,
+    const VkAccelerationStructureBuildRangeInfoKHR* ranges) const {
+    if (items(ranges).size() != info.geometryCount) failDamaged("a build lacks the ranges of its geometries");
+    std::vector<uint32_t> counts(info.geometryCount);
+    std::ranges::transform(items(ranges), counts.begin(),
+                           &VkAccelerationStructureBuildRangeInfoKHR::primitiveCount);
+    info.srcAccelerationStructure = info.dstAccelerationStructure = VK_NULL_HANDLE;
+    auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
+    device_.vk.vkGetAccelerationStructureBuildSizesKHR(
+        device_.handle, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts.data(), &sizes);
+    return sizes;
+}
+
+void Structures::measure() {
+    DecodedCall call;
+    const auto need = [&](VkAccelerationStructureKHR target, uint64_t size) {
+        Storage& storage = storageOf(factsOf(target));
+        storage.needed = std::max(storage.needed, size);
+        storage.outgrown |= size > factsOf(target).size;
+    };
+    for (const StoredCall& write : facts_.structureWrites) {
+        write.decode(call);
+        if (call.command == Command::vkCmdCopyAccelerationStructureKHR) {
+            // How small a compacted copy will be is not known until the device has built its source.
+            const VkCopyAccelerationStructureInfoKHR& copy =
+                *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
+            need(copy.dst, storageOf(factsOf(copy.src)).needed);
+            continue;
+        }
+        const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
+        for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
+            need(a.pInfos[i].dstAccelerationStructure,
+                 sizesOf(a.pInfos[i], a.ppBuildRangeInfos[i]).accelerationStructureSize);
+        }
+    }
+}
+
+void Structures::create(Step& step, args::vkCreateAccelerationStructureKHR& a) {
+    Storage& storage = storageOf(factsOf(*a.pAccelerationStructure));
+    VkAccelerationStructureCreateInfoKHR& info = items(a.pCreateInfo)[0];
+    step.resolve();
+    if (table_) info.deviceAddress = 0;
+    if (storage.outgrown) {
+        constexpr uint32_t usage =
+            VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+        if (!storage.own) storage.own = std::make_unique<OwnBuffer>(device_, storage.needed, usage, false);
+        info = {info.sType, nullptr, 0, storage.own->handle(), 0, storage.needed, info.type};
+    }
+    step.forward();
+}
+
+void Structures::learnAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
+    const StructureFacts& structure = factsOf(a.pInfo->accelerationStructure);
+    step.forward();
+    if (!table_) {
+        if (a.result == raw(structure.address)) return;
+        throw AddressRefused(fmt::format("the driver put acceleration structure {} at {:#x}, not {:#x}",
+                                         raw(structure.id), a.result, raw(structure.address)));
+    }
+    // Where it equals a buffer's address, the strategy may have taken it for that and changed it.
+    const uint64_t patched = raw(device_.strategy->patched(structure.address));
+    for (const uint64_t key : {patched, raw(structure.address)}) {
+        if (moves_.contains(key) && moves_[key] == a.result) continue;
+        moves_[key] = a.result;
+        storageOf(structure).keys.push_back(key);
+        changed_ = true;
+    }
+}
+
+void Structures::bufferGone(ObjectId buffer) {
+    for (auto next = storage_.lower_bound({buffer, 0}); next != storage_.end() && next->first.first == buffer;
+         ++next) {
+        for (const uint64_t key : std::exchange(next->second.keys, {})) moves_.erase(key);
+    }
+}
+
+void Structures::beforeWork() {
+    if (!table_ || !std::exchange(changed_, false)) return;
+    std::vector<LookupRange> ranges;
+    ranges.reserve(moves_.size());
+    for (const auto& [from, to] : moves_) ranges.push_back({from, 1, to - from});
+    table_->publish(std::move(ranges));
+}
+
+void Structures::rewriteShaders(DecodedCall& call) {
+    if (!table_) return;
+    replaceShaders(call, [&](const ShaderCode& shader) {
+        try {
+            return translateStructureAddresses(shader.words, table_->address());
+        } catch (const spirv::MalformedShader& error) {
+            throw AddressRefused(fmt::format("{} cannot be rewritten: {}",
+                                             device_.survey.describe("shader", shader.owner), error.what()));
+        }
+    });
+}
+
+void Structures::mapInstances(VkCommandBuffer commands, CommandBufferState& state,
+                              VkAccelerationStructureGeometryInstancesDataKHR& instances,
+                              VkAccelerationStructureBuildRangeInfoKHR& range) {
+    if (range.primitiveCount == 0) return;
+    FixupJob job{instances.data.deviceAddress + std::exchange(range.primitiveOffset, 0),
+                 fixups_().temporary(state, uint64_t{range.primitiveCount} * instanceSize, buildInput)};
+    job.buffers = raw(device_.strategy->lookupTable());
+    job.table = raw(table_->address());
+    job.kind = std::exchange(instances.arrayOfPointers, VK_FALSE) != VK_FALSE ? FixupJob::Kind::ElementPointers
+                                                                              : FixupJob::Kind::Elements;
+    job.count = range.primitiveCount;
+    job.stride = instanceSize;
+    job.fields[job.fieldCount++] = offsetof(VkAccelerationStructureInstanceKHR, accelerationStructureReference);
+    fixups_().record(commands, state, job);
+    instances.data.deviceAddress = job.target;
+}
+
+void Structures::build(Step& step, args::vkCmdBuildAccelerationStructuresKHR& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.resolve();
+    for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
+        VkAccelerationStructureBuildGeometryInfoKHR& info = items(a.pInfos)[i];
+        const std::span ranges = items(a.ppBuildRangeInfos[i]);
+        for (size_t j = 0; table_ && j < std::min<size_t>(ranges.size(), info.geometryCount); ++j) {
+            VkAccelerationStructureGeometryKHR& geometry = geometryOf(info, j);
+            if (geometry.geometryType == VK_GEOMETRY_TYPE_INSTANCES_KHR)
+                mapInstances(a.commandBuffer, state, geometry.geometry.instances, ranges[j]);
+        }
+        // A buffer that has moved may have lost the alignment that the program gave its scratch address.
+        if (buildsAlike_ && info.scratchData.deviceAddress % scratchAlignment_ == 0) continue;
+        const VkAccelerationStructureBuildSizesInfoKHR sizes = sizesOf(info, ranges.data());
+        info.scratchData.deviceAddress =
+            fixups_().temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
+                                VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
+    }
+    step.forward();
+}
+
+/// The header of a serialised structure lists the addresses of the structures that it refers to.
+void Structures::deserialize(Step& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a) {
+    constexpr uint64_t countOffset = 48;
+    constexpr uint64_t listOffset = 56;
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.resolve();
+    VkDeviceAddress& source = items(a.pInfo)[0].src.deviceAddress;
+    const uint64_t size = std::min<uint64_t>(device_.bytesFrom(ReplayAddress{source}), INT32_MAX);
+    if (table_ && size >= listOffset) {
+        const VkDeviceAddress copy = fixups_().temporary(state, size, buildInput);
+        fixups_().record(
+            a.commandBuffer, state,
+            {.source = source, .target = copy, .count = static_cast<uint32_t>(size / 4), .stride = 4});
+        fixups_().record(a.commandBuffer, state,
+                         {.source = source + listOffset,
+                          .target = copy + listOffset,
+                          .table = raw(table_->address()),
+                          .countAt = source + countOffset,
+                          .count = static_cast<uint32_t>((size - listOffset) / 8),
+                          .stride = 8,
+                          .fieldCount = 1});
+        source = copy;
+    }
+    step.forward();
+}
+
+}  // namespace bda::replay

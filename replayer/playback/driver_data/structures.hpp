@@ -1,0 +1,57 @@
+// Acceleration structures: their storage, their scratch memory and their addresses. Where those addresses move,
+// all data keeps the captured ones, and each use looks them up.
+#pragma once
+
+#include "replayer/playback/addresses/translate/lookup_table.hpp"
+#include "replayer/playback/driver_data/fixups.hpp"
+
+namespace bda::replay {
+
+class Structures {
+public:
+    Structures(Device& device, std::function<Fixups&()> fixups);
+
+    void create(Step& step, args::vkCreateAccelerationStructureKHR& a);
+    void learnAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a);
+    void build(Step& step, args::vkCmdBuildAccelerationStructuresKHR& a);
+    void deserialize(Step& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a);
+    /// An address outlives its handle, since another handle may share the storage; it ends with the buffer.
+    void bufferGone(ObjectId buffer);
+    void rewriteShaders(DecodedCall& call);
+    void beforeWork();
+
+private:
+    using Place = std::pair<ObjectId, uint64_t>;  // a buffer and an offset
+
+    struct Storage {
+        uint64_t needed = 0;
+        bool outgrown = false;
+        std::unique_ptr<OwnBuffer> own;
+        std::vector<uint64_t> keys;  // of `moves_`
+    };
+
+    [[nodiscard]] const StructureFacts& factsOf(VkAccelerationStructureKHR structure) const;
+    Storage& storageOf(const StructureFacts& structure) {
+        return storage_[{structure.buffer, structure.offset}];
+    }
+    [[nodiscard]] VkAccelerationStructureBuildSizesInfoKHR sizesOf(
+        VkAccelerationStructureBuildGeometryInfoKHR info,
+        const VkAccelerationStructureBuildRangeInfoKHR* ranges) const;
+    void measure();
+    void mapInstances(VkCommandBuffer commands, CommandBufferState& state,
+                      VkAccelerationStructureGeometryInstancesDataKHR& instances,
+                      VkAccelerationStructureBuildRangeInfoKHR& range);
+
+    Device& device_;
+    const DriverDataFacts& facts_;
+    std::function<Fixups&()> fixups_;
+    bool buildsAlike_;
+    uint32_t scratchAlignment_;
+    std::map<Place, Storage> storage_;
+    /// Absent if every structure gets its captured address.
+    std::optional<LookupTable> table_;
+    std::map<uint64_t, uint64_t> moves_;
+    bool changed_ = false;
+};
+
+}  // namespace bda::replay

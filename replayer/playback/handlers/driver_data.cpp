@@ -1,0 +1,123 @@
+// Ray tracing, descriptor buffers and generated commands: from each command to the part of DriverData that
+// plays it.
+#include "replayer/playback/driver_data/driver_data.hpp"
+
+namespace bda::replay {
+namespace {
+
+/// Without such data, a device's calls need no help.
+template <class Play>
+void with(Step& step, Play play) {
+    DriverData* data = step.device().driverData.get();
+    data != nullptr ? play(*data) : step.forward();
+}
+
+void createStructure(Step& step, args::vkCreateAccelerationStructureKHR& a) {
+    with(step, [&](DriverData& data) { data.structures.create(step, a); });
+}
+
+void getStructureAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
+    with(step, [&](DriverData& data) { data.structures.learnAddress(step, a); });
+}
+
+void buildStructures(Step& step, args::vkCmdBuildAccelerationStructuresKHR& a) {
+    with(step, [&](DriverData& data) { data.structures.build(step, a); });
+}
+
+void deserialize(Step& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a) {
+    with(step, [&](DriverData& data) { data.structures.deserialize(step, a); });
+}
+
+void createRayPipelines(Step& step, args::vkCreateRayTracingPipelinesKHR& a) {
+    std::erase_if(step.call.handles,
+                  [](const HandleSlot& slot) { return slot.type == VK_OBJECT_TYPE_DEFERRED_OPERATION_KHR; });
+    a.deferredOperation = VK_NULL_HANDLE;
+    for (auto& info : items(a.pCreateInfos)) alwaysCompile(info);
+    with(step, [&](DriverData& data) { data.bindingTables.createPipelines(step, a); });
+}
+
+template <class Args>
+void traceRays(Step& step, Args& a) {
+    with(step, [&](DriverData& data) { data.bindingTables.trace(step, a); });
+}
+
+void bindPipeline(Step& step, args::vkCmdBindPipeline& a) {
+    if (!step.device().driverData) return step.forward();
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    if (a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) state.rayPipeline = idIn(a.pipeline);
+    step.forward();
+    if (a.pipelineBindPoint != VK_PIPELINE_BIND_POINT_COMPUTE) return;
+    state.bindCompute = [&vk = step.device().vk, a] {
+        vk.vkCmdBindPipeline(a.commandBuffer, a.pipelineBindPoint, a.pipeline);
+    };
+}
+
+#ifdef VK_EXT_shader_object
+void bindShaders(Step& step, args::vkCmdBindShadersEXT& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.forward();
+    for (uint32_t i = 0; a.pShaders != nullptr && i < a.stageCount; ++i) {
+        if (a.pStages[i] != VK_SHADER_STAGE_COMPUTE_BIT) continue;
+        state.bindCompute = [&vk = step.device().vk, commands = a.commandBuffer, stage = a.pStages[i],
+                             shader = a.pShaders[i]] { vk.vkCmdBindShadersEXT(commands, 1, &stage, &shader); };
+    }
+}
+#endif
+
+void getDescriptor(Step& step, args::vkGetDescriptorEXT& a) {
+    with(step, [&](DriverData& data) { data.descriptors.get(step, a); });
+}
+
+void updateBuffer(Step& step, args::vkCmdUpdateBuffer& a) {
+    if (step.device().driverData) step.device().driverData->descriptors.updateBuffer(a);
+    step.forward();
+}
+
+/// The program has built this answer into its data.
+void requireSameAnswer(Step& step, const VkDeviceSize* answer) {
+    if (answer == nullptr) return;
+    const VkDeviceSize captured = *answer;
+    step.forward();
+    if (*answer == captured) return;
+    fail(ExitCode::Unsupported, "{} lays descriptor sets out differently: {} gives {}, not {}",
+         step.device().gpu.name(), step.call.name, *answer, captured);
+}
+
+void getLayoutSize(Step& step, args::vkGetDescriptorSetLayoutSizeEXT& a) {
+    requireSameAnswer(step, a.pLayoutSizeInBytes);
+}
+
+void getBindingOffset(Step& step, args::vkGetDescriptorSetLayoutBindingOffsetEXT& a) {
+    requireSameAnswer(step, a.pOffset);
+}
+
+#ifdef VK_EXT_device_generated_commands
+void createStreamLayout(Step& step, args::vkCreateIndirectCommandsLayoutEXT& a) {
+    with(step, [&](DriverData& data) { data.generated.createLayout(step, a); });
+}
+
+void preprocess(Step& step, args::vkCmdPreprocessGeneratedCommandsEXT& a) {
+    with(step, [&](DriverData& data) { data.generated.preprocess(step, a); });
+}
+
+void executeGenerated(Step& step, args::vkCmdExecuteGeneratedCommandsEXT& a) {
+    with(step, [&](DriverData& data) { data.generated.execute(step, a, data.bindingTables.handlesDiffer()); });
+}
+#endif
+
+}  // namespace
+
+void addDriverDataHandlers(Handlers& handlers) {
+    handlers.add<createStructure, getStructureAddress, buildStructures, deserialize, createRayPipelines,
+                 traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,
+                 traceRays<args::vkCmdTraceRaysIndirect2KHR>, bindPipeline, getDescriptor, updateBuffer,
+                 getLayoutSize, getBindingOffset, skip<args::vkDeferredOperationJoinKHR>>();
+#ifdef VK_EXT_shader_object
+    handlers.add<bindShaders>();
+#endif
+#ifdef VK_EXT_device_generated_commands
+    handlers.add<createStreamLayout, preprocess, executeGenerated>();
+#endif
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,202 @@
+// Allocations, and the buffers and images that are bound to them.
+#include "replayer/playback/driver_data/driver_data.hpp"
+#include "replayer/playback/memory/resource_setup.hpp"
+#include "replayer/playback/states.hpp"
+
+namespace bda::replay {
+namespace {
+
+void allocateMemory(Step& step, args::vkAllocateMemory& a) {
+    const AllocationFacts& facts = step.playback.survey.allocation(idIn(*a.pMemory));
+    step.resolve();
+    auto memory =
+        std::make_unique<ReplayMemory>(step.device(), facts, items(a.pAllocateInfo)[0], step.call.arena);
+    const uint64_t handle = raw(memory->home(0).memory);
+    step.adopt(facts.id, VK_OBJECT_TYPE_DEVICE_MEMORY, handle, std::move(memory));
+}
+
+void freeMemory(Step& step, args::vkFreeMemory& a) {
+    if (a.memory == VK_NULL_HANDLE) return;
+    for (const ResourceFacts* bound : step.state<ReplayMemory>(a.memory).facts().resources) {
+        if (auto* resource = step.playback.objects.stateOf<ResourceState>(bound->id))
+            retire(step.playback, step.device(), *resource);
+    }
+    if (step.device().driverData) step.device().driverData->descriptors.memoryFreed(idIn(a.memory));
+    step.playback.objects.remove(idIn(a.memory));
+}
+
+/// Runs a call that may be refused an address, so that the refusal names the resource.
+template <class Action>
+void naming(const Step& step, const ResourceFacts& resource, Action action) {
+    try {
+        action();
+    } catch (const AddressRefused& refusal) {
+        throw AddressRefused(fmt::format("{} for {}", refusal.what(), step.playback.survey.describe(resource)));
+    }
+}
+
+void place(const Step& step, ResourceState& resource) {
+    resource.placed = true;
+    if (!resource.facts.hasAddress()) return;
+    Device& device = step.device();
+    const VkDeviceAddress address = addressOf(device, std::bit_cast<VkBuffer>(resource.handle));
+    if (device.driverData) device.addresses[resource.facts.id] = {address, address + resource.facts.length};
+    device.strategy->bufferPlaced(resource.facts, ReplayAddress{address});
+    step.playback.observers.bufferPlaced(device, resource.facts, ReplayAddress{address});
+}
+
+template <class Handle>
+ResourceState& create(Step& step, const Handle* output) {
+    const ResourceFacts& facts = step.playback.survey.resource(idIn(*output));
+    ResourceSetup{step.device(), step.playback.readsBuffers()}.adapt(step.call, facts, false);
+    naming(step, facts, [&] { step.forward(); });
+    step.attach(facts.id, std::make_unique<ResourceState>(facts));
+    auto& resource = step.playback.objects.require<ResourceState>(facts.id);
+    resource.handle = raw(*output);
+    if (facts.piecewise) place(step, resource);
+    return resource;
+}
+
+void createBuffer(Step& step, args::vkCreateBuffer& a) {
+    create(step, a.pBuffer);
+}
+
+void createImage(Step& step, args::vkCreateImage& a) {
+    ResourceState& image = create(step, a.pImage);
+    image.format = a.pCreateInfo->format;
+    image.extent = a.pCreateInfo->extent;
+    image.levels = a.pCreateInfo->mipLevels;
+    image.layers = a.pCreateInfo->arrayLayers;
+}
+
+void createImageView(Step& step, args::vkCreateImageView& a) {
+    if (step.device().facts.imagelessFramebuffers) {
+        auto& view = items(a.pCreateInfo)[0];
+        const auto* presented = step.playback.objects.stateOf<SwapchainImageState>(idIn(view.image));
+        keepUsage(view,
+                  presented != nullptr
+                      ? presented->usage
+                      : static_cast<VkImageUsageFlags>(step.state<ResourceState>(view.image).facts.usage),
+                  step.call.arena);
+    }
+    step.forward();
+}
+
+/// One bind of a call: where its arguments are, and the states that they name.
+struct Bind {
+    template <class Handle>
+    Bind(const Step& step, Handle handle, VkDeviceMemory& memoryArgument, VkDeviceSize& offsetArgument)
+        : resource(step.state<ResourceState>(handle)),
+          target(step.state<ReplayMemory>(memoryArgument)),
+          memory(memoryArgument),
+          offset(offsetArgument) {}
+
+    ResourceState& resource;
+    ReplayMemory& target;
+    VkDeviceMemory& memory;
+    VkDeviceSize& offset;
+};
+
+void bindAll(Step& step, const std::vector<Bind>& binds) {
+    if (binds.empty()) return;
+    step.resolve();
+    for (const Bind& bind : binds) {
+        const bool piecewise = bind.resource.facts.piecewise;
+        const auto [memory, offset] =
+            piecewise ? bind.target.home(bind.offset) : bind.target.admit(bind.resource.facts);
+        bind.memory = memory;
+        bind.offset = offset;
+        if (!piecewise) bind.resource.memory = &bind.target;
+    }
+    naming(step, binds[0].resource.facts, [&] { step.forward(); });
+    for (const Bind& bind : binds) place(step, bind.resource);
+}
+
+void bindBuffer(Step& step, args::vkBindBufferMemory& a) {
+    bindAll(step, {{step, a.buffer, a.memory, a.memoryOffset}});
+}
+
+void bindImage(Step& step, args::vkBindImageMemory& a) {
+    bindAll(step, {{step, a.image, a.memory, a.memoryOffset}});
+}
+
+void bindBuffers(Step& step, args::vkBindBufferMemory2& a) {
+    std::vector<Bind> binds;
+    for (auto& info : items(a.pBindInfos))
+        binds.emplace_back(step, info.buffer, info.memory, info.memoryOffset);
+    bindAll(step, binds);
+}
+
+void bindImages(Step& step, args::vkBindImageMemory2& a) {
+    std::vector<Bind> binds;
+    for (auto& info : items(a.pBindInfos)) binds.emplace_back(step, info.image, info.memory, info.memoryOffset);
+    bindAll(step, binds);
+}
+
+void destroy(Step& step, ObjectId id) {
+    if (auto* resource = step.playback.objects.stateOf<ResourceState>(id))
+        retire(step.playback, step.device(), *resource);
+    step.forward();
+}
+
+void destroyBuffer(Step& step, args::vkDestroyBuffer& a) {
+    destroy(step, idIn(a.buffer));
+}
+
+void destroyImage(Step& step, args::vkDestroyImage& a) {
+    destroy(step, idIn(a.image));
+}
+
+#ifdef VK_EXT_host_image_copy
+void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
+    const Device& device = step.device();
+    if ((a.pCopyMemoryToImageInfo->flags & VK_HOST_IMAGE_COPY_MEMCPY_EXT) != 0 &&
+        !device.gpu.runsDriverOf(device.facts.gpu())) {
+        fail(ExitCode::Unsupported,
+             "the program copies texels in the layout of the captured driver, which {} does not have",
+             device.gpu.name());
+    }
+    step.forward();
+}
+#endif
+
+}  // namespace
+
+std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
+    const bool idle = device.scheduler.drain();
+    std::vector<uint8_t> bytes(buffer.facts.length);
+    const bool onHost =
+        buffer.memory != nullptr && (!idle || !buffer.memory->isSlowToRead(buffer.facts.bytes()));
+    if (onHost && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
+    if (!idle)
+        fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
+             device.survey.describe(buffer.facts));
+    return device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), bytes.size());
+}
+
+void retire(Playback& playback, Device& device, ResourceState& resource) {
+    if (!std::exchange(resource.placed, false)) return;
+    // The memory behind a sparse buffer may be gone already.
+    if (!resource.facts.isImage && !resource.facts.piecewise)
+        playback.observers.bufferEnds(resource.facts, [&] { return contentsOf(device, resource); });
+    if (resource.facts.hasAddress()) device.strategy->bufferGone(resource.facts);
+    if (device.driverData) device.driverData->structures.bufferGone(resource.facts.id);
+    device.addresses.erase(resource.facts.id);
+    if (ReplayMemory* memory = std::exchange(resource.memory, nullptr)) memory->dismiss(resource.facts);
+}
+
+void addMemoryHandlers(Handlers& handlers) {
+    handlers.add<allocateMemory, freeMemory, createBuffer, createImage, createImageView, bindBuffer,
+                 bindBuffers, bindImage, bindImages, destroyBuffer, destroyImage>();
+    // Memory stays mapped, and each record is flushed.
+    handlers.add<skip<args::vkMapMemory>, skip<args::vkUnmapMemory>, skip<args::vkFlushMappedMemoryRanges>,
+                 skip<args::vkInvalidateMappedMemoryRanges>>();
+#ifdef VK_EXT_host_image_copy
+    handlers.add<copyToImage, skip<args::vkCopyImageToMemoryEXT>>();
+#endif
+#ifdef VK_KHR_map_memory2
+    handlers.add<skip<args::vkMapMemory2KHR>, skip<args::vkUnmapMemory2KHR>>();
+#endif
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,75 @@
+// Pipelines, their caches, and descriptor update templates.
+#include "format/calls/descriptor_templates.hpp"
+#include "replayer/playback/states.hpp"
+
+namespace bda::replay {
+namespace {
+
+template <class Args>
+void createPipelines(Step& step, Args& a) {
+    for (auto& info : items(a.pCreateInfos)) alwaysCompile(info);
+    step.forward();
+}
+
+#ifdef VK_EXT_shader_object
+void createShaders(Step& step, args::vkCreateShadersEXT& a) {
+    const VkResult captured = a.result;
+    if (captured == VK_INCOMPATIBLE_SHADER_BINARY_EXT &&
+        std::ranges::count(items(a.pShaders), VkShaderEXT{}) == a.createInfoCount)
+        return;
+    step.forward();
+    if (a.result != captured)
+        fail(ExitCode::Unsupported, "the program loads shader binaries, which {} does not accept",
+             step.device().gpu.name());
+}
+#endif
+
+/// A cache holds a driver's machine code. Replay compiles from the shaders, which may have been changed.
+void createPipelineCache(Step& step, args::vkCreatePipelineCache& a) {
+    items(a.pCreateInfo)[0].initialDataSize = 0;
+    step.forward();
+}
+
+struct TemplateState : ObjectState {
+    std::vector<VkDescriptorUpdateTemplateEntry> entries;
+};
+
+void createTemplate(Step& step, args::vkCreateDescriptorUpdateTemplate& a) {
+    const ObjectId id = idIn(*a.pDescriptorUpdateTemplate);
+    step.forward();
+    auto state = std::make_unique<TemplateState>();
+    const auto entries = items(a.pCreateInfo->pDescriptorUpdateEntries);
+    state->entries.assign(entries.begin(), entries.end());
+    step.attach(id, std::move(state));
+}
+
+template <class Args>
+void useTemplate(Step& step, Args& a) {
+    const auto& state = step.state<TemplateState>(a.descriptorUpdateTemplate);
+    step.resolve();
+    a.pData = templateDataFromWrites(state.entries, a.pData, step.call.arena);
+    step.forward();
+}
+
+#ifdef VK_KHR_maintenance6
+void pushWithTemplate2(Step& step, args::vkCmdPushDescriptorSetWithTemplate2KHR& a) {
+    useTemplate(step, items(a.pPushDescriptorSetWithTemplateInfo)[0]);
+}
+#endif
+
+}  // namespace
+
+void addPipelineHandlers(Handlers& handlers) {
+    handlers
+        .add<createPipelines<args::vkCreateGraphicsPipelines>, createPipelines<args::vkCreateComputePipelines>,
+             createPipelineCache, createTemplate, useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
+             useTemplate<args::vkCmdPushDescriptorSetWithTemplateKHR>>();
+#ifdef VK_EXT_shader_object
+    handlers.add<createShaders>();
+#endif
+#ifdef VK_KHR_maintenance6
+    handlers.add<pushWithTemplate2>();
+#endif
+}
+
+}  // namespace bda::replay

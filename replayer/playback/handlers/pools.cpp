@@ -1,0 +1,129 @@
+// Objects that end with their pool, and the events that command buffers wait for.
+#include <unordered_set>
+
+#include "replayer/playback/states.hpp"
+
+namespace bda::replay {
+namespace {
+
+struct PoolState : ObjectState {
+    uint32_t capturedFamily = 0;
+    std::unordered_set<ObjectId> children;
+};
+
+PoolState& createPool(Step& step, ObjectId id) {
+    step.forward();
+    step.attach(id, std::make_unique<PoolState>());
+    return step.playback.objects.require<PoolState>(id);
+}
+
+void createCommandPool(Step& step, args::vkCreateCommandPool& a) {
+    uint32_t& family = items(a.pCreateInfo)[0].queueFamilyIndex;
+    const uint32_t captured = std::exchange(family, step.device().request.queues.family(family));
+    createPool(step, idIn(*a.pCommandPool)).capturedFamily = captured;
+}
+
+void createDescriptorPool(Step& step, args::vkCreateDescriptorPool& a) {
+    createPool(step, idIn(*a.pDescriptorPool));
+}
+
+void allocateFrom(Step& step, PoolState& pool) {
+    step.forward();
+    for (const HandleSlot& slot : step.call.handles) {
+        if (slot.use != HandleUse::Output) continue;
+        pool.children.insert(slot.id);
+        if (slot.type != VK_OBJECT_TYPE_COMMAND_BUFFER) continue;
+        auto state = std::make_unique<CommandBufferState>();
+        state->capturedFamily = pool.capturedFamily;
+        step.attach(slot.id, std::move(state));
+    }
+}
+
+void allocateCommandBuffers(Step& step, args::vkAllocateCommandBuffers& a) {
+    allocateFrom(step, step.state<PoolState>(a.pAllocateInfo->commandPool));
+}
+
+void allocateDescriptorSets(Step& step, args::vkAllocateDescriptorSets& a) {
+    allocateFrom(step, step.state<PoolState>(a.pAllocateInfo->descriptorPool));
+}
+
+/// In all of these commands the pool is the second argument.
+PoolState* poolOf(const Step& step) {
+    return step.playback.objects.stateOf<PoolState>(
+        load<ObjectId>(static_cast<const uint8_t*>(step.call.arguments) + sizeof(VkDevice)));
+}
+
+template <class Args>
+void freeSome(Step& step, Args&) {
+    if (PoolState* pool = poolOf(step)) {
+        for (const HandleSlot& slot : step.call.handles) pool->children.erase(slot.id);
+    }
+    step.forward();
+}
+
+template <class Args>
+void freeAll(Step& step, Args&) {
+    if (PoolState* pool = poolOf(step)) {
+        for (const ObjectId child : std::exchange(pool->children, {})) step.playback.objects.remove(child);
+    }
+    step.forward();
+}
+
+void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.forward();
+    state.hostEvents.clear();
+    state.resetEvents.clear();
+    state.labels.clear();
+    state.temporaries.clear();
+    state.bindCompute = {};
+}
+
+void noteWait(const Step& step, VkCommandBuffer commands, VkEvent event, VkPipelineStageFlags2 sourceStages) {
+    const Object* object = step.playback.objects.find(idIn(event));
+    if (object != nullptr && (sourceStages & VK_PIPELINE_STAGE_HOST_BIT) != 0 &&
+        step.playback.survey.eventsSetByHost.contains(idIn(event))) {
+        step.state<CommandBufferState>(commands).hostEvents.push_back(std::bit_cast<VkEvent>(object->handle));
+    }
+}
+
+void waitEvents(Step& step, args::vkCmdWaitEvents& a) {
+    for (VkEvent event : items(a.pEvents)) noteWait(step, a.commandBuffer, event, a.srcStageMask);
+    step.forward();
+}
+
+void waitEvents2(Step& step, args::vkCmdWaitEvents2& a) {
+    for (uint32_t i = 0; i < a.eventCount; ++i)
+        noteWait(step, a.commandBuffer, a.pEvents[i], sourceStagesOf(a.pDependencyInfos[i]));
+    step.forward();
+}
+
+template <class Args>
+void resetEvent(Step& step, Args& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.forward();
+    state.resetEvents.push_back(a.event);
+}
+
+void executeCommands(Step& step, args::vkCmdExecuteCommands& a) {
+    auto& primary = step.state<CommandBufferState>(a.commandBuffer);
+    for (VkCommandBuffer secondary : items(a.pCommandBuffers)) {
+        for (const auto events : {&CommandBufferState::hostEvents, &CommandBufferState::resetEvents}) {
+            const std::vector<VkEvent> more = step.state<CommandBufferState>(secondary).*events;
+            (primary.*events).insert((primary.*events).end(), more.begin(), more.end());
+        }
+    }
+    step.forward();
+}
+
+}  // namespace
+
+void addPoolHandlers(Handlers& handlers) {
+    handlers.add<createCommandPool, createDescriptorPool, allocateCommandBuffers, allocateDescriptorSets,
+                 freeSome<args::vkFreeCommandBuffers>, freeSome<args::vkFreeDescriptorSets>,
+                 freeAll<args::vkDestroyCommandPool>, freeAll<args::vkDestroyDescriptorPool>,
+                 freeAll<args::vkResetDescriptorPool>, beginCommandBuffer, waitEvents, waitEvents2,
+                 resetEvent<args::vkCmdResetEvent>, resetEvent<args::vkCmdResetEvent2>, executeCommands>();
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,111 @@
+// Submits, and the host's signals that let submitted work go on.
+#include "replayer/playback/driver_data/driver_data.hpp"
+#include "replayer/playback/states.hpp"
+
+namespace bda::replay {
+namespace {
+
+void beforeWork(Device& device) {
+    device.strategy->beforeWork();
+    if (device.driverData) device.driverData->beforeWork();
+    for (ReplayMemory* memory : device.watched) memory->deviceMayRun();
+}
+
+void observeMemory(Device& device, Playback& playback) {
+    bool drained = false;
+    for (ReplayMemory* memory : device.watched) {
+        if (!memory->wantsObservation()) continue;
+        const Clock::Scope waiting(playback.clock, Activity::Waiting);
+        if (!std::exchange(drained, true)) device.scheduler.drain();
+        const Clock::Scope looking(playback.clock, Activity::Memory);
+        memory->observe(playback.unknownBytes);
+    }
+}
+
+void enqueue(Step& step, VkQueue queue) {
+    Device& device = step.device();
+    beforeWork(device);
+    const Queue real = step.state<QueueState>(queue).queue;
+    step.resolve();
+    if (isSubmit(step.call.command))
+        step.playback.observers.submitBegins(device, step.call, real, step.playback.position);
+    device.scheduler.submit(idIn(queue), step.call);
+    if (step.playback.options.sync) {
+        const Clock::Scope waiting(step.playback.clock, Activity::Waiting);
+        device.scheduler.drain();
+    }
+    step.playback.observers.deviceAnswered();
+}
+
+template <class Args>
+void submit(Step& step, Args& a) {
+    Device& device = step.device();
+    observeMemory(device, step.playback);
+    ++device.submits;
+    ++step.playback.position.submit;
+    std::vector<std::string> labels = step.playback.queueLabels;
+    std::vector<VkEvent> resets;
+    for (const Batch& batch : batchesOf(a)) {
+        for (VkCommandBuffer commands : batch.commandBuffers) {
+            const auto& state = step.state<CommandBufferState>(commands);
+            for (VkEvent event : state.hostEvents) device.scheduler.awaitHost(event);
+            resets.insert(resets.end(), state.resetEvents.begin(), state.resetEvents.end());
+            labels.insert(labels.end(), state.labels.begin(), state.labels.end());
+        }
+    }
+    step.playback.position.setLabels(labels);
+    enqueue(step, a.queue);
+    for (VkEvent event : resets) device.scheduler.willReset(event);
+}
+
+void bindSparse(Step& step, args::vkQueueBindSparse& a) {
+    enqueue(step, a.queue);
+}
+
+void createSemaphore(Step& step, args::vkCreateSemaphore& a) {
+    step.forward();
+    const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
+    if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
+        step.device().scheduler.promise(*a.pSemaphore, type->initialValue);
+}
+
+void signalSemaphore(Step& step, args::vkSignalSemaphore& a) {
+    beforeWork(step.device());
+    step.forward();
+    step.device().scheduler.promise(a.pSignalInfo->semaphore, a.pSignalInfo->value);
+}
+
+void setEvent(Step& step, args::vkSetEvent& a) {
+    beforeWork(step.device());
+    step.forward();
+    step.device().scheduler.forget(a.event);
+}
+
+void createFence(Step& step, args::vkCreateFence& a) {
+    step.forward();
+    if ((a.pCreateInfo->flags & VK_FENCE_CREATE_SIGNALED_BIT) != 0)
+        step.device().scheduler.willSignal(*a.pFence);
+}
+
+void resetFences(Step& step, args::vkResetFences& a) {
+    step.forward();
+    for (VkFence fence : items(a.pFences)) step.device().scheduler.forget(fence);
+}
+
+template <class Args, auto Member>
+void destroySignal(Step& step, Args& a) {
+    step.forward();
+    step.device().scheduler.forget(a.*Member);
+}
+
+}  // namespace
+
+void addQueueHandlers(Handlers& handlers) {
+    handlers.add<submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>, bindSparse, createSemaphore,
+                 signalSemaphore, setEvent, createFence, resetFences,
+                 destroySignal<args::vkDestroyFence, &args::vkDestroyFence::fence>,
+                 destroySignal<args::vkDestroyEvent, &args::vkDestroyEvent::event>,
+                 destroySignal<args::vkDestroySemaphore, &args::vkDestroySemaphore::semaphore>>();
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,61 @@
+// Decides where each resource of an allocation goes on the replay device. A resource that still fits stays at
+// home: at its captured offset, in one allocation like the captured one. One that does not moves to an annex,
+// together with all that alias it. No Vulkan calls are made here.
+#pragma once
+
+#include "replayer/analysis/survey/survey.hpp"
+
+namespace bda::replay {
+
+/// What the replay device demands of a resource.
+struct Needs {
+    VkMemoryRequirements memory{};
+    bool mustLeaveHome = false;
+    /// In the order of ResourceFacts::layouts.
+    std::vector<VkSubresourceLayout> layouts;
+};
+
+struct PlacementRules {
+    VkPhysicalDeviceMemoryProperties memory{};
+    uint64_t granularity = 1;  // bufferImageGranularity
+    bool sameDevice = false;
+    VkMemoryPropertyFlags capturedFlags = 0;
+    uint32_t homeTypes = UINT32_MAX;
+    uint64_t bias = 0;  // where captured offset 0 lies in the home
+};
+
+/// Captured bytes that lie at `offset` of an annex.
+struct Piece {
+    Range captured;
+    uint64_t offset = 0;
+};
+
+struct Displacement {
+    size_t annex = 0;
+    uint64_t offset = 0;
+    std::vector<Piece> pieces;  // none for an optimal image, whose bytes mean nothing outside it
+};
+
+struct BlockPlan {
+    uint64_t size = 0;
+    uint32_t type = 0;
+    bool addressed = false;
+};
+
+struct AllocationPlan {
+    BlockPlan home;
+    std::vector<BlockPlan> annexes;
+    std::unordered_map<ObjectId, Displacement> displaced;
+    /// The resources that cannot be placed, each with what it needs.
+    std::vector<std::pair<const ResourceFacts*, std::string>> obstacles;
+};
+
+/// `needs` is in the order of `allocation.resources`.
+AllocationPlan planAllocation(const AllocationFacts& allocation, std::span<const Needs> needs,
+                              const PlacementRules& rules);
+
+/// The allowed type that is most like `wanted`; host-visible if `mappable`.
+std::optional<uint32_t> chooseMemoryType(const VkPhysicalDeviceMemoryProperties& memory, uint32_t allowed,
+                                         VkMemoryPropertyFlags wanted, bool mappable);
+
+}  // namespace bda::replay

@@ -1,0 +1,201 @@
+#include "replayer/playback/memory/replay_memory.hpp"
+
+#include "common/zeroing.hpp"
+#include "replayer/playback/addresses/strategy.hpp"
+
+namespace bda::replay {
+
+ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemoryAllocateInfo& info,
+                           Arena& arena)
+    : device_(device),
+      facts_(facts),
+      plan_(device.plans.at(facts.id)),
+      bias_(device.strategy->biasOf(facts)),
+      annexes_(plan_.annexes.size()) {
+    removeFrom<VkImportMemoryHostPointerInfoEXT, VkExportMemoryAllocateInfo,
+               VkMemoryOpaqueCaptureAddressAllocateInfo>(info);
+    // With checks, as in the capture: dedicated memory could not be cleared.
+    const bool keepsDedication =
+        !device.facts.gpu().checks() &&
+        std::ranges::any_of(facts.resources, [&](const ResourceFacts* resource) {
+            return resource->id == facts.dedicatedTo && !plan_.displaced.contains(resource->id);
+        });
+    if (!keepsDedication)
+        removeFrom<VkMemoryDedicatedAllocateInfo, VkDedicatedAllocationMemoryAllocateInfoNV>(info);
+    if (plan_.home.addressed && device.flagsAddressedMemory) {
+        ensureIn<VkMemoryAllocateFlagsInfo>(info, arena).flags |= VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT;
+    }
+    if (auto* flags = editIn<VkMemoryAllocateFlagsInfo>(info.pNext))
+        flags->flags &= ~VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+    info.allocationSize = plan_.home.size;
+    info.memoryTypeIndex = plan_.home.type;
+    const bool zeroed = device.strategy->prepareMemory(facts, info, arena);
+    home_ = std::make_unique<Block>(device, info, "allocating " + device.survey.describe("memory", facts.id));
+
+    // Records give what differs from zeroes.
+    if (!zeroed && facts.tracker != fb::Tracker::None && home_->data() != nullptr) {
+        zeroSparingly({home_->data() + bias_, plan_.home.size});
+        home_->flush();
+    }
+    if (!zeroed && device.facts.gpu().checks() &&
+        (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
+        home_->clear();
+    if (facts.unknownBytes.empty()) return;
+    attribution_.emplace(facts.size);
+    device.watched.insert(this);
+}
+
+ReplayMemory::~ReplayMemory() {
+    device_.watched.erase(this);
+    home_.reset();
+    device_.strategy->memoryFreed(facts_);
+}
+
+std::vector<Piece> ReplayMemory::ownPieces(const Displacement& displacement) const {
+    RangeSet covered;
+    for (const Displacement* other : displaced_) {
+        if (other == &displacement || other->annex != displacement.annex) continue;
+        for (const Piece& piece : other->pieces) covered.add(piece.captured);
+    }
+    std::vector<Piece> pieces;
+    for (const Piece& piece : displacement.pieces) {
+        for (const Range& range : RangeSet(piece.captured.clippedTo({0, plan_.home.size})).without(covered)) {
+            pieces.push_back({range, piece.offset + range.begin - piece.captured.begin});
+        }
+    }
+    return pieces;
+}
+
+void ReplayMemory::transfer(const ResourceFacts& resource, const Displacement& displacement, bool toAnnex) {
+    const auto takesOver = [&](const ResourceFacts* other) {
+        const bool inOrder =
+            toAnnex ? other->life.end <= resource.life.begin : other->life.begin >= resource.life.end;
+        return inOrder && other->linear && !other->bytes().clippedTo(resource.bytes()).empty();
+    };
+    if (home_->data() == nullptr && std::ranges::none_of(facts_.resources, takesOver)) return;
+    std::vector<VkBufferCopy> regions;
+    for (const Piece& piece : ownPieces(displacement)) {
+        VkBufferCopy region{piece.captured.begin + bias_, piece.offset, piece.captured.size()};
+        if (!toAnnex) std::swap(region.srcOffset, region.dstOffset);
+        regions.push_back(region);
+    }
+    const Block& annex = *annexes_[displacement.annex].block;
+    toAnnex ? annex.copyFrom(*home_, regions) : home_->copyFrom(annex, regions);
+}
+
+ReplayMemory::Location ReplayMemory::admit(const ResourceFacts& resource) {
+    const auto found = plan_.displaced.find(resource.id);
+    if (found == plan_.displaced.end()) return home(resource.offset);
+    const Displacement& displacement = found->second;
+    Annex& annex = annexes_[displacement.annex];
+    if (annex.residents++ == 0) {
+        annex.block = std::make_unique<Block>(device_, plan_.annexes[displacement.annex],
+                                              "allocating for " + device_.survey.describe(resource));
+    }
+    if (annex.residents == 1 && device_.facts.gpu().checks()) annex.block->clear();
+    transfer(resource, displacement, true);
+    displaced_.insert(&displacement);
+    movedIsCurrent_ = false;
+    return {annex.block->handle(), displacement.offset};
+}
+
+void ReplayMemory::dismiss(const ResourceFacts& resource) {
+    const auto found = plan_.displaced.find(resource.id);
+    if (found == plan_.displaced.end() || displaced_.erase(&found->second) == 0) return;
+    transfer(resource, found->second, false);
+    Annex& annex = annexes_[found->second.annex];
+    if (--annex.residents == 0) annex.block.reset();
+    movedIsCurrent_ = false;
+}
+
+template <class Visit>
+void ReplayMemory::forEachPart(Range range, Visit visit) {
+    if (!std::exchange(movedIsCurrent_, true)) {
+        std::vector<Moved> all;
+        for (const Displacement* displacement : displaced_) {
+            for (const Piece& piece : displacement->pieces)
+                all.push_back({piece, annexes_[displacement->annex].block.get()});
+        }
+        std::ranges::sort(all, {}, [](const Moved& moved) { return moved.piece.captured.begin; });
+        moved_.clear();
+        for (const auto& [piece, block] : all) {
+            const Range rest =
+                piece.captured.clippedTo({moved_.empty() ? 0 : moved_.back().piece.captured.end, UINT64_MAX});
+            if (!rest.empty())
+                moved_.push_back({{rest, piece.offset + rest.begin - piece.captured.begin}, block});
+        }
+    }
+    const auto atHome = [&](Range part) {
+        part = part.clippedTo({0, plan_.home.size});
+        if (!part.empty()) visit(*home_, part.begin + bias_, part);
+    };
+    auto next = std::ranges::upper_bound(moved_, range.begin, {},
+                                         [](const Moved& moved) { return moved.piece.captured.end; });
+    for (; next != moved_.end() && next->piece.captured.begin < range.end; ++next) {
+        const Range part = range.clippedTo(next->piece.captured);
+        atHome({range.begin, part.begin});
+        visit(*next->block, next->piece.offset + part.begin - next->piece.captured.begin, part);
+        range.begin = part.end;
+    }
+    atHome(range);
+}
+
+void ReplayMemory::write(uint64_t offset, Bytes bytes) {
+    if (attribution_) attribution_->hostWrote(offset, bytes);
+    if (displaced_.empty() && home_->isCoherent() && offset + bytes.size() <= plan_.home.size)
+        return copyBytes(home_->data() + bias_ + offset, bytes.data(), bytes.size());
+    forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
+        // A flush writes whole atoms back, which must not bring stale neighbours with them.
+        block.invalidate({at, at + part.size()});
+        std::memcpy(block.data() + at, &bytes[part.begin - offset], part.size());
+        block.flush({at, at + part.size()});
+    });
+}
+
+bool ReplayMemory::isSlowToRead(Range range) {
+    uint64_t uncached = 0;
+    forEachPart(range, [&](const Block& block, uint64_t, Range part) {
+        uncached += block.isCached() ? 0 : part.size();
+    });
+    return uncached > Block::mostUncachedBytes;
+}
+
+bool ReplayMemory::read(uint64_t offset, MutableBytes bytes) {
+    bool visible = true;
+    forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
+        visible &= block.data() != nullptr;
+        if (!visible) return;
+        block.invalidate({at, at + part.size()});
+        std::memcpy(&bytes[part.begin - offset], block.data() + at, part.size());
+    });
+    return visible;
+}
+
+void ReplayMemory::apply(const MemoryRecordHead& head, uint64_t offset, Bytes bytes,
+                         AttributionCounts& counts) {
+    if (head.origin == Origin::Host) return write(offset, bytes);
+    if (!attribution_) return;
+    fromHost_.clear();
+    attribution_->attribute(head, offset, bytes, fromHost_, counts);
+    if (std::exchange(takenAfter_, device_.submits) != device_.submits) taken_ = {};
+    for (const Range& range : fromHost_) taken_.add(range);
+    for (const Range& range : fromHost_) write(range.begin, bytes.subspan(range.begin - offset, range.size()));
+}
+
+bool ReplayMemory::wantsObservation() const {
+    return !observed_ && (facts_.unknownSubmits.contains(device_.submits) ||
+                          facts_.unknownSubmits.contains(device_.submits + 1));
+}
+
+void ReplayMemory::observe(AttributionCounts& counts) {
+    observed_ = true;
+    for (const Range& range : facts_.unknownBytes) {
+        forEachPart(range, [&](const Block& block, uint64_t at, Range part) {
+            block.invalidate({at, at + part.size()});
+            if (attribution_)
+                attribution_->observe(part.begin, {block.data() + at, part.size()}, device_.submits, counts);
+        });
+    }
+}
+
+}  // namespace bda::replay

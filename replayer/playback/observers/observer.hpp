@@ -1,0 +1,77 @@
+// What looks at a replay without changing its results: screenshots, the window, dumps, checks and timing.
+#pragma once
+
+#include "replayer/playback/device/device.hpp"
+#include "replayer/playback/position.hpp"
+
+namespace bda::replay {
+
+struct Playback;
+
+/// An image that ends a frame.
+struct Frame {
+    uint64_t number;
+    uint32_t part;  // from 0, among the images of one present
+    VkFormat format;
+    VkExtent2D extent;
+    /// Its texels in rows without padding. The first use copies them from the device.
+    std::function<Bytes()> texels;
+};
+
+class Observer {
+public:
+    Observer() = default;
+    Observer(const Observer&) = delete;
+    Observer& operator=(const Observer&) = delete;
+    virtual ~Observer() = default;
+
+    virtual void checkReached(Playback&, const fb::Check&) {}
+    virtual void bufferPlaced(const Device&, const ResourceFacts&, ReplayAddress) {}
+    /// The call has real handles, and may be added to.
+    virtual void submitBegins(Device&, DecodedCall&, Queue, const Position&) {}
+    /// A submit has been sent, or the replay has waited for the device.
+    virtual void deviceAnswered() {}
+    /// For each picture of a frame, and then once for the frame.
+    virtual void frameEnds(const Frame&) {}
+    virtual void frameEnded() {}
+    /// The buffer is about to be destroyed or to lose its memory. `contents` waits for the device.
+    virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
+    /// The device is idle, and is about to be destroyed.
+    virtual void deviceEnds(Device&, bool /*orderly*/) {}
+    virtual void replayEnds(const Position&) {}
+};
+
+/// Passes everything on to each of its members.
+class Observers : public Observer {
+public:
+    void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
+
+    void checkReached(Playback& playback, const fb::Check& check) override {
+        each(&Observer::checkReached, playback, check);
+    }
+    void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override {
+        each(&Observer::bufferPlaced, device, buffer, address);
+    }
+    void submitBegins(Device& device, DecodedCall& call, Queue queue, const Position& position) override {
+        each(&Observer::submitBegins, device, call, queue, position);
+    }
+    void deviceAnswered() override { each(&Observer::deviceAnswered); }
+    void frameEnded() override { each(&Observer::frameEnded); }
+    void frameEnds(const Frame& frame) override { each(&Observer::frameEnds, frame); }
+    void bufferEnds(const ResourceFacts& buffer,
+                    const std::function<std::vector<uint8_t>()>& contents) override {
+        each(&Observer::bufferEnds, buffer, contents);
+    }
+    void deviceEnds(Device& device, bool orderly) override { each(&Observer::deviceEnds, device, orderly); }
+    void replayEnds(const Position& position) override { each(&Observer::replayEnds, position); }
+
+private:
+    template <class Method, class... Values>
+    void each(Method method, Values&... values) {
+        for (const auto& observer : all_) (*observer.*method)(values...);
+    }
+
+    std::vector<std::unique_ptr<Observer>> all_;
+};
+
+}  // namespace bda::replay

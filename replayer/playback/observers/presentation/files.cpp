@@ -1,0 +1,87 @@
+// Screenshots and buffer dumps.
+#include <filesystem>
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "replayer/playback/observers/presentation/outputs.hpp"
+#include "replayer/playback/observers/presentation/texels.hpp"
+
+namespace bda::replay {
+namespace {
+
+std::filesystem::path outputFolder(const Options& options) {
+    makeFolder(options.out);
+    return options.out;
+}
+
+class ScreenshotWriter : public Observer {
+public:
+    explicit ScreenshotWriter(const Options& options)
+        : wanted_(options.screenshots), folder_(outputFolder(options)) {}
+
+    void frameEnds(const Frame& frame) override {
+        if (!wanted_.contains(frame.number)) return;
+        const std::string part = frame.part == 0 ? "" : fmt::format("-{}", frame.part + 1);
+        writePng(folder_ / fmt::format("frame-{:04}{}.png", frame.number, part),
+                 toPicture(frame.format, frame.extent, frame.texels()));
+        ++written_;
+    }
+
+    void replayEnds(const Position& position) override {
+        if (written_ == 0)
+            fail(ExitCode::Usage, "no screenshot was taken: the replay had {}",
+                 counted(position.frame, "frame"));
+        note("wrote {} to {}", counted(written_, "screenshot"), folder_.string());
+    }
+
+private:
+    RangeSet wanted_;
+    std::filesystem::path folder_;
+    uint64_t written_ = 0;
+};
+
+class BufferDumper : public Observer {
+public:
+    BufferDumper(const Options& options, const Survey& survey)
+        : survey_(survey), folder_(outputFolder(options)) {
+        for (const auto& [id, resource] : survey.resources) {
+            if (!resource.isImage) ++uses_[stemOf(id)];
+        }
+    }
+
+    void bufferEnds(const ResourceFacts& buffer,
+                    const std::function<std::vector<uint8_t>()>& contents) override {
+        // No stem holds an '@', so a numbered name is never another buffer's.
+        const std::string stem = stemOf(buffer.id);
+        writeFile(folder_ / (uses_[stem] > 1 ? fmt::format("{}@{}.bin", stem, raw(buffer.id)) : stem + ".bin"),
+                  contents());
+        ++written_;
+    }
+
+    void replayEnds(const Position&) override {
+        note("wrote {} to {}", counted(written_, "buffer"), folder_.string());
+    }
+
+private:
+    [[nodiscard]] std::string stemOf(ObjectId id) const {
+        const std::string name = survey_.nameOf(id);
+        return name.empty() ? fmt::format("buffer-{}", raw(id)) : fileNameFrom(name);
+    }
+
+    const Survey& survey_;
+    std::filesystem::path folder_;
+    std::map<std::string, size_t> uses_;
+    uint64_t written_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Observer> screenshotWriter(const Options& options) {
+    return std::make_unique<ScreenshotWriter>(options);
+}
+
+std::unique_ptr<Observer> bufferDumper(const Options& options, const Survey& survey) {
+    return std::make_unique<BufferDumper>(options, survey);
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,86 @@
+#include "replayer/playback/observers/timing/benchmark.hpp"
+
+#include <filesystem>
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "replayer/analysis/reports/statistics.hpp"
+#include "replayer/playback/observers/timing/timeline.hpp"
+
+namespace bda::replay {
+namespace {
+
+double milliseconds(int64_t nanoseconds) {
+    return static_cast<double>(nanoseconds) / 1e6;
+}
+
+std::string identityOf(const std::string& trace) {
+    TraceReader reader(trace);
+    uint64_t hash = 0;
+    while (const std::optional<Record> record = reader.next())
+        hash = hashOf(bytesOf(std::array{hash, raw(record->tag), hashOf(record->payload)}));
+    return fmt::format("{:016x}", hash);
+}
+
+template <class Intervals, class Wanted>
+void addRun(Series& series, const Intervals& intervals, Wanted wanted) {
+    series.numbers.clear();
+    for (Samples& samples : series.metrics) samples.emplace_back();
+    for (size_t i = 0; i < intervals.size(); ++i) {
+        if (!wanted(i)) continue;
+        series.numbers.push_back(i + 1);
+        const std::array values{intervals[i].time, intervals[i].cpu, intervals[i].gpu};
+        for (size_t metric = 0; metric < values.size(); ++metric)
+            series.metrics[metric].back().push_back(milliseconds(values[metric]));
+    }
+}
+
+void save(NewFile& file, const std::string& path, const std::string& text) {
+    if (!writeAll(file.open(), {reinterpret_cast<const uint8_t*>(text.data()), text.size()}))
+        fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
+    file.commit();
+    note("wrote {}", path);
+}
+
+}  // namespace
+
+Benchmark::Benchmark(const Options& options, const Survey& survey) : options_(options), survey_(survey) {
+    const bool byFrame = survey.totals.frames != 0;
+    const uint64_t count = byFrame ? survey.totals.frames : survey.totals.submits;
+    if (options.bench && options.range.intersection(RangeSet({1, count + 1})).empty()) {
+        fail(ExitCode::Usage, "there is nothing to time in that range: the trace has {}",
+             counted(count, byFrame ? "frame" : "submit"));
+    }
+    std::error_code ignored;
+    for (const auto& [file, path] :
+         {std::pair(&report_, options.report), std::pair(&timeline_, options.timeline)}) {
+        if (std::filesystem::equivalent(path, survey.path, ignored))
+            fail(ExitCode::Usage, "{} is the trace; name another output", path);
+        if (!path.empty()) file->emplace(path);
+    }
+}
+
+void Benchmark::finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy) {
+    if (timeline_) save(*timeline_, options_.timeline, timelineOf(runs.back()));
+    if (!options_.bench) return;
+    Report report{std::filesystem::path(survey_.path).filename(), identityOf(survey_.path), gpu.name(),
+                  gpu.driver, strategy};
+    std::array<std::vector<double>, activityNames.size()> totals;
+    for (const RunTimes& run : std::span(runs).subspan(1)) {
+        const bool byFrame = survey_.totals.frames != 0;
+        addRun(report.frames, run.frames, [&](size_t i) { return options_.range.contains(i + 1); });
+        addRun(report.submits, run.submits, [&](size_t i) {
+            return byFrame ? run.submits[i].frame < run.frames.size() &&
+                                 options_.range.contains(run.submits[i].frame + 1)
+                           : options_.range.contains(i + 1);
+        });
+        for (size_t i = 0; i < totals.size(); ++i) totals[i].push_back(milliseconds(run.totals[i]));
+    }
+    if (report.series().numbers.empty()) fail(ExitCode::Usage, "the replay ended before that range began");
+    for (auto i = static_cast<size_t>(Activity::Startup); i < totals.size(); ++i)
+        report.apart[activityNames[i]] = median(totals[i]);
+    fmt::print("{}", reportToText(report));
+    if (report_) save(*report_, options_.report, reportToJson(report));
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,30 @@
+// --bench and --timeline: timed runs of a trace, and the files that come of them.
+#pragma once
+
+#include "common/file.hpp"
+#include "replayer/playback/options.hpp"
+#include "replayer/analysis/reports/report.hpp"
+#include "replayer/playback/observers/timing/run_times.hpp"
+
+namespace bda::replay {
+
+class Benchmark {
+public:
+    /// Throws a Failure at once if the range holds nothing, or an output cannot be written.
+    Benchmark(const Options& options, const Survey& survey);
+
+    /// How many times the trace is to be played. The first run of a benchmark only warms up.
+    [[nodiscard]] uint64_t plays() const { return options_.bench ? options_.runs + 1 : 1; }
+    [[nodiscard]] bool isTimed() const { return options_.bench || !options_.timeline.empty(); }
+
+    /// Prints the summary, and writes the files.
+    void finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy);
+
+private:
+    const Options& options_;
+    const Survey& survey_;
+    std::optional<NewFile> report_;
+    std::optional<NewFile> timeline_;
+};
+
+}  // namespace bda::replay

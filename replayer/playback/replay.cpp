@@ -1,0 +1,187 @@
+#include "replayer/playback/replay.hpp"
+
+#include <fmt/format.h>
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "format/schema/enum_names.hpp"
+#include "replayer/playback/addresses/opaque.hpp"
+#include "replayer/playback/addresses/patch/patch.hpp"
+#include "replayer/playback/addresses/pin.hpp"
+#include "replayer/playback/addresses/translate/translate.hpp"
+#include "replayer/playback/player.hpp"
+#include "replayer/playback/observers/presentation/outputs.hpp"
+#include "replayer/analysis/spirv/shader_files.hpp"
+#include "replayer/playback/observers/timing/benchmark.hpp"
+#include "replayer/playback/observers/verify/verifier.hpp"
+
+namespace bda::replay {
+namespace {
+
+constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch,
+                                    StrategyKind::Translate};
+
+class Replay {
+public:
+    Replay(const Options& options, const Survey& survey, Position& position)
+        : options_(options), survey_(survey), position_(position), benchmark_(options, survey) {
+        const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
+        if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
+        instance_ = std::make_unique<Instance>(survey.instance, options.validate);
+        for (const auto& [id, device] : survey.devices) {
+            std::vector<std::string> obstacles;
+            const DeviceRequest request(device, gpuFor(device), obstacles);
+            refuseIfAny(obstacles, device, gpuFor(device));
+        }
+    }
+
+    ExitCode run() {
+        if (!survey_.usesAddresses()) {
+            note("addresses: none to keep valid");
+            StrategyFactory nothing;
+            return attempt(nothing, "none");
+        }
+        const bool automatic = options_.addresses == StrategyKind::Auto;
+        std::vector<std::string> reasons;
+        for (const StrategyKind kind :
+             automatic ? std::span<const StrategyKind>(automaticOrder) : std::span(&options_.addresses, 1)) {
+            const std::unique_ptr<StrategyFactory> factory = factoryFor(kind);
+            std::string reason = ask(*factory, &StrategyFactory::obstacle);
+            const std::string doubt = reason.empty() ? ask(*factory, &StrategyFactory::doubt) : "";
+            if (reason.empty() && automatic) reason = doubt;
+            if (reason.empty()) {
+                earlyPin_.reset();  // its pages may be the very ones that the driver needs
+                const std::string why = reasons.empty() ? "" : fmt::format(" ({})", fmt::join(reasons, "; "));
+                note("addresses: {}{}", nameOf(kind),
+                     automatic && reasons.empty() ? " (the driver restores them)" : why);
+                if (!doubt.empty()) note("warning: the replay may be wrong, since {}", doubt);
+                try {
+                    if (options_.bench && kind == StrategyKind::Translate)
+                        note("warning: translated shaders are not the program's own, and take other times");
+                    return attempt(*factory, nameOf(kind));
+                } catch (const AddressRefused& refusal) {
+                    reason = refusal.what();
+                    if (automatic) note("{} gave up, so replay starts again: {}", nameOf(kind), reason);
+                }
+            }
+            if (!automatic)
+                fail(ExitCode::Unsupported, "cannot replay with {}: {}; try --addresses auto", nameOf(kind),
+                     reason);
+            reasons.push_back(fmt::format("not {}: {}", nameOf(kind), reason));
+        }
+        fail(ExitCode::Unsupported, "no address strategy works: {}", fmt::join(reasons, "; "));
+    }
+
+private:
+    [[nodiscard]] const Gpu& gpuFor(const DeviceFacts& device) const {
+        return instance_->choose(options_.gpu, device.gpu());
+    }
+
+    std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
+        if (kind == StrategyKind::Opaque) return opaqueFactory();
+        if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
+        return kind == StrategyKind::Patch ? patchFactory(survey_) : translateFactory();
+    }
+
+    /// The first answer about any device.
+    [[nodiscard]] std::string ask(const StrategyFactory& factory,
+                                  decltype(&StrategyFactory::doubt) question) const {
+        for (const auto& [id, device] : survey_.devices) {
+            std::string answer = device.usesAddresses() ? (factory.*question)(device, gpuFor(device)) : "";
+            if (!answer.empty()) return answer;
+        }
+        return {};
+    }
+
+    /// Only the first play of a benchmark, which is not timed, has outputs.
+    AttributionCounts playOnce(StrategyFactory& factory, bool first, RunTimes& times) {
+        Observers observers;
+        if (first && options_.window) observers.add(windowViewer("bdareplay"));
+        if (first && options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
+        if (first && !options_.screenshots.empty()) observers.add(screenshotWriter(options_));
+        if (first && options_.verify) observers.add(verifier(survey_));
+        Clock clock;
+        if (benchmark_.isTimed()) {
+            observers.add(stopwatch(clock, times));
+            clock.start(!options_.timeline.empty());
+        }
+        Playback playback{options_, survey_, *instance_, factory, position_ = {}, observers, clock};
+        play(playback);
+        return playback.unknownBytes;
+    }
+
+    ExitCode attempt(StrategyFactory& factory, const char* strategy) {
+        std::vector<RunTimes> runs(benchmark_.plays());
+        const AttributionCounts unknown = playOnce(factory, true, runs[0]);
+        for (size_t run = 1; run < runs.size(); ++run) playOnce(factory, false, runs[run]);
+        if (benchmark_.isTimed() && !survey_.devices.empty())
+            benchmark_.finish(runs, gpuFor(survey_.devices.begin()->second), strategy);
+
+        const ExitCode verdict = factory.report();
+        if (unknown.taken != 0) {
+            note(
+                "took {} from the trace that either the host or the device had written, since the device did "
+                "not write them now",
+                counted(unknown.taken, "byte"));
+        }
+        if (unknown.differing != 0) {
+            note(
+                "left {} of mapped memory as the device computed them now, though the capture saw "
+                "other "
+                "values; timestamps and other devices do that, and --verify tells more",
+                counted(unknown.differing, "byte"));
+        }
+        note("replayed {} and {}", counted(position_.submit, "submit"), counted(position_.frame, "frame"));
+        if (instance_->validationErrors() == 0) return verdict;
+        note("validation found {}", counted(instance_->validationErrors(), "error"));
+        return ExitCode::CheckFailed;
+    }
+
+    const Options& options_;
+    const Survey& survey_;
+    Position& position_;
+    Benchmark benchmark_;
+    std::unique_ptr<StrategyFactory> earlyPin_;
+    std::unique_ptr<Instance> instance_;
+};
+
+}  // namespace
+
+ExitCode replayTrace(const Options& options, Position& position) {
+    TraceReader reader(options.trace);
+    Survey survey = surveyTrace(reader);
+    if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
+    if (options.verify && survey.totals.checks == 0) {
+        fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
+             options.trace);
+    }
+    for (const auto& [kind, text] : survey.notes) {
+        if (kind != fb::NoteKind::Information) note("the capture noted: {}", text);
+    }
+    if (!survey.end || survey.end->ending == fb::Ending::Killed ||
+        survey.end->ending == fb::Ending::Abandoned) {
+        note("the trace ends early: {}", describeEnd(survey.end));
+    }
+    if (options.until > survey.totals.submits) {
+        fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
+             counted(survey.totals.submits, "submit"));
+    }
+    return Replay(options, survey, position).run();
+}
+
+std::vector<std::string> listGpus() {
+    const Instance instance({}, false);
+    std::vector<std::string> lines;
+    for (const Gpu& gpu : instance.gpus()) {
+        lines.push_back(fmt::format("{}: {}, Vulkan {}, {}", lines.size() + 1, gpu.name(),
+                                    versionName(gpu.properties.apiVersion), gpu.driver));
+    }
+    return lines;
+}
+
+const char* nameOf(StrategyKind kind) {
+    constexpr std::array names{"auto", "opaque", "pin", "patch", "translate"};
+    return names[static_cast<size_t>(kind)];
+}
+
+}  // namespace bda::replay
