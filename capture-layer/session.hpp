@@ -26,7 +26,8 @@ struct Dispatcher {
 
     /// Fills both tables from the next layer down.
     template <class LookUp>
-    void loadNext(bool deviceLevel, LookUp lookUp) {
+    void loadNext(Level level, LookUp lookUp) {
+        const bool deviceLevel = level == Level::Device;
         for (const CommandName& entry : schema.names) {
             const bool here = infoOf(entry.command).deviceLevel == deviceLevel;
             nextByName.push_back(here ? lookUp(entry) : nullptr);

@@ -1,18 +1,18 @@
-bda_sources(sources ${CMAKE_CURRENT_SOURCE_DIR})
-add_library(bda-replayer STATIC ${sources})
-set_target_properties(bda-replayer PROPERTIES UNITY_BUILD_MODE GROUP)
-
 # A unity build has few units, as each pays for the same templates. Not one: the passes name their handlers alike.
-function(bda_unit name)
-  list(TRANSFORM ARGN APPEND /*.cpp)
-  file(GLOB_RECURSE sources ${ARGN})
-  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${name})
+function(bda_library name folder)
+  bda_sources(sources ${folder})
+  add_library(${name} STATIC ${sources})
+  set_target_properties(${name} PROPERTIES UNITY_BUILD_MODE GROUP)
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP rest)
+  list(FILTER sources INCLUDE REGEX "/${folder}/(${ARGN})/")
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP apart)
+  bda_share_headers(${name})
 endfunction()
-set_source_files_properties(${sources} PROPERTIES UNITY_GROUP playing)
-bda_unit(evidence analysis/evidence analysis/spirv)
-bda_unit(planning playback/addresses analysis/survey playback/observers/verify)
-bda_unit(timing analysis/reports playback/observers/timing)
 
-target_link_libraries(bda-replayer PUBLIC bda-format bda-picture PRIVATE volk PkgConfig::xcb)
-bda_share_headers(bda-replayer)
-bda_shaders(bda-replayer playback/driver_data 1.1)
+# Needs no GPU.
+bda_library(bda-analysis analysis "evidence|spirv")
+target_link_libraries(bda-analysis PUBLIC bda-format)
+
+bda_library(bda-playback playback "addresses|observers")
+target_link_libraries(bda-playback PUBLIC bda-analysis PRIVATE bda-picture volk PkgConfig::xcb)
+bda_shaders(bda-playback playback/driver_data 1.1)

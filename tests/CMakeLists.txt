@@ -17,23 +17,21 @@ target_compile_options(bda-test-support PRIVATE -O0)
 
 # Only the fuzz preset can link it. The others know it for the sake of clang-tidy.
 add_executable(bda-fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp fuzz/targets.cpp)
-target_link_libraries(bda-fuzzer PRIVATE bda-replayer -fsanitize=fuzzer)
+target_link_libraries(bda-fuzzer PRIVATE bda-playback -fsanitize=fuzzer)
 
-bda_test_program(bda-unit-tests unit bda-replayer bda-test-support bda-tracking bda-transport GTest::gmock_main)
+bda_test_program(bda-unit-tests unit bda-playback bda-test-support bda-tracking bda-transport GTest::gmock_main)
 target_sources(bda-unit-tests PRIVATE fuzz/targets.cpp)
 bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/survey/survey.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
-# ./dev test builds them once more with the sanitize preset, below this build. The two tests that are left out
-# only repeat what the other Comparing tests run, a thousand times or on far more numbers.
+# ./dev test builds them once more with the sanitize preset, below this build.
 set(sanitized ${PROJECT_BINARY_DIR}/sanitize/tests/bin/bda-unit-tests)
-add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0" "$1"]] ${sanitized}
-                                           --gtest_filter=-Comparing.Noise*:Comparing.ManyRuns*)
+add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0"]] ${sanitized})
 set_tests_properties(unit.UnderSanitizers PROPERTIES SKIP_RETURN_CODE 77 COST 100)
 
 bda_sources(sources fake-gpu)
 add_library(VkLayer_BDA_fake_gpu MODULE ${sources})
-target_link_libraries(VkLayer_BDA_fake_gpu PRIVATE bda-entry-points bda-replayer)
+target_link_libraries(VkLayer_BDA_fake_gpu PRIVATE bda-entry-points bda-analysis)
 target_link_options(VkLayer_BDA_fake_gpu PRIVATE LINKER:-z,nodelete LINKER:--as-needed
                     LINKER:--version-script=${PROJECT_SOURCE_DIR}/capture-layer/exports.map)
 target_compile_options(VkLayer_BDA_fake_gpu PRIVATE -O0)
@@ -54,6 +52,6 @@ add_executable(bda-workloads bench/workloads.cpp programs/program.cpp)
 target_link_libraries(bda-workloads PRIVATE bda-scaffold)
 add_dependencies(bda-workloads bda-programs-shaders)
 add_executable(bda-scan-bench bench/scan.cpp)
-target_link_libraries(bda-scan-bench PRIVATE bda-replayer)
+target_link_libraries(bda-scan-bench PRIVATE bda-analysis)
 bda_share_headers(bda-workloads bda-scan-bench)
 set_target_properties(bda-workloads bda-scan-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/bin)

@@ -12,8 +12,8 @@ endfunction()
 
 bda_tool(bdacap bda-transport)
 add_dependencies(bdacap VkLayer_BDA_capture)
-bda_tool(bdareplay bda-replayer)
-bda_tool(bdatrace bda-replayer)
+bda_tool(bdareplay bda-playback)
+bda_tool(bdatrace bda-analysis bda-picture)
 
 bda_sources(sources scaffold)
 add_library(bda-scaffold STATIC ${sources})

@@ -7,7 +7,7 @@ namespace bda::capture {
 namespace {
 
 void loadInstanceCommands(Instance& instance) {
-    instance.loadNext(false, [&](const CommandName& entry) {
+    instance.loadNext(Level::Instance, [&](const CommandName& entry) {
         const PFN_vkVoidFunction function = instance.nextInstanceProcAddr(instance.handle, entry.name);
         // A loader older than the command knows it only through the physical-device look-up.
         const bool onPhysicalDevice =

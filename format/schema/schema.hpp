@@ -138,10 +138,13 @@ const Layout* findStruct(VkStructureType type);
 const ObjectTypeInfo* findObjectType(VkObjectType type);
 const ExtensionInfo* findExtension(std::string_view name);
 
+enum class Level : uint8_t { Instance, Device };
+
 /// Fills the table's instance-level or device-level commands from `lookUp(name)`, by whichever of a
 /// command's names answers.
 template <class LookUp>
-void loadCommands(DispatchTable& table, bool deviceLevel, LookUp lookUp) {
+void loadCommands(DispatchTable& table, Level level, LookUp lookUp) {
+    const bool deviceLevel = level == Level::Device;
     for (const CommandName& entry : schema.names) {
         PFN_vkVoidFunction& slot = table.functions[static_cast<size_t>(entry.command)];
         if (slot == nullptr && infoOf(entry.command).deviceLevel == deviceLevel) slot = lookUp(entry.name);
@@ -152,7 +155,7 @@ void loadCommands(DispatchTable& table, bool deviceLevel, LookUp lookUp) {
 template <class LookUp>
 void loadDeviceCommands(DispatchTable& table, LookUp lookUp) {
     for (const bool core : {false, true}) {
-        loadCommands(table, true, [&](const char* name) {
+        loadCommands(table, Level::Device, [&](const char* name) {
             const char letter = std::string_view(name).end()[-2];
             return (letter < 'A' || letter > 'Z') == core ? lookUp(name) : nullptr;
         });

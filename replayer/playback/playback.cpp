@@ -1,12 +1,28 @@
 #include "replayer/playback/playback.hpp"
 
 #include "common/log.hpp"
-#include "replayer/playback/states.hpp"
 
 namespace bda::replay {
 
-void Playback::closeDevice(ObjectId id, bool orderly) {
-    Device& device = *devices.at(id);
+void Playback::openDevice(const DeviceFacts& facts) {
+    if (devices.contains(facts.id)) failDamaged("it creates a device twice");
+    const DeviceReplay::Shared shared{survey, instance, strategies, objects, clock, unknownBytes, options.dumpBuffers};
+    auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
+    Device& device = (devices[facts.id] = std::move(created))->device();
+    objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});
+}
+
+void Playback::retire(DeviceReplay& device, ResourceState& resource) {
+    if (!std::exchange(resource.placed, false)) return;
+    // The memory behind a sparse buffer may be gone already.
+    if (!resource.facts.isImage && !resource.facts.piecewise)
+        observers.bufferEnds(resource.facts, [&] { return contentsOf(device.device(), resource); });
+    device.unplace(resource);
+}
+
+void Playback::closeDevice(ObjectId id, Closing closing) {
+    const bool orderly = closing == Closing::Orderly;
+    Device& device = devices.at(id)->device();
     const std::vector<ObjectId> left = objects.ownedBy(device);
     try {
         const Clock::Scope waiting(clock, Activity::Waiting);
@@ -18,10 +34,10 @@ void Playback::closeDevice(ObjectId id, bool orderly) {
     const Clock::Scope ending(clock, Activity::Startup);
     if (orderly) {
         for (const ObjectId object : left) {
-            if (auto* resource = objects.stateOf<ResourceState>(object)) retire(*this, device, *resource);
+            if (auto* resource = objects.stateOf<ResourceState>(object)) retire(*devices.at(id), *resource);
         }
     }
-    observers.deviceEnds(device, orderly);
+    observers.deviceEnds(device, closing);
     // Memory goes last: a resource may be older than its memory.
     for (const bool memory : {false, true}) {
         for (const ObjectId child : left) {
@@ -32,55 +48,6 @@ void Playback::closeDevice(ObjectId id, bool orderly) {
         }
     }
     devices.erase(id);
-}
-
-void Step::resolve() {
-    if (std::exchange(resolved_, true)) return;
-    for (const HandleSlot& slot : call.handles) {
-        if (slot.use == HandleUse::Output) continue;
-        // A field that Vulkan ignores may name an object that has just ended.
-        const Object* object = playback.objects.find(slot.id);
-        if (object != nullptr && (object->type != slot.type || object->device != device_)) {
-            failDamaged(fmt::format("{} is given object {}, which is of another kind or device", call.name,
-                                    raw(slot.id)));
-        }
-        store(slot.where, object != nullptr ? object->handle : 0);
-    }
-}
-
-void Step::invoke() {
-    const PFN_vkVoidFunction function = functionOf(device_->vk, call.command);
-    if (function == nullptr) [[unlikely]] {
-        if (std::string_view(call.name).find("DebugUtils") != std::string_view::npos) return;
-        fail(ExitCode::Unsupported, "{} lacks {}", device_->gpu.name(), call.name);
-    }
-    const CommandInfo& info = call.info();
-    info.invoke(function, call.arguments);
-    if (info.returnsResult) checkPlacement(call.result(), call.name);
-}
-
-void Step::forward() {
-    resolve();
-    invoke();
-    if (call.info().role == Role::Recording) return;
-    for (const HandleSlot& slot : call.handles) {
-        if (slot.use == HandleUse::Destroyed) playback.objects.remove(slot.id);
-        if (slot.use != HandleUse::Output || load<uint64_t>(slot.where) == 0) continue;
-        Object created{load<uint64_t>(slot.where), slot.type, true, device_};
-        if (slot.id != ObjectId::Null) {
-            playback.objects.add(slot.id, std::move(created));
-        } else {
-            destroyObject(created);  // a part of a batch that failed in the capture
-        }
-    }
-}
-
-void Step::adopt(ObjectId id, VkObjectType type, uint64_t handle, std::unique_ptr<ObjectState> state) const {
-    playback.objects.add(id, {handle, type, false, device_, std::move(state)});
-}
-
-void Step::attach(ObjectId id, std::unique_ptr<ObjectState> state) const {
-    if (Object* object = playback.objects.find(id)) object->state = std::move(state);
 }
 
 }  // namespace bda::replay

@@ -1,9 +1,8 @@
 #include "replayer/playback/player.hpp"
 
-#include "replayer/playback/addresses/opaque.hpp"
-#include "replayer/playback/driver_data/driver_data.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/device/opaque_requests.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
@@ -54,6 +53,7 @@ public:
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (record->isCall()) {
                 playback_.clock.running() ? timedCall(*record) : call(*record);
+                if (std::exchange(hasPreamble_, false)) preamble_ = {};
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -90,20 +90,19 @@ private:
         reader_.decode(record, call_);
         if (call_.result() < 0 && !createdSomething()) return;
 
-        Device* device = info.deviceLevel ? deviceOfCall() : nullptr;
-        if (device != nullptr && !adapt(*device, handler != nullptr)) return;
-        Step step(playback_, call_, device);
-        if (device == nullptr)
+        DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
+        if (replay != nullptr && !adapt(replay->device(), handler)) return;
+        Step step(playback_, call_, preamble_, replay);
+        if (replay == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
         if (info.role != Role::Recording) {
-            device->opaqueData = std::exchange(opaqueData_, {});
             dropOpaqueRequests(call_);
             useReplacedShaders(playback_.survey, call_);
         }
-        device->strategy->beforeCall(call_, number);
-        if (device->driverData) device->driverData->beforeCall(step, number);
+        replay->strategy().beforeCall(call_, number, preamble_.opaqueData);
+        if (DriverData* data = replay->driverData()) data->beforeCall(step);
         handler != nullptr ? handler(step, call_.arguments) : step.forward();
-        if (info.role == Role::Recording) device->strategy->afterCall(call_, number);
+        if (info.role == Role::Recording) replay->strategy().afterCall(call_, number);
     }
 
     [[nodiscard]] bool createdSomething() const {
@@ -112,16 +111,17 @@ private:
         });
     }
 
-    [[nodiscard]] Device* deviceOfCall() const {
+    [[nodiscard]] DeviceReplay* deviceOfCall() const {
         const auto id = load<ObjectId>(call_.arguments);
-        if (const Object* object = playback_.objects.find(id)) return object->device;
+        if (const Object* object = playback_.objects.find(id)) return &playback_.replayOf(*object);
         // Threads that outlive main() make calls on objects that are gone.
         if (id == ObjectId::Null) return nullptr;
         failDamaged(fmt::format("{} is called on object {}, which is not alive", call_.name, raw(id)));
     }
 
     /// Bridges what differs on this device. False if the call is left out.
-    bool adapt(const Device& device, bool handled) {
+    bool adapt(const Device& device, Handlers::Entry handler) {
+        const bool handled = handler != nullptr;
         const DeviceRequest& request = device.request;
         if (!request.dropped.empty()) {
             if (!handled && functionOf(device.vk, call_.command) == nullptr &&
@@ -146,24 +146,9 @@ private:
 
     void memory(const MemoryRecord& record) {
         const Clock::Scope scope(playback_.clock, Activity::Memory);
-        const MemoryRecordHead& head = record.head();
-        auto& memory = playback_.objects.require<ReplayMemory>(head.memory);
-        Device& device = *playback_.objects.find(head.memory)->device;
-        if (head.origin != Origin::Host && !memory.isObserved() && device.watched.contains(&memory)) {
-            {
-                const Clock::Scope waiting(playback_.clock, Activity::Waiting);
-                device.scheduler.drain();
-            }
-            memory.observe(playback_.unknownBytes);
-        }
-        const RunWriter write = [&](uint64_t offset, Bytes bytes) {
-            checkWithin(memory.facts(), {offset, offset + bytes.size()});
-            memory.apply(head, offset, bytes, playback_.unknownBytes);
-        };
-        const auto writeRuns = [&] { device.strategy->rewriteMemory(memory, record, ++memoryRecords_, write); };
-        device.facts.driverData.getsDescriptors
-            ? device.driverData->descriptors.rewriteMemory(memory, record, write, writeRuns)
-            : writeRuns();
+        const ObjectId id = record.head().memory;
+        auto& memory = playback_.objects.require<ReplayMemory>(id);
+        playback_.replayOf(*playback_.objects.find(id)).write(memory, record, ++memoryRecords_);
     }
 
     /// The program went on once it saw this word, so what it wrote next must not reach the device any sooner.
@@ -179,18 +164,27 @@ private:
         playback_.objects.find(id)->device->scheduler.runUntil(isThere, Scheduler::Work::MaySpin);
     }
 
+    void reach(const fb::Check& check) {
+        if (!playback_.options.verify) return;
+        const Clock::Scope scope(playback_.clock, Activity::Own);
+        const Object* object = playback_.objects.find(ObjectId{check.resource()});
+        if (object == nullptr) failDamaged("a check names something that cannot be read");
+        playback_.observers.checkReached(playback_.replayOf(*object), *object, playback_.position, check);
+    }
+
     void event(const fb::Event& event) {
         if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
-            playback_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
+            hasPreamble_ = true;
+            preamble_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
         } else if (const fb::Check* check = event.body_as_Check()) {
-            const Clock::Scope scope(playback_.clock, Activity::Own);
-            playback_.observers.checkReached(playback_, *check);
+            reach(*check);
         } else if (const fb::SeenWord* word = event.body_as_SeenWord()) {
             await(*word);
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
-            opaqueData_.clear();
+            hasPreamble_ = true;
+            preamble_.opaqueData.clear();
             for (const fb::Blob* blob : *data->blobs())
-                opaqueData_.emplace_back(blob->bytes()->begin(), blob->bytes()->end());
+                preamble_.opaqueData.emplace_back(blob->bytes()->begin(), blob->bytes()->end());
         }
     }
 
@@ -199,11 +193,12 @@ private:
     TraceReader reader_;
     DecodedCall call_;
     uint64_t memoryRecords_ = 0;
-    std::vector<std::vector<uint8_t>> opaqueData_;
+    Preamble preamble_;
+    bool hasPreamble_ = false;
 };
 
-void closeAll(Playback& playback, bool orderly) {
-    while (!playback.devices.empty()) playback.closeDevice(playback.devices.rbegin()->first, orderly);
+void closeAll(Playback& playback, Closing closing) {
+    while (!playback.devices.empty()) playback.closeDevice(playback.devices.rbegin()->first, closing);
 }
 
 }  // namespace
@@ -211,10 +206,10 @@ void closeAll(Playback& playback, bool orderly) {
 void play(Playback& playback) {
     try {
         Player(playback).run();
-        closeAll(playback, true);
+        closeAll(playback, Closing::Orderly);
         playback.observers.replayEnds(playback.position);
     } catch (...) {
-        closeAll(playback, false);
+        closeAll(playback, Closing::AfterFailure);
         throw;
     }
 }

@@ -1,6 +1,6 @@
 #include "replayer/playback/position.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "format/schema/schema.hpp"
 

@@ -1,6 +1,6 @@
 #include "replayer/playback/replay.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "common/log.hpp"
 #include "common/text.hpp"
@@ -27,7 +27,7 @@ public:
         : options_(options), survey_(survey), position_(position), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
-        instance_ = std::make_unique<Instance>(survey.instance, options.validate);
+        instance_ = std::make_unique<Instance>(survey.instance, options.validate ? Validation::On : Validation::Off);
         for (const auto& [id, device] : survey.devices) {
             std::vector<std::string> obstacles;
             const DeviceRequest request(device, gpuFor(device), obstacles);
@@ -94,7 +94,8 @@ private:
     }
 
     /// Only the first play of a benchmark, which is not timed, has outputs.
-    AttributionCounts playOnce(StrategyFactory& factory, bool first, RunTimes& times) {
+    AttributionCounts playOnce(StrategyFactory& factory, size_t run, RunTimes& times) {
+        const bool first = run == 0;
         Observers observers;
         if (first && options_.window) observers.add(windowViewer("bdareplay"));
         if (first && options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
@@ -112,8 +113,8 @@ private:
 
     ExitCode attempt(StrategyFactory& factory, const char* strategy) {
         std::vector<RunTimes> runs(benchmark_.plays());
-        const AttributionCounts unknown = playOnce(factory, true, runs[0]);
-        for (size_t run = 1; run < runs.size(); ++run) playOnce(factory, false, runs[run]);
+        const AttributionCounts unknown = playOnce(factory, 0, runs[0]);
+        for (size_t run = 1; run < runs.size(); ++run) playOnce(factory, run, runs[run]);
         if (benchmark_.isTimed() && !survey_.devices.empty())
             benchmark_.finish(runs, gpuFor(survey_.devices.begin()->second), strategy);
 
@@ -170,7 +171,7 @@ ExitCode replayTrace(const Options& options, Position& position) {
 }
 
 std::vector<std::string> listGpus() {
-    const Instance instance({}, false);
+    const Instance instance({}, Validation::Off);
     std::vector<std::string> lines;
     for (const Gpu& gpu : instance.gpus()) {
         lines.push_back(fmt::format("{}: {}, Vulkan {}, {}", lines.size() + 1, gpu.name(),

@@ -62,20 +62,20 @@ TEST(Ring, CarriesMoreThanItHoldsInOrder) {
 class Attributing : public testing::Test {
 protected:
     void deviceWrites(uint32_t value, uint64_t submit) {
-        attribution_.observe(0, bytesOf(value), submit, counts);
+        attribution_.observe(0, bytesOf(value), submit);
     }
 
     /// Whether a record of unknown origin with that value is written.
     bool isTaken(uint32_t value, uint64_t settled) {
         std::vector<Range> fromHost;
-        attribution_.attribute({ObjectId{1}, Origin::Unknown, 9, settled}, 0, bytesOf(value), fromHost, counts);
+        attribution_.attribute({ObjectId{1}, Origin::Unknown, 9, settled}, 0, bytesOf(value), fromHost);
         return !fromHost.empty();
     }
 
     AttributionCounts counts;
 
 private:
-    Attribution attribution_{64};
+    Attribution attribution_{64, counts};
 };
 
 TEST_F(Attributing, WhatTheDeviceLeftAloneIsTheHosts) {

@@ -3,7 +3,7 @@
 
 #include "common/text.hpp"
 #include "format/calls/call_json.hpp"
-#include "replayer/playback/addresses/opaque.hpp"
+#include "replayer/analysis/addresses/opaque_form.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
 #include "replayer/analysis/evidence/findings.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"

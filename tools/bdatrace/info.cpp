@@ -1,5 +1,5 @@
 // bdatrace info
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "common/text.hpp"
 #include "format/calls/call_json.hpp"

@@ -1,5 +1,5 @@
 // Vulkan lets ignored members hold anything, so reading them can crash and storing them leaks memory
-// contents. Before the encoder reads a struct that is listed in codegen/special_cases.py, it calls the
+// contents. Before the encoder reads a struct that is listed in schema/codegen/special_cases.py, it calls the
 // `clean` overload from this folder on a copy, which clears those members.
 #pragma once
 

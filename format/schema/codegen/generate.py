@@ -32,7 +32,7 @@ def main() -> None:
     }
     options.output.mkdir(parents=True, exist_ok=True)
     for name, lines in files.items():
-        text = "\n".join(["// Generated from vk.xml by format/codegen. Do not edit.", *lines, ""])
+        text = "\n".join(["// Generated from vk.xml by format/schema/codegen. Do not edit.", *lines, ""])
         (options.output / name).write_text(text, encoding="utf-8")
     (options.output / "coverage.md").write_text("\n".join([*hiding.coverage(registry, hidden), ""]), "utf-8")
 

@@ -1,38 +1,11 @@
 #include "replayer/playback/addresses/opaque.hpp"
 
 #include "format/vulkan/address_features.hpp"
+#include "replayer/analysis/addresses/opaque_form.hpp"
+#include "replayer/playback/device/opaque_requests.hpp"
 
 namespace bda::replay {
 namespace {
-
-using DescriptorSizes = VkPhysicalDeviceDescriptorBufferPropertiesEXT;
-
-/// If the call creates something that has opaque descriptor data, calls `visit` with its create info, its
-/// flags, the flag that asks for that data, and the limit that gives the data's size.
-template <class Visit>
-void forEachDescriptorOwner(const DecodedCall& call, Visit visit) {
-    const auto one = [&]<class Args>(const Args*, auto member, uint32_t flag, size_t DescriptorSizes::* size) {
-        if (call.command != Args::command) return;
-        auto& info = items(call.as<Args>().pCreateInfo)[0];
-        visit(info, info.*member, flag, size);
-    };
-    one(static_cast<args::vkCreateBuffer*>(nullptr), &VkBufferCreateInfo::flags,
-        VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
-        &DescriptorSizes::bufferCaptureReplayDescriptorDataSize);
-    one(static_cast<args::vkCreateImage*>(nullptr), &VkImageCreateInfo::flags,
-        VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
-        &DescriptorSizes::imageCaptureReplayDescriptorDataSize);
-    one(static_cast<args::vkCreateImageView*>(nullptr), &VkImageViewCreateInfo::flags,
-        VK_IMAGE_VIEW_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
-        &DescriptorSizes::imageViewCaptureReplayDescriptorDataSize);
-    one(static_cast<args::vkCreateSampler*>(nullptr), &VkSamplerCreateInfo::flags,
-        VK_SAMPLER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
-        &DescriptorSizes::samplerCaptureReplayDescriptorDataSize);
-    one(static_cast<args::vkCreateAccelerationStructureKHR*>(nullptr),
-        &VkAccelerationStructureCreateInfoKHR::createFlags,
-        VK_ACCELERATION_STRUCTURE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT,
-        &DescriptorSizes::accelerationStructureCaptureReplayDescriptorDataSize);
-}
 
 class Opaque : public SameAddressStrategy {
 public:
@@ -54,10 +27,10 @@ public:
 
     [[nodiscard]] bool restoresStructures() const override { return structures_; }
 
-    void beforeCall(DecodedCall& call, uint64_t) override {
+    void beforeCall(DecodedCall& call, uint64_t, const OpaqueBlobs& blobs) override {
         if (call.info().role != Role::Action) return;
         if (call.command == Command::vkCreateRayTracingPipelinesKHR && groups_)
-            askForGroups(call.as<args::vkCreateRayTracingPipelinesKHR>());
+            askForGroups(call.as<args::vkCreateRayTracingPipelinesKHR>(), blobs);
         if (call.command == Command::vkCreateAccelerationStructureKHR && structures_) {
             const auto& a = call.as<args::vkCreateAccelerationStructureKHR>();
             items(a.pCreateInfo)[0].createFlags |=
@@ -65,23 +38,23 @@ public:
             items(a.pCreateInfo)[0].deviceAddress =
                 raw(device_.facts.driverData.structures.at(idIn(*a.pAccelerationStructure)).address);
         }
-        if (!descriptors_ || device_.opaqueData.empty()) return;
+        if (!descriptors_ || blobs.empty()) return;
         forEachDescriptorOwner(call, [&](auto& info, uint32_t& flags, uint32_t flag,
                                          size_t DescriptorSizes::* size) {
-            if (device_.opaqueData[0].size() != device_.gpu.limits<DescriptorSizes>().*size)
+            if (blobs[0].size() != device_.gpu.limits<DescriptorSizes>().*size)
                 failDamaged("opaque descriptor data has the wrong size");
             flags |= flag;
             ensureIn<VkOpaqueCaptureDescriptorDataCreateInfoEXT>(info, call.arena).opaqueCaptureDescriptorData =
-                device_.opaqueData[0].data();
+                blobs[0].data();
         });
     }
 
     bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena,
-                       bool trial) override {
+                       Creation creation) override {
         // Even one that is never bound: it must not take an address that a later buffer will ask for.
         if (!buffer.hasAddress() && buffer.token == OpaqueToken::None) return true;
         info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
-        if (trial) return true;
+        if (creation == Creation::Trial) return true;
         if (device_.facts.extAddresses) {
             ensureIn<VkBufferDeviceAddressCreateInfoEXT>(info, arena).deviceAddress = raw(buffer.address);
         } else {
@@ -114,18 +87,18 @@ private:
         return wanted->*feature != VK_FALSE;
     }
 
-    void askForGroups(const args::vkCreateRayTracingPipelinesKHR& a) const {
+    void askForGroups(const args::vkCreateRayTracingPipelinesKHR& a, const OpaqueBlobs& blobs) const {
         const size_t size = device_.gpu.limits<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>()
                                 .shaderGroupHandleCaptureReplaySize;
         for (size_t i = 0; i < a.createInfoCount; ++i) {
             VkRayTracingPipelineCreateInfoKHR& info = items(a.pCreateInfos)[i];
             changePipelineFlags(info.pNext, info.flags,
                                 VK_PIPELINE_CREATE_RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_BIT_KHR, 0);
-            if (i >= device_.opaqueData.size() || device_.opaqueData[i].size() != size * info.groupCount)
+            if (i >= blobs.size() || blobs[i].size() != size * info.groupCount)
                 failDamaged("opaque group handles have the wrong size");
             for (size_t group = 0; group < info.groupCount; ++group)
                 items(info.pGroups)[group].pShaderGroupCaptureReplayHandle =
-                    &device_.opaqueData[i][group * size];
+                    &blobs[i][group * size];
         }
     }
 
@@ -150,39 +123,12 @@ public:
                    : "";
     }
 
-    std::unique_ptr<AddressStrategy> create(Device& device) override {
+    std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) override {
         return std::make_unique<Opaque>(device);
     }
 };
 
 }  // namespace
-
-std::string whyNotOpaque(const DeviceFacts& device) {
-    return device.gpu().opaque_form() == fb::OpaqueForm::None
-               ? "the capture driver lacked bufferDeviceAddressCaptureReplay"
-               : "";
-}
-
-void dropOpaqueRequests(DecodedCall& call) {
-    forEachDescriptorOwner(call, [](auto& info, uint32_t& flags, uint32_t flag, auto) {
-        flags &= ~flag;
-        removeFrom<VkOpaqueCaptureDescriptorDataCreateInfoEXT, VkBufferOpaqueCaptureAddressCreateInfo,
-                   VkBufferDeviceAddressCreateInfoEXT>(info);
-    });
-    if (call.command == Command::vkCreateBuffer)
-        items(call.as<args::vkCreateBuffer>().pCreateInfo)[0].flags &=
-            ~VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
-    if (call.command == Command::vkCreateAccelerationStructureKHR) {
-        auto& info = items(call.as<args::vkCreateAccelerationStructureKHR>().pCreateInfo)[0];
-        info.createFlags &= ~VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
-        info.deviceAddress = 0;
-    }
-    if (call.command != Command::vkCreateRayTracingPipelinesKHR) return;
-    for (auto& info : items(call.as<args::vkCreateRayTracingPipelinesKHR>().pCreateInfos)) {
-        changePipelineFlags(info.pNext, info.flags, 0,
-                            VK_PIPELINE_CREATE_RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_BIT_KHR);
-    }
-}
 
 std::unique_ptr<StrategyFactory> opaqueFactory() {
     return std::make_unique<OpaqueFactory>();

@@ -43,7 +43,7 @@ public:
                                          device_.survey.describe("memory", allocation.id), range->begin));
     }
 
-    bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena, bool) override {
+    bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena, Creation) override {
         if (pinned(buffer.allocation) != nullptr)
             ensureIn<VkExternalMemoryBufferCreateInfo>(info, arena).handleTypes = hostPages;
         return true;
@@ -121,7 +121,7 @@ public:
                    : "this driver does not promise that buffers can use host pages";
     }
 
-    std::unique_ptr<AddressStrategy> create(Device& device) override {
+    std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) override {
         return std::make_unique<Pin>(device, layout_);
     }
 

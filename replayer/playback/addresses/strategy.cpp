@@ -1,18 +1,9 @@
 #include "replayer/playback/addresses/strategy.hpp"
 
-#include "format/schema/enum_names.hpp"
-
 namespace bda::replay {
 
-void checkPlacement(VkResult result, std::string_view what) {
-    if (result == VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS || result == VK_ERROR_INVALID_EXTERNAL_HANDLE) {
-        throw AddressRefused(fmt::format("{} failed with {}", what, resultName(result)));
-    }
-    check(result, what);
-}
-
-void AddressStrategy::rewriteMemory(ReplayMemory&, MemoryRecord record, uint64_t, const RunWriter& write) {
-    while (const auto run = record.next()) write(run->offset, run->bytes);
+void AddressStrategy::writeRecord(MemoryRecord record, uint64_t, RunWriter& writer) {
+    while (const auto run = record.next()) writer.put(run->offset, run->bytes);
 }
 
 void SameAddressStrategy::review(const AllocationFacts& allocation, const AllocationPlan& plan) const {

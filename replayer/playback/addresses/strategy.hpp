@@ -2,49 +2,24 @@
 // device. The defaults change nothing, which suits a trace without addresses.
 #pragma once
 
-#include "replayer/playback/device/device.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
-#include "replayer/playback/options.hpp"
+#include "replayer/playback/device/address_refused.hpp"
+#include "replayer/playback/memory/memory_policy.hpp"
+#include "replayer/playback/memory/run_writer.hpp"
 
 namespace bda::replay {
 
-/// The strategy in use cannot go on, though another may be able to.
-class AddressRefused : public std::runtime_error {
-public:
-    using std::runtime_error::runtime_error;
-};
+/// The blobs of the OpaqueData event before a call.
+using OpaqueBlobs = std::vector<std::vector<uint8_t>>;
 
-/// Like check(), for a call that may have asked for an address.
-void checkPlacement(VkResult result, std::string_view what);
-
-using RunWriter = std::function<void(uint64_t offset, Bytes bytes)>;
-
-class AddressStrategy {
+class AddressStrategy : public MemoryPolicy {
 public:
     explicit AddressStrategy(Device& device) : device_(device) {}
-    AddressStrategy(const AddressStrategy&) = delete;
-    AddressStrategy& operator=(const AddressStrategy&) = delete;
-    virtual ~AddressStrategy() = default;
 
     /// Changes the device's request, before there is a device.
     virtual void prepareDevice() {}
     /// Destroys the strategy's own Vulkan objects.
     virtual void release() {}
-
-    /// The memory types that an allocation's home may have, and where captured offset 0 lies in it.
-    [[nodiscard]] virtual uint32_t typesFor(const AllocationFacts&) const { return UINT32_MAX; }
-    [[nodiscard]] virtual uint64_t biasOf(const AllocationFacts&) const { return 0; }
-    /// Throws AddressRefused if the plan defeats the strategy.
-    virtual void review(const AllocationFacts&, const AllocationPlan&) const {}
-
-    /// Both return false if the resource cannot be bound to its home. A trial buffer asks for no address.
-    virtual bool prepareBuffer(const ResourceFacts&, VkBufferCreateInfo&, Arena&, bool /*trial*/) {
-        return true;
-    }
-    virtual bool prepareImage(const ResourceFacts&, VkImageCreateInfo&, Arena&) { return true; }
-    /// Returns whether the memory will hold zeroes.
-    virtual bool prepareMemory(const AllocationFacts&, VkMemoryAllocateInfo&, Arena&) { return false; }
-    virtual void memoryFreed(const AllocationFacts&) {}
 
     virtual void bufferPlaced(const ResourceFacts&, ReplayAddress) {}
     virtual void bufferGone(const ResourceFacts&) {}
@@ -59,13 +34,12 @@ public:
     virtual ReplayAddress lookupTable() { return {}; }
 
     /// Before a call is played, while its handles are ids; and after, when they are real.
-    virtual void beforeCall(DecodedCall&, uint64_t /*number*/) {}
+    virtual void beforeCall(DecodedCall&, uint64_t /*number*/, const OpaqueBlobs&) {}
     virtual void afterCall(const DecodedCall&, uint64_t /*number*/) {}
     /// Before the device may next read memory.
     virtual void beforeWork() {}
-    /// Turns a record into the runs that replay writes, in rising order. `number` counts the memory records.
-    virtual void rewriteMemory(ReplayMemory& memory, MemoryRecord record, uint64_t number,
-                               const RunWriter& write);
+    /// Puts the runs of a record, as replay is to write them, in rising order. `number` counts the memory records.
+    virtual void writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer);
 
 protected:
     Device& device_;
@@ -91,7 +65,7 @@ public:
         live_.add(buffer, address);
     }
     void bufferGone(const ResourceFacts& buffer) override { live_.remove(buffer); }
-    void beforeCall(DecodedCall& call, uint64_t) override {
+    void beforeCall(DecodedCall& call, uint64_t, const OpaqueBlobs&) override {
         for (void* field : call.addresses) store(field, translated(load<CapturedAddress>(field)));
     }
 
@@ -111,7 +85,7 @@ public:
     [[nodiscard]] virtual std::string obstacle(const DeviceFacts&, const Gpu&) const { return {}; }
     /// Why `auto` should pass on to the next strategy although this one would run; empty if it should not.
     [[nodiscard]] virtual std::string doubt(const DeviceFacts&, const Gpu&) const { return {}; }
-    virtual std::unique_ptr<AddressStrategy> create(Device& device) {
+    virtual std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) {
         return std::make_unique<AddressStrategy>(device);
     }
     /// Says what the user should know once the replay has ended.

@@ -1,7 +1,7 @@
 #include "replayer/playback/device/block.hpp"
 
 #include "common/zeroing.hpp"
-#include "replayer/playback/addresses/strategy.hpp"
+#include "replayer/playback/device/address_refused.hpp"
 
 namespace bda::replay {
 namespace {
@@ -38,7 +38,7 @@ Block::Block(Device& device, const BlockPlan& plan, std::string_view what)
     const VkMemoryAllocateFlagsInfo flags{structureType<VkMemoryAllocateFlagsInfo>, nullptr,
                                           VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
     allocate({structureType<VkMemoryAllocateInfo>,
-              plan.addressed && device.flagsAddressedMemory ? &flags : nullptr, size_, type_},
+              plan.addressed && device.flagsAddressedMemory() ? &flags : nullptr, size_, type_},
              what);
 }
 
@@ -117,14 +117,14 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
     }
 }
 
-OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable) : buffer_(device) {
+OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access) : buffer_(device) {
     VkMemoryRequirements needs{};
     OwnedBuffer created = createOwnBuffer(device, size, usage, needs);
     std::swap(buffer_.handle, created.handle);
-    const uint32_t wanted = mappable ? VK_MEMORY_PROPERTY_HOST_CACHED_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT
+    const uint32_t wanted = access == HostAccess::Needed ? VK_MEMORY_PROPERTY_HOST_CACHED_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT
                                      : VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
     const std::optional<uint32_t> type =
-        chooseMemoryType(device.gpu.memory, needs.memoryTypeBits, wanted, mappable);
+        chooseMemoryType(device.gpu.memory, needs.memoryTypeBits, wanted, access);
     if (!type) fail(ExitCode::Unsupported, "{} failed: no memory type fits", ownBuffer);
     const bool addressed = (usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
     block_ = std::make_unique<Block>(device, BlockPlan{needs.size, *type, addressed}, ownBuffer);

@@ -1,6 +1,7 @@
 // One allocation on the replay device, mapped for as long as it lives if the host can see it.
 #pragma once
 
+#include "replayer/playback/device/memory_types.hpp"
 #include "replayer/playback/device/device.hpp"
 
 namespace bda::replay {
@@ -47,7 +48,7 @@ private:
 /// A buffer of the replayer's own, with its memory.
 class OwnBuffer {
 public:
-    OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, bool mappable);
+    OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access);
 
     [[nodiscard]] VkBuffer handle() const { return buffer_.handle; }
     [[nodiscard]] const Block& block() const { return *block_; }

@@ -1,36 +1,24 @@
 #include "replayer/playback/device/device.hpp"
 
 #include "format/vulkan/address_features.hpp"
-#include "replayer/playback/driver_data/driver_data.hpp"
 
 namespace bda::replay {
 
-Device::Device(const Instance& instance, const Survey& trace, const Objects& all, const DeviceFacts& captured,
-               const Gpu& target, const MakeStrategy& make)
-    : survey(trace), objects(all), facts(captured), gpu(target) {
-    refuseIfAny(obstacles, facts, gpu);
-    strategy = make(*this);
-    strategy->prepareDevice();
+Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target) : survey(trace), facts(captured), gpu(target) {
+    refuseIfAny(obstacles_, facts, gpu);
+}
+
+void Device::create(const Instance& instance) {
     VkDeviceCreateInfo& info = request.info();
     const std::optional<AddressFeatures> form = enabledAddressFeatures(info.pNext);
-    flagsAddressedMemory = form && !form->extForm;
+    flagsAddressedMemory_ = form && !form->extForm;
     request.extensions.applyTo(info);
     check(gpu.vk.vkCreateDevice(gpu.handle, &info, nullptr, &handle), "vkCreateDevice");
     loadDeviceCommands(vk, [&](const char* name) { return instance.deviceFunction(handle, name); });
 }
 
 Device::~Device() {
-    driverData.reset();
-    strategy->release();
-    vk.vkDestroyDevice(handle, nullptr);
-}
-
-uint64_t Device::bytesFrom(ReplayAddress address) const {
-    uint64_t most = 0;
-    for (const auto& [id, range] : addresses) {
-        if (raw(address) - range.begin < range.size()) most = std::max(most, range.end - raw(address));
-    }
-    return most;
+    if (handle != VK_NULL_HANDLE) vk.vkDestroyDevice(handle, nullptr);
 }
 
 Queue Device::queue(QueueMap::Place place) const {

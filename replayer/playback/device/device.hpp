@@ -1,25 +1,23 @@
-// A device of the trace, recreated.
+// The Vulkan device that stands in for one of the trace's.
 #pragma once
 
 #include "replayer/playback/device/compatibility.hpp"
 #include "replayer/playback/device/scheduler.hpp"
-#include "replayer/playback/memory/placement.hpp"
-#include "replayer/playback/objects/objects.hpp"
 
 namespace bda::replay {
 
-class AddressStrategy;
-class DriverData;
-class ReplayMemory;
-
 class Device {
+    std::vector<std::string> obstacles_;
+    bool flagsAddressedMemory_ = false;
+
 public:
-    using MakeStrategy = std::function<std::unique_ptr<AddressStrategy>(Device&)>;
-    Device(const Instance& instance, const Survey& trace, const Objects& all, const DeviceFacts& captured,
-           const Gpu& target, const MakeStrategy& make);
+    /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
+    Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target);
     Device(const Device&) = delete;
     Device& operator=(const Device&) = delete;
     ~Device();
+
+    void create(const Instance& instance);
 
     [[nodiscard]] Queue queue(QueueMap::Place place) const;
     /// A queue for the replayer's own work.
@@ -34,32 +32,17 @@ public:
                    : captured;
     }
 
-    /// How many bytes of its buffer lie at and after an address; 0 if it is in none.
-    [[nodiscard]] uint64_t bytesFrom(ReplayAddress address) const;
+    /// Allocations with addressed buffers need VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, unless the EXT form is in use.
+    [[nodiscard]] bool flagsAddressedMemory() const { return flagsAddressedMemory_; }
 
     const Survey& survey;
-    const Objects& objects;
     const DeviceFacts& facts;
     const Gpu& gpu;
+    // These three stay as they are from create() on.
+    DeviceRequest request{facts, gpu, obstacles_};
     VkDevice handle = VK_NULL_HANDLE;
     DispatchTable vk;
-    std::vector<std::string> obstacles;
-    DeviceRequest request{facts, gpu, obstacles};
     Scheduler scheduler{vk, handle};
-    std::unique_ptr<AddressStrategy> strategy;
-    std::unique_ptr<DriverData> driverData;
-    /// The addresses of the live buffers, by the buffers' ids.
-    std::map<ObjectId, Range> addresses;
-    /// The blobs of the OpaqueData event before the call that is being played.
-    std::vector<std::vector<uint8_t>> opaqueData;
-    /// Allocations with addressed buffers need VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, unless the EXT form is in
-    /// use.
-    bool flagsAddressedMemory = false;
-    std::unordered_map<ObjectId, AllocationPlan> plans;
-    /// Counted as in memory records.
-    uint64_t submits = 0;
-    /// The live allocations that have records of unknown origin.
-    std::set<ReplayMemory*> watched;
 };
 
 /// Destroys an object of the replayer's own when it goes out of scope.

@@ -74,7 +74,8 @@ void Gpu::queryProperties(void* chain) const {
     vk.vkGetPhysicalDeviceProperties2(handle, &all);
 }
 
-Instance::Instance(const InstanceFacts& wanted, bool validate) {
+Instance::Instance(const InstanceFacts& wanted, Validation validation) {
+    const bool validate = validation == Validation::On;
     if (volkInitialize() != VK_SUCCESS)
         fail(ExitCode::Unsupported, "the Vulkan loader, libvulkan.so.1, is not installed");
     if (validate) requireValidationLayer();
@@ -106,7 +107,7 @@ Instance::Instance(const InstanceFacts& wanted, bool validate) {
         fail(ExitCode::Unsupported, "no Vulkan driver works here: vkCreateInstance gave {}",
              resultName(result));
 
-    loadCommands(vk_, false, [&](const char* name) { return vkGetInstanceProcAddr(handle_, name); });
+    loadCommands(vk_, Level::Instance, [&](const char* name) { return vkGetInstanceProcAddr(handle_, name); });
     volkLoadInstanceOnly(handle_);
     if (validate && debugUtils_) watchValidation();
     const auto handles = enumerate<VkPhysicalDevice>(

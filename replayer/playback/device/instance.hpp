@@ -42,9 +42,11 @@ struct Gpu {
     std::vector<VkQueueFamilyProperties> families;
 };
 
+enum class Validation : uint8_t { Off, On };
+
 class Instance {
 public:
-    Instance(const InstanceFacts& wanted, bool validate);
+    Instance(const InstanceFacts& wanted, Validation validation);
     Instance(const Instance&) = delete;
     Instance& operator=(const Instance&) = delete;
     ~Instance();

@@ -19,13 +19,13 @@ struct BindingTables::PipelineState : ObjectState {
     }
 };
 
-BindingTables::BindingTables(Device& device, std::function<Fixups&()> fixups)
-    : device_(device),
-      fixups_(std::move(fixups)),
-      capturedSize_(device.facts.gpu().group_handle_size()),
-      limits_(device.gpu.limits<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>()) {}
+BindingTables::BindingTables(const Bridge& bridge)
+    : device_(bridge.device),
+      strategy_(bridge.strategy), fixups_(bridge.fixups),
+      capturedSize_(device_.facts.gpu().group_handle_size()),
+      limits_(device_.gpu.limits<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>()) {}
 
-void BindingTables::createPipelines(Step& step, args::vkCreateRayTracingPipelinesKHR& a) {
+void BindingTables::createPipelines(PlayedCall& step, args::vkCreateRayTracingPipelinesKHR& a) {
     std::vector<std::pair<ObjectId, std::unique_ptr<PipelineState>>> created;
     for (size_t i = 0; i < items(a.pPipelines).size(); ++i) {
         PipelineState& state =
@@ -62,7 +62,7 @@ uint64_t BindingTables::widened(uint64_t recordSize) const {
 
 VkDeviceAddress BindingTables::copyTables(VkCommandBuffer commands, CommandBufferState& state,
                                           const PipelineState& pipeline, VkDeviceAddress regions,
-                                          uint64_t tableSize, bool fromProgram) {
+                                          uint64_t tableSize, ReplayAddress buffers) {
     if (tableSize > INT32_MAX / 4) fail(ExitCode::Unsupported, "a shader binding table is too large to copy");
     std::vector<uint8_t> pairs;
     for (const auto& [captured, replay] : pipeline.handles) {
@@ -72,22 +72,22 @@ VkDeviceAddress BindingTables::copyTables(VkCommandBuffer commands, CommandBuffe
     constexpr uint64_t usage =
         VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
     FixupJob job{.source = regions,
-                 .target = fixups_().temporary(state, firstTableOffset + 4 * tableSize, usage),
-                 .table = fixups_().temporary(state, pairs.size(), 0, pairs),
+                 .target = fixups_.temporary(state, firstTableOffset + 4 * tableSize, usage),
+                 .table = fixups_.temporary(state, pairs.size(), 0, pairs),
                  .kind = FixupJob::Kind::BindingTables,
                  .count = static_cast<uint32_t>(pipeline.handles.size()),
                  .stride = static_cast<uint32_t>(tableSize),
                  .capturedWords = capturedSize_ / 4,
                  .replayWords = limits_.shaderGroupHandleSize / 4};
-    if (fromProgram) job.buffers = raw(device_.strategy->lookupTable());
-    fixups_().record(commands, state, job);
+    job.buffers = raw(buffers);
+    fixups_.record(commands, state, job);
     return job.target;
 }
 
 template <class Args>
-void BindingTables::traceWithRegions(Step& step, Args& a) {
+void BindingTables::traceWithRegions(PlayedCall& step, Args& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
-    const auto& pipeline = step.playback.objects.require<PipelineState>(state.rayPipeline);
+    const auto& pipeline = step.objects.require<PipelineState>(state.rayPipeline);
     const std::array regions{items(a.pRaygenShaderBindingTable).data(), items(a.pMissShaderBindingTable).data(),
                              items(a.pHitShaderBindingTable).data(),
                              items(a.pCallableShaderBindingTable).data()};
@@ -113,7 +113,7 @@ void BindingTables::traceWithRegions(Step& step, Args& a) {
     }
     const Bytes bytes(reinterpret_cast<const uint8_t*>(described.data()), described.size() * 8);
     const VkDeviceAddress copies = copyTables(
-        a.commandBuffer, state, pipeline, fixups_().temporary(state, bytes.size(), 0, bytes), tableSize, false);
+        a.commandBuffer, state, pipeline, fixups_.temporary(state, bytes.size(), 0, bytes), tableSize, ReplayAddress{});
     for (size_t i = 0; i < regions.size(); ++i) {
         if (regions[i]->deviceAddress != 0)
             regions[i]->deviceAddress = copies + firstTableOffset + i * tableSize;
@@ -121,14 +121,14 @@ void BindingTables::traceWithRegions(Step& step, Args& a) {
     step.forward();
 }
 
-template void BindingTables::traceWithRegions(Step&, args::vkCmdTraceRaysKHR&);
-template void BindingTables::traceWithRegions(Step&, args::vkCmdTraceRaysIndirectKHR&);
+template void BindingTables::traceWithRegions(PlayedCall&, args::vkCmdTraceRaysKHR&);
+template void BindingTables::traceWithRegions(PlayedCall&, args::vkCmdTraceRaysIndirectKHR&);
 
-void BindingTables::trace(Step& step, args::vkCmdTraceRaysIndirect2KHR& a) {
+void BindingTables::trace(PlayedCall& step, args::vkCmdTraceRaysIndirect2KHR& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
-    const auto& pipeline = step.playback.objects.require<PipelineState>(state.rayPipeline);
+    const auto& pipeline = step.objects.require<PipelineState>(state.rayPipeline);
     step.resolve();
-    if (pipeline.differs() || !device_.strategy->keepsAddresses()) {
+    if (pipeline.differs() || !strategy_.keepsAddresses()) {
         // Only the device knows the tables, but each lies within one buffer.
         uint64_t longest = 0;
         for (const ResourceFacts* buffer : device_.facts.addressed) {
@@ -137,7 +137,7 @@ void BindingTables::trace(Step& step, args::vkCmdTraceRaysIndirect2KHR& a) {
         }
         const uint64_t tableSize = alignUp((longest / capturedSize_ + 1) * widened(capturedSize_), 256);
         a.indirectDeviceAddress =
-            copyTables(a.commandBuffer, state, pipeline, a.indirectDeviceAddress, tableSize, true);
+            copyTables(a.commandBuffer, state, pipeline, a.indirectDeviceAddress, tableSize, strategy_.lookupTable());
     }
     step.forward();
 }

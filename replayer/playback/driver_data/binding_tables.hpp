@@ -2,18 +2,18 @@
 // copy of the tables that has the new handles, and records as wide as those need.
 #pragma once
 
-#include "replayer/playback/driver_data/fixups.hpp"
+#include "replayer/playback/driver_data/bridge.hpp"
 
 namespace bda::replay {
 
 class BindingTables {
 public:
-    BindingTables(Device& device, std::function<Fixups&()> fixups);
+    explicit BindingTables(const Bridge& bridge);
 
-    void createPipelines(Step& step, args::vkCreateRayTracingPipelinesKHR& a);
-    void trace(Step& step, args::vkCmdTraceRaysKHR& a) { traceWithRegions(step, a); }
-    void trace(Step& step, args::vkCmdTraceRaysIndirectKHR& a) { traceWithRegions(step, a); }
-    void trace(Step& step, args::vkCmdTraceRaysIndirect2KHR& a);
+    void createPipelines(PlayedCall& step, args::vkCreateRayTracingPipelinesKHR& a);
+    void trace(PlayedCall& step, args::vkCmdTraceRaysKHR& a) { traceWithRegions(step, a); }
+    void trace(PlayedCall& step, args::vkCmdTraceRaysIndirectKHR& a) { traceWithRegions(step, a); }
+    void trace(PlayedCall& step, args::vkCmdTraceRaysIndirect2KHR& a);
 
     /// Whether some pipeline so far has other handles than it had.
     [[nodiscard]] bool handlesDiffer() const { return handlesDiffer_; }
@@ -22,15 +22,16 @@ private:
     struct PipelineState;
 
     template <class Args>
-    void traceWithRegions(Step& step, Args& a);
-    /// Returns the address of a VkTraceRaysIndirectCommand2KHR that names the copies.
+    void traceWithRegions(PlayedCall& step, Args& a);
+    /// Returns the address of a VkTraceRaysIndirectCommand2KHR that names the copies. `buffers` is as in FixupJob.
     VkDeviceAddress copyTables(VkCommandBuffer commands, CommandBufferState& state,
                                const PipelineState& pipeline, VkDeviceAddress regions, uint64_t tableSize,
-                               bool fromProgram);
+                               ReplayAddress buffers);
     [[nodiscard]] uint64_t widened(uint64_t recordSize) const;
 
     Device& device_;
-    std::function<Fixups&()> fixups_;
+    AddressStrategy& strategy_;
+    Fixups& fixups_;
     uint32_t capturedSize_;
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR limits_;
     bool handlesDiffer_ = false;

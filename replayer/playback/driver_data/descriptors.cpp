@@ -23,7 +23,7 @@ Descriptors::Descriptors(Device& device) : device_(device) {
     });
 }
 
-void Descriptors::get(Step& step, args::vkGetDescriptorEXT& a) {
+void Descriptors::get(PlayedCall& step, args::vkGetDescriptorEXT& a) {
     const Bytes given = items(static_cast<const uint8_t*>(a.pDescriptor));
     const std::vector<uint8_t> captured(given.begin(), given.end());
     if (captured.empty()) return;
@@ -64,10 +64,10 @@ Descriptors::Tracked& Descriptors::track(ReplayMemory& memory) {
     return place->second;
 }
 
-void Descriptors::rewriteMemory(ReplayMemory& memory, MemoryRecord record, const RunWriter& write,
-                                const std::function<void()>& writeRuns) {
+RangeSet Descriptors::restoreBroken(MemoryRecord record, RunWriter& writer) {
+    ReplayMemory& memory = writer.memory();
     Tracked& tracked = track(memory);
-    if (!tracked.captured) return writeRuns();
+    if (!tracked.captured) return {};
     const uint64_t reach = dictionary_.longest();
     RangeSet near;
     std::vector<Range> broken;
@@ -86,13 +86,17 @@ void Descriptors::rewriteMemory(ReplayMemory& memory, MemoryRecord record, const
         }
     }
     // The record has only the bytes that changed in the capture, where other bytes stood than stand here.
-    for (const Range& range : broken) write(range.begin, {tracked.captured.data() + range.begin, range.size()});
-    writeRuns();
-    for (const Range& range : near) {
+    for (const Range& range : broken) writer.put(range.begin, {tracked.captured.data() + range.begin, range.size()});
+    return near;
+}
+
+void Descriptors::replaceNew(const RangeSet& places, RunWriter& writer) {
+    Tracked& tracked = track(writer.memory());
+    for (const Range& range : places) {
         dictionary_.find({tracked.captured.data() + range.begin, range.size()},
                          [&](size_t at, const DescriptorDictionary::Entry& entry) {
                              if (!tracked.found.try_emplace(range.begin + at, &entry).second) return;
-                             write(range.begin + at, bytesIn(tracked.written[range.begin + at] = entry.second));
+                             writer.put(range.begin + at, bytesIn(tracked.written[range.begin + at] = entry.second));
                          });
     }
 }

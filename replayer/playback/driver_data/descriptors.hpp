@@ -3,8 +3,8 @@
 #pragma once
 
 #include "replayer/playback/driver_data/descriptor_dictionary.hpp"
-#include "replayer/playback/memory/replay_memory.hpp"
-#include "replayer/playback/playback.hpp"
+#include "replayer/playback/memory/run_writer.hpp"
+#include "replayer/playback/objects/played_call.hpp"
 
 namespace bda::replay {
 
@@ -12,11 +12,13 @@ class Descriptors {
 public:
     explicit Descriptors(Device& device);
 
-    void get(Step& step, args::vkGetDescriptorEXT& a);
+    void get(PlayedCall& step, args::vkGetDescriptorEXT& a);
     void updateBuffer(args::vkCmdUpdateBuffer& a) const;
-    /// `writeRuns` writes the record as it would be written without descriptors.
-    void rewriteMemory(ReplayMemory& memory, MemoryRecord record, const RunWriter& write,
-                       const std::function<void()>& writeRuns);
+    /// Before a record is written: puts back the captured bytes of the descriptors that it breaks. Returns where new
+    /// ones may then lie.
+    RangeSet restoreBroken(MemoryRecord record, RunWriter& writer);
+    /// After it: replaces the descriptors in those places.
+    void replaceNew(const RangeSet& places, RunWriter& writer);
     /// The bytes of an allocation in which descriptors have been replaced.
     [[nodiscard]] RangeSet replacedIn(ObjectId allocation) const;
     void memoryFreed(ObjectId allocation) { memories_.erase(allocation); }

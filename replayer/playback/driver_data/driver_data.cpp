@@ -2,29 +2,36 @@
 
 namespace bda::replay {
 
-std::function<Fixups&()> DriverData::lazyFixups(Device& device) {
-    return [this, &device]() -> Fixups& { return fixups_ ? *fixups_ : fixups_.emplace(device); };
-}
-
-DriverData::DriverData(Device& device)
-    : structures(device, lazyFixups(device)),
-      bindingTables(device, lazyFixups(device)),
+DriverData::DriverData(Device& device, AddressStrategy& strategy)
+    : fixups_(device),
+      bridge_{device, strategy, fixups_, buffers_},
+      structures(bridge_),
+      bindingTables(bridge_),
 #ifdef VK_EXT_device_generated_commands
-      generated(device, lazyFixups(device)),
+      generated(bridge_),
 #endif
       descriptors(device) {
 }
 
-void DriverData::beforeCall(Step& step, [[maybe_unused]] uint64_t number) {
+void DriverData::beforeCall(PlayedCall& step) {
     structures.rewriteShaders(step.call);
 #ifdef VK_EXT_device_generated_commands
-    generated.beforeCall(step, number);
+    generated.beforeCall(step);
 #endif
 }
 
 void DriverData::beforeWork() {
     structures.beforeWork();
     descriptors.beforeWork();
+}
+
+void DriverData::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
+    buffers_.add(buffer.id, Range{0, buffer.length}.shifted(raw(address)));
+}
+
+void DriverData::bufferGone(ObjectId buffer) {
+    structures.bufferGone(buffer);
+    buffers_.remove(buffer);
 }
 
 }  // namespace bda::replay

@@ -2,6 +2,7 @@
 // every address strategy. A device has one only if its trace has such data.
 #pragma once
 
+#include "replayer/playback/driver_data/binding_tables.hpp"
 #include "replayer/playback/driver_data/descriptors.hpp"
 #include "replayer/playback/driver_data/generated_commands.hpp"
 #include "replayer/playback/driver_data/structures.hpp"
@@ -10,16 +11,18 @@ namespace bda::replay {
 
 class DriverData {
 public:
-    explicit DriverData(Device& device);
+    DriverData(Device& device, AddressStrategy& strategy);
 
     /// After the strategy has seen the call, while its handles are still ids.
-    void beforeCall(Step& step, uint64_t number);
+    void beforeCall(PlayedCall& step);
     void beforeWork();
+    void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address);
+    void bufferGone(ObjectId buffer);
 
 private:
-    std::function<Fixups&()> lazyFixups(Device& device);
-
-    std::optional<Fixups> fixups_;
+    Fixups fixups_;
+    PlacedBuffers buffers_;
+    Bridge bridge_;
 
 public:
     Structures structures;

@@ -14,20 +14,20 @@ static_assert(sizeof(FixupJob) == 256);
 
 }  // namespace
 
-Fixups::Fixups(Device& device)
-    : device_(device),
-      jobs_(device, slotCount * sizeof(FixupJob), VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, true),
-      freeSlots_(std::make_shared<std::vector<uint32_t>>(slotCount)),
-      layout_(device),
-      pipeline_(device) {
-    std::iota(freeSlots_->rbegin(), freeSlots_->rend(), 0);
+Fixups::Shader::Shader(Device& device)
+    :
+      jobs(device, slotCount * sizeof(FixupJob), VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, HostAccess::Needed),
+      freeSlots(std::make_shared<std::vector<uint32_t>>(slotCount)),
+      layout(device),
+      pipeline(device) {
+    std::iota(freeSlots->rbegin(), freeSlots->rend(), 0);
     const auto empty = blank<VkPipelineLayoutCreateInfo>();
-    check(device.vk.vkCreatePipelineLayout(device.handle, &empty, nullptr, &layout_.handle), making);
+    check(device.vk.vkCreatePipelineLayout(device.handle, &empty, nullptr, &layout.handle), making);
     Owned<VkShaderModule, &DispatchTable::vkDestroyShaderModule> module(device);
     const VkShaderModuleCreateInfo code{structureType<VkShaderModuleCreateInfo>, nullptr, 0, sizeof fixup_comp,
                                         fixup_comp};
     check(device.vk.vkCreateShaderModule(device.handle, &code, nullptr, &module.handle), making);
-    const VkDeviceAddress address = jobs_.address();
+    const VkDeviceAddress address = jobs.address();
     const std::array<VkSpecializationMapEntry, 2> halves{{{0, 0, 4}, {1, 4, 4}}};
     const VkSpecializationInfo constants{halves.size(), halves.data(), sizeof address, &address};
     const VkComputePipelineCreateInfo info{structureType<VkComputePipelineCreateInfo>,
@@ -35,9 +35,9 @@ Fixups::Fixups(Device& device)
                                            VK_PIPELINE_CREATE_DISPATCH_BASE_BIT,
                                            {structureType<VkPipelineShaderStageCreateInfo>, nullptr, 0,
                                             VK_SHADER_STAGE_COMPUTE_BIT, module.handle, "main", &constants},
-                                           layout_.handle};
+                                           layout.handle};
     check(
-        device.vk.vkCreateComputePipelines(device.handle, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline_.handle),
+        device.vk.vkCreateComputePipelines(device.handle, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline.handle),
         making);
 }
 
@@ -46,7 +46,7 @@ VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint
     constexpr uint64_t alignment = 256;
     const auto buffer = std::make_shared<OwnBuffer>(
         device_, size + alignment,
-        static_cast<VkBufferUsageFlags>(usage) | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, !contents.empty());
+        static_cast<VkBufferUsageFlags>(usage) | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, contents.empty() ? HostAccess::None : HostAccess::Needed);
     owner.temporaries.push_back(buffer);
     const VkDeviceAddress address = alignUp(buffer->address(), alignment);
     if (contents.empty()) return address;
@@ -56,17 +56,18 @@ VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint
 }
 
 void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const FixupJob& job) {
-    if (freeSlots_->empty())
+    if (!shader_) shader_ = std::make_unique<Shader>(device_);
+    if (shader_->freeSlots->empty())
         fail(ExitCode::Unsupported, "more than {} recorded commands need their addresses or handles changed",
              slotCount);
-    const uint32_t slot = freeSlots_->back();
-    freeSlots_->pop_back();
-    owner.temporaries.emplace_back(nullptr, [slots = freeSlots_, slot](void*) { slots->push_back(slot); });
-    store(jobs_.block().data() + slot * sizeof job, job);
-    jobs_.block().flush({slot * sizeof job, (slot + 1) * sizeof job});
+    const uint32_t slot = shader_->freeSlots->back();
+    shader_->freeSlots->pop_back();
+    owner.temporaries.emplace_back(nullptr, [slots = shader_->freeSlots, slot](void*) { slots->push_back(slot); });
+    store(shader_->jobs.block().data() + slot * sizeof job, job);
+    shader_->jobs.block().flush({slot * sizeof job, (slot + 1) * sizeof job});
 
     fullBarrier(device_.vk, commands);
-    device_.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_.handle);
+    device_.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, shader_->pipeline.handle);
     device_.vk.vkCmdDispatchBase(commands, 0, slot, 0, groupsPerJob, 1, 1);
     fullBarrier(device_.vk, commands);
     if (owner.bindCompute) owner.bindCompute();

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "replayer/playback/device/block.hpp"
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/objects/states.hpp"
 
 namespace bda::replay {
 
@@ -33,7 +33,7 @@ struct FixupJob {
 
 class Fixups {
 public:
-    explicit Fixups(Device& device);
+    explicit Fixups(Device& device) : device_(device) {}
 
     /// A buffer that lasts until the command buffer is recorded again. Returns its address, aligned to 256.
     VkDeviceAddress temporary(CommandBufferState& owner, uint64_t size, uint64_t usage,
@@ -42,11 +42,18 @@ public:
     void record(VkCommandBuffer commands, CommandBufferState& owner, const FixupJob& job);
 
 private:
+    /// Made when the first job is recorded.
+    struct Shader {
+        explicit Shader(Device& device);
+
+        OwnBuffer jobs;
+        std::shared_ptr<std::vector<uint32_t>> freeSlots;
+        Owned<VkPipelineLayout, &DispatchTable::vkDestroyPipelineLayout> layout;
+        Owned<VkPipeline, &DispatchTable::vkDestroyPipeline> pipeline;
+    };
+
     Device& device_;
-    OwnBuffer jobs_;
-    std::shared_ptr<std::vector<uint32_t>> freeSlots_;
-    Owned<VkPipelineLayout, &DispatchTable::vkDestroyPipelineLayout> layout_;
-    Owned<VkPipeline, &DispatchTable::vkDestroyPipeline> pipeline_;
+    std::unique_ptr<Shader> shader_;
 };
 
 }  // namespace bda::replay

@@ -13,7 +13,7 @@ struct LayoutState : ObjectState {
 
 }  // namespace
 
-void GeneratedCommands::createLayout(Step& step, args::vkCreateIndirectCommandsLayoutEXT& a) {
+void GeneratedCommands::createLayout(PlayedCall& step, args::vkCreateIndirectCommandsLayoutEXT& a) {
     const ObjectId id = idIn(*a.pIndirectCommandsLayout);
     // A copy does not exist yet when the program preprocesses its stream.
     if (copiesStreams())
@@ -22,18 +22,18 @@ void GeneratedCommands::createLayout(Step& step, args::vkCreateIndirectCommandsL
     step.attach(id, std::make_unique<LayoutState>(*a.pCreateInfo));
 }
 
-void GeneratedCommands::beforeCall(Step& step, uint64_t number) {
-    const auto [first, last] = device_.facts.driverData.generated.equal_range(number);
+void GeneratedCommands::beforeCall(PlayedCall& step) {
+    const auto [first, last] = device_.facts.driverData.generated.equal_range(step.number);
     if (first == last || !copiesStreams()) return;
     DecodedCall later;
     for (const auto& [laterNumber, stored] : std::ranges::subrange(first, last) | std::views::values) {
         stored.decode(later);
         const auto& a = later.as<args::vkCmdExecuteGeneratedCommandsEXT>();
         const VkGeneratedCommandsInfoEXT& info = *a.pGeneratedCommandsInfo;
-        const auto* layout = step.playback.objects.stateOf<LayoutState>(idIn(info.indirectCommandsLayout));
-        const VkDeviceAddress source = raw(device_.strategy->translated(CapturedAddress{info.indirectAddress}));
-        FixupJob job{.source = source, .table = raw(device_.strategy->lookupTable())};
-        if (layout == nullptr || device_.bytesFrom(ReplayAddress{source}) == 0 ||
+        const auto* layout = step.objects.stateOf<LayoutState>(idIn(info.indirectCommandsLayout));
+        const VkDeviceAddress source = raw(strategy_.translated(CapturedAddress{info.indirectAddress}));
+        FixupJob job{.source = source, .table = raw(strategy_.lookupTable())};
+        if (layout == nullptr || buffers_.bytesFrom(ReplayAddress{source}) == 0 ||
             layout->stream.addresses.size() > job.fields.size()) {
             throw AddressRefused(fmt::format(
                 "the commands of call {} cannot be translated before their render pass", laterNumber));
@@ -44,15 +44,15 @@ void GeneratedCommands::beforeCall(Step& step, uint64_t number) {
         job.count = static_cast<uint32_t>(
             std::min<uint64_t>(info.maxSequenceCount, info.indirectAddressSize / job.stride));
         job.target = copies_[laterNumber] =
-            fixups_().temporary(state, info.indirectAddressSize, VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT);
+            fixups_.temporary(state, info.indirectAddressSize, VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT);
         for (const uint32_t offset : layout->stream.addresses) job.fields[job.fieldCount++] = offset;
-        fixups_().record(
-            std::bit_cast<VkCommandBuffer>(step.playback.objects.find(idIn(a.commandBuffer))->handle), state,
+        fixups_.record(
+            std::bit_cast<VkCommandBuffer>(step.objects.find(idIn(a.commandBuffer))->handle), state,
             job);
     }
 }
 
-void GeneratedCommands::preprocess(Step& step, args::vkCmdPreprocessGeneratedCommandsEXT& a) const {
+void GeneratedCommands::preprocess(PlayedCall& step, args::vkCmdPreprocessGeneratedCommandsEXT& a) const {
     if (copiesStreams()) return;
     step.resolve();
     checkPreprocessSize(*a.pGeneratedCommandsInfo);
@@ -75,7 +75,7 @@ void GeneratedCommands::checkPreprocessSize(const VkGeneratedCommandsInfoEXT& in
          device_.gpu.name(), needs.memoryRequirements.size, info.preprocessSize);
 }
 
-void GeneratedCommands::execute(Step& step, args::vkCmdExecuteGeneratedCommandsEXT& a, bool handlesDiffer) {
+void GeneratedCommands::execute(PlayedCall& step, args::vkCmdExecuteGeneratedCommandsEXT& a, bool handlesDiffer) {
     VkGeneratedCommandsInfoEXT& info = items(a.pGeneratedCommandsInfo)[0];
     if (handlesDiffer && step.state<LayoutState>(info.indirectCommandsLayout).stream.bindPoint ==
                              VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) {
@@ -83,7 +83,7 @@ void GeneratedCommands::execute(Step& step, args::vkCmdExecuteGeneratedCommandsE
              "generated commands trace rays, and this driver's shader group handles differ from the captured "
              "ones");
     }
-    if (const auto copy = copies_.extract(step.playback.position.call)) info.indirectAddress = copy.mapped();
+    if (const auto copy = copies_.extract(step.number)) info.indirectAddress = copy.mapped();
     if (copiesStreams()) a.isPreprocessed = VK_FALSE;
     step.resolve();
     checkPreprocessSize(info);

@@ -1,7 +1,7 @@
 // Device-generated commands, whose stream holds the addresses of buffers.
 #pragma once
 
-#include "replayer/playback/driver_data/binding_tables.hpp"
+#include "replayer/playback/driver_data/bridge.hpp"
 #include "replayer/analysis/survey/stream_layout.hpp"
 
 #ifdef VK_EXT_device_generated_commands
@@ -9,22 +9,24 @@ namespace bda::replay {
 
 class GeneratedCommands {
 public:
-    GeneratedCommands(Device& device, std::function<Fixups&()> fixups)
-        : device_(device), fixups_(std::move(fixups)) {}
+    explicit GeneratedCommands(const Bridge& bridge)
+        : device_(bridge.device), strategy_(bridge.strategy), fixups_(bridge.fixups), buffers_(bridge.buffers) {}
 
-    void createLayout(Step& step, args::vkCreateIndirectCommandsLayoutEXT& a);
+    void createLayout(PlayedCall& step, args::vkCreateIndirectCommandsLayoutEXT& a);
     /// Under translate, makes the copies of the streams that this call, or the render pass that it begins, will
     /// run.
-    void beforeCall(Step& step, uint64_t number);
-    void preprocess(Step& step, args::vkCmdPreprocessGeneratedCommandsEXT& a) const;
-    void execute(Step& step, args::vkCmdExecuteGeneratedCommandsEXT& a, bool handlesDiffer);
+    void beforeCall(PlayedCall& step);
+    void preprocess(PlayedCall& step, args::vkCmdPreprocessGeneratedCommandsEXT& a) const;
+    void execute(PlayedCall& step, args::vkCmdExecuteGeneratedCommandsEXT& a, bool handlesDiffer);
 
 private:
-    [[nodiscard]] bool copiesStreams() const { return raw(device_.strategy->lookupTable()) != 0; }
+    [[nodiscard]] bool copiesStreams() const { return raw(strategy_.lookupTable()) != 0; }
     void checkPreprocessSize(const VkGeneratedCommandsInfoEXT& info) const;
 
     Device& device_;
-    std::function<Fixups&()> fixups_;
+    AddressStrategy& strategy_;
+    Fixups& fixups_;
+    const PlacedBuffers& buffers_;
     std::map<uint64_t, VkDeviceAddress> copies_;  // by the number of the call that runs each
 };
 

@@ -16,23 +16,23 @@ VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuil
 
 }  // namespace
 
-Structures::Structures(Device& device, std::function<Fixups&()> fixups)
-    : device_(device),
-      facts_(device.facts.driverData),
-      fixups_(std::move(fixups)),
-      buildsAlike_(device.gpu.runsDriverOf(device.facts.gpu())),
-      scratchAlignment_(std::max(1U, device.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
+Structures::Structures(const Bridge& bridge)
+    : device_(bridge.device),
+      facts_(device_.facts.driverData),
+      strategy_(bridge.strategy), fixups_(bridge.fixups), buffers_(bridge.buffers),
+      buildsAlike_(device_.gpu.runsDriverOf(device_.facts.gpu())),
+      scratchAlignment_(std::max(1U, device_.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
                                          .minAccelerationStructureScratchOffsetAlignment)) {
     if (!buildsAlike_) measure();
     const auto staysWithItsBuffer = [&](const auto& entry) {
         const StructureFacts& structure = entry.second;
-        const uint64_t plain = raw(device.survey.resource(structure.buffer).address) + structure.offset;
+        const uint64_t plain = raw(device_.survey.resource(structure.buffer).address) + structure.offset;
         return raw(structure.address) == 0 ||
-               (device.strategy->keepsAddresses() && buildsAlike_ && raw(structure.address) == plain);
+               (strategy_.keepsAddresses() && buildsAlike_ && raw(structure.address) == plain);
     };
-    const bool restored = device.strategy->restoresStructures() && buildsAlike_;
+    const bool restored = strategy_.restoresStructures() && buildsAlike_;
     if (!restored && !std::ranges::all_of(facts_.structures, staysWithItsBuffer))
-        table_.emplace(device, 2 * facts_.structures.size());
+        table_.emplace(device_, 2 * facts_.structures.size());
 }
 
 const StructureFacts& Structures::factsOf(VkAccelerationStructureKHR structure) const {
@@ -80,7 +80,7 @@ void Structures::measure() {
     }
 }
 
-void Structures::create(Step& step, args::vkCreateAccelerationStructureKHR& a) {
+void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR& a) {
     Storage& storage = storageOf(factsOf(*a.pAccelerationStructure));
     VkAccelerationStructureCreateInfoKHR& info = items(a.pCreateInfo)[0];
     step.resolve();
@@ -88,13 +88,13 @@ void Structures::create(Step& step, args::vkCreateAccelerationStructureKHR& a) {
     if (storage.outgrown) {
         constexpr uint32_t usage =
             VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
-        if (!storage.own) storage.own = std::make_unique<OwnBuffer>(device_, storage.needed, usage, false);
+        if (!storage.own) storage.own = std::make_unique<OwnBuffer>(device_, storage.needed, usage, HostAccess::None);
         info = {info.sType, nullptr, 0, storage.own->handle(), 0, storage.needed, info.type};
     }
     step.forward();
 }
 
-void Structures::learnAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
+void Structures::learnAddress(PlayedCall& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
     const StructureFacts& structure = factsOf(a.pInfo->accelerationStructure);
     step.forward();
     if (!table_) {
@@ -103,7 +103,7 @@ void Structures::learnAddress(Step& step, args::vkGetAccelerationStructureDevice
                                          raw(structure.id), a.result, raw(structure.address)));
     }
     // Where it equals a buffer's address, the strategy may have taken it for that and changed it.
-    const uint64_t patched = raw(device_.strategy->patched(structure.address));
+    const uint64_t patched = raw(strategy_.patched(structure.address));
     for (const uint64_t key : {patched, raw(structure.address)}) {
         if (moves_.contains(key) && moves_[key] == a.result) continue;
         moves_[key] = a.result;
@@ -144,19 +144,19 @@ void Structures::mapInstances(VkCommandBuffer commands, CommandBufferState& stat
                               VkAccelerationStructureBuildRangeInfoKHR& range) {
     if (range.primitiveCount == 0) return;
     FixupJob job{instances.data.deviceAddress + std::exchange(range.primitiveOffset, 0),
-                 fixups_().temporary(state, uint64_t{range.primitiveCount} * instanceSize, buildInput)};
-    job.buffers = raw(device_.strategy->lookupTable());
+                 fixups_.temporary(state, uint64_t{range.primitiveCount} * instanceSize, buildInput)};
+    job.buffers = raw(strategy_.lookupTable());
     job.table = raw(table_->address());
     job.kind = std::exchange(instances.arrayOfPointers, VK_FALSE) != VK_FALSE ? FixupJob::Kind::ElementPointers
                                                                               : FixupJob::Kind::Elements;
     job.count = range.primitiveCount;
     job.stride = instanceSize;
     job.fields[job.fieldCount++] = offsetof(VkAccelerationStructureInstanceKHR, accelerationStructureReference);
-    fixups_().record(commands, state, job);
+    fixups_.record(commands, state, job);
     instances.data.deviceAddress = job.target;
 }
 
-void Structures::build(Step& step, args::vkCmdBuildAccelerationStructuresKHR& a) {
+void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresKHR& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.resolve();
     for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
@@ -171,26 +171,26 @@ void Structures::build(Step& step, args::vkCmdBuildAccelerationStructuresKHR& a)
         if (buildsAlike_ && info.scratchData.deviceAddress % scratchAlignment_ == 0) continue;
         const VkAccelerationStructureBuildSizesInfoKHR sizes = sizesOf(info, ranges.data());
         info.scratchData.deviceAddress =
-            fixups_().temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
+            fixups_.temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
                                 VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
     }
     step.forward();
 }
 
 /// The header of a serialised structure lists the addresses of the structures that it refers to.
-void Structures::deserialize(Step& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a) {
+void Structures::deserialize(PlayedCall& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a) {
     constexpr uint64_t countOffset = 48;
     constexpr uint64_t listOffset = 56;
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.resolve();
     VkDeviceAddress& source = items(a.pInfo)[0].src.deviceAddress;
-    const uint64_t size = std::min<uint64_t>(device_.bytesFrom(ReplayAddress{source}), INT32_MAX);
+    const uint64_t size = std::min<uint64_t>(buffers_.bytesFrom(ReplayAddress{source}), INT32_MAX);
     if (table_ && size >= listOffset) {
-        const VkDeviceAddress copy = fixups_().temporary(state, size, buildInput);
-        fixups_().record(
+        const VkDeviceAddress copy = fixups_.temporary(state, size, buildInput);
+        fixups_.record(
             a.commandBuffer, state,
             {.source = source, .target = copy, .count = static_cast<uint32_t>(size / 4), .stride = 4});
-        fixups_().record(a.commandBuffer, state,
+        fixups_.record(a.commandBuffer, state,
                          {.source = source + listOffset,
                           .target = copy + listOffset,
                           .table = raw(table_->address()),

@@ -3,18 +3,18 @@
 #pragma once
 
 #include "replayer/playback/addresses/translate/lookup_table.hpp"
-#include "replayer/playback/driver_data/fixups.hpp"
+#include "replayer/playback/driver_data/bridge.hpp"
 
 namespace bda::replay {
 
 class Structures {
 public:
-    Structures(Device& device, std::function<Fixups&()> fixups);
+    explicit Structures(const Bridge& bridge);
 
-    void create(Step& step, args::vkCreateAccelerationStructureKHR& a);
-    void learnAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a);
-    void build(Step& step, args::vkCmdBuildAccelerationStructuresKHR& a);
-    void deserialize(Step& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a);
+    void create(PlayedCall& step, args::vkCreateAccelerationStructureKHR& a);
+    void learnAddress(PlayedCall& step, args::vkGetAccelerationStructureDeviceAddressKHR& a);
+    void build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresKHR& a);
+    void deserialize(PlayedCall& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a);
     /// An address outlives its handle, since another handle may share the storage; it ends with the buffer.
     void bufferGone(ObjectId buffer);
     void rewriteShaders(DecodedCall& call);
@@ -44,7 +44,9 @@ private:
 
     Device& device_;
     const DriverDataFacts& facts_;
-    std::function<Fixups&()> fixups_;
+    AddressStrategy& strategy_;
+    Fixups& fixups_;
+    const PlacedBuffers& buffers_;
     bool buildsAlike_;
     uint32_t scratchAlignment_;
     std::map<Place, Storage> storage_;

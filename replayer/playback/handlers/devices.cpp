@@ -1,33 +1,19 @@
 // Creating and destroying devices, and getting their queues.
-#include "replayer/playback/driver_data/driver_data.hpp"
-#include "replayer/playback/memory/resource_setup.hpp"
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
 
 void createDevice(Step& step, args::vkCreateDevice& a) {
-    Playback& playback = step.playback;
-    const DeviceFacts& facts = playback.survey.device(idIn(*a.pDevice));
-    if (playback.devices.contains(facts.id)) failDamaged("it creates a device twice");
-    const Gpu& gpu = playback.instance.choose(playback.options.gpu, facts.gpu());
-    auto created = std::make_unique<Device>(
-        playback.instance, playback.survey, playback.objects, facts, gpu, [&](Device& device) {
-            return facts.usesAddresses() ? playback.strategies.create(device)
-                                         : std::make_unique<AddressStrategy>(device);
-        });
-    Device& device = *(playback.devices[facts.id] = std::move(created));
-    playback.objects.add(facts.id, {raw(device.handle), VK_OBJECT_TYPE_DEVICE, false, &device});
-    ResourceSetup{device, playback.readsBuffers()}.planMemory();
-    if (facts.driverData.any()) device.driverData = std::make_unique<DriverData>(device);
+    step.playback.openDevice(step.playback.survey.device(idIn(*a.pDevice)));
 }
 
 void destroyDevice(Step& step, args::vkDestroyDevice&) {
-    step.playback.closeDevice(step.device().facts.id, true);
+    step.playback.closeDevice(step.device().facts.id, Closing::Orderly);
 }
 
 void adoptQueue(Step& step, const VkQueue* queue, uint32_t family, uint32_t index) {
-    if (queue == nullptr || *queue == VK_NULL_HANDLE || step.playback.objects.find(idIn(*queue)) != nullptr)
+    if (queue == nullptr || *queue == VK_NULL_HANDLE || step.objects.find(idIn(*queue)) != nullptr)
         return;
     auto state = std::make_unique<QueueState>();
     state->queue = step.device().queue(step.device().request.queues.place(family, index));

@@ -1,6 +1,7 @@
 // Ray tracing, descriptor buffers and generated commands: from each command to the part of DriverData that
 // plays it.
-#include "replayer/playback/driver_data/driver_data.hpp"
+#include "replayer/playback/handlers/step.hpp"
+#include "replayer/playback/handlers/always_compile.hpp"
 
 namespace bda::replay {
 namespace {
@@ -8,7 +9,7 @@ namespace {
 /// Without such data, a device's calls need no help.
 template <class Play>
 void with(Step& step, Play play) {
-    DriverData* data = step.device().driverData.get();
+    DriverData* data = step.replay().driverData();
     data != nullptr ? play(*data) : step.forward();
 }
 
@@ -42,7 +43,7 @@ void traceRays(Step& step, Args& a) {
 }
 
 void bindPipeline(Step& step, args::vkCmdBindPipeline& a) {
-    if (!step.device().driverData) return step.forward();
+    if (step.replay().driverData() == nullptr) return step.forward();
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     if (a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) state.rayPipeline = idIn(a.pipeline);
     step.forward();
@@ -69,7 +70,7 @@ void getDescriptor(Step& step, args::vkGetDescriptorEXT& a) {
 }
 
 void updateBuffer(Step& step, args::vkCmdUpdateBuffer& a) {
-    if (step.device().driverData) step.device().driverData->descriptors.updateBuffer(a);
+    if (const DriverData* data = step.replay().driverData()) data->descriptors.updateBuffer(a);
     step.forward();
 }
 

@@ -1,5 +1,5 @@
 // Debug labels, which say in the program's own words where a replay is.
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {

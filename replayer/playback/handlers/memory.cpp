@@ -1,7 +1,5 @@
 // Allocations, and the buffers and images that are bound to them.
-#include "replayer/playback/driver_data/driver_data.hpp"
-#include "replayer/playback/memory/resource_setup.hpp"
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
@@ -10,7 +8,7 @@ void allocateMemory(Step& step, args::vkAllocateMemory& a) {
     const AllocationFacts& facts = step.playback.survey.allocation(idIn(*a.pMemory));
     step.resolve();
     auto memory =
-        std::make_unique<ReplayMemory>(step.device(), facts, items(a.pAllocateInfo)[0], step.call.arena);
+        step.replay().allocate(facts, items(a.pAllocateInfo)[0], step.call.arena);
     const uint64_t handle = raw(memory->home(0).memory);
     step.adopt(facts.id, VK_OBJECT_TYPE_DEVICE_MEMORY, handle, std::move(memory));
 }
@@ -18,11 +16,11 @@ void allocateMemory(Step& step, args::vkAllocateMemory& a) {
 void freeMemory(Step& step, args::vkFreeMemory& a) {
     if (a.memory == VK_NULL_HANDLE) return;
     for (const ResourceFacts* bound : step.state<ReplayMemory>(a.memory).facts().resources) {
-        if (auto* resource = step.playback.objects.stateOf<ResourceState>(bound->id))
-            retire(step.playback, step.device(), *resource);
+        if (auto* resource = step.objects.stateOf<ResourceState>(bound->id))
+            step.playback.retire(step.replay(), *resource);
     }
-    if (step.device().driverData) step.device().driverData->descriptors.memoryFreed(idIn(a.memory));
-    step.playback.objects.remove(idIn(a.memory));
+    step.replay().beforeFree(idIn(a.memory));
+    step.objects.remove(idIn(a.memory));
 }
 
 /// Runs a call that may be refused an address, so that the refusal names the resource.
@@ -37,21 +35,17 @@ void naming(const Step& step, const ResourceFacts& resource, Action action) {
 
 void place(const Step& step, ResourceState& resource) {
     resource.placed = true;
-    if (!resource.facts.hasAddress()) return;
-    Device& device = step.device();
-    const VkDeviceAddress address = addressOf(device, std::bit_cast<VkBuffer>(resource.handle));
-    if (device.driverData) device.addresses[resource.facts.id] = {address, address + resource.facts.length};
-    device.strategy->bufferPlaced(resource.facts, ReplayAddress{address});
-    step.playback.observers.bufferPlaced(device, resource.facts, ReplayAddress{address});
+    if (resource.facts.hasAddress())
+        step.playback.observers.bufferPlaced(step.replay(), resource.facts, step.replay().place(resource));
 }
 
 template <class Handle>
 ResourceState& create(Step& step, const Handle* output) {
     const ResourceFacts& facts = step.playback.survey.resource(idIn(*output));
-    ResourceSetup{step.device(), step.playback.readsBuffers()}.adapt(step.call, facts, false);
+    step.replay().resourceSetup().adapt(step.call, facts, Creation::Real);
     naming(step, facts, [&] { step.forward(); });
     step.attach(facts.id, std::make_unique<ResourceState>(facts));
-    auto& resource = step.playback.objects.require<ResourceState>(facts.id);
+    auto& resource = step.objects.require<ResourceState>(facts.id);
     resource.handle = raw(*output);
     if (facts.piecewise) place(step, resource);
     return resource;
@@ -72,7 +66,7 @@ void createImage(Step& step, args::vkCreateImage& a) {
 void createImageView(Step& step, args::vkCreateImageView& a) {
     if (step.device().facts.imagelessFramebuffers) {
         auto& view = items(a.pCreateInfo)[0];
-        const auto* presented = step.playback.objects.stateOf<SwapchainImageState>(idIn(view.image));
+        const auto* presented = step.objects.stateOf<SwapchainImageState>(idIn(view.image));
         keepUsage(view,
                   presented != nullptr
                       ? presented->usage
@@ -134,8 +128,8 @@ void bindImages(Step& step, args::vkBindImageMemory2& a) {
 }
 
 void destroy(Step& step, ObjectId id) {
-    if (auto* resource = step.playback.objects.stateOf<ResourceState>(id))
-        retire(step.playback, step.device(), *resource);
+    if (auto* resource = step.objects.stateOf<ResourceState>(id))
+        step.playback.retire(step.replay(), *resource);
     step.forward();
 }
 
@@ -161,29 +155,6 @@ void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
 #endif
 
 }  // namespace
-
-std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
-    const bool idle = device.scheduler.drain();
-    std::vector<uint8_t> bytes(buffer.facts.length);
-    const bool onHost =
-        buffer.memory != nullptr && (!idle || !buffer.memory->isSlowToRead(buffer.facts.bytes()));
-    if (onHost && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
-    if (!idle)
-        fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
-             device.survey.describe(buffer.facts));
-    return device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), bytes.size());
-}
-
-void retire(Playback& playback, Device& device, ResourceState& resource) {
-    if (!std::exchange(resource.placed, false)) return;
-    // The memory behind a sparse buffer may be gone already.
-    if (!resource.facts.isImage && !resource.facts.piecewise)
-        playback.observers.bufferEnds(resource.facts, [&] { return contentsOf(device, resource); });
-    if (resource.facts.hasAddress()) device.strategy->bufferGone(resource.facts);
-    if (device.driverData) device.driverData->structures.bufferGone(resource.facts.id);
-    device.addresses.erase(resource.facts.id);
-    if (ReplayMemory* memory = std::exchange(resource.memory, nullptr)) memory->dismiss(resource.facts);
-}
 
 void addMemoryHandlers(Handlers& handlers) {
     handlers.add<allocateMemory, freeMemory, createBuffer, createImage, createImageView, bindBuffer,

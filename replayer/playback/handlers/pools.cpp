@@ -1,7 +1,7 @@
 // Objects that end with their pool, and the events that command buffers wait for.
 #include <unordered_set>
 
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
@@ -14,7 +14,7 @@ struct PoolState : ObjectState {
 PoolState& createPool(Step& step, ObjectId id) {
     step.forward();
     step.attach(id, std::make_unique<PoolState>());
-    return step.playback.objects.require<PoolState>(id);
+    return step.objects.require<PoolState>(id);
 }
 
 void createCommandPool(Step& step, args::vkCreateCommandPool& a) {
@@ -49,7 +49,7 @@ void allocateDescriptorSets(Step& step, args::vkAllocateDescriptorSets& a) {
 
 /// In all of these commands the pool is the second argument.
 PoolState* poolOf(const Step& step) {
-    return step.playback.objects.stateOf<PoolState>(
+    return step.objects.stateOf<PoolState>(
         load<ObjectId>(static_cast<const uint8_t*>(step.call.arguments) + sizeof(VkDevice)));
 }
 
@@ -64,7 +64,7 @@ void freeSome(Step& step, Args&) {
 template <class Args>
 void freeAll(Step& step, Args&) {
     if (PoolState* pool = poolOf(step)) {
-        for (const ObjectId child : std::exchange(pool->children, {})) step.playback.objects.remove(child);
+        for (const ObjectId child : std::exchange(pool->children, {})) step.objects.remove(child);
     }
     step.forward();
 }
@@ -80,7 +80,7 @@ void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
 }
 
 void noteWait(const Step& step, VkCommandBuffer commands, VkEvent event, VkPipelineStageFlags2 sourceStages) {
-    const Object* object = step.playback.objects.find(idIn(event));
+    const Object* object = step.objects.find(idIn(event));
     if (object != nullptr && (sourceStages & VK_PIPELINE_STAGE_HOST_BIT) != 0 &&
         step.playback.survey.eventsSetByHost.contains(idIn(event))) {
         step.state<CommandBufferState>(commands).hostEvents.push_back(std::bit_cast<VkEvent>(object->handle));

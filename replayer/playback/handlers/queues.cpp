@@ -1,30 +1,12 @@
 // Submits, and the host's signals that let submitted work go on.
-#include "replayer/playback/driver_data/driver_data.hpp"
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
 
-void beforeWork(Device& device) {
-    device.strategy->beforeWork();
-    if (device.driverData) device.driverData->beforeWork();
-    for (ReplayMemory* memory : device.watched) memory->deviceMayRun();
-}
-
-void observeMemory(Device& device, Playback& playback) {
-    bool drained = false;
-    for (ReplayMemory* memory : device.watched) {
-        if (!memory->wantsObservation()) continue;
-        const Clock::Scope waiting(playback.clock, Activity::Waiting);
-        if (!std::exchange(drained, true)) device.scheduler.drain();
-        const Clock::Scope looking(playback.clock, Activity::Memory);
-        memory->observe(playback.unknownBytes);
-    }
-}
-
 void enqueue(Step& step, VkQueue queue) {
     Device& device = step.device();
-    beforeWork(device);
+    step.replay().beforeWork();
     const Queue real = step.state<QueueState>(queue).queue;
     step.resolve();
     if (isSubmit(step.call.command))
@@ -40,8 +22,7 @@ void enqueue(Step& step, VkQueue queue) {
 template <class Args>
 void submit(Step& step, Args& a) {
     Device& device = step.device();
-    observeMemory(device, step.playback);
-    ++device.submits;
+    step.replay().beforeSubmit();
     ++step.playback.position.submit;
     std::vector<std::string> labels = step.playback.queueLabels;
     std::vector<VkEvent> resets;
@@ -70,13 +51,13 @@ void createSemaphore(Step& step, args::vkCreateSemaphore& a) {
 }
 
 void signalSemaphore(Step& step, args::vkSignalSemaphore& a) {
-    beforeWork(step.device());
+    step.replay().beforeWork();
     step.forward();
     step.device().scheduler.promise(a.pSignalInfo->semaphore, a.pSignalInfo->value);
 }
 
 void setEvent(Step& step, args::vkSetEvent& a) {
-    beforeWork(step.device());
+    step.replay().beforeWork();
     step.forward();
     step.device().scheduler.forget(a.event);
 }

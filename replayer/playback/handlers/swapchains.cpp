@@ -1,6 +1,6 @@
 // Virtual swapchains: ordinary images, with empty submits in place of the presentation engine.
 #include "replayer/playback/device/block.hpp"
-#include "replayer/playback/states.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
@@ -62,7 +62,7 @@ SwapchainImage& imageAt(Device& device, SwapchainState& swapchain, uint32_t inde
         VkMemoryRequirements needs{};
         device.vk.vkGetImageMemoryRequirements(device.handle, image.handle, &needs);
         const auto type = chooseMemoryType(device.gpu.memory, needs.memoryTypeBits,
-                                           VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, false);
+                                           VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, HostAccess::None);
         auto memory = std::make_unique<Block>(device, BlockPlan{needs.size, type.value_or(0)}, what);
         check(device.vk.vkBindImageMemory(device.handle, image.handle, memory->handle(), 0), what);
         swapchain.images.push_back({ObjectId::Null, std::move(memory), std::move(image), device.anyQueue()});
@@ -87,8 +87,8 @@ void destroySwapchain(Step& step, args::vkDestroySwapchainKHR& a) {
     // A real swapchain would wait for its presents, and the program counts on that.
     step.device().scheduler.drain();
     for (const SwapchainImage& image : step.state<SwapchainState>(a.swapchain).images)
-        step.playback.objects.remove(image.id);
-    step.playback.objects.remove(idIn(a.swapchain));
+        step.objects.remove(image.id);
+    step.objects.remove(idIn(a.swapchain));
 }
 
 /// Signals on the queue of the image's last present, and so after all that the present waited for.

@@ -1,6 +1,6 @@
 // Calls by which the program learned how far the device had come. Replay waits until its device has come as
 // far, so that it never runs ahead; a poll that found nothing is left out, so that it never spins.
-#include "replayer/playback/playback.hpp"
+#include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
@@ -67,8 +67,7 @@ void getEventStatus(Step& step, args::vkGetEventStatus& a) {
 void getQueryResults(Step& step, args::vkGetQueryPoolResults& a) {
     step.resolve();
     Device& device = step.device();
-    const std::optional<std::vector<uint32_t>> some =
-        std::exchange(step.playback.availableQueries, std::nullopt);
+    const std::optional<std::vector<uint32_t>>& some = step.preamble.availableQueries;
     const auto await = [&](uint32_t query) {
         std::array<uint64_t, 64> values{};  // more than any query has
         device.scheduler.runUntil([&] {

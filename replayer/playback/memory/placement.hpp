@@ -3,6 +3,7 @@
 // together with all that alias it. No Vulkan calls are made here.
 #pragma once
 
+#include "replayer/playback/device/memory_types.hpp"
 #include "replayer/analysis/survey/survey.hpp"
 
 namespace bda::replay {
@@ -36,12 +37,6 @@ struct Displacement {
     std::vector<Piece> pieces;  // none for an optimal image, whose bytes mean nothing outside it
 };
 
-struct BlockPlan {
-    uint64_t size = 0;
-    uint32_t type = 0;
-    bool addressed = false;
-};
-
 struct AllocationPlan {
     BlockPlan home;
     std::vector<BlockPlan> annexes;
@@ -53,9 +48,5 @@ struct AllocationPlan {
 /// `needs` is in the order of `allocation.resources`.
 AllocationPlan planAllocation(const AllocationFacts& allocation, std::span<const Needs> needs,
                               const PlacementRules& rules);
-
-/// The allowed type that is most like `wanted`; host-visible if `mappable`.
-std::optional<uint32_t> chooseMemoryType(const VkPhysicalDeviceMemoryProperties& memory, uint32_t allowed,
-                                         VkMemoryPropertyFlags wanted, bool mappable);
 
 }  // namespace bda::replay

@@ -1,16 +1,16 @@
 #include "replayer/playback/memory/replay_memory.hpp"
 
 #include "common/zeroing.hpp"
-#include "replayer/playback/addresses/strategy.hpp"
 
 namespace bda::replay {
 
-ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemoryAllocateInfo& info,
+ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const AllocationFacts& facts, const AllocationPlan& plan, VkMemoryAllocateInfo& info,
                            Arena& arena)
     : device_(device),
+      policy_(policy),
       facts_(facts),
-      plan_(device.plans.at(facts.id)),
-      bias_(device.strategy->biasOf(facts)),
+      plan_(plan),
+      bias_(policy.biasOf(facts)),
       annexes_(plan_.annexes.size()) {
     removeFrom<VkImportMemoryHostPointerInfoEXT, VkExportMemoryAllocateInfo,
                VkMemoryOpaqueCaptureAddressAllocateInfo>(info);
@@ -22,14 +22,14 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
         });
     if (!keepsDedication)
         removeFrom<VkMemoryDedicatedAllocateInfo, VkDedicatedAllocationMemoryAllocateInfoNV>(info);
-    if (plan_.home.addressed && device.flagsAddressedMemory) {
+    if (plan_.home.addressed && device.flagsAddressedMemory()) {
         ensureIn<VkMemoryAllocateFlagsInfo>(info, arena).flags |= VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT;
     }
     if (auto* flags = editIn<VkMemoryAllocateFlagsInfo>(info.pNext))
         flags->flags &= ~VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
     info.allocationSize = plan_.home.size;
     info.memoryTypeIndex = plan_.home.type;
-    const bool zeroed = device.strategy->prepareMemory(facts, info, arena);
+    const bool zeroed = policy.prepareMemory(facts, info, arena);
     home_ = std::make_unique<Block>(device, info, "allocating " + device.survey.describe("memory", facts.id));
 
     // Records give what differs from zeroes.
@@ -40,15 +40,11 @@ ReplayMemory::ReplayMemory(Device& device, const AllocationFacts& facts, VkMemor
     if (!zeroed && device.facts.gpu().checks() &&
         (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
         home_->clear();
-    if (facts.unknownBytes.empty()) return;
-    attribution_.emplace(facts.size);
-    device.watched.insert(this);
 }
 
 ReplayMemory::~ReplayMemory() {
-    device_.watched.erase(this);
     home_.reset();
-    device_.strategy->memoryFreed(facts_);
+    policy_.memoryFreed(facts_);
 }
 
 std::vector<Piece> ReplayMemory::ownPieces(const Displacement& displacement) const {
@@ -66,7 +62,8 @@ std::vector<Piece> ReplayMemory::ownPieces(const Displacement& displacement) con
     return pieces;
 }
 
-void ReplayMemory::transfer(const ResourceFacts& resource, const Displacement& displacement, bool toAnnex) {
+void ReplayMemory::transfer(const ResourceFacts& resource, const Displacement& displacement, Way way) {
+    const bool toAnnex = way == Way::ToAnnex;
     const auto takesOver = [&](const ResourceFacts* other) {
         const bool inOrder =
             toAnnex ? other->life.end <= resource.life.begin : other->life.begin >= resource.life.end;
@@ -93,7 +90,7 @@ ReplayMemory::Location ReplayMemory::admit(const ResourceFacts& resource) {
                                               "allocating for " + device_.survey.describe(resource));
     }
     if (annex.residents == 1 && device_.facts.gpu().checks()) annex.block->clear();
-    transfer(resource, displacement, true);
+    transfer(resource, displacement, Way::ToAnnex);
     displaced_.insert(&displacement);
     movedIsCurrent_ = false;
     return {annex.block->handle(), displacement.offset};
@@ -102,14 +99,14 @@ ReplayMemory::Location ReplayMemory::admit(const ResourceFacts& resource) {
 void ReplayMemory::dismiss(const ResourceFacts& resource) {
     const auto found = plan_.displaced.find(resource.id);
     if (found == plan_.displaced.end() || displaced_.erase(&found->second) == 0) return;
-    transfer(resource, found->second, false);
+    transfer(resource, found->second, Way::ToHome);
     Annex& annex = annexes_[found->second.annex];
     if (--annex.residents == 0) annex.block.reset();
     movedIsCurrent_ = false;
 }
 
-template <class Visit>
-void ReplayMemory::forEachPart(Range range, Visit visit) {
+template <class VisitPart>
+void ReplayMemory::forEachPart(Range range, VisitPart visit) {
     if (!std::exchange(movedIsCurrent_, true)) {
         std::vector<Moved> all;
         for (const Displacement* displacement : displaced_) {
@@ -141,7 +138,7 @@ void ReplayMemory::forEachPart(Range range, Visit visit) {
 }
 
 void ReplayMemory::write(uint64_t offset, Bytes bytes) {
-    if (attribution_) attribution_->hostWrote(offset, bytes);
+    if (onWrite_) onWrite_(offset, bytes);
     if (displaced_.empty() && home_->isCoherent() && offset + bytes.size() <= plan_.home.size)
         return copyBytes(home_->data() + bias_ + offset, bytes.data(), bytes.size());
     forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
@@ -171,31 +168,11 @@ bool ReplayMemory::read(uint64_t offset, MutableBytes bytes) {
     return visible;
 }
 
-void ReplayMemory::apply(const MemoryRecordHead& head, uint64_t offset, Bytes bytes,
-                         AttributionCounts& counts) {
-    if (head.origin == Origin::Host) return write(offset, bytes);
-    if (!attribution_) return;
-    fromHost_.clear();
-    attribution_->attribute(head, offset, bytes, fromHost_, counts);
-    if (std::exchange(takenAfter_, device_.submits) != device_.submits) taken_ = {};
-    for (const Range& range : fromHost_) taken_.add(range);
-    for (const Range& range : fromHost_) write(range.begin, bytes.subspan(range.begin - offset, range.size()));
-}
-
-bool ReplayMemory::wantsObservation() const {
-    return !observed_ && (facts_.unknownSubmits.contains(device_.submits) ||
-                          facts_.unknownSubmits.contains(device_.submits + 1));
-}
-
-void ReplayMemory::observe(AttributionCounts& counts) {
-    observed_ = true;
-    for (const Range& range : facts_.unknownBytes) {
-        forEachPart(range, [&](const Block& block, uint64_t at, Range part) {
-            block.invalidate({at, at + part.size()});
-            if (attribution_)
-                attribution_->observe(part.begin, {block.data() + at, part.size()}, device_.submits, counts);
-        });
-    }
+void ReplayMemory::inspect(Range range, const Visit& visit) {
+    forEachPart(range, [&](const Block& block, uint64_t at, Range part) {
+        block.invalidate({at, at + part.size()});
+        visit(part.begin, {block.data() + at, part.size()});
+    });
 }
 
 }  // namespace bda::replay

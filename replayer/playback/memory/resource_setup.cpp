@@ -1,7 +1,7 @@
 #include "replayer/playback/memory/resource_setup.hpp"
 
 #include "format/schema/enum_names.hpp"
-#include "replayer/playback/addresses/opaque.hpp"
+#include "replayer/playback/device/opaque_requests.hpp"
 
 namespace bda::replay {
 namespace {
@@ -16,14 +16,14 @@ bool supports(const Gpu& gpu, const VkImageCreateInfo& info) {
            info.arrayLayers <= most.maxArrayLayers;
 }
 
-Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, DecodedCall& call) {
+Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, DecodedCall& call, std::vector<std::string>& obstacles) {
     Device& device = setup.device;
     const DispatchTable& vk = device.vk;
     resource.creation.decode(call);
     dropOpaqueRequests(call);
     if (!device.request.queues.keepsFamilies()) device.request.queues.applyTo(call);
     Needs needs;
-    needs.mustLeaveHome = !setup.adapt(call, resource, true);
+    needs.mustLeaveHome = !setup.adapt(call, resource, Creation::Trial);
     if (!resource.isImage) {
         OwnedBuffer buffer(device);
         check(vk.vkCreateBuffer(device.handle, call.as<args::vkCreateBuffer>().pCreateInfo, nullptr,
@@ -34,10 +34,10 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
     }
     const VkImageCreateInfo& info = *call.as<args::vkCreateImage>().pCreateInfo;
     if (!device.gpu.is(device.facts.gpu()) && !supports(device.gpu, info)) {
-        device.obstacles.push_back(fmt::format("{} with the size, usage and samples of {}",
+        obstacles.push_back(fmt::format("{} with the size, usage and samples of {}",
                                                enumName("VkFormat", info.format),
                                                device.survey.describe(resource)));
-        return {{1, 1, UINT32_MAX}, false, std::vector<VkSubresourceLayout>(resource.layouts.size())};
+        return {.memory = {1, 1, UINT32_MAX}, .layouts = std::vector<VkSubresourceLayout>(resource.layouts.size())};
     }
     if ((info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0) return {{1, 0, UINT32_MAX}};
     OwnedImage image(device);
@@ -50,17 +50,17 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
 }
 
 /// Returns the memory types that all sparse and disjoint resources accept. Their pieces cannot be moved.
-uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call) {
+uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call, std::vector<std::string>& obstacles) {
     Device& device = setup.device;
     uint32_t types = UINT32_MAX;
     if (device.gpu.is(device.facts.gpu())) return types;
     for (const ResourceFacts* resource : device.facts.piecewise) {
-        const VkMemoryRequirements needs = measure(setup, *resource, call).memory;
+        const VkMemoryRequirements needs = measure(setup, *resource, call, obstacles).memory;
         const bool fits = resource->isImage
                               ? needs.alignment == resource->alignment && needs.size == resource->length
                               : resource->alignment % needs.alignment == 0;
         if (!fits)
-            device.obstacles.push_back("the captured memory layout for the pieces of " +
+            obstacles.push_back("the captured memory layout for the pieces of " +
                                        device.survey.describe(*resource));
         types &= needs.memoryTypeBits;
     }
@@ -69,12 +69,12 @@ uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call) {
 
 }  // namespace
 
-bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, bool trial) const {
+bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Creation creation) const {
     if (!resource.isImage) {
         auto& info = items(call.as<args::vkCreateBuffer>().pCreateInfo)[0];
         removeFrom<VkExternalMemoryBufferCreateInfo>(info);
         if (readsBuffers || device.facts.gpu().checks()) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
-        return device.strategy->prepareBuffer(resource, info, call.arena, trial);
+        return policy.prepareBuffer(resource, info, call.arena, creation);
     }
     auto& info = items(call.as<args::vkCreateImage>().pCreateInfo)[0];
     const auto* swapchain = findIn<VkImageSwapchainCreateInfoKHR>(info.pNext);
@@ -85,33 +85,36 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, bool
     removeFrom<VkExternalMemoryImageCreateInfo, VkImageSwapchainCreateInfoKHR>(info);
     // As in the capture, whether or not the checks are compared: usage may change a layout.
     if (device.facts.gpu().checks()) makeReadable(device.gpu.vk, device.gpu.handle, info);
-    return device.strategy->prepareImage(resource, info, call.arena);
+    return policy.prepareImage(resource, info, call.arena);
 }
 
-void ResourceSetup::planMemory() const {
+MemoryPlans ResourceSetup::planMemory() const {
+    MemoryPlans plans;
+    std::vector<std::string> obstacles;
     DecodedCall call;
-    const uint32_t pieceTypes = checkPiecewise(*this, call);
+    const uint32_t pieceTypes = checkPiecewise(*this, call, obstacles);
     std::vector<Needs> needs;
     for (const AllocationFacts* allocation : device.facts.allocations) {
         needs.clear();
         for (const ResourceFacts* resource : allocation->resources)
-            needs.push_back(measure(*this, *resource, call));
+            needs.push_back(measure(*this, *resource, call, obstacles));
         const PlacementRules rules{
             device.gpu.memory,
             device.gpu.properties.limits.bufferImageGranularity,
             device.gpu.is(device.facts.gpu()),
             device.facts.gpu().memory_types()->Get(allocation->type)->flags(),
-            device.strategy->typesFor(*allocation) & (allocation->backsPieces ? pieceTypes : UINT32_MAX),
-            device.strategy->biasOf(*allocation)};
-        const AllocationPlan& plan = device.plans[allocation->id] = planAllocation(*allocation, needs, rules);
-        device.strategy->review(*allocation, plan);
+            policy.typesFor(*allocation) & (allocation->backsPieces ? pieceTypes : UINT32_MAX),
+            policy.biasOf(*allocation)};
+        const AllocationPlan& plan = plans[allocation->id] = planAllocation(*allocation, needs, rules);
+        policy.review(*allocation, plan);
         for (const auto& [resource, need] : plan.obstacles) {
             const std::string who = resource != nullptr ? device.survey.describe(*resource)
                                                         : device.survey.describe("memory", allocation->id);
-            device.obstacles.push_back(fmt::format("{} for {}", need, who));
+            obstacles.push_back(fmt::format("{} for {}", need, who));
         }
     }
-    refuseIfAny(device.obstacles, device.facts, device.gpu);
+    refuseIfAny(obstacles, device.facts, device.gpu);
+    return plans;
 }
 
 }  // namespace bda::replay

@@ -1,12 +1,12 @@
 // What looks at a replay without changing its results: screenshots, the window, dumps, checks and timing.
 #pragma once
 
-#include "replayer/playback/device/device.hpp"
+#include "replayer/playback/device_replay.hpp"
 #include "replayer/playback/position.hpp"
 
 namespace bda::replay {
 
-struct Playback;
+enum class Closing : uint8_t { Orderly, AfterFailure };
 
 /// An image that ends a frame.
 struct Frame {
@@ -25,8 +25,9 @@ public:
     Observer& operator=(const Observer&) = delete;
     virtual ~Observer() = default;
 
-    virtual void checkReached(Playback&, const fb::Check&) {}
-    virtual void bufferPlaced(const Device&, const ResourceFacts&, ReplayAddress) {}
+    /// The object is the one that the check names.
+    virtual void checkReached(DeviceReplay&, const Object&, const Position&, const fb::Check&) {}
+    virtual void bufferPlaced(DeviceReplay&, const ResourceFacts&, ReplayAddress) {}
     /// The call has real handles, and may be added to.
     virtual void submitBegins(Device&, DecodedCall&, Queue, const Position&) {}
     /// A submit has been sent, or the replay has waited for the device.
@@ -37,7 +38,7 @@ public:
     /// The buffer is about to be destroyed or to lose its memory. `contents` waits for the device.
     virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
     /// The device is idle, and is about to be destroyed.
-    virtual void deviceEnds(Device&, bool /*orderly*/) {}
+    virtual void deviceEnds(Device&, Closing) {}
     virtual void replayEnds(const Position&) {}
 };
 
@@ -46,10 +47,10 @@ class Observers : public Observer {
 public:
     void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
 
-    void checkReached(Playback& playback, const fb::Check& check) override {
-        each(&Observer::checkReached, playback, check);
+    void checkReached(DeviceReplay& device, const Object& object, const Position& position, const fb::Check& check) override {
+        each(&Observer::checkReached, device, object, position, check);
     }
-    void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override {
+    void bufferPlaced(DeviceReplay& device, const ResourceFacts& buffer, ReplayAddress address) override {
         each(&Observer::bufferPlaced, device, buffer, address);
     }
     void submitBegins(Device& device, DecodedCall& call, Queue queue, const Position& position) override {
@@ -62,7 +63,7 @@ public:
                     const std::function<std::vector<uint8_t>()>& contents) override {
         each(&Observer::bufferEnds, buffer, contents);
     }
-    void deviceEnds(Device& device, bool orderly) override { each(&Observer::deviceEnds, device, orderly); }
+    void deviceEnds(Device& device, Closing closing) override { each(&Observer::deviceEnds, device, closing); }
     void replayEnds(const Position& position) override { each(&Observer::replayEnds, position); }
 
 private:

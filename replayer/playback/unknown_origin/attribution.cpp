@@ -3,16 +3,6 @@
 namespace bda::replay {
 namespace {
 
-/// Calls `visit` with each part of `range` that lies within one unit.
-template <class Visit>
-void forEachPart(Range range, uint64_t unit, Visit visit) {
-    for (uint64_t at = range.begin; at < range.end;) {
-        const uint64_t end = std::min(range.end, alignDown(at, unit) + unit);
-        visit(Range{at, end});
-        at = end;
-    }
-}
-
 uint64_t bloomBits(uint32_t value) {
     const uint64_t hash = (value + uint64_t{1}) * 0x9e3779b97f4a7c15;
     return uint64_t{1} << (hash >> 58) | uint64_t{1} << (hash >> 52 & 63) | uint64_t{1} << (hash >> 46 & 63);
@@ -20,13 +10,13 @@ uint64_t bloomBits(uint32_t value) {
 
 }  // namespace
 
-void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit, AttributionCounts& counts) {
+void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit) {
     const auto differs = [&](Range part) {
         return std::memcmp(seen_.data() + part.begin, &now[part.begin - offset], part.size()) != 0;
     };
-    forEachPart({offset, offset + now.size()}, 1024, [&](Range block) {
+    forEachPiece({offset, offset + now.size()}, 1024, [&](Range block) {
         if (!differs(block)) return;
-        forEachPart(block, 4, [&](Range word) {
+        forEachPiece(block, 4, [&](Range word) {
             if (!differs(word)) return;
             Changes& changes = changesAt(word.begin);
             std::memcpy(seen_.data() + word.begin, &now[word.begin - offset], word.size());
@@ -37,7 +27,7 @@ void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit, Attributi
             // record will come to agree.
             if (changes.differing != 0 && (changes.values & bits) == bits &&
                 value == load<uint32_t>(recorded_.data() + start)) {
-                counts.differing -= std::exchange(changes.differing, 0);
+                counts_.differing -= std::exchange(changes.differing, 0);
             }
             if (changes.unaccounted == 0 || changes.submit <= settled_) changes = {};
             changes.repeats = (changes.values & bits) == bits;
@@ -49,9 +39,9 @@ void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit, Attributi
 }
 
 void Attribution::attribute(const MemoryRecordHead& head, uint64_t offset, Bytes bytes,
-                            std::vector<Range>& fromHost, AttributionCounts& counts) {
+                            std::vector<Range>& fromHost) {
     settled_ = head.settled;
-    forEachPart({offset, offset + bytes.size()}, 4, [&](Range word) {
+    forEachPiece({offset, offset + bytes.size()}, 4, [&](Range word) {
         const bool equal =
             std::memcmp(seen_.data() + word.begin, &bytes[word.begin - offset], word.size()) == 0;
         Changes& changes = changesAt(word.begin);
@@ -60,20 +50,20 @@ void Attribution::attribute(const MemoryRecordHead& head, uint64_t offset, Bytes
             // value, and with it all before, unless the capture may have seen that value at an earlier change.
             if (equal) {
                 changes.unaccounted = changes.repeats ? changes.unaccounted - 1 : 0;
-                counts.differing -= std::exchange(changes.differing, 0);
+                counts_.differing -= std::exchange(changes.differing, 0);
                 return;
             }
             if (changes.unaccounted > 1) --changes.unaccounted;
             if (head.origin != Origin::Unknown) return;
             if (changes.differing == 0) {
                 changes.differing = static_cast<uint8_t>(word.size());
-                counts.differing += word.size();
+                counts_.differing += word.size();
                 const uint64_t start = alignDown(word.begin, 4);
                 std::memcpy(recorded_.data() + start, seen_.data() + start, 4);
             }
             std::memcpy(recorded_.data() + word.begin, &bytes[word.begin - offset], word.size());
         } else if (!equal && head.origin == Origin::Unknown) {
-            counts.taken += word.size();
+            counts_.taken += word.size();
             if (fromHost.empty() || fromHost.back().end != word.begin)
                 fromHost.push_back({word.begin, word.begin});
             fromHost.back().end = word.end;

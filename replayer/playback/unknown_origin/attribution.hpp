@@ -17,18 +17,17 @@ struct AttributionCounts {
 
 class Attribution {
 public:
-    explicit Attribution(uint64_t size)
-        : seen_(Mapping::zeroed(size + 4)),
+    Attribution(uint64_t size, AttributionCounts& counts)
+        : counts_(counts), seen_(Mapping::zeroed(size + 4)),
           recorded_(Mapping::zeroed(size + 4)),
           changes_(Mapping::zeroed((size / 4 + 1) * sizeof(Changes))) {}
 
     /// The memory at `offset` holds `now`, after `submit`.
-    void observe(uint64_t offset, Bytes now, uint64_t submit, AttributionCounts& counts);
+    void observe(uint64_t offset, Bytes now, uint64_t submit);
     void hostWrote(uint64_t offset, Bytes bytes) { std::ranges::copy(bytes, seen_.data() + offset); }
 
     /// Takes one run of a record of unknown or device origin, and adds the ranges that are the host's.
-    void attribute(const MemoryRecordHead& head, uint64_t offset, Bytes bytes, std::vector<Range>& fromHost,
-                   AttributionCounts& counts);
+    void attribute(const MemoryRecordHead& head, uint64_t offset, Bytes bytes, std::vector<Range>& fromHost);
 
 private:
     /// Of one word: its changes that no record has shown yet.
@@ -44,6 +43,7 @@ private:
         return reinterpret_cast<Changes*>(changes_.data())[offset / 4];
     }
 
+    AttributionCounts& counts_;
     Mapping seen_;
     Mapping recorded_;  // only of the words that count as differing: what the capture saw last
     Mapping changes_;

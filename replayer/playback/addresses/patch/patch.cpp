@@ -16,8 +16,8 @@ public:
         return doubts.empty() ? "" : *doubts.begin();
     }
 
-    std::unique_ptr<AddressStrategy> create(Device& device) override {
-        return std::make_unique<Patcher>(device, findings_.at(device.facts.id));
+    std::unique_ptr<AddressStrategy> create(Device& device, const Objects& objects) override {
+        return std::make_unique<Patcher>(device, objects, findings_.at(device.facts.id));
     }
 
     [[nodiscard]] ExitCode report() const override {

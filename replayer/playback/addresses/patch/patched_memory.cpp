@@ -22,7 +22,7 @@ Range PatchedMemory::forget(Range range) {
 }
 
 bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> findings, LiveBuffers& live,
-                            const Write& write) {
+                            RunWriter& writer) {
     dirty_.clear();
     while (const auto run = record.next()) {
         checkWithin(allocation_, run->range());
@@ -67,7 +67,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
                            if (translated) store(&patched_[offset - range.begin], *translated);
                            dangling |= !translated;
                        });
-        write(range.begin, patched_);
+        writer.put(range.begin, patched_);
     }
     return dangling;
 }

@@ -2,9 +2,8 @@
 // and a pointer has to be translated whole and from its captured value, so that nothing is patched twice.
 #pragma once
 
-#include <functional>
-
 #include "common/bitmap.hpp"
+#include "replayer/playback/memory/run_writer.hpp"
 #include "replayer/analysis/evidence/findings.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
 
@@ -14,12 +13,10 @@ class PatchedMemory {
 public:
     explicit PatchedMemory(const AllocationFacts& allocation);
 
-    using Write = std::function<void(uint64_t offset, Bytes bytes)>;
-
     /// Writes the record's runs, widened to the pointers that they touch. `findings` are the record's.
     /// Returns whether some pointer led to no live buffer, and so was left as it is.
     bool rewrite(MemoryRecord record, std::span<const MemoryFinding> findings, LiveBuffers& live,
-                 const Write& write);
+                 RunWriter& writer);
 
     /// Calls `visit(offset, captured value, whether it marks an end)` for each pointer.
     template <class Visit>

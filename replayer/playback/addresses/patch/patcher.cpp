@@ -33,8 +33,9 @@ int32_t widen(DecodedCall& call, const Payload& payload, int32_t before, int32_t
 
 }  // namespace
 
-Patcher::Patcher(Device& device, const DeviceFindings& findings)
+Patcher::Patcher(Device& device, const Objects& objects, const DeviceFindings& findings)
     : MovingStrategy(device),
+      objects_(objects),
       findings_(findings),
       inMemory_(findings.inMemory),
       inCalls_(findings.inCalls),
@@ -79,8 +80,8 @@ void Patcher::patchPayload(DecodedCall& call, std::span<const CallFinding> findi
     }
 }
 
-void Patcher::beforeCall(DecodedCall& call, uint64_t number) {
-    MovingStrategy::beforeCall(call, number);
+void Patcher::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) {
+    MovingStrategy::beforeCall(call, number, blobs);
     if (const auto findings = take(inCalls_, &CallFinding::call, number); !findings.empty())
         patchPayload(call, findings);
     if (call.info().role == Role::Recording) return;
@@ -105,7 +106,7 @@ void Patcher::writeAgain(VkCommandBuffer commands, std::span<const BufferFinding
         const bool isData = finding.verdict == Verdict::Data;
         const auto value = isData ? ReplayAddress{raw(finding.value)}
                                   : live_.translate(finding.value, finding.verdict == Verdict::EndPointer);
-        const Object* buffer = device_.objects.find(finding.buffer);
+        const Object* buffer = objects_.find(finding.buffer);
         if (!value || buffer == nullptr) continue;
         if (std::exchange(wroteData, isData) && !isData) fullBarrier(device_.vk, commands);
         device_.vk.vkCmdUpdateBuffer(commands, std::bit_cast<VkBuffer>(buffer->handle), finding.offset,
@@ -137,16 +138,16 @@ void Patcher::beforeWork() {
     outdated_.clear();
 }
 
-void Patcher::rewriteMemory(ReplayMemory& memory, MemoryRecord record, uint64_t number,
-                            const RunWriter& write) {
+void Patcher::writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer) {
+    ReplayMemory& memory = writer.memory();
     const AllocationFacts& allocation = memory.facts();
     if (!findings_.memoriesWithPointers.contains(allocation.id))
-        return AddressStrategy::rewriteMemory(memory, record, number, write);
+        return AddressStrategy::writeRecord(record, number, writer);
     auto found = memories_.find(allocation.id);
     if (found == memories_.end())
         found = memories_.emplace(allocation.id, Tracked{memory, PatchedMemory(allocation)}).first;
     hasDanglingPointers_ |=
-        found->second.patched.rewrite(record, take(inMemory_, &MemoryFinding::record, number), live_, write);
+        found->second.patched.rewrite(record, take(inMemory_, &MemoryFinding::record, number), live_, writer);
 }
 
 }  // namespace bda::replay

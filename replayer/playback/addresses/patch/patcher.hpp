@@ -9,16 +9,15 @@ namespace bda::replay {
 
 class Patcher : public MovingStrategy {
 public:
-    Patcher(Device& device, const DeviceFindings& findings);
+    Patcher(Device& device, const Objects& objects, const DeviceFindings& findings);
 
     void memoryFreed(const AllocationFacts& allocation) override { memories_.erase(allocation.id); }
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
     ReplayAddress patched(CapturedAddress address) override { return translated(address); }
-    void beforeCall(DecodedCall& call, uint64_t number) override;
+    void beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) override;
     void afterCall(const DecodedCall& call, uint64_t number) override;
     void beforeWork() override;
-    void rewriteMemory(ReplayMemory& memory, MemoryRecord record, uint64_t number,
-                       const RunWriter& write) override;
+    void writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer) override;
 
 private:
     struct Tracked {
@@ -30,6 +29,7 @@ private:
     void writeAgain(VkCommandBuffer commands, std::span<const BufferFinding> findings);
     void refresh(Tracked& tracked);
 
+    const Objects& objects_;
     const DeviceFindings& findings_;
     /// What is left of the findings.
     std::span<const MemoryFinding> inMemory_;

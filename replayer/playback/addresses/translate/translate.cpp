@@ -50,9 +50,9 @@ public:
         changed_ = true;
     }
 
-    void beforeCall(DecodedCall& call, uint64_t number) override {
+    void beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) override {
         call_ = number;
-        MovingStrategy::beforeCall(call, number);
+        MovingStrategy::beforeCall(call, number, blobs);
         replaceShaders(call, [&](const ShaderCode& shader) {
             try {
                 return translateShader(shader.words, table().address(), shader.owner);
@@ -106,7 +106,7 @@ public:
         return stores ? "" : "this driver lacks stores from graphics stages";
     }
 
-    std::unique_ptr<AddressStrategy> create(Device& device) override {
+    std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) override {
         return std::make_unique<Translator>(device, faults_);
     }
     [[nodiscard]] ExitCode report() const override {

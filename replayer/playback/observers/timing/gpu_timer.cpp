@@ -5,8 +5,11 @@ namespace {
 
 constexpr std::string_view timing = "timing a submit";
 
+enum class End : uint8_t { Front, Back };
+
 template <class T>
-void insert(const T*& array, uint32_t& count, bool atFront, const T& element, Arena& arena) {
+void insert(const T*& array, uint32_t& count, End end, const T& element, Arena& arena) {
+    const bool atFront = end == End::Front;
     T* longer = arena.make<T>(count + 1);
     std::copy_n(array, count, longer + (atFront ? 1 : 0));
     longer[atFront ? 0 : count] = element;
@@ -14,13 +17,13 @@ void insert(const T*& array, uint32_t& count, bool atFront, const T& element, Ar
     ++count;
 }
 
-void insert(VkSubmitInfo& batch, bool atFront, VkCommandBuffer commands, Arena& arena) {
+void insert(VkSubmitInfo& batch, End end, VkCommandBuffer commands, Arena& arena) {
     removeFrom<VkDeviceGroupSubmitInfo>(batch);  // it has a mask for each command buffer, of a group of one
-    insert(batch.pCommandBuffers, batch.commandBufferCount, atFront, commands, arena);
+    insert(batch.pCommandBuffers, batch.commandBufferCount, end, commands, arena);
 }
 
-void insert(VkSubmitInfo2& batch, bool atFront, VkCommandBuffer commands, Arena& arena) {
-    insert(batch.pCommandBufferInfos, batch.commandBufferInfoCount, atFront,
+void insert(VkSubmitInfo2& batch, End end, VkCommandBuffer commands, Arena& arena) {
+    insert(batch.pCommandBufferInfos, batch.commandBufferInfoCount, end,
            {structureType<VkCommandBufferSubmitInfo>, nullptr, commands}, arena);
 }
 
@@ -62,8 +65,8 @@ void GpuTimer::bracket(DecodedCall& call, uint32_t family, uint64_t submit) {
     const auto first = static_cast<uint32_t>(2 * pool.submits.size());
     pool.submits.emplace_back(submit, queue.timestampValidBits);
     const auto add = [&](auto batches) {
-        insert(batches.front(), true, stamp(pool, family, first), call.arena);
-        insert(batches.back(), false, stamp(pool, family, first + 1), call.arena);
+        insert(batches.front(), End::Front, stamp(pool, family, first), call.arena);
+        insert(batches.back(), End::Back, stamp(pool, family, first + 1), call.arena);
     };
     call.command == Command::vkQueueSubmit ? add(items(call.as<args::vkQueueSubmit>().pSubmits))
                                            : add(items(call.as<args::vkQueueSubmit2>().pSubmits));

@@ -56,9 +56,9 @@ public:
 
     void frameEnded() override { frameLaps_.extend(times_.frames.emplace_back()); }
 
-    void deviceEnds(Device& device, bool orderly) override {
+    void deviceEnds(Device& device, Closing closing) override {
         const Clock::Scope own(clock_, Activity::Own);
-        if (const auto timer = timers_.extract(&device); timer && orderly) timer.mapped().collect();
+        if (const auto timer = timers_.extract(&device); timer && closing == Closing::Orderly) timer.mapped().collect();
     }
 
     void replayEnds(const Position&) override {

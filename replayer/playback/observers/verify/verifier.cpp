@@ -3,7 +3,6 @@
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/vulkan/texel_blocks.hpp"
-#include "replayer/playback/driver_data/driver_data.hpp"
 #include "replayer/playback/observers/verify/address_history.hpp"
 #include "replayer/playback/observers/verify/private_bytes.hpp"
 
@@ -16,27 +15,25 @@ class Verifier : public Observer {
 public:
     explicit Verifier(const Survey& survey) : survey_(survey), private_(survey) {}
 
-    void bufferPlaced(const Device& device, const ResourceFacts& buffer, ReplayAddress address) override {
-        if (device.strategy->patched(buffer.address) == address && raw(address) != raw(buffer.address))
-            histories_[device.facts.id].add(buffer.addresses(), raw(address));
+    void bufferPlaced(DeviceReplay& replay, const ResourceFacts& buffer, ReplayAddress address) override {
+        if (replay.strategy().patched(buffer.address) == address && raw(address) != raw(buffer.address))
+            histories_[replay.device().facts.id].add(buffer.addresses(), raw(address));
     }
 
-    void checkReached(Playback& playback, const fb::Check& check) override {
+    void checkReached(DeviceReplay& replay, const Object& object, const Position& position, const fb::Check& check) override {
         const ObjectId id{check.resource()};
-        const Object* object = playback.objects.find(id);
-        const auto* state = playback.objects.stateOf<ResourceState>(id);
-        const bool isImage = object != nullptr && object->type == VK_OBJECT_TYPE_IMAGE;
-        if (object == nullptr || (state != nullptr ? !state->placed : !isImage))
-            failDamaged("a check names something that cannot be read");
-        Device& device = *object->device;
+        const auto* state = dynamic_cast<const ResourceState*>(object.state.get());
+        const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
+        if (state != nullptr ? !state->placed : !isImage) failDamaged("a check names something that cannot be read");
+        Device& device = replay.device();
         const std::vector<uint8_t> bytes =
-            isImage ? readImage(device, *object, state, check) : contentsOf(device, *state);
+            isImage ? readImage(device, object, state, check) : contentsOf(device, *state);
         if (bytes.size() != check.size() || check.block_size() != checkBlockSize(bytes.size()) ||
             check.hashes()->size() != alignUp(bytes.size(), check.block_size()) / check.block_size()) {
             failDamaged("a check does not fit its resource");
         }
         PrivateBytes::Found odd;
-        if (!isImage) odd = privateBytesOf(device, state->facts);
+        if (!isImage) odd = privateBytesOf(replay.driverData(), state->facts);
         if (isImage && state != nullptr && check.kind() != fb::CheckKind::Frame && mayBeUndefined(state->facts))
             odd.leftover.add({0, bytes.size()});
         const uint64_t excused = excused_;
@@ -44,17 +41,17 @@ public:
         if (check.level() != 0 || check.layer() != 0)
             what += fmt::format(", level {} of layer {}", check.level(), check.layer());
         if (const std::optional<Range> range = firstDifference(bytes, check, odd, histories_[device.facts.id]))
-            failAt(playback, device, check, what, *range, "");
+            failAt(position, device, check, what, *range, "");
         if (excused == 0 && excused_ != 0) firstExcused_ = what;
         if (check.strict() && !isImage && state->memory != nullptr) {
-            const RangeSet taken = relativeTo(state->facts, state->memory->takenSinceSubmit()).without(odd.own);
+            const RangeSet taken = relativeTo(state->facts, replay.unknownOrigins().takenSinceSubmit(state->facts.allocation->id)).without(odd.own);
             // Under the compare tracker, another thread of the program may have written them meanwhile.
             const bool sure =
                 survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
             const RangeSet missing =
                 taken.without(relativeTo(state->facts, heapPagesOf(*state->facts.allocation)));
             if (sure && !missing.empty())
-                failAt(playback, device, check, what, missing.hull(),
+                failAt(position, device, check, what, missing.hull(),
                        "; they changed while the submit ran in the capture, and nothing wrote them now");
             for (const Range& range : taken) untold_ += range.size();
         }
@@ -108,12 +105,12 @@ private:
         return ranges;
     }
 
-    [[nodiscard]] PrivateBytes::Found privateBytesOf(const Device& device, const ResourceFacts& buffer) const {
+    [[nodiscard]] PrivateBytes::Found privateBytesOf(const DriverData* driverData, const ResourceFacts& buffer) const {
         PrivateBytes::Found found = private_.in(buffer);
-        if (device.driverData && buffer.allocation != nullptr) {
+        if (driverData != nullptr && buffer.allocation != nullptr) {
             for (const Range& range :
                  RangeSet(buffer.bytes())
-                     .intersection(device.driverData->descriptors.replacedIn(buffer.allocation->id)))
+                     .intersection(driverData->descriptors.replacedIn(buffer.allocation->id)))
                 found.own.add(range);
         }
         return {relativeTo(buffer, found.own), relativeTo(buffer, found.leftover)};
@@ -162,7 +159,7 @@ private:
         return found;
     }
 
-    [[noreturn]] static void failAt(const Playback& playback, const Device& device, const fb::Check& check,
+    [[noreturn]] static void failAt(const Position& position, const Device& device, const fb::Check& check,
                                     const std::string& what, Range range, std::string_view why) {
         constexpr std::array moments{"as it was presented", "as the host could read it",
                                      "at the end of its life"};
@@ -172,7 +169,7 @@ private:
             rowSize != 0 ? fmt::format(" (rows {}-{})", range.begin / rowSize, (range.end - 1) / rowSize) : "";
         fail(ExitCode::CheckFailed,
              "the replay differs in frame {}, after submit {}: bytes {}-{}{} of {}, {}{}{}",
-             playback.position.frame + 1, playback.position.submit, range.begin, range.end - 1, rows, what,
+             position.frame + 1, position.submit, range.begin, range.end - 1, rows, what,
              moments[std::min<size_t>(static_cast<size_t>(check.kind()), 2)], why,
              device.gpu.is(device.facts.gpu()) ? "" : "; another device or driver may round differently");
     }

@@ -1,0 +1,67 @@
+#include "replayer/playback/device_replay.hpp"
+
+namespace bda::replay {
+
+DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
+    : device_(shared.survey, facts, gpu),
+      strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects) : std::make_unique<AddressStrategy>(device_)),
+      setup_{device_, *strategy_, shared.readsBuffers},
+      unknownOrigins_(device_.scheduler, shared.clock, shared.unknownBytes) {
+    strategy_->prepareDevice();
+    device_.create(shared.instance);
+    plans_ = setup_.planMemory();
+    if (facts.driverData.any()) driverData_ = std::make_unique<DriverData>(device_, *strategy_);
+}
+
+DeviceReplay::~DeviceReplay() {
+    driverData_.reset();
+    strategy_->release();
+}
+
+std::unique_ptr<ReplayMemory> DeviceReplay::allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info, Arena& arena) {
+    auto memory = std::make_unique<ReplayMemory>(device_, *strategy_, facts, plans_.at(facts.id), info, arena);
+    unknownOrigins_.add(*memory);
+    return memory;
+}
+
+void DeviceReplay::beforeFree(ObjectId memory) {
+    if (driverData_) driverData_->descriptors.memoryFreed(memory);
+    unknownOrigins_.remove(memory);
+}
+
+void DeviceReplay::write(ReplayMemory& memory, const MemoryRecord& record, uint64_t number) {
+    if (unknownOrigins_.watches(record.head().memory)) {
+        UnknownOrigins::Writer guessing = unknownOrigins_.writerFor(record.head());
+        return write(record, number, guessing);
+    }
+    RunWriter plain(memory, record.head().origin);
+    write(record, number, plain);
+}
+
+void DeviceReplay::write(const MemoryRecord& record, uint64_t number, RunWriter& writer) {
+    if (!device_.facts.driverData.getsDescriptors) return strategy_->writeRecord(record, number, writer);
+    const RangeSet places = driverData_->descriptors.restoreBroken(record, writer);
+    strategy_->writeRecord(record, number, writer);
+    driverData_->descriptors.replaceNew(places, writer);
+}
+
+ReplayAddress DeviceReplay::place(const ResourceState& buffer) {
+    const ReplayAddress address{addressOf(device_, std::bit_cast<VkBuffer>(buffer.handle))};
+    if (driverData_) driverData_->bufferPlaced(buffer.facts, address);
+    strategy_->bufferPlaced(buffer.facts, address);
+    return address;
+}
+
+void DeviceReplay::unplace(ResourceState& resource) {
+    if (resource.facts.hasAddress()) strategy_->bufferGone(resource.facts);
+    if (driverData_) driverData_->bufferGone(resource.facts.id);
+    if (ReplayMemory* memory = std::exchange(resource.memory, nullptr)) memory->dismiss(resource.facts);
+}
+
+void DeviceReplay::beforeWork() {
+    strategy_->beforeWork();
+    if (driverData_) driverData_->beforeWork();
+    unknownOrigins_.beforeWork();
+}
+
+}  // namespace bda::replay

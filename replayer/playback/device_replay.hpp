@@ -1,0 +1,64 @@
+// One device of the trace with all that serves it. Whatever concerns more than one of those parts passes through here,
+// so that none of them needs to know the ones above it.
+#pragma once
+
+#include "replayer/playback/driver_data/driver_data.hpp"
+#include "replayer/playback/memory/resource_setup.hpp"
+#include "replayer/playback/memory/resource_state.hpp"
+#include "replayer/playback/unknown_origin/unknown_origins.hpp"
+
+namespace bda::replay {
+
+class DeviceReplay {
+public:
+    /// What all devices of a replay share.
+    struct Shared {
+        const Survey& survey;
+        const Instance& instance;
+        StrategyFactory& strategies;
+        Objects& objects;
+        Clock& clock;
+        AttributionCounts& unknownBytes;
+        /// Whether the replayer will read the contents of buffers.
+        bool readsBuffers;
+    };
+
+    DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu);
+    DeviceReplay(const DeviceReplay&) = delete;
+    DeviceReplay& operator=(const DeviceReplay&) = delete;
+    ~DeviceReplay();
+
+    Device& device() { return device_; }
+    [[nodiscard]] AddressStrategy& strategy() const { return *strategy_; }
+    /// Null unless the trace has such data.
+    [[nodiscard]] DriverData* driverData() const { return driverData_.get(); }
+    [[nodiscard]] const UnknownOrigins& unknownOrigins() const { return unknownOrigins_; }
+    [[nodiscard]] const ResourceSetup& resourceSetup() const { return setup_; }
+
+    /// `info` is the captured call's, with real handles.
+    std::unique_ptr<ReplayMemory> allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info, Arena& arena);
+    void beforeFree(ObjectId memory);
+    /// The way of every memory record. `number` counts them.
+    void write(ReplayMemory& memory, const MemoryRecord& record, uint64_t number);
+
+    /// For a buffer that has just got its address.
+    ReplayAddress place(const ResourceState& buffer);
+    /// Ends the use of a resource's memory and address.
+    void unplace(ResourceState& resource);
+
+    void beforeSubmit() { unknownOrigins_.beforeSubmit(); }
+    /// Before anything that lets the device read memory.
+    void beforeWork();
+
+private:
+    void write(const MemoryRecord& record, uint64_t number, RunWriter& writer);
+
+    Device device_;
+    std::unique_ptr<AddressStrategy> strategy_;
+    ResourceSetup setup_;
+    MemoryPlans plans_;
+    std::unique_ptr<DriverData> driverData_;
+    UnknownOrigins unknownOrigins_;
+};
+
+}  // namespace bda::replay

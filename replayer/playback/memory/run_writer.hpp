@@ -1,0 +1,30 @@
+// The last stop of a memory record's bytes before the mapping.
+#pragma once
+
+#include "replayer/playback/memory/replay_memory.hpp"
+
+namespace bda::replay {
+
+class RunWriter {
+public:
+    RunWriter(ReplayMemory& memory, Origin origin) : memory_(memory), origin_(origin) {}
+    RunWriter(const RunWriter&) = delete;
+    RunWriter& operator=(const RunWriter&) = delete;
+    virtual ~RunWriter() = default;
+
+    [[nodiscard]] ReplayMemory& memory() const { return memory_; }
+
+    void put(uint64_t offset, Bytes bytes) {
+        checkWithin(memory_.facts(), {offset, offset + bytes.size()});
+        origin_ == Origin::Host ? memory_.write(offset, bytes) : putOthers(offset, bytes);
+    }
+
+private:
+    /// What the device wrote is never written.
+    virtual void putOthers(uint64_t /*offset*/, Bytes) {}
+
+    ReplayMemory& memory_;
+    Origin origin_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,34 @@
+// The object states that more than one handler uses.
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "format/vulkan/device_reader.hpp"
+#include "replayer/playback/objects/objects.hpp"
+
+namespace bda::replay {
+
+struct SwapchainImageState : ObjectState {
+    explicit SwapchainImageState(VkImageUsageFlags wanted) : usage(wanted) {}
+    VkImageUsageFlags usage;
+};
+
+struct QueueState : ObjectState {
+    Queue queue;
+};
+
+struct CommandBufferState : ObjectState {
+    uint32_t capturedFamily = 0;
+    /// The events that it waits for and that the host sets.
+    std::vector<VkEvent> hostEvents;
+    std::vector<VkEvent> resetEvents;
+    /// What the replayer's own commands in it need.
+    std::vector<std::shared_ptr<void>> temporaries;
+    std::function<void()> bindCompute;
+    ObjectId rayPipeline{};
+    /// The first few of its debug labels.
+    std::vector<std::string> labels;
+};
+
+}  // namespace bda::replay
