@@ -57,7 +57,7 @@ bool runRecords(Bytes input) {
         TraceReader reader(path);
         const replay::Survey survey = replay::surveyTrace(reader);
         replay::layOutPins(survey, 4096);
-        replay::findPointers(survey, true);
+        replay::findPointers(survey, replay::Listing::All);
         const replay::PrivateBytes found(survey);
     });
 }
@@ -75,7 +75,7 @@ bool runCall(Bytes input) {
 bool runShader(Bytes input) {
     std::vector<uint32_t> words(input.size() / 4);
     std::ranges::copy(input.first(words.size() * 4), reinterpret_cast<uint8_t*>(words.data()));
-    const bool understood = !spirv::analyse(words).obscure;
+    const bool understood = !spirv::analyse(words).notUnderstood;
     return accepted([&] { replay::translateStructureAddresses(replay::translateShader(words, {}, {}), {}); }) ||
            understood;
 }

@@ -74,12 +74,12 @@ TEST(LiveBuffers, EndsAliasesAndReuse) {
     live.add(buffers[0], ReplayAddress{5000});
     live.add(buffers[1], ReplayAddress{7000});
     live.add(buffers[2], ReplayAddress{9000});
-    const auto at = [&](uint64_t address, bool isEnd = false) {
-        return raw(live.translate(CapturedAddress{address}, isEnd).value_or(ReplayAddress{}));
+    const auto at = [&](uint64_t address, Edge edge = Edge::Start) {
+        return raw(live.translate(CapturedAddress{address}, edge).value_or(ReplayAddress{}));
     };
     // Often enough that the table takes over from the search.
     for (int round = 0; round < 3; ++round) {
-        EXPECT_THAT((std::array{at(999), at(1000), at(1100), at(1100, true), at(1115), at(1200), at(1201)}),
+        EXPECT_THAT((std::array{at(999), at(1000), at(1100), at(1100, Edge::End), at(1115), at(1200), at(1201)}),
                     testing::ElementsAre(0, 5000, 7000, 5100, 7015, 7100, 0));
     }
     live.remove(buffers[0]);

@@ -80,7 +80,7 @@ TEST_P(Shaders, EveryRewrittenModuleIsValid) {
                 continue;
             SCOPED_TRACE(entry.path());
             const Code code = compiled(entry);
-            EXPECT_FALSE(spirv::analyse(code).obscure);
+            EXPECT_FALSE(spirv::analyse(code).notUnderstood);
             for (const Code& changed : {replay::translateShader(code, ReplayAddress{0x7f00000010}, ObjectId{3}),
                                         replay::translateStructureAddresses(code, {})}) {
                 ++(changed.empty() ? untouched : rewritten);

@@ -77,35 +77,35 @@ std::string_view certaintyOf(Verdict verdict) {
     return names[static_cast<size_t>(verdict)];
 }
 
-std::pair<std::string, uint64_t> placeOf(const Survey& survey, const Sighting& sighting) {
-    if (sighting.memory == ObjectId::Null) return {sighting.command, sighting.offset};
-    for (const ResourceFacts* holder : survey.allocation(sighting.memory).resources) {
-        if (holder->life.end > sighting.call && sighting.offset - holder->offset < holder->length)
-            return {survey.describe(*holder), sighting.offset - holder->offset};
+std::pair<std::string, uint64_t> placeOf(const Survey& survey, const Occurrence& occurrence) {
+    if (occurrence.memory == ObjectId::Null) return {occurrence.command, occurrence.offset};
+    for (const ResourceFacts* holder : survey.allocation(occurrence.memory).resources) {
+        if (holder->life.end > occurrence.call && occurrence.offset - holder->offset < holder->length)
+            return {survey.describe(*holder), occurrence.offset - holder->offset};
     }
-    return {survey.describe("memory", sighting.memory), sighting.offset};
+    return {survey.describe("memory", occurrence.memory), occurrence.offset};
 }
 
-std::map<ObjectId, Groups> groupSightings(const Survey& survey, const DeviceFacts& device,
-                                          std::vector<Sighting> sightings) {
+std::map<ObjectId, Groups> groupOccurrences(const Survey& survey, const DeviceFacts& device,
+                                          std::vector<Occurrence> occurrences) {
     std::multimap<uint64_t, const ResourceFacts*> changes;
     for (const ResourceFacts* buffer : device.addressed)
         changes.insert({{buffer->life.begin, buffer}, {buffer->life.end, buffer}});
-    std::ranges::stable_sort(sightings, {}, &Sighting::call);
+    std::ranges::stable_sort(occurrences, {}, &Occurrence::call);
     LiveBuffers live;
     std::map<ObjectId, Groups> groups;
     auto change = changes.begin();
-    for (const Sighting& sighting : sightings) {
-        for (; change != changes.end() && change->first <= sighting.call; ++change) {
+    for (const Occurrence& occurrence : occurrences) {
+        for (; change != changes.end() && change->first <= occurrence.call; ++change) {
             change->first == change->second->life.end ? live.remove(*change->second)
                                                       : live.add(*change->second, {});
         }
         const LiveBuffers::Entry* target =
-            live.find(raw(sighting.value), sighting.verdict == Verdict::EndPointer);
+            live.find(raw(occurrence.value), edgeOf(occurrence.verdict));
         if (target == nullptr) continue;
-        const auto [place, offset] = placeOf(survey, sighting);
+        const auto [place, offset] = placeOf(survey, occurrence);
         ++groups[target->buffer->id]
-              .try_emplace({place, certaintyOf(sighting.verdict)}, Group{0, sighting.call, offset})
+              .try_emplace({place, certaintyOf(occurrence.verdict)}, Group{0, occurrence.call, offset})
               .first->second.count;
     }
     return groups;
@@ -127,11 +127,11 @@ std::vector<std::pair<const char*, std::string>> strategyObstacles(const Survey&
 }
 
 int listAddresses(const Survey& survey, bool json) {
-    Findings findings = findPointers(survey, true);
+    Findings findings = findPointers(survey, Listing::All);
     Json answer{{"buffers", Json::array()}, {"strategies", Json::object()}};
     for (auto& [id, found] : findings) {
         std::map<ObjectId, Groups> groups =
-            groupSightings(survey, survey.device(id), std::move(found.sightings));
+            groupOccurrences(survey, survey.device(id), std::move(found.occurrences));
         for (const ResourceFacts* buffer : survey.device(id).addressed) {
             if (!json)
                 fmt::print("{:#x}-{:#x} {}, {}, {}\n", raw(buffer->address), buffer->addresses().end,

@@ -13,10 +13,10 @@ CandidateId Candidates::newId() {
     return static_cast<CandidateId>(marks_.size() - 1);
 }
 
-CandidateId Candidates::add(const Sighting& where) {
-    if (!keepSightings_) return newId();
-    found_.sightings.push_back(where);
-    return sighted_.emplace_back(newId());
+CandidateId Candidates::add(const Occurrence& where) {
+    if (!listsOccurrences_) return newId();
+    found_.occurrences.push_back(where);
+    return listed_.emplace_back(newId());
 }
 
 CandidateId Candidates::addCopy(CandidateId original, const BufferFinding& where) {
@@ -24,7 +24,7 @@ CandidateId Candidates::addCopy(CandidateId original, const BufferFinding& where
     return copies_.back().id;
 }
 
-CandidateId Candidates::addInMemory(uint64_t record, const Sighting& where) {
+CandidateId Candidates::addInMemory(uint64_t record, const Occurrence& where) {
     const CandidateId id = add(where);
     if (!rows_.empty() && rows_.back().record == record) {
         Row& row = rows_.back();
@@ -40,7 +40,7 @@ CandidateId Candidates::addInMemory(uint64_t record, const Sighting& where) {
 
 bool Candidates::extendPackedRow(uint32_t count, unsigned marks) {
     Row& row = rows_.back();
-    if (keepSightings_ || (row.count > 1 && row.stride != 8) || marks_.size() + count >= limits::candidates)
+    if (listsOccurrences_ || (row.count > 1 && row.stride != 8) || marks_.size() + count >= limits::candidates)
         return false;
     row.stride = 8;
     row.count += count;
@@ -66,8 +66,8 @@ Verdict Candidates::ownVerdictOf(CandidateId id) const {
     if (has(Suspected)) return Verdict::Guess;
     if (has(Number) && !has(Moved)) return Verdict::Data;
     const bool mayBeUsed =
-        ((sight.lostPointers || sight.blind) && has(Addressable)) || (sight.blind && has(Moved | Readable)) ||
-        (sight.fetchedPointers && has(Fetchable)) || (sight.lostStores && sight.lostPointers && has(Moved));
+        ((gaps.unknownTargets || gaps.hiddenPointers) && has(Addressable)) || (gaps.hiddenPointers && has(Moved | Readable)) ||
+        (gaps.fetchedPointers && has(Fetchable)) || (gaps.unknownStores && gaps.unknownTargets && has(Moved));
     return mayBeUsed ? Verdict::Guess : Verdict::Data;
 }
 
@@ -137,11 +137,11 @@ void Candidates::concludeReadBacks() {
     }
 }
 
-void Candidates::doubtWeighedPointers() {
-    const unsigned weighed = sight.weighsFetched ? Weighed | Fetched : Weighed;
+void Candidates::doubtPointersUsedByValue() {
+    const unsigned byValue = gaps.fetchedValuesMatter ? ValueMatters | Fetched : ValueMatters;
     for (size_t id = 0, end = 0; id < marks_.size(); id = end) {
         end = marks_.endOfStretch(id, marks_.size());
-        if ((marks_[id] & weighed) != 0 &&
+        if ((marks_[id] & byValue) != 0 &&
             (verdicts_[id] != Verdict::Data || verdicts_.endOfStretch(id, end) != end))
             return doubt("a shader compares, passes on or computes with the value of a pointer");
     }
@@ -157,7 +157,7 @@ DeviceFindings Candidates::conclude() {
     if (guesses) doubt("whether some values are pointers can only be guessed");
     concludeBuffers(concludeCopies());
     concludeReadBacks();
-    doubtWeighedPointers();
+    doubtPointersUsedByValue();
     for (const Row& row : rows_) {
         for (uint32_t i = 0; i < row.count;) {
             MemoryFinding finding{row.record, row.offset + uint64_t{i} * row.stride, row.stride, 0,
@@ -177,7 +177,7 @@ DeviceFindings Candidates::conclude() {
         if (finding.verdict != Verdict::Data) found_.inCalls.push_back(finding);
     }
     std::ranges::stable_sort(found_.inCalls, {}, &CallFinding::call);
-    for (size_t i = 0; i < sighted_.size(); ++i) found_.sightings[i].verdict = verdictOf(sighted_[i]);
+    for (size_t i = 0; i < listed_.size(); ++i) found_.occurrences[i].verdict = verdictOf(listed_[i]);
     return std::move(found_);
 }
 

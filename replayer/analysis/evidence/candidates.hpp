@@ -27,7 +27,7 @@ public:
         Number = 8,
         Moved = 16,
         Suspected = 32,  // it was among words that were moved to where a pointer is read
-        Weighed = 512,   // its value as a number decides a result
+        ValueMatters = 512,   // its value as a number decides a result
         // Where it has been.
         Addressable = 64,
         Readable = 128,
@@ -35,18 +35,18 @@ public:
         Fetched = 1024,   // in a buffer that is bound as vertex data
     };
 
-    /// How much of the trace's data flow was lost from sight.
-    struct Sight {
-        bool lostPointers = false;  // some pointers lead to places unknown
-        bool lostStores = false;    // some words are stored in places unknown
-        bool blind = false;         // any word that shaders read may be a pointer
-        bool fetchedPointers = false;
-        bool weighsFetched = false;
+    /// Where the trace's data flow could not be followed. A gap turns data into guesses.
+    struct Gaps {
+        bool unknownTargets = false;  // some pointers lead to places unknown
+        bool unknownStores = false;    // some words are stored in places unknown
+        bool hiddenPointers = false;         // any word that shaders read may be a pointer
+        bool fetchedPointers = false;  // a shader takes pointers from vertex input, a stage or an image
+        bool fetchedValuesMatter = false;  // a shader compares or computes with what comes from there
     };
 
-    explicit Candidates(bool keepSightings) : keepSightings_(keepSightings) {}
+    explicit Candidates(Listing listing) : listsOccurrences_(listing == Listing::All) {}
 
-    CandidateId addInMemory(uint64_t record, const Sighting& where);
+    CandidateId addInMemory(uint64_t record, const Occurrence& where);
     /// Adds values that lie side by side behind the last of addInMemory(). False if they must be added one by
     /// one.
     bool extendPackedRow(uint32_t count, unsigned marks);
@@ -74,7 +74,7 @@ public:
 
     DeviceFindings conclude();
 
-    Sight sight;
+    Gaps gaps;
 
 private:
     struct Row {
@@ -93,16 +93,16 @@ private:
     };
 
     CandidateId newId();
-    CandidateId add(const Sighting& where);
+    CandidateId add(const Occurrence& where);
     [[nodiscard]] Verdict ownVerdictOf(CandidateId id) const;
     [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }
     /// Returns the copies that are data although their bytes are patched.
     std::vector<BufferFinding> concludeCopies();
     void concludeReadBacks();
-    void doubtWeighedPointers();
+    void doubtPointersUsedByValue();
     void concludeBuffers(std::vector<BufferFinding> all);
 
-    bool keepSightings_;
+    bool listsOccurrences_;
     PackedTable<uint16_t> marks_;
     std::vector<Row> rows_;
     std::vector<std::pair<CandidateId, CallFinding>> inCalls_;
@@ -112,7 +112,7 @@ private:
     std::vector<std::pair<CandidateId, BufferFinding>> leftovers_;
     std::vector<std::pair<std::vector<CandidateId>, std::vector<CandidateId>>> readBacks_;
     std::unordered_map<uint64_t, uint64_t> runs_;  // by call
-    std::vector<CandidateId> sighted_;
+    std::vector<CandidateId> listed_;
     PackedTable<Verdict> verdicts_;
     DeviceFindings found_;
 };

@@ -45,9 +45,9 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     ++version;
     if (record.head().origin == Origin::Host) {
         // A staging buffer that held results is being filled again, though some of those may stay.
-        for (Taint& taint : memory.taints) {
-            taint.carried.vague |= taint.copied && std::ranges::any_of(runs_, [&](Range run) {
-                                       return taint.words.mayMeet(wordsOf(run));
+        for (StoredWords& stored : memory.stores) {
+            stored.value.inexact |= stored.copied && std::ranges::any_of(runs_, [&](Range run) {
+                                       return stored.words.mayMeet(wordsOf(run));
                                    });
         }
     }
@@ -75,15 +75,15 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
 }
 
 void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
-    for (const Taint& taint : memory.taints) {
-        if (hits_.empty() || taint.carried.candidates.empty()) continue;
+    for (const StoredWords& stored : memory.stores) {
+        if (hits_.empty() || stored.value.candidates.empty()) continue;
         std::vector<CandidateId> found;
         memory.forEachSite(
-            taint.words.within(static_cast<int64_t>(hits_.front()), static_cast<int64_t>(hits_.back())),
+            stored.words.within(static_cast<int64_t>(hits_.front()), static_cast<int64_t>(hits_.back())),
             [&](const Site& site) {
                 if (std::ranges::binary_search(hits_, site.offset)) found.push_back(site.id);
             });
-        if (!found.empty()) candidates.noteReadBack(std::move(found), taint.carried.candidates);
+        if (!found.empty()) candidates.noteReadBack(std::move(found), stored.value.candidates);
     }
 }
 
@@ -112,11 +112,11 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
 }
 
 void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge,
-                               bool before, uint64_t shift, CallRef call) {
+                               Edge which, uint64_t shift, CallRef call) {
     if (!call.alone || edge < 4 || edge + 4 > target.length) return;
-    const uint64_t offset = before ? edge - 4 : edge;
-    if (std::ranges::any_of(memory.taints,
-                            [&](const Taint& taint) { return taint.words.mayMeet(shiftOf(offset + shift)); }))
+    const uint64_t offset = which == Edge::Start ? edge - 4 : edge;
+    if (std::ranges::any_of(memory.stores,
+                            [&](const StoredWords& stored) { return stored.words.mayMeet(shiftOf(offset + shift)); }))
         return;
     memory.forEachSite(shiftOf(edge - 4 + shift), [&](const Site& site) {
         candidates.noteLeftover(
@@ -126,12 +126,12 @@ void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory
 }
 
 void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
-                          std::span<const Taint> taints, CallRef call) {
+                          std::span<const StoredWords> stores, CallRef call) {
     ++version;
     heap.forEachPart(target, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
         const Range inMemory{part.begin + shift, part.end + shift};
-        for (const uint64_t edge : {part.begin, part.end})
-            noteLeftover(target, memory, edge, edge == part.begin, shift, call);
+        noteLeftover(target, memory, part.begin, Edge::Start, shift, call);
+        noteLeftover(target, memory, part.end, Edge::End, shift, call);
         for (const Range& some : modelledParts(part)) {
             if (!some.empty())
                 std::memmove(memory.bytes() + some.begin + shift, &bytes[some.begin - range.begin],
@@ -139,8 +139,8 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
         }
         memory.overwrite(inMemory);
         const Offsets covered = wordsOf(inMemory);
-        std::erase_if(memory.taints, [&](const Taint& taint) {
-            return !taint.lasting && taint.words.least >= covered.least && taint.words.most <= covered.most;
+        std::erase_if(memory.stores, [&](const StoredWords& stored) {
+            return !stored.lasting && stored.words.least >= covered.least && stored.words.most <= covered.most;
         });
         for (Site site : sites) {
             site.offset += range.begin + shift;
@@ -149,9 +149,9 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
             store(memory.bytes() + site.offset, site.value);
             candidates.mark(site.id, memory.put(site));
         }
-        for (Taint taint : taints) {
-            taint.words = taint.words.plus(shiftOf(range.begin + shift)).within(covered.least, covered.most);
-            if (!taint.words.empty()) memory.taint(taint);
+        for (StoredWords stored : stores) {
+            stored.words = stored.words.plus(shiftOf(range.begin + shift)).within(covered.least, covered.most);
+            if (!stored.words.empty()) memory.noteStore(stored);
         }
     });
 }
@@ -177,13 +177,13 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
         region.dstOffset > target.length)
         return;
     std::vector<Site> sites;
-    std::vector<Taint> taints;
+    std::vector<StoredWords> stores;
     heap.forEachPart(
         source, {region.srcOffset, region.srcOffset + region.size},
         [&](ModelledMemory& memory, Range part, uint64_t shift) {
             const Range from{part.begin + shift, part.end + shift};
             sites.clear();
-            taints.clear();
+            stores.clear();
             const uint64_t to = region.dstOffset + part.begin - region.srcOffset;
             memory.forEachSite(
                 wordsOf({std::max<uint64_t>(from.begin, 4) - 4, from.end}), [&](const Site& site) {
@@ -198,12 +198,12 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                     sites.push_back({site.offset - from.begin, site.value, candidates.addCopy(site.id, where),
                                      site.frozenAt != 0 ? site.frozenAt : submit});
                 });
-            for (const Taint& taint : memory.taints) {
-                if (taint.words.mayMeet(wordsOf(from)))
-                    taints.push_back({taint.words.plus(shiftOf(-from.begin)), taint.carried, true});
+            for (const StoredWords& stored : memory.stores) {
+                if (stored.words.mayMeet(wordsOf(from)))
+                    stores.push_back({.words = stored.words.plus(shiftOf(-from.begin)), .value = stored.value, .copied = true});
             }
             const Bytes bytes(memory.bytes() + from.begin, from.size());
-            replace(target, {to, to + from.size()}, bytes, sites, taints, call);
+            replace(target, {to, to + from.size()}, bytes, sites, stores, call);
         });
     const Range written{region.dstOffset, region.dstOffset + region.size};
     if ((region.srcOffset - region.dstOffset) % 4 != 0) {
@@ -252,10 +252,10 @@ uint64_t DeviceModel::read(uint64_t address) {
     return value;
 }
 
-void DeviceModel::writeUnseen(const ResourceFacts& buffer, Range range, bool lasting) {
+void DeviceModel::writeUntraced(const ResourceFacts& buffer, Range range, Written when) {
     heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
-        const Taint taint{wordsOf({part.begin + shift, part.end + shift}), {.computed = true}, false, lasting};
-        version += memory.taint(taint) ? 1 : 0;
+        const StoredWords stored{.words = wordsOf({part.begin + shift, part.end + shift}), .value = {.computed = true}, .lasting = when == Written::AnyTime};
+        version += memory.noteStore(stored) ? 1 : 0;
     });
 }
 

@@ -21,11 +21,11 @@ struct SmallBlock {
 
 class DeviceModel {
 public:
-    DeviceModel(const Survey& trace, const DeviceFacts& device, bool keepSightings)
+    DeviceModel(const Survey& trace, const DeviceFacts& device, Listing listing)
         : survey(trace),
           facts(device),
           heap(trace),
-          candidates(keepSightings),
+          candidates(listing),
           everUsed_(addressesEverUsed(device)) {}
 
     void write(MemoryRecord record, uint64_t recordNumber, uint64_t call);
@@ -38,7 +38,7 @@ public:
     void update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call);
     void fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call);
     /// The device writes there what has been through an image or a stage's output, and so may be anything.
-    void writeUnseen(const ResourceFacts& buffer, Range range, bool lasting);
+    void writeUntraced(const ResourceFacts& buffer, Range range, Written when);
     void fetchVertices(const ResourceFacts& buffer);
     /// Marks all candidates in a part of a buffer.
     void mark(const ResourceFacts& buffer, Range range, unsigned marks);
@@ -62,12 +62,12 @@ public:
 private:
     /// For the candidates of the last record, which the device may have written.
     void noteReadBacks(const ModelledMemory& memory);
-    /// Replaces bytes of a buffer, with the sites and taints among them, whose offsets count from
+    /// Replaces bytes of a buffer, with the sites and stores among them, whose offsets count from
     /// `range.begin`.
     void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Site> sites,
-                 std::span<const Taint> taints, CallRef call);
+                 std::span<const StoredWords> stores, CallRef call);
     /// Where a transfer's edge cuts a candidate, the half outside stays, patched or not.
-    void noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, bool before,
+    void noteLeftover(const ResourceFacts& target, const ModelledMemory& memory, uint64_t edge, Edge which,
                       uint64_t shift, CallRef call);
     /// Finds pointers that a transfer has put together, among those that start within `starts`.
     void findJoined(const ResourceFacts& target, Range starts, CallRef call);

@@ -25,11 +25,11 @@ std::optional<VkPipelineBindPoint> shadersRunBy(Command command) {
 
 class EvidencePass {
 public:
-    EvidencePass(const Survey& survey, bool keepSightings) : survey_(survey), reader_(survey.path) {
+    EvidencePass(const Survey& survey, Listing listing) : survey_(survey), reader_(survey.path) {
         for (const auto& [id, device] : survey.devices) {
             if (!device.usesAddresses()) continue;
             Follower* follower = owners_[id] =
-                &followers_.try_emplace(id, survey, device, call_, keepSightings).first->second;
+                &followers_.try_emplace(id, survey, device, call_, listing).first->second;
             for (const AllocationFacts* allocation : device.allocations) {
                 owners_[allocation->id] = follower;
                 moments_.emplace(allocation->life.end, [=] { follower->model.heap.free(allocation->id); });
@@ -101,8 +101,8 @@ private:
 
 }  // namespace
 
-Findings findPointers(const Survey& survey, bool keepSightings) {
-    return EvidencePass(survey, keepSightings).run();
+Findings findPointers(const Survey& survey, Listing listing) {
+    return EvidencePass(survey, listing).run();
 }
 
 }  // namespace bda::replay

@@ -1,7 +1,7 @@
 // Where a trace stores pointers, as far as can be told without running it.
 #pragma once
 
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/evidence/live_buffers.hpp"
 
 namespace bda::replay {
 
@@ -12,6 +12,10 @@ enum class Verdict : uint8_t {
     EndPointer,  // so, and it marks the end of what lies before it
     Guess,       // its uses could not all be followed
 };
+
+constexpr Edge edgeOf(Verdict verdict) {
+    return verdict == Verdict::EndPointer ? Edge::End : Edge::Start;
+}
 
 /// Evenly spaced values of one memory record.
 struct MemoryFinding {
@@ -45,7 +49,7 @@ struct BufferFinding {
 };
 
 /// One value with its whereabouts, for people.
-struct Sighting {
+struct Occurrence {
     CapturedAddress value;
     uint64_t call;
     ObjectId memory;  // null if the call carries it
@@ -53,6 +57,9 @@ struct Sighting {
     const char* command;
     Verdict verdict;
 };
+
+/// Whether the findings list each occurrence too, which takes much more memory.
+enum class Listing : uint8_t { ToPatch, All };
 
 struct DeviceFindings {
     /// Each in the order of the trace, and only what has to be written.
@@ -63,13 +70,13 @@ struct DeviceFindings {
     std::array<uint64_t, 4> counts{};  // by Verdict
     /// Why patching may miss some pointers.
     std::set<std::string> doubts;
-    /// Every value, if that was asked for.
-    std::vector<Sighting> sightings;
+    /// Only with Listing::All.
+    std::vector<Occurrence> occurrences;
 };
 
 using Findings = std::map<ObjectId, DeviceFindings>;
 
 /// Follows the data of a trace from the host, through copies, into shaders. It needs no GPU.
-Findings findPointers(const Survey& survey, bool keepSightings = false);
+Findings findPointers(const Survey& survey, Listing listing = Listing::ToPatch);
 
 }  // namespace bda::replay

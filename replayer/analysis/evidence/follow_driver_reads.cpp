@@ -56,7 +56,7 @@ std::vector<Records> recordsAt(Follower& follower, uint64_t command) {
         for (const uint64_t address : follower.walk.usePointers(command, Offsets::at(offset)))
             records.push_back({address, stride, size, tableStages[table]});
     }
-    follower.model.candidates.sight.lostPointers |= records.empty();
+    follower.model.candidates.gaps.unknownTargets |= records.empty();
     return records;
 }
 
@@ -103,7 +103,7 @@ void runSequences(Follower& follower, const StreamLayout& layout, const Bindings
     }
     for (const uint32_t offset : layout.addresses)
         follower.walk.usePointers(address, sequences.plus(Offsets::at(offset)));
-    follower.model.candidates.sight.lostPointers |= layout.bindPoint == rays;
+    follower.model.candidates.gaps.unknownTargets |= layout.bindPoint == rays;
     follower.walk.run(bindings, pushed);
 }
 

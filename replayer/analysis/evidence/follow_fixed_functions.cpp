@@ -1,32 +1,32 @@
-// Where data leaves the sight of the evidence pass, or comes back into it: images, texel buffers, vertex input
+// Where data goes that the evidence pass cannot follow, and comes back from: images, texel buffers, vertex input
 // and transform feedback.
 #include "replayer/analysis/evidence/follower.hpp"
 
 namespace bda::replay {
 namespace {
 
-/// From the first region to the end of the buffer, since the size of a texel is not known here.
+/// Where the first region starts. The size of a texel is not known here, so the rest of the buffer counts.
 template <class Info>
-Range texelsOf(const Info& info) {
-    Range range{UINT64_MAX, UINT64_MAX};
-    for (const auto& region : items(info.pRegions)) range.begin = std::min(range.begin, region.bufferOffset);
-    return range;
+uint64_t firstTexelOf(const Info& info) {
+    uint64_t first = UINT64_MAX;
+    for (const auto& region : items(info.pRegions)) first = std::min(first, region.bufferOffset);
+    return first;
 }
 
 template <class Info>
 void readTexels(Follower& follower, VkCommandBuffer handle, const Info& info) {
     const ResourceFacts* source = follower.buffer(info.srcBuffer);
     if (source == nullptr) return;
-    follower.commands(handle).add([&model = follower.model, source, range = texelsOf(info)] {
+    follower.commands(handle).add([&model = follower.model, source, range = Range{firstTexelOf(info), UINT64_MAX}] {
         model.mark(*source, range, Candidates::Fetchable);
     });
 }
 
-void writeUnseen(Follower& follower, VkCommandBuffer handle, VkBuffer buffer, Range range) {
+void writeUntraced(Follower& follower, VkCommandBuffer handle, VkBuffer buffer, uint64_t offset, uint64_t size = VK_WHOLE_SIZE) {
     const ResourceFacts* target = follower.buffer(buffer);
     if (target == nullptr) return;
     follower.commands(handle).add(
-        [&model = follower.model, target, range] { model.writeUnseen(*target, range, false); });
+        [&model = follower.model, target, range = target->part(offset, size)] { model.writeUntraced(*target, range, Written::Once); });
 }
 
 void copyToImage(Follower& follower, args::vkCmdCopyBufferToImage& a) {
@@ -38,26 +38,24 @@ void copyToImage2(Follower& follower, args::vkCmdCopyBufferToImage2& a) {
 }
 
 void copyFromImage(Follower& follower, args::vkCmdCopyImageToBuffer& a) {
-    writeUnseen(follower, a.commandBuffer, a.dstBuffer, texelsOf(a));
+    writeUntraced(follower, a.commandBuffer, a.dstBuffer, firstTexelOf(a));
 }
 
 void copyFromImage2(Follower& follower, args::vkCmdCopyImageToBuffer2& a) {
-    writeUnseen(follower, a.commandBuffer, a.pCopyImageToBufferInfo->dstBuffer,
-                texelsOf(*a.pCopyImageToBufferInfo));
+    writeUntraced(follower, a.commandBuffer, a.pCopyImageToBufferInfo->dstBuffer,
+                firstTexelOf(*a.pCopyImageToBufferInfo));
 }
 
 void bindFeedback(Follower& follower, args::vkCmdBindTransformFeedbackBuffersEXT& a) {
     for (uint32_t i = 0; i < a.bindingCount; ++i) {
-        if (const ResourceFacts* buffer = follower.buffer(a.pBuffers[i]))
-            writeUnseen(follower, a.commandBuffer, a.pBuffers[i],
-                        buffer->part(a.pOffsets[i], a.pSizes != nullptr ? a.pSizes[i] : VK_WHOLE_SIZE));
+        writeUntraced(follower, a.commandBuffer, a.pBuffers[i], a.pOffsets[i], a.pSizes != nullptr ? a.pSizes[i] : VK_WHOLE_SIZE);
     }
 }
 
 void createBufferView(Follower& follower, args::vkCreateBufferView& a) {
     const ResourceFacts* buffer = follower.buffer(a.pCreateInfo->buffer);
     if (buffer != nullptr && (buffer->usage & VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT) != 0)
-        follower.model.writeUnseen(*buffer, buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range), true);
+        follower.model.writeUntraced(*buffer, buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range), Written::AnyTime);
 }
 
 template <class Args>

@@ -39,8 +39,8 @@ struct ModelledCommands {
 
 /// One for each device that uses addresses.
 struct Follower {
-    Follower(const Survey& survey, const DeviceFacts& device, const DecodedCall& decoded, bool keepSightings)
-        : model(survey, device, keepSightings), call(decoded) {}
+    Follower(const Survey& survey, const DeviceFacts& device, const DecodedCall& decoded, Listing listing)
+        : model(survey, device, listing), call(decoded) {}
 
     [[nodiscard]] CallRef here() const { return {callNumber, call.name}; }
     ModelledCommands& commands(VkCommandBuffer handle) { return commandBuffers[idIn(handle)]; }

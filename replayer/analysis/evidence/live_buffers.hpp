@@ -6,6 +6,9 @@
 
 namespace bda::replay {
 
+/// What an address is taken for where one buffer ends and another starts.
+enum class Edge : uint8_t { Start, End };
+
 class LiveBuffers {
 public:
     struct Entry {
@@ -18,15 +21,15 @@ public:
     void add(const ResourceFacts& buffer, ReplayAddress address);
     void remove(const ResourceFacts& buffer);
 
-    /// A pointer one past a buffer's end belongs to it. Where another buffer starts at that address, the
-    /// pointer belongs to that one unless `preferEnd`. Among aliases, the one that reaches furthest is taken.
-    const Entry* find(uint64_t address, bool preferEnd = false) {
-        const Entry* found = holding(preferEnd ? address - 1 : address);
-        return found != nullptr ? found : holding(preferEnd ? address : address - 1);
+    /// A pointer one past a buffer's end belongs to it, unless another starts there and `edge` says so. Among
+    /// aliases, the one that reaches furthest is taken.
+    const Entry* find(uint64_t address, Edge edge = Edge::Start) {
+        const Entry* found = holding(edge == Edge::End ? address - 1 : address);
+        return found != nullptr ? found : holding(edge == Edge::End ? address : address - 1);
     }
 
-    std::optional<ReplayAddress> translate(CapturedAddress address, bool preferEnd = false) {
-        const Entry* found = find(raw(address), preferEnd);
+    std::optional<ReplayAddress> translate(CapturedAddress address, Edge edge = Edge::Start) {
+        const Entry* found = find(raw(address), edge);
         return found != nullptr ? std::optional(ReplayAddress{raw(address) + found->shift}) : std::nullopt;
     }
 

@@ -2,12 +2,12 @@
 
 namespace bda::replay {
 
-bool Carried::join(const Carried& other) {
-    const auto before = std::tuple(candidates.size(), computed, vague);
+bool StoredValue::join(const StoredValue& other) {
+    const auto before = std::tuple(candidates.size(), computed, inexact);
     candidates.insert(other.candidates.begin(), other.candidates.end());
     computed |= other.computed;
-    vague |= other.vague;
-    return before != std::tuple(candidates.size(), computed, vague);
+    inexact |= other.inexact;
+    return before != std::tuple(candidates.size(), computed, inexact);
 }
 
 ModelledMemory::ModelledMemory(const AllocationFacts& allocation)
@@ -63,22 +63,22 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
     for (uint32_t i = 0; i < count; ++i) slot[size_t{2} * i] = {first + i, 0};
 }
 
-bool ModelledMemory::taint(const Taint& taint) {
-    constexpr size_t mostTaints = 256;
-    const auto same = std::ranges::find(taints, taint.words, &Taint::words);
-    if (same != taints.end()) {
-        same->lasting |= taint.lasting;
-        return same->carried.join(taint.carried);
+bool ModelledMemory::noteStore(const StoredWords& stored) {
+    constexpr size_t mostStores = 256;
+    const auto same = std::ranges::find(stores, stored.words, &StoredWords::words);
+    if (same != stores.end()) {
+        same->lasting |= stored.lasting;
+        return same->value.join(stored.value);
     }
-    if (taints.size() < mostTaints) {
-        taints.push_back(taint);
+    if (stores.size() < mostStores) {
+        stores.push_back(stored);
         return true;
     }
-    Taint& last = taints.back();
-    const Offsets before = std::exchange(last.words, last.words.joined(taint.words));
-    last.carried.vague = true;
+    StoredWords& last = stores.back();
+    const Offsets before = std::exchange(last.words, last.words.joined(stored.words));
+    last.value.inexact = true;
     last.copied = false;
-    return last.carried.join(taint.carried) || last.words != before;
+    return last.value.join(stored.value) || last.words != before;
 }
 
 void ModelledHeap::bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind) {

@@ -12,18 +12,21 @@ namespace bda::replay {
 using spirv::Offsets;
 
 /// What a shader may have stored in a word.
-struct Carried {
+struct StoredValue {
     std::set<CandidateId> candidates;
     bool computed = false;  // something that it put together from other bits
-    bool vague = false;     // it is not known which of the candidates went where
+    bool inexact = false;     // it is not known which of the candidates went where
 
     /// Returns whether that changed it.
-    bool join(const Carried& other);
+    bool join(const StoredValue& other);
 };
 
-struct Taint {
+enum class Written : uint8_t { Once, AnyTime };
+
+/// Words of an allocation that a shader, or something else that is not modelled, may have written.
+struct StoredWords {
     Offsets words;
-    Carried carried;
+    StoredValue value;
     bool copied = false;
     bool lasting = false;  // it may be written again at any time
 };
@@ -64,8 +67,8 @@ public:
     }
 
     /// Returns whether that added anything.
-    bool taint(const Taint& taint);
-    std::vector<Taint> taints;
+    bool noteStore(const StoredWords& stored);
+    std::vector<StoredWords> stores;
 
 private:
     struct Slot {

@@ -16,8 +16,12 @@ unsigned marksOf(const Source& word) {
 }
 
 /// A single word at an unknown index says too little.
-bool isWeighed(const Source& word, bool exact) {
-    return word.weighed == Source::Weighed::Whole || (word.weighed == Source::Weighed::Alone && exact);
+bool valueMatters(const Source& word, bool exact) {
+    return word.valueUse == Source::ValueUse::Whole || (word.valueUse == Source::ValueUse::Word && exact);
+}
+
+Edge edgeOf(const Source& word) {
+    return word.backward && !word.forward ? Edge::End : Edge::Start;
 }
 
 Source driverPointer() {
@@ -45,7 +49,7 @@ public:
             const uint64_t version = model_.version;
             if (std::exchange(visitedVersion_, version) != version || !facts_->stores.empty()) visited_.clear();
             shaders_.insert(stage.shader);  // keeps the addresses in `visited_` unique
-            for (const auto& [source, site] : *stage.constants) meet(source, site, false, nullptr, 0);
+            for (const auto& [source, site] : *stage.constants) noteRead(source, site, false, nullptr, 0);
             for (const Source& root : facts_->sources) visitRoot(root, bindings, pushed, records);
             for (; !pending_.empty(); pending_.pop_front()) visit(pending_.front());
             applyStores();
@@ -56,7 +60,7 @@ public:
 
     /// Calls `visit(site, buffer, offset in it, memory)` for the candidates at these offsets from an address.
     template <class Visit>
-    void readForDriver(uint64_t address, const Offsets& offsets, bool vaguely, Visit visit) {
+    void readForDriver(uint64_t address, const Offsets& offsets, bool inexactly, Visit visit) {
         const LiveBuffers::Entry* entry = model_.live.find(address);
         if (entry == nullptr) return;
         const ResourceFacts& buffer = *entry->buffer;
@@ -64,11 +68,11 @@ public:
                     [&](ModelledMemory& memory, const Offsets& words, uint64_t shift) {
                         memory.forEachSite(
                             words, [&](const Site& site) { visit(site, buffer, site.offset - shift, memory); });
-                        for (const Taint& taint : memory.taints) {
-                            if (!taint.words.mayMeet(words)) continue;
-                            useStoredPointer(driverPointer(), {taint.carried.candidates, taint.carried.computed,
-                                                               taint.carried.vague || vaguely});
-                            candidates_.sight.lostPointers |= vaguely;
+                        for (const StoredWords& stored : memory.stores) {
+                            if (!stored.words.mayMeet(words)) continue;
+                            useStoredPointer(driverPointer(), {stored.value.candidates, stored.value.computed,
+                                                               stored.value.inexact || inexactly});
+                            candidates_.gaps.unknownTargets |= inexactly;
                         }
                     });
     }
@@ -91,21 +95,21 @@ private:
         const Source* source;
         BufferView view;
         Offsets start;
-        bool vague = false;
+        bool inexact = false;
     };
 
     struct PendingStore {
         uint32_t store;
         ModelledMemory* memory;
         Offsets words;
-        bool vague;
+        bool inexact;
     };
 
     void noteLimits(const Stage& stage) {
-        Candidates::Sight& sight = candidates_.sight;
-        sight.blind |= facts_->obscure || facts_->hidesPointers || facts_->foreignPointers;
-        sight.fetchedPointers |= facts_->obscure || facts_->foreignPointers;
-        sight.weighsFetched |= facts_->weighsForeign;
+        Candidates::Gaps& gaps = candidates_.gaps;
+        gaps.hiddenPointers |= facts_->notUnderstood || facts_->hidesPointers || facts_->foreignPointers;
+        gaps.fetchedPointers |= facts_->notUnderstood || facts_->foreignPointers;
+        gaps.fetchedValuesMatter |= facts_->usesForeignValues;
         if (stage.constants) return;
         const auto doubt = [&](bool condition, const char* what) {
             if (condition)
@@ -113,7 +117,7 @@ private:
         };
         doubt(facts_->hidesPointers, "makes pointers from tagged, packed, split or built-in values");
         doubt(facts_->foreignPointers, "takes pointers from vertex input, another stage or an image");
-        doubt(facts_->obscure, "could not be analysed");
+        doubt(facts_->notUnderstood, "could not be analysed");
     }
 
     std::vector<std::pair<uint32_t, Site>> findConstants(const Stage& stage) {
@@ -175,7 +179,7 @@ private:
             candidates_.mark(site.id, Candidates::Readable);
             for (const Location& read : root.reads) {
                 if (read.offsets.contains(static_cast<int64_t>(site.offset)))
-                    meet(read.source, site, true, nullptr, 0);
+                    noteRead(read.source, site, true, nullptr, 0);
             }
         }
     }
@@ -183,9 +187,9 @@ private:
     void visitDescriptors(const Source& root, const Bindings& bindings) {
         const auto [setIndex, bindingIndex, wanted] = root.key;
         const auto bound = bindings.sets.find(setIndex);
-        if (bound == bindings.sets.end()) return loseSightOf(root);  // as with descriptor buffers
+        if (bound == bindings.sets.end()) return noteUnknownTarget(root);  // as with descriptor buffers
         const auto binding = bound->second.set->bindings.find(bindingIndex);
-        if (binding == bound->second.set->bindings.end()) return loseSightOf(root);
+        if (binding == bound->second.set->bindings.end()) return noteUnknownTarget(root);
         visitSmall(root, binding->second.inlineBytes.sites);
         for (const auto& [element, view] : binding->second.buffers) {
             if (wanted != Source::anyElement && wanted != element) continue;
@@ -198,10 +202,10 @@ private:
     }
 
     /// What the source points at is not known.
-    void loseSightOf(const Source& source) {
+    void noteUnknownTarget(const Source& source) {
         const auto isPointer = [&](const Location& read) { return facts_->sources[read.source].pointer; };
-        candidates_.sight.lostPointers |= std::ranges::any_of(source.reads, isPointer);
-        candidates_.sight.lostStores |= std::ranges::any_of(source.writes, [&](const Location& write) {
+        candidates_.gaps.unknownTargets |= std::ranges::any_of(source.reads, isPointer);
+        candidates_.gaps.unknownStores |= std::ranges::any_of(source.writes, [&](const Location& write) {
             return !facts_->stores[write.source].sources.empty();
         });
     }
@@ -230,7 +234,7 @@ private:
             return;
         const bool isRoot = target.source->kind < Source::Kind::SpecConstant;
         for (const Location& read : target.source->reads) {
-            const bool exact = !target.vague && (isRoot || read.offsets.bounded());
+            const bool exact = !target.inexact && (isRoot || read.offsets.bounded());
             forEachPart(target.view, target.start.plus(read.offsets),
                         [&](ModelledMemory& memory, const Offsets& words, uint64_t shift) {
                             readWords(read.source, *target.view.buffer, memory, words, shift, exact);
@@ -240,7 +244,7 @@ private:
             forEachPart(
                 target.view, target.start.plus(write.offsets),
                 [&](ModelledMemory& memory, const Offsets& words, uint64_t) {
-                    stores_.push_back({write.source, &memory, words, target.vague || words.stride == 4});
+                    stores_.push_back({write.source, &memory, words, target.inexact || words.stride == 4});
                 });
         }
     }
@@ -256,55 +260,54 @@ private:
         const uint64_t sweep = ++model_.sweeps;
         const unsigned marks = marksOf(word);
         const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
-                                  word.weighed == Source::Weighed::No;
-        const bool marksEnd = word.backward && !word.forward;
+                                  word.valueUse == Source::ValueUse::None;
         memory.forEachSite(words, [&](const Site& site) {
             if (++count <= mostExactTargets || !followsWhole)
-                return meet(source, site, exact, &buffer, site.offset - shift, &memory);
+                return noteRead(source, site, exact, &buffer, site.offset - shift, &memory);
             candidates_.mark(site.id, marks);
             if (site.frozenAt != 0) resolve(word, site, &buffer, site.offset - shift, &memory);
-            const LiveBuffers::Entry* entry = model_.live.find(site.value, marksEnd);
+            const LiveBuffers::Entry* entry = model_.live.find(site.value, edgeOf(word));
             if (entry == nullptr || entry->sweep == sweep) return;
             entry->sweep = sweep;
             pending_.push_back(
                 {&word, {entry->buffer, {0, entry->buffer->length}}, Offsets::every(4, 0), true});
         });
-        bool stored = false;
-        for (const Taint& taint : memory.taints) {
-            if (!taint.words.mayMeet(words)) continue;
-            stored = true;
-            count += taint.carried.candidates.size();
-            if (word.moved) carried_[source].join(taint.carried);
-            if (isWeighed(word, exact && !taint.carried.vague)) {
-                for (const CandidateId id : taint.carried.candidates) candidates_.mark(id, Candidates::Weighed);
+        bool anyStored = false;
+        for (const StoredWords& stored : memory.stores) {
+            if (!stored.words.mayMeet(words)) continue;
+            anyStored = true;
+            count += stored.value.candidates.size();
+            if (word.moved) movedWords_[source].join(stored.value);
+            if (valueMatters(word, exact && !stored.value.inexact)) {
+                for (const CandidateId id : stored.value.candidates) candidates_.mark(id, Candidates::ValueMatters);
             }
             if (!word.pointer) continue;
-            useStoredPointer(word, taint.carried);
-            loseSightOf(word);
+            useStoredPointer(word, stored.value);
+            noteUnknownTarget(word);
         }
         // Nothing that could be patched explains this pointer.
-        if (word.pointer && stored && count == 0) useStoredPointer(word, {.computed = true});
+        if (word.pointer && anyStored && count == 0) useStoredPointer(word, {.computed = true});
     }
 
-    void useStoredPointer(const Source& word, const Carried& carried) {
-        for (const CandidateId id : carried.candidates)
-            candidates_.mark(id, carried.vague ? unsigned{Candidates::Suspected} : marksOf(word));
-        if (!carried.computed || carried.vague) return;
-        candidates_.sight.blind = true;
+    void useStoredPointer(const Source& word, const StoredValue& value) {
+        for (const CandidateId id : value.candidates)
+            candidates_.mark(id, value.inexact ? unsigned{Candidates::Suspected} : marksOf(word));
+        if (!value.computed || value.inexact) return;
+        candidates_.gaps.hiddenPointers = true;
         candidates_.doubt(
             "a shader stores pointers that it has computed, or that have passed through other stages or "
             "images");
     }
 
     /// A word that a shader reads is a candidate.
-    void meet(uint32_t source, const Site& site, bool exact, const ResourceFacts* holder, uint64_t offset,
+    void noteRead(uint32_t source, const Site& site, bool exact, const ResourceFacts* holder, uint64_t offset,
               ModelledMemory* memory = nullptr) {
         const Source& word = facts_->sources[source];
         const bool onlyComputedWith = exact && !word.pointer && !facts_->hidesPointers;
         candidates_.mark(site.id, marksOf(word) | (onlyComputedWith ? unsigned{Candidates::Number} : 0U));
-        if (isWeighed(word, exact)) candidates_.mark(site.id, Candidates::Weighed);
+        if (valueMatters(word, exact)) candidates_.mark(site.id, Candidates::ValueMatters);
         if (!word.partners.empty()) compared_[source].push_back(site);
-        if (word.moved) carried_[source].candidates.insert(site.id);
+        if (word.moved) movedWords_[source].candidates.insert(site.id);
         const ResourceFacts* target = word.pointer ? resolve(word, site, holder, offset, memory) : nullptr;
         if (target == nullptr || (word.reads.empty() && word.writes.empty())) return;
         pending_.push_back({&word, {target, {0, target->length}}, at(site.value - raw(target->address))});
@@ -313,7 +316,7 @@ private:
     /// The buffer that a pointer leads to now. It may be a newer one than the pointer was patched for.
     const ResourceFacts* resolve(const Source& word, const Site& site, const ResourceFacts* holder,
                                  uint64_t offset, ModelledMemory* memory) {
-        const LiveBuffers::Entry* entry = model_.live.find(site.value, word.backward && !word.forward);
+        const LiveBuffers::Entry* entry = model_.live.find(site.value, edgeOf(word));
         if (entry == nullptr) return nullptr;
         const ResourceFacts& target = *entry->buffer;
         if (site.frozenAt == 0 || site.frozenAt == UINT32_MAX ||
@@ -334,8 +337,8 @@ private:
 
     /// An address where one buffer ends and the next begins belongs with what it is compared with.
     void settleComparisons() {
-        const auto bufferAt = [&](uint64_t address, bool preferEnd) {
-            const LiveBuffers::Entry* entry = model_.live.find(address, preferEnd);
+        const auto bufferAt = [&](uint64_t address, Edge edge) {
+            const LiveBuffers::Entry* entry = model_.live.find(address, edge);
             return entry != nullptr ? entry->buffer : nullptr;
         };
         for (const auto& [source, sites] : compared_) {
@@ -346,13 +349,13 @@ private:
                 const auto found = compared_.find(partner);
                 if (found == compared_.end()) continue;
                 for (const Site& site : found->second) {
-                    partners.insert(bufferAt(site.value, false));
-                    partnersAsEnds.insert(bufferAt(site.value, true));
+                    partners.insert(bufferAt(site.value, Edge::Start));
+                    partnersAsEnds.insert(bufferAt(site.value, Edge::End));
                 }
             }
             for (const Site& site : sites) {
-                const ResourceFacts* after = bufferAt(site.value, false);
-                const ResourceFacts* before = bufferAt(site.value, true);
+                const ResourceFacts* after = bufferAt(site.value, Edge::Start);
+                const ResourceFacts* before = bufferAt(site.value, Edge::End);
                 // Where the partners are not known, or are in both buffers, it most likely ends a range.
                 const bool isEnd = partners.empty() || partners.contains(before);
                 if (before != after && !word.forward)
@@ -362,7 +365,7 @@ private:
                 const bool apart = word.ordered && after != nullptr && !partners.empty() &&
                                    !partners.contains(before) && !partners.contains(after) &&
                                    !partnersAsEnds.contains(after);
-                if (ambiguous || apart) candidates_.mark(site.id, Candidates::Weighed);
+                if (ambiguous || apart) candidates_.mark(site.id, Candidates::ValueMatters);
             }
         }
         compared_.clear();
@@ -371,14 +374,14 @@ private:
     void applyStores() {
         for (const PendingStore& pending : std::exchange(stores_, {})) {
             const spirv::Store& store = facts_->stores[pending.store];
-            Taint taint{pending.words, {{}, store.computed, pending.vague}};
+            StoredWords stored{pending.words, {{}, store.computed, pending.inexact}};
             for (const uint32_t source : store.sources) {
-                if (const auto found = carried_.find(source); found != carried_.end())
-                    taint.carried.join(found->second);
+                if (const auto found = movedWords_.find(source); found != movedWords_.end())
+                    stored.value.join(found->second);
             }
-            model_.version += pending.memory->taint(taint) ? 1 : 0;
+            model_.version += pending.memory->noteStore(stored) ? 1 : 0;
         }
-        carried_.clear();
+        movedWords_.clear();
     }
 
     DeviceModel& model_;
@@ -387,7 +390,7 @@ private:
     VkShaderStageFlags kind_ = 0;
     std::deque<Target> pending_;
     std::vector<PendingStore> stores_;
-    std::map<uint32_t, Carried> carried_;             // by source
+    std::map<uint32_t, StoredValue> movedWords_;             // by source
     std::map<uint32_t, std::vector<Site>> compared_;  // by source
     std::set<std::tuple<const Source*, const ResourceFacts*, int64_t, int64_t, uint64_t>> visited_;
     uint64_t visitedVersion_ = 0;

@@ -61,7 +61,7 @@ private:
             // What an unknown instruction defines may be anything.
             const Instruction* defined = module_.find(id);
             place->second =
-                defined != nullptr ? Value(widthOf(defined->type)) : Value(2, Lane{Number(), {}, true, true});
+                defined != nullptr ? Value(widthOf(defined->type)) : Value(2, Lane::fragment());
         }
         return place->second;
     }
@@ -99,9 +99,9 @@ private:
                            : evaluate({static_cast<Op>(in[0]), in.type, in.id, in.from(1)});
             case Op::OpVariable: return variable(in);
             case Op::OpAccessChain:
-            case Op::OpInBoundsAccessChain: return accessChain(in, false);
+            case Op::OpInBoundsAccessChain:
             case Op::OpPtrAccessChain:
-            case Op::OpInBoundsPtrAccessChain: return accessChain(in, true);
+            case Op::OpInBoundsPtrAccessChain: return accessChain(in);
             case Op::OpLoad: return load(in, in[0]);
             case Op::OpStore: return store(in, in[0], valueOf(in[1]));
             case Op::OpCopyMemory: return store(in, in[0], load(in, in[1]));
@@ -195,7 +195,8 @@ private:
     }
 
     /// One index of an access chain. Offsets count bytes in a buffer, and lanes in a variable.
-    Offsets step(Id& type, Id index, bool inBuffer) {
+    Offsets step(Id& type, Id index, StorageClass storage) {
+        const bool inBuffer = isBuffer(storage);
         const Instruction& composite = module_.definition(type);
         const Shape& shape = shapes_.of(type);
         if (composite.op == Op::OpTypeStruct) {
@@ -208,19 +209,21 @@ private:
         type = composite[0];
         int64_t stride = inBuffer ? shape.stride : 0;
         if (!inBuffer && !shape.collapsed) stride = static_cast<int64_t>(widthOf(type));
-        const Offsets offsets = scaled(index, stride, false);
+        const Offsets offsets = scaled(index, stride, Index::Unsigned);
         // A pointer to an array of one is the way to say "some" in languages without runtime arrays.
         return shape.count > 1 && offsets.stride != 0 ? offsets.within(0, (shape.count - 1) * stride) : offsets;
     }
 
-    Offsets scaled(Id index, int64_t stride, bool isSigned) {
+    enum class Index : uint8_t { Unsigned, Signed };
+
+    Offsets scaled(Id index, int64_t stride, Index kind) {
         const Value& value = valueOf(index);
         Number number = value.empty() ? Number() : value[0].number.value_or(Number());
-        number.mayBeNegative = isSigned;
+        number.mayBeNegative = kind == Index::Signed;
         return number.times(Number::exactly(stride)).asOffsets();
     }
 
-    Value accessChain(const Instruction& in, bool startsWithElement) {
+    Value accessChain(const Instruction& in) {
         for (const Id index : in.from(1)) {
             if (!valueOf(index).empty() && !valueOf(index)[0].number) return {};
         }
@@ -230,9 +233,9 @@ private:
         if (pointer.empty()) return {};
         Id type = pointerType[1];
         Words indices = in.from(1);
-        if (startsWithElement) {
+        if (in.op == Op::OpPtrAccessChain || in.op == Op::OpInBoundsPtrAccessChain) {
             pointer[0] = pointer[0].offsetBy(scaled(
-                in[1], module_.decoration(pointerType.id, spv::Decoration::ArrayStride).value_or(0), true));
+                in[1], module_.decoration(pointerType.id, spv::Decoration::ArrayStride).value_or(0), Index::Signed));
             indices = in.from(2);
         }
         for (const Id index : indices) {
@@ -241,7 +244,7 @@ private:
             const bool ofDescriptors =
                 isBuffer(storage) && composite.op != Op::OpTypeStruct && isBlock(composite[0]);
             if (ofDescriptors) selectElement(pointer[0], module_.constant(index));
-            pointer[0] = pointer[0].offsetBy(step(type, index, isBuffer(storage)));
+            pointer[0] = pointer[0].offsetBy(step(type, index, storage));
         }
         return pointer;
     }
@@ -273,11 +276,11 @@ private:
     }
 
     /// Null if the pointer is to a variable.
-    Observations::Access* access(const Instruction& in, Id pointer, bool writes) {
+    Observations::Access* access(const Instruction& in, Id pointer, Direction direction) {
         const std::optional<StorageClass> storage = module_.storageOf(pointer);
         if (!storage) throw MalformedShader("it uses a pointer that is not understood");
         if (!isBuffer(*storage)) return nullptr;
-        Observations::Access& access = seen_.accesses[{&in, writes}];
+        Observations::Access& access = seen_.accesses[{&in, direction}];
         access.pointer = valueOf(pointer);
         access.physical = storage == StorageClass::PhysicalStorageBuffer;
         access.shape = &shapes_.of(module_.typeOf(pointer)[1]);
@@ -285,7 +288,7 @@ private:
     }
 
     Value load(const Instruction& in, Id pointer) {
-        Observations::Access* memory = access(in, pointer, false);
+        Observations::Access* memory = access(in, pointer, Direction::Read);
         const size_t width = widthOf(module_.typeOf(pointer)[1]);
         Value value;
         if (memory == nullptr) {
@@ -303,13 +306,13 @@ private:
             const auto position =
                 static_cast<uint32_t>(in.words.data() - module_.instructions()[0].words.data());
             memory->loaded.push_back(source(Kind::Memory, {position, static_cast<uint32_t>(value.size())}));
-            value.push_back(leaf.narrow ? Lane{Number(), {}, true, true} : Lane::of(memory->loaded.back()));
+            value.push_back(leaf.narrow ? Lane::fragment() : Lane::of(memory->loaded.back()));
         }
         return value;
     }
 
     Value store(const Instruction& in, Id pointer, const Value& value) {
-        if (Observations::Access* memory = access(in, pointer, true)) {
+        if (Observations::Access* memory = access(in, pointer, Direction::Write)) {
             memory->stored = value;
         } else {
             forEachPlace(valueOf(pointer),
@@ -405,20 +408,24 @@ private:
         return shapes_.of(in.type).collapsed ? folded(value, widthOf(in.type)) : value;
     }
 
-    /// The first lane of a part of a composite, and whether other parts share its lanes.
-    std::pair<size_t, bool> partOf(Id type, Words indices) {
-        std::pair<size_t, bool> part{0, false};
+    struct Part {
+        size_t first = 0;     // lane
+        bool shared = false;  // other parts of the composite have the same lanes
+    };
+
+    Part partOf(Id type, Words indices) {
+        Part part;
         for (const uint32_t index : indices) {
             const Instruction& composite = module_.definition(type);
             const Shape& shape = shapes_.of(type);
-            if (composite.op == Op::OpTypeMatrix) return {SIZE_MAX / 2, false};
+            if (composite.op == Op::OpTypeMatrix) return {SIZE_MAX / 2};
             type = composite[composite.op == Op::OpTypeStruct ? index : 0];
             if (composite.op == Op::OpTypeStruct) {
                 part.first += shape.members[index];
             } else if (!shape.collapsed) {
                 part.first += index * widthOf(type);
             }
-            part.second |= shape.collapsed;
+            part.shared |= shape.collapsed;
         }
         return part;
     }

@@ -5,6 +5,8 @@
 
 namespace bda::spirv {
 
+enum class Direction : uint8_t { Read, Write };
+
 /// What the interpreter saw, for pointer_flow.cpp to draw conclusions from.
 struct Observations {
     /// One instruction's use of memory that is not a variable.
@@ -17,7 +19,7 @@ struct Observations {
     };
 
     std::vector<Source> sources;
-    std::map<std::pair<const Instruction*, bool>, Access> accesses;
+    std::map<std::pair<const Instruction*, Direction>, Access> accesses;
     /// Values that are compared or subtracted.
     struct Comparison {
         Value left;

@@ -7,27 +7,31 @@ namespace {
 
 constexpr int64_t largestModulus = int64_t{1} << 24;
 
-Number normalized(int64_t value, int64_t modulus, bool mayBeNegative) {
-    if (modulus == 0) return Number::exactly(value);
-    modulus = std::abs(modulus);
-    if (modulus > largestModulus) modulus = std::gcd(modulus, largestModulus);
-    return {std::abs(value) < largestModulus ? value : value % modulus, modulus, mayBeNegative};
+Number normalized(Number number) {
+    if (number.modulus == 0) return Number::exactly(number.value);
+    number.modulus = std::abs(number.modulus);
+    if (number.modulus > largestModulus) number.modulus = std::gcd(number.modulus, largestModulus);
+    if (std::abs(number.value) >= largestModulus) number.value %= number.modulus;
+    return number;
 }
 
 /// One that holds both. Once its modulus stops changing, so does its value.
 Number widened(Number present, Number added) {
     added.mayBeNegative |= present.mayBeNegative;
-    const Number wider = normalized(
-        present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value),
-        added.mayBeNegative);
+    const Number wider = normalized({present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value),
+        added.mayBeNegative});
     return wider.modulus != present.modulus && wider.modulus == added.modulus ? added : wider;
 }
 
 /// A lane that only depends on others.
-Lane derived(Number number, Scalar left, Scalar right, bool mangles) {
+Lane derived(Scalar left, Scalar right = {}) {
     const auto isLoaded = [](const Lane& lane) { return lane.loaded; };
-    const bool loaded = std::ranges::any_of(left, isLoaded) || std::ranges::any_of(right, isLoaded);
-    return {number, {}, loaded, loaded && mangles};
+    return {.number = Number(), .loaded = std::ranges::any_of(left, isLoaded) || std::ranges::any_of(right, isLoaded)};
+}
+
+/// So, and their bits are moved about.
+Lane scrambled(Scalar left, Scalar right = {}) {
+    return derived(left, right).loaded ? Lane::fragment() : Lane::any();
 }
 
 Number numberOf(const Lane& lane) {
@@ -74,7 +78,7 @@ Value shifted(Op op, Scalar left, Scalar right) {
     const bool toLeft = op == Op::OpShiftLeftLogical;
     if (amount.is(0)) return {left.begin(), left.end()};
     if (amount.is(32) && left.size() == 2) return toLeft ? Value{zero, left[0]} : Value{left[1], zero};
-    Value result(left.size(), derived({}, left, {}, !toLeft));
+    Value result(left.size(), toLeft ? derived(left) : scrambled(left));
     if (amount.modulus == 0 && amount.value > 0 && amount.value < 24) {
         const auto bits = static_cast<uint32_t>(amount.value);
         if (toLeft) result[0].number = numberOf(left[0]).times(Number::exactly(1 << bits));
@@ -86,18 +90,18 @@ Value shifted(Op op, Scalar left, Scalar right) {
 }  // namespace
 
 Number Number::plus(Number other) const {
-    return normalized(value + other.value, std::gcd(modulus, other.modulus),
-                      mayBeNegative || other.mayBeNegative);
+    return normalized({value + other.value, std::gcd(modulus, other.modulus),
+                      mayBeNegative || other.mayBeNegative});
 }
 
 Number Number::times(Number other) const {
-    return normalized(value * other.value,
+    return normalized({value * other.value,
                       std::gcd(std::gcd(modulus * other.value, other.modulus * value), modulus * other.modulus),
-                      mayBeNegative || other.mayBeNegative);
+                      mayBeNegative || other.mayBeNegative});
 }
 
 Number Number::shiftedRight(uint32_t bits) const {
-    return value >= 0 && modulus % (int64_t{1} << bits) == 0 ? normalized(value >> bits, modulus >> bits, false)
+    return value >= 0 && modulus % (int64_t{1} << bits) == 0 ? normalized({value >> bits, modulus >> bits})
                                                              : Number();
 }
 
@@ -164,11 +168,11 @@ Value combine(Op op, Scalar left, Scalar right) {
         case Op::OpShiftRightLogical:
         case Op::OpShiftRightArithmetic: return shifted(op, left, right);
         case Op::OpIMul: {
-            Value product(left.size(), derived({}, left, right, false));
+            Value product(left.size(), derived(left, right));
             product[0].number = numberOf(left[0]).times(numberOf(right[0]));
             return product;
         }
-        default: return Value(left.size(), derived({}, left, right, true));
+        default: return Value(left.size(), scrambled(left, right));
     }
 }
 
@@ -208,10 +212,10 @@ const Shape& Shapes::of(Id typeId, unsigned depth) {
         case Op::OpTypeBool: shape.leaves = {{}}; break;
         case Op::OpTypeInt:
         case Op::OpTypeFloat:
-            shape.leaves = {{{}, false, (*type)[0] < 32}};
+            shape.leaves = {{.narrow = (*type)[0] < 32}};
             if ((*type)[0] == 64) shape.leaves.push_back({Offsets::at(4)});
             break;
-        case Op::OpTypePointer: shape.leaves = {{{}, true}, {Offsets::at(4)}}; break;
+        case Op::OpTypePointer: shape.leaves = {{.pointer = true}, {Offsets::at(4)}}; break;
         case Op::OpTypeVector:
         case Op::OpTypeArray:
         case Op::OpTypeRuntimeArray: shape = repeated(*type, depth); break;

@@ -14,9 +14,8 @@ struct Number {
     bool mayBeNegative = false;
 
     static Number exactly(int64_t value) { return {static_cast<int32_t>(value), 0}; }
-    [[nodiscard]] bool is(uint32_t constant) const {
-        return modulus == 0 && static_cast<int32_t>(value) == exactly(constant).value;
-    }
+    /// Whether it is the constant with these 32 bits.
+    [[nodiscard]] bool is(uint32_t bits) const { return modulus == 0 && static_cast<uint32_t>(value) == bits; }
     [[nodiscard]] Number plus(Number other) const;
     [[nodiscard]] Number times(Number other) const;
     [[nodiscard]] Number shiftedRight(uint32_t bits) const;
@@ -39,7 +38,9 @@ struct Lane {
     bool mangled = false;          // bits of such a value were masked or moved
 
     static Lane any() { return {Number()}; }
-    static Lane of(uint32_t source) { return {Number(), {{source}}, true}; }
+    static Lane of(uint32_t source) { return {.number = Number(), .terms = {{source}}, .loaded = true}; }
+    /// Some bits from memory, which no longer are the word that they came from.
+    static Lane fragment() { return {.number = Number(), .loaded = true, .mangled = true}; }
 
     /// Lets it hold what `other` holds too. Returns whether that changed it.
     bool join(const Lane& other);

@@ -30,9 +30,9 @@ public:
         auto base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) link(access, *base++);
         for (const auto& [left, right, ordered] : seen_.comparisons) compare(left, right, ordered);
-        for (const Value& value : seen_.operands) weigh(value);
-        facts_.weighsForeign = std::ranges::any_of(facts_.sources, [](const Source& source) {
-            return source.kind == Kind::Foreign && source.weighed != Source::Weighed::No;
+        for (const Value& value : seen_.operands) useValue(value);
+        facts_.usesForeignValues = std::ranges::any_of(facts_.sources, [](const Source& source) {
+            return source.kind == Kind::Foreign && source.valueUse != Source::ValueUse::None;
         });
         for (const Value& value : seen_.exported) passOn(value);
         facts_.specPointers.assign(specPointers_.begin(), specPointers_.end());
@@ -81,24 +81,30 @@ private:
     }
 
     /// The terms of the low lane that have their other half in the high lane.
-    std::vector<Term> wholeTerms(const Value& value, bool notesSpecConstants) {
+    [[nodiscard]] std::vector<Term> wholeTerms(const Value& value) const {
         std::vector<Term> whole;
         if (value.size() != 2) return whole;
         for (const Term& low : value[0].terms) {
-            bool paired = false;
-            for (const Term& high : value[1].terms) {
-                if (!pairUp(facts_.sources[low.source], facts_.sources[high.source])) continue;
-                paired = true;
-                if (notesSpecConstants && facts_.sources[low.source].kind == Kind::SpecConstant)
-                    specPointers_.emplace(low.source, high.source);
-            }
-            if (paired) whole.push_back(low);
+            const auto completes = [&](const Term& high) { return pairUp(facts_.sources[low.source], facts_.sources[high.source]); };
+            if (std::ranges::any_of(value[1].terms, completes)) whole.push_back(low);
         }
         return whole;
     }
 
+    /// For a value that is a pointer.
+    void noteSpecPointers(const Value& value) {
+        if (value.size() != 2) return;
+        for (const Term& low : value[0].terms) {
+            if (facts_.sources[low.source].kind != Kind::SpecConstant) continue;
+            for (const Term& high : value[1].terms) {
+                if (pairUp(facts_.sources[low.source], facts_.sources[high.source])) specPointers_.emplace(low.source, high.source);
+            }
+        }
+    }
+
     std::vector<Term> usePointer(const Value& pointer) {
-        std::vector<Term> bases = wholeTerms(pointer, true);
+        noteSpecPointers(pointer);
+        std::vector<Term> bases = wholeTerms(pointer);
         const bool reached = pointer.size() == 2 && pointer[0].number;
         facts_.hidesPointers |= reached && (bases.empty() || pointer[1].mangled);
         for (const Term& base : bases) {
@@ -115,11 +121,11 @@ private:
         for (const Term& term : lane.terms) facts_.sources[term.source].moved = true;
     }
 
-    /// Whoever gets it, out of sight, may do anything with it.
+    /// Whoever gets it may do anything with it.
     void passOn(const Value& value) {
         for (const Lane& lane : value) {
             move(lane);
-            for (const Term& term : lane.terms) facts_.sources[term.source].weighed = Source::Weighed::Whole;
+            for (const Term& term : lane.terms) facts_.sources[term.source].valueUse = Source::ValueUse::Whole;
         }
     }
 
@@ -130,7 +136,7 @@ private:
                              leaves[lane + 1].offsets.anchor == leaves[lane].offsets.anchor + 4;
         if (!hasHigh) return !access.stored[lane].mangled;
         const Lane& high = access.stored[lane + 1];
-        return !high.mangled && !wholeTerms({access.stored[lane], high}, false).empty();
+        return !high.mangled && !wholeTerms({access.stored[lane], high}).empty();
     }
 
     void link(const Observations::Access& access, const std::vector<Term>& bases) {
@@ -157,15 +163,15 @@ private:
         }
     }
 
-    void weigh(const Value& value) {
-        const auto raise = [&](const Term& term, Source::Weighed how) {
+    void useValue(const Value& value) {
+        const auto raise = [&](const Term& term, Source::ValueUse how) {
             Source& source = facts_.sources[term.source];
-            source.weighed = std::max(source.weighed, how);
+            source.valueUse = std::max(source.valueUse, how);
         };
         for (const Lane& lane : value) {
             for (const Term& term : lane.terms) {
                 // The difference of two pointers is known to keep its value.
-                if (facts_.sources[term.source].partners.empty()) raise(term, Source::Weighed::Alone);
+                if (facts_.sources[term.source].partners.empty()) raise(term, Source::ValueUse::Word);
             }
         }
     }
@@ -177,10 +183,10 @@ private:
             return std::ranges::any_of(value, [](const Lane& lane) { return !lane.terms.empty(); });
         };
         if (!isLoaded(left) || !isLoaded(right)) return;
-        const std::array sides{wholeTerms(left, false), wholeTerms(right, false)};
+        const std::array sides{wholeTerms(left), wholeTerms(right)};
         if (sides[0].empty() && sides[1].empty()) {
-            weigh(left);
-            weigh(right);
+            useValue(left);
+            useValue(right);
         }
         if (sides[0].empty() || sides[1].empty()) return;
         const auto holdsPointer = [&](const std::vector<Term>& terms) {
@@ -188,10 +194,11 @@ private:
         };
         const bool pointers = std::ranges::any_of(sides, holdsPointer);
         for (size_t side = 0; side < 2; ++side) {
-            for (const Term& term : wholeTerms(side == 0 ? left : right, pointers)) {
+            if (pointers) noteSpecPointers(side == 0 ? left : right);
+            for (const Term& term : sides[side]) {
                 Source& source = facts_.sources[term.source];
                 if (!pointers) {
-                    source.weighed = Source::Weighed::Whole;
+                    source.valueUse = Source::ValueUse::Whole;
                     continue;
                 }
                 source.pointer = true;
@@ -223,7 +230,7 @@ ShaderFacts analyse(Words words) {
         Shapes shapes(module);
         return Conclusions(interpret(module, shapes)).draw();
     } catch (const MalformedShader&) {
-        return {.obscure = true};
+        return {.notUnderstood = true};
     }
 }
 

@@ -42,7 +42,7 @@ struct Source {
 
     /// The shader's result depends on its value as a number, which so must not be patched. That shows less
     /// where the word is taken alone than where it is the low word of a 64-bit value.
-    enum class Weighed : uint8_t { No, Alone, Whole } weighed{};
+    enum class ValueUse : uint8_t { None, Word, Whole } valueUse{};
     /// The pointers that it is compared with. If their order matters, they must be in its buffer.
     std::vector<uint32_t> partners;
     bool ordered = false;
@@ -68,12 +68,12 @@ struct ShaderFacts {
     /// It uses a pointer that comes from another stage or an image.
     bool foreignPointers = false;
     /// It compares or computes with such a value.
-    bool weighsForeign = false;
+    bool usesForeignValues = false;
     /// It could not be understood, so nothing else here is complete.
-    bool obscure = false;
+    bool notUnderstood = false;
 };
 
-/// Never throws for a bad module, but marks it obscure.
+/// Never throws for a bad module, but sets `notUnderstood`.
 ShaderFacts analyse(Words words);
 
 }  // namespace bda::spirv

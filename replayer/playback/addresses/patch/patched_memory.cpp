@@ -62,8 +62,8 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
             range.end = std::max(range.end, dirty_[next].end);
         patched_.assign(captured_.data() + range.begin, captured_.data() + range.end);
         forEachPointer({alignUp(range.begin, 4), std::max<uint64_t>(range.end, 4) - 4},
-                       [&](uint64_t offset, CapturedAddress value, bool isEnd) {
-                           const std::optional<ReplayAddress> translated = live.translate(value, isEnd);
+                       [&](uint64_t offset, CapturedAddress value, Edge edge) {
+                           const std::optional<ReplayAddress> translated = live.translate(value, edge);
                            if (translated) store(&patched_[offset - range.begin], *translated);
                            dangling |= !translated;
                        });

@@ -18,11 +18,11 @@ public:
     bool rewrite(MemoryRecord record, std::span<const MemoryFinding> findings, LiveBuffers& live,
                  RunWriter& writer);
 
-    /// Calls `visit(offset, captured value, whether it marks an end)` for each pointer.
+    /// Calls `visit(offset, captured value, edge)` for each pointer.
     template <class Visit>
     void forEachPointer(Range range, Visit visit) const {
         pointers_.forEach({range.begin / 4, range.end / 4}, [&](uint64_t word) {
-            visit(word * 4, load<CapturedAddress>(captured_.data() + word * 4), ends_.test(word));
+            visit(word * 4, load<CapturedAddress>(captured_.data() + word * 4), ends_.test(word) ? Edge::End : Edge::Start);
         });
     }
 

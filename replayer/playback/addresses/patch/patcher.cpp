@@ -57,7 +57,7 @@ void Patcher::patchPayload(DecodedCall& call, std::span<const CallFinding> findi
     std::map<std::pair<uint32_t, int32_t>, uint32_t> written;
     for (const CallFinding& finding : findings) {
         const std::optional<ReplayAddress> address =
-            live_.translate(finding.value, finding.verdict == Verdict::EndPointer);
+            live_.translate(finding.value, edgeOf(finding.verdict));
         if (!address) continue;
         const Payload& payload = payloads.at(finding.payload);
         int32_t& shift = moved[finding.payload];
@@ -105,7 +105,7 @@ void Patcher::writeAgain(VkCommandBuffer commands, std::span<const BufferFinding
     for (const BufferFinding& finding : findings) {
         const bool isData = finding.verdict == Verdict::Data;
         const auto value = isData ? ReplayAddress{raw(finding.value)}
-                                  : live_.translate(finding.value, finding.verdict == Verdict::EndPointer);
+                                  : live_.translate(finding.value, edgeOf(finding.verdict));
         const Object* buffer = objects_.find(finding.buffer);
         if (!value || buffer == nullptr) continue;
         if (std::exchange(wroteData, isData) && !isData) fullBarrier(device_.vk, commands);
@@ -119,9 +119,9 @@ void Patcher::refresh(Tracked& tracked) {
     RangeSet changed;
     for (const auto& [range, shift] : outdated_) changed.add(range);
     tracked.patched.forEachPointer(
-        {0, tracked.memory.facts().size}, [&](uint64_t offset, CapturedAddress value, bool isEnd) {
+        {0, tracked.memory.facts().size}, [&](uint64_t offset, CapturedAddress value, Edge edge) {
             if (!changed.contains(raw(value))) return;
-            const std::optional<ReplayAddress> address = live_.translate(value, isEnd);
+            const std::optional<ReplayAddress> address = live_.translate(value, edge);
             std::array<uint8_t, 8> held{};
             if (!address || !tracked.memory.read(offset, held)) return;
             // The device may have put something else there since.
