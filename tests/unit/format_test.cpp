@@ -1,12 +1,12 @@
 // The trace format: the encoding of every command, the limits, and the sample files of each released version.
 #include <gmock/gmock.h>
 
-#include "format/container/byte_planes.hpp"
 #include "format/calls/call_json.hpp"
+#include "format/container/byte_planes.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
 #include "format/vulkan/texel_blocks.hpp"
-#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "tests/fuzz/targets.hpp"
 
 namespace bda {

@@ -5,7 +5,7 @@
 #include "format/calls/call_json.hpp"
 #include "replayer/analysis/addresses/opaque_form.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
-#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
 #include "replayer/analysis/survey/whereabouts.hpp"
 #include "tools/bdatrace/subcommands.hpp"
@@ -87,7 +87,7 @@ std::pair<std::string, uint64_t> placeOf(const Survey& survey, const Occurrence&
 }
 
 std::map<ObjectId, Groups> groupOccurrences(const Survey& survey, const DeviceFacts& device,
-                                          std::vector<Occurrence> occurrences) {
+                                            std::vector<Occurrence> occurrences) {
     std::multimap<uint64_t, const ResourceFacts*> changes;
     for (const ResourceFacts* buffer : device.addressed)
         changes.insert({{buffer->life.begin, buffer}, {buffer->life.end, buffer}});
@@ -100,8 +100,7 @@ std::map<ObjectId, Groups> groupOccurrences(const Survey& survey, const DeviceFa
             change->first == change->second->life.end ? live.remove(*change->second)
                                                       : live.add(*change->second, {});
         }
-        const LiveBuffers::Entry* target =
-            live.find(raw(occurrence.value), edgeOf(occurrence.verdict));
+        const LiveBuffers::Entry* target = live.find(raw(occurrence.value), edgeOf(occurrence.verdict));
         if (target == nullptr) continue;
         const auto [place, offset] = placeOf(survey, occurrence);
         ++groups[target->buffer->id]

@@ -37,11 +37,6 @@ struct Stage {
 
 using Stages = std::vector<std::shared_ptr<Stage>>;
 
-struct BufferView {
-    const ResourceFacts* buffer = nullptr;
-    Range range;
-};
-
 struct SetLayout {
     struct Binding {
         VkDescriptorType type;
@@ -78,23 +73,6 @@ struct Records {
     uint64_t stride;
     uint64_t size;
     VkShaderStageFlags stages;  // that may read them
-};
-
-/// Follows what the bound shaders would read and write, and marks the candidates that they meet.
-class ShaderWalk {
-public:
-    explicit ShaderWalk(DeviceModel& model);
-    ~ShaderWalk();
-
-    void run(const Bindings& bindings, std::span<const Site> pushed, std::span<const Records> records = {});
-    /// For pointers that the driver reads from a buffer. Returns their values.
-    std::vector<uint64_t> usePointers(uint64_t address, const Offsets& offsets);
-    /// For words that the driver passes on to shaders. What shaders have stored there is taken for pointers.
-    std::vector<Site> sitesAt(uint64_t address, const Offsets& offsets);
-
-private:
-    class Walker;
-    std::unique_ptr<Walker> walker_;
 };
 
 }  // namespace bda::replay

@@ -65,9 +65,10 @@ Verdict Candidates::ownVerdictOf(CandidateId id) const {
     if (has(Pointer)) return has(Backward) && !has(Forward) ? Verdict::EndPointer : Verdict::Pointer;
     if (has(Suspected)) return Verdict::Guess;
     if (has(Number) && !has(Moved)) return Verdict::Data;
-    const bool mayBeUsed =
-        ((gaps.unknownTargets || gaps.hiddenPointers) && has(Addressable)) || (gaps.hiddenPointers && has(Moved | Readable)) ||
-        (gaps.fetchedPointers && has(Fetchable)) || (gaps.unknownStores && gaps.unknownTargets && has(Moved));
+    const bool mayBeUsed = ((gaps.unknownTargets || gaps.hiddenPointers) && has(Addressable)) ||
+                           (gaps.hiddenPointers && has(Moved | Readable)) ||
+                           (gaps.fetchedPointers && has(Fetchable)) ||
+                           (gaps.unknownStores && gaps.unknownTargets && has(Moved));
     return mayBeUsed ? Verdict::Guess : Verdict::Data;
 }
 

@@ -26,8 +26,8 @@ public:
         Backward = 4,
         Number = 8,
         Moved = 16,
-        Suspected = 32,  // it was among words that were moved to where a pointer is read
-        ValueMatters = 512,   // its value as a number decides a result
+        Suspected = 32,      // it was among words that were moved to where a pointer is read
+        ValueMatters = 512,  // its value as a number decides a result
         // Where it has been.
         Addressable = 64,
         Readable = 128,
@@ -37,10 +37,10 @@ public:
 
     /// Where the trace's data flow could not be followed. A gap turns data into guesses.
     struct Gaps {
-        bool unknownTargets = false;  // some pointers lead to places unknown
-        bool unknownStores = false;    // some words are stored in places unknown
-        bool hiddenPointers = false;         // any word that shaders read may be a pointer
-        bool fetchedPointers = false;  // a shader takes pointers from vertex input, a stage or an image
+        bool unknownTargets = false;       // some pointers lead to places unknown
+        bool unknownStores = false;        // some words are stored in places unknown
+        bool hiddenPointers = false;       // any word that shaders read may be a pointer
+        bool fetchedPointers = false;      // a shader takes pointers from vertex input, a stage or an image
         bool fetchedValuesMatter = false;  // a shader compares or computes with what comes from there
     };
 

@@ -22,10 +22,6 @@ std::array<Range, 2> modelledParts(Range range) {
     return {Range{range.begin, range.begin + end}, Range{range.end - end, range.end}};
 }
 
-Offsets shiftOf(uint64_t difference) {
-    return Offsets::at(std::bit_cast<int64_t>(difference));
-}
-
 }  // namespace
 
 void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t call) {
@@ -47,8 +43,8 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
         // A staging buffer that held results is being filled again, though some of those may stay.
         for (StoredWords& stored : memory.stores) {
             stored.value.inexact |= stored.copied && std::ranges::any_of(runs_, [&](Range run) {
-                                       return stored.words.mayMeet(wordsOf(run));
-                                   });
+                                        return stored.words.mayMeet(wordsOf(run));
+                                    });
         }
     }
     hits_.clear();
@@ -115,8 +111,9 @@ void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory
                                Edge which, uint64_t shift, CallRef call) {
     if (!call.alone || edge < 4 || edge + 4 > target.length) return;
     const uint64_t offset = which == Edge::Start ? edge - 4 : edge;
-    if (std::ranges::any_of(memory.stores,
-                            [&](const StoredWords& stored) { return stored.words.mayMeet(shiftOf(offset + shift)); }))
+    if (std::ranges::any_of(memory.stores, [&](const StoredWords& stored) {
+            return stored.words.mayMeet(shiftOf(offset + shift));
+        }))
         return;
     memory.forEachSite(shiftOf(edge - 4 + shift), [&](const Site& site) {
         candidates.noteLeftover(
@@ -200,7 +197,9 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                 });
             for (const StoredWords& stored : memory.stores) {
                 if (stored.words.mayMeet(wordsOf(from)))
-                    stores.push_back({.words = stored.words.plus(shiftOf(-from.begin)), .value = stored.value, .copied = true});
+                    stores.push_back({.words = stored.words.plus(shiftOf(-from.begin)),
+                                      .value = stored.value,
+                                      .copied = true});
             }
             const Bytes bytes(memory.bytes() + from.begin, from.size());
             replace(target, {to, to + from.size()}, bytes, sites, stores, call);
@@ -254,7 +253,9 @@ uint64_t DeviceModel::read(uint64_t address) {
 
 void DeviceModel::writeUntraced(const ResourceFacts& buffer, Range range, Written when) {
     heap.forEachPart(buffer, range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
-        const StoredWords stored{.words = wordsOf({part.begin + shift, part.end + shift}), .value = {.computed = true}, .lasting = when == Written::AnyTime};
+        const StoredWords stored{.words = wordsOf({part.begin + shift, part.end + shift}),
+                                 .value = {.computed = true},
+                                 .lasting = when == Written::AnyTime};
         version += memory.noteStore(stored) ? 1 : 0;
     });
 }

@@ -76,7 +76,4 @@ struct DeviceFindings {
 
 using Findings = std::map<ObjectId, DeviceFindings>;
 
-/// Follows the data of a trace from the host, through copies, into shaders. It needs no GPU.
-Findings findPointers(const Survey& survey, Listing listing = Listing::ToPatch);
-
 }  // namespace bda::replay

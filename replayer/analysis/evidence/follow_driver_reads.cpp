@@ -1,7 +1,8 @@
 // Pointers that the driver reads from buffers, in the evidence pass: to instances, to shader records, and in
 // generated commands.
-#include "replayer/analysis/survey/stream_layout.hpp"
+#include "replayer/analysis/evidence/driver_reads.hpp"
 #include "replayer/analysis/evidence/follower.hpp"
+#include "replayer/analysis/survey/stream_layout.hpp"
 
 namespace bda::replay {
 namespace {
@@ -28,10 +29,10 @@ void buildStructures(Follower& follower, args::vkCmdBuildAccelerationStructuresK
             geometry.geometry.instances.arrayOfPointers == VK_FALSE)
             continue;
         follower.commands(a.commandBuffer)
-            .add([&walk = follower.walk,
+            .add([&model = follower.model,
                   first = geometry.geometry.instances.data.deviceAddress + ranges[0].primitiveOffset,
                   count = ranges[0].primitiveCount] {
-                if (count != 0) walk.usePointers(first, Offsets::every(8, count));
+                if (count != 0) driverUsesPointers(model, first, Offsets::every(8, count));
             });
     }
 }
@@ -53,7 +54,7 @@ std::vector<Records> recordsAt(Follower& follower, uint64_t command) {
         const uint32_t offset = bindingTableOffsets[table];
         const uint64_t size = follower.model.read(command + offset + 8);
         const uint64_t stride = offset == 0 ? size : follower.model.read(command + offset + 16);
-        for (const uint64_t address : follower.walk.usePointers(command, Offsets::at(offset)))
+        for (const uint64_t address : driverUsesPointers(follower.model, command, Offsets::at(offset)))
             records.push_back({address, stride, size, tableStages[table]});
     }
     follower.model.candidates.gaps.unknownTargets |= records.empty();
@@ -95,14 +96,15 @@ void runSequences(Follower& follower, const StreamLayout& layout, const Bindings
     for (const StreamLayout::Push& push : layout.pushes) {
         const Offsets words = Offsets::every(4, std::min<int64_t>(push.range.size, 4096) / 4);
         for (int64_t word = 0; word < words.most; word += 4) {
-            for (Site site : follower.walk.sitesAt(address, sequences.plus(Offsets::at(push.at + word)))) {
+            for (Site site :
+                 driverPassesOn(follower.model, address, sequences.plus(Offsets::at(push.at + word)))) {
                 site.offset = push.range.offset + static_cast<uint64_t>(word);
                 pushed.push_back(site);
             }
         }
     }
     for (const uint32_t offset : layout.addresses)
-        follower.walk.usePointers(address, sequences.plus(Offsets::at(offset)));
+        driverUsesPointers(follower.model, address, sequences.plus(Offsets::at(offset)));
     follower.model.candidates.gaps.unknownTargets |= layout.bindPoint == rays;
     follower.walk.run(bindings, pushed);
 }

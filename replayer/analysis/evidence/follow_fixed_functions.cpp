@@ -1,5 +1,5 @@
-// Where data goes that the evidence pass cannot follow, and comes back from: images, texel buffers, vertex input
-// and transform feedback.
+// Where data goes that the evidence pass cannot follow, and comes back from: images, texel buffers, vertex
+// input and transform feedback.
 #include "replayer/analysis/evidence/follower.hpp"
 
 namespace bda::replay {
@@ -17,16 +17,19 @@ template <class Info>
 void readTexels(Follower& follower, VkCommandBuffer handle, const Info& info) {
     const ResourceFacts* source = follower.buffer(info.srcBuffer);
     if (source == nullptr) return;
-    follower.commands(handle).add([&model = follower.model, source, range = Range{firstTexelOf(info), UINT64_MAX}] {
-        model.mark(*source, range, Candidates::Fetchable);
-    });
+    follower.commands(handle).add(
+        [&model = follower.model, source, range = Range{firstTexelOf(info), UINT64_MAX}] {
+            model.mark(*source, range, Candidates::Fetchable);
+        });
 }
 
-void writeUntraced(Follower& follower, VkCommandBuffer handle, VkBuffer buffer, uint64_t offset, uint64_t size = VK_WHOLE_SIZE) {
+void writeUntraced(Follower& follower, VkCommandBuffer handle, VkBuffer buffer, uint64_t offset,
+                   uint64_t size = VK_WHOLE_SIZE) {
     const ResourceFacts* target = follower.buffer(buffer);
     if (target == nullptr) return;
-    follower.commands(handle).add(
-        [&model = follower.model, target, range = target->part(offset, size)] { model.writeUntraced(*target, range, Written::Once); });
+    follower.commands(handle).add([&model = follower.model, target, range = target->part(offset, size)] {
+        model.writeUntraced(*target, range, Written::Once);
+    });
 }
 
 void copyToImage(Follower& follower, args::vkCmdCopyBufferToImage& a) {
@@ -43,19 +46,21 @@ void copyFromImage(Follower& follower, args::vkCmdCopyImageToBuffer& a) {
 
 void copyFromImage2(Follower& follower, args::vkCmdCopyImageToBuffer2& a) {
     writeUntraced(follower, a.commandBuffer, a.pCopyImageToBufferInfo->dstBuffer,
-                firstTexelOf(*a.pCopyImageToBufferInfo));
+                  firstTexelOf(*a.pCopyImageToBufferInfo));
 }
 
 void bindFeedback(Follower& follower, args::vkCmdBindTransformFeedbackBuffersEXT& a) {
     for (uint32_t i = 0; i < a.bindingCount; ++i) {
-        writeUntraced(follower, a.commandBuffer, a.pBuffers[i], a.pOffsets[i], a.pSizes != nullptr ? a.pSizes[i] : VK_WHOLE_SIZE);
+        writeUntraced(follower, a.commandBuffer, a.pBuffers[i], a.pOffsets[i],
+                      a.pSizes != nullptr ? a.pSizes[i] : VK_WHOLE_SIZE);
     }
 }
 
 void createBufferView(Follower& follower, args::vkCreateBufferView& a) {
     const ResourceFacts* buffer = follower.buffer(a.pCreateInfo->buffer);
     if (buffer != nullptr && (buffer->usage & VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT) != 0)
-        follower.model.writeUntraced(*buffer, buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range), Written::AnyTime);
+        follower.model.writeUntraced(*buffer, buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range),
+                                     Written::AnyTime);
 }
 
 template <class Args>

@@ -5,7 +5,7 @@
 
 #include "format/schema/call_table.hpp"
 #include "format/vulkan/submissions.hpp"
-#include "replayer/analysis/evidence/bindings.hpp"
+#include "replayer/analysis/evidence/shader_walk.hpp"
 
 namespace bda::replay {
 

@@ -11,11 +11,16 @@ namespace bda::replay {
 
 using spirv::Offsets;
 
+/// A single offset, which may be a difference that has wrapped.
+inline Offsets shiftOf(uint64_t difference) {
+    return Offsets::at(std::bit_cast<int64_t>(difference));
+}
+
 /// What a shader may have stored in a word.
 struct StoredValue {
     std::set<CandidateId> candidates;
     bool computed = false;  // something that it put together from other bits
-    bool inexact = false;     // it is not known which of the candidates went where
+    bool inexact = false;   // it is not known which of the candidates went where
 
     /// Returns whether that changed it.
     bool join(const StoredValue& other);
@@ -88,6 +93,11 @@ private:
     unsigned marks_ = 0;
 };
 
+struct BufferView {
+    const ResourceFacts* buffer = nullptr;
+    Range range;
+};
+
 /// The allocations of one device, and the way to them from a buffer.
 class ModelledHeap {
 public:
@@ -108,6 +118,21 @@ public:
         sparse_[buffer.id].forEach(range, [&](Range part, const SparsePiece& piece) {
             visit(memory(*piece.allocation), part, piece.shift);
         });
+    }
+
+    /// The same for the words of a view: `visit(memory, the words as offsets in it, what was added)`.
+    template <class Visit>
+    void forEachPart(const BufferView& view, Offsets words, Visit visit) {
+        const Range range = view.range.clippedTo({0, view.buffer->length});
+        words = words.within(static_cast<int64_t>(range.begin), static_cast<int64_t>(range.end) - 1);
+        if (range.empty() || words.empty()) return;
+        forEachPart(*view.buffer, {static_cast<uint64_t>(words.least), static_cast<uint64_t>(words.most) + 1},
+                    [&](ModelledMemory& memory, Range part, uint64_t shift) {
+                        visit(memory,
+                              words.within(static_cast<int64_t>(part.begin), static_cast<int64_t>(part.end) - 1)
+                                  .plus(shiftOf(shift)),
+                              shift);
+                    });
     }
 
 private:

@@ -18,15 +18,17 @@ Number normalized(Number number) {
 /// One that holds both. Once its modulus stops changing, so does its value.
 Number widened(Number present, Number added) {
     added.mayBeNegative |= present.mayBeNegative;
-    const Number wider = normalized({present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value),
-        added.mayBeNegative});
+    const Number wider = normalized(
+        {present.value, std::gcd(std::gcd(present.modulus, added.modulus), present.value - added.value),
+         added.mayBeNegative});
     return wider.modulus != present.modulus && wider.modulus == added.modulus ? added : wider;
 }
 
 /// A lane that only depends on others.
 Lane derived(Scalar left, Scalar right = {}) {
     const auto isLoaded = [](const Lane& lane) { return lane.loaded; };
-    return {.number = Number(), .loaded = std::ranges::any_of(left, isLoaded) || std::ranges::any_of(right, isLoaded)};
+    return {.number = Number(),
+            .loaded = std::ranges::any_of(left, isLoaded) || std::ranges::any_of(right, isLoaded)};
 }
 
 /// So, and their bits are moved about.
@@ -90,14 +92,15 @@ Value shifted(Op op, Scalar left, Scalar right) {
 }  // namespace
 
 Number Number::plus(Number other) const {
-    return normalized({value + other.value, std::gcd(modulus, other.modulus),
-                      mayBeNegative || other.mayBeNegative});
+    return normalized(
+        {value + other.value, std::gcd(modulus, other.modulus), mayBeNegative || other.mayBeNegative});
 }
 
 Number Number::times(Number other) const {
-    return normalized({value * other.value,
-                      std::gcd(std::gcd(modulus * other.value, other.modulus * value), modulus * other.modulus),
-                      mayBeNegative || other.mayBeNegative});
+    return normalized(
+        {value * other.value,
+         std::gcd(std::gcd(modulus * other.value, other.modulus * value), modulus * other.modulus),
+         mayBeNegative || other.mayBeNegative});
 }
 
 Number Number::shiftedRight(uint32_t bits) const {

@@ -2,7 +2,7 @@
 // which sources it may hold. So a pointer looks the same as a uint64, a uvec2 or two separate words.
 #pragma once
 
-#include "replayer/analysis/spirv/pointer_flow.hpp"
+#include "replayer/analysis/spirv/shader_facts.hpp"
 
 namespace bda::spirv {
 

@@ -85,7 +85,9 @@ private:
         std::vector<Term> whole;
         if (value.size() != 2) return whole;
         for (const Term& low : value[0].terms) {
-            const auto completes = [&](const Term& high) { return pairUp(facts_.sources[low.source], facts_.sources[high.source]); };
+            const auto completes = [&](const Term& high) {
+                return pairUp(facts_.sources[low.source], facts_.sources[high.source]);
+            };
             if (std::ranges::any_of(value[1].terms, completes)) whole.push_back(low);
         }
         return whole;
@@ -97,7 +99,8 @@ private:
         for (const Term& low : value[0].terms) {
             if (facts_.sources[low.source].kind != Kind::SpecConstant) continue;
             for (const Term& high : value[1].terms) {
-                if (pairUp(facts_.sources[low.source], facts_.sources[high.source])) specPointers_.emplace(low.source, high.source);
+                if (pairUp(facts_.sources[low.source], facts_.sources[high.source]))
+                    specPointers_.emplace(low.source, high.source);
             }
         }
     }

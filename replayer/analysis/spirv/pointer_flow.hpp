@@ -1,77 +1,9 @@
-// What a shader does with the words that it reads: which are pointers or flow into one, which it stores
-// again, and which it only computes with. docs/addresses.md describes the method.
+// Draws a module's facts from what the interpreter saw.
 #pragma once
 
-#include <array>
-
-#include "format/vulkan/spirv_module.hpp"
-#include "replayer/analysis/spirv/offsets.hpp"
+#include "replayer/analysis/spirv/shader_facts.hpp"
 
 namespace bda::spirv {
-
-/// Bytes at some offsets from a root, or from where a word of memory points.
-struct Location {
-    uint32_t source;
-    Offsets offsets;
-};
-
-/// Where a 32-bit word can come from.
-struct Source {
-    enum class Kind : uint8_t {
-        // Roots, which stand for the start of something.
-        Variable,
-        PushConstants,
-        Descriptor,
-        ShaderRecord,
-        // Words.
-        SpecConstant,
-        Foreign,  // from another stage or an image
-        Memory,
-    };
-    static constexpr uint32_t anyElement = UINT32_MAX;
-
-    Kind kind{};
-    /// A descriptor's set, binding and element; or a specialization constant's id, word and default value.
-    std::array<uint32_t, 3> key{};
-    std::vector<Location> at;  // of a word of memory
-
-    bool pointer = false;   // it is the low word of one
-    bool forward = false;   // what it points at is accessed
-    bool backward = false;  // what lies before is accessed
-    bool moved = false;     // it is stored or passed on, unchanged or with an offset
-
-    /// The shader's result depends on its value as a number, which so must not be patched. That shows less
-    /// where the word is taken alone than where it is the low word of a 64-bit value.
-    enum class ValueUse : uint8_t { None, Word, Whole } valueUse{};
-    /// The pointers that it is compared with. If their order matters, they must be in its buffer.
-    std::vector<uint32_t> partners;
-    bool ordered = false;
-
-    /// What is read and stored through it.
-    std::vector<Location> reads;   // each names the word that is read
-    std::vector<Location> writes;  // each names a store
-};
-
-struct Store {
-    std::vector<uint32_t> sources;
-    /// The value may be a pointer that was put together in a way that cannot be followed.
-    bool computed = false;
-};
-
-struct ShaderFacts {
-    std::vector<Source> sources;
-    std::vector<Store> stores;
-    /// The low and high words of pointers that are made of specialization constants.
-    std::vector<std::pair<uint32_t, uint32_t>> specPointers;
-    /// It uses a pointer that is not stored as a plain 64-bit value.
-    bool hidesPointers = false;
-    /// It uses a pointer that comes from another stage or an image.
-    bool foreignPointers = false;
-    /// It compares or computes with such a value.
-    bool usesForeignValues = false;
-    /// It could not be understood, so nothing else here is complete.
-    bool notUnderstood = false;
-};
 
 /// Never throws for a bad module, but sets `notUnderstood`.
 ShaderFacts analyse(Words words);

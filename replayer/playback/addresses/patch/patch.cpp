@@ -2,6 +2,7 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
+#include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "replayer/playback/addresses/patch/patcher.hpp"
 
 namespace bda::replay {

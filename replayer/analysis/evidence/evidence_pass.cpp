@@ -1,4 +1,4 @@
-#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/evidence_pass.hpp"
 
 #include "replayer/analysis/evidence/follower.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"

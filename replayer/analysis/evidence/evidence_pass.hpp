@@ -1,0 +1,11 @@
+// The pass that finds a trace's pointers. docs/pointer-analysis.md follows one through it.
+#pragma once
+
+#include "replayer/analysis/evidence/findings.hpp"
+
+namespace bda::replay {
+
+/// Follows the data of a trace from the host, through copies, into shaders. It needs no GPU.
+Findings findPointers(const Survey& survey, Listing listing = Listing::ToPatch);
+
+}  // namespace bda::replay

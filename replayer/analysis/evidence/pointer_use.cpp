@@ -1,0 +1,47 @@
+#include "replayer/analysis/evidence/pointer_use.hpp"
+
+namespace bda::replay {
+
+using spirv::Source;
+
+unsigned marksOf(const Source& word) {
+    const auto when = [](bool condition, unsigned mark) { return condition ? mark : 0; };
+    return when(word.pointer, Candidates::Pointer) | when(word.forward, Candidates::Forward) |
+           when(word.backward, Candidates::Backward) | when(word.moved, Candidates::Moved);
+}
+
+Edge edgeOf(const Source& word) {
+    return word.backward && !word.forward ? Edge::End : Edge::Start;
+}
+
+const ResourceFacts* usePointer(DeviceModel& model, const Source& word, const Site& site,
+                                const Holder& holder) {
+    const LiveBuffers::Entry* entry = model.live.find(site.value, edgeOf(word));
+    if (entry == nullptr) return nullptr;
+    const ResourceFacts& target = *entry->buffer;
+    if (site.frozenAt == 0 || site.frozenAt == UINT32_MAX ||
+        (target.allocation != nullptr ? target.allocation->life : target.life).begin < site.frozenAt)
+        return &target;
+    if (holder.buffer == nullptr || (holder.buffer->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0) {
+        model.candidates.doubt(fmt::format(
+            "call {} holds a pointer whose address passes to newer memory before it is used", site.frozenAt));
+        return &target;
+    }
+    const CandidateId again = model.candidates.addInBuffer(
+        {model.submit, CapturedAddress{site.value}, holder.buffer->id, holder.offset}, "vkQueueSubmit");
+    model.candidates.mark(again, marksOf(word));
+    holder.memory->put({site.offset, site.value, site.id, model.submit});
+    return &target;
+}
+
+void useStoredPointer(DeviceModel& model, const Source& word, const StoredValue& value) {
+    for (const CandidateId id : value.candidates)
+        model.candidates.mark(id, value.inexact ? unsigned{Candidates::Suspected} : marksOf(word));
+    if (!value.computed || value.inexact) return;
+    model.candidates.gaps.hiddenPointers = true;
+    model.candidates.doubt(
+        "a shader stores pointers that it has computed, or that have passed through other stages or "
+        "images");
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,35 @@
+// What running a module on lanes has shown of its memory accesses and comparisons.
+#pragma once
+
+#include "replayer/analysis/spirv/lanes.hpp"
+
+namespace bda::spirv {
+
+enum class Direction : uint8_t { Read, Write };
+
+struct Observations {
+    /// One instruction's use of memory that is not a variable.
+    struct Access {
+        Value pointer;
+        bool physical = false;
+        const Shape* shape = nullptr;
+        std::vector<uint32_t> loaded;  // a source for each lane
+        Value stored;
+    };
+
+    std::vector<Source> sources;
+    std::map<std::pair<const Instruction*, Direction>, Access> accesses;
+    /// Values that are compared or subtracted.
+    struct Comparison {
+        Value left;
+        Value right;
+        bool ordered;  // more than equality matters
+    };
+    std::vector<Comparison> comparisons;
+    /// Values that are multiplied, divided or hashed.
+    std::vector<Value> operands;
+    /// What is written to outputs, payloads and images.
+    std::vector<Value> exported;
+};
+
+}  // namespace bda::spirv
