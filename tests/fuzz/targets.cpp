@@ -5,10 +5,10 @@
 #include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
-#include "replayer/playback/addresses/translate/lookup.hpp"
-#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
+#include "replayer/playback/addresses/translate/lookup.hpp"
 #include "replayer/playback/observers/verify/private_bytes.hpp"
 
 namespace bda::fuzz {
@@ -58,7 +58,8 @@ bool runRecords(Bytes input) {
         const replay::Survey survey = replay::surveyTrace(reader);
         replay::layOutPins(survey, 4096);
         replay::findPointers(survey, replay::Listing::All);
-        const replay::PrivateBytes found(survey);
+        const replay::Aliases aliases(survey);
+        const replay::PrivateBytes found(survey, aliases);
     });
 }
 

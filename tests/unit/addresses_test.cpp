@@ -7,6 +7,7 @@
 #include "replayer/analysis/addresses/pin_layout.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
 #include "replayer/analysis/evidence/packed_table.hpp"
+#include "replayer/analysis/survey/aliases.hpp"
 #include "replayer/playback/observers/verify/address_history.hpp"
 
 namespace bda::replay {
@@ -79,13 +80,38 @@ TEST(LiveBuffers, EndsAliasesAndReuse) {
     };
     // Often enough that the table takes over from the search.
     for (int round = 0; round < 3; ++round) {
-        EXPECT_THAT((std::array{at(999), at(1000), at(1100), at(1100, Edge::End), at(1115), at(1200), at(1201)}),
-                    testing::ElementsAre(0, 5000, 7000, 5100, 7015, 7100, 0));
+        EXPECT_THAT(
+            (std::array{at(999), at(1000), at(1100), at(1100, Edge::End), at(1115), at(1200), at(1201)}),
+            testing::ElementsAre(0, 5000, 7000, 5100, 7015, 7100, 0));
     }
     live.remove(buffers[0]);
     EXPECT_EQ(at(1010), 0);
     live.add(buffers[3], ReplayAddress{3000});
     EXPECT_EQ(at(1010), 3010);
+}
+
+TEST(Aliases, AreThoseThatAScanOfTheAllocationFinds) {
+    Survey survey;
+    AllocationFacts& allocation = survey.allocations[ObjectId{1}] = {.id = ObjectId{1}, .size = 1 << 16};
+    std::mt19937_64 random(1);
+    for (uint64_t id = 2; id < 400; ++id) {
+        const uint64_t length = 1 + random() % (uint64_t{1} << random() % 17);
+        ResourceFacts& resource = survey.resources[ObjectId{id}];
+        resource.length = length;
+        resource.allocation = &allocation;
+        resource.offset = random() % (allocation.size - length + 1);
+        allocation.resources.push_back(&resource);
+    }
+    const Aliases aliases(survey);
+    for (const ResourceFacts* resource : allocation.resources) {
+        std::set<const ResourceFacts*> expected;
+        for (const ResourceFacts* other : allocation.resources) {
+            if (other->offset < resource->bytes().end && resource->offset < other->bytes().end)
+                expected.insert(other);
+        }
+        const auto found = aliases.of(*resource);
+        ASSERT_EQ(std::set(found.begin(), found.end()), expected);
+    }
 }
 
 TEST(PinLayout, SharesPagesAndReusesRangesButNeverBothAtOnce) {

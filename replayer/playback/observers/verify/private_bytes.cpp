@@ -114,7 +114,7 @@ private:
     std::set<std::tuple<ObjectId, ObjectId, Region>> copies_;
 };
 
-PrivateBytes::PrivateBytes(const Survey& survey) {
+PrivateBytes::PrivateBytes(const Survey& survey, const Aliases& aliases) : aliases_(aliases) {
     Finder(survey, *this).run();
 }
 
@@ -124,10 +124,9 @@ PrivateBytes::Found PrivateBytes::in(const ResourceFacts& resource) const {
         resource.allocation != nullptr ? byAllocation_.find(resource.allocation->id) : byAllocation_.end();
     Found found;
     if (ever == byAllocation_.end() || bytes.intersection(ever->second).empty()) return found;
-    for (const ResourceFacts* other : resource.allocation->resources) {
-        const bool matters =
-            other->life.begin <= resource.life.end && !other->bytes().clippedTo(resource.bytes()).empty();
-        const auto written = matters ? byWriter_.find(other->id) : byWriter_.end();
+    for (const ResourceFacts* other : aliases_.of(resource)) {
+        const auto written =
+            other->life.begin <= resource.life.end ? byWriter_.find(other->id) : byWriter_.end();
         if (written == byWriter_.end()) continue;
         RangeSet& kind = other->life.end > resource.life.begin ? found.own : found.leftover;
         for (const Range& range : bytes.intersection(written->second.own)) kind.add(range);

@@ -3,7 +3,7 @@
 // images, and whatever is copied from those.
 #pragma once
 
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/survey/aliases.hpp"
 
 namespace bda::replay {
 
@@ -16,7 +16,7 @@ public:
         RangeSet leftover;
     };
 
-    explicit PrivateBytes(const Survey& survey);
+    PrivateBytes(const Survey& survey, const Aliases& aliases);
 
     /// With what the resources that share its memory put there.
     [[nodiscard]] Found in(const ResourceFacts& resource) const;
@@ -24,6 +24,7 @@ public:
 private:
     class Finder;
 
+    const Aliases& aliases_;
     std::map<ObjectId, Found> byWriter_;         // by the resource through which they got there
     std::map<ObjectId, RangeSet> byAllocation_;  // all of them, at any time
 };

@@ -13,18 +13,20 @@ using Match = AddressHistory::Match;
 
 class Verifier : public Observer {
 public:
-    explicit Verifier(const Survey& survey) : survey_(survey), private_(survey) {}
+    explicit Verifier(const Survey& survey) : survey_(survey), aliases_(survey), private_(survey, aliases_) {}
 
     void bufferPlaced(DeviceReplay& replay, const ResourceFacts& buffer, ReplayAddress address) override {
         if (replay.strategy().patched(buffer.address) == address && raw(address) != raw(buffer.address))
             histories_[replay.device().facts.id].add(buffer.addresses(), raw(address));
     }
 
-    void checkReached(DeviceReplay& replay, const Object& object, const Position& position, const fb::Check& check) override {
+    void checkReached(DeviceReplay& replay, const Object& object, const Position& position,
+                      const fb::Check& check) override {
         const ObjectId id{check.resource()};
         const auto* state = dynamic_cast<const ResourceState*>(object.state.get());
         const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
-        if (state != nullptr ? !state->placed : !isImage) failDamaged("a check names something that cannot be read");
+        if (state != nullptr ? !state->placed : !isImage)
+            failDamaged("a check names something that cannot be read");
         Device& device = replay.device();
         const std::vector<uint8_t> bytes =
             isImage ? readImage(device, object, state, check) : contentsOf(device, *state);
@@ -44,7 +46,9 @@ public:
             failAt(position, device, check, what, *range, "");
         if (excused == 0 && excused_ != 0) firstExcused_ = what;
         if (check.strict() && !isImage && state->memory != nullptr) {
-            const RangeSet taken = relativeTo(state->facts, replay.unknownOrigins().takenSinceSubmit(state->facts.allocation->id)).without(odd.own);
+            const RangeSet taken =
+                relativeTo(state->facts, replay.unknownOrigins().takenSinceSubmit(state->facts.allocation->id))
+                    .without(odd.own);
             // Under the compare tracker, another thread of the program may have written them meanwhile.
             const bool sure =
                 survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
@@ -105,7 +109,8 @@ private:
         return ranges;
     }
 
-    [[nodiscard]] PrivateBytes::Found privateBytesOf(const DriverData* driverData, const ResourceFacts& buffer) const {
+    [[nodiscard]] PrivateBytes::Found privateBytesOf(const DriverData* driverData,
+                                                     const ResourceFacts& buffer) const {
         PrivateBytes::Found found = private_.in(buffer);
         if (driverData != nullptr && buffer.allocation != nullptr) {
             for (const Range& range :
@@ -127,12 +132,10 @@ private:
     }
 
     /// A write through an alias spoils an image, and texels that were never written show what was there before.
-    static bool mayBeUndefined(const ResourceFacts& image) {
-        const auto sharesMemory = [&](const ResourceFacts* other) {
-            return other != &image && other->life.begin < image.life.end &&
-                   !other->bytes().clippedTo(image.bytes()).empty();
-        };
-        return image.allocation != nullptr && std::ranges::any_of(image.allocation->resources, sharesMemory);
+    [[nodiscard]] bool mayBeUndefined(const ResourceFacts& image) const {
+        return std::ranges::any_of(aliases_.of(image), [&](const ResourceFacts* other) {
+            return other != &image && other->life.begin < image.life.end;
+        });
     }
 
     /// The first run of blocks that differ.
@@ -168,13 +171,14 @@ private:
         const std::string rows =
             rowSize != 0 ? fmt::format(" (rows {}-{})", range.begin / rowSize, (range.end - 1) / rowSize) : "";
         fail(ExitCode::CheckFailed,
-             "the replay differs in frame {}, after submit {}: bytes {}-{}{} of {}, {}{}{}",
-             position.frame + 1, position.submit, range.begin, range.end - 1, rows, what,
+             "the replay differs in frame {}, after submit {}: bytes {}-{}{} of {}, {}{}{}", position.frame + 1,
+             position.submit, range.begin, range.end - 1, rows, what,
              moments[std::min<size_t>(static_cast<size_t>(check.kind()), 2)], why,
              device.gpu.is(device.facts.gpu()) ? "" : "; another device or driver may round differently");
     }
 
     const Survey& survey_;
+    Aliases aliases_;
     PrivateBytes private_;
     std::map<ObjectId, AddressHistory> histories_;  // by device
     uint64_t checks_ = 0;

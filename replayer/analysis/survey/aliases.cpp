@@ -1,0 +1,31 @@
+#include "replayer/analysis/survey/aliases.hpp"
+
+#include <bit>
+
+namespace bda::replay {
+
+Aliases::Aliases(const Survey& survey) {
+    for (const auto& [id, allocation] : survey.allocations) {
+        for (const ResourceFacts* resource : allocation.resources)
+            resources_.emplace(std::tuple(id, std::bit_width(resource->length), resource->offset), resource);
+    }
+}
+
+std::vector<const ResourceFacts*> Aliases::of(const ResourceFacts& resource) const {
+    std::vector<const ResourceFacts*> found;
+    if (resource.allocation == nullptr) return found;
+    const ObjectId allocation = resource.allocation->id;
+    const Range bytes = resource.bytes();
+    for (int bits = 1; bits <= static_cast<int>(std::bit_width(resource.allocation->size)); ++bits) {
+        const uint64_t longest = UINT64_MAX >> (64 - bits);
+        const auto end = resources_.lower_bound({allocation, bits, bytes.end});
+        for (auto next =
+                 resources_.lower_bound({allocation, bits, bytes.begin - std::min(bytes.begin, longest)});
+             next != end; ++next) {
+            if (!next->second->bytes().clippedTo(bytes).empty()) found.push_back(next->second);
+        }
+    }
+    return found;
+}
+
+}  // namespace bda::replay
