@@ -14,8 +14,14 @@ namespace bda::programs {
 namespace {
 
 constexpr VkFormat surfaceFormat = VK_FORMAT_B8G8R8A8_UNORM;
-constexpr VkImageUsageFlags surfaceUsage =
-    VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT;
+
+/// What is done beside presenting.
+enum class Extra : uint8_t { None, Maintenance, Imageless };
+
+constexpr VkImageUsageFlags usageFor(Extra extra) {
+    return VK_IMAGE_USAGE_TRANSFER_DST_BIT |
+           (extra == Extra::Imageless ? VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT : 0);
+}
 
 struct Surface {
     VkSurfaceKHR handle = VK_NULL_HANDLE;
@@ -61,7 +67,8 @@ Surface headlessSurface(Gpu& gpu) {
 }
 
 /// Frame N is filled with the colour (10 N, 20, 30).
-void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t firstFrame, bool presentFences) {
+void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t firstFrame, Extra extra) {
+    const bool presentFences = extra == Extra::Maintenance;
     const Buffer texels = gpu.buffer(VkDeviceSize{size.width} * size.height * 4, Place::Host);
     std::vector<Commands> perImage;
     const auto images = enumerate<VkImage>(
@@ -103,16 +110,15 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
         if (presentFences) check(gpu.vk.vkWaitForFences(gpu.device, 1, &presented, VK_TRUE, UINT64_MAX));
         if (!presentFences) gpu.wait();
     }
-    const bool imageless = argument() == "imageless";
-    if (!presentFences && !imageless) return;
+    if (extra == Extra::None) return;
     uint32_t spare = 0;
     VkFence acquired = gpu.fence();
     check(gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, VK_NULL_HANDLE, acquired, &spare));
     check(gpu.vk.vkWaitForFences(gpu.device, 1, &acquired, VK_TRUE, UINT64_MAX));
-    if (imageless) {
+    if (extra == Extra::Imageless) {
         const Image image{
             .handle = images[spare], .view = gpu.viewOf(images[spare], surfaceFormat), .extent = size};
-        clearImageless(gpu, image, surfaceFormat, surfaceUsage);
+        clearImageless(gpu, image, surfaceFormat, usageFor(extra));
         return gpu.destroy(image.view);
     }
     const VkReleaseSwapchainImagesInfoEXT release{structureType<VkReleaseSwapchainImagesInfoEXT>, nullptr,
@@ -122,20 +128,22 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
 
 /// Five frames of 40x30, then five of 64x48.
 const Program swapchain("swapchain", [] {
-    const bool maintained = argument() == "maintenance";
-    const std::string kind = maintained || argument() == "imageless" ? "xcb" : argument();
+    const std::map<std::string, Extra> extras{{"maintenance", Extra::Maintenance},
+                                              {"imageless", Extra::Imageless}};
+    const Extra extra = extras.contains(argument()) ? extras.at(argument()) : Extra::None;
+    const std::string kind = extra == Extra::None ? argument() : "xcb";
     const std::string extension = (kind == "headless" ? "VK_EXT_" : "VK_KHR_") + kind + "_surface";
     Needs needs{.instanceExtensions = {VK_KHR_SURFACE_EXTENSION_NAME, extension.c_str()},
                 .extensions = {VK_KHR_SWAPCHAIN_EXTENSION_NAME}};
     VkPhysicalDeviceSwapchainMaintenance1FeaturesEXT features{{}, nullptr, VK_TRUE};
-    if (maintained) {
+    if (extra == Extra::Maintenance) {
         needs.add(VK_EXT_SWAPCHAIN_MAINTENANCE_1_EXTENSION_NAME, features);
         needs.instanceExtensions.insert(
             needs.instanceExtensions.end(),
             {VK_KHR_GET_SURFACE_CAPABILITIES_2_EXTENSION_NAME, VK_EXT_SURFACE_MAINTENANCE_1_EXTENSION_NAME});
     }
     VkPhysicalDeviceImagelessFramebufferFeatures imageless{{}, nullptr, VK_TRUE};
-    if (argument() == "imageless") needs.add(nullptr, imageless).addresses = AddressForm::None;
+    if (extra == Extra::Imageless) needs.add(nullptr, imageless).addresses = AddressForm::None;
     Gpu gpu(needs);
     const Surface surface = std::map<std::string, Surface (*)(Gpu&)>{
         {"xcb", xcbSurface},
@@ -160,7 +168,7 @@ const Program swapchain("swapchain", [] {
                             VK_COLOR_SPACE_SRGB_NONLINEAR_KHR,
                             size,
                             1,
-                            surfaceUsage,
+                            usageFor(extra),
                             VK_SHARING_MODE_EXCLUSIVE,
                             0,
                             nullptr,
@@ -170,7 +178,7 @@ const Program swapchain("swapchain", [] {
                             VK_TRUE,
                             old});
         if (old != VK_NULL_HANDLE) gpu.destroy(old);
-        drawFrames(gpu, current, size, old == VK_NULL_HANDLE ? 1 : 6, maintained);
+        drawFrames(gpu, current, size, old == VK_NULL_HANDLE ? 1 : 6, extra);
     }
 });
 
