@@ -21,10 +21,12 @@ target_link_libraries(bda-fuzzer PRIVATE bda-playback -fsanitize=fuzzer)
 
 bda_test_program(bda-unit-tests unit bda-playback bda-test-support bda-tracking bda-transport GTest::gmock_main)
 target_sources(bda-unit-tests PRIVATE fuzz/targets.cpp)
-bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/survey/survey.hpp)
+bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/analysis/survey/survey.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
-# ./dev test builds them once more with the sanitize preset, below this build.
+add_test(NAME lint.Circles COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/circles_test.py)
+
+# ./dev test builds the unit tests once more with the sanitize preset, below this build.
 set(sanitized ${PROJECT_BINARY_DIR}/sanitize/tests/bin/bda-unit-tests)
 add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0"]] ${sanitized})
 set_tests_properties(unit.UnderSanitizers PROPERTIES SKIP_RETURN_CODE 77 COST 100)
