@@ -1,6 +1,6 @@
 // From buffers to the descriptors that a command buffer binds or pushes.
-#include "capture-layer/thread_storage.hpp"
 #include "capture-layer/followers/followers.hpp"
+#include "capture-layer/thread_storage.hpp"
 #include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {

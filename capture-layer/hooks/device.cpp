@@ -165,8 +165,9 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.handle = *a.pDevice;
         added.deviceNumber = ++call.session().devicesCreated;
         added.nextDeviceProcAddr = below.pfnNextGetDeviceProcAddr;
-        added.loadNext(
-            Level::Device, [&](const CommandName& entry) { return added.nextDeviceProcAddr(added.handle, entry.name); });
+        added.loadNext(Level::Device, [&](const CommandName& entry) {
+            return added.nextDeviceProcAddr(added.handle, entry.name);
+        });
         if (instance.settings.checks && info.queueCreateInfoCount != 0 &&
             info.pQueueCreateInfos[0].flags == 0) {
             added.checker = std::make_shared<Checker>(added, info);

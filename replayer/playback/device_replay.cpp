@@ -4,7 +4,8 @@ namespace bda::replay {
 
 DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
     : device_(shared.survey, facts, gpu),
-      strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects) : std::make_unique<AddressStrategy>(device_)),
+      strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects)
+                                      : std::make_unique<AddressStrategy>(device_)),
       setup_{device_, *strategy_, shared.readsBuffers},
       unknownOrigins_(device_.scheduler, shared.clock, shared.unknownBytes) {
     strategy_->prepareDevice();
@@ -18,7 +19,8 @@ DeviceReplay::~DeviceReplay() {
     strategy_->release();
 }
 
-std::unique_ptr<ReplayMemory> DeviceReplay::allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info, Arena& arena) {
+std::unique_ptr<ReplayMemory> DeviceReplay::allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info,
+                                                     Arena& arena) {
     auto memory = std::make_unique<ReplayMemory>(device_, *strategy_, facts, plans_.at(facts.id), info, arena);
     unknownOrigins_.add(*memory);
     return memory;

@@ -1,5 +1,5 @@
-// One device of the trace with all that serves it. Whatever concerns more than one of those parts passes through here,
-// so that none of them needs to know the ones above it.
+// One device of the trace with all that serves it. Whatever concerns more than one of those parts passes
+// through here, so that none of them needs to know the ones above it.
 #pragma once
 
 #include "replayer/playback/driver_data/driver_data.hpp"
@@ -36,7 +36,8 @@ public:
     [[nodiscard]] const ResourceSetup& resourceSetup() const { return setup_; }
 
     /// `info` is the captured call's, with real handles.
-    std::unique_ptr<ReplayMemory> allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info, Arena& arena);
+    std::unique_ptr<ReplayMemory> allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info,
+                                           Arena& arena);
     void beforeFree(ObjectId memory);
     /// The way of every memory record. `number` counts them.
     void write(ReplayMemory& memory, const MemoryRecord& record, uint64_t number);

@@ -25,7 +25,9 @@ struct Playback {
     void openDevice(const DeviceFacts& facts);
     /// Waits for the device, then destroys it with all that the program left.
     void closeDevice(ObjectId id, Closing closing);
-    [[nodiscard]] DeviceReplay& replayOf(const Object& object) const { return *devices.at(object.device->facts.id); }
+    [[nodiscard]] DeviceReplay& replayOf(const Object& object) const {
+        return *devices.at(object.device->facts.id);
+    }
 
     /// When a resource is destroyed or its memory is freed.
     void retire(DeviceReplay& device, ResourceState& resource);

@@ -5,15 +5,15 @@
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/schema/enum_names.hpp"
+#include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/opaque.hpp"
 #include "replayer/playback/addresses/patch/patch.hpp"
 #include "replayer/playback/addresses/pin.hpp"
 #include "replayer/playback/addresses/translate/translate.hpp"
-#include "replayer/playback/player.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
-#include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/observers/timing/benchmark.hpp"
 #include "replayer/playback/observers/verify/verifier.hpp"
+#include "replayer/playback/player.hpp"
 
 namespace bda::replay {
 namespace {
@@ -27,7 +27,8 @@ public:
         : options_(options), survey_(survey), position_(position), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
-        instance_ = std::make_unique<Instance>(survey.instance, options.validate ? Validation::On : Validation::Off);
+        instance_ =
+            std::make_unique<Instance>(survey.instance, options.validate ? Validation::On : Validation::Off);
         for (const auto& [id, device] : survey.devices) {
             std::vector<std::string> obstacles;
             const DeviceRequest request(device, gpuFor(device), obstacles);

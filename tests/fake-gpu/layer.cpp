@@ -20,7 +20,8 @@ void createInstance(Call&, args::vkCreateInstance& a) {
         a.pCreateInfo, a.pAllocator, a.pInstance);
     if (a.result != VK_SUCCESS) return;
     lastInstance = *a.pInstance;
-    loadCommands(driver().next, Level::Instance, [](const char* name) { return nextInstanceLookUp(lastInstance, name); });
+    loadCommands(driver().next, Level::Instance,
+                 [](const char* name) { return nextInstanceLookUp(lastInstance, name); });
 }
 
 void createDevice(Call&, args::vkCreateDevice& a) {
@@ -33,7 +34,8 @@ void createDevice(Call&, args::vkCreateDevice& a) {
     adaptQueueRequest(info, arena);
     a.result = driver().next.vkCreateDevice(a.physicalDevice, &info, a.pAllocator, a.pDevice);
     if (a.result == VK_SUCCESS)
-        loadCommands(driver().next, Level::Device, [&](const char* name) { return nextDeviceLookUp(*a.pDevice, name); });
+        loadCommands(driver().next, Level::Device,
+                     [&](const char* name) { return nextDeviceLookUp(*a.pDevice, name); });
 }
 
 const Hooks& hooks() {

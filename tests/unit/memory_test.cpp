@@ -61,9 +61,7 @@ TEST(Ring, CarriesMoreThanItHoldsInOrder) {
 
 class Attributing : public testing::Test {
 protected:
-    void deviceWrites(uint32_t value, uint64_t submit) {
-        attribution_.observe(0, bytesOf(value), submit);
-    }
+    void deviceWrites(uint32_t value, uint64_t submit) { attribution_.observe(0, bytesOf(value), submit); }
 
     /// Whether a record of unknown origin with that value is written.
     bool isTaken(uint32_t value, uint64_t settled) {

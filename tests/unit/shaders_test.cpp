@@ -3,8 +3,8 @@
 
 #include "capture-layer/writes/shader_stores.hpp"
 #include "common/file.hpp"
-#include "replayer/playback/addresses/translate/lookup.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
+#include "replayer/playback/addresses/translate/lookup.hpp"
 #include "tests/support/process.hpp"
 
 namespace bda::test {

@@ -3,8 +3,8 @@
 
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
-#include "replayer/playback/replay.hpp"
 #include "replayer/analysis/reports/report.hpp"
+#include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/supervisor.hpp"
 #include "tools/command_line.hpp"
 

@@ -40,7 +40,8 @@ void Gpu::createInstance(Needs& needs) {
         .enabledExtensionCount = static_cast<uint32_t>(needs.instanceExtensions.size()),
         .ppEnabledExtensionNames = needs.instanceExtensions.data()};
     check(vkCreateInstance(&info, nullptr, &instance));
-    loadCommands(vk, Level::Instance, [&](const char* command) { return vkGetInstanceProcAddr(instance, command); });
+    loadCommands(vk, Level::Instance,
+                 [&](const char* command) { return vkGetInstanceProcAddr(instance, command); });
     for (VkPhysicalDevice candidate : enumerate<VkPhysicalDevice>(
              [&](uint32_t* count, auto* out) { vk.vkEnumeratePhysicalDevices(instance, count, out); })) {
         VkPhysicalDeviceProperties properties{};

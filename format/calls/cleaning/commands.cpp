@@ -1,6 +1,6 @@
 // Ignored members and strided arrays in command buffers and render passes.
-#include "format/schema/chain.hpp"
 #include "format/calls/cleaning/cleaning.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda {
 namespace {

@@ -1,8 +1,8 @@
 // Ignored members of pipelines. Which state a graphics pipeline reads depends on the subsets that it
 // defines, its shader stages, its attachments and its dynamic state.
 #include "common/file.hpp"
-#include "format/schema/chain.hpp"
 #include "format/calls/cleaning/cleaning.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda {
 namespace {

@@ -1,6 +1,6 @@
 // Ignored members in the creation and binding of devices, resources and swapchains.
-#include "format/schema/chain.hpp"
 #include "format/calls/cleaning/cleaning.hpp"
+#include "format/schema/chain.hpp"
 
 namespace bda {
 namespace {

@@ -7,7 +7,9 @@ namespace bda::replay {
 
 /// Why no GPU can replay this device with opaque addresses; empty if one may.
 inline std::string whyNotOpaque(const DeviceFacts& device) {
-    return device.gpu().opaque_form() == fb::OpaqueForm::None ? "the capture driver lacked bufferDeviceAddressCaptureReplay" : "";
+    return device.gpu().opaque_form() == fb::OpaqueForm::None
+               ? "the capture driver lacked bufferDeviceAddressCaptureReplay"
+               : "";
 }
 
 }  // namespace bda::replay

@@ -6,8 +6,8 @@
 #include <set>
 #include <unordered_map>
 
-#include "format/vulkan/checks.hpp"
 #include "format/container/trace_reader.hpp"
+#include "format/vulkan/checks.hpp"
 #include "replayer/analysis/survey/driver_data.hpp"
 
 namespace bda::replay {

@@ -1,7 +1,7 @@
 // The pass over a trace that fills a Survey.
-#include "format/vulkan/address_features.hpp"
 #include "format/schema/call_table.hpp"
 #include "format/schema/limits.hpp"
+#include "format/vulkan/address_features.hpp"
 #include "format/vulkan/submissions.hpp"
 #include "replayer/analysis/survey/survey.hpp"
 

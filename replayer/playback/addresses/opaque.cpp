@@ -97,8 +97,7 @@ private:
             if (i >= blobs.size() || blobs[i].size() != size * info.groupCount)
                 failDamaged("opaque group handles have the wrong size");
             for (size_t group = 0; group < info.groupCount; ++group)
-                items(info.pGroups)[group].pShaderGroupCaptureReplayHandle =
-                    &blobs[i][group * size];
+                items(info.pGroups)[group].pShaderGroupCaptureReplayHandle = &blobs[i][group * size];
         }
     }
 

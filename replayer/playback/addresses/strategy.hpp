@@ -38,7 +38,8 @@ public:
     virtual void afterCall(const DecodedCall&, uint64_t /*number*/) {}
     /// Before the device may next read memory.
     virtual void beforeWork() {}
-    /// Puts the runs of a record, as replay is to write them, in rising order. `number` counts the memory records.
+    /// Puts the runs of a record, as replay is to write them, in rising order. `number` counts the memory
+    /// records.
     virtual void writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer);
 
 protected:

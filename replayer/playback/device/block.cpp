@@ -117,12 +117,14 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
     }
 }
 
-OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access) : buffer_(device) {
+OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access)
+    : buffer_(device) {
     VkMemoryRequirements needs{};
     OwnedBuffer created = createOwnBuffer(device, size, usage, needs);
     std::swap(buffer_.handle, created.handle);
-    const uint32_t wanted = access == HostAccess::Needed ? VK_MEMORY_PROPERTY_HOST_CACHED_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT
-                                     : VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
+    const uint32_t wanted = access == HostAccess::Needed
+                                ? VK_MEMORY_PROPERTY_HOST_CACHED_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT
+                                : VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
     const std::optional<uint32_t> type =
         chooseMemoryType(device.gpu.memory, needs.memoryTypeBits, wanted, access);
     if (!type) fail(ExitCode::Unsupported, "{} failed: no memory type fits", ownBuffer);

@@ -1,8 +1,8 @@
 // One allocation on the replay device, mapped for as long as it lives if the host can see it.
 #pragma once
 
-#include "replayer/playback/device/memory_types.hpp"
 #include "replayer/playback/device/device.hpp"
+#include "replayer/playback/device/memory_types.hpp"
 
 namespace bda::replay {
 

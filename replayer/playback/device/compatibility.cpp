@@ -1,10 +1,10 @@
 #include "replayer/playback/device/compatibility.hpp"
 
 #include "common/text.hpp"
-#include "format/vulkan/address_features.hpp"
 #include "format/calls/call_walker.hpp"
-#include "format/vulkan/descriptor_sizes.hpp"
 #include "format/schema/enum_names.hpp"
+#include "format/vulkan/address_features.hpp"
+#include "format/vulkan/descriptor_sizes.hpp"
 
 namespace bda::replay {
 namespace {

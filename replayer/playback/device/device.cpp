@@ -4,7 +4,8 @@
 
 namespace bda::replay {
 
-Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target) : survey(trace), facts(captured), gpu(target) {
+Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target)
+    : survey(trace), facts(captured), gpu(target) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 

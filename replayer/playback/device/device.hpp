@@ -32,7 +32,8 @@ public:
                    : captured;
     }
 
-    /// Allocations with addressed buffers need VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, unless the EXT form is in use.
+    /// Allocations with addressed buffers need VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, unless the EXT form is in
+    /// use.
     [[nodiscard]] bool flagsAddressedMemory() const { return flagsAddressedMemory_; }
 
     const Survey& survey;

@@ -16,6 +16,7 @@ struct BlockPlan {
 };
 
 /// The allowed type that is most like `wanted`.
-std::optional<uint32_t> chooseMemoryType(const VkPhysicalDeviceMemoryProperties& memory, uint32_t allowed, VkMemoryPropertyFlags wanted, HostAccess access);
+std::optional<uint32_t> chooseMemoryType(const VkPhysicalDeviceMemoryProperties& memory, uint32_t allowed,
+                                         VkMemoryPropertyFlags wanted, HostAccess access);
 
 }  // namespace bda::replay

@@ -21,7 +21,8 @@ struct BindingTables::PipelineState : ObjectState {
 
 BindingTables::BindingTables(const Bridge& bridge)
     : device_(bridge.device),
-      strategy_(bridge.strategy), fixups_(bridge.fixups),
+      strategy_(bridge.strategy),
+      fixups_(bridge.fixups),
       capturedSize_(device_.facts.gpu().group_handle_size()),
       limits_(device_.gpu.limits<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>()) {}
 
@@ -112,8 +113,9 @@ void BindingTables::traceWithRegions(PlayedCall& step, Args& a) {
         tableSize = std::max(tableSize, alignUp(region->size, 256));
     }
     const Bytes bytes(reinterpret_cast<const uint8_t*>(described.data()), described.size() * 8);
-    const VkDeviceAddress copies = copyTables(
-        a.commandBuffer, state, pipeline, fixups_.temporary(state, bytes.size(), 0, bytes), tableSize, ReplayAddress{});
+    const VkDeviceAddress copies =
+        copyTables(a.commandBuffer, state, pipeline, fixups_.temporary(state, bytes.size(), 0, bytes),
+                   tableSize, ReplayAddress{});
     for (size_t i = 0; i < regions.size(); ++i) {
         if (regions[i]->deviceAddress != 0)
             regions[i]->deviceAddress = copies + firstTableOffset + i * tableSize;
@@ -136,8 +138,8 @@ void BindingTables::trace(PlayedCall& step, args::vkCmdTraceRaysIndirect2KHR& a)
                 longest = std::max(longest, buffer->length);
         }
         const uint64_t tableSize = alignUp((longest / capturedSize_ + 1) * widened(capturedSize_), 256);
-        a.indirectDeviceAddress =
-            copyTables(a.commandBuffer, state, pipeline, a.indirectDeviceAddress, tableSize, strategy_.lookupTable());
+        a.indirectDeviceAddress = copyTables(a.commandBuffer, state, pipeline, a.indirectDeviceAddress,
+                                             tableSize, strategy_.lookupTable());
     }
     step.forward();
 }

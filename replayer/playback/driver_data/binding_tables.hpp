@@ -23,7 +23,8 @@ private:
 
     template <class Args>
     void traceWithRegions(PlayedCall& step, Args& a);
-    /// Returns the address of a VkTraceRaysIndirectCommand2KHR that names the copies. `buffers` is as in FixupJob.
+    /// Returns the address of a VkTraceRaysIndirectCommand2KHR that names the copies. `buffers` is as in
+    /// FixupJob.
     VkDeviceAddress copyTables(VkCommandBuffer commands, CommandBufferState& state,
                                const PipelineState& pipeline, VkDeviceAddress regions, uint64_t tableSize,
                                ReplayAddress buffers);

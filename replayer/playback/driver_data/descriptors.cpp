@@ -86,7 +86,8 @@ RangeSet Descriptors::restoreBroken(MemoryRecord record, RunWriter& writer) {
         }
     }
     // The record has only the bytes that changed in the capture, where other bytes stood than stand here.
-    for (const Range& range : broken) writer.put(range.begin, {tracked.captured.data() + range.begin, range.size()});
+    for (const Range& range : broken)
+        writer.put(range.begin, {tracked.captured.data() + range.begin, range.size()});
     return near;
 }
 
@@ -96,7 +97,8 @@ void Descriptors::replaceNew(const RangeSet& places, RunWriter& writer) {
         dictionary_.find({tracked.captured.data() + range.begin, range.size()},
                          [&](size_t at, const DescriptorDictionary::Entry& entry) {
                              if (!tracked.found.try_emplace(range.begin + at, &entry).second) return;
-                             writer.put(range.begin + at, bytesIn(tracked.written[range.begin + at] = entry.second));
+                             writer.put(range.begin + at,
+                                        bytesIn(tracked.written[range.begin + at] = entry.second));
                          });
     }
 }

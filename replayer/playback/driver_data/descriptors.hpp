@@ -14,8 +14,8 @@ public:
 
     void get(PlayedCall& step, args::vkGetDescriptorEXT& a);
     void updateBuffer(args::vkCmdUpdateBuffer& a) const;
-    /// Before a record is written: puts back the captured bytes of the descriptors that it breaks. Returns where new
-    /// ones may then lie.
+    /// Before a record is written: puts back the captured bytes of the descriptors that it breaks. Returns
+    /// where new ones may then lie.
     RangeSet restoreBroken(MemoryRecord record, RunWriter& writer);
     /// After it: replaces the descriptors in those places.
     void replaceNew(const RangeSet& places, RunWriter& writer);

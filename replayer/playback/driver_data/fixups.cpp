@@ -15,8 +15,7 @@ static_assert(sizeof(FixupJob) == 256);
 }  // namespace
 
 Fixups::Shader::Shader(Device& device)
-    :
-      jobs(device, slotCount * sizeof(FixupJob), VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, HostAccess::Needed),
+    : jobs(device, slotCount * sizeof(FixupJob), VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, HostAccess::Needed),
       freeSlots(std::make_shared<std::vector<uint32_t>>(slotCount)),
       layout(device),
       pipeline(device) {
@@ -46,7 +45,8 @@ VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint
     constexpr uint64_t alignment = 256;
     const auto buffer = std::make_shared<OwnBuffer>(
         device_, size + alignment,
-        static_cast<VkBufferUsageFlags>(usage) | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, contents.empty() ? HostAccess::None : HostAccess::Needed);
+        static_cast<VkBufferUsageFlags>(usage) | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT,
+        contents.empty() ? HostAccess::None : HostAccess::Needed);
     owner.temporaries.push_back(buffer);
     const VkDeviceAddress address = alignUp(buffer->address(), alignment);
     if (contents.empty()) return address;
@@ -62,7 +62,8 @@ void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const F
              slotCount);
     const uint32_t slot = shader_->freeSlots->back();
     shader_->freeSlots->pop_back();
-    owner.temporaries.emplace_back(nullptr, [slots = shader_->freeSlots, slot](void*) { slots->push_back(slot); });
+    owner.temporaries.emplace_back(nullptr,
+                                   [slots = shader_->freeSlots, slot](void*) { slots->push_back(slot); });
     store(shader_->jobs.block().data() + slot * sizeof job, job);
     shader_->jobs.block().flush({slot * sizeof job, (slot + 1) * sizeof job});
 

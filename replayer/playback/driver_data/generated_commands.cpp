@@ -46,9 +46,8 @@ void GeneratedCommands::beforeCall(PlayedCall& step) {
         job.target = copies_[laterNumber] =
             fixups_.temporary(state, info.indirectAddressSize, VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT);
         for (const uint32_t offset : layout->stream.addresses) job.fields[job.fieldCount++] = offset;
-        fixups_.record(
-            std::bit_cast<VkCommandBuffer>(step.objects.find(idIn(a.commandBuffer))->handle), state,
-            job);
+        fixups_.record(std::bit_cast<VkCommandBuffer>(step.objects.find(idIn(a.commandBuffer))->handle), state,
+                       job);
     }
 }
 
@@ -75,7 +74,8 @@ void GeneratedCommands::checkPreprocessSize(const VkGeneratedCommandsInfoEXT& in
          device_.gpu.name(), needs.memoryRequirements.size, info.preprocessSize);
 }
 
-void GeneratedCommands::execute(PlayedCall& step, args::vkCmdExecuteGeneratedCommandsEXT& a, bool handlesDiffer) {
+void GeneratedCommands::execute(PlayedCall& step, args::vkCmdExecuteGeneratedCommandsEXT& a,
+                                bool handlesDiffer) {
     VkGeneratedCommandsInfoEXT& info = items(a.pGeneratedCommandsInfo)[0];
     if (handlesDiffer && step.state<LayoutState>(info.indirectCommandsLayout).stream.bindPoint ==
                              VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) {

@@ -1,8 +1,8 @@
 // Device-generated commands, whose stream holds the addresses of buffers.
 #pragma once
 
-#include "replayer/playback/driver_data/bridge.hpp"
 #include "replayer/analysis/survey/stream_layout.hpp"
+#include "replayer/playback/driver_data/bridge.hpp"
 
 #ifdef VK_EXT_device_generated_commands
 namespace bda::replay {
@@ -10,7 +10,10 @@ namespace bda::replay {
 class GeneratedCommands {
 public:
     explicit GeneratedCommands(const Bridge& bridge)
-        : device_(bridge.device), strategy_(bridge.strategy), fixups_(bridge.fixups), buffers_(bridge.buffers) {}
+        : device_(bridge.device),
+          strategy_(bridge.strategy),
+          fixups_(bridge.fixups),
+          buffers_(bridge.buffers) {}
 
     void createLayout(PlayedCall& step, args::vkCreateIndirectCommandsLayoutEXT& a);
     /// Under translate, makes the copies of the streams that this call, or the render pass that it begins, will

@@ -19,7 +19,9 @@ VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuil
 Structures::Structures(const Bridge& bridge)
     : device_(bridge.device),
       facts_(device_.facts.driverData),
-      strategy_(bridge.strategy), fixups_(bridge.fixups), buffers_(bridge.buffers),
+      strategy_(bridge.strategy),
+      fixups_(bridge.fixups),
+      buffers_(bridge.buffers),
       buildsAlike_(device_.gpu.runsDriverOf(device_.facts.gpu())),
       scratchAlignment_(std::max(1U, device_.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
                                          .minAccelerationStructureScratchOffsetAlignment)) {
@@ -88,7 +90,8 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
     if (storage.outgrown) {
         constexpr uint32_t usage =
             VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
-        if (!storage.own) storage.own = std::make_unique<OwnBuffer>(device_, storage.needed, usage, HostAccess::None);
+        if (!storage.own)
+            storage.own = std::make_unique<OwnBuffer>(device_, storage.needed, usage, HostAccess::None);
         info = {info.sType, nullptr, 0, storage.own->handle(), 0, storage.needed, info.type};
     }
     step.forward();
@@ -172,7 +175,7 @@ void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresK
         const VkAccelerationStructureBuildSizesInfoKHR sizes = sizesOf(info, ranges.data());
         info.scratchData.deviceAddress =
             fixups_.temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
-                                VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
+                              VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
     }
     step.forward();
 }
@@ -191,13 +194,13 @@ void Structures::deserialize(PlayedCall& step, args::vkCmdCopyMemoryToAccelerati
             a.commandBuffer, state,
             {.source = source, .target = copy, .count = static_cast<uint32_t>(size / 4), .stride = 4});
         fixups_.record(a.commandBuffer, state,
-                         {.source = source + listOffset,
-                          .target = copy + listOffset,
-                          .table = raw(table_->address()),
-                          .countAt = source + countOffset,
-                          .count = static_cast<uint32_t>((size - listOffset) / 8),
-                          .stride = 8,
-                          .fieldCount = 1});
+                       {.source = source + listOffset,
+                        .target = copy + listOffset,
+                        .table = raw(table_->address()),
+                        .countAt = source + countOffset,
+                        .count = static_cast<uint32_t>((size - listOffset) / 8),
+                        .stride = 8,
+                        .fieldCount = 1});
         source = copy;
     }
     step.forward();

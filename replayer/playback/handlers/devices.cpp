@@ -13,8 +13,7 @@ void destroyDevice(Step& step, args::vkDestroyDevice&) {
 }
 
 void adoptQueue(Step& step, const VkQueue* queue, uint32_t family, uint32_t index) {
-    if (queue == nullptr || *queue == VK_NULL_HANDLE || step.objects.find(idIn(*queue)) != nullptr)
-        return;
+    if (queue == nullptr || *queue == VK_NULL_HANDLE || step.objects.find(idIn(*queue)) != nullptr) return;
     auto state = std::make_unique<QueueState>();
     state->queue = step.device().queue(step.device().request.queues.place(family, index));
     const uint64_t handle = raw(state->queue.handle);

@@ -7,8 +7,7 @@ namespace {
 void allocateMemory(Step& step, args::vkAllocateMemory& a) {
     const AllocationFacts& facts = step.playback.survey.allocation(idIn(*a.pMemory));
     step.resolve();
-    auto memory =
-        step.replay().allocate(facts, items(a.pAllocateInfo)[0], step.call.arena);
+    auto memory = step.replay().allocate(facts, items(a.pAllocateInfo)[0], step.call.arena);
     const uint64_t handle = raw(memory->home(0).memory);
     step.adopt(facts.id, VK_OBJECT_TYPE_DEVICE_MEMORY, handle, std::move(memory));
 }

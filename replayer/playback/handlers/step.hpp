@@ -17,8 +17,11 @@ struct Preamble {
 class Step : public PlayedCall {
 public:
     Step(Playback& owner, DecodedCall& decoded, const Preamble& events, DeviceReplay* target)
-        : PlayedCall(decoded, owner.position.call, owner.objects, target != nullptr ? &target->device() : nullptr),
-          playback(owner), preamble(events), replay_(target) {}
+        : PlayedCall(decoded, owner.position.call, owner.objects,
+                     target != nullptr ? &target->device() : nullptr),
+          playback(owner),
+          preamble(events),
+          replay_(target) {}
 
     [[nodiscard]] DeviceReplay& replay() const { return *replay_; }
 

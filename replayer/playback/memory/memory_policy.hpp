@@ -24,14 +24,11 @@ public:
     virtual void review(const AllocationFacts&, const AllocationPlan&) const {}
 
     /// Both return false if the resource cannot be bound to its home.
-    virtual bool prepareBuffer(const ResourceFacts&, VkBufferCreateInfo&, Arena&, Creation) {
-        return true;
-    }
+    virtual bool prepareBuffer(const ResourceFacts&, VkBufferCreateInfo&, Arena&, Creation) { return true; }
     virtual bool prepareImage(const ResourceFacts&, VkImageCreateInfo&, Arena&) { return true; }
     /// Returns whether the memory will hold zeroes.
     virtual bool prepareMemory(const AllocationFacts&, VkMemoryAllocateInfo&, Arena&) { return false; }
     virtual void memoryFreed(const AllocationFacts&) {}
-
 };
 
 }  // namespace bda::replay

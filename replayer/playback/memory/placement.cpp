@@ -184,5 +184,4 @@ AllocationPlan planAllocation(const AllocationFacts& allocation, std::span<const
     return Planner(allocation, needs, rules).plan();
 }
 
-
 }  // namespace bda::replay

@@ -3,8 +3,8 @@
 // together with all that alias it. No Vulkan calls are made here.
 #pragma once
 
-#include "replayer/playback/device/memory_types.hpp"
 #include "replayer/analysis/survey/survey.hpp"
+#include "replayer/playback/device/memory_types.hpp"
 
 namespace bda::replay {
 

@@ -4,8 +4,8 @@
 
 namespace bda::replay {
 
-ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const AllocationFacts& facts, const AllocationPlan& plan, VkMemoryAllocateInfo& info,
-                           Arena& arena)
+ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const AllocationFacts& facts,
+                           const AllocationPlan& plan, VkMemoryAllocateInfo& info, Arena& arena)
     : device_(device),
       policy_(policy),
       facts_(facts),

@@ -2,15 +2,16 @@
 #pragma once
 
 #include "replayer/playback/device/block.hpp"
-#include "replayer/playback/objects/objects.hpp"
 #include "replayer/playback/memory/memory_policy.hpp"
+#include "replayer/playback/objects/objects.hpp"
 
 namespace bda::replay {
 
 class ReplayMemory : public ObjectState {
 public:
     /// `info` is the captured call's, with real handles.
-    ReplayMemory(Device& device, MemoryPolicy& policy, const AllocationFacts& facts, const AllocationPlan& plan, VkMemoryAllocateInfo& info, Arena& arena);
+    ReplayMemory(Device& device, MemoryPolicy& policy, const AllocationFacts& facts, const AllocationPlan& plan,
+                 VkMemoryAllocateInfo& info, Arena& arena);
     ~ReplayMemory() override;
 
     struct Location {

@@ -16,7 +16,8 @@ bool supports(const Gpu& gpu, const VkImageCreateInfo& info) {
            info.arrayLayers <= most.maxArrayLayers;
 }
 
-Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, DecodedCall& call, std::vector<std::string>& obstacles) {
+Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, DecodedCall& call,
+              std::vector<std::string>& obstacles) {
     Device& device = setup.device;
     const DispatchTable& vk = device.vk;
     resource.creation.decode(call);
@@ -35,9 +36,9 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
     const VkImageCreateInfo& info = *call.as<args::vkCreateImage>().pCreateInfo;
     if (!device.gpu.is(device.facts.gpu()) && !supports(device.gpu, info)) {
         obstacles.push_back(fmt::format("{} with the size, usage and samples of {}",
-                                               enumName("VkFormat", info.format),
-                                               device.survey.describe(resource)));
-        return {.memory = {1, 1, UINT32_MAX}, .layouts = std::vector<VkSubresourceLayout>(resource.layouts.size())};
+                                        enumName("VkFormat", info.format), device.survey.describe(resource)));
+        return {.memory = {1, 1, UINT32_MAX},
+                .layouts = std::vector<VkSubresourceLayout>(resource.layouts.size())};
     }
     if ((info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0) return {{1, 0, UINT32_MAX}};
     OwnedImage image(device);
@@ -61,7 +62,7 @@ uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call, std::vect
                               : resource->alignment % needs.alignment == 0;
         if (!fits)
             obstacles.push_back("the captured memory layout for the pieces of " +
-                                       device.survey.describe(*resource));
+                                device.survey.describe(*resource));
         types &= needs.memoryTypeBits;
     }
     return types;

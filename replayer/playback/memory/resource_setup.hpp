@@ -1,8 +1,8 @@
 // How buffers and images are created on replay, and the plan for their memory that follows from that.
 #pragma once
 
-#include "replayer/playback/memory/memory_policy.hpp"
 #include "replayer/playback/device/device.hpp"
+#include "replayer/playback/memory/memory_policy.hpp"
 
 namespace bda::replay {
 

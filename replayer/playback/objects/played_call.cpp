@@ -36,7 +36,10 @@ void PlayedCall::forward() {
     for (const HandleSlot& slot : call.handles) {
         if (slot.use == HandleUse::Destroyed) objects.remove(slot.id);
         if (slot.use != HandleUse::Output || load<uint64_t>(slot.where) == 0) continue;
-        Object created{.handle = load<uint64_t>(slot.where), .type = slot.type, .needsDestroying = true, .device = device_};
+        Object created{.handle = load<uint64_t>(slot.where),
+                       .type = slot.type,
+                       .needsDestroying = true,
+                       .device = device_};
         if (slot.id != ObjectId::Null) {
             objects.add(slot.id, std::move(created));
         } else {
@@ -45,7 +48,8 @@ void PlayedCall::forward() {
     }
 }
 
-void PlayedCall::adopt(ObjectId id, VkObjectType type, uint64_t handle, std::unique_ptr<ObjectState> state) const {
+void PlayedCall::adopt(ObjectId id, VkObjectType type, uint64_t handle,
+                       std::unique_ptr<ObjectState> state) const {
     objects.add(id, {.handle = handle, .type = type, .device = device_, .state = std::move(state)});
 }
 

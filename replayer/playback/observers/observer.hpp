@@ -47,7 +47,8 @@ class Observers : public Observer {
 public:
     void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
 
-    void checkReached(DeviceReplay& device, const Object& object, const Position& position, const fb::Check& check) override {
+    void checkReached(DeviceReplay& device, const Object& object, const Position& position,
+                      const fb::Check& check) override {
         each(&Observer::checkReached, device, object, position, check);
     }
     void bufferPlaced(DeviceReplay& device, const ResourceFacts& buffer, ReplayAddress address) override {

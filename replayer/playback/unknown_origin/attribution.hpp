@@ -18,7 +18,8 @@ struct AttributionCounts {
 class Attribution {
 public:
     Attribution(uint64_t size, AttributionCounts& counts)
-        : counts_(counts), seen_(Mapping::zeroed(size + 4)),
+        : counts_(counts),
+          seen_(Mapping::zeroed(size + 4)),
           recorded_(Mapping::zeroed(size + 4)),
           changes_(Mapping::zeroed((size / 4 + 1) * sizeof(Changes))) {}
 

@@ -26,7 +26,8 @@ void UnknownOrigins::observe(Watch& watch) {
     const Clock::Scope looking(clock_, Activity::Memory);
     watch.observed = true;
     for (const Range& range : watch.memory.facts().unknownBytes)
-        watch.memory.inspect(range, [&](uint64_t offset, Bytes now) { watch.attribution.observe(offset, now, submits_); });
+        watch.memory.inspect(
+            range, [&](uint64_t offset, Bytes now) { watch.attribution.observe(offset, now, submits_); });
 }
 
 void UnknownOrigins::beforeSubmit() {

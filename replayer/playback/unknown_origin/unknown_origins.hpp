@@ -15,7 +15,8 @@ public:
     /// Writes those bytes of a record that turn out to be the host's.
     class Writer : public RunWriter {
     public:
-        Writer(Watch& watch, const MemoryRecordHead& head) : RunWriter(watch.memory, head.origin), watch_(watch), head_(head) {}
+        Writer(Watch& watch, const MemoryRecordHead& head)
+            : RunWriter(watch.memory, head.origin), watch_(watch), head_(head) {}
 
     private:
         void putOthers(uint64_t offset, Bytes bytes) override;
@@ -25,7 +26,8 @@ public:
         std::vector<Range> fromHost_;
     };
 
-    UnknownOrigins(Scheduler& scheduler, Clock& clock, AttributionCounts& counts) : scheduler_(scheduler), clock_(clock), counts_(counts) {}
+    UnknownOrigins(Scheduler& scheduler, Clock& clock, AttributionCounts& counts)
+        : scheduler_(scheduler), clock_(clock), counts_(counts) {}
 
     /// Passes over an allocation without such records.
     void add(ReplayMemory& memory);
@@ -42,7 +44,8 @@ public:
 
 private:
     struct Watch {
-        Watch(ReplayMemory& watched, AttributionCounts& counts) : memory(watched), attribution(watched.facts().size, counts) {}
+        Watch(ReplayMemory& watched, AttributionCounts& counts)
+            : memory(watched), attribution(watched.facts().size, counts) {}
 
         ReplayMemory& memory;
         Attribution attribution;

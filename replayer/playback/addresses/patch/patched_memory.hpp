@@ -3,9 +3,9 @@
 #pragma once
 
 #include "common/bitmap.hpp"
-#include "replayer/playback/memory/run_writer.hpp"
 #include "replayer/analysis/evidence/findings.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/playback/memory/run_writer.hpp"
 
 namespace bda::replay {
 
@@ -22,7 +22,8 @@ public:
     template <class Visit>
     void forEachPointer(Range range, Visit visit) const {
         pointers_.forEach({range.begin / 4, range.end / 4}, [&](uint64_t word) {
-            visit(word * 4, load<CapturedAddress>(captured_.data() + word * 4), ends_.test(word) ? Edge::End : Edge::Start);
+            visit(word * 4, load<CapturedAddress>(captured_.data() + word * 4),
+                  ends_.test(word) ? Edge::End : Edge::Start);
         });
     }
 

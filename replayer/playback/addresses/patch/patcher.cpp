@@ -56,8 +56,7 @@ void Patcher::patchPayload(DecodedCall& call, std::span<const CallFinding> findi
     std::vector<int32_t> moved(payloads.size());
     std::map<std::pair<uint32_t, int32_t>, uint32_t> written;
     for (const CallFinding& finding : findings) {
-        const std::optional<ReplayAddress> address =
-            live_.translate(finding.value, edgeOf(finding.verdict));
+        const std::optional<ReplayAddress> address = live_.translate(finding.value, edgeOf(finding.verdict));
         if (!address) continue;
         const Payload& payload = payloads.at(finding.payload);
         int32_t& shift = moved[finding.payload];

@@ -17,7 +17,7 @@ LookupTable::LookupTable(Device& device, size_t mostRanges)
     : device_(device),
       size_(lookupListsOffset + std::max<uint64_t>(8 * bytesFor(mostRanges), 1 << 20)),
       buffer_(device, size_, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
-HostAccess::Needed) {
+              HostAccess::Needed) {
     if (size_ > UINT32_MAX) throw AddressRefused("too many buffers are alive at once");
     std::memset(buffer_.block().data(), 0, lookupListsOffset);
     publish({});

@@ -1,9 +1,9 @@
 #include "replayer/playback/addresses/translate/translate.hpp"
 
 #include "common/log.hpp"
-#include "replayer/playback/addresses/translate/lookup_table.hpp"
 #include "replayer/analysis/spirv/shader_code.hpp"
 #include "replayer/analysis/survey/whereabouts.hpp"
+#include "replayer/playback/addresses/translate/lookup_table.hpp"
 
 namespace bda::replay {
 namespace {

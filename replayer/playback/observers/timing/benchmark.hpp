@@ -2,9 +2,9 @@
 #pragma once
 
 #include "common/file.hpp"
-#include "replayer/playback/options.hpp"
 #include "replayer/analysis/reports/report.hpp"
 #include "replayer/playback/observers/timing/run_times.hpp"
+#include "replayer/playback/options.hpp"
 
 namespace bda::replay {
 

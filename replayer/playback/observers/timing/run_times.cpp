@@ -58,7 +58,8 @@ public:
 
     void deviceEnds(Device& device, Closing closing) override {
         const Clock::Scope own(clock_, Activity::Own);
-        if (const auto timer = timers_.extract(&device); timer && closing == Closing::Orderly) timer.mapped().collect();
+        if (const auto timer = timers_.extract(&device); timer && closing == Closing::Orderly)
+            timer.mapped().collect();
     }
 
     void replayEnds(const Position&) override {

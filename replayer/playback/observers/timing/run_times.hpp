@@ -1,8 +1,8 @@
 // The times of one run of a trace, and the observer that takes them.
 #pragma once
 
-#include "replayer/playback/observers/observer.hpp"
 #include "replayer/playback/clock.hpp"
+#include "replayer/playback/observers/observer.hpp"
 
 namespace bda::replay {
 
