@@ -47,6 +47,7 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
         oldest.footprint.add(state.work[1].footprint);
         oldest.footprint.recordings.clear();
         oldest.fetched = true;
+        if (held_.holds(oldest.first) != held_.holds(oldest.last)) running_.reset();
         state.work.erase(state.work.begin() + 1);
     }
     state.newest = ++lastBatch_;
@@ -55,23 +56,22 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
 
 void WorkInFlight::forEachStarted(const std::function<void(const Footprint&)>& visit) {
     for (const uint64_t number : held_.release()) {
-        running_.reset();
         for (const auto& [handle, queue] : queues_) {
             const auto work = std::ranges::lower_bound(queue.work, number, {}, &Work::last);
-            if (work != queue.work.end() && work->last == number) visit(work->footprint);
+            if (work == queue.work.end() || work->first > number) continue;
+            if (work->first != work->last) running_.reset();
+            if (running_) running_->add(work->footprint);
+            if (work->last == number) visit(work->footprint);
         }
     }
 }
 
-void WorkInFlight::learn(std::span<const Position> horizon) {
+void WorkInFlight::learn(Position horizon) {
     ++news_;
     for (auto& [handle, queue] : queues_) {
         // Semaphores can tie any work of another queue to what was learned.
-        std::optional<uint64_t> last;
-        for (const Position& position : horizon) {
-            if (position.queue == handle) last = std::max(last.value_or(0), position.batch);
-        }
-        for (Work& work : queue.work) anyDue_ |= work.due |= work.first <= last.value_or(UINT64_MAX);
+        const uint64_t last = handle == horizon.queue ? horizon.batch : UINT64_MAX;
+        for (Work& work : queue.work) anyDue_ |= work.due |= work.first <= last;
     }
 }
 
@@ -101,8 +101,10 @@ void WorkInFlight::signalled(std::span<const VkFence> fences, uint64_t asked) {
         }
     }
     if (unknown) progressed();
-    if (!horizon.empty()) learn(horizon);
-    for (const Position& position : horizon) finish(position);
+    for (const Position& position : horizon) {
+        learn(position);
+        finish(position);
+    }
 }
 
 void WorkInFlight::reached(VkSemaphore semaphore, uint64_t value) {
@@ -110,7 +112,7 @@ void WorkInFlight::reached(VkSemaphore semaphore, uint64_t value) {
     if (value <= timeline.seen) return;
     timeline.seen = value;
     const auto exact = std::ranges::find(timeline.signals, value, &Signal::value);
-    exact != timeline.signals.end() ? learn({&exact->position, 1}) : progressed();
+    exact != timeline.signals.end() ? learn(exact->position) : progressed();
     for (const Signal& signal : timeline.signals) {
         if (signal.value <= value && signal.afterAllCommands) finish(signal.position);
     }
@@ -137,7 +139,7 @@ void WorkInFlight::saw(const Flip& flip, Range numbers) {
     RangeSet seen = isKnown ? std::move(known->second.numbers) : RangeSet();
     bool lasts = !isKnown || !known->second.lastsFor;
     if (const std::vector<Position> horizon = doing(flip, numbers); !horizon.empty()) {
-        learn(horizon);
+        for (const Position& position : horizon) learn(position);
         lasts &= doing({flip.type, flip.handle, !flip.raised}, numbers).empty();
     }
     seen.add(numbers);

@@ -94,8 +94,8 @@ private:
         std::optional<uint64_t> lastsFor;
     };
 
-    /// Makes all work due, except what comes after these positions on their queues.
-    void learn(std::span<const Position> horizon);
+    /// Makes all work due, except what comes after this position on its queue.
+    void learn(Position horizon);
     void finish(Position position);
     void noteWait(VkQueue queue, const SemaphoreValue& wait);
     [[nodiscard]] Footprint sumOf(const std::function<bool(const Work&)>& counts) const;

@@ -91,6 +91,26 @@ TEST_F(Progress, AFenceShowsItsQueueUpToItselfAndOnlyOnce) {
     EXPECT_THAT(due(), IsEmpty());
 }
 
+TEST_F(Progress, EachOfSeveralFencesShowsWhatItsWorkWaitedForOnOtherQueues) {
+    const std::array fences{fence, handleOf<VkFence>(6)};
+    submit(draw, batchOf(), fences[0]);
+    submit(draw, batchOf({}, {{.semaphore = semaphore, .value = 1, .afterAllCommands = false}}));
+    submit(upload, batchOf({{semaphore, 1}}), fences[1]);
+    work.signalled(fences, work.lastBatch());
+    EXPECT_THAT(due(), ElementsAre(0, 1, 2));
+}
+
+TEST_F(Progress, WorkRunsOnceWhatItWaitsForCan) {
+    work.held().addTimeline(semaphore, 0);
+    submit(draw, batchOf());
+    EXPECT_THAT(running(), ElementsAre(0));
+    submit(draw, batchOf({{semaphore, 3}}));
+    submit(draw, batchOf({{semaphore, 1}}, {{semaphore, 2}}));
+    EXPECT_THAT(running(), ElementsAre(0));
+    submit(upload, batchOf({}, {{semaphore, 1}}));
+    EXPECT_THAT(running(), ElementsAre(0, 2, 3));
+}
+
 TEST_F(Progress, AFenceThatWasUsedAgainMeanwhileFinishesNothing) {
     submit(draw, batchOf(), fence);
     const uint64_t asked = work.lastBatch();
