@@ -30,11 +30,28 @@ Module::Module(Words words) {
                 throw MalformedShader("an id is out of range");
             definitions_[instruction.id] = static_cast<uint32_t>(instructions_.size());
         }
-        if (instruction.op != Op::OpDecorate && instruction.op != Op::OpMemberDecorate) continue;
+        noteDecoration(instruction);
+    }
+}
+
+void Module::noteDecoration(const Instruction& instruction) {
+    constexpr uint32_t whole = UINT32_MAX;
+    constexpr size_t mostDecorations = size_t{1} << 22;
+    if (instruction.op == Op::OpDecorate || instruction.op == Op::OpMemberDecorate) {
         const size_t at = instruction.op == Op::OpDecorate ? 1 : 2;
-        decorations_[{instruction[0], at == 1 ? UINT32_MAX : instruction[1],
+        decorations_[{instruction[0], at == 1 ? whole : instruction[1],
                       static_cast<spv::Decoration>(instruction[at])}] =
             instruction.operands.size() > at + 1 ? instruction[at + 1] : 0;
+    }
+    if (instruction.op != Op::OpGroupDecorate && instruction.op != Op::OpGroupMemberDecorate) return;
+    if (instruction[0] >= bound()) throw MalformedShader("an id is out of range");
+    const std::vector group(decorations_.lower_bound({instruction[0], 0, {}}),
+                            decorations_.lower_bound({instruction[0] + 1, 0, {}}));
+    const size_t step = instruction.op == Op::OpGroupDecorate ? 1 : 2;
+    for (size_t at = 1; at < instruction.operands.size(); at += step) {
+        if (decorations_.size() > mostDecorations) throw MalformedShader("it has too many decorations");
+        for (const auto& [key, value] : group)
+            decorations_[{instruction[at], step == 1 ? whole : instruction[at + 1], std::get<2>(key)}] = value;
     }
 }
 

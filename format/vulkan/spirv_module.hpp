@@ -61,6 +61,8 @@ public:
                                                      uint32_t member = UINT32_MAX) const;
 
 private:
+    void noteDecoration(const Instruction& instruction);
+
     std::vector<Instruction> instructions_;
     std::vector<uint32_t> definitions_;  // by id: an index from 1
     std::map<std::tuple<Id, uint32_t, spv::Decoration>, uint32_t> decorations_;

@@ -65,6 +65,7 @@ TEST_P(Shaders, StoresAreToldFromLoads) {
     EXPECT_TRUE(storesOf("add_arrayed.comp") == (Stores{{{0, 2}}}));
     EXPECT_TRUE(storesOf("add_pointed.comp") == (Stores{.throughPointers = true}));
     EXPECT_TRUE(storesOf("add_texel.comp") == (Stores{.bindings = {{0, 0}}, .bytewise = true}));
+    EXPECT_TRUE(storesOf("../../data/grouped.spvasm") == (Stores{{{1, 2}}}));
     EXPECT_FALSE(storesOf("pointed.vert").any());
     EXPECT_TRUE(capture::storesOf(Code{1, 2, 3}).anywhere);
 }
