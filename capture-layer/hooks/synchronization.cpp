@@ -35,6 +35,12 @@ void tell(const Call& call, Tell what) {
     call.device().tracker->update(what);
 }
 
+/// Whether a wait or poll has succeeded. After a loss, the program may look at how far the work has come.
+bool succeeded(const Call& call, VkResult result) {
+    if (result == VK_ERROR_DEVICE_LOST) tell(call, [](WorkInFlight& work) { work.progressed(); });
+    return result == VK_SUCCESS;
+}
+
 void bindSparse(Call& call, args::vkQueueBindSparse& a) {
     MemoryTracker& tracker = *call.device().tracker;
     forEachSparseBind(a, [&](const auto& bind, bool ofImage) {
@@ -81,7 +87,7 @@ void unflip(Call& call, Args& a) {
 void awaitFences(Call& call, const VkResult& result, std::span<const VkFence> fences, bool all) {
     const uint64_t asked = call.device().tracker->lastBatch();
     call.run();
-    if (result != VK_SUCCESS) return;
+    if (!succeeded(call, result)) return;
     tell(call, [&](WorkInFlight& work) { all ? work.signalled(fences, asked) : work.progressed(); });
 }
 
@@ -95,7 +101,7 @@ void getFenceStatus(Call& call, args::vkGetFenceStatus& a) {
 
 void waitSemaphores(Call& call, args::vkWaitSemaphores& a) {
     call.run();
-    if (a.result != VK_SUCCESS) return;
+    if (!succeeded(call, a.result)) return;
     const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
     tell(call, [&](WorkInFlight& work) {
         if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount != 1) return work.progressed();
@@ -105,17 +111,18 @@ void waitSemaphores(Call& call, args::vkWaitSemaphores& a) {
 
 void getSemaphoreValue(Call& call, args::vkGetSemaphoreCounterValue& a) {
     call.run();
-    if (a.result == VK_SUCCESS) tell(call, [&](WorkInFlight& work) { work.reached(a.semaphore, *a.pValue); });
+    if (succeeded(call, a.result))
+        tell(call, [&](WorkInFlight& work) { work.reached(a.semaphore, *a.pValue); });
 }
 
 void queueWaitIdle(Call& call, args::vkQueueWaitIdle& a) {
     call.run();
-    if (a.result == VK_SUCCESS) tell(call, [&](WorkInFlight& work) { work.idle(a.queue); });
+    if (succeeded(call, a.result)) tell(call, [&](WorkInFlight& work) { work.idle(a.queue); });
 }
 
 void deviceWaitIdle(Call& call, args::vkDeviceWaitIdle& a) {
     call.run();
-    if (a.result == VK_SUCCESS) tell(call, [](WorkInFlight& work) { work.allIdle(); });
+    if (succeeded(call, a.result)) tell(call, [](WorkInFlight& work) { work.allIdle(); });
 }
 
 /// The picture was shown, so the work that drew it is done.
