@@ -58,6 +58,8 @@ void MemoryTracker::unmap(ObjectId memory) {
     const std::unique_ptr<TrackedMemory, std::function<void(TrackedMemory*)>> atEnd(
         tracked, [&](TrackedMemory* done) { memory_.unmap(*done); });
     memory_.copyOut(*tracked, tracked->mapped(), work_.running());
+    // A buffer that is bound there later finds no mapping through which to get the view's bytes.
+    tracked->reclaim(tracked->residents().takeVacated(tracked->mapped()), memory_.outbox());
 }
 
 void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInDriver) {
@@ -148,7 +150,7 @@ void MemoryTracker::flush(ObjectId memory, Range range) {
 
 void MemoryTracker::copyIn(const Footprint& written) {
     const std::scoped_lock lock(mutex_);
-    memory_.copyIn(written);
+    memory_.copyIn(written, work_.running());
 }
 
 void MemoryTracker::invalidate(ObjectId memory, Range range) {

@@ -59,7 +59,7 @@ public:
     void update(Tell tell) {
         const std::scoped_lock lock(mutex_);
         tell(work_);
-        if (const std::optional<Footprint> due = work_.takeDue()) memory_.copyIn(*due);
+        if (const std::optional<Footprint> due = work_.takeDue()) memory_.copyIn(*due, work_.running());
     }
     /// For what the driver has written on the host.
     void copyIn(const Footprint& written);

@@ -72,8 +72,8 @@ public:
     void copyIn(const RangeSet& ranges, const RealMapping& real);
     /// The same from a copy of the real bytes at `offset`, which is that of a block.
     void copyIn(uint64_t offset, Bytes device);
-    /// The same, faster, for whole pages of cached memory that the host cannot be writing. `show` copies a part
-    /// of them to the view.
+    /// The same, faster, for whole pages of cached memory that neither side can be writing. `show` copies a
+    /// part of them to the view.
     void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show);
 
 private:

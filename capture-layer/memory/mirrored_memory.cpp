@@ -88,10 +88,10 @@ void MirroredMemory::copyOut(TrackedMemory& memory, Range range, const Footprint
                 running, outbox_);
 }
 
-void MirroredMemory::copyIn(const Footprint& work) {
+void MirroredMemory::copyIn(const Footprint& work, const Footprint& running) {
     std::vector<TrackedMemory*> owing;
     for (const auto& [id, part] : work.parts) {
-        if (TrackedMemory* memory = find(id)) memory->owe(part);
+        if (TrackedMemory* memory = find(id)) memory->owe(part, running);
         if (const auto found = mapped_.find(id); found != mapped_.end()) owing.push_back(found->second);
     }
     bool onlyImages = true;

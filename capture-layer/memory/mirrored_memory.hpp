@@ -32,7 +32,7 @@ public:
     void copyOut(const Footprint& running);
     void copyOut(TrackedMemory& memory, Range range, const Footprint& running);
     /// Lets the program see what this work has written.
-    void copyIn(const Footprint& work);
+    void copyIn(const Footprint& work, const Footprint& running);
 
     [[nodiscard]] bool canDefer() const { return canDefer_ && canDefer_(); }
     /// The program has touched an absent page.

@@ -35,6 +35,13 @@ void Residents::remove(const Resident& resident) {
     spoiled_.add(optimal_.within(resident.bytes).without(linear_.within(resident.bytes)));
 }
 
+RangeSet Residents::takeVacated(Range bytes) {
+    RangeSet vacated = spoiled_.within(bytes);
+    if (!vacated.empty()) vacated.remove(optimal_.within(bytes));
+    spoiled_.remove(vacated);
+    return vacated;
+}
+
 RangeSet Residents::addSparse(Range bytes, bool ofImage) {
     sparse_.add(bytes);
     if (ofImage) sparseImages_.add(bytes);

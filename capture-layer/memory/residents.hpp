@@ -28,6 +28,8 @@ public:
     /// Returns the bytes that an optimal image has had, and that the host can now give a meaning again.
     RangeSet add(const Resident& resident);
     void remove(const Resident& resident);
+    /// Returns the same for the bytes that no optimal image has now, as if a buffer were bound there.
+    RangeSet takeVacated(Range bytes);
     /// Sparse binds are never taken back. Returns the same as add().
     RangeSet addSparse(Range bytes, bool ofImage);
 

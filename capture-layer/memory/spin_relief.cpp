@@ -105,7 +105,7 @@ RangeSet SpinRelief::deliver(TrackedMemory& memory, const RangeSet& pages) {
     memory_.outbox().emit(events.bytes(), {});
     // What a flag announces must be there before the flag is.
     memory.holdBack(changed);
-    memory_.copyIn(work_.takeRunning());
+    memory_.copyIn(work_.takeRunning(), work_.running());
     memory.holdBack({});
     for (const auto& [offset, bytes] : contents) memory.showAtOnce(offset, bytes, memory_.canDefer());
     return changed;

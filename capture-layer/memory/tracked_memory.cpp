@@ -104,12 +104,12 @@ void TrackedMemory::noteStarted(const Footprint::Part& part) {
     wideResults_.add(part.wideResults);
 }
 
-/// Long copies need no merge byte by byte.
-RangeSet TrackedMemory::fetchWhole(const RangeSet& settled) {
+/// Long copies need no merge byte by byte, unless later work is overwriting them.
+RangeSet TrackedMemory::fetchWhole(const RangeSet& settled, const Footprint& running) {
     constexpr uint64_t longCopy = 1 << 20;
     RangeSet fetched;
-    if (!isMapped() || !isCached() || imported_) return fetched;
-    for (const Range& pages : settled.within(mapped_).narrowedTo(pageSize())) {
+    if (!isMapped() || !isCached() || imported_ || settled.valueCount() < longCopy) return fetched;
+    for (const Range& pages : settled.without(reachedBy(running)).within(mapped_).narrowedTo(pageSize())) {
         if (pages.size() < longCopy) continue;
         const uint64_t base = addresses().begin;
         views_.expectOwnWrites(pages.shifted(base));
@@ -121,10 +121,10 @@ RangeSet TrackedMemory::fetchWhole(const RangeSet& settled) {
     return fetched;
 }
 
-void TrackedMemory::owe(const Footprint::Part& part) {
+void TrackedMemory::owe(const Footprint::Part& part, const Footprint& running) {
     // Whole blocks keep the sets short while nothing is fetched.
     const uint64_t unit = isMapped() ? 1 : Mirror::blockSize;
-    owedCertain_.add(part.certain.without(fetchWhole(part.settled)).widenedTo(unit));
+    owedCertain_.add(part.certain.without(fetchWhole(part.settled, running)).widenedTo(unit));
     owedCertain_.add(part.results.widenedTo(unit));
     owedPossible_.add(part.possible.widenedTo(unit));
 }

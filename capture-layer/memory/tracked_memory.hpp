@@ -48,7 +48,7 @@ public:
     /// For bytes that have been an optimal image's, and so hold nothing that anyone may count on.
     void reclaim(const RangeSet& ranges, Outbox& outbox);
     void noteStarted(const Footprint::Part& part);
-    void owe(const Footprint::Part& part);
+    void owe(const Footprint::Part& part, const Footprint& running);
     /// Owes what work of each reach has written since the last call. Must precede a change of the residents.
     void catchUp(const ReachCounts& counts);
     /// What is owed and mapped. It must then be fetched or deferred.
@@ -80,7 +80,7 @@ public:
 
 private:
     RangeSet takeWrittenByCpu(Range range);
-    RangeSet fetchWhole(const RangeSet& settled);
+    RangeSet fetchWhole(const RangeSet& settled, const Footprint& running);
     void refillPages(Range pages);
 
     ObjectId id_;

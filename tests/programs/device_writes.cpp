@@ -345,7 +345,7 @@ const Program sparseWrites("sparse-writes", [] {
 });
 
 /// The host writes zeroes where it last saw zeroes, but an optimal image has lived there since.
-const Program afterAnImage("after-an-image", [] {
+void writeAfterAnImage(bool staysMapped) {
     constexpr uint32_t words = 64;
     Gpu gpu;
     VkImage image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
@@ -369,11 +369,43 @@ const Program afterAnImage("after-an-image", [] {
     });
     gpu.destroy(image);
     std::memset(bytes, 0, 4UL * words);
+    if (!staysMapped) gpu.vk.vkUnmapMemory(gpu.device, memory);
     Buffer buffer = gpu.unboundBuffer(4UL * words);
     gpu.bind(buffer, memory, 0);
     const Buffer result = resultBuffer(gpu, 1);
     Summer(gpu).run(buffer, result, 0, words);
     expect(gpu, result, {0});
+}
+
+const Program afterAnImage("after-an-image", [] { writeAfterAnImage(true); });
+const Program unmappedAfterAnImage("unmapped-after-an-image", [] { writeAfterAnImage(false); });
+
+/// The host waits for one long fill while the next frame's is overwriting it.
+const Program overlappingFills("overlapping-fills", [] {
+    constexpr uint32_t rounds = 40;
+    constexpr uint32_t fills = 4;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer target = gpu.buffer(4 << 20, Place::Host);
+    const auto fill = [&](uint32_t first, uint32_t count) {
+        return gpu.record([&](Commands commands) {
+            for (uint32_t word = first; word < first + count; ++word) {
+                gpu.vk.vkCmdFillBuffer(commands, target.handle, 0, VK_WHOLE_SIZE, word);
+                gpu.barrier(commands);
+            }
+        });
+    };
+    for (uint32_t round = 1; round <= rounds; ++round) {
+        const std::array frames{std::pair(fill(100 * round, 1), gpu.fence()),
+                                std::pair(fill(100 * round + 1, fills), gpu.fence())};
+        for (const auto& [commands, fence] : frames) gpu.submit(commands, fence);
+        for (const auto& [commands, fence] : frames)
+            check(gpu.vk.vkWaitForFences(gpu.device, 1, &fence, VK_TRUE, UINT64_MAX));
+        require(std::ranges::count(target.as(), 100 * round + fills) == std::ssize(target.as()),
+                "the host sees the last fill");
+    }
+    gpu.run([&](Commands commands) { gpu.copy(commands, target, result, {0, 0, 4}); });
+    expect(gpu, result, {100 * rounds + fills});
 });
 
 /// The host changes the lowest bit of timestamps in a ring while later frames wait, and so leaves the other

@@ -66,7 +66,8 @@ INSTANTIATE_TEST_SUITE_P(Uses, MemoryPrograms,
 
 INSTANTIATE_TEST_SUITE_P(DeviceWrites, MemoryPrograms,
                          testing::Combine(testing::Values("transfer-writes", "shader-writes", "image-writes",
-                                                          "after-an-image", "edited-times"),
+                                                          "after-an-image", "unmapped-after-an-image",
+                                                          "overlapping-fills", "edited-times"),
                                           testing::Values("alias"), testing::Values(lavapipe())),
                          nameOfMemoryCase);
 
