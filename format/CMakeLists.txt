@@ -1,13 +1,14 @@
 set(generated ${PROJECT_BINARY_DIR}/generated)
 set(hidden_table ${PROJECT_SOURCE_DIR}/docs/hidden-extensions.md)
+set(spirv_grammar ${SPIRV_INCLUDE_DIR}/spirv/unified1/spirv.core.grammar.json)
 file(GLOB generator CONFIGURE_DEPENDS schema/codegen/*.py)
 
 add_custom_command(
   OUTPUT ${generated}/api.hpp ${generated}/cleaners.hpp ${generated}/tables.cpp ${generated}/enums.cpp
-         ${generated}/formats.cpp ${generated}/entry_points.cpp ${generated}/coverage.md
+         ${generated}/formats.cpp ${generated}/providers.cpp ${generated}/entry_points.cpp ${generated}/coverage.md
   COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/schema/codegen/generate.py ${vulkan_registry}
-          ${hidden_table} ${generated}
-  DEPENDS ${generator} ${vulkan_registry} ${hidden_table}
+          ${spirv_grammar} ${hidden_table} ${generated}
+  DEPENDS ${generator} ${vulkan_registry} ${spirv_grammar} ${hidden_table}
   VERBATIM)
 add_custom_command(
   OUTPUT ${generated}/trace_generated.h
@@ -19,7 +20,10 @@ add_custom_target(bda-generated DEPENDS ${generated}/api.hpp ${generated}/trace_
 add_dependencies(generated-sources bda-generated)
 
 bda_sources(sources ${CMAKE_CURRENT_SOURCE_DIR})
-add_library(bda-format STATIC ${generated}/enums.cpp ${generated}/formats.cpp ${generated}/tables.cpp ${sources})
+add_library(bda-format STATIC ${generated}/enums.cpp ${generated}/formats.cpp ${generated}/providers.cpp
+            ${generated}/tables.cpp ${sources})
+# Apart, so that the layer does not carry these tables.
+set_source_files_properties(${generated}/providers.cpp schema/providers.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR} ${SPIRV_INCLUDE_DIR})
 target_link_libraries(bda-format
   PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json

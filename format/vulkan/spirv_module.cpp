@@ -1,8 +1,18 @@
 #include "format/vulkan/spirv_module.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 namespace bda::spirv {
+
+std::string_view textOf(Words words) {
+    const auto* first = reinterpret_cast<const char*>(words.data());
+    return {first, strnlen(first, words.size() * 4)};
+}
+
+bool isAtomic(Op op) {
+    return (op >= Op::OpAtomicLoad && op <= Op::OpAtomicXor) || op == Op::OpAtomicFAddEXT || op == Op::OpAtomicFMinEXT || op == Op::OpAtomicFMaxEXT;
+}
 
 Module::Module(Words words) {
     constexpr uint32_t mostIds = 4194304;  // the specification's limit

@@ -36,6 +36,10 @@ struct Instruction {
     [[nodiscard]] Words from(size_t index) const { return operands.subspan(std::min(index, operands.size())); }
 };
 
+/// A literal string.
+std::string_view textOf(Words words);
+bool isAtomic(Op op);
+
 class Module {
 public:
     static constexpr size_t headerWords = 5;

@@ -3,7 +3,7 @@
 namespace bda::replay {
 
 DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
-    : device_(shared.survey, facts, gpu),
+    : device_(shared.survey, facts, gpu, shared.uses),
       strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects)
                                       : std::make_unique<AddressStrategy>(device_)),
       setup_{device_, *strategy_, shared.readsBuffers},

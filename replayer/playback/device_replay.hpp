@@ -14,6 +14,7 @@ public:
     /// What all devices of a replay share.
     struct Shared {
         const Survey& survey;
+        UsesOnDemand& uses;
         const Instance& instance;
         StrategyFactory& strategies;
         Objects& objects;

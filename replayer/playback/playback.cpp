@@ -6,7 +6,7 @@ namespace bda::replay {
 
 void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
-    const DeviceReplay::Shared shared{survey, instance,     strategies,         objects,
+    const DeviceReplay::Shared shared{survey, uses, instance,     strategies,         objects,
                                       clock,  unknownBytes, options.dumpBuffers};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();

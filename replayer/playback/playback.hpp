@@ -10,6 +10,7 @@ namespace bda::replay {
 struct Playback {
     const Options& options;
     const Survey& survey;
+    UsesOnDemand& uses;
     const Instance& instance;
     StrategyFactory& strategies;
     Position& position;

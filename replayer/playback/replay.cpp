@@ -27,13 +27,13 @@ public:
         : options_(options), survey_(survey), position_(position), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
-        instance_ =
-            std::make_unique<Instance>(survey.instance, options.validate ? Validation::On : Validation::Off);
-        for (const auto& [id, device] : survey.devices) {
-            std::vector<std::string> obstacles;
-            const DeviceRequest request(device, gpuFor(device), obstacles);
-            refuseIfAny(obstacles, device, gpuFor(device));
-        }
+        InstanceFacts wanted = survey.instance;
+        const Validation validation = options.validate ? Validation::On : Validation::Off;
+        instance_ = std::make_unique<Instance>(wanted, validation);
+        for (const auto& [id, device] : survey.devices) wanted.apiVersion = std::max(wanted.apiVersion, agreeOn(device));
+        if (wanted.apiVersion == survey.instance.apiVersion) return;
+        instance_.reset();
+        instance_ = std::make_unique<Instance>(wanted, validation);
     }
 
     ExitCode run() {
@@ -78,6 +78,18 @@ private:
         return instance_->choose(options_.gpu, device.gpu());
     }
 
+    /// Refuses a device before anything is played. Returns the version of Vulkan that it needs.
+    uint32_t agreeOn(const DeviceFacts& device) {
+        std::vector<std::string> obstacles;
+        const DeviceRequest request(device, gpuFor(device), uses_, obstacles);
+        refuseIfAny(obstacles, device, gpuFor(device));
+        if (!request.agreement.unsure.empty()) {
+            note("warning: this device lacks what the program enabled and may rely on, though no call shows that: {}",
+                 fmt::join(request.agreement.unsure, ", "));
+        }
+        return request.agreement.apiVersion;
+    }
+
     std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
         if (kind == StrategyKind::Opaque) return opaqueFactory();
         if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
@@ -107,7 +119,7 @@ private:
             observers.add(stopwatch(clock, times));
             clock.start(!options_.timeline.empty());
         }
-        Playback playback{options_, survey_, *instance_, factory, position_ = {}, observers, clock};
+        Playback playback{options_, survey_, uses_, *instance_, factory, position_ = {}, observers, clock};
         play(playback);
         return playback.unknownBytes;
     }
@@ -141,6 +153,7 @@ private:
 
     const Options& options_;
     const Survey& survey_;
+    UsesOnDemand uses_{survey_};
     Position& position_;
     Benchmark benchmark_;
     std::unique_ptr<StrategyFactory> earlyPin_;

@@ -3,9 +3,9 @@
 
 #include "common/text.hpp"
 #include "format/calls/call_json.hpp"
-#include "format/calls/call_walker.hpp"
 #include "format/schema/enum_names.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/needs/device_needs.hpp"
+#include "replayer/analysis/needs/uses_on_demand.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
@@ -14,17 +14,29 @@ namespace {
 using replay::DeviceFacts;
 using replay::Survey;
 
-Json describeDevice(const DeviceFacts& device) {
+/// Each version, extension and feature with its first use, in the order of those.
+Json describeNeeds(const replay::DeviceNeeds& needs) {
+    std::multimap<uint64_t, Json> byCall;
+    std::set<std::string_view> named;
+    const auto add = [&](std::string_view kind, std::string_view name, const replay::Use& use) {
+        if (named.insert(name).second)
+            byCall.emplace(use.call, Json{{"kind", kind}, {"name", name}, {"call", use.call}, {"use", use.text()}});
+    };
+    for (const auto& need : needs.needs()) add(versionOf(need.had[0]) != 0 ? "version" : "extension", need.had[0], *need.use);
+    for (const replay::Feature& feature : needs.features()) {
+        if (const replay::Use* use = needs.useOf(feature)) add("feature", feature.name(), *use);
+    }
+    Json list = Json::array();
+    for (const auto& [call, need] : byCall) list.push_back(need);
+    return list;
+}
+
+Json describeDevice(const DeviceFacts& device, const replay::Uses& uses) {
     DecodedCall call;
     device.creation.decode(call);
+    const replay::DeviceNeeds needs(device, uses);
     Json features = Json::array();
-    forEachStruct(call, [&](const Layout& layout, const uint8_t* value) {
-        if (std::string_view(layout.name).find("Features") == std::string_view::npos) return;
-        for (const Field& field : layout.fields) {
-            if (field.kind == Kind::Unsigned && load<VkBool32>(value + field.offset) != 0)
-                features.push_back(field.name);
-        }
-    });
+    for (const replay::Feature& feature : needs.features()) features.push_back(feature.name());
     Json extensions = Json::array();
     for (const char* name : items(call.as<args::vkCreateDevice>().pCreateInfo->ppEnabledExtensionNames))
         extensions.push_back(name);
@@ -35,6 +47,7 @@ Json describeDevice(const DeviceFacts& device) {
             {"vulkan_used", versionName(device.apiVersion & ~0xfffU)},
             {"extensions", extensions},
             {"features", features},
+            {"needs", describeNeeds(needs)},
             {"allocations", device.allocations.size()},
             {"addressed_buffers", device.addressed.size()},
             {"opaque_addresses", gpu.opaque_form() != fb::OpaqueForm::None}};
@@ -42,8 +55,9 @@ Json describeDevice(const DeviceFacts& device) {
 
 Json describeTrace(const TraceReader& reader, const Survey& survey) {
     const replay::Totals& totals = survey.totals;
+    replay::UsesOnDemand uses(survey);
     Json devices = Json::array();
-    for (const auto& [id, device] : survey.devices) devices.push_back(describeDevice(device));
+    for (const auto& [id, device] : survey.devices) devices.push_back(describeDevice(device, uses.get()));
     Json notes = Json::array();
     for (const auto& [kind, text] : survey.notes) notes.push_back(text);
     return {{"format", reader.file().version()},
@@ -89,6 +103,7 @@ void printText(const Json& info) {
                                     textOf(device["vulkan"]), textOf(device["vulkan_used"])));
         row("  extensions", textOf(device["extensions"]));
         row("  features", textOf(device["features"]));
+        for (const Json& need : device["needs"]) row("  needs", fmt::format("{}, for {}", textOf(need["name"]), textOf(need["use"])));
         row("  memory", fmt::format("{}, {} with {}addresses", counted(device["allocations"], "allocation"),
                                     counted(device["addressed_buffers"], "buffer"),
                                     device["opaque_addresses"] == true ? "opaque " : ""));

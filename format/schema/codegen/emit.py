@@ -163,7 +163,8 @@ def enums_source(registry: Registry) -> Lines:
 
 
 def formats_source(registry: Registry) -> Lines:
-    yield '#include "format/vulkan/texel_blocks.hpp"\nnamespace bda {\nnamespace {\nconstexpr FormatInfo everyFormat[] = {'
+    yield '#include "format/vulkan/texel_blocks.hpp"\nnamespace bda {\nnamespace {'
+    yield "constexpr FormatInfo everyFormat[] = {"
     for entry in registry.formats:
         name = entry.get("name", "")
         if name in registry.enums["VkFormat"]:

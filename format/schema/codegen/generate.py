@@ -5,6 +5,7 @@ from pathlib import Path
 
 import emit
 import hiding
+import providers
 from fields import Describer
 from registry import Registry
 
@@ -12,6 +13,7 @@ from registry import Registry
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("registry", type=Path, help="vk.xml")
+    parser.add_argument("grammar", type=Path, help="spirv.core.grammar.json")
     parser.add_argument("hidden", type=Path, help="the Markdown table of hidden extensions")
     parser.add_argument("output", type=Path, help="the folder to write to")
     options = parser.parse_args()
@@ -28,6 +30,7 @@ def main() -> None:
         "tables.cpp": emit.tables_source(registry, structs, commands, hidden),
         "enums.cpp": emit.enums_source(registry),
         "formats.cpp": emit.formats_source(registry),
+        "providers.cpp": providers.source(registry, options.grammar),
         "entry_points.cpp": emit.entry_points_source(registry),
     }
     options.output.mkdir(parents=True, exist_ok=True)

@@ -62,6 +62,7 @@ class Extension:
     is_device: bool
     depends: str
     provisional: bool
+    promoted_to: str
 
 
 def is_vulkan(element: ET.Element, attribute: str = "api") -> bool:
@@ -96,12 +97,17 @@ class Registry:
         self.extensions: dict[str, Extension] = {}
         # For each type or command, the core versions and extensions that bring it.
         self.providers: dict[str, set[str]] = {}
+        self.value_providers: dict[str, set[str]] = {}
+        self._value_aliases = {e.attrib["name"]: e.attrib["alias"] for e in root.iter("enum") if "alias" in e.attrib}
 
+        self.spirv_extensions = root.findall("spirvextensions/spirvextension")
+        self.spirv_capabilities = root.findall("spirvcapabilities/spirvcapability")
         self.formats = root.findall("formats/format")
 
         self._read_types(root)
         self._read_commands(root)
         self._read_enums(root)
+        self._own_values = {value for values in self.enums.values() for value in values}
         self._read_features(root)
         self._drop_unprovided()
 
@@ -153,7 +159,8 @@ class Registry:
                 # Before 1.3.241 the attribute was "requires", and its commas meant "and".
                 depends = element.get("depends") or element.get("requires", "").replace(",", "+")
                 provisional = element.get("platform") == "provisional"
-                self.extensions[name] = Extension(name, element.get("type") == "device", depends, provisional)
+                is_device = element.get("type") == "device"
+                self.extensions[name] = Extension(name, is_device, depends, provisional, element.get("promotedto", ""))
         for feature in features:
             for block in filter(is_vulkan, feature.findall("require")):
                 for item in filter(is_vulkan, block):
@@ -161,6 +168,13 @@ class Registry:
 
     def _require(self, item: ET.Element, provider: str) -> None:
         name = item.get("name", "")
+        if item.tag == "enum" and "extends" in item.attrib:
+            value = name
+            while value in self._value_aliases:
+                value = self._value_aliases[value]
+            # A new name for a value of the type's own list brings nothing.
+            if value not in self._own_values:
+                self.value_providers.setdefault(value, set()).add(provider)
         if item.tag == "enum" and "extends" in item.attrib and "alias" not in item.attrib:
             values = self.enums.setdefault(self.resolve(item.attrib["extends"]), [])
             if name not in values:

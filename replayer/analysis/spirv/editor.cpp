@@ -14,11 +14,6 @@ void emit(std::vector<uint32_t>& out, Op op, const std::vector<uint32_t>& operan
     out.insert(out.end(), operands.begin(), operands.end());
 }
 
-std::string_view textOf(Words words) {
-    const auto* first = reinterpret_cast<const char*>(words.data());
-    return {first, strnlen(first, words.size() * 4)};
-}
-
 class Router {
 public:
     Router(Words words, Routed routed) : routed_(routed), words_(words), module_(words), editor_(module_) {}
@@ -49,10 +44,7 @@ private:
         if (in.op == Op::OpStore || in.op == Op::OpAtomicStore || in.op == Op::OpCooperativeMatrixStoreNV ||
             in.op == cooperativeStore)
             return {1};
-        const bool atomic = (in.op >= Op::OpAtomicLoad && in.op <= Op::OpAtomicXor) ||
-                            in.op == Op::OpAtomicFAddEXT || in.op == Op::OpAtomicFMinEXT ||
-                            in.op == Op::OpAtomicFMaxEXT;
-        if (atomic || in.op == Op::OpLoad || in.op == Op::OpCooperativeMatrixLoadNV || in.op == cooperativeLoad)
+        if (isAtomic(in.op) || in.op == Op::OpLoad || in.op == Op::OpCooperativeMatrixLoadNV || in.op == cooperativeLoad)
             return {3};
         std::vector<size_t> positions;
         if (in.op != Op::OpExtInst || textOf(module_.definition(in[0]).operands).starts_with("NonSemantic."))

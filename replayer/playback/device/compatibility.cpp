@@ -5,6 +5,7 @@
 #include "format/schema/enum_names.hpp"
 #include "format/vulkan/address_features.hpp"
 #include "format/vulkan/descriptor_sizes.hpp"
+#include "replayer/playback/device/device_limits.hpp"
 
 namespace bda::replay {
 namespace {
@@ -32,7 +33,8 @@ constexpr std::array droppable{
     Droppable{"VK_EXT_device_memory_report", "MemoryReport", true},
     Droppable{"VK_EXT_device_address_binding_report", "AddressBindingReport", true},
     Droppable{"VK_EXT_debug_marker", "DebugMarker"},
-    Droppable{"VK_EXT_device_fault", "Fault"},
+    Droppable{"VK_EXT_device_fault", "FaultFeaturesEXT"},
+    Droppable{"VK_KHR_device_fault", "FaultFeaturesKHR"},
     Droppable{"VK_EXT_frame_boundary", "FrameBoundary"},
     Droppable{"VK_NV_device_diagnostic_checkpoints", "Checkpoint"},
     Droppable{"VK_NV_device_diagnostics_config", "DiagnosticsConfig"},
@@ -50,15 +52,9 @@ constexpr std::array droppable{
     Droppable{"VK_KHR_calibrated_timestamps", ""},
 };
 
-void compareFeatures(const Layout& layout, const void* wanted, const void* offered,
-                     std::vector<std::string>& obstacles) {
-    for (const Field& field : layout.fields) {
-        if (field.kind != Kind::Unsigned) continue;
-        const auto isOn = [&](const void* features) {
-            return load<VkBool32>(static_cast<const uint8_t*>(features) + field.offset) != 0;
-        };
-        if (isOn(wanted) && !isOn(offered)) obstacles.push_back(fmt::format("the feature {}", field.name));
-    }
+std::string driverOf(const fb::Device& gpu) {
+    const std::string text = fmt::format("{} {}", gpu.driver_name()->str(), gpu.driver_info()->str());
+    return text != " " ? printable(text) : fmt::format("driver version {:#x}", gpu.driver_version());
 }
 
 }  // namespace
@@ -91,20 +87,19 @@ DecodedCall DeviceRequest::decoded(const DeviceFacts& facts) {
     return call;
 }
 
-DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles)
+DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses, std::vector<std::string>& obstacles)
     : call_(decoded(facts)), queues(info(), facts.gpu(), gpu.families, obstacles), extensions(info()) {
-    constexpr uint32_t patchBits = 0xfff;
-    if ((facts.apiVersion & ~patchBits) > gpu.properties.apiVersion) {
-        obstacles.push_back(fmt::format("Vulkan {} (it has {})", versionName(facts.apiVersion & ~patchBits),
-                                        versionName(gpu.properties.apiVersion)));
-    }
     queues.applyTo(info(), arena());
     removeFrom<VkDeviceGroupDeviceCreateInfo>(info());  // a group of one
     bridgeAddressForm(facts, gpu);
     checkDriverData(facts, gpu, obstacles);
-    checkExtensions(gpu, obstacles);
+    std::set<std::string_view> gone = dropExtensions(gpu);
+    if (!extensions.has(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)) gone.insert(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     dropped.applyTo(call_);
-    checkFeatures(gpu, obstacles);
+    agreement = negotiate(facts, gpu, uses, call_, extensions, gone);
+    std::ranges::copy(agreement.obstacles, std::back_inserter(obstacles));
+    if (!gpu.is(facts.gpu())) std::ranges::move(exceededLimits(uses.get(), gpu), std::back_inserter(obstacles));
+    askForFaults(gpu);
 }
 
 void DeviceRequest::bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu) {
@@ -148,35 +143,21 @@ void DeviceRequest::checkDriverData(const DeviceFacts& facts, const Gpu& gpu,
     }
 }
 
-void DeviceRequest::checkExtensions(const Gpu& gpu, std::vector<std::string>& obstacles) {
-    extensions.removeIf([&](std::string_view name) {
-        const auto* entry = std::ranges::find(droppable, name, &Droppable::extension);
-        const bool mayDrop = entry != droppable.end();
-        if (gpu.offers(name) && !(mayDrop && entry->always)) return false;
-        if (!mayDrop) obstacles.push_back(fmt::format("the extension {}", printable(name)));
-        if (mayDrop && !entry->keyword.empty()) dropped.add(entry->keyword);
-        return true;
-    });
+std::set<std::string_view> DeviceRequest::dropExtensions(const Gpu& gpu) {
+    std::set<std::string_view> gone;
+    for (const Droppable& entry : droppable) {
+        if (!extensions.has(entry.extension) || (gpu.offers(entry.extension) && !entry.always)) continue;
+        if (!entry.keyword.empty()) dropped.add(entry.keyword);
+        extensions.remove(entry.extension);
+        gone.insert(entry.extension);
+    }
+    return gone;
 }
 
-void DeviceRequest::checkFeatures(const Gpu& gpu, std::vector<std::string>& obstacles) {
-    const auto* features2 = findIn<VkPhysicalDeviceFeatures2>(info().pNext);
-    if (const auto* basic = features2 != nullptr ? &features2->features : info().pEnabledFeatures) {
-        VkPhysicalDeviceFeatures offered{};
-        gpu.vk.vkGetPhysicalDeviceFeatures(gpu.handle, &offered);
-        const Field& member = findStruct(structureType<VkPhysicalDeviceFeatures2>)->fields[1];
-        compareFeatures(schema.structs[member.type], basic, &offered, obstacles);
-    }
-    for (const auto* link = static_cast<const VkBaseInStructure*>(info().pNext); link != nullptr;
-         link = link->pNext) {
-        const Layout& layout = *findStruct(link->sType);
-        if (link->sType == structureType<VkPhysicalDeviceFeatures2>) continue;
-        if (std::string_view(layout.name).find("Features") == std::string_view::npos) continue;
-        void* offered = arena().allocate(1, layout.size);
-        store(offered, link->sType);
-        gpu.queryFeatures(offered);
-        compareFeatures(layout, link, offered, obstacles);
-    }
+void DeviceRequest::askForFaults(const Gpu& gpu) {
+    if (!gpu.offers(VK_EXT_DEVICE_FAULT_EXTENSION_NAME)) return;
+    extensions.add(VK_EXT_DEVICE_FAULT_EXTENSION_NAME);
+    ensureIn<VkPhysicalDeviceFaultFeaturesEXT>(info(), arena()).deviceFault = VK_TRUE;
 }
 
 void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& facts, const Gpu& gpu) {
@@ -184,8 +165,7 @@ void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& f
     std::vector<std::string> lines;
     for (const std::string& obstacle : obstacles) lines.push_back("  needs " + obstacle);
     throw Failure(ExitCode::Unsupported,
-                  fmt::format("cannot replay on {} what was recorded on {}; try another --gpu", gpu.name(),
-                              facts.gpu().name()->str()),
+                  fmt::format("cannot replay on {} ({}) what was recorded on {} ({}); try another --gpu", gpu.name(), gpu.driver, facts.gpu().name()->str(), driverOf(facts.gpu())),
                   std::move(lines));
 }
 

@@ -1,7 +1,7 @@
 // What a captured device asks for, brought into a form that the replay GPU accepts.
 #pragma once
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "replayer/playback/device/negotiation.hpp"
 #include "replayer/playback/device/queue_map.hpp"
 
 namespace bda::replay {
@@ -23,7 +23,7 @@ private:
 class DeviceRequest {
 public:
     /// Adds to `obstacles` all that cannot be bridged.
-    DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
+    DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses, std::vector<std::string>& obstacles);
 
     [[nodiscard]] VkDeviceCreateInfo& info() const {
         return *const_cast<VkDeviceCreateInfo*>(call_.as<args::vkCreateDevice>().pCreateInfo);
@@ -34,8 +34,9 @@ private:
     static DecodedCall decoded(const DeviceFacts& facts);
     void bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu);
     void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
-    void checkExtensions(const Gpu& gpu, std::vector<std::string>& obstacles);
-    void checkFeatures(const Gpu& gpu, std::vector<std::string>& obstacles);
+    /// Returns them.
+    std::set<std::string_view> dropExtensions(const Gpu& gpu);
+    void askForFaults(const Gpu& gpu);
 
     DecodedCall call_;
 
@@ -43,6 +44,7 @@ public:
     QueueMap queues;
     ExtensionList extensions;
     DroppedExtensions dropped;
+    Agreement agreement;
 };
 
 /// Throws one Failure that lists them all, unless there are none.

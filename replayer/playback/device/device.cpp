@@ -4,8 +4,8 @@
 
 namespace bda::replay {
 
-Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target)
-    : survey(trace), facts(captured), gpu(target) {
+Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses)
+    : survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 

@@ -12,7 +12,7 @@ class Device {
 
 public:
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
-    Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target);
+    Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses);
     Device(const Device&) = delete;
     Device& operator=(const Device&) = delete;
     ~Device();
@@ -40,7 +40,7 @@ public:
     const DeviceFacts& facts;
     const Gpu& gpu;
     // These three stay as they are from create() on.
-    DeviceRequest request{facts, gpu, obstacles_};
+    DeviceRequest request;
     VkDevice handle = VK_NULL_HANDLE;
     DispatchTable vk;
     Scheduler scheduler{vk, handle};

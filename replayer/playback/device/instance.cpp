@@ -26,6 +26,7 @@ Gpu describeGpu(const DispatchTable& vk, VkPhysicalDevice handle) {
         [&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(handle, count, out); });
     const auto ids = gpu.limits<VkPhysicalDeviceIDProperties>();
     gpu.driverUuid.assign(std::begin(ids.driverUUID), std::end(ids.driverUUID));
+    gpu.driver = fmt::format("driver version {:#x}", gpu.properties.driverVersion);
     if (gpu.properties.apiVersion >= VK_API_VERSION_1_2 ||
         gpu.offers(VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME)) {
         const auto driver = gpu.limits<VkPhysicalDeviceDriverProperties>();

@@ -1,0 +1,54 @@
+// What a device must have for each name of the API, generated from vk.xml. A provider is a core version, such as
+// VK_VERSION_1_2, or an extension. Lists have spaces between their words.
+#pragma once
+
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "format/schema/vulkan.hpp"
+
+namespace bda {
+
+/// A command, a struct, a value, or an extension or version of SPIR-V.
+struct ProvidedName {
+    const char* name;
+    const char* providers;  // any one will do
+};
+
+struct CapabilityInfo {
+    uint32_t number;
+    const char* name;
+    /// Any one of these will do.
+    const char* providers;
+    const char* features;
+    VkSubgroupFeatureFlags subgroupOperations;
+};
+
+struct DeviceExtension {
+    const char* name;
+    const char* promotedTo;  // may be empty
+    const char* dependencies;
+    /// False if it adds nothing that a call or a shader could name, and only changes what those do.
+    bool showsInCalls;
+};
+
+struct Providers {
+    std::span<const ProvidedName> names;  // sorted
+    std::span<const CapabilityInfo> capabilities;
+    std::span<const DeviceExtension> extensions;  // sorted
+};
+
+extern const Providers providerTables;
+
+std::vector<std::string_view> wordsIn(std::string_view list);
+/// Empty for what Vulkan 1.0 has.
+std::vector<std::string_view> providersOf(std::string_view name);
+/// Null for a version, or an extension of the instance.
+const DeviceExtension* findDeviceExtension(std::string_view name);
+/// 0 for an extension.
+uint32_t versionOf(std::string_view provider);
+/// What an extension has at last been promoted to, or else the provider itself.
+std::string_view finalFormOf(std::string_view provider);
+
+}  // namespace bda

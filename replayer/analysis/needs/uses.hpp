@@ -1,0 +1,42 @@
+// What the calls and shaders of a trace really use, as against what its devices enable.
+#pragma once
+
+#include "format/schema/providers.hpp"
+#include "replayer/analysis/survey/survey.hpp"
+
+namespace bda::replay {
+
+/// Where something is first used.
+struct Use {
+    uint64_t call = 0;
+    const char* command = "";
+    std::string what;
+
+    /// Such as "VK_FORMAT_R8_UNORM in call 12 (vkCreateImage)".
+    [[nodiscard]] std::string text() const {
+        const bool plain = what.empty() || what.starts_with("vk");
+        return fmt::format("{}call {} ({})", plain ? "" : what + " in ", call, command);
+    }
+};
+
+struct LimitUse {
+    /// The largest value, or for an alignment the finest.
+    uint64_t value = 0;
+    Use use;
+};
+
+/// Of all devices of a trace together.
+struct Uses {
+    /// Those that have providers.
+    std::map<std::string, Use, std::less<>> names;
+    std::map<const CapabilityInfo*, Use> capabilities;
+    /// "Buffer", "Shared" or "Image", as features name the memory that atomics work on.
+    std::set<std::string_view> atomicPlaces;
+    /// Those that a rule of use_rules.cpp has found.
+    std::map<std::string_view, Use> features;
+    /// By the name of a member of VkPhysicalDeviceLimits.
+    std::map<std::string_view, LimitUse> limits;
+    std::map<std::pair<VkFormat, VkFormatFeatureFlagBits>, Use> bufferFormats;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,37 @@
+#include "replayer/analysis/needs/uses_on_demand.hpp"
+
+#include "replayer/analysis/needs/use_finder.hpp"
+#include "replayer/analysis/spirv/shader_files.hpp"
+
+namespace bda::replay {
+namespace {
+
+/// Whether a call of this command reaches the replay's driver.
+bool isPlayed(Command command) {
+    const CommandInfo& info = infoOf(command);
+    const std::string_view name = info.arguments.name;
+    return info.deviceLevel && info.role != Role::Query && !name.starts_with("vkMapMemory") &&
+           !name.starts_with("vkUnmapMemory");
+}
+
+}  // namespace
+
+const Uses& UsesOnDemand::get() {
+    if (uses_) return *uses_;
+    UseFinder finder;
+    TraceReader reader(survey_.path);
+    DecodedCall call;
+    while (const std::optional<Record> record = reader.next()) {
+        if (reader.callNumber() > survey_.totals.calls) break;
+        if (!record->isCall()) continue;
+        const Command command = reader.commandOf(*record).command;
+        if (!finder.wants(command) || !isPlayed(command)) continue;
+        reader.decode(*record, call);
+        if (call.result() < 0) continue;
+        useReplacedShaders(survey_, call);
+        finder.read(call, reader.callNumber());
+    }
+    return uses_.emplace(finder.take());
+}
+
+}  // namespace bda::replay
