@@ -11,7 +11,8 @@ std::string_view textOf(Words words) {
 }
 
 bool isAtomic(Op op) {
-    return (op >= Op::OpAtomicLoad && op <= Op::OpAtomicXor) || op == Op::OpAtomicFAddEXT || op == Op::OpAtomicFMinEXT || op == Op::OpAtomicFMaxEXT;
+    return (op >= Op::OpAtomicLoad && op <= Op::OpAtomicXor) || op == Op::OpAtomicFAddEXT ||
+           op == Op::OpAtomicFMinEXT || op == Op::OpAtomicFMaxEXT;
 }
 
 Module::Module(Words words) {
@@ -87,6 +88,17 @@ std::optional<spv::StorageClass> Module::storageOf(Id value) const {
         defined != nullptr && defined->op != Op::OpFunction ? find(defined->type) : nullptr;
     if (type == nullptr || type->op != Op::OpTypePointer) return {};
     return static_cast<spv::StorageClass>((*type)[0]);
+}
+
+bool Module::takesPhysicalPointer(const Instruction& instruction) const {
+    const Op op = instruction.op;
+    const bool hasLiterals = op == Op::OpLine || op == Op::OpFunction || op == Op::OpExtInst ||
+                             (op >= Op::OpLoopMerge && op <= Op::OpSwitch);
+    // The type and the result of an unknown instruction are among its operands.
+    const size_t count = std::min<size_t>(instruction.id != 0 ? 2 : 4, instruction.operands.size());
+    return !hasLiterals && std::ranges::any_of(instruction.operands.first(count), [&](Id operand) {
+        return storageOf(operand) == spv::StorageClass::PhysicalStorageBuffer;
+    });
 }
 
 std::optional<uint32_t> Module::constant(Id id) const {

@@ -57,6 +57,11 @@ public:
     [[nodiscard]] const Instruction& typeOf(Id value) const { return definition(definition(value).type); }
     /// The storage class, if the value is a pointer.
     [[nodiscard]] std::optional<spv::StorageClass> storageOf(Id value) const;
+    /// Whether one of the first operands of an instruction in a function is a PhysicalStorageBuffer pointer.
+    /// Those are where any instruction has the pointers that it accesses, also one that these headers do not
+    /// know.
+    [[nodiscard]] bool takesPhysicalPointer(const Instruction& instruction) const;
+
     /// The low word of an OpConstant or OpConstantNull.
     [[nodiscard]] std::optional<uint32_t> constant(Id id) const;
 

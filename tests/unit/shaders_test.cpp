@@ -94,6 +94,19 @@ TEST_P(Shaders, EveryRewrittenModuleIsValid) {
     EXPECT_TRUE(replay::translateShader(compiled(shader("sum.comp")), {}, {}).empty());
 }
 
+TEST_P(Shaders, AnUnknownInstructionThatTakesAPointerIsNotPassedOver) {
+    Code code = compiled(shader("add_pointed.comp"));
+    const spirv::Module module(code);
+    const auto access = std::ranges::find_if(module.instructions(), [&](const spirv::Instruction& in) {
+        return in.op == spirv::Op::OpStore &&
+               module.storageOf(in[0]) == spv::StorageClass::PhysicalStorageBuffer;
+    });
+    ASSERT_NE(access, module.instructions().end());
+    code[static_cast<size_t>(access->words.data() - code.data())] |= 0xff00;
+    EXPECT_TRUE(spirv::analyse(code).notUnderstood);
+    EXPECT_THROW(replay::translateShader(code, {}, {}), spirv::MalformedShader);
+}
+
 TEST_P(Shaders, PointersAreToldFromNumbers) {
     using Kind = spirv::Source::Kind;
     using testing::ElementsAre;

@@ -14,6 +14,19 @@ void emit(std::vector<uint32_t>& out, Op op, const std::vector<uint32_t>& operan
     out.insert(out.end(), operands.begin(), operands.end());
 }
 
+bool isChain(Op op) {
+    return op == Op::OpAccessChain || op == Op::OpInBoundsAccessChain || op == Op::OpPtrAccessChain ||
+           op == Op::OpInBoundsPtrAccessChain;
+}
+
+/// Whether it may take a pointer and does not access memory through it.
+bool onlyCarries(Op op) {
+    constexpr std::array others{Op::OpBitcast,      Op::OpConvertPtrToU, Op::OpPhi,     Op::OpSelect,
+                                Op::OpFunctionCall, Op::OpReturnValue,   Op::OpVariable};
+    return isChain(op) || (op >= Op::OpCompositeConstruct && op <= Op::OpCopyObject) ||
+           std::ranges::count(others, op) != 0;
+}
+
 class Router {
 public:
     Router(Words words, Routed routed) : routed_(routed), words_(words), module_(words), editor_(module_) {}
@@ -44,7 +57,8 @@ private:
         if (in.op == Op::OpStore || in.op == Op::OpAtomicStore || in.op == Op::OpCooperativeMatrixStoreNV ||
             in.op == cooperativeStore)
             return {1};
-        if (isAtomic(in.op) || in.op == Op::OpLoad || in.op == Op::OpCooperativeMatrixLoadNV || in.op == cooperativeLoad)
+        if (isAtomic(in.op) || in.op == Op::OpLoad || in.op == Op::OpCooperativeMatrixLoadNV ||
+            in.op == cooperativeLoad)
             return {3};
         std::vector<size_t> positions;
         if (in.op != Op::OpExtInst || textOf(module_.definition(in[0]).operands).starts_with("NonSemantic."))
@@ -53,26 +67,101 @@ private:
         return positions;
     }
 
+    Id apply(std::vector<uint32_t>& out, Op op, Id resultType, std::vector<uint32_t> operands) {
+        operands.insert(operands.begin(), {resultType, editor_.newId()});
+        emit(out, op, operands);
+        return operands[1];
+    }
+
+    Id cast(std::vector<uint32_t>& out, Id value, Id from, Id to) {
+        return from == to ? value : apply(out, Op::OpBitcast, to, {value});
+    }
+
+    [[nodiscard]] bool holdsBareMatrix(Id type) const {
+        for (int depth = 0; depth < 64; ++depth) {
+            const Instruction& defined = module_.definition(type);
+            if (defined.op != Op::OpTypeArray && defined.op != Op::OpTypeRuntimeArray)
+                return defined.op == Op::OpTypeMatrix;
+            type = defined[0];
+        }
+        throw MalformedShader("types are nested too deeply");
+    }
+
+    /// A matrix has its stride and order from the member of a struct, which a pointer knows only through the
+    /// chains that made it. Returns those, the last first, if the pointer may be to a matrix or its vectors.
+    [[nodiscard]] std::vector<const Instruction*> chainsToMatrix(Id pointer) const {
+        std::vector<const Instruction*> chains;
+        const Instruction& type = module_.typeOf(pointer);
+        if (type.op != Op::OpTypePointer ||
+            (!holdsBareMatrix(type[1]) && module_.definition(type[1]).op != Op::OpTypeVector))
+            return chains;
+        bool meetsMatrix = holdsBareMatrix(type[1]);
+        for (const Instruction* step = &module_.definition(pointer);
+             isChain(step->op) || step->op == Op::OpCopyObject; step = &module_.definition((*step)[0])) {
+            if (chains.size() == 256) throw MalformedShader("a pointer is made in too many steps");
+            chains.push_back(step);
+            if (!isChain(step->op)) continue;
+            Id inner = module_.typeOf((*step)[0])[1];
+            for (const Id index :
+                 step->from(step->op == Op::OpAccessChain || step->op == Op::OpInBoundsAccessChain ? 1 : 2)) {
+                const Instruction& composite = module_.definition(inner);
+                meetsMatrix |= composite.op == Op::OpTypeMatrix;
+                inner = composite[composite.op == Op::OpTypeStruct ? module_.constant(index).value_or(0) : 0];
+            }
+        }
+        if (!meetsMatrix) chains.clear();
+        return chains;
+    }
+
+    /// `base + (to - from)`, on pairs of words.
+    Id shifted(std::vector<uint32_t>& out, Id base, Id from, Id to) {
+        const Id word = editor_.uint();
+        const auto half = [&](Id pair, uint32_t which) {
+            return apply(out, Op::OpCompositeExtract, word, {pair, which});
+        };
+        const auto isBelow = [&](Id left, Id right) {
+            return apply(out, Op::OpSelect, word,
+                         {apply(out, Op::OpULessThan, editor_.boolean(), {half(left, 0), half(right, 0)}),
+                          editor_.constant(1), editor_.constant(0)});
+        };
+        const Id pair = editor_.uvec(2);
+        const Id sum = apply(out, Op::OpIAdd, pair, {base, apply(out, Op::OpISub, pair, {to, from})});
+        const Id carry = apply(out, Op::OpISub, word, {isBelow(sum, base), isBelow(to, from)});
+        return apply(out, Op::OpCompositeConstruct, pair,
+                     {half(sum, 0), apply(out, Op::OpIAdd, word, {half(sum, 1), carry})});
+    }
+
     Id routed(Id value, std::vector<uint32_t>& out) {
         if (function_ == 0) function_ = editor_.newId();
         const Id pair = editor_.uvec(2);
         const Id type = module_.definition(value).type;
-        const auto apply = [&](Op op, Id resultType, std::vector<uint32_t> operands) {
-            operands.insert(operands.begin(), {resultType, editor_.newId()});
-            emit(out, op, operands);
-            return operands[1];
-        };
-        const Id moved = apply(Op::OpFunctionCall, pair,
-                               {function_, type == pair ? value : apply(Op::OpBitcast, pair, {value})});
-        return type == pair ? moved : apply(Op::OpBitcast, type, {moved});
+        const Id address = cast(out, value, type, pair);
+        const Id moved = apply(out, Op::OpFunctionCall, pair, {function_, address});
+        const std::vector<const Instruction*> chains = chainsToMatrix(value);
+        if (chains.empty()) return cast(out, moved, pair, type);
+
+        // The chains are made again, from a start that has moved as far as their end.
+        const Instruction& start = module_.definition((*chains.back())[0]);
+        Id pointer =
+            cast(out, shifted(out, cast(out, start.id, start.type, pair), address, moved), pair, start.type);
+        for (auto step = chains.rbegin(); step != chains.rend(); ++step) {
+            std::vector<uint32_t> operands((*step)->operands.begin(), (*step)->operands.end());
+            operands[0] = pointer;
+            pointer = apply(out, (*step)->op, (*step)->type, operands);
+        }
+        return pointer;
     }
 
     void copyRouted(const Instruction& in, std::vector<uint32_t>& out) {
         std::vector<uint32_t> words(in.words.begin(), in.words.end());
         if (routed_ == Routed::Structures && in.op == Op::OpConvertUToAccelerationStructureKHR)
             words.back() = routed(in[0], out);
-        for (const size_t position :
-             routed_ == Routed::Accesses ? accessedOperands(in) : std::vector<size_t>()) {
+        const std::vector<size_t> accessed =
+            routed_ == Routed::Accesses ? accessedOperands(in) : std::vector<size_t>();
+        if (routed_ == Routed::Accesses && accessed.empty() && !onlyCarries(in.op) &&
+            module_.takesPhysicalPointer(in))
+            throw MalformedShader("an instruction that this build does not know takes a pointer");
+        for (const size_t position : accessed) {
             if (position >= words.size()) throw MalformedShader("an instruction lacks an operand");
             if (module_.find(words[position]) == nullptr &&
                 module_.has(spv::Capability::PhysicalStorageBufferAddresses)) {

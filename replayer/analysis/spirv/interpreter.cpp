@@ -14,6 +14,7 @@ public:
         constexpr int mostPasses = 500;
         for (int pass = 0; state_.takeChanged(); ++pass) {
             if (pass == mostPasses) throw MalformedShader("the analysis does not settle");
+            state_.function = 0;
             state_.seen.comparisons.clear();
             state_.seen.operands.clear();
             state_.seen.exported.clear();
@@ -28,7 +29,7 @@ public:
 
 private:
     Value evaluate(const Instruction& in) {
-        if (within(in.op, Op::OpAtomicLoad, Op::OpAtomicXor)) return atomic(state_, in);
+        if (isAtomic(in.op)) return atomic(state_, in);
         if (within(in.op, Op::OpIEqual, Op::OpSLessThanEqual) || in.op == Op::OpISub)
             state_.seen.comparisons.push_back({state_.valueOf(in[0]), state_.valueOf(in[1]),
                                                in.op != Op::OpIEqual && in.op != Op::OpINotEqual});

@@ -114,7 +114,8 @@ Value accessChain(Evaluation& state, const Instruction& in) {
     }
     for (const Id index : indices) {
         const Instruction& composite = state.module.definition(type);
-        if (composite.op == Op::OpTypeMatrix) return Value(2, Lane::any());
+        // A matrix holds only numbers, so its first ones stand for all. In a variable it has no lanes.
+        if (composite.op == Op::OpTypeMatrix) return isBuffer(storage) ? pointer : Value(2, Lane::any());
         const bool ofDescriptors =
             isBuffer(storage) && composite.op != Op::OpTypeStruct && isBlock(state, composite[0]);
         if (ofDescriptors) selectElement(state, pointer[0], state.module.constant(index));

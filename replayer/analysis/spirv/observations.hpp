@@ -30,6 +30,8 @@ struct Observations {
     std::vector<Value> operands;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;
+    /// An instruction that has no rule takes a physical pointer.
+    bool unknownAccess = false;
 };
 
 }  // namespace bda::spirv

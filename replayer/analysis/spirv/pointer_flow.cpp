@@ -35,6 +35,7 @@ public:
             return source.kind == Kind::Foreign && source.valueUse != Source::ValueUse::None;
         });
         for (const Value& value : seen_.exported) passOn(value);
+        facts_.notUnderstood = seen_.unknownAccess;
         facts_.specPointers.assign(specPointers_.begin(), specPointers_.end());
         return std::move(facts_);
     }
