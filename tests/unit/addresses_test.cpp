@@ -7,6 +7,7 @@
 #include "replayer/analysis/addresses/pin_layout.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
 #include "replayer/analysis/evidence/packed_table.hpp"
+#include "replayer/analysis/evidence/unknown_addresses.hpp"
 #include "replayer/analysis/survey/aliases.hpp"
 #include "replayer/playback/observers/verify/address_history.hpp"
 
@@ -88,6 +89,19 @@ TEST(LiveBuffers, EndsAliasesAndReuse) {
     EXPECT_EQ(at(1010), 0);
     live.add(buffers[3], ReplayAddress{3000});
     EXPECT_EQ(at(1010), 3010);
+}
+
+TEST(UnknownAddresses, AreThoseOfACommandThatNothingFollows) {
+    DecodedCall call{Command::vkCmdCopyMemoryIndirectNV, "vkCmdCopyMemoryIndirectNV"};
+    auto* arguments = call.arena.make<args::vkCmdCopyMemoryIndirectNV>();
+    call.arguments = arguments;
+    call.addresses = {&arguments->copyBufferAddress};
+    EXPECT_TRUE(mayCarryAddresses(call.command));
+    EXPECT_FALSE(mayCarryAddresses(Command::vkCmdDraw));
+    EXPECT_EQ(unknownAddressIn(call, Followed::No), nullptr);
+    arguments->copyBufferAddress = 0x1000;
+    EXPECT_STREQ(unknownAddressIn(call, Followed::No), call.name);
+    EXPECT_EQ(unknownAddressIn(call, Followed::Yes), nullptr);
 }
 
 TEST(Aliases, AreThoseThatAScanOfTheAllocationFinds) {

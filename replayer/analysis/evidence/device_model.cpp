@@ -84,7 +84,7 @@ void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
 }
 
 void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
-                        const std::function<uint32_t()>& payload) {
+                        const std::function<uint32_t()>& payload, uint64_t skipped) {
     constexpr uint64_t largestBlock = uint64_t{1} << 24;
     if (offset + bytes.size() > largestBlock) failDamaged(fmt::format("{} writes too far", call.name));
     if (bytes.empty()) return;
@@ -99,7 +99,7 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
     const uint32_t index = hits_.empty() ? 0 : payload();
     for (const uint64_t at : hits_) {
         const auto value = load<uint64_t>(&block.bytes[at]);
-        const auto lowAt = static_cast<int32_t>(at - offset);
+        const auto lowAt = static_cast<int32_t>(at - offset + skipped);
         block.sites.push_back(
             {at, value,
              candidates.addInCall({call.number, CapturedAddress{value}, index, lowAt, lowAt + 4}, call.name),

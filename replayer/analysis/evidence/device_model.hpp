@@ -29,9 +29,9 @@ public:
           everUsed_(addressesEverUsed(device)) {}
 
     void write(MemoryRecord record, uint64_t recordNumber, uint64_t call);
-    /// `payload` is asked for its index only if it holds a candidate.
+    /// `payload` is asked for its index only if it holds a candidate. `bytes` start `skipped` bytes into it.
     void write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
-               const std::function<uint32_t()>& payload);
+               const std::function<uint32_t()>& payload, uint64_t skipped = 0);
 
     void copy(const ResourceFacts& source, const ResourceFacts& target, const VkBufferCopy& region,
               CallRef call);

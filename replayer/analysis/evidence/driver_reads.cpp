@@ -54,4 +54,10 @@ std::vector<Site> driverPassesOn(DeviceModel& model, uint64_t address, const Off
     return sites;
 }
 
+bool driverReadsStoredWords(DeviceModel& model, uint64_t address, const Offsets& offsets) {
+    bool any = false;
+    readAt(model, address, offsets, [](const Site&, const Holder&) {}, [&](const StoredValue&) { any = true; });
+    return any;
+}
+
 }  // namespace bda::replay

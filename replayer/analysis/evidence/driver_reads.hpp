@@ -9,5 +9,7 @@ namespace bda::replay {
 std::vector<uint64_t> driverUsesPointers(DeviceModel& model, uint64_t address, const Offsets& offsets);
 /// For words that it passes on to shaders. What shaders have stored there is suspected of being pointers.
 std::vector<Site> driverPassesOn(DeviceModel& model, uint64_t address, const Offsets& offsets);
+/// Whether shaders may have stored any of these words.
+bool driverReadsStoredWords(DeviceModel& model, uint64_t address, const Offsets& offsets);
 
 }  // namespace bda::replay

@@ -1,6 +1,7 @@
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 
 #include "replayer/analysis/evidence/follower.hpp"
+#include "replayer/analysis/evidence/unknown_addresses.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 
 namespace bda::replay {
@@ -9,8 +10,8 @@ namespace {
 const FollowerTable& followerTable() {
     static const FollowerTable all = [] {
         FollowerTable table;
-        for (const auto add :
-             {followCommands, followDescriptors, followDriverReads, followFixedFunctions, followPipelines})
+        for (const auto add : {followAddressCommands, followCommands, followDescriptors, followDriverReads,
+                               followFixedFunctions, followPipelines})
             add(table);
         return table;
     }();
@@ -76,13 +77,18 @@ private:
         const bool makesDispatchable = command == Command::vkAllocateCommandBuffers ||
                                        command == Command::vkGetDeviceQueue ||
                                        command == Command::vkGetDeviceQueue2;
-        if (entry == nullptr && !point && !makesDispatchable) return;
+        if (entry == nullptr && !point && !makesDispatchable && !mayCarryAddresses(command)) return;
 
         reader_.decode(record, call_);
         Follower* follower = ownerOf(load<ObjectId>(call_.arguments));
         if (follower == nullptr || call_.result() < 0) return;
         useReplacedShaders(survey_, call_);
         follower->callNumber = reader_.callNumber();
+        if (const char* unknown = unknownAddressIn(call_, entry != nullptr ? Followed::Yes : Followed::No)) {
+            follower->model.candidates.doubt(
+                fmt::format("{} takes an address, and its use is not followed", unknown));
+            follower->model.candidates.gaps.hiddenPointers = true;
+        }
         if (entry != nullptr) entry(*follower, call_.arguments);
         if (point) follower->runShaders(load<VkCommandBuffer>(call_.arguments), *point);
         for (const HandleSlot& slot : call_.handles) {

@@ -69,16 +69,37 @@ struct Cursor {
         }
         return {binding, element++};
     }
+
+    struct Run {
+        uint32_t binding;
+        Range elements;
+    };
+
+    /// As many of `most` as lie in one binding.
+    Run nextRun(uint64_t most) {
+        const uint32_t first = next().second;
+        const bool inside = layout != nullptr && layout->bindings.contains(binding) &&
+                            first < layout->bindings.at(binding).count;
+        const uint64_t count =
+            inside ? std::min<uint64_t>(most, layout->bindings.at(binding).count - first) : most;
+        element = static_cast<uint32_t>(first + count);
+        return {binding, {first, first + count}};
+    }
 };
 
 void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& write) {
     ++follower.model.version;
-    if (const auto* block = findIn<VkWriteDescriptorSetInlineUniformBlock>(write.pNext)) {
-        follower.model.write(set.bindings[write.dstBinding].inlineBytes, write.dstArrayElement,
-                             items(static_cast<const uint8_t*>(block->pData)), follower.here(),
-                             [&] { return indexOfPayload(follower.call, block->pData); });
-    }
     Cursor cursor{set.layout.get(), write.dstBinding, write.dstArrayElement};
+    if (const auto* block = findIn<VkWriteDescriptorSetInlineUniformBlock>(write.pNext)) {
+        const Bytes bytes = items(static_cast<const uint8_t*>(block->pData));
+        for (uint64_t done = 0; done < bytes.size();) {
+            const auto [binding, part] = cursor.nextRun(bytes.size() - done);
+            follower.model.write(
+                set.bindings[binding].inlineBytes, part.begin, bytes.subspan(done, part.size()),
+                follower.here(), [&] { return indexOfPayload(follower.call, block->pData); }, done);
+            done += part.size();
+        }
+    }
     for (const VkDescriptorBufferInfo& info : items(write.pBufferInfo)) {
         const auto [binding, element] = cursor.next();
         const ResourceFacts* buffer = follower.buffer(info.buffer);
@@ -88,25 +109,34 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
     }
 }
 
+void copyInline(const SmallBlock& source, Range from, SmallBlock& target, uint64_t to) {
+    std::erase_if(target.sites, [&](const Site& site) { return site.offset - to < from.size(); });
+    for (Site site : source.sites) {
+        if (site.offset - from.begin >= from.size()) continue;
+        site.offset += to - from.begin;
+        target.sites.push_back(site);
+    }
+}
+
 void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
+    ++follower.model.version;
     DescriptorSet& source = setOf(follower, copy.srcSet);
     DescriptorSet& target = setOf(follower, copy.dstSet);
-    const SmallBlock inlineBytes = source.bindings[copy.srcBinding].inlineBytes;
-    if (!inlineBytes.bytes.empty() || !inlineBytes.sites.empty()) {
-        std::vector<Site>& sites = target.bindings[copy.dstBinding].inlineBytes.sites;
-        std::erase_if(
-            sites, [&](const Site& site) { return site.offset - copy.dstArrayElement < copy.descriptorCount; });
-        for (Site site : inlineBytes.sites) {
-            if (site.offset - copy.srcArrayElement >= copy.descriptorCount) continue;
-            site.offset += uint64_t{copy.dstArrayElement} - copy.srcArrayElement;
-            sites.push_back(site);
-        }
-        return;
-    }
     constexpr uint32_t mostDescriptors = 1 << 24;
     if (copy.descriptorCount > mostDescriptors) failDamaged("it copies too many descriptors");
     Cursor from{source.layout.get(), copy.srcBinding, copy.srcArrayElement};
     Cursor to{target.layout.get(), copy.dstBinding, copy.dstArrayElement};
+    const bool isInline =
+        source.layout && source.layout->bindings.contains(copy.srcBinding) &&
+        source.layout->bindings.at(copy.srcBinding).type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK;
+    for (uint64_t left = copy.descriptorCount; isInline && left != 0;) {
+        const Cursor::Run written = to.nextRun(Cursor(from).nextRun(left).elements.size());
+        const Cursor::Run read = from.nextRun(written.elements.size());
+        copyInline(SmallBlock(source.bindings[read.binding].inlineBytes), read.elements,
+                   target.bindings[written.binding].inlineBytes, written.elements.begin);
+        left -= written.elements.size();
+    }
+    if (isInline) return;
     for (uint32_t i = 0; i < copy.descriptorCount; ++i) {
         const auto [sourceBinding, sourceElement] = from.next();
         const auto [targetBinding, targetElement] = to.next();

@@ -78,6 +78,7 @@ struct Follower {
 };
 
 using FollowerTable = CallTable<Follower>;
+void followAddressCommands(FollowerTable& table);
 void followCommands(FollowerTable& table);
 void followDescriptors(FollowerTable& table);
 void followDriverReads(FollowerTable& table);

@@ -17,6 +17,9 @@ std::vector<Payload> payloadsOf(const DecodedCall& call) {
     }
 #endif
     if (call.command == Command::vkCmdUpdateBuffer) return {{&call.as<args::vkCmdUpdateBuffer>().pData}};
+#ifdef VK_KHR_device_address_commands
+    if (call.command == Command::vkCmdUpdateMemoryKHR) return {{&call.as<args::vkCmdUpdateMemoryKHR>().pData}};
+#endif
 
     std::vector<Payload> payloads;
     forEachStruct(call, [&](const Layout& layout, uint8_t* value) {

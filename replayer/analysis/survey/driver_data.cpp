@@ -56,6 +56,11 @@ void getDescriptor(Reading& reading, args::vkGetDescriptorEXT&) {
 }
 
 template <class Args>
+void copyIndirectly(Reading& reading, Args&) {
+    reading.facts.copiesIndirectly = true;
+}
+
+template <class Args>
 void beginPass(Reading& reading, Args& a) {
     reading.openPasses[idIn(a.commandBuffer)] = reading.number;
 }
@@ -80,6 +85,10 @@ const CallTable<Reading>& readings() {
                  writeStructure<args::vkCmdCopyAccelerationStructureKHR>,
 #ifdef VK_EXT_device_generated_commands
                  executeGenerated,
+#endif
+#ifdef VK_KHR_copy_memory_indirect
+                 copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
+                 copyIndirectly<args::vkCmdCopyMemoryToImageIndirectKHR>,
 #endif
                  deserialize, createRayPipelines, getGroupHandles, getDescriptor,
                  beginPass<args::vkCmdBeginRenderPass>, beginPass<args::vkCmdBeginRenderPass2>,

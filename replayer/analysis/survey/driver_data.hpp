@@ -38,12 +38,14 @@ struct DriverDataFacts {
     /// Whether some ray-tracing pipeline has groups whose handles cannot be asked for again.
     bool lacksGroupData = false;
     bool getsDescriptors = false;
+    bool copiesIndirectly = false;
     /// Each vkCmdExecuteGeneratedCommandsEXT with its number, under the number of the call that began its
     /// render pass, or else under its own.
     std::multimap<uint64_t, std::pair<uint64_t, StoredCall>> generated;
 
     [[nodiscard]] bool any() const {
-        return !structures.empty() || !groupHandles.empty() || getsDescriptors || !generated.empty();
+        return !structures.empty() || !groupHandles.empty() || getsDescriptors || copiesIndirectly ||
+               !generated.empty();
     }
 };
 

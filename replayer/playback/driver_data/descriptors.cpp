@@ -45,8 +45,7 @@ void Descriptors::get(PlayedCall& step, args::vkGetDescriptorEXT& a) {
     if (!same || !dictionary_.empty()) redefined_ |= dictionary_.define(captured, given);
 }
 
-void Descriptors::updateBuffer(args::vkCmdUpdateBuffer& a) const {
-    const std::span<uint8_t> bytes = items(static_cast<const uint8_t*>(a.pData));
+void Descriptors::replaceIn(MutableBytes bytes) const {
     const std::vector<uint8_t> captured(bytes.begin(), bytes.end());
     dictionary_.find(captured, [&](size_t at, const DescriptorDictionary::Entry& entry) {
         std::ranges::copy(entry.second, &bytes[at]);

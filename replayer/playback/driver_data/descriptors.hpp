@@ -13,7 +13,7 @@ public:
     explicit Descriptors(Device& device);
 
     void get(PlayedCall& step, args::vkGetDescriptorEXT& a);
-    void updateBuffer(args::vkCmdUpdateBuffer& a) const;
+    void replaceIn(MutableBytes bytes) const;
     /// Before a record is written: puts back the captured bytes of the descriptors that it breaks. Returns
     /// where new ones may then lie.
     RangeSet restoreBroken(MemoryRecord record, RunWriter& writer);

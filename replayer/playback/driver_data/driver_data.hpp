@@ -5,6 +5,7 @@
 #include "replayer/playback/driver_data/binding_tables.hpp"
 #include "replayer/playback/driver_data/descriptors.hpp"
 #include "replayer/playback/driver_data/generated_commands.hpp"
+#include "replayer/playback/driver_data/indirect_copies.hpp"
 #include "replayer/playback/driver_data/structures.hpp"
 
 namespace bda::replay {
@@ -29,6 +30,9 @@ public:
     BindingTables bindingTables;
 #ifdef VK_EXT_device_generated_commands
     GeneratedCommands generated;
+#endif
+#ifdef VK_KHR_copy_memory_indirect
+    IndirectCopies indirectCopies{bridge_};
 #endif
     Descriptors descriptors;
 };
