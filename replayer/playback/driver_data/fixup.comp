@@ -93,7 +93,10 @@ void copyBindingTables(Job job) {
 }
 
 void main() {
-    Job job = Job(advanced(uvec2(jobsLow, jobsHigh), 256 * gl_WorkGroupID.y));
+    // lavapipe 26.1 makes a load that is the same for all invocations even in a branch that none takes, where its
+    // pointer may be null. A zero that the compiler cannot see keeps every load here from being one.
+    uint zero = gl_GlobalInvocationID.x / threads;
+    Job job = Job(advanced(uvec2(jobsLow, jobsHigh), 256 * (gl_WorkGroupID.y + zero)));
     if (job.kind == 2) {
         copyBindingTables(job);
     } else {

@@ -8,6 +8,11 @@ layout(push_constant) uniform Constants { uint slot; Node head; };
 
 void main() {
     uint sum = 0;
-    for (Node node = head; uvec2(node) != uvec2(0); node = node.next) sum = sum * 31 + node.payload.value;
+    // With the test at the top, lavapipe 26.1 goes on to load through the null pointer.
+    Node node = head;
+    do {
+        sum = sum * 31 + node.payload.value;
+        node = node.next;
+    } while (uvec2(node) != uvec2(0));
     result[slot] = sum;
 }
