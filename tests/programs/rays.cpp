@@ -254,5 +254,43 @@ const Program rayPipelines("rays", [] {
     expect(gpu, result, expected);
 });
 
+Structure smallStructure(Gpu& gpu, const Buffer& triangle) {
+    Build build = Build::ofTriangles(triangle.address, 1);
+    build.flags = VK_BUILD_ACCELERATION_STRUCTURE_ALLOW_COMPACTION_BIT_KHR;
+    return built(gpu, build);
+}
+
+/// Makes 32 structures. With "ended" each is destroyed at once, and with "compacted" each is kept as a
+/// compacted copy.
+const Program manyStructures("many-structures", [] {
+    const RayNeeds rays(false, true);
+    Gpu gpu(rays.needs);
+    const Buffer triangle = triangleAt(gpu, 0);
+    for (int i = 0; i < 32; ++i) {
+        const Structure structure = smallStructure(gpu, triangle);
+        if (argument() == "compacted") {
+            copyOf(gpu, structure, VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR);
+        } else {
+            gpu.destroy(structure.handle);
+        }
+        check(gpu.vk.vkResetCommandPool(gpu.device, gpu.pool, 0));
+    }
+});
+
+const Program describedStructure("described-structure", [] {
+    RayNeeds rays(false, true);
+    VkPhysicalDeviceDescriptorBufferFeaturesEXT features{{}, nullptr, VK_TRUE};
+    rays.needs.version = VK_API_VERSION_1_3;
+    Gpu gpu(rays.needs.add(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME, features));
+    const VkDescriptorGetInfoEXT info{
+        structureType<VkDescriptorGetInfoEXT>,
+        nullptr,
+        VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR,
+        {.accelerationStructure = smallStructure(gpu, triangleAt(gpu, 0)).address}};
+    std::vector<uint8_t> descriptor(
+        gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>().accelerationStructureDescriptorSize);
+    gpu.vk.vkGetDescriptorEXT(gpu.device, &info, descriptor.size(), descriptor.data());
+});
+
 }  // namespace
 }  // namespace bda::programs

@@ -25,6 +25,7 @@ Structures::Structures(const Bridge& bridge)
       buildsAlike_(device_.gpu.runsDriverOf(device_.facts.gpu())),
       scratchAlignment_(std::max(1U, device_.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
                                          .minAccelerationStructureScratchOffsetAlignment)) {
+    for (const auto& [id, structure] : facts_.structures) ++storageOf(structure).handlesLeft;
     if (!buildsAlike_) measure();
     const auto staysWithItsBuffer = [&](const auto& entry) {
         const StructureFacts& structure = entry.second;
@@ -72,14 +73,43 @@ void Structures::measure() {
             const VkCopyAccelerationStructureInfoKHR& copy =
                 *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
             need(copy.dst, storageOf(factsOf(copy.src)).needed);
+            Storage& target = storageOf(factsOf(copy.dst));
+            // A program that gives it less room than the source has seen the result of that build.
+            const bool measured = copy.mode == VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR &&
+                                  factsOf(copy.dst).size < factsOf(copy.src).size;
+            if (++target.writes == 1 && measured) target.compactedFrom = idIn(copy.src);
             continue;
         }
         const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
         for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
             need(a.pInfos[i].dstAccelerationStructure,
                  sizesOf(a.pInfos[i], a.ppBuildRangeInfos[i]).accelerationStructureSize);
+            if (a.pInfos[i].mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR)
+                ++storageOf(factsOf(a.pInfos[i].dstAccelerationStructure)).writes;
         }
     }
+}
+
+uint64_t Structures::compactedSizeOf(const Object& source) {
+    if (!device_.scheduler.drain() || device_.scheduler.holdsWork()) return 0;
+    constexpr auto type = VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR;
+    const DispatchTable& vk = device_.vk;
+    Owned<VkQueryPool, &DispatchTable::vkDestroyQueryPool> pool(device_);
+    const VkQueryPoolCreateInfo one{structureType<VkQueryPoolCreateInfo>, nullptr, 0, type, 1};
+    check(vk.vkCreateQueryPool(device_.handle, &one, nullptr, &pool.handle),
+          "making a query of the replayer's own");
+    const std::optional<Queue> queue = device_.queueWith(VK_QUEUE_COMPUTE_BIT);
+    if (!queue) return 0;
+    device_.reader(*queue).runOnce(
+        [&, handle = std::bit_cast<VkAccelerationStructureKHR>(source.handle)](VkCommandBuffer commands) {
+            vk.vkCmdResetQueryPool(commands, pool.handle, 0, 1);
+            vk.vkCmdWriteAccelerationStructuresPropertiesKHR(commands, 1, &handle, type, pool.handle, 0);
+        });
+    uint64_t size = 0;
+    return vk.vkGetQueryPoolResults(device_.handle, pool.handle, 0, 1, sizeof size, &size, sizeof size,
+                                    VK_QUERY_RESULT_64_BIT) == VK_SUCCESS
+               ? size
+               : 0;
 }
 
 void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR& a) {
@@ -87,6 +117,15 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
     VkAccelerationStructureCreateInfoKHR& info = items(a.pCreateInfo)[0];
     step.resolve();
     if (table_) info.deviceAddress = 0;
+    const ObjectId sourceId = std::exchange(storage.compactedFrom, {});
+    const Object* source = step.objects.find(sourceId);
+    if (storage.outgrown && source != nullptr && storage.writes == 1 &&
+        storageOf(facts_.structures.at(sourceId)).writes == 1) {
+        if (const uint64_t size = compactedSizeOf(*source); size != 0) {
+            storage.needed = size;
+            storage.outgrown = size > info.size;
+        }
+    }
     if (storage.outgrown) {
         constexpr uint32_t usage =
             VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
@@ -97,6 +136,18 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
     step.forward();
 }
 
+void Structures::destroy(PlayedCall& step, args::vkDestroyAccelerationStructureKHR& a) {
+    Storage* storage =
+        a.accelerationStructure != VK_NULL_HANDLE ? &storageOf(factsOf(a.accelerationStructure)) : nullptr;
+    step.forward();
+    if (storage != nullptr && --storage->handlesLeft == 0) storage->own.reset();
+}
+
+VkDeviceAddress Structures::addressNow(VkDeviceAddress given) const {
+    const auto found = movesInCalls_.find(given);
+    return found != movesInCalls_.end() ? found->second : given;
+}
+
 void Structures::learnAddress(PlayedCall& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
     const StructureFacts& structure = factsOf(a.pInfo->accelerationStructure);
     step.forward();
@@ -105,6 +156,7 @@ void Structures::learnAddress(PlayedCall& step, args::vkGetAccelerationStructure
         throw AddressRefused(fmt::format("the driver put acceleration structure {} at {:#x}, not {:#x}",
                                          raw(structure.id), a.result, raw(structure.address)));
     }
+    movesInCalls_[storageOf(structure).inCalls = raw(strategy_.translated(structure.address))] = a.result;
     // Where it equals a buffer's address, the strategy may have taken it for that and changed it.
     const uint64_t patched = raw(strategy_.patched(structure.address));
     for (const uint64_t key : {patched, raw(structure.address)}) {
@@ -119,6 +171,8 @@ void Structures::bufferGone(ObjectId buffer) {
     for (auto next = storage_.lower_bound({buffer, 0}); next != storage_.end() && next->first.first == buffer;
          ++next) {
         for (const uint64_t key : std::exchange(next->second.keys, {})) moves_.erase(key);
+        movesInCalls_.erase(std::exchange(next->second.inCalls, 0));
+        next->second.own.reset();
     }
 }
 

@@ -15,6 +15,9 @@ public:
     void learnAddress(PlayedCall& step, args::vkGetAccelerationStructureDeviceAddressKHR& a);
     void build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresKHR& a);
     void deserialize(PlayedCall& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a);
+    void destroy(PlayedCall& step, args::vkDestroyAccelerationStructureKHR& a);
+    /// For an address of a call, which the strategy has translated as it would a buffer's.
+    [[nodiscard]] VkDeviceAddress addressNow(VkDeviceAddress given) const;
     /// An address outlives its handle, since another handle may share the storage; it ends with the buffer.
     void bufferGone(ObjectId buffer);
     void rewriteShaders(DecodedCall& call);
@@ -28,6 +31,11 @@ private:
         bool outgrown = false;
         std::unique_ptr<OwnBuffer> own;
         std::vector<uint64_t> keys;  // of `moves_`
+        size_t handlesLeft = 0;      // that are alive or still to be created
+        size_t writes = 0;           // other than updates
+        /// The structure of which the only write here is a compacted copy.
+        ObjectId compactedFrom{};
+        VkDeviceAddress inCalls = 0;  // a key of `movesInCalls_`
     };
 
     [[nodiscard]] const StructureFacts& factsOf(VkAccelerationStructureKHR structure) const;
@@ -38,6 +46,8 @@ private:
         VkAccelerationStructureBuildGeometryInfoKHR info,
         const VkAccelerationStructureBuildRangeInfoKHR* ranges) const;
     void measure();
+    /// 0 if the device cannot tell yet.
+    uint64_t compactedSizeOf(const Object& source);
     void mapInstances(VkCommandBuffer commands, CommandBufferState& state,
                       VkAccelerationStructureGeometryInstancesDataKHR& instances,
                       VkAccelerationStructureBuildRangeInfoKHR& range);
@@ -53,6 +63,7 @@ private:
     /// Absent if every structure gets its captured address.
     std::optional<LookupTable> table_;
     std::map<uint64_t, uint64_t> moves_;
+    std::map<VkDeviceAddress, VkDeviceAddress> movesInCalls_;
     bool changed_ = false;
 };
 

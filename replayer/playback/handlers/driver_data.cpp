@@ -17,6 +17,10 @@ void createStructure(Step& step, args::vkCreateAccelerationStructureKHR& a) {
     with(step, [&](DriverData& data) { data.structures.create(step, a); });
 }
 
+void destroyStructure(Step& step, args::vkDestroyAccelerationStructureKHR& a) {
+    with(step, [&](DriverData& data) { data.structures.destroy(step, a); });
+}
+
 void getStructureAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
     with(step, [&](DriverData& data) { data.structures.learnAddress(step, a); });
 }
@@ -66,11 +70,18 @@ void bindShaders(Step& step, args::vkCmdBindShadersEXT& a) {
 #endif
 
 void getDescriptor(Step& step, args::vkGetDescriptorEXT& a) {
-    with(step, [&](DriverData& data) { data.descriptors.get(step, a); });
+    with(step, [&](DriverData& data) {
+        if (auto& info = items(a.pDescriptorInfo)[0];
+            info.type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR)
+            info.data.accelerationStructure = data.structures.addressNow(info.data.accelerationStructure);
+        data.descriptors.get(step, a);
+    });
 }
 
-void updateBuffer(Step& step, args::vkCmdUpdateBuffer& a) {
-    if (const DriverData* data = step.replay().driverData()) data->descriptors.updateBuffer(a);
+template <class Args>
+void updateBuffer(Step& step, Args& a) {
+    if (const DriverData* data = step.replay().driverData())
+        data->descriptors.replaceIn(items(static_cast<const uint8_t*>(a.pData)));
     step.forward();
 }
 
@@ -106,13 +117,37 @@ void executeGenerated(Step& step, args::vkCmdExecuteGeneratedCommandsEXT& a) {
 }
 #endif
 
+#ifdef VK_KHR_copy_memory_indirect
+template <class Args>
+void copyIndirectly(Step& step, Args& a) {
+    with(step, [&](DriverData& data) { data.indirectCopies.copy(step, a); });
+}
+#endif
+
+#ifdef VK_KHR_device_address_commands
+void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
+    const Device& device = step.device();
+    if (!step.replay().strategy().keepsAddresses() || !device.gpu.runsDriverOf(device.facts.gpu()))
+        throw AddressRefused("vkCreateAccelerationStructure2KHR needs the captured addresses and driver");
+    step.forward();
+}
+#endif
+
 }  // namespace
 
 void addDriverDataHandlers(Handlers& handlers) {
-    handlers.add<createStructure, getStructureAddress, buildStructures, deserialize, createRayPipelines,
-                 traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,
-                 traceRays<args::vkCmdTraceRaysIndirect2KHR>, bindPipeline, getDescriptor, updateBuffer,
-                 getLayoutSize, getBindingOffset, skip<args::vkDeferredOperationJoinKHR>>();
+    handlers.add<createStructure, destroyStructure, getStructureAddress, buildStructures, deserialize,
+                 createRayPipelines, traceRays<args::vkCmdTraceRaysKHR>,
+                 traceRays<args::vkCmdTraceRaysIndirectKHR>, traceRays<args::vkCmdTraceRaysIndirect2KHR>,
+                 bindPipeline, getDescriptor, updateBuffer<args::vkCmdUpdateBuffer>, getLayoutSize,
+                 getBindingOffset, skip<args::vkDeferredOperationJoinKHR>>();
+#ifdef VK_KHR_copy_memory_indirect
+    handlers.add<copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
+                 copyIndirectly<args::vkCmdCopyMemoryToImageIndirectKHR>>();
+#endif
+#ifdef VK_KHR_device_address_commands
+    handlers.add<createStructureAt, updateBuffer<args::vkCmdUpdateMemoryKHR>>();
+#endif
 #ifdef VK_EXT_shader_object
     handlers.add<bindShaders>();
 #endif
