@@ -1,6 +1,7 @@
 // Objects that end with their pool, and the events that command buffers wait for.
 #include <unordered_set>
 
+#include "replayer/playback/handlers/spare_pools.hpp"
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
@@ -9,6 +10,7 @@ namespace {
 struct PoolState : ObjectState {
     uint32_t capturedFamily = 0;
     std::unordered_set<ObjectId> children;
+    std::optional<SparePools> spares;  // of a descriptor pool
 };
 
 PoolState& createPool(Step& step, ObjectId id) {
@@ -24,11 +26,17 @@ void createCommandPool(Step& step, args::vkCreateCommandPool& a) {
 }
 
 void createDescriptorPool(Step& step, args::vkCreateDescriptorPool& a) {
-    createPool(step, idIn(*a.pDescriptorPool));
+    createPool(step, idIn(*a.pDescriptorPool)).spares.emplace(step.device(), a.pCreateInfo->flags);
 }
 
-void allocateFrom(Step& step, PoolState& pool) {
+void createSetLayout(Step& step, args::vkCreateDescriptorSetLayout& a) {
+    const ObjectId id = idIn(*a.pSetLayout);
     step.forward();
+    step.attach(id, std::make_unique<SetLayoutState>(*a.pCreateInfo));
+}
+
+void addChildren(Step& step, PoolState& pool) {
+    step.keepObjects();
     for (const HandleSlot& slot : step.call.handles) {
         if (slot.use != HandleUse::Output) continue;
         pool.children.insert(slot.id);
@@ -40,11 +48,22 @@ void allocateFrom(Step& step, PoolState& pool) {
 }
 
 void allocateCommandBuffers(Step& step, args::vkAllocateCommandBuffers& a) {
-    allocateFrom(step, step.state<PoolState>(a.pAllocateInfo->commandPool));
+    auto& pool = step.state<PoolState>(a.pAllocateInfo->commandPool);
+    step.resolve();
+    step.invoke();
+    addChildren(step, pool);
 }
 
 void allocateDescriptorSets(Step& step, args::vkAllocateDescriptorSets& a) {
-    allocateFrom(step, step.state<PoolState>(a.pAllocateInfo->descriptorPool));
+    auto& pool = step.state<PoolState>(a.pAllocateInfo->descriptorPool);
+    std::vector<const SetLayoutState*> layouts;
+    for (VkDescriptorSetLayout layout : items(a.pAllocateInfo->pSetLayouts))
+        layouts.push_back(&step.state<SetLayoutState>(layout));
+    step.resolve();
+    if (pool.spares &&
+        step.device().vk.vkAllocateDescriptorSets(a.device, a.pAllocateInfo, a.pDescriptorSets) != VK_SUCCESS)
+        pool.spares->allocate(a, layouts);
+    addChildren(step, pool);
 }
 
 /// In all of these commands the pool is the second argument.
@@ -56,7 +75,13 @@ PoolState* poolOf(const Step& step) {
 template <class Args>
 void freeSome(Step& step, Args&) {
     if (PoolState* pool = poolOf(step)) {
-        for (const HandleSlot& slot : step.call.handles) pool->children.erase(slot.id);
+        step.resolve();
+        for (const HandleSlot& slot : step.call.handles) {
+            pool->children.erase(slot.id);
+            const bool isSet = pool->spares && slot.type == VK_OBJECT_TYPE_DESCRIPTOR_SET;
+            if (isSet && pool->spares->free(load<VkDescriptorSet>(slot.where)))
+                store(slot.where, VkDescriptorSet{});
+        }
     }
     step.forward();
 }
@@ -65,6 +90,7 @@ template <class Args>
 void freeAll(Step& step, Args&) {
     if (PoolState* pool = poolOf(step)) {
         for (const ObjectId child : std::exchange(pool->children, {})) step.objects.remove(child);
+        if (pool->spares) pool->spares->clear();
     }
     step.forward();
 }
@@ -77,6 +103,21 @@ void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
     state.labels.clear();
     state.temporaries.clear();
     state.bindCompute = {};
+}
+
+/// What replay has added to a command buffer ends with its commands.
+void resetCommandBuffer(Step& step, args::vkResetCommandBuffer& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.forward();
+    state.temporaries.clear();
+}
+
+void resetCommandPool(Step& step, args::vkResetCommandPool& a) {
+    const auto& pool = step.state<PoolState>(a.commandPool);
+    step.forward();
+    for (const ObjectId child : pool.children) {
+        if (auto* state = step.objects.stateOf<CommandBufferState>(child)) state->temporaries.clear();
+    }
 }
 
 void noteWait(const Step& step, VkCommandBuffer commands, VkEvent event, VkPipelineStageFlags2 sourceStages) {
@@ -119,10 +160,11 @@ void executeCommands(Step& step, args::vkCmdExecuteCommands& a) {
 }  // namespace
 
 void addPoolHandlers(Handlers& handlers) {
-    handlers.add<createCommandPool, createDescriptorPool, allocateCommandBuffers, allocateDescriptorSets,
-                 freeSome<args::vkFreeCommandBuffers>, freeSome<args::vkFreeDescriptorSets>,
-                 freeAll<args::vkDestroyCommandPool>, freeAll<args::vkDestroyDescriptorPool>,
-                 freeAll<args::vkResetDescriptorPool>, beginCommandBuffer, waitEvents, waitEvents2,
+    handlers.add<createCommandPool, createDescriptorPool, createSetLayout, allocateCommandBuffers,
+                 allocateDescriptorSets, freeSome<args::vkFreeCommandBuffers>,
+                 freeSome<args::vkFreeDescriptorSets>, freeAll<args::vkDestroyCommandPool>,
+                 freeAll<args::vkDestroyDescriptorPool>, freeAll<args::vkResetDescriptorPool>,
+                 beginCommandBuffer, resetCommandBuffer, resetCommandPool, waitEvents, waitEvents2,
                  resetEvent<args::vkCmdResetEvent>, resetEvent<args::vkCmdResetEvent2>, executeCommands>();
 }
 

@@ -26,13 +26,16 @@ void PlayedCall::invoke() {
     }
     const CommandInfo& info = call.info();
     info.invoke(function, call.arguments);
-    if (info.returnsResult) checkPlacement(call.result(), call.name);
+    if (info.returnsResult) device_->checkPlacement(call.result(), call.name);
 }
 
 void PlayedCall::forward() {
     resolve();
     invoke();
-    if (call.info().role == Role::Recording) return;
+    if (call.info().role != Role::Recording) keepObjects();
+}
+
+void PlayedCall::keepObjects() {
     for (const HandleSlot& slot : call.handles) {
         if (slot.use == HandleUse::Destroyed) objects.remove(slot.id);
         if (slot.use != HandleUse::Output || load<uint64_t>(slot.where) == 0) continue;

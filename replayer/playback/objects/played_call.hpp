@@ -24,7 +24,9 @@ public:
     void resolve();
     /// Calls the driver, and throws if it fails.
     void invoke();
-    /// Resolves and invokes, then keeps the objects that were created and forgets those that were destroyed.
+    /// Keeps the objects that were created, and forgets those that were destroyed.
+    void keepObjects();
+    /// All three.
     void forward();
 
     /// For an object that the handler has made itself, and that `state` destroys.
