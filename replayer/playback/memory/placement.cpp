@@ -52,11 +52,14 @@ private:
     [[nodiscard]] std::optional<uint32_t> typeAmong(uint32_t allowed, bool mappable) const {
         const HostAccess access = mappable ? HostAccess::Needed : HostAccess::None;
         const bool asCaptured = rules_.sameDevice && allocation_.type < rules_.memory.memoryTypeCount &&
-                                (allowed >> allocation_.type & 1) != 0;
+                                ((allowed & rules_.roomyTypes) >> allocation_.type & 1) != 0;
         const auto chosen =
             asCaptured ? chooseMemoryType(rules_.memory, 1U << allocation_.type, rules_.capturedFlags, access)
                        : std::nullopt;
-        return chosen ? chosen : chooseMemoryType(rules_.memory, allowed, rules_.capturedFlags, access);
+        if (chosen) return chosen;
+        const auto roomy =
+            chooseMemoryType(rules_.memory, allowed & rules_.roomyTypes, rules_.capturedFlags, access);
+        return roomy ? roomy : chooseMemoryType(rules_.memory, allowed, rules_.capturedFlags, access);
     }
 
     bool chooseHome() {

@@ -23,6 +23,8 @@ struct PlacementRules {
     VkMemoryPropertyFlags capturedFlags = 0;
     uint32_t homeTypes = UINT32_MAX;
     uint64_t bias = 0;  // where captured offset 0 lies in the home
+    /// Those whose heap has room. Others are taken only if none of these will do.
+    uint32_t roomyTypes = UINT32_MAX;
 };
 
 /// Captured bytes that lie at `offset` of an annex.

@@ -2,6 +2,7 @@
 
 #include "format/schema/enum_names.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
+#include "replayer/playback/memory/heap_room.hpp"
 
 namespace bda::replay {
 namespace {
@@ -95,6 +96,12 @@ MemoryPlans ResourceSetup::planMemory() const {
     DecodedCall call;
     const uint32_t pieceTypes = checkPiecewise(*this, call, obstacles);
     std::vector<Needs> needs;
+    HeapRoom room(device.gpu.memory);
+    // The same model of GPU has a small or a large heap, by a setting of the machine's firmware.
+    const bool heapsAsCaptured =
+        std::ranges::equal(*device.facts.gpu().heap_sizes(),
+                           std::span(device.gpu.memory.memoryHeaps, device.gpu.memory.memoryHeapCount), {}, {},
+                           &VkMemoryHeap::size);
     for (const AllocationFacts* allocation : device.facts.allocations) {
         needs.clear();
         for (const ResourceFacts* resource : allocation->resources)
@@ -105,8 +112,10 @@ MemoryPlans ResourceSetup::planMemory() const {
             device.gpu.is(device.facts.gpu()),
             device.facts.gpu().memory_types()->Get(allocation->type)->flags(),
             policy.typesFor(*allocation) & (allocation->backsPieces ? pieceTypes : UINT32_MAX),
-            policy.biasOf(*allocation)};
+            policy.biasOf(*allocation),
+            heapsAsCaptured ? UINT32_MAX : room.typesFor(*allocation)};
         const AllocationPlan& plan = plans[allocation->id] = planAllocation(*allocation, needs, rules);
+        room.add(*allocation, plan);
         policy.review(*allocation, plan);
         for (const auto& [resource, need] : plan.obstacles) {
             const std::string who = resource != nullptr ? device.survey.describe(*resource)

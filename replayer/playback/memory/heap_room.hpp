@@ -1,0 +1,43 @@
+// Counts what is planned for each heap of the replay device. A trace may have gigabytes in a kind of memory of
+// which this device has little, such as local memory that the host can see.
+#pragma once
+
+#include "replayer/playback/memory/placement.hpp"
+
+namespace bda::replay {
+
+class HeapRoom {
+public:
+    explicit HeapRoom(const VkPhysicalDeviceMemoryProperties& memory) : memory_(memory) {}
+
+    /// The types whose heap can take it. Allocations must come in the order of the trace.
+    uint32_t typesFor(const AllocationFacts& allocation) {
+        for (; !ends_.empty() && ends_.begin()->first <= allocation.life.begin; ends_.erase(ends_.begin()))
+            usedIn(ends_.begin()->second.type) -= ends_.begin()->second.size;
+        uint32_t types = 0;
+        for (uint32_t type = 0; type < memory_.memoryTypeCount; ++type) {
+            // The driver needs some of each heap for itself.
+            const uint64_t room = memory_.memoryHeaps[memory_.memoryTypes[type].heapIndex].size / 8 * 7;
+            if (usedIn(type) + allocation.size <= room) types |= 1U << type;
+        }
+        return types;
+    }
+
+    void add(const AllocationFacts& allocation, const AllocationPlan& plan) {
+        add(allocation, plan.home);
+        for (const BlockPlan& annex : plan.annexes) add(allocation, annex);
+    }
+
+private:
+    uint64_t& usedIn(uint32_t type) { return used_[memory_.memoryTypes[type].heapIndex]; }
+    void add(const AllocationFacts& allocation, const BlockPlan& block) {
+        usedIn(block.type) += block.size;
+        ends_.emplace(allocation.life.end, block);
+    }
+
+    const VkPhysicalDeviceMemoryProperties& memory_;
+    std::array<uint64_t, VK_MAX_MEMORY_HEAPS> used_{};
+    std::multimap<uint64_t, BlockPlan> ends_;  // by call
+};
+
+}  // namespace bda::replay
