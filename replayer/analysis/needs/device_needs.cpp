@@ -28,9 +28,10 @@ std::vector<std::string_view> originsOf(const Feature& feature) {
 /// One capability serves the atomics on all kinds of memory, which have a feature each.
 bool concernsOtherMemory(std::string_view feature, const Uses& uses) {
     if (feature.find("Atomic") == std::string_view::npos) return false;
-    return std::ranges::any_of(std::array<std::string_view, 3>{"Buffer", "Shared", "Image"}, [&](std::string_view place) {
-        return feature.find(place) != std::string_view::npos && !uses.atomicPlaces.contains(place);
-    });
+    return std::ranges::any_of(
+        std::array<std::string_view, 3>{"Buffer", "Shared", "Image"}, [&](std::string_view place) {
+            return feature.find(place) != std::string_view::npos && !uses.atomicPlaces.contains(place);
+        });
 }
 
 }  // namespace
@@ -52,7 +53,8 @@ std::vector<Feature> enabledFeatures(const DecodedCall& call) {
     return features;
 }
 
-DeviceNeeds::DeviceNeeds(const DeviceFacts& device, const Uses& uses) : uses_(uses), version_(device.apiVersion) {
+DeviceNeeds::DeviceNeeds(const DeviceFacts& device, const Uses& uses)
+    : uses_(uses), version_(device.apiVersion) {
     DecodedCall call;
     device.creation.decode(call);
     features_ = enabledFeatures(call);
@@ -77,7 +79,8 @@ bool DeviceNeeds::had(std::string_view provider) const {
 bool DeviceNeeds::add(const std::vector<std::string_view>& providers, const Use& use) {
     Need need{.use = &use};
     std::ranges::copy_if(providers, std::back_inserter(need.had), [&](auto one) { return had(one); });
-    if (need.had.empty()) return false;  // it is the instance's, another device's, or in a field that is ignored
+    if (need.had.empty())
+        return false;  // it is the instance's, another device's, or in a field that is ignored
     std::ranges::stable_partition(need.had, [](auto one) { return versionOf(one) != 0; });
     std::ranges::copy_if(providers, std::back_inserter(need.accepted), [&](std::string_view one) {
         return versionOf(one) != 0 || std::ranges::count(need.had, finalFormOf(one), finalFormOf) != 0;
@@ -87,7 +90,8 @@ bool DeviceNeeds::add(const std::vector<std::string_view>& providers, const Use&
 }
 
 const Use* DeviceNeeds::useOf(const Feature& feature) const {
-    if (const auto found = uses_.features.find(feature.name()); found != uses_.features.end()) return &found->second;
+    if (const auto found = uses_.features.find(feature.name()); found != uses_.features.end())
+        return &found->second;
     if (const auto found = byShaders_.find(feature.name()); found != byShaders_.end()) return found->second;
     if (hasRule(feature.name())) return nullptr;
     const std::vector<std::string_view> origins = originsOf(feature);

@@ -12,14 +12,16 @@ namespace {
 bool matches(std::string_view sign, std::string_view name) {
     const size_t star = sign.find('*');
     if (star == std::string_view::npos) return sign == name;
-    return name.size() + 1 >= sign.size() && name.starts_with(sign.substr(0, star)) && name.ends_with(sign.substr(star + 1));
+    return name.size() + 1 >= sign.size() && name.starts_with(sign.substr(0, star)) &&
+           name.ends_with(sign.substr(star + 1));
 }
 
 const Layout* layoutNamed(std::string_view name) {
     if (const CommandName* command = findCommand(name)) return &infoOf(command->command).arguments;
     const auto found = std::ranges::find_if(schema.structs, [&](const Layout& layout) {
         const std::string_view own = layout.name;
-        return own.starts_with(name) && (own == name || own.substr(name.size()) == "EXT" || own.substr(name.size()) == "KHR");
+        return own.starts_with(name) &&
+               (own == name || own.substr(name.size()) == "EXT" || own.substr(name.size()) == "KHR");
     });
     return found != schema.structs.end() ? &*found : nullptr;
 }
@@ -35,10 +37,14 @@ std::string_view updateAfterBindFeature(VkDescriptorType type) {
         case VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER: return "descriptorBindingUniformBufferUpdateAfterBind";
         case VK_DESCRIPTOR_TYPE_STORAGE_BUFFER: return "descriptorBindingStorageBufferUpdateAfterBind";
         case VK_DESCRIPTOR_TYPE_STORAGE_IMAGE: return "descriptorBindingStorageImageUpdateAfterBind";
-        case VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER: return "descriptorBindingUniformTexelBufferUpdateAfterBind";
-        case VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER: return "descriptorBindingStorageTexelBufferUpdateAfterBind";
-        case VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK: return "descriptorBindingInlineUniformBlockUpdateAfterBind";
-        case VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR: return "descriptorBindingAccelerationStructureUpdateAfterBind";
+        case VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER:
+            return "descriptorBindingUniformTexelBufferUpdateAfterBind";
+        case VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER:
+            return "descriptorBindingStorageTexelBufferUpdateAfterBind";
+        case VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK:
+            return "descriptorBindingInlineUniformBlockUpdateAfterBind";
+        case VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR:
+            return "descriptorBindingAccelerationStructureUpdateAfterBind";
         default: return "descriptorBindingSampledImageUpdateAfterBind";
     }
 }
@@ -60,7 +66,8 @@ void UseFinder::addRule(std::string_view name, std::string_view sign, Test other
     const Layout* layout = layoutNamed(sign.substr(0, dot));
     if (layout == nullptr) return;  // these headers lack it
     const std::string_view member = sign.substr(dot + 1, sign.find_first_of(">=") - dot - 1);
-    const auto field = std::ranges::find_if(layout->fields, [&](const Field& one) { return one.name == member; });
+    const auto field =
+        std::ranges::find_if(layout->fields, [&](const Field& one) { return one.name == member; });
     if (field == layout->fields.end()) throw std::logic_error(fmt::format("{} names no member", sign));
     const Test test = sign.ends_with(">1") ? Test::AboveOne : sign.ends_with("=0") ? Test::Zero : otherwise;
     layouts_[layout].rules.push_back({&*field, test, name});
@@ -84,7 +91,8 @@ void UseFinder::noteLimit(std::string_view limit, uint64_t value) {
 void UseFinder::noteAlignment(std::string_view limit, uint64_t offset) {
     if (offset == 0) return;
     const uint64_t alignment = offset & -offset;
-    if (LimitUse& finest = uses_.limits[limit]; finest.value == 0 || alignment < finest.value) finest = {alignment, here("")};
+    if (LimitUse& finest = uses_.limits[limit]; finest.value == 0 || alignment < finest.value)
+        finest = {alignment, here("")};
 }
 
 void UseFinder::read(DecodedCall& call, uint64_t number) {
@@ -107,7 +115,8 @@ void UseFinder::readStruct(const Layout& layout, uint8_t* value) {
     if (!std::exchange(known.seen, true)) noteName(layout.name);
     for (const auto& [field, test, name] : known.rules) {
         const uint64_t integer = integerAt(value + field->offset, field->size);
-        const double number = field->kind == Kind::Float ? load<float>(value + field->offset) : static_cast<double>(integer);
+        const double number =
+            field->kind == Kind::Float ? load<float>(value + field->offset) : static_cast<double>(integer);
         if (test == Test::Limit) {
             noteLimit(name, integer);
         } else if (test == Test::AboveOne ? number > 1 : (number == 0) == (test == Test::Zero)) {
@@ -116,9 +125,11 @@ void UseFinder::readStruct(const Layout& layout, uint8_t* value) {
     }
     for (const Field& field : layout.fields) {
         const bool named = (field.kind == Kind::Enum || field.kind == Kind::Flags) && field.type != 0;
-        if (!named || field.shape == Shape::Pointers || field.has(Field::Result) || field.has(Field::Output)) continue;
+        if (!named || field.shape == Shape::Pointers || field.has(Field::Result) || field.has(Field::Output))
+            continue;
         const Bytes all = elementsOf(field, value);
-        for (size_t at = 0; at < all.size(); at += field.size) readValue(field, integerAt(&all[at], field.size));
+        for (size_t at = 0; at < all.size(); at += field.size)
+            readValue(field, integerAt(&all[at], field.size));
     }
     if (layout.structureType != noStructureType) readSpecial(layout, value);
 }
@@ -139,34 +150,43 @@ void UseFinder::readSpecial(const Layout& layout, const void* value) {
         if (!uses_.bufferFormats.contains({format, feature})) uses_.bufferFormats[{format, feature}] = here("");
     };
     switch (layout.structureType) {
-        case structureType<VkWriteDescriptorSet>: return readWrite(*static_cast<const VkWriteDescriptorSet*>(value));
+        case structureType<VkWriteDescriptorSet>:
+            return readWrite(*static_cast<const VkWriteDescriptorSet*>(value));
         case structureType<VkDescriptorSetLayoutCreateInfo>:
             return readSetLayout(*static_cast<const VkDescriptorSetLayoutCreateInfo*>(value));
         case structureType<VkPipelineLayoutCreateInfo>:
-            for (const auto& range : items(static_cast<const VkPipelineLayoutCreateInfo*>(value)->pPushConstantRanges))
+            for (const auto& range :
+                 items(static_cast<const VkPipelineLayoutCreateInfo*>(value)->pPushConstantRanges))
                 noteLimit("maxPushConstantsSize", uint64_t{range.offset} + range.size);
             return;
         case structureType<VkPipelineVertexInputStateCreateInfo>:
-            for (const auto& attribute : items(static_cast<const VkPipelineVertexInputStateCreateInfo*>(value)->pVertexAttributeDescriptions))
+            for (const auto& attribute : items(static_cast<const VkPipelineVertexInputStateCreateInfo*>(value)
+                                                   ->pVertexAttributeDescriptions))
                 noteFormat(attribute.format, VK_FORMAT_FEATURE_VERTEX_BUFFER_BIT);
             return;
         case structureType<VkVertexInputAttributeDescription2EXT>:
-            return noteFormat(static_cast<const VkVertexInputAttributeDescription2EXT*>(value)->format, VK_FORMAT_FEATURE_VERTEX_BUFFER_BIT);
+            return noteFormat(static_cast<const VkVertexInputAttributeDescription2EXT*>(value)->format,
+                              VK_FORMAT_FEATURE_VERTEX_BUFFER_BIT);
         case structureType<VkBufferViewCreateInfo>:
-            return noteFormat(static_cast<const VkBufferViewCreateInfo*>(value)->format, VK_FORMAT_FEATURE_UNIFORM_TEXEL_BUFFER_BIT);
+            return noteFormat(static_cast<const VkBufferViewCreateInfo*>(value)->format,
+                              VK_FORMAT_FEATURE_UNIFORM_TEXEL_BUFFER_BIT);
         default: return;
     }
 }
 
 void UseFinder::readWrite(const VkWriteDescriptorSet& write) {
     const VkDescriptorType type = write.descriptorType;
-    const bool uniform = type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER || type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC;
+    const bool uniform =
+        type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER || type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC;
     for (const VkDescriptorBufferInfo& buffer : items(write.pBufferInfo)) {
-        noteAlignment(uniform ? "minUniformBufferOffsetAlignment" : "minStorageBufferOffsetAlignment", buffer.offset);
-        if (buffer.range != VK_WHOLE_SIZE) noteLimit(uniform ? "maxUniformBufferRange" : "maxStorageBufferRange", buffer.range);
+        noteAlignment(uniform ? "minUniformBufferOffsetAlignment" : "minStorageBufferOffsetAlignment",
+                      buffer.offset);
+        if (buffer.range != VK_WHOLE_SIZE)
+            noteLimit(uniform ? "maxUniformBufferRange" : "maxStorageBufferRange", buffer.range);
     }
-    const bool noImage = type != VK_DESCRIPTOR_TYPE_SAMPLER &&
-                         std::ranges::count(items(write.pImageInfo), VkImageView{}, &VkDescriptorImageInfo::imageView) != 0;
+    const bool noImage =
+        type != VK_DESCRIPTOR_TYPE_SAMPLER &&
+        std::ranges::count(items(write.pImageInfo), VkImageView{}, &VkDescriptorImageInfo::imageView) != 0;
     if (noImage || std::ranges::count(items(write.pTexelBufferView), VkBufferView{}) != 0)
         noteFeature("nullDescriptor", "a null view");
 }
@@ -177,7 +197,8 @@ void UseFinder::readSetLayout(const VkDescriptorSetLayoutCreateInfo& info) {
     const auto bindings = items(info.pBindings);
     for (size_t i = 0; i < std::min(flags.size(), bindings.size()); ++i) {
         if ((flags[i] & VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT) != 0)
-            noteFeature(updateAfterBindFeature(bindings[i].descriptorType), "VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT");
+            noteFeature(updateAfterBindFeature(bindings[i].descriptorType),
+                        "VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT");
     }
 }
 
@@ -191,12 +212,15 @@ void UseFinder::readShader(spirv::Words words) try {
             noteLimit("maxComputeWorkGroupInvocations", uint64_t{in[2]} * in[3] * in[4]);
         if (spirv::isAtomic(in.op)) {
             const auto storage = module.storageOf(in[0]);
-            uses_.atomicPlaces.insert(storage == spv::StorageClass::Workgroup ? "Shared" : storage == spv::StorageClass::Image ? "Image" : "Buffer");
+            uses_.atomicPlaces.insert(storage == spv::StorageClass::Workgroup ? "Shared"
+                                      : storage == spv::StorageClass::Image   ? "Image"
+                                                                              : "Buffer");
         }
         if (in.op != Op::OpCapability) continue;
         for (const CapabilityInfo& capability : providerTables.capabilities) {
             if (capability.number == in[0])
-                uses_.capabilities.try_emplace(&capability, here(fmt::format("the SPIR-V capability {}", capability.name)));
+                uses_.capabilities.try_emplace(&capability,
+                                               here(fmt::format("the SPIR-V capability {}", capability.name)));
         }
     }
 } catch (const spirv::MalformedShader&) {  // NOLINT(bugprone-empty-catch): the driver will judge it

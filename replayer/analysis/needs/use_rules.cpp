@@ -13,14 +13,26 @@ constexpr auto forFeatures = std::to_array<UseRule>({
     {"sampleRateShading", "VkPipelineMultisampleStateCreateInfo.sampleShadingEnable"},
     {"dualSrcBlend", "VK_BLEND_FACTOR_*SRC1_COLOR VK_BLEND_FACTOR_*SRC1_ALPHA"},
     {"logicOp", "VkPipelineColorBlendStateCreateInfo.logicOpEnable vkCmdSetLogicOpEnableEXT.logicOpEnable"},
-    {"multiDrawIndirect", "vkCmdDrawIndirect.drawCount>1 vkCmdDrawIndexedIndirect.drawCount>1 " "vkCmdDrawMeshTasksIndirectEXT.drawCount>1"},
-    {"depthClamp", "VkPipelineRasterizationStateCreateInfo.depthClampEnable " "vkCmdSetDepthClampEnableEXT.depthClampEnable"},
-    {"depthBiasClamp", "VkPipelineRasterizationStateCreateInfo.depthBiasClamp vkCmdSetDepthBias.depthBiasClamp " "VkDepthBiasInfoEXT.depthBiasClamp"},
+    {"multiDrawIndirect",
+     "vkCmdDrawIndirect.drawCount>1 vkCmdDrawIndexedIndirect.drawCount>1 "
+     "vkCmdDrawMeshTasksIndirectEXT.drawCount>1"},
+    {"depthClamp",
+     "VkPipelineRasterizationStateCreateInfo.depthClampEnable "
+     "vkCmdSetDepthClampEnableEXT.depthClampEnable"},
+    {"depthBiasClamp",
+     "VkPipelineRasterizationStateCreateInfo.depthBiasClamp vkCmdSetDepthBias.depthBiasClamp "
+     "VkDepthBiasInfoEXT.depthBiasClamp"},
     {"fillModeNonSolid", "VK_POLYGON_MODE_LINE VK_POLYGON_MODE_POINT"},
-    {"depthBounds", "VkPipelineDepthStencilStateCreateInfo.depthBoundsTestEnable " "vkCmdSetDepthBoundsTestEnable.depthBoundsTestEnable"},
+    {"depthBounds",
+     "VkPipelineDepthStencilStateCreateInfo.depthBoundsTestEnable "
+     "vkCmdSetDepthBoundsTestEnable.depthBoundsTestEnable"},
     {"wideLines", "VkPipelineRasterizationStateCreateInfo.lineWidth>1 vkCmdSetLineWidth.lineWidth>1"},
-    {"alphaToOne", "VkPipelineMultisampleStateCreateInfo.alphaToOneEnable " "vkCmdSetAlphaToOneEnableEXT.alphaToOneEnable"},
-    {"multiViewport", "VkPipelineViewportStateCreateInfo.viewportCount>1 vkCmdSetViewport.viewportCount>1 " "vkCmdSetViewportWithCount.viewportCount>1"},
+    {"alphaToOne",
+     "VkPipelineMultisampleStateCreateInfo.alphaToOneEnable "
+     "vkCmdSetAlphaToOneEnableEXT.alphaToOneEnable"},
+    {"multiViewport",
+     "VkPipelineViewportStateCreateInfo.viewportCount>1 vkCmdSetViewport.viewportCount>1 "
+     "vkCmdSetViewportWithCount.viewportCount>1"},
     {"samplerAnisotropy", "VkSamplerCreateInfo.anisotropyEnable"},
     {"textureCompressionETC2", "VK_FORMAT_ETC2_* VK_FORMAT_EAC_*"},
     {"textureCompressionASTC_LDR", "VK_FORMAT_ASTC_*_UNORM_BLOCK VK_FORMAT_ASTC_*_SRGB_BLOCK"},
@@ -37,7 +49,9 @@ constexpr auto forFeatures = std::to_array<UseRule>({
     {"sparseResidency16Samples", "VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT"},
     {"sparseResidencyAliased", "VK_*_CREATE_SPARSE_ALIASED_BIT"},
     {"inheritedQueries", "VkCommandBufferInheritanceInfo.occlusionQueryEnable"},
-    {"multiview", "VkRenderPassMultiviewCreateInfo.subpassCount VkSubpassDescription2.viewMask " "VkRenderingInfo.viewMask"},
+    {"multiview",
+     "VkRenderPassMultiviewCreateInfo.subpassCount VkSubpassDescription2.viewMask "
+     "VkRenderingInfo.viewMask"},
     {"protectedMemory", "VK_*_CREATE_PROTECTED_BIT"},
     {"samplerYcbcrConversion", "vkCreateSamplerYcbcrConversion"},
     {"samplerMirrorClampToEdge", "VK_SAMPLER_ADDRESS_MODE_MIRROR_CLAMP_TO_EDGE"},
@@ -55,20 +69,31 @@ constexpr auto forFeatures = std::to_array<UseRule>({
     {"descriptorBindingInlineUniformBlockUpdateAfterBind", ""},
     {"descriptorBindingAccelerationStructureUpdateAfterBind", ""},
     {"samplerFilterMinmax", "VK_SAMPLER_REDUCTION_MODE_MIN VK_SAMPLER_REDUCTION_MODE_MAX"},
-    {"bufferDeviceAddress", "VK_BUFFER_USAGE_*SHADER_DEVICE_ADDRESS_BIT VK_BUFFER_USAGE_2_SHADER_DEVICE_ADDRESS_BIT_KHR"},
+    {"bufferDeviceAddress",
+     "VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT "
+     "VK_BUFFER_USAGE_*SHADER_DEVICE_ADDRESS_BIT VK_BUFFER_USAGE_2_SHADER_DEVICE_ADDRESS_BIT_KHR"},
     {"computeFullSubgroups", "VK_PIPELINE_SHADER_STAGE_CREATE_REQUIRE_FULL_SUBGROUPS_BIT"},
     {"rectangularLines", "VK_LINE_RASTERIZATION_MODE_RECTANGULAR VK_LINE_RASTERIZATION_MODE_RECTANGULAR_EXT"},
     {"bresenhamLines", "VK_LINE_RASTERIZATION_MODE_BRESENHAM*"},
     {"smoothLines", "VK_LINE_RASTERIZATION_MODE_RECTANGULAR_SMOOTH*"},
-    {"stippledRectangularLines", "VkPipelineRasterizationLineStateCreateInfo.stippledLineEnable " "vkCmdSetLineStippleEnableEXT.stippledLineEnable"},
-    {"stippledBresenhamLines", "VkPipelineRasterizationLineStateCreateInfo.stippledLineEnable " "vkCmdSetLineStippleEnableEXT.stippledLineEnable"},
-    {"stippledSmoothLines", "VkPipelineRasterizationLineStateCreateInfo.stippledLineEnable " "vkCmdSetLineStippleEnableEXT.stippledLineEnable"},
-    {"vertexAttributeInstanceRateZeroDivisor", "VkVertexInputBindingDivisorDescription.divisor=0 " "VkVertexInputBindingDescription2EXT.divisor=0"},
+    {"stippledRectangularLines",
+     "VkPipelineRasterizationLineStateCreateInfo.stippledLineEnable "
+     "vkCmdSetLineStippleEnableEXT.stippledLineEnable"},
+    {"stippledBresenhamLines",
+     "VkPipelineRasterizationLineStateCreateInfo.stippledLineEnable "
+     "vkCmdSetLineStippleEnableEXT.stippledLineEnable"},
+    {"stippledSmoothLines",
+     "VkPipelineRasterizationLineStateCreateInfo.stippledLineEnable "
+     "vkCmdSetLineStippleEnableEXT.stippledLineEnable"},
+    {"vertexAttributeInstanceRateZeroDivisor",
+     "VkVertexInputBindingDivisorDescription.divisor=0 "
+     "VkVertexInputBindingDescription2EXT.divisor=0"},
     {"pushDescriptor", "VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT*"},
     {"globalPriorityQuery", ""},
     {"nullDescriptor", "VkDescriptorBufferInfo.buffer=0"},
     {"transformFeedback", "vkCmdBeginTransformFeedbackEXT"},
-    {"inheritedConditionalRendering", "VkCommandBufferInheritanceConditionalRenderingInfoEXT.conditionalRenderingEnable"},
+    {"inheritedConditionalRendering",
+     "VkCommandBufferInheritanceConditionalRenderingInfoEXT.conditionalRenderingEnable"},
     {"extendedDynamicState2LogicOp", "vkCmdSetLogicOpEXT"},
     {"extendedDynamicState2PatchControlPoints", "vkCmdSetPatchControlPointsEXT"},
     {"extendedDynamicState3TessellationDomainOrigin", "vkCmdSetTessellationDomainOriginEXT"},
@@ -92,7 +117,8 @@ constexpr auto forFeatures = std::to_array<UseRule>({
     {"extendedDynamicState3LineRasterizationMode", "vkCmdSetLineRasterizationModeEXT"},
     {"extendedDynamicState3LineStippleEnable", "vkCmdSetLineStippleEnableEXT"},
     {"extendedDynamicState3DepthClipNegativeOneToOne", "vkCmdSetDepthClipNegativeOneToOneEXT"},
-    {"pipelineFragmentShadingRate", "VkPipelineFragmentShadingRateStateCreateInfoKHR vkCmdSetFragmentShadingRateKHR"},
+    {"pipelineFragmentShadingRate",
+     "VkPipelineFragmentShadingRateStateCreateInfoKHR vkCmdSetFragmentShadingRateKHR"},
     {"meshShaderQueries", "VK_QUERY_TYPE_MESH_PRIMITIVES_GENERATED_EXT"},
     {"rayTracingPipelineTraceRaysIndirect", "vkCmdTraceRaysIndirectKHR"},
     {"rayTracingPipelineTraceRaysIndirect2", "vkCmdTraceRaysIndirect2KHR"},
@@ -101,10 +127,17 @@ constexpr auto forFeatures = std::to_array<UseRule>({
 });
 
 constexpr auto forLimits = std::to_array<UseRule>({
-    {"maxBoundDescriptorSets", "VkPipelineLayoutCreateInfo.setLayoutCount VkShaderCreateInfoEXT.setLayoutCount"},
-    {"maxColorAttachments", "VkSubpassDescription.colorAttachmentCount VkSubpassDescription2.colorAttachmentCount " "VkRenderingInfo.colorAttachmentCount"},
-    {"maxVertexInputAttributes", "VkPipelineVertexInputStateCreateInfo.vertexAttributeDescriptionCount " "vkCmdSetVertexInputEXT.vertexAttributeDescriptionCount"},
-    {"maxVertexInputBindings", "VkPipelineVertexInputStateCreateInfo.vertexBindingDescriptionCount " "vkCmdSetVertexInputEXT.vertexBindingDescriptionCount"},
+    {"maxBoundDescriptorSets",
+     "VkPipelineLayoutCreateInfo.setLayoutCount VkShaderCreateInfoEXT.setLayoutCount"},
+    {"maxColorAttachments",
+     "VkSubpassDescription.colorAttachmentCount VkSubpassDescription2.colorAttachmentCount "
+     "VkRenderingInfo.colorAttachmentCount"},
+    {"maxVertexInputAttributes",
+     "VkPipelineVertexInputStateCreateInfo.vertexAttributeDescriptionCount "
+     "vkCmdSetVertexInputEXT.vertexAttributeDescriptionCount"},
+    {"maxVertexInputBindings",
+     "VkPipelineVertexInputStateCreateInfo.vertexBindingDescriptionCount "
+     "vkCmdSetVertexInputEXT.vertexBindingDescriptionCount"},
     {"maxViewports", "VkPipelineViewportStateCreateInfo.viewportCount vkCmdSetViewportWithCount.viewportCount"},
     {"maxFramebufferWidth", "VkFramebufferCreateInfo.width"},
     {"maxFramebufferHeight", "VkFramebufferCreateInfo.height"},

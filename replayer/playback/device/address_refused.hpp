@@ -2,9 +2,6 @@
 #pragma once
 
 #include <stdexcept>
-#include <string_view>
-
-#include "format/schema/vulkan.hpp"
 
 namespace bda::replay {
 
@@ -13,8 +10,5 @@ class AddressRefused : public std::runtime_error {
 public:
     using std::runtime_error::runtime_error;
 };
-
-/// Like check(), for a call that may have asked for an address.
-void checkPlacement(VkResult result, std::string_view what);
 
 }  // namespace bda::replay

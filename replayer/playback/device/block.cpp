@@ -43,7 +43,7 @@ Block::Block(Device& device, const BlockPlan& plan, std::string_view what)
 }
 
 void Block::allocate(const VkMemoryAllocateInfo& info, std::string_view what) {
-    checkPlacement(device_.vk.vkAllocateMemory(device_.handle, &info, nullptr, &memory_.handle), what);
+    device_.checkPlacement(device_.vk.vkAllocateMemory(device_.handle, &info, nullptr, &memory_.handle), what);
     const VkMemoryPropertyFlags flags = device_.gpu.memory.memoryTypes[type_].propertyFlags;
     if ((flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0) return;
     void* mapped = nullptr;
@@ -119,6 +119,22 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
 
 OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access)
     : buffer_(device) {
+    // A driver may give out addresses that the trace will ask for. Those are held until it gives others.
+    constexpr uint64_t largestFiller = uint64_t{1} << 30;
+    std::vector<std::unique_ptr<Block>> fillers;
+    for (place(device, size, usage, access);
+         !device.askedForAmong({address_, address_ + block_->size()}).empty() && address_ != 0;
+         place(device, size, usage, access)) {
+        const uint64_t end = address_ + block_->size();
+        const Range taken = *device.askedForAmong({address_, UINT64_MAX}).begin();
+        const BlockPlan rest{std::min(taken.end - std::min(taken.end, end), largestFiller), block_->type(),
+                             true};
+        fillers.push_back(std::move(block_));
+        if (rest.size != 0) fillers.push_back(std::make_unique<Block>(device, rest, ownBuffer));
+    }
+}
+
+void OwnBuffer::place(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access) {
     VkMemoryRequirements needs{};
     OwnedBuffer created = createOwnBuffer(device, size, usage, needs);
     std::swap(buffer_.handle, created.handle);

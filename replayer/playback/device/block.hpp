@@ -56,6 +56,8 @@ public:
     [[nodiscard]] VkDeviceAddress address() const { return address_; }
 
 private:
+    void place(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access);
+
     std::unique_ptr<Block> block_;
     OwnedBuffer buffer_;
     VkDeviceAddress address_ = 0;

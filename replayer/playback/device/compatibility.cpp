@@ -87,14 +87,16 @@ DecodedCall DeviceRequest::decoded(const DeviceFacts& facts) {
     return call;
 }
 
-DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses, std::vector<std::string>& obstacles)
+DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses,
+                             std::vector<std::string>& obstacles)
     : call_(decoded(facts)), queues(info(), facts.gpu(), gpu.families, obstacles), extensions(info()) {
     queues.applyTo(info(), arena());
     removeFrom<VkDeviceGroupDeviceCreateInfo>(info());  // a group of one
     bridgeAddressForm(facts, gpu);
     checkDriverData(facts, gpu, obstacles);
     std::set<std::string_view> gone = dropExtensions(gpu);
-    if (!extensions.has(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)) gone.insert(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
+    if (!extensions.has(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME))
+        gone.insert(VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     dropped.applyTo(call_);
     agreement = negotiate(facts, gpu, uses, call_, extensions, gone);
     std::ranges::copy(agreement.obstacles, std::back_inserter(obstacles));
@@ -165,7 +167,8 @@ void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& f
     std::vector<std::string> lines;
     for (const std::string& obstacle : obstacles) lines.push_back("  needs " + obstacle);
     throw Failure(ExitCode::Unsupported,
-                  fmt::format("cannot replay on {} ({}) what was recorded on {} ({}); try another --gpu", gpu.name(), gpu.driver, facts.gpu().name()->str(), driverOf(facts.gpu())),
+                  fmt::format("cannot replay on {} ({}) what was recorded on {} ({}); try another --gpu",
+                              gpu.name(), gpu.driver, facts.gpu().name()->str(), driverOf(facts.gpu())),
                   std::move(lines));
 }
 

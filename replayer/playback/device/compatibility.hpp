@@ -23,7 +23,8 @@ private:
 class DeviceRequest {
 public:
     /// Adds to `obstacles` all that cannot be bridged.
-    DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses, std::vector<std::string>& obstacles);
+    DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses,
+                  std::vector<std::string>& obstacles);
 
     [[nodiscard]] VkDeviceCreateInfo& info() const {
         return *const_cast<VkDeviceCreateInfo*>(call_.as<args::vkCreateDevice>().pCreateInfo);

@@ -1,5 +1,6 @@
 #include "replayer/playback/device/device.hpp"
 
+#include "format/schema/enum_names.hpp"
 #include "format/vulkan/address_features.hpp"
 
 namespace bda::replay {
@@ -13,6 +14,14 @@ void Device::create(const Instance& instance) {
     VkDeviceCreateInfo& info = request.info();
     const std::optional<AddressFeatures> form = enabledAddressFeatures(info.pNext);
     flagsAddressedMemory_ = form && !form->extForm;
+    if (form && form->captureReplay != VK_FALSE) {
+        askedFor_.emplace();
+        for (const ResourceFacts* buffer : facts.addressed) {
+            askedFor_->add(buffer->allocation != nullptr ? Range{0, buffer->allocation->size}.shifted(
+                                                               raw(buffer->address) - buffer->offset)
+                                                         : buffer->addresses());
+        }
+    }
     request.extensions.applyTo(info);
     check(gpu.vk.vkCreateDevice(gpu.handle, &info, nullptr, &handle), "vkCreateDevice");
     loadDeviceCommands(vk, [&](const char* name) { return instance.deviceFunction(handle, name); });
@@ -22,10 +31,28 @@ Device::~Device() {
     if (handle != VK_NULL_HANDLE) vk.vkDestroyDevice(handle, nullptr);
 }
 
+void Device::checkPlacement(VkResult result, std::string_view what) const {
+    // Some drivers say that they are out of memory when an address is taken. If they really are, the next
+    // strategy finds that too.
+    if (result == VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS || result == VK_ERROR_INVALID_EXTERNAL_HANDLE ||
+        (result == VK_ERROR_OUT_OF_DEVICE_MEMORY && askedFor_))
+        throw AddressRefused(fmt::format("{} failed with {}", what, resultName(result)));
+    check(result, what);
+}
+
 Queue Device::queue(QueueMap::Place place) const {
     Queue found{VK_NULL_HANDLE, place.family};
     vk.vkGetDeviceQueue(handle, place.family, place.index, &found.handle);
     return found;
+}
+
+std::optional<Queue> Device::queueWith(VkQueueFlagBits ability) const {
+    for (const VkDeviceQueueCreateInfo& one :
+         std::span(request.info().pQueueCreateInfos, request.info().queueCreateInfoCount)) {
+        if ((gpu.families[one.queueFamilyIndex].queueFlags & ability) != 0)
+            return queue({one.queueFamilyIndex, 0});
+    }
+    return {};
 }
 
 Queue Device::anyQueue() const {

@@ -1,6 +1,7 @@
 // The Vulkan device that stands in for one of the trace's.
 #pragma once
 
+#include "replayer/playback/device/address_refused.hpp"
 #include "replayer/playback/device/compatibility.hpp"
 #include "replayer/playback/device/scheduler.hpp"
 
@@ -9,6 +10,8 @@ namespace bda::replay {
 class Device {
     std::vector<std::string> obstacles_;
     bool flagsAddressedMemory_ = false;
+    /// The addresses that the driver will be asked for, if any.
+    std::optional<RangeSet> askedFor_;
 
 public:
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
@@ -19,7 +22,15 @@ public:
 
     void create(const Instance& instance);
 
+    /// Like check(), for a call that may have asked for an address.
+    void checkPlacement(VkResult result, std::string_view what) const;
+    /// The addresses among these that the trace will ask the driver for.
+    [[nodiscard]] RangeSet askedForAmong(Range addresses) const {
+        return askedFor_ ? askedFor_->within(addresses) : RangeSet();
+    }
+
     [[nodiscard]] Queue queue(QueueMap::Place place) const;
+    [[nodiscard]] std::optional<Queue> queueWith(VkQueueFlagBits ability) const;
     /// A queue for the replayer's own work.
     [[nodiscard]] Queue anyQueue() const;
 

@@ -91,19 +91,25 @@ Instance::Instance(const InstanceFacts& wanted, Validation validation) {
     extensions.removeIf([&](const char* name) { return !offers(offered, name); });
     debugUtils_ = extensions.has(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
 
-    const VkApplicationInfo application{structureType<VkApplicationInfo>,
-                                        nullptr,
-                                        wanted.application.c_str(),
-                                        wanted.applicationVersion,
-                                        wanted.engine.c_str(),
-                                        wanted.engineVersion,
-                                        std::max(wanted.apiVersion, VK_API_VERSION_1_1)};
+    VkApplicationInfo application{structureType<VkApplicationInfo>,
+                                  nullptr,
+                                  wanted.application.c_str(),
+                                  wanted.applicationVersion,
+                                  wanted.engine.c_str(),
+                                  wanted.engineVersion,
+                                  std::max(wanted.apiVersion, VK_API_VERSION_1_1)};
     auto info = blank<VkInstanceCreateInfo>();
     info.pApplicationInfo = &application;
     info.enabledLayerCount = validate ? 1 : 0;
     info.ppEnabledLayerNames = &validationLayer;
     extensions.applyTo(info);
-    const VkResult result = vkCreateInstance(&info, nullptr, &handle_);
+    VkResult result = vkCreateInstance(&info, nullptr, &handle_);
+    // SwiftShader refuses a version that it does not have, though it should not.
+    while (result == VK_ERROR_INCOMPATIBLE_DRIVER && application.apiVersion >= VK_API_VERSION_1_2) {
+        application.apiVersion =
+            VK_MAKE_API_VERSION(0, 1, std::min(VK_API_VERSION_MINOR(application.apiVersion), 9U) - 1, 0);
+        result = vkCreateInstance(&info, nullptr, &handle_);
+    }
     if (result != VK_SUCCESS)
         fail(ExitCode::Unsupported, "no Vulkan driver works here: vkCreateInstance gave {}",
              resultName(result));

@@ -40,7 +40,10 @@ std::vector<Feature> spellingsOf(std::string_view name) {
 class Negotiator {
 public:
     Negotiator(const DeviceFacts& facts, const Gpu& gpu, DecodedCall& creation, ExtensionList& extensions)
-        : gpu_(gpu), call_(creation), info_(items(creation.as<args::vkCreateDevice>().pCreateInfo)[0]), extensions_(extensions),
+        : gpu_(gpu),
+          call_(creation),
+          info_(items(creation.as<args::vkCreateDevice>().pCreateInfo)[0]),
+          extensions_(extensions),
           features_(enabledFeatures(creation)),
           capturedVersion_(withoutPatch(facts.apiVersion)),
           agreed_{std::min(capturedVersion_, withoutPatch(gpu.properties.apiVersion))} {}
@@ -53,13 +56,15 @@ public:
 
     void run(const DeviceNeeds& needs, const Uses& uses, const std::set<std::string_view>& dropped) {
         std::vector<std::string_view> lacking;
-        std::ranges::copy_if(extensions_, std::back_inserter(lacking), [&](const char* name) { return !gpu_.offers(name); });
+        std::ranges::copy_if(extensions_, std::back_inserter(lacking),
+                             [&](const char* name) { return !gpu_.offers(name); });
         for (const std::string_view name : lacking) extensions_.remove(name);
         for (const DeviceNeeds::Need& need : needs.needs()) {
             if (std::ranges::none_of(need.had, [&](auto one) { return dropped.contains(one); })) meet(need);
         }
         for (const std::string_view name : lacking) {
-            if (DeviceNeeds::mayGoUnseen(name) && !has(finalFormOf(name)) && !refused_.contains(name)) agreed_.unsure.emplace(printable(name));
+            if (DeviceNeeds::mayGoUnseen(name) && !has(finalFormOf(name)) && !refused_.contains(name))
+                agreed_.unsure.emplace(printable(name));
         }
         for (const char* name : ExtensionList(extensions_)) enable(name);
         rebuildFeatures(needs, uses);
@@ -119,11 +124,13 @@ private:
         if (obtain(need.accepted)) return;
         // The extension says more than a version does.
         const auto extension = std::ranges::find_if(need.accepted, findDeviceExtension);
-        const std::string_view name = versionOf(need.had.back()) == 0 || extension == need.accepted.end() ? need.had.back() : *extension;
+        const std::string_view name =
+            versionOf(need.had.back()) == 0 || extension == need.accepted.end() ? need.had.back() : *extension;
         const bool known = refused_.contains(name);
         refused_.insert(need.accepted.begin(), need.accepted.end());
         if (known) return;
-        const std::string what = versionOf(name) != 0 ? fmt::format("Vulkan 1.{}", name.back()) : fmt::format("the extension {}", name);
+        const std::string what = versionOf(name) != 0 ? fmt::format("Vulkan 1.{}", name.back())
+                                                      : fmt::format("the extension {}", name);
         agreed_.obstacles.push_back(fmt::format("{}, for {}", what, need.use->text()));
     }
 
@@ -147,7 +154,8 @@ private:
 
     /// Some extensions have lost their feature on the way into the core, and others have gained one.
     [[nodiscard]] bool isImplied(const Feature& feature) const {
-        if (isOfVersion(*feature.layout)) return !hasAny(providersOf(feature.layout->name)) && spellingsOf(feature.name()).size() == 1;
+        if (isOfVersion(*feature.layout))
+            return !hasAny(providersOf(feature.layout->name)) && spellingsOf(feature.name()).size() == 1;
         const std::vector<std::string_view> providers = providersOf(feature.layout->name);
         return !isCore(*feature.layout) && !hasAny(providers) &&
                std::ranges::any_of(providers, [&](auto one) { return has(finalFormOf(one)); });
@@ -157,7 +165,8 @@ private:
         for (const Layout& layout : schema.structs) {
             if (!listsFeatures(layout) || isBasic(layout) || layout.fields.size() < 2) continue;
             const auto isAdded = [&](std::string_view one) { return added_.contains(one); };
-            if (!isCore(layout) && std::ranges::any_of(providersOf(layout.name), isAdded)) turnOn({&layout, &layout.fields[1]});
+            if (!isCore(layout) && std::ranges::any_of(providersOf(layout.name), isAdded))
+                turnOn({&layout, &layout.fields[1]});
             for (const Field& field : isOfVersion(layout) ? layout.fields : std::span<const Field>()) {
                 const bool gained = uses.features.contains(field.name) && spellingsOf(field.name).size() == 1;
                 if (gained) turnOn({&layout, &field});
@@ -168,7 +177,9 @@ private:
     void rebuildFeatures(const DeviceNeeds& needs, const Uses& uses) {
         for (const Feature& feature : features_) {
             if (turnOn(feature) || isImplied(feature)) continue;
-            const auto isRefused = [&](std::string_view one) { return versionOf(one) == 0 && refused_.contains(one); };
+            const auto isRefused = [&](std::string_view one) {
+                return versionOf(one) == 0 && refused_.contains(one);
+            };
             if (std::ranges::any_of(providersOf(feature.layout->name), isRefused)) continue;
             if (const Use* use = needs.useOf(feature)) {
                 agreed_.obstacles.push_back(fmt::format("the feature {}, for {}", feature.name(), use->text()));
@@ -177,9 +188,11 @@ private:
             }
         }
         turnOnForOtherSpellings(uses);
-        for (const auto* link = static_cast<const VkBaseInStructure*>(info_.pNext); link != nullptr; link = link->pNext) {
+        for (const auto* link = static_cast<const VkBaseInStructure*>(info_.pNext); link != nullptr;
+             link = link->pNext) {
             const Layout& layout = *findStruct(link->sType);
-            if (listsFeatures(layout) || !hasAny(providersOf(layout.name))) info_.pNext = withoutStruct(info_.pNext, link->sType);
+            if (listsFeatures(layout) || !hasAny(providersOf(layout.name)))
+                info_.pNext = withoutStruct(info_.pNext, link->sType);
         }
         info_.pEnabledFeatures = nullptr;
         for (const auto& [layout, features] : structs_) {
@@ -187,7 +200,8 @@ private:
                 info_.pEnabledFeatures = static_cast<VkPhysicalDeviceFeatures*>(features);
                 continue;
             }
-            store(features, VkBaseInStructure{layout->structureType, static_cast<const VkBaseInStructure*>(info_.pNext)});
+            store(features,
+                  VkBaseInStructure{layout->structureType, static_cast<const VkBaseInStructure*>(info_.pNext)});
             info_.pNext = features;
         }
     }

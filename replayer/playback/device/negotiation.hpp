@@ -1,5 +1,5 @@
-// Fits the versions, extensions and features of a device's request to a GPU that lacks some. What the trace does
-// not use is left off, and the rest is asked for in the spelling that the GPU has.
+// Fits the versions, extensions and features of a device's request to a GPU that lacks some. What the trace
+// does not use is left off, and the rest is asked for in the spelling that the GPU has.
 #pragma once
 
 #include "format/vulkan/vulkan_lists.hpp"
