@@ -3,6 +3,7 @@
 
 #include <vulkan/vk_layer.h>
 
+#include "capture-layer/fault_reporter.hpp"
 #include "capture-layer/memory/memory_tracker.hpp"
 #include "capture-layer/session.hpp"
 #include "capture-layer/writes/shader_stores.hpp"
@@ -46,6 +47,8 @@ struct Device : Dispatcher {
 
     std::shared_ptr<Checker> checker;
     std::unique_ptr<MemoryTracker> tracker;
+    /// Null unless the driver reports faults.
+    std::unique_ptr<FaultReporter> faults;
     KnownStores knownStores;
     /// The most views that a render pass has had.
     std::atomic<int> mostViews = 1;

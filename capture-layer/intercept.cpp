@@ -2,6 +2,7 @@
 
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/followers/followers.hpp"
+#include "common/log.hpp"
 
 namespace bda::capture {
 namespace {
@@ -33,6 +34,15 @@ void runFollower(Call& call) {
     if (const Followers::Entry follower = followerOf(call.command())) follower(call, call.arguments());
 }
 
+void explainLoss(Call& call) {
+    const Device& device = call.device();
+    if (!device.faults) return;
+    for (const std::string& line : device.faults->report(device.next, device.handle)) {
+        logLine(line);
+        call.session().recorder.writeNote(fb::NoteKind::LateFailure, line);
+    }
+}
+
 template <auto Step>
 void attempt(Call& call, const char* name) {
     try {
@@ -47,6 +57,9 @@ void handle(Call& call, const char* name) {
     if (call.session().inherited && call.command() != Command::vkCreateDevice) return call.forward();
     attempt<runHook>(call, name);
     attempt<runFollower>(call, name);
+    const CommandInfo& info = infoOf(call.command());
+    if (info.result(call.arguments()) == VK_ERROR_DEVICE_LOST && info.deviceLevel)
+        attempt<explainLoss>(call, name);
 }
 
 }  // namespace

@@ -157,6 +157,13 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     enableOpaqueAddresses(*device, info);
     enableOpaqueObjects(*device, info, facts);
     startTracker(*device, facts);
+    ExtensionList extensions(info);
+    if (instance.extendedQueries && offers(facts.extensions, VK_EXT_DEVICE_FAULT_EXTENSION_NAME)) {
+        extensions.add(VK_EXT_DEVICE_FAULT_EXTENSION_NAME);
+        extensions.applyTo(info);
+        ensureIn<VkPhysicalDeviceFaultFeaturesEXT>(info, arena).deviceFault = VK_TRUE;
+        device->faults = std::make_unique<FaultReporter>();
+    }
 
     const PFN_vkVoidFunction create = below.pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice");
     a.result = reinterpret_cast<PFN_vkCreateDevice>(create)(a.physicalDevice, &info, a.pAllocator, a.pDevice);

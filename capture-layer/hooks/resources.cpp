@@ -29,6 +29,7 @@ void recordAddress(Call& call, VkBuffer buffer) {
     const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, buffer};
     const VkDeviceAddress address = device.next.vkGetBufferDeviceAddress(device.handle, &query);
     device.tracker->locate(buffer, address, state->target);
+    if (device.faults) device.faults->add(object->id, {address, address + state->size});
     ByteWriter record;
     appendEvent(record, [&](auto& builder) {
         return fb::CreateBufferAddress(builder, raw(object->id), address, state->size);
@@ -45,19 +46,51 @@ void recordCreation(Call& call, Handle handle, const Resource& resource, const V
     call.attach<State>(handle, resource);
 }
 
+bool isAddressed(const Device& device, const VkBufferCreateInfo& info) {
+    return device.addressesEnabled && (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
+}
+
+bool hasOwnMemory(const VkImageCreateInfo& info) {
+    const auto* swapchain = findIn<VkImageSwapchainCreateInfoKHR>(info.pNext);
+    return swapchain == nullptr || swapchain->swapchain == VK_NULL_HANDLE;
+}
+
+/// What the driver gets in place of the program's info.
+VkBufferCreateInfo adapted(const Device& device, VkBufferCreateInfo info, Arena& arena) {
+    info.pNext = copyChain(info.pNext, arena);
+    if (isAddressed(device, info) && device.opaqueForm != fb::OpaqueForm::None)
+        info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+    if (device.checker) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    if (device.opaqueDescriptors) info.flags |= VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
+    return info;
+}
+
+VkImageCreateInfo adapted(const Device& device, VkImageCreateInfo info, Arena& arena) {
+    info.pNext = copyChain(info.pNext, arena);
+    if (!hasOwnMemory(info)) return info;
+    if (device.checker) makeReadable(device.instance.next, device.physical, info);
+    if (device.opaqueDescriptors) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
+    return info;
+}
+
+/// A question about a resource that does not exist yet. What the layer will add may change the answer.
+template <class Args>
+void askAhead(Call& call, Args& a) {
+    Arena arena;
+    const auto creation = adapted(call.device(), *a.pInfo->pCreateInfo, arena);
+    auto question = *a.pInfo;
+    question.pCreateInfo = &creation;
+    Args down = a;
+    down.pInfo = &question;
+    call.forward(&down);
+    call.record();
+}
+
 void createBuffer(Call& call, args::vkCreateBuffer& a) {
     const Device& device = call.device();
     Arena arena;
-    VkBufferCreateInfo info = *a.pCreateInfo;
-    info.pNext = copyChain(info.pNext, arena);
-    const bool addressed =
-        device.addressesEnabled && (usageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
-    const bool opaque = addressed && device.opaqueForm != fb::OpaqueForm::None;
-    if (opaque) info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
-
-    if (device.checker) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
-    if (device.opaqueDescriptors) info.flags |= VK_BUFFER_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
-
+    const VkBufferCreateInfo info = adapted(device, *a.pCreateInfo, arena);
+    const bool addressed = isAddressed(device, info);
     const bool sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
     Resource resource{.size = info.size, .addressed = addressed, .target = {{}, {0, info.size}, sparse}};
     if ((usageOf(info) & ~readOnlyBufferUsage) != 0)
@@ -68,7 +101,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     VkMemoryRequirements needs{};
     device.next.vkGetBufferMemoryRequirements(device.handle, *a.pBuffer, &needs);
     const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, *a.pBuffer};
-    const bool hasToken = opaque && device.opaqueForm == fb::OpaqueForm::Core;
+    const bool hasToken = addressed && device.opaqueForm == fb::OpaqueForm::Core;
     recordCreation<BufferState>(
         call, *a.pBuffer, resource, needs,
         hasToken ? device.next.vkGetBufferOpaqueCaptureAddress(device.handle, &query) : 0);
@@ -78,18 +111,11 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
 void createImage(Call& call, args::vkCreateImage& a) {
     const Device& device = call.device();
     Arena arena;
-    VkImageCreateInfo info = *a.pCreateInfo;
-    info.pNext = copyChain(info.pNext, arena);
-    const auto* swapchain = findIn<VkImageSwapchainCreateInfoKHR>(info.pNext);
-    const bool ownMemory = swapchain == nullptr || swapchain->swapchain == VK_NULL_HANDLE;
-
-    const bool opaque = device.opaqueDescriptors && ownMemory;
-    if (device.checker && ownMemory) makeReadable(device.instance.next, device.physical, info);
-    if (opaque) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
-
+    const VkImageCreateInfo info = adapted(device, *a.pCreateInfo, arena);
+    const bool ownMemory = hasOwnMemory(info);
     if (!call.forwardWith(a, info)) return call.record();
 
-    if (opaque) recordDescriptorData(call, *a.pImage);
+    if (device.opaqueDescriptors && ownMemory) recordDescriptorData(call, *a.pImage);
     VkMemoryRequirements needs{};
     if (ownMemory && (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0) {
         device.next.vkGetImageMemoryRequirements(device.handle, *a.pImage, &needs);
@@ -148,8 +174,19 @@ void bindImages(Call& call, args::vkBindImageMemory2& a) {
 void destroyBuffer(Call& call, args::vkDestroyBuffer& a) {
     const auto* state = call.stateOf<BufferState>(a.buffer);
     if (state != nullptr && state->addressed) call.device().tracker->locate(a.buffer, 0, {});
+    if (state != nullptr && call.device().faults)
+        call.device().faults->remove(call.objectOf<BufferState>(a.buffer)->id);
     noteEnd(call, state);
     call.run();
+}
+
+void nameObject(Call& call, args::vkSetDebugUtilsObjectNameEXT& a) {
+    call.run();
+    const VkDebugUtilsObjectNameInfoEXT& info = *a.pNameInfo;
+    if (!call.device().faults || info.objectType != VK_OBJECT_TYPE_BUFFER || info.pObjectName == nullptr)
+        return;
+    if (const Object* buffer = call.objectOf<BufferState>(info.objectHandle))
+        call.device().faults->name(buffer->id, info.pObjectName);
 }
 
 void destroyImage(Call& call, args::vkDestroyImage& a) {
@@ -167,7 +204,13 @@ void addResourceHooks(Hooks& hooks) {
     hooks.add<bindImage>();
     hooks.add<bindImages>();
     hooks.add<destroyBuffer>();
-    hooks.add<destroyImage>();
+    hooks.add<destroyImage, nameObject>();
+    hooks.add<askAhead<args::vkGetDeviceBufferMemoryRequirements>,
+              askAhead<args::vkGetDeviceImageMemoryRequirements>,
+              askAhead<args::vkGetDeviceImageSparseMemoryRequirements>>();
+#ifdef VK_KHR_maintenance5
+    hooks.add<askAhead<args::vkGetDeviceImageSubresourceLayoutKHR>>();
+#endif
 }
 
 }  // namespace bda::capture

@@ -7,7 +7,8 @@ namespace {
 
 template <class Row>
 const Row* rowNamed(std::span<const Row> rows, std::string_view name) {
-    const auto found = std::ranges::lower_bound(rows, name, {}, [](const Row& row) { return std::string_view(row.name); });
+    const auto found =
+        std::ranges::lower_bound(rows, name, {}, [](const Row& row) { return std::string_view(row.name); });
     return found != rows.end() && found->name == name ? &*found : nullptr;
 }
 
@@ -38,7 +39,8 @@ uint32_t versionOf(std::string_view provider) {
 
 std::string_view finalFormOf(std::string_view provider) {
     const DeviceExtension* extension = findDeviceExtension(provider);
-    return extension != nullptr && *extension->promotedTo != '\0' ? finalFormOf(extension->promotedTo) : provider;
+    return extension != nullptr && *extension->promotedTo != '\0' ? finalFormOf(extension->promotedTo)
+                                                                  : provider;
 }
 
 }  // namespace bda

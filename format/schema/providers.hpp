@@ -1,5 +1,5 @@
-// What a device must have for each name of the API, generated from vk.xml. A provider is a core version, such as
-// VK_VERSION_1_2, or an extension. Lists have spaces between their words.
+// What a device must have for each name of the API, generated from vk.xml. A provider is a core version, such
+// as VK_VERSION_1_2, or an extension. Lists have spaces between their words.
 #pragma once
 
 #include <span>

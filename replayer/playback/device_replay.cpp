@@ -1,5 +1,7 @@
 #include "replayer/playback/device_replay.hpp"
 
+#include "common/log.hpp"
+
 namespace bda::replay {
 
 DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
@@ -50,12 +52,14 @@ void DeviceReplay::write(const MemoryRecord& record, uint64_t number, RunWriter&
 ReplayAddress DeviceReplay::place(const ResourceState& buffer) {
     const ReplayAddress address{addressOf(device_, std::bit_cast<VkBuffer>(buffer.handle))};
     if (driverData_) driverData_->bufferPlaced(buffer.facts, address);
+    history_.add(buffer.facts.id, Range{0, buffer.facts.length}.shifted(raw(address)));
     strategy_->bufferPlaced(buffer.facts, address);
     return address;
 }
 
 void DeviceReplay::unplace(ResourceState& resource) {
     if (resource.facts.hasAddress()) strategy_->bufferGone(resource.facts);
+    history_.remove(resource.facts.id);
     if (driverData_) driverData_->bufferGone(resource.facts.id);
     if (ReplayMemory* memory = std::exchange(resource.memory, nullptr)) memory->dismiss(resource.facts);
 }
@@ -64,6 +68,14 @@ void DeviceReplay::beforeWork() {
     strategy_->beforeWork();
     if (driverData_) driverData_->beforeWork();
     unknownOrigins_.beforeWork();
+}
+
+void DeviceReplay::explainLoss() const {
+    if (!device_.request.extensions.has(VK_EXT_DEVICE_FAULT_EXTENSION_NAME) ||
+        device_.vk.vkDeviceWaitIdle(device_.handle) != VK_ERROR_DEVICE_LOST)
+        return;
+    const auto describe = [&](ObjectId buffer) { return device_.survey.describe("buffer", buffer); };
+    for (const std::string& line : explainFault(device_.vk, device_.handle, history_, describe)) logLine(line);
 }
 
 }  // namespace bda::replay

@@ -2,6 +2,7 @@
 // through here, so that none of them needs to know the ones above it.
 #pragma once
 
+#include "format/vulkan/device_fault.hpp"
 #include "replayer/playback/driver_data/driver_data.hpp"
 #include "replayer/playback/memory/resource_setup.hpp"
 #include "replayer/playback/memory/resource_state.hpp"
@@ -51,6 +52,8 @@ public:
     void beforeSubmit() { unknownOrigins_.beforeSubmit(); }
     /// Before anything that lets the device read memory.
     void beforeWork();
+    /// If the device is lost, says what its driver knows of the cause.
+    void explainLoss() const;
 
 private:
     void write(const MemoryRecord& record, uint64_t number, RunWriter& writer);
@@ -59,6 +62,7 @@ private:
     std::unique_ptr<AddressStrategy> strategy_;
     ResourceSetup setup_;
     MemoryPlans plans_;
+    BufferHistory history_;
     std::unique_ptr<DriverData> driverData_;
     UnknownOrigins unknownOrigins_;
 };

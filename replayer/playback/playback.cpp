@@ -6,8 +6,8 @@ namespace bda::replay {
 
 void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
-    const DeviceReplay::Shared shared{survey, uses, instance,     strategies,         objects,
-                                      clock,  unknownBytes, options.dumpBuffers};
+    const DeviceReplay::Shared shared{survey,  uses,  instance,     strategies,
+                                      objects, clock, unknownBytes, options.dumpBuffers};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();
     objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});
@@ -32,6 +32,7 @@ void Playback::closeDevice(ObjectId id, Closing closing) {
     } catch (const Failure&) {
         if (orderly) throw;
     }
+    if (!orderly) devices.at(id)->explainLoss();
     const Clock::Scope ending(clock, Activity::Startup);
     if (orderly) {
         for (const ObjectId object : left) {

@@ -30,7 +30,8 @@ public:
         InstanceFacts wanted = survey.instance;
         const Validation validation = options.validate ? Validation::On : Validation::Off;
         instance_ = std::make_unique<Instance>(wanted, validation);
-        for (const auto& [id, device] : survey.devices) wanted.apiVersion = std::max(wanted.apiVersion, agreeOn(device));
+        for (const auto& [id, device] : survey.devices)
+            wanted.apiVersion = std::max(wanted.apiVersion, agreeOn(device));
         if (wanted.apiVersion == survey.instance.apiVersion) return;
         instance_.reset();
         instance_ = std::make_unique<Instance>(wanted, validation);
@@ -84,8 +85,10 @@ private:
         const DeviceRequest request(device, gpuFor(device), uses_, obstacles);
         refuseIfAny(obstacles, device, gpuFor(device));
         if (!request.agreement.unsure.empty()) {
-            note("warning: this device lacks what the program enabled and may rely on, though no call shows that: {}",
-                 fmt::join(request.agreement.unsure, ", "));
+            note(
+                "warning: this device lacks what the program enabled and may rely on, though no call shows "
+                "that: {}",
+                fmt::join(request.agreement.unsure, ", "));
         }
         return request.agreement.apiVersion;
     }

@@ -42,7 +42,8 @@ NOT_STORED = """
     vkCmdSetCheckpointNV.pCheckpointMarker VkCheckpointDataNV.pCheckpointMarker
     VkCheckpointData2NV.pCheckpointMarker VkLayerSettingEXT.pValues
     VkDeviceOrHostAddressKHR.hostAddress VkDeviceOrHostAddressConstKHR.hostAddress
-    VkImageToMemoryCopyEXT.pHostPointer
+    VkImageToMemoryCopyEXT.pHostPointer VkDeviceFaultInfoEXT.pVendorBinaryData
+    VkDeviceFaultInfoEXT.pAddressInfos VkDeviceFaultInfoEXT.pVendorInfos
     VkRayTracingShaderGroupCreateInfoKHR.pShaderGroupCaptureReplayHandle
     VkOpaqueCaptureDescriptorDataCreateInfoEXT.opaqueCaptureDescriptorData
 """.split()
