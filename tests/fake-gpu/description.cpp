@@ -15,6 +15,7 @@ void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
                driver().switches.hides(extension.extensionName);
     });
     if (driver().switches.has("ext")) all.push_back({VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME, 2});
+    if (driver().switches.has("fault")) all.push_back({VK_EXT_DEVICE_FAULT_EXTENSION_NAME, 2});
     if (a.pLayerName != nullptr) all.clear();
     a.result = answerEnumeration(all, a.pPropertyCount, a.pProperties);
 }
@@ -35,6 +36,7 @@ void describe(VkPhysicalDeviceFeatures& features) {
     features.sparseResidencyBuffer = features.sparseResidencyImage2D = features.sparseResidencyImage3D =
         features.sparseResidencyAliased = VK_FALSE;
     if (driver().switches.has("no-int64")) features.shaderInt64 = VK_FALSE;
+    if (driver().switches.has("modest")) features.samplerAnisotropy = VK_FALSE;
 }
 
 void getFeatures(Call& call, args::vkGetPhysicalDeviceFeatures& a) {
@@ -53,6 +55,8 @@ void getFeatures2(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
     };
     offer(editIn<VkPhysicalDeviceVulkan12Features>(a.pFeatures->pNext));
     offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeatures>(a.pFeatures->pNext));
+    if (auto* faults = editIn<VkPhysicalDeviceFaultFeaturesEXT>(a.pFeatures->pNext))
+        faults->deviceFault = driver().switches.has("fault") ? VK_TRUE : VK_FALSE;
     const VkBool32 objects =
         driver().switches.has("no-capture-replay") || driver().switches.has("no-object-replay") ? VK_FALSE
                                                                                                 : VK_TRUE;
@@ -64,12 +68,15 @@ void getFeatures2(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
 
 void describe(VkPhysicalDeviceProperties& properties) {
     std::string name = "fake GPU";
-    for (const char* trait : {"types", "align", "families"})
+    for (const char* trait : {"types", "align", "families", "modest"})
         name +=
             driver().switches.has(trait) ? fmt::format(" {}={}", trait, driver().switches.number(trait)) : "";
     std::ranges::fill(properties.deviceName, '\0');
     name.copy(properties.deviceName, sizeof properties.deviceName - 1);
-    properties.deviceID += driver().switches.has("bigger") ? 1 : 0;
+    properties.deviceID += static_cast<uint32_t>(driver().switches.number("bigger"));
+    if (driver().switches.has("modest")) properties.limits.maxPushConstantsSize = 64;
+    if (driver().switches.has("vulkan13"))
+        properties.apiVersion = std::min(properties.apiVersion, VK_API_VERSION_1_3);
     properties.deviceType = VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU;
 }
 
@@ -92,6 +99,11 @@ void getProperties2(Call& call, args::vkGetPhysicalDeviceProperties2& a) {
             sizes->accelerationStructureCaptureReplayDescriptorDataSize = sizeof(uint64_t);
         if (driver().switches.has("wide-descriptors")) sizes->samplerDescriptorSize *= 2;
     }
+}
+
+void getFormat(Call& call, args::vkGetPhysicalDeviceFormatProperties& a) {
+    call.forward();
+    if (driver().switches.has("modest") && a.format == VK_FORMAT_R32G32B32_UINT) *a.pFormatProperties = {};
 }
 
 }  // namespace
@@ -123,13 +135,15 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
         chained->features.sparseBinding = VK_FALSE;
     if (info.pEnabledFeatures != nullptr)
         items(info.pEnabledFeatures = arena.copy(info.pEnabledFeatures))[0].sparseBinding = VK_FALSE;
+    extensions.remove(VK_EXT_DEVICE_FAULT_EXTENSION_NAME);
+    removeFrom<VkPhysicalDeviceFaultFeaturesEXT>(info);
     extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
     extensions.applyTo(info);
     info.ppEnabledExtensionNames = arena.copy(info.ppEnabledExtensionNames, info.enabledExtensionCount);
 }
 
 void addDescriptionHooks(Hooks& hooks) {
-    hooks.add<enumerateExtensions, getFeatures, getFeatures2, getProperties, getProperties2>();
+    hooks.add<enumerateExtensions, getFeatures, getFeatures2, getProperties, getProperties2, getFormat>();
 }
 
 }  // namespace bda::fake

@@ -1,5 +1,5 @@
-// Opaque descriptor data. The fake GPU checks that it comes back, but cannot make lavapipe's descriptors
-// repeat.
+// Descriptor pools and opaque descriptor data. The fake GPU checks that the data comes back, but cannot make
+// lavapipe's descriptors repeat.
 #include "tests/fake-gpu/address_space.hpp"
 
 namespace bda::fake {
@@ -29,8 +29,37 @@ void createSampler(Call& call, args::vkCreateSampler& a) {
     call.forward();
 }
 
-void getDescriptor(Call& call, args::vkGetDescriptorEXT&) {
+void getDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
+    require(a.pDescriptorInfo->type != VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR ||
+                isStructureAddress(a.device, a.pDescriptorInfo->data.accelerationStructure),
+            "VUID-VkDescriptorGetInfoEXT-type-08028");
     require(sawDescriptorData || !driver().switches.has("expect-requests"), "descriptor data is asked for");
+    call.forward();
+}
+
+std::map<VkDescriptorSet, VkDescriptorPool> sets;
+
+void allocateSets(Call& call, args::vkAllocateDescriptorSets& a) {
+    if (!driver().switches.has("small-pools")) return call.forward();
+    VkDescriptorPool pool = a.pAllocateInfo->descriptorPool;
+    a.result = VK_ERROR_OUT_OF_POOL_MEMORY;
+    if (std::ranges::count_if(sets, [&](const auto& one) { return one.second == pool; }) >= 2) return;
+    call.forward();
+    for (VkDescriptorSet set : std::span(a.pDescriptorSets, a.pAllocateInfo->descriptorSetCount))
+        sets[set] = pool;
+}
+
+void freeSets(Call& call, args::vkFreeDescriptorSets& a) {
+    for (VkDescriptorSet set : std::span(a.pDescriptorSets, a.descriptorSetCount)) {
+        const auto entry = sets.extract(set);
+        require(entry.empty() || entry.mapped() == a.descriptorPool, "a set is freed to its own pool");
+    }
+    call.forward();
+}
+
+template <class Args>
+void emptyPool(Call& call, Args& a) {
+    std::erase_if(sets, [&](const auto& one) { return one.second == a.descriptorPool; });
     call.forward();
 }
 
@@ -53,7 +82,8 @@ void addDescriptorHooks(Hooks& hooks) {
               giveData<args::vkGetImageViewOpaqueCaptureDescriptorDataEXT>,
               giveData<args::vkGetSamplerOpaqueCaptureDescriptorDataEXT>,
               giveData<args::vkGetAccelerationStructureOpaqueCaptureDescriptorDataEXT>, createView,
-              createSampler, getDescriptor>();
+              createSampler, getDescriptor, allocateSets, freeSets, emptyPool<args::vkResetDescriptorPool>,
+              emptyPool<args::vkDestroyDescriptorPool>>();
 }
 
 }  // namespace bda::fake

@@ -37,6 +37,9 @@ struct Driver {
     std::recursive_mutex mutex;
     bool captureReplayEnabled = false;
     bool objectReplayEnabled = false;
+    bool lost = false;
+    uint64_t faultAddress = 0;
+    uint64_t mostAllocated = 0;
     /// How often each switch of the form "at the Nth time" has been passed.
     std::map<std::string, uint64_t> passed;
 
@@ -75,6 +78,7 @@ void* realQueue(void* handle);
 uint64_t secondAddress(VkDevice device, VkBuffer buffer, uint64_t offset, uint64_t wanted);
 /// How many bytes of its allocation lie at and after an address.
 uint64_t roomAt(uint64_t address);
+bool isStructureAddress(VkDevice device, uint64_t address);
 void checkDescriptorData(const void* chain, bool flagged);
 
 /// What is added to each address that the program sees.

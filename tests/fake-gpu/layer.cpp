@@ -56,6 +56,7 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     if (entry == nullptr) return next;
     const bool ours = hooks().find(entry->command) != nullptr || std::string_view(name).starts_with("vkQueue");
     const bool added = (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
+                       (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||
                        entry->command == Command::vkCreateInstance || entry->command == Command::vkCreateDevice;
     return (ours && next != nullptr) || added
                ? capture::entryPoint(static_cast<uint32_t>(entry - schema.names.data()))

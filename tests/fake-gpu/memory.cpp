@@ -40,7 +40,18 @@ struct Buffer {
 
 std::map<VkDeviceMemory, Memory> memories;
 std::map<VkBuffer, Buffer> buffers;
-std::map<VkImage, bool> optimalImages;
+std::map<VkImage, VkImageCreateInfo> images;
+
+VkResult refusal() {
+    return driver().switches.has("refuse-as-full") ? VK_ERROR_OUT_OF_DEVICE_MEMORY
+                                                   : VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+}
+
+uint64_t bytesAllocated(uint32_t types) {
+    uint64_t bytes = 0;
+    for (const auto& [handle, memory] : memories) bytes += (types >> memory.type & 1) != 0 ? memory.size : 0;
+    return bytes;
+}
 
 bool hasSeveralTypes() {
     return driver().switches.has("types");
@@ -50,6 +61,10 @@ void describeTypes(VkPhysicalDeviceMemoryProperties& properties) {
     if (!hasSeveralTypes()) return;
     properties.memoryTypeCount = severalTypes.size();
     for (size_t i = 0; i < severalTypes.size(); ++i) properties.memoryTypes[i] = {severalTypes[i], 0};
+    if (!driver().switches.has("bar")) return;
+    properties.memoryTypes[1] = {severalTypes[1] | VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 1};
+    properties.memoryHeapCount = 2;
+    properties.memoryHeaps[1] = {driver().switches.number("bar") << 20, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT};
 }
 
 void getMemoryProperties(Call& call, args::vkGetPhysicalDeviceMemoryProperties& a) {
@@ -62,24 +77,47 @@ void getMemoryProperties2(Call& call, args::vkGetPhysicalDeviceMemoryProperties2
     describeTypes(a.pMemoryProperties->memoryProperties);
 }
 
-void raise(VkMemoryRequirements& needs, bool optimal, bool sparse = false) {
-    needs.alignment = std::max({needs.alignment, driver().switches.number("align"), sparse ? sparseBlock : 0});
-    if (driver().switches.has("align") || sparse)
+void raise(VkMemoryRequirements& needs, bool optimal, bool inBlocks) {
+    needs.alignment =
+        std::max({needs.alignment, driver().switches.number("align"), inBlocks ? sparseBlock : 0});
+    if (driver().switches.has("align") || inBlocks)
         needs.size = alignUp(needs.size, needs.alignment) + (optimal ? needs.alignment : 0);
     if (hasSeveralTypes()) needs.memoryTypeBits = optimal ? 1 : 7;
+}
+
+void raiseForBuffer(VkMemoryRequirements& needs, VkBufferCreateFlags flags) {
+    const VkBufferCreateFlags coarse =
+        VK_BUFFER_CREATE_SPARSE_BINDING_BIT |
+        (driver().switches.has("flags-align") ? VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT : 0);
+    raise(needs, false, (flags & coarse) != 0);
+}
+
+void raiseForImage(VkMemoryRequirements& needs, const VkImageCreateInfo& info) {
+    raise(needs, info.tiling == VK_IMAGE_TILING_OPTIMAL,
+          driver().switches.has("flags-align") && (info.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0);
+}
+
+void bufferNeedsAhead(Call& call, args::vkGetDeviceBufferMemoryRequirements& a) {
+    call.forward();
+    raiseForBuffer(a.pMemoryRequirements->memoryRequirements, a.pInfo->pCreateInfo->flags);
+}
+
+void imageNeedsAhead(Call& call, args::vkGetDeviceImageMemoryRequirements& a) {
+    call.forward();
+    raiseForImage(a.pMemoryRequirements->memoryRequirements, *a.pInfo->pCreateInfo);
 }
 
 VkMemoryRequirements needsOf(VkDevice device, VkBuffer buffer) {
     VkMemoryRequirements needs{};
     driver().next.vkGetBufferMemoryRequirements(device, buffer, &needs);
-    raise(needs, false, buffers.at(buffer).sparse != nullptr);
+    raiseForBuffer(needs, buffers.at(buffer).flags);
     return needs;
 }
 
 VkMemoryRequirements needsOf(VkDevice device, VkImage image) {
     VkMemoryRequirements needs{};
     driver().next.vkGetImageMemoryRequirements(device, image, &needs);
-    raise(needs, optimalImages[image]);
+    raiseForImage(needs, images[image]);
     return needs;
 }
 
@@ -111,7 +149,11 @@ void allocate(Call&, args::vkAllocateMemory& a) {
     require(findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext) == nullptr, "host pointers are not imported");
     require(!replayable || driver().captureReplayEnabled, "VUID-VkMemoryAllocateInfo-flags-03330");
     require(!memory.requested || replayable, "VUID-VkMemoryAllocateInfo-opaqueCaptureAddress-03329");
-    a.result = VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+    a.result = VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    if (driver().switches.has("bar") && memory.type == 1 &&
+        bytesAllocated(1 << 1) + memory.size > driver().switches.number("bar") << 20)
+        return;
+    a.result = refusal();
     if (memory.requested && driver().strikes("refuse-allocate")) return;
     const uint64_t address = memory.requested && !driver().strikes("misplace")
                                  ? unscramble(opaque->opaqueCaptureAddress, TokenKind::Memory)
@@ -123,6 +165,8 @@ void allocate(Call&, args::vkAllocateMemory& a) {
         memory.hostCache.assign(memory.view->pages, memory.view->pages + memory.size);
     *a.pMemory = memory.view->memory;
     memories[*a.pMemory] = std::move(memory);
+    if (driver().switches.has("count"))
+        driver().mostAllocated = std::max(driver().mostAllocated, bytesAllocated(UINT32_MAX));
     a.result = VK_SUCCESS;
 }
 
@@ -181,7 +225,7 @@ void createBuffer(Call&, args::vkCreateBuffer& a) {
     require(!buffer.requested || replayable, "VUID-VkBufferCreateInfo-opaqueCaptureAddress-03337");
     const uint64_t address =
         buffer.token != 0 ? unscramble(buffer.token, TokenKind::Buffer) : buffer.requestedAddress;
-    a.result = VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+    a.result = refusal();
     if (buffer.requested && driver().strikes("refuse-create")) return;
 
     if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) {
@@ -206,7 +250,7 @@ void createImage(Call& call, args::vkCreateImage& a) {
     checkDescriptorData(a.pCreateInfo->pNext,
                         (a.pCreateInfo->flags & VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
     call.forward();
-    optimalImages[*a.pImage] = a.pCreateInfo->tiling == VK_IMAGE_TILING_OPTIMAL;
+    images[*a.pImage] = *a.pCreateInfo;
 }
 
 void checkFit(const VkMemoryRequirements& needs, const Memory& memory, uint64_t offset) {
@@ -230,13 +274,15 @@ VkResult bind(VkDevice device, VkBuffer handle, VkDeviceMemory target, uint64_t 
         require(buffer.requested == memory.requested,
                 "both the buffer and its memory ask for their addresses, or neither does");
     }
-    if (buffer.requested && driver().strikes("refuse-bind")) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+    if (buffer.addressed && driver().strikes("fault"))
+        driver().faultAddress = memory.view->address() + offset + 16;
+    if (buffer.requested && driver().strikes("refuse-bind")) return refusal();
     if (buffer.requestedAddress != 0 && buffer.requestedAddress != memory.view->address() + offset) {
         if (!memory.requestedView)
             memory.requestedView = std::make_unique<View>(device, memory.fileOffset, memory.size,
                                                           buffer.requestedAddress - offset);
         if (!*memory.requestedView || memory.requestedView->address() + offset != buffer.requestedAddress)
-            return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+            return refusal();
         target = memory.requestedView->memory;
     }
     return driver().next.vkBindBufferMemory(device, handle, target, offset);
@@ -311,9 +357,10 @@ uint64_t roomAt(uint64_t address) {
 
 void addMemoryHooks(Hooks& hooks) {
     hooks.add<getMemoryProperties, getMemoryProperties2, bufferNeeds, imageNeeds, bufferNeeds2, imageNeeds2,
-              allocate, free, map, moveRanges<args::vkFlushMappedMemoryRanges>,
-              moveRanges<args::vkInvalidateMappedMemoryRanges>, memoryToken, createBuffer, destroyBuffer,
-              createImage, bindBuffer, bindBuffers, bindImage, bindSparse, bufferAddress, bufferToken>();
+              bufferNeedsAhead, imageNeedsAhead, allocate, free, map,
+              moveRanges<args::vkFlushMappedMemoryRanges>, moveRanges<args::vkInvalidateMappedMemoryRanges>,
+              memoryToken, createBuffer, destroyBuffer, createImage, bindBuffer, bindBuffers, bindImage,
+              bindSparse, bufferAddress, bufferToken>();
 }
 
 }  // namespace bda::fake

@@ -60,7 +60,8 @@ void submit(Call& call, Args& a) {
     if (driver().strikes("abort")) std::abort();
     if (driver().strikes("hang")) std::this_thread::sleep_for(std::chrono::hours(1));
     a.result = VK_ERROR_DEVICE_LOST;
-    if (driver().strikes("lose")) return;
+    driver().lost |= driver().strikes("lose");
+    if (driver().lost) return;
     const auto start = std::chrono::steady_clock::now();
     call.forward();
     if (!driver().switches.has("slow")) return;
@@ -75,12 +76,22 @@ void submit(Call& call, Args& a) {
 uint64_t waitsForAll = 0;
 
 template <class Args>
-void waitIdle(Call& call, Args&) {
+void waitIdle(Call& call, Args& a) {
     ++waitsForAll;
     driver().mutex.unlock();
     call.forward();
     driver().mutex.lock();
     rearmCounting();
+    if (driver().lost) a.result = VK_ERROR_DEVICE_LOST;
+}
+
+void getFault(Call&, args::vkGetDeviceFaultInfoEXT& a) {
+    require(driver().lost, "VUID-vkGetDeviceFaultInfoEXT-device-07336");
+    *a.pFaultCounts = {a.pFaultCounts->sType, a.pFaultCounts->pNext, 1};
+    if (a.pFaultInfo != nullptr)
+        a.pFaultInfo->pAddressInfos[0] = {VK_DEVICE_FAULT_ADDRESS_TYPE_WRITE_INVALID_EXT, driver().faultAddress,
+                                          1};
+    a.result = VK_SUCCESS;
 }
 
 void destroyDevice(Call& call, args::vkDestroyDevice&) {
@@ -89,6 +100,7 @@ void destroyDevice(Call& call, args::vkDestroyDevice&) {
     fmt::print(stderr,
                "fake GPU: {} waits for all of a queue's work; the host read {} bytes of uncached memory\n",
                waitsForAll, uncachedBytesRead());
+    fmt::print(stderr, "fake GPU: at most {} KiB allocated\n", driver().mostAllocated >> 10);
 }
 
 }  // namespace
@@ -110,7 +122,7 @@ void* realQueue(void* handle) {
 void addQueueHooks(Hooks& hooks) {
     hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
               submit<args::vkQueueSubmit2>, waitIdle<args::vkQueueWaitIdle>, waitIdle<args::vkDeviceWaitIdle>,
-              destroyDevice>();
+              getFault, destroyDevice>();
 }
 
 }  // namespace bda::fake

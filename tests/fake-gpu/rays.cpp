@@ -37,6 +37,11 @@ void createStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
                        : 0};
 }
 
+void destroyStructure(Call& call, args::vkDestroyAccelerationStructureKHR& a) {
+    call.forward();
+    structures.erase(a.accelerationStructure);
+}
+
 void structureAddress(Call& call, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
     call.forward();
     if (const uint64_t own = structures.at(a.pInfo->accelerationStructure).address; own != 0) a.result = own;
@@ -48,7 +53,7 @@ VkAccelerationStructureBuildSizesInfoKHR sizesOf(VkDevice device,
     auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
     driver().next.vkGetAccelerationStructureBuildSizesKHR(
         device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts, &sizes);
-    const uint64_t more = driver().switches.has("bigger") ? 1 << 16 : 0;
+    const uint64_t more = driver().switches.number("bigger") << 16;
     return {sizes.sType, nullptr, sizes.accelerationStructureSize + more, sizes.updateScratchSize + more,
             sizes.buildScratchSize + more};
 }
@@ -139,8 +144,19 @@ void groupTokens(Call&, args::vkGetRayTracingCaptureReplayShaderGroupHandlesKHR&
 
 }  // namespace
 
+bool isStructureAddress(VkDevice device, uint64_t address) {
+    return std::ranges::any_of(structures, [&](const auto& one) {
+        const VkAccelerationStructureDeviceAddressInfoKHR info{
+            structureType<VkAccelerationStructureDeviceAddressInfoKHR>, nullptr, one.first};
+        return address == (one.second.address != 0
+                               ? one.second.address
+                               : driver().next.vkGetAccelerationStructureDeviceAddressKHR(device, &info));
+    });
+}
+
 void addRayHooks(Hooks& hooks) {
-    hooks.add<createStructure, structureAddress, getSizes, build, createPipelines, groupHandles, groupTokens>();
+    hooks.add<createStructure, destroyStructure, structureAddress, getSizes, build, createPipelines,
+              groupHandles, groupTokens>();
 }
 
 }  // namespace bda::fake

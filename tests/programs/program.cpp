@@ -42,6 +42,7 @@ Buffer resultBuffer(Gpu& gpu, size_t words, const std::string& name) {
 
 void expect(Gpu& gpu, const Buffer& result, const Words& expected, const std::string& name) {
     writeFile(name + ".expected", bytesIn(expected));
+    if (std::getenv("BDA_DEVICE_DOES_NOTHING") != nullptr) return;
     const std::vector<uint8_t> bytes = gpu.read(result);
     require(bytes.size() == expected.size() * 4, "the result has the expected size");
     for (size_t i = 0; i < expected.size(); ++i) {

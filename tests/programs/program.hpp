@@ -25,7 +25,7 @@ const std::string& argument();
 /// A zeroed buffer of that many words, on the device.
 Buffer resultBuffer(Gpu& gpu, size_t words, const std::string& name = "result");
 
-/// Writes NAME.expected, and throws unless the buffer holds those words.
+/// Writes NAME.expected, and throws unless the buffer holds those words or BDA_DEVICE_DOES_NOTHING is set.
 void expect(Gpu& gpu, const Buffer& result, const Words& expected, const std::string& name = "result");
 void require(bool condition, std::string_view what);
 

@@ -112,6 +112,53 @@ TEST_F(Addresses, TokensAreRecordedAndAreNoAddresses) {
     EXPECT_THAT(Json(dump({"--command", "vk*"})).dump(), Not(HasSubstr("CAPTURE_REPLAY")));
 }
 
+TEST_F(Addresses, ARefusalMayLookLikeFullMemory) {
+    capture(fakeGpu(), program("list"));
+    for (const std::string trouble : {"refuse-create=9", "refuse-allocate=9", "refuse-bind=9"})
+        EXPECT_THAT(expectResults(fakeGpu(trouble + ",refuse-as-full")).err, HasSubstr("opaque gave up"));
+}
+
+TEST_F(Addresses, QuestionsAheadOfCreationSeeWhatTheLayerAdds) {
+    verified = true;
+    validated = false;  // it would want maintenance4
+    capture(fakeGpu("flags-align"), program("asks-ahead"));
+}
+
+TEST_F(Addresses, AnInlineUniformWriteRunsOnIntoTheNextBinding) {
+    validated = false;  // older validation layers do not know that it may
+    capture(fakeGpu("", newLavapipe()), program("next-binding"));
+    EXPECT_THAT(expectResults(newLavapipe(), {"--addresses", "patch"}).err, Not(HasSubstr("warning")));
+}
+
+class Layouts : public Addresses, public testing::WithParamInterface<int> {};
+
+TEST_P(Layouts, OfEveryPointeeAreKept) {
+    capture(newLavapipe(), program("layouts " + std::to_string(GetParam())));
+    expectUnder("translate", fakeGpu("low", newLavapipe()));
+    expectUnder("patch", fakeGpu("low", newLavapipe()));
+}
+
+INSTANTIATE_TEST_SUITE_P(, Layouts, testing::Range(1, 7));
+
+TEST_F(Addresses, AFaultIsNamedInCaptureAndReplay) {
+    validated = false;
+    for (const auto& [fault, place] :
+         {std::pair("fault=1",
+                    "writing 0x[0-9a-f]+: offset 16 of buffer [0-9]+ \"early\", which has been destroyed\n"),
+          std::pair("fault=2", "writing 0x[0-9a-f]+: offset 16 of buffer [0-9]+ \"late\"\n")}) {
+        const Driver faulty = fakeGpu(std::string("lose=2,") + fault);
+        EXPECT_THAT(
+            run(Arguments{"bdacap", "-o", "lost.bda", "--"} + program("two-buffers"), environmentOf(faulty))
+                .err,
+            testing::ContainsRegex(place));
+        EXPECT_THAT(run({"bdatrace", "info", "lost.bda"}).out, testing::ContainsRegex(place));
+        capture(lavapipe(), program("two-buffers"));
+        const Outcome replayed = tryReplay(faulty);
+        EXPECT_EQ(replayed.status, 5);
+        EXPECT_THAT(replayed.err, testing::ContainsRegex(place));
+    }
+}
+
 TEST_F(Addresses, RefusalHalfwayStartsAgainOrStops) {
     capture(fakeGpu(), program("list"));
     for (const char* trouble : {"refuse-create=9", "refuse-allocate=9", "refuse-bind=9"}) {

@@ -70,6 +70,31 @@ TEST_F(Features, OpaqueBuffersWithoutOpaqueStructuresOrHandles) {
     }
 }
 
+TEST_F(Features, OwnBuffersKeepClearOfTheAddressesThatAreAskedForLater) {
+    const Driver gpu = fakeOnNew("bottom,moving,no-object-replay");
+    for (const char* name : {"structures device", "rays plain"}) {
+        captureFeature(gpu, name);
+        expectUnder("opaque", gpu);
+    }
+}
+
+TEST_F(Features, TheDescriptorOfAMovedStructureIsForItsNewPlace) {
+    validated = false;  // the fake GPU checks it
+    captureFeature(fakeOnNew(""), "described-structure");
+    for (const char* strategy : {"opaque", "patch", "translate"})
+        replay(fakeOnNew("bigger"), {"--addresses", strategy});
+}
+
+TEST_F(Features, OwnStorageEndsWithItsStructureAndFitsACompactedOne) {
+    for (const char* name : {"many-structures ended", "many-structures compacted"}) {
+        captureFeature(fakeOnNew("bigger"), name);
+        // Each of the 32 structures takes 1 MiB here until it is compacted.
+        const std::string notes = replay(fakeOnNew("bigger=16,count"), {"--addresses", "patch"}).err;
+        const std::string lead = "fake GPU: at most ";
+        EXPECT_LT(std::stoi(notes.substr(notes.find(lead) + lead.size())), 16 << 10) << name << notes;
+    }
+}
+
 TEST_F(Features, StructuresGetMoreStorageAndScratch) {
     for (const char* name : {"structures update", "structures copies", "structures shared"}) {
         captureFeature(newLavapipe(), name);

@@ -50,16 +50,68 @@ TEST_F(OtherDevice, PointersCrossToSwiftShader) {
 
 TEST_F(OtherDevice, AllThatIsLackingIsListedFirst) {
     capture(lavapipe(), program("descriptors"));
-    Outcome outcome = tryReplay(fakeGpu("hide-VK_KHR_push_descriptor"));
+    Outcome outcome = tryReplay(fakeGpu("vulkan13,hide-VK_KHR_push_descriptor"));
     EXPECT_EQ(outcome.status, 4) << outcome;
     EXPECT_THAT(outcome.err, HasSubstr("needs the extension VK_KHR_push_descriptor"));
     EXPECT_THAT(outcome.err, Not(HasSubstr("addresses:")));
 
-    capture(fakeGpu("", newLavapipe()), program("wishes"));
-    outcome = tryReplay(fakeGpu("no-int64,hide-VK_KHR_push_descriptor,hide-VK_EXT_line_rasterization"));
+    capture(lavapipe(), program("anisotropy"));
+    outcome = tryReplay(fakeGpu("modest"));
     EXPECT_EQ(outcome.status, 4) << outcome;
-    for (const char* lack : {"VK_KHR_push_descriptor", "VK_EXT_line_rasterization", "the feature shaderInt64"})
-        EXPECT_THAT(outcome.err, HasSubstr(lack));
+    for (const char* lack :
+         {"modest=1 \\(.*Mesa.* what was recorded on llvmpipe.*\\(.*Mesa",
+          "the feature samplerAnisotropy, for anisotropyEnable in call [0-9]+ \\(vkCreateSampler",
+          "a maxPushConstantsSize of 128 \\(it has 64\\), for call [0-9]+ \\(vkCreatePipelineLayout",
+          "VK_FORMAT_R32G32B32_UINT in texel buffers, for call"})
+        EXPECT_THAT(outcome.err, testing::ContainsRegex(lack));
+
+    capture(lavapipe(), program("decoys"));
+    EXPECT_THAT(tryReplay(fakeGpu("no-int64")).err,
+                HasSubstr("the feature shaderInt64, for the SPIR-V capability Int64 in call"));
+}
+
+TEST_F(OtherDevice, WhatIsEnabledAndUnusedIsLeftOff) {
+    capture(fakeGpu("", newLavapipe()), program("wishes"));
+    replay(fakeGpu("no-int64,hide-VK_KHR_push_descriptor,hide-VK_EXT_line_rasterization"));
+
+    validated = false;  // the validation layer may be older than some of it
+    capture(newLavapipe(), program("everything"));
+    EXPECT_THAT(expectResults(swiftShader()).err,
+                testing::ContainsRegex("warning: .* no call shows that: .*robustBufferAccess2"));
+    expectResults(lavapipe());
+    const Json device = info()["devices"][1];
+    EXPECT_GT(device["features"].size(), 100);
+    std::set<std::string> needs;
+    for (const Json& need : device["needs"]) needs.insert(need["name"].get<std::string>());
+    EXPECT_THAT(needs, testing::IsSupersetOf({"VK_VERSION_1_2", "bufferDeviceAddress"}));
+    EXPECT_THAT(needs, testing::SizeIs(testing::Le(6)));
+}
+
+TEST_F(OtherDevice, TheSpellingThatItHasIsUsed) {
+    if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0)) skip("the build has no Vulkan 1.4");
+    const auto enabledByReplay = [&](const Driver& driver) {
+        expectResults(driver);
+        succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", trace}, environmentOf(driver));
+        return info("again.bda")["devices"][0];
+    };
+    validated = false;
+    capture(lavapipe(), program("pushed-descriptor"));
+    const Json core = enabledByReplay(fakeGpu("hide-VK_KHR_push_descriptor", newLavapipe()));
+    EXPECT_THAT(core["features"], testing::Contains("pushDescriptor"));
+    EXPECT_EQ(core["vulkan_used"], "1.4.0");
+    capture(newLavapipe(), program("pushed-descriptor core"));
+    EXPECT_THAT(enabledByReplay(fakeGpu("vulkan13"))["extensions"],
+                testing::Contains("VK_KHR_push_descriptor"));
+}
+
+TEST_F(OtherDevice, WhatASmallHeapCannotHoldGoesElsewhere) {
+    capture(fakeGpu("types,bar=256"), program("much-mapped"));
+    expectResults(fakeGpu("types,bar=4"));
+}
+
+TEST_F(OtherDevice, SetsThatOverflowAPoolGetAnother) {
+    capture(lavapipe(), program("full-pool"));
+    expectResults(fakeGpu("small-pools"));
 }
 
 TEST_F(OtherDevice, AliasingThatCannotBeKeptIsRefused) {
