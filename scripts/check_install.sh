@@ -5,13 +5,9 @@
 roots=$(mktemp -d /var/tmp/bdacap-check.XXXXXX)
 trap 'rm -rf --one-file-system "$roots"' EXIT
 
-# inside SUITE SCRIPT: the mounts and the processes end with the script.
+# inside SUITE SCRIPT
 inside() {
-    local root=$roots/$1
-    # shellcheck disable=SC2016 # the inner shell expands them
-    unshare --mount --pid --fork --mount-proc="$root/proc" sh -ec \
-        'mount --rbind /dev "$0/dev"; exec chroot "$0" env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive sh -ec "$1"' \
-        "$root" "$2"
+    in_root "$roots/$1" "$2"
 }
 
 # as_user SUITE SCRIPT
@@ -22,8 +18,7 @@ as_user() {
 
 new_system() {
     echo "check-install: making a clean $1"
-    debootstrap --variant=minbase --include=sudo,git,ca-certificates "$1" "$roots/$1" "$(system_mirror)" >/dev/null
-    apt-config dump 'Acquire::http::Proxy' 'Acquire::https::Proxy' >"$roots/$1/etc/apt/apt.conf.d/proxy"
+    make_root "$1" "$roots/$1" sudo,git,ca-certificates
     inside "$1" "useradd --create-home user; echo 'user ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/user"
 }
 

@@ -49,6 +49,11 @@ bda_precompile_unless_joined(bda-roundtrip-tests roundtrip/round_trip.hpp)
 add_dependencies(bda-roundtrip-tests bdacap bdareplay bdatrace bdademo bda-programs VkLayer_BDA_fake_gpu)
 gtest_discover_tests(bda-roundtrip-tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
+# For ./dev drivers.
+bda_test_program(bda-driver-tests drivers bda-test-support bda-format GTest::gmock_main)
+target_sources(bda-driver-tests PRIVATE roundtrip/round_trip.cpp)
+set_target_properties(bda-driver-tests PROPERTIES EXCLUDE_FROM_ALL ON)
+
 # The benchmark's programs are optimised.
 add_executable(bda-workloads bench/workloads.cpp programs/program.cpp)
 target_link_libraries(bda-workloads PRIVATE bda-scaffold)

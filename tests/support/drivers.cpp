@@ -3,8 +3,22 @@
 #include <array>
 
 namespace bda::test {
+namespace {
+
+struct Shimmed {
+    const char* manifest;
+    const char* kernel;
+};
+
+Shimmed shimmed(Driver::Kind kind) {
+    if (kind == Driver::Kind::Radv) return {"radeon", "amdgpu"};
+    return kind == Driver::Kind::Turnip ? Shimmed{"freedreno", "freedreno"} : Shimmed{"asahi", "asahi"};
+}
+
+}  // namespace
 
 std::filesystem::path Driver::manifest() const {
+    if (!runsWork()) return std::string("/usr/share/vulkan/icd.d/") + shimmed(kind).manifest + "_icd.json";
     std::filesystem::path unpacked =
         buildFolder() / "vulkan" / (kind == Kind::SwiftShader ? "swiftshader.json" : "lavapipe.json");
     if (kind != Kind::SystemLavapipe && exists(unpacked)) return unpacked;
@@ -24,6 +38,12 @@ Environment Driver::environment(bool validated) const {
     Environment variables{{"VK_DRIVER_FILES", manifest()}, {"NODEVICE_SELECT", "1"}};
     if (!optimises) variables["GALLIVM_PERF"] = "nopt";
     if (!layers.empty()) variables["VK_INSTANCE_LAYERS"] = layers;
+    if (!runsWork()) {
+        variables.insert({{"LD_PRELOAD", std::string("lib") + shimmed(kind).kernel + "_noop_drm_shim.so"},
+                          {"AMDGPU_GPU_ID", "navi31"},
+                          {"FD_GPU_ID", "740"},
+                          {"BDA_DEVICE_DOES_NOTHING", "1"}});
+    }
     if (!fake) return variables;
     return variables + Environment{{"BDA_FAKE_GPU", *fake},
                                    {"VK_LAYER_PATH", "/usr/share/vulkan/explicit_layer.d:" +
@@ -31,7 +51,7 @@ Environment Driver::environment(bool validated) const {
 }
 
 std::string Driver::name() const {
-    constexpr std::array names{"lavapipe", "newLavapipe", "swiftShader"};
+    constexpr std::array names{"lavapipe", "newLavapipe", "swiftShader", "radv", "turnip", "honeykrisp"};
     std::string base = names[static_cast<size_t>(kind)];
     if (!fake) return base;
     return identifierFrom((kind == Kind::SystemLavapipe ? "fake" : "newFake") +

@@ -8,7 +8,7 @@
 namespace bda::test {
 
 struct Driver {
-    enum class Kind : uint8_t { SystemLavapipe, NewLavapipe, SwiftShader };
+    enum class Kind : uint8_t { SystemLavapipe, NewLavapipe, SwiftShader, Radv, Turnip, Honeykrisp };
 
     Kind kind;
     /// The switches of the fake GPU, if that lies on top.
@@ -16,6 +16,8 @@ struct Driver {
     /// Most tests' shaders run for less time than lavapipe takes to optimise them.
     bool optimises = false;
 
+    /// The others lie on a shim for the kernel, where submits complete without running.
+    [[nodiscard]] bool runsWork() const { return kind < Kind::Radv; }
     /// Empty if the driver is not there.
     [[nodiscard]] std::filesystem::path manifest() const;
     /// Where `validated`, the validation layer lies below the capture layer and above the fake GPU.

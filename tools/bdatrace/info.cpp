@@ -20,9 +20,11 @@ Json describeNeeds(const replay::DeviceNeeds& needs) {
     std::set<std::string_view> named;
     const auto add = [&](std::string_view kind, std::string_view name, const replay::Use& use) {
         if (named.insert(name).second)
-            byCall.emplace(use.call, Json{{"kind", kind}, {"name", name}, {"call", use.call}, {"use", use.text()}});
+            byCall.emplace(use.call,
+                           Json{{"kind", kind}, {"name", name}, {"call", use.call}, {"use", use.text()}});
     };
-    for (const auto& need : needs.needs()) add(versionOf(need.had[0]) != 0 ? "version" : "extension", need.had[0], *need.use);
+    for (const auto& need : needs.needs())
+        add(versionOf(need.had[0]) != 0 ? "version" : "extension", need.had[0], *need.use);
     for (const replay::Feature& feature : needs.features()) {
         if (const replay::Use* use = needs.useOf(feature)) add("feature", feature.name(), *use);
     }
@@ -103,7 +105,8 @@ void printText(const Json& info) {
                                     textOf(device["vulkan"]), textOf(device["vulkan_used"])));
         row("  extensions", textOf(device["extensions"]));
         row("  features", textOf(device["features"]));
-        for (const Json& need : device["needs"]) row("  needs", fmt::format("{}, for {}", textOf(need["name"]), textOf(need["use"])));
+        for (const Json& need : device["needs"])
+            row("  needs", fmt::format("{}, for {}", textOf(need["name"]), textOf(need["use"])));
         row("  memory", fmt::format("{}, {} with {}addresses", counted(device["allocations"], "allocation"),
                                     counted(device["addressed_buffers"], "buffer"),
                                     device["opaque_addresses"] == true ? "opaque " : ""));

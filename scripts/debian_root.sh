@@ -1,0 +1,20 @@
+# shellcheck shell=bash
+# Clean Debian systems in folders, and running commands in them. Both need root.
+
+# make_root SUITE FOLDER PACKAGES: the packages have commas between them.
+make_root() {
+    debootstrap --variant=minbase --include="$3" "$1" "$2" "$(system_mirror)" >/dev/null
+    apt-config dump 'Acquire::http::Proxy' 'Acquire::https::Proxy' >"$2/etc/apt/apt.conf.d/proxy"
+}
+
+# in_root FOLDER SCRIPT [SHARED]: the folder SHARED is /src there. The mounts and processes end with the script.
+# Its shell stays the first process, which few other programs are fit to be.
+in_root() {
+    # shellcheck disable=SC2016 # the inner shell expands them
+    unshare --mount --pid --fork --kill-child --mount-proc="$1/proc" sh -ec '
+        mount --rbind /dev "$0/dev"
+        mount --rbind /sys "$0/sys"
+        if [ -n "$2" ]; then mkdir -p "$0/src"; mount --bind "$2" "$0/src"; fi
+        exec chroot "$0" env -i PATH=/usr/sbin:/usr/bin HOME=/root DEBIAN_FRONTEND=noninteractive bash -ec "$1"' \
+        "$1" "$2"$'\nexit' "${3:-}"
+}

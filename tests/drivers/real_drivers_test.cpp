@@ -1,0 +1,120 @@
+// Mesa's drivers for real GPUs, on a kernel that does nothing. Their allocators, sizes and refusals are real,
+// and their submits complete without running. ./dev drivers runs these in a Debian testing system.
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+const Driver radv{Driver::Kind::Radv};
+const Driver turnip{Driver::Kind::Turnip};
+const Driver honeykrisp{Driver::Kind::Honeykrisp};
+
+using Case = std::pair<Driver, std::string>;
+
+std::vector<Case> cases() {
+    std::vector<Case> all;
+    const auto add = [&](std::initializer_list<Driver> drivers, std::initializer_list<const char*> programs) {
+        for (const Driver& driver : drivers) {
+            for (const char* name : programs) all.emplace_back(driver, name);
+        }
+    };
+    add({radv, turnip, honeykrisp},
+        {"form core", "form khr", "dedicated", "one-block", "list", "push", "partial", "transfers",
+         "specialization", "uniforms", "past-the-end", "reuse", "atomics", "threads", "graph 1", "layouts 1",
+         "next-binding", "full-pool", "much-mapped"});
+    add({radv, turnip}, {"structures host", "structures device", "structures update", "descriptor-buffers"});
+    add({radv}, {"structures address", "rays plain", "rays library", "rays indirect", "indirect-copies"});
+    return all;
+}
+
+class RealDrivers : public RoundTrip {
+protected:
+    /// What the driver gave to the program, for the program to put into its data.
+    Json givenIn(const std::string& file) {
+        Json given = Json::array();
+        for (const Json& line : dump({}, file)) {
+            const std::string command = line.value("command", "");
+            if (command == "vkGetDescriptorEXT") given.push_back(line.at("args").at("pDescriptor"));
+            if (command == "vkGetAccelerationStructureDeviceAddressKHR") given.push_back(line.at("result"));
+            if (line.contains("address")) given.push_back(line["address"]);
+        }
+        std::sort(given.begin(), given.end());  // threads may overtake one another
+        return given;
+    }
+
+    std::set<Json> groupHandlesIn(const std::string& file) {
+        std::set<Json> handles;
+        for (const Json& line : dump({"--command", "vkGetRayTracingShaderGroupHandlesKHR"}, file))
+            handles.insert(line.at("args").at("pData"));
+        return handles;
+    }
+};
+
+class RealPrograms : public RealDrivers, public testing::WithParamInterface<Case> {};
+
+TEST_P(RealPrograms, GetAllTheirAddressesAgain) {
+    const auto& [driver, name] = GetParam();
+    capture(driver, program(name));
+    EXPECT_THAT(replay(driver).err, HasSubstr("addresses: opaque (the driver restores them)"));
+    // A capture of the replay shows what the driver gave it.
+    succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", trace}, driver.environment());
+    EXPECT_THAT(givenIn(trace), Not(testing::IsEmpty()));
+    if (name == "rays library") return;  // its handles cannot be asked for, so replay adds buffers of its own
+    EXPECT_EQ(givenIn("again.bda"), givenIn(trace));
+    EXPECT_EQ(groupHandlesIn("again.bda"), groupHandlesIn(trace));
+}
+
+TEST_P(RealPrograms, ComputeTheAnswerOnLavapipe) {
+    const auto& [driver, name] = GetParam();
+    capture(driver, program(name));
+    if (name == "descriptor-buffers") {
+        EXPECT_THAT(tryReplay(lavapipe()).err, HasSubstr("DescriptorSize of"));
+        return;
+    }
+    for (const char* strategy : {"patch", "translate"}) expectResults(lavapipe(), {"--addresses", strategy});
+}
+
+INSTANTIATE_TEST_SUITE_P(, RealPrograms, testing::ValuesIn(cases()), [](const auto& one) {
+    return identifierFrom(one.param.first.name() + "_" + one.param.second);
+});
+
+TEST_F(RealDrivers, IndirectCopiesOnLavapipe) {
+    capture(lavapipe(), program("indirect-copies"));
+    for (const char* strategy : {"auto", "patch", "translate"})
+        EXPECT_THAT(expectResults(lavapipe(), {"--addresses", strategy}).err, Not(HasSubstr("warning")));
+}
+
+// No driver that runs work has this extension, so the verdicts are what can be judged.
+TEST_F(RealDrivers, AddressCommandsAreFollowed) {
+    capture(radv, program("address-commands"));
+    const std::string verdicts = succeed({"bdatrace", "addresses", trace}).out;
+    for (const char* verdict : {"1 pointer in buffer [0-9]+ \"source\", first at offset 0",
+                                "1 look-alike in buffer [0-9]+ \"source\", first at offset 8",
+                                "1 pointer in vkCmdUpdateMemoryKHR", "patch: allowed"})
+        EXPECT_THAT(verdicts, testing::ContainsRegex(verdict));
+    for (const char* strategy : {"opaque", "patch", "translate"})
+        EXPECT_THAT(replay(radv, {"--addresses", strategy}).err, Not(HasSubstr("warning")));
+}
+
+TEST_F(RealDrivers, WhatIsEnabledAndUnusedIsNoObstacle) {
+    for (const auto& [from, to] :
+         {std::pair(lavapipe(), turnip), std::pair(radv, honeykrisp), std::pair(radv, lavapipe())}) {
+        validated = false;  // some extensions exclude others
+        capture(from, program("everything"));
+        to.runsWork() ? expectResults(to) : replay(to);
+    }
+}
+
+TEST_F(RealDrivers, AGodotSceneCrossesFromLavapipe) {
+    validated = false;
+    std::filesystem::copy(std::filesystem::path(BDA_TEST_DATA) / "../drivers/godot", folder / "scene");
+    succeed({"xvfb-run", "-a", "bdacap", "--checks", "-o", trace, "--", "godot", "--path", "scene",
+             "--audio-driver", "Dummy", "--quit-after", "4"},
+            environmentOf(lavapipe()) + Environment{{"HOME", folder / "home"}});
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified"));
+    for (const Driver& driver : {radv, turnip})
+        EXPECT_THAT(replay(driver).err, testing::ContainsRegex("replayed .* and [1-9] frames"));
+}
+
+}  // namespace
+}  // namespace bda::test
