@@ -74,7 +74,11 @@ void describe(VkPhysicalDeviceProperties& properties) {
     std::ranges::fill(properties.deviceName, '\0');
     name.copy(properties.deviceName, sizeof properties.deviceName - 1);
     properties.deviceID += static_cast<uint32_t>(driver().switches.number("bigger"));
-    if (driver().switches.has("modest")) properties.limits.maxPushConstantsSize = 64;
+    if (driver().switches.has("modest")) {
+        ++properties.deviceID;
+        properties.limits.maxPushConstantsSize = 64;
+        properties.limits.minUniformBufferOffsetAlignment = 1024;
+    }
     if (driver().switches.has("vulkan13"))
         properties.apiVersion = std::min(properties.apiVersion, VK_API_VERSION_1_3);
     properties.deviceType = VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU;

@@ -65,6 +65,9 @@ TEST_F(OtherDevice, AllThatIsLackingIsListedFirst) {
           "VK_FORMAT_R32G32B32_UINT in texel buffers, for call"})
         EXPECT_THAT(outcome.err, testing::ContainsRegex(lack));
 
+    capture(lavapipe(), program("uniforms"));
+    EXPECT_THAT(tryReplay(fakeGpu("modest")).err,
+                HasSubstr("a minUniformBufferOffsetAlignment of 256 (it has 1024)"));
     capture(lavapipe(), program("decoys"));
     EXPECT_THAT(tryReplay(fakeGpu("no-int64")).err,
                 HasSubstr("the feature shaderInt64, for the SPIR-V capability Int64 in call"));

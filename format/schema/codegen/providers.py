@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -31,6 +32,11 @@ def core_name(provider: str) -> str:
     return re.sub(r"^VK_(BASE|COMPUTE|GRAPHICS|API)_VERSION", "VK_VERSION", provider)
 
 
+def enabler(enable: ET.Element) -> str:
+    """Empty for a feature or a property."""
+    return core_name(enable.attrib.get("version", enable.attrib.get("extension", "")))
+
+
 def quoted(words: set[str]) -> str:
     return '"' + " ".join(sorted(words)) + '"'
 
@@ -43,7 +49,7 @@ def api_names(registry: Registry) -> dict[str, set[str]]:
         if name in registry.commands or name in registry.structs or name in values:
             names[name] = set(map(core_name, providers))
     for element in registry.spirv_extensions:
-        names[element.attrib["name"]] = {core_name(e.get("version") or e.get("extension", "")) for e in element}
+        names[element.attrib["name"]] = {enabler(e) for e in element}
     return {name: providers for name, providers in names.items() if "VK_VERSION_1_0" not in providers}
 
 
@@ -62,7 +68,7 @@ def source(registry: Registry, grammar: Path) -> Iterator[str]:
     numbers = capability_numbers(grammar)
     for element in registry.spirv_capabilities:
         name = element.attrib["name"]
-        providers = {core_name(e.get("version") or e.get("extension", "")) for e in element} - {""}
+        providers = {enabler(e) for e in element} - {""}
         features = {e.get("feature", "") for e in element} - {""}
         operations = [e.attrib["value"] for e in element if e.get("member") == "subgroupSupportedOperations"]
         shown |= providers

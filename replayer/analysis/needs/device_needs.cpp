@@ -102,6 +102,11 @@ const Use* DeviceNeeds::useOf(const Feature& feature) const {
 }
 
 bool DeviceNeeds::mayGoUnseen(const Feature& feature) {
+    // Compilers leave out the capabilities of the first, and the others have uses that no rule finds.
+    constexpr std::array partlySeen{"ArrayDynamicIndexing", "WithoutFormat", "nullDescriptor",
+                                    "borderColorSwizzleFromImage"};
+    if (std::ranges::any_of(partlySeen, [&](const char* end) { return feature.name().ends_with(end); }))
+        return true;
     return !hasRule(feature.name()) &&
            std::ranges::all_of(originsOf(feature), [](std::string_view origin) { return mayGoUnseen(origin); });
 }

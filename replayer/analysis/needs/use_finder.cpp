@@ -100,9 +100,16 @@ void UseFinder::read(DecodedCall& call, uint64_t number) {
     command_ = call.name;
     forEachStruct(call, [&](const Layout& layout, uint8_t* value) { readStruct(layout, value); });
     replaceShaders(call, [&](const ShaderCode& shader) {
-        readShader(shader.words);
+        const Demands demands = readShader(shader.words);
+        if (call.command == Command::vkCreateShaderModule) {
+            modules_[shader.owner] = demands;
+        } else {
+            note(demands);
+        }
         return std::vector<uint32_t>();
     });
+    if (call.command == Command::vkCmdBindDescriptorSets)
+        noteDynamicOffsets(call.as<args::vkCmdBindDescriptorSets>().pDynamicOffsets);
     const Layout& arguments = call.info().arguments;
     exhausted_[static_cast<size_t>(call.command)] =
         layouts_[&arguments].rules.empty() && std::ranges::none_of(arguments.fields, [](const Field& field) {
@@ -135,12 +142,14 @@ void UseFinder::readStruct(const Layout& layout, uint8_t* value) {
 }
 
 void UseFinder::readValue(const Field& field, uint64_t value) {
-    const auto note = [&](uint64_t one) {
+    const auto noteValue = [&](uint64_t one) {
         if (const char* name = findEnumName(enumTypes[field.type], static_cast<int64_t>(one))) noteName(name);
     };
-    if (field.kind == Kind::Enum) return seenValues_[field.type].insert(value).second ? note(value) : void();
+    if (field.kind == Kind::Enum)
+        return seenValues_[field.type].insert(value).second ? noteValue(value) : void();
     if (value == VK_SHADER_STAGE_ALL) return;  // which stands for the stages that the device has
-    for (uint64_t fresh = value & ~seenBits_[field.type]; fresh != 0; fresh &= fresh - 1) note(fresh & -fresh);
+    for (uint64_t fresh = value & ~seenBits_[field.type]; fresh != 0; fresh &= fresh - 1)
+        noteValue(fresh & -fresh);
     seenBits_[field.type] |= value;
 }
 
@@ -170,6 +179,12 @@ void UseFinder::readSpecial(const Layout& layout, const void* value) {
         case structureType<VkBufferViewCreateInfo>:
             return noteFormat(static_cast<const VkBufferViewCreateInfo*>(value)->format,
                               VK_FORMAT_FEATURE_UNIFORM_TEXEL_BUFFER_BIT);
+        case structureType<VkPipelineShaderStageCreateInfo>:
+            return note(modules_[idIn(static_cast<const VkPipelineShaderStageCreateInfo*>(value)->module)]);
+#ifdef VK_KHR_maintenance6
+        case structureType<VkBindDescriptorSetsInfoKHR>:
+            return noteDynamicOffsets(static_cast<const VkBindDescriptorSetsInfoKHR*>(value)->pDynamicOffsets);
+#endif
         default: return;
     }
 }
@@ -195,6 +210,8 @@ void UseFinder::readSetLayout(const VkDescriptorSetLayoutCreateInfo& info) {
     const auto* chained = findIn<VkDescriptorSetLayoutBindingFlagsCreateInfo>(info.pNext);
     const auto flags = items(chained != nullptr ? chained->pBindingFlags : nullptr);
     const auto bindings = items(info.pBindings);
+    hasDynamicStorage_ |= std::ranges::count(bindings, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC,
+                                             &VkDescriptorSetLayoutBinding::descriptorType) != 0;
     for (size_t i = 0; i < std::min(flags.size(), bindings.size()); ++i) {
         if ((flags[i] & VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT) != 0)
             noteFeature(updateAfterBindFeature(bindings[i].descriptorType),
@@ -202,14 +219,30 @@ void UseFinder::readSetLayout(const VkDescriptorSetLayoutCreateInfo& info) {
     }
 }
 
-void UseFinder::readShader(spirv::Words words) try {
+/// Which binding an offset is for is not followed. Where it may be either, the finer alignment is that of
+/// storage.
+void UseFinder::noteDynamicOffsets(const uint32_t* offsets) {
+    for (const uint32_t offset : items(offsets))
+        noteAlignment(
+            hasDynamicStorage_ ? "minStorageBufferOffsetAlignment" : "minUniformBufferOffsetAlignment", offset);
+}
+
+void UseFinder::note(const Demands& demands) {
+    noteLimit("maxComputeWorkGroupInvocations", demands.invocations);
+    for (const CapabilityInfo* capability : demands.subgroups)
+        uses_.subgroupOperations.try_emplace(capability->subgroupOperations,
+                                             here(fmt::format("the SPIR-V capability {}", capability->name)));
+}
+
+UseFinder::Demands UseFinder::readShader(spirv::Words words) try {
+    Demands demands;
     using spirv::Op;
     const spirv::Module module(words);
     noteName(fmt::format("SPIR-V {}.{}", words[1] >> 16 & 0xff, words[1] >> 8 & 0xff));
     for (const spirv::Instruction& in : module.instructions()) {
         if (in.op == Op::OpExtension) noteName(spirv::textOf(in.operands));
         if (in.op == Op::OpExecutionMode && in[1] == static_cast<uint32_t>(spv::ExecutionMode::LocalSize))
-            noteLimit("maxComputeWorkGroupInvocations", uint64_t{in[2]} * in[3] * in[4]);
+            demands.invocations = std::max(demands.invocations, uint64_t{in[2]} * in[3] * in[4]);
         if (spirv::isAtomic(in.op)) {
             const auto storage = module.storageOf(in[0]);
             uses_.atomicPlaces.insert(storage == spv::StorageClass::Workgroup ? "Shared"
@@ -218,12 +251,15 @@ void UseFinder::readShader(spirv::Words words) try {
         }
         if (in.op != Op::OpCapability) continue;
         for (const CapabilityInfo& capability : providerTables.capabilities) {
-            if (capability.number == in[0])
-                uses_.capabilities.try_emplace(&capability,
-                                               here(fmt::format("the SPIR-V capability {}", capability.name)));
+            if (capability.number != in[0]) continue;
+            if (capability.subgroupOperations != 0) demands.subgroups.push_back(&capability);
+            uses_.capabilities.try_emplace(&capability,
+                                           here(fmt::format("the SPIR-V capability {}", capability.name)));
         }
     }
-} catch (const spirv::MalformedShader&) {  // NOLINT(bugprone-empty-catch): the driver will judge it
+    return demands;
+} catch (const spirv::MalformedShader&) {
+    return {};  // the driver will judge it
 }
 
 }  // namespace bda::replay

@@ -26,6 +26,12 @@ private:
         std::vector<MemberRule> rules;
     };
 
+    /// What a module asks of the device's limits.
+    struct Demands {
+        uint64_t invocations = 0;
+        std::vector<const CapabilityInfo*> subgroups;
+    };
+
     void addRule(std::string_view name, std::string_view sign, Test otherwise);
     [[nodiscard]] Use here(std::string_view what) const { return {number_, command_, std::string(what)}; }
     void noteName(std::string_view name);
@@ -37,7 +43,9 @@ private:
     void readSpecial(const Layout& layout, const void* value);
     void readWrite(const VkWriteDescriptorSet& write);
     void readSetLayout(const VkDescriptorSetLayoutCreateInfo& info);
-    void readShader(spirv::Words words);
+    Demands readShader(spirv::Words words);
+    void note(const Demands& demands);
+    void noteDynamicOffsets(const uint32_t* offsets);
 
     Uses uses_;
     uint64_t number_ = 0;
@@ -45,6 +53,8 @@ private:
     std::array<bool, commandCount> exhausted_{};
     std::unordered_map<const Layout*, Known> layouts_;
     std::vector<std::pair<std::string_view, std::string_view>> nameRules_;  // a sign and its feature
+    std::unordered_map<ObjectId, Demands> modules_;
+    bool hasDynamicStorage_ = false;
     /// By enum.
     std::vector<uint64_t> seenBits_;
     std::vector<std::set<uint64_t>> seenValues_;

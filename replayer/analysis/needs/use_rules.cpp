@@ -9,13 +9,15 @@ namespace {
 // use_finder.cpp, or concern only questions.
 constexpr auto forFeatures = std::to_array<UseRule>({
     {"imageCubeArray", "VK_IMAGE_VIEW_TYPE_CUBE_ARRAY"},
-    {"independentBlend", "VkPipelineColorBlendStateCreateInfo.attachmentCount>1"},
+    {"independentBlend",
+     "VkPipelineColorBlendStateCreateInfo.attachmentCount>1 "
+     "vkCmdSetColorBlendEnableEXT.attachmentCount>1"},
     {"sampleRateShading", "VkPipelineMultisampleStateCreateInfo.sampleShadingEnable"},
     {"dualSrcBlend", "VK_BLEND_FACTOR_*SRC1_COLOR VK_BLEND_FACTOR_*SRC1_ALPHA"},
     {"logicOp", "VkPipelineColorBlendStateCreateInfo.logicOpEnable vkCmdSetLogicOpEnableEXT.logicOpEnable"},
     {"multiDrawIndirect",
      "vkCmdDrawIndirect.drawCount>1 vkCmdDrawIndexedIndirect.drawCount>1 "
-     "vkCmdDrawMeshTasksIndirectEXT.drawCount>1"},
+     "vkCmdDrawMeshTasksIndirectEXT.drawCount>1 VkDrawIndirect2InfoKHR.drawCount>1"},
     {"depthClamp",
      "VkPipelineRasterizationStateCreateInfo.depthClampEnable "
      "vkCmdSetDepthClampEnableEXT.depthClampEnable"},

@@ -34,6 +34,8 @@ struct Uses {
     std::set<std::string_view> atomicPlaces;
     /// Those that a rule of use_rules.cpp has found.
     std::map<std::string_view, Use> features;
+    /// Like the limits, only of the modules that reach a pipeline.
+    std::map<VkSubgroupFeatureFlags, Use> subgroupOperations;
     /// By the name of a member of VkPhysicalDeviceLimits.
     std::map<std::string_view, LimitUse> limits;
     std::map<std::pair<VkFormat, VkFormatFeatureFlagBits>, Use> bufferFormats;

@@ -100,7 +100,10 @@ DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDem
     dropped.applyTo(call_);
     agreement = negotiate(facts, gpu, uses, call_, extensions, gone);
     std::ranges::copy(agreement.obstacles, std::back_inserter(obstacles));
-    if (!gpu.is(facts.gpu())) std::ranges::move(exceededLimits(uses.get(), gpu), std::back_inserter(obstacles));
+    // A program that exceeded the limits of this very model got away with it.
+    if (gpu.properties.vendorID != facts.gpu().vendor_id() ||
+        gpu.properties.deviceID != facts.gpu().device_id())
+        std::ranges::move(exceededLimits(uses.get(), gpu), std::back_inserter(obstacles));
     askForFaults(gpu);
 }
 

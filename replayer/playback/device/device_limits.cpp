@@ -37,9 +37,8 @@ std::vector<std::string> exceededLimits(const Uses& uses, const Gpu& gpu) {
     }
     const VkSubgroupFeatureFlags operations =
         gpu.limits<VkPhysicalDeviceSubgroupProperties>().supportedOperations;
-    for (const auto& [capability, use] : uses.capabilities) {
-        if (capability->subgroupOperations != 0 && (capability->subgroupOperations & operations) == 0)
-            lacks.push_back("more subgroup operations, for " + use.text());
+    for (const auto& [wanted, use] : uses.subgroupOperations) {
+        if ((wanted & operations) == 0) lacks.push_back("more subgroup operations, for " + use.text());
     }
     return lacks;
 }
