@@ -95,7 +95,8 @@ bool Module::takesPhysicalPointer(const Instruction& instruction) const {
     const bool hasLiterals = op == Op::OpLine || op == Op::OpFunction || op == Op::OpExtInst ||
                              (op >= Op::OpLoopMerge && op <= Op::OpSwitch);
     // The type and the result of an unknown instruction are among its operands.
-    const size_t count = std::min<size_t>(instruction.id != 0 ? 2 : 4, instruction.operands.size());
+    const size_t count =
+        std::min<size_t>(instruction.id != 0 || op == Op::OpImageWrite ? 2 : 4, instruction.operands.size());
     return !hasLiterals && std::ranges::any_of(instruction.operands.first(count), [&](Id operand) {
         return storageOf(operand) == spv::StorageClass::PhysicalStorageBuffer;
     });

@@ -32,6 +32,10 @@ public:
     Router(Words words, Routed routed) : routed_(routed), words_(words), module_(words), editor_(module_) {}
 
     std::vector<uint32_t> route(const AddressFunction& function) {
+        constexpr auto untypedPointers = static_cast<spv::Capability>(4473);
+        if (routed_ == Routed::Accesses && module_.has(untypedPointers) &&
+            module_.has(spv::Capability::PhysicalStorageBufferAddresses))
+            throw MalformedShader("it has untyped pointers");
         std::vector<uint32_t> functions;
         const auto& all = module_.instructions();
         const auto firstFunction = std::ranges::find(all, Op::OpFunction, &Instruction::op);

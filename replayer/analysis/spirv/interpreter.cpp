@@ -36,6 +36,7 @@ private:
         if (in.op == Op::OpIMul || in.op == Op::OpBitwiseXor || in.op == Op::OpUDiv || in.op == Op::OpUMod)
             state_.seen.operands.insert(state_.seen.operands.end(),
                                         {state_.valueOf(in[0]), state_.valueOf(in[1])});
+        if (in.op == Op::OpExtInst) accessOperands(state_, in);
         switch (in.op) {
             case Op::OpConstant: return constant(in);
             case Op::OpConstantNull: return Value(state_.widthOf(in.type), {Number::exactly(0)});

@@ -159,6 +159,14 @@ Value store(Evaluation& state, const Instruction& in, Id pointer, const Value& v
     return {};
 }
 
+void accessOperands(Evaluation& state, const Instruction& in) {
+    if (textOf(state.module.definition(in[0]).operands).starts_with("NonSemantic.")) return;
+    for (const Id operand : in.from(2)) {
+        if (state.module.storageOf(operand) == StorageClass::PhysicalStorageBuffer)
+            store(state, in, operand, {});
+    }
+}
+
 Value atomic(Evaluation& state, const Instruction& in) {
     Value held = in.op == Op::OpAtomicStore ? Value() : load(state, in, in[0]);
     const bool compares = in.op == Op::OpAtomicCompareExchange || in.op == Op::OpAtomicCompareExchangeWeak;

@@ -10,6 +10,8 @@ Value accessChain(Evaluation& state, const Instruction& in);
 Value load(Evaluation& state, const Instruction& in, Id pointer);
 /// Returns no lanes, as the instruction has no result.
 Value store(Evaluation& state, const Instruction& in, Id pointer, const Value& value);
+/// For an extended instruction, which may take a pointer for a second result that is a number.
+void accessOperands(Evaluation& state, const Instruction& in);
 Value atomic(Evaluation& state, const Instruction& in);
 
 }  // namespace bda::spirv

@@ -107,12 +107,6 @@ Value unknown(Evaluation& state, const Instruction& in) {
         return Value(in.type != 0 ? state.widthOf(in.type) : 0, Lane::any());
     }
     state.seen.unknownAccess |= state.module.takesPhysicalPointer(in);
-    if (in.op == Op::OpExtInst &&
-        !textOf(state.module.definition(in[0]).operands).starts_with("NonSemantic.")) {
-        state.seen.unknownAccess |= std::ranges::any_of(in.from(2), [&](Id operand) {
-            return state.module.storageOf(operand) == spv::StorageClass::PhysicalStorageBuffer;
-        });
-    }
     Lane lane = Lane::any();
     // The second operand of an extended instruction is a number, as are those of others after the second.
     for (const Id operand :
