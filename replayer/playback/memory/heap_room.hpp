@@ -8,7 +8,16 @@ namespace bda::replay {
 
 class HeapRoom {
 public:
-    explicit HeapRoom(const VkPhysicalDeviceMemoryProperties& memory) : memory_(memory) {}
+    /// `captured` is null unless it is the same device. That too has a small or a large heap, by a setting of
+    /// the machine's firmware.
+    HeapRoom(const VkPhysicalDeviceMemoryProperties& memory, const fb::Device* captured) : memory_(memory) {
+        for (uint32_t heap = 0; heap < memory.memoryHeapCount; ++heap) {
+            const uint64_t size = memory.memoryHeaps[heap].size;
+            const bool sufficed = captured != nullptr && heap < captured->heap_sizes()->size() &&
+                                  captured->heap_sizes()->Get(heap) <= size;
+            room_[heap] = sufficed ? UINT64_MAX : size / 8 * 7;  // the driver needs some for itself
+        }
+    }
 
     /// The types whose heap can take it. Allocations must come in the order of the trace.
     uint32_t typesFor(const AllocationFacts& allocation) {
@@ -16,9 +25,8 @@ public:
             usedIn(ends_.begin()->second.type) -= ends_.begin()->second.size;
         uint32_t types = 0;
         for (uint32_t type = 0; type < memory_.memoryTypeCount; ++type) {
-            // The driver needs some of each heap for itself.
-            const uint64_t room = memory_.memoryHeaps[memory_.memoryTypes[type].heapIndex].size / 8 * 7;
-            if (usedIn(type) + allocation.size <= room) types |= 1U << type;
+            if (usedIn(type) + allocation.size <= room_[memory_.memoryTypes[type].heapIndex])
+                types |= 1U << type;
         }
         return types;
     }
@@ -37,6 +45,7 @@ private:
 
     const VkPhysicalDeviceMemoryProperties& memory_;
     std::array<uint64_t, VK_MAX_MEMORY_HEAPS> used_{};
+    std::array<uint64_t, VK_MAX_MEMORY_HEAPS> room_{};
     std::multimap<uint64_t, BlockPlan> ends_;  // by call
 };
 

@@ -96,12 +96,7 @@ MemoryPlans ResourceSetup::planMemory() const {
     DecodedCall call;
     const uint32_t pieceTypes = checkPiecewise(*this, call, obstacles);
     std::vector<Needs> needs;
-    HeapRoom room(device.gpu.memory);
-    // The same model of GPU has a small or a large heap, by a setting of the machine's firmware.
-    const bool heapsAsCaptured =
-        std::ranges::equal(*device.facts.gpu().heap_sizes(),
-                           std::span(device.gpu.memory.memoryHeaps, device.gpu.memory.memoryHeapCount), {}, {},
-                           &VkMemoryHeap::size);
+    HeapRoom room(device.gpu.memory, device.gpu.is(device.facts.gpu()) ? &device.facts.gpu() : nullptr);
     for (const AllocationFacts* allocation : device.facts.allocations) {
         needs.clear();
         for (const ResourceFacts* resource : allocation->resources)
@@ -113,7 +108,7 @@ MemoryPlans ResourceSetup::planMemory() const {
             device.facts.gpu().memory_types()->Get(allocation->type)->flags(),
             policy.typesFor(*allocation) & (allocation->backsPieces ? pieceTypes : UINT32_MAX),
             policy.biasOf(*allocation),
-            heapsAsCaptured ? UINT32_MAX : room.typesFor(*allocation)};
+            room.typesFor(*allocation)};
         const AllocationPlan& plan = plans[allocation->id] = planAllocation(*allocation, needs, rules);
         room.add(*allocation, plan);
         policy.review(*allocation, plan);
