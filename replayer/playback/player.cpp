@@ -88,6 +88,10 @@ private:
         const uint64_t number = playback_.position.call = reader_.callNumber();
         playback_.position.command = command;
         reader_.decode(record, call_);
+        // The program may then destroy what its work was using, as if that had finished.
+        if (call_.result() == VK_ERROR_DEVICE_LOST && info.deviceLevel) {
+            if (DeviceReplay* lost = deviceOfCall()) lost->device().scheduler.drain();
+        }
         if (call_.result() < 0 && !createdSomething()) return;
 
         DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
