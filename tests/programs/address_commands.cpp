@@ -48,10 +48,16 @@ const Program nextBinding("next-binding", [] {
 });
 
 #ifdef VK_KHR_copy_memory_indirect
-/// Two indirect copies swap the pointers of a table on their way to the shader.
+/// Two indirect copies swap the pointers of a table on their way to the shader. A condition that is false does
+/// not concern them.
 const Program indirectCopies("indirect-copies", [] {
     VkPhysicalDeviceCopyMemoryIndirectFeaturesKHR features{{}, nullptr, VK_TRUE};
-    Gpu gpu(Needs().add(VK_KHR_COPY_MEMORY_INDIRECT_EXTENSION_NAME, features));
+    VkPhysicalDeviceConditionalRenderingFeaturesEXT conditions{{}, nullptr, VK_TRUE};
+    Gpu gpu(Needs()
+                .add(VK_KHR_COPY_MEMORY_INDIRECT_EXTENSION_NAME, features)
+                .add(VK_EXT_CONDITIONAL_RENDERING_EXTENSION_NAME, conditions));
+    const Buffer never = gpu.bufferWith(bytesOf(0U), Place::Host, "",
+                                        usualUsage | VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT);
     const Buffer result = resultBuffer(gpu, 2);
     const Buffer source =
         gpu.bufferWith(bytesOf(std::array{counting(gpu, 10).address, counting(gpu, 20).address}), Place::Host);
@@ -64,7 +70,11 @@ const Program indirectCopies("indirect-copies", [] {
     gpu.run([&](Commands commands) {
         const VkCopyMemoryIndirectInfoKHR info{structureType<VkCopyMemoryIndirectInfoKHR>,     nullptr, 0, 0, 2,
                                                {list.address, sizeof copies, sizeof copies[0]}};
+        const VkConditionalRenderingBeginInfoEXT condition{structureType<VkConditionalRenderingBeginInfoEXT>,
+                                                           nullptr, never.handle};
+        gpu.vk.vkCmdBeginConditionalRenderingEXT(commands, &condition);
         gpu.vk.vkCmdCopyMemoryIndirectKHR(commands, &info);
+        gpu.vk.vkCmdEndConditionalRenderingEXT(commands);
         gpu.barrier(commands);
         gatherer.record(commands, table.address, result, 0, 2);
     });

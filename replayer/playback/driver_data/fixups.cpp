@@ -69,7 +69,9 @@ void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const F
 
     fullBarrier(device_.vk, commands);
     device_.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, shader_->pipeline.handle);
+    if (owner.condition) device_.vk.vkCmdEndConditionalRenderingEXT(commands);
     device_.vk.vkCmdDispatchBase(commands, 0, slot, 0, groupsPerJob, 1, 1);
+    if (owner.condition) device_.vk.vkCmdBeginConditionalRenderingEXT(commands, &*owner.condition);
     fullBarrier(device_.vk, commands);
     if (owner.bindCompute) owner.bindCompute();
 }

@@ -74,7 +74,7 @@ void Structures::measure() {
                 *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
             need(copy.dst, storageOf(factsOf(copy.src)).needed);
             Storage& target = storageOf(factsOf(copy.dst));
-            // A program that gives it less room than the source has seen the result of that build.
+            // A program that asks for the size and then gives less room has seen the result of that build.
             const bool measured = copy.mode == VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR &&
                                   factsOf(copy.dst).size < factsOf(copy.src).size;
             if (++target.writes == 1 && measured) target.compactedFrom = idIn(copy.src);
@@ -84,7 +84,8 @@ void Structures::measure() {
         for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
             need(a.pInfos[i].dstAccelerationStructure,
                  sizesOf(a.pInfos[i], a.ppBuildRangeInfos[i]).accelerationStructureSize);
-            if (a.pInfos[i].mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR)
+            if (a.pInfos[i].mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR ||
+                a.pInfos[i].srcAccelerationStructure != a.pInfos[i].dstAccelerationStructure)
                 ++storageOf(factsOf(a.pInfos[i].dstAccelerationStructure)).writes;
         }
     }
@@ -119,8 +120,9 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
     if (table_) info.deviceAddress = 0;
     const ObjectId sourceId = std::exchange(storage.compactedFrom, {});
     const Object* source = step.objects.find(sourceId);
-    if (storage.outgrown && source != nullptr && storage.writes == 1 &&
-        storageOf(facts_.structures.at(sourceId)).writes == 1) {
+    const Storage* built = source != nullptr ? &storageOf(facts_.structures.at(sourceId)) : nullptr;
+    if (storage.outgrown && storage.writes == 1 && built != nullptr && built->writes == 1 &&
+        built->sizeWasAsked) {
         if (const uint64_t size = compactedSizeOf(*source); size != 0) {
             storage.needed = size;
             storage.outgrown = size > info.size;
@@ -133,6 +135,13 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
             storage.own = std::make_unique<OwnBuffer>(device_, storage.needed, usage, HostAccess::None);
         info = {info.sType, nullptr, 0, storage.own->handle(), 0, storage.needed, info.type};
     }
+    step.forward();
+}
+
+void Structures::askSizes(PlayedCall& step, args::vkCmdWriteAccelerationStructuresPropertiesKHR& a) {
+    for (VkAccelerationStructureKHR structure : items(a.pAccelerationStructures))
+        storageOf(factsOf(structure)).sizeWasAsked |=
+            a.queryType == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR;
     step.forward();
 }
 

@@ -15,6 +15,7 @@ public:
     void learnAddress(PlayedCall& step, args::vkGetAccelerationStructureDeviceAddressKHR& a);
     void build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresKHR& a);
     void deserialize(PlayedCall& step, args::vkCmdCopyMemoryToAccelerationStructureKHR& a);
+    void askSizes(PlayedCall& step, args::vkCmdWriteAccelerationStructuresPropertiesKHR& a);
     void destroy(PlayedCall& step, args::vkDestroyAccelerationStructureKHR& a);
     /// For an address of a call, which the strategy has translated as it would a buffer's.
     [[nodiscard]] VkDeviceAddress addressNow(VkDeviceAddress given) const;
@@ -32,7 +33,8 @@ private:
         std::unique_ptr<OwnBuffer> own;
         std::vector<uint64_t> keys;  // of `moves_`
         size_t handlesLeft = 0;      // that are alive or still to be created
-        size_t writes = 0;           // other than updates
+        size_t writes = 0;           // other than updates in place
+        bool sizeWasAsked = false;
         /// The structure of which the only write here is a compacted copy.
         ObjectId compactedFrom{};
         VkDeviceAddress inCalls = 0;  // a key of `movesInCalls_`

@@ -21,6 +21,22 @@ void destroyStructure(Step& step, args::vkDestroyAccelerationStructureKHR& a) {
     with(step, [&](DriverData& data) { data.structures.destroy(step, a); });
 }
 
+void askStructureSizes(Step& step, args::vkCmdWriteAccelerationStructuresPropertiesKHR& a) {
+    with(step, [&](DriverData& data) { data.structures.askSizes(step, a); });
+}
+
+void beginCondition(Step& step, args::vkCmdBeginConditionalRenderingEXT& a) {
+    auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    step.forward();
+    state.condition = *a.pConditionalRenderingBegin;
+    state.condition->pNext = nullptr;
+}
+
+void endCondition(Step& step, args::vkCmdEndConditionalRenderingEXT& a) {
+    step.state<CommandBufferState>(a.commandBuffer).condition.reset();
+    step.forward();
+}
+
 void getStructureAddress(Step& step, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
     with(step, [&](DriverData& data) { data.structures.learnAddress(step, a); });
 }
@@ -136,11 +152,12 @@ void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
 }  // namespace
 
 void addDriverDataHandlers(Handlers& handlers) {
-    handlers.add<createStructure, destroyStructure, getStructureAddress, buildStructures, deserialize,
-                 createRayPipelines, traceRays<args::vkCmdTraceRaysKHR>,
-                 traceRays<args::vkCmdTraceRaysIndirectKHR>, traceRays<args::vkCmdTraceRaysIndirect2KHR>,
-                 bindPipeline, getDescriptor, updateBuffer<args::vkCmdUpdateBuffer>, getLayoutSize,
-                 getBindingOffset, skip<args::vkDeferredOperationJoinKHR>>();
+    handlers.add<createStructure, destroyStructure, askStructureSizes, beginCondition, endCondition,
+                 getStructureAddress, buildStructures, deserialize, createRayPipelines,
+                 traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,
+                 traceRays<args::vkCmdTraceRaysIndirect2KHR>, bindPipeline, getDescriptor,
+                 updateBuffer<args::vkCmdUpdateBuffer>, getLayoutSize, getBindingOffset,
+                 skip<args::vkDeferredOperationJoinKHR>>();
 #ifdef VK_KHR_copy_memory_indirect
     handlers.add<copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
                  copyIndirectly<args::vkCmdCopyMemoryToImageIndirectKHR>>();

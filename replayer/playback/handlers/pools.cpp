@@ -103,6 +103,7 @@ void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
     state.labels.clear();
     state.temporaries.clear();
     state.bindCompute = {};
+    state.condition.reset();
 }
 
 /// What replay has added to a command buffer ends with its commands.

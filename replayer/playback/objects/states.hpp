@@ -26,6 +26,8 @@ struct CommandBufferState : ObjectState {
     /// What the replayer's own commands in it need.
     std::vector<std::shared_ptr<void>> temporaries;
     std::function<void()> bindCompute;
+    /// Of conditional rendering, which must not discard what replay adds.
+    std::optional<VkConditionalRenderingBeginInfoEXT> condition;
     ObjectId rayPipeline{};
     /// The first few of its debug labels.
     std::vector<std::string> labels;
