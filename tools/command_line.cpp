@@ -116,6 +116,9 @@ int runTool(const ToolDescription& tool, int argc, char** argv, const CommandLin
         CLI::App app(tool.summary, tool.name);
         app.set_version_flag("--version", fmt::format("{} {}", tool.name, BDA_VERSION));
         app.footer(fmt::format("Example:\n  {}", tool.example));
+#if CLI11_VERSION_MAJOR > 2 || CLI11_VERSION_MINOR >= 6
+        app.get_formatter()->enable_footer_formatting(false);
+#endif
         CommandLine line(app);
         const CommandLine::Action action = declare(line);
         try {

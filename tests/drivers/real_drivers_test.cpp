@@ -20,9 +20,11 @@ std::vector<Case> cases() {
     };
     add({radv, turnip, honeykrisp},
         {"form core", "form khr", "dedicated", "one-block", "list", "push", "partial", "transfers",
-         "specialization", "uniforms", "past-the-end", "reuse", "atomics", "threads", "graph 1", "layouts 1",
+         "specialization", "uniforms", "past-the-end", "reuse", "atomics", "graph 1", "layouts 1",
          "next-binding", "full-pool", "much-mapped"});
-    add({radv, turnip}, {"structures host", "structures device", "structures update", "descriptor-buffers"});
+    // Honeykrisp 26.1 does not give the address that it is asked for, only the same ones for the same order.
+    add({radv, turnip},
+        {"threads", "structures host", "structures device", "structures update", "descriptor-buffers"});
     add({radv}, {"structures address", "rays plain", "rays library", "rays indirect", "indirect-copies"});
     return all;
 }
@@ -55,7 +57,7 @@ class RealPrograms : public RealDrivers, public testing::WithParamInterface<Case
 TEST_P(RealPrograms, GetAllTheirAddressesAgain) {
     const auto& [driver, name] = GetParam();
     capture(driver, program(name));
-    EXPECT_THAT(replay(driver).err, HasSubstr("addresses: opaque (the driver restores them)"));
+    EXPECT_THAT(replay(driver).err, testing::AllOf(HasSubstr("addresses: opaque"), Not(HasSubstr("gave up"))));
     // A capture of the replay shows what the driver gave it.
     succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", trace}, driver.environment());
     EXPECT_THAT(givenIn(trace), Not(testing::IsEmpty()));

@@ -52,6 +52,8 @@ const Program launched("launched", [] {
 
 /// The child runs its exit handlers, which must leave the parent's trace alone.
 const Program forkWithoutExec("fork", [] {
+    // In a child, lavapipe 26.1 waits at exit for the thread of its cache, which only the parent has.
+    setenv("MESA_SHADER_CACHE_DISABLE", "true", 1);
     Gpu gpu;
     computeOn(gpu, "before", 1);
     inChild([] {});

@@ -130,6 +130,13 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
     EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(violationsIn(alone)));
     EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(violationsIn(alone)));
 
+    // Newer versions read their frames with host image copies, which leave no buffer to compare.
+    if (dump({"--command", "vkCopyImageToMemory*"}).size() == 25) {
+        run(Arguments{"bdacap", "--checks", "-o", trace, "--"} + ffmpeg, environmentOf(driver));
+        const Outcome checked = tryReplay(driver, {"--verify"});
+        EXPECT_THAT(checked.err, testing::ContainsRegex("verified: [0-9]{2,} checks agree")) << checked;
+        return;
+    }
     size_t number = 0;
     for (const Json& copy : dump({"--command", "vkCmdCopyImageToBuffer"})) {
         const std::string buffer = contentsOf(

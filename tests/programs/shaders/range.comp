@@ -7,7 +7,12 @@ layout(push_constant) uniform Constants { uint slot; uint64_t begin, end, top; }
 
 void main() {
     uint sum = 0;
-    for (uint64_t at = begin; at != end && sum < 1000000000; at += 4) sum += Word(at).value;
+    // With the test at the top, lavapipe 26.1 goes on to load from the end.
+    uint64_t at = begin;
+    do {
+        sum += Word(at).value;
+        at += 4;
+    } while (at != end && sum < 1000000000);
     result[slot] = sum;
     result[slot + 1] = Word(top - 4).value;
 }
