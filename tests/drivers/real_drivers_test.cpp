@@ -22,7 +22,7 @@ std::vector<Case> cases() {
         {"form core", "form khr", "dedicated", "one-block", "list", "push", "partial", "transfers",
          "specialization", "uniforms", "past-the-end", "reuse", "atomics", "graph 1", "layouts 1",
          "next-binding", "full-pool", "much-mapped"});
-    // Honeykrisp 26.1 does not give the address that it is asked for, only the same ones for the same order.
+    // Honeykrisp 26.1 refuses some addresses of the threaded program, depending on how its threads ran.
     add({radv, turnip},
         {"threads", "structures host", "structures device", "structures update", "descriptor-buffers"});
     add({radv}, {"structures address", "rays plain", "rays library", "rays indirect", "indirect-copies"});
