@@ -3,6 +3,7 @@
 
 #include <mutex>
 #include <unordered_map>
+#include <utility>
 
 #include "common/text.hpp"
 #include "format/vulkan/device_fault.hpp"

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <atomic>
+#include <mutex>
 
 #include "capture-layer/memory/mirrored_memory.hpp"
 #include "capture-layer/memory/spin_relief.hpp"

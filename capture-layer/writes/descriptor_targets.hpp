@@ -4,6 +4,8 @@
 
 #include <mutex>
 #include <optional>
+#include <span>
+#include <utility>
 
 #include "capture-layer/writes/footprint.hpp"
 

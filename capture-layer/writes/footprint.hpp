@@ -2,9 +2,11 @@
 // far it has come. It errs towards too much: a byte that it leaves out would never reach the program.
 #pragma once
 
+#include <array>
 #include <bitset>
 #include <map>
 #include <memory>
+#include <vector>
 
 #include "common/range_set.hpp"
 #include "format/schema/ids.hpp"

@@ -32,15 +32,14 @@ std::vector<Case> cases() {
 class RealDrivers : public RoundTrip {
 protected:
     /// What the driver gave to the program, for the program to put into its data.
-    Json givenIn(const std::string& file) {
-        Json given = Json::array();
+    std::multiset<Json> givenIn(const std::string& file) {
+        std::multiset<Json> given;
         for (const Json& line : dump({}, file)) {
             const std::string command = line.value("command", "");
-            if (command == "vkGetDescriptorEXT") given.push_back(line.at("args").at("pDescriptor"));
-            if (command == "vkGetAccelerationStructureDeviceAddressKHR") given.push_back(line.at("result"));
-            if (line.contains("address")) given.push_back(line["address"]);
+            if (command == "vkGetDescriptorEXT") given.insert(line.at("args").at("pDescriptor"));
+            if (command == "vkGetAccelerationStructureDeviceAddressKHR") given.insert(line.at("result"));
+            if (line.contains("address")) given.insert(line["address"]);
         }
-        std::sort(given.begin(), given.end());  // threads may overtake one another
         return given;
     }
 

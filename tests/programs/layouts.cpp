@@ -32,9 +32,8 @@ public:
 
     Type any(bool rowMajor, uint32_t depth) {
         const uint32_t kind = below(depth == 0 ? 4 : 5);
-        Type type = kind == 0   ? vectorOf(1 + below(4))
-                    : kind == 4 ? structOf(rowMajor, depth - 1)
-                                : matrixOf(rowMajor);
+        Type type = kind == 0 ? vectorOf(1 + below(4)) : matrixOf(rowMajor);
+        if (kind == 4) type = structOf(rowMajor, depth - 1);
         if (below(3) != 0) return type;
         const uint32_t count = 1 + below(2);
         Type array = repeated(type, count);

@@ -59,7 +59,7 @@ TEST_F(OtherDevice, AllThatIsLackingIsListedFirst) {
     outcome = tryReplay(fakeGpu("modest"));
     EXPECT_EQ(outcome.status, 4) << outcome;
     for (const char* lack :
-         {"modest=1 \\(.*Mesa.* what was recorded on llvmpipe.*\\(.*Mesa",
+         {R"(modest=1 \(.*Mesa.* what was recorded on llvmpipe.*\(.*Mesa)",
           "the feature samplerAnisotropy, for anisotropyEnable in call [0-9]+ \\(vkCreateSampler",
           "a maxPushConstantsSize of 128 \\(it has 64\\), for call [0-9]+ \\(vkCreatePipelineLayout",
           "VK_FORMAT_R32G32B32_UINT in texel buffers, for call"})

@@ -52,10 +52,11 @@ Batch batchOf(std::vector<SemaphoreValue> waits = {}, std::vector<SemaphoreValue
 class Progress : public testing::Test {
 protected:
     /// Each batch writes the word of its own number, from 0.
-    void submit(VkQueue queue, const Batch& batch, VkFence fence = {}, const std::vector<Flip>& flips = {}) {
+    void submit(VkQueue queue, const Batch& batch, VkFence signalled = {},
+                const std::vector<Flip>& flips = {}) {
         Footprint footprint = writing(Range{0, 4}.shifted(8 * batches_++));
         for (const Flip& flip : flips) footprint.flips[flip].add({0, 1});
-        work.submit(queue, fence, {batch}, {footprint});
+        work.submit(queue, signalled, {batch}, {footprint});
         work.forEachStarted([](const Footprint&) {});
     }
 

@@ -32,6 +32,11 @@ uint64_t integerAt(const uint8_t* bytes, uint32_t size) {
     return value;
 }
 
+std::string_view placeNamed(std::optional<spv::StorageClass> storage) {
+    if (storage == spv::StorageClass::Workgroup) return "Shared";
+    return storage == spv::StorageClass::Image ? "Image" : "Buffer";
+}
+
 std::string_view updateAfterBindFeature(VkDescriptorType type) {
     switch (type) {
         case VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER: return "descriptorBindingUniformBufferUpdateAfterBind";
@@ -69,7 +74,9 @@ void UseFinder::addRule(std::string_view name, std::string_view sign, Test other
     const auto field =
         std::ranges::find_if(layout->fields, [&](const Field& one) { return one.name == member; });
     if (field == layout->fields.end()) throw std::logic_error(fmt::format("{} names no member", sign));
-    const Test test = sign.ends_with(">1") ? Test::AboveOne : sign.ends_with("=0") ? Test::Zero : otherwise;
+    Test test = otherwise;
+    if (sign.ends_with(">1")) test = Test::AboveOne;
+    if (sign.ends_with("=0")) test = Test::Zero;
     layouts_[layout].rules.push_back({&*field, test, name});
 }
 
@@ -243,12 +250,7 @@ UseFinder::Demands UseFinder::readShader(spirv::Words words) try {
         if (in.op == Op::OpExtension) noteName(spirv::textOf(in.operands));
         if (in.op == Op::OpExecutionMode && in[1] == static_cast<uint32_t>(spv::ExecutionMode::LocalSize))
             demands.invocations = std::max(demands.invocations, uint64_t{in[2]} * in[3] * in[4]);
-        if (spirv::isAtomic(in.op)) {
-            const auto storage = module.storageOf(in[0]);
-            uses_.atomicPlaces.insert(storage == spv::StorageClass::Workgroup ? "Shared"
-                                      : storage == spv::StorageClass::Image   ? "Image"
-                                                                              : "Buffer");
-        }
+        if (spirv::isAtomic(in.op)) uses_.atomicPlaces.insert(placeNamed(module.storageOf(in[0])));
         if (in.op != Op::OpCapability) continue;
         for (const CapabilityInfo& capability : providerTables.capabilities) {
             if (capability.number != in[0]) continue;

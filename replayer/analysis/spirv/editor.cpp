@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <ranges>
 #include <string_view>
 #include <utility>
 
@@ -148,10 +149,10 @@ private:
         const Instruction& start = module_.definition((*chains.back())[0]);
         Id pointer =
             cast(out, shifted(out, cast(out, start.id, start.type, pair), address, moved), pair, start.type);
-        for (auto step = chains.rbegin(); step != chains.rend(); ++step) {
-            std::vector<uint32_t> operands((*step)->operands.begin(), (*step)->operands.end());
+        for (const Instruction* step : chains | std::views::reverse) {
+            std::vector<uint32_t> operands(step->operands.begin(), step->operands.end());
             operands[0] = pointer;
-            pointer = apply(out, (*step)->op, (*step)->type, operands);
+            pointer = apply(out, step->op, step->type, operands);
         }
         return pointer;
     }

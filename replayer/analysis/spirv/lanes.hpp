@@ -15,7 +15,7 @@ struct Number {
 
     static Number exactly(int64_t value) { return {static_cast<int32_t>(value), 0}; }
     /// Whether it is the constant with these 32 bits.
-    [[nodiscard]] bool is(uint32_t bits) const { return modulus == 0 && static_cast<uint32_t>(value) == bits; }
+    [[nodiscard]] bool is(uint32_t bits) const { return modulus == 0 && (value & UINT32_MAX) == int64_t{bits}; }
     [[nodiscard]] Number plus(Number other) const;
     [[nodiscard]] Number times(Number other) const;
     [[nodiscard]] Number shiftedRight(uint32_t bits) const;

@@ -16,7 +16,8 @@ std::vector<const ResourceFacts*> Aliases::of(const ResourceFacts& resource) con
     if (resource.allocation == nullptr) return found;
     const ObjectId allocation = resource.allocation->id;
     const Range bytes = resource.bytes();
-    for (int bits = 1; bits <= static_cast<int>(std::bit_width(resource.allocation->size)); ++bits) {
+    const int mostBits = 64 - std::countl_zero(resource.allocation->size);
+    for (int bits = 1; bits <= mostBits; ++bits) {
         const uint64_t longest = UINT64_MAX >> (64 - bits);
         const auto end = resources_.lower_bound({allocation, bits, bytes.end});
         for (auto next =

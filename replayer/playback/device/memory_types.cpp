@@ -1,6 +1,7 @@
 #include "replayer/playback/device/memory_types.hpp"
 
 #include <bit>
+#include <tuple>
 
 namespace bda::replay {
 

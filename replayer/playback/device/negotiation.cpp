@@ -112,12 +112,11 @@ private:
             enable(one);
             if (has(one)) return true;
         }
-        for (const std::string_view one : providers) {
-            if (versionOf(one) == 0 || versionOf(one) > gpu_.properties.apiVersion) continue;
-            agreed_.apiVersion = versionOf(one);
-            return true;
-        }
-        return false;
+        const auto version = std::ranges::find_if(providers, [&](std::string_view one) {
+            return versionOf(one) != 0 && versionOf(one) <= gpu_.properties.apiVersion;
+        });
+        if (version != providers.end()) agreed_.apiVersion = versionOf(*version);
+        return version != providers.end();
     }
 
     void meet(const DeviceNeeds::Need& need) {

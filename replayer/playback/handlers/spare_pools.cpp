@@ -1,5 +1,7 @@
 #include "replayer/playback/handlers/spare_pools.hpp"
 
+#include <ranges>
+
 #include "format/schema/chain.hpp"
 
 namespace bda::replay {
@@ -45,8 +47,8 @@ void SparePools::allocate(args::vkAllocateDescriptorSets& a, std::span<const Set
         return device_.vk.vkAllocateDescriptorSets(a.device, a.pAllocateInfo, a.pDescriptorSets);
     };
     // The newest is the most likely to have room, and the others may have had sets freed.
-    if (std::none_of(pools_.rbegin(), pools_.rend(),
-                     [&](const auto& pool) { return attempt(pool.handle) == VK_SUCCESS; })) {
+    if (std::ranges::none_of(pools_ | std::views::reverse,
+                             [&](const auto& pool) { return attempt(pool.handle) == VK_SUCCESS; })) {
         addPool(layouts);
         check(attempt(pools_.back().handle), "vkAllocateDescriptorSets");
     }
