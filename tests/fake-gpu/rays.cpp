@@ -16,6 +16,10 @@ struct Structure {
 
 std::map<VkAccelerationStructureKHR, Structure> structures;
 
+uint64_t extraBytes() {
+    return driver().switches.number("bigger") << 16;
+}
+
 void createStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
     const VkAccelerationStructureCreateInfoKHR& info = *a.pCreateInfo;
     const bool flagged =
@@ -29,6 +33,8 @@ void createStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
         (info.createFlags & VK_ACCELERATION_STRUCTURE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
     VkAccelerationStructureCreateInfoKHR plain = info;
     plain.deviceAddress = 0;
+    // Some versions of lavapipe give this as the compacted size.
+    if (plain.size > extraBytes()) plain.size -= extraBytes();
     a.pCreateInfo = &plain;
     call.forward();
     structures[*a.pAccelerationStructure] = {
@@ -53,7 +59,7 @@ VkAccelerationStructureBuildSizesInfoKHR sizesOf(VkDevice device,
     auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
     driver().next.vkGetAccelerationStructureBuildSizesKHR(
         device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts, &sizes);
-    const uint64_t more = driver().switches.number("bigger") << 16;
+    const uint64_t more = extraBytes();
     return {sizes.sType, nullptr, sizes.accelerationStructureSize + more, sizes.updateScratchSize + more,
             sizes.buildScratchSize + more};
 }
