@@ -9,6 +9,7 @@
 #include <atomic>
 #include <csignal>
 #include <memory>
+#include <tuple>
 
 namespace bda::capture {
 
@@ -28,7 +29,7 @@ void OwnThread::stop() {
     if (!thread_.joinable()) return;
     stopping_ = true;
     // If the program has closed either end, the thread's wait runs out by itself.
-    if (stop_->get() >= 0) static_cast<void>(!::write(stopper_->get(), "", 1));
+    if (stop_->get() >= 0) std::ignore = ::write(stopper_->get(), "", 1);
     thread_.join();
 }
 

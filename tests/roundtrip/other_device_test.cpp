@@ -61,7 +61,7 @@ TEST_F(OtherDevice, AllThatIsLackingIsListedFirst) {
     for (const char* lack :
          {R"(modest=1 \(.*Mesa.* what was recorded on llvmpipe.*\(.*Mesa)",
           "the feature samplerAnisotropy, for anisotropyEnable in call [0-9]+ \\(vkCreateSampler",
-          "a maxPushConstantsSize of 128 \\(it has 64\\), for call [0-9]+ \\(vkCreatePipelineLayout",
+          R"(a maxPushConstantsSize of 128 \(it has 64\), for call [0-9]+ \(vkCreatePipelineLayout)",
           "VK_FORMAT_R32G32B32_UINT in texel buffers, for call"})
         EXPECT_THAT(outcome.err, testing::ContainsRegex(lack));
 
