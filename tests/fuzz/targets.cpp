@@ -6,6 +6,8 @@
 #include "format/calls/call_walker.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
+#include "replayer/analysis/needs/device_needs.hpp"
+#include "replayer/analysis/needs/uses_on_demand.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/translate/lookup.hpp"
@@ -58,6 +60,8 @@ bool runRecords(Bytes input) {
         const replay::Survey survey = replay::surveyTrace(reader);
         replay::layOutPins(survey, 4096);
         replay::findPointers(survey, replay::Listing::All);
+        replay::UsesOnDemand uses(survey);
+        for (const auto& [id, device] : survey.devices) const replay::DeviceNeeds needs(device, uses.get());
         const replay::Aliases aliases(survey);
         const replay::PrivateBytes found(survey, aliases);
     });
