@@ -2,17 +2,9 @@
 
 #include <algorithm>
 
+#include "format/schema/sorted_rows.hpp"
+
 namespace bda {
-namespace {
-
-template <class Row>
-const Row* rowNamed(std::span<const Row> rows, std::string_view name) {
-    const auto found =
-        std::ranges::lower_bound(rows, name, {}, [](const Row& row) { return std::string_view(row.name); });
-    return found != rows.end() && found->name == name ? &*found : nullptr;
-}
-
-}  // namespace
 
 std::vector<std::string_view> wordsIn(std::string_view list) {
     std::vector<std::string_view> words;
@@ -24,12 +16,12 @@ std::vector<std::string_view> wordsIn(std::string_view list) {
 }
 
 std::vector<std::string_view> providersOf(std::string_view name) {
-    const ProvidedName* row = rowNamed(providerTables.names, name);
+    const ProvidedName* row = findByName(providerTables.names, name);
     return wordsIn(row != nullptr ? row->providers : "");
 }
 
 const DeviceExtension* findDeviceExtension(std::string_view name) {
-    return rowNamed(providerTables.extensions, name);
+    return findByName(providerTables.extensions, name);
 }
 
 uint32_t versionOf(std::string_view provider) {
@@ -41,6 +33,15 @@ std::string_view finalFormOf(std::string_view provider) {
     const DeviceExtension* extension = findDeviceExtension(provider);
     return extension != nullptr && *extension->promotedTo != '\0' ? finalFormOf(extension->promotedTo)
                                                                   : provider;
+}
+
+bool listsFeatures(const Layout& layout) {
+    const std::string_view name = layout.name;
+    return name.starts_with("VkPhysicalDevice") && name.find("Features") != std::string_view::npos;
+}
+
+bool isOfVersion(const Layout& layout) {
+    return std::string_view(layout.name).starts_with("VkPhysicalDeviceVulkan1");
 }
 
 }  // namespace bda

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "format/schema/vulkan.hpp"
+#include "format/schema/schema.hpp"
 
 namespace bda {
 
@@ -50,5 +50,13 @@ const DeviceExtension* findDeviceExtension(std::string_view name);
 uint32_t versionOf(std::string_view provider);
 /// What an extension has at last been promoted to, or else the provider itself.
 std::string_view finalFormOf(std::string_view provider);
+
+constexpr uint32_t withoutPatch(uint32_t version) {
+    return version & ~0xfffU;
+}
+
+bool listsFeatures(const Layout& layout);
+/// Whether it gathers the members of a whole core version, as VkPhysicalDeviceVulkan12Features does.
+bool isOfVersion(const Layout& layout);
 
 }  // namespace bda

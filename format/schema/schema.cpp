@@ -3,17 +3,9 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "format/schema/sorted_rows.hpp"
+
 namespace bda {
-namespace {
-
-template <class Row>
-const Row* findByName(std::span<const Row> rows, std::string_view name) {
-    const auto found =
-        std::ranges::lower_bound(rows, name, {}, [](const Row& row) { return std::string_view(row.name); });
-    return found != rows.end() && found->name == name ? &*found : nullptr;
-}
-
-}  // namespace
 
 const CommandName* findCommand(std::string_view name) {
     return findByName(schema.names, name);

@@ -8,7 +8,7 @@
 namespace bda::programs {
 namespace {
 
-constexpr uint32_t newestVersion = VK_HEADER_VERSION_COMPLETE & ~0xfffU;
+constexpr uint32_t newestVersion = withoutPatch(VK_HEADER_VERSION_COMPLETE);
 
 void gatherOne(Gpu& gpu) {
     const Buffer result = resultBuffer(gpu, 1);
@@ -29,13 +29,10 @@ const Program everything("everything", [] {
     }
     Arena arena;
     for (const Layout& layout : schema.structs) {
-        const std::string_view name = layout.name;
-        const std::vector<std::string_view> providers = providersOf(name);
+        const std::vector<std::string_view> providers = providersOf(layout.name);
         const bool own = std::ranges::none_of(providers, versionOf) &&
                          std::ranges::find_first_of(providers, needs.extensions) != providers.end();
-        if (!name.starts_with("VkPhysicalDevice") || name.find("Features") == std::string_view::npos ||
-            !(own || name.starts_with("VkPhysicalDeviceVulkan1")))
-            continue;
+        if (!listsFeatures(layout) || !(own || isOfVersion(layout))) continue;
         void* features = arena.allocate(1, layout.size);
         store(features,
               VkBaseOutStructure{layout.structureType, static_cast<VkBaseOutStructure*>(needs.moreFeatures)});

@@ -46,7 +46,7 @@ Json describeDevice(const DeviceFacts& device, const replay::Uses& uses) {
     return {{"name", gpu.name()->str()},
             {"driver", gpu.driver_name()->str() + " " + gpu.driver_info()->str()},
             {"vulkan", versionName(gpu.api_version())},
-            {"vulkan_used", versionName(device.apiVersion & ~0xfffU)},
+            {"vulkan_used", versionName(withoutPatch(device.apiVersion))},
             {"extensions", extensions},
             {"features", features},
             {"needs", describeNeeds(needs)},

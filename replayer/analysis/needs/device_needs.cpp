@@ -15,9 +15,8 @@ bool hasRule(std::string_view feature) {
 
 /// The extensions that have brought a feature. One of a core version's struct is found in its own struct too.
 std::vector<std::string_view> originsOf(const Feature& feature) {
-    const bool ofVersion = std::string_view(feature.layout->name).starts_with("VkPhysicalDeviceVulkan1");
     std::vector<std::string_view> origins;
-    for (const Layout& layout : ofVersion ? schema.structs : std::span(feature.layout, 1)) {
+    for (const Layout& layout : isOfVersion(*feature.layout) ? schema.structs : std::span(feature.layout, 1)) {
         const auto isSame = [&](const Field& field) { return field.name == feature.name(); };
         if (!listsFeatures(layout) || std::ranges::none_of(layout.fields, isSame)) continue;
         std::ranges::copy_if(providersOf(layout.name), std::back_inserter(origins), findDeviceExtension);
@@ -35,11 +34,6 @@ bool concernsOtherMemory(std::string_view feature, const Uses& uses) {
 }
 
 }  // namespace
-
-bool listsFeatures(const Layout& layout) {
-    const std::string_view name = layout.name;
-    return name.starts_with("VkPhysicalDevice") && name.find("Features") != std::string_view::npos;
-}
 
 std::vector<Feature> enabledFeatures(const DecodedCall& call) {
     std::vector<Feature> features;

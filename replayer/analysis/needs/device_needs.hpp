@@ -16,7 +16,6 @@ struct Feature {
     }
 };
 
-bool listsFeatures(const Layout& layout);
 /// `call` is a vkCreateDevice.
 std::vector<Feature> enabledFeatures(const DecodedCall& call);
 

@@ -8,16 +8,8 @@
 namespace bda::replay {
 namespace {
 
-constexpr uint32_t withoutPatch(uint32_t version) {
-    return version & ~0xfffU;
-}
-
 bool isBasic(const Layout& layout) {
     return layout.structureType == noStructureType;
-}
-
-bool isOfVersion(const Layout& layout) {
-    return std::string_view(layout.name).starts_with("VkPhysicalDeviceVulkan1");
 }
 
 bool isCore(const Layout& layout) {
