@@ -49,6 +49,18 @@ void clean(VkImageCompressionControlEXT& info, Cleaning&) {
     if ((info.flags & VK_IMAGE_COMPRESSION_FIXED_RATE_EXPLICIT_EXT) == 0) info.pFixedRateFlags = nullptr;
 }
 
+// A cache holds one driver's machine code, which replay has no use for.
+
+void clean(VkPipelineCacheCreateInfo& info, Cleaning&) {
+    info.initialDataSize = 0;
+    info.pInitialData = nullptr;
+}
+
+void clean(VkValidationCacheCreateInfoEXT& info, Cleaning&) {
+    info.initialDataSize = 0;
+    info.pInitialData = nullptr;
+}
+
 // The driver fills what these point at, and may leave it as it was.
 
 void clean(VkPresentInfoKHR& info, Cleaning&) {

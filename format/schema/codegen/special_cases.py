@@ -18,7 +18,7 @@ CLEANED = """
     VkPipelineViewportShadingRateImageStateCreateInfoNV VkPipelineDiscardRectangleStateCreateInfoEXT
     VkPipelineViewportDepthClampControlCreateInfoEXT VkPipelineCoverageModulationStateCreateInfoNV
     VkPipelineSampleLocationsStateCreateInfoEXT VkPipelineViewportSwizzleStateCreateInfoNV
-    VkPipelineColorWriteCreateInfoEXT VkSpecializationInfo
+    VkPipelineColorWriteCreateInfoEXT VkSpecializationInfo VkPipelineCacheCreateInfo VkValidationCacheCreateInfoEXT
     vkCmdBuildAccelerationStructuresKHR vkCmdBuildAccelerationStructuresIndirectKHR
     vkBuildAccelerationStructuresKHR
 """.split()

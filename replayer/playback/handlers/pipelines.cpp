@@ -25,7 +25,7 @@ void createShaders(Step& step, args::vkCreateShadersEXT& a) {
 }
 #endif
 
-/// A cache holds a driver's machine code. Replay compiles from the shaders, which may have been changed.
+/// Older traces hold the cache's machine code. Replay compiles from the shaders, which may have been changed.
 void createPipelineCache(Step& step, args::vkCreatePipelineCache& a) {
     items(a.pCreateInfo)[0].initialDataSize = 0;
     step.forward();
