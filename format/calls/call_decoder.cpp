@@ -7,7 +7,8 @@ namespace {
 
 class Decoder {
 public:
-    Decoder(Bytes payload, DecodedCall& call) : in_(payload), call_(call) {}
+    Decoder(Bytes payload, DecodedCall& call)
+        : in_(payload), call_(call), room_(limits::decodedBytes(payload.size())) {}
 
     void arguments() {
         const uint64_t moment = in_.varint();
@@ -36,7 +37,7 @@ public:
 
 private:
     uint8_t* allocate(uint64_t count, size_t size) {
-        if (count * size + call_.arena.used() > limits::decodedCallBytes) failDamaged("a call is too large");
+        if (count * size + call_.arena.used() > room_) failDamaged("a call is too large");
         return static_cast<uint8_t*>(call_.arena.allocate(count, size));
     }
 
@@ -178,7 +179,7 @@ private:
             const size_t before = in_.remaining();
             uint8_t* link = allocate(1, layout->size);
             fields(*layout, link, 1);
-            if (before - in_.remaining() != size)
+            if (static_cast<uint32_t>(before - in_.remaining()) != size)
                 failDamaged(fmt::format("{} has the wrong size", layout->name));
             store(next, link);
             next = link + offsetof(VkBaseInStructure, pNext);
@@ -187,6 +188,7 @@ private:
 
     ByteReader in_;
     DecodedCall& call_;
+    size_t room_;
     HandleUse use_ = HandleUse::Input;
     size_t depth_ = 0;
 };

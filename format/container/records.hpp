@@ -16,6 +16,7 @@ enum class Tag : uint64_t {
     Thread = 1,
     Memory = 2,
     Event = 3,
+    Part = 4,  // the front of the next record, if that is too long for one
     FirstOptional = 32,
     FirstCall = 64,
 };
@@ -35,6 +36,11 @@ struct Record {
 };
 
 inline void appendRecord(ByteWriter& out, Tag tag, Bytes payload) {
+    for (const bool split = payload.size() > limits::recordBytes;
+         split && payload.size() > limits::partBytes;) {
+        appendRecord(out, Tag::Part, payload.first(limits::partBytes));
+        payload = payload.subspan(limits::partBytes);
+    }
     out.varint(raw(tag));
     out.varint(payload.size());
     out.append(payload);

@@ -1,5 +1,7 @@
 #include "format/container/trace_reader.hpp"
 
+#include <unistd.h>
+
 #include "format/schema/enum_names.hpp"
 
 namespace bda {
@@ -24,10 +26,29 @@ std::optional<Record> TraceReader::nextSlowly() {
     }
 }
 
-std::optional<Record> TraceReader::nextOfAnyKind() {
+std::optional<Record> TraceReader::nextStored() {
     if (in_.remaining() == 0 && !nextChunk()) return {};
     const std::optional<Record> record = takeRecord(in_);
     if (!record) failDamaged("a chunk ends inside a record");
+    return record;
+}
+
+std::optional<Record> TraceReader::join(Record first) {
+    const auto most = static_cast<size_t>(sysconf(_SC_PHYS_PAGES)) * pageSize() / 4;
+    for (std::optional<Record> record = first; record; record = nextStored()) {
+        if (joined_.size() + record->payload.size() > most)
+            fail(ExitCode::BadTrace, "the trace has a call that takes over a quarter of this machine's memory");
+        joined_.append(record->payload);
+        if (record->tag != Tag::Part) return Record(record->tag, joined_.bytes());
+    }
+    return {};
+}
+
+std::optional<Record> TraceReader::nextOfAnyKind() {
+    if (joined_.size() != 0) joined_ = {};
+    std::optional<Record> record = nextStored();
+    if (record && record->tag == Tag::Part) record = join(*record);
+    if (!record) return {};
     if (record->isCall()) {
         ++calls_;
     } else if (record->tag == Tag::Thread) {

@@ -51,6 +51,9 @@ public:
 private:
     Verified<fb::Header> readHeader();
     std::optional<Record> nextSlowly();
+    std::optional<Record> nextStored();
+    /// Nothing if the trace ends among the parts.
+    std::optional<Record> join(Record first);
     bool nextChunk();
     void readIndex();
     [[noreturn]] void failCommand(uint64_t index) const;
@@ -62,6 +65,7 @@ private:
     std::vector<const CommandName*> commands_;
     ReadAhead ahead_{chunks_};
     ByteReader in_;
+    ByteWriter joined_;
     uint64_t calls_ = 0;
     uint64_t thread_ = 0;
     uint64_t recordChunks_ = 0;

@@ -7,8 +7,14 @@
 namespace bda::limits {
 
 inline constexpr size_t recordBytes = size_t{256} << 20;
+/// Of each part of what is longer than a record.
+inline constexpr size_t partBytes = size_t{64} << 20;
 inline constexpr size_t chunkBytes = recordBytes + (size_t{16} << 20);
 inline constexpr size_t decodedCallBytes = size_t{512} << 20;
+/// Only a call of many megabytes gains much by its length.
+constexpr size_t decodedBytes(size_t stored) {
+    return decodedCallBytes + 32 * stored;
+}
 inline constexpr size_t structDepth = 32;
 inline constexpr size_t chainLength = 1024;
 /// Of an allocation, or of a resource that is not sparse.
