@@ -2,6 +2,8 @@
 
 #include <vulkan/vk_layer.h>
 
+#include "common/file.hpp"
+
 namespace bda {
 namespace {
 
@@ -10,6 +12,15 @@ size_t sizeOfStruct(VkStructureType type) {
     if (type == VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO) return sizeof(VkLayerDeviceCreateInfo);
     const Layout* layout = findStruct(type);
     return layout == nullptr ? 0 : layout->size;
+}
+
+/// No struct that goes into a chain comes near this size, and the driver reads no further than its end.
+void* copyUnknown(const void* link, Arena& arena) {
+    constexpr size_t generous = 2048;
+    void* copy = arena.allocate(1, generous);
+    if (!copyIfReadable(copy, link, generous))
+        std::memcpy(copy, link, std::min(generous, pageSize() - std::bit_cast<uintptr_t>(link) % pageSize()));
+    return copy;
 }
 
 }  // namespace
@@ -33,12 +44,19 @@ const void* copyChain(const void* chain, Arena& arena) {
     VkBaseOutStructure* last = &head;
     for (const auto* link = static_cast<const VkBaseInStructure*>(chain); link != nullptr; link = link->pNext) {
         const size_t size = sizeOfStruct(link->sType);
-        if (size == 0) continue;
-        last->pNext = static_cast<VkBaseOutStructure*>(std::memcpy(arena.allocate(1, size), link, size));
+        last->pNext = static_cast<VkBaseOutStructure*>(
+            size != 0 ? std::memcpy(arena.allocate(1, size), link, size) : copyUnknown(link, arena));
         last = last->pNext;
     }
     last->pNext = nullptr;
     return head.pNext;
+}
+
+bool isSharedOutside(const VkMemoryAllocateInfo& info) {
+    const auto* imported = findIn<VkImportMemoryFdInfoKHR>(info.pNext);
+    const auto* exported = findIn<VkExportMemoryAllocateInfo>(info.pNext);
+    return (imported != nullptr && imported->handleType != 0) ||
+           (exported != nullptr && exported->handleTypes != 0);
 }
 
 uint64_t usageOf(const VkBufferCreateInfo& info) {

@@ -49,8 +49,8 @@ T& ensureIn(Owner& owner, Arena& arena) {
     return *added;
 }
 
-/// Copies the chain's structs, but not what they point to. Structs that this build does not know have no
-/// known size and are left out; their extensions are hidden, so a driver would pass over them.
+/// Copies the chain's structs, but not what they point to. A struct that this build does not know, which a
+/// layer above may have added, is copied with the bytes behind it.
 const void* copyChain(const void* chain, Arena& arena);
 
 /// True for the links that the loader puts into instance and device creation.
@@ -66,5 +66,8 @@ uint64_t pipelineFlags(const void* chain, VkPipelineCreateFlags flags);
 /// These two change the chain.
 void addUsage(VkBufferCreateInfo& info, VkBufferUsageFlags usage);
 void changePipelineFlags(const void* chain, VkPipelineCreateFlags& flags, uint32_t add, uint32_t remove);
+
+/// Whether it is imported from, or exported to, another process or API.
+bool isSharedOutside(const VkMemoryAllocateInfo& info);
 
 }  // namespace bda
