@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(bdacap VERSION 0.1.0 LANGUAGES C CXX)
 
 option(BDA_TESTS "Build the tests" ON)
+option(BDA_PORTABLE "Link libraries statically, so that the layer needs only the C library" ON)
 option(BDA_WERROR "Treat compiler warnings as errors" OFF)
 
 set(CMAKE_CXX_STANDARD 20)

@@ -1,10 +1,17 @@
-# cmake --install and the .deb. Every installed path is relative to the prefix, so the prefix can be moved.
+# cmake --install, the .deb and the tarball. Every installed path is relative to the prefix, so the prefix can be moved.
 install(TARGETS bdacap bdareplay bdatrace RUNTIME DESTINATION bin)
 install(TARGETS VkLayer_BDA_capture LIBRARY DESTINATION lib)
 install(DIRECTORY ${PROJECT_BINARY_DIR}/share/ DESTINATION share)
 install(FILES README.md DESTINATION share/doc/bdacap)
 install(FILES LICENSE DESTINATION share/doc/bdacap RENAME copyright)
 install(DIRECTORY docs DESTINATION share/doc/bdacap)
+
+# The terms of the libraries that are linked in, where the system keeps them as Debian does.
+foreach(package libzstd-dev libxxhash-dev libpng-dev zlib1g-dev libfmt-dev libcli11-dev nlohmann-json3-dev
+        libflatbuffers-dev libvulkan-volk-dev)
+  file(REAL_PATH /usr/share/doc/${package}/copyright terms)
+  install(FILES ${terms} DESTINATION share/doc/bdacap/libraries RENAME ${package} OPTIONAL)
+endforeach()
 
 # Each tool's page in docs/ is its man page too.
 find_program(LOWDOWN lowdown)
@@ -25,7 +32,8 @@ else()
   message(NOTICE "lowdown is not installed, so there will be no man pages")
 endif()
 
-set(CPACK_GENERATOR DEB)
+set(CPACK_GENERATOR DEB TGZ)
+set(CPACK_PACKAGE_FILE_NAME bdacap-${PROJECT_VERSION}-linux-${CMAKE_SYSTEM_PROCESSOR})
 set(CPACK_PACKAGE_CONTACT "The bdacap project")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Vulkan capture and replay that keeps buffer device addresses valid")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "bdacap records a Vulkan program into one file. bdareplay replays, verifies and

@@ -1,7 +1,7 @@
 add_library(bda-common STATIC
   arena.cpp bitmap.cpp coverage.cpp error.cpp file.cpp log.cpp number_ranges.cpp range_set.cpp text.cpp zeroing.cpp)
-target_link_libraries(bda-common PUBLIC fmt::fmt Threads::Threads)
+target_link_libraries(bda-common PUBLIC fmt::fmt-header-only Threads::Threads)
 
 # Apart, so that the layer does not bring libpng into other people's processes.
 add_library(bda-picture STATIC picture.cpp)
-target_link_libraries(bda-picture PUBLIC bda-common PRIVATE PNG::PNG)
+target_link_libraries(bda-picture PUBLIC bda-common PRIVATE bda-png)

@@ -27,7 +27,7 @@ set_source_files_properties(${generated}/providers.cpp schema/providers.cpp PROP
 target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR} ${SPIRV_INCLUDE_DIR})
 target_link_libraries(bda-format
   PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json
-  PRIVATE PkgConfig::zstd PkgConfig::xxhash)
+  PRIVATE bda-zstd bda-xxhash)
 add_dependencies(bda-format bda-generated)
 target_precompile_headers(bda-format PRIVATE
   vulkan/checks.hpp container/trace_reader.hpp <deque> <filesystem> <functional> <map> <set> <unordered_map>)
