@@ -1,6 +1,6 @@
 # What bdacap shares with the layer.
-add_library(bda-transport STATIC
-  own_threads.cpp settings.cpp transport/handover.cpp transport/ring.cpp transport/sink.cpp)
+bda_sources(sources transport)
+add_library(bda-transport STATIC ${sources} own_threads.cpp program_name.cpp settings.cpp shield.cpp)
 target_link_libraries(bda-transport PUBLIC bda-format)
 
 # The parts that the unit tests run without a device.
@@ -15,11 +15,17 @@ target_link_libraries(bda-entry-points PUBLIC bda-format)
 
 bda_sources(sources checks followers hooks)
 add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp intercept.cpp loader_interface.cpp recorder.cpp session.cpp)
-target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-tracking bda-transport)
+add_library(bda-layer-runtime OBJECT runtime.cpp)
+target_compile_definitions(bda-layer-runtime PRIVATE BDA_PORTABLE=$<BOOL:${BDA_PORTABLE}>)
+target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-layer-runtime bda-tracking bda-transport)
 bda_share_headers(bda-transport bda-tracking VkLayer_BDA_capture)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.
 target_link_options(VkLayer_BDA_capture PRIVATE
-  LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+  LINKER:-z,nodelete LINKER:--as-needed LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map
+  LINKER:--wrap=__gxx_personality_v0 LINKER:--gc-sections)
+if(BDA_PORTABLE)
+  target_link_options(VkLayer_BDA_capture PRIVATE -static-libstdc++ -static-libgcc LINKER:-z,defs)
+endif()
 
 if(vulkan_version VERSION_GREATER_EQUAL 1.3.272)
   set(layer_instance_extensions [[{"name": "VK_EXT_layer_settings", "spec_version": "2"}]])

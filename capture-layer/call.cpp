@@ -28,11 +28,11 @@ void Call::run() {
 }
 
 void Call::forward(void* arguments) {
-    forwarded_ = true;
+    markForwarded();
     if (owner_ == nullptr) return;
     PFN_vkVoidFunction function = owner_->nextByName[name_];
     if (function == nullptr) function = functionOf(owner_->next, command());
-    if (function != nullptr) infoOf(command()).invoke(function, arguments);
+    if (function != nullptr) shield_.openFor([&] { infoOf(command()).invoke(function, arguments); });
 }
 
 void Call::record(const void* arguments, Moment moment) {
@@ -41,16 +41,31 @@ void Call::record(const void* arguments, Moment moment) {
 }
 
 Bytes Call::encode(const void* arguments, Moment moment) {
-    const Bytes payload = ofThisThread<CallEncoder>().encode(command(), arguments, moment, *this);
-    if (payload.size() > limits::recordBytes) throw std::length_error("its arguments are too large to record");
-    return payload;
+    return ofThisThread<CallEncoder>().encode(command(), arguments, moment, *this);
 }
 
 void Call::append(Bytes payload) {
-    if (infoOf(command()).role == Role::Recording && subject_ != nullptr && subject_->state)
-        return static_cast<CommandBufferState*>(subject_->state.get())->stream.append(callTag(name_), payload);
+    if (infoOf(command()).role == Role::Recording && subject_ != nullptr && subject_->state) {
+        if (payload.size() <= limits::recordBytes) [[likely]]
+            return static_cast<CommandBufferState*>(subject_->state.get())
+                ->stream.append(callTag(name_), payload);
+        session_.recorder.drainAll();  // a stream could be drained between two of its parts
+    }
     appendRecord(records_, callTag(name_), payload);
     session_.recorder.write(records_.bytes());
+}
+
+void Call::noteHiddenUse(const Layout& used) const {
+    session_.recorder.writeNote(fb::NoteKind::Loss,
+                                fmt::format("{} of {} is not recorded. {}", used.name, used.hiddenExtension,
+                                            findExtension(used.hiddenExtension)->hiddenBecause));
+}
+
+bool Call::keepsHiddenStruct(const Layout& layout) {
+    // Asking about an extension, or enabling it, loses nothing.
+    if (!infoOf(command()).deviceLevel) return true;
+    if (infoOf(command()).role != Role::Query) noteHiddenUse(layout);
+    return false;
 }
 
 ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {

@@ -11,8 +11,8 @@ namespace bda::capture {
 class Call final : public EncodedProgram {
 public:
     /// `owner` is null only for vkCreateInstance.
-    Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session)
-        : name_(name), arguments_(arguments), owner_(owner), session_(session) {}
+    Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session, Shield& shield)
+        : name_(name), arguments_(arguments), owner_(owner), session_(session), shield_(shield) {}
 
     /// Forwards and records. A destroy or signal is recorded first: once it is down, another thread can
     /// get the same handle or wake up, and its call must come later in the trace.
@@ -41,6 +41,11 @@ public:
     }
 
     /// For a hook that calls down by itself.
+    template <class Work>
+    void forwardBy(Work work) {
+        markForwarded();
+        shield_.openFor(work);
+    }
     void markForwarded() { forwarded_ = true; }
     [[nodiscard]] bool forwarded() const { return forwarded_; }
 
@@ -82,8 +87,12 @@ public:
             object->state = std::make_shared<State>(std::forward<Values>(values)...);
     }
 
+    /// For a command or struct of a hidden extension, which a layer above may have enabled.
+    void noteHiddenUse(const Layout& used) const;
+
     ObjectId identify(VkObjectType type, uint64_t handle, HandleUse use) override;
     void dropUnknownStruct(VkStructureType type) override;
+    bool keepsHiddenStruct(const Layout& layout) override;
     bool isSecondary(VkCommandBuffer commandBuffer) override;
     const RenderPassFacts* renderPass(VkRenderPass renderPass) override;
     TemplateEntries templateEntries(VkDescriptorUpdateTemplate descriptorTemplate) override;
@@ -98,6 +107,7 @@ private:
     void* arguments_;
     Dispatcher* owner_;
     Session& session_;
+    Shield& shield_;
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
     bool forwarded_ = false;

@@ -32,6 +32,7 @@ CommandStream::~CommandStream() {
 }
 
 void CommandStream::extend(size_t needed) {
+    Shield::ofThread().raiseForCall();
     StreamBlock* full = std::exchange(tail_, blockFor(needed));
     full->next.store(tail_, std::memory_order_release);
 }

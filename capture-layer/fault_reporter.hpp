@@ -1,10 +1,10 @@
 // Keeps what it takes to name the buffer of a GPU fault, for a device whose driver reports those.
 #pragma once
 
-#include <mutex>
 #include <unordered_map>
 #include <utility>
 
+#include "capture-layer/shield.hpp"
 #include "common/text.hpp"
 #include "format/vulkan/device_fault.hpp"
 
@@ -36,7 +36,7 @@ public:
     }
 
 private:
-    std::mutex mutex_;
+    ShieldedMutex mutex_;
     BufferHistory history_;
     std::unordered_map<ObjectId, std::string> names_;
     bool reported_ = false;

@@ -34,6 +34,11 @@ void runFollower(Call& call) {
     if (const Followers::Entry follower = followerOf(call.command())) follower(call, call.arguments());
 }
 
+void passHidden(Call& call) {
+    call.forward();
+    call.noteHiddenUse(infoOf(call.command()).arguments);
+}
+
 void explainLoss(Call& call) {
     const Device& device = call.device();
     if (!device.faults) return;
@@ -55,16 +60,19 @@ void attempt(Call& call, const char* name) {
 
 void handle(Call& call, const char* name) {
     if (call.session().inherited && call.command() != Command::vkCreateDevice) return call.forward();
+    const CommandInfo& info = infoOf(call.command());
+    if (info.deviceLevel && info.arguments.hiddenExtension != nullptr) return attempt<passHidden>(call, name);
     attempt<runHook>(call, name);
     attempt<runFollower>(call, name);
-    const CommandInfo& info = infoOf(call.command());
     if (info.result(call.arguments()) == VK_ERROR_DEVICE_LOST && info.deviceLevel)
         attempt<explainLoss>(call, name);
 }
 
 }  // namespace
 
-void intercept(uint32_t name, void* arguments) noexcept {
+void intercept(uint32_t name, void* arguments) {
+    Shield& shield = Shield::ofThread();
+    const Shield::Visit visit(shield);
     const CommandName& entry = schema.names[name];
     const bool createsInstance = entry.command == Command::vkCreateInstance;
     try {
@@ -75,7 +83,11 @@ void intercept(uint32_t name, void* arguments) noexcept {
             owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
             if (owner == nullptr) return;  // destroying a null instance or device
         }
-        Call call(name, arguments, owner, createsInstance ? currentSession() : owner->session);
+        if (shield.holdsLock()) {
+            if (owner != nullptr) Call(name, arguments, owner, owner->session, shield).forward();
+            return;
+        }
+        Call call(name, arguments, owner, createsInstance ? currentSession() : owner->session, shield);
         handle(call, entry.name);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // There was not even the memory to start a session, or to say that recording has stopped.

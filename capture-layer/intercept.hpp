@@ -5,8 +5,8 @@
 
 namespace bda::capture {
 
-/// Whatever goes wrong in the layer, the call reaches the driver and no exception leaves.
-void intercept(uint32_t name, void* arguments) noexcept;
+/// Whatever goes wrong in the layer, the call reaches the driver and none of the layer's exceptions leaves.
+void intercept(uint32_t name, void* arguments);
 
 /// Generated.
 PFN_vkVoidFunction entryPoint(uint32_t name);

@@ -1,8 +1,10 @@
 // A descriptor that the layer keeps in a process that is not its own. Programs close all descriptors and open
-// others, so the number is used only while it still names the same file.
+// others, so it moves to a number that they will not get soon, and is used only while that names the same file.
 #pragma once
 
+#include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "common/file.hpp"
 
@@ -10,22 +12,28 @@ namespace bda::capture {
 
 class KeptDescriptor {
 public:
-    explicit KeptDescriptor(FileDescriptor file = FileDescriptor()) : file_(std::move(file)) {
-        if (fstat(file_.get(), &identity_) != 0) file_.close();
+    explicit KeptDescriptor(FileDescriptor file = FileDescriptor()) {
+        constexpr long usualLimit = 1024;
+        if (file)
+            file_ = FileDescriptor(
+                fcntl(file.get(), F_DUPFD_CLOEXEC, std::min(sysconf(_SC_OPEN_MAX), usualLimit) * 3 / 4));
+        if (!file_) file_ = std::move(file);
+        if (fstat(file_.get(), &identity_) != 0) forget();
     }
     KeptDescriptor(const KeptDescriptor&) = delete;
     KeptDescriptor& operator=(const KeptDescriptor&) = delete;
     ~KeptDescriptor() {
-        if (get() < 0) file_.release();
+        if (get() < 0) forget();
     }
 
     /// -1, on which every call fails, if there is none or the program has closed it.
-    [[nodiscard]] int get() const {
+    [[nodiscard]] int get() const { return file_ && isSameFile(file_.get()) ? file_.get() : -1; }
+    [[nodiscard]] bool isSameFile(int descriptor) const {
         struct stat now{};
-        const bool same = file_ && fstat(file_.get(), &now) == 0 && now.st_dev == identity_.st_dev &&
-                          now.st_ino == identity_.st_ino;
-        return same ? file_.get() : -1;
+        return fstat(descriptor, &now) == 0 && now.st_dev == identity_.st_dev && now.st_ino == identity_.st_ino;
     }
+    /// Without closing it.
+    void forget() { file_.release(); }
 
 private:
     FileDescriptor file_;

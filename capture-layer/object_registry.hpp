@@ -2,9 +2,9 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
 #include "capture-layer/handle_map.hpp"
+#include "capture-layer/shield.hpp"
 #include "format/schema/ids.hpp"
 #include "format/schema/vulkan.hpp"
 
@@ -35,12 +35,12 @@ public:
     ObjectId destroy(HandleKey key);
     void destroyAllOf(uint32_t device);
 
-    std::mutex& mutex() { return mutex_; }
+    ShieldedMutex& mutex() { return mutex_; }
 
 private:
     static bool belongsToDevice(VkObjectType type);
 
-    std::mutex mutex_;
+    ShieldedMutex mutex_;
     HandleMap<Object> objects_{16};
     uint64_t lastId_ = 0;
 };

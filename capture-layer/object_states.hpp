@@ -41,7 +41,7 @@ using CommandPoolState = ParentState<VK_OBJECT_TYPE_COMMAND_POOL, VK_OBJECT_TYPE
 using DescriptorPoolState = ParentState<VK_OBJECT_TYPE_DESCRIPTOR_POOL, VK_OBJECT_TYPE_DESCRIPTOR_SET>;
 
 struct SwapchainState : ParentState<VK_OBJECT_TYPE_SWAPCHAIN_KHR, VK_OBJECT_TYPE_IMAGE> {
-    std::mutex mutex;  // vkGetSwapchainImagesKHR is the exception
+    ShieldedMutex mutex;  // vkGetSwapchainImagesKHR is the exception
 };
 
 struct Resource {

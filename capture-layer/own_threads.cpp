@@ -8,21 +8,45 @@
 #include <array>
 #include <atomic>
 #include <csignal>
+#include <filesystem>
 #include <memory>
 #include <tuple>
 
+#include "capture-layer/shield.hpp"
+
 namespace bda::capture {
 
+namespace {
+constexpr const char* threadName = "bdacap-helper";
+}
+
+void exitIfProgramHasEnded() {
+    // The link goes with the main thread.
+    std::array<char, 1> target{};
+    if (readlink("/proc/self/exe", target.data(), target.size()) >= 0 || errno != ENOENT) return;
+    try {
+        for (const auto& task : std::filesystem::directory_iterator("/proc/self/task")) {
+            const bool isMain = task.path().filename() == std::to_string(getpid());
+            if (!isMain && !readFile(task.path() / "comm", ExitCode::Usage).starts_with(threadName)) return;
+        }
+    } catch (const std::runtime_error&) {
+        return;  // there is no /proc, or a thread has only just ended
+    }
+    // On another thread, since the exit handlers join this one.
+    static std::atomic_flag exiting;
+    if (!exiting.test_and_set()) startThread([] { std::exit(0); }).detach();
+}
+
 std::thread startThread(std::function<void()> work) {
-    sigset_t blocked{};
+    const sigset_t blocked = asynchronousSignals();
     sigset_t before{};
-    sigfillset(&blocked);
-    // These come from the thread's own accesses, to pages that the program may guard. Blocked, they would kill.
-    for (const int fault : {SIGSEGV, SIGBUS}) sigdelset(&blocked, fault);
     pthread_sigmask(SIG_BLOCK, &blocked, &before);
     const std::unique_ptr<sigset_t, void (*)(sigset_t*)> restore(
         &before, [](sigset_t* mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
-    return std::thread(std::move(work));
+    return std::thread([work = std::move(work)] {
+        pthread_setname_np(pthread_self(), threadName);
+        work();
+    });
 }
 
 void OwnThread::stop() {
@@ -61,6 +85,7 @@ bool OwnThread::sleep(std::chrono::microseconds time) const {
     const timespec wait{whole.count(), std::chrono::nanoseconds(time - whole).count()};
     pollfd stop{stop_->get(), POLLIN, 0};
     if (ppoll(&stop, 1, &wait, nullptr) > 0 && !stopping_) nanosleep(&wait, nullptr);
+    exitIfProgramHasEnded();
     return !stopping_;
 }
 

@@ -14,6 +14,9 @@ namespace bda::capture {
 /// The program's signals never land on it.
 std::thread startThread(std::function<void()> work);
 
+/// A process ends with its last thread, which those of the layer must not prevent. They call this now and then.
+void exitIfProgramHasEnded();
+
 /// A thread that starts when it is first needed, and is stopped and joined with its owner.
 class OwnThread {
 public:

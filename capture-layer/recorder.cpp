@@ -1,11 +1,10 @@
 #include "capture-layer/recorder.hpp"
 
-#include <fcntl.h>
-#include <sys/stat.h>
-
 #include <array>
 
+#include "capture-layer/program_name.hpp"
 #include "capture-layer/transport/handover.hpp"
+#include "capture-layer/transport/own_file.hpp"
 #include "common/log.hpp"
 
 namespace bda::capture {
@@ -20,25 +19,25 @@ uint64_t threadNumber() {
     return number;
 }
 
-/// Without bdacap, nothing tells an earlier run's file from a sibling process's, so none is replaced.
-std::unique_ptr<Sink> openOwnSink(const FileDescriptor& ring, const Settings& settings) {
-    for (unsigned number = 1;; ++number) {
-        std::string path = numberedPath(settings.output, number);
-        struct stat status{};
-        const bool exists = stat(path.c_str(), &status) == 0;
-        const bool reusable = exists && (!S_ISREG(status.st_mode));
-        FileDescriptor file(open(path.c_str(), O_WRONLY | O_CLOEXEC | (reusable ? 0 : O_CREAT | O_EXCL), 0666));
-        if (!file && errno == EEXIST) continue;
-        if (!file) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
-        note("recording to {}", path);
-        return std::make_unique<Sink>(ring, std::move(file), std::move(path), settings.level);
+/// Null if bdacap has taken the ring.
+std::unique_ptr<Sink> findReader(const FileDescriptor& ring, const Settings& settings) {
+    if (settings.socket.empty()) return sinkToOwnFile(ring, settings.output, settings.level);
+    const std::optional<Invitation> invitation = Invitation::from(settings.socket);
+    if (!invitation) fail(ExitCode::Usage, "the layer and bdacap are from different releases");
+    const std::filesystem::path output = settings.output;
+    if (handOver(*invitation, output, ring)) return nullptr;
+    const std::optional<std::filesystem::path> folder = invitation->findFolder(output);
+    if (!folder) {
+        fail(ExitCode::Usage, "{} cannot reach bdacap, nor see the folder {} in which bdacap writes",
+             programName(), output.parent_path().string());
     }
+    return sinkToOwnFile(ring, *folder / output.filename(), settings.level);
 }
 
 }  // namespace
 
 Recorder::Recorder() {
-    appendHeader(held_, program_invocation_short_name);
+    appendHeader(held_, programName());
 }
 
 void Recorder::prepare(const Settings& settings) {
@@ -58,11 +57,7 @@ void Recorder::connect() {
     try {
         const FileDescriptor file = Ring::createFile();
         Ring& ring = ring_.emplace(file);
-        if (settings_.socket.empty()) {
-            ownSink_ = openOwnSink(file, settings_);
-        } else {
-            handOver(settings_.socket, file);
-        }
+        ownSink_ = findReader(file, settings_);
         // A reader that came and gave up has said why itself.
         if (ring.awaitReader(std::chrono::seconds(10)) && ring.write(held.bytes())) state_ = State::Writing;
     } catch (const std::exception& error) {

@@ -2,11 +2,11 @@
 // device they are held back, so that a program that only looks at Vulkan writes no file.
 #pragma once
 
-#include <mutex>
 #include <unordered_set>
 
 #include "capture-layer/command_stream.hpp"
 #include "capture-layer/settings.hpp"
+#include "capture-layer/shield.hpp"
 #include "capture-layer/transport/sink.hpp"
 
 namespace bda::capture {
@@ -36,7 +36,7 @@ public:
     void drainAll();
 
     // Around fork(), with mutex() held.
-    std::mutex& mutex() { return mutex_; }
+    ShieldedMutex& mutex() { return mutex_; }
     [[nodiscard]] bool started() const { return state_ != State::Holding; }
     void leaveToParent() { state_ = State::Stopped; }
 
@@ -48,7 +48,7 @@ private:
     void drain(CommandStream& stream);
 
     Settings settings_;
-    std::mutex mutex_;
+    ShieldedMutex mutex_;
     State state_ = State::Holding;
     ByteWriter held_;
     std::optional<Ring> ring_;

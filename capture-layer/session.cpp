@@ -5,7 +5,7 @@
 namespace bda::capture {
 namespace {
 
-std::mutex processMutex;
+ShieldedMutex processMutex;
 Session* session = nullptr;
 
 HandleMap<std::unique_ptr<Dispatcher>>& dispatchers() {
@@ -15,14 +15,21 @@ HandleMap<std::unique_ptr<Dispatcher>>& dispatchers() {
 
 // A forked child has only the thread that forked, so no lock may be held by another at that moment.
 
+/// A crash handler forks to report, and the crash may have come with one of these locks held.
+thread_local bool lockedForFork = false;
+
 void lockForFork() {
+    lockedForFork = !Shield::ofThread().holdsLock();
+    if (!lockedForFork) return;
     processMutex.lock();
     if (session == nullptr) return;
     session->objects.mutex().lock();
     session->recorder.mutex().lock();
 }
 
-void unlockAfterFork() {
+void unlockInParent() {
+    if (!lockedForFork) return;
+    const Shield::Visit visit(Shield::ofThread());
     if (session != nullptr) {
         session->recorder.mutex().unlock();
         session->objects.mutex().unlock();
@@ -31,17 +38,20 @@ void unlockAfterFork() {
 }
 
 void unlockInChild() {
-    unlockAfterFork();
     // Before the first device the records are still in this process's memory, and the child can go on with
     // them.
-    if (session == nullptr || !session->recorder.started()) return;
-    session->recorder.leaveToParent();
-    session->inherited = true;
-    session = nullptr;
+    if (lockedForFork && session != nullptr && session->recorder.started()) {
+        session->recorder.leaveToParent();
+        session->inherited = true;
+        session->recorder.mutex().unlock();
+        std::exchange(session, nullptr)->objects.mutex().unlock();
+    }
+    unlockInParent();
 }
 
 // Library destructors run after the program's exit handlers. The layer is linked so that it is never unloaded.
 [[gnu::destructor]] void finishAtExit() {
+    if (Shield::ofThread().holdsLock()) return;
     const std::scoped_lock lock(processMutex);
     if (session != nullptr) session->recorder.finish();
 }
@@ -49,7 +59,8 @@ void unlockInChild() {
 }  // namespace
 
 Session& currentSession() {
-    [[maybe_unused]] static const int registered = pthread_atfork(lockForFork, unlockAfterFork, unlockInChild);
+    Shield::ofThread().raiseForCall();
+    [[maybe_unused]] static const int registered = pthread_atfork(lockForFork, unlockInParent, unlockInChild);
     const std::scoped_lock lock(processMutex);
     if (session == nullptr) session = new Session;
     return *session;

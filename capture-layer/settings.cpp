@@ -1,11 +1,14 @@
 #include "capture-layer/settings.hpp"
 
-#include <cerrno>
+#include <fmt/ranges.h>
+#include <unistd.h>
+
 #include <charconv>
 #include <filesystem>
 #include <map>
 #include <sstream>
 
+#include "capture-layer/program_name.hpp"
 #include "common/log.hpp"
 #include "common/text.hpp"
 
@@ -47,27 +50,68 @@ fs::path settingsFile() {
     return {};
 }
 
+constexpr std::array<std::string_view, 4> keys{"output", "tracking", "checks", "level"};
+
+/// Says so if it is none of the keys.
+bool isKnown(const std::string& key, const std::string& source) {
+    if (std::ranges::count(keys, key) != 0) return true;
+    note("{} is no setting, and is ignored; there are {}", source, fmt::join(keys, ", "));
+    return false;
+}
+
+/// What follows the = of a line, without its quotes and its comment. Nothing if a quote is not closed.
+std::optional<std::string> valueIn(const std::string& text) {
+    const std::string rest = trimmed(text);
+    using Quotes = std::pair<std::string_view, std::string_view>;
+    for (const auto& [open, close] : {Quotes("\"", "\""), Quotes("'", "'"), Quotes("\u201c", "\u201d")}) {
+        if (!rest.starts_with(open)) continue;
+        const size_t end = rest.find(close, open.size());
+        if (end == std::string::npos) return {};
+        return rest.substr(open.size(), end - open.size());
+    }
+    return trimmed(rest.substr(0, rest.find('#')));
+}
+
 void addFromFile(Values& values) {
     constexpr std::string_view prefix = "bda_capture.";
     const std::string path = settingsFile();
     if (path.empty()) return;
-    std::istringstream text;
+    std::string text;
     try {
-        text.str(decodeText(readFile(path, ExitCode::Usage)));
+        text = decodeText(readFile(path, ExitCode::Usage));
     } catch (const Failure& failure) {
         logLine(failure.what());
     }
+    std::ranges::replace(text, '\r', '\n');
+    std::istringstream lines(text);
     Values last;
-    for (std::string line; std::getline(text, line);) {
-        line = trimmed(line.substr(0, line.find('#')));
-        const size_t equals = line.find('=');
-        if (!line.starts_with(prefix)) continue;
-        const std::string key = trimmed(line.substr(0, equals)).substr(prefix.size());
-        if (equals == std::string::npos) note("{} has no = in the line \"{}\"", path, line);
-        const std::string value = equals != std::string::npos ? trimmed(line.substr(equals + 1)) : "";
-        if (!value.empty()) last[key] = {value, fmt::format("{}{} in {}", prefix, key, path)};
+    for (std::string line; std::getline(lines, line);) {
+        const size_t equals = line.find_first_of("=#");
+        const std::string name = trimmed(line.substr(0, equals));
+        const std::string key = lowerCase(name);
+        if (key.substr(0, key.find('.')).find("bda") == std::string::npos) continue;  // another layer's
+        const std::string source = fmt::format("{} in {}", name, path);
+        if (equals == std::string::npos || line[equals] != '=') {
+            note("{} has no = in the line \"{}\"", path, name);
+        } else if (!key.starts_with(prefix)) {
+            note("{} is ignored; the settings of this layer start with {}", source, prefix);
+        } else if (isKnown(key.substr(prefix.size()), source)) {
+            const std::optional<std::string> value = valueIn(line.substr(equals + 1));
+            if (!value) note("{} is ignored, since its quote is not closed", source);
+            if (value && !value->empty()) last[key.substr(prefix.size())] = {*value, source};
+        }
     }
     values.merge(last);
+}
+
+void addFromEnvironment(Values& values) {
+    const std::string prefix = variableOf("");
+    for (char** entry = environ; entry != nullptr && *entry != nullptr; ++entry) {
+        const std::string name(*entry, std::strcspn(*entry, "="));
+        if (!name.starts_with(prefix) || name == variableOf("socket")) continue;
+        const std::string key = lowerCase(name.substr(prefix.size()));
+        if (isKnown(key, name) && !variable(name).empty()) values[key] = {variable(name), name};
+    }
 }
 
 #ifdef VK_EXT_layer_settings
@@ -91,9 +135,9 @@ void addFromProgram(Values& values, const VkInstanceCreateInfo& info) {
         const auto& given = *reinterpret_cast<const VkLayerSettingsCreateInfoEXT*>(link);
         for (const VkLayerSettingEXT& setting : std::span(given.pSettings, given.settingCount)) {
             if (std::string_view(setting.pLayerName) != layerName || setting.valueCount == 0) continue;
-            values.try_emplace(
-                setting.pSettingName,
-                Given{settingText(setting), fmt::format("the layer setting {}", setting.pSettingName)});
+            const std::string key = lowerCase(setting.pSettingName);
+            const std::string source = fmt::format("the layer setting {}", setting.pSettingName);
+            if (isKnown(key, source)) values.try_emplace(key, Given{settingText(setting), source});
         }
     }
 }
@@ -131,20 +175,18 @@ std::string variableOf(std::string_view key) {
 
 Settings readSettings(const VkInstanceCreateInfo& info) {
     Values values;
-    for (const char* key : {"output", "tracking", "checks", "level"}) {
-        const std::string value = variable(variableOf(key));
-        if (!value.empty()) values[key] = {value, variableOf(key)};
-    }
+    addFromEnvironment(values);
     addFromFile(values);
     addFromProgram(values, info);
 
     const std::string& output = values["output"].value;
-    return {output.empty() ? fmt::format("{}.bda", program_invocation_short_name) : output,
-            variable(variableOf("socket")),
-            static_cast<Tracking>(
-                choice(values["tracking"], {"auto", "alias", "compare"}, "auto, alias or compare")),
-            choice(values["checks"], {"false", "true", "0", "1"}, "true or false") % 2 == 1,
-            levelFrom(values["level"])};
+    return {
+        output.empty() ? programName() + ".bda" : output, variable(variableOf("socket")),
+        static_cast<Tracking>(
+            choice(values["tracking"], {"auto", "alias", "compare"}, "auto, alias or compare")),
+        choice(values["checks"], {"false", "true", "0", "1", "no", "yes", "off", "on"}, "true or false") % 2 ==
+            1,
+        levelFrom(values["level"])};
 }
 
 }  // namespace bda::capture

@@ -6,12 +6,15 @@
 
 #include <utility>
 
+#include "capture-layer/shield.hpp"
+
 namespace bda::capture {
 
 template <class T>
 T& ofThisThread() {
     thread_local T* object = nullptr;
     if (object == nullptr) [[unlikely]] {
+        Shield::ofThread().raiseForCall();
         static const pthread_key_t key = [] {
             pthread_key_t created{};
             pthread_key_create(&created, [](void*) { delete std::exchange(object, nullptr); });

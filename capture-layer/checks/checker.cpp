@@ -12,10 +12,10 @@ struct Checker::Step {
     const std::function<void()>& proceed;
 
     /// Proceeds, and then takes the turn if the call has succeeded.
-    [[nodiscard]] std::unique_lock<std::mutex> afterwards() const {
+    [[nodiscard]] std::unique_lock<ShieldedMutex> afterwards() const {
         proceed();
         const bool succeeded = infoOf(call.command()).result(call.arguments()) == VK_SUCCESS;
-        return succeeded ? std::unique_lock(self.lockstep_.turn) : std::unique_lock<std::mutex>();
+        return succeeded ? std::unique_lock(self.lockstep_.turn) : std::unique_lock<ShieldedMutex>();
     }
 
     template <class Args>
@@ -98,7 +98,7 @@ struct Checker::Step {
         self.uncleared_.erase(*a.pMemory);
         const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
         if (call.stateOf<MemoryState>(*a.pMemory) != nullptr) return;
-        if (!self.lockstep_.isIdle() ||
+        if (isSharedOutside(info) || !self.lockstep_.isIdle() ||
             !self.reader().clear(*a.pMemory, info.memoryTypeIndex, info.allocationSize))
             self.uncleared_.insert(*a.pMemory);
     }

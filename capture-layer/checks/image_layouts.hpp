@@ -2,8 +2,8 @@
 #pragma once
 
 #include <map>
-#include <mutex>
 
+#include "capture-layer/shield.hpp"
 #include "format/schema/call_table.hpp"
 #include "format/vulkan/device_reader.hpp"
 #include "format/vulkan/submissions.hpp"
@@ -62,7 +62,7 @@ private:
     void changeView(VkCommandBuffer commands, VkImageView view, VkImageLayout layout);
     void apply(const Change& change);
 
-    std::mutex mutex_;
+    ShieldedMutex mutex_;
     std::map<VkImage, Image> images_;
     std::map<VkCommandBuffer, std::vector<Change>> recorded_;
     // An entry stays until its handle is given out again.

@@ -4,9 +4,9 @@
 
 #include <atomic>
 #include <map>
-#include <mutex>
 #include <set>
 
+#include "capture-layer/shield.hpp"
 #include "format/vulkan/device_reader.hpp"
 #include "format/vulkan/submissions.hpp"
 
@@ -19,7 +19,7 @@ public:
     void release();
 
     /// Held by the program's calls that give the device work, and by the layer's own work.
-    std::mutex turn;
+    ShieldedMutex turn;
 
     // All of these need the turn.
 

@@ -125,13 +125,15 @@ void startTracker(Device& device, const DeviceFacts& facts) {
         note("cannot use the alias tracker: it needs Linux 6.7 with userfaultfd allowed; using compare");
 }
 
-bool asksForHidden(const VkDeviceCreateInfo& info) {
-    return std::ranges::any_of(ExtensionList(info), [](const char* name) {
-        const char* reason = whyHidden(name);
-        if (reason != nullptr)
-            note("the program enables {}, which is hidden while recording. {}", name, reason);
-        return reason != nullptr;
-    });
+/// A layer above can enable what the program was never shown. The use of an unknown extension goes unseen.
+void noteUnknownExtensions(Recorder& recorder, const VkDeviceCreateInfo& info) {
+    for (const char* name : ExtensionList(info)) {
+        if (findExtension(name) == nullptr) {
+            recorder.writeNote(
+                fb::NoteKind::Loss,
+                fmt::format("{} is enabled, and any use of it is not recorded. {}", name, whyHidden(name)));
+        }
+    }
 }
 
 void createDevice(Call& call, args::vkCreateDevice& a) {
@@ -140,10 +142,6 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     a.result = VK_ERROR_INITIALIZATION_FAILED;
     VkLayerDeviceCreateInfo* link = findLayerLink(*a.pCreateInfo);
     if (link == nullptr) return;
-    if (asksForHidden(*a.pCreateInfo)) {
-        a.result = VK_ERROR_EXTENSION_NOT_PRESENT;
-        return call.record();
-    }
     const VkLayerDeviceLink below = *link->u.pLayerInfo;
     link->u.pLayerInfo = below.pNext;
 
@@ -166,7 +164,10 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     }
 
     const PFN_vkVoidFunction create = below.pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice");
-    a.result = reinterpret_cast<PFN_vkCreateDevice>(create)(a.physicalDevice, &info, a.pAllocator, a.pDevice);
+    call.forwardBy([&] {
+        a.result =
+            reinterpret_cast<PFN_vkCreateDevice>(create)(a.physicalDevice, &info, a.pAllocator, a.pDevice);
+    });
     if (a.result == VK_SUCCESS) {
         Device& added = *device;
         added.handle = *a.pDevice;
@@ -183,6 +184,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         describe(call, added, facts);
         if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");
         call.session().recorder.start(instance.settings);
+        noteUnknownExtensions(call.session().recorder, info);
     }
     call.record();
 }

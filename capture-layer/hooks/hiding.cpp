@@ -27,7 +27,7 @@ void getFeatures(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
     for (auto* link = static_cast<VkBaseOutStructure*>(a.pFeatures->pNext); link != nullptr;
          link = link->pNext) {
         const Layout* layout = findStruct(link->sType);
-        if (layout == nullptr || !layout->hiddenFeatures) continue;
+        if (layout == nullptr || layout->hiddenExtension == nullptr) continue;
         std::memset(link + 1, 0, layout->size - sizeof *link);
     }
     if (auto* structures = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(a.pFeatures->pNext)) {

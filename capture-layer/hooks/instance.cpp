@@ -42,7 +42,9 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
         link->u.pLayerInfo = below.pNext;
         const PFN_vkVoidFunction function =
             below.pfnNextGetInstanceProcAddr(VK_NULL_HANDLE, "vkCreateInstance");
-        return reinterpret_cast<PFN_vkCreateInstance>(function)(&info, a.pAllocator, a.pInstance);
+        call.forwardBy([&] {
+            a.result = reinterpret_cast<PFN_vkCreateInstance>(function)(&info, a.pAllocator, a.pInstance);
+        });
     };
     VkInstanceCreateInfo info = *a.pCreateInfo;
     ExtensionList extensions(info);
@@ -51,10 +53,9 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
         extensions.add(VK_KHR_EXTERNAL_MEMORY_CAPABILITIES_EXTENSION_NAME);
     }
     extensions.applyTo(info);
-    call.markForwarded();
-    a.result = create(info);
+    create(info);
     instance->extendedQueries = a.result == VK_SUCCESS;
-    if (a.result == VK_ERROR_EXTENSION_NOT_PRESENT) a.result = create(*a.pCreateInfo);
+    if (a.result == VK_ERROR_EXTENSION_NOT_PRESENT) create(*a.pCreateInfo);
 
     if (a.result == VK_SUCCESS) {
         instance->handle = *a.pInstance;

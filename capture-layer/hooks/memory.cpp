@@ -1,5 +1,6 @@
 // Allocating, mapping and freeing memory: each allocation's mirror and its opaque address.
 #include "capture-layer/call.hpp"
+#include "capture-layer/program_name.hpp"
 #include "common/zeroing.hpp"
 #include "format/schema/chain.hpp"
 
@@ -38,7 +39,7 @@ public:
         auto* import = editIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
         if (import == nullptr || import->handleType == 0) return;
         // To pin, bdareplay imports pages for their address alone, and writes them through vkMapMemory.
-        if (std::string_view(program_invocation_short_name) == "bdareplay") return;
+        if (static const bool isReplay = programName() == "bdareplay"; isReplay) return;
         program_ = static_cast<uint8_t*>(import->pHostPointer);
         constexpr uint64_t largestAlignment = 1 << 16;
         const int alignmentBits = std::countr_zero(raw(program_) | info.allocationSize | largestAlignment);
@@ -66,6 +67,12 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     Arena arena;
     VkMemoryAllocateInfo info = *a.pAllocateInfo;
     if (info.memoryTypeIndex >= device.memory.memoryTypeCount) return call.run();
+    if (isSharedOutside(info)) {
+        call.forward();
+        if (a.result == VK_SUCCESS)
+            call.precedeWith([](auto& builder) { return fb::CreateAllocation(builder); });
+        return call.record();
+    }
     info.pNext = copyChain(info.pNext, arena);
     // Dedicated memory could not be cleared. Only memory that is shared outside Vulkan has to be dedicated.
     if (device.checker) removeFrom<VkMemoryDedicatedAllocateInfo>(info);
@@ -167,6 +174,8 @@ void unmapMemory(Call& call, args::vkUnmapMemory& a) {
 #ifdef VK_KHR_map_memory2
 void mapMemory2(Call& call, args::vkMapMemory2KHR& a) {
     VkMemoryMapInfoKHR all = *a.pMemoryMapInfo;
+    // The only flag there is places the mapping, which rules out a mirror. Its extension is hidden.
+    if (all.flags != 0) return call.run();
     const VkDeviceSize offset = std::exchange(all.offset, 0);
     const VkDeviceSize size = std::exchange(all.size, VK_WHOLE_SIZE);
     map(call, a, {a.device, &all, a.ppData}, all.memory, offset, size);

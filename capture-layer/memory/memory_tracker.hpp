@@ -4,12 +4,12 @@
 #pragma once
 
 #include <atomic>
-#include <mutex>
 
 #include "capture-layer/memory/mirrored_memory.hpp"
 #include "capture-layer/memory/spin_relief.hpp"
 #include "capture-layer/memory/work_in_flight.hpp"
 #include "capture-layer/own_threads.hpp"
+#include "capture-layer/shield.hpp"
 
 namespace bda::capture {
 
@@ -79,7 +79,7 @@ private:
     void refillUntilStopped(const Userfaults& faults);
     void startRelief();
 
-    std::mutex mutex_;
+    ShieldedMutex mutex_;
     MirroredMemory memory_;
     WorkInFlight work_;
     SpinRelief relief_{memory_, work_};

@@ -1,25 +1,57 @@
 #include "capture-layer/transport/handover.hpp"
 
+#include <fcntl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
-#include <array>
 #include <random>
+#include <sstream>
 
 namespace bda::capture {
 namespace {
 
-/// Calls bind() or connect() with an abstract name, which leaves no file behind.
-bool attach(const FileDescriptor& socket, const std::string& name,
-            int (*action)(int, const sockaddr*, socklen_t)) {
+namespace fs = std::filesystem;
+
+using Action = int (*)(int, const sockaddr*, socklen_t);
+
+/// A socket on which bind() or connect() has succeeded, or else an invalid one.
+FileDescriptor socketAt(const std::string& name, Action action) {
+    FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
     sockaddr_un address{AF_UNIX, {}};
-    const size_t length = name.copy(address.sun_path + 1, sizeof address.sun_path - 1);
-    const auto size = static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + 1 + length);
-    return socket && action(socket.get(), reinterpret_cast<const sockaddr*>(&address), size) == 0;
+    const size_t length = name.copy(address.sun_path, sizeof address.sun_path - 1);
+    const auto size = static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + length);
+    const bool done = socket && action(socket.get(), reinterpret_cast<const sockaddr*>(&address), size) == 0;
+    return done ? std::move(socket) : FileDescriptor();
 }
 
-/// One byte that carries one file descriptor.
+FileDescriptor abstractSocket(const Invitation& invitation, Action action) {
+    return socketAt('\0' + invitation.name, action);
+}
+
+fs::path socketFile(const Invitation& invitation, const fs::path& folder) {
+    return folder / ("." + invitation.name);
+}
+
+FileDescriptor socketIn(const fs::path& folder, const Invitation& invitation, Action action) {
+    const std::string path = socketFile(invitation, folder);
+    if (path.size() < sizeof(sockaddr_un::sun_path)) return socketAt(path, action);
+    const FileDescriptor shortcut(open(folder.c_str(), O_PATH | O_CLOEXEC));
+    return socketAt(socketFile(invitation, fmt::format("/proc/self/fd/{}", shortcut.get())), action);
+}
+
+void setPatience(const FileDescriptor& socket, time_t seconds) {
+    const timeval patience{seconds, 0};
+    setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+}
+
+uint64_t randomNumber() {
+    std::random_device source;
+    return uint64_t{source()} << 32 | source();
+}
+
+/// The secret, with one file descriptor.
 struct Message {
     Message() {
         header.msg_iov = &part;
@@ -30,48 +62,93 @@ struct Message {
     Message(const Message&) = delete;
     Message& operator=(const Message&) = delete;
 
-    char byte = 0;
-    iovec part{&byte, 1};
+    uint64_t secret = 0;
+    iovec part{&secret, sizeof secret};
     alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(int))> control{};
     msghdr header{};
 };
 
 }  // namespace
 
-void handOver(const std::string& socketName, const FileDescriptor& ring) {
-    const FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+std::optional<Invitation> Invitation::from(const std::string& text) {
+    Invitation read;
+    std::istringstream words(text);
+    words >> read.name >> read.secret >> read.folderDevice >> read.folderInode;
+    return words ? std::optional(read) : std::nullopt;
+}
+
+std::string Invitation::text() const {
+    return fmt::format("{} {} {} {}", name, secret, folderDevice, folderInode);
+}
+
+std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
+    for (const fs::path& folder : {output.parent_path(), fs::path(".")}) {
+        struct stat status{};
+        if (stat(folder.c_str(), &status) == 0 && status.st_dev == folderDevice && status.st_ino == folderInode)
+            return folder;
+    }
+    return {};
+}
+
+bool handOver(const Invitation& invitation, const fs::path& output, const FileDescriptor& ring) {
+    FileDescriptor socket = abstractSocket(invitation, ::connect);
+    if (const auto folder = socket ? std::nullopt : invitation.findFolder(output))
+        socket = socketIn(*folder, invitation, ::connect);
     Message message;
+    message.secret = invitation.secret;
     cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
     rights->cmsg_level = SOL_SOCKET;
     rights->cmsg_type = SCM_RIGHTS;
     rights->cmsg_len = CMSG_LEN(sizeof(int));
     store(CMSG_DATA(rights), ring.get());
-    if (!attach(socket, socketName, ::connect) || sendmsg(socket.get(), &message.header, MSG_NOSIGNAL) != 1) {
-        fail(ExitCode::Usage, "cannot reach bdacap: {}", systemError());
+    if (!socket || sendmsg(socket.get(), &message.header, MSG_NOSIGNAL) < 0) return false;
+    // Without this answer, bdacap may have ended with the connection still in its queue.
+    setPatience(socket, 10);
+    char answer = 0;
+    return TEMP_FAILURE_RETRY(recv(socket.get(), &answer, 1, 0)) == 1;
+}
+
+HandoverListener::HandoverListener(const fs::path& output)
+    : invitation_{fmt::format("bdacap-{}-{:08x}", getpid(), randomNumber() >> 32), randomNumber()} {
+    sockets_[0] = abstractSocket(invitation_, ::bind);
+    if (!sockets_[0]) fail(ExitCode::Usage, "cannot open a local socket: {}", systemError());
+    std::error_code ignored;
+    const fs::path folder = output.parent_path();
+    struct stat status{};
+    // A pipe or a device has no folder of the user's choosing, and takes no second trace.
+    if (!fs::is_other(fs::status(output, ignored)) && stat(folder.c_str(), &status) == 0) {
+        invitation_.folderDevice = status.st_dev;
+        invitation_.folderInode = status.st_ino;
+        sockets_[1] = socketIn(folder, invitation_, ::bind);
+        if (sockets_[1]) file_ = socketFile(invitation_, folder);
+        chmod(file_.c_str(), 0666);
+    }
+    for (const FileDescriptor& socket : sockets_) {
+        if (socket && (listen(socket.get(), SOMAXCONN) != 0 || fcntl(socket.get(), F_SETFL, O_NONBLOCK) != 0))
+            fail(ExitCode::Usage, "cannot listen on a local socket: {}", systemError());
     }
 }
 
-HandoverListener::HandoverListener()
-    : name_(fmt::format("bdacap-{}-{:08x}", getpid(), std::random_device()())),
-      socket_(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)) {
-    if (!attach(socket_, name_, ::bind) || listen(socket_.get(), SOMAXCONN) != 0) {
-        fail(ExitCode::Usage, "cannot open a local socket: {}", systemError());
-    }
+HandoverListener::~HandoverListener() {
+    if (!file_.empty()) unlink(file_.c_str());
 }
 
 std::optional<HandoverListener::Arrival> HandoverListener::accept() {
-    const FileDescriptor peer(accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
-    ucred who{};
-    socklen_t size = sizeof who;
-    if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0 || who.uid != geteuid())
-        return {};
-    const timeval patience{5, 0};
-    setsockopt(peer.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    Message message;
-    if (recvmsg(peer.get(), &message.header, MSG_CMSG_CLOEXEC) != 1) return {};
-    const cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
-    if (rights == nullptr || rights->cmsg_type != SCM_RIGHTS) return {};
-    return Arrival{FileDescriptor(load<int>(CMSG_DATA(rights))), who.pid};
+    for (const FileDescriptor& socket : sockets_) {
+        const FileDescriptor peer(accept4(socket.get(), nullptr, nullptr, SOCK_CLOEXEC));
+        ucred who{};
+        socklen_t size = sizeof who;
+        if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0) continue;
+        setPatience(peer, 5);
+        Message message;
+        if (recvmsg(peer.get(), &message.header, MSG_CMSG_CLOEXEC) <= 0) continue;
+        const cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
+        if (rights == nullptr || rights->cmsg_type != SCM_RIGHTS) continue;
+        FileDescriptor ring(load<int>(CMSG_DATA(rights)));
+        if (message.secret == invitation_.secret && send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
+            return Arrival{std::move(ring), who.pid};
+    }
+    return {};
 }
 
 }  // namespace bda::capture

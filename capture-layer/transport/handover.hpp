@@ -1,16 +1,35 @@
-// How a recorded process passes its ring to bdacap: as a file descriptor, over an abstract Unix socket.
+// How a recorded process passes its ring to bdacap: as a file descriptor, over a Unix socket. That has an
+// abstract name, and for processes in another network namespace also a file in the output folder.
 #pragma once
 
 #include <sys/types.h>
 
+#include <array>
+#include <filesystem>
 #include <optional>
 
 #include "common/file.hpp"
 
 namespace bda::capture {
 
-/// Throws a Failure if nobody listens at `socketName`.
-void handOver(const std::string& socketName, const FileDescriptor& ring);
+/// What bdacap leaves in the environment.
+struct Invitation {
+    /// Empty unless it is the text() of one.
+    static std::optional<Invitation> from(const std::string& text);
+    [[nodiscard]] std::string text() const;
+
+    /// Where this process sees the output folder: at the path that bdacap has for it, or as its working folder.
+    [[nodiscard]] std::optional<std::filesystem::path> findFolder(const std::filesystem::path& output) const;
+
+    std::string name;
+    /// Anyone can list the names of sockets, and a descendant may have become another user.
+    uint64_t secret = 0;
+    uint64_t folderDevice = 0;
+    uint64_t folderInode = 0;
+};
+
+/// False if bdacap cannot be reached.
+bool handOver(const Invitation& invitation, const std::filesystem::path& output, const FileDescriptor& ring);
 
 class HandoverListener {
 public:
@@ -19,16 +38,22 @@ public:
         pid_t process;
     };
 
-    HandoverListener();
-    [[nodiscard]] const std::string& name() const { return name_; }
-    /// Readable while a process is waiting.
-    [[nodiscard]] const FileDescriptor& socket() const { return socket_; }
-    /// Empty if no process of this user was waiting.
+    /// `output` is absolute.
+    explicit HandoverListener(const std::filesystem::path& output);
+    HandoverListener(const HandoverListener&) = delete;
+    HandoverListener& operator=(const HandoverListener&) = delete;
+    ~HandoverListener();
+
+    [[nodiscard]] const Invitation& invitation() const { return invitation_; }
+    /// Readable while a process is waiting. The second is invalid if the folder cannot hold a socket.
+    [[nodiscard]] const std::array<FileDescriptor, 2>& sockets() const { return sockets_; }
+    /// Empty if no invited process was waiting.
     std::optional<Arrival> accept();
 
 private:
-    std::string name_;
-    FileDescriptor socket_;
+    Invitation invitation_;
+    std::filesystem::path file_;
+    std::array<FileDescriptor, 2> sockets_;
 };
 
 }  // namespace bda::capture

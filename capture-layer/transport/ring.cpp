@@ -6,6 +6,8 @@
 
 #include <atomic>
 
+#include "capture-layer/shield.hpp"
+
 namespace bda::capture {
 
 struct Ring::Control {
@@ -27,12 +29,13 @@ constexpr size_t controlSize = 4096;
 constexpr size_t capacity = size_t{8} << 20;
 constexpr size_t wakeEvery = size_t{512} << 10;
 
-void waitOn(sem_t& semaphore, std::chrono::milliseconds patience) {
+/// False if the time ran out.
+bool waitOn(sem_t& semaphore, std::chrono::milliseconds patience) {
     timespec until{};
     clock_gettime(CLOCK_MONOTONIC, &until);
     const int64_t nanoseconds = until.tv_nsec + std::chrono::nanoseconds(patience).count();
     until = {until.tv_sec + nanoseconds / std::nano::den, nanoseconds % std::nano::den};
-    sem_clockwait(&semaphore, CLOCK_MONOTONIC, &until);
+    return sem_clockwait(&semaphore, CLOCK_MONOTONIC, &until) == 0;
 }
 
 void wake(sem_t& semaphore) {
@@ -85,7 +88,8 @@ bool Ring::write(Bytes bytes) {
         if (room == 0) {
             if (!readerIsAlive()) return false;
             wakeReader();
-            waitOn(shared.writerWake, std::chrono::milliseconds(50));
+            if (!waitOn(shared.writerWake, std::chrono::milliseconds(50)))
+                Shield::ofThread().admitFatalSignals();
             continue;
         }
         const size_t size = std::min({room, bytes.size(), capacity - written % capacity});

@@ -9,7 +9,7 @@ namespace bda::capture {
 
 using namespace std::chrono_literals;
 
-Sink::Sink(const FileDescriptor& ring, FileDescriptor output, std::string path, int level)
+Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level)
     : ring_(ring), output_(std::move(output)), path_(std::move(path)) {
     // With its signals blocked, a full disk or a closed pipe raises none.
     thread_ = startThread([this, level] { run(level); });
@@ -26,7 +26,7 @@ void Sink::finish(CaptureEnd end) {
 void Sink::run(int level) {
     ring_.startReading();
     try {
-        TraceWriter writer(std::move(output_), path_, level);
+        TraceWriter writer(std::move(output_), level);
         pump(writer);
         const bool abandoned = ring_.abandoned();
         writer.finish(abandoned ? CaptureEnd{fb::Ending::Abandoned} : end_);
@@ -52,6 +52,7 @@ void Sink::pump(TraceWriter& writer) {
         if (const auto now = std::chrono::steady_clock::now(); now - flushed >= flushEvery) {
             writer.flush();
             flushed = now;
+            exitIfProgramHasEnded();
         }
     }
 }

@@ -12,7 +12,7 @@ namespace bda::capture {
 
 class Sink {
 public:
-    Sink(const FileDescriptor& ring, FileDescriptor output, std::string path, int level);
+    Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level);
     Sink(const Sink&) = delete;
     Sink& operator=(const Sink&) = delete;
     ~Sink() { finish({}); }
@@ -30,7 +30,7 @@ private:
     void pump(TraceWriter& writer);
 
     Ring ring_;
-    FileDescriptor output_;  // until the thread takes it
+    TraceWriter::Output output_;  // until the thread takes it
     std::string path_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;

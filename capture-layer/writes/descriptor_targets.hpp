@@ -2,11 +2,11 @@
 // see is kept.
 #pragma once
 
-#include <mutex>
 #include <optional>
 #include <span>
 #include <utility>
 
+#include "capture-layer/shield.hpp"
 #include "capture-layer/writes/footprint.hpp"
 
 namespace bda::capture {
@@ -54,7 +54,7 @@ public:
 
 private:
     std::shared_ptr<const SetLayout> layout_;
-    mutable std::mutex mutex_;
+    mutable ShieldedMutex mutex_;
     std::map<Slot, Target> targets_;
 };
 

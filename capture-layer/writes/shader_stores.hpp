@@ -2,9 +2,9 @@
 // needed: a buffer counts as written unless each use of it is known to be a read.
 #pragma once
 
-#include <mutex>
 #include <set>
 
+#include "capture-layer/shield.hpp"
 #include "format/vulkan/spirv_module.hpp"
 
 namespace bda::capture {
@@ -46,7 +46,7 @@ public:
     }
 
 private:
-    std::mutex mutex_;
+    ShieldedMutex mutex_;
     std::set<ShaderStores> kept_;
 };
 

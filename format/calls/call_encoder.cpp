@@ -34,6 +34,8 @@ bool wroteOutputs(VkResult result) {
 
 Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment, EncodedProgram& program) {
     const CommandInfo& info = infoOf(command);
+    if (out_.size() > limits::partBytes) [[unlikely]]
+        out_ = {};
     out_.clear();
     program_ = &program;
     depth_ = 0;
@@ -105,7 +107,6 @@ void CallEncoder::arrayField(const Field& field, const uint8_t* owner) {
 }
 
 void CallEncoder::array(const Field& field, const uint8_t* owner, const uint8_t* elements, uint64_t count) {
-    if (count > limits::recordBytes) throw std::length_error("an array is too long to record");
     out_.varint(count + 1);
     if (isPlainData(field.kind)) return out_.append(elements, count * field.size);
     for (uint64_t i = 0; i < count; ++i) element(field, owner, elements + i * field.size);
@@ -145,6 +146,7 @@ void CallEncoder::chain(const void* first) {
             if (!isLoaderStruct(link->sType)) program_->dropUnknownStruct(link->sType);
             continue;
         }
+        if (layout->hiddenExtension != nullptr && !program_->keepsHiddenStruct(*layout)) continue;
         out_.varint(static_cast<uint64_t>(link->sType) + 1);
         const size_t start = out_.size();
         out_.append(bytesOf(uint32_t{0}));

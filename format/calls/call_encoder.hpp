@@ -19,6 +19,8 @@ public:
     /// Null for a handle that names no live object: a field that Vulkan ignores may hold anything.
     virtual ObjectId identify(VkObjectType type, uint64_t handle, HandleUse use) = 0;
     virtual void dropUnknownStruct(VkStructureType type) = 0;
+    /// For a chained struct that has a `hiddenExtension`.
+    virtual bool keepsHiddenStruct(const Layout& layout) = 0;
 };
 
 class CallEncoder {

@@ -10,7 +10,7 @@ uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, si
     if (std::filesystem::equivalent(reader.file().path(), output, ignored))
         fail(ExitCode::Usage, "{} is the input; name another output", output);
     NewFile file(output);
-    TraceWriter writer(file.open(), output, level, chunkTarget);
+    TraceWriter writer(TraceWriter::toFile(file.open(), output), level, chunkTarget);
     ByteWriter bytes;
     std::optional<Record> record = Record{Tag::Header, reader.headerBytes()};
     do {

@@ -6,9 +6,14 @@
 
 namespace bda {
 
-TraceWriter::TraceWriter(FileDescriptor file, std::string path, int level, size_t chunkTarget)
-    : file_(std::move(file)),
-      path_(std::move(path)),
+TraceWriter::Output TraceWriter::toFile(FileDescriptor file, std::string path) {
+    return [kept = std::make_shared<FileDescriptor>(std::move(file)), path = std::move(path)](Bytes bytes) {
+        if (!writeAll(*kept, bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
+    };
+}
+
+TraceWriter::TraceWriter(Output output, int level, size_t chunkTarget)
+    : output_(std::move(output)),
       compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx),
       level_(level),
       chunkTarget_(chunkTarget) {
@@ -87,7 +92,7 @@ void TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
 }
 
 void TraceWriter::write(Bytes bytes) {
-    if (!writeAll(file_, bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path_, systemError());
+    output_(bytes);
     offset_ += bytes.size();
 }
 

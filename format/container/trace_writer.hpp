@@ -2,6 +2,7 @@
 // so the file is good up to its last whole chunk at any moment.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "common/file.hpp"
@@ -24,7 +25,11 @@ struct CaptureEnd {
 /// Every method throws a Failure if the file cannot be written.
 class TraceWriter {
 public:
-    TraceWriter(FileDescriptor file, std::string path, int level, size_t chunkTarget = size_t{2} << 20);
+    /// Writes all of the bytes, or throws.
+    using Output = std::function<void(Bytes)>;
+    static Output toFile(FileDescriptor file, std::string path);
+
+    TraceWriter(Output output, int level, size_t chunkTarget = size_t{2} << 20);
 
     /// The stream starts with a Tag::Header record, and may be cut into pieces anywhere.
     void append(Bytes stream);
@@ -42,8 +47,7 @@ private:
     void writeChunk(ChunkKind kind, Bytes payload);
     void write(Bytes bytes);
 
-    FileDescriptor file_;
-    std::string path_;
+    Output output_;
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> compressor_;
     int level_;
     size_t chunkTarget_;

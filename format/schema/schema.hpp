@@ -82,7 +82,7 @@ struct Layout {
     void (*clean)(void* copy, Cleaning& cleaning);
     uint32_t size;
     VkStructureType structureType;
-    bool hiddenFeatures;  // it lists the features of a hidden extension
+    const char* hiddenExtension;  // null unless only hidden extensions have it
 };
 
 enum class Role : uint8_t { Loader, Recording, Destroy, Signal, Query, Action };

@@ -105,7 +105,7 @@ void require(bool condition, std::string_view rule) {
 }  // namespace bda::fake
 
 // The generated entry points, which the capture layer uses too, call this.
-void bda::capture::intercept(uint32_t name, void* arguments) noexcept try {
+void bda::capture::intercept(uint32_t name, void* arguments) try {
     fake::Call call{schema.names[name].command, arguments};
     std::unique_lock lock(fake::driver().mutex);
     store(arguments, fake::realQueue(load<void*>(arguments)));

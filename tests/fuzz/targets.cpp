@@ -52,7 +52,7 @@ bool runRecords(Bytes input) {
     FileDescriptor file = memoryFile("input", 0);
     const std::string path = pathOf(file);
     return accepted([&] {
-        TraceWriter writer(std::move(file), path, -5);
+        TraceWriter writer(TraceWriter::toFile(std::move(file), path), -5);
         writer.append(header.bytes());
         writer.append(input);
         writer.finish({});

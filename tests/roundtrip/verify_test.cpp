@@ -21,7 +21,7 @@ protected:
     std::string without(Command command, int number) {
         TraceReader reader(folder / trace);
         NewFile file(folder / "dropped.bda");
-        TraceWriter writer(file.open(), "dropped.bda", 1);
+        TraceWriter writer(TraceWriter::toFile(file.open(), "dropped.bda"), 1);
         ByteWriter bytes;
         appendRecord(bytes, Tag::Header, reader.headerBytes());
         while (const std::optional<Record> record = reader.nextOfAnyKind()) {

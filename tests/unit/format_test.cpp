@@ -17,6 +17,7 @@ class PlainProgram : public EncodedProgram {
 public:
     ObjectId identify(VkObjectType, uint64_t handle, HandleUse) override { return ObjectId{handle}; }
     void dropUnknownStruct(VkStructureType) override {}
+    bool keepsHiddenStruct(const Layout&) override { return true; }
     bool isSecondary(VkCommandBuffer) override { return false; }
     const RenderPassFacts* renderPass(VkRenderPass) override { return nullptr; }
     TemplateEntries templateEntries(VkDescriptorUpdateTemplate) override { return {}; }

@@ -42,18 +42,19 @@ bool isReadable(const FileDescriptor& file) {
 
 }  // namespace
 
-Collector::Collector(std::string output, int level) : output_(std::move(output)), level_(level) {
+Collector::Collector(std::string output, int level)
+    : output_(std::move(output)), level_(level), listener_(std::filesystem::absolute(output_)) {
     checkWritable(output_);
+    while (access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) ++firstFreeNumber_;
 }
 
 void Collector::acceptAll() {
-    while (isReadable(listener_.socket())) {
-        const std::optional<capture::HandoverListener::Arrival> arrival = listener_.accept();
-        if (!arrival) return;
+    while (const std::optional<capture::HandoverListener::Arrival> arrival = listener_.accept()) {
         const std::string path = capture::numberedPath(output_, ++arrivals_);
         try {
             FileDescriptor exited(static_cast<int>(syscall(SYS_pidfd_open, arrival->process, 0)));
-            auto sink = std::make_unique<capture::Sink>(arrival->ring, replaceFile(path), path, level_);
+            auto sink = std::make_unique<capture::Sink>(
+                arrival->ring, TraceWriter::toFile(replaceFile(path), path), path, level_);
             recordings_.push_back({arrival->process, std::move(exited), std::move(sink)});
         } catch (const Failure& failure) {
             note("{}; process {} is not recorded", failure.what(), arrival->process);
@@ -61,7 +62,7 @@ void Collector::acceptAll() {
     }
 }
 
-size_t Collector::closeEnded(const Program& program) {
+size_t Collector::closeEnded(Program& program) {
     size_t open = 0;
     for (Recording& recording : recordings_) {
         if (!recording.open) continue;
@@ -69,7 +70,7 @@ size_t Collector::closeEnded(const Program& program) {
         if (recording.process == program.id()) {
             end = program.end();
         } else if (recording.exited ? isReadable(recording.exited) : kill(recording.process, 0) != 0) {
-            end = CaptureEnd();
+            end = program.endOf(recording.process);
         } else if (program.interrupted()) {
             end = CaptureEnd{fb::Ending::Abandoned};
         }
@@ -80,15 +81,37 @@ size_t Collector::closeEnded(const Program& program) {
     return open;
 }
 
+/// A launcher may leave the game to start in the background, or a helper that never ends. Once there is a
+/// trace, only a moment is spent on finding out which: a process that comes later writes its own file.
+bool Collector::awaitsDescendants(const Program& program) {
+    if (!program.hasDescendants() || program.interrupted()) return false;
+    const auto now = std::chrono::steady_clock::now();
+    if (!quietSince_) quietSince_ = now;
+    if (now - *quietSince_ < std::chrono::seconds(3)) return true;
+    const bool waits = arrivals_ == 0 && !program.wasStopped();
+    if (!waits) {
+        note("the program has left processes running; any that creates a device writes its own trace beside {}",
+             output_);
+    } else if (!std::exchange(saidWaiting_, true)) {
+        note("the program has ended; waiting for the processes that it has left running, or for Ctrl-C");
+    }
+    return waits;
+}
+
 CaptureEnd Collector::run(Program& program) {
     for (;;) {
         program.handleSignals();
         acceptAll();
-        const size_t open = closeEnded(program);
-        if (const std::optional<CaptureEnd>& end = program.end(); end && open == 0) return *end;
+        if (closeEnded(program) != 0) {
+            quietSince_.reset();
+        } else if (program.end() && !awaitsDescendants(program)) {
+            return *program.end();
+        } else {
+            missed_.look();
+        }
 
-        std::vector<pollfd> watched{{program.signals().get(), POLLIN, 0},
-                                    {listener_.socket().get(), POLLIN, 0}};
+        std::vector<pollfd> watched{{program.signals().get(), POLLIN, 0}};
+        for (const FileDescriptor& socket : listener_.sockets()) watched.push_back({socket.get(), POLLIN, 0});
         for (const Recording& recording : recordings_) {
             if (recording.open && recording.process != program.id())
                 watched.push_back({recording.exited.get(), POLLIN, 0});
@@ -98,7 +121,7 @@ CaptureEnd Collector::run(Program& program) {
     }
 }
 
-bool Collector::report() const {
+void Collector::report(const std::string& program) const {
     for (const Recording& recording : recordings_) {
         const capture::Sink& sink = *recording.sink;
         if (sink.complete()) {
@@ -107,7 +130,11 @@ bool Collector::report() const {
             note("{} is incomplete: it ends where recording stopped", sink.path());
         }
     }
-    return arrivals_ != 0;
+    // A layer that has written a file by itself has said so.
+    if (arrivals_ != 0 || access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) return;
+    if (missed_.any()) return note("{} was not written, since the layer was not loaded", output_);
+    note("{} was not written: {} created no Vulkan device, or none that could load the layer and reach bdacap",
+         output_, program);
 }
 
 }  // namespace bda

@@ -5,6 +5,7 @@
 
 #include "capture-layer/transport/handover.hpp"
 #include "capture-layer/transport/sink.hpp"
+#include "tools/bdacap/missed_processes.hpp"
 #include "tools/bdacap/program.hpp"
 
 namespace bda {
@@ -14,12 +15,12 @@ public:
     /// Throws a Failure if `output` could not be written. An earlier file stays until there is a new trace.
     Collector(std::string output, int level);
 
-    [[nodiscard]] const std::string& socketName() const { return listener_.name(); }
+    [[nodiscard]] std::string invitation() const { return listener_.invitation().text(); }
 
-    /// Returns once the program and all recorded processes have ended.
+    /// Returns once the program and all recorded processes have ended, and no other seems to be coming.
     CaptureEnd run(Program& program);
-    /// Lists the files. False if no process asked for one.
-    [[nodiscard]] bool report() const;
+    /// Lists the files, or says why there is none.
+    void report(const std::string& program) const;
 
 private:
     struct Recording {
@@ -31,13 +32,20 @@ private:
 
     void acceptAll();
     /// Returns how many are still open.
-    size_t closeEnded(const Program& program);
+    size_t closeEnded(Program& program);
+    /// For a program that has ended, with nothing being recorded: whether what it has started may yet be.
+    bool awaitsDescendants(const Program& program);
 
     std::string output_;
     int level_;
     unsigned arrivals_ = 0;
     capture::HandoverListener listener_;
     std::list<Recording> recordings_;
+    MissedProcesses missed_;
+    /// The one that a layer takes if it has to write the file itself.
+    unsigned firstFreeNumber_ = 1;
+    std::optional<std::chrono::steady_clock::time_point> quietSince_;
+    bool saidWaiting_ = false;
 };
 
 }  // namespace bda

@@ -12,7 +12,8 @@ void prepend(const char* name, const std::string& entry) {
     setVariable(name, present != nullptr && *present != '\0' ? entry + ":" + present : entry);
 }
 
-/// It holds this one manifest, so that naming it changes the order of no other layer.
+}  // namespace
+
 std::string manifestFolder() {
     const std::filesystem::path prefix =
         std::filesystem::read_symlink("/proc/self/exe").parent_path().parent_path();
@@ -25,8 +26,6 @@ std::string manifestFolder() {
     }
     return folder;
 }
-
-}  // namespace
 
 void setVariable(const std::string& name, const std::string& value) {
     if (setenv(name.c_str(), value.c_str(), 1) != 0) throw std::bad_alloc();

@@ -1,6 +1,5 @@
 // bdacap: runs a program with the capture layer, and writes what the layer records.
 #include "capture-layer/settings.hpp"
-#include "common/log.hpp"
 #include "tools/bdacap/collector.hpp"
 #include "tools/bdacap/environment.hpp"
 #include "tools/bdacap/program.hpp"
@@ -24,15 +23,15 @@ int record(CaptureArguments& arguments) {
         arguments.output = std::filesystem::path(arguments.command[0]).filename().string() + ".bda";
     Collector collector(arguments.output, static_cast<int>(arguments.level));
     enableCaptureLayer();
-    setVariable(capture::variableOf("socket"), collector.socketName());
+    setVariable(capture::variableOf("socket"), collector.invitation());
+    setVariable(capture::variableOf("output"), std::filesystem::absolute(arguments.output));
+    setVariable(capture::variableOf("level"), std::to_string(arguments.level));
     setVariable(capture::variableOf("tracking"), arguments.tracking);
     setVariable(capture::variableOf("checks"), arguments.checks ? "true" : "false");
 
     Program program(arguments.command);
     const CaptureEnd end = collector.run(program);
-    if (!collector.report()) {
-        note("{} created no Vulkan device, so {} was not written", arguments.command[0], arguments.output);
-    }
+    collector.report(arguments.command[0]);
     return end.ending == fb::Ending::Killed ? 128 + end.status : end.status;
 }
 

@@ -1,6 +1,7 @@
 #include "tools/bdacap/program.hpp"
 
 #include <spawn.h>
+#include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -20,6 +21,7 @@ Program::Program(const std::vector<std::string>& command) {
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     signals_ = FileDescriptor(signalfd(-1, &watched, SFD_CLOEXEC | SFD_NONBLOCK));
     if (!signals_) fail(ExitCode::Usage, "cannot watch for signals: {}", systemError());
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
 
     std::vector<char*> arguments(command.size() + 1);
     std::ranges::transform(command, arguments.begin(),
@@ -42,16 +44,35 @@ void Program::handleSignals() {
         if (info.ssi_signo == SIGCHLD || info.ssi_signo == SIGPIPE) continue;
         // The terminal's keys signal the whole foreground group, so the program has those already.
         const bool fromKeys = info.ssi_code == SI_KERNEL && info.ssi_signo != SIGHUP;
+        wasStopped_ |= info.ssi_signo != SIGUSR1 && info.ssi_signo != SIGUSR2;
         if (end_) {
             interrupted_ = true;
         } else if (!fromKeys) {
             kill(id_, static_cast<int>(info.ssi_signo));
         }
     }
+    justEnded_.clear();
+    reap();
+}
+
+void Program::reap() {
     int status = 0;
-    if (end_ || waitpid(id_, &status, WNOHANG) != id_) return;
-    end_ = WIFSIGNALED(status) ? CaptureEnd{fb::Ending::Killed, WTERMSIG(status)}
-                               : CaptureEnd{fb::Ending::Exited, WEXITSTATUS(status)};
+    pid_t ended = 0;
+    while ((ended = waitpid(-1, &status, WNOHANG)) > 0) {
+        const CaptureEnd end = WIFSIGNALED(status) ? CaptureEnd{fb::Ending::Killed, WTERMSIG(status)}
+                                                   : CaptureEnd{fb::Ending::Exited, WEXITSTATUS(status)};
+        justEnded_[ended] = end;
+        if (ended != id_ || end_) continue;
+        end_ = end;
+        wasStopped_ |= WIFSIGNALED(status);
+    }
+    hasChildren_ = ended == 0;
+}
+
+CaptureEnd Program::endOf(pid_t process) {
+    reap();
+    const auto found = justEnded_.find(process);
+    return found != justEnded_.end() ? found->second : CaptureEnd();
 }
 
 }  // namespace bda

@@ -1,8 +1,10 @@
-// The recorded program as a child process, which gets the signals that are meant for it.
+// The recorded program as a child process, which gets the signals that are meant for it. The processes that it
+// leaves behind become children too.
 #pragma once
 
 #include <sys/types.h>
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -22,13 +24,24 @@ public:
 
     [[nodiscard]] pid_t id() const { return id_; }
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
+    /// For a process that has ended. How it did is known only if it had outlived its parent.
+    CaptureEnd endOf(pid_t process);
+    /// Whether any process that it started is still running.
+    [[nodiscard]] bool hasDescendants() const { return hasChildren_; }
+    /// True if it was killed, or if a signal that usually ends a program has come.
+    [[nodiscard]] bool wasStopped() const { return wasStopped_; }
     /// True once a signal has asked bdacap to stop after the program had ended.
     [[nodiscard]] bool interrupted() const { return interrupted_; }
 
 private:
+    void reap();
+
     FileDescriptor signals_;
     pid_t id_ = 0;
     std::optional<CaptureEnd> end_;
+    std::map<pid_t, CaptureEnd> justEnded_;
+    bool hasChildren_ = true;
+    bool wasStopped_ = false;
     bool interrupted_ = false;
 };
 

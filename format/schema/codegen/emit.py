@@ -72,11 +72,13 @@ def field_row(layout: Layout, field: Field) -> str:
     )
 
 
-def layout_row(layout: Layout, hidden_features: bool = False) -> str:
+def layout_row(layout: Layout, registry: Registry, hidden: dict[str, str]) -> str:
+    providers = registry.providers.get(layout.name, set())
+    hider = f'"{min(providers)}"' if providers and providers <= set(hidden) else "nullptr"
     cleaner = f"&cleanAs<{layout.cpp_type}>" if layout.cleaned else "nullptr"
     return (
         f'{{"{layout.name}", {layout.name}_fields, {cleaner}, sizeof({layout.cpp_type}), '
-        f"{layout.structure_type or 'noStructureType'}, {str(hidden_features).lower()}}}"
+        f"{layout.structure_type or 'noStructureType'}, {hider}}}"
     )
 
 
@@ -110,10 +112,7 @@ def tables_source(
         yield "};"
 
     yield "constexpr Layout structs[] = {"
-    for layout in structs:
-        is_features = "VkPhysicalDeviceFeatures2" in registry.structs[layout.name].extends
-        extensions = registry.providers.get(layout.name, set()) & set(registry.extensions)
-        yield f"    {layout_row(layout, is_features and bool(extensions) and extensions <= set(hidden))},"
+    yield from (f"    {layout_row(layout, registry, hidden)}," for layout in structs)
     yield "};\nconstexpr CommandInfo commands[] = {"
     for command, layout in zip(registry.commands.values(), commands):
         assign = "" if command.result == "void" else "a.result = "
@@ -123,7 +122,7 @@ def tables_source(
         )
         on_device = is_device_level(registry, command.parameters[0].type)
         yield (
-            f"    {{{layout_row(layout)}, {invoke}, Role::{role(registry, command)}, "
+            f"    {{{layout_row(layout, registry, hidden)}, {invoke}, Role::{role(registry, command)}, "
             f"{str(on_device).lower()}, {str(command.result == 'VkResult').lower()}}},"
         )
     yield "};\nconstexpr CommandName names[] = {"

@@ -1,0 +1,57 @@
+// Fits the C++ runtime to the shield, inside the layer's library only.
+#include <unwind.h>
+
+#include <bit>
+#include <cstdint>
+#include <cstdlib>
+#include <new>
+
+#include "capture-layer/shield.hpp"
+
+using bda::capture::Shield;
+
+// NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming): the linker fixes these names
+extern "C" {
+
+extern const char __ehdr_start;
+extern const char __etext;
+
+_Unwind_Reason_Code __real___gxx_personality_v0(int version, _Unwind_Action actions,
+                                                _Unwind_Exception_Class kind, _Unwind_Exception* exception,
+                                                _Unwind_Context* context);
+
+/// The unwinder asks this about each of the layer's frames. A thread that ends, and an exception from one of
+/// the program's callbacks, pass through as if the frames were C: they may come at any instruction, where C++
+/// would terminate, and from another copy of the unwinder, whose state the layer's own cannot read.
+_Unwind_Reason_Code __wrap___gxx_personality_v0(int version, _Unwind_Action actions,
+                                                _Unwind_Exception_Class kind, _Unwind_Exception* exception,
+                                                _Unwind_Context* context) {
+    const auto unwinder = std::bit_cast<uintptr_t>(__builtin_return_address(0));
+    const bool isOurs = BDA_PORTABLE == 0 || (unwinder >= std::bit_cast<uintptr_t>(&__ehdr_start) &&
+                                              unwinder < std::bit_cast<uintptr_t>(&__etext));
+    if (isOurs && (actions & _UA_FORCE_UNWIND) == 0)
+        return __real___gxx_personality_v0(version, actions, kind, exception, context);
+    if ((actions & _UA_CLEANUP_PHASE) != 0) Shield::ofThread().dropAll();
+    return _URC_CONTINUE_UNWIND;
+}
+}
+// NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
+
+// malloc() has locks of its own, and a container that grows is not whole until it has finished.
+#if BDA_PORTABLE
+void* operator new(size_t size) {
+    Shield::ofThread().raiseForCall();
+    void* block = std::malloc(size != 0 ? size : 1);
+    if (block == nullptr) throw std::bad_alloc();
+    return block;
+}
+
+void operator delete(void* block) noexcept {
+    Shield::ofThread().raiseForCall();
+    std::free(block);
+}
+
+void operator delete(void* block, size_t) noexcept {
+    operator delete(block);
+}
+#endif

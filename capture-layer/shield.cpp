@@ -1,0 +1,70 @@
+#include "capture-layer/shield.hpp"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <span>
+
+namespace bda::capture {
+
+sigset_t asynchronousSignals() {
+    sigset_t signals{};
+    sigfillset(&signals);
+    for (const int fault : {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGTRAP, SIGSYS}) sigdelset(&signals, fault);
+    return signals;
+}
+
+void Shield::raise() {
+    if (up_) return;
+    const sigset_t signals = asynchronousSignals();
+    pthread_sigmask(SIG_BLOCK, &signals, &programsMask_);
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancelState_);
+    up_ = true;
+}
+
+void Shield::lower() {
+    if (holdsLock() || !std::exchange(up_, false)) return;
+    pthread_setcancelstate(cancelState_, nullptr);
+    pthread_sigmask(SIG_SETMASK, &programsMask_, nullptr);
+}
+
+void Shield::admitFatalSignals() const {
+    if (!up_) return;
+    sigset_t admitted{};
+    sigemptyset(&admitted);
+    for (const int number : {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM}) {
+        struct sigaction action{};
+        if (sigismember(&programsMask_, number) == 0 && sigaction(number, nullptr, &action) == 0 &&
+            action.sa_handler == SIG_DFL)
+            sigaddset(&admitted, number);
+    }
+    pthread_sigmask(SIG_UNBLOCK, &admitted, nullptr);
+}
+
+void Shield::dropAll() {
+    while (holdsLock()) locks_[--lockCount_]->unlock();
+    visited_ = false;
+    lower();
+}
+
+void ShieldedMutex::lock() {
+    Shield& shield = Shield::ofThread();
+    shield.raise();
+    std::mutex*& slot = shield.locks_.at(shield.lockCount_);
+    mutex_.lock();
+    slot = &mutex_;
+    ++shield.lockCount_;
+}
+
+void ShieldedMutex::unlock() {
+    Shield& shield = Shield::ofThread();
+    const std::span held = std::span(shield.locks_).first(shield.lockCount_);
+    const auto own = std::ranges::find(held, &mutex_);
+    if (own == held.end()) return;  // dropAll() has released it
+    *own = held.back();
+    --shield.lockCount_;
+    mutex_.unlock();
+    if (!shield.visited_) shield.lower();
+}
+
+}  // namespace bda::capture

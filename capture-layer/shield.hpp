@@ -1,0 +1,88 @@
+// Keeps the program's signal handlers and cancellations out of the layer's critical sections. A handler may
+// exit, fork, jump away or end its thread, so it must never find a lock held or a record half written.
+//
+// The shield goes up when the layer first locks or allocates in a call, and comes down while the call is in
+// the driver and when it returns. Most vkCmd* calls do neither, and so make no system call.
+#pragma once
+
+#include <array>
+#include <csignal>
+#include <mutex>
+#include <utility>
+
+namespace bda::capture {
+
+class Shield {
+public:
+    static Shield& ofThread() {
+        constinit thread_local Shield shield;
+        return shield;
+    }
+
+    /// Lasts for one call from the program.
+    class Visit {
+    public:
+        explicit Visit(Shield& shield) : shield_(shield), wasVisited_(std::exchange(shield.visited_, true)) {}
+        Visit(const Visit&) = delete;
+        Visit& operator=(const Visit&) = delete;
+        ~Visit() {
+            shield_.visited_ = wasVisited_;
+            if (shield_.up_) shield_.lower();
+        }
+
+    private:
+        Shield& shield_;
+        bool wasVisited_;
+    };
+
+    /// For the program's own call, which may last and must be as open to signals as it is without the layer.
+    template <class Work>
+    void openFor(Work work) {
+        const bool wasUp = up_;
+        visited_ = false;
+        if (wasUp) holdsLock() ? admitFatalSignals() : lower();
+        work();
+        visited_ = true;
+        if (wasUp) raise();
+    }
+
+    /// Until the call ends. Does nothing outside one.
+    void raiseForCall() {
+        if (visited_) raise();
+    }
+    /// Before a long wait with the shield up: lets Ctrl-C and the like through if they have no handler.
+    void admitFatalSignals() const;
+    /// In a new call, this means that a callback or the handler of a crash has interrupted the layer.
+    [[nodiscard]] bool holdsLock() const { return lockCount_ != 0; }
+    /// The layer's frames are being left without their destructors.
+    void dropAll();
+
+private:
+    friend class ShieldedMutex;
+
+    void raise();
+    /// Does nothing while a lock is held.
+    void lower();
+
+    bool visited_ = false;
+    bool up_ = false;
+    int cancelState_ = 0;
+    sigset_t programsMask_{};
+    size_t lockCount_ = 0;
+    std::array<std::mutex*, 8> locks_{};
+};
+
+/// The only kind of lock that the layer takes on the program's threads.
+class ShieldedMutex {
+public:
+    void lock();
+    void unlock();
+
+private:
+    std::mutex mutex_;
+};
+
+/// All but those that a thread's own instructions raise, which would kill the process if they were blocked.
+sigset_t asynchronousSignals();
+
+}  // namespace bda::capture
