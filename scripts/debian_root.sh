@@ -7,14 +7,16 @@ make_root() {
     apt-config dump 'Acquire::http::Proxy' 'Acquire::https::Proxy' >"$2/etc/apt/apt.conf.d/proxy"
 }
 
-# in_root FOLDER SCRIPT [SHARED]: the folder SHARED is /src there. The mounts and processes end with the script.
+# in_root FOLDER SCRIPT [SHARED]: the folder SHARED is /src there, and at its own path.
+# The mounts and processes end with the script.
 # Its shell stays the first process, which few other programs are fit to be.
 in_root() {
     # shellcheck disable=SC2016 # the inner shell expands them
     unshare --mount --pid --fork --kill-child --mount-proc="$1/proc" sh -ec '
+        mount --rbind "$0" "$0"
         mount --rbind /dev "$0/dev"
         mount --rbind /sys "$0/sys"
-        if [ -n "$2" ]; then mkdir -p "$0/src"; mount --bind "$2" "$0/src"; fi
+        if [ -n "$2" ]; then for at in "$0/src" "$0$2"; do mkdir -p "$at"; mount --bind "$2" "$at"; done; fi
         exec chroot "$0" env -i PATH=/usr/sbin:/usr/bin HOME=/root DEBIAN_FRONTEND=noninteractive bash -ec "$1"' \
         "$1" "$2"$'\nexit' "${3:-}"
 }

@@ -9,12 +9,13 @@ build_packages=(
 )
 test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
+    bubblewrap
 )
 bench_packages=(gfxreconstruct vulkan-tools xvfb)
 clang_packages=(clang-22 libclang-rt-22-dev)
 deb_packages=(dpkg-dev file)
 # Older versions of clang-tidy check the system headers too, which takes three times as long.
-lint_packages=(clang-format-22 clang-tidy-22 flake8 mypy shellcheck)
+lint_packages=(clang-format-22 clang-tidy-22 flake8 mypy shellcheck mingw-w64-common)
 
 install_packages() {
     if ! command -v dpkg-query >/dev/null; then

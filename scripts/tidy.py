@@ -17,6 +17,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+WINDOWS_PROGRAMS = ROOT / "tests/wine/programs"
+WINDOWS_FLAGS = ["--target=x86_64-w64-mingw32", "-std=c++20", f"-I{ROOT}", "-isystem/usr/share/mingw-w64/include"]
 DEFINITION = re.compile(
     r"^(?:(?:class|struct|enum class) (\w+)|(?!namespace|template|using)\w[^(=;\n]*[ *&](\w+) ?[({=;])", re.M
 )
@@ -24,7 +26,7 @@ DEFINITION = re.compile(
 
 @dataclass
 class Unit:
-    tests: bool
+    tests: bool | None  # None for one that takes no other file
     flags: dict[str, None] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
@@ -60,6 +62,9 @@ def gather(build: Path, sources: list[Path]) -> list[Unit]:
     units: list[Unit] = []
     commands = commands_of(build)
     for path in sources:
+        if path.parent == WINDOWS_PROGRAMS:
+            units.append(Unit(None, dict.fromkeys(WINDOWS_FLAGS), [path]))
+            continue
         if path not in commands:
             sys.exit(f"clang-tidy: nothing builds {path}")
         tests = ROOT / "tests" in path.parents

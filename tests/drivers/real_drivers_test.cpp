@@ -117,5 +117,15 @@ TEST_F(RealDrivers, AGodotSceneCrossesFromLavapipe) {
         EXPECT_THAT(replay(driver).err, testing::ContainsRegex("replayed .* and [1-9] frames"));
 }
 
+TEST_F(RealDrivers, Gtk4IsRecordedWithoutAWarning) {
+    validated = false;
+    const Outcome outcome =
+        succeed({"xvfb-run", "-a", "bdacap", "--checks", "-o", trace, "--", "gtk4-demo", "--autoquit"},
+                environmentOf(lavapipe()) + Environment{{"GSK_RENDERER", "vulkan"}, {"GTK_A11Y", "none"}});
+    EXPECT_THAT(info()["notes"], testing::IsEmpty()) << outcome;
+    EXPECT_GT(info()["frames"], 0);
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified"));
+}
+
 }  // namespace
 }  // namespace bda::test

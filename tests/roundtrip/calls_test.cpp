@@ -62,14 +62,12 @@ TEST_F(Calls, EachChildOfALauncherGetsATrace) {
 }
 
 TEST_F(Calls, LayerWorksWithoutBdacapAndKeepsEarlierFiles) {
-    const Environment layer{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"},
-                            {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"},
-                            {"VK_BDA_CAPTURE_OUTPUT", trace}};
-    succeed(program("fork"), lavapipe().environment() + layer);
+    const Environment layer = layerAlone() + Environment{{"VK_BDA_CAPTURE_OUTPUT", trace}};
+    succeed(program("fork"), layer);
     EXPECT_EQ(info()["complete"], true);
     expectResults(lavapipe());
     const std::string first = contentsOf(folder / trace);
-    EXPECT_THAT(succeed(program("compute"), lavapipe().environment() + layer).err, HasSubstr("a trâce.2.bda"));
+    EXPECT_THAT(succeed(program("compute"), layer).err, HasSubstr("a trâce.2.bda"));
     EXPECT_EQ(contentsOf(folder / trace), first);
 }
 

@@ -9,12 +9,9 @@ namespace {
 class Layer : public RoundTrip {
 protected:
     Outcome runWithLayer(const std::string& name, const Environment& more = {}) {
+        // Older loaders refuse VK_EXT_layer_settings without the last.
         return succeed(program(name),
-                       lavapipe().environment() + more +
-                           Environment{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"},
-                                       {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"},
-                                       // Older loaders refuse VK_EXT_layer_settings without this.
-                                       {"VK_LOADER_DISABLE_INST_EXT_FILTER", "1"}});
+                       layerAlone() + more + Environment{{"VK_LOADER_DISABLE_INST_EXT_FILTER", "1"}});
     }
 };
 
@@ -49,6 +46,19 @@ TEST_F(Layer, SettingsFileIsFoundAndItsFaultsAreNamed) {
     EXPECT_THAT(outcome.err, HasSubstr("bda_capture.tracking in place/vk_layer_settings.txt is \"fast\""));
     EXPECT_THAT(outcome.err, HasSubstr("is \"40\", not 1 to 19"));
     EXPECT_EQ(info("named.bda")["complete"], true);
+}
+
+TEST_F(Layer, SettingsMayBeQuotedOrInAnyCaseAndMisspeltOnesAreNamed) {
+    save(folder / "vk_layer_settings.txt",
+         "BDA_Capture.Output = \"take #1.bda\" # the first\nbda_capture.checks = 'Yes'\nbda_capture.levle = 3\n"
+         "bdacap.level = 3\nbda_capture.tracking = \"compare\nkhronos_validation.log = bda.txt\n");
+    const Outcome outcome = runWithLayer("compute", {{"VK_BDA_CAPTURE_OUPUT", "other.bda"}});
+    for (const char* text :
+         {"bda_capture.levle in vk_layer_settings.txt is no setting", "VK_BDA_CAPTURE_OUPUT is no setting",
+          "bdacap.level in vk_layer_settings.txt is ignored", "its quote is not closed"})
+        EXPECT_THAT(outcome.err, HasSubstr(text));
+    EXPECT_THAT(outcome.err, Not(HasSubstr("khronos")));
+    replay(lavapipe(), {"--verify"}, "take #1.bda");
 }
 
 TEST_F(Layer, WorksFromAPrefixThatWasMoved) {

@@ -90,10 +90,9 @@ class Turns : public Trackers, public testing::WithParamInterface<Driver> {};
 
 /// BDA_SEEDS=1000 runs more of them.
 TEST_P(Turns, ReplayComputesWhatTheCpuDid) {
-    const char* wanted = std::getenv("BDA_SEEDS");
     // Whatever slows the program down hides races.
     validated = false;
-    for (int seed = 1; seed <= (wanted != nullptr ? std::stoi(wanted) : 25); ++seed) {
+    for (int seed = 1; seed <= seedCount(25); ++seed) {
         SCOPED_TRACE(seed);
         capture(GetParam(), program("turns " + std::to_string(seed)),
                 {"--tracking", seed % 4 == 0 ? "compare" : "auto"});

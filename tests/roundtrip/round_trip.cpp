@@ -89,6 +89,17 @@ Arguments program(const std::string& nameAndArgument) {
     return arguments;
 }
 
+Environment layerAlone() {
+    return lavapipe().environment() +
+           Environment{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"},
+                       {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"}};
+}
+
+int seedCount(int usual) {
+    const char* given = std::getenv("BDA_SEEDS");
+    return given != nullptr ? std::stoi(given) : usual;
+}
+
 void expectRefusal(const Outcome& outcome, int status, const std::string& text) {
     EXPECT_EQ(outcome.status, status) << outcome;
     EXPECT_THAT(outcome.err, HasSubstr(text));

@@ -44,6 +44,12 @@ protected:
 /// The arguments that run a test program, from a text such as "graph 7".
 Arguments program(const std::string& nameAndArgument);
 
+/// For lavapipe with the capture layer, and without bdacap.
+Environment layerAlone();
+
+/// How many rounds a seeded test plays: BDA_SEEDS, or else `usual`.
+int seedCount(int usual);
+
 /// One line on standard error with that text in it, and that exit code.
 void expectRefusal(const Outcome& outcome, int status, const std::string& text);
 
