@@ -89,7 +89,10 @@ void addFromFile(Values& values) {
         const size_t equals = line.find_first_of("=#");
         const std::string name = trimmed(line.substr(0, equals));
         const std::string key = lowerCase(name);
-        if (key.substr(0, key.find('.')).find("bda") == std::string::npos) continue;  // another layer's
+        const std::string layer = key.substr(0, key.find('.'));
+        const bool meantForUs = layer.find("bda") != std::string::npos || layer.ends_with("capture") ||
+                                std::ranges::count(keys, key) != 0;
+        if (!meantForUs) continue;
         const std::string source = fmt::format("{} in {}", name, path);
         if (equals == std::string::npos || line[equals] != '=') {
             note("{} has no = in the line \"{}\"", path, name);

@@ -1,11 +1,13 @@
 #include "capture-layer/transport/handover.hpp"
 
 #include <fcntl.h>
+#include <mntent.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
+#include <climits>
 #include <random>
 #include <sstream>
 
@@ -39,6 +41,16 @@ FileDescriptor socketIn(const fs::path& folder, const Invitation& invitation, Ac
     if (path.size() < sizeof(sockaddr_un::sun_path)) return socketAt(path, action);
     const FileDescriptor shortcut(open(folder.c_str(), O_PATH | O_CLOEXEC));
     return socketAt(socketFile(invitation, fmt::format("/proc/self/fd/{}", shortcut.get())), action);
+}
+
+std::vector<fs::path> mountPoints() {
+    const std::unique_ptr<FILE, int (*)(FILE*)> table(setmntent("/proc/self/mounts", "re"), endmntent);
+    std::vector<fs::path> found;
+    std::vector<char> text(size_t{4} * PATH_MAX);
+    for (mntent entry{};
+         table && getmntent_r(table.get(), &entry, text.data(), static_cast<int>(text.size())) != nullptr;)
+        found.emplace_back(entry.mnt_dir);
+    return found;
 }
 
 void setPatience(const FileDescriptor& socket, time_t seconds) {
@@ -82,10 +94,19 @@ std::string Invitation::text() const {
 }
 
 std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
-    for (const fs::path& folder : {output.parent_path(), fs::path(".")}) {
+    const auto isIt = [&](const fs::path& folder) {
         struct stat status{};
-        if (stat(folder.c_str(), &status) == 0 && status.st_dev == folderDevice && status.st_ino == folderInode)
-            return folder;
+        return stat(folder.c_str(), &status) == 0 && status.st_dev == folderDevice &&
+               status.st_ino == folderInode;
+    };
+    const fs::path named = output.parent_path();
+    if (isIt(named)) return named;
+    if (isIt(".")) return ".";
+    // A container may have mounted it, or a folder above it, anywhere.
+    for (const fs::path& mounted : folderInode != 0 ? mountPoints() : std::vector<fs::path>()) {
+        for (fs::path above = named; above.has_relative_path(); above = above.parent_path()) {
+            if (const fs::path folder = mounted / named.lexically_relative(above); isIt(folder)) return folder;
+        }
     }
     return {};
 }

@@ -18,7 +18,7 @@ struct Invitation {
     static std::optional<Invitation> from(const std::string& text);
     [[nodiscard]] std::string text() const;
 
-    /// Where this process sees the output folder: at the path that bdacap has for it, or as its working folder.
+    /// Where this process sees the output folder, which `output` names as bdacap sees it.
     [[nodiscard]] std::optional<std::filesystem::path> findFolder(const std::filesystem::path& output) const;
 
     std::string name;

@@ -15,6 +15,14 @@ Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string p
     thread_ = startThread([this, level] { run(level); });
 }
 
+void Sink::flush() {
+    flushWanted_ = true;
+    ring_.wakeReader();
+    const auto deadline = std::chrono::steady_clock::now() + 2s;
+    while (flushWanted_ && !stopped_ && std::chrono::steady_clock::now() < deadline)
+        std::this_thread::sleep_for(200us);
+}
+
 void Sink::finish(CaptureEnd end) {
     if (!thread_.joinable()) return;
     end_ = end;
@@ -31,11 +39,12 @@ void Sink::run(int level) {
         const bool abandoned = ring_.abandoned();
         writer.finish(abandoned ? CaptureEnd{fb::Ending::Abandoned} : end_);
         bytesWritten_ = writer.bytesWritten();
-        complete_ = !abandoned;
+        complete_ = !abandoned && end_.ending != fb::Ending::Abandoned;
     } catch (const std::exception& error) {
         note("{}; recording has stopped and the program runs on", error.what());
     }
     ring_.stopReading();
+    stopped_ = true;
 }
 
 void Sink::pump(TraceWriter& writer) {
@@ -44,13 +53,15 @@ void Sink::pump(TraceWriter& writer) {
     auto flushed = std::chrono::steady_clock::now();
     for (bool last = false; !last;) {
         ring_.waitForBytes(flushEvery);
+        const bool wanted = flushWanted_;
         last = finishing_ || ring_.abandoned();
         for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
             writer.append(bytes);
             ring_.consume(bytes.size());
         }
-        if (const auto now = std::chrono::steady_clock::now(); now - flushed >= flushEvery) {
+        if (const auto now = std::chrono::steady_clock::now(); wanted || now - flushed >= flushEvery) {
             writer.flush();
+            if (wanted) flushWanted_ = false;
             flushed = now;
             exitIfProgramHasEnded();
         }

@@ -17,6 +17,8 @@ public:
     Sink& operator=(const Sink&) = delete;
     ~Sink() { finish({}); }
 
+    /// Returns once all that the ring holds is in the file, or after two seconds.
+    void flush();
     /// Writes what is left and the index. Later calls do nothing.
     void finish(CaptureEnd end);
 
@@ -34,6 +36,8 @@ private:
     std::string path_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;
+    std::atomic<bool> flushWanted_ = false;
+    std::atomic<bool> stopped_ = false;
     uint64_t bytesWritten_ = 0;
     bool complete_ = false;
     std::thread thread_;

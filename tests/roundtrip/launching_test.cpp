@@ -78,6 +78,22 @@ TEST_F(Launching, TerminationEndsTheWaitForWhatIsLeft) {
     for (const auto& entry : fs::directory_iterator(folder / "")) EXPECT_FALSE(entry.is_socket());
 }
 
+TEST_F(Launching, SignalReachesTheGameThatALauncherHasLeft) {
+    Process launcher(folder, {"bdacap", "-o", trace, "--", "sh", "-c", "bda-programs endless &"},
+                     environmentOf(lavapipe()));
+    waitUntil([&] { return !launcher.output().empty(); });
+    kill(launcher.id(), SIGTERM);
+    launcher.wait();
+    EXPECT_THAT(info()["ending"], HasSubstr("signal 15"));
+}
+
+TEST_F(Launching, ManyProcessesInTurnUseUpNoDescriptors) {
+    const Outcome outcome = succeed({"prlimit", "--nofile=20", "bdacap", "-o", "t.bda", "--", "sh", "-c",
+                                     "for i in $(seq 16); do bda-programs extensions >/dev/null; done"},
+                                    environmentOf(lavapipe()));
+    EXPECT_THAT(outcome.err, HasSubstr("wrote t.16.bda"));
+}
+
 TEST_F(Launching, ProgramThatDropsItsPrivilegesIsRecorded) {
     if (geteuid() != 0) skip("only root has privileges to drop");
     install();
@@ -94,6 +110,7 @@ TEST_F(Launching, ProgramThatDropsItsPrivilegesIsRecorded) {
 TEST_F(Launching, ReasonIsGivenWhereTheLayerIsNotLoaded) {
     install();
     expectReason({"env", "-u", "VK_INSTANCE_LAYERS", "./bda-programs"}, "has removed VK_INSTANCE_LAYERS");
+    expectReason({"env", "VK_LAYER_PATH=/none", "./bda-programs"}, "has removed VK_LAYER_PATH");
     expectReason(container({"--bind", folder / "", "/out", "--chdir", "/out", "/program"}), "it cannot see");
 }
 
@@ -105,7 +122,7 @@ TEST_F(Launching, ProgramInAContainerIsRecorded) {
     const Arguments front = Arguments{"prefix/bin/bdacap", "-o", out / trace, "--"} +
                             container({"--ro-bind", folder / "prefix", folder / "prefix"});
     for (const Arguments& view : {Arguments{"--bind", out, out, "--chdir", "/tmp"},
-                                  Arguments{"--bind", out, "/elsewhere", "--chdir", "/elsewhere"}}) {
+                                  Arguments{"--bind", folder / "", "/else where", "--chdir", "/tmp"}}) {
         const Outcome outcome =
             run(front + view + Arguments{"/program", "end-by", "kill"}, environmentOf(lavapipe()));
         EXPECT_THAT(outcome.err, HasSubstr("wrote"));

@@ -51,11 +51,13 @@ TEST_F(Layer, SettingsFileIsFoundAndItsFaultsAreNamed) {
 TEST_F(Layer, SettingsMayBeQuotedOrInAnyCaseAndMisspeltOnesAreNamed) {
     save(folder / "vk_layer_settings.txt",
          "BDA_Capture.Output = \"take #1.bda\" # the first\nbda_capture.checks = 'Yes'\nbda_capture.levle = 3\n"
-         "bdacap.level = 3\nbda_capture.tracking = \"compare\nkhronos_validation.log = bda.txt\n");
+         "bdacap.level = 3\nbad_capture.level = 3\nbda_capture.tracking = \"compare\nkhronos_validation.log = "
+         "bda.txt\n");
     const Outcome outcome = runWithLayer("compute", {{"VK_BDA_CAPTURE_OUPUT", "other.bda"}});
     for (const char* text :
          {"bda_capture.levle in vk_layer_settings.txt is no setting", "VK_BDA_CAPTURE_OUPUT is no setting",
-          "bdacap.level in vk_layer_settings.txt is ignored", "its quote is not closed"})
+          "bdacap.level in vk_layer_settings.txt is ignored", "bad_capture.level in",
+          "its quote is not closed"})
         EXPECT_THAT(outcome.err, HasSubstr(text));
     EXPECT_THAT(outcome.err, Not(HasSubstr("khronos")));
     replay(lavapipe(), {"--verify"}, "take #1.bda");

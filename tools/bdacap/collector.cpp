@@ -55,17 +55,21 @@ void Collector::acceptAll() {
             FileDescriptor exited(static_cast<int>(syscall(SYS_pidfd_open, arrival->process, 0)));
             auto sink = std::make_unique<capture::Sink>(
                 arrival->ring, TraceWriter::toFile(replaceFile(path), path), path, level_);
-            recordings_.push_back({arrival->process, std::move(exited), std::move(sink)});
+            recordings_.push_back({arrivals_, arrival->process, std::move(exited), std::move(sink)});
         } catch (const Failure& failure) {
             note("{}; process {} is not recorded", failure.what(), arrival->process);
         }
     }
 }
 
-size_t Collector::closeEnded(Program& program) {
-    size_t open = 0;
-    for (Recording& recording : recordings_) {
-        if (!recording.open) continue;
+std::vector<pid_t> Collector::recorded() const {
+    std::vector<pid_t> processes;
+    for (const Recording& recording : recordings_) processes.push_back(recording.process);
+    return processes;
+}
+
+void Collector::closeEnded(Program& program) {
+    recordings_.remove_if([&](const Recording& recording) {
         std::optional<CaptureEnd> end;
         if (recording.process == program.id()) {
             end = program.end();
@@ -74,11 +78,14 @@ size_t Collector::closeEnded(Program& program) {
         } else if (program.interrupted()) {
             end = CaptureEnd{fb::Ending::Abandoned};
         }
-        if (end) recording.sink->finish(*end);
-        recording.open = !end;
-        open += recording.open ? 1 : 0;
-    }
-    return open;
+        if (!end) return false;
+        capture::Sink& sink = *recording.sink;
+        sink.finish(*end);
+        closed_[recording.number] =
+            sink.complete() ? fmt::format("wrote {} ({})", sink.path(), byteSize(sink.bytesWritten()))
+                            : sink.path() + " is incomplete: it ends where recording stopped";
+        return true;
+    });
 }
 
 /// A launcher may leave the game to start in the background, or a helper that never ends. Once there is a
@@ -100,21 +107,17 @@ bool Collector::awaitsDescendants(const Program& program) {
 
 CaptureEnd Collector::run(Program& program) {
     for (;;) {
-        program.handleSignals();
+        program.handleSignals(recorded());
         acceptAll();
-        if (closeEnded(program) != 0) {
-            quietSince_.reset();
-        } else if (program.end() && !awaitsDescendants(program)) {
-            return *program.end();
-        } else {
-            missed_.look();
-        }
+        closeEnded(program);
+        if (!recordings_.empty()) quietSince_.reset();
+        if (recordings_.empty() && program.end() && !awaitsDescendants(program)) return *program.end();
+        missed_.look(recorded());
 
         std::vector<pollfd> watched{{program.signals().get(), POLLIN, 0}};
         for (const FileDescriptor& socket : listener_.sockets()) watched.push_back({socket.get(), POLLIN, 0});
         for (const Recording& recording : recordings_) {
-            if (recording.open && recording.process != program.id())
-                watched.push_back({recording.exited.get(), POLLIN, 0});
+            if (recording.process != program.id()) watched.push_back({recording.exited.get(), POLLIN, 0});
         }
         constexpr int recheckMilliseconds = 500;
         poll(watched.data(), watched.size(), recheckMilliseconds);
@@ -122,14 +125,7 @@ CaptureEnd Collector::run(Program& program) {
 }
 
 void Collector::report(const std::string& program) const {
-    for (const Recording& recording : recordings_) {
-        const capture::Sink& sink = *recording.sink;
-        if (sink.complete()) {
-            note("wrote {} ({})", sink.path(), byteSize(sink.bytesWritten()));
-        } else {
-            note("{} is incomplete: it ends where recording stopped", sink.path());
-        }
-    }
+    for (const auto& [number, text] : closed_) logLine(text);
     // A layer that has written a file by itself has said so.
     if (arrivals_ != 0 || access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) return;
     if (missed_.any()) return note("{} was not written, since the layer was not loaded", output_);

@@ -24,15 +24,15 @@ public:
 
 private:
     struct Recording {
+        unsigned number;
         pid_t process;
         FileDescriptor exited;  // readable once it has; invalid on kernels before 5.3
         std::unique_ptr<capture::Sink> sink;
-        bool open = true;
     };
 
     void acceptAll();
-    /// Returns how many are still open.
-    size_t closeEnded(Program& program);
+    [[nodiscard]] std::vector<pid_t> recorded() const;
+    void closeEnded(Program& program);
     /// For a program that has ended, with nothing being recorded: whether what it has started may yet be.
     bool awaitsDescendants(const Program& program);
 
@@ -41,6 +41,8 @@ private:
     unsigned arrivals_ = 0;
     capture::HandoverListener listener_;
     std::list<Recording> recordings_;
+    /// What is said of each file, by its number.
+    std::map<unsigned, std::string> closed_;
     MissedProcesses missed_;
     /// The one that a layer takes if it has to write the file itself.
     unsigned firstFreeNumber_ = 1;

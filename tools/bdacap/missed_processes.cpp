@@ -7,12 +7,14 @@
 #include <array>
 #include <filesystem>
 #include <fstream>
+#include <map>
 #include <sstream>
 
 #include "capture-layer/program_name.hpp"
 #include "capture-layer/settings.hpp"
 #include "common/log.hpp"
 #include "tools/bdacap/environment.hpp"
+#include "tools/bdacap/program.hpp"
 
 namespace bda {
 namespace {
@@ -32,14 +34,8 @@ fs::path folderOf(pid_t process) {
 
 std::vector<pid_t> descendants() {
     std::vector<pid_t> found{getpid()};
-    for (size_t i = 0; i < found.size(); ++i) {
-        std::error_code error;
-        for (fs::directory_iterator task(folderOf(found[i]) / "task", error); task != fs::directory_iterator();
-             task.increment(error)) {
-            std::istringstream children(textOf(task->path() / "children"));
-            for (pid_t child = 0; children >> child;) found.push_back(child);
-        }
-    }
+    for (size_t i = 0; i < found.size(); ++i)
+        std::ranges::copy(childrenOf(found[i]), std::back_inserter(found));
     found.erase(found.begin());
     return found;
 }
@@ -73,6 +69,21 @@ fs::path firstClosed(const fs::path& path, uid_t user) {
     return {};
 }
 
+/// Null if all that lead to the layer are there.
+const char* spoiledVariable(const std::string& environment, const fs::path& folder) {
+    std::map<std::string, std::string> values;
+    std::istringstream entries(environment);
+    for (std::string entry; std::getline(entries, entry, '\0');) {
+        if (const size_t equals = entry.find('='); equals != std::string::npos)
+            values[entry.substr(0, equals)] = entry.substr(equals + 1);
+    }
+    // A program that has set its title has overwritten this copy.
+    if (values.empty()) return nullptr;
+    if (values["VK_INSTANCE_LAYERS"].find(capture::layerName) == std::string::npos) return "VK_INSTANCE_LAYERS";
+    const char* path = values.contains("VK_LAYER_PATH") ? "VK_LAYER_PATH" : "VK_ADD_LAYER_PATH";
+    return values[path].find(folder) == std::string::npos ? path : nullptr;
+}
+
 /// Empty if none is certain.
 std::string obstacleFor(const fs::path& process) {
     if (is32Bit(process)) return "it is a 32-bit program";
@@ -80,11 +91,9 @@ std::string obstacleFor(const fs::path& process) {
     const auto [realGroup, group] = idsOf(process, "Gid");
     if (realUser != user || realGroup != group)
         return "its real and effective ids differ, so the Vulkan loader ignores the environment";
-    const std::string environment = textOf(process / "environ");
-    // A program that has set its title has overwritten this copy, and left no variable in it.
-    if (environment.find('=') != std::string::npos && environment.find(capture::layerName) == std::string::npos)
-        return "whatever started it has removed VK_INSTANCE_LAYERS from its environment";
     const fs::path folder = manifestFolder();
+    if (const char* variable = spoiledVariable(textOf(process / "environ"), folder))
+        return fmt::format("whatever started it has removed {} from its environment, or replaced it", variable);
     if (access((process / "root" / folder.relative_path()).c_str(), F_OK) != 0 && errno == ENOENT &&
         access((process / "root").c_str(), F_OK) == 0)
         return fmt::format("it cannot see {}", folder.parent_path().parent_path().parent_path().string());
@@ -95,12 +104,12 @@ std::string obstacleFor(const fs::path& process) {
 
 }  // namespace
 
-void MissedProcesses::look() {
+void MissedProcesses::look(const std::vector<pid_t>& recorded) {
     const auto now = std::chrono::steady_clock::now();
-    if (now - lastLook_ < std::chrono::milliseconds(400)) return;
+    if (now - lastLook_ < std::chrono::milliseconds(recorded.empty() ? 400 : 1900)) return;
     lastLook_ = now;
     for (const pid_t process : descendants()) {
-        if (named_.contains(process)) continue;
+        if (named_.contains(process) || std::ranges::count(recorded, process) != 0) continue;
         const std::string libraries = textOf(folderOf(process) / "maps");
         if (libraries.find("/libvulkan.so") == std::string::npos ||
             libraries.find("/libVkLayer_BDA_capture") != std::string::npos)

@@ -5,13 +5,14 @@
 
 #include <chrono>
 #include <set>
+#include <vector>
 
 namespace bda {
 
 class MissedProcesses {
 public:
     /// Names each process once. Returns at once if it has just looked.
-    void look();
+    void look(const std::vector<pid_t>& recorded);
     [[nodiscard]] bool any() const { return !named_.empty(); }
 
 private:

@@ -7,6 +7,8 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <filesystem>
+#include <fstream>
 
 namespace bda {
 
@@ -38,21 +40,33 @@ Program::Program(const std::vector<std::string>& command) {
          command[0], systemError());
 }
 
-void Program::handleSignals() {
+void Program::handleSignals(const std::vector<pid_t>& recorded) {
     signalfd_siginfo info{};
     while (read(signals_.get(), &info, sizeof info) == sizeof info) {
         if (info.ssi_signo == SIGCHLD || info.ssi_signo == SIGPIPE) continue;
         // The terminal's keys signal the whole foreground group, so the program has those already.
         const bool fromKeys = info.ssi_code == SI_KERNEL && info.ssi_signo != SIGHUP;
-        wasStopped_ |= info.ssi_signo != SIGUSR1 && info.ssi_signo != SIGUSR2;
-        if (end_) {
-            interrupted_ = true;
-        } else if (!fromKeys) {
-            kill(id_, static_cast<int>(info.ssi_signo));
-        }
+        const bool ends = info.ssi_signo != SIGUSR1 && info.ssi_signo != SIGUSR2;
+        wasStopped_ |= ends;
+        if (end_ && ends) interrupted_ |= fromKeys || std::exchange(passedOnEnd_, true);
+        if (fromKeys) continue;
+        std::vector<pid_t> targets{id_};
+        if (end_) targets = recorded.empty() ? childrenOf(getpid()) : recorded;
+        for (const pid_t target : targets) kill(target, static_cast<int>(info.ssi_signo));
     }
     justEnded_.clear();
     reap();
+}
+
+std::vector<pid_t> childrenOf(pid_t process) {
+    std::vector<pid_t> found;
+    std::error_code error;
+    for (std::filesystem::directory_iterator task(fmt::format("/proc/{}/task", process), error);
+         task != std::filesystem::directory_iterator(); task.increment(error)) {
+        std::ifstream children(task->path() / "children");
+        for (pid_t child = 0; children >> child;) found.push_back(child);
+    }
+    return found;
 }
 
 void Program::reap() {

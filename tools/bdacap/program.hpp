@@ -20,7 +20,9 @@ public:
 
     /// Readable when handleSignals() has work.
     [[nodiscard]] const FileDescriptor& signals() const { return signals_; }
-    void handleSignals();
+    /// Once the program has ended, they go on to `recorded`, or if that is empty to the processes that it has
+    /// left.
+    void handleSignals(const std::vector<pid_t>& recorded);
 
     [[nodiscard]] pid_t id() const { return id_; }
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
@@ -30,7 +32,7 @@ public:
     [[nodiscard]] bool hasDescendants() const { return hasChildren_; }
     /// True if it was killed, or if a signal that usually ends a program has come.
     [[nodiscard]] bool wasStopped() const { return wasStopped_; }
-    /// True once a signal has asked bdacap to stop after the program had ended.
+    /// True once Ctrl-C, or a second signal, has asked bdacap to stop after the program had ended.
     [[nodiscard]] bool interrupted() const { return interrupted_; }
 
 private:
@@ -42,7 +44,11 @@ private:
     std::map<pid_t, CaptureEnd> justEnded_;
     bool hasChildren_ = true;
     bool wasStopped_ = false;
+    bool passedOnEnd_ = false;
     bool interrupted_ = false;
 };
+
+/// Empty if it has ended.
+std::vector<pid_t> childrenOf(pid_t process);
 
 }  // namespace bda
