@@ -1,5 +1,7 @@
 #include "common/log.hpp"
 
+#include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -9,14 +11,33 @@
 
 namespace bda {
 namespace {
+
 const char* logName = "bdacap";
+
+/// Zeroes unless standard error is a regular file.
+std::pair<dev_t, ino_t> errorFile() {
+    struct stat status{};
+    if (fstat(STDERR_FILENO, &status) != 0 || !S_ISREG(status.st_mode)) return {};
+    return {status.st_dev, status.st_ino};
 }
+
+const std::pair<dev_t, ino_t> firstErrorFile = errorFile();
+
+/// A program that has closed its standard error gets that number for the next file that it opens.
+bool isLog() {
+    if ((fcntl(STDERR_FILENO, F_GETFD) & FD_CLOEXEC) != 0) return false;
+    const auto file = errorFile();
+    return file.second == 0 || file == firstErrorFile || (fcntl(STDERR_FILENO, F_GETFL) & O_APPEND) != 0;
+}
+
+}  // namespace
 
 void setLogName(const char* name) {
     logName = name;
 }
 
 void logLine(std::string_view text) {
+    if (!isLog()) return;
     // One write, and no stdio lock: the layer logs from inside other people's threads.
     const std::string line = fmt::format("{}: {}\n", logName, printable(text));
     // If nobody reads it, the signal for that must not end the program.
