@@ -1,5 +1,6 @@
 #include "capture-layer/call.hpp"
 
+#include "capture-layer/repeated_polls.hpp"
 #include "capture-layer/thread_storage.hpp"
 #include "format/schema/limits.hpp"
 
@@ -51,8 +52,19 @@ void Call::append(Bytes payload) {
                 ->stream.append(callTag(name_), payload);
         session_.recorder.drainAll();  // a stream could be drained between two of its parts
     }
+    payloadSize_ = payload.size();
     appendRecord(records_, callTag(name_), payload);
     session_.recorder.write(records_.bytes());
+}
+
+bool Call::repeatsPoll() {
+    return ofThisThread<RepeatedPolls>().repeat(session_.recorder, callTag(name_), device().tracker->epoch(),
+                                                encode(arguments_, Moment::Returned));
+}
+
+void Call::rememberPoll(uint64_t epoch) {
+    ofThisThread<RepeatedPolls>().remember(session_.recorder, callTag(name_), epoch, records_.bytes(),
+                                           payloadSize_);
 }
 
 void Call::noteHiddenUse(const Layout& used) const {

@@ -34,6 +34,15 @@ public:
     /// Records other arguments, which must say the same as those of the program.
     void record(const void* arguments, Moment moment = Moment::Returned);
 
+    /// Forwards a poll. Unless its answer is an old one, calls `learn`, which must record it. That returns
+    /// false if the same call with the same result could mean something else.
+    template <class Learn>
+    void poll(Learn learn) {
+        const uint64_t epoch = device().tracker->epoch();
+        forward();
+        if (!repeatsPoll() && learn()) rememberPoll(epoch);
+    }
+
     /// Adds an event that will stand directly before the call.
     template <class Build>
     void precedeWith(Build build) {
@@ -101,6 +110,8 @@ public:
 private:
     Bytes encode(const void* arguments, Moment moment);
     void append(Bytes payload);
+    bool repeatsPoll();
+    void rememberPoll(uint64_t epoch);
     void noteImage(const Object& image);
 
     uint32_t name_;
@@ -110,6 +121,7 @@ private:
     Shield& shield_;
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
+    size_t payloadSize_ = 0;
     bool forwarded_ = false;
 };
 

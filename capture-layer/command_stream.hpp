@@ -36,6 +36,16 @@ public:
         block.size.store(static_cast<size_t>(out - start) + payload.size(), std::memory_order_release);
     }
 
+    /// Whole records, which are drained together. True if they have begun a new block.
+    bool append(Bytes records) {
+        const bool full = tail_->capacity - tail_->size.load(std::memory_order_relaxed) < records.size();
+        if (full) extend(records.size());
+        const size_t size = tail_->size.load(std::memory_order_relaxed);
+        copyBytes(tail_->bytes.get() + size, records.data(), records.size());
+        tail_->size.store(size + records.size(), std::memory_order_release);
+        return full;
+    }
+
     /// `take` gets whole records.
     template <class Take>
     void drain(Take take) {

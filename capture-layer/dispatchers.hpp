@@ -46,6 +46,7 @@ struct Device : Dispatcher {
     bool libraryGroupHandles = false;
 
     std::shared_ptr<Checker> checker;
+    bool checksAllImages = false;
     std::unique_ptr<MemoryTracker> tracker;
     /// Null unless the driver reports faults.
     std::unique_ptr<FaultReporter> faults;

@@ -20,14 +20,17 @@ const Hooks& hooks() {
     return all;
 }
 
+void runHookAlone(Call& call) {
+    const Hooks::Entry hook = hooks().find(call.command());
+    hook != nullptr ? hook(call, call.arguments()) : call.run();
+}
+
 void runHook(Call& call) {
-    const Command command = call.command();
-    const Hooks::Entry hook = hooks().find(command);
-    const auto proceed = [&] { hook != nullptr ? hook(call, call.arguments()) : call.run(); };
-    if (!infoOf(command).deviceLevel || !call.device().checker) return proceed();
-    // A copy, since the call may destroy the device.
-    const std::shared_ptr<Checker> checker = call.device().checker;
-    checker->around(call, proceed);
+    if (!infoOf(call.command()).deviceLevel || !call.device().checker) return runHookAlone(call);
+    // The checker must outlive the call that destroys its device.
+    const std::shared_ptr<Checker> kept =
+        call.command() == Command::vkDestroyDevice ? call.device().checker : nullptr;
+    call.device().checker->around(call, runHookAlone);
 }
 
 void runFollower(Call& call) {

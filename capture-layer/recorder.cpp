@@ -65,7 +65,13 @@ void Recorder::connect() {
     }
 }
 
+void Recorder::flush() {
+    const std::scoped_lock lock(mutex_);
+    if (ownSink_ && state_ == State::Writing) ownSink_->flush();
+}
+
 void Recorder::finish() {
+    writeSequel();
     const std::scoped_lock lock(mutex_);
     for (CommandStream* stream : openStreams_) drain(*stream);
     if (!ownSink_) return;
@@ -83,8 +89,20 @@ void Recorder::abandon(std::string_view reason) {
 void Recorder::write(Bytes records, Bytes rest) {
     const uint64_t thread = threadNumber();
     const std::scoped_lock lock(mutex_);
+    for (CommandStream* stream : polls_) drain(*stream);
     send(records, thread);
     if (!rest.empty()) send(rest, thread);
+}
+
+void Recorder::writeWithSequel(Bytes records, std::function<ByteWriter()> sequel) {
+    const std::scoped_lock lock(mutex_);
+    send(records, threadNumber());
+    sequel_ = std::move(sequel);
+}
+
+void Recorder::writeSequel() {
+    const std::scoped_lock lock(mutex_);
+    if (sequel_) send(std::exchange(sequel_, {})().bytes(), threadNumber());
 }
 
 void Recorder::writeNote(fb::NoteKind kind, const std::string& text) {
@@ -125,6 +143,18 @@ void Recorder::closeStream(CommandStream& stream) {
     openStreams_.erase(&stream);
     drain(stream);
     stream.rewind();
+}
+
+void Recorder::openPolls(CommandStream& stream) {
+    openStream(stream);
+    const std::scoped_lock lock(mutex_);
+    polls_.push_back(&stream);
+}
+
+void Recorder::closePolls(CommandStream& stream) {
+    closeStream(stream);
+    const std::scoped_lock lock(mutex_);
+    std::erase(polls_, &stream);
 }
 
 void Recorder::drainAll() {

@@ -19,6 +19,8 @@ public:
     void prepare(const Settings& settings);
     /// Opens the way to the trace file, if it is not open yet.
     void start(const Settings& settings);
+    /// For the moments after which a program may well leave by _exit() or exec, and take its own sink with it.
+    void flush();
     /// Ends the trace because the process is exiting.
     void finish();
     /// Ends the trace early, and tells the user why.
@@ -26,16 +28,23 @@ public:
 
     /// Whole records, which stay together. The last may go on in `rest`.
     void write(Bytes records, Bytes rest = {});
+    /// The records that `sequel` makes are written at the end, unless another sequel comes first.
+    void writeWithSequel(Bytes records, std::function<ByteWriter()> sequel);
+    /// Writes them now.
+    void writeSequel();
     /// Adds a note to the trace, unless it has that text already. A loss is also shown to the user.
     void writeNote(fb::NoteKind kind, const std::string& text);
 
     /// While a stream is open, drainAll() includes it.
     void openStream(CommandStream& stream);
     void closeStream(CommandStream& stream);
+    /// The same for a thread's repeated polls, which also come before whatever is written next.
+    void openPolls(CommandStream& stream);
+    void closePolls(CommandStream& stream);
     /// Must precede whatever ends an object's life: a command buffer being recorded may have used it.
     void drainAll();
 
-    // Around fork(), with mutex() held.
+    // For a forked child.
     ShieldedMutex& mutex() { return mutex_; }
     [[nodiscard]] bool started() const { return state_ != State::Holding; }
     void leaveToParent() { state_ = State::Stopped; }
@@ -53,8 +62,10 @@ private:
     ByteWriter held_;
     std::optional<Ring> ring_;
     std::unique_ptr<Sink> ownSink_;
+    std::function<ByteWriter()> sequel_;
     uint64_t lastThread_ = 0;
     std::unordered_set<CommandStream*> openStreams_;
+    std::vector<CommandStream*> polls_;
     std::unordered_set<std::string> notes_;
 };
 

@@ -3,9 +3,9 @@
 
 #include <bit>
 #include <cstdint>
-#include <cstdlib>
 #include <new>
 
+#include "capture-layer/heap.hpp"
 #include "capture-layer/shield.hpp"
 
 using bda::capture::Shield;
@@ -37,18 +37,14 @@ _Unwind_Reason_Code __wrap___gxx_personality_v0(int version, _Unwind_Action acti
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
 
-// malloc() has locks of its own, and a container that grows is not whole until it has finished.
+// The heap's lock also raises the shield, so no container is found half grown.
 #if BDA_PORTABLE
 void* operator new(size_t size) {
-    Shield::ofThread().raiseForCall();
-    void* block = std::malloc(size != 0 ? size : 1);
-    if (block == nullptr) throw std::bad_alloc();
-    return block;
+    return bda::capture::takeFromHeap(size);
 }
 
 void operator delete(void* block) noexcept {
-    Shield::ofThread().raiseForCall();
-    std::free(block);
+    bda::capture::giveToHeap(block);
 }
 
 void operator delete(void* block, size_t) noexcept {

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "capture-layer/heap.hpp"
+
 namespace bda::capture {
 namespace {
 
@@ -13,40 +15,18 @@ HandleMap<std::unique_ptr<Dispatcher>>& dispatchers() {
     return *map;
 }
 
-// A forked child has only the thread that forked, so no lock may be held by another at that moment.
-
-/// A crash handler forks to report, and the crash may have come with one of these locks held.
-thread_local bool lockedForFork = false;
-
-void lockForFork() {
-    lockedForFork = !Shield::ofThread().holdsLock();
-    if (!lockedForFork) return;
-    processMutex.lock();
+/// No lock is taken before a fork: the program's own handlers for that may wait for a thread that is in a call.
+void continueInChild() {
+    mendHeapInChild();
+    processMutex.freeInChild();
     if (session == nullptr) return;
-    session->objects.mutex().lock();
-    session->recorder.mutex().lock();
-}
-
-void unlockInParent() {
-    if (!lockedForFork) return;
-    const Shield::Visit visit(Shield::ofThread());
-    if (session != nullptr) {
-        session->recorder.mutex().unlock();
-        session->objects.mutex().unlock();
-    }
-    processMutex.unlock();
-}
-
-void unlockInChild() {
+    const bool torn = session->objects.mutex().freeInChild();
     // Before the first device the records are still in this process's memory, and the child can go on with
     // them.
-    if (lockedForFork && session != nullptr && session->recorder.started()) {
-        session->recorder.leaveToParent();
-        session->inherited = true;
-        session->recorder.mutex().unlock();
-        std::exchange(session, nullptr)->objects.mutex().unlock();
-    }
-    unlockInParent();
+    if (!session->recorder.mutex().freeInChild() && !torn && !session->recorder.started()) return;
+    session->recorder.leaveToParent();
+    session->inherited = true;
+    session = nullptr;
 }
 
 // Library destructors run after the program's exit handlers. The layer is linked so that it is never unloaded.
@@ -60,7 +40,7 @@ void unlockInChild() {
 
 Session& currentSession() {
     Shield::ofThread().raiseForCall();
-    [[maybe_unused]] static const int registered = pthread_atfork(lockForFork, unlockInParent, unlockInChild);
+    [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, continueInChild);
     const std::scoped_lock lock(processMutex);
     if (session == nullptr) session = new Session;
     return *session;

@@ -3,9 +3,14 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <memory>
 #include <span>
 
 namespace bda::capture {
+
+namespace {
+constexpr std::array endingSignals{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM};
+}
 
 sigset_t asynchronousSignals() {
     sigset_t signals{};
@@ -32,13 +37,21 @@ void Shield::admitFatalSignals() const {
     if (!up_) return;
     sigset_t admitted{};
     sigemptyset(&admitted);
-    for (const int number : {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM}) {
+    for (const int number : endingSignals) {
         struct sigaction action{};
         if (sigismember(&programsMask_, number) == 0 && sigaction(number, nullptr, &action) == 0 &&
             action.sa_handler == SIG_DFL)
             sigaddset(&admitted, number);
     }
     pthread_sigmask(SIG_UNBLOCK, &admitted, nullptr);
+}
+
+bool Shield::keepsSignalWaiting() const {
+    sigset_t pending{};
+    sigpending(&pending);
+    return up_ && std::ranges::any_of(endingSignals, [&](int number) {
+               return sigismember(&pending, number) == 1 && sigismember(&programsMask_, number) == 0;
+           });
 }
 
 void Shield::dropAll() {
@@ -54,6 +67,12 @@ void ShieldedMutex::lock() {
     mutex_.lock();
     slot = &mutex_;
     ++shield.lockCount_;
+}
+
+bool ShieldedMutex::freeInChild() {
+    const bool held = !mutex_.try_lock();
+    std::construct_at(&mutex_);
+    return held;
 }
 
 void ShieldedMutex::unlock() {

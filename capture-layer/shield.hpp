@@ -38,12 +38,10 @@ public:
     /// For the program's own call, which may last and must be as open to signals as it is without the layer.
     template <class Work>
     void openFor(Work work) {
-        const bool wasUp = up_;
         visited_ = false;
-        if (wasUp) holdsLock() ? admitFatalSignals() : lower();
+        if (up_) holdsLock() ? admitFatalSignals() : lower();
         work();
         visited_ = true;
-        if (wasUp) raise();
     }
 
     /// Until the call ends. Does nothing outside one.
@@ -52,6 +50,8 @@ public:
     }
     /// Before a long wait with the shield up: lets Ctrl-C and the like through if they have no handler.
     void admitFatalSignals() const;
+    /// Whether one that the program would have got by now is being held back.
+    [[nodiscard]] bool keepsSignalWaiting() const;
     /// In a new call, this means that a callback or the handler of a crash has interrupted the layer.
     [[nodiscard]] bool holdsLock() const { return lockCount_ != 0; }
     /// The layer's frames are being left without their destructors.
@@ -77,6 +77,8 @@ class ShieldedMutex {
 public:
     void lock();
     void unlock();
+    /// After a fork. True if it was held, by a thread that the child lacks.
+    bool freeInChild();
 
 private:
     std::mutex mutex_;

@@ -6,7 +6,7 @@
 
 namespace bda {
 
-void writePng(const std::string& path, const Picture& picture) {
+std::vector<uint8_t> encodePng(const Picture& picture) {
     png_image image{};
     image.version = PNG_IMAGE_VERSION;
     image.width = picture.width;
@@ -16,9 +16,14 @@ void writePng(const std::string& path, const Picture& picture) {
     png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
     std::vector<uint8_t> file(size);
     if (png_image_write_to_memory(&image, file.data(), &size, 0, picture.rgb.data(), 0, nullptr) == 0) {
-        fail(ExitCode::Usage, "cannot write {}: {}", path, image.message);
+        fail(ExitCode::Usage, "cannot make a PNG file: {}", image.message);
     }
-    writeFile(path, {file.data(), size});
+    file.resize(size);
+    return file;
+}
+
+void writePng(const std::string& path, const Picture& picture) {
+    writeFile(path, encodePng(picture));
 }
 
 Picture readPng(const std::string& path) {

@@ -15,7 +15,8 @@ struct Picture {
     bool operator==(const Picture&) const = default;
 };
 
-/// Both throw a Failure. Equal pictures give equal files.
+/// All throw a Failure. Equal pictures give equal files.
+std::vector<uint8_t> encodePng(const Picture& picture);
 void writePng(const std::string& path, const Picture& picture);
 Picture readPng(const std::string& path);
 

@@ -45,6 +45,15 @@ std::string printable(std::string_view text) {
     return result;
 }
 
+std::string markupText(std::string_view text) {
+    std::string safe;
+    for (const char letter : printable(text))
+        safe += std::string_view("<>&\"'").find(letter) != std::string_view::npos
+                    ? fmt::format("&#{};", int{letter})
+                    : std::string(1, letter);
+    return safe;
+}
+
 std::string fileNameFrom(std::string_view text) {
     constexpr size_t longest = 160;
     std::string result;

@@ -11,6 +11,9 @@ namespace bda {
 /// Escapes control characters and broken UTF-8 as \xNN, so that text cannot steer a terminal.
 std::string printable(std::string_view text);
 
+/// The same, and safe as the text or an attribute of XML or HTML.
+std::string markupText(std::string_view text);
+
 /// One path component that keeps letters, digits, '-' and '_', and inner dots.
 std::string fileNameFrom(std::string_view text);
 

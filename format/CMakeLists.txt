@@ -29,5 +29,6 @@ target_link_libraries(bda-format
   PUBLIC bda-common vulkan-headers nlohmann_json::nlohmann_json
   PRIVATE bda-zstd bda-xxhash)
 add_dependencies(bda-format bda-generated)
+bda_shaders(bda-format vulkan/shaders 1.0)
 target_precompile_headers(bda-format PRIVATE
   vulkan/checks.hpp container/trace_reader.hpp <deque> <filesystem> <functional> <map> <set> <unordered_map>)

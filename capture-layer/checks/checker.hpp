@@ -1,60 +1,43 @@
-// Takes the checks of --checks on one device: hashes of presented images, of mapped buffers after the device
-// has worked, and of buffers and images when their life ends. A check is left out while work is waiting for the
-// host.
+// Takes the checks of --checks on one device: hashes of presented images, of what the device has written when
+// the host can first read it, and of buffers and images when their life ends. docs/verifying.md has the whole
+// picture.
 #pragma once
 
-#include "capture-layer/call.hpp"
-#include "capture-layer/checks/image_layouts.hpp"
-#include "capture-layer/checks/lockstep.hpp"
+#include "capture-layer/checks/frame_checks.hpp"
 
 namespace bda::capture {
 
-class Checker {
+class Checker : public MemoryWitness {
 public:
     Checker(Device& device, const VkDeviceCreateInfo& info);
 
     /// Does what is needed before and after a call. `proceed` forwards and records it.
-    void around(Call& call, const std::function<void()>& proceed);
+    void around(Call& call, void (*proceed)(Call&));
 
     /// Hides the usage that reading its image needs, where the program could notice that. Changes the chain.
     void adaptView(VkImageViewCreateInfo& view, Arena& arena);
 
+    void hostWrote(ObjectId memory, Range bytes) override;
+    void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) override;
+    void missed(ObjectId memory, uint64_t size) override;
+
 private:
     struct Step;
-    struct Checked {
-        ObjectId id{};
-        bool isImage = false;
-        uint64_t size = 0;
-        VkDeviceMemory memory = VK_NULL_HANDLE;
-        uint64_t offset = 0;
-        std::vector<uint64_t> lastHashes;
-    };
-    struct Swapchain {
-        ImageSource source;
-        VkImageUsageFlags usage = 0;  // the program's own
-        std::vector<VkImage> images;
-    };
 
     static const CallTable<Step>& table();
-    [[nodiscard]] DeviceReader reader() const { return {device_.next, device_.handle, device_.memory, queue_}; }
-    void record(fb::CheckKind kind, ObjectId resource, const std::vector<uint64_t>& hashes, uint64_t size,
-                const ImageSource& image, bool strict) const;
-    void withKnownBytes(const Call& call, uint64_t handle, const Checked& buffer,
-                        const std::function<void(Bytes)>& use) const;
-    void checkMapped(const Call& call, bool strict);
-    void checkEnd(const Call& call, uint64_t handle, const Checked& resource);
-    void checkFrame(const Call& call, const ImageSource& source);
+    /// These need the lockstep's turn.
+    void end(Contents::Resource* resource);
+    void checkImage(const Contents::Resource& image);
+    void checkBuffer(const Contents::Resource& buffer);
+    void write(const ByteWriter& event) const { device_.session.recorder.write(event.bytes()); }
 
     Device& device_;
-    Lockstep lockstep_;
-    ImageLayouts layouts_;
     bool imageless_;
-    // The rest needs the lockstep's turn.
-    Queue queue_;
-    std::map<std::pair<bool, uint64_t>, Checked> resources_;  // by whether it is an image, and its handle
+    Lockstep lockstep_;
+    Contents contents_;
+    FrameChecks frames_{lockstep_, contents_};
+    /// Needs the lockstep's turn.
     std::set<VkDeviceMemory> uncleared_;
-    std::map<VkSwapchainKHR, Swapchain> swapchains_;
-    std::map<std::string, VkImage, std::less<>> namedImages_;
 };
 
 }  // namespace bda::capture

@@ -3,22 +3,51 @@
 #include <thread>
 #include <utility>
 
+#include "capture-layer/thread_storage.hpp"
+#include "format/vulkan/vulkan_lists.hpp"
+
 namespace bda::capture {
+namespace {
+
+struct QueueUse {
+    std::shared_ptr<int> users;
+};
+
+}  // namespace
+
+Lockstep::Lockstep(const Device& device, const VkDeviceCreateInfo& info)
+    : device_(device), queue_{VK_NULL_HANDLE, info.pQueueCreateInfos[0].queueFamilyIndex} {
+    const auto families = enumerate<VkQueueFamilyProperties>([&](uint32_t* count, auto* out) {
+        device.instance.next.vkGetPhysicalDeviceQueueFamilyProperties(device.physical, count, out);
+    });
+    constexpr VkQueueFlags able = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
+    for (const VkDeviceQueueCreateInfo& one : std::span(info.pQueueCreateInfos, info.queueCreateInfoCount)) {
+        if (one.flags != 0 || (families.at(one.queueFamilyIndex).queueFlags & able) != able) continue;
+        if (!std::exchange(readsAllImages_, true)) queue_.family = one.queueFamilyIndex;
+    }
+    device.next.vkGetDeviceQueue(device.handle, queue_.family, 0, &queue_.handle);
+    store(queue_.handle, load<void*>(device.handle));  // what the loader does for handles that pass through it
+}
 
 void Lockstep::release() {
     // The program has waited for its work, but knows nothing of these.
-    if (!markers_.empty()) vk_.vkDeviceWaitIdle(device_);
-    for (VkFence marker : markers_) vk_.vkDestroyFence(device_, marker, nullptr);
+    if (!markers_.empty()) device_.next.vkDeviceWaitIdle(device_.handle);
+    for (VkFence marker : markers_) device_.next.vkDestroyFence(device_.handle, marker, nullptr);
+}
+
+void Lockstep::useQueue(const std::function<void()>& proceed) {
+    auto& use = ofThisThread<QueueUse>();
+    {
+        const std::scoped_lock lock(turn);
+        use.users = queueUsers_;
+    }
+    proceed();
+    use.users.reset();
 }
 
 void Lockstep::noteTimeline(VkSemaphore semaphore, bool isTimeline) {
     timelines_.erase(semaphore);
     if (isTimeline) timelines_.insert(semaphore);
-}
-
-void Lockstep::noteHostWait(VkCommandBuffer commands, bool waits) {
-    hostWaits_.erase(commands);
-    if (waits) hostWaits_.insert(commands);
 }
 
 bool Lockstep::canFinish(const std::vector<Batch>& batches) {
@@ -28,12 +57,9 @@ bool Lockstep::canFinish(const std::vector<Batch>& batches) {
         for (const SemaphoreValue& wait : batch.waits) {
             uint64_t value = UINT64_MAX;
             if (timelines_.contains(wait.semaphore))
-                vk_.vkGetSemaphoreCounterValue(device_, wait.semaphore, &value);
+                device_.next.vkGetSemaphoreCounterValue(device_.handle, wait.semaphore, &value);
             if (std::max(value, signalled[wait.semaphore]) < wait.value) return false;
         }
-        if (std::ranges::any_of(batch.commandBuffers,
-                                [&](VkCommandBuffer commands) { return waitsForHost(commands); }))
-            return false;
         for (const SemaphoreValue& signal : batch.signals) signalled[signal.semaphore] = signal.value;
     }
     return true;
@@ -41,25 +67,34 @@ bool Lockstep::canFinish(const std::vector<Batch>& batches) {
 
 void Lockstep::mark(VkQueue queue, bool finishes) {
     // Work that takes longer than this goes unchecked, and the program goes on.
-    constexpr uint64_t patienceNanoseconds = 60'000'000'000;
+    constexpr int patienceInTenths = 600;
+    constexpr uint64_t tenth = 100'000'000;
+    const DispatchTable& vk = device_.next;
     const auto info = blank<VkFenceCreateInfo>();
     VkFence marker = VK_NULL_HANDLE;
-    check(vk_.vkCreateFence(device_, &info, nullptr, &marker), "making a fence");
+    check(vk.vkCreateFence(device_.handle, &info, nullptr, &marker), "making a fence");
     markers_.push_back(marker);
-    check(vk_.vkQueueSubmit(queue, 0, nullptr, marker), "submitting a fence");
-    if (finishes) vk_.vkWaitForFences(device_, 1, &marker, VK_TRUE, patienceNanoseconds);
+    check(vk.vkQueueSubmit(queue, 0, nullptr, marker), "submitting a fence");
+    for (int waited = 0; finishes && waited < patienceInTenths; ++waited) {
+        if (vk.vkWaitForFences(device_.handle, 1, &marker, VK_TRUE, tenth) != VK_TIMEOUT) return;
+        if (Shield::ofThread().keepsSignalWaiting()) return;
+    }
 }
 
 bool Lockstep::isIdle() {
     // The program may have seen its work end a moment before the fence behind it.
     constexpr uint64_t momentNanoseconds = 2'000'000;
-    if (!markers_.empty() && vk_.vkWaitForFences(device_, static_cast<uint32_t>(markers_.size()),
-                                                 markers_.data(), VK_TRUE, momentNanoseconds) != VK_SUCCESS)
-        return false;
-    for (VkFence marker : std::exchange(markers_, {})) vk_.vkDestroyFence(device_, marker, nullptr);
-    for (int tries = 0; waiters != 0 && tries < 1000; ++tries)
+    const DispatchTable& vk = device_.next;
+    for (; !markers_.empty(); markers_.erase(markers_.begin())) {
+        if (vk.vkWaitForFences(device_.handle, 1, markers_.data(), VK_TRUE, momentNanoseconds) != VK_SUCCESS)
+            return false;
+        vk.vkDestroyFence(device_.handle, markers_.front(), nullptr);
+    }
+    device_.tracker->learn([](WorkInFlight& work) { work.allIdle(); });
+    ofThisThread<QueueUse>().users.reset();  // a signal handler has left such a call
+    for (int tries = 0; queueUsers_.use_count() != 1 && tries < 1000; ++tries)
         std::this_thread::sleep_for(std::chrono::microseconds(100));
-    return waiters == 0;
+    return queueUsers_.use_count() == 1;
 }
 
 }  // namespace bda::capture

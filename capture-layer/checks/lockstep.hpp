@@ -6,7 +6,7 @@
 #include <map>
 #include <set>
 
-#include "capture-layer/shield.hpp"
+#include "capture-layer/call.hpp"
 #include "format/vulkan/device_reader.hpp"
 #include "format/vulkan/submissions.hpp"
 
@@ -14,35 +14,38 @@ namespace bda::capture {
 
 class Lockstep {
 public:
-    Lockstep(const DispatchTable& vk, VkDevice device) : vk_(vk), device_(device) {}
+    Lockstep(const Device& device, const VkDeviceCreateInfo& info);
     /// Before the device is destroyed.
     void release();
 
     /// Held by the program's calls that give the device work, and by the layer's own work.
     ShieldedMutex turn;
 
+    /// For the calls that use a queue and may wait for another thread, and so cannot hold the turn.
+    void useQueue(const std::function<void()>& proceed);
+
     // All of these need the turn.
 
     void noteTimeline(VkSemaphore semaphore, bool isTimeline);
-    void noteHostWait(VkCommandBuffer commands, bool waits);
-    [[nodiscard]] bool waitsForHost(VkCommandBuffer commands) const { return hostWaits_.contains(commands); }
     /// Before a submit: whether it will finish without more help from the program.
     bool canFinish(const std::vector<Batch>& batches);
     /// After a submit, inside its call. Waits only if `finishes`.
     void mark(VkQueue queue, bool finishes);
-    /// Whether all work has finished, and no call of the program uses a queue.
+    /// Whether all work has finished, and no call of the program uses a queue. The mirrors then know that too.
     bool isIdle();
-
-    /// The calls that wait for a queue or the device. They cannot hold the turn, since they may wait for
-    /// another thread.
-    std::atomic<int> waiters = 0;
+    /// For an idle device.
+    [[nodiscard]] DeviceReader reader() const { return {device_.next, device_.handle, device_.memory, queue_}; }
+    /// Whether the reader's queue can copy depth and run shaders.
+    [[nodiscard]] bool readsAllImages() const { return readsAllImages_; }
 
 private:
-    const DispatchTable& vk_;
-    VkDevice device_;
+    const Device& device_;
+    Queue queue_;
+    bool readsAllImages_ = false;
     std::set<VkSemaphore> timelines_;
-    std::set<VkCommandBuffer> hostWaits_;
     std::vector<VkFence> markers_;
+    /// Each call that uses a queue holds a copy, which its thread gives back even if it ends in there.
+    std::shared_ptr<int> queueUsers_ = std::make_shared<int>();
 };
 
 }  // namespace bda::capture

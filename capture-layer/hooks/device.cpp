@@ -69,7 +69,7 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
             device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
             device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
             facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr,
-            device.checker != nullptr);
+            device.checker != nullptr, device.checksAllImages);
     });
 }
 
@@ -179,6 +179,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         if (instance.settings.checks && info.queueCreateInfoCount != 0 &&
             info.pQueueCreateInfos[0].flags == 0) {
             added.checker = std::make_shared<Checker>(added, info);
+            added.tracker->reportTo(*added.checker);
         }
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);
@@ -187,6 +188,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         noteUnknownExtensions(call.session().recorder, info);
     }
     call.record();
+    call.session().recorder.flush();
 }
 
 void destroyDevice(Call& call, args::vkDestroyDevice& a) {
@@ -195,6 +197,7 @@ void destroyDevice(Call& call, args::vkDestroyDevice& a) {
     call.device().tracker->stopThreads();
     call.run();
     call.session().objects.destroyAllOf(device->deviceNumber);
+    call.session().recorder.flush();
 }
 
 }  // namespace

@@ -6,11 +6,6 @@
 namespace bda::capture {
 namespace {
 
-// Any other usage, known today or not, counts as letting the device write.
-constexpr uint64_t readOnlyBufferUsage =
-    VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
-    VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT | VK_BUFFER_USAGE_VERTEX_BUFFER_BIT |
-    VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT | VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT;
 constexpr uint32_t readOnlyImageUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT;
 
 Resident::Kind kindOf(const VkImageCreateInfo& info) {
@@ -68,7 +63,7 @@ VkBufferCreateInfo adapted(const Device& device, VkBufferCreateInfo info, Arena&
 VkImageCreateInfo adapted(const Device& device, VkImageCreateInfo info, Arena& arena) {
     info.pNext = copyChain(info.pNext, arena);
     if (!hasOwnMemory(info)) return info;
-    if (device.checker) makeReadable(device.instance.next, device.physical, info);
+    if (device.checker) makeReadable(device.instance.next, device.physical, info, device.checksAllImages);
     if (device.opaqueDescriptors) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
     return info;
 }
@@ -93,7 +88,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     const bool addressed = isAddressed(device, info);
     const bool sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
     Resource resource{.size = info.size, .addressed = addressed, .target = {{}, {0, info.size}, sparse}};
-    if ((usageOf(info) & ~readOnlyBufferUsage) != 0)
+    if (isWritable(usageOf(info)))
         resource.kind = addressed ? Resident::Kind::Addressed : Resident::Kind::Named;
     if (!call.forwardWith(a, info)) return call.record();
 

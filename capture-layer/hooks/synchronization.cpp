@@ -21,18 +21,35 @@ Footprint footprintOf(const Call& call, const Batch& batch) {
     return footprint;
 }
 
+std::function<void()> effectsOf(const Call& call, const Batch& batch) {
+    std::vector<std::shared_ptr<const CommandWrites>> recordings;
+    for (VkCommandBuffer commands : batch.commandBuffers) {
+        if (const auto* state = call.stateOf<CommandBufferState>(commands)) recordings.push_back(state->writes);
+    }
+    return [recordings] { std::ranges::for_each(recordings, &CommandWrites::start); };
+}
+
 template <class Args>
 void submit(Call& call, Args& a) {
     const std::vector<Batch> batches = batchesOf(a);
     std::vector<Footprint> footprints;
-    for (const Batch& batch : batches) footprints.push_back(footprintOf(call, batch));
-    call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(footprints));
+    std::vector<std::function<void()>> effects;
+    for (const Batch& batch : batches) {
+        footprints.push_back(footprintOf(call, batch));
+        if (call.device().checker) effects.push_back(effectsOf(call, batch));
+    }
+    call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(footprints), std::move(effects));
     call.run();
 }
 
 template <class Tell>
 void tell(const Call& call, Tell what) {
     call.device().tracker->update(what);
+}
+
+template <class Tell>
+void learn(const Call& call, Tell what) {
+    call.device().tracker->learn(what);
 }
 
 /// Whether a wait or poll has succeeded. After a loss, the program may look at how far the work has come.
@@ -86,9 +103,12 @@ void unflip(Call& call, Args& a) {
 
 void awaitFences(Call& call, const VkResult& result, std::span<const VkFence> fences, bool all) {
     const uint64_t asked = call.device().tracker->lastBatch();
-    call.run();
-    if (!succeeded(call, result)) return;
-    tell(call, [&](WorkInFlight& work) { all ? work.signalled(fences, asked) : work.progressed(); });
+    call.poll([&] {
+        call.record();
+        if (succeeded(call, result))
+            learn(call, [&](WorkInFlight& work) { all ? work.signalled(fences, asked) : work.progressed(); });
+        return result >= 0;
+    });
 }
 
 void waitForFences(Call& call, args::vkWaitForFences& a) {
@@ -100,19 +120,25 @@ void getFenceStatus(Call& call, args::vkGetFenceStatus& a) {
 }
 
 void waitSemaphores(Call& call, args::vkWaitSemaphores& a) {
-    call.run();
-    if (!succeeded(call, a.result)) return;
     const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
-    tell(call, [&](WorkInFlight& work) {
+    const auto reached = [&](WorkInFlight& work) {
         if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount != 1) return work.progressed();
         for (uint32_t i = 0; i < info.semaphoreCount; ++i) work.reached(info.pSemaphores[i], info.pValues[i]);
+    };
+    call.poll([&] {
+        call.record();
+        if (succeeded(call, a.result)) learn(call, reached);
+        return a.result >= 0;
     });
 }
 
 void getSemaphoreValue(Call& call, args::vkGetSemaphoreCounterValue& a) {
-    call.run();
-    if (succeeded(call, a.result))
-        tell(call, [&](WorkInFlight& work) { work.reached(a.semaphore, *a.pValue); });
+    call.poll([&] {
+        call.record();
+        if (succeeded(call, a.result))
+            learn(call, [&](WorkInFlight& work) { work.reached(a.semaphore, *a.pValue); });
+        return a.result >= 0;
+    });
 }
 
 void queueWaitIdle(Call& call, args::vkQueueWaitIdle& a) {
@@ -134,10 +160,13 @@ void waitForPresent(Call& call, Args& a) {
 }
 
 void getEventStatus(Call& call, args::vkGetEventStatus& a) {
-    call.run();
-    if (a.result < 0) return;
-    const Flip flip{VK_OBJECT_TYPE_EVENT, raw(a.event), a.result == VK_EVENT_SET};
-    tell(call, [&](WorkInFlight& work) { work.saw(flip, {0, 1}); });
+    call.poll([&] {
+        call.record();
+        const Flip flip{VK_OBJECT_TYPE_EVENT, raw(a.event), a.result == VK_EVENT_SET};
+        const auto saw = [&](WorkInFlight& work) { work.saw(flip, {0, 1}); };
+        if (a.result >= 0) learn(call, saw);
+        return a.result >= 0;
+    });
 }
 
 /// Asks the driver one query at a time, since the program's results have a layout that depends on the pool.
@@ -153,8 +182,7 @@ std::vector<uint32_t> availableQueries(const Device& device, const args::vkGetQu
     return available;
 }
 
-void getQueryResults(Call& call, args::vkGetQueryPoolResults& a) {
-    call.forward();
+void recordQueryResults(Call& call, const args::vkGetQueryPoolResults& a) {
     Range seen{a.firstQuery, a.result == VK_SUCCESS ? uint64_t{a.firstQuery} + a.queryCount : 0};
     std::vector<uint32_t> available;
     if (a.result == VK_NOT_READY || (a.result == VK_SUCCESS && (a.flags & VK_QUERY_RESULT_PARTIAL_BIT) != 0)) {
@@ -166,9 +194,17 @@ void getQueryResults(Call& call, args::vkGetQueryPoolResults& a) {
     call.record();
     if (seen.empty() && available.empty()) return;
     const Flip flip{VK_OBJECT_TYPE_QUERY_POOL, raw(a.queryPool), true};
-    tell(call, [&](WorkInFlight& work) {
+    learn(call, [&](WorkInFlight& work) {
         if (!seen.empty()) work.saw(flip, seen);
         for (const uint64_t query : available) work.saw(flip, {query, query + 1});
+    });
+}
+
+void getQueryResults(Call& call, args::vkGetQueryPoolResults& a) {
+    call.poll([&] {
+        recordQueryResults(call, a);
+        const bool oneOrAll = a.result == VK_SUCCESS || (a.result == VK_NOT_READY && a.queryCount == 1);
+        return oneOrAll && (a.flags & VK_QUERY_RESULT_PARTIAL_BIT) == 0;
     });
 }
 

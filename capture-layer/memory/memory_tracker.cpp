@@ -47,6 +47,7 @@ uint8_t* MemoryTracker::map(ObjectId memory, Range range, RealMapping real) {
     if (tracked == nullptr) return real.bytes;
     startRelief();
     if (!tracked->isImported()) memory_.map(*tracked, range, std::move(real), deviceIsCpu_);
+    checkIfResting();
     return std::bit_cast<uint8_t*>(tracked->addresses().begin);
 }
 
@@ -113,21 +114,31 @@ void MemoryTracker::resolveAddresses(Footprint& footprint) const {
 }
 
 void MemoryTracker::noteStarted() {
-    work_.forEachStarted([&](const Footprint& footprint) {
+    ++epoch_;
+    const std::vector<uint64_t> started = work_.forEachStarted([&](const Footprint& footprint) {
         for (const auto& [id, part] : footprint.parts) {
             if (TrackedMemory* memory = memory_.find(id)) memory->noteStarted(part);
         }
     });
+    for (const uint64_t batch : started) {
+        if (const auto effect = effects_.extract(batch)) effect.mapped()();
+    }
+}
+
+void MemoryTracker::checkIfResting() {
+    if (memory_.outbox().witness != nullptr && work_.isResting()) memory_.check();
 }
 
 void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                                 std::vector<Footprint> footprints) {
+                                 std::vector<Footprint> footprints,
+                                 std::vector<std::function<void()>> effects) {
     const std::scoped_lock lock(mutex_);
     memory_.copyOut(work_.running());
     for (Footprint& footprint : footprints) {
         resolveAddresses(footprint);
         footprint.add(Reach::Images, Store::SomeWords);
     }
+    for (size_t i = 0; i < effects.size(); ++i) effects_[work_.lastBatch() + 1 + i] = std::move(effects[i]);
     work_.submit(queue, fence, batches, std::move(footprints));
     noteStarted();
     lastBatch_ = work_.lastBatch();
@@ -159,21 +170,22 @@ void MemoryTracker::invalidate(ObjectId memory, Range range) {
     if (tracked != nullptr && !tracked->isCoherent()) relief_.askedFor(*tracked, range);
 }
 
-void MemoryTracker::withKnownBytes(ObjectId memory, Range range,
-                                   const std::function<std::vector<uint8_t>()>& readOnDevice,
-                                   const std::function<void(Bytes)>& use) {
+bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& take) {
     std::unique_lock lock(mutex_);
-    const TrackedMemory* tracked = memory_.find(memory);
-    if (tracked == nullptr || !tracked->shows(range)) return;
-    if (!tracked->hasDeferred(range)) return use(tracked->twin(range));
-    // The real memory changes only with a record, which another thread may bring meanwhile.
     for (int tries = 0; tries < 3; ++tries) {
+        const RangeSet used = memory_.usedIn(memory, range);
+        const TrackedMemory* tracked = memory_.find(memory);
+        const bool known = tracked != nullptr && tracked->shows(range) && !tracked->hasDeferred(range);
+        // The real memory changes only with a record, which another thread may bring while the device reads.
         const uint64_t before = records_;
-        lock.unlock();
-        const std::vector<uint8_t> bytes = readOnDevice();
-        lock.lock();
-        if (records_ == before) return use(bytes);
+        if (!known) lock.unlock();
+        const ByteWriter event = take(used, known ? tracked->twin(range) : Bytes());
+        if (!known) lock.lock();
+        if (tracked != nullptr && records_ != before) continue;
+        memory_.outbox().emit(event.bytes(), {});
+        return true;
     }
+    return false;
 }
 
 bool MemoryTracker::startRefilling() {
@@ -187,7 +199,9 @@ void MemoryTracker::refillUntilStopped(const Userfaults& faults) {
         const std::optional<uint64_t> address = faults.nextTouch(refiller_.stopSignal());
         const std::scoped_lock lock(mutex_);
         if (faults.isLost()) return memory_.stopDeferring();
-        if (address) memory_.refill(*address);
+        if (!address) continue;
+        memory_.refill(*address);
+        checkIfResting();
     }
 }
 

@@ -20,6 +20,8 @@ public:
 
     /// Whether the kernel names the written pages.
     [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
+    /// For --checks, before there is any allocation.
+    void reportTo(MemoryWitness& witness) { memory_.outbox().witness = &witness; }
     /// Before the device is destroyed.
     void stopThreads();
 
@@ -45,8 +47,9 @@ public:
 
     // Out.
 
+    /// Each of `effects`, if there are any, is called when its batch can start.
     void beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                      std::vector<Footprint> footprints);
+                      std::vector<Footprint> footprints, std::vector<std::function<void()>> effects = {});
     /// Before any other call that lets the driver go on, with the signals that it brings about.
     void copyOut(std::span<const SemaphoreValue> signals = {});
     void flush(ObjectId memory, Range range);
@@ -55,26 +58,43 @@ public:
 
     /// As WorkInFlight::lastBatch(), without the lock.
     [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
-    /// `tell` says what the program has learned or done.
+    /// Changes whenever the answer to a poll may come to mean something new.
+    [[nodiscard]] uint64_t epoch() const { return epoch_; }
+    /// `tell` says what the program has learned.
+    template <class Tell>
+    void learn(Tell tell) {
+        const std::scoped_lock lock(mutex_);
+        const uint64_t news = work_.news();
+        tell(work_);
+        if (work_.news() != news) ++epoch_;
+        const std::optional<Footprint> due = work_.takeDue();
+        if (!due) return;
+        memory_.copyIn(*due, work_.running());
+        checkIfResting();
+    }
+    /// The same for what it does to a fence, semaphore, event or query.
     template <class Tell>
     void update(Tell tell) {
-        const std::scoped_lock lock(mutex_);
-        tell(work_);
-        if (const std::optional<Footprint> due = work_.takeDue()) memory_.copyIn(*due, work_.running());
+        learn([&](WorkInFlight& work) {
+            tell(work);
+            ++epoch_;
+        });
     }
     /// For what the driver has written on the host.
     void copyIn(const Footprint& written);
     /// The program asks for the newest bytes of a range.
     void invalidate(ObjectId memory, Range range);
 
-    /// Calls `use` with the bytes as the trace knows them, unless they are not all mapped. No record comes in
-    /// between. The device must be idle. `readOnDevice` serves for those that the CPU would be slow to read.
-    void withKnownBytes(ObjectId memory, Range range, const std::function<std::vector<uint8_t>()>& readOnDevice,
-                        const std::function<void(Bytes)>& use);
+    /// `take` gets the parts of the range that anything may have written, and all of its bytes as the trace
+    /// knows them, or none if it has to ask the device. What it returns is recorded, and no other record of
+    /// memory comes in between. The device must be idle. False if other threads keep writing.
+    using Take = std::function<ByteWriter(const RangeSet& used, Bytes known)>;
+    bool recordContents(ObjectId memory, Range range, const Take& take);
 
 private:
     void resolveAddresses(Footprint& footprint) const;
     void noteStarted();
+    void checkIfResting();
     bool startRefilling();
     void refillUntilStopped(const Userfaults& faults);
     void startRelief();
@@ -86,7 +106,9 @@ private:
     bool knowsWrites_;
     bool deviceIsCpu_;
     std::atomic<uint64_t> lastBatch_ = 0;
+    std::atomic<uint64_t> epoch_ = 0;
     uint64_t records_ = 0;
+    std::map<uint64_t, std::function<void()>> effects_;  // by batch
     std::unordered_map<VkBuffer, std::pair<VkDeviceAddress, Target>> addressed_;
     // Last, so that they end first.
     OwnThread refiller_;

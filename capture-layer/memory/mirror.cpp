@@ -17,6 +17,22 @@ const uint8_t* Mirror::twinOf(Range block) const {
     return (flags_[block.begin / blockSize] & Filled) != 0 ? pages_.twin + block.begin : zeroes.data();
 }
 
+RangeSet Mirror::blocksWith(BlockFlag flag, Range range) const {
+    RangeSet blocks;
+    for (uint64_t number = range.begin / blockSize; number * blockSize < range.end; ++number) {
+        if ((flags_[number] & flag) != 0) blocks.add(Range{0, blockSize}.shifted(number * blockSize));
+    }
+    return blocks;
+}
+
+RangeSet Mirror::takeFetched(const RangeSet& ranges) {
+    RangeSet blocks;
+    for (const Range& range : ranges) blocks.add(blocksWith(Fetched, range));
+    for (const Range& range : blocks)
+        forEachPiece(range, blockSize, [&](Range block) { flags_[block.begin / blockSize] &= ~Fetched; });
+    return blocks;
+}
+
 RangeSet Mirror::differing(Range range, const uint8_t* bytes) const {
     RangeSet blocks;
     forEachPiece(range, blockSize, [&](Range block) {
@@ -38,8 +54,12 @@ void Mirror::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> map
 }
 
 void Mirror::makeRoomForMarks() {
-    if (!untold_) untold_.reset(static_cast<uint8_t*>(std::calloc(size_ / 32 + 1, 1)));
-    if (!untold_) throw std::bad_alloc();
+    constexpr uint64_t many = 128 << 10;
+    if (untold_ != nullptr) return;
+    const uint64_t size = size_ / 32 + 1;
+    if (size >= many) manyMarks_ = Mapping::zeroed(size);
+    if (size < many) fewMarks_.resize(size);
+    untold_ = manyMarks_ ? manyMarks_.data() : fewMarks_.data();
 }
 
 void Mirror::replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show) {
@@ -52,9 +72,9 @@ void Mirror::replace(Range pages, const RealMapping& real, const std::function<v
         if (!huge.empty()) madvise(start, huge.size(), MADV_HUGEPAGE);
         std::memcpy(pages_.twin + range.begin, real.bytes + range.begin, range.size());
         if (!huge.empty()) madvise(start, huge.size(), MADV_NOHUGEPAGE);
-        std::memset(untold_.get() + range.begin / 32, 0xff, range.size() / 32);
+        std::memset(untold_ + range.begin / 32, 0xff, range.size() / 32);
         forEachPiece(range, blockSize,
-                     [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged; });
+                     [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched; });
     };
     shareOut(2, [&](size_t side) {
         for (const Range& range : changed) side == 0 ? show(range) : fillTwin(range);
@@ -89,9 +109,9 @@ void Mirror::copyIn(uint64_t offset, Bytes device) {
 void Mirror::merge(Range block, const uint8_t* device) {
     uint8_t probe = 0;
     if (imported_ && !copyIfReadable(&probe, pages_.backstage + block.begin, 1)) return;
-    flags_[block.begin / blockSize] |= Filled | DeviceChanged;
-    mergeChanges({device, block.size()}, pages_.twin + block.begin, pages_.backstage + block.begin,
-                 untold_.get(), block.begin / 4);
+    flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched;
+    mergeChanges({device, block.size()}, pages_.twin + block.begin, pages_.backstage + block.begin, untold_,
+                 block.begin / 4);
 }
 
 void Mirror::copyStrideIn(Range range, const RealMapping& real) {

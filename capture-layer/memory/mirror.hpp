@@ -6,6 +6,7 @@
 #include <functional>
 #include <memory>
 
+#include "capture-layer/memory/unchecked_bytes.hpp"
 #include "capture-layer/pages/view_space.hpp"
 #include "format/container/records.hpp"
 
@@ -43,6 +44,7 @@ struct Outbox {
 
     Emit emit;
     uint64_t submits = 0;
+    MemoryWitness* witness = nullptr;
 
     MemoryRecordBuilder context;
     MemoryRecordBuilder changes;
@@ -76,14 +78,21 @@ public:
     /// part of them to the view.
     void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show);
 
+    /// What of the range may not be zeroes.
+    [[nodiscard]] RangeSet filled(Range range) const { return blocksWith(Filled, range).within(range); }
+    /// The blocks among these in which the device has changed something since they were last returned.
+    RangeSet takeFetched(const RangeSet& ranges);
+
 private:
     enum BlockFlag : uint8_t {
         Filled = 1,         // the twin may hold something other than zeroes
         DeviceChanged = 2,  // and some of that came from the device
+        Fetched = 4,        // lately
     };
     /// So many blocks are compared before any is written, so that fresh pages can be had in one call.
     static constexpr uint64_t stride = 64 * blockSize;
 
+    [[nodiscard]] RangeSet blocksWith(BlockFlag flag, Range range) const;
     [[nodiscard]] const uint8_t* twinOf(Range block) const;
     /// `bytes` are those of `range`.
     [[nodiscard]] RangeSet differing(Range range, const uint8_t* bytes) const;
@@ -105,9 +114,11 @@ private:
     MirrorPages pages_;
     bool imported_;
     std::vector<uint8_t> flags_;
-    /// A bit for each word of which the twin has a value from the device that no record has given. From
-    /// calloc(), which commits only what is used.
-    std::unique_ptr<uint8_t, decltype(&std::free)> untold_{nullptr, std::free};
+    /// A bit for each word of which the twin has a value from the device that no record has given. The marks of
+    /// a large allocation lie in a mapping, which commits only what is used.
+    uint8_t* untold_ = nullptr;
+    std::vector<uint8_t> fewMarks_;
+    Mapping manyMarks_;
 };
 
 }  // namespace bda::capture

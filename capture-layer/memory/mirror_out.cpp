@@ -142,9 +142,10 @@ void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& o
         real.invalidate(written);
     }
     for (const Range& run : outbox.runs) {
-        if (untold_ && nearDevice) addContext(run, outbox.context);
+        if (untold_ != nullptr && nearDevice) addContext(run, outbox.context);
         const Bytes bytes = now.subspan(run.begin - block.begin, run.size());
         outbox.changes.add(run.begin, bytes);
+        if (outbox.witness != nullptr) outbox.witness->hostWrote(id_, run);
         copyBytes(pages_.twin + run.begin, bytes.data(), bytes.size());
         copyBytes(real.bytes + run.begin, bytes.data(), bytes.size());
     }
@@ -158,7 +159,7 @@ void Mirror::addContext(Range run, MemoryRecordBuilder& context) {
     const Range near =
         Range{words.begin - std::min(words.begin, wordSize), words.end + wordSize}.clippedTo({0, size_});
     forEachPiece(near, 8 * wordSize, [&](Range eight) {
-        uint8_t& bits = untold_.get()[eight.begin / wordSize / 8];
+        uint8_t& bits = untold_[eight.begin / wordSize / 8];
         if (bits == 0) return;
         forEachPiece(eight, wordSize, [&](Range word) {
             const auto bit = static_cast<uint8_t>(1U << word.begin / wordSize % 8);

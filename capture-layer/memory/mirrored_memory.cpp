@@ -11,7 +11,7 @@ TrackedMemory* MirroredMemory::find(ObjectId id) {
 }
 
 TrackedMemory& MirroredMemory::add(ObjectId id, uint64_t size) {
-    return all_.try_emplace(id, id, size, views_).first->second;
+    return all_.try_emplace(id, id, size, views_, outbox_.witness != nullptr).first->second;
 }
 
 bool MirroredMemory::import(TrackedMemory& memory, uint8_t* program, const MirrorPages& real) {
@@ -118,6 +118,7 @@ void MirroredMemory::settle(const std::vector<TrackedMemory*>& memories) {
     uint64_t inShortRanges = 0;
     for (TrackedMemory* memory : memories) {
         RangeSet owed = memory->takeOwed();
+        if (memory->hasUnchecked()) unchecked_.insert(memory->id());
         if (memory->isCached() || owed.empty()) {
             memory->fetch(owed);
             continue;
@@ -138,6 +139,26 @@ void MirroredMemory::settle(const std::vector<TrackedMemory*>& memories) {
         memory->fetch(owed.without(pages));
         memory->defer(pages);
     }
+}
+
+void MirroredMemory::check() {
+    CheckAllowance allowance;
+    std::vector<ObjectId> inTurn(unchecked_.upper_bound(lastChecked_), unchecked_.end());
+    inTurn.insert(inTurn.end(), unchecked_.begin(), unchecked_.upper_bound(lastChecked_));
+    for (const ObjectId id : inTurn) {
+        TrackedMemory* memory = mapped_.contains(id) ? find(id) : nullptr;
+        if (allowance.ofLongRanges != 0) lastChecked_ = id;
+        if (memory != nullptr) memory->check(allowance, *outbox_.witness);
+        if (memory == nullptr || !memory->hasUnchecked()) unchecked_.erase(id);
+    }
+}
+
+RangeSet MirroredMemory::usedIn(ObjectId id, Range range) {
+    constexpr uint64_t shortRange = 1 << 20;
+    TrackedMemory* memory = find(id);
+    if (memory == nullptr || range.size() <= shortRange) return RangeSet(range);
+    if (!memory->isMapped()) memory->catchUp(reachCounts_);
+    return memory->usedIn(range);
 }
 
 void MirroredMemory::refill(uint64_t address) {

@@ -1,6 +1,8 @@
 // All allocations of one device that the host can see, and the merges that span them. Not thread-safe.
 #pragma once
 
+#include <set>
+
 #include "capture-layer/memory/tracked_memory.hpp"
 
 namespace bda::capture {
@@ -34,6 +36,12 @@ public:
     /// Lets the program see what this work has written.
     void copyIn(const Footprint& work, const Footprint& running);
 
+    /// Shows the outbox's witness what the device has brought. No work may be running.
+    void check();
+    /// The parts of a range that the host or the device may ever have written; all, if it is short or not
+    /// known.
+    RangeSet usedIn(ObjectId id, Range range);
+
     [[nodiscard]] bool canDefer() const { return canDefer_ && canDefer_(); }
     /// The program has touched an absent page.
     void refill(uint64_t address);
@@ -54,6 +62,9 @@ private:
     std::map<uint64_t, TrackedMemory*> byEndOfView_;
     std::map<ObjectId, TrackedMemory*> withImages_;
     RangeSet mappedViews_;
+    /// Those with unchecked bytes, and the last of them that a round had any allowance for.
+    std::set<ObjectId> unchecked_;
+    ObjectId lastChecked_{};
 };
 
 }  // namespace bda::capture

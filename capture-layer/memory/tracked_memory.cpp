@@ -85,6 +85,8 @@ RangeSet TrackedMemory::send(const RangeSet& ranges, const Footprint& running, O
     }
     around.moving.add(around.computed);
     RangeSet changed = mirror_->copyOut(ranges, real_, around, outbox);
+    if (const uint64_t missed = unchecked_ ? unchecked_->certainAmong(changed) : 0; missed != 0)
+        outbox.witness->missed(id_, missed);
     // Those that are still to come.
     if (found != running.parts.end()) wideResults_.add(found->second.wideResults);
     return changed;
@@ -118,6 +120,7 @@ RangeSet TrackedMemory::fetchWhole(const RangeSet& settled, const Footprint& run
         fetched.add(pages);
     }
     exposed_.add(fetched);
+    if (unchecked_) unchecked_->addCertain(fetched);
     return fetched;
 }
 
@@ -157,6 +160,10 @@ RangeSet TrackedMemory::takeOwed() {
     }
     exposed_.add(owed.widenedTo(Mirror::blockSize));
     exposed_.add(possible.widenedTo(Mirror::blockSize));
+    if (unchecked_) {
+        unchecked_->addCertain(owed);
+        unchecked_->addPossible(possible);
+    }
     for (const Range& range : possible) {
         // A sparse resource is another mapping of the pages.
         if (!deviceWritesHere_ || range.size() < ForeignPages::worthWatching ||
@@ -170,6 +177,20 @@ RangeSet TrackedMemory::takeOwed() {
     owedCertain_.add(owed.intersection(heldBack_));
     owed.remove(heldBack_);
     return owed;
+}
+
+void TrackedMemory::check(CheckAllowance& allowance, MemoryWitness& witness) {
+    const RangeSet shown = RangeSet(mapped_).without(deferred_).without(owedCertain_).without(owedPossible_);
+    const RangeSet possible = unchecked_->possible().intersection(shown);
+    const RangeSet ranges =
+        unchecked_->take(shown, mirror_->takeFetched(possible).intersection(possible), allowance);
+    if (!ranges.empty()) witness.deviceWrote(id_, twin({0, size_}), ranges);
+}
+
+RangeSet TrackedMemory::usedIn(Range range) const {
+    RangeSet used = mirror_ ? mirror_->filled(range) : RangeSet();
+    for (const RangeSet* written : {&exposed_, &owedCertain_, &owedPossible_}) used.add(written->within(range));
+    return used;
 }
 
 std::vector<uint8_t> TrackedMemory::peek(Range page) const {

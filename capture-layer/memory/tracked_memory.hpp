@@ -13,7 +13,10 @@ using ReachCounts = std::array<uint64_t, allReaches.size()>;
 
 class TrackedMemory {
 public:
-    TrackedMemory(ObjectId id, uint64_t size, Views& views) : id_(id), size_(size), views_(views) {}
+    TrackedMemory(ObjectId id, uint64_t size, Views& views, bool checked)
+        : id_(id), size_(size), views_(views) {
+        if (checked) unchecked_.emplace();
+    }
     TrackedMemory(const TrackedMemory&) = delete;
     TrackedMemory& operator=(const TrackedMemory&) = delete;
     ~TrackedMemory();
@@ -70,6 +73,13 @@ public:
     /// Merges what peek() gave. With `canGuard`, the program cannot see a part of it without the rest.
     void showAtOnce(uint64_t offset, const std::vector<uint8_t>& bytes, bool canGuard);
 
+    // For --checks.
+
+    [[nodiscard]] bool hasUnchecked() const { return unchecked_ && unchecked_->anyIn(mapped_); }
+    void check(CheckAllowance& allowance, MemoryWitness& witness);
+    /// What the host or the device may ever have written of it.
+    [[nodiscard]] RangeSet usedIn(Range range) const;
+
     /// What `work` may write here.
     [[nodiscard]] RangeSet reachedBy(const Footprint& work) const;
     /// Whether all of it is mapped.
@@ -110,6 +120,7 @@ private:
     RangeSet exposed_;
     /// Those that the host has not changed since.
     RangeSet wideResults_;
+    std::optional<UncheckedBytes> unchecked_;
 };
 
 }  // namespace bda::capture

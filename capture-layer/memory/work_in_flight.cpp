@@ -54,8 +54,9 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
     if (fence != VK_NULL_HANDLE) fences_[fence] = {{queue, lastBatch_}};
 }
 
-void WorkInFlight::forEachStarted(const std::function<void(const Footprint&)>& visit) {
-    for (const uint64_t number : held_.release()) {
+std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(const Footprint&)>& visit) {
+    std::vector<uint64_t> numbers = held_.release();
+    for (const uint64_t number : numbers) {
         for (const auto& [handle, queue] : queues_) {
             const auto work = std::ranges::lower_bound(queue.work, number, {}, &Work::last);
             if (work == queue.work.end() || work->first > number) continue;
@@ -64,6 +65,7 @@ void WorkInFlight::forEachStarted(const std::function<void(const Footprint&)>& v
             if (work->last == number) visit(work->footprint);
         }
     }
+    return numbers;
 }
 
 void WorkInFlight::learn(Position horizon) {
@@ -166,6 +168,12 @@ void WorkInFlight::allIdle() {
 bool WorkInFlight::isIdle() const {
     return std::ranges::all_of(queues_,
                                [](const auto& one) { return one.second.finished >= one.second.newest; });
+}
+
+bool WorkInFlight::isResting() const {
+    return std::ranges::all_of(queues_, [&](const auto& one) {
+        return std::ranges::all_of(one.second.work, [&](const Work& work) { return held_.holds(work.first); });
+    });
 }
 
 Footprint WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) const {

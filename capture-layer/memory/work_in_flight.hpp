@@ -22,8 +22,8 @@ public:
 
     /// For what decides when a batch can start.
     HeldBatches& held() { return held_; }
-    /// Calls `visit` for each batch that has become able to start since the last call.
-    void forEachStarted(const std::function<void(const Footprint&)>& visit);
+    /// Calls `visit` for each batch that has become able to start since the last call. Returns their numbers.
+    std::vector<uint64_t> forEachStarted(const std::function<void(const Footprint&)>& visit);
 
     // What the program has learned. Each returns at once if that is nothing new.
 
@@ -43,6 +43,8 @@ public:
     /// The same, for showing the program what they have written so far.
     Footprint takeRunning();
     [[nodiscard]] bool isIdle() const;
+    /// Whether running() is of no batch.
+    [[nodiscard]] bool isResting() const;
     /// Changes whenever the program has learned something new.
     [[nodiscard]] uint64_t news() const { return news_; }
 

@@ -11,6 +11,8 @@ void CommandWrites::add(const CommandWrites& secondary) {
     dynamicOffsets_.insert(dynamicOffsets_.end(), secondary.dynamicOffsets_.begin(),
                            secondary.dynamicOffsets_.end());
     rest_.add(secondary.rest_);
+    effects_.insert(effects_.end(), secondary.effects_.begin(), secondary.effects_.end());
+    waitsForHost_ |= secondary.waitsForHost_;
 }
 
 void CommandWrites::bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores) {

@@ -22,6 +22,14 @@ public:
     void addFrom(VkDeviceAddress address) { rest_.addresses.push_back(address); }
     void add(const CommandWrites& secondary);
 
+    // For --checks.
+    void onStart(std::function<void()> effect) { effects_.push_back(std::move(effect)); }
+    void start() const {
+        for (const auto& effect : effects_) effect();
+    }
+    void noteHostWait() { waitsForHost_ = true; }
+    [[nodiscard]] bool waitsForHost() const { return waitsForHost_; }
+
     void bindPipeline(BindPoint point, const ShaderStores* stores) {
         Bound& bound = boundAt(point);
         bound.pipeline = stores;
@@ -78,6 +86,8 @@ private:
     std::set<Use> uses_;
     std::vector<uint32_t> dynamicOffsets_;
     Footprint rest_;
+    std::vector<std::function<void()>> effects_;
+    bool waitsForHost_ = false;
 };
 
 }  // namespace bda::capture

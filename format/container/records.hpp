@@ -95,6 +95,12 @@ private:
 /// Refuses an event of a kind that this release does not know.
 Verified<fb::Event> readEvent(Bytes payload);
 
+/// Whether it is one of those that --checks adds.
+inline bool isOfChecks(const fb::Event& event) {
+    return event.body_as_Check() != nullptr || event.body_as_LeftOut() != nullptr ||
+           event.body_as_LastFrame() != nullptr;
+}
+
 /// Who wrote the bytes of a memory record.
 enum class Origin : uint8_t {
     Host = 0,

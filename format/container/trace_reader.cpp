@@ -110,7 +110,7 @@ void TraceReader::failLacking(std::string_view name) const {
 
 bool reportsOnEarlierCall(const Record& record) {
     if (record.tag == Tag::Memory) return MemoryRecord(record.payload).head().origin != Origin::Host;
-    return record.tag == Tag::Event && readEvent(record.payload)->body_as_Check() != nullptr;
+    return record.tag == Tag::Event && isOfChecks(*readEvent(record.payload));
 }
 
 std::string describeEnd(const std::optional<CaptureEnd>& end) {

@@ -67,6 +67,20 @@ uint64_t pipelineFlags(const void* chain, VkPipelineCreateFlags flags);
 void addUsage(VkBufferCreateInfo& info, VkBufferUsageFlags usage);
 void changePipelineFlags(const void* chain, VkPipelineCreateFlags& flags, uint32_t add, uint32_t remove);
 
+/// Of buffers that hold descriptors, or preprocessed commands: older headers lack the name of that bit.
+inline constexpr uint64_t driversDataUsage = VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
+                                             VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT |
+                                             uint64_t{1} << 31;
+
+/// Any usage of a buffer but these, known today or not, counts as letting the device write.
+constexpr bool isWritable(uint64_t usage) {
+    constexpr uint64_t readOnly = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+                                  VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
+                                  VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT |
+                                  VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT;
+    return (usage & ~readOnly) != 0;
+}
+
 /// Whether it is imported from, or exported to, another process or API.
 bool isSharedOutside(const VkMemoryAllocateInfo& info);
 

@@ -1,34 +1,52 @@
 #include "format/vulkan/checks.hpp"
 
-#include "format/container/container.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 
 namespace bda {
 
 uint64_t checkBlockSize(uint64_t size) {
-    return std::max<uint64_t>(64, std::bit_ceil(size) / 512);
+    return std::clamp<uint64_t>(std::bit_ceil(size) / 512, 64, 64 << 10);
 }
 
-std::vector<uint64_t> hashBlocks(Bytes bytes, uint64_t blockSize) {
-    std::vector<uint64_t> hashes;
-    for (size_t at = 0; at < bytes.size(); at += blockSize)
-        hashes.push_back(hashOf(bytes.subspan(at, std::min<size_t>(blockSize, bytes.size() - at))));
-    return hashes;
+PieceReader::PieceReader(std::span<const fb::Piece> pieces, Fetch fetch, uint64_t margin, uint64_t size)
+    : fetch_(std::move(fetch)) {
+    for (const fb::Piece& piece : pieces) {
+        const auto [begin, end] = rangeOf(piece);
+        if (isHashed(piece.standing()))
+            wanted_.add({begin - std::min(begin, margin), std::min(end + margin, size)});
+    }
 }
 
-bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info) {
-    const auto format = std::ranges::find(formats, info.format, &FormatInfo::format);
-    const bool isColor = format != formats.end() && format->planes[0] == VK_FORMAT_UNDEFINED &&
-                         (info.format < VK_FORMAT_D16_UNORM || info.format > VK_FORMAT_D32_SFLOAT_S8_UINT);
+Bytes PieceReader::read(Range range) {
+    constexpr uint64_t longestWindow = 3 << 20;
+    constexpr uint64_t longestGap = 256 << 10;
+    if (range.clippedTo(window_) != range) {
+        window_ = range;
+        auto next = std::ranges::upper_bound(wanted_, range.begin, {}, &Range::end);
+        const uint64_t limit = range.begin + longestWindow;
+        for (; next != wanted_.end() && next->begin < std::min(limit, window_.end + longestGap); ++next)
+            window_.end = std::max(window_.end, std::min(next->end, limit));
+        bytes_ = fetch_(window_, storage_);
+    }
+    return bytes_.subspan(range.begin - window_.begin, range.size());
+}
+
+bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
+                  bool allImages) {
+    const bool multisampled = info.samples != VK_SAMPLE_COUNT_1_BIT;
+    const bool plain = !multisampled && aspectsOf(info.format).front() == VK_IMAGE_ASPECT_COLOR_BIT;
     constexpr uint32_t odd =
         VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_PROTECTED_BIT | VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT;
-    if (!isColor || info.samples != VK_SAMPLE_COUNT_1_BIT || (info.flags & odd) != 0 ||
-        (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0)
+    if (findFormat(info.format) == nullptr || (!plain && !allImages) || (info.flags & odd) != 0 ||
+        (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0 || info.tiling > VK_IMAGE_TILING_LINEAR ||
+        (!plain && findIn<VkImageStencilUsageCreateInfo>(info.pNext) != nullptr))
         return false;
     VkImageFormatProperties most{};
-    const VkImageUsageFlags usage = info.usage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    const VkImageUsageFlags usage =
+        info.usage | (multisampled ? VK_IMAGE_USAGE_SAMPLED_BIT : VK_IMAGE_USAGE_TRANSFER_SRC_BIT);
     if (instance.vkGetPhysicalDeviceImageFormatProperties(device, info.format, info.imageType, info.tiling,
-                                                          usage, info.flags, &most) != VK_SUCCESS)
+                                                          usage, info.flags, &most) != VK_SUCCESS ||
+        (most.sampleCounts & info.samples) == 0)
         return false;
     info.usage = usage;
     return true;
@@ -42,15 +60,8 @@ bool enablesImagelessFramebuffers(const VkDeviceCreateInfo& info) {
 }
 
 void keepUsage(VkImageViewCreateInfo& view, VkImageUsageFlags usage, Arena& arena) {
-    if (view.subresourceRange.aspectMask == VK_IMAGE_ASPECT_COLOR_BIT &&
-        findIn<VkImageViewUsageCreateInfo>(view.pNext) == nullptr)
+    if (findIn<VkImageViewUsageCreateInfo>(view.pNext) == nullptr)
         ensureIn<VkImageViewUsageCreateInfo>(view, arena).usage = usage;
-}
-
-std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label) {
-    constexpr std::string_view prefix = "bdacap:present:";
-    const std::string_view text = label.pLabelName != nullptr ? label.pLabelName : "";
-    return text.starts_with(prefix) ? std::optional(text.substr(prefix.size())) : std::nullopt;
 }
 
 }  // namespace bda

@@ -1,28 +1,58 @@
-// What the layer and the replayer must agree on for checks: how contents are hashed, which images can be read,
-// and how a program without a swapchain ends a frame.
+// What the layer and the replayer must agree on for checks: how contents are cut into blocks and pictures are
+// made small, and which images can be read.
 #pragma once
 
-#include <optional>
+#include <functional>
 #include <vector>
 
+#include "common/range_set.hpp"
 #include "format/schema/chain.hpp"
+#include "generated/trace_generated.h"
 
 namespace bda {
 
-/// At least 64 bytes, and large enough for no more than 512 blocks.
-uint64_t checkBlockSize(uint64_t size);
-std::vector<uint64_t> hashBlocks(Bytes bytes, uint64_t blockSize);
+inline constexpr uint32_t smallPictureSide = 64;
 
-/// Adds TRANSFER_SRC usage to a single-sampled colour image that may have it. False if it is another kind.
-bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info);
+/// From 64 bytes to 64 KiB, and within that large enough for no more than 512 blocks.
+uint64_t checkBlockSize(uint64_t size);
+
+/// Whether a check has hashes for such bytes.
+constexpr bool isHashed(fb::Standing standing) {
+    return standing <= fb::Standing::Uncertain;
+}
+
+inline Range rangeOf(const fb::Piece& piece) {
+    return {piece.offset(), piece.offset() + piece.size()};
+}
+
+/// Reads the hashed pieces of a check in rising order, some megabytes at a time.
+class PieceReader {
+public:
+    /// Returns the bytes of a range, from where they lie or from `storage`.
+    using Fetch = std::function<Bytes(Range, std::vector<uint8_t>& storage)>;
+
+    /// Each read() may go `margin` bytes beyond a piece, and none beyond `size`.
+    PieceReader(std::span<const fb::Piece> pieces, Fetch fetch, uint64_t margin = 0,
+                uint64_t size = UINT64_MAX);
+    /// The bytes last until the next call.
+    Bytes read(Range range);
+
+private:
+    Fetch fetch_;
+    RangeSet wanted_;
+    std::vector<uint8_t> storage_;
+    Range window_;
+    Bytes bytes_;
+};
+
+/// Adds the usage that reading an image needs: SAMPLED if it is multisampled, and else TRANSFER_SRC. False if
+/// it cannot have that. Traces without `all_images` have checks of colour images of one sample and plane alone.
+bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
+                  bool allImages);
 
 /// An imageless framebuffer names the exact usage of its views. On a device that has those, a view must so keep
 /// the `usage` that the program gave its image. keepUsage() changes the chain.
 bool enablesImagelessFramebuffers(const VkDeviceCreateInfo& info);
 void keepUsage(VkImageViewCreateInfo& view, VkImageUsageFlags usage, Arena& arena);
-
-/// A queue label "bdacap:present:NAME" ends a frame, whose picture is the image with the debug name NAME, in
-/// the TRANSFER_SRC layout. Returns that name.
-std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label);
 
 }  // namespace bda

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "format/schema/enum_names.hpp"
+#include "format/vulkan/sample_digests.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 
 namespace bda {
@@ -21,9 +22,9 @@ struct Scratch {
         reader.vk.vkFreeMemory(reader.device, memory, nullptr);
     }
 
-    VkMemoryRequirements makeBuffer(uint64_t size) {
-        const VkBufferCreateInfo info{structureType<VkBufferCreateInfo>, nullptr, 0, size,
-                                      VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+    VkMemoryRequirements makeBuffer(uint64_t size,
+                                    VkBufferUsageFlags usage = VK_BUFFER_USAGE_TRANSFER_DST_BIT) {
+        const VkBufferCreateInfo info{structureType<VkBufferCreateInfo>, nullptr, 0, size, usage};
         check(reader.vk.vkCreateBuffer(reader.device, &info, nullptr, &buffer), ownWork);
         VkMemoryRequirements needs{};
         reader.vk.vkGetBufferMemoryRequirements(reader.device, buffer, &needs);
@@ -49,16 +50,16 @@ uint32_t readableType(const VkPhysicalDeviceMemoryProperties& memory, uint32_t a
     fail(ExitCode::Unsupported, "the device has no memory that the host can read");
 }
 
-std::vector<uint8_t> readBack(const DeviceReader& reader, uint64_t size,
-                              const std::function<void(VkCommandBuffer, VkBuffer)>& copy) {
+std::vector<uint8_t> readBack(const DeviceReader& reader, uint64_t size, VkBufferUsageFlags usage,
+                              const std::function<void(VkBuffer)>& fill) {
     if (size == 0) return {};
     Scratch scratch(reader);
-    const VkMemoryRequirements needs = scratch.makeBuffer(size);
+    const VkMemoryRequirements needs = scratch.makeBuffer(size, usage);
     const VkMemoryAllocateInfo info{structureType<VkMemoryAllocateInfo>, nullptr, needs.size,
                                     readableType(reader.memory, needs.memoryTypeBits)};
     check(reader.vk.vkAllocateMemory(reader.device, &info, nullptr, &scratch.memory), ownWork);
     check(reader.vk.vkBindBufferMemory(reader.device, scratch.buffer, scratch.memory, 0), ownWork);
-    reader.runOnce([&](VkCommandBuffer commands) { copy(commands, scratch.buffer); });
+    fill(scratch.buffer);
     void* bytes = nullptr;
     check(reader.vk.vkMapMemory(reader.device, scratch.memory, 0, VK_WHOLE_SIZE, 0, &bytes), ownWork);
     const VkMappedMemoryRange all{structureType<VkMappedMemoryRange>, nullptr, scratch.memory, 0,
@@ -67,7 +68,29 @@ std::vector<uint8_t> readBack(const DeviceReader& reader, uint64_t size,
     return {static_cast<uint8_t*>(bytes), static_cast<uint8_t*>(bytes) + size};
 }
 
+void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
+                  VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to) {
+    const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
+                                       nullptr,
+                                       VK_ACCESS_MEMORY_WRITE_BIT,
+                                       VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
+                                       from,
+                                       to,
+                                       VK_QUEUE_FAMILY_IGNORED,
+                                       VK_QUEUE_FAMILY_IGNORED,
+                                       image,
+                                       part};
+    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
+                            0, nullptr, 0, nullptr, 1, &barrier);
+}
+
 }  // namespace
+
+uint64_t ImageSource::size() const {
+    return TexelRows(samples != 1 ? TexelBlock{sizeof(uint32_t)} : texelBlockOf(format, aspect), extent, 0, 0,
+                     1)
+        .span();
+}
 
 void check(VkResult result, std::string_view what) {
     if (result >= 0) return;
@@ -105,37 +128,51 @@ void DeviceReader::runOnce(const std::function<void(VkCommandBuffer)>& record) c
     check(vk.vkQueueWaitIdle(queue.handle), ownWork);
 }
 
-std::vector<uint8_t> DeviceReader::read(VkBuffer buffer, uint64_t size) const {
-    return readBack(*this, size, [&](VkCommandBuffer commands, VkBuffer target) {
-        const VkBufferCopy all{0, 0, size};
-        vk.vkCmdCopyBuffer(commands, buffer, target, 1, &all);
+std::vector<uint8_t> DeviceReader::read(VkBuffer buffer, Range bytes) const {
+    return readBack(*this, bytes.size(), VK_BUFFER_USAGE_TRANSFER_DST_BIT, [&](VkBuffer target) {
+        const VkBufferCopy all{bytes.begin, 0, bytes.size()};
+        runOnce([&](VkCommandBuffer commands) { vk.vkCmdCopyBuffer(commands, buffer, target, 1, &all); });
     });
 }
 
 std::vector<uint8_t> DeviceReader::read(const ImageSource& source) const {
-    const TexelBlock block = texelBlockOf(source.format, VK_IMAGE_ASPECT_COLOR_BIT);
-    const uint64_t size = TexelRows(block, source.extent, 0, 0, 1).span();
-    return readBack(*this, size, [&](VkCommandBuffer commands, VkBuffer target) {
-        const auto transition = [&](VkImageLayout from, VkImageLayout to) {
-            const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
-                                               nullptr,
-                                               VK_ACCESS_MEMORY_WRITE_BIT,
-                                               VK_ACCESS_MEMORY_READ_BIT,
-                                               from,
-                                               to,
-                                               VK_QUEUE_FAMILY_IGNORED,
-                                               VK_QUEUE_FAMILY_IGNORED,
-                                               source.image,
-                                               {VK_IMAGE_ASPECT_COLOR_BIT, source.level, 1, source.layer, 1}};
-            vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                                    VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1, &barrier);
-        };
-        const VkBufferImageCopy all{
-            0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, source.level, source.layer, 1}, {}, source.extent};
-        transition(source.layout, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL);
-        vk.vkCmdCopyImageToBuffer(commands, source.image, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, target, 1,
-                                  &all);
-        transition(VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, source.layout);
+    const auto inLayout = [&](VkImageLayout layout, const std::function<void(VkCommandBuffer)>& record) {
+        const VkImageSubresourceRange part{source.layoutAspects, source.level, 1, source.layer, 1};
+        runOnce([&](VkCommandBuffer commands) {
+            changeLayout(vk, commands, source.image, part, source.layout, layout);
+            record(commands);
+            changeLayout(vk, commands, source.image, part, layout, source.layout);
+        });
+    };
+    if (source.samples != 1) {
+        return readBack(*this, source.size(), VK_BUFFER_USAGE_STORAGE_BUFFER_BIT, [&](VkBuffer target) {
+            const SampleDigests digests(*this, source, target);
+            inLayout(VK_IMAGE_LAYOUT_GENERAL, [&](VkCommandBuffer commands) { digests.record(commands); });
+        });
+    }
+    std::vector<uint8_t> texels =
+        readBack(*this, source.size(), VK_BUFFER_USAGE_TRANSFER_DST_BIT, [&](VkBuffer target) {
+            constexpr VkImageLayout layout = VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL;
+            const VkBufferImageCopy all{
+                0, 0, 0, {source.aspect, source.level, source.layer, 1}, {}, source.extent};
+            inLayout(layout, [&](VkCommandBuffer commands) {
+                vk.vkCmdCopyImageToBuffer(commands, source.image, layout, target, 1, &all);
+            });
+        });
+    // The byte above 24 bits of depth is undefined.
+    const bool padded =
+        source.format == VK_FORMAT_X8_D24_UNORM_PACK32 || source.format == VK_FORMAT_D24_UNORM_S8_UINT;
+    for (size_t at = 3; padded && source.aspect == VK_IMAGE_ASPECT_DEPTH_BIT && at < texels.size(); at += 4)
+        texels[at] = 0;
+    return texels;
+}
+
+void DeviceReader::clear(VkImage image) const {
+    const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, VK_REMAINING_ARRAY_LAYERS};
+    const VkClearColorValue zero{};
+    runOnce([&](VkCommandBuffer commands) {
+        changeLayout(vk, commands, image, all, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        vk.vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &zero, 1, &all);
     });
 }
 

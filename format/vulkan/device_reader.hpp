@@ -4,6 +4,7 @@
 #include <functional>
 #include <vector>
 
+#include "common/range_set.hpp"
 #include "format/schema/chain.hpp"
 
 namespace bda {
@@ -19,24 +20,46 @@ struct Queue {
     uint32_t family = 0;
 };
 
-/// One level of one layer of a colour image.
+struct ImageShape {
+    static ImageShape of(const VkImageCreateInfo& info) {
+        return {info.format, info.extent, info.mipLevels, info.arrayLayers, info.samples};
+    }
+
+    VkFormat format{};
+    VkExtent3D extent{};
+    uint32_t levels = 1;
+    uint32_t layers = 1;
+    uint32_t samples = 1;
+};
+
+/// One aspect of one level of one layer of an image.
 struct ImageSource {
     VkImage image = VK_NULL_HANDLE;
     VkImageLayout layout{};
     VkFormat format{};
-    VkExtent3D extent{};  // of that level
+    VkExtent3D extent{};  // of that level and aspect
     uint32_t level = 0;
     uint32_t layer = 0;
+    VkImageAspectFlags aspect = VK_IMAGE_ASPECT_COLOR_BIT;
+    /// Those whose layout changes together with it.
+    VkImageAspectFlags layoutAspects = VK_IMAGE_ASPECT_COLOR_BIT;
+    uint32_t samples = 1;
+
+    /// Of what reading it gives.
+    [[nodiscard]] uint64_t size() const;
 };
 
 /// Each method runs after all earlier work of the queue, and waits. Nothing else may use the queue meanwhile.
 struct DeviceReader {
     void runOnce(const std::function<void(VkCommandBuffer)>& record) const;
 
-    /// Both need TRANSFER_SRC usage. Texels come in rows without padding.
-    [[nodiscard]] std::vector<uint8_t> read(VkBuffer buffer, uint64_t size) const;
+    /// Needs TRANSFER_SRC usage.
+    [[nodiscard]] std::vector<uint8_t> read(VkBuffer buffer, Range bytes) const;
+    /// Needs makeReadable(). Texels come in rows without padding; for a multisampled image, SampleDigests.
     [[nodiscard]] std::vector<uint8_t> read(const ImageSource& source) const;
 
+    /// Clears a colour image with TRANSFER_DST usage, whose layout is undefined.
+    void clear(VkImage image) const;
     /// Fills memory with zeroes. False if no buffer can be bound to it.
     [[nodiscard]] bool clear(VkDeviceMemory target, uint32_t type, uint64_t size) const;
 

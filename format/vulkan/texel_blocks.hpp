@@ -3,6 +3,7 @@
 
 #include <array>
 #include <span>
+#include <vector>
 
 #include "format/schema/vulkan.hpp"
 
@@ -13,14 +14,33 @@ struct TexelBlock {
     VkExtent3D extent{1, 1, 1};
 };
 
+/// Scaled formats count as integers, and sRGB as normalised. None: the texels are no plain colours.
+enum class Numeric : uint8_t { None, Unorm, Snorm, Uint, Sint, Ufloat, Sfloat };
+
+struct Channel {
+    uint8_t shift = 0;
+    uint8_t bits = 0;
+};
+
 struct FormatInfo {
     VkFormat format;
     TexelBlock block;
     std::array<VkFormat, 3> planes;
+    /// By how much the sides of the planes after the first are shorter.
+    VkExtent2D divisors;
+    Numeric numeric;
+    /// A format of alpha alone has that in all three.
+    std::array<Channel, 3> rgb;
+    Channel sharedExponent;
 };
 
 /// Generated.
 extern const std::span<const FormatInfo> formats;
+/// Null if the registry lacks it.
+const FormatInfo* findFormat(VkFormat format);
+
+/// Those that are copied one by one: colour, or depth and stencil, or the planes.
+std::vector<VkImageAspectFlagBits> aspectsOf(VkFormat format);
 
 /// For copying one aspect. The size is 0 for a format that the registry lacks.
 TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect);
@@ -47,5 +67,6 @@ struct TexelRows {
 
 /// `level` is below 32.
 VkExtent3D extentOfLevel(VkExtent3D first, uint32_t level);
+VkExtent3D extentOfAspect(VkExtent3D whole, VkFormat format, VkImageAspectFlags aspect);
 
 }  // namespace bda

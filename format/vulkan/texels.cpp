@@ -1,72 +1,104 @@
-#include "replayer/playback/observers/presentation/texels.hpp"
+#include "format/vulkan/texels.hpp"
 
-#include <array>
 #include <cmath>
 
 #include "format/schema/enum_names.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 
-namespace bda::replay {
+namespace bda {
 namespace {
 
-struct Channel {
-    uint8_t shift;
-    uint8_t bits;
-};
-
-struct TexelLayout {
-    uint32_t size;
-    std::array<Channel, 3> channels;
-    bool halfFloat = false;
-};
-
-TexelLayout layoutOf(VkFormat format) {
-    switch (format) {
-        case VK_FORMAT_R8G8B8A8_UNORM:
-        case VK_FORMAT_R8G8B8A8_SRGB:
-        case VK_FORMAT_A8B8G8R8_UNORM_PACK32:
-        case VK_FORMAT_A8B8G8R8_SRGB_PACK32: return {4, {{{0, 8}, {8, 8}, {16, 8}}}};
-        case VK_FORMAT_B8G8R8A8_UNORM:
-        case VK_FORMAT_B8G8R8A8_SRGB: return {4, {{{16, 8}, {8, 8}, {0, 8}}}};
-        case VK_FORMAT_A2B10G10R10_UNORM_PACK32: return {4, {{{0, 10}, {10, 10}, {20, 10}}}};
-        case VK_FORMAT_A2R10G10B10_UNORM_PACK32: return {4, {{{20, 10}, {10, 10}, {0, 10}}}};
-        case VK_FORMAT_R5G6B5_UNORM_PACK16: return {2, {{{11, 5}, {5, 6}, {0, 5}}}};
-        case VK_FORMAT_B5G6R5_UNORM_PACK16: return {2, {{{0, 5}, {5, 6}, {11, 5}}}};
-        case VK_FORMAT_R16G16B16A16_UNORM: return {8, {{{0, 16}, {16, 16}, {32, 16}}}};
-        case VK_FORMAT_R16G16B16A16_SFLOAT: return {8, {{{0, 16}, {16, 16}, {32, 16}}}, true};
-        default:
-            fail(ExitCode::Unsupported, "cannot make a picture of an image in {}",
-                 enumName("VkFormat", format));
-    }
+uint64_t bitsOf(const uint8_t* texel, Channel channel) {
+    uint64_t value = 0;
+    for (int i = 0; 8 * i < channel.shift % 8 + channel.bits; ++i)
+        value |= uint64_t{texel[channel.shift / 8 + i]} << 8 * i;
+    value >>= channel.shift % 8;
+    return channel.bits < 64 ? value & ((uint64_t{1} << channel.bits) - 1) : value;
 }
 
-/// Such swapchains hold linear light, which a picture gives in sRGB.
-uint8_t fromHalfFloat(uint64_t bits) {
-    const auto exponent = static_cast<int>(bits >> 10 & 31);
-    const double magnitude =
-        std::ldexp(static_cast<double>((bits & 1023) + (exponent != 0 ? 1024 : 0)), std::max(exponent, 1) - 25);
-    const double linear = bits >> 15 != 0 ? 0 : std::min(magnitude, 1.0);
-    return static_cast<uint8_t>(
-        std::lround(255 * (linear <= 0.0031308 ? 12.92 * linear : 1.055 * std::pow(linear, 1 / 2.4) - 0.055)));
+/// The power of sRGB is 12/5, so whole powers of both sides can be compared. pow() would bring libm into the
+/// layer.
+uint8_t fromLight(double linear) {
+    static constexpr std::array fifthPowers = [] {
+        std::array<double, 255> steps{};
+        for (size_t i = 0; i < steps.size(); ++i) {
+            const double level = (static_cast<double>(i) + 0.5) / 255;
+            const bool straight = level <= 0.04045;
+            steps[i] = 1;
+            for (int k = 0; k < (straight ? 5 : 12); ++k)
+                steps[i] *= straight ? level / 12.92 : (level + 0.055) / 1.055;
+        }
+        return steps;
+    }();
+    const double fifth = linear > 0 ? linear * linear * linear * linear * linear : 0;
+    return static_cast<uint8_t>(std::ranges::upper_bound(fifthPowers, fifth) - fifthPowers.begin());
+}
+
+/// For the formats of 16 bits and fewer, which all have five of exponent.
+double smallFloat(uint64_t value, int fractionBits) {
+    const auto exponent = static_cast<int>(value >> fractionBits);
+    const uint64_t fraction = value & ((1U << fractionBits) - 1);
+    return std::ldexp(static_cast<double>(fraction + (exponent != 0 ? 1U << fractionBits : 0)),
+                      std::max(exponent, 1) - 15 - fractionBits);
+}
+
+uint8_t levelOf(uint64_t value, int bits, Numeric numeric) {
+    if (bits == 0) return 0;
+    if (numeric == Numeric::Snorm || numeric == Numeric::Sint || numeric == Numeric::Sfloat) {
+        if (value >> (bits - 1) != 0) return 0;
+        --bits;
+    }
+    if (numeric == Numeric::Uint || numeric == Numeric::Sint)
+        return static_cast<uint8_t>(std::min<uint64_t>(value, 255));
+    if (numeric == Numeric::Unorm || numeric == Numeric::Snorm) {
+        const uint64_t most = (uint64_t{1} << bits) - 1;
+        return static_cast<uint8_t>((value * 255 + most / 2) / most);
+    }
+    if (bits < 16) return fromLight(smallFloat(value, bits - 5));
+    return fromLight(bits < 32 ? std::bit_cast<float>(static_cast<uint32_t>(value))
+                               : std::bit_cast<double>(value));
+}
+
+void convertChannel(const FormatInfo& format, Channel channel, Bytes texels, uint8_t* out) {
+    const size_t size = format.block.size;
+    const size_t count = texels.size() / size;
+    if (channel.bits == 8 && channel.shift % 8 == 0 && format.numeric == Numeric::Unorm) {
+        for (size_t i = 0; i < count; ++i) out[3 * i] = texels[i * size + channel.shift / 8];
+        return;
+    }
+    std::vector<uint8_t> table(channel.bits <= 16 && count >> channel.bits != 0 ? size_t{1} << channel.bits
+                                                                                : 0);
+    for (size_t value = 0; value < table.size(); ++value)
+        table[value] = levelOf(value, channel.bits, format.numeric);
+    for (size_t i = 0; i < count; ++i) {
+        const uint8_t* texel = &texels[i * size];
+        const uint64_t value = bitsOf(texel, channel);
+        if (format.sharedExponent.bits != 0) {
+            const auto exponent = static_cast<int>(bitsOf(texel, format.sharedExponent));
+            out[3 * i] = fromLight(std::ldexp(static_cast<double>(value), exponent - 15 - channel.bits));
+        } else {
+            out[3 * i] = table.empty() ? levelOf(value, channel.bits, format.numeric) : table[value];
+        }
+    }
 }
 
 }  // namespace
 
+bool makesPictures(VkFormat format) {
+    const FormatInfo* info = findFormat(format);
+    return info != nullptr && info->numeric != Numeric::None;
+}
+
 Picture toPicture(VkFormat format, VkExtent2D extent, Bytes texels) {
-    const TexelLayout layout = layoutOf(format);
-    Picture picture{extent.width, extent.height, std::vector<uint8_t>(texels.size() / layout.size * 3)};
-    uint8_t* out = picture.rgb.data();
-    for (size_t at = 0; at + layout.size <= texels.size(); at += layout.size) {
-        uint64_t texel = 0;
-        std::memcpy(&texel, &texels[at], layout.size);
-        for (const Channel channel : layout.channels) {
-            const uint64_t most = (uint64_t{1} << channel.bits) - 1;
-            const uint64_t value = texel >> channel.shift & most;
-            const auto scaled =
-                static_cast<uint8_t>(channel.bits == 8 ? value : (value * 255 + most / 2) / most);
-            *out++ = layout.halfFloat ? fromHalfFloat(value) : scaled;
-        }
-    }
+    if (!makesPictures(format))
+        fail(ExitCode::Unsupported, "cannot make a picture of an image in {}", enumName("VkFormat", format));
+    const FormatInfo& info = *findFormat(format);
+    const size_t count = size_t{extent.width} * extent.height;
+    Picture picture{extent.width, extent.height, std::vector<uint8_t>(3 * count)};
+    texels = texels.first(std::min(texels.size(), count * info.block.size));
+    for (size_t i = 0; i < info.rgb.size() && count != 0; ++i)
+        convertChannel(info, info.rgb[i], texels, &picture.rgb[i]);
     return picture;
 }
 
-}  // namespace bda::replay
+}  // namespace bda

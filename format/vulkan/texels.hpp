@@ -1,13 +1,17 @@
-// Turns the texels of a presented image into a picture.
+// Turns the texels of an image into a picture.
 #pragma once
 
 #include "common/bytes.hpp"
 #include "common/picture.hpp"
 #include "format/schema/vulkan.hpp"
 
-namespace bda::replay {
+namespace bda {
 
-/// The values are kept as they are, like a window system does; wider ones are clamped and rounded.
+/// True for each uncompressed colour format of one plane.
+bool makesPictures(VkFormat format);
+
+/// Normalised values are kept as they are, like a window system does. Floating-point ones are linear light, and
+/// become sRGB. All are clamped, integers to 255. Throws a Failure unless makesPictures().
 Picture toPicture(VkFormat format, VkExtent2D extent, Bytes texels);
 
-}  // namespace bda::replay
+}  // namespace bda

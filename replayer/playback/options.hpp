@@ -1,6 +1,7 @@
 // What a user can ask of a replay.
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "common/range_set.hpp"
@@ -14,6 +15,9 @@ struct Options {
     StrategyKind addresses = StrategyKind::Auto;
     std::string gpu;  // a number from --list-gpus, or part of a name
     bool verify = false;
+    bool keepGoing = false;
+    std::optional<int> tolerance;
+    std::string html;
     bool validate = false;
     bool sync = false;
     bool window = false;

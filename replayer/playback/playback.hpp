@@ -1,6 +1,7 @@
 // The state of one attempt at replaying a trace.
 #pragma once
 
+#include "format/vulkan/named_images.hpp"
 #include "replayer/playback/device_replay.hpp"
 #include "replayer/playback/observers/observer.hpp"
 #include "replayer/playback/options.hpp"
@@ -16,6 +17,7 @@ struct Playback {
     Position& position;
     Observers& observers;
     Clock& clock;
+    NamedImages& imageNames;
 
     AttributionCounts unknownBytes;
     std::map<ObjectId, std::unique_ptr<DeviceReplay>> devices;

@@ -47,6 +47,7 @@ public:
 
     void run() {
         const uint64_t until = playback_.options.until;
+        uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
             // A trace that is still being written may have grown since it was surveyed.
             if (reader_.callNumber() > playback_.survey.totals.calls) break;
@@ -59,7 +60,9 @@ public:
             } else {
                 event(*readEvent(record->payload));
             }
+            lastCall = reader_.callNumber();
         }
+        playback_.observers.traceEnds(lastCall);
     }
 
 private:
@@ -139,13 +142,7 @@ private:
             request.queues.applyTo(call_,
                                    commands != nullptr ? commands->capturedFamily : VK_QUEUE_FAMILY_IGNORED);
         }
-        return handled || call_.info().role == Role::Recording || std::ranges::all_of(call_.handles, isReal);
-    }
-
-    /// Swapchains and the objects of an instance have no counterpart that the driver knows.
-    static bool isReal(const HandleSlot& slot) {
-        const ObjectTypeInfo* type = findObjectType(slot.type);
-        return type != nullptr && type->deviceLevel && slot.type != VK_OBJECT_TYPE_SWAPCHAIN_KHR;
+        return handled || call_.info().role == Role::Recording || hasOnlyRealHandles(call_);
     }
 
     void memory(const MemoryRecord& record) {
@@ -182,6 +179,10 @@ private:
             preamble_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
         } else if (const fb::Check* check = event.body_as_Check()) {
             reach(*check);
+        } else if (const fb::LeftOut* left = event.body_as_LeftOut()) {
+            playback_.observers.checkLeftOut(playback_.position, *left);
+        } else if (const fb::LastFrame* last = event.body_as_LastFrame()) {
+            playback_.observers.lastFrameReached(*last);
         } else if (const fb::SeenWord* word = event.body_as_SeenWord()) {
             await(*word);
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
@@ -211,7 +212,6 @@ void play(Playback& playback) {
     try {
         Player(playback).run();
         closeAll(playback, Closing::Orderly);
-        playback.observers.replayEnds(playback.position);
     } catch (...) {
         closeAll(playback, Closing::AfterFailure);
         throw;

@@ -14,7 +14,8 @@ std::string Position::describe() const {
     if (call == 0) return "its start, before any call";
     const std::string_view text(labels.data(), strnlen(labels.data(), labels.size()));
     const char* name = static_cast<size_t>(command) < commandCount ? infoOf(command).arguments.name : "?";
-    return fmt::format("call {} ({}), submit {}, frame {}{}", call, name, submit, frame + 1,
+    return fmt::format("call {} ({}), submit {}{}{}", call, name, submit,
+                       hasFrames ? fmt::format(", frame {}", frame + 1) : "",
                        text.empty() ? "" : fmt::format(", labels \"{}\"", text));
 }
 

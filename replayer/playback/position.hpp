@@ -13,7 +13,8 @@ namespace bda::replay {
 struct Position {
     uint64_t call = 0;
     uint64_t submit = 0;
-    uint64_t frame = 0;  // the last one that has ended
+    uint64_t frame = 0;      // the last one that has ended
+    bool hasFrames = false;  // the trace
     Command command{};
     /// Those of the last submit, cut short if they are many.
     std::array<char, 256> labels{};

@@ -12,8 +12,8 @@
 #include "replayer/playback/addresses/translate/translate.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
 #include "replayer/playback/observers/timing/benchmark.hpp"
-#include "replayer/playback/observers/verify/verifier.hpp"
 #include "replayer/playback/player.hpp"
+#include "replayer/playback/verification.hpp"
 
 namespace bda::replay {
 namespace {
@@ -109,28 +109,59 @@ private:
         return {};
     }
 
-    /// Only the first play of a benchmark, which is not timed, has outputs.
-    AttributionCounts playOnce(StrategyFactory& factory, size_t run, RunTimes& times) {
-        const bool first = run == 0;
-        Observers observers;
-        if (first && options_.window) observers.add(windowViewer("bdareplay"));
-        if (first && options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
-        if (first && !options_.screenshots.empty()) observers.add(screenshotWriter(options_));
-        if (first && options_.verify) observers.add(verifier(survey_));
-        Clock clock;
-        if (benchmark_.isTimed()) {
-            observers.add(stopwatch(clock, times));
-            clock.start(!options_.timeline.empty());
+    void addOutputs(Observers& observers) const {
+        if (options_.window) observers.add(windowViewer("bdareplay"));
+        if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
+        if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
+    }
+
+    /// `times` is null if the play is not timed.
+    AttributionCounts playOnce(StrategyFactory& factory, Observers& observers, RunTimes* times) {
+        clock_.emplace();
+        if (times != nullptr && benchmark_.isTimed()) {
+            observers.add(stopwatch(*clock_, *times));
+            clock_->start(!options_.timeline.empty());
         }
-        Playback playback{options_, survey_, uses_, *instance_, factory, position_ = {}, observers, clock};
+        position_ = {.hasFrames = survey_.totals.frames != 0};
+        Playback playback{options_,  survey_,   uses_,   *instance_,      factory,
+                          position_, observers, *clock_, imageNames_ = {}};
         play(playback);
         return playback.unknownBytes;
     }
 
+    /// The play that has the outputs and is verified. Nothing if it differs from the capture.
+    std::optional<AttributionCounts> playFirst(StrategyFactory& factory, RunTimes& times) {
+        Observers observers;
+        addOutputs(observers);
+        std::optional<AttributionCounts> counts;
+        const VerifiedPlay first = [&](VerifyingRules rules, ReplayVerdict& verdict) {
+            observers.add(verifier(survey_, imageNames_, rules, verdict));
+            counts = playOnce(factory, observers, &times);
+        };
+        const VerifiedPlay again = [&](VerifyingRules rules, ReplayVerdict& verdict) {
+            Observers alone;
+            alone.add(verifier(survey_, imageNames_, rules, verdict));
+            playOnce(factory, alone, nullptr);
+        };
+        if (!options_.verify) {
+            counts = playOnce(factory, observers, &times);
+        } else if (verifyReplay(options_, first, again) != ExitCode::Fine) {
+            return {};
+        }
+        observers.replayEnds(position_);
+        return counts;
+    }
+
     ExitCode attempt(StrategyFactory& factory, const char* strategy) {
         std::vector<RunTimes> runs(benchmark_.plays());
-        const AttributionCounts unknown = playOnce(factory, 0, runs[0]);
-        for (size_t run = 1; run < runs.size(); ++run) playOnce(factory, run, runs[run]);
+        const std::optional<AttributionCounts> counts = playFirst(factory, runs[0]);
+        if (!counts) return ExitCode::CheckFailed;
+        const AttributionCounts& unknown = *counts;
+        for (RunTimes& times : std::span(runs).subspan(1)) {
+            Observers observers;
+            playOnce(factory, observers, &times);
+            observers.replayEnds(position_);
+        }
         if (benchmark_.isTimed() && !survey_.devices.empty())
             benchmark_.finish(runs, gpuFor(survey_.devices.begin()->second), strategy);
 
@@ -159,6 +190,9 @@ private:
     UsesOnDemand uses_{survey_};
     Position& position_;
     Benchmark benchmark_;
+    // Of the current play. Its observers outlive it.
+    std::optional<Clock> clock_;
+    NamedImages imageNames_;
     std::unique_ptr<StrategyFactory> earlyPin_;
     std::unique_ptr<Instance> instance_;
 };

@@ -160,13 +160,16 @@ TEST(AddressHistory, ComparesPointersAsCapturedOnes) {
     const std::array<uint64_t, 3> captured{0x7f0000001010, 0x7f0000001900, 5};
     const uint64_t hash = hashOf(bytesOf(captured));
     EXPECT_EQ(
-        history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 5}), {0, 24}, hash),
+        history.compare({bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 5}), 0, {0, 24}}, hash)
+            .match,
         AddressHistory::Match::Same);
     EXPECT_EQ(
-        history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001814, 0x7f0000001900, 5}), {0, 24}, hash),
+        history.compare({bytesOf(std::array<uint64_t, 3>{0x7f0000001814, 0x7f0000001900, 5}), 0, {0, 24}}, hash)
+            .match,
         AddressHistory::Match::Different);
     EXPECT_EQ(
-        history.compare(bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 6}), {0, 24}, hash),
+        history.compare({bytesOf(std::array<uint64_t, 3>{0x7f0000001810, 0x7f0000001900, 6}), 0, {0, 24}}, hash)
+            .match,
         AddressHistory::Match::Different);
 }
 

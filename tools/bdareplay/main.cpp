@@ -1,5 +1,6 @@
 // bdareplay: replays a trace.
 #include <array>
+#include <charconv>
 
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
@@ -18,6 +19,7 @@ struct Arguments {
     std::string addresses = "auto";
     std::string screenshots;
     std::string range;
+    std::string tolerance;
     uint64_t runs = 0;
     bool listGpus = false;
     double timeout = 0;
@@ -25,6 +27,15 @@ struct Arguments {
 
 constexpr std::array strategies{StrategyKind::Auto, StrategyKind::Opaque, StrategyKind::Pin,
                                 StrategyKind::Patch, StrategyKind::Translate};
+
+int toleranceFrom(const std::string& text) {
+    uint8_t levels = 0;
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), levels);
+    if (error != std::errc() || *end != '\0')
+        fail(ExitCode::Usage, "--tolerance: \"{}\" is not a whole number from 0 to 255; see bdareplay --help",
+             text);
+    return levels;
+}
 
 int run(Arguments& arguments) {
     if (arguments.listGpus) {
@@ -39,6 +50,9 @@ int run(Arguments& arguments) {
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
     if (!options.bench && (arguments.runs != 0 || !arguments.range.empty() || !options.report.empty()))
         fail(ExitCode::Usage, "--runs, --range and --report need --bench; see bdareplay --help");
+    if (!options.verify && (options.keepGoing || !arguments.tolerance.empty() || !options.html.empty()))
+        fail(ExitCode::Usage, "--keep-going, --tolerance and --html need --verify; see bdareplay --help");
+    if (!arguments.tolerance.empty()) options.tolerance = toleranceFrom(arguments.tolerance);
     if (arguments.runs != 0) options.runs = arguments.runs;
     if (!arguments.range.empty()) options.range = parseNumberRanges(arguments.range);
     return supervise(arguments.timeout, options.sync, [&](replay::Position& position) {
@@ -56,6 +70,10 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.flag("--list-gpus", arguments.listGpus, "List the GPUs and exit");
     line.flag("--verify", options.verify,
               "Compare with the checks of bdacap --checks; exit 1 at the first difference");
+    line.flag("--keep-going", options.keepGoing, "With --verify, report every difference");
+    line.text("--tolerance", "N", arguments.tolerance,
+              "With --verify, judge pictures alone, and accept channels that differ by N of 255");
+    line.text("--html", "FILE", options.html, "With --verify, write the verdict and its pictures as one page");
     line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
     line.flag("--sync", options.sync, "Wait for the device after each submit");
     line.number("--timeout", "SECONDS", arguments.timeout,

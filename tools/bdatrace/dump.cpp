@@ -66,6 +66,12 @@ Json eventToJson(const fb::Event& event) {
                        {"resource", check->resource()},
                        {"size", check->size()},
                        {"blocks", check->hashes()->size()}});
+    } else if (const auto* left = event.body_as_LeftOut()) {
+        object.update({{"resource", left->resource()},
+                       {"size", left->size()},
+                       {"reason", fb::EnumNameStanding(left->reason())}});
+    } else if (const auto* last = event.body_as_LastFrame()) {
+        object.update({{"width", last->picture()->width()}, {"height", last->picture()->height()}});
     } else if (const auto* word = event.body_as_SeenWord()) {
         object.update({{"memory", word->memory()}, {"offset", word->offset()}, {"value", word->value()}});
     } else if (const auto* note = event.body_as_Note()) {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import special_cases
@@ -161,6 +162,26 @@ def enums_source(registry: Registry) -> Lines:
     yield "};\n}  // namespace\nconstinit const std::span<const EnumInfo> enumTypes = everyEnum;\n}  // namespace bda"
 
 
+def channels_row(name: str) -> str:
+    """Reads the channels from a format's name, since the lists of components in older registries have errors."""
+    kinds = {"UNORM": "Unorm", "SRGB": "Unorm", "SNORM": "Snorm", "UINT": "Uint", "USCALED": "Uint", "SINT": "Sint"}
+    kinds |= {"SSCALED": "Sint", "UFLOAT": "Ufloat", "SFLOAT": "Sfloat"}
+    found = re.fullmatch(r"VK_FORMAT_((?:[RGBAXE]\d+)+)_([A-Z]+)(?:_\d?PACK(\d+))?(?:_[A-Z]+)?", name)
+    if not found or found[2] not in kinds:
+        return "Numeric::None"
+    places = {}
+    start = 0
+    for letter, digits in re.findall(r"(\D)(\d+)", found[1]):
+        bits = int(digits)
+        # A packed word is named from its highest bits down.
+        word = int(found[3] or bits)
+        shift = start - start % word + word - start % word - bits if found[3] else start
+        places[letter] = f"{{{shift}, {bits}}}"
+        start += bits
+    rgb = ", ".join(places.get(letter, "{}") for letter in ("RGB" if "R" in places else "AAA"))
+    return f"Numeric::{kinds[found[2]]}, {{{{{rgb}}}}}, {places.get('E', '{}')}"
+
+
 def formats_source(registry: Registry) -> Lines:
     yield '#include "format/vulkan/texel_blocks.hpp"\nnamespace bda {\nnamespace {'
     yield "constexpr FormatInfo everyFormat[] = {"
@@ -169,7 +190,10 @@ def formats_source(registry: Registry) -> Lines:
         if name in registry.enums["VkFormat"]:
             planes = ", ".join(plane.get("compatible", "") for plane in entry.findall("plane"))
             extent = entry.get("blockExtent", "1,1,1")
-            yield f"    {{{name}, {{{entry.get('blockSize')}, {{{extent}}}}}, {{{planes}}}}},"
+            last = entry.findall("plane")[-1].attrib if planes else {}
+            divisors = f"{last.get('widthDivisor', 1)}, {last.get('heightDivisor', 1)}"
+            block = f"{entry.get('blockSize')}, {{{extent}}}"
+            yield f"    {{{name}, {{{block}}}, {{{planes}}}, {{{divisors}}}, {channels_row(name)}}},"
     yield "};\n}  // namespace\nconstinit const std::span<const FormatInfo> formats = everyFormat;\n}  // namespace bda"
 
 

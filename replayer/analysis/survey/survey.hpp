@@ -8,6 +8,7 @@
 
 #include "format/container/trace_reader.hpp"
 #include "format/vulkan/checks.hpp"
+#include "format/vulkan/named_images.hpp"
 #include "replayer/analysis/survey/driver_data.hpp"
 
 namespace bda::replay {
@@ -55,8 +56,8 @@ struct AllocationFacts {
     uint32_t type = 0;
     OpaqueToken token{};
     fb::Tracker tracker{};
-    bool hasWrites = false;
-    bool imported = false;  // from the program's own pages
+    bool usedByHost = false;  // it has records, or checks of what the host could read
+    bool imported = false;    // from the program's own pages
     /// Where it has records of unknown origin, in whole pages, and the submits that may have written those.
     RangeSet unknownBytes;
     RangeSet unknownSubmits;

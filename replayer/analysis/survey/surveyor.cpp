@@ -81,7 +81,7 @@ private:
 
     void memory(MemoryRecord record, size_t storedSize) {
         AllocationFacts& target = allocation(record.head().memory);
-        target.hasWrites = true;
+        target.usedByHost = true;
         if (record.head().origin == Origin::Unknown) {
             target.unknownSubmits.add({record.head().settled + 1, record.head().submitted + 1});
             for (Range last; const auto run = record.next();) {
@@ -107,14 +107,16 @@ private:
             if (!sound) failDamaged(survey_.describe(buffer) + " has an impossible address");
             buffer.address = CapturedAddress{placed->address()};
             device(owners_.at(buffer.id)).addressed.push_back(&buffer);
-        } else if (event->body_as_Check() != nullptr) {
+        } else if (const fb::Check* check = event->body_as_Check()) {
             ++survey_.totals.checks;
+            const auto memory = survey_.allocations.find(ObjectId{check->resource()});
+            if (memory != survey_.allocations.end()) memory->second.usedByHost = true;
         } else if (const fb::SeenWord* word = event->body_as_SeenWord()) {
             const AllocationFacts& memory = allocation(ObjectId{word->memory()});
             if (word->offset() > memory.size) failDamaged("a word lies beyond its allocation");
         } else if (const fb::OpaqueData* data = event->body_as_OpaqueData()) {
             for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
-        } else {
+        } else if (!isOfChecks(*event)) {
             preceding_ = std::move(event);
         }
     }

@@ -72,6 +72,16 @@ void Block::invalidate(Range range) const {
     check(device_.vk.vkInvalidateMappedMemoryRanges(device_.handle, 1, &atoms), "invalidating memory");
 }
 
+void Block::read(uint64_t offset, MutableBytes bytes) const {
+    if (!cached_ && bytes.size() > mostUncachedBytes && !device_.scheduler.blocked()) {
+        if (const std::optional<OwnedBuffer> buffer = bufferOver(device_, *this, offset + bytes.size()))
+            return void(std::ranges::copy(
+                device_.reader().read(buffer->handle, {offset, offset + bytes.size()}), bytes.begin()));
+    }
+    invalidate({offset, offset + bytes.size()});
+    std::memcpy(bytes.data(), data_ + offset, bytes.size());
+}
+
 void Block::clear() const {
     if (data_ != nullptr) {
         zeroSparingly({data_, size_});

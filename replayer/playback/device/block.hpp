@@ -25,6 +25,8 @@ public:
     void flush(Range range = {0, UINT64_MAX}) const;
     void invalidate(Range range = {0, UINT64_MAX}) const;
 
+    /// For one that the host can see. The device must be done with those bytes.
+    void read(uint64_t offset, MutableBytes bytes) const;
     /// Fills it with zeroes, if that can be done.
     void clear() const;
     /// Copies through the host or else through the device. The device must be done with both ranges.

@@ -56,6 +56,8 @@ std::optional<Queue> Device::queueWith(VkQueueFlagBits ability) const {
 }
 
 Queue Device::anyQueue() const {
+    // Only this kind copies depth.
+    if (const std::optional<Queue> able = queueWith(VK_QUEUE_GRAPHICS_BIT)) return *able;
     if (request.info().queueCreateInfoCount == 0) failDamaged("a device without queues is given work");
     return queue({request.info().pQueueCreateInfos[0].queueFamilyIndex, 0});
 }

@@ -21,6 +21,13 @@ void beginMarker(Step& step, args::vkCmdDebugMarkerBeginEXT& a) {
         noteLabel(step, a.commandBuffer, a.pMarkerInfo->pMarkerName);
 }
 
+void nameImage(Step& step, args::vkSetDebugUtilsObjectNameEXT& a) {
+    const VkDebugUtilsObjectNameInfoEXT& info = *a.pNameInfo;
+    if (info.objectType == VK_OBJECT_TYPE_IMAGE)
+        step.playback.imageNames.rename(idIn(info.objectHandle), info.pObjectName);
+    if (hasOnlyRealHandles(step.call)) step.forward();
+}
+
 void beginQueueLabel(Step& step, args::vkQueueBeginDebugUtilsLabelEXT& a) {
     step.playback.queueLabels.emplace_back(a.pLabelInfo->pLabelName != nullptr ? a.pLabelInfo->pLabelName : "");
     step.forward();
@@ -34,9 +41,9 @@ void endQueueLabel(Step& step, args::vkQueueEndDebugUtilsLabelEXT&) {
 }  // namespace
 
 void addLabelHandlers(Handlers& handlers) {
-    handlers
-        .add<commandLabel<args::vkCmdBeginDebugUtilsLabelEXT>,
-             commandLabel<args::vkCmdInsertDebugUtilsLabelEXT>, beginMarker, beginQueueLabel, endQueueLabel>();
+    handlers.add<commandLabel<args::vkCmdBeginDebugUtilsLabelEXT>,
+                 commandLabel<args::vkCmdInsertDebugUtilsLabelEXT>, beginMarker, beginQueueLabel, endQueueLabel,
+                 nameImage>();
 }
 
 }  // namespace bda::replay

@@ -56,10 +56,7 @@ void createBuffer(Step& step, args::vkCreateBuffer& a) {
 
 void createImage(Step& step, args::vkCreateImage& a) {
     ResourceState& image = create(step, a.pImage);
-    image.format = a.pCreateInfo->format;
-    image.extent = a.pCreateInfo->extent;
-    image.levels = a.pCreateInfo->mipLevels;
-    image.layers = a.pCreateInfo->arrayLayers;
+    image.shape = ImageShape::of(*a.pCreateInfo);
 }
 
 void createImageView(Step& step, args::vkCreateImageView& a) {
@@ -137,6 +134,7 @@ void destroyBuffer(Step& step, args::vkDestroyBuffer& a) {
 }
 
 void destroyImage(Step& step, args::vkDestroyImage& a) {
+    step.playback.imageNames.rename(idIn(a.image), nullptr);
     destroy(step, idIn(a.image));
 }
 

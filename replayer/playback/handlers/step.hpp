@@ -44,6 +44,14 @@ void addQueueHandlers(Handlers& handlers);
 void addSwapchainHandlers(Handlers& handlers);
 void addWaitHandlers(Handlers& handlers);
 
+/// Swapchains and the objects of an instance have no counterpart that the driver knows.
+inline bool hasOnlyRealHandles(const DecodedCall& call) {
+    return std::ranges::all_of(call.handles, [](const HandleSlot& slot) {
+        const ObjectTypeInfo* type = findObjectType(slot.type);
+        return type != nullptr && type->deviceLevel && slot.type != VK_OBJECT_TYPE_SWAPCHAIN_KHR;
+    });
+}
+
 /// For commands that replay leaves out.
 template <class Args>
 void skip(Step&, Args&) {}

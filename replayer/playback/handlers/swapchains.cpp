@@ -41,6 +41,7 @@ void createSwapchain(Step& step, args::vkCreateSwapchainKHR& a) {
     info.samples = VK_SAMPLE_COUNT_1_BIT;
     state->wantedUsage = wanted.imageUsage;
     info.usage = wanted.imageUsage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    if (step.device().facts.gpu().checks()) info.usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
     info.sharingMode = families.size() > 1 ? VK_SHARING_MODE_CONCURRENT : VK_SHARING_MODE_EXCLUSIVE;
     info.queueFamilyIndexCount = static_cast<uint32_t>(families.size());
     info.pQueueFamilyIndices = state->families.data();
@@ -65,6 +66,7 @@ SwapchainImage& imageAt(Device& device, SwapchainState& swapchain, uint32_t inde
                                            VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, HostAccess::None);
         auto memory = std::make_unique<Block>(device, BlockPlan{needs.size, type.value_or(0)}, what);
         check(device.vk.vkBindImageMemory(device.handle, image.handle, memory->handle(), 0), what);
+        if (device.facts.gpu().checks() && device.scheduler.drain()) device.reader().clear(image.handle);
         swapchain.images.push_back({ObjectId::Null, std::move(memory), std::move(image), device.anyQueue()});
     }
     return swapchain.images[index];
@@ -77,8 +79,9 @@ void getImages(Step& step, args::vkGetSwapchainImagesKHR& a) {
         SwapchainImage& image = imageAt(step.device(), swapchain, index++);
         if (image.id != ObjectId::Null) continue;
         image.id = idIn(captured);
-        step.adopt(image.id, VK_OBJECT_TYPE_IMAGE, raw(image.image.handle),
-                   std::make_unique<SwapchainImageState>(swapchain.wantedUsage));
+        step.adopt(
+            image.id, VK_OBJECT_TYPE_IMAGE, raw(image.image.handle),
+            std::make_unique<SwapchainImageState>(swapchain.wantedUsage, ImageShape::of(swapchain.info)));
     }
 }
 
@@ -157,13 +160,10 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
 }
 
 const ResourceState* findImage(const Playback& playback, std::string_view name) {
-    for (const auto& [id, text] : playback.survey.names) {
-        const ResourceState* image = text == name ? playback.objects.stateOf<ResourceState>(id) : nullptr;
-        if (image != nullptr && image->placed && image->facts.isImage &&
-            (image->facts.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
-            return image;
-    }
-    return nullptr;
+    const auto* image = playback.objects.stateOf<ResourceState>(playback.imageNames.find(name));
+    const bool readable = image != nullptr && image->placed && image->shape.samples == 1 &&
+                          (image->facts.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0;
+    return readable ? image : nullptr;
 }
 
 void insertLabel(Step& step, args::vkQueueInsertDebugUtilsLabelEXT& a) {
@@ -175,8 +175,8 @@ void insertLabel(Step& step, args::vkQueueInsertDebugUtilsLabelEXT& a) {
     // Without such an image the label still ends a frame, which has no picture.
     if (const ResourceState* image = findImage(step.playback, *name)) {
         endFrame(step, queue, 0,
-                 {std::bit_cast<VkImage>(image->handle), VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, image->format,
-                  image->extent});
+                 {std::bit_cast<VkImage>(image->handle), VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL,
+                  image->shape.format, image->shape.extent});
     }
     step.playback.observers.frameEnded();
 }

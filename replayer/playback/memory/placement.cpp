@@ -26,7 +26,7 @@ public:
         const auto isLinear = [](const ResourceFacts* resource) { return resource->linear; };
         const bool anyLinear = std::ranges::any_of(resources_, isLinear);
         mixed_ = anyLinear && !std::ranges::all_of(resources_, isLinear);
-        mappable_ = allocation.hasWrites || (allocation.tracker != fb::Tracker::None && anyLinear);
+        mappable_ = allocation.usedByHost || (allocation.tracker != fb::Tracker::None && anyLinear);
     }
 
     AllocationPlan plan() {

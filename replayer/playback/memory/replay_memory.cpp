@@ -168,6 +168,25 @@ bool ReplayMemory::read(uint64_t offset, MutableBytes bytes) {
     return visible;
 }
 
+std::optional<Bytes> ReplayMemory::view(Range range, std::vector<uint8_t>& storage) {
+    std::optional<Bytes> inPlace;
+    bool visible = true;
+    storage.clear();
+    forEachPart(range, [&](const Block& block, uint64_t at, Range part) {
+        visible &= block.data() != nullptr;
+        if (!visible) return;
+        if (part == range && block.isCached()) {
+            block.invalidate({at, at + part.size()});
+            inPlace = Bytes(block.data() + at, part.size());
+            return;
+        }
+        storage.resize(range.size());
+        block.read(at, MutableBytes(storage).subspan(part.begin - range.begin, part.size()));
+    });
+    if (!inPlace) storage.resize(range.size());
+    return visible ? std::optional(inPlace.value_or(storage)) : std::nullopt;
+}
+
 void ReplayMemory::inspect(Range range, const Visit& visit) {
     forEachPart(range, [&](const Block& block, uint64_t at, Range part) {
         block.invalidate({at, at + part.size()});

@@ -31,6 +31,9 @@ public:
     [[nodiscard]] bool isSlowToRead(Range range);
     /// False if the host cannot see all of those bytes.
     [[nodiscard]] bool read(uint64_t offset, MutableBytes bytes);
+    /// The same, where they lie if that is in one piece and fast to read, and else in `storage`. It may use the
+    /// device, which must have come as far as it can.
+    [[nodiscard]] std::optional<Bytes> view(Range range, std::vector<uint8_t>& storage);
 
     using Visit = std::function<void(uint64_t offset, Bytes bytes)>;
     /// Shows the parts of a range where they lie, without a copy.

@@ -86,7 +86,8 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Crea
     }
     removeFrom<VkExternalMemoryImageCreateInfo, VkImageSwapchainCreateInfoKHR>(info);
     // As in the capture, whether or not the checks are compared: usage may change a layout.
-    if (device.facts.gpu().checks()) makeReadable(device.gpu.vk, device.gpu.handle, info);
+    if (device.facts.gpu().checks())
+        makeReadable(device.gpu.vk, device.gpu.handle, info, device.facts.gpu().all_images());
     return policy.prepareImage(resource, info, call.arena);
 }
 

@@ -2,16 +2,24 @@
 
 namespace bda::replay {
 
-std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
-    const bool idle = device.scheduler.drain();
-    std::vector<uint8_t> bytes(buffer.facts.length);
-    const bool onHost =
-        buffer.memory != nullptr && (!idle || !buffer.memory->isSlowToRead(buffer.facts.bytes()));
-    if (onHost && buffer.memory->read(buffer.facts.offset, bytes)) return bytes;
+Bytes contentsOf(Device& device, const ResourceState& buffer, Range part, std::vector<uint8_t>& storage) {
+    const bool idle = !device.scheduler.blocked();
+    const Range inMemory = part.shifted(buffer.facts.offset);
+    if (buffer.memory != nullptr && (!idle || !buffer.memory->isSlowToRead(inMemory))) {
+        if (const std::optional<Bytes> bytes = buffer.memory->view(inMemory, storage)) return *bytes;
+    }
     if (!idle)
         fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
              device.survey.describe(buffer.facts));
-    return device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), bytes.size());
+    return storage = device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), part);
+}
+
+std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer) {
+    device.scheduler.drain();
+    std::vector<uint8_t> storage;
+    const Bytes bytes = contentsOf(device, buffer, {0, buffer.facts.length}, storage);
+    if (bytes.data() != storage.data()) storage.assign(bytes.begin(), bytes.end());
+    return storage;
 }
 
 }  // namespace bda::replay

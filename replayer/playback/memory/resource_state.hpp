@@ -13,13 +13,12 @@ struct ResourceState : ObjectState {
     /// From its bind until it is retired. A sparse resource is placed without one.
     ReplayMemory* memory = nullptr;
     bool placed = false;
-    VkFormat format{};
-    VkExtent3D extent{};
-    uint32_t levels = 1;
-    uint32_t layers = 1;
+    ImageShape shape;
 };
 
 /// Waits for the device.
 std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer);
+/// A part of those, where it lies or in `storage`. The device has come as far as it can.
+Bytes contentsOf(Device& device, const ResourceState& buffer, Range part, std::vector<uint8_t>& storage);
 
 }  // namespace bda::replay

@@ -10,8 +10,9 @@
 namespace bda::replay {
 
 struct SwapchainImageState : ObjectState {
-    explicit SwapchainImageState(VkImageUsageFlags wanted) : usage(wanted) {}
+    SwapchainImageState(VkImageUsageFlags wanted, const ImageShape& made) : usage(wanted), shape(made) {}
     VkImageUsageFlags usage;
+    ImageShape shape;
 };
 
 struct QueueState : ObjectState {

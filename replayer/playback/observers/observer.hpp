@@ -27,6 +27,8 @@ public:
 
     /// The object is the one that the check names.
     virtual void checkReached(DeviceReplay&, const Object&, const Position&, const fb::Check&) {}
+    virtual void checkLeftOut(const Position&, const fb::LeftOut&) {}
+    virtual void lastFrameReached(const fb::LastFrame&) {}
     virtual void bufferPlaced(DeviceReplay&, const ResourceFacts&, ReplayAddress) {}
     /// The call has real handles, and may be added to.
     virtual void submitBegins(Device&, DecodedCall&, Queue, const Position&) {}
@@ -39,6 +41,9 @@ public:
     virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
     /// The device is idle, and is about to be destroyed.
     virtual void deviceEnds(Device&, Closing) {}
+    /// The last record has been played.
+    virtual void traceEnds(uint64_t /*lastCall*/) {}
+    /// All devices are gone, and any verdict has been given.
     virtual void replayEnds(const Position&) {}
 };
 
@@ -51,6 +56,11 @@ public:
                       const fb::Check& check) override {
         each(&Observer::checkReached, device, object, position, check);
     }
+    void checkLeftOut(const Position& position, const fb::LeftOut& left) override {
+        each(&Observer::checkLeftOut, position, left);
+    }
+    void lastFrameReached(const fb::LastFrame& last) override { each(&Observer::lastFrameReached, last); }
+    void traceEnds(uint64_t lastCall) override { each(&Observer::traceEnds, lastCall); }
     void bufferPlaced(DeviceReplay& device, const ResourceFacts& buffer, ReplayAddress address) override {
         each(&Observer::bufferPlaced, device, buffer, address);
     }

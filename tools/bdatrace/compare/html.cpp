@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/text.hpp"
 #include "tools/bdatrace/compare/outputs.hpp"
 
 namespace bda {

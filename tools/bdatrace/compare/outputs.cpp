@@ -10,15 +10,6 @@ namespace bda {
 using replay::metricNames;
 using replay::Outcome;
 
-std::string markupText(std::string_view text) {
-    std::string safe;
-    for (const char letter : printable(text))
-        safe += std::string_view("<>&\"'").find(letter) != std::string_view::npos
-                    ? fmt::format("&#{};", int{letter})
-                    : std::string(1, letter);
-    return safe;
-}
-
 std::string shiftText(const replay::Shift& shift) {
     if (!std::isfinite(shift.low)) return fmt::format("{:+.1f}% (too few runs for bounds)", shift.estimate);
     return fmt::format("{:+.1f}% ({:+.1f}% to {:+.1f}%)", shift.estimate, shift.low, shift.high);

@@ -20,8 +20,6 @@ std::string comparisonJunit(std::span<const ComparedPair> pairs);
 /// One page that needs no other file and no script.
 std::string comparisonHtml(std::span<const ComparedPair> pairs, double threshold);
 
-/// Safe as the text or an attribute of XML or HTML.
-std::string markupText(std::string_view text);
 /// Such as "+15.2% (+12.0% to +18.1%)".
 std::string shiftText(const replay::Shift& shift);
 

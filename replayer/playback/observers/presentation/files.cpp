@@ -3,8 +3,8 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
+#include "format/vulkan/texels.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
-#include "replayer/playback/observers/presentation/texels.hpp"
 
 namespace bda::replay {
 namespace {

@@ -2,8 +2,8 @@
 // used and whichever device replays.
 #include <xcb/xcb.h>
 
+#include "format/vulkan/texels.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
-#include "replayer/playback/observers/presentation/texels.hpp"
 
 namespace bda::replay {
 namespace {

@@ -40,36 +40,36 @@ void AddressHistory::add(Range captured, uint64_t replayAddress) {
     captured_.add(captured);
 }
 
-AddressHistory::Match AddressHistory::compare(Bytes bytes, Range block, uint64_t hash) const {
+AddressHistory::Comparison AddressHistory::compare(const Surrounded& given, uint64_t hash) const {
     constexpr size_t mostTries = 1 << 14;
-    // A pointer may lie across either edge.
-    const Range window{block.begin - std::min<uint64_t>(block.begin, 7),
-                       std::min<uint64_t>(block.end + 7, bytes.size())};
+    const auto& [bytes, offset, block] = given;
     std::vector<Choice> choices;
-    for (uint64_t at = window.begin; at + 8 <= window.end; ++at) {
+    for (uint64_t at = 0; !captured_.empty() && at + 8 <= bytes.size(); ++at) {
         const auto value = load<uint64_t>(&bytes[at]);
-        Choice choice{at - window.begin};
+        Choice choice{at};
         shifts_.forEach({value, value + 1}, [&](Range, const std::vector<uint64_t>& shifts) {
             for (const uint64_t shift : shifts) choice.values.push_back(value - shift);
         });
         if (choice.values.empty()) continue;
         // Where addresses are small, or were addresses in the capture too, it may be data.
-        if (captured_.contains(value) || value >> 32 == 0 || at % 4 != 0) choice.values.push_back(value);
+        if (captured_.contains(value) || value >> 32 == 0 || (offset + at) % 4 != 0)
+            choice.values.push_back(value);
         choices.push_back(std::move(choice));
     }
     std::vector<uint8_t> changed;
+    uint64_t likeliest = 0;
     for (size_t tries = 0; tries < mostTries && tries * block.size() < mostTries * 1024; ++tries) {
-        changed.assign(&bytes[window.begin], &bytes[window.begin] + window.size());
+        changed.assign(bytes.begin(), bytes.end());
         for (const Choice& choice : choices) {
             const uint64_t value = choice.values[choice.chosen];
-            if (value != load<uint64_t>(&bytes[window.begin + choice.offset]))
-                store(&changed[choice.offset], value);
+            if (value != load<uint64_t>(&bytes[choice.offset])) store(&changed[choice.offset], value);
         }
-        if (hashOf(Bytes(changed).subspan(block.begin - window.begin, block.size())) == hash)
-            return Match::Same;
-        if (!advance(choices)) return Match::Different;
+        const uint64_t tried = hashOf(Surrounded{changed, offset, block}.own());
+        if (tries == 0) likeliest = tried;
+        if (tried == hash) return {Match::Same, likeliest};
+        if (!advance(choices)) return {Match::Different, likeliest};
     }
-    return Match::Undecided;
+    return {Match::Undecided, likeliest};
 }
 
 }  // namespace bda::replay

@@ -14,9 +14,24 @@ public:
 
     enum class Match : uint8_t { Same, Different, Undecided };
 
-    /// Whether the block of `bytes` has that hash once its pointers are captured ones. A value that may be a
-    /// pointer or data is tried as both, but only so many of them.
-    [[nodiscard]] Match compare(Bytes bytes, Range block, uint64_t hash) const;
+    /// A block with the few bytes on each side that a pointer across its edge would have.
+    struct Surrounded {
+        Bytes bytes;
+        /// In their resource, as the block's own offsets are.
+        uint64_t offset;
+        Range block;
+
+        [[nodiscard]] Bytes own() const { return bytes.subspan(block.begin - offset, block.size()); }
+    };
+    struct Comparison {
+        Match match;
+        /// The block's hash if all that may be a pointer is one.
+        uint64_t likeliest;
+    };
+
+    /// Whether the block has that hash once its pointers are captured ones. A value that may be a pointer or
+    /// data is tried as both, but only so many of them.
+    [[nodiscard]] Comparison compare(const Surrounded& given, uint64_t hash) const;
 
 private:
     /// By replay address: what to subtract, the newest first.

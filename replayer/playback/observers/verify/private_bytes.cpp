@@ -3,21 +3,17 @@
 #include "format/schema/call_table.hpp"
 
 namespace bda::replay {
-namespace {
-
-constexpr uint64_t preprocessUsage = uint64_t{1} << 31;
-constexpr uint64_t privateUsage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR |
-                                  VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
-                                  VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT | preprocessUsage;
-
-}  // namespace
 
 class PrivateBytes::Finder {
 public:
     Finder(const Survey& survey, PrivateBytes& found) : survey_(survey), reader_(survey.path), found_(found) {
         for (const auto& [id, resource] : survey.resources) {
-            if (resource.isImage ? !resource.linear : (resource.usage & privateUsage) != 0)
+            if (resource.isImage ? !resource.linear : (resource.usage & driversDataUsage) != 0)
                 add(resource, {0, UINT64_MAX});
+        }
+        for (const auto& [id, device] : survey.devices) {
+            for (const auto& [key, structure] : device.driverData.structures)
+                add(survey.resource(structure.buffer), Range{0, structure.size}.shifted(structure.offset));
         }
     }
 
@@ -85,9 +81,10 @@ private:
         constexpr uint64_t largestResult = 8 * 16;
         if (a.dstBuffer == VK_NULL_HANDLE || a.queryCount == 0 || exactPools_.contains(idIn(a.queryPool)))
             return;
+        // The stride of a single query may be shorter than its result.
+        const uint64_t last = a.queryCount != 1 ? std::min(a.stride, largestResult) : largestResult;
         add(survey_.resource(idIn(a.dstBuffer)),
-            {a.dstOffset, a.dstOffset + (a.queryCount - 1) * a.stride +
-                              (a.stride != 0 ? std::min(a.stride, largestResult) : largestResult)});
+            {a.dstOffset, a.dstOffset + (a.queryCount - 1) * a.stride + last});
     }
 
     void build(args::vkCmdBuildAccelerationStructuresKHR& a) {

@@ -2,18 +2,17 @@
 
 #include "common/log.hpp"
 #include "common/text.hpp"
-#include "format/vulkan/texel_blocks.hpp"
-#include "replayer/playback/observers/verify/address_history.hpp"
-#include "replayer/playback/observers/verify/private_bytes.hpp"
+#include "replayer/playback/observers/verify/checked_contents.hpp"
+#include "replayer/playback/observers/verify/frame_judge.hpp"
+#include "replayer/playback/observers/verify/plain_checks.hpp"
 
 namespace bda::replay {
 namespace {
 
-using Match = AddressHistory::Match;
-
 class Verifier : public Observer {
 public:
-    explicit Verifier(const Survey& survey) : survey_(survey), aliases_(survey), private_(survey, aliases_) {}
+    Verifier(const Survey& survey, const NamedImages& names, VerifyingRules rules, ReplayVerdict& verdict)
+        : survey_(survey), names_(names), rules_(rules), verdict_(verdict) {}
 
     void bufferPlaced(DeviceReplay& replay, const ResourceFacts& buffer, ReplayAddress address) override {
         if (replay.strategy().patched(buffer.address) == address && raw(address) != raw(buffer.address))
@@ -22,178 +21,221 @@ public:
 
     void checkReached(DeviceReplay& replay, const Object& object, const Position& position,
                       const fb::Check& check) override {
-        const ObjectId id{check.resource()};
-        const auto* state = dynamic_cast<const ResourceState*>(object.state.get());
-        const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
-        if (state != nullptr ? !state->placed : !isImage)
-            failDamaged("a check names something that cannot be read");
         Device& device = replay.device();
-        const std::vector<uint8_t> bytes =
-            isImage ? readImage(device, object, state, check) : contentsOf(device, *state);
-        if (bytes.size() != check.size() || check.block_size() != checkBlockSize(bytes.size()) ||
-            check.hashes()->size() != alignUp(bytes.size(), check.block_size()) / check.block_size()) {
-            failDamaged("a check does not fit its resource");
+        noteDevice(device);
+        const ObjectId id{check.resource()};
+        const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
+        const bool isFrame = check.kind() == fb::CheckKind::Frame;
+        const PieceReader::Fetch fetch = contentsFor(device, object, check);
+        Excuses excuses{.replaced = isImage ? RangeSet() : replacedDescriptors(replay, id),
+                        .sameDriver = sameDevice_};
+        if (check.pieces() == nullptr && !isFrame) plainChecks().excuse(id, check, excuses);
+        BlockComparison found(check, fetch, excuses, histories_[device.facts.id]);
+        std::string remark;
+        if (check.strict() && object.type == VK_OBJECT_TYPE_BUFFER && found.differing.empty())
+            remark = judgeUnwritten(replay, id, excuses, found, position);
+        account(object, check, found, position);
+
+        Weight weight = verdict_.tolerance ? Weight::NotJudged : Weight::Failure;
+        if (isFrame) {
+            std::vector<uint8_t> unused;
+            const FrameJudge::Finding finding = frames_.judge(
+                position.frame + 1, check, fetch({0, check.size()}, unused), !found.differing.empty());
+            remark = finding.text;
+            weight = finding.withinTolerance ? Weight::CloseEnough : Weight::Failure;
         }
-        PrivateBytes::Found odd;
-        if (!isImage) odd = privateBytesOf(replay.driverData(), state->facts);
-        if (isImage && state != nullptr && check.kind() != fb::CheckKind::Frame && mayBeUndefined(state->facts))
-            odd.leftover.add({0, bytes.size()});
-        const uint64_t excused = excused_;
-        std::string what = survey_.describe(isImage ? "image" : "buffer", id);
-        if (check.level() != 0 || check.layer() != 0)
-            what += fmt::format(", level {} of layer {}", check.level(), check.layer());
-        if (const std::optional<Range> range = firstDifference(bytes, check, odd, histories_[device.facts.id]))
-            failAt(position, device, check, what, *range, "");
-        if (excused == 0 && excused_ != 0) firstExcused_ = what;
-        if (check.strict() && !isImage && state->memory != nullptr) {
-            const RangeSet taken =
-                relativeTo(state->facts, replay.unknownOrigins().takenSinceSubmit(state->facts.allocation->id))
-                    .without(odd.own);
-            // Under the compare tracker, another thread of the program may have written them meanwhile.
-            const bool sure =
-                survey_.totals.threads == 1 || state->facts.allocation->tracker == fb::Tracker::Alias;
-            const RangeSet missing =
-                taken.without(relativeTo(state->facts, heapPagesOf(*state->facts.allocation)));
-            if (sure && !missing.empty())
-                failAt(position, device, check, what, missing.hull(),
-                       "; they changed while the submit ran in the capture, and nothing wrote them now");
-            for (const Range& range : taken) untold_ += range.size();
+        if (!found.differing.empty()) {
+            ++verdict_.differing;
+            verdict_.digests[verdict_.checks] = found.digest;
+            report(describe(id, check, found.differing, position) + (remark.empty() ? "" : "; " + remark),
+                   weight);
         }
-        ++checks_;
+        if (verdict_.checks >= rules_.lastCheck) throw SeenEnough();
     }
 
-    void replayEnds(const Position&) override {
-        if (checks_ == 0 || compared_ == 0)
-            fail(ExitCode::Usage, "nothing was verified: the replayed part of the trace has no checks");
-        note("verified: {} agree, over {}{}{}", counted(checks_, "check"), byteSize(compared_),
-             ignored_ == 0 ? "" : fmt::format("; {} are the driver's own", byteSize(ignored_)),
-             undecided_ == 0
-                 ? ""
-                 : fmt::format("; {} hold too many ambiguous pointers to compare", byteSize(undecided_)));
-        if (excused_ != 0) {
-            note(
-                "not verified: {} differ, first in {}, but may be undefined, since another resource has used "
-                "their memory",
-                counted(excused_, "byte"), firstExcused_);
+    void checkLeftOut(const Position& position, const fb::LeftOut& left) override {
+        const ObjectId id{left.resource()};
+        ended_.insert(id);
+        omit(id, left.reason(), left.size(), [&] { return subjectAt(id, UINT64_MAX, position).name; });
+    }
+
+    void lastFrameReached(const fb::LastFrame& last) override {
+        if (const std::optional<FrameJudge::Finding> finding = frames_.judge(last))
+            report(fmt::format("the last frame, number {}: {}", frames_.lastNumber(), finding->text),
+                   finding->withinTolerance ? Weight::CloseEnough : Weight::Failure);
+    }
+
+    void traceEnds(uint64_t lastCall) override {
+        for (const auto& entry : survey_.resources) {
+            const ResourceFacts& resource = entry.second;
+            const bool alive = resource.life.begin <= lastCall && resource.life.end > lastCall;
+            const bool placed = resource.allocation != nullptr || resource.piecewise;
+            if (alive && placed && !ended_.contains(resource.id) &&
+                (resource.isImage || isWritable(resource.usage)))
+                omit(resource.id, ReplayVerdict::stillAlive, resource.length,
+                     [&] { return survey_.describe(resource); });
         }
-        if (untold_ != 0)
-            note("not verified: {} that the device did not write now, and that another thread may have written",
-                 counted(untold_, "byte"));
     }
 
 private:
-    static std::vector<uint8_t> readImage(Device& device, const Object& image, const ResourceState* state,
-                                          const fb::Check& check) {
-        const ImageSource source{std::bit_cast<VkImage>(image.handle),
-                                 device.layoutFor(static_cast<VkImageLayout>(check.layout())),
-                                 static_cast<VkFormat>(check.format()),
-                                 {check.width(), check.height(), check.depth()},
-                                 check.level(),
-                                 check.layer()};
-        const auto fits = [&](const ResourceState& made) {
-            return made.format == source.format && source.level < std::min(made.levels, 32U) &&
-                   source.layer < made.layers &&
-                   std::ranges::equal(bytesOf(extentOfLevel(made.extent, source.level)),
-                                      bytesOf(source.extent));
-        };
-        if (state != nullptr ? !fits(*state) : source.level != 0 || source.layer != 0)
-            failDamaged("a check does not fit its image");
-        if (!device.scheduler.drain()) failDamaged("it has a check while work waits for the host");
-        return device.reader().read(source);
+    enum class Weight : uint8_t { CloseEnough, NotJudged, Failure };
+
+    /// What a user knows some bytes as.
+    struct Subject {
+        std::string name;
+        /// Where it lies among those of the check.
+        Range bytes{0, UINT64_MAX};
+        ObjectId id{};
+    };
+
+    void noteDevice(const Device& device) {
+        const fb::Device& captured = device.facts.gpu();
+        sameDevice_ = device.gpu.is(captured);
+        if (!verdict_.capturedOn.empty()) return;
+        verdict_.capturedOn = fmt::format("{}, {} {}", captured.name()->str(), captured.driver_name()->str(),
+                                          captured.driver_info()->str());
+        verdict_.replayedOn = fmt::format("{}, {}", device.gpu.name(), device.gpu.driver);
     }
 
-    static RangeSet relativeTo(const ResourceFacts& buffer, const RangeSet& inAllocation) {
-        RangeSet ranges;
-        for (const Range& range : RangeSet(buffer.bytes()).intersection(inAllocation))
-            ranges.add({range.begin - buffer.offset, range.end - buffer.offset});
-        return ranges;
+    PlainChecks& plainChecks() {
+        if (!plain_) plain_.emplace(survey_);
+        return *plain_;
     }
 
-    [[nodiscard]] PrivateBytes::Found privateBytesOf(const DriverData* driverData,
-                                                     const ResourceFacts& buffer) const {
-        PrivateBytes::Found found = private_.in(buffer);
-        if (driverData != nullptr && buffer.allocation != nullptr) {
-            for (const Range& range :
-                 RangeSet(buffer.bytes())
-                     .intersection(driverData->descriptors.replacedIn(buffer.allocation->id)))
-                found.own.add(range);
+    [[nodiscard]] RangeSet replacedDescriptors(const DeviceReplay& replay, ObjectId id) const {
+        const DriverData* data = replay.driverData();
+        if (data == nullptr) return {};
+        if (survey_.allocations.contains(id)) return data->descriptors.replacedIn(id);
+        const ResourceFacts& buffer = survey_.resource(id);
+        return buffer.allocation != nullptr
+                   ? within(buffer, data->descriptors.replacedIn(buffer.allocation->id))
+                   : RangeSet();
+    }
+
+    std::string judgeUnwritten(const DeviceReplay& replay, ObjectId id, const Excuses& excuses,
+                               BlockComparison& found, const Position& position) {
+        const auto [byDevice, byAnyone] = plainChecks().unwritten(replay.unknownOrigins(), id, excuses);
+        found.differing = byDevice;
+        doubt("the device did not write them now, and another thread may have", id, byAnyone, position);
+        return "they changed while the submit ran in the capture, and nothing wrote them now";
+    }
+
+    [[nodiscard]] Subject subjectAt(ObjectId id, uint64_t offset, const Position& position) const {
+        const auto memory = survey_.allocations.find(id);
+        if (memory == survey_.allocations.end()) {
+            const std::string name = names_.nameOf(id);
+            if (!name.empty())
+                return {.name = fmt::format("image {} \"{}\"", raw(id), printable(name)), .id = id};
+            return {.name = survey_.resources.contains(id) ? survey_.describe(survey_.resource(id))
+                                                           : survey_.describe("image", id),
+                    .id = id};
         }
-        return {relativeTo(buffer, found.own), relativeTo(buffer, found.leftover)};
-    }
-
-    /// Imports are rounded out to whole pages, whose other bytes any thread may use, the driver's too.
-    static RangeSet heapPagesOf(const AllocationFacts& allocation) {
-        constexpr uint64_t page = 4096;
-        RangeSet pages;
-        if (!allocation.imported) return pages;
-        pages.add({0, page});
-        pages.add({allocation.size - std::min(allocation.size, page), allocation.size});
-        return pages;
-    }
-
-    /// A write through an alias spoils an image, and texels that were never written show what was there before.
-    [[nodiscard]] bool mayBeUndefined(const ResourceFacts& image) const {
-        return std::ranges::any_of(aliases_.of(image), [&](const ResourceFacts* other) {
-            return other != &image && other->life.begin < image.life.end;
-        });
-    }
-
-    /// The first run of blocks that differ.
-    std::optional<Range> firstDifference(Bytes bytes, const fb::Check& check, const PrivateBytes::Found& odd,
-                                         const AddressHistory& history) {
-        const std::vector<uint64_t> hashes = hashBlocks(bytes, check.block_size());
-        std::optional<Range> found;
-        for (uint32_t i = 0; i < hashes.size(); ++i) {
-            const Range block =
-                Range{i * check.block_size(), (i + 1) * check.block_size()}.clippedTo({0, bytes.size()});
-            const bool isPrivate = !RangeSet(block).intersection(odd.own).empty();
-            const Match match = isPrivate || hashes[i] == check.hashes()->Get(i)
-                                    ? Match::Same
-                                    : history.compare(bytes, block, check.hashes()->Get(i));
-            if (match == Match::Different && !found && !RangeSet(block).intersection(odd.leftover).empty()) {
-                excused_ += block.size();
+        const ResourceFacts* best = nullptr;
+        for (const ResourceFacts* resource : memory->second.resources) {
+            if (!resource->linear || resource->life.begin > position.call ||
+                resource->bytes().clippedTo({offset, offset + 1}).empty())
                 continue;
-            }
-            if (match == Match::Different) found = Range{found ? found->begin : block.begin, block.end};
-            if (match != Match::Different && found) break;
-            if (match == Match::Undecided) undecided_ += block.size();
-            if (match == Match::Same) (isPrivate ? ignored_ : compared_) += block.size();
+            if (best == nullptr || best->life.end <= position.call) best = resource;
         }
-        return found;
+        if (best == nullptr) return {.name = survey_.describe("memory", id), .id = id};
+        return {survey_.describe(*best), best->bytes(), best->id};
     }
 
-    [[noreturn]] static void failAt(const Position& position, const Device& device, const fb::Check& check,
-                                    const std::string& what, Range range, std::string_view why) {
+    template <class Name>
+    void omit(ObjectId id, fb::Standing reason, uint64_t size, Name name) {
+        ReplayVerdict::Omission& omission = verdict_.omissions[{id, reason}];
+        if (omission.what.empty()) omission.what = name();
+        omission.size = std::max(omission.size, size);
+    }
+
+    void doubt(const std::string& why, ObjectId id, const RangeSet& bytes, const Position& position) {
+        if (bytes.empty()) return;
+        ReplayVerdict::Omission& all = verdict_.doubts[why];
+        if (all.what.empty()) all.what = subjectAt(id, bytes.begin()->begin, position).name;
+        all.size += bytes.valueCount();
+    }
+
+    void account(const Object& object, const fb::Check& check, const BlockComparison& found,
+                 const Position& position) {
+        const ObjectId id{check.resource()};
+        if (check.kind() > fb::CheckKind::MAX) failDamaged("a check is of an unknown kind");
+        ++verdict_.checks;
+        verdict_.bytes[static_cast<size_t>(check.kind())] += found.compared;
+        verdict_.frames += check.kind() == fb::CheckKind::Frame ? 1 : 0;
+        if (check.kind() == fb::CheckKind::EndOfLife) {
+            ended_.insert(id);
+            if (found.compared != 0)
+                (object.type == VK_OBJECT_TYPE_IMAGE ? verdict_.images : verdict_.buffers).insert(id);
+        }
+        doubt("may be undefined, since another resource has used their memory", id, found.uncertain, position);
+        doubt("hold too many values that may or may not be pointers", id, found.undecided, position);
+        for (const auto& [reason, bytes] : found.leftOut) {
+            // The same places come again in each frame.
+            const auto [known, isNew] = subjects_.try_emplace({id, bytes.begin()->begin});
+            if (isNew) known->second = subjectAt(id, bytes.begin()->begin, position);
+            const Subject& subject = known->second;
+            omit(subject.id, reason, bytes.valueCount(), [&] { return subject.name; });
+        }
+    }
+
+    [[nodiscard]] std::string describe(ObjectId id, const fb::Check& check, const RangeSet& differing,
+                                       const Position& position) const {
         constexpr std::array moments{"as it was presented", "as the host could read it",
                                      "at the end of its life"};
+        const Subject subject = subjectAt(id, differing.begin()->begin, position);
+        const Range first = differing.begin()->clippedTo(subject.bytes).shifted(-subject.bytes.begin);
         const uint64_t rowSize =
             check.height() != 0 ? check.size() / check.height() / std::max(check.depth(), 1U) : 0;
         const std::string rows =
-            rowSize != 0 ? fmt::format(" (rows {}-{})", range.begin / rowSize, (range.end - 1) / rowSize) : "";
-        fail(ExitCode::CheckFailed,
-             "the replay differs in frame {}, after submit {}: bytes {}-{}{} of {}, {}{}{}", position.frame + 1,
-             position.submit, range.begin, range.end - 1, rows, what,
-             moments[std::min<size_t>(static_cast<size_t>(check.kind()), 2)], why,
-             device.gpu.is(device.facts.gpu()) ? "" : "; another device or driver may round differently");
+            rowSize != 0 ? fmt::format(" (rows {}-{})", first.begin / rowSize, (first.end - 1) / rowSize) : "";
+        std::string part;
+        if (check.aspect() != VK_IMAGE_ASPECT_COLOR_BIT) {
+            constexpr std::array aspects{"", "its depth", "its stencil", "", "plane 0", "plane 1", "plane 2"};
+            part = fmt::format(", {}", aspects.at(std::countr_zero(check.aspect())));
+        }
+        if (check.level() != 0 || check.layer() != 0)
+            part += fmt::format(", level {} of layer {}", check.level(), check.layer());
+        const uint64_t more = differing.valueCount() - first.size();
+        const uint64_t frames = survey_.totals.frames;
+        std::string frame = fmt::format("in frame {}, ", position.frame + 1);
+        if (position.frame >= frames && check.kind() != fb::CheckKind::Frame)
+            frame = frames != 0 ? "after the last frame, " : "";
+        return fmt::format("the replay differs {}after submit {}: bytes {}-{}{} of {}{}, {}{}", frame,
+                           position.submit, first.begin, first.end - 1, rows, subject.name, part,
+                           moments[static_cast<size_t>(check.kind())],
+                           more != 0 ? fmt::format(", and up to {} more", byteSize(more)) : "");
+    }
+
+    void report(const std::string& text, Weight weight) {
+        constexpr size_t mostKept = 1000;
+        constexpr uint64_t mostListed = 10;
+        if (verdict_.differences.size() < mostKept) verdict_.differences.push_back(text);
+        const bool wanted = weight == Weight::Failure || rules_.mostSaid == UINT64_MAX ||
+                            (weight == Weight::NotJudged && ++listed_ <= mostListed);
+        if (wanted && verdict_.failures < rules_.mostSaid) logLine(text);
+        if (weight != Weight::Failure) return;
+        ++verdict_.failures;
+        if (rules_.stopsAtFailure) throw SeenEnough();
     }
 
     const Survey& survey_;
-    Aliases aliases_;
-    PrivateBytes private_;
+    const NamedImages& names_;
+    VerifyingRules rules_;
+    ReplayVerdict& verdict_;
+    FrameJudge frames_{verdict_};
+    std::optional<PlainChecks> plain_;
     std::map<ObjectId, AddressHistory> histories_;  // by device
-    uint64_t checks_ = 0;
-    uint64_t compared_ = 0;
-    uint64_t ignored_ = 0;
-    uint64_t undecided_ = 0;
-    uint64_t untold_ = 0;
-    uint64_t excused_ = 0;
-    std::string firstExcused_;
+    std::map<std::pair<ObjectId, uint64_t>, Subject> subjects_;
+    std::set<ObjectId> ended_;
+    bool sameDevice_ = true;
+    uint64_t listed_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Observer> verifier(const Survey& survey) {
-    return std::make_unique<Verifier>(survey);
+std::unique_ptr<Observer> verifier(const Survey& survey, const NamedImages& names, VerifyingRules rules,
+                                   ReplayVerdict& verdict) {
+    return std::make_unique<Verifier>(survey, names, rules, verdict);
 }
 
 }  // namespace bda::replay

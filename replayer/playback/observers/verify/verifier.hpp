@@ -1,11 +1,25 @@
 // --verify: compares what the replay's device produces with the checks in the trace.
 #pragma once
 
+#include "format/vulkan/named_images.hpp"
 #include "replayer/playback/observers/observer.hpp"
+#include "replayer/playback/observers/verify/verdict.hpp"
 
 namespace bda::replay {
 
-/// It throws a Failure with ExitCode::CheckFailed at the first difference.
-std::unique_ptr<Observer> verifier(const Survey& survey);
+struct VerifyingRules {
+    /// How many of the differences that fail the replay are said as they are found. Others are while any is
+    /// left.
+    uint64_t mostSaid = 1;
+    bool stopsAtFailure = true;
+    uint64_t lastCheck = UINT64_MAX;
+};
+
+/// Ends a replay where the rules say so.
+struct SeenEnough : std::exception {};
+
+/// Fills `verdict`, whose tolerance must be set.
+std::unique_ptr<Observer> verifier(const Survey& survey, const NamedImages& names, VerifyingRules rules,
+                                   ReplayVerdict& verdict);
 
 }  // namespace bda::replay

@@ -1,0 +1,24 @@
+// Hashes contents, and makes the records of checks from them.
+#pragma once
+
+#include "common/picture.hpp"
+#include "format/container/records.hpp"
+#include "format/vulkan/checks.hpp"
+#include "format/vulkan/device_reader.hpp"
+
+namespace bda::capture {
+
+struct CheckedBytes {
+    fb::CheckKind kind;
+    ObjectId resource;
+    uint64_t size;
+    std::vector<fb::Piece> pieces;
+};
+
+/// `picture` is that of a frame, whole, or null.
+ByteWriter checkEvent(const CheckedBytes& checked, const PieceReader::Fetch& fetch,
+                      const ImageSource& image = {}, const Picture* picture = nullptr);
+ByteWriter leftOutEvent(ObjectId resource, uint64_t size, fb::Standing reason);
+ByteWriter lastFrameEvent(const Picture& picture);
+
+}  // namespace bda::capture

@@ -1,0 +1,65 @@
+#include "capture-layer/heap.hpp"
+
+#include <sys/mman.h>
+
+#include <memory_resource>
+
+#include "capture-layer/shield.hpp"
+
+namespace bda::capture {
+namespace {
+
+constexpr size_t largestPooled = 4 << 20;
+
+void* mapPages(size_t size) {
+    void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (pages == MAP_FAILED) throw std::bad_alloc();
+    return pages;
+}
+
+/// For the pools, which ask for alignments of up to their largest block and need those of operator new alone.
+class KernelPages : public std::pmr::memory_resource {
+    void* do_allocate(size_t size, size_t) override { return mapPages(size); }
+    void do_deallocate(void* pages, size_t size, size_t) override { munmap(pages, size); }
+    [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {
+        return this == &other;
+    }
+};
+
+struct Heap {
+    KernelPages pages;
+    std::pmr::unsynchronized_pool_resource pools{{.largest_required_pool_block = largestPooled}, &pages};
+};
+
+struct alignas(std::max_align_t) BlockHead {
+    size_t size;
+    Heap* heap;  // null for a mapping of its own
+};
+
+constinit ShieldedMutex heapMutex;
+constinit Heap* heap = nullptr;
+
+}  // namespace
+
+void* takeFromHeap(size_t size) {
+    if (size > PTRDIFF_MAX) throw std::bad_alloc();
+    size += sizeof(BlockHead);
+    const std::scoped_lock lock(heapMutex);
+    if (size > largestPooled) return new (mapPages(size)) BlockHead{size, nullptr} + 1;
+    if (heap == nullptr) heap = new (mapPages(sizeof(Heap))) Heap;
+    return new (heap->pools.allocate(size)) BlockHead{size, heap} + 1;
+}
+
+void giveToHeap(void* block) {
+    if (block == nullptr) return;
+    BlockHead* head = static_cast<BlockHead*>(block) - 1;
+    const std::scoped_lock lock(heapMutex);
+    if (head->heap == nullptr) return void(munmap(head, head->size));
+    if (head->heap == heap) heap->pools.deallocate(head, head->size);
+}
+
+void mendHeapInChild() {
+    if (heapMutex.freeInChild()) heap = nullptr;
+}
+
+}  // namespace bda::capture

@@ -1,0 +1,72 @@
+// For --checks: the bytes of one allocation that work may have written, and that no check has covered since.
+#pragma once
+
+#include "common/bytes.hpp"
+#include "common/range_set.hpp"
+#include "format/schema/ids.hpp"
+
+namespace bda::capture {
+
+/// Is told, in the order of the trace, who writes the memory that the host can see.
+class MemoryWitness {
+public:
+    virtual ~MemoryWitness() = default;
+    virtual void hostWrote(ObjectId memory, Range bytes) = 0;
+    /// The program can now read these ranges of `all`, and no work is running.
+    virtual void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) = 0;
+    /// The host has overwritten so many bytes of the device's before that was so.
+    virtual void missed(ObjectId memory, uint64_t size) = 0;
+};
+
+/// A shader often has far more in its reach than it writes. What has changed is always checked; of the rest,
+/// each round takes only so much.
+struct CheckAllowance {
+    uint64_t ofShortRanges = 4 << 20;
+    uint64_t ofLongRanges = 256 << 10;
+};
+
+class UncheckedBytes {
+public:
+    void addCertain(const RangeSet& bytes) { certain_.add(bytes); }
+    void addPossible(const RangeSet& bytes) { possible_.add(bytes); }
+    [[nodiscard]] const RangeSet& possible() const { return possible_; }
+    [[nodiscard]] bool anyIn(Range bytes) const {
+        return certain_.overlaps(bytes) || possible_.overlaps(bytes);
+    }
+
+    /// Returns how many of them work has certainly written.
+    [[nodiscard]] uint64_t certainAmong(const RangeSet& bytes) const {
+        return certain_.intersection(bytes).valueCount();
+    }
+
+    /// Those of `shown` to check now.
+    RangeSet take(const RangeSet& shown, const RangeSet& changed, CheckAllowance& allowance) {
+        constexpr uint64_t leastCost = 4096;
+        RangeSet taken = certain_;
+        taken.add(changed);
+        for (const Range& range : possible_.intersection(shown)) {
+            if (const uint64_t cost = std::max(range.size(), leastCost); cost <= allowance.ofShortRanges) {
+                allowance.ofShortRanges -= cost;
+                taken.add(range);
+            } else if (range.end > cursor_ && allowance.ofLongRanges != 0) {
+                const Range slice =
+                    range.clippedTo(Range{0, allowance.ofLongRanges}.shifted(std::max(range.begin, cursor_)));
+                allowance.ofLongRanges -= slice.size();
+                cursor_ = slice.end;
+                taken.add(slice);
+            }
+        }
+        if (allowance.ofLongRanges != 0) cursor_ = 0;
+        taken = taken.intersection(shown);
+        certain_.remove(taken);
+        possible_.remove(taken);
+        return taken;
+    }
+
+private:
+    RangeSet certain_;
+    RangeSet possible_;
+    uint64_t cursor_ = 0;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,57 @@
+#include "replayer/playback/verification.hpp"
+
+#include "common/file.hpp"
+#include "common/log.hpp"
+
+namespace bda::replay {
+namespace {
+
+void playUntilEnough(const VerifiedPlay& play, VerifyingRules rules, ReplayVerdict& verdict) {
+    try {
+        play(rules, verdict);
+    } catch (const SeenEnough&) {  // NOLINT(bugprone-empty-catch): the verdict has it all
+    }
+}
+
+std::string secondOpinionOn(const ReplayVerdict& first, const VerifiedPlay& again) {
+    ReplayVerdict second{.tolerance = first.tolerance};
+    playUntilEnough(again, {.mostSaid = 0, .stopsAtFailure = false, .lastCheck = first.digests.rbegin()->first},
+                    second);
+    if (second.digests != first.digests) {
+        return "a second replay differs from the first: the results vary from run to run, as they do where the "
+               "order of "
+               "atomics or a race decides them";
+    }
+    const std::string agrees = "a second replay agrees with the first";
+    if (first.capturedOn == first.replayedOn || first.tolerance) return agrees;
+    return agrees +
+           "; another device or driver may round differently, which --tolerance allows for in pictures";
+}
+
+}  // namespace
+
+ExitCode verifyReplay(const Options& options, const VerifiedPlay& first, const VerifiedPlay& again) {
+    std::optional<NewFile> page;
+    if (!options.html.empty()) page.emplace(options.html);
+    ReplayVerdict verdict{.tolerance = options.tolerance};
+    // The page shows all frames.
+    playUntilEnough(first, {options.keepGoing ? UINT64_MAX : 1, !options.keepGoing && !page}, verdict);
+    const bool anyCompared = std::ranges::count(verdict.bytes, 0) != std::ssize(verdict.bytes);
+    if (verdict.passes() && !anyCompared && verdict.doubts.empty())
+        fail(ExitCode::Usage, "nothing was verified: the replayed part of the trace has no checks");
+    if (verdict.passes() && verdict.differing != 0 && verdict.picturesJudged == 0) {
+        note("--tolerance judges pictures, and this trace has none");
+        verdict.failures = verdict.differing;
+    }
+    if (!verdict.passes() && !verdict.digests.empty()) verdict.secondOpinion = secondOpinionOn(verdict, again);
+    for (const std::string& line : verdict.lines()) logLine(line);
+    if (page) {
+        const std::string text = pageOf(verdict, options.trace);
+        if (!writeAll(page->open(), {reinterpret_cast<const uint8_t*>(text.data()), text.size()}))
+            fail(ExitCode::Usage, "cannot write {}: {}", options.html, systemError());
+        page->commit();
+    }
+    return verdict.passes() ? ExitCode::Fine : ExitCode::CheckFailed;
+}
+
+}  // namespace bda::replay
