@@ -111,6 +111,28 @@ def scaling(rounds: int) -> None:
             print(f"| {name}: {short.name} | {long.median() / short.median():.1f}x | {memory} |")
 
 
+def checks(rounds: int) -> None:
+    print("\n| With checks | Capture | Of that without | Replay | Of that without | Trace | Peak memory |")
+    print("|---|---|---|---|---|---|---|")
+    programs = {name: WORKLOADS[name] for name in ("bdademo", "game", "weights")}
+    others = ("few-changes", "allocations 800", "allocations 8000")
+    programs |= {name: ["bda-workloads", *name.split()] for name in others}
+    cases: list[tuple[str, list[str], dict[str, str]]] = [(name, program, {}) for name, program in programs.items()]
+    cases += [(f"{name}, on the fake GPU", programs[name], FAKE_GPU) for name in ("game", "weights")]
+    for name, program, environment in cases:
+        commands = [
+            ["bdacap", "-o", "auto.bda", "--", *program],
+            ["bdacap", "--checks", "-o", "c.bda", "--", *program],
+            ["bdareplay", "auto.bda"],
+            ["bdareplay", "--verify", "c.bda"],
+        ]
+        rows = [Row(name, command, "", environment) for command in commands]
+        run_in_turn(rows, rounds)
+        times = " | ".join(f"{b.median():.2f} s | {b.median() / a.median():.2f}x" for a, b in (rows[:2], rows[2:]))
+        memory = f"{rows[1].peak / 1024:.0f} MiB, from {rows[0].peak / 1024:.0f}"
+        print(f"| {name} | {times} | {os.path.getsize('c.bda') / 1e6:.2f} MB | {memory} |")
+
+
 def threads(rounds: int) -> None:
     print("\n| Recording threads | Alone | Captured | Added to each call |\n|---|---|---|---|")
     for count in ("1", "2"):
@@ -159,7 +181,7 @@ def count_alarms(title: str, program: list[str], switches: str, runs: list[str])
 
 def main() -> None:
     usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
-    usual |= {"threads": threads, "polls": polls, "scan": scan}
+    usual |= {"checks": checks, "threads": threads, "polls": polls, "scan": scan}
     known = usual | {"scaling": scaling, "alarms": alarms}
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)

@@ -185,6 +185,29 @@ const Program weights("weights", [] {
     expect(gpu, result, {model.as()[0]});
 });
 
+/// The argument is a number of mapped buffers, each of which one submit fills.
+const Program allocations("allocations", [] {
+    Gpu gpu(withoutAddresses);
+    for (uint32_t i = 0, count = framesOr(1000); i < count; ++i) {
+        const Buffer buffer = gpu.buffer(4096, Place::Host);
+        gpu.run(
+            [&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffer.handle, 0, VK_WHOLE_SIZE, i); });
+    }
+});
+
+/// A shader has 512 MiB of mapped memory in its reach, and changes one word in each frame.
+const Program fewChanges("few-changes", [] {
+    Gpu gpu(withoutAddresses);
+    const Buffer words = gpu.buffer(512 << 20, Place::Host);
+    VkPipeline add = gpu.compute(add_comp);
+    for (uint32_t frame = 0, frames = framesOr(200); frame < frames; ++frame) {
+        gpu.run([&](Commands commands) {
+            gpu.push(commands, std::array{frame * 100'003 % (32U << 20), 1U});
+            gpu.dispatch(commands, add, {words});
+        });
+    }
+});
+
 /// Prints the nanoseconds of polls that learn nothing, with work in flight and 1 GiB mapped.
 const Program polls("polls", [] {
     constexpr int count = 200000;

@@ -1,4 +1,5 @@
 // Programs whose threads, or whose whole process, end in the middle of a Vulkan call.
+#include <malloc.h>
 #include <pthread.h>
 #include <sys/wait.h>
 #include <ucontext.h>
@@ -70,6 +71,78 @@ const Program callbackThrows("callback-throws", [] {
         return finishWith(gpu, 7);
     }
     require(false, "the exception reaches the program");
+});
+
+/// Makes and destroys objects on some threads, with `around` around each round, until `meanwhile` returns.
+void churnWhile(const std::function<void(const std::function<void()>&)>& around,
+                const std::function<void(std::vector<std::thread>&)>& meanwhile) {
+    Gpu gpu;
+    std::atomic<bool> done = false;
+    const auto round = [&] {
+        const VkCommandPoolCreateInfo info{structureType<VkCommandPoolCreateInfo>};
+        VkCommandPool pool = VK_NULL_HANDLE;
+        check(gpu.vk.vkCreateCommandPool(gpu.device, &info, nullptr, &pool));
+        const VkCommandBufferAllocateInfo some{
+            structureType<VkCommandBufferAllocateInfo>, nullptr, pool, {}, 4};
+        std::array<Commands, 4> commands{};
+        check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &some, commands.data()));
+        gpu.vk.vkDestroyCommandPool(gpu.device, pool, nullptr);
+    };
+    std::vector<std::thread> threads(4);
+    for (std::thread& thread : threads) {
+        thread = std::thread([&] {
+            while (!done) around(round);
+        });
+    }
+    meanwhile(threads);
+    done = true;
+    for (std::thread& thread : threads) thread.join();
+    finishWith(gpu, 8);
+}
+
+/// As a garbage collector does, it stops all threads with a signal and waits until each has answered.
+const Program stopsTheWorld("stops-the-world", [] {
+    static std::atomic<size_t> stopped = 0;
+    static std::atomic<bool> stopping = false;
+    mallopt(M_ARENA_MAX, 1);
+    std::signal(SIGUSR1, [](int) {
+        for (++stopped; stopping;) sched_yield();
+        --stopped;
+    });
+    churnWhile([](const auto& round) { round(); },
+               [](std::vector<std::thread>& threads) {
+                   for (int collections = 0; collections < 300; ++collections) {
+                       std::this_thread::sleep_for(100us);
+                       stopping = true;
+                       for (std::thread& thread : threads) pthread_kill(thread.native_handle(), SIGUSR1);
+                       while (stopped != threads.size()) sched_yield();
+                       for (stopping = false; stopped != 0;) sched_yield();
+                   }
+               });
+});
+
+/// Its handler for fork() waits for a lock that its threads hold during their calls.
+const Program locksForFork("locks-for-fork", [] {
+    static std::mutex own;
+    pthread_atfork([] { own.lock(); }, [] { own.unlock(); }, [] { own.unlock(); });
+    const auto locked = [](const auto& round) {
+        std::this_thread::sleep_for(20us);
+        const std::scoped_lock lock(own);
+        round();
+    };
+    churnWhile(locked, [](auto&) {
+        for (int forks = 0; forks < 50; ++forks) {
+            if (const pid_t child = fork(); child == 0 || waitpid(child, nullptr, 0) != child) _exit(1);
+        }
+    });
+});
+
+const Program leavesAtOnce("leaves-at-once", [] {
+    {
+        Gpu gpu;
+        finishWith(gpu, 9);
+    }
+    _exit(0);
 });
 
 // The stress test. Each worker repeats some calls until a signal or a cancellation hits it.

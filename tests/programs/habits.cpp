@@ -57,6 +57,16 @@ const Program closesAll("closes-all", [] {
     fmt::print("{}\n", harmed);
 });
 
+/// It closes its standard error before it starts, or makes that a file of its own between two devices.
+const Program withoutErrors("without-errors", [] {
+    if (argument() == "closed") close(STDERR_FILENO);
+    const Gpu first;
+    if (argument() == "reused") dup2(creat("data", 0600), STDERR_FILENO);
+    setenv("VK_BDA_CAPTURE_LEVEL", "worth a note", 1);
+    Gpu gpu;
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
 /// As Wine does, it puts the name of another program where its own arguments were.
 const Program retitled("retitled", [] {
     const std::string title = R"(Z:\some\long folder/src\game.exe)";

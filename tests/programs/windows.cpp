@@ -16,7 +16,7 @@ namespace {
 constexpr VkFormat surfaceFormat = VK_FORMAT_B8G8R8A8_UNORM;
 
 /// What is done beside presenting.
-enum class Extra : uint8_t { None, Maintenance, Imageless };
+enum class Extra : uint8_t { None, Maintenance, Imageless, HalfDrawn };
 
 constexpr VkImageUsageFlags usageFor(Extra extra) {
     return VK_IMAGE_USAGE_TRANSFER_DST_BIT |
@@ -76,8 +76,9 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
     for (VkImage image : images) {
         perImage.push_back(gpu.record([&](Commands commands) {
             gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
-            const VkBufferImageCopy all{
-                0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {size.width, size.height, 1}};
+            const VkBufferImageCopy all{0,  0,
+                                        0,  {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1},
+                                        {}, {size.width, size.height / (extra == Extra::HalfDrawn ? 2 : 1), 1}};
             gpu.vk.vkCmdCopyBufferToImage(commands, texels.handle, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
                                           1, &all);
             gpu.transition(commands, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
@@ -110,7 +111,7 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
         if (presentFences) check(gpu.vk.vkWaitForFences(gpu.device, 1, &presented, VK_TRUE, UINT64_MAX));
         if (!presentFences) gpu.wait();
     }
-    if (extra == Extra::None) return;
+    if (extra == Extra::None || extra == Extra::HalfDrawn) return;
     uint32_t spare = 0;
     VkFence acquired = gpu.fence();
     check(gpu.vk.vkAcquireNextImageKHR(gpu.device, swapchain, UINT64_MAX, VK_NULL_HANDLE, acquired, &spare));
@@ -128,8 +129,8 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
 
 /// Five frames of 40x30, then five of 64x48.
 const Program swapchain("swapchain", [] {
-    const std::map<std::string, Extra> extras{{"maintenance", Extra::Maintenance},
-                                              {"imageless", Extra::Imageless}};
+    const std::map<std::string, Extra> extras{
+        {"maintenance", Extra::Maintenance}, {"imageless", Extra::Imageless}, {"half", Extra::HalfDrawn}};
     const Extra extra = extras.contains(argument()) ? extras.at(argument()) : Extra::None;
     const std::string kind = extra == Extra::None ? argument() : "xcb";
     const std::string extension = (kind == "headless" ? "VK_EXT_" : "VK_KHR_") + kind + "_surface";

@@ -103,9 +103,9 @@ TEST_F(Crashes, ReplayReportsWhereTheDriverFailed) {
         const Outcome outcome = tryReplay(fakeGpu(way), {"--timeout", "1.5"});
         EXPECT_EQ(outcome.status, 5) << outcome;
         EXPECT_THAT(outcome.err,
-                    testing::AllOf(HasSubstr(text),
-                                   HasSubstr("at call " + call +
-                                             " (vkQueueSubmit), submit 2, frame 1, labels \"physics, sum\"")));
+                    testing::AllOf(
+                        HasSubstr(text),
+                        HasSubstr("at call " + call + " (vkQueueSubmit), submit 2, labels \"physics, sum\"")));
     }
 }
 

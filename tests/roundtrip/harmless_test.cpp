@@ -41,6 +41,25 @@ TEST_F(Harmless, ExceptionOfACallbackPassesThrough) {
     expectBothWays("callback-throws");
 }
 
+TEST_F(Harmless, CollectorCanStopAllThreads) {
+    expectBothWays("stops-the-world");
+}
+
+TEST_F(Harmless, ForkHandlerCanWaitForAThreadInACall) {
+    expectBothWays("locks-for-fork");
+}
+
+TEST_F(Harmless, LayerAloneKeepsAllThatADestroyedDeviceDid) {
+    withLayerAlone(program("leaves-at-once"));
+    expectResults(lavapipe());
+}
+
+TEST_F(Harmless, NotesGoIntoNoFileButStandardError) {
+    expectBothWays("without-errors closed");
+    expectBothWays("without-errors reused");
+    EXPECT_EQ(contentsOf(folder / "data"), "");
+}
+
 TEST_F(Harmless, BlowsAtRandomMomentsLeaveTheExitStatusAndTheTrace) {
     for (int seed = 1; seed <= seedCount(18); ++seed) {
         SCOPED_TRACE(seed);

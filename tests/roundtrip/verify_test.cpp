@@ -1,5 +1,6 @@
 // --checks and --verify: that they pass when they should, and that they can fail.
-#include "format/container/trace_copy.hpp"
+#include "common/picture.hpp"
+#include "tests/roundtrip/mutation.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 #include "tests/roundtrip/screen.hpp"
 
@@ -17,20 +18,22 @@ protected:
         EXPECT_THAT(outcome.err, testing::ContainsRegex(pattern));
     }
 
+    /// Puts a fragment shader in place of the trace's, and returns the options for that.
+    Arguments withFragmentShader(const std::string& statement) {
+        std::filesystem::remove_all(folder / "shaders");
+        succeed({"bdatrace", "extract", trace});
+        save(folder / "other.frag",
+             "#version 460\nlayout(location = 0) out vec4 pixel; void main() { " + statement + " }");
+        for (const auto& entry : std::filesystem::directory_iterator(folder / "shaders")) {
+            if (succeed({"spirv-dis", entry.path()}).out.find("OpEntryPoint Fragment") != std::string::npos)
+                succeed({"glslangValidator", "-V", "other.frag", "-o", entry.path()});
+        }
+        return {"--replace-shaders", "shaders"};
+    }
+
     /// Copies the trace without the Nth call of a command.
     std::string without(Command command, int number) {
-        TraceReader reader(folder / trace);
-        NewFile file(folder / "dropped.bda");
-        TraceWriter writer(TraceWriter::toFile(file.open(), "dropped.bda"), 1);
-        ByteWriter bytes;
-        appendRecord(bytes, Tag::Header, reader.headerBytes());
-        while (const std::optional<Record> record = reader.nextOfAnyKind()) {
-            if (!record->isCall() || reader.commandOf(*record).command != command || --number != 0)
-                appendRecord(bytes, record->tag, record->payload);
-        }
-        writer.append(bytes.bytes());
-        writer.finish({});
-        file.commit();
+        copyWithout(folder / trace, folder / "dropped.bda", command, number);
         return "dropped.bda";
     }
 };
@@ -38,8 +41,9 @@ protected:
 class VerifyUnder : public Verify, public testing::WithParamInterface<std::string> {};
 
 TEST_P(VerifyUnder, RightReplaysPass) {
-    for (const std::string name : {"shared-page", "zero-again", "in-flight", "late-write", "flush", "imported",
-                                   "linear-image", "polling", "timeline", "timestamps", "families"}) {
+    for (const std::string name :
+         {"shared-page", "zero-again", "in-flight", "late-write", "flush", "imported", "linear-image",
+          "polling", "timeline", "timestamps", "families", "busy-neighbour"}) {
         SCOPED_TRACE(name);
         validated = name != "late-write";
         capture(lavapipe(), program(name), {"--tracking", GetParam()});
@@ -56,7 +60,7 @@ TEST_P(VerifyUnder, DroppedDispatchIsCaught) {
     capture(lavapipe(), program("mapped-result"), {"--tracking", GetParam()});
     replay(lavapipe(), {"--verify"});
     expectDifference(lavapipe(), {},
-                     "frame 1, after submit 2: bytes 1(28-191|60-163) of buffer [0-9]+ \".*put\"",
+                     "differs after submit 2: bytes 1(28-191|60-163) of buffer [0-9]+ \".*put\"",
                      without(Command::vkCmdDispatch, 1));
 }
 
@@ -66,13 +70,7 @@ TEST_P(VerifyUnder, ReplacedShaderIsCaught) {
     EXPECT_EQ(std::ranges::count(listed, '\n'), 3);
     EXPECT_THAT(replay(lavapipe(), {"--verify", "--addresses", "patch", "--replace-shaders", "shaders"}).err,
                 HasSubstr("replacing 0 shaders"));
-    save(folder / "other.frag",
-         "#version 460\nlayout(location = 0) out vec4 pixel; void main() { pixel = vec4(1); }");
-    for (const auto& entry : std::filesystem::directory_iterator(folder / "shaders")) {
-        if (contentsOf(entry).find("pixel") != std::string::npos)
-            succeed({"glslangValidator", "-V", "other.frag", "-o", entry.path()});
-    }
-    expectDifference(lavapipe(), {"--replace-shaders", "shaders"},
+    expectDifference(lavapipe(), withFragmentShader("pixel = vec4(1);"),
                      "frame 1, after submit 1: bytes [0-9]+-[0-9]+ \\(rows [0-9]+-[0-9]+\\) of image [0-9]+ "
                      "\"frame\", as it was presented");
     expectRefusal(run({"bdatrace", "extract", trace}), 2, "exists and differs");
@@ -130,13 +128,159 @@ TEST_F(Verify, ReusedMemoryHidesNoDifference) {
     capture(gpu, program("taking-turns"));
     EXPECT_THAT(expectResults(gpu).err, Not(HasSubstr("not verified")));
     expectDifference(gpu, {}, "bytes 0-63 of buffer [0-9]+ \"early\"", without(Command::vkCmdFillBuffer, 1));
-    EXPECT_THAT(replay(gpu, {"--verify"}, without(Command::vkCmdFillBuffer, 3)).err,
-                testing::ContainsRegex("not verified: 64 bytes differ, first in buffer [0-9]+ \"late\""));
+    expectDifference(gpu, {}, "bytes 0-63 of buffer [0-9]+ \"late\"", without(Command::vkCmdFillBuffer, 3));
+    capture(gpu, program("heir"));
+    expectDifference(gpu, {}, "bytes 0-63 of buffer [0-9]+ \"heir\"", without(Command::vkCmdDispatch, 1));
+    // Another driver would leave other bytes of the image.
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}, "dropped.bda").err,
+                testing::AllOf(
+                    HasSubstr("in part: "),
+                    testing::ContainsRegex("not verified: 64 bytes differ, first in buffer [0-9]+ \"heir\"")));
 }
 
-TEST_F(Verify, ImageThatAnAliasHasSpoiledRaisesNoAlarm) {
+TEST_F(Verify, ImageThatAnAliasHasSpoiledIsLeftOut) {
     capture(lavapipe(), program("taking-turns spoiled"));
-    EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("bytes differ, first in image"));
+    EXPECT_THAT(expectResults(lavapipe()).err,
+                testing::AllOf(Not(HasSubstr("not verified")),
+                               testing::ContainsRegex("of image [0-9]+ \\(overwritten through an alias")));
+}
+
+TEST_F(Verify, WhatTheHostReadsOnceIsChecked) {
+    const std::string pattern = "bytes 524288-[0-9]+ of buffer [0-9]+ \"answer\", as the host could read it";
+    for (const Driver& driver : {newLavapipe(), fakeGpu("types", newLavapipe())}) {
+        for (const std::string how : {"part", "mapped-later", "non-coherent", "structure-usage", "long"}) {
+            SCOPED_TRACE(how + " on " + driver.name());
+            capture(driver, program("reads-once " + how));
+            expectResults(driver);
+            expectDifference(driver, {}, how == "long" ? "bytes 16777216-" : pattern,
+                             without(Command::vkCmdDispatch, 1));
+        }
+    }
+    capture(lavapipe(), program("reads-texels"));
+    for (const Driver& driver : {lavapipe(), swiftShader()}) {
+        EXPECT_THAT(expectResults(driver).err, Not(HasSubstr("not verified")));
+        expectDifference(driver, {}, "of image [0-9]+, as the host could read it",
+                         without(Command::vkCmdClearColorImage, 1));
+    }
+}
+
+TEST_F(Verify, EachKindOfImageIsChecked) {
+    constexpr Command clear = Command::vkCmdClearDepthStencilImage;
+    for (const auto& [format, samples, command, number, part] :
+         {std::tuple(VK_FORMAT_D16_UNORM, "", clear, 1, ", its depth"),
+          std::tuple(VK_FORMAT_D24_UNORM_S8_UINT, "", clear, 1, ", its depth"),
+          std::tuple(VK_FORMAT_D32_SFLOAT_S8_UINT, "", clear, 2, ", its stencil"),
+          std::tuple(VK_FORMAT_D32_SFLOAT, "x", clear, 1, ", its depth"),
+          std::tuple(VK_FORMAT_D24_UNORM_S8_UINT, "x", clear, 2, ", its stencil"),
+          std::tuple(VK_FORMAT_R8G8B8A8_UNORM, "x", Command::vkCmdClearColorImage, 1, ""),
+          std::tuple(VK_FORMAT_R32_SINT, "x", Command::vkCmdClearColorImage, 1, ""),
+          std::tuple(VK_FORMAT_G8_B8_R8_3PLANE_420_UNORM, "", Command::vkCmdCopyBufferToImage, 3,
+                     ", plane 2")}) {
+        SCOPED_TRACE(std::to_string(format) + samples);
+        capture(newLavapipe(), program("image-kind " + std::to_string(format) + samples));
+        EXPECT_THAT(expectResults(newLavapipe()).err, Not(HasSubstr("left out")));
+        expectDifference(newLavapipe(), {}, std::string("of image [0-9]+") + part + ", at the end",
+                         without(command, number));
+    }
+}
+
+TEST_F(Verify, OnlyTheBytesOfQueriesAndStructuresAreLeftOut) {
+    capture(lavapipe(), program("one-query"));
+    EXPECT_THAT(expectResults(lavapipe()).err,
+                testing::ContainsRegex("left out: 8 B[a-z]* of buffer [0-9]+ \"times\" \\(timestamps"));
+    expectDifference(lavapipe(), {}, "bytes 68-", without(Command::vkCmdFillBuffer, 1));
+    capture(newLavapipe(), program("structures device"));
+    EXPECT_THAT(expectResults(newLavapipe()).err, HasSubstr("(acceleration structures)"));
+}
+
+TEST_F(Verify, SecondReplayTellsChanceFromAFault) {
+    capture(lavapipe(), program("one-query used"));
+    expectDifference(lavapipe(), {}, "\"chance\".*a second replay differs from the first");
+    // Its pointers are others in each replay.
+    capture(fakeGpu(), program("device-made"));
+    expectDifference(fakeGpu(), {"--addresses", "patch", "--keep-going"},
+                     "a second replay agrees with the first", without(Command::vkCmdDispatch, 2));
+}
+
+TEST_F(Verify, RowsThatWereNeverDrawnRaiseNoAlarm) {
+    const Screen screen(folder);
+    extraEnvironment =
+        screen.environment() + Environment{{"MALLOC_PERTURB_", "17"}, {"MESA_VK_WSI_DEBUG", "noshm"}};
+    capture(lavapipe(), program("swapchain half"));
+    EXPECT_THAT(succeed({"bdareplay", "--verify", trace},
+                        lavapipe().environment() + Environment{{"MALLOC_PERTURB_", "99"}})
+                    .err,
+                HasSubstr("10 frames"));
+}
+
+TEST_F(Verify, FrameIsTheImageThatHasTheNameThen) {
+    capture(lavapipe(), program("names-in-turn"));
+    replay(lavapipe(), {"--verify", "--screenshots", "1-"});
+    for (int frame = 1; frame <= 4; ++frame)
+        EXPECT_EQ(readPng(folder / "replayed" / fmt::format("frame-000{}.png", frame)).rgb[0], 10 * frame);
+    expectDifference(
+        lavapipe(), {},
+        "frame 3.* of image [0-9]+ \"front\", as it was presented.*differs by up to 20 of 255, in 100%",
+        without(Command::vkCmdClearColorImage, 3));
+}
+
+TEST_F(Verify, ScreenshotPastTheEndHidesNoVerdict) {
+    capture(lavapipe(), program("names-in-turn"));
+    const Outcome outcome = tryReplay(lavapipe(), {"--verify", "--screenshots", "9"});
+    EXPECT_EQ(outcome.status, 2);
+    EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr("verified: 6 checks agree"),
+                                            HasSubstr("4 frames and the final contents of 2 images"),
+                                            HasSubstr("no screenshot")));
+}
+
+TEST_F(Verify, ToleranceJudgesPicturesAndListsTheRest) {
+    capture(lavapipe(), program("names-in-turn"));
+    const std::string third = without(Command::vkCmdClearColorImage, 3);
+    expectDifference(lavapipe(), {"--tolerance", "19"}, "different: ", third);
+    EXPECT_THAT(replay(lavapipe(), {"--verify", "--tolerance", "20"}, third).err,
+                testing::AllOf(HasSubstr("only pictures were judged, and are within 20"),
+                               HasSubstr("at the end of its life"), Not(HasSubstr("verified"))));
+    capture(lavapipe(), program("compute"));
+    expectDifference(lavapipe(), {"--tolerance", "255"}, "this trace has none",
+                     without(Command::vkCmdDispatch, 2));
+    expectRefusal(tryReplay(lavapipe(), {"--verify", "--tolerance", "256"}), 2, "0 to 255");
+    expectRefusal(tryReplay(lavapipe(), {"--keep-going"}), 2, "need --verify");
+}
+
+TEST_F(Verify, PageAndListHaveEveryDifference) {
+    capture(lavapipe(), {"bdademo", "--frames", "3"});
+    const Arguments wrong = withFragmentShader("pixel = vec4(1);");
+    expectDifference(lavapipe(), wrong + Arguments{"--keep-going"},
+                     "frame 1.*frame 2.*frame 3.*the last frame, number 3: its whole picture differs");
+    const Outcome outcome = tryReplay(lavapipe(), wrong + Arguments{"--verify", "--html", "page.html"});
+    EXPECT_EQ(outcome.status, 1);
+    EXPECT_THAT(outcome.err, Not(HasSubstr("frame 2")));
+    const std::string page = contentsOf(folder / "page.html");
+    for (const char* text : {"different: 4 of", "Captured on<td>llvmpipe", "Frame 3, the last, whole",
+                             "differs in frame 2", "&#34;frame&#34;"})
+        EXPECT_THAT(page, HasSubstr(text));
+    const size_t picture = page.find("base64,", page.find("the last, whole")) + 7;
+    save(folder / "picture.txt", page.substr(picture, page.find('"', picture) - picture));
+    succeed({"sh", "-c", "base64 -d picture.txt >expected.png"});
+    replay(lavapipe(), {"--screenshots", "3"});
+    EXPECT_TRUE(readPng(folder / "expected.png") == readPng(folder / "replayed/frame-0003.png"));
+}
+
+TEST_F(Verify, CubeFromAnotherDriverPassesWithASmallTolerance) {
+    const Screen screen(folder);
+    extraEnvironment = screen.environment();
+    capture(lavapipe(), {"vkcube", "--c", "20"});
+    expectDifference(swiftShader(), {}, "may round differently");
+    EXPECT_THAT(replay(swiftShader(), {"--verify", "--tolerance", "8"}).err,
+                HasSubstr("only pictures were judged"));
+    expectDifference(swiftShader(), withFragmentShader("pixel = vec4(0.3);") + Arguments{"--tolerance", "8"},
+                     "frame 1.*its small picture differs");
+}
+
+TEST_F(Verify, ChecksOfTheFirstReleaseStillPassAndFail) {
+    std::filesystem::copy(std::filesystem::path(BDA_TEST_DATA) / "format-1-checks.bda", folder / trace);
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified: "));
+    expectDifference(lavapipe(), {}, "as the host could read it", without(Command::vkCmdDispatch, 1));
 }
 
 TEST_F(Verify, SwapchainFramesAreChecked) {

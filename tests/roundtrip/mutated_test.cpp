@@ -1,0 +1,93 @@
+// --verify on every test program: silent on the right replay, and never on one whose buffers come out
+// otherwise.
+#include "tests/roundtrip/mutation.hpp"
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+class Mutated : public RoundTrip, public testing::WithParamInterface<std::string> {
+protected:
+    using Files = std::map<std::string, std::string>;
+
+    /// The outputs of the last replay, which know nothing of checks.
+    Files outputs() const {
+        Files files;
+        for (const auto& entry : std::filesystem::directory_iterator(folder / "replayed"))
+            files[entry.path().filename()] = contentsOf(entry);
+        return files;
+    }
+
+    /// Of a right replay, without the buffers that differ in the next: they hold times, or the driver's own.
+    Files steadyOutputs() {
+        const std::string notes = replay(newLavapipe(), verifying).err;
+        EXPECT_THAT(notes, testing::AllOf(HasSubstr("verified: "), Not(HasSubstr("not verified"))));
+        Files steady = outputs();
+        replay(newLavapipe(), verifying);
+        for (const auto& [name, contents] : outputs()) {
+            if (steady[name] != contents) steady.erase(name);
+        }
+        return steady;
+    }
+
+    const Arguments verifying{"--verify", "--dump-buffers", "--timeout", "10"};
+};
+
+TEST_P(Mutated, EachChangeOfAResultIsCaught) {
+    for (const char* newer : {"core14", "shader-objects", "host-copy", "generated"}) {
+        if (GetParam().starts_with(newer) && VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0))
+            skip("the build has no Vulkan 1.4");
+    }
+    validated = false;
+    verified = true;
+    int caught = 0;
+    for (int seed = 1; seed <= seedCount(1); ++seed) {
+        capture(newLavapipe(), program(GetParam()));
+        const Files right = steadyOutputs();
+        std::mt19937 random(seed);
+        for (int round = 0; round < 3; ++round) {
+            const Mutation mutation = copyMutated(folder / trace, folder / "mutated.bda", random);
+            const Outcome outcome = tryReplay(newLavapipe(), verifying, "mutated.bda");
+            caught += outcome.status != 0 ? 1 : 0;
+            if (outcome.status != 0) continue;
+            Files now = outputs();
+            std::vector<std::string> changed;
+            for (const auto& [name, contents] : right) {
+                // The program has ended without looking at it.
+                const std::string alive = "buffer " +
+                                          name.substr(name.find('-') + 1, name.find('.') - name.find('-') - 1) +
+                                          " (still alive";
+                if (now[name] != contents && outcome.err.find(alive) == std::string::npos)
+                    changed.push_back(name);
+            }
+            // A buffer that the device cannot write holds the wrong bit itself.
+            const bool onlyItself = mutation.ofHostWrite && changed.size() == 1 &&
+                                    !exists((folder / changed[0]).replace_extension(".expected"));
+            EXPECT_TRUE(changed.empty() || onlyItself) << "seed " << seed << ", " << mutation.what << ": "
+                                                       << testing::PrintToString(changed) << outcome;
+        }
+    }
+    RecordProperty("caught", caught);
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    , Mutated,
+    testing::Values("compute", "threads", "timeline", "polling", "timestamps", "mapped-result", "families",
+                    "descriptors", "two-devices", "read", "signals", "shared-page", "zero-again",
+                    "map-each-time", "only-events", "cleared-times", "in-flight", "late-write", "flush",
+                    "long-mapping", "imported", "linear-image", "transfer-writes", "shader-writes",
+                    "image-writes", "late-descriptor", "sparse-writes", "after-an-image",
+                    "unmapped-after-an-image", "overlapping-fills", "edited-times", "turns 1", "spin flag",
+                    "child-writes", "long-import", "few-looks", "levels-and-layers", "unwritten",
+                    "taking-turns", "imageless", "next-binding", "form core", "dedicated", "one-block",
+                    "close-aliases", "list", "push", "partial", "transfers", "specialization", "uniforms",
+                    "past-the-end", "device-made", "reuse", "atomics", "decoys", "hidden", "unseen", "graph 1",
+                    "layouts 1", "structures host", "structures device", "structures update",
+                    "structures copies", "structures shared", "structures serialized", "rays plain",
+                    "rays indirect", "descriptor-buffers", "generated-dispatches", "generated-draws device",
+                    "core14", "shader-objects", "libraries", "mesh", "host-copy", "multi-draw", "feedback",
+                    "cache", "reads-once part", "reads-texels", "heir", "busy-neighbour", "one-query"),
+    [](const auto& one) { return identifierFrom(one.param); });
+
+}  // namespace
+}  // namespace bda::test

@@ -1,0 +1,70 @@
+#include "tests/roundtrip/mutation.hpp"
+
+#include <map>
+
+#include "format/container/trace_reader.hpp"
+
+namespace bda::test {
+namespace {
+
+/// `change` gets each record with a copy of its payload, and returns whether to keep it.
+void copyChanged(const std::filesystem::path& trace, const std::filesystem::path& copy,
+                 const std::function<bool(const TraceReader&, const Record&, MutableBytes)>& change) {
+    TraceReader reader(trace);
+    NewFile file(copy);
+    TraceWriter writer(TraceWriter::toFile(file.open(), copy), 1);
+    ByteWriter bytes;
+    appendRecord(bytes, Tag::Header, reader.headerBytes());
+    while (const std::optional<Record> record = reader.nextOfAnyKind()) {
+        std::vector payload(record->payload.begin(), record->payload.end());
+        if (change(reader, *record, payload)) appendRecord(bytes, record->tag, payload);
+    }
+    writer.append(bytes.bytes());
+    writer.finish({});
+    file.commit();
+}
+
+constexpr std::string_view hostWrite = "a write of the host";
+
+/// Empty for a record that is never mutated.
+std::string_view kindOf(const TraceReader& reader, const Record& record) {
+    if (record.tag == Tag::Memory)
+        return MemoryRecord(record.payload).head().origin == Origin::Host ? hostWrite : "";
+    const std::string_view name = record.isCall() ? reader.commandOf(record).name : "";
+    for (const char* kind : {"vkCmdDispatch", "vkCmdDraw", "vkCmdTraceRays", "vkCmdCopyBuffer",
+                             "vkCmdCopyImage", "vkCmdClear", "vkCmdUpdateBuffer", "vkCmdFillBuffer"}) {
+        if (name.starts_with(kind)) return kind;
+    }
+    return {};
+}
+
+}  // namespace
+
+void copyWithout(const std::filesystem::path& trace, const std::filesystem::path& copy, Command command,
+                 int number) {
+    copyChanged(trace, copy, [&](const TraceReader& reader, const Record& record, MutableBytes) {
+        return !record.isCall() || reader.commandOf(record).command != command || --number != 0;
+    });
+}
+
+Mutation copyMutated(const std::filesystem::path& trace, const std::filesystem::path& copy,
+                     std::mt19937& random) {
+    std::map<std::string_view, size_t> counts;
+    for (TraceReader reader(trace); const std::optional<Record> record = reader.next();)
+        ++counts[kindOf(reader, *record)];
+    counts.erase("");
+    const auto chosen = *std::next(counts.begin(), static_cast<ptrdiff_t>(random() % counts.size()));
+    const std::string_view kind = chosen.first;
+    size_t left = 1 + random() % chosen.second;
+    const Mutation mutation{fmt::format("{}, number {}", kind, left), kind == hostWrite};
+    copyChanged(trace, copy, [&](const TraceReader& reader, const Record& record, MutableBytes payload) {
+        if (kindOf(reader, record) != kind || --left != 0) return true;
+        if (kind == "vkCmdFillBuffer") payload.back() ^= 1;
+        if (kind == hostWrite)
+            payload[payload.size() - 1 - random() % MemoryRecord(payload).dataSize()] ^= 1U << random() % 8;
+        return kind == "vkCmdFillBuffer" || kind == hostWrite;
+    });
+    return mutation;
+}
+
+}  // namespace bda::test

@@ -1,0 +1,111 @@
+// The parts of checks that need no device: who last wrote memory, which bytes to take, and pictures.
+#include <gmock/gmock.h>
+
+#include "capture-layer/checks/memory_contents.hpp"
+#include "capture-layer/memory/unchecked_bytes.hpp"
+#include "common/picture_measures.hpp"
+#include "format/vulkan/texel_blocks.hpp"
+#include "format/vulkan/texels.hpp"
+
+namespace bda::capture {
+namespace {
+
+using fb::Standing;
+using Stretch = std::tuple<uint64_t, uint64_t, Standing>;
+constexpr ObjectId heap{1};
+
+std::vector<Stretch> stretchesOf(const MemoryContents& contents) {
+    std::vector<Stretch> all;
+    for (const fb::Piece& piece : contents.piecesOf(heap, RangeSet({0, 1000})))
+        all.emplace_back(piece.offset(), piece.size(), piece.standing());
+    return all;
+}
+
+TEST(MemoryContents, CopiesCarryWhatCannotBeCompared) {
+    MemoryContents contents;
+    contents.addLinear({heap, {0, 200}}, MemoryContents::Use::Data);
+    contents.write({heap, {8, 24}}, Standing::QueryResults);
+    contents.copy({heap, {0, 16}}, {heap, {100, 116}});
+    contents.write({heap, {0, 20}}, Standing::Exact);
+    EXPECT_THAT(stretchesOf(contents),
+                testing::ElementsAre(Stretch(0, 20, Standing::Exact), Stretch(20, 4, Standing::QueryResults),
+                                     Stretch(24, 84, Standing::Exact), Stretch(108, 8, Standing::QueryResults),
+                                     Stretch(116, 84, Standing::Exact)));
+}
+
+TEST(MemoryContents, ImagesTakeTheirBytesInTurn) {
+    MemoryContents contents;
+    const Place first{heap, {0, 100}};
+    const Place second{heap, {50, 150}};
+    EXPECT_EQ(contents.claim(first, ObjectId{2}), Standing::Exact);
+    EXPECT_EQ(contents.claim(first, ObjectId{2}), std::nullopt);
+    EXPECT_EQ(contents.claim(second, ObjectId{3}), Standing::SameDriver);
+    EXPECT_FALSE(contents.isClaimed(first, ObjectId{2}));
+    contents.addLinear({heap, {140, 160}}, MemoryContents::Use::Data);
+    EXPECT_THAT(stretchesOf(contents), testing::ElementsAre(Stretch(140, 10, Standing::SameDriver),
+                                                            Stretch(150, 10, Standing::Exact)));
+    contents.write({heap, {140, 144}}, Standing::Scratch);
+    EXPECT_EQ(contents.claim(second, ObjectId{3}), Standing::Uncertain);
+}
+
+TEST(UncheckedBytes, ChangesAreTakenAtOnceAndALongRestInTurns) {
+    constexpr uint64_t size = 8 << 20;
+    const RangeSet all({0, size});
+    const RangeSet changed({size - 4, size});
+    UncheckedBytes unchecked;
+    RangeSet seen;
+    for (int round = 0; round < 32; ++round) {
+        CheckAllowance allowance;
+        unchecked.addPossible(all);
+        const RangeSet taken = unchecked.take(all, changed, allowance);
+        EXPECT_TRUE(taken.covers(changed.hull()));
+        EXPECT_LE(taken.valueCount(), CheckAllowance().ofLongRanges + 4);
+        seen.add(taken);
+    }
+    EXPECT_EQ(seen, all);
+}
+
+template <class Texel>
+std::vector<uint8_t> colorOf(VkFormat format, Texel texel) {
+    return toPicture(format, {1, 1}, bytesOf(texel)).rgb;
+}
+
+TEST(Texels, EachKindOfFormatGivesItsColor) {
+    using testing::ElementsAre;
+    EXPECT_THAT(colorOf(VK_FORMAT_B8G8R8_UNORM, std::array<uint8_t, 3>{1, 2, 3}), ElementsAre(3, 2, 1));
+    EXPECT_THAT(colorOf(VK_FORMAT_A1R5G5B5_UNORM_PACK16, uint16_t{31 << 10 | 16}), ElementsAre(255, 0, 132));
+    // 1, 0.5 and 0; half of the light is 188 in sRGB.
+    EXPECT_THAT(colorOf(VK_FORMAT_B10G11R11_UFLOAT_PACK32, 15U << 6 | 14U << 17), ElementsAre(255, 188, 0));
+    EXPECT_THAT(colorOf(VK_FORMAT_E5B9G9R9_UFLOAT_PACK32, 16U << 27 | 256 | 128 << 9),
+                ElementsAre(255, 188, 0));
+    EXPECT_THAT(colorOf(VK_FORMAT_R32G32B32A32_SFLOAT, std::array{7.F, 0.5F, -1.F, 0.F}),
+                ElementsAre(255, 188, 0));
+    EXPECT_THAT(colorOf(VK_FORMAT_R64G64B64_SFLOAT, std::array{7., std::nan(""), 0.5}),
+                ElementsAre(255, 0, 188));
+    EXPECT_THAT(colorOf(VK_FORMAT_R16G16_SNORM, std::array<int16_t, 2>{-5, 32767}), ElementsAre(0, 255, 0));
+    EXPECT_THAT(colorOf(VK_FORMAT_R32G32B32_SINT, std::array{-5, 7, 300}), ElementsAre(0, 7, 255));
+    EXPECT_THAT(colorOf(VK_FORMAT_R10X6G10X6_UNORM_2PACK16, std::array<uint16_t, 2>{0x3f, 0xffc0}),
+                ElementsAre(0, 255, 0));
+    for (const FormatInfo& info : formats) {
+        const bool plain =
+            info.block.extent.width == 1 && aspectsOf(info.format)[0] == VK_IMAGE_ASPECT_COLOR_BIT;
+        if (info.format <= VK_FORMAT_ASTC_12x12_SRGB_BLOCK) {
+            EXPECT_EQ(makesPictures(info.format), plain && info.format != VK_FORMAT_UNDEFINED) << info.format;
+        }
+        for (const Channel channel : info.rgb)
+            EXPECT_LE(channel.shift + channel.bits, 8 * info.block.size) << info.format;
+    }
+}
+
+TEST(Pictures, ShrinkToMeansAndDifferByTheirLargestChannel) {
+    const Picture picture{3, 1, {10, 0, 0, 21, 0, 0, 7, 8, 9}};
+    EXPECT_EQ(shrunk(picture, 2), (Picture{2, 1, {16, 0, 0, 7, 8, 9}}));
+    const PictureDistance distance = distanceBetween(picture, {3, 1, {10, 0, 0, 20, 0, 4, 7, 8, 8}});
+    EXPECT_EQ(std::pair(distance.largest, distance.pixels), std::pair(4, uint64_t{2}));
+    const Picture black{4, 1, std::vector<uint8_t>(12)};
+    EXPECT_EQ(distanceInPatches(black, {4, 1, {90, 0, 0, 0, 0, 0, 90, 0, 0, 90, 0, 0}}), 0);
+    EXPECT_EQ(distanceInPatches(black, {4, 1, {0, 0, 0, 0, 7, 0, 90, 0, 0, 90, 0, 0}}), 7);
+}
+
+}  // namespace
+}  // namespace bda::capture
