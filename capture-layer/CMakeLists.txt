@@ -1,11 +1,11 @@
 # What bdacap shares with the layer.
 bda_sources(sources transport)
 add_library(bda-transport STATIC ${sources} own_threads.cpp program_name.cpp settings.cpp shield.cpp)
-target_link_libraries(bda-transport PUBLIC bda-format)
+target_link_libraries(bda-transport PUBLIC bda-snapshot)
 
 # The parts that the unit tests run without a device.
 bda_sources(sources memory pages writes)
-add_library(bda-tracking STATIC ${sources} checks/memory_contents.cpp command_stream.cpp object_registry.cpp)
+add_library(bda-tracking STATIC ${sources} command_stream.cpp object_registry.cpp)
 target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
@@ -13,13 +13,12 @@ set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)
 add_library(bda-entry-points OBJECT ${entry_points})
 target_link_libraries(bda-entry-points PUBLIC bda-format)
 
-bda_sources(sources checks followers hooks)
-list(FILTER sources EXCLUDE REGEX memory_contents)
+bda_sources(sources checks followers hooks ranges)
 add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp heap.cpp intercept.cpp loader_interface.cpp recorder.cpp
             session.cpp)
 add_library(bda-layer-runtime OBJECT runtime.cpp)
 target_compile_definitions(bda-layer-runtime PRIVATE BDA_PORTABLE=$<BOOL:${BDA_PORTABLE}>)
-target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-layer-runtime bda-tracking bda-transport)
+target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-layer-runtime bda-tracking bda-transport ${CMAKE_DL_LIBS})
 bda_share_headers(bda-transport bda-tracking VkLayer_BDA_capture)
 # nodelete: the loader unloads a layer with its last instance, but one trace covers the whole process.
 target_link_options(VkLayer_BDA_capture PRIVATE

@@ -7,6 +7,7 @@
 #include "capture-layer/memory/memory_tracker.hpp"
 #include "capture-layer/session.hpp"
 #include "capture-layer/writes/shader_stores.hpp"
+#include "format/vulkan/checks.hpp"
 
 namespace bda::capture {
 
@@ -45,8 +46,11 @@ struct Device : Dispatcher {
     /// The other way to learn the handles of a library's groups is through the pipelines that link it.
     bool libraryGroupHandles = false;
 
+    /// For checks, and for snapshots.
     std::shared_ptr<Checker> checker;
-    bool checksAllImages = false;
+    bool takesChecks = false;
+    bool takesSnapshots = false;
+    ImageAccess imageAccess = ImageAccess::None;
     std::unique_ptr<MemoryTracker> tracker;
     /// Null unless the driver reports faults.
     std::unique_ptr<FaultReporter> faults;

@@ -2,6 +2,7 @@
 
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/followers/followers.hpp"
+#include "capture-layer/ranges/ranges.hpp"
 #include "common/log.hpp"
 
 namespace bda::capture {
@@ -27,6 +28,7 @@ void runHookAlone(Call& call) {
 
 void runHook(Call& call) {
     if (!infoOf(call.command()).deviceLevel || !call.device().checker) return runHookAlone(call);
+    if (call.device().takesSnapshots) call.session().ranges->before(call);
     // The checker must outlive the call that destroys its device.
     const std::shared_ptr<Checker> kept =
         call.command() == Command::vkDestroyDevice ? call.device().checker : nullptr;
@@ -35,6 +37,10 @@ void runHook(Call& call) {
 
 void runFollower(Call& call) {
     if (const Followers::Entry follower = followerOf(call.command())) follower(call, call.arguments());
+}
+
+void runRanges(Call& call) {
+    call.session().ranges->after(call);
 }
 
 void passHidden(Call& call) {
@@ -67,6 +73,7 @@ void handle(Call& call, const char* name) {
     if (info.deviceLevel && info.arguments.hiddenExtension != nullptr) return attempt<passHidden>(call, name);
     attempt<runHook>(call, name);
     attempt<runFollower>(call, name);
+    if (info.role != Role::Recording) attempt<runRanges>(call, name);
     if (info.result(call.arguments()) == VK_ERROR_DEVICE_LOST && info.deviceLevel)
         attempt<explainLoss>(call, name);
 }

@@ -9,21 +9,36 @@ bool ObjectRegistry::belongsToDevice(VkObjectType type) {
     return info != nullptr && info->deviceLevel && type != VK_OBJECT_TYPE_DEVICE;
 }
 
+ObjectId ObjectRegistry::insert(HandleKey key) {
+    const ObjectId id{++lastId_};
+    objects_.insert(key, {id});
+    const auto type = static_cast<uint32_t>(key.scope);
+    if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_DEVICE_MEMORY)
+        resources_[id] = key.handle;
+    return id;
+}
+
 ObjectId ObjectRegistry::create(HandleKey key) {
     const std::scoped_lock lock(mutex_);
-    const ObjectId id{++lastId_};
-    if (Object* present = objects_.find(key)) {
-        present->duplicates.push_back(id);
-    } else {
-        objects_.insert(key, {id});
-    }
-    return id;
+    Object* present = objects_.find(key);
+    return present != nullptr ? present->duplicates.emplace_back(ObjectId{++lastId_}) : insert(key);
 }
 
 ObjectId ObjectRegistry::findOrCreate(HandleKey key) {
     const std::scoped_lock lock(mutex_);
     const Object* present = objects_.find(key);
-    return present != nullptr ? present->id : objects_.insert(key, {ObjectId{++lastId_}}).id;
+    return present != nullptr ? present->id : insert(key);
+}
+
+ObjectId ObjectRegistry::unusedId() {
+    const std::scoped_lock lock(mutex_);
+    return ObjectId{++lastId_};
+}
+
+uint64_t ObjectRegistry::handleOf(ObjectId id) {
+    const std::scoped_lock lock(mutex_);
+    const auto found = resources_.find(id);
+    return found != resources_.end() ? found->second : 0;
 }
 
 ObjectId ObjectRegistry::destroy(HandleKey key) {
@@ -37,6 +52,7 @@ ObjectId ObjectRegistry::destroy(HandleKey key) {
         return id;
     }
     taken = objects_.take(key);
+    resources_.erase(taken.id);
     return taken.id;
 }
 
@@ -44,7 +60,7 @@ void ObjectRegistry::destroyAllOf(uint32_t device) {
     std::vector<Object> taken;
     const std::scoped_lock lock(mutex_);
     objects_.forEachKey([&](HandleKey key) {
-        if (key.scope >> 32 == device) taken.push_back(objects_.take(key));
+        if (key.scope >> 32 == device) resources_.erase(taken.emplace_back(objects_.take(key)).id);
     });
 }
 

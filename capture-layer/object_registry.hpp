@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <unordered_map>
 
 #include "capture-layer/handle_map.hpp"
 #include "capture-layer/shield.hpp"
@@ -35,12 +36,19 @@ public:
     ObjectId destroy(HandleKey key);
     void destroyAllOf(uint32_t device);
 
+    /// For an object that a trace has and the program has not.
+    ObjectId unusedId();
+    /// Of a buffer, image or allocation; 0 once it is being destroyed.
+    uint64_t handleOf(ObjectId id);
+
     ShieldedMutex& mutex() { return mutex_; }
 
 private:
     static bool belongsToDevice(VkObjectType type);
+    ObjectId insert(HandleKey key);
 
     ShieldedMutex mutex_;
+    std::unordered_map<ObjectId, uint64_t> resources_;
     HandleMap<Object> objects_{16};
     uint64_t lastId_ = 0;
 };

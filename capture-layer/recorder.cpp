@@ -36,7 +36,7 @@ std::unique_ptr<Sink> findReader(const FileDescriptor& ring, const Settings& set
 
 }  // namespace
 
-Recorder::Recorder() {
+Recorder::Recorder(std::function<void(Bytes)> follow) : follow_(std::move(follow)) {
     appendHeader(held_, programName());
 }
 
@@ -52,14 +52,22 @@ void Recorder::start(const Settings& settings) {
 }
 
 void Recorder::connect() {
-    state_ = State::Stopped;
     const ByteWriter held = std::exchange(held_, {});
+    followed_ = settings_.startsLater();
+    state_ = State::Waiting;
+    followed_ ? follow_(held.bytes()) : open(held.bytes());
+}
+
+void Recorder::open(Bytes start) {
+    state_ = State::Stopped;
     try {
+        ownSink_.reset();
         const FileDescriptor file = Ring::createFile();
         Ring& ring = ring_.emplace(file);
+        if (followed_) ring.signs().use = Ring::Signs::Use::Range;
         ownSink_ = findReader(file, settings_);
         // A reader that came and gave up has said why itself.
-        if (ring.awaitReader(std::chrono::seconds(10)) && ring.write(held.bytes())) state_ = State::Writing;
+        if (ring.awaitReader(std::chrono::seconds(10)) && ring.write(start)) state_ = State::Writing;
     } catch (const std::exception& error) {
         note("{}; the program runs on without being recorded", error.what());
     }
@@ -72,17 +80,19 @@ void Recorder::flush() {
 
 void Recorder::finish() {
     writeSequel();
-    const std::scoped_lock lock(mutex_);
-    for (CommandStream* stream : openStreams_) drain(*stream);
+    Pause pause(*this);
+    pause.drainAll();
     if (!ownSink_) return;
     state_ = State::Stopped;
     ownSink_->finish({fb::Ending::Exited});
+    if (const std::string line = ownSink_->whyDiscarded(); !line.empty()) logLine(line);
 }
 
 void Recorder::abandon(std::string_view reason) {
     const std::scoped_lock lock(mutex_);
-    if (std::exchange(state_, State::Stopped) == State::Stopped) return;
-    if (ring_) ring_->abandon();
+    const State before = std::exchange(state_, State::Stopped);
+    if (before == State::Stopped) return;
+    if (ring_ && before == State::Writing) ring_->abandon();
     note("{}; recording has stopped and the program runs on", reason);
 }
 
@@ -91,7 +101,7 @@ void Recorder::write(Bytes records, Bytes rest) {
     const std::scoped_lock lock(mutex_);
     for (CommandStream* stream : polls_) drain(*stream);
     send(records, thread);
-    if (!rest.empty()) send(rest, thread);
+    if (!rest.empty()) put(rest);
 }
 
 void Recorder::writeWithSequel(Bytes records, std::function<ByteWriter()> sequel) {
@@ -120,12 +130,38 @@ void Recorder::send(Bytes records, uint64_t thread) {
         record[1] = static_cast<uint8_t>(putVarint(&record[2], thread) - &record[2]);
         send(Bytes(record).first(2 + record[1]), thread);
     }
+    if (followed_) follow_(records);
+    put(records);
+}
+
+void Recorder::put(Bytes bytes) {
     if (state_ == State::Holding) {
-        held_.append(records);
+        held_.append(bytes);
         if (held_.size() > mostHeldBytes) connect();
-    } else if (state_ == State::Writing && ring_ && !ring_->write(records)) {
+    } else if (state_ == State::Writing && ring_ && !ring_->write(bytes)) {
         state_ = State::Stopped;
     }
+}
+
+void Recorder::Pause::drainAll() {
+    for (CommandStream* stream : recorder_.openStreams_) recorder_.drain(*stream);
+}
+
+bool Recorder::Pause::beginRange() {
+    ByteWriter header;
+    appendHeader(header, programName());
+    recorder_.sequel_ = {};
+    recorder_.lastThread_ = 0;
+    recorder_.open(header.bytes());
+    return isWriting();
+}
+
+void Recorder::Pause::endRange() {
+    if (!isWriting() || !recorder_.ring_) return;
+    if (recorder_.sequel_) write(std::exchange(recorder_.sequel_, {})().bytes());
+    recorder_.state_ = State::Waiting;
+    recorder_.ring_->signs().rangeEnded = true;
+    recorder_.ring_->wakeReader();
 }
 
 void Recorder::drain(CommandStream& stream) {
@@ -158,8 +194,7 @@ void Recorder::closePolls(CommandStream& stream) {
 }
 
 void Recorder::drainAll() {
-    const std::scoped_lock lock(mutex_);
-    for (CommandStream* stream : openStreams_) drain(*stream);
+    Pause(*this).drainAll();
 }
 
 }  // namespace bda::capture

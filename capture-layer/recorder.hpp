@@ -13,7 +13,26 @@ namespace bda::capture {
 
 class Recorder {
 public:
-    Recorder();
+    /// If the settings ask for a later start, `follow` gets all whole records, with the lock held.
+    explicit Recorder(std::function<void(Bytes)> follow);
+
+    /// Keeps all other threads from recording.
+    class Pause {
+    public:
+        explicit Pause(Recorder& recorder) : recorder_(recorder), lock_(recorder.mutex_) {}
+
+        [[nodiscard]] bool isWaiting() const { return recorder_.state_ == State::Waiting; }
+        [[nodiscard]] bool isWriting() const { return recorder_.state_ == State::Writing; }
+        void drainAll();
+        /// Begins a new file, which a snapshot must then begin. False if that has failed, and was said.
+        bool beginRange();
+        void write(Bytes records) { recorder_.put(records); }
+        void endRange();
+
+    private:
+        Recorder& recorder_;
+        std::scoped_lock<ShieldedMutex> lock_;
+    };
 
     /// Says where records go if there are too many to hold back.
     void prepare(const Settings& settings);
@@ -50,12 +69,16 @@ public:
     void leaveToParent() { state_ = State::Stopped; }
 
 private:
-    enum class State : uint8_t { Holding, Writing, Stopped };
+    enum class State : uint8_t { Holding, Waiting, Writing, Stopped };
 
     void connect();
+    void open(Bytes start);
+    void put(Bytes bytes);
     void send(Bytes records, uint64_t thread);
     void drain(CommandStream& stream);
 
+    std::function<void(Bytes)> follow_;
+    bool followed_ = false;
     Settings settings_;
     ShieldedMutex mutex_;
     State state_ = State::Holding;

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "capture-layer/heap.hpp"
+#include "capture-layer/ranges/ranges.hpp"
 
 namespace bda::capture {
 namespace {
@@ -33,10 +34,18 @@ void continueInChild() {
 [[gnu::destructor]] void finishAtExit() {
     if (Shield::ofThread().holdsLock()) return;
     const std::scoped_lock lock(processMutex);
-    if (session != nullptr) session->recorder.finish();
+    if (session == nullptr) return;
+    session->ranges->finish();
+    session->recorder.finish();
 }
 
 }  // namespace
+
+Session::Session()
+    : recorder([this](Bytes records) { ranges->follow(records); }),
+      ranges(std::make_unique<Ranges>(recorder, objects)) {}
+
+Session::~Session() = default;
 
 Session& currentSession() {
     Shield::ofThread().raiseForCall();

@@ -8,8 +8,14 @@
 
 namespace bda::capture {
 
+class Ranges;
+
 struct Session {
+    Session();
+    ~Session();
+
     Recorder recorder;
+    std::unique_ptr<Ranges> ranges;
     ObjectRegistry objects;
     std::atomic<uint32_t> devicesCreated = 0;
     /// True in a forked child for the session that its parent goes on writing.

@@ -10,6 +10,7 @@
 
 #include "capture-layer/program_name.hpp"
 #include "common/log.hpp"
+#include "common/number_ranges.hpp"
 #include "common/text.hpp"
 
 namespace bda::capture {
@@ -50,7 +51,8 @@ fs::path settingsFile() {
     return {};
 }
 
-constexpr std::array<std::string_view, 4> keys{"output", "tracking", "checks", "level"};
+constexpr std::array<std::string_view, 7> keys{"output", "tracking", "checks", "level",
+                                               "frames", "submits",  "trigger"};
 
 /// Says so if it is none of the keys.
 bool isKnown(const std::string& key, const std::string& source) {
@@ -157,6 +159,30 @@ size_t choice(const Given& given, std::initializer_list<std::string_view> words,
     return 0;
 }
 
+bool isOn(const Given& given) {
+    return choice(given, {"false", "true", "0", "1", "no", "yes", "off", "on"}, "true or false") % 2 == 1;
+}
+
+RangeSet rangesFrom(const Given& given) {
+    try {
+        return given.value.empty() ? RangeSet() : parseNumberRanges(given.value);
+    } catch (const Failure&) {
+        note("{} is \"{}\", not a range such as 100-110, and is ignored", given.source, given.value);
+        return {};
+    }
+}
+
+void readStart(Values& values, Settings& settings) {
+    settings.frames = rangesFrom(values["frames"]);
+    const RangeSet submits = rangesFrom(values["submits"]);
+    const bool trigger = isOn(values["trigger"]);
+    if (!settings.startsLater()) settings.submits = submits;
+    if (!settings.startsLater()) settings.trigger = trigger;
+    if (settings.submits != submits || settings.trigger != trigger)
+        note("only one of the settings frames, submits and trigger counts; using {}",
+             settings.frames.empty() ? "submits" : "frames");
+}
+
 int levelFrom(const Given& given) {
     int level = 0;
     const char* end = std::from_chars(given.value.data(), given.value.data() + given.value.size(), level).ptr;
@@ -176,6 +202,12 @@ std::string variableOf(std::string_view key) {
     return name;
 }
 
+std::string whyNeverBegun(const Settings& settings, uint64_t count) {
+    if (settings.trigger) return "the program ended before a trigger had started a recording";
+    return fmt::format("the program ended after {}, before the range had begun",
+                       counted(count, settings.frames.empty() ? "submit" : "frame"));
+}
+
 Settings readSettings(const VkInstanceCreateInfo& info) {
     Values values;
     addFromEnvironment(values);
@@ -183,13 +215,12 @@ Settings readSettings(const VkInstanceCreateInfo& info) {
     addFromProgram(values, info);
 
     const std::string& output = values["output"].value;
-    return {
-        output.empty() ? programName() + ".bda" : output, variable(variableOf("socket")),
-        static_cast<Tracking>(
-            choice(values["tracking"], {"auto", "alias", "compare"}, "auto, alias or compare")),
-        choice(values["checks"], {"false", "true", "0", "1", "no", "yes", "off", "on"}, "true or false") % 2 ==
-            1,
-        levelFrom(values["level"])};
+    Settings settings{output.empty() ? programName() + ".bda" : output, variable(variableOf("socket")),
+                      static_cast<Tracking>(
+                          choice(values["tracking"], {"auto", "alias", "compare"}, "auto, alias or compare")),
+                      isOn(values["checks"]), levelFrom(values["level"])};
+    readStart(values, settings);
+    return settings;
 }
 
 }  // namespace bda::capture

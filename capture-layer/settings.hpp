@@ -21,7 +21,16 @@ struct Settings {
     Tracking tracking = Tracking::Auto;
     bool checks = false;
     int level = defaultCompressionLevel;
+    /// At most one of these three is set.
+    RangeSet frames;
+    RangeSet submits;
+    bool trigger = false;
+
+    [[nodiscard]] bool startsLater() const { return trigger || !frames.empty() || !submits.empty(); }
 };
+
+/// For a program that has ended after so many of the frames or submits that the settings count.
+std::string whyNeverBegun(const Settings& settings, uint64_t count);
 
 /// Each comes from the environment, or else vk_layer_settings.txt, or else VK_EXT_layer_settings. A value that
 /// makes no sense is reported, and the default is used.

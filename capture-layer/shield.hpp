@@ -14,6 +14,9 @@ namespace bda::capture {
 
 class Shield {
 public:
+    /// That a thread holds at once.
+    static constexpr size_t mostLocks = 40;
+
     static Shield& ofThread() {
         constinit thread_local Shield shield;
         return shield;
@@ -69,7 +72,7 @@ private:
     int cancelState_ = 0;
     sigset_t programsMask_{};
     size_t lockCount_ = 0;
-    std::array<std::mutex*, 8> locks_{};
+    std::array<std::mutex*, mostLocks> locks_{};
 };
 
 /// The only kind of lock that the layer takes on the program's threads.

@@ -100,6 +100,7 @@ public:
         std::memmove(storage_.data(), storage_.data() + count, size_);
     }
 
+    void dropBack(size_t count) { size_ -= count; }
     void clear() { size_ = 0; }
     [[nodiscard]] size_t size() const { return size_; }
     [[nodiscard]] Bytes bytes() const { return {storage_.data(), size_}; }

@@ -119,6 +119,21 @@ void NewFile::commit() {
     temporary_.clear();
 }
 
+ScratchFile::ScratchFile(const std::string& folder) {
+    std::string name = folder + "/.bdacap-XXXXXX";
+    file_ = FileDescriptor(mkostemp(name.data(), O_CLOEXEC));
+    if (!file_) fail(ExitCode::Usage, "cannot write in {}: {}", folder, systemError());
+    unlink(name.c_str());
+}
+
+std::string ScratchFile::path() const {
+    return fmt::format("/proc/self/fd/{}", file_.get());
+}
+
+FileDescriptor ScratchFile::open() const {
+    return FileDescriptor(::open(path().c_str(), O_WRONLY | O_TRUNC | O_CLOEXEC));
+}
+
 void writeFile(const std::string& path, Bytes bytes) {
     NewFile file(path);
     if (!writeAll(file.open(), bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());

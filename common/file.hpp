@@ -86,6 +86,19 @@ private:
     FileDescriptor file_;
 };
 
+/// A file without a name, which leaves nothing behind.
+class ScratchFile {
+public:
+    /// Throws a Failure.
+    explicit ScratchFile(const std::string& folder);
+    /// Holds only in this process.
+    [[nodiscard]] std::string path() const;
+    [[nodiscard]] FileDescriptor open() const;
+
+private:
+    FileDescriptor file_;
+};
+
 /// Replaces the file at `path`, or throws a Failure.
 void writeFile(const std::string& path, Bytes bytes);
 /// With its parents, unless it exists. Throws a Failure.

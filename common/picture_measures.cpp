@@ -38,12 +38,12 @@ Picture shrunk(const Picture& picture, uint32_t longestSide) {
     return small;
 }
 
-PictureDistance distanceBetween(const Picture& one, const Picture& other) {
+PictureDistance distanceBetween(const Picture& one, const Picture& other, int allowed) {
     PictureDistance distance;
     for (size_t at = 0; at < one.rgb.size(); at += 3) {
         const int here = distanceAt(one, other, at);
         distance.largest = std::max(distance.largest, here);
-        distance.pixels += here != 0 ? 1 : 0;
+        distance.pixels += here > allowed ? 1 : 0;
     }
     return distance;
 }

@@ -11,12 +11,12 @@ Picture shrunk(const Picture& picture, uint32_t longestSide);
 struct PictureDistance {
     /// Of any channel.
     int largest = 0;
-    /// Those that differ at all.
+    /// Those that differ by more than was allowed.
     uint64_t pixels = 0;
 };
 
 /// The pictures have one size.
-PictureDistance distanceBetween(const Picture& one, const Picture& other);
+PictureDistance distanceBetween(const Picture& one, const Picture& other, int allowed = 0);
 
 /// The largest difference that all pixels of some square of 3 by 3 have. Drivers differ by any amount in lone
 /// pixels, at edges and in sharp textures.

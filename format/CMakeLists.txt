@@ -19,7 +19,7 @@ add_custom_command(
 add_custom_target(bda-generated DEPENDS ${generated}/api.hpp ${generated}/trace_generated.h)
 add_dependencies(generated-sources bda-generated)
 
-bda_sources(sources ${CMAKE_CURRENT_SOURCE_DIR})
+bda_sources(sources calls container schema vulkan)
 add_library(bda-format STATIC ${generated}/enums.cpp ${generated}/formats.cpp ${generated}/providers.cpp
             ${generated}/tables.cpp ${sources})
 # Apart, so that the layer does not carry these tables.
@@ -32,3 +32,8 @@ add_dependencies(bda-format bda-generated)
 bda_shaders(bda-format vulkan/shaders 1.0)
 target_precompile_headers(bda-format PRIVATE
   vulkan/checks.hpp container/trace_reader.hpp <deque> <filesystem> <functional> <map> <set> <unordered_map>)
+
+bda_sources(sources contents snapshot)
+add_library(bda-snapshot STATIC ${sources})
+target_link_libraries(bda-snapshot PUBLIC bda-format)
+bda_share_headers(bda-snapshot)

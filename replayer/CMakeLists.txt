@@ -14,5 +14,5 @@ bda_library(bda-analysis analysis "evidence|spirv")
 target_link_libraries(bda-analysis PUBLIC bda-format)
 
 bda_library(bda-playback playback "addresses|observers")
-target_link_libraries(bda-playback PUBLIC bda-analysis PRIVATE bda-picture volk PkgConfig::xcb)
+target_link_libraries(bda-playback PUBLIC bda-analysis bda-snapshot PRIVATE bda-picture volk PkgConfig::xcb)
 bda_shaders(bda-playback playback/driver_data 1.1)

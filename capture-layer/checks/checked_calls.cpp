@@ -1,19 +1,40 @@
 // What the checks do around each of the program's calls.
 #include "capture-layer/checks/checker.hpp"
-#include "capture-layer/checks/effects.hpp"
+#include "format/contents/effects.hpp"
 #include "format/vulkan/checks.hpp"
 
 namespace bda::capture {
 namespace {
 
-const Effects& effects() {
-    static const Effects all = [] {
-        Effects table;
-        for (const auto add : {addBufferEffects, addImageEffects}) add(table);
-        return table;
-    }();
-    return all;
-}
+/// That of a command is noted in its command buffer, without a lock.
+class DeedOfProgram : public Deed {
+public:
+    DeedOfProgram(Call& call, SharedContents& contents) : call_(call), contents_(contents) {}
+
+    void has(Effect effect) override {
+        auto locked = [&all = contents_, effect = std::move(effect)] {
+            const std::scoped_lock lock(all.mutex);
+            effect(all);
+        };
+        infoOf(call_.command()).role == Role::Recording ? call_.writes().onStart(std::move(locked)) : locked();
+    }
+
+    uint64_t scratchSizeOf(const VkAccelerationStructureBuildGeometryInfoKHR& info,
+                           const VkAccelerationStructureBuildRangeInfoKHR* ranges) override {
+        std::vector<uint32_t> counts;
+        for (const auto& range : std::span(ranges, info.geometryCount)) counts.push_back(range.primitiveCount);
+        auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
+        const Device& device = call_.device();
+        device.next.vkGetAccelerationStructureBuildSizesKHR(
+            device.handle, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts.data(), &sizes);
+        return info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR ? sizes.updateScratchSize
+                                                                            : sizes.buildScratchSize;
+    }
+
+private:
+    Call& call_;
+    SharedContents& contents_;
+};
 
 }  // namespace
 
@@ -32,6 +53,8 @@ struct Checker::Step {
     template <class Args>
     void submit(Args& a) {
         const std::scoped_lock turn(self.lockstep_.turn);
+        self.lockstep_.noteUse(a.queue);
+        if (!self.device_.takesChecks) return void(proceed());
         const std::vector<Batch> batches = batchesOf(a);
         bool finishes = self.lockstep_.canFinish(batches);
         for (const Batch& batch : batches) {
@@ -52,7 +75,7 @@ struct Checker::Step {
             const Object* memory = call.objectOf<MemoryState>(bind.memory);
             if constexpr (requires { bind.size; }) {
                 if (memory == nullptr) return;
-                const Place place{memory->id, Range{0, bind.size}.shifted(bind.memoryOffset)};
+                const MemoryPlace place{memory->id, Range{0, bind.size}.shifted(bind.memoryOffset)};
                 if (!ofImage) return self.contents_.memory.addLinear(place, MemoryContents::Use::Data);
                 self.contents_.memory.claim(place, memory->id);
             }
@@ -92,7 +115,7 @@ struct Checker::Step {
 
     /// What nothing writes must be the same on replay. Memory that the host can see is cleared in any case.
     void allocate(args::vkAllocateMemory& a) {
-        if (!proceed()) return;
+        if (!proceed() || !self.device_.takesChecks) return;
         const std::scoped_lock turn(self.lockstep_.turn);
         self.uncleared_.erase(*a.pMemory);
         const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
@@ -121,8 +144,10 @@ struct Checker::Step {
         Contents::Resource image{.size = state->size,
                                  .image = std::make_unique<ImageContents>(*a.pImage, info),
                                  .linear = info.tiling == VK_IMAGE_TILING_LINEAR};
-        if (!makeReadable(self.device_.instance.next, self.device_.physical, info,
-                          self.device_.checksAllImages))
+        const Device& device = self.device_;
+        const ImageAccess access =
+            self.lockstep_.readsAllImages() ? ImageAccess::Checks : ImageAccess::PlainChecks;
+        if (!addOwnUsage(device.instance.next, device.physical, info, access))
             image.obstacle = fb::Standing::Unreadable;
         if ((info.flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0) image.obstacle = fb::Standing::Sparse;
         const std::scoped_lock lock(self.contents_.mutex);
@@ -210,6 +235,7 @@ struct Checker::Step {
     }
 
     void acquire(args::vkAcquireNextImageKHR& a) {
+        if (!self.device_.takesChecks) return void(proceed());
         self.frames_.acquire(call, a.swapchain, a.fence, a.pImageIndex, [&](VkFence fence) {
             args::vkAcquireNextImageKHR down = a;
             down.fence = fence;
@@ -220,6 +246,7 @@ struct Checker::Step {
     }
 
     void acquire2(args::vkAcquireNextImage2KHR& a) {
+        if (!self.device_.takesChecks) return void(proceed());
         VkAcquireNextImageInfoKHR info = *a.pAcquireInfo;
         self.frames_.acquire(call, info.swapchain, info.fence, a.pImageIndex, [&](VkFence fence) {
             info.fence = fence;
@@ -236,7 +263,7 @@ struct Checker::Step {
     }
 
     void present(args::vkQueuePresentKHR& a) {
-        self.frames_.present(call, *a.pPresentInfo);
+        if (self.device_.takesChecks) self.frames_.present(call, *a.pPresentInfo);
         waitIdle(a);
     }
 
@@ -247,7 +274,7 @@ struct Checker::Step {
     }
 
     void label(args::vkQueueInsertDebugUtilsLabelEXT& a) {
-        self.frames_.label(call, *a.pLabelInfo);
+        if (self.device_.takesChecks) self.frames_.label(call, *a.pLabelInfo);
         takeTurn(a);
     }
 };
@@ -256,7 +283,7 @@ const CallTable<Checker::Step>& Checker::table() {
     using S = Step;
     using namespace args;
     static const auto all = [] {
-        effects();
+        allEffects();
         return CallTable<S>()
             .add<&S::submit<vkQueueSubmit>, &S::submit<vkQueueSubmit2>, &S::submit<vkQueueBindSparse>,
                  &S::takeTurn<vkSignalSemaphore>, &S::takeTurn<vkSetEvent>,
@@ -276,9 +303,11 @@ void Checker::around(Call& call, void (*proceed)(Call&)) {
     Step step{*this, call, proceed};
     const auto entry = table().find(call.command());
     entry != nullptr ? entry(step, call.arguments()) : proceed(call);
-    const Effects::Entry effect = effects().find(call.command());
-    if (effect == nullptr || infoOf(call.command()).result(call.arguments()) != VK_SUCCESS) return;
-    Deed deed{call, contents_};
+    const Effects::Entry effect = allEffects().find(call.command());
+    if (effect == nullptr || !device_.takesChecks ||
+        infoOf(call.command()).result(call.arguments()) != VK_SUCCESS)
+        return;
+    DeedOfProgram deed(call, contents_);
     effect(deed, call.arguments());
 }
 

@@ -7,7 +7,8 @@ namespace bda::capture {
 
 Checker::Checker(Device& device, const VkDeviceCreateInfo& info)
     : device_(device), imageless_(enablesImagelessFramebuffers(info)), lockstep_(device, info) {
-    device.checksAllImages = lockstep_.readsAllImages();
+    device.imageAccess = lockstep_.readsAllImages() ? ImageAccess::Checks : ImageAccess::PlainChecks;
+    if (device.takesSnapshots) device.imageAccess = ImageAccess::Snapshots;
     table();
 }
 
@@ -16,7 +17,7 @@ void Checker::adaptView(VkImageViewCreateInfo& view, Arena& arena) {
     std::optional<VkImageUsageFlags> usage = frames_.usageOf(view.image);
     const std::scoped_lock lock(contents_.mutex);
     const Contents::Resource* image = contents_.find(view.image);
-    if (image != nullptr && image->obstacle != fb::Standing::Unreadable) usage = image->image->info().usage;
+    if (image != nullptr) usage = image->image->info().usage;
     if (usage) keepUsage(view, *usage, arena);
 }
 
@@ -27,6 +28,7 @@ void Checker::hostWrote(ObjectId memory, Range bytes) {
 
 void Checker::deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) {
     std::unique_lock lock(contents_.mutex);
+    contents_.memory.observe(memory, all, ranges);
     const CheckedBytes checked{fb::CheckKind::AfterWork, memory, all.size(),
                                contents_.memory.piecesOf(memory, ranges)};
     lock.unlock();
@@ -34,13 +36,14 @@ void Checker::deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) {
         write(checkEvent(checked, [&](Range range, auto&) { return all.subspan(range.begin, range.size()); }));
 }
 
-void Checker::missed(ObjectId memory, uint64_t size) {
-    write(leftOutEvent(memory, size, fb::Standing::Busy));
+void Checker::missed(ObjectId memory, uint64_t size, fb::Standing reason) {
+    write(leftOutEvent(memory, size, reason));
 }
 
 void Checker::end(Contents::Resource* resource) {
     if (resource == nullptr) return;
-    if (resource->place.memory != ObjectId::Null || resource->obstacle == fb::Standing::Sparse) {
+    if (device_.takesChecks &&
+        (resource->place.memory != ObjectId::Null || resource->obstacle == fb::Standing::Sparse)) {
         if (resource->image) checkImage(*resource);
         if (!resource->image && resource->writable) checkBuffer(*resource);
     }
@@ -71,7 +74,7 @@ void Checker::checkImage(const Contents::Resource& image) {
 void Checker::checkBuffer(const Contents::Resource& buffer) {
     if (buffer.obstacle != fb::Standing::Exact)
         return write(leftOutEvent(buffer.id, buffer.size, buffer.obstacle));
-    const Place& place = buffer.place;
+    const MemoryPlace& place = buffer.place;
     const auto take = [&](const RangeSet& used, Bytes known) {
         CheckedBytes checked{fb::CheckKind::EndOfLife, buffer.id, buffer.size};
         std::unique_lock lock(contents_.mutex);

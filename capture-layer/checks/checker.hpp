@@ -1,6 +1,6 @@
 // Takes the checks of --checks on one device: hashes of presented images, of what the device has written when
 // the host can first read it, and of buffers and images when their life ends. docs/verifying.md has the whole
-// picture.
+// picture. Without --checks it only keeps the device fit for a snapshot.
 #pragma once
 
 #include "capture-layer/checks/frame_checks.hpp"
@@ -17,9 +17,11 @@ public:
     /// Hides the usage that reading its image needs, where the program could notice that. Changes the chain.
     void adaptView(VkImageViewCreateInfo& view, Arena& arena);
 
+    Lockstep& lockstep() { return lockstep_; }
+
     void hostWrote(ObjectId memory, Range bytes) override;
     void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) override;
-    void missed(ObjectId memory, uint64_t size) override;
+    void missed(ObjectId memory, uint64_t size, fb::Standing reason) override;
 
 private:
     struct Step;
@@ -34,7 +36,7 @@ private:
     Device& device_;
     bool imageless_;
     Lockstep lockstep_;
-    Contents contents_;
+    SharedContents contents_;
     FrameChecks frames_{lockstep_, contents_};
     /// Needs the lockstep's turn.
     std::set<VkDeviceMemory> uncleared_;

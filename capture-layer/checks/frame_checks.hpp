@@ -1,15 +1,20 @@
 // The checks of presented images, with their pictures. Each method takes the lockstep's turn.
 #pragma once
 
-#include "capture-layer/checks/contents.hpp"
 #include "capture-layer/checks/lockstep.hpp"
+#include "format/contents/contents.hpp"
 #include "format/vulkan/named_images.hpp"
 
 namespace bda::capture {
 
+/// Whoever uses it holds its mutex, and takes no other lock meanwhile.
+struct SharedContents : Contents {
+    ShieldedMutex mutex;
+};
+
 class FrameChecks {
 public:
-    FrameChecks(Lockstep& lockstep, Contents& contents) : lockstep_(lockstep), contents_(contents) {}
+    FrameChecks(Lockstep& lockstep, SharedContents& contents) : lockstep_(lockstep), contents_(contents) {}
 
     /// These two forward the call, and do not record it.
     void createSwapchain(Call& call, args::vkCreateSwapchainKHR& a);
@@ -38,7 +43,7 @@ private:
     void take(const Call& call, const ImageSource& source, bool readable);
 
     Lockstep& lockstep_;
-    Contents& contents_;
+    SharedContents& contents_;
     std::map<VkSwapchainKHR, Swapchain> swapchains_;
     NamedImages names_;
     std::map<ObjectId, VkImage> named_;

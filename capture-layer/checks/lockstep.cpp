@@ -86,11 +86,34 @@ bool Lockstep::isIdle() {
     constexpr uint64_t momentNanoseconds = 2'000'000;
     const DispatchTable& vk = device_.next;
     for (; !markers_.empty(); markers_.erase(markers_.begin())) {
-        if (vk.vkWaitForFences(device_.handle, 1, markers_.data(), VK_TRUE, momentNanoseconds) != VK_SUCCESS)
+        const uint64_t epoch = device_.tracker->epoch();
+        if (vk.vkWaitForFences(device_.handle, 1, markers_.data(), VK_TRUE,
+                               epoch != busyAt_ ? momentNanoseconds : 0) != VK_SUCCESS) {
+            busyAt_ = epoch;
             return false;
+        }
         vk.vkDestroyFence(device_.handle, markers_.front(), nullptr);
     }
     device_.tracker->learn([](WorkInFlight& work) { work.allIdle(); });
+    return awaitQueueUsers();
+}
+
+bool Lockstep::settle(std::chrono::milliseconds patience) {
+    const auto deadline = std::chrono::steady_clock::now() + patience;
+    const auto waitUntil = [&](auto reached) {
+        while (!reached()) {
+            if (std::chrono::steady_clock::now() > deadline || Shield::ofThread().keepsSignalWaiting())
+                return false;
+            std::this_thread::sleep_for(std::chrono::microseconds(200));
+        }
+        return true;
+    };
+    if (!waitUntil([&] { return awaitQueueUsers(); })) return false;
+    for (VkQueue queue : std::exchange(used_, {})) mark(queue, false);
+    return waitUntil([&] { return isIdle(); });
+}
+
+bool Lockstep::awaitQueueUsers() {
     ofThisThread<QueueUse>().users.reset();  // a signal handler has left such a call
     for (int tries = 0; queueUsers_.use_count() != 1 && tries < 1000; ++tries)
         std::this_thread::sleep_for(std::chrono::microseconds(100));

@@ -33,17 +33,25 @@ public:
     void mark(VkQueue queue, bool finishes);
     /// Whether all work has finished, and no call of the program uses a queue. The mirrors then know that too.
     bool isIdle();
+    void noteUse(VkQueue queue) { used_.insert(queue); }
+    /// Waits a while for isIdle(), also if the submits have not been marked.
+    bool settle(std::chrono::milliseconds patience);
     /// For an idle device.
     [[nodiscard]] DeviceReader reader() const { return {device_.next, device_.handle, device_.memory, queue_}; }
     /// Whether the reader's queue can copy depth and run shaders.
     [[nodiscard]] bool readsAllImages() const { return readsAllImages_; }
 
 private:
+    bool awaitQueueUsers();
+
     const Device& device_;
     Queue queue_;
     bool readsAllImages_ = false;
     std::set<VkSemaphore> timelines_;
+    std::set<VkQueue> used_;
     std::vector<VkFence> markers_;
+    /// The tracker's epoch when work was last found unfinished.
+    uint64_t busyAt_ = 0;
     /// Each call that uses a queue holds a copy, which its thread gives back even if it ends in there.
     std::shared_ptr<int> queueUsers_ = std::make_shared<int>();
 };

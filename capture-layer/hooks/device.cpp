@@ -68,8 +68,8 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
             facts.driver.driverName, facts.driver.driverInfo, &uuid, &types, &heaps, &families,
             device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
             device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
-            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr,
-            device.checker != nullptr, device.checksAllImages);
+            facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr, device.takesChecks,
+            device.takesChecks && device.imageAccess >= ImageAccess::Checks);
     });
 }
 
@@ -176,10 +176,12 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.loadNext(Level::Device, [&](const CommandName& entry) {
             return added.nextDeviceProcAddr(added.handle, entry.name);
         });
-        if (instance.settings.checks && info.queueCreateInfoCount != 0 &&
+        added.takesSnapshots = instance.settings.startsLater();
+        if ((instance.settings.checks || added.takesSnapshots) && info.queueCreateInfoCount != 0 &&
             info.pQueueCreateInfos[0].flags == 0) {
+            added.takesChecks = instance.settings.checks;
             added.checker = std::make_shared<Checker>(added, info);
-            added.tracker->reportTo(*added.checker);
+            if (added.takesChecks) added.tracker->reportTo(*added.checker);
         }
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);

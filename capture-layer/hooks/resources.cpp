@@ -63,7 +63,7 @@ VkBufferCreateInfo adapted(const Device& device, VkBufferCreateInfo info, Arena&
 VkImageCreateInfo adapted(const Device& device, VkImageCreateInfo info, Arena& arena) {
     info.pNext = copyChain(info.pNext, arena);
     if (!hasOwnMemory(info)) return info;
-    if (device.checker) makeReadable(device.instance.next, device.physical, info, device.checksAllImages);
+    addOwnUsage(device.instance.next, device.physical, info, device.imageAccess);
     if (device.opaqueDescriptors) info.flags |= VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
     return info;
 }

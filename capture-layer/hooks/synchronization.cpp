@@ -36,7 +36,7 @@ void submit(Call& call, Args& a) {
     std::vector<std::function<void()>> effects;
     for (const Batch& batch : batches) {
         footprints.push_back(footprintOf(call, batch));
-        if (call.device().checker) effects.push_back(effectsOf(call, batch));
+        if (call.device().takesChecks) effects.push_back(effectsOf(call, batch));
     }
     call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(footprints), std::move(effects));
     call.run();

@@ -47,7 +47,7 @@ uint8_t* MemoryTracker::map(ObjectId memory, Range range, RealMapping real) {
     if (tracked == nullptr) return real.bytes;
     startRelief();
     if (!tracked->isImported()) memory_.map(*tracked, range, std::move(real), deviceIsCpu_);
-    checkIfResting();
+    checkResults();
     return std::bit_cast<uint8_t*>(tracked->addresses().begin);
 }
 
@@ -125,8 +125,8 @@ void MemoryTracker::noteStarted() {
     }
 }
 
-void MemoryTracker::checkIfResting() {
-    if (memory_.outbox().witness != nullptr && work_.isResting()) memory_.check();
+void MemoryTracker::checkResults() {
+    if (memory_.outbox().witness != nullptr) memory_.check(work_.running());
 }
 
 void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
@@ -175,12 +175,12 @@ bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& tak
     for (int tries = 0; tries < 3; ++tries) {
         const RangeSet used = memory_.usedIn(memory, range);
         const TrackedMemory* tracked = memory_.find(memory);
-        const bool known = tracked != nullptr && tracked->shows(range) && !tracked->hasDeferred(range);
+        const Bytes known = memory_.known(memory, range);
         // The real memory changes only with a record, which another thread may bring while the device reads.
         const uint64_t before = records_;
-        if (!known) lock.unlock();
-        const ByteWriter event = take(used, known ? tracked->twin(range) : Bytes());
-        if (!known) lock.lock();
+        if (known.empty()) lock.unlock();
+        const ByteWriter event = take(used, known);
+        if (known.empty()) lock.lock();
         if (tracked != nullptr && records_ != before) continue;
         memory_.outbox().emit(event.bytes(), {});
         return true;
@@ -201,7 +201,7 @@ void MemoryTracker::refillUntilStopped(const Userfaults& faults) {
         if (faults.isLost()) return memory_.stopDeferring();
         if (!address) continue;
         memory_.refill(*address);
-        checkIfResting();
+        checkResults();
     }
 }
 

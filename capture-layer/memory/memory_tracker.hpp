@@ -70,7 +70,7 @@ public:
         const std::optional<Footprint> due = work_.takeDue();
         if (!due) return;
         memory_.copyIn(*due, work_.running());
-        checkIfResting();
+        checkResults();
     }
     /// The same for what it does to a fence, semaphore, event or query.
     template <class Tell>
@@ -91,10 +91,26 @@ public:
     using Take = std::function<ByteWriter(const RangeSet& used, Bytes known)>;
     bool recordContents(ObjectId memory, Range range, const Take& take);
 
+    /// Keeps the real memory of an idle device as it is.
+    class Standstill {
+    public:
+        explicit Standstill(MemoryTracker& tracker) : memory_(tracker.memory_), lock_(tracker.mutex_) {}
+        /// The parts that anything may have written.
+        [[nodiscard]] RangeSet usedIn(ObjectId memory, Range range) const {
+            return memory_.usedIn(memory, range);
+        }
+        /// Empty if only the device can tell.
+        [[nodiscard]] Bytes known(ObjectId memory, Range range) const { return memory_.known(memory, range); }
+
+    private:
+        MirroredMemory& memory_;
+        std::scoped_lock<ShieldedMutex> lock_;
+    };
+
 private:
     void resolveAddresses(Footprint& footprint) const;
     void noteStarted();
-    void checkIfResting();
+    void checkResults();
     bool startRefilling();
     void refillUntilStopped(const Userfaults& faults);
     void startRelief();

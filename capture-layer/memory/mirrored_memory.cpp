@@ -141,16 +141,22 @@ void MirroredMemory::settle(const std::vector<TrackedMemory*>& memories) {
     }
 }
 
-void MirroredMemory::check() {
+void MirroredMemory::check(const Footprint& running) {
     CheckAllowance allowance;
     std::vector<ObjectId> inTurn(unchecked_.upper_bound(lastChecked_), unchecked_.end());
     inTurn.insert(inTurn.end(), unchecked_.begin(), unchecked_.upper_bound(lastChecked_));
     for (const ObjectId id : inTurn) {
         TrackedMemory* memory = mapped_.contains(id) ? find(id) : nullptr;
         if (allowance.ofLongRanges != 0) lastChecked_ = id;
-        if (memory != nullptr) memory->check(allowance, *outbox_.witness);
+        if (memory != nullptr) memory->check(allowance, running, *outbox_.witness);
         if (memory == nullptr || !memory->hasUnchecked()) unchecked_.erase(id);
     }
+}
+
+Bytes MirroredMemory::known(ObjectId id, Range range) {
+    const TrackedMemory* memory = find(id);
+    return memory != nullptr && memory->shows(range) && !memory->hasDeferred(range) ? memory->twin(range)
+                                                                                    : Bytes();
 }
 
 RangeSet MirroredMemory::usedIn(ObjectId id, Range range) {

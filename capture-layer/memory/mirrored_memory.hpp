@@ -37,10 +37,12 @@ public:
     void copyIn(const Footprint& work, const Footprint& running);
 
     /// Shows the outbox's witness what the device has brought. No work may be running.
-    void check();
+    void check(const Footprint& running);
     /// The parts of a range that the host or the device may ever have written; all, if it is short or not
     /// known.
     RangeSet usedIn(ObjectId id, Range range);
+    /// The bytes of an idle device, or none if it has to be asked.
+    [[nodiscard]] Bytes known(ObjectId id, Range range);
 
     [[nodiscard]] bool canDefer() const { return canDefer_ && canDefer_(); }
     /// The program has touched an absent page.

@@ -86,7 +86,7 @@ RangeSet TrackedMemory::send(const RangeSet& ranges, const Footprint& running, O
     around.moving.add(around.computed);
     RangeSet changed = mirror_->copyOut(ranges, real_, around, outbox);
     if (const uint64_t missed = unchecked_ ? unchecked_->certainAmong(changed) : 0; missed != 0)
-        outbox.witness->missed(id_, missed);
+        outbox.witness->missed(id_, missed, fb::Standing::Busy);
     // Those that are still to come.
     if (found != running.parts.end()) wideResults_.add(found->second.wideResults);
     return changed;
@@ -171,7 +171,9 @@ RangeSet TrackedMemory::takeOwed() {
             owed.add(range);
             continue;
         }
-        owed.add(takeWrittenByCpu(range));
+        const RangeSet written = takeWrittenByCpu(range);
+        if (unchecked_) unchecked_->addCertain(written.within(range));
+        owed.add(written);
     }
     owed.remove(deferred_);
     owedCertain_.add(owed.intersection(heldBack_));
@@ -179,12 +181,20 @@ RangeSet TrackedMemory::takeOwed() {
     return owed;
 }
 
-void TrackedMemory::check(CheckAllowance& allowance, MemoryWitness& witness) {
-    const RangeSet shown = RangeSet(mapped_).without(deferred_).without(owedCertain_).without(owedPossible_);
+void TrackedMemory::check(CheckAllowance& allowance, const Footprint& running, MemoryWitness& witness) {
+    const RangeSet moving = reachedBy(running).within(mapped_);
+    if (const uint64_t busy = unchecked_->countAmong(moving); busy != 0)
+        witness.missed(id_, busy, fb::Standing::Busy);
+    const RangeSet shown =
+        RangeSet(mapped_).without(deferred_).without(owedCertain_).without(owedPossible_).without(moving);
     const RangeSet possible = unchecked_->possible().intersection(shown);
     const RangeSet ranges =
         unchecked_->take(shown, mirror_->takeFetched(possible).intersection(possible), allowance);
     if (!ranges.empty()) witness.deviceWrote(id_, twin({0, size_}), ranges);
+    // Where the kernel names the pages that the device has written, the rest is known to be untouched.
+    const uint64_t waiting =
+        realWatch_ && views_.knowsWrites() ? 0 : unchecked_->possible().intersection(shown).valueCount();
+    if (waiting > mostWaiting_) witness.missed(id_, mostWaiting_ = waiting, fb::Standing::Unchanged);
 }
 
 RangeSet TrackedMemory::usedIn(Range range) const {

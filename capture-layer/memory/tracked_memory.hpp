@@ -76,7 +76,7 @@ public:
     // For --checks.
 
     [[nodiscard]] bool hasUnchecked() const { return unchecked_ && unchecked_->anyIn(mapped_); }
-    void check(CheckAllowance& allowance, MemoryWitness& witness);
+    void check(CheckAllowance& allowance, const Footprint& running, MemoryWitness& witness);
     /// What the host or the device may ever have written of it.
     [[nodiscard]] RangeSet usedIn(Range range) const;
 
@@ -121,6 +121,7 @@ private:
     /// Those that the host has not changed since.
     RangeSet wideResults_;
     std::optional<UncheckedBytes> unchecked_;
+    uint64_t mostWaiting_ = 0;
 };
 
 }  // namespace bda::capture

@@ -4,6 +4,7 @@
 #include "common/bytes.hpp"
 #include "common/range_set.hpp"
 #include "format/schema/ids.hpp"
+#include "generated/trace_generated.h"
 
 namespace bda::capture {
 
@@ -12,14 +13,14 @@ class MemoryWitness {
 public:
     virtual ~MemoryWitness() = default;
     virtual void hostWrote(ObjectId memory, Range bytes) = 0;
-    /// The program can now read these ranges of `all`, and no work is running.
+    /// The program can now read these ranges of `all`, and no work that is running can reach them.
     virtual void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) = 0;
-    /// The host has overwritten so many bytes of the device's before that was so.
-    virtual void missed(ObjectId memory, uint64_t size) = 0;
+    /// So many bytes that the program can read get no check now.
+    virtual void missed(ObjectId memory, uint64_t size, fb::Standing reason) = 0;
 };
 
-/// A shader often has far more in its reach than it writes. What has changed is always checked; of the rest,
-/// each round takes only so much.
+/// A shader often has far more in its reach than it writes. What it is known to have written is always checked;
+/// of the rest, each round takes only so much.
 struct CheckAllowance {
     uint64_t ofShortRanges = 4 << 20;
     uint64_t ofLongRanges = 256 << 10;
@@ -37,6 +38,10 @@ public:
     /// Returns how many of them work has certainly written.
     [[nodiscard]] uint64_t certainAmong(const RangeSet& bytes) const {
         return certain_.intersection(bytes).valueCount();
+    }
+
+    [[nodiscard]] uint64_t countAmong(const RangeSet& bytes) const {
+        return certainAmong(bytes) + possible_.intersection(bytes).without(certain_).valueCount();
     }
 
     /// Those of `shown` to check now.

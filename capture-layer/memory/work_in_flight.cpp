@@ -170,12 +170,6 @@ bool WorkInFlight::isIdle() const {
                                [](const auto& one) { return one.second.finished >= one.second.newest; });
 }
 
-bool WorkInFlight::isResting() const {
-    return std::ranges::all_of(queues_, [&](const auto& one) {
-        return std::ranges::all_of(one.second.work, [&](const Work& work) { return held_.holds(work.first); });
-    });
-}
-
 Footprint WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) const {
     std::vector<const Work*> all;
     for (const auto& [handle, queue] : queues_) {

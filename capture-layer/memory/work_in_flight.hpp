@@ -43,8 +43,6 @@ public:
     /// The same, for showing the program what they have written so far.
     Footprint takeRunning();
     [[nodiscard]] bool isIdle() const;
-    /// Whether running() is of no batch.
-    [[nodiscard]] bool isResting() const;
     /// Changes whenever the program has learned something new.
     [[nodiscard]] uint64_t news() const { return news_; }
 

@@ -17,6 +17,7 @@ struct Ring::Control {
     alignas(64) std::atomic<uint64_t> read;
     alignas(64) std::atomic<Reader> reader;
     std::atomic<bool> abandoned;
+    Signs signs;
     sem_t readerWake;
     sem_t writerWake;
     // Held by the reader. It is robust, so the kernel tells the writer if the reader dies.
@@ -74,6 +75,10 @@ Ring::Ring(const FileDescriptor& file) : mapping_(Mapping::shared(file, controlS
 
 Ring::Control& Ring::control() const {
     return *reinterpret_cast<Control*>(mapping_.data());
+}
+
+Ring::Signs& Ring::signs() const {
+    return control().signs;
 }
 
 uint8_t* Ring::data() const {

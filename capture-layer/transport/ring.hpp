@@ -2,6 +2,7 @@
 // written there survives the program being killed.
 #pragma once
 
+#include <atomic>
 #include <chrono>
 
 #include "common/file.hpp"
@@ -13,6 +14,25 @@ public:
     /// Throws a Failure if shared memory cannot be had.
     static FileDescriptor createFile();
     explicit Ring(const FileDescriptor& file);
+
+    /// What the two sides tell each other beside the bytes.
+    struct Signs {
+        enum class Use : uint32_t {
+            WholeTrace,
+            Range,
+            Doorbell,  // of a process that waits for a range. It carries no bytes.
+        };
+
+        std::atomic<Use> use;
+        std::atomic<bool> rangeEnded;
+        // Of a doorbell.
+        std::atomic<uint32_t> presses;
+        /// The frames or submits so far.
+        std::atomic<uint64_t> counted;
+        /// The layer has said why it records nothing.
+        std::atomic<bool> explained;
+    };
+    [[nodiscard]] Signs& signs() const;
 
     // For the one writer.
 

@@ -4,13 +4,39 @@
 
 #include "capture-layer/own_threads.hpp"
 #include "common/log.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/snapshot/pruner.hpp"
+#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 
+namespace {
+
 using namespace std::chrono_literals;
 
+/// Whether its snapshot is whole, and more follows than a program's tidying up. A failure is always worth
+/// keeping.
+bool reachesItsRange(const std::string& trace) try {
+    TraceReader reader(trace);
+    while (const std::optional<Record> record = reader.next()) {
+        if (!record->isCall() || reader.isRestoring()) continue;
+        const Command command = reader.commandOf(*record).command;
+        if (isSubmit(command) || command == Command::vkQueuePresentKHR) return true;
+    }
+    const CaptureEnd end = reader.end().value_or(CaptureEnd());
+    return reader.callNumber() != 0 && !reader.isRestoring() &&
+           (end.ending != fb::Ending::Exited || end.status > 0);
+} catch (const std::exception&) {
+    return true;  // the pruner will say what is wrong
+}
+
+}  // namespace
+
 Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level)
-    : ring_(ring), output_(std::move(output)), path_(std::move(path)) {
+    : ring_(ring),
+      output_(std::move(output)),
+      path_(std::move(path)),
+      absolute_(std::filesystem::absolute(path_)) {
     // With its signals blocked, a full disk or a closed pipe raises none.
     thread_ = startThread([this, level] { run(level); });
 }
@@ -36,15 +62,34 @@ void Sink::run(int level) {
     try {
         TraceWriter writer(std::move(output_), level);
         pump(writer);
-        const bool abandoned = ring_.abandoned();
-        writer.finish(abandoned ? CaptureEnd{fb::Ending::Abandoned} : end_);
+        CaptureEnd end{ring_.abandoned() ? fb::Ending::Abandoned : fb::Ending::RangeEnded};
+        if (!ring_.abandoned() && !ring_.signs().rangeEnded) end = end_;
+        writer.finish(end);
         bytesWritten_ = writer.bytesWritten();
-        complete_ = !abandoned && end_.ending != fb::Ending::Abandoned;
+        complete_ = end.ending != fb::Ending::Abandoned;
     } catch (const std::exception& error) {
         note("{}; recording has stopped and the program runs on", error.what());
     }
     ring_.stopReading();
     stopped_ = true;
+    if (ring_.signs().use == Ring::Signs::Use::Range) prune(level);
+}
+
+void Sink::prune(int level) {
+    std::error_code ignored;
+    if (!std::filesystem::is_regular_file(absolute_, ignored)) return;
+    if (!reachesItsRange(absolute_)) {
+        discarded_ = std::filesystem::remove(absolute_, ignored);
+        return;
+    }
+    try {
+        NewFile pruned(absolute_);
+        const uint64_t size = snapshot::prune(absolute_, TraceWriter::toFile(pruned.open(), path_), level);
+        pruned.commit();
+        bytesWritten_ = size;
+    } catch (const std::exception& error) {
+        note("{} stays larger than it need be: {}", path_, error.what());
+    }
 }
 
 void Sink::pump(TraceWriter& writer) {
@@ -54,7 +99,7 @@ void Sink::pump(TraceWriter& writer) {
     for (bool last = false; !last;) {
         ring_.waitForBytes(flushEvery);
         const bool wanted = flushWanted_;
-        last = finishing_ || ring_.abandoned();
+        last = finishing_ || ring_.abandoned() || ring_.signs().rangeEnded;
         for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
             writer.append(bytes);
             ring_.consume(bytes.size());

@@ -26,20 +26,31 @@ public:
     /// After finish(): the file's size, and whether it holds all that the program did.
     [[nodiscard]] uint64_t bytesWritten() const { return bytesWritten_; }
     [[nodiscard]] bool complete() const { return complete_; }
+    /// Whether the file has been removed, since the program never came to its range.
+    [[nodiscard]] bool discarded() const { return discarded_; }
+    /// Empty if it has not been, or if the layer has said why.
+    [[nodiscard]] std::string whyDiscarded() const {
+        return discarded_ && complete_
+                   ? path_ + " was not written: the program ended before its range had begun"
+                   : "";
+    }
 
 private:
     void run(int level);
+    void prune(int level);
     void pump(TraceWriter& writer);
 
     Ring ring_;
     TraceWriter::Output output_;  // until the thread takes it
     std::string path_;
+    std::string absolute_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;
     std::atomic<bool> flushWanted_ = false;
     std::atomic<bool> stopped_ = false;
     uint64_t bytesWritten_ = 0;
     bool complete_ = false;
+    bool discarded_ = false;
     std::thread thread_;
 };
 

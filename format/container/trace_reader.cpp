@@ -53,6 +53,10 @@ std::optional<Record> TraceReader::nextOfAnyKind() {
         ++calls_;
     } else if (record->tag == Tag::Thread) {
         thread_ = ByteReader(record->payload).varint();
+    } else if (constexpr size_t shortEvent = 256; record->tag == Tag::Event && (calls_ == 0 || restoring_) &&
+                                                  record->payload.size() < shortEvent) {
+        const fb::EventBody kind = readEvent(record->payload)->body_type();
+        restoring_ = (restoring_ || kind == fb::EventBody::Snapshot) && kind != fb::EventBody::RangeBegins;
     } else if (record->tag != Tag::Memory && record->tag != Tag::Event && record->tag < Tag::FirstOptional) {
         fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap",
              raw(record->tag));
@@ -122,6 +126,7 @@ std::string describeEnd(const std::optional<CaptureEnd>& end) {
         case fb::Ending::Killed: return fmt::format("the program was killed by signal {}", end->status);
         case fb::Ending::Abandoned: return "recording stopped while the program ran on";
         case fb::Ending::Cut: return "it was cut with bdatrace cut";
+        case fb::Ending::RangeEnded: return "its range ended";
         default: return "the program ended";
     }
 }

@@ -45,6 +45,8 @@ public:
     /// The number of the latest call, from 1, and the thread of the latest record.
     [[nodiscard]] uint64_t callNumber() const { return calls_; }
     [[nodiscard]] uint64_t thread() const { return thread_; }
+    /// Whether the latest record is part of a snapshot. Its submits are not counted.
+    [[nodiscard]] bool isRestoring() const { return restoring_; }
     /// Known once next() has returned nothing; empty if the file was cut off.
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
 
@@ -69,6 +71,7 @@ private:
     uint64_t calls_ = 0;
     uint64_t thread_ = 0;
     uint64_t recordChunks_ = 0;
+    bool restoring_ = false;
     bool finished_ = false;
     std::optional<CaptureEnd> end_;
 };

@@ -31,23 +31,49 @@ Bytes PieceReader::read(Range range) {
     return bytes_.subspan(range.begin - window_.begin, range.size());
 }
 
-bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
-                  bool allImages) {
+std::vector<fb::Piece> piecesOf(const fb::Check& check) {
+    std::vector<fb::Piece> pieces;
+    if (check.pieces() == nullptr) pieces.emplace_back(0, check.size(), fb::Standing::Exact);
+    for (uint32_t i = 0; check.pieces() != nullptr && i < check.pieces()->size(); ++i)
+        pieces.push_back(load<fb::Piece>(check.pieces()->Data() + i * sizeof(fb::Piece)));
+    const uint64_t unit = check.block_size();
+    bool fits = std::has_single_bit(unit) && unit <= std::max<uint64_t>(check.size(), 64);
+    uint64_t blocks = 0;
+    for (uint64_t end = 0; const fb::Piece& piece : pieces) {
+        fits &= piece.offset() >= end && piece.size() != 0 && piece.size() <= check.size() &&
+                piece.offset() <= check.size() - piece.size();
+        end = rangeOf(piece).end;
+        if (fits && isHashed(piece.standing())) blocks += rangeOf(piece).widenedTo(unit).size() / unit;
+    }
+    if (!fits || blocks != check.hashes()->size()) failDamaged("a check does not fit its resource");
+    return pieces;
+}
+
+bool addOwnUsage(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
+                 ImageAccess access) {
     const bool multisampled = info.samples != VK_SAMPLE_COUNT_1_BIT;
-    const bool plain = !multisampled && aspectsOf(info.format).front() == VK_IMAGE_ASPECT_COLOR_BIT;
-    constexpr uint32_t odd =
-        VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_PROTECTED_BIT | VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT;
-    if (findFormat(info.format) == nullptr || (!plain && !allImages) || (info.flags & odd) != 0 ||
+    const bool color = aspectsOf(info.format).front() == VK_IMAGE_ASPECT_COLOR_BIT;
+    const bool plain = color && !multisampled;
+    const bool writes = access == ImageAccess::Snapshots;
+    const uint32_t odd = (writes ? 0 : VK_IMAGE_CREATE_SPARSE_BINDING_BIT) | VK_IMAGE_CREATE_PROTECTED_BIT |
+                         VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT;
+    if (access < (plain ? ImageAccess::PlainChecks : ImageAccess::Checks) ||
+        findFormat(info.format) == nullptr || (info.flags & odd) != 0 ||
         (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0 || info.tiling > VK_IMAGE_TILING_LINEAR ||
         (!plain && findIn<VkImageStencilUsageCreateInfo>(info.pNext) != nullptr))
         return false;
-    VkImageFormatProperties most{};
-    const VkImageUsageFlags usage =
+    const VkImageUsageFlags drawn =
+        color ? VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT : VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
+    VkImageUsageFlags usage =
         info.usage | (multisampled ? VK_IMAGE_USAGE_SAMPLED_BIT : VK_IMAGE_USAGE_TRANSFER_SRC_BIT);
+    if (writes) usage |= multisampled ? drawn : VkImageUsageFlags{VK_IMAGE_USAGE_TRANSFER_DST_BIT};
+    VkImageFormatProperties most{};
     if (instance.vkGetPhysicalDeviceImageFormatProperties(device, info.format, info.imageType, info.tiling,
                                                           usage, info.flags, &most) != VK_SUCCESS ||
-        (most.sampleCounts & info.samples) == 0)
+        (most.sampleCounts & info.samples) == 0) {
+        if (writes) addOwnUsage(instance, device, info, ImageAccess::Checks);
         return false;
+    }
     info.usage = usage;
     return true;
 }

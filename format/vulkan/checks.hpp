@@ -25,6 +25,9 @@ inline Range rangeOf(const fb::Piece& piece) {
     return {piece.offset(), piece.offset() + piece.size()};
 }
 
+/// Reports a check whose pieces and hashes do not fit each other as damage.
+std::vector<fb::Piece> piecesOf(const fb::Check& check);
+
 /// Reads the hashed pieces of a check in rising order, some megabytes at a time.
 class PieceReader {
 public:
@@ -45,10 +48,16 @@ private:
     Bytes bytes_;
 };
 
-/// Adds the usage that reading an image needs: SAMPLED if it is multisampled, and else TRANSFER_SRC. False if
-/// it cannot have that. Traces without `all_images` have checks of colour images of one sample and plane alone.
-bool makeReadable(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
-                  bool allImages);
+enum class ImageAccess : uint8_t {
+    None,
+    PlainChecks,  // of colour images with one sample and one plane
+    Checks,
+    Snapshots,  // which also write them
+};
+
+/// Adds the usage that a tool's own work on an image needs. False if it cannot have that.
+bool addOwnUsage(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
+                 ImageAccess access);
 
 /// An imageless framebuffer names the exact usage of its views. On a device that has those, a view must so keep
 /// the `usage` that the program gave its image. keepUsage() changes the chain.

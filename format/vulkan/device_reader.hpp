@@ -9,6 +9,8 @@
 
 namespace bda {
 
+inline constexpr std::string_view ownWork = "work of bdacap's own";
+
 /// Throws the Failure that fits an error from the driver.
 void check(VkResult result, std::string_view what);
 
@@ -44,7 +46,13 @@ struct ImageSource {
     /// Those whose layout changes together with it.
     VkImageAspectFlags layoutAspects = VK_IMAGE_ASPECT_COLOR_BIT;
     uint32_t samples = 1;
+    /// With the extent, some whole rows or slices of it.
+    VkOffset3D offset{};
+    /// Whether the samples of each pixel are folded into one word. Otherwise each component of each is a word.
+    bool digests = true;
 
+    [[nodiscard]] uint32_t componentsOfSample() const { return aspect == VK_IMAGE_ASPECT_COLOR_BIT ? 4 : 1; }
+    [[nodiscard]] VkImageSubresourceRange range() const { return {layoutAspects, level, 1, layer, 1}; }
     /// Of what reading it gives.
     [[nodiscard]] uint64_t size() const;
 };
@@ -55,8 +63,9 @@ struct DeviceReader {
 
     /// Needs TRANSFER_SRC usage.
     [[nodiscard]] std::vector<uint8_t> read(VkBuffer buffer, Range bytes) const;
-    /// Needs makeReadable(). Texels come in rows without padding; for a multisampled image, SampleDigests.
+    /// Both need addOwnUsage(). Texels are in rows without padding.
     [[nodiscard]] std::vector<uint8_t> read(const ImageSource& source) const;
+    void write(const ImageSource& target, Bytes texels) const;
 
     /// Clears a colour image with TRANSFER_DST usage, whose layout is undefined.
     void clear(VkImage image) const;

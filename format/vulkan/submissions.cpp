@@ -1,5 +1,7 @@
 #include "format/vulkan/submissions.hpp"
 
+#include "format/vulkan/named_images.hpp"
+
 namespace bda {
 namespace {
 
@@ -59,6 +61,12 @@ std::vector<Batch> batchesOf(const args::vkQueueBindSparse& call) {
     for (const VkBindSparseInfo& info : std::span(call.pBindInfo, call.bindInfoCount))
         batches.push_back(semaphoresOf(info));
     return batches;
+}
+
+bool endsFrame(const DecodedCall& call) {
+    if (call.command != Command::vkQueueInsertDebugUtilsLabelEXT)
+        return call.command == Command::vkQueuePresentKHR;
+    return presentedName(*call.as<args::vkQueueInsertDebugUtilsLabelEXT>().pLabelInfo).has_value();
 }
 
 VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info) {

@@ -27,6 +27,16 @@ std::vector<Batch> batchesOf(const args::vkQueueSubmit2& call);
 std::vector<Batch> batchesOf(const args::vkQueueBindSparse& call);
 std::vector<Batch> batchesOf(const DecodedCall& call);
 
+inline bool isSubmit(Command command) {
+    return command == Command::vkQueueSubmit || command == Command::vkQueueSubmit2;
+}
+
+inline bool isFreeingFromPool(Command command) {
+    return command == Command::vkFreeCommandBuffers || command == Command::vkFreeDescriptorSets;
+}
+
+bool endsFrame(const DecodedCall& call);
+
 /// The stages that any barrier of a dependency waits for.
 VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info);
 

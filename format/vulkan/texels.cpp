@@ -1,7 +1,5 @@
 #include "format/vulkan/texels.hpp"
 
-#include <cmath>
-
 #include "format/schema/enum_names.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 
@@ -34,12 +32,17 @@ uint8_t fromLight(double linear) {
     return static_cast<uint8_t>(std::ranges::upper_bound(fifthPowers, fifth) - fifthPowers.begin());
 }
 
+/// `exponent` is far from the limits.
+double timesPowerOfTwo(uint64_t value, int exponent) {
+    return static_cast<double>(value) * std::bit_cast<double>(static_cast<uint64_t>(1023 + exponent) << 52);
+}
+
 /// For the formats of 16 bits and fewer, which all have five of exponent.
 double smallFloat(uint64_t value, int fractionBits) {
     const auto exponent = static_cast<int>(value >> fractionBits);
     const uint64_t fraction = value & ((1U << fractionBits) - 1);
-    return std::ldexp(static_cast<double>(fraction + (exponent != 0 ? 1U << fractionBits : 0)),
-                      std::max(exponent, 1) - 15 - fractionBits);
+    return timesPowerOfTwo(fraction + (exponent != 0 ? 1U << fractionBits : 0),
+                           std::max(exponent, 1) - 15 - fractionBits);
 }
 
 uint8_t levelOf(uint64_t value, int bits, Numeric numeric) {
@@ -75,7 +78,7 @@ void convertChannel(const FormatInfo& format, Channel channel, Bytes texels, uin
         const uint64_t value = bitsOf(texel, channel);
         if (format.sharedExponent.bits != 0) {
             const auto exponent = static_cast<int>(bitsOf(texel, format.sharedExponent));
-            out[3 * i] = fromLight(std::ldexp(static_cast<double>(value), exponent - 15 - channel.bits));
+            out[3 * i] = fromLight(timesPowerOfTwo(value, exponent - 15 - channel.bits));
         } else {
             out[3 * i] = table.empty() ? levelOf(value, channel.bits, format.numeric) : table[value];
         }

@@ -5,7 +5,7 @@
 namespace bda::replay {
 
 DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
-    : device_(shared.survey, facts, gpu, shared.uses),
+    : device_(shared.survey, facts, gpu, shared.uses, shared.trims),
       strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects)
                                       : std::make_unique<AddressStrategy>(device_)),
       setup_{device_, *strategy_, shared.readsBuffers},
@@ -40,6 +40,7 @@ void DeviceReplay::write(ReplayMemory& memory, const MemoryRecord& record, uint6
     }
     RunWriter plain(memory, record.head().origin);
     write(record, number, plain);
+    memory.finishWrites();
 }
 
 void DeviceReplay::write(const MemoryRecord& record, uint64_t number, RunWriter& writer) {
@@ -68,6 +69,16 @@ void DeviceReplay::beforeWork() {
     strategy_->beforeWork();
     if (driverData_) driverData_->beforeWork();
     unknownOrigins_.beforeWork();
+}
+
+void DeviceReplay::rewind() {
+    device_.scheduler.forgetAll();
+    unknownOrigins_.rewind();
+    strategy_->rewind();
+    history_ = {};
+    if (!driverData_) return;
+    driverData_.reset();
+    driverData_ = std::make_unique<DriverData>(device_, *strategy_);
 }
 
 void DeviceReplay::explainLoss() const {

@@ -23,6 +23,7 @@ public:
         AttributionCounts& unknownBytes;
         /// Whether the replayer will read the contents of buffers.
         bool readsBuffers;
+        bool trims;
     };
 
     DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu);
@@ -52,6 +53,10 @@ public:
     void beforeSubmit() { unknownOrigins_.beforeSubmit(); }
     /// Before anything that lets the device read memory.
     void beforeWork();
+    /// Whether its pipelines and layouts can serve another pass of a loop.
+    [[nodiscard]] bool reusesPipelines() const { return !driverData_ && !strategy_->patchesCalls(); }
+    /// Between the passes of a loop, when all that a pass can change is gone.
+    void rewind();
     /// If the device is lost, says what its driver knows of the cause.
     void explainLoss() const;
 

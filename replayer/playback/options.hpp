@@ -29,6 +29,10 @@ struct Options {
     bool bench = false;
     uint64_t runs = 10;
     RangeSet range{{1, UINT64_MAX}};  // of frames, or of submits if there are none
+    /// Whether the range of --trim or --loop counts submits in any case.
+    bool bySubmits = false;
+    std::string trim;
+    uint64_t loop = 0;
     std::string report;
     std::string timeline;
 };

@@ -6,8 +6,15 @@ namespace bda::replay {
 
 void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
-    const DeviceReplay::Shared shared{survey,  uses,  instance,     strategies,
-                                      objects, clock, unknownBytes, options.dumpBuffers};
+    const DeviceReplay::Shared shared{survey,
+                                      uses,
+                                      instance,
+                                      strategies,
+                                      objects,
+                                      clock,
+                                      unknownBytes,
+                                      options.dumpBuffers,
+                                      !options.trim.empty()};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();
     objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});
@@ -40,16 +47,54 @@ void Playback::closeDevice(ObjectId id, Closing closing) {
         }
     }
     observers.deviceEnds(device, closing);
+    destroy(left);
+    devices.erase(id);
+}
+
+bool Playback::outlivesPass(const Object& object) const {
+    constexpr std::array constant{VK_OBJECT_TYPE_PIPELINE,
+                                  VK_OBJECT_TYPE_PIPELINE_LAYOUT,
+                                  VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT,
+                                  VK_OBJECT_TYPE_SHADER_MODULE,
+                                  VK_OBJECT_TYPE_RENDER_PASS,
+                                  VK_OBJECT_TYPE_SAMPLER,
+                                  VK_OBJECT_TYPE_SAMPLER_YCBCR_CONVERSION};
+    return object.type == VK_OBJECT_TYPE_DEVICE ||
+           (std::ranges::count(constant, object.type) != 0 && replayOf(object).reusesPipelines());
+}
+
+void Playback::rewind() {
+    for (const auto& [id, replay] : devices) {
+        const Clock::Scope waiting(clock, Activity::Waiting);
+        replay->device().scheduler.finish();
+    }
+    observers.passEnds();
+    const Clock::Scope ending(clock, Activity::Startup);
+    for (const auto& [id, replay] : devices) {
+        std::vector<ObjectId> doomed = objects.ownedBy(replay->device());
+        std::erase_if(doomed, [&](ObjectId object) { return outlivesPass(*objects.find(object)); });
+        for (const ObjectId object : doomed) {
+            auto* resource = objects.stateOf<ResourceState>(object);
+            if (resource != nullptr && resource->placed) replay->unplace(*resource);
+        }
+        destroy(doomed);
+        replay->rewind();
+    }
+    queueLabels.clear();
+    imageNames = {};
+    position = {.hasFrames = position.hasFrames};
+}
+
+void Playback::destroy(const std::vector<ObjectId>& doomed) {
     // Memory goes last: a resource may be older than its memory.
     for (const bool memory : {false, true}) {
-        for (const ObjectId child : left) {
+        for (const ObjectId child : doomed) {
             const Object* object = objects.find(child);
             if (object == nullptr || (object->type == VK_OBJECT_TYPE_DEVICE_MEMORY) != memory) continue;
             if (object->needsDestroying) destroyObject(*object);
             objects.remove(child);
         }
     }
-    devices.erase(id);
 }
 
 }  // namespace bda::replay

@@ -24,16 +24,24 @@ struct Playback {
     Objects objects;
     /// The debug labels that are open on queues.
     std::vector<std::string> queueLabels;
+    /// While a snapshot is played, whose submits do not count.
+    bool restoring = false;
 
     void openDevice(const DeviceFacts& facts);
     /// Waits for the device, then destroys it with all that the program left.
     void closeDevice(ObjectId id, Closing closing);
+    /// Between the passes of a loop: destroys all but what outlivesPass().
+    void rewind();
+    /// Whether the object is of a kind that no pass can change.
+    [[nodiscard]] bool outlivesPass(const Object& object) const;
     [[nodiscard]] DeviceReplay& replayOf(const Object& object) const {
         return *devices.at(object.device->facts.id);
     }
 
     /// When a resource is destroyed or its memory is freed.
     void retire(DeviceReplay& device, ResourceState& resource);
+    /// Newest first.
+    void destroy(const std::vector<ObjectId>& doomed);
 };
 
 }  // namespace bda::replay

@@ -3,6 +3,7 @@
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
+#include "replayer/playback/memory/image_parts.hpp"
 
 namespace bda::replay {
 namespace {
@@ -43,15 +44,21 @@ Activity activityOf(Command command) {
 
 class Player {
 public:
-    explicit Player(Playback& playback) : playback_(playback), reader_(playback.survey.path) {}
+    struct Pass {
+        bool first;
+        bool last;
+    };
 
-    void run() {
+    Player(Playback& playback, Pass pass) : playback_(playback), pass_(pass), reader_(playback.survey.path) {}
+
+    void run(const RecordTap& tap) {
         const uint64_t until = playback_.options.until;
         uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
             // A trace that is still being written may have grown since it was surveyed.
             if (reader_.callNumber() > playback_.survey.totals.calls) break;
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
+            if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
                 playback_.clock.running() ? timedCall(*record) : call(*record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
@@ -96,6 +103,7 @@ private:
             if (DeviceReplay* lost = deviceOfCall()) lost->device().scheduler.drain();
         }
         if (call_.result() < 0 && !createdSomething()) return;
+        if (!(pass_.first && pass_.last) && info.role != Role::Recording && servesAllPasses()) return;
 
         DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
         if (replay != nullptr && !adapt(replay->device(), handler)) return;
@@ -110,6 +118,19 @@ private:
         if (DriverData* data = replay->driverData()) data->beforeCall(step);
         handler != nullptr ? handler(step, call_.arguments) : step.forward();
         if (info.role == Role::Recording) replay->strategy().afterCall(call_, number);
+    }
+
+    /// Whether the call makes what an earlier pass has left, or destroys what a later one needs.
+    [[nodiscard]] bool servesAllPasses() const {
+        const auto isKept = [&](ObjectId id) {
+            const Object* object = playback_.objects.find(id);
+            return object != nullptr && playback_.outlivesPass(*object);
+        };
+        return std::ranges::any_of(call_.handles, [&](const HandleSlot& slot) {
+            return ((slot.use == HandleUse::Output && !pass_.first) ||
+                    (slot.use == HandleUse::Destroyed && !pass_.last)) &&
+                   isKept(slot.id);
+        });
     }
 
     [[nodiscard]] bool createdSomething() const {
@@ -185,6 +206,12 @@ private:
             playback_.observers.lastFrameReached(*last);
         } else if (const fb::SeenWord* word = event.body_as_SeenWord()) {
             await(*word);
+        } else if (const fb::Texels* texels = event.body_as_Texels()) {
+            const Clock::Scope scope(playback_.clock, Activity::Memory);
+            restore(playback_.objects, *texels);
+        } else if (event.body_as_Snapshot() != nullptr || event.body_as_RangeBegins() != nullptr) {
+            playback_.restoring = reader_.isRestoring();
+            playback_.observers.rangeBegins();
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
             hasPreamble_ = true;
             preamble_.opaqueData.clear();
@@ -194,6 +221,7 @@ private:
     }
 
     Playback& playback_;
+    Pass pass_;
     const Handlers& handlers_ = handlers();
     TraceReader reader_;
     DecodedCall call_;
@@ -208,9 +236,12 @@ void closeAll(Playback& playback, Closing closing) {
 
 }  // namespace
 
-void play(Playback& playback) {
+void play(Playback& playback, uint64_t passes, const RecordTap& tap) {
     try {
-        Player(playback).run();
+        for (uint64_t pass = 1; pass <= passes; ++pass) {
+            if (pass != 1) playback.rewind();
+            Player(playback, {pass == 1, pass == passes}).run(tap);
+        }
         closeAll(playback, Closing::Orderly);
     } catch (...) {
         closeAll(playback, Closing::AfterFailure);

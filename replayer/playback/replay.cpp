@@ -2,9 +2,12 @@
 
 #include <fmt/ranges.h>
 
+#include <filesystem>
+
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/schema/enum_names.hpp"
+#include "format/snapshot/pruner.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/opaque.hpp"
 #include "replayer/playback/addresses/patch/patch.hpp"
@@ -13,6 +16,7 @@
 #include "replayer/playback/observers/presentation/outputs.hpp"
 #include "replayer/playback/observers/timing/benchmark.hpp"
 #include "replayer/playback/player.hpp"
+#include "replayer/playback/trimming/trimmer.hpp"
 #include "replayer/playback/verification.hpp"
 
 namespace bda::replay {
@@ -23,8 +27,14 @@ constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, Str
 
 class Replay {
 public:
-    Replay(const Options& options, const Survey& survey, Position& position)
-        : options_(options), survey_(survey), position_(position), benchmark_(options, survey) {
+    /// For --trim: the range, and where the trace goes that is yet to be pruned.
+    struct Trim {
+        TrimRange range;
+        ScratchFile file;
+    };
+
+    Replay(const Options& options, const Survey& survey, Position& position, const Trim* trim = nullptr)
+        : options_(options), survey_(survey), position_(position), trim_(trim), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
         InstanceFacts wanted = survey.instance;
@@ -47,6 +57,7 @@ public:
         std::vector<std::string> reasons;
         for (const StrategyKind kind :
              automatic ? std::span<const StrategyKind>(automaticOrder) : std::span(&options_.addresses, 1)) {
+            if (trim_ != nullptr && kind == StrategyKind::Patch) continue;
             const std::unique_ptr<StrategyFactory> factory = factoryFor(kind);
             std::string reason = ask(*factory, &StrategyFactory::obstacle);
             const std::string doubt = reason.empty() ? ask(*factory, &StrategyFactory::doubt) : "";
@@ -115,36 +126,37 @@ private:
         if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
     }
 
-    /// `times` is null if the play is not timed.
-    AttributionCounts playOnce(StrategyFactory& factory, Observers& observers, RunTimes* times) {
+    /// `times` is empty if the play is not timed.
+    AttributionCounts playOnce(StrategyFactory& factory, Observers& observers, std::span<RunTimes> times,
+                               const RecordTap& tap = {}) {
         clock_.emplace();
-        if (times != nullptr && benchmark_.isTimed()) {
-            observers.add(stopwatch(*clock_, *times));
+        if (!times.empty() && benchmark_.isTimed()) {
+            observers.add(stopwatch(*clock_, times));
             clock_->start(!options_.timeline.empty());
         }
         position_ = {.hasFrames = survey_.totals.frames != 0};
         Playback playback{options_,  survey_,   uses_,   *instance_,      factory,
                           position_, observers, *clock_, imageNames_ = {}};
-        play(playback);
+        play(playback, benchmark_.passes(), tap);
         return playback.unknownBytes;
     }
 
     /// The play that has the outputs and is verified. Nothing if it differs from the capture.
-    std::optional<AttributionCounts> playFirst(StrategyFactory& factory, RunTimes& times) {
+    std::optional<AttributionCounts> playFirst(StrategyFactory& factory, std::span<RunTimes> times) {
         Observers observers;
         addOutputs(observers);
         std::optional<AttributionCounts> counts;
         const VerifiedPlay first = [&](VerifyingRules rules, ReplayVerdict& verdict) {
             observers.add(verifier(survey_, imageNames_, rules, verdict));
-            counts = playOnce(factory, observers, &times);
+            counts = playOnce(factory, observers, times);
         };
         const VerifiedPlay again = [&](VerifyingRules rules, ReplayVerdict& verdict) {
             Observers alone;
             alone.add(verifier(survey_, imageNames_, rules, verdict));
-            playOnce(factory, alone, nullptr);
+            playOnce(factory, alone, {});
         };
         if (!options_.verify) {
-            counts = playOnce(factory, observers, &times);
+            counts = playOnce(factory, observers, times);
         } else if (verifyReplay(options_, first, again) != ExitCode::Fine) {
             return {};
         }
@@ -152,14 +164,29 @@ private:
         return counts;
     }
 
+    void playUpToRange(StrategyFactory& factory) {
+        auto made = std::make_unique<Trimmer>(survey_, trim_->range,
+                                              TraceWriter::toFile(trim_->file.open(), options_.trim));
+        const RecordTap tap = std::bind_front(&Trimmer::take, made.get());
+        Observers observers;
+        observers.add(std::move(made));
+        playOnce(factory, observers, {}, tap);
+        observers.replayEnds(position_);
+    }
+
     ExitCode attempt(StrategyFactory& factory, const char* strategy) {
+        if (trim_ != nullptr) {
+            playUpToRange(factory);
+            return instance_->validationErrors() == 0 ? ExitCode::Fine : ExitCode::CheckFailed;
+        }
         std::vector<RunTimes> runs(benchmark_.plays());
-        const std::optional<AttributionCounts> counts = playFirst(factory, runs[0]);
+        const size_t inFirstPlay = options_.loop != 0 ? runs.size() : 1;
+        const std::optional<AttributionCounts> counts = playFirst(factory, std::span(runs).first(inFirstPlay));
         if (!counts) return ExitCode::CheckFailed;
         const AttributionCounts& unknown = *counts;
-        for (RunTimes& times : std::span(runs).subspan(1)) {
+        for (RunTimes& times : std::span(runs).subspan(inFirstPlay)) {
             Observers observers;
-            playOnce(factory, observers, &times);
+            playOnce(factory, observers, {&times, 1});
             observers.replayEnds(position_);
         }
         if (benchmark_.isTimed() && !survey_.devices.empty())
@@ -179,7 +206,8 @@ private:
                 "values; timestamps and other devices do that, and --verify tells more",
                 counted(unknown.differing, "byte"));
         }
-        note("replayed {} and {}", counted(position_.submit, "submit"), counted(position_.frame, "frame"));
+        note("replayed {} and {}{}", counted(position_.submit, "submit"), counted(position_.frame, "frame"),
+             options_.loop != 0 ? ", " + counted(benchmark_.passes(), "time") : "");
         if (instance_->validationErrors() == 0) return verdict;
         note("validation found {}", counted(instance_->validationErrors(), "error"));
         return ExitCode::CheckFailed;
@@ -189,6 +217,7 @@ private:
     const Survey& survey_;
     UsesOnDemand uses_{survey_};
     Position& position_;
+    const Trim* trim_;
     Benchmark benchmark_;
     // Of the current play. Its observers outlive it.
     std::optional<Clock> clock_;
@@ -197,11 +226,42 @@ private:
     std::unique_ptr<Instance> instance_;
 };
 
-}  // namespace
+Survey surveyOf(const std::string& trace) {
+    TraceReader reader(trace);
+    return surveyTrace(reader);
+}
 
-ExitCode replayTrace(const Options& options, Position& position) {
-    TraceReader reader(options.trace);
-    Survey survey = surveyTrace(reader);
+/// `folder` has room for the snapshot before it is pruned.
+ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, Position& position) {
+    constexpr int level = 3;
+    const Survey survey = surveyOf(options.trace);
+    const Replay::Trim trim{TrimRange(options, survey), ScratchFile(folder)};
+    if (options.addresses == StrategyKind::Patch) {
+        note("patched memory has lost the captured addresses, so trimming uses translate");
+        options.addresses = StrategyKind::Translate;
+    }
+    const ExitCode code = Replay(options, survey, position, &trim).run();
+    snapshot::prune(trim.file.path(), std::move(output), level);
+    return code;
+}
+
+ExitCode trimToFile(const Options& options, Position& position) {
+    namespace fs = std::filesystem;
+    std::error_code ignored;
+    if (fs::equivalent(options.trace, options.trim, ignored))
+        fail(ExitCode::Usage, "{} is the input; name another output", options.trim);
+    NewFile file(options.trim);
+    const bool isSpecial = fs::is_other(options.trim, ignored);
+    const ExitCode code =
+        trim(options, isSpecial ? fs::temp_directory_path() : fs::absolute(options.trim).parent_path(),
+             TraceWriter::toFile(file.open(), options.trim), position);
+    file.commit();
+    note("wrote {}{}", options.trim, isSpecial ? "" : " (" + byteSize(fs::file_size(options.trim)) + ")");
+    return code;
+}
+
+ExitCode replayFile(const std::string& trace, const Options& options, Position& position) {
+    Survey survey = surveyOf(trace);
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
     if (options.verify && survey.totals.checks == 0) {
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
@@ -219,6 +279,25 @@ ExitCode replayTrace(const Options& options, Position& position) {
              counted(survey.totals.submits, "submit"));
     }
     return Replay(options, survey, position).run();
+}
+
+}  // namespace
+
+ExitCode replayTrace(const Options& options, Position& position) {
+    if (!options.trim.empty()) return trimToFile(options, position);
+    Options whole = options;
+    whole.range = Options().range;
+    if (options.loop == 0 || options.range == whole.range) return replayFile(options.trace, options, position);
+    const std::string folder = std::filesystem::temp_directory_path();
+    const ScratchFile trimmed(folder);
+    const Options trimming{.trace = options.trace,
+                           .addresses = options.addresses,
+                           .gpu = options.gpu,
+                           .range = options.range,
+                           .bySubmits = options.bySubmits,
+                           .trim = "a file in " + folder};
+    trim(trimming, folder, TraceWriter::toFile(trimmed.open(), trimming.trim), position);
+    return replayFile(trimmed.path(), whole, position);
 }
 
 std::vector<std::string> listGpus() {

@@ -1,11 +1,15 @@
 // The parts of checks that need no device: who last wrote memory, which bytes to take, and pictures.
 #include <gmock/gmock.h>
 
-#include "capture-layer/checks/memory_contents.hpp"
 #include "capture-layer/memory/unchecked_bytes.hpp"
 #include "common/picture_measures.hpp"
+#include "format/container/records.hpp"
+#include "format/contents/image_contents.hpp"
+#include "format/contents/memory_contents.hpp"
+#include "format/vulkan/checks.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 #include "format/vulkan/texels.hpp"
+#include "replayer/playback/observers/verify/frame_judge.hpp"
 
 namespace bda::capture {
 namespace {
@@ -35,8 +39,8 @@ TEST(MemoryContents, CopiesCarryWhatCannotBeCompared) {
 
 TEST(MemoryContents, ImagesTakeTheirBytesInTurn) {
     MemoryContents contents;
-    const Place first{heap, {0, 100}};
-    const Place second{heap, {50, 150}};
+    const MemoryPlace first{heap, {0, 100}};
+    const MemoryPlace second{heap, {50, 150}};
     EXPECT_EQ(contents.claim(first, ObjectId{2}), Standing::Exact);
     EXPECT_EQ(contents.claim(first, ObjectId{2}), std::nullopt);
     EXPECT_EQ(contents.claim(second, ObjectId{3}), Standing::SameDriver);
@@ -105,6 +109,55 @@ TEST(Pictures, ShrinkToMeansAndDifferByTheirLargestChannel) {
     const Picture black{4, 1, std::vector<uint8_t>(12)};
     EXPECT_EQ(distanceInPatches(black, {4, 1, {90, 0, 0, 0, 0, 0, 90, 0, 0, 90, 0, 0}}), 0);
     EXPECT_EQ(distanceInPatches(black, {4, 1, {0, 0, 0, 0, 7, 0, 90, 0, 0, 90, 0, 0}}), 7);
+}
+
+TEST(ImageContents, WhatTheDriverNeedNotKeepIsItsOwnUntilAllIsWritten) {
+    constexpr VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
+    ImageContents image({},
+                        {.format = VK_FORMAT_R32_UINT, .extent = {4, 4, 1}, .mipLevels = 1, .arrayLayers = 1});
+    image.giveUp(all);
+    EXPECT_EQ(image.standingOf(all), Standing::Exact);
+    image.discard(all);
+    image.write(all, VkExtent3D{4, 2, 1});
+    EXPECT_EQ(image.standingOf(all), Standing::SameDriver);
+    image.write(all, VkExtent3D{4, 4, 1});
+    EXPECT_EQ(image.standingOf(all), Standing::Exact);
+}
+
+/// Whether a black frame passes for one in which every Nth pixel is white, with a tolerance of 0.
+bool passesWithWhiteAtEvery(size_t step) {
+    constexpr uint32_t side = 32;
+    const auto withPicture = [](const std::vector<uint8_t>& rgb, auto wrap) {
+        ByteWriter record;
+        appendEvent(record, [&](auto& builder) {
+            return wrap(builder, fb::CreatePictureDirect(builder, side, side, &rgb));
+        });
+        ByteReader in(record.bytes());
+        return readEvent(takeRecord(in).value_or(Record()).payload);
+    };
+    std::vector<uint8_t> rgb(3UL * side * side);
+    const auto check = withPicture(rgb, [](auto& builder, auto picture) {
+        const auto hashes = builder.CreateVector(std::vector<uint64_t>());
+        fb::CheckBuilder frame(builder);
+        frame.add_hashes(hashes);
+        frame.add_format(VK_FORMAT_R8G8B8A8_UNORM);
+        frame.add_width(side);
+        frame.add_height(side);
+        frame.add_picture(picture);
+        return frame.Finish();
+    });
+    for (size_t at = 0; at < rgb.size(); at += 3 * step) rgb[at] = 255;
+    const auto last =
+        withPicture(rgb, [](auto& builder, auto picture) { return fb::CreateLastFrame(builder, picture); });
+    replay::ReplayVerdict verdict{.tolerance = 0};
+    replay::FrameJudge judge(verdict);
+    judge.judge(1, *check->body_as_Check(), std::vector<uint8_t>(4UL * side * side), true);
+    return judge.judge(*last->body_as_LastFrame()).value_or(replay::FrameJudge::Finding()).withinTolerance;
+}
+
+TEST(FrameJudge, ExcusesLonePixelsButNoThinLines) {
+    EXPECT_TRUE(passesWithWhiteAtEvery(100));
+    EXPECT_FALSE(passesWithWhiteAtEvery(8));
 }
 
 }  // namespace

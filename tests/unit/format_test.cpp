@@ -5,6 +5,7 @@
 #include "format/container/byte_planes.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
+#include "format/snapshot/prologue.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "tests/fuzz/targets.hpp"
@@ -13,17 +14,6 @@ namespace bda {
 namespace {
 
 /// Takes each handle for its own id.
-class PlainProgram : public EncodedProgram {
-public:
-    ObjectId identify(VkObjectType, uint64_t handle, HandleUse) override { return ObjectId{handle}; }
-    void dropUnknownStruct(VkStructureType) override {}
-    bool keepsHiddenStruct(const Layout&) override { return true; }
-    bool isSecondary(VkCommandBuffer) override { return false; }
-    const RenderPassFacts* renderPass(VkRenderPass) override { return nullptr; }
-    TemplateEntries templateEntries(VkDescriptorUpdateTemplate) override { return {}; }
-    LibraryFacts library(VkPipeline) override { return {}; }
-};
-
 /// Gives every number the value 1 and every pointer one element, so that counts and arrays agree.
 void fill(const Layout& layout, uint8_t* owner, Arena& arena, int depth) {
     if (layout.structureType != noStructureType) store(owner, layout.structureType);
@@ -46,7 +36,7 @@ void fill(const Layout& layout, uint8_t* owner, Arena& arena, int depth) {
 }
 
 std::vector<uint8_t> encoded(Command command, const void* arguments) {
-    PlainProgram program;
+    snapshot::DecodedProgram program;
     CallEncoder encoder;
     const Bytes bytes = encoder.encode(command, arguments, Moment::Returned, program);
     return {bytes.begin(), bytes.end()};

@@ -42,19 +42,23 @@ bool isReadable(const FileDescriptor& file) {
 
 }  // namespace
 
-Collector::Collector(std::string output, int level)
-    : output_(std::move(output)), level_(level), listener_(std::filesystem::absolute(output_)) {
+Collector::Collector(capture::Settings settings)
+    : settings_(std::move(settings)), listener_(std::filesystem::absolute(output_)) {
     checkWritable(output_);
     while (access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) ++firstFreeNumber_;
 }
 
 void Collector::acceptAll() {
     while (const std::optional<capture::HandoverListener::Arrival> arrival = listener_.accept()) {
-        const std::string path = capture::numberedPath(output_, ++arrivals_);
         try {
             FileDescriptor exited(static_cast<int>(syscall(SYS_pidfd_open, arrival->process, 0)));
+            if (capture::Ring ring(arrival->ring); ring.signs().use == capture::Ring::Signs::Use::Doorbell) {
+                recordings_.push_back({0, arrival->process, std::move(exited), nullptr, std::move(ring)});
+                continue;
+            }
+            const std::string path = capture::numberedPath(output_, ++arrivals_);
             auto sink = std::make_unique<capture::Sink>(
-                arrival->ring, TraceWriter::toFile(replaceFile(path), path), path, level_);
+                arrival->ring, TraceWriter::toFile(replaceFile(path), path), path, settings_.level);
             recordings_.push_back({arrivals_, arrival->process, std::move(exited), std::move(sink)});
         } catch (const Failure& failure) {
             note("{}; process {} is not recorded", failure.what(), arrival->process);
@@ -62,9 +66,21 @@ void Collector::acceptAll() {
     }
 }
 
+/// A trigger that comes early waits for the first device.
+void Collector::ringDoorbells(Program& program) {
+    std::optional<uint32_t> presses;
+    for (const Recording& recording : recordings_) {
+        if (!recording.doorbell) continue;
+        if (!presses) presses = program.takeTriggers();
+        recording.doorbell->signs().presses += *presses;
+    }
+}
+
 std::vector<pid_t> Collector::recorded() const {
     std::vector<pid_t> processes;
     for (const Recording& recording : recordings_) processes.push_back(recording.process);
+    std::ranges::sort(processes);
+    processes.erase(std::ranges::unique(processes).begin(), processes.end());
     return processes;
 }
 
@@ -78,14 +94,26 @@ void Collector::closeEnded(Program& program) {
         } else if (program.interrupted()) {
             end = CaptureEnd{fb::Ending::Abandoned};
         }
-        if (!end) return false;
-        capture::Sink& sink = *recording.sink;
-        sink.finish(*end);
-        closed_[recording.number] =
-            sink.complete() ? fmt::format("wrote {} ({})", sink.path(), byteSize(sink.bytesWritten()))
-                            : sink.path() + " is incomplete: it ends where recording stopped";
-        return true;
+        if (end) close(recording, *end);
+        return end.has_value();
     });
+}
+
+void Collector::close(const Recording& recording, CaptureEnd end) {
+    if (recording.doorbell) {
+        waitedFor_ = std::max(waitedFor_.value_or(0), recording.doorbell->signs().counted.load());
+        explained_ |= recording.doorbell->signs().explained;
+        return;
+    }
+    capture::Sink& sink = *recording.sink;
+    sink.finish(end);
+    if (sink.discarded()) {
+        if (sink.complete()) closed_[recording.number] = sink.whyDiscarded();
+        return;
+    }
+    closed_[recording.number] = sink.complete()
+                                    ? fmt::format("wrote {} ({})", sink.path(), byteSize(sink.bytesWritten()))
+                                    : sink.path() + " is incomplete: it ends where recording stopped";
 }
 
 /// A launcher may leave the game to start in the background, or a helper that never ends. Once there is a
@@ -109,6 +137,7 @@ CaptureEnd Collector::run(Program& program) {
     for (;;) {
         program.handleSignals(recorded());
         acceptAll();
+        ringDoorbells(program);
         closeEnded(program);
         if (!recordings_.empty()) quietSince_.reset();
         if (recordings_.empty() && program.end() && !awaitsDescendants(program)) return *program.end();
@@ -128,6 +157,9 @@ void Collector::report(const std::string& program) const {
     for (const auto& [number, text] : closed_) logLine(text);
     // A layer that has written a file by itself has said so.
     if (arrivals_ != 0 || access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) return;
+    if (explained_) return;
+    if (waitedFor_)
+        return note("{} was not written: {}", output_, capture::whyNeverBegun(settings_, *waitedFor_));
     if (missed_.any()) return note("{} was not written, since the layer was not loaded", output_);
     note("{} was not written: {} created no Vulkan device, or none that could load the layer and reach bdacap",
          output_, program);

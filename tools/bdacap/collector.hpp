@@ -3,6 +3,7 @@
 
 #include <list>
 
+#include "capture-layer/settings.hpp"
 #include "capture-layer/transport/handover.hpp"
 #include "capture-layer/transport/sink.hpp"
 #include "tools/bdacap/missed_processes.hpp"
@@ -12,8 +13,8 @@ namespace bda {
 
 class Collector {
 public:
-    /// Throws a Failure if `output` could not be written. An earlier file stays until there is a new trace.
-    Collector(std::string output, int level);
+    /// Throws a Failure if the output could not be written. An earlier file stays until there is a new trace.
+    explicit Collector(capture::Settings settings);
 
     [[nodiscard]] std::string invitation() const { return listener_.invitation().text(); }
 
@@ -27,17 +28,24 @@ private:
         unsigned number;
         pid_t process;
         FileDescriptor exited;  // readable once it has; invalid on kernels before 5.3
+        /// One of these two.
         std::unique_ptr<capture::Sink> sink;
+        std::optional<capture::Ring> doorbell;
     };
 
     void acceptAll();
+    void ringDoorbells(Program& program);
+    void close(const Recording& recording, CaptureEnd end);
     [[nodiscard]] std::vector<pid_t> recorded() const;
     void closeEnded(Program& program);
     /// For a program that has ended, with nothing being recorded: whether what it has started may yet be.
     bool awaitsDescendants(const Program& program);
 
-    std::string output_;
-    int level_;
+    capture::Settings settings_;
+    const std::string& output_ = settings_.output;
+    /// The most frames or submits of a process that has waited for a range, and whether any has said more.
+    std::optional<uint64_t> waitedFor_;
+    bool explained_ = false;
     unsigned arrivals_ = 0;
     capture::HandoverListener listener_;
     std::list<Recording> recordings_;

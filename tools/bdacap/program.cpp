@@ -44,6 +44,10 @@ void Program::handleSignals(const std::vector<pid_t>& recorded) {
     signalfd_siginfo info{};
     while (read(signals_.get(), &info, sizeof info) == sizeof info) {
         if (info.ssi_signo == SIGCHLD || info.ssi_signo == SIGPIPE) continue;
+        if (info.ssi_signo == SIGUSR1 && triggers_) {
+            ++*triggers_;
+            continue;
+        }
         // The terminal's keys signal the whole foreground group, so the program has those already.
         const bool fromKeys = info.ssi_code == SI_KERNEL && info.ssi_signo != SIGHUP;
         const bool ends = info.ssi_signo != SIGUSR1 && info.ssi_signo != SIGUSR2;

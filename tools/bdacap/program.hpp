@@ -34,8 +34,13 @@ public:
     [[nodiscard]] bool wasStopped() const { return wasStopped_; }
     /// True once Ctrl-C, or a second signal, has asked bdacap to stop after the program had ended.
     [[nodiscard]] bool interrupted() const { return interrupted_; }
+    /// From now on SIGUSR1 is counted, and not passed on.
+    void keepTriggers() { triggers_ = 0; }
+    /// Those since the last call.
+    uint32_t takeTriggers() { return triggers_ ? std::exchange(*triggers_, 0) : 0; }
 
 private:
+    std::optional<uint32_t> triggers_;
     void reap();
 
     FileDescriptor signals_;

@@ -19,6 +19,7 @@ struct Arguments {
     std::string addresses = "auto";
     std::string screenshots;
     std::string range;
+    std::string submits;
     std::string tolerance;
     uint64_t runs = 0;
     bool listGpus = false;
@@ -37,6 +38,31 @@ int toleranceFrom(const std::string& text) {
     return levels;
 }
 
+void readRange(Arguments& arguments) {
+    replay::Options& options = arguments.options;
+    const auto refuse = [](bool wrong, const char* what) {
+        if (wrong) fail(ExitCode::Usage, "{}; see bdareplay --help", what);
+    };
+    const bool trims = !options.trim.empty();
+    const bool cuts = trims || options.loop != 0;
+    options.bySubmits = !arguments.submits.empty();
+    const std::string& range = options.bySubmits ? arguments.submits : arguments.range;
+    refuse(options.bySubmits && !arguments.range.empty(), "give either --range or --submits");
+    refuse(options.bySubmits && !cuts, "--submits needs --trim or --loop");
+    refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim or --loop");
+    refuse(trims && range.empty(), "--trim needs --range or --submits");
+    refuse(trims && (options.loop != 0 || options.bench || options.verify || options.window ||
+                     options.dumpBuffers || options.until != 0 || !options.screenshots.empty() ||
+                     !options.timeline.empty() || !options.shaderFolder.empty()),
+           "--trim only writes a trace, so give that to the other options");
+    if (!range.empty()) options.range = parseNumberRanges(range);
+    if (options.loop == 0 || !options.bench) return;
+    refuse(arguments.runs != 0, "with --loop each pass is a run, so there is no --runs");
+    if (options.loop > replay::mostRuns)
+        fail(ExitCode::Usage, "--bench times at most {} passes", replay::mostRuns);
+    options.runs = options.loop;
+}
+
 int run(Arguments& arguments) {
     if (arguments.listGpus) {
         for (const std::string& line : replay::listGpus()) fmt::print("{}\n", printable(line));
@@ -48,13 +74,13 @@ int run(Arguments& arguments) {
         if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
     }
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
-    if (!options.bench && (arguments.runs != 0 || !arguments.range.empty() || !options.report.empty()))
-        fail(ExitCode::Usage, "--runs, --range and --report need --bench; see bdareplay --help");
+    if (!options.bench && (arguments.runs != 0 || !options.report.empty()))
+        fail(ExitCode::Usage, "--runs and --report need --bench; see bdareplay --help");
+    readRange(arguments);
     if (!options.verify && (options.keepGoing || !arguments.tolerance.empty() || !options.html.empty()))
         fail(ExitCode::Usage, "--keep-going, --tolerance and --html need --verify; see bdareplay --help");
     if (!arguments.tolerance.empty()) options.tolerance = toleranceFrom(arguments.tolerance);
     if (arguments.runs != 0) options.runs = arguments.runs;
-    if (!arguments.range.empty()) options.range = parseNumberRanges(arguments.range);
     return supervise(arguments.timeout, options.sync, [&](replay::Position& position) {
         return static_cast<int>(replay::replayTrace(options, position));
     });
@@ -88,7 +114,12 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.text("--out", "DIR", options.out, "The folder for screenshots and buffers (default: this one)");
     line.flag("--bench", options.bench, "Time the trace, after one run to warm up");
     line.count("--runs", "N", arguments.runs, replay::mostRuns, "How many runs to time (default: 10)");
-    line.text("--range", "RANGE", arguments.range, "The frames to time, or the submits if there are no frames");
+    line.text("--range", "RANGE", arguments.range,
+              "The frames to time, trim or loop, or the submits if there are no frames");
+    line.text("--submits", "RANGE", arguments.submits, "The submits to trim or loop");
+    line.text("--trim", "FILE", options.trim, "Write a trace that starts at the range");
+    line.count("--loop", "N", options.loop, UINT64_MAX,
+               "Play the range, or the whole trace, N times on one device");
     line.text("--report", "FILE.json", options.report, "Save the times, for bdatrace compare");
     line.text("--timeline", "FILE.json", options.timeline, "Save the last run as trace events, for Perfetto");
 }

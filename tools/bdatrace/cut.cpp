@@ -2,7 +2,7 @@
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/container/trace_copy.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "format/vulkan/submissions.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
@@ -24,9 +24,9 @@ void cut(const CutArguments& arguments) {
     uint64_t count = 0;
     const auto keep = [&](const Record& record) {
         if (count == last) return reportsOnEarlierCall(record);
-        if (!record.isCall()) return true;
+        if (!record.isCall() || reader.isRestoring()) return true;
         reader.decode(record, call);
-        if (arguments.submit != 0 ? replay::isSubmit(call.command) : replay::endsFrame(call)) ++count;
+        if (arguments.submit != 0 ? isSubmit(call.command) : endsFrame(call)) ++count;
         return true;
     };
     const uint64_t size = copyTrace(reader, arguments.output, 3, size_t{2} << 20, keep, [&] {

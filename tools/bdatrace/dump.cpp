@@ -74,6 +74,13 @@ Json eventToJson(const fb::Event& event) {
         object.update({{"width", last->picture()->width()}, {"height", last->picture()->height()}});
     } else if (const auto* word = event.body_as_SeenWord()) {
         object.update({{"memory", word->memory()}, {"offset", word->offset()}, {"value", word->value()}});
+    } else if (const auto* start = event.body_as_Snapshot()) {
+        object.update({{"frames_before", start->frames_before()}, {"submits_before", start->submits_before()}});
+    } else if (const auto* texels = event.body_as_Texels()) {
+        object.update({{"image", texels->image()},
+                       {"level", texels->level()},
+                       {"layer", texels->layer()},
+                       {"size", texels->bytes()->size()}});
     } else if (const auto* note = event.body_as_Note()) {
         object.update({{"kind", lowerCase(fb::EnumNameNoteKind(note->kind()))}, {"text", note->text()->str()}});
     }
@@ -135,8 +142,8 @@ private:
             (arguments_.object == 0 || std::ranges::any_of(call_.handles, isObject))) {
             printCall();
         }
-        submit_ += replay::isSubmit(call_.command) ? 1 : 0;
-        frame_ += replay::endsFrame(call_) ? 1 : 0;
+        submit_ += isSubmit(call_.command) && !reader_.isRestoring() ? 1 : 0;
+        frame_ += endsFrame(call_) ? 1 : 0;
     }
 
     void printCall() const {

@@ -55,6 +55,16 @@ Json describeDevice(const DeviceFacts& device, const replay::Uses& uses) {
             {"opaque_addresses", gpu.opaque_form() != fb::OpaqueForm::None}};
 }
 
+/// The first and the last number, in the program's whole run. Null for a whole trace.
+Json describeRange(const Survey& survey) {
+    if (!survey.start) return {};
+    const auto numbers = [](uint64_t before, uint64_t count) {
+        return count != 0 ? Json{before + 1, before + count} : Json();
+    };
+    return {{"frames", numbers(survey.start->framesBefore, survey.totals.frames)},
+            {"submits", numbers(survey.start->submitsBefore, survey.totals.submits)}};
+}
+
 Json describeTrace(const TraceReader& reader, const Survey& survey) {
     const replay::Totals& totals = survey.totals;
     replay::UsesOnDemand uses(survey);
@@ -69,6 +79,7 @@ Json describeTrace(const TraceReader& reader, const Survey& survey) {
             {"devices", devices},
             {"frames", totals.frames},
             {"submits", totals.submits},
+            {"original_range", describeRange(survey)},
             {"calls", totals.calls},
             {"threads", totals.threads},
             {"checks", totals.checks},
@@ -113,6 +124,10 @@ void printText(const Json& info) {
     }
     for (const char* count : {"frames", "submits", "calls", "threads", "checks"})
         row(count, textOf(info[count]));
+    for (const auto& [unit, numbers] : info["original_range"].items()) {
+        if (!numbers.is_null())
+            row("originally", fmt::format("{} {}-{}", unit, textOf(numbers[0]), textOf(numbers[1])));
+    }
     const auto size = [&](const char* key) { return byteSize(info["bytes"][key]); };
     row("file size", size("file"));
     row("uncompressed",

@@ -44,10 +44,4 @@ bool Survey::usesAddresses() const {
     return std::ranges::any_of(devices, [](const auto& entry) { return entry.second.usesAddresses(); });
 }
 
-bool endsFrame(const DecodedCall& call) {
-    if (call.command != Command::vkQueueInsertDebugUtilsLabelEXT)
-        return call.command == Command::vkQueuePresentKHR;
-    return presentedName(*call.as<args::vkQueueInsertDebugUtilsLabelEXT>().pLabelInfo).has_value();
-}
-
 }  // namespace bda::replay

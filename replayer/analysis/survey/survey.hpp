@@ -9,6 +9,7 @@
 #include "format/container/trace_reader.hpp"
 #include "format/vulkan/checks.hpp"
 #include "format/vulkan/named_images.hpp"
+#include "format/vulkan/submissions.hpp"
 #include "replayer/analysis/survey/driver_data.hpp"
 
 namespace bda::replay {
@@ -117,6 +118,13 @@ struct Totals {
     std::array<uint64_t, 3> memoryBytes{};  // by Origin
 };
 
+/// Where in the program's run a trace with a snapshot begins.
+struct RangeStart {
+    bool byFrames = false;
+    uint64_t framesBefore = 0;
+    uint64_t submitsBefore = 0;
+};
+
 struct Survey {
     Survey() = default;
     Survey(Survey&&) = default;  // a copy would point into the original
@@ -142,6 +150,7 @@ struct Survey {
     std::set<ObjectId> eventsSetByHost;
     std::vector<std::pair<fb::NoteKind, std::string>> notes;
     Totals totals;
+    std::optional<RangeStart> start;
     std::optional<CaptureEnd> end;
     /// SPIR-V to use in place of the trace's, by the file names that bdatrace extract gives.
     std::map<std::string, std::vector<uint32_t>> replacedShaders;
@@ -149,11 +158,5 @@ struct Survey {
 
 /// Reads to the end of the trace.
 Survey surveyTrace(TraceReader& reader);
-
-inline bool isSubmit(Command command) {
-    return command == Command::vkQueueSubmit || command == Command::vkQueueSubmit2;
-}
-
-bool endsFrame(const DecodedCall& call);
 
 }  // namespace bda::replay

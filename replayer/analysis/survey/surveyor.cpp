@@ -52,7 +52,7 @@ private:
 
     void readCall(Command command, const Record& record) {
         Totals& totals = survey_.totals;
-        totals.submits += isSubmit(command) ? 1 : 0;
+        totals.submits += isSubmit(command) && !reader_.isRestoring() ? 1 : 0;
         totals.frames += command == Command::vkQueuePresentKHR ? 1 : 0;
         if (const auto entry = table().find(command)) {
             reader_.decode(record, call_);
@@ -81,7 +81,7 @@ private:
 
     void memory(MemoryRecord record, size_t storedSize) {
         AllocationFacts& target = allocation(record.head().memory);
-        target.usedByHost = true;
+        target.usedByHost |= !reader_.isRestoring();
         if (record.head().origin == Origin::Unknown) {
             target.unknownSubmits.add({record.head().settled + 1, record.head().submitted + 1});
             for (Range last; const auto run = record.next();) {
@@ -116,7 +116,11 @@ private:
             if (word->offset() > memory.size) failDamaged("a word lies beyond its allocation");
         } else if (const fb::OpaqueData* data = event->body_as_OpaqueData()) {
             for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
-        } else if (!isOfChecks(*event)) {
+        } else if (const fb::Snapshot* snapshot = event->body_as_Snapshot()) {
+            if (survey_.totals.calls != 0) failDamaged("it has a snapshot in its middle");
+            survey_.start = {snapshot->by_frames(), snapshot->frames_before(), snapshot->submits_before()};
+        } else if (event->body_as_Device() != nullptr || event->body_as_Resource() != nullptr ||
+                   event->body_as_Allocation() != nullptr) {
             preceding_ = std::move(event);
         }
     }

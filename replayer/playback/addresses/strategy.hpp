@@ -21,6 +21,11 @@ public:
     /// Destroys the strategy's own Vulkan objects.
     virtual void release() {}
 
+    /// The trace is about to be played again on this device.
+    virtual void rewind() {}
+    /// Whether what a call makes may hold the present addresses of buffers.
+    [[nodiscard]] virtual bool patchesCalls() const { return false; }
+
     virtual void bufferPlaced(const ResourceFacts&, ReplayAddress) {}
     virtual void bufferGone(const ResourceFacts&) {}
 

@@ -17,7 +17,7 @@ public:
     [[nodiscard]] bool isCoherent() const { return data_ != nullptr && coherent_; }
     [[nodiscard]] bool isCached() const { return cached_; }
     /// The CPU reads uncached memory at some hundreds of MB/s, so the device reads more than this.
-    static constexpr uint64_t mostUncachedBytes = 64 << 10;
+    static constexpr uint64_t mostUncachedBytes = 16 << 10;
     /// Null if the host cannot see it.
     [[nodiscard]] uint8_t* data() const { return data_; }
 
@@ -25,7 +25,7 @@ public:
     void flush(Range range = {0, UINT64_MAX}) const;
     void invalidate(Range range = {0, UINT64_MAX}) const;
 
-    /// For one that the host can see. The device must be done with those bytes.
+    /// The device must be done with those bytes.
     void read(uint64_t offset, MutableBytes bytes) const;
     /// Fills it with zeroes, if that can be done.
     void clear() const;

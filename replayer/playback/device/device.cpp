@@ -5,8 +5,9 @@
 
 namespace bda::replay {
 
-Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses)
-    : survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
+Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
+               bool trimming)
+    : isTrimmed(trimming), survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 
@@ -29,6 +30,12 @@ void Device::create(const Instance& instance) {
 
 Device::~Device() {
     if (handle != VK_NULL_HANDLE) vk.vkDestroyDevice(handle, nullptr);
+}
+
+ImageAccess Device::imageAccess() const {
+    if (isTrimmed || survey.start) return ImageAccess::Snapshots;
+    if (!facts.gpu().checks()) return ImageAccess::None;
+    return facts.gpu().all_images() ? ImageAccess::Checks : ImageAccess::PlainChecks;
 }
 
 void Device::checkPlacement(VkResult result, std::string_view what) const {

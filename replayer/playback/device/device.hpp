@@ -1,6 +1,7 @@
 // The Vulkan device that stands in for one of the trace's.
 #pragma once
 
+#include "format/vulkan/checks.hpp"
 #include "replayer/playback/device/address_refused.hpp"
 #include "replayer/playback/device/compatibility.hpp"
 #include "replayer/playback/device/scheduler.hpp"
@@ -15,7 +16,8 @@ class Device {
 
 public:
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
-    Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses);
+    Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
+           bool trimming);
     Device(const Device&) = delete;
     Device& operator=(const Device&) = delete;
     ~Device();
@@ -47,6 +49,13 @@ public:
     /// use.
     [[nodiscard]] bool flagsAddressedMemory() const { return flagsAddressedMemory_; }
 
+    /// Whether contents are compared, saved or restored. Memory then starts as zeroes, and none is dedicated.
+    [[nodiscard]] bool handlesContents() const { return imageAccess() != ImageAccess::None; }
+    /// As in the capture, whether or not the checks are compared: usage may change a layout.
+    [[nodiscard]] ImageAccess imageAccess() const;
+
+    /// Whether a snapshot will be taken of it.
+    const bool isTrimmed;
     const Survey& survey;
     const DeviceFacts& facts;
     const Gpu& gpu;

@@ -44,6 +44,10 @@ public:
     void forget(VkSemaphore semaphore) { promised_.erase(semaphore); }
     void forget(VkFence fence) { fences_.erase(fence); }
     void forget(VkEvent event) { awaited_.erase(event); }
+    void forgetAll() {
+        promised_.clear();
+        fences_.clear();
+    }
 
     [[nodiscard]] bool holdsWork() const { return !held_.empty(); }
 
@@ -53,6 +57,11 @@ public:
     bool blocked();
     /// Lets the device run until `reached` holds or it can come no further.
     void runUntil(const std::function<bool()>& reached, Work work = Work::Ends);
+    /// Whether all work comes to its end in that time.
+    bool settles(std::chrono::nanoseconds patience) {
+        markEnds();
+        return !holdsWork() && !blocked() && awaitEnds(patience);
+    }
     /// For the end of a replay: sets awaited events and drains. False if some work never could run.
     bool finish();
 

@@ -14,6 +14,13 @@ Bytes bytesIn(const std::string& text) {
     return {reinterpret_cast<const uint8_t*>(text.data()), text.size()};
 }
 
+void translate(const DescriptorDictionary& dictionary, MutableBytes bytes) {
+    const std::vector<uint8_t> before(bytes.begin(), bytes.end());
+    dictionary.find(before, [&](size_t at, const DescriptorDictionary::Entry& entry) {
+        std::ranges::copy(entry.second, &bytes[at]);
+    });
+}
+
 }  // namespace
 
 Descriptors::Descriptors(Device& device) : device_(device) {
@@ -42,14 +49,17 @@ void Descriptors::get(PlayedCall& step, args::vkGetDescriptorEXT& a) {
              "descriptors of {} bytes have changed, and are too short to be found in staging buffers",
              captured.size());
     }
-    if (!same || !dictionary_.empty()) redefined_ |= dictionary_.define(captured, given);
+    if (same && dictionary_.empty()) return;
+    redefined_ |= dictionary_.define(captured, given);
+    if (device_.isTrimmed) captured_.define(given, captured);
 }
 
 void Descriptors::replaceIn(MutableBytes bytes) const {
-    const std::vector<uint8_t> captured(bytes.begin(), bytes.end());
-    dictionary_.find(captured, [&](size_t at, const DescriptorDictionary::Entry& entry) {
-        std::ranges::copy(entry.second, &bytes[at]);
-    });
+    translate(dictionary_, bytes);
+}
+
+void Descriptors::restoreIn(MutableBytes bytes) const {
+    if (!captured_.empty()) translate(captured_, bytes);
 }
 
 Descriptors::Tracked& Descriptors::track(ReplayMemory& memory) {

@@ -14,6 +14,9 @@ public:
 
     void get(PlayedCall& step, args::vkGetDescriptorEXT& a);
     void replaceIn(MutableBytes bytes) const;
+    /// The other way round, for a snapshot.
+    void restoreIn(MutableBytes bytes) const;
+    [[nodiscard]] size_t longestReplaced() const { return captured_.longest(); }
     /// Before a record is written: puts back the captured bytes of the descriptors that it breaks. Returns
     /// where new ones may then lie.
     RangeSet restoreBroken(MemoryRecord record, RunWriter& writer);
@@ -37,6 +40,8 @@ private:
 
     Device& device_;
     DescriptorDictionary dictionary_;
+    /// From the replay's bytes to the captured ones, if a snapshot will be taken.
+    DescriptorDictionary captured_;
     /// Whether any descriptor buffer can be written by the device, and so from other buffers.
     bool staged_ = false;
     bool redefined_ = false;

@@ -9,7 +9,7 @@ void enqueue(Step& step, VkQueue queue) {
     step.replay().beforeWork();
     const Queue real = step.state<QueueState>(queue).queue;
     step.resolve();
-    if (isSubmit(step.call.command))
+    if (isSubmit(step.call.command) && !step.playback.restoring)
         step.playback.observers.submitBegins(device, step.call, real, step.playback.position);
     device.scheduler.submit(idIn(queue), step.call);
     if (step.playback.options.sync) {
@@ -22,8 +22,10 @@ void enqueue(Step& step, VkQueue queue) {
 template <class Args>
 void submit(Step& step, Args& a) {
     Device& device = step.device();
-    step.replay().beforeSubmit();
-    ++step.playback.position.submit;
+    if (!step.playback.restoring) {
+        step.replay().beforeSubmit();
+        ++step.playback.position.submit;
+    }
     std::vector<std::string> labels = step.playback.queueLabels;
     std::vector<VkEvent> resets;
     for (const Batch& batch : batchesOf(a)) {

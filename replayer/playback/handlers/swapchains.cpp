@@ -41,7 +41,7 @@ void createSwapchain(Step& step, args::vkCreateSwapchainKHR& a) {
     info.samples = VK_SAMPLE_COUNT_1_BIT;
     state->wantedUsage = wanted.imageUsage;
     info.usage = wanted.imageUsage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-    if (step.device().facts.gpu().checks()) info.usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+    if (step.device().handlesContents()) info.usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
     info.sharingMode = families.size() > 1 ? VK_SHARING_MODE_CONCURRENT : VK_SHARING_MODE_EXCLUSIVE;
     info.queueFamilyIndexCount = static_cast<uint32_t>(families.size());
     info.pQueueFamilyIndices = state->families.data();
@@ -66,7 +66,7 @@ SwapchainImage& imageAt(Device& device, SwapchainState& swapchain, uint32_t inde
                                            VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, HostAccess::None);
         auto memory = std::make_unique<Block>(device, BlockPlan{needs.size, type.value_or(0)}, what);
         check(device.vk.vkBindImageMemory(device.handle, image.handle, memory->handle(), 0), what);
-        if (device.facts.gpu().checks() && device.scheduler.drain()) device.reader().clear(image.handle);
+        if (device.handlesContents() && device.scheduler.drain()) device.reader().clear(image.handle);
         swapchain.images.push_back({ObjectId::Null, std::move(memory), std::move(image), device.anyQueue()});
     }
     return swapchain.images[index];

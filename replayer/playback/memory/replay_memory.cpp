@@ -14,10 +14,9 @@ ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const Allocatio
       annexes_(plan_.annexes.size()) {
     removeFrom<VkImportMemoryHostPointerInfoEXT, VkExportMemoryAllocateInfo,
                VkMemoryOpaqueCaptureAddressAllocateInfo>(info);
-    // With checks, as in the capture: dedicated memory could not be cleared.
+    // Dedicated memory could not be cleared.
     const bool keepsDedication =
-        !device.facts.gpu().checks() &&
-        std::ranges::any_of(facts.resources, [&](const ResourceFacts* resource) {
+        !device.handlesContents() && std::ranges::any_of(facts.resources, [&](const ResourceFacts* resource) {
             return resource->id == facts.dedicatedTo && !plan_.displaced.contains(resource->id);
         });
     if (!keepsDedication)
@@ -37,8 +36,7 @@ ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const Allocatio
         zeroSparingly({home_->data() + bias_, plan_.home.size});
         home_->flush();
     }
-    if (!zeroed && device.facts.gpu().checks() &&
-        (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
+    if (!zeroed && device.handlesContents() && (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
         home_->clear();
 }
 
@@ -89,7 +87,7 @@ ReplayMemory::Location ReplayMemory::admit(const ResourceFacts& resource) {
         annex.block = std::make_unique<Block>(device_, plan_.annexes[displacement.annex],
                                               "allocating for " + device_.survey.describe(resource));
     }
-    if (annex.residents == 1 && device_.facts.gpu().checks()) annex.block->clear();
+    if (annex.residents == 1 && device_.handlesContents()) annex.block->clear();
     transfer(resource, displacement, Way::ToAnnex);
     displaced_.insert(&displacement);
     movedIsCurrent_ = false;
@@ -142,10 +140,18 @@ void ReplayMemory::write(uint64_t offset, Bytes bytes) {
     if (displaced_.empty() && home_->isCoherent() && offset + bytes.size() <= plan_.home.size)
         return copyBytes(home_->data() + bias_ + offset, bytes.data(), bytes.size());
     forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
+        if (block.data() == nullptr)
+            return staged_.add(block, at, bytes.subspan(part.begin - offset, part.size()));
         // A flush writes whole atoms back, which must not bring stale neighbours with them.
         block.invalidate({at, at + part.size()});
         std::memcpy(block.data() + at, &bytes[part.begin - offset], part.size());
         block.flush({at, at + part.size()});
+    });
+}
+
+void ReplayMemory::copyOut(uint64_t offset, MutableBytes bytes) {
+    forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
+        block.read(at, bytes.subspan(part.begin - offset, part.size()));
     });
 }
 

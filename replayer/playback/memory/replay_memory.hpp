@@ -1,8 +1,8 @@
 // A captured allocation on the replay device: its home, its annexes, and access by captured offset.
 #pragma once
 
-#include "replayer/playback/device/block.hpp"
 #include "replayer/playback/memory/memory_policy.hpp"
+#include "replayer/playback/memory/staged_writes.hpp"
 #include "replayer/playback/objects/objects.hpp"
 
 namespace bda::replay {
@@ -27,6 +27,10 @@ public:
     void dismiss(const ResourceFacts& resource);
 
     void write(uint64_t offset, Bytes bytes);
+    /// Must follow the writes of a record.
+    void finishWrites() { staged_.send(); }
+    /// Any bytes, of an idle device.
+    void copyOut(uint64_t offset, MutableBytes bytes);
     /// Whether the device had better copy it out.
     [[nodiscard]] bool isSlowToRead(Range range);
     /// False if the host cannot see all of those bytes.
@@ -71,6 +75,7 @@ private:
     std::vector<Moved> moved_;  // sorted and apart; follows `displaced_`
     bool movedIsCurrent_ = true;
     Visit onWrite_;
+    StagedWrites staged_{device_};
 };
 
 }  // namespace bda::replay

@@ -75,7 +75,7 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Crea
     if (!resource.isImage) {
         auto& info = items(call.as<args::vkCreateBuffer>().pCreateInfo)[0];
         removeFrom<VkExternalMemoryBufferCreateInfo>(info);
-        if (readsBuffers || device.facts.gpu().checks()) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+        if (readsBuffers || device.handlesContents()) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         return policy.prepareBuffer(resource, info, call.arena, creation);
     }
     auto& info = items(call.as<args::vkCreateImage>().pCreateInfo)[0];
@@ -85,9 +85,7 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Crea
              device.survey.describe(resource));
     }
     removeFrom<VkExternalMemoryImageCreateInfo, VkImageSwapchainCreateInfoKHR>(info);
-    // As in the capture, whether or not the checks are compared: usage may change a layout.
-    if (device.facts.gpu().checks())
-        makeReadable(device.gpu.vk, device.gpu.handle, info, device.facts.gpu().all_images());
+    addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess());
     return policy.prepareImage(resource, info, call.arena);
 }
 

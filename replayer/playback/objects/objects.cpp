@@ -5,8 +5,8 @@
 namespace bda::replay {
 
 Object& Objects::add(ObjectId id, Object object) {
-    // Ids are given out one by one, though threads may record them out of order.
-    constexpr uint64_t mostPagesAhead = 4096;
+    // Ids are given out one by one, but a trace may start in the middle.
+    constexpr uint64_t mostPagesAhead = 1 << 20;
     const uint64_t page = raw(id) / pageLength;
     if (id == ObjectId::Null || page > pages_.size() + mostPagesAhead || find(id) != nullptr) {
         failDamaged(fmt::format("it creates an object with the impossible id {}", raw(id)));

@@ -41,6 +41,10 @@ public:
     virtual void bufferEnds(const ResourceFacts&, const std::function<std::vector<uint8_t>()>& /*contents*/) {}
     /// The device is idle, and is about to be destroyed.
     virtual void deviceEnds(Device&, Closing) {}
+    /// A snapshot has been restored.
+    virtual void rangeBegins() {}
+    /// Between the passes of a loop. The devices are idle.
+    virtual void passEnds() {}
     /// The last record has been played.
     virtual void traceEnds(uint64_t /*lastCall*/) {}
     /// All devices are gone, and any verdict has been given.
@@ -68,6 +72,8 @@ public:
         each(&Observer::submitBegins, device, call, queue, position);
     }
     void deviceAnswered() override { each(&Observer::deviceAnswered); }
+    void rangeBegins() override { each(&Observer::rangeBegins); }
+    void passEnds() override { each(&Observer::passEnds); }
     void frameEnded() override { each(&Observer::frameEnded); }
     void frameEnds(const Frame& frame) override { each(&Observer::frameEnds, frame); }
     void bufferEnds(const ResourceFacts& buffer,

@@ -34,6 +34,10 @@ public:
     void remove(ObjectId memory) { watches_.erase(memory); }
     [[nodiscard]] bool watches(ObjectId memory) const { return watches_.contains(memory); }
 
+    void rewind() {
+        watches_.clear();
+        submits_ = 0;
+    }
     void beforeSubmit();
     /// Before anything that lets the device run.
     void beforeWork();

@@ -41,6 +41,15 @@ Patcher::Patcher(Device& device, const Objects& objects, const DeviceFindings& f
       inCalls_(findings.inCalls),
       inBuffers_(findings.inBuffers) {}
 
+void Patcher::rewind() {
+    inMemory_ = findings_.inMemory;
+    inCalls_ = findings_.inCalls;
+    inBuffers_ = findings_.inBuffers;
+    shifts_ = {};
+    outdated_.clear();
+    hasDanglingPointers_ = false;
+}
+
 void Patcher::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
     MovingStrategy::bufferPlaced(buffer, address);
     const uint64_t shift = raw(address) - raw(buffer.address);

@@ -11,6 +11,8 @@ class Patcher : public MovingStrategy {
 public:
     Patcher(Device& device, const Objects& objects, const DeviceFindings& findings);
 
+    void rewind() override;
+    [[nodiscard]] bool patchesCalls() const override { return true; }
     void memoryFreed(const AllocationFacts& allocation) override { memories_.erase(allocation.id); }
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
     ReplayAddress patched(CapturedAddress address) override { return translated(address); }

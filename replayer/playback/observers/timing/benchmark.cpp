@@ -54,7 +54,7 @@ Benchmark::Benchmark(const Options& options, const Survey& survey) : options_(op
     std::error_code ignored;
     for (const auto& [file, path] :
          {std::pair(&report_, options.report), std::pair(&timeline_, options.timeline)}) {
-        if (std::filesystem::equivalent(path, survey.path, ignored))
+        if (std::filesystem::equivalent(path, options.trace, ignored))
             fail(ExitCode::Usage, "{} is the trace; name another output", path);
         if (!path.empty()) file->emplace(path);
     }
@@ -63,7 +63,7 @@ Benchmark::Benchmark(const Options& options, const Survey& survey) : options_(op
 void Benchmark::finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy) {
     if (timeline_) save(*timeline_, options_.timeline, timelineOf(runs.back()));
     if (!options_.bench) return;
-    Report report{std::filesystem::path(survey_.path).filename(), identityOf(survey_.path), gpu.name(),
+    Report report{std::filesystem::path(options_.trace).filename(), identityOf(survey_.path), gpu.name(),
                   gpu.driver, strategy};
     std::array<std::vector<double>, activityNames.size()> totals;
     for (const RunTimes& run : std::span(runs).subspan(1)) {

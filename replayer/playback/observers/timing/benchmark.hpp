@@ -15,6 +15,10 @@ public:
 
     /// How many times the trace is to be played. The first run of a benchmark only warms up.
     [[nodiscard]] uint64_t plays() const { return options_.bench ? options_.runs + 1 : 1; }
+    /// How many passes a play has. With a loop, each of those is a run.
+    [[nodiscard]] uint64_t passes() const {
+        return options_.loop == 0 ? 1 : options_.bench ? plays() : options_.loop;
+    }
     [[nodiscard]] bool isTimed() const { return options_.bench || !options_.timeline.empty(); }
 
     /// Prints the summary, and writes the files.

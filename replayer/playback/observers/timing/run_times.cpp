@@ -30,8 +30,8 @@ private:
 
 class Stopwatch : public Observer {
 public:
-    Stopwatch(Clock& clock, RunTimes& times)
-        : clock_(clock), times_(times), frameLaps_(clock), submitLaps_(clock) {}
+    Stopwatch(Clock& clock, std::span<RunTimes> passes)
+        : clock_(clock), passes_(passes), frameLaps_(clock), submitLaps_(clock) {}
 
     void submitBegins(Device& device, DecodedCall& call, Queue queue, const Position& position) override {
         const Clock::Scope own(clock_, Activity::Own);
@@ -62,17 +62,35 @@ public:
             timer.mapped().collect();
     }
 
-    void replayEnds(const Position&) override {
+    void rangeBegins() override {
+        Interval untimed;
+        for (Laps* laps : {&frameLaps_, &submitLaps_}) laps->extend(untimed);
+    }
+
+    void passEnds() override {
+        for (auto& [device, timer] : timers_) timer.collect();
         for (const SubmitTimes& submit : times_.submits) {
             if (submit.frame < times_.frames.size()) times_.frames[submit.frame].gpu += submit.gpu;
         }
-        times_.totals = clock_.totals();
-        times_.spans = clock_.spans();
+        const Durations before = std::exchange(earlier_, clock_.totals());
+        std::ranges::transform(earlier_, before, times_.totals.begin(), std::minus());
+        const std::span spans =
+            std::span(clock_.spans()).subspan(std::exchange(earlierSpans_, clock_.spans().size()));
+        times_.spans.assign(spans.begin(), spans.end());
+        // Without a benchmark there is room for the last alone.
+        passes_[0] = std::exchange(times_, {});
+        if (passes_.size() > 1) passes_ = passes_.subspan(1);
+        rangeBegins();
     }
+
+    void replayEnds(const Position&) override { passEnds(); }
 
 private:
     Clock& clock_;
-    RunTimes& times_;
+    std::span<RunTimes> passes_;
+    RunTimes times_;
+    Durations earlier_{};
+    size_t earlierSpans_ = 0;
     Laps frameLaps_;
     Laps submitLaps_;
     std::map<const Device*, GpuTimer> timers_;
@@ -80,8 +98,8 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Observer> stopwatch(Clock& clock, RunTimes& times) {
-    return std::make_unique<Stopwatch>(clock, times);
+std::unique_ptr<Observer> stopwatch(Clock& clock, std::span<RunTimes> passes) {
+    return std::make_unique<Stopwatch>(clock, passes);
 }
 
 }  // namespace bda::replay

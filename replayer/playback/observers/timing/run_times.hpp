@@ -30,7 +30,7 @@ struct RunTimes {
     std::vector<Clock::Span> spans;
 };
 
-/// Fills `times` by the end of the replay.
-std::unique_ptr<Observer> stopwatch(Clock& clock, RunTimes& times);
+/// Fills one of `passes` for each pass of the replay, by its end.
+std::unique_ptr<Observer> stopwatch(Clock& clock, std::span<RunTimes> passes);
 
 }  // namespace bda::replay

@@ -4,24 +4,6 @@
 
 namespace bda::replay {
 
-std::vector<fb::Piece> piecesOf(const fb::Check& check) {
-    std::vector<fb::Piece> pieces;
-    if (check.pieces() == nullptr) pieces.emplace_back(0, check.size(), fb::Standing::Exact);
-    for (uint32_t i = 0; check.pieces() != nullptr && i < check.pieces()->size(); ++i)
-        pieces.push_back(load<fb::Piece>(check.pieces()->Data() + i * sizeof(fb::Piece)));
-    const uint64_t unit = check.block_size();
-    bool fits = std::has_single_bit(unit) && unit <= std::max<uint64_t>(check.size(), 64);
-    uint64_t blocks = 0;
-    for (uint64_t end = 0; const fb::Piece& piece : pieces) {
-        fits &= piece.offset() >= end && piece.size() != 0 && piece.size() <= check.size() &&
-                piece.offset() <= check.size() - piece.size();
-        end = rangeOf(piece).end;
-        if (fits && isHashed(piece.standing())) blocks += rangeOf(piece).widenedTo(unit).size() / unit;
-    }
-    if (!fits || blocks != check.hashes()->size()) failDamaged("a check does not fit its resource");
-    return pieces;
-}
-
 BlockComparison::BlockComparison(const fb::Check& check, const PieceReader::Fetch& fetch,
                                  const Excuses& excuses, const AddressHistory& history) {
     constexpr uint64_t margin = 7;  // a pointer may lie across either edge of a block

@@ -6,9 +6,6 @@
 
 namespace bda::replay {
 
-/// Reports a check whose pieces and hashes do not fit each other as damage.
-std::vector<fb::Piece> piecesOf(const fb::Check& check);
-
 struct Excuses {
     /// Replay has put other bytes here on purpose.
     RangeSet replaced;

@@ -1,7 +1,6 @@
 #include "replayer/playback/observers/verify/checked_contents.hpp"
 
-#include "format/vulkan/texel_blocks.hpp"
-#include "replayer/playback/objects/states.hpp"
+#include "replayer/playback/memory/image_parts.hpp"
 
 namespace bda::replay {
 namespace {
@@ -11,25 +10,12 @@ void requireFit(bool fits) {
 }
 
 PieceReader::Fetch texelsFor(Device& device, const Object& image, const fb::Check& check) {
-    const ImageSource source{std::bit_cast<VkImage>(image.handle),
-                             device.layoutFor(static_cast<VkImageLayout>(check.layout())),
-                             static_cast<VkFormat>(check.format()),
-                             {check.width(), check.height(), check.depth()},
-                             check.level(),
-                             check.layer(),
-                             check.aspect(),
-                             check.layout_aspects(),
-                             check.samples()};
-    const auto* state = dynamic_cast<const ResourceState*>(image.state.get());
-    const auto* presented = dynamic_cast<const SwapchainImageState*>(image.state.get());
-    requireFit(state != nullptr ? state->placed : presented != nullptr);
-    const ImageShape& made = state != nullptr ? state->shape : presented->shape;
-    requireFit(made.format == source.format && source.level < std::min(made.levels, 32U) &&
-               source.layer < made.layers && source.samples == made.samples &&
-               std::ranges::count(aspectsOf(made.format), source.aspect) != 0);
-    const VkExtent3D extent =
-        extentOfAspect(extentOfLevel(made.extent, source.level), made.format, source.aspect);
-    requireFit(std::ranges::equal(bytesOf(extent), bytesOf(source.extent)) && source.size() == check.size());
+    const ImageSource source = partOf(image, static_cast<VkImageLayout>(check.layout()), check.aspect(),
+                                      check.layout_aspects(), check.level(), check.layer());
+    requireFit(source.format == static_cast<VkFormat>(check.format()) && source.samples == check.samples() &&
+               source.size() == check.size() &&
+               std::ranges::equal(bytesOf(source.extent),
+                                  bytesOf(VkExtent3D{check.width(), check.height(), check.depth()})));
     if (!device.scheduler.drain()) failDamaged("it has a check while work waits for the host");
     const auto texels = std::make_shared<std::vector<uint8_t>>(device.reader().read(source));
     return [texels](Range range, auto&) { return Bytes(*texels).subspan(range.begin, range.size()); };

@@ -50,11 +50,19 @@ void FrameJudge::keep(ReplayVerdict::Pictures pictures) {
 std::optional<FrameJudge::Finding> FrameJudge::judge(const fb::LastFrame& last) {
     const ReplayVerdict::Pictures& both = verdict_.lastFrame.emplace(
         ReplayVerdict::Pictures{number_, false, pictureLike(whole_, *last.picture()), whole_});
-    const int distance = verdict_.lastFrameDistance.emplace(distanceInPatches(both.expected, both.replayed));
     if (both.expected == both.replayed) return {};
-    return Finding{fmt::format("its whole picture {}, and by {} beside lone pixels",
-                               describeDistance(both.expected, both.replayed), distance),
-                   distance <= verdict_.tolerance.value_or(-1)};
+    // Thin lines fill no patch, so the lone pixels must also be few.
+    constexpr double mostLonePercent = 2;
+    const int distance = distanceInPatches(both.expected, both.replayed);
+    const PictureDistance lone =
+        distanceBetween(both.expected, both.replayed, std::max(distance, verdict_.tolerance.value_or(0)));
+    const double percent = 100.0 * static_cast<double>(lone.pixels) / whole_.width / whole_.height;
+    verdict_.lastFrameDistance = fmt::format("by {}", distance);
+    if (lone.pixels != 0)
+        verdict_.lastFrameDistance +=
+            fmt::format(" beside lone pixels ({:.2f}% of all, by up to {})", percent, lone.largest);
+    return Finding{"its whole picture differs " + verdict_.lastFrameDistance,
+                   distance <= verdict_.tolerance.value_or(-1) && percent <= mostLonePercent};
 }
 
 }  // namespace bda::replay

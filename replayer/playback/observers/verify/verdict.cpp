@@ -22,6 +22,7 @@ const char* reasonFor(fb::Standing standing) {
         case fb::Standing::Sparse: return "sparse";
         case fb::Standing::Busy: return "work was still running";
         case fb::Standing::NotCleared: return "its memory could not be cleared";
+        case fb::Standing::Unchanged: return "unchanged in the capture, and so checked only now and then";
         default: return "the driver's own";
     }
 }
@@ -55,9 +56,7 @@ std::string headline(const ReplayVerdict& verdict) {
         return fmt::format("verified: {} agree, over {}", checks, compared);
     if (verdict.differing == 0) return fmt::format("in part: {} agree, over {}", checks, compared);
     const std::string last =
-        verdict.lastFrameDistance
-            ? fmt::format(", and the whole last frame by {} beside lone pixels", *verdict.lastFrameDistance)
-            : "";
+        verdict.lastFrameDistance.empty() ? "" : ", and the whole last frame " + verdict.lastFrameDistance;
     return fmt::format(
         "only pictures were judged, and are within {}: the small pictures of {} differ by at most {}{}; "
         "{} of {} differ, over {}",

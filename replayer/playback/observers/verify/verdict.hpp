@@ -46,7 +46,8 @@ struct ReplayVerdict {
     uint64_t frames = 0;
     uint64_t picturesJudged = 0;
     int largestDistance = 0;
-    std::optional<int> lastFrameDistance;
+    /// In words; empty if it does not differ.
+    std::string lastFrameDistance;
     std::array<uint64_t, 3> bytes{};  // by fb::CheckKind
     std::set<ObjectId> buffers;
     std::set<ObjectId> images;

@@ -28,7 +28,7 @@ public:
         const bool isFrame = check.kind() == fb::CheckKind::Frame;
         const PieceReader::Fetch fetch = contentsFor(device, object, check);
         Excuses excuses{.replaced = isImage ? RangeSet() : replacedDescriptors(replay, id),
-                        .sameDriver = sameDevice_};
+                        .sameDriver = sameDevice_ && !survey_.start};
         if (check.pieces() == nullptr && !isFrame) plainChecks().excuse(id, check, excuses);
         BlockComparison found(check, fetch, excuses, histories_[device.facts.id]);
         std::string remark;
@@ -64,6 +64,8 @@ public:
             report(fmt::format("the last frame, number {}: {}", frames_.lastNumber(), finding->text),
                    finding->withinTolerance ? Weight::CloseEnough : Weight::Failure);
     }
+
+    void passEnds() override { histories_.clear(); }
 
     void traceEnds(uint64_t lastCall) override {
         for (const auto& entry : survey_.resources) {

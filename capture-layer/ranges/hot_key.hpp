@@ -1,0 +1,26 @@
+// Counts the presses of F12 in the program's X11 windows. It asks the server over a connection of its own, and
+// selects no events, so the program gets its keys as before. XCB is loaded only for this.
+#pragma once
+
+#include <vector>
+
+#include "capture-layer/own_threads.hpp"
+#include "capture-layer/shield.hpp"
+
+namespace bda::capture {
+
+class HotKey {
+public:
+    void watch(uint32_t window);
+    [[nodiscard]] uint32_t presses() const { return presses_; }
+
+private:
+    void poll();
+
+    ShieldedMutex mutex_;
+    std::vector<uint32_t> windows_;
+    std::atomic<uint32_t> presses_ = 0;
+    OwnThread thread_;
+};
+
+}  // namespace bda::capture

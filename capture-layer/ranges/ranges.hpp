@@ -1,0 +1,56 @@
+// Recordings that start in the middle: follows the program's state, and decides when each begins and ends.
+// docs/trimming.md has the whole picture.
+#pragma once
+
+#include "capture-layer/call.hpp"
+#include "capture-layer/ranges/hot_key.hpp"
+#include "format/snapshot/reducer.hpp"
+
+namespace bda::capture {
+
+class Ranges {
+public:
+    Ranges(Recorder& recorder, ObjectRegistry& objects) : recorder_(recorder), objects_(objects) {}
+
+    /// For the recorder, which holds its lock.
+    void follow(Bytes records);
+    /// For a device that takes snapshots.
+    void before(Call& call);
+    /// For any call but a vkCmd* one.
+    void after(Call& call);
+    /// The process is exiting.
+    void finish();
+
+private:
+    void keepInputs(Call& call);
+    void addDevice(Call& call);
+    void connectDoorbell();
+    void step(bool endsFrame);
+    [[nodiscard]] bool isWanted(bool recording, bool endsFrame);
+    void begin();
+    void giveUp(std::string_view reason);
+
+    Recorder& recorder_;
+    ObjectRegistry& objects_;
+
+    // Under the recorder's lock.
+    snapshot::Reducer reducer_;
+    ByteWriter parts_;
+    std::string failure_;
+
+    /// Comes before all other locks.
+    ShieldedMutex mutex_;
+    Settings settings_;
+    std::map<ObjectId, Device*> devices_;
+    std::optional<Ring> doorbell_;
+    HotKey key_;
+    uint32_t pressesTaken_ = 0;
+    snapshot::Counting unit_ = snapshot::Counting::Submits;
+    bool hasWaited_ = false;
+    /// Whether a recording was due and has not begun.
+    bool postponed_ = false;
+    /// Whether the user has got a file, or the reason why not.
+    bool answered_ = false;
+};
+
+}  // namespace bda::capture

@@ -1,0 +1,227 @@
+#include "format/snapshot/structure_state.hpp"
+
+#include <set>
+
+namespace bda::snapshot {
+
+bool StructureState::readsInputs(Command command) {
+    return command == Command::vkCmdBuildAccelerationStructuresKHR ||
+           command == Command::vkCmdCopyMemoryToAccelerationStructureKHR;
+}
+
+std::vector<BuildInput> StructureState::inputsOf(Command command, const void* arguments) const {
+    std::vector<BuildInput> inputs;
+    uint32_t build = 0;
+    const auto add = [&](VkDeviceAddress address, uint64_t offset, uint64_t size, bool holdsInstances = false) {
+        const auto [buffer, rest] = resources_.locate(address != 0 ? address + offset : 0);
+        if (size != 0 && !rest.empty())
+            inputs.push_back(
+                {build, buffer, {rest.begin, rest.begin + std::min(size, rest.size())}, holdsInstances});
+    };
+    if (command == Command::vkCmdCopyMemoryToAccelerationStructureKHR) {
+        add(static_cast<const args::vkCmdCopyMemoryToAccelerationStructureKHR*>(arguments)
+                ->pInfo->src.deviceAddress,
+            0, VK_WHOLE_SIZE);
+        return inputs;
+    }
+    const auto& a = *static_cast<const args::vkCmdBuildAccelerationStructuresKHR*>(arguments);
+    for (; build < a.infoCount; ++build) {
+        const VkAccelerationStructureBuildGeometryInfoKHR& info = a.pInfos[build];
+        for (uint32_t i = 0; i < info.geometryCount; ++i) {
+            const VkAccelerationStructureGeometryKHR& geometry =
+                info.pGeometries != nullptr ? info.pGeometries[i] : *info.ppGeometries[i];
+            const VkAccelerationStructureBuildRangeInfoKHR& range = a.ppBuildRangeInfos[build][i];
+            const uint64_t count = range.primitiveCount;
+            if (geometry.geometryType == VK_GEOMETRY_TYPE_TRIANGLES_KHR) {
+                constexpr uint64_t largestVertex = 32;
+                const auto& triangles = geometry.geometry.triangles;
+                const bool indexed = triangles.indexType != VK_INDEX_TYPE_NONE_KHR;
+                const uint64_t vertices = range.firstVertex + (indexed ? triangles.maxVertex : 3 * count);
+                add(triangles.vertexData.deviceAddress, indexed ? 0 : range.primitiveOffset,
+                    vertices * triangles.vertexStride + largestVertex);
+                if (indexed)
+                    add(triangles.indexData.deviceAddress, range.primitiveOffset,
+                        3 * count * (triangles.indexType == VK_INDEX_TYPE_UINT16 ? 2 : 4));
+                add(triangles.transformData.deviceAddress, range.transformOffset, sizeof(VkTransformMatrixKHR));
+            } else if (geometry.geometryType == VK_GEOMETRY_TYPE_AABBS_KHR) {
+                add(geometry.geometry.aabbs.data.deviceAddress, range.primitiveOffset,
+                    count * geometry.geometry.aabbs.stride + sizeof(VkAabbPositionsKHR));
+            } else if (geometry.geometry.instances.arrayOfPointers == VK_FALSE) {
+                add(geometry.geometry.instances.data.deviceAddress, range.primitiveOffset,
+                    count * sizeof(VkAccelerationStructureInstanceKHR), true);
+            } else {
+                // Its instances may lie in any buffer that a build may read.
+                for (const VkDeviceAddress start : resources_.buildInputBuffers()) add(start, 0, VK_WHOLE_SIZE);
+            }
+        }
+    }
+    return inputs;
+}
+
+void StructureState::take(const DecodedCall& call) {
+    if (call.command == Command::vkCreateAccelerationStructureKHR) {
+        const auto& a = call.as<args::vkCreateAccelerationStructureKHR>();
+        Structure& structure = structures_[storageOf_[idIn(*a.pAccelerationStructure)] = {
+                                               idIn(a.pCreateInfo->buffer), a.pCreateInfo->offset}];
+        structure.handles.insert(idIn(*a.pAccelerationStructure));
+        structure.size = a.pCreateInfo->size;
+    } else if (call.command == Command::vkGetAccelerationStructureDeviceAddressKHR) {
+        const auto& a = call.as<args::vkGetAccelerationStructureDeviceAddressKHR>();
+        const auto storage = storageOf_.find(idIn(a.pInfo->accelerationStructure));
+        if (storage == storageOf_.end()) return;
+        Structure& structure = structures_[byAddress_[a.result] = storage->second];
+        if (std::exchange(structure.address, a.result) != a.result) structure.asked = storage->first;
+    } else if (call.command == Command::vkDestroyAccelerationStructureKHR) {
+        if (const auto storage = storageOf_.extract(
+                idIn(call.as<args::vkDestroyAccelerationStructureKHR>().accelerationStructure)))
+            structures_[storage.mapped()].handles.erase(storage.key());
+    }
+}
+
+void StructureState::make(Making making, VkAccelerationStructureKHR target, VkAccelerationStructureKHR source,
+                          VkDeviceAddress scratch) {
+    const auto storage = storageOf_.find(idIn(target));
+    if (storage == storageOf_.end()) return;
+    making.time = graph_.now();
+    making.target = storage->first;
+    making.device = graph_.deviceOf(making.target);
+    making.storage = storage->second;
+    making.needs = {making.target};
+    making.storagePlace = placeOf(making.storage, structures_[making.storage].size);
+    if (const auto from = storageOf_.find(idIn(source)); from != storageOf_.end())
+        making.source = structures_[from->second].last;
+    // Any earlier state of a structure will do for an update, so a chain of them does not grow.
+    if (making.updates && making.source && making.source->updates) making.source = making.source->source;
+    const auto [scratchBuffer, rest] = resources_.locate(scratch);
+    making.scratch = resources_.placeOf(scratchBuffer).part(rest.begin, rest.size());
+    making.needs.push_back(scratchBuffer);
+    for (size_t i = 0; making.inputs && i < making.inputs->all().size(); ++i) {
+        const BuildInput& input = making.inputs->all()[i];
+        if (input.build != making.build) continue;
+        making.places.emplace_back(
+            i, resources_.placeOf(input.buffer).part(input.bytes.begin, input.bytes.size()));
+        making.needs.push_back(input.buffer);
+    }
+    const bool whole = source == VK_NULL_HANDLE || making.source;
+    structures_[storage->second].last = whole ? std::make_shared<const Making>(std::move(making)) : nullptr;
+}
+
+std::function<void()> StructureState::take(const Record& command, std::shared_ptr<BuildInputs> inputs) {
+    const Making shared{
+        .tag = command.tag,
+        .payload = std::make_shared<const std::vector<uint8_t>>(command.payload.begin(), command.payload.end()),
+        .inputs = std::move(inputs)};
+    return [this, shared] {
+        DecodedCall call;
+        decodeCall(nameOf(shared.tag), *shared.payload, call);
+        if (call.command == Command::vkCmdCopyAccelerationStructureKHR) {
+            const auto& info = *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
+            return make(shared, info.dst, info.src, 0);
+        }
+        if (call.command == Command::vkCmdCopyMemoryToAccelerationStructureKHR)
+            return make(shared, call.as<args::vkCmdCopyMemoryToAccelerationStructureKHR>().pInfo->dst,
+                        VK_NULL_HANDLE, 0);
+        Making making = shared;
+        for (const auto& info : items(call.as<args::vkCmdBuildAccelerationStructuresKHR>().pInfos)) {
+            making.updates = info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR;
+            make(making, info.dstAccelerationStructure,
+                 making.updates ? info.srcAccelerationStructure : VK_NULL_HANDLE,
+                 info.scratchData.deviceAddress);
+            ++making.build;
+        }
+    };
+}
+
+MemoryPlace StructureState::placeOf(const Storage& storage, uint64_t size) const {
+    return resources_.placeOf(storage.first).part(storage.second, size);
+}
+
+void StructureState::sweep(const ObjectGraph::Visit& need) {
+    std::erase_if(structures_, [&](const auto& entry) {
+        return entry.second.handles.empty() || !graph_.isUsable(entry.first.first);
+    });
+    std::erase_if(byAddress_, [&](const auto& entry) { return !structures_.contains(entry.second); });
+    for (auto& [storage, structure] : structures_) {
+        if (!resources_.holdsStructure(placeOf(storage, 1))) structure.last.reset();
+        need(structure.asked);
+        for (const Making* making = structure.last.get(); making != nullptr; making = making->source.get())
+            std::ranges::for_each(making->needs, need);
+    }
+}
+
+void StructureState::forgetDevice(ObjectId device) {
+    std::erase_if(structures_,
+                  [&](const auto& entry) { return entry.second.last && entry.second.last->device == device; });
+}
+
+bool StructureState::isLive(VkDeviceAddress address) const {
+    return byAddress_.contains(address);
+}
+
+bool StructureState::isBuiltBefore(VkDeviceAddress address, uint64_t time) const {
+    const auto storage = byAddress_.find(address);
+    if (storage == byAddress_.end()) return false;
+    for (const Making* making = structures_.at(storage->second).last.get(); making != nullptr;
+         making = making->source.get()) {
+        if (making->storage == storage->second && making->time < time) return true;
+    }
+    return false;
+}
+
+void StructureState::writeInputs(Prologue& out, const Making& making) const {
+    for (const auto& [number, place] : making.places) {
+        if (place.memory == ObjectId::Null)
+            fail(ExitCode::Unsupported, "an acceleration structure was built from a sparse buffer");
+        const Bytes read = making.inputs->read(number).first(place.bytes.size());
+        std::vector bytes(read.begin(), read.end());
+        // What has ended or been built anew since leaves this structure unfit for use, and must not crash its
+        // build.
+        constexpr size_t size = sizeof(VkAccelerationStructureInstanceKHR);
+        for (size_t at = 0; making.inputs->all()[number].holdsInstances && at + size <= bytes.size();
+             at += size) {
+            uint8_t* reference =
+                &bytes[at + offsetof(VkAccelerationStructureInstanceKHR, accelerationStructureReference)];
+            if (!isBuiltBefore(load<VkDeviceAddress>(reference), making.time))
+                store(reference, VkDeviceAddress{0});
+        }
+        out.memory(place.memory, place.bytes.begin, bytes, RangeSet(place.bytes));
+    }
+}
+
+void StructureState::writeMaking(Prologue& out, const Making& making) const {
+    out.unit(ObjectId::Null, fb::Part::Addressed);
+    writeInputs(out, making);
+    DecodedCall call;
+    decodeCall(nameOf(making.tag), *making.payload, call);
+    auto* source =
+        handleFor<VkAccelerationStructureKHR>(making.source ? making.source->target : ObjectId::Null);
+    if (call.command == Command::vkCmdCopyAccelerationStructureKHR)
+        items(call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo)[0].src = source;
+    if (call.command == Command::vkCmdBuildAccelerationStructuresKHR) {
+        auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
+        items(a.pInfos)[making.build].srcAccelerationStructure = source;
+        a = {a.commandBuffer, 1, a.pInfos + making.build, a.ppBuildRangeInfos + making.build};
+    }
+    out.run(making.device, [&](VkCommandBuffer commands) {
+        store(call.arguments, commands);
+        ByteWriter record;
+        appendCall(record, nameOf(making.tag), call.arguments);
+        out.records(record.bytes());
+    });
+}
+
+void StructureState::addSteps(std::vector<ObjectGraph::Step>& steps) {
+    std::set<const Making*> added;
+    for (const auto& [storage, structure] : structures_) {
+        if (structure.last) resources_.leaveOut(placeOf(storage, structure.size));
+        for (const Making* making = structure.last.get(); making != nullptr && added.insert(making).second;
+             making = making->source.get()) {
+            steps.push_back({making->time, [this, making](Prologue& out) { writeMaking(out, *making); }});
+            resources_.soil(making->scratch);
+            resources_.soil(making->storagePlace);
+            for (const auto& [number, place] : making->places) resources_.soil(place);
+        }
+    }
+}
+
+}  // namespace bda::snapshot

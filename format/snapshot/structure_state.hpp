@@ -1,0 +1,77 @@
+// How each acceleration structure came to be. Its bytes are the driver's own, so it is built again: by the same
+// commands, from the same addresses, in their place among the calls that make and destroy the buffers there.
+#pragma once
+
+#include "format/snapshot/build_inputs.hpp"
+#include "format/snapshot/resource_state.hpp"
+
+namespace bda::snapshot {
+
+class StructureState {
+public:
+    StructureState(ObjectGraph& graph, ResourceState& resources) : graph_(graph), resources_(resources) {}
+
+    /// Whether a command reads data to make a structure of, and whether it writes one at all.
+    static bool readsInputs(Command command);
+    static bool isChangedBy(Command command) {
+        return readsInputs(command) || command == Command::vkCmdCopyAccelerationStructureKHR;
+    }
+    /// The arguments need not be decoded ones.
+    [[nodiscard]] std::vector<BuildInput> inputsOf(Command command, const void* arguments) const;
+
+    /// For any call but a vkCmd* one.
+    void take(const DecodedCall& call);
+    /// Returns what running the command does. `inputs` is null for a copy.
+    std::function<void()> take(const Record& command, std::shared_ptr<BuildInputs> inputs);
+
+    /// Forgets the structures that have ended or been overwritten, and names what the others need.
+    void sweep(const ObjectGraph::Visit& need);
+    void forgetDevice(ObjectId device);
+    [[nodiscard]] bool isLive(VkDeviceAddress address) const;
+    /// Also tells the resources which of their bytes the steps make, and which they soil.
+    void addSteps(std::vector<ObjectGraph::Step>& steps);
+
+private:
+    using Storage = std::pair<ObjectId, uint64_t>;  // a buffer and an offset
+    struct Making {
+        uint64_t time = 0;
+        ObjectId device{};
+        ObjectId target{};
+        Storage storage;
+        bool updates = false;
+        /// What it copies or updates. That is never an update itself.
+        std::shared_ptr<const Making> source;
+        Tag tag{};
+        std::shared_ptr<const std::vector<uint8_t>> payload;
+        uint32_t build = 0;
+        std::shared_ptr<BuildInputs> inputs;
+        /// Where each input lay, and the scratch memory.
+        std::vector<std::pair<size_t, MemoryPlace>> places;
+        MemoryPlace scratch;
+        MemoryPlace storagePlace;
+        std::vector<ObjectId> needs;
+    };
+    struct Structure {
+        std::shared_ptr<const Making> last;
+        std::unordered_set<ObjectId> handles;
+        /// The handle through which the program has learned its address.
+        ObjectId asked{};
+        VkDeviceAddress address = 0;
+        uint64_t size = 0;
+    };
+
+    void make(Making making, VkAccelerationStructureKHR target, VkAccelerationStructureKHR source,
+              VkDeviceAddress scratch);
+    [[nodiscard]] MemoryPlace placeOf(const Storage& storage, uint64_t size) const;
+    void writeInputs(Prologue& out, const Making& making) const;
+    void writeMaking(Prologue& out, const Making& making) const;
+    [[nodiscard]] bool isBuiltBefore(VkDeviceAddress address, uint64_t time) const;
+
+    ObjectGraph& graph_;
+    ResourceState& resources_;
+    std::map<Storage, Structure> structures_;
+    std::unordered_map<ObjectId, Storage> storageOf_;
+    std::unordered_map<VkDeviceAddress, Storage> byAddress_;
+};
+
+}  // namespace bda::snapshot

@@ -1,5 +1,0 @@
-#version 450
-#extension GL_GOOGLE_include_directive : require
-#define TEXTURE utexture2DMS
-#define BITS uvec4
-#include "digest.glsl"

@@ -1,0 +1,53 @@
+#include "replayer/playback/memory/image_parts.hpp"
+
+#include "format/vulkan/texel_blocks.hpp"
+#include "replayer/playback/memory/resource_state.hpp"
+#include "replayer/playback/objects/states.hpp"
+
+namespace bda::replay {
+
+const ImageShape& shapeOf(const Object* image) {
+    const ObjectState* state =
+        image != nullptr && image->type == VK_OBJECT_TYPE_IMAGE ? image->state.get() : nullptr;
+    if (const auto* presented = dynamic_cast<const SwapchainImageState*>(state)) return presented->shape;
+    const auto* resource = dynamic_cast<const ResourceState*>(state);
+    if (resource == nullptr || !resource->placed)
+        failDamaged("it has the contents of an image that is not there");
+    return resource->shape;
+}
+
+ImageSource partOf(const Object& image, VkImageLayout captured, VkImageAspectFlags aspect,
+                   VkImageAspectFlags layoutAspects, uint32_t level, uint32_t layer) {
+    const ImageShape& made = shapeOf(&image);
+    if (level >= std::min(made.levels, 32U) || layer >= made.layers ||
+        std::ranges::count(aspectsOf(made.format), aspect) == 0)
+        failDamaged("it has the contents of a part that its image lacks");
+    return {std::bit_cast<VkImage>(image.handle),
+            image.device->layoutFor(captured),
+            made.format,
+            extentOfAspect(extentOfLevel(made.extent, level), made.format, aspect),
+            level,
+            layer,
+            aspect,
+            layoutAspects,
+            made.samples};
+}
+
+void restore(const Objects& objects, const fb::Texels& texels) {
+    const Object* image = objects.find(ObjectId{texels.image()});
+    static_cast<void>(shapeOf(image));
+    ImageSource part = partOf(*image, static_cast<VkImageLayout>(texels.layout()), texels.aspect(),
+                              texels.layout_aspects(), texels.level(), texels.layer());
+    const bool inside = uint64_t{texels.top()} + texels.rows() <= part.extent.height &&
+                        uint64_t{texels.front()} + texels.slices() <= part.extent.depth;
+    part.offset = {0, static_cast<int32_t>(texels.top()), static_cast<int32_t>(texels.front())};
+    part.extent = {part.extent.width, texels.rows(), texels.slices()};
+    part.digests = false;
+    const Bytes bytes(texels.bytes()->data(), texels.bytes()->size());
+    if (!inside || bytes.empty() || part.size() != bytes.size())
+        failDamaged("some texels do not fit their image");
+    if (!image->device->scheduler.drain()) failDamaged("it restores an image while work waits for the host");
+    image->device->reader().write(part, bytes);
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,167 @@
+#include "replayer/playback/trimming/trimmer.hpp"
+
+#include "common/log.hpp"
+#include "common/text.hpp"
+#include "replayer/playback/trimming/replay_contents.hpp"
+
+namespace bda::replay {
+namespace {
+
+using snapshot::Counting;
+
+/// The tag of a call in this build.
+Record withOwnTag(const TraceReader& reader, const Record& record) {
+    if (!record.isCall()) return record;
+    return {callTag(static_cast<uint32_t>(&reader.commandOf(record) - schema.names.data())), record.payload};
+}
+
+bool completesCall(const Record& record) {
+    if (record.tag != Tag::Event) return record.tag == Tag::Memory && reportsOnEarlierCall(record);
+    const Verified<fb::Event> event = readEvent(record.payload);
+    const fb::Check* check = event->body_as_Check();
+    return event->body_as_BufferAddress() != nullptr || event->body_as_RangeBegins() != nullptr ||
+           (check != nullptr && check->kind() == fb::CheckKind::AfterWork);
+}
+
+uint64_t highestIdIn(const std::string& trace) {
+    TraceReader reader(trace);
+    DecodedCall call;
+    uint64_t highest = 0;
+    while (const std::optional<Record> record = reader.next()) {
+        if (!record->isCall() || infoOf(reader.commandOf(*record).command).role == Role::Recording) continue;
+        reader.decode(*record, call);
+        for (const HandleSlot& slot : call.handles) highest = std::max(highest, raw(slot.id));
+    }
+    return highest;
+}
+
+}  // namespace
+
+TrimRange::TrimRange(const Options& options, const Survey& survey)
+    : unit(options.bySubmits || survey.totals.frames == 0 ? Counting::Submits : Counting::Frames) {
+    if (std::ranges::distance(options.range) != 1)
+        fail(ExitCode::Usage, "--trim and --loop take one range, such as 100-110");
+    const Range numbers = *options.range.begin();
+    const uint64_t count = unit == Counting::Frames ? survey.totals.frames : survey.totals.submits;
+    if (numbers.begin > count)
+        fail(ExitCode::Usage, "the range begins at {}, but the trace has {}", numbers.begin,
+             counted(count, nameOf(unit)));
+    if (numbers.end - 1 > count && numbers.end != UINT64_MAX)
+        note("the range ends with the trace, after {}", counted(count, nameOf(unit)));
+    first = numbers.begin;
+    last = numbers.end > count ? UINT64_MAX : numbers.end - 1;
+}
+
+Trimmer::Trimmer(const Survey& survey, TrimRange range, TraceWriter::Output output)
+    : survey_(survey), range_(range), writer_(std::move(output), defaultCompressionLevel) {}
+
+bool Trimmer::take(Playback& playback, TraceReader& reader, const Record& record) {
+    if (reducer_.count(range_.unit) >= range_.last) return false;
+    if (!mayCutBefore(reader, record) || !settle(playback)) {
+        follow(playback, reader, record);
+        return true;
+    }
+    if (const uint64_t next = reducer_.count(range_.unit) + 1; next != range_.first)
+        note("the range begins at {} {}, since work was waiting for the host until then", nameOf(range_.unit),
+             next);
+    writeSnapshot(playback, reader);
+    copyRange(reader, record);
+    done_ = true;
+    return false;
+}
+
+bool Trimmer::mayCutBefore(const TraceReader& reader, const Record& record) const {
+    return reducer_.count(range_.unit) + 1 >= range_.first && afterCall_ && !reader.isRestoring() &&
+           reducer_.isQuiet() && !completesCall(record);
+}
+
+/// Work may spin on a word that the host has yet to write.
+bool Trimmer::settle(Playback& playback) {
+    using namespace std::chrono_literals;
+    const std::chrono::milliseconds patience = std::exchange(hasWaited_, true) ? 100ms : 10s;
+    return std::ranges::all_of(
+        playback.devices, [&](const auto& one) { return one.second->device().scheduler.settles(patience); });
+}
+
+void Trimmer::follow(Playback& playback, const TraceReader& reader, const Record& record) {
+    afterCall_ = record.isCall() || (afterCall_ && completesCall(record));
+    if (record.isCall()) {
+        const Command command = reader.commandOf(record).command;
+        const bool submits = isSubmit(command) && !reader.isRestoring();
+        if (submits || snapshot::StructureState::readsInputs(command)) {
+            reader.decode(record, call_);
+            const Object* subject = playback.objects.find(load<ObjectId>(call_.arguments));
+            if (subject != nullptr && submits) ++submits_[subject->device->facts.id];
+            if (subject != nullptr && !submits) keepInputs(playback);
+        }
+    }
+    reducer_.take(withOwnTag(reader, record));
+}
+
+void Trimmer::keepInputs(Playback& playback) {
+    const auto id = load<ObjectId>(call_.arguments);
+    const Object& commands = *playback.objects.find(id);
+    if (commands.type != VK_OBJECT_TYPE_COMMAND_BUFFER) return;
+    const auto handleOf = [&](ObjectId buffer) {
+        const Object* object = playback.objects.find(buffer);
+        return std::bit_cast<VkBuffer>(object != nullptr ? object->handle : 0);
+    };
+    reducer_.keepInputs(id, std::make_shared<snapshot::BuildInputs>(
+                                commands.device->reader(), std::bit_cast<VkCommandBuffer>(commands.handle),
+                                reducer_.inputsOf(call_.command, call_.arguments), handleOf));
+}
+
+void Trimmer::writeSnapshot(Playback& playback, const TraceReader& reader) {
+    ReplayContents contents(playback);
+    if (const std::string obstacle = reducer_.obstacle(contents); !obstacle.empty())
+        fail(ExitCode::Unsupported, "cannot start there: {}", obstacle);
+    appendHeader(out_, reader.header().program()->str());
+    writer_.append(out_.bytes());
+    uint64_t lastId = highestIdIn(survey_.path);
+    snapshot::Prologue prologue([&](Bytes records) { writer_.append(records); },
+                                [&] { return ObjectId{++lastId}; });
+    reducer_.writeSnapshot(prologue, contents, range_.unit);
+    for (const auto& [id, device] : survey_.devices) {
+        for (const AllocationFacts* allocation : device.allocations) submits_[allocation->id] = submits_[id];
+    }
+}
+
+void Trimmer::copyRange(TraceReader& reader, Record first) {
+    uint64_t count = reducer_.count(range_.unit);
+    uint64_t thread = 0;
+    for (std::optional<Record> record = first; record; record = reader.next()) {
+        if (count == range_.last && !reportsOnEarlierCall(*record))
+            return writer_.finish({fb::Ending::RangeEnded});
+        out_.clear();
+        if (std::exchange(thread, reader.thread()) != reader.thread()) {
+            ByteWriter number;
+            number.varint(thread);
+            appendRecord(out_, Tag::Thread, number.bytes());
+        }
+        if (record->tag == Tag::Memory && MemoryRecord(record->payload).head().origin != Origin::Host) {
+            appendRenumbered(MemoryRecord(record->payload));
+        } else {
+            appendRecord(out_, withOwnTag(reader, *record).tag, record->payload);
+        }
+        writer_.append(out_.bytes());
+        if (!record->isCall() || infoOf(reader.commandOf(*record).command).role == Role::Recording) continue;
+        reader.decode(*record, call_);
+        count += (range_.unit == Counting::Frames ? endsFrame(call_) : isSubmit(call_.command)) ? 1 : 0;
+    }
+    writer_.finish(reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
+}
+
+void Trimmer::appendRenumbered(MemoryRecord record) {
+    MemoryRecordHead head = record.head();
+    for (uint64_t* number : {&head.submitted, &head.settled})
+        *number -= std::min(*number, submits_[head.memory]);
+    MemoryRecordBuilder runs;
+    while (const std::optional<MemoryRecord::Run> run = record.next()) runs.add(run->offset, run->bytes);
+    runs.finish(out_, head);
+}
+
+void Trimmer::replayEnds(const Position&) {
+    if (!done_) fail(ExitCode::Unsupported, "cannot start there: work waits for the host throughout the range");
+}
+
+}  // namespace bda::replay

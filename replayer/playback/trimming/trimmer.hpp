@@ -1,0 +1,54 @@
+// --trim: follows a replay up to a range, takes a snapshot there, and copies the range behind it.
+#pragma once
+
+#include "format/snapshot/reducer.hpp"
+#include "replayer/playback/playback.hpp"
+
+namespace bda::replay {
+
+struct TrimRange {
+    /// Throws a Failure unless the options name one range, which begins within the trace.
+    TrimRange(const Options& options, const Survey& survey);
+
+    snapshot::Counting unit;
+    uint64_t first = 0;
+    /// UINT64_MAX if it reaches the end of the trace.
+    uint64_t last = 0;
+};
+
+class Trimmer : public Observer {
+public:
+    /// Writes a trace that is yet to be pruned.
+    Trimmer(const Survey& survey, TrimRange range, TraceWriter::Output output);
+
+    /// A RecordTap.
+    bool take(Playback& playback, TraceReader& reader, const Record& record);
+
+    void deviceEnds(Device& device, Closing) override { reducer_.forgetDevice(device.facts.id); }
+    /// Throws a Failure unless all is written.
+    void replayEnds(const Position&) override;
+
+private:
+    [[nodiscard]] bool mayCutBefore(const TraceReader& reader, const Record& record) const;
+    bool settle(Playback& playback);
+    void follow(Playback& playback, const TraceReader& reader, const Record& record);
+    void keepInputs(Playback& playback);
+    void writeSnapshot(Playback& playback, const TraceReader& reader);
+    void copyRange(TraceReader& reader, Record first);
+    void appendRenumbered(MemoryRecord record);
+
+    const Survey& survey_;
+    TrimRange range_;
+    TraceWriter writer_;
+    snapshot::Reducer reducer_;
+    DecodedCall call_;
+    ByteWriter out_;
+    /// The submits so far on each device, and then on the device of each allocation.
+    std::map<ObjectId, uint64_t> submits_;
+    /// Whether the records so far end with a call, and with what tells of its results.
+    bool afterCall_ = true;
+    bool hasWaited_ = false;
+    bool done_ = false;
+};
+
+}  // namespace bda::replay
