@@ -133,6 +133,27 @@ def checks(rounds: int) -> None:
         print(f"| {name} | {times} | {os.path.getsize('c.bda') / 1e6:.2f} MB | {memory} |")
 
 
+def ranges(rounds: int) -> None:
+    def recording(name: str, program: list[str], *options: str) -> Row:
+        return Row(name, ["bdacap", "-o", f"{name}.bda", *options, "--", *program], f"{name}.bda")
+
+    game = WORKLOADS["game"]
+    measure("game", [Row("alone", game), recording("waiting", game, "--trigger")], rounds)
+    longer = recording("waiting for ten times the frames", [*WORKLOADS["calls"], "2000"], "--trigger")
+    measure("calls", [Row("alone", WORKLOADS["calls"]), recording("waiting", WORKLOADS["calls"], "--trigger"), longer], 1)
+    state = ["bda-workloads", "state"]
+    rows = [
+        Row("alone", state),
+        recording("waiting", state, "--trigger"),
+        recording("snapshot", state, "--submits", "2-"),
+        Row("restoring", ["bdareplay", "snapshot.bda"]),
+        Row("trimming again", ["bdareplay", "--trim", "again.bda", "--range", "1-", "snapshot.bda"], "again.bda"),
+    ]
+    measure("512 MiB of state", rows, rounds)
+    output_of(recording("frame", ["bdademo", "--frames", "5"], "--frames", "5").command)
+    measure("bdademo", [Row(f"{n} passes", ["bdareplay", "--loop", n, "frame.bda"]) for n in ("10", "1000")], 1)
+
+
 def threads(rounds: int) -> None:
     print("\n| Recording threads | Alone | Captured | Added to each call |\n|---|---|---|---|")
     for count in ("1", "2"):
@@ -181,7 +202,7 @@ def count_alarms(title: str, program: list[str], switches: str, runs: list[str])
 
 def main() -> None:
     usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
-    usual |= {"checks": checks, "threads": threads, "polls": polls, "scan": scan}
+    usual |= {"checks": checks, "ranges": ranges, "threads": threads, "polls": polls, "scan": scan}
     known = usual | {"scaling": scaling, "alarms": alarms}
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)

@@ -9,7 +9,7 @@ build_packages=(
 )
 test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
-    bubblewrap
+    bubblewrap xdotool
 )
 bench_packages=(gfxreconstruct vulkan-tools xvfb)
 clang_packages=(clang-22 libclang-rt-22-dev)

@@ -297,5 +297,22 @@ const Program chase("chase", [] {
     expect(gpu, result, expected);
 });
 
+/// Submit 1 leaves 512 MiB of noise on the device, all of which submit 2 can reach.
+const Program state("state", [] {
+    Gpu gpu;
+    const Buffer source = gpu.buffer(16 << 20, Place::Host);
+    std::mt19937_64 noise(1);
+    std::ranges::generate(source.as<uint64_t>(), std::ref(noise));
+    std::vector<Buffer> all(32);
+    gpu.run([&](Commands commands) {
+        for (Buffer& buffer : all)
+            gpu.copy(commands, source, buffer = gpu.buffer(source.size, Place::Device), {0, 0, source.size});
+    });
+    const Summer summer(gpu);
+    gpu.run([&](Commands commands) {
+        for (const Buffer& buffer : all) summer.record(commands, buffer, buffer, 0);
+    });
+});
+
 }  // namespace
 }  // namespace bda::programs

@@ -65,6 +65,16 @@ TEST_P(RealPrograms, GetAllTheirAddressesAgain) {
     EXPECT_EQ(groupHandlesIn("again.bda"), groupHandlesIn(trace));
 }
 
+TEST_P(RealPrograms, GetTheirAddressesWhenTrimmed) {
+    const auto& [driver, name] = GetParam();
+    capture(driver, program(name));
+    const char* range = info()["submits"] > 1 ? "2-" : "1-";
+    replay(driver, {"--trim", "later.bda", "--submits", range, "--addresses", "opaque"});
+    capture(driver, program(name), {"--submits", range});
+    for (const char* file : {"later.bda", trace})
+        replay(driver, {"--addresses", "opaque", "--loop", "2"}, file);
+}
+
 TEST_P(RealPrograms, ComputeTheAnswerOnLavapipe) {
     const auto& [driver, name] = GetParam();
     capture(driver, program(name));

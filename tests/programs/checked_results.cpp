@@ -90,7 +90,8 @@ const Program readsTexels("reads-texels", [] {
     expect(gpu, resultBuffer(gpu, 1), {0});
 });
 
-/// Writes each aspect of an image once, and never reads it. The argument is the format, and an x for 4 samples.
+/// Writes each aspect of an image once. The argument is the format, then a c if submit 3 copies it to another
+/// image, and an x for 4 samples.
 const Program imageKind("image-kind", [] {
     const auto format = static_cast<VkFormat>(std::stoul(argument()));
     const std::vector aspects = aspectsOf(format);
@@ -98,32 +99,132 @@ const Program imageKind("image-kind", [] {
     VkPhysicalDeviceSamplerYcbcrConversionFeatures planes{{}, nullptr, VK_TRUE};
     Gpu gpu(planar ? Needs{.addresses = AddressForm::None}.add(nullptr, planes) : Needs());
     const bool multisampled = argument().ends_with('x');
-    const bool color = aspects[0] == VK_IMAGE_ASPECT_COLOR_BIT;
+    const bool uploaded = planar || texelBlockOf(format, aspects[0]).extent.width > 1;
+    const bool color = aspects[0] == VK_IMAGE_ASPECT_COLOR_BIT && !uploaded;
     const VkImageUsageFlags drawn =
         color ? VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT : VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
-    VkImage image = boundImage(gpu,
-                               {.format = format,
-                                .samples = multisampled ? VK_SAMPLE_COUNT_4_BIT : VK_SAMPLE_COUNT_1_BIT,
-                                .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT | (planar ? 0 : drawn)},
-                               Place::Device);
+    const bool copies = argument().find('c') != std::string::npos;
+    const VkImageCreateInfo info{.format = format,
+                                 .samples = multisampled ? VK_SAMPLE_COUNT_4_BIT : VK_SAMPLE_COUNT_1_BIT,
+                                 .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT |
+                                          (copies ? VK_IMAGE_USAGE_TRANSFER_SRC_BIT : 0) |
+                                          (uploaded ? 0 : drawn)};
+    VkImage image = boundImage(gpu, info, Place::Device);
+    constexpr VkImageLayout layout = VK_IMAGE_LAYOUT_GENERAL;
+    const VkImageAspectFlags all = planar ? VK_IMAGE_ASPECT_COLOR_BIT : aspects.front() | aspects.back();
     const Buffer texels = counting(gpu, 1000);
     gpu.run([&](Commands commands) {
-        constexpr VkImageLayout layout = VK_IMAGE_LAYOUT_GENERAL;
-        const VkImageAspectFlags all = planar ? VK_IMAGE_ASPECT_COLOR_BIT : aspects.front() | aspects.back();
         gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, layout, {all, 0, 1, 0, 1});
         for (const VkImageAspectFlags aspect : aspects) {
             const VkImageSubresourceRange part{aspect, 0, 1, 0, 1};
             const VkBufferImageCopy whole{
                 0, 0, 0, {aspect, 0, 0, 1}, {}, extentOfAspect({8, 4, 1}, format, aspect)};
             const VkClearValue value{.depthStencil = {0.5F, 9}};
-            if (planar) gpu.vk.vkCmdCopyBufferToImage(commands, texels.handle, image, layout, 1, &whole);
+            if (uploaded) gpu.vk.vkCmdCopyBufferToImage(commands, texels.handle, image, layout, 1, &whole);
             if (color) gpu.vk.vkCmdClearColorImage(commands, image, layout, &value.color, 1, &part);
-            if (!planar && !color)
+            if (!uploaded && !color)
                 gpu.vk.vkCmdClearDepthStencilImage(commands, image, layout, &value.depthStencil, 1, &part);
             gpu.barrier(commands);
         }
     });
+    if (copies) {
+        VkImage twin = boundImage(gpu, info, Place::Device);
+        gpu.run([&](Commands commands) {
+            gpu.transition(commands, twin, VK_IMAGE_LAYOUT_UNDEFINED, layout, {all, 0, 1, 0, 1});
+            for (const VkImageAspectFlags aspect : aspects) {
+                const VkImageCopy whole{
+                    {aspect, 0, 0, 1}, {}, {aspect, 0, 0, 1}, {}, extentOfAspect({8, 4, 1}, format, aspect)};
+                gpu.vk.vkCmdCopyImage(commands, image, layout, twin, layout, 1, &whole);
+                gpu.barrier(commands);
+            }
+        });
+    }
     expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// The host reads each of four results while the next is being made.
+const Program piped("piped", [] {
+    Gpu gpu;
+    const Buffer answers = gpu.buffer(256, Place::Host, "answers", VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+    VkSemaphore semaphore = timeline(gpu);
+    std::vector<VkFence> fences;
+    for (uint32_t i = 0; i < 4; ++i) {
+        Commands fill = gpu.record([&](Commands commands) {
+            gpu.barrier(commands);
+            gpu.vk.vkCmdFillBuffer(commands, answers.handle, i % 2 * 128UL, 128, i + 1);
+            gpu.barrier(commands);
+        });
+        const uint64_t value = i + 1;
+        const VkTimelineSemaphoreSubmitInfo values{structureType<VkTimelineSemaphoreSubmitInfo>, nullptr, 1,
+                                                   &value};
+        const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+        const VkSubmitInfo info{structureType<VkSubmitInfo>, &values, 1, &semaphore, &stage, 1, &fill};
+        check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &info, fences.emplace_back(gpu.fence())));
+    }
+    for (uint32_t i = 0; i < 4; ++i) {
+        signalFromHost(gpu, semaphore, i + 2);
+        check(gpu.vk.vkWaitForFences(gpu.device, 1, &fences[i], VK_TRUE, UINT64_MAX));
+        require(answers.as()[i % 2 * 32UL] == i + 1, "the host reads each answer");
+    }
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// The host reads a word of a long buffer, which a shader has raised and lowered again.
+const Program steady("steady", [] {
+    Gpu gpu;
+    const Buffer answer = gpu.buffer(8 << 20, Place::Host, "answer");
+    VkPipeline pipeline = gpu.compute(add_comp);
+    for (int round = 0; round < 2; ++round) {
+        gpu.run([&](Commands commands) {
+            for (const uint32_t amount : {5U, 0U - 5}) {
+                gpu.push(commands, std::array{1U << 20, amount});
+                gpu.dispatch(commands, pipeline, {answer});
+            }
+        });
+    }
+    wipe(gpu, answer);
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// A timestamp is copied to an image, and then a shader changes its first word.
+const Program overTimes("over-times", [] {
+    Gpu gpu;
+    const Buffer times = gpu.buffer(128, Place::Host, "times");
+    VkImage image = boundImage(gpu,
+                               {.format = VK_FORMAT_R32_UINT,
+                                .samples = VK_SAMPLE_COUNT_1_BIT,
+                                .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT},
+                               Place::Device);
+    VkQueryPool pool = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
+                                {.queryType = VK_QUERY_TYPE_TIMESTAMP, .queryCount = 1});
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdResetQueryPool(commands, pool, 0, 1);
+        gpu.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, pool, 0);
+        gpu.vk.vkCmdCopyQueryPoolResults(commands, pool, 0, 1, times.handle, 0, 8,
+                                         VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        gpu.barrier(commands);
+        gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        const VkBufferImageCopy whole{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {8, 4, 1}};
+        gpu.vk.vkCmdCopyBufferToImage(commands, times.handle, image, VK_IMAGE_LAYOUT_GENERAL, 1, &whole);
+    });
+    Summer(gpu).run(counting(gpu, 7), times, 0);
+    expect(gpu, resultBuffer(gpu, 1), {0});
+});
+
+/// Has 1 GiB, with noise in 16 MiB of it. From submit 2 on it uses 1 MiB of that.
+const Program muchUnused("much-unused", [] {
+    Gpu gpu;
+    std::mt19937 noise(1);
+    std::vector<Buffer> all;
+    Words words(1 << 18);
+    for (int i = 0; i < 16; ++i) {
+        std::ranges::generate(words, std::ref(noise));
+        const Buffer& buffer = all.emplace_back(gpu.buffer(64 << 20, Place::Host));
+        std::ranges::copy(words, buffer.as().begin());
+    }
+    const Buffer result = resultBuffer(gpu, 1);
+    Summer(gpu).run(all.back(), result, 0, 1000, 200000);
+    expect(gpu, result, {Summer::of(std::span(words).subspan(200000, 1000))});
 });
 
 /// A shader writes the buffer "heir", in the memory of an image that is gone.

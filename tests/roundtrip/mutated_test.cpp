@@ -1,7 +1,7 @@
 // --verify on every test program: silent on the right replay, and never on one whose buffers come out
 // otherwise.
 #include "tests/roundtrip/mutation.hpp"
-#include "tests/roundtrip/round_trip.hpp"
+#include "tests/roundtrip/steady_programs.hpp"
 
 namespace bda::test {
 namespace {
@@ -34,10 +34,7 @@ protected:
 };
 
 TEST_P(Mutated, EachChangeOfAResultIsCaught) {
-    for (const char* newer : {"core14", "shader-objects", "host-copy", "generated"}) {
-        if (GetParam().starts_with(newer) && VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0))
-            skip("the build has no Vulkan 1.4");
-    }
+    skipIfTooNew(GetParam());
     validated = false;
     verified = true;
     int caught = 0;
@@ -70,24 +67,8 @@ TEST_P(Mutated, EachChangeOfAResultIsCaught) {
     RecordProperty("caught", caught);
 }
 
-INSTANTIATE_TEST_SUITE_P(
-    , Mutated,
-    testing::Values("compute", "threads", "timeline", "polling", "timestamps", "mapped-result", "families",
-                    "descriptors", "two-devices", "read", "signals", "shared-page", "zero-again",
-                    "map-each-time", "only-events", "cleared-times", "in-flight", "late-write", "flush",
-                    "long-mapping", "imported", "linear-image", "transfer-writes", "shader-writes",
-                    "image-writes", "late-descriptor", "sparse-writes", "after-an-image",
-                    "unmapped-after-an-image", "overlapping-fills", "edited-times", "turns 1", "spin flag",
-                    "child-writes", "long-import", "few-looks", "levels-and-layers", "unwritten",
-                    "taking-turns", "imageless", "next-binding", "form core", "dedicated", "one-block",
-                    "close-aliases", "list", "push", "partial", "transfers", "specialization", "uniforms",
-                    "past-the-end", "device-made", "reuse", "atomics", "decoys", "hidden", "unseen", "graph 1",
-                    "layouts 1", "structures host", "structures device", "structures update",
-                    "structures copies", "structures shared", "structures serialized", "rays plain",
-                    "rays indirect", "descriptor-buffers", "generated-dispatches", "generated-draws device",
-                    "core14", "shader-objects", "libraries", "mesh", "host-copy", "multi-draw", "feedback",
-                    "cache", "reads-once part", "reads-texels", "heir", "busy-neighbour", "one-query"),
-    [](const auto& one) { return identifierFrom(one.param); });
+INSTANTIATE_TEST_SUITE_P(, Mutated, testing::ValuesIn(steadyPrograms),
+                         [](const auto& one) { return identifierFrom(one.param); });
 
 }  // namespace
 }  // namespace bda::test

@@ -164,6 +164,29 @@ TEST_F(Verify, WhatTheHostReadsOnceIsChecked) {
     }
 }
 
+TEST_F(Verify, ResultIsCheckedWhileOtherWorkRuns) {
+    validated = false;  // old versions take a pending wait for a signal
+    capture(lavapipe(), program("piped"));
+    expectResults(lavapipe());
+    expectDifference(lavapipe(), {}, "\"answers\", as the host could read it",
+                     without(Command::vkCmdFillBuffer, 2));
+}
+
+TEST_F(Verify, ResultThatStaysTheSameIsCheckedOrNamed) {
+    capture(lavapipe(), program("steady"));
+    expectDifference(lavapipe(), {}, "\"answer\", as the host could read it",
+                     without(Command::vkCmdDispatch, 3));
+    capture(lavapipe(), program("steady"), {"--tracking", "compare"});
+    EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("(unchanged in the capture"));
+}
+
+TEST_F(Verify, TimestampsAreFollowedIntoImagesAndUntilAShaderReplacesThem) {
+    capture(lavapipe(), program("over-times"));
+    EXPECT_THAT(expectResults(lavapipe()).err, testing::ContainsRegex("128 B of image [0-9]+ \\(timestamps"));
+    expectDifference(lavapipe(), {}, "bytes 0-3 of buffer [0-9]+ \"times\"",
+                     without(Command::vkCmdDispatch, 1));
+}
+
 TEST_F(Verify, EachKindOfImageIsChecked) {
     constexpr Command clear = Command::vkCmdClearDepthStencilImage;
     for (const auto& [format, samples, command, number, part] :
@@ -278,7 +301,8 @@ TEST_F(Verify, CubeFromAnotherDriverPassesWithASmallTolerance) {
 }
 
 TEST_F(Verify, ChecksOfTheFirstReleaseStillPassAndFail) {
-    std::filesystem::copy(std::filesystem::path(BDA_TEST_DATA) / "format-1-checks.bda", folder / trace);
+    std::filesystem::copy(std::filesystem::path(BDA_TEST_DATA) / "plain-checks/mapped-result.bda",
+                          folder / trace);
     EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified: "));
     expectDifference(lavapipe(), {}, "as the host could read it", without(Command::vkCmdDispatch, 1));
 }

@@ -1,0 +1,183 @@
+// Traces that start in the middle give the results of the whole run, which the checks hold.
+#include <csignal>
+#include <random>
+
+#include "tests/roundtrip/screen.hpp"
+#include "tests/roundtrip/steady_programs.hpp"
+
+namespace bda::test {
+namespace {
+
+class Trimmed : public RoundTrip {
+protected:
+    Trimmed() { verified = true; }
+
+    void expectVerified(const Driver& driver, const std::string& file, const Arguments& options = {}) {
+        const Outcome outcome = tryReplay(driver,
+                                          options + Arguments{"--verify", "--timeout", "30"} +
+                                              (validated ? Arguments{"--validate"} : Arguments()),
+                                          file);
+        EXPECT_EQ(outcome.status, 0) << file << outcome;
+        EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr("verified: "), Not(HasSubstr("not verified"))))
+            << file;
+    }
+
+    /// Makes live.bda and later.bda, which start at that submit.
+    void cutBothWays(const Driver& driver, const Arguments& command, uint64_t submit,
+                     const std::string& strategy = "auto") {
+        const std::string range = fmt::format("{}-", submit);
+        replay(driver, {"--trim", "later.bda", "--submits", range, "--addresses", strategy});
+        succeed(Arguments{"bdacap", "-o", "live.bda", "--checks", "--submits", range, "--"} + command,
+                environmentOf(driver) + extraEnvironment);
+    }
+};
+
+class TrimmedPrograms : public Trimmed, public testing::WithParamInterface<std::string> {
+protected:
+    void cutAtRandom(const Driver& driver, int seeds) {
+        skipIfTooNew(GetParam());
+        validated = false;
+        capture(driver, program(GetParam()));
+        validated = tryReplay(driver, {"--validate"}).status == 0;
+        const bool validates = std::exchange(validated, false);
+        std::vector<std::string> strategies;
+        for (const char* strategy : {"opaque", "pin", "patch", "translate"}) {
+            const Outcome whole = tryReplay(driver, {"--verify", "--addresses", strategy});
+            if (whole.status == 0 && whole.err.find("may be wrong") == std::string::npos)
+                strategies.emplace_back(strategy);
+        }
+        ASSERT_THAT(strategies, Not(testing::IsEmpty()));
+        const uint64_t submits = info()["submits"];
+        for (int seed = 1; seed <= seeds; ++seed) {
+            std::mt19937 random(seed + std::hash<std::string>()(GetParam() + driver.name()));
+            const uint64_t submit = submits < 2 ? 1 : 2 + random() % (submits - 1);
+            const std::string& cutter = strategies[random() % strategies.size()];
+            SCOPED_TRACE(fmt::format("at submit {} of {}, under {}", submit, submits, cutter));
+            validated = false;
+            cutBothWays(driver, program(GetParam()), submit, cutter);
+            for (const char* file : {"later.bda", "live.bda"}) {
+                for (const std::string& strategy : strategies) {
+                    SCOPED_TRACE(strategy);
+                    validated = validates && strategy == cutter;
+                    expectVerified(driver, file,
+                                   {"--addresses", strategy, "--loop", strategy == cutter ? "2" : "1"});
+                }
+            }
+        }
+    }
+};
+
+TEST_P(TrimmedPrograms, GiveTheResultsOfTheWholeRun) {
+    cutAtRandom(newLavapipe(), seedCount(1));
+}
+
+INSTANTIATE_TEST_SUITE_P(, TrimmedPrograms, testing::ValuesIn(steadyPrograms),
+                         [](const auto& one) { return identifierFrom(one.param); });
+
+/// Its memory is out of the host's sight, and it has opaque addresses.
+class TrimmedOnAGpu : public TrimmedPrograms {};
+
+TEST_P(TrimmedOnAGpu, GiveTheResultsOfTheWholeRun) {
+    cutAtRandom(fakeGpu("types,families", newLavapipe()), seedCount(1));
+}
+
+INSTANTIATE_TEST_SUITE_P(, TrimmedOnAGpu,
+                         testing::Values("compute", "in-flight", "families", "dedicated", "one-block", "list",
+                                         "transfers", "device-made", "graph 1", "turns 1", "linear-image",
+                                         "structures update", "rays plain", "descriptor-buffers"),
+                         [](const auto& one) { return identifierFrom(one.param); });
+
+TEST_F(Trimmed, EachKindOfImageKeepsItsTexels) {
+    for (const auto& [format, samples] :
+         {std::pair(VK_FORMAT_D16_UNORM, ""), std::pair(VK_FORMAT_D32_SFLOAT_S8_UINT, ""),
+          std::pair(VK_FORMAT_D24_UNORM_S8_UINT, "x"), std::pair(VK_FORMAT_D32_SFLOAT, "x"),
+          std::pair(VK_FORMAT_R8G8B8A8_SRGB, "x"), std::pair(VK_FORMAT_R32_SINT, "x"),
+          std::pair(VK_FORMAT_BC1_RGB_UNORM_BLOCK, ""), std::pair(VK_FORMAT_G8_B8_R8_3PLANE_420_UNORM, "")}) {
+        const Arguments command = program(fmt::format("image-kind {}c{}", static_cast<int>(format), samples));
+        SCOPED_TRACE(command.back());
+        capture(newLavapipe(), command);
+        cutBothWays(newLavapipe(), command, 3);
+        for (const char* file : {"later.bda", "live.bda"})
+            EXPECT_THAT(replay(newLavapipe(), {"--verify"}, file).err,
+                        testing::ContainsRegex("verified: .* and 2 images"))
+                << file;
+    }
+}
+
+TEST_F(Trimmed, FramesCountFromOneAndCrossToAnotherDevice) {
+    capture(fakeGpu("types"), {"bdademo", "--frames", "12"});
+    replay(lavapipe(), {"--screenshots", "8"});
+    const std::string eighth = contentsOf(folder / "replayed/frame-0008.png");
+    replay(lavapipe(), {"--trim", "once.bda", "--range", "5-10", "--addresses", "patch"});
+    replay(fakeGpu("types"), {"--trim", "twice.bda", "--range", "3-4"}, "once.bda");
+    EXPECT_EQ(info("twice.bda")["frames"], 2);
+    EXPECT_EQ(info("twice.bda")["original_range"]["frames"], Json::parse("[7, 8]"));
+    EXPECT_EQ(info()["original_range"], nullptr);
+    for (const char* strategy : {"opaque", "patch", "translate"}) {
+        replay(fakeGpu("types"), {"--verify", "--screenshots", "2", "--addresses", strategy}, "twice.bda");
+        EXPECT_TRUE(contentsOf(folder / "replayed/frame-0002.png") == eighth) << strategy;
+    }
+    for (const Arguments& command : {Arguments{"check"},
+                                     {"addresses"},
+                                     {"extract"},
+                                     {"dump", "--frames", "2"},
+                                     {"recompress", "-o", "small.bda"},
+                                     {"cut", "--until", "1", "-o", "cut.bda"}})
+        succeed(Arguments{"bdatrace"} + command + Arguments{"twice.bda"});
+    EXPECT_EQ(info("cut.bda")["submits"], 1);
+    expectVerified(lavapipe(), "cut.bda");
+}
+
+TEST_F(Trimmed, WhatTheRangeCannotSeeIsLeftOut) {
+    capture(lavapipe(), program("much-unused"));
+    cutBothWays(lavapipe(), program("much-unused"), 2);
+    for (const char* file : {"later.bda", "live.bda"}) {
+        EXPECT_LT(file_size(folder / file), 2'000'000);
+        expectVerified(lavapipe(), file);
+    }
+    // Each frame clears its image.
+    capture(lavapipe(), program("names-in-turn"));
+    replay(lavapipe(), {"--trim", "later.bda", "--range", "3"});
+    for (const Json& line : dump({}, "later.bda")) EXPECT_NE(line.value("event", ""), "Texels");
+    expectVerified(lavapipe(), "later.bda");
+}
+
+class TrimmedOutsiders : public Trimmed, public testing::WithParamInterface<Arguments> {};
+
+TEST_P(TrimmedOutsiders, GiveTheResultsOfTheWholeRun) {
+    const Screen screen(folder);
+    validated = false;
+    const Environment environment = environmentOf(lavapipe()) + screen.environment() +
+                                    Environment{{"LIBGL_ALWAYS_SOFTWARE", "1"},
+                                                {"MESA_LOADER_DRIVER_OVERRIDE", "zink"},
+                                                {"GALLIUM_DRIVER", "zink"}};
+    for (int seed = 1; seed <= seedCount(1); ++seed) {
+        std::mt19937 random(seed);
+        const uint64_t first = 5 + random() % 15;
+        SCOPED_TRACE(first);
+        std::filesystem::remove(folder / "live.2.bda");
+        // The second file shows that the first is done.
+        Process process(folder,
+                        Arguments{"bdacap", "--checks", "-o", "live.bda", "--submits",
+                                  fmt::format("{}-{},{}", first, first + 20, first + 22), "--"} +
+                            GetParam(),
+                        environment);
+        waitUntil([&] { return exists(folder / "live.2.bda"); });
+        kill(process.id(), SIGTERM);
+        process.wait();
+        replay(lavapipe(), {"--trim", "later.bda", "--submits", fmt::format("{}-", 2 + random() % 10)},
+               "live.bda");
+        for (const char* file : {"live.bda", "later.bda"}) expectVerified(lavapipe(), file, {"--loop", "2"});
+    }
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    , TrimmedOutsiders,
+    testing::Values(Arguments{"vkcube"}, Arguments{"vkcubepp"}, Arguments{"vkd3d-gears"}, Arguments{"glxgears"},
+                    Arguments{"ffmpeg", "-nostdin", "-init_hw_device", "vulkan=v", "-filter_hw_device", "v",
+                              "-f", "lavfi", "-i", "testsrc", "-vf",
+                              "format=rgba,hwupload,gblur_vulkan,hwdownload,format=rgba", "-f", "null", "-"}),
+    [](const auto& one) { return identifierFrom(one.param[0]); });
+
+}  // namespace
+}  // namespace bda::test
