@@ -21,6 +21,14 @@ const Hooks& hooks() {
     return all;
 }
 
+std::unique_ptr<StateKeeper> makeRanges(Session& session) {
+    return std::make_unique<Ranges>(session.recorder, session.objects);
+}
+
+Ranges& rangesOf(const Call& call) {
+    return static_cast<Ranges&>(*call.session().keeper);
+}
+
 void runHookAlone(Call& call) {
     const Hooks::Entry hook = hooks().find(call.command());
     hook != nullptr ? hook(call, call.arguments()) : call.run();
@@ -28,7 +36,7 @@ void runHookAlone(Call& call) {
 
 void runHook(Call& call) {
     if (!infoOf(call.command()).deviceLevel || !call.device().checker) return runHookAlone(call);
-    if (call.device().takesSnapshots) call.session().ranges->before(call);
+    if (call.device().takesSnapshots) rangesOf(call).before(call);
     // The checker must outlive the call that destroys its device.
     const std::shared_ptr<Checker> kept =
         call.command() == Command::vkDestroyDevice ? call.device().checker : nullptr;
@@ -40,7 +48,7 @@ void runFollower(Call& call) {
 }
 
 void runRanges(Call& call) {
-    call.session().ranges->after(call);
+    rangesOf(call).after(call);
 }
 
 void passHidden(Call& call) {
@@ -97,7 +105,8 @@ void intercept(uint32_t name, void* arguments) {
             if (owner != nullptr) Call(name, arguments, owner, owner->session, shield).forward();
             return;
         }
-        Call call(name, arguments, owner, createsInstance ? currentSession() : owner->session, shield);
+        Call call(name, arguments, owner, createsInstance ? currentSession(makeRanges) : owner->session,
+                  shield);
         handle(call, entry.name);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // There was not even the memory to start a session, or to say that recording has stopped.

@@ -177,7 +177,13 @@ void Recorder::openStream(CommandStream& stream) {
 void Recorder::closeStream(CommandStream& stream) {
     const std::scoped_lock lock(mutex_);
     openStreams_.erase(&stream);
-    drain(stream);
+    try {
+        drain(stream);
+    } catch (const std::exception&) {
+        // Destructors come here, and there is not even the memory to say so.
+        state_ = State::Stopped;
+        if (ring_) ring_->abandon();
+    }
     stream.rewind();
 }
 

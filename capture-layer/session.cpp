@@ -3,7 +3,6 @@
 #include <pthread.h>
 
 #include "capture-layer/heap.hpp"
-#include "capture-layer/ranges/ranges.hpp"
 
 namespace bda::capture {
 namespace {
@@ -35,23 +34,20 @@ void continueInChild() {
     if (Shield::ofThread().holdsLock()) return;
     const std::scoped_lock lock(processMutex);
     if (session == nullptr) return;
-    session->ranges->finish();
+    session->keeper->finish();
     session->recorder.finish();
 }
 
 }  // namespace
 
-Session::Session()
-    : recorder([this](Bytes records) { ranges->follow(records); }),
-      ranges(std::make_unique<Ranges>(recorder, objects)) {}
-
-Session::~Session() = default;
-
-Session& currentSession() {
+Session& currentSession(std::unique_ptr<StateKeeper> (*makeKeeper)(Session&)) {
     Shield::ofThread().raiseForCall();
     [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, continueInChild);
     const std::scoped_lock lock(processMutex);
-    if (session == nullptr) session = new Session;
+    if (session != nullptr) return *session;
+    auto made = std::make_unique<Session>();
+    made->keeper = makeKeeper(*made);
+    session = made.release();
     return *session;
 }
 

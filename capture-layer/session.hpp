@@ -8,14 +8,19 @@
 
 namespace bda::capture {
 
-class Ranges;
+/// What keeps the program's state, for a recording that starts later.
+class StateKeeper {
+public:
+    virtual ~StateKeeper() = default;
+    /// For the recorder, which holds its lock.
+    virtual void follow(Bytes records) = 0;
+    /// The process is exiting.
+    virtual void finish() = 0;
+};
 
 struct Session {
-    Session();
-    ~Session();
-
-    Recorder recorder;
-    std::unique_ptr<Ranges> ranges;
+    Recorder recorder{[this](Bytes records) { keeper->follow(records); }};
+    std::unique_ptr<StateKeeper> keeper;
     ObjectRegistry objects;
     std::atomic<uint32_t> devicesCreated = 0;
     /// True in a forked child for the session that its parent goes on writing.
@@ -23,7 +28,7 @@ struct Session {
 };
 
 /// Never destroyed: programs call Vulkan from exit handlers and from threads that outlive main().
-Session& currentSession();
+Session& currentSession(std::unique_ptr<StateKeeper> (*makeKeeper)(Session&));
 
 /// An instance or a device.
 struct Dispatcher {

@@ -139,8 +139,9 @@ def ranges(rounds: int) -> None:
 
     game = WORKLOADS["game"]
     measure("game", [Row("alone", game), recording("waiting", game, "--trigger")], rounds)
-    longer = recording("waiting for ten times the frames", [*WORKLOADS["calls"], "2000"], "--trigger")
-    measure("calls", [Row("alone", WORKLOADS["calls"]), recording("waiting", WORKLOADS["calls"], "--trigger"), longer], 1)
+    calls = WORKLOADS["calls"]
+    longer = recording("waiting for ten times the frames", [*calls, "2000"], "--trigger")
+    measure("calls", [Row("alone", calls), recording("waiting", calls, "--trigger"), longer], 1)
     state = ["bda-workloads", "state"]
     rows = [
         Row("alone", state),
@@ -150,6 +151,8 @@ def ranges(rounds: int) -> None:
         Row("trimming again", ["bdareplay", "--trim", "again.bda", "--range", "1-", "snapshot.bda"], "again.bda"),
     ]
     measure("512 MiB of state", rows, rounds)
+    waits = [float(output_of(rows[2].command)) - float(output_of(rows[1].command)) for _ in range(rounds)]
+    print(f"\nThe program waits {statistics.median(waits):.2f} s for the snapshot.")
     output_of(recording("frame", ["bdademo", "--frames", "5"], "--frames", "5").command)
     measure("bdademo", [Row(f"{n} passes", ["bdareplay", "--loop", n, "frame.bda"]) for n in ("10", "1000")], 1)
 

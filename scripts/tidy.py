@@ -19,6 +19,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 WINDOWS_PROGRAMS = ROOT / "tests/wine/programs"
 WINDOWS_FLAGS = ["--target=x86_64-w64-mingw32", "-std=c++20", f"-I{ROOT}", "-isystem/usr/share/mingw-w64/include"]
+# Those headers paste an l to their numbers.
+WINDOWS_FLAGS += ["-D__MSABI_LONG(x)=x"]
+C_FUNCTION = re.compile(r'^extern "C" [^{;]*?(\w+)\([^"]', re.M)
 DEFINITION = re.compile(
     r"^(?:(?:class|struct|enum class) (\w+)|(?!namespace|template|using)\w[^(=;\n]*[ *&](\w+) ?[({=;])", re.M
 )
@@ -68,7 +71,8 @@ def gather(build: Path, sources: list[Path]) -> list[Unit]:
         if path not in commands:
             sys.exit(f"clang-tidy: nothing builds {path}")
         tests = ROOT / "tests" in path.parents
-        names = private_names(path.read_text())
+        source = path.read_text()
+        names = private_names(source) | set(C_FUNCTION.findall(source))
         unit = next((one for one in units if one.tests == tests and one.has_room_for(names)), None)
         if unit is None:
             units.append(unit := Unit(tests))

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <utility>
 
 #include "common/log.hpp"
 
@@ -68,7 +69,7 @@ private:
         if (!map) return;
         const auto* symbols = reinterpret_cast<const xcb_keysym_t*>(map.get() + 1);
         const auto at = std::find(symbols, symbols + map->length, f12) - symbols;
-        if (at != map->length) key_ = setup.min_keycode + at / map->keysyms_per_keycode;
+        if (std::cmp_less(at, map->length)) key_ = setup.min_keycode + at / map->keysyms_per_keycode;
     }
 
     [[nodiscard]] bool liesIn(xcb_window_t inner, xcb_window_t outer) const {

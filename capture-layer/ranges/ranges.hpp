@@ -8,18 +8,16 @@
 
 namespace bda::capture {
 
-class Ranges {
+class Ranges : public StateKeeper {
 public:
     Ranges(Recorder& recorder, ObjectRegistry& objects) : recorder_(recorder), objects_(objects) {}
 
-    /// For the recorder, which holds its lock.
-    void follow(Bytes records);
+    void follow(Bytes records) override;
     /// For a device that takes snapshots.
     void before(Call& call);
     /// For any call but a vkCmd* one.
     void after(Call& call);
-    /// The process is exiting.
-    void finish();
+    void finish() override;
 
 private:
     void keepInputs(Call& call);

@@ -99,13 +99,13 @@ std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
         return stat(folder.c_str(), &status) == 0 && status.st_dev == folderDevice &&
                status.st_ino == folderInode;
     };
-    const fs::path named = output.parent_path();
+    fs::path named = output.parent_path();
     if (isIt(named)) return named;
     if (isIt(".")) return ".";
     // A container may have mounted it, or a folder above it, anywhere.
     for (const fs::path& mounted : folderInode != 0 ? mountPoints() : std::vector<fs::path>()) {
         for (fs::path above = named; above.has_relative_path(); above = above.parent_path()) {
-            if (const fs::path folder = mounted / named.lexically_relative(above); isIt(folder)) return folder;
+            if (fs::path folder = mounted / named.lexically_relative(above); isIt(folder)) return folder;
         }
     }
     return {};

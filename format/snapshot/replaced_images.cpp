@@ -43,7 +43,7 @@ void ReplacedImages::judge(ObjectId image) {
         VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_STORAGE_BIT | VK_IMAGE_USAGE_INPUT_ATTACHMENT_BIT;
     const ImageContents& texels = *contents_.find(handleFor<VkImage>(image))->image;
     if (texels.standingOf(allParts) == fb::Standing::Exact &&
-        !(shadersRan_ && (texels.info().usage & described) != 0))
+        (!shadersRan_ || (texels.info().usage & described) == 0))
         replaced_.insert(image);
 }
 

@@ -16,7 +16,7 @@ public:
     /// Something that no call shows reads it now.
     void read(ObjectId image) { open_.erase(image); }
     [[nodiscard]] bool has(ObjectId image) const {
-        return replaced_.contains(image) && !(queues_.size() > 1 && awaitsTimelines_);
+        return replaced_.contains(image) && (queues_.size() < 2 || !awaitsTimelines_);
     }
 
 private:

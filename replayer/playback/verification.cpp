@@ -22,7 +22,7 @@ std::string secondOpinionOn(const ReplayVerdict& first, const VerifiedPlay& agai
                "order of "
                "atomics or a race decides them";
     }
-    const std::string agrees = "a second replay agrees with the first";
+    std::string agrees = "a second replay agrees with the first";
     if (first.capturedOn == first.replayedOn || first.tolerance) return agrees;
     return agrees +
            "; another device or driver may round differently, which --tolerance allows for in pictures";

@@ -297,17 +297,20 @@ const Program chase("chase", [] {
     expect(gpu, result, expected);
 });
 
-/// Submit 1 leaves 512 MiB of noise on the device, all of which submit 2 can reach.
+/// Submit 1 leaves 512 MiB of noise on the device, all of which submit 2 can reach. Prints the seconds that
+/// submit 1 takes.
 const Program state("state", [] {
     Gpu gpu;
     const Buffer source = gpu.buffer(16 << 20, Place::Host);
     std::mt19937_64 noise(1);
     std::ranges::generate(source.as<uint64_t>(), std::ref(noise));
     std::vector<Buffer> all(32);
+    const auto start = std::chrono::steady_clock::now();
     gpu.run([&](Commands commands) {
         for (Buffer& buffer : all)
             gpu.copy(commands, source, buffer = gpu.buffer(source.size, Place::Device), {0, 0, source.size});
     });
+    fmt::print("{}\n", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
     const Summer summer(gpu);
     gpu.run([&](Commands commands) {
         for (const Buffer& buffer : all) summer.record(commands, buffer, buffer, 0);

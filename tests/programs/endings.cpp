@@ -319,6 +319,7 @@ const Program upheaval("upheaval", [] {
         case 0: std::exit(exitStatus);
         case 1: _exit(exitStatus);
         case 2:
+            // NOLINTNEXTLINE(bugprone-bad-signal-to-kill-thread): it has a handler
             pthread_kill(workers[random() % workers.size()].thread, SIGTERM);
             pause();
             break;

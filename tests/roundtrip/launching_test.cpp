@@ -58,11 +58,10 @@ TEST_F(Launching, GameInTheBackgroundIsRecorded) {
 }
 
 TEST_F(Launching, GameThatComesAfterBdacapWritesItsOwnTrace) {
-    Process launcher(folder,
-                     {"bdacap", "-o", trace, "--", "sh", "-c",
-                      "bda-programs two-devices; rm *.expected; (until test -e go; do sleep 0.01; done; "
-                      "bda-programs compute; touch done) &"},
-                     environmentOf(lavapipe()));
+    const std::string script =
+        "bda-programs two-devices; rm *.expected; (until test -e go; do sleep 0.01; done; bda-programs "
+        "compute; touch done) &";
+    Process launcher(folder, {"bdacap", "-o", trace, "--", "sh", "-c", script}, environmentOf(lavapipe()));
     EXPECT_THAT(launcher.wait().err, HasSubstr("writes its own trace"));
     save(folder / "go", "");
     waitUntil([&] { return exists(folder / "done"); });

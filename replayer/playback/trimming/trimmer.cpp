@@ -146,7 +146,7 @@ void Trimmer::copyRange(TraceReader& reader, Record first) {
         writer_.append(out_.bytes());
         if (!record->isCall() || infoOf(reader.commandOf(*record).command).role == Role::Recording) continue;
         reader.decode(*record, call_);
-        count += (range_.unit == Counting::Frames ? endsFrame(call_) : isSubmit(call_.command)) ? 1 : 0;
+        if (range_.unit == Counting::Frames ? endsFrame(call_) : isSubmit(call_.command)) ++count;
     }
     writer_.finish(reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
 }

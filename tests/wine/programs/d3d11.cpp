@@ -46,4 +46,5 @@ int main() {
         check(context->Map(readable, 0, D3D11_MAP_READ, 0, &mapped));
         checkWords(mapped.pData);
     }
+    return 0;
 }

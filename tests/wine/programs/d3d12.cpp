@@ -78,4 +78,5 @@ int main() {
         check(readable->Map(0, nullptr, &mapped));
         checkWords(mapped);
     }
+    return 0;
 }

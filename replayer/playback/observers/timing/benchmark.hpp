@@ -17,7 +17,7 @@ public:
     [[nodiscard]] uint64_t plays() const { return options_.bench ? options_.runs + 1 : 1; }
     /// How many passes a play has. With a loop, each of those is a run.
     [[nodiscard]] uint64_t passes() const {
-        return options_.loop == 0 ? 1 : options_.bench ? plays() : options_.loop;
+        return options_.loop != 0 && options_.bench ? plays() : std::max<uint64_t>(options_.loop, 1);
     }
     [[nodiscard]] bool isTimed() const { return options_.bench || !options_.timeline.empty(); }
 
