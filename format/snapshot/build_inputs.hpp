@@ -47,4 +47,27 @@ private:
     std::optional<StagingBuffer> copy_;
 };
 
+/// What one run of that command has read.
+class InputsOfRun {
+public:
+    explicit InputsOfRun(std::shared_ptr<BuildInputs> latest)
+        : latest_(std::move(latest)), all_(latest_->all()) {}
+
+    /// Before the command runs again.
+    void setAside() {
+        for (size_t i = 0; i < all_.size(); ++i) {
+            const Bytes bytes = latest_->read(i);
+            own_.emplace_back(bytes.begin(), bytes.end());
+        }
+        latest_.reset();
+    }
+    [[nodiscard]] const std::vector<BuildInput>& all() const { return all_; }
+    [[nodiscard]] Bytes read(size_t number) const { return latest_ ? latest_->read(number) : own_[number]; }
+
+private:
+    std::shared_ptr<BuildInputs> latest_;
+    std::vector<BuildInput> all_;
+    std::vector<std::vector<uint8_t>> own_;
+};
+
 }  // namespace bda::snapshot

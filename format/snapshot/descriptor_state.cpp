@@ -22,8 +22,10 @@ void DescriptorState::take(const DecodedCall& call, Bytes records) {
 void DescriptorState::createLayout(args::vkCreateDescriptorSetLayout& a) {
     auto layout = std::make_shared<Layout>();
     for (const VkDescriptorSetLayoutBinding& one : items(a.pCreateInfo->pBindings))
-        (*layout)[one.binding] = {one.descriptorCount, one.pImmutableSamplers != nullptr,
-                                  payloadOf(one.descriptorType) == DescriptorPayload::InlineBytes};
+        (*layout)[one.binding] = {one.descriptorCount,
+                                  one.descriptorType,
+                                  payloadOf(one.descriptorType) == DescriptorPayload::InlineBytes,
+                                  {items(one.pImmutableSamplers).begin(), items(one.pImmutableSamplers).end()}};
     layouts_[idIn(*a.pSetLayout)] = layout;
 }
 
@@ -98,11 +100,14 @@ void DescriptorState::update(args::vkUpdateDescriptorSets& a) {
             slotsOf(to->second, {copy.dstBinding, copy.dstArrayElement}, copy.descriptorCount);
         for (size_t i = 0; i < std::min(sources.size(), targets.size()); ++i) {
             const auto source = from->second.descriptors.find(sources[i]);
-            if (source == from->second.descriptors.end()) {
+            const Binding& binding = from->second.layout->at(sources[i].first);
+            const bool written = source != from->second.descriptors.end();
+            const bool immutable = sources[i].second < binding.immutable.size();
+            Descriptor copied = written ? source->second : Descriptor{binding.type};
+            if (immutable) copied.image.sampler = binding.immutable[sources[i].second];
+            to->second.descriptors[targets[i]] = copied;
+            if (!written && (!immutable || binding.type != VK_DESCRIPTOR_TYPE_SAMPLER))
                 to->second.descriptors.erase(targets[i]);
-            } else {
-                to->second.descriptors[targets[i]] = source->second;
-            }
         }
     }
 }
@@ -127,8 +132,8 @@ std::optional<DescriptorState::Descriptor> DescriptorState::usable(const Set& se
                                                                    Descriptor descriptor) const {
     const Binding& binding = set.layout->at(slot.first);
     if (binding.inlined) return descriptor;
-    if (binding.immutable) descriptor.image.sampler = VK_NULL_HANDLE;
-    if (binding.immutable && descriptor.type == VK_DESCRIPTOR_TYPE_SAMPLER) return {};
+    if (!binding.immutable.empty()) descriptor.image.sampler = VK_NULL_HANDLE;
+    if (!binding.immutable.empty() && descriptor.type == VK_DESCRIPTOR_TYPE_SAMPLER) return {};
     const std::array named{idIn(descriptor.image.sampler), idIn(descriptor.image.imageView),
                            idIn(descriptor.buffer.buffer), ObjectId{descriptor.other}};
     const bool whole =

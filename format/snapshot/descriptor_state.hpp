@@ -23,8 +23,9 @@ public:
 private:
     struct Binding {
         uint32_t count = 0;
-        bool immutable = false;
+        VkDescriptorType type{};
         bool inlined = false;
+        std::vector<VkSampler> immutable;
     };
     using Layout = std::map<uint32_t, Binding>;
     /// A binding and an element. An inline uniform block has one for each word.

@@ -47,8 +47,7 @@ private:
             return reach_.has({ObjectId{left->resource()}, fb::Part::Object});
         if (const fb::BufferAddress* placed = event.body_as_BufferAddress())
             return reach_.has({ObjectId{placed->buffer()}, fb::Part::Object});
-        if (const fb::Texels* texels = event.body_as_Texels())
-            return reach_.has(unit_) && !reach_.replaces(ObjectId{texels->image()});
+        if (unit_.second == fb::Part::Contents && reach_.replaces(unit_.first)) return false;
         if (event.body_as_LastFrame() != nullptr) return hasPicture_;
         const fb::Check* check = event.body_as_Check();
         if (check == nullptr) return reach_.has(unit_);

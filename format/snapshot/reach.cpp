@@ -94,6 +94,13 @@ void Reach::takeResources(const DecodedCall& call) {
     if (call.result() < 0) return;
     const auto bind = [&](auto handle, VkDeviceMemory memory, uint64_t offset) {
         Resource& resource = resources_[idIn(handle)];
+        if (resource.aliases) {
+            const Unit own{idIn(handle), fb::Part::Contents};
+            // Those that begin at one place stand for each other.
+            const Unit first = firstAliases_.try_emplace({idIn(memory), offset}, own).first->second;
+            wants_[own].push_back({first});
+            wants_[first].push_back({own});
+        }
         resource.places.push_back({idIn(memory), Range{0, resource.size}.shifted(offset)});
     };
     if (call.command == Command::vkCreateBuffer) {
@@ -102,7 +109,8 @@ void Reach::takeResources(const DecodedCall& call) {
                                         (a.pCreateInfo->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0};
     } else if (call.command == Command::vkCreateImage) {
         const auto& a = call.as<args::vkCreateImage>();
-        resources_[idIn(*a.pImage)] = {describedSize_, a.pCreateInfo->tiling == VK_IMAGE_TILING_LINEAR};
+        resources_[idIn(*a.pImage)] = {describedSize_, a.pCreateInfo->tiling == VK_IMAGE_TILING_LINEAR, false,
+                                       (a.pCreateInfo->flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0};
     } else if (call.command == Command::vkBindBufferMemory) {
         const auto& a = call.as<args::vkBindBufferMemory>();
         bind(a.buffer, a.memory, a.memoryOffset);
@@ -183,7 +191,10 @@ void Reach::takeCall(const DecodedCall& call) {
         want({{slot.id, fb::Part::Object}});
         if (slot.use == HandleUse::Output || slot.type == VK_OBJECT_TYPE_DEVICE_MEMORY) continue;
         const Want contents{{slot.id, fb::Part::Contents}};
-        if (usesContents && !inParts.contains(slot.id) && !begunInRange_.contains(slot.id)) want(contents);
+        const bool recordsIntoIt =
+            call.info().role == Role::Recording && slot.type == VK_OBJECT_TYPE_COMMAND_BUFFER;
+        if ((usesContents || recordsIntoIt) && !inParts.contains(slot.id) && !begunInRange_.contains(slot.id))
+            want(contents);
         // Whoever uses a view uses what lies beneath it, and whoever presents uses the images.
         for (const ObjectId one : made) wants_[{one, fb::Part::Contents}].push_back(contents);
         for (const ObjectId one : slot.type == VK_OBJECT_TYPE_SWAPCHAIN_KHR ? made : std::vector<ObjectId>())

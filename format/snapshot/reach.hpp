@@ -37,6 +37,7 @@ private:
         uint64_t size = 0;
         bool linear = true;
         bool sparse = false;
+        bool aliases = false;
         std::vector<MemoryPlace> places;
     };
 
@@ -59,6 +60,7 @@ private:
     std::unordered_set<ObjectId> restored_;
     std::unordered_set<ObjectId> begunInRange_;
     std::unordered_map<ObjectId, Resource> resources_;
+    std::map<std::pair<ObjectId, uint64_t>, Unit> firstAliases_;
     NamedImages names_;
     ReplacedImages replaced_;
     std::set<Unit> reached_;

@@ -212,7 +212,8 @@ void Reducer::sweep() {
 
 std::string Reducer::obstacle(ContentSource& source) {
     sweep();
-    return resources_.obstacle(source);
+    std::string obstacle = structures_.obstacle();
+    return obstacle.empty() ? resources_.obstacle(source) : obstacle;
 }
 
 void Reducer::writeSnapshot(Prologue& out, ContentSource& source, Counting unit) {

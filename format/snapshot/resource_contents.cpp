@@ -12,6 +12,10 @@ bool holdsNothing(fb::Standing standing) {
     return standing == fb::Standing::Discarded || standing == fb::Standing::Overwritten;
 }
 
+bool isTransient(const Contents::Resource& image) {
+    return (image.image->info().usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0;
+}
+
 }  // namespace
 
 std::vector<const Contents::Resource*> ResourceState::images() {
@@ -27,7 +31,6 @@ std::vector<const Contents::Resource*> ResourceState::images() {
 
 std::vector<ImageSource> ResourceState::partsToSave(const Contents::Resource& image,
                                                     const ContentSource& source) const {
-    if ((image.image->info().usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) return {};
     for (const auto& [id, swapchain] : swapchains_) {
         const auto index = static_cast<uint32_t>(
             std::ranges::find(swapchain.images, handleFor<VkImage>(image.id)) - swapchain.images.begin());
@@ -43,7 +46,7 @@ std::vector<ImageSource> ResourceState::partsToSave(const Contents::Resource& im
 
 std::string ResourceState::obstacle(ContentSource& source) {
     for (const Contents::Resource* image : images()) {
-        if (!partsToSave(*image, source).empty() &&
+        if (!isTransient(*image) && !partsToSave(*image, source).empty() &&
             !source.canRead(graph_.deviceOf(image->id), image->image->info()))
             return fmt::format("image {} is of a kind that cannot be read", raw(image->id));
     }
@@ -132,7 +135,16 @@ void ResourceState::write(Prologue& out, ContentSource& source) {
     for (const Contents::Resource* image : images()) {
         for (const ImageSource& part : partsToSave(*image, source)) {
             out.unit(image->id, fb::Part::Contents);
-            writeTexels(out, source, part);
+            if (!isTransient(*image)) {
+                writeTexels(out, source, part);
+                continue;
+            }
+            const std::string text = fmt::format(
+                "the range may use what was stored in image {}, which is transient and starts as zeroes",
+                raw(image->id));
+            out.event(
+                [&](auto& builder) { return fb::CreateNoteDirect(builder, fb::NoteKind::Loss, text.c_str()); });
+            break;
         }
     }
     for (const auto& [id, swapchain] : swapchains_) {

@@ -196,7 +196,7 @@ bool ResourceState::holdsStructure(const MemoryPlace& place) const {
     const std::vector<fb::Piece> pieces = contents_.memory.piecesOf(place.memory, RangeSet(place.bytes));
     // A buffer that is sparse has no single place.
     return place.memory == ObjectId::Null ||
-           (!pieces.empty() && pieces[0].standing() == fb::Standing::Structures);
+           std::ranges::count(pieces, fb::Standing::Structures, &fb::Piece::standing) != 0;
 }
 
 }  // namespace bda::snapshot

@@ -4,8 +4,11 @@ namespace bda::snapshot {
 
 template <class Args, SignalState::Setter Who>
 void SignalState::flipEvent(Args& a) {
-    action_ = [this, event = idIn(a.event)] {
+    auto command = std::make_shared<ByteWriter>();
+    if (Who == Setter::Device) appendCall(*command, *findCommand(name_), &a);
+    action_ = [this, event = idIn(a.event), command] {
         events_[event] = Who;
+        setters_[event] = command;
         if (const auto awaited = awaited_.find(event); awaited != awaited_.end())
             awaited->second = Who == Setter::None;
     };
@@ -18,7 +21,28 @@ void SignalState::resetQueries(Args& a) {
 
 template <class Args>
 void SignalState::endQuery(Args& a) {
-    action_ = [this, a] { setQueries(a.queryPool, Range{0, 1}.shifted(a.query), true); };
+    action_ = [this, a] { setQueries(a.queryPool, Range{0, viewCount()}.shifted(a.query), true); };
+}
+
+uint64_t SignalState::viewCount() const {
+    return subpass_ < viewMasks_.size() ? std::max(std::popcount(viewMasks_[subpass_]), 1) : 1;
+}
+
+void SignalState::createPass(args::vkCreateRenderPass& a) {
+    if (const auto* views = findIn<VkRenderPassMultiviewCreateInfo>(a.pCreateInfo->pNext))
+        std::ranges::copy(items(views->pViewMasks), std::back_inserter(passViews_[idIn(*a.pRenderPass)]));
+}
+
+void SignalState::createPass2(args::vkCreateRenderPass2& a) {
+    for (const VkSubpassDescription2& subpass : items(a.pCreateInfo->pSubpasses))
+        passViews_[idIn(*a.pRenderPass)].push_back(subpass.viewMask);
+}
+
+void SignalState::enterPass(std::vector<uint32_t> viewMasks) {
+    action_ = [this, viewMasks = std::move(viewMasks)] {
+        viewMasks_ = viewMasks;
+        subpass_ = 0;
+    };
 }
 
 const CallTable<SignalState>& SignalState::table() {
@@ -33,7 +57,11 @@ const CallTable<SignalState>& SignalState::table() {
                  &S::flipEvent<vkCmdResetEvent2, Setter::None>, &S::waitEvents, &S::waitEvents2>()
             .add<&S::createPool, &S::resetQueries<vkResetQueryPool>, &S::resetQueries<vkCmdResetQueryPool>,
                  &S::endQuery<vkCmdEndQuery>, &S::endQuery<vkCmdEndQueryIndexedEXT>,
-                 &S::endQuery<vkCmdWriteTimestamp>, &S::endQuery<vkCmdWriteTimestamp2>, &S::askStructures>();
+                 &S::endQuery<vkCmdWriteTimestamp>, &S::endQuery<vkCmdWriteTimestamp2>, &S::askStructures>()
+            .add<&S::createPass, &S::createPass2, &S::beginPass<vkCmdBeginRenderPass>,
+                 &S::beginPass<vkCmdBeginRenderPass2>, &S::beginRendering, &S::nextSubpass<vkCmdNextSubpass>,
+                 &S::nextSubpass<vkCmdNextSubpass2>, &S::nextSubpass<vkCmdEndRenderPass>,
+                 &S::nextSubpass<vkCmdEndRenderPass2>, &S::nextSubpass<vkCmdEndRendering>>();
     return all;
 }
 
@@ -42,6 +70,7 @@ bool SignalState::isChangedBy(Command command) {
 }
 
 std::function<void()> SignalState::take(const DecodedCall& call) {
+    name_ = call.name;
     if (const auto entry = table().find(call.command)) entry(*this, call.arguments);
     if (action_ && call.info().role != Role::Recording) std::exchange(action_, {})();
     return std::exchange(action_, {});
@@ -154,6 +183,8 @@ void SignalState::forget(ObjectId object) {
     for (auto* flags : {&fences_, &binaries_, &awaited_}) flags->erase(object);
     for (auto* values : {&timelines_, &unmet_}) values->erase(object);
     events_.erase(object);
+    setters_.erase(object);
+    passViews_.erase(object);
     pools_.erase(object);
 }
 
@@ -203,6 +234,22 @@ void SignalState::writePool(Prologue& out, ObjectId id, const Pool& pool) const 
     out.event([&](auto& builder) { return fb::CreateNoteDirect(builder, fb::NoteKind::Loss, text.c_str()); });
 }
 
+/// A wait must name the stages or the dependency with which its event was set.
+void SignalState::setAgain(Prologue& out, ObjectId event, VkCommandBuffer commands) const {
+    ByteReader in(setters_.at(event)->bytes());
+    const Record record = takeRecord(in).value_or(Record());
+    DecodedCall call;
+    decodeCall(nameOf(record.tag), record.payload, call);
+    if (!std::ranges::all_of(std::span(call.handles).subspan(1),
+                             [&](const HandleSlot& slot) { return graph_.isUsable(slot.id); }))
+        return out.call(
+            args::vkCmdSetEvent{commands, handleFor<VkEvent>(event), VK_PIPELINE_STAGE_ALL_COMMANDS_BIT});
+    store(call.arguments, commands);
+    ByteWriter again;
+    appendCall(again, nameOf(record.tag), call.arguments);
+    out.records(again.bytes());
+}
+
 void SignalState::write(Prologue& out) const {
     for (const auto& [id, signalled] : binaries_) {
         if (!graph_.isAlive(id)) continue;
@@ -218,9 +265,7 @@ void SignalState::write(Prologue& out) const {
         out.unit(id);
         if (setter == Setter::Host) out.call(args::vkSetEvent{handleFor<VkDevice>(graph_.deviceOf(id)), event});
         if (setter == Setter::Device)
-            out.run(graph_.deviceOf(id), [&](VkCommandBuffer commands) {
-                out.call(args::vkCmdSetEvent{commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT});
-            });
+            out.run(graph_.deviceOf(id), [&](VkCommandBuffer commands) { setAgain(out, id, commands); });
     }
     for (const auto& [id, pool] : pools_) {
         if (!pool.known.empty() && graph_.isAlive(id)) writePool(out, id, pool);

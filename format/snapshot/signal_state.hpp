@@ -62,7 +62,22 @@ private:
     template <class Args>
     void endQuery(Args& a);
     void askStructures(args::vkCmdWriteAccelerationStructuresPropertiesKHR& a);
+    // In a pass with several views, a query takes one place for each.
+    void createPass(args::vkCreateRenderPass& a);
+    void createPass2(args::vkCreateRenderPass2& a);
+    template <class Args>
+    void beginPass(Args& a) {
+        enterPass(passViews_[idIn(a.pRenderPassBegin->renderPass)]);
+    }
+    void beginRendering(args::vkCmdBeginRendering& a) { enterPass({a.pRenderingInfo->viewMask}); }
+    template <class Args>
+    void nextSubpass(Args&) {
+        action_ = [this] { ++subpass_; };
+    }
+    void enterPass(std::vector<uint32_t> viewMasks);
+    [[nodiscard]] uint64_t viewCount() const;
 
+    void setAgain(Prologue& out, ObjectId event, VkCommandBuffer commands) const;
     void raise(const SemaphoreValue& signal);
     void acquired(VkResult result, VkSemaphore semaphore, VkFence fence);
     void await(std::vector<ObjectId> events);
@@ -70,6 +85,7 @@ private:
     void writePool(Prologue& out, ObjectId id, const Pool& pool) const;
 
     ObjectGraph& graph_;
+    const char* name_ = "";
     std::function<void()> action_;
     std::map<ObjectId, bool> fences_;
     std::map<ObjectId, bool> binaries_;
@@ -80,6 +96,12 @@ private:
     /// The events that work needs the host to set, each with whether that work then resets it.
     std::map<ObjectId, bool> awaited_;
     std::map<ObjectId, Pool> pools_;
+    /// The command that last set each event.
+    std::map<ObjectId, std::shared_ptr<const ByteWriter>> setters_;
+    std::map<ObjectId, std::vector<uint32_t>> passViews_;
+    /// Of the pass that is running.
+    std::vector<uint32_t> viewMasks_;
+    size_t subpass_ = 0;
 };
 
 }  // namespace bda::snapshot

@@ -78,8 +78,7 @@ void StructureState::take(const DecodedCall& call) {
     }
 }
 
-void StructureState::make(Making making, VkAccelerationStructureKHR target, VkAccelerationStructureKHR source,
-                          VkDeviceAddress scratch) {
+void StructureState::make(Making making, VkAccelerationStructureKHR target, VkAccelerationStructureKHR source) {
     const auto storage = storageOf_.find(idIn(target));
     if (storage == storageOf_.end()) return;
     making.time = graph_.now();
@@ -88,13 +87,28 @@ void StructureState::make(Making making, VkAccelerationStructureKHR target, VkAc
     making.storage = storage->second;
     making.needs = {making.target};
     making.storagePlace = placeOf(making.storage, structures_[making.storage].size);
-    if (const auto from = storageOf_.find(idIn(source)); from != storageOf_.end())
+    bool lost = false;
+    if (const auto from = storageOf_.find(idIn(source)); from != storageOf_.end()) {
         making.source = structures_[from->second].last;
+        lost = structures_[from->second].lost;
+    }
+    bool whole = source == VK_NULL_HANDLE || making.source;
     // Any earlier state of a structure will do for an update, so a chain of them does not grow.
     if (making.updates && making.source && making.source->updates) making.source = making.source->source;
-    const auto [scratchBuffer, rest] = resources_.locate(scratch);
-    making.scratch = resources_.placeOf(scratchBuffer).part(rest.begin, rest.size());
-    making.needs.push_back(scratchBuffer);
+    if (making.source) making.compacted |= making.source->compacted;
+    // A build from the same inputs will do too. The instances of an older one may be of structures that are
+    // gone.
+    constexpr uint32_t usualDepth = 8;
+    if (making.updates && making.source && !making.compacted &&
+        (making.topLevel || making.source->depth > usualDepth)) {
+        making.updates = false;
+        making.source.reset();
+    }
+    constexpr uint32_t greatestDepth = 64;
+    making.depth = making.source ? making.source->depth + 1 : 0;
+    lost |= making.depth > greatestDepth;
+    whole &= !lost;
+    structures_[making.storage].lost = lost;
     for (size_t i = 0; making.inputs && i < making.inputs->all().size(); ++i) {
         const BuildInput& input = making.inputs->all()[i];
         if (input.build != making.build) continue;
@@ -102,34 +116,64 @@ void StructureState::make(Making making, VkAccelerationStructureKHR target, VkAc
             i, resources_.placeOf(input.buffer).part(input.bytes.begin, input.bytes.size()));
         making.needs.push_back(input.buffer);
     }
-    const bool whole = source == VK_NULL_HANDLE || making.source;
     structures_[storage->second].last = whole ? std::make_shared<const Making>(std::move(making)) : nullptr;
 }
 
 std::function<void()> StructureState::take(const Record& command, std::shared_ptr<BuildInputs> inputs) {
-    const Making shared{
-        .tag = command.tag,
-        .payload = std::make_shared<const std::vector<uint8_t>>(command.payload.begin(), command.payload.end()),
-        .inputs = std::move(inputs)};
-    return [this, shared] {
-        DecodedCall call;
-        decodeCall(nameOf(shared.tag), *shared.payload, call);
-        if (call.command == Command::vkCmdCopyAccelerationStructureKHR) {
-            const auto& info = *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
-            return make(shared, info.dst, info.src, 0);
+    const Making shared{.tag = command.tag,
+                        .payload = std::make_shared<const std::vector<uint8_t>>(command.payload.begin(),
+                                                                                command.payload.end())};
+    return
+        [this, shared, inputs = std::move(inputs), lastRun = std::make_shared<std::weak_ptr<InputsOfRun>>()] {
+            Making making = shared;
+            if (inputs) making.inputs = std::make_shared<InputsOfRun>(inputs);
+            const std::weak_ptr<InputsOfRun> before = std::exchange(*lastRun, making.inputs);
+            run(std::move(making));
+            if (const std::shared_ptr<InputsOfRun> stillNeeded = before.lock()) stillNeeded->setAside();
+        };
+}
+
+void StructureState::run(Making making) {
+    DecodedCall call;
+    decodeCall(nameOf(making.tag), *making.payload, call);
+    if (call.command == Command::vkCmdCopyAccelerationStructureKHR) {
+        const auto& info = *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
+        making.compacted = info.mode == VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR;
+        return make(making, info.dst, info.src);
+    }
+    if (call.command == Command::vkCmdCopyMemoryToAccelerationStructureKHR) {
+        making.compacted = true;  // for all that is known
+        return make(making, call.as<args::vkCmdCopyMemoryToAccelerationStructureKHR>().pInfo->dst,
+                    VK_NULL_HANDLE);
+    }
+    for (const auto& info : items(call.as<args::vkCmdBuildAccelerationStructuresKHR>().pInfos)) {
+        making.updates = info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR;
+        making.topLevel = info.type == VK_ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR;
+        make(making, info.dstAccelerationStructure,
+             making.updates ? info.srcAccelerationStructure : VK_NULL_HANDLE);
+        ++making.build;
+    }
+}
+
+std::string StructureState::obstacle() const {
+    for (const auto& [storage, structure] : structures_) {
+        if (structure.lost)
+            return fmt::format(
+                "an acceleration structure in buffer {} is the last of too many copies of copies",
+                raw(storage.first));
+        for (const Making* making = structure.last.get(); making != nullptr; making = making->source.get()) {
+            const auto isSparse = [](const auto& input) { return input.second.memory == ObjectId::Null; };
+            if (making->storagePlace.memory == ObjectId::Null || std::ranges::any_of(making->places, isSparse))
+                return "an acceleration structure lies in a sparse buffer, or was built from one";
         }
-        if (call.command == Command::vkCmdCopyMemoryToAccelerationStructureKHR)
-            return make(shared, call.as<args::vkCmdCopyMemoryToAccelerationStructureKHR>().pInfo->dst,
-                        VK_NULL_HANDLE, 0);
-        Making making = shared;
-        for (const auto& info : items(call.as<args::vkCmdBuildAccelerationStructuresKHR>().pInfos)) {
-            making.updates = info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR;
-            make(making, info.dstAccelerationStructure,
-                 making.updates ? info.srcAccelerationStructure : VK_NULL_HANDLE,
-                 info.scratchData.deviceAddress);
-            ++making.build;
-        }
-    };
+    }
+    return {};
+}
+
+bool StructureState::canBeMadeNow(const Making& making) const {
+    return std::ranges::all_of(making.needs, [&](ObjectId one) { return graph_.isUsable(one); }) &&
+           std::ranges::none_of(making.places,
+                                [&](const auto& input) { return resources_.holdsStructure(input.second); });
 }
 
 MemoryPlace StructureState::placeOf(const Storage& storage, uint64_t size) const {
@@ -168,10 +212,8 @@ bool StructureState::isBuiltBefore(VkDeviceAddress address, uint64_t time) const
     return false;
 }
 
-void StructureState::writeInputs(Prologue& out, const Making& making) const {
+void StructureState::writeInputs(Prologue& out, const Making& making, uint64_t time) const {
     for (const auto& [number, place] : making.places) {
-        if (place.memory == ObjectId::Null)
-            fail(ExitCode::Unsupported, "an acceleration structure was built from a sparse buffer");
         const Bytes read = making.inputs->read(number).first(place.bytes.size());
         std::vector bytes(read.begin(), read.end());
         // What has ended or been built anew since leaves this structure unfit for use, and must not crash its
@@ -181,16 +223,15 @@ void StructureState::writeInputs(Prologue& out, const Making& making) const {
              at += size) {
             uint8_t* reference =
                 &bytes[at + offsetof(VkAccelerationStructureInstanceKHR, accelerationStructureReference)];
-            if (!isBuiltBefore(load<VkDeviceAddress>(reference), making.time))
-                store(reference, VkDeviceAddress{0});
+            if (!isBuiltBefore(load<VkDeviceAddress>(reference), time)) store(reference, VkDeviceAddress{0});
         }
         out.memory(place.memory, place.bytes.begin, bytes, RangeSet(place.bytes));
     }
 }
 
-void StructureState::writeMaking(Prologue& out, const Making& making) const {
+void StructureState::writeMaking(Prologue& out, const Making& making, uint64_t time) const {
     out.unit(ObjectId::Null, fb::Part::Addressed);
-    writeInputs(out, making);
+    writeInputs(out, making, time);
     DecodedCall call;
     decodeCall(nameOf(making.tag), *making.payload, call);
     auto* source =
@@ -199,7 +240,10 @@ void StructureState::writeMaking(Prologue& out, const Making& making) const {
         items(call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo)[0].src = source;
     if (call.command == Command::vkCmdBuildAccelerationStructuresKHR) {
         auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
-        items(a.pInfos)[making.build].srcAccelerationStructure = source;
+        VkAccelerationStructureBuildGeometryInfoKHR& info = items(a.pInfos)[making.build];
+        info.srcAccelerationStructure = source;
+        info.scratchData = {};
+        if (!making.updates) info.mode = VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR;
         a = {a.commandBuffer, 1, a.pInfos + making.build, a.ppBuildRangeInfos + making.build};
     }
     out.run(making.device, [&](VkCommandBuffer commands) {
@@ -216,8 +260,11 @@ void StructureState::addSteps(std::vector<ObjectGraph::Step>& steps) {
         if (structure.last) resources_.leaveOut(placeOf(storage, structure.size));
         for (const Making* making = structure.last.get(); making != nullptr && added.insert(making).second;
              making = making->source.get()) {
-            steps.push_back({making->time, [this, making](Prologue& out) { writeMaking(out, *making); }});
-            resources_.soil(making->scratch);
+            // The range may update it, which it cannot do to instances of structures that have been built anew.
+            const bool last = making->topLevel && making == structure.last.get() &&
+                              structure.last.use_count() == 1 && !making->source && canBeMadeNow(*making);
+            const uint64_t time = last ? graph_.now() : making->time;
+            steps.push_back({time, [this, making, time](Prologue& out) { writeMaking(out, *making, time); }});
             resources_.soil(making->storagePlace);
             for (const auto& [number, place] : making->places) resources_.soil(place);
         }

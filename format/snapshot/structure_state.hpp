@@ -28,6 +28,8 @@ public:
     void sweep(const ObjectGraph::Visit& need);
     void forgetDevice(ObjectId device);
     [[nodiscard]] bool isLive(VkDeviceAddress address) const;
+    /// What cannot be restored, if anything.
+    [[nodiscard]] std::string obstacle() const;
     /// Also tells the resources which of their bytes the steps make, and which they soil.
     void addSteps(std::vector<ObjectGraph::Step>& steps);
 
@@ -39,15 +41,19 @@ private:
         ObjectId target{};
         Storage storage;
         bool updates = false;
+        bool topLevel = false;
+        /// Its storage is then too small for a build.
+        bool compacted = false;
+        /// How many sources lie behind it.
+        uint32_t depth = 0;
         /// What it copies or updates. That is never an update itself.
         std::shared_ptr<const Making> source;
         Tag tag{};
         std::shared_ptr<const std::vector<uint8_t>> payload;
         uint32_t build = 0;
-        std::shared_ptr<BuildInputs> inputs;
-        /// Where each input lay, and the scratch memory.
+        std::shared_ptr<InputsOfRun> inputs;
+        /// Where each input lay.
         std::vector<std::pair<size_t, MemoryPlace>> places;
-        MemoryPlace scratch;
         MemoryPlace storagePlace;
         std::vector<ObjectId> needs;
     };
@@ -58,13 +64,17 @@ private:
         ObjectId asked{};
         VkDeviceAddress address = 0;
         uint64_t size = 0;
+        /// Its history has grown too long to keep.
+        bool lost = false;
     };
 
-    void make(Making making, VkAccelerationStructureKHR target, VkAccelerationStructureKHR source,
-              VkDeviceAddress scratch);
+    void run(Making making);
+    void make(Making making, VkAccelerationStructureKHR target, VkAccelerationStructureKHR source);
+    /// Whether its inputs could be put in their places now.
+    [[nodiscard]] bool canBeMadeNow(const Making& making) const;
     [[nodiscard]] MemoryPlace placeOf(const Storage& storage, uint64_t size) const;
-    void writeInputs(Prologue& out, const Making& making) const;
-    void writeMaking(Prologue& out, const Making& making) const;
+    void writeInputs(Prologue& out, const Making& making, uint64_t time) const;
+    void writeMaking(Prologue& out, const Making& making, uint64_t time) const;
     [[nodiscard]] bool isBuiltBefore(VkDeviceAddress address, uint64_t time) const;
 
     ObjectGraph& graph_;

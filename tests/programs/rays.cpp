@@ -90,6 +90,14 @@ Structure reloaded(Gpu& gpu, const Structure& source, const std::array<Structure
     return target;
 }
 
+void recordClone(Gpu& gpu, Commands commands, const Structure& source, const Structure& target) {
+    const VkCopyAccelerationStructureInfoKHR info{structureType<VkCopyAccelerationStructureInfoKHR>, nullptr,
+                                                  source.handle, target.handle,
+                                                  VK_COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR};
+    gpu.vk.vkCmdCopyAccelerationStructureKHR(commands, &info);
+    gpu.barrier(commands);
+}
+
 /// Triangles at z = 1 and z = 2.
 std::array<Structure, 2> bottomLevel(Gpu& gpu, const std::string& variant) {
     Build second = Build::ofTriangles(triangleAt(gpu, variant == "update" ? 50 : 2).address, 1);
@@ -99,6 +107,28 @@ std::array<Structure, 2> bottomLevel(Gpu& gpu, const std::string& variant) {
     if (variant == "update") {
         second.geometry.geometry.triangles.vertexData.deviceAddress = triangleAt(gpu, 2).address;
         gpu.run([&](Commands commands) { recordBuild(gpu, commands, second, structures[1], true); });
+    }
+    if (variant == "rerun") {
+        const Buffer vertices = triangleAt(gpu, 1);
+        Structure passing = built(gpu, Build::ofTriangles(vertices.address, 1));
+        Commands build = gpu.record([&](Commands commands) {
+            recordBuild(gpu, commands, Build::ofTriangles(vertices.address, 1), passing);
+        });
+        for (const Structure& structure : structures) {
+            gpu.submit(build);
+            gpu.run([&](Commands commands) { recordClone(gpu, commands, passing, structure); });
+            for (const size_t z : {2, 5, 8}) ++vertices.as<float>()[z];
+        }
+    }
+    if (variant == "refits" || variant == "clones") {
+        Structure other = built(gpu, second);
+        gpu.run([&](Commands commands) {
+            for (int round = 0; round < 70; ++round) {
+                if (variant == "refits") recordBuild(gpu, commands, second, other, true);
+                recordClone(gpu, commands, other, structures[1]);
+                std::swap(other, structures[1]);
+            }
+        });
     }
     if (variant == "copies") {
         structures = {copyOf(gpu, structures[0], VK_COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR),
@@ -136,7 +166,18 @@ const Program accelerationStructures("structures", [] {
     VkPipeline query =
         gpu.compute(variant == "address" ? Code(query_address_comp) : Code(query_comp), nullptr, set.layout);
     Structure scene = variant == "serialized" ? reloaded(gpu, built(gpu, build), bottoms) : Structure();
+    if (variant == "top-update") {
+        build.flags = VK_BUILD_ACCELERATION_STRUCTURE_ALLOW_UPDATE_BIT_KHR;
+        scene = built(gpu, build);
+        Structure first = bottoms[0];
+        const Build again = Build::ofTriangles(triangleAt(gpu, 1).address, 1);
+        for (const bool update : {true, false})
+            gpu.run([&](Commands commands) {
+                recordBuild(gpu, commands, update ? build : again, update ? scene : first, update);
+            });
+    }
     gpu.run([&](Commands commands) {
+        if (variant == "top-update") recordBuild(gpu, commands, build, scene, true);
         if (variant == "device") {
             gpu.push(commands, std::array{instances.address, bottoms[0].address, bottoms[1].address});
             gpu.dispatch(commands, gpu.compute(write_instances_comp), {}, instanceCount);

@@ -116,6 +116,20 @@ TEST_F(Ranges, WhatNeverBeginsGivesOneLineAndNoFile) {
     EXPECT_FALSE(exists(folder / "a.bda"));
 }
 
+TEST_F(Ranges, WhatCannotBeRestoredGivesOneLineAndNoFile) {
+    validated = false;
+    capture(newLavapipe(), program("structures clones"));
+    const std::string last = info()["submits"].dump();
+    expectRefusal(
+        run(Arguments{"bdacap", "-o", "a.bda", "--submits", last, "--"} + program("structures clones"),
+            environmentOf(newLavapipe())),
+        0, "copies of copies");
+    const Outcome trimming = tryReplay(newLavapipe(), {"--trim", "a.bda", "--submits", last});
+    EXPECT_EQ(trimming.status, 4);
+    EXPECT_THAT(trimming.err, HasSubstr("cannot start there"));
+    EXPECT_FALSE(exists(folder / "a.bda"));
+}
+
 TEST_F(Ranges, TheLastSubmitsBeforeACrashAreKept) {
     Process process(
         folder, Arguments{"bdacap", "-o", trace, "--", "sh", "-c", "echo $$ >pid; exec bda-programs endless"},

@@ -104,6 +104,39 @@ TEST_F(Trimmed, EachKindOfImageKeepsItsTexels) {
     }
 }
 
+TEST_F(Trimmed, StateThatOneSubmitLeavesForTheNextIsRestored) {
+    verified = false;
+    for (const std::string name : {"carried-alias", "carried-small-things", "carried-pass"}) {
+        SCOPED_TRACE(name);
+        capture(newLavapipe(), program(name), {"--submits", "3-"});
+        EXPECT_EQ(expectResults(newLavapipe()).err.find("is transient") != std::string::npos,
+                  name == "carried-pass");
+    }
+}
+
+TEST_F(Trimmed, StructuresWithALongHistoryAreBuiltAgain) {
+    verified = validated = false;
+    for (const std::string name : {"structures rerun", "structures refits", "structures top-update"}) {
+        SCOPED_TRACE(name);
+        capture(newLavapipe(), program(name));
+        capture(newLavapipe(), program(name),
+                {"--submits", fmt::format("{}-", info()["submits"].get<int>() - 1)});
+        expectResults(newLavapipe());
+        EXPECT_LT(dump({"--command", "vkQueueSubmit"}).size(), 20);
+    }
+    // No update may make an instance active, so all four of the restored top level must have a reference.
+    constexpr size_t digits = 2 * sizeof(VkAccelerationStructureInstanceKHR);
+    int tables = 0;
+    for (const Json& line : dump({"--data"})) {
+        const std::string bytes = line["type"] == "memory" ? line["runs"][0].value("data", "") : "";
+        if (bytes.size() != 4 * digits) continue;
+        ++tables;
+        for (size_t end = digits; end <= bytes.size(); end += digits)
+            EXPECT_NE(bytes.substr(end - 16, 16), std::string(16, '0'));
+    }
+    EXPECT_GT(tables, 0);
+}
+
 TEST_F(Trimmed, FramesCountFromOneAndCrossToAnotherDevice) {
     capture(fakeGpu("types"), {"bdademo", "--frames", "12"});
     replay(lavapipe(), {"--screenshots", "8"});

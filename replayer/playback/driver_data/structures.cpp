@@ -234,7 +234,9 @@ void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresK
                 mapInstances(a.commandBuffer, state, geometry.geometry.instances, ranges[j]);
         }
         // A buffer that has moved may have lost the alignment that the program gave its scratch address.
-        if (buildsAlike_ && info.scratchData.deviceAddress % scratchAlignment_ == 0) continue;
+        // The builds of a snapshot have none.
+        const VkDeviceAddress scratch = info.scratchData.deviceAddress;
+        if (buildsAlike_ && scratch != 0 && scratch % scratchAlignment_ == 0) continue;
         const VkAccelerationStructureBuildSizesInfoKHR sizes = sizesOf(info, ranges.data());
         info.scratchData.deviceAddress =
             fixups_.temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
