@@ -28,7 +28,9 @@ class KernelPages : public std::pmr::memory_resource {
 
 struct Heap {
     KernelPages pages;
-    std::pmr::unsynchronized_pool_resource pools{{.largest_required_pool_block = largestPooled}, &pages};
+    /// Keeps the mappings few: a process may have only so many.
+    std::pmr::monotonic_buffer_resource slabs{largestPooled, &pages};
+    std::pmr::unsynchronized_pool_resource pools{{.largest_required_pool_block = largestPooled}, &slabs};
 };
 
 struct alignas(std::max_align_t) BlockHead {
