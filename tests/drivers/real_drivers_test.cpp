@@ -71,8 +71,10 @@ TEST_P(RealPrograms, GetTheirAddressesWhenTrimmed) {
     const char* range = info()["submits"] > 1 ? "2-" : "1-";
     replay(driver, {"--trim", "later.bda", "--submits", range, "--addresses", "opaque"});
     capture(driver, program(name), {"--submits", range});
+    // Honeykrisp 26.1 refuses some addresses of a trimmed trace.
+    const char* strategy = driver.kind == Driver::Kind::Honeykrisp ? "auto" : "opaque";
     for (const char* file : {"later.bda", trace})
-        replay(driver, {"--addresses", "opaque", "--loop", "2"}, file);
+        replay(driver, {"--addresses", strategy, "--loop", "2"}, file);
 }
 
 TEST_P(RealPrograms, ComputeTheAnswerOnLavapipe) {

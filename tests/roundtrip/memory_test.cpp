@@ -146,7 +146,8 @@ TEST_F(Trackers, UncachedMemoryIsReadOnlyWhereTheProgramLooks) {
     for (const bool checks : {false, true}) {
         verified = checks;
         EXPECT_LT(counted(captureWith("alias", gpu, "few-looks"), what), little);
-        EXPECT_LT(counted(expectResults(gpu), what), little);
+        // Verifying reads the same, and 7 bytes of each neighbouring page, which counts as a whole one.
+        EXPECT_LT(counted(expectResults(gpu), what), checks ? 2 * little : little);
     }
 }
 

@@ -137,6 +137,11 @@ TEST_F(Trimmed, StructuresWithALongHistoryAreBuiltAgain) {
     EXPECT_GT(tables, 0);
 }
 
+TEST_F(Trimmed, TheSampleStillVerifies) {
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}, BDA_TEST_DATA "/trimmed/depth-and-stencil.bda").err,
+                testing::ContainsRegex("verified: .* and 2 images"));
+}
+
 TEST_F(Trimmed, FramesCountFromOneAndCrossToAnotherDevice) {
     capture(fakeGpu("types"), {"bdademo", "--frames", "12"});
     replay(lavapipe(), {"--screenshots", "8"});

@@ -17,7 +17,7 @@ public:
     [[nodiscard]] bool isCoherent() const { return data_ != nullptr && coherent_; }
     [[nodiscard]] bool isCached() const { return cached_; }
     /// The CPU reads uncached memory at some hundreds of MB/s, so the device reads more than this.
-    static constexpr uint64_t mostUncachedBytes = 16 << 10;
+    static constexpr uint64_t mostUncachedBytes = 64 << 10;
     /// Null if the host cannot see it.
     [[nodiscard]] uint8_t* data() const { return data_; }
 
