@@ -1,4 +1,6 @@
 // The page of --html.
+#include <fmt/format.h>
+
 #include "common/text.hpp"
 #include "replayer/playback/observers/verify/verdict.hpp"
 
