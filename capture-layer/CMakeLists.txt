@@ -15,7 +15,7 @@ target_link_libraries(bda-entry-points PUBLIC bda-format)
 
 bda_sources(sources checks followers hooks ranges)
 add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp heap.cpp intercept.cpp loader_interface.cpp recorder.cpp
-            session.cpp)
+            session.cpp straight_recording.cpp)
 add_library(bda-layer-runtime OBJECT runtime.cpp)
 target_compile_definitions(bda-layer-runtime PRIVATE BDA_PORTABLE=$<BOOL:${BDA_PORTABLE}>)
 target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-layer-runtime bda-tracking bda-transport ${CMAKE_DL_LIBS})

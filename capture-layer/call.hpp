@@ -55,6 +55,11 @@ public:
         markForwarded();
         shield_.openFor(work);
     }
+    /// For a vkCmd* call that has been recorded and forwarded without this class.
+    void markDone(const Object& commands) {
+        subject_ = &commands;
+        markForwarded();
+    }
     void markForwarded() { forwarded_ = true; }
     [[nodiscard]] bool forwarded() const { return forwarded_; }
 

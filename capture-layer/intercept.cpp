@@ -3,7 +3,9 @@
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/followers/followers.hpp"
 #include "capture-layer/ranges/ranges.hpp"
+#include "capture-layer/straight_recording.hpp"
 #include "common/log.hpp"
+#include "format/snapshot/structure_state.hpp"
 
 namespace bda::capture {
 namespace {
@@ -65,13 +67,17 @@ void explainLoss(Call& call) {
     }
 }
 
+void abandon(const Call& call, const char* name, const std::exception& error) {
+    call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));
+}
+
 template <auto Step>
 void attempt(Call& call, const char* name) {
     try {
         Step(call);
     } catch (const std::exception& error) {
         if (!call.forwarded()) call.forward();
-        call.session().recorder.abandon(fmt::format("cannot record {}: {}", name, error.what()));
+        abandon(call, name, error);
     }
 }
 
@@ -86,28 +92,85 @@ void handle(Call& call, const char* name) {
         attempt<explainLoss>(call, name);
 }
 
+/// What a vkCmd* call needs besides being recorded.
+struct Route {
+    bool unhooked = false;
+    bool unhookedWithChecker = false;
+    Followers::Entry follower = nullptr;
+    decltype(CommandInfo::invoke) invoke = nullptr;
+};
+
+using Routes = std::array<Route, commandCount>;
+
+Routes findRoutes() {
+    Routes routes;
+    for (size_t i = 0; i < commandCount; ++i) {
+        const auto command = static_cast<Command>(i);
+        const CommandInfo& info = infoOf(command);
+        if (info.role != Role::Recording || info.arguments.hiddenExtension != nullptr ||
+            hooks().find(command) != nullptr)
+            continue;
+        routes[i] = {true, !Checker::follows(command) && !snapshot::StructureState::readsInputs(command),
+                     followerOf(command), info.invoke};
+    }
+    return routes;
+}
+
+// Set with the first instance, so that the short way needs no guard.
+constinit std::atomic<const Routes*> knownRoutes = nullptr;
+
+/// False if nothing has been done.
+bool takeShortWay(uint32_t name, void* arguments, Shield& shield) {
+    const Routes* routes = knownRoutes.load(std::memory_order_acquire);
+    if (routes == nullptr) return false;
+    const Route& route = (*routes)[static_cast<size_t>(schema.names[name].command)];
+    if (!route.unhooked || shield.holdsLock()) return false;
+    auto* device = static_cast<Device*>(findDispatcher(dispatchKey(load<const void*>(arguments))));
+    if (device == nullptr || device->session.inherited || (device->checker && !route.unhookedWithChecker))
+        return false;
+    const PFN_vkVoidFunction next = device->nextByName[name];
+    const Object* commands = next != nullptr ? recordStraight(name, arguments, *device) : nullptr;
+    if (commands == nullptr) return false;
+    shield.openFor([&] { route.invoke(next, arguments); });
+    if (route.follower == nullptr) return true;
+    Call call(name, arguments, device, device->session, shield);
+    call.markDone(*commands);
+    try {
+        route.follower(call, arguments);
+    } catch (const std::exception& error) {
+        abandon(call, schema.names[name].name, error);
+    }
+    return true;
+}
+
+[[gnu::noinline]] void takeGeneralWay(uint32_t name, void* arguments, Shield& shield) {
+    const CommandName& entry = schema.names[name];
+    const bool createsInstance = entry.command == Command::vkCreateInstance;
+    Dispatcher* owner = nullptr;
+    if (createsInstance) {
+        static_cast<args::vkCreateInstance*>(arguments)->result = VK_ERROR_OUT_OF_HOST_MEMORY;
+        shield.raiseForCall();
+        static const Routes routes = findRoutes();
+        knownRoutes = &routes;
+    } else {
+        owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
+        if (owner == nullptr) return;  // destroying a null instance or device
+    }
+    if (shield.holdsLock()) {
+        if (owner != nullptr) Call(name, arguments, owner, owner->session, shield).forward();
+        return;
+    }
+    Call call(name, arguments, owner, createsInstance ? currentSession(makeRanges) : owner->session, shield);
+    handle(call, entry.name);
+}
+
 }  // namespace
 
 void intercept(uint32_t name, void* arguments) {
     Shield& shield = Shield::ofThread();
     const Shield::Visit visit(shield);
-    const CommandName& entry = schema.names[name];
-    const bool createsInstance = entry.command == Command::vkCreateInstance;
     try {
-        Dispatcher* owner = nullptr;
-        if (createsInstance) {
-            static_cast<args::vkCreateInstance*>(arguments)->result = VK_ERROR_OUT_OF_HOST_MEMORY;
-        } else {
-            owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
-            if (owner == nullptr) return;  // destroying a null instance or device
-        }
-        if (shield.holdsLock()) {
-            if (owner != nullptr) Call(name, arguments, owner, owner->session, shield).forward();
-            return;
-        }
-        Call call(name, arguments, owner, createsInstance ? currentSession(makeRanges) : owner->session,
-                  shield);
-        handle(call, entry.name);
+        if (!takeShortWay(name, arguments, shield)) takeGeneralWay(name, arguments, shield);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // There was not even the memory to start a session, or to say that recording has stopped.
     }

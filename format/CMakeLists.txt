@@ -6,6 +6,7 @@ file(GLOB generator CONFIGURE_DEPENDS schema/codegen/*.py)
 add_custom_command(
   OUTPUT ${generated}/api.hpp ${generated}/cleaners.hpp ${generated}/tables.cpp ${generated}/enums.cpp
          ${generated}/formats.cpp ${generated}/providers.cpp ${generated}/entry_points.cpp ${generated}/coverage.md
+         ${generated}/straight.hpp
   COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/schema/codegen/generate.py ${vulkan_registry}
           ${spirv_grammar} ${hidden_table} ${generated}
   DEPENDS ${generator} ${vulkan_registry} ${spirv_grammar} ${hidden_table}

@@ -5,7 +5,7 @@ build_packages=(
     g++ cmake ninja-build pkgconf python3 glslang-tools flatbuffers-compiler
     libvulkan-dev libvulkan-volk-dev libzstd-dev libflatbuffers-dev libcli11-dev libgtest-dev libgmock-dev
     libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev spirv-headers lowdown
-    mesa-vulkan-drivers
+    libseccomp-dev mesa-vulkan-drivers
 )
 test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools

@@ -299,6 +299,10 @@ const CallTable<Checker::Step>& Checker::table() {
     return all;
 }
 
+bool Checker::follows(Command command) {
+    return table().find(command) != nullptr || allEffects().find(command) != nullptr;
+}
+
 void Checker::around(Call& call, void (*proceed)(Call&)) {
     Step step{*this, call, proceed};
     const auto entry = table().find(call.command());

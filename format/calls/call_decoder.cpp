@@ -1,5 +1,6 @@
 #include "format/calls/call_decoder.hpp"
 
+#include "format/calls/straight_coders.hpp"
 #include "format/schema/limits.hpp"
 
 namespace bda {
@@ -193,15 +194,48 @@ private:
     size_t depth_ = 0;
 };
 
-}  // namespace
+struct StraightTarget {
+    DecodedCall& call;
 
-void decodeCall(const CommandName& command, Bytes payload, DecodedCall& call) {
+    [[nodiscard]] void* allocate(size_t count, size_t size) const { return call.arena.allocate(count, size); }
+    bool takeHandle(void* where, ObjectId id, VkObjectType type) const {
+        call.handles.emplace_back() = {where, id, type, HandleUse::Input};
+        return true;
+    }
+    void takeAddress(void* where) const { call.addresses.push_back(where); }
+};
+
+template <class Args>
+bool decodeAs(Bytes payload, DecodedCall& call) {
+    StraightTarget target{call};
+    call.moment = Moment::Returned;
+    call.arguments = call.arena.make<Args>();
+    return straight::Decoder<StraightTarget>::decode(payload, *static_cast<Args*>(call.arguments), target);
+}
+
+constexpr auto straightDecoders =
+    straight::tableOf<bool (*)(Bytes, DecodedCall&)>([]<class Args>() { return &decodeAs<Args>; });
+
+void startAfresh(const CommandName& command, DecodedCall& call) {
     call.command = command.command;
     call.name = command.name;
     call.handles.clear();
     call.addresses.clear();
     call.arena.reset();
+}
+
+}  // namespace
+
+void decodeByTables(const CommandName& command, Bytes payload, DecodedCall& call) {
+    startAfresh(command, call);
     Decoder(payload, call).arguments();
+}
+
+bool decodeStraight(const CommandName& command, Bytes payload, DecodedCall& call) {
+    const auto decode = straightDecoders[static_cast<size_t>(command.command)];
+    if (decode == nullptr) return false;
+    startAfresh(command, call);
+    return decode(payload, call);
 }
 
 }  // namespace bda

@@ -43,7 +43,13 @@ struct UnknownStruct : std::exception {
     uint64_t type;
 };
 
+/// The two ways of decodeCall(). The fast one declines all but the usual vkCmd* calls.
+bool decodeStraight(const CommandName& command, Bytes payload, DecodedCall& call);
+void decodeByTables(const CommandName& command, Bytes payload, DecodedCall& call);
+
 /// Reuses the storage of `call`.
-void decodeCall(const CommandName& command, Bytes payload, DecodedCall& call);
+inline void decodeCall(const CommandName& command, Bytes payload, DecodedCall& call) {
+    if (!decodeStraight(command, payload, call)) decodeByTables(command, payload, call);
+}
 
 }  // namespace bda

@@ -4,6 +4,7 @@
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
+#include "replayer/playback/straight_player.hpp"
 
 namespace bda::replay {
 namespace {
@@ -60,7 +61,9 @@ public:
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
-                playback_.clock.running() ? timedCall(*record) : call(*record);
+                const Command command = reader_.commandOf(*record).command;
+                if (!playStraight(command, *record))
+                    playback_.clock.running() ? timedCall(command, *record) : call(command, *record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
@@ -79,18 +82,31 @@ private:
         return reader_.next();
     }
 
-    void timedCall(const Record& record) {
-        const Activity activity = activityOf(reader_.commandOf(record).command);
-        if (activity == Activity::Calls) return call(record);
+    bool playStraight(Command command, const Record& record) {
+        if (infoOf(command).role != Role::Recording) return false;
+        playback_.position.call = reader_.callNumber();
+        playback_.position.command = command;
+        return straight_.play(command, record.payload);
+    }
+
+    void serveStraight(DeviceReplay& replay) {
+        straight_.serve(&replay, [&](Command command) {
+            return handlers_.find(command) == nullptr ||
+                   (replay.driverData() == nullptr && isHandledForDriverDataAlone(command));
+        });
+    }
+
+    void timedCall(Command command, const Record& record) {
+        const Activity activity = activityOf(command);
+        if (activity == Activity::Calls) return call(command, record);
         {
             const Clock::Scope scope(playback_.clock, activity);
-            call(record);
+            call(command, record);
         }
         if (activity == Activity::Waiting) playback_.observers.deviceAnswered();
     }
 
-    void call(const Record& record) {
-        const Command command = reader_.commandOf(record).command;
+    [[gnu::noinline]] void call(Command command, const Record& record) {
         const CommandInfo& info = infoOf(command);
         const Handlers::Entry handler = handlers_.find(command);
         // Questions change nothing, and one instance stands in for all.
@@ -110,6 +126,8 @@ private:
         Step step(playback_, call_, preamble_, replay);
         if (replay == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
+        if (command == Command::vkDestroyDevice) straight_.serve(nullptr);
+        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay) serveStraight(*replay);
         if (info.role != Role::Recording) {
             dropOpaqueRequests(call_);
             useReplacedShaders(playback_.survey, call_);
@@ -225,6 +243,7 @@ private:
     const Handlers& handlers_ = handlers();
     TraceReader reader_;
     DecodedCall call_;
+    StraightPlayer straight_{playback_.objects};
     uint64_t memoryRecords_ = 0;
     Preamble preamble_;
     bool hasPreamble_ = false;

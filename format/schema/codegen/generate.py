@@ -6,6 +6,7 @@ from pathlib import Path
 import emit
 import hiding
 import providers
+import straight
 from fields import Describer
 from registry import Registry
 
@@ -27,6 +28,7 @@ def main() -> None:
     files = {
         "api.hpp": emit.api_header(registry),
         "cleaners.hpp": emit.cleaners_header(structs + commands),
+        "straight.hpp": straight.header(structs, commands),
         "tables.cpp": emit.tables_source(registry, structs, commands, hidden),
         "enums.cpp": emit.enums_source(registry),
         "formats.cpp": emit.formats_source(registry),

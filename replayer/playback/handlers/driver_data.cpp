@@ -151,6 +151,13 @@ void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
 
 }  // namespace
 
+bool isHandledForDriverDataAlone(Command command) {
+#ifdef VK_EXT_shader_object
+    if (command == Command::vkCmdBindShadersEXT) return true;
+#endif
+    return command == Command::vkCmdBindPipeline || command == Command::vkCmdUpdateBuffer;
+}
+
 void addDriverDataHandlers(Handlers& handlers) {
     handlers.add<createStructure, destroyStructure, askStructureSizes, beginCondition, endCondition,
                  getStructureAddress, buildStructures, deserialize, createRayPipelines,

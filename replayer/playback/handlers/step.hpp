@@ -44,6 +44,9 @@ void addQueueHandlers(Handlers& handlers);
 void addSwapchainHandlers(Handlers& handlers);
 void addWaitHandlers(Handlers& handlers);
 
+/// Whether its handler only forwards the call on a device without DriverData. Frequent commands say so.
+bool isHandledForDriverDataAlone(Command command);
+
 /// Swapchains and the objects of an instance have no counterpart that the driver knows.
 inline bool hasOnlyRealHandles(const DecodedCall& call) {
     return std::ranges::all_of(call.handles, [](const HandleSlot& slot) {

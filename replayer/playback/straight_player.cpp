@@ -1,0 +1,66 @@
+#include "replayer/playback/straight_player.hpp"
+
+#include "format/calls/straight_coders.hpp"
+
+namespace bda::replay {
+
+[[gnu::always_inline]] inline void* StraightPlayer::Target::allocate(size_t count, size_t size) {
+    const size_t words = (count * size + 7) / 8;
+    return words <= scratch.size() - used ? scratch.data() + std::exchange(used, used + words) : nullptr;
+}
+
+[[gnu::always_inline]] inline bool StraightPlayer::Target::takeHandle(void* where, ObjectId id,
+                                                                      VkObjectType type) const {
+    const Object* object = objects.find(id);
+    if (object == nullptr || object->type != type || object->device != device) return false;
+    store(where, object->handle);
+    return true;
+}
+
+void StraightPlayer::Target::takeAddress(void* where) const {
+    store(where, replay->strategy().translated(load<CapturedAddress>(where)));
+}
+
+namespace {
+
+template <class Args>
+bool playAs(Bytes payload, StraightPlayer::Target& target, PFN_vkVoidFunction driver) {
+    Args arguments{};
+    target.used = 0;
+    if (!straight::Decoder<StraightPlayer::Target>::decode(payload, arguments, target) ||
+        arguments.commandBuffer == VK_NULL_HANDLE)
+        return false;
+    straight::invoke(driver, arguments);
+    return true;
+}
+
+constexpr auto straightPlayers = straight::tableOf<bool (*)(Bytes, StraightPlayer::Target&, PFN_vkVoidFunction)>(
+    []<class Args>() { return &playAs<Args>; });
+
+/// Only such commands can name queue families, or the layout for presenting.
+bool mayHoldBarriers(Command command) {
+    return std::ranges::any_of(infoOf(command).arguments.fields, [](const Field& field) {
+        return field.kind == Kind::Struct && schema.structs[field.type].structureType != noStructureType;
+    });
+}
+
+}  // namespace
+
+void StraightPlayer::serve(DeviceReplay* replay, const std::function<bool(Command)>& isUnhandled) {
+    target_.replay = replay;
+    entries_ = {};
+    if (replay == nullptr) return;
+    const Device& device = *(target_.device = &replay->device());
+    // These two change calls by their numbers.
+    if (replay->strategy().patchesCalls() || !device.facts.driverData.generated.empty()) return;
+    const bool keepsBarriers = device.request.queues.keepsFamilies() && !device.request.dropped.cover("Swapchain");
+    for (size_t i = 0; i < commandCount; ++i) {
+        const auto command = static_cast<Command>(i);
+        const PFN_vkVoidFunction driver = functionOf(device.vk, command);
+        if (straightPlayers[i] != nullptr && driver != nullptr && isUnhandled(command) &&
+            (keepsBarriers || !mayHoldBarriers(command)))
+            entries_[i] = {straightPlayers[i], driver};
+    }
+}
+
+}  // namespace bda::replay
