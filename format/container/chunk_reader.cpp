@@ -17,6 +17,10 @@ void resize(std::vector<uint8_t>& buffer, size_t size) {
     buffer.resize(size);
 }
 
+[[noreturn]] void failChunk(uint64_t offset, const char* what) {
+    failDamaged(fmt::format("the chunk at byte {} {}", offset, what));
+}
+
 }  // namespace
 
 ChunkReader::ChunkReader(std::string path)
@@ -58,12 +62,8 @@ bool ChunkReader::read(void* to, size_t size) {
     return true;
 }
 
-bool ChunkReader::next(Chunk& chunk) {
-    chunk.offset = offset_;
-    const auto damaged = [&](const char* what) {
-        failDamaged(fmt::format("the chunk at byte {} {}", chunk.offset, what));
-    };
-    ChunkHeader header;
+bool ChunkReader::readStored(ChunkHeader& header) {
+    const auto damaged = [start = offset_](const char* what) { failChunk(start, what); };
     if (!read(&header, sizeof header)) return false;
     if (header.magic != ChunkHeader{}.magic || header.headerHash != header.computeHash())
         damaged("has a bad header");
@@ -74,7 +74,26 @@ bool ChunkReader::next(Chunk& chunk) {
     resize(stored_, header.storedSize);
     if (!read(stored_.data(), stored_.size())) return false;
     if (hashOf(stored_) != header.payloadHash) damaged("fails its checksum");
+    return true;
+}
 
+bool ChunkReader::skip() {
+    ChunkHeader header;
+    return readStored(header) && header.kind != ChunkKind::Index;
+}
+
+bool ChunkReader::seekIndex() {
+    FileTrailer trailer;
+    seek(size_ - sizeof trailer);
+    if (!read(&trailer, sizeof trailer) || trailer.magic != FileTrailer{}.magic) return false;
+    seek(trailer.indexOffset);
+    return true;
+}
+
+bool ChunkReader::next(Chunk& chunk) {
+    chunk.offset = offset_;
+    ChunkHeader header;
+    if (!readStored(header)) return false;
     if (header.filter > ChunkFilter::BytePlanes) {
         fail(ExitCode::BadTrace, "the trace has a chunk with filter {}, which needs a newer bdacap",
              static_cast<unsigned>(header.filter));
@@ -85,7 +104,7 @@ bool ChunkReader::next(Chunk& chunk) {
     if (split) resize(planes_, header.rawSize);
     const size_t size = ZSTD_decompressDCtx(decompressor_.get(), split ? planes_.data() : chunk.bytes.data(),
                                             header.rawSize, stored_.data(), stored_.size());
-    if (size != header.rawSize) damaged("does not decompress");
+    if (size != header.rawSize) failChunk(chunk.offset, "does not decompress");
     if (split) joinPlanes(planes_, chunk.bytes);
     return true;
 }

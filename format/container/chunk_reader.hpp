@@ -24,6 +24,12 @@ public:
 
     /// False at the end of the file or of its last whole chunk.
     bool next(Chunk& chunk);
+    /// Makes the chunk at that offset the next.
+    void seek(uint64_t offset) { offset_ = std::min(offset, size_); }
+    /// The same for the one that the trailer names. False if there is no trailer.
+    bool seekIndex();
+    /// Checks the next chunk without unpacking it. False as for next(), and for the index.
+    bool skip();
     /// Checks what follows the index chunk at `indexOffset`. False if the file was cut there.
     bool readTrailer(uint64_t indexOffset);
 
@@ -33,6 +39,8 @@ public:
 
 private:
     bool read(void* to, size_t size);
+    /// Into `stored_`.
+    bool readStored(ChunkHeader& header);
 
     std::string path_;
     FileDescriptor file_;

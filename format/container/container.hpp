@@ -21,6 +21,7 @@ enum class ChunkKind : uint16_t {
     Index = 3,
     // 4 is kept for a snapshot of state.
     FirstOptional = 0x8000,
+    Survey = 0x8001,
 };
 
 /// What was done to a chunk before it was compressed.

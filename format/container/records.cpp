@@ -28,6 +28,17 @@ Verified<fb::Event> readEvent(Bytes payload) {
     return event;
 }
 
+fb::EventBody kindOfEvent(Bytes payload) {
+    const auto read = [&]<class T>(uint64_t offset, T absent) {
+        return offset < payload.size() && sizeof(T) <= payload.size() - offset ? load<T>(&payload[offset]) : absent;
+    };
+    const uint64_t table = read(0, uint32_t{});
+    const uint64_t fields = table - read(table, int32_t{});
+    const uint16_t field = read(fields + fb::Event::VT_BODY_TYPE, uint16_t{});
+    const bool isThere = read(fields, uint16_t{}) > fb::Event::VT_BODY_TYPE && field != 0;
+    return isThere ? read(table + field, fb::EventBody::NONE) : fb::EventBody::NONE;
+}
+
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {
     out.append(finishHead(out, head));
 }

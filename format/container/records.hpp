@@ -18,6 +18,7 @@ enum class Tag : uint64_t {
     Event = 3,
     Part = 4,  // the front of the next record, if that is too long for one
     FirstOptional = 32,
+    Skipped = 33,  // only in a survey: how many calls are left out here
     FirstCall = 64,
 };
 
@@ -94,6 +95,9 @@ private:
 
 /// Refuses an event of a kind that this release does not know.
 Verified<fb::Event> readEvent(Bytes payload);
+
+/// Without reading all of it, which may still be damaged. NONE if it has no kind.
+fb::EventBody kindOfEvent(Bytes payload);
 
 /// Whether it is one of those that --checks adds.
 inline bool isOfChecks(const fb::Event& event) {

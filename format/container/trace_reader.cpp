@@ -18,6 +18,11 @@ Verified<fb::Header> TraceReader::readHeader() {
     return Verified<fb::Header>(chunk_.bytes);
 }
 
+void TraceReader::auditSurvey() {
+    if (auto stored = StoredSurvey::of(chunks_.path()))
+        audit_ = std::make_unique<SurveyAudit>(*header_, std::move(stored));
+}
+
 std::optional<Record> TraceReader::nextSlowly() {
     for (;;) {
         const std::optional<Record> record = nextOfAnyKind();
@@ -49,6 +54,7 @@ std::optional<Record> TraceReader::nextOfAnyKind() {
     std::optional<Record> record = nextStored();
     if (record && record->tag == Tag::Part) record = join(*record);
     if (!record) return {};
+    if (audit_) audit_->take(*record, calls_);
     if (record->isCall()) {
         ++calls_;
     } else if (record->tag == Tag::Thread) {
@@ -87,6 +93,7 @@ void TraceReader::readIndex() {
     if (index->calls() != calls_ || index->chunks()->size() != recordChunks_) {
         failDamaged("its chunks are not the ones that its index lists");
     }
+    if (audit_) audit_->finish();
     if (chunks_.readTrailer(chunk_.offset)) end_ = {index->ending(), index->status()};
 }
 

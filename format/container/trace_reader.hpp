@@ -3,6 +3,7 @@
 
 #include "format/calls/call_decoder.hpp"
 #include "format/container/read_ahead.hpp"
+#include "format/container/stored_survey.hpp"
 #include "format/container/trace_writer.hpp"
 
 namespace bda {
@@ -12,6 +13,9 @@ class TraceReader {
 public:
     explicit TraceReader(std::string path);
 
+    /// Before the first record: has all be held against the stored survey, if there is one.
+    void auditSurvey();
+
     /// The next call, memory record or event. Its payload lasts until the next use of next().
     std::optional<Record> next() {
         ByteReader rest = in_;
@@ -19,7 +23,9 @@ public:
         uint64_t size = 0;
         // Calls come by the million.
         const bool isCall = rest.tryVarint(tag) && Tag{tag} >= Tag::FirstCall && rest.tryVarint(size);
-        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes)) return nextSlowly();
+        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes) ||
+            (audit_ && !audit_->passesOver(Tag{tag})))
+            return nextSlowly();
         const Bytes payload = rest.take(size);
         in_ = rest;
         ++calls_;
@@ -66,6 +72,7 @@ private:
     Verified<fb::Header> header_;
     std::vector<const CommandName*> commands_;
     ReadAhead ahead_{chunks_};
+    std::unique_ptr<SurveyAudit> audit_;
     ByteReader in_;
     ByteWriter joined_;
     uint64_t calls_ = 0;

@@ -26,8 +26,14 @@ void TraceWriter::append(Bytes stream) {
     ByteReader in(pending_.bytes().subspan(wholeBytes_));
     while (const std::optional<Record> record = takeRecord(in)) {
         wholeBytes_ = pending_.size() - in.remaining();
+        if (survey_ && !survey_->passesOver(record->tag)) {
+            constexpr size_t surveyTarget = 1 << 20;
+            survey_->take(*record, calls_);
+            if (survey_->picked().size() >= surveyTarget) writeSurvey();
+        }
         if (record->isCall()) ++calls_;
         if (record->tag == Tag::Header) {
+            if (!survey_) survey_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
             pending_.dropFront(std::exchange(wholeBytes_, 0));
         } else if (wholeBytes_ >= chunkTarget_) {
@@ -44,10 +50,22 @@ void TraceWriter::flush() {
     pending_.dropFront(std::exchange(wholeBytes_, 0));
 }
 
+void TraceWriter::writeSurvey() {
+    if (!survey_ || survey_->picked().size() == 0) return;
+    surveyChunks_.push_back(offset_);
+    writeChunk(ChunkKind::Survey, survey_->picked().bytes());
+    survey_->picked().clear();
+}
+
 void TraceWriter::finish(CaptureEnd end) {
     flush();
     flatbuffers::FlatBufferBuilder builder;
-    builder.Finish(fb::CreateIndexDirect(builder, &index_, calls_, end.ending, end.status));
+    flatbuffers::Offset<fb::SurveyIndex> survey;
+    if (survey_ && survey_->suffices()) {
+        writeSurvey();
+        survey = survey_->index(builder, surveyChunks_);
+    }
+    builder.Finish(fb::CreateIndexDirect(builder, &index_, calls_, end.ending, end.status, survey));
     const FileTrailer trailer{offset_};
     writeChunk(ChunkKind::Index, {builder.GetBufferPointer(), builder.GetSize()});
     write(bytesOf(trailer));

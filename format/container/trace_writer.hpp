@@ -7,7 +7,7 @@
 
 #include "common/file.hpp"
 #include "format/container/container.hpp"
-#include "format/container/records.hpp"
+#include "format/container/survey_picker.hpp"
 
 struct ZSTD_CCtx_s;
 
@@ -46,6 +46,7 @@ private:
     ChunkFilter filterFor(Bytes payload);
     void writeChunk(ChunkKind kind, Bytes payload);
     void write(Bytes bytes);
+    void writeSurvey();
 
     Output output_;
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> compressor_;
@@ -59,6 +60,8 @@ private:
     std::vector<uint8_t> chunk_;
     std::vector<uint8_t> planes_;
     std::vector<fb::ChunkEntry> index_;
+    std::optional<SurveyPicker> survey_;
+    std::vector<uint64_t> surveyChunks_;
 };
 
 }  // namespace bda

@@ -50,7 +50,9 @@ public:
         bool last;
     };
 
-    Player(Playback& playback, Pass pass) : playback_(playback), pass_(pass), reader_(playback.survey.path) {}
+    Player(Playback& playback, Pass pass) : playback_(playback), pass_(pass), reader_(playback.survey.path) {
+        reader_.auditSurvey();
+    }
 
     void run(const RecordTap& tap) {
         const uint64_t until = playback_.options.until;

@@ -226,15 +226,10 @@ private:
     std::unique_ptr<Instance> instance_;
 };
 
-Survey surveyOf(const std::string& trace) {
-    TraceReader reader(trace);
-    return surveyTrace(reader);
-}
-
 /// `folder` has room for the snapshot before it is pruned.
 ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, Position& position) {
     constexpr int level = 3;
-    const Survey survey = surveyOf(options.trace);
+    const Survey survey = surveyForReplay(options.trace);
     const Replay::Trim trim{TrimRange(options, survey), ScratchFile(folder)};
     if (options.addresses == StrategyKind::Patch) {
         note("patched memory has lost the captured addresses, so trimming uses translate");
@@ -261,7 +256,7 @@ ExitCode trimToFile(const Options& options, Position& position) {
 }
 
 ExitCode replayFile(const std::string& trace, const Options& options, Position& position) {
-    Survey survey = surveyOf(trace);
+    Survey survey = surveyForReplay(trace);
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
     if (options.verify && survey.totals.checks == 0) {
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",

@@ -9,6 +9,7 @@ namespace {
 /// Decodes everything, and looks for objects that were never created.
 void checkRecords(const replay::Survey& survey) {
     TraceReader reader(survey.path);
+    reader.auditSurvey();
     DecodedCall call;
     std::unordered_map<ObjectId, VkObjectType> known;
     while (const std::optional<Record> record = reader.next()) {

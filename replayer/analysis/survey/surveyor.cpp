@@ -19,6 +19,10 @@ public:
         }
     }
 
+    static bool reads(Command command) {
+        return table().find(command) != nullptr || DriverDataSurveyor::wants(command);
+    }
+
     void read(const Record& record) {
         survey_.totals.threads = std::max(survey_.totals.threads, reader_.thread());
         if (record.isCall()) return call(record);
@@ -52,7 +56,7 @@ private:
 
     void readCall(Command command, const Record& record) {
         Totals& totals = survey_.totals;
-        totals.submits += isSubmit(command) && !reader_.isRestoring() ? 1 : 0;
+        totals.submits += isSubmit(command) && !restoring_ ? 1 : 0;
         totals.frames += command == Command::vkQueuePresentKHR ? 1 : 0;
         if (const auto entry = table().find(command)) {
             reader_.decode(record, call_);
@@ -67,7 +71,7 @@ private:
         const auto owner = owners_.find(load<ObjectId>(call_.arguments));
         if (owner == owners_.end() || call_.result() < 0) return;
         DeviceFacts& facts = device(owner->second);
-        driverData_.read(call_, reader_.callNumber(), {reader_.commandOf(record), record.payload},
+        driverData_.read(call_, survey_.totals.calls, {reader_.commandOf(record), record.payload},
                          facts.driverData, facts.gpu().group_handle_size(), blobSizes_);
     }
 
@@ -81,7 +85,7 @@ private:
 
     void memory(MemoryRecord record, size_t storedSize) {
         AllocationFacts& target = allocation(record.head().memory);
-        target.usedByHost |= !reader_.isRestoring();
+        target.usedByHost |= !restoring_;
         if (record.head().origin == Origin::Unknown) {
             target.unknownSubmits.add({record.head().settled + 1, record.head().submitted + 1});
             for (Range last; const auto run = record.next();) {
@@ -119,6 +123,9 @@ private:
         } else if (const fb::Snapshot* snapshot = event->body_as_Snapshot()) {
             if (survey_.totals.calls != 0) failDamaged("it has a snapshot in its middle");
             survey_.start = {snapshot->by_frames(), snapshot->frames_before(), snapshot->submits_before()};
+            restoring_ = true;
+        } else if (event->body_as_RangeBegins() != nullptr) {
+            restoring_ = false;
         } else if (event->body_as_Device() != nullptr || event->body_as_Resource() != nullptr ||
                    event->body_as_Allocation() != nullptr) {
             preceding_ = std::move(event);
@@ -183,7 +190,7 @@ private:
             failDamaged("memory has a type that its device lacks");
         AllocationFacts& facts = survey_.allocations[id];
         facts = {id, info.allocationSize, info.memoryTypeIndex, OpaqueToken{event.token()}, event.tracker()};
-        facts.life.begin = reader_.callNumber();
+        facts.life.begin = survey_.totals.calls;
         facts.imported = findIn<VkImportMemoryHostPointerInfoEXT>(a.pAllocateInfo->pNext) != nullptr;
         if (const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext)) {
             facts.dedicatedTo =
@@ -192,7 +199,7 @@ private:
         owner.allocations.push_back(&facts);
     }
 
-    void endLife(Range& life) const { life.end = std::min(life.end, reader_.callNumber()); }
+    void endLife(Range& life) const { life.end = std::min(life.end, survey_.totals.calls); }
 
     void endLife(AllocationFacts& memory) const {
         endLife(memory.life);
@@ -213,7 +220,7 @@ private:
         facts.length = length;
         facts.alignment = event.alignment();
         facts.token = OpaqueToken{event.token()};
-        facts.life.begin = reader_.callNumber();
+        facts.life.begin = survey_.totals.calls;
         if (piecewise) device(idIn(owner)).piecewise.push_back(&facts);
         return facts;
     }
@@ -246,7 +253,7 @@ private:
         facts.allocation = &target;
         facts.offset = offset;
         facts.length = std::min(facts.length, target.size - offset);
-        facts.life.begin = reader_.callNumber();
+        facts.life.begin = survey_.totals.calls;
         target.resources.push_back(&facts);
     }
 
@@ -320,9 +327,51 @@ private:
         owners_;  // the device of each resource, allocation and command buffer
     std::vector<size_t> blobSizes_;
     DriverDataSurveyor driverData_;
+    bool restoring_ = false;
 };
 
+/// Damage is better found before anything is played, where that takes no time.
+void checkIfSmall(const std::string& path) {
+    constexpr uint64_t small = 16 << 20;
+    ChunkReader chunks(path);
+    while (chunks.fileSize() <= small && chunks.skip()) {
+    }
+}
+
 }  // namespace
+
+bool surveyReads(Command command) {
+    return Surveyor::reads(command);
+}
+
+Survey surveyForReplay(const std::string& path) {
+    TraceReader reader(path);
+    const std::unique_ptr<StoredSurvey> stored = StoredSurvey::of(path);
+    if (!stored) return surveyTrace(reader);
+    checkIfSmall(path);
+    const fb::Index& index = stored->index();
+    for (const uint32_t command : *index.survey()->commands())
+        static_cast<void>(reader.commandOf({callTag(command), {}}));
+    Survey survey;
+    survey.path = path;
+    Totals& totals = survey.totals;
+    Surveyor surveyor(reader, survey);
+    while (const std::optional<Record> record = stored->next()) {
+        if (record->tag == Tag::Skipped) {
+            const uint64_t count = ByteReader(record->payload).varint();
+            totals.calls += std::min(count, UINT64_MAX / 4);
+        } else {
+            surveyor.read(*record);
+        }
+        if (totals.calls > std::min(index.calls(), UINT64_MAX / 4)) failDamaged("its survey has too many calls");
+    }
+    totals = {.calls = index.calls(),
+              .submits = index.survey()->submits(),
+              .frames = totals.frames + index.survey()->presents(),
+              .checks = index.survey()->checks()};
+    survey.end = {index.ending(), index.status()};
+    return survey;
+}
 
 Survey surveyTrace(TraceReader& reader) {
     Survey survey;
