@@ -101,13 +101,30 @@ void unflip(Call& call, Args& a) {
     tell(call, [&](WorkInFlight& work) { work.forget(Type, raw(a.*Member)); });
 }
 
+/// For a wait for any of several, so that replay need not wait for the others.
+template <class IsReached>
+void noteSignalled(Call& call, uint32_t count, IsReached isReached) {
+    std::vector<uint32_t> places;
+    for (uint32_t i = 0; i < count; ++i) {
+        if (isReached(i)) places.push_back(i);
+    }
+    call.precedeWith([&](auto& builder) { return fb::CreateSignalledDirect(builder, &places); });
+}
+
 void awaitFences(Call& call, const VkResult& result, std::span<const VkFence> fences, bool all) {
     const uint64_t asked = call.device().tracker->lastBatch();
+    const Device& device = call.device();
     call.poll([&] {
+        const bool picks = !all && result == VK_SUCCESS;
+        if (picks) {
+            noteSignalled(call, static_cast<uint32_t>(fences.size()), [&](uint32_t i) {
+                return device.next.vkGetFenceStatus(device.handle, fences[i]) == VK_SUCCESS;
+            });
+        }
         call.record();
         if (succeeded(call, result))
             learn(call, [&](WorkInFlight& work) { all ? work.signalled(fences, asked) : work.progressed(); });
-        return result >= 0;
+        return result >= 0 && !picks;
     });
 }
 
@@ -121,14 +138,24 @@ void getFenceStatus(Call& call, args::vkGetFenceStatus& a) {
 
 void waitSemaphores(Call& call, args::vkWaitSemaphores& a) {
     const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
+    const Device& device = call.device();
+    const bool any = (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount != 1;
     const auto reached = [&](WorkInFlight& work) {
-        if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount != 1) return work.progressed();
+        if (any) return work.progressed();
         for (uint32_t i = 0; i < info.semaphoreCount; ++i) work.reached(info.pSemaphores[i], info.pValues[i]);
     };
     call.poll([&] {
+        const bool picks = any && a.result == VK_SUCCESS;
+        if (picks) {
+            noteSignalled(call, info.semaphoreCount, [&](uint32_t i) {
+                uint64_t value = 0;
+                device.next.vkGetSemaphoreCounterValue(device.handle, info.pSemaphores[i], &value);
+                return value >= info.pValues[i];
+            });
+        }
         call.record();
         if (succeeded(call, a.result)) learn(call, reached);
-        return a.result >= 0;
+        return a.result >= 0 && !picks;
     });
 }
 

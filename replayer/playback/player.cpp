@@ -218,6 +218,9 @@ private:
         if (const fb::AvailableQueries* available = event.body_as_AvailableQueries()) {
             hasPreamble_ = true;
             preamble_.availableQueries.emplace(available->queries()->begin(), available->queries()->end());
+        } else if (const fb::Signalled* signalled = event.body_as_Signalled()) {
+            hasPreamble_ = true;
+            preamble_.signalled.emplace(signalled->places()->begin(), signalled->places()->end());
         } else if (const fb::Check* check = event.body_as_Check()) {
             reach(*check);
         } else if (const fb::LeftOut* left = event.body_as_LeftOut()) {

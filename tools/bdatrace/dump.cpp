@@ -58,6 +58,8 @@ Json eventToJson(const fb::Event& event) {
                        {"size", placed->size()}});
     } else if (const auto* available = event.body_as_AvailableQueries()) {
         object["queries"] = std::vector<uint32_t>(available->queries()->begin(), available->queries()->end());
+    } else if (const auto* signalled = event.body_as_Signalled()) {
+        object["places"] = std::vector<uint32_t>(signalled->places()->begin(), signalled->places()->end());
     } else if (const auto* data = event.body_as_OpaqueData()) {
         for (const fb::Blob* blob : *data->blobs())
             object["blobs"].push_back(hex({blob->bytes()->data(), blob->bytes()->size()}));

@@ -20,7 +20,8 @@ constexpr std::array droppable{
     Droppable{"VK_KHR_swapchain", "Swapchain"},
     Droppable{"VK_KHR_swapchain_mutable_format", "", true},
     Droppable{"VK_KHR_incremental_present", "", true},
-    Droppable{"VK_KHR_present_id", "PresentId", true},
+    // Not the ids of a present, which its handler reads.
+    Droppable{"VK_KHR_present_id", "PresentIdFeatures", true},
     Droppable{"VK_KHR_present_wait", "PresentWait", true},
     Droppable{"VK_EXT_present_mode_fifo_latest_ready", "FifoLatestReady", true},
     Droppable{"VK_EXT_swapchain_maintenance1", "SwapchainMaintenance1", true},

@@ -12,6 +12,7 @@ namespace bda::replay {
 struct Preamble {
     OpaqueBlobs opaqueData;
     std::optional<std::vector<uint32_t>> availableQueries;
+    std::optional<std::vector<uint32_t>> signalled;
 };
 
 class Step : public PlayedCall {

@@ -12,12 +12,21 @@ struct SwapchainImage {
     Queue presentedOn;
 };
 
+/// A present that the program may wait for.
+struct NumberedPresent {
+    uint64_t id;
+    uint64_t frame;
+    Owned<VkFence, &DispatchTable::vkDestroyFence> done;
+};
+
 struct SwapchainState : ObjectState {
     VkImageCreateInfo info{};
     VkImageUsageFlags wantedUsage = 0;
     std::vector<uint32_t> families;
     std::vector<VkFormat> viewFormats;
     std::deque<SwapchainImage> images;
+    std::deque<NumberedPresent> presents;  // that may not be done
+    uint64_t doneId = 0;
 };
 
 void createSwapchain(Step& step, args::vkCreateSwapchainKHR& a) {
@@ -131,16 +140,34 @@ void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source)
                                        texels});
 }
 
+/// Follows the submit that stands in for the present.
+void notePresent(const Step& step, SwapchainState& swapchain, Queue queue, uint64_t id) {
+    const Device& device = step.device();
+    std::deque<NumberedPresent>& presents = swapchain.presents;
+    constexpr size_t mostKept = 16;
+    while (presents.size() > mostKept &&
+           device.vk.vkGetFenceStatus(device.handle, presents.front().done.handle) == VK_SUCCESS) {
+        swapchain.doneId = presents.front().id;
+        presents.pop_front();
+    }
+    presents.push_back({id, step.playback.position.frame, decltype(NumberedPresent::done)(device)});
+    const auto info = blank<VkFenceCreateInfo>();
+    check(device.vk.vkCreateFence(device.handle, &info, nullptr, &presents.back().done.handle), step.call.name);
+    check(device.vk.vkQueueSubmit(queue.handle, 0, nullptr, presents.back().done.handle), step.call.name);
+}
+
 void present(Step& step, args::vkQueuePresentKHR& a) {
     Device& device = step.device();
     const VkPresentInfoKHR& info = *a.pPresentInfo;
     const Queue queue = step.state<QueueState>(a.queue).queue;
     const VkImageLayout layout = device.layoutFor(VK_IMAGE_LAYOUT_PRESENT_SRC_KHR);
     std::vector<ImageSource> sources;
+    std::vector<SwapchainState*> swapchains;
     for (uint32_t i = 0; i < info.swapchainCount; ++i) {
         auto& swapchain = step.state<SwapchainState>(info.pSwapchains[i]);
         SwapchainImage& image = imageAt(device, swapchain, info.pImageIndices[i]);
         image.presentedOn = queue;
+        swapchains.push_back(&swapchain);
         sources.push_back({image.image.handle, layout, swapchain.info.format, swapchain.info.extent});
     }
     step.resolve();
@@ -149,6 +176,11 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
                             stages.data()};
     check(device.vk.vkQueueSubmit(queue.handle, 1, &wait, VK_NULL_HANDLE), step.call.name);
     ++step.playback.position.frame;
+    const auto* numbered = findIn<VkPresentIdKHR>(info.pNext);
+    const std::span ids = items(numbered != nullptr ? numbered->pPresentIds : nullptr);
+    for (size_t i = 0; i < std::min(ids.size(), swapchains.size()); ++i) {
+        if (ids[i] != 0) notePresent(step, *swapchains[i], queue, ids[i]);
+    }
     for (uint32_t i = 0; i < sources.size(); ++i) endFrame(step, queue, i, sources[i]);
     step.playback.observers.frameEnded();
     const auto* fences = findIn<VkSwapchainPresentFenceInfoEXT>(info.pNext);
@@ -182,7 +214,18 @@ void insertLabel(Step& step, args::vkQueueInsertDebugUtilsLabelEXT& a) {
 }
 
 void waitForPresent(Step& step, args::vkWaitForPresentKHR& a) {
-    if (a.result != VK_TIMEOUT) step.device().scheduler.drain();
+    auto* swapchain = step.objects.stateOf<SwapchainState>(idIn(a.swapchain));
+    if (a.result == VK_TIMEOUT || swapchain == nullptr) return;
+    const Device& device = step.device();
+    std::deque<NumberedPresent>& presents = swapchain->presents;
+    // Ids rise, and may skip the one that is waited for.
+    while (!presents.empty() && swapchain->doneId < a.presentId) {
+        check(device.vk.vkWaitForFences(device.handle, 1, &presents.front().done.handle, VK_TRUE, UINT64_MAX),
+              step.call.name);
+        step.playback.observers.awaited(device, {.frame = presents.front().frame});
+        swapchain->doneId = presents.front().id;
+        presents.pop_front();
+    }
 }
 
 }  // namespace

@@ -5,30 +5,12 @@
 namespace bda::replay {
 namespace {
 
-void awaitFences(Step& step, std::span<const VkFence> fences, VkBool32 all) {
-    if (step.call.result() != VK_SUCCESS) return;
+void awaitFence(const Step& step, VkFence fence) {
     const Device& device = step.device();
     // Another thread may have reset a fence between the wait and its record.
-    std::vector<VkFence> pending;
-    std::ranges::copy_if(fences, std::back_inserter(pending),
-                         [&](VkFence fence) { return device.scheduler.signals(fence); });
-    if (pending.empty()) return;
-    check(device.vk.vkWaitForFences(device.handle, static_cast<uint32_t>(pending.size()), pending.data(), all,
-                                    UINT64_MAX),
-          step.call.name);
-}
-
-void waitForFences(Step& step, args::vkWaitForFences& a) {
-    step.resolve();
-    // The trace does not say which of several it was. All that were submitted can finish.
-    const bool any = a.waitAll == VK_FALSE && a.fenceCount > 1;
-    if (any && a.result == VK_SUCCESS && step.device().scheduler.drain()) return;
-    awaitFences(step, items(a.pFences), a.waitAll);
-}
-
-void getFenceStatus(Step& step, args::vkGetFenceStatus& a) {
-    step.resolve();
-    awaitFences(step, {&a.fence, 1}, VK_TRUE);
+    if (!device.scheduler.signals(fence)) return;
+    check(device.vk.vkWaitForFences(device.handle, 1, &fence, VK_TRUE, UINT64_MAX), step.call.name);
+    step.playback.observers.awaited(device, {.fence = fence});
 }
 
 void awaitValue(const Step& step, VkSemaphore semaphore, uint64_t value) {
@@ -36,17 +18,47 @@ void awaitValue(const Step& step, VkSemaphore semaphore, uint64_t value) {
     if (semaphore == VK_NULL_HANDLE || !device.scheduler.isPromised(semaphore, value)) return;
     const VkSemaphoreWaitInfo info{structureType<VkSemaphoreWaitInfo>, nullptr, 0, 1, &semaphore, &value};
     check(device.vk.vkWaitSemaphores(device.handle, &info, UINT64_MAX), step.call.name);
+    step.playback.observers.awaited(device, {.semaphore = semaphore, .value = value});
 }
 
-void waitSemaphores(Step& step, args::vkWaitSemaphores& a) {
-    if (a.result != VK_SUCCESS) return;
+/// Calls `await` with the places in a wait's list that the program had reached.
+template <class Await>
+void awaitReached(Step& step, uint32_t count, bool any, Await await) {
+    if (step.call.result() != VK_SUCCESS) return;
     step.resolve();
-    const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
-    if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount > 1) {
+    const std::optional<std::vector<uint32_t>>& some = step.preamble.signalled;
+    if (any && count > 1 && !some) {
+        // Such a trace does not say which it was. All that were submitted can finish.
         step.device().scheduler.drain();
         return;
     }
-    for (uint32_t i = 0; i < info.semaphoreCount; ++i) awaitValue(step, info.pSemaphores[i], info.pValues[i]);
+    for (uint32_t i = 0; i < count; ++i) {
+        if (!some || std::ranges::count(*some, i) != 0) await(i);
+    }
+}
+
+void waitForFences(Step& step, args::vkWaitForFences& a) {
+    awaitReached(step, a.fenceCount, a.waitAll == VK_FALSE, [&](uint32_t i) { awaitFence(step, a.pFences[i]); });
+}
+
+void getFenceStatus(Step& step, args::vkGetFenceStatus& a) {
+    awaitReached(step, 1, false, [&](uint32_t) { awaitFence(step, a.fence); });
+}
+
+void waitSemaphores(Step& step, args::vkWaitSemaphores& a) {
+    const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
+    awaitReached(step, info.semaphoreCount, (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0,
+                 [&](uint32_t i) { awaitValue(step, info.pSemaphores[i], info.pValues[i]); });
+}
+
+void waitForQueue(Step& step, args::vkQueueWaitIdle& a) {
+    step.forward();
+    step.playback.observers.awaited(step.device(), {.queue = a.queue});
+}
+
+void waitForDevice(Step& step, args::vkDeviceWaitIdle&) {
+    step.forward();
+    step.playback.observers.awaited(step.device(), {});
 }
 
 void getSemaphoreValue(Step& step, args::vkGetSemaphoreCounterValue& a) {
@@ -85,7 +97,7 @@ void getQueryResults(Step& step, args::vkGetQueryPoolResults& a) {
 
 void addWaitHandlers(Handlers& handlers) {
     handlers.add<waitForFences, getFenceStatus, waitSemaphores, getSemaphoreValue, getEventStatus,
-                 getQueryResults>();
+                 getQueryResults, waitForQueue, waitForDevice>();
 }
 
 }  // namespace bda::replay

@@ -18,6 +18,15 @@ struct Frame {
     std::function<Bytes()> texels;
 };
 
+/// The work up to a fence, a timeline value, a queue's last submit or a frame's end; with none of these, all.
+struct Awaited {
+    VkFence fence = VK_NULL_HANDLE;
+    VkSemaphore semaphore = VK_NULL_HANDLE;
+    uint64_t value = 0;
+    VkQueue queue = VK_NULL_HANDLE;
+    uint64_t frame = 0;
+};
+
 class Observer {
 public:
     Observer() = default;
@@ -34,6 +43,8 @@ public:
     virtual void submitBegins(Device&, DecodedCall&, Queue, const Position&) {}
     /// A submit has been sent, or the replay has waited for the device.
     virtual void deviceAnswered() {}
+    /// During a wait of the program's, once that work is done.
+    virtual void awaited(const Device&, const Awaited&) {}
     /// For each picture of a frame, and then once for the frame.
     virtual void frameEnds(const Frame&) {}
     virtual void frameEnded() {}
@@ -72,6 +83,7 @@ public:
         each(&Observer::submitBegins, device, call, queue, position);
     }
     void deviceAnswered() override { each(&Observer::deviceAnswered); }
+    void awaited(const Device& device, const Awaited& work) override { each(&Observer::awaited, device, work); }
     void rangeBegins() override { each(&Observer::rangeBegins); }
     void passEnds() override { each(&Observer::passEnds); }
     void frameEnded() override { each(&Observer::frameEnded); }
