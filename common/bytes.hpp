@@ -89,6 +89,13 @@ public:
 
     void append(Bytes bytes) { append(bytes.data(), bytes.size()); }
 
+    /// Appends bytes that the caller fills, or drops again.
+    MutableBytes extend(size_t size) {
+        uint8_t* start = room(size);
+        size_ += size;
+        return {start, size};
+    }
+
     template <class T>
     void overwrite(size_t position, T value) {
         store(storage_.data() + position, value);

@@ -78,25 +78,29 @@ void findRunsWith(Bytes left, Bytes right, size_t bridge, std::vector<Range>& ru
     runs.clear();
     Range open;
     std::array<uint64_t, 64> masks;  // NOLINT(*-member-init): filled before each use
-    for (size_t block = 0; block < left.size(); block += maskWidth) {
+    for (size_t start = 0; start < left.size(); start += masks.size() * maskWidth) {
         // Many masks are taken at once, so that no mispredicted branch holds up the loads.
-        const size_t index = block / maskWidth % masks.size();
-        if (index == 0) takeMasks(left.subspan(block), right.subspan(block), masks);
-        uint64_t mask = masks[index];
-        if (mask != 0) mask = adjust(mask);
-        if (mask == UINT64_MAX && open.end == block) {
-            open.end += maskWidth;
-            continue;
-        }
-        while (mask != 0) {
-            const int first = std::countr_zero(mask);
-            const Range run{block + first, block + first + std::countr_one(mask >> first)};
-            if (open.empty() || run.begin - open.end > bridge) {
-                if (!open.empty()) runs.push_back(open);
-                open.begin = run.begin;
+        takeMasks(left.subspan(start), right.subspan(start), masks);
+        const size_t count = std::min(masks.size(), (left.size() - start + maskWidth - 1) / maskWidth);
+        uint64_t changed = 0;
+        for (size_t i = 0; i < count; ++i) changed |= static_cast<uint64_t>(masks[i] != 0) << i;
+        for (; changed != 0; changed &= changed - 1) {
+            const size_t block = start + std::countr_zero(changed) * maskWidth;
+            uint64_t mask = adjust(masks[std::countr_zero(changed)]);
+            if (mask == UINT64_MAX && open.end == block) {
+                open.end += maskWidth;
+                continue;
             }
-            open.end = run.end;
-            mask &= mask + (uint64_t{1} << first);  // clears the lowest run of ones
+            while (mask != 0) {
+                const int first = std::countr_zero(mask);
+                const Range run{block + first, block + first + std::countr_one(mask >> first)};
+                if (open.empty() || run.begin - open.end > bridge) {
+                    if (!open.empty()) runs.push_back(open);
+                    open.begin = run.begin;
+                }
+                open.end = run.end;
+                mask &= mask + (uint64_t{1} << first);  // clears the lowest run of ones
+            }
         }
     }
     if (!open.empty()) runs.push_back(open);

@@ -65,6 +65,8 @@ RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const 
                 // Other threads may be writing the view, so all that follows works on one copy.
                 std::memcpy(copy.data(), view + (block.begin - part.begin), block.size());
                 findRuns(block, {copy.data(), block.size()}, around, outbox.runs);
+                // Stores that miss the cache would each hold up all later ones.
+                for (const Range& run : outbox.runs) __builtin_prefetch(real.bytes + run.begin, 1);
                 sendRuns(block, {copy.data(), block.size()}, real, outbox);
             });
         }
@@ -141,14 +143,18 @@ void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& o
         // A flush writes whole atoms back, which must not bring stale neighbours with them.
         real.invalidate(written);
     }
-    for (const Range& run : outbox.runs) {
-        if (untold_ != nullptr && nearDevice) addContext(run, outbox.context);
-        const Bytes bytes = now.subspan(run.begin - block.begin, run.size());
-        outbox.changes.add(run.begin, bytes);
-        if (outbox.witness != nullptr) outbox.witness->hostWrote(id_, run);
-        copyBytes(pages_.twin + run.begin, bytes.data(), bytes.size());
-        copyBytes(real.bytes + run.begin, bytes.data(), bytes.size());
+    const std::span<const Range> runs = outbox.runs;
+    if ((untold_ != nullptr && nearDevice) || outbox.witness != nullptr) {
+        for (const Range& run : runs) {
+            if (untold_ != nullptr && nearDevice) addContext(run, outbox.context);
+            if (outbox.witness != nullptr) outbox.witness->hostWrote(id_, run);
+        }
     }
+    outbox.changes.addAll(block.begin, now, runs);
+    // The runs hold all that differs.
+    std::ranges::copy(now, pages_.twin + block.begin);
+    uint8_t* device = real.bytes;
+    for (const Range& run : runs) copyBytes(device + run.begin, &now[run.begin - block.begin], run.size());
     if (real.flush) real.flush(written);
     if (outbox.changes.size() + outbox.context.size() >= recordTarget) emit(outbox);
 }

@@ -3,6 +3,17 @@
 #include "format/schema/schema.hpp"
 
 namespace bda {
+namespace {
+
+/// putVarint() without a branch between one byte and two, which cannot be predicted for the gaps between runs.
+uint8_t* putGap(uint8_t* out, uint64_t gap) {
+    if (gap >= 1 << 14) return putVarint(out, gap);
+    const unsigned more = gap >= 0x80 ? 1 : 0;
+    store(out, static_cast<uint16_t>((gap & 0x7f) | more << 7 | gap >> 7 << 8));
+    return out + 1 + more;
+}
+
+}  // namespace
 
 void appendHeader(ByteWriter& out, std::string_view program) {
     flatbuffers::FlatBufferBuilder builder;
@@ -39,6 +50,30 @@ fb::EventBody kindOfEvent(Bytes payload) {
     return isThere ? read(table + field, fb::EventBody::NONE) : fb::EventBody::NONE;
 }
 
+void MemoryRecordBuilder::addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs) {
+    const MutableBytes heads = runs_.extend(runs.size() * 2 * longestVarint);
+    const MutableBytes data = data_.extend(bytes.size());
+    uint8_t* head = heads.data();
+    uint8_t* next = data.data();
+    Range open = open_;
+    uint64_t closedEnd = closedEnd_;
+    for (const Range& run : runs) {
+        if (run.begin != open.end) {
+            if (!open.empty()) {
+                head = putVarint(putGap(head, open.begin - closedEnd), open.size());
+                closedEnd = open.end;
+            }
+            open.begin = run.begin;
+        }
+        open.end = run.end;
+        copyBytes(std::exchange(next, next + run.size()), &bytes[run.begin - offset], run.size());
+    }
+    open_ = open;
+    closedEnd_ = closedEnd;
+    runs_.dropBack(static_cast<size_t>(heads.data() + heads.size() - head));
+    data_.dropBack(static_cast<size_t>(data.data() + data.size() - next));
+}
+
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {
     out.append(finishHead(out, head));
 }
@@ -72,19 +107,6 @@ MemoryRecord::MemoryRecord(Bytes payload) : data_(payload) {
     head_.settled = head_.submitted - data_.varint();
     runs_ = ByteReader(data_.take(data_.varint()));
     dataSize_ = data_.remaining();
-}
-
-std::optional<MemoryRecord::Run> MemoryRecord::next() {
-    if (runs_.remaining() == 0) {
-        if (data_.remaining() != 0) failDamaged("a memory record is longer than its runs");
-        return {};
-    }
-    constexpr uint64_t furthest = uint64_t{1} << 62;
-    const uint64_t gap = runs_.varint();
-    if (gap > furthest || position_ + gap > furthest) failDamaged("a memory write lies beyond any allocation");
-    const Run run{position_ + gap, data_.take(runs_.varint())};
-    position_ = run.range().end;
-    return run;
 }
 
 const char* originName(Origin origin) {

@@ -131,6 +131,8 @@ public:
         open_.end = offset + bytes.size();
         data_.append(bytes);
     }
+    /// The same for runs that lie within `bytes`, which are those at `offset`.
+    void addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs);
     [[nodiscard]] size_t size() const { return runs_.size() + data_.size(); }
     /// Appends nothing if there are no runs. Afterwards the builder is empty.
     void finish(ByteWriter& out, const MemoryRecordHead& head);
@@ -163,9 +165,34 @@ public:
     explicit MemoryRecord(Bytes payload);
     [[nodiscard]] const MemoryRecordHead& head() const { return head_; }
     [[nodiscard]] size_t dataSize() const { return dataSize_; }
-    std::optional<Run> next();
+    [[gnu::always_inline]] std::optional<Run> next() {
+        // Most runs are short and near the last. Whether the gap takes one byte or two cannot be predicted.
+        if (runs_.remaining() < 3) return nextSlowly();
+        const Bytes front = ByteReader(runs_).take(3);
+        const unsigned more = front[0] >> 7;
+        const uint64_t gap = (front[0] & 0x7fU) | (unsigned{front[1]} << 7 & -more);
+        const uint64_t size = front[1 + more];
+        if ((front[1] | size) >= 0x80) return nextSlowly();
+        runs_.take(2 + more);
+        const Run run{position_ + gap, data_.take(size)};
+        position_ = run.offset + size;
+        return run;
+    }
 
 private:
+    [[gnu::always_inline]] std::optional<Run> nextSlowly() {
+        if (runs_.remaining() == 0) {
+            if (data_.remaining() != 0) failDamaged("a memory record is longer than its runs");
+            return {};
+        }
+        constexpr uint64_t furthest = uint64_t{1} << 62;
+        const uint64_t gap = runs_.varint();
+        if (gap > furthest || position_ + gap > furthest) failDamaged("a memory write lies beyond any allocation");
+        const Run run{position_ + gap, data_.take(runs_.varint())};
+        position_ = run.range().end;
+        return run;
+    }
+
     MemoryRecordHead head_;
     ByteReader runs_;
     ByteReader data_;

@@ -3,7 +3,7 @@
 namespace bda::replay {
 
 void AddressStrategy::writeRecord(MemoryRecord record, uint64_t, RunWriter& writer) {
-    while (const auto run = record.next()) writer.put(run->offset, run->bytes);
+    writer.putAll(record);
 }
 
 void SameAddressStrategy::review(const AllocationFacts& allocation, const AllocationPlan& plan) const {

@@ -27,6 +27,11 @@ public:
     void dismiss(const ResourceFacts& resource);
 
     void write(uint64_t offset, Bytes bytes);
+    /// The front of the allocation where write() is a plain copy; it may be empty.
+    [[nodiscard]] MutableBytes directBytes() const {
+        if (onWrite_ || !displaced_.empty() || !home_->isCoherent()) return {};
+        return {home_->data() + bias_, std::min(plan_.home.size, facts_.size)};
+    }
     /// Must follow the writes of a record.
     void finishWrites() { staged_.send(); }
     /// Any bytes, of an idle device.

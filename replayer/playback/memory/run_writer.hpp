@@ -19,6 +19,17 @@ public:
         origin_ == Origin::Host ? memory_.write(offset, bytes) : putOthers(offset, bytes);
     }
 
+    void putAll(MemoryRecord record) {
+        const MutableBytes direct = origin_ == Origin::Host ? memory_.directBytes() : MutableBytes();
+        while (const std::optional<MemoryRecord::Run> run = record.next()) {
+            if (run->range().end <= direct.size()) {
+                copyBytes(direct.data() + run->offset, run->bytes.data(), run->bytes.size());
+            } else {
+                put(run->offset, run->bytes);
+            }
+        }
+    }
+
 private:
     /// What the device wrote is never written.
     virtual void putOthers(uint64_t /*offset*/, Bytes) {}
