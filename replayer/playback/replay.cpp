@@ -37,6 +37,7 @@ public:
         : options_(options), survey_(survey), position_(position), trim_(trim), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
+        if (options.addresses == StrategyKind::Patch && survey.usesAddresses()) earlyPatch_ = patchFactory(survey);
         InstanceFacts wanted = survey.instance;
         const Validation validation = options.validate ? Validation::On : Validation::Off;
         instance_ = std::make_unique<Instance>(wanted, validation);
@@ -107,7 +108,8 @@ private:
     std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
         if (kind == StrategyKind::Opaque) return opaqueFactory();
         if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
-        return kind == StrategyKind::Patch ? patchFactory(survey_) : translateFactory();
+        if (kind == StrategyKind::Patch) return earlyPatch_ ? std::move(earlyPatch_) : patchFactory(survey_);
+        return translateFactory();
     }
 
     /// The first answer about any device.
@@ -223,6 +225,7 @@ private:
     std::optional<Clock> clock_;
     NamedImages imageNames_;
     std::unique_ptr<StrategyFactory> earlyPin_;
+    std::unique_ptr<StrategyFactory> earlyPatch_;
     std::unique_ptr<Instance> instance_;
 };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "replayer/analysis/evidence/device_model.hpp"
+#include "replayer/analysis/evidence/walked_array.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 
 namespace bda::replay {
@@ -49,6 +50,15 @@ struct DescriptorSet {
     struct Binding {
         std::map<uint32_t, BufferView> buffers;  // by element
         SmallBlock inlineBytes;
+        /// From the first walk of a long array on.
+        mutable std::shared_ptr<ArrayHistory> history;
+
+        /// A view without a buffer empties the element.
+        void set(uint32_t element, const BufferView& view) {
+            buffers.erase(element);
+            if (view.buffer != nullptr) buffers[element] = view;
+            if (history) history->changes->push_back(element);
+        }
     };
 
     std::shared_ptr<const SetLayout> layout;

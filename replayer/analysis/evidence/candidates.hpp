@@ -70,6 +70,9 @@ public:
     void noteRun(uint64_t call) { ++runs_[call]; }
 
     void mark(CandidateId id, unsigned marks) { marks_.set(id, static_cast<uint16_t>(marks_[id] | marks)); }
+    void mark(Range ids, unsigned marks) {
+        marks_.changeAll(ids.begin, ids.end, [&](uint16_t old) { return static_cast<uint16_t>(old | marks); });
+    }
     void doubt(std::string reason) { found_.doubts.insert(std::move(reason)); }
 
     DeviceFindings conclude();

@@ -42,9 +42,10 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     if (record.head().origin == Origin::Host) {
         // A staging buffer that held results is being filled again, though some of those may stay.
         for (StoredWords& stored : memory.stores) {
-            stored.value.inexact |= stored.copied && std::ranges::any_of(runs_, [&](Range run) {
-                                        return stored.words.mayMeet(wordsOf(run));
-                                    });
+            const auto meets = [&](Range run) { return stored.words.mayMeet(wordsOf(run)); };
+            if (stored.value.inexact || !stored.copied || std::ranges::none_of(runs_, meets)) continue;
+            stored.value.inexact = true;
+            memory.watches.changed(bytesAround(stored.words));
         }
     }
     hits_.clear();

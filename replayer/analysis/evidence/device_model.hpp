@@ -52,6 +52,8 @@ public:
     ModelledHeap heap;
     Candidates candidates;
     LiveBuffers live;
+    /// Of the captured addresses at which buffers begin or end their lives.
+    Watches addressWatches;
     /// The call that submits what is being followed.
     uint64_t submit = 0;
     /// Rises whenever memory changes in a way that shaders could notice.

@@ -38,8 +38,12 @@ public:
             for (const ResourceFacts* buffer : device.addressed) {
                 moments_.emplace(buffer->life.begin, [=] {
                     follower->model.live.add(*buffer, ReplayAddress{raw(buffer->address)});
+                    follower->model.addressWatches.changed(buffer->addresses());
                 });
-                moments_.emplace(buffer->life.end, [=] { follower->model.live.remove(*buffer); });
+                moments_.emplace(buffer->life.end, [=] {
+                    follower->model.live.remove(*buffer);
+                    follower->model.addressWatches.changed(buffer->addresses());
+                });
             }
         }
     }

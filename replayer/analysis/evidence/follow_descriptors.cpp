@@ -103,9 +103,8 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
     for (const VkDescriptorBufferInfo& info : items(write.pBufferInfo)) {
         const auto [binding, element] = cursor.next();
         const ResourceFacts* buffer = follower.buffer(info.buffer);
-        auto& buffers = set.bindings[binding].buffers;
-        buffers.erase(element);
-        if (buffer != nullptr) buffers[element] = {buffer, buffer->part(info.offset, info.range)};
+        set.bindings[binding].set(
+            element, buffer != nullptr ? BufferView{buffer, buffer->part(info.offset, info.range)} : BufferView());
     }
 }
 
@@ -142,7 +141,7 @@ void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
         const auto [targetBinding, targetElement] = to.next();
         const auto& buffers = source.bindings[sourceBinding].buffers;
         if (const auto found = buffers.find(sourceElement); found != buffers.end())
-            target.bindings[targetBinding].buffers[targetElement] = found->second;
+            target.bindings[targetBinding].set(targetElement, BufferView(found->second));
     }
 }
 

@@ -34,6 +34,7 @@ void ModelledMemory::allowUsage(Range range, uint64_t usage) {
 }
 
 void ModelledMemory::overwrite(Range range) {
+    watches.changed({range.begin - std::min<uint64_t>(range.begin, 8), range.end + 8});
     range = range.clippedTo(held_);
     if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
 }
@@ -65,20 +66,25 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {
     constexpr size_t mostStores = 256;
+    const auto tell = [&](bool changed, const Offsets& words) {
+        if (changed) watches.changed(bytesAround(words));
+        return changed;
+    };
     const auto same = std::ranges::find(stores, stored.words, &StoredWords::words);
     if (same != stores.end()) {
         same->lasting |= stored.lasting;
-        return same->value.join(stored.value);
+        return tell(same->value.join(stored.value), stored.words);
     }
     if (stores.size() < mostStores) {
         stores.push_back(stored);
-        return true;
+        return tell(true, stored.words);
     }
     StoredWords& last = stores.back();
     const Offsets before = std::exchange(last.words, last.words.joined(stored.words));
     last.value.inexact = true;
     last.copied = false;
-    return last.value.join(stored.value) || last.words != before;
+    const bool grown = last.value.join(stored.value);
+    return tell(grown || last.words != before, grown ? last.words : stored.words);
 }
 
 void ModelledHeap::bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind) {

@@ -5,6 +5,7 @@
 #include "common/bitmap.hpp"
 #include "common/interval_map.hpp"
 #include "replayer/analysis/evidence/candidates.hpp"
+#include "replayer/analysis/evidence/watches.hpp"
 #include "replayer/analysis/spirv/offsets.hpp"
 
 namespace bda::replay {
@@ -14,6 +15,11 @@ using spirv::Offsets;
 /// A single offset, which may be a difference that has wrapped.
 inline Offsets shiftOf(uint64_t difference) {
     return Offsets::at(std::bit_cast<int64_t>(difference));
+}
+
+/// With the candidates that start at the last of them.
+inline Range bytesAround(const Offsets& words) {
+    return {static_cast<uint64_t>(std::max<int64_t>(words.least, 0)), static_cast<uint64_t>(words.most) + 8};
 }
 
 /// What a shader may have stored in a word.
@@ -74,6 +80,9 @@ public:
     /// Returns whether that added anything.
     bool noteStore(const StoredWords& stored);
     std::vector<StoredWords> stores;
+
+    /// Of its candidates and stores. Whoever changes `stores` directly must tell them.
+    Watches watches;
 
 private:
     struct Slot {

@@ -27,6 +27,21 @@ public:
         block.values[index % blockLength] = value;
     }
 
+    /// Applies `change` to the values from `first` up to `end`.
+    template <class Change>
+    void changeAll(size_t first, size_t end, Change change) {
+        while (first < end) {
+            Block& block = blocks_[first / blockLength];
+            if (block.values.empty() && first % blockLength == 0 && end - first >= blockLength) {
+                block.all = change(block.all);
+                first += blockLength;
+            } else {
+                set(first, change((*this)[first]));
+                ++first;
+            }
+        }
+    }
+
     void append(size_t count, Value value) {
         for (; count != 0 && size_ % blockLength != 0; --count) set(size_++, value);
         size_ += count;

@@ -75,7 +75,11 @@ RangeTable::RangeTable(std::vector<Range> ranges) : ranges_(std::move(ranges)) {
     ranges_.insert(ranges_.end(), 2, {UINT64_MAX, UINT64_MAX});
 }
 
-uint32_t RangeTable::search(uint64_t value) const {
+uint32_t RangeTable::search(uint64_t value, uint32_t hint) const {
+    constexpr size_t fewSteps = 8;
+    for (size_t i = hint; i < std::min(hint + fewSteps, ranges_.size()) && ranges_[i].begin <= value; ++i) {
+        if (value < ranges_[i].end) return static_cast<uint32_t>(i);
+    }
     const auto next = std::ranges::upper_bound(ranges_, value, {}, &Range::end);
     return next != ranges_.end() && next->begin <= value ? static_cast<uint32_t>(next - ranges_.begin()) : none;
 }

@@ -17,13 +17,13 @@ public:
     [[nodiscard]] uint32_t find(uint64_t value) const {
         const uint32_t hint = hints_[(value >> shift_) & mask_];
         const uint32_t index = hint + (value >= ranges_[hint].end ? 1 : 0);
-        return value - ranges_[index].begin < ranges_[index].size() ? index : search(value);
+        return value - ranges_[index].begin < ranges_[index].size() ? index : search(value, index);
     }
 
     [[nodiscard]] Range hull() const { return hull_; }
 
 private:
-    [[nodiscard]] uint32_t search(uint64_t value) const;
+    [[nodiscard]] uint32_t search(uint64_t value, uint32_t hint) const;
 
     std::vector<Range> ranges_;  // and two empty ones at the end
     std::vector<uint32_t> hints_;

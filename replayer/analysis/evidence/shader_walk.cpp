@@ -1,6 +1,7 @@
 #include "replayer/analysis/evidence/shader_walk.hpp"
 
 #include <deque>
+#include <ranges>
 
 #include "replayer/analysis/evidence/compared_pointers.hpp"
 #include "replayer/analysis/evidence/constant_pointers.hpp"
@@ -35,16 +36,18 @@ public:
         noteLimits(stage);
         if (!stage.constants) stage.constants = findConstants(model_, stage);
         // A second time, because a shader may read what it has stored.
-        for (int pass = 0; pass < 2; ++pass) {
+        constexpr int mostPasses = 8;
+        for (int pass = 0, passes = 2; pass < passes; ++pass) {
             const uint64_t version = model_.version;
             if (std::exchange(visitedVersion_, version) != version || !facts_->stores.empty()) visited_.clear();
             shaders_.insert(stage.shader);  // keeps the addresses in `visited_` unique
             for (const auto& [source, site] : *stage.constants) noteRead(source, site, Read::Inexact);
             for (const Source& root : facts_->sources) visitRoot(root, bindings, pushed, records);
             for (; !pending_.empty(); pending_.pop_front()) visit(pending_.front());
-            applyStores();
+            const bool reachedAll = applyStores();
             settleComparisons(model_, *facts_, std::exchange(compared_, {}));
-            if (model_.version == version) return;
+            if (reachedAll && model_.version == version) return;
+            if (!reachedAll) passes = std::min(passes + 1, mostPasses);
         }
     }
 
@@ -55,6 +58,9 @@ private:
         BufferView view;
         Offsets start;
         bool inexact = false;
+        /// Set if it is an element of a long array, or has been reached from one.
+        WalkedArray* array = nullptr;
+        std::optional<uint32_t> element;
     };
 
     struct PendingStore {
@@ -113,14 +119,65 @@ private:
         const auto binding = bound->second.set->bindings.find(bindingIndex);
         if (binding == bound->second.set->bindings.end()) return noteUnknownTarget(root);
         visitSmall(root, binding->second.inlineBytes.sites);
-        for (const auto& [element, view] : binding->second.buffers) {
-            if (wanted != Source::anyElement && wanted != element) continue;
+        if (wanted == Source::anyElement && binding->second.buffers.size() >= ArrayHistory::leastElements &&
+            !bound->second.set->pushed && bound->second.dynamicOffsets.empty())
+            return visitChanges(root, binding->second);
+        const auto& buffers = binding->second.buffers;
+        const auto [first, last] =
+            wanted == Source::anyElement ? std::pair(buffers.begin(), buffers.end()) : buffers.equal_range(wanted);
+        for (const auto& [element, view] : std::ranges::subrange(first, last)) {
             const auto dynamic = bound->second.dynamicOffsets.find({bindingIndex, element});
             const uint64_t shift = dynamic != bound->second.dynamicOffsets.end() ? dynamic->second : 0;
             pending_.push_back({&root,
                                 {view.buffer, {view.range.begin + shift, view.range.end + shift}},
                                 shiftOf(view.range.begin + shift)});
         }
+    }
+
+    void visitChanges(const Source& root, const DescriptorSet::Binding& binding) {
+        if (!binding.history) binding.history = std::make_shared<ArrayHistory>();
+        ArrayHistory& history = *binding.history;
+        Alarms& changes = *history.changes;
+        if (changes.size() > 4 * binding.buffers.size()) {
+            changes.clear();
+            for (auto& [source, walked] : history.walks) walked.behindPointers->push_back(0);
+        }
+        WalkedArray& array = history.walks[&root];
+        // Which elements still lead there is not known.
+        if (!array.behindPointers->empty()) array = {};
+        std::set<uint32_t> elements = std::exchange(array.restless, {});
+        if (array.isNew) {
+            for (const auto& [element, view] : binding.buffers) elements.insert(elements.end(), element);
+        } else {
+            elements.insert(changes.begin() + static_cast<ptrdiff_t>(array.changesSeen), changes.end());
+        }
+        array.changesSeen = changes.size();
+        arrays_.push_back(&array);
+        for (const auto& [source, value] : array.moved) movedWords_[source].join(value);
+        for (const uint32_t element : elements) {
+            const auto found = binding.buffers.find(element);
+            if (found == binding.buffers.end()) continue;
+            const BufferView& view = found->second;
+            if (view.buffer->piecewise) array.restless.insert(element);
+            model_.heap.forEachPart(*view.buffer, view.range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
+                memory.watches.add(part.shifted(shift), history.changes, element);
+            });
+            pending_.push_back({&root, view, shiftOf(view.range.begin), false, &array, element});
+        }
+    }
+
+    /// What is being visited adds something that the next walk cannot do without.
+    void visitAgain() const {
+        if (at_.array == nullptr) return;
+        if (at_.element) {
+            at_.array->restless.insert(*at_.element);
+        } else {
+            at_.array->behindPointers->push_back(0);
+        }
+    }
+
+    void watchPointer(const Site& site) {
+        if (at_.array != nullptr) model_.addressWatches.add({site.value - 1, site.value + 1}, at_.array->behindPointers, 0);
     }
 
     /// What the source points at is not known.
@@ -133,16 +190,24 @@ private:
     }
 
     void visit(const Target& target) {
-        if (!visited_
-                 .emplace(target.source, target.view.buffer, target.start.anchor, target.start.stride,
-                          target.view.range.end)
-                 .second)
+        VisitedTargets& visited = target.array != nullptr ? target.array->visited : visited_;
+        if (!target.element && !visited
+                                    .emplace(target.source, target.view.buffer, target.start.anchor,
+                                             target.start.stride, target.view.range.end)
+                                    .second)
             return;
+        at_ = target;
+        if (target.view.buffer->piecewise) visitAgain();
+        const auto watch = [&](ModelledMemory& memory, const Offsets& words) {
+            if (target.array != nullptr && !target.element)
+                memory.watches.add(bytesAround(words), target.array->behindPointers, 0);
+        };
         const bool isRoot = target.source->kind < Source::Kind::SpecConstant;
         for (const Location& read : target.source->reads) {
             const bool exact = !target.inexact && (isRoot || read.offsets.bounded());
             model_.heap.forEachPart(target.view, target.start.plus(read.offsets),
                                     [&](ModelledMemory& memory, const Offsets& words, uint64_t shift) {
+                                        watch(memory, words);
                                         readWords(read.source, *target.view.buffer, memory, words, shift,
                                                   exact ? Read::Exact : Read::Inexact);
                                     });
@@ -151,9 +216,12 @@ private:
             model_.heap.forEachPart(
                 target.view, target.start.plus(write.offsets),
                 [&](ModelledMemory& memory, const Offsets& words, uint64_t) {
+                    watch(memory, words);
+                    if (target.array != nullptr) target.array->stored[write.source];
                     stores_.push_back({write.source, &memory, words, target.inexact || words.stride == 4});
                 });
         }
+        at_ = {};
     }
 
     void readWords(uint32_t source, const ResourceFacts& buffer, ModelledMemory& memory, const Offsets& words,
@@ -168,25 +236,33 @@ private:
         const unsigned marks = marksOf(word);
         const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
                                   word.valueUse == Source::ValueUse::None;
+        const Edge edge = edgeOf(word);
+        Range ids;  // that are yet to be marked
         memory.forEachSite(words, [&](const Site& site) {
-            const Holder holder{&buffer, site.offset - shift, &memory};
-            if (++count <= mostExactTargets || !followsWhole) return noteRead(source, site, read, holder);
-            candidates_.mark(site.id, marks);
-            if (site.frozenAt != 0) usePointer(model_, word, site, holder);
-            const LiveBuffers::Entry* entry = model_.live.find(site.value, edgeOf(word));
+            if (++count <= mostExactTargets || !followsWhole)
+                return noteRead(source, site, read, {&buffer, site.offset - shift, &memory});
+            if (site.id != ids.end) candidates_.mark(std::exchange(ids, {site.id, site.id}), marks);
+            ++ids.end;
+            if (site.frozenAt != 0) usePointer(model_, word, site, {&buffer, site.offset - shift, &memory});
+            const LiveBuffers::Entry* entry = model_.live.find(site.value, edge);
             if (entry == nullptr || entry->sweep == sweep) return;
             entry->sweep = sweep;
             pending_.push_back({.source = &word,
                                 .view = {entry->buffer, {0, entry->buffer->length}},
                                 .start = Offsets::every(4, 0),
-                                .inexact = true});
+                                .inexact = true,
+                                .array = at_.array});
         });
+        // Too many pointers to watch one by one.
+        if (!ids.empty() && at_.array != nullptr)
+            model_.addressWatches.add({0, UINT64_MAX}, at_.array->behindPointers, 0);
+        candidates_.mark(ids, marks);
         bool anyStored = false;
         for (const StoredWords& stored : memory.stores) {
             if (!stored.words.mayMeet(words)) continue;
             anyStored = true;
             count += stored.value.candidates.size();
-            if (word.moved) movedWords_[source].join(stored.value);
+            if (word.moved) noteMoved(source, stored.value);
             if (valueMatters(word, stored.value.inexact ? Read::Inexact : read)) {
                 for (const CandidateId id : stored.value.candidates)
                     candidates_.mark(id, Candidates::ValueMatters);
@@ -199,6 +275,12 @@ private:
         if (word.pointer && anyStored && count == 0) useStoredPointer(model_, word, {.computed = true});
     }
 
+    void noteMoved(uint32_t source, const StoredValue& value) {
+        movedWords_[source].join(value);
+        if (!value.candidates.empty()) return visitAgain();
+        if (at_.array != nullptr) at_.array->moved[source].join(value);
+    }
+
     /// A word that a shader reads is a candidate.
     void noteRead(uint32_t source, const Site& site, Read read, const Holder& holder = {}) {
         const Source& word = facts_->sources[source];
@@ -207,22 +289,39 @@ private:
         if (valueMatters(word, read)) candidates_.mark(site.id, Candidates::ValueMatters);
         if (!word.partners.empty()) compared_[source].push_back(site);
         if (word.moved) movedWords_[source].candidates.insert(site.id);
+        if (word.moved || !word.partners.empty()) visitAgain();
+        if (word.pointer) watchPointer(site);
         const ResourceFacts* target = word.pointer ? usePointer(model_, word, site, holder) : nullptr;
         if (target == nullptr || (word.reads.empty() && word.writes.empty())) return;
-        pending_.push_back({&word, {target, {0, target->length}}, shiftOf(site.value - raw(target->address))});
+        pending_.push_back({&word, {target, {0, target->length}}, shiftOf(site.value - raw(target->address)), false, at_.array});
     }
 
-    void applyStores() {
+    [[nodiscard]] StoredValue valueOf(uint32_t store) const {
+        StoredValue value{{}, facts_->stores[store].computed};
+        for (const uint32_t source : facts_->stores[store].sources) {
+            if (const auto found = movedWords_.find(source); found != movedWords_.end()) value.join(found->second);
+        }
+        return value;
+    }
+
+    /// False if something new is stored through a long array, all of which must then be walked.
+    bool applyStores() {
         for (const PendingStore& pending : std::exchange(stores_, {})) {
-            const spirv::Store& store = facts_->stores[pending.store];
-            StoredWords stored{pending.words, {{}, store.computed, pending.inexact}};
-            for (const uint32_t source : store.sources) {
-                if (const auto found = movedWords_.find(source); found != movedWords_.end())
-                    stored.value.join(found->second);
-            }
+            StoredWords stored{pending.words, valueOf(pending.store)};
+            stored.value.inexact |= pending.inexact;
             model_.version += pending.memory->noteStore(stored) ? 1 : 0;
         }
+        bool reachedAll = true;
+        for (WalkedArray* array : std::exchange(arrays_, {})) {
+            const bool wasWhole = std::exchange(array->isNew, false);
+            for (auto& [store, value] : array->stored) {
+                if (!value.join(valueOf(store)) || wasWhole) continue;
+                array->behindPointers->push_back(0);
+                reachedAll = false;
+            }
+        }
         movedWords_.clear();
+        return reachedAll;
     }
 
     DeviceModel& model_;
@@ -233,7 +332,9 @@ private:
     std::vector<PendingStore> stores_;
     std::map<uint32_t, StoredValue> movedWords_;  // by source
     ComparedSites compared_;
-    std::set<std::tuple<const Source*, const ResourceFacts*, int64_t, int64_t, uint64_t>> visited_;
+    Target at_{};                       // that is being visited
+    std::vector<WalkedArray*> arrays_;  // of this walk
+    VisitedTargets visited_;
     uint64_t visitedVersion_ = 0;
     std::set<std::shared_ptr<Shader>> shaders_;
 };

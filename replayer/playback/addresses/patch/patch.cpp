@@ -1,5 +1,7 @@
 #include "replayer/playback/addresses/patch/patch.hpp"
 
+#include <future>
+
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
@@ -10,21 +12,23 @@ namespace {
 
 class PatchFactory : public StrategyFactory {
 public:
-    explicit PatchFactory(const Survey& survey) : findings_(findPointers(survey)) {}
+    /// The driver may be loading meanwhile.
+    explicit PatchFactory(const Survey& survey)
+        : findings_(std::async(std::launch::async, [&survey] { return findPointers(survey); })) {}
 
     [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
-        const std::set<std::string>& doubts = findings_.at(device.id).doubts;
+        const std::set<std::string>& doubts = findings_.get().at(device.id).doubts;
         return doubts.empty() ? "" : *doubts.begin();
     }
 
     std::unique_ptr<AddressStrategy> create(Device& device, const Objects& objects) override {
-        return std::make_unique<Patcher>(device, objects, findings_.at(device.facts.id));
+        return std::make_unique<Patcher>(device, objects, findings_.get().at(device.facts.id));
     }
 
     [[nodiscard]] ExitCode report() const override {
         const auto total = [&](Verdict verdict) {
             uint64_t sum = 0;
-            for (const auto& [id, found] : findings_) sum += found.counts[static_cast<size_t>(verdict)];
+            for (const auto& [id, found] : findings_.get()) sum += found.counts[static_cast<size_t>(verdict)];
             return sum;
         };
         note("patched {} on evidence and {} on a guess; left {} alone",
@@ -34,7 +38,7 @@ public:
     }
 
 private:
-    Findings findings_;
+    std::shared_future<Findings> findings_;
 };
 
 }  // namespace
