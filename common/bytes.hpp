@@ -37,7 +37,7 @@ Bytes bytesOf(const T& value) {
 }
 
 /// memcpy() without the call, for the few bytes that most arguments and most memory runs have.
-[[gnu::always_inline]] inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
+inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
     const auto bothEnds = [&](size_t part) {
         std::memcpy(to, from, part);
         std::memcpy(to + size - part, from + size - part, part);

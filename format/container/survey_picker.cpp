@@ -137,8 +137,9 @@ void SurveyPicker::takeMemory(const Record& record, uint64_t callsBefore) {
 void SurveyPicker::keep(const Record& record, uint64_t callsBefore) {
     if (!suffices_) return;
     if (callsBefore != callsCovered_) {
-        std::array<uint8_t, longestVarint> count{};
-        appendRecord(picked_, Tag::Skipped, {count.data(), putVarint(count.data(), callsBefore - callsCovered_)});
+        ByteWriter count;
+        count.varint(callsBefore - callsCovered_);
+        appendRecord(picked_, Tag::Skipped, count.bytes());
     }
     appendRecord(picked_, record.tag, record.payload);
     callsCovered_ = callsBefore + (record.isCall() ? 1 : 0);

@@ -38,6 +38,9 @@ Activity activityOf(Command command) {
         case Command::vkGetSemaphoreCounterValue:
         case Command::vkGetEventStatus:
         case Command::vkGetQueryPoolResults:
+#ifdef VK_KHR_present_wait2
+        case Command::vkWaitForPresent2KHR:
+#endif
         case Command::vkWaitForPresentKHR: return Activity::Waiting;
         default: return Activity::Calls;
     }

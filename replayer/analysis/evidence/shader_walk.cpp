@@ -144,7 +144,10 @@ private:
         }
         WalkedArray& array = history.walks[&root];
         // Which elements still lead there is not known.
-        if (!array.behindPointers->empty()) array = {};
+        if (!array.behindPointers->empty()) {
+            array.behindPointers->clear();
+            array = {.behindPointers = array.behindPointers};
+        }
         std::set<uint32_t> elements = std::exchange(array.restless, {});
         if (array.isNew) {
             for (const auto& [element, view] : binding.buffers) elements.insert(elements.end(), element);

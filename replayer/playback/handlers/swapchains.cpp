@@ -140,6 +140,14 @@ void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source)
                                        texels});
 }
 
+std::span<const uint64_t> idsOf(const VkPresentInfoKHR& info) {
+#ifdef VK_KHR_present_id2
+    if (const auto* numbered = findIn<VkPresentId2KHR>(info.pNext)) return items(numbered->pPresentIds);
+#endif
+    const auto* numbered = findIn<VkPresentIdKHR>(info.pNext);
+    return items(numbered != nullptr ? numbered->pPresentIds : nullptr);
+}
+
 /// Follows the submit that stands in for the present.
 void notePresent(const Step& step, SwapchainState& swapchain, Queue queue, uint64_t id) {
     const Device& device = step.device();
@@ -176,8 +184,7 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
                             stages.data()};
     check(device.vk.vkQueueSubmit(queue.handle, 1, &wait, VK_NULL_HANDLE), step.call.name);
     ++step.playback.position.frame;
-    const auto* numbered = findIn<VkPresentIdKHR>(info.pNext);
-    const std::span ids = items(numbered != nullptr ? numbered->pPresentIds : nullptr);
+    const std::span ids = idsOf(info);
     for (size_t i = 0; i < std::min(ids.size(), swapchains.size()); ++i) {
         if (ids[i] != 0) notePresent(step, *swapchains[i], queue, ids[i]);
     }
@@ -213,13 +220,13 @@ void insertLabel(Step& step, args::vkQueueInsertDebugUtilsLabelEXT& a) {
     step.playback.observers.frameEnded();
 }
 
-void waitForPresent(Step& step, args::vkWaitForPresentKHR& a) {
-    auto* swapchain = step.objects.stateOf<SwapchainState>(idIn(a.swapchain));
-    if (a.result == VK_TIMEOUT || swapchain == nullptr) return;
+void awaitPresent(const Step& step, VkSwapchainKHR handle, uint64_t id) {
+    auto* swapchain = step.objects.stateOf<SwapchainState>(idIn(handle));
+    if (step.call.result() == VK_TIMEOUT || swapchain == nullptr) return;
     const Device& device = step.device();
     std::deque<NumberedPresent>& presents = swapchain->presents;
     // Ids rise, and may skip the one that is waited for.
-    while (!presents.empty() && swapchain->doneId < a.presentId) {
+    while (!presents.empty() && swapchain->doneId < id) {
         check(device.vk.vkWaitForFences(device.handle, 1, &presents.front().done.handle, VK_TRUE, UINT64_MAX),
               step.call.name);
         step.playback.observers.awaited(device, {.frame = presents.front().frame});
@@ -228,11 +235,24 @@ void waitForPresent(Step& step, args::vkWaitForPresentKHR& a) {
     }
 }
 
+void waitForPresent(Step& step, args::vkWaitForPresentKHR& a) {
+    awaitPresent(step, a.swapchain, a.presentId);
+}
+
+#ifdef VK_KHR_present_wait2
+void waitForPresent2(Step& step, args::vkWaitForPresent2KHR& a) {
+    awaitPresent(step, a.swapchain, a.pPresentWait2Info->presentId);
+}
+#endif
+
 }  // namespace
 
 void addSwapchainHandlers(Handlers& handlers) {
     handlers.add<createSwapchain, getImages, destroySwapchain, acquireImage, acquireImage2, present,
                  insertLabel, waitForPresent>();
+#ifdef VK_KHR_present_wait2
+    handlers.add<waitForPresent2>();
+#endif
 }
 
 }  // namespace bda::replay
