@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <cstring>
 #include <span>
+#include <string_view>
 #include <tuple>
 #include <vector>
 
@@ -34,6 +35,10 @@ void store(void* to, T value) {
 template <class T>
 Bytes bytesOf(const T& value) {
     return {reinterpret_cast<const uint8_t*>(&value), sizeof(T)};
+}
+
+inline Bytes bytesOfText(std::string_view text) {
+    return {reinterpret_cast<const uint8_t*>(text.data()), text.size()};
 }
 
 /// memcpy() without the call, for the few bytes that most arguments and most memory runs have.

@@ -17,7 +17,7 @@ enum class Activity : uint8_t {
     Compiling,
     Decompressing,
     Memory,  // writing recorded bytes, and patching them
-    Own,     // the replayer's own measuring and reading back
+    Own,     // the replayer's own measuring, reading back and bridging
 };
 inline constexpr std::array activityNames{"calls",         "waiting", "startup", "compiling",
                                           "decompressing", "memory",  "own"};
@@ -51,6 +51,14 @@ public:
         running_ = true;
         keepsSpans_ = keepsSpans;
         start_ = std::chrono::steady_clock::now();
+    }
+
+    /// The time of `wait` counts as nothing.
+    template <class Wait>
+    void standStillFor(Wait wait) {
+        const auto before = std::chrono::steady_clock::now();
+        wait();
+        start_ += std::chrono::steady_clock::now() - before;
     }
 
     [[nodiscard]] bool running() const { return running_; }

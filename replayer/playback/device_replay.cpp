@@ -5,15 +5,16 @@
 namespace bda::replay {
 
 DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
-    : device_(shared.survey, facts, gpu, shared.uses, shared.trims),
+    : additions_(shared.additions),
+      device_(shared.survey, facts, gpu, shared.uses, shared.reading),
       strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects)
                                       : std::make_unique<AddressStrategy>(device_)),
       setup_{device_, *strategy_, shared.readsBuffers},
-      unknownOrigins_(device_.scheduler, shared.clock, shared.unknownBytes) {
+      unknownOrigins_(device_.scheduler, additions_.clock, shared.unknownBytes) {
     strategy_->prepareDevice();
     device_.create(shared.instance);
     plans_ = setup_.planMemory();
-    if (facts.driverData.any()) driverData_ = std::make_unique<DriverData>(device_, *strategy_);
+    if (facts.driverData.any()) driverData_ = std::make_unique<DriverData>(device_, *strategy_, additions_);
 }
 
 DeviceReplay::~DeviceReplay() {
@@ -66,7 +67,10 @@ void DeviceReplay::unplace(ResourceState& resource) {
 }
 
 void DeviceReplay::beforeWork() {
-    strategy_->beforeWork();
+    {
+        const Clock::Scope patching(additions_.clock, Activity::Memory);
+        strategy_->beforeWork();
+    }
     if (driverData_) driverData_->beforeWork();
     unknownOrigins_.beforeWork();
 }
@@ -78,7 +82,7 @@ void DeviceReplay::rewind() {
     history_ = {};
     if (!driverData_) return;
     driverData_.reset();
-    driverData_ = std::make_unique<DriverData>(device_, *strategy_);
+    driverData_ = std::make_unique<DriverData>(device_, *strategy_, additions_);
 }
 
 void DeviceReplay::explainLoss() const {

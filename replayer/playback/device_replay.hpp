@@ -19,11 +19,11 @@ public:
         const Instance& instance;
         StrategyFactory& strategies;
         Objects& objects;
-        Clock& clock;
+        const Additions& additions;
         AttributionCounts& unknownBytes;
         /// Whether the replayer will read the contents of buffers.
         bool readsBuffers;
-        bool trims;
+        Device::Reading reading;
     };
 
     DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu);
@@ -63,6 +63,7 @@ public:
 private:
     void write(const MemoryRecord& record, uint64_t number, RunWriter& writer);
 
+    const Additions& additions_;
     Device device_;
     std::unique_ptr<AddressStrategy> strategy_;
     ResourceSetup setup_;

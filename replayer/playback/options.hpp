@@ -1,6 +1,7 @@
 // What a user can ask of a replay.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -22,12 +23,16 @@ struct Options {
     bool sync = false;
     bool window = false;
     bool dumpBuffers = false;
+    bool dumpImages = false;
     uint64_t until = 0;  // the last submit; 0 for all
     RangeSet screenshots;
     std::string out = ".";
     std::string shaderFolder;
     bool bench = false;
     uint64_t runs = 10;
+    bool passes = false;
+    /// For one side of --against: returns when the next run may start.
+    std::function<void()> awaitTurn;
     RangeSet range{{1, UINT64_MAX}};  // of frames, or of submits if there are none
     /// Whether the range of --trim or --loop counts submits in any case.
     bool bySubmits = false;

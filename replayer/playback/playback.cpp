@@ -6,15 +6,11 @@ namespace bda::replay {
 
 void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
-    const DeviceReplay::Shared shared{survey,
-                                      uses,
-                                      instance,
-                                      strategies,
-                                      objects,
-                                      clock,
-                                      unknownBytes,
-                                      options.dumpBuffers,
-                                      !options.trim.empty()};
+    const Device::Reading reading = !options.trim.empty() ? Device::Reading::Snapshot
+                                    : options.dumpImages  ? Device::Reading::Images
+                                                          : Device::Reading::Nothing;
+    const DeviceReplay::Shared shared{survey, uses, instance, strategies, objects, additions, unknownBytes,
+                                      options.dumpBuffers, reading};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();
     objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});
@@ -25,6 +21,7 @@ void Playback::retire(DeviceReplay& device, ResourceState& resource) {
     // The memory behind a sparse buffer may be gone already.
     if (!resource.facts.isImage && !resource.facts.piecewise)
         observers.bufferEnds(resource.facts, [&] { return contentsOf(device.device(), resource); });
+    if (resource.facts.isImage && !resource.facts.piecewise) observers.imageEnds(device.device(), resource);
     device.unplace(resource);
 }
 

@@ -18,7 +18,9 @@ struct Playback {
     Observers& observers;
     Clock& clock;
     NamedImages& imageNames;
+    Bridging& bridging;
 
+    Additions additions{clock, bridging, std::bind_front(&Observers::ownWork, &observers)};
     AttributionCounts unknownBytes;
     std::map<ObjectId, std::unique_ptr<DeviceReplay>> devices;
     Objects objects;

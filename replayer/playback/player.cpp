@@ -1,5 +1,6 @@
 #include "replayer/playback/player.hpp"
 
+#include "common/progress.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
@@ -49,12 +50,15 @@ Activity activityOf(Command command) {
 class Player {
 public:
     struct Pass {
-        bool first;
-        bool last;
+        uint64_t number;  // from 0
+        uint64_t count;
+        bool first = number == 0;
+        bool last = number + 1 == count;
     };
 
     Player(Playback& playback, Pass pass) : playback_(playback), pass_(pass), reader_(playback.survey.path) {
         reader_.auditSurvey();
+        reader_.hideProgress();
     }
 
     void run(const RecordTap& tap) {
@@ -75,6 +79,7 @@ public:
             } else {
                 event(*readEvent(record->payload));
             }
+            if (playback_.options.dumpImages) playback_.observers.recordPlayed(reader_, *record);
             lastCall = reader_.callNumber();
         }
         playback_.observers.traceEnds(lastCall);
@@ -84,7 +89,17 @@ private:
     std::optional<Record> next() {
         if (!reader_.atEndOfChunk()) return reader_.next();
         const Clock::Scope scope(playback_.clock, Activity::Decompressing);
+        showProgress();
         return reader_.next();
+    }
+
+    /// Loading has most of the calls and the frames most of the submits, so both count.
+    void showProgress() const {
+        const Totals& all = playback_.survey.totals;
+        const uint64_t until = playback_.options.until;
+        const double submits = shareOf(playback_.position.submit, until != 0 ? until : all.submits);
+        const double calls = until != 0 ? submits : shareOf(reader_.callNumber(), all.calls);
+        reportProgress((static_cast<double>(pass_.number) + (submits + calls) / 2) / static_cast<double>(pass_.count));
     }
 
     bool playStraight(Command command, const Record& record) {
@@ -118,6 +133,7 @@ private:
         if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel)) return;
         const uint64_t number = playback_.position.call = reader_.callNumber();
         playback_.position.command = command;
+        if (isSubmit(command)) showProgress();
         reader_.decode(record, call_);
         // The program may then destroy what its work was using, as if that had finished.
         if (call_.result() == VK_ERROR_DEVICE_LOST && info.deviceLevel) {
@@ -132,11 +148,14 @@ private:
         if (replay == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
         if (command == Command::vkDestroyDevice) straight_.serve(nullptr);
-        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay) serveStraight(*replay);
+        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay && !playback_.options.passes)
+            serveStraight(*replay);
         if (info.role != Role::Recording) {
             dropOpaqueRequests(call_);
             useReplacedShaders(playback_.survey, call_);
         }
+        if (playback_.clock.running() && (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
+            playback_.observers.commandComes(replay->device(), playback_.objects, call_);
         replay->strategy().beforeCall(call_, number, preamble_.opaqueData);
         if (DriverData* data = replay->driverData()) data->beforeCall(step);
         handler != nullptr ? handler(step, call_.arguments) : step.forward();
@@ -267,7 +286,8 @@ void play(Playback& playback, uint64_t passes, const RecordTap& tap) {
     try {
         for (uint64_t pass = 1; pass <= passes; ++pass) {
             if (pass != 1) playback.rewind();
-            Player(playback, {pass == 1, pass == passes}).run(tap);
+            playback.observers.passBegins();
+            Player(playback, {pass - 1, passes}).run(tap);
         }
         closeAll(playback, Closing::Orderly);
     } catch (...) {

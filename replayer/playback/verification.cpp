@@ -47,7 +47,7 @@ ExitCode verifyReplay(const Options& options, const VerifiedPlay& first, const V
     for (const std::string& line : verdict.lines()) logLine(line);
     if (page) {
         const std::string text = pageOf(verdict, options.trace);
-        if (!writeAll(page->open(), {reinterpret_cast<const uint8_t*>(text.data()), text.size()}))
+        if (!writeAll(page->open(), bytesOfText(text)))
             fail(ExitCode::Usage, "cannot write {}: {}", options.html, systemError());
         page->commit();
     }

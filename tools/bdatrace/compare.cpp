@@ -4,21 +4,18 @@
 
 #include "common/file.hpp"
 #include "common/log.hpp"
-#include "tools/bdatrace/compare/outputs.hpp"
+#include "replayer/analysis/reports/comparison_outputs.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
 namespace {
 
 namespace fs = std::filesystem;
+using replay::ComparedPair;
 
-struct CompareArguments {
+struct CompareArguments : replay::ComparisonWishes {
     std::string before;
     std::string after;
-    double threshold = 5;
-    std::string junit;
-    std::string html;
-    bool json = false;
 };
 
 std::set<std::string> reportsIn(const fs::path& folder) {
@@ -60,22 +57,6 @@ std::vector<ComparedPair> compareAll(const CompareArguments& arguments) {
     return pairs;
 }
 
-int compare(const CompareArguments& arguments) {
-    const std::vector<ComparedPair> pairs = compareAll(arguments);
-    const auto save = [](const std::string& path, const std::string& text) {
-        writeFile(path, {reinterpret_cast<const uint8_t*>(text.data()), text.size()});
-    };
-    if (!arguments.junit.empty()) save(arguments.junit, comparisonJunit(pairs));
-    if (!arguments.html.empty()) save(arguments.html, comparisonHtml(pairs, arguments.threshold));
-    if (arguments.json) fmt::print("{}", comparisonJson(pairs, arguments.threshold));
-    bool regressed = false;
-    for (const ComparedPair& pair : pairs) {
-        if (!arguments.json) fmt::print("{}", comparisonText(pair));
-        regressed |= pair.comparison.outcome == replay::Outcome::Regression;
-    }
-    return static_cast<int>(regressed ? ExitCode::CheckFailed : ExitCode::Fine);
-}
-
 }  // namespace
 
 CommandLine::Action declareCompare(CommandLine& line) {
@@ -87,7 +68,7 @@ CommandLine::Action declareCompare(CommandLine& line) {
     line.text("--junit", "FILE", arguments->junit, "Write the results as JUnit XML");
     line.text("--html", "FILE", arguments->html, "Write a page with the two curves");
     line.flag("--json", arguments->json, "Print one JSON object");
-    return [arguments] { return compare(*arguments); };
+    return [arguments] { return static_cast<int>(deliver(compareAll(*arguments), *arguments)); };
 }
 
 }  // namespace bda

@@ -29,7 +29,7 @@ CommandLine::Action declareExtract(CommandLine& line) {
                     fail(ExitCode::Usage, "{} exists and differs; remove it, or name another folder", path);
                 }
                 if (!writes) return;
-                writeFile(path, {reinterpret_cast<const uint8_t*>(code.data()), code.size()});
+                writeFile(path, bytesOfText(code));
                 const std::string name = survey.nameOf(shader.owner);
                 fmt::print("{}{}\n", printable(path), name.empty() ? "" : " \"" + printable(name) + "\"");
             });

@@ -1,5 +1,7 @@
 #include "replayer/analysis/reports/comparison.hpp"
 
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -31,6 +33,42 @@ Samples leastOfGroups(const Samples& runs, size_t size) {
     return groups;
 }
 
+std::vector<std::string> warningsFor(const Report& before, const Report& after) {
+    std::vector<std::string> warnings;
+    const auto differ = [&](const std::string& first, const std::string& second) {
+        if (first != second)
+            warnings.push_back(fmt::format("the two were bridged differently: {} before, and {} now", first, second));
+    };
+    const auto listed = [](const std::set<std::string>& kinds) {
+        return kinds.empty() ? "nothing" : fmt::to_string(fmt::join(kinds, ", "));
+    };
+    differ("addresses by " + before.strategy, "addresses by " + after.strategy);
+    if (before.bridged && after.bridged) differ(listed(*before.bridged), listed(*after.bridged));
+    if (before.passes.empty() != after.passes.empty())
+        warnings.emplace_back("only one of the two has --passes, whose timestamps take time");
+    return warnings;
+}
+
+std::vector<Comparison::ChangedPass> changedPasses(const Report& before, const Report& after, size_t groupSize,
+                                                   const ShiftEstimator& estimator, double threshold) {
+    const Samples first = leastOfGroups(before.passTimes, groupSize);
+    const Samples second = leastOfGroups(after.passTimes, groupSize);
+    std::map<std::pair<std::string_view, std::string_view>, size_t> places;
+    for (size_t i = 0; i < before.passes.size(); ++i) places[{before.passes[i].kind, before.passes[i].name}] = i;
+    std::vector<Comparison::ChangedPass> changed;
+    for (size_t i = 0; i < after.passes.size(); ++i) {
+        const auto found = places.find({after.passes[i].kind, after.passes[i].name});
+        if (found == places.end()) continue;
+        const std::vector<double> earlier = first.at(found->second);
+        const std::vector<double> later = second.at(i);
+        const Shift shift = estimator.estimate(earlier, later);
+        if (const Outcome outcome = judge(shift, threshold); outcome == Outcome::Regression || outcome == Outcome::Faster)
+            changed.push_back({after.passes[i], median(earlier), median(later), shift.estimate});
+    }
+    std::ranges::stable_sort(changed, {}, [](const auto& one) { return -std::abs(one.after - one.before); });
+    return changed;
+}
+
 }  // namespace
 
 const char* describe(Outcome outcome) {
@@ -47,14 +85,22 @@ Comparison compareReports(const Report& before, const Report& after, double thre
     if (first.numbers != second.numbers)
         fail(ExitCode::Usage, "the reports of {} cover different ranges", before.traceName);
 
-    Comparison comparison;
-    const Shift ofSingleRuns = ShiftEstimator(before.runs(), after.runs(), falseAlarms)
-                                   .estimate(first.metrics[0].totals(), second.metrics[0].totals());
-    const size_t groupSize = std::max<size_t>(1, std::min(before.runs(), after.runs()) / enoughGroups);
+    Comparison comparison{.paired = !before.pairing.empty() && before.pairing == after.pairing &&
+                                    before.runs() == after.runs(),
+                          .warnings = warningsFor(before, after)};
+    const auto estimatorFor = [&](size_t firstRuns, size_t secondRuns) {
+        return comparison.paired ? ShiftEstimator::forPairs(firstRuns, falseAlarms)
+                                 : ShiftEstimator(firstRuns, secondRuns, falseAlarms);
+    };
+    const Shift ofSingleRuns =
+        estimatorFor(before.runs(), after.runs()).estimate(first.metrics[0].totals(), second.metrics[0].totals());
+    const size_t groupSize =
+        comparison.paired ? 1 : std::max<size_t>(1, std::min(before.runs(), after.runs()) / enoughGroups);
     for (Series* series : {&first, &second}) {
         for (Samples& samples : series->metrics) samples = leastOfGroups(samples, groupSize);
     }
-    const ShiftEstimator estimator(first.metrics[0].size(), second.metrics[0].size(), falseAlarms);
+    const ShiftEstimator estimator = estimatorFor(first.metrics[0].size(), second.metrics[0].size());
+    comparison.changedPasses = changedPasses(before, after, groupSize, estimator, threshold);
     for (size_t i = 0; i < metricNames.size(); ++i) {
         const std::vector<double> earlier = first.metrics[i].totals();
         const std::vector<double> later = second.metrics[i].totals();

@@ -25,10 +25,22 @@ struct Comparison {
         double percent;
     };
 
+    struct ChangedPass {
+        PassName pass;
+        double before;
+        double after;
+        double percent;
+    };
+
     Outcome outcome{};
+    /// Whether the runs were judged in pairs.
+    bool paired = false;
     std::array<Metric, metricNames.size()> metrics{};
     /// The frames or submits whose time has changed by more than the threshold, those that changed most first.
     std::vector<Changed> changed;
+    std::vector<ChangedPass> changedPasses;
+    /// Why the two may differ for other reasons than the driver's speed.
+    std::vector<std::string> warnings;
 };
 
 /// `threshold` is in percent. Throws a usage Failure if the reports are of different traces or ranges.

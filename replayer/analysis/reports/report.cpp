@@ -1,6 +1,9 @@
 #include "replayer/analysis/reports/report.hpp"
 
+#include <fmt/ranges.h>
+
 #include <numeric>
+#include <ranges>
 
 #include "common/file.hpp"
 #include "common/text.hpp"
@@ -27,6 +30,10 @@ Json seriesToJson(const Series& series) {
     return object;
 }
 
+bool isTime(double time) {
+    return time >= 0 && time < 1e15;
+}
+
 Series seriesFrom(const Json& object) {
     Series series{object.at("numbers")};
     for (size_t i = 0; i < metricNames.size(); ++i) {
@@ -34,7 +41,7 @@ Series seriesFrom(const Json& object) {
         object.at(metricNames[i]).get_to(static_cast<Samples::vector&>(samples));
         const auto fits = [&](const std::vector<double>& run) {
             return run.size() == series.numbers.size() &&
-                   std::ranges::all_of(run, [](double time) { return time >= 0 && time < 1e15; });
+                   std::ranges::all_of(run, isTime);
         };
         if (samples.empty() || samples.size() > mostRuns || samples.size() != series.metrics[0].size() ||
             !std::ranges::all_of(samples, fits)) {
@@ -42,6 +49,28 @@ Series seriesFrom(const Json& object) {
         }
     }
     return series;
+}
+
+void readPasses(const Json& passes, Report& report) {
+    report.passTimes.resize(passes.empty() ? 0 : report.runs());
+    for (const Json& pass : passes) {
+        report.passes.push_back({pass.at("kind"), pass.at("name"), pass.at("pipelines")});
+        const std::vector<double> runs = pass.at("gpu");
+        if (runs.size() != report.runs() || !std::ranges::all_of(runs, isTime))
+            throw std::invalid_argument("the times of its passes do not fit together");
+        for (size_t run = 0; run < runs.size(); ++run) report.passTimes[run].push_back(runs[run]);
+    }
+}
+
+std::string passesToText(const Report& report) {
+    constexpr size_t mostShown = 10;
+    std::multimap<double, const PassName*, std::greater<>> longest;
+    for (size_t i = 0; i < report.passes.size(); ++i) longest.emplace(median(report.passTimes.at(i)), &report.passes[i]);
+    std::string text = fmt::format("gpu ms per run, in {} of {}:\n", std::min(mostShown, longest.size()),
+                                   longest.size() == 1 ? "1 pass" : fmt::format("{} passes", longest.size()));
+    for (const auto& [time, pass] : longest | std::views::take(mostShown))
+        text += fmt::format("{:>12.3f}  {}\n", time, printable(pass->name));
+    return text;
 }
 
 }  // namespace
@@ -69,7 +98,7 @@ std::string reportToJson(const Report& report) {
     Json summary;
     for (size_t i = 0; i < metricNames.size(); ++i)
         summary[metricNames[i]] = summaryOf(report.series().metrics[i]);
-    return jsonLine({{"bdacap_report", reportFormat},
+    Json json{{"bdacap_report", reportFormat},
                      {"writer", "bdareplay " BDA_VERSION},
                      {"trace", {{"name", report.traceName}, {"id", report.traceId}}},
                      {"device", report.device},
@@ -80,12 +109,33 @@ std::string reportToJson(const Report& report) {
                      {"summary", summary},
                      {"apart", report.apart},
                      {"frames", seriesToJson(report.frames)},
-                     {"submits", seriesToJson(report.submits)}}) +
-           "\n";
+                     {"submits", seriesToJson(report.submits)}};
+    if (report.bridged) json["bridged"] = *report.bridged;
+    if (!report.pairing.empty()) json["pairing"] = report.pairing;
+    for (size_t i = 0; i < report.passes.size(); ++i) {
+        const PassName& pass = report.passes[i];
+        json["passes"].push_back(
+            {{"kind", pass.kind}, {"name", pass.name}, {"pipelines", pass.pipelines}, {"gpu", report.passTimes.at(i)}});
+    }
+    return jsonLine(json) + "\n";
+}
+
+void addRuns(Report& report, const Report& more) {
+    if (report.series().numbers != more.series().numbers || report.passes.size() != more.passes.size())
+        fail(ExitCode::DriverFailed, "two replays of {} did not come equally far", report.traceName);
+    const auto append = [](Samples& to, const Samples& from) { to.insert(to.end(), from.begin(), from.end()); };
+    for (size_t i = 0; i < metricNames.size(); ++i) {
+        append(report.frames.metrics[i], more.frames.metrics[i]);
+        append(report.submits.metrics[i], more.submits.metrics[i]);
+    }
+    append(report.passTimes, more.passTimes);
 }
 
 Report loadReport(const std::string& path) {
-    const std::string text = decodeText(readFile(path, ExitCode::BadTrace));
+    return reportFrom(decodeText(readFile(path, ExitCode::BadTrace)), path);
+}
+
+Report reportFrom(const std::string& text, const std::string& path) {
     try {
         constexpr int deepest = 16;
         const Json json = Json::parse(text, [](int depth, auto, auto&) {
@@ -104,6 +154,9 @@ Report loadReport(const std::string& path) {
                       seriesFrom(json.at("submits")),
                       json.at("apart")};
         if (report.series().numbers.empty()) throw std::invalid_argument("it has no times");
+        if (json.contains("bridged")) report.bridged = json["bridged"].get<std::set<std::string>>();
+        report.pairing = json.value("pairing", "");
+        readPasses(json.value("passes", Json::array()), report);
         return report;
     } catch (const Json::parse_error& error) {
         fail(ExitCode::BadTrace, "{} is not a report of bdareplay --bench: it is not JSON, near byte {}", path,
@@ -136,6 +189,9 @@ std::string reportToText(const Report& report) {
                         counted(report.series().numbers.size(), report.unit()));
     if (!report.frames.numbers.empty()) text += table(report.frames, "frame");
     if (!report.submits.numbers.empty()) text += table(report.submits, "submit");
+    if (!report.passes.empty()) text += passesToText(report);
+    if (report.bridged && !report.bridged->empty())
+        text += fmt::format("bridged, and kept out of the times: {}\n", fmt::join(*report.bridged, ", "));
     text += "kept apart, in ms per run:";
     for (const auto& [name, time] : report.apart) text += fmt::format(" {} {:.1f},", name, time);
     text.back() = '\n';

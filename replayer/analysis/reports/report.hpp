@@ -4,6 +4,8 @@
 #include <array>
 #include <cstdint>
 #include <map>
+#include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -28,6 +30,14 @@ struct Series {
     std::array<Samples, metricNames.size()> metrics;
 };
 
+/// All runs of a render pass, a debug label or a dispatch that have this name.
+struct PassName {
+    std::string kind;
+    /// With the labels around it, such as "shadows / render pass 2".
+    std::string name;
+    std::set<std::string> pipelines;
+};
+
 struct Report {
     std::string traceName;
     std::string traceId;  // a hash of its records, which recompressing keeps
@@ -38,6 +48,13 @@ struct Report {
     Series submits;
     /// What is kept out of the times: the median milliseconds of a whole run.
     std::map<std::string, double> apart;
+    /// What replay added to the program's work. Older reports do not say.
+    std::optional<std::set<std::string>> bridged;
+    std::vector<PassName> passes;
+    /// The device's time in each of those, over the whole range.
+    Samples passTimes;
+    /// Two reports with the same text here have had their runs in turn.
+    std::string pairing;
 
     /// A program that never presents is timed by submit.
     [[nodiscard]] const char* unit() const { return frames.numbers.empty() ? "submit" : "frame"; }
@@ -48,6 +65,10 @@ struct Report {
 std::string reportToJson(const Report& report);
 /// Throws a Failure with ExitCode::BadTrace.
 Report loadReport(const std::string& path);
+/// The same for a report's text. `path` names it in messages.
+Report reportFrom(const std::string& text, const std::string& path);
+/// Adds the runs of a report of the same trace, range and passes.
+void addRuns(Report& report, const Report& more);
 std::string reportToText(const Report& report);
 
 }  // namespace bda::replay

@@ -24,6 +24,16 @@ std::vector<double> distributionOfU(size_t firstRuns, size_t secondRuns) {
     return rows.back();
 }
 
+/// The probability of each sum of the ranks of the pairs whose second run is the smaller, if both are alike.
+std::vector<double> distributionOfW(size_t pairs) {
+    std::vector<double> shares{1};
+    for (size_t rank = 1; rank <= pairs; ++rank) {
+        shares.resize(shares.size() + rank);
+        for (size_t sum = shares.size(); sum-- > 0;) shares[sum] = (shares[sum] + (sum >= rank ? shares[sum - rank] : 0)) / 2;
+    }
+    return shares;
+}
+
 }  // namespace
 
 double percentile(std::vector<double> values, double fraction) {
@@ -40,9 +50,17 @@ double spreadPercent(const std::vector<double>& values) {
     return middle > 0 ? 50 * (percentile(values, 0.75) - percentile(values, 0.25)) / middle : 0;
 }
 
-ShiftEstimator::ShiftEstimator(size_t firstRuns, size_t secondRuns, double probability) {
+ShiftEstimator::ShiftEstimator(size_t firstRuns, size_t secondRuns, double probability)
+    : ShiftEstimator(distributionOfU(firstRuns, secondRuns), probability, false) {}
+
+ShiftEstimator ShiftEstimator::forPairs(size_t pairs, double probability) {
+    return {distributionOfW(pairs), probability, true};
+}
+
+ShiftEstimator::ShiftEstimator(const std::vector<double>& distribution, double probability, bool paired)
+    : paired_(paired) {
     double sum = 0;
-    for (const double share : distributionOfU(firstRuns, secondRuns)) {
+    for (const double share : distribution) {
         sum += share;
         if (sum > probability) break;
         ++extremes_;
@@ -52,9 +70,11 @@ ShiftEstimator::ShiftEstimator(size_t firstRuns, size_t secondRuns, double proba
 Shift ShiftEstimator::estimate(std::span<const double> first, std::span<const double> second) const {
     constexpr double nanosecond = 1e-6;
     std::vector<double> changes;
-    for (const double before : first) {
-        for (const double after : second)
-            changes.push_back(100 * ((after + nanosecond) / (before + nanosecond) - 1));
+    const auto ratio = [&](size_t before, size_t after) { return (second[after] + nanosecond) / (first[before] + nanosecond); };
+    for (size_t i = 0; i < first.size(); ++i) {
+        // For pairs, the geometric mean of each two of their ratios.
+        for (size_t j = paired_ ? i : 0; j < second.size(); ++j)
+            changes.push_back(100 * ((paired_ ? std::sqrt(ratio(i, i) * ratio(j, j)) : ratio(i, j)) - 1));
     }
     std::ranges::sort(changes);
     constexpr double infinity = std::numeric_limits<double>::infinity();

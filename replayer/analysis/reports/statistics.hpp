@@ -24,14 +24,21 @@ struct Shift {
     double high;
 };
 
-/// The Hodges-Lehmann estimate, with the exact bounds of the Mann-Whitney test. The runs must be independent.
+/// The Hodges-Lehmann estimate, with exact bounds.
 class ShiftEstimator {
 public:
+    /// For runs that are all independent, by the Mann-Whitney test.
     ShiftEstimator(size_t firstRuns, size_t secondRuns, double probability);
+    /// For runs in pairs that share their luck, by Wilcoxon's signed-rank test.
+    static ShiftEstimator forPairs(size_t pairs, double probability);
+
     [[nodiscard]] Shift estimate(std::span<const double> first, std::span<const double> second) const;
 
 private:
-    size_t extremes_ = 0;  // how many of the pairwise ratios at each end may be passed over, plus one
+    ShiftEstimator(const std::vector<double>& distribution, double probability, bool paired);
+
+    size_t extremes_ = 0;  // how many of the ratios at each end may be passed over, plus one
+    bool paired_;
 };
 
 }  // namespace bda::replay

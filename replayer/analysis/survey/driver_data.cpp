@@ -30,6 +30,10 @@ void writeStructure(Reading& reading, Args&) {
     reading.facts.structureWrites.push_back(reading.stored);
 }
 
+void askSizes(Reading& reading, args::vkGetAccelerationStructureBuildSizesKHR&) {
+    reading.facts.sizeQueries.push_back(reading.stored);
+}
+
 void deserialize(Reading& reading, args::vkCmdCopyMemoryToAccelerationStructureKHR&) {
     reading.facts.deserializes = true;
 }
@@ -90,7 +94,7 @@ const CallTable<Reading>& readings() {
                  copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
                  copyIndirectly<args::vkCmdCopyMemoryToImageIndirectKHR>,
 #endif
-                 deserialize, createRayPipelines, getGroupHandles, getDescriptor,
+                 askSizes, deserialize, createRayPipelines, getGroupHandles, getDescriptor,
                  beginPass<args::vkCmdBeginRenderPass>, beginPass<args::vkCmdBeginRenderPass2>,
                  beginPass<args::vkCmdBeginRendering>, endPass<args::vkCmdEndRenderPass>,
                  endPass<args::vkCmdEndRenderPass2>, endPass<args::vkCmdEndRendering>>();

@@ -32,6 +32,8 @@ struct DriverDataFacts {
     std::map<ObjectId, StructureFacts> structures;
     /// The builds and copies of acceleration structures, in order.
     std::vector<StoredCall> structureWrites;
+    /// The calls that asked for the sizes of builds.
+    std::vector<StoredCall> sizeQueries;
     bool deserializes = false;
     /// By pipeline and group, those that the program asked for.
     std::map<ObjectId, std::map<uint32_t, std::vector<uint8_t>>> groupHandles;

@@ -11,4 +11,9 @@ public:
     using std::runtime_error::runtime_error;
 };
 
+/// The same strategy will do once the addresses of acceleration structures are looked up.
+struct StructuresMove : AddressRefused {
+    using AddressRefused::AddressRefused;
+};
+
 }  // namespace bda::replay

@@ -6,8 +6,8 @@
 namespace bda::replay {
 
 Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
-               bool trimming)
-    : isTrimmed(trimming), survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
+               Reading wanted)
+    : isTrimmed(wanted == Reading::Snapshot), readsImages(wanted == Reading::Images), survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 
@@ -34,6 +34,7 @@ Device::~Device() {
 
 ImageAccess Device::imageAccess() const {
     if (isTrimmed || survey.start) return ImageAccess::Snapshots;
+    if (readsImages) return ImageAccess::Checks;
     if (!facts.gpu().checks()) return ImageAccess::None;
     return facts.gpu().all_images() ? ImageAccess::Checks : ImageAccess::PlainChecks;
 }

@@ -15,9 +15,12 @@ class Device {
     std::optional<RangeSet> askedFor_;
 
 public:
+    /// What the replayer will read of the contents, checks apart.
+    enum class Reading : uint8_t { Nothing, Images, Snapshot };
+
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
     Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
-           bool trimming);
+           Reading wanted);
     Device(const Device&) = delete;
     Device& operator=(const Device&) = delete;
     ~Device();
@@ -56,6 +59,7 @@ public:
 
     /// Whether a snapshot will be taken of it.
     const bool isTrimmed;
+    const bool readsImages;
     const Survey& survey;
     const DeviceFacts& facts;
     const Gpu& gpu;

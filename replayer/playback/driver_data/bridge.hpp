@@ -31,6 +31,7 @@ struct Bridge {
     AddressStrategy& strategy;
     Fixups& fixups;
     const PlacedBuffers& buffers;
+    const Additions& additions;
 };
 
 }  // namespace bda::replay

@@ -10,10 +10,6 @@ constexpr uint64_t sourceUsage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_US
 /// Outside descriptor buffers, shorter ones cannot be told from other data.
 constexpr size_t shortestStaged = 16;
 
-Bytes bytesIn(const std::string& text) {
-    return {reinterpret_cast<const uint8_t*>(text.data()), text.size()};
-}
-
 void translate(const DescriptorDictionary& dictionary, MutableBytes bytes) {
     const std::vector<uint8_t> before(bytes.begin(), bytes.end());
     dictionary.find(before, [&](size_t at, const DescriptorDictionary::Entry& entry) {
@@ -23,7 +19,7 @@ void translate(const DescriptorDictionary& dictionary, MutableBytes bytes) {
 
 }  // namespace
 
-Descriptors::Descriptors(Device& device) : device_(device) {
+Descriptors::Descriptors(Device& device, const Additions& additions) : device_(device), additions_(additions) {
     staged_ = std::ranges::any_of(device.facts.addressed, [](const ResourceFacts* buffer) {
         return (buffer->usage & descriptorUsage) != 0 &&
                (buffer->usage & (VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT)) != 0;
@@ -50,6 +46,7 @@ void Descriptors::get(PlayedCall& step, args::vkGetDescriptorEXT& a) {
              captured.size());
     }
     if (same && dictionary_.empty()) return;
+    const Clock::Scope own = additions_.add("descriptors");
     redefined_ |= dictionary_.define(captured, given);
     if (device_.isTrimmed) captured_.define(given, captured);
 }
@@ -107,7 +104,7 @@ void Descriptors::replaceNew(const RangeSet& places, RunWriter& writer) {
                          [&](size_t at, const DescriptorDictionary::Entry& entry) {
                              if (!tracked.found.try_emplace(range.begin + at, &entry).second) return;
                              writer.put(range.begin + at,
-                                        bytesIn(tracked.written[range.begin + at] = entry.second));
+                                        bytesOfText(tracked.written[range.begin + at] = entry.second));
                          });
     }
 }
@@ -130,9 +127,9 @@ void Descriptors::beforeWork() {
             std::string& written = tracked.written[offset];
             held.resize(written.size());
             if (written == entry->second || !tracked.memory.read(offset, held) ||
-                !std::ranges::equal(held, bytesIn(written)))
+                !std::ranges::equal(held, bytesOfText(written)))
                 continue;
-            tracked.memory.write(offset, bytesIn(written = entry->second));
+            tracked.memory.write(offset, bytesOfText(written = entry->second));
         }
     }
 }

@@ -2,6 +2,7 @@
 // host has put those. Copies that the device makes then carry the new bytes by themselves.
 #pragma once
 
+#include "replayer/playback/additions.hpp"
 #include "replayer/playback/driver_data/descriptor_dictionary.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
 #include "replayer/playback/objects/played_call.hpp"
@@ -10,7 +11,7 @@ namespace bda::replay {
 
 class Descriptors {
 public:
-    explicit Descriptors(Device& device);
+    Descriptors(Device& device, const Additions& additions);
 
     void get(PlayedCall& step, args::vkGetDescriptorEXT& a);
     void replaceIn(MutableBytes bytes) const;
@@ -39,6 +40,7 @@ private:
     Tracked& track(ReplayMemory& memory);
 
     Device& device_;
+    const Additions& additions_;
     DescriptorDictionary dictionary_;
     /// From the replay's bytes to the captured ones, if a snapshot will be taken.
     DescriptorDictionary captured_;

@@ -2,15 +2,15 @@
 
 namespace bda::replay {
 
-DriverData::DriverData(Device& device, AddressStrategy& strategy)
-    : fixups_(device),
-      bridge_{device, strategy, fixups_, buffers_},
+DriverData::DriverData(Device& device, AddressStrategy& strategy, const Additions& additions)
+    : fixups_(device, additions),
+      bridge_{device, strategy, fixups_, buffers_, additions},
       structures(bridge_),
       bindingTables(bridge_),
 #ifdef VK_EXT_device_generated_commands
       generated(bridge_),
 #endif
-      descriptors(device) {
+      descriptors(device, additions) {
 }
 
 void DriverData::beforeCall(PlayedCall& step) {
@@ -21,6 +21,7 @@ void DriverData::beforeCall(PlayedCall& step) {
 }
 
 void DriverData::beforeWork() {
+    const Clock::Scope own(bridge_.additions.clock, Activity::Own);
     structures.beforeWork();
     descriptors.beforeWork();
 }

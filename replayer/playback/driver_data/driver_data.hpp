@@ -12,7 +12,7 @@ namespace bda::replay {
 
 class DriverData {
 public:
-    DriverData(Device& device, AddressStrategy& strategy);
+    DriverData(Device& device, AddressStrategy& strategy, const Additions& additions);
 
     /// After the strategy has seen the call, while its handles are still ids.
     void beforeCall(PlayedCall& step);

@@ -43,6 +43,7 @@ Fixups::Shader::Shader(Device& device)
 VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint64_t usage,
                                   Bytes contents) const {
     constexpr uint64_t alignment = 256;
+    const Clock::Scope own(additions_.clock, Activity::Own);
     const auto buffer = std::make_shared<OwnBuffer>(
         device_, size + alignment,
         static_cast<VkBufferUsageFlags>(usage) | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT,
@@ -56,6 +57,9 @@ VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint
 }
 
 void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const FixupJob& job) {
+    const Clock::Scope own = additions_.add(job.kind == FixupJob::Kind::BindingTables
+                                                ? "binding tables"
+                                                : "addresses that the driver reads");
     if (!shader_) shader_ = std::make_unique<Shader>(device_);
     if (shader_->freeSlots->empty())
         fail(ExitCode::Unsupported, "more than {} recorded commands need their addresses or handles changed",
@@ -67,6 +71,7 @@ void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const F
     store(shader_->jobs.block().data() + slot * sizeof job, job);
     shader_->jobs.block().flush({slot * sizeof job, (slot + 1) * sizeof job});
 
+    additions_.mark(device_, commands, owner, OwnWork::Begins);
     fullBarrier(device_.vk, commands);
     device_.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, shader_->pipeline.handle);
     if (owner.condition) device_.vk.vkCmdEndConditionalRenderingEXT(commands);
@@ -74,6 +79,7 @@ void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const F
     if (owner.condition) device_.vk.vkCmdBeginConditionalRenderingEXT(commands, &*owner.condition);
     fullBarrier(device_.vk, commands);
     if (owner.bindCompute) owner.bindCompute();
+    additions_.mark(device_, commands, owner, OwnWork::Ends);
 }
 
 }  // namespace bda::replay

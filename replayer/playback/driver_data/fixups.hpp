@@ -2,8 +2,8 @@
 // constants: a job's number travels as the base workgroup, so only the compute pipeline has to be restored.
 #pragma once
 
+#include "replayer/playback/additions.hpp"
 #include "replayer/playback/device/block.hpp"
-#include "replayer/playback/objects/states.hpp"
 
 namespace bda::replay {
 
@@ -33,7 +33,7 @@ struct FixupJob {
 
 class Fixups {
 public:
-    explicit Fixups(Device& device) : device_(device) {}
+    Fixups(Device& device, const Additions& additions) : device_(device), additions_(additions) {}
 
     /// A buffer that lasts until the command buffer is recorded again. Returns its address, aligned to 256.
     VkDeviceAddress temporary(CommandBufferState& owner, uint64_t size, uint64_t usage,
@@ -53,6 +53,7 @@ private:
     };
 
     Device& device_;
+    const Additions& additions_;
     std::unique_ptr<Shader> shader_;
 };
 

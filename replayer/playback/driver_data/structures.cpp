@@ -22,20 +22,24 @@ Structures::Structures(const Bridge& bridge)
       strategy_(bridge.strategy),
       fixups_(bridge.fixups),
       buffers_(bridge.buffers),
-      buildsAlike_(device_.gpu.runsDriverOf(device_.facts.gpu())),
+      additions_(bridge.additions),
       scratchAlignment_(std::max(1U, device_.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
                                          .minAccelerationStructureScratchOffsetAlignment)) {
     for (const auto& [id, structure] : facts_.structures) ++storageOf(structure).handlesLeft;
-    if (!buildsAlike_) measure();
-    const auto staysWithItsBuffer = [&](const auto& entry) {
+    if (!facts_.structures.empty() && !device_.gpu.runsDriverOf(device_.facts.gpu())) {
+        measure();
+        scratchFit_.emplace(device_);
+    }
+    const auto mayStay = [&](const auto& entry) {
         const StructureFacts& structure = entry.second;
-        const uint64_t plain = raw(device_.survey.resource(structure.buffer).address) + structure.offset;
+        const Storage& storage = storageOf(structure);
+        const bool outgrown = storage.outgrown && storage.compactedFrom == ObjectId::Null;
         return raw(structure.address) == 0 ||
-               (strategy_.keepsAddresses() && buildsAlike_ && raw(structure.address) == plain);
+               (strategy_.keepsAddresses() && !outgrown && !additions_.bridging.structuresMove);
     };
-    const bool restored = strategy_.restoresStructures() && buildsAlike_;
-    if (!restored && !std::ranges::all_of(facts_.structures, staysWithItsBuffer))
-        table_.emplace(device_, 2 * facts_.structures.size());
+    if (std::ranges::all_of(facts_.structures, mayStay)) return;
+    const Clock::Scope own = additions_.add("structure addresses");
+    table_.emplace(device_, 2 * facts_.structures.size());
 }
 
 const StructureFacts& Structures::factsOf(VkAccelerationStructureKHR structure) const {
@@ -92,6 +96,7 @@ void Structures::measure() {
 }
 
 uint64_t Structures::compactedSizeOf(const Object& source) {
+    const Clock::Scope own(additions_.clock, Activity::Own);
     if (!device_.scheduler.drain() || device_.scheduler.holdsWork()) return 0;
     constexpr auto type = VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR;
     const DispatchTable& vk = device_.vk;
@@ -129,6 +134,7 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
         }
     }
     if (storage.outgrown) {
+        const Clock::Scope own = additions_.add("structure storage");
         constexpr uint32_t usage =
             VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
         if (!storage.own)
@@ -149,7 +155,9 @@ void Structures::destroy(PlayedCall& step, args::vkDestroyAccelerationStructureK
     Storage* storage =
         a.accelerationStructure != VK_NULL_HANDLE ? &storageOf(factsOf(a.accelerationStructure)) : nullptr;
     step.forward();
-    if (storage != nullptr && --storage->handlesLeft == 0) storage->own.reset();
+    if (storage == nullptr || --storage->handlesLeft != 0 || !storage->own) return;
+    const Clock::Scope own(additions_.clock, Activity::Own);
+    storage->own.reset();
 }
 
 VkDeviceAddress Structures::addressNow(VkDeviceAddress given) const {
@@ -162,7 +170,7 @@ void Structures::learnAddress(PlayedCall& step, args::vkGetAccelerationStructure
     step.forward();
     if (!table_) {
         if (a.result == raw(structure.address)) return;
-        throw AddressRefused(fmt::format("the driver put acceleration structure {} at {:#x}, not {:#x}",
+        throw StructuresMove(fmt::format("the driver put acceleration structure {} at {:#x}, not {:#x}",
                                          raw(structure.id), a.result, raw(structure.address)));
     }
     movesInCalls_[storageOf(structure).inCalls = raw(strategy_.translated(structure.address))] = a.result;
@@ -236,7 +244,10 @@ void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresK
         // A buffer that has moved may have lost the alignment that the program gave its scratch address.
         // The builds of a snapshot have none.
         const VkDeviceAddress scratch = info.scratchData.deviceAddress;
-        if (buildsAlike_ && scratch != 0 && scratch % scratchAlignment_ == 0) continue;
+        if (scratch != 0 && scratch % scratchAlignment_ == 0 && (!scratchFit_ || scratchFit_->holdsFor(info)))
+            continue;
+        if (scratch != 0) additions_.bridging.kinds.insert("scratch memory");
+        const Clock::Scope own(additions_.clock, Activity::Own);
         const VkAccelerationStructureBuildSizesInfoKHR sizes = sizesOf(info, ranges.data());
         info.scratchData.deviceAddress =
             fixups_.temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),

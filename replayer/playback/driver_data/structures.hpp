@@ -4,6 +4,7 @@
 
 #include "replayer/playback/addresses/translate/lookup_table.hpp"
 #include "replayer/playback/driver_data/bridge.hpp"
+#include "replayer/playback/driver_data/scratch_fit.hpp"
 
 namespace bda::replay {
 
@@ -59,10 +60,12 @@ private:
     AddressStrategy& strategy_;
     Fixups& fixups_;
     const PlacedBuffers& buffers_;
-    bool buildsAlike_;
+    const Additions& additions_;
+    /// Absent on the captured driver.
+    std::optional<ScratchFit> scratchFit_;
     uint32_t scratchAlignment_;
     std::map<Place, Storage> storage_;
-    /// Absent if every structure gets its captured address.
+    /// Absent as long as every structure is expected to get its captured address.
     std::optional<LookupTable> table_;
     std::map<uint64_t, uint64_t> moves_;
     std::map<VkDeviceAddress, VkDeviceAddress> movesInCalls_;

@@ -35,6 +35,12 @@ void createSetLayout(Step& step, args::vkCreateDescriptorSetLayout& a) {
     step.attach(id, std::make_unique<SetLayoutState>(*a.pCreateInfo));
 }
 
+void dropTemporaries(const Step& step, CommandBufferState& state) {
+    if (state.temporaries.empty()) return;
+    const Clock::Scope own(step.playback.clock, Activity::Own);
+    state.temporaries.clear();
+}
+
 void addChildren(Step& step, PoolState& pool) {
     step.keepObjects();
     for (const HandleSlot& slot : step.call.handles) {
@@ -43,6 +49,8 @@ void addChildren(Step& step, PoolState& pool) {
         if (slot.type != VK_OBJECT_TYPE_COMMAND_BUFFER) continue;
         auto state = std::make_unique<CommandBufferState>();
         state->capturedFamily = pool.capturedFamily;
+        state->secondary = step.call.as<args::vkAllocateCommandBuffers>().pAllocateInfo->level ==
+                           VK_COMMAND_BUFFER_LEVEL_SECONDARY;
         step.attach(slot.id, std::move(state));
     }
 }
@@ -78,6 +86,9 @@ void freeSome(Step& step, Args&) {
         step.resolve();
         for (const HandleSlot& slot : step.call.handles) {
             pool->children.erase(slot.id);
+            if (auto* state = step.objects.stateOf<CommandBufferState>(slot.id);
+                state != nullptr && slot.use == HandleUse::Destroyed)
+                dropTemporaries(step, *state);
             const bool isSet = pool->spares && slot.type == VK_OBJECT_TYPE_DESCRIPTOR_SET;
             if (isSet && pool->spares->free(load<VkDescriptorSet>(slot.where)))
                 store(slot.where, VkDescriptorSet{});
@@ -101,23 +112,25 @@ void beginCommandBuffer(Step& step, args::vkBeginCommandBuffer& a) {
     state.hostEvents.clear();
     state.resetEvents.clear();
     state.labels.clear();
-    state.temporaries.clear();
+    dropTemporaries(step, state);
     state.bindCompute = {};
     state.condition.reset();
+    state.usage = a.pBeginInfo->flags;
+    state.marks.reset();
 }
 
 /// What replay has added to a command buffer ends with its commands.
 void resetCommandBuffer(Step& step, args::vkResetCommandBuffer& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.forward();
-    state.temporaries.clear();
+    dropTemporaries(step, state);
 }
 
 void resetCommandPool(Step& step, args::vkResetCommandPool& a) {
     const auto& pool = step.state<PoolState>(a.commandPool);
     step.forward();
     for (const ObjectId child : pool.children) {
-        if (auto* state = step.objects.stateOf<CommandBufferState>(child)) state->temporaries.clear();
+        if (auto* state = step.objects.stateOf<CommandBufferState>(child)) dropTemporaries(step, *state);
     }
 }
 

@@ -10,11 +10,12 @@ void enqueue(Step& step, VkQueue queue) {
     const Queue real = step.state<QueueState>(queue).queue;
     step.resolve();
     if (isSubmit(step.call.command) && !step.playback.restoring)
-        step.playback.observers.submitBegins(device, step.call, real, step.playback.position);
+        step.playback.observers.submitBegins(
+            {device, step.call, real, step.playback.position, step.objects, step.playback.queueLabels});
     device.scheduler.submit(idIn(queue), step.call);
     if (step.playback.options.sync) {
         const Clock::Scope waiting(step.playback.clock, Activity::Waiting);
-        device.scheduler.drain();
+        if (device.scheduler.drain()) step.playback.observers.awaited(device, {});
     }
     step.playback.observers.deviceAnswered();
 }

@@ -19,8 +19,11 @@ struct QueueState : ObjectState {
     Queue queue;
 };
 
+class CommandMarks;
+
 struct CommandBufferState : ObjectState {
     uint32_t capturedFamily = 0;
+    bool secondary = false;
     /// The events that it waits for and that the host sets.
     std::vector<VkEvent> hostEvents;
     std::vector<VkEvent> resetEvents;
@@ -30,6 +33,9 @@ struct CommandBufferState : ObjectState {
     /// Of conditional rendering, which must not discard what replay adds.
     std::optional<VkConditionalRenderingBeginInfoEXT> condition;
     ObjectId rayPipeline{};
+    VkCommandBufferUsageFlags usage = 0;
+    /// The timestamps in it, if it has any.
+    std::shared_ptr<CommandMarks> marks;
     /// The first few of its debug labels.
     std::vector<std::string> labels;
 };

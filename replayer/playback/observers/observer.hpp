@@ -27,6 +27,16 @@ struct Awaited {
     uint64_t frame = 0;
 };
 
+/// A submit with real handles, which may be added to.
+struct Submission {
+    Device& device;
+    DecodedCall& call;
+    Queue queue;
+    const Position& position;
+    const Objects& objects;
+    std::span<const std::string> queueLabels;
+};
+
 class Observer {
 public:
     Observer() = default;
@@ -39,8 +49,15 @@ public:
     virtual void checkLeftOut(const Position&, const fb::LeftOut&) {}
     virtual void lastFrameReached(const fb::LastFrame&) {}
     virtual void bufferPlaced(DeviceReplay&, const ResourceFacts&, ReplayAddress) {}
-    /// The call has real handles, and may be added to.
-    virtual void submitBegins(Device&, DecodedCall&, Queue, const Position&) {}
+    /// Before each pass of each play.
+    virtual void passBegins() {}
+    /// In a timed play, before vkEndCommandBuffer and each vkCmd* call that is not played straight. It has ids.
+    virtual void commandComes(Device&, const Objects&, const DecodedCall&) {}
+    virtual void ownWork(Device&, VkCommandBuffer, CommandBufferState&, OwnWork) {}
+    virtual void submitBegins(const Submission&) {}
+    /// With --dump-images: after each record, and before an image is destroyed or loses its memory.
+    virtual void recordPlayed(const TraceReader&, const Record&) {}
+    virtual void imageEnds(Device&, const ResourceState&) {}
     /// A submit has been sent, or the replay has waited for the device.
     virtual void deviceAnswered() {}
     /// During a wait of the program's, once that work is done.
@@ -79,9 +96,18 @@ public:
     void bufferPlaced(DeviceReplay& device, const ResourceFacts& buffer, ReplayAddress address) override {
         each(&Observer::bufferPlaced, device, buffer, address);
     }
-    void submitBegins(Device& device, DecodedCall& call, Queue queue, const Position& position) override {
-        each(&Observer::submitBegins, device, call, queue, position);
+    void passBegins() override { each(&Observer::passBegins); }
+    void commandComes(Device& device, const Objects& objects, const DecodedCall& call) override {
+        each(&Observer::commandComes, device, objects, call);
     }
+    void ownWork(Device& device, VkCommandBuffer commands, CommandBufferState& state, OwnWork edge) override {
+        each(&Observer::ownWork, device, commands, state, edge);
+    }
+    void submitBegins(const Submission& submission) override { each(&Observer::submitBegins, submission); }
+    void recordPlayed(const TraceReader& reader, const Record& record) override {
+        each(&Observer::recordPlayed, reader, record);
+    }
+    void imageEnds(Device& device, const ResourceState& image) override { each(&Observer::imageEnds, device, image); }
     void deviceAnswered() override { each(&Observer::deviceAnswered); }
     void awaited(const Device& device, const Awaited& work) override { each(&Observer::awaited, device, work); }
     void rangeBegins() override { each(&Observer::rangeBegins); }

@@ -5,6 +5,7 @@
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "replayer/analysis/reports/statistics.hpp"
+#include "replayer/analysis/reports/trace_identity.hpp"
 #include "replayer/playback/observers/timing/timeline.hpp"
 
 namespace bda::replay {
@@ -12,14 +13,6 @@ namespace {
 
 double milliseconds(int64_t nanoseconds) {
     return static_cast<double>(nanoseconds) / 1e6;
-}
-
-std::string identityOf(const std::string& trace) {
-    TraceReader reader(trace);
-    uint64_t hash = 0;
-    while (const std::optional<Record> record = reader.next())
-        hash = hashOf(bytesOf(std::array{hash, raw(record->tag), hashOf(record->payload)}));
-    return fmt::format("{:016x}", hash);
 }
 
 template <class Intervals, class Wanted>
@@ -35,8 +28,30 @@ void addRun(Series& series, const Intervals& intervals, Wanted wanted) {
     }
 }
 
+template <class Wanted>
+void addPasses(Report& report, const RunTimes& run, Wanted wanted) {
+    std::vector<std::optional<int64_t>> totals(run.passNames.size());
+    for (const PassTimes& pass : run.passes) {
+        if (wanted(pass.submit)) totals[pass.pass] = totals[pass.pass].value_or(0) + pass.programs();
+    }
+    std::map<std::pair<std::string, std::string>, size_t> places;
+    for (size_t i = 0; i < report.passes.size(); ++i) places[{report.passes[i].kind, report.passes[i].name}] = i;
+    report.passTimes.emplace_back(report.passes.size());
+    for (size_t i = 0; i < totals.size(); ++i) {
+        const std::optional<int64_t> total = totals[i];
+        if (!total) continue;
+        const PassName& pass = run.passNames[i];
+        const auto [place, isNew] = places.try_emplace({pass.kind, pass.name}, report.passes.size());
+        if (isNew) {
+            report.passes.push_back(pass);
+            for (std::vector<double>& times : report.passTimes) times.push_back(0);
+        }
+        report.passTimes.back()[place->second] += milliseconds(*total);
+    }
+}
+
 void save(NewFile& file, const std::string& path, const std::string& text) {
-    if (!writeAll(file.open(), {reinterpret_cast<const uint8_t*>(text.data()), text.size()}))
+    if (!writeAll(file.open(), bytesOfText(text)))
         fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
     file.commit();
     note("wrote {}", path);
@@ -60,27 +75,32 @@ Benchmark::Benchmark(const Options& options, const Survey& survey) : options_(op
     }
 }
 
-void Benchmark::finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy) {
+std::optional<Report> Benchmark::finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy,
+ const Bridging& bridging) {
     if (timeline_) save(*timeline_, options_.timeline, timelineOf(runs.back()));
-    if (!options_.bench) return;
-    Report report{std::filesystem::path(options_.trace).filename(), identityOf(survey_.path), gpu.name(),
-                  gpu.driver, strategy};
+    if (!options_.bench) return {};
+    Report report{std::filesystem::path(options_.trace).filename(), options_.awaitTurn ? "" : identityOf(survey_.path), gpu.name(), gpu.driver, strategy};
+    report.bridged = bridging.kinds;
     std::array<std::vector<double>, activityNames.size()> totals;
     for (const RunTimes& run : std::span(runs).subspan(1)) {
         const bool byFrame = survey_.totals.frames != 0;
         addRun(report.frames, run.frames, [&](size_t i) { return options_.range.contains(i + 1); });
-        addRun(report.submits, run.submits, [&](size_t i) {
+        const auto isInRange = [&](size_t i) {
             return byFrame ? run.submits[i].frame < run.frames.size() &&
                                  options_.range.contains(run.submits[i].frame + 1)
                            : options_.range.contains(i + 1);
-        });
+        };
+        addRun(report.submits, run.submits, isInRange);
+        if (options_.passes) addPasses(report, run, isInRange);
         for (size_t i = 0; i < totals.size(); ++i) totals[i].push_back(milliseconds(run.totals[i]));
     }
     if (report.series().numbers.empty()) fail(ExitCode::Usage, "the replay ended before that range began");
     for (auto i = static_cast<size_t>(Activity::Startup); i < totals.size(); ++i)
         report.apart[activityNames[i]] = median(totals[i]);
-    fmt::print("{}", reportToText(report));
+    if (options_.passes && report.passes.empty())
+        note("--passes found no render pass, debug label or dispatch that this device can time");
     if (report_) save(*report_, options_.report, reportToJson(report));
+    return report;
 }
 
 }  // namespace bda::replay

@@ -21,8 +21,9 @@ public:
     }
     [[nodiscard]] bool isTimed() const { return options_.bench || !options_.timeline.empty(); }
 
-    /// Prints the summary, and writes the files.
-    void finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy);
+    /// Writes the files. There is no report without --bench.
+    std::optional<Report> finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy,
+                                 const Bridging& bridging);
 
 private:
     const Options& options_;

@@ -5,7 +5,7 @@ namespace {
 
 constexpr std::string_view timing = "timing a submit";
 
-enum class End : uint8_t { Front, Back };
+using End = GpuTimer::End;
 
 template <class T>
 void insert(const T*& array, uint32_t& count, End end, const T& element, Arena& arena) {
@@ -29,9 +29,22 @@ void insert(VkSubmitInfo2& batch, End end, VkCommandBuffer commands, Arena& aren
 
 }  // namespace
 
-VkCommandBuffer GpuTimer::stamp(Pool& pool, uint32_t family, uint32_t query) const {
+OwnedQueries makeTimestamps(const Device& device, uint32_t count) {
+    OwnedQueries queries(device);
+    const VkQueryPoolCreateInfo info{structureType<VkQueryPoolCreateInfo>, nullptr, 0, VK_QUERY_TYPE_TIMESTAMP, count};
+    check(device.vk.vkCreateQueryPool(device.handle, &info, nullptr, &queries.handle), timing);
+    return queries;
+}
+
+bool hasTimestamps(const Device& device, uint32_t family) {
+    const VkQueueFamilyProperties& queue = device.gpu.families.at(family);
+    return queue.timestampValidBits != 0 && (queue.queueFlags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT)) != 0;
+}
+
+void GpuTimer::add(DecodedCall& call, size_t batch, End end, uint32_t family,
+                   const std::function<void(VkCommandBuffer)>& record) {
     const DispatchTable& vk = device_.vk;
-    const auto [place, isNew] = pool.commands.try_emplace(family, device_);
+    const auto [place, isNew] = pools_.back().commands.try_emplace(family, device_);
     const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, family};
     if (isNew) check(vk.vkCreateCommandPool(device_.handle, &poolInfo, nullptr, &place->second.handle), timing);
     const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr,
@@ -40,55 +53,74 @@ VkCommandBuffer GpuTimer::stamp(Pool& pool, uint32_t family, uint32_t query) con
     check(vk.vkAllocateCommandBuffers(device_.handle, &one, &commands), timing);
     const auto begin = blank<VkCommandBufferBeginInfo>();
     check(vk.vkBeginCommandBuffer(commands, &begin), timing);
-    vk.vkCmdResetQueryPool(commands, pool.queries.handle, query, 1);
-    // Both wait for all earlier work, so that no time is counted twice.
-    vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool.queries.handle, query);
+    record(commands);
     check(vk.vkEndCommandBuffer(commands), timing);
-    return commands;
+    call.command == Command::vkQueueSubmit
+        ? insert(items(call.as<args::vkQueueSubmit>().pSubmits)[batch], end, commands, call.arena)
+        : insert(items(call.as<args::vkQueueSubmit2>().pSubmits)[batch], end, commands, call.arena);
 }
 
-void GpuTimer::bracket(DecodedCall& call, uint32_t family, uint64_t submit) {
-    const VkQueueFamilyProperties& queue = device_.gpu.families[family];
-    const bool canReset = (queue.queueFlags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT)) != 0;
-    const auto hasCommands = [](const Batch& batch) { return !batch.commandBuffers.empty(); };
-    if (queue.timestampValidBits == 0 || !canReset || std::ranges::none_of(batchesOf(call), hasCommands))
-        return;
-    if (pools_.empty() || pools_.back().submits.size() == submitsPerPool) {
-        if (!pools_.empty() && !device_.scheduler.holdsWork() && device_.scheduler.drain()) collect();
-        const VkQueryPoolCreateInfo info{structureType<VkQueryPoolCreateInfo>, nullptr, 0,
-                                         VK_QUERY_TYPE_TIMESTAMP, 2 * submitsPerPool};
-        check(device_.vk.vkCreateQueryPool(device_.handle, &info, nullptr,
-                                           &pools_.emplace_back(device_).queries.handle),
-              timing);
+void GpuTimer::startPool() {
+    const DispatchTable& vk = device_.vk;
+    if (!pools_.empty() && !device_.scheduler.holdsWork()) {
+        std::set<VkQueue> queues;
+        for (const auto& [submit, queue] : pools_.back().submits) queues.insert(queue.handle);
+        const auto info = blank<VkFenceCreateInfo>();
+        for (VkQueue queue : queues) {
+            VkFence& fence = pools_.back().ends.emplace_back(device_).handle;
+            check(vk.vkCreateFence(device_.handle, &info, nullptr, &fence), timing);
+            check(vk.vkQueueSubmit(queue, 0, nullptr, fence), timing);
+        }
     }
+    const auto signalled = [&](const auto& end) { return vk.vkGetFenceStatus(device_.handle, end.handle) == VK_SUCCESS; };
+    // Some drivers wait for all work when a query is read, which must not be work that needs the host.
+    for (; pools_.size() > 1 && !pools_.front().ends.empty() && std::ranges::all_of(pools_.front().ends, signalled) &&
+           !device_.scheduler.blocked();
+         pools_.pop_front())
+        read(pools_.front());
+    pools_.push_back({makeTimestamps(device_, 2 * submitsPerPool)});
+}
+
+bool GpuTimer::bracket(DecodedCall& call, Queue queue, size_t submit) {
+    const std::vector<Batch> batches = batchesOf(call);
+    const auto hasCommands = [](const Batch& batch) { return !batch.commandBuffers.empty(); };
+    if (!hasTimestamps(device_, queue.family) || std::ranges::none_of(batches, hasCommands)) return false;
+    if (pools_.empty() || pools_.back().submits.size() == submitsPerPool) startPool();
     Pool& pool = pools_.back();
-    const auto first = static_cast<uint32_t>(2 * pool.submits.size());
-    pool.submits.emplace_back(submit, queue.timestampValidBits);
-    const auto add = [&](auto batches) {
-        insert(batches.front(), End::Front, stamp(pool, family, first), call.arena);
-        insert(batches.back(), End::Back, stamp(pool, family, first + 1), call.arena);
+    auto query = static_cast<uint32_t>(2 * pool.submits.size());
+    pool.submits.emplace_back(submit, queue);
+    const auto stamp = [&](VkCommandBuffer commands) {
+        device_.vk.vkCmdResetQueryPool(commands, pool.queries.handle, query, 1);
+        // Both wait for all earlier work, so that no time is counted twice.
+        device_.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool.queries.handle, query++);
     };
-    call.command == Command::vkQueueSubmit ? add(items(call.as<args::vkQueueSubmit>().pSubmits))
-                                           : add(items(call.as<args::vkQueueSubmit2>().pSubmits));
+    add(call, 0, End::Front, queue.family, stamp);
+    add(call, batches.size() - 1, End::Back, queue.family, stamp);
+    return true;
+}
+
+int64_t GpuTimer::between(uint64_t from, uint64_t to, uint32_t family) const {
+    // A counter of few bits wraps within a run, so each reading counts from a near one, forwards or back.
+    const uint32_t spareBits = 64 - std::min(device_.gpu.families[family].timestampValidBits, 64U);
+    const int64_t since = static_cast<int64_t>((to - from) << spareBits) >> spareBits;
+    return static_cast<int64_t>(static_cast<double>(since) * device_.gpu.properties.limits.timestampPeriod);
+}
+
+void GpuTimer::read(const Pool& pool) {
+    for (uint32_t i = 0; i < pool.submits.size(); ++i) {
+        const auto& [submit, queue] = pool.submits[i];
+        std::array<uint64_t, 2> ticks{};
+        if (device_.vk.vkGetQueryPoolResults(device_.handle, pool.queries.handle, 2 * i, 2, sizeof ticks, ticks.data(),
+                                             8, VK_QUERY_RESULT_64_BIT) != VK_SUCCESS)
+            continue;
+        lastBegin_ += between(lastTicks_.value_or(ticks[0]), ticks[0], queue.family);
+        lastTicks_ = times_.submits[submit].firstTick = ticks[0];
+        times_.submits[submit].ran = {lastBegin_, lastBegin_ + between(ticks[0], ticks[1], queue.family)};
+    }
 }
 
 void GpuTimer::collect() {
-    const double period = device_.gpu.properties.limits.timestampPeriod;
-    const auto nanoseconds = [&](uint64_t ticks) {
-        return static_cast<int64_t>(static_cast<double>(ticks) * period);
-    };
-    for (const Pool& pool : std::exchange(pools_, {})) {
-        for (uint32_t i = 0; i < pool.submits.size(); ++i) {
-            std::array<uint64_t, 2> ticks{};
-            if (device_.vk.vkGetQueryPoolResults(device_.handle, pool.queries.handle, 2 * i, 2, sizeof ticks,
-                                                 ticks.data(), 8, VK_QUERY_RESULT_64_BIT) != VK_SUCCESS)
-                continue;
-            const uint64_t mask = UINT64_MAX >> (64 - pool.submits[i].second);
-            if (!origin_) origin_ = ticks[0];
-            const int64_t begin = nanoseconds((ticks[0] - *origin_) & mask & INT64_MAX);
-            deliver_(pool.submits[i].first, begin, begin + nanoseconds((ticks[1] - ticks[0]) & mask));
-        }
-    }
+    for (; !pools_.empty(); pools_.pop_front()) read(pools_.front());
 }
 
 }  // namespace bda::replay

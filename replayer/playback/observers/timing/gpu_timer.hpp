@@ -5,37 +5,53 @@
 #include <deque>
 
 #include "replayer/playback/device/device.hpp"
+#include "replayer/playback/observers/timing/times.hpp"
 
 namespace bda::replay {
 
+using OwnedQueries = Owned<VkQueryPool, &DispatchTable::vkDestroyQueryPool>;
+OwnedQueries makeTimestamps(const Device& device, uint32_t count);
+/// Whether commands for that family can write timestamps and reset them.
+bool hasTimestamps(const Device& device, uint32_t family);
+
 class GpuTimer {
 public:
-    /// `deliver` gets a submit's number and its two times, in nanoseconds since the first timestamp.
-    using Deliver = std::function<void(uint64_t submit, int64_t begin, int64_t end)>;
-    GpuTimer(Device& device, Deliver deliver) : device_(device), deliver_(std::move(deliver)) {}
+    enum class End : uint8_t { Front, Back };
 
-    /// `call` is a submit with real handles. It stays as it is on a queue without timestamps.
-    void bracket(DecodedCall& call, uint32_t family, uint64_t submit);
+    GpuTimer(Device& device, RunTimes& times) : device_(device), times_(times) {}
+
+    /// `call` is a submit with real handles. False if it has no commands, or its queue no timestamps.
+    bool bracket(DecodedCall& call, Queue queue, size_t submit);
+    /// Adds commands of the replayer's own to one batch of the submit that was bracketed last.
+    void add(DecodedCall& call, size_t batch, End end, uint32_t family,
+             const std::function<void(VkCommandBuffer)>& record);
     /// The device must be idle.
     void collect();
+
+    /// The nanoseconds from one timestamp of that family to another.
+    [[nodiscard]] int64_t between(uint64_t from, uint64_t to, uint32_t family) const;
 
 private:
     static constexpr uint32_t submitsPerPool = 1024;
 
     struct Pool {
-        explicit Pool(const Device& device) : queries(device) {}
-
-        Owned<VkQueryPool, &DispatchTable::vkDestroyQueryPool> queries;
+        OwnedQueries queries;
         std::map<uint32_t, Owned<VkCommandPool, &DispatchTable::vkDestroyCommandPool>> commands;  // by family
-        std::vector<std::pair<uint64_t, uint32_t>> submits;  // with their valid bits
+        std::vector<std::pair<size_t, Queue>> submits;
+        /// Behind its submits, once it is full.
+        std::deque<Owned<VkFence, &DispatchTable::vkDestroyFence>> ends;
     };
 
-    VkCommandBuffer stamp(Pool& pool, uint32_t family, uint32_t query) const;
+    /// Also reads those that the device is done with. It never waits.
+    void startPool();
+    void read(const Pool& pool);
 
     Device& device_;
-    Deliver deliver_;
+    RunTimes& times_;
     std::deque<Pool> pools_;
-    std::optional<uint64_t> origin_;
+    /// The start of the submit that was read last.
+    std::optional<uint64_t> lastTicks_;
+    int64_t lastBegin_ = 0;
 };
 
 }  // namespace bda::replay

@@ -1,5 +1,7 @@
 #include "replayer/playback/observers/timing/timeline.hpp"
 
+#include <ranges>
+
 #include "format/calls/call_json.hpp"
 
 namespace bda::replay {
@@ -11,13 +13,14 @@ std::string timelineOf(const RunTimes& run) {
     const auto name = [&](uint32_t track, const std::string& title) {
         add({{"ph", "M"}, {"name", "thread_name"}, {"pid", 1}, {"tid", track}, {"args", {{"name", title}}}});
     };
-    const auto span = [&](uint32_t track, const std::string& title, int64_t begin, int64_t end) {
+    const auto span = [&](uint32_t track, const std::string& title, int64_t begin, int64_t end, const Json& details = Json::object()) {
         add({{"ph", "X"},
              {"name", title},
              {"pid", 1},
              {"tid", track},
              {"ts", static_cast<double>(begin) / 1000},
-             {"dur", static_cast<double>(end - begin) / 1000}});
+             {"dur", static_cast<double>(std::max(end, begin) - begin) / 1000},
+             {"args", details}});
     };
     name(Frames, "frames");
     name(Submits, "submits on the CPU");
@@ -30,9 +33,9 @@ std::string timelineOf(const RunTimes& run) {
     // A device's clock is set as early as it can be without any submit starting before it was sent.
     std::map<uint32_t, int64_t> offsets;
     for (const SubmitTimes& submit : run.submits) {
-        if (!submit.gpuBegin) continue;
+        if (!submit.ran) continue;
         int64_t& offset = offsets.try_emplace(submit.device, INT64_MIN).first->second;
-        offset = std::max(offset, submit.sent - *submit.gpuBegin);
+        offset = std::max(offset, submit.sent - submit.ran->begin);
     }
     for (const auto& [device, offset] : offsets)
         name(FirstDevice + device, fmt::format("submits on device {}", device));
@@ -41,9 +44,16 @@ std::string timelineOf(const RunTimes& run) {
         const std::string title =
             fmt::format("submit {}{}{}", i + 1, submit.labels.empty() ? "" : ": ", submit.labels);
         span(Submits, title, submit.begin, submit.end);
-        if (!submit.gpuBegin) continue;
-        const int64_t begin = *submit.gpuBegin + offsets[submit.device];
-        span(FirstDevice + submit.device, title, begin, begin + submit.gpu);
+        if (!submit.ran) continue;
+        const int64_t offset = offsets[submit.device];
+        span(FirstDevice + submit.device, title, submit.ran->begin + offset, submit.ran->end + offset);
+    }
+    // Those that hold others come first.
+    for (const PassTimes& pass : run.passes | std::views::reverse) {
+        const uint32_t device = run.submits[pass.submit].device;
+        const PassName& named = run.passNames[pass.pass];
+        span(FirstDevice + device, named.name, pass.begin + offsets[device], pass.end + offsets[device],
+             {{"kind", named.kind}, {"pipelines", named.pipelines}});
     }
     return text + "\n]}\n";
 }

@@ -1,7 +1,7 @@
 // One run as Chrome trace events, which Perfetto and chrome://tracing open.
 #pragma once
 
-#include "replayer/playback/observers/timing/run_times.hpp"
+#include "replayer/playback/observers/timing/times.hpp"
 
 namespace bda::replay {
 

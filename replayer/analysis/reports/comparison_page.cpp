@@ -1,13 +1,13 @@
-// The HTML page of bdatrace compare.
+// The HTML page of a comparison.
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <cmath>
 
 #include "common/text.hpp"
-#include "tools/bdatrace/compare/outputs.hpp"
+#include "replayer/analysis/reports/comparison_outputs.hpp"
 
-namespace bda {
+namespace bda::replay {
 namespace {
 
 constexpr std::string_view head = R"(<!DOCTYPE html>
@@ -73,22 +73,33 @@ std::string chartOf(const ComparedPair& pair) {
 std::string sectionOf(const ComparedPair& pair) {
     constexpr std::array classes{"", "", "noisy", "regression"};
     constexpr size_t mostRows = 15;
-    const replay::Comparison& result = pair.comparison;
+    const Comparison& result = pair.comparison;
     std::string html = fmt::format("<h2>{} <span class=\"{}\">{}</span></h2>\n", markupText(pair.name),
                                    classes[static_cast<size_t>(result.outcome)], describe(result.outcome));
-    for (const replay::Report* report : {&pair.before, &pair.after}) {
+    for (const Report* report : {&pair.before, &pair.after}) {
         html += fmt::format("<div><b class=\"{}\">{}</b>: {}, {}, addresses: {}, {} runs</div>\n",
                             report == &pair.before ? "before" : "after",
                             report == &pair.before ? "- - base" : "&mdash; new", markupText(report->device),
                             markupText(report->driver), markupText(report->strategy), report->runs());
     }
+    for (const std::string& warning : result.warnings)
+        html += fmt::format("<div><b>Warning</b>: {}</div>\n", markupText(warning));
     html += chartOf(pair) + "<table><tr><th>whole range<th>base, ms<th>new, ms<th>change (99% bounds)\n";
-    for (size_t i = 0; i < replay::metricNames.size(); ++i) {
+    for (size_t i = 0; i < metricNames.size(); ++i) {
         html +=
-            fmt::format("<tr><td>{}<td>{:.3f}<td>{:.3f}<td>{}\n", replay::metricNames[i],
+            fmt::format("<tr><td>{}<td>{:.3f}<td>{:.3f}<td>{}\n", metricNames[i],
                         result.metrics[i].before, result.metrics[i].after, shiftText(result.metrics[i].shift));
     }
     html += "</table>\n";
+    if (!result.changedPasses.empty()) {
+        html += fmt::format("<table><tr><th>passes that changed most, of {}<th>base, ms<th>new, ms<th>change\n",
+                            result.changedPasses.size());
+        for (const auto& one : std::span(result.changedPasses).first(std::min(mostRows, result.changedPasses.size()))) {
+            html += fmt::format("<tr><td>{}<br><small>{}</small><td>{:.3f}<td>{:.3f}<td>{:+.1f}%\n", markupText(one.pass.name),
+                                markupText(pipelinesText(one.pass)), one.before, one.after, one.percent);
+        }
+        html += "</table>\n";
+    }
     if (result.changed.empty()) return html;
     html += fmt::format("<table><tr><th>changed most, of {}<th>base, ms<th>new, ms<th>change\n",
                         result.changed.size());
@@ -108,4 +119,4 @@ std::string comparisonHtml(std::span<const ComparedPair> pairs, double threshold
     return html + "</html>\n";
 }
 
-}  // namespace bda
+}  // namespace bda::replay

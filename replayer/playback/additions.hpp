@@ -1,0 +1,37 @@
+// What replay adds to the program's work because this driver differs from the captured one. It is kept out of the
+// times, and a benchmark's report names it.
+#pragma once
+
+#include <functional>
+#include <set>
+#include <string>
+
+#include "replayer/playback/clock.hpp"
+#include "replayer/playback/objects/states.hpp"
+
+namespace bda::replay {
+
+/// Lasts from play to play.
+struct Bridging {
+    /// Such as "structure addresses".
+    std::set<std::string> kinds;
+    /// Set once an acceleration structure has been seen not to get its captured address.
+    bool structuresMove = false;
+};
+
+enum class OwnWork : uint8_t { Begins, Ends };
+
+struct Additions {
+    Clock& clock;
+    Bridging& bridging;
+    /// Before and after commands that are added to one of the program's command buffers.
+    std::function<void(Device&, VkCommandBuffer, CommandBufferState&, OwnWork)> mark;
+
+    /// The time until the result ends is the replayer's own.
+    [[nodiscard]] Clock::Scope add(const char* kind) const {
+        bridging.kinds.insert(kind);
+        return {clock, Activity::Own};
+    }
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,90 @@
+// Puts timestamps into one recording of a command buffer: around its render passes, debug labels and dispatches,
+// and around the replayer's own commands.
+//
+// A timestamp is written only when the next command that does work comes. So marks in a row share one, and none
+// comes between a suspended render pass and the one that resumes it, where Vulkan allows none.
+#pragma once
+
+#include "replayer/playback/additions.hpp"
+#include "replayer/playback/observers/timing/gpu_timer.hpp"
+
+namespace bda::replay {
+
+/// The query pools of a device's recordings.
+class QueryStock {
+public:
+    static constexpr uint32_t poolSize = 128;
+
+    explicit QueryStock(const Device& device) : device_(device) {}
+    /// It comes back when the last owner lets go.
+    std::shared_ptr<const VkQueryPool> take();
+
+private:
+    const Device& device_;
+    std::deque<OwnedQueries> all_;
+    std::shared_ptr<std::vector<VkQueryPool>> free_ = std::make_shared<std::vector<VkQueryPool>>();
+};
+
+class CommandMarks {
+public:
+    struct Mark {
+        enum class Kind : uint8_t { LabelBegins, LabelEnds, PassBegins, DispatchBegins, WorkEnds, OwnBegins, OwnEnds, Uses };
+
+        Kind kind{};
+        /// A label's; or for the other kinds that have one, a pipeline's or shader's.
+        std::string name;
+        std::optional<size_t> stamp;
+    };
+    struct Stamp {
+        VkQueryPool pool;
+        uint32_t query;
+        /// How many from there on the submit must reset, since no command in a render pass can.
+        uint32_t toReset;
+    };
+
+    CommandMarks(const Device& device, QueryStock& stock, Clock& clock, VkCommandBuffer commands,
+                 const CommandBufferState& state);
+
+    /// `call` has ids.
+    void before(const DecodedCall& call, const Objects& objects);
+    void aroundOwnWork(OwnWork edge);
+
+    [[nodiscard]] const std::vector<Mark>& marks() const { return marks_; }
+    [[nodiscard]] const std::vector<Stamp>& stamps() const { return stamps_; }
+
+private:
+    void add(Mark::Kind kind, std::string name = {}) { marks_.push_back({kind, std::move(name)}); }
+    /// Gives the marks that have none a timestamp, if one may stand here.
+    void stampPending();
+    void beginPass(VkRenderingFlags flags, bool holdsSecondaries);
+    void endPass();
+    void runShaders(VkPipelineBindPoint point);
+    void execute(const CommandMarks& secondary);
+    void bind(const DecodedCall& call);
+
+    const Device& device_;
+    QueryStock& stock_;
+    Clock& clock_;
+    VkCommandBuffer commands_;
+    bool hasTimestamps_;
+    bool mayRunTwice_;
+
+    std::vector<Mark> marks_;
+    size_t firstPending_ = 0;
+    std::vector<Stamp> stamps_;
+    std::vector<std::shared_ptr<const VkQueryPool>> pools_;
+    uint32_t nextQuery_ = QueryStock::poolSize;
+
+    bool inPass_;
+    bool holdsSecondaries_ = false;
+    bool suspends_ = false;
+    /// Whether a render pass stands suspended here. That is not known before the first command that does work.
+    std::optional<bool> suspended_;
+    bool beginsSuspended_ = false;
+    /// By bind point and shader stage; a pipeline is under stage 0.
+    std::map<VkPipelineBindPoint, std::map<uint32_t, ObjectId>> bound_;
+    /// Since the last mark of another kind.
+    std::set<ObjectId> used_;
+};
+
+}  // namespace bda::replay
