@@ -10,14 +10,15 @@ find_package(nlohmann_json REQUIRED)
 pkg_check_modules(zstd REQUIRED libzstd)
 pkg_check_modules(xxhash REQUIRED libxxhash)
 pkg_check_modules(png REQUIRED libpng)
+pkg_check_modules(seccomp REQUIRED libseccomp)
 pkg_check_modules(xcb REQUIRED IMPORTED_TARGET xcb)
 find_path(FLATBUFFERS_INCLUDE_DIR flatbuffers/flatbuffers.h REQUIRED)
 find_path(SPIRV_INCLUDE_DIR spirv/unified1/spirv.hpp11 HINTS $ENV{VULKAN_SDK}/include REQUIRED)
 find_program(FLATC flatc REQUIRED)
 find_program(GLSLANG NAMES glslangValidator glslang REQUIRED)
 
-# In a portable build, bda-zstd, bda-xxhash and bda-png are static where the system has them so.
-foreach(package zstd xxhash png)
+# In a portable build, bda-zstd and the others are static where the system has them so.
+foreach(package zstd xxhash png seccomp)
   add_library(bda-${package} INTERFACE)
   target_include_directories(bda-${package} SYSTEM INTERFACE ${${package}_INCLUDE_DIRS})
   # It would also hide the malloc of a sanitizer.

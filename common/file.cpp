@@ -78,7 +78,19 @@ bool writeAll(const FileDescriptor& file, Bytes bytes) {
     return true;
 }
 
+namespace {
+FileBroker* fileBroker = nullptr;
+}
+
+void FileBroker::install(FileBroker& broker) {
+    fileBroker = &broker;
+}
+
 NewFile::NewFile(std::string path) : path_(std::move(path)) {
+    if (fileBroker != nullptr) {
+        file_ = fileBroker->create(path_);
+        return;
+    }
     std::error_code ignored;
     const std::filesystem::file_status status = std::filesystem::status(path_, ignored);
     direct_ = std::filesystem::exists(status) && !std::filesystem::is_regular_file(status);
@@ -106,6 +118,7 @@ FileDescriptor NewFile::open() const {
 }
 
 void NewFile::commit() {
+    if (fileBroker != nullptr) return fileBroker->commit(path_);
     if (direct_) return;
     if (temporary_.empty()) {
         const std::string name =
@@ -120,6 +133,10 @@ void NewFile::commit() {
 }
 
 ScratchFile::ScratchFile(const std::string& folder) {
+    if (fileBroker != nullptr) {
+        file_ = fileBroker->scratch();
+        return;
+    }
     std::string name = folder + "/.bdacap-XXXXXX";
     file_ = FileDescriptor(mkostemp(name.data(), O_CLOEXEC));
     if (!file_) fail(ExitCode::Usage, "cannot write in {}: {}", folder, systemError());

@@ -64,6 +64,20 @@ FileDescriptor memoryFile(const char* label, size_t size);
 /// False, with `errno` set, unless everything was written.
 bool writeAll(const FileDescriptor& file, Bytes bytes);
 
+/// Makes the files of a process that may not do so itself. Each method throws a Failure if it is refused.
+class FileBroker {
+public:
+    virtual ~FileBroker() = default;
+    /// As a NewFile.
+    virtual FileDescriptor create(const std::string& path) = 0;
+    virtual void commit(const std::string& path) = 0;
+    /// As a ScratchFile.
+    virtual FileDescriptor scratch() = 0;
+
+    /// Those two classes go through it from now on.
+    static void install(FileBroker& broker);
+};
+
 /// A file that appears at its path whole or not at all. A path that is no regular file is written directly.
 class NewFile {
 public:

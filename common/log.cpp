@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cerrno>
 #include <csignal>
 
@@ -13,6 +14,13 @@ namespace bda {
 namespace {
 
 const char* logName = "bdacap";
+
+constexpr size_t widestStatus = 64;
+std::atomic<bool> statusShows = false;
+
+std::string wiping() {
+    return fmt::format("\r{:{}}\r", "", widestStatus);
+}
 
 /// Zeroes unless standard error is a regular file.
 std::pair<dev_t, ino_t> errorFile() {
@@ -36,10 +44,22 @@ void setLogName(const char* name) {
     logName = name;
 }
 
+void showStatus(std::string_view text) {
+    if (!statusShows.exchange(!text.empty()) && text.empty()) return;
+    const std::string line =
+        text.empty() ? wiping() : fmt::format("\r{:{}.{}}\r", fmt::format("{}: {}", logName, text), widestStatus, widestStatus);
+    [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, line.data(), line.size());
+}
+
+void wipeStatus() {
+    statusShows = isatty(STDERR_FILENO) != 0;
+    showStatus("");
+}
+
 void logLine(std::string_view text) {
     if (!isLog()) return;
     // One write, and no stdio lock: the layer logs from inside other people's threads.
-    const std::string line = fmt::format("{}: {}\n", logName, printable(text));
+    const std::string line = fmt::format("{}{}: {}\n", statusShows.exchange(false) ? wiping() : "", logName, printable(text));
     // If nobody reads it, the signal for that must not end the program.
     sigset_t broken{};
     sigset_t before{};

@@ -12,6 +12,11 @@ void setLogName(const char* name);
 
 void logLine(std::string_view text);
 
+/// A line for a terminal that the next of either kind replaces. An empty one only takes it away.
+void showStatus(std::string_view text);
+/// Takes away one that another process may have left.
+void wipeStatus();
+
 template <class... Values>
 void note(fmt::format_string<Values...> format, Values&&... values) {
     logLine(fmt::format(format, std::forward<Values>(values)...));

@@ -11,6 +11,8 @@
 #include <random>
 #include <sstream>
 
+#include "common/messages.hpp"
+
 namespace bda::capture {
 namespace {
 
@@ -63,22 +65,7 @@ uint64_t randomNumber() {
     return uint64_t{source()} << 32 | source();
 }
 
-/// The secret, with one file descriptor.
-struct Message {
-    Message() {
-        header.msg_iov = &part;
-        header.msg_iovlen = 1;
-        header.msg_control = control.data();
-        header.msg_controllen = control.size();
-    }
-    Message(const Message&) = delete;
-    Message& operator=(const Message&) = delete;
-
-    uint64_t secret = 0;
-    iovec part{&secret, sizeof secret};
-    alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(int))> control{};
-    msghdr header{};
-};
+;
 
 }  // namespace
 
@@ -115,14 +102,7 @@ bool handOver(const Invitation& invitation, const fs::path& output, const FileDe
     FileDescriptor socket = abstractSocket(invitation, ::connect);
     if (const auto folder = socket ? std::nullopt : invitation.findFolder(output))
         socket = socketIn(*folder, invitation, ::connect);
-    Message message;
-    message.secret = invitation.secret;
-    cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
-    rights->cmsg_level = SOL_SOCKET;
-    rights->cmsg_type = SCM_RIGHTS;
-    rights->cmsg_len = CMSG_LEN(sizeof(int));
-    store(CMSG_DATA(rights), ring.get());
-    if (!socket || sendmsg(socket.get(), &message.header, MSG_NOSIGNAL) < 0) return false;
+    if (!socket || !sendMessage(socket, bytesOf(invitation.secret), ring)) return false;
     // Without this answer, bdacap may have ended with the connection still in its queue.
     setPatience(socket, 10);
     char answer = 0;
@@ -161,12 +141,10 @@ std::optional<HandoverListener::Arrival> HandoverListener::accept() {
         socklen_t size = sizeof who;
         if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0) continue;
         setPatience(peer, 5);
-        Message message;
-        if (recvmsg(peer.get(), &message.header, MSG_CMSG_CLOEXEC) <= 0) continue;
-        const cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
-        if (rights == nullptr || rights->cmsg_type != SCM_RIGHTS) continue;
-        FileDescriptor ring(load<int>(CMSG_DATA(rights)));
-        if (message.secret == invitation_.secret && send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
+        std::array<uint8_t, sizeof invitation_.secret> secret{};
+        FileDescriptor ring;
+        if (receiveMessage(peer, secret, ring) == 0 || !ring) continue;
+        if (load<uint64_t>(secret.data()) == invitation_.secret && send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
             return Arrival{std::move(ring), who.pid};
     }
     return {};

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "common/progress.hpp"
 #include "format/schema/enum_names.hpp"
 
 namespace bda {
@@ -74,6 +75,7 @@ bool TraceReader::nextChunk() {
     while (!finished_ && ahead_.next(chunk_)) {
         if (chunk_.kind == ChunkKind::Records) {
             ++recordChunks_;
+            if (showsProgress_) reportProgress(shareOf(chunk_.offset, chunks_.fileSize()));
             in_ = ByteReader(chunk_.bytes);
             if (in_.remaining() != 0) return true;
         } else if (chunk_.kind == ChunkKind::Index) {

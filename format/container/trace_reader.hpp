@@ -16,6 +16,9 @@ public:
     /// Before the first record: has all be held against the stored survey, if there is one.
     void auditSurvey();
 
+    /// Otherwise it reports to the thread's Progress how much of the file has been read.
+    void hideProgress() { showsProgress_ = false; }
+
     /// The next call, memory record or event. Its payload lasts until the next use of next().
     std::optional<Record> next() {
         ByteReader rest = in_;
@@ -40,6 +43,11 @@ public:
         const uint64_t index = raw(call.tag) - raw(Tag::FirstCall);
         if (index >= commands_.size() || commands_[index] == nullptr) failCommand(index);
         return *commands_[index];
+    }
+    /// A call gets the tag that this build gives its command.
+    [[nodiscard]] Record withOwnTag(const Record& record) const {
+        if (!record.isCall()) return record;
+        return {callTag(static_cast<uint32_t>(&commandOf(record) - schema.names.data())), record.payload};
     }
     void decode(const Record& record, DecodedCall& call) const;
 
@@ -80,6 +88,7 @@ private:
     uint64_t recordChunks_ = 0;
     bool restoring_ = false;
     bool finished_ = false;
+    bool showsProgress_ = true;
     std::optional<CaptureEnd> end_;
 };
 

@@ -35,6 +35,10 @@ public:
     /// Gives back the copies of inputs, before a device goes that no record has destroyed.
     void forgetDevice(ObjectId device);
 
+    /// Null unless it is alive.
+    [[nodiscard]] const Contents::Resource* image(ObjectId id) { return resources_.contents().find(handleFor<VkImage>(id)); }
+    [[nodiscard]] auto partsOf(const Contents::Resource& one) { return resources_.contents().partsOf(one); }
+
     /// So far, without those that restore a state.
     [[nodiscard]] uint64_t count(Counting unit) const { return counts_[static_cast<size_t>(unit)]; }
     /// Whether all submitted work can finish without the host. Only then can a snapshot be taken.

@@ -24,6 +24,7 @@ public:
     void take(const fb::BufferAddress& placed);
     /// For a call that has an effect.
     void apply(const Deed::Effect& effect) { effect(contents_); }
+    Contents& contents() { return contents_; }
     void forget(ObjectId object);
     /// Forgets what has ended with its device or swapchain.
     void sweep();

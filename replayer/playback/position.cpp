@@ -10,11 +10,18 @@ void Position::setLabels(std::span<const std::string> all) {
     *fmt::format_to_n(labels.data(), labels.size() - 1, "{}", fmt::join(all, ", ")).out = '\0';
 }
 
+std::string Position::labelText() const {
+    return {labels.data(), strnlen(labels.data(), labels.size())};
+}
+
+const char* Position::commandName() const {
+    return static_cast<size_t>(command) < commandCount ? infoOf(command).arguments.name : "?";
+}
+
 std::string Position::describe() const {
     if (call == 0) return "its start, before any call";
-    const std::string_view text(labels.data(), strnlen(labels.data(), labels.size()));
-    const char* name = static_cast<size_t>(command) < commandCount ? infoOf(command).arguments.name : "?";
-    return fmt::format("call {} ({}), submit {}{}{}", call, name, submit,
+    const std::string text = labelText();
+    return fmt::format("call {} ({}), submit {}{}{}", call, commandName(), submit,
                        hasFrames ? fmt::format(", frame {}", frame + 1) : "",
                        text.empty() ? "" : fmt::format(", labels \"{}\"", text));
 }

@@ -20,6 +20,8 @@ struct Position {
     std::array<char, 256> labels{};
 
     void setLabels(std::span<const std::string> all);
+    [[nodiscard]] std::string labelText() const;
+    [[nodiscard]] const char* commandName() const;
     /// Such as: call 12 (vkQueueSubmit), submit 2, frame 1, labels "shadows".
     [[nodiscard]] std::string describe() const;
 };

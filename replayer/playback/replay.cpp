@@ -5,6 +5,7 @@
 #include <filesystem>
 
 #include "common/log.hpp"
+#include "common/progress.hpp"
 #include "common/text.hpp"
 #include "format/schema/enum_names.hpp"
 #include "format/snapshot/pruner.hpp"
@@ -25,6 +26,21 @@ namespace {
 constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, StrategyKind::Patch,
                                     StrategyKind::Translate};
 
+/// Holds back each run of one side of --against until it is that side's turn.
+class TurnTaker : public Observer {
+public:
+    TurnTaker(Clock& clock, const Options& options, bool& isWarm) : clock_(clock), options_(options), isWarm_(isWarm) {}
+
+    void passBegins() override {
+        if (std::exchange(isWarm_, true)) clock_.standStillFor(options_.awaitTurn);
+    }
+
+private:
+    Clock& clock_;
+    const Options& options_;
+    bool& isWarm_;
+};
+
 class Replay {
 public:
     /// For --trim: the range, and where the trace goes that is yet to be pruned.
@@ -33,8 +49,8 @@ public:
         ScratchFile file;
     };
 
-    Replay(const Options& options, const Survey& survey, Position& position, const Trim* trim = nullptr)
-        : options_(options), survey_(survey), position_(position), trim_(trim), benchmark_(options, survey) {
+    Replay(const Options& options, const Survey& survey, const Account& account, const Trim* trim = nullptr)
+        : options_(options), survey_(survey), account_(account), position_(account.position), trim_(trim), benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
         if (options.addresses == StrategyKind::Patch && survey.usesAddresses()) earlyPatch_ = patchFactory(survey);
@@ -51,6 +67,7 @@ public:
     ExitCode run() {
         if (!survey_.usesAddresses()) {
             note("addresses: none to keep valid");
+            account_.tell({{"strategy", "none"}, {"why", "the trace has no addresses"}});
             StrategyFactory nothing;
             return attempt(nothing, "none");
         }
@@ -68,10 +85,14 @@ public:
                 const std::string why = reasons.empty() ? "" : fmt::format(" ({})", fmt::join(reasons, "; "));
                 note("addresses: {}{}", nameOf(kind),
                      automatic && reasons.empty() ? " (the driver restores them)" : why);
-                if (!doubt.empty()) note("warning: the replay may be wrong, since {}", doubt);
+                account_.tell({{"strategy", nameOf(kind)},
+                               {"why", !automatic        ? "it was asked for"
+                                       : reasons.empty() ? "the driver restores the addresses"
+                                                         : fmt::to_string(fmt::join(reasons, "; "))}});
+                if (!doubt.empty()) warn("the replay may be wrong, since " + doubt);
                 try {
                     if (options_.bench && kind == StrategyKind::Translate)
-                        note("warning: translated shaders are not the program's own, and take other times");
+                        warn("translated shaders are not the program's own, and take other times");
                     return attempt(*factory, nameOf(kind));
                 } catch (const AddressRefused& refusal) {
                     reason = refusal.what();
@@ -87,20 +108,25 @@ public:
     }
 
 private:
+    void warn(const std::string& text) {
+        note("warning: {}", text);
+        warnings_.push_back(text);
+        account_.tell({{"warnings", warnings_}});
+    }
+
     [[nodiscard]] const Gpu& gpuFor(const DeviceFacts& device) const {
         return instance_->choose(options_.gpu, device.gpu());
     }
 
     /// Refuses a device before anything is played. Returns the version of Vulkan that it needs.
     uint32_t agreeOn(const DeviceFacts& device) {
+        account_.tell({{"device", gpuFor(device).name()}, {"driver", gpuFor(device).driver}});
         std::vector<std::string> obstacles;
         const DeviceRequest request(device, gpuFor(device), uses_, obstacles);
         refuseIfAny(obstacles, device, gpuFor(device));
         if (!request.agreement.unsure.empty()) {
-            note(
-                "warning: this device lacks what the program enabled and may rely on, though no call shows "
-                "that: {}",
-                fmt::join(request.agreement.unsure, ", "));
+            warn(fmt::format("this device lacks what the program enabled and may rely on, though no call shows that: {}",
+                             fmt::join(request.agreement.unsure, ", ")));
         }
         return request.agreement.apiVersion;
     }
@@ -125,6 +151,7 @@ private:
     void addOutputs(Observers& observers) const {
         if (options_.window) observers.add(windowViewer("bdareplay"));
         if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
+        if (options_.dumpImages) observers.add(imageDumper(options_, survey_));
         if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
     }
 
@@ -133,12 +160,13 @@ private:
                                const RecordTap& tap = {}) {
         clock_.emplace();
         if (!times.empty() && benchmark_.isTimed()) {
-            observers.add(stopwatch(*clock_, times));
+            if (options_.awaitTurn) observers.add(std::make_unique<TurnTaker>(*clock_, options_, isWarm_));
+            observers.add(stopwatch(*clock_, options_, times));
             clock_->start(!options_.timeline.empty());
         }
         position_ = {.hasFrames = survey_.totals.frames != 0};
         Playback playback{options_,  survey_,   uses_,   *instance_,      factory,
-                          position_, observers, *clock_, imageNames_ = {}};
+                          position_, observers, *clock_, imageNames_ = {}, bridging_};
         play(playback, benchmark_.passes(), tap);
         return playback.unknownBytes;
     }
@@ -155,11 +183,12 @@ private:
         const VerifiedPlay again = [&](VerifyingRules rules, ReplayVerdict& verdict) {
             Observers alone;
             alone.add(verifier(survey_, imageNames_, rules, verdict));
+            const Progress progress("replaying again");
             playOnce(factory, alone, {});
         };
         if (!options_.verify) {
             counts = playOnce(factory, observers, times);
-        } else if (verifyReplay(options_, first, again) != ExitCode::Fine) {
+        } else if (verifyReplay(options_, account_, first, again) != ExitCode::Fine) {
             return {};
         }
         observers.replayEnds(position_);
@@ -177,22 +206,47 @@ private:
     }
 
     ExitCode attempt(StrategyFactory& factory, const char* strategy) {
+        bridging_ = {};
+        try {
+            return playAll(factory, strategy);
+        } catch (const StructuresMove&) {
+            bridging_ = {.structuresMove = true};
+            return playAll(factory, strategy);
+        }
+    }
+
+    /// Nothing if the replay differs from the capture.
+    std::optional<AttributionCounts> playRuns(StrategyFactory& factory, std::span<RunTimes> runs) {
+        Progress progress(options_.bench ? "benchmarking" : options_.verify ? "verifying" : "replaying");
+        const size_t inFirstPlay = options_.loop != 0 ? runs.size() : 1;
+        const size_t plays = runs.size() - inFirstPlay + 1;
+        isWarm_ = false;
+        progress.beginPart(0, plays);
+        const std::optional<AttributionCounts> counts = playFirst(factory, runs.first(inFirstPlay));
+        for (size_t run = inFirstPlay; counts && run < runs.size(); ++run) {
+            progress.beginPart(run, plays);
+            Observers observers;
+            playOnce(factory, observers, runs.subspan(run, 1));
+            observers.replayEnds(position_);
+        }
+        return counts;
+    }
+
+    ExitCode playAll(StrategyFactory& factory, const char* strategy) {
         if (trim_ != nullptr) {
+            const Progress progress("trimming");
             playUpToRange(factory);
             return instance_->validationErrors() == 0 ? ExitCode::Fine : ExitCode::CheckFailed;
         }
         std::vector<RunTimes> runs(benchmark_.plays());
-        const size_t inFirstPlay = options_.loop != 0 ? runs.size() : 1;
-        const std::optional<AttributionCounts> counts = playFirst(factory, std::span(runs).first(inFirstPlay));
+        const std::optional<AttributionCounts> counts = playRuns(factory, runs);
+        account_.tell({{"bridged", bridging_.kinds}, {"validation_errors", instance_->validationErrors()}});
         if (!counts) return ExitCode::CheckFailed;
         const AttributionCounts& unknown = *counts;
-        for (RunTimes& times : std::span(runs).subspan(inFirstPlay)) {
-            Observers observers;
-            playOnce(factory, observers, {&times, 1});
-            observers.replayEnds(position_);
+        if (benchmark_.isTimed() && !survey_.devices.empty()) {
+            const Gpu& gpu = gpuFor(survey_.devices.begin()->second);
+            if (const auto report = benchmark_.finish(runs, gpu, strategy, bridging_)) account_.takeReport(*report);
         }
-        if (benchmark_.isTimed() && !survey_.devices.empty())
-            benchmark_.finish(runs, gpuFor(survey_.devices.begin()->second), strategy);
 
         const ExitCode verdict = factory.report();
         if (unknown.taken != 0) {
@@ -203,8 +257,7 @@ private:
         }
         if (unknown.differing != 0) {
             note(
-                "left {} of mapped memory as the device computed them now, though the capture saw "
-                "other "
+                "left {} of mapped memory as the device computed them now, though the capture saw other "
                 "values; timestamps and other devices do that, and --verify tells more",
                 counted(unknown.differing, "byte"));
         }
@@ -218,19 +271,23 @@ private:
     const Options& options_;
     const Survey& survey_;
     UsesOnDemand uses_{survey_};
+    const Account& account_;
     Position& position_;
     const Trim* trim_;
     Benchmark benchmark_;
     // Of the current play. Its observers outlive it.
     std::optional<Clock> clock_;
     NamedImages imageNames_;
+    Bridging bridging_;
+    bool isWarm_ = false;
+    std::vector<std::string> warnings_;
     std::unique_ptr<StrategyFactory> earlyPin_;
     std::unique_ptr<StrategyFactory> earlyPatch_;
     std::unique_ptr<Instance> instance_;
 };
 
 /// `folder` has room for the snapshot before it is pruned.
-ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, Position& position) {
+ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, const Account& account) {
     constexpr int level = 3;
     const Survey survey = surveyForReplay(options.trace);
     const Replay::Trim trim{TrimRange(options, survey), ScratchFile(folder)};
@@ -238,12 +295,13 @@ ExitCode trim(Options options, const std::string& folder, TraceWriter::Output ou
         note("patched memory has lost the captured addresses, so trimming uses translate");
         options.addresses = StrategyKind::Translate;
     }
-    const ExitCode code = Replay(options, survey, position, &trim).run();
+    const ExitCode code = Replay(options, survey, account, &trim).run();
+    const Progress progress("leaving out what the range cannot reach");
     snapshot::prune(trim.file.path(), std::move(output), level);
     return code;
 }
 
-ExitCode trimToFile(const Options& options, Position& position) {
+ExitCode trimToFile(const Options& options, const Account& account) {
     namespace fs = std::filesystem;
     std::error_code ignored;
     if (fs::equivalent(options.trace, options.trim, ignored))
@@ -252,14 +310,16 @@ ExitCode trimToFile(const Options& options, Position& position) {
     const bool isSpecial = fs::is_other(options.trim, ignored);
     const ExitCode code =
         trim(options, isSpecial ? fs::temp_directory_path() : fs::absolute(options.trim).parent_path(),
-             TraceWriter::toFile(file.open(), options.trim), position);
+             TraceWriter::toFile(file.open(), options.trim), account);
     file.commit();
     note("wrote {}{}", options.trim, isSpecial ? "" : " (" + byteSize(fs::file_size(options.trim)) + ")");
     return code;
 }
 
-ExitCode replayFile(const std::string& trace, const Options& options, Position& position) {
+ExitCode replayFile(const std::string& trace, const Options& options, const Account& account) {
     Survey survey = surveyForReplay(trace);
+    account.tell({{"in_trace", {{"calls", survey.totals.calls}, {"submits", survey.totals.submits},
+                                {"frames", survey.totals.frames}, {"checks", survey.totals.checks}}}});
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
     if (options.verify && survey.totals.checks == 0) {
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
@@ -276,16 +336,16 @@ ExitCode replayFile(const std::string& trace, const Options& options, Position& 
         fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
              counted(survey.totals.submits, "submit"));
     }
-    return Replay(options, survey, position).run();
+    return Replay(options, survey, account).run();
 }
 
 }  // namespace
 
-ExitCode replayTrace(const Options& options, Position& position) {
-    if (!options.trim.empty()) return trimToFile(options, position);
+ExitCode replayTrace(const Options& options, const Account& account) {
+    if (!options.trim.empty()) return trimToFile(options, account);
     Options whole = options;
     whole.range = Options().range;
-    if (options.loop == 0 || options.range == whole.range) return replayFile(options.trace, options, position);
+    if (options.loop == 0 || options.range == whole.range) return replayFile(options.trace, options, account);
     const std::string folder = std::filesystem::temp_directory_path();
     const ScratchFile trimmed(folder);
     const Options trimming{.trace = options.trace,
@@ -294,8 +354,8 @@ ExitCode replayTrace(const Options& options, Position& position) {
                            .range = options.range,
                            .bySubmits = options.bySubmits,
                            .trim = "a file in " + folder};
-    trim(trimming, folder, TraceWriter::toFile(trimmed.open(), trimming.trim), position);
-    return replayFile(trimmed.path(), whole, position);
+    trim(trimming, folder, TraceWriter::toFile(trimmed.open(), trimming.trim), account);
+    return replayFile(trimmed.path(), whole, account);
 }
 
 std::vector<std::string> listGpus() {

@@ -3,13 +3,13 @@
 #pragma once
 
 #include "common/error.hpp"
+#include "replayer/playback/account.hpp"
 #include "replayer/playback/options.hpp"
-#include "replayer/playback/position.hpp"
 
 namespace bda::replay {
 
-/// Keeps `position` up to date. Most failures are thrown.
-ExitCode replayTrace(const Options& options, Position& position);
+/// Most failures are thrown.
+ExitCode replayTrace(const Options& options, const Account& account);
 
 /// One line for each GPU, numbered as --gpu counts them.
 std::vector<std::string> listGpus();

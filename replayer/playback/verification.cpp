@@ -30,7 +30,7 @@ std::string secondOpinionOn(const ReplayVerdict& first, const VerifiedPlay& agai
 
 }  // namespace
 
-ExitCode verifyReplay(const Options& options, const VerifiedPlay& first, const VerifiedPlay& again) {
+ExitCode verifyReplay(const Options& options, const Account& account, const VerifiedPlay& first, const VerifiedPlay& again) {
     std::optional<NewFile> page;
     if (!options.html.empty()) page.emplace(options.html);
     ReplayVerdict verdict{.tolerance = options.tolerance};
@@ -45,6 +45,7 @@ ExitCode verifyReplay(const Options& options, const VerifiedPlay& first, const V
     }
     if (!verdict.passes() && !verdict.digests.empty()) verdict.secondOpinion = secondOpinionOn(verdict, again);
     for (const std::string& line : verdict.lines()) logLine(line);
+    account.tell(verdict.toJson());
     if (page) {
         const std::string text = pageOf(verdict, options.trace);
         if (!writeAll(page->open(), bytesOfText(text)))

@@ -1,6 +1,7 @@
 // The course of --verify: the replay that is judged, a second one if that differs, and the verdict.
 #pragma once
 
+#include "replayer/playback/account.hpp"
 #include "replayer/playback/observers/verify/verifier.hpp"
 #include "replayer/playback/options.hpp"
 
@@ -11,6 +12,6 @@ using VerifiedPlay = std::function<void(VerifyingRules, ReplayVerdict&)>;
 
 /// Says the verdict, writes its page if that is wanted, and returns the exit code. Throws a Failure if there
 /// was nothing to judge.
-ExitCode verifyReplay(const Options& options, const VerifiedPlay& first, const VerifiedPlay& again);
+ExitCode verifyReplay(const Options& options, const Account& account, const VerifiedPlay& first, const VerifiedPlay& again);
 
 }  // namespace bda::replay

@@ -6,7 +6,7 @@
 #include "common/text.hpp"
 #include "replayer/analysis/reports/report.hpp"
 #include "replayer/playback/replay.hpp"
-#include "tools/bdareplay/supervisor.hpp"
+#include "tools/bdareplay/against.hpp"
 #include "tools/command_line.hpp"
 
 namespace bda {
@@ -23,7 +23,9 @@ struct Arguments {
     std::string tolerance;
     uint64_t runs = 0;
     bool listGpus = false;
-    double timeout = 0;
+    double threshold = -1;
+    Supervision supervision;
+    Contest contest;
 };
 
 constexpr std::array strategies{StrategyKind::Auto, StrategyKind::Opaque, StrategyKind::Pin,
@@ -38,11 +40,30 @@ int toleranceFrom(const std::string& text) {
     return levels;
 }
 
+void refuse(bool wrong, const char* what) {
+    if (wrong) fail(ExitCode::Usage, "{}; see bdareplay --help", what);
+}
+
+bool hasOutputs(const replay::Options& options) {
+    return options.verify || options.window || options.dumpBuffers || options.dumpImages ||
+           !options.screenshots.empty() || !options.timeline.empty();
+}
+
+int runAgainst(Arguments& arguments) {
+    replay::Options& options = arguments.options;
+    Contest& contest = arguments.contest;
+    refuse(!options.bench, "--against needs --bench");
+    refuse(hasOutputs(options), "--against only compares times, so run the other outputs by themselves");
+    contest.wishes.html = std::exchange(options.html, {});
+    if (becomeSide(options, arguments.supervision)) return supervise(options, arguments.supervision);
+    contest.pairs = options.loop != 0 ? options.loop : arguments.runs;
+    contest.wishes.json = arguments.supervision.json;
+    if (arguments.threshold >= 0) contest.wishes.threshold = arguments.threshold;
+    return runContest(options, contest);
+}
+
 void readRange(Arguments& arguments) {
     replay::Options& options = arguments.options;
-    const auto refuse = [](bool wrong, const char* what) {
-        if (wrong) fail(ExitCode::Usage, "{}; see bdareplay --help", what);
-    };
     const bool trims = !options.trim.empty();
     const bool cuts = trims || options.loop != 0;
     options.bySubmits = !arguments.submits.empty();
@@ -51,9 +72,8 @@ void readRange(Arguments& arguments) {
     refuse(options.bySubmits && !cuts, "--submits needs --trim or --loop");
     refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim or --loop");
     refuse(trims && range.empty(), "--trim needs --range or --submits");
-    refuse(trims && (options.loop != 0 || options.bench || options.verify || options.window ||
-                     options.dumpBuffers || options.until != 0 || !options.screenshots.empty() ||
-                     !options.timeline.empty() || !options.shaderFolder.empty()),
+    refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until != 0 ||
+ !options.shaderFolder.empty()),
            "--trim only writes a trace, so give that to the other options");
     if (!range.empty()) options.range = parseNumberRanges(range);
     if (options.loop == 0 || !options.bench) return;
@@ -74,16 +94,19 @@ int run(Arguments& arguments) {
         if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
     }
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
-    if (!options.bench && (arguments.runs != 0 || !options.report.empty()))
-        fail(ExitCode::Usage, "--runs and --report need --bench; see bdareplay --help");
+    refuse(!options.bench && (arguments.runs != 0 || !options.report.empty()), "--runs and --report need --bench");
+    refuse(options.passes && !options.bench && options.timeline.empty(), "--passes needs --bench or --timeline");
+    refuse(options.window && arguments.supervision.sandbox,
+           "--sandbox keeps the replay from the display, so take --screenshots in place of --window");
     readRange(arguments);
-    if (!options.verify && (options.keepGoing || !arguments.tolerance.empty() || !options.html.empty()))
-        fail(ExitCode::Usage, "--keep-going, --tolerance and --html need --verify; see bdareplay --help");
+    const bool isContest = !arguments.contest.settings.empty();
+    refuse(!options.verify && (options.keepGoing || !arguments.tolerance.empty() || (!options.html.empty() && !isContest)),
+           "--keep-going, --tolerance and --html need --verify");
+    if (isContest) return runAgainst(arguments);
+    refuse(arguments.threshold >= 0 || !arguments.contest.wishes.junit.empty(), "--threshold and --junit need --against");
     if (!arguments.tolerance.empty()) options.tolerance = toleranceFrom(arguments.tolerance);
     if (arguments.runs != 0) options.runs = arguments.runs;
-    return supervise(arguments.timeout, options.sync, [&](replay::Position& position) {
-        return static_cast<int>(replay::replayTrace(options, position));
-    });
+    return supervise(options, arguments.supervision);
 }
 
 void declare(CommandLine& line, Arguments& arguments) {
@@ -94,15 +117,18 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.choice("--addresses", arguments.addresses, names, "How pointers are kept valid (default: auto)");
     line.text("--gpu", "N|NAME", options.gpu, "The GPU, by its number or a part of its name");
     line.flag("--list-gpus", arguments.listGpus, "List the GPUs and exit");
+    line.flag("--sandbox", arguments.supervision.sandbox,
+              "For a stranger's trace: keep the replay from your files, the network and other processes");
+    line.flag("--json", arguments.supervision.json, "Print the result as one JSON object");
     line.flag("--verify", options.verify,
               "Compare with the checks of bdacap --checks; exit 1 at the first difference");
     line.flag("--keep-going", options.keepGoing, "With --verify, report every difference");
     line.text("--tolerance", "N", arguments.tolerance,
               "With --verify, judge pictures alone, and accept channels that differ by N of 255");
-    line.text("--html", "FILE", options.html, "With --verify, write the verdict and its pictures as one page");
+    line.text("--html", "FILE", options.html, "With --verify or --against, write the verdict as one page");
     line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
     line.flag("--sync", options.sync, "Wait for the device after each submit");
-    line.number("--timeout", "SECONDS", arguments.timeout,
+    line.number("--timeout", "SECONDS", arguments.supervision.timeout,
                 "Give up, with exit 5, on a call that takes this long");
     line.text("--replace-shaders", "DIR", options.shaderFolder,
               "Use the shaders in a folder from bdatrace extract");
@@ -111,9 +137,15 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.text("--screenshots", "RANGES", arguments.screenshots,
               "Save these frames as PNG files, such as 3,10-20,50-");
     line.flag("--dump-buffers", options.dumpBuffers, "Save the final contents of each buffer");
-    line.text("--out", "DIR", options.out, "The folder for screenshots and buffers (default: this one)");
+    line.flag("--dump-images", options.dumpImages, "Save the final contents of each image");
+    line.text("--out", "DIR", options.out, "The folder for screenshots, buffers and images (default: this one)");
     line.flag("--bench", options.bench, "Time the trace, after one run to warm up");
     line.count("--runs", "N", arguments.runs, replay::mostRuns, "How many runs to time (default: 10)");
+    line.flag("--passes", options.passes, "Also time each render pass, debug label and dispatch");
+    line.text("--against", "'VAR=VALUE ...'", arguments.contest.settings,
+              "Take turns with a base that has this environment; exit 1 if the present one is slower");
+    line.number("--threshold", "PERCENT", arguments.threshold, "With --against, the smallest change that matters (default: 5)");
+    line.text("--junit", "FILE", arguments.contest.wishes.junit, "With --against, write the result as JUnit XML");
     line.text("--range", "RANGE", arguments.range,
               "The frames to time, trim or loop, or the submits if there are no frames");
     line.text("--submits", "RANGE", arguments.submits, "The submits to trim or loop");
@@ -130,6 +162,7 @@ void declare(CommandLine& line, Arguments& arguments) {
 int main(int argc, char** argv) {
     using namespace bda;
     Arguments arguments;
+    arguments.contest.arguments = argv;
     const ToolDescription tool{"bdareplay", "Replays a trace from bdacap, keeping its GPU pointers valid.",
                                "bdareplay --screenshots 30 --out pictures cube.bda"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {

@@ -1,16 +1,20 @@
 #include "tools/bdareplay/supervisor.hpp"
 
-#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <chrono>
 #include <csignal>
+#include <filesystem>
 #include <optional>
 
 #include "common/error.hpp"
 #include "common/log.hpp"
+#include "replayer/playback/replay.hpp"
+#include "tools/bdareplay/json_result.hpp"
+#include "tools/bdareplay/sandbox/confinement.hpp"
+#include "tools/bdareplay/sandbox/output_broker.hpp"
 #include "tools/command_line.hpp"
 
 namespace bda {
@@ -36,43 +40,81 @@ std::optional<int> await(pid_t child, const volatile replay::Position& position,
     return status;
 }
 
+void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vector<int> kept) {
+    std::vector<Grant> grants = systemGrants();
+    std::error_code ignored;
+    if (std::filesystem::is_regular_file(options.trace, ignored)) grants.push_back({options.trace});
+    if (!options.shaderFolder.empty()) {
+        grants.push_back({options.shaderFolder, Grant::Use::List});
+        for (const auto& entry : std::filesystem::directory_iterator(options.shaderFolder, ignored)) {
+            if (entry.path().extension() == ".spv") grants.push_back({entry.path()});
+        }
+    }
+    for (const std::string& path : broker.scratchPaths()) grants.push_back({path, Grant::Use::ReadAndWrite});
+    std::ranges::copy(broker.use(), std::back_inserter(kept));
+    confine(grants, std::move(kept));
+}
+
+int replayInChild(const replay::Options& options, const Supervision& supervision, replay::Position& position,
+                  const JsonResult& result, std::optional<OutputBroker>& broker) try {
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    // Drivers and layers print too.
+    if (supervision.json) dup2(STDERR_FILENO, STDOUT_FILENO);
+    if (broker) enterSandbox(options, *broker, {result.descriptor(), supervision.descriptor});
+    const auto takeReport = [&](const replay::Report& report) {
+        if (supervision.takeReport) return supervision.takeReport(report);
+        if (supervision.json) return result.tell({{"benchmark", Json::parse(replay::reportToJson(report))}});
+        fmt::print("{}", replay::reportToText(report));
+    };
+    return static_cast<int>(
+        replay::replayTrace(options, {position, std::bind_front(&JsonResult::tell, &result), takeReport}));
+} catch (const std::exception& error) {
+    const auto* failure = dynamic_cast<const Failure*>(&error);
+    result.tell({{"error", error.what()}, {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
+    throw;
+}
+
 }  // namespace
 
-int supervise(double timeout, bool synchronous, const std::function<int(replay::Position&)>& replay) {
-    void* shared =
-        mmap(nullptr, sizeof(replay::Position), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (shared == MAP_FAILED) throw std::bad_alloc();
-    replay::Position& position = *new (shared) replay::Position;
+int supervise(const replay::Options& options, const Supervision& supervision) {
+    const Mapping shared = Mapping::shared(sizeof(replay::Position));
+    if (!shared) throw std::bad_alloc();
+    replay::Position& position = *new (shared.data()) replay::Position;
+    const JsonResult result(supervision.json);
+    std::optional<OutputBroker> broker;
+    if (supervision.sandbox) broker.emplace(options);
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
-    if (child == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        std::exit(exitCodeOf([&] { return replay(position); }));
-    }
+    if (child == 0) std::exit(exitCodeOf([&] { return replayInChild(options, supervision, position, result, broker); }));
     sigset_t ended;
     sigemptyset(&ended);
     sigaddset(&ended, SIGCHLD);
     pthread_sigmask(SIG_BLOCK, &ended, nullptr);
+    if (broker) broker->serve();
 
     constexpr auto driverFailed = static_cast<int>(ExitCode::DriverFailed);
-    const std::optional<int> status = await(child, position, timeout, ended);
-    std::string what = "the driver failed";
+    const std::optional<int> status = await(child, position, supervision.timeout, ended);
+    int code = driverFailed;
+    std::string crash;
     if (!status) {
         kill(child, SIGKILL);
-        what = fmt::format("the driver did not answer for {} s", timeout);
+        crash = fmt::format("the driver did not answer for {} s", supervision.timeout);
     } else if (WIFSIGNALED(*status)) {
         const int number = WTERMSIG(*status);
         if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE) return 128 + number;
-        what = fmt::format("the replay crashed ({})", strsignal(number));
-    } else if (WEXITSTATUS(*status) != driverFailed) {
-        return WEXITSTATUS(*status);
+        crash = fmt::format("the replay crashed ({})", strsignal(number));
+    } else if ((code = WEXITSTATUS(*status)) == driverFailed) {
+        crash = "the driver failed";
     }
-    note("{} at {}{}", what, position.describe(),
-         synchronous || position.submit == 0
-             ? ""
-             : "; an earlier submit may be the cause, and --sync narrows it down");
-    return driverFailed;
+    const replay::Position last = position;
+    if (!crash.empty()) {
+        wipeStatus();
+        note("{} at {}{}", crash, last.describe(),
+             options.sync || last.submit == 0 ? "" : "; an earlier submit may be the cause, and --sync narrows it down");
+    }
+    result.print(options.trace, code, crash, last);
+    return code;
 }
 
 }  // namespace bda

@@ -1,14 +1,23 @@
-// Runs the replay in a child process, so that a driver that crashes or hangs becomes a report.
+// Runs a replay in a child process, so that a driver that crashes or hangs gives a report instead.
 #pragma once
 
-#include <functional>
-
-#include "replayer/playback/position.hpp"
+#include "replayer/playback/account.hpp"
+#include "replayer/playback/options.hpp"
 
 namespace bda {
 
-/// Returns the exit code. `timeout` is in seconds without a new call, or 0 for none. `synchronous` says whether
-/// the replay waits after each submit.
-int supervise(double timeout, bool synchronous, const std::function<int(replay::Position&)>& replay);
+struct Supervision {
+    /// In seconds, for each call; 0 for none.
+    double timeout = 0;
+    bool sandbox = false;
+    bool json = false;
+    /// For a benchmark's report, in place of its summary on standard output.
+    std::function<void(const replay::Report&)> takeReport;
+    /// One that the replay needs, or -1.
+    int descriptor = -1;
+};
+
+/// Returns the exit code.
+int supervise(const replay::Options& options, const Supervision& supervision);
 
 }  // namespace bda

@@ -1,4 +1,5 @@
 // bdatrace check
+#include "common/progress.hpp"
 #include "common/text.hpp"
 #include "replayer/analysis/survey/survey.hpp"
 #include "tools/bdatrace/subcommands.hpp"
@@ -8,6 +9,7 @@ namespace {
 
 /// Decodes everything, and looks for objects that were never created.
 void checkRecords(const replay::Survey& survey) {
+    const Progress progress("checking");
     TraceReader reader(survey.path);
     reader.auditSurvey();
     DecodedCall call;

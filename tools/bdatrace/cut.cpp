@@ -1,4 +1,5 @@
 // bdatrace cut
+#include "common/progress.hpp"
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/container/trace_copy.hpp"
@@ -20,6 +21,7 @@ void cut(const CutArguments& arguments) {
         fail(ExitCode::Usage, "give either --until or --until-frame; see bdatrace cut --help");
     const uint64_t last = arguments.submit + arguments.frame;
     TraceReader reader(arguments.trace);
+    const Progress progress("cutting");
     DecodedCall call;
     uint64_t count = 0;
     const auto keep = [&](const Record& record) {

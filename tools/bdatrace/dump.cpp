@@ -7,6 +7,7 @@
 #include "format/calls/call_json.hpp"
 #include "format/schema/enum_names.hpp"
 #include "replayer/analysis/survey/survey.hpp"
+#include "tools/bdatrace/call_text.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
@@ -89,24 +90,19 @@ Json eventToJson(const fb::Event& event) {
     return object;
 }
 
-/// Like JSON without its quotes, and with long strings cut short unless `whole`.
-void appendText(std::string& out, const Json& value, bool whole, bool brackets = true) {
-    constexpr size_t longestText = 96;
-    if (value.is_string()) {
-        const auto& text = value.get_ref<const std::string&>();
-        const bool cut = !whole && text.size() > longestText && !text.starts_with("VK_");
-        out += cut ? printable(text.substr(0, longestText)) + "..." : printable(text);
-    } else if (!value.is_structured()) {
-        out += value.dump();
-    } else {
-        if (brackets) out += value.is_array() ? '[' : '{';
-        for (auto part = value.begin(); part != value.end(); ++part) {
-            if (part != value.begin()) out += ", ";
-            if (value.is_object()) out += part.key() + "=";
-            appendText(out, part.value(), whole);
-        }
-        if (brackets) out += value.is_array() ? ']' : '}';
+/// Like JSON without its quotes.
+void appendText(std::string& out, const Json& value, bool brackets = true) {
+    if (!value.is_structured()) {
+        out += value.is_string() ? printable(value.get_ref<const std::string&>()) : value.dump();
+        return;
     }
+    if (brackets) out += value.is_array() ? '[' : '{';
+    for (auto part = value.begin(); part != value.end(); ++part) {
+        if (part != value.begin()) out += ", ";
+        if (value.is_object()) out += part.key() + "=";
+        appendText(out, part.value());
+    }
+    if (brackets) out += value.is_array() ? ']' : '}';
 }
 
 class Dump {
@@ -144,32 +140,28 @@ private:
             (arguments_.object == 0 || std::ranges::any_of(call_.handles, isObject))) {
             printCall();
         }
+        text_.learnNames(call_);
         submit_ += isSubmit(call_.command) && !reader_.isRestoring() ? 1 : 0;
         frame_ += endsFrame(call_) ? 1 : 0;
     }
 
     void printCall() const {
-        const Json body = callToJson(call_);
         if (arguments_.json) {
             Json line{{"type", "call"},
                       {"call", reader_.callNumber()},
                       {"thread", reader_.thread()},
                       {"command", call_.name}};
-            line.update(body);
+            line.update(callToJson(call_));
             return fmt::print("{}\n", jsonLine(line));
         }
-        std::string line = fmt::format("{:>6} t{} {}(", reader_.callNumber(), reader_.thread(), call_.name);
-        appendText(line, body["args"], arguments_.data, false);
-        line += body.contains("result") ? ") = " : ")";
-        if (body.contains("result")) appendText(line, body["result"], true);
-        fmt::print("{}\n", line);
+        fmt::print("{:>6} t{} {}\n", reader_.callNumber(), reader_.thread(), text_.of(call_));
     }
 
     /// Other records are counted with the call that follows them.
     void other(const Record& record) const {
         if (!inRange(reader_.callNumber() + 1) || !arguments_.commands.empty()) return;
         const bool isMemory = record.tag == Tag::Memory;
-        const Json body = isMemory ? memoryToJson(MemoryRecord(record.payload), arguments_.data)
+        Json body = isMemory ? memoryToJson(MemoryRecord(record.payload), arguments_.data)
                                    : eventToJson(*readEvent(record.payload));
         if (arguments_.object != 0 &&
             body.value(isMemory ? "memory" : "buffer", uint64_t{0}) != arguments_.object)
@@ -180,7 +172,11 @@ private:
             return fmt::print("{}\n", jsonLine(line));
         }
         std::string line = fmt::format("{:>6} t{} ", "", reader_.thread());
-        appendText(line, body, true, false);
+        for (const char* key : {"memory", "buffer", "image", "resource"}) {
+            if (body.contains(key)) body[key] = text_.object(body[key].get<ObjectId>());
+        }
+        if (!arguments_.data && body.contains("blobs")) body["blobs"] = body["blobs"].size();
+        appendText(line, body, false);
         fmt::print("{}\n", line);
     }
 
@@ -190,6 +186,7 @@ private:
     RangeSet frames_;
     TraceReader reader_;
     DecodedCall call_;
+    CallText text_{arguments_.data};
     uint64_t submit_ = 1;
     uint64_t frame_ = 1;
 };
@@ -200,7 +197,7 @@ CommandLine::Action declareDump(CommandLine& line) {
     const auto arguments = std::make_shared<DumpArguments>();
     line.text("TRACE", "", arguments->trace, "The trace");
     line.flag("--json", arguments->json, "Print JSON Lines");
-    line.flag("--data", arguments->data, "Print the bytes of memory writes, and cut no text short");
+    line.flag("--data", arguments->data, "Print the bytes of memory writes, and cut nothing short");
     line.text("--range", "RANGES", arguments->calls, "Only these calls, such as 3,10-20,50-");
     line.text("--submits", "RANGES", arguments->submits, "Only these submits, with what leads up to each");
     line.text("--frames", "RANGES", arguments->frames, "Only these frames");

@@ -1,4 +1,5 @@
 // bdatrace recompress
+#include "common/progress.hpp"
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/container/trace_copy.hpp"
@@ -20,6 +21,7 @@ CommandLine::Action declareRecompress(CommandLine& line) {
     return [arguments] {
         constexpr size_t largeChunks = size_t{15} << 20;
         TraceReader reader(arguments->trace);
+        const Progress progress("recompressing");
         const uint64_t size = copyTrace(reader, arguments->output, static_cast<int>(arguments->level),
                                         largeChunks, [](const Record&) { return true; });
         note("wrote {} ({}, from {})", arguments->output, byteSize(size), byteSize(reader.file().fileSize()));

@@ -1,5 +1,6 @@
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 
+#include "common/progress.hpp"
 #include "replayer/analysis/evidence/follower.hpp"
 #include "replayer/analysis/evidence/unknown_addresses.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
@@ -112,6 +113,7 @@ private:
 }  // namespace
 
 Findings findPointers(const Survey& survey, Listing listing) {
+    const Progress progress("analysing pointers");
     return EvidencePass(survey, listing).run();
 }
 

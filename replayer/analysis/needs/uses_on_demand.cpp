@@ -1,5 +1,6 @@
 #include "replayer/analysis/needs/uses_on_demand.hpp"
 
+#include "common/progress.hpp"
 #include "replayer/analysis/needs/use_finder.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 
@@ -18,6 +19,7 @@ bool isPlayed(Command command) {
 
 const Uses& UsesOnDemand::get() {
     if (uses_) return *uses_;
+    const Progress progress("analysing what the trace needs");
     UseFinder finder;
     TraceReader reader(survey_.path);
     DecodedCall call;

@@ -1,4 +1,5 @@
 // The pass over a trace that fills a Survey.
+#include "common/progress.hpp"
 #include "format/schema/call_table.hpp"
 #include "format/schema/limits.hpp"
 #include "format/vulkan/address_features.hpp"
@@ -374,6 +375,7 @@ Survey surveyForReplay(const std::string& path) {
 }
 
 Survey surveyTrace(TraceReader& reader) {
+    const Progress progress("reading the trace");
     Survey survey;
     survey.path = reader.file().path();
     Surveyor surveyor(reader, survey);

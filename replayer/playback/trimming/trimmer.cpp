@@ -1,5 +1,6 @@
 #include "replayer/playback/trimming/trimmer.hpp"
 
+#include "common/progress.hpp"
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "replayer/playback/trimming/replay_contents.hpp"
@@ -8,12 +9,6 @@ namespace bda::replay {
 namespace {
 
 using snapshot::Counting;
-
-/// The tag of a call in this build.
-Record withOwnTag(const TraceReader& reader, const Record& record) {
-    if (!record.isCall()) return record;
-    return {callTag(static_cast<uint32_t>(&reader.commandOf(record) - schema.names.data())), record.payload};
-}
 
 bool completesCall(const Record& record) {
     if (record.tag != Tag::Event) return record.tag == Tag::Memory && reportsOnEarlierCall(record);
@@ -24,6 +19,7 @@ bool completesCall(const Record& record) {
 }
 
 uint64_t highestIdIn(const std::string& trace) {
+    const Progress progress("reading the trace");
     TraceReader reader(trace);
     DecodedCall call;
     uint64_t highest = 0;
@@ -95,7 +91,7 @@ void Trimmer::follow(Playback& playback, const TraceReader& reader, const Record
             if (subject != nullptr && !submits) keepInputs(playback);
         }
     }
-    reducer_.take(withOwnTag(reader, record));
+    reducer_.take(reader.withOwnTag(record));
 }
 
 void Trimmer::keepInputs(Playback& playback) {
@@ -141,7 +137,7 @@ void Trimmer::copyRange(TraceReader& reader, Record first) {
         if (record->tag == Tag::Memory && MemoryRecord(record->payload).head().origin != Origin::Host) {
             appendRenumbered(MemoryRecord(record->payload));
         } else {
-            appendRecord(out_, withOwnTag(reader, *record).tag, record->payload);
+            appendRecord(out_, reader.withOwnTag(*record).tag, record->payload);
         }
         writer_.append(out_.bytes());
         if (!record->isCall() || infoOf(reader.commandOf(*record).command).role == Role::Recording) continue;

@@ -4,6 +4,7 @@
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "format/vulkan/texels.hpp"
+#include "replayer/playback/observers/presentation/dump_names.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
 
 namespace bda::replay {
@@ -43,18 +44,11 @@ private:
 class BufferDumper : public Observer {
 public:
     BufferDumper(const Options& options, const Survey& survey)
-        : survey_(survey), folder_(outputFolder(options)) {
-        for (const auto& [id, resource] : survey.resources) {
-            if (!resource.isImage) ++uses_[stemOf(id)];
-        }
-    }
+        : names_(survey, DumpNames::Of::Buffers), folder_(outputFolder(options)) {}
 
     void bufferEnds(const ResourceFacts& buffer,
                     const std::function<std::vector<uint8_t>()>& contents) override {
-        // No stem holds an '@', so a numbered name is never another buffer's.
-        const std::string stem = stemOf(buffer.id);
-        writeFile(folder_ / (uses_[stem] > 1 ? fmt::format("{}@{}.bin", stem, raw(buffer.id)) : stem + ".bin"),
-                  contents());
+        writeFile(folder_ / (names_.stemOf(buffer.id) + ".bin"), contents());
         ++written_;
     }
 
@@ -63,14 +57,8 @@ public:
     }
 
 private:
-    [[nodiscard]] std::string stemOf(ObjectId id) const {
-        const std::string name = survey_.nameOf(id);
-        return name.empty() ? fmt::format("buffer-{}", raw(id)) : fileNameFrom(name);
-    }
-
-    const Survey& survey_;
+    DumpNames names_;
     std::filesystem::path folder_;
-    std::map<std::string, size_t> uses_;
     uint64_t written_ = 0;
 };
 

@@ -1,5 +1,6 @@
 #include "replayer/playback/observers/verify/private_bytes.hpp"
 
+#include "common/progress.hpp"
 #include "format/schema/call_table.hpp"
 
 namespace bda::replay {
@@ -18,6 +19,7 @@ public:
     }
 
     void run() {
+        const Progress progress("analysing what can be compared");
         static const auto table = CallTable<Finder>()
                                       .add<&Finder::createPool, &Finder::copyResults, &Finder::build,
                                            &Finder::serialize, &Finder::copyBuffer, &Finder::copyBuffer2>();

@@ -96,6 +96,24 @@ std::vector<std::string> ReplayVerdict::lines() const {
     return all;
 }
 
+Json ReplayVerdict::toJson() const {
+    Json leftOut = Json::array();
+    for (const auto& [key, omission] : omissions)
+        leftOut.push_back({{"what", omission.what}, {"bytes", omission.size}, {"reason", reasonFor(key.second)}});
+    const char* word = !passes()         ? "different"
+                       : differing != 0  ? "pictures agree"
+                       : !doubts.empty() ? "verified in part"
+                                         : "verified";
+    return {{"verdict", word},
+            {"differences", differences},
+            {"verification",
+             {{"text", lines()},
+              {"checks", checks},
+              {"differing", differing},
+              {"bytes", std::accumulate(bytes.begin(), bytes.end(), uint64_t{0})},
+              {"left_out", leftOut}}}};
+}
+
 std::string describeDistance(const Picture& expected, const Picture& replayed) {
     const PictureDistance distance = distanceBetween(expected, replayed);
     if (distance.pixels == 0) return "shows no difference";

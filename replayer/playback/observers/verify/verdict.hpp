@@ -6,6 +6,7 @@
 #include <set>
 
 #include "common/picture_measures.hpp"
+#include "format/calls/call_json.hpp"
 #include "format/schema/ids.hpp"
 #include "generated/trace_generated.h"
 
@@ -29,6 +30,8 @@ struct ReplayVerdict {
     [[nodiscard]] bool passes() const { return failures == 0; }
     /// The verdict first, and then what was left out.
     [[nodiscard]] std::vector<std::string> lines() const;
+    /// The members that it gives to --json.
+    [[nodiscard]] Json toJson() const;
 
     std::optional<int> tolerance;
     uint64_t checks = 0;

@@ -1,0 +1,37 @@
+// The names of the files in which buffers and images are saved.
+#pragma once
+
+#include "common/text.hpp"
+#include "replayer/analysis/survey/survey.hpp"
+
+namespace bda::replay {
+
+class DumpNames {
+public:
+    enum class Of : uint8_t { Buffers, Images };
+
+    DumpNames(const Survey& survey, Of kind) : survey_(survey), images_(kind == Of::Images) {
+        for (const auto& [id, resource] : survey.resources) {
+            if (resource.isImage == images_) ++uses_[plainStemOf(id)];
+        }
+    }
+
+    /// No plain stem holds an '@' or a '+', so a longer name is never that of another.
+    [[nodiscard]] std::string stemOf(ObjectId id) const {
+        const std::string stem = plainStemOf(id);
+        const bool likeScreenshot = images_ && stem.starts_with("frame-");
+        return uses_.at(stem) > 1 || likeScreenshot ? fmt::format("{}@{}", stem, raw(id)) : stem;
+    }
+
+private:
+    [[nodiscard]] std::string plainStemOf(ObjectId id) const {
+        const std::string name = survey_.nameOf(id);
+        return name.empty() ? fmt::format("{}-{}", images_ ? "image" : "buffer", raw(id)) : fileNameFrom(name);
+    }
+
+    const Survey& survey_;
+    bool images_;
+    std::map<std::string, size_t> uses_;
+};
+
+}  // namespace bda::replay

@@ -1,0 +1,189 @@
+#include "tools/bdareplay/against.hpp"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <filesystem>
+#include <fstream>
+#include <random>
+
+#include "common/log.hpp"
+#include "replayer/analysis/reports/trace_identity.hpp"
+#include "tools/bdareplay/settings_list.hpp"
+
+namespace bda {
+namespace {
+
+/// Holds a side's socket and its number of runs. On that socket a side says `isReady` and gets it back for each run,
+/// and at its end sends its report.
+constexpr const char* sideVariable = "BDAREPLAY_SIDE";
+constexpr char isReady = '>';
+
+/// A process that plays some runs.
+class Side {
+public:
+    Side(const char* name, char** arguments, const std::vector<std::string>& settings, uint64_t runs)
+        : name_(name), notes_(memoryFile("notes", 0)) {
+        std::array<int, 2> ends{};
+        if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
+            fail(ExitCode::Unsupported, "cannot make a socket: {}", systemError());
+        socket_ = FileDescriptor(ends[0]);
+        const FileDescriptor other(ends[1]);
+        std::map<std::string, std::string> values{{sideVariable, fmt::format("{} {}", other.get(), runs)}};
+        for (const std::string& word : settings) values[word.substr(0, word.find('='))] = word.substr(word.find('=') + 1);
+        std::vector<std::string> lines;
+        for (char** line = environ; *line != nullptr; ++line) {
+            if (!values.contains(std::string(*line, std::strcspn(*line, "=")))) lines.emplace_back(*line);
+        }
+        for (const auto& [variable, value] : values) {
+            if (!value.empty()) lines.push_back(fmt::format("{}={}", variable, value));
+        }
+        std::vector<char*> environment(lines.size() + 1);
+        std::ranges::transform(lines, environment.begin(), [](std::string& line) { return line.data(); });
+        // Drivers choose workarounds by the name of the program's file.
+        const std::string self = std::filesystem::read_symlink("/proc/self/exe");
+        id_ = fork();
+        if (id_ < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
+        if (id_ != 0) return;
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        fcntl(other.get(), F_SETFD, 0);
+        for (const int output : {STDOUT_FILENO, STDERR_FILENO}) dup2(notes_.get(), output);
+        execve(self.c_str(), arguments, environment.data());
+        _exit(static_cast<int>(ExitCode::InternalError));
+    }
+    Side(const Side&) = delete;
+    Side& operator=(const Side&) = delete;
+    ~Side() {
+        if (id_ > 0 && kill(id_, SIGKILL) == 0) waitpid(id_, nullptr, 0);
+    }
+
+    /// Returns once it is ready for a run, or has ended.
+    void await() {
+        std::array<char, 1 << 16> bytes{};
+        for (ssize_t size = 0; (size = read(socket_.get(), bytes.data(), bytes.size())) > 0;) {
+            if (report_.empty() && bytes[0] == isReady) return;
+            report_.append(bytes.data(), static_cast<size_t>(size));
+        }
+        int status = 0;
+        waitpid(std::exchange(id_, 0), &status, 0);
+        if (status == 0 && !report_.empty()) return;
+        passOnNotes();
+        fail(WIFEXITED(status) && status != 0 ? static_cast<ExitCode>(WEXITSTATUS(status)) : ExitCode::DriverFailed,
+             "the {} side could not be timed", name_);
+    }
+
+    void run() {
+        if (hasEnded()) return;
+        send(socket_.get(), &isReady, 1, MSG_NOSIGNAL);
+        await();
+    }
+
+    [[nodiscard]] bool hasEnded() const { return id_ == 0; }
+    [[nodiscard]] replay::Report report() const { return replay::reportFrom(report_, name_); }
+
+    void passOnNotes() const {
+        constexpr std::string_view own = "bdareplay: ";
+        std::ifstream notes(fmt::format("/proc/self/fd/{}", notes_.get()));
+        for (std::string line; std::getline(notes, line);) {
+            if (line.starts_with(own)) line.erase(0, own.size());
+            if (!line.starts_with("replayed ")) note("{}: {}", name_, line);
+        }
+    }
+
+private:
+    const char* name_;
+    FileDescriptor notes_;
+    FileDescriptor socket_;
+    pid_t id_ = 0;
+    std::string report_;
+};
+
+void playRound(const Contest& contest, uint64_t done, uint64_t runs, replay::ComparedPair& pair) {
+    // One warms up after the other, since the GPU's memory may not hold both.
+    Side base("base", contest.arguments, parseSettings(contest.settings), runs);
+    base.await();
+    Side now("new", contest.arguments, {}, runs);
+    now.await();
+    for (uint64_t turn = 0; !base.hasEnded() || !now.hasEnded(); ++turn) {
+        reportProgress(shareOf(turn, runs));
+        const bool baseFirst = (done + turn) % 2 == 0;
+        for (Side* side : {baseFirst ? &base : &now, baseFirst ? &now : &base}) side->run();
+    }
+    for (const auto& [side, report] : {std::pair(&base, &pair.before), std::pair(&now, &pair.after)}) {
+        if (done != 0) {
+            addRuns(*report, side->report());
+            continue;
+        }
+        side->passOnNotes();
+        *report = side->report();
+    }
+}
+
+replay::ComparedPair playPairs(const Contest& contest) {
+    constexpr uint64_t perRound = 5;
+    constexpr uint64_t fewest = 20;
+    const uint64_t most = contest.pairs != 0 ? contest.pairs : replay::mostRuns;
+    const std::string pairing = fmt::format("{:08x}{:08x}", std::random_device()(), std::random_device()());
+    replay::ComparedPair pair;
+    Progress progress("benchmarking");
+    for (uint64_t done = 0; done < most;) {
+        const uint64_t runs = std::min(perRound, most - done);
+        const uint64_t expected = contest.pairs == 0 && done < fewest ? fewest : most;
+        progress.beginPart(done / perRound, (expected + perRound - 1) / perRound);
+        playRound(contest, done, runs, pair);
+        done += runs;
+        pair.before.pairing = pair.after.pairing = pairing;
+        if (done != most && (contest.pairs != 0 || done < fewest)) continue;
+        pair.comparison = compareReports(pair.before, pair.after, contest.wishes.threshold);
+        if (pair.comparison.outcome != replay::Outcome::TooNoisy) break;
+    }
+    return pair;
+}
+
+}  // namespace
+
+int runContest(const replay::Options& options, const Contest& contest) {
+    parseSettings(contest.settings);
+    static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
+    std::filesystem::path base = options.report;
+    if (!base.empty()) base.replace_extension(".base" + base.extension().string());
+    std::error_code ignored;
+    for (const std::string& output : {options.report, base.string(), contest.wishes.junit, contest.wishes.html}) {
+        if (std::filesystem::equivalent(output, options.trace, ignored))
+            fail(ExitCode::Usage, "{} is the trace; name another output", output);
+        if (!output.empty() && !std::filesystem::is_other(output, ignored)) const NewFile trial(output);
+    }
+    replay::ComparedPair pair = playPairs(contest);
+    pair.name = pair.before.traceName;
+    note("took {} pairs of runs; the base is the side with {}", pair.before.runs(), contest.settings);
+    if (!options.report.empty()) {
+        pair.before.traceId = pair.after.traceId = replay::identityOf(options.trace);
+        writeFile(base, bytesOfText(reportToJson(pair.before)));
+        writeFile(options.report, bytesOfText(reportToJson(pair.after)));
+        note("wrote {} and {}", base.string(), options.report);
+    }
+    return static_cast<int>(deliver({&pair, 1}, contest.wishes));
+}
+
+bool becomeSide(replay::Options& options, Supervision& supervision) {
+    const char* value = std::getenv(sideVariable);
+    if (value == nullptr) return false;
+    std::istringstream(value) >> supervision.descriptor >> options.runs;
+    if (options.loop != 0) options.loop = options.runs;
+    options.report.clear();
+    supervision.json = false;
+    const auto socket = std::make_shared<FileDescriptor>(supervision.descriptor);
+    options.awaitTurn = [socket] {
+        char turn = isReady;
+        if (write(socket->get(), &turn, 1) != 1 || read(socket->get(), &turn, 1) != 1)
+            fail(ExitCode::Usage, "the other side has gone");
+    };
+    supervision.takeReport = [socket](const replay::Report& report) { writeAll(*socket, bytesOfText(reportToJson(report))); };
+    return true;
+}
+
+}  // namespace bda

@@ -1,0 +1,25 @@
+// The object of --json. The replay tells its members as it learns them, through a file in memory, so that they
+// outlast a crash.
+#pragma once
+
+#include "common/file.hpp"
+#include "format/calls/call_json.hpp"
+#include "replayer/playback/position.hpp"
+
+namespace bda {
+
+class JsonResult {
+public:
+    /// Unless it is `wanted`, it does nothing.
+    explicit JsonResult(bool wanted) : file_(wanted ? memoryFile("result", 0) : FileDescriptor()) {}
+
+    [[nodiscard]] int descriptor() const { return file_.get(); }
+    void tell(const Json& members) const;
+    /// `crash` is empty unless the driver has failed.
+    void print(const std::string& trace, int exitCode, const std::string& crash, const replay::Position& position) const;
+
+private:
+    FileDescriptor file_;
+};
+
+}  // namespace bda

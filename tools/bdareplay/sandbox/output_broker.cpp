@@ -1,0 +1,116 @@
+#include "tools/bdareplay/sandbox/output_broker.hpp"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include <climits>
+#include <filesystem>
+
+#include "common/messages.hpp"
+
+namespace bda {
+namespace {
+
+/// The wish or the answer, which is its first byte, and the text after it. The text is empty if none came.
+std::pair<char, std::string> receive(const FileDescriptor& socket, FileDescriptor& attached) {
+    std::array<uint8_t, 2 * PATH_MAX> bytes{};
+    const size_t size = receiveMessage(socket, bytes, attached);
+    if (size == 0) return {};
+    return {static_cast<char>(bytes[0]), std::string(bytes.data() + 1, bytes.data() + size)};
+}
+
+}  // namespace
+
+OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
+    namespace fs = std::filesystem;
+    std::array<int, 2> ends{};
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0)
+        fail(ExitCode::Unsupported, "cannot make a socket: {}", systemError());
+    supervisorsEnd_ = FileDescriptor(ends[0]);
+    replaysEnd_ = FileDescriptor(ends[1]);
+    if (options.dumpBuffers || options.dumpImages || !options.screenshots.empty()) makeFolder(options.out);
+    // Trimming needs one, and looping over a range two.
+    std::error_code ignored;
+    const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
+    const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
+    for (int count = loopsRange ? 2 : options.trim.empty() ? 0 : 1; count != 0; --count) {
+        scratch_.push_back(
+            ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path()).open());
+    }
+}
+
+OutputBroker::~OutputBroker() {
+    if (!server_.joinable()) return;
+    shutdown(supervisorsEnd_.get(), SHUT_RDWR);
+    server_.join();
+}
+
+std::vector<std::string> OutputBroker::scratchPaths() const {
+    std::vector<std::string> paths;
+    for (const FileDescriptor& file : scratch_) paths.push_back(fmt::format("/proc/self/fd/{}", file.get()));
+    return paths;
+}
+
+std::vector<int> OutputBroker::use() {
+    supervisorsEnd_.close();
+    install(*this);
+    std::vector<int> kept{replaysEnd_.get()};
+    for (const FileDescriptor& file : scratch_) kept.push_back(file.get());
+    return kept;
+}
+
+FileDescriptor OutputBroker::scratch() {
+    if (scratch_.empty()) throw std::logic_error("the sandbox has too few scratch files");
+    FileDescriptor file = std::move(scratch_.back());
+    scratch_.pop_back();
+    return file;
+}
+
+FileDescriptor OutputBroker::ask(char wish, const std::string& path) {
+    FileDescriptor file;
+    sendMessage(replaysEnd_, bytesOfText(wish + path));
+    const auto [answered, text] = receive(replaysEnd_, file);
+    if (answered != 'y') throw Failure(ExitCode::Usage, text.empty() ? "cannot write " + path : text);
+    return file;
+}
+
+bool OutputBroker::isOutput(const std::string& path) const {
+    const std::filesystem::path given(path);
+    if (path.empty() || path.find('\0') != std::string::npos) return false;
+    if (path == options_.report || path == options_.timeline || path == options_.html || path == options_.trim) return true;
+    const std::string name = given.filename();
+    const bool isScreenshot = !options_.screenshots.empty() && name.starts_with("frame-") && name.ends_with(".png");
+    const bool isDump = (options_.dumpBuffers && name.ends_with(".bin")) ||
+                        (options_.dumpImages && (name.ends_with(".png") || name.ends_with(".raw")));
+    return (isScreenshot || isDump) && !name.starts_with('.') && path == std::filesystem::path(options_.out) / name;
+}
+
+FileDescriptor OutputBroker::answer(char wish, const std::string& path) {
+    constexpr size_t mostOpen = 16;
+    std::error_code ignored;
+    if (!isOutput(path) || std::filesystem::equivalent(path, options_.trace, ignored) || open_.size() > mostOpen)
+        fail(ExitCode::Usage, "the sandbox does not let the replay write {}", path);
+    auto earlier = open_.extract(path);
+    if (wish != 'c') return open_.try_emplace(path, path).first->second.open();
+    if (earlier) earlier.mapped().commit();
+    return FileDescriptor();
+}
+
+void OutputBroker::serve() {
+    replaysEnd_.close();
+    scratch_.clear();
+    server_ = std::thread([this] {
+        for (;;) {
+            FileDescriptor unwanted;
+            const auto [wish, path] = receive(supervisorsEnd_, unwanted);
+            if (wish == 0) return;
+            try {
+                sendMessage(supervisorsEnd_, bytesOfText("y"), answer(wish, path));
+            } catch (const std::exception& error) {
+                sendMessage(supervisorsEnd_, bytesOfText(fmt::format("n{}", error.what())));
+            }
+        }
+    });
+}
+
+}  // namespace bda

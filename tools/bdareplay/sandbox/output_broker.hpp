@@ -1,0 +1,45 @@
+// A sandboxed replay cannot make or replace any file. It asks the supervisor, which does so for the outputs that
+// the user has named and for no others.
+#pragma once
+
+#include <map>
+#include <thread>
+
+#include "common/file.hpp"
+#include "replayer/playback/options.hpp"
+
+namespace bda {
+
+class OutputBroker : FileBroker {
+public:
+    /// Before the fork.
+    explicit OutputBroker(const replay::Options& options);
+    OutputBroker(const OutputBroker&) = delete;
+    OutputBroker& operator=(const OutputBroker&) = delete;
+    ~OutputBroker() override;
+
+    /// In the supervisor: answers on a thread of its own.
+    void serve();
+    /// In the replay: has all files made through this. Returns the descriptors that must stay open.
+    std::vector<int> use();
+    /// Those that the replay may open again, by these names.
+    [[nodiscard]] std::vector<std::string> scratchPaths() const;
+
+private:
+    FileDescriptor create(const std::string& path) override { return ask('n', path); }
+    void commit(const std::string& path) override { ask('c', path); }
+    FileDescriptor scratch() override;
+
+    FileDescriptor ask(char wish, const std::string& path);
+    FileDescriptor answer(char wish, const std::string& path);
+    [[nodiscard]] bool isOutput(const std::string& path) const;
+
+    const replay::Options& options_;
+    FileDescriptor supervisorsEnd_;
+    FileDescriptor replaysEnd_;
+    std::vector<FileDescriptor> scratch_;
+    std::map<std::string, NewFile> open_;
+    std::thread server_;
+};
+
+}  // namespace bda
