@@ -16,11 +16,12 @@ add_library(bda-test-support STATIC ${sources})
 target_compile_options(bda-test-support PRIVATE -O0)
 
 # Only the fuzz preset can link it. The others know it for the sake of clang-tidy.
-add_executable(bda-fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp fuzz/targets.cpp)
+file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/*target*.cpp)
+add_executable(bda-fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp ${fuzz_targets})
 target_link_libraries(bda-fuzzer PRIVATE bda-playback -fsanitize=fuzzer)
 
 bda_test_program(bda-unit-tests unit bda-playback bda-test-support bda-tracking bda-transport GTest::gmock_main)
-target_sources(bda-unit-tests PRIVATE fuzz/targets.cpp)
+target_sources(bda-unit-tests PRIVATE ${fuzz_targets})
 bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/analysis/survey/survey.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
@@ -65,7 +66,7 @@ set_target_properties(bda-driver-tests bda-wine-tests PROPERTIES EXCLUDE_FROM_AL
                       RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/bin)
 
 # The benchmark's programs are optimised.
-add_executable(bda-workloads bench/workloads.cpp programs/program.cpp)
+add_executable(bda-workloads bench/workloads.cpp programs/bindless.cpp programs/program.cpp)
 target_link_libraries(bda-workloads PRIVATE bda-scaffold)
 add_dependencies(bda-workloads bda-programs-shaders)
 add_executable(bda-scan-bench bench/scan.cpp)

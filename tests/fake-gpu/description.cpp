@@ -16,6 +16,8 @@ void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
     });
     if (driver().switches.has("ext")) all.push_back({VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME, 2});
     if (driver().switches.has("fault")) all.push_back({VK_EXT_DEVICE_FAULT_EXTENSION_NAME, 2});
+    if (driver().switches.has("present-wait"))
+        all.insert(all.end(), {{VK_KHR_PRESENT_ID_EXTENSION_NAME, 1}, {VK_KHR_PRESENT_WAIT_EXTENSION_NAME, 1}});
     if (a.pLayerName != nullptr) all.clear();
     a.result = answerEnumeration(all, a.pPropertyCount, a.pProperties);
 }
@@ -73,6 +75,7 @@ void describe(VkPhysicalDeviceProperties& properties) {
             driver().switches.has(trait) ? fmt::format(" {}={}", trait, driver().switches.number(trait)) : "";
     std::ranges::fill(properties.deviceName, '\0');
     name.copy(properties.deviceName, sizeof properties.deviceName - 1);
+    properties.driverVersion += static_cast<uint32_t>(driver().switches.number("version"));
     properties.deviceID += static_cast<uint32_t>(driver().switches.number("bigger"));
     if (driver().switches.has("modest")) {
         ++properties.deviceID;
@@ -139,7 +142,8 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
         chained->features.sparseBinding = VK_FALSE;
     if (info.pEnabledFeatures != nullptr)
         items(info.pEnabledFeatures = arena.copy(info.pEnabledFeatures))[0].sparseBinding = VK_FALSE;
-    extensions.remove(VK_EXT_DEVICE_FAULT_EXTENSION_NAME);
+    for (const char* name : {VK_EXT_DEVICE_FAULT_EXTENSION_NAME, VK_KHR_PRESENT_ID_EXTENSION_NAME, VK_KHR_PRESENT_WAIT_EXTENSION_NAME})
+        extensions.remove(name);
     removeFrom<VkPhysicalDeviceFaultFeaturesEXT>(info);
     extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
     extensions.applyTo(info);

@@ -40,6 +40,7 @@ struct Driver {
     bool lost = false;
     uint64_t faultAddress = 0;
     uint64_t mostAllocated = 0;
+    uint64_t allocations = 0;
     /// How often each switch of the form "at the Nth time" has been passed.
     std::map<std::string, uint64_t> passed;
 
@@ -80,6 +81,9 @@ uint64_t secondAddress(VkDevice device, VkBuffer buffer, uint64_t offset, uint64
 uint64_t roomAt(uint64_t address);
 bool isStructureAddress(VkDevice device, uint64_t address);
 void checkDescriptorData(const void* chain, bool flagged);
+
+/// Tries what a sandbox must stop, on the things that a test has set up, and prints how each try has ended.
+void probeSurroundings();
 
 /// What is added to each address that the program sees.
 uint64_t addressBias();

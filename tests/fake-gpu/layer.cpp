@@ -13,6 +13,7 @@ PFN_vkGetDeviceProcAddr nextDeviceLookUp = nullptr;
 VkInstance lastInstance = VK_NULL_HANDLE;
 
 void createInstance(Call&, args::vkCreateInstance& a) {
+    if (driver().switches.has("probe")) probeSurroundings();
     VkLayerInstanceCreateInfo* link = findLayerLink(*a.pCreateInfo);
     nextInstanceLookUp =
         std::exchange(link->u.pLayerInfo, link->u.pLayerInfo->pNext)->pfnNextGetInstanceProcAddr;
@@ -57,6 +58,7 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const bool ours = hooks().find(entry->command) != nullptr || std::string_view(name).starts_with("vkQueue");
     const bool added = (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
                        (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||
+                       (entry->command == Command::vkWaitForPresentKHR && driver().switches.has("present-wait")) ||
                        entry->command == Command::vkCreateInstance || entry->command == Command::vkCreateDevice;
     return (ours && next != nullptr) || added
                ? capture::entryPoint(static_cast<uint32_t>(entry - schema.names.data()))

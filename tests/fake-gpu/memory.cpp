@@ -166,6 +166,7 @@ void allocate(Call&, args::vkAllocateMemory& a) {
     *a.pMemory = memory.view->memory;
     memories[*a.pMemory] = std::move(memory);
     if (driver().switches.has("count"))
+    ++driver().allocations;
         driver().mostAllocated = std::max(driver().mostAllocated, bytesAllocated(UINT32_MAX));
     a.result = VK_SUCCESS;
 }

@@ -74,6 +74,18 @@ void submit(Call& call, Args& a) {
 }
 
 uint64_t waitsForAll = 0;
+uint64_t waitsForFences = 0;
+
+void waitForFences(Call& call, args::vkWaitForFences& a) {
+    waitsForFences += a.timeout == UINT64_MAX ? 1 : 0;
+    driver().mutex.unlock();
+    call.forward();
+    driver().mutex.lock();
+}
+
+void waitForPresent(Call&, args::vkWaitForPresentKHR& a) {
+    a.result = driver().next.vkDeviceWaitIdle(a.device);
+}
 
 template <class Args>
 void waitIdle(Call& call, Args& a) {
@@ -100,7 +112,7 @@ void destroyDevice(Call& call, args::vkDestroyDevice&) {
     fmt::print(stderr,
                "fake GPU: {} waits for all of a queue's work; the host read {} bytes of uncached memory\n",
                waitsForAll, uncachedBytesRead());
-    fmt::print(stderr, "fake GPU: at most {} KiB allocated\n", driver().mostAllocated >> 10);
+    fmt::print(stderr, "fake GPU: at most {} KiB allocated, in {} allocations; {} waits for a fence\n", driver().mostAllocated >> 10, driver().allocations, waitsForFences);
 }
 
 }  // namespace
@@ -122,7 +134,7 @@ void* realQueue(void* handle) {
 void addQueueHooks(Hooks& hooks) {
     hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
               submit<args::vkQueueSubmit2>, waitIdle<args::vkQueueWaitIdle>, waitIdle<args::vkDeviceWaitIdle>,
-              getFault, destroyDevice>();
+              waitForFences, waitForPresent, getFault, destroyDevice>();
 }
 
 }  // namespace bda::fake

@@ -12,50 +12,26 @@
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/translate/lookup.hpp"
 #include "replayer/playback/observers/verify/private_bytes.hpp"
+#include "tests/fuzz/memory_trace.hpp"
 
 namespace bda::fuzz {
 namespace {
 
-template <class Action>
-bool accepted(Action action) try {
-    action();
-    return true;
-} catch (const Failure&) {
-    return false;
-} catch (const UnknownStruct&) {
-    return false;
-} catch (const spirv::MalformedShader&) {
-    return false;
-} catch (const std::bad_alloc&) {
-    return false;  // address space for a huge allocation, which the tools report
-}
-
-std::string pathOf(const FileDescriptor& file) {
-    return fmt::format("/proc/self/fd/{}", file.get());
-}
-
 bool runContainer(Bytes input) {
-    const FileDescriptor file = memoryFile("input", 0);
-    writeAll(file, input);
+    MemoryTrace trace;
+    trace.append(input);
     return accepted([&] {
-        TraceReader reader(pathOf(file));
+        replay::surveyForReplay(trace.path());
+        TraceReader reader(trace.path());
+        reader.auditSurvey();
         replay::surveyTrace(reader);
     });
 }
 
 bool runRecords(Bytes input) {
-    static const ByteWriter header = [] {
-        ByteWriter bytes;
-        appendHeader(bytes, "fuzz");
-        return bytes;
-    }();
-    FileDescriptor file = memoryFile("input", 0);
-    const std::string path = pathOf(file);
     return accepted([&] {
-        TraceWriter writer(TraceWriter::toFile(std::move(file), path), -5);
-        writer.append(header.bytes());
-        writer.append(input);
-        writer.finish({});
+        const MemoryTrace trace(input);
+        const std::string path = trace.path();
         TraceReader reader(path);
         const replay::Survey survey = replay::surveyTrace(reader);
         replay::layOutPins(survey, 4096);
@@ -100,14 +76,6 @@ void forEachRecord(const std::string& trace, Visit visit) {
     }
 }
 
-std::vector<Input> recordSeeds(const std::string& trace) {
-    ByteWriter all;
-    forEachRecord(trace, [&](const Record& record, uint16_t name) {
-        appendRecord(all, record.isCall() ? callTag(name) : record.tag, record.payload);
-    });
-    return {Input(all.bytes().begin(), all.bytes().end())};
-}
-
 std::vector<Input> callSeeds(const std::string& trace) {
     std::map<uint16_t, Input> longest;
     forEachRecord(trace, [&](const Record& record, uint16_t name) {
@@ -135,7 +103,8 @@ const std::vector<Target>& targets() {
     static const std::vector<Target> all{{"container", runContainer, fileSeeds},
                                          {"records", runRecords, recordSeeds},
                                          {"call", runCall, callSeeds},
-                                         {"shader", runShader, shaderSeeds}};
+                                         {"shader", runShader, shaderSeeds},
+ surveyTarget(), snapshotTarget(), pictureTarget()};
     return all;
 }
 

@@ -25,4 +25,8 @@ const std::vector<Target>& targets();
 /// The traces in tests/data.
 std::vector<std::string> sampleTraces();
 
+Target surveyTarget();
+Target snapshotTarget();
+Target pictureTarget();
+
 }  // namespace bda::fuzz

@@ -1,7 +1,6 @@
 // Mapped memory: that the trace has exactly what the host wrote, under each way of finding the written pages.
 #include <unistd.h>
 
-#include <regex>
 
 #include "tests/roundtrip/round_trip.hpp"
 
@@ -23,11 +22,6 @@ protected:
     }
 
     /// A count that the fake GPU prints under its switch `count`.
-    static uint64_t counted(const Outcome& outcome, const std::string& what) {
-        std::smatch match;
-        if (std::regex_search(outcome.err, match, std::regex("([0-9]+) " + what))) return std::stoull(match[1]);
-        throw std::runtime_error("the fake GPU counted no " + what + ": " + outcome.err);
-    }
 };
 
 class MemoryPrograms : public Trackers,
@@ -141,19 +135,19 @@ TEST_F(Trackers, UncachedMemoryIsReadOnlyWhereTheProgramLooks) {
     const Driver gpu = fakeGpu("types,count");
     const std::string what = "bytes of uncached memory";
     constexpr uint64_t little = 256 << 10;
-    EXPECT_GT(counted(captureWith("compare", gpu, "few-looks"), what), 24 << 20)
+    EXPECT_GT(countIn(captureWith("compare", gpu, "few-looks"), what), 24 << 20)
         << "or nothing is being counted";
     for (const bool checks : {false, true}) {
         verified = checks;
-        EXPECT_LT(counted(captureWith("alias", gpu, "few-looks"), what), little);
+        EXPECT_LT(countIn(captureWith("alias", gpu, "few-looks"), what), little);
         // Verifying reads the same, and 7 bytes of each neighbouring page, which counts as a whole one.
-        EXPECT_LT(counted(expectResults(gpu), what), checks ? 2 * little : little);
+        EXPECT_LT(countIn(expectResults(gpu), what), checks ? 2 * little : little);
     }
 }
 
 TEST_F(Trackers, AKernelThatCannotNameWrittenPagesStillSparesTheReads) {
     const Driver gpu = fakeGpu("types,count");
-    EXPECT_LT(counted(capture(gpu, program("few-looks old-kernel")), "bytes of uncached memory"), 256 << 10);
+    EXPECT_LT(countIn(capture(gpu, program("few-looks old-kernel")), "bytes of uncached memory"), 256 << 10);
     EXPECT_GT(linesWith("tracker", "compare"), 0);
     expectResults(gpu);
 }
@@ -169,8 +163,8 @@ TEST_F(Trackers, SystemCallsReachWhatWasLeftOnTheDevice) {
 TEST_F(Trackers, ReplayWaitsOnlyWhereTheProgramDid) {
     const Driver gpu = fakeGpu("count");
     for (const char* name : {"in-flight", "only-events"}) {
-        const uint64_t own = counted(capture(gpu, program(name)), "waits for all");
-        EXPECT_EQ(counted(replay(gpu), "waits for all"), own + 1)
+        const uint64_t own = countIn(capture(gpu, program(name)), "waits for all");
+        EXPECT_EQ(countIn(replay(gpu), "waits for all"), own + 1)
             << "those of " << name << ", and one at the end";
     }
 }

@@ -100,6 +100,12 @@ int seedCount(int usual) {
     return given != nullptr ? std::stoi(given) : usual;
 }
 
+uint64_t countIn(const Outcome& outcome, const std::string& what) {
+    const size_t end = outcome.err.find(" " + what);
+    if (end == std::string::npos) throw std::runtime_error("the fake GPU counted no " + what + ": " + outcome.err);
+    return std::stoull(outcome.err.substr(outcome.err.find_last_not_of("0123456789", end - 1) + 1));
+}
+
 void expectRefusal(const Outcome& outcome, int status, const std::string& text) {
     EXPECT_EQ(outcome.status, status) << outcome;
     EXPECT_THAT(outcome.err, HasSubstr(text));

@@ -50,6 +50,9 @@ Environment layerAlone();
 /// How many rounds a seeded test plays: BDA_SEEDS, or else `usual`.
 int seedCount(int usual);
 
+/// The number before that text, among what the fake GPU has counted.
+uint64_t countIn(const Outcome& outcome, const std::string& what);
+
 /// One line on standard error with that text in it, and that exit code.
 void expectRefusal(const Outcome& outcome, int status, const std::string& text);
 

@@ -2,18 +2,18 @@
 #include <gmock/gmock.h>
 
 #include "format/calls/call_json.hpp"
+#include "format/calls/straight_coders.hpp"
 #include "format/container/byte_planes.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
 #include "format/snapshot/prologue.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
-#include "tests/fuzz/targets.hpp"
+#include "tests/fuzz/memory_trace.hpp"
 
 namespace bda {
 namespace {
 
-/// Takes each handle for its own id.
 /// Gives every number the value 1 and every pointer one element, so that counts and arrays agree.
 void fill(const Layout& layout, uint8_t* owner, Arena& arena, int depth) {
     if (layout.structureType != noStructureType) store(owner, layout.structureType);
@@ -77,6 +77,52 @@ TEST(Encoding, EveryCommandComesBackAsItWent) {
         ++count;
     }
     EXPECT_GT(count, 550);
+}
+
+struct HandlesAreIds {
+    static ObjectId identify(VkObjectType, uint64_t handle) { return ObjectId{handle}; }
+};
+
+TEST(Encoding, StraightLinesAgreeWithTheTables) {
+    constexpr auto encoders = straight::tableOf<size_t (*)(const void*, MutableBytes, const HandlesAreIds&)>(
+        []<class Args>() { return &straight::Encoder<HandlesAreIds>::encode<Args>; });
+    const auto slotsOf = [](const DecodedCall& call) {
+        std::vector<uint64_t> values;
+        for (const HandleSlot& slot : call.handles) values.insert(values.end(), {load<uint64_t>(slot.where), raw(slot.id), slot.type});
+        for (const void* address : call.addresses) values.push_back(load<uint64_t>(address));
+        return values;
+    };
+    std::set<std::string> covered;
+    for (const CommandName& name : schema.names) {
+        const auto encode = encoders[static_cast<size_t>(name.command)];
+        if (encode == nullptr) continue;
+        covered.insert(name.name);
+        Arena arena;
+        auto* arguments = static_cast<uint8_t*>(arena.allocate(1, infoOf(name.command).arguments.size));
+        fill(infoOf(name.command).arguments, arguments, arena, 0);
+        const std::vector<uint8_t> usual = encoded(name.command, arguments);
+        // With each byte changed in turn, both ways must make the same of a record, or the fast one must decline.
+        for (size_t change = 0; change <= 3 * usual.size(); ++change) {
+            std::vector<uint8_t> record = usual;
+            if (change != 0) record[(change - 1) / 3] = std::array<uint8_t, 3>{0, 2, 0xf3}[change % 3];
+            DecodedCall fast;
+            DecodedCall general;
+            if (!decodeStraight(name, record, fast)) {
+                ASSERT_NE(change, 0) << name.name;
+                continue;
+            }
+            ASSERT_NO_THROW(decodeByTables(name, record, general)) << name.name;
+            const std::vector<uint8_t> again = encoded(name.command, general.arguments);
+            EXPECT_EQ(encoded(name.command, fast.arguments), again) << name.name;
+            EXPECT_EQ(slotsOf(fast), slotsOf(general)) << name.name;
+            std::vector<uint8_t> room(again.size() + longestVarint);
+            EXPECT_EQ(encode(fast.arguments, MutableBytes(room).first(again.size() - 1), {}), 0) << name.name;
+            room.resize(encode(fast.arguments, room, {}));
+            EXPECT_EQ(room, again) << name.name;
+        }
+    }
+    EXPECT_THAT(covered, testing::IsSupersetOf({"vkCmdDrawIndexed", "vkCmdBindDescriptorSets", "vkCmdPushConstants",
+                                                "vkCmdPipelineBarrier2", "vkCmdSetViewport", "vkCmdBlitImage"}));
 }
 
 TEST(Encoding, EveryChainedStructComesBackAsItWent) {

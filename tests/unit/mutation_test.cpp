@@ -30,7 +30,7 @@ TEST_P(Mutation, IsAcceptedOrRefusedButNeverCrashes) {
     EXPECT_GT(refused, 5);
 }
 
-INSTANTIATE_TEST_SUITE_P(, Mutation, testing::Range<size_t>(0, 4),
+INSTANTIATE_TEST_SUITE_P(, Mutation, testing::Range<size_t>(0, targets().size()),
                          [](const auto& one) { return targets()[one.param].name; });
 
 }  // namespace

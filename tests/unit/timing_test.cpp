@@ -3,7 +3,9 @@
 
 #include <random>
 
+#include "common/progress.hpp"
 #include "replayer/analysis/reports/comparison.hpp"
+#include "replayer/playback/observers/timing/times.hpp"
 
 namespace bda::replay {
 namespace {
@@ -24,6 +26,54 @@ TEST(Statistics, BoundsAreThoseOfTheMannWhitneyTest) {
     EXPECT_NEAR(shift.estimate, 20, 1e-3);
     EXPECT_NEAR(shift.high, 50, 1e-3);
     EXPECT_TRUE(std::isinf(ShiftEstimator(3, 3, 0.025).estimate({first.data(), 3}, {second.data(), 3}).low));
+}
+
+TEST(Statistics, BoundsOfPairsAreThoseOfTheSignedRankTest) {
+    // Of the 64 signs of 6 pairs, 2 have W <= 1 and 3 have W <= 2. So 4% passes over one mean of two ratios.
+    const std::array<double, 6> first{1, 50, 2, 9, 700, 3};
+    std::array<double, 6> second{};
+    const std::array<double, 6> ratios{1, 1.21, 1.21, 1.21, 1.21, 1.69};
+    std::ranges::transform(first, ratios, second.begin(), std::multiplies());
+    const Shift shift = ShiftEstimator::forPairs(6, 0.04).estimate(first, second);
+    EXPECT_NEAR(shift.low, 10, 1e-3);
+    EXPECT_NEAR(shift.estimate, 21, 1e-3);
+    EXPECT_NEAR(shift.high, 43, 1e-3);
+}
+
+TEST(Progress, GivesTheShareAndTheTimeLeft) {
+    EXPECT_EQ(progressText("checking", 0.25, 30), "checking: 25%, 1 min 31 s left");
+    EXPECT_EQ(progressText("checking", 0, 30), "checking: 0%");
+}
+
+/// Four frames that each take 2 in calls, send one submit, and then wait for the one that is `behind` theirs.
+std::vector<int64_t> frameTimes(size_t behind, int64_t waited, DeviceSpan work) {
+    using Kind = Milestone::Kind;
+    RunTimes run;
+    int64_t at = 0;
+    int64_t waitedInAll = 0;
+    for (size_t i = 0; i < 4; ++i) {
+        run.frames.push_back({.cpu = 2});
+        SubmitTimes& submit = run.submits.emplace_back();
+        submit.frame = i;
+        submit.ran = {work.begin += 1000, work.end += 1000, work.own};
+        run.milestones.push_back({Kind::Sent, i, at += 2, waitedInAll});
+        if (i >= behind) run.milestones.push_back({Kind::Awaited, i - behind, at += waited, waitedInAll += waited});
+        run.milestones.push_back({Kind::FrameEnds, i, at, waitedInAll});
+    }
+    settleTimes(run);
+    std::vector<int64_t> times(4);
+    std::ranges::transform(run.frames, times.begin(), &Interval::time);
+    return times;
+}
+
+TEST(SettledTimes, DoNotDependOnWhatTheReplayerDidMeanwhile) {
+    using testing::ElementsAre;
+    // The device takes 10, of which the replayer's uploads have hidden nothing, some or all.
+    for (const int64_t waited : {10, 4, 0}) EXPECT_THAT(frameTimes(0, waited, {0, 10}), ElementsAre(12, 12, 12, 12));
+    for (const int64_t waited : {8, 0}) EXPECT_THAT(frameTimes(1, waited, {0, 10}), ElementsAre(12, 10, 10, 10));
+    EXPECT_THAT(frameTimes(2, 0, {0, 1}), ElementsAre(3, 2, 2, 2));
+    // A fixup takes 7 of those 10.
+    for (const int64_t waited : {10, 0}) EXPECT_THAT(frameTimes(0, waited, {0, 10, 7}), ElementsAre(5, 5, 5, 5));
 }
 
 class Comparing : public testing::Test {
@@ -79,6 +129,18 @@ TEST_F(Comparing, StallsThatGroupsHideAreNoPass) {
     Report stalling = report(10, 0.002, 1, 40);
     for (size_t frame = 0; std::vector<double>& run : stalling.frames.metrics[0]) run[frame++] += 100;
     EXPECT_EQ(compareReports(report(10, 0.002, 1, 40), stalling, 5).outcome, Outcome::TooNoisy);
+}
+
+TEST_F(Comparing, PairsSeeThroughWhatStrikesBothRuns) {
+    Report before = report(10, 0.5, 1, 20);
+    Report after = before;
+    for (Samples& samples : after.frames.metrics) {
+        for (std::vector<double>& run : samples) run[0] *= 6;
+    }
+    EXPECT_EQ(compareReports(before, after, 5).outcome, Outcome::TooNoisy);
+    before.pairing = after.pairing = "in turn";
+    EXPECT_EQ(compareReports(before, after, 5).outcome, Outcome::Regression);
+    EXPECT_EQ(compareReports(before, before, 5).outcome, Outcome::Unchanged);
 }
 
 TEST_F(Comparing, FewRunsProveNothing) {

@@ -1,0 +1,56 @@
+// Snapshots: the reducer follows the records and writes one, and the pruner reads that and the records themselves.
+#include <filesystem>
+
+#include "format/snapshot/pruner.hpp"
+#include "format/snapshot/reducer.hpp"
+#include "replayer/analysis/survey/survey.hpp"
+#include "tests/fuzz/memory_trace.hpp"
+
+namespace bda::fuzz {
+namespace {
+
+struct Zeroes : snapshot::ContentSource {
+    void readMemory(const Allocation&, const RangeSet&, const RangeSet&, const Take&) override {}
+    std::vector<uint8_t> readImage(ObjectId, ImageSource) override { return {}; }
+    bool canRead(ObjectId, VkImageCreateInfo) override { return false; }
+    [[nodiscard]] bool readsPresentedImages() const override { return false; }
+};
+
+bool runSnapshot(Bytes input) {
+    return accepted([&] {
+        const MemoryTrace trace(input);
+        TraceReader surveyed(trace.path());
+        const uint64_t submits = replay::surveyTrace(surveyed).totals.submits;
+        snapshot::Reducer reducer;
+        ByteWriter trimmed;
+        TraceReader reader(trace.path());
+        std::optional<Record> record;
+        while ((record = reader.next()) && reducer.count(snapshot::Counting::Submits) <= submits / 2) reducer.take(*record);
+        Zeroes zeroes;
+        if (reducer.isQuiet() && reducer.obstacle(zeroes).empty()) {
+            uint64_t lastId = uint64_t{1} << 40;
+            snapshot::Prologue prologue([&](Bytes records) { trimmed.append(records); }, [&] { return ObjectId{++lastId}; });
+            reducer.writeSnapshot(prologue, zeroes, snapshot::Counting::Submits);
+        }
+        for (; record; record = reader.next()) appendRecord(trimmed, record->tag, record->payload);
+        snapshot::prune(MemoryTrace(trimmed.bytes()).path(), [](Bytes) {}, -5);
+        snapshot::prune(trace.path(), [](Bytes) {}, -5);
+    });
+}
+
+std::vector<Input> snapshotSeeds(const std::string& trace) {
+    std::vector<Input> seeds = recordSeeds(trace);
+    if (trace != sampleTraces().front()) return seeds;
+    for (const auto& entry : std::filesystem::directory_iterator(BDA_TEST_DATA "/trimmed")) {
+        if (entry.path().extension() == ".bda") seeds.push_back(recordSeeds(entry.path())[0]);
+    }
+    return seeds;
+}
+
+}  // namespace
+
+Target snapshotTarget() {
+    return {"snapshot", runSnapshot, snapshotSeeds};
+}
+
+}  // namespace bda::fuzz

@@ -1,0 +1,95 @@
+// bdareplay --sandbox. The fake GPU tries to get out, at files, sockets and a process that each test sets up.
+#include <arpa/inet.h>
+#include <sys/un.h>
+
+#include "common/file.hpp"
+#include "tests/roundtrip/round_trip.hpp"
+
+namespace bda::test {
+namespace {
+
+class Sandbox : public RoundTrip {
+protected:
+    /// What the probes could do, and what they could not.
+    std::array<std::set<std::string>, 2> probe(const Arguments& options) {
+        save(folder / "secret", "secret");
+        save(folder / "kept", "kept as it is");
+        remove(folder / "socket");
+        const FileDescriptor local(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+        sockaddr_un path{AF_UNIX};
+        (folder / "socket").string().copy(path.sun_path, sizeof path.sun_path - 1);
+        const FileDescriptor tcp(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+        sockaddr_in port{AF_INET, 0, {htonl(INADDR_LOOPBACK)}};
+        socklen_t size = sizeof port;
+        EXPECT_EQ(bind(local.get(), reinterpret_cast<sockaddr*>(&path), sizeof path) + listen(local.get(), 4), 0);
+        EXPECT_EQ(bind(tcp.get(), reinterpret_cast<sockaddr*>(&port), size) + listen(tcp.get(), 4), 0);
+        getsockname(tcp.get(), reinterpret_cast<sockaddr*>(&port), &size);
+        const Process other(folder, {"sleep", "100"});
+        create_directory(folder / "replayed");
+        const Outcome outcome =
+            succeed(Arguments{"sh", "-c", R"(exec "$@" 9<secret)", "sh", "bdareplay", trace, "--out", "replayed", "--dump-buffers"} + options,
+                    fakeGpu("probe").environment() + Environment{{"BDA_PROBE", fmt::format("{} {}", other.id(), ntohs(port.sin_port))}});
+        std::array<std::set<std::string>, 2> tries;
+        std::istringstream lines(outcome.err);
+        for (std::string line; std::getline(lines, line);) {
+            if (line.starts_with("probe ")) tries[line.starts_with("probe can:") ? 0 : 1].insert(line.substr(line.find(':')));
+        }
+        return tries;
+    }
+};
+
+TEST_F(Sandbox, StopsAllThatAReplayCanDoWithoutIt) {
+    capture(lavapipe(), program("list"));
+    const auto [could, couldNot] = probe({"--sandbox"});
+    EXPECT_THAT(could, testing::IsEmpty());
+    EXPECT_EQ(contentsOf(folder / "kept"), "kept as it is");
+    EXPECT_EQ(contentsOf(folder / "replayed/result.bin"), contentsOf(folder / "result.expected"));
+    EXPECT_EQ(couldNot.size(), 21);
+    EXPECT_EQ(probe({})[0], couldNot);
+}
+
+TEST_F(Sandbox, EachStrategyAndDriverWorksInIt) {
+    verified = true;
+    capture(fakeGpu(), program("push"));
+    for (const char* strategy : {"opaque", "patch", "translate"}) expectResults(fakeGpu(), {"--sandbox", "--addresses", strategy});
+    capture(lavapipe(), program("push"));
+    for (const Driver& driver : {lavapipe(), newLavapipe(), swiftShader()}) {
+        std::istringstream notes(expectResults(driver, {"--sandbox"}).err);
+        for (std::string line; std::getline(notes, line);) EXPECT_THAT(line, testing::StartsWith("bdareplay: "));
+    }
+}
+
+TEST_F(Sandbox, WritesEachOutputThatWasAskedFor) {
+    validated = false;
+    capture(lavapipe(), {"bdademo", "--frames", "3"}, {"--checks"});
+    succeed({"bdatrace", "extract", trace});
+    replay(lavapipe(), {"--sandbox", "--verify", "--html", "page.html", "--screenshots", "2", "--dump-images", "--bench", "--runs", "1",
+                        "--report", "run.json", "--timeline", "timeline.json", "--replace-shaders", "shaders"});
+    for (const char* file : {"page.html", "replayed/frame-0002.png", "run.json", "timeline.json"})
+        EXPECT_GT(file_size(folder / file), 100) << file;
+    const std::string frame = contentsOf(folder / "replayed/frame-0002.png");
+    replay(lavapipe(), {"--sandbox", "--trim", "small.bda", "--range", "2"});
+    replay(lavapipe(), {"--sandbox", "--screenshots", "1"}, "small.bda");
+    EXPECT_TRUE(contentsOf(folder / "replayed/frame-0001.png") == frame);
+    replay(lavapipe(), {"--sandbox", "--loop", "2", "--range", "2", "--screenshots", "1"});
+    EXPECT_TRUE(contentsOf(folder / "replayed/frame-0001.png") == frame);
+    expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--bench", "--report", "no/folder.json"}), 2, "cannot write");
+    expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--window"}), 2, "--screenshots");
+    expectRefusal(tryReplay(lavapipe(), {"--sandbox"}, "missing.bda"), 3, "No such file");
+}
+
+TEST_F(Sandbox, RefusesOnAKernelThatLacksAPart) {
+    constexpr const char* without = R"(
+import ctypes, os, sys
+seccomp = ctypes.CDLL("libseccomp.so.2")
+seccomp.seccomp_init.restype = ctypes.c_void_p
+rules = ctypes.c_void_p(seccomp.seccomp_init(0x7fff0000))
+seccomp.seccomp_rule_add(rules, 0x50000 + 38, seccomp.seccomp_syscall_resolve_name(b"landlock_create_ruleset"), 0)
+assert seccomp.seccomp_load(rules) == 0
+os.execvp(sys.argv[1], sys.argv[1:]))";
+    capture(lavapipe(), program("compute"));
+    expectRefusal(run({"python3", "-c", without, "bdareplay", "--sandbox", trace}, lavapipe().environment()), 4, "needs Landlock");
+}
+
+}  // namespace
+}  // namespace bda::test
