@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import random
 import statistics
 import subprocess
 import tempfile
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -90,7 +92,7 @@ def workload(name: str, rounds: int) -> None:
 def measure(name: str, rows: list[Row], rounds: int) -> None:
     output_of(rows[0].command, rows[0].environment)  # fills the driver's shader cache
     run_in_turn(rows, rounds)
-    print(f"\n| {name} | Time | Of alone | Trace | Peak memory |\n|---|---|---|---|---|")
+    print(f"\n| {name} | Time | Of the first | Trace | Peak memory |\n|---|---|---|---|---|")
     for row in rows:
         times = f"{row.median():.2f} s | {row.median() / rows[0].median():.2f}x" if row.seconds else "fails |"
         size = f"{os.path.getsize(row.trace) / 1e6:.2f} MB" if os.path.exists(row.trace) else ""
@@ -157,6 +159,27 @@ def ranges(rounds: int) -> None:
     measure("bdademo", [Row(f"{n} passes", ["bdareplay", "--loop", n, "frame.bda"]) for n in ("10", "1000")], 1)
 
 
+def bindless(rounds: int) -> None:
+    rows = []
+    for count in ("2000", "8000"):
+        output_of(["bdacap", "-o", f"{count}.bda", "--", "bda-workloads", "bindless", count])
+        for one in ("pin", "patch"):
+            rows.append(Row(f"{count}, {one}", ["bdareplay", "--addresses", one, f"{count}.bda"]))
+    measure("Submits that each add a descriptor", rows, rounds)
+
+
+def start(rounds: int) -> None:
+    """The time until the first submit of a long trace has been played, and the same without its index."""
+    output_of(["bdacap", "-o", "long.bda", "--", "bda-workloads", "pointers", "5500"])
+    first = ["bdareplay", "--addresses", "pin", "--until", "1", "long.bda"]
+    measure("First submit", [Row("complete", first, "long.bda")], rounds)
+    os.truncate("long.bda", os.path.getsize("long.bda") - 1)
+    row = Row("cut off", first)
+    row.run()
+    print(f"| {row.name} | {row.median():.2f} s |")
+    os.remove("long.bda")
+
+
 def threads(rounds: int) -> None:
     print("\n| Recording threads | Alone | Captured | Added to each call |\n|---|---|---|---|")
     for count in ("1", "2"):
@@ -203,14 +226,39 @@ def count_alarms(title: str, program: list[str], switches: str, runs: list[str])
         print(f"\n{title}, {name} runs: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common()))
 
 
+def load_now_and_then(stop: threading.Event) -> None:
+    """Keeps both cores or one busy, for 0.2 to 2 seconds at a time and for about a third of the time."""
+    dice = random.Random(1)
+    while not stop.wait(dice.uniform(0.5, 4)):
+        busy = ["timeout", f"{dice.uniform(0.2, 2):.2f}", "sh", "-c", "while :; do :; done"]
+        for process in [subprocess.Popen(busy) for _ in range(dice.randint(1, 2))]:
+            process.wait()
+
+
+def against(_: int) -> None:
+    """Judges 20 contests of equal sides, and 20 in which the fake GPU makes the new side 10% slower."""
+    output_of(["bdacap", "-o", "auto.bda", "--", "bdademo", "--frames", "3"])
+    command = ["bdareplay", "--bench", "--range", "2-", "--json", "--against", "BDA_FAKE_GPU=slow=0", "auto.bda"]
+    stop = threading.Event()
+    threading.Thread(target=load_now_and_then, args=(stop,), daemon=True).start()
+    for percent in (0, 10):
+        fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"slow={percent}"}
+        begin = time.perf_counter()
+        counts = Counter(json.loads(output_of(command, fake))["comparisons"][0]["outcome"] for _ in range(20))
+        outcomes = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
+        print(f"\n--against, {percent}% slower: {outcomes}; {(time.perf_counter() - begin) / 20:.0f} s each")
+    stop.set()
+
+
 def main() -> None:
     usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
     usual |= {"checks": checks, "ranges": ranges, "threads": threads, "polls": polls, "scan": scan}
-    known = usual | {"scaling": scaling, "alarms": alarms}
+    usual |= {"bindless": bindless}
+    known = usual | {"scaling": scaling, "start": start, "alarms": alarms, "against": against}
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last two run only when named")
+    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last four run only when named")
     options = parser.parse_intermixed_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"there is no benchmark {min(unknown)}")

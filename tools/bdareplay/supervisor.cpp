@@ -1,5 +1,6 @@
 #include "tools/bdareplay/supervisor.hpp"
 
+#include <malloc.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -58,6 +59,11 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
 int replayInChild(const replay::Options& options, const Supervision& supervision, replay::Position& position,
                   const JsonResult& result, std::optional<OutputBroker>& broker) try {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+#ifdef M_MXFAST
+    // With glibc's fast bins, a driver's many small blocks get more scattered with each frame, by as much as the
+    // replayer's own allocations happen to make them.
+    mallopt(M_MXFAST, 0);
+#endif
     // Drivers and layers print too.
     if (supervision.json) dup2(STDERR_FILENO, STDOUT_FILENO);
     if (broker) enterSandbox(options, *broker, {result.descriptor(), supervision.descriptor});

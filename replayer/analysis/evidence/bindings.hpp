@@ -57,7 +57,7 @@ struct DescriptorSet {
         void set(uint32_t element, const BufferView& view) {
             buffers.erase(element);
             if (view.buffer != nullptr) buffers[element] = view;
-            if (history) history->changes->push_back(element);
+            if (history && history->pays()) history->changes->push_back(element);
         }
     };
 

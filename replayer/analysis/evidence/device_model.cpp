@@ -45,7 +45,7 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
             const auto meets = [&](Range run) { return stored.words.mayMeet(wordsOf(run)); };
             if (stored.value.inexact || !stored.copied || std::ranges::none_of(runs_, meets)) continue;
             stored.value.inexact = true;
-            memory.watches.changed(bytesAround(stored.words));
+            memory.watches.changed(bytesOfWords(stored.words));
         }
     }
     hits_.clear();

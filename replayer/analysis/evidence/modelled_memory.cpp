@@ -34,7 +34,8 @@ void ModelledMemory::allowUsage(Range range, uint64_t usage) {
 }
 
 void ModelledMemory::overwrite(Range range) {
-    watches.changed({range.begin - std::min<uint64_t>(range.begin, 8), range.end + 8});
+    // A reader has nothing to learn from a candidate that is gone, unless a store is left in its place.
+    if (!stores.empty()) watches.changed(range);
     range = range.clippedTo(held_);
     if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
 }
@@ -43,6 +44,7 @@ unsigned ModelledMemory::put(const Site& site) {
     held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset),
              std::max(held_.end, site.offset + 8)};
     starts_.set(site.offset / 4);
+    watches.changed({site.offset, site.offset + 4});
     slots()[site.offset / 4] = {site.id, static_cast<uint32_t>(std::min<uint64_t>(site.frozenAt, UINT32_MAX))};
     if (site.offset - sameMarks_.begin < sameMarks_.size()) return marks_;
     marks_ = 0;
@@ -59,6 +61,7 @@ unsigned ModelledMemory::put(const Site& site) {
 
 void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t count) {
     held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
+    watches.changed({offset, offset + uint64_t{count} * 8 - 4});
     starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
     Slot* slot = slots() + offset / 4;
     for (uint32_t i = 0; i < count; ++i) slot[size_t{2} * i] = {first + i, 0};
@@ -67,7 +70,7 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
 bool ModelledMemory::noteStore(const StoredWords& stored) {
     constexpr size_t mostStores = 256;
     const auto tell = [&](bool changed, const Offsets& words) {
-        if (changed) watches.changed(bytesAround(words));
+        if (changed) watches.changed(bytesOfWords(words));
         return changed;
     };
     const auto same = std::ranges::find(stores, stored.words, &StoredWords::words);

@@ -17,9 +17,8 @@ inline Offsets shiftOf(uint64_t difference) {
     return Offsets::at(std::bit_cast<int64_t>(difference));
 }
 
-/// With the candidates that start at the last of them.
-inline Range bytesAround(const Offsets& words) {
-    return {static_cast<uint64_t>(std::max<int64_t>(words.least, 0)), static_cast<uint64_t>(words.most) + 8};
+inline Range bytesOfWords(const Offsets& words) {
+    return {static_cast<uint64_t>(std::max<int64_t>(words.least, 0)), static_cast<uint64_t>(words.most) + 4};
 }
 
 /// What a shader may have stored in a word.

@@ -120,7 +120,8 @@ private:
         if (binding == bound->second.set->bindings.end()) return noteUnknownTarget(root);
         visitSmall(root, binding->second.inlineBytes.sites);
         if (wanted == Source::anyElement && binding->second.buffers.size() >= ArrayHistory::leastElements &&
-            !bound->second.set->pushed && bound->second.dynamicOffsets.empty())
+            !bound->second.set->pushed && bound->second.dynamicOffsets.empty() &&
+            (!binding->second.history || binding->second.history->pays()))
             return visitChanges(root, binding->second);
         const auto& buffers = binding->second.buffers;
         const auto [first, last] =
@@ -143,6 +144,7 @@ private:
             for (auto& [source, walked] : history.walks) walked.behindPointers->push_back(0);
         }
         WalkedArray& array = history.walks[&root];
+        history.debt = std::max<int64_t>(history.debt + (array.behindPointers->empty() ? -1 : 4), 0);
         // Which elements still lead there is not known.
         if (!array.behindPointers->empty()) {
             array.behindPointers->clear();
@@ -203,7 +205,7 @@ private:
         if (target.view.buffer->piecewise) visitAgain();
         const auto watch = [&](ModelledMemory& memory, const Offsets& words) {
             if (target.array != nullptr && !target.element)
-                memory.watches.add(bytesAround(words), target.array->behindPointers, 0);
+                memory.watches.add(bytesOfWords(words), target.array->behindPointers, 0);
         };
         const bool isRoot = target.source->kind < Source::Kind::SpecConstant;
         for (const Location& read : target.source->reads) {

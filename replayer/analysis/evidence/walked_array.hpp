@@ -32,6 +32,10 @@ struct ArrayHistory {
     /// The elements whose descriptor or memory has changed.
     std::shared_ptr<Alarms> changes = std::make_shared<Alarms>();
     std::map<const spirv::Source*, WalkedArray> walks;
+    /// Starting afresh costs several plain walks. This rises when one has to, and falls when one need not.
+    int64_t debt = 0;
+
+    [[nodiscard]] bool pays() const { return debt < 100; }
 };
 
 }  // namespace bda::replay
