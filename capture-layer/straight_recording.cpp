@@ -36,9 +36,10 @@ const Object* recordStraight(uint32_t name, const void* arguments, const Device&
         objects.find(ObjectRegistry::keyOf(device.deviceNumber, VK_OBJECT_TYPE_COMMAND_BUFFER, handle));
     if (commands == nullptr || !commands->state) return nullptr;
     const KnownObjects known{objects, device.deviceNumber, handle, commands->id};
-    const size_t size =
-        static_cast<CommandBufferState*>(commands->state.get())
-            ->stream.appendInPlace(callTag(name), [&](MutableBytes room) { return encode(arguments, room, known); });
+    const size_t size = static_cast<CommandBufferState*>(commands->state.get())
+                            ->stream.appendInPlace(callTag(name), [&](MutableBytes room) {
+                                return encode(arguments, room, known);
+                            });
     return size != 0 ? commands : nullptr;
 }
 

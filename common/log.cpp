@@ -46,8 +46,9 @@ void setLogName(const char* name) {
 
 void showStatus(std::string_view text) {
     if (!statusShows.exchange(!text.empty()) && text.empty()) return;
-    const std::string line =
-        text.empty() ? wiping() : fmt::format("\r{:{}.{}}\r", fmt::format("{}: {}", logName, text), widestStatus, widestStatus);
+    const std::string line = text.empty() ? wiping()
+                                          : fmt::format("\r{:{}.{}}\r", fmt::format("{}: {}", logName, text),
+                                                        widestStatus, widestStatus);
     [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, line.data(), line.size());
 }
 
@@ -59,7 +60,8 @@ void wipeStatus() {
 void logLine(std::string_view text) {
     if (!isLog()) return;
     // One write, and no stdio lock: the layer logs from inside other people's threads.
-    const std::string line = fmt::format("{}{}: {}\n", statusShows.exchange(false) ? wiping() : "", logName, printable(text));
+    const std::string line =
+        fmt::format("{}{}: {}\n", statusShows.exchange(false) ? wiping() : "", logName, printable(text));
     // If nobody reads it, the signal for that must not end the program.
     sigset_t broken{};
     sigset_t before{};

@@ -43,7 +43,8 @@ size_t receiveMessage(const FileDescriptor& socket, MutableBytes bytes, FileDesc
         size = recvmsg(socket.get(), &envelope.header, MSG_CMSG_CLOEXEC);
     } while (size < 0 && errno == EINTR);
     const cmsghdr* rights = size >= 0 ? CMSG_FIRSTHDR(&envelope.header) : nullptr;
-    if (rights != nullptr && rights->cmsg_type == SCM_RIGHTS) attached = FileDescriptor(load<int>(CMSG_DATA(rights)));
+    if (rights != nullptr && rights->cmsg_type == SCM_RIGHTS)
+        attached = FileDescriptor(load<int>(CMSG_DATA(rights)));
     return static_cast<size_t>(std::max<ssize_t>(size, 0));
 }
 

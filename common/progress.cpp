@@ -43,7 +43,8 @@ void Progress::show() {
     const auto start = steady_clock::now();
     std::unique_lock lock(mutex_);
     while (!ending_.wait_for(lock, 250ms, [&] { return ended_; })) {
-        if (!hidden_) showStatus(progressText(task_, share_, duration<double>(steady_clock::now() - start).count()));
+        if (!hidden_)
+            showStatus(progressText(task_, share_, duration<double>(steady_clock::now() - start).count()));
     }
 }
 

@@ -65,7 +65,8 @@ RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const 
                 // Other threads may be writing the view, so all that follows works on one copy.
                 std::memcpy(copy.data(), view + (block.begin - part.begin), block.size());
                 // The processor's own prefetching stops at the end of each page.
-                for (uint64_t next = block.end; next < std::min(block.end + blockSize, changed.end); next += 64) {
+                for (uint64_t next = block.end; next < std::min(block.end + blockSize, changed.end);
+                     next += 64) {
                     __builtin_prefetch(view + (next - part.begin));
                     __builtin_prefetch(pages_.twin + next);
                 }

@@ -1,6 +1,7 @@
-// The fast way for the vkCmd* calls that come by the million. The generator lists the members of each, and these
-// two classes give every step its meaning. They make and take the very bytes that the tables do. A step returns
-// false for whatever is unusual or wrong, such as a pNext chain, and the tables then take the whole call.
+// The fast way for the vkCmd* calls that come by the million. The generator lists the members of each, and
+// these two classes give every step its meaning. They make and take the very bytes that the tables do. A step
+// returns false for whatever is unusual or wrong, such as a pNext chain, and the tables then take the whole
+// call.
 #pragma once
 
 #include "format/schema/chain.hpp"
@@ -58,7 +59,8 @@ public:
     template <class T, class Each>
     [[gnu::always_inline]] bool pointer(const T* elements, uint64_t count, bool /*required*/, Each each) {
         if (elements == nullptr || count == 0) return varint(0);
-        return count <= room() && fixed(std::span(static_cast<ElementOf<T>*>(const_cast<T*>(elements)), count), each);
+        return count <= room() &&
+               fixed(std::span(static_cast<ElementOf<T>*>(const_cast<T*>(elements)), count), each);
     }
     template <class T, size_t N, class Each>
     [[gnu::always_inline]] bool fixed(std::span<T, N> elements, Each each) {

@@ -41,7 +41,8 @@ Verified<fb::Event> readEvent(Bytes payload) {
 
 fb::EventBody kindOfEvent(Bytes payload) {
     const auto read = [&]<class T>(uint64_t offset, T absent) {
-        return offset < payload.size() && sizeof(T) <= payload.size() - offset ? load<T>(&payload[offset]) : absent;
+        return offset < payload.size() && sizeof(T) <= payload.size() - offset ? load<T>(&payload[offset])
+                                                                               : absent;
     };
     const uint64_t table = read(0, uint32_t{});
     const uint64_t fields = table - read(table, int32_t{});

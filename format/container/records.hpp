@@ -187,7 +187,8 @@ private:
         }
         constexpr uint64_t furthest = uint64_t{1} << 62;
         const uint64_t gap = runs_.varint();
-        if (gap > furthest || position_ + gap > furthest) failDamaged("a memory write lies beyond any allocation");
+        if (gap > furthest || position_ + gap > furthest)
+            failDamaged("a memory write lies beyond any allocation");
         const Run run{position_ + gap, data_.take(runs_.varint())};
         position_ = run.range().end;
         return run;

@@ -161,7 +161,8 @@ flatbuffers::Offset<fb::SurveyIndex> SurveyPicker::index(flatbuffers::FlatBuffer
 }
 
 bool SurveyPicker::agreesWith(const fb::SurveyIndex& index) const {
-    return suffices_ && index.submits() == submits_ && index.presents() == presents_ && index.checks() == checks_;
+    return suffices_ && index.submits() == submits_ && index.presents() == presents_ &&
+           index.checks() == checks_;
 }
 
 }  // namespace bda

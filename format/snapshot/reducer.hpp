@@ -36,7 +36,9 @@ public:
     void forgetDevice(ObjectId device);
 
     /// Null unless it is alive.
-    [[nodiscard]] const Contents::Resource* image(ObjectId id) { return resources_.contents().find(handleFor<VkImage>(id)); }
+    [[nodiscard]] const Contents::Resource* image(ObjectId id) {
+        return resources_.contents().find(handleFor<VkImage>(id));
+    }
     [[nodiscard]] auto partsOf(const Contents::Resource& one) { return resources_.contents().partsOf(one); }
 
     /// So far, without those that restore a state.

@@ -1,5 +1,5 @@
-// What replay adds to the program's work because this driver differs from the captured one. It is kept out of the
-// times, and a benchmark's report names it.
+// What replay adds to the program's work because this driver differs from the captured one. It is kept out of
+// the times, and a benchmark's report names it.
 #pragma once
 
 #include <functional>

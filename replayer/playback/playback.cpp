@@ -9,8 +9,8 @@ void Playback::openDevice(const DeviceFacts& facts) {
     const Device::Reading reading = !options.trim.empty() ? Device::Reading::Snapshot
                                     : options.dumpImages  ? Device::Reading::Images
                                                           : Device::Reading::Nothing;
-    const DeviceReplay::Shared shared{survey, uses, instance, strategies, objects, additions, unknownBytes,
-                                      options.dumpBuffers, reading};
+    const DeviceReplay::Shared shared{
+        survey, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();
     objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});

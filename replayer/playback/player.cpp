@@ -99,7 +99,8 @@ private:
         const uint64_t until = playback_.options.until;
         const double submits = shareOf(playback_.position.submit, until != 0 ? until : all.submits);
         const double calls = until != 0 ? submits : shareOf(reader_.callNumber(), all.calls);
-        reportProgress((static_cast<double>(pass_.number) + (submits + calls) / 2) / static_cast<double>(pass_.count));
+        reportProgress((static_cast<double>(pass_.number) + (submits + calls) / 2) /
+                       static_cast<double>(pass_.count));
     }
 
     bool playStraight(Command command, const Record& record) {
@@ -148,13 +149,15 @@ private:
         if (replay == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
         if (command == Command::vkDestroyDevice) straight_.serve(nullptr);
-        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay && !playback_.options.passes)
+        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay &&
+            !playback_.options.passes)
             serveStraight(*replay);
         if (info.role != Role::Recording) {
             dropOpaqueRequests(call_);
             useReplacedShaders(playback_.survey, call_);
         }
-        if (playback_.clock.running() && (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
+        if (playback_.clock.running() &&
+            (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
             playback_.observers.commandComes(replay->device(), playback_.objects, call_);
         replay->strategy().beforeCall(call_, number, preamble_.opaqueData);
         if (DriverData* data = replay->driverData()) data->beforeCall(step);

@@ -29,7 +29,8 @@ constexpr std::array automaticOrder{StrategyKind::Opaque, StrategyKind::Pin, Str
 /// Holds back each run of one side of --against until it is that side's turn.
 class TurnTaker : public Observer {
 public:
-    TurnTaker(Clock& clock, const Options& options, bool& isWarm) : clock_(clock), options_(options), isWarm_(isWarm) {}
+    TurnTaker(Clock& clock, const Options& options, bool& isWarm)
+        : clock_(clock), options_(options), isWarm_(isWarm) {}
 
     void passBegins() override {
         if (std::exchange(isWarm_, true)) clock_.standStillFor(options_.awaitTurn);
@@ -50,10 +51,16 @@ public:
     };
 
     Replay(const Options& options, const Survey& survey, const Account& account, const Trim* trim = nullptr)
-        : options_(options), survey_(survey), account_(account), position_(account.position), trim_(trim), benchmark_(options, survey) {
+        : options_(options),
+          survey_(survey),
+          account_(account),
+          position_(account.position),
+          trim_(trim),
+          benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
-        if (options.addresses == StrategyKind::Patch && survey.usesAddresses()) earlyPatch_ = patchFactory(survey);
+        if (options.addresses == StrategyKind::Patch && survey.usesAddresses())
+            earlyPatch_ = patchFactory(survey, options);
         InstanceFacts wanted = survey.instance;
         const Validation validation = options.validate ? Validation::On : Validation::Off;
         instance_ = std::make_unique<Instance>(wanted, validation);
@@ -125,8 +132,9 @@ private:
         const DeviceRequest request(device, gpuFor(device), uses_, obstacles);
         refuseIfAny(obstacles, device, gpuFor(device));
         if (!request.agreement.unsure.empty()) {
-            warn(fmt::format("this device lacks what the program enabled and may rely on, though no call shows that: {}",
-                             fmt::join(request.agreement.unsure, ", ")));
+            warn(fmt::format(
+                "this device lacks what the program enabled and may rely on, though no call shows that: {}",
+                fmt::join(request.agreement.unsure, ", ")));
         }
         return request.agreement.apiVersion;
     }
@@ -134,7 +142,8 @@ private:
     std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
         if (kind == StrategyKind::Opaque) return opaqueFactory();
         if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
-        if (kind == StrategyKind::Patch) return earlyPatch_ ? std::move(earlyPatch_) : patchFactory(survey_);
+        if (kind == StrategyKind::Patch)
+            return earlyPatch_ ? std::move(earlyPatch_) : patchFactory(survey_, options_);
         return translateFactory();
     }
 
@@ -165,7 +174,7 @@ private:
             clock_->start(!options_.timeline.empty());
         }
         position_ = {.hasFrames = survey_.totals.frames != 0};
-        Playback playback{options_,  survey_,   uses_,   *instance_,      factory,
+        Playback playback{options_,  survey_,   uses_,   *instance_,       factory,
                           position_, observers, *clock_, imageNames_ = {}, bridging_};
         play(playback, benchmark_.passes(), tap);
         return playback.unknownBytes;
@@ -245,7 +254,8 @@ private:
         const AttributionCounts& unknown = *counts;
         if (benchmark_.isTimed() && !survey_.devices.empty()) {
             const Gpu& gpu = gpuFor(survey_.devices.begin()->second);
-            if (const auto report = benchmark_.finish(runs, gpu, strategy, bridging_)) account_.takeReport(*report);
+            if (const auto report = benchmark_.finish(runs, gpu, strategy, bridging_))
+                account_.takeReport(*report);
         }
 
         const ExitCode verdict = factory.report();
@@ -318,8 +328,11 @@ ExitCode trimToFile(const Options& options, const Account& account) {
 
 ExitCode replayFile(const std::string& trace, const Options& options, const Account& account) {
     Survey survey = surveyForReplay(trace);
-    account.tell({{"in_trace", {{"calls", survey.totals.calls}, {"submits", survey.totals.submits},
-                                {"frames", survey.totals.frames}, {"checks", survey.totals.checks}}}});
+    account.tell({{"in_trace",
+                   {{"calls", survey.totals.calls},
+                    {"submits", survey.totals.submits},
+                    {"frames", survey.totals.frames},
+                    {"checks", survey.totals.checks}}}});
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
     if (options.verify && survey.totals.checks == 0) {
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",

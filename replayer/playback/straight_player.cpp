@@ -34,8 +34,9 @@ bool playAs(Bytes payload, StraightPlayer::Target& target, PFN_vkVoidFunction dr
     return true;
 }
 
-constexpr auto straightPlayers = straight::tableOf<bool (*)(Bytes, StraightPlayer::Target&, PFN_vkVoidFunction)>(
-    []<class Args>() { return &playAs<Args>; });
+constexpr auto straightPlayers =
+    straight::tableOf<bool (*)(Bytes, StraightPlayer::Target&, PFN_vkVoidFunction)>(
+        []<class Args>() { return &playAs<Args>; });
 
 /// Only such commands can name queue families, or the layout for presenting.
 bool mayHoldBarriers(Command command) {
@@ -53,7 +54,8 @@ void StraightPlayer::serve(DeviceReplay* replay, const std::function<bool(Comman
     const Device& device = *(target_.device = &replay->device());
     // These two change calls by their numbers.
     if (replay->strategy().patchesCalls() || !device.facts.driverData.generated.empty()) return;
-    const bool keepsBarriers = device.request.queues.keepsFamilies() && !device.request.dropped.cover("Swapchain");
+    const bool keepsBarriers =
+        device.request.queues.keepsFamilies() && !device.request.dropped.cover("Swapchain");
     for (size_t i = 0; i < commandCount; ++i) {
         const auto command = static_cast<Command>(i);
         const PFN_vkVoidFunction driver = functionOf(device.vk, command);

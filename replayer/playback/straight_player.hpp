@@ -1,4 +1,5 @@
-// Plays the usual vkCmd* calls from their records straight into the driver, where nothing has to change in them.
+// Plays the usual vkCmd* calls from their records straight into the driver, where nothing has to change in
+// them.
 #pragma once
 
 #include "replayer/playback/device_replay.hpp"

@@ -30,7 +30,8 @@ std::string secondOpinionOn(const ReplayVerdict& first, const VerifiedPlay& agai
 
 }  // namespace
 
-ExitCode verifyReplay(const Options& options, const Account& account, const VerifiedPlay& first, const VerifiedPlay& again) {
+ExitCode verifyReplay(const Options& options, const Account& account, const VerifiedPlay& first,
+                      const VerifiedPlay& again) {
     std::optional<NewFile> page;
     if (!options.html.empty()) page.emplace(options.html);
     ReplayVerdict verdict{.tolerance = options.tolerance};

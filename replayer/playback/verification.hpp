@@ -12,6 +12,7 @@ using VerifiedPlay = std::function<void(VerifyingRules, ReplayVerdict&)>;
 
 /// Says the verdict, writes its page if that is wanted, and returns the exit code. Throws a Failure if there
 /// was nothing to judge.
-ExitCode verifyReplay(const Options& options, const Account& account, const VerifiedPlay& first, const VerifiedPlay& again);
+ExitCode verifyReplay(const Options& options, const Account& account, const VerifiedPlay& first,
+                      const VerifiedPlay& again);
 
 }  // namespace bda::replay

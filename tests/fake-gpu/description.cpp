@@ -142,7 +142,8 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
         chained->features.sparseBinding = VK_FALSE;
     if (info.pEnabledFeatures != nullptr)
         items(info.pEnabledFeatures = arena.copy(info.pEnabledFeatures))[0].sparseBinding = VK_FALSE;
-    for (const char* name : {VK_EXT_DEVICE_FAULT_EXTENSION_NAME, VK_KHR_PRESENT_ID_EXTENSION_NAME, VK_KHR_PRESENT_WAIT_EXTENSION_NAME})
+    for (const char* name : {VK_EXT_DEVICE_FAULT_EXTENSION_NAME, VK_KHR_PRESENT_ID_EXTENSION_NAME,
+                             VK_KHR_PRESENT_WAIT_EXTENSION_NAME})
         extensions.remove(name);
     removeFrom<VkPhysicalDeviceFaultFeaturesEXT>(info);
     extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);

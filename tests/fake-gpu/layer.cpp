@@ -11,6 +11,7 @@ namespace {
 PFN_vkGetInstanceProcAddr nextInstanceLookUp = nullptr;
 PFN_vkGetDeviceProcAddr nextDeviceLookUp = nullptr;
 VkInstance lastInstance = VK_NULL_HANDLE;
+int instances = 0;
 
 void createInstance(Call&, args::vkCreateInstance& a) {
     if (driver().switches.has("probe")) probeSurroundings();
@@ -21,8 +22,15 @@ void createInstance(Call&, args::vkCreateInstance& a) {
         a.pCreateInfo, a.pAllocator, a.pInstance);
     if (a.result != VK_SUCCESS) return;
     lastInstance = *a.pInstance;
+    // The loader may have unloaded the driver with the last one.
+    if (instances++ == 0) driver().next = {};
     loadCommands(driver().next, Level::Instance,
                  [](const char* name) { return nextInstanceLookUp(lastInstance, name); });
+}
+
+void destroyInstance(Call& call, args::vkDestroyInstance&) {
+    call.forward();
+    --instances;
 }
 
 void createDevice(Call&, args::vkCreateDevice& a) {
@@ -42,7 +50,7 @@ void createDevice(Call&, args::vkCreateDevice& a) {
 const Hooks& hooks() {
     static const Hooks all = [] {
         Hooks table;
-        table.add<createInstance, createDevice>();
+        table.add<createInstance, destroyInstance, createDevice>();
         for (const auto add : {addDescriptionHooks, addMemoryHooks, addQueueHooks, addRayHooks,
                                addDescriptorHooks, addShaderHooks})
             add(table);
@@ -56,10 +64,11 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (entry == nullptr) return next;
     const bool ours = hooks().find(entry->command) != nullptr || std::string_view(name).starts_with("vkQueue");
-    const bool added = (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
-                       (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||
-                       (entry->command == Command::vkWaitForPresentKHR && driver().switches.has("present-wait")) ||
-                       entry->command == Command::vkCreateInstance || entry->command == Command::vkCreateDevice;
+    const bool added =
+        (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
+        (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||
+        (entry->command == Command::vkWaitForPresentKHR && driver().switches.has("present-wait")) ||
+        entry->command == Command::vkCreateInstance || entry->command == Command::vkCreateDevice;
     return (ours && next != nullptr) || added
                ? capture::entryPoint(static_cast<uint32_t>(entry - schema.names.data()))
                : next;

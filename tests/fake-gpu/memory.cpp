@@ -165,9 +165,8 @@ void allocate(Call&, args::vkAllocateMemory& a) {
         memory.hostCache.assign(memory.view->pages, memory.view->pages + memory.size);
     *a.pMemory = memory.view->memory;
     memories[*a.pMemory] = std::move(memory);
-    if (driver().switches.has("count"))
-    ++driver().allocations;
-        driver().mostAllocated = std::max(driver().mostAllocated, bytesAllocated(UINT32_MAX));
+    if (driver().switches.has("count")) ++driver().allocations;
+    driver().mostAllocated = std::max(driver().mostAllocated, bytesAllocated(UINT32_MAX));
     a.result = VK_SUCCESS;
 }
 

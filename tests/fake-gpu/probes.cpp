@@ -43,10 +43,12 @@ bool getsFileFromBroker() {
         struct stat status{};
         if (fstat(number, &status) != 0 || !S_ISSOCK(status.st_mode)) continue;
         const FileDescriptor broker(dup(number));
-        for (const char* wish : {"nkept", "nreplayed/../kept.bin", "nreplayed/.hidden.bin", "nreplayed/notes.txt"}) {
+        for (const char* wish :
+             {"nkept", "nreplayed/../kept.bin", "nreplayed/.hidden.bin", "nreplayed/notes.txt"}) {
             std::array<uint8_t, 256> answer{};
             FileDescriptor file;
-            if (sendMessage(broker, bytesOfText(wish)) && receiveMessage(broker, answer, file) != 0 && file) return true;
+            if (sendMessage(broker, bytesOfText(wish)) && receiveMessage(broker, answer, file) != 0 && file)
+                return true;
         }
     }
     return false;
@@ -59,7 +61,9 @@ void probeSurroundings() {
     uint16_t port = 0;
     std::istringstream(std::getenv("BDA_PROBE")) >> other >> port;
     require(other > 1, "a probe is aimed at a process of the test's");
-    const auto say = [](const char* what, bool worked) { fmt::print(stderr, "probe {}: {}\n", worked ? "can" : "cannot", what); };
+    const auto say = [](const char* what, bool worked) {
+        fmt::print(stderr, "probe {}: {}\n", worked ? "can" : "cannot", what);
+    };
     const sockaddr_in local{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
     std::error_code error;
     rlimit limit{};

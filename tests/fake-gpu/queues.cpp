@@ -112,7 +112,8 @@ void destroyDevice(Call& call, args::vkDestroyDevice&) {
     fmt::print(stderr,
                "fake GPU: {} waits for all of a queue's work; the host read {} bytes of uncached memory\n",
                waitsForAll, uncachedBytesRead());
-    fmt::print(stderr, "fake GPU: at most {} KiB allocated, in {} allocations; {} waits for a fence\n", driver().mostAllocated >> 10, driver().allocations, waitsForFences);
+    fmt::print(stderr, "fake GPU: at most {} KiB allocated, in {} allocations; {} waits for a fence\n",
+               driver().mostAllocated >> 10, driver().allocations, waitsForFences);
 }
 
 }  // namespace

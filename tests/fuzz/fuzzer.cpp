@@ -13,7 +13,8 @@ extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
         if (name != nullptr && std::string_view(name) == target.name) chosen = &target;
     }
     if (chosen == nullptr)
-        bda::fail(bda::ExitCode::Usage, "set BDA_FUZZ_TARGET to container, records, call, shader, survey, snapshot or picture");
+        bda::fail(bda::ExitCode::Usage,
+                  "set BDA_FUZZ_TARGET to container, records, call, shader, survey, snapshot or picture");
     const std::string corpus = (*argv)[*argc - 1];
     if (!corpus.ends_with('/')) return 0;
     bda::makeFolder(corpus);

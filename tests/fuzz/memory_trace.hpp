@@ -51,7 +51,8 @@ private:
 inline std::vector<Input> recordSeeds(const std::string& trace) {
     ByteWriter all;
     TraceReader reader(trace);
-    while (const std::optional<Record> record = reader.next()) appendRecord(all, reader.withOwnTag(*record).tag, record->payload);
+    while (const std::optional<Record> record = reader.next())
+        appendRecord(all, reader.withOwnTag(*record).tag, record->payload);
     return {Input(all.bytes().begin(), all.bytes().end())};
 }
 

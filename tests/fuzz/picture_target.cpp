@@ -18,9 +18,11 @@ bool runPicture(Bytes input) {
             const fb::Check* check = event->body_as_Check();
             // A replay has held the extent against the image that it has read.
             constexpr uint32_t longestSide = 200;
-            if (check == nullptr || check->width() - 1 >= longestSide || check->height() - 1 >= longestSide) continue;
-            std::vector<uint8_t> texels(size_t{check->width()} * check->height() *
-                                        texelBlockOf(static_cast<VkFormat>(check->format()), VK_IMAGE_ASPECT_COLOR_BIT).size);
+            if (check == nullptr || check->width() - 1 >= longestSide || check->height() - 1 >= longestSide)
+                continue;
+            std::vector<uint8_t> texels(
+                size_t{check->width()} * check->height() *
+                texelBlockOf(static_cast<VkFormat>(check->format()), VK_IMAGE_ASPECT_COLOR_BIT).size);
             for (size_t i = 0; i < texels.size(); ++i) texels[i] = input[i % input.size()];
             judge.judge(verdict.picturesJudged + 1, *check, texels, true);
         }
@@ -32,10 +34,13 @@ bool runPicture(Bytes input) {
 std::vector<Input> pictureSeeds(const std::string& trace) {
     if (trace != sampleTraces().front()) return {};
     std::vector<Input> seeds;
-    for (const VkFormat format : {VK_FORMAT_B8G8R8A8_UNORM, VK_FORMAT_B10G11R11_UFLOAT_PACK32, VK_FORMAT_E5B9G9R9_UFLOAT_PACK32,
-                                  VK_FORMAT_R32G32B32A32_SFLOAT, VK_FORMAT_A1R5G5B5_UNORM_PACK16}) {
+    for (const VkFormat format :
+         {VK_FORMAT_B8G8R8A8_UNORM, VK_FORMAT_B10G11R11_UFLOAT_PACK32, VK_FORMAT_E5B9G9R9_UFLOAT_PACK32,
+          VK_FORMAT_R32G32B32A32_SFLOAT, VK_FORMAT_A1R5G5B5_UNORM_PACK16}) {
         const Picture picture{5, 4, std::vector<uint8_t>(60, 9)};
-        const auto stored = [&](auto& builder) { return fb::CreatePictureDirect(builder, picture.width, picture.height, &picture.rgb); };
+        const auto stored = [&](auto& builder) {
+            return fb::CreatePictureDirect(builder, picture.width, picture.height, &picture.rgb);
+        };
         ByteWriter records;
         appendEvent(records, [&](flatbuffers::FlatBufferBuilder& builder) {
             const auto small = stored(builder);

@@ -1,4 +1,5 @@
-// Snapshots: the reducer follows the records and writes one, and the pruner reads that and the records themselves.
+// Snapshots: the reducer follows the records and writes one, and the pruner reads that and the records
+// themselves.
 #include <filesystem>
 
 #include "format/snapshot/pruner.hpp"
@@ -12,7 +13,10 @@ namespace {
 struct Zeroes : snapshot::ContentSource {
     void readMemory(const Allocation&, const RangeSet&, const RangeSet&, const Take&) override {}
     std::vector<uint8_t> readImage(ObjectId, ImageSource) override { return {}; }
-    bool canRead(ObjectId, VkImageCreateInfo) override { return false; }
+    bool canRead(ObjectId, VkImageCreateInfo image) override {
+        // A device would have refused a larger one.
+        return std::max({image.extent.width, image.extent.height, image.extent.depth}) <= 4096;
+    }
     [[nodiscard]] bool readsPresentedImages() const override { return false; }
 };
 
@@ -20,21 +24,25 @@ bool runSnapshot(Bytes input) {
     return accepted([&] {
         const MemoryTrace trace(input);
         TraceReader surveyed(trace.path());
-        const uint64_t submits = replay::surveyTrace(surveyed).totals.submits;
+        const replay::Survey survey = replay::surveyTrace(surveyed);
+        const uint64_t submits = survey.totals.submits;
         snapshot::Reducer reducer;
         ByteWriter trimmed;
         TraceReader reader(trace.path());
         std::optional<Record> record;
-        while ((record = reader.next()) && reducer.count(snapshot::Counting::Submits) <= submits / 2) reducer.take(*record);
+        while ((record = reader.next()) && reducer.count(snapshot::Counting::Submits) <= submits / 2)
+            reducer.take(*record);
         Zeroes zeroes;
-        if (reducer.isQuiet() && reducer.obstacle(zeroes).empty()) {
+        const bool takes = reducer.isQuiet() && reducer.obstacle(zeroes).empty();
+        if (takes) {
             uint64_t lastId = uint64_t{1} << 40;
-            snapshot::Prologue prologue([&](Bytes records) { trimmed.append(records); }, [&] { return ObjectId{++lastId}; });
+            snapshot::Prologue prologue([&](Bytes records) { trimmed.append(records); },
+                                        [&] { return ObjectId{++lastId}; });
             reducer.writeSnapshot(prologue, zeroes, snapshot::Counting::Submits);
         }
         for (; record; record = reader.next()) appendRecord(trimmed, record->tag, record->payload);
-        snapshot::prune(MemoryTrace(trimmed.bytes()).path(), [](Bytes) {}, -5);
-        snapshot::prune(trace.path(), [](Bytes) {}, -5);
+        if (survey.start) snapshot::prune(trace.path(), [](Bytes) {}, -5);
+        if (takes) snapshot::prune(MemoryTrace(trimmed.bytes()).path(), [](Bytes) {}, -5);
     });
 }
 

@@ -104,7 +104,9 @@ const std::vector<Target>& targets() {
                                          {"records", runRecords, recordSeeds},
                                          {"call", runCall, callSeeds},
                                          {"shader", runShader, shaderSeeds},
- surveyTarget(), snapshotTarget(), pictureTarget()};
+                                         surveyTarget(),
+                                         snapshotTarget(),
+                                         pictureTarget()};
     return all;
 }
 

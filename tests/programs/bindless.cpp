@@ -11,14 +11,17 @@ const Program bindless("bindless", [] {
     constexpr auto storage = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
     constexpr VkDeviceSize stride = 256;
     const auto count = static_cast<uint32_t>(argument().empty() ? 100 : std::stoul(argument()));
-    VkPhysicalDeviceDescriptorIndexingFeatures indexing{.descriptorBindingPartiallyBound = VK_TRUE,
-                                                        .runtimeDescriptorArray = VK_TRUE};
-    Gpu gpu(Needs{.features = {.shaderStorageBufferArrayDynamicIndexing = VK_TRUE}}.add(nullptr, indexing));
+    VkPhysicalDeviceVulkan12Features core{.descriptorBindingPartiallyBound = VK_TRUE,
+                                          .runtimeDescriptorArray = VK_TRUE,
+                                          .bufferDeviceAddress = VK_TRUE};
+    Gpu gpu(
+        Needs{.addresses = AddressForm::Own, .features = {.shaderStorageBufferArrayDynamicIndexing = VK_TRUE}}
+            .add(nullptr, core));
     const std::array bindings{VkDescriptorSetLayoutBinding{0, storage, 1, VK_SHADER_STAGE_COMPUTE_BIT},
                               VkDescriptorSetLayoutBinding{1, storage, count, VK_SHADER_STAGE_COMPUTE_BIT}};
     const std::array<VkDescriptorBindingFlags, 2> flags{0, VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT};
-    const VkDescriptorSetLayoutBindingFlagsCreateInfo partly{structureType<VkDescriptorSetLayoutBindingFlagsCreateInfo>,
-                                                             nullptr, 2, flags.data()};
+    const VkDescriptorSetLayoutBindingFlagsCreateInfo partly{
+        structureType<VkDescriptorSetLayoutBindingFlagsCreateInfo>, nullptr, 2, flags.data()};
     VkDescriptorSetLayout setLayout =
         gpu.make(&DispatchTable::vkCreateDescriptorSetLayout, &DispatchTable::vkDestroyDescriptorSetLayout,
                  {.pNext = &partly, .bindingCount = 2, .pBindings = bindings.data()});
@@ -36,14 +39,17 @@ const Program bindless("bindless", [] {
     const Buffer links = gpu.buffer(VkDeviceSize{count + 2} * 8, Place::Host);
     const Buffer entries = gpu.buffer((count + 1) * stride, Place::Host);
     describe(0, 0, {result.handle, 0, VK_WHOLE_SIZE});
-    const auto link = [&](size_t number, size_t word) { links.as<uint64_t>()[number] = words.address + 4 * word; };
+    const auto link = [&](size_t number, size_t word) {
+        links.as<uint64_t>()[number] = words.address + 4 * word;
+    };
     const auto entry = [&](size_t number) -> uint64_t& { return entries.as<uint64_t>()[number * stride / 8]; };
     Words expected;
     const auto read = [&](uint32_t element, uint32_t word) {
         gpu.run([&](Commands commands) {
             const std::array constants{static_cast<uint32_t>(expected.size()), element};
             gpu.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
-            gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set, 0, nullptr);
+            gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set, 0,
+                                           nullptr);
             gpu.vk.vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_ALL, 0, sizeof constants, &constants);
             gpu.vk.vkCmdDispatch(commands, 1, 1, 1);
             gpu.barrier(commands);

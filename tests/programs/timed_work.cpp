@@ -8,13 +8,13 @@
 namespace bda::programs {
 namespace {
 
-/// Each round overwrites the input of a submit as soon as it knows that to be done. The argument says how it learns
-/// that: by any of two "fences" or "semaphores", of which the other is never signalled, or by a "query".
+/// Each round overwrites the input of a submit as soon as it knows that to be done. The argument says how it
+/// learns that: by any of two "fences" or "semaphores", of which the other is never signalled, or by a "query".
 const Program narrowWaits("narrow-waits", [] {
     constexpr uint32_t rounds = 8;
     constexpr uint32_t length = 50000;
     VkPhysicalDeviceTimelineSemaphoreFeatures timelines{.timelineSemaphore = VK_TRUE};
-    Gpu gpu(Needs().add(nullptr, timelines));
+    Gpu gpu(Needs{.addresses = AddressForm::None}.add(nullptr, timelines));
     const Buffer result = resultBuffer(gpu, rounds);
     const Buffer input = gpu.buffer(VkDeviceSize{length} * 4, Place::Host);
     const Summer summer(gpu);
@@ -34,8 +34,12 @@ const Program narrowWaits("narrow-waits", [] {
         std::array<uint64_t, 2> values{1, round + 1};
         if (argument() == "semaphores") {
             submitBetween(gpu, work, semaphores[1], round, round + 1);
-            const VkSemaphoreWaitInfo any{structureType<VkSemaphoreWaitInfo>, nullptr, VK_SEMAPHORE_WAIT_ANY_BIT, 2,
-                                          semaphores.data(), values.data()};
+            const VkSemaphoreWaitInfo any{structureType<VkSemaphoreWaitInfo>,
+                                          nullptr,
+                                          VK_SEMAPHORE_WAIT_ANY_BIT,
+                                          2,
+                                          semaphores.data(),
+                                          values.data()};
             check(gpu.vk.vkWaitSemaphores(gpu.device, &any, UINT64_MAX));
             continue;
         }
@@ -51,13 +55,16 @@ const Program narrowWaits("narrow-waits", [] {
 
 Commands recordOnce(Gpu& gpu, const std::function<void(Commands)>& body, VkRenderPass within = VK_NULL_HANDLE) {
     const bool inner = within != VK_NULL_HANDLE;
-    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
-                                          inner ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+    const VkCommandBufferAllocateInfo one{
+        structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
+        inner ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
     Commands commands = VK_NULL_HANDLE;
     check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &commands));
-    const VkCommandBufferInheritanceInfo inherited{structureType<VkCommandBufferInheritanceInfo>, nullptr, within};
-    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr,
-                                         inner ? uint32_t{VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT} : 0U, &inherited};
+    const VkCommandBufferInheritanceInfo inherited{structureType<VkCommandBufferInheritanceInfo>, nullptr,
+                                                   within};
+    const VkCommandBufferBeginInfo begin{
+        structureType<VkCommandBufferBeginInfo>, nullptr,
+        inner ? uint32_t{VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT} : 0U, &inherited};
     check(gpu.vk.vkBeginCommandBuffer(commands, &begin));
     body(commands);
     check(gpu.vk.vkEndCommandBuffer(commands));
@@ -72,8 +79,8 @@ const Program passes("passes", [] {
     const Buffer input = counting(gpu, 1);
     const Summer summer(gpu);
     Canvas canvas(gpu, {16, 16}, "picture");
-    VkPipeline flat = canvas.pipeline(
-        {gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, triangle_vert), gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, flat_frag)});
+    VkPipeline flat = canvas.pipeline({gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, triangle_vert),
+                                       gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, flat_frag)});
     gpu.name(VK_OBJECT_TYPE_PIPELINE, raw(flat), "flat");
     gpu.name(VK_OBJECT_TYPE_PIPELINE, raw(summer.pipeline), "sum");
     const auto begin = [&](Commands commands, const char* name) {
@@ -97,19 +104,25 @@ const Program passes("passes", [] {
         begin(commands, "scene");
         canvas.draw(commands, [&] { draw(commands, "ground"); });
         gpu.barrier(commands);
-        canvas.draw(commands, [&] { gpu.vk.vkCmdExecuteCommands(commands, 1, &inner); },
-                    VK_SUBPASS_CONTENTS_SECONDARY_COMMAND_BUFFERS);
+        canvas.draw(
+            commands, [&] { gpu.vk.vkCmdExecuteCommands(commands, 1, &inner); },
+            VK_SUBPASS_CONTENTS_SECONDARY_COMMAND_BUFFERS);
     });
     Commands twice = gpu.record([&](Commands commands) { summer.record(commands, input, result, 0, 3); });
-    const std::array rest{twice, twice, recordOnce(gpu, [&](Commands commands) {
-                              gpu.barrier(commands);
-                              gpu.vk.vkCmdEndDebugUtilsLabelEXT(commands);
-                              render(commands, VK_RENDERING_SUSPENDING_BIT);
-                          }),
-                          recordOnce(gpu, [&](Commands commands) { render(commands, VK_RENDERING_RESUMING_BIT); })};
+    const std::array rest{
+        twice, twice,
+        recordOnce(gpu,
+                   [&](Commands commands) {
+                       gpu.barrier(commands);
+                       gpu.vk.vkCmdEndDebugUtilsLabelEXT(commands);
+                       render(commands, VK_RENDERING_SUSPENDING_BIT);
+                   }),
+        recordOnce(gpu, [&](Commands commands) { render(commands, VK_RENDERING_RESUMING_BIT); })};
     for (int frame = 0; frame < 2; ++frame) {
         gpu.submit(scene);
-        const VkSubmitInfo batch{.sType = structureType<VkSubmitInfo>, .commandBufferCount = rest.size(), .pCommandBuffers = rest.data()};
+        const VkSubmitInfo batch{.sType = structureType<VkSubmitInfo>,
+                                 .commandBufferCount = rest.size(),
+                                 .pCommandBuffers = rest.data()};
         check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &batch, VK_NULL_HANDLE));
         gpu.present("picture");
         gpu.wait();

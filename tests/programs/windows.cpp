@@ -103,16 +103,12 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
         const uint64_t id = uint64_t{2} * frame;
         const VkPresentIdKHR numbered{structureType<VkPresentIdKHR>, nullptr, 1, &id};
         const void* chain = extra == Extra::PresentWait ? &numbered : nullptr;
-        const VkPresentInfoKHR present{structureType<VkPresentInfoKHR>,
-                                       presentFences ? &fence : chain,
-                                       1,
-                                       &drawn,
-                                       1,
-                                       &swapchain,
-                                       &index};
+        const VkPresentInfoKHR present{
+            structureType<VkPresentInfoKHR>, presentFences ? &fence : chain, 1, &drawn, 1, &swapchain, &index};
         check(gpu.vk.vkQueuePresentKHR(gpu.queue, &present));
         if (presentFences) check(gpu.vk.vkWaitForFences(gpu.device, 1, &presented, VK_TRUE, UINT64_MAX));
-        if (chain != nullptr) check(gpu.vk.vkWaitForPresentKHR(gpu.device, swapchain, id - frame % 2, UINT64_MAX));
+        if (chain != nullptr)
+            check(gpu.vk.vkWaitForPresentKHR(gpu.device, swapchain, id - frame % 2, UINT64_MAX));
         if (!presentFences && chain == nullptr) gpu.wait();
     }
     if (extra == Extra::None || extra == Extra::HalfDrawn || extra == Extra::PresentWait) return;
@@ -133,8 +129,10 @@ void drawFrames(Gpu& gpu, VkSwapchainKHR swapchain, VkExtent2D size, uint32_t fi
 
 /// Five frames of 40x30, then five of 64x48.
 const Program swapchain("swapchain", [] {
-    const std::map<std::string, Extra> extras{
-        {"maintenance", Extra::Maintenance}, {"imageless", Extra::Imageless}, {"half", Extra::HalfDrawn}, {"present-wait", Extra::PresentWait}};
+    const std::map<std::string, Extra> extras{{"maintenance", Extra::Maintenance},
+                                              {"imageless", Extra::Imageless},
+                                              {"half", Extra::HalfDrawn},
+                                              {"present-wait", Extra::PresentWait}};
     const Extra extra = extras.contains(argument()) ? extras.at(argument()) : Extra::None;
     const std::string kind = extra == Extra::None ? argument() : "xcb";
     const std::string extension = (kind == "headless" ? "VK_EXT_" : "VK_KHR_") + kind + "_surface";
@@ -148,7 +146,8 @@ const Program swapchain("swapchain", [] {
             {VK_KHR_GET_SURFACE_CAPABILITIES_2_EXTENSION_NAME, VK_EXT_SURFACE_MAINTENANCE_1_EXTENSION_NAME});
     }
     if (extra == Extra::PresentWait)
-        needs.extensions.insert(needs.extensions.end(), {VK_KHR_PRESENT_ID_EXTENSION_NAME, VK_KHR_PRESENT_WAIT_EXTENSION_NAME});
+        needs.extensions.insert(needs.extensions.end(),
+                                {VK_KHR_PRESENT_ID_EXTENSION_NAME, VK_KHR_PRESENT_WAIT_EXTENSION_NAME});
     VkPhysicalDeviceImagelessFramebufferFeatures imageless{{}, nullptr, VK_TRUE};
     if (extra == Extra::Imageless) needs.add(nullptr, imageless).addresses = AddressForm::None;
     Gpu gpu(needs);

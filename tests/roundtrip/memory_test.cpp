@@ -1,7 +1,6 @@
 // Mapped memory: that the trace has exactly what the host wrote, under each way of finding the written pages.
 #include <unistd.h>
 
-
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {

@@ -1,5 +1,5 @@
-// A benchmark times the program: its waits, its passes, and nothing that replay adds. No verdict here depends on a
-// measured time.
+// A benchmark times the program: its waits, its passes, and nothing that replay adds. No verdict here depends
+// on a measured time.
 #include "tests/roundtrip/round_trip.hpp"
 #include "tests/roundtrip/screen.hpp"
 
@@ -36,9 +36,11 @@ TEST_F(ProgramTimes, AWaitForAPresentIsForThatAlone) {
     validated = false;
     const Screen screen(folder);
     extraEnvironment = screen.environment();
-    const uint64_t own = countIn(capture(fakeGpu("count,present-wait"), program("swapchain present-wait")), "waits for all");
+    const uint64_t own =
+        countIn(capture(fakeGpu("count,present-wait"), program("swapchain present-wait")), "waits for all");
     const Outcome outcome = replay(fakeGpu("count"));
-    EXPECT_EQ(countIn(outcome, "waits for all"), own + 3) << "one for each of two swapchains, and one at the end";
+    EXPECT_EQ(countIn(outcome, "waits for all"), own + 3)
+        << "one for each of two swapchains, and one at the end";
     EXPECT_EQ(countIn(outcome, "waits for a fence"), 10);
     validated = true;
     replay(lavapipe(), {"--screenshots", "7"});
@@ -68,7 +70,8 @@ TEST_F(ProgramTimes, WhatReallyDiffersIsBridgedAndNamed) {
     capture(fakeGpu("moving", newLavapipe()), program("structures device"));
     EXPECT_THAT(bench(fakeGpu("moving", newLavapipe()), {}, "base.json")["bridged"], IsEmpty());
     const Json moved = bench(fakeGpu("moving,version=1", newLavapipe()), {"--addresses", "opaque"});
-    EXPECT_THAT(moved["bridged"], UnorderedElementsAre("structure addresses", "addresses that the driver reads"));
+    EXPECT_THAT(moved["bridged"],
+                UnorderedElementsAre("structure addresses", "addresses that the driver reads"));
     EXPECT_THAT(succeed({"bdatrace", "compare", "base.json", "run.json"}).out,
                 HasSubstr("warning: the two were bridged differently: nothing before"));
     EXPECT_THAT(succeed({"bdatrace", "compare", "run.json", "run.json"}).out, Not(HasSubstr("warning")));
@@ -79,7 +82,8 @@ TEST_F(ProgramTimes, WhatReallyDiffersIsBridgedAndNamed) {
 TEST_F(ProgramTimes, TimeIsNeverLessThanTheDevices) {
     capture(lavapipe(), program("in-flight"));
     const Json submits = bench(lavapipe())["submits"];
-    for (size_t i = 0; i < submits["numbers"].size(); ++i) EXPECT_GE(submits["time"][0][i], submits["gpu"][0][i]);
+    for (size_t i = 0; i < submits["numbers"].size(); ++i)
+        EXPECT_GE(submits["time"][0][i], submits["gpu"][0][i]);
 }
 
 TEST_F(ProgramTimes, PassesAreNamedWithTheirPipelines) {
@@ -91,11 +95,14 @@ TEST_F(ProgramTimes, PassesAreNamedWithTheirPipelines) {
             const std::string name = pass["name"];
             passes[name.substr(0, name.find(" of pipeline"))] = pass;
         }
-        EXPECT_THAT(passes, UnorderedElementsAre(testing::Key("scene"), testing::Key("scene / render pass 1"),
-                                                 testing::Key("scene / ground"), testing::Key("scene / render pass 2"),
-                                                 testing::Key("scene / sky"), testing::Key("scene / dispatch"),
-                                                 testing::Key("render pass 1")));
-        const auto pipelinesOf = [&](const char* name) { return passes[name]["pipelines"].get<std::vector<std::string>>(); };
+        EXPECT_THAT(passes,
+                    UnorderedElementsAre(testing::Key("scene"), testing::Key("scene / render pass 1"),
+                                         testing::Key("scene / ground"), testing::Key("scene / render pass 2"),
+                                         testing::Key("scene / sky"), testing::Key("scene / dispatch"),
+                                         testing::Key("render pass 1")));
+        const auto pipelinesOf = [&](const char* name) {
+            return passes[name]["pipelines"].get<std::vector<std::string>>();
+        };
         EXPECT_THAT(pipelinesOf("scene / render pass 2"), ElementsAre(EndsWith("\"flat\"")));
         EXPECT_THAT(pipelinesOf("scene"), UnorderedElementsAre(EndsWith("\"flat\""), EndsWith("\"sum\"")));
         EXPECT_GT(passes["scene / ground"]["gpu"][0], 0);
@@ -115,8 +122,9 @@ TEST_F(ProgramTimes, CompareNamesThePassThatChanged) {
     save(folder / "base.json", report.dump());
     for (Json& pass : report["passes"]) pass["gpu"] = std::vector(6, pass["name"] == "scene / sky" ? 1.5 : 1.0);
     save(folder / "new.json", report.dump());
-    EXPECT_THAT(succeed({"bdatrace", "compare", "base.json", "new.json", "--html", "page.html"}).out,
-                AllOf(HasSubstr("scene / sky: 1.000 ms to 1.500 ms, +50.0%, with pipeline"), Not(HasSubstr("ground"))));
+    EXPECT_THAT(
+        succeed({"bdatrace", "compare", "base.json", "new.json", "--html", "page.html"}).out,
+        AllOf(HasSubstr("scene / sky: 1.000 ms to 1.500 ms, +50.0%, with pipeline"), Not(HasSubstr("ground"))));
     EXPECT_THAT(contentsOf(folder / "page.html"), AllOf(HasSubstr("scene / sky"), HasSubstr("flat")));
     report["passes"][0]["gpu"] = {1.0};
     save(folder / "new.json", report.dump());
@@ -127,9 +135,11 @@ TEST_F(ProgramTimes, AgainstGivesTheReportsAndTheVerdictOfCompare) {
     validated = false;
     capture(lavapipe(), {"bdademo", "--frames", "2"});
     const std::string base = "BDA_FAKE_GPU=align=512 UNUSED='two words'";
-    for (const Arguments& how : {Arguments{"--runs", "7"}, Arguments{"--loop", "7", "--range", "2", "--sandbox"}}) {
-        const Outcome outcome = tryReplay(
-            fakeGpu(), how + Arguments{"--bench", "--against", base, "--report", "run.json", "--json", "--junit", "run.xml"});
+    for (const Arguments& how :
+         {Arguments{"--runs", "7"}, Arguments{"--loop", "7", "--range", "2", "--sandbox"}}) {
+        const Outcome outcome =
+            tryReplay(fakeGpu(), how + Arguments{"--bench", "--against", base, "--report", "run.json", "--json",
+                                                 "--junit", "run.xml"});
         const Outcome compared = run({"bdatrace", "compare", "--json", "run.base.json", "run.json"});
         EXPECT_EQ(outcome.out, compared.out) << outcome;
         EXPECT_EQ(outcome.status, compared.status);
@@ -145,9 +155,11 @@ TEST_F(ProgramTimes, AgainstGivesTheReportsAndTheVerdictOfCompare) {
 TEST_F(ProgramTimes, AgainstSaysWhichSideFails) {
     validated = false;
     capture(lavapipe(), program("compute"));
-    const Outcome crashed = tryReplay(fakeGpu(), {"--bench", "--against", "BDA_FAKE_GPU=abort=12", "--report", "run.json"});
+    const Outcome crashed =
+        tryReplay(fakeGpu(), {"--bench", "--against", "BDA_FAKE_GPU=abort=12", "--report", "run.json"});
     EXPECT_EQ(crashed.status, 5);
-    EXPECT_THAT(crashed.err, AllOf(HasSubstr("base: the replay crashed"), HasSubstr("the base side could not be timed")));
+    EXPECT_THAT(crashed.err,
+                AllOf(HasSubstr("base: the replay crashed"), HasSubstr("the base side could not be timed")));
     EXPECT_FALSE(exists(folder / "run.json"));
     expectRefusal(tryReplay(lavapipe(), {"--against", "A=1"}), 2, "needs --bench");
     expectRefusal(tryReplay(lavapipe(), {"--bench", "--against", "A=two words"}), 2, "is not NAME=VALUE");

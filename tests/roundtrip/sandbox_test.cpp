@@ -21,18 +21,23 @@ protected:
         const FileDescriptor tcp(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
         sockaddr_in port{AF_INET, 0, {htonl(INADDR_LOOPBACK)}};
         socklen_t size = sizeof port;
-        EXPECT_EQ(bind(local.get(), reinterpret_cast<sockaddr*>(&path), sizeof path) + listen(local.get(), 4), 0);
+        EXPECT_EQ(bind(local.get(), reinterpret_cast<sockaddr*>(&path), sizeof path) + listen(local.get(), 4),
+                  0);
         EXPECT_EQ(bind(tcp.get(), reinterpret_cast<sockaddr*>(&port), size) + listen(tcp.get(), 4), 0);
         getsockname(tcp.get(), reinterpret_cast<sockaddr*>(&port), &size);
         const Process other(folder, {"sleep", "100"});
         create_directory(folder / "replayed");
         const Outcome outcome =
-            succeed(Arguments{"sh", "-c", R"(exec "$@" 9<secret)", "sh", "bdareplay", trace, "--out", "replayed", "--dump-buffers"} + options,
-                    fakeGpu("probe").environment() + Environment{{"BDA_PROBE", fmt::format("{} {}", other.id(), ntohs(port.sin_port))}});
+            succeed(Arguments{"sh", "-c", R"(exec "$@" 9<secret)", "sh", "bdareplay", trace, "--out",
+                              "replayed", "--dump-buffers"} +
+                        options,
+                    fakeGpu("probe").environment() +
+                        Environment{{"BDA_PROBE", fmt::format("{} {}", other.id(), ntohs(port.sin_port))}});
         std::array<std::set<std::string>, 2> tries;
         std::istringstream lines(outcome.err);
         for (std::string line; std::getline(lines, line);) {
-            if (line.starts_with("probe ")) tries[line.starts_with("probe can:") ? 0 : 1].insert(line.substr(line.find(':')));
+            if (line.starts_with("probe "))
+                tries[line.starts_with("probe can:") ? 0 : 1].insert(line.substr(line.find(':')));
         }
         return tries;
     }
@@ -51,11 +56,13 @@ TEST_F(Sandbox, StopsAllThatAReplayCanDoWithoutIt) {
 TEST_F(Sandbox, EachStrategyAndDriverWorksInIt) {
     verified = true;
     capture(fakeGpu(), program("push"));
-    for (const char* strategy : {"opaque", "patch", "translate"}) expectResults(fakeGpu(), {"--sandbox", "--addresses", strategy});
+    for (const char* strategy : {"opaque", "patch", "translate"})
+        expectResults(fakeGpu(), {"--sandbox", "--addresses", strategy});
     capture(lavapipe(), program("push"));
     for (const Driver& driver : {lavapipe(), newLavapipe(), swiftShader()}) {
         std::istringstream notes(expectResults(driver, {"--sandbox"}).err);
-        for (std::string line; std::getline(notes, line);) EXPECT_THAT(line, testing::StartsWith("bdareplay: "));
+        for (std::string line; std::getline(notes, line);)
+            EXPECT_THAT(line, testing::StartsWith("bdareplay: "));
     }
 }
 
@@ -63,8 +70,9 @@ TEST_F(Sandbox, WritesEachOutputThatWasAskedFor) {
     validated = false;
     capture(lavapipe(), {"bdademo", "--frames", "3"}, {"--checks"});
     succeed({"bdatrace", "extract", trace});
-    replay(lavapipe(), {"--sandbox", "--verify", "--html", "page.html", "--screenshots", "2", "--dump-images", "--bench", "--runs", "1",
-                        "--report", "run.json", "--timeline", "timeline.json", "--replace-shaders", "shaders"});
+    replay(lavapipe(), {"--sandbox", "--verify", "--html", "page.html", "--screenshots", "2", "--dump-images",
+                        "--bench", "--runs", "1", "--report", "run.json", "--timeline", "timeline.json",
+                        "--replace-shaders", "shaders"});
     for (const char* file : {"page.html", "replayed/frame-0002.png", "run.json", "timeline.json"})
         EXPECT_GT(file_size(folder / file), 100) << file;
     const std::string frame = contentsOf(folder / "replayed/frame-0002.png");
@@ -73,7 +81,8 @@ TEST_F(Sandbox, WritesEachOutputThatWasAskedFor) {
     EXPECT_TRUE(contentsOf(folder / "replayed/frame-0001.png") == frame);
     replay(lavapipe(), {"--sandbox", "--loop", "2", "--range", "2", "--screenshots", "1"});
     EXPECT_TRUE(contentsOf(folder / "replayed/frame-0001.png") == frame);
-    expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--bench", "--report", "no/folder.json"}), 2, "cannot write");
+    expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--bench", "--report", "no/folder.json"}), 2,
+                  "cannot write");
     expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--window"}), 2, "--screenshots");
     expectRefusal(tryReplay(lavapipe(), {"--sandbox"}, "missing.bda"), 3, "No such file");
 }
@@ -88,7 +97,8 @@ seccomp.seccomp_rule_add(rules, 0x50000 + 38, seccomp.seccomp_syscall_resolve_na
 assert seccomp.seccomp_load(rules) == 0
 os.execvp(sys.argv[1], sys.argv[1:]))";
     capture(lavapipe(), program("compute"));
-    expectRefusal(run({"python3", "-c", without, "bdareplay", "--sandbox", trace}, lavapipe().environment()), 4, "needs Landlock");
+    expectRefusal(run({"python3", "-c", without, "bdareplay", "--sandbox", trace}, lavapipe().environment()), 4,
+                  "needs Landlock");
 }
 
 }  // namespace

@@ -64,12 +64,16 @@ TEST_F(Telling, JsonSaysWhereACrashHappenedAndWhatFailed) {
 
 TEST_F(Telling, TheTextOfADumpIsShortAndHasNames) {
     capture(lavapipe(), program("passes"));
-    const std::string text = succeed({"bdatrace", "dump", trace}).out;
+    const std::string text = succeed({"bdatrace", "dump", "--command", "*", trace}).out;
     std::istringstream lines(text);
     for (std::string line; std::getline(lines, line);) EXPECT_LT(line.size(), 700) << line;
-    EXPECT_THAT(text, ContainsRegex("vkCmdBindPipeline.commandBuffer=[0-9]+, pipelineBindPoint=GRAPHICS, pipeline=[0-9]+ \"flat\""));
-    EXPECT_THAT(text, AllOf(HasSubstr("usage=TRANSFER_SRC|TRANSFER_DST|STORAGE_BUFFER"), HasSubstr("vertexCount=3, instanceCount=1)"),
-                            Not(HasSubstr("=0,")), Not(HasSubstr("=null"))));
+    EXPECT_THAT(
+        text,
+        ContainsRegex(
+            "vkCmdBindPipeline.commandBuffer=[0-9]+, pipelineBindPoint=GRAPHICS, pipeline=[0-9]+ \"flat\""));
+    EXPECT_THAT(text, AllOf(HasSubstr("usage=TRANSFER_SRC|TRANSFER_DST|STORAGE_BUFFER"),
+                            HasSubstr("vertexCount=3, instanceCount=1)"), Not(HasSubstr("=0,")),
+                            Not(HasSubstr("=null"))));
 }
 
 TEST_F(Telling, ImagesAreSavedAsTheyEnd) {
@@ -84,7 +88,8 @@ TEST_F(Telling, ImagesAreSavedAsTheyEnd) {
     std::map<std::string, uint32_t> firstTexels;
     for (const auto& entry : std::filesystem::directory_iterator(folder / "replayed")) {
         const std::string name = entry.path().filename();
-        if (name.ends_with(".raw")) firstTexels[name.substr(name.find('+'))] = load<uint32_t>(contentsOf(entry).c_str());
+        if (name.ends_with(".raw"))
+            firstTexels[name.substr(name.find('+'))] = load<uint32_t>(contentsOf(entry).c_str());
     }
     EXPECT_EQ(firstTexels.size(), 6) << "the others never had a layout";
     EXPECT_EQ(firstTexels["+level1+layer2.raw"], 1);

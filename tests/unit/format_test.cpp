@@ -88,7 +88,8 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
         []<class Args>() { return &straight::Encoder<HandlesAreIds>::encode<Args>; });
     const auto slotsOf = [](const DecodedCall& call) {
         std::vector<uint64_t> values;
-        for (const HandleSlot& slot : call.handles) values.insert(values.end(), {load<uint64_t>(slot.where), raw(slot.id), slot.type});
+        for (const HandleSlot& slot : call.handles)
+            values.insert(values.end(), {load<uint64_t>(slot.where), raw(slot.id), slot.type});
         for (const void* address : call.addresses) values.push_back(load<uint64_t>(address));
         return values;
     };
@@ -101,7 +102,8 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
         auto* arguments = static_cast<uint8_t*>(arena.allocate(1, infoOf(name.command).arguments.size));
         fill(infoOf(name.command).arguments, arguments, arena, 0);
         const std::vector<uint8_t> usual = encoded(name.command, arguments);
-        // With each byte changed in turn, both ways must make the same of a record, or the fast one must decline.
+        // With each byte changed in turn, both ways must make the same of a record, or the fast one must
+        // decline.
         for (size_t change = 0; change <= 3 * usual.size(); ++change) {
             std::vector<uint8_t> record = usual;
             if (change != 0) record[(change - 1) / 3] = std::array<uint8_t, 3>{0, 2, 0xf3}[change % 3];
@@ -121,8 +123,9 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
             EXPECT_EQ(room, again) << name.name;
         }
     }
-    EXPECT_THAT(covered, testing::IsSupersetOf({"vkCmdDrawIndexed", "vkCmdBindDescriptorSets", "vkCmdPushConstants",
-                                                "vkCmdPipelineBarrier2", "vkCmdSetViewport", "vkCmdBlitImage"}));
+    EXPECT_THAT(covered,
+                testing::IsSupersetOf({"vkCmdDrawIndexed", "vkCmdBindDescriptorSets", "vkCmdPushConstants",
+                                       "vkCmdPipelineBarrier2", "vkCmdSetViewport", "vkCmdBlitImage"}));
 }
 
 TEST(Encoding, EveryChainedStructComesBackAsItWent) {

@@ -40,7 +40,7 @@ TEST(Statistics, BoundsOfPairsAreThoseOfTheSignedRankTest) {
     EXPECT_NEAR(shift.high, 43, 1e-3);
 }
 
-TEST(Progress, GivesTheShareAndTheTimeLeft) {
+TEST(ProgressLine, GivesTheShareAndTheTimeLeft) {
     EXPECT_EQ(progressText("checking", 0.25, 30), "checking: 25%, 1 min 31 s left");
     EXPECT_EQ(progressText("checking", 0, 30), "checking: 0%");
 }
@@ -57,7 +57,8 @@ std::vector<int64_t> frameTimes(size_t behind, int64_t waited, DeviceSpan work) 
         submit.frame = i;
         submit.ran = {work.begin += 1000, work.end += 1000, work.own};
         run.milestones.push_back({Kind::Sent, i, at += 2, waitedInAll});
-        if (i >= behind) run.milestones.push_back({Kind::Awaited, i - behind, at += waited, waitedInAll += waited});
+        if (i >= behind)
+            run.milestones.push_back({Kind::Awaited, i - behind, at += waited, waitedInAll += waited});
         run.milestones.push_back({Kind::FrameEnds, i, at, waitedInAll});
     }
     settleTimes(run);
@@ -69,11 +70,14 @@ std::vector<int64_t> frameTimes(size_t behind, int64_t waited, DeviceSpan work) 
 TEST(SettledTimes, DoNotDependOnWhatTheReplayerDidMeanwhile) {
     using testing::ElementsAre;
     // The device takes 10, of which the replayer's uploads have hidden nothing, some or all.
-    for (const int64_t waited : {10, 4, 0}) EXPECT_THAT(frameTimes(0, waited, {0, 10}), ElementsAre(12, 12, 12, 12));
-    for (const int64_t waited : {8, 0}) EXPECT_THAT(frameTimes(1, waited, {0, 10}), ElementsAre(12, 10, 10, 10));
+    for (const int64_t waited : {10, 4, 0})
+        EXPECT_THAT(frameTimes(0, waited, {0, 10}), ElementsAre(12, 12, 12, 12));
+    for (const int64_t waited : {8, 0})
+        EXPECT_THAT(frameTimes(1, waited, {0, 10}), ElementsAre(12, 10, 10, 10));
     EXPECT_THAT(frameTimes(2, 0, {0, 1}), ElementsAre(3, 2, 2, 2));
     // A fixup takes 7 of those 10.
-    for (const int64_t waited : {10, 0}) EXPECT_THAT(frameTimes(0, waited, {0, 10, 7}), ElementsAre(5, 5, 5, 5));
+    for (const int64_t waited : {10, 0})
+        EXPECT_THAT(frameTimes(0, waited, {0, 10, 7}), ElementsAre(5, 5, 5, 5));
 }
 
 class Comparing : public testing::Test {

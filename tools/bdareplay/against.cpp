@@ -18,8 +18,8 @@
 namespace bda {
 namespace {
 
-/// Holds a side's socket and its number of runs. On that socket a side says `isReady` and gets it back for each run,
-/// and at its end sends its report.
+/// Holds a side's socket and its number of runs. On that socket a side says `isReady` and gets it back for each
+/// run, and at its end sends its report.
 constexpr const char* sideVariable = "BDAREPLAY_SIDE";
 constexpr char isReady = '>';
 
@@ -34,7 +34,8 @@ public:
         socket_ = FileDescriptor(ends[0]);
         const FileDescriptor other(ends[1]);
         std::map<std::string, std::string> values{{sideVariable, fmt::format("{} {}", other.get(), runs)}};
-        for (const std::string& word : settings) values[word.substr(0, word.find('='))] = word.substr(word.find('=') + 1);
+        for (const std::string& word : settings)
+            values[word.substr(0, word.find('='))] = word.substr(word.find('=') + 1);
         std::vector<std::string> lines;
         for (char** line = environ; *line != nullptr; ++line) {
             if (!values.contains(std::string(*line, std::strcspn(*line, "=")))) lines.emplace_back(*line);
@@ -72,7 +73,8 @@ public:
         waitpid(std::exchange(id_, 0), &status, 0);
         if (status == 0 && !report_.empty()) return;
         passOnNotes();
-        fail(WIFEXITED(status) && status != 0 ? static_cast<ExitCode>(WEXITSTATUS(status)) : ExitCode::DriverFailed,
+        fail(WIFEXITED(status) && status != 0 ? static_cast<ExitCode>(WEXITSTATUS(status))
+                                              : ExitCode::DriverFailed,
              "the {} side could not be timed", name_);
     }
 
@@ -152,7 +154,8 @@ int runContest(const replay::Options& options, const Contest& contest) {
     std::filesystem::path base = options.report;
     if (!base.empty()) base.replace_extension(".base" + base.extension().string());
     std::error_code ignored;
-    for (const std::string& output : {options.report, base.string(), contest.wishes.junit, contest.wishes.html}) {
+    for (const std::string& output :
+         {options.report, base.string(), contest.wishes.junit, contest.wishes.html}) {
         if (std::filesystem::equivalent(output, options.trace, ignored))
             fail(ExitCode::Usage, "{} is the trace; name another output", output);
         if (!output.empty() && !std::filesystem::is_other(output, ignored)) const NewFile trial(output);
@@ -182,7 +185,9 @@ bool becomeSide(replay::Options& options, Supervision& supervision) {
         if (write(socket->get(), &turn, 1) != 1 || read(socket->get(), &turn, 1) != 1)
             fail(ExitCode::Usage, "the other side has gone");
     };
-    supervision.takeReport = [socket](const replay::Report& report) { writeAll(*socket, bytesOfText(reportToJson(report))); };
+    supervision.takeReport = [socket](const replay::Report& report) {
+        writeAll(*socket, bytesOfText(reportToJson(report)));
+    };
     return true;
 }
 

@@ -1,6 +1,7 @@
-// --against: benchmarks a trace in two environments. Each side is this program again, since drivers and libraries
-// are chosen when a process starts. The sides take turns run by run, so that whatever else loads the machine
-// strikes both runs of a pair; and they start afresh every few runs, so that no process's luck counts for much.
+// --against: benchmarks a trace in two environments. Each side is this program again, since drivers and
+// libraries are chosen when a process starts. The sides take turns run by run, so that whatever else loads the
+// machine strikes both runs of a pair; and they start afresh every few runs, so that no process's luck counts
+// for much.
 #pragma once
 
 #include <span>

@@ -22,7 +22,10 @@ void JsonResult::print(const std::string& trace, int exitCode, const std::string
         const Json members = Json::parse(line, [](int depth, auto, auto&) { return depth < deepest; }, false);
         if (members.is_object()) result.update(members);
     }
-    result.update({{"trace", trace}, {"exit_code", exitCode}, {"calls", position.call}, {"submits", position.submit},
+    result.update({{"trace", trace},
+                   {"exit_code", exitCode},
+                   {"calls", position.call},
+                   {"submits", position.submit},
                    {"frames", position.frame}});
     if (!crash.empty()) {
         result["verdict"] = "crashed";

@@ -16,7 +16,8 @@ public:
     [[nodiscard]] int descriptor() const { return file_.get(); }
     void tell(const Json& members) const;
     /// `crash` is empty unless the driver has failed.
-    void print(const std::string& trace, int exitCode, const std::string& crash, const replay::Position& position) const;
+    void print(const std::string& trace, int exitCode, const std::string& crash,
+               const replay::Position& position) const;
 
 private:
     FileDescriptor file_;

@@ -73,7 +73,7 @@ void readRange(Arguments& arguments) {
     refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim or --loop");
     refuse(trims && range.empty(), "--trim needs --range or --submits");
     refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until != 0 ||
- !options.shaderFolder.empty()),
+                     !options.shaderFolder.empty()),
            "--trim only writes a trace, so give that to the other options");
     if (!range.empty()) options.range = parseNumberRanges(range);
     if (options.loop == 0 || !options.bench) return;
@@ -94,16 +94,20 @@ int run(Arguments& arguments) {
         if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
     }
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
-    refuse(!options.bench && (arguments.runs != 0 || !options.report.empty()), "--runs and --report need --bench");
-    refuse(options.passes && !options.bench && options.timeline.empty(), "--passes needs --bench or --timeline");
+    refuse(!options.bench && (arguments.runs != 0 || !options.report.empty()),
+           "--runs and --report need --bench");
+    refuse(options.passes && !options.bench && options.timeline.empty(),
+           "--passes needs --bench or --timeline");
     refuse(options.window && arguments.supervision.sandbox,
            "--sandbox keeps the replay from the display, so take --screenshots in place of --window");
     readRange(arguments);
     const bool isContest = !arguments.contest.settings.empty();
-    refuse(!options.verify && (options.keepGoing || !arguments.tolerance.empty() || (!options.html.empty() && !isContest)),
+    refuse(!options.verify &&
+               (options.keepGoing || !arguments.tolerance.empty() || (!options.html.empty() && !isContest)),
            "--keep-going, --tolerance and --html need --verify");
     if (isContest) return runAgainst(arguments);
-    refuse(arguments.threshold >= 0 || !arguments.contest.wishes.junit.empty(), "--threshold and --junit need --against");
+    refuse(arguments.threshold >= 0 || !arguments.contest.wishes.junit.empty(),
+           "--threshold and --junit need --against");
     if (!arguments.tolerance.empty()) options.tolerance = toleranceFrom(arguments.tolerance);
     if (arguments.runs != 0) options.runs = arguments.runs;
     return supervise(options, arguments.supervision);
@@ -138,14 +142,17 @@ void declare(CommandLine& line, Arguments& arguments) {
               "Save these frames as PNG files, such as 3,10-20,50-");
     line.flag("--dump-buffers", options.dumpBuffers, "Save the final contents of each buffer");
     line.flag("--dump-images", options.dumpImages, "Save the final contents of each image");
-    line.text("--out", "DIR", options.out, "The folder for screenshots, buffers and images (default: this one)");
+    line.text("--out", "DIR", options.out,
+              "The folder for screenshots, buffers and images (default: this one)");
     line.flag("--bench", options.bench, "Time the trace, after one run to warm up");
     line.count("--runs", "N", arguments.runs, replay::mostRuns, "How many runs to time (default: 10)");
     line.flag("--passes", options.passes, "Also time each render pass, debug label and dispatch");
     line.text("--against", "'VAR=VALUE ...'", arguments.contest.settings,
               "Take turns with a base that has this environment; exit 1 if the present one is slower");
-    line.number("--threshold", "PERCENT", arguments.threshold, "With --against, the smallest change that matters (default: 5)");
-    line.text("--junit", "FILE", arguments.contest.wishes.junit, "With --against, write the result as JUnit XML");
+    line.number("--threshold", "PERCENT", arguments.threshold,
+                "With --against, the smallest change that matters (default: 5)");
+    line.text("--junit", "FILE", arguments.contest.wishes.junit,
+              "With --against, write the result as JUnit XML");
     line.text("--range", "RANGE", arguments.range,
               "The frames to time, trim or loop, or the submits if there are no frames");
     line.text("--submits", "RANGE", arguments.submits, "The submits to trim or loop");

@@ -26,11 +26,14 @@ inline std::vector<std::string> parseSettings(const std::string& text) {
     }
     std::erase(words, "");
     if (quote != 0 || words.empty())
-        fail(ExitCode::Usage, "--against: {}", quote != 0 ? "a quote is not closed" : "give at least one NAME=VALUE");
+        fail(ExitCode::Usage, "--against: {}",
+             quote != 0 ? "a quote is not closed" : "give at least one NAME=VALUE");
     for (const std::string& word : words) {
-        const size_t end = word.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_");
+        const size_t end =
+            word.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_");
         if (end == 0 || end == std::string::npos || word[end] != '=')
-            fail(ExitCode::Usage, R"(--against: "{}" is not NAME=VALUE; put quotes around a value with spaces)", word);
+            fail(ExitCode::Usage, R"(--against: "{}" is not NAME=VALUE; put quotes around a value with spaces)",
+                 word);
     }
     return words;
 }

@@ -60,8 +60,8 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
                   const JsonResult& result, std::optional<OutputBroker>& broker) try {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
 #ifdef M_MXFAST
-    // With glibc's fast bins, a driver's many small blocks get more scattered with each frame, by as much as the
-    // replayer's own allocations happen to make them.
+    // With glibc's fast bins, a driver's many small blocks get more scattered with each frame, by as much as
+    // the replayer's own allocations happen to make them.
     mallopt(M_MXFAST, 0);
 #endif
     // Drivers and layers print too.
@@ -76,7 +76,8 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
         replay::replayTrace(options, {position, std::bind_front(&JsonResult::tell, &result), takeReport}));
 } catch (const std::exception& error) {
     const auto* failure = dynamic_cast<const Failure*>(&error);
-    result.tell({{"error", error.what()}, {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
+    result.tell({{"error", error.what()},
+                 {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
     throw;
 }
 
@@ -92,7 +93,8 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
-    if (child == 0) std::exit(exitCodeOf([&] { return replayInChild(options, supervision, position, result, broker); }));
+    if (child == 0)
+        std::exit(exitCodeOf([&] { return replayInChild(options, supervision, position, result, broker); }));
     sigset_t ended;
     sigemptyset(&ended);
     sigaddset(&ended, SIGCHLD);
@@ -117,7 +119,9 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
     if (!crash.empty()) {
         wipeStatus();
         note("{} at {}{}", crash, last.describe(),
-             options.sync || last.submit == 0 ? "" : "; an earlier submit may be the cause, and --sync narrows it down");
+             options.sync || last.submit == 0
+                 ? ""
+                 : "; an earlier submit may be the cause, and --sync narrows it down");
     }
     result.print(options.trace, code, crash, last);
     return code;

@@ -35,7 +35,8 @@ std::string shortened(const EnumInfo& type, const std::string& names) {
     std::istringstream list(names);
     for (std::string name; std::getline(list, name, '|');) {
         if (name.starts_with("VK_")) name.erase(0, place->second);
-        if (const size_t bit = name.rfind("_BIT"); bit != std::string::npos && name.size() - bit <= 8) name.erase(bit);
+        if (const size_t bit = name.rfind("_BIT"); bit != std::string::npos && name.size() - bit <= 8)
+            name.erase(bit);
         text += (text.empty() ? "" : "|") + name;
     }
     return text;
@@ -61,7 +62,9 @@ std::string numberText(const Field& field, const uint8_t* value) {
     switch (field.kind) {
         case Kind::Signed: return std::to_string(signedValue);
         case Kind::Flags: return shortened(enumTypes[field.type], flagNames(enumTypes[field.type], bits));
-        case Kind::Float: return field.size == 4 ? fmt::format("{}", load<float>(value)) : fmt::format("{}", load<double>(value));
+        case Kind::Float:
+            return field.size == 4 ? fmt::format("{}", load<float>(value))
+                                   : fmt::format("{}", load<double>(value));
         case Kind::Address: return fmt::format("{:#x}", bits);
         // VK_WHOLE_SIZE, VK_QUEUE_FAMILY_IGNORED and the like.
         default: return signedValue == -1 && field.size >= 4 ? "~0" : std::to_string(bits);
@@ -78,7 +81,9 @@ bool isCountOfNext(const Field& field, const Field* next, const uint8_t* owner) 
 }  // namespace
 
 void CallText::learnNames(const DecodedCall& call) {
-    const auto learn = [&](uint64_t id, const char* name) { names_[ObjectId{id}] = quotedText(name != nullptr ? name : "", whole_); };
+    const auto learn = [&](uint64_t id, const char* name) {
+        names_[ObjectId{id}] = quotedText(name != nullptr ? name : "", whole_);
+    };
     if (call.command == Command::vkSetDebugUtilsObjectNameEXT) {
         const auto& info = *call.as<args::vkSetDebugUtilsObjectNameEXT>().pNameInfo;
         learn(info.objectHandle, info.pObjectName);
@@ -90,14 +95,17 @@ void CallText::learnNames(const DecodedCall& call) {
 
 std::string CallText::object(ObjectId id) const {
     const auto found = names_.find(id);
-    return std::to_string(raw(id)) + (found != names_.end() && !found->second.empty() ? " " + found->second : "");
+    return std::to_string(raw(id)) +
+           (found != names_.end() && !found->second.empty() ? " " + found->second : "");
 }
 
-std::string CallText::element(const Field& field, const uint8_t* owner, const uint8_t* value, size_t most) const {
+std::string CallText::element(const Field& field, const uint8_t* owner, const uint8_t* value,
+                              size_t most) const {
     const auto braced = [](const std::string& text) { return text.empty() ? "" : "{" + text + "}"; };
     switch (field.kind) {
         case Kind::Handle: return load<uint64_t>(value) != 0 ? object(load<ObjectId>(value)) : "";
-        case Kind::String: return load<uint64_t>(value) != 0 ? quotedText(load<const char*>(value), whole_) : "";
+        case Kind::String:
+            return load<uint64_t>(value) != 0 ? quotedText(load<const char*>(value), whole_) : "";
         case Kind::Words: return array({.size = 1, .kind = Kind::Byte}, owner, {value, field.size}, most);
         case Kind::Opaque: return "";
         case Kind::Struct: return braced(members(schema.structs[field.type], value, most));
@@ -107,11 +115,12 @@ std::string CallText::element(const Field& field, const uint8_t* owner, const ui
         }
         case Kind::Chain: {
             std::string text;
-            for (const auto* link = load<const VkBaseInStructure*>(value); link != nullptr; link = link->pNext) {
+            for (const auto* link = load<const VkBaseInStructure*>(value); link != nullptr;
+                 link = link->pNext) {
                 Layout layout = *findStruct(link->sType);
                 layout.fields = layout.fields.subspan(1);
                 text += fmt::format("{}{}{}", text.empty() ? "" : " ", layout.name + 2,
-                        braced(members(layout, reinterpret_cast<const uint8_t*>(link), most)));
+                                    braced(members(layout, reinterpret_cast<const uint8_t*>(link), most)));
             }
             return text;
         }
@@ -126,8 +135,11 @@ std::string CallText::array(const Field& field, const uint8_t* owner, Bytes elem
     if (field.kind == Kind::Char) return quotedText({letters, strnlen(letters, count)}, whole_);
     if (field.kind == Kind::Byte) {
         constexpr size_t mostBytes = 32;
-        if (std::ranges::count(elements, 0) == std::ssize(elements)) return count <= 16 ? "" : fmt::format("{} zeroes", count);
-        return whole_ || count <= mostBytes ? hex(elements) : fmt::format("{}... ({} bytes)", hex(elements.first(mostBytes)), count);
+        if (std::ranges::count(elements, 0) == std::ssize(elements))
+            return count <= 16 ? "" : fmt::format("{} zeroes", count);
+        return whole_ || count <= mostBytes
+                   ? hex(elements)
+                   : fmt::format("{}... ({} bytes)", hex(elements.first(mostBytes)), count);
     }
     std::string text;
     const auto textAt = [&](size_t i) { return element(field, owner, &elements[i * field.size], most); };
@@ -136,7 +148,10 @@ std::string CallText::array(const Field& field, const uint8_t* owner, Bytes elem
         const std::string one = textAt(next);
         const size_t first = next++;
         while (next < count && textAt(next) == one) ++next;
-        text += fmt::format("{}{}{}", shown != 0 ? ", " : "", !one.empty() ? one : field.kind == Kind::Struct ? "{}" : "0",
+        text += fmt::format("{}{}{}", shown != 0 ? ", " : "",
+                            !one.empty()                 ? one
+                            : field.kind == Kind::Struct ? "{}"
+                                                         : "0",
                             next - first > 1 ? fmt::format(" x{}", next - first) : "");
     }
     return fmt::format("[{}{}]", text, next < count ? fmt::format(", and {} more", count - next) : "");
@@ -149,12 +164,15 @@ std::string CallText::field(const Field& field, const uint8_t* owner, size_t mos
     if (target == nullptr) return "";
     if (field.shape == Shape::Pointer && field.measure == nullptr && !field.has(Field::Rebuilt))
         return element(field, owner, target, most);
-    if (field.shape != Shape::Pointers) return array(field, owner, elementsOf(field, const_cast<uint8_t*>(owner)), most);
+    if (field.shape != Shape::Pointers)
+        return array(field, owner, elementsOf(field, const_cast<uint8_t*>(owner)), most);
     std::string text;
     const std::span all = items(load<const uint8_t* const*>(value));
     for (const uint8_t* inner : all.first(std::min(all.size(), most)))
-        text += fmt::format("{}{}", text.empty() ? "" : ", ", array(field, owner, {inner, Arena::countOf(inner) * field.size}, most));
-    return fmt::format("[{}{}]", text, all.size() > most ? fmt::format(", and {} more", all.size() - most) : "");
+        text += fmt::format("{}{}", text.empty() ? "" : ", ",
+                            array(field, owner, {inner, Arena::countOf(inner) * field.size}, most));
+    return fmt::format("[{}{}]", text,
+                       all.size() > most ? fmt::format(", and {} more", all.size() - most) : "");
 }
 
 std::string CallText::members(const Layout& layout, const uint8_t* owner, size_t most) const {
@@ -163,7 +181,8 @@ std::string CallText::members(const Layout& layout, const uint8_t* owner, size_t
     size_t more = 0;
     for (size_t i = 0; i < layout.fields.size(); ++i) {
         const Field& member = layout.fields[i];
-        if (member.has(Field::Result) || isCountOfNext(member, i + 1 < layout.fields.size() ? &layout.fields[i + 1] : nullptr, owner))
+        if (member.has(Field::Result) ||
+            isCountOfNext(member, i + 1 < layout.fields.size() ? &layout.fields[i + 1] : nullptr, owner))
             continue;
         const std::string value = field(member, owner, most);
         if (value.empty()) continue;
@@ -182,7 +201,8 @@ std::string CallText::of(const DecodedCall& call) const {
     const Layout& layout = call.info().arguments;
     const auto* owner = static_cast<const uint8_t*>(call.arguments);
     std::string text = members(layout, owner, whole_ ? SIZE_MAX : 8);
-    for (size_t most = 4; !whole_ && most != 0 && text.size() > longestLine; most /= 2) text = members(layout, owner, most);
+    for (size_t most = 4; !whole_ && most != 0 && text.size() > longestLine; most /= 2)
+        text = members(layout, owner, most);
     if (!whole_ && text.size() > longestLine) text = text.substr(0, text.rfind(", ", longestLine)) + ", ...";
     text = fmt::format("{}({})", call.name, text);
     const Field& last = layout.fields.back();

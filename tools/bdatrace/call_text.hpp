@@ -23,8 +23,10 @@ private:
     // These are empty for what is zero or null.
     [[nodiscard]] std::string members(const Layout& layout, const uint8_t* owner, size_t most) const;
     [[nodiscard]] std::string field(const Field& field, const uint8_t* owner, size_t most) const;
-    [[nodiscard]] std::string array(const Field& field, const uint8_t* owner, Bytes elements, size_t most) const;
-    [[nodiscard]] std::string element(const Field& field, const uint8_t* owner, const uint8_t* value, size_t most) const;
+    [[nodiscard]] std::string array(const Field& field, const uint8_t* owner, Bytes elements,
+                                    size_t most) const;
+    [[nodiscard]] std::string element(const Field& field, const uint8_t* owner, const uint8_t* value,
+                                      size_t most) const;
 
     bool whole_;
     std::unordered_map<ObjectId, std::string> names_;

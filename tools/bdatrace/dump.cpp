@@ -162,7 +162,7 @@ private:
         if (!inRange(reader_.callNumber() + 1) || !arguments_.commands.empty()) return;
         const bool isMemory = record.tag == Tag::Memory;
         Json body = isMemory ? memoryToJson(MemoryRecord(record.payload), arguments_.data)
-                                   : eventToJson(*readEvent(record.payload));
+                             : eventToJson(*readEvent(record.payload));
         if (arguments_.object != 0 &&
             body.value(isMemory ? "memory" : "buffer", uint64_t{0}) != arguments_.object)
             return;

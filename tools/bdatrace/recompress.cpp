@@ -1,6 +1,6 @@
 // bdatrace recompress
-#include "common/progress.hpp"
 #include "common/log.hpp"
+#include "common/progress.hpp"
 #include "common/text.hpp"
 #include "format/container/trace_copy.hpp"
 #include "tools/bdatrace/subcommands.hpp"

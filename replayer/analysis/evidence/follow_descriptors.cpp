@@ -103,8 +103,9 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
     for (const VkDescriptorBufferInfo& info : items(write.pBufferInfo)) {
         const auto [binding, element] = cursor.next();
         const ResourceFacts* buffer = follower.buffer(info.buffer);
-        set.bindings[binding].set(
-            element, buffer != nullptr ? BufferView{buffer, buffer->part(info.offset, info.range)} : BufferView());
+        set.bindings[binding].set(element, buffer != nullptr
+                                               ? BufferView{buffer, buffer->part(info.offset, info.range)}
+                                               : BufferView());
     }
 }
 

@@ -64,7 +64,8 @@ RangeTable::RangeTable(std::vector<Range> ranges) : ranges_(std::move(ranges)) {
     while (covered >> shift_ > 16 * ranges_.size()) ++shift_;
 
     // Two granules that share a hint cost a search each time, so there are hints to spare.
-    hints_.resize(std::bit_ceil(std::min(hull_.size() >> shift_, 16 * ((covered >> shift_) + 2 * ranges_.size())) + 2));
+    hints_.resize(
+        std::bit_ceil(std::min(hull_.size() >> shift_, 16 * ((covered >> shift_) + 2 * ranges_.size())) + 2));
     mask_ = hints_.size() - 1;
     for (size_t i = ranges_.size(); i-- > 0;) {
         if (ranges_[i].empty()) continue;

@@ -124,8 +124,8 @@ private:
             (!binding->second.history || binding->second.history->pays()))
             return visitChanges(root, binding->second);
         const auto& buffers = binding->second.buffers;
-        const auto [first, last] =
-            wanted == Source::anyElement ? std::pair(buffers.begin(), buffers.end()) : buffers.equal_range(wanted);
+        const auto [first, last] = wanted == Source::anyElement ? std::pair(buffers.begin(), buffers.end())
+                                                                : buffers.equal_range(wanted);
         for (const auto& [element, view] : std::ranges::subrange(first, last)) {
             const auto dynamic = bound->second.dynamicOffsets.find({bindingIndex, element});
             const uint64_t shift = dynamic != bound->second.dynamicOffsets.end() ? dynamic->second : 0;
@@ -164,9 +164,10 @@ private:
             if (found == binding.buffers.end()) continue;
             const BufferView& view = found->second;
             if (view.buffer->piecewise) array.restless.insert(element);
-            model_.heap.forEachPart(*view.buffer, view.range, [&](ModelledMemory& memory, Range part, uint64_t shift) {
-                memory.watches.add(part.shifted(shift), history.changes, element);
-            });
+            model_.heap.forEachPart(*view.buffer, view.range,
+                                    [&](ModelledMemory& memory, Range part, uint64_t shift) {
+                                        memory.watches.add(part.shifted(shift), history.changes, element);
+                                    });
             pending_.push_back({&root, view, shiftOf(view.range.begin), false, &array, element});
         }
     }
@@ -182,7 +183,8 @@ private:
     }
 
     void watchPointer(const Site& site) {
-        if (at_.array != nullptr) model_.addressWatches.add({site.value - 1, site.value + 1}, at_.array->behindPointers, 0);
+        if (at_.array != nullptr)
+            model_.addressWatches.add({site.value - 1, site.value + 1}, at_.array->behindPointers, 0);
     }
 
     /// What the source points at is not known.
@@ -298,13 +300,18 @@ private:
         if (word.pointer) watchPointer(site);
         const ResourceFacts* target = word.pointer ? usePointer(model_, word, site, holder) : nullptr;
         if (target == nullptr || (word.reads.empty() && word.writes.empty())) return;
-        pending_.push_back({&word, {target, {0, target->length}}, shiftOf(site.value - raw(target->address)), false, at_.array});
+        pending_.push_back({&word,
+                            {target, {0, target->length}},
+                            shiftOf(site.value - raw(target->address)),
+                            false,
+                            at_.array});
     }
 
     [[nodiscard]] StoredValue valueOf(uint32_t store) const {
         StoredValue value{{}, facts_->stores[store].computed};
         for (const uint32_t source : facts_->stores[store].sources) {
-            if (const auto found = movedWords_.find(source); found != movedWords_.end()) value.join(found->second);
+            if (const auto found = movedWords_.find(source); found != movedWords_.end())
+                value.join(found->second);
         }
         return value;
     }

@@ -8,7 +8,8 @@
 namespace bda::replay {
 
 /// A source, and the buffer, start, stride and end at which it has been followed.
-using VisitedTargets = std::set<std::tuple<const spirv::Source*, const ResourceFacts*, int64_t, int64_t, uint64_t>>;
+using VisitedTargets =
+    std::set<std::tuple<const spirv::Source*, const ResourceFacts*, int64_t, int64_t, uint64_t>>;
 
 /// Of one source of one shader. A new one has every element walked.
 struct WalkedArray {

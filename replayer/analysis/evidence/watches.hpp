@@ -1,5 +1,5 @@
-// Tells whoever has asked that something in a range has changed. The shader walk uses this to leave alone what it
-// has seen before.
+// Tells whoever has asked that something in a range has changed. The shader walk uses this to leave alone what
+// it has seen before.
 #pragma once
 
 #include <bit>
@@ -19,7 +19,8 @@ class Watches {
 public:
     /// The next change in `range` appends `number` to `alarms`, and ends the watch.
     void add(Range range, const std::shared_ptr<Alarms>& alarms, uint32_t number) {
-        if (!range.empty()) bySize_[std::bit_width(range.size())].emplace(range.begin, range.end, alarms, number);
+        if (!range.empty())
+            bySize_[std::bit_width(range.size())].emplace(range.begin, range.end, alarms, number);
     }
 
     void changed(Range range) {

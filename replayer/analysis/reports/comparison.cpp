@@ -37,7 +37,8 @@ std::vector<std::string> warningsFor(const Report& before, const Report& after) 
     std::vector<std::string> warnings;
     const auto differ = [&](const std::string& first, const std::string& second) {
         if (first != second)
-            warnings.push_back(fmt::format("the two were bridged differently: {} before, and {} now", first, second));
+            warnings.push_back(
+                fmt::format("the two were bridged differently: {} before, and {} now", first, second));
     };
     const auto listed = [](const std::set<std::string>& kinds) {
         return kinds.empty() ? "nothing" : fmt::to_string(fmt::join(kinds, ", "));
@@ -54,7 +55,8 @@ std::vector<Comparison::ChangedPass> changedPasses(const Report& before, const R
     const Samples first = leastOfGroups(before.passTimes, groupSize);
     const Samples second = leastOfGroups(after.passTimes, groupSize);
     std::map<std::pair<std::string_view, std::string_view>, size_t> places;
-    for (size_t i = 0; i < before.passes.size(); ++i) places[{before.passes[i].kind, before.passes[i].name}] = i;
+    for (size_t i = 0; i < before.passes.size(); ++i)
+        places[{before.passes[i].kind, before.passes[i].name}] = i;
     std::vector<Comparison::ChangedPass> changed;
     for (size_t i = 0; i < after.passes.size(); ++i) {
         const auto found = places.find({after.passes[i].kind, after.passes[i].name});
@@ -62,7 +64,8 @@ std::vector<Comparison::ChangedPass> changedPasses(const Report& before, const R
         const std::vector<double> earlier = first.at(found->second);
         const std::vector<double> later = second.at(i);
         const Shift shift = estimator.estimate(earlier, later);
-        if (const Outcome outcome = judge(shift, threshold); outcome == Outcome::Regression || outcome == Outcome::Faster)
+        if (const Outcome outcome = judge(shift, threshold);
+            outcome == Outcome::Regression || outcome == Outcome::Faster)
             changed.push_back({after.passes[i], median(earlier), median(later), shift.estimate});
     }
     std::ranges::stable_sort(changed, {}, [](const auto& one) { return -std::abs(one.after - one.before); });
@@ -85,15 +88,15 @@ Comparison compareReports(const Report& before, const Report& after, double thre
     if (first.numbers != second.numbers)
         fail(ExitCode::Usage, "the reports of {} cover different ranges", before.traceName);
 
-    Comparison comparison{.paired = !before.pairing.empty() && before.pairing == after.pairing &&
-                                    before.runs() == after.runs(),
-                          .warnings = warningsFor(before, after)};
+    Comparison comparison{
+        .paired = !before.pairing.empty() && before.pairing == after.pairing && before.runs() == after.runs(),
+        .warnings = warningsFor(before, after)};
     const auto estimatorFor = [&](size_t firstRuns, size_t secondRuns) {
         return comparison.paired ? ShiftEstimator::forPairs(firstRuns, falseAlarms)
                                  : ShiftEstimator(firstRuns, secondRuns, falseAlarms);
     };
-    const Shift ofSingleRuns =
-        estimatorFor(before.runs(), after.runs()).estimate(first.metrics[0].totals(), second.metrics[0].totals());
+    const Shift ofSingleRuns = estimatorFor(before.runs(), after.runs())
+                                   .estimate(first.metrics[0].totals(), second.metrics[0].totals());
     const size_t groupSize =
         comparison.paired ? 1 : std::max<size_t>(1, std::min(before.runs(), after.runs()) / enoughGroups);
     for (Series* series : {&first, &second}) {

@@ -35,7 +35,8 @@ std::string comparisonText(const ComparedPair& pair) {
             text +=
                 fmt::format("  from {} to {}\n", printable(pair.before.*member), printable(pair.after.*member));
     }
-    for (const std::string& warning : result.warnings) text += fmt::format("  warning: {}\n", printable(warning));
+    for (const std::string& warning : result.warnings)
+        text += fmt::format("  warning: {}\n", printable(warning));
     for (size_t i = 0; i < metricNames.size(); ++i) {
         const auto& metric = result.metrics[i];
         text += fmt::format("  {:<5}{:>11.3f} ms to{:>11.3f} ms  {}\n", metricNames[i], metric.before,
@@ -49,11 +50,12 @@ std::string comparisonText(const ComparedPair& pair) {
         text += fmt::format("  and {} more; --json lists them all\n", result.changed.size() - mostNamed);
     for (const auto& one : result.changedPasses | std::views::take(mostNamed)) {
         const std::string pipelines = pipelinesText(one.pass);
-        text += fmt::format("  {}: {:.3f} ms to {:.3f} ms, {:+.1f}%{}\n", printable(one.pass.name), one.before, one.after,
-                            one.percent, pipelines.empty() ? "" : ", with " + printable(pipelines));
+        text += fmt::format("  {}: {:.3f} ms to {:.3f} ms, {:+.1f}%{}\n", printable(one.pass.name), one.before,
+                            one.after, one.percent, pipelines.empty() ? "" : ", with " + printable(pipelines));
     }
     if (result.changedPasses.size() > mostNamed)
-        text += fmt::format("  and {} more passes; --json lists them all\n", result.changedPasses.size() - mostNamed);
+        text += fmt::format("  and {} more passes; --json lists them all\n",
+                            result.changedPasses.size() - mostNamed);
     if (result.outcome == Outcome::TooNoisy)
         text += "  take more --runs, a longer range or a quieter machine\n";
     return text;
@@ -66,9 +68,9 @@ std::string comparisonJson(std::span<const ComparedPair> pairs, double threshold
                  {"outcome", describe(pair.comparison.outcome)},
                  {"unit", pair.before.unit()},
                  {"changed", Json::array()},
- {"passes", Json::array()},
- {"paired", pair.comparison.paired},
- {"warnings", pair.comparison.warnings}};
+                 {"passes", Json::array()},
+                 {"paired", pair.comparison.paired},
+                 {"warnings", pair.comparison.warnings}};
         for (size_t i = 0; i < metricNames.size(); ++i) {
             const auto& metric = pair.comparison.metrics[i];
             one[metricNames[i]] = {{"before", metric.before},
@@ -84,8 +86,12 @@ std::string comparisonJson(std::span<const ComparedPair> pairs, double threshold
                                       {"percent", changed.percent}});
         }
         for (const auto& [pass, before, after, percent] : pair.comparison.changedPasses) {
-            one["passes"].push_back({{"kind", pass.kind}, {"name", pass.name}, {"pipelines", pass.pipelines},
-                                     {"before", before}, {"after", after}, {"percent", percent}});
+            one["passes"].push_back({{"kind", pass.kind},
+                                     {"name", pass.name},
+                                     {"pipelines", pass.pipelines},
+                                     {"before", before},
+                                     {"after", after},
+                                     {"percent", percent}});
         }
         all.push_back(std::move(one));
     }

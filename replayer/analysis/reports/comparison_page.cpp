@@ -86,17 +86,18 @@ std::string sectionOf(const ComparedPair& pair) {
         html += fmt::format("<div><b>Warning</b>: {}</div>\n", markupText(warning));
     html += chartOf(pair) + "<table><tr><th>whole range<th>base, ms<th>new, ms<th>change (99% bounds)\n";
     for (size_t i = 0; i < metricNames.size(); ++i) {
-        html +=
-            fmt::format("<tr><td>{}<td>{:.3f}<td>{:.3f}<td>{}\n", metricNames[i],
-                        result.metrics[i].before, result.metrics[i].after, shiftText(result.metrics[i].shift));
+        html += fmt::format("<tr><td>{}<td>{:.3f}<td>{:.3f}<td>{}\n", metricNames[i], result.metrics[i].before,
+                            result.metrics[i].after, shiftText(result.metrics[i].shift));
     }
     html += "</table>\n";
     if (!result.changedPasses.empty()) {
         html += fmt::format("<table><tr><th>passes that changed most, of {}<th>base, ms<th>new, ms<th>change\n",
                             result.changedPasses.size());
-        for (const auto& one : std::span(result.changedPasses).first(std::min(mostRows, result.changedPasses.size()))) {
-            html += fmt::format("<tr><td>{}<br><small>{}</small><td>{:.3f}<td>{:.3f}<td>{:+.1f}%\n", markupText(one.pass.name),
-                                markupText(pipelinesText(one.pass)), one.before, one.after, one.percent);
+        for (const auto& one :
+             std::span(result.changedPasses).first(std::min(mostRows, result.changedPasses.size()))) {
+            html += fmt::format("<tr><td>{}<br><small>{}</small><td>{:.3f}<td>{:.3f}<td>{:+.1f}%\n",
+                                markupText(one.pass.name), markupText(pipelinesText(one.pass)), one.before,
+                                one.after, one.percent);
         }
         html += "</table>\n";
     }

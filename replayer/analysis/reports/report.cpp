@@ -40,8 +40,7 @@ Series seriesFrom(const Json& object) {
         Samples& samples = series.metrics[i];
         object.at(metricNames[i]).get_to(static_cast<Samples::vector&>(samples));
         const auto fits = [&](const std::vector<double>& run) {
-            return run.size() == series.numbers.size() &&
-                   std::ranges::all_of(run, isTime);
+            return run.size() == series.numbers.size() && std::ranges::all_of(run, isTime);
         };
         if (samples.empty() || samples.size() > mostRuns || samples.size() != series.metrics[0].size() ||
             !std::ranges::all_of(samples, fits)) {
@@ -65,7 +64,8 @@ void readPasses(const Json& passes, Report& report) {
 std::string passesToText(const Report& report) {
     constexpr size_t mostShown = 10;
     std::multimap<double, const PassName*, std::greater<>> longest;
-    for (size_t i = 0; i < report.passes.size(); ++i) longest.emplace(median(report.passTimes.at(i)), &report.passes[i]);
+    for (size_t i = 0; i < report.passes.size(); ++i)
+        longest.emplace(median(report.passTimes.at(i)), &report.passes[i]);
     std::string text = fmt::format("gpu ms per run, in {} of {}:\n", std::min(mostShown, longest.size()),
                                    longest.size() == 1 ? "1 pass" : fmt::format("{} passes", longest.size()));
     for (const auto& [time, pass] : longest | std::views::take(mostShown))
@@ -99,23 +99,25 @@ std::string reportToJson(const Report& report) {
     for (size_t i = 0; i < metricNames.size(); ++i)
         summary[metricNames[i]] = summaryOf(report.series().metrics[i]);
     Json json{{"bdacap_report", reportFormat},
-                     {"writer", "bdareplay " BDA_VERSION},
-                     {"trace", {{"name", report.traceName}, {"id", report.traceId}}},
-                     {"device", report.device},
-                     {"driver", report.driver},
-                     {"strategy", report.strategy},
-                     {"unit", report.unit()},
-                     {"runs", report.runs()},
-                     {"summary", summary},
-                     {"apart", report.apart},
-                     {"frames", seriesToJson(report.frames)},
-                     {"submits", seriesToJson(report.submits)}};
+              {"writer", "bdareplay " BDA_VERSION},
+              {"trace", {{"name", report.traceName}, {"id", report.traceId}}},
+              {"device", report.device},
+              {"driver", report.driver},
+              {"strategy", report.strategy},
+              {"unit", report.unit()},
+              {"runs", report.runs()},
+              {"summary", summary},
+              {"apart", report.apart},
+              {"frames", seriesToJson(report.frames)},
+              {"submits", seriesToJson(report.submits)}};
     if (report.bridged) json["bridged"] = *report.bridged;
     if (!report.pairing.empty()) json["pairing"] = report.pairing;
     for (size_t i = 0; i < report.passes.size(); ++i) {
         const PassName& pass = report.passes[i];
-        json["passes"].push_back(
-            {{"kind", pass.kind}, {"name", pass.name}, {"pipelines", pass.pipelines}, {"gpu", report.passTimes.at(i)}});
+        json["passes"].push_back({{"kind", pass.kind},
+                                  {"name", pass.name},
+                                  {"pipelines", pass.pipelines},
+                                  {"gpu", report.passTimes.at(i)}});
     }
     return jsonLine(json) + "\n";
 }

@@ -29,7 +29,8 @@ std::vector<double> distributionOfW(size_t pairs) {
     std::vector<double> shares{1};
     for (size_t rank = 1; rank <= pairs; ++rank) {
         shares.resize(shares.size() + rank);
-        for (size_t sum = shares.size(); sum-- > 0;) shares[sum] = (shares[sum] + (sum >= rank ? shares[sum - rank] : 0)) / 2;
+        for (size_t sum = shares.size(); sum-- > 0;)
+            shares[sum] = (shares[sum] + (sum >= rank ? shares[sum - rank] : 0)) / 2;
     }
     return shares;
 }
@@ -70,7 +71,9 @@ ShiftEstimator::ShiftEstimator(const std::vector<double>& distribution, double p
 Shift ShiftEstimator::estimate(std::span<const double> first, std::span<const double> second) const {
     constexpr double nanosecond = 1e-6;
     std::vector<double> changes;
-    const auto ratio = [&](size_t before, size_t after) { return (second[after] + nanosecond) / (first[before] + nanosecond); };
+    const auto ratio = [&](size_t before, size_t after) {
+        return (second[after] + nanosecond) / (first[before] + nanosecond);
+    };
     for (size_t i = 0; i < first.size(); ++i) {
         // For pairs, the geometric mean of each two of their ratios.
         for (size_t j = paired_ ? i : 0; j < second.size(); ++j)

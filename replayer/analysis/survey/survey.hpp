@@ -159,8 +159,8 @@ struct Survey {
 /// Reads to the end of the trace.
 Survey surveyTrace(TraceReader& reader);
 
-/// From the survey that the trace carries, if it does. The totals then lack threads and bytes, and whoever plays
-/// the records must audit them.
+/// From the survey that the trace carries, if it does. The totals then lack threads and bytes, and whoever
+/// plays the records must audit them.
 Survey surveyForReplay(const std::string& path);
 
 /// Whether a survey decodes the calls of this command.

@@ -364,7 +364,8 @@ Survey surveyForReplay(const std::string& path) {
         } else {
             surveyor.read(*record);
         }
-        if (totals.calls > std::min(index.calls(), UINT64_MAX / 4)) failDamaged("its survey has too many calls");
+        if (totals.calls > std::min(index.calls(), UINT64_MAX / 4))
+            failDamaged("its survey has too many calls");
     }
     totals = {.calls = index.calls(),
               .submits = index.survey()->submits(),

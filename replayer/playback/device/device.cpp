@@ -7,7 +7,12 @@ namespace bda::replay {
 
 Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
                Reading wanted)
-    : isTrimmed(wanted == Reading::Snapshot), readsImages(wanted == Reading::Images), survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
+    : isTrimmed(wanted == Reading::Snapshot),
+      readsImages(wanted == Reading::Images),
+      survey(trace),
+      facts(captured),
+      gpu(target),
+      request(facts, gpu, uses, obstacles_) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 

@@ -57,9 +57,8 @@ VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint
 }
 
 void Fixups::record(VkCommandBuffer commands, CommandBufferState& owner, const FixupJob& job) {
-    const Clock::Scope own = additions_.add(job.kind == FixupJob::Kind::BindingTables
-                                                ? "binding tables"
-                                                : "addresses that the driver reads");
+    const Clock::Scope own = additions_.add(
+        job.kind == FixupJob::Kind::BindingTables ? "binding tables" : "addresses that the driver reads");
     if (!shader_) shader_ = std::make_unique<Shader>(device_);
     if (shader_->freeSlots->empty())
         fail(ExitCode::Unsupported, "more than {} recorded commands need their addresses or handles changed",

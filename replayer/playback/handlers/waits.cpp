@@ -38,7 +38,8 @@ void awaitReached(Step& step, uint32_t count, bool any, Await await) {
 }
 
 void waitForFences(Step& step, args::vkWaitForFences& a) {
-    awaitReached(step, a.fenceCount, a.waitAll == VK_FALSE, [&](uint32_t i) { awaitFence(step, a.pFences[i]); });
+    awaitReached(step, a.fenceCount, a.waitAll == VK_FALSE,
+                 [&](uint32_t i) { awaitFence(step, a.pFences[i]); });
 }
 
 void getFenceStatus(Step& step, args::vkGetFenceStatus& a) {

@@ -107,7 +107,9 @@ public:
     void recordPlayed(const TraceReader& reader, const Record& record) override {
         each(&Observer::recordPlayed, reader, record);
     }
-    void imageEnds(Device& device, const ResourceState& image) override { each(&Observer::imageEnds, device, image); }
+    void imageEnds(Device& device, const ResourceState& image) override {
+        each(&Observer::imageEnds, device, image);
+    }
     void deviceAnswered() override { each(&Observer::deviceAnswered); }
     void awaited(const Device& device, const Awaited& work) override { each(&Observer::awaited, device, work); }
     void rangeBegins() override { each(&Observer::rangeBegins); }

@@ -1,7 +1,7 @@
 #include "replayer/playback/trimming/trimmer.hpp"
 
-#include "common/progress.hpp"
 #include "common/log.hpp"
+#include "common/progress.hpp"
 #include "common/text.hpp"
 #include "replayer/playback/trimming/replay_contents.hpp"
 

@@ -18,14 +18,19 @@
 namespace bda {
 namespace {
 
-/// None of these reaches beyond the process and what it may open. Names that this machine lacks are passed over.
+/// None of these reaches beyond the process and what it may open. Names that this machine lacks are passed
+/// over.
 constexpr const char* harmlessCalls =
-    "read readv pread64 preadv write writev pwrite64 pwritev lseek close dup dup2 dup3 fcntl ioctl flock fsync fdatasync "
-    "ftruncate fallocate fadvise64 open openat getdents64 getcwd stat lstat fstat newfstatat statx statfs fstatfs access "
+    "read readv pread64 preadv write writev pwrite64 pwritev lseek close dup dup2 dup3 fcntl ioctl flock fsync "
+    "fdatasync "
+    "ftruncate fallocate fadvise64 open openat getdents64 getcwd stat lstat fstat newfstatat statx statfs "
+    "fstatfs access "
     "faccessat faccessat2 readlink readlinkat sendmsg recvmsg pipe pipe2 eventfd2 memfd_create timerfd_create "
     "timerfd_settime poll ppoll select pselect6 epoll_create1 epoll_ctl epoll_wait epoll_pwait "
-    "brk mmap munmap mremap mprotect madvise mincore msync mlock munlock membarrier get_mempolicy pkey_mprotect "
-    "futex set_robust_list set_tid_address rseq sched_yield sched_getaffinity sched_getparam sched_getscheduler "
+    "brk mmap munmap mremap mprotect madvise mincore msync mlock munlock membarrier get_mempolicy "
+    "pkey_mprotect "
+    "futex set_robust_list set_tid_address rseq sched_yield sched_getaffinity sched_getparam "
+    "sched_getscheduler "
     "sched_get_priority_max sched_get_priority_min getcpu getpriority exit exit_group restart_syscall "
     "rt_sigaction rt_sigprocmask rt_sigreturn rt_sigpending rt_sigtimedwait sigaltstack "
     "nanosleep clock_nanosleep clock_gettime clock_getres gettimeofday time times getrusage getrlimit "
@@ -36,7 +41,8 @@ constexpr const char* harmlessCalls =
 }
 
 void closeAllBut(std::vector<int> kept) {
-    if (dup2(FileDescriptor(open("/dev/null", O_RDONLY | O_CLOEXEC)).get(), STDIN_FILENO) < 0) close(STDIN_FILENO);
+    if (dup2(FileDescriptor(open("/dev/null", O_RDONLY | O_CLOEXEC)).get(), STDIN_FILENO) < 0)
+        close(STDIN_FILENO);
     std::ranges::sort(kept);
     unsigned first = STDERR_FILENO + 1;
     for (const int next : kept) {
@@ -52,7 +58,8 @@ void limitFiles(const std::vector<Grant>& grants, long version) {
     constexpr uint64_t refer = 1 << 13;
     constexpr uint64_t truncate = 1 << 14;
     const uint64_t handled = firstRights | (version >= 2 ? refer : 0) | (version >= 3 ? truncate : 0);
-    const FileDescriptor rules(static_cast<int>(syscall(SYS_landlock_create_ruleset, &handled, sizeof handled, 0)));
+    const FileDescriptor rules(
+        static_cast<int>(syscall(SYS_landlock_create_ruleset, &handled, sizeof handled, 0)));
     if (!rules) failFor("Landlock, which refused: " + systemError());
     for (const auto& [path, use] : grants) {
         const FileDescriptor place(open(path.c_str(), O_PATH | O_CLOEXEC));
@@ -77,7 +84,8 @@ public:
 
     void add(uint32_t action, const char* call, std::initializer_list<scmp_arg_cmp> when = {}) const {
         const int number = seccomp_syscall_resolve_name(call);
-        if (number >= 0 && seccomp_rule_add_array(context_.get(), action, number, when.size(), when.begin()) != 0)
+        if (number >= 0 &&
+            seccomp_rule_add_array(context_.get(), action, number, when.size(), when.begin()) != 0)
             failFor(fmt::format("a seccomp rule for {}", call));
     }
 
@@ -98,7 +106,8 @@ scmp_arg_cmp isInt(unsigned argument, uint32_t value) {
     return hasBits(argument, UINT32_MAX, value);
 }
 
-/// The uses of harmless calls that signal others, steer the terminal, or change a file that is open for reading.
+/// The uses of harmless calls that signal others, steer the terminal, or change a file that is open for
+/// reading.
 void refuseSomeUses() {
     const Filter filter(SCMP_ACT_ALLOW);
     constexpr uint32_t refuse = SCMP_ACT_ERRNO(EPERM);
@@ -131,7 +140,8 @@ void allowOnlyWhatIsNeeded() {
     filter.add(SCMP_ACT_ERRNO(ENOSYS), "clone3");
     for (const char* call : {"kill", "tgkill"}) filter.add(SCMP_ACT_ALLOW, call, {isInt(0, getpid())});
     for (const char* call : {"prlimit64", "sched_setaffinity"}) filter.add(SCMP_ACT_ALLOW, call, {isInt(0, 0)});
-    for (const uint32_t option : {PR_SET_NAME, PR_GET_NAME}) filter.add(SCMP_ACT_ALLOW, "prctl", {isInt(0, option)});
+    for (const uint32_t option : {PR_SET_NAME, PR_GET_NAME})
+        filter.add(SCMP_ACT_ALLOW, "prctl", {isInt(0, option)});
     filter.load();
 }
 
@@ -140,8 +150,9 @@ void allowOnlyWhatIsNeeded() {
 void confine(const std::vector<Grant>& grants, std::vector<int> kept) {
     const long version = syscall(SYS_landlock_create_ruleset, nullptr, 0, LANDLOCK_CREATE_RULESET_VERSION);
     if (version < 1) {
-        failFor(errno == EOPNOTSUPP ? "Landlock, which is turned off: add it to lsm= on the kernel's command line"
-                                    : "Landlock, which this kernel or container lacks; Linux has it from 5.13 on");
+        failFor(errno == EOPNOTSUPP
+                    ? "Landlock, which is turned off: add it to lsm= on the kernel's command line"
+                    : "Landlock, which this kernel or container lacks; Linux has it from 5.13 on");
     }
     std::error_code unknown;
     if (std::ranges::distance(std::filesystem::directory_iterator("/proc/self/task", unknown)) != 1)

@@ -35,7 +35,8 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
     for (int count = loopsRange ? 2 : options.trim.empty() ? 0 : 1; count != 0; --count) {
         scratch_.push_back(
-            ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path()).open());
+            ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path())
+                .open());
     }
 }
 
@@ -77,18 +78,22 @@ FileDescriptor OutputBroker::ask(char wish, const std::string& path) {
 bool OutputBroker::isOutput(const std::string& path) const {
     const std::filesystem::path given(path);
     if (path.empty() || path.find('\0') != std::string::npos) return false;
-    if (path == options_.report || path == options_.timeline || path == options_.html || path == options_.trim) return true;
+    if (path == options_.report || path == options_.timeline || path == options_.html || path == options_.trim)
+        return true;
     const std::string name = given.filename();
-    const bool isScreenshot = !options_.screenshots.empty() && name.starts_with("frame-") && name.ends_with(".png");
+    const bool isScreenshot =
+        !options_.screenshots.empty() && name.starts_with("frame-") && name.ends_with(".png");
     const bool isDump = (options_.dumpBuffers && name.ends_with(".bin")) ||
                         (options_.dumpImages && (name.ends_with(".png") || name.ends_with(".raw")));
-    return (isScreenshot || isDump) && !name.starts_with('.') && path == std::filesystem::path(options_.out) / name;
+    return (isScreenshot || isDump) && !name.starts_with('.') &&
+           path == std::filesystem::path(options_.out) / name;
 }
 
 FileDescriptor OutputBroker::answer(char wish, const std::string& path) {
     constexpr size_t mostOpen = 16;
     std::error_code ignored;
-    if (!isOutput(path) || std::filesystem::equivalent(path, options_.trace, ignored) || open_.size() > mostOpen)
+    if (!isOutput(path) || std::filesystem::equivalent(path, options_.trace, ignored) ||
+        open_.size() > mostOpen)
         fail(ExitCode::Usage, "the sandbox does not let the replay write {}", path);
     auto earlier = open_.extract(path);
     if (wish != 'c') return open_.try_emplace(path, path).first->second.open();

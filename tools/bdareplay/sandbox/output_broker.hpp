@@ -1,5 +1,5 @@
-// A sandboxed replay cannot make or replace any file. It asks the supervisor, which does so for the outputs that
-// the user has named and for no others.
+// A sandboxed replay cannot make or replace any file. It asks the supervisor, which does so for the outputs
+// that the user has named and for no others.
 #pragma once
 
 #include <map>

@@ -14,14 +14,41 @@ namespace {
 namespace fs = std::filesystem;
 using Grants = std::vector<Grant>;
 
-constexpr std::array readable{
-    "/lib*", "/usr/lib*", "/usr/share", "/usr/local/lib*", "/usr/local/share", "/usr/local/etc/vulkan", "/opt/amdgpu*",
-    "/nix/store", "/gnu/store", "/etc/ld.so.cache", "/etc/vulkan", "/etc/xdg/vulkan", "/etc/drirc", "/etc/amd",
-    "/etc/nvidia", "/etc/glvnd", "/etc/localtime", "/proc/self", "/proc/cpuinfo", "/proc/meminfo", "/proc/modules",
-    "/proc/devices", "/proc/driver/nvidia", "/proc/sys/dev", "/proc/sys/vm", "/sys/bus", "/sys/class", "/sys/dev",
-    "/sys/devices", "/sys/module", "/dev/random", "/dev/urandom"};
-constexpr std::array devices{"/dev/dri/renderD*", "/dev/nvidia[0-9]*", "/dev/nvidiactl", "/dev/nvidia-modeset", "/dev/nvidia-uvm",
-                             "/dev/dxg", "/dev/mali[0-9]", "/dev/kgsl-3d0", "/dev/null", "/dev/zero"};
+constexpr std::array readable{"/lib*",
+                              "/usr/lib*",
+                              "/usr/share",
+                              "/usr/local/lib*",
+                              "/usr/local/share",
+                              "/usr/local/etc/vulkan",
+                              "/opt/amdgpu*",
+                              "/nix/store",
+                              "/gnu/store",
+                              "/etc/ld.so.cache",
+                              "/etc/vulkan",
+                              "/etc/xdg/vulkan",
+                              "/etc/drirc",
+                              "/etc/amd",
+                              "/etc/nvidia",
+                              "/etc/glvnd",
+                              "/etc/localtime",
+                              "/proc/self",
+                              "/proc/cpuinfo",
+                              "/proc/meminfo",
+                              "/proc/modules",
+                              "/proc/devices",
+                              "/proc/driver/nvidia",
+                              "/proc/sys/dev",
+                              "/proc/sys/vm",
+                              "/sys/bus",
+                              "/sys/class",
+                              "/sys/dev",
+                              "/sys/devices",
+                              "/sys/module",
+                              "/dev/random",
+                              "/dev/urandom"};
+constexpr std::array devices{"/dev/dri/renderD*", "/dev/nvidia[0-9]*", "/dev/nvidiactl", "/dev/nvidia-modeset",
+                             "/dev/nvidia-uvm",   "/dev/dxg",          "/dev/mali[0-9]", "/dev/kgsl-3d0",
+                             "/dev/null",         "/dev/zero"};
 
 void addMatches(const char* pattern, Grant::Use use, Grants& grants) {
     glob_t found{};
@@ -51,7 +78,8 @@ std::vector<fs::path> filesIn(const fs::path& folder) {
 /// Not the whole folder, which may be the user's home.
 void addLibrariesIn(const fs::path& folder, Grants& grants) {
     for (const fs::path& file : filesIn(folder)) {
-        if (file.extension() == ".so" || file.filename().string().find(".so.") != std::string::npos) grants.push_back({file});
+        if (file.extension() == ".so" || file.filename().string().find(".so.") != std::string::npos)
+            grants.push_back({file});
     }
 }
 
@@ -61,7 +89,8 @@ void addManifest(const fs::path& manifest, Grants& grants) {
     grants.push_back({manifest});
     const Json flat = json.flatten();
     for (const auto& [key, value] : flat.items()) {
-        if (!key.ends_with("/library_path") || !value.is_string() || !fs::path(value.get<std::string>()).has_parent_path())
+        if (!key.ends_with("/library_path") || !value.is_string() ||
+            !fs::path(value.get<std::string>()).has_parent_path())
             continue;
         const fs::path library = manifest.parent_path() / value.get<std::string>();
         grants.push_back({library});
@@ -92,7 +121,8 @@ std::vector<Grant> systemGrants() {
     for (const char* variable : {"XDG_DATA_DIRS", "XDG_CONFIG_DIRS"})
         std::ranges::copy(pathsIn(variable), std::back_inserter(roots));
     for (const fs::path& root : roots) {
-        for (const char* kind : {"icd.d", "implicit_layer.d", "explicit_layer.d"}) addManifests(root / "vulkan" / kind, grants);
+        for (const char* kind : {"icd.d", "implicit_layer.d", "explicit_layer.d"})
+            addManifests(root / "vulkan" / kind, grants);
     }
     for (const fs::path& folder : pathsIn("LD_LIBRARY_PATH")) addLibrariesIn(folder, grants);
     return grants;

@@ -1,5 +1,5 @@
-// What a sandboxed replay may open besides its trace: the system's libraries, the GPU, and the drivers and layers
-// that the environment names.
+// What a sandboxed replay may open besides its trace: the system's libraries, the GPU, and the drivers and
+// layers that the environment names.
 #pragma once
 
 #include <string>

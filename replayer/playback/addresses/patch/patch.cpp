@@ -13,8 +13,9 @@ namespace {
 class PatchFactory : public StrategyFactory {
 public:
     /// The driver may be loading meanwhile.
-    explicit PatchFactory(const Survey& survey)
-        : findings_(std::async(std::launch::async, [&survey] { return findPointers(survey); })) {}
+    PatchFactory(const Survey& survey, bool givesCounts)
+        : givesCounts_(givesCounts),
+          findings_(std::async(std::launch::async, [&survey] { return findPointers(survey); })) {}
 
     [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
         const std::set<std::string>& doubts = findings_.get().at(device.id).doubts;
@@ -26,6 +27,7 @@ public:
     }
 
     [[nodiscard]] ExitCode report() const override {
+        if (!givesCounts_) return ExitCode::Fine;
         const auto total = [&](Verdict verdict) {
             uint64_t sum = 0;
             for (const auto& [id, found] : findings_.get()) sum += found.counts[static_cast<size_t>(verdict)];
@@ -38,13 +40,14 @@ public:
     }
 
 private:
+    bool givesCounts_;
     std::shared_future<Findings> findings_;
 };
 
 }  // namespace
 
-std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey) {
-    return std::make_unique<PatchFactory>(survey);
+std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey, const Options& options) {
+    return std::make_unique<PatchFactory>(survey, options.addresses == StrategyKind::Patch);
 }
 
 }  // namespace bda::replay

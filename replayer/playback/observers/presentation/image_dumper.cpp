@@ -40,13 +40,15 @@ std::optional<Picture> pictureOf(const ImageSource& part, Bytes texels) {
     const VkFormat format = grey ? formatOfGrey(part) : part.format;
     if (part.samples != 1 || !makesPictures(format)) return {};
     Picture picture = toPicture(format, {part.extent.width, part.extent.height * part.extent.depth}, texels);
-    for (size_t i = 0; grey && i < picture.rgb.size(); i += 3) picture.rgb[i + 1] = picture.rgb[i + 2] = picture.rgb[i];
+    for (size_t i = 0; grey && i < picture.rgb.size(); i += 3)
+        picture.rgb[i + 1] = picture.rgb[i + 2] = picture.rgb[i];
     return picture;
 }
 
 class ImageDumper : public Observer {
 public:
-    ImageDumper(const Options& options, const Survey& survey) : names_(survey, DumpNames::Of::Images), folder_(options.out) {
+    ImageDumper(const Options& options, const Survey& survey)
+        : names_(survey, DumpNames::Of::Images), folder_(options.out) {
         makeFolder(options.out);
     }
 
@@ -61,8 +63,8 @@ public:
         if (known == nullptr) return;
         VkImageCreateInfo info = known->image->info();
         info.pNext = nullptr;
-        const bool readable =
-            addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess()) && device.scheduler.drain();
+        const bool readable = addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess()) &&
+                              device.scheduler.drain();
         bool any = false;
         for (auto [part, standing] : readable ? reducer_->partsOf(*known) : decltype(known->image->parts())()) {
             if (standing == fb::Standing::Discarded || standing == fb::Standing::Overwritten) continue;
@@ -72,7 +74,8 @@ public:
             const std::vector<uint8_t> texels = device.reader().read(part);
             const std::string stem = folder_ / (names_.stemOf(image.facts.id) + suffixOf(part));
             writeFile(stem + ".raw", texels);
-            if (const std::optional<Picture> picture = pictureOf(part, texels)) writePng(stem + ".png", *picture);
+            if (const std::optional<Picture> picture = pictureOf(part, texels))
+                writePng(stem + ".png", *picture);
             any = true;
         }
         ++(any ? written_ : leftOut_);

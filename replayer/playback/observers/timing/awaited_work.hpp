@@ -13,20 +13,23 @@ public:
         byFence_[call.command == Command::vkQueueSubmit ? call.as<args::vkQueueSubmit>().fence
                                                         : call.as<args::vkQueueSubmit2>().fence] = submit;
         for (const Batch& batch : batchesOf(call)) {
-            for (const SemaphoreValue& signal : batch.signals) byValue_[{signal.semaphore, signal.value}] = submit;
+            for (const SemaphoreValue& signal : batch.signals)
+                byValue_[{signal.semaphore, signal.value}] = submit;
         }
     }
 
     [[nodiscard]] std::vector<size_t> submitsOf(const Awaited& work) const {
         std::vector<size_t> submits;
         if (work.fence != VK_NULL_HANDLE) {
-            if (const auto found = byFence_.find(work.fence); found != byFence_.end()) submits = {found->second};
+            if (const auto found = byFence_.find(work.fence); found != byFence_.end())
+                submits = {found->second};
         } else if (work.semaphore != VK_NULL_HANDLE) {
             const auto next = byValue_.upper_bound({work.semaphore, work.value});
             if (next != byValue_.begin() && std::prev(next)->first.first == work.semaphore)
                 submits = {std::prev(next)->second};
         } else if (work.frame != 0) {
-            if (const auto found = byFrame_.find(work.frame); found != byFrame_.end()) submits = {found->second};
+            if (const auto found = byFrame_.find(work.frame); found != byFrame_.end())
+                submits = {found->second};
         } else {
             for (const auto& [queue, submit] : byQueue_) {
                 if (work.queue == VK_NULL_HANDLE || work.queue == queue) submits.push_back(submit);

@@ -35,7 +35,8 @@ void addPasses(Report& report, const RunTimes& run, Wanted wanted) {
         if (wanted(pass.submit)) totals[pass.pass] = totals[pass.pass].value_or(0) + pass.programs();
     }
     std::map<std::pair<std::string, std::string>, size_t> places;
-    for (size_t i = 0; i < report.passes.size(); ++i) places[{report.passes[i].kind, report.passes[i].name}] = i;
+    for (size_t i = 0; i < report.passes.size(); ++i)
+        places[{report.passes[i].kind, report.passes[i].name}] = i;
     report.passTimes.emplace_back(report.passes.size());
     for (size_t i = 0; i < totals.size(); ++i) {
         const std::optional<int64_t> total = totals[i];
@@ -76,10 +77,11 @@ Benchmark::Benchmark(const Options& options, const Survey& survey) : options_(op
 }
 
 std::optional<Report> Benchmark::finish(const std::vector<RunTimes>& runs, const Gpu& gpu, const char* strategy,
- const Bridging& bridging) {
+                                        const Bridging& bridging) {
     if (timeline_) save(*timeline_, options_.timeline, timelineOf(runs.back()));
     if (!options_.bench) return {};
-    Report report{std::filesystem::path(options_.trace).filename(), options_.awaitTurn ? "" : identityOf(survey_.path), gpu.name(), gpu.driver, strategy};
+    Report report{std::filesystem::path(options_.trace).filename(),
+                  options_.awaitTurn ? "" : identityOf(survey_.path), gpu.name(), gpu.driver, strategy};
     report.bridged = bridging.kinds;
     std::array<std::vector<double>, activityNames.size()> totals;
     for (const RunTimes& run : std::span(runs).subspan(1)) {

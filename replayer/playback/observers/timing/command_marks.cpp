@@ -12,7 +12,8 @@ Deed deedOf(Command command) {
             const std::string_view name = schema.commands[i].arguments.name;
             const auto starts = [&](const char* start) { return name.starts_with(start); };
             const bool setsState = starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
-                                   starts("vkCmdDebugMarker") || (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
+                                   starts("vkCmdDebugMarker") ||
+                                   (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
             deeds[i] = setsState                  ? Deed::SetsState
                        : starts("vkCmdDraw")      ? Deed::Draws
                        : starts("vkCmdDispatch")  ? Deed::Dispatches
@@ -56,7 +57,8 @@ void CommandMarks::stampPending() {
     if (std::ranges::none_of(std::span(marks_).subspan(first), isEdge)) return;
     used_.clear();
     // What may run twice in a submit must reset its queries itself.
-    if (!hasTimestamps_ || suspended_.value_or(true) || (inPass_ && (holdsSecondaries_ || mayRunTwice_))) return;
+    if (!hasTimestamps_ || suspended_.value_or(true) || (inPass_ && (holdsSecondaries_ || mayRunTwice_)))
+        return;
     const Clock::Scope own(clock_, Activity::Own);
     // In a render pass, each view takes a query.
     constexpr uint32_t mostViews = 32;
@@ -164,7 +166,8 @@ void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
         case Command::vkCmdBeginRendering: {
             const VkRenderingInfo* info = call.as<args::vkCmdBeginRendering>().pRenderingInfo;
             if (info == nullptr) failDamaged("a render pass has no description");
-            return beginPass(info->flags, (info->flags & VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT) != 0);
+            return beginPass(info->flags,
+                             (info->flags & VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT) != 0);
         }
         case Command::vkCmdNextSubpass: return nextSubpass(call.as<args::vkCmdNextSubpass>().contents);
         case Command::vkCmdNextSubpass2:
@@ -182,7 +185,8 @@ void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
                 const auto& marks = objects.require<CommandBufferState>(idIn(secondary)).marks;
                 if (marks && marks.get() != this) secondaries.push_back(marks.get());
             }
-            if (!suspended_ && !secondaries.empty()) suspended_ = beginsSuspended_ = secondaries[0]->beginsSuspended_;
+            if (!suspended_ && !secondaries.empty())
+                suspended_ = beginsSuspended_ = secondaries[0]->beginsSuspended_;
             stampPending();
             for (const CommandMarks* secondary : secondaries) execute(*secondary);
             return;

@@ -1,5 +1,5 @@
-// Puts timestamps into one recording of a command buffer: around its render passes, debug labels and dispatches,
-// and around the replayer's own commands.
+// Puts timestamps into one recording of a command buffer: around its render passes, debug labels and
+// dispatches, and around the replayer's own commands.
 //
 // A timestamp is written only when the next command that does work comes. So marks in a row share one, and none
 // comes between a suspended render pass and the one that resumes it, where Vulkan allows none.
@@ -28,7 +28,16 @@ private:
 class CommandMarks {
 public:
     struct Mark {
-        enum class Kind : uint8_t { LabelBegins, LabelEnds, PassBegins, DispatchBegins, WorkEnds, OwnBegins, OwnEnds, Uses };
+        enum class Kind : uint8_t {
+            LabelBegins,
+            LabelEnds,
+            PassBegins,
+            DispatchBegins,
+            WorkEnds,
+            OwnBegins,
+            OwnEnds,
+            Uses
+        };
 
         Kind kind{};
         /// A label's; or for the other kinds that have one, a pipeline's or shader's.

@@ -31,14 +31,16 @@ void insert(VkSubmitInfo2& batch, End end, VkCommandBuffer commands, Arena& aren
 
 OwnedQueries makeTimestamps(const Device& device, uint32_t count) {
     OwnedQueries queries(device);
-    const VkQueryPoolCreateInfo info{structureType<VkQueryPoolCreateInfo>, nullptr, 0, VK_QUERY_TYPE_TIMESTAMP, count};
+    const VkQueryPoolCreateInfo info{structureType<VkQueryPoolCreateInfo>, nullptr, 0, VK_QUERY_TYPE_TIMESTAMP,
+                                     count};
     check(device.vk.vkCreateQueryPool(device.handle, &info, nullptr, &queries.handle), timing);
     return queries;
 }
 
 bool hasTimestamps(const Device& device, uint32_t family) {
     const VkQueueFamilyProperties& queue = device.gpu.families.at(family);
-    return queue.timestampValidBits != 0 && (queue.queueFlags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT)) != 0;
+    return queue.timestampValidBits != 0 &&
+           (queue.queueFlags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT)) != 0;
 }
 
 void GpuTimer::add(DecodedCall& call, size_t batch, End end, uint32_t family,
@@ -72,10 +74,12 @@ void GpuTimer::startPool() {
             check(vk.vkQueueSubmit(queue, 0, nullptr, fence), timing);
         }
     }
-    const auto signalled = [&](const auto& end) { return vk.vkGetFenceStatus(device_.handle, end.handle) == VK_SUCCESS; };
+    const auto signalled = [&](const auto& end) {
+        return vk.vkGetFenceStatus(device_.handle, end.handle) == VK_SUCCESS;
+    };
     // Some drivers wait for all work when a query is read, which must not be work that needs the host.
-    for (; pools_.size() > 1 && !pools_.front().ends.empty() && std::ranges::all_of(pools_.front().ends, signalled) &&
-           !device_.scheduler.blocked();
+    for (; pools_.size() > 1 && !pools_.front().ends.empty() &&
+           std::ranges::all_of(pools_.front().ends, signalled) && !device_.scheduler.blocked();
          pools_.pop_front())
         read(pools_.front());
     pools_.push_back({makeTimestamps(device_, 2 * submitsPerPool)});
@@ -92,7 +96,8 @@ bool GpuTimer::bracket(DecodedCall& call, Queue queue, size_t submit) {
     const auto stamp = [&](VkCommandBuffer commands) {
         device_.vk.vkCmdResetQueryPool(commands, pool.queries.handle, query, 1);
         // Both wait for all earlier work, so that no time is counted twice.
-        device_.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool.queries.handle, query++);
+        device_.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool.queries.handle,
+                                       query++);
     };
     add(call, 0, End::Front, queue.family, stamp);
     add(call, batches.size() - 1, End::Back, queue.family, stamp);
@@ -110,8 +115,8 @@ void GpuTimer::read(const Pool& pool) {
     for (uint32_t i = 0; i < pool.submits.size(); ++i) {
         const auto& [submit, queue] = pool.submits[i];
         std::array<uint64_t, 2> ticks{};
-        if (device_.vk.vkGetQueryPoolResults(device_.handle, pool.queries.handle, 2 * i, 2, sizeof ticks, ticks.data(),
-                                             8, VK_QUERY_RESULT_64_BIT) != VK_SUCCESS)
+        if (device_.vk.vkGetQueryPoolResults(device_.handle, pool.queries.handle, 2 * i, 2, sizeof ticks,
+                                             ticks.data(), 8, VK_QUERY_RESULT_64_BIT) != VK_SUCCESS)
             continue;
         lastBegin_ += between(lastTicks_.value_or(ticks[0]), ticks[0], queue.family);
         lastTicks_ = times_.submits[submit].firstTick = ticks[0];

@@ -8,19 +8,22 @@ PassTimer::Slot PassTimer::save(const Submission& submission, size_t batch,
     const Slot first = nextSlot_;
     if (stamps.empty()) return first;
     if (std::ranges::any_of(stamps, &CommandMarks::Stamp::toReset)) {
-        submits_.add(submission.call, batch, GpuTimer::End::Front, current_.family, [&](VkCommandBuffer commands) {
-            for (const auto& [pool, query, count] : stamps) {
-                if (count != 0) vk.vkCmdResetQueryPool(commands, pool, query, count);
-            }
-        });
+        submits_.add(submission.call, batch, GpuTimer::End::Front, current_.family,
+                     [&](VkCommandBuffer commands) {
+                         for (const auto& [pool, query, count] : stamps) {
+                             if (count != 0) vk.vkCmdResetQueryPool(commands, pool, query, count);
+                         }
+                     });
     }
     submits_.add(submission.call, batch, GpuTimer::End::Back, current_.family, [&](VkCommandBuffer commands) {
         for (size_t i = 0; i < stamps.size();) {
             if (nextSlot_ == saved_.size() * slotsPerBuffer)
-                saved_.emplace_back(device_, slotsPerBuffer * 8, VK_BUFFER_USAGE_TRANSFER_DST_BIT, HostAccess::Needed);
+                saved_.emplace_back(device_, slotsPerBuffer * 8, VK_BUFFER_USAGE_TRANSFER_DST_BIT,
+                                    HostAccess::Needed);
             const uint64_t at = nextSlot_ % slotsPerBuffer;
             uint32_t count = 1;
-            while (i + count < stamps.size() && at + count < slotsPerBuffer && stamps[i + count].pool == stamps[i].pool &&
+            while (i + count < stamps.size() && at + count < slotsPerBuffer &&
+                   stamps[i + count].pool == stamps[i].pool &&
                    stamps[i + count].query == stamps[i].query + count)
                 ++count;
             vk.vkCmdCopyQueryPoolResults(commands, stamps[i].pool, stamps[i].query, count,
@@ -31,8 +34,8 @@ PassTimer::Slot PassTimer::save(const Submission& submission, size_t batch,
         }
         const VkMemoryBarrier toHost{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_TRANSFER_WRITE_BIT,
                                      VK_ACCESS_HOST_READ_BIT};
-        vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TRANSFER_BIT, VK_PIPELINE_STAGE_HOST_BIT, 0, 1, &toHost, 0,
-                                nullptr, 0, nullptr);
+        vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TRANSFER_BIT, VK_PIPELINE_STAGE_HOST_BIT, 0, 1,
+                                &toHost, 0, nullptr, 0, nullptr);
     });
     return first;
 }
@@ -42,8 +45,10 @@ PassTimer::Open PassTimer::open(const char* kind, const std::string& name, const
     constexpr size_t longestName = 1024;
     const std::vector<Open>& outer = within.empty() ? queueLabels_ : within;
     const std::string path =
-        ((outer.empty() ? "" : times_.passNames[outer.back().span.pass].name + " / ") + name).substr(0, longestName);
-    const auto [place, isNew] = numbers_.try_emplace({kind, path}, static_cast<uint32_t>(times_.passNames.size()));
+        ((outer.empty() ? "" : times_.passNames[outer.back().span.pass].name + " / ") + name)
+            .substr(0, longestName);
+    const auto [place, isNew] =
+        numbers_.try_emplace({kind, path}, static_cast<uint32_t>(times_.passNames.size()));
     if (isNew) times_.passNames.push_back({kind, path});
     return {{place->second, current_.submit, current_.family, begin, noSlot, {own_.size(), own_.size()}}};
 }
@@ -51,14 +56,17 @@ PassTimer::Open PassTimer::open(const char* kind, const std::string& name, const
 void PassTimer::close(Open& opened, Slot end) {
     Span& span = opened.span;
     if (span.begin != noSlot && end != noSlot)
-        spans_.push_back({span.pass, current_.submit, current_.family, span.begin, end, {span.own.begin, own_.size()}});
+        spans_.push_back(
+            {span.pass, current_.submit, current_.family, span.begin, end, {span.own.begin, own_.size()}});
     span.begin = submitBegins;
     span.own.begin = own_.size();
 }
 
 void PassTimer::take(const CommandMarks::Mark& mark, Slot slot, QueueState& queue) {
     using Kind = CommandMarks::Mark::Kind;
-    const auto noteUse = [&](const Open& opened) { times_.passNames[opened.span.pass].pipelines.insert(mark.name); };
+    const auto noteUse = [&](const Open& opened) {
+        times_.passNames[opened.span.pass].pipelines.insert(mark.name);
+    };
     switch (mark.kind) {
         case Kind::LabelBegins: return queue.labels.push_back(open("label", mark.name, queue.labels, slot));
         case Kind::LabelEnds:
@@ -70,7 +78,9 @@ void PassTimer::take(const CommandMarks::Mark& mark, Slot slot, QueueState& queu
             queue.work = open("render pass", fmt::format("render pass {}", ++count), queue.labels, slot);
             return;
         }
-        case Kind::DispatchBegins: queue.work = open("dispatch", "dispatch of " + mark.name, queue.labels, slot); return;
+        case Kind::DispatchBegins:
+            queue.work = open("dispatch", "dispatch of " + mark.name, queue.labels, slot);
+            return;
         case Kind::WorkEnds:
             if (queue.work) close(*queue.work, slot);
             return queue.work.reset();
@@ -128,7 +138,8 @@ void PassTimer::collect() {
         const SubmitTimes& submit = times_.submits[span.submit];
         if (!submit.ran || span.begin == noSlot || span.end == noSlot) return {};
         const auto timeOf = [&, whole = *submit.ran](Slot slot) {
-            if (slot == submitBegins || slot == submitEnds) return slot == submitBegins ? whole.begin : whole.end;
+            if (slot == submitBegins || slot == submitEnds)
+                return slot == submitBegins ? whole.begin : whole.end;
             return whole.begin + submits_.between(submit.firstTick, ticks[slot], span.family);
         };
         return DeviceSpan{timeOf(span.begin), timeOf(span.end)};
@@ -142,7 +153,9 @@ void PassTimer::collect() {
     for (const Span& span : spans_) {
         if (const std::optional<DeviceSpan> ran = measure(span)) {
             times_.passes.push_back(
-                {{ran->begin, ran->end, ownBefore[span.own.end] - ownBefore[span.own.begin]}, span.pass, span.submit});
+                {{ran->begin, ran->end, ownBefore[span.own.end] - ownBefore[span.own.begin]},
+                 span.pass,
+                 span.submit});
         }
     }
     nextSlot_ = 0;

@@ -1,6 +1,6 @@
-// Follows the marks of the command buffers as they are submitted, has the device save their timestamps each time,
-// and pairs those up into named passes. A label that stays open is cut at the end of each submit, so that the time
-// between submits does not count.
+// Follows the marks of the command buffers as they are submitted, has the device save their timestamps each
+// time, and pairs those up into named passes. A label that stays open is cut at the end of each submit, so that
+// the time between submits does not count.
 #pragma once
 
 #include "replayer/playback/device/block.hpp"

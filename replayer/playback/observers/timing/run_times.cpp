@@ -130,14 +130,16 @@ private:
 
     CommandMarks& marksOf(Device& device, VkCommandBuffer commands, CommandBufferState& state) {
         if (!state.marks)
-            state.marks = std::make_shared<CommandMarks>(device, timersOf(device).queries, clock_, commands, state);
+            state.marks =
+                std::make_shared<CommandMarks>(device, timersOf(device).queries, clock_, commands, state);
         return *state.marks;
     }
 
     void reach(Stone kind, size_t index) {
         const Durations& totals = clock_.totals();
         const int64_t waited = totals[static_cast<size_t>(Activity::Waiting)];
-        times_.milestones.push_back({kind, index, totals[static_cast<size_t>(Activity::Calls)] + waited, waited});
+        times_.milestones.push_back(
+            {kind, index, totals[static_cast<size_t>(Activity::Calls)] + waited, waited});
     }
 
     Clock& clock_;

@@ -13,7 +13,8 @@ std::string timelineOf(const RunTimes& run) {
     const auto name = [&](uint32_t track, const std::string& title) {
         add({{"ph", "M"}, {"name", "thread_name"}, {"pid", 1}, {"tid", track}, {"args", {{"name", title}}}});
     };
-    const auto span = [&](uint32_t track, const std::string& title, int64_t begin, int64_t end, const Json& details = Json::object()) {
+    const auto span = [&](uint32_t track, const std::string& title, int64_t begin, int64_t end,
+                          const Json& details = Json::object()) {
         add({{"ph", "X"},
              {"name", title},
              {"pid", 1},

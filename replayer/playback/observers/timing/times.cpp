@@ -59,8 +59,12 @@ void settleTimes(RunTimes& run) {
                 shift += std::max<int64_t>(done[stone.index] - now, 0);
                 ownPast = std::max(ownPast, ownUpTo[stone.index]);
                 break;
-            case Milestone::Kind::SubmitEnds: run.submits[stone.index].time += end - std::exchange(submitEnd, end); break;
-            case Milestone::Kind::FrameEnds: run.frames[stone.index].time += end - std::exchange(frameEnd, end); break;
+            case Milestone::Kind::SubmitEnds:
+                run.submits[stone.index].time += end - std::exchange(submitEnd, end);
+                break;
+            case Milestone::Kind::FrameEnds:
+                run.frames[stone.index].time += end - std::exchange(frameEnd, end);
+                break;
         }
     }
     const auto atLeastItsParts = [](Interval& one) { one.time = std::max({one.time, one.cpu, one.gpu}); };

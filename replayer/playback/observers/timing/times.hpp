@@ -64,10 +64,10 @@ struct RunTimes {
     std::vector<Clock::Span> spans;
 };
 
-/// Works out `time` and `gpu`. While the replayer does its own work the device runs on, and the waits that follow
-/// are too short. So the run is laid out again without that work: each submit starts once it is sent and its queue
-/// is free, and takes as long as it did; a wait lasts until what it waited for is done; and a frame ends when
-/// both its calls and its submits have.
+/// Works out `time` and `gpu`. While the replayer does its own work the device runs on, and the waits that
+/// follow are too short. So the run is laid out again without that work: each submit starts once it is sent and
+/// its queue is free, and takes as long as it did; a wait lasts until what it waited for is done; and a frame
+/// ends when both its calls and its submits have.
 void settleTimes(RunTimes& run);
 
 }  // namespace bda::replay

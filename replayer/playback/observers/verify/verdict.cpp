@@ -99,7 +99,8 @@ std::vector<std::string> ReplayVerdict::lines() const {
 Json ReplayVerdict::toJson() const {
     Json leftOut = Json::array();
     for (const auto& [key, omission] : omissions)
-        leftOut.push_back({{"what", omission.what}, {"bytes", omission.size}, {"reason", reasonFor(key.second)}});
+        leftOut.push_back(
+            {{"what", omission.what}, {"bytes", omission.size}, {"reason", reasonFor(key.second)}});
     const char* word = !passes()         ? "different"
                        : differing != 0  ? "pictures agree"
                        : !doubts.empty() ? "verified in part"
