@@ -4,9 +4,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <atomic>
 #include <cerrno>
 #include <csignal>
+#include <utility>
 
 #include "common/text.hpp"
 
@@ -18,8 +21,17 @@ const char* logName = "bdacap";
 constexpr size_t widestStatus = 64;
 std::atomic<bool> statusShows = false;
 
-std::string wiping() {
-    return fmt::format("\r{:{}}\r", "", widestStatus);
+/// It leaves the cursor at the start, where any other output then overwrites it.
+std::array<char, widestStatus + 2> statusLine(std::initializer_list<std::string_view> parts) {
+    std::array<char, widestStatus + 2> line{};
+    line.fill(' ');
+    line.front() = line.back() = '\r';
+    size_t used = 0;
+    for (const std::string_view part : parts) {
+        const size_t size = std::min(part.size(), widestStatus - used);
+        std::copy_n(part.data(), size, line.data() + 1 + std::exchange(used, used + size));
+    }
+    return line;
 }
 
 /// Zeroes unless standard error is a regular file.
@@ -60,8 +72,8 @@ void wipeStatus() {
 void logLine(std::string_view text) {
     if (!isLog()) return;
     // One write, and no stdio lock: the layer logs from inside other people's threads.
-    const std::string line =
-        fmt::format("{}{}: {}\n", statusShows.exchange(false) ? wiping() : "", logName, printable(text));
+    const std::string line = fmt::format("{}: {}\n", logName, printable(text));
+    showStatus("");
     // If nobody reads it, the signal for that must not end the program.
     sigset_t broken{};
     sigset_t before{};

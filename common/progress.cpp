@@ -54,7 +54,7 @@ void reportProgress(double share) {
 
 std::string progressText(const std::string& task, double share, double seconds) {
     share = std::clamp(share, 0.0, 1.0);
-    const std::string done = fmt::format("{}: {}%", task, static_cast<int>(share * 100));
+    std::string done = fmt::format("{}: {}%", task, static_cast<int>(share * 100));
     if (share < 0.001) return done;
     const auto left = static_cast<uint64_t>(seconds * (1 - share) / share) + 1;
     if (left < 60) return fmt::format("{}, {} s left", done, left);

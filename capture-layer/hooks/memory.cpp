@@ -107,7 +107,7 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     if (!import) return device.tracker->add(id, allocation.size);
     if (!import.complete(id, allocation.size)) {
         recorder.writeNote(
-            fb::NoteKind::Loss,
+            fb::NoteKind::Information,
             "the program imports pages that another allocation has too; what the device writes through "
             "one is seen through the other only after the host has waited");
     }

@@ -64,12 +64,6 @@ RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const 
             forEachPiece(changed, blockSize, [&](Range block) {
                 // Other threads may be writing the view, so all that follows works on one copy.
                 std::memcpy(copy.data(), view + (block.begin - part.begin), block.size());
-                // The processor's own prefetching stops at the end of each page.
-                for (uint64_t next = block.end; next < std::min(block.end + blockSize, changed.end);
-                     next += 64) {
-                    __builtin_prefetch(view + (next - part.begin));
-                    __builtin_prefetch(pages_.twin + next);
-                }
                 findRuns(block, {copy.data(), block.size()}, around, outbox.runs);
                 // Stores that miss the cache would each hold up all later ones.
                 for (const Range& run : outbox.runs) __builtin_prefetch(real.bytes + run.begin, 1);

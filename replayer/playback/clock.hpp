@@ -55,7 +55,7 @@ public:
 
     /// The time of `wait` counts as nothing.
     template <class Wait>
-    void standStillFor(Wait wait) {
+    void standStillFor(const Wait& wait) {
         const auto before = std::chrono::steady_clock::now();
         wait();
         start_ += std::chrono::steady_clock::now() - before;

@@ -6,9 +6,8 @@ namespace bda::replay {
 
 void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
-    const Device::Reading reading = !options.trim.empty() ? Device::Reading::Snapshot
-                                    : options.dumpImages  ? Device::Reading::Images
-                                                          : Device::Reading::Nothing;
+    Device::Reading reading = options.dumpImages ? Device::Reading::Images : Device::Reading::Nothing;
+    if (!options.trim.empty()) reading = Device::Reading::Snapshot;
     const DeviceReplay::Shared shared{
         survey, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));

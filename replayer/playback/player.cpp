@@ -71,7 +71,9 @@ public:
             if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
                 const Command command = reader_.commandOf(*record).command;
-                if (!playStraight(command, *record))
+                playback_.position.call = reader_.callNumber();
+                playback_.position.command = command;
+                if (!straight_.play(command, record->payload))
                     playback_.clock.running() ? timedCall(command, *record) : call(command, *record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
             } else if (record->tag == Tag::Memory) {
@@ -103,13 +105,6 @@ private:
                        static_cast<double>(pass_.count));
     }
 
-    bool playStraight(Command command, const Record& record) {
-        if (infoOf(command).role != Role::Recording) return false;
-        playback_.position.call = reader_.callNumber();
-        playback_.position.command = command;
-        return straight_.play(command, record.payload);
-    }
-
     void serveStraight(DeviceReplay& replay) {
         straight_.serve(&replay, [&](Command command) {
             return handlers_.find(command) == nullptr ||
@@ -132,8 +127,7 @@ private:
         const Handlers::Entry handler = handlers_.find(command);
         // Questions change nothing, and one instance stands in for all.
         if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel)) return;
-        const uint64_t number = playback_.position.call = reader_.callNumber();
-        playback_.position.command = command;
+        const uint64_t number = reader_.callNumber();
         if (isSubmit(command)) showProgress();
         reader_.decode(record, call_);
         // The program may then destroy what its work was using, as if that had finished.

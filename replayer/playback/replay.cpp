@@ -89,17 +89,8 @@ public:
             if (reason.empty() && automatic) reason = doubt;
             if (reason.empty()) {
                 earlyPin_.reset();  // its pages may be the very ones that the driver needs
-                const std::string why = reasons.empty() ? "" : fmt::format(" ({})", fmt::join(reasons, "; "));
-                note("addresses: {}{}", nameOf(kind),
-                     automatic && reasons.empty() ? " (the driver restores them)" : why);
-                account_.tell({{"strategy", nameOf(kind)},
-                               {"why", !automatic        ? "it was asked for"
-                                       : reasons.empty() ? "the driver restores the addresses"
-                                                         : fmt::to_string(fmt::join(reasons, "; "))}});
-                if (!doubt.empty()) warn("the replay may be wrong, since " + doubt);
+                announce(kind, reasons, doubt);
                 try {
-                    if (options_.bench && kind == StrategyKind::Translate)
-                        warn("translated shaders are not the program's own, and take other times");
                     return attempt(*factory, nameOf(kind));
                 } catch (const AddressRefused& refusal) {
                     reason = refusal.what();
@@ -115,6 +106,18 @@ public:
     }
 
 private:
+    /// `reasons` are those against the strategies before it.
+    void announce(StrategyKind kind, const std::vector<std::string>& reasons, const std::string& doubt) {
+        const bool automatic = options_.addresses == StrategyKind::Auto;
+        const std::string why =
+            reasons.empty() ? "the driver restores them" : fmt::to_string(fmt::join(reasons, "; "));
+        note("addresses: {}{}", nameOf(kind), automatic ? fmt::format(" ({})", why) : "");
+        account_.tell({{"strategy", nameOf(kind)}, {"why", automatic ? why : "it was asked for"}});
+        if (!doubt.empty()) warn("the replay may be wrong, since " + doubt);
+        if (options_.bench && kind == StrategyKind::Translate)
+            warn("translated shaders are not the program's own, and take other times");
+    }
+
     void warn(const std::string& text) {
         note("warning: {}", text);
         warnings_.push_back(text);
@@ -226,7 +229,7 @@ private:
 
     /// Nothing if the replay differs from the capture.
     std::optional<AttributionCounts> playRuns(StrategyFactory& factory, std::span<RunTimes> runs) {
-        Progress progress(options_.bench ? "benchmarking" : options_.verify ? "verifying" : "replaying");
+        Progress progress(options_.bench ? "benchmarking" : "replaying");
         const size_t inFirstPlay = options_.loop != 0 ? runs.size() : 1;
         const size_t plays = runs.size() - inFirstPlay + 1;
         isWarm_ = false;

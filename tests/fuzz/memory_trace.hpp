@@ -3,7 +3,6 @@
 
 #include "format/container/trace_reader.hpp"
 #include "format/vulkan/spirv_module.hpp"
-#include "tests/fuzz/targets.hpp"
 
 namespace bda::fuzz {
 
@@ -48,12 +47,12 @@ private:
     FileDescriptor file_ = memoryFile("trace", 0);
 };
 
-inline std::vector<Input> recordSeeds(const std::string& trace) {
+inline std::vector<std::vector<uint8_t>> recordSeeds(const std::string& trace) {
     ByteWriter all;
     TraceReader reader(trace);
     while (const std::optional<Record> record = reader.next())
         appendRecord(all, reader.withOwnTag(*record).tag, record->payload);
-    return {Input(all.bytes().begin(), all.bytes().end())};
+    return {std::vector(all.bytes().begin(), all.bytes().end())};
 }
 
 /// A complete trace whose survey is given, and not picked from its records.

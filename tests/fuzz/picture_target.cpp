@@ -3,6 +3,7 @@
 #include "format/vulkan/texel_blocks.hpp"
 #include "replayer/playback/observers/verify/frame_judge.hpp"
 #include "tests/fuzz/memory_trace.hpp"
+#include "tests/fuzz/targets.hpp"
 
 namespace bda::fuzz {
 namespace {

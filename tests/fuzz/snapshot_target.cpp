@@ -6,6 +6,7 @@
 #include "format/snapshot/reducer.hpp"
 #include "replayer/analysis/survey/survey.hpp"
 #include "tests/fuzz/memory_trace.hpp"
+#include "tests/fuzz/targets.hpp"
 
 namespace bda::fuzz {
 namespace {

@@ -2,6 +2,7 @@
 #include "replayer/analysis/addresses/pin_layout.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "tests/fuzz/memory_trace.hpp"
+#include "tests/fuzz/targets.hpp"
 
 namespace bda::fuzz {
 namespace {

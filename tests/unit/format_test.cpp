@@ -10,6 +10,7 @@
 #include "format/vulkan/texel_blocks.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "tests/fuzz/memory_trace.hpp"
+#include "tests/fuzz/targets.hpp"
 
 namespace bda {
 namespace {

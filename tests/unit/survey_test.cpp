@@ -5,6 +5,7 @@
 
 #include "replayer/analysis/survey/survey.hpp"
 #include "tests/fuzz/memory_trace.hpp"
+#include "tests/fuzz/targets.hpp"
 
 namespace bda {
 namespace {

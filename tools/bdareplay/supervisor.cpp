@@ -112,8 +112,9 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
         const int number = WTERMSIG(*status);
         if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE) return 128 + number;
         crash = fmt::format("the replay crashed ({})", strsignal(number));
-    } else if ((code = WEXITSTATUS(*status)) == driverFailed) {
-        crash = "the driver failed";
+    } else {
+        code = WEXITSTATUS(*status);
+        if (code == driverFailed) crash = "the driver failed";
     }
     const replay::Position last = position;
     if (!crash.empty()) {

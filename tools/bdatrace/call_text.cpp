@@ -148,10 +148,8 @@ std::string CallText::array(const Field& field, const uint8_t* owner, Bytes elem
         const std::string one = textAt(next);
         const size_t first = next++;
         while (next < count && textAt(next) == one) ++next;
-        text += fmt::format("{}{}{}", shown != 0 ? ", " : "",
-                            !one.empty()                 ? one
-                            : field.kind == Kind::Struct ? "{}"
-                                                         : "0",
+        const char* nothing = field.kind == Kind::Struct ? "{}" : "0";
+        text += fmt::format("{}{}{}", shown != 0 ? ", " : "", one.empty() ? nothing : one,
                             next - first > 1 ? fmt::format(" x{}", next - first) : "");
     }
     return fmt::format("[{}{}]", text, next < count ? fmt::format(", and {} more", count - next) : "");

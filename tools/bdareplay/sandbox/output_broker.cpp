@@ -33,7 +33,7 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
-    for (int count = loopsRange ? 2 : options.trim.empty() ? 0 : 1; count != 0; --count) {
+    for (int count = (loopsRange ? 2 : 0) + (options.trim.empty() ? 0 : 1); count != 0; --count) {
         scratch_.push_back(
             ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path())
                 .open());

@@ -14,11 +14,10 @@ Deed deedOf(Command command) {
             const bool setsState = starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
                                    starts("vkCmdDebugMarker") ||
                                    (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
-            deeds[i] = setsState                  ? Deed::SetsState
-                       : starts("vkCmdDraw")      ? Deed::Draws
-                       : starts("vkCmdDispatch")  ? Deed::Dispatches
-                       : starts("vkCmdTraceRays") ? Deed::TracesRays
-                                                  : Deed::OtherWork;
+            deeds[i] = setsState ? Deed::SetsState : Deed::OtherWork;
+            if (starts("vkCmdDraw")) deeds[i] = Deed::Draws;
+            if (starts("vkCmdDispatch")) deeds[i] = Deed::Dispatches;
+            if (starts("vkCmdTraceRays")) deeds[i] = Deed::TracesRays;
         }
         return deeds;
     }();
@@ -197,9 +196,9 @@ void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
     if (deed == Deed::SetsState) return bind(call);
     suspended_ = false;
     if (deed == Deed::OtherWork) return stampPending();
-    runShaders(deed == Deed::Draws        ? VK_PIPELINE_BIND_POINT_GRAPHICS
-               : deed == Deed::Dispatches ? VK_PIPELINE_BIND_POINT_COMPUTE
-                                          : VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+    if (deed == Deed::Draws) return runShaders(VK_PIPELINE_BIND_POINT_GRAPHICS);
+    runShaders(deed == Deed::Dispatches ? VK_PIPELINE_BIND_POINT_COMPUTE
+                                        : VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
 }
 
 }  // namespace bda::replay

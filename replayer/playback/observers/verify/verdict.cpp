@@ -101,10 +101,9 @@ Json ReplayVerdict::toJson() const {
     for (const auto& [key, omission] : omissions)
         leftOut.push_back(
             {{"what", omission.what}, {"bytes", omission.size}, {"reason", reasonFor(key.second)}});
-    const char* word = !passes()         ? "different"
-                       : differing != 0  ? "pictures agree"
-                       : !doubts.empty() ? "verified in part"
-                                         : "verified";
+    const char* word = doubts.empty() ? "verified" : "verified in part";
+    if (differing != 0) word = "pictures agree";
+    if (!passes()) word = "different";
     return {{"verdict", word},
             {"differences", differences},
             {"verification",
