@@ -58,9 +58,7 @@ void setLogName(const char* name) {
 
 void showStatus(std::string_view text) {
     if (!statusShows.exchange(!text.empty()) && text.empty()) return;
-    const std::string line = text.empty() ? wiping()
-                                          : fmt::format("\r{:{}.{}}\r", fmt::format("{}: {}", logName, text),
-                                                        widestStatus, widestStatus);
+    const auto line = text.empty() ? statusLine({}) : statusLine({logName, ": ", text});
     [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, line.data(), line.size());
 }
 
