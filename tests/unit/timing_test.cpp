@@ -147,6 +147,16 @@ TEST_F(Comparing, PairsSeeThroughWhatStrikesBothRuns) {
     EXPECT_EQ(compareReports(before, before, 5).outcome, Outcome::Unchanged);
 }
 
+TEST_F(Comparing, RunsBeyondAReportsRoomAreFolded) {
+    Report many = report(10, 1e-9, 1, 301);
+    many.frames.metrics[0][5][0] = 500;
+    for (const size_t run : {8, 9, 10}) many.frames.metrics[0][run][0] = 20;
+    const std::vector<double> first = foldedRuns(many).frames.metrics[0].at(0);
+    ASSERT_EQ(first.size(), 75);
+    EXPECT_NEAR(first[1], 10, 1e-3);
+    EXPECT_NEAR(first[2], 20, 1e-3);
+}
+
 TEST_F(Comparing, FewRunsProveNothing) {
     EXPECT_EQ(compareReports(report(10, 0.01, 1, 2), report(20, 0.01, 1, 2), 5).outcome, Outcome::TooNoisy);
 }

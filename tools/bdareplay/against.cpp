@@ -6,10 +6,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <chrono>
 #include <csignal>
 #include <filesystem>
 #include <fstream>
 #include <random>
+#include <sstream>
 
 #include "common/log.hpp"
 #include "replayer/analysis/reports/trace_identity.hpp"
@@ -126,24 +128,30 @@ void playRound(const Contest& contest, uint64_t done, uint64_t runs, replay::Com
 }
 
 replay::ComparedPair playPairs(const Contest& contest) {
+    using namespace std::chrono_literals;
     constexpr uint64_t perRound = 5;
-    constexpr uint64_t fewest = 20;
-    const uint64_t most = contest.pairs != 0 ? contest.pairs : replay::mostRuns;
+    // After how many pairs it is judged. Beyond a report's room, it goes on only while that takes little time.
+    std::vector<uint64_t> looks{20, 30, 45, 70, replay::mostRuns, 150, 200, 300, 400, 600, 1000};
+    if (contest.pairs != 0) looks = {contest.pairs};
+    const auto deadline = std::chrono::steady_clock::now() + 2min;
     const std::string pairing = fmt::format("{:08x}{:08x}", std::random_device()(), std::random_device()());
-    replay::ComparedPair pair;
+    replay::ComparedPair all;
+    replay::ComparedPair judged;
     Progress progress("benchmarking");
-    for (uint64_t done = 0; done < most;) {
-        const uint64_t runs = std::min(perRound, most - done);
-        const uint64_t expected = contest.pairs == 0 && done < fewest ? fewest : most;
-        progress.beginPart(done / perRound, (expected + perRound - 1) / perRound);
-        playRound(contest, done, runs, pair);
-        done += runs;
-        pair.before.pairing = pair.after.pairing = pairing;
-        if (done != most && (contest.pairs != 0 || done < fewest)) continue;
-        pair.comparison = compareReports(pair.before, pair.after, contest.wishes.threshold);
-        if (pair.comparison.outcome != replay::Outcome::TooNoisy) break;
+    uint64_t done = 0;
+    for (const uint64_t look : looks) {
+        for (; done < look; done = all.before.runs()) {
+            progress.beginPart(done / perRound, (look + perRound - 1) / perRound);
+            playRound(contest, done, std::min(perRound, look - done), all);
+        }
+        judged = {all.before.traceName, foldedRuns(all.before), foldedRuns(all.after)};
+        judged.before.pairing = judged.after.pairing = pairing;
+        judged.comparison = compareReports(judged.before, judged.after, contest.wishes.threshold);
+        const bool late = done >= replay::mostRuns && std::chrono::steady_clock::now() > deadline;
+        if (judged.comparison.outcome != replay::Outcome::TooNoisy || late) break;
     }
-    return pair;
+    note("took {} pairs of runs; the base is the side with {}", done, contest.settings);
+    return judged;
 }
 
 }  // namespace
@@ -161,8 +169,6 @@ int runContest(const replay::Options& options, const Contest& contest) {
         if (!output.empty() && !std::filesystem::is_other(output, ignored)) const NewFile trial(output);
     }
     replay::ComparedPair pair = playPairs(contest);
-    pair.name = pair.before.traceName;
-    note("took {} pairs of runs; the base is the side with {}", pair.before.runs(), contest.settings);
     if (!options.report.empty()) {
         pair.before.traceId = pair.after.traceId = replay::identityOf(options.trace);
         writeFile(base, bytesOfText(reportToJson(pair.before)));

@@ -4,6 +4,7 @@
 
 #include <numeric>
 #include <ranges>
+#include <span>
 
 #include "common/file.hpp"
 #include "common/text.hpp"
@@ -131,6 +132,22 @@ void addRuns(Report& report, const Report& more) {
         append(report.submits.metrics[i], more.submits.metrics[i]);
     }
     append(report.passTimes, more.passTimes);
+}
+
+Report foldedRuns(Report report) {
+    const size_t size = (report.runs() + mostRuns - 1) / mostRuns;
+    const auto fold = [&](Samples& samples) {
+        Samples folded;
+        for (size_t first = 0; first + size <= samples.size(); first += size) {
+            Samples group;
+            std::ranges::copy(std::span(samples).subspan(first, size), std::back_inserter(group));
+            folded.push_back(group.medians());
+        }
+        samples = std::move(folded);
+    };
+    for (Series* series : {&report.frames, &report.submits}) std::ranges::for_each(series->metrics, fold);
+    fold(report.passTimes);
+    return report;
 }
 
 Report loadReport(const std::string& path) {

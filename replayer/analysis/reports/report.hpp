@@ -69,6 +69,8 @@ Report loadReport(const std::string& path);
 Report reportFrom(const std::string& text, const std::string& path);
 /// Adds the runs of a report of the same trace, range and passes.
 void addRuns(Report& report, const Report& more);
+/// With at most `mostRuns`: as many runs in a row as that takes count as one, which has their median times.
+Report foldedRuns(Report report);
 std::string reportToText(const Report& report);
 
 }  // namespace bda::replay
