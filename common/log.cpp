@@ -4,12 +4,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cerrno>
 #include <csignal>
-#include <utility>
 
 #include "common/text.hpp"
 
@@ -28,8 +26,7 @@ std::array<char, widestStatus + 2> statusLine(std::initializer_list<std::string_
     line.front() = line.back() = '\r';
     size_t used = 0;
     for (const std::string_view part : parts) {
-        const size_t size = std::min(part.size(), widestStatus - used);
-        std::copy_n(part.data(), size, line.data() + 1 + std::exchange(used, used + size));
+        used += part.copy(line.data() + 1 + used, widestStatus - used);
     }
     return line;
 }
