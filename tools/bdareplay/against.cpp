@@ -148,7 +148,11 @@ replay::ComparedPair playPairs(const Contest& contest) {
         judged.before.pairing = judged.after.pairing = pairing;
         judged.comparison = compareReports(judged.before, judged.after, contest.wishes.threshold);
         const bool late = done >= replay::mostRuns && std::chrono::steady_clock::now() > deadline;
-        if (judged.comparison.outcome != replay::Outcome::TooNoisy || late) break;
+        // Each look is another chance to pass by luck, so an early pass needs a closer bound than the last one.
+        const replay::Comparison& result = judged.comparison;
+        const bool sure = result.outcome == replay::Outcome::Regression ||
+                          result.metrics[0].shift.high <= contest.wishes.threshold;
+        if (sure || late) break;
     }
     note("took {} pairs of runs; the base is the side with {}", done, contest.settings);
     return judged;
