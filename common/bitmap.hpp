@@ -1,14 +1,14 @@
 // A long row of bits that costs memory only where some are set.
 #pragma once
 
-#include "common/file.hpp"
+#include "common/lazy_zeroes.hpp"
 #include "common/range_set.hpp"
 
 namespace bda {
 
 class Bitmap {
 public:
-    explicit Bitmap(uint64_t count) : storage_(Mapping::zeroed((count / 64 + 1) * 8)) {}
+    explicit Bitmap(uint64_t count) : storage_((count / 64 + 1) * 8) {}
 
     [[nodiscard]] bool test(uint64_t bit) const { return (words()[bit / 64] >> bit % 64 & 1) != 0; }
     void set(uint64_t bit) { words()[bit / 64] |= uint64_t{1} << bit % 64; }
@@ -32,9 +32,9 @@ private:
         const uint64_t from = bits.begin > word * 64 ? UINT64_MAX << bits.begin % 64 : UINT64_MAX;
         return bits.end < word * 64 + 64 ? from & ~(UINT64_MAX << bits.end % 64) : from;
     }
-    [[nodiscard]] uint64_t* words() const { return reinterpret_cast<uint64_t*>(storage_.data()); }
+    [[nodiscard]] uint64_t* words() const { return storage_.data<uint64_t>(); }
 
-    Mapping storage_;
+    LazyZeroes storage_;
 };
 
 }  // namespace bda

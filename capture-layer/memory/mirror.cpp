@@ -54,12 +54,7 @@ void Mirror::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> map
 }
 
 void Mirror::makeRoomForMarks() {
-    constexpr uint64_t many = 128 << 10;
-    if (untold_ != nullptr) return;
-    const uint64_t size = size_ / 32 + 1;
-    if (size >= many) manyMarks_ = Mapping::zeroed(size);
-    if (size < many) fewMarks_.resize(size);
-    untold_ = manyMarks_ ? manyMarks_.data() : fewMarks_.data();
+    if (untold_.data() == nullptr) untold_ = LazyZeroes(size_ / 32 + 1);
 }
 
 void Mirror::replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show) {
@@ -72,7 +67,7 @@ void Mirror::replace(Range pages, const RealMapping& real, const std::function<v
         if (!huge.empty()) madvise(start, huge.size(), MADV_HUGEPAGE);
         std::memcpy(pages_.twin + range.begin, real.bytes + range.begin, range.size());
         if (!huge.empty()) madvise(start, huge.size(), MADV_NOHUGEPAGE);
-        std::memset(untold_ + range.begin / 32, 0xff, range.size() / 32);
+        std::memset(untold_.data() + range.begin / 32, 0xff, range.size() / 32);
         forEachPiece(range, blockSize,
                      [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched; });
     };
@@ -110,8 +105,8 @@ void Mirror::merge(Range block, const uint8_t* device) {
     uint8_t probe = 0;
     if (imported_ && !copyIfReadable(&probe, pages_.backstage + block.begin, 1)) return;
     flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched;
-    mergeChanges({device, block.size()}, pages_.twin + block.begin, pages_.backstage + block.begin, untold_,
-                 block.begin / 4);
+    mergeChanges({device, block.size()}, pages_.twin + block.begin, pages_.backstage + block.begin,
+                 untold_.data(), block.begin / 4);
 }
 
 void Mirror::copyStrideIn(Range range, const RealMapping& real) {

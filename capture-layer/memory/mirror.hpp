@@ -8,6 +8,7 @@
 
 #include "capture-layer/memory/unchecked_bytes.hpp"
 #include "capture-layer/pages/view_space.hpp"
+#include "common/lazy_zeroes.hpp"
 #include "format/container/records.hpp"
 
 namespace bda::capture {
@@ -114,11 +115,8 @@ private:
     MirrorPages pages_;
     bool imported_;
     std::vector<uint8_t> flags_;
-    /// A bit for each word of which the twin has a value from the device that no record has given. The marks of
-    /// a large allocation lie in a mapping, which commits only what is used.
-    uint8_t* untold_ = nullptr;
-    std::vector<uint8_t> fewMarks_;
-    Mapping manyMarks_;
+    /// A bit for each word of which the twin has a value from the device that no record has given.
+    LazyZeroes untold_;
 };
 
 }  // namespace bda::capture

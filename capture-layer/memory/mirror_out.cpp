@@ -144,9 +144,9 @@ void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& o
         real.invalidate(written);
     }
     const std::span<const Range> runs = outbox.runs;
-    if ((untold_ != nullptr && nearDevice) || outbox.witness != nullptr) {
+    if ((untold_.data() != nullptr && nearDevice) || outbox.witness != nullptr) {
         for (const Range& run : runs) {
-            if (untold_ != nullptr && nearDevice) addContext(run, outbox.context);
+            if (untold_.data() != nullptr && nearDevice) addContext(run, outbox.context);
             if (outbox.witness != nullptr) outbox.witness->hostWrote(id_, run);
         }
     }
@@ -165,7 +165,7 @@ void Mirror::addContext(Range run, MemoryRecordBuilder& context) {
     const Range near =
         Range{words.begin - std::min(words.begin, wordSize), words.end + wordSize}.clippedTo({0, size_});
     forEachPiece(near, 8 * wordSize, [&](Range eight) {
-        uint8_t& bits = untold_[eight.begin / wordSize / 8];
+        uint8_t& bits = untold_.data()[eight.begin / wordSize / 8];
         if (bits == 0) return;
         forEachPiece(eight, wordSize, [&](Range word) {
             const auto bit = static_cast<uint8_t>(1U << word.begin / wordSize % 8);

@@ -12,9 +12,9 @@ bool StoredValue::join(const StoredValue& other) {
 
 ModelledMemory::ModelledMemory(const AllocationFacts& allocation)
     : size_(allocation.size),
-      bytes_(Mapping::zeroed(size_ + 8)),
+      bytes_(size_ + 8),
       starts_(size_ / 4 + 2),
-      slots_(Mapping::zeroed((size_ / 4 + 1) * sizeof(Slot))) {
+      slots_((size_ / 4 + 1) * sizeof(Slot)) {
     for (const ResourceFacts* resource : allocation.resources) {
         allowUsage(resource->bytes(),
                    resource->isImage ? uint64_t{VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT} : resource->usage);

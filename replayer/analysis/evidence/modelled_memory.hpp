@@ -88,12 +88,12 @@ private:
         CandidateId id;
         uint32_t frozenAt;  // saturates
     };
-    [[nodiscard]] Slot* slots() const { return reinterpret_cast<Slot*>(slots_.data()); }
+    [[nodiscard]] Slot* slots() const { return slots_.data<Slot>(); }
 
     uint64_t size_;
-    Mapping bytes_;
+    LazyZeroes bytes_;
     Bitmap starts_;
-    Mapping slots_;
+    LazyZeroes slots_;
     Range held_;                      // around all candidates so far
     std::array<RangeSet, 3> usages_;  // addressable, readable, fetchable
     /// The last answer of put(), and where else it holds.

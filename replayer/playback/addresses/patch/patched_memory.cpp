@@ -4,7 +4,7 @@ namespace bda::replay {
 
 PatchedMemory::PatchedMemory(const AllocationFacts& allocation)
     : allocation_(allocation),
-      captured_(Mapping::zeroed(allocation.size + 8)),
+      captured_(allocation.size + 8),
       pointers_(allocation.size / 4 + 2),
       ends_(allocation.size / 4 + 2) {}
 

@@ -32,7 +32,7 @@ private:
     Range forget(Range range);
 
     const AllocationFacts& allocation_;
-    Mapping captured_;
+    LazyZeroes captured_;
     Bitmap pointers_;
     Bitmap ends_;
     std::vector<Range> dirty_;
