@@ -10,16 +10,9 @@ void Bitmap::clear(Range bits) {
 }
 
 void Bitmap::setEveryOther(Range bits) {
-    const uint64_t pattern = uint64_t{0x5555555555555555} << bits.begin % 2;
+    const uint64_t pattern = everyOtherFrom(bits.begin);
     for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word)
         words()[word] |= pattern & maskOf(bits, word);
-}
-
-bool Bitmap::any(Range bits) const {
-    for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word) {
-        if ((words()[word] & maskOf(bits, word)) != 0) return true;
-    }
-    return false;
 }
 
 }  // namespace bda

@@ -91,6 +91,29 @@ TEST(LiveBuffers, EndsAliasesAndReuse) {
     EXPECT_EQ(at(1010), 3010);
 }
 
+TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
+    const std::array buffers{bufferAt(1, 1000, 100), bufferAt(2, 1100, 100), bufferAt(3, 2000, 10)};
+    LiveBuffers live;
+    for (const ResourceFacts& buffer : buffers) live.add(buffer, ReplayAddress{raw(buffer.id) * 10000});
+    uint64_t sweeps = 0;
+    const auto met = [&](const std::vector<uint64_t>& addresses, Edge edge) {
+        std::vector<uint64_t> ids;
+        live.sweep(++sweeps, {reinterpret_cast<const uint8_t*>(addresses.data()), 8 * addresses.size()}, edge,
+                   [&](const ResourceFacts& buffer) { ids.push_back(raw(buffer.id)); });
+        return ids;
+    };
+    // Often enough that the table takes over from the search.
+    for (int round = 0; round < 3; ++round) {
+        EXPECT_THAT(met({1100, 1101, 5, 1200, 2010, 1000}, Edge::Start), testing::ElementsAre(2, 3, 1));
+        EXPECT_THAT(met({1101, 1100, 1050, 2000}, Edge::End), testing::ElementsAre(2, 1, 3));
+        std::array<uint64_t, 4> addresses{1100, 2010, 1099, 7};
+        const MutableBytes bytes(reinterpret_cast<uint8_t*>(addresses.data()), sizeof addresses);
+        EXPECT_TRUE(live.translateAll(bytes.first(16)));
+        EXPECT_FALSE(live.translateAll(bytes.last(16)));
+        EXPECT_THAT(addresses, testing::ElementsAre(20000, 30010, 10099, 7));
+    }
+}
+
 TEST(UnknownAddresses, AreThoseOfACommandThatNothingFollows) {
     DecodedCall call{Command::vkCmdCopyMemoryIndirectNV, "vkCmdCopyMemoryIndirectNV"};
     auto* arguments = call.arena.make<args::vkCmdCopyMemoryIndirectNV>();

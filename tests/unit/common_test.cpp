@@ -99,6 +99,23 @@ TEST(Varint, KeepsEveryWidthAndRefusesMore) {
     EXPECT_THROW(ByteReader(endless).varint(), Failure);
 }
 
+TEST(Bitmap, RowsAreTheLongestStretchesOfEveryOtherBit) {
+    Bitmap bitmap(400);
+    bitmap.setEveryOther({3, 200});
+    for (const uint64_t bit : {200, 202, 210, 399}) bitmap.set(bit);
+    const auto rowsIn = [&](Range window) {
+        std::vector<std::pair<uint64_t, uint64_t>> rows;
+        bitmap.forEachRow(window, [&](uint64_t first, uint64_t count) { rows.emplace_back(first, count); });
+        return rows;
+    };
+    using testing::ElementsAre;
+    using testing::Pair;
+    EXPECT_THAT(rowsIn({0, 400}), ElementsAre(Pair(3, 99), Pair(200, 2), Pair(210, 1), Pair(399, 1)));
+    EXPECT_THAT(rowsIn({4, 129}), ElementsAre(Pair(5, 62)));
+    EXPECT_THAT(rowsIn({5, 130}), ElementsAre(Pair(5, 63)));
+    EXPECT_THAT(rowsIn({211, 399}), testing::IsEmpty());
+}
+
 TEST(RangeContainers, AgreeWithAPlainArray) {
     std::mt19937 random(3);
     constexpr uint64_t size = 300;

@@ -27,6 +27,21 @@ std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces() c
     return pieces;
 }
 
+bool LiveBuffers::translateAll(MutableBytes addresses) {
+    bool foundAll = true;
+    for (size_t at = 0; at < addresses.size(); at += 8) {
+        const auto address = load<uint64_t>(&addresses[at]);
+        if (const Owner* owner = ownerOf(address)) [[likely]] {
+            store(&addresses[at], address + owner->shift);
+        } else if (const std::optional<ReplayAddress> translated = translate(CapturedAddress{address})) {
+            store(&addresses[at], *translated);
+        } else {
+            foundAll = false;
+        }
+    }
+    return foundAll;
+}
+
 const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
     const Entry* best = nullptr;
     for (auto next = entries_.upper_bound({address, ObjectId{UINT64_MAX}}); next != entries_.begin();
@@ -42,7 +57,7 @@ const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
         owners_.clear();
         for (const auto& [range, owner] : pieces()) {
             ranges.push_back(range);
-            owners_.push_back(owner);
+            owners_.push_back({owner, owner->shift});
         }
         table_.emplace(std::move(ranges));
     }

@@ -13,9 +13,8 @@ class LiveBuffers {
 public:
     struct Entry {
         const ResourceFacts* buffer;
-        uint64_t shift;  // from the captured address to the replay address
-        /// For a caller that wants to meet each buffer once in a sweep.
-        mutable uint64_t sweep = 0;
+        uint64_t shift;              // from the captured address to the replay address
+        mutable uint64_t sweep = 0;  // the last that has met it
     };
 
     void add(const ResourceFacts& buffer, ReplayAddress address);
@@ -33,14 +32,46 @@ public:
         return found != nullptr ? std::optional(ReplayAddress{raw(address) + found->shift}) : std::nullopt;
     }
 
+    /// Translates addresses that lie side by side, and leaves those of no buffer. False if there was such a
+    /// one.
+    bool translateAll(MutableBytes addresses);
+
+    /// Calls `visit` with each buffer that one of these addresses belongs to, unless that sweep has met it
+    /// already.
+    template <class Visit>
+    void sweep(uint64_t number, Bytes addresses, Edge edge, Visit visit) {
+        const uint64_t back = edge == Edge::End ? 1 : 0;
+        for (size_t at = 0; at < addresses.size(); at += 8) {
+            const auto address = load<uint64_t>(&addresses[at]);
+            if (Owner* owner = ownerOf(address - back)) {
+                if (owner->sweep == number) continue;
+                owner->sweep = number;
+            }
+            const Entry* entry = find(address, edge);
+            if (entry != nullptr && std::exchange(entry->sweep, number) != number) visit(*entry->buffer);
+        }
+    }
+
     /// Ranges that do not overlap, in rising order.
     [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces() const;
 
 private:
+    /// Of one range of the table. It repeats what loops over many addresses need, as the entries lie scattered.
+    struct Owner {
+        const Entry* entry;
+        uint64_t shift;
+        uint64_t sweep = 0;
+    };
+
+    /// Null also while there is no table.
+    Owner* ownerOf(uint64_t address) {
+        const uint32_t index = table_ ? table_->find(address) : RangeTable::none;
+        return index != RangeTable::none ? &owners_[index] : nullptr;
+    }
     const Entry* holding(uint64_t address) {
         if (!table_) return search(address);
-        const uint32_t index = table_->find(address);
-        return index != RangeTable::none ? owners_[index] : nullptr;
+        const Owner* owner = ownerOf(address);
+        return owner != nullptr ? owner->entry : nullptr;
     }
     const Entry* search(uint64_t address);
 
@@ -48,7 +79,7 @@ private:
     uint64_t longest_ = 0;
     /// Built once searching has cost as much as building does.
     std::optional<RangeTable> table_;
-    std::vector<const Entry*> owners_;
+    std::vector<Owner> owners_;
     size_t searchSteps_ = 0;
 };
 

@@ -11,10 +11,7 @@ bool StoredValue::join(const StoredValue& other) {
 }
 
 ModelledMemory::ModelledMemory(const AllocationFacts& allocation)
-    : size_(allocation.size),
-      bytes_(size_ + 8),
-      starts_(size_ / 4 + 2),
-      slots_((size_ / 4 + 1) * sizeof(Slot)) {
+    : size_(allocation.size), bytes_(size_ + 8), starts_(size_ / 4 + 2), ids_(size_ + 4) {
     for (const ResourceFacts* resource : allocation.resources) {
         allowUsage(resource->bytes(),
                    resource->isImage ? uint64_t{VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT} : resource->usage);
@@ -45,7 +42,11 @@ unsigned ModelledMemory::put(const Site& site) {
              std::max(held_.end, site.offset + 8)};
     starts_.set(site.offset / 4);
     watches.changed({site.offset, site.offset + 4});
-    slots()[site.offset / 4] = {site.id, static_cast<uint32_t>(std::min<uint64_t>(site.frozenAt, UINT32_MAX))};
+    ids_.data<CandidateId>()[site.offset / 4] = site.id;
+    if (site.frozenAt != 0 && !holdsCopies()) frozenAt_ = LazyZeroes(size_ + 4);
+    if (holdsCopies())
+        frozenAt_.data<uint32_t>()[site.offset / 4] =
+            static_cast<uint32_t>(std::min<uint64_t>(site.frozenAt, UINT32_MAX));
     if (site.offset - sameMarks_.begin < sameMarks_.size()) return marks_;
     marks_ = 0;
     sameMarks_ = {site.offset, size_};
@@ -63,8 +64,16 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
     held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
     watches.changed({offset, offset + uint64_t{count} * 8 - 4});
     starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
-    Slot* slot = slots() + offset / 4;
-    for (uint32_t i = 0; i < count; ++i) slot[size_t{2} * i] = {first + i, 0};
+    CandidateId* ids = ids_.data<CandidateId>() + offset / 4;
+    for (uint32_t i = 0; i < count; ++i) ids[size_t{2} * i] = first + i;
+    for (size_t i = 0; holdsCopies() && i < count; ++i) frozenAt_.data<uint32_t>()[offset / 4 + 2 * i] = 0;
+}
+
+Range ModelledMemory::leadingIds(Range row) const {
+    const CandidateId* ids = ids_.data<CandidateId>() + row.begin / 4;
+    uint64_t count = 1;
+    while (count < row.size() / 8 && ids[2 * count] == ids[0] + count) ++count;
+    return {ids[0], ids[0] + count};
 }
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {

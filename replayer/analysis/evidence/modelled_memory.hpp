@@ -58,23 +58,41 @@ public:
     void putPacked(uint64_t offset, CandidateId first, uint32_t count);
     void allowUsage(Range range, uint64_t usage);
 
+    /// Calls `visit` with the bytes of each row of candidates that lie side by side.
     template <class Visit>
-    void forEachSite(const Offsets& where, Visit visit) const {
+    void forEachRow(const Offsets& where, Visit visit) const {
         const Offsets inside =
             where.within(static_cast<int64_t>(held_.begin), static_cast<int64_t>(held_.end) - 8);
         if (held_.empty() || inside.empty()) return;
-        const bool everyOne = inside.stride == 4;
+        const Range words{static_cast<uint64_t>(inside.least + 3) / 4,
+                          static_cast<uint64_t>(inside.most) / 4 + 1};
         const uint64_t mask = std::has_single_bit(static_cast<uint64_t>(inside.stride)) ? inside.stride - 1 : 0;
-        starts_.forEach(
-            {static_cast<uint64_t>(inside.least + 3) / 4, static_cast<uint64_t>(inside.most) / 4 + 1},
-            [&](uint64_t word) {
-                const auto offset = static_cast<int64_t>(word * 4);
-                if (!everyOne && (mask != 0 ? ((offset - inside.anchor) & mask) != 0 : !inside.fits(offset)))
-                    return;
-                const Slot& slot = slots()[word];
-                visit(Site{word * 4, load<uint64_t>(bytes() + offset), slot.id, slot.frozenAt});
-            });
+        const auto visitIfItFits = [&](uint64_t word, uint64_t count = 1) {
+            const auto offset = static_cast<int64_t>(word * 4);
+            if (inside.stride == 4 ||
+                (mask != 0 ? ((offset - inside.anchor) & mask) == 0 : inside.fits(offset)))
+                visit(Range{word * 4, word * 4 + count * 8});
+        };
+        // With these strides, all of a row fits if its first does.
+        if (inside.stride == 4 || inside.stride == 8) return starts_.forEachRow(words, visitIfItFits);
+        starts_.forEach(words, visitIfItFits);
     }
+
+    template <class Visit>
+    void forEachSite(const Offsets& where, Visit visit) const {
+        forEachRow(where, [&](Range row) {
+            for (; !row.empty(); row.begin += 8) visit(siteAt(row.begin));
+        });
+    }
+
+    [[nodiscard]] Site siteAt(uint64_t offset) const {
+        return {offset, load<uint64_t>(bytes() + offset), ids_.data<CandidateId>()[offset / 4],
+                holdsCopies() ? frozenAt_.data<uint32_t>()[offset / 4] : 0};
+    }
+    /// The ids of the longest front of a row in which they count up.
+    [[nodiscard]] Range leadingIds(Range row) const;
+    /// False if no site has ever had a `frozenAt`.
+    [[nodiscard]] bool holdsCopies() const { return frozenAt_.data() != nullptr; }
 
     /// Returns whether that added anything.
     bool noteStore(const StoredWords& stored);
@@ -84,16 +102,12 @@ public:
     Watches watches;
 
 private:
-    struct Slot {
-        CandidateId id;
-        uint32_t frozenAt;  // saturates
-    };
-    [[nodiscard]] Slot* slots() const { return slots_.data<Slot>(); }
-
     uint64_t size_;
     LazyZeroes bytes_;
     Bitmap starts_;
-    LazyZeroes slots_;
+    // Both by word. The second saturates.
+    LazyZeroes ids_;
+    LazyZeroes frozenAt_;
     Range held_;                      // around all candidates so far
     std::array<RangeSet, 3> usages_;  // addressable, readable, fetchable
     /// The last answer of put(), and where else it holds.

@@ -243,22 +243,23 @@ private:
         const unsigned marks = marksOf(word);
         const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
                                   word.valueUse == Source::ValueUse::None;
-        const Edge edge = edgeOf(word);
+        const auto holderAt = [&](uint64_t offset) { return Holder{&buffer, offset - shift, &memory}; };
         Range ids;  // that are yet to be marked
-        memory.forEachSite(words, [&](const Site& site) {
-            if (++count <= mostExactTargets || !followsWhole)
-                return noteRead(source, site, read, {&buffer, site.offset - shift, &memory});
-            if (site.id != ids.end) candidates_.mark(std::exchange(ids, {site.id, site.id}), marks);
-            ++ids.end;
-            if (site.frozenAt != 0) usePointer(model_, word, site, {&buffer, site.offset - shift, &memory});
-            const LiveBuffers::Entry* entry = model_.live.find(site.value, edge);
-            if (entry == nullptr || entry->sweep == sweep) return;
-            entry->sweep = sweep;
-            pending_.push_back({.source = &word,
-                                .view = {entry->buffer, {0, entry->buffer->length}},
-                                .start = Offsets::every(4, 0),
-                                .inexact = true,
-                                .array = at_.array});
+        memory.forEachRow(words, [&](Range row) {
+            for (; !row.empty() && (count < mostExactTargets || !followsWhole); row.begin += 8, ++count)
+                noteRead(source, memory.siteAt(row.begin), read, holderAt(row.begin));
+            count += row.size() / 8;
+            for (Range rest = row; !rest.empty();) {
+                const Range next = memory.leadingIds(rest);
+                if (next.begin != ids.end) candidates_.mark(std::exchange(ids, next), marks);
+                ids.end = next.end;
+                rest.begin += 8 * next.size();
+            }
+            for (uint64_t offset = row.begin; memory.holdsCopies() && offset < row.end; offset += 8) {
+                const Site site = memory.siteAt(offset);
+                if (site.frozenAt != 0) usePointer(model_, word, site, holderAt(offset));
+            }
+            followIntoWholeBuffers(word, {memory.bytes() + row.begin, row.size()}, sweep);
         });
         // Too many pointers to watch one by one.
         if (!ids.empty() && at_.array != nullptr)
@@ -280,6 +281,16 @@ private:
         }
         // Nothing that could be patched explains this pointer.
         if (word.pointer && anyStored && count == 0) useStoredPointer(model_, word, {.computed = true});
+    }
+
+    void followIntoWholeBuffers(const Source& word, Bytes pointers, uint64_t sweep) {
+        model_.live.sweep(sweep, pointers, edgeOf(word), [&](const ResourceFacts& buffer) {
+            pending_.push_back({.source = &word,
+                                .view = {&buffer, {0, buffer.length}},
+                                .start = Offsets::every(4, 0),
+                                .inexact = true,
+                                .array = at_.array});
+        });
     }
 
     void noteMoved(uint32_t source, const StoredValue& value) {

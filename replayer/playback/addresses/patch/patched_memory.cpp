@@ -21,6 +21,25 @@ Range PatchedMemory::forget(Range range) {
     return original.empty() ? original : range;
 }
 
+bool PatchedMemory::translate(Range range, LiveBuffers& live) {
+    patched_.assign(captured_.data() + range.begin, captured_.data() + range.end);
+    bool foundAll = true;
+    const auto translateOne = [&](uint64_t offset, CapturedAddress value, Edge edge) {
+        const std::optional<ReplayAddress> translated = live.translate(value, edge);
+        if (translated) store(&patched_[offset - range.begin], *translated);
+        foundAll &= translated.has_value();
+    };
+    const Range words{(range.begin + 3) / 4, std::max<uint64_t>(range.end / 4, 1) - 1};
+    pointers_.forEachRow(words, [&](uint64_t first, uint64_t count) {
+        const Range row{first * 4, first * 4 + count * 8};
+        // A row's first pointer may share a word with the one before, which has been replaced by now.
+        if (count == 1 || (first != 0 && pointers_.test(first - 1)) || ends_.any({first, first + 2 * count}))
+            return forEachPointer({row.begin, row.end - 4}, translateOne);
+        foundAll &= live.translateAll(std::span(patched_).subspan(row.begin - range.begin, row.size()));
+    });
+    return foundAll;
+}
+
 bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> findings, LiveBuffers& live,
                             RunWriter& writer) {
     dirty_.clear();
@@ -60,13 +79,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
         Range range = dirty_[next];
         for (++next; next < dirty_.size() && dirty_[next].begin <= range.end; ++next)
             range.end = std::max(range.end, dirty_[next].end);
-        patched_.assign(captured_.data() + range.begin, captured_.data() + range.end);
-        forEachPointer({alignUp(range.begin, 4), std::max<uint64_t>(range.end, 4) - 4},
-                       [&](uint64_t offset, CapturedAddress value, Edge edge) {
-                           const std::optional<ReplayAddress> translated = live.translate(value, edge);
-                           if (translated) store(&patched_[offset - range.begin], *translated);
-                           dangling |= !translated;
-                       });
+        dangling |= !translate(range, live);
         writer.put(range.begin, patched_);
     }
     return dangling;

@@ -30,6 +30,8 @@ public:
 private:
     /// Forgets the pointers that overlap `range`, and returns it widened to them.
     Range forget(Range range);
+    /// Fills `patched_` with those bytes. False if some pointer led to no live buffer.
+    bool translate(Range range, LiveBuffers& live);
 
     const AllocationFacts& allocation_;
     LazyZeroes captured_;
