@@ -64,7 +64,13 @@ bool Views::kernelSeesWrites() {
 
 void Views::scan(Range pages) {
     const RangeSet unused = RangeSet(pages.widenedTo(regionSize())).without(inUse_);
-    inUse_.add(space_.touched(unused).widenedTo(regionSize()));
+    const RangeSet fresh = space_.touched(unused);
+    inUse_.add(fresh.widenedTo(regionSize()));
+    // A long run that has only just been filled is often filled again, and each page would then fault twice.
+    if (!recent_.empty()) {
+        const RangeSet runs = longRunsOf(fresh);
+        for (RangeSet* set : {&busy_, &recent_.back()}) set->add(runs);
+    }
     for (const Range& quiet : inUse_.within(pages).without(busy_)) {
         const RangeSet written = space_.touched(table_.takeWritten(quiet));
         pending_.add(written);
@@ -107,7 +113,9 @@ void Views::noteChanged(const RangeSet& pages) {
     RangeSet earlier;
     for (size_t i = 0; i + 1 < recent_.size(); ++i) earlier.add(recent_[i]);
     recent_.back().add(changed);
-    busy_ = busy_.intersection(earlier);
+    RangeSet lately = earlier;
+    lately.add(recent_.back());
+    busy_ = busy_.intersection(lately);
     busy_.add(changed.intersection(earlier));
     if (recent_.size() > patience) recent_.pop_front();
 }
