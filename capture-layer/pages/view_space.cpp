@@ -77,13 +77,17 @@ MirrorPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
 }
 
 void ViewSpace::free(const MirrorPages& pages) {
-    // Neither works in a program that has locked its memory.
-    if (madvise(pages.backstage, pages.size, MADV_REMOVE) != 0) std::memset(pages.backstage, 0, pages.size);
-    if (madvise(pages.twin, pages.size, MADV_DONTNEED) != 0) std::memset(pages.twin, 0, pages.size);
-    forEachChunk(pages.addresses(), [](Chunk& chunk, Range part) {
+    forEachChunk(pages.addresses(), [&](Chunk& chunk, Range part) {
         chunk.unused.add(part);
         const Range offsets = part.shifted(-chunk.view.begin);
-        chunk.knownTouched.clear({offsets.begin / pageSize(), offsets.end / pageSize()});
+        // Clearing one page is cheaper than giving it back and getting it again.
+        const bool keeps = pages.size == pageSize() && chunk.knownTouched.test(offsets.begin / pageSize());
+        // Neither call works in a program that has locked its memory.
+        for (const auto& [bytes, advice] :
+             {std::pair(pages.backstage, MADV_REMOVE), std::pair(pages.twin, MADV_DONTNEED)}) {
+            if (keeps || madvise(bytes, pages.size, advice) != 0) std::memset(bytes, 0, pages.size);
+        }
+        if (!keeps) chunk.knownTouched.clear({offsets.begin / pageSize(), offsets.end / pageSize()});
     });
 }
 
