@@ -47,10 +47,15 @@ struct Outbox {
     uint64_t submits = 0;
     MemoryWitness* witness = nullptr;
 
+    /// What one thread collects.
+    struct Tray {
+        MemoryRecordBuilder changes;
+        std::vector<Range> runs;
+    };
+    /// The first is the calling thread's, unless a range is shared out.
+    std::array<Tray, 8> trays;
     MemoryRecordBuilder context;
-    MemoryRecordBuilder changes;
     ByteWriter records;
-    std::vector<Range> runs;
     std::vector<uint8_t> imported;
 };
 
@@ -102,9 +107,18 @@ private:
     [[nodiscard]] RangeSet narrowed(const RangeSet& ranges) const;
     [[nodiscard]] const uint8_t* readView(Range range, Outbox& outbox) const;
     void findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const;
+    /// Calls `send(block, its bytes)` once `runs` are those of that block. Returns the blocks that had changed.
+    template <class Send>
+    RangeSet forEachChange(Range part, const uint8_t* view, const RealMapping& real, const Surroundings& around,
+                           std::vector<Range>& runs, Send send) const;
+    [[nodiscard]] bool mayShareOut(Range range, const RealMapping& real, const Surroundings& around,
+                                   const Outbox& outbox) const;
+    RangeSet sendTogether(Range range, const RealMapping& real, const Surroundings& around, Outbox& outbox);
     void sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& outbox);
+    void writeRuns(Range block, Bytes now, const RealMapping& real, Outbox::Tray& tray);
+    [[nodiscard]] bool isNearDevice(Range range) const;
     void addContext(Range run, MemoryRecordBuilder& context);
-    void emit(Outbox& outbox) const;
+    void emit(Outbox& outbox, size_t tray = 0) const;
 
     void makeRoomForMarks();
     void merge(Range block, const uint8_t* device);

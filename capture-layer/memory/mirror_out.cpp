@@ -7,6 +7,8 @@ namespace bda::capture {
 namespace {
 
 constexpr size_t recordTarget = size_t{512} << 10;
+/// Of a range that is shared out, so much goes to one tray.
+constexpr uint64_t share = 1 << 20;
 constexpr uint64_t wordSize = 4;
 constexpr uint64_t pointerSize = 8;
 constexpr size_t widestBridge = 8;
@@ -50,39 +52,90 @@ const uint8_t* Mirror::readView(Range range, Outbox& outbox) const {
     return copy;
 }
 
+template <class Send>
+RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMapping& real,
+                               const Surroundings& around, std::vector<Range>& runs, Send send) const {
+    std::array<uint8_t, blockSize> copy;  // NOLINT(*-member-init): filled before each use
+    RangeSet blocks = differing(part, view);
+    prepare(blocks, {pages_.twin, real.bytes});
+    for (const Range& changed : blocks) {
+        forEachPiece(changed, blockSize, [&](Range block) {
+            // Other threads may be writing the view, so all that follows works on one copy.
+            std::memcpy(copy.data(), view + (block.begin - part.begin), block.size());
+            const Bytes now(copy.data(), block.size());
+            findRuns(block, now, around, runs);
+            // Stores that miss the cache would each hold up all later ones.
+            for (const Range& run : runs) __builtin_prefetch(real.bytes + run.begin, 1);
+            send(block, now);
+        });
+    }
+    return blocks;
+}
+
+/// Whether it is long, and none of its blocks needs anything done that concerns another.
+bool Mirror::mayShareOut(Range range, const RealMapping& real, const Surroundings& around,
+                         const Outbox& outbox) const {
+    return range.size() >= 2 * share && !imported_ && !real.flush && outbox.witness == nullptr &&
+           !around.wideResults.overlaps(range.widenedTo(blockSize)) && !isNearDevice(range);
+}
+
+/// The records are the same however many threads there are.
+RangeSet Mirror::sendTogether(Range range, const RealMapping& real, const Surroundings& around,
+                              Outbox& outbox) {
+    struct Outcome {
+        RangeSet changed;
+        std::exception_ptr failure;
+    };
+    const Range shares = range.widenedTo(share);
+    std::vector<Outcome> outcomes(shares.size() / share);
+    emit(outbox);
+    shareOut(outcomes.size(), [&](size_t number) {
+        Outbox::Tray& tray = outbox.trays[number];
+        const auto write = [&](Range block, Bytes now) { writeRuns(block, now, real, tray); };
+        try {
+            forEachPiece(Range{0, share}.shifted(shares.begin + number * share).clippedTo(range), stride,
+                         [&](Range part) {
+                             outcomes[number].changed.add(forEachChange(part, pages_.backstage + part.begin,
+                                                                        real, around, tray.runs, write));
+                         });
+        } catch (const std::exception&) {
+            outcomes[number].failure = std::current_exception();
+        }
+    });
+    RangeSet changed;
+    for (size_t number = 0; number < outcomes.size(); ++number) emit(outbox, number);
+    for (const Outcome& outcome : outcomes) {
+        if (outcome.failure) std::rethrow_exception(outcome.failure);
+        changed.add(outcome.changed);
+    }
+    return changed;
+}
+
 RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const Surroundings& around,
                          Outbox& outbox) {
-    RangeSet allChanged;
-    std::array<uint8_t, blockSize>
-        copy;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled before each use
+    RangeSet changed;
+    const auto send = [&](Range block, Bytes now) { sendRuns(block, now, real, outbox); };
     const auto sendStride = [&](Range part) {
-        const uint8_t* view = readView(part, outbox);
-        const RangeSet blocks = differing(part, view);
-        prepare(blocks, {pages_.twin, real.bytes});
-        for (const Range& changed : blocks) {
-            allChanged.add(changed);
-            forEachPiece(changed, blockSize, [&](Range block) {
-                // Other threads may be writing the view, so all that follows works on one copy.
-                std::memcpy(copy.data(), view + (block.begin - part.begin), block.size());
-                findRuns(block, {copy.data(), block.size()}, around, outbox.runs);
-                // Stores that miss the cache would each hold up all later ones.
-                for (const Range& run : outbox.runs) __builtin_prefetch(real.bytes + run.begin, 1);
-                sendRuns(block, {copy.data(), block.size()}, real, outbox);
-            });
-        }
+        for (const Range& blocks :
+             forEachChange(part, readView(part, outbox), real, around, outbox.trays[0].runs, send))
+            changed.add(blocks);
     };
-    for (const Range& range : narrowed(ranges.within({0, size_}))) forEachPiece(range, stride, sendStride);
+    for (const Range& range : narrowed(ranges.within({0, size_}))) {
+        forEachPiece(range, share * outbox.trays.size(), [&](Range piece) {
+            if (!mayShareOut(piece, real, around, outbox)) return forEachPiece(piece, stride, sendStride);
+            for (const Range& blocks : sendTogether(piece, real, around, outbox)) changed.add(blocks);
+        });
+    }
     emit(outbox);
-    return allChanged;
+    return changed;
 }
 
 void Mirror::imposeView(const RangeSet& ranges, const RealMapping& real, Outbox& outbox) {
-    std::array<uint8_t, blockSize>
-        copy;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled before each use
+    std::array<uint8_t, blockSize> copy;  // NOLINT(*-member-init): filled before each use
     for (const Range& range : ranges.within({0, size_})) {
         forEachPiece(range, blockSize, [&](Range block) {
             std::memcpy(copy.data(), readView(block, outbox), block.size());
-            outbox.runs = {block};
+            outbox.trays[0].runs = {block};
             flags_[block.begin / blockSize] |= DeviceChanged;
             sendRuns(block, {copy.data(), block.size()}, real, outbox);
         });
@@ -91,11 +144,12 @@ void Mirror::imposeView(const RangeSet& ranges, const RealMapping& real, Outbox&
 }
 
 void Mirror::findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const {
+    const bool hasResults = around.wideResults.overlaps(block);
     // Fewer, longer runs are cheaper, and harmless where the bytes between two changes are the host's as well.
-    const bool hostsAlone = (flags_[block.begin / blockSize] & DeviceChanged) == 0 &&
-                            !around.moving.overlaps(block) && !around.wideResults.overlaps(block);
+    const bool hostsAlone =
+        (flags_[block.begin / blockSize] & DeviceChanged) == 0 && !around.moving.overlaps(block) && !hasResults;
     const bool exposed = around.exposed.overlaps(block) || !hostsAlone;
-    const bool plain = !around.contested.overlaps(block) && !around.wideResults.overlaps(block);
+    const bool plain = !around.contested.overlaps(block) && !hasResults;
     const Bytes before(twinOf(block), block.size());
     if (plain && !hostsAlone && block.begin % wordSize == 0) {
         findDifferingWords(now, before, runs);
@@ -128,35 +182,44 @@ void Mirror::findRuns(Range block, Bytes now, const Surroundings& around, std::v
         }
     }
     runs.resize(kept);
-    for (size_t i = 0; !plain && i < kept; ++i) around.wideResults.remove(runs[i]);
+    for (size_t i = 0; hasResults && i < kept; ++i) around.wideResults.remove(runs[i]);
+}
+
+bool Mirror::isNearDevice(Range range) const {
+    const size_t first = std::max<uint64_t>(range.begin / blockSize, 1) - 1;
+    const size_t end = std::min<uint64_t>((range.end - 1) / blockSize + 2, flags_.size());
+    return untold_.data() != nullptr &&
+           std::ranges::any_of(std::span(flags_).subspan(first, end - first),
+                               [](uint8_t one) { return (one & DeviceChanged) != 0; });
 }
 
 void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& outbox) {
-    uint8_t& flags = flags_[block.begin / blockSize];
-    flags |= Filled;
-    const auto near = std::span(flags_).subspan(std::max<uint64_t>(block.begin / blockSize, 1) - 1);
-    const bool nearDevice = std::ranges::any_of(near.first(std::min<size_t>(near.size(), 3)),
-                                                [](uint8_t one) { return (one & DeviceChanged) != 0; });
+    Outbox::Tray& tray = outbox.trays[0];
     RangeSet written;
     if (real.flush) {
-        for (const Range& run : outbox.runs) written.add(run);
+        for (const Range& run : tray.runs) written.add(run);
         // A flush writes whole atoms back, which must not bring stale neighbours with them.
         real.invalidate(written);
     }
-    const std::span<const Range> runs = outbox.runs;
-    if ((untold_.data() != nullptr && nearDevice) || outbox.witness != nullptr) {
-        for (const Range& run : runs) {
-            if (untold_.data() != nullptr && nearDevice) addContext(run, outbox.context);
+    if (const bool nearDevice = isNearDevice(block); nearDevice || outbox.witness != nullptr) {
+        for (const Range& run : tray.runs) {
+            if (nearDevice) addContext(run, outbox.context);
             if (outbox.witness != nullptr) outbox.witness->hostWrote(id_, run);
         }
     }
-    outbox.changes.addAll(block.begin, now, runs);
+    writeRuns(block, now, real, tray);
+    if (real.flush) real.flush(written);
+    if (tray.changes.size() + outbox.context.size() >= recordTarget) emit(outbox);
+}
+
+void Mirror::writeRuns(Range block, Bytes now, const RealMapping& real, Outbox::Tray& tray) {
+    flags_[block.begin / blockSize] |= Filled;
+    const std::span<const Range> runs = tray.runs;
+    tray.changes.addAll(block.begin, now, runs);
     // The runs hold all that differs.
     std::ranges::copy(now, pages_.twin + block.begin);
     uint8_t* device = real.bytes;
     for (const Range& run : runs) copyBytes(device + run.begin, &now[run.begin - block.begin], run.size());
-    if (real.flush) real.flush(written);
-    if (outbox.changes.size() + outbox.context.size() >= recordTarget) emit(outbox);
 }
 
 /// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.
@@ -176,11 +239,11 @@ void Mirror::addContext(Range run, MemoryRecordBuilder& context) {
     });
 }
 
-void Mirror::emit(Outbox& outbox) const {
-    if (outbox.changes.size() == 0) return;
+void Mirror::emit(Outbox& outbox, size_t tray) const {
+    MemoryRecordBuilder& changes = outbox.trays[tray].changes;
+    if (changes.size() == 0) return;
     outbox.context.finish(outbox.records, {id_, Origin::Device, outbox.submits, outbox.submits});
-    const Bytes data =
-        outbox.changes.finishHead(outbox.records, {id_, Origin::Host, outbox.submits, outbox.submits});
+    const Bytes data = changes.finishHead(outbox.records, {id_, Origin::Host, outbox.submits, outbox.submits});
     outbox.emit(outbox.records.bytes(), data);
     outbox.records.clear();
 }
