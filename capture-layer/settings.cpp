@@ -211,11 +211,16 @@ std::string whyNeverBegun(const Settings& settings, uint64_t count) {
 Settings readSettings(const VkInstanceCreateInfo& info) {
     Values values;
     addFromEnvironment(values);
+    const std::string socket = variable(variableOf("socket"));
+    // The options of bdacap decide, also where they name no range and so leave its variable empty.
+    for (const char* key : {"frames", "submits"}) {
+        if (!socket.empty()) values.try_emplace(key);
+    }
     addFromFile(values);
     addFromProgram(values, info);
 
     const std::string& output = values["output"].value;
-    Settings settings{output.empty() ? programName() + ".bda" : output, variable(variableOf("socket")),
+    Settings settings{output.empty() ? programName() + ".bda" : output, socket,
                       static_cast<Tracking>(
                           choice(values["tracking"], {"auto", "alias", "compare"}, "auto, alias or compare")),
                       isOn(values["checks"]), levelFrom(values["level"])};

@@ -38,6 +38,12 @@ TEST_F(Layer, EnvironmentBeatsTheFileWhichBeatsTheProgram) {
     expectRefusal(tryReplay(lavapipe(), {"--verify"}), 2, "no checks");
 }
 
+TEST_F(Layer, RangeInTheFileDoesNotCountUnderBdacap) {
+    save(folder / "vk_layer_settings.txt", "bda_capture.frames = 1000\nbda_capture.submits = 1000\n");
+    EXPECT_THAT(capture(lavapipe(), program("compute")).err, Not(HasSubstr("was not written")));
+    expectResults(lavapipe());
+}
+
 TEST_F(Layer, SettingsFileIsFoundAndItsFaultsAreNamed) {
     create_directory(folder / "place");
     save(folder / "place/vk_layer_settings.txt",
