@@ -44,8 +44,14 @@ void Checker::end(Contents::Resource* resource) {
     if (resource == nullptr) return;
     if (device_.takesChecks &&
         (resource->place.memory != ObjectId::Null || resource->obstacle == fb::Standing::Sparse)) {
-        if (resource->image) checkImage(*resource);
-        if (!resource->image && resource->writable) checkBuffer(*resource);
+        try {
+            if (resource->image) checkImage(*resource);
+            if (!resource->image && resource->writable) checkBuffer(*resource);
+        } catch (const std::exception& error) {
+            // The call's hook must still run, or the mirrors would go on using memory that has been freed.
+            device_.session.recorder.abandon(
+                fmt::format("cannot check the final contents of a buffer or image: {}", error.what()));
+        }
     }
     const std::scoped_lock lock(contents_.mutex);
     contents_.remove(*resource);
