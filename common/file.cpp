@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <cerrno>
 #include <filesystem>
 
@@ -79,8 +80,20 @@ bool writeAll(const FileDescriptor& file, Bytes bytes) {
 }
 
 namespace {
+
 FileBroker* fileBroker = nullptr;
+
+std::string folderOfFile(const std::string& path) {
+    return std::filesystem::absolute(path).parent_path();
 }
+
+/// One process may be making several files in a folder at once.
+std::string temporaryNameBeside(const std::string& path) {
+    static std::atomic<uint64_t> count = 0;
+    return fmt::format("{}/.bda-{}-{}", folderOfFile(path), getpid(), ++count);
+}
+
+}  // namespace
 
 void FileBroker::install(FileBroker& broker) {
     fileBroker = &broker;
@@ -95,11 +108,11 @@ NewFile::NewFile(std::string path) : path_(std::move(path)) {
     const std::filesystem::file_status status = std::filesystem::status(path_, ignored);
     direct_ = std::filesystem::exists(status) && !std::filesystem::is_regular_file(status);
     // A file without a name leaves nothing behind even if this process is killed.
-    const std::string folder = std::filesystem::absolute(path_).parent_path();
+    const std::string folder = folderOfFile(path_);
     file_ = FileDescriptor(direct_ ? ::open(path_.c_str(), O_WRONLY | O_CLOEXEC)
                                    : ::open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666));
     if (!file_ && !direct_ && errno == EOPNOTSUPP) {
-        temporary_ = fmt::format("{}/.bda-{}", folder, getpid());
+        temporary_ = temporaryNameBeside(path_);
         file_ = FileDescriptor(::open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
     }
     if (!file_) failToWrite();
@@ -121,8 +134,7 @@ void NewFile::commit() {
     if (fileBroker != nullptr) return fileBroker->commit(path_);
     if (direct_) return;
     if (temporary_.empty()) {
-        const std::string name =
-            fmt::format("{}/.bda-{}", std::filesystem::absolute(path_).parent_path().string(), getpid());
+        const std::string name = temporaryNameBeside(path_);
         if (linkat(AT_FDCWD, fmt::format("/proc/self/fd/{}", file_.get()).c_str(), AT_FDCWD, name.c_str(),
                    AT_SYMLINK_FOLLOW) != 0)
             failToWrite();

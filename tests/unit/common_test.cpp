@@ -1,6 +1,7 @@
 // The small things in common/.
 #include <gmock/gmock.h>
 
+#include <future>
 #include <numeric>
 #include <random>
 
@@ -10,6 +11,7 @@
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
 #include "common/zeroing.hpp"
+#include "tests/support/process.hpp"
 
 namespace bda {
 namespace {
@@ -49,6 +51,17 @@ TEST(Zeroing, ClearsWhatIsThereAndCommitsNothing) {
         EXPECT_EQ(untouchedAmong(addresses), untouched);
         EXPECT_EQ(std::accumulate(pages.data(), pages.data() + size, 0), 2);
     }
+}
+
+TEST(NewFiles, OfSeveralThreadsCanShareAFolder) {
+    const test::Folder folder;
+    const auto keepWriting = [&](const char* name) {
+        for (int round = 0; round < 300; ++round) writeFile(folder / name, bytesOfText(name));
+    };
+    std::future<void> other = std::async(std::launch::async, keepWriting, "first");
+    EXPECT_NO_THROW(keepWriting("second"));
+    EXPECT_NO_THROW(other.get());
+    for (const char* name : {"first", "second"}) EXPECT_EQ(readFile(folder / name, ExitCode::Usage), name);
 }
 
 TEST(NumberRanges, AreReadAsDocumented) {
