@@ -1,5 +1,6 @@
-// The layer's own heap. A garbage collector stops threads with a signal wherever they are, also inside
-// malloc(). A thread whose signals are held back must so never wait for one of malloc()'s locks.
+// The layer's own heap, which a build with BDA_PORTABLE uses. A garbage collector stops threads with a signal
+// wherever they are, also inside malloc(). A thread whose signals are held back must so never wait for one of
+// malloc()'s locks.
 #pragma once
 
 #include <cstddef>

@@ -13,7 +13,8 @@ namespace bda::capture {
 
 class Recorder {
 public:
-    /// If the settings ask for a later start, `follow` gets all whole records, with the lock held.
+    /// If the settings ask for a later start, `follow` gets all records but the `rest` of write(), with the
+    /// lock held.
     explicit Recorder(std::function<void(Bytes)> follow);
 
     /// Keeps all other threads from recording.

@@ -1,4 +1,4 @@
-// Makes text from a trace safe to show or to use in a file name.
+// Makes text from a trace safe to show or to use in a file name, and words counts and sizes.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +14,7 @@ std::string printable(std::string_view text);
 /// The same, and safe as the text or an attribute of XML or HTML.
 std::string markupText(std::string_view text);
 
-/// One path component that keeps letters, digits, '-' and '_', and inner dots.
+/// One path component that keeps letters, digits and '_', and '.' and '-' except at its start.
 std::string fileNameFrom(std::string_view text);
 
 /// The UTF-8 text of a file that an editor may have saved with a byte-order mark, or as UTF-16.

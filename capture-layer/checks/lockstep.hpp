@@ -2,7 +2,6 @@
 // Only then do the device's results belong to one submit.
 #pragma once
 
-#include <atomic>
 #include <map>
 #include <set>
 

@@ -1,6 +1,6 @@
 // Decides when the mirrors of one device are merged: out before the device can see what the host wrote, and in
-// before the program can know that the device has written. Any thread may call it. Its lock is never held
-// across a call that waits for the device. docs/memory.md has the whole picture.
+// before the program can know that the device has written. Any thread may call it. Only a Standstill holds
+// its lock across a call that waits for the device. docs/memory.md has the whole picture.
 #pragma once
 
 #include <atomic>

@@ -65,8 +65,6 @@ uint64_t randomNumber() {
     return uint64_t{source()} << 32 | source();
 }
 
-;
-
 }  // namespace
 
 std::optional<Invitation> Invitation::from(const std::string& text) {

@@ -29,7 +29,7 @@ public:
         std::atomic<uint32_t> presses;
         /// The frames or submits so far.
         std::atomic<uint64_t> counted;
-        /// The layer has said why it records nothing.
+        /// The layer has begun a recording, or has said why it has not.
         std::atomic<bool> explained;
     };
     [[nodiscard]] Signs& signs() const;

@@ -92,7 +92,8 @@ struct Footprint {
     std::map<Flip, RangeSet> flips;
     /// Each is written from there to the end of its buffer.
     std::vector<VkDeviceAddress> addresses;
-    /// Each ends when its command buffer is reset or freed, which the program may do only once that has run.
+    /// Each ends when its command buffer is begun again or freed, which the program may do only once that has
+    /// run.
     std::vector<std::weak_ptr<const void>> recordings;
 };
 
