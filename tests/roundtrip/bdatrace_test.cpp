@@ -54,6 +54,16 @@ TEST_F(Bdatrace, DumpFilters) {
                 HasSubstr("vertexCount=1350, instanceCount=64"));
 }
 
+TEST_F(Bdatrace, DumpOfAnObjectHasItsChecks) {
+    verified = true;
+    capture(lavapipe(), {"bdademo", "--frames", "1"});
+    const std::vector<Json> all = dump();
+    const auto check =
+        std::ranges::find_if(all, [](const Json& line) { return line.value("event", "") == "Check"; });
+    ASSERT_TRUE(check != all.end());
+    EXPECT_THAT(dump({"--object", check->at("resource").dump()}), testing::Contains(*check));
+}
+
 TEST_F(Bdatrace, CutKeepsAReplayablePrefix) {
     verified = true;
     capture(lavapipe(), {"bdademo", "--frames", "4"});

@@ -163,16 +163,18 @@ private:
         const bool isMemory = record.tag == Tag::Memory;
         Json body = isMemory ? memoryToJson(MemoryRecord(record.payload), arguments_.data)
                              : eventToJson(*readEvent(record.payload));
-        if (arguments_.object != 0 &&
-            body.value(isMemory ? "memory" : "buffer", uint64_t{0}) != arguments_.object)
-            return;
+        static constexpr std::array objectKeys{"memory", "buffer", "image", "resource"};
+        const auto isObject = [&](const char* key) {
+            return body.value(key, uint64_t{0}) == arguments_.object;
+        };
+        if (arguments_.object != 0 && std::ranges::none_of(objectKeys, isObject)) return;
         if (arguments_.json) {
             Json line{{"type", isMemory ? "memory" : "event"}, {"thread", reader_.thread()}};
             line.update(body);
             return fmt::print("{}\n", jsonLine(line));
         }
         std::string line = fmt::format("{:>6} t{} ", "", reader_.thread());
-        for (const char* key : {"memory", "buffer", "image", "resource"}) {
+        for (const char* key : objectKeys) {
             if (body.contains(key)) body[key] = text_.object(body[key].get<ObjectId>());
         }
         if (!arguments_.data && body.contains("blobs")) body["blobs"] = body["blobs"].size();
