@@ -76,7 +76,7 @@ void Contents::write(const Parts& parts, std::optional<VkExtent3D> area, fb::Sta
     if (ImageContents* image = touch(parts.image)) image->write(parts.range, area, standing);
 }
 
-void Contents::render(VkImageView view, const Attachment& attachment, VkExtent2D area) {
+void Contents::render(VkImageView view, const Attachment& attachment, const Area& area) {
     const auto found = view != VK_NULL_HANDLE ? views.find(view) : views.end();
     ImageContents* image = found != views.end() ? touch(found->second.image) : nullptr;
     if (image == nullptr) return;
@@ -84,11 +84,23 @@ void Contents::render(VkImageView view, const Attachment& attachment, VkExtent2D
     VkImageSubresourceRange range = found->second.range;
     const bool ofPlane = range.aspectMask >= VK_IMAGE_ASPECT_PLANE_0_BIT;
     range.aspectMask = attachment.aspects & (ofPlane ? range.aspectMask : ~0U);
-    if (!attachment.loaded) image->giveUp(range);
+    // The layout changes in all layers of the view, and the texels only in those that the pass covers.
+    const auto forEachCovered = [&](const auto& visit) {
+        VkImageSubresourceRange part = range;
+        part.layerCount = area.viewMask != 0 ? 1 : std::min(range.layerCount, area.layers);
+        for (uint32_t left = std::max(area.viewMask, 1U); left != 0; left &= left - 1) {
+            const auto layer = static_cast<uint32_t>(std::countr_zero(left));
+            part.baseArrayLayer = range.baseArrayLayer + layer;
+            if (layer < range.layerCount) visit(part);
+        }
+    };
+    if (!attachment.loaded) forEachCovered([&](const auto& part) { image->giveUp(part); });
     if (attachment.finalLayout != VK_IMAGE_LAYOUT_UNDEFINED) image->transition(range, attachment.finalLayout);
-    if (attachment.discarded) return image->discard(range);
-    image->write(range,
-                 attachment.cleared ? std::optional(VkExtent3D{area.width, area.height, 1}) : std::nullopt);
+    const VkExtent3D extent{area.extent.width, area.extent.height, 1};
+    forEachCovered([&](const auto& part) {
+        if (attachment.discarded) return image->discard(part);
+        image->write(part, attachment.cleared ? std::optional(extent) : std::nullopt);
+    });
 }
 
 fb::Standing Contents::standingOf(const Parts& parts) {

@@ -39,6 +39,23 @@ public:
         VkImageLayout finalLayout = VK_IMAGE_LAYOUT_UNDEFINED;  // if it has one
         bool loaded = true;
     };
+    /// How much of each attachment a render pass covers.
+    struct Area {
+        VkExtent2D extent{};
+        uint32_t layers = 0;
+        /// Unless it is 0, this has a bit for each layer, and `layers` means nothing.
+        uint32_t viewMask = 0;
+    };
+    struct Framebuffer {
+        std::vector<VkImageView> views;
+        uint32_t layers = 0;
+    };
+    struct Pass {
+        /// For each, its stencil aspect and the rest.
+        std::vector<std::array<Attachment, 2>> attachments;
+        /// Of all subpasses together.
+        uint32_t viewMask = 0;
+    };
 
     void add(ObjectId id, VkBuffer buffer, Resource resource);
     void add(ObjectId id, VkImage image, Resource resource);
@@ -57,7 +74,7 @@ public:
     /// These pass over an image that is not known.
     void transition(const Parts& parts, VkImageLayout layout, bool keepsTexels);
     void write(const Parts& parts, std::optional<VkExtent3D> area, fb::Standing standing = fb::Standing::Exact);
-    void render(VkImageView view, const Attachment& attachment, VkExtent2D area);
+    void render(VkImageView view, const Attachment& attachment, const Area& area);
     [[nodiscard]] fb::Standing standingOf(const Parts& parts);
     /// For its last check.
     [[nodiscard]] std::vector<std::pair<ImageSource, fb::Standing>> partsOf(const Resource& image) const;
@@ -65,9 +82,8 @@ public:
     MemoryContents memory;
     // An entry stays until its handle is given out again.
     std::unordered_map<VkImageView, Parts> views;
-    std::unordered_map<VkFramebuffer, std::vector<VkImageView>> framebuffers;
-    /// For each attachment, its stencil aspect and the rest.
-    std::unordered_map<VkRenderPass, std::vector<std::array<Attachment, 2>>> passes;
+    std::unordered_map<VkFramebuffer, Framebuffer> framebuffers;
+    std::unordered_map<VkRenderPass, Pass> passes;
     std::unordered_map<VkAccelerationStructureKHR, MemoryPlace> structures;
     /// How many values each query gives; 0 if those are results like any other.
     std::unordered_map<VkQueryPool, uint32_t> queryValues;

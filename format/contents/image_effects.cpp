@@ -119,7 +119,8 @@ void noteFramebuffer(Deed& deed, args::vkCreateFramebuffer& a) {
     const VkFramebufferCreateInfo& info = *a.pCreateInfo;
     const uint32_t count = (info.flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0 ? 0 : info.attachmentCount;
     deed.has([&](Contents& all) {
-        all.framebuffers[*a.pFramebuffer].assign(info.pAttachments, info.pAttachments + count);
+        all.framebuffers[*a.pFramebuffer] = {std::vector(info.pAttachments, info.pAttachments + count),
+                                             info.layers};
     });
 }
 
@@ -128,6 +129,20 @@ Contents::Attachment attachmentWith(VkImageAspectFlags aspects, VkAttachmentLoad
                                     VkImageLayout finalLayout = VK_IMAGE_LAYOUT_UNDEFINED) {
     return {aspects, load == VK_ATTACHMENT_LOAD_OP_CLEAR, store == VK_ATTACHMENT_STORE_OP_DONT_CARE,
             finalLayout, load != VK_ATTACHMENT_LOAD_OP_DONT_CARE};
+}
+
+uint32_t viewMaskOf(const VkRenderPassCreateInfo& info) {
+    const auto* views = findIn<VkRenderPassMultiviewCreateInfo>(info.pNext);
+    uint32_t mask = 0;
+    for (uint32_t i = 0; views != nullptr && i < views->subpassCount; ++i) mask |= views->pViewMasks[i];
+    return mask;
+}
+
+uint32_t viewMaskOf(const VkRenderPassCreateInfo2& info) {
+    uint32_t mask = 0;
+    for (const VkSubpassDescription2& subpass : std::span(info.pSubpasses, info.subpassCount))
+        mask |= subpass.viewMask;
+    return mask;
 }
 
 template <class Args>
@@ -141,7 +156,7 @@ void notePass(Deed& deed, Args& a) {
                                attachmentWith(stencil, one.stencilLoadOp, one.stencilStoreOp,
                                               apart != nullptr ? apart->stencilFinalLayout : one.finalLayout)});
     }
-    deed.has([&](Contents& all) { all.passes[*a.pRenderPass] = attachments; });
+    deed.has([&](Contents& all) { all.passes[*a.pRenderPass] = {attachments, viewMaskOf(*a.pCreateInfo)}; });
 }
 
 template <class Args>
@@ -151,20 +166,22 @@ void runPass(Deed& deed, Args& a) {
     if (const auto* imageless = findIn<VkRenderPassAttachmentBeginInfo>(begin.pNext))
         given.assign(imageless->pAttachments, imageless->pAttachments + imageless->attachmentCount);
     deed.has([begin, given](Contents& all) {
-        const std::vector<VkImageView>& views = given.empty() ? all.framebuffers[begin.framebuffer] : given;
-        const auto& attachments = all.passes[begin.renderPass];
-        for (size_t i = 0; i < std::min(views.size(), attachments.size()); ++i) {
-            for (const Contents::Attachment& aspect : attachments[i])
-                all.render(views[i], aspect, begin.renderArea.extent);
+        const Contents::Framebuffer& framebuffer = all.framebuffers[begin.framebuffer];
+        const std::vector<VkImageView>& views = given.empty() ? framebuffer.views : given;
+        const Contents::Pass& pass = all.passes[begin.renderPass];
+        for (size_t i = 0; i < std::min(views.size(), pass.attachments.size()); ++i) {
+            for (const Contents::Attachment& aspect : pass.attachments[i])
+                all.render(views[i], aspect, {begin.renderArea.extent, framebuffer.layers, pass.viewMask});
         }
     });
 }
 
 void runRendering(Deed& deed, args::vkCmdBeginRendering& a) {
     const VkRenderingInfo& info = *a.pRenderingInfo;
+    const Contents::Area area{info.renderArea.extent, info.layerCount, info.viewMask};
     const auto render = [&](const VkRenderingAttachmentInfo* given, VkImageAspectFlags aspects) {
         if (given == nullptr || given->imageView == VK_NULL_HANDLE) return;
-        deed.has([one = *given, aspects, area = info.renderArea.extent](Contents& all) {
+        deed.has([one = *given, aspects, area](Contents& all) {
             all.render(one.imageView, attachmentWith(aspects, one.loadOp, one.storeOp), area);
             if (one.resolveMode != VK_RESOLVE_MODE_NONE)
                 all.render(one.resolveImageView, {aspects, true}, area);

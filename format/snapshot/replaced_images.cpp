@@ -59,7 +59,7 @@ ReplacedImages::Step ReplacedImages::stepOf(const DecodedCall& call) {
         if (slot.type == VK_OBJECT_TYPE_IMAGE) images.push_back(slot.id);
         if (slot.type == VK_OBJECT_TYPE_IMAGE_VIEW) views.push_back(handleFor<VkImageView>(slot.id));
         if (slot.type == VK_OBJECT_TYPE_FRAMEBUFFER)
-            std::ranges::copy(contents_.framebuffers[handleFor<VkFramebuffer>(slot.id)],
+            std::ranges::copy(contents_.framebuffers[handleFor<VkFramebuffer>(slot.id)].views,
                               std::back_inserter(views));
     }
     for (VkImageView view : views) images.push_back(idIn(contents_.views[view].image));
