@@ -28,19 +28,15 @@ Json chainToJson(const VkBaseInStructure* link) {
     return list;
 }
 
-Json floatToJson(const uint8_t* value, uint32_t size) {
+Json floatToJson(const Field& field, const uint8_t* value) {
     // Through the shortest text, so that 0.1f is not shown as 0.10000000149.
-    const std::string text =
-        size == 4 ? fmt::format("{}", load<float>(value)) : fmt::format("{}", load<double>(value));
+    const std::string text = floatText(field, value);
     const double number = std::strtod(text.c_str(), nullptr);
     return std::isfinite(number) ? Json(number) : Json(text);
 }
 
 Json elementToJson(const Field& field, const uint8_t* owner, const uint8_t* value) {
-    uint64_t bits = 0;
-    std::memcpy(&bits, value, std::min<size_t>(field.size, sizeof bits));
-    const uint32_t spareBits = field.size < 8 ? 64 - 8 * field.size : 0;
-    const int64_t signedValue = static_cast<int64_t>(bits << spareBits) >> spareBits;
+    const auto [bits, signedValue] = loadNumber(field, value);
     switch (field.kind) {
         case Kind::Signed: return signedValue;
         case Kind::Enum: {
@@ -48,7 +44,7 @@ Json elementToJson(const Field& field, const uint8_t* owner, const uint8_t* valu
             return name != nullptr ? Json(name) : Json(signedValue);
         }
         case Kind::Flags: return flagNames(enumTypes[field.type], bits);
-        case Kind::Float: return floatToJson(value, field.size);
+        case Kind::Float: return floatToJson(field, value);
         case Kind::Words: return hex({value, field.size});
         case Kind::Address: return addressText(bits);
         case Kind::Handle: return bits == 0 ? Json() : Json(bits);
@@ -111,6 +107,17 @@ Json callToJson(const DecodedCall& call) {
         }
     }
     return object;
+}
+
+std::pair<uint64_t, int64_t> loadNumber(const Field& field, const uint8_t* value) {
+    uint64_t bits = 0;
+    std::memcpy(&bits, value, std::min<size_t>(field.size, sizeof bits));
+    const uint32_t spareBits = field.size < 8 ? 64 - 8 * field.size : 0;
+    return {bits, static_cast<int64_t>(bits << spareBits) >> spareBits};
+}
+
+std::string floatText(const Field& field, const uint8_t* value) {
+    return field.size == 4 ? fmt::format("{}", load<float>(value)) : fmt::format("{}", load<double>(value));
 }
 
 std::string addressText(uint64_t address) {

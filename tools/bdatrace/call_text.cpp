@@ -3,6 +3,7 @@
 #include <sstream>
 
 #include "common/text.hpp"
+#include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
 #include "format/schema/enum_names.hpp"
 
@@ -50,10 +51,7 @@ std::string quotedText(std::string_view text, bool whole) {
 }
 
 std::string numberText(const Field& field, const uint8_t* value) {
-    uint64_t bits = 0;
-    std::memcpy(&bits, value, std::min<size_t>(field.size, sizeof bits));
-    const uint32_t spareBits = field.size < 8 ? 64 - 8 * field.size : 0;
-    const int64_t signedValue = static_cast<int64_t>(bits << spareBits) >> spareBits;
+    const auto [bits, signedValue] = loadNumber(field, value);
     if (field.kind == Kind::Enum) {
         const char* name = findEnumName(enumTypes[field.type], signedValue);
         return name != nullptr ? shortened(enumTypes[field.type], name) : std::to_string(signedValue);
@@ -62,10 +60,8 @@ std::string numberText(const Field& field, const uint8_t* value) {
     switch (field.kind) {
         case Kind::Signed: return std::to_string(signedValue);
         case Kind::Flags: return shortened(enumTypes[field.type], flagNames(enumTypes[field.type], bits));
-        case Kind::Float:
-            return field.size == 4 ? fmt::format("{}", load<float>(value))
-                                   : fmt::format("{}", load<double>(value));
-        case Kind::Address: return fmt::format("{:#x}", bits);
+        case Kind::Float: return floatText(field, value);
+        case Kind::Address: return addressText(bits);
         // VK_WHOLE_SIZE, VK_QUEUE_FAMILY_IGNORED and the like.
         default: return signedValue == -1 && field.size >= 4 ? "~0" : std::to_string(bits);
     }
