@@ -60,9 +60,8 @@ std::optional<Record> TraceReader::nextOfAnyKind() {
         ++calls_;
     } else if (record->tag == Tag::Thread) {
         thread_ = ByteReader(record->payload).varint();
-    } else if (constexpr size_t shortEvent = 256; record->tag == Tag::Event && (calls_ == 0 || restoring_) &&
-                                                  record->payload.size() < shortEvent) {
-        const fb::EventBody kind = readEvent(record->payload)->body_type();
+    } else if (record->tag == Tag::Event && (calls_ == 0 || restoring_)) {
+        const fb::EventBody kind = kindOfEvent(record->payload);
         restoring_ = (restoring_ || kind == fb::EventBody::Snapshot) && kind != fb::EventBody::RangeBegins;
     } else if (record->tag != Tag::Memory && record->tag != Tag::Event && record->tag < Tag::FirstOptional) {
         fail(ExitCode::BadTrace, "the trace has a record of kind {}, which needs a newer bdacap",

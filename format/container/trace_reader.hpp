@@ -1,4 +1,4 @@
-// Reads a trace record by record, holding one chunk at a time.
+// Reads a trace record by record, holding a few chunks at a time.
 #pragma once
 
 #include "format/calls/call_decoder.hpp"
