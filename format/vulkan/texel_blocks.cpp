@@ -27,10 +27,8 @@ const FormatInfo* findFormat(VkFormat format) {
 
 std::vector<VkImageAspectFlagBits> aspectsOf(VkFormat format) {
     std::vector<VkImageAspectFlagBits> aspects;
-    if (format >= VK_FORMAT_D16_UNORM && format <= VK_FORMAT_D32_SFLOAT_S8_UINT) {
-        if (format != VK_FORMAT_S8_UINT) aspects.push_back(VK_IMAGE_ASPECT_DEPTH_BIT);
-        if (format >= VK_FORMAT_S8_UINT) aspects.push_back(VK_IMAGE_ASPECT_STENCIL_BIT);
-    }
+    if (hasDepth(format)) aspects.push_back(VK_IMAGE_ASPECT_DEPTH_BIT);
+    if (hasStencil(format)) aspects.push_back(VK_IMAGE_ASPECT_STENCIL_BIT);
     const FormatInfo* info = findFormat(format);
     for (size_t i = 0; info != nullptr && i < info->planes.size() && info->planes[i] != VK_FORMAT_UNDEFINED;
          ++i)

@@ -1,18 +1,10 @@
 // Ignored members and strided arrays in command buffers and render passes.
 #include "format/calls/cleaning/cleaning.hpp"
 #include "format/schema/chain.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 
 namespace bda {
 namespace {
-
-bool hasDepth(VkFormat format) {
-    return format >= VK_FORMAT_D16_UNORM && format <= VK_FORMAT_D32_SFLOAT_S8_UINT &&
-           format != VK_FORMAT_S8_UINT;
-}
-
-bool hasStencil(VkFormat format) {
-    return format >= VK_FORMAT_S8_UINT && format <= VK_FORMAT_D32_SFLOAT_S8_UINT;
-}
 
 ClearUse depthStencilUse(bool depth, bool stencil) {
     return static_cast<ClearUse>((depth ? 1 : 0) | (stencil ? 2 : 0));
