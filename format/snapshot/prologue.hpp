@@ -41,6 +41,11 @@ inline const CommandName& nameOf(Tag call) {
     return schema.names[raw(call) - raw(Tag::FirstCall)];
 }
 
+/// For the families of commands, with their aliases.
+inline bool startsWithAny(std::string_view name, std::initializer_list<std::string_view> starts) {
+    return std::ranges::any_of(starts, [&](std::string_view start) { return name.starts_with(start); });
+}
+
 class Prologue {
 public:
     /// `newId` gives ids that the trace does not use.

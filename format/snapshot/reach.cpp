@@ -1,6 +1,7 @@
 #include "format/snapshot/reach.hpp"
 
 #include "format/calls/call_walker.hpp"
+#include "format/snapshot/prologue.hpp"
 #include "format/vulkan/spirv_module.hpp"
 #include "format/vulkan/submissions.hpp"
 
@@ -41,13 +42,10 @@ bool followsAddresses(const DecodedCall& call) {
 
 /// Whether a call needs its objects to be there, and nothing of what they hold.
 bool onlyNames(const DecodedCall& call) {
-    constexpr std::array starts{"vkBind",          "vkSetDebug",    "vkDebugMarker",  "vkCmdPipelineBarrier",
-                                "vkCmdWaitEvents", "vkCmdSetEvent", "vkResetCommand", "vkQueueBindSparse",
-                                "vkMap",           "vkUnmap",       "vkFlush",        "vkInvalidate",
-                                "vkAcquire",       "vkFree"};
     return (call.info().role == Role::Query && call.command != Command::vkGetDescriptorEXT) ||
-           std::ranges::any_of(
-               starts, [&](const char* start) { return std::string_view(call.name).starts_with(start); });
+           startsWithAny(call.name, {"vkBind", "vkSetDebug", "vkDebugMarker", "vkCmdPipelineBarrier",
+                                     "vkCmdWaitEvents", "vkCmdSetEvent", "vkResetCommand", "vkQueueBindSparse",
+                                     "vkMap", "vkUnmap", "vkFlush", "vkInvalidate", "vkAcquire", "vkFree"});
 }
 
 }  // namespace

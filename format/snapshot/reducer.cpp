@@ -25,14 +25,12 @@ enum class Keeping : uint8_t { No, Last, EachAnswer };
 
 /// For the calls that set up an object, or whose answers replay needs.
 Keeping keepingOf(std::string_view name) {
-    for (const char* start :
-         {"vkSetDebugUtilsObjectName", "vkDebugMarkerSetObjectName", "vkSetDeviceMemoryPriority"}) {
-        if (name.starts_with(start)) return Keeping::Last;
-    }
-    for (const char* start : {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
-                              "vkGetRayTracingShaderGroupHandles", "vkUpdateIndirectExecutionSet"}) {
-        if (name.starts_with(start)) return Keeping::EachAnswer;
-    }
+    if (startsWithAny(name,
+                      {"vkSetDebugUtilsObjectName", "vkDebugMarkerSetObjectName", "vkSetDeviceMemoryPriority"}))
+        return Keeping::Last;
+    if (startsWithAny(name, {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
+                             "vkGetRayTracingShaderGroupHandles", "vkUpdateIndirectExecutionSet"}))
+        return Keeping::EachAnswer;
     return Keeping::No;
 }
 

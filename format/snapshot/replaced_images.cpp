@@ -23,10 +23,6 @@ private:
     Contents& contents_;
 };
 
-bool startsWithAny(std::string_view name, std::initializer_list<std::string_view> starts) {
-    return std::ranges::any_of(starts, [&](std::string_view start) { return name.starts_with(start); });
-}
-
 }  // namespace
 
 void ReplacedImages::rangeBegins() {
