@@ -1,7 +1,5 @@
 #include "format/snapshot/reducer.hpp"
 
-#include "format/vulkan/named_images.hpp"
-
 namespace bda::snapshot {
 namespace {
 

@@ -40,8 +40,6 @@ class Member:
 class Struct:
     name: str
     members: list[Member]
-    is_union: bool = False
-    extends: list[str] = field(default_factory=list)
 
     @property
     def structure_type(self) -> str | None:
@@ -125,8 +123,7 @@ class Registry:
             category = self.categories[name] = element.get("category", "")
             self.underlying[name] = element.findtext("type", "")
             if category in ("struct", "union"):
-                extends = element.get("structextends", "").split(",")
-                self.structs[name] = Struct(name, read_members(element, "member"), category == "union", extends)
+                self.structs[name] = Struct(name, read_members(element, "member"))
             elif category == "handle":
                 self.object_types[name] = element.attrib["objtypeenum"]
                 self.handle_parents[name] = element.get("parent", "")
