@@ -19,7 +19,6 @@ enum class ChunkKind : uint16_t {
     Header = 1,
     Records = 2,
     Index = 3,
-    // 4 is kept for a snapshot of state.
     FirstOptional = 0x8000,
     Survey = 0x8001,
 };

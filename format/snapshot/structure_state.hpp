@@ -46,7 +46,7 @@ private:
         bool compacted = false;
         /// How many sources lie behind it.
         uint32_t depth = 0;
-        /// What it copies or updates. That is never an update itself.
+        /// What it copies or updates. What it updates is never an update itself.
         std::shared_ptr<const Making> source;
         Tag tag{};
         std::shared_ptr<const std::vector<uint8_t>> payload;

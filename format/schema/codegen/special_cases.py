@@ -1,6 +1,6 @@
 """What vk.xml does not say. Names may be aliases; those that the registry lacks are passed over."""
 
-# Structs and commands with a `clean` overload in format/cleaning/. It runs on a copy before encoding,
+# Structs and commands with a `clean` overload in format/calls/cleaning/. It runs on a copy before encoding,
 # and clears what the specification says is ignored.
 CLEANED = """
     VkBufferCreateInfo VkImageCreateInfo VkSwapchainCreateInfoKHR VkPhysicalDeviceImageDrmFormatModifierInfoEXT
