@@ -132,6 +132,8 @@ void Reach::takeResources(const DecodedCall& call) {
     } else if (call.command == Command::vkSetDebugUtilsObjectNameEXT) {
         const auto& info = *call.as<args::vkSetDebugUtilsObjectNameEXT>().pNameInfo;
         if (info.objectType == VK_OBJECT_TYPE_IMAGE) names_.rename(idIn(info.objectHandle), info.pObjectName);
+    } else if (call.command == Command::vkDestroyImage) {
+        names_.rename(idIn(call.as<args::vkDestroyImage>().image), nullptr);
     } else if (call.command == Command::vkQueueInsertDebugUtilsLabelEXT) {
         if (const auto name = presentedName(*call.as<args::vkQueueInsertDebugUtilsLabelEXT>().pLabelInfo)) {
             want({{names_.find(*name), fb::Part::Contents}});

@@ -8,6 +8,7 @@
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
 #include "format/snapshot/prologue.hpp"
+#include "format/snapshot/reach.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "tests/fuzz/memory_trace.hpp"
@@ -265,6 +266,30 @@ TEST(Effects, APassClearsOnlyTheLayersThatItCovers) {
         classic.run(args::vkCmdBeginRenderPass{.pRenderPassBegin = &begin});
         EXPECT_EQ(classic.replaced(), expected);
     }
+}
+
+TEST(Reach, ADestroyedImageGivesUpItsName) {
+    ByteWriter records;
+    snapshot::Prologue out([&](Bytes bytes) { records.append(bytes); }, {});
+    const auto makeNamed = [&](ObjectId id) {
+        auto* image = snapshot::handleFor<VkImage>(id);
+        const auto info = blank<VkImageCreateInfo>();
+        out.call(args::vkCreateImage{.pCreateInfo = &info, .pImage = &image});
+        const VkDebugUtilsObjectNameInfoEXT name{
+            .objectType = VK_OBJECT_TYPE_IMAGE, .objectHandle = raw(id), .pObjectName = "frame"};
+        out.call(args::vkSetDebugUtilsObjectNameEXT{.pNameInfo = &name});
+        return image;
+    };
+    constexpr ObjectId presented{1};
+    out.event([](auto& builder) { return fb::CreateSnapshot(builder); });
+    out.unit(presented);
+    makeNamed(presented);
+    out.event([](auto& builder) { return fb::CreateRangeBegins(builder); });
+    out.call(args::vkDestroyImage{.image = makeNamed(ObjectId{2})});
+    const VkDebugUtilsLabelEXT label{.pLabelName = "bdacap:present:frame"};
+    out.call(args::vkQueueInsertDebugUtilsLabelEXT{.pLabelInfo = &label});
+    const fuzz::MemoryTrace trace(records.bytes());
+    EXPECT_TRUE(snapshot::Reach(trace.path()).has({presented, fb::Part::Contents}));
 }
 
 // These files were written by a release, and must open whole in every later one.
