@@ -318,6 +318,24 @@ const Program manyStructures("many-structures", [] {
     }
 });
 
+/// The sizes of the second submit's build are asked for before the first submit. Those of the third submit's,
+/// which has another number of triangles, are asked for after the second.
+const Program earlyQuestion("early-question", [] {
+    const RayNeeds rays(false, true);
+    Gpu gpu(rays.needs);
+    const Buffer vertices =
+        gpu.bufferWith(bytesIn(std::vector<float>{0, 0, 1, 1, 0, 1, 0, 1, 1, 0, 0, 2, 1, 0, 2, 0, 1, 2}),
+                       Place::Host, "", buildInputUsage);
+    const uint32_t count = argument() == "larger" ? 2 : 1;
+    Structure first;
+    Commands early = gpu.record([&](Commands commands) {
+        recordBuild(gpu, commands, Build::ofTriangles(vertices.address, count), first);
+    });
+    gpu.run([&](Commands commands) { gpu.barrier(commands); });
+    gpu.submit(early);
+    built(gpu, Build::ofTriangles(vertices.address, 3 - count));
+});
+
 const Program describedStructure("described-structure", [] {
     RayNeeds rays(false, true);
     VkPhysicalDeviceDescriptorBufferFeaturesEXT features{{}, nullptr, VK_TRUE};

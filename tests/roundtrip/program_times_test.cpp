@@ -66,6 +66,18 @@ TEST_F(ProgramTimes, ADriverUpdateAddsNoWork) {
     }
 }
 
+TEST_F(ProgramTimes, ABuildWhoseQuestionIsTrimmedAwayGetsScratchMemory) {
+    const auto bridgedIn = [&](const std::string& file) {
+        return Json::parse(replay(fakeGpu("version=1", newLavapipe()), {"--json"}, file).out)["bridged"];
+    };
+    for (const char* name : {"early-question larger", "early-question smaller"}) {
+        capture(fakeGpu("", newLavapipe()), program(name));
+        replay(fakeGpu("", newLavapipe()), {"--trim", "later.bda", "--submits", "2-"});
+        EXPECT_THAT(bridgedIn(trace), Not(Contains("scratch memory"))) << name;
+        EXPECT_THAT(bridgedIn("later.bda"), Contains("scratch memory")) << name;
+    }
+}
+
 TEST_F(ProgramTimes, WhatReallyDiffersIsBridgedAndNamed) {
     capture(fakeGpu("moving", newLavapipe()), program("structures device"));
     EXPECT_THAT(bench(fakeGpu("moving", newLavapipe()), {}, "base.json")["bridged"], IsEmpty());

@@ -6,15 +6,24 @@
 
 namespace bda::replay {
 
+VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
+                                               size_t index);
+/// How many primitives each geometry has.
+std::vector<uint32_t> primitivesOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
+                                   const VkAccelerationStructureBuildRangeInfoKHR* ranges);
+/// Asks the driver. The build's handles may be ids.
+VkAccelerationStructureBuildSizesInfoKHR sizesOf(
+    const Device& device, VkAccelerationStructureBuildGeometryInfoKHR build,
+    std::span<const uint32_t> primitives,
+    VkAccelerationStructureBuildTypeKHR where = VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR);
+
 class ScratchFit {
 public:
     explicit ScratchFit(const Device& device);
 
-    /// False also if the program never asked about such a build.
-    [[nodiscard]] bool holdsFor(const VkAccelerationStructureBuildGeometryInfoKHR& build) const {
-        const auto found = fits_.find(kindOf(build));
-        return found != fits_.end() && found->second;
-    }
+    /// False also if the trace may lack the question that the build relies on.
+    [[nodiscard]] bool holdsFor(const VkAccelerationStructureBuildGeometryInfoKHR& build,
+                                std::span<const uint32_t> primitives) const;
 
 private:
     /// What a build must share with the question that it relies on.
@@ -23,7 +32,18 @@ private:
         return {build.type, build.flags, build.geometryCount};
     }
 
-    std::map<Kind, bool> fits_;
+    /// Of all geometries in turn: what must be equal too, and the counts that a build may stay below.
+    using Numbers = std::vector<uint32_t>;
+    static std::pair<Numbers, Numbers> shapeOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
+                                               std::span<const uint32_t> primitives);
+
+    struct Questions {
+        bool anyGrew = false;
+        std::map<Numbers, std::set<Numbers>> shapes;
+    };
+
+    bool startsInTheMiddle_;
+    std::map<Kind, Questions> asked_;
 };
 
 }  // namespace bda::replay

@@ -8,12 +8,6 @@ namespace {
 constexpr uint32_t instanceSize = sizeof(VkAccelerationStructureInstanceKHR);
 constexpr uint64_t buildInput = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR;
 
-VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuildGeometryInfoKHR& info,
-                                               size_t index) {
-    if (info.pGeometries == nullptr && info.ppGeometries == nullptr) failDamaged("a build has no geometries");
-    return info.pGeometries != nullptr ? items(info.pGeometries)[index] : items(info.ppGeometries[index])[0];
-}
-
 }  // namespace
 
 Structures::Structures(const Bridge& bridge)
@@ -49,20 +43,6 @@ const StructureFacts& Structures::factsOf(VkAccelerationStructureKHR structure) 
     return found->second;
 }
 
-VkAccelerationStructureBuildSizesInfoKHR Structures::sizesOf(
-    VkAccelerationStructureBuildGeometryInfoKHR info,
-    const VkAccelerationStructureBuildRangeInfoKHR* ranges) const {
-    if (items(ranges).size() != info.geometryCount) failDamaged("a build lacks the ranges of its geometries");
-    std::vector<uint32_t> counts(info.geometryCount);
-    std::ranges::transform(items(ranges), counts.begin(),
-                           &VkAccelerationStructureBuildRangeInfoKHR::primitiveCount);
-    info.srcAccelerationStructure = info.dstAccelerationStructure = VK_NULL_HANDLE;
-    auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
-    device_.vk.vkGetAccelerationStructureBuildSizesKHR(
-        device_.handle, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts.data(), &sizes);
-    return sizes;
-}
-
 void Structures::measure() {
     DecodedCall call;
     const auto need = [&](VkAccelerationStructureKHR target, uint64_t size) {
@@ -87,7 +67,8 @@ void Structures::measure() {
         const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
         for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
             need(a.pInfos[i].dstAccelerationStructure,
-                 sizesOf(a.pInfos[i], a.ppBuildRangeInfos[i]).accelerationStructureSize);
+                 sizesOf(device_, a.pInfos[i], primitivesOf(a.pInfos[i], a.ppBuildRangeInfos[i]))
+                     .accelerationStructureSize);
             if (a.pInfos[i].mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR ||
                 a.pInfos[i].srcAccelerationStructure != a.pInfos[i].dstAccelerationStructure)
                 ++storageOf(factsOf(a.pInfos[i].dstAccelerationStructure)).writes;
@@ -244,11 +225,13 @@ void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresK
         // A buffer that has moved may have lost the alignment that the program gave its scratch address.
         // The builds of a snapshot have none.
         const VkDeviceAddress scratch = info.scratchData.deviceAddress;
-        if (scratch != 0 && scratch % scratchAlignment_ == 0 && (!scratchFit_ || scratchFit_->holdsFor(info)))
+        if (scratch != 0 && scratch % scratchAlignment_ == 0 &&
+            (!scratchFit_ || scratchFit_->holdsFor(info, primitivesOf(info, ranges.data()))))
             continue;
         if (scratch != 0) additions_.bridging.kinds.insert("scratch memory");
         const Clock::Scope own(additions_.clock, Activity::Own);
-        const VkAccelerationStructureBuildSizesInfoKHR sizes = sizesOf(info, ranges.data());
+        const VkAccelerationStructureBuildSizesInfoKHR sizes =
+            sizesOf(device_, info, primitivesOf(info, ranges.data()));
         info.scratchData.deviceAddress =
             fixups_.temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
                               VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);

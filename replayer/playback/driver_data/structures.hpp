@@ -45,9 +45,6 @@ private:
     Storage& storageOf(const StructureFacts& structure) {
         return storage_[{structure.buffer, structure.offset}];
     }
-    [[nodiscard]] VkAccelerationStructureBuildSizesInfoKHR sizesOf(
-        VkAccelerationStructureBuildGeometryInfoKHR info,
-        const VkAccelerationStructureBuildRangeInfoKHR* ranges) const;
     void measure();
     /// 0 if the device cannot tell yet.
     uint64_t compactedSizeOf(const Object& source);
