@@ -221,7 +221,8 @@ private:
         bridging_ = {};
         try {
             return playAll(factory, strategy);
-        } catch (const StructuresMove&) {
+        } catch (const StructuresMove& move) {
+            note("replay starts again, and looks up the addresses of structures: {}", move.what());
             bridging_ = {.structuresMove = true};
             return playAll(factory, strategy);
         }

@@ -84,6 +84,8 @@ TEST_F(ProgramTimes, WhatReallyDiffersIsBridgedAndNamed) {
     const Json moved = bench(fakeGpu("moving,version=1", newLavapipe()), {"--addresses", "opaque"});
     EXPECT_THAT(moved["bridged"],
                 UnorderedElementsAre("structure addresses", "addresses that the driver reads"));
+    EXPECT_THAT(replay(fakeGpu("moving,version=1", newLavapipe()), {"--addresses", "opaque"}).err,
+                HasSubstr("replay starts again, and looks up the addresses of structures"));
     EXPECT_THAT(succeed({"bdatrace", "compare", "base.json", "run.json"}).out,
                 HasSubstr("warning: the two were bridged differently: nothing before"));
     EXPECT_THAT(succeed({"bdatrace", "compare", "run.json", "run.json"}).out, Not(HasSubstr("warning")));
