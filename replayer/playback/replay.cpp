@@ -245,15 +245,26 @@ private:
         return counts;
     }
 
+    void tellOfPlays() const {
+        account_.tell({{"bridged", bridging_.kinds}, {"validation_errors", instance_->validationErrors()}});
+    }
+
+    [[nodiscard]] ExitCode unlessInvalid(ExitCode code) const {
+        if (instance_->validationErrors() == 0) return code;
+        note("validation found {}", counted(instance_->validationErrors(), "error"));
+        return ExitCode::CheckFailed;
+    }
+
     ExitCode playAll(StrategyFactory& factory, const char* strategy) {
         if (trim_ != nullptr) {
             const Progress progress("trimming");
             playUpToRange(factory);
-            return instance_->validationErrors() == 0 ? ExitCode::Fine : ExitCode::CheckFailed;
+            tellOfPlays();
+            return unlessInvalid(ExitCode::Fine);
         }
         std::vector<RunTimes> runs(benchmark_.plays());
         const std::optional<AttributionCounts> counts = playRuns(factory, runs);
-        account_.tell({{"bridged", bridging_.kinds}, {"validation_errors", instance_->validationErrors()}});
+        tellOfPlays();
         if (!counts) return ExitCode::CheckFailed;
         const AttributionCounts& unknown = *counts;
         if (benchmark_.isTimed() && !survey_.devices.empty()) {
@@ -277,9 +288,7 @@ private:
         }
         note("replayed {} and {}{}", counted(position_.submit, "submit"), counted(position_.frame, "frame"),
              options_.loop != 0 ? ", " + counted(benchmark_.passes(), "time") : "");
-        if (instance_->validationErrors() == 0) return verdict;
-        note("validation found {}", counted(instance_->validationErrors(), "error"));
-        return ExitCode::CheckFailed;
+        return unlessInvalid(verdict);
     }
 
     const Options& options_;
