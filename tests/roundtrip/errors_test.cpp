@@ -56,6 +56,12 @@ TEST_F(Errors, UnwritableOutputStopsBeforeTheProgramRuns) {
     expectRefusal(run({"sh", "-c", "bdatrace dump \"$0\" >/dev/full", trace}), 2, "No space left");
 }
 
+TEST_F(Errors, ThePageNeverReplacesTheTrace) {
+    capture(lavapipe(), program("compute"), {"--checks"});
+    expectRefusal(tryReplay(lavapipe(), {"--verify", "--html", trace}), 2, "is the trace");
+    replay(lavapipe(), {"--verify"});
+}
+
 TEST_F(Errors, WrongUsage) {
     capture(lavapipe(), program("compute"));
     for (const Arguments& command : std::vector<Arguments>{{"bdacap"},

@@ -1,6 +1,7 @@
 // bdareplay: replays a trace.
 #include <array>
 #include <charconv>
+#include <filesystem>
 
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
@@ -108,6 +109,9 @@ int run(Arguments& arguments) {
     if (isContest) return runAgainst(arguments);
     refuse(arguments.threshold >= 0 || !arguments.contest.wishes.junit.empty(),
            "--threshold and --junit need --against");
+    std::error_code ignored;
+    if (std::filesystem::equivalent(options.html, options.trace, ignored))
+        fail(ExitCode::Usage, "{} is the trace; name another output", options.html);
     if (!arguments.tolerance.empty()) options.tolerance = toleranceFrom(arguments.tolerance);
     if (arguments.runs != 0) options.runs = arguments.runs;
     return supervise(options, arguments.supervision);
