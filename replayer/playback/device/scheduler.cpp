@@ -31,6 +31,16 @@ VkFence send(const DispatchTable& vk, const DecodedCall& call, Range batches, bo
 
 }  // namespace
 
+VkFence fenceBehind(const DispatchTable& vk, VkDevice device, VkQueue queue, std::string_view what) {
+    const auto info = blank<VkFenceCreateInfo>();
+    VkFence fence = VK_NULL_HANDLE;
+    check(vk.vkCreateFence(device, &info, nullptr, &fence), what);
+    const VkResult result = vk.vkQueueSubmit(queue, 0, nullptr, fence);
+    if (result < 0) vk.vkDestroyFence(device, fence, nullptr);
+    check(result, what);
+    return fence;
+}
+
 bool Scheduler::isPromised(VkSemaphore semaphore, uint64_t value) const {
     const auto found = promised_.find(semaphore);
     return found == promised_.end() || found->second >= value;
@@ -103,12 +113,8 @@ bool Scheduler::drain() {
 }
 
 void Scheduler::markEnds() {
-    const auto info = blank<VkFenceCreateInfo>();
-    for (VkQueue queue : std::exchange(unmarked_, {})) {
-        VkFence fence = VK_NULL_HANDLE;
-        check(vk_.vkCreateFence(device_, &info, nullptr, &fence), "making a fence");
-        check(vk_.vkQueueSubmit(queue, 0, nullptr, ends_.emplace_back(fence)), "submitting a fence");
-    }
+    for (VkQueue queue : std::exchange(unmarked_, {}))
+        ends_.push_back(fenceBehind(vk_, device_, queue, "submitting a fence"));
 }
 
 bool Scheduler::awaitEnds(std::chrono::nanoseconds patience) {

@@ -15,6 +15,9 @@
 
 namespace bda::replay {
 
+/// A new fence, which signals once all that the queue has been given so far is done. The caller destroys it.
+VkFence fenceBehind(const DispatchTable& vk, VkDevice device, VkQueue queue, std::string_view what);
+
 class Scheduler {
 public:
     enum class Work : uint8_t {

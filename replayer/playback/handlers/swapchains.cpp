@@ -159,9 +159,7 @@ void notePresent(const Step& step, SwapchainState& swapchain, Queue queue, uint6
         presents.pop_front();
     }
     presents.push_back({id, step.playback.position.frame, decltype(NumberedPresent::done)(device)});
-    const auto info = blank<VkFenceCreateInfo>();
-    check(device.vk.vkCreateFence(device.handle, &info, nullptr, &presents.back().done.handle), step.call.name);
-    check(device.vk.vkQueueSubmit(queue.handle, 0, nullptr, presents.back().done.handle), step.call.name);
+    presents.back().done.handle = fenceBehind(device.vk, device.handle, queue.handle, step.call.name);
 }
 
 void present(Step& step, args::vkQueuePresentKHR& a) {

@@ -67,12 +67,8 @@ void GpuTimer::startPool() {
     if (!pools_.empty() && !device_.scheduler.holdsWork()) {
         std::set<VkQueue> queues;
         for (const auto& [submit, queue] : pools_.back().submits) queues.insert(queue.handle);
-        const auto info = blank<VkFenceCreateInfo>();
-        for (VkQueue queue : queues) {
-            VkFence& fence = pools_.back().ends.emplace_back(device_).handle;
-            check(vk.vkCreateFence(device_.handle, &info, nullptr, &fence), timing);
-            check(vk.vkQueueSubmit(queue, 0, nullptr, fence), timing);
-        }
+        for (VkQueue queue : queues)
+            pools_.back().ends.emplace_back(device_).handle = fenceBehind(vk, device_.handle, queue, timing);
     }
     const auto signalled = [&](const auto& end) {
         return vk.vkGetFenceStatus(device_.handle, end.handle) == VK_SUCCESS;
