@@ -136,9 +136,9 @@ void ReplayMemory::forEachPart(Range range, VisitPart visit) {
 }
 
 void ReplayMemory::write(uint64_t offset, Bytes bytes) {
+    if (const MutableBytes direct = directBytes(); !direct.empty() && offset + bytes.size() <= direct.size())
+        return copyBytes(direct.data() + offset, bytes.data(), bytes.size());
     if (onWrite_) onWrite_(offset, bytes);
-    if (displaced_.empty() && home_->isCoherent() && offset + bytes.size() <= plan_.home.size)
-        return copyBytes(home_->data() + bias_ + offset, bytes.data(), bytes.size());
     forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
         if (block.data() == nullptr)
             return staged_.add(block, at, bytes.subspan(part.begin - offset, part.size()));
