@@ -2,6 +2,18 @@
 
 namespace bda::replay {
 
+void rewriteOrRefuse(const Survey& survey, DecodedCall& call,
+                     const std::function<std::vector<uint32_t>(const ShaderCode&)>& rewrite) {
+    replaceShaders(call, [&](const ShaderCode& shader) {
+        try {
+            return rewrite(shader);
+        } catch (const spirv::MalformedShader& error) {
+            throw AddressRefused(fmt::format("{} cannot be rewritten: {}",
+                                             survey.describe("shader", shader.owner), error.what()));
+        }
+    });
+}
+
 void AddressStrategy::writeRecord(MemoryRecord record, uint64_t, RunWriter& writer) {
     writer.putAll(record);
 }

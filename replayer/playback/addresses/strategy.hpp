@@ -3,6 +3,7 @@
 #pragma once
 
 #include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/spirv/shader_code.hpp"
 #include "replayer/playback/device/address_refused.hpp"
 #include "replayer/playback/memory/memory_policy.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
@@ -11,6 +12,10 @@ namespace bda::replay {
 
 /// The blobs of the OpaqueData event before a call.
 using OpaqueBlobs = std::vector<std::vector<uint8_t>>;
+
+/// Like replaceShaders(). Throws AddressRefused for a shader that `rewrite` finds malformed.
+void rewriteOrRefuse(const Survey& survey, DecodedCall& call,
+                     const std::function<std::vector<uint32_t>(const ShaderCode&)>& rewrite);
 
 class AddressStrategy : public MemoryPolicy {
 public:

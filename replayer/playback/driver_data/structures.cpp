@@ -1,7 +1,5 @@
 #include "replayer/playback/driver_data/structures.hpp"
 
-#include "replayer/analysis/spirv/shader_code.hpp"
-
 namespace bda::replay {
 namespace {
 
@@ -184,13 +182,8 @@ void Structures::beforeWork() {
 
 void Structures::rewriteShaders(DecodedCall& call) {
     if (!table_) return;
-    replaceShaders(call, [&](const ShaderCode& shader) {
-        try {
-            return translateStructureAddresses(shader.words, table_->address());
-        } catch (const spirv::MalformedShader& error) {
-            throw AddressRefused(fmt::format("{} cannot be rewritten: {}",
-                                             device_.survey.describe("shader", shader.owner), error.what()));
-        }
+    rewriteOrRefuse(device_.survey, call, [&](const ShaderCode& shader) {
+        return translateStructureAddresses(shader.words, table_->address());
     });
 }
 

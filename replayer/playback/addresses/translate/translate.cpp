@@ -1,7 +1,6 @@
 #include "replayer/playback/addresses/translate/translate.hpp"
 
 #include "common/log.hpp"
-#include "replayer/analysis/spirv/shader_code.hpp"
 #include "replayer/analysis/survey/whereabouts.hpp"
 #include "replayer/playback/addresses/translate/lookup_table.hpp"
 
@@ -53,14 +52,8 @@ public:
     void beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) override {
         call_ = number;
         MovingStrategy::beforeCall(call, number, blobs);
-        replaceShaders(call, [&](const ShaderCode& shader) {
-            try {
-                return translateShader(shader.words, table().address(), shader.owner);
-            } catch (const spirv::MalformedShader& error) {
-                throw AddressRefused(fmt::format("{} cannot be rewritten: {}",
-                                                 device_.survey.describe("shader", shader.owner),
-                                                 error.what()));
-            }
+        rewriteOrRefuse(device_.survey, call, [&](const ShaderCode& shader) {
+            return translateShader(shader.words, table().address(), shader.owner);
         });
     }
 
