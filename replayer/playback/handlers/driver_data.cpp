@@ -149,21 +149,31 @@ void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
 }
 #endif
 
+/// On a device without DriverData, these calls may be played without their handlers.
+void addDispensableHandlers(Handlers& handlers) {
+    handlers.add<bindPipeline, updateBuffer<args::vkCmdUpdateBuffer>>();
+#ifdef VK_EXT_shader_object
+    handlers.add<bindShaders>();
+#endif
+}
+
 }  // namespace
 
 bool isHandledForDriverDataAlone(Command command) {
-#ifdef VK_EXT_shader_object
-    if (command == Command::vkCmdBindShadersEXT) return true;
-#endif
-    return command == Command::vkCmdBindPipeline || command == Command::vkCmdUpdateBuffer;
+    static const Handlers dispensable = [] {
+        Handlers table;
+        addDispensableHandlers(table);
+        return table;
+    }();
+    return dispensable.find(command) != nullptr;
 }
 
 void addDriverDataHandlers(Handlers& handlers) {
+    addDispensableHandlers(handlers);
     handlers.add<createStructure, destroyStructure, askStructureSizes, beginCondition, endCondition,
                  getStructureAddress, buildStructures, deserialize, createRayPipelines,
                  traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,
-                 traceRays<args::vkCmdTraceRaysIndirect2KHR>, bindPipeline, getDescriptor,
-                 updateBuffer<args::vkCmdUpdateBuffer>, getLayoutSize, getBindingOffset,
+                 traceRays<args::vkCmdTraceRaysIndirect2KHR>, getDescriptor, getLayoutSize, getBindingOffset,
                  skip<args::vkDeferredOperationJoinKHR>>();
 #ifdef VK_KHR_copy_memory_indirect
     handlers.add<copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
@@ -171,9 +181,6 @@ void addDriverDataHandlers(Handlers& handlers) {
 #endif
 #ifdef VK_KHR_device_address_commands
     handlers.add<createStructureAt, updateBuffer<args::vkCmdUpdateMemoryKHR>>();
-#endif
-#ifdef VK_EXT_shader_object
-    handlers.add<bindShaders>();
 #endif
 #ifdef VK_EXT_device_generated_commands
     handlers.add<createStreamLayout, preprocess, executeGenerated>();
