@@ -19,8 +19,7 @@ std::string secondOpinionOn(const ReplayVerdict& first, const VerifiedPlay& agai
                     second);
     if (second.digests != first.digests) {
         return "a second replay differs from the first: the results vary from run to run, as they do where the "
-               "order of "
-               "atomics or a race decides them";
+               "order of atomics or a race decides them";
     }
     std::string agrees = "a second replay agrees with the first";
     if (first.capturedOn == first.replayedOn || first.tolerance) return agrees;

@@ -21,20 +21,17 @@ namespace {
 /// None of these reaches beyond the process and what it may open. Names that this machine lacks are passed
 /// over.
 constexpr const char* harmlessCalls =
-    "read readv pread64 preadv write writev pwrite64 pwritev lseek close dup dup2 dup3 fcntl ioctl flock fsync "
-    "fdatasync "
-    "ftruncate fallocate fadvise64 open openat getdents64 getcwd stat lstat fstat newfstatat statx statfs "
-    "fstatfs access "
-    "faccessat faccessat2 readlink readlinkat sendmsg recvmsg pipe pipe2 eventfd2 memfd_create timerfd_create "
-    "timerfd_settime poll ppoll select pselect6 epoll_create1 epoll_ctl epoll_wait epoll_pwait "
-    "brk mmap munmap mremap mprotect madvise mincore msync mlock munlock membarrier get_mempolicy "
-    "pkey_mprotect "
-    "futex set_robust_list set_tid_address rseq sched_yield sched_getaffinity sched_getparam "
-    "sched_getscheduler "
-    "sched_get_priority_max sched_get_priority_min getcpu getpriority exit exit_group restart_syscall "
-    "rt_sigaction rt_sigprocmask rt_sigreturn rt_sigpending rt_sigtimedwait sigaltstack "
-    "nanosleep clock_nanosleep clock_gettime clock_getres gettimeofday time times getrusage getrlimit "
-    "getpid getppid gettid getuid geteuid getgid getegid getresuid getresgid getrandom uname sysinfo umask";
+    "read readv pread64 preadv write writev pwrite64 pwritev lseek close dup dup2 dup3 fcntl ioctl flock "
+    "fsync fdatasync ftruncate fallocate fadvise64 open openat getdents64 getcwd stat lstat fstat newfstatat "
+    "statx statfs fstatfs access faccessat faccessat2 readlink readlinkat sendmsg recvmsg pipe pipe2 eventfd2 "
+    "memfd_create timerfd_create timerfd_settime poll ppoll select pselect6 epoll_create1 epoll_ctl "
+    "epoll_wait epoll_pwait brk mmap munmap mremap mprotect madvise mincore msync mlock munlock membarrier "
+    "get_mempolicy pkey_mprotect futex set_robust_list set_tid_address rseq sched_yield sched_getaffinity "
+    "sched_getparam sched_getscheduler sched_get_priority_max sched_get_priority_min getcpu getpriority exit "
+    "exit_group restart_syscall rt_sigaction rt_sigprocmask rt_sigreturn rt_sigpending rt_sigtimedwait "
+    "sigaltstack nanosleep clock_nanosleep clock_gettime clock_getres gettimeofday time times getrusage "
+    "getrlimit getpid getppid gettid getuid geteuid getgid getegid getresuid getresgid getrandom uname "
+    "sysinfo umask";
 
 [[noreturn]] void failFor(std::string_view missing) {
     fail(ExitCode::Unsupported, "--sandbox needs {}; nothing was replayed", missing);
