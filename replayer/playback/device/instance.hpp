@@ -51,9 +51,7 @@ public:
     Instance& operator=(const Instance&) = delete;
     ~Instance();
 
-    [[nodiscard]] const DispatchTable& vk() const { return vk_; }
     [[nodiscard]] const std::vector<Gpu>& gpus() const { return gpus_; }
-    [[nodiscard]] bool hasDebugUtils() const { return debugUtils_; }
     [[nodiscard]] uint64_t validationErrors() const { return validationErrors_; }
     [[nodiscard]] PFN_vkVoidFunction deviceFunction(VkDevice device, const char* name) const;
 
