@@ -6,7 +6,7 @@
 
 namespace bda::replay {
 
-/// Extensions that only affect debugging or presentation, and that the replay GPU lacks.
+/// Extensions that only affect debugging or presentation, and that the replay GPU lacks or replay cannot use.
 class DroppedExtensions {
 public:
     void add(std::string_view keyword) { keywords_.push_back(keyword); }

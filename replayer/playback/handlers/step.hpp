@@ -45,7 +45,7 @@ void addQueueHandlers(Handlers& handlers);
 void addSwapchainHandlers(Handlers& handlers);
 void addWaitHandlers(Handlers& handlers);
 
-/// Whether its handler only forwards the call on a device without DriverData. Frequent commands say so.
+/// Whether a device without DriverData can do without its handler. Only frequent commands say so.
 bool isHandledForDriverDataAlone(Command command);
 
 /// Swapchains and the objects of an instance have no counterpart that the driver knows.
