@@ -35,6 +35,7 @@ constexpr std::array uses{
         64,
         {"for (uint64_t p = x; p != y && result < 99; p += 4) result += Word(p).value / 100;", ""}},
     Use{"lengthOfARange", "patch", 116, {"result = Word(x).value + uint((xEnd - x) / 4);", ""}},
+    Use{"lengthByAShift", "patch", 116, {"result = Word(x).value + uint((xEnd - x) >> 2);", ""}},
     Use{"negativeIndex",
         "patch",
         100,
@@ -55,6 +56,9 @@ constexpr std::array uses{
         {"uvec2 p = unpackUint2x32(y), q = unpackUint2x32(yAgain);"
          "result = Word(p).value + (p.x == q.x && p.y == q.y ? 1 : 2);",
          ""}},
+    Use{"hashedAfterAShift", "translate", 100, {"result = Word(x).value + uint((x >> 4) % 7) / 8;", ""}},
+    Use{"hashedAsSigned", "translate", 100, {"result = Word(x).value + uint(int64_t(x) % 7) / 8;", ""}},
+    Use{"bitsCounted", "translate", 100, {"result = Word(x).value + bitCount(uint(x)) / 64;", ""}},
     Use{"distanceAdded", "translate", 200, {"result = Word(x + distance).value;", ""}},
     Use{"untaggedAndStored",
         "translate",

@@ -28,14 +28,39 @@ public:
     }
 
 private:
+    /// How many of its first operands go into the result in such a way that no pointer is left of them.
+    size_t operandsUsedAsNumbers(const Instruction& in) {
+        switch (in.op) {
+            case Op::OpIMul:
+            case Op::OpUDiv:
+            case Op::OpSDiv:
+            case Op::OpUMod:
+            case Op::OpSMod:
+            case Op::OpSRem:
+            case Op::OpBitwiseXor: return 2;
+            case Op::OpBitFieldSExtract:
+            case Op::OpBitFieldUExtract:
+            case Op::OpBitReverse:
+            case Op::OpBitCount: return 1;
+            case Op::OpShiftRightLogical:
+            case Op::OpShiftRightArithmetic:
+            case Op::OpShiftLeftLogical: {
+                // A shift by 32 only parts or joins the halves of a pointer.
+                const Value& amount = state_.valueOf(in[1]);
+                const Number bits = amount.empty() ? Number() : amount[0].number.value_or(Number());
+                return bits.is(0) || bits.is(32) ? 0 : 1;
+            }
+            default: return 0;
+        }
+    }
+
     Value evaluate(const Instruction& in) {
         if (isAtomic(in.op)) return atomic(state_, in);
         if (within(in.op, Op::OpIEqual, Op::OpSLessThanEqual) || in.op == Op::OpISub)
             state_.seen.comparisons.push_back({state_.valueOf(in[0]), state_.valueOf(in[1]),
                                                in.op != Op::OpIEqual && in.op != Op::OpINotEqual});
-        if (in.op == Op::OpIMul || in.op == Op::OpBitwiseXor || in.op == Op::OpUDiv || in.op == Op::OpUMod)
-            state_.seen.operands.insert(state_.seen.operands.end(),
-                                        {state_.valueOf(in[0]), state_.valueOf(in[1])});
+        for (size_t i = 0; i < operandsUsedAsNumbers(in); ++i)
+            state_.seen.operands.push_back(state_.valueOf(in[i]));
         if (in.op == Op::OpExtInst) accessOperands(state_, in);
         switch (in.op) {
             case Op::OpConstant: return constant(in);

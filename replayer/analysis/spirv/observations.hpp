@@ -26,7 +26,7 @@ struct Observations {
         bool ordered;  // more than equality matters
     };
     std::vector<Comparison> comparisons;
-    /// Values that are multiplied, divided or hashed.
+    /// Values that are multiplied, divided, shifted or hashed.
     std::vector<Value> operands;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;
