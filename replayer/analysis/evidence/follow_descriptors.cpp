@@ -206,9 +206,15 @@ void pushWithTemplate(Follower& follower, args::vkCmdPushDescriptorSetWithTempla
 }
 
 /// Which buffers the sets in a descriptor buffer name is not followed.
+template <class Info>
+void setBufferOffsetsAt(Follower& follower, VkCommandBuffer commands, VkPipelineBindPoint point,
+                        const Info& info) {
+    for (uint32_t i = 0; i < info.setCount; ++i)
+        follower.commands(commands).change(point).sets.erase(info.firstSet + i);
+}
+
 void setBufferOffsets(Follower& follower, args::vkCmdSetDescriptorBufferOffsetsEXT& a) {
-    for (uint32_t i = 0; i < a.setCount; ++i)
-        follower.commands(a.commandBuffer).change(a.pipelineBindPoint).sets.erase(a.firstSet + i);
+    setBufferOffsetsAt(follower, a.commandBuffer, a.pipelineBindPoint, a);
 }
 
 #ifdef VK_KHR_maintenance6
@@ -228,6 +234,11 @@ void pushWithTemplate2(Follower& follower, args::vkCmdPushDescriptorSetWithTempl
     pushAt(follower, a.commandBuffer, follower.templateBindPoints[idIn(info.descriptorUpdateTemplate)], info,
            writesIn(info.pData));
 }
+
+void setBufferOffsets2(Follower& follower, args::vkCmdSetDescriptorBufferOffsets2EXT& a) {
+    for (const auto point : bindPointsOf(a.pSetDescriptorBufferOffsetsInfo->stageFlags))
+        setBufferOffsetsAt(follower, a.commandBuffer, point, *a.pSetDescriptorBufferOffsetsInfo);
+}
 #endif
 
 }  // namespace
@@ -237,7 +248,7 @@ void followDescriptors(FollowerTable& table) {
               emptyPool<args::vkResetDescriptorPool>, emptyPool<args::vkDestroyDescriptorPool>, updateSets,
               updateWithTemplate, createTemplate, bindSets, pushSet, pushWithTemplate, setBufferOffsets>();
 #ifdef VK_KHR_maintenance6
-    table.add<bindSets2, pushSet2, pushWithTemplate2>();
+    table.add<bindSets2, pushSet2, pushWithTemplate2, setBufferOffsets2>();
 #endif
 }
 
