@@ -94,6 +94,9 @@ const CallTable<Reading>& readings() {
                  copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
                  copyIndirectly<args::vkCmdCopyMemoryToImageIndirectKHR>,
 #endif
+#ifdef VK_EXT_fragment_density_map_offset
+                 endPass<args::vkCmdEndRendering2EXT>,
+#endif
                  askSizes, deserialize, createRayPipelines, getGroupHandles, getDescriptor,
                  beginPass<args::vkCmdBeginRenderPass>, beginPass<args::vkCmdBeginRenderPass2>,
                  beginPass<args::vkCmdBeginRendering>, endPass<args::vkCmdEndRenderPass>,
