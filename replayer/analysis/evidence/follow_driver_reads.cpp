@@ -94,8 +94,8 @@ void runSequences(Follower& follower, const StreamLayout& layout, const Bindings
     const Offsets sequences = Offsets::every(layout.stride, count);
     std::vector<Site> pushed = pushedBefore;
     for (const StreamLayout::Push& push : layout.pushes) {
-        const Offsets words = Offsets::every(4, std::min<int64_t>(push.range.size, 4096) / 4);
-        for (int64_t word = 0; word < words.most; word += 4) {
+        const int64_t size = std::min<int64_t>(push.range.size, 4096);
+        for (int64_t word = 0; word + 8 <= size; word += 4) {
             for (Site site :
                  driverPassesOn(follower.model, address, sequences.plus(Offsets::at(push.at + word)))) {
                 site.offset = push.range.offset + static_cast<uint64_t>(word);
