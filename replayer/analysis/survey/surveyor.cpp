@@ -304,6 +304,9 @@ private:
     void name(ObjectId id, const char* text) {
         const bool kept =
             owners_.contains(id) || std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
+#ifdef VK_EXT_shader_object
+                if (slot.type == VK_OBJECT_TYPE_SHADER_EXT) return true;
+#endif
                 return slot.type == VK_OBJECT_TYPE_SHADER_MODULE || slot.type == VK_OBJECT_TYPE_PIPELINE;
             });
         if (text != nullptr && kept) survey_.names[id] = text;
