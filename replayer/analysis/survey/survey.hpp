@@ -120,7 +120,6 @@ struct Totals {
 
 /// Where in the program's run a trace with a snapshot begins.
 struct RangeStart {
-    bool byFrames = false;
     uint64_t framesBefore = 0;
     uint64_t submitsBefore = 0;
 };

@@ -123,7 +123,7 @@ private:
             for (const fb::Blob* blob : *data->blobs()) blobSizes_.push_back(blob->bytes()->size());
         } else if (const fb::Snapshot* snapshot = event->body_as_Snapshot()) {
             if (survey_.totals.calls != 0) failDamaged("it has a snapshot in its middle");
-            survey_.start = {snapshot->by_frames(), snapshot->frames_before(), snapshot->submits_before()};
+            survey_.start = {snapshot->frames_before(), snapshot->submits_before()};
             restoring_ = true;
         } else if (event->body_as_RangeBegins() != nullptr) {
             restoring_ = false;
