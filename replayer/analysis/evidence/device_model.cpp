@@ -169,6 +169,11 @@ void DeviceModel::findJoined(const ResourceFacts& target, Range starts, CallRef 
         });
 }
 
+void DeviceModel::findJoinedAtEdges(const ResourceFacts& target, Range written, CallRef call) {
+    for (const uint64_t edge : {written.begin, written.end})
+        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+}
+
 void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target, const VkBufferCopy& region,
                        CallRef call) {
     if (region.size > source.length || region.srcOffset > source.length - region.size ||
@@ -212,16 +217,15 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
         }
         return;
     }
-    for (const uint64_t edge : {written.begin, written.end})
-        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+    findJoinedAtEdges(target, written, call);
 }
 
 void DeviceModel::update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call) {
     if (offset > target.length) return;
     candidates.noteRun(call.number);
-    replace(target, {offset, offset + block.bytes.size()}, block.bytes, block.sites, {}, call);
-    for (const uint64_t edge : {offset, offset + block.bytes.size()})
-        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+    const Range written{offset, offset + block.bytes.size()};
+    replace(target, written, block.bytes, block.sites, {}, call);
+    findJoinedAtEdges(target, written, call);
 }
 
 void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call) {
@@ -236,8 +240,7 @@ void DeviceModel::fill(const ResourceFacts& target, Range range, uint32_t word, 
                 store(memory.bytes() + at + shift, word);
         }
     });
-    for (const uint64_t edge : {range.begin, range.end})
-        findJoined(target, {std::max<uint64_t>(edge, 7) - 7, edge}, call);
+    findJoinedAtEdges(target, range, call);
 }
 
 uint64_t DeviceModel::read(uint64_t address) {

@@ -73,6 +73,7 @@ private:
                       uint64_t shift, CallRef call);
     /// Finds pointers that a transfer has put together, among those that start within `starts`.
     void findJoined(const ResourceFacts& target, Range starts, CallRef call);
+    void findJoinedAtEdges(const ResourceFacts& target, Range written, CallRef call);
 
     RangeTable everUsed_;
     std::vector<uint64_t> hits_;
