@@ -33,7 +33,7 @@ public:
     /// Calls `visit(variable, lane)` for each place in a variable that the pointer may name.
     template <class Visit>
     void forEachPlace(const Value& pointer, Visit visit) {
-        for (const Term& term : pointer.empty() ? std::vector<Term>() : pointer[0].terms) {
+        for (const Term& term : lowTermsOf(pointer)) {
             const auto found = variables.find(term.source);
             if (found == variables.end()) continue;
             const Offsets places = term.offsets.within(0, static_cast<int64_t>(found->second.size()) - 1);

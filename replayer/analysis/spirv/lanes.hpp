@@ -49,6 +49,11 @@ struct Lane {
 
 using Value = std::vector<Lane>;
 
+/// What a pointer may be based on.
+inline std::vector<Term> lowTermsOf(const Value& pointer) {
+    return pointer.empty() ? std::vector<Term>() : pointer[0].terms;
+}
+
 /// An integer of one or two lanes, the low one first.
 using Scalar = std::span<const Lane>;
 

@@ -17,16 +17,11 @@ public:
 
     ShaderFacts draw() {
         // Where a word lies decides whether it pairs up with another, which decides where further words lie.
-        for (const auto& [key, access] : seen_.accesses)
-            place(access, access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms);
+        for (const auto& [key, access] : seen_.accesses) place(access, lowTermsOf(access.pointer));
         std::vector<std::vector<Term>> bases;
-        for (const auto& [key, access] : seen_.accesses) {
-            if (access.physical) {
-                bases.push_back(usePointer(access.pointer));
-            } else {
-                bases.push_back(access.pointer.empty() ? std::vector<Term>() : access.pointer[0].terms);
-            }
-        }
+        bases.reserve(seen_.accesses.size());
+        for (const auto& [key, access] : seen_.accesses)
+            bases.push_back(access.physical ? usePointer(access.pointer) : lowTermsOf(access.pointer));
         auto base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) link(access, *base++);
         for (const auto& [left, right, ordered] : seen_.comparisons) compare(left, right, ordered);
