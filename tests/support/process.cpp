@@ -55,6 +55,7 @@ Process::Process(const Folder& folder, const Arguments& arguments, const Environ
     std::vector<char*> pointers(arguments.size() + 1);
     for (size_t i = 0; i < arguments.size(); ++i) pointers[i] = const_cast<char*>(arguments[i].c_str());
     id_ = fork();
+    if (id_ < 0) throw std::runtime_error("cannot start " + arguments[0]);
     if (id_ != 0) return;
     setpgid(0, 0);
     const rlimit noCore{};
