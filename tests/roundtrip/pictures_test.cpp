@@ -124,6 +124,7 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
     const std::string frames = contentsOf(folder / "frames");
     constexpr size_t frameSize = 320UL * 240 * 4;
     ASSERT_EQ(frames.size(), 25 * frameSize) << alone;
+    std::filesystem::remove(folder / "frames");
     const Outcome captured = run(Arguments{"bdacap", "-o", trace, "--"} + ffmpeg, environmentOf(driver));
     EXPECT_TRUE(contentsOf(folder / "frames") == frames) << captured;
     const Outcome replayed = tryReplay(driver, {"--validate", "--dump-buffers"});
