@@ -41,9 +41,11 @@ TEST_P(Mutated, EachChangeOfAResultIsCaught) {
     for (int seed = 1; seed <= seedCount(1); ++seed) {
         capture(newLavapipe(), program(GetParam()));
         const Files right = steadyOutputs();
+        ASSERT_THAT(right, Not(testing::IsEmpty()));
         std::mt19937 random(seed);
         for (int round = 0; round < 3; ++round) {
             const Mutation mutation = copyMutated(folder / trace, folder / "mutated.bda", random);
+            std::filesystem::remove_all(folder / "replayed");
             const Outcome outcome = tryReplay(newLavapipe(), verifying, "mutated.bda");
             caught += outcome.status != 0 ? 1 : 0;
             if (outcome.status != 0) continue;
