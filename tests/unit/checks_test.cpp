@@ -124,8 +124,8 @@ TEST(ImageContents, WhatTheDriverNeedNotKeepIsItsOwnUntilAllIsWritten) {
     EXPECT_EQ(image.standingOf(all), Standing::Exact);
 }
 
-/// Whether a black frame passes for one in which every Nth pixel is white, with a tolerance of 0.
-bool passesWithWhiteAtEvery(size_t step) {
+/// Whether a black frame passes for one in which every Nth pixel is red, with a tolerance of 0.
+bool passesWithRedAtEvery(size_t step) {
     constexpr uint32_t side = 32;
     const auto withPicture = [](const std::vector<uint8_t>& rgb, auto wrap) {
         ByteWriter record;
@@ -152,12 +152,12 @@ bool passesWithWhiteAtEvery(size_t step) {
     replay::ReplayVerdict verdict{.tolerance = 0};
     replay::FrameJudge judge(verdict);
     judge.judge(1, *check->body_as_Check(), std::vector<uint8_t>(4UL * side * side), true);
-    return judge.judge(*last->body_as_LastFrame()).value_or(replay::FrameJudge::Finding()).withinTolerance;
+    return judge.judge(*last->body_as_LastFrame()).value().withinTolerance;
 }
 
 TEST(FrameJudge, ExcusesLonePixelsButNoThinLines) {
-    EXPECT_TRUE(passesWithWhiteAtEvery(100));
-    EXPECT_FALSE(passesWithWhiteAtEvery(8));
+    EXPECT_TRUE(passesWithRedAtEvery(100));
+    EXPECT_FALSE(passesWithRedAtEvery(8));
 }
 
 }  // namespace
