@@ -11,11 +11,9 @@ Driver fakeOnNew(const std::string& switches) {
 class Features : public RoundTrip {
 protected:
     void captureFeature(const Driver& driver, const std::string& name) {
-        for (const char* newer : {"core14", "shader-objects", "host-copy", "generated"}) {
-            if (!name.starts_with(newer)) continue;
-            if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0))
-                skip("the build has no Vulkan 1.4");
-            validated = false;  // the validation layer may be older than they are
+        if (needsVulkan14(name)) {
+            skipWithoutVulkan14();
+            validated = false;  // the validation layer may be older than the program
         }
         guesses_ = name == "descriptor-buffers" || name == "generated-draws device";
         capture(driver, program(name));
@@ -124,7 +122,7 @@ TEST_F(Features, DriverPrivateDataOfAnotherShapeIsRefusedUpFront) {
 }
 
 TEST_F(Features, OnlySharingAndVendorExtensionsAreHidden) {
-    if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0)) skip("the build has no Vulkan 1.4");
+    skipWithoutVulkan14();
     validated = false;
     std::istringstream all(succeed(program("extensions"), environmentOf(newLavapipe())).out);
     const std::string shown = capture(newLavapipe(), program("extensions")).out;

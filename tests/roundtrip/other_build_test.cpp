@@ -35,6 +35,7 @@ TEST_F(OtherBuild, EachReplaysTheOthersTrace) {
 }
 
 TEST_F(OtherBuild, OldOneNamesWhatItLacks) {
+    skipWithoutVulkan14();
     capture(newLavapipe(), program("shader-objects"));
     const Outcome outcome = run({old("bdareplay"), trace}, environment);
     expectRefusal(outcome, 3, "which this build lacks");

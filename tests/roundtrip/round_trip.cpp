@@ -15,6 +15,15 @@ void skip(const std::string& reason) {
     stop(testing::TestPartResult::kSkip);
 }
 
+void skipWithoutVulkan14() {
+    if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0)) skip("the build has no Vulkan 1.4");
+}
+
+bool needsVulkan14(const std::string& name) {
+    return std::ranges::any_of(std::array{"core14", "shader-objects", "host-copy", "generated"},
+                               [&](const char* newer) { return name.starts_with(newer); });
+}
+
 Outcome RoundTrip::run(const Arguments& arguments, const Environment& environment) {
     return Process(folder, arguments, environment).wait();
 }

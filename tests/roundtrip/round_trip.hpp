@@ -14,6 +14,10 @@ using testing::Not;
 /// Ends the test. It is skipped, or under CI it fails.
 [[noreturn]] void skip(const std::string& reason);
 
+void skipWithoutVulkan14();
+/// Whether only a build with Vulkan 1.4 has that test program.
+bool needsVulkan14(const std::string& name);
+
 class RoundTrip : public testing::Test {
 protected:
     static constexpr const char* trace = "a trâce.bda";
@@ -34,7 +38,7 @@ protected:
     std::vector<Json> dump(const Arguments& options = {}, const std::string& file = trace);
 
     Folder folder;
-    /// For programs that the validation layer cannot take, or that are too new for it.
+    /// False for programs that the validation layer cannot take, or that are too new for it.
     bool validated = true;
     Environment extraEnvironment;
     /// Whether captures take checks, and expectResults() verifies them.
