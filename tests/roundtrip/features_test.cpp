@@ -87,9 +87,8 @@ TEST_F(Features, OwnStorageEndsWithItsStructureAndFitsACompactedOne) {
     for (const char* name : {"many-structures ended", "many-structures compacted"}) {
         captureFeature(fakeOnNew("bigger"), name);
         // Each of the 32 structures takes 1 MiB here until it is compacted.
-        const std::string notes = replay(fakeOnNew("bigger=16,count"), {"--addresses", "patch"}).err;
-        const std::string lead = "fake GPU: at most ";
-        EXPECT_LT(std::stoi(notes.substr(notes.find(lead) + lead.size())), 16 << 10) << name << notes;
+        const Outcome outcome = replay(fakeOnNew("bigger=16,count"), {"--addresses", "patch"});
+        EXPECT_LT(countIn(outcome, "KiB allocated"), 16 << 10) << name << outcome;
     }
 }
 
