@@ -66,23 +66,17 @@ std::vector<Input> fileSeeds(const std::string& trace) {
     return {Input(bytes.begin(), bytes.end())};
 }
 
-/// Calls `visit` with each record and, for a call, the number that this build gives its command.
-template <class Visit>
-void forEachRecord(const std::string& trace, Visit visit) {
-    TraceReader reader(trace);
-    while (const std::optional<Record> record = reader.next()) {
-        visit(*record,
-              static_cast<uint16_t>(record->isCall() ? &reader.commandOf(*record) - schema.names.data() : 0));
-    }
-}
-
 std::vector<Input> callSeeds(const std::string& trace) {
     std::map<uint16_t, Input> longest;
-    forEachRecord(trace, [&](const Record& record, uint16_t name) {
-        if (!record.isCall() || record.payload.size() + 2 <= longest[name].size()) return;
-        longest[name] = {static_cast<uint8_t>(name), static_cast<uint8_t>(name >> 8)};
-        longest[name].insert(longest[name].end(), record.payload.begin(), record.payload.end());
-    });
+    TraceReader reader(trace);
+    while (const std::optional<Record> record = reader.next()) {
+        if (!record->isCall()) continue;
+        const auto name = static_cast<uint16_t>(&reader.commandOf(*record) - schema.names.data());
+        Input& seed = longest[name];
+        if (record->payload.size() + 2 <= seed.size()) continue;
+        seed = {static_cast<uint8_t>(name), static_cast<uint8_t>(name >> 8)};
+        seed.insert(seed.end(), record->payload.begin(), record->payload.end());
+    }
     std::vector<Input> seeds(longest.size());
     std::ranges::transform(longest, seeds.begin(), [](const auto& entry) { return entry.second; });
     return seeds;

@@ -19,7 +19,8 @@ struct Target {
 };
 
 /// "container": a whole file. "records": the contents of a file's chunks, behind the checksums, through every
-/// pass that needs no GPU. "call": a command's number and one call. "shader": a SPIR-V module.
+/// pass that needs no GPU. "call": a command's number and one call. "shader": a SPIR-V module. The others
+/// are described in their own files.
 const std::vector<Target>& targets();
 
 /// The traces in tests/data.
