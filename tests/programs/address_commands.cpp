@@ -19,16 +19,9 @@ const Program nextBinding("next-binding", [] {
     VkDescriptorSetLayout layout =
         gpu.make(&DispatchTable::vkCreateDescriptorSetLayout, &DispatchTable::vkDestroyDescriptorSetLayout,
                  {{}, nullptr, 0, 3, bindings.data()});
-    const std::array<VkDescriptorPoolSize, 2> room{{{storage, 1}, {inlined, 80}}};
     const VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
         structureType<VkDescriptorPoolInlineUniformBlockCreateInfo>, nullptr, 2};
-    const VkDescriptorSetAllocateInfo one{
-        structureType<VkDescriptorSetAllocateInfo>, nullptr,
-        gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
-                 {{}, &blocks, 0, 1, 2, room.data()}),
-        1, &layout};
-    VkDescriptorSet set = VK_NULL_HANDLE;
-    check(gpu.vk.vkAllocateDescriptorSets(gpu.device, &one, &set));
+    VkDescriptorSet set = setInOwnPool(gpu, layout, {{storage, 1}, {inlined, 80}}, 0, &blocks);
 
     const std::array<uint64_t, 3> bytes{0, 0, counting(gpu, 77).address};
     const VkWriteDescriptorSetInlineUniformBlock data{structureType<VkWriteDescriptorSetInlineUniformBlock>,

@@ -107,17 +107,9 @@ const Program oneBlock("one-block", [] {
         pointers.push_back(reader.address + 96);
         if (i % 5 != 0 || argument() == "host") continue;
 
-        VkImage image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                                 {.imageType = VK_IMAGE_TYPE_2D,
-                                  .format = VK_FORMAT_R32_UINT,
-                                  .extent = {9, 9, 1},
-                                  .mipLevels = 1,
-                                  .arrayLayers = 1,
-                                  .samples = VK_SAMPLE_COUNT_1_BIT,
-                                  .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT});
-        VkMemoryRequirements needs{};
-        gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
-        check(gpu.vk.vkBindImageMemory(gpu.device, image, block, reserve(needs)));
+        VkImage image =
+            unboundImage(gpu, plainImage(VK_FORMAT_R32_UINT, {9, 9}, VK_IMAGE_USAGE_TRANSFER_DST_BIT));
+        check(gpu.vk.vkBindImageMemory(gpu.device, image, block, reserve(imageNeeds(gpu, image))));
         gpu.run([&](Commands commands) {
             const VkClearColorValue ones{.uint32 = {~0U}};
             const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};

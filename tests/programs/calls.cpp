@@ -71,10 +71,7 @@ const Program garbageInIgnoredFields("garbage", [] {
     VkPipeline pipeline = pipelineWithGarbage(gpu, canvas, garbage);
     const Summer summer(gpu);
 
-    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
-                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-    Commands commands = VK_NULL_HANDLE;
-    check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &commands));
+    Commands commands = allocateCommands(gpu, gpu.pool);
     const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr, 0, garbage};
     check(gpu.vk.vkBeginCommandBuffer(commands, &begin));
     canvas.draw(commands, [&] {
@@ -172,10 +169,7 @@ const Program descriptors("descriptors", [] {
     gpu.vk.vkUpdateDescriptorSetWithTemplate(
         gpu.device, set, templateOf(VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_DESCRIPTOR_SET), data.data());
 
-    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
-                                          VK_COMMAND_BUFFER_LEVEL_SECONDARY, 1};
-    Commands secondary = VK_NULL_HANDLE;
-    check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &secondary));
+    Commands secondary = allocateCommands(gpu, gpu.pool, VK_COMMAND_BUFFER_LEVEL_SECONDARY);
     const auto inherits = blank<VkCommandBufferInheritanceInfo>();
     const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr,
                                          VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT, &inherits};

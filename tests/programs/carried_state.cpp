@@ -10,17 +10,12 @@ const Program carriedAlias("carried-alias", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 1);
     VkDeviceMemory memory = gpu.allocate(1 << 16, Place::Device);
+    VkImageCreateInfo info = plainImage(VK_FORMAT_R32_UINT, {1, 1},
+                                        VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    info.flags = VK_IMAGE_CREATE_ALIAS_BIT;
     std::array<VkImage, 2> images{};
     for (VkImage& image : images) {
-        image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                         {.flags = VK_IMAGE_CREATE_ALIAS_BIT,
-                          .imageType = VK_IMAGE_TYPE_2D,
-                          .format = VK_FORMAT_R32_UINT,
-                          .extent = {1, 1, 1},
-                          .mipLevels = 1,
-                          .arrayLayers = 1,
-                          .samples = VK_SAMPLE_COUNT_1_BIT,
-                          .usage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT});
+        image = unboundImage(gpu, info);
         check(gpu.vk.vkBindImageMemory(gpu.device, image, memory, 0));
     }
     gpu.run([&](Commands commands) {
@@ -48,14 +43,7 @@ const Program carriedSmallThings("carried-small-things", [] {
         VkDescriptorSetLayout layout =
             gpu.make(&DispatchTable::vkCreateDescriptorSetLayout, &DispatchTable::vkDestroyDescriptorSetLayout,
                      {.bindingCount = 1, .pBindings = &binding});
-        const VkDescriptorPoolSize room{binding.descriptorType, 1};
-        VkDescriptorPool pool =
-            gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
-                     {.maxSets = 1, .poolSizeCount = 1, .pPoolSizes = &room});
-        const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool, 1,
-                                              &layout};
-        VkDescriptorSet set = VK_NULL_HANDLE;
-        check(gpu.vk.vkAllocateDescriptorSets(gpu.device, &one, &set));
+        VkDescriptorSet set = setInOwnPool(gpu, layout, {{binding.descriptorType, 1}});
         return std::pair(set, gpu.layoutWith(layout));
     };
     const auto fixed = setWith(&sampler);
@@ -70,10 +58,7 @@ const Program carriedSmallThings("carried-small-things", [] {
     gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
     gpu.vk.vkUpdateDescriptorSets(gpu.device, 0, nullptr, 1, &copy);
 
-    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
-                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-    Commands open = VK_NULL_HANDLE;
-    check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &open));
+    Commands open = allocateCommands(gpu, gpu.pool);
     const auto begin = blank<VkCommandBufferBeginInfo>();
     check(gpu.vk.vkBeginCommandBuffer(open, &begin));
     VkEvent event = gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});

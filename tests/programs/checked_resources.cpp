@@ -4,21 +4,11 @@
 namespace bda::programs {
 namespace {
 
-VkImage unboundImage(Gpu& gpu, VkImageUsageFlags usage, uint32_t levels = 1, uint32_t layers = 1) {
-    return gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                    {.imageType = VK_IMAGE_TYPE_2D,
-                     .format = VK_FORMAT_R32_UINT,
-                     .extent = {20, 3, 1},
-                     .mipLevels = levels,
-                     .arrayLayers = layers,
-                     .samples = VK_SAMPLE_COUNT_1_BIT,
-                     .usage = usage});
-}
-
-VkDeviceSize sizeOf(const Gpu& gpu, VkImage image) {
-    VkMemoryRequirements needs{};
-    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
-    return needs.size;
+VkImage smallImage(Gpu& gpu, uint32_t levels = 1, uint32_t layers = 1) {
+    VkImageCreateInfo info = plainImage(VK_FORMAT_R32_UINT, {20, 3}, VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    info.mipLevels = levels;
+    info.arrayLayers = layers;
+    return unboundImage(gpu, info);
 }
 
 void fill(Gpu& gpu, const Buffer& buffer, uint32_t word) {
@@ -28,8 +18,9 @@ void fill(Gpu& gpu, const Buffer& buffer, uint32_t word) {
 /// An image whose levels and layers end in different layouts, and some in none. Nothing reads it.
 const Program levelsAndLayers("levels-and-layers", [] {
     Gpu gpu;
-    VkImage image = unboundImage(gpu, VK_IMAGE_USAGE_TRANSFER_DST_BIT, 4, 3);
-    check(gpu.vk.vkBindImageMemory(gpu.device, image, gpu.allocate(sizeOf(gpu, image), Place::Device), 0));
+    VkImage image = smallImage(gpu, 4, 3);
+    check(gpu.vk.vkBindImageMemory(gpu.device, image, gpu.allocate(imageNeeds(gpu, image).size, Place::Device),
+                                   0));
     gpu.run([&](Commands commands) {
         const VkImageSubresourceRange most{VK_IMAGE_ASPECT_COLOR_BIT, 1, VK_REMAINING_MIP_LEVELS, 1,
                                            VK_REMAINING_ARRAY_LAYERS};
@@ -47,10 +38,10 @@ const Program levelsAndLayers("levels-and-layers", [] {
 /// An image and a buffer with memory of their own, most of which nothing writes.
 const Program unwritten("unwritten", [] {
     Gpu gpu;
-    VkImage image = unboundImage(gpu, VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    VkImage image = smallImage(gpu);
     VkMemoryDedicatedAllocateInfo owner{structureType<VkMemoryDedicatedAllocateInfo>, nullptr, image};
-    check(gpu.vk.vkBindImageMemory(gpu.device, image,
-                                   gpu.allocate(sizeOf(gpu, image), Place::Device, UINT32_MAX, &owner), 0));
+    check(gpu.vk.vkBindImageMemory(
+        gpu.device, image, gpu.allocate(imageNeeds(gpu, image).size, Place::Device, UINT32_MAX, &owner), 0));
     gpu.run([&](Commands commands) {
         gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
     });
@@ -76,7 +67,7 @@ const Program takingTurns("taking-turns", [] {
     fill(gpu, early, 1);
     gpu.destroy(early.handle);
 
-    VkImage image = unboundImage(gpu, VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    VkImage image = smallImage(gpu);
     check(gpu.vk.vkBindImageMemory(gpu.device, image, memory, 0));
     const Buffer times = place("times");
     VkQueryPool pool = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,

@@ -26,9 +26,8 @@ VkImage boundImage(Gpu& gpu, VkImageCreateInfo info, Place place, VkDeviceMemory
     info.imageType = VK_IMAGE_TYPE_2D;
     info.extent = {8, 4, 1};
     info.mipLevels = info.arrayLayers = 1;
-    VkImage image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage, info);
-    VkMemoryRequirements needs{};
-    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
+    VkImage image = unboundImage(gpu, info);
+    const VkMemoryRequirements needs = imageNeeds(gpu, image);
     VkDeviceMemory own = gpu.allocate(needs.size, place, needs.memoryTypeBits);
     check(gpu.vk.vkBindImageMemory(gpu.device, image, own, 0));
     if (memory != nullptr) *memory = own;

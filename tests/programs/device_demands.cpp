@@ -140,21 +140,11 @@ const Program asksAhead("asks-ahead", [] {
     require(ahead.memoryRequirements.alignment == gpu.needsOf(gpu.unboundBuffer(64)).alignment,
             "a buffer has the alignment that was promised");
 
-    const VkImageCreateInfo image{.sType = structureType<VkImageCreateInfo>,
-                                  .imageType = VK_IMAGE_TYPE_2D,
-                                  .format = VK_FORMAT_R32_UINT,
-                                  .extent = {4, 4, 1},
-                                  .mipLevels = 1,
-                                  .arrayLayers = 1,
-                                  .samples = VK_SAMPLE_COUNT_1_BIT,
-                                  .usage = VK_IMAGE_USAGE_STORAGE_BIT};
+    const VkImageCreateInfo image = plainImage(VK_FORMAT_R32_UINT, {4, 4}, VK_IMAGE_USAGE_STORAGE_BIT);
     const VkDeviceImageMemoryRequirements ofImage{structureType<VkDeviceImageMemoryRequirements>, nullptr,
                                                   &image};
     gpu.vk.vkGetDeviceImageMemoryRequirements(gpu.device, &ofImage, &ahead);
-    VkMemoryRequirements actual{};
-    gpu.vk.vkGetImageMemoryRequirements(
-        gpu.device, gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage, image), &actual);
-    require(ahead.memoryRequirements.alignment == actual.alignment,
+    require(ahead.memoryRequirements.alignment == imageNeeds(gpu, unboundImage(gpu, image)).alignment,
             "an image has the alignment that was promised");
 });
 

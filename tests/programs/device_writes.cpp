@@ -67,15 +67,7 @@ public:
 
     VkDescriptorSet setOf(VkDescriptorSetLayout layout, VkDescriptorType type,
                           VkDescriptorPoolCreateFlags flags = 0) {
-        const VkDescriptorPoolSize room{type, 8};
-        VkDescriptorPool pool =
-            gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
-                     {.flags = flags, .maxSets = 1, .poolSizeCount = 1, .pPoolSizes = &room});
-        const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool, 1,
-                                              &layout};
-        VkDescriptorSet set = VK_NULL_HANDLE;
-        check(gpu.vk.vkAllocateDescriptorSets(gpu.device, &one, &set));
-        return set;
+        return setInOwnPool(gpu, layout, {{type, 8}}, flags);
     }
 
     void update(VkWriteDescriptorSet write) const {
@@ -134,10 +126,7 @@ const Program transferWrites("transfer-writes", [] {
         gpu.vk.vkCmdCopyImageToBuffer(commands, image.handle, VK_IMAGE_LAYOUT_GENERAL, buffer.handle, 1, &rows);
     });
     attempt("in a secondary command buffer", [&](Commands commands, const Buffer& buffer) {
-        const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
-                                              VK_COMMAND_BUFFER_LEVEL_SECONDARY, 1};
-        Commands secondary = VK_NULL_HANDLE;
-        check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &secondary));
+        Commands secondary = allocateCommands(gpu, gpu.pool, VK_COMMAND_BUFFER_LEVEL_SECONDARY);
         const auto inherited = blank<VkCommandBufferInheritanceInfo>();
         const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr, 0, &inherited};
         check(gpu.vk.vkBeginCommandBuffer(secondary, &begin));
@@ -262,18 +251,11 @@ const Program imageWrites("image-writes", [] {
     Gpu& gpu = trials.gpu;
     VkImage image = VK_NULL_HANDLE;
     const auto imageWith = [&](VkImageUsageFlags usage) {
-        image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                         {.imageType = VK_IMAGE_TYPE_2D,
-                          .format = VK_FORMAT_R32_UINT,
-                          .extent = {Trials::size / 4, 1, 1},
-                          .mipLevels = 1,
-                          .arrayLayers = 1,
-                          .samples = VK_SAMPLE_COUNT_1_BIT,
-                          .tiling = VK_IMAGE_TILING_LINEAR,
-                          .usage = usage,
-                          .initialLayout = VK_IMAGE_LAYOUT_PREINITIALIZED});
-        VkMemoryRequirements needs{};
-        gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
+        VkImageCreateInfo info = plainImage(VK_FORMAT_R32_UINT, {Trials::size / 4, 1}, usage);
+        info.tiling = VK_IMAGE_TILING_LINEAR;
+        info.initialLayout = VK_IMAGE_LAYOUT_PREINITIALIZED;
+        image = unboundImage(gpu, info);
+        const VkMemoryRequirements needs = imageNeeds(gpu, image);
         Buffer buffer = gpu.unboundBuffer(Trials::size, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         gpu.bind(buffer, gpu.allocate(needs.size, Place::Host, needs.memoryTypeBits), 0);
         check(gpu.vk.vkBindImageMemory(gpu.device, image, buffer.memory, 0));
@@ -348,16 +330,9 @@ const Program sparseWrites("sparse-writes", [] {
 void writeAfterAnImage(bool staysMapped) {
     constexpr uint32_t words = 64;
     Gpu gpu;
-    VkImage image = gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                             {.imageType = VK_IMAGE_TYPE_2D,
-                              .format = VK_FORMAT_R32_UINT,
-                              .extent = {64, 64, 1},
-                              .mipLevels = 1,
-                              .arrayLayers = 1,
-                              .samples = VK_SAMPLE_COUNT_1_BIT,
-                              .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT});
-    VkMemoryRequirements needs{};
-    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
+    VkImage image =
+        unboundImage(gpu, plainImage(VK_FORMAT_R32_UINT, {64, 64}, VK_IMAGE_USAGE_TRANSFER_DST_BIT));
+    const VkMemoryRequirements needs = imageNeeds(gpu, image);
     VkDeviceMemory memory = gpu.allocate(needs.size, Place::Host, needs.memoryTypeBits);
     uint8_t* bytes = gpu.map(memory);
     check(gpu.vk.vkBindImageMemory(gpu.device, image, memory, 0));

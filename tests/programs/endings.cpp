@@ -260,9 +260,7 @@ void prepare(Worker& worker, Gpu& gpu, Chore chore) {
     worker.buffer = gpu.buffer(chore == Chore::Flush ? 1 << 16 : 4096, Place::Host);
     worker.event = gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
     worker.pool = gpu.make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool, {});
-    const VkCommandBufferAllocateInfo one{
-        structureType<VkCommandBufferAllocateInfo>, nullptr, worker.pool, {}, 1};
-    check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &worker.commands));
+    worker.commands = allocateCommands(gpu, worker.pool);
 }
 
 void strike(Worker& worker, Blow blow) {

@@ -1,7 +1,5 @@
 // Random structs, arrays and matrices behind a pointer, in each layout, read and written whole and by element.
 // The argument is the seed. It compiles its shaders with glslangValidator.
-#include <fstream>
-
 #include "common/file.hpp"
 #include "tests/programs/program.hpp"
 
@@ -102,14 +100,11 @@ private:
 };
 
 Words compiled(const std::string& source) {
-    writeFile("layout.comp", {reinterpret_cast<const uint8_t*>(source.data()), source.size()});
+    writeFile("layout.comp", bytesOfText(source));
     // NOLINTNEXTLINE(bugprone-command-processor): the command is fixed
     require(std::system("glslangValidator --quiet --target-env vulkan1.2 layout.comp -o layout.spv >&2") == 0,
             "the shader compiles:\n" + source);
-    std::ifstream file("layout.spv", std::ios::binary);
-    Words code;
-    for (uint32_t word = 0; file.read(reinterpret_cast<char*>(&word), sizeof word);) code.push_back(word);
-    return code;
+    return codeIn("layout.spv");
 }
 
 /// Word i of the source holds i, so each float that is read gives its own offset.

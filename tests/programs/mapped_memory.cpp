@@ -309,20 +309,12 @@ const Program importedMemory("imported", [] {
 const Program linearImage("linear-image", [] {
     constexpr uint32_t side = 5;
     Gpu gpu;
-    const Image image{gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage,
-                               {.imageType = VK_IMAGE_TYPE_2D,
-                                .format = VK_FORMAT_R8G8B8A8_UNORM,
-                                .extent = {side, side, 1},
-                                .mipLevels = 1,
-                                .arrayLayers = 1,
-                                .samples = VK_SAMPLE_COUNT_1_BIT,
-                                .tiling = VK_IMAGE_TILING_LINEAR,
-                                .usage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
-                                .initialLayout = VK_IMAGE_LAYOUT_PREINITIALIZED}),
-                      VK_NULL_HANDLE,
-                      {side, side}};
-    VkMemoryRequirements needs{};
-    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image.handle, &needs);
+    VkImageCreateInfo info =
+        plainImage(VK_FORMAT_R8G8B8A8_UNORM, {side, side}, VK_IMAGE_USAGE_TRANSFER_SRC_BIT);
+    info.tiling = VK_IMAGE_TILING_LINEAR;
+    info.initialLayout = VK_IMAGE_LAYOUT_PREINITIALIZED;
+    const Image image{unboundImage(gpu, info), VK_NULL_HANDLE, {side, side}};
+    const VkMemoryRequirements needs = imageNeeds(gpu, image.handle);
     VkDeviceMemory memory = gpu.allocate(needs.size, Place::Host, needs.memoryTypeBits);
     check(gpu.vk.vkBindImageMemory(gpu.device, image.handle, memory, 0));
     const VkImageSubresource color{VK_IMAGE_ASPECT_COLOR_BIT};

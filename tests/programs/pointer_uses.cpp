@@ -1,17 +1,9 @@
 // Pointers in the hands of shaders that a test supplies.
-#include "common/file.hpp"
 #include "tests/programs/program.hpp"
 #include "tools/scaffold/canvas.hpp"
 
 namespace bda::programs {
 namespace {
-
-std::vector<uint32_t> codeIn(const std::string& path) {
-    const std::string bytes = readFile(path, ExitCode::Usage);
-    std::vector<uint32_t> code(bytes.size() / 4);
-    bytes.copy(reinterpret_cast<char*>(code.data()), bytes.size());
-    return code;
-}
 
 /// Runs 1.spv and 2.spv, and expects the argument as the result. `x` counts from 100, and `y`, directly behind
 /// it, from 200. Between the shaders, the host nulls the table's last pointer.

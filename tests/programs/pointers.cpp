@@ -146,15 +146,8 @@ void runWithUniform(Gpu& gpu, const Buffer& result, VkDescriptorType type, const
     VkPipelineLayout layout = gpu.layoutWith(setLayout);
     const VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
         structureType<VkDescriptorPoolInlineUniformBlockCreateInfo>, nullptr, 1};
-    const std::array sizes{VkDescriptorPoolSize{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1},
-                           VkDescriptorPoolSize{type, 16}};
-    VkDescriptorPool pool =
-        gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
-                 {{}, &blocks, 0, 1, 2, sizes.data()});
-    const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool, 1,
-                                          &setLayout};
-    VkDescriptorSet set = VK_NULL_HANDLE;
-    check(gpu.vk.vkAllocateDescriptorSets(gpu.device, &one, &set));
+    VkDescriptorSet set =
+        setInOwnPool(gpu, setLayout, {{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, {type, 16}}, 0, &blocks);
     const VkDescriptorBufferInfo view{result.handle, 0, VK_WHOLE_SIZE};
     const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set,  0, 0, 1,
                                      VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,   nullptr, &view};

@@ -94,6 +94,54 @@ Buffer counting(Gpu& gpu, uint32_t first, uint32_t words, Place place) {
     return gpu.bufferWith(bytesIn(values), place);
 }
 
+VkImageCreateInfo plainImage(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage) {
+    return {.sType = structureType<VkImageCreateInfo>,
+            .imageType = VK_IMAGE_TYPE_2D,
+            .format = format,
+            .extent = {extent.width, extent.height, 1},
+            .mipLevels = 1,
+            .arrayLayers = 1,
+            .samples = VK_SAMPLE_COUNT_1_BIT,
+            .usage = usage};
+}
+
+VkImage unboundImage(Gpu& gpu, const VkImageCreateInfo& info) {
+    return gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage, info);
+}
+
+VkMemoryRequirements imageNeeds(const Gpu& gpu, VkImage image) {
+    VkMemoryRequirements needs{};
+    gpu.vk.vkGetImageMemoryRequirements(gpu.device, image, &needs);
+    return needs;
+}
+
+Commands allocateCommands(const Gpu& gpu, VkCommandPool pool, VkCommandBufferLevel level) {
+    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool, level, 1};
+    Commands commands = VK_NULL_HANDLE;
+    check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &commands));
+    return commands;
+}
+
+VkDescriptorSet setInOwnPool(Gpu& gpu, VkDescriptorSetLayout layout,
+                             const std::vector<VkDescriptorPoolSize>& room, VkDescriptorPoolCreateFlags flags,
+                             const void* chain) {
+    VkDescriptorPool pool =
+        gpu.make(&DispatchTable::vkCreateDescriptorPool, &DispatchTable::vkDestroyDescriptorPool,
+                 {{}, chain, flags, 1, static_cast<uint32_t>(room.size()), room.data()});
+    const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool, 1,
+                                          &layout};
+    VkDescriptorSet set = VK_NULL_HANDLE;
+    check(gpu.vk.vkAllocateDescriptorSets(gpu.device, &one, &set));
+    return set;
+}
+
+Words codeIn(const std::string& path) {
+    const std::string bytes = readFile(path, ExitCode::Usage);
+    Words code(bytes.size() / 4);
+    bytes.copy(reinterpret_cast<char*>(code.data()), code.size() * 4);
+    return code;
+}
+
 void clearImageless(Gpu& gpu, const Image& image, VkFormat format, VkImageUsageFlags usage) {
     const auto [width, height] = image.extent;
     const VkAttachmentDescription attachment{.format = format,

@@ -65,6 +65,23 @@ private:
 /// A buffer whose word `i` holds `first + i`.
 Buffer counting(Gpu& gpu, uint32_t first, uint32_t words = 64, Place place = Place::Device);
 
+/// A 2D image with one level, layer and sample.
+VkImageCreateInfo plainImage(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage);
+VkImage unboundImage(Gpu& gpu, const VkImageCreateInfo& info);
+VkMemoryRequirements imageNeeds(const Gpu& gpu, VkImage image);
+
+/// Not yet begun.
+Commands allocateCommands(const Gpu& gpu, VkCommandPool pool,
+                          VkCommandBufferLevel level = VK_COMMAND_BUFFER_LEVEL_PRIMARY);
+
+/// `flags` and `chain` are the pool's.
+VkDescriptorSet setInOwnPool(Gpu& gpu, VkDescriptorSetLayout layout,
+                             const std::vector<VkDescriptorPoolSize>& room,
+                             VkDescriptorPoolCreateFlags flags = 0, const void* chain = nullptr);
+
+/// The words of a SPIR-V file.
+Words codeIn(const std::string& path);
+
 /// Clears an image through an imageless framebuffer, which names the image's usage.
 void clearImageless(Gpu& gpu, const Image& image, VkFormat format, VkImageUsageFlags usage);
 
