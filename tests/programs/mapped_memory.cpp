@@ -33,6 +33,14 @@ public:
         });
     }
 
+    /// Only the event says that the work so far is done.
+    void waitBy(VkEvent event) {
+        gpu.submit(gpu.record([&](Commands commands) {
+            gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        }));
+        while (gpu.vk.vkGetEventStatus(gpu.device, event) != VK_EVENT_SET) usleep(100);
+    }
+
     Gpu gpu;
     Buffer result;
     Buffer buffer = gpu.bufferWith(bytesOf(State{}), Place::Host);
@@ -97,13 +105,7 @@ const Program sameValueAgain("zero-again", [] {
         s.shared.counter = s.model.counter = 0;
         s.gpu.submit(s.record(slot));
         s.expected.push_back(s.model.step());
-        if (slot != 3) s.gpu.wait();
-        if (slot != 3) continue;
-        // This once, only an event says that the work is done.
-        s.gpu.submit(s.gpu.record([&](Commands commands) {
-            s.gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
-        }));
-        while (s.gpu.vk.vkGetEventStatus(s.gpu.device, event) != VK_EVENT_SET) usleep(100);
+        slot == 3 ? s.waitBy(event) : s.gpu.wait();
     }
     expect(s.gpu, s.result, s.expected);
 });
@@ -133,11 +135,7 @@ const Program onlyEvents("only-events", [] {
             s.gpu.submit(s.record(slot++));
             s.expected.push_back(s.model.step());
         }
-        VkEvent event = s.gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {});
-        s.gpu.submit(s.gpu.record([&](Commands commands) {
-            s.gpu.vk.vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
-        }));
-        while (s.gpu.vk.vkGetEventStatus(s.gpu.device, event) != VK_EVENT_SET) usleep(100);
+        s.waitBy(s.gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {}));
     }
     expect(s.gpu, s.result, s.expected);
 });
