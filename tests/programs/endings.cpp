@@ -317,7 +317,7 @@ const Program upheaval("upheaval", [] {
         case 0: std::exit(exitStatus);
         case 1: _exit(exitStatus);
         case 2:
-            // NOLINTNEXTLINE(bugprone-bad-signal-to-kill-thread): it has a handler
+            // NOLINTNEXTLINE(bugprone-bad-signal-to-kill-thread): it is meant to end the process
             pthread_kill(workers[random() % workers.size()].thread, SIGTERM);
             pause();
             break;
