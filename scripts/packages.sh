@@ -22,7 +22,7 @@ install_packages() {
         echo "dev: this is not Debian, so nothing is installed; docs/building.md lists what is needed" >&2
         return
     fi
-    local package missing=() root=()
+    local package missing=() as_root=()
     for package in "$@"; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] || missing+=("$package")
     done
@@ -33,10 +33,10 @@ install_packages() {
             echo "dev: that needs root, and there is no sudo; as root, run: apt-get install ${missing[*]}" >&2
             exit 1
         fi
-        root=(sudo)
+        as_root=(sudo)
     fi
     # One unreachable third-party source fails the update, and need not stop the install.
-    "${root[@]}" apt-get update -qq || true
-    "${root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    "${as_root[@]}" apt-get update -qq || true
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
