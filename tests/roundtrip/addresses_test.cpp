@@ -100,14 +100,11 @@ INSTANTIATE_TEST_SUITE_P(, Pointers, testing::ValuesIn(pointerCases()),
 TEST_F(Addresses, TokensAreRecordedAndAreNoAddresses) {
     capture(fakeGpu(), program("form core"));
     std::set<std::string> values;
-    size_t count = 0;
     for (const Json& line : dump()) {
         const std::string value = line.value("token", line.value("address", "0x0"));
         if (value != "0x0") values.insert(value);
-        count += value != "0x0" ? 1 : 0;
     }
     EXPECT_GE(values.size(), 12);  // four buffers, each with two tokens and an address
-    EXPECT_GE(count, values.size());
     // What the layer added is in no call.
     EXPECT_THAT(Json(dump({"--command", "vk*"})).dump(), Not(HasSubstr("CAPTURE_REPLAY")));
 }

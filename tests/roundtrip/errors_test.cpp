@@ -27,7 +27,7 @@ TEST_F(Errors, FilesThatAreNoTraces) {
                                          {"foreign", "not a bdacap trace"},
                                          {"newer", "format 2"},
                                          {"damaged", "damaged"},
-                                         {".", "."}}) {
+                                         {".", "not a regular file"}}) {
             expectRefusal(run(tool + Arguments{file}, lavapipe().environment()), 3, text);
         }
     }

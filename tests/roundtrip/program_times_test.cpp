@@ -96,6 +96,7 @@ TEST_F(ProgramTimes, WhatReallyDiffersIsBridgedAndNamed) {
 TEST_F(ProgramTimes, TimeIsNeverLessThanTheDevices) {
     capture(lavapipe(), program("in-flight"));
     const Json submits = bench(lavapipe())["submits"];
+    ASSERT_GT(submits["numbers"].size(), 0);
     for (size_t i = 0; i < submits["numbers"].size(); ++i)
         EXPECT_GE(submits["time"][0][i], submits["gpu"][0][i]);
 }
