@@ -54,10 +54,7 @@ const Program recorders("recorders", [] {
     const auto record = [&] {
         VkCommandPool pool = gpu.make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool,
                                       {.queueFamilyIndex = gpu.family});
-        const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
-                                              VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-        Commands commands = VK_NULL_HANDLE;
-        check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &commands));
+        Commands commands = allocateCommands(gpu, pool);
         // The thread's own time: on two cores it would otherwise count the turns of bdacap's compressor.
         timespec start{};
         timespec end{};

@@ -23,10 +23,8 @@ public:
         return has(name) ? std::stoull(values_.at(name)) : 0;
     }
     [[nodiscard]] bool hides(const std::string& extension) const { return has("hide-" + extension); }
-    [[nodiscard]] const std::string& text() const { return text_; }
 
 private:
-    std::string text_;
     std::map<std::string, std::string> values_;
 };
 

@@ -94,8 +94,7 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL instanceLookUp(VkInstance instance, con
 
 Switches::Switches() {
     const char* given = std::getenv("BDA_FAKE_GPU");
-    text_ = given != nullptr ? given : "";
-    std::istringstream list(text_);
+    std::istringstream list(given != nullptr ? given : "");
     for (std::string item; std::getline(list, item, ',');) {
         const size_t equals = item.find('=');
         values_[item.substr(0, equals)] = equals != std::string::npos ? item.substr(equals + 1) : "1";

@@ -55,11 +55,8 @@ const Program narrowWaits("narrow-waits", [] {
 
 Commands recordOnce(Gpu& gpu, const std::function<void(Commands)>& body, VkRenderPass within = VK_NULL_HANDLE) {
     const bool inner = within != VK_NULL_HANDLE;
-    const VkCommandBufferAllocateInfo one{
-        structureType<VkCommandBufferAllocateInfo>, nullptr, gpu.pool,
-        inner ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-    Commands commands = VK_NULL_HANDLE;
-    check(gpu.vk.vkAllocateCommandBuffers(gpu.device, &one, &commands));
+    Commands commands = allocateCommands(
+        gpu, gpu.pool, inner ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY);
     const VkCommandBufferInheritanceInfo inherited{structureType<VkCommandBufferInheritanceInfo>, nullptr,
                                                    within};
     const VkCommandBufferBeginInfo begin{

@@ -19,8 +19,6 @@ protected:
         return static_cast<size_t>(
             std::ranges::count_if(dump(), [&](const Json& line) { return line.value(key, "") == value; }));
     }
-
-    /// A count that the fake GPU prints under its switch `count`.
 };
 
 class MemoryPrograms : public Trackers,

@@ -91,7 +91,7 @@ TEST_F(OtherDevice, WhatIsEnabledAndUnusedIsLeftOff) {
 }
 
 TEST_F(OtherDevice, TheSpellingThatItHasIsUsed) {
-    if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0)) skip("the build has no Vulkan 1.4");
+    skipWithoutVulkan14();
     const auto enabledByReplay = [&](const Driver& driver) {
         expectResults(driver);
         succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", trace}, environmentOf(driver));

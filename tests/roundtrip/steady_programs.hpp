@@ -92,10 +92,7 @@ inline const std::vector<std::string> steadyPrograms{"compute",
                                                      "piped"};
 
 inline void skipIfTooNew(const std::string& name) {
-    for (const char* newer : {"core14", "shader-objects", "host-copy", "generated"}) {
-        if (name.starts_with(newer) && VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0))
-            skip("the build has no Vulkan 1.4");
-    }
+    if (needsVulkan14(name)) skipWithoutVulkan14();
 }
 
 }  // namespace bda::test
