@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <span>
+#include <utility>
 #include <vector>
 
 namespace bda::replay {
@@ -32,20 +34,23 @@ public:
     void changeAll(size_t first, size_t end, Change change) {
         while (first < end) {
             Block& block = blocks_[first / blockLength];
-            if (block.values.empty() && first % blockLength == 0 && end - first >= blockLength) {
+            const size_t count = std::min(end - first, blockLength - first % blockLength);
+            if (block.values.empty() && (count == blockLength || change(block.all) == block.all)) {
                 block.all = change(block.all);
-                first += blockLength;
             } else {
-                set(first, change((*this)[first]));
-                ++first;
+                if (block.values.empty()) unpack(block);
+                for (Value& value : std::span(block.values).subspan(first % blockLength, count))
+                    value = change(value);
             }
+            first += count;
         }
     }
 
     void append(size_t count, Value value) {
-        for (; count != 0 && size_ % blockLength != 0; --count) set(size_++, value);
-        size_ += count;
-        blocks_.resize((size_ + blockLength - 1) / blockLength, {value});
+        const size_t first = std::exchange(size_, size_ + count);
+        const size_t room = blocks_.size() * blockLength;
+        changeAll(first, std::min(size_, room), [&](Value) { return value; });
+        if (size_ > room) blocks_.resize((size_ + blockLength - 1) / blockLength, {value});
     }
 
     /// Where the value first differs from that at `index`, or `limit` if that comes sooner.
