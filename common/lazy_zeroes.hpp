@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "common/file.hpp"
+#include "common/huge_pages.hpp"
 
 namespace bda {
 
@@ -23,6 +23,9 @@ public:
     [[nodiscard]] Item* data() const {
         return reinterpret_cast<Item*>(data_);
     }
+
+    /// Before these bytes are written.
+    void expectFilled(Range part) const { bda::expectFilled(many_, part); }
 
 private:
     std::vector<uint64_t> few_;

@@ -11,12 +11,6 @@
 namespace bda {
 namespace {
 
-/// Chunks differ a little in size. With room for any usual one, a buffer never moves to fresh pages.
-void resize(std::vector<uint8_t>& buffer, size_t size) {
-    if (size > size_t{64} << 10) buffer.reserve(size_t{3} << 20);
-    buffer.resize(size);
-}
-
 [[noreturn]] void failChunk(uint64_t offset, const char* what) {
     failDamaged(fmt::format("the chunk at byte {} {}", offset, what));
 }
@@ -71,9 +65,9 @@ bool ChunkReader::readStored(ChunkHeader& header) {
         damaged("is too large");
     }
     if (offset_ + header.storedSize > size_) return false;
-    resize(stored_, header.storedSize);
-    if (!read(stored_.data(), stored_.size())) return false;
-    if (hashOf(stored_) != header.payloadHash) damaged("fails its checksum");
+    const MutableBytes stored = stored_.prepare(header.storedSize);
+    if (!read(stored.data(), stored.size())) return false;
+    if (hashOf(stored) != header.payloadHash) damaged("fails its checksum");
     return true;
 }
 
@@ -99,13 +93,13 @@ bool ChunkReader::next(Chunk& chunk) {
              static_cast<unsigned>(header.filter));
     }
     chunk.kind = header.kind;
-    resize(chunk.bytes, header.rawSize);
+    const MutableBytes payload = chunk.payload.prepare(header.rawSize);
     const bool split = header.filter == ChunkFilter::BytePlanes;
-    if (split) resize(planes_, header.rawSize);
-    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), split ? planes_.data() : chunk.bytes.data(),
-                                            header.rawSize, stored_.data(), stored_.size());
+    const MutableBytes unpacked = split ? planes_.prepare(header.rawSize) : payload;
+    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), unpacked.data(), unpacked.size(),
+                                            stored_.bytes().data(), stored_.bytes().size());
     if (size != header.rawSize) failChunk(chunk.offset, "does not decompress");
-    if (split) joinPlanes(planes_, chunk.bytes);
+    if (split) joinPlanes(unpacked, payload);
     return true;
 }
 

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "common/file.hpp"
+#include "common/huge_pages.hpp"
 #include "format/container/container.hpp"
 
 struct ZSTD_DCtx_s;
@@ -14,7 +14,7 @@ namespace bda {
 struct Chunk {
     ChunkKind kind{};
     uint64_t offset = 0;
-    std::vector<uint8_t> bytes;
+    ReusedBuffer payload;
 };
 
 /// Throws Failures with ExitCode::BadTrace.
@@ -48,8 +48,8 @@ private:
     uint64_t offset_ = 0;
     uint32_t version_ = 0;
     std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> decompressor_;
-    std::vector<uint8_t> stored_;
-    std::vector<uint8_t> planes_;
+    ReusedBuffer stored_;
+    ReusedBuffer planes_;
 };
 
 }  // namespace bda

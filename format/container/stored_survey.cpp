@@ -15,7 +15,7 @@ std::unique_ptr<StoredSurvey> StoredSurvey::of(const std::string& path) {
     if (!chunks.seekIndex() || !chunks.next(last) || last.kind != ChunkKind::Index ||
         !chunks.readTrailer(last.offset))
         return nullptr;
-    Verified<fb::Index> index(last.bytes);
+    Verified<fb::Index> index(last.payload.bytes());
     if (index->survey() == nullptr || index->survey()->version() != SurveyPicker::version) return nullptr;
     // Each is read once.
     const auto& offsets = *index->survey()->chunks();
@@ -31,7 +31,7 @@ std::optional<Record> StoredSurvey::next() {
         if (chunksRead_ == offsets.size()) return {};
         chunks_.seek(offsets[chunksRead_++]);
         if (!chunks_.next(chunk_) || chunk_.kind != ChunkKind::Survey) failSurvey();
-        in_ = ByteReader(chunk_.bytes);
+        in_ = ByteReader(chunk_.payload.bytes());
     }
     const std::optional<Record> record = takeRecord(in_);
     if (!record) failSurvey();

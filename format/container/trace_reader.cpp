@@ -16,7 +16,7 @@ TraceReader::TraceReader(std::string path) : chunks_(std::move(path)), header_(r
 Verified<fb::Header> TraceReader::readHeader() {
     if (!chunks_.next(chunk_)) fail(ExitCode::BadTrace, "{} is cut off before its first call", chunks_.path());
     if (chunk_.kind != ChunkKind::Header) failDamaged("it has no header");
-    return Verified<fb::Header>(chunk_.bytes);
+    return Verified<fb::Header>(chunk_.payload.bytes());
 }
 
 void TraceReader::auditSurvey() {
@@ -75,7 +75,7 @@ bool TraceReader::nextChunk() {
         if (chunk_.kind == ChunkKind::Records) {
             ++recordChunks_;
             if (showsProgress_) reportProgress(shareOf(chunk_.offset, chunks_.fileSize()));
-            in_ = ByteReader(chunk_.bytes);
+            in_ = ByteReader(chunk_.payload.bytes());
             if (in_.remaining() != 0) return true;
         } else if (chunk_.kind == ChunkKind::Index) {
             readIndex();
@@ -90,7 +90,7 @@ bool TraceReader::nextChunk() {
 }
 
 void TraceReader::readIndex() {
-    const Verified<fb::Index> index(chunk_.bytes);
+    const Verified<fb::Index> index(chunk_.payload.bytes());
     if (index->calls() != calls_ || index->chunks()->size() != recordChunks_) {
         failDamaged("its chunks are not the ones that its index lists");
     }

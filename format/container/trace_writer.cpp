@@ -71,42 +71,40 @@ void TraceWriter::finish(CaptureEnd end) {
     write(bytesOf(trailer));
 }
 
-size_t TraceWriter::compress(Bytes payload, ChunkFilter filter) {
+size_t TraceWriter::compress(Bytes payload, ChunkFilter filter, MutableBytes body) {
     if (filter == ChunkFilter::BytePlanes) {
-        planes_.resize(payload.size());
-        splitIntoPlanes(payload, planes_);
-        payload = planes_;
+        splitIntoPlanes(payload, planes_.prepare(payload.size()));
+        payload = planes_.bytes();
     }
     const size_t size =
-        ZSTD_compressCCtx(compressor_.get(), chunk_.data() + sizeof(ChunkHeader),
-                          chunk_.size() - sizeof(ChunkHeader), payload.data(), payload.size(), level_);
+        ZSTD_compressCCtx(compressor_.get(), body.data(), body.size(), payload.data(), payload.size(), level_);
     if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
     return size;
 }
 
 /// A sample from the middle decides; where size matters more than time, the whole payload does.
-ChunkFilter TraceWriter::filterFor(Bytes payload) {
+ChunkFilter TraceWriter::filterFor(Bytes payload, MutableBytes room) {
     constexpr size_t sampleSize = 32 << 10;
     if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
     const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
-    const size_t plain = compress(sample, ChunkFilter::None);
-    return compress(sample, ChunkFilter::BytePlanes) < plain - plain / 16 ? ChunkFilter::BytePlanes
-                                                                          : ChunkFilter::None;
+    const size_t plain = compress(sample, ChunkFilter::None, room);
+    return compress(sample, ChunkFilter::BytePlanes, room) < plain - plain / 16 ? ChunkFilter::BytePlanes
+                                                                                : ChunkFilter::None;
 }
 
 void TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
-    chunk_.resize(std::max(chunk_.size(), sizeof(ChunkHeader) + ZSTD_compressBound(payload.size())));
-    const MutableBytes body = std::span(chunk_).subspan(sizeof(ChunkHeader));
+    const MutableBytes chunk = chunk_.prepare(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
+    const MutableBytes body = chunk.subspan(sizeof(ChunkHeader));
     ChunkHeader header;
-    header.filter = filterFor(payload);
-    const size_t size = compress(payload, header.filter);
+    header.filter = filterFor(payload, body);
+    const size_t size = compress(payload, header.filter, body);
     header.kind = kind;
     header.storedSize = static_cast<uint32_t>(size);
     header.rawSize = static_cast<uint32_t>(payload.size());
     header.payloadHash = hashOf(body.first(size));
     header.headerHash = header.computeHash();
-    store(chunk_.data(), header);
-    write({chunk_.data(), sizeof header + size});
+    store(chunk.data(), header);
+    write(chunk.first(sizeof header + size));
 }
 
 void TraceWriter::write(Bytes bytes) {

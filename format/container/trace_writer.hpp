@@ -5,7 +5,7 @@
 #include <functional>
 #include <memory>
 
-#include "common/file.hpp"
+#include "common/huge_pages.hpp"
 #include "format/container/container.hpp"
 #include "format/container/survey_picker.hpp"
 
@@ -41,9 +41,9 @@ public:
     [[nodiscard]] uint64_t bytesWritten() const { return offset_; }
 
 private:
-    /// Into `chunk_`, behind the room for a header. Returns the size.
-    size_t compress(Bytes payload, ChunkFilter filter);
-    ChunkFilter filterFor(Bytes payload);
+    /// Returns the size.
+    size_t compress(Bytes payload, ChunkFilter filter, MutableBytes body);
+    ChunkFilter filterFor(Bytes payload, MutableBytes room);
     void writeChunk(ChunkKind kind, Bytes payload);
     void write(Bytes bytes);
     void writeSurvey();
@@ -57,8 +57,8 @@ private:
     uint64_t calls_ = 0;
     uint64_t callsWritten_ = 0;
     uint64_t offset_ = 0;
-    std::vector<uint8_t> chunk_;
-    std::vector<uint8_t> planes_;
+    ReusedBuffer chunk_;
+    ReusedBuffer planes_;
     std::vector<fb::ChunkEntry> index_;
     std::optional<SurveyPicker> survey_;
     std::vector<uint64_t> surveyChunks_;

@@ -7,6 +7,7 @@
 
 #include "common/bitmap.hpp"
 #include "common/coverage.hpp"
+#include "common/huge_pages.hpp"
 #include "common/interval_map.hpp"
 #include "common/number_ranges.hpp"
 #include "common/text.hpp"
@@ -62,6 +63,15 @@ TEST(NewFiles, OfSeveralThreadsCanShareAFolder) {
     EXPECT_NO_THROW(keepWriting("second"));
     EXPECT_NO_THROW(other.get());
     for (const char* name : {"first", "second"}) EXPECT_EQ(readFile(folder / name, ExitCode::Usage), name);
+}
+
+TEST(ReusedBuffer, HasRoomForEachSizeInTurn) {
+    ReusedBuffer buffer;
+    for (const size_t size : {0, 100, 1 << 20, 50, (2 << 20) + 1, 9 << 20, 1 << 20}) {
+        std::ranges::fill(buffer.prepare(size), size % 251);
+        ASSERT_EQ(buffer.bytes().size(), size);
+        ASSERT_EQ(std::ranges::count(buffer.bytes(), size % 251), size);
+    }
 }
 
 TEST(NumberRanges, AreReadAsDocumented) {

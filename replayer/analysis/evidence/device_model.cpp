@@ -30,8 +30,7 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     runs_.clear();
     while (const auto run = record.next()) {
         checkWithin(allocation, run->range());
-        std::ranges::copy(run->bytes, memory.bytes() + run->offset);
-        memory.overwrite(run->range());
+        memory.write(run->offset, run->bytes);
         // Runs that are this close may be parts of one pointer.
         const Range window = windowOf(run->range(), memory.size());
         if (runs_.empty() || window.begin + 4 > runs_.back().end) runs_.push_back(window);

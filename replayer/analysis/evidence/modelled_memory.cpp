@@ -37,6 +37,13 @@ void ModelledMemory::overwrite(Range range) {
     if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
 }
 
+void ModelledMemory::write(uint64_t offset, Bytes bytes) {
+    const Range range{offset, offset + bytes.size()};
+    bytes_.expectFilled(range);
+    std::ranges::copy(bytes, bytes_.data() + offset);
+    overwrite(range);
+}
+
 unsigned ModelledMemory::put(const Site& site) {
     held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset),
              std::max(held_.end, site.offset + 8)};
@@ -64,6 +71,7 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
     held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
     watches.changed({offset, offset + uint64_t{count} * 8 - 4});
     starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
+    ids_.expectFilled({offset, offset + uint64_t{count} * 8});
     CandidateId* ids = ids_.data<CandidateId>() + offset / 4;
     for (uint32_t i = 0; i < count; ++i) ids[size_t{2} * i] = first + i;
     for (size_t i = 0; holdsCopies() && i < count; ++i) frozenAt_.data<uint32_t>()[offset / 4 + 2 * i] = 0;

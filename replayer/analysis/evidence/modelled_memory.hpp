@@ -50,6 +50,8 @@ public:
 
     /// Drops the candidates that overlap these bytes.
     void overwrite(Range range);
+    /// The same, and these bytes take their place.
+    void write(uint64_t offset, Bytes bytes);
     /// Returns the marks that the usage of the buffers at that offset gives.
     unsigned put(const Site& site);
     /// Up to this offset, put() gives the marks that it gave last.

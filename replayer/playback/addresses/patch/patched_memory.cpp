@@ -45,6 +45,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
     dirty_.clear();
     while (const auto run = record.next()) {
         checkWithin(allocation_, run->range());
+        captured_.expectFilled(run->range());
         std::ranges::copy(run->bytes, captured_.data() + run->offset);
         dirty_.push_back(forget(run->range()));
     }
