@@ -270,6 +270,40 @@ TEST_P(Mirroring, PagesThatAreRewrittenEachTimeStayInSight) {
     }
 }
 
+TEST_P(Mirroring, ChangesAllOverALongRangeAreRecordedInOrder) {
+    std::memset(view, 1, size);
+    hostRuns();
+    std::vector<Range> changed;
+    // Some cross the borders of blocks, and of what each thread takes.
+    for (uint64_t offset = 4094; offset + 4 < size; offset += 3 * 4096 + (changed.size() % 2 == 0 ? 20 : -20)) {
+        std::memset(view + offset, 2, 4);
+        changed.push_back({offset, offset + 4});
+    }
+    std::memset(view + (2 << 20) - 1, 3, 2);
+    RangeSet expected({(2 << 20) - 1, (2 << 20) + 1});
+    for (const Range& range : changed) expected.add(range);
+    const std::vector<Range> runs = hostRuns();
+    EXPECT_TRUE(std::ranges::is_sorted(runs, {}, &Range::begin));
+    RangeSet recorded;
+    for (const Range& run : runs) recorded.add(run);
+    EXPECT_EQ(recorded, expected);
+    EXPECT_EQ(std::memcmp(view, real.data(), size), 0);
+    EXPECT_THAT(hostRuns(), IsEmpty());
+}
+
+TEST_P(Mirroring, AFreedPageComesBackAsZeroes) {
+    for (const uint64_t number : {2, 3}) {
+        std::array<uint8_t, 100> device{};
+        tracker.add(ObjectId{number}, device.size());
+        uint8_t* page = tracker.map(ObjectId{number}, {0, device.size()}, {device.data()});
+        EXPECT_EQ(page[7], 0);
+        page[7] = 5;
+        EXPECT_THAT(hostRuns(), ElementsAre(Range{7, 8}));
+        EXPECT_EQ(device[7], 5);
+        tracker.remove(ObjectId{number}, [] {});
+    }
+}
+
 INSTANTIATE_TEST_SUITE_P(, Mirroring, testing::Bool(),
                          [](const auto& one) { return one.param ? "alias" : "compare"; });
 
