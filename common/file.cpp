@@ -144,6 +144,11 @@ void NewFile::commit() {
     temporary_.clear();
 }
 
+void NewFile::write(Bytes bytes) {
+    if (!writeAll(file_, bytes)) failToWrite();
+    commit();
+}
+
 ScratchFile::ScratchFile(const std::string& folder) {
     if (fileBroker != nullptr) {
         file_ = fileBroker->scratch();
@@ -164,9 +169,7 @@ FileDescriptor ScratchFile::open() const {
 }
 
 void writeFile(const std::string& path, Bytes bytes) {
-    NewFile file(path);
-    if (!writeAll(file.open(), bytes)) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
-    file.commit();
+    NewFile(path).write(bytes);
 }
 
 void makeFolder(const std::string& path) {

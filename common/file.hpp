@@ -90,6 +90,8 @@ public:
     /// Another descriptor for it.
     [[nodiscard]] FileDescriptor open() const;
     void commit();
+    /// Writes the whole file, and commits it.
+    void write(Bytes bytes);
 
 private:
     [[noreturn]] void failToWrite() const;

@@ -48,9 +48,7 @@ ExitCode verifyReplay(const Options& options, const Account& account, const Veri
     account.tell(verdict.toJson());
     if (page) {
         const std::string text = pageOf(verdict, options.trace);
-        if (!writeAll(page->open(), bytesOfText(text)))
-            fail(ExitCode::Usage, "cannot write {}: {}", options.html, systemError());
-        page->commit();
+        page->write(bytesOfText(text));
     }
     return verdict.passes() ? ExitCode::Fine : ExitCode::CheckFailed;
 }

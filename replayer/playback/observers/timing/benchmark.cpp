@@ -52,9 +52,7 @@ void addPasses(Report& report, const RunTimes& run, Wanted wanted) {
 }
 
 void save(NewFile& file, const std::string& path, const std::string& text) {
-    if (!writeAll(file.open(), bytesOfText(text)))
-        fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
-    file.commit();
+    file.write(bytesOfText(text));
     note("wrote {}", path);
 }
 
