@@ -11,6 +11,8 @@
 #include <cerrno>
 #include <filesystem>
 
+#include "common/progress.hpp"
+
 namespace bda {
 namespace {
 constexpr int readWrite = PROT_READ | PROT_WRITE;
@@ -76,6 +78,7 @@ bool writeAll(const FileDescriptor& file, Bytes bytes) {
         if (written < 0 && errno != EINTR) return false;
         if (written > 0) bytes = bytes.subspan(static_cast<size_t>(written));
     }
+    reportLife();
     return true;
 }
 

@@ -61,7 +61,7 @@ size_t pageSize();
 /// An unnamed in-memory file of `size` zero bytes; invalid on failure.
 FileDescriptor memoryFile(const char* label, size_t size);
 
-/// False, with `errno` set, unless everything was written.
+/// False, with `errno` set, unless everything was written. Success counts as a sign of life.
 bool writeAll(const FileDescriptor& file, Bytes bytes);
 
 /// Makes the files of a process that may not do so itself. Each method throws a Failure if it is refused.

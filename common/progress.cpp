@@ -11,6 +11,7 @@ namespace bda {
 namespace {
 
 thread_local Progress* newest = nullptr;
+std::atomic<std::atomic<uint64_t>*> reportCounter = nullptr;
 
 }  // namespace
 
@@ -49,7 +50,16 @@ void Progress::show() {
 }
 
 void reportProgress(double share) {
+    reportLife();
     if (newest != nullptr) newest->reach(share);
+}
+
+void reportLife() {
+    if (std::atomic<uint64_t>* counter = reportCounter) counter->fetch_add(1, std::memory_order_relaxed);
+}
+
+void countReportsIn(std::atomic<uint64_t>* counter) {
+    reportCounter = counter;
 }
 
 std::string progressText(const std::string& task, double share, double seconds) {

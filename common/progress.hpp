@@ -41,6 +41,10 @@ private:
 
 /// To this thread's newest Progress, if it has one.
 void reportProgress(double share);
+/// For work that has moved on, by no known share.
+void reportLife();
+/// From now on each report of either kind, from any thread, adds to it. Null ends that.
+void countReportsIn(std::atomic<uint64_t>* counter);
 
 inline double shareOf(uint64_t done, uint64_t all) {
     return done >= all ? 1 : static_cast<double>(done) / static_cast<double>(all);

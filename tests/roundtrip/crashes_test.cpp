@@ -3,6 +3,8 @@
 #include <random>
 #include <thread>
 
+#include "common/file.hpp"
+#include "common/progress.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {
@@ -107,6 +109,16 @@ TEST_F(Crashes, ReplayReportsWhereTheDriverFailed) {
                         HasSubstr(text),
                         HasSubstr("at call " + call + " (vkQueueSubmit), submit 2, labels \"physics, sum\"")));
     }
+}
+
+TEST_F(Crashes, ProgressAndWritingAreSignsOfLifeForTheTimeout) {
+    std::atomic<uint64_t> reports = 0;
+    countReportsIn(&reports);
+    reportProgress(0.5);
+    EXPECT_EQ(reports.load(), 1);
+    std::thread([] { EXPECT_TRUE(writeAll(memoryFile("chunk", 0), bytesOfText("chunk"))); }).join();
+    countReportsIn(nullptr);
+    EXPECT_EQ(reports.load(), 2);
 }
 
 TEST_F(Crashes, SyncNarrowsACrashToItsSubmit) {

@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <chrono>
 #include <csignal>
 #include <filesystem>
@@ -12,6 +13,7 @@
 
 #include "common/error.hpp"
 #include "common/log.hpp"
+#include "common/progress.hpp"
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/json_result.hpp"
 #include "tools/bdareplay/sandbox/confinement.hpp"
@@ -21,19 +23,23 @@
 namespace bda {
 namespace {
 
+/// What the child shares with its supervisor.
+struct Watched {
+    replay::Position position;
+    /// Of progress. They go on while the child works without playing calls.
+    std::atomic<uint64_t> reports = 0;
+};
+
 /// The child's status, or nothing if it has stood still for too long.
-std::optional<int> await(pid_t child, const volatile replay::Position& position, double timeout,
-                         const sigset_t& ended) {
+std::optional<int> await(pid_t child, const volatile Watched& watched, double timeout, const sigset_t& ended) {
     using Clock = std::chrono::steady_clock;
-    uint64_t call = 0;
+    std::array<uint64_t, 2> seen{};
     Clock::time_point moved = Clock::now();
     int status = 0;
     while (waitpid(child, &status, timeout > 0 ? WNOHANG : 0) != child) {
         // Reading the trace takes as long as it takes.
-        if (const uint64_t now = position.call; now != call || now == 0) {
-            call = now;
-            moved = Clock::now();
-        }
+        const std::array<uint64_t, 2> now{watched.position.call, watched.reports.load()};
+        if (std::exchange(seen, now) != now || now[0] == 0) moved = Clock::now();
         if (std::chrono::duration<double>(Clock::now() - moved).count() > timeout) return {};
         const timespec tick{0, 20'000'000};
         sigtimedwait(&ended, nullptr, &tick);
@@ -56,9 +62,10 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
     confine(grants, std::move(kept));
 }
 
-int replayInChild(const replay::Options& options, const Supervision& supervision, replay::Position& position,
+int replayInChild(const replay::Options& options, const Supervision& supervision, Watched& watched,
                   const JsonResult& result, std::optional<OutputBroker>& broker) try {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+    countReportsIn(&watched.reports);
 #ifdef M_MXFAST
     // With glibc's fast bins, a driver's many small blocks get more scattered with each frame, by as much as
     // the replayer's own allocations happen to make them.
@@ -72,8 +79,8 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
         if (supervision.json) return result.tell({{"benchmark", Json::parse(replay::reportToJson(report))}});
         fmt::print("{}", replay::reportToText(report));
     };
-    return static_cast<int>(
-        replay::replayTrace(options, {position, std::bind_front(&JsonResult::tell, &result), takeReport}));
+    return static_cast<int>(replay::replayTrace(
+        options, {watched.position, std::bind_front(&JsonResult::tell, &result), takeReport}));
 } catch (const std::exception& error) {
     const auto* failure = dynamic_cast<const Failure*>(&error);
     result.tell({{"error", error.what()},
@@ -84,9 +91,9 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
 }  // namespace
 
 int supervise(const replay::Options& options, const Supervision& supervision) {
-    const Mapping shared = Mapping::shared(sizeof(replay::Position));
+    const Mapping shared = Mapping::shared(sizeof(Watched));
     if (!shared) throw std::bad_alloc();
-    replay::Position& position = *new (shared.data()) replay::Position;
+    Watched& watched = *new (shared.data()) Watched;
     const JsonResult result(supervision.json);
     std::optional<OutputBroker> broker;
     if (supervision.sandbox) broker.emplace(options);
@@ -94,7 +101,7 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
     if (child == 0)
-        std::exit(exitCodeOf([&] { return replayInChild(options, supervision, position, result, broker); }));
+        std::exit(exitCodeOf([&] { return replayInChild(options, supervision, watched, result, broker); }));
     sigset_t ended;
     sigemptyset(&ended);
     sigaddset(&ended, SIGCHLD);
@@ -102,7 +109,7 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
     if (broker) broker->serve();
 
     constexpr auto driverFailed = static_cast<int>(ExitCode::DriverFailed);
-    const std::optional<int> status = await(child, position, supervision.timeout, ended);
+    const std::optional<int> status = await(child, watched, supervision.timeout, ended);
     int code = driverFailed;
     std::string crash;
     if (!status) {
@@ -116,7 +123,7 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
         code = WEXITSTATUS(*status);
         if (code == driverFailed) crash = "the driver failed";
     }
-    const replay::Position last = position;
+    const replay::Position last = watched.position;
     if (!crash.empty()) {
         wipeStatus();
         note("{} at {}{}", crash, last.describe(),
