@@ -62,6 +62,14 @@ TEST_F(Telling, JsonSaysWhereACrashHappenedAndWhatFailed) {
     EXPECT_THAT(missing["error"], HasSubstr("cannot open missing.bda"));
 }
 
+TEST_F(Telling, JsonComesAlsoIfTheSandboxCannotMakeItsFolder) {
+    save(folder / "replayed", "a file");
+    const Json result = resultOf(lavapipe(), {"--sandbox", "--dump-buffers"});
+    EXPECT_EQ(result["exit_code"], 2);
+    EXPECT_EQ(result["verdict"], "failed");
+    EXPECT_THAT(result["error"], HasSubstr("cannot make the folder"));
+}
+
 TEST_F(Telling, TheTextOfADumpIsShortAndHasNames) {
     capture(lavapipe(), program("passes"));
     const std::string text = succeed({"bdatrace", "dump", "--command", "*", trace}).out;

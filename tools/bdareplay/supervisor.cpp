@@ -62,6 +62,12 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
     confine(grants, std::move(kept));
 }
 
+void tellError(const JsonResult& result, const std::exception& error) {
+    const auto* failure = dynamic_cast<const Failure*>(&error);
+    result.tell({{"error", error.what()},
+                 {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
+}
+
 int replayInChild(const replay::Options& options, const Supervision& supervision, Watched& watched,
                   const JsonResult& result, std::optional<OutputBroker>& broker) try {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -82,19 +88,22 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
     return static_cast<int>(replay::replayTrace(
         options, {watched.position, std::bind_front(&JsonResult::tell, &result), takeReport}));
 } catch (const std::exception& error) {
-    const auto* failure = dynamic_cast<const Failure*>(&error);
-    result.tell({{"error", error.what()},
-                 {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
+    tellError(result, error);
     throw;
 }
 
-}  // namespace
+struct ReplayEnd {
+    int code = 0;
+    /// Empty unless the driver has failed.
+    std::string crash;
+    replay::Position position;
+};
 
-int supervise(const replay::Options& options, const Supervision& supervision) {
+ReplayEnd runChild(const replay::Options& options, const Supervision& supervision,
+                   const JsonResult& result) try {
     const Mapping shared = Mapping::shared(sizeof(Watched));
     if (!shared) throw std::bad_alloc();
     Watched& watched = *new (shared.data()) Watched;
-    const JsonResult result(supervision.json);
     std::optional<OutputBroker> broker;
     if (supervision.sandbox) broker.emplace(options);
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
@@ -117,7 +126,8 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
         crash = fmt::format("the driver did not answer for {} s", supervision.timeout);
     } else if (WIFSIGNALED(*status)) {
         const int number = WTERMSIG(*status);
-        if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE) return 128 + number;
+        if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE)
+            return {128 + number, "", watched.position};
         crash = fmt::format("the replay crashed ({})", strsignal(number));
     } else {
         code = WEXITSTATUS(*status);
@@ -131,8 +141,19 @@ int supervise(const replay::Options& options, const Supervision& supervision) {
                  ? ""
                  : "; an earlier submit may be the cause, and --sync narrows it down");
     }
-    result.print(options.trace, code, crash, last);
-    return code;
+    return {code, crash, last};
+} catch (const std::exception& error) {
+    tellError(result, error);
+    return {exitCodeOf([]() -> int { std::rethrow_exception(std::current_exception()); }), "", {}};
+}
+
+}  // namespace
+
+int supervise(const replay::Options& options, const Supervision& supervision) {
+    const JsonResult result(supervision.json);
+    const ReplayEnd end = runChild(options, supervision, result);
+    result.print(options.trace, end.code, end.crash, end.position);
+    return end.code;
 }
 
 }  // namespace bda
