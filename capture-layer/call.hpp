@@ -60,6 +60,9 @@ public:
         subject_ = &commands;
         markForwarded();
     }
+    /// For a call that destroys its instance or device. No later call finds that, but it lasts as long as this
+    /// one, which must go down through it even after a failure.
+    void retireOwner() { retired_ = takeDispatcher(dispatchKey(load<const void*>(arguments_))); }
     void markForwarded() { forwarded_ = true; }
     [[nodiscard]] bool forwarded() const { return forwarded_; }
 
@@ -122,6 +125,7 @@ private:
     uint32_t name_;
     void* arguments_;
     Dispatcher* owner_;
+    std::unique_ptr<Dispatcher> retired_;
     Session& session_;
     Shield& shield_;
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded

@@ -39,9 +39,6 @@ void runHookAlone(Call& call) {
 void runHook(Call& call) {
     if (!infoOf(call.command()).deviceLevel || !call.device().checker) return runHookAlone(call);
     if (call.device().takesSnapshots) rangesOf(call).before(call);
-    // The checker must outlive the call that destroys its device.
-    const std::shared_ptr<Checker> kept =
-        call.command() == Command::vkDestroyDevice ? call.device().checker : nullptr;
     call.device().checker->around(call, runHookAlone);
 }
 

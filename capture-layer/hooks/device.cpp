@@ -193,12 +193,12 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     call.session().recorder.flush();
 }
 
-void destroyDevice(Call& call, args::vkDestroyDevice& a) {
-    const std::unique_ptr<Dispatcher> device = takeDispatcher(dispatchKey(a.device));
+void destroyDevice(Call& call, args::vkDestroyDevice&) {
+    call.retireOwner();
     // The tracker's threads use the driver's mappings, and the driver may use pages of the tracker's.
     call.device().tracker->stopThreads();
     call.run();
-    call.session().objects.destroyAllOf(device->deviceNumber);
+    call.session().objects.destroyAllOf(call.device().deviceNumber);
     call.session().recorder.flush();
 }
 

@@ -65,8 +65,8 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
     call.record();
 }
 
-void destroyInstance(Call& call, args::vkDestroyInstance& a) {
-    const std::unique_ptr<Dispatcher> instance = takeDispatcher(dispatchKey(a.instance));
+void destroyInstance(Call& call, args::vkDestroyInstance&) {
+    call.retireOwner();
     call.run();
 }
 
