@@ -137,6 +137,36 @@ void noteEnd(Call& call, const Resource* resource) {
     for (const Resident& resident : resource->residents) call.device().tracker->unbind(resident);
 }
 
+/// After a call that has failed, only its own status says that a bind was made.
+bool reportsSuccess([[maybe_unused]] const void* chain) {
+#ifdef VK_KHR_maintenance6
+    if (const auto* status = findIn<VkBindMemoryStatusKHR>(chain)) return *status->pResult == VK_SUCCESS;
+#endif
+    return false;
+}
+
+/// Forwards and records several binds, and returns those that were made. Readers pass over a call that has
+/// failed, so one that has failed in part is recorded as a success of the rest.
+template <class Args>
+auto runBinds(Call& call, Args& a) {
+    call.forward();
+    std::vector made(a.pBindInfos, a.pBindInfos + a.bindInfoCount);
+    if (a.result != VK_SUCCESS)
+        std::erase_if(made, [](const auto& bind) { return !reportsSuccess(bind.pNext); });
+    Args recorded = a;
+    if (a.result != VK_SUCCESS && !made.empty()) {
+        recorded.bindInfoCount = static_cast<uint32_t>(made.size());
+        recorded.pBindInfos = made.data();
+        recorded.result = VK_SUCCESS;
+        call.session().recorder.writeNote(
+            fb::NoteKind::Information,
+            fmt::format("{} failed in part, and is recorded with the binds that were made",
+                        infoOf(call.command()).arguments.name));
+    }
+    call.record(&recorded);
+    return made;
+}
+
 void bindBuffer(Call& call, args::vkBindBufferMemory& a) {
     call.run();
     if (a.result != VK_SUCCESS) return;
@@ -145,9 +175,7 @@ void bindBuffer(Call& call, args::vkBindBufferMemory& a) {
 }
 
 void bindBuffers(Call& call, args::vkBindBufferMemory2& a) {
-    call.run();
-    if (a.result != VK_SUCCESS) return;
-    for (const VkBindBufferMemoryInfo& bind : std::span(a.pBindInfos, a.bindInfoCount)) {
+    for (const VkBindBufferMemoryInfo& bind : runBinds(call, a)) {
         noteBinding(call, call.stateOf<BufferState>(bind.buffer), bind.memory, bind.memoryOffset);
         recordAddress(call, bind.buffer);
     }
@@ -159,9 +187,7 @@ void bindImage(Call& call, args::vkBindImageMemory& a) {
 }
 
 void bindImages(Call& call, args::vkBindImageMemory2& a) {
-    call.run();
-    if (a.result != VK_SUCCESS) return;
-    for (const VkBindImageMemoryInfo& bind : std::span(a.pBindInfos, a.bindInfoCount)) {
+    for (const VkBindImageMemoryInfo& bind : runBinds(call, a)) {
         noteBinding(call, call.stateOf<ImageState>(bind.image), bind.memory, bind.memoryOffset);
     }
 }
