@@ -66,8 +66,12 @@ void Recorder::open(Bytes start) {
         Ring& ring = ring_.emplace(file);
         if (followed_) ring.signs().use = Ring::Signs::Use::Range;
         ownSink_ = findReader(file, settings_);
-        // A reader that came and gave up has said why itself.
-        if (ring.awaitReader(std::chrono::seconds(10)) && ring.write(start)) state_ = State::Writing;
+        constexpr std::chrono::seconds patience(10);
+        if (ring.awaitReader(patience)) {
+            if (ring.write(start)) state_ = State::Writing;
+        } else if (ring.write({})) {  // False if a reader came and gave up, which has said why itself.
+            fail(ExitCode::Usage, "nothing began to write the trace within {} s", patience.count());
+        }
     } catch (const std::exception& error) {
         note("{}; the program runs on without being recorded", error.what());
     }
