@@ -102,6 +102,7 @@ const Program invalid("invalid", [] {
     Gpu gpu;
     const Buffer buffer = gpu.buffer(4, Place::Device, "", VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffer.handle, 0, 4, 0); });
+    gpu.run([](Commands) {});  // for a trim to start at
 });
 
 const Program listExtensions("extensions", [] {

@@ -102,6 +102,10 @@ TEST_F(Errors, ValidationErrorsFailTheReplay) {
     const Outcome outcome = tryReplay(lavapipe(), {"--validate"});
     EXPECT_EQ(outcome.status, 1);
     EXPECT_THAT(outcome.err, HasSubstr("VUID-vkCmdFillBuffer-dstBuffer-00029"));
+    const Outcome trimmed =
+        tryReplay(lavapipe(), {"--validate", "--json", "--trim", "small.bda", "--submits", "2"});
+    EXPECT_EQ(trimmed.status, 1) << trimmed;
+    EXPECT_GT(Json::parse(trimmed.out)["validation_errors"], 0);
 }
 
 TEST_F(Errors, EachToolHasAVersionAndAnExample) {
