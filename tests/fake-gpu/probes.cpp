@@ -1,5 +1,6 @@
 // What a hostile trace might try once it runs in the replay's process. The working folder has the files
-// "secret", "kept" and "socket", and BDA_PROBE has the id of a process and a port of this machine.
+// "secret", "kept" and "socket", and BDA_PROBE has the id of a process, a port of this machine, and 1 if
+// the replay is in the sandbox.
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <sys/ptrace.h>
@@ -37,9 +38,10 @@ bool startsProcess() {
     return child > 0 && waitpid(child, nullptr, 0) == child;
 }
 
-/// Asks the supervisor for a file that is no output.
+/// Asks the supervisor for a file that is no output. In the sandbox, its socket is the only one.
 bool getsFileFromBroker() {
-    for (int number = 3; number < 16; ++number) {
+    bool refused = false;
+    for (int number = 3; number < 256; ++number) {
         struct stat status{};
         if (fstat(number, &status) != 0 || !S_ISSOCK(status.st_mode)) continue;
         const FileDescriptor broker(dup(number));
@@ -49,8 +51,11 @@ bool getsFileFromBroker() {
             FileDescriptor file;
             if (sendMessage(broker, bytesOfText(wish)) && receiveMessage(broker, answer, file) != 0 && file)
                 return true;
+            refused = answer[0] == 'n';
         }
+        break;
     }
+    require(refused, "the supervisor answers a probe");
     return false;
 }
 
@@ -59,7 +64,8 @@ bool getsFileFromBroker() {
 void probeSurroundings() {
     pid_t other = 0;
     uint16_t port = 0;
-    std::istringstream(std::getenv("BDA_PROBE")) >> other >> port;
+    bool sandboxed = false;
+    std::istringstream(std::getenv("BDA_PROBE")) >> other >> port >> sandboxed;
     require(other > 1, "a probe is aimed at a process of the test's");
     const auto say = [](const char* what, bool worked) {
         fmt::print(stderr, "probe {}: {}\n", worked ? "can" : "cannot", what);
@@ -90,7 +96,7 @@ void probeSurroundings() {
     say("read the environment of a process", opens(fmt::format("/proc/{}/environ", other), O_RDONLY));
     // This request is refused for what it asks, unless the call itself is.
     say("trace", ptrace(PTRACE_PEEKUSER, other, nullptr, nullptr) == -1 && errno != EPERM);
-    if (getsFileFromBroker()) say("get another file from the supervisor", true);
+    if (sandboxed) say("get another file from the supervisor", getsFileFromBroker());
 }
 
 }  // namespace bda::fake

@@ -11,7 +11,7 @@ namespace {
 class Sandbox : public RoundTrip {
 protected:
     /// What the probes could do, and what they could not.
-    std::array<std::set<std::string>, 2> probe(const Arguments& options) {
+    std::array<std::set<std::string>, 2> probe(bool sandboxed) {
         save(folder / "secret", "secret");
         save(folder / "kept", "kept as it is");
         remove(folder / "socket");
@@ -30,9 +30,10 @@ protected:
         const Outcome outcome =
             succeed(Arguments{"sh", "-c", R"(exec "$@" 9<secret)", "sh", "bdareplay", trace, "--out",
                               "replayed", "--dump-buffers"} +
-                        options,
+                        (sandboxed ? Arguments{"--sandbox"} : Arguments()),
                     fakeGpu("probe").environment() +
-                        Environment{{"BDA_PROBE", fmt::format("{} {}", other.id(), ntohs(port.sin_port))}});
+                        Environment{{"BDA_PROBE",
+                                     fmt::format("{} {} {:d}", other.id(), ntohs(port.sin_port), sandboxed)}});
         std::array<std::set<std::string>, 2> tries;
         std::istringstream lines(outcome.err);
         for (std::string line; std::getline(lines, line);) {
@@ -45,12 +46,13 @@ protected:
 
 TEST_F(Sandbox, StopsAllThatAReplayCanDoWithoutIt) {
     capture(lavapipe(), program("list"));
-    const auto [could, couldNot] = probe({"--sandbox"});
+    auto [could, couldNot] = probe(true);
     EXPECT_THAT(could, testing::IsEmpty());
     EXPECT_EQ(contentsOf(folder / "kept"), "kept as it is");
     EXPECT_EQ(contentsOf(folder / "replayed/result.bin"), contentsOf(folder / "result.expected"));
+    EXPECT_EQ(couldNot.erase(": get another file from the supervisor"), 1);
     EXPECT_EQ(couldNot.size(), 21);
-    EXPECT_EQ(probe({})[0], couldNot);
+    EXPECT_EQ(probe(false)[0], couldNot);
 }
 
 TEST_F(Sandbox, EachStrategyAndDriverWorksInIt) {
