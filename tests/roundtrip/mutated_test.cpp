@@ -47,7 +47,10 @@ TEST_P(Mutated, EachChangeOfAResultIsCaught) {
             const Mutation mutation = copyMutated(folder / trace, folder / "mutated.bda", random);
             std::filesystem::remove_all(folder / "replayed");
             const Outcome outcome = tryReplay(newLavapipe(), verifying, "mutated.bda");
-            caught += outcome.status != 0 ? 1 : 0;
+            // A spoilt pointer or count may crash or hang the driver, but the trace is still a sound one.
+            EXPECT_THAT(outcome.status, testing::AnyOf(0, 1, 5))
+                << "seed " << seed << ", " << mutation.what << outcome;
+            caught += outcome.status == 1 ? 1 : 0;
             if (outcome.status != 0) continue;
             Files now = outputs();
             std::vector<std::string> changed;
@@ -67,6 +70,8 @@ TEST_P(Mutated, EachChangeOfAResultIsCaught) {
         }
     }
     RecordProperty("caught", caught);
+    // Other programs have work that no result shows, and three mutations may all fall there.
+    EXPECT_TRUE(caught > 0 || GetParam() != "compute");
 }
 
 INSTANTIATE_TEST_SUITE_P(, Mutated, testing::ValuesIn(steadyPrograms),
