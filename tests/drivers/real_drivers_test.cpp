@@ -124,7 +124,7 @@ TEST_F(RealDrivers, AGodotSceneCrossesFromLavapipe) {
     succeed({"xvfb-run", "-a", "bdacap", "--checks", "-o", trace, "--", "godot", "--path", "scene",
              "--audio-driver", "Dummy", "--quit-after", "4"},
             environmentOf(lavapipe()) + Environment{{"HOME", folder / "home"}});
-    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified"));
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("bdareplay: verified: "));
     for (const Driver& driver : {radv, turnip})
         EXPECT_THAT(replay(driver).err, testing::ContainsRegex("replayed .* and [1-9] frames"));
 }
@@ -136,7 +136,7 @@ TEST_F(RealDrivers, Gtk4IsRecordedWithoutAWarning) {
                 environmentOf(lavapipe()) + Environment{{"GSK_RENDERER", "vulkan"}, {"GTK_A11Y", "none"}});
     EXPECT_THAT(info()["notes"], testing::IsEmpty()) << outcome;
     EXPECT_GT(info()["frames"], 0);
-    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified"));
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("bdareplay: verified: "));
 }
 
 }  // namespace

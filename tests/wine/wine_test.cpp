@@ -47,7 +47,7 @@ TEST_P(Wine, ProgramSurvivesEveryCapturedRunAndVerifies) {
         std::filesystem::remove(folder / trace);
         capture(lavapipe(), {"wine", executable});
         const Outcome outcome = replay(lavapipe(), verified ? Arguments{"--verify"} : Arguments());
-        EXPECT_THAT(outcome.err, HasSubstr(verified ? "verified" : "replayed"));
+        EXPECT_THAT(outcome.err, HasSubstr(verified ? "bdareplay: verified: " : "replayed"));
     }
     EXPECT_EQ(info()["program"], executable);
     succeed({"wine", executable}, layerAlone() + extraEnvironment);
