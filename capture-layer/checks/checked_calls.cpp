@@ -1,6 +1,7 @@
 // What the checks do around each of the program's calls.
 #include "capture-layer/checks/checker.hpp"
 #include "format/contents/effects.hpp"
+#include "format/vulkan/bind_status.hpp"
 #include "format/vulkan/checks.hpp"
 
 namespace bda::capture {
@@ -182,13 +183,13 @@ struct Checker::Step {
     }
 
     void bindBuffers(args::vkBindBufferMemory2& a) {
-        for (const auto& info : std::span(a.pBindInfos, proceed() ? a.bindInfoCount : 0))
-            bind(info.buffer, info.memory, info.memoryOffset);
+        forwardAndRecord(call);
+        for (const auto& info : bindsMadeBy(a)) bind(info.buffer, info.memory, info.memoryOffset);
     }
 
     void bindImages(args::vkBindImageMemory2& a) {
-        for (const auto& info : std::span(a.pBindInfos, proceed() ? a.bindInfoCount : 0))
-            bind(info.image, info.memory, info.memoryOffset);
+        forwardAndRecord(call);
+        for (const auto& info : bindsMadeBy(a)) bind(info.image, info.memory, info.memoryOffset);
     }
 
     /// `choose` gives the resources that end.

@@ -1,6 +1,7 @@
 // Buffers and images: their addresses, and which bytes of an allocation they let the device write.
 #include "capture-layer/call.hpp"
 #include "capture-layer/hooks/opaque_data.hpp"
+#include "format/vulkan/bind_status.hpp"
 #include "format/vulkan/checks.hpp"
 
 namespace bda::capture {
@@ -137,22 +138,12 @@ void noteEnd(Call& call, const Resource* resource) {
     for (const Resident& resident : resource->residents) call.device().tracker->unbind(resident);
 }
 
-/// After a call that has failed, only its own status says that a bind was made.
-bool reportsSuccess([[maybe_unused]] const void* chain) {
-#ifdef VK_KHR_maintenance6
-    if (const auto* status = findIn<VkBindMemoryStatusKHR>(chain)) return *status->pResult == VK_SUCCESS;
-#endif
-    return false;
-}
-
 /// Forwards and records several binds, and returns those that were made. Readers pass over a call that has
 /// failed, so one that has failed in part is recorded as a success of the rest.
 template <class Args>
 auto runBinds(Call& call, Args& a) {
     call.forward();
-    std::vector made(a.pBindInfos, a.pBindInfos + a.bindInfoCount);
-    if (a.result != VK_SUCCESS)
-        std::erase_if(made, [](const auto& bind) { return !reportsSuccess(bind.pNext); });
+    auto made = bindsMadeBy(a);
     Args recorded = a;
     if (a.result != VK_SUCCESS && !made.empty()) {
         recorded.bindInfoCount = static_cast<uint32_t>(made.size());

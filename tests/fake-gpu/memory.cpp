@@ -293,8 +293,15 @@ void bindBuffer(Call&, args::vkBindBufferMemory& a) {
 }
 
 void bindBuffers(Call&, args::vkBindBufferMemory2& a) {
-    for (const auto& info : std::span(a.pBindInfos, a.bindInfoCount))
-        a.result = std::min(a.result, bind(a.device, info.buffer, info.memory, info.memoryOffset));
+    for (const auto& info : std::span(a.pBindInfos, a.bindInfoCount)) {
+        const VkResult result = driver().strikes("fail-bind")
+                                    ? VK_ERROR_OUT_OF_DEVICE_MEMORY
+                                    : bind(a.device, info.buffer, info.memory, info.memoryOffset);
+#ifdef VK_KHR_maintenance6
+        if (const auto* status = findIn<VkBindMemoryStatusKHR>(info.pNext)) *status->pResult = result;
+#endif
+        a.result = std::min(a.result, result);
+    }
 }
 
 void bindImage(Call& call, args::vkBindImageMemory& a) {

@@ -124,6 +124,30 @@ std::array<uint32_t, 7> constantsFor(uint32_t slot, VkDeviceAddress pointer) {
     return {slot, 0, 0, 0, 0, static_cast<uint32_t>(pointer), static_cast<uint32_t>(pointer >> 32)};
 }
 
+/// For a driver that fails the second of two binds in one call. The device and the host both use the first
+/// buffer.
+const Program partialBind("core14-partial-bind", [] {
+    VkPhysicalDeviceVulkan14Features core{.maintenance6 = VK_TRUE};
+    Gpu gpu(Needs{.version = VK_API_VERSION_1_4}.add(nullptr, core));
+    const Buffer result = resultBuffer(gpu, 1);
+    std::array<Buffer, 2> buffers{gpu.unboundBuffer(4), gpu.unboundBuffer(4)};
+    std::array<VkResult, 2> results{};
+    std::array<VkBindMemoryStatus, 2> statuses{};
+    std::array<VkBindBufferMemoryInfo, 2> binds{};
+    for (size_t i = 0; i < binds.size(); ++i) {
+        statuses[i] = {structureType<VkBindMemoryStatus>, nullptr, &results[i]};
+        binds[i] = {structureType<VkBindBufferMemoryInfo>, &statuses[i], buffers[i].handle,
+                    gpu.allocate(4096, Place::Host)};
+    }
+    require(gpu.vk.vkBindBufferMemory2(gpu.device, 2, binds.data()) < 0 && results[0] == VK_SUCCESS,
+            "one bind fails");
+    uint8_t* bytes = gpu.map(binds[0].memory);
+    gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffers[0].handle, 0, 4, 0x300); });
+    store(bytes, load<uint32_t>(bytes) + 1);
+    Summer(gpu).run(buffers[0], result, 0);
+    expect(gpu, result, {0x301});
+});
+
 /// The commands that maintenance 5 to 8 and map_memory2 brought, an inline module, and 64-bit flags.
 const Program core14("core14", [] {
     VkPhysicalDeviceVulkan14Features core{

@@ -29,6 +29,12 @@ private:
     bool guesses_ = false;
 };
 
+TEST_F(Features, ABindThatFailsInPartKeepsTheRest) {
+    verified = true;
+    captureFeature(fakeOnNew("fail-bind=2"), "core14-partial-bind");
+    expectResults(fakeOnNew(""));
+}
+
 class FeaturePrograms : public Features, public testing::WithParamInterface<std::string> {};
 
 // Structure addresses and group handles differ in each run of this fake GPU, unless they are asked for.
