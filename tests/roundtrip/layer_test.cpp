@@ -27,7 +27,7 @@ TEST_F(Layer, EnvironmentBeatsTheFileWhichBeatsTheProgram) {
     skip("these Vulkan headers lack VK_EXT_layer_settings");
 #endif
     runWithLayer("settings");
-    EXPECT_THAT(replay(lavapipe(), {"--verify"}, "program.bda").err, HasSubstr("verified"));
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}, "program.bda").err, HasSubstr("bdareplay: verified: "));
     save(folder / "vk_layer_settings.txt",
          "\xef\xbb\xbf"
          "bda_capture.output = from filé.bda # a comment\r\n#bda_capture.checks = false\r\nother.output = "

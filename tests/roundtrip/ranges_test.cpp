@@ -94,7 +94,7 @@ TEST_F(Ranges, F12StartsAndStops) {
     pressInALaterFrame();
     awaitEnd("vkcube.bda");
     EXPECT_GT(rangeOf("vkcube.bda", "frames")[0], 1);
-    EXPECT_THAT(replay(lavapipe(), {"--verify"}, "vkcube.bda").err, HasSubstr("verified: "));
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}, "vkcube.bda").err, HasSubstr("bdareplay: verified: "));
 }
 
 TEST_F(Ranges, WhatNeverBeginsGivesOneLineAndNoFile) {

@@ -47,7 +47,7 @@ TEST_P(VerifyUnder, RightReplaysPass) {
         SCOPED_TRACE(name);
         validated = name != "late-write";
         capture(lavapipe(), program(name), {"--tracking", GetParam()});
-        EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("verified: "));
+        EXPECT_THAT(expectResults(lavapipe()).err, HasSubstr("bdareplay: verified: "));
     }
 }
 
@@ -303,7 +303,7 @@ TEST_F(Verify, CubeFromAnotherDriverPassesWithASmallTolerance) {
 TEST_F(Verify, ChecksOfTheFirstReleaseStillPassAndFail) {
     std::filesystem::copy(std::filesystem::path(BDA_TEST_DATA) / "plain-checks/mapped-result.bda",
                           folder / trace);
-    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("verified: "));
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("bdareplay: verified: "));
     expectDifference(lavapipe(), {}, "as the host could read it", without(Command::vkCmdDispatch, 1));
 }
 
