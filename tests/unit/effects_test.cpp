@@ -1,0 +1,105 @@
+// What calls do to images, and so which of their texels a snapshot must hold.
+#include "format/contents/effects.hpp"
+
+#include <gmock/gmock.h>
+
+#include "format/snapshot/prologue.hpp"
+#include "format/snapshot/reach.hpp"
+#include "tests/fuzz/memory_trace.hpp"
+
+namespace bda {
+namespace {
+
+/// An image of three layers whose texels are uncertain, with a view of them all.
+class LayeredImage : public Deed {
+public:
+    LayeredImage() {
+        const VkImageCreateInfo info{
+            .format = VK_FORMAT_R32_UINT, .extent = {4, 4, 1}, .mipLevels = 1, .arrayLayers = 3};
+        const Contents::Parts all{image_, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, VK_REMAINING_ARRAY_LAYERS}};
+        contents_.add(idIn(image_), image_,
+                      {.image = std::make_unique<ImageContents>(image_, info), .linear = false});
+        contents_.write(all, std::nullopt, fb::Standing::Uncertain);
+        contents_.views[view] = all;
+    }
+
+    void has(Effect effect) override { effect(contents_); }
+    template <class Args>
+    void run(Args arguments) {
+        allEffects().find(Args::command)(*this, &arguments);
+    }
+    /// A bit for each layer that has been replaced.
+    uint32_t replaced() {
+        uint32_t mask = 0;
+        for (uint32_t i = 0; i < 3; ++i) {
+            if (contents_.standingOf({image_, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, i, 1}}) == fb::Standing::Exact)
+                mask |= 1U << i;
+        }
+        return mask;
+    }
+
+    VkImageView view = snapshot::handleFor<VkImageView>(ObjectId{2});
+
+private:
+    VkImage image_ = snapshot::handleFor<VkImage>(ObjectId{1});
+    Contents contents_;
+};
+
+// A snapshot leaves out the texels of an image whose layers all count as replaced.
+TEST(Effects, APassClearsOnlyTheLayersThatItCovers) {
+    constexpr VkRect2D area{{}, {4, 4}};
+    for (const std::array<uint32_t, 3>& one : {std::array{3U, 0U, 7U}, {2U, 0U, 3U}, {1U, 5U, 5U}}) {
+        const auto [layers, viewMask, expected] = one;
+        LayeredImage dynamic;
+        const VkRenderingAttachmentInfo color{.imageView = dynamic.view, .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR};
+        const VkRenderingInfo rendering{.renderArea = area,
+                                        .layerCount = layers,
+                                        .viewMask = viewMask,
+                                        .colorAttachmentCount = 1,
+                                        .pColorAttachments = &color};
+        dynamic.run(args::vkCmdBeginRendering{.pRenderingInfo = &rendering});
+        EXPECT_EQ(dynamic.replaced(), expected);
+
+        LayeredImage classic;
+        VkRenderPassBeginInfo begin{.renderArea = area};
+        const VkAttachmentDescription2 attachment{.loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR};
+        const VkAttachmentReference2 first{};
+        const VkSubpassDescription2 subpass{
+            .viewMask = viewMask, .colorAttachmentCount = 1, .pColorAttachments = &first};
+        const VkRenderPassCreateInfo2 pass{
+            .attachmentCount = 1, .pAttachments = &attachment, .subpassCount = 1, .pSubpasses = &subpass};
+        const VkFramebufferCreateInfo framebuffer{
+            .attachmentCount = 1, .pAttachments = &classic.view, .layers = layers};
+        classic.run(args::vkCreateRenderPass2{.pCreateInfo = &pass, .pRenderPass = &begin.renderPass});
+        classic.run(args::vkCreateFramebuffer{.pCreateInfo = &framebuffer, .pFramebuffer = &begin.framebuffer});
+        classic.run(args::vkCmdBeginRenderPass{.pRenderPassBegin = &begin});
+        EXPECT_EQ(classic.replaced(), expected);
+    }
+}
+
+TEST(Reach, ADestroyedImageGivesUpItsName) {
+    ByteWriter records;
+    snapshot::Prologue out([&](Bytes bytes) { records.append(bytes); }, {});
+    const auto makeNamed = [&](ObjectId id) {
+        auto* image = snapshot::handleFor<VkImage>(id);
+        const auto info = blank<VkImageCreateInfo>();
+        out.call(args::vkCreateImage{.pCreateInfo = &info, .pImage = &image});
+        const VkDebugUtilsObjectNameInfoEXT name{
+            .objectType = VK_OBJECT_TYPE_IMAGE, .objectHandle = raw(id), .pObjectName = "frame"};
+        out.call(args::vkSetDebugUtilsObjectNameEXT{.pNameInfo = &name});
+        return image;
+    };
+    constexpr ObjectId presented{1};
+    out.event([](auto& builder) { return fb::CreateSnapshot(builder); });
+    out.unit(presented);
+    makeNamed(presented);
+    out.event([](auto& builder) { return fb::CreateRangeBegins(builder); });
+    out.call(args::vkDestroyImage{.image = makeNamed(ObjectId{2})});
+    const VkDebugUtilsLabelEXT label{.pLabelName = "bdacap:present:frame"};
+    out.call(args::vkQueueInsertDebugUtilsLabelEXT{.pLabelInfo = &label});
+    const fuzz::MemoryTrace trace(records.bytes());
+    EXPECT_TRUE(snapshot::Reach(trace.path()).has({presented, fb::Part::Contents}));
+}
+
+}  // namespace
+}  // namespace bda
