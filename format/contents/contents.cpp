@@ -84,9 +84,10 @@ void Contents::render(VkImageView view, const Attachment& attachment, const Area
     VkImageSubresourceRange range = found->second.range;
     const bool ofPlane = range.aspectMask >= VK_IMAGE_ASPECT_PLANE_0_BIT;
     range.aspectMask = attachment.aspects & (ofPlane ? range.aspectMask : ~0U);
-    // The layout changes in all layers of the view, and the texels only in those that the pass covers.
+    // The layout changes in all parts of the view, and the texels only in those that the pass covers.
     const auto forEachCovered = [&](const auto& visit) {
         VkImageSubresourceRange part = range;
+        part.levelCount = 1;
         part.layerCount = area.viewMask != 0 ? 1 : std::min(range.layerCount, area.layers);
         for (uint32_t left = std::max(area.viewMask, 1U); left != 0; left &= left - 1) {
             const auto layer = static_cast<uint32_t>(std::countr_zero(left));
@@ -98,7 +99,7 @@ void Contents::render(VkImageView view, const Attachment& attachment, const Area
     if (attachment.finalLayout != VK_IMAGE_LAYOUT_UNDEFINED) image->transition(range, attachment.finalLayout);
     const VkExtent3D extent{area.extent.width, area.extent.height, 1};
     forEachCovered([&](const auto& part) {
-        if (attachment.discarded) return image->discard(part);
+        if (attachment.discarded) return image->discard(part, extent);
         image->write(part, attachment.cleared ? std::optional(extent) : std::nullopt);
     });
 }

@@ -3,6 +3,14 @@
 #include "format/vulkan/texel_blocks.hpp"
 
 namespace bda {
+namespace {
+
+/// An area lies inside its part, so its offset does not matter.
+bool fillsPart(VkExtent3D area, VkExtent3D part) {
+    return area.width >= part.width && area.height >= part.height && area.depth >= part.depth;
+}
+
+}  // namespace
 
 ImageContents::ImageContents(VkImage image, const VkImageCreateInfo& info)
     : image_(image),
@@ -48,15 +56,17 @@ void ImageContents::giveUp(const VkImageSubresourceRange& range) {
 void ImageContents::write(const VkImageSubresourceRange& range, std::optional<VkExtent3D> area,
                           fb::Standing standing) {
     forEachPart(range, [&](size_t i, VkExtent3D all) {
-        const bool whole =
-            area && area->width >= all.width && area->height >= all.height && area->depth >= all.depth;
+        const bool whole = area && fillsPart(*area, all);
         parts_[i].standing = whole ? standing : std::max(parts_[i].standing, standing);
         parts_[i].discarded = false;
     });
 }
 
-void ImageContents::discard(const VkImageSubresourceRange& range) {
-    forEachPart(range, [&](size_t i, VkExtent3D) { parts_[i].discarded = parts_[i].written = true; });
+void ImageContents::discard(const VkImageSubresourceRange& range, VkExtent3D area) {
+    forEachPart(range, [&](size_t i, VkExtent3D all) {
+        parts_[i].discarded |= fillsPart(area, all);
+        parts_[i].written = true;
+    });
     giveUp(range);
 }
 

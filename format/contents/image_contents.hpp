@@ -7,6 +7,8 @@
 
 namespace bda {
 
+inline constexpr VkExtent3D everywhere{UINT32_MAX, UINT32_MAX, UINT32_MAX};
+
 class ImageContents {
 public:
     ImageContents(VkImage image, const VkImageCreateInfo& info);
@@ -15,7 +17,8 @@ public:
     /// `area` has got texels of that standing. Without one, any texels may have been written.
     void write(const VkImageSubresourceRange& range, std::optional<VkExtent3D> area = {},
                fb::Standing standing = fb::Standing::Exact);
-    void discard(const VkImageSubresourceRange& range);
+    /// `area` is undefined from now on. A part that is larger keeps its other texels.
+    void discard(const VkImageSubresourceRange& range, VkExtent3D area = everywhere);
     /// The driver need not keep what those parts hold, if they hold anything yet.
     void giveUp(const VkImageSubresourceRange& range);
     /// Its memory has held something else, which shows wherever it is not written again.

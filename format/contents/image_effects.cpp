@@ -5,8 +5,6 @@
 namespace bda {
 namespace {
 
-constexpr VkExtent3D everywhere{UINT32_MAX, UINT32_MAX, UINT32_MAX};
-
 Contents::Parts partsIn(VkImage image, const VkImageSubresourceLayers& layers) {
     return {image, {layers.aspectMask, layers.mipLevel, 1, layers.baseArrayLayer, layers.layerCount}};
 }
@@ -159,26 +157,37 @@ void notePass(Deed& deed, Args& a) {
     deed.has([&](Contents& all) { all.passes[*a.pRenderPass] = {attachments, viewMaskOf(*a.pCreateInfo)}; });
 }
 
+/// How much a pass is sure to cover: nothing, if a device or a view has an area of its own.
+template <class Info>
+VkExtent2D renderedExtentOf(const Info& info) {
+#ifdef VK_QCOM_multiview_per_view_render_areas
+    const auto* views = findIn<VkMultiviewPerViewRenderAreasRenderPassBeginInfoQCOM>(info.pNext);
+    if (views != nullptr && views->perViewRenderAreaCount != 0) return {};
+#endif
+    const auto* group = findIn<VkDeviceGroupRenderPassBeginInfo>(info.pNext);
+    return group != nullptr && group->deviceRenderAreaCount != 0 ? VkExtent2D{} : info.renderArea.extent;
+}
+
 template <class Args>
 void runPass(Deed& deed, Args& a) {
     const VkRenderPassBeginInfo& begin = *a.pRenderPassBegin;
     std::vector<VkImageView> given;
     if (const auto* imageless = findIn<VkRenderPassAttachmentBeginInfo>(begin.pNext))
         given.assign(imageless->pAttachments, imageless->pAttachments + imageless->attachmentCount);
-    deed.has([begin, given](Contents& all) {
+    deed.has([begin, given, extent = renderedExtentOf(begin)](Contents& all) {
         const Contents::Framebuffer& framebuffer = all.framebuffers[begin.framebuffer];
         const std::vector<VkImageView>& views = given.empty() ? framebuffer.views : given;
         const Contents::Pass& pass = all.passes[begin.renderPass];
         for (size_t i = 0; i < std::min(views.size(), pass.attachments.size()); ++i) {
             for (const Contents::Attachment& aspect : pass.attachments[i])
-                all.render(views[i], aspect, {begin.renderArea.extent, framebuffer.layers, pass.viewMask});
+                all.render(views[i], aspect, {extent, framebuffer.layers, pass.viewMask});
         }
     });
 }
 
 void runRendering(Deed& deed, args::vkCmdBeginRendering& a) {
     const VkRenderingInfo& info = *a.pRenderingInfo;
-    const Contents::Area area{info.renderArea.extent, info.layerCount, info.viewMask};
+    const Contents::Area area{renderedExtentOf(info), info.layerCount, info.viewMask};
     const auto render = [&](const VkRenderingAttachmentInfo* given, VkImageAspectFlags aspects) {
         if (given == nullptr || given->imageView == VK_NULL_HANDLE) return;
         deed.has([one = *given, aspects, area](Contents& all) {

@@ -38,6 +38,22 @@ public:
         return mask;
     }
 
+    /// A bit for each layer that has a layout, and whose texels a snapshot would hold.
+    uint32_t saved() {
+        uint32_t mask = 0;
+        for (const auto& [part, standing] : contents_.find(image_)->image->parts())
+            mask |= standing != fb::Standing::Discarded ? 1U << part.layer : 0;
+        return mask;
+    }
+    /// Runs a pass that has the view as its one attachment.
+    void runPass(const VkRenderPassCreateInfo2& pass, VkRenderPassBeginInfo begin, uint32_t layers = 3) {
+        const VkFramebufferCreateInfo framebuffer{
+            .attachmentCount = 1, .pAttachments = &view, .layers = layers};
+        run(args::vkCreateRenderPass2{.pCreateInfo = &pass, .pRenderPass = &begin.renderPass});
+        run(args::vkCreateFramebuffer{.pCreateInfo = &framebuffer, .pFramebuffer = &begin.framebuffer});
+        run(args::vkCmdBeginRenderPass{.pRenderPassBegin = &begin});
+    }
+
     VkImageView view = snapshot::handleFor<VkImageView>(ObjectId{2});
 
 private:
@@ -61,18 +77,13 @@ TEST(Effects, APassClearsOnlyTheLayersThatItCovers) {
         EXPECT_EQ(dynamic.replaced(), expected);
 
         LayeredImage classic;
-        VkRenderPassBeginInfo begin{.renderArea = area};
         const VkAttachmentDescription2 attachment{.loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR};
         const VkAttachmentReference2 first{};
         const VkSubpassDescription2 subpass{
             .viewMask = viewMask, .colorAttachmentCount = 1, .pColorAttachments = &first};
         const VkRenderPassCreateInfo2 pass{
             .attachmentCount = 1, .pAttachments = &attachment, .subpassCount = 1, .pSubpasses = &subpass};
-        const VkFramebufferCreateInfo framebuffer{
-            .attachmentCount = 1, .pAttachments = &classic.view, .layers = layers};
-        classic.run(args::vkCreateRenderPass2{.pCreateInfo = &pass, .pRenderPass = &begin.renderPass});
-        classic.run(args::vkCreateFramebuffer{.pCreateInfo = &framebuffer, .pFramebuffer = &begin.framebuffer});
-        classic.run(args::vkCmdBeginRenderPass{.pRenderPassBegin = &begin});
+        classic.runPass(pass, {.renderArea = area}, layers);
         EXPECT_EQ(classic.replaced(), expected);
     }
 }
@@ -99,6 +110,27 @@ TEST(Reach, ADestroyedImageGivesUpItsName) {
     out.call(args::vkQueueInsertDebugUtilsLabelEXT{.pLabelInfo = &label});
     const fuzz::MemoryTrace trace(records.bytes());
     EXPECT_TRUE(snapshot::Reach(trace.path()).has({presented, fb::Part::Contents}));
+}
+
+TEST(Effects, APassDiscardsOnlyItsArea) {
+    const auto savedAfter = [](const VkRenderPassBeginInfo& begin) {
+        const VkAttachmentDescription2 attachment{.storeOp = VK_ATTACHMENT_STORE_OP_DONT_CARE,
+                                                  .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+        const VkAttachmentReference2 first{};
+        const VkSubpassDescription2 subpass{.colorAttachmentCount = 1, .pColorAttachments = &first};
+        LayeredImage image;
+        image.runPass(
+            {.attachmentCount = 1, .pAttachments = &attachment, .subpassCount = 1, .pSubpasses = &subpass},
+            begin);
+        return image.saved();
+    };
+    constexpr VkRect2D whole{{}, {4, 4}};
+    constexpr VkRect2D tile{{2, 0}, {2, 4}};
+    EXPECT_EQ(savedAfter({.renderArea = whole}), 0);
+    EXPECT_EQ(savedAfter({.renderArea = tile}), 7);
+    const VkDeviceGroupRenderPassBeginInfo group{structureType<VkDeviceGroupRenderPassBeginInfo>, nullptr, 1, 1,
+                                                 &tile};
+    EXPECT_EQ(savedAfter({.pNext = &group, .renderArea = whole}), 7);
 }
 
 }  // namespace
