@@ -76,7 +76,7 @@ void Contents::write(const Parts& parts, std::optional<VkExtent3D> area, fb::Sta
     if (ImageContents* image = touch(parts.image)) image->write(parts.range, area, standing);
 }
 
-void Contents::render(VkImageView view, const Attachment& attachment, const Area& area) {
+void Contents::render(VkImageView view, const Attachment& attachment, const std::optional<Area>& covered) {
     const auto found = view != VK_NULL_HANDLE ? views.find(view) : views.end();
     ImageContents* image = found != views.end() ? touch(found->second.image) : nullptr;
     if (image == nullptr) return;
@@ -84,6 +84,8 @@ void Contents::render(VkImageView view, const Attachment& attachment, const Area
     VkImageSubresourceRange range = found->second.range;
     const bool ofPlane = range.aspectMask >= VK_IMAGE_ASPECT_PLANE_0_BIT;
     range.aspectMask = attachment.aspects & (ofPlane ? range.aspectMask : ~0U);
+    if (!covered) return transition({found->second.image, range}, attachment.finalLayout, attachment.loaded);
+    const Area& area = *covered;
     // The layout changes in all parts of the view, and the texels only in those that the pass covers.
     const auto forEachCovered = [&](const auto& visit) {
         VkImageSubresourceRange part = range;

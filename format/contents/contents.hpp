@@ -50,11 +50,12 @@ public:
         std::vector<VkImageView> views;
         uint32_t layers = 0;
     };
-    struct Pass {
-        /// For each, its stencil aspect and the rest.
-        std::vector<std::array<Attachment, 2>> attachments;
-        /// Of all subpasses together.
-        uint32_t viewMask = 0;
+    /// An attachment of a render pass object.
+    struct PassAttachment {
+        /// Its stencil aspect and the rest.
+        std::array<Attachment, 2> aspects;
+        /// Of the subpasses that use it, together. If none does, only its layout changes.
+        std::optional<uint32_t> viewMask;
     };
 
     void add(ObjectId id, VkBuffer buffer, Resource resource);
@@ -74,7 +75,8 @@ public:
     /// These pass over an image that is not known.
     void transition(const Parts& parts, VkImageLayout layout, bool keepsTexels);
     void write(const Parts& parts, std::optional<VkExtent3D> area, fb::Standing standing = fb::Standing::Exact);
-    void render(VkImageView view, const Attachment& attachment, const Area& area);
+    /// If nothing is `covered`, no subpass uses the attachment.
+    void render(VkImageView view, const Attachment& attachment, const std::optional<Area>& covered);
     [[nodiscard]] fb::Standing standingOf(const Parts& parts);
     /// For its last check.
     [[nodiscard]] std::vector<std::pair<ImageSource, fb::Standing>> partsOf(const Resource& image) const;
@@ -83,7 +85,7 @@ public:
     // An entry stays until its handle is given out again.
     std::unordered_map<VkImageView, Parts> views;
     std::unordered_map<VkFramebuffer, Framebuffer> framebuffers;
-    std::unordered_map<VkRenderPass, Pass> passes;
+    std::unordered_map<VkRenderPass, std::vector<PassAttachment>> passes;
     std::unordered_map<VkAccelerationStructureKHR, MemoryPlace> structures;
     /// How many values each query gives; 0 if those are results like any other.
     std::unordered_map<VkQueryPool, uint32_t> queryValues;

@@ -129,32 +129,61 @@ Contents::Attachment attachmentWith(VkImageAspectFlags aspects, VkAttachmentLoad
             finalLayout, load != VK_ATTACHMENT_LOAD_OP_DONT_CARE};
 }
 
-uint32_t viewMaskOf(const VkRenderPassCreateInfo& info) {
+uint32_t viewMaskOf(const VkRenderPassCreateInfo& info, uint32_t subpass) {
     const auto* views = findIn<VkRenderPassMultiviewCreateInfo>(info.pNext);
-    uint32_t mask = 0;
-    for (uint32_t i = 0; views != nullptr && i < views->subpassCount; ++i) mask |= views->pViewMasks[i];
-    return mask;
+    return views != nullptr && subpass < views->subpassCount ? views->pViewMasks[subpass] : 0;
 }
 
-uint32_t viewMaskOf(const VkRenderPassCreateInfo2& info) {
-    uint32_t mask = 0;
-    for (const VkSubpassDescription2& subpass : std::span(info.pSubpasses, info.subpassCount))
-        mask |= subpass.viewMask;
-    return mask;
+uint32_t viewMaskOf(const VkRenderPassCreateInfo2& info, uint32_t subpass) {
+    return info.pSubpasses[subpass].viewMask;
+}
+
+/// For each attachment, the views of the subpasses that use it. To preserve one is no use, and those that hold
+/// shading rates or densities count as unused, which keeps their texels.
+template <class Info>
+std::vector<std::optional<uint32_t>> viewMasksOf(const Info& info) {
+    std::vector<std::optional<uint32_t>> masks(info.attachmentCount);
+    for (uint32_t i = 0; i < info.subpassCount; ++i) {
+        const auto use = [&](const auto* references, uint32_t count) {
+            for (const auto& one : std::span(references, references != nullptr ? count : 0)) {
+                if (one.attachment < masks.size())
+                    masks[one.attachment] = masks[one.attachment].value_or(0) | viewMaskOf(info, i);
+            }
+        };
+        const auto& subpass = info.pSubpasses[i];
+        use(subpass.pInputAttachments, subpass.inputAttachmentCount);
+        use(subpass.pColorAttachments, subpass.colorAttachmentCount);
+        use(subpass.pResolveAttachments, subpass.colorAttachmentCount);
+        use(subpass.pDepthStencilAttachment, 1);
+        if constexpr (requires { subpass.pNext; }) {
+            if (const auto* resolve = findIn<VkSubpassDescriptionDepthStencilResolve>(subpass.pNext))
+                use(resolve->pDepthStencilResolveAttachment, 1);
+        }
+    }
+    return masks;
 }
 
 template <class Args>
 void notePass(Deed& deed, Args& a) {
     constexpr VkImageAspectFlags stencil = VK_IMAGE_ASPECT_STENCIL_BIT;
-    std::vector<std::array<Contents::Attachment, 2>> attachments;
-    for (const auto& one : std::span(a.pCreateInfo->pAttachments, a.pCreateInfo->attachmentCount)) {
+    std::vector<Contents::PassAttachment> attachments;
+    for (const std::optional<uint32_t>& viewMask : viewMasksOf(*a.pCreateInfo)) {
+        const auto& one = a.pCreateInfo->pAttachments[attachments.size()];
         const VkAttachmentDescriptionStencilLayout* apart = nullptr;
         if constexpr (requires { one.pNext; }) apart = findIn<VkAttachmentDescriptionStencilLayout>(one.pNext);
-        attachments.push_back({attachmentWith(~stencil, one.loadOp, one.storeOp, one.finalLayout),
-                               attachmentWith(stencil, one.stencilLoadOp, one.stencilStoreOp,
-                                              apart != nullptr ? apart->stencilFinalLayout : one.finalLayout)});
+        Contents::Attachment rest = attachmentWith(~stencil, one.loadOp, one.storeOp, one.finalLayout);
+        Contents::Attachment ofStencil =
+            attachmentWith(stencil, one.stencilLoadOp, one.stencilStoreOp,
+                           apart != nullptr ? apart->stencilFinalLayout : one.finalLayout);
+        if (!viewMask) {
+            // Its load ops are ignored, and only its transition can give up texels.
+            rest.loaded = one.initialLayout != VK_IMAGE_LAYOUT_UNDEFINED;
+            ofStencil.loaded =
+                apart != nullptr ? apart->stencilInitialLayout != VK_IMAGE_LAYOUT_UNDEFINED : rest.loaded;
+        }
+        attachments.push_back({{rest, ofStencil}, viewMask});
     }
-    deed.has([&](Contents& all) { all.passes[*a.pRenderPass] = {attachments, viewMaskOf(*a.pCreateInfo)}; });
+    deed.has([&](Contents& all) { all.passes[*a.pRenderPass] = attachments; });
 }
 
 /// How much a pass is sure to cover: nothing, if a device or a view has an area of its own.
@@ -177,10 +206,12 @@ void runPass(Deed& deed, Args& a) {
     deed.has([begin, given, extent = renderedExtentOf(begin)](Contents& all) {
         const Contents::Framebuffer& framebuffer = all.framebuffers[begin.framebuffer];
         const std::vector<VkImageView>& views = given.empty() ? framebuffer.views : given;
-        const Contents::Pass& pass = all.passes[begin.renderPass];
-        for (size_t i = 0; i < std::min(views.size(), pass.attachments.size()); ++i) {
-            for (const Contents::Attachment& aspect : pass.attachments[i])
-                all.render(views[i], aspect, {extent, framebuffer.layers, pass.viewMask});
+        const std::vector<Contents::PassAttachment>& pass = all.passes[begin.renderPass];
+        for (size_t i = 0; i < std::min(views.size(), pass.size()); ++i) {
+            std::optional<Contents::Area> area;
+            if (const std::optional<uint32_t> mask = pass[i].viewMask)
+                area = Contents::Area{extent, framebuffer.layers, *mask};
+            for (const Contents::Attachment& aspect : pass[i].aspects) all.render(views[i], aspect, area);
         }
     });
 }

@@ -133,5 +133,29 @@ TEST(Effects, APassDiscardsOnlyItsArea) {
     EXPECT_EQ(savedAfter({.pNext = &group, .renderArea = whole}), 7);
 }
 
+TEST(Effects, AnAttachmentIsLoadedAndStoredOnlyInTheViewsThatUseIt) {
+    // The second subpass never uses it.
+    const auto after = [](VkAttachmentStoreOp store, uint32_t used, uint32_t firstViews, uint32_t secondViews) {
+        const VkAttachmentDescription2 attachment{
+            .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR, .storeOp = store, .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+        const VkAttachmentReference2 color{.attachment = used};
+        const std::array subpasses{
+            VkSubpassDescription2{
+                .viewMask = firstViews, .colorAttachmentCount = 1, .pColorAttachments = &color},
+            VkSubpassDescription2{.viewMask = secondViews}};
+        LayeredImage image;
+        image.runPass({.attachmentCount = 1,
+                       .pAttachments = &attachment,
+                       .subpassCount = 2,
+                       .pSubpasses = subpasses.data()},
+                      {.renderArea = {{}, {4, 4}}}, firstViews != 0 ? 1 : 3);
+        return std::pair(image.replaced(), image.saved());
+    };
+    EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_STORE, VK_ATTACHMENT_UNUSED, 0, 0), std::pair(0U, 7U));
+    EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_DONT_CARE, VK_ATTACHMENT_UNUSED, 0, 0), std::pair(0U, 7U));
+    EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_STORE, 0, 1, 6), std::pair(1U, 7U));
+    EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_DONT_CARE, 0, 1, 6), std::pair(0U, 6U));
+}
+
 }  // namespace
 }  // namespace bda
