@@ -48,24 +48,43 @@ TexelRows rowsOf(const Contents::Resource& image, const Region& region) {
             region.bufferImageHeight, std::min(layers.layerCount, made.arrayLayers - layers.baseArrayLayer)};
 }
 
+/// A copy gives its extent in the texels of its source, and turns each block of those into one of the target.
+VkExtent3D extentInTarget(Contents& all, const Contents::Parts& from, const Contents::Parts& to,
+                          VkExtent3D extent) {
+    const auto blockOf = [&](const Contents::Parts& parts) {
+        const Contents::Resource* image = all.find(parts.image);
+        return (image != nullptr ? texelBlockOf(image->image->info().format, parts.range.aspectMask)
+                                 : TexelBlock())
+            .extent;
+    };
+    const VkExtent3D source = blockOf(from);
+    const VkExtent3D target = blockOf(to);
+    const auto side = [&](uint32_t VkExtent3D::* axis) {
+        const uint64_t blocks = (uint64_t{extent.*axis} + source.*axis - 1) / source.*axis;
+        return static_cast<uint32_t>(std::min<uint64_t>(blocks * target.*axis, UINT32_MAX));
+    };
+    return {side(&VkExtent3D::width), side(&VkExtent3D::height), side(&VkExtent3D::depth)};
+}
+
 /// For a copy, blit or resolve from another image, and for a copy from a buffer or from the host.
 template <class Info>
 void transferTo(Deed& deed, Info& info) {
     for (const auto& region : std::span(info.pRegions, info.regionCount)) {
         if constexpr (requires { info.srcImage; }) {
-            VkExtent3D area{};
+            const Contents::Parts from = partsIn(info.srcImage, region.srcSubresource);
+            const Contents::Parts to = partsIn(info.dstImage, region.dstSubresource);
             if constexpr (requires { region.extent; }) {
-                area = region.extent;
+                deed.has([from, to, extent = region.extent](Contents& all) {
+                    all.write(to, extentInTarget(all, from, to, extent), all.standingOf(from));
+                });
             } else {
                 const auto side = [&](int32_t VkOffset3D::* axis) {
                     return static_cast<uint32_t>(
                         std::abs(region.dstOffsets[1].*axis - region.dstOffsets[0].*axis));
                 };
-                area = {side(&VkOffset3D::x), side(&VkOffset3D::y), side(&VkOffset3D::z)};
+                const VkExtent3D area{side(&VkOffset3D::x), side(&VkOffset3D::y), side(&VkOffset3D::z)};
+                deed.has([from, to, area](Contents& all) { all.write(to, area, all.standingOf(from)); });
             }
-            deed.has([from = partsIn(info.srcImage, region.srcSubresource),
-                      to = partsIn(info.dstImage, region.dstSubresource),
-                      area](Contents& all) { all.write(to, area, all.standingOf(from)); });
         } else if constexpr (requires { info.srcBuffer; }) {
             deed.has([region, buffer = info.srcBuffer, target = info.dstImage](Contents& all) {
                 const Contents::Resource* image = all.find(target);

@@ -27,6 +27,7 @@ private:
 
 void ReplacedImages::rangeBegins() {
     for (const Contents::Resource* image : contents_.residentsOf(ObjectId::Null)) {
+        if (image->image->info().arrayLayers == 0) continue;
         image->image->inherit(fb::Standing::Uncertain);
         open_.insert(image->id);
     }
@@ -81,10 +82,12 @@ void ReplacedImages::take(const DecodedCall& call) {
         if (Step step = stepOf(call)) recordings_[subject].push_back(std::move(step));
     } else if (call.command == Command::vkCreateImage) {
         const auto& a = call.as<args::vkCreateImage>();
-        // An alias of it may be read in its place.
-        if (inRange_ || (a.pCreateInfo->flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0) return;
+        VkImageCreateInfo info = *a.pCreateInfo;
+        // An alias of it may be read in its place. An image that cannot be replaced gets no parts, but its
+        // format still tells how much a copy from it writes.
+        if (inRange_ || (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0) info.arrayLayers = 0;
         contents_.add(idIn(*a.pImage), *a.pImage,
-                      {.image = std::make_unique<ImageContents>(*a.pImage, *a.pCreateInfo), .linear = false});
+                      {.image = std::make_unique<ImageContents>(*a.pImage, info), .linear = false});
     } else if (isSubmit(call.command) && inRange_) {
         queues_.insert(subject);
         for (const Batch& batch : batchesOf(call)) {

@@ -5,6 +5,7 @@
 
 #include "format/snapshot/prologue.hpp"
 #include "format/snapshot/reach.hpp"
+#include "format/snapshot/replaced_images.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda {
@@ -155,6 +156,52 @@ TEST(Effects, AnAttachmentIsLoadedAndStoredOnlyInTheViewsThatUseIt) {
     EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_DONT_CARE, VK_ATTACHMENT_UNUSED, 0, 0), std::pair(0U, 7U));
     EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_STORE, 0, 1, 6), std::pair(1U, 7U));
     EXPECT_EQ(after(VK_ATTACHMENT_STORE_OP_DONT_CARE, 0, 1, 6), std::pair(0U, 6U));
+}
+
+/// Whether a range replaces an image of 64 x 64 texels by a copy from one that it has made itself.
+bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
+    snapshot::ReplacedImages images;
+    const auto take = [&](const char* name, const auto& arguments) {
+        ByteWriter bytes;
+        snapshot::appendCall(bytes, *findCommand(name), &arguments);
+        ByteReader in(bytes.bytes());
+        DecodedCall call;
+        decodeCall(*findCommand(name), takeRecord(in).value_or(Record()).payload, call);
+        images.take(call);
+    };
+    const auto make = [&](ObjectId id, VkFormat format) {
+        auto* image = snapshot::handleFor<VkImage>(id);
+        const VkImageCreateInfo info{.sType = structureType<VkImageCreateInfo>,
+                                     .imageType = VK_IMAGE_TYPE_2D,
+                                     .format = format,
+                                     .extent = {64, 64, 1},
+                                     .mipLevels = 1,
+                                     .arrayLayers = 1};
+        take("vkCreateImage", args::vkCreateImage{.pCreateInfo = &info, .pImage = &image});
+        return image;
+    };
+    auto* target = make(ObjectId{1}, to);
+    images.rangeBegins();
+    auto* source = make(ObjectId{2}, from);
+    auto* commands = snapshot::handleFor<VkCommandBuffer>(ObjectId{3});
+    constexpr VkImageSubresourceLayers first{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1};
+    const VkImageCopy region{first, {}, first, {}, {side, side, 1}};
+    take("vkCmdCopyImage", args::vkCmdCopyImage{commands, source, VK_IMAGE_LAYOUT_GENERAL, target,
+                                                VK_IMAGE_LAYOUT_GENERAL, 1, &region});
+    const VkSubmitInfo submit{
+        .sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands};
+    take("vkQueueSubmit", args::vkQueueSubmit{.submitCount = 1, .pSubmits = &submit});
+    return images.has(idIn(target));
+}
+
+TEST(Effects, ACopyWritesABlockForEachThatItReads) {
+    constexpr VkFormat compressed = VK_FORMAT_BC1_RGB_UNORM_BLOCK;
+    constexpr VkFormat plain = VK_FORMAT_R32G32_UINT;
+    EXPECT_FALSE(isReplacedByCopy(compressed, plain, 64));
+    EXPECT_TRUE(isReplacedByCopy(plain, compressed, 16));
+    EXPECT_FALSE(isReplacedByCopy(plain, compressed, 15));
+    EXPECT_TRUE(isReplacedByCopy(compressed, compressed, 64));
+    EXPECT_TRUE(isReplacedByCopy(plain, plain, 64));
 }
 
 }  // namespace
