@@ -55,7 +55,6 @@ public:
 
     bool canRead(ObjectId owner, VkImageCreateInfo image) override {
         const Device& device = *devices_.at(owner);
-        image.pNext = nullptr;
         VkImageCreateInfo plain = image;
         return addOwnUsage(device.instance.next, device.physical, image, ImageAccess::Snapshots) &&
                (device.checker->lockstep().readsAllImages() ||

@@ -1,5 +1,6 @@
 #include "format/contents/image_contents.hpp"
 
+#include "format/schema/chain.hpp"
 #include "format/vulkan/texel_blocks.hpp"
 
 namespace bda {
@@ -16,7 +17,13 @@ ImageContents::ImageContents(VkImage image, const VkImageCreateInfo& info)
     : image_(image),
       info_(info),
       aspects_(aspectsOf(info.format)),
-      parts_(aspects_.size() * info.arrayLayers * info.mipLevels) {}
+      parts_(aspects_.size() * info.arrayLayers * info.mipLevels) {
+    if (const auto* stencil = findIn<VkImageStencilUsageCreateInfo>(info.pNext)) {
+        stencilUsage_ = std::make_unique<VkImageStencilUsageCreateInfo>(*stencil);
+        stencilUsage_->pNext = nullptr;
+    }
+    info_.pNext = stencilUsage_.get();
+}
 
 template <class Visit>
 void ImageContents::forEachPart(const VkImageSubresourceRange& range, Visit visit) const {

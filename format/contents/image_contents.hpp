@@ -2,6 +2,8 @@
 // what it holds can be compared.
 #pragma once
 
+#include <memory>
+
 #include "format/vulkan/device_reader.hpp"
 #include "generated/trace_generated.h"
 
@@ -28,7 +30,7 @@ public:
 
     /// Those that have a layout, the first level of the first layer first.
     [[nodiscard]] std::vector<std::pair<ImageSource, fb::Standing>> parts() const;
-    /// None of its pointers is valid.
+    /// Its chain has only the stencil usage, if there is one. Its queue families are not valid.
     [[nodiscard]] const VkImageCreateInfo& info() const { return info_; }
 
 private:
@@ -45,6 +47,7 @@ private:
 
     VkImage image_;
     VkImageCreateInfo info_;
+    std::unique_ptr<VkImageStencilUsageCreateInfo> stencilUsage_;
     std::vector<VkImageAspectFlagBits> aspects_;
     std::vector<Part> parts_;  // by layer, then level, then aspect
 };

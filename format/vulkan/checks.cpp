@@ -59,14 +59,16 @@ bool addOwnUsage(const DispatchTable& instance, VkPhysicalDevice device, VkImage
                          VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT;
     if (access < (plain ? ImageAccess::PlainChecks : ImageAccess::Checks) ||
         findFormat(info.format) == nullptr || (info.flags & odd) != 0 ||
-        (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0 || info.tiling > VK_IMAGE_TILING_LINEAR ||
-        (!plain && findIn<VkImageStencilUsageCreateInfo>(info.pNext) != nullptr))
+        (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0 || info.tiling > VK_IMAGE_TILING_LINEAR)
         return false;
     const VkImageUsageFlags drawn =
         color ? VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT : VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
-    VkImageUsageFlags usage =
-        info.usage | (multisampled ? VK_IMAGE_USAGE_SAMPLED_BIT : VK_IMAGE_USAGE_TRANSFER_SRC_BIT);
-    if (writes) usage |= multisampled ? drawn : VkImageUsageFlags{VK_IMAGE_USAGE_TRANSFER_DST_BIT};
+    VkImageUsageFlags own = multisampled ? VK_IMAGE_USAGE_SAMPLED_BIT : VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    if (writes) own |= multisampled ? drawn : VkImageUsageFlags{VK_IMAGE_USAGE_TRANSFER_DST_BIT};
+    // The chain may be the program's, so nothing can be added there.
+    if (const auto* stencil = findIn<VkImageStencilUsageCreateInfo>(info.pNext); stencil != nullptr && !plain)
+        return (info.usage & stencil->stencilUsage & own) == own;
+    const VkImageUsageFlags usage = info.usage | own;
     VkImageFormatProperties most{};
     if (instance.vkGetPhysicalDeviceImageFormatProperties(device, info.format, info.imageType, info.tiling,
                                                           usage, info.flags, &most) != VK_SUCCESS ||

@@ -6,6 +6,7 @@
 #include "format/snapshot/prologue.hpp"
 #include "format/snapshot/reach.hpp"
 #include "format/snapshot/replaced_images.hpp"
+#include "format/vulkan/checks.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda {
@@ -202,6 +203,29 @@ TEST(Effects, ACopyWritesABlockForEachThatItReads) {
     EXPECT_FALSE(isReplacedByCopy(plain, compressed, 15));
     EXPECT_TRUE(isReplacedByCopy(compressed, compressed, 64));
     EXPECT_TRUE(isReplacedByCopy(plain, plain, 64));
+}
+
+TEST(StencilUsage, MustAllowTheCopiesOfASnapshot) {
+    constexpr VkImageUsageFlags drawn = VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
+    constexpr VkImageUsageFlags copied =
+        drawn | VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+    const auto canRestore = [](VkImageUsageFlags usage, VkImageUsageFlags stencilUsage) {
+        VkImageStencilUsageCreateInfo stencil{structureType<VkImageStencilUsageCreateInfo>, nullptr,
+                                              stencilUsage};
+        const ImageContents image(VK_NULL_HANDLE, {.pNext = &stencil,
+                                                   .format = VK_FORMAT_D32_SFLOAT_S8_UINT,
+                                                   .extent = {4, 4, 1},
+                                                   .mipLevels = 1,
+                                                   .arrayLayers = 1,
+                                                   .samples = VK_SAMPLE_COUNT_1_BIT,
+                                                   .usage = usage});
+        stencil = {};  // the program's chain is gone when a range begins
+        VkImageCreateInfo info = image.info();
+        return addOwnUsage(DispatchTable{}, VK_NULL_HANDLE, info, ImageAccess::Snapshots);
+    };
+    EXPECT_TRUE(canRestore(copied, copied));
+    EXPECT_FALSE(canRestore(copied, drawn));
+    EXPECT_FALSE(canRestore(drawn, copied));
 }
 
 }  // namespace

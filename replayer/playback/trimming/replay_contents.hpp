@@ -39,7 +39,6 @@ public:
 
     bool canRead(ObjectId owner, VkImageCreateInfo image) override {
         const Gpu& gpu = playback_.devices.at(owner)->device().gpu;
-        image.pNext = nullptr;
         return addOwnUsage(gpu.vk, gpu.handle, image, ImageAccess::Snapshots);
     }
 
