@@ -58,6 +58,9 @@ const CallTable<SignalState>& SignalState::table() {
             .add<&S::createPool, &S::resetQueries<vkResetQueryPool>, &S::resetQueries<vkCmdResetQueryPool>,
                  &S::endQuery<vkCmdEndQuery>, &S::endQuery<vkCmdEndQueryIndexedEXT>,
                  &S::endQuery<vkCmdWriteTimestamp>, &S::endQuery<vkCmdWriteTimestamp2>, &S::askStructures>()
+#ifdef VK_EXT_fragment_density_map_offset
+            .add<&S::nextSubpass<vkCmdEndRendering2EXT>>()
+#endif
             .add<&S::createPass, &S::createPass2, &S::beginPass<vkCmdBeginRenderPass>,
                  &S::beginPass<vkCmdBeginRenderPass2>, &S::beginRendering, &S::nextSubpass<vkCmdNextSubpass>,
                  &S::nextSubpass<vkCmdNextSubpass2>, &S::nextSubpass<vkCmdEndRenderPass>,

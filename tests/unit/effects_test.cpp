@@ -6,6 +6,7 @@
 #include "format/snapshot/prologue.hpp"
 #include "format/snapshot/reach.hpp"
 #include "format/snapshot/replaced_images.hpp"
+#include "format/snapshot/signal_state.hpp"
 #include "format/vulkan/checks.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
@@ -226,6 +227,14 @@ TEST(StencilUsage, MustAllowTheCopiesOfASnapshot) {
     EXPECT_TRUE(canRestore(copied, copied));
     EXPECT_FALSE(canRestore(copied, drawn));
     EXPECT_FALSE(canRestore(drawn, copied));
+}
+
+// A query after the end takes one place, and no longer one for each view.
+TEST(SignalState, KnowsEachEndOfAPass) {
+    for (const CommandName& name : schema.names) {
+        if (!std::string_view(name.name).starts_with("vkCmdEndRender")) continue;
+        EXPECT_TRUE(snapshot::SignalState::isChangedBy(name.command)) << name.name;
+    }
 }
 
 }  // namespace
