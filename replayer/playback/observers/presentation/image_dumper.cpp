@@ -62,7 +62,6 @@ public:
         const Contents::Resource* known = reducer_ ? reducer_->image(image.facts.id) : nullptr;
         if (known == nullptr) return;
         VkImageCreateInfo info = known->image->info();
-        info.pNext = nullptr;
         const bool readable = addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess()) &&
                               device.scheduler.drain();
         bool any = false;
