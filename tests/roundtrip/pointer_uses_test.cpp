@@ -59,6 +59,7 @@ constexpr std::array uses{
     Use{"hashedAfterAShift", "translate", 100, {"result = Word(x).value + uint((x >> 4) % 7) / 8;", ""}},
     Use{"hashedAsSigned", "translate", 100, {"result = Word(x).value + uint(int64_t(x) % 7) / 8;", ""}},
     Use{"bitsCounted", "translate", 100, {"result = Word(x).value + bitCount(uint(x)) / 64;", ""}},
+    Use{"bitsPicked", "translate", 100, {"result = Word(x).value + ((uint(x) & 0xff0) == 1 ? 1 : 0);", ""}},
     Use{"distanceAdded", "translate", 200, {"result = Word(x + distance).value;", ""}},
     Use{"untaggedAndStored",
         "translate",

@@ -151,6 +151,49 @@ TEST_P(Shaders, EachDisguiseIsNoticed) {
     }
 }
 
+TEST_P(Shaders, AMaskedPointerIsANumberUnlessItStaysAPointer) {
+    const Folder folder;
+    for (const auto& [statement, number] : std::vector<std::pair<std::string, bool>>{
+             {"result = Word(x).value + (uint(x) & 0xff0);", true},
+             {"if ((x & 0xff0ul) == 0x100ul) result = 1;", true},
+             {"if ((x & 0xff00000000ul) == 0ul) result = 1;", true},
+             {"if ((x & ~255ul) == 0x100ul) result = 1;", true},
+             {"result = uint(x) & ~15u;", true},
+             {"result = uint(x) | 0xff;", true},
+             {"result = words[uint(x) & mask];", true},
+             {"result = Word(y + (uint(x) & mask)).value;", true},
+             {"result = uint(float(uint(x) & mask));", true},
+             {"atomicAdd(result, uint(x) & mask);", true},
+             {"result = Word(x).value + uint(x - (x & ~255ul));", true},
+             {"if (x != y) result = Word(x).value + (uint(x) & 0xff0);", true},
+             {"result = Word(x & ~255ul).value;", false},
+             {"result = Word((x & ~255ul) - 4ul).value;", false},
+             {"stored = (x + 63ul) & ~63ul;", false},
+             {"stored = x | 1ul;", false},
+             {"if ((x & ~3ul) != 0ul) result = Word(x & ~3ul).value;", false},
+             {"if ((x & 3ul) == 1ul) result = words[uint(x) & 15];", false},
+             {"result = Word(x).value + (uint(x - y) & 0xff0);", false}}) {
+        save(folder / "one.comp", R"(#version 460
+            #extension GL_EXT_buffer_reference : require
+            #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
+            layout(buffer_reference, buffer_reference_align = 4) buffer Word { uint value; };
+            layout(push_constant) uniform Constants { uint64_t x; };
+            layout(binding = 0) buffer Data { uint64_t y, stored; uint mask, result, words[]; };
+            void main() {)" + statement +
+                                      "}");
+        const spirv::ShaderFacts facts = spirv::analyse(compiled(folder / "one.comp"));
+        bool used = false;
+        for (const spirv::Source& root : facts.sources) {
+            for (const spirv::Location& read : root.reads) {
+                used |= root.kind == spirv::Source::Kind::PushConstants && read.offsets.anchor == 0 &&
+                        facts.sources[read.source].valueUse != spirv::Source::ValueUse::None;
+            }
+        }
+        EXPECT_EQ(used, number) << statement;
+        EXPECT_FALSE(facts.notUnderstood || facts.hidesPointers) << statement;
+    }
+}
+
 INSTANTIATE_TEST_SUITE_P(, Shaders, testing::Bool(),
                          [](const auto& one) { return one.param ? "optimised" : "plain"; });
 

@@ -21,6 +21,14 @@ void Evaluation::join(Value& into, Scalar from, size_t width, size_t first) {
         changed_ |= into[first + i].join(from[i]);
 }
 
+void Evaluation::consume(Id id) {
+    const auto found = values.find(id);
+    if (found == values.end()) return;
+    for (const Lane& lane : found->second) {
+        if (lane.mangled && !lane.terms.empty()) seen.consumed.push_back(lane);
+    }
+}
+
 uint32_t Evaluation::source(Source::Kind kind, std::array<uint32_t, 3> key) {
     const auto [place, isNew] = sourceIds_.try_emplace({kind, key}, static_cast<uint32_t>(seen.sources.size()));
     if (isNew) seen.sources.push_back({kind, key});

@@ -27,6 +27,8 @@ public:
     void join(Value& into, Scalar from, size_t width, size_t first = 0);
     /// The index of a source, which is added if it is new.
     uint32_t source(Source::Kind kind, std::array<uint32_t, 3> key);
+    /// Notes that the value, if the id is one, goes where its terms are not followed.
+    void consume(Id id);
     /// Whether join() has added anything since this was last asked.
     bool takeChanged() { return std::exchange(changed_, false); }
 

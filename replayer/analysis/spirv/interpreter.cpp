@@ -17,6 +17,7 @@ public:
             state_.function = 0;
             state_.seen.comparisons.clear();
             state_.seen.operands.clear();
+            state_.seen.consumed.clear();
             state_.seen.exported.clear();
             for (const Instruction& instruction : state_.module.instructions()) {
                 const Value result = evaluate(instruction);
@@ -38,6 +39,8 @@ private:
             case Op::OpSMod:
             case Op::OpSRem:
             case Op::OpBitwiseXor: return 2;
+            case Op::OpBitwiseAnd:
+                return picksBits(state_.valueOf(in[0])) || picksBits(state_.valueOf(in[1])) ? 2 : 0;
             case Op::OpBitFieldSExtract:
             case Op::OpBitFieldUExtract:
             case Op::OpBitReverse:
@@ -54,13 +57,34 @@ private:
         }
     }
 
+    /// The operands that choose something, such as an element, a texel or a branch.
+    static Words selectorsOf(const Instruction& in) {
+        switch (in.op) {
+            case Op::OpAccessChain:
+            case Op::OpInBoundsAccessChain:
+            case Op::OpPtrAccessChain:
+            case Op::OpInBoundsPtrAccessChain:
+            case Op::OpVectorExtractDynamic:
+            case Op::OpShiftRightLogical:
+            case Op::OpShiftRightArithmetic:
+            case Op::OpShiftLeftLogical: return in.from(1);
+            case Op::OpImageFetch:
+            case Op::OpImageRead:
+            case Op::OpImageWrite: return in.operands.size() < 2 ? Words() : in.operands.subspan(1, 1);
+            case Op::OpSwitch: return in.operands.empty() ? Words() : in.operands.first(1);
+            default: return {};
+        }
+    }
+
     Value evaluate(const Instruction& in) {
         if (isAtomic(in.op)) return atomic(state_, in);
         if (within(in.op, Op::OpIEqual, Op::OpSLessThanEqual) || in.op == Op::OpISub)
             state_.seen.comparisons.push_back({state_.valueOf(in[0]), state_.valueOf(in[1]),
-                                               in.op != Op::OpIEqual && in.op != Op::OpINotEqual});
+                                               in.op != Op::OpIEqual && in.op != Op::OpINotEqual,
+                                               in.op == Op::OpISub});
         for (size_t i = 0; i < operandsUsedAsNumbers(in); ++i)
             state_.seen.operands.push_back(state_.valueOf(in[i]));
+        for (const Id selector : selectorsOf(in)) state_.consume(selector);
         if (in.op == Op::OpExtInst) accessOperands(state_, in);
         switch (in.op) {
             case Op::OpConstant: return constant(in);

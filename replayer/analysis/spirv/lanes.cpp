@@ -51,27 +51,42 @@ Lane subtracted(const Lane& left, const Lane& right) {
     Lane difference = left.offsetBy(numberOf(right).asOffsets().negated());
     difference.number = numberOf(left).plus(numberOf(right).times(Number::exactly(-1)));
     difference.loaded |= right.loaded;
+    difference.difference |= right.loaded;
     return difference;
+}
+
+/// Whether it is a constant that has no bits but these.
+bool hasOnly(const Lane& lane, uint32_t bits) {
+    return numberOf(lane).modulus == 0 && (static_cast<uint32_t>(numberOf(lane).value) & ~bits) == 0;
+}
+
+/// The terms stay: a pointer that is only aligned, or whose tag happens to be 0, can still be patched.
+Lane mixed(const Lane& left, const Lane& right, Masked how) {
+    Lane lane = left;
+    lane.join(right);
+    lane.number = Number();
+    lane.mangled = lane.loaded;
+    for (Term& term : lane.terms) term.masked = how == Masked::No ? how : std::max(term.masked, how);
+    return lane;
 }
 
 Lane masked(const Lane& left, const Lane& right) {
     if (numberOf(left).is(0) || numberOf(right).is(0)) return {Number::exactly(0)};
     if (numberOf(right).is(UINT32_MAX)) return left;
     if (numberOf(left).is(UINT32_MAX)) return right;
-    // The terms stay: a pointer that is only aligned, or whose tag happens to be 0, can still be patched.
-    Lane lane = left;
-    lane.join(right);
-    lane.number = Number();
-    lane.mangled = lane.loaded;
-    return lane;
+    if (hasOnly(left, tagBits) || hasOnly(right, tagBits)) return mixed(left, right, Masked::No);
+    const auto clearsTag = [](const Lane& mask) {
+        return numberOf(mask).modulus == 0 &&
+               (static_cast<uint32_t>(numberOf(mask).value) | tagBits) == UINT32_MAX;
+    };
+    return mixed(left, right, clearsTag(left) || clearsTag(right) ? Masked::Tag : Masked::Address);
 }
 
 Lane merged(const Lane& left, const Lane& right) {
     if (numberOf(left).is(0)) return right;
     if (numberOf(right).is(0)) return left;
-    Lane lane = masked(left, right);
-    lane.number = Number();
-    return lane;
+    return mixed(left, right,
+                 hasOnly(left, tagBits) || hasOnly(right, tagBits) ? Masked::Tag : Masked::Address);
 }
 
 Value shifted(Op op, Scalar left, Scalar right) {
@@ -116,9 +131,11 @@ Offsets Number::asOffsets() const {
 bool Lane::join(const Lane& other) {
     constexpr size_t mostTerms = 512;
     constexpr uint8_t mostGrowths = 3;
-    bool changed = (other.loaded && !loaded) || (other.mangled && !mangled);
+    bool changed =
+        (other.loaded && !loaded) || (other.mangled && !mangled) || (other.difference && !difference);
     loaded |= other.loaded;
     mangled |= other.mangled;
+    difference |= other.difference;
     if (other.number && other.number != number) {
         const Number wider = number ? widened(*number, *other.number) : *other.number;
         changed |= std::exchange(number, wider) != wider;
@@ -127,10 +144,12 @@ bool Lane::join(const Lane& other) {
         const auto place = std::ranges::lower_bound(terms, term.source, {}, &Term::source);
         if (place == terms.end() || place->source != term.source) {
             if (terms.size() == mostTerms) throw MalformedShader("a value has too many sources");
-            terms.insert(place, {term.source, term.offsets});
+            terms.insert(place, {.source = term.source, .offsets = term.offsets, .masked = term.masked});
             changed = true;
             continue;
         }
+        changed |= term.masked > place->masked;
+        place->masked = std::max(place->masked, term.masked);
         Offsets wider = place->offsets.joined(term.offsets);
         if (wider == place->offsets) continue;
         // A pointer that is stepped in a loop would grow for ever.
@@ -177,6 +196,14 @@ Value combine(Op op, Scalar left, Scalar right) {
         }
         default: return Value(left.size(), scrambled(left, right));
     }
+}
+
+bool picksBits(const Value& mask) {
+    return std::ranges::any_of(mask, [](const Lane& lane) {
+        const uint32_t cleared = ~static_cast<uint32_t>(numberOf(lane).value);
+        const bool aligns = (cleared & (cleared + 1)) == 0;
+        return numberOf(lane).modulus == 0 && !aligns && !hasOnly(lane, tagBits);
+    });
 }
 
 Shape Shapes::repeated(const Instruction& type, unsigned depth) {

@@ -24,11 +24,18 @@ struct Number {
     bool operator==(const Number&) const = default;
 };
 
+/// The low bits of an address, which are taken to be the same wherever its buffer lies.
+constexpr uint32_t tagBits = 15;
+
+/// Which bits of a word an AND or an OR may have changed. What is left is a pointer at best.
+enum class Masked : uint8_t { No, Tag, Address };
+
 /// A source, plus some offset.
 struct Term {
     uint32_t source;
     Offsets offsets;
     uint8_t growths = 0;
+    Masked masked = Masked::No;
 };
 
 struct Lane {
@@ -36,6 +43,7 @@ struct Lane {
     std::vector<Term> terms;       // sorted by source
     bool loaded = false;           // it depends on memory
     bool mangled = false;          // bits of such a value were masked or moved
+    bool difference = false;       // such a value was subtracted from it
 
     static Lane any() { return {Number()}; }
     static Lane of(uint32_t source) { return {.number = Number(), .terms = {{source}}, .loaded = true}; }
@@ -59,6 +67,9 @@ using Scalar = std::span<const Lane>;
 
 /// The result of an integer instruction on two scalars, as wide as the first.
 Value combine(Op op, Scalar left, Scalar right);
+
+/// Whether an AND with this constant picks bits out of an address, and does not just align it or read its tag.
+bool picksBits(const Value& mask);
 
 /// What a type's lanes are, and where they lie in memory.
 struct Shape {

@@ -177,6 +177,7 @@ Value atomic(Evaluation& state, const Instruction& in) {
         lane.number = Number();
     }
     const size_t operand = compares ? 4 : 3;
+    for (size_t i = replaces ? operand + 1 : operand; i < in.operands.size(); ++i) state.consume(in[i]);
     if (in.op != Op::OpAtomicLoad) store(state, in, in[0], replaces ? state.valueOf(in[operand]) : held);
     return held;
 }

@@ -24,10 +24,13 @@ struct Observations {
         Value left;
         Value right;
         bool ordered;  // more than equality matters
+        bool subtracted;
     };
     std::vector<Comparison> comparisons;
-    /// Values that are multiplied, divided, shifted or hashed.
+    /// Values that are multiplied, divided, shifted or hashed, or that bits are picked from.
     std::vector<Value> operands;
+    /// Masked lanes that end as an index, or in an instruction that makes no pointer of them.
+    std::vector<Lane> consumed;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;
     /// An instruction that has no rule takes a physical pointer.

@@ -24,7 +24,11 @@ public:
             bases.push_back(access.physical ? usePointer(access.pointer) : lowTermsOf(access.pointer));
         auto base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) link(access, *base++);
-        for (const auto& [left, right, ordered] : seen_.comparisons) compare(left, right, ordered);
+        for (const auto& one : seen_.comparisons) compare(one.left, one.right, one.ordered);
+        for (const auto& one : seen_.comparisons) compareMasked(one);
+        base = bases.begin();
+        for (const auto& [key, access] : seen_.accesses) accessMasked(access, *base++);
+        for (const Lane& lane : seen_.consumed) useMasked(lane);
         for (const Value& value : seen_.operands) useValue(value);
         facts_.usesForeignValues = std::ranges::any_of(facts_.sources, [](const Source& source) {
             return source.kind == Kind::Foreign && source.valueUse != Source::ValueUse::None;
@@ -162,17 +166,55 @@ private:
         }
     }
 
+    void useWord(const Lane& lane, const Term& term) {
+        Source& source = facts_.sources[term.source];
+        // The difference of two pointers is known to keep its value.
+        if (!lane.difference || source.partners.empty())
+            source.valueUse = std::max(source.valueUse, Source::ValueUse::Word);
+    }
+
     void useValue(const Value& value) {
-        const auto raise = [&](const Term& term, Source::ValueUse how) {
-            Source& source = facts_.sources[term.source];
-            source.valueUse = std::max(source.valueUse, how);
-        };
         for (const Lane& lane : value) {
-            for (const Term& term : lane.terms) {
-                // The difference of two pointers is known to keep its value.
-                if (facts_.sources[term.source].partners.empty()) raise(term, Source::ValueUse::Word);
-            }
+            for (const Term& term : lane.terms) useWord(lane, term);
         }
+    }
+
+    /// What a mask leaves of a word is a number, unless it goes on as one of these pointers.
+    void useMasked(const Lane& lane, const std::vector<Term>& pointers = {}) {
+        for (const Term& term : lane.terms) {
+            if (term.masked != Masked::No &&
+                std::ranges::find(pointers, term.source, &Term::source) == pointers.end())
+                useWord(lane, term);
+        }
+    }
+
+    void accessMasked(const Observations::Access& access, const std::vector<Term>& bases) {
+        if (access.physical && !access.pointer.empty()) useMasked(access.pointer[0], bases);
+        for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
+            const Lane& stored = access.stored[lane];
+            if (!stored.mangled) continue;
+            // Such a lane is plain only if its high half follows.
+            useMasked(stored, isPlain(access, lane) ? wholeTerms({stored, access.stored[lane + 1]})
+                                                    : std::vector<Term>());
+        }
+    }
+
+    /// An aligned pointer may be tested for null and stepped back. How it lies to another pointer stays the
+    /// same only if no more than its tag was masked.
+    void compareMasked(const Observations::Comparison& comparison) {
+        const auto isZero = [](const Lane& lane) { return lane.number && lane.number->is(0); };
+        const auto check = [&](const Value& value, const Value& other, bool steps) {
+            if (value.empty() || std::ranges::none_of(value, &Lane::mangled)) return;
+            std::vector<Term> pointers = wholeTerms(value);
+            if (!wholeTerms(other).empty()) {
+                std::erase_if(pointers, [](const Term& term) { return term.masked == Masked::Address; });
+            } else if (!steps && !std::ranges::all_of(other, isZero)) {
+                pointers.clear();
+            }
+            for (const Lane& lane : value) useMasked(lane, pointers);
+        };
+        check(comparison.left, comparison.right, comparison.subtracted);
+        check(comparison.right, comparison.left, false);
     }
 
     /// What is compared with a pointer must move with it, such as the end of a range. Whether values that are
