@@ -138,22 +138,29 @@ const Program specialization("specialization", [] {
     expect(gpu, result, {100, 200, lowOf(first >> 4)});
 });
 
-/// Runs uniform.comp with a set whose second binding `fill` writes.
-void runWithUniform(Gpu& gpu, const Buffer& result, VkDescriptorType type, const Words& dynamicOffsets,
-                    const std::function<void(VkWriteDescriptorSet)>& fill) {
+/// A set of a storage buffer and a binding of that type, and its layout.
+std::pair<VkDescriptorSet, VkDescriptorSetLayout> setWithUniform(Gpu& gpu, VkDescriptorType type) {
     VkDescriptorSetLayout setLayout =
         gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, type}, 0, 16);
-    VkPipelineLayout layout = gpu.layoutWith(setLayout);
     const VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
         structureType<VkDescriptorPoolInlineUniformBlockCreateInfo>, nullptr, 1};
-    VkDescriptorSet set =
-        setInOwnPool(gpu, setLayout, {{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, {type, 16}}, 0, &blocks);
+    return {setInOwnPool(gpu, setLayout, {{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, {type, 16}}, 0, &blocks),
+            setLayout};
+}
+
+/// Runs a shader with such a set, whose second binding `fill` writes.
+void runWithUniform(Gpu& gpu, const Buffer& result, VkDescriptorType type, const Words& dynamicOffsets,
+                    const std::function<void(VkWriteDescriptorSet)>& fill,
+                    std::span<const uint32_t> code = uniform_comp) {
+    const auto made = setWithUniform(gpu, type);
+    VkDescriptorSet set = made.first;
+    VkPipelineLayout layout = gpu.layoutWith(made.second);
     const VkDescriptorBufferInfo view{result.handle, 0, VK_WHOLE_SIZE};
     const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set,  0, 0, 1,
                                      VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,   nullptr, &view};
     gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
     fill({write.sType, nullptr, set, 1, 0, 1, type});
-    VkPipeline pipeline = gpu.compute(uniform_comp, nullptr, layout);
+    VkPipeline pipeline = gpu.compute(code, nullptr, layout);
     gpu.run([&](Commands commands) {
         gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set,
                                        static_cast<uint32_t>(dynamicOffsets.size()), dynamicOffsets.data());
@@ -193,6 +200,34 @@ const Program uniforms("uniforms", [] {
                        gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
                    });
     expect(gpu, result, {100, 200, 300});
+});
+
+/// Does the write in another set, and copies that to where it was meant to go.
+void writeByCopy(Gpu& gpu, VkWriteDescriptorSet write) {
+    VkDescriptorSet target = std::exchange(write.dstSet, setWithUniform(gpu, write.descriptorType).first);
+    const VkCopyDescriptorSet copy{
+        structureType<VkCopyDescriptorSet>, nullptr, write.dstSet, 1, 0, target, 1, 0, write.descriptorCount};
+    gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 1, &copy);
+}
+
+/// Runs 1.spv after a null descriptor was copied over a buffer that holds a pointer.
+const Program copiedNull("copied-null", [] {
+    VkPhysicalDeviceRobustness2FeaturesEXT features{.nullDescriptor = VK_TRUE};
+    Needs needs = withInt64();
+    needs.add(VK_EXT_ROBUSTNESS_2_EXTENSION_NAME, features);
+    Gpu gpu(needs);
+    const Buffer result = resultBuffer(gpu, 1);
+    const VkDeviceAddress pointer = counting(gpu, 100).address;
+    const Buffer table = gpu.bufferWith(bytesOf(pointer), Place::Host);
+    const auto fill = [&](VkWriteDescriptorSet write) {
+        VkDescriptorBufferInfo view{table.handle, 0, VK_WHOLE_SIZE};
+        write.pBufferInfo = &view;
+        gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+        view.buffer = VK_NULL_HANDLE;
+        writeByCopy(gpu, write);
+    };
+    runWithUniform(gpu, result, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, {}, fill, codeIn("1.spv"));
+    expect(gpu, result, {7});
 });
 
 /// Whole pages, so that on most drivers the end of one buffer is the start of another.

@@ -104,6 +104,16 @@ TEST_P(PointerUses, ReplayRightWithNoFlag) {
 INSTANTIATE_TEST_SUITE_P(, PointerUses, testing::ValuesIn(uses),
                          [](const auto& one) { return one.param.name; });
 
+using CopiedDescriptors = WithShaders<Use>;
+
+TEST_F(CopiedDescriptors, ANullOneHidesTheOldBuffer) {
+    compile(1, "comp", "layout(binding = 1) buffer Table { uint64_t p; }; void main() {",
+            "result = p == 0 ? 7 : Word(p).value + uint(p % 7);");
+    capture(fakeGpu("low", newLavapipe()), program("copied-null"));
+    EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,align=4096", newLavapipe())).err,
+                Not(HasSubstr("addresses: translate")));
+}
+
 constexpr std::string_view stageInputs = R"(
     layout(binding = 1) readonly buffer Table { uint64_t listed; };
     layout(binding = 2) readonly buffer Pixels { uint64_t drawn; };

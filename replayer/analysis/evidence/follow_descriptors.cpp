@@ -87,6 +87,13 @@ struct Cursor {
     }
 };
 
+/// The element now holds a null descriptor, or in a mutable binding one of another type.
+void dropBuffer(DescriptorSet& set, std::pair<uint32_t, uint32_t> place) {
+    const auto binding = set.bindings.find(place.first);
+    if (binding != set.bindings.end() && binding->second.buffers.contains(place.second))
+        binding->second.set(place.second, {});
+}
+
 void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& write) {
     ++follower.model.version;
     Cursor cursor{set.layout.get(), write.dstBinding, write.dstArrayElement};
@@ -107,6 +114,10 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
                                                ? BufferView{buffer, buffer->part(info.offset, info.range)}
                                                : BufferView());
     }
+    size_t others = items(write.pImageInfo).size() + items(write.pTexelBufferView).size();
+    if (const auto* structures = findIn<VkWriteDescriptorSetAccelerationStructureKHR>(write.pNext))
+        others += items(structures->pAccelerationStructures).size();
+    for (; others != 0; --others) dropBuffer(set, cursor.next());
 }
 
 void copyInline(const SmallBlock& source, Range from, SmallBlock& target, uint64_t to) {
@@ -141,8 +152,11 @@ void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
         const auto [sourceBinding, sourceElement] = from.next();
         const auto [targetBinding, targetElement] = to.next();
         const auto& buffers = source.bindings[sourceBinding].buffers;
-        if (const auto found = buffers.find(sourceElement); found != buffers.end())
+        if (const auto found = buffers.find(sourceElement); found != buffers.end()) {
             target.bindings[targetBinding].set(targetElement, BufferView(found->second));
+        } else {
+            dropBuffer(target, {targetBinding, targetElement});
+        }
     }
 }
 
