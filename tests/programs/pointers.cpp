@@ -230,6 +230,26 @@ const Program copiedNull("copied-null", [] {
     expect(gpu, result, {7});
 });
 
+/// An inline uniform block is copied, and then the low half of its pointer is written again.
+const Program copiedInline("copied-inline", [] {
+    VkPhysicalDeviceInlineUniformBlockFeatures features{structureType<decltype(features)>, nullptr, VK_TRUE};
+    Gpu gpu({.version = VK_API_VERSION_1_3, .moreFeatures = &features});
+    const Buffer result = resultBuffer(gpu, 1);
+    const std::array<uint64_t, 2> block{0, counting(gpu, 100, 4, Place::Host).address};
+    runWithUniform(gpu, result, VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK, {}, [&](VkWriteDescriptorSet write) {
+        VkWriteDescriptorSetInlineUniformBlock data{structureType<decltype(data)>, nullptr, 16, block.data()};
+        write.pNext = &data;
+        write.descriptorCount = data.dataSize;
+        writeByCopy(gpu, write);
+        const uint32_t low = lowOf(block[1] + 4);
+        data.pData = &low;
+        write.dstArrayElement = 8;
+        write.descriptorCount = data.dataSize = 4;
+        gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+    });
+    expect(gpu, result, {101});
+});
+
 /// Whole pages, so that on most drivers the end of one buffer is the start of another.
 const Program onePastTheEnd("past-the-end", [] {
     constexpr uint32_t words = 1024;

@@ -114,6 +114,12 @@ TEST_F(CopiedDescriptors, ANullOneHidesTheOldBuffer) {
                 Not(HasSubstr("addresses: translate")));
 }
 
+TEST_F(CopiedDescriptors, HalfOfACopiedInlinePointerIsWrittenAgain) {
+    capture(fakeGpu("low", newLavapipe()), program("copied-inline"));
+    EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,align=4096", newLavapipe())).err,
+                HasSubstr("addresses: patch"));
+}
+
 constexpr std::string_view stageInputs = R"(
     layout(binding = 1) readonly buffer Table { uint64_t listed; };
     layout(binding = 2) readonly buffer Pixels { uint64_t drawn; };

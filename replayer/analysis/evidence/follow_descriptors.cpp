@@ -120,13 +120,30 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
     for (; others != 0; --others) dropBuffer(set, cursor.next());
 }
 
-void copyInline(const SmallBlock& source, Range from, SmallBlock& target, uint64_t to) {
-    std::erase_if(target.sites, [&](const Site& site) { return site.offset - to < from.size(); });
+void copyInline(Follower& follower, const SmallBlock& source, Range from, SmallBlock& target, uint64_t to) {
+    constexpr uint64_t largestBlock = uint64_t{1} << 24;
+    const uint64_t end = to + from.size();
+    if (end > largestBlock) failDamaged("it copies descriptors too far");
+    target.bytes.resize(std::max<size_t>(target.bytes.size(), end));
+    for (uint64_t i = 0; i < from.size(); ++i)
+        target.bytes[to + i] = from.begin + i < source.bytes.size() ? source.bytes[from.begin + i] : uint8_t{0};
+    std::erase_if(target.sites, [&](const Site& site) { return site.offset + 8 > to && site.offset < end; });
+
+    const auto valueAt = [&](uint64_t offset) {
+        const bool inside = offset < target.bytes.size() && offset + 8 <= target.bytes.size();
+        return inside ? load<uint64_t>(&target.bytes[offset]) : 0;
+    };
+    // A copy has no bytes of its own in which a half could be put right.
+    bool halves = follower.model.isAddress(valueAt(to - 4)) || follower.model.isAddress(valueAt(end - 4));
     for (Site site : source.sites) {
-        if (site.offset - from.begin >= from.size()) continue;
+        if (site.offset + 8 <= from.begin || site.offset >= from.end) continue;
+        halves |= site.offset < from.begin || site.offset + 8 > from.end;
         site.offset += to - from.begin;
-        target.sites.push_back(site);
+        if (valueAt(site.offset) == site.value) target.sites.push_back(site);
     }
+    if (halves)
+        follower.model.candidates.doubt(fmt::format(
+            "call {} copies a half of a pointer between inline uniform blocks", follower.callNumber));
 }
 
 void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
@@ -143,7 +160,7 @@ void copy(Follower& follower, const VkCopyDescriptorSet& copy) {
     for (uint64_t left = copy.descriptorCount; isInline && left != 0;) {
         const Cursor::Run written = to.nextRun(Cursor(from).nextRun(left).elements.size());
         const Cursor::Run read = from.nextRun(written.elements.size());
-        copyInline(SmallBlock(source.bindings[read.binding].inlineBytes), read.elements,
+        copyInline(follower, SmallBlock(source.bindings[read.binding].inlineBytes), read.elements,
                    target.bindings[written.binding].inlineBytes, written.elements.begin);
         left -= written.elements.size();
     }
