@@ -14,6 +14,7 @@ constexpr size_t largestPooled = 4 << 20;
 void* mapPages(size_t size) {
     void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED) throw std::bad_alloc();
+    if (size >= largestPooled) madvise(pages, size, MADV_HUGEPAGE);
     return pages;
 }
 

@@ -7,6 +7,11 @@
 #include "capture-layer/own_threads.hpp"
 
 namespace bda::capture {
+namespace {
+
+constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE, from Linux 5.14
+
+}  // namespace
 
 Mirror::Mirror(ObjectId id, uint64_t size, MirrorPages pages, bool imported)
     : id_(id), size_(size), pages_(pages), imported_(imported), flags_(size / blockSize + 1) {}
@@ -45,12 +50,21 @@ RangeSet Mirror::differing(Range range, const uint8_t* bytes) const {
 /// Commits the pages of blocks that are about to be written for the first time, at half the cost of their
 /// faults.
 void Mirror::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const {
-    constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE, from Linux 5.14
     for (const Range& range : blocks) {
         const Range whole = range.narrowedTo(pageSize());
         if (range.size() < 4 * pageSize() || (flags_[whole.begin / blockSize] & Filled) != 0) continue;
         for (uint8_t* mapping : mappings) madvise(mapping + whole.begin, whole.size(), populateWrite);
     }
+}
+
+/// The same for a long range that is likely to be written whole. Its regions get a huge page each.
+void Mirror::prepareTwin(Range range) const {
+    const uint64_t base = raw(pages_.twin);
+    forEachPiece(range.shifted(base).narrowedTo(regionSize()), regionSize(), [&](Range region) {
+        if ((flags_[(region.begin - base) / blockSize] & Filled) != 0) return;
+        for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
+            madvise(pages_.twin + (region.begin - base), region.size(), advice);
+    });
 }
 
 void Mirror::makeRoomForMarks() {
@@ -62,11 +76,8 @@ void Mirror::replace(Range pages, const RealMapping& real, const std::function<v
     if (real.invalidate) real.invalidate(RangeSet(pages));
     const RangeSet changed = differing(pages, real.bytes + pages.begin);
     const auto fillTwin = [&](Range range) {
-        const Range huge = range.shifted(raw(pages_.twin)).narrowedTo(regionSize());
-        auto* start = std::bit_cast<void*>(huge.begin);
-        if (!huge.empty()) madvise(start, huge.size(), MADV_HUGEPAGE);
+        prepareTwin(range);
         std::memcpy(pages_.twin + range.begin, real.bytes + range.begin, range.size());
-        if (!huge.empty()) madvise(start, huge.size(), MADV_NOHUGEPAGE);
         std::memset(untold_.data() + range.begin / 32, 0xff, range.size() / 32);
         forEachPiece(range, blockSize,
                      [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched; });

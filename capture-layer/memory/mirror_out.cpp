@@ -89,6 +89,7 @@ RangeSet Mirror::sendTogether(Range range, const RealMapping& real, const Surrou
     const Range shares = range.widenedTo(share);
     std::vector<Outcome> outcomes(shares.size() / share);
     emit(outbox);
+    prepareTwin(range);
     shareOut(outcomes.size(), [&](size_t number) {
         Outbox::Tray& tray = outbox.trays[number];
         const auto write = [&](Range block, Bytes now) { writeRuns(block, now, real, tray); };
