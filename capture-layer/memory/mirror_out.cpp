@@ -55,20 +55,25 @@ const uint8_t* Mirror::readView(Range range, Outbox& outbox) const {
 template <class Send>
 RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMapping& real,
                                const Surroundings& around, std::vector<Range>& runs, Send send) const {
-    std::array<uint8_t, blockSize> copy;  // NOLINT(*-member-init): filled before each use
-    RangeSet blocks = differing(part, view);
-    prepare(blocks, {pages_.twin, real.bytes});
-    for (const Range& changed : blocks) {
-        forEachPiece(changed, blockSize, [&](Range block) {
-            // Other threads may be writing the view, so all that follows works on one copy.
-            std::memcpy(copy.data(), view + (block.begin - part.begin), block.size());
-            const Bytes now(copy.data(), block.size());
-            findRuns(block, now, around, runs);
-            // Stores that miss the cache would each hold up all later ones.
-            for (const Range& run : runs) __builtin_prefetch(real.bytes + run.begin, 1);
-            send(block, now);
+    const auto take = [&](Range block) {
+        const Bytes now(view + (block.begin - part.begin), block.size());
+        findRuns(block, now, around, runs);
+        // Stores that miss the cache would each hold up all later ones.
+        for (const Range& run : runs) __builtin_prefetch(real.bytes + run.begin, 1);
+        if (!runs.empty()) send(block, now);
+        return !runs.empty();
+    };
+    RangeSet blocks;
+    if ((flags_[part.begin / blockSize] & Filled) != 0) {
+        forEachPiece(part, blockSize, [&](Range block) {
+            if (std::memcmp(view + (block.begin - part.begin), twinOf(block), block.size()) != 0 && take(block))
+                blocks.add(block);
         });
+        return blocks;
     }
+    blocks = differing(part, view);
+    prepare(blocks, {pages_.twin, real.bytes});
+    for (const Range& changed : blocks) forEachPiece(changed, blockSize, take);
     return blocks;
 }
 
@@ -132,13 +137,11 @@ RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const 
 }
 
 void Mirror::imposeView(const RangeSet& ranges, const RealMapping& real, Outbox& outbox) {
-    std::array<uint8_t, blockSize> copy;  // NOLINT(*-member-init): filled before each use
     for (const Range& range : ranges.within({0, size_})) {
         forEachPiece(range, blockSize, [&](Range block) {
-            std::memcpy(copy.data(), readView(block, outbox), block.size());
             outbox.trays[0].runs = {block};
             flags_[block.begin / blockSize] |= DeviceChanged;
-            sendRuns(block, {copy.data(), block.size()}, real, outbox);
+            sendRuns(block, {readView(block, outbox), block.size()}, real, outbox);
         });
     }
     emit(outbox);
@@ -216,11 +219,15 @@ void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& o
 void Mirror::writeRuns(Range block, Bytes now, const RealMapping& real, Outbox::Tray& tray) {
     flags_[block.begin / blockSize] |= Filled;
     const std::span<const Range> runs = tray.runs;
-    tray.changes.addAll(block.begin, now, runs);
-    // The runs hold all that differs.
-    std::ranges::copy(now, pages_.twin + block.begin);
+    // Other threads may be writing the view, so it is read once, and the record's bytes serve from then on.
+    const uint8_t* taken = tray.changes.addAll(block.begin, now, runs).data();
+    uint8_t* twin = pages_.twin;
     uint8_t* device = real.bytes;
-    for (const Range& run : runs) copyBytes(device + run.begin, &now[run.begin - block.begin], run.size());
+    for (const Range& run : runs) {
+        copyBytes(twin + run.begin, taken, run.size());
+        copyBytes(device + run.begin, taken, run.size());
+        taken += run.size();
+    }
 }
 
 /// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.

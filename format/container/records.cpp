@@ -51,7 +51,7 @@ fb::EventBody kindOfEvent(Bytes payload) {
     return isThere ? read(table + field, fb::EventBody::NONE) : fb::EventBody::NONE;
 }
 
-void MemoryRecordBuilder::addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs) {
+Bytes MemoryRecordBuilder::addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs) {
     const MutableBytes heads = runs_.extend(runs.size() * 2 * longestVarint);
     const MutableBytes data = data_.extend(bytes.size());
     uint8_t* head = heads.data();
@@ -73,6 +73,7 @@ void MemoryRecordBuilder::addAll(uint64_t offset, Bytes bytes, std::span<const R
     closedEnd_ = closedEnd;
     runs_.dropBack(static_cast<size_t>(heads.data() + heads.size() - head));
     data_.dropBack(static_cast<size_t>(data.data() + data.size() - next));
+    return {data.data(), next};
 }
 
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {

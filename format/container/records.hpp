@@ -131,8 +131,9 @@ public:
         open_.end = offset + bytes.size();
         data_.append(bytes);
     }
-    /// The same for runs that lie within `bytes`, which are those at `offset`.
-    void addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs);
+    /// The same for runs that lie within `bytes`, which are those at `offset`. Returns the bytes that it has
+    /// taken, which last until the next change.
+    Bytes addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs);
     [[nodiscard]] size_t size() const { return runs_.size() + data_.size(); }
     /// Appends nothing if there are no runs. Afterwards the builder is empty.
     void finish(ByteWriter& out, const MemoryRecordHead& head);
