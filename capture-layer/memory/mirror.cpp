@@ -7,11 +7,6 @@
 #include "capture-layer/own_threads.hpp"
 
 namespace bda::capture {
-namespace {
-
-constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE, from Linux 5.14
-
-}  // namespace
 
 Mirror::Mirror(ObjectId id, uint64_t size, MirrorPages pages, bool imported)
     : id_(id), size_(size), pages_(pages), imported_(imported), flags_(size / blockSize + 1) {}
@@ -57,16 +52,6 @@ void Mirror::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> map
     }
 }
 
-/// The same for a long range that is likely to be written whole. Its regions get a huge page each.
-void Mirror::prepareTwin(Range range) const {
-    const uint64_t base = raw(pages_.twin);
-    forEachPiece(range.shifted(base).narrowedTo(regionSize()), regionSize(), [&](Range region) {
-        if ((flags_[(region.begin - base) / blockSize] & Filled) != 0) return;
-        for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
-            madvise(pages_.twin + (region.begin - base), region.size(), advice);
-    });
-}
-
 void Mirror::makeRoomForMarks() {
     if (untold_.data() == nullptr) untold_ = LazyZeroes(size_ / 32 + 1);
 }
@@ -76,7 +61,7 @@ void Mirror::replace(Range pages, const RealMapping& real, const std::function<v
     if (real.invalidate) real.invalidate(RangeSet(pages));
     const RangeSet changed = differing(pages, real.bytes + pages.begin);
     const auto fillTwin = [&](Range range) {
-        prepareTwin(range);
+        commitWholeRegions({pages_.twin + range.begin, range.size()});
         std::memcpy(pages_.twin + range.begin, real.bytes + range.begin, range.size());
         std::memset(untold_.data() + range.begin / 32, 0xff, range.size() / 32);
         forEachPiece(range, blockSize,

@@ -103,7 +103,6 @@ private:
     /// `bytes` are those of `range`.
     [[nodiscard]] RangeSet differing(Range range, const uint8_t* bytes) const;
     void prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const;
-    void prepareTwin(Range range) const;
 
     [[nodiscard]] RangeSet narrowed(const RangeSet& ranges) const;
     [[nodiscard]] const uint8_t* readView(Range range, Outbox& outbox) const;

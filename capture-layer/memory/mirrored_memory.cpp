@@ -62,7 +62,9 @@ void MirroredMemory::changeResidents(ObjectId id, const std::function<RangeSet(R
 void MirroredMemory::copyOut(const Footprint& running) {
     // By id, so that equal runs of a program give equal traces.
     std::map<ObjectId, RangeSet> written;
-    for (const Range& range : views_.takeAllWritten(mappedViews_)) {
+    const RangeSet pages = views_.takeAllWritten(mappedViews_);
+    views_.prepareTwins(pages);
+    for (const Range& range : pages) {
         auto next = byEndOfView_.upper_bound(range.begin);
         for (; next != byEndOfView_.end() && next->second->addresses().begin < range.end; ++next) {
             const Range view = next->second->addresses();

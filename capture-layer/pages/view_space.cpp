@@ -6,6 +6,13 @@
 
 namespace bda::capture {
 
+void commitWholeRegions(MutableBytes twin) {
+    const Range regions = Range{0, twin.size()}.shifted(raw(twin.data())).narrowedTo(regionSize());
+    if (regions.empty()) return;
+    for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
+        madvise(std::bit_cast<void*>(regions.begin), regions.size(), advice);
+}
+
 ViewSpace::Chunk::Chunk(uint64_t size) : Chunk(size, memoryFile("bdacap-views", size)) {}
 
 // A limit on the size of files leaves only memory without one, of which all counts as touched.
@@ -77,6 +84,7 @@ MirrorPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
 }
 
 void ViewSpace::free(const MirrorPages& pages) {
+    withTwins_.remove(pages.addresses().narrowedTo(regionSize()));
     forEachChunk(pages.addresses(), [&](Chunk& chunk, Range part) {
         chunk.unused.add(part);
         const Range offsets = part.shifted(-chunk.view.begin);
@@ -104,6 +112,15 @@ void ViewSpace::commit(Range pages) {
         for (uint64_t at = part.begin; at < part.end; at += pageSize())
             static_cast<void>(bytes[at - chunk.view.begin]);
     });
+}
+
+void ViewSpace::prepareTwins(const RangeSet& pages) {
+    for (const Range& regions : pages.narrowedTo(regionSize()).without(withTwins_)) {
+        withTwins_.add(regions);
+        forEachChunk(regions, [](const Chunk& chunk, Range part) {
+            commitWholeRegions({chunk.twin + (part.begin - chunk.view.begin), part.size()});
+        });
+    }
 }
 
 void ViewSpace::overwrite(Range pages, const uint8_t* bytes) const {

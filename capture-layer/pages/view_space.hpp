@@ -26,6 +26,12 @@ inline uint64_t regionSize() {
     return pageSize() / sizeof(uint64_t) * pageSize();
 }
 
+constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE, from Linux 5.14
+
+/// For a part of a twin. A region that has no page yet gets one huge page, which is far cheaper than its
+/// faults.
+void commitWholeRegions(MutableBytes twin);
+
 class ViewSpace {
 public:
     /// Zeroes, which cost memory only once they are touched. Throws std::bad_alloc.
@@ -37,6 +43,8 @@ public:
     /// Those of the pages that anything has ever touched. Reading one of the others would commit it.
     [[nodiscard]] RangeSet touched(const RangeSet& pages);
     void commit(Range pages);
+    /// Where these pages fill whole regions, of one allocation or of many, commits their twins.
+    void prepareTwins(const RangeSet& pages);
     /// Through the file where it can, which spares new pages their faults. Any thread may call it.
     void overwrite(Range pages, const uint8_t* bytes) const;
     /// Makes the pages absent from the view. They keep their contents.
@@ -65,6 +73,7 @@ private:
 
     std::deque<Chunk> chunks_;
     RangeSet addresses_;
+    RangeSet withTwins_;
 };
 
 }  // namespace bda::capture

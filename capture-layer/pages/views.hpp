@@ -28,6 +28,8 @@ public:
     RangeSet takeWritten(Range pages);
     /// The same for all views, of which `mapped` are in the program's hands.
     RangeSet takeAllWritten(const RangeSet& mapped);
+    /// Before such pages are compared.
+    void prepareTwins(const RangeSet& pages) { space_.prepareTwins(pages); }
     /// Which of the pages from takeAllWritten() did hold changes.
     void noteChanged(const RangeSet& pages);
 
