@@ -106,19 +106,22 @@ private:
     std::string report_;
 };
 
-void playRound(const Contest& contest, uint64_t done, uint64_t runs, replay::ComparedPair& pair) {
-    // One warms up after the other, since the GPU's memory may not hold both.
-    Side base("base", contest.arguments, parseSettings(contest.settings), runs);
-    base.await();
-    Side now("new", contest.arguments, {}, runs);
-    now.await();
-    for (uint64_t turn = 0; !base.hasEnded() || !now.hasEnded(); ++turn) {
-        reportProgress(shareOf(turn, runs));
-        const bool baseFirst = (done + turn) % 2 == 0;
-        for (Side* side : {baseFirst ? &base : &now, baseFirst ? &now : &base}) side->run();
+void playRound(const Contest& contest, uint64_t round, uint64_t runs, replay::ComparedPair& pair) {
+    // A run that follows one of its own process is up to a fifth faster, so none does. Which side leads changes
+    // from round to round. One warms up after the other, since the GPU's memory may not hold both.
+    const std::array<size_t, 2> order{round % 2, 1 - round % 2};
+    const std::array<std::vector<std::string>, 2> settings{parseSettings(contest.settings)};
+    std::array<std::optional<Side>, 2> sides;
+    for (const size_t i : order) {
+        sides[i].emplace(i == 0 ? "base" : "new", contest.arguments, settings[i], runs).await();
     }
-    for (const auto& [side, report] : {std::pair(&base, &pair.before), std::pair(&now, &pair.after)}) {
-        if (done != 0) {
+    for (uint64_t turn = 0; !sides[0]->hasEnded() || !sides[1]->hasEnded(); ++turn) {
+        reportProgress(shareOf(turn, runs));
+        for (const size_t i : order) sides[i]->run();
+    }
+    for (const auto& [side, report] :
+         {std::pair(&*sides[0], &pair.before), std::pair(&*sides[1], &pair.after)}) {
+        if (round != 0) {
             addRuns(*report, side->report());
             continue;
         }
@@ -142,7 +145,7 @@ replay::ComparedPair playPairs(const Contest& contest) {
     for (const uint64_t look : looks) {
         for (; done < look; done = all.before.runs()) {
             progress.beginPart(done / perRound, (look + perRound - 1) / perRound);
-            playRound(contest, done, std::min(perRound, look - done), all);
+            playRound(contest, done / perRound, std::min(perRound, look - done), all);
         }
         judged = {all.before.traceName, foldedRuns(all.before), foldedRuns(all.after)};
         judged.before.pairing = judged.after.pairing = pairing;
