@@ -237,13 +237,12 @@ def load_now_and_then(stop: threading.Event) -> None:
 
 def against(_: int) -> None:
     """Judges 20 contests of equal sides, and 20 in which the fake GPU makes the new side 10% slower."""
-    output_of(["bdacap", "-o", "auto.bda", "--", "bdademo", "--frames", "8"])
-    # The fake GPU spins to be slower, and a core that has spun starts its next frame sooner. So both sides spin.
-    command = ["bdareplay", "--bench", "--range", "2-", "--json", "--against", "BDA_FAKE_GPU=slow=20", "auto.bda"]
+    output_of(["bdacap", "-o", "auto.bda", "--", "bdademo", "--frames", "14"])
+    command = ["bdareplay", "--bench", "--range", "2-", "--json", "--against", "BDA_FAKE_GPU=slow=0", "auto.bda"]
     stop = threading.Event()
     threading.Thread(target=load_now_and_then, args=(stop,), daemon=True).start()
     for percent in (10, 0):
-        fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"slow={20 + percent * 120 // 100}"}
+        fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"slow={percent}"}
         begin = time.perf_counter()
         results = [json.loads(output_of(command, fake))["comparisons"][0] for _ in range(20)]
         counts = Counter(result["outcome"] for result in results)

@@ -69,8 +69,8 @@ void submit(Call& call, Args& a) {
     driver().next.vkQueueWaitIdle(a.queue);
     const auto end = std::max(std::chrono::steady_clock::now(),
                               start + std::chrono::milliseconds(driver().switches.number("pace")));
-    const auto until = end + (end - start) * driver().switches.number("slow") / 100;
-    while (std::chrono::steady_clock::now() < until) std::this_thread::yield();
+    // A core that has spun instead starts the next submit sooner, which wins back half of the delay.
+    std::this_thread::sleep_until(end + (end - start) * driver().switches.number("slow") / 100);
 }
 
 uint64_t waitsForAll = 0;
