@@ -132,9 +132,8 @@ void playRound(const Contest& contest, uint64_t round, uint64_t runs, replay::Co
 
 replay::ComparedPair playPairs(const Contest& contest) {
     using namespace std::chrono_literals;
-    constexpr uint64_t perRound = 5;
     // After how many pairs it is judged. Beyond a report's room, it goes on only while that takes little time.
-    std::vector<uint64_t> looks{20, 30, 45, 70, replay::mostRuns, 150, 200, 300, 400, 600, 1000};
+    std::vector<uint64_t> looks{20, 40, 60, 80, replay::mostRuns, 140, 200, 240, 300, 400, 600, 1000};
     if (contest.pairs != 0) looks = {contest.pairs};
     const auto deadline = std::chrono::steady_clock::now() + 2min;
     const std::string pairing = fmt::format("{:08x}{:08x}", std::random_device()(), std::random_device()());
@@ -142,10 +141,13 @@ replay::ComparedPair playPairs(const Contest& contest) {
     replay::ComparedPair judged;
     Progress progress("benchmarking");
     uint64_t done = 0;
+    uint64_t round = 0;
     for (const uint64_t look : looks) {
         for (; done < look; done = all.before.runs()) {
+            // The first look needs several processes. Later ones have those, and starting them takes time.
+            const uint64_t perRound = done < 20 ? 5 : 10;
             progress.beginPart(done / perRound, (look + perRound - 1) / perRound);
-            playRound(contest, done / perRound, std::min(perRound, look - done), all);
+            playRound(contest, round++, std::min(perRound, look - done), all);
         }
         judged = {all.before.traceName, foldedRuns(all.before), foldedRuns(all.after)};
         judged.before.pairing = judged.after.pairing = pairing;
