@@ -15,6 +15,9 @@ struct Account {
     /// Gets members of the object of --json as they become known. Later ones replace earlier ones.
     std::function<void(const Json&)> tell;
     std::function<void(const Report&)> takeReport;
+    /// Called before anything is played if this process has its own memory where `pin` needs pages. It may end
+    /// the process, for one whose memory lies elsewhere.
+    std::function<void()> pagesAreTaken;
 };
 
 }  // namespace bda::replay

@@ -58,7 +58,7 @@ public:
           trim_(trim),
           benchmark_(options, survey) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
-        if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey);
+        if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey, account.pagesAreTaken);
         if (options.addresses == StrategyKind::Patch && survey.usesAddresses())
             earlyPatch_ = patchFactory(survey, options);
         InstanceFacts wanted = survey.instance;

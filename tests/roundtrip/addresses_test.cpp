@@ -1,4 +1,6 @@
 // Each way of storing pointers, under each strategy.
+#include <sys/personality.h>
+
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {
@@ -6,13 +8,7 @@ namespace {
 
 class Addresses : public RoundTrip {
 protected:
-    /// A process can have its own memory where the trace needs pages, though seldom twice.
     Outcome expectUnder(const std::string& strategy, const Driver& driver) {
-        for (int attempt = 0; strategy == "pin" && attempt < 3; ++attempt) {
-            if (tryReplay(driver, {"--addresses", "pin", "--until", "1"})
-                    .err.find("this process cannot have") == std::string::npos)
-                break;
-        }
         Outcome outcome = expectResults(driver, {"--addresses", strategy});
         EXPECT_THAT(outcome.err, HasSubstr("addresses: " + strategy));
         return outcome;
@@ -66,8 +62,7 @@ TEST_P(Pointers, FromLavapipe) {
     expectUnder("translate", lavapipe());
 }
 
-// Low addresses make many look-alikes. They also lie where nothing else in a process does, so pinning always
-// works.
+// Low addresses make many look-alikes.
 TEST_P(Pointers, FromLowAddresses) {
     const Driver gpu = fakeGpu("low");
     capture(gpu, program(GetParam().program));
@@ -182,6 +177,20 @@ TEST_F(Addresses, MissingFeatureAtEitherEnd) {
     EXPECT_THAT(expectResults(without).err, HasSubstr("this driver lacks bufferDeviceAddressCaptureReplay"));
     expectRefusal(tryReplay(without, {"--addresses", "opaque"}), 4, "lacks bufferDeviceAddressCaptureReplay");
     expectRefusal(tryReplay(without, {"--addresses", "pin"}), 4, "not host pointers");
+}
+
+TEST_F(Addresses, PinStartsAgainWhereItsOwnMemoryIsInTheWay) {
+    // As under a debugger, each process is then laid out alike, so the program's heap lies where the replay's
+    // does.
+    const int usual = personality(ADDR_NO_RANDOMIZE);
+    ASSERT_NE(usual, -1);
+    const std::shared_ptr<void> restore(nullptr, [&](void*) { personality(usual); });
+    capture(lavapipe(), program("list"));
+    expectUnder("pin", lavapipe());
+    EXPECT_THAT(expectResults(lavapipe(), {"--sandbox"}).err, HasSubstr("addresses: pin"));
+    expectRefusal(run({"bdareplay", "--addresses", "pin", trace},
+                      environmentOf(lavapipe()) + Environment{{"BDAREPLAY_RESTARTED", "1"}}),
+                  4, "this process cannot have");
 }
 
 TEST_F(Addresses, ExtFormReplaysWithOrWithoutIt) {

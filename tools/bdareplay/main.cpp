@@ -173,7 +173,7 @@ void declare(CommandLine& line, Arguments& arguments) {
 int main(int argc, char** argv) {
     using namespace bda;
     Arguments arguments;
-    arguments.contest.arguments = argv;
+    arguments.contest.arguments = arguments.supervision.arguments = argv;
     const ToolDescription tool{"bdareplay", "Replays a trace from bdacap, keeping its GPU pointers valid.",
                                "bdareplay --screenshots 30 --out pictures cube.bda"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {

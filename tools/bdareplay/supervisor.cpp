@@ -1,6 +1,7 @@
 #include "tools/bdareplay/supervisor.hpp"
 
 #include <malloc.h>
+#include <sys/personality.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -28,7 +29,20 @@ struct Watched {
     replay::Position position;
     /// Of progress. They go on while the child works without playing calls.
     std::atomic<uint64_t> reports = 0;
+    /// The child has ended for want of addresses that it had from this process.
+    bool needsOtherLayout = false;
 };
+
+constexpr const char* restartedVariable = "BDAREPLAY_RESTARTED";
+
+/// The kernel lays a process out when it starts a program, and not at a fork. Returns only if it cannot.
+void restartElsewhere(char** arguments) {
+    setenv(restartedVariable, "1", 1);
+    personality(static_cast<unsigned>(personality(UINT32_MAX)) & ~unsigned{ADDR_NO_RANDOMIZE});
+    // Drivers choose workarounds by the name of the program's file.
+    std::error_code ignored;
+    execv(std::filesystem::read_symlink("/proc/self/exe", ignored).c_str(), arguments);
+}
 
 /// The child's status, or nothing if it has stood still for too long.
 std::optional<int> await(pid_t child, const volatile Watched& watched, double timeout, const sigset_t& ended) {
@@ -85,8 +99,13 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
         if (supervision.json) return result.tell({{"benchmark", Json::parse(replay::reportToJson(report))}});
         fmt::print("{}", replay::reportToText(report));
     };
+    const auto pagesAreTaken = [&] {
+        if (std::getenv(restartedVariable) != nullptr) return;
+        watched.needsOtherLayout = true;
+        _exit(0);
+    };
     return static_cast<int>(replay::replayTrace(
-        options, {watched.position, std::bind_front(&JsonResult::tell, &result), takeReport}));
+        options, {watched.position, std::bind_front(&JsonResult::tell, &result), takeReport, pagesAreTaken}));
 } catch (const std::exception& error) {
     tellError(result, error);
     throw;
@@ -119,6 +138,13 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
 
     constexpr auto driverFailed = static_cast<int>(ExitCode::DriverFailed);
     const std::optional<int> status = await(child, watched, supervision.timeout, ended);
+    if (watched.needsOtherLayout) {
+        broker.reset();
+        sigprocmask(SIG_UNBLOCK, &ended, nullptr);
+        wipeStatus();
+        restartElsewhere(supervision.arguments);
+        return runChild(options, supervision, result);
+    }
     int code = driverFailed;
     std::string crash;
     if (!status) {

@@ -15,6 +15,8 @@ struct Supervision {
     std::function<void(const replay::Report&)> takeReport;
     /// One that the replay needs, or -1.
     int descriptor = -1;
+    /// Of this process, with a null at their end.
+    char** arguments = nullptr;
 };
 
 /// Returns the exit code.

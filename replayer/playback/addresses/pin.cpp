@@ -90,10 +90,12 @@ private:
 
 class PinFactory : public StrategyFactory {
 public:
-    explicit PinFactory(const Survey& survey) : layout_(layOutPins(survey, pageSize())) {
+    PinFactory(const Survey& survey, const std::function<void()>& pagesAreTaken)
+        : layout_(layOutPins(survey, pageSize())) {
         for (const Range& range : layout_.pages) {
             if (!layout_.obstacle.empty()) return;
             if (reserved_.emplace_back(Mapping::at(range.begin, range.size()))) continue;
+            if (errno == EEXIST && pagesAreTaken) pagesAreTaken();
             const auto within = std::ranges::find_if(
                 layout_.allocations, [&](const auto& entry) { return !entry.second.clippedTo(range).empty(); });
             layout_.obstacle = fmt::format("{} at {:#x} lies among addresses that this process cannot have",
@@ -132,8 +134,8 @@ private:
 
 }  // namespace
 
-std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey) {
-    return std::make_unique<PinFactory>(survey);
+std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey, const std::function<void()>& pagesAreTaken) {
+    return std::make_unique<PinFactory>(survey, pagesAreTaken);
 }
 
 }  // namespace bda::replay

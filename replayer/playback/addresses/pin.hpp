@@ -6,7 +6,9 @@
 
 namespace bda::replay {
 
-/// Reserves the pages at once, and keeps them while it lives. So make it before the driver is loaded.
-std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey);
+/// Reserves the pages at once, and keeps them while it lives. So make it before the driver is loaded. It calls
+/// `pagesAreTaken`, if given, when some are in use.
+std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey,
+                                            const std::function<void()>& pagesAreTaken = {});
 
 }  // namespace bda::replay
