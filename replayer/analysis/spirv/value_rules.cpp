@@ -113,7 +113,9 @@ Value unknown(Evaluation& state, const Instruction& in) {
          in.op == Op::OpExtInst ? in.from(2) : in.operands.first(std::min<size_t>(2, in.operands.size()))) {
         const auto found = state.values.find(operand);
         if (found == state.values.end()) continue;
-        if (in.type != 0 && state.widthOf(in.type) != 0) state.consume(operand);
+        // A comparison is judged with both of its sides.
+        const bool compares = within(in.op, Op::OpIEqual, Op::OpSLessThanEqual);
+        if (!compares && in.type != 0 && state.widthOf(in.type) != 0) state.consume(operand);
         const Value held = found->second;
         for (const Lane& part : held) lane.loaded |= part.loaded;
         state.forEachPlace(held, [&](Value& variable, size_t first) {
