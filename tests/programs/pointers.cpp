@@ -144,7 +144,8 @@ std::pair<VkDescriptorSet, VkDescriptorSetLayout> setWithUniform(Gpu& gpu, VkDes
         gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, type}, 0, 16);
     const VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
         structureType<VkDescriptorPoolInlineUniformBlockCreateInfo>, nullptr, 1};
-    return {setInOwnPool(gpu, setLayout, {{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, {type, 16}}, 0, &blocks),
+    return {setInOwnPool(gpu, setLayout, {{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, {type, 16}}, 0,
+                         type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK ? &blocks : nullptr),
             setLayout};
 }
 
