@@ -241,7 +241,8 @@ def against(_: int) -> None:
     command = ["bdareplay", "--bench", "--range", "2-", "--json", "--against", "BDA_FAKE_GPU=slow=0", "auto.bda"]
     stop = threading.Event()
     threading.Thread(target=load_now_and_then, args=(stop,), daemon=True).start()
-    for percent in (10, 0):
+    # Waking up takes the rest of the 10%.
+    for name, percent in (("10% slower", 8), ("equal", 0)):
         fake = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": f"slow={percent}"}
         begin = time.perf_counter()
         results = [json.loads(output_of(command, fake))["comparisons"][0] for _ in range(20)]
@@ -249,7 +250,7 @@ def against(_: int) -> None:
         change = statistics.median(result["time"]["percent"] for result in results)
         outcomes = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
         each = (time.perf_counter() - begin) / 20
-        print(f"\n--against, {percent}% slower, measured as {change:.1f}%: {outcomes}; {each:.0f} s each", flush=True)
+        print(f"\n--against, {name}, measured as {change:.1f}%: {outcomes}; {each:.0f} s each", flush=True)
     stop.set()
 
 
