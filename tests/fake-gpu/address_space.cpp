@@ -30,6 +30,7 @@ uint8_t* mapAt(uint64_t address, uint64_t offset, uint64_t size, int flags) {
 /// run.
 uint64_t firstAddress() {
     static const uint64_t first = [] {
+        if (driver().switches.has("first")) return driver().switches.number("first");
         const uint64_t random = driver().switches.has("bottom") ? 0 : std::random_device()();
         return driver().switches.has("low")
                    ? 0x0d2a0000 + random % 4096 * 16 * page

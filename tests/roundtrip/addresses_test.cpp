@@ -180,12 +180,14 @@ TEST_F(Addresses, MissingFeatureAtEitherEnd) {
 }
 
 TEST_F(Addresses, PinStartsAgainWhereItsOwnMemoryIsInTheWay) {
-    // As under a debugger, each process is then laid out alike, so the program's heap lies where the replay's
-    // does.
+    // As under a debugger, each program is then loaded at the same address.
     const int usual = personality(ADDR_NO_RANDOMIZE);
     ASSERT_NE(usual, -1);
     const std::shared_ptr<void> restore(nullptr, [&](void*) { personality(usual); });
-    capture(lavapipe(), program("list"));
+    const uint64_t start = std::stoull(succeed({"cat", "/proc/self/maps"}).out, nullptr, 16);
+    personality(usual);
+    capture(fakeGpu(fmt::format("first={}", start)), program("list"));
+    personality(ADDR_NO_RANDOMIZE);
     expectUnder("pin", lavapipe());
     EXPECT_THAT(expectResults(lavapipe(), {"--sandbox"}).err, HasSubstr("addresses: pin"));
     expectRefusal(run({"bdareplay", "--addresses", "pin", trace},
