@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "format/schema/depth_formats.hpp"
+
 namespace bda {
 namespace {
 

@@ -39,15 +39,6 @@ extern const std::span<const FormatInfo> formats;
 /// Null if the registry lacks it.
 const FormatInfo* findFormat(VkFormat format);
 
-constexpr bool hasDepth(VkFormat format) {
-    return format >= VK_FORMAT_D16_UNORM && format <= VK_FORMAT_D32_SFLOAT_S8_UINT &&
-           format != VK_FORMAT_S8_UINT;
-}
-
-constexpr bool hasStencil(VkFormat format) {
-    return format >= VK_FORMAT_S8_UINT && format <= VK_FORMAT_D32_SFLOAT_S8_UINT;
-}
-
 /// Those that are copied one by one: colour, or depth and stencil, or the planes.
 std::vector<VkImageAspectFlagBits> aspectsOf(VkFormat format);
 

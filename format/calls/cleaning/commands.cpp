@@ -1,7 +1,7 @@
 // Ignored members and strided arrays in command buffers and render passes.
 #include "format/calls/cleaning/cleaning.hpp"
 #include "format/schema/chain.hpp"
-#include "format/vulkan/texel_blocks.hpp"
+#include "format/schema/depth_formats.hpp"
 
 namespace bda {
 namespace {
