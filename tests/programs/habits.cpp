@@ -41,11 +41,14 @@ const Program closesAll("closes-all", [] {
         const Buffer input = counting(gpu, 1, 64, Place::Host);
         const Summer summer(gpu);
         summer.run(input, result, 0);
+        // Newer lavapipes crash if they must allocate once their descriptors are gone.
+        Commands second = gpu.record([&](Commands commands) { summer.record(commands, input, result, 1); });
         usleep(300'000);  // by when the trace has begun
         closefrom(3);
         for (int file = 0; file >= 0 && file < last;) file = open(".", O_TMPFILE | O_WRONLY, 0600);
         input.as()[0] = 8;
-        summer.run(input, result, 1);
+        gpu.submit(second);
+        gpu.wait();
         std::ofstream("result.expected").write("\1\0\0\0\10\0\0\0", 8);
     }
     usleep(300'000);
