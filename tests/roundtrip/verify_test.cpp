@@ -213,7 +213,8 @@ TEST_F(Verify, OnlyTheBytesOfQueriesAndStructuresAreLeftOut) {
                 testing::ContainsRegex("left out: 8 B[a-z]* of buffer [0-9]+ \"times\" \\(timestamps"));
     expectDifference(lavapipe(), {}, "bytes 68-", without(Command::vkCmdFillBuffer, 1));
     capture(newLavapipe(), program("structures device"));
-    EXPECT_THAT(expectResults(newLavapipe()).err, HasSubstr("(acceleration structures)"));
+    EXPECT_THAT(expectResults(newLavapipe(), {"--json"}).out,
+                HasSubstr(R"("reason":"acceleration structures")"));
 }
 
 TEST_F(Verify, SecondReplayTellsChanceFromAFault) {
