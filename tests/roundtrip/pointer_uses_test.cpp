@@ -107,8 +107,9 @@ INSTANTIATE_TEST_SUITE_P(, PointerUses, testing::ValuesIn(uses),
 using CopiedDescriptors = WithShaders<Use>;
 
 TEST_F(CopiedDescriptors, ANullOneHidesTheOldBuffer) {
+    // lavapipe 26 would make a plain load although its branch is not taken.
     compile(1, "comp", "layout(binding = 1) buffer Table { uint64_t p; }; void main() {",
-            "result = p == 0 ? 7 : Word(p).value + uint(p % 7);");
+            "result = p == 0 ? 7 : atomicAdd(Word(p).value, 0) + uint(p % 7);");
     capture(fakeGpu("low", newLavapipe()), program("copied-null"));
     EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,align=4096", newLavapipe())).err,
                 Not(HasSubstr("addresses: translate")));
