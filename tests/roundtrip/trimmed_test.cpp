@@ -185,7 +185,10 @@ class TrimmedOutsiders : public Trimmed, public testing::WithParamInterface<Argu
 TEST_P(TrimmedOutsiders, GiveTheResultsOfTheWholeRun) {
     const Screen screen(folder);
     validated = false;
-    const Environment environment = environmentOf(lavapipe()) + screen.environment() +
+    // Newer versions of ffmpeg would read their frames with host image copies, which leave a range without
+    // checks.
+    const Driver recording = GetParam()[0] == "ffmpeg" ? fakeGpu("hide-VK_EXT_host_image_copy") : lavapipe();
+    const Environment environment = environmentOf(recording) + screen.environment() +
                                     Environment{{"LIBGL_ALWAYS_SOFTWARE", "1"},
                                                 {"MESA_LOADER_DRIVER_OVERRIDE", "zink"},
                                                 {"GALLIUM_DRIVER", "zink"}};
