@@ -10,6 +10,7 @@ make_root() {
 # in_root FOLDER SCRIPT [SHARED]: the folder SHARED is /src there, and at its own path.
 # The mounts and processes end with the script.
 # Its shell stays the first process, which few other programs are fit to be.
+# The folder is moved over the root, since the kernel gives a process in a plain chroot no user namespace.
 in_root() {
     # shellcheck disable=SC2016 # the inner shell expands them
     unshare --mount --pid --fork --kill-child --mount-proc="$1/proc" sh -ec '
@@ -17,6 +18,8 @@ in_root() {
         mount --rbind /dev "$0/dev"
         mount --rbind /sys "$0/sys"
         if [ -n "$2" ]; then for at in "$0/src" "$0$2"; do mkdir -p "$at"; mount --bind "$2" "$at"; done; fi
-        exec chroot "$0" env -i PATH=/usr/sbin:/usr/bin HOME=/root DEBIAN_FRONTEND=noninteractive bash -ec "$1"' \
+        cd "$0"
+        mount --move . /
+        exec chroot . env -i PATH=/usr/sbin:/usr/bin HOME=/root DEBIAN_FRONTEND=noninteractive bash -ec "$1"' \
         "$1" "$2"$'\nexit' "${3:-}"
 }
