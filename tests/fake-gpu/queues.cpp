@@ -83,6 +83,14 @@ void waitForFences(Call& call, args::vkWaitForFences& a) {
     driver().mutex.lock();
 }
 
+/// Lavapipe has not been asked for present ids, and version 25 crashes on one.
+void present(Call& call, args::vkQueuePresentKHR& a) {
+    VkPresentInfoKHR info = *a.pPresentInfo;
+    if (driver().switches.has("present-wait")) removeFrom<VkPresentIdKHR>(info);
+    a.pPresentInfo = &info;
+    call.forward();
+}
+
 void waitForPresent(Call&, args::vkWaitForPresentKHR& a) {
     a.result = driver().next.vkDeviceWaitIdle(a.device);
 }
@@ -135,7 +143,7 @@ void* realQueue(void* handle) {
 void addQueueHooks(Hooks& hooks) {
     hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
               submit<args::vkQueueSubmit2>, waitIdle<args::vkQueueWaitIdle>, waitIdle<args::vkDeviceWaitIdle>,
-              waitForFences, waitForPresent, getFault, destroyDevice>();
+              waitForFences, present, waitForPresent, getFault, destroyDevice>();
 }
 
 }  // namespace bda::fake
