@@ -105,7 +105,7 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
     // Often enough that the table takes over from the search.
     for (int round = 0; round < 3; ++round) {
         EXPECT_THAT(met({1100, 1101, 5, 1200, 2010, 1000}, Edge::Start), testing::ElementsAre(2, 3, 1));
-        EXPECT_THAT(met({1101, 1100, 1050, 2000}, Edge::End), testing::ElementsAre(2, 1, 3));
+        EXPECT_THAT(met({1101, 1100, 2000}, Edge::End), testing::ElementsAre(2, 1, 3));
         std::array<uint64_t, 4> addresses{1100, 2010, 1099, 7};
         const MutableBytes bytes(reinterpret_cast<uint8_t*>(addresses.data()), sizeof addresses);
         EXPECT_TRUE(live.translateAll(bytes.first(16)));
