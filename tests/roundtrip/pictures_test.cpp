@@ -120,7 +120,12 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
                            "frames"};
     Driver driver = GetParam();
     driver.optimises = true;
+    // The layer hides these, and ffmpeg 7 then draws other complaints from the validation layer.
+    const Driver hiding = fakeGpu("hide-VK_EXT_external_memory_dma_buf,hide-VK_KHR_external_memory_fd", driver);
+    auto usual = violationsIn(run(ffmpeg, environmentOf(hiding)));
+    std::filesystem::remove(folder / "frames");
     const Outcome alone = run(ffmpeg, environmentOf(driver));
+    usual.merge(violationsIn(alone));
     const std::string frames = contentsOf(folder / "frames");
     constexpr size_t frameSize = 320UL * 240 * 4;
     ASSERT_EQ(frames.size(), 25 * frameSize) << alone;
@@ -128,8 +133,8 @@ TEST_P(Ffmpeg, ReplayComputesItsFrames) {
     const Outcome captured = run(Arguments{"bdacap", "-o", trace, "--"} + ffmpeg, environmentOf(driver));
     EXPECT_TRUE(contentsOf(folder / "frames") == frames) << captured;
     const Outcome replayed = tryReplay(driver, {"--validate", "--dump-buffers"});
-    EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(violationsIn(alone)));
-    EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(violationsIn(alone)));
+    EXPECT_THAT(violationsIn(captured), testing::IsSubsetOf(usual));
+    EXPECT_THAT(violationsIn(replayed), testing::IsSubsetOf(usual));
 
     // Newer versions read their frames with host image copies, which leave no buffer to compare.
     if (dump({"--command", "vkCopyImageToMemory*"}).size() == 25) {
