@@ -83,17 +83,21 @@ void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
     }
 }
 
+MutableBytes SmallBlock::replace(Range range) {
+    constexpr uint64_t largest = uint64_t{1} << 24;
+    if (range.end > largest) failDamaged("push constants or an inline block reach too far");
+    bytes.resize(std::max<size_t>(bytes.size(), range.end));
+    std::erase_if(sites,
+                  [&](const Site& site) { return site.offset + 8 > range.begin && site.offset < range.end; });
+    return MutableBytes(bytes).subspan(range.begin, range.size());
+}
+
 void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
                         const std::function<uint32_t()>& payload, uint64_t skipped) {
-    constexpr uint64_t largestBlock = uint64_t{1} << 24;
-    if (offset + bytes.size() > largestBlock) failDamaged(fmt::format("{} writes too far", call.name));
     if (bytes.empty()) return;
-    block.bytes.resize(std::max<size_t>(block.bytes.size(), offset + bytes.size()));
-    std::ranges::copy(bytes, block.bytes.data() + offset);
-    const Range window = windowOf({offset, offset + bytes.size()}, block.bytes.size());
-    std::erase_if(block.sites, [&](const Site& site) {
-        return site.offset + 8 > offset && site.offset < offset + bytes.size();
-    });
+    const Range range{offset, offset + bytes.size()};
+    std::ranges::copy(bytes, block.replace(range).begin());
+    const Range window = windowOf(range, block.bytes.size());
     hits_.clear();
     scanForPointers(Bytes(block.bytes).subspan(window.begin, window.size()), everUsed_, window.begin, hits_);
     const uint32_t index = hits_.empty() ? 0 : payload();

@@ -17,6 +17,9 @@ struct CallRef {
 struct SmallBlock {
     std::vector<uint8_t> bytes;
     std::vector<Site> sites;
+
+    /// Makes room for bytes that the caller fills, and forgets the sites that they touch.
+    MutableBytes replace(Range range);
 };
 
 class DeviceModel {

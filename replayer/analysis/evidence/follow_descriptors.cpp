@@ -121,13 +121,10 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
 }
 
 void copyInline(Follower& follower, const SmallBlock& source, Range from, SmallBlock& target, uint64_t to) {
-    constexpr uint64_t largestBlock = uint64_t{1} << 24;
     const uint64_t end = to + from.size();
-    if (end > largestBlock) failDamaged("it copies descriptors too far");
-    target.bytes.resize(std::max<size_t>(target.bytes.size(), end));
+    const MutableBytes copy = target.replace({to, end});
     for (uint64_t i = 0; i < from.size(); ++i)
-        target.bytes[to + i] = from.begin + i < source.bytes.size() ? source.bytes[from.begin + i] : uint8_t{0};
-    std::erase_if(target.sites, [&](const Site& site) { return site.offset + 8 > to && site.offset < end; });
+        copy[i] = from.begin + i < source.bytes.size() ? source.bytes[from.begin + i] : uint8_t{0};
 
     const auto valueAt = [&](uint64_t offset) {
         const bool inside = offset < target.bytes.size() && offset + 8 <= target.bytes.size();
