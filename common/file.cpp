@@ -57,6 +57,11 @@ size_t pageSize() {
     return size;
 }
 
+std::string ownProgram() {
+    std::error_code ignored;
+    return std::filesystem::read_symlink("/proc/self/exe", ignored);
+}
+
 FileDescriptor memoryFile(const char* label, size_t size) {
     // Growing any file past this limit raises SIGXFSZ, which would kill a recorded program.
     rlimit limit{};

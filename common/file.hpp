@@ -58,6 +58,10 @@ private:
 
 size_t pageSize();
 
+/// The file of this program, or an empty text. To start it again, use this and not the link in /proc: drivers
+/// choose workarounds by the file's name.
+std::string ownProgram();
+
 /// An unnamed in-memory file of `size` zero bytes; invalid on failure.
 FileDescriptor memoryFile(const char* label, size_t size);
 

@@ -47,8 +47,7 @@ public:
         }
         std::vector<char*> environment(lines.size() + 1);
         std::ranges::transform(lines, environment.begin(), [](std::string& line) { return line.data(); });
-        // Drivers choose workarounds by the name of the program's file.
-        const std::string self = std::filesystem::read_symlink("/proc/self/exe");
+        const std::string self = ownProgram();
         id_ = fork();
         if (id_ < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
         if (id_ != 0) return;

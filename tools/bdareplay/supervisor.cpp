@@ -39,9 +39,7 @@ constexpr const char* restartedVariable = "BDAREPLAY_RESTARTED";
 void restartElsewhere(char** arguments) {
     setenv(restartedVariable, "1", 1);
     personality(static_cast<unsigned>(personality(UINT32_MAX)) & ~unsigned{ADDR_NO_RANDOMIZE});
-    // Drivers choose workarounds by the name of the program's file.
-    std::error_code ignored;
-    execv(std::filesystem::read_symlink("/proc/self/exe", ignored).c_str(), arguments);
+    execv(ownProgram().c_str(), arguments);
 }
 
 /// The child's status, or nothing if it has stood still for too long.
