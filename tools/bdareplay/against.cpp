@@ -25,10 +25,12 @@ namespace {
 constexpr const char* sideVariable = "BDAREPLAY_SIDE";
 constexpr char isReady = '>';
 
+using Settings = std::vector<std::string>;
+
 /// A process that plays some runs.
 class Side {
 public:
-    Side(const char* name, char** arguments, const std::vector<std::string>& settings, uint64_t runs)
+    Side(const char* name, char** arguments, const Settings& settings, uint64_t runs)
         : name_(name), notes_(memoryFile("notes", 0)) {
         std::array<int, 2> ends{};
         if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
@@ -105,14 +107,14 @@ private:
     std::string report_;
 };
 
-void playRound(const Contest& contest, uint64_t round, uint64_t runs, replay::ComparedPair& pair) {
+void playRound(char** arguments, const Settings& ofBase, uint64_t round, uint64_t runs,
+               replay::ComparedPair& pair) {
     // A run that follows one of its own process is up to a fifth faster, so none does. Which side leads changes
     // from round to round. One warms up after the other, since the GPU's memory may not hold both.
     const std::array<size_t, 2> order{round % 2, 1 - round % 2};
-    const std::array<std::vector<std::string>, 2> settings{parseSettings(contest.settings)};
     std::array<std::optional<Side>, 2> sides;
     for (const size_t i : order) {
-        sides[i].emplace(i == 0 ? "base" : "new", contest.arguments, settings[i], runs).await();
+        sides[i].emplace(i == 0 ? "base" : "new", arguments, i == 0 ? ofBase : Settings(), runs).await();
     }
     for (uint64_t turn = 0; !sides[0]->hasEnded() || !sides[1]->hasEnded(); ++turn) {
         reportProgress(shareOf(turn, runs));
@@ -129,7 +131,7 @@ void playRound(const Contest& contest, uint64_t round, uint64_t runs, replay::Co
     }
 }
 
-replay::ComparedPair playPairs(const Contest& contest) {
+replay::ComparedPair playPairs(const Contest& contest, const Settings& ofBase) {
     using namespace std::chrono_literals;
     // After how many pairs it is judged. Beyond a report's room, it goes on only while that takes little time.
     std::vector<uint64_t> looks{20, 40, 60, 80, replay::mostRuns, 140, 200, 240, 300, 400, 600, 1000};
@@ -146,7 +148,7 @@ replay::ComparedPair playPairs(const Contest& contest) {
             // The first look needs several processes. Later ones have those, and starting them takes time.
             const uint64_t perRound = done < 20 ? 5 : 10;
             progress.beginPart(done / perRound, (look + perRound - 1) / perRound);
-            playRound(contest, round++, std::min(perRound, look - done), all);
+            playRound(contest.arguments, ofBase, round++, std::min(perRound, look - done), all);
         }
         judged = {all.before.traceName, foldedRuns(all.before), foldedRuns(all.after)};
         judged.before.pairing = judged.after.pairing = pairing;
@@ -165,7 +167,7 @@ replay::ComparedPair playPairs(const Contest& contest) {
 }  // namespace
 
 int runContest(const replay::Options& options, const Contest& contest) {
-    parseSettings(contest.settings);
+    const Settings ofBase = parseSettings(contest.settings);
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     std::filesystem::path base = options.report;
     if (!base.empty()) base.replace_extension(".base" + base.extension().string());
@@ -176,7 +178,7 @@ int runContest(const replay::Options& options, const Contest& contest) {
             fail(ExitCode::Usage, "{} is the trace; name another output", output);
         if (!output.empty() && !std::filesystem::is_other(output, ignored)) const NewFile trial(output);
     }
-    replay::ComparedPair pair = playPairs(contest);
+    replay::ComparedPair pair = playPairs(contest, ofBase);
     if (!options.report.empty()) {
         pair.before.traceId = pair.after.traceId = replay::identityOf(options.trace);
         writeFile(base, bytesOfText(reportToJson(pair.before)));
