@@ -1,5 +1,7 @@
 #include "capture-layer/followers/followers.hpp"
 
+#include "format/vulkan/shader_commands.hpp"
+
 namespace bda::capture {
 namespace {
 
@@ -38,9 +40,11 @@ void writeAnything(Call& call, void*) {
 
 Followers::Entry byKind(const CommandName& entry) {
     const std::string_view name = entry.name;
-    if (name.starts_with("vkCmdDraw")) return runShaders<BindPoint::Graphics>;
-    if (name.starts_with("vkCmdDispatch")) return runShaders<BindPoint::Compute>;
-    if (name.starts_with("vkCmdTraceRays")) return runShaders<BindPoint::Rays>;
+    if (const std::optional<VkPipelineBindPoint> point = shadersRunBy(entry.command)) {
+        if (point == VK_PIPELINE_BIND_POINT_GRAPHICS) return runShaders<BindPoint::Graphics>;
+        return point == VK_PIPELINE_BIND_POINT_COMPUTE ? runShaders<BindPoint::Compute>
+                                                       : runShaders<BindPoint::Rays>;
+    }
     if (std::ranges::any_of(harmless, [&](const char* start) { return name.starts_with(start); }))
         return nullptr;
     return namesWritable(infoOf(entry.command).arguments) ? writeAnything : nullptr;

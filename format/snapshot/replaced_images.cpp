@@ -1,6 +1,7 @@
 #include "format/snapshot/replaced_images.hpp"
 
 #include "format/snapshot/prologue.hpp"
+#include "format/vulkan/shader_commands.hpp"
 #include "format/vulkan/submissions.hpp"
 
 namespace bda::snapshot {
@@ -45,7 +46,7 @@ void ReplacedImages::judge(ObjectId image) {
 }
 
 ReplacedImages::Step ReplacedImages::stepOf(const DecodedCall& call) {
-    if (startsWithAny(call.name, {"vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays", "vkCmdExecuteGenerated"}))
+    if (shadersRunBy(call.command) || startsWithAny(call.name, {"vkCmdExecuteGenerated"}))
         return [this] { shadersRan_ = true; };
     if (startsWithAny(call.name,
                       {"vkCmdPipelineBarrier", "vkCmdWaitEvents", "vkCmdSetEvent", "vkCmdPushDescriptor"}))

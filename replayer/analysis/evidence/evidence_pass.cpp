@@ -1,6 +1,7 @@
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 
 #include "common/progress.hpp"
+#include "format/vulkan/shader_commands.hpp"
 #include "replayer/analysis/evidence/follower.hpp"
 #include "replayer/analysis/evidence/unknown_addresses.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
@@ -17,12 +18,6 @@ const FollowerTable& followerTable() {
         return table;
     }();
     return all;
-}
-
-std::optional<VkPipelineBindPoint> shadersRunBy(Command command) {
-    const std::string_view name = infoOf(command).arguments.name;
-    if (name.starts_with("vkCmdDraw")) return VK_PIPELINE_BIND_POINT_GRAPHICS;
-    return name.starts_with("vkCmdDispatch") ? std::optional(VK_PIPELINE_BIND_POINT_COMPUTE) : std::nullopt;
 }
 
 class EvidencePass {

@@ -1,25 +1,20 @@
 #include "replayer/playback/observers/timing/command_marks.hpp"
 
+#include "format/vulkan/shader_commands.hpp"
+
 namespace bda::replay {
 namespace {
 
-enum class Deed : uint8_t { SetsState, Draws, Dispatches, TracesRays, OtherWork };
-
-Deed deedOf(Command command) {
+bool onlySetsState(Command command) {
     static const auto all = [] {
-        std::array<Deed, commandCount> deeds{};
+        std::array<bool, commandCount> sets{};
         for (size_t i = 0; i < commandCount; ++i) {
             const std::string_view name = schema.commands[i].arguments.name;
             const auto starts = [&](const char* start) { return name.starts_with(start); };
-            const bool setsState = starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
-                                   starts("vkCmdDebugMarker") ||
-                                   (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
-            deeds[i] = setsState ? Deed::SetsState : Deed::OtherWork;
-            if (starts("vkCmdDraw")) deeds[i] = Deed::Draws;
-            if (starts("vkCmdDispatch")) deeds[i] = Deed::Dispatches;
-            if (starts("vkCmdTraceRays")) deeds[i] = Deed::TracesRays;
+            sets[i] = starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
+                      starts("vkCmdDebugMarker") || (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
         }
-        return deeds;
+        return sets;
     }();
     return all[static_cast<size_t>(command)];
 }
@@ -192,13 +187,10 @@ void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
         }
         default: break;
     }
-    const Deed deed = deedOf(call.command);
-    if (deed == Deed::SetsState) return bind(call);
+    if (onlySetsState(call.command)) return bind(call);
     suspended_ = false;
-    if (deed == Deed::OtherWork) return stampPending();
-    if (deed == Deed::Draws) return runShaders(VK_PIPELINE_BIND_POINT_GRAPHICS);
-    runShaders(deed == Deed::Dispatches ? VK_PIPELINE_BIND_POINT_COMPUTE
-                                        : VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+    const std::optional<VkPipelineBindPoint> point = shadersRunBy(call.command);
+    point ? runShaders(*point) : stampPending();
 }
 
 }  // namespace bda::replay

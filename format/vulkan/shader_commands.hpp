@@ -1,0 +1,20 @@
+// Which commands run the bound shaders.
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "format/schema/schema.hpp"
+
+namespace bda {
+
+/// For a draw, a dispatch or a trace of rays. Generated commands name their own stages, and so have none.
+inline std::optional<VkPipelineBindPoint> shadersRunBy(Command command) {
+    const std::string_view name = infoOf(command).arguments.name;
+    if (name.starts_with("vkCmdDraw")) return VK_PIPELINE_BIND_POINT_GRAPHICS;
+    if (name.starts_with("vkCmdDispatch")) return VK_PIPELINE_BIND_POINT_COMPUTE;
+    if (name.starts_with("vkCmdTraceRays")) return VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR;
+    return {};
+}
+
+}  // namespace bda
