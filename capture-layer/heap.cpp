@@ -5,6 +5,7 @@
 #include <memory_resource>
 
 #include "capture-layer/shield.hpp"
+#include "common/huge_pages.hpp"
 
 namespace bda::capture {
 namespace {
@@ -14,7 +15,7 @@ constexpr size_t largestPooled = 4 << 20;
 void* mapPages(size_t size) {
     void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED) throw std::bad_alloc();
-    if (size >= largestPooled) madvise(pages, size, MADV_HUGEPAGE);
+    if (size >= largestPooled) expectFilled({static_cast<uint8_t*>(pages), size}, {0, size});
     return pages;
 }
 

@@ -47,6 +47,7 @@ public:
     /// Zero pages at exactly `address`, provided that nothing is mapped there.
     static Mapping at(uint64_t address, size_t size);
 
+    [[nodiscard]] MutableBytes bytes() const { return bytes_; }
     [[nodiscard]] uint8_t* data() const { return bytes_.data(); }
     [[nodiscard]] size_t size() const { return bytes_.size(); }
     explicit operator bool() const { return !bytes_.empty(); }

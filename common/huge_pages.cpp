@@ -7,14 +7,31 @@ namespace {
 
 constexpr uint64_t hugePage = 2 << 20;
 constexpr uint64_t worthHugePages = hugePage / 8;
+constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE
+
+Range addressesOf(MutableBytes bytes) {
+    return Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
+}
+
+void advise(Range pages, int advice) {
+    if (!pages.empty()) madvise(std::bit_cast<void*>(pages.begin), pages.size(), advice);
+}
 
 }  // namespace
 
-void expectFilled(const Mapping& mapping, Range part) {
+void expectFilled(MutableBytes mapping, Range part) {
     if (part.size() < worthHugePages) return;
-    const auto base = std::bit_cast<uint64_t>(mapping.data());
-    const Range pages = part.shifted(base).widenedTo(hugePage).clippedTo({base, base + mapping.size()});
-    if (!pages.empty()) madvise(std::bit_cast<void*>(pages.begin), pages.size(), MADV_HUGEPAGE);
+    const Range all = addressesOf(mapping);
+    advise(part.shifted(all.begin).widenedTo(hugePage).clippedTo(all), MADV_HUGEPAGE);
+}
+
+void commitPages(MutableBytes bytes) {
+    advise(addressesOf(bytes).narrowedTo(pageSize()), populateWrite);
+}
+
+void commitWholeRegions(MutableBytes bytes) {
+    for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
+        advise(addressesOf(bytes).narrowedTo(regionSize()), advice);
 }
 
 MutableBytes ReusedBuffer::prepare(size_t size) {
@@ -26,7 +43,7 @@ MutableBytes ReusedBuffer::prepare(size_t size) {
     // start.
     if (many_.size() < size + hugePage) {
         many_ = Mapping::zeroed(alignUp(size + size / 4, hugePage) + hugePage);
-        expectFilled(many_, {0, many_.size()});
+        expectFilled(many_.bytes(), {0, many_.size()});
     }
     return bytes_ = {many_.data() + -std::bit_cast<uint64_t>(many_.data()) % hugePage, size};
 }

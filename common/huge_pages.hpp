@@ -1,4 +1,4 @@
-// Huge pages for memory that is about to be filled: one fault then does the work of hundreds.
+// Pages for memory that is about to be filled: one fault or call then does the work of hundreds of faults.
 #pragma once
 
 #include <vector>
@@ -10,7 +10,19 @@ namespace bda {
 
 /// For a part of a private mapping that is about to be written. If it is long, the huge pages that it touches
 /// are asked for. The kernel may refuse, or have given small ones already.
-void expectFilled(const Mapping& mapping, Range part);
+void expectFilled(MutableBytes mapping, Range part);
+
+/// What one page table covers, or one huge page.
+inline uint64_t regionSize() {
+    return pageSize() / sizeof(uint64_t) * pageSize();
+}
+
+/// Gives memory to the whole pages among these, at about half the cost of their faults. Their contents stay.
+/// It does nothing to a GPU's mapping, or before Linux 5.14.
+void commitPages(MutableBytes bytes);
+/// The same for the whole regions among them, in a private mapping that otherwise has small pages. A region
+/// that has no page yet gets a huge one.
+void commitWholeRegions(MutableBytes bytes);
 
 /// Room that is filled anew each time, for which a vector would be cleared first and fault page by page.
 class ReusedBuffer {

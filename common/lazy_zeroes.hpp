@@ -25,7 +25,7 @@ public:
     }
 
     /// Before these bytes are written.
-    void expectFilled(Range part) const { bda::expectFilled(many_, part); }
+    void expectFilled(Range part) const { bda::expectFilled(many_.bytes(), part); }
 
 private:
     std::vector<uint64_t> few_;

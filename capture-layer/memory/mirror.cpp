@@ -1,8 +1,6 @@
 // What both directions share, and the way in.
 #include "capture-layer/memory/mirror.hpp"
 
-#include <sys/mman.h>
-
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/own_threads.hpp"
 
@@ -42,13 +40,12 @@ RangeSet Mirror::differing(Range range, const uint8_t* bytes) const {
     return blocks;
 }
 
-/// Commits the pages of blocks that are about to be written for the first time, at half the cost of their
-/// faults.
+/// Commits the pages of blocks that are about to be written for the first time.
 void Mirror::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const {
     for (const Range& range : blocks) {
         const Range whole = range.narrowedTo(pageSize());
         if (range.size() < 4 * pageSize() || (flags_[whole.begin / blockSize] & Filled) != 0) continue;
-        for (uint8_t* mapping : mappings) madvise(mapping + whole.begin, whole.size(), populateWrite);
+        for (uint8_t* mapping : mappings) commitPages({mapping + whole.begin, whole.size()});
     }
 }
 

@@ -6,13 +6,6 @@
 
 namespace bda::capture {
 
-void commitWholeRegions(MutableBytes twin) {
-    const Range regions = Range{0, twin.size()}.shifted(raw(twin.data())).narrowedTo(regionSize());
-    if (regions.empty()) return;
-    for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
-        madvise(std::bit_cast<void*>(regions.begin), regions.size(), advice);
-}
-
 ViewSpace::Chunk::Chunk(uint64_t size) : Chunk(size, memoryFile("bdacap-views", size)) {}
 
 // A limit on the size of files leaves only memory without one, of which all counts as touched.

@@ -1,11 +1,13 @@
-// The address space from which the mirrors take their pages. It grows in chunks that double, so that mappings
-// and descriptors do not grow with the number of allocations. A page is named by its address in the view.
+// The address space from which the mirrors take their pages. It grows in chunks of whole regions that double,
+// so that mappings and descriptors do not grow with the number of allocations. A page is named by its address
+// in the view.
 #pragma once
 
 #include <deque>
 
 #include "capture-layer/kept_descriptor.hpp"
 #include "common/bitmap.hpp"
+#include "common/huge_pages.hpp"
 #include "format/schema/ids.hpp"
 
 namespace bda::capture {
@@ -20,17 +22,6 @@ struct MirrorPages {
 
     [[nodiscard]] Range addresses() const { return Range{0, size}.shifted(raw(view)); }
 };
-
-/// What one page table covers. Chunks are made of whole regions.
-inline uint64_t regionSize() {
-    return pageSize() / sizeof(uint64_t) * pageSize();
-}
-
-constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE, from Linux 5.14
-
-/// For a part of a twin. A region that has no page yet gets one huge page, which is far cheaper than its
-/// faults.
-void commitWholeRegions(MutableBytes twin);
 
 class ViewSpace {
 public:
