@@ -1,9 +1,5 @@
 #include "format/container/trace_writer.hpp"
 
-#include <zstd.h>
-
-#include "format/container/byte_planes.hpp"
-
 namespace bda {
 
 TraceWriter::Output TraceWriter::toFile(FileDescriptor file, std::string path) {
@@ -13,11 +9,7 @@ TraceWriter::Output TraceWriter::toFile(FileDescriptor file, std::string path) {
 }
 
 TraceWriter::TraceWriter(Output output, int level, size_t chunkTarget)
-    : output_(std::move(output)),
-      compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx),
-      level_(level),
-      chunkTarget_(chunkTarget) {
-    if (!compressor_) throw std::bad_alloc();
+    : output_(std::move(output)), compressor_(level), chunkTarget_(chunkTarget) {
     write(bytesOf(FileHeader{}));
 }
 
@@ -69,42 +61,6 @@ void TraceWriter::finish(CaptureEnd end) {
     const FileTrailer trailer{offset_};
     writeChunk(ChunkKind::Index, {builder.GetBufferPointer(), builder.GetSize()});
     write(bytesOf(trailer));
-}
-
-size_t TraceWriter::compress(Bytes payload, ChunkFilter filter, MutableBytes body) {
-    if (filter == ChunkFilter::BytePlanes) {
-        splitIntoPlanes(payload, planes_.prepare(payload.size()));
-        payload = planes_.bytes();
-    }
-    const size_t size =
-        ZSTD_compressCCtx(compressor_.get(), body.data(), body.size(), payload.data(), payload.size(), level_);
-    if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
-    return size;
-}
-
-/// A sample from the middle decides; where size matters more than time, the whole payload does.
-ChunkFilter TraceWriter::filterFor(Bytes payload, MutableBytes room) {
-    constexpr size_t sampleSize = 32 << 10;
-    if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
-    const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
-    const size_t plain = compress(sample, ChunkFilter::None, room);
-    return compress(sample, ChunkFilter::BytePlanes, room) < plain - plain / 16 ? ChunkFilter::BytePlanes
-                                                                                : ChunkFilter::None;
-}
-
-void TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
-    const MutableBytes chunk = chunk_.prepare(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
-    const MutableBytes body = chunk.subspan(sizeof(ChunkHeader));
-    ChunkHeader header;
-    header.filter = filterFor(payload, body);
-    const size_t size = compress(payload, header.filter, body);
-    header.kind = kind;
-    header.storedSize = static_cast<uint32_t>(size);
-    header.rawSize = static_cast<uint32_t>(payload.size());
-    header.payloadHash = hashOf(body.first(size));
-    header.headerHash = header.computeHash();
-    store(chunk.data(), header);
-    write(chunk.first(sizeof header + size));
 }
 
 void TraceWriter::write(Bytes bytes) {

@@ -3,18 +3,11 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 
-#include "common/huge_pages.hpp"
-#include "format/container/container.hpp"
+#include "format/container/chunk_compressor.hpp"
 #include "format/container/survey_picker.hpp"
 
-struct ZSTD_CCtx_s;
-
 namespace bda {
-
-inline constexpr int defaultCompressionLevel = 1;
-inline constexpr int highestCompressionLevel = 19;
 
 /// How the recorded program ended.
 struct CaptureEnd {
@@ -41,24 +34,18 @@ public:
     [[nodiscard]] uint64_t bytesWritten() const { return offset_; }
 
 private:
-    /// Returns the size.
-    size_t compress(Bytes payload, ChunkFilter filter, MutableBytes body);
-    ChunkFilter filterFor(Bytes payload, MutableBytes room);
-    void writeChunk(ChunkKind kind, Bytes payload);
+    void writeChunk(ChunkKind kind, Bytes payload) { write(compressor_.pack(kind, payload)); }
     void write(Bytes bytes);
     void writeSurvey();
 
     Output output_;
-    std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> compressor_;
-    int level_;
+    ChunkCompressor compressor_;
     size_t chunkTarget_;
     ByteWriter pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
     uint64_t calls_ = 0;
     uint64_t callsWritten_ = 0;
     uint64_t offset_ = 0;
-    ReusedBuffer chunk_;
-    ReusedBuffer planes_;
     std::vector<fb::ChunkEntry> index_;
     std::optional<SurveyPicker> survey_;
     std::vector<uint64_t> surveyChunks_;

@@ -1,9 +1,12 @@
 // The trace format: the encoding of every command, the limits, and the sample files of each released version.
 #include <gmock/gmock.h>
 
+#include <random>
+
 #include "format/calls/call_json.hpp"
 #include "format/calls/straight_coders.hpp"
 #include "format/container/byte_planes.hpp"
+#include "format/container/chunk_compressor.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
 #include "format/snapshot/prologue.hpp"
@@ -54,6 +57,31 @@ TEST(BytePlanes, AreLaidOutAsDocumented) {
         joinPlanes(expected, result);
         EXPECT_TRUE(result == bytes) << size;
     }
+}
+
+TEST(ChunkCompressor, KeepsFindingRepeatsThatLieFarApart) {
+    std::mt19937_64 random(3);
+    // Words with three random bytes, which repeat after that many.
+    const auto words = [&](size_t period) {
+        std::vector<uint8_t> bytes(2 << 20);
+        for (size_t at = 0; at < bytes.size(); at += 8) {
+            store(&bytes[at], at < 8 * period ? random() & 0x00ff'0000'ff00'00ffU
+                                              : load<uint64_t>(&bytes[at - 8 * period]));
+        }
+        return bytes;
+    };
+    ChunkCompressor compressor(defaultCompressionLevel);
+    const auto sizeAfter = [&](int chunks, const std::vector<uint8_t>& payload) {
+        Bytes chunk;
+        for (int i = 0; i < chunks; ++i) chunk = compressor.pack(ChunkKind::Records, payload);
+        EXPECT_EQ(load<ChunkHeader>(chunk.data()).filter, ChunkFilter::BytePlanes);
+        return chunk.size();
+    };
+    const std::vector<uint8_t> repeating = words(10'000);
+    const size_t first = sizeAfter(1, repeating);
+    EXPECT_EQ(sizeAfter(1, repeating), first);
+    EXPECT_GT(sizeAfter(20, words(1 << 20)), 4 * first);
+    EXPECT_EQ(sizeAfter(16, repeating), first);
 }
 
 TEST(Encoding, EveryCommandComesBackAsItWent) {

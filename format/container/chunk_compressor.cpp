@@ -1,0 +1,63 @@
+#include "format/container/chunk_compressor.hpp"
+
+#include <zstd.h>
+
+#include "format/container/byte_planes.hpp"
+
+namespace bda {
+
+ChunkCompressor::ChunkCompressor(int level) : zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx), level_(level) {
+    if (!zstd_) throw std::bad_alloc();
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, level);
+}
+
+size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body, Search search) {
+    constexpr int smallTable = 8;
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_hashLog, search == Search::Near ? smallTable : 0);
+    const size_t size = ZSTD_compress2(zstd_.get(), body.data(), body.size(), bytes.data(), bytes.size());
+    if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
+    return size;
+}
+
+/// A sample cannot show repeats that lie far apart, so now and then a whole chunk is tried both ways.
+size_t ChunkCompressor::compressPlanes(Bytes planes, MutableBytes body) {
+    constexpr uint64_t trialEvery = 16;
+    if (level_ != defaultCompressionLevel || chunksInPlanes_++ % trialEvery != 0)
+        return compress(planes, body, forPlanes_);
+    const size_t near = compress(planes, body, Search::Near);
+    const size_t usual = compress(planes, body);
+    forPlanes_ = near <= usual + usual / 32 ? Search::Near : Search::Usual;
+    return usual;
+}
+
+Bytes ChunkCompressor::planesOf(Bytes payload) {
+    splitIntoPlanes(payload, planes_.prepare(payload.size()));
+    return planes_.bytes();
+}
+
+/// A sample from the middle decides; where size matters more than time, the whole payload does.
+ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
+    constexpr size_t sampleSize = 32 << 10;
+    if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
+    const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
+    const size_t plain = compress(sample, room);
+    return compress(planesOf(sample), room) < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::None;
+}
+
+Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload) {
+    const MutableBytes chunk = chunk_.prepare(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
+    const MutableBytes body = chunk.subspan(sizeof(ChunkHeader));
+    ChunkHeader header;
+    header.filter = filterFor(payload, body);
+    const size_t size = header.filter == ChunkFilter::BytePlanes ? compressPlanes(planesOf(payload), body)
+                                                                 : compress(payload, body);
+    header.kind = kind;
+    header.storedSize = static_cast<uint32_t>(size);
+    header.rawSize = static_cast<uint32_t>(payload.size());
+    header.payloadHash = hashOf(body.first(size));
+    header.headerHash = header.computeHash();
+    store(chunk.data(), header);
+    return chunk.first(sizeof header + size);
+}
+
+}  // namespace bda

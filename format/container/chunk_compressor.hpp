@@ -1,0 +1,42 @@
+// Compresses the chunks of one trace, and chooses the filter and the effort for each.
+#pragma once
+
+#include <memory>
+
+#include "common/huge_pages.hpp"
+#include "format/container/container.hpp"
+
+struct ZSTD_CCtx_s;
+
+namespace bda {
+
+inline constexpr int defaultCompressionLevel = 1;
+inline constexpr int highestCompressionLevel = 19;
+
+class ChunkCompressor {
+public:
+    explicit ChunkCompressor(int level);
+
+    /// The chunk as it stands in a file, which lasts until the next call. Throws a Failure.
+    Bytes pack(ChunkKind kind, Bytes payload);
+
+private:
+    /// How far zstd looks for repeats. In the planes of arrays it mostly finds chance ones, at half of its
+    /// time.
+    enum class Search : uint8_t { Usual, Near };
+
+    // These two return the size.
+    size_t compress(Bytes bytes, MutableBytes body, Search search = Search::Usual);
+    size_t compressPlanes(Bytes planes, MutableBytes body);
+    Bytes planesOf(Bytes payload);
+    ChunkFilter filterFor(Bytes payload, MutableBytes room);
+
+    std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> zstd_;
+    int level_;
+    ReusedBuffer chunk_;
+    ReusedBuffer planes_;
+    uint64_t chunksInPlanes_ = 0;
+    Search forPlanes_ = Search::Usual;
+};
+
+}  // namespace bda
