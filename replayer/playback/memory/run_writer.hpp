@@ -21,8 +21,10 @@ public:
 
     void putAll(MemoryRecord record) {
         const MutableBytes direct = origin_ == Origin::Host ? memory_.directBytes() : MutableBytes();
+        uint64_t regionEnd = 0;
         while (const std::optional<MemoryRecord::Run> run = record.next()) {
             if (run->range().end <= direct.size()) {
+                if (run->offset >= regionEnd) regionEnd = memory_.busyRegions().noteVisit(direct, run->offset);
                 copyBytes(direct.data() + run->offset, run->bytes.data(), run->bytes.size());
             } else {
                 put(run->offset, run->bytes);
