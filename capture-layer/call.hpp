@@ -63,6 +63,8 @@ public:
     /// For a call that destroys its instance or device. No later call finds that, but it lasts as long as this
     /// one, which must go down through it even after a failure.
     void retireOwner() { retired_ = takeDispatcher(dispatchKey(load<const void*>(arguments_))); }
+    void markHooked() { hooked_ = true; }
+    [[nodiscard]] bool hooked() const { return hooked_; }
     void markForwarded() { forwarded_ = true; }
     [[nodiscard]] bool forwarded() const { return forwarded_; }
 
@@ -131,6 +133,7 @@ private:
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
     size_t payloadSize_ = 0;
+    bool hooked_ = false;
     bool forwarded_ = false;
 };
 

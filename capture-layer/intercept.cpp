@@ -32,14 +32,21 @@ Ranges& rangesOf(const Call& call) {
 }
 
 void runHookAlone(Call& call) {
+    call.markHooked();
     const Hooks::Entry hook = hooks().find(call.command());
     hook != nullptr ? hook(call, call.arguments()) : call.run();
 }
 
 void runHook(Call& call) {
     if (!infoOf(call.command()).deviceLevel || !call.device().checker) return runHookAlone(call);
-    if (call.device().takesSnapshots) rangesOf(call).before(call);
-    call.device().checker->around(call, runHookAlone);
+    try {
+        if (call.device().takesSnapshots) rangesOf(call).before(call);
+        call.device().checker->around(call, runHookAlone);
+    } catch (const std::exception&) {
+        // The program runs on through the mirrors, which must still learn of its submits and of what it frees.
+        if (!call.hooked()) runHookAlone(call);
+        throw;
+    }
 }
 
 void runFollower(Call& call) {

@@ -48,7 +48,7 @@ void Checker::end(Contents::Resource* resource) {
             if (resource->image) checkImage(*resource);
             if (!resource->image && resource->writable) checkBuffer(*resource);
         } catch (const std::exception& error) {
-            // The call's hook must still run, or the mirrors would go on using memory that has been freed.
+            // It must still be forgotten, as must the others that end with this call.
             device_.session.recorder.abandon(
                 fmt::format("cannot check the final contents of a buffer or image: {}", error.what()));
         }

@@ -51,7 +51,8 @@ void createPool(Call& call, args::vkCreateCommandPool& a) {
     VkCommandPoolCreateInfo info = *a.pCreateInfo;
     require(std::exchange(info.queueFamilyIndex, 0) < families().size(), "a pool is of a family that exists");
     a.pCreateInfo = &info;
-    call.forward();
+    a.result = VK_ERROR_OUT_OF_HOST_MEMORY;
+    if (!driver().strikes("fail-pool")) call.forward();
 }
 
 template <class Args>

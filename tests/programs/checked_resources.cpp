@@ -87,6 +87,23 @@ const Program takingTurns("taking-turns", [] {
     expect(gpu, resultBuffer(gpu, 1), {0});
 });
 
+/// Frees memory that is still mapped and written, under a buffer that only the device can read.
+const Program freedWhileMapped("freed-while-mapped", [] {
+    constexpr VkDeviceSize half = 64 << 10;
+    Gpu gpu;
+    Buffer buffer = gpu.unboundBuffer(half);
+    VkDeviceMemory memory = gpu.allocate(2 * half, Place::NonCoherent);
+    gpu.bind(buffer, memory, half);
+    void* front = nullptr;
+    check(gpu.vk.vkMapMemory(gpu.device, memory, 0, half, 0, &front));
+    fill(gpu, buffer, 1);
+    store(front, 2);
+    gpu.destroy(memory);
+    const Buffer result = resultBuffer(gpu, 1);
+    Summer(gpu).run(counting(gpu, 7, 1, Place::Host), result, 0);
+    expect(gpu, result, {7});
+});
+
 const Program imageless("imageless", [] {
     VkPhysicalDeviceImagelessFramebufferFeatures features{{}, nullptr, VK_TRUE};
     Gpu gpu(Needs{.addresses = AddressForm::None}.add(nullptr, features));

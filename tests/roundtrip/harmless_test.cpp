@@ -121,6 +121,12 @@ TEST_F(Harmless, CallLongerThanARecordIsKept) {
     expectResults(lavapipe());
 }
 
+TEST_F(Harmless, ProgramRunsOnWhenTheCheckOfWhatItFreesFails) {
+    // The first pool is the program's.
+    EXPECT_THAT(capture(fakeGpu("types,fail-pool=2"), program("freed-while-mapped"), {"--checks"}).err,
+                HasSubstr("cannot check the final contents of a buffer or image"));
+}
+
 TEST_F(Harmless, OverlayMayEnableAHiddenExtension) {
     extraEnvironment = {{"XDG_DATA_HOME", buildFolder() / "tests/overlay"}, {"BDA_OVERLAY", "idle"}};
     EXPECT_THAT(capture(newLavapipe(), program("compute")).err, Not(HasSubstr("external_memory")));
