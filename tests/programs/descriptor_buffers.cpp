@@ -7,6 +7,11 @@
 namespace bda::programs {
 namespace {
 
+/// Whether each descriptor buffer takes the place of an ordinary set, through the command of maintenance 6.
+bool replacesSets() {
+    return argument() == "after-sets";
+}
+
 class Described {
 public:
     /// Writes a set whose input gives `value`, twice `value` through a pointer, and 5 from the image.
@@ -34,11 +39,9 @@ public:
     void run(Commands commands, const Buffer& descriptors, uint32_t slot) {
         const VkDescriptorBufferBindingInfoEXT binding{structureType<VkDescriptorBufferBindingInfoEXT>, nullptr,
                                                        descriptors.address, usage};
+        if (replacesSets()) gpu.bindBuffers(commands, {result, result});
         gpu.vk.vkCmdBindDescriptorBuffersEXT(commands, 1, &binding);
-        const uint32_t index = 0;
-        const VkDeviceSize offset = 0;
-        gpu.vk.vkCmdSetDescriptorBufferOffsetsEXT(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout_, 0, 1,
-                                                  &index, &offset);
+        setOffset(commands);
         gpu.push(commands, slot);
         gpu.dispatch(commands, pipeline_);
     }
@@ -47,12 +50,36 @@ public:
                                                 VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT |
                                                 VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT;
     VkPhysicalDeviceDescriptorBufferFeaturesEXT features{{}, nullptr, VK_TRUE};
-    Gpu gpu{Needs{.version = VK_API_VERSION_1_3}.add(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME, features)};
+    Gpu gpu{needs()};
     Buffer result = resultBuffer(gpu, 4);
     Image image =
         gpu.image(VK_FORMAT_R32_UINT, {1, 1}, VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
 
 private:
+    Needs needs() {
+        Needs all = Needs{.version = VK_API_VERSION_1_3}.add(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME, features);
+        if (replacesSets()) all.extensions.push_back("VK_KHR_maintenance6");
+        return all;
+    }
+
+    void setOffset(Commands commands) const {
+        const uint32_t index = 0;
+        const VkDeviceSize offset = 0;
+#ifdef VK_KHR_maintenance6
+        const VkSetDescriptorBufferOffsetsInfoEXT info{structureType<VkSetDescriptorBufferOffsetsInfoEXT>,
+                                                       nullptr,
+                                                       VK_SHADER_STAGE_COMPUTE_BIT,
+                                                       layout_,
+                                                       0,
+                                                       1,
+                                                       &index,
+                                                       &offset};
+        if (replacesSets()) return gpu.vk.vkCmdSetDescriptorBufferOffsets2EXT(commands, &info);
+#endif
+        gpu.vk.vkCmdSetDescriptorBufferOffsetsEXT(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout_, 0, 1,
+                                                  &index, &offset);
+    }
+
     void get(uint8_t* set, uint32_t binding, VkDescriptorType type, VkDescriptorDataEXT data,
              size_t size) const {
         VkDeviceSize offset = 0;

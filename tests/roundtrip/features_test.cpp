@@ -15,7 +15,7 @@ protected:
             skipWithoutVulkan14();
             validated = false;  // the validation layer may be older than the program
         }
-        guesses_ = name == "descriptor-buffers" || name == "generated-draws device";
+        guesses_ = name.starts_with("descriptor-buffers") || name == "generated-draws device";
         capture(driver, program(name));
     }
 
@@ -61,7 +61,8 @@ INSTANTIATE_TEST_SUITE_P(, FeaturePrograms,
                                          "structures update", "structures copies", "structures shared",
                                          "structures serialized", "structures address", "rays plain",
                                          "rays deferred", "rays library", "rays indirect", "rays indirect2",
-                                         "descriptor-buffers", "generated-dispatches", "generated-draws host",
+                                         "descriptor-buffers", "descriptor-buffers after-sets",
+                                         "generated-dispatches", "generated-draws host",
                                          "generated-draws device", "core14", "shader-objects", "libraries",
                                          "mesh", "host-copy", "multi-draw", "feedback", "cache"),
                          [](const auto& one) { return identifierFrom(one.param); });

@@ -20,8 +20,9 @@ void skipWithoutVulkan14() {
 }
 
 bool needsVulkan14(const std::string& name) {
-    return std::ranges::any_of(std::array{"core14", "shader-objects", "host-copy", "generated"},
-                               [&](const char* newer) { return name.starts_with(newer); });
+    return std::ranges::any_of(
+        std::array{"core14", "shader-objects", "host-copy", "generated", "descriptor-buffers after-sets"},
+        [&](const char* newer) { return name.starts_with(newer); });
 }
 
 Outcome RoundTrip::run(const Arguments& arguments, const Environment& environment) {
