@@ -3,33 +3,33 @@
 namespace bda::capture {
 namespace {
 
-/// Sandboxes and emulators can accept all of the calls and still not do it, so see it work once.
-bool seesWrites(const Userfaults& faults, const PageTable& table) {
+/// What a write to a protected page takes, which in some virtual machines is twenty times the usual. Nothing if
+/// the kernel does not name the page: sandboxes and emulators can accept all of the calls and still not do it.
+std::optional<std::chrono::nanoseconds> tryWrites(const Userfaults& faults, const PageTable& table) {
     const uint64_t page = pageSize();
     const Mapping trial = Mapping::shared(2 * page);
     const Range pages = Range{0, trial.size()}.shifted(raw(trial.data()));
-    if (!trial || !faults.watch(pages)) return false;
+    if (!trial || !faults.watch(pages)) return {};
     auto* bytes = static_cast<volatile uint8_t*>(trial.data());
     const RangeSet first({pages.begin, pages.begin + page});
     bytes[0] = 1;
-    if (!table.takeWritten(pages).contains(pages.begin) || !table.takeWritten(pages).empty()) return false;
-    bytes[0] = 2;
-    return table.takeWritten(pages) == first;
-}
-
-RangeSet longRunsOf(const RangeSet& pages) {
-    constexpr uint64_t shortest = 64 << 10;
-    RangeSet runs;
-    for (const Range& range : pages) {
-        if (range.size() >= shortest) runs.add(range);
+    if (!table.takeWritten(pages).contains(pages.begin) || !table.takeWritten(pages).empty()) return {};
+    auto least = std::chrono::nanoseconds::max();
+    for (int round = 0; round < 3; ++round) {
+        const auto start = std::chrono::steady_clock::now();
+        bytes[0] = 2;
+        least = std::min<std::chrono::nanoseconds>(least, std::chrono::steady_clock::now() - start);
+        if (table.takeWritten(pages) != first) return {};
     }
-    return runs;
+    return least;
 }
 
 }  // namespace
 
 Views::Views(bool asksKernel) {
-    if (asksKernel) knowsWrites_ = seesWrites(faults_.emplace(), table_) && forks_.works();
+    const auto fault = asksKernel ? tryWrites(faults_.emplace(), table_) : std::nullopt;
+    knowsWrites_ = fault && forks_.works();
+    if (fault) busy_ = BusyPages(*fault);
 }
 
 MirrorPages Views::allocate(uint64_t size, uint64_t alignment) {
@@ -45,7 +45,8 @@ void Views::free(const MirrorPages& pages) {
     const Range addresses = pages.addresses();
     if (guarded_.overlaps(addresses)) renew(addresses);
     space_.free(pages);
-    for (RangeSet* set : {&pending_, &busy_, &guarded_}) set->remove(addresses);
+    for (RangeSet* set : {&pending_, &guarded_}) set->remove(addresses);
+    busy_.forget(addresses);
     inUse_.remove(addresses.narrowedTo(regionSize()));
 }
 
@@ -66,17 +67,13 @@ void Views::scan(Range pages) {
     const RangeSet unused = RangeSet(pages.widenedTo(regionSize())).without(inUse_);
     const RangeSet fresh = space_.touched(unused);
     inUse_.add(fresh.widenedTo(regionSize()));
-    // A long run that has only just been filled is often filled again, and each page would then fault twice.
-    if (!recent_.empty()) {
-        const RangeSet runs = longRunsOf(fresh);
-        for (RangeSet* set : {&busy_, &recent_.back()}) set->add(runs);
-    }
-    for (const Range& quiet : inUse_.within(pages).without(busy_)) {
+    busy_.noteFresh(fresh);
+    for (const Range& quiet : inUse_.within(pages).without(busy_.pages())) {
         const RangeSet written = space_.touched(table_.takeWritten(quiet));
         pending_.add(written);
-        if (!recent_.empty()) recent_.back().add(longRunsOf(written));
+        busy_.noteWritten(written);
     }
-    pending_.add(busy_.within(pages));
+    pending_.add(busy_.pages().within(pages));
 }
 
 void Views::expectOwnWrites(Range pages) {
@@ -97,27 +94,12 @@ RangeSet Views::takeWritten(Range pages) {
 
 RangeSet Views::takeAllWritten(const RangeSet& mapped) {
     if (!kernelSeesWrites()) return space_.touched(mapped);
-    recent_.emplace_back();
+    busy_.beginLook();
     // Whole regions, so that many small views take one call.
     for (const Range& regions : mapped.widenedTo(regionSize())) scan(regions);
     const RangeSet written = pending_.intersection(mapped);
     pending_.remove(written);
     return space_.touched(written);
-}
-
-void Views::noteChanged(const RangeSet& pages) {
-    // A fault costs about as much as comparing the page this many times.
-    constexpr size_t patience = 6;
-    if (recent_.empty()) return;
-    const RangeSet changed = longRunsOf(pages);
-    RangeSet earlier;
-    for (size_t i = 0; i + 1 < recent_.size(); ++i) earlier.add(recent_[i]);
-    recent_.back().add(changed);
-    RangeSet lately = earlier;
-    lately.add(recent_.back());
-    busy_ = busy_.intersection(lately);
-    busy_.add(changed.intersection(earlier));
-    if (recent_.size() > patience) recent_.pop_front();
 }
 
 void Views::makeAbsent(Range pages) {

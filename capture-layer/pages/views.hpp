@@ -2,6 +2,7 @@
 // which may have been written, and when one is touched. Ranges are addresses, of whole pages.
 #pragma once
 
+#include "capture-layer/pages/busy_pages.hpp"
 #include "capture-layer/pages/fork_watch.hpp"
 #include "capture-layer/pages/page_table.hpp"
 #include "capture-layer/pages/userfaults.hpp"
@@ -31,7 +32,7 @@ public:
     /// Before such pages are compared.
     void prepareTwins(const RangeSet& pages) { space_.prepareTwins(pages); }
     /// Which of the pages from takeAllWritten() did hold changes.
-    void noteChanged(const RangeSet& pages);
+    void noteChanged(const RangeSet& pages) { busy_.endLook(pages); }
 
     /// Writes pages that the program cannot be writing, and that hold nothing of its that has yet to be taken.
     void overwrite(Range pages, const uint8_t* bytes) const { space_.overwrite(pages, bytes); }
@@ -59,10 +60,7 @@ private:
 
     /// Written, or hidden from the kernel's sight, and not yet returned.
     RangeSet pending_;
-    /// Rewritten so often that comparing them at each look is cheaper than their faults. They stay unprotected.
-    RangeSet busy_;
-    /// The long runs of pages that each of the last few looks found in use, the newest last.
-    std::deque<RangeSet> recent_;
+    BusyPages busy_;
     RangeSet guarded_;
     /// The regions that have a touched page. The kernel reads all of a region's page table at each look.
     RangeSet inUse_;

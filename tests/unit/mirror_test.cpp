@@ -2,6 +2,7 @@
 #include <gmock/gmock.h>
 
 #include <random>
+#include <set>
 
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/memory/memory_tracker.hpp"
@@ -11,6 +12,28 @@ namespace {
 
 using testing::ElementsAre;
 using testing::IsEmpty;
+
+TEST(BusyPages, ARewrittenRunStaysForAsLongAsAFaultCosts) {
+    using namespace std::chrono_literals;
+    const RangeSet run({0, 1 << 20});
+    // How many quiet looks leave the run busy, after a write at each of these looks.
+    const auto staysFor = [&](std::chrono::nanoseconds fault, const std::set<int>& writes) {
+        BusyPages busy(fault);
+        for (int look = 0; look < 200; ++look) {
+            busy.beginLook();
+            if (look == 0) busy.noteFresh(run);
+            busy.endLook(writes.contains(look) ? run : RangeSet());
+            if (look >= *writes.rbegin() && busy.pages().empty()) return look - *writes.rbegin();
+        }
+        return -1;
+    };
+    EXPECT_EQ(staysFor(1us, {0, 1}), 7);
+    EXPECT_EQ(staysFor(1us, {0, 24}), 0);
+    EXPECT_EQ(staysFor(10us, {0, 1}), 41);
+    EXPECT_EQ(staysFor(10us, {0, 24}), 41);
+    EXPECT_EQ(staysFor(1s, {0, 24}), 65);
+    EXPECT_EQ(staysFor(1s, {0}), 6);
+}
 
 TEST(MergeChanges, TakesTheDevicesBytesAndLeavesTheHosts) {
     std::mt19937 random(3);
