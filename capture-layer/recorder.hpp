@@ -24,6 +24,7 @@ public:
 
         [[nodiscard]] bool isWaiting() const { return recorder_.state_ == State::Waiting; }
         [[nodiscard]] bool isWriting() const { return recorder_.state_ == State::Writing; }
+        [[nodiscard]] bool hasStopped() const { return recorder_.state_ == State::Stopped; }
         void drainAll();
         /// Begins a new file, which a snapshot must then begin. False if that has failed, and was said.
         bool beginRange();

@@ -42,13 +42,13 @@ void Checker::missed(ObjectId memory, uint64_t size, fb::Standing reason) {
 
 void Checker::end(Contents::Resource* resource) {
     if (resource == nullptr) return;
-    if (device_.takesChecks &&
+    // After a failure, what is known of a resource may be out of date, and its memory gone.
+    if (device_.takesChecks && !Recorder::Pause(device_.session.recorder).hasStopped() &&
         (resource->place.memory != ObjectId::Null || resource->obstacle == fb::Standing::Sparse)) {
         try {
             if (resource->image) checkImage(*resource);
             if (!resource->image && resource->writable) checkBuffer(*resource);
         } catch (const std::exception& error) {
-            // It must still be forgotten, as must the others that end with this call.
             device_.session.recorder.abandon(
                 fmt::format("cannot check the final contents of a buffer or image: {}", error.what()));
         }
