@@ -39,7 +39,7 @@ public:
     void run(Commands commands, const Buffer& descriptors, uint32_t slot) {
         const VkDescriptorBufferBindingInfoEXT binding{structureType<VkDescriptorBufferBindingInfoEXT>, nullptr,
                                                        descriptors.address, usage};
-        if (replacesSets()) gpu.bindBuffers(commands, {result, result});
+        if (replacesSets()) gpu.bindBuffers(commands, {decoy_, decoy_});
         gpu.vk.vkCmdBindDescriptorBuffersEXT(commands, 1, &binding);
         setOffset(commands);
         gpu.push(commands, slot);
@@ -90,6 +90,9 @@ private:
 
     VkPhysicalDeviceDescriptorBufferPropertiesEXT sizes_ =
         gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>();
+    Buffer decoy_ = replacesSets()
+                        ? gpu.bufferWith(bytesOf(std::array{result.address, result.address}), Place::Host)
+                        : Buffer();
     VkSampler sampler_ = gpu.make(&DispatchTable::vkCreateSampler, &DispatchTable::vkDestroySampler, {});
     VkDescriptorSetLayout setLayout_ =
         gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
