@@ -61,11 +61,11 @@ TEST(BytePlanes, AreLaidOutAsDocumented) {
 
 TEST(ChunkCompressor, KeepsFindingRepeatsThatLieFarApart) {
     std::mt19937_64 random(3);
-    // Words with three random bytes, which repeat after that many.
+    // Words with a few random bits, which repeat after that many.
     const auto words = [&](size_t period) {
         std::vector<uint8_t> bytes(2 << 20);
         for (size_t at = 0; at < bytes.size(); at += 8) {
-            store(&bytes[at], at < 8 * period ? random() & 0x00ff'0000'ff00'00ffU
+            store(&bytes[at], at < 8 * period ? random() & 0x0003'0000'ff00'00ffU
                                               : load<uint64_t>(&bytes[at - 8 * period]));
         }
         return bytes;
