@@ -42,6 +42,8 @@ public:
     /// Zero pages that cost memory only once they are written. Throws std::bad_alloc.
     static Mapping zeroed(size_t size);
     static Mapping shared(const FileDescriptor& file, size_t size);
+    /// The same at a multiple of `alignment`, which is one of the page size.
+    static Mapping shared(const FileDescriptor& file, size_t size, size_t alignment);
     /// Zero pages that a forked child shares.
     static Mapping shared(size_t size);
     /// Zero pages at exactly `address`, provided that nothing is mapped there.

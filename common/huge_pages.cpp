@@ -8,6 +8,7 @@ namespace {
 constexpr uint64_t hugePage = 2 << 20;
 constexpr uint64_t worthHugePages = hugePage / 8;
 constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE
+constexpr int collapse = 25;       // MADV_COLLAPSE
 
 Range addressesOf(MutableBytes bytes) {
     return Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
@@ -32,6 +33,14 @@ void commitPages(MutableBytes bytes) {
 void commitWholeRegions(MutableBytes bytes) {
     for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
         advise(addressesOf(bytes).narrowedTo(regionSize()), advice);
+}
+
+void commitSharedRegions(MutableBytes bytes) {
+    const Range regions = addressesOf(bytes).narrowedTo(regionSize());
+    // The kernel passes over a region that has no page at all.
+    for (uint64_t at = regions.begin; at < regions.end; at += regionSize())
+        static_cast<void>(*std::bit_cast<const volatile uint8_t*>(at));
+    advise(regions, collapse);
 }
 
 MutableBytes ReusedBuffer::prepare(size_t size) {

@@ -23,6 +23,8 @@ void commitPages(MutableBytes bytes);
 /// The same for the whole regions among them, in a private mapping that otherwise has small pages. A region
 /// that has no page yet gets a huge one.
 void commitWholeRegions(MutableBytes bytes);
+/// The same for a mapping of an in-memory file, whose regions must be the file's. It takes Linux 6.1.
+void commitSharedRegions(MutableBytes bytes);
 
 /// Room that is filled anew each time, for which a vector would be cleared first and fault page by page.
 class ReusedBuffer {

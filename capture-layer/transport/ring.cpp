@@ -7,6 +7,7 @@
 #include <atomic>
 
 #include "capture-layer/shield.hpp"
+#include "common/huge_pages.hpp"
 
 namespace bda::capture {
 
@@ -63,7 +64,7 @@ FileDescriptor Ring::createFile() {
     return file;
 }
 
-Ring::Ring(const FileDescriptor& file) : mapping_(Mapping::shared(file, controlSize + capacity)) {
+Ring::Ring(const FileDescriptor& file) : mapping_(Mapping::shared(file, controlSize + capacity, regionSize())) {
     struct stat status{};
     if (!mapping_ || fstat(file.get(), &status) != 0) {
         fail(ExitCode::Usage, "cannot map shared memory: {}", systemError());
@@ -88,6 +89,8 @@ uint8_t* Ring::data() const {
 bool Ring::write(Bytes bytes) {
     Control& shared = control();
     uint64_t written = shared.written.load(std::memory_order_relaxed);
+    // A trace that has come so far is likely to use all of the ring. The first region has the semaphores.
+    if (written < wakeEvery && written + bytes.size() >= wakeEvery) commitSharedRegions({data(), capacity});
     while (!bytes.empty()) {
         const size_t room = capacity - (written - shared.read.load(std::memory_order_acquire));
         if (room == 0) {

@@ -65,6 +65,19 @@ TEST(NewFiles, OfSeveralThreadsCanShareAFolder) {
     for (const char* name : {"first", "second"}) EXPECT_EQ(readFile(folder / name, ExitCode::Usage), name);
 }
 
+TEST(Mapping, AnAlignedOneShowsItsFileAndKeepsItWhenCommitted) {
+    const size_t size = 2 * regionSize() + 100;
+    const FileDescriptor file = memoryFile("test", size);
+    const Mapping plain = Mapping::shared(file, size);
+    const Mapping aligned = Mapping::shared(file, size, regionSize());
+    ASSERT_TRUE(aligned);
+    EXPECT_EQ(std::bit_cast<uint64_t>(aligned.data()) % regionSize(), 0);
+    plain.data()[regionSize()] = 1;
+    commitSharedRegions(aligned.bytes());
+    plain.data()[size - 1] = 2;
+    EXPECT_EQ(std::accumulate(aligned.data(), aligned.data() + size, 0), 3);
+}
+
 TEST(ReusedBuffer, HasRoomForEachSizeInTurn) {
     ReusedBuffer buffer;
     for (const size_t size : {0, 100, 1 << 20, 50, (2 << 20) + 1, 9 << 20, 1 << 20}) {
