@@ -44,17 +44,27 @@ void commitSharedRegions(MutableBytes bytes) {
 }
 
 MutableBytes ReusedBuffer::prepare(size_t size) {
-    if (size < worthHugePages) {
+    bytes_ = {};
+    return resize(size);
+}
+
+MutableBytes ReusedBuffer::resize(size_t size) {
+    if (!many_ && size < worthHugePages) {
         if (few_.size() < size) few_.resize(size);
         return bytes_ = std::span(few_).first(size);
     }
-    // Sizes differ a little from one use to the next, and the first huge page may not start at the mapping's
-    // start.
+    // The first huge page may not start at the mapping's start.
+    const auto startOf = [](const Mapping& pages) {
+        return pages.data() + -std::bit_cast<uint64_t>(pages.data()) % hugePage;
+    };
     if (many_.size() < size + hugePage) {
-        many_ = Mapping::zeroed(alignUp(size + size / 4, hugePage) + hugePage);
-        expectFilled(many_.bytes(), {0, many_.size()});
+        // Sizes differ from one use to the next, and what is not touched costs nothing.
+        Mapping larger = Mapping::zeroed(alignUp(size + size / 2, 2 * hugePage) + hugePage);
+        expectFilled(larger.bytes(), {0, larger.size()});
+        std::ranges::copy(bytes_, startOf(larger));
+        many_ = std::move(larger);
     }
-    return bytes_ = {many_.data() + -std::bit_cast<uint64_t>(many_.data()) % hugePage, size};
+    return bytes_ = {startOf(many_), size};
 }
 
 }  // namespace bda

@@ -26,11 +26,13 @@ void commitWholeRegions(MutableBytes bytes);
 /// The same for a mapping of an in-memory file, whose regions must be the file's. It takes Linux 6.1.
 void commitSharedRegions(MutableBytes bytes);
 
-/// Room that is filled anew each time, for which a vector would be cleared first and fault page by page.
+/// Room that is filled again and again, for which a vector would be cleared first and fault page by page.
 class ReusedBuffer {
 public:
     /// Its earlier contents are lost.
     MutableBytes prepare(size_t size);
+    /// Its earlier contents stay, as far as they fit.
+    MutableBytes resize(size_t size);
     [[nodiscard]] Bytes bytes() const { return bytes_; }
 
 private:

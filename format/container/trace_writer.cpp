@@ -14,10 +14,11 @@ TraceWriter::TraceWriter(Output output, int level, size_t chunkTarget)
 }
 
 void TraceWriter::append(Bytes stream) {
-    pending_.append(stream);
+    const size_t held = pending_.bytes().size();
+    copyBytes(pending_.resize(held + stream.size()).data() + held, stream.data(), stream.size());
     ByteReader in(pending_.bytes().subspan(wholeBytes_));
     while (const std::optional<Record> record = takeRecord(in)) {
-        wholeBytes_ = pending_.size() - in.remaining();
+        wholeBytes_ = pending_.bytes().size() - in.remaining();
         if (survey_ && !survey_->passesOver(record->tag)) {
             constexpr size_t surveyTarget = 1 << 20;
             survey_->take(*record, calls_);
@@ -27,7 +28,7 @@ void TraceWriter::append(Bytes stream) {
         if (record->tag == Tag::Header) {
             if (!survey_) survey_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
-            pending_.dropFront(std::exchange(wholeBytes_, 0));
+            dropWholeRecords();
         } else if (wholeBytes_ >= chunkTarget_) {
             flush();
         }
@@ -39,7 +40,12 @@ void TraceWriter::flush() {
     if (wholeBytes_ == 0) return;
     index_.emplace_back(offset_, std::exchange(callsWritten_, calls_));
     writeChunk(ChunkKind::Records, pending_.bytes().first(wholeBytes_));
-    pending_.dropFront(std::exchange(wholeBytes_, 0));
+    dropWholeRecords();
+}
+
+void TraceWriter::dropWholeRecords() {
+    const Bytes rest = pending_.bytes().subspan(std::exchange(wholeBytes_, 0));
+    std::memmove(pending_.resize(rest.size()).data(), rest.data(), rest.size());
 }
 
 void TraceWriter::writeSurvey() {

@@ -37,11 +37,12 @@ private:
     void writeChunk(ChunkKind kind, Bytes payload) { write(compressor_.pack(kind, payload)); }
     void write(Bytes bytes);
     void writeSurvey();
+    void dropWholeRecords();
 
     Output output_;
     ChunkCompressor compressor_;
     size_t chunkTarget_;
-    ByteWriter pending_;
+    ReusedBuffer pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
     uint64_t calls_ = 0;
     uint64_t callsWritten_ = 0;

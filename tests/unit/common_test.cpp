@@ -78,6 +78,13 @@ TEST(Mapping, AnAlignedOneShowsItsFileAndKeepsItWhenCommitted) {
     EXPECT_EQ(std::accumulate(aligned.data(), aligned.data() + size, 0), 3);
 }
 
+TEST(ReusedBuffer, KeepsItsFrontAtEachSize) {
+    ReusedBuffer buffer;
+    std::ranges::fill(buffer.prepare(50), 7);
+    for (const size_t size : {100, 1 << 20, 50, 9 << 20, 60})
+        EXPECT_EQ(std::ranges::count(buffer.resize(size).first(50), 7), 50) << size;
+}
+
 TEST(ReusedBuffer, HasRoomForEachSizeInTurn) {
     ReusedBuffer buffer;
     for (const size_t size : {0, 100, 1 << 20, 50, (2 << 20) + 1, 9 << 20, 1 << 20}) {
