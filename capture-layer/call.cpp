@@ -19,6 +19,7 @@ void Call::run() {
         return record();
     }
     record(Moment::Entered);
+    records_ = {};  // while the shield is up anyway
     forward();
     const VkResult result = info.result(arguments_);
     if (result < 0 && result != VK_ERROR_OUT_OF_DATE_KHR) {

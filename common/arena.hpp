@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <span>
 #include <utility>
@@ -15,6 +16,8 @@ namespace bda {
 class Arena {
 public:
     Arena() = default;
+    /// Uses these zeroes first, which must outlive it.
+    explicit Arena(std::span<uint64_t> zeroes) : free_(zeroes) {}
     Arena(Arena&& other) noexcept { *this = std::move(other); }
     Arena& operator=(Arena&& other) noexcept {
         blocks_.swap(other.blocks_);
@@ -69,6 +72,12 @@ private:
     std::vector<std::vector<uint64_t>> blocks_;
     std::span<uint64_t> free_;  // the zeroed rest of the last block
     size_t used_ = 0;
+};
+
+/// For a struct and its chain, which then seldom need the heap.
+struct StackArena {
+    std::array<uint64_t, 64> zeroes{};
+    Arena arena{zeroes};
 };
 
 /// The elements of an array that an Arena allocated. They are the arena owner's to change, even where

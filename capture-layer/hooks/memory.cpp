@@ -64,7 +64,7 @@ private:
 
 void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     Device& device = call.device();
-    Arena arena;
+    StackArena room;
     VkMemoryAllocateInfo info = *a.pAllocateInfo;
     if (info.memoryTypeIndex >= device.memory.memoryTypeCount) return call.run();
     if (isSharedOutside(info)) {
@@ -73,10 +73,10 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
             call.precedeWith([](auto& builder) { return fb::CreateAllocation(builder); });
         return call.record();
     }
-    info.pNext = copyChain(info.pNext, arena);
+    info.pNext = copyChain(info.pNext, room.arena);
     // Dedicated memory could not be cleared. Only memory that is shared outside Vulkan has to be dedicated.
     if (device.checker) removeFrom<VkMemoryDedicatedAllocateInfo>(info);
-    const bool opaque = askForOpaqueAddress(device, info, arena);
+    const bool opaque = askForOpaqueAddress(device, info, room.arena);
     const Import import(*device.tracker, info);
     args::vkAllocateMemory down = a;
     down.pAllocateInfo = &info;

@@ -72,8 +72,8 @@ VkImageCreateInfo adapted(const Device& device, VkImageCreateInfo info, Arena& a
 /// A question about a resource that does not exist yet. What the layer will add may change the answer.
 template <class Args>
 void askAhead(Call& call, Args& a) {
-    Arena arena;
-    const auto creation = adapted(call.device(), *a.pInfo->pCreateInfo, arena);
+    StackArena room;
+    const auto creation = adapted(call.device(), *a.pInfo->pCreateInfo, room.arena);
     auto question = *a.pInfo;
     question.pCreateInfo = &creation;
     Args down = a;
@@ -84,8 +84,8 @@ void askAhead(Call& call, Args& a) {
 
 void createBuffer(Call& call, args::vkCreateBuffer& a) {
     const Device& device = call.device();
-    Arena arena;
-    const VkBufferCreateInfo info = adapted(device, *a.pCreateInfo, arena);
+    StackArena room;
+    const VkBufferCreateInfo info = adapted(device, *a.pCreateInfo, room.arena);
     const bool addressed = isAddressed(device, info);
     const bool sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
     Resource resource{.size = info.size, .addressed = addressed, .target = {{}, {0, info.size}, sparse}};
@@ -106,8 +106,8 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
 
 void createImage(Call& call, args::vkCreateImage& a) {
     const Device& device = call.device();
-    Arena arena;
-    const VkImageCreateInfo info = adapted(device, *a.pCreateInfo, arena);
+    StackArena room;
+    const VkImageCreateInfo info = adapted(device, *a.pCreateInfo, room.arena);
     const bool ownMemory = hasOwnMemory(info);
     if (!call.forwardWith(a, info)) return call.record();
 
