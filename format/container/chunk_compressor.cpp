@@ -21,7 +21,7 @@ size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body, Search search) 
 
 /// A sample cannot show repeats that lie far apart, so now and then a whole chunk is tried both ways.
 size_t ChunkCompressor::compressPlanes(Bytes planes, MutableBytes body) {
-    constexpr uint64_t trialEvery = 16;
+    constexpr uint64_t trialEvery = 32;
     if (level_ != defaultCompressionLevel || chunksInPlanes_++ % trialEvery != 0)
         return compress(planes, body, forPlanes_);
     const size_t near = compress(planes, body, Search::Near);

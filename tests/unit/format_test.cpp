@@ -80,8 +80,8 @@ TEST(ChunkCompressor, KeepsFindingRepeatsThatLieFarApart) {
     const std::vector<uint8_t> repeating = words(10'000);
     const size_t first = sizeAfter(1, repeating);
     EXPECT_EQ(sizeAfter(1, repeating), first);
-    EXPECT_GT(sizeAfter(20, words(1 << 20)), 4 * first);
-    EXPECT_EQ(sizeAfter(16, repeating), first);
+    EXPECT_GT(sizeAfter(40, words(1 << 20)), 4 * first);
+    EXPECT_EQ(sizeAfter(32, repeating), first);
 }
 
 TEST(Encoding, EveryCommandComesBackAsItWent) {
