@@ -57,6 +57,8 @@ void Collector::acceptAll() {
                 continue;
             }
             const std::string path = capture::numberedPath(output_, ++arrivals_);
+            // Freeing a long old trace takes seconds, and so happens only once the program has been let go on.
+            const FileDescriptor old(open(path.c_str(), O_PATH | O_CLOEXEC));
             auto sink = std::make_unique<capture::Sink>(
                 arrival->ring, TraceWriter::toFile(replaceFile(path), path), path, settings_.level);
             recordings_.push_back({arrivals_, arrival->process, std::move(exited), std::move(sink)});
