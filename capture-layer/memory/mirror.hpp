@@ -128,6 +128,9 @@ private:
     uint64_t size_;
     MirrorPages pages_;
     bool imported_;
+    /// Little had changed in what was last shared out. Otherwise only two trays are used, since each grows
+    /// large.
+    bool sparse_ = false;
     std::vector<uint8_t> flags_;
     /// A bit for each word of which the twin has a value from the device that no record has given.
     LazyZeroes untold_;

@@ -85,7 +85,7 @@ RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMappin
 /// Whether it is long, and none of its blocks needs anything done that concerns another.
 bool Mirror::mayShareOut(Range range, const RealMapping& real, const Surroundings& around,
                          const Outbox& outbox) const {
-    return range.size() >= 2 * share && !imported_ && !real.flush && outbox.witness == nullptr &&
+    return range.size() > share + share / 2 && !imported_ && !real.flush && outbox.witness == nullptr &&
            !around.wideResults.overlaps(range.widenedTo(blockSize)) && !isNearDevice(range);
 }
 
@@ -112,6 +112,8 @@ RangeSet Mirror::sendTogether(Range range, const RealMapping& real, const Surrou
             outcomes[number].failure = std::current_exception();
         }
     });
+    sparse_ =
+        std::ranges::all_of(outbox.trays, [](const auto& tray) { return tray.changes.size() < share / 4; });
     RangeSet changed;
     for (size_t number = 0; number < outcomes.size(); ++number) emit(outbox, number);
     for (const Outcome& outcome : outcomes) {
@@ -131,10 +133,15 @@ RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const 
             changed.add(blocks);
     };
     for (const Range& range : narrowed(ranges.within({0, size_}))) {
-        forEachPiece(range, share * outbox.trays.size(), [&](Range piece) {
-            if (!mayShareOut(piece, real, around, outbox)) return forEachPiece(piece, stride, sendStride);
-            for (const Range& blocks : sendTogether(piece, real, around, outbox)) changed.add(blocks);
-        });
+        for (Range piece{range.begin, range.begin}; piece.end != range.end;) {
+            const uint64_t most = share * (sparse_ ? outbox.trays.size() : 2);
+            piece = {piece.end, std::min(range.end, alignDown(piece.end, share) + most)};
+            if (mayShareOut(piece, real, around, outbox)) {
+                for (const Range& blocks : sendTogether(piece, real, around, outbox)) changed.add(blocks);
+            } else {
+                forEachPiece(piece, stride, sendStride);
+            }
+        }
     }
     emit(outbox);
     return changed;
