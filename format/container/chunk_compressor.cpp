@@ -12,21 +12,27 @@ ChunkCompressor::ChunkCompressor(int level) : zstd_(ZSTD_createCCtx(), ZSTD_free
 }
 
 size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body, Search search) {
-    constexpr int smallTable = 8;
-    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_hashLog, search == Search::Near ? smallTable : 0);
+    // A stride turns off the coding of literals, unless that is asked for by a parameter that a later zstd may
+    // drop. The trials would then find this search too poor.
+    constexpr ZSTD_cParameter codeLiterals = ZSTD_c_experimentalParam5;
+    for (const auto& [parameter, value] :
+         {std::pair(ZSTD_c_hashLog, 8), std::pair(ZSTD_c_targetLength, 32), std::pair(codeLiterals, 1)})
+        ZSTD_CCtx_setParameter(zstd_.get(), parameter, search == Search::Near ? value : 0);
     const size_t size = ZSTD_compress2(zstd_.get(), body.data(), body.size(), bytes.data(), bytes.size());
     if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
     return size;
 }
 
-/// A sample cannot show repeats that lie far apart, so now and then a whole chunk is tried both ways.
+/// A sample cannot show repeats that lie far apart, so whole chunks are tried both ways: ever more seldom while
+/// the outcome stays the same.
 size_t ChunkCompressor::compressPlanes(Bytes planes, MutableBytes body) {
-    constexpr uint64_t trialEvery = 32;
-    if (level_ != defaultCompressionLevel || chunksInPlanes_++ % trialEvery != 0)
-        return compress(planes, body, forPlanes_);
+    constexpr uint32_t longestPause = 32;
+    if (level_ != defaultCompressionLevel || ++sinceTrial_ < pause_) return compress(planes, body, forPlanes_);
     const size_t near = compress(planes, body, Search::Near);
     const size_t usual = compress(planes, body);
-    forPlanes_ = near <= usual + usual / 32 ? Search::Near : Search::Usual;
+    const Search better = near <= usual + usual / 32 ? Search::Near : Search::Usual;
+    pause_ = std::exchange(forPlanes_, better) == better ? std::min(4 * pause_, longestPause) : 2;
+    sinceTrial_ = 0;
     return usual;
 }
 

@@ -35,7 +35,9 @@ private:
     int level_;
     ReusedBuffer chunk_;
     ReusedBuffer planes_;
-    uint64_t chunksInPlanes_ = 0;
+    /// Both in chunks with planes.
+    uint32_t pause_ = 1;
+    uint32_t sinceTrial_ = 0;
     Search forPlanes_ = Search::Usual;
 };
 
