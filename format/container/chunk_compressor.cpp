@@ -2,6 +2,8 @@
 
 #include <zstd.h>
 
+#include <cmath>
+
 #include "format/container/byte_planes.hpp"
 
 namespace bda {
@@ -24,15 +26,24 @@ size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body, Search search) 
 }
 
 /// A sample cannot show repeats that lie far apart, so whole chunks are tried both ways: ever more seldom while
-/// the outcome stays the same.
+/// the outcome stays the same, and at once if the near search meets other data.
 size_t ChunkCompressor::compressPlanes(Bytes planes, MutableBytes body) {
     constexpr uint32_t longestPause = 32;
-    if (level_ != defaultCompressionLevel || ++sinceTrial_ < pause_) return compress(planes, body, forPlanes_);
+    const auto shareOf = [&](size_t size) {
+        return static_cast<double>(size) / static_cast<double>(planes.size());
+    };
+    if (level_ != defaultCompressionLevel) return compress(planes, body);
+    if (++sinceTrial_ < pause_) {
+        const size_t size = compress(planes, body, forPlanes_);
+        const bool alike = std::abs(shareOf(size) - nearShare_) < nearShare_ / 4;
+        if (alike || forPlanes_ == Search::Usual) return size;
+    }
     const size_t near = compress(planes, body, Search::Near);
     const size_t usual = compress(planes, body);
     const Search better = near <= usual + usual / 32 ? Search::Near : Search::Usual;
     pause_ = std::exchange(forPlanes_, better) == better ? std::min(4 * pause_, longestPause) : 2;
     sinceTrial_ = 0;
+    nearShare_ = shareOf(near);
     return usual;
 }
 

@@ -38,6 +38,8 @@ private:
     /// Both in chunks with planes.
     uint32_t pause_ = 1;
     uint32_t sinceTrial_ = 0;
+    /// Of its size, what the near search left of the chunk of the last trial.
+    double nearShare_ = 0;
     Search forPlanes_ = Search::Usual;
 };
 
