@@ -269,6 +269,10 @@ def main() -> None:
     build = options.build.resolve()
     os.environ["PATH"] = f"{build}/bin:{build}/tests/bin:{os.environ['PATH']}"
     os.environ["VK_ADD_LAYER_PATH"] = f"{build}/tests/fake-gpu"
+    # Debian 12's own lavapipe is too old for some workloads.
+    if (newer := build / "vulkan/lavapipe.json").exists():
+        os.environ.setdefault("VK_DRIVER_FILES", str(newer))
+    print(f"Driver: {os.environ.get('VK_DRIVER_FILES', 'as the loader chooses')}")
     # glibc raises these by itself once a process frees a large block. Until then lavapipe faults its vertex memory
     # in again for each draw, so that whichever tool happens to do that would seem to make bdademo twice as fast.
     os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
