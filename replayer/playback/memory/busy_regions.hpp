@@ -15,8 +15,10 @@ public:
         if (mapping.size() < size) return UINT64_MAX;
         visits_.resize(mapping.size() / size + 1);
         const uint64_t begin = alignDown(offset, size);
-        if (uint8_t& visits = visits_[offset / size]; visits < busyAfter && ++visits == busyAfter)
-            commitPages(mapping.subspan(begin, std::min(size, mapping.size() - begin)));
+        if (uint8_t& visits = visits_[offset / size]; visits < busyAfter) {
+            if (++visits == busyAfter)
+                commitPages(mapping.subspan(begin, std::min(size, mapping.size() - begin)));
+        }
         return begin + size;
     }
 
