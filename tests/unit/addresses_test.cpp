@@ -5,6 +5,7 @@
 
 #include "format/container/container.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
+#include "replayer/analysis/evidence/device_model.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
 #include "replayer/analysis/evidence/packed_table.hpp"
 #include "replayer/analysis/evidence/unknown_addresses.hpp"
@@ -45,6 +46,17 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
 
 ResourceFacts bufferAt(uint64_t id, uint64_t address, uint64_t length) {
     return {.id = ObjectId{id}, .length = length, .address = CapturedAddress{address}};
+}
+
+TEST(SmallBlock, AWriteFarOutIsRefusedByName) {
+    SmallBlock block;
+    const CallRef call{7, "vkCmdPushConstants"};
+    EXPECT_THAT(block.replace({64, 64}, call), testing::IsEmpty());
+    EXPECT_THAT(block.bytes, testing::IsEmpty());
+    for (const uint64_t size : {0, 4}) {
+        EXPECT_THAT([&] { block.replace(Range{0, size}.shifted(1 << 30), call); },
+                    testing::ThrowsMessage<Failure>(testing::HasSubstr("vkCmdPushConstants writes too far")));
+    }
 }
 
 TEST(PackedTable, AgreesWithAPlainArray) {

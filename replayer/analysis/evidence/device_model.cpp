@@ -83,9 +83,10 @@ void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
     }
 }
 
-MutableBytes SmallBlock::replace(Range range) {
+MutableBytes SmallBlock::replace(Range range, CallRef call) {
     constexpr uint64_t largest = uint64_t{1} << 24;
-    if (range.end > largest) failDamaged("push constants or an inline block reach too far");
+    if (range.end > largest) failDamaged(fmt::format("{} writes too far", call.name));
+    if (range.empty()) return {};
     bytes.resize(std::max<size_t>(bytes.size(), range.end));
     std::erase_if(sites,
                   [&](const Site& site) { return site.offset + 8 > range.begin && site.offset < range.end; });
@@ -94,9 +95,9 @@ MutableBytes SmallBlock::replace(Range range) {
 
 void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef call,
                         const std::function<uint32_t()>& payload, uint64_t skipped) {
-    if (bytes.empty()) return;
     const Range range{offset, offset + bytes.size()};
-    std::ranges::copy(bytes, block.replace(range).begin());
+    std::ranges::copy(bytes, block.replace(range, call).begin());
+    if (bytes.empty()) return;
     const Range window = windowOf(range, block.bytes.size());
     hits_.clear();
     scanForPointers(Bytes(block.bytes).subspan(window.begin, window.size()), everUsed_, window.begin, hits_);

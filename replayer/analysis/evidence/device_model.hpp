@@ -19,7 +19,7 @@ struct SmallBlock {
     std::vector<Site> sites;
 
     /// Makes room for bytes that the caller fills, and forgets the sites that they touch.
-    MutableBytes replace(Range range);
+    MutableBytes replace(Range range, CallRef call);
 };
 
 class DeviceModel {

@@ -122,7 +122,7 @@ void write(Follower& follower, DescriptorSet& set, const VkWriteDescriptorSet& w
 
 void copyInline(Follower& follower, const SmallBlock& source, Range from, SmallBlock& target, uint64_t to) {
     const uint64_t end = to + from.size();
-    const MutableBytes copy = target.replace({to, end});
+    const MutableBytes copy = target.replace({to, end}, follower.here());
     for (uint64_t i = 0; i < from.size(); ++i)
         copy[i] = from.begin + i < source.bytes.size() ? source.bytes[from.begin + i] : uint8_t{0};
 
