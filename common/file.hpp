@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "common/bytes.hpp"
+#include "common/range_set.hpp"
 
 namespace bda {
 
@@ -60,6 +61,10 @@ private:
 };
 
 size_t pageSize();
+
+inline Range addressesOf(Bytes bytes) {
+    return Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
+}
 
 /// The file of this program, or an empty text. To start it again, use this and not the link in /proc: drivers
 /// choose workarounds by the file's name.

@@ -10,10 +10,6 @@ constexpr uint64_t worthHugePages = hugePage / 8;
 constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE
 constexpr int collapse = 25;       // MADV_COLLAPSE
 
-Range addressesOf(MutableBytes bytes) {
-    return Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
-}
-
 void advise(Range pages, int advice) {
     if (!pages.empty()) madvise(std::bit_cast<void*>(pages.begin), pages.size(), advice);
 }

@@ -38,7 +38,7 @@ MutableBytes bytesAt(Range addresses) {
 
 void zeroSparingly(MutableBytes bytes) {
     constexpr size_t worthAsking = 256 << 10;
-    const Range all = Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
+    const Range all = addressesOf(bytes);
     RangeSet discarded;
     for (const Range& pages :
          bytes.size() >= worthAsking ? absentAmong(all.narrowedTo(pageSize())) : RangeSet()) {

@@ -8,7 +8,7 @@ namespace {
 std::optional<std::chrono::nanoseconds> tryWrites(const Userfaults& faults, const PageTable& table) {
     const uint64_t page = pageSize();
     const Mapping trial = Mapping::shared(2 * page);
-    const Range pages = Range{0, trial.size()}.shifted(raw(trial.data()));
+    const Range pages = addressesOf(trial.bytes());
     if (!trial || !faults.watch(pages)) return {};
     auto* bytes = static_cast<volatile uint8_t*>(trial.data());
     const RangeSet first({pages.begin, pages.begin + page});

@@ -46,7 +46,7 @@ TEST(Zeroing, ClearsWhatIsThereAndCommitsNothing) {
     constexpr size_t size = 8 << 20;
     for (const Mapping& pages : {Mapping::zeroed(size), Mapping::shared(size)}) {
         for (const size_t at : {size_t{0}, size_t{1}, size / 2, size - 2, size - 1}) pages.data()[at] = 1;
-        const Range addresses = Range{0, size}.shifted(std::bit_cast<uint64_t>(pages.data()));
+        const Range addresses = addressesOf(pages.bytes());
         const RangeSet untouched = untouchedAmong(addresses);
         zeroSparingly({pages.data() + 1, size - 2});
         EXPECT_EQ(untouchedAmong(addresses), untouched);
