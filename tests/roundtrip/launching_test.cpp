@@ -134,6 +134,14 @@ TEST_F(Launching, ProgramInAContainerIsRecorded) {
     EXPECT_THAT(blind.err, HasSubstr("cannot reach bdacap, nor see the folder"));
 }
 
+TEST_F(Launching, MissingProcIsNamed) {
+    install();
+    const Outcome outcome = run(container({"--tmpfs", "/proc", "--ro-bind", folder / "prefix", "/prefix",
+                                           "/prefix/bin/bdacap", "-o", "/tmp/a.bda", "--", "/program"}));
+    EXPECT_EQ(outcome.status, 2);
+    EXPECT_THAT(outcome.err, HasSubstr("/proc is not mounted"));
+}
+
 TEST_F(Launching, StrangerWithoutTheSecretGetsNoTrace) {
     const Outcome outcome = capture(
         lavapipe(),

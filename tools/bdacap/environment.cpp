@@ -15,8 +15,9 @@ void prepend(const char* name, const std::string& entry) {
 }  // namespace
 
 std::string manifestFolder() {
-    const std::filesystem::path prefix = std::filesystem::path(ownProgram()).parent_path().parent_path();
-    const std::filesystem::path folder = prefix / "share/bdacap/layer";
+    const std::filesystem::path self = ownProgram();
+    if (self.empty()) fail(ExitCode::Usage, "cannot find the capture layer, as /proc is not mounted");
+    const std::filesystem::path folder = self.parent_path().parent_path() / "share/bdacap/layer";
     if (!std::filesystem::exists(folder / "VkLayer_BDA_capture.json")) {
         fail(ExitCode::Usage, "the capture layer is missing from {}", folder.string());
     }
