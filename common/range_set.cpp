@@ -20,6 +20,10 @@ RangeSet eachChanged(const RangeSet& ranges, Change change) {
 void RangeSet::add(Range range) {
     if (range.empty()) return;
     if (ranges_.empty() || range.begin > ranges_.back().end) return ranges_.push_back(range);
+    if (range.begin >= ranges_.back().begin) {
+        ranges_.back().end = std::max(ranges_.back().end, range.end);
+        return;
+    }
     const auto first = std::ranges::lower_bound(ranges_, range.begin, {}, &Range::end);
     auto last = first;
     for (; last != ranges_.end() && last->begin <= range.end; ++last) {
