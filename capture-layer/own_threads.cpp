@@ -4,7 +4,6 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <array>
 #include <atomic>
 #include <csignal>
@@ -87,24 +86,6 @@ bool OwnThread::sleep(std::chrono::microseconds time) const {
     if (ppoll(&stop, 1, &wait, nullptr) > 0 && !stopping_) nanosleep(&wait, nullptr);
     exitIfProgramHasEnded();
     return !stopping_;
-}
-
-void shareOut(size_t count, const std::function<void(size_t)>& work) {
-    std::atomic<size_t> next = 0;
-    const auto takeTurns = [&] {
-        for (size_t number = next++; number < count; number = next++) work(number);
-    };
-    std::array<std::thread, 3> helpers;
-    static const size_t cores = std::thread::hardware_concurrency();
-    try {
-        for (size_t i = 1; i < std::min({cores, count, helpers.size() + 1}); ++i)
-            helpers[i - 1] = startThread(takeTurns);
-    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): fewer threads do the same work
-    }
-    takeTurns();
-    for (std::thread& helper : helpers) {
-        if (helper.joinable()) helper.join();
-    }
 }
 
 }  // namespace bda::capture

@@ -44,8 +44,4 @@ private:
     std::thread thread_;
 };
 
-/// Calls `work` once with each number below `count`, on this thread and on a few that end before it returns.
-/// `work` must not throw.
-void shareOut(size_t count, const std::function<void(size_t)>& work);
-
 }  // namespace bda::capture

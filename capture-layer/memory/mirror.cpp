@@ -2,7 +2,7 @@
 #include "capture-layer/memory/mirror.hpp"
 
 #include "capture-layer/memory/byte_diff.hpp"
-#include "capture-layer/own_threads.hpp"
+#include "capture-layer/memory/share_out.hpp"
 
 namespace bda::capture {
 

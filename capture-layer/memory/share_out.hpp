@@ -1,0 +1,13 @@
+// Work that several cores do at once.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+
+namespace bda::capture {
+
+/// Calls `work` once with each number below `count`, on this thread and on a few helpers, and returns when all
+/// calls have. `work` must not throw.
+void shareOut(size_t count, const std::function<void(size_t)>& work);
+
+}  // namespace bda::capture
