@@ -30,29 +30,42 @@ uint64_t differingBytes(const uint8_t* left, const uint8_t* right, size_t size) 
 }
 
 #ifdef __x86_64__
-[[gnu::target("avx2")]] void takeMasksAvx2(const uint8_t* left, const uint8_t* right,
-                                           std::span<uint64_t> masks) {
-    const auto* first = reinterpret_cast<const __m256i*>(left);
-    const auto* second = reinterpret_cast<const __m256i*>(right);
-    for (size_t half = 0; half < 2 * masks.size(); ++half) {
-        const __m256i equal =
-            _mm256_cmpeq_epi8(_mm256_loadu_si256(first + half), _mm256_loadu_si256(second + half));
-        store(reinterpret_cast<uint8_t*>(masks.data()) + 4 * half, ~_mm256_movemask_epi8(equal));
+[[gnu::target("avx2")]] uint32_t differingHalf(const uint8_t* left, const uint8_t* right) {
+    const __m256i equal = _mm256_cmpeq_epi8(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(left)),
+                                            _mm256_loadu_si256(reinterpret_cast<const __m256i*>(right)));
+    return ~static_cast<uint32_t>(_mm256_movemask_epi8(equal));
+}
+
+[[gnu::target("avx2")]] uint64_t takeMasksAvx2(const uint8_t* left, const uint8_t* right,
+                                               std::span<uint64_t> masks) {
+    // The next page mostly comes next, and the processor's own prefetching stops short of it.
+    constexpr uintptr_t ahead = 4096;
+    uint64_t changed = 0;
+    for (size_t i = 0; i < masks.size(); ++i, left += maskWidth, right += maskWidth) {
+        for (const uint8_t* side : {left, right})
+            __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(side) + ahead));
+        masks[i] = differingHalf(left, right) | uint64_t{differingHalf(left + 32, right + 32)} << 32;
+        changed |= static_cast<uint64_t>(masks[i] != 0) << i;
     }
+    return changed;
 }
 #endif
 
-/// As many as the bytes reach.
-void takeMasks(Bytes left, Bytes right, std::span<uint64_t> masks) {
+/// As many as the bytes reach. Bit i of the result is set if mask i is not 0.
+uint64_t takeMasks(Bytes left, Bytes right, std::span<uint64_t, 64> masks) {
     size_t done = 0;
+    uint64_t changed = 0;
 #ifdef __x86_64__
     if (__builtin_cpu_supports("avx2")) {
         done = std::min(masks.size(), left.size() / maskWidth);
-        takeMasksAvx2(left.data(), right.data(), masks.first(done));
+        changed = takeMasksAvx2(left.data(), right.data(), masks.first(done));
     }
 #endif
-    for (size_t at = done * maskWidth; done < masks.size() && at < left.size(); at += maskWidth)
-        masks[done++] = differingBytes(&left[at], &right[at], std::min(maskWidth, left.size() - at));
+    for (size_t at = done * maskWidth; done < masks.size() && at < left.size(); ++done, at += maskWidth) {
+        masks[done] = differingBytes(&left[at], &right[at], std::min(maskWidth, left.size() - at));
+        changed |= static_cast<uint64_t>(masks[done] != 0) << done;
+    }
+    return changed;
 }
 
 /// All bits from the lowest set one to the highest; `mask` is not 0.
@@ -80,10 +93,7 @@ void findRunsWith(Bytes left, Bytes right, size_t bridge, std::vector<Range>& ru
     std::array<uint64_t, 64> masks;  // NOLINT(*-member-init): filled before each use
     for (size_t start = 0; start < left.size(); start += masks.size() * maskWidth) {
         // Many masks are taken at once, so that no mispredicted branch holds up the loads.
-        takeMasks(left.subspan(start), right.subspan(start), masks);
-        const size_t count = std::min(masks.size(), (left.size() - start + maskWidth - 1) / maskWidth);
-        uint64_t changed = 0;
-        for (size_t i = 0; i < count; ++i) changed |= static_cast<uint64_t>(masks[i] != 0) << i;
+        uint64_t changed = takeMasks(left.subspan(start), right.subspan(start), masks);
         for (; changed != 0; changed &= changed - 1) {
             const size_t block = start + std::countr_zero(changed) * maskWidth;
             uint64_t mask = adjust(masks[std::countr_zero(changed)]);

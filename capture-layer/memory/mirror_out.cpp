@@ -66,13 +66,7 @@ RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMappin
     RangeSet blocks;
     if ((flags_[part.begin / blockSize] & Filled) != 0) {
         forEachPiece(part, blockSize, [&](Range block) {
-            // The processor's own prefetching stops at the end of a page.
-            for (uint64_t at = block.end; at < std::min(part.end, block.end + 512); at += 64) {
-                __builtin_prefetch(view + (at - part.begin));
-                __builtin_prefetch(pages_.twin + at);
-            }
-            if (std::memcmp(view + (block.begin - part.begin), twinOf(block), block.size()) != 0 && take(block))
-                blocks.add(block);
+            if (take(block)) blocks.add(block);
         });
         return blocks;
     }
