@@ -41,6 +41,7 @@ class Row:
     failures: int = 0
 
     def run(self) -> None:
+        os.sync()  # or the kernel would write the last contender's trace back in this one's time
         start = time.perf_counter()
         quiet = subprocess.DEVNULL
         process = subprocess.Popen(self.command, env=os.environ | self.environment, stdout=quiet, stderr=quiet)
