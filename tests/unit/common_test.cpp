@@ -159,6 +159,17 @@ TEST(Bitmap, RowsAreTheLongestStretchesOfEveryOtherBit) {
     EXPECT_THAT(rowsIn({211, 399}), testing::IsEmpty());
 }
 
+TEST(RangeContainers, ASetJoinsAnyRangeWithItsLast) {
+    for (uint64_t begin = 0; begin < 9; ++begin) {
+        for (uint64_t end = begin; end < 9; ++end) {
+            RangeSet set({3, 6});
+            set.add({begin, end});
+            for (uint64_t i = 0; i < 9; ++i)
+                ASSERT_EQ(set.contains(i), (i >= 3 && i < 6) || (i >= begin && i < end)) << begin << " " << end;
+        }
+    }
+}
+
 TEST(RangeContainers, AgreeWithAPlainArray) {
     std::mt19937 random(3);
     constexpr uint64_t size = 300;
