@@ -22,7 +22,7 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
         for (uint64_t next = base; ranges.size() < 200; next = ranges.back().end + random() % 3 * 64)
             ranges.push_back({next, next + 1 + random() % (1 << random() % 16)});
         const RangeTable table(ranges);
-        for (size_t size = 0; size < 300; size += 13) {
+        for (size_t size = 0; size < 20000; size += size < 300 ? 13 : size) {
             std::vector<uint8_t> bytes(size);
             for (size_t at = 4 * (random() % 3); at + 8 <= size; at += 8 + 4 * (random() % 3)) {
                 const Range& near = ranges[random() % ranges.size()];

@@ -27,13 +27,38 @@ std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces() c
     return pieces;
 }
 
+size_t LiveBuffers::leadingMet(uint64_t sweep, Bytes addresses, uint64_t back) const {
+    if (!table_) return 0;
+    const RangeTable::Guesser table = table_->guesser();
+    size_t at = 0;
+    for (; at < addresses.size(); at += 8) {
+        const uint64_t address = load<uint64_t>(&addresses[at]) - back;
+        const size_t index = table.guess(address);
+        if (!table.holds(index, address) || owners_[index].sweep != sweep) break;
+    }
+    return at;
+}
+
+size_t LiveBuffers::translateLeading(MutableBytes addresses) const {
+    if (!table_) return 0;
+    const RangeTable::Guesser table = table_->guesser();
+    const Owner* owners = owners_.data();
+    size_t at = 0;
+    for (; at < addresses.size(); at += 8) {
+        const auto address = load<uint64_t>(&addresses[at]);
+        const size_t index = table.guess(address);
+        if (!table.holds(index, address)) break;
+        store(&addresses[at], address + owners[index].shift);
+    }
+    return at;
+}
+
 bool LiveBuffers::translateAll(MutableBytes addresses) {
     bool foundAll = true;
     for (size_t at = 0; at < addresses.size(); at += 8) {
-        const auto address = load<uint64_t>(&addresses[at]);
-        if (const Owner* owner = ownerOf(address)) [[likely]] {
-            store(&addresses[at], address + owner->shift);
-        } else if (const std::optional<ReplayAddress> translated = translate(CapturedAddress{address})) {
+        at += translateLeading(addresses.subspan(at));
+        if (at == addresses.size()) break;
+        if (const std::optional<ReplayAddress> translated = translate(load<CapturedAddress>(&addresses[at]))) {
             store(&addresses[at], *translated);
         } else {
             foundAll = false;

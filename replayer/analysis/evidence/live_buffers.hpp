@@ -42,11 +42,10 @@ public:
     void sweep(uint64_t number, Bytes addresses, Edge edge, Visit visit) {
         const uint64_t back = edge == Edge::End ? 1 : 0;
         for (size_t at = 0; at < addresses.size(); at += 8) {
+            at += leadingMet(number, addresses.subspan(at), back);
+            if (at == addresses.size()) break;
             const auto address = load<uint64_t>(&addresses[at]);
-            if (Owner* owner = ownerOf(address - back)) {
-                if (owner->sweep == number) continue;
-                owner->sweep = number;
-            }
+            if (Owner* owner = ownerOf(address - back)) owner->sweep = number;
             const Entry* entry = find(address, edge);
             if (entry != nullptr && std::exchange(entry->sweep, number) != number) visit(*entry->buffer);
         }
@@ -74,6 +73,9 @@ private:
         return owner != nullptr ? owner->entry : nullptr;
     }
     const Entry* search(uint64_t address);
+    // Both stop at the first address that takes more than one step, and return how many bytes they have done.
+    [[nodiscard]] size_t leadingMet(uint64_t sweep, Bytes addresses, uint64_t back) const;
+    [[nodiscard]] size_t translateLeading(MutableBytes addresses) const;
 
     std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
     uint64_t longest_ = 0;

@@ -1,5 +1,8 @@
 #include "replayer/analysis/evidence/pointer_scan.hpp"
 
+#include <array>
+#include <utility>
+
 #ifdef __x86_64__
 #include <immintrin.h>
 #endif
@@ -7,46 +10,42 @@
 namespace bda::replay {
 namespace {
 
-struct Scan {
-    Bytes bytes;
-    const RangeTable& table;
-    uint64_t base;
-    std::vector<uint64_t>& offsets;
-
-    void confirm(size_t at) const {
-        if (table.find(load<uint64_t>(&bytes[at])) != RangeTable::none) offsets.push_back(base + at);
-    }
-
-    void portableFrom(size_t at) const {
-        const Range hull = table.hull();
-        for (; at + 8 <= bytes.size(); at += 4) {
-            if (load<uint64_t>(&bytes[at]) - hull.begin < hull.size()) confirm(at);
-        }
-    }
-
 #ifdef __x86_64__
-    /// Tests the eight values that start in each 32 bytes against the hull. Returns where it stopped.
-    [[nodiscard, gnu::target("avx2")]] size_t avx2() const {
-        // There is only a signed comparison, so both sides are moved by 2^63.
-        constexpr uint64_t sign = uint64_t{1} << 63;
-        const __m256i first = _mm256_set1_epi64x(std::bit_cast<int64_t>(table.hull().begin ^ sign));
-        const __m256i size = _mm256_set1_epi64x(std::bit_cast<int64_t>(table.hull().size() ^ sign));
-        size_t at = 0;
-        for (; at + 36 <= bytes.size(); at += 32) {
-            const __m256i even = _mm256_cmpgt_epi64(
-                size,
-                _mm256_sub_epi64(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(&bytes[at])), first));
-            const __m256i odd = _mm256_cmpgt_epi64(
-                size,
-                _mm256_sub_epi64(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(&bytes[at + 4])), first));
-            auto hits = static_cast<uint32_t>(
-                _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_blend_epi32(even, odd, 0xaa))));
-            for (; hits != 0; hits &= hits - 1) confirm(at + 4 * static_cast<size_t>(std::countr_zero(hits)));
+/// Tests the eight values that start in each 32 bytes against the hull. Returns where it stopped.
+[[gnu::target("avx2")]] size_t scanAvx2(Bytes bytes, const RangeTable& table, uint64_t base,
+                                        std::vector<uint64_t>& offsets) {
+    // There is only a signed comparison, so both sides are moved by 2^63.
+    constexpr uint64_t sign = uint64_t{1} << 63;
+    const __m256i first = _mm256_set1_epi64x(std::bit_cast<int64_t>(table.hull().begin ^ sign));
+    const __m256i size = _mm256_set1_epi64x(std::bit_cast<int64_t>(table.hull().size() ^ sign));
+    const RangeTable::Guesser guesser = table.guesser();
+    std::array<uint64_t, 256> found;  // NOLINT(*-member-init): filled before each use
+    size_t count = 0;
+    const auto handOver = [&] {
+        offsets.insert(offsets.end(), found.data(), found.data() + std::exchange(count, 0));
+    };
+    size_t at = 0;
+    for (; at + 36 <= bytes.size(); at += 32) {
+        const __m256i even = _mm256_cmpgt_epi64(
+            size, _mm256_sub_epi64(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(&bytes[at])), first));
+        const __m256i odd = _mm256_cmpgt_epi64(
+            size,
+            _mm256_sub_epi64(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(&bytes[at + 4])), first));
+        auto hits =
+            static_cast<uint32_t>(_mm256_movemask_ps(_mm256_castsi256_ps(_mm256_blend_epi32(even, odd, 0xaa))));
+        if (hits == 0) continue;
+        for (; hits != 0; hits &= hits - 1) {
+            const size_t offset = at + 4 * static_cast<size_t>(std::countr_zero(hits));
+            const auto value = load<uint64_t>(&bytes[offset]);
+            if (guesser.holds(guesser.guess(value), value) || table.find(value) != RangeTable::none)
+                found[count++] = base + offset;
         }
-        return at;
+        if (count + 8 > found.size()) handOver();
     }
+    handOver();
+    return at;
+}
 #endif
-};
 
 }  // namespace
 
@@ -88,12 +87,17 @@ uint32_t RangeTable::search(uint64_t value, uint32_t hint) const {
 
 void scanForPointers(Bytes bytes, const RangeTable& table, uint64_t base, std::vector<uint64_t>& offsets,
                      [[maybe_unused]] ScanPath path) {
-    const Scan scan{bytes, table, base, offsets};
+    size_t at = 0;
 #ifdef __x86_64__
     if (path == ScanPath::Fastest && bytes.size() >= 36 && __builtin_cpu_supports("avx2"))
-        return scan.portableFrom(scan.avx2());
+        at = scanAvx2(bytes, table, base, offsets);
 #endif
-    scan.portableFrom(0);
+    const Range hull = table.hull();
+    for (; at + 8 <= bytes.size(); at += 4) {
+        const auto value = load<uint64_t>(&bytes[at]);
+        if (value - hull.begin < hull.size() && table.find(value) != RangeTable::none)
+            offsets.push_back(base + at);
+    }
 }
 
 }  // namespace bda::replay

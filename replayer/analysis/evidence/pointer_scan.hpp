@@ -13,11 +13,27 @@ public:
 
     explicit RangeTable(std::vector<Range> ranges = {});
 
+    /// The first step of a look-up. A loop that has this copy of its own keeps it in registers.
+    struct Guesser {
+        const Range* ranges;
+        const uint32_t* hints;
+        uint64_t mask;
+        unsigned shift;
+
+        [[nodiscard]] size_t guess(uint64_t value) const {
+            const size_t hint = hints[(value >> shift) & mask];
+            return hint + (value >= ranges[hint].end ? 1 : 0);
+        }
+        [[nodiscard]] bool holds(size_t index, uint64_t value) const {
+            return value >= ranges[index].begin && value < ranges[index].end;
+        }
+    };
+    [[nodiscard]] Guesser guesser() const { return {ranges_.data(), hints_.data(), mask_, shift_}; }
+
     /// The index of the range that holds `value`, or `none`.
     [[nodiscard]] uint32_t find(uint64_t value) const {
-        const uint32_t hint = hints_[(value >> shift_) & mask_];
-        const uint32_t index = hint + (value >= ranges_[hint].end ? 1 : 0);
-        return value - ranges_[index].begin < ranges_[index].size() ? index : search(value, index);
+        const auto index = static_cast<uint32_t>(guesser().guess(value));
+        return guesser().holds(index, value) ? index : search(value, index);
     }
 
     [[nodiscard]] Range hull() const { return hull_; }
