@@ -19,7 +19,10 @@ public:
 
     static Shield& ofThread() {
         constinit thread_local Shield shield;
-        return shield;
+        // Or the compiler would ask the dynamic linker for the address again at each use.
+        Shield* address = &shield;
+        asm("" : "+r"(address));
+        return *address;
     }
 
     /// Lasts for one call from the program.
