@@ -23,7 +23,7 @@ using testing::IsEmpty;
 TEST(BusyRegions, OnlyOneThatIsWrittenAgainAndAgainIsCommitted) {
     const uint64_t region = regionSize();
     const Mapping pages = Mapping::shared(2 * region + 4 * pageSize());
-    const Range addresses = Range{0, pages.size()}.shifted(raw(pages.data()));
+    const Range addresses = addressesOf(pages.bytes());
     madvise(pages.data(), pages.size(), MADV_NOHUGEPAGE);
     commitPages(pages.bytes().first(pageSize()));
     if (untouchedAmong(addresses).valueCount() != pages.size() - pageSize())
