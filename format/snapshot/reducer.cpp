@@ -1,5 +1,7 @@
 #include "format/snapshot/reducer.hpp"
 
+#include "format/schema/per_command.hpp"
+
 namespace bda::snapshot {
 namespace {
 
@@ -169,12 +171,8 @@ void Reducer::takeObjects(Bytes records) {
         signals_.forget(slot.id);
         sparse_.forget(slot.id);
     }
-    static const auto keepings = [] {
-        std::array<Keeping, commandCount> all{};
-        for (size_t i = 0; i < commandCount; ++i) all[i] = keepingOf(schema.commands[i].arguments.name);
-        return all;
-    }();
-    const Keeping keeping = keepings[static_cast<size_t>(call_.command)];
+    const Keeping keeping =
+        perCommand(call_.command, [](const CommandInfo& info) { return keepingOf(info.arguments.name); });
     if (keeping == Keeping::No || call_.handles.size() < 2) return;
     const ObjectId object = call_.handles[1].id;
     const std::string key = keeping == Keeping::Last ? call_.name : std::string(records.begin(), records.end());

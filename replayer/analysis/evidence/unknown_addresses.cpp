@@ -1,6 +1,7 @@
 #include "replayer/analysis/evidence/unknown_addresses.hpp"
 
 #include "format/calls/call_walker.hpp"
+#include "format/schema/per_command.hpp"
 
 namespace bda::replay {
 namespace {
@@ -40,16 +41,9 @@ bool holdsAddresses(const Layout& layout, Chains chains) {
 }  // namespace
 
 bool mayCarryAddresses(Command command) {
-    static const auto all = [] {
-        std::array<bool, commandCount> carries{};
-        for (size_t i = 0; i < commandCount; ++i) {
-            const CommandInfo& info = schema.commands[i];
-            carries[i] =
-                info.deviceLevel && info.role != Role::Query && holdsAddresses(info.arguments, Chains::Count);
-        }
-        return carries;
-    }();
-    return all[static_cast<size_t>(command)];
+    return perCommand(command, [](const CommandInfo& info) {
+        return info.deviceLevel && info.role != Role::Query && holdsAddresses(info.arguments, Chains::Count);
+    });
 }
 
 const char* unknownAddressIn(const DecodedCall& call, Followed followed) {

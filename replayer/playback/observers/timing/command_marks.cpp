@@ -1,22 +1,18 @@
 #include "replayer/playback/observers/timing/command_marks.hpp"
 
+#include "format/schema/per_command.hpp"
 #include "format/vulkan/shader_commands.hpp"
 
 namespace bda::replay {
 namespace {
 
 bool onlySetsState(Command command) {
-    static const auto all = [] {
-        std::array<bool, commandCount> sets{};
-        for (size_t i = 0; i < commandCount; ++i) {
-            const std::string_view name = schema.commands[i].arguments.name;
-            const auto starts = [&](const char* start) { return name.starts_with(start); };
-            sets[i] = starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
-                      starts("vkCmdDebugMarker") || (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
-        }
-        return sets;
-    }();
-    return all[static_cast<size_t>(command)];
+    return perCommand(command, [](const CommandInfo& info) {
+        const std::string_view name = info.arguments.name;
+        const auto starts = [&](const char* start) { return name.starts_with(start); };
+        return starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
+               starts("vkCmdDebugMarker") || (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
+    });
 }
 
 std::string labelFrom(const char* text) {
