@@ -5,6 +5,7 @@
 #include <random>
 
 #include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/evidence/pointer_scan.hpp"
 #include "replayer/analysis/reports/statistics.hpp"
 
 namespace {
@@ -36,32 +37,33 @@ int main() {
         ranges[i] = buffers[i].addresses();
         live.add(buffers[i], ReplayAddress{next + 4096 * i});
     }
-    const RangeTable table(ranges);
     std::vector<float> floats(16 << 20);
     std::ranges::generate(floats, [&] { return static_cast<float>(random() % 100000) / 7; });
     std::vector<uint64_t> pointers(1 << 20);
     std::ranges::generate(pointers, [&] { return ranges[random() % ranges.size()].begin + random() % 4096; });
 
-    std::vector<uint64_t> found;
-    uint64_t sum = 0;
+    PointerRows rows;
+    std::vector<uint8_t> patched;
+    bool foundAll = true;
     for (const auto& [path, name] :
          {std::pair(ScanPath::Fastest, "vectorised"), std::pair(ScanPath::Portable, "portable")}) {
+        PointerScanner scanner(RangeTable(ranges), path);
         const double plain = medianSeconds([&] {
-            scanForPointers({reinterpret_cast<const uint8_t*>(floats.data()), floats.size() * 4}, table, 0,
-                            found, path);
+            scanner.scan({reinterpret_cast<const uint8_t*>(floats.data()), floats.size() * 4}, 0, rows);
         });
         const double dense = medianSeconds([&] {
-            found.clear();
-            scanForPointers({reinterpret_cast<const uint8_t*>(pointers.data()), pointers.size() * 8}, table, 0,
-                            found, path);
-            for (const uint64_t offset : found)
-                sum += raw(live.translate(CapturedAddress{pointers[offset / 8]}).value_or(ReplayAddress{}));
+            const auto* bytes = reinterpret_cast<const uint8_t*>(pointers.data());
+            patched.assign(bytes, bytes + pointers.size() * 8);
+            rows.clear();
+            scanner.scan(patched, 0, rows);
+            for (const Range& row : rows)
+                foundAll &= live.translateAll(std::span(patched).subspan(row.begin, row.size()));
         });
         fmt::print(
             "{} scan: {:.1f} GB/s without pointers; {:.0f} million pointers a second, found and translated "
             "among 2,000 buffers\n",
             name, static_cast<double>(floats.size()) * 4 / plain / 1e9,
-            static_cast<double>(found.size()) / dense / 1e6);
+            static_cast<double>(offsetsIn(rows).size()) / dense / 1e6);
     }
-    return sum != 0 ? 0 : 1;
+    return foundAll ? 0 : 1;
 }

@@ -21,7 +21,8 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
         std::vector<Range> ranges;
         for (uint64_t next = base; ranges.size() < 200; next = ranges.back().end + random() % 3 * 64)
             ranges.push_back({next, next + 1 + random() % (1 << random() % 16)});
-        const RangeTable table(ranges);
+        std::array scanners{PointerScanner(RangeTable(ranges), ScanPath::Fastest),
+                            PointerScanner(RangeTable(ranges), ScanPath::Portable)};
         for (size_t size = 0; size < 20000; size += size < 300 ? 13 : size) {
             std::vector<uint8_t> bytes(size);
             for (size_t at = 4 * (random() % 3); at + 8 <= size; at += 8 + 4 * (random() % 3)) {
@@ -35,12 +36,24 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
                     }))
                     expected.push_back(100 + at);
             }
-            for (const ScanPath path : {ScanPath::Fastest, ScanPath::Portable}) {
-                std::vector<uint64_t> found;
-                scanForPointers(bytes, table, 100, found, path);
-                EXPECT_EQ(found, expected);
+            for (PointerScanner& scanner : scanners) {
+                PointerRows found;
+                scanner.scan(bytes, 100, found);
+                EXPECT_EQ(offsetsIn(found), expected);
             }
         }
+    }
+}
+
+TEST(PointerScan, ARowEndsAtAValueThatStartsInTheMiddleOfAnother) {
+    // 5 and 6 side by side are an address, and so are 6 and 5.
+    PointerScanner scanner(RangeTable({{0x5'00000000, 0x5'00000010}, {0x6'00000005, 0x6'00000006}}));
+    const std::array<uint32_t, 12> words{1, 5, 0xf, 5, 6, 5, 1, 5, 0x10, 5, 1, 5};
+    // The second time, the cache knows all of them.
+    for (int round = 0; round < 2; ++round) {
+        PointerRows rows;
+        scanner.scan(bytesOf(words), 0, rows);
+        EXPECT_THAT(rows, testing::ElementsAre(Range{0, 16}, Range{12, 20}, Range{16, 32}, Range{40, 48}));
     }
 }
 
@@ -123,6 +136,16 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
         EXPECT_TRUE(live.translateAll(bytes.first(16)));
         EXPECT_FALSE(live.translateAll(bytes.last(16)));
         EXPECT_THAT(addresses, testing::ElementsAre(20000, 30010, 10099, 7));
+    }
+    // Another buffer at a known address.
+    const ResourceFacts successor = bufferAt(4, 1100, 100);
+    live.remove(buffers[1]);
+    live.add(successor, ReplayAddress{40000});
+    for (int round = 0; round < 3; ++round) {
+        EXPECT_THAT(met({1100, 1101}, Edge::Start), testing::ElementsAre(4));
+        uint64_t address = 1100;
+        EXPECT_TRUE(live.translateAll({reinterpret_cast<uint8_t*>(&address), sizeof address}));
+        EXPECT_EQ(address, 40000);
     }
 }
 

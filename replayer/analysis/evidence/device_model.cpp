@@ -49,35 +49,42 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     }
     hits_.clear();
     for (const Range& window : runs_)
-        scanForPointers({memory.bytes() + window.begin, window.size()}, everUsed_, window.begin, hits_);
-    for (size_t i = 0; i < hits_.size();) {
-        const uint64_t offset = hits_[i++];
-        const auto value = load<uint64_t>(memory.bytes() + offset);
-        const CandidateId id = candidates.addInMemory(
-            recordNumber, {CapturedAddress{value}, call, allocation.id, offset, nullptr});
-        const unsigned marks = memory.put({offset, value, id});
-        candidates.mark(id, marks);
+        everUsed_.scan({memory.bytes() + window.begin, window.size()}, window.begin, hits_);
+    for (Range row : hits_) {
+        while (!row.empty()) {
+            const uint64_t offset = std::exchange(row.begin, row.begin + 8);
+            const auto value = load<uint64_t>(memory.bytes() + offset);
+            const CandidateId id = candidates.addInMemory(
+                recordNumber, {CapturedAddress{value}, call, allocation.id, offset, nullptr});
+            const unsigned marks = memory.put({offset, value, id});
+            candidates.mark(id, marks);
 
-        // The rest of a packed array is added in one step.
-        uint32_t more = 0;
-        const uint64_t end = memory.endOfSameMarks();
-        while (i + more < hits_.size() && hits_[i + more] == offset + 8 * (more + 1) && hits_[i + more] < end)
-            ++more;
-        if (more == 0 || !candidates.extendPackedRow(more, marks)) continue;
-        memory.putPacked(offset + 8, id + 1, more);
-        i += more;
+            // The rest of a packed array is added in one step.
+            const auto more =
+                static_cast<uint32_t>((std::min(row.end, memory.endOfSameMarks()) - offset - 1) / 8);
+            if (more == 0 || !candidates.extendPackedRow(more, marks)) continue;
+            memory.putPacked(row.begin, id + 1, more);
+            row.begin += uint64_t{8} * more;
+        }
     }
     if (record.head().origin != Origin::Host) noteReadBacks(memory);
 }
 
+std::vector<uint64_t> DeviceModel::candidatesIn(Bytes bytes, uint64_t base) {
+    hits_.clear();
+    everUsed_.scan(bytes, base, hits_);
+    return offsetsIn(hits_);
+}
+
 void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
+    const std::vector<uint64_t> offsets = offsetsIn(hits_);
     for (const StoredWords& stored : memory.stores) {
-        if (hits_.empty() || stored.value.candidates.empty()) continue;
+        if (offsets.empty() || stored.value.candidates.empty()) continue;
         std::vector<CandidateId> found;
         memory.forEachSite(
-            stored.words.within(static_cast<int64_t>(hits_.front()), static_cast<int64_t>(hits_.back())),
+            stored.words.within(static_cast<int64_t>(offsets.front()), static_cast<int64_t>(offsets.back())),
             [&](const Site& site) {
-                if (std::ranges::binary_search(hits_, site.offset)) found.push_back(site.id);
+                if (std::ranges::binary_search(offsets, site.offset)) found.push_back(site.id);
             });
         if (!found.empty()) candidates.noteReadBack(std::move(found), stored.value.candidates);
     }
@@ -99,10 +106,10 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
     std::ranges::copy(bytes, block.replace(range, call).begin());
     if (bytes.empty()) return;
     const Range window = windowOf(range, block.bytes.size());
-    hits_.clear();
-    scanForPointers(Bytes(block.bytes).subspan(window.begin, window.size()), everUsed_, window.begin, hits_);
-    const uint32_t index = hits_.empty() ? 0 : payload();
-    for (const uint64_t at : hits_) {
+    const std::vector<uint64_t> offsets =
+        candidatesIn(Bytes(block.bytes).subspan(window.begin, window.size()), window.begin);
+    const uint32_t index = offsets.empty() ? 0 : payload();
+    for (const uint64_t at : offsets) {
         const auto value = load<uint64_t>(&block.bytes[at]);
         const auto lowAt = static_cast<int32_t>(at - offset + skipped);
         block.sites.push_back(
@@ -159,18 +166,16 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
 }
 
 void DeviceModel::findJoined(const ResourceFacts& target, Range starts, CallRef call) {
-    heap.forEachPart(
-        target, {alignUp(starts.begin, 4), starts.end + 7},
-        [&](ModelledMemory& memory, Range part, uint64_t shift) {
-            hits_.clear();
-            scanForPointers({memory.bytes() + part.begin + shift, part.size()}, everUsed_, part.begin, hits_);
-            for (const uint64_t offset : hits_) {
-                const auto value = load<uint64_t>(memory.bytes() + offset + shift);
-                const CandidateId id =
-                    candidates.addInBuffer({call.number, CapturedAddress{value}, target.id, offset}, call.name);
-                memory.put({offset + shift, value, id, call.number});
-            }
-        });
+    heap.forEachPart(target, {alignUp(starts.begin, 4), starts.end + 7},
+                     [&](ModelledMemory& memory, Range part, uint64_t shift) {
+                         for (const uint64_t offset :
+                              candidatesIn({memory.bytes() + part.begin + shift, part.size()}, part.begin)) {
+                             const auto value = load<uint64_t>(memory.bytes() + offset + shift);
+                             const CandidateId id = candidates.addInBuffer(
+                                 {call.number, CapturedAddress{value}, target.id, offset}, call.name);
+                             memory.put({offset + shift, value, id, call.number});
+                         }
+                     });
 }
 
 void DeviceModel::findJoinedAtEdges(const ResourceFacts& target, Range written, CallRef call) {

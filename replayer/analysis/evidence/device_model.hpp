@@ -3,6 +3,7 @@
 
 #include "replayer/analysis/evidence/live_buffers.hpp"
 #include "replayer/analysis/evidence/modelled_memory.hpp"
+#include "replayer/analysis/evidence/pointer_scan.hpp"
 
 namespace bda::replay {
 
@@ -48,7 +49,7 @@ public:
 
     /// The 8 bytes at an address, as the host and transfers left them; 0 if it is in no buffer.
     uint64_t read(uint64_t address);
-    [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.find(value) != RangeTable::none; }
+    [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.isAddress(value); }
 
     const Survey& survey;
     const DeviceFacts& facts;
@@ -65,6 +66,8 @@ public:
     uint64_t sweeps = 0;
 
 private:
+    /// The offsets of the candidates among some bytes, with `base` added.
+    std::vector<uint64_t> candidatesIn(Bytes bytes, uint64_t base);
     /// For the candidates of the last record, which the device may have written.
     void noteReadBacks(const ModelledMemory& memory);
     /// Replaces bytes of a buffer, with the sites and stores among them, whose offsets count from
@@ -78,8 +81,8 @@ private:
     void findJoined(const ResourceFacts& target, Range starts, CallRef call);
     void findJoinedAtEdges(const ResourceFacts& target, Range written, CallRef call);
 
-    RangeTable everUsed_;
-    std::vector<uint64_t> hits_;
+    PointerScanner everUsed_;
+    PointerRows hits_;
     std::vector<Range> runs_;
     std::unordered_map<ObjectId, uint64_t> fetchedAt_;  // the version, by buffer
 };

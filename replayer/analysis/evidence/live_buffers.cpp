@@ -5,14 +5,12 @@ namespace bda::replay {
 void LiveBuffers::add(const ResourceFacts& buffer, ReplayAddress address) {
     entries_[{raw(buffer.address), buffer.id}] = {&buffer, raw(address) - raw(buffer.address)};
     longest_ = std::max(longest_, buffer.length);
-    table_.reset();
-    searchSteps_ = 0;
+    dropTable();
 }
 
 void LiveBuffers::remove(const ResourceFacts& buffer) {
     entries_.erase({raw(buffer.address), buffer.id});
-    table_.reset();
-    searchSteps_ = 0;
+    dropTable();
 }
 
 std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces() const {
@@ -27,30 +25,30 @@ std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces() c
     return pieces;
 }
 
+void LiveBuffers::dropTable() {
+    table_.reset();
+    met_.reset();
+    shifts_.reset();
+    searchSteps_ = 0;
+}
+
+void LiveBuffers::keep(std::optional<RangeCache>& cache, uint64_t address, uint64_t note) {
+    const uint32_t index = table_ ? table_->find(address) : RangeTable::none;
+    if (index == RangeTable::none) return;
+    if (!cache) cache.emplace(*table_);
+    cache->keep(address, (*table_)[index], note);
+}
+
 size_t LiveBuffers::leadingMet(uint64_t sweep, Bytes addresses, uint64_t back) const {
-    if (!table_) return 0;
-    const RangeTable::Guesser table = table_->guesser();
-    size_t at = 0;
-    for (; at < addresses.size(); at += 8) {
-        const uint64_t address = load<uint64_t>(&addresses[at]) - back;
-        const size_t index = table.guess(address);
-        if (!table.holds(index, address) || owners_[index].sweep != sweep) break;
-    }
-    return at;
+    return met_ ? met_->leading(addresses, back, [=](size_t, uint64_t last) { return last == sweep; }) : 0;
 }
 
 size_t LiveBuffers::translateLeading(MutableBytes addresses) const {
-    if (!table_) return 0;
-    const RangeTable::Guesser table = table_->guesser();
-    const Owner* owners = owners_.data();
-    size_t at = 0;
-    for (; at < addresses.size(); at += 8) {
-        const auto address = load<uint64_t>(&addresses[at]);
-        const size_t index = table.guess(address);
-        if (!table.holds(index, address)) break;
-        store(&addresses[at], address + owners[index].shift);
-    }
-    return at;
+    if (!shifts_) return 0;
+    return shifts_->leading(addresses, 0, [=](size_t at, uint64_t shift) {
+        store(&addresses[at], load<uint64_t>(&addresses[at]) + shift);
+        return true;
+    });
 }
 
 bool LiveBuffers::translateAll(MutableBytes addresses) {
@@ -58,8 +56,10 @@ bool LiveBuffers::translateAll(MutableBytes addresses) {
     for (size_t at = 0; at < addresses.size(); at += 8) {
         at += translateLeading(addresses.subspan(at));
         if (at == addresses.size()) break;
-        if (const std::optional<ReplayAddress> translated = translate(load<CapturedAddress>(&addresses[at]))) {
-            store(&addresses[at], *translated);
+        const auto address = load<uint64_t>(&addresses[at]);
+        if (const Entry* entry = find(address)) {
+            store(&addresses[at], address + entry->shift);
+            keep(shifts_, address, entry->shift);
         } else {
             foundAll = false;
         }
@@ -82,7 +82,7 @@ const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
         owners_.clear();
         for (const auto& [range, owner] : pieces()) {
             ranges.push_back(range);
-            owners_.push_back({owner, owner->shift});
+            owners_.push_back(owner);
         }
         table_.emplace(std::move(ranges));
     }

@@ -1,7 +1,7 @@
 // The buffers that have an address at one moment of a trace, and which of them an address belongs to.
 #pragma once
 
-#include "replayer/analysis/evidence/pointer_scan.hpp"
+#include "replayer/analysis/evidence/range_table.hpp"
 #include "replayer/analysis/survey/survey.hpp"
 
 namespace bda::replay {
@@ -45,7 +45,7 @@ public:
             at += leadingMet(number, addresses.subspan(at), back);
             if (at == addresses.size()) break;
             const auto address = load<uint64_t>(&addresses[at]);
-            if (Owner* owner = ownerOf(address - back)) owner->sweep = number;
+            keep(met_, address - back, number);
             const Entry* entry = find(address, edge);
             if (entry != nullptr && std::exchange(entry->sweep, number) != number) visit(*entry->buffer);
         }
@@ -55,25 +55,16 @@ public:
     [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces() const;
 
 private:
-    /// Of one range of the table. It repeats what loops over many addresses need, as the entries lie scattered.
-    struct Owner {
-        const Entry* entry;
-        uint64_t shift;
-        uint64_t sweep = 0;
-    };
-
-    /// Null also while there is no table.
-    Owner* ownerOf(uint64_t address) {
-        const uint32_t index = table_ ? table_->find(address) : RangeTable::none;
-        return index != RangeTable::none ? &owners_[index] : nullptr;
-    }
     const Entry* holding(uint64_t address) {
         if (!table_) return search(address);
-        const Owner* owner = ownerOf(address);
-        return owner != nullptr ? owner->entry : nullptr;
+        const uint32_t index = table_->find(address);
+        return index != RangeTable::none ? owners_[index] : nullptr;
     }
     const Entry* search(uint64_t address);
-    // Both stop at the first address that takes more than one step, and return how many bytes they have done.
+    void dropTable();
+    /// Does nothing if there is no table, or `address` is in none of its ranges.
+    void keep(std::optional<RangeCache>& cache, uint64_t address, uint64_t note);
+    // Both stop at the first address that its cache lacks, and return how many bytes they have done.
     [[nodiscard]] size_t leadingMet(uint64_t sweep, Bytes addresses, uint64_t back) const;
     [[nodiscard]] size_t translateLeading(MutableBytes addresses) const;
 
@@ -81,7 +72,10 @@ private:
     uint64_t longest_ = 0;
     /// Built once searching has cost as much as building does.
     std::optional<RangeTable> table_;
-    std::vector<Owner> owners_;
+    std::vector<const Entry*> owners_;  // of its ranges
+    /// Their notes are the last sweep that has met a range, and its shift.
+    std::optional<RangeCache> met_;
+    std::optional<RangeCache> shifts_;
     size_t searchSteps_ = 0;
 };
 

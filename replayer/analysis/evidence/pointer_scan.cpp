@@ -1,8 +1,5 @@
 #include "replayer/analysis/evidence/pointer_scan.hpp"
 
-#include <array>
-#include <utility>
-
 #ifdef __x86_64__
 #include <immintrin.h>
 #endif
@@ -10,93 +7,68 @@
 namespace bda::replay {
 namespace {
 
+bool startsInHull(const uint8_t* bytes, Range hull) {
+    return load<uint64_t>(bytes) - hull.begin < hull.size();
+}
+
 #ifdef __x86_64__
-/// Tests the eight values that start in each 32 bytes against the hull. Returns where it stopped.
-[[gnu::target("avx2")]] size_t scanAvx2(Bytes bytes, const RangeTable& table, uint64_t base,
-                                        std::vector<uint64_t>& offsets) {
+/// Tests the eight values that start in each 32 bytes. Returns the offset of the first that is in the hull, or
+/// where too few bytes are left.
+[[gnu::target("avx2")]] size_t skipAvx2(Bytes bytes, size_t at, Range hull) {
     // There is only a signed comparison, so both sides are moved by 2^63.
     constexpr uint64_t sign = uint64_t{1} << 63;
-    const __m256i first = _mm256_set1_epi64x(std::bit_cast<int64_t>(table.hull().begin ^ sign));
-    const __m256i size = _mm256_set1_epi64x(std::bit_cast<int64_t>(table.hull().size() ^ sign));
-    const RangeTable::Guesser guesser = table.guesser();
-    std::array<uint64_t, 256> found;  // NOLINT(*-member-init): filled before each use
-    size_t count = 0;
-    const auto handOver = [&] {
-        offsets.insert(offsets.end(), found.data(), found.data() + std::exchange(count, 0));
-    };
-    size_t at = 0;
+    const __m256i first = _mm256_set1_epi64x(std::bit_cast<int64_t>(hull.begin ^ sign));
+    const __m256i size = _mm256_set1_epi64x(std::bit_cast<int64_t>(hull.size() ^ sign));
     for (; at + 36 <= bytes.size(); at += 32) {
         const __m256i even = _mm256_cmpgt_epi64(
             size, _mm256_sub_epi64(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(&bytes[at])), first));
         const __m256i odd = _mm256_cmpgt_epi64(
             size,
             _mm256_sub_epi64(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(&bytes[at + 4])), first));
-        auto hits =
+        const auto hits =
             static_cast<uint32_t>(_mm256_movemask_ps(_mm256_castsi256_ps(_mm256_blend_epi32(even, odd, 0xaa))));
-        if (hits == 0) continue;
-        for (; hits != 0; hits &= hits - 1) {
-            const size_t offset = at + 4 * static_cast<size_t>(std::countr_zero(hits));
-            const auto value = load<uint64_t>(&bytes[offset]);
-            if (guesser.holds(guesser.guess(value), value) || table.find(value) != RangeTable::none)
-                found[count++] = base + offset;
-        }
-        if (count + 8 > found.size()) handOver();
+        if (hits != 0) return at + 4 * static_cast<size_t>(std::countr_zero(hits));
     }
-    handOver();
     return at;
 }
 #endif
 
 }  // namespace
 
-RangeTable::RangeTable(std::vector<Range> ranges) : ranges_(std::move(ranges)) {
-    if (!ranges_.empty()) hull_ = {ranges_.front().begin, ranges_.back().end};
-    // With granules no larger than most distances between ranges, a value is in its granule's first range or
-    // the next. They are made larger where large ranges would need too many hints.
-    std::vector<uint64_t> distances{hull_.size()};
-    for (size_t i = 1; i < ranges_.size(); ++i) distances.push_back(ranges_[i].end - ranges_[i - 1].end);
-    const auto small = distances.begin() + static_cast<ptrdiff_t>(distances.size() / 32);
-    std::ranges::nth_element(distances, small);
-    shift_ = static_cast<unsigned>(std::bit_width(*small | 1)) - 1;
-    uint64_t covered = 0;
-    for (const Range& range : ranges_) covered += range.size();
-    while (covered >> shift_ > 16 * ranges_.size()) ++shift_;
-
-    // Two granules that share a hint cost a search each time, so there are hints to spare.
-    hints_.resize(
-        std::bit_ceil(std::min(hull_.size() >> shift_, 16 * ((covered >> shift_) + 2 * ranges_.size())) + 2));
-    mask_ = hints_.size() - 1;
-    for (size_t i = ranges_.size(); i-- > 0;) {
-        if (ranges_[i].empty()) continue;
-        const uint64_t first = ranges_[i].begin >> shift_;
-        const uint64_t count = ((ranges_[i].end - 1) >> shift_) - first + 1;
-        for (uint64_t granule = first; granule != first + count; ++granule)
-            hints_[granule & mask_] = static_cast<uint32_t>(i);
-    }
-    ranges_.insert(ranges_.end(), 2, {UINT64_MAX, UINT64_MAX});
-}
-
-uint32_t RangeTable::search(uint64_t value, uint32_t hint) const {
-    constexpr size_t fewSteps = 8;
-    for (size_t i = hint; i < std::min(hint + fewSteps, ranges_.size()) && ranges_[i].begin <= value; ++i) {
-        if (value < ranges_[i].end) return static_cast<uint32_t>(i);
-    }
-    const auto next = std::ranges::upper_bound(ranges_, value, {}, &Range::end);
-    return next != ranges_.end() && next->begin <= value ? static_cast<uint32_t>(next - ranges_.begin()) : none;
-}
-
-void scanForPointers(Bytes bytes, const RangeTable& table, uint64_t base, std::vector<uint64_t>& offsets,
-                     [[maybe_unused]] ScanPath path) {
-    size_t at = 0;
+PointerScanner::PointerScanner(RangeTable table, [[maybe_unused]] ScanPath path) : table_(std::move(table)) {
 #ifdef __x86_64__
-    if (path == ScanPath::Fastest && bytes.size() >= 36 && __builtin_cpu_supports("avx2"))
-        at = scanAvx2(bytes, table, base, offsets);
+    vectorised_ = path == ScanPath::Fastest && __builtin_cpu_supports("avx2");
 #endif
-    const Range hull = table.hull();
-    for (; at + 8 <= bytes.size(); at += 4) {
-        const auto value = load<uint64_t>(&bytes[at]);
-        if (value - hull.begin < hull.size() && table.find(value) != RangeTable::none)
-            offsets.push_back(base + at);
+}
+
+size_t PointerScanner::leadingRow(Bytes bytes) {
+    const auto first = load<uint64_t>(bytes.data());
+    const uint32_t index = table_.find(first);
+    if (index == RangeTable::none) return 0;
+    cache_.keep(first, table_[index]);
+    // The value that starts in the middle of each, and so 4 bytes before the next, must be none.
+    return 8 + cache_.leading(bytes.subspan(8), 0,
+                              [middles = &bytes[4], hull = table_.hull()](size_t at, uint64_t) {
+                                  return !startsInHull(middles + at, hull);
+                              });
+}
+
+void PointerScanner::scan(Bytes bytes, uint64_t base, PointerRows& rows) {
+    const Range hull = table_.hull();
+    for (size_t at = 0; at + 8 <= bytes.size();) {
+        if (!startsInHull(&bytes[at], hull)) {
+            at += 4;
+#ifdef __x86_64__
+            if (vectorised_) at = skipAvx2(bytes, at, hull);
+#endif
+            continue;
+        }
+        const size_t length = leadingRow(bytes.subspan(at));
+        if (length != 0) {
+            if (rows.empty() || rows.back().end != base + at) rows.push_back({base + at, 0});
+            rows.back().end = base + at + length;
+        }
+        at += length != 0 ? length - 4 : 4;
     }
 }
 
