@@ -149,6 +149,25 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
     }
 }
 
+TEST(SiteIds, AgreeWithAPlainArray) {
+    std::mt19937 random(3);
+    std::vector<CandidateId> model(700);
+    SiteIds ids(model.size());
+    for (CandidateId next = 1; next < 50000;) {
+        const uint64_t word = random() % model.size();
+        const uint64_t count = random() % 3 == 0 ? 1 : 1 + random() % ((model.size() - word + 1) / 2);
+        count == 1 ? ids.set(word, next) : ids.setRow(word, next, count);
+        for (uint64_t i = 0; i < count; ++i) model[word + 2 * i] = next++;
+        for (uint64_t at = 0; at < model.size(); ++at) ASSERT_EQ(ids[at], model[at]) << at;
+
+        const uint64_t from = random() % model.size();
+        const uint64_t most = 1 + random() % ((model.size() - from + 1) / 2);
+        uint64_t length = 1;
+        while (length < most && model[from + 2 * length] == model[from] + length) ++length;
+        ASSERT_EQ(ids.leading(from, most), (Range{0, length}.shifted(model[from])));
+    }
+}
+
 TEST(UnknownAddresses, AreThoseOfACommandThatNothingFollows) {
     DecodedCall call{Command::vkCmdCopyMemoryIndirectNV, "vkCmdCopyMemoryIndirectNV"};
     auto* arguments = call.arena.make<args::vkCmdCopyMemoryIndirectNV>();

@@ -10,8 +10,13 @@ bool StoredValue::join(const StoredValue& other) {
     return before != std::tuple(candidates.size(), computed, inexact);
 }
 
-ModelledMemory::ModelledMemory(const AllocationFacts& allocation)
-    : size_(allocation.size), bytes_(size_ + 8), starts_(size_ / 4 + 2), ids_(size_ + 4) {
+ModelledMemory::ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain)
+    : allocation_(allocation),
+      notPlain_(notPlain),
+      size_(allocation.size),
+      bytes_(size_ + 8),
+      starts_(size_ / 4 + 2),
+      ids_(size_ / 4 + 1) {
     for (const ResourceFacts* resource : allocation.resources) {
         allowUsage(resource->bytes(),
                    resource->isImage ? uint64_t{VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT} : resource->usage);
@@ -45,11 +50,12 @@ void ModelledMemory::write(uint64_t offset, Bytes bytes) {
 }
 
 unsigned ModelledMemory::put(const Site& site) {
+    if (held_.empty()) notPlain_.insert(&allocation_);
     held_ = {held_.empty() ? site.offset : std::min(held_.begin, site.offset),
              std::max(held_.end, site.offset + 8)};
     starts_.set(site.offset / 4);
     watches.changed({site.offset, site.offset + 4});
-    ids_.data<CandidateId>()[site.offset / 4] = site.id;
+    ids_.set(site.offset / 4, site.id);
     if (site.frozenAt != 0 && !holdsCopies()) frozenAt_ = LazyZeroes(size_ + 4);
     if (holdsCopies())
         frozenAt_.data<uint32_t>()[site.offset / 4] =
@@ -71,21 +77,13 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
     held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
     watches.changed({offset, offset + uint64_t{count} * 8 - 4});
     starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
-    ids_.expectFilled({offset, offset + uint64_t{count} * 8});
-    CandidateId* ids = ids_.data<CandidateId>() + offset / 4;
-    for (uint32_t i = 0; i < count; ++i) ids[size_t{2} * i] = first + i;
+    ids_.setRow(offset / 4, first, count);
     for (size_t i = 0; holdsCopies() && i < count; ++i) frozenAt_.data<uint32_t>()[offset / 4 + 2 * i] = 0;
-}
-
-Range ModelledMemory::leadingIds(Range row) const {
-    const CandidateId* ids = ids_.data<CandidateId>() + row.begin / 4;
-    uint64_t count = 1;
-    while (count < row.size() / 8 && ids[2 * count] == ids[0] + count) ++count;
-    return {ids[0], ids[0] + count};
 }
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {
     constexpr size_t mostStores = 256;
+    if (stores.empty()) notPlain_.insert(&allocation_);
     const auto tell = [&](bool changed, const Offsets& words) {
         if (changed) watches.changed(bytesOfWords(words));
         return changed;

@@ -2,9 +2,12 @@
 // candidates among them, and the places that shaders have written.
 #pragma once
 
+#include <unordered_set>
+
 #include "common/bitmap.hpp"
 #include "common/interval_map.hpp"
 #include "replayer/analysis/evidence/candidates.hpp"
+#include "replayer/analysis/evidence/site_ids.hpp"
 #include "replayer/analysis/evidence/watches.hpp"
 #include "replayer/analysis/spirv/offsets.hpp"
 
@@ -41,9 +44,12 @@ struct StoredWords {
     bool lasting = false;  // it may be written again at any time
 };
 
+using AllocationSet = std::unordered_set<const AllocationFacts*>;
+
 class ModelledMemory {
 public:
-    explicit ModelledMemory(const AllocationFacts& allocation);
+    /// It enters itself in `notPlain` with its first candidate or store.
+    ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain);
 
     [[nodiscard]] uint8_t* bytes() const { return bytes_.data(); }
     [[nodiscard]] uint64_t size() const { return size_; }
@@ -88,11 +94,11 @@ public:
     }
 
     [[nodiscard]] Site siteAt(uint64_t offset) const {
-        return {offset, load<uint64_t>(bytes() + offset), ids_.data<CandidateId>()[offset / 4],
+        return {offset, load<uint64_t>(bytes() + offset), ids_[offset / 4],
                 holdsCopies() ? frozenAt_.data<uint32_t>()[offset / 4] : 0};
     }
     /// The ids of the longest front of a row in which they count up.
-    [[nodiscard]] Range leadingIds(Range row) const;
+    [[nodiscard]] Range leadingIds(Range row) const { return ids_.leading(row.begin / 4, row.size() / 8); }
     /// False if no site has ever had a `frozenAt`.
     [[nodiscard]] bool holdsCopies() const { return frozenAt_.data() != nullptr; }
 
@@ -104,12 +110,13 @@ public:
     Watches watches;
 
 private:
+    const AllocationFacts& allocation_;
+    AllocationSet& notPlain_;
     uint64_t size_;
     LazyZeroes bytes_;
     Bitmap starts_;
-    // Both by word. The second saturates.
-    LazyZeroes ids_;
-    LazyZeroes frozenAt_;
+    SiteIds ids_;
+    LazyZeroes frozenAt_;             // by word; it saturates
     Range held_;                      // around all candidates so far
     std::array<RangeSet, 3> usages_;  // addressable, readable, fetchable
     /// The last answer of put(), and where else it holds.
@@ -128,7 +135,11 @@ public:
     explicit ModelledHeap(const Survey& survey) : survey_(survey) {}
 
     ModelledMemory& memory(const AllocationFacts& allocation) {
-        return memories_.try_emplace(allocation.id, allocation).first->second;
+        return memories_.try_emplace(allocation.id, allocation, notPlain_).first->second;
+    }
+    /// Whether its memory has never held a candidate or a store, so that reading it shows nothing.
+    [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
+        return buffer.allocation != nullptr && !notPlain_.contains(buffer.allocation);
     }
     void free(ObjectId allocation) { memories_.erase(allocation); }
     void bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind);
@@ -166,6 +177,7 @@ private:
     };
 
     const Survey& survey_;
+    AllocationSet notPlain_;
     std::unordered_map<ObjectId, ModelledMemory> memories_;
     std::unordered_map<ObjectId, IntervalMap<SparsePiece>> sparse_;
 };

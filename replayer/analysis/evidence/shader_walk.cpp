@@ -197,6 +197,10 @@ private:
     }
 
     void visit(const Target& target) {
+        // As most of what a table of pointers leads to. A long array must watch such memory all the same.
+        if (target.array == nullptr && target.source->writes.empty() &&
+            model_.heap.isPlain(*target.view.buffer))
+            return;
         VisitedTargets& visited = target.array != nullptr ? target.array->visited : visited_;
         if (!target.element && !visited
                                     .emplace(target.source, target.view.buffer, target.start.anchor,
