@@ -6,40 +6,58 @@ namespace bda {
 namespace {
 
 constexpr size_t width = 8;
-constexpr size_t tileWords = 1024;
+constexpr size_t tileWords = 16;
 
-/// The planes of a few words. Its fixed shape lets the compiler vectorise the loops over it.
-using Tile = std::array<std::array<uint8_t, tileWords>, width>;
+/// 16 words, or 16 bytes of each plane.
+using Row [[gnu::vector_size(tileWords)]] = uint8_t;
+using Tile = std::array<Row, width>;
+
+/// Interleaves the halves of a tile, as one does with cards. Each time turns the 7 bits of a byte's place left
+/// by one: four times lead from words to planes, and three more back again.
+template <int Times>
+[[gnu::always_inline]] inline Tile riffled(const Tile& tile) {
+    Tile next;
+    for (size_t i = 0; i < width / 2; ++i) {
+        const Row left = tile[i];
+        const Row right = tile[i + width / 2];
+        next[2 * i] =
+            __builtin_shufflevector(left, right, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+        next[2 * i + 1] =
+            __builtin_shufflevector(left, right, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
+    }
+    if constexpr (Times > 1) return riffled<Times - 1>(next);
+    return next;
+}
+
+/// The distances are those between the rows of a tile.
+template <int Times>
+[[gnu::always_inline]] inline void moveTile(const uint8_t* from, size_t fromDistance, uint8_t* to,
+                                            size_t toDistance) {
+    Tile tile;
+    for (size_t row = 0; row < width; ++row) tile[row] = load<Row>(from + row * fromDistance);
+    tile = riffled<Times>(tile);
+    for (size_t row = 0; row < width; ++row) store(to + row * toDistance, tile[row]);
+}
 
 }  // namespace
 
 void splitIntoPlanes(Bytes bytes, MutableBytes planes) {
     const size_t words = bytes.size() / width;
-    Tile tile;
-    for (size_t first = 0; first < words; first += tileWords) {
-        const size_t count = std::min(tileWords, words - first);
-        const uint8_t* in = &bytes[first * width];
-        for (size_t i = 0; i < count; ++i) {
-            for (size_t plane = 0; plane < width; ++plane) tile[plane][i] = in[i * width + plane];
-        }
-        for (size_t plane = 0; plane < width; ++plane)
-            std::memcpy(&planes[plane * words + first], tile[plane].data(), count);
-    }
+    const size_t tiled = alignDown(words, tileWords);
+    for (size_t word = 0; word < tiled; word += tileWords)
+        moveTile<4>(&bytes[word * width], sizeof(Row), &planes[word], words);
+    for (size_t at = tiled * width; at < words * width; ++at)
+        planes[at % width * words + at / width] = bytes[at];
     std::ranges::copy(bytes.subspan(words * width), planes.data() + words * width);
 }
 
 void joinPlanes(Bytes planes, MutableBytes bytes) {
     const size_t words = bytes.size() / width;
-    Tile tile;
-    for (size_t first = 0; first < words; first += tileWords) {
-        const size_t count = std::min(tileWords, words - first);
-        for (size_t plane = 0; plane < width; ++plane)
-            std::memcpy(tile[plane].data(), &planes[plane * words + first], count);
-        uint8_t* out = &bytes[first * width];
-        for (size_t i = 0; i < count; ++i) {
-            for (size_t plane = 0; plane < width; ++plane) out[i * width + plane] = tile[plane][i];
-        }
-    }
+    const size_t tiled = alignDown(words, tileWords);
+    for (size_t word = 0; word < tiled; word += tileWords)
+        moveTile<3>(&planes[word], words, &bytes[word * width], sizeof(Row));
+    for (size_t at = tiled * width; at < words * width; ++at)
+        bytes[at] = planes[at % width * words + at / width];
     std::ranges::copy(planes.subspan(words * width), bytes.data() + words * width);
 }
 
