@@ -96,49 +96,49 @@ void handle(Call& call, const char* name) {
         attempt<explainLoss>(call, name);
 }
 
-/// What a vkCmd* call needs besides being recorded.
+/// The short way for a vkCmd* call.
 struct Route {
-    bool unhooked = false;
-    bool unhookedWithChecker = false;
+    StraightRecorder record = nullptr;  // null if there is none
     Followers::Entry follower = nullptr;
     decltype(CommandInfo::invoke) invoke = nullptr;
+    bool openWithChecker = false;
 };
 
-using Routes = std::array<Route, commandCount>;
-
-Routes findRoutes() {
-    Routes routes;
-    for (size_t i = 0; i < commandCount; ++i) {
-        const auto command = static_cast<Command>(i);
+/// Indexed as `schema.names`.
+std::vector<Route> findRoutes() {
+    std::vector<Route> routes(schema.names.size());
+    for (size_t name = 0; name < routes.size(); ++name) {
+        const Command command = schema.names[name].command;
         const CommandInfo& info = infoOf(command);
         if (info.role != Role::Recording || info.arguments.hiddenExtension != nullptr ||
             hooks().find(command) != nullptr)
             continue;
-        routes[i] = {true, !Checker::follows(command) && !snapshot::StructureState::readsInputs(command),
-                     followerOf(command), info.invoke};
+        routes[name] = {straightRecorderOf(command), followerOf(command), info.invoke,
+                        !Checker::follows(command) && !snapshot::StructureState::readsInputs(command)};
     }
     return routes;
 }
 
-// Set with the first instance, so that the short way needs no guard.
-constinit std::atomic<const Routes*> knownRoutes = nullptr;
+// Set with the first instance, so that the short way needs no guard. Never freed.
+constinit std::atomic<const Route*> knownRoutes = nullptr;
 
 /// False if nothing has been done.
 bool takeShortWay(uint32_t name, void* arguments, Shield& shield) {
-    const Routes* routes = knownRoutes.load(std::memory_order_acquire);
-    if (routes == nullptr) return false;
-    const Route& route = (*routes)[static_cast<size_t>(schema.names[name].command)];
-    if (!route.unhooked || shield.holdsLock()) return false;
-    auto* device = static_cast<Device*>(findDispatcher(dispatchKey(load<const void*>(arguments))));
-    if (device == nullptr || device->session.inherited || (device->checker && !route.unhookedWithChecker))
-        return false;
+    const Route* routes = knownRoutes.load(std::memory_order_acquire);
+    if (routes == nullptr || routes[name].record == nullptr || shield.holdsLock()) return false;
+    const Route& route = routes[name];
+    const Recording* recording = Recording::of(load<VkCommandBuffer>(arguments));
+    if (recording == nullptr) return false;
+    // A callback of the program's may record elsewhere while this call is in the driver.
+    Device* device = recording->device;
+    const Object& commands = *recording->commands;
+    if (recording->session->inherited || (device->checker && !route.openWithChecker)) return false;
     const PFN_vkVoidFunction next = device->nextByName[name];
-    const Object* commands = next != nullptr ? recordStraight(name, arguments, *device) : nullptr;
-    if (commands == nullptr) return false;
+    if (next == nullptr || !route.record(callTag(name), arguments, *recording)) return false;
     shield.openFor([&] { route.invoke(next, arguments); });
     if (route.follower == nullptr) return true;
     Call call(name, arguments, device, device->session, shield);
-    call.markDone(*commands);
+    call.markDone(commands);
     try {
         route.follower(call, arguments);
     } catch (const std::exception& error) {
@@ -154,8 +154,8 @@ bool takeShortWay(uint32_t name, void* arguments, Shield& shield) {
     if (createsInstance) {
         static_cast<args::vkCreateInstance*>(arguments)->result = VK_ERROR_OUT_OF_HOST_MEMORY;
         shield.raiseForCall();
-        static const Routes routes = findRoutes();
-        knownRoutes = &routes;
+        static const auto* const routes = new std::vector<Route>(findRoutes());
+        knownRoutes = routes->data();
     } else {
         owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
         if (owner == nullptr) return;  // destroying a null instance or device
@@ -174,10 +174,12 @@ void intercept(uint32_t name, void* arguments) {
     Shield& shield = Shield::ofThread();
     const Shield::Visit visit(shield);
     try {
-        if (!takeShortWay(name, arguments, shield)) takeGeneralWay(name, arguments, shield);
+        if (takeShortWay(name, arguments, shield)) return;
+        takeGeneralWay(name, arguments, shield);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // There was not even the memory to start a session, or to say that recording has stopped.
     }
+    Recording::forgetAllAfter(schema.names[name].command);
 }
 
 }  // namespace bda::capture

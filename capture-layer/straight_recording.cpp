@@ -6,14 +6,13 @@ namespace bda::capture {
 namespace {
 
 struct KnownObjects {
-    const ObjectRegistry& objects;
-    uint32_t device;
-    uint64_t commands;
-    ObjectId commandsId;
+    const Recording& recording;
 
     [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t handle) const {
-        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == commands) return commandsId;
-        const Object* object = objects.find(ObjectRegistry::keyOf(device, type, handle));
+        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == raw(recording.handle))
+            return recording.commands->id;
+        const Object* object = recording.session->objects.find(
+            ObjectRegistry::keyOf(recording.device->deviceNumber, type, handle));
         if (object == nullptr) return ObjectId::Null;
         // The general way notes that a command may write an image that the host can see.
         const bool mayWrite = type == VK_OBJECT_TYPE_IMAGE && object->state &&
@@ -22,25 +21,37 @@ struct KnownObjects {
     }
 };
 
-constexpr auto encoders = straight::tableOf<size_t (*)(const void*, MutableBytes, const KnownObjects&)>(
-    []<class Args>() { return &straight::Encoder<KnownObjects>::encode<Args>; });
+template <class Args>
+[[gnu::flatten]] bool recordAs(Tag tag, const void* arguments, const Recording& recording) {
+    return recording.stream->appendInPlace(tag, [&](MutableBytes room) {
+        return straight::Encoder<KnownObjects>::encode<Args>(arguments, room, {recording});
+    }) != 0;
+}
+
+constexpr auto recorders = straight::tableOf<StraightRecorder>([]<class Args>() { return &recordAs<Args>; });
 
 }  // namespace
 
-const Object* recordStraight(uint32_t name, const void* arguments, const Device& device) {
-    const auto encode = encoders[static_cast<size_t>(schema.names[name].command)];
-    if (encode == nullptr) return nullptr;
-    const ObjectRegistry& objects = device.session.objects;
-    const auto handle = load<uint64_t>(arguments);
-    const Object* commands =
-        objects.find(ObjectRegistry::keyOf(device.deviceNumber, VK_OBJECT_TYPE_COMMAND_BUFFER, handle));
-    if (commands == nullptr || !commands->state) return nullptr;
-    const KnownObjects known{objects, device.deviceNumber, handle, commands->id};
-    const size_t size = static_cast<CommandBufferState*>(commands->state.get())
-                            ->stream.appendInPlace(callTag(name), [&](MutableBytes room) {
-                                return encode(arguments, room, known);
-                            });
-    return size != 0 ? commands : nullptr;
+bool Recording::lookUp(VkCommandBuffer wanted) {
+    const uint64_t now = currentEra.load(std::memory_order_relaxed);
+    auto* owner = static_cast<Device*>(findDispatcher(dispatchKey(wanted)));
+    if (owner == nullptr) return false;
+    const Object* found = owner->session.objects.find(
+        ObjectRegistry::keyOf(owner->deviceNumber, VK_OBJECT_TYPE_COMMAND_BUFFER, raw(wanted)));
+    if (found == nullptr || !found->state) return false;
+    *this = {wanted,          now,   owner,
+             &owner->session, found, &static_cast<CommandBufferState*>(found->state.get())->stream};
+    return true;
+}
+
+void Recording::forgetAllAfter(Command command) {
+    if (command == Command::vkAllocateCommandBuffers || command == Command::vkFreeCommandBuffers ||
+        command == Command::vkDestroyCommandPool || command == Command::vkDestroyDevice)
+        currentEra.fetch_add(1, std::memory_order_relaxed);
+}
+
+StraightRecorder straightRecorderOf(Command command) {
+    return recorders[static_cast<size_t>(command)];
 }
 
 }  // namespace bda::capture

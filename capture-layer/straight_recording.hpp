@@ -5,7 +5,42 @@
 
 namespace bda::capture {
 
-/// The object of the call's command buffer; or null, with nothing recorded, if the call needs the general way.
-const Object* recordStraight(uint32_t name, const void* arguments, const Device& device);
+/// What it takes to record into one command buffer. A thread mostly makes many calls on the same one in a row,
+/// and so looks this up once.
+struct Recording {
+    /// Null if the command buffer is not known. It lasts until the thread's next use of this.
+    static const Recording* of(VkCommandBuffer handle) {
+        constinit thread_local Recording last;
+        // Or the compiler would ask the dynamic linker for the address again at each use.
+        Recording* own = &last;
+        asm("" : "+r"(own));
+        return (own->handle == handle && own->era == currentEra.load(std::memory_order_relaxed)) ||
+                       own->lookUp(handle)
+                   ? own
+                   : nullptr;
+    }
+
+    /// After each call: has all threads look again if a handle may now stand for another command buffer, or
+    /// none.
+    static void forgetAllAfter(Command command);
+
+    VkCommandBuffer handle = VK_NULL_HANDLE;
+    uint64_t era = 0;
+    Device* device = nullptr;
+    Session* session = nullptr;
+    const Object* commands = nullptr;
+    CommandStream* stream = nullptr;
+
+private:
+    bool lookUp(VkCommandBuffer wanted);
+
+    /// Whoever gets a handle from another thread is ordered after the change that came with it.
+    static inline constinit std::atomic<uint64_t> currentEra = 1;
+};
+
+/// False, with nothing recorded, if the call needs the general way.
+using StraightRecorder = bool (*)(Tag tag, const void* arguments, const Recording& recording);
+/// Null if the command always does.
+StraightRecorder straightRecorderOf(Command command);
 
 }  // namespace bda::capture
