@@ -89,8 +89,6 @@ uint8_t* Ring::data() const {
 bool Ring::write(Bytes bytes) {
     Control& shared = control();
     uint64_t written = shared.written.load(std::memory_order_relaxed);
-    // A trace that has come so far is likely to use all of the ring. The first region has the semaphores.
-    if (written < wakeEvery && written + bytes.size() >= wakeEvery) commitSharedRegions({data(), capacity});
     while (!bytes.empty()) {
         const size_t room = capacity - (written - shared.read.load(std::memory_order_acquire));
         if (room == 0) {
@@ -137,6 +135,8 @@ void Ring::startReading() {
     pthread_mutex_lock(&control().readerLife);
     control().reader = Control::Reader::Reading;
     wake(control().writerWake);
+    // Here the program need not wait for it. The first region is left out, as it has the semaphores.
+    commitSharedRegions({data(), capacity});
 }
 
 void Ring::stopReading() {
