@@ -156,7 +156,8 @@ uint64_t mergeEight(uint64_t now, uint8_t* twin, uint8_t* view) {
 void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
     // Dense changes would otherwise be joined one by one.
     findRunsWith(left, right, bridge, runs, [&](uint64_t mask) {
-        if (bridge < 8) return mask;
+        const bool isOneRun = (mask & (mask + (mask & -mask))) == 0;
+        if (isOneRun || bridge < 8) return mask;
         const bool dense = wordsOf(mask) == UINT64_MAX || !hasInnerGapOver8(mask);
         return dense ? spanOf(mask) : mask;
     });
