@@ -170,6 +170,14 @@ public:
 private:
     /// The value and its length, which is 0 if the bytes end first.
     [[gnu::noinline]] static std::pair<uint64_t, size_t> longVarint(Bytes bytes) {
+        const uint64_t lastBytes = bytes.size() >= 8 ? ~load<uint64_t>(bytes.data()) & 0x8080808080808080 : 0;
+        if (lastBytes != 0) {
+            // Closes the gaps between the groups of 7 bits: in pairs, then in fours, then in all eight.
+            uint64_t bits = load<uint64_t>(bytes.data()) & (lastBytes ^ (lastBytes - 1));
+            bits = (bits & 0x007f007f007f007f) | (bits & 0x7f007f007f007f00) >> 1;
+            bits = (bits & 0x00003fff00003fff) | (bits & 0x3fff00003fff0000) >> 2;
+            return {(bits & 0x0fffffff) | bits >> 32 << 28, std::countr_zero(lastBytes) / 8 + 1};
+        }
         uint64_t value = 0;
         for (size_t i = 0; i < bytes.size(); ++i) {
             if (i == 9 && bytes[i] > 1) failDamaged("a number has more than 64 bits");

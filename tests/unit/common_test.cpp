@@ -138,6 +138,12 @@ TEST(Varint, KeepsEveryWidthAndRefusesMore) {
         EXPECT_EQ(ByteReader(out.bytes()).varint(), UINT64_MAX >> bits);
         EXPECT_THROW(ByteReader(out.bytes().first(out.size() - 1)).varint(), Failure);
     }
+    // With more bytes behind it, a number is read in one piece.
+    ByteWriter row;
+    for (unsigned bits = 0; bits < 64; ++bits) row.varint(0xd3b5'96e7'a1c8'f24b >> bits);
+    row.varint(UINT64_MAX);
+    ByteReader in(row.bytes());
+    for (unsigned bits = 0; bits < 64; ++bits) EXPECT_EQ(in.varint(), 0xd3b5'96e7'a1c8'f24b >> bits);
     const std::vector<uint8_t> endless(11, 0xff);
     EXPECT_THROW(ByteReader(endless).varint(), Failure);
 }
