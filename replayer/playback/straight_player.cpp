@@ -24,7 +24,7 @@ void StraightPlayer::Target::takeAddress(void* where) const {
 namespace {
 
 template <class Args>
-bool playAs(Bytes payload, StraightPlayer::Target& target, PFN_vkVoidFunction driver) {
+[[gnu::flatten]] bool playAs(Bytes payload, StraightPlayer::Target& target, PFN_vkVoidFunction driver) {
     Args arguments{};
     target.used = 0;
     if (!straight::Decoder<StraightPlayer::Target>::decode(payload, arguments, target) ||

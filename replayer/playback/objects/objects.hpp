@@ -33,7 +33,7 @@ struct Object {
 class Objects {
 public:
     /// Null unless it is alive.
-    [[nodiscard]] Object* find(ObjectId id) const {
+    [[nodiscard, gnu::always_inline]] Object* find(ObjectId id) const {
         const uint64_t page = raw(id) / pageLength;
         Object* object =
             page < pages_.size() && pages_[page] ? &pages_[page]->objects[raw(id) % pageLength] : nullptr;
