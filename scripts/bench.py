@@ -27,6 +27,8 @@ WITH_ADDRESSES = {"pointers", "chase", "bdademo"}
 # These run on the fake GPU as well, whose mapped memory is uncached and has opaque addresses.
 MAPPING_MUCH = ["game", "game-light", "game-pointers", "weights", "scatter", "stream"]
 FAKE_GPU = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": "types"}
+# As bdareplay has it. With fast bins, lavapipe's speed depends on how its small blocks happen to get shuffled.
+NO_FAST_BINS = {"GLIBC_TUNABLES": "glibc.malloc.mxfast=0"}
 PEER = {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct", "GFXRECON_CAPTURE_FILE_TIMESTAMP": "false"}
 
 
@@ -82,12 +84,18 @@ def workload(name: str, rounds: int) -> None:
     ]
     measure(name, rows, rounds)
     if name in MAPPING_MUCH:
-        rows = [
-            Row("alone", program, "", FAKE_GPU),
-            Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda", FAKE_GPU),
-            Row("replay", ["bdareplay", "auto.bda"], "", FAKE_GPU),
-        ]
-        measure(f"{name}, on the fake GPU", rows, rounds)
+        measure_under(f"{name}, on the fake GPU", program, FAKE_GPU, rounds)
+    if name == "calls":
+        measure_under(f"{name}, without glibc's fast bins", program, NO_FAST_BINS, rounds)
+
+
+def measure_under(title: str, program: list[str], environment: dict[str, str], rounds: int) -> None:
+    rows = [
+        Row("alone", program, "", environment),
+        Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda", environment),
+        Row("replay", ["bdareplay", "auto.bda"], "", environment),
+    ]
+    measure(title, rows, rounds)
 
 
 def measure(name: str, rows: list[Row], rounds: int) -> None:
@@ -95,7 +103,7 @@ def measure(name: str, rows: list[Row], rounds: int) -> None:
     run_in_turn(rows, rounds)
     print(f"\n| {name} | Time | Of the first | Trace | Peak memory |\n|---|---|---|---|---|")
     for row in rows:
-        times = f"{row.median():.2f} s | {row.median() / rows[0].median():.2f}x" if row.seconds else "fails |"
+        times = f"{row.median():.3f} s | {row.median() / rows[0].median():.2f}x" if row.seconds else "fails |"
         size = f"{os.path.getsize(row.trace) / 1e6:.2f} MB" if os.path.exists(row.trace) else ""
         failed = f" ({row.failures} failed)" if row.failures and row.seconds else ""
         print(f"| {row.name}{failed} | {times} | {size} | {row.peak / 1024:.0f} MiB |")
