@@ -85,9 +85,9 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     countReportsIn(&watched.reports);
 #ifdef M_MXFAST
-    // With glibc's fast bins, a driver's many small blocks get more scattered with each frame, by as much as
-    // the replayer's own allocations happen to make them.
-    mallopt(M_MXFAST, 0);
+    // With glibc's fast bins, a driver's small blocks get scattered by chance, in a way that lasts for the
+    // process and moves its times by up to a third. Without them it is a little slower, but alike each time.
+    if (options.bench) mallopt(M_MXFAST, 0);
 #endif
     // Drivers and layers print too.
     if (supervision.json) dup2(STDERR_FILENO, STDOUT_FILENO);
