@@ -8,10 +8,10 @@ ReadAhead::~ReadAhead() {
         stopping_ = true;
     }
     changed_.notify_all();
-    thread_.join();
+    if (thread_.joinable()) thread_.join();
 }
 
-void ReadAhead::run(ChunkReader& chunks) {
+void ReadAhead::run() {
     constexpr size_t mostReady = 2;
     std::unique_lock lock(mutex_);
     while (!ended_) {
@@ -25,7 +25,7 @@ void ReadAhead::run(ChunkReader& chunks) {
         lock.unlock();
         bool got = false;
         try {
-            got = chunks.next(chunk);
+            got = chunks_.next(chunk);
         } catch (const std::exception&) {
             failure_ = std::current_exception();
         }
@@ -37,6 +37,7 @@ void ReadAhead::run(ChunkReader& chunks) {
 }
 
 bool ReadAhead::next(Chunk& chunk) {
+    if (!thread_.joinable()) thread_ = std::thread([this] { run(); });
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [&] { return ended_ || !ready_.empty(); });
     if (ready_.empty() && failure_) std::rethrow_exception(failure_);

@@ -12,8 +12,9 @@ namespace bda {
 
 class ReadAhead {
 public:
-    /// It stops after the index, and only from then on may others read from `chunks`.
-    explicit ReadAhead(ChunkReader& chunks) : thread_([this, &chunks] { run(chunks); }) {}
+    /// It starts when the first chunk is asked for, as some readers want the header alone. It stops after the
+    /// index, and only from then on may others read from `chunks`.
+    explicit ReadAhead(ChunkReader& chunks) : chunks_(chunks) {}
     ReadAhead(const ReadAhead&) = delete;
     ReadAhead& operator=(const ReadAhead&) = delete;
     ~ReadAhead();
@@ -22,8 +23,9 @@ public:
     bool next(Chunk& chunk);
 
 private:
-    void run(ChunkReader& chunks);
+    void run();
 
+    ChunkReader& chunks_;
     std::mutex mutex_;
     std::condition_variable changed_;
     std::deque<Chunk> ready_;
