@@ -58,9 +58,12 @@ class Row:
 
 
 def run_in_turn(rows: list[Row], rounds: int) -> None:
-    for _ in range(rounds):
-        for row in rows:
+    """The first round is in order, as it makes the traces. After it, nobody always follows the same contender."""
+    order = list(rows)
+    for number in range(rounds):
+        for row in order:
             row.run()
+        random.Random(number).shuffle(order)
 
 
 def output_of(command: list[str], environment: dict[str, str] | None = None) -> str:
