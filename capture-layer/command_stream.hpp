@@ -45,7 +45,7 @@ public:
         const size_t used = block.size.load(std::memory_order_relaxed);
         if (block.capacity - used < 2 * longestVarint) return 0;
         // A store that misses the cache would hold up the driver's next lock.
-        __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(start + used) + 256), 1);
+        prefetchPast<true>(start + used, 256);
         uint8_t* head = putVarint(start + used, raw(tag));
         const auto room = static_cast<size_t>(start + block.capacity - head) - 2;
         const size_t size = encode(MutableBytes(head + 1, std::min(room, longestPayload)));

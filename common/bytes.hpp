@@ -132,6 +132,12 @@ private:
     size_t size_ = 0;
 };
 
+/// For a loop that goes through memory. The distance may lead past its end.
+template <bool ForWriting = false>
+[[gnu::always_inline]] inline void prefetchPast(const void* at, size_t distance) {
+    __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(at) + distance), ForWriting ? 1 : 0);
+}
+
 /// Reading past the end is reported as a damaged trace.
 class ByteReader {
 public:

@@ -21,18 +21,29 @@ public:
 
     /// The next call, memory record or event. Its payload lasts until the next use of next().
     std::optional<Record> next() {
-        ByteReader rest = in_;
-        uint64_t tag = 0;
-        uint64_t size = 0;
-        // Calls come by the million.
-        const bool isCall = rest.tryVarint(tag) && Tag{tag} >= Tag::FirstCall && rest.tryVarint(size);
-        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes) ||
-            (audit_ && !audit_->passesOver(Tag{tag})))
-            return nextSlowly();
-        const Bytes payload = rest.take(size);
-        in_ = rest;
+        Record call{};
+        if (!readPlainCall(in_, call)) return nextSlowly();
         ++calls_;
-        return std::optional<Record>(std::in_place, Tag{tag}, payload);
+        return call;
+    }
+
+    /// Reads on for as long as calls follow, up to number `last`, and `take(number, record)` is true. Returns
+    /// the call that it has refused, if any. `take` must not read from this.
+    template <class Take>
+    std::optional<Record> takeCalls(uint64_t last, Take take) {
+        // Copies, which stay in registers.
+        ByteReader in = in_;
+        uint64_t number = calls_;
+        Record call{};
+        bool taken = true;
+        while (taken && number < last && readPlainCall(in, call)) {
+            // Another core has unpacked them.
+            prefetchPast(call.payload.data(), 1024);
+            taken = take(++number, call);
+        }
+        in_ = in;
+        calls_ = number;
+        return taken ? std::nullopt : std::optional(call);
     }
 
     /// Also gives thread records, and optional ones.
@@ -65,6 +76,20 @@ public:
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
 
 private:
+    /// Calls come by the million. False, consuming nothing, for a record that needs more than being cut out.
+    [[gnu::always_inline]] bool readPlainCall(ByteReader& in, Record& call) const {
+        ByteReader rest = in;
+        uint64_t tag = 0;
+        uint64_t size = 0;
+        const bool isCall = rest.tryVarint(tag) && Tag{tag} >= Tag::FirstCall && rest.tryVarint(size);
+        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes) ||
+            (audit_ && !audit_->passesOver(Tag{tag})))
+            return false;
+        call = {Tag{tag}, rest.take(size)};
+        in = rest;
+        return true;
+    }
+
     Verified<fb::Header> readHeader();
     std::optional<Record> nextSlowly();
     std::optional<Record> nextStored();

@@ -63,6 +63,7 @@ public:
 
     void run(const RecordTap& tap) {
         const uint64_t until = playback_.options.until;
+        const bool watchesEachRecord = tap || playback_.options.dumpImages;
         uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
             // A trace that is still being written may have grown since it was surveyed.
@@ -70,12 +71,10 @@ public:
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
-                const Command command = reader_.commandOf(*record).command;
-                playback_.position.call = reader_.callNumber();
-                playback_.position.command = command;
-                if (!straight_.play(command, record->payload))
-                    playback_.clock.running() ? timedCall(command, *record) : call(command, *record);
+                const bool wentStraight = playStraight(reader_.callNumber(), *record);
+                if (!wentStraight) playByTables(*record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
+                if (wentStraight && !watchesEachRecord) playOn();
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -112,8 +111,23 @@ private:
         });
     }
 
-    void timedCall(Command command, const Record& record) {
-        const Activity activity = activityOf(command);
+    [[gnu::always_inline]] bool playStraight(uint64_t number, const Record& record) {
+        const Command command = reader_.commandOf(record).command;
+        playback_.position.call = number;
+        playback_.position.command = command;
+        return straight_.play(command, record.payload);
+    }
+
+    /// A call that goes straight is mostly followed by many more. None is a submit, or has a preamble.
+    [[gnu::noinline]] void playOn() {
+        const auto take = [this](uint64_t number, const Record& call) { return playStraight(number, call); };
+        if (const std::optional<Record> other = reader_.takeCalls(playback_.survey.totals.calls, take))
+            playByTables(*other);
+    }
+
+    void playByTables(const Record& record) {
+        const Command command = reader_.commandOf(record).command;
+        const Activity activity = playback_.clock.running() ? activityOf(command) : Activity::Calls;
         if (activity == Activity::Calls) return call(command, record);
         {
             const Clock::Scope scope(playback_.clock, activity);

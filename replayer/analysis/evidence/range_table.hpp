@@ -56,7 +56,7 @@ public:
         const unsigned shift = shift_;
         size_t at = 0;
         for (; at + 8 <= values.size(); at += 8) {
-            __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(&values[at]) + 2048));
+            prefetchPast(&values[at], 2048);
             const uint64_t value = load<uint64_t>(&values[at]) - back;
             const Slot& slot = slots[(value >> shift) & mask];
             if (value - slot.begin >= slot.size || !accept(at, slot.note)) break;
