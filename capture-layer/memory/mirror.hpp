@@ -70,6 +70,8 @@ public:
     [[nodiscard]] const MirrorPages& pages() const { return pages_; }
     [[nodiscard]] Bytes twin(Range range) const { return {pages_.twin + range.begin, range.size()}; }
 
+    /// Whether copyOut() would find anything there. Not for an import.
+    [[nodiscard]] bool hasHostChanges(Range range) const;
     /// Writes what the host has changed to the real memory, and records it. Returns the blocks that had
     /// changed.
     RangeSet copyOut(const RangeSet& ranges, const RealMapping& real, const Surroundings& around,

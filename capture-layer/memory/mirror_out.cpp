@@ -117,6 +117,10 @@ RangeSet Mirror::sendTogether(Range range, const RealMapping& real, const Surrou
     return changed;
 }
 
+bool Mirror::hasHostChanges(Range range) const {
+    return !differing(range.clippedTo({0, size_}), pages_.backstage + range.begin).empty();
+}
+
 RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const Surroundings& around,
                          Outbox& outbox) {
     RangeSet changed;

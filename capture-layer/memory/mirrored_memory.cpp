@@ -68,7 +68,8 @@ void MirroredMemory::copyOut(const Footprint& running) {
         auto next = byEndOfView_.upper_bound(range.begin);
         for (; next != byEndOfView_.end() && next->second->addresses().begin < range.end; ++next) {
             const Range view = next->second->addresses();
-            written[next->second->id()].add(range.clippedTo(view).shifted(-view.begin));
+            const Range part = range.clippedTo(view).shifted(-view.begin);
+            if (next->second->mayNeedSending(part)) written[next->second->id()].add(part);
         }
     }
     for (const auto& [id, memory] : imports_) written[id] = memory->takeWrittenImport();
