@@ -125,7 +125,8 @@ private:
     }
 
     [[gnu::noinline]] void grow(size_t size) {
-        storage_.resize(std::max(size_ + size, storage_.size() * 3 / 2));
+        constexpr size_t usualRecord = 128;
+        storage_.resize(std::max({size_ + size, storage_.size() * 3 / 2, usualRecord}));
     }
 
     std::vector<uint8_t> storage_;
