@@ -137,15 +137,18 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
         EXPECT_FALSE(live.translateAll(bytes.last(16)));
         EXPECT_THAT(addresses, testing::ElementsAre(20000, 30010, 10099, 7));
     }
-    // Another buffer at a known address.
+    // Another buffer at the address that was looked up last.
+    const auto translated = [&](uint64_t address) {
+        EXPECT_TRUE(live.translateAll({reinterpret_cast<uint8_t*>(&address), sizeof address}));
+        return address;
+    };
+    EXPECT_EQ(translated(1100), 20000);
     const ResourceFacts successor = bufferAt(4, 1100, 100);
     live.remove(buffers[1]);
     live.add(successor, ReplayAddress{40000});
     for (int round = 0; round < 3; ++round) {
         EXPECT_THAT(met({1100, 1101}, Edge::Start), testing::ElementsAre(4));
-        uint64_t address = 1100;
-        EXPECT_TRUE(live.translateAll({reinterpret_cast<uint8_t*>(&address), sizeof address}));
-        EXPECT_EQ(address, 40000);
+        EXPECT_EQ(translated(1100), 40000);
     }
 }
 
