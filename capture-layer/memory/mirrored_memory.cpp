@@ -69,7 +69,7 @@ void MirroredMemory::copyOut(const Footprint& running) {
         for (; next != byEndOfView_.end() && next->second->addresses().begin < range.end; ++next) {
             const Range view = next->second->addresses();
             const Range part = range.clippedTo(view).shifted(-view.begin);
-            if (next->second->mayNeedSending(part)) written[next->second->id()].add(part);
+            if (next->second->mayNeedSending(part, running)) written[next->second->id()].add(part);
         }
     }
     for (const auto& [id, memory] : imports_) written[id] = memory->takeWrittenImport();

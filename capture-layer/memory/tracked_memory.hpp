@@ -43,9 +43,9 @@ public:
     /// The kernel reports each write once, so it cannot serve two imports of one page.
     void stopWatchingImport();
     /// A look that is cheaper than send() where the allocation is small.
-    [[nodiscard]] bool mayNeedSending(Range range) const {
+    [[nodiscard]] bool mayNeedSending(Range range, const Footprint& running) const {
         constexpr uint64_t small = 16 << 10;
-        return size() > small || mirror_->hasHostChanges(range);
+        return size() > small || running.parts.contains(id()) || mirror_->hasHostChanges(range);
     }
     /// `running` is all work that may not have finished. Returns the blocks that had changed.
     RangeSet send(const RangeSet& ranges, const Footprint& running, Outbox& outbox);
