@@ -27,8 +27,6 @@ WITH_ADDRESSES = {"pointers", "chase", "bdademo"}
 # These run on the fake GPU as well, whose mapped memory is uncached and has opaque addresses.
 MAPPING_MUCH = ["game", "game-light", "game-pointers", "weights", "scatter", "stream"]
 FAKE_GPU = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": "types"}
-# As bdareplay has it. With fast bins, lavapipe's speed depends on how its small blocks happen to get shuffled.
-NO_FAST_BINS = {"GLIBC_TUNABLES": "glibc.malloc.mxfast=0"}
 PEER = {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct", "GFXRECON_CAPTURE_FILE_TIMESTAMP": "false"}
 
 
@@ -87,18 +85,12 @@ def workload(name: str, rounds: int) -> None:
     ]
     measure(name, rows, rounds)
     if name in MAPPING_MUCH:
-        measure_under(f"{name}, on the fake GPU", program, FAKE_GPU, rounds)
-    if name == "calls":
-        measure_under(f"{name}, without glibc's fast bins", program, NO_FAST_BINS, rounds)
-
-
-def measure_under(title: str, program: list[str], environment: dict[str, str], rounds: int) -> None:
-    rows = [
-        Row("alone", program, "", environment),
-        Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda", environment),
-        Row("replay", ["bdareplay", "auto.bda"], "", environment),
-    ]
-    measure(title, rows, rounds)
+        rows = [
+            Row("alone", program, "", FAKE_GPU),
+            Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda", FAKE_GPU),
+            Row("replay", ["bdareplay", "auto.bda"], "", FAKE_GPU),
+        ]
+        measure(f"{name}, on the fake GPU", rows, rounds)
 
 
 def measure(name: str, rows: list[Row], rounds: int) -> None:
