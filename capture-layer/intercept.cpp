@@ -174,12 +174,10 @@ void intercept(uint32_t name, void* arguments) {
     Shield& shield = Shield::ofThread();
     const Shield::Visit visit(shield);
     try {
-        if (takeShortWay(name, arguments, shield)) return;
-        takeGeneralWay(name, arguments, shield);
+        if (!takeShortWay(name, arguments, shield)) takeGeneralWay(name, arguments, shield);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // There was not even the memory to start a session, or to say that recording has stopped.
     }
-    Recording::forgetAllAfter(schema.names[name].command);
 }
 
 }  // namespace bda::capture

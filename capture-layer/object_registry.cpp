@@ -3,6 +3,13 @@
 #include "format/schema/schema.hpp"
 
 namespace bda::capture {
+namespace {
+
+bool isCommandBuffer(HandleKey key) {
+    return static_cast<uint32_t>(key.scope) == VK_OBJECT_TYPE_COMMAND_BUFFER;
+}
+
+}  // namespace
 
 bool ObjectRegistry::belongsToDevice(VkObjectType type) {
     const ObjectTypeInfo* info = findObjectType(type);
@@ -21,6 +28,7 @@ ObjectId ObjectRegistry::insert(HandleKey key) {
 ObjectId ObjectRegistry::create(HandleKey key) {
     const std::scoped_lock lock(mutex_);
     Object* present = objects_.find(key);
+    if (present != nullptr && isCommandBuffer(key)) endEra();
     return present != nullptr ? present->duplicates.emplace_back(ObjectId{++lastId_}) : insert(key);
 }
 
@@ -52,6 +60,7 @@ ObjectId ObjectRegistry::destroy(HandleKey key) {
         return id;
     }
     taken = objects_.take(key);
+    if (isCommandBuffer(key)) endEra();
     resources_.erase(taken.id);
     return taken.id;
 }
@@ -62,6 +71,7 @@ void ObjectRegistry::destroyAllOf(uint32_t device) {
     objects_.forEachKey([&](HandleKey key) {
         if (key.scope >> 32 == device) resources_.erase(taken.emplace_back(objects_.take(key)).id);
     });
+    endEra();
 }
 
 }  // namespace bda::capture

@@ -1,6 +1,7 @@
 // Gives each live Vulkan object its id in the trace, and keeps what the layer remembers about it.
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <unordered_map>
 
@@ -43,9 +44,16 @@ public:
 
     ShieldedMutex& mutex() { return mutex_; }
 
+    /// What a thread has found out about a command buffer holds for one era. That ends whenever a handle comes
+    /// to stand for another command buffer, or none, and before the old one's state is freed.
+    static uint64_t era() { return currentEra.load(std::memory_order_acquire); }
+    static void endEra() { currentEra.fetch_add(1, std::memory_order_release); }
+
 private:
     static bool belongsToDevice(VkObjectType type);
     ObjectId insert(HandleKey key);
+
+    static inline constinit std::atomic<uint64_t> currentEra = 1;
 
     ShieldedMutex mutex_;
     std::unordered_map<ObjectId, uint64_t> resources_;

@@ -33,21 +33,20 @@ constexpr auto recorders = straight::tableOf<StraightRecorder>([]<class Args>() 
 }  // namespace
 
 bool Recording::lookUp(VkCommandBuffer wanted) {
-    const uint64_t now = currentEra.load(std::memory_order_relaxed);
+    const uint64_t now = ObjectRegistry::era();
     auto* owner = static_cast<Device*>(findDispatcher(dispatchKey(wanted)));
     if (owner == nullptr) return false;
     const Object* found = owner->session.objects.find(
         ObjectRegistry::keyOf(owner->deviceNumber, VK_OBJECT_TYPE_COMMAND_BUFFER, raw(wanted)));
     if (found == nullptr || !found->state) return false;
-    *this = {wanted,          now,   owner,
+    // A signal handler may never return here, so this is in no era while it is half written.
+    era = 0;
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+    *this = {wanted,          0,     owner,
              &owner->session, found, &static_cast<CommandBufferState*>(found->state.get())->stream};
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+    era = now;
     return true;
-}
-
-void Recording::forgetAllAfter(Command command) {
-    if (command == Command::vkAllocateCommandBuffers || command == Command::vkFreeCommandBuffers ||
-        command == Command::vkDestroyCommandPool || command == Command::vkDestroyDevice)
-        currentEra.fetch_add(1, std::memory_order_relaxed);
 }
 
 StraightRecorder straightRecorderOf(Command command) {

@@ -14,15 +14,9 @@ struct Recording {
         // Or the compiler would ask the dynamic linker for the address again at each use.
         Recording* own = &last;
         asm("" : "+r"(own));
-        return (own->handle == handle && own->era == currentEra.load(std::memory_order_relaxed)) ||
-                       own->lookUp(handle)
-                   ? own
-                   : nullptr;
+        return (own->handle == handle && own->era == ObjectRegistry::era()) || own->lookUp(handle) ? own
+                                                                                                   : nullptr;
     }
-
-    /// After each call: has all threads look again if a handle may now stand for another command buffer, or
-    /// none.
-    static void forgetAllAfter(Command command);
 
     VkCommandBuffer handle = VK_NULL_HANDLE;
     uint64_t era = 0;
@@ -33,9 +27,6 @@ struct Recording {
 
 private:
     bool lookUp(VkCommandBuffer wanted);
-
-    /// Whoever gets a handle from another thread is ordered after the change that came with it.
-    static inline constinit std::atomic<uint64_t> currentEra = 1;
 };
 
 /// False, with nothing recorded, if the call needs the general way.
