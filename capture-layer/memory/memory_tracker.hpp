@@ -67,9 +67,9 @@ public:
         const uint64_t news = work_.news();
         tell(work_);
         if (work_.news() != news) ++epoch_;
-        const std::optional<Footprint> due = work_.takeDue();
+        std::optional<Footprint> due = work_.takeDue();
         if (!due) return;
-        memory_.copyIn(*due, work_.running());
+        relief_.bringIn(std::move(*due));
         checkResults();
     }
     /// The same for what it does to a fence, semaphore, event or query.

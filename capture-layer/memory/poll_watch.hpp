@@ -25,6 +25,8 @@ public:
 
     /// The program has learned something in the ordinary way, which explains its touches.
     void restart() { armed_ = touchedOnce_ = polled_ = {}; }
+    /// It has got a flag. Reading what each flag announces is no polling.
+    void expectReads() { touchedOnce_ = {}; }
 
     /// The pages where polling has brought the program something. They need no proof the next time.
     RangeSet& proven() { return proven_; }

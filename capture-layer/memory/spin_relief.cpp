@@ -22,6 +22,7 @@ void SpinRelief::noteNews(Clock::time_point now) {
     lastNews_ = now;
     polls_.restart();
     askedOnce_.clear();
+    askedAgain_.clear();
 }
 
 std::chrono::microseconds SpinRelief::step() {
@@ -43,6 +44,7 @@ std::chrono::microseconds SpinRelief::step() {
 }
 
 void SpinRelief::servePolls(Clock::time_point now) {
+    touched_.clear();
     const bool searches = now - lastNews_ >= patience;
     if (!searches && polls_.proven().empty()) return;
     const bool wide = now - std::max(lastNews_, lastWideLook_) >= patienceForLongRanges;
@@ -62,11 +64,9 @@ void SpinRelief::servePolls(Clock::time_point now) {
         }
         // The pages of an import are not the layer's to make absent.
         const RangeSet polled = memory->isImported() ? watched : polls_.step(memory_.views(), watched);
-        const RangeSet changed = deliver(*memory, polled.shifted(-base));
-        if (changed.empty()) continue;
-        if (changed.valueCount() <= longRange) polls_.proven().add(changed.shifted(base));
-        lastCall_ = now;
+        if (!polled.empty()) touched_[id] = polled.shifted(-base);
     }
+    if (deliver(touched_)) lastCall_ = now;
 }
 
 void SpinRelief::askedFor(TrackedMemory& memory, Range range) {
@@ -75,40 +75,51 @@ void SpinRelief::askedFor(TrackedMemory& memory, Range range) {
     if (reached.empty()) return;
     // Once is what any program does after a wait, which has fetched all that it may look at.
     RangeSet& before = askedOnce_[memory.id()];
-    deliver(memory, reached.intersection(before).widenedTo(pageSize()));
+    const RangeSet again = reached.intersection(before);
     before.add(reached);
+    askedAgain_[memory.id()].add(again);
+    deliver({{memory.id(), again}});
 }
 
-RangeSet SpinRelief::deliver(TrackedMemory& memory, const RangeSet& pages) {
-    constexpr size_t mostPages = 64;
-    std::map<uint64_t, std::vector<uint8_t>> contents;
-    RangeSet changed;
-    for (const Range& range : pages.within(memory.mapped())) {
-        forEachPiece(range, pageSize(), [&](Range page) {
-            if (contents.size() == mostPages) return;
-            std::vector<uint8_t> bytes = memory.peek(page);
-            if (std::ranges::equal(bytes, memory.twin(page))) return;
-            contents[page.begin] = std::move(bytes);
-            changed.add(page.widenedTo(pageSize()));
-        });
-    }
-    if (changed.empty()) return changed;
+bool SpinRelief::deliver(const FlagPages::Places& watched) {
+    if (FlagPages(memory_, watched).changes().empty()) return false;
+    FlagPages::Places all = touched_;
+    all.insert(askedAgain_.begin(), askedAgain_.end());
+    FlagPages flags(memory_, all);
     ByteWriter events;
-    for (const auto& [offset, bytes] : contents) {
-        const auto first = std::ranges::mismatch(bytes, memory.twin({offset, offset + bytes.size()})).in1;
+    for (const auto& [memory, page, bytes] : flags.changes()) {
+        if (memory->isCoherent())
+            polls_.proven().add(page.widenedTo(pageSize()).shifted(memory->addresses().begin));
+        const auto first = std::ranges::mismatch(bytes, memory->twin(page)).in1;
         const uint64_t word = alignDown(static_cast<uint64_t>(first - bytes.begin()), 4);
         if (word + 4 > bytes.size()) continue;
-        appendEvent(events, [&, at = offset + word, value = load<uint32_t>(&bytes[word])](auto& builder) {
-            return fb::CreateSeenWord(builder, raw(memory.id()), at, value);
-        });
+        appendEvent(events,
+                    [id = raw(memory->id()), at = page.begin + word, value = load<uint32_t>(&bytes[word])](
+                        auto& builder) { return fb::CreateSeenWord(builder, id, at, value); });
     }
     memory_.outbox().emit(events.bytes(), {});
-    // What a flag announces must be there before the flag is.
-    memory.holdBack(changed);
-    memory_.copyIn(work_.takeRunning(), work_.running());
-    memory.holdBack({});
-    for (const auto& [offset, bytes] : contents) memory.showAtOnce(offset, bytes, memory_.canDefer());
-    return changed;
+    flags.showAfter(work_.takeRunning(), work_.running());
+    polls_.expectReads();
+    return true;
+}
+
+/// Later work may already have raised a flag there, and the program may look at it next.
+void SpinRelief::bringIn(Footprint due) {
+    FlagPages::Places shared;
+    uint64_t room = longRange / 4;
+    for (const auto& [id, memory] : work_.running().parts) {
+        const TrackedMemory* tracked = due.parts.contains(id) ? memory_.find(id) : nullptr;
+        if (tracked == nullptr) continue;
+        for (const Range& range : tracked->reachedBy(due).intersection(tracked->reachedBy(work_.running()))) {
+            const uint64_t size = range.widenedTo(pageSize()).size();
+            if (range.size() > pageSize() || size > room) continue;
+            room -= size;
+            shared[id].add(range);
+        }
+    }
+    FlagPages flags(memory_, shared);
+    if (!flags.changes().empty()) due.add(work_.takeRunning());
+    flags.showAfter(due, work_.running());
 }
 
 }  // namespace bda::capture

@@ -5,7 +5,7 @@
 
 #include <chrono>
 
-#include "capture-layer/memory/mirrored_memory.hpp"
+#include "capture-layer/memory/flag_pages.hpp"
 #include "capture-layer/memory/poll_watch.hpp"
 #include "capture-layer/memory/work_in_flight.hpp"
 
@@ -19,6 +19,8 @@ public:
     std::chrono::microseconds step();
     /// The program invalidates a range, which is how it polls memory that is not coherent.
     void askedFor(TrackedMemory& memory, Range range);
+    /// Lets the program see what the work that it has learned of has written.
+    void bringIn(Footprint due);
 
     void noteCopyOut();
     void forget(Range addresses) { polls_.proven().remove(addresses); }
@@ -29,8 +31,8 @@ private:
     void noteNews(Clock::time_point now);
     void servePolls(Clock::time_point now);
     /// If any of these pages has changed, shows the program all that running work has written so far, and tells
-    /// replay of the first change in each. Returns the pages that had one.
-    RangeSet deliver(TrackedMemory& memory, const RangeSet& pages);
+    /// replay of the first change in each polled page.
+    bool deliver(const FlagPages::Places& watched);
 
     MirroredMemory& memory_;
     WorkInFlight& work_;
@@ -40,8 +42,11 @@ private:
     Clock::time_point lastWideLook_;
     Clock::time_point lastCall_;
     Clock::time_point lastCopyOut_;
+    /// The coherent pages that the last step found to be polled.
+    FlagPages::Places touched_;
     /// The ranges that the program has invalidated since the last news.
-    std::map<ObjectId, RangeSet> askedOnce_;
+    FlagPages::Places askedOnce_;
+    FlagPages::Places askedAgain_;
 };
 
 }  // namespace bda::capture

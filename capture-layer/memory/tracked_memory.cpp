@@ -205,21 +205,18 @@ RangeSet TrackedMemory::usedIn(Range range) const {
 
 std::vector<uint8_t> TrackedMemory::peek(Range page) const {
     std::vector<uint8_t> bytes(page.size());
-    std::vector<uint8_t> earlier;
-    for (int tries = 0; tries < 8 && bytes != earlier; ++tries) {
-        if (tries != 0) earlier = bytes;
-        if (real_.invalidate) real_.invalidate(RangeSet(page));
-        copyUncached(bytes.data(), real_.bytes + page.begin, page.size());
-    }
+    if (real_.invalidate) real_.invalidate(RangeSet(page));
+    copyUncached(bytes.data(), real_.bytes + page.begin, page.size());
     return bytes;
 }
 
-void TrackedMemory::showAtOnce(uint64_t offset, const std::vector<uint8_t>& bytes, bool canGuard) {
-    const Range page = Range{offset, offset + bytes.size()};
-    const Range address = page.widenedTo(pageSize()).shifted(addresses().begin);
-    const bool guarded = canGuard && !imported_ && views_.guard(address);
-    mirror_->copyIn(offset, bytes);
-    if (guarded && !deferred_.overlaps(page)) views_.admit(address);
+bool TrackedMemory::close(Range page) {
+    return !imported_ && !deferred_.overlaps(page) &&
+           views_.guard(page.widenedTo(pageSize()).shifted(addresses().begin));
+}
+
+void TrackedMemory::reopen(Range page) {
+    views_.admit(page.widenedTo(pageSize()).shifted(addresses().begin));
 }
 
 void TrackedMemory::defer(const RangeSet& pages) {

@@ -71,12 +71,15 @@ public:
 
     // For a page that the program is polling.
 
-    /// The real bytes, as they were at one moment if the device ever leaves them alone.
+    /// The real bytes.
     [[nodiscard]] std::vector<uint8_t> peek(Range page) const;
     /// These stay owed until the next call.
     void holdBack(RangeSet pages) { heldBack_ = std::move(pages); }
-    /// Merges what peek() gave. With `canGuard`, the program cannot see a part of it without the rest.
-    void showAtOnce(uint64_t offset, const std::vector<uint8_t>& bytes, bool canGuard);
+    /// Merges what peek() gave.
+    void show(uint64_t offset, Bytes bytes) { mirror_->copyIn(offset, bytes); }
+    /// If this is true, the program's touches of the page wait for reopen().
+    [[nodiscard]] bool close(Range page);
+    void reopen(Range page);
 
     // For --checks.
 

@@ -85,6 +85,56 @@ const Program spin("spin", [] {
     expect(gpu, result, {10, 20, 30});
 });
 
+/// The host keeps looking at the data as well as at its flag, and much else comes in between the two. The
+/// argument says where the flag is: "coherent" or "not-coherent".
+const Program watchedData("watched-data", [] {
+    constexpr uint32_t rounds = 4;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer data = gpu.buffer(4096, Place::Host);
+    const Buffer flag = gpu.buffer(4, argument() == "coherent" ? Place::Host : Place::NonCoherent);
+    const Buffer ballast = gpu.buffer(8 << 20, Place::NonCoherent);
+    const VkMappedMemoryRange all{structureType<VkMappedMemoryRange>, nullptr, flag.memory, 0, VK_WHOLE_SIZE};
+    gpu.run([&](Commands commands) {
+        for (const Buffer& buffer : {data, flag}) fillWith(gpu, commands, buffer, 0);
+    });
+    for (uint32_t round = 1; round <= rounds; ++round) {
+        gpu.submit(gpu.record([&](Commands commands) {
+            for (const Buffer& buffer : {result, ballast, data, flag}) fillWith(gpu, commands, buffer, round);
+        }));
+        const auto start = std::chrono::steady_clock::now();
+        for (auto asked = start - 1s; std::atomic_ref(flag.as()[0]).load() != round;) {
+            const auto now = std::chrono::steady_clock::now();
+            require(now < start + 60s, "the flag comes");
+            require(std::atomic_ref(data.as()[0]).load() <= round, "the data is that of a round");
+            if (now < asked + 100ms) continue;
+            asked = now;
+            for (int i = 0; i < 2; ++i) check(gpu.vk.vkInvalidateMappedMemoryRanges(gpu.device, 1, &all));
+        }
+        require(std::atomic_ref(data.as().back()).load() == round, "what the flag announces is there");
+    }
+    gpu.wait();
+    expect(gpu, result, {rounds});
+});
+
+/// The host waits for one submit, and finds that the next has already raised the same flag again.
+const Program flagAhead("flag-ahead", [] {
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    const Buffer flag = gpu.buffer(4, Place::Host);
+    const Buffer data = gpu.bufferWith(bytesOf(0U), Place::Host);
+    VkFence first = gpu.fence();
+    gpu.submit(gpu.record([&](Commands commands) { fillWith(gpu, commands, flag, 1); }), first);
+    gpu.submit(gpu.record([&](Commands commands) {
+        for (const Buffer& buffer : {result, data, flag}) fillWith(gpu, commands, buffer, 2);
+    }));
+    std::this_thread::sleep_for(300ms);
+    check(gpu.vk.vkWaitForFences(gpu.device, 1, &first, VK_TRUE, UINT64_MAX));
+    require(flag.as()[0] == 1 || data.as()[0] == 2, "what the flag announces is there");
+    gpu.wait();
+    expect(gpu, result, {2});
+});
+
 /// The host writes while work is in flight, as for a shader that spins, and makes no call for a long time.
 const Program unannouncedWrite("unannounced-write", [] {
     Gpu gpu;

@@ -68,14 +68,14 @@ INSTANTIATE_TEST_SUITE_P(NewerDeviceWrites, MemoryPrograms,
                          nameOfMemoryCase);
 
 // Memory that is uncached, or not coherent, or full of leftovers, and has opaque addresses.
-INSTANTIATE_TEST_SUITE_P(OtherTypes, MemoryPrograms,
-                         testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight",
-                                                          "late-write", "flush", "spin in-long-range",
-                                                          "spin not-coherent", "file-cached 4096",
-                                                          "file-uncached 128", "few-looks", "sparse-writes"),
-                                          testing::Values("alias", "compare"),
-                                          testing::Values(fakeGpu("types"))),
-                         nameOfMemoryCase);
+INSTANTIATE_TEST_SUITE_P(
+    OtherTypes, MemoryPrograms,
+    testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight", "late-write", "flush",
+                                     "spin in-long-range", "spin not-coherent", "watched-data coherent",
+                                     "watched-data not-coherent", "flag-ahead", "file-cached 4096",
+                                     "file-uncached 128", "few-looks", "sparse-writes"),
+                     testing::Values("alias", "compare"), testing::Values(fakeGpu("types"))),
+    nameOfMemoryCase);
 
 class Turns : public Trackers, public testing::WithParamInterface<Driver> {};
 

@@ -1,0 +1,68 @@
+#include "capture-layer/memory/flag_pages.hpp"
+
+#include <numeric>
+
+namespace bda::capture {
+namespace {
+
+constexpr size_t mostChanges = 64;
+
+size_t changedBytes(const FlagPages::Change& change) {
+    return std::transform_reduce(change.bytes.begin(), change.bytes.end(),
+                                 change.memory->twin(change.page).begin(), size_t{0}, std::plus(),
+                                 std::not_equal_to());
+}
+
+}  // namespace
+
+FlagPages::FlagPages(MirroredMemory& memory, const Places& places) : memory_(memory) {
+    readOnce(places);
+    // One of these pages may have been read just before the device wrote it, and then raised a flag in another.
+    std::vector<Change> earlier;
+    for (int tries = 0; tries < 8 && changes_ != earlier; ++tries) {
+        earlier = std::exchange(changes_, {});
+        readOnce(places);
+    }
+}
+
+void FlagPages::readOnce(const Places& places) {
+    read_.clear();
+    for (const auto& [id, ranges] : places) {
+        const auto found = memory_.mapped().find(id);
+        if (found == memory_.mapped().end()) continue;
+        TrackedMemory* memory = found->second;
+        for (const Range& range : ranges.widenedTo(pageSize()).within(memory->mapped())) {
+            forEachPiece(range, pageSize(), [&](Range page) {
+                if (changes_.size() == mostChanges) return;
+                read_[memory].add(page);
+                std::vector<uint8_t> bytes = memory->peek(page);
+                if (!std::ranges::equal(bytes, memory->twin(page)))
+                    changes_.push_back({memory, page, std::move(bytes)});
+            });
+        }
+    }
+}
+
+void FlagPages::showAfter(const Footprint& work, const Footprint& running) {
+    for (const auto& [memory, pages] : read_) memory->holdBack(pages);
+    memory_.copyIn(work, running);
+    for (const auto& [memory, pages] : read_) memory->holdBack({});
+    showChanges();
+}
+
+/// Where the program can be held at its touch of a page, it sees all of them change at once. Otherwise their
+/// order is all there is. Before it reads data in memory that is not coherent, it makes a call, and so waits
+/// for this to end. Among the other pages, a flag is likelier to be in one that has changed little.
+void FlagPages::showChanges() {
+    std::multimap<std::pair<bool, size_t>, const Change*, std::greater<>> inOrder;
+    for (const Change& change : changes_)
+        inOrder.emplace(std::pair(change.memory->isCoherent(), changedBytes(change)), &change);
+    std::vector<const Change*> closed;
+    for (const Change& change : changes_) {
+        if (memory_.canDefer() && change.memory->close(change.page)) closed.push_back(&change);
+    }
+    for (const auto& [rank, change] : inOrder) change->memory->show(change->page.begin, change->bytes);
+    for (const Change* change : closed) change->memory->reopen(change->page);
+}
+
+}  // namespace bda::capture
