@@ -68,6 +68,11 @@ void Call::rememberPoll(uint64_t epoch) {
                                            payloadSize_);
 }
 
+void Call::abandon(const std::exception& error) const noexcept try {
+    session_.recorder.abandon(fmt::format("cannot record {}: {}", schema.names[name_].name, error.what()));
+} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): there is not even the memory to say so
+}
+
 void Call::noteHiddenUse(const Layout& used) const {
     session_.recorder.writeNote(fb::NoteKind::Loss,
                                 fmt::format("{} of {} is not recorded. {}", used.name, used.hiddenExtension,

@@ -109,6 +109,8 @@ public:
             object->state = std::make_shared<State>(std::forward<Values>(values)...);
     }
 
+    /// Stops the recording. The program runs on.
+    void abandon(const std::exception& error) const noexcept;
     /// For a command or struct of a hidden extension, which a layer above may have enabled.
     void noteHiddenUse(const Layout& used) const;
 

@@ -36,23 +36,24 @@ public:
         block.size.store(static_cast<size_t>(out - start) + payload.size(), std::memory_order_release);
     }
 
-    /// `encode` writes a payload in place and returns its size, or 0 if it cannot. So does this.
+    /// `encode` writes a payload in place and returns its size, or 0 if it cannot. This is then false.
     template <class Encode>
-    [[gnu::always_inline]] size_t appendInPlace(Tag tag, Encode encode) {
+    [[gnu::always_inline]] bool appendInPlace(Tag tag, Encode encode) {
         constexpr size_t longestPayload = 0x3fff;  // its size takes at most two bytes
         StreamBlock& block = *tail_;
         uint8_t* start = block.bytes.get();
         const size_t used = block.size.load(std::memory_order_relaxed);
-        if (block.capacity - used < 2 * longestVarint) return 0;
+        if (block.capacity - used < 2 * longestVarint) return false;
         // A store that misses the cache would hold up the driver's next lock.
         prefetchPast<true>(start + used, 256);
         uint8_t* head = putVarint(start + used, raw(tag));
         const auto room = static_cast<size_t>(start + block.capacity - head) - 2;
         const size_t size = encode(MutableBytes(head + 1, std::min(room, longestPayload)));
-        if (size == 0) return 0;
-        if (size >= 0x80) std::memmove(head + 2, head + 1, size);
+        if (size == 0) return false;
+        if (size >= 0x80) [[unlikely]]
+            std::memmove(head + 2, head + 1, size);
         block.size.store(static_cast<size_t>(putVarint(head, size) - start) + size, std::memory_order_release);
-        return size;
+        return true;
     }
 
     /// Whole records, which are drained together. True if they have begun a new block.

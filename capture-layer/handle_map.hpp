@@ -76,7 +76,7 @@ private:
         for (Node* node = bucketOf(key).load(); node != nullptr; node = node->next) {
             // The handle is read again in case the node was reused in between.
             if (node->handle.load() == key.handle && node->scope.load() == key.scope &&
-                node->handle.load() == key.handle) {
+                node->handle.load() == key.handle) [[likely]] {
                 return node;
             }
         }

@@ -1,6 +1,7 @@
 // The layer's one exported function, and the look-ups that the loader makes through it.
 #include "capture-layer/dispatchers.hpp"
 #include "capture-layer/intercept.hpp"
+#include "capture-layer/straight_recording.hpp"
 
 namespace bda::capture {
 namespace {
@@ -13,7 +14,8 @@ uint32_t indexOf(const CommandName& entry) {
 PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (next == nullptr || entry == nullptr || infoOf(entry->command).role == Role::Loader) return next;
-    return entryPoint(indexOf(*entry));
+    const PFN_vkVoidFunction straight = straightEntryPoint(indexOf(*entry));
+    return straight != nullptr ? straight : entryPoint(indexOf(*entry));
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getDeviceProcAddr(VkDevice handle, const char* name) {

@@ -5,8 +5,8 @@
 namespace bda::capture {
 namespace {
 
-bool isCommandBuffer(HandleKey key) {
-    return static_cast<uint32_t>(key.scope) == VK_OBJECT_TYPE_COMMAND_BUFFER;
+VkObjectType typeOf(HandleKey key) {
+    return static_cast<VkObjectType>(static_cast<uint32_t>(key.scope));
 }
 
 }  // namespace
@@ -19,7 +19,7 @@ bool ObjectRegistry::belongsToDevice(VkObjectType type) {
 ObjectId ObjectRegistry::insert(HandleKey key) {
     const ObjectId id{++lastId_};
     objects_.insert(key, {id});
-    const auto type = static_cast<uint32_t>(key.scope);
+    const VkObjectType type = typeOf(key);
     if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_DEVICE_MEMORY)
         resources_[id] = key.handle;
     return id;
@@ -28,7 +28,7 @@ ObjectId ObjectRegistry::insert(HandleKey key) {
 ObjectId ObjectRegistry::create(HandleKey key) {
     const std::scoped_lock lock(mutex_);
     Object* present = objects_.find(key);
-    if (present != nullptr && isCommandBuffer(key)) endEra();
+    if (present != nullptr && typeOf(key) == VK_OBJECT_TYPE_COMMAND_BUFFER) endEra();
     return present != nullptr ? present->duplicates.emplace_back(ObjectId{++lastId_}) : insert(key);
 }
 
@@ -60,7 +60,7 @@ ObjectId ObjectRegistry::destroy(HandleKey key) {
         return id;
     }
     taken = objects_.take(key);
-    if (isCommandBuffer(key)) endEra();
+    if (typeOf(key) == VK_OBJECT_TYPE_COMMAND_BUFFER) endEra();
     resources_.erase(taken.id);
     return taken.id;
 }

@@ -26,6 +26,7 @@ void continueInChild() {
     if (!session->recorder.mutex().freeInChild() && !torn && !session->recorder.started()) return;
     session->recorder.leaveToParent();
     session->inherited = true;
+    ObjectRegistry::endEra();
     session = nullptr;
 }
 

@@ -1,56 +1,138 @@
 #include "capture-layer/straight_recording.hpp"
 
+#include "capture-layer/call.hpp"
+#include "capture-layer/intercept.hpp"
 #include "format/calls/straight_coders.hpp"
 
 namespace bda::capture {
 namespace {
 
-struct KnownObjects {
-    const Recording& recording;
+/// What it takes to record into one command buffer. A thread mostly makes many calls on the same one in a row,
+/// and so looks this up once.
+struct Recording {
+    /// Null if the command buffer is not known, or is another process's. It lasts until the thread's next use
+    /// of this.
+    [[gnu::always_inline]] static const Recording* of(VkCommandBuffer handle) {
+        constinit thread_local Recording last;
+        // Or the compiler would ask the dynamic linker for the address again at each use.
+        Recording* own = &last;
+        asm("" : "+r"(own));
+        if (own->handle == handle && own->era == ObjectRegistry::era()) [[likely]]
+            return own;
+        return own->lookUp(handle) ? own : nullptr;
+    }
 
-    [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t handle) const {
-        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == raw(recording.handle))
-            return recording.commands->id;
-        const Object* object = recording.session->objects.find(
-            ObjectRegistry::keyOf(recording.device->deviceNumber, type, handle));
-        if (object == nullptr) return ObjectId::Null;
+    [[gnu::noinline]] bool lookUp(VkCommandBuffer wanted) {
+        const uint64_t now = ObjectRegistry::era();
+        auto* owner = static_cast<Device*>(findDispatcher(dispatchKey(wanted)));
+        if (owner == nullptr || owner->session.inherited) return false;
+        const Object* found = owner->session.objects.find(
+            ObjectRegistry::keyOf(owner->deviceNumber, VK_OBJECT_TYPE_COMMAND_BUFFER, raw(wanted)));
+        if (found == nullptr || !found->state) return false;
+        // A signal handler may never return here, so this is in no era while it is half written.
+        era = 0;
+        std::atomic_signal_fence(std::memory_order_seq_cst);
+        *this = {.handle = wanted,
+                 .shield = &Shield::ofThread(),
+                 .device = owner,
+                 .commands = found,
+                 .stream = &static_cast<CommandBufferState*>(found->state.get())->stream,
+                 .ways = shortWays(owner->checker != nullptr)};
+        std::atomic_signal_fence(std::memory_order_seq_cst);
+        era = now;
+        return true;
+    }
+
+    VkCommandBuffer handle = VK_NULL_HANDLE;
+    uint64_t era = 0;
+    Shield* shield = nullptr;
+    Device* device = nullptr;
+    const Object* commands = nullptr;
+    CommandStream* stream = nullptr;
+    const ShortWay* ways = nullptr;
+};
+
+struct KnownObjects {
+    [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t named) const {
+        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && named == raw(handle)) return recording.commands->id;
+        const Device& device = *recording.device;
+        const Object* object =
+            device.session.objects.find(ObjectRegistry::keyOf(device.deviceNumber, type, named));
+        if (object == nullptr) [[unlikely]]
+            return ObjectId::Null;
         // The general way notes that a command may write an image that the host can see.
         const bool mayWrite = type == VK_OBJECT_TYPE_IMAGE && object->state &&
                               static_cast<const ImageState*>(object->state.get())->target.matters();
         return mayWrite ? ObjectId::Null : object->id;
     }
+
+    VkCommandBuffer handle;
+    const Recording& recording;
 };
 
-template <class Args>
-[[gnu::flatten]] bool recordAs(Tag tag, const void* arguments, const Recording& recording) {
-    return recording.stream->appendInPlace(tag, [&](MutableBytes room) {
-        return straight::Encoder<KnownObjects>::encode<Args>(arguments, room, {recording});
-    }) != 0;
-}
+/// What follows a call once it has gone down. It is a copy, since a callback of the program's may record
+/// elsewhere while the call is in the driver.
+struct Sequel {
+    Sequel(const Recording& recording, uint32_t name)
+        : shield(*recording.shield),
+          device(*recording.device),
+          commands(*recording.commands),
+          way(recording.ways[name]) {}
 
-constexpr auto recorders = straight::tableOf<StraightRecorder>([]<class Args>() { return &recordAs<Args>; });
+    [[gnu::noinline]] void follow(uint32_t name, void* arguments) const {
+        const Shield::Visit visit(shield);
+        Call call(name, arguments, &device, device.session, shield);
+        call.markDone(commands);
+        try {
+            way.follower(call, arguments);
+        } catch (const std::exception& error) {
+            call.abandon(error);
+        }
+    }
+
+    Shield& shield;
+    Device& device;
+    const Object& commands;
+    const ShortWay& way;
+};
+
+template <class Args, uint32_t Name, class Function>
+struct Straight;
+
+template <class Args, uint32_t Name, class... Values>
+struct Straight<Args, Name, void(VKAPI_PTR*)(VkCommandBuffer, Values...)> {
+    [[gnu::noinline, gnu::cold]] static void decline(VkCommandBuffer handle, Values... values) {
+        Args arguments{handle, values...};
+        intercept(Name, &arguments);
+    }
+
+    [[gnu::flatten]] static void VKAPI_CALL enter(VkCommandBuffer handle, Values... values) {
+        const Recording* recording = Recording::of(handle);
+        if (recording == nullptr || !recording->ways[Name].open || !recording->shield->isAtRest())
+            return decline(handle, values...);
+        const auto next = reinterpret_cast<decltype(&enter)>(recording->device->nextByName[Name]);
+        const auto encode = [&](MutableBytes room) {
+            const Args arguments{handle, values...};
+            return straight::Encoder<KnownObjects>::encode<Args>(&arguments, room, {handle, *recording});
+        };
+        if (next == nullptr || !recording->stream->appendInPlace(callTag(Name), encode))
+            return decline(handle, values...);
+        if (recording->ways[Name].follower == nullptr) return next(handle, values...);
+        const Sequel sequel(*recording, Name);
+        Args arguments{handle, values...};
+        next(handle, values...);
+        sequel.follow(Name, &arguments);
+    }
+};
 
 }  // namespace
 
-bool Recording::lookUp(VkCommandBuffer wanted) {
-    const uint64_t now = ObjectRegistry::era();
-    auto* owner = static_cast<Device*>(findDispatcher(dispatchKey(wanted)));
-    if (owner == nullptr) return false;
-    const Object* found = owner->session.objects.find(
-        ObjectRegistry::keyOf(owner->deviceNumber, VK_OBJECT_TYPE_COMMAND_BUFFER, raw(wanted)));
-    if (found == nullptr || !found->state) return false;
-    // A signal handler may never return here, so this is in no era while it is half written.
-    era = 0;
-    std::atomic_signal_fence(std::memory_order_seq_cst);
-    *this = {wanted,          0,     owner,
-             &owner->session, found, &static_cast<CommandBufferState*>(found->state.get())->stream};
-    std::atomic_signal_fence(std::memory_order_seq_cst);
-    era = now;
-    return true;
-}
-
-StraightRecorder straightRecorderOf(Command command) {
-    return recorders[static_cast<size_t>(command)];
+PFN_vkVoidFunction straightEntryPoint(uint32_t name) {
+    PFN_vkVoidFunction found = nullptr;
+    straight::forEachName([&]<class Args, uint32_t Name, class Function>() {
+        if (name == Name) found = reinterpret_cast<PFN_vkVoidFunction>(&Straight<Args, Name, Function>::enter);
+    });
+    return found;
 }
 
 }  // namespace bda::capture

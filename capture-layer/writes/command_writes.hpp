@@ -33,7 +33,7 @@ public:
     void bindPipeline(BindPoint point, const ShaderStores* stores) {
         Bound& bound = boundAt(point);
         bound.pipeline = stores;
-        bound.shaders.clear();
+        if (!bound.shaders.empty()) bound.shaders.clear();
     }
     /// `stores` is null to unbind the stage.
     void bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores);

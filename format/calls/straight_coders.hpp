@@ -48,7 +48,8 @@ public:
     }
     bool address(const void* value) { return varint(load<uint64_t>(value)); }
     [[gnu::always_inline]] bool handle(const void* value, VkObjectType type) {
-        if (load<uint64_t>(value) == 0) return varint(0);
+        if (load<uint64_t>(value) == 0) [[unlikely]]
+            return varint(0);
         const ObjectId id = program_.identify(type, load<uint64_t>(value));
         return id != ObjectId::Null && varint(raw(id));
     }
@@ -58,7 +59,8 @@ public:
     }
     template <class T, class Each>
     [[gnu::always_inline]] bool pointer(const T* elements, uint64_t count, bool /*required*/, Each each) {
-        if (elements == nullptr || count == 0) return varint(0);
+        if (elements == nullptr || count == 0) [[unlikely]]
+            return varint(0);
         return count <= room() &&
                fixed(std::span(static_cast<ElementOf<T>*>(const_cast<T*>(elements)), count), each);
     }

@@ -28,7 +28,7 @@ def main() -> None:
     files = {
         "api.hpp": emit.api_header(registry),
         "cleaners.hpp": emit.cleaners_header(structs + commands),
-        "straight.hpp": straight.header(structs, commands),
+        "straight.hpp": straight.header(structs, commands, emit.sorted_names(registry)),
         "tables.cpp": emit.tables_source(registry, structs, commands, hidden),
         "enums.cpp": emit.enums_source(registry),
         "formats.cpp": emit.formats_source(registry),

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 from fields import Field, Layout
+from registry import Command
 
 NUMBERS = {"Unsigned", "Signed", "Enum", "Flags", "Byte"}
 PLAIN = NUMBERS | {"Float", "Words"}
@@ -64,7 +65,8 @@ class Lister:
         return f"code(c, {value})"
 
 
-def header(structs: list[Layout], commands: list[Layout]) -> Iterator[str]:
+def header(structs: list[Layout], commands: list[Layout], names: list[tuple[str, Command]]) -> Iterator[str]:
+    """`names` are those of all commands, aliases included, in the order of `schema.names`."""
     lister = Lister(structs)
     listed = []
     for command in commands:
@@ -82,4 +84,9 @@ def header(structs: list[Layout], commands: list[Layout]) -> Iterator[str]:
         yield f"    reinterpret_cast<PFN_{command.name}>(function)({values});\n}}"
     yield "template <class Visit> constexpr void forEachCommand(Visit visit) {"
     yield from (f"    visit.template operator()<{command.cpp_type}>();" for command in listed)
+    yield "}\ntemplate <class Visit> void forEachName(Visit visit) {"
+    types = {command.name: command.cpp_type for command in listed}
+    for index, (_, named) in enumerate(names):
+        if named.name in types:
+            yield f"    visit.template operator()<{types[named.name]}, {index}, PFN_{named.name}>();"
     yield "}\n}  // namespace bda::straight"
