@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 FRAMES = {"calls": 200, "scatter": 300, "stream": 100, "pointers": 20}
-OWN = [*FRAMES, "chase", "game", "game-light", "game-pointers", "weights"]
+OWN = [*FRAMES, "calls-uneven", "chase", "game", "game-light", "game-pointers", "weights"]
 WORKLOADS = {name: ["bda-workloads", name] for name in OWN} | {
     "vkcube": ["vkcube", "--c", "2000"],
     "bdademo": ["bdademo", "--frames", "300"],

@@ -29,14 +29,16 @@ private:
 
 const Needs withoutAddresses{.addresses = AddressForm::None};
 
-const Program calls("calls", [] {
+/// Each frame has up to `spread` more pairs of calls.
+void recordCalls(uint32_t spread) {
     Gpu gpu(withoutAddresses);
     const Buffer result = resultBuffer(gpu, 1);
     const Buffer input = counting(gpu, 1);
     const std::array summers{Summer(gpu), Summer(gpu)};
+    Noise noise;
     for (uint32_t frame = 0, frames = framesOr(200); frame < frames; ++frame) {
         gpu.run([&](Commands commands) {
-            for (uint32_t i = 0; i < 10000; ++i) {
+            for (uint32_t i = 0, pairs = 10000 + noise.below(spread + 1); i < pairs; ++i) {
                 gpu.push(commands, std::array{0U, 1U, i % 64, frame});
                 gpu.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, summers[i % 2].pipeline);
             }
@@ -44,7 +46,12 @@ const Program calls("calls", [] {
         });
     }
     expect(gpu, result, {1});
-});
+}
+
+const Program calls("calls", [] { recordCalls(0); });
+/// glibc hands a driver's small blocks out again in groups of eight. With equal frames, the remainder of their
+/// count decides how they get scattered, and a tool changes that by chance. Here all meet every remainder.
+const Program unevenCalls("calls-uneven", [] { recordCalls(7); });
 
 /// The argument is a number of threads, which record at once. Prints their mean nanoseconds for a call.
 const Program recorders("recorders", [] {
