@@ -108,6 +108,8 @@ private:
 
     [[nodiscard]] RangeSet narrowed(const RangeSet& ranges) const;
     [[nodiscard]] const uint8_t* readView(Range range, Outbox& outbox) const;
+    [[nodiscard]] bool isHostsAlone(Range range, const Surroundings& around) const;
+    /// Here and below, `block` may be several if they are the host's alone.
     void findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const;
     /// Calls `send(block, its bytes)` once `runs` are those of that block. Returns the blocks that had changed.
     template <class Send>

@@ -52,6 +52,17 @@ const uint8_t* Mirror::readView(Range range, Outbox& outbox) const {
     return copy;
 }
 
+/// Whether all of its blocks have been written before, and the device has nothing to do with any.
+bool Mirror::isHostsAlone(Range range, const Surroundings& around) const {
+    const Range blocks = range.widenedTo(blockSize);
+    const auto meets = [&](const RangeSet* set) { return set->overlaps(blocks); };
+    return std::ranges::all_of(std::span(flags_).subspan(blocks.begin / blockSize, blocks.size() / blockSize),
+                               [](uint8_t one) { return (one & (Filled | DeviceChanged)) == Filled; }) &&
+           std::ranges::none_of(std::array<const RangeSet*, 4>{&around.exposed, &around.wideResults,
+                                                               &around.moving, &around.contested},
+                                meets);
+}
+
 template <class Send>
 RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMapping& real,
                                const Surroundings& around, std::vector<Range>& runs, Send send) const {
@@ -64,6 +75,14 @@ RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMappin
         return !runs.empty();
     };
     RangeSet blocks;
+    if (isHostsAlone(part, around)) {
+        // The rules for each block would cost as much as its few changes do.
+        forEachPiece(part, 8 * blockSize, [&](Range some) {
+            if (take(some))
+                blocks.add(Range{runs.front().begin, runs.back().end}.widenedTo(blockSize).clippedTo(some));
+        });
+        return blocks;
+    }
     if ((flags_[part.begin / blockSize] & Filled) != 0) {
         forEachPiece(part, blockSize, [&](Range block) {
             if (take(block)) blocks.add(block);

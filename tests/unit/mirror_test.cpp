@@ -314,6 +314,24 @@ TEST_P(Mirroring, ChangesAllOverALongRangeAreRecordedInOrder) {
     EXPECT_THAT(hostRuns(), IsEmpty());
 }
 
+TEST_P(Mirroring, TheDevicesBytesCountAmongPagesThatAreOtherwiseTheHosts) {
+    constexpr uint64_t finished = 3 * 4096 + 64;
+    constexpr uint64_t running = (1 << 20) + finished;
+    std::memset(view, 1, size);
+    submit(writing({finished, finished + 4}));
+    store(real.data() + finished, uint32_t{0x11111111});
+    wait();
+    submit(writing({running + 2, running + 3}));
+    hostRuns();
+    real.data()[running + 2] = 9;
+    std::memset(view, 1, finished);
+    std::memset(view + (1 << 20), 1, finished);
+    view[finished + 1] = view[running + 1] = view[running + 3] = 2;
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{finished, finished + 4}, Range{running + 1, running + 2},
+                                        Range{running + 3, running + 4}));
+    EXPECT_EQ(real.data()[running + 2], 9);
+}
+
 TEST_P(Mirroring, AFreedPageComesBackAsZeroes) {
     for (const uint64_t number : {2, 3}) {
         std::array<uint8_t, 100> device{};
