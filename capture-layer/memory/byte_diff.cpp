@@ -73,10 +73,9 @@ uint64_t spanOf(uint64_t mask) {
     return UINT64_MAX >> std::countl_zero(mask) & UINT64_MAX << std::countr_zero(mask);
 }
 
-bool hasInnerGapOver8(uint64_t mask) {
-    uint64_t gaps = spanOf(mask) & ~mask;
-    for (const int step : {1, 2, 4, 1}) gaps &= gaps >> step;
-    return gaps != 0;
+bool hasRunOver8(uint64_t bits) {
+    for (const int step : {1, 2, 4, 1}) bits &= bits >> step;
+    return bits != 0;
 }
 
 /// All four bits of each word that has one.
@@ -96,7 +95,14 @@ void findRunsWith(Bytes left, Bytes right, size_t bridge, std::vector<Range>& ru
         uint64_t changed = takeMasks(left.subspan(start), right.subspan(start), masks);
         for (; changed != 0; changed &= changed - 1) {
             const size_t block = start + std::countr_zero(changed) * maskWidth;
-            uint64_t mask = adjust(masks[std::countr_zero(changed)]);
+            uint64_t mask = masks[std::countr_zero(changed)];
+            // As in an array of pointers or floats, whose high bytes stay.
+            if (block + std::countr_zero(mask) - open.end <= bridge && bridge >= 8 && !open.empty() &&
+                !hasRunOver8(~mask)) {
+                open.end = block + std::bit_width(mask);
+                continue;
+            }
+            mask = adjust(mask);
             if (mask == UINT64_MAX && open.end == block) {
                 open.end += maskWidth;
                 continue;
@@ -155,10 +161,10 @@ uint64_t mergeEight(uint64_t now, uint8_t* twin, uint8_t* view) {
 
 void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs) {
     // Dense changes would otherwise be joined one by one.
-    findRunsWith(left, right, bridge, runs, [&](uint64_t mask) {
+    findRunsWith(left, right, bridge, runs, [bridge](uint64_t mask) {
         const bool isOneRun = (mask & (mask + (mask & -mask))) == 0;
         if (isOneRun || bridge < 8) return mask;
-        const bool dense = wordsOf(mask) == UINT64_MAX || !hasInnerGapOver8(mask);
+        const bool dense = wordsOf(mask) == UINT64_MAX || !hasRunOver8(spanOf(mask) & ~mask);
         return dense ? spanOf(mask) : mask;
     });
 }
