@@ -11,9 +11,21 @@ bool startsInHull(const uint8_t* bytes, Range hull) {
     return load<uint64_t>(bytes) - hull.begin < hull.size();
 }
 
+/// Returns the offset of the next value that is in the hull, or where too few bytes are left.
+size_t skipPortably(Bytes bytes, size_t at, Range hull) {
+    constexpr size_t step = 32;
+    for (; at + step + 4 <= bytes.size(); at += step) {
+#pragma GCC unroll 8
+        for (size_t next = 0; next < step; next += 4) {
+            if (startsInHull(&bytes[at + next], hull)) [[unlikely]]
+                return at + next;
+        }
+    }
+    return at;
+}
+
 #ifdef __x86_64__
-/// Tests the eight values that start in each 32 bytes. Returns the offset of the first that is in the hull, or
-/// where too few bytes are left.
+/// The same, with the eight values that start in 32 bytes at once.
 [[gnu::target("avx2")]] size_t skipAvx2(Bytes bytes, size_t at, Range hull) {
     // There is only a signed comparison, so both sides are moved by 2^63.
     constexpr uint64_t sign = uint64_t{1} << 63;
@@ -35,9 +47,10 @@ bool startsInHull(const uint8_t* bytes, Range hull) {
 
 }  // namespace
 
-PointerScanner::PointerScanner(RangeTable table, [[maybe_unused]] ScanPath path) : table_(std::move(table)) {
+PointerScanner::PointerScanner(RangeTable table, [[maybe_unused]] ScanPath path)
+    : table_(std::move(table)), skip_(skipPortably) {
 #ifdef __x86_64__
-    vectorised_ = path == ScanPath::Fastest && __builtin_cpu_supports("avx2");
+    if (path == ScanPath::Fastest && __builtin_cpu_supports("avx2")) skip_ = skipAvx2;
 #endif
 }
 
@@ -57,10 +70,7 @@ void PointerScanner::scan(Bytes bytes, uint64_t base, PointerRows& rows) {
     const Range hull = table_.hull();
     for (size_t at = 0; at + 8 <= bytes.size();) {
         if (!startsInHull(&bytes[at], hull)) {
-            at += 4;
-#ifdef __x86_64__
-            if (vectorised_) at = skipAvx2(bytes, at, hull);
-#endif
+            at = skip_(bytes, at + 4, hull);
             continue;
         }
         const size_t length = leadingRow(bytes.subspan(at));

@@ -26,7 +26,7 @@ private:
 
     RangeTable table_;
     RangeCache cache_{table_};
-    bool vectorised_ = false;
+    size_t (*skip_)(Bytes, size_t at, Range hull);
 };
 
 inline std::vector<uint64_t> offsetsIn(const PointerRows& rows) {
