@@ -97,6 +97,24 @@ const Program partialWrites("partial", [] {
     expect(gpu, result, {0, 1, 2, 0x4001, 0, 0});
 });
 
+/// Two long tables in one write, of which the second is at 4-byte alignment.
+const Program longTables("long-tables", [] {
+    constexpr uint32_t count = 5000;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 2UL * count);
+    const Buffer values = counting(gpu, 100);
+    const Buffer tables = gpu.buffer(16UL * count + 4, Place::Host);
+    const Gatherer gatherer(gpu);
+    Words expected;
+    for (uint32_t i = 0; i < 2 * count; ++i) {
+        store(tables.bytes + 8UL * i + (i < count ? 0 : 4), values.address + 4UL * (i % 61));
+        expected.push_back(100 + i % 61);
+    }
+    gatherer.run(tables.address, result, 0, count);
+    gatherer.run(tables.address + 8UL * count + 4, result, count, count);
+    expect(gpu, result, expected);
+});
+
 /// Pointers that transfer commands write whole or put together from halves.
 const Program transfers("transfers", [] {
     Gpu gpu;

@@ -21,6 +21,13 @@ Range PatchedMemory::forget(Range range) {
     return original.empty() ? original : range;
 }
 
+Range PatchedMemory::leadingPiece(Range range) const {
+    constexpr uint64_t most = 16 << 10;
+    uint64_t end = alignDown(range.begin, 8) + most;
+    while (end < range.end && pointers_.test(end / 4 - 1)) end += 4;
+    return range.clippedTo({0, end});
+}
+
 bool PatchedMemory::translate(Range range, LiveBuffers& live) {
     patched_.assign(captured_.data() + range.begin, captured_.data() + range.end);
     bool foundAll = true;
@@ -80,8 +87,12 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
         Range range = dirty_[next];
         for (++next; next < dirty_.size() && dirty_[next].begin <= range.end; ++next)
             range.end = std::max(range.end, dirty_[next].end);
-        dangling |= !translate(range, live);
-        writer.put(range.begin, patched_);
+        while (!range.empty()) {
+            const Range piece = leadingPiece(range);
+            dangling |= !translate(piece, live);
+            writer.put(piece.begin, patched_);
+            range.begin = piece.end;
+        }
     }
     return dangling;
 }

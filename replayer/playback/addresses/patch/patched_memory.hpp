@@ -30,6 +30,8 @@ public:
 private:
     /// Forgets the pointers that overlap `range`, and returns it widened to them.
     Range forget(Range range);
+    /// As much of it as stays in the nearest cache. It cuts no pointer.
+    [[nodiscard]] Range leadingPiece(Range range) const;
     /// Fills `patched_` with those bytes. False if some pointer led to no live buffer.
     bool translate(Range range, LiveBuffers& live);
 
