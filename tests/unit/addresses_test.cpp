@@ -123,8 +123,10 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
     uint64_t sweeps = 0;
     const auto met = [&](const std::vector<uint64_t>& addresses, Edge edge) {
         std::vector<uint64_t> ids;
-        live.sweep(++sweeps, {reinterpret_cast<const uint8_t*>(addresses.data()), 8 * addresses.size()}, edge,
-                   [&](const ResourceFacts& buffer) { ids.push_back(raw(buffer.id)); });
+        live.sweep(
+            {++sweeps}, {reinterpret_cast<const uint8_t*>(addresses.data()), 8 * addresses.size()}, edge,
+            [](const ResourceFacts&) { return false; },
+            [&](const ResourceFacts& buffer) { ids.push_back(raw(buffer.id)); });
         return ids;
     };
     // Often enough that the table takes over from the search.
@@ -149,6 +151,27 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
     for (int round = 0; round < 3; ++round) {
         EXPECT_THAT(met({1100, 1101}, Edge::Start), testing::ElementsAre(4));
         EXPECT_EQ(translated(1100), 40000);
+    }
+}
+
+TEST(LiveBuffers, AnExcuseHoldsOnlyForTheSweepsThatGiveIt) {
+    const std::array buffers{bufferAt(1, 1000, 100), bufferAt(2, 2000, 100)};
+    LiveBuffers live;
+    for (const ResourceFacts& buffer : buffers) live.add(buffer, ReplayAddress{});
+    uint64_t sweeps = 0;
+    const auto met = [&](uint64_t excuse, uint64_t excused) {
+        std::vector<uint64_t> ids;
+        live.sweep(
+            {++sweeps, excuse}, bytesOf(std::array<uint64_t, 4>{1000, 2000, 1008, 2008}), Edge::Start,
+            [&](const ResourceFacts& buffer) { return raw(buffer.id) == excused; },
+            [&](const ResourceFacts& buffer) { ids.push_back(raw(buffer.id)); });
+        return ids;
+    };
+    for (int round = 0; round < 3; ++round) {
+        EXPECT_THAT(met(100, 1), testing::ElementsAre(2));
+        EXPECT_THAT(met(100, 1), testing::ElementsAre(2));
+        EXPECT_THAT(met(101, 2), testing::ElementsAre(1));
+        EXPECT_THAT(met(102, 0), testing::ElementsAre(1, 2));
     }
 }
 

@@ -39,8 +39,9 @@ void LiveBuffers::keep(std::optional<RangeCache>& cache, uint64_t address, uint6
     cache->keep(address, (*table_)[index], note);
 }
 
-size_t LiveBuffers::leadingMet(uint64_t sweep, Bytes addresses, uint64_t back) const {
-    return met_ ? met_->leading(addresses, back, [=](size_t, uint64_t last) { return last == sweep; }) : 0;
+size_t LiveBuffers::leadingMet(Sweep sweep, Bytes addresses, uint64_t back) const {
+    const auto isMet = [=](size_t, uint64_t note) { return note == sweep.excuse || note == sweep.number; };
+    return met_ ? met_->leading(addresses, back, isMet) : 0;
 }
 
 size_t LiveBuffers::translateLeading(MutableBytes addresses) const {

@@ -36,18 +36,26 @@ public:
     /// one.
     bool translateAll(MutableBytes addresses);
 
+    struct Sweep {
+        uint64_t number;
+        /// Stands for a reason to pass a buffer over that holds for many sweeps. It is no sweep's number.
+        uint64_t excuse = UINT64_MAX;
+    };
+
     /// Calls `visit` with each buffer that one of these addresses belongs to, unless that sweep has met it
-    /// already.
-    template <class Visit>
-    void sweep(uint64_t number, Bytes addresses, Edge edge, Visit visit) {
+    /// already, or `isExcused(buffer)`. That may go unasked where it has held under the same excuse.
+    template <class Excused, class Visit>
+    void sweep(Sweep sweep, Bytes addresses, Edge edge, Excused isExcused, Visit visit) {
         const uint64_t back = edge == Edge::End ? 1 : 0;
         for (size_t at = 0; at < addresses.size(); at += 8) {
-            at += leadingMet(number, addresses.subspan(at), back);
+            at += leadingMet(sweep, addresses.subspan(at), back);
             if (at == addresses.size()) break;
             const auto address = load<uint64_t>(&addresses[at]);
-            keep(met_, address - back, number);
             const Entry* entry = find(address, edge);
-            if (entry != nullptr && std::exchange(entry->sweep, number) != number) visit(*entry->buffer);
+            if (entry == nullptr) continue;
+            const bool excused = isExcused(*entry->buffer);
+            keep(met_, address - back, excused ? sweep.excuse : sweep.number);
+            if (!excused && std::exchange(entry->sweep, sweep.number) != sweep.number) visit(*entry->buffer);
         }
     }
 
@@ -65,7 +73,7 @@ private:
     /// Does nothing if there is no table, or `address` is in none of its ranges.
     void keep(std::optional<RangeCache>& cache, uint64_t address, uint64_t note);
     // Both stop at the first address that its cache lacks, and return how many bytes they have done.
-    [[nodiscard]] size_t leadingMet(uint64_t sweep, Bytes addresses, uint64_t back) const;
+    [[nodiscard]] size_t leadingMet(Sweep sweep, Bytes addresses, uint64_t back) const;
     [[nodiscard]] size_t translateLeading(MutableBytes addresses) const;
 
     std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
@@ -73,7 +81,7 @@ private:
     /// Built once searching has cost as much as building does.
     std::optional<RangeTable> table_;
     std::vector<const Entry*> owners_;  // of its ranges
-    /// Their notes are the last sweep that has met a range, and its shift.
+    /// Their notes are the last sweep that has met a range or its excuse, and its shift.
     std::optional<RangeCache> met_;
     std::optional<RangeCache> shifts_;
     size_t searchSteps_ = 0;

@@ -141,6 +141,8 @@ public:
     [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
         return buffer.allocation != nullptr && !notPlain_.contains(buffer.allocation);
     }
+    /// Rises whenever a buffer ceases to be plain.
+    [[nodiscard]] size_t notPlainCount() const { return notPlain_.size(); }
     void free(ObjectId allocation) { memories_.erase(allocation); }
     void bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind);
 

@@ -54,13 +54,22 @@ public:
         const Slot* slots = slots_.data<Slot>();
         const uint64_t mask = mask_;
         const unsigned shift = shift_;
-        size_t at = 0;
-        for (; at + 8 <= values.size(); at += 8) {
-            prefetchPast(&values[at], 2048);
+        const auto takes = [&](size_t at) {
             const uint64_t value = load<uint64_t>(&values[at]) - back;
             const Slot& slot = slots[(value >> shift) & mask];
-            if (value - slot.begin >= slot.size || !accept(at, slot.note)) break;
+            return value - slot.begin < slot.size && accept(at, slot.note);
+        };
+        constexpr size_t line = 64;
+        size_t at = 0;
+        for (; at + line <= values.size(); at += line) {
+            prefetchPast(&values[at], 2048);
+#pragma GCC unroll 8
+            for (size_t next = 0; next < line; next += 8) {
+                if (!takes(at + next)) [[unlikely]]
+                    return at + next;
+            }
         }
+        while (at + 8 <= values.size() && takes(at)) at += 8;
         return at;
     }
 

@@ -23,6 +23,11 @@ bool valueMatters(const Source& word, Read read) {
            (word.valueUse == Source::ValueUse::Word && read == Read::Exact);
 }
 
+/// Most of what a table of pointers leads to is plain. A long array must watch such memory all the same.
+bool learnsNothingFromPlain(const Source& source, const WalkedArray* array) {
+    return array == nullptr && source.writes.empty();
+}
+
 }  // namespace
 
 class ShaderWalk::Walker {
@@ -197,9 +202,7 @@ private:
     }
 
     void visit(const Target& target) {
-        // As most of what a table of pointers leads to. A long array must watch such memory all the same.
-        if (target.array == nullptr && target.source->writes.empty() &&
-            model_.heap.isPlain(*target.view.buffer))
+        if (learnsNothingFromPlain(*target.source, target.array) && model_.heap.isPlain(*target.view.buffer))
             return;
         VisitedTargets& visited = target.array != nullptr ? target.array->visited : visited_;
         if (!target.element && !visited
@@ -288,7 +291,12 @@ private:
     }
 
     void followIntoWholeBuffers(const Source& word, Bytes pointers, uint64_t sweep) {
-        model_.live.sweep(sweep, pointers, edgeOf(word), [&](const ResourceFacts& buffer) {
+        const bool skipsPlain = learnsNothingFromPlain(word, at_.array);
+        const auto isExcused = [&](const ResourceFacts& buffer) {
+            return skipsPlain && model_.heap.isPlain(buffer);
+        };
+        const uint64_t excuse = UINT64_MAX - (skipsPlain ? 1 + model_.heap.notPlainCount() : 0);
+        model_.live.sweep({sweep, excuse}, pointers, edgeOf(word), isExcused, [&](const ResourceFacts& buffer) {
             pending_.push_back({.source = &word,
                                 .view = {&buffer, {0, buffer.length}},
                                 .start = Offsets::every(4, 0),
