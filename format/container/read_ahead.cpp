@@ -36,8 +36,12 @@ void ReadAhead::run() {
     }
 }
 
-bool ReadAhead::next(Chunk& chunk) {
+void ReadAhead::start() {
     if (!thread_.joinable()) thread_ = std::thread([this] { run(); });
+}
+
+bool ReadAhead::next(Chunk& chunk) {
+    start();
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [&] { return ended_ || !ready_.empty(); });
     if (ready_.empty() && failure_) std::rethrow_exception(failure_);

@@ -19,6 +19,8 @@ public:
     ReadAhead& operator=(const ReadAhead&) = delete;
     ~ReadAhead();
 
+    /// Starts before that.
+    void start();
     /// As ChunkReader::next(), with the same failures at the same points.
     bool next(Chunk& chunk);
 

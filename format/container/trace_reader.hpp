@@ -16,6 +16,9 @@ public:
     /// Before the first record: has all be held against the stored survey, if there is one.
     void auditSurvey();
 
+    /// Starts the thread that unpacks the chunks, as the first record would.
+    void startReadingAhead() { ahead_.start(); }
+
     /// Otherwise it reports to the thread's Progress how much of the file has been read.
     void hideProgress() { showsProgress_ = false; }
 

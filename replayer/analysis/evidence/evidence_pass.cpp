@@ -23,6 +23,7 @@ const FollowerTable& followerTable() {
 class EvidencePass {
 public:
     EvidencePass(const Survey& survey, Listing listing) : survey_(survey), reader_(survey.path) {
+        reader_.startReadingAhead();
         for (const auto& [id, device] : survey.devices) {
             if (!device.usesAddresses()) continue;
             Follower* follower = owners_[id] =
@@ -45,6 +46,7 @@ public:
     }
 
     Findings run() {
+        const Progress progress("analysing pointers");
         uint64_t memoryRecords = 0;
         while (const std::optional<Record> record = reader_.next()) {
             if (reader_.callNumber() > survey_.totals.calls) break;
@@ -108,8 +110,13 @@ private:
 }  // namespace
 
 Findings findPointers(const Survey& survey, Listing listing) {
-    const Progress progress("analysing pointers");
     return EvidencePass(survey, listing).run();
+}
+
+std::future<Findings> findPointersMeanwhile(const Survey& survey) {
+    // Both threads start here, since glibc starts none while another thread is loading a library.
+    return std::async(std::launch::async, &EvidencePass::run,
+                      std::make_unique<EvidencePass>(survey, Listing::ToPatch));
 }
 
 }  // namespace bda::replay

@@ -1,7 +1,5 @@
 #include "replayer/playback/addresses/patch/patch.hpp"
 
-#include <future>
-
 #include "common/log.hpp"
 #include "common/text.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
@@ -14,8 +12,7 @@ class PatchFactory : public StrategyFactory {
 public:
     /// The driver may be loading meanwhile.
     PatchFactory(const Survey& survey, bool givesCounts)
-        : givesCounts_(givesCounts),
-          findings_(std::async(std::launch::async, [&survey] { return findPointers(survey); })) {}
+        : givesCounts_(givesCounts), findings_(findPointersMeanwhile(survey)) {}
 
     [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
         const std::set<std::string>& doubts = findings_.get().at(device.id).doubts;
