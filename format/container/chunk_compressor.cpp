@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "common/range_set.hpp"
 #include "format/container/byte_planes.hpp"
 
 namespace bda {
@@ -58,7 +59,12 @@ ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
     const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
     const size_t plain = compress(sample, room);
-    return compress(planesOf(sample), room) < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::None;
+    // In a whole chunk each plane has blocks of its own, and so its own codes.
+    const Bytes planes = planesOf(sample);
+    size_t split = 0;
+    forEachPiece({0, planes.size()}, level_ < 10 ? sampleSize / 8 : planes.size(),
+                 [&](Range plane) { split += compress(planes.subspan(plane.begin, plane.size()), room); });
+    return split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::None;
 }
 
 Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload) {
