@@ -33,6 +33,10 @@ public:
     MutableBytes prepare(size_t size);
     /// Its earlier contents stay, as far as they fit.
     MutableBytes resize(size_t size);
+    void dropFront(size_t count) {
+        std::memmove(bytes_.data(), bytes_.data() + count, bytes_.size() - count);
+        bytes_ = bytes_.first(bytes_.size() - count);
+    }
     [[nodiscard]] Bytes bytes() const { return bytes_; }
 
 private:

@@ -159,6 +159,10 @@ Bytes Ring::peek() const {
     return {data() + read % capacity, std::min({unread, capacity - read % capacity, 2 * wakeEvery})};
 }
 
+bool Ring::isCrowded() const {
+    return control().written - control().read > capacity / 2;
+}
+
 void Ring::consume(size_t size) {
     control().read.fetch_add(size, std::memory_order_release);
     wake(control().writerWake);

@@ -52,6 +52,8 @@ public:
     void wakeReader();
     /// The oldest unread bytes that lie side by side.
     [[nodiscard]] Bytes peek() const;
+    /// Whether the writer is well on its way to having to wait.
+    [[nodiscard]] bool isCrowded() const;
     void consume(size_t size);
     [[nodiscard]] bool abandoned() const;
 

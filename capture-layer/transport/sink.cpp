@@ -95,13 +95,15 @@ void Sink::prune(int level) {
 void Sink::pump(TraceWriter& writer) {
     // Bounds what is lost if this process is killed, as it can be when it is the program itself.
     constexpr auto flushEvery = 250ms;
+    // One core is left to the program.
+    const size_t helpers = std::clamp(std::thread::hardware_concurrency(), 2U, 5U) - 1;
     auto flushed = std::chrono::steady_clock::now();
     for (bool last = false; !last;) {
         ring_.waitForBytes(flushEvery);
         const bool wanted = flushWanted_;
         last = finishing_ || ring_.abandoned() || ring_.signs().rangeEnded;
         for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
-            writer.append(bytes);
+            writer.append(bytes, ring_.isCrowded() ? helpers : 0);
             ring_.consume(bytes.size());
         }
         if (const auto now = std::chrono::steady_clock::now(); wanted || now - flushed >= flushEvery) {

@@ -9,11 +9,11 @@ TraceWriter::Output TraceWriter::toFile(FileDescriptor file, std::string path) {
 }
 
 TraceWriter::TraceWriter(Output output, int level, size_t chunkTarget)
-    : output_(std::move(output)), compressor_(level), chunkTarget_(chunkTarget) {
+    : output_(std::move(output)), chunkTarget_(chunkTarget), queue_(level) {
     write(bytesOf(FileHeader{}));
 }
 
-void TraceWriter::append(Bytes stream) {
+void TraceWriter::append(Bytes stream, size_t helpers) {
     const size_t held = pending_.bytes().size();
     copyBytes(pending_.resize(held + stream.size()).data() + held, stream.data(), stream.size());
     ByteReader in(pending_.bytes().subspan(wholeBytes_));
@@ -28,30 +28,39 @@ void TraceWriter::append(Bytes stream) {
         if (record->tag == Tag::Header) {
             if (!survey_) survey_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
-            dropWholeRecords();
+            pending_.dropFront(std::exchange(wholeBytes_, 0));
         } else if (wholeBytes_ >= chunkTarget_) {
-            flush();
+            writeRecords(helpers);
         }
         if (wholeBytes_ == 0) in = ByteReader(pending_.bytes());
     }
 }
 
 void TraceWriter::flush() {
-    if (wholeBytes_ == 0) return;
-    index_.emplace_back(offset_, std::exchange(callsWritten_, calls_));
-    writeChunk(ChunkKind::Records, pending_.bytes().first(wholeBytes_));
-    dropWholeRecords();
+    if (wholeBytes_ != 0) writeRecords(0);
+    queue_.finish();
 }
 
-void TraceWriter::dropWholeRecords() {
-    const Bytes rest = pending_.bytes().subspan(std::exchange(wholeBytes_, 0));
-    std::memmove(pending_.resize(rest.size()).data(), rest.data(), rest.size());
+void TraceWriter::writeRecords(size_t helpers) {
+    queue_.push(ChunkKind::Records, pending_, std::exchange(wholeBytes_, 0), helpers,
+                [this, callsBefore = std::exchange(callsWritten_, calls_)](Bytes chunk) {
+                    index_.emplace_back(offset_, callsBefore);
+                    write(chunk);
+                });
+}
+
+uint64_t TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
+    uint64_t offset = 0;
+    queue_.pack(kind, payload, [&](Bytes chunk) {
+        offset = offset_;
+        write(chunk);
+    });
+    return offset;
 }
 
 void TraceWriter::writeSurvey() {
     if (!survey_ || survey_->picked().size() == 0) return;
-    surveyChunks_.push_back(offset_);
-    writeChunk(ChunkKind::Survey, survey_->picked().bytes());
+    surveyChunks_.push_back(writeChunk(ChunkKind::Survey, survey_->picked().bytes()));
     survey_->picked().clear();
 }
 
@@ -64,8 +73,7 @@ void TraceWriter::finish(CaptureEnd end) {
         survey = survey_->index(builder, surveyChunks_);
     }
     builder.Finish(fb::CreateIndexDirect(builder, &index_, calls_, end.ending, end.status, survey));
-    const FileTrailer trailer{offset_};
-    writeChunk(ChunkKind::Index, {builder.GetBufferPointer(), builder.GetSize()});
+    const FileTrailer trailer{writeChunk(ChunkKind::Index, {builder.GetBufferPointer(), builder.GetSize()})};
     write(bytesOf(trailer));
 }
 

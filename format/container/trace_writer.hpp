@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "format/container/chunk_compressor.hpp"
+#include "format/container/chunk_queue.hpp"
 #include "format/container/survey_picker.hpp"
 
 namespace bda {
@@ -24,23 +24,25 @@ public:
 
     TraceWriter(Output output, int level, size_t chunkTarget = size_t{2} << 20);
 
-    /// The stream starts with a Tag::Header record, and may be cut into pieces anywhere.
-    void append(Bytes stream);
+    /// The stream starts with a Tag::Header record, and may be cut into pieces anywhere. A caller that
+    /// must get on may leave the compressing to so many `helpers`, which then call the output too.
+    void append(Bytes stream, size_t helpers = 0);
     /// Writes the whole records received so far.
     void flush();
     /// Flushes, drops a last record that is not whole, and adds the index.
     void finish(CaptureEnd end);
 
+    /// As of flush() or finish(), if there have been helpers.
     [[nodiscard]] uint64_t bytesWritten() const { return offset_; }
 
 private:
-    void writeChunk(ChunkKind kind, Bytes payload) { write(compressor_.pack(kind, payload)); }
+    /// Returns where the chunk stands.
+    uint64_t writeChunk(ChunkKind kind, Bytes payload);
+    void writeRecords(size_t helpers);
     void write(Bytes bytes);
     void writeSurvey();
-    void dropWholeRecords();
 
     Output output_;
-    ChunkCompressor compressor_;
     size_t chunkTarget_;
     ReusedBuffer pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
@@ -50,6 +52,7 @@ private:
     std::vector<fb::ChunkEntry> index_;
     std::optional<SurveyPicker> survey_;
     std::vector<uint64_t> surveyChunks_;
+    ChunkQueue queue_;  // last, so that its threads end first
 };
 
 }  // namespace bda

@@ -1,0 +1,98 @@
+#include "format/container/chunk_queue.hpp"
+
+namespace bda {
+namespace {
+
+constexpr size_t mostBytes = 32 << 20;
+constexpr size_t largestSpare = 4 << 20;
+
+}  // namespace
+
+ChunkQueue::~ChunkQueue() {
+    {
+        const std::scoped_lock lock(mutex_);
+        stopping_ = true;
+    }
+    changed_.notify_all();
+    for (std::thread& helper : helpers_) helper.join();
+}
+
+void ChunkQueue::pack(ChunkKind kind, Bytes payload, const Take& take) {
+    finish();
+    take(compressors_[0].pack(kind, payload));
+}
+
+void ChunkQueue::push(ChunkKind kind, ReusedBuffer& buffer, size_t size, size_t helpers, Take take) {
+    std::unique_lock lock(mutex_);
+    const size_t ahead = pushed_ - done_;
+    if (helpers_.size() <= ahead && helpers_.size() < helpers) addHelper();
+    if (helpers_.empty() || (helpers == 0 && ahead == 0)) {
+        lock.unlock();
+        pack(kind, buffer.bytes().first(size), take);
+        return buffer.dropFront(size);
+    }
+    changed_.wait(lock, [&] { return bytes_ == 0 || bytes_ + size <= mostBytes; });
+    if (failure_) std::rethrow_exception(failure_);
+    ReusedBuffer next;
+    if (!spare_.empty()) {
+        next = std::move(spare_.back());
+        spare_.pop_back();
+    }
+    const Bytes rest = buffer.bytes().subspan(size);
+    std::ranges::copy(rest, next.prepare(rest.size()).begin());
+    buffer.resize(size);
+    waiting_.push_back({pushed_, kind, std::exchange(buffer, std::move(next)), std::move(take)});
+    ++pushed_;
+    bytes_ += size;
+    changed_.notify_all();
+}
+
+void ChunkQueue::finish() {
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [&] { return done_ == pushed_; });
+    if (failure_) std::rethrow_exception(failure_);
+    spare_.clear();
+}
+
+void ChunkQueue::addHelper() try {
+    helpers_.emplace_back([this, &compressor = helpers_.empty()
+                                                   ? compressors_[0]
+                                                   : compressors_.emplace_back(level_)] { help(compressor); });
+} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): fewer threads do the same work
+}
+
+void ChunkQueue::help(ChunkCompressor& compressor) {
+    std::unique_lock lock(mutex_);
+    for (;;) {
+        changed_.wait(lock, [&] { return stopping_ || !waiting_.empty(); });
+        if (stopping_) return;
+        Job job = std::move(waiting_.front());
+        waiting_.pop_front();
+        run(job, compressor, lock);
+        ++done_;
+        bytes_ -= job.payload.bytes().size();
+        if (job.payload.bytes().size() <= largestSpare) spare_.push_back(std::move(job.payload));
+        changed_.notify_all();
+    }
+}
+
+void ChunkQueue::run(Job& job, ChunkCompressor& compressor, std::unique_lock<std::mutex>& lock) {
+    const auto unlocked = [&](auto work) {
+        std::exception_ptr failure;
+        lock.unlock();
+        try {
+            work();
+        } catch (const std::exception&) {
+            failure = std::current_exception();
+        }
+        lock.lock();
+        return failure;
+    };
+    Bytes chunk;
+    const std::exception_ptr failure =
+        unlocked([&] { chunk = compressor.pack(job.kind, job.payload.bytes()); });
+    changed_.wait(lock, [&] { return done_ == job.number; });
+    if (!failure_) failure_ = failure ? failure : unlocked([&] { job.take(chunk); });
+}
+
+}  // namespace bda

@@ -1,0 +1,89 @@
+// Writing a trace: the choice of a filter, and chunks that other threads compress.
+#include <gmock/gmock.h>
+
+#include <random>
+#include <set>
+
+#include "tests/fuzz/memory_trace.hpp"
+
+namespace bda {
+namespace {
+
+TEST(ChunkCompressor, SplitsPointersIntoPlanesWhereverTheirBuffersLie) {
+    for (uint64_t seed = 1; seed <= 40; ++seed) {
+        std::mt19937_64 random(seed);
+        std::vector<uint64_t> buffers;
+        for (int hole = 0; hole < 8; ++hole) {
+            const uint64_t start = 0x7f12'f000'0000 + random() % (1 << 17) * 4096;
+            for (uint64_t i = 0; i < 250; ++i) buffers.push_back(start + i * 4096);
+        }
+        std::vector<uint8_t> table(256 << 10);
+        for (size_t at = 0; at < table.size(); at += 8) store(&table[at], buffers[random() % buffers.size()]);
+        ChunkCompressor compressor(defaultCompressionLevel);
+        EXPECT_EQ(load<ChunkHeader>(compressor.pack(ChunkKind::Records, table).data()).filter,
+                  ChunkFilter::BytePlanes)
+            << seed;
+    }
+}
+
+/// Optional records, of which some take far longer to compress than others.
+ByteWriter unevenRecords() {
+    std::mt19937 random(1);
+    ByteWriter records;
+    for (int i = 0; i < 120; ++i) {
+        std::vector<uint8_t> payload(i % 7 == 0 ? 200'000 : 3000);
+        std::ranges::generate(payload, [&] { return random() % 16; });
+        appendRecord(records, Tag::FirstOptional, payload);
+    }
+    return records;
+}
+
+constexpr size_t smallChunks = 4096;
+
+/// In pieces that end inside records, and with helpers for some of the time.
+void writeWithHelpers(TraceWriter& writer, Bytes records, size_t helpers) {
+    writer.append(fuzz::MemoryTrace::header().bytes());
+    forEachPiece({0, records.size()}, 50'000, [&](Range piece) {
+        writer.append(records.subspan(piece.begin, piece.size()), piece.begin / 400'000 % 2 == 0 ? helpers : 0);
+    });
+    writer.finish({});
+}
+
+TEST(TraceWriter, HelpersKeepTheChunksInOrder) {
+    const ByteWriter records = unevenRecords();
+    fuzz::MemoryTrace trace;
+    std::set<std::thread::id> threads;
+    TraceWriter writer(
+        [&](Bytes bytes) {
+            threads.insert(std::this_thread::get_id());
+            trace.append(bytes);
+        },
+        defaultCompressionLevel, smallChunks);
+    writeWithHelpers(writer, records.bytes(), 3);
+    EXPECT_GT(threads.size(), 1);
+
+    TraceReader reader(trace.path());
+    ByteWriter again;
+    while (const std::optional<Record> record = reader.nextOfAnyKind())
+        appendRecord(again, record->tag, record->payload);
+    EXPECT_TRUE(std::ranges::equal(again.bytes(), records.bytes()));
+    EXPECT_TRUE(reader.end());
+}
+
+TEST(TraceWriter, AHelperThatCannotWriteEndsTheTrace) {
+    const ByteWriter records = unevenRecords();
+    for (const int refused : {3, 4, 20}) {
+        int writes = 0;
+        TraceWriter writer(
+            [&](Bytes) {
+                if (++writes == refused) fail(ExitCode::Usage, "the disk is full");
+            },
+            defaultCompressionLevel, smallChunks);
+        EXPECT_THAT([&] { writeWithHelpers(writer, records.bytes(), 3); },
+                    testing::ThrowsMessage<Failure>(testing::HasSubstr("the disk is full")));
+        EXPECT_EQ(writes, refused);
+    }
+}
+
+}  // namespace
+}  // namespace bda
