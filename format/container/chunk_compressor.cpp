@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "common/progress.hpp"
 #include "common/range_set.hpp"
 #include "format/container/byte_planes.hpp"
 
@@ -30,13 +31,10 @@ size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body, Search search) 
 /// the outcome stays the same, and at once if the near search meets other data.
 size_t ChunkCompressor::compressPlanes(Bytes planes, MutableBytes body) {
     constexpr uint32_t longestPause = 32;
-    const auto shareOf = [&](size_t size) {
-        return static_cast<double>(size) / static_cast<double>(planes.size());
-    };
     if (level_ != defaultCompressionLevel) return compress(planes, body);
     if (++sinceTrial_ < pause_) {
         const size_t size = compress(planes, body, forPlanes_);
-        const bool alike = std::abs(shareOf(size) - nearShare_) < nearShare_ / 4;
+        const bool alike = std::abs(shareOf(size, planes.size()) - nearShare_) < nearShare_ / 4;
         if (alike || forPlanes_ == Search::Usual) return size;
     }
     const size_t near = compress(planes, body, Search::Near);
@@ -44,7 +42,7 @@ size_t ChunkCompressor::compressPlanes(Bytes planes, MutableBytes body) {
     const Search better = near <= usual + usual / 32 ? Search::Near : Search::Usual;
     pause_ = std::exchange(forPlanes_, better) == better ? std::min(4 * pause_, longestPause) : 2;
     sinceTrial_ = 0;
-    nearShare_ = shareOf(near);
+    nearShare_ = shareOf(near, planes.size());
     return usual;
 }
 
@@ -57,6 +55,7 @@ Bytes ChunkCompressor::planesOf(Bytes payload) {
 ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     constexpr size_t sampleSize = 32 << 10;
     if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
+    if (steady_ && level_ == defaultCompressionLevel) return ChunkFilter::BytePlanes;
     const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
     const size_t plain = compress(sample, room);
     // In a whole chunk each plane has blocks of its own, and so its own codes.
@@ -74,6 +73,8 @@ Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload) {
     header.filter = filterFor(payload, body);
     const size_t size = header.filter == ChunkFilter::BytePlanes ? compressPlanes(planesOf(payload), body)
                                                                  : compress(payload, body);
+    const double share = header.filter == ChunkFilter::BytePlanes ? shareOf(size, payload.size()) : 0;
+    steady_ = std::abs(share - std::exchange(lastShare_, share)) < share / 16;
     header.kind = kind;
     header.storedSize = static_cast<uint32_t>(size);
     header.rawSize = static_cast<uint32_t>(payload.size());

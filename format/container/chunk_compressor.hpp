@@ -40,6 +40,10 @@ private:
     uint32_t sinceTrial_ = 0;
     /// Of its size, what the near search left of the chunk of the last trial.
     double nearShare_ = 0;
+    /// The same of the last chunk, if that had planes.
+    double lastShare_ = 0;
+    /// The last two chunks had planes, and shrank alike. The next then needs no sample.
+    bool steady_ = false;
     Search forPlanes_ = Search::Usual;
 };
 

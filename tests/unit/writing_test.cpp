@@ -26,6 +26,22 @@ TEST(ChunkCompressor, SplitsPointersIntoPlanesWhereverTheirBuffersLie) {
     }
 }
 
+TEST(ChunkCompressor, LeavesPlanesOnceTheArraysEnd) {
+    std::mt19937_64 random(1);
+    std::vector<uint8_t> array(256 << 10);
+    for (size_t at = 0; at < array.size(); at += 8) store(&array[at], random() & 0xff'00ff);
+    std::string text;
+    while (text.size() < array.size()) text += fmt::format("a line with the number {}\n", random() % 2000);
+    ChunkCompressor compressor(defaultCompressionLevel);
+    const auto filterAfter = [&](int chunks, Bytes payload) {
+        Bytes chunk;
+        for (int i = 0; i < chunks; ++i) chunk = compressor.pack(ChunkKind::Records, payload);
+        return load<ChunkHeader>(chunk.data()).filter;
+    };
+    EXPECT_EQ(filterAfter(5, array), ChunkFilter::BytePlanes);
+    EXPECT_EQ(filterAfter(2, bytesOfText(text)), ChunkFilter::None);
+}
+
 /// Optional records, of which some take far longer to compress than others.
 ByteWriter unevenRecords() {
     std::mt19937 random(1);
