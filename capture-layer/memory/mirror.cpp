@@ -2,7 +2,7 @@
 #include "capture-layer/memory/mirror.hpp"
 
 #include "capture-layer/memory/byte_diff.hpp"
-#include "capture-layer/memory/share_out.hpp"
+#include "capture-layer/share_out.hpp"
 
 namespace bda::capture {
 

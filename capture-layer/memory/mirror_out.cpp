@@ -1,7 +1,7 @@
 // The mirror's way out: from the view to the real memory and the trace.
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/memory/mirror.hpp"
-#include "capture-layer/memory/share_out.hpp"
+#include "capture-layer/share_out.hpp"
 
 namespace bda::capture {
 namespace {

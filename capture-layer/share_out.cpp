@@ -1,4 +1,4 @@
-#include "capture-layer/memory/share_out.hpp"
+#include "capture-layer/share_out.hpp"
 
 #include <unistd.h>
 
