@@ -26,9 +26,12 @@ void commitPages(MutableBytes bytes) {
     advise(addressesOf(bytes).narrowedTo(pageSize()), populateWrite);
 }
 
-void commitWholeRegions(MutableBytes bytes) {
-    for (const int advice : {MADV_HUGEPAGE, populateWrite, MADV_NOHUGEPAGE})
-        advise(addressesOf(bytes).narrowedTo(regionSize()), advice);
+void commitWholeRegions(MutableBytes bytes, void (*commit)(MutableBytes)) {
+    const Range regions = addressesOf(bytes).narrowedTo(regionSize());
+    if (regions.empty()) return;
+    advise(regions, MADV_HUGEPAGE);
+    commit(bytes.subspan(regions.begin - addressesOf(bytes).begin, regions.size()));
+    advise(regions, MADV_NOHUGEPAGE);
 }
 
 void commitSharedRegions(MutableBytes bytes) {

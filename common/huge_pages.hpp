@@ -21,8 +21,8 @@ inline uint64_t regionSize() {
 /// It does nothing to a GPU's mapping, or before Linux 5.14.
 void commitPages(MutableBytes bytes);
 /// The same for the whole regions among them, in a private mapping that otherwise has small pages. A region
-/// that has no page yet gets a huge one.
-void commitWholeRegions(MutableBytes bytes);
+/// that has no page yet gets a huge one. `commit` gets them all, and must do what commitPages() does.
+void commitWholeRegions(MutableBytes bytes, void (*commit)(MutableBytes) = commitPages);
 /// The same for a mapping of an in-memory file, whose regions must be the file's. It takes Linux 6.1.
 void commitSharedRegions(MutableBytes bytes);
 

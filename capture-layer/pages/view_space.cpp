@@ -4,7 +4,17 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "capture-layer/share_out.hpp"
+
 namespace bda::capture {
+namespace {
+
+void commitTogether(MutableBytes regions) {
+    shareOut(regions.size() / regionSize(),
+             [&](size_t number) { commitPages(regions.subspan(number * regionSize(), regionSize())); });
+}
+
+}  // namespace
 
 ViewSpace::Chunk::Chunk(uint64_t size) : Chunk(size, memoryFile("bdacap-views", size)) {}
 
@@ -111,7 +121,7 @@ void ViewSpace::prepareTwins(const RangeSet& pages) {
     for (const Range& regions : pages.narrowedTo(regionSize()).without(withTwins_)) {
         withTwins_.add(regions);
         forEachChunk(regions, [](const Chunk& chunk, Range part) {
-            commitWholeRegions({chunk.twin + (part.begin - chunk.view.begin), part.size()});
+            commitWholeRegions({chunk.twin + (part.begin - chunk.view.begin), part.size()}, commitTogether);
         });
     }
 }
