@@ -326,9 +326,9 @@ TEST_P(Mirroring, TheDevicesBytesCountAmongPagesThatAreOtherwiseTheHosts) {
     real.data()[running + 2] = 9;
     std::memset(view, 1, finished);
     std::memset(view + (1 << 20), 1, finished);
-    view[finished + 1] = view[running + 1] = view[running + 3] = 2;
-    EXPECT_THAT(hostRuns(), ElementsAre(Range{finished, finished + 4}, Range{running + 1, running + 2},
-                                        Range{running + 3, running + 4}));
+    view[finished - 1] = view[finished + 4] = view[running + 1] = view[running + 3] = 2;
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{finished - 4, finished}, Range{finished + 4, finished + 8},
+                                        Range{running + 1, running + 2}, Range{running + 3, running + 4}));
     EXPECT_EQ(real.data()[running + 2], 9);
 }
 
