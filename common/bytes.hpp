@@ -147,8 +147,10 @@ public:
 
     /// False, consuming nothing, if the bytes end inside the number.
     [[gnu::always_inline]] bool tryVarint(uint64_t& value) {
+        if (rest_.empty()) [[unlikely]]
+            return false;
         size_t length = 1;
-        if (!rest_.empty() && rest_[0] < 0x80) [[likely]] {
+        if (rest_[0] < 0x80) [[likely]] {
             value = rest_[0];
         } else if (rest_.size() >= 2 && rest_[1] < 0x80) {
             value = (rest_[0] & 0x7fU) | uint64_t{rest_[1]} << 7;

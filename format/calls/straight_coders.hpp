@@ -106,14 +106,16 @@ public:
     [[gnu::always_inline]] static bool decode(Bytes payload, Args& arguments, Target& target) {
         constexpr size_t longest = 64 << 10;
         Decoder decoder(payload, target);
-        return payload.size() <= longest && decoder.expect(0) && code(decoder, arguments) &&
-               decoder.in_.remaining() == 0;
+        if (payload.size() <= longest && decoder.expect(0) && code(decoder, arguments) &&
+            decoder.remaining() == 0) [[likely]]
+            return true;
+        return false;
     }
 
     template <class T>
     [[gnu::always_inline]] bool number(T& value) {
         uint64_t bits = 0;
-        if (!in_.tryVarint(bits)) return false;
+        if (!varint(bits)) return false;
         std::memcpy(&value, &bits, sizeof value);
         return bits <= UINT64_MAX >> (64 - 8 * sizeof value);
     }
@@ -128,9 +130,11 @@ public:
     }
     [[gnu::always_inline]] bool handle(void* value, VkObjectType type) {
         uint64_t id = 0;
-        if (!in_.tryVarint(id)) return false;
+        if (!varint(id)) return false;
         store(value, id);
-        return id == 0 || target_.takeHandle(value, ObjectId{id}, type);
+        if (id == 0) [[unlikely]]
+            return true;
+        return target_.takeHandle(value, ObjectId{id}, type);
     }
     template <class T>
     bool noChain(T& owner) {
@@ -143,9 +147,10 @@ public:
         using Element = ElementOf<std::remove_const_t<T>>;
         uint64_t stored = 0;
         array = nullptr;
-        if (!in_.tryVarint(stored)) return false;
-        if (stored == 0) return count == 0 || !required;
-        if (stored - 1 != count || count > in_.remaining()) return false;
+        if (!varint(stored)) return false;
+        if (stored == 0) [[unlikely]]
+            return count == 0 || !required;
+        if (stored - 1 != count || count > remaining()) return false;
         // NOLINTNEXTLINE(bugprone-sizeof-expression): handles are pointers
         auto* made = static_cast<Element*>(target_.allocate(count, sizeof(Element)));
         array = made;
@@ -157,16 +162,35 @@ public:
     }
 
 private:
-    Decoder(Bytes payload, Target& target) : in_(payload), target_(target) {}
+    Decoder(Bytes payload, Target& target) : at_(payload.data()), end_(at_ + payload.size()), target_(target) {}
+
+    [[nodiscard]] size_t remaining() const { return static_cast<size_t>(end_ - at_); }
+
+    /// ByteReader's would call a function, around which every decoder would have to save its registers.
+    [[gnu::always_inline]] bool varint(uint64_t& value) {
+        if (at_ == end_) [[unlikely]]
+            return false;
+        value = *at_++;
+        if (value < 0x80) [[likely]]
+            return true;
+        value -= 0x80;
+        for (unsigned shift = 7; at_ != end_ && (shift < 63 || *at_ <= 1); shift += 7) {
+            const uint64_t byte = *at_++;
+            value |= (byte & 0x7f) << shift;
+            if (byte < 0x80) return true;
+        }
+        return false;
+    }
 
     [[gnu::always_inline]] bool expect(uint64_t wanted) {
+        if (wanted < 0x80) return at_ != end_ && *at_++ == wanted;
         uint64_t stored = 0;
-        return in_.tryVarint(stored) && stored == wanted;
+        return varint(stored) && stored == wanted;
     }
 
     [[gnu::always_inline]] bool copy(void* to, size_t size) {
-        if (in_.remaining() < size) return false;
-        copyBytes(static_cast<uint8_t*>(to), in_.take(size).data(), size);
+        if (remaining() < size) return false;
+        copyBytes(static_cast<uint8_t*>(to), std::exchange(at_, at_ + size), size);
         return true;
     }
 
@@ -179,7 +203,8 @@ private:
         }
     }
 
-    ByteReader in_;
+    const uint8_t* at_;
+    const uint8_t* end_;
     Target& target_;
 };
 

@@ -24,29 +24,38 @@ public:
 
     /// The next call, memory record or event. Its payload lasts until the next use of next().
     std::optional<Record> next() {
+        ByteReader rest = in_;
         Record call{};
-        if (!readPlainCall(in_, call)) return nextSlowly();
+        if (!cutOut(rest, call) || !isPlainCall(call.tag)) return nextSlowly();
+        in_ = rest;
         ++calls_;
         return call;
     }
 
-    /// Reads on for as long as calls follow, up to number `last`, and `take(number, record)` is true. Returns
-    /// the call that it has refused, if any. `take` must not read from this.
+    /// Whether such a record would need no more than being cut out. If so, that holds whenever the record
+    /// before it is a plain call.
+    [[nodiscard]] bool isPlainCall(Tag tag) const {
+        return tag >= Tag::FirstCall && (!audit_ || audit_->passesOver(tag));
+    }
+
+    /// Reads on, up to call number `last`, for as long as `take(number, record)` is true. That must refuse all
+    /// but plain calls, and must not read from this. What it refuses is left for next().
     template <class Take>
-    std::optional<Record> takeCalls(uint64_t last, Take take) {
+    void takeCalls(uint64_t last, Take take) {
         // Copies, which stay in registers.
         ByteReader in = in_;
         uint64_t number = calls_;
-        Record call{};
-        bool taken = true;
-        while (taken && number < last && readPlainCall(in, call)) {
+        for (; number < last; ++number) {
+            ByteReader rest = in;
+            Record call{};
+            if (!cutOut(rest, call)) break;
             // Another core has unpacked them.
             prefetchPast(call.payload.data(), 1024);
-            taken = take(++number, call);
+            if (!take(number + 1, call)) break;
+            in = rest;
         }
         in_ = in;
         calls_ = number;
-        return taken ? std::nullopt : std::optional(call);
     }
 
     /// Also gives thread records, and optional ones.
@@ -79,17 +88,14 @@ public:
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
 
 private:
-    /// Calls come by the million. False, consuming nothing, for a record that needs more than being cut out.
-    [[gnu::always_inline]] bool readPlainCall(ByteReader& in, Record& call) const {
-        ByteReader rest = in;
+    /// Calls come by the million. False if the record is too long, for the chunk or at all.
+    [[gnu::always_inline]] static bool cutOut(ByteReader& in, Record& record) {
         uint64_t tag = 0;
         uint64_t size = 0;
-        const bool isCall = rest.tryVarint(tag) && Tag{tag} >= Tag::FirstCall && rest.tryVarint(size);
-        if (!isCall || size > std::min(rest.remaining(), limits::recordBytes) ||
-            (audit_ && !audit_->passesOver(Tag{tag})))
+        if (!in.tryVarint(tag) || !in.tryVarint(size) || size > in.remaining() || size > limits::recordBytes)
+            [[unlikely]]
             return false;
-        call = {Tag{tag}, rest.take(size)};
-        in = rest;
+        record = {Tag{tag}, in.take(size)};
         return true;
     }
 

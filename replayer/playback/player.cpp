@@ -74,7 +74,8 @@ public:
                 const bool wentStraight = playStraight(reader_.callNumber(), *record);
                 if (!wentStraight) playByTables(*record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
-                if (wentStraight && !watchesEachRecord) playOn();
+                if (wentStraight && !watchesEachRecord)
+                    straight_.playOn(reader_, *record, playback_.survey.totals.calls, playback_.position);
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -116,13 +117,6 @@ private:
         playback_.position.call = number;
         playback_.position.command = command;
         return straight_.play(command, record.payload);
-    }
-
-    /// A call that goes straight is mostly followed by many more. None is a submit, or has a preamble.
-    [[gnu::noinline]] void playOn() {
-        const auto take = [this](uint64_t number, const Record& call) { return playStraight(number, call); };
-        if (const std::optional<Record> other = reader_.takeCalls(playback_.survey.totals.calls, take))
-            playByTables(*other);
     }
 
     void playByTables(const Record& record) {

@@ -10,10 +10,14 @@ namespace bda::replay {
 }
 
 [[gnu::always_inline]] inline bool StraightPlayer::Target::takeHandle(void* where, ObjectId id,
-                                                                      VkObjectType type) const {
-    const Object* object = objects.find(id);
-    if (object == nullptr || object->type != type || object->device != device) return false;
-    store(where, object->handle);
+                                                                      VkObjectType type) {
+    Found& last = found[raw(id) % found.size()];
+    if (last.row != row || last.id != id || last.type != type) [[unlikely]] {
+        const Object* object = objects.find(id);
+        if (object == nullptr || object->type != type || object->device != device) return false;
+        last = {row, id, type, object->handle};
+    }
+    store(where, last.handle);
     return true;
 }
 
@@ -50,6 +54,7 @@ bool mayHoldBarriers(Command command) {
 void StraightPlayer::serve(DeviceReplay* replay, const std::function<bool(Command)>& isUnhandled) {
     target_.replay = replay;
     entries_ = {};
+    met_.clear();
     if (replay == nullptr) return;
     const Device& device = *(target_.device = &replay->device());
     // These two change calls by their numbers.
@@ -61,8 +66,22 @@ void StraightPlayer::serve(DeviceReplay* replay, const std::function<bool(Comman
         const PFN_vkVoidFunction driver = functionOf(device.vk, command);
         if (straightPlayers[i] != nullptr && driver != nullptr && isUnhandled(command) &&
             (keepsBarriers || !mayHoldBarriers(command)))
-            entries_[i] = {straightPlayers[i], driver};
+            entries_[i] = {straightPlayers[i], driver, command};
     }
+}
+
+void StraightPlayer::playOn(TraceReader& reader, const Record& played, uint64_t last, Position& position) {
+    if (!reader.isPlainCall(played.tag)) return;
+    if (met_.size() <= raw(played.tag)) met_.resize(raw(played.tag) + 1);
+    met_[raw(played.tag)] = entries_[static_cast<size_t>(reader.commandOf(played).command)];
+    reader.takeCalls(last, [&, met = std::span(met_)](uint64_t number, const Record& call) {
+        if (raw(call.tag) >= met.size() || met[raw(call.tag)].play == nullptr) [[unlikely]]
+            return false;
+        const Entry& entry = met[raw(call.tag)];
+        position.call = number;
+        position.command = entry.command;
+        return entry.play(call.payload, target_, entry.driver);
+    });
 }
 
 }  // namespace bda::replay
