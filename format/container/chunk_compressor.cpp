@@ -22,6 +22,7 @@ size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body, Search search) 
     for (const auto& [parameter, value] :
          {std::pair(ZSTD_c_hashLog, 8), std::pair(ZSTD_c_targetLength, 32), std::pair(codeLiterals, 1)})
         ZSTD_CCtx_setParameter(zstd_.get(), parameter, search == Search::Near ? value : 0);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, search == Search::Far ? 1 : 0);
     const size_t size = ZSTD_compress2(zstd_.get(), body.data(), body.size(), bytes.data(), bytes.size());
     if (ZSTD_isError(size) != 0) fail(ExitCode::InternalError, "cannot compress: {}", ZSTD_getErrorName(size));
     return size;
@@ -66,13 +67,16 @@ ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     return split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::None;
 }
 
-Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload) {
+Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls) {
+    constexpr size_t longCall = 128;
+    const bool mostlyCalls = payload.size() < calls * longCall && level_ < 10;
     const MutableBytes chunk = chunk_.prepare(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
     const MutableBytes body = chunk.subspan(sizeof(ChunkHeader));
     ChunkHeader header;
-    header.filter = filterFor(payload, body);
-    const size_t size = header.filter == ChunkFilter::BytePlanes ? compressPlanes(planesOf(payload), body)
-                                                                 : compress(payload, body);
+    header.filter = mostlyCalls ? ChunkFilter::None : filterFor(payload, body);
+    const size_t size = header.filter == ChunkFilter::BytePlanes
+                            ? compressPlanes(planesOf(payload), body)
+                            : compress(payload, body, mostlyCalls ? Search::Far : Search::Usual);
     const double share = header.filter == ChunkFilter::BytePlanes ? shareOf(size, payload.size()) : 0;
     steady_ = std::abs(share - std::exchange(lastShare_, share)) < share / 16;
     header.kind = kind;

@@ -17,13 +17,14 @@ class ChunkCompressor {
 public:
     explicit ChunkCompressor(int level);
 
-    /// The chunk as it stands in a file, which lasts until the next call. Throws a Failure.
-    Bytes pack(ChunkKind kind, Bytes payload);
+    /// The chunk as it stands in a file, which lasts until the next call. `calls` counts the payload's.
+    /// Throws a Failure.
+    Bytes pack(ChunkKind kind, Bytes payload, uint64_t calls = 0);
 
 private:
     /// How far zstd looks for repeats. In the planes of arrays it mostly finds chance ones, at half of its
-    /// time.
-    enum class Search : uint8_t { Usual, Near };
+    /// time. Among calls, its usual search clings to the call before, and misses that a whole frame repeats.
+    enum class Search : uint8_t { Usual, Near, Far };
 
     // These two return the size.
     size_t compress(Bytes bytes, MutableBytes body, Search search = Search::Usual);

@@ -22,13 +22,15 @@ void ChunkQueue::pack(ChunkKind kind, Bytes payload, const Take& take) {
     take(compressors_[0].pack(kind, payload));
 }
 
-void ChunkQueue::push(ChunkKind kind, ReusedBuffer& buffer, size_t size, size_t helpers, Take take) {
+void ChunkQueue::push(ReusedBuffer& buffer, Records first, size_t helpers, Take take) {
+    const size_t size = first.size;
     std::unique_lock lock(mutex_);
     const size_t ahead = pushed_ - done_;
     if (helpers_.size() <= ahead && helpers_.size() < helpers) addHelper();
     if (helpers_.empty() || (helpers == 0 && ahead == 0)) {
         lock.unlock();
-        pack(kind, buffer.bytes().first(size), take);
+        finish();
+        take(compressors_[0].pack(ChunkKind::Records, buffer.bytes().first(size), first.calls));
         return buffer.dropFront(size);
     }
     changed_.wait(lock, [&] { return bytes_ == 0 || bytes_ + size <= mostBytes; });
@@ -41,7 +43,7 @@ void ChunkQueue::push(ChunkKind kind, ReusedBuffer& buffer, size_t size, size_t 
     const Bytes rest = buffer.bytes().subspan(size);
     std::ranges::copy(rest, next.prepare(rest.size()).begin());
     buffer.resize(size);
-    waiting_.push_back({pushed_, kind, std::exchange(buffer, std::move(next)), std::move(take)});
+    waiting_.push_back({pushed_, first.calls, std::exchange(buffer, std::move(next)), std::move(take)});
     ++pushed_;
     bytes_ += size;
     changed_.notify_all();
@@ -90,7 +92,7 @@ void ChunkQueue::run(Job& job, ChunkCompressor& compressor, std::unique_lock<std
     };
     Bytes chunk;
     const std::exception_ptr failure =
-        unlocked([&] { chunk = compressor.pack(job.kind, job.payload.bytes()); });
+        unlocked([&] { chunk = compressor.pack(ChunkKind::Records, job.payload.bytes(), job.calls); });
     changed_.wait(lock, [&] { return done_ == job.number; });
     if (!failure_) failure_ = failure ? failure : unlocked([&] { job.take(chunk); });
 }

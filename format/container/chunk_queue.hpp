@@ -19,6 +19,11 @@ public:
     /// Gets a chunk as it stands in a file. It may be called on any thread, but on one at a time.
     using Take = std::function<void(Bytes chunk)>;
 
+    struct Records {
+        size_t size;
+        uint64_t calls;
+    };
+
     explicit ChunkQueue(int level) : level_(level) { compressors_.emplace_back(level); }
     ChunkQueue(const ChunkQueue&) = delete;
     ChunkQueue& operator=(const ChunkQueue&) = delete;
@@ -27,16 +32,16 @@ public:
 
     /// Returns once this chunk and all before it have been taken.
     void pack(ChunkKind kind, Bytes payload, const Take& take);
-    /// Makes a chunk of the first `size` bytes of `buffer`, and leaves the rest in it. With `helpers`, up to so
+    /// Makes a chunk of the first records in `buffer`, and leaves the rest in it. With `helpers`, up to so
     /// many threads do that later; this then waits only while much is queued.
-    void push(ChunkKind kind, ReusedBuffer& buffer, size_t size, size_t helpers, Take take);
+    void push(ReusedBuffer& buffer, Records first, size_t helpers, Take take);
     /// Returns once all chunks have been taken.
     void finish();
 
 private:
     struct Job {
         uint64_t number;
-        ChunkKind kind;
+        uint64_t calls;
         ReusedBuffer payload;
         Take take;
     };

@@ -42,8 +42,9 @@ void TraceWriter::flush() {
 }
 
 void TraceWriter::writeRecords(size_t helpers) {
-    queue_.push(ChunkKind::Records, pending_, std::exchange(wholeBytes_, 0), helpers,
-                [this, callsBefore = std::exchange(callsWritten_, calls_)](Bytes chunk) {
+    const uint64_t callsBefore = std::exchange(callsWritten_, calls_);
+    queue_.push(pending_, {std::exchange(wholeBytes_, 0), calls_ - callsBefore}, helpers,
+                [this, callsBefore](Bytes chunk) {
                     index_.emplace_back(offset_, callsBefore);
                     write(chunk);
                 });
