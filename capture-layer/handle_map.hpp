@@ -17,18 +17,57 @@ struct HandleKey {
 
 template <class Value>
 class HandleMap {
-public:
-    explicit HandleMap(unsigned bucketBits)
-        : shift_(64 - bucketBits), buckets_(Mapping::zeroed(sizeof(Bucket) << bucketBits)) {}
+    struct Node {
+        std::atomic<uint64_t> handle = 0;
+        std::atomic<uint64_t> scope = 0;
+        Node* next = nullptr;
+        Value value{};
+    };
+    using Bucket = std::atomic<Node*>;
 
-    [[nodiscard]] Value* find(HandleKey key) const {
-        Node* node = findNode(key);
-        return node != nullptr ? &node->value : nullptr;
+public:
+    /// All that a reader needs, for keeping close at hand. It lasts as long as the map.
+    class Finder {
+    public:
+        [[nodiscard]] Value* find(HandleKey key) const {
+            Node* node = findNode(key);
+            return node != nullptr ? &node->value : nullptr;
+        }
+
+    private:
+        friend class HandleMap;
+
+        [[nodiscard]] Bucket& bucketOf(HandleKey key) const {
+            return buckets_[(key.handle ^ std::rotl(key.scope, 17)) * 0x9e3779b97f4a7c15 >> shift_];
+        }
+
+        [[nodiscard]] Node* findNode(HandleKey key) const {
+            if (key.handle == 0) return nullptr;
+            for (Node* node = bucketOf(key).load(); node != nullptr; node = node->next) {
+                // The handle is read again in case the node was reused in between.
+                if (node->handle.load() == key.handle && node->scope.load() == key.scope &&
+                    node->handle.load() == key.handle) [[likely]] {
+                    return node;
+                }
+            }
+            return nullptr;
+        }
+
+        Bucket* buckets_ = nullptr;
+        unsigned shift_ = 0;
+    };
+
+    explicit HandleMap(unsigned bucketBits) : buckets_(Mapping::zeroed(sizeof(Bucket) << bucketBits)) {
+        finder_.buckets_ = reinterpret_cast<Bucket*>(buckets_.data());
+        finder_.shift_ = 64 - bucketBits;
     }
+
+    [[nodiscard]] Finder finder() const { return finder_; }
+    [[nodiscard]] Value* find(HandleKey key) const { return finder_.find(key); }
 
     /// `key` must be absent, and its handle not 0.
     Value& insert(HandleKey key, Value value) {
-        Bucket& bucket = bucketOf(key);
+        Bucket& bucket = finder_.bucketOf(key);
         Node* node = bucket.load();
         while (node != nullptr && node->handle.load() != 0) node = node->next;
         if (node == nullptr) {
@@ -44,7 +83,7 @@ public:
 
     /// Returns the value, so that the caller can destroy it outside its lock.
     Value take(HandleKey key) {
-        Node* node = findNode(key);
+        Node* node = finder_.findNode(key);
         if (node == nullptr) return {};
         node->handle.store(0);
         return std::exchange(node->value, {});
@@ -58,32 +97,7 @@ public:
     }
 
 private:
-    struct Node {
-        std::atomic<uint64_t> handle = 0;
-        std::atomic<uint64_t> scope = 0;
-        Node* next = nullptr;
-        Value value{};
-    };
-    using Bucket = std::atomic<Node*>;
-
-    [[nodiscard]] Bucket& bucketOf(HandleKey key) const {
-        const uint64_t hash = (key.handle ^ std::rotl(key.scope, 17)) * 0x9e3779b97f4a7c15;
-        return reinterpret_cast<Bucket*>(buckets_.data())[hash >> shift_];
-    }
-
-    [[nodiscard]] Node* findNode(HandleKey key) const {
-        if (key.handle == 0) return nullptr;
-        for (Node* node = bucketOf(key).load(); node != nullptr; node = node->next) {
-            // The handle is read again in case the node was reused in between.
-            if (node->handle.load() == key.handle && node->scope.load() == key.scope &&
-                node->handle.load() == key.handle) [[likely]] {
-                return node;
-            }
-        }
-        return nullptr;
-    }
-
-    unsigned shift_;
+    Finder finder_;
     Mapping buckets_;
     std::deque<Node> nodes_;
 };

@@ -30,6 +30,7 @@ public:
     }
 
     [[nodiscard]] Object* find(HandleKey key) const { return objects_.find(key); }
+    [[nodiscard]] HandleMap<Object>::Finder finder() const { return objects_.finder(); }
 
     ObjectId create(HandleKey key);
     /// For objects that are asked for rather than created, such as queues.

@@ -1,6 +1,6 @@
 #include "capture-layer/straight_recording.hpp"
 
-#include "capture-layer/call.hpp"
+#include "capture-layer/followers/followers.hpp"
 #include "capture-layer/intercept.hpp"
 #include "format/calls/straight_coders.hpp"
 
@@ -36,8 +36,12 @@ struct Recording {
                  .shield = &Shield::ofThread(),
                  .device = owner,
                  .commands = found,
-                 .stream = &static_cast<CommandBufferState*>(found->state.get())->stream,
-                 .ways = shortWays(owner->checker != nullptr)};
+                 .state = static_cast<CommandBufferState*>(found->state.get()),
+                 .ways = shortWays(owner->checker != nullptr),
+                 .nextByName = owner->nextByName.data(),
+                 .objects = owner->session.objects.finder(),
+                 .id = found->id,
+                 .deviceNumber = owner->deviceNumber};
         std::atomic_signal_fence(std::memory_order_seq_cst);
         era = now;
         return true;
@@ -48,16 +52,20 @@ struct Recording {
     Shield* shield = nullptr;
     Device* device = nullptr;
     const Object* commands = nullptr;
-    CommandStream* stream = nullptr;
+    CommandBufferState* state = nullptr;
     const ShortWay* ways = nullptr;
+    // Copies. The driver's next lock waits for each load that leads to another.
+    const PFN_vkVoidFunction* nextByName = nullptr;
+    HandleMap<Object>::Finder objects;
+    ObjectId id{};
+    uint32_t deviceNumber = 0;
 };
 
 struct KnownObjects {
     [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t named) const {
-        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && named == raw(handle)) return recording.commands->id;
-        const Device& device = *recording.device;
-        const Object* object =
-            device.session.objects.find(ObjectRegistry::keyOf(device.deviceNumber, type, named));
+        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && named == raw(handle)) return recording.id;
+        const Object* object = last =
+            recording.objects.find(ObjectRegistry::keyOf(recording.deviceNumber, type, named));
         if (object == nullptr) [[unlikely]]
             return ObjectId::Null;
         // The general way notes that a command may write an image that the host can see.
@@ -68,7 +76,24 @@ struct KnownObjects {
 
     VkCommandBuffer handle;
     const Recording& recording;
+    const Object*& last;
 };
+
+/// Does what the call's follower would, where that takes just a few stores. `named` is the last object among
+/// the arguments, if any. False if it has done nothing.
+template <class Args>
+bool followAtOnce(const Args& a, const Object* named, CommandWrites& writes) {
+    if constexpr (std::is_same_v<Args, args::vkCmdBindPipeline>) {
+        const auto* state = named != nullptr ? static_cast<const PipelineState*>(named->state.get()) : nullptr;
+        const std::optional<BindPoint> point = bindPointOf(a.pipelineBindPoint);
+        if (state == nullptr || state->stores == nullptr || !point || writes.hasShaderObjects(*point))
+            [[unlikely]]
+            return false;
+        writes.bindPipeline(*point, state->stores);
+        return true;
+    }
+    return false;
+}
 
 /// What follows a call once it has gone down. It is a copy, since a callback of the program's may record
 /// elsewhere while the call is in the driver.
@@ -110,14 +135,17 @@ struct Straight<Args, Name, void(VKAPI_PTR*)(VkCommandBuffer, Values...)> {
         const Recording* recording = Recording::of(handle);
         if (recording == nullptr || !recording->ways[Name].open || !recording->shield->isAtRest())
             return decline(handle, values...);
-        const auto next = reinterpret_cast<decltype(&enter)>(recording->device->nextByName[Name]);
+        const auto next = reinterpret_cast<decltype(&enter)>(recording->nextByName[Name]);
+        const Object* named = nullptr;
         const auto encode = [&](MutableBytes room) {
             const Args arguments{handle, values...};
-            return straight::Encoder<KnownObjects>::encode<Args>(&arguments, room, {handle, *recording});
+            return straight::Encoder<KnownObjects>::encode<Args>(&arguments, room, {handle, *recording, named});
         };
-        if (next == nullptr || !recording->stream->appendInPlace(callTag(Name), encode))
+        if (next == nullptr || !recording->state->stream.appendInPlace(callTag(Name), encode))
             return decline(handle, values...);
-        if (recording->ways[Name].follower == nullptr) return next(handle, values...);
+        if (followAtOnce(Args{handle, values...}, named, *recording->state->writes) ||
+            recording->ways[Name].follower == nullptr)
+            return next(handle, values...);
         const Sequel sequel(*recording, Name);
         Args arguments{handle, values...};
         next(handle, values...);

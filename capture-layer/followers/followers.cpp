@@ -72,13 +72,4 @@ Target targetOf(const Call& call, VkBuffer buffer) {
     return state != nullptr ? state->target : Target();
 }
 
-std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point) {
-    switch (point) {
-        case VK_PIPELINE_BIND_POINT_GRAPHICS: return BindPoint::Graphics;
-        case VK_PIPELINE_BIND_POINT_COMPUTE: return BindPoint::Compute;
-        case VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR: return BindPoint::Rays;
-        default: return {};
-    }
-}
-
 }  // namespace bda::capture

@@ -20,6 +20,13 @@ Followers::Entry followerOf(Command command);
 /// All of a buffer.
 Target targetOf(const Call& call, VkBuffer buffer);
 /// Nothing for a bind point that is not followed.
-std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point);
+inline std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point) {
+    switch (point) {
+        case VK_PIPELINE_BIND_POINT_GRAPHICS: return BindPoint::Graphics;
+        case VK_PIPELINE_BIND_POINT_COMPUTE: return BindPoint::Compute;
+        case VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR: return BindPoint::Rays;
+        default: return {};
+    }
+}
 
 }  // namespace bda::capture

@@ -35,6 +35,9 @@ public:
         bound.pipeline = stores;
         if (!bound.shaders.empty()) bound.shaders.clear();
     }
+    [[nodiscard]] bool hasShaderObjects(BindPoint point) const {
+        return !points_[static_cast<size_t>(point)].shaders.empty();
+    }
     /// `stores` is null to unbind the stage.
     void bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores);
     void bindSet(BindPoint point, uint32_t index, VkDescriptorSet set,

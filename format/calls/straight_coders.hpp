@@ -81,7 +81,8 @@ private:
     [[nodiscard]] size_t room() const { return static_cast<size_t>(end_ - out_); }
 
     [[gnu::always_inline]] bool varint(uint64_t value) {
-        if (room() < longestVarint) return false;
+        if (room() < longestVarint) [[unlikely]]
+            return false;
         out_ = putVarint(out_, value);
         return true;
     }
