@@ -24,7 +24,10 @@ void TraceWriter::append(Bytes stream, size_t helpers) {
             survey_->take(*record, calls_);
             if (survey_->picked().size() >= surveyTarget) writeSurvey();
         }
-        if (record->isCall()) ++calls_;
+        if (record->isCall()) {
+            ++calls_;
+            passOverCalls(in);
+        }
         if (record->tag == Tag::Header) {
             if (!survey_) survey_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
@@ -34,6 +37,24 @@ void TraceWriter::append(Bytes stream, size_t helpers) {
         }
         if (wholeBytes_ == 0) in = ByteReader(pending_.bytes());
     }
+}
+
+/// Those that the survey does not need, until the chunk is full. They come by the million.
+void TraceWriter::passOverCalls(ByteReader& in) {
+    if (!survey_) return;
+    // Copies, which stay in registers.
+    ByteReader rest = in;
+    uint64_t calls = calls_;
+    const size_t size = pending_.bytes().size();
+    const size_t beyondChunk = size - std::min(size, chunkTarget_);
+    for (ByteReader ahead = rest; rest.remaining() > beyondChunk; rest = ahead, ++calls) {
+        const std::optional<Record> record = takeRecord(ahead);
+        if (!record || !survey_->passesOver(record->tag)) [[unlikely]]
+            break;
+    }
+    in = rest;
+    calls_ = calls;
+    wholeBytes_ = size - rest.remaining();
 }
 
 void TraceWriter::flush() {

@@ -38,6 +38,7 @@ public:
 private:
     /// Returns where the chunk stands.
     uint64_t writeChunk(ChunkKind kind, Bytes payload);
+    void passOverCalls(ByteReader& in);
     void writeRecords(size_t helpers);
     void write(Bytes bytes);
     void writeSurvey();
