@@ -1,6 +1,7 @@
 // Bad input and bad surroundings.
 #include <csignal>
 
+#include "tests/roundtrip/mutation.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {
@@ -31,6 +32,14 @@ TEST_F(Errors, FilesThatAreNoTraces) {
             expectRefusal(run(tool + Arguments{file}, lavapipe().environment()), 3, text);
         }
     }
+}
+
+TEST_F(Errors, ADestroyedObjectNeverReachesTheDriver) {
+    capture(lavapipe(), program("compute"));
+    copyRepeating(folder / trace, folder / "late.bda", Command::vkCmdBindPipeline, Command::vkDestroyPipeline);
+    const Outcome outcome = tryReplay(lavapipe(), {}, "late.bda");
+    EXPECT_EQ(outcome.status, 3) << outcome;
+    EXPECT_THAT(outcome.err, HasSubstr("not alive"));
 }
 
 TEST_F(Errors, FailedStartKeepsAnEarlierTrace) {

@@ -7,9 +7,11 @@
 namespace bda::test {
 namespace {
 
-/// `change` gets each record with a copy of its payload, and returns whether to keep it.
+/// `change` gets each record with a copy of its payload, and returns whether to keep it. What it puts
+/// in `extra` follows that record.
 void copyChanged(const std::filesystem::path& trace, const std::filesystem::path& copy,
-                 const std::function<bool(const TraceReader&, const Record&, MutableBytes)>& change) {
+                 const std::function<bool(const TraceReader&, const Record&, MutableBytes)>& change,
+                 ByteWriter* extra = nullptr) {
     TraceReader reader(trace);
     NewFile file(copy);
     TraceWriter writer(TraceWriter::toFile(file.open(), copy), 1);
@@ -18,6 +20,7 @@ void copyChanged(const std::filesystem::path& trace, const std::filesystem::path
     while (const std::optional<Record> record = reader.nextOfAnyKind()) {
         std::vector payload(record->payload.begin(), record->payload.end());
         if (change(reader, *record, payload)) appendRecord(bytes, record->tag, payload);
+        if (extra != nullptr) bytes.append(std::exchange(*extra, {}).bytes());
     }
     writer.append(bytes.bytes());
     writer.finish({});
@@ -45,6 +48,20 @@ void copyWithout(const std::filesystem::path& trace, const std::filesystem::path
     copyChanged(trace, copy, [&](const TraceReader& reader, const Record& record, MutableBytes) {
         return !record.isCall() || reader.commandOf(record).command != command || --number != 0;
     });
+}
+
+void copyRepeating(const std::filesystem::path& trace, const std::filesystem::path& copy, Command repeated,
+                   Command after) {
+    ByteWriter latest;
+    ByteWriter extra;
+    const auto watch = [&](const TraceReader& reader, const Record& record, MutableBytes) {
+        if (!record.isCall()) return true;
+        const Command command = reader.commandOf(record).command;
+        if (command == repeated) appendRecord(latest = {}, record.tag, record.payload);
+        if (command == after) extra = std::exchange(latest, {});
+        return true;
+    };
+    copyChanged(trace, copy, watch, &extra);
 }
 
 Mutation copyMutated(const std::filesystem::path& trace, const std::filesystem::path& copy,

@@ -12,6 +12,10 @@ namespace bda::test {
 void copyWithout(const std::filesystem::path& trace, const std::filesystem::path& copy, Command command,
                  int number);
 
+/// Makes the latest call of `repeated` once more, behind the next one of `after`.
+void copyRepeating(const std::filesystem::path& trace, const std::filesystem::path& copy, Command repeated,
+                   Command after);
+
 struct Mutation {
     std::string what;
     bool ofHostWrite = false;

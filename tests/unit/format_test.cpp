@@ -156,6 +156,24 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
                                        "vkCmdPipelineBarrier2", "vkCmdSetViewport", "vkCmdBlitImage"}));
 }
 
+TEST(Encoding, StraightLinesTakeNumbersOfUpTo64Bits) {
+    const CommandName& name = *findCommand("vkCmdDispatchIndirect");
+    DecodedCall call;
+    std::vector<uint8_t> record;
+    for (unsigned bits = 0; bits < 64; ++bits) {
+        for (const uint64_t offset : {uint64_t{1} << bits, UINT64_MAX >> (63 - bits)}) {
+            const args::vkCmdDispatchIndirect arguments{
+                std::bit_cast<VkCommandBuffer>(uint64_t{1}), {}, offset};
+            record = encoded(name.command, &arguments);
+            ASSERT_TRUE(decodeStraight(name, record, call)) << offset;
+            EXPECT_EQ(call.as<args::vkCmdDispatchIndirect>().offset, offset);
+            EXPECT_FALSE(decodeStraight(name, Bytes(record).first(record.size() - 1), call)) << offset;
+        }
+    }
+    record.back() = 2;
+    EXPECT_FALSE(decodeStraight(name, record, call));
+}
+
 TEST(Encoding, EveryChainedStructComesBackAsItWent) {
     for (const Layout& layout : schema.structs) {
         const std::string_view name = layout.name;

@@ -101,5 +101,51 @@ TEST(TraceWriter, AHelperThatCannotWriteEndsTheTrace) {
     }
 }
 
+/// Frames of 20,000 calls, each of which differs from the one before in a byte.
+ByteWriter repeatingFrames(uint32_t frames) {
+    const Tag tag = callTag(static_cast<uint32_t>(findCommand("vkCmdDraw") - schema.names.data()));
+    ByteWriter records;
+    for (uint32_t frame = 0; frame < frames; ++frame) {
+        std::mt19937 random(1);
+        for (int call = 0; call < 20'000; ++call) {
+            const std::array<uint8_t, 6> draw{0, 9, static_cast<uint8_t>(random() % 128), 1};
+            appendRecord(records, tag, draw);
+        }
+    }
+    return records;
+}
+
+TEST(TraceWriter, AFrameOfCallsThatRepeatsTakesLittleRoom) {
+    const auto sizeOf = [](uint32_t frames) {
+        TraceWriter writer([](Bytes) {}, defaultCompressionLevel);
+        writer.append(fuzz::MemoryTrace::header().bytes());
+        const uint64_t header = writer.bytesWritten();
+        writer.append(repeatingFrames(frames).bytes());
+        writer.flush();
+        return writer.bytesWritten() - header;
+    };
+    EXPECT_LT(sizeOf(10), sizeOf(1) * 11 / 10);
+}
+
+TEST(TraceWriter, ChunksOfCallsKeepToTheirSize) {
+    constexpr size_t target = 10'000;
+    const ByteWriter records = repeatingFrames(1);
+    fuzz::MemoryTrace trace;
+    size_t longest = 0;
+    const auto output = [&](Bytes bytes) {
+        trace.append(bytes);
+        if (bytes.size() > sizeof(ChunkHeader) && load<ChunkHeader>(bytes.data()).kind == ChunkKind::Records)
+            longest = std::max<size_t>(longest, load<ChunkHeader>(bytes.data()).rawSize);
+    };
+    TraceWriter writer(output, defaultCompressionLevel, target);
+    writeWithHelpers(writer, records.bytes(), 0);
+    EXPECT_THAT(longest, testing::AllOf(testing::Ge(target), testing::Lt(target + 10)));
+
+    TraceReader reader(trace.path());
+    reader.auditSurvey();
+    while (reader.next()) continue;
+    EXPECT_EQ(reader.callNumber(), 20'000);
+}
+
 }  // namespace
 }  // namespace bda
