@@ -174,7 +174,7 @@ def bindless(rounds: int) -> None:
 
 def start(rounds: int) -> None:
     """The time until the first submit of a long trace has been played, and the same without its index."""
-    output_of(["bdacap", "-o", "long.bda", "--", "bda-workloads", "pointers", "6000"])
+    output_of(["bdacap", "-o", "long.bda", "--", "bda-workloads", "pointers", "6400"])
     first = ["bdareplay", "--addresses", "pin", "--until", "1", "long.bda"]
     measure("First submit", [Row("complete", first, "long.bda")], rounds)
     os.truncate("long.bda", os.path.getsize("long.bda") - 1)
