@@ -184,7 +184,8 @@ private:
     }
 
     [[gnu::always_inline]] bool expect(uint64_t wanted) {
-        if (wanted < 0x80) return at_ != end_ && *at_++ == wanted;
+        if (at_ == end_) return false;
+        if (wanted < 0x80) return *at_++ == wanted;
         uint64_t stored = 0;
         return varint(stored) && stored == wanted;
     }
