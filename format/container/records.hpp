@@ -60,6 +60,18 @@ inline void appendRecord(ByteWriter& out, Tag tag, Bytes payload) {
     return record;
 }
 
+/// For loops over calls, which takeRecord() slows severalfold. False if the record is too long, for `in` or at
+/// all; some of it may then have been consumed.
+[[gnu::always_inline]] inline bool cutOutRecord(ByteReader& in, Record& record) {
+    uint64_t tag = 0;
+    uint64_t size = 0;
+    if (!in.tryVarint(tag) || !in.tryVarint(size) || size > in.remaining() || size > limits::recordBytes)
+        [[unlikely]]
+        return false;
+    record = {Tag{tag}, in.take(size)};
+    return true;
+}
+
 /// The header of a trace written by this build, whose commands are numbered as in `schema.names`.
 void appendHeader(ByteWriter& out, std::string_view program);
 

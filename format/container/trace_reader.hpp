@@ -26,7 +26,7 @@ public:
     std::optional<Record> next() {
         ByteReader rest = in_;
         Record call{};
-        if (!cutOut(rest, call) || !isPlainCall(call.tag)) return nextSlowly();
+        if (!cutOutRecord(rest, call) || !isPlainCall(call.tag)) return nextSlowly();
         in_ = rest;
         ++calls_;
         return call;
@@ -48,7 +48,7 @@ public:
         for (; number < last; ++number) {
             ByteReader rest = in;
             Record call{};
-            if (!cutOut(rest, call)) break;
+            if (!cutOutRecord(rest, call)) break;
             // Another core has unpacked them.
             prefetchPast(call.payload.data(), 1024);
             if (!take(number + 1, call)) break;
@@ -88,17 +88,6 @@ public:
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
 
 private:
-    /// Calls come by the million. False if the record is too long, for the chunk or at all.
-    [[gnu::always_inline]] static bool cutOut(ByteReader& in, Record& record) {
-        uint64_t tag = 0;
-        uint64_t size = 0;
-        if (!in.tryVarint(tag) || !in.tryVarint(size) || size > in.remaining() || size > limits::recordBytes)
-            [[unlikely]]
-            return false;
-        record = {Tag{tag}, in.take(size)};
-        return true;
-    }
-
     Verified<fb::Header> readHeader();
     std::optional<Record> nextSlowly();
     std::optional<Record> nextStored();

@@ -48,8 +48,8 @@ void TraceWriter::passOverCalls(ByteReader& in) {
     const size_t size = pending_.bytes().size();
     const size_t beyondChunk = size - std::min(size, chunkTarget_);
     for (ByteReader ahead = rest; rest.remaining() > beyondChunk; rest = ahead, ++calls) {
-        const std::optional<Record> record = takeRecord(ahead);
-        if (!record || !survey_->passesOver(record->tag)) [[unlikely]]
+        Record record{};
+        if (!cutOutRecord(ahead, record) || !survey_->passesOver(record.tag)) [[unlikely]]
             break;
     }
     in = rest;
