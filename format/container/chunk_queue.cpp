@@ -17,9 +17,9 @@ ChunkQueue::~ChunkQueue() {
     for (std::thread& helper : helpers_) helper.join();
 }
 
-void ChunkQueue::pack(ChunkKind kind, Bytes payload, const Take& take) {
+void ChunkQueue::pack(ChunkKind kind, Bytes payload, const Take& take, uint64_t calls) {
     finish();
-    take(compressors_[0].pack(kind, payload));
+    take(compressors_[0].pack(kind, payload, calls));
 }
 
 void ChunkQueue::push(ReusedBuffer& buffer, Records first, size_t helpers, Take take) {
@@ -29,8 +29,7 @@ void ChunkQueue::push(ReusedBuffer& buffer, Records first, size_t helpers, Take 
     if (helpers_.size() <= ahead && helpers_.size() < helpers) addHelper();
     if (helpers_.empty() || (helpers == 0 && ahead == 0)) {
         lock.unlock();
-        finish();
-        take(compressors_[0].pack(ChunkKind::Records, buffer.bytes().first(size), first.calls));
+        pack(ChunkKind::Records, buffer.bytes().first(size), take, first.calls);
         return buffer.dropFront(size);
     }
     changed_.wait(lock, [&] { return bytes_ == 0 || bytes_ + size <= mostBytes; });

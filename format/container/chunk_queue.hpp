@@ -31,7 +31,7 @@ public:
     ~ChunkQueue();
 
     /// Returns once this chunk and all before it have been taken.
-    void pack(ChunkKind kind, Bytes payload, const Take& take);
+    void pack(ChunkKind kind, Bytes payload, const Take& take, uint64_t calls = 0);
     /// Makes a chunk of the first records in `buffer`, and leaves the rest in it. With `helpers`, up to so
     /// many threads do that later; this then waits only while much is queued.
     void push(ReusedBuffer& buffer, Records first, size_t helpers, Take take);
