@@ -9,6 +9,12 @@
 #include "format/container/byte_planes.hpp"
 
 namespace bda {
+namespace {
+
+/// From here on, size matters more than time.
+constexpr int thoroughLevel = 10;
+
+}  // namespace
 
 ChunkCompressor::ChunkCompressor(int level) : zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx), level_(level) {
     if (!zstd_) throw std::bad_alloc();
@@ -57,19 +63,19 @@ ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     constexpr size_t sampleSize = 32 << 10;
     if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
     if (steady_ && level_ == defaultCompressionLevel) return ChunkFilter::BytePlanes;
-    const Bytes sample = level_ < 10 ? payload.subspan(payload.size() / 2, sampleSize) : payload;
+    const Bytes sample = level_ < thoroughLevel ? payload.subspan(payload.size() / 2, sampleSize) : payload;
     const size_t plain = compress(sample, room);
     // In a whole chunk each plane has blocks of its own, and so its own codes.
     const Bytes planes = planesOf(sample);
     size_t split = 0;
-    forEachPiece({0, planes.size()}, level_ < 10 ? sampleSize / 8 : planes.size(),
+    forEachPiece({0, planes.size()}, level_ < thoroughLevel ? sampleSize / 8 : planes.size(),
                  [&](Range plane) { split += compress(planes.subspan(plane.begin, plane.size()), room); });
     return split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::None;
 }
 
 Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls) {
     constexpr size_t longCall = 128;
-    const bool mostlyCalls = payload.size() < calls * longCall && level_ < 10;
+    const bool mostlyCalls = payload.size() < calls * longCall && level_ < thoroughLevel;
     const MutableBytes chunk = chunk_.prepare(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
     const MutableBytes body = chunk.subspan(sizeof(ChunkHeader));
     ChunkHeader header;
