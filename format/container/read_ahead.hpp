@@ -19,7 +19,7 @@ public:
     ReadAhead& operator=(const ReadAhead&) = delete;
     ~ReadAhead();
 
-    /// Starts before that.
+    /// Starts it without asking for a chunk.
     void start();
     /// As ChunkReader::next(), with the same failures at the same points.
     bool next(Chunk& chunk);
