@@ -62,10 +62,7 @@ public:
     }
     /// For a call that destroys its instance or device. No later call finds that, but it lasts as long as this
     /// one, which must go down through it even after a failure.
-    void retireOwner() {
-        retired_ = takeDispatcher(dispatchKey(load<const void*>(arguments_)));
-        ObjectRegistry::endEra();
-    }
+    void retireOwner() { retired_ = takeDispatcher(dispatchKey(load<const void*>(arguments_))); }
     void markHooked() { hooked_ = true; }
     [[nodiscard]] bool hooked() const { return hooked_; }
     void markForwarded() { forwarded_ = true; }

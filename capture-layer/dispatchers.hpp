@@ -5,6 +5,7 @@
 
 #include "capture-layer/fault_reporter.hpp"
 #include "capture-layer/memory/memory_tracker.hpp"
+#include "capture-layer/recordings.hpp"
 #include "capture-layer/session.hpp"
 #include "capture-layer/writes/shader_stores.hpp"
 #include "format/vulkan/checks.hpp"
@@ -35,6 +36,8 @@ struct Device : Dispatcher {
     PFN_vkGetDeviceProcAddr nextDeviceProcAddr = nullptr;
     VkPhysicalDeviceMemoryProperties memory{};
     VkDeviceSize atomSize = 1;  // of memory that is not coherent
+    /// Indexed as `schema.names`.
+    std::vector<ShortWay> shortWays;
 
     bool addressesEnabled = false;
     fb::OpaqueForm opaqueForm = fb::OpaqueForm::None;

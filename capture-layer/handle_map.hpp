@@ -15,7 +15,7 @@ struct HandleKey {
     uint64_t scope;
 };
 
-template <class Value>
+template <class Value, unsigned BucketBits>
 class HandleMap {
     struct Node {
         std::atomic<uint64_t> handle = 0;
@@ -38,7 +38,9 @@ public:
         friend class HandleMap;
 
         [[nodiscard]] Bucket& bucketOf(HandleKey key) const {
-            return buckets_[(key.handle ^ std::rotl(key.scope, 17)) * 0x9e3779b97f4a7c15 >> shift_];
+            // The low half of a scope is mostly known to the compiler.
+            const uint64_t mixed = key.handle + (uint64_t{static_cast<uint32_t>(key.scope)} << 20);
+            return buckets_[mixed * 0x9e3779b97f4a7c15 >> (64 - BucketBits)];
         }
 
         [[nodiscard]] Node* findNode(HandleKey key) const {
@@ -54,12 +56,10 @@ public:
         }
 
         Bucket* buckets_ = nullptr;
-        unsigned shift_ = 0;
     };
 
-    explicit HandleMap(unsigned bucketBits) : buckets_(Mapping::zeroed(sizeof(Bucket) << bucketBits)) {
+    HandleMap() : buckets_(Mapping::zeroed(sizeof(Bucket) << BucketBits)) {
         finder_.buckets_ = reinterpret_cast<Bucket*>(buckets_.data());
-        finder_.shift_ = 64 - bucketBits;
     }
 
     [[nodiscard]] Finder finder() const { return finder_; }

@@ -90,26 +90,12 @@ void handle(Call& call) {
     if (info.result(call.arguments()) == VK_ERROR_DEVICE_LOST && info.deviceLevel) attempt<explainLoss>(call);
 }
 
-std::vector<ShortWay> findShortWays(bool withChecker) {
-    std::vector<ShortWay> ways;
-    for (const CommandName& entry : schema.names) {
-        const CommandInfo& info = infoOf(entry.command);
-        const bool checked =
-            Checker::follows(entry.command) || snapshot::StructureState::readsInputs(entry.command);
-        const bool open = info.role == Role::Recording && info.arguments.hiddenExtension == nullptr &&
-                          hooks().find(entry.command) == nullptr && !(withChecker && checked);
-        ways.push_back({open, followerOf(entry.command)});
-    }
-    return ways;
-}
-
 void dispatch(uint32_t name, void* arguments, Shield& shield) {
     const bool createsInstance = schema.names[name].command == Command::vkCreateInstance;
     Dispatcher* owner = nullptr;
     if (createsInstance) {
         static_cast<args::vkCreateInstance*>(arguments)->result = VK_ERROR_OUT_OF_HOST_MEMORY;
         shield.raiseForCall();
-        shortWays(false);  // which allocates the first time, as no vkCmd* call may
     } else {
         owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
         if (owner == nullptr) return;  // destroying a null instance or device
@@ -124,9 +110,17 @@ void dispatch(uint32_t name, void* arguments, Shield& shield) {
 
 }  // namespace
 
-const ShortWay* shortWays(bool withChecker) {
-    static const auto* const both = new std::array{findShortWays(false), findShortWays(true)};
-    return (*both)[withChecker ? 1 : 0].data();
+std::vector<ShortWay> shortWaysOf(const Device& device) {
+    std::vector<ShortWay> ways;
+    for (const CommandName& entry : schema.names) {
+        const CommandInfo& info = infoOf(entry.command);
+        const bool checked =
+            Checker::follows(entry.command) || snapshot::StructureState::readsInputs(entry.command);
+        const bool open = info.role == Role::Recording && info.arguments.hiddenExtension == nullptr &&
+                          hooks().find(entry.command) == nullptr && !(device.checker && checked);
+        ways.push_back({open ? device.nextByName[ways.size()] : nullptr, followerOf(entry.command)});
+    }
+    return ways;
 }
 
 void intercept(uint32_t name, void* arguments) {

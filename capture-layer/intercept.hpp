@@ -1,6 +1,8 @@
 // Where the generated entry points meet the hand-written layer. `name` indexes `schema.names`.
 #pragma once
 
+#include <vector>
+
 #include "generated/api.hpp"
 
 namespace bda::capture {
@@ -8,15 +10,11 @@ namespace bda::capture {
 /// Whatever goes wrong in the layer, the call reaches the driver and none of the layer's exceptions leaves.
 void intercept(uint32_t name, void* arguments);
 
-class Call;
+struct Device;
+struct ShortWay;
 
-/// Whether a vkCmd* call needs nothing but to be recorded, forwarded and perhaps followed.
-struct ShortWay {
-    bool open = false;
-    void (*follower)(Call&, void* arguments) = nullptr;
-};
-/// By `name`. They are never freed.
-const ShortWay* shortWays(bool withChecker);
+/// By `name`.
+std::vector<ShortWay> shortWaysOf(const Device& device);
 
 /// Generated.
 PFN_vkVoidFunction entryPoint(uint32_t name);

@@ -28,7 +28,6 @@ ObjectId ObjectRegistry::insert(HandleKey key) {
 ObjectId ObjectRegistry::create(HandleKey key) {
     const std::scoped_lock lock(mutex_);
     Object* present = objects_.find(key);
-    if (present != nullptr && typeOf(key) == VK_OBJECT_TYPE_COMMAND_BUFFER) endEra();
     return present != nullptr ? present->duplicates.emplace_back(ObjectId{++lastId_}) : insert(key);
 }
 
@@ -60,7 +59,6 @@ ObjectId ObjectRegistry::destroy(HandleKey key) {
         return id;
     }
     taken = objects_.take(key);
-    if (typeOf(key) == VK_OBJECT_TYPE_COMMAND_BUFFER) endEra();
     resources_.erase(taken.id);
     return taken.id;
 }
@@ -71,7 +69,6 @@ void ObjectRegistry::destroyAllOf(uint32_t device) {
     objects_.forEachKey([&](HandleKey key) {
         if (key.scope >> 32 == device) resources_.erase(taken.emplace_back(objects_.take(key)).id);
     });
-    endEra();
 }
 
 }  // namespace bda::capture

@@ -1,7 +1,6 @@
 // Gives each live Vulkan object its id in the trace, and keeps what the layer remembers about it.
 #pragma once
 
-#include <atomic>
 #include <memory>
 #include <unordered_map>
 
@@ -21,7 +20,11 @@ struct Object {
 };
 
 class ObjectRegistry {
+    using Map = HandleMap<Object, 16>;
+
 public:
+    using Finder = Map::Finder;
+
     /// `device` numbers the device that the call was made on, from 1; 0 for a call on an instance.
     static HandleKey keyOf(uint32_t device, VkObjectType type, uint64_t handle) {
         const bool common = type > VK_OBJECT_TYPE_DEVICE && type <= VK_OBJECT_TYPE_COMMAND_POOL;
@@ -30,7 +33,7 @@ public:
     }
 
     [[nodiscard]] Object* find(HandleKey key) const { return objects_.find(key); }
-    [[nodiscard]] HandleMap<Object>::Finder finder() const { return objects_.finder(); }
+    [[nodiscard]] Finder finder() const { return objects_.finder(); }
 
     ObjectId create(HandleKey key);
     /// For objects that are asked for rather than created, such as queues.
@@ -45,20 +48,13 @@ public:
 
     ShieldedMutex& mutex() { return mutex_; }
 
-    /// What a thread has found out about a command buffer holds for one era. That ends whenever a handle comes
-    /// to stand for another command buffer, or none, and before the old one's state is freed.
-    static uint64_t era() { return currentEra.load(std::memory_order_acquire); }
-    static void endEra() { currentEra.fetch_add(1, std::memory_order_release); }
-
 private:
     static bool belongsToDevice(VkObjectType type);
     ObjectId insert(HandleKey key);
 
-    static inline constinit std::atomic<uint64_t> currentEra = 1;
-
     ShieldedMutex mutex_;
     std::unordered_map<ObjectId, uint64_t> resources_;
-    HandleMap<Object> objects_{16};
+    Map objects_;
     uint64_t lastId_ = 0;
 };
 

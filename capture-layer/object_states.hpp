@@ -19,9 +19,14 @@ struct StateOf : Value {
 
 struct CommandBufferState {
     static constexpr VkObjectType objectType = VK_OBJECT_TYPE_COMMAND_BUFFER;
-    CommandBufferState(Recorder& owner, bool isSecondary) : recorder(owner), secondary(isSecondary) {}
-    ~CommandBufferState() { recorder.closeStream(stream); }
+    CommandBufferState(VkCommandBuffer own, Recorder& owner, bool isSecondary)
+        : handle(own), recorder(owner), secondary(isSecondary) {}
+    ~CommandBufferState() {
+        Recordings::remove(handle, *this);
+        recorder.closeStream(stream);
+    }
 
+    VkCommandBuffer handle;
     Recorder& recorder;
     bool secondary;
     CommandStream stream;

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "capture-layer/heap.hpp"
+#include "capture-layer/recordings.hpp"
 
 namespace bda::capture {
 namespace {
@@ -10,8 +11,8 @@ namespace {
 ShieldedMutex processMutex;
 Session* session = nullptr;
 
-HandleMap<std::unique_ptr<Dispatcher>>& dispatchers() {
-    static auto* const map = new HandleMap<std::unique_ptr<Dispatcher>>(8);
+auto& dispatchers() {
+    static auto* const map = new HandleMap<std::unique_ptr<Dispatcher>, 8>;
     return *map;
 }
 
@@ -19,6 +20,7 @@ HandleMap<std::unique_ptr<Dispatcher>>& dispatchers() {
 void continueInChild() {
     mendHeapInChild();
     processMutex.freeInChild();
+    Recordings::forgetInChild();
     if (session == nullptr) return;
     const bool torn = session->objects.mutex().freeInChild();
     // Before the first device the records are still in this process's memory, and the child can go on with
@@ -26,7 +28,6 @@ void continueInChild() {
     if (!session->recorder.mutex().freeInChild() && !torn && !session->recorder.started()) return;
     session->recorder.leaveToParent();
     session->inherited = true;
-    ObjectRegistry::endEra();
     session = nullptr;
 }
 

@@ -60,8 +60,6 @@ public:
     [[nodiscard]] bool keepsSignalWaiting() const;
     /// In a new call, this means that a callback or the handler of a crash has interrupted the layer.
     [[nodiscard]] bool holdsLock() const { return lockCount_ != 0; }
-    /// Whether the thread is outside the layer, or in the driver with the shield down.
-    [[nodiscard]] bool isAtRest() const { return !visited_ && !up_; }
     /// The layer's frames are being left without their destructors.
     void dropAll();
 

@@ -1,5 +1,6 @@
 // Creating and destroying devices: what the layer turns on for itself, and the device's description.
 #include "capture-layer/checks/checker.hpp"
+#include "capture-layer/intercept.hpp"
 #include "capture-layer/hooks/hiding.hpp"
 #include "common/log.hpp"
 #include "format/vulkan/address_features.hpp"
@@ -183,6 +184,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
             added.checker = std::make_shared<Checker>(added, info);
             if (added.takesChecks) added.tracker->reportTo(*added.checker);
         }
+        added.shortWays = shortWaysOf(added);
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts);
         if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");
@@ -195,6 +197,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
 
 void destroyDevice(Call& call, args::vkDestroyDevice&) {
     call.retireOwner();
+    Recordings::removeAllOf(call.device());
     // The tracker's threads use the driver's mappings, and the driver may use pages of the tracker's.
     call.device().tracker->stopThreads();
     call.run();

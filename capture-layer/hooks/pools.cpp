@@ -40,8 +40,17 @@ void allocateCommandBuffers(Call& call, args::vkAllocateCommandBuffers& a) {
     const VkCommandBufferAllocateInfo& info = *a.pAllocateInfo;
     adopt<CommandPoolState>(call, info.commandPool, a.pCommandBuffers, info.commandBufferCount);
     for (VkCommandBuffer buffer : std::span(a.pCommandBuffers, info.commandBufferCount)) {
-        call.attach<CommandBufferState>(buffer, call.session().recorder,
+        call.attach<CommandBufferState>(buffer, buffer, call.session().recorder,
                                         info.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY);
+        const Object* object = call.objectOf<CommandBufferState>(buffer);
+        if (object == nullptr) continue;
+        Recordings::add(buffer, {.state = call.stateOf<CommandBufferState>(buffer),
+                                 .ways = call.device().shortWays.data(),
+                                 .objects = call.session().objects.finder(),
+                                 .id = object->id,
+                                 .deviceNumber = call.device().deviceNumber,
+                                 .device = &call.device(),
+                                 .commands = object});
     }
 }
 

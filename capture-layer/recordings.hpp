@@ -1,0 +1,54 @@
+// Leads from a command buffer's handle to all that a vkCmd* call needs, in one look-up and with no lock.
+#pragma once
+
+#include "capture-layer/object_registry.hpp"
+
+namespace bda::capture {
+
+class Call;
+struct CommandBufferState;
+struct Device;
+
+/// For a vkCmd* call that needs nothing but to be recorded, forwarded and perhaps followed.
+struct ShortWay {
+    /// Null if the call needs more.
+    PFN_vkVoidFunction next = nullptr;
+    void (*follower)(Call&, void* arguments) = nullptr;
+};
+
+struct Recording {
+    CommandBufferState* state = nullptr;
+    // Copies, which save a load each.
+    const ShortWay* ways = nullptr;
+    ObjectRegistry::Finder objects;
+    ObjectId id{};
+    uint32_t deviceNumber = 0;
+
+    Device* device = nullptr;
+    const Object* commands = nullptr;
+};
+
+/// Those of all devices: a command buffer's handle is a pointer, and so is unique in its process.
+class Recordings {
+public:
+    /// Null if the command buffer is not known, or is another process's.
+    [[gnu::always_inline]] static const Recording* find(VkCommandBuffer handle) {
+        const Map* known = all.load(std::memory_order_acquire);
+        return known != nullptr ? known->find({raw(handle), 0}) : nullptr;
+    }
+
+    static void add(VkCommandBuffer handle, const Recording& recording);
+    // These two leave a handle that has since been given out again.
+    static void remove(VkCommandBuffer handle, const CommandBufferState& state);
+    static void removeAllOf(const Device& device);
+    static void forgetInChild();
+
+private:
+    using Map = HandleMap<Recording, 13>;
+
+    static inline constinit ShieldedMutex mutex;
+    /// It is never freed.
+    static inline constinit std::atomic<Map*> all = nullptr;
+};
+
+}  // namespace bda::capture
