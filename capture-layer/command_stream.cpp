@@ -18,22 +18,30 @@ StreamBlock* blockFor(size_t needed) {
     if (needed > usualBlockSize || spares.empty()) return new StreamBlock(std::max(needed, usualBlockSize));
     StreamBlock* block = spares.back().release();
     spares.pop_back();
-    block->size = 0;
     block->next = nullptr;
     return block;
 }
 
 }  // namespace
 
-CommandStream::CommandStream() : head_(new StreamBlock(firstBlockSize)), tail_(head_) {}
+CommandStream::CommandStream() : head_(new StreamBlock(firstBlockSize)) {
+    fillNext(head_);
+}
 
 CommandStream::~CommandStream() {
     while (head_ != nullptr) delete std::exchange(head_, head_->next.load());
 }
 
+void CommandStream::fillNext(StreamBlock* block) {
+    tail_ = block;
+    limit_ = block->bytes.get() + block->capacity;
+    publish(block->bytes.get());
+}
+
 void CommandStream::extend(size_t needed) {
     Shield::ofThread().raiseForCall();
-    StreamBlock* full = std::exchange(tail_, blockFor(needed));
+    StreamBlock* full = tail_;
+    fillNext(blockFor(needed));
     full->next.store(tail_, std::memory_order_release);
 }
 
@@ -45,8 +53,8 @@ void CommandStream::replaceHead(StreamBlock* next) {
 }
 
 void CommandStream::rewind() {
-    if (head_->capacity != firstBlockSize) replaceHead(tail_ = new StreamBlock(firstBlockSize));
-    head_->size = 0;
+    if (head_->capacity != firstBlockSize) replaceHead(new StreamBlock(firstBlockSize));
+    fillNext(head_);
     drained_ = 0;
 }
 

@@ -14,7 +14,8 @@ struct StreamBlock {
 
     std::unique_ptr<uint8_t[]> bytes;  // NOLINT(modernize-avoid-c-arrays): a vector would clear it
     size_t capacity;
-    std::atomic<size_t> size = 0;
+    /// Of its records.
+    std::atomic<uint8_t*> end = bytes.get();
     std::atomic<StreamBlock*> next = nullptr;
 };
 
@@ -26,43 +27,38 @@ public:
     ~CommandStream();
 
     void append(Tag tag, Bytes payload) {
-        const size_t needed = payload.size() + 2 * longestVarint;
-        if (tail_->capacity - tail_->size.load(std::memory_order_relaxed) < needed) extend(needed);
-        StreamBlock& block = *tail_;
-        uint8_t* start = block.bytes.get();
-        uint8_t* out =
-            putVarint(putVarint(start + block.size.load(std::memory_order_relaxed), raw(tag)), payload.size());
+        // appendInPlace() would decline call after call in the last bytes of a block.
+        constexpr size_t spare = 256;
+        if (room().size() < payload.size() + spare) extend(payload.size() + spare);
+        uint8_t* out = putVarint(putVarint(room().data(), raw(tag)), payload.size());
         copyBytes(out, payload.data(), payload.size());
-        block.size.store(static_cast<size_t>(out - start) + payload.size(), std::memory_order_release);
+        publish(out + payload.size());
     }
 
     /// `encode` writes a payload in place and returns its size, or 0 if it cannot. This is then false.
     template <class Encode>
     [[gnu::always_inline]] bool appendInPlace(Tag tag, Encode encode) {
-        constexpr size_t longestPayload = 0x3fff;  // its size takes at most two bytes
-        StreamBlock& block = *tail_;
-        uint8_t* start = block.bytes.get();
-        const size_t used = block.size.load(std::memory_order_relaxed);
-        if (block.capacity - used < 2 * longestVarint) return false;
+        const MutableBytes free = room();
+        if (free.size() < 2 * longestVarint) return false;
         // A store that misses the cache would hold up the driver's next lock.
-        prefetchPast<true>(start + used, 256);
-        uint8_t* head = putVarint(start + used, raw(tag));
-        const auto room = static_cast<size_t>(start + block.capacity - head) - 2;
-        const size_t size = encode(MutableBytes(head + 1, std::min(room, longestPayload)));
+        prefetchPast<true>(free.data(), 256);
+        uint8_t* head = putVarint(free.data(), raw(tag));
+        // Most sizes take one byte.
+        const size_t size = encode(MutableBytes(head + 1, free.data() + free.size() - longestVarint));
         if (size == 0) return false;
         if (size >= 0x80) [[unlikely]]
-            std::memmove(head + 2, head + 1, size);
-        block.size.store(static_cast<size_t>(putVarint(head, size) - start) + size, std::memory_order_release);
+            std::memmove(head + (std::bit_width(size) + 6) / 7, head + 1, size);
+        publish(putVarint(head, size) + size);
         return true;
     }
 
     /// Whole records, which are drained together. True if they have begun a new block.
     bool append(Bytes records) {
-        const bool full = tail_->capacity - tail_->size.load(std::memory_order_relaxed) < records.size();
+        const bool full = room().size() < records.size();
         if (full) extend(records.size());
-        const size_t size = tail_->size.load(std::memory_order_relaxed);
-        copyBytes(tail_->bytes.get() + size, records.data(), records.size());
-        tail_->size.store(size + records.size(), std::memory_order_release);
+        uint8_t* out = room().data();
+        copyBytes(out, records.data(), records.size());
+        publish(out + records.size());
         return full;
     }
 
@@ -70,11 +66,11 @@ public:
     template <class Take>
     void drain(Take take) {
         for (;;) {
-            // `next` first: once it is set, `size` is final.
+            // `next` first: once it is set, `end` is final.
             StreamBlock* next = head_->next.load(std::memory_order_acquire);
-            const size_t size = head_->size.load(std::memory_order_acquire);
-            if (size > drained_) take(Bytes(head_->bytes.get() + drained_, size - drained_));
-            drained_ = size;
+            const Bytes all(head_->bytes.get(), head_->end.load(std::memory_order_acquire));
+            if (all.size() > drained_) take(all.subspan(drained_));
+            drained_ = all.size();
             if (next == nullptr) return;
             replaceHead(next);
         }
@@ -87,11 +83,21 @@ public:
     uint64_t thread = 0;
 
 private:
+    [[nodiscard]] MutableBytes room() const { return {end_, limit_}; }
+    void publish(uint8_t* end) {
+        end_ = end;
+        tail_->end.store(end, std::memory_order_release);
+    }
+    /// Empties it.
+    void fillNext(StreamBlock* block);
     void extend(size_t needed);
     void replaceHead(StreamBlock* next);
 
     StreamBlock* head_;
-    StreamBlock* tail_;
+    StreamBlock* tail_ = nullptr;
+    // The tail's, a load closer. A lock in the driver waits until each chain of loads before it has ended.
+    uint8_t* end_ = nullptr;
+    uint8_t* limit_ = nullptr;
     size_t drained_ = 0;
 };
 

@@ -29,6 +29,8 @@ public:
     /// All that a reader needs, for keeping close at hand. It lasts as long as the map.
     class Finder {
     public:
+        /// False for one that is of no map, and must not be asked.
+        explicit operator bool() const { return buckets_ != nullptr; }
         [[nodiscard]] Value* find(HandleKey key) const {
             Node* node = findNode(key);
             return node != nullptr ? &node->value : nullptr;

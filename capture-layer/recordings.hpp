@@ -20,7 +20,6 @@ struct Recording {
     CommandBufferState* state = nullptr;
     // Copies, which save a load each.
     const ShortWay* ways = nullptr;
-    ObjectRegistry::Finder objects;
     ObjectId id{};
     uint32_t deviceNumber = 0;
 
@@ -33,11 +32,12 @@ class Recordings {
 public:
     /// Null if the command buffer is not known, or is another process's.
     [[gnu::always_inline]] static const Recording* find(VkCommandBuffer handle) {
-        const Map* known = all.load(std::memory_order_acquire);
-        return known != nullptr ? known->find({raw(handle), 0}) : nullptr;
+        return recordingFinder ? recordingFinder.find({raw(handle), 0}) : nullptr;
     }
+    /// Once find() has succeeded: as its session's registry would, but without waiting for that look-up.
+    [[gnu::always_inline]] static const Object* findObject(HandleKey key) { return objectFinder.find(key); }
 
-    static void add(VkCommandBuffer handle, const Recording& recording);
+    static void add(VkCommandBuffer handle, const Recording& recording, const ObjectRegistry& objects);
     // These two leave a handle that has since been given out again.
     static void remove(VkCommandBuffer handle, const CommandBufferState& state);
     static void removeAllOf(const Device& device);
@@ -47,8 +47,10 @@ private:
     using Map = HandleMap<Recording, 13>;
 
     static inline constinit ShieldedMutex mutex;
-    /// It is never freed.
-    static inline constinit std::atomic<Map*> all = nullptr;
+    // The first add() sets these three. The map is never freed.
+    static inline constinit Map* all = nullptr;
+    static inline constinit Map::Finder recordingFinder;
+    static inline constinit ObjectRegistry::Finder objectFinder;
 };
 
 }  // namespace bda::capture

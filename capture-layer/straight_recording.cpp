@@ -11,7 +11,7 @@ struct KnownObjects {
     [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t named) const {
         if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && named == raw(handle)) return recording.id;
         const Object* object = last =
-            recording.objects.find(ObjectRegistry::keyOf(recording.deviceNumber, type, named));
+            Recordings::findObject(ObjectRegistry::keyOf(recording.deviceNumber, type, named));
         if (object == nullptr) [[unlikely]]
             return ObjectId::Null;
         // The general way notes that a command may write an image that the host can see.

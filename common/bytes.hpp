@@ -73,8 +73,9 @@ inline constexpr size_t longestVarint = 10;
 
 /// Returns the end of what it wrote.
 inline uint8_t* putVarint(uint8_t* out, uint64_t value) {
-    for (; value >= 0x80; value >>= 7) [[unlikely]]
-        *out++ = static_cast<uint8_t>(value | 0x80);
+    if (value >= 0x80) [[unlikely]] {
+        for (; value >= 0x80; value >>= 7) *out++ = static_cast<uint8_t>(value | 0x80);
+    }
     *out++ = static_cast<uint8_t>(value);
     return out;
 }

@@ -46,11 +46,10 @@ void allocateCommandBuffers(Call& call, args::vkAllocateCommandBuffers& a) {
         if (object == nullptr) continue;
         Recordings::add(buffer, {.state = call.stateOf<CommandBufferState>(buffer),
                                  .ways = call.device().shortWays.data(),
-                                 .objects = call.session().objects.finder(),
                                  .id = object->id,
                                  .deviceNumber = call.device().deviceNumber,
                                  .device = &call.device(),
-                                 .commands = object});
+                                 .commands = object}, call.session().objects);
     }
 }
 

@@ -23,14 +23,20 @@ constexpr std::array<Function, commandCount> tableOf(Make make) {
 template <class T>
 using ElementOf = std::conditional_t<std::is_void_v<T>, uint8_t, T>;
 
+/// No member takes more than twice its size, apart from the elements of arrays. So the encoder looks at its room
+/// once for each struct and each array.
+template <class T>
+inline constexpr ptrdiff_t longestCode = 2 * sizeof(T);  // NOLINT(bugprone-sizeof-expression)
+
 /// `Program` has `ObjectId identify(VkObjectType, uint64_t handle)`, which may decline by returning null.
 template <class Program>
 class Encoder {
 public:
-    /// The size of the payload, or 0.
+    /// The size of the payload, or 0. It may want some more room than it uses.
     template <class Args>
     static size_t encode(const void* arguments, MutableBytes room, const Program& program) {
         Encoder encoder(room, program);
+        if (!encoder.reserve(1 + longestCode<Args>)) return 0;
         // The lists serve the decoder too. No step of this class writes through them.
         const bool done = encoder.varint(0) && code(encoder, *static_cast<Args*>(const_cast<void*>(arguments)));
         return done ? static_cast<size_t>(encoder.out_ - room.data()) : 0;
@@ -61,40 +67,47 @@ public:
     [[gnu::always_inline]] bool pointer(const T* elements, uint64_t count, bool /*required*/, Each each) {
         if (elements == nullptr || count == 0) [[unlikely]]
             return varint(0);
-        return count <= room() &&
+        return count <= UINT32_MAX &&
                fixed(std::span(static_cast<ElementOf<T>*>(const_cast<T*>(elements)), count), each);
     }
     template <class T, size_t N, class Each>
     [[gnu::always_inline]] bool fixed(std::span<T, N> elements, Each each) {
         if (!varint(elements.size() + 1)) return false;
         if constexpr (std::is_same_v<Each, Plain>) {
-            return copy(static_cast<const void*>(elements.data()), elements.size_bytes());
+            return std::ssize(std::as_bytes(elements)) <= room() &&
+                   copy(static_cast<const void*>(elements.data()), elements.size_bytes());
         } else {
-            return std::ranges::all_of(elements, each);
+            end_ -= longestCode<T>;
+            const bool done = std::ranges::all_of(elements, [&](T& one) { return room() >= 0 && each(one); });
+            end_ += longestCode<T>;
+            return done;
         }
     }
 
 private:
     Encoder(MutableBytes room, const Program& program)
-        : out_(room.data()), end_(room.data() + room.size()), program_(program) {}
+        : out_(room.data()), end_(std::bit_cast<ptrdiff_t>(room.data() + room.size())), program_(program) {}
 
-    [[nodiscard]] size_t room() const { return static_cast<size_t>(end_ - out_); }
+    /// Beside what is reserved.
+    [[nodiscard]] ptrdiff_t room() const { return end_ - std::bit_cast<ptrdiff_t>(out_); }
+
+    bool reserve(ptrdiff_t size) {
+        end_ -= size;
+        return room() >= 0;
+    }
 
     [[gnu::always_inline]] bool varint(uint64_t value) {
-        if (room() < longestVarint) [[unlikely]]
-            return false;
         out_ = putVarint(out_, value);
         return true;
     }
 
     [[gnu::always_inline]] bool copy(const void* from, size_t size) {
-        if (room() < size) return false;
         copyBytes(std::exchange(out_, out_ + size), static_cast<const uint8_t*>(from), size);
         return true;
     }
 
     uint8_t* out_;
-    uint8_t* end_;
+    ptrdiff_t end_;
     const Program& program_;
 };
 
