@@ -50,6 +50,11 @@ public:
         visited_ = true;
     }
 
+    /// For a thread of the layer's own, which then makes no system call for each lock.
+    void raiseForGood() {
+        visited_ = true;
+        raise();
+    }
     /// Until the call ends. Does nothing outside one.
     void raiseForCall() {
         if (visited_) raise();
