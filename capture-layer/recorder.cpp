@@ -79,7 +79,8 @@ void Recorder::open(Bytes start) {
 
 void Recorder::flush() {
     const std::scoped_lock lock(mutex_);
-    if (ownSink_ && state_ == State::Writing) ownSink_->flush();
+    if (state_ != State::Writing || !ring_) return;
+    ownSink_ ? ownSink_->flush() : ring_->askForFlush();
 }
 
 void Recorder::finish() {

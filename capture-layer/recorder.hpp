@@ -41,6 +41,7 @@ public:
     /// Opens the way to the trace file, if it is not open yet.
     void start(const Settings& settings);
     /// For the moments after which a program may well leave by _exit() or exec, and take its own sink with it.
+    /// bdacap is not waited for: it compresses the rest while the program ends.
     void flush();
     /// Ends the trace because the process is exiting.
     void finish();

@@ -23,6 +23,8 @@ struct Ring::Control {
     sem_t writerWake;
     // Held by the reader. It is robust, so the kernel tells the writer if the reader dies.
     pthread_mutex_t readerLife;
+    // Last, where an older release has nothing.
+    std::atomic<bool> flushWanted;
 };
 
 namespace {
@@ -123,6 +125,15 @@ void Ring::abandon() {
     wakeReader();
 }
 
+void Ring::askForFlush() {
+    control().flushWanted = true;
+    wakeReader();
+}
+
+bool Ring::isFlushWanted() const {
+    return control().flushWanted;
+}
+
 bool Ring::awaitReader(std::chrono::milliseconds patience) {
     const auto deadline = std::chrono::steady_clock::now() + patience;
     while (control().reader == Control::Reader::Absent && std::chrono::steady_clock::now() < deadline) {
@@ -166,6 +177,10 @@ bool Ring::isCrowded() const {
 void Ring::consume(size_t size) {
     control().read.fetch_add(size, std::memory_order_release);
     wake(control().writerWake);
+}
+
+void Ring::noteFlushed() {
+    control().flushWanted = false;
 }
 
 bool Ring::abandoned() const {

@@ -40,6 +40,9 @@ public:
     bool write(Bytes bytes);
     /// Tells the reader that no more will come although the program runs on.
     void abandon();
+    /// Asks the reader to put all that has been written into its file.
+    void askForFlush();
+    [[nodiscard]] bool isFlushWanted() const;
     /// True once a reader is reading; false if none came in time.
     bool awaitReader(std::chrono::milliseconds patience);
 
@@ -55,6 +58,7 @@ public:
     /// Whether the writer is well on its way to having to wait.
     [[nodiscard]] bool isCrowded() const;
     void consume(size_t size);
+    void noteFlushed();
     [[nodiscard]] bool abandoned() const;
 
 private:

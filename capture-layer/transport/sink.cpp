@@ -42,10 +42,9 @@ Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string p
 }
 
 void Sink::flush() {
-    flushWanted_ = true;
-    ring_.wakeReader();
+    ring_.askForFlush();
     const auto deadline = std::chrono::steady_clock::now() + 2s;
-    while (flushWanted_ && !stopped_ && std::chrono::steady_clock::now() < deadline)
+    while (ring_.isFlushWanted() && !stopped_ && std::chrono::steady_clock::now() < deadline)
         std::this_thread::sleep_for(200us);
 }
 
@@ -100,7 +99,7 @@ void Sink::pump(TraceWriter& writer) {
     auto flushed = std::chrono::steady_clock::now();
     for (bool last = false; !last;) {
         ring_.waitForBytes(flushEvery);
-        const bool wanted = flushWanted_;
+        const bool wanted = ring_.isFlushWanted();
         last = finishing_ || ring_.abandoned() || ring_.signs().rangeEnded;
         for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
             writer.append(bytes, ring_.isCrowded() ? helpers : 0);
@@ -108,7 +107,7 @@ void Sink::pump(TraceWriter& writer) {
         }
         if (const auto now = std::chrono::steady_clock::now(); wanted || now - flushed >= flushEvery) {
             writer.flush();
-            if (wanted) flushWanted_ = false;
+            if (wanted) ring_.noteFlushed();
             flushed = now;
             exitIfProgramHasEnded();
         }

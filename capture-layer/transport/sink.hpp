@@ -46,7 +46,6 @@ private:
     std::string absolute_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;
-    std::atomic<bool> flushWanted_ = false;
     std::atomic<bool> stopped_ = false;
     uint64_t bytesWritten_ = 0;
     bool complete_ = false;
