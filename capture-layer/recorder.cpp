@@ -101,12 +101,12 @@ void Recorder::abandon(std::string_view reason) {
     note("{}; recording has stopped and the program runs on", reason);
 }
 
-void Recorder::write(Bytes records, Bytes rest) {
+void Recorder::write(Bytes records, std::span<const Bytes> rest) {
     const uint64_t thread = threadNumber();
     const std::scoped_lock lock(mutex_);
     for (CommandStream* stream : polls_) drain(*stream);
     send(records, thread);
-    if (!rest.empty()) put(rest);
+    for (const Bytes piece : rest) put(piece);
 }
 
 void Recorder::writeWithSequel(Bytes records, std::function<ByteWriter()> sequel) {

@@ -49,7 +49,7 @@ public:
     void abandon(std::string_view reason);
 
     /// Whole records, which stay together. The last may go on in `rest`.
-    void write(Bytes records, Bytes rest = {});
+    void write(Bytes records, std::span<const Bytes> rest = {});
     /// The records that `sequel` makes are written at the end, unless another sequel comes first.
     void writeWithSequel(Bytes records, std::function<ByteWriter()> sequel);
     /// Writes them now.

@@ -121,7 +121,7 @@ void startTracker(Device& device, const DeviceFacts& facts) {
     device.atomSize = std::max<VkDeviceSize>(facts.properties.limits.nonCoherentAtomSize, 1);
     device.tracker = std::make_unique<MemoryTracker>(
         tracking != Tracking::Compare, facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU,
-        [&recorder = device.session.recorder](Bytes records, Bytes rest) { recorder.write(records, rest); });
+        [&recorder = device.session.recorder](Bytes records, std::span<const Bytes> rest) { recorder.write(records, rest); });
     if (tracking == Tracking::Alias && !device.tracker->knowsWrites())
         note("cannot use the alias tracker: it needs Linux 6.7 with userfaultfd allowed; using compare");
 }

@@ -5,7 +5,7 @@ namespace bda::capture {
 MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, Outbox::Emit emit)
     : memory_(
           asksKernel,
-          [this, emit = std::move(emit)](Bytes records, Bytes rest) {
+          [this, emit = std::move(emit)](Bytes records, std::span<const Bytes> rest) {
               ++records_;
               emit(records, rest);
           },

@@ -41,7 +41,7 @@ struct Surroundings {
 /// Where records go, with reusable storage.
 struct Outbox {
     /// As Recorder::write().
-    using Emit = std::function<void(Bytes records, Bytes rest)>;
+    using Emit = std::function<void(Bytes records, std::span<const Bytes> rest)>;
 
     Emit emit;
     uint64_t submits = 0;

@@ -69,8 +69,6 @@ RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMappin
     const auto take = [&](Range block) {
         const Bytes now(view + (block.begin - part.begin), block.size());
         findRuns(block, now, around, runs);
-        // Stores that miss the cache would each hold up all later ones.
-        for (const Range& run : runs) __builtin_prefetch(real.bytes + run.begin, 1);
         if (!runs.empty()) send(block, now);
         return !runs.empty();
     };
@@ -247,15 +245,16 @@ void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& o
 void Mirror::writeRuns(Range block, Bytes now, const RealMapping& real, Outbox::Tray& tray) {
     flags_[block.begin / blockSize] |= Filled;
     const std::span<const Range> runs = tray.runs;
-    // Other threads may be writing the view, so it is read once, and the record's bytes serve from then on.
-    const uint8_t* taken = tray.changes.addAll(block.begin, now, runs).data();
     uint8_t* twin = pages_.twin;
     uint8_t* device = real.bytes;
     for (const Range& run : runs) {
-        copyBytes(twin + run.begin, taken, run.size());
-        copyBytes(device + run.begin, taken, run.size());
-        taken += run.size();
+        // Stores that miss the cache would each hold up all later ones.
+        __builtin_prefetch(device + run.begin, 1);
+        // Other threads may be writing the view, so it is read once, and the twin serves from then on.
+        copyBytes(twin + run.begin, &now[run.begin - block.begin], run.size());
     }
+    tray.changes.addAll(twin, runs);
+    for (const Range& run : runs) copyBytes(device + run.begin, twin + run.begin, run.size());
 }
 
 /// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.
@@ -279,7 +278,7 @@ void Mirror::emit(Outbox& outbox, size_t tray) const {
     MemoryRecordBuilder& changes = outbox.trays[tray].changes;
     if (changes.size() == 0) return;
     outbox.context.finish(outbox.records, {id_, Origin::Device, outbox.submits, outbox.submits});
-    const Bytes data = changes.finishHead(outbox.records, {id_, Origin::Host, outbox.submits, outbox.submits});
+    const std::span<const Bytes> data = changes.finishHead(outbox.records, {id_, Origin::Host, outbox.submits, outbox.submits});
     outbox.emit(outbox.records.bytes(), data);
     outbox.records.clear();
 }

@@ -51,9 +51,21 @@ fb::EventBody kindOfEvent(Bytes payload) {
     return isThere ? read(table + field, fb::EventBody::NONE) : fb::EventBody::NONE;
 }
 
-Bytes MemoryRecordBuilder::addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs) {
+void MemoryRecordBuilder::borrow(size_t place, Bytes bytes) {
+    Borrowed* last = borrowed_.empty() ? nullptr : &borrowed_.back();
+    if (last != nullptr && last->place == place && last->bytes.data() + last->bytes.size() == bytes.data()) {
+        last->bytes = {last->bytes.data(), last->bytes.size() + bytes.size()};
+    } else {
+        borrowed_.push_back({place, bytes});
+    }
+    borrowedSize_ += bytes.size();
+}
+
+void MemoryRecordBuilder::addAll(const uint8_t* memory, std::span<const Range> runs) {
+    constexpr size_t longestCopied = 1024;
+    if (runs.empty()) return;
     const MutableBytes heads = runs_.extend(runs.size() * 2 * longestVarint);
-    const MutableBytes data = data_.extend(bytes.size());
+    const MutableBytes data = data_.extend(std::min(runs.back().end - runs.front().begin, runs.size() * longestCopied));
     uint8_t* head = heads.data();
     uint8_t* next = data.data();
     Range open = open_;
@@ -67,21 +79,32 @@ Bytes MemoryRecordBuilder::addAll(uint64_t offset, Bytes bytes, std::span<const 
             open.begin = run.begin;
         }
         open.end = run.end;
-        copyBytes(std::exchange(next, next + run.size()), &bytes[run.begin - offset], run.size());
+        if (run.size() <= longestCopied) [[likely]] {
+            copyBytes(std::exchange(next, next + run.size()), memory + run.begin, run.size());
+        } else {
+            borrow(static_cast<size_t>(next - data_.bytes().data()), {memory + run.begin, run.size()});
+        }
     }
     open_ = open;
     closedEnd_ = closedEnd;
     runs_.dropBack(static_cast<size_t>(heads.data() + heads.size() - head));
     data_.dropBack(static_cast<size_t>(data.data() + data.size() - next));
-    return {data.data(), next};
 }
 
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {
-    out.append(finishHead(out, head));
+    for (const Bytes piece : finishHead(out, head)) out.append(piece);
 }
 
-Bytes MemoryRecordBuilder::finishHead(ByteWriter& out, const MemoryRecordHead& head) {
-    if (data_.size() == 0) return {};
+std::span<const Bytes> MemoryRecordBuilder::finishHead(ByteWriter& out, const MemoryRecordHead& head) {
+    if (data_.size() + borrowedSize_ == 0) return {};
+    pieces_.clear();
+    size_t given = 0;
+    for (const auto& [place, bytes] : borrowed_) {
+        if (place != given) pieces_.push_back(data_.bytes().first(place).subspan(given));
+        pieces_.push_back(bytes);
+        given = place;
+    }
+    pieces_.push_back(data_.bytes().subspan(given));
     closeRun();
     ByteWriter start;
     for (const uint64_t value : {raw(head.memory), static_cast<uint64_t>(head.origin), head.submitted,
@@ -92,12 +115,13 @@ Bytes MemoryRecordBuilder::finishHead(ByteWriter& out, const MemoryRecordHead& h
     out.varint(start.size() + size());
     out.append(start.bytes());
     out.append(runs_.bytes());
-    const Bytes data = data_.bytes();
     runs_.clear();
     data_.clear();
+    borrowed_.clear();
+    borrowedSize_ = 0;
     open_ = {};
     closedEnd_ = 0;
-    return data;
+    return pieces_;
 }
 
 MemoryRecord::MemoryRecord(Bytes payload) : data_(payload) {

@@ -143,16 +143,24 @@ public:
         open_.end = offset + bytes.size();
         data_.append(bytes);
     }
-    /// The same for runs that lie within `bytes`, which are those at `offset`. Returns the bytes that it has
-    /// taken, which last until the next change.
-    Bytes addAll(uint64_t offset, Bytes bytes, std::span<const Range> runs);
-    [[nodiscard]] size_t size() const { return runs_.size() + data_.size(); }
+    /// The same for runs of `memory`. Long ones are not copied, and must stay as they are until the record has
+    /// been finished and used.
+    void addAll(const uint8_t* memory, std::span<const Range> runs);
+    [[nodiscard]] size_t size() const { return runs_.size() + data_.size() + borrowedSize_; }
     /// Appends nothing if there are no runs. Afterwards the builder is empty.
     void finish(ByteWriter& out, const MemoryRecordHead& head);
-    /// The same without copying the bytes of the runs. They are returned, and last until the next add().
-    Bytes finishHead(ByteWriter& out, const MemoryRecordHead& head);
+    /// The same without copying the bytes of the runs. They are returned in pieces, which last until the next
+    /// change.
+    std::span<const Bytes> finishHead(ByteWriter& out, const MemoryRecordHead& head);
 
 private:
+    struct Borrowed {
+        /// So much of `data_` comes before it.
+        size_t place;
+        Bytes bytes;
+    };
+
+    void borrow(size_t place, Bytes bytes);
     void closeRun() {
         if (open_.empty()) return;
         runs_.varint(open_.begin - closedEnd_);
@@ -162,6 +170,9 @@ private:
 
     ByteWriter runs_;
     ByteWriter data_;
+    std::vector<Borrowed> borrowed_;
+    size_t borrowedSize_ = 0;
+    std::vector<Bytes> pieces_;
     Range open_;
     uint64_t closedEnd_ = 0;
 };

@@ -248,9 +248,9 @@ private:
     ByteWriter records_;
 
 protected:
-    MemoryTracker tracker{GetParam(), false, [this](Bytes records, Bytes rest) {
+    MemoryTracker tracker{GetParam(), false, [this](Bytes records, std::span<const Bytes> rest) {
                               records_.append(records);
-                              records_.append(rest);
+                              for (const Bytes piece : rest) records_.append(piece);
                           }};
 };
 
