@@ -106,7 +106,7 @@ void Sink::pump(TraceWriter& writer) {
             ring_.consume(bytes.size());
         }
         if (const auto now = std::chrono::steady_clock::now(); wanted || now - flushed >= flushEvery) {
-            writer.flush();
+            wanted ? writer.flush() : writer.flushSoon();
             if (wanted) ring_.noteFlushed();
             flushed = now;
             exitIfProgramHasEnded();

@@ -32,7 +32,7 @@ void ChunkQueue::push(ReusedBuffer& buffer, Records first, size_t helpers, Take 
         pack(ChunkKind::Records, buffer.bytes().first(size), take, first.calls);
         return buffer.dropFront(size);
     }
-    changed_.wait(lock, [&] { return bytes_ == 0 || bytes_ + size <= mostBytes; });
+    workUntil(lock, [&] { return bytes_ == 0 || bytes_ + size <= mostBytes; });
     if (failure_) std::rethrow_exception(failure_);
     ReusedBuffer next;
     if (!spare_.empty()) {
@@ -50,15 +50,18 @@ void ChunkQueue::push(ReusedBuffer& buffer, Records first, size_t helpers, Take 
 
 void ChunkQueue::finish() {
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return done_ == pushed_; });
+    workUntil(lock, [&] { return done_ == pushed_; });
     if (failure_) std::rethrow_exception(failure_);
-    spare_.clear();
+}
+
+void ChunkQueue::tidy() {
+    const std::scoped_lock lock(mutex_);
+    if (failure_) std::rethrow_exception(failure_);
+    if (std::exchange(pushedAtTidy_, pushed_) == pushed_) spare_.clear();
 }
 
 void ChunkQueue::addHelper() try {
-    helpers_.emplace_back([this, &compressor = helpers_.empty()
-                                                   ? compressors_[0]
-                                                   : compressors_.emplace_back(level_)] { help(compressor); });
+    helpers_.emplace_back([this, &compressor = compressors_.emplace_back(level_)] { help(compressor); });
 } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): fewer threads do the same work
 }
 
@@ -67,17 +70,18 @@ void ChunkQueue::help(ChunkCompressor& compressor) {
     for (;;) {
         changed_.wait(lock, [&] { return stopping_ || !waiting_.empty(); });
         if (stopping_) return;
-        Job job = std::move(waiting_.front());
-        waiting_.pop_front();
-        run(job, compressor, lock);
-        ++done_;
-        bytes_ -= job.payload.bytes().size();
-        if (job.payload.bytes().size() <= largestSpare) spare_.push_back(std::move(job.payload));
-        changed_.notify_all();
+        runNext(compressor, lock);
     }
 }
 
-void ChunkQueue::run(Job& job, ChunkCompressor& compressor, std::unique_lock<std::mutex>& lock) {
+void ChunkQueue::workUntil(std::unique_lock<std::mutex>& lock, const std::function<bool()>& isEnough) {
+    while (!isEnough() && !waiting_.empty()) runNext(compressors_[0], lock);
+    changed_.wait(lock, isEnough);
+}
+
+void ChunkQueue::runNext(ChunkCompressor& compressor, std::unique_lock<std::mutex>& lock) {
+    Job job = std::move(waiting_.front());
+    waiting_.pop_front();
     const auto unlocked = [&](auto work) {
         std::exception_ptr failure;
         lock.unlock();
@@ -94,6 +98,10 @@ void ChunkQueue::run(Job& job, ChunkCompressor& compressor, std::unique_lock<std
         unlocked([&] { chunk = compressor.pack(ChunkKind::Records, job.payload.bytes(), job.calls); });
     changed_.wait(lock, [&] { return done_ == job.number; });
     if (!failure_) failure_ = failure ? failure : unlocked([&] { job.take(chunk); });
+    ++done_;
+    bytes_ -= job.payload.bytes().size();
+    if (job.payload.bytes().size() <= largestSpare) spare_.push_back(std::move(job.payload));
+    changed_.notify_all();
 }
 
 }  // namespace bda

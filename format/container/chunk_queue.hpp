@@ -33,10 +33,12 @@ public:
     /// Returns once this chunk and all before it have been taken.
     void pack(ChunkKind kind, Bytes payload, const Take& take, uint64_t calls = 0);
     /// Makes a chunk of the first records in `buffer`, and leaves the rest in it. With `helpers`, up to so
-    /// many threads do that later; this then waits only while much is queued.
+    /// many threads do that later; this then joins in only while much is queued.
     void push(ReusedBuffer& buffer, Records first, size_t helpers, Take take);
     /// Returns once all chunks have been taken.
     void finish();
+    /// Gives back the memory of a burst that had ended before the last call.
+    void tidy();
 
 private:
     struct Job {
@@ -48,11 +50,12 @@ private:
 
     void addHelper();
     void help(ChunkCompressor& compressor);
-    /// Has the lock on entry and on return.
-    void run(Job& job, ChunkCompressor& compressor, std::unique_lock<std::mutex>& lock);
+    // These two have the lock on entry and on return.
+    void workUntil(std::unique_lock<std::mutex>& lock, const std::function<bool()>& isEnough);
+    void runNext(ChunkCompressor& compressor, std::unique_lock<std::mutex>& lock);
 
     int level_;
-    /// One for each helper. The first also serves pack(), during which none is at work.
+    /// The caller's, then one for each helper.
     std::deque<ChunkCompressor> compressors_;
     std::vector<std::thread> helpers_;
 
@@ -62,6 +65,7 @@ private:
     std::vector<ReusedBuffer> spare_;
     uint64_t pushed_ = 0;
     uint64_t done_ = 0;
+    uint64_t pushedAtTidy_ = 0;
     /// Of the jobs that are not done.
     size_t bytes_ = 0;
     std::exception_ptr failure_;

@@ -57,8 +57,13 @@ void TraceWriter::passOverCalls(ByteReader& in) {
     wholeBytes_ = size - rest.remaining();
 }
 
-void TraceWriter::flush() {
+void TraceWriter::flushSoon() {
     if (wholeBytes_ != 0) writeRecords(0);
+    queue_.tidy();
+}
+
+void TraceWriter::flush() {
+    flushSoon();
     queue_.finish();
 }
 

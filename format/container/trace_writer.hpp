@@ -29,6 +29,8 @@ public:
     void append(Bytes stream, size_t helpers = 0);
     /// Writes the whole records received so far.
     void flush();
+    /// The same without waiting for the helpers.
+    void flushSoon();
     /// Flushes, drops a last record that is not whole, and adds the index.
     void finish(CaptureEnd end);
 
