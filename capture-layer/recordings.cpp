@@ -5,10 +5,10 @@ namespace bda::capture {
 void Recordings::add(VkCommandBuffer handle, const Recording& recording, const ObjectRegistry& objects) {
     const std::scoped_lock lock(mutex);
     if (all == nullptr) {
- all = new Map;
- objectFinder = objects.finder();
- recordingFinder = all->finder();
-}
+        all = new Map;
+        objectFinder = objects.finder();
+        recordingFinder = all->finder();
+    }
     all->take({raw(handle), 0});
     all->insert({raw(handle), 0}, recording);
 }

@@ -1,7 +1,7 @@
 // Creating and destroying devices: what the layer turns on for itself, and the device's description.
 #include "capture-layer/checks/checker.hpp"
-#include "capture-layer/intercept.hpp"
 #include "capture-layer/hooks/hiding.hpp"
+#include "capture-layer/intercept.hpp"
 #include "common/log.hpp"
 #include "format/vulkan/address_features.hpp"
 #include "format/vulkan/descriptor_sizes.hpp"
@@ -121,7 +121,9 @@ void startTracker(Device& device, const DeviceFacts& facts) {
     device.atomSize = std::max<VkDeviceSize>(facts.properties.limits.nonCoherentAtomSize, 1);
     device.tracker = std::make_unique<MemoryTracker>(
         tracking != Tracking::Compare, facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU,
-        [&recorder = device.session.recorder](Bytes records, std::span<const Bytes> rest) { recorder.write(records, rest); });
+        [&recorder = device.session.recorder](Bytes records, std::span<const Bytes> rest) {
+            recorder.write(records, rest);
+        });
     if (tracking == Tracking::Alias && !device.tracker->knowsWrites())
         note("cannot use the alias tracker: it needs Linux 6.7 with userfaultfd allowed; using compare");
 }

@@ -44,12 +44,14 @@ void allocateCommandBuffers(Call& call, args::vkAllocateCommandBuffers& a) {
                                         info.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY);
         const Object* object = call.objectOf<CommandBufferState>(buffer);
         if (object == nullptr) continue;
-        Recordings::add(buffer, {.state = call.stateOf<CommandBufferState>(buffer),
-                                 .ways = call.device().shortWays.data(),
-                                 .id = object->id,
-                                 .deviceNumber = call.device().deviceNumber,
-                                 .device = &call.device(),
-                                 .commands = object}, call.session().objects);
+        Recordings::add(buffer,
+                        {.state = call.stateOf<CommandBufferState>(buffer),
+                         .ways = call.device().shortWays.data(),
+                         .id = object->id,
+                         .deviceNumber = call.device().deviceNumber,
+                         .device = &call.device(),
+                         .commands = object},
+                        call.session().objects);
     }
 }
 

@@ -278,7 +278,8 @@ void Mirror::emit(Outbox& outbox, size_t tray) const {
     MemoryRecordBuilder& changes = outbox.trays[tray].changes;
     if (changes.size() == 0) return;
     outbox.context.finish(outbox.records, {id_, Origin::Device, outbox.submits, outbox.submits});
-    const std::span<const Bytes> data = changes.finishHead(outbox.records, {id_, Origin::Host, outbox.submits, outbox.submits});
+    const std::span<const Bytes> data =
+        changes.finishHead(outbox.records, {id_, Origin::Host, outbox.submits, outbox.submits});
     outbox.emit(outbox.records.bytes(), data);
     outbox.records.clear();
 }

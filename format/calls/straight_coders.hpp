@@ -23,8 +23,8 @@ constexpr std::array<Function, commandCount> tableOf(Make make) {
 template <class T>
 using ElementOf = std::conditional_t<std::is_void_v<T>, uint8_t, T>;
 
-/// No member takes more than twice its size, apart from the elements of arrays. So the encoder looks at its room
-/// once for each struct and each array.
+/// No member takes more than twice its size, apart from the elements of arrays. So the encoder looks at its
+/// room once for each struct and each array.
 template <class T>
 inline constexpr ptrdiff_t longestCode = 2 * sizeof(T);  // NOLINT(bugprone-sizeof-expression)
 

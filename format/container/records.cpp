@@ -65,7 +65,8 @@ void MemoryRecordBuilder::addAll(const uint8_t* memory, std::span<const Range> r
     constexpr size_t longestCopied = 1024;
     if (runs.empty()) return;
     const MutableBytes heads = runs_.extend(runs.size() * 2 * longestVarint);
-    const MutableBytes data = data_.extend(std::min(runs.back().end - runs.front().begin, runs.size() * longestCopied));
+    const MutableBytes data =
+        data_.extend(std::min(runs.back().end - runs.front().begin, runs.size() * longestCopied));
     uint8_t* head = heads.data();
     uint8_t* next = data.data();
     Range open = open_;

@@ -145,7 +145,7 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
             const std::vector<uint8_t> again = encoded(name.command, general.arguments);
             EXPECT_EQ(encoded(name.command, fast.arguments), again) << name.name;
             EXPECT_EQ(slotsOf(fast), slotsOf(general)) << name.name;
-            std::vector<uint8_t> room(again.size() + longestVarint);
+            std::vector<uint8_t> room(again.size() + 1024);
             EXPECT_EQ(encode(fast.arguments, MutableBytes(room).first(again.size() - 1), {}), 0) << name.name;
             room.resize(encode(fast.arguments, room, {}));
             EXPECT_EQ(room, again) << name.name;
@@ -154,6 +154,37 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
     EXPECT_THAT(covered,
                 testing::IsSupersetOf({"vkCmdDrawIndexed", "vkCmdBindDescriptorSets", "vkCmdPushConstants",
                                        "vkCmdPipelineBarrier2", "vkCmdSetViewport", "vkCmdBlitImage"}));
+}
+
+TEST(Encoding, StraightLinesStayWithinTheirRoom) {
+    const auto expectWithin = []<class Args>(const Args& arguments) {
+        const std::vector<uint8_t> usual = encoded(Args::command, &arguments);
+        size_t size = 0;
+        for (size_t room = 0; size == 0 && room < 2 * usual.size() + 1024; ++room) {
+            std::vector<uint8_t> bytes(room + usual.size(), 0xa5);
+            size = straight::Encoder<HandlesAreIds>::encode<Args>(&arguments, std::span(bytes).first(room), {});
+            ASSERT_THAT(std::span(bytes).subspan(room), testing::Each(0xa5)) << room;
+        }
+        EXPECT_EQ(size, usual.size());
+    };
+    // All numbers take their longest form.
+    const auto longest = []<class T>(T value) {
+        std::memset(static_cast<void*>(&value), 0xff, sizeof value);
+        return value;
+    };
+    expectWithin(longest(args::vkCmdDrawIndexed{}));
+
+    const std::array<uint8_t, 200> values{};
+    auto push = longest(args::vkCmdPushConstants{});
+    std::tie(push.size, push.pValues) = std::pair(values.size(), values.data());
+    expectWithin(push);
+
+    auto barrier = longest(VkBufferMemoryBarrier2{});
+    std::tie(barrier.sType, barrier.pNext) = std::pair(structureType<VkBufferMemoryBarrier2>, nullptr);
+    const std::vector barriers(9, barrier);
+    const VkDependencyInfo info{
+        structureType<VkDependencyInfo>, nullptr, UINT32_MAX, 0, nullptr, 9, barriers.data()};
+    expectWithin(args::vkCmdPipelineBarrier2{push.commandBuffer, &info});
 }
 
 TEST(Encoding, StraightLinesTakeNumbersOfUpTo64Bits) {
@@ -236,6 +267,31 @@ TEST(MemoryRecords, KeepTheirRuns) {
     EXPECT_EQ(record.next()->range(), (Range{0, 6}));
     EXPECT_EQ(record.next()->range(), (Range{1UL << 33, (1UL << 33) + 3}));
     EXPECT_FALSE(record.next());
+}
+
+TEST(MemoryRecords, AreTheSameWhetherTheirRunsAreCopiedOrNot) {
+    std::mt19937 random(2);
+    std::vector<uint8_t> memory(1 << 20);
+    std::ranges::generate(memory, std::ref(random));
+    MemoryRecordBuilder borrowing;
+    MemoryRecordBuilder copying;
+    for (int record = 0; record < 100; ++record) {
+        uint64_t at = 0;
+        for (auto calls = random() % 5; calls != 0; --calls) {
+            std::vector<Range> runs(random() % 4);
+            for (Range& run : runs) {
+                at += random() % 2 * 300;
+                run = {at, at + std::array{3, 1024, 1025, 9000}[random() % 4]};
+                at = run.end;
+                copying.add(run.begin, Bytes(memory).subspan(run.begin, run.size()));
+            }
+            borrowing.addAll(memory.data(), runs);
+        }
+        std::array<ByteWriter, 2> out;
+        borrowing.finish(out[0], {});
+        copying.finish(out[1], {});
+        ASSERT_TRUE(std::ranges::equal(out[0].bytes(), out[1].bytes())) << record;
+    }
 }
 
 TEST(TexelBlocks, FollowTheRegistry) {

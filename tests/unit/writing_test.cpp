@@ -1,6 +1,7 @@
 // Writing a trace: the choice of a filter, and chunks that other threads compress.
 #include <gmock/gmock.h>
 
+#include <future>
 #include <random>
 #include <set>
 
@@ -99,6 +100,52 @@ TEST(TraceWriter, AHelperThatCannotWriteEndsTheTrace) {
                     testing::ThrowsMessage<Failure>(testing::HasSubstr("the disk is full")));
         EXPECT_EQ(writes, refused);
     }
+}
+
+TEST(TraceWriter, FlushSoonDoesNotWaitForAHelper) {
+    std::promise<void> flushed;
+    const std::future<void> afterFlush = flushed.get_future();
+    bool holds = false;
+    fuzz::MemoryTrace trace;
+    TraceWriter writer(
+        [&](Bytes bytes) {
+            EXPECT_TRUE(!holds || afterFlush.wait_for(std::chrono::seconds(20)) == std::future_status::ready);
+            trace.append(bytes);
+        },
+        defaultCompressionLevel, smallChunks);
+    writer.append(fuzz::MemoryTrace::header().bytes());
+    holds = true;
+    ByteWriter records;
+    for (const size_t size : {smallChunks, size_t{1}})
+        appendRecord(records, Tag::FirstOptional, std::vector<uint8_t>(size));
+    writer.append(records.bytes(), 1);
+    writer.flushSoon();
+    flushed.set_value();
+    writer.flush();
+    TraceReader reader(trace.path());
+    EXPECT_TRUE(reader.nextOfAnyKind() && reader.nextOfAnyKind());
+}
+
+TEST(TraceWriter, WhoeverWaitsForTheHelpersCompressesToo) {
+    const ByteWriter records = unevenRecords();
+    std::promise<void> queued;
+    const std::future<void> allQueued = queued.get_future();
+    std::set<std::thread::id> threads;
+    bool counts = false;
+    TraceWriter writer(
+        [&](Bytes) {
+            if (!counts) return;
+            allQueued.wait();
+            threads.insert(std::this_thread::get_id());
+            if (threads.size() == 1) std::this_thread::sleep_for(std::chrono::milliseconds(100));
+        },
+        defaultCompressionLevel, smallChunks);
+    writer.append(fuzz::MemoryTrace::header().bytes());
+    counts = true;
+    writer.append(records.bytes(), 1);
+    queued.set_value();
+    writer.flush();
+    EXPECT_TRUE(threads.contains(std::this_thread::get_id()));
 }
 
 /// Frames of 20,000 calls, each of which differs from the one before in a byte.
