@@ -11,6 +11,8 @@ namespace bda::capture {
 namespace {
 
 constexpr size_t largestPooled = 4 << 20;
+constexpr size_t largestShelved = 512;
+constexpr size_t shelfStep = 16;
 
 void* mapPages(size_t size) {
     void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -28,11 +30,28 @@ class KernelPages : public std::pmr::memory_resource {
     }
 };
 
+struct Shelf {
+    size_t count = 0;
+    std::array<void*, 15> blocks{};
+};
+
 struct Heap {
     KernelPages pages;
     /// Keeps the mappings few: a process may have only so many.
     std::pmr::monotonic_buffer_resource slabs{largestPooled, &pages};
     std::pmr::unsynchronized_pool_resource pools{{.largest_required_pool_block = largestPooled}, &slabs};
+    /// By size, the last few small blocks that were freed. Most live for one call, and the pools have to search.
+    std::array<Shelf, largestShelved / shelfStep + 1> shelves;
+
+    void* take(size_t size) {
+        Shelf* shelf = size <= largestShelved ? &shelves[size / shelfStep] : nullptr;
+        return shelf != nullptr && shelf->count != 0 ? shelf->blocks[--shelf->count] : pools.allocate(size);
+    }
+    void give(void* block, size_t size) {
+        Shelf* shelf = size <= largestShelved ? &shelves[size / shelfStep] : nullptr;
+        if (shelf == nullptr || shelf->count == shelf->blocks.size()) return pools.deallocate(block, size);
+        shelf->blocks[shelf->count++] = block;
+    }
 };
 
 struct alignas(std::max_align_t) BlockHead {
@@ -47,11 +66,11 @@ constinit Heap* heap = nullptr;
 
 void* takeFromHeap(size_t size) {
     if (size > PTRDIFF_MAX) throw std::bad_alloc();
-    size += sizeof(BlockHead);
+    size = alignUp(size + sizeof(BlockHead), shelfStep);
     const std::scoped_lock lock(heapMutex);
     if (size > largestPooled) return new (mapPages(size)) BlockHead{size, nullptr} + 1;
     if (heap == nullptr) heap = new (mapPages(sizeof(Heap))) Heap;
-    return new (heap->pools.allocate(size)) BlockHead{size, heap} + 1;
+    return new (heap->take(size)) BlockHead{size, heap} + 1;
 }
 
 void giveToHeap(void* block) {
@@ -59,7 +78,7 @@ void giveToHeap(void* block) {
     BlockHead* head = static_cast<BlockHead*>(block) - 1;
     const std::scoped_lock lock(heapMutex);
     if (head->heap == nullptr) return void(munmap(head, head->size));
-    if (head->heap == heap) heap->pools.deallocate(head, head->size);
+    if (head->heap == heap) heap->give(head, head->size);
 }
 
 void mendHeapInChild() {
