@@ -6,8 +6,8 @@ namespace bda::capture {
 namespace {
 
 constexpr size_t firstBlockSize = 960;
-constexpr size_t usualBlockSize = 32 << 10;
-constexpr size_t mostSpares = 128;
+constexpr size_t usualBlockSize = 64 << 10;
+constexpr size_t mostSpares = 64;
 
 /// A large malloc() or free() makes glibc tidy up the small blocks that the driver is about to use again, which
 /// costs more than recording does. So each thread keeps the blocks that it has drained.
