@@ -40,7 +40,8 @@ struct Heap {
     /// Keeps the mappings few: a process may have only so many.
     std::pmr::monotonic_buffer_resource slabs{largestPooled, &pages};
     std::pmr::unsynchronized_pool_resource pools{{.largest_required_pool_block = largestPooled}, &slabs};
-    /// By size, the last few small blocks that were freed. Most live for one call, and the pools have to search.
+    /// By size, the last few small blocks that were freed. Most live for one call, and the pools have to
+    /// search.
     std::array<Shelf, largestShelved / shelfStep + 1> shelves;
 
     void* take(size_t size) {

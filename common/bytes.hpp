@@ -47,7 +47,10 @@ inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
         std::memcpy(to, from, part);
         std::memcpy(to + size - part, from + size - part, part);
     };
-    if (size > 32) {
+    if (size - 1 < 3) {
+        to[size / 2] = from[size / 2];
+        bothEnds(1);
+    } else if (size > 32) {
         std::memcpy(to, from, size);
     } else if (size >= 16) {
         bothEnds(16);
@@ -55,9 +58,6 @@ inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
         bothEnds(8);
     } else if (size >= 4) {
         bothEnds(4);
-    } else if (size != 0) {
-        to[size / 2] = from[size / 2];
-        bothEnds(1);
     }
 }
 
@@ -96,13 +96,6 @@ public:
 
     void append(Bytes bytes) { append(bytes.data(), bytes.size()); }
 
-    /// Appends bytes that the caller fills, or drops again.
-    MutableBytes extend(size_t size) {
-        uint8_t* start = room(size);
-        size_ += size;
-        return {start, size};
-    }
-
     template <class T>
     void overwrite(size_t position, T value) {
         store(storage_.data() + position, value);
@@ -119,13 +112,15 @@ public:
     [[nodiscard]] size_t size() const { return size_; }
     [[nodiscard]] Bytes bytes() const { return {storage_.data(), size_}; }
 
-private:
+    /// Where up to so many more bytes may be written, which count only after keepUpTo().
     uint8_t* room(size_t size) {
         if (storage_.size() - size_ < size) [[unlikely]]
             grow(size);
         return storage_.data() + size_;
     }
+    void keepUpTo(const uint8_t* end) { size_ = static_cast<size_t>(end - storage_.data()); }
 
+private:
     [[gnu::noinline]] void grow(size_t size) {
         constexpr size_t usualRecord = 128;
         storage_.resize(std::max({size_ + size, storage_.size() * 3 / 2, usualRecord}));

@@ -51,6 +51,8 @@ struct Outbox {
     struct Tray {
         MemoryRecordBuilder changes;
         std::vector<Range> runs;
+        /// Room, which never shrinks.
+        std::vector<Range> manyRuns;
     };
     /// The first is the calling thread's, unless a range is shared out.
     std::array<Tray, 8> trays;
@@ -97,6 +99,14 @@ private:
         DeviceChanged = 2,  // and some of that came from the device
         Fetched = 4,        // lately
     };
+    /// Where one thread sends changes.
+    struct Route {
+        const RealMapping& real;
+        Outbox::Tray& tray;
+        /// Null unless the device has written nearby.
+        MemoryRecordBuilder* context = nullptr;
+        MemoryWitness* witness = nullptr;
+    };
     /// So many blocks are compared before any is written, so that fresh pages can be had in one call.
     static constexpr uint64_t stride = 64 * blockSize;
 
@@ -109,19 +119,19 @@ private:
     [[nodiscard]] RangeSet narrowed(const RangeSet& ranges) const;
     [[nodiscard]] const uint8_t* readView(Range range, Outbox& outbox) const;
     [[nodiscard]] bool isHostsAlone(Range range, const Surroundings& around) const;
-    /// Here and below, `block` may be several if they are the host's alone.
+    [[nodiscard]] Route routeFor(Range range, const RealMapping& real, Outbox& outbox) const;
+    /// For at most a stride, whose bytes are at `view`. Returns the blocks that had changed.
+    RangeSet sendPart(Range part, const uint8_t* view, const Surroundings& around, const Route& route);
+    [[nodiscard]] Range sendHostsChanges(Range blocks, Bytes now, const Route& route) const;
     void findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const;
-    /// Calls `send(block, its bytes)` once `runs` are those of that block. Returns the blocks that had changed.
-    template <class Send>
-    RangeSet forEachChange(Range part, const uint8_t* view, const RealMapping& real, const Surroundings& around,
-                           std::vector<Range>& runs, Send send) const;
     [[nodiscard]] bool mayShareOut(Range range, const RealMapping& real, const Surroundings& around,
                                    const Outbox& outbox) const;
     RangeSet sendTogether(Range range, const RealMapping& real, const Surroundings& around, Outbox& outbox);
-    void sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& outbox);
-    void writeRuns(Range block, Bytes now, const RealMapping& real, Outbox::Tray& tray);
+    void sendRuns(Range block, Bytes now, const Route& route);
+    void deliver(std::span<const Range> runs, const Route& route) const;
     [[nodiscard]] bool isNearDevice(Range range) const;
     void addContext(Range run, MemoryRecordBuilder& context);
+    void emitIfLong(Outbox& outbox) const;
     void emit(Outbox& outbox, size_t tray = 0) const;
 
     void makeRoomForMarks();

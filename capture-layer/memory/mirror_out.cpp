@@ -1,5 +1,6 @@
 // The mirror's way out: from the view to the real memory and the trace.
 #include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/memory/differences.hpp"
 #include "capture-layer/memory/mirror.hpp"
 #include "capture-layer/share_out.hpp"
 
@@ -63,34 +64,56 @@ bool Mirror::isHostsAlone(Range range, const Surroundings& around) const {
                                 meets);
 }
 
-template <class Send>
-RangeSet Mirror::forEachChange(Range part, const uint8_t* view, const RealMapping& real,
-                               const Surroundings& around, std::vector<Range>& runs, Send send) const {
-    const auto take = [&](Range block) {
-        const Bytes now(view + (block.begin - part.begin), block.size());
-        findRuns(block, now, around, runs);
-        if (!runs.empty()) send(block, now);
-        return !runs.empty();
-    };
+RangeSet Mirror::sendPart(Range part, const uint8_t* view, const Surroundings& around, const Route& route) {
+    const auto bytesIn = [&](Range some) { return Bytes(view + (some.begin - part.begin), some.size()); };
     RangeSet blocks;
-    if (isHostsAlone(part, around)) {
+    if (route.context == nullptr && !route.real.flush && isHostsAlone(part, around)) {
         // The rules for each block would cost as much as its few changes do.
-        forEachPiece(part, 8 * blockSize, [&](Range some) {
-            if (take(some))
-                blocks.add(Range{runs.front().begin, runs.back().end}.widenedTo(blockSize).clippedTo(some));
-        });
+        forEachPiece(part, 8 * blockSize,
+                     [&](Range some) { blocks.add(sendHostsChanges(some, bytesIn(some), route)); });
         return blocks;
     }
+    const auto send = [&](Range block) {
+        findRuns(block, bytesIn(block), around, route.tray.runs);
+        if (route.tray.runs.empty()) return;
+        sendRuns(block, bytesIn(block), route);
+        blocks.add(block);
+    };
     if ((flags_[part.begin / blockSize] & Filled) != 0) {
-        forEachPiece(part, blockSize, [&](Range block) {
-            if (take(block)) blocks.add(block);
-        });
+        forEachPiece(part, blockSize, send);
         return blocks;
     }
-    blocks = differing(part, view);
-    prepare(blocks, {pages_.twin, real.bytes});
-    for (const Range& changed : blocks) forEachPiece(changed, blockSize, take);
+    const RangeSet changed = differing(part, view);
+    prepare(changed, {pages_.twin, route.real.bytes});
+    for (const Range& some : changed) forEachPiece(some, blockSize, send);
     return blocks;
+}
+
+/// findRuns() and sendRuns() in one loop. Returns the blocks from the first change to the last.
+Range Mirror::sendHostsChanges(Range blocks, Bytes now, const Route& route) const {
+    uint8_t* const twin = pages_.twin;
+    const uint8_t* const device = route.real.bytes;
+    std::vector<Range>& room = route.tray.manyRuns;
+    room.resize(std::max(room.size(), blocks.size() / widestBridge + 1));
+    Range* next = room.data();
+    uint64_t done = blocks.begin;
+    MemoryRecordBuilder::Adder adder(route.tray.changes, twin, blocks.size());
+    forEachDifference(now, {twin + blocks.begin, blocks.size()}, widestBridge,
+                      [&](Range run) __attribute__((always_inline)) {
+                          run = run.shifted(blocks.begin);
+                          if (run.size() >= longRun) [[unlikely]]
+                              run = run.widenedTo(pointerSize).clippedTo({done, blocks.end});
+                          done = run.end;
+                          __builtin_prefetch(device + run.begin, 1);
+                          // So that its page has been found by then.
+                          prefetchPast<true>(device + alignDown(run.begin, blockSize), 2 * blockSize);
+                          copyBytes(twin + run.begin, &now[run.begin - blocks.begin], run.size());
+                          adder.add(run);
+                          *next++ = run;
+                      });
+    if (next == room.data()) return {};
+    deliver({room.data(), next}, route);
+    return Range{room.front().begin, done}.widenedTo(blockSize).clippedTo(blocks);
 }
 
 /// Whether it is long, and none of its blocks needs anything done that concerns another.
@@ -111,14 +134,13 @@ RangeSet Mirror::sendTogether(Range range, const RealMapping& real, const Surrou
     std::vector<Outcome> outcomes(shares.size() / share);
     emit(outbox);
     shareOut(outcomes.size(), [&](size_t number) {
-        Outbox::Tray& tray = outbox.trays[number];
-        const auto write = [&](Range block, Bytes now) { writeRuns(block, now, real, tray); };
+        const Route route{real, outbox.trays[number]};
         try {
-            forEachPiece(Range{0, share}.shifted(shares.begin + number * share).clippedTo(range), stride,
-                         [&](Range part) {
-                             outcomes[number].changed.add(forEachChange(part, pages_.backstage + part.begin,
-                                                                        real, around, tray.runs, write));
-                         });
+            forEachPiece(
+                Range{0, share}.shifted(shares.begin + number * share).clippedTo(range), stride,
+                [&](Range part) {
+                    outcomes[number].changed.add(sendPart(part, pages_.backstage + part.begin, around, route));
+                });
         } catch (const std::exception&) {
             outcomes[number].failure = std::current_exception();
         }
@@ -141,11 +163,10 @@ bool Mirror::hasHostChanges(Range range) const {
 RangeSet Mirror::copyOut(const RangeSet& ranges, const RealMapping& real, const Surroundings& around,
                          Outbox& outbox) {
     RangeSet changed;
-    const auto send = [&](Range block, Bytes now) { sendRuns(block, now, real, outbox); };
     const auto sendStride = [&](Range part) {
-        for (const Range& blocks :
-             forEachChange(part, readView(part, outbox), real, around, outbox.trays[0].runs, send))
+        for (const Range& blocks : sendPart(part, readView(part, outbox), around, routeFor(part, real, outbox)))
             changed.add(blocks);
+        emitIfLong(outbox);
     };
     for (const Range& range : narrowed(ranges.within({0, size_}))) {
         for (Range piece{range.begin, range.begin}; piece.end != range.end;) {
@@ -167,7 +188,8 @@ void Mirror::imposeView(const RangeSet& ranges, const RealMapping& real, Outbox&
         forEachPiece(range, blockSize, [&](Range block) {
             outbox.trays[0].runs = {block};
             flags_[block.begin / blockSize] |= DeviceChanged;
-            sendRuns(block, {readView(block, outbox), block.size()}, real, outbox);
+            sendRuns(block, {readView(block, outbox), block.size()}, routeFor(block, real, outbox));
+            emitIfLong(outbox);
         });
     }
     emit(outbox);
@@ -223,38 +245,42 @@ bool Mirror::isNearDevice(Range range) const {
                                [](uint8_t one) { return (one & DeviceChanged) != 0; });
 }
 
-void Mirror::sendRuns(Range block, Bytes now, const RealMapping& real, Outbox& outbox) {
-    Outbox::Tray& tray = outbox.trays[0];
+Mirror::Route Mirror::routeFor(Range range, const RealMapping& real, Outbox& outbox) const {
+    return {real, outbox.trays[0], isNearDevice(range) ? &outbox.context : nullptr, outbox.witness};
+}
+
+void Mirror::sendRuns(Range block, Bytes now, const Route& route) {
+    const std::span<const Range> runs = route.tray.runs;
+    const RealMapping& real = route.real;
     RangeSet written;
     if (real.flush) {
-        for (const Range& run : tray.runs) written.add(run);
+        for (const Range& run : runs) written.add(run);
         // A flush writes whole atoms back, which must not bring stale neighbours with them.
         real.invalidate(written);
     }
-    if (const bool nearDevice = isNearDevice(block); nearDevice || outbox.witness != nullptr) {
-        for (const Range& run : tray.runs) {
-            if (nearDevice) addContext(run, outbox.context);
-            if (outbox.witness != nullptr) outbox.witness->hostWrote(id_, run);
-        }
+    if (route.context != nullptr) {
+        for (const Range& run : runs) addContext(run, *route.context);
     }
-    writeRuns(block, now, real, tray);
-    if (real.flush) real.flush(written);
-    if (tray.changes.size() + outbox.context.size() >= recordTarget) emit(outbox);
-}
-
-void Mirror::writeRuns(Range block, Bytes now, const RealMapping& real, Outbox::Tray& tray) {
     flags_[block.begin / blockSize] |= Filled;
-    const std::span<const Range> runs = tray.runs;
-    uint8_t* twin = pages_.twin;
-    uint8_t* device = real.bytes;
+    MemoryRecordBuilder::Adder adder(route.tray.changes, pages_.twin, block.size());
     for (const Range& run : runs) {
         // Stores that miss the cache would each hold up all later ones.
-        __builtin_prefetch(device + run.begin, 1);
+        __builtin_prefetch(real.bytes + run.begin, 1);
         // Other threads may be writing the view, so it is read once, and the twin serves from then on.
-        copyBytes(twin + run.begin, &now[run.begin - block.begin], run.size());
+        copyBytes(pages_.twin + run.begin, &now[run.begin - block.begin], run.size());
+        adder.add(run);
     }
-    tray.changes.addAll(twin, runs);
-    for (const Range& run : runs) copyBytes(device + run.begin, twin + run.begin, run.size());
+    deliver(runs, route);
+    if (real.flush) real.flush(written);
+}
+
+/// From the twin to the real memory. Nothing that can fail may come between writing the one and the other.
+void Mirror::deliver(std::span<const Range> runs, const Route& route) const {
+    const uint8_t* const twin = pages_.twin;
+    uint8_t* const device = route.real.bytes;
+    for (const Range run : runs) copyBytes(device + run.begin, twin + run.begin, run.size());
+    if (route.witness == nullptr) return;
+    for (const Range& run : runs) route.witness->hostWrote(id_, run);
 }
 
 /// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.
@@ -272,6 +298,10 @@ void Mirror::addContext(Range run, MemoryRecordBuilder& context) {
             bits &= ~bit;
         });
     });
+}
+
+void Mirror::emitIfLong(Outbox& outbox) const {
+    if (outbox.trays[0].changes.size() + outbox.context.size() >= recordTarget) emit(outbox);
 }
 
 void Mirror::emit(Outbox& outbox, size_t tray) const {

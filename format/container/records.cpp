@@ -3,17 +3,6 @@
 #include "format/schema/schema.hpp"
 
 namespace bda {
-namespace {
-
-/// putVarint() without a branch between one byte and two, which cannot be predicted for the gaps between runs.
-uint8_t* putGap(uint8_t* out, uint64_t gap) {
-    if (gap >= 1 << 14) return putVarint(out, gap);
-    const unsigned more = gap >= 0x80 ? 1 : 0;
-    store(out, static_cast<uint16_t>((gap & 0x7f) | more << 7 | gap >> 7 << 8));
-    return out + 1 + more;
-}
-
-}  // namespace
 
 void appendHeader(ByteWriter& out, std::string_view program) {
     flatbuffers::FlatBufferBuilder builder;
@@ -51,7 +40,12 @@ fb::EventBody kindOfEvent(Bytes payload) {
     return isThere ? read(table + field, fb::EventBody::NONE) : fb::EventBody::NONE;
 }
 
-void MemoryRecordBuilder::borrow(size_t place, Bytes bytes) {
+void MemoryRecordBuilder::makeRoomToBorrow(size_t runs) {
+    if (borrowed_.capacity() - borrowed_.size() < runs) borrowed_.reserve(2 * borrowed_.size() + runs);
+}
+
+void MemoryRecordBuilder::borrow(const uint8_t* next, Bytes bytes) {
+    const auto place = static_cast<size_t>(next - data_.bytes().data());
     Borrowed* last = borrowed_.empty() ? nullptr : &borrowed_.back();
     if (last != nullptr && last->place == place && last->bytes.data() + last->bytes.size() == bytes.data()) {
         last->bytes = {last->bytes.data(), last->bytes.size() + bytes.size()};
@@ -59,37 +53,6 @@ void MemoryRecordBuilder::borrow(size_t place, Bytes bytes) {
         borrowed_.push_back({place, bytes});
     }
     borrowedSize_ += bytes.size();
-}
-
-void MemoryRecordBuilder::addAll(const uint8_t* memory, std::span<const Range> runs) {
-    constexpr size_t longestCopied = 1024;
-    if (runs.empty()) return;
-    const MutableBytes heads = runs_.extend(runs.size() * 2 * longestVarint);
-    const MutableBytes data =
-        data_.extend(std::min(runs.back().end - runs.front().begin, runs.size() * longestCopied));
-    uint8_t* head = heads.data();
-    uint8_t* next = data.data();
-    Range open = open_;
-    uint64_t closedEnd = closedEnd_;
-    for (const Range& run : runs) {
-        if (run.begin != open.end) {
-            if (!open.empty()) {
-                head = putVarint(putGap(head, open.begin - closedEnd), open.size());
-                closedEnd = open.end;
-            }
-            open.begin = run.begin;
-        }
-        open.end = run.end;
-        if (run.size() <= longestCopied) [[likely]] {
-            copyBytes(std::exchange(next, next + run.size()), memory + run.begin, run.size());
-        } else {
-            borrow(static_cast<size_t>(next - data_.bytes().data()), {memory + run.begin, run.size()});
-        }
-    }
-    open_ = open;
-    closedEnd_ = closedEnd;
-    runs_.dropBack(static_cast<size_t>(heads.data() + heads.size() - head));
-    data_.dropBack(static_cast<size_t>(data.data() + data.size() - next));
 }
 
 void MemoryRecordBuilder::finish(ByteWriter& out, const MemoryRecordHead& head) {

@@ -285,7 +285,8 @@ TEST(MemoryRecords, AreTheSameWhetherTheirRunsAreCopiedOrNot) {
                 at = run.end;
                 copying.add(run.begin, Bytes(memory).subspan(run.begin, run.size()));
             }
-            borrowing.addAll(memory.data(), runs);
+            MemoryRecordBuilder::Adder adder(borrowing, memory.data(), 40'000);
+            for (const Range& run : runs) adder.add(run);
         }
         std::array<ByteWriter, 2> out;
         borrowing.finish(out[0], {});

@@ -227,14 +227,16 @@ protected:
         tracker.update([](WorkInFlight& work) { work.allIdle(); });
     }
 
-    /// The runs that were recorded as the host's since the last call.
-    std::vector<Range> hostRuns() {
+    /// The runs that were recorded as the host's since the last call. They are written to `copy`, if given.
+    std::vector<Range> hostRuns(uint8_t* copy = nullptr) {
         tracker.copyOut();
         std::vector<Range> runs;
         ByteReader in(records_.bytes());
         while (const std::optional<Record> record = takeRecord(in)) {
             for (MemoryRecord memory(record->payload); const auto run = memory.next();) {
-                if (memory.head().origin == Origin::Host) runs.push_back(run->range());
+                if (memory.head().origin != Origin::Host) continue;
+                runs.push_back(run->range());
+                if (copy != nullptr) std::ranges::copy(run->bytes, copy + run->offset);
             }
         }
         records_.clear();
@@ -311,6 +313,23 @@ TEST_P(Mirroring, ChangesAllOverALongRangeAreRecordedInOrder) {
     for (const Range& run : runs) recorded.add(run);
     EXPECT_EQ(recorded, expected);
     EXPECT_EQ(std::memcmp(view, real.data(), size), 0);
+    EXPECT_THAT(hostRuns(), IsEmpty());
+}
+
+TEST_P(Mirroring, RecordsOfSparseAndDenseChangesAddUpToTheView) {
+    std::mt19937 random(4);
+    std::vector<uint8_t> replayed(size);
+    std::memset(view, 1, size);
+    for (int frame = 0; frame < 6; ++frame) {
+        // Runs of each kind of length, with gaps on both sides of what is bridged and of what widening closes.
+        const std::array<uint64_t, 8> lengths{1, 2, 8, 9, 13, 63, 70, frame % 2 == 0 ? 3000U : 3U};
+        for (uint64_t at = random() % 8; at + 3000 < size; at += lengths[random() % lengths.size()]) {
+            for (const uint64_t end = at + lengths[random() % lengths.size()]; at < end; ++at) ++view[at];
+        }
+        hostRuns(replayed.data());
+        ASSERT_EQ(std::memcmp(view, replayed.data(), size), 0) << frame;
+        ASSERT_EQ(std::memcmp(view, real.data(), size), 0) << frame;
+    }
     EXPECT_THAT(hostRuns(), IsEmpty());
 }
 
