@@ -36,6 +36,15 @@ public:
             return node != nullptr ? &node->value : nullptr;
         }
 
+        /// For a map whose keys all have scope 0, and a handle that is not 0.
+        [[nodiscard]] Value* findUnscoped(uint64_t handle) const {
+            for (Node* node = bucketOf({handle, 0}).load(); node != nullptr; node = node->next) {
+                if (node->handle.load() == handle) [[likely]]
+                    return &node->value;
+            }
+            return nullptr;
+        }
+
     private:
         friend class HandleMap;
 

@@ -32,7 +32,8 @@ class Recordings {
 public:
     /// Null if the command buffer is not known, or is another process's.
     [[gnu::always_inline]] static const Recording* find(VkCommandBuffer handle) {
-        return recordingFinder ? recordingFinder.find({raw(handle), 0}) : nullptr;
+        return recordingFinder && handle != VK_NULL_HANDLE ? recordingFinder.findUnscoped(raw(handle))
+                                                           : nullptr;
     }
     /// Once find() has succeeded: as its session's registry would, but without waiting for that look-up.
     [[gnu::always_inline]] static const Object* findObject(HandleKey key) { return objectFinder.find(key); }

@@ -26,17 +26,17 @@ struct KnownObjects {
 };
 
 /// Does what the call's follower would, where that takes just a few stores. `named` is the last object among
-/// the arguments, if any. False if it has done nothing.
+/// the arguments, if any. False if the follower must still run.
 template <class Args>
 bool followAtOnce(const Args& a, const Object* named, CommandWrites& writes) {
     if constexpr (std::is_same_v<Args, args::vkCmdBindPipeline>) {
         const auto* state = named != nullptr ? static_cast<const PipelineState*>(named->state.get()) : nullptr;
-        const std::optional<BindPoint> point = bindPointOf(a.pipelineBindPoint);
-        if (state == nullptr || state->stores == nullptr || !point || writes.hasShaderObjects(*point))
-            [[unlikely]]
+        if (state == nullptr || state->stores == nullptr) [[unlikely]]
             return false;
-        writes.bindPipeline(*point, state->stores);
-        return true;
+        if (a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_GRAPHICS)
+            return writes.replacePipeline(BindPoint::Graphics, state->stores);
+        return a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_COMPUTE &&
+               writes.replacePipeline(BindPoint::Compute, state->stores);
     }
     return false;
 }

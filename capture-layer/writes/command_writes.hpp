@@ -31,12 +31,13 @@ public:
     [[nodiscard]] bool waitsForHost() const { return waitsForHost_; }
 
     void bindPipeline(BindPoint point, const ShaderStores* stores) {
+        if (!replacePipeline(point, stores)) boundAt(point).shaders.clear();
+    }
+    /// The first half of that. False if shader objects are bound, which are still to be forgotten.
+    bool replacePipeline(BindPoint point, const ShaderStores* stores) {
         Bound& bound = boundAt(point);
         bound.pipeline = stores;
-        if (!bound.shaders.empty()) bound.shaders.clear();
-    }
-    [[nodiscard]] bool hasShaderObjects(BindPoint point) const {
-        return !points_[static_cast<size_t>(point)].shaders.empty();
+        return bound.shaders.empty();
     }
     /// `stores` is null to unbind the stage.
     void bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores);
