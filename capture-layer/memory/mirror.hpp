@@ -9,7 +9,7 @@
 #include "capture-layer/memory/unchecked_bytes.hpp"
 #include "capture-layer/pages/view_space.hpp"
 #include "common/lazy_zeroes.hpp"
-#include "format/container/records.hpp"
+#include "format/container/memory_record_builder.hpp"
 
 namespace bda::capture {
 

@@ -7,6 +7,7 @@
 
 #include "format/calls/call_decoder.hpp"
 #include "format/calls/call_encoder.hpp"
+#include "format/container/memory_record_builder.hpp"
 #include "format/container/records.hpp"
 
 namespace bda::snapshot {
