@@ -10,6 +10,7 @@ namespace {
 constexpr uint64_t wordSize = 4;
 constexpr uint64_t pointerSize = 8;
 constexpr size_t widestBridge = 8;
+static_assert(widestBridge >= pointerSize, "runs that are widened to pointers must not overlap");
 constexpr size_t longRun = 64;
 
 }  // namespace
@@ -57,14 +58,12 @@ Range Mirror::sendHostsChanges(Range blocks, Bytes now, const Route& route) cons
     std::vector<Range>& room = route.tray.manyRuns;
     room.resize(std::max(room.size(), blocks.size() / widestBridge + 1));
     Range* next = room.data();
-    uint64_t done = blocks.begin;
     MemoryRecordBuilder::Adder adder(route.tray.changes, twin, blocks.size());
     forEachDifference(now, {twin + blocks.begin, blocks.size()}, widestBridge,
                       [&](Range run) __attribute__((always_inline)) {
                           run = run.shifted(blocks.begin);
                           if (run.size() >= longRun) [[unlikely]]
-                              run = run.widenedTo(pointerSize).clippedTo({done, blocks.end});
-                          done = run.end;
+                              run = run.widenedTo(pointerSize).clippedTo(blocks);
                           __builtin_prefetch(device + run.begin, 1);
                           // So that its page has been found by then.
                           prefetchPast<true>(device + alignDown(run.begin, blockSize), 2 * blockSize);
@@ -74,7 +73,7 @@ Range Mirror::sendHostsChanges(Range blocks, Bytes now, const Route& route) cons
                       });
     if (next == room.data()) return {};
     deliver({room.data(), next}, route);
-    return Range{room.front().begin, done}.widenedTo(blockSize).clippedTo(blocks);
+    return Range{room.front().begin, next[-1].end}.widenedTo(blockSize).clippedTo(blocks);
 }
 
 void Mirror::findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const {
