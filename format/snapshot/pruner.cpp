@@ -1,5 +1,6 @@
 #include "format/snapshot/pruner.hpp"
 
+#include "format/container/memory_record_builder.hpp"
 #include "format/snapshot/reach.hpp"
 #include "format/vulkan/checks.hpp"
 #include "format/vulkan/submissions.hpp"

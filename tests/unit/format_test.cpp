@@ -7,6 +7,7 @@
 #include "format/calls/straight_coders.hpp"
 #include "format/container/byte_planes.hpp"
 #include "format/container/chunk_compressor.hpp"
+#include "format/container/memory_record_builder.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
 #include "format/snapshot/prologue.hpp"

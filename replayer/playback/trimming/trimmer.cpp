@@ -3,6 +3,7 @@
 #include "common/log.hpp"
 #include "common/progress.hpp"
 #include "common/text.hpp"
+#include "format/container/memory_record_builder.hpp"
 #include "replayer/playback/trimming/replay_contents.hpp"
 
 namespace bda::replay {
