@@ -52,18 +52,18 @@ MutableBytes ReusedBuffer::resize(size_t size) {
         if (few_.size() < size) few_.resize(size);
         return bytes_ = std::span(few_).first(size);
     }
-    // The first huge page may not start at the mapping's start.
-    const auto startOf = [](const Mapping& pages) {
-        return pages.data() + -std::bit_cast<uint64_t>(pages.data()) % hugePage;
+    // Small pages come first, so that a size just over a round one does not take another huge page.
+    const auto leadOf = [](const Mapping& pages) {
+        return -(addressesOf(pages.bytes()).begin + worthHugePages) % hugePage;
     };
     if (many_.size() < size + hugePage) {
         // Sizes differ from one use to the next, and what is not touched costs nothing.
         Mapping larger = Mapping::zeroed(alignUp(size + size / 2, 2 * hugePage) + hugePage);
-        expectFilled(larger.bytes(), {0, larger.size()});
-        std::ranges::copy(bytes_, startOf(larger));
+        expectFilled(larger.bytes(), {leadOf(larger) + worthHugePages, larger.size()});
+        std::ranges::copy(bytes_, larger.data() + leadOf(larger));
         many_ = std::move(larger);
     }
-    return bytes_ = {startOf(many_), size};
+    return bytes_ = {many_.data() + leadOf(many_), size};
 }
 
 }  // namespace bda

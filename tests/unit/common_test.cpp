@@ -1,5 +1,6 @@
 // The small things in common/.
 #include <gmock/gmock.h>
+#include <sys/mman.h>
 
 #include <future>
 #include <numeric>
@@ -92,6 +93,15 @@ TEST(ReusedBuffer, HasRoomForEachSizeInTurn) {
         ASSERT_EQ(buffer.bytes().size(), size);
         ASSERT_EQ(std::ranges::count(buffer.bytes(), size % 251), size);
     }
+}
+
+TEST(ReusedBuffer, ALittleOverAHugePageTakesNoSecond) {
+    ReusedBuffer buffer;
+    const MutableBytes bytes = buffer.prepare((2 << 20) + (64 << 10));
+    std::ranges::fill(bytes, 1);
+    uint8_t present = 0;
+    ASSERT_EQ(mincore(bytes.data() + (3 << 20), 1, &present), 0);
+    EXPECT_EQ(present & 1, 0);
 }
 
 TEST(NumberRanges, AreReadAsDocumented) {
