@@ -14,6 +14,13 @@ TraceWriter::TraceWriter(Output output, int level, size_t chunkTarget)
 }
 
 void TraceWriter::append(Bytes stream, size_t helpers) {
+    // Such a piece is still in the cache when it is read, and little of it has to move on to the next chunk.
+    constexpr size_t most = 64 << 10;
+    forEachPiece({0, stream.size()}, most,
+                 [&](Range piece) { appendPiece(stream.subspan(piece.begin, piece.size()), helpers); });
+}
+
+void TraceWriter::appendPiece(Bytes stream, size_t helpers) {
     const size_t held = pending_.bytes().size();
     copyBytes(pending_.resize(held + stream.size()).data() + held, stream.data(), stream.size());
     ByteReader in(pending_.bytes().subspan(wholeBytes_));

@@ -40,6 +40,7 @@ public:
 private:
     /// Returns where the chunk stands.
     uint64_t writeChunk(ChunkKind kind, Bytes payload);
+    void appendPiece(Bytes stream, size_t helpers);
     void passOverCalls(ByteReader& in);
     void writeRecords(size_t helpers);
     void write(Bytes bytes);
