@@ -26,7 +26,8 @@ ViewSpace::Chunk::Chunk(uint64_t size, FileDescriptor memory)
       twin(std::bit_cast<uint8_t*>(view.end)),
       file(std::move(memory)),
       unused(view),
-      knownTouched(size / pageSize()) {
+      knownTouched(size / pageSize()),
+      soiled(size / pageSize()) {
     if (!backstage) throw std::bad_alloc();
     // A touch must commit one page, and the kernel must tell pages apart.
     for (uint8_t* pages : {backstage.data(), twin}) madvise(pages, size, MADV_NOHUGEPAGE);
@@ -58,6 +59,15 @@ void ViewSpace::Chunk::addTouched(Range pages, RangeSet& found) {
     }
 }
 
+void ViewSpace::Chunk::clearSoiled(Range pages) {
+    const uint64_t page = pageSize();
+    const Range numbers{(pages.begin - view.begin) / page, (pages.end - view.begin) / page};
+    soiled.forEach(numbers, [&](uint64_t number) {
+        for (uint8_t* bytes : {backstage.data(), twin}) std::memset(bytes + number * page, 0, page);
+    });
+    soiled.clear(numbers);
+}
+
 template <class Visit>
 void ViewSpace::forEachChunk(Range pages, Visit visit) {
     for (Chunk& chunk : chunks_) {
@@ -80,6 +90,7 @@ MirrorPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
             const uint64_t offset = taken.begin - chunk.view.begin;
             if (taken.end > room.end) continue;
             chunk.unused.remove(taken);
+            chunk.clearSoiled(taken);
             return {std::bit_cast<uint8_t*>(taken.begin), chunk.backstage.data() + offset, chunk.twin + offset,
                     size};
         }
@@ -92,13 +103,14 @@ void ViewSpace::free(const MirrorPages& pages) {
         chunk.unused.add(part);
         const Range offsets = part.shifted(-chunk.view.begin);
         // Clearing one page is cheaper than giving it back and getting it again.
-        const bool keeps = pages.size == pageSize() && chunk.knownTouched.test(offsets.begin / pageSize());
+        if (pages.size == pageSize() && chunk.knownTouched.test(offsets.begin / pageSize()))
+            return chunk.soiled.set(offsets.begin / pageSize());
         // Neither call works in a program that has locked its memory.
         for (const auto& [bytes, advice] :
              {std::pair(pages.backstage, MADV_REMOVE), std::pair(pages.twin, MADV_DONTNEED)}) {
-            if (keeps || madvise(bytes, pages.size, advice) != 0) std::memset(bytes, 0, pages.size);
+            if (madvise(bytes, pages.size, advice) != 0) std::memset(bytes, 0, pages.size);
         }
-        if (!keeps) chunk.knownTouched.clear({offsets.begin / pageSize(), offsets.end / pageSize()});
+        chunk.knownTouched.clear({offsets.begin / pageSize(), offsets.end / pageSize()});
     });
 }
 

@@ -49,6 +49,7 @@ private:
         Chunk(uint64_t size, FileDescriptor memory);
         void mapView(Range pages) const;
         void addTouched(Range pages, RangeSet& found);
+        void clearSoiled(Range pages);
 
         Mapping backstage;
         Mapping reserved;  // holds the view and the twin
@@ -57,6 +58,8 @@ private:
         KeptDescriptor file;
         RangeSet unused;
         Bitmap knownTouched;
+        /// Unused pages that are yet to be cleared, with their twins.
+        Bitmap soiled;
     };
 
     template <class Visit>
