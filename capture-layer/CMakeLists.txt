@@ -5,7 +5,8 @@ target_link_libraries(bda-transport PUBLIC bda-snapshot)
 
 # The parts that the unit tests run without a device.
 bda_sources(sources memory pages writes)
-add_library(bda-tracking STATIC ${sources} command_stream.cpp object_registry.cpp recordings.cpp share_out.cpp)
+add_library(bda-tracking STATIC ${sources} command_stream.cpp heap.cpp object_registry.cpp recordings.cpp
+            share_out.cpp)
 target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
@@ -14,7 +15,7 @@ add_library(bda-entry-points OBJECT ${entry_points})
 target_link_libraries(bda-entry-points PUBLIC bda-format)
 
 bda_sources(sources checks followers hooks ranges)
-add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp heap.cpp intercept.cpp loader_interface.cpp recorder.cpp
+add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp intercept.cpp loader_interface.cpp recorder.cpp
             session.cpp straight_recording.cpp)
 add_library(bda-layer-runtime OBJECT runtime.cpp)
 target_compile_definitions(bda-layer-runtime PRIVATE BDA_PORTABLE=$<BOOL:${BDA_PORTABLE}>)

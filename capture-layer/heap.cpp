@@ -10,18 +10,15 @@
 namespace bda::capture {
 namespace {
 
-constexpr size_t largestPooled = 4 << 20;
-constexpr size_t largestShelved = 512;
-constexpr size_t shelfStep = 16;
+constexpr size_t largestKept = 4 << 20;
 
 void* mapPages(size_t size) {
     void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED) throw std::bad_alloc();
-    if (size >= largestPooled) expectFilled({static_cast<uint8_t*>(pages), size}, {0, size});
+    if (size >= largestKept) expectFilled({static_cast<uint8_t*>(pages), size}, {0, size});
     return pages;
 }
 
-/// For the pools, which ask for alignments of up to their largest block and need those of operator new alone.
 class KernelPages : public std::pmr::memory_resource {
     void* do_allocate(size_t size, size_t) override { return mapPages(size); }
     void do_deallocate(void* pages, size_t size, size_t) override { munmap(pages, size); }
@@ -30,29 +27,37 @@ class KernelPages : public std::pmr::memory_resource {
     }
 };
 
-struct Shelf {
-    size_t count = 0;
-    std::array<void*, 15> blocks{};
+struct SizeClass {
+    size_t number;
+    size_t size;
 };
 
-struct Heap {
-    KernelPages pages;
-    /// Keeps the mappings few: a process may have only so many.
-    std::pmr::monotonic_buffer_resource slabs{largestPooled, &pages};
-    std::pmr::unsynchronized_pool_resource pools{{.largest_required_pool_block = largestPooled}, &slabs};
-    /// By size, the last few small blocks that were freed. Most live for one call, and the pools have to
-    /// search.
-    std::array<Shelf, largestShelved / shelfStep + 1> shelves;
+/// Multiples of 16 up to 128, and from there four for each doubling.
+constexpr SizeClass classOf(size_t size) {
+    const auto shift = static_cast<size_t>(std::bit_width((size - 1) | 64)) - 3;
+    const size_t steps = ((size - 1) >> shift) + 1;
+    return {(shift - 4) * 4 + steps, steps << shift};
+}
 
-    void* take(size_t size) {
-        Shelf* shelf = size <= largestShelved ? &shelves[size / shelfStep] : nullptr;
-        return shelf != nullptr && shelf->count != 0 ? shelf->blocks[--shelf->count] : pools.allocate(size);
+/// Blocks are cut one by one, and never change their size. std::pmr's pools would reserve a row of each size,
+/// and so touch a huge page for little.
+class Heap {
+public:
+    void* take(SizeClass kind) {
+        Freed*& last = freed_[kind.number];
+        return last != nullptr ? std::exchange(last, last->before) : slabs_.allocate(kind.size);
     }
-    void give(void* block, size_t size) {
-        Shelf* shelf = size <= largestShelved ? &shelves[size / shelfStep] : nullptr;
-        if (shelf == nullptr || shelf->count == shelf->blocks.size()) return pools.deallocate(block, size);
-        shelf->blocks[shelf->count++] = block;
-    }
+    void give(void* block, SizeClass kind) { freed_[kind.number] = new (block) Freed{freed_[kind.number]}; }
+
+private:
+    struct Freed {
+        Freed* before;
+    };
+
+    KernelPages pages_;
+    /// Keeps the mappings few: a process may have only so many.
+    std::pmr::monotonic_buffer_resource slabs_{largestKept, &pages_};
+    std::array<Freed*, classOf(largestKept).number + 1> freed_{};
 };
 
 struct alignas(std::max_align_t) BlockHead {
@@ -67,11 +72,11 @@ constinit Heap* heap = nullptr;
 
 void* takeFromHeap(size_t size) {
     if (size > PTRDIFF_MAX) throw std::bad_alloc();
-    size = alignUp(size + sizeof(BlockHead), shelfStep);
+    size += sizeof(BlockHead);
     const std::scoped_lock lock(heapMutex);
-    if (size > largestPooled) return new (mapPages(size)) BlockHead{size, nullptr} + 1;
+    if (size > largestKept) return new (mapPages(size)) BlockHead{size, nullptr} + 1;
     if (heap == nullptr) heap = new (mapPages(sizeof(Heap))) Heap;
-    return new (heap->take(size)) BlockHead{size, heap} + 1;
+    return new (heap->take(classOf(size))) BlockHead{size, heap} + 1;
 }
 
 void giveToHeap(void* block) {
@@ -79,7 +84,7 @@ void giveToHeap(void* block) {
     BlockHead* head = static_cast<BlockHead*>(block) - 1;
     const std::scoped_lock lock(heapMutex);
     if (head->heap == nullptr) return void(munmap(head, head->size));
-    if (head->heap == heap) heap->give(head, head->size);
+    if (head->heap == heap) heap->give(head, classOf(head->size));
 }
 
 void mendHeapInChild() {
