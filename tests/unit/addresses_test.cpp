@@ -175,6 +175,30 @@ TEST(LiveBuffers, AnExcuseHoldsOnlyForTheSweepsThatGiveIt) {
     }
 }
 
+TEST(LiveBuffers, OneAddressAmongThousandsOfExcusedOnesIsMet) {
+    // The second ends with its granule, and spans several.
+    const std::array buffers{bufferAt(1, 0x1000, 0x100), bufferAt(2, 0x1100, 0xf00),
+                             bufferAt(3, 0x8000, 0x100)};
+    LiveBuffers live;
+    for (const ResourceFacts& buffer : buffers) live.add(buffer, ReplayAddress{});
+    uint64_t sweeps = 0;
+    for (const size_t place : {0, 7, 511, 512, 1000, 2002}) {
+        for (const auto& [address, edge, times] :
+             {std::tuple(0x1100, Edge::Start, 1), std::tuple(0x1100, Edge::End, 0),
+              std::tuple(0x1880, Edge::End, 1), std::tuple(0x2000, Edge::Start, 1),
+              std::tuple(0x2000, Edge::End, 1), std::tuple(0x2001, Edge::End, 0)}) {
+            std::vector<uint64_t> addresses(2003, 0x8010);
+            addresses[place] = address;
+            int visits = 0;
+            live.sweep(
+                {++sweeps}, {reinterpret_cast<const uint8_t*>(addresses.data()), 8 * addresses.size()}, edge,
+                [](const ResourceFacts& buffer) { return raw(buffer.id) != 2; },
+                [&](const ResourceFacts&) { ++visits; });
+            EXPECT_EQ(visits, times) << address << " at " << place;
+        }
+    }
+}
+
 TEST(SiteIds, AgreeWithAPlainArray) {
     std::mt19937 random(3);
     std::vector<CandidateId> model(700);

@@ -46,6 +46,26 @@ public:
     /// already, or `isExcused(buffer)`. That may go unasked where it has held under the same excuse.
     template <class Excused, class Visit>
     void sweep(Sweep sweep, Bytes addresses, Edge edge, Excused isExcused, Visit visit) {
+        // A long table mostly leads to excused buffers alone, and then it pays to ask about each buffer
+        // instead.
+        if (!table_ || addresses.size() / 8 < 64 * owners_.size())
+            return sweepEach(sweep, addresses, edge, isExcused, visit);
+        RangeSieve sieve(*table_);
+        for (uint32_t i = 0; i < owners_.size(); ++i) {
+            if (!isExcused(*owners_[i]->buffer)) sieve.choose({(*table_)[i].begin, (*table_)[i].end + 1});
+        }
+        forEachPiece({0, addresses.size()}, 4096, [&](Range piece) {
+            const Bytes some = addresses.subspan(piece.begin, piece.size());
+            if (sieve.mayHoldAny(some)) sweepEach(sweep, some, edge, isExcused, visit);
+        });
+    }
+
+    /// Ranges that do not overlap, in rising order.
+    [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces() const;
+
+private:
+    template <class Excused, class Visit>
+    void sweepEach(Sweep sweep, Bytes addresses, Edge edge, Excused isExcused, Visit visit) {
         const uint64_t back = edge == Edge::End ? 1 : 0;
         for (size_t at = 0; at < addresses.size(); at += 8) {
             at += leadingMet(sweep, addresses.subspan(at), back);
@@ -59,10 +79,6 @@ public:
         }
     }
 
-    /// Ranges that do not overlap, in rising order.
-    [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces() const;
-
-private:
     const Entry* holding(uint64_t address) {
         if (!table_) return search(address);
         const uint32_t index = table_->find(address);

@@ -26,6 +26,7 @@ public:
 
 private:
     friend class RangeCache;
+    friend class RangeSieve;
 
     [[nodiscard]] uint32_t search(uint64_t value, uint32_t hint) const;
 
@@ -84,6 +85,22 @@ private:
     uint64_t mask_;
     unsigned shift_;
     LazyZeroes slots_;
+};
+
+/// Rules out, faster still, that values lie in some chosen ranges. It knows only their granules, in a byte
+/// each.
+class RangeSieve {
+public:
+    explicit RangeSieve(const RangeTable& table) : shift_(table.shift_), chosen_(table.mask_ + 1) {}
+
+    /// It must not be empty, nor much longer than one of the table's.
+    void choose(Range range);
+    /// Of values that lie side by side.
+    [[nodiscard]] bool mayHoldAny(Bytes values) const;
+
+private:
+    unsigned shift_;
+    std::vector<uint8_t> chosen_;
 };
 
 }  // namespace bda::replay
