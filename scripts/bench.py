@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
+import math
 import os
 import random
 import statistics
@@ -13,7 +15,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +30,17 @@ WITH_ADDRESSES = {"pointers", "chase", "bdademo"}
 MAPPING_MUCH = ["game", "game-light", "game-pointers", "weights", "scatter", "stream"]
 FAKE_GPU = {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": "types"}
 PEER = {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct", "GFXRECON_CAPTURE_FILE_TIMESTAMP": "false"}
+# A workload, two of its contenders, and the most that the first may take as a multiple of the second.
+GOALS = [
+    ("calls", "capture", "alone", 1.25),
+    ("calls", "replay, auto", "alone", 1.2),
+    ("stream", "capture", "alone", 2.0),
+    ("stream", "replay, auto", "alone", 1.1),
+    ("scatter", "replay, auto", "alone", 1.1),
+    ("pointers", "capture", "capture, GFXReconstruct", 0.4),
+    ("pointers", "replay, pin", "alone", 1.5),
+    ("pointers", "replay, patch", "replay, pin", 2.0),
+]
 
 
 @dataclass
@@ -73,9 +86,9 @@ def replays(name: str) -> list[Row]:
     return [Row(f"replay, {one}", ["bdareplay", "--addresses", one, "auto.bda"]) for one in strategies]
 
 
-def workload(name: str, rounds: int) -> None:
+def contenders(name: str) -> list[Row]:
     program = WORKLOADS[name]
-    rows = [
+    return [
         Row("alone", program),
         Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda"),
         Row("capture, compare", ["bdacap", "--tracking", "compare", "-o", "c.bda", "--", *program], "c.bda"),
@@ -83,8 +96,12 @@ def workload(name: str, rounds: int) -> None:
         *replays(name),
         Row("replay, GFXReconstruct", ["gfxrecon-replay", "peer.gfxr"]),
     ]
-    measure(name, rows, rounds)
+
+
+def workload(name: str, rounds: int) -> None:
+    measure(name, contenders(name), rounds)
     if name in MAPPING_MUCH:
+        program = WORKLOADS[name]
         rows = [
             Row("alone", program, "", FAKE_GPU),
             Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda", FAKE_GPU),
@@ -102,6 +119,33 @@ def measure(name: str, rows: list[Row], rounds: int) -> None:
         size = f"{os.path.getsize(row.trace) / 1e6:.2f} MB" if os.path.exists(row.trace) else ""
         failed = f" ({row.failures} failed)" if row.failures and row.seconds else ""
         print(f"| {row.name}{failed} | {times} | {size} | {row.peak / 1024:.0f} MiB |")
+
+
+def ratio_by_round(row: Row, base: Row) -> tuple[float, float, float]:
+    """The median of the ratios, and the bounds of the sign test. Each of those is wrong at most once in 40 times."""
+    ratios = sorted(one / other for one, other in zip(row.seconds, base.seconds))
+    count = len(ratios)
+    tails = itertools.accumulate(math.comb(count, below) for below in range(count))
+    outside = sum(40 * tail <= 2**count for tail in tails)
+    low, high = (ratios[outside - 1], ratios[-outside]) if outside else (0, math.inf)
+    return statistics.median(ratios), low, high
+
+
+def goals(rounds: int) -> None:
+    """Only the two sides of each goal take turns, so that both meet the machine in the same mood."""
+    print("\n| Workload | Ratio | Measured | Bounds | Goal | Outcome |\n|---|---|---|---|---|---|")
+    for name, top, bottom, goal in GOALS:
+        rows = {row.name: row for row in contenders(name)}
+        for warming in ("alone", "capture"):
+            replace(rows[warming], seconds=[]).run()
+        run_in_turn([rows[top], rows[bottom]], rounds)
+        if rows[top].failures or rows[bottom].failures:
+            print(f"| {name} | {top} / {bottom} | fails | | {goal} | |", flush=True)
+            continue
+        ratio, low, high = ratio_by_round(rows[top], rows[bottom])
+        outcome = "met" if high <= goal else "missed" if low > goal else "too noisy to tell"
+        figures = f"{ratio:.3f} | {low:.3f} to {high:.3f}"
+        print(f"| {name} | {top} / {bottom} | {figures} | {goal} | {outcome} |", flush=True)
 
 
 def scaling(rounds: int) -> None:
@@ -262,11 +306,11 @@ def main() -> None:
     usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
     usual |= {"checks": checks, "ranges": ranges, "threads": threads, "polls": polls, "scan": scan}
     usual |= {"bindless": bindless}
-    known = usual | {"scaling": scaling, "start": start, "alarms": alarms, "against": against}
+    known = usual | {"goals": goals, "scaling": scaling, "start": start, "alarms": alarms, "against": against}
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last four run only when named")
+    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last five run only when named")
     options = parser.parse_intermixed_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"there is no benchmark {min(unknown)}")
