@@ -26,6 +26,7 @@ bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/analysis
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
 add_test(NAME lint.Circles COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/circles_test.py)
+add_test(NAME bench.Ratios COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/bench_test.py)
 
 # ./dev test builds the unit tests once more with the sanitize preset, below this build.
 set(sanitized ${PROJECT_BINARY_DIR}/sanitize/tests/bin/bda-unit-tests)
