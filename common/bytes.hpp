@@ -61,6 +61,11 @@ inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
     }
 }
 
+/// For many bytes. From a constant source, libstdc++ 12 makes std::ranges::copy() a loop, and not a memmove().
+inline void copyBytes(uint8_t* to, Bytes from) {
+    copyBytes(to, from.data(), from.size());
+}
+
 constexpr uint64_t alignDown(uint64_t value, uint64_t alignment) {
     return value - value % alignment;
 }

@@ -40,7 +40,7 @@ void ChunkQueue::push(ReusedBuffer& buffer, Records first, size_t helpers, Take 
         spare_.pop_back();
     }
     const Bytes rest = buffer.bytes().subspan(size);
-    std::ranges::copy(rest, next.prepare(rest.size()).begin());
+    copyBytes(next.prepare(rest.size()).data(), rest);
     buffer.resize(size);
     waiting_.push_back({pushed_, first.calls, std::exchange(buffer, std::move(next)), std::move(take)});
     ++pushed_;

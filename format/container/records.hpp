@@ -91,7 +91,7 @@ template <class Root>
 class Verified {
 public:
     explicit Verified(Bytes bytes) : words_(bytes.size() / 8 + 1), size_(bytes.size()) {
-        std::ranges::copy(bytes, reinterpret_cast<uint8_t*>(words_.data()));
+        copyBytes(reinterpret_cast<uint8_t*>(words_.data()), bytes);
         flatbuffers::Verifier verifier(reinterpret_cast<const uint8_t*>(words_.data()), bytes.size());
         if (!verifier.VerifyBuffer<Root>(nullptr)) failDamaged("a FlatBuffer does not verify");
     }

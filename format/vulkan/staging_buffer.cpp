@@ -57,7 +57,7 @@ Bytes StagingBuffer::read() const {
 }
 
 void StagingBuffer::write(Bytes bytes) const {
-    std::ranges::copy(bytes, bytes_.begin());
+    copyBytes(bytes_.data(), bytes);
     const VkMappedMemoryRange all = allOf(made_.memory);
     check(made_.vk.vkFlushMappedMemoryRanges(made_.device, 1, &all), ownWork);
 }

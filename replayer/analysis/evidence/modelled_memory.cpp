@@ -45,7 +45,7 @@ void ModelledMemory::overwrite(Range range) {
 void ModelledMemory::write(uint64_t offset, Bytes bytes) {
     const Range range{offset, offset + bytes.size()};
     bytes_.expectFilled(range);
-    std::ranges::copy(bytes, bytes_.data() + offset);
+    copyBytes(bytes_.data() + offset, bytes);
     overwrite(range);
 }
 

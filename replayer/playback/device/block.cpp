@@ -75,8 +75,8 @@ void Block::invalidate(Range range) const {
 void Block::read(uint64_t offset, MutableBytes bytes) const {
     if (data_ == nullptr || (!cached_ && bytes.size() > mostUncachedBytes && !device_.scheduler.blocked())) {
         if (const std::optional<OwnedBuffer> buffer = bufferOver(device_, *this, offset + bytes.size()))
-            return void(std::ranges::copy(
-                device_.reader().read(buffer->handle, {offset, offset + bytes.size()}), bytes.begin()));
+            return copyBytes(bytes.data(),
+                             device_.reader().read(buffer->handle, {offset, offset + bytes.size()}));
     }
     if (data_ == nullptr)
         fail(ExitCode::Unsupported, "cannot read memory that takes no buffer, and that the host cannot see");

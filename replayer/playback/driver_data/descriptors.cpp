@@ -80,7 +80,7 @@ RangeSet Descriptors::restoreBroken(MemoryRecord record, RunWriter& writer) {
     while (const auto run = record.next()) {
         const Range range = run->range();
         checkWithin(memory.facts(), range);
-        std::ranges::copy(run->bytes, tracked.captured.data() + range.begin);
+        copyBytes(tracked.captured.data() + range.begin, run->bytes);
         const Range around{alignDown(range.begin - std::min(range.begin, reach), 4),
                            std::min(range.end + reach, memory.facts().size)};
         near.add(around);

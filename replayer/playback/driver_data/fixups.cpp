@@ -51,7 +51,7 @@ VkDeviceAddress Fixups::temporary(CommandBufferState& owner, uint64_t size, uint
     owner.temporaries.push_back(buffer);
     const VkDeviceAddress address = alignUp(buffer->address(), alignment);
     if (contents.empty()) return address;
-    std::ranges::copy(contents, buffer->block().data() + (address - buffer->address()));
+    copyBytes(buffer->block().data() + (address - buffer->address()), contents);
     buffer->block().flush();
     return address;
 }

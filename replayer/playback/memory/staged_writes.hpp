@@ -23,7 +23,7 @@ public:
         const OwnBuffer source(device_, bytes_.size(),
                                VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT,
                                HostAccess::Needed);
-        std::ranges::copy(std::exchange(bytes_, {}).bytes(), source.block().data());
+        copyBytes(source.block().data(), std::exchange(bytes_, {}).bytes());
         source.block().flush();
         target_->copyFrom(source.block(), std::exchange(regions_, {}));
     }

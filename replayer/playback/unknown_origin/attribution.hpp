@@ -25,7 +25,7 @@ public:
 
     /// The memory at `offset` holds `now`, after `submit`.
     void observe(uint64_t offset, Bytes now, uint64_t submit);
-    void hostWrote(uint64_t offset, Bytes bytes) { std::ranges::copy(bytes, seen_.data() + offset); }
+    void hostWrote(uint64_t offset, Bytes bytes) { copyBytes(seen_.data() + offset, bytes); }
 
     /// Takes one run of a record of unknown or device origin, and adds the ranges that are the host's.
     void attribute(const MemoryRecordHead& head, uint64_t offset, Bytes bytes, std::vector<Range>& fromHost);

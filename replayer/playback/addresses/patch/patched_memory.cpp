@@ -53,7 +53,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
     while (const auto run = record.next()) {
         checkWithin(allocation_, run->range());
         captured_.expectFilled(run->range());
-        std::ranges::copy(run->bytes, captured_.data() + run->offset);
+        copyBytes(captured_.data() + run->offset, run->bytes);
         dirty_.push_back(forget(run->range()));
     }
     const auto runs = static_cast<ptrdiff_t>(dirty_.size());
