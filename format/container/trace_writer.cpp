@@ -39,11 +39,17 @@ void TraceWriter::appendPiece(Bytes stream, size_t helpers) {
             if (!survey_) survey_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
             pending_.dropFront(std::exchange(wholeBytes_, 0));
-        } else if (wholeBytes_ >= chunkTarget_) {
+        } else if (isFullAfter(*record)) {
             writeRecords(helpers);
         }
         if (wholeBytes_ == 0) in = ByteReader(pending_.bytes());
     }
+}
+
+/// A long record is mostly followed by a like one. Each chunk that this took far past the target would cost
+/// another huge page, in every buffer that it passes through.
+bool TraceWriter::isFullAfter(const Record& last) const {
+    return wholeBytes_ >= chunkTarget_ || wholeBytes_ + last.payload.size() > chunkTarget_ + chunkTarget_ / 8;
 }
 
 /// Those that the survey does not need, until the chunk is full. They come by the million.

@@ -41,6 +41,7 @@ private:
     /// Returns where the chunk stands.
     uint64_t writeChunk(ChunkKind kind, Bytes payload);
     void appendPiece(Bytes stream, size_t helpers);
+    [[nodiscard]] bool isFullAfter(const Record& last) const;
     void passOverCalls(ByteReader& in);
     void writeRecords(size_t helpers);
     void write(Bytes bytes);

@@ -174,6 +174,19 @@ TEST(TraceWriter, AFrameOfCallsThatRepeatsTakesLittleRoom) {
     EXPECT_LT(sizeOf(10), sizeOf(1) * 11 / 10);
 }
 
+TEST(TraceWriter, LongRecordsDoNotTakeAChunkFarPastItsSize) {
+    ByteWriter records;
+    for (int i = 0; i < 6; ++i) appendRecord(records, Tag::FirstOptional, std::vector<uint8_t>(4900));
+    std::vector<size_t> sizes;
+    const auto output = [&](Bytes bytes) {
+        if (bytes.size() > sizeof(ChunkHeader) && load<ChunkHeader>(bytes.data()).kind == ChunkKind::Records)
+            sizes.push_back(load<ChunkHeader>(bytes.data()).rawSize);
+    };
+    TraceWriter writer(output, defaultCompressionLevel, 10'000);
+    writeWithHelpers(writer, records.bytes(), 0);
+    EXPECT_EQ(sizes, std::vector(3, records.size() / 3));
+}
+
 TEST(TraceWriter, ChunksOfCallsKeepToTheirSize) {
     constexpr size_t target = 10'000;
     const ByteWriter records = repeatingFrames(1);
