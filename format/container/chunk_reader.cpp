@@ -17,11 +17,28 @@ namespace {
 
 }  // namespace
 
+void StoredChunk::unpack(Chunk& chunk) {
+    if (header_.filter > ChunkFilter::BytePlanes) {
+        fail(ExitCode::BadTrace, "the trace has a chunk with filter {}, which needs a newer bdacap",
+             static_cast<unsigned>(header_.filter));
+    }
+    if (!zstd_) zstd_ = {ZSTD_createDCtx(), ZSTD_freeDCtx};
+    if (!zstd_) throw std::bad_alloc();
+    chunk.kind = header_.kind;
+    chunk.offset = offset_;
+    const MutableBytes payload = chunk.payload.prepare(header_.rawSize);
+    const bool split = header_.filter == ChunkFilter::BytePlanes;
+    const MutableBytes unpacked = split ? planes_.prepare(header_.rawSize) : payload;
+    const size_t size = ZSTD_decompressDCtx(zstd_.get(), unpacked.data(), unpacked.size(), body_.bytes().data(),
+                                            body_.bytes().size());
+    if (size != header_.rawSize) failChunk(offset_, "does not decompress");
+    if (split) joinPlanes(unpacked, payload);
+}
+
 ChunkReader::ChunkReader(std::string path)
     : path_(std::move(path)),
       // O_NONBLOCK: opening a pipe that nobody writes would wait for ever.
-      file_(open(path_.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK)),
-      decompressor_(nullptr, ZSTD_freeDCtx) {
+      file_(open(path_.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK)) {
     struct stat status{};
     if (!file_ || fstat(file_.get(), &status) != 0) {
         fail(ExitCode::BadTrace, "cannot open {}: {}", path_, systemError());
@@ -40,8 +57,6 @@ ChunkReader::ChunkReader(std::string path)
              path_, version_, formatVersion);
     }
     if (version_ == 0 || header.reserved != 0) failDamaged("its first 16 bytes are wrong");
-    decompressor_.reset(ZSTD_createDCtx());
-    if (!decompressor_) throw std::bad_alloc();
 }
 
 bool ChunkReader::read(void* to, size_t size) {
@@ -56,8 +71,10 @@ bool ChunkReader::read(void* to, size_t size) {
     return true;
 }
 
-bool ChunkReader::readStored(ChunkHeader& header) {
-    const auto damaged = [start = offset_](const char* what) { failChunk(start, what); };
+bool ChunkReader::next(StoredChunk& chunk) {
+    chunk.offset_ = offset_;
+    ChunkHeader& header = chunk.header_;
+    const auto damaged = [&](const char* what) { failChunk(chunk.offset_, what); };
     if (!read(&header, sizeof header)) return false;
     if (header.magic != ChunkHeader{}.magic || header.headerHash != header.computeHash())
         damaged("has a bad header");
@@ -65,15 +82,14 @@ bool ChunkReader::readStored(ChunkHeader& header) {
         damaged("is too large");
     }
     if (offset_ + header.storedSize > size_) return false;
-    const MutableBytes stored = stored_.prepare(header.storedSize);
+    const MutableBytes stored = chunk.body_.prepare(header.storedSize);
     if (!read(stored.data(), stored.size())) return false;
     if (hashOf(stored) != header.payloadHash) damaged("fails its checksum");
     return true;
 }
 
 bool ChunkReader::skip() {
-    ChunkHeader header;
-    return readStored(header) && header.kind != ChunkKind::Index;
+    return next(stored_) && stored_.header().kind != ChunkKind::Index;
 }
 
 bool ChunkReader::seekIndex() {
@@ -85,21 +101,8 @@ bool ChunkReader::seekIndex() {
 }
 
 bool ChunkReader::next(Chunk& chunk) {
-    chunk.offset = offset_;
-    ChunkHeader header;
-    if (!readStored(header)) return false;
-    if (header.filter > ChunkFilter::BytePlanes) {
-        fail(ExitCode::BadTrace, "the trace has a chunk with filter {}, which needs a newer bdacap",
-             static_cast<unsigned>(header.filter));
-    }
-    chunk.kind = header.kind;
-    const MutableBytes payload = chunk.payload.prepare(header.rawSize);
-    const bool split = header.filter == ChunkFilter::BytePlanes;
-    const MutableBytes unpacked = split ? planes_.prepare(header.rawSize) : payload;
-    const size_t size = ZSTD_decompressDCtx(decompressor_.get(), unpacked.data(), unpacked.size(),
-                                            stored_.bytes().data(), stored_.bytes().size());
-    if (size != header.rawSize) failChunk(chunk.offset, "does not decompress");
-    if (split) joinPlanes(unpacked, payload);
+    if (!next(stored_)) return false;
+    stored_.unpack(chunk);
     return true;
 }
 

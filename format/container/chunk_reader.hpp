@@ -17,6 +17,23 @@ struct Chunk {
     ReusedBuffer payload;
 };
 
+/// A chunk that has been read and checked, and the room that unpacking it takes. It needs the file no longer.
+class StoredChunk {
+public:
+    /// Throws a Failure with ExitCode::BadTrace.
+    void unpack(Chunk& chunk);
+    [[nodiscard]] const ChunkHeader& header() const { return header_; }
+
+private:
+    friend class ChunkReader;
+
+    ChunkHeader header_;
+    uint64_t offset_ = 0;
+    ReusedBuffer body_;
+    ReusedBuffer planes_;
+    std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> zstd_{nullptr, nullptr};
+};
+
 /// Throws Failures with ExitCode::BadTrace.
 class ChunkReader {
 public:
@@ -24,6 +41,8 @@ public:
 
     /// False at the end of the file or of its last whole chunk.
     bool next(Chunk& chunk);
+    /// The same, but leaves the unpacking to the caller.
+    bool next(StoredChunk& chunk);
     /// Makes the chunk at that offset the next.
     void seek(uint64_t offset) { offset_ = std::min(offset, size_); }
     /// The same for the one that the trailer names. False if there is no trailer.
@@ -39,17 +58,13 @@ public:
 
 private:
     bool read(void* to, size_t size);
-    /// Into `stored_`.
-    bool readStored(ChunkHeader& header);
 
     std::string path_;
     FileDescriptor file_;
     uint64_t size_ = 0;
     uint64_t offset_ = 0;
     uint32_t version_ = 0;
-    std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> decompressor_;
-    ReusedBuffer stored_;
-    ReusedBuffer planes_;
+    StoredChunk stored_;
 };
 
 }  // namespace bda

@@ -1,53 +1,101 @@
 #include "format/container/read_ahead.hpp"
 
 namespace bda {
+namespace {
+
+/// Only a very long call makes a chunk larger. Such a one's room is not kept, nor is it read far ahead.
+constexpr size_t largeChunk = 16 << 20;
+
+std::exception_ptr failureOf(auto work) try {
+    work();
+    return {};
+} catch (const std::exception&) {
+    return std::current_exception();
+}
+
+}  // namespace
+
+size_t ReadAhead::usefulThreads() {
+    return std::clamp(std::thread::hardware_concurrency(), 1U, 4U);
+}
 
 ReadAhead::~ReadAhead() {
     {
         const std::scoped_lock lock(mutex_);
-        stopping_ = true;
+        ended_ = true;
     }
     changed_.notify_all();
-    if (thread_.joinable()) thread_.join();
+    for (std::thread& thread : threads_) thread.join();
+}
+
+bool ReadAhead::mayRead() const {
+    const bool large = std::ranges::any_of(slots_, [](const Slot& slot) { return slot.size > largeChunk; });
+    return !reading_ && slots_.size() <= (large ? 1 : threads_.size());
 }
 
 void ReadAhead::run() {
-    constexpr size_t mostReady = 2;
+    StoredChunk stored;
     std::unique_lock lock(mutex_);
-    while (!ended_) {
-        changed_.wait(lock, [&] { return stopping_ || ready_.size() < mostReady; });
-        if (stopping_) return;
-        Chunk chunk;
+    for (;;) {
+        changed_.wait(lock, [&] { return ended_ || mayRead(); });
+        if (ended_) return;
+        Slot& slot = slots_.emplace_back();
         if (!spare_.empty()) {
-            chunk = std::move(spare_.back());
+            slot.chunk = std::move(spare_.back());
             spare_.pop_back();
         }
+
+        reading_ = true;
         lock.unlock();
         bool got = false;
-        try {
-            got = chunks_.next(chunk);
-        } catch (const std::exception&) {
-            failure_ = std::current_exception();
-        }
+        slot.failure = failureOf([&] { got = chunks_.next(stored); });
         lock.lock();
-        ended_ = !got || chunk.kind == ChunkKind::Index;
-        if (got) ready_.push_back(std::move(chunk));
+        reading_ = false;
+        ended_ |= !got || stored.header().kind == ChunkKind::Index;
+
+        if (got) {
+            slot.size = stored.header().rawSize;
+            lock.unlock();
+            changed_.notify_all();
+            slot.failure = failureOf([&] { stored.unpack(slot.chunk); });
+            if (slot.size > largeChunk) stored = {};
+            lock.lock();
+        }
+        slot.state = got && !slot.failure ? Slot::Ready : Slot::End;
         changed_.notify_all();
     }
 }
 
+void ReadAhead::addThread() try {
+    threads_.emplace_back([this] { run(); });
+} catch (const std::exception&) {
+    if (threads_.empty()) throw;
+    mostThreads_ = threads_.size();
+}
+
 void ReadAhead::start() {
-    if (!thread_.joinable()) thread_ = std::thread([this] { run(); });
+    const std::scoped_lock lock(mutex_);
+    if (threads_.empty()) addThread();
 }
 
 bool ReadAhead::next(Chunk& chunk) {
+    constexpr int mostImpatience = 6;
     start();
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return ended_ || !ready_.empty(); });
-    if (ready_.empty() && failure_) std::rethrow_exception(failure_);
-    if (ready_.empty()) return false;
-    spare_.push_back(std::exchange(chunk, std::move(ready_.front())));
-    ready_.pop_front();
+    const auto isThere = [&] { return slots_.empty() ? ended_ : slots_.front().state != Slot::Busy; };
+    impatience_ = std::clamp(impatience_ + (isThere() ? -1 : 2), 0, mostImpatience);
+    if (impatience_ == mostImpatience && threads_.size() < mostThreads_) {
+        impatience_ = 0;
+        addThread();
+    }
+    changed_.wait(lock, isThere);
+    if (slots_.empty()) return false;
+    Slot& slot = slots_.front();
+    if (slot.failure) std::rethrow_exception(slot.failure);
+    if (slot.state == Slot::End) return false;
+    std::swap(chunk, slot.chunk);
+    if (slot.chunk.payload.bytes().size() <= largeChunk) spare_.push_back(std::move(slot.chunk));
+    slots_.pop_front();
     changed_.notify_all();
     return true;
 }

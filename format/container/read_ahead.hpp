@@ -1,4 +1,4 @@
-// Reads and decompresses the next chunks of a trace on a thread of its own.
+// Reads and decompresses the next chunks of a trace on a thread of its own, and on more while that is too slow.
 #pragma once
 
 #include <condition_variable>
@@ -14,7 +14,8 @@ class ReadAhead {
 public:
     /// It starts when the first chunk is asked for, as some readers want the header alone. It stops after the
     /// index, and only from then on may others read from `chunks`.
-    explicit ReadAhead(ChunkReader& chunks) : chunks_(chunks) {}
+    explicit ReadAhead(ChunkReader& chunks, size_t mostThreads = usefulThreads())
+        : chunks_(chunks), mostThreads_(mostThreads) {}
     ReadAhead(const ReadAhead&) = delete;
     ReadAhead& operator=(const ReadAhead&) = delete;
     ~ReadAhead();
@@ -24,18 +25,34 @@ public:
     /// As ChunkReader::next(), with the same failures at the same points.
     bool next(Chunk& chunk);
 
+    [[nodiscard]] size_t threads() const { return threads_.size(); }
+
 private:
+    struct Slot {
+        Chunk chunk;
+        /// Once unpacked.
+        size_t size = 0;
+        enum : uint8_t { Busy, Ready, End } state = Busy;
+        std::exception_ptr failure;
+    };
+
+    static size_t usefulThreads();
+    void addThread();
+    [[nodiscard]] bool mayRead() const;
     void run();
 
     ChunkReader& chunks_;
+    size_t mostThreads_;
+    /// Grows while the caller has to wait for over a third of the chunks.
+    int impatience_ = 0;
     std::mutex mutex_;
     std::condition_variable changed_;
-    std::deque<Chunk> ready_;
+    /// In the order of the file.
+    std::deque<Slot> slots_;
     std::vector<Chunk> spare_;
-    bool stopping_ = false;
+    bool reading_ = false;
     bool ended_ = false;
-    std::exception_ptr failure_;
-    std::thread thread_;
+    std::vector<std::thread> threads_;
 };
 
 }  // namespace bda
