@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include <exception>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -42,6 +43,14 @@ template <class... Values>
 
 /// Reports trace contents that no correct writer produces.
 [[noreturn]] void failDamaged(std::string_view what);
+
+/// What `work` throws, if anything, for another thread to throw again.
+std::exception_ptr failureOf(auto work) try {
+    work();
+    return {};
+} catch (const std::exception&) {
+    return std::current_exception();
+}
 
 /// The text for the current `errno`.
 std::string systemError();

@@ -67,15 +67,13 @@ RangeSet Mirror::sendTogether(Range range, const RealMapping& real, const Surrou
     emit(outbox);
     shareOut(outcomes.size(), [&](size_t number) {
         const Route route{real, outbox.trays[number]};
-        try {
+        outcomes[number].failure = failureOf([&] {
             forEachPiece(
                 Range{0, share}.shifted(shares.begin + number * share).clippedTo(range), stride,
                 [&](Range part) {
                     outcomes[number].changed.add(sendPart(part, pages_.backstage + part.begin, around, route));
                 });
-        } catch (const std::exception&) {
-            outcomes[number].failure = std::current_exception();
-        }
+        });
     });
     sparse_ =
         std::ranges::all_of(outbox.trays, [](const auto& tray) { return tray.changes.size() < share / 4; });

@@ -83,13 +83,8 @@ void ChunkQueue::runNext(ChunkCompressor& compressor, std::unique_lock<std::mute
     Job job = std::move(waiting_.front());
     waiting_.pop_front();
     const auto unlocked = [&](auto work) {
-        std::exception_ptr failure;
         lock.unlock();
-        try {
-            work();
-        } catch (const std::exception&) {
-            failure = std::current_exception();
-        }
+        std::exception_ptr failure = failureOf(work);
         lock.lock();
         return failure;
     };

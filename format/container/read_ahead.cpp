@@ -6,13 +6,6 @@ namespace {
 /// Only a very long call makes a chunk larger. Such a one's room is not kept, nor is it read far ahead.
 constexpr size_t largeChunk = 16 << 20;
 
-std::exception_ptr failureOf(auto work) try {
-    work();
-    return {};
-} catch (const std::exception&) {
-    return std::current_exception();
-}
-
 }  // namespace
 
 size_t ReadAhead::usefulThreads() {
