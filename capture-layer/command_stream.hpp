@@ -31,7 +31,7 @@ public:
         constexpr size_t spare = 256;
         if (room().size() < payload.size() + spare) extend(payload.size() + spare);
         uint8_t* out = putVarint(putVarint(room().data(), raw(tag)), payload.size());
-        copyBytes(out, payload.data(), payload.size());
+        copyBytes(out, payload);
         publish(out + payload.size());
     }
 
@@ -57,7 +57,7 @@ public:
         const bool full = room().size() < records.size();
         if (full) extend(records.size());
         uint8_t* out = room().data();
-        copyBytes(out, records.data(), records.size());
+        copyBytes(out, records);
         publish(out + records.size());
         return full;
     }

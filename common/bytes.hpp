@@ -61,7 +61,7 @@ inline void copyBytes(uint8_t* to, const uint8_t* from, size_t size) {
     }
 }
 
-/// For many bytes. From a constant source, libstdc++ 12 makes std::ranges::copy() a loop, and not a memmove().
+/// Not std::ranges::copy(): from a constant source, libstdc++ 12 makes that a loop, and not a memmove().
 inline void copyBytes(uint8_t* to, Bytes from) {
     copyBytes(to, from.data(), from.size());
 }

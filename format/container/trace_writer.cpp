@@ -22,7 +22,7 @@ void TraceWriter::append(Bytes stream, size_t helpers) {
 
 void TraceWriter::appendPiece(Bytes stream, size_t helpers) {
     const size_t held = pending_.bytes().size();
-    copyBytes(pending_.resize(held + stream.size()).data() + held, stream.data(), stream.size());
+    copyBytes(pending_.resize(held + stream.size()).data() + held, stream);
     ByteReader in(pending_.bytes().subspan(wholeBytes_));
     while (const std::optional<Record> record = takeRecord(in)) {
         wholeBytes_ = pending_.bytes().size() - in.remaining();

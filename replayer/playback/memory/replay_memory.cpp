@@ -137,7 +137,7 @@ void ReplayMemory::forEachPart(Range range, VisitPart visit) {
 
 void ReplayMemory::write(uint64_t offset, Bytes bytes) {
     if (const MutableBytes direct = directBytes(); !direct.empty() && offset + bytes.size() <= direct.size())
-        return copyBytes(direct.data() + offset, bytes.data(), bytes.size());
+        return copyBytes(direct.data() + offset, bytes);
     if (onWrite_) onWrite_(offset, bytes);
     forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
         if (block.data() == nullptr)

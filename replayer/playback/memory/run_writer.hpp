@@ -25,7 +25,7 @@ public:
         while (const std::optional<MemoryRecord::Run> run = record.next()) {
             if (run->range().end <= direct.size()) {
                 if (run->offset >= regionEnd) regionEnd = memory_.busyRegions().noteVisit(direct, run->offset);
-                copyBytes(direct.data() + run->offset, run->bytes.data(), run->bytes.size());
+                copyBytes(direct.data() + run->offset, run->bytes);
             } else {
                 put(run->offset, run->bytes);
             }
