@@ -16,6 +16,10 @@ public:
     /// Sets the first bit of the range, the third, and so on.
     void setEveryOther(Range bits);
     [[nodiscard]] bool any(Range bits) const { return firstUnlike(bits, 0) < bits.end; }
+    /// Whether the range holds what setEveryOther() sets, and no more.
+    [[nodiscard]] bool isEveryOther(Range bits) const {
+        return firstUnlike(bits, everyOtherFrom(bits.begin)) == bits.end;
+    }
 
     /// Calls `visit` with each set bit of the range, in rising order.
     template <class Visit>

@@ -43,7 +43,7 @@ int main() {
     std::ranges::generate(pointers, [&] { return ranges[random() % ranges.size()].begin + random() % 4096; });
 
     PointerRows rows;
-    std::vector<uint8_t> patched;
+    std::vector<uint8_t> patched(pointers.size() * 8);
     bool foundAll = true;
     for (const auto& [path, name] :
          {std::pair(ScanPath::Fastest, "vectorised"), std::pair(ScanPath::Portable, "portable")}) {
@@ -52,12 +52,11 @@ int main() {
             scanner.scan({reinterpret_cast<const uint8_t*>(floats.data()), floats.size() * 4}, 0, rows);
         });
         const double dense = medianSeconds([&] {
-            const auto* bytes = reinterpret_cast<const uint8_t*>(pointers.data());
-            patched.assign(bytes, bytes + pointers.size() * 8);
+            const Bytes bytes(reinterpret_cast<const uint8_t*>(pointers.data()), patched.size());
             rows.clear();
-            scanner.scan(patched, 0, rows);
+            scanner.scan(bytes, 0, rows);
             for (const Range& row : rows)
-                foundAll &= live.translateAll(std::span(patched).subspan(row.begin, row.size()));
+                foundAll &= live.translateAll(bytes.subspan(row.begin, row.size()), &patched[row.begin]);
         });
         fmt::print(
             "{} scan: {:.1f} GB/s without pointers; {:.0f} million pointers a second, found and translated "

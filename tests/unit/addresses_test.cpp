@@ -133,16 +133,18 @@ TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
     for (int round = 0; round < 3; ++round) {
         EXPECT_THAT(met({1100, 1101, 5, 1200, 2010, 1000}, Edge::Start), testing::ElementsAre(2, 3, 1));
         EXPECT_THAT(met({1101, 1100, 2000}, Edge::End), testing::ElementsAre(2, 1, 3));
-        std::array<uint64_t, 4> addresses{1100, 2010, 1099, 7};
-        const MutableBytes bytes(reinterpret_cast<uint8_t*>(addresses.data()), sizeof addresses);
-        EXPECT_TRUE(live.translateAll(bytes.first(16)));
-        EXPECT_FALSE(live.translateAll(bytes.last(16)));
-        EXPECT_THAT(addresses, testing::ElementsAre(20000, 30010, 10099, 7));
+        const std::array<uint64_t, 4> addresses{1100, 2010, 1099, 7};
+        std::array<uint64_t, 4> moved{};
+        auto* to = reinterpret_cast<uint8_t*>(moved.data());
+        EXPECT_TRUE(live.translateAll(bytesOf(addresses).first(16), to));
+        EXPECT_FALSE(live.translateAll(bytesOf(addresses).last(16), to + 16));
+        EXPECT_THAT(moved, testing::ElementsAre(20000, 30010, 10099, 7));
     }
     // Another buffer at the address that was looked up last.
     const auto translated = [&](uint64_t address) {
-        EXPECT_TRUE(live.translateAll({reinterpret_cast<uint8_t*>(&address), sizeof address}));
-        return address;
+        uint64_t moved = 0;
+        EXPECT_TRUE(live.translateAll(bytesOf(address), reinterpret_cast<uint8_t*>(&moved)));
+        return moved;
     };
     EXPECT_EQ(translated(1100), 20000);
     const ResourceFacts successor = bufferAt(4, 1100, 100);

@@ -44,26 +44,24 @@ size_t LiveBuffers::leadingMet(Sweep sweep, Bytes addresses, uint64_t back) cons
     return met_ ? met_->leading(addresses, back, isMet) : 0;
 }
 
-size_t LiveBuffers::translateLeading(MutableBytes addresses) const {
+size_t LiveBuffers::translateLeading(Bytes addresses, uint8_t* to) const {
     if (!shifts_) return 0;
     return shifts_->leading(addresses, 0, [=](size_t at, uint64_t shift) {
-        store(&addresses[at], load<uint64_t>(&addresses[at]) + shift);
+        store(to + at, load<uint64_t>(&addresses[at]) + shift);
         return true;
     });
 }
 
-bool LiveBuffers::translateAll(MutableBytes addresses) {
+bool LiveBuffers::translateAll(Bytes addresses, uint8_t* to) {
     bool foundAll = true;
     for (size_t at = 0; at < addresses.size(); at += 8) {
-        at += translateLeading(addresses.subspan(at));
+        at += translateLeading(addresses.subspan(at), to + at);
         if (at == addresses.size()) break;
         const auto address = load<uint64_t>(&addresses[at]);
-        if (const Entry* entry = find(address)) {
-            store(&addresses[at], address + entry->shift);
-            keep(shifts_, address, entry->shift);
-        } else {
-            foundAll = false;
-        }
+        const Entry* entry = find(address);
+        store(to + at, entry != nullptr ? address + entry->shift : address);
+        if (entry != nullptr) keep(shifts_, address, entry->shift);
+        foundAll &= entry != nullptr;
     }
     return foundAll;
 }

@@ -32,9 +32,9 @@ public:
         return found != nullptr ? std::optional(ReplayAddress{raw(address) + found->shift}) : std::nullopt;
     }
 
-    /// Translates addresses that lie side by side, and leaves those of no buffer. False if there was such a
-    /// one.
-    bool translateAll(MutableBytes addresses);
+    /// Translates addresses that lie side by side, and copies those of no buffer. False if there was such a
+    /// one. `to` is written once and in order, and never read, so it may be a GPU's memory.
+    bool translateAll(Bytes addresses, uint8_t* to);
 
     struct Sweep {
         uint64_t number;
@@ -90,7 +90,7 @@ private:
     void keep(std::optional<RangeCache>& cache, uint64_t address, uint64_t note);
     // Both stop at the first address that its cache lacks, and return how many bytes they have done.
     [[nodiscard]] size_t leadingMet(Sweep sweep, Bytes addresses, uint64_t back) const;
-    [[nodiscard]] size_t translateLeading(MutableBytes addresses) const;
+    [[nodiscard]] size_t translateLeading(Bytes addresses, uint8_t* to) const;
 
     std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
     uint64_t longest_ = 0;

@@ -42,8 +42,22 @@ bool PatchedMemory::translate(Range range, LiveBuffers& live) {
         // A row's first pointer may share a word with the one before, which has been replaced by now.
         if (count == 1 || (first != 0 && pointers_.test(first - 1)) || ends_.any({first, first + 2 * count}))
             return forEachPointer({row.begin, row.end - 4}, translateOne);
-        foundAll &= live.translateAll(std::span(patched_).subspan(row.begin - range.begin, row.size()));
+        foundAll &= live.translateAll(capturedIn(row), &patched_[row.begin - range.begin]);
     });
+    return foundAll;
+}
+
+bool PatchedMemory::isTable(Range range) const {
+    const Range words{range.begin / 4, range.end / 4};
+    return range.begin % 4 == 0 && range.size() % 8 == 0 && pointers_.isEveryOther(words) && !ends_.any(words);
+}
+
+bool PatchedMemory::write(Range piece, LiveBuffers& live, RunWriter& writer) {
+    // The look-ups then hide the time that the stores take.
+    if (const MutableBytes direct = writer.directBytes(); piece.end <= direct.size() && isTable(piece))
+        return live.translateAll(capturedIn(piece), &direct[piece.begin]);
+    const bool foundAll = translate(piece, live);
+    writer.put(piece.begin, patched_);
     return foundAll;
 }
 
@@ -89,8 +103,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
             range.end = std::max(range.end, dirty_[next].end);
         while (!range.empty()) {
             const Range piece = leadingPiece(range);
-            dangling |= !translate(piece, live);
-            writer.put(piece.begin, patched_);
+            dangling |= !write(piece, live, writer);
             range.begin = piece.end;
         }
     }
