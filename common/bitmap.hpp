@@ -15,7 +15,9 @@ public:
     void clear(Range bits);
     /// Sets the first bit of the range, the third, and so on.
     void setEveryOther(Range bits);
-    [[nodiscard]] bool any(Range bits) const { return firstUnlike(bits, 0) < bits.end; }
+    /// The range's end if there is none.
+    [[nodiscard]] uint64_t firstSet(Range bits) const { return firstUnlike(bits, 0); }
+    [[nodiscard]] bool any(Range bits) const { return firstSet(bits) < bits.end; }
     /// Whether the range holds what setEveryOther() sets, and no more.
     [[nodiscard]] bool isEveryOther(Range bits) const {
         return firstUnlike(bits, everyOtherFrom(bits.begin)) == bits.end;

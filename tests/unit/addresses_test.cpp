@@ -205,11 +205,16 @@ TEST(SiteIds, AgreeWithAPlainArray) {
     std::mt19937 random(3);
     std::vector<CandidateId> model(700);
     SiteIds ids(model.size());
-    for (CandidateId next = 1; next < 50000;) {
-        const uint64_t word = random() % model.size();
+    for (uint64_t word = 0; word < model.size(); ++word) ids.set(word, 0);
+    uint64_t following = 0;
+    for (CandidateId next = 1; next < 200000;) {
+        // Rows often go on where the last has ended.
+        const uint64_t word =
+            following < model.size() && random() % 2 == 0 ? following : random() % model.size();
         const uint64_t count = random() % 3 == 0 ? 1 : 1 + random() % ((model.size() - word + 1) / 2);
         count == 1 ? ids.set(word, next) : ids.setRow(word, next, count);
         for (uint64_t i = 0; i < count; ++i) model[word + 2 * i] = next++;
+        following = word + 2 * count;
         for (uint64_t at = 0; at < model.size(); ++at) ASSERT_EQ(ids[at], model[at]) << at;
 
         const uint64_t from = random() % model.size();

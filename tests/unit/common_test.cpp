@@ -217,6 +217,16 @@ TEST(RangeContainers, AgreeWithAPlainArray) {
         striped.setEveryOther(range);
         for (uint64_t i = 0; i < size; ++i)
             ASSERT_EQ(striped.test(i), i >= range.begin && i < range.end && (i - range.begin) % 2 == 0);
+        ASSERT_TRUE(striped.isEveryOther(range));
+        ASSERT_EQ(bitmap.isEveryOther(range), range.empty() || (value != 0 && range.size() == 1));
+        ASSERT_EQ(bitmap.firstSet(window), bits.empty() ? window.end : bits.begin()->begin);
+        if (model[window.begin] != 0) {
+            const auto [entry, held] = map.at(window.begin);
+            ASSERT_TRUE(entry.begin <= window.begin && window.begin < entry.end);
+            ASSERT_THAT(std::span(model).subspan(entry.begin, entry.size()), testing::Each(held));
+        } else {
+            ASSERT_THROW(std::ignore = map.at(window.begin), std::out_of_range);
+        }
         const RangeSet gaps = RangeSet({0, size}).without(covered);
         for (uint64_t i = 0; i < size; ++i) ASSERT_EQ(gaps.contains(i), model[i] == 0);
     }

@@ -258,9 +258,14 @@ private:
             count += row.size() / 8;
             for (Range rest = row; !rest.empty();) {
                 const Range next = memory.leadingIds(rest);
+                rest.begin += 8 * next.size();
+                // The few that a rewrite of the table has left as they were must not break up its ids.
+                if (next.begin < ids.end) {
+                    candidates_.mark(next, marks);
+                    continue;
+                }
                 if (next.begin != ids.end) candidates_.mark(std::exchange(ids, next), marks);
                 ids.end = next.end;
-                rest.begin += 8 * next.size();
             }
             for (uint64_t offset = row.begin; memory.holdsCopies() && offset < row.end; offset += 8) {
                 const Site site = memory.siteAt(offset);

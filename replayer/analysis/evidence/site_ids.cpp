@@ -2,38 +2,46 @@
 
 namespace bda::replay {
 
-void SiteIds::spellOut(uint64_t word) {
-    const Block block = std::exchange(blockOf(word), {});
-    CandidateId* ids = single_.data<CandidateId>() + alignDown(word, blockWords) + block.half - 1;
-    for (uint64_t i = 0; i < blockIds; ++i) ids[2 * i] = block.idAt(2 * i);
-}
-
-void SiteIds::set(uint64_t word, CandidateId id) {
-    if (blockOf(word).countsUpAt(word)) spellOut(word);
-    single_.data<CandidateId>()[word] = id;
-}
-
-void SiteIds::setRow(uint64_t word, CandidateId first, uint64_t count) {
-    for (uint64_t done = 0; done < count;) {
-        const uint64_t at = word + 2 * done;
-        const auto id = static_cast<CandidateId>(first + done);
-        if (at % blockWords >= 2 || count - done < blockIds) {
-            set(at, id);
-            ++done;
-            continue;
-        }
-        if (blockOf(at).countsUpAt(at + 1)) spellOut(at);
-        blockOf(at) = {id, static_cast<uint32_t>(1 + at % 2)};
-        done += blockIds;
+void SiteIds::closeRow() {
+    constexpr uint64_t longRow = 64;
+    if (open_.size() >= longRow) {
+        shifts_.assign(open_, openShift_);
+        return isSingle_.clear(open_);
+    }
+    if (singles_.data() == nullptr) singles_ = LazyZeroes(2 * half_ * sizeof(CandidateId));
+    for (uint64_t place = open_.begin; place != open_.end; ++place) {
+        singles_.data<CandidateId>()[place] = static_cast<CandidateId>(place + openShift_);
+        isSingle_.set(place);
     }
 }
 
+void SiteIds::setRow(uint64_t word, CandidateId first, uint64_t count) {
+    const uint64_t place = placeOf(word);
+    if (place != open_.end || first - place != openShift_) {
+        if (!open_.empty()) closeRow();
+        open_.begin = place;
+        openShift_ = first - place;
+    }
+    open_.end = place + count;
+}
+
+Range SiteIds::idsAtFront(Range places) const {
+    if (places.begin - open_.begin < open_.size()) return places.clippedTo(open_).shifted(openShift_);
+    if (isSingle_.test(places.begin)) return Range{0, 1}.shifted(singles_.data<CandidateId>()[places.begin]);
+    const auto [row, shift] = shifts_.at(places.begin);
+    places.end = std::min({places.end, row.end, open_.begin > places.begin ? open_.begin : UINT64_MAX});
+    return Range{places.begin, isSingle_.firstSet(places)}.shifted(shift);
+}
+
 Range SiteIds::leading(uint64_t word, uint64_t count) const {
-    const uint64_t first = (*this)[word];
-    uint64_t done = 0;
-    for (uint64_t at = word; done < count && (*this)[at] == first + done; at = word + 2 * done)
-        done += blockOf(at).countsUpAt(at) ? blockIds - at % blockWords / 2 : 1;
-    return {first, first + std::min(done, count)};
+    const Range places = Range{0, count}.shifted(placeOf(word));
+    Range ids = idsAtFront(places);
+    while (ids.size() < count) {
+        const Range next = idsAtFront({places.begin + ids.size(), places.end});
+        if (next.begin != ids.end) break;
+        ids.end = next.end;
+    }
+    return ids;
 }
 
 }  // namespace bda::replay
