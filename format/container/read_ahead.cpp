@@ -9,7 +9,9 @@ constexpr size_t largeChunk = 16 << 20;
 }  // namespace
 
 size_t ReadAhead::usefulThreads() {
-    return std::clamp(std::thread::hardware_concurrency(), 1U, 4U);
+    // One core is the caller's. With more busy threads than cores, one core is often idle while two share the
+    // other.
+    return std::clamp(std::thread::hardware_concurrency(), 2U, 5U) - 1;
 }
 
 ReadAhead::~ReadAhead() {
@@ -23,7 +25,36 @@ ReadAhead::~ReadAhead() {
 
 bool ReadAhead::mayRead() const {
     const bool large = std::ranges::any_of(slots_, [](const Slot& slot) { return slot.size > largeChunk; });
-    return !reading_ && slots_.size() <= (large ? 1 : threads_.size());
+    // While the caller unpacks a chunk it takes none, and the threads must not run out of room then.
+    const size_t most = threads_.size() + (callerHelps_ ? 2 : 0);
+    return !ended_ && !reading_ && slots_.size() <= (large ? 1 : most);
+}
+
+void ReadAhead::readOne(StoredChunk& stored, std::unique_lock<std::mutex>& lock) {
+    Slot& slot = slots_.emplace_back();
+    if (!spare_.empty()) {
+        slot.chunk = std::move(spare_.back());
+        spare_.pop_back();
+    }
+
+    reading_ = true;
+    lock.unlock();
+    bool got = false;
+    slot.failure = failureOf([&] { got = chunks_.next(stored); });
+    lock.lock();
+    reading_ = false;
+    ended_ |= !got || stored.header().kind == ChunkKind::Index;
+
+    if (got) {
+        slot.size = stored.header().rawSize;
+        lock.unlock();
+        changed_.notify_all();
+        slot.failure = failureOf([&] { stored.unpack(slot.chunk); });
+        if (slot.size > largeChunk) stored = {};
+        lock.lock();
+    }
+    slot.state = got && !slot.failure ? Slot::Ready : Slot::End;
+    changed_.notify_all();
 }
 
 void ReadAhead::run() {
@@ -32,30 +63,7 @@ void ReadAhead::run() {
     for (;;) {
         changed_.wait(lock, [&] { return ended_ || mayRead(); });
         if (ended_) return;
-        Slot& slot = slots_.emplace_back();
-        if (!spare_.empty()) {
-            slot.chunk = std::move(spare_.back());
-            spare_.pop_back();
-        }
-
-        reading_ = true;
-        lock.unlock();
-        bool got = false;
-        slot.failure = failureOf([&] { got = chunks_.next(stored); });
-        lock.lock();
-        reading_ = false;
-        ended_ |= !got || stored.header().kind == ChunkKind::Index;
-
-        if (got) {
-            slot.size = stored.header().rawSize;
-            lock.unlock();
-            changed_.notify_all();
-            slot.failure = failureOf([&] { stored.unpack(slot.chunk); });
-            if (slot.size > largeChunk) stored = {};
-            lock.lock();
-        }
-        slot.state = got && !slot.failure ? Slot::Ready : Slot::End;
-        changed_.notify_all();
+        readOne(stored, lock);
     }
 }
 
@@ -77,11 +85,17 @@ bool ReadAhead::next(Chunk& chunk) {
     std::unique_lock lock(mutex_);
     const auto isThere = [&] { return slots_.empty() ? ended_ : slots_.front().state != Slot::Busy; };
     impatience_ = std::clamp(impatience_ + (isThere() ? -1 : 2), 0, mostImpatience);
-    if (impatience_ == mostImpatience && threads_.size() < mostThreads_) {
+    if (impatience_ == mostImpatience) {
         impatience_ = 0;
-        addThread();
+        callerHelps_ = threads_.size() >= mostThreads_;
+        if (!callerHelps_) addThread();
     }
-    changed_.wait(lock, isThere);
+    for (;;) {
+        changed_.wait(lock, [&] { return isThere() || (callerHelps_ && mayRead()); });
+        if (isThere()) break;
+        readOne(callers_, lock);
+        ++readByCaller_;
+    }
     if (slots_.empty()) return false;
     Slot& slot = slots_.front();
     if (slot.failure) std::rethrow_exception(slot.failure);

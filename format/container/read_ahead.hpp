@@ -1,4 +1,5 @@
 // Reads and decompresses the next chunks of a trace on a thread of its own, and on more while that is too slow.
+// If they are still too slow, the caller joins in where it would wait.
 #pragma once
 
 #include <condition_variable>
@@ -26,6 +27,7 @@ public:
     bool next(Chunk& chunk);
 
     [[nodiscard]] size_t threads() const { return threads_.size(); }
+    [[nodiscard]] uint64_t readByCaller() const { return readByCaller_; }
 
 private:
     struct Slot {
@@ -39,17 +41,22 @@ private:
     static size_t usefulThreads();
     void addThread();
     [[nodiscard]] bool mayRead() const;
+    /// Fills a new slot, mostly without the lock.
+    void readOne(StoredChunk& stored, std::unique_lock<std::mutex>& lock);
     void run();
 
     ChunkReader& chunks_;
     size_t mostThreads_;
     /// Grows while the caller has to wait for over a third of the chunks.
     int impatience_ = 0;
+    StoredChunk callers_;
+    uint64_t readByCaller_ = 0;
     std::mutex mutex_;
     std::condition_variable changed_;
     /// In the order of the file.
     std::deque<Slot> slots_;
     std::vector<Chunk> spare_;
+    bool callerHelps_ = false;
     bool reading_ = false;
     bool ended_ = false;
     std::vector<std::thread> threads_;

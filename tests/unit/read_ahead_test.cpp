@@ -8,10 +8,10 @@
 namespace bda {
 namespace {
 
-class ReadingAhead : public testing::Test {
+/// The parameter is the most threads.
+class ReadingAhead : public testing::TestWithParam<size_t> {
 protected:
     using Seen = std::tuple<uint64_t, ChunkKind, uint64_t>;  // offset, kind, and the payload's hash
-    static constexpr size_t mostThreads = 4;
 
     ReadingAhead() { append(bytesOf(FileHeader{})); }
 
@@ -64,7 +64,7 @@ protected:
         for (int i = 0; i < 10; ++i) appendChunk(noise(10));
 
         ChunkReader file(trace_.path());
-        ReadAhead ahead(file, mostThreads);
+        ReadAhead ahead(file, GetParam());
         expectChunks(ahead, good);
         Chunk chunk;
         for (int i = 0; i < 2; ++i)
@@ -78,7 +78,7 @@ protected:
     ChunkCompressor compressor_{defaultCompressionLevel};
 };
 
-TEST_F(ReadingAhead, KeepsTheOrderAndStopsAtTheIndex) {
+TEST_P(ReadingAhead, KeepsTheOrderAndStopsAtTheIndex) {
     appendUnevenChunks();
     appendChunk(std::vector<uint8_t>(20 << 20, 7));
     appendChunk(noise(100));
@@ -86,33 +86,37 @@ TEST_F(ReadingAhead, KeepsTheOrderAndStopsAtTheIndex) {
     appendChunk(noise(20));
 
     ChunkReader file(trace_.path());
-    ReadAhead ahead(file, mostThreads);
+    ReadAhead ahead(file, GetParam());
     expectChunks(ahead, written_.size() - 1);
-    EXPECT_THAT(ahead.threads(), testing::AllOf(testing::Gt(1), testing::Le(mostThreads)));
+    EXPECT_LE(ahead.threads(), GetParam());
+    // Someone has come to the first thread's aid.
+    EXPECT_GT(GetParam() == 1 ? ahead.readByCaller() : ahead.threads() - 1, 0);
     Chunk chunk;
     EXPECT_FALSE(ahead.next(chunk));
     ASSERT_TRUE(file.next(chunk));
     EXPECT_EQ(chunk.offset, std::get<0>(written_.back()));
 }
 
-TEST_F(ReadingAhead, GivesEveryWholeChunkOfAFileThatIsCutOff) {
+TEST_P(ReadingAhead, GivesEveryWholeChunkOfAFileThatIsCutOff) {
     appendUnevenChunks();
     append(compressor_.pack(ChunkKind::Records, noise(1000)).first(100));
 
     ChunkReader file(trace_.path());
-    ReadAhead ahead(file, mostThreads);
+    ReadAhead ahead(file, GetParam());
     expectChunks(ahead, written_.size());
     Chunk chunk;
     for (int i = 0; i < 2; ++i) EXPECT_FALSE(ahead.next(chunk));
 }
 
-TEST_F(ReadingAhead, FailsAtAChunkWithAWrongChecksum) {
+TEST_P(ReadingAhead, FailsAtAChunkWithAWrongChecksum) {
     expectFailure([](ChunkHeader& header) { ++header.payloadHash; }, "fails its checksum");
 }
 
-TEST_F(ReadingAhead, FailsAtAChunkThatDoesNotUnpack) {
+TEST_P(ReadingAhead, FailsAtAChunkThatDoesNotUnpack) {
     expectFailure([](ChunkHeader& header) { ++header.rawSize; }, "does not decompress");
 }
+
+INSTANTIATE_TEST_SUITE_P(Threads, ReadingAhead, testing::Values(1, 4));
 
 }  // namespace
 }  // namespace bda
