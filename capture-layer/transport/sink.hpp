@@ -38,6 +38,9 @@ public:
 private:
     void run(int level);
     void prune(int level);
+    [[nodiscard]] bool isEnding() const;
+    /// Until the ring is empty. At first it gives way to other threads, unless somebody waits for it.
+    void drain(TraceWriter& writer, size_t helpers);
     void pump(TraceWriter& writer);
 
     Ring ring_;
