@@ -115,6 +115,26 @@ const Program longTables("long-tables", [] {
     expect(gpu, result, expected);
 });
 
+/// A long table is written again before any shader has read it, and a few of its pointers stay as they were.
+const Program rewrittenTable("rewritten-table", [] {
+    constexpr uint32_t count = 5000;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, count);
+    const Buffer values = counting(gpu, 100);
+    const Buffer table = gpu.buffer(8UL * count, Place::Host);
+    const Gatherer gatherer(gpu);
+    std::ranges::fill(table.as<VkDeviceAddress>(), values.address);
+    gpu.run([](Commands) {});
+    Words expected;
+    for (uint32_t i = 0; i < count; ++i) {
+        const uint32_t word = i % 700 < 3 ? 0 : 1 + i % 61;
+        table.as<VkDeviceAddress>()[i] = values.address + 4UL * word;
+        expected.push_back(100 + word);
+    }
+    gatherer.run(table.address, result, 0, count);
+    expect(gpu, result, expected);
+});
+
 /// Pointers that transfer commands write whole or put together from halves.
 const Program transfers("transfers", [] {
     Gpu gpu;

@@ -31,7 +31,8 @@ std::vector<PointerCase> pointerCases() {
                                    {"past-the-end"},   {"device-made", true, true},
                                    {"reuse"},          {"atomics"},
                                    {"decoys"},         {"two-devices"},
-                                   {"threads"},        {"hidden", false}};
+                                   {"threads"},        {"hidden", false},
+                                   {"rewritten-table"}};
     for (int seed = 1; seed <= 6; ++seed) cases.push_back({"graph " + std::to_string(seed)});
     return cases;
 }
