@@ -3,6 +3,7 @@
 
 #include "generated/shaders/atomics_comp.h"
 #include "generated/shaders/copy_words_comp.h"
+#include "generated/shaders/last_words_comp.h"
 #include "generated/shaders/list_comp.h"
 #include "generated/shaders/make_pointers_comp.h"
 #include "generated/shaders/pushed_comp.h"
@@ -308,6 +309,27 @@ const Program onePastTheEnd("past-the-end", [] {
         expected.insert(expected.end(),
                         {std::accumulate(buffer.as().begin(), buffer.as().end(), 0U), buffer.as().back()});
     }
+    expect(gpu, result, expected);
+});
+
+/// A table that holds nothing but the ends of buffers, where others may start.
+const Program tableOfEnds("table-of-ends", [] {
+    constexpr uint32_t count = 4;
+    Gpu gpu(withInt64());
+    const Buffer result = resultBuffer(gpu, count);
+    std::vector<VkDeviceAddress> ends;
+    Words expected;
+    for (uint32_t i = 0; i < count; ++i) {
+        const Buffer buffer = counting(gpu, i, 1024, Place::Host);
+        ends.push_back(buffer.address + buffer.size);
+        expected.push_back(buffer.as().back());
+    }
+    const Buffer table = gpu.bufferWith(bytesIn(ends), Place::Host);
+    VkPipeline pipeline = gpu.compute(last_words_comp);
+    gpu.run([&](Commands commands) {
+        gpu.push(commands, table.address);
+        gpu.dispatch(commands, pipeline, {result}, count);
+    });
     expect(gpu, result, expected);
 });
 

@@ -22,17 +22,28 @@ struct PointerCase {
 };
 
 std::vector<PointerCase> pointerCases() {
-    std::vector<PointerCase> cases{{"form core"},      {"form khr"},
-                                   {"dedicated"},      {"one-block"},
-                                   {"one-block host"}, {"list"},
-                                   {"push"},           {"partial"},
-                                   {"long-tables"},    {"transfers"},
-                                   {"specialization"}, {"uniforms"},
-                                   {"past-the-end"},   {"device-made", true, true},
-                                   {"reuse"},          {"atomics"},
-                                   {"decoys"},         {"two-devices"},
-                                   {"threads"},        {"hidden", false},
-                                   {"rewritten-table"}};
+    std::vector<PointerCase> cases{{"form core"},
+                                   {"form khr"},
+                                   {"dedicated"},
+                                   {"one-block"},
+                                   {"one-block host"},
+                                   {"list"},
+                                   {"push"},
+                                   {"partial"},
+                                   {"long-tables"},
+                                   {"transfers"},
+                                   {"specialization"},
+                                   {"uniforms"},
+                                   {"past-the-end"},
+                                   {"device-made", true, true},
+                                   {"reuse"},
+                                   {"atomics"},
+                                   {"decoys"},
+                                   {"two-devices"},
+                                   {"threads"},
+                                   {"hidden", false},
+                                   {"rewritten-table"},
+                                   {"table-of-ends"}};
     for (int seed = 1; seed <= 6; ++seed) cases.push_back({"graph " + std::to_string(seed)});
     return cases;
 }
