@@ -64,6 +64,8 @@ struct Resource {
 struct Allocation {
     uint64_t size = 0;
     VkMemoryPropertyFlags properties = 0;
+    /// It stands in for an import, and the layer keeps it mapped.
+    bool staysMapped = false;
 };
 
 struct ShaderFacts {

@@ -1,5 +1,7 @@
 # cmake --install, the .deb and the tarball. Every installed path is relative to the prefix, so the prefix can be moved.
 install(TARGETS bdacap bdareplay bdatrace RUNTIME DESTINATION bin)
+# All that must be built before an install.
+add_custom_target(installed-files DEPENDS bdacap bdareplay bdatrace VkLayer_BDA_capture)
 install(TARGETS VkLayer_BDA_capture LIBRARY DESTINATION lib)
 install(DIRECTORY ${PROJECT_BINARY_DIR}/share/ DESTINATION share)
 install(FILES README.md DESTINATION share/doc/bdacap)
@@ -28,6 +30,7 @@ if(LOWDOWN)
     list(APPEND pages ${page})
   endforeach()
   add_custom_target(man-pages ALL DEPENDS ${pages})
+  add_dependencies(installed-files man-pages)
 else()
   message(NOTICE "lowdown is not installed, so there will be no man pages")
 endif()

@@ -5,6 +5,7 @@
 #include "common/log.hpp"
 #include "format/vulkan/address_features.hpp"
 #include "format/vulkan/descriptor_sizes.hpp"
+#include "format/vulkan/fingerprints.hpp"
 #include "format/vulkan/layer_links.hpp"
 #include "format/vulkan/vulkan_lists.hpp"
 
@@ -47,7 +48,18 @@ DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical, cons
     return facts;
 }
 
-void describe(Call& call, const Device& device, const DeviceFacts& facts) {
+bool enablesHostImageCopy(const VkDeviceCreateInfo& info) {
+#ifdef VK_VERSION_1_4
+    const auto* core = findIn<VkPhysicalDeviceVulkan14Features>(info.pNext);
+    const auto* own = findIn<VkPhysicalDeviceHostImageCopyFeatures>(info.pNext);
+    if ((core != nullptr && core->hostImageCopy != VK_FALSE) ||
+        (own != nullptr && own->hostImageCopy != VK_FALSE))
+        return true;
+#endif
+    return ExtensionList(info).has("VK_EXT_host_image_copy");
+}
+
+void describe(Call& call, const Device& device, const DeviceFacts& facts, const VkDeviceCreateInfo& info) {
     std::vector<fb::MemoryType> types;
     for (const VkMemoryType& type : std::span(device.memory.memoryTypes, device.memory.memoryTypeCount)) {
         types.emplace_back(type.propertyFlags, type.heapIndex);
@@ -63,14 +75,25 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts) {
     std::vector<uint64_t> descriptorSizes;
     for (const auto& [name, size] : descriptorSizesOf(facts.descriptors)) descriptorSizes.push_back(size);
     const VkPhysicalDeviceProperties& p = facts.properties;
+    const Instance& instance = device.instance;
+    const uint64_t limits = instance.extendedQueries ? limitsFingerprint(instance.next, device.physical) : 0;
+    const uint64_t tiling = enablesHostImageCopy(info) ? tilingFingerprint(instance.next, device.physical) : 0;
+    const auto* rays = findIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(info.pNext);
+    const bool builds = rays != nullptr && rays->accelerationStructure != VK_FALSE &&
+                        ExtensionList(info).has(VK_KHR_ACCELERATION_STRUCTURE_EXTENSION_NAME);
+    const uint64_t structures = builds ? structureFingerprint(device.next, device.handle) : 0;
+    const uint64_t compiler =
+        device.opaqueGroupHandleSize != 0 ? compilerFingerprint(device.next, device.handle) : 0;
     call.precedeWith([&](auto& builder) {
+        const auto fingerprints =
+            fb::CreateFingerprints(builder, buildFingerprint(p), limits, tiling, structures, compiler);
         return fb::CreateDeviceDirect(
             builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID, p.deviceID, p.deviceType,
             facts.driver.driverName, facts.driver.driverInfo, &uuid, &types, &heaps, &families,
             device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
             device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
             facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr, device.takesChecks,
-            device.takesChecks && device.imageAccess >= ImageAccess::Checks);
+            device.takesChecks && device.imageAccess >= ImageAccess::Checks, fingerprints);
     });
 }
 
@@ -188,7 +211,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         }
         added.shortWays = shortWaysOf(added);
         addDispatcher(dispatchKey(added.handle), std::move(device));
-        describe(call, added, facts);
+        describe(call, added, facts, info);
         if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");
         call.session().recorder.start(instance.settings);
         noteUnknownExtensions(call.session().recorder, info);

@@ -31,36 +31,74 @@ bool askForOpaqueAddress(const Device& device, VkMemoryAllocateInfo& info, Arena
     return true;
 }
 
-/// The program's pages become the view, and the driver imports others.
+/// The program's pages become the view, and the device gets others. An import cannot ask for an opaque address
+/// (VUID 03332), and RADV gives it one that cannot be had again. So where the address matters, an ordinary
+/// allocation stands in for it.
 class Import {
 public:
     /// Changes the chain.
-    Import(MemoryTracker& tracker, VkMemoryAllocateInfo& info) : tracker_(tracker) {
+    Import(const Device& device, VkMemoryAllocateInfo& info, bool opaque) : device_(device) {
         auto* import = editIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
         if (import == nullptr || import->handleType == 0) return;
         // To pin, bdareplay imports pages for their address alone, and writes them through vkMapMemory.
         if (static const bool isReplay = programName() == "bdareplay"; isReplay) return;
         program_ = static_cast<uint8_t*>(import->pHostPointer);
+        constexpr uint32_t likeHostPages = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT |
+                                           VK_MEMORY_PROPERTY_HOST_COHERENT_BIT |
+                                           VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+        hasStandIn_ = opaque && (device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags &
+                                 likeHostPages) == likeHostPages;
+        if (hasStandIn_) {
+            removeFrom<VkImportMemoryHostPointerInfoEXT>(info);
+            return;
+        }
         constexpr uint64_t largestAlignment = 1 << 16;
         const int alignmentBits = std::countr_zero(raw(program_) | info.allocationSize | largestAlignment);
-        real_ = tracker.pagesToImport(info.allocationSize, uint64_t{1} << alignmentBits);
+        real_ = device.tracker->pagesToImport(info.allocationSize, uint64_t{1} << alignmentBits);
         import->pHostPointer = real_.twin;
     }
 
     explicit operator bool() const { return program_ != nullptr; }
+    [[nodiscard]] bool hasStandIn() const { return hasStandIn_; }
+    /// Maps and clears the stand-in, if there is one. On failure that is freed.
+    VkResult prepare(const args::vkAllocateMemory& a) {
+        if (!hasStandIn_) return VK_SUCCESS;
+        void* bytes = nullptr;
+        if (device_.next.vkMapMemory(device_.handle, *a.pMemory, 0, VK_WHOLE_SIZE, 0, &bytes) != VK_SUCCESS) {
+            device_.next.vkFreeMemory(device_.handle, *a.pMemory, a.pAllocator);
+            return VK_ERROR_OUT_OF_HOST_MEMORY;
+        }
+        real_.twin = static_cast<uint8_t*>(bytes);
+        zeroSparingly({real_.twin, a.pAllocateInfo->allocationSize});
+        return VK_SUCCESS;
+    }
     void cancel() const {
-        if (*this) tracker_.giveBack(real_);
+        if (*this && !hasStandIn_) device_.tracker->giveBack(real_);
     }
     /// False if it overlaps another.
     [[nodiscard]] bool complete(ObjectId id, uint64_t size) const {
-        return tracker_.addImport(id, size, program_, real_);
+        return device_.tracker->addImport(id, size, program_, real_);
     }
 
 private:
-    MemoryTracker& tracker_;
+    const Device& device_;
     uint8_t* program_ = nullptr;
+    bool hasStandIn_ = false;
     MirrorPages real_;
 };
+
+/// No other buffer may be bound to dedicated memory, so the device could not clear it for checks, nor read its
+/// bytes for a snapshot. Only memory that is shared outside Vulkan has to be dedicated.
+bool mayBeDedicated(const Call& call, const VkMemoryAllocateInfo& info) {
+    const Device& device = call.device();
+    const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
+    if (!device.checker || dedicated == nullptr) return true;
+    // A snapshot reads an optimal image by its texels.
+    const auto* image = call.stateOf<ImageState>(dedicated->image);
+    return !device.takesChecks && image != nullptr && image->kind == Resident::Kind::Optimal &&
+           (device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags &
+            VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0;
+}
 
 void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     Device& device = call.device();
@@ -74,21 +112,21 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
         return call.record();
     }
     info.pNext = copyChain(info.pNext, room.arena);
-    // Dedicated memory could not be cleared. Only memory that is shared outside Vulkan has to be dedicated.
-    if (device.checker) removeFrom<VkMemoryDedicatedAllocateInfo>(info);
+    if (!mayBeDedicated(call, info)) removeFrom<VkMemoryDedicatedAllocateInfo>(info);
     const bool opaque = askForOpaqueAddress(device, info, room.arena);
-    const Import import(*device.tracker, info);
+    Import import(device, info, opaque);
     args::vkAllocateMemory down = a;
     down.pAllocateInfo = &info;
     call.forward(&down);
-    a.result = down.result;
+    a.result = down.result == VK_SUCCESS ? import.prepare(a) : down.result;
     if (a.result != VK_SUCCESS) {
         import.cancel();
         return call.record();
     }
 
     const Allocation allocation{info.allocationSize,
-                                device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags};
+                                device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags,
+                                import.hasStandIn()};
     const bool tracked = import || (allocation.properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
     Recorder& recorder = call.session().recorder;
     if (tracked && !import && !clear(device, *a.pMemory, allocation.size))
@@ -146,8 +184,8 @@ template <class Args>
 void map(Call& call, Args& a, Args down, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {
     const auto* allocation = call.stateOf<MemoryState>(memory);
     if (allocation == nullptr) return call.run();
-    call.forward(&down);
-    a.result = down.result;
+    allocation->staysMapped ? call.markForwarded() : call.forward(&down);
+    a.result = allocation->staysMapped ? VK_SUCCESS : down.result;
     if (a.result == VK_SUCCESS) {
         void* real = *a.ppData;
         *a.ppData = static_cast<uint8_t*>(real) + offset;  // which stays if there is no memory for a mirror
@@ -160,7 +198,10 @@ void map(Call& call, Args& a, Args down, VkDeviceMemory memory, VkDeviceSize off
 
 void unmap(Call& call, VkDeviceMemory memory) {
     call.device().tracker->unmap(call.trackedId(memory));
-    call.run();
+    const auto* allocation = call.stateOf<MemoryState>(memory);
+    if (allocation == nullptr || !allocation->staysMapped) return call.run();
+    call.markForwarded();
+    call.record();
 }
 
 void mapMemory(Call& call, args::vkMapMemory& a) {

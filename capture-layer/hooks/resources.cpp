@@ -3,6 +3,7 @@
 #include "capture-layer/hooks/opaque_data.hpp"
 #include "format/vulkan/bind_status.hpp"
 #include "format/vulkan/checks.hpp"
+#include "format/vulkan/fingerprints.hpp"
 
 namespace bda::capture {
 namespace {
@@ -35,9 +36,9 @@ void recordAddress(Call& call, VkBuffer buffer) {
 
 template <class State, class Handle>
 void recordCreation(Call& call, Handle handle, const Resource& resource, const VkMemoryRequirements& needs,
-                    uint64_t token) {
+                    uint64_t token, uint64_t planes = 0) {
     call.precedeWith(
-        [&](auto& builder) { return fb::CreateResource(builder, token, needs.size, needs.alignment); });
+        [&](auto& builder) { return fb::CreateResource(builder, token, needs.size, needs.alignment, planes); });
     call.record();
     call.attach<State>(handle, resource);
 }
@@ -113,12 +114,13 @@ void createImage(Call& call, args::vkCreateImage& a) {
 
     if (device.opaqueDescriptors && ownMemory) recordDescriptorData(call, *a.pImage);
     VkMemoryRequirements needs{};
-    if (ownMemory && (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0) {
-        device.next.vkGetImageMemoryRequirements(device.handle, *a.pImage, &needs);
-    }
+    const bool disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
+    if (ownMemory && !disjoint) device.next.vkGetImageMemoryRequirements(device.handle, *a.pImage, &needs);
+    const uint64_t planes =
+        disjoint ? planeFingerprint(planeNeedsOf(device.next, device.handle, *a.pImage, info.format)) : 0;
     const Resource resource{
         .size = needs.size, .kind = kindOf(info), .format = info.format, .layers = info.arrayLayers};
-    recordCreation<ImageState>(call, *a.pImage, resource, needs, 0);
+    recordCreation<ImageState>(call, *a.pImage, resource, needs, 0, planes);
 }
 
 void noteBinding(Call& call, Resource* resource, VkDeviceMemory memory, VkDeviceSize offset) {

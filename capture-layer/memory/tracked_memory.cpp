@@ -28,7 +28,7 @@ void TrackedMemory::unmap() {
 }
 
 void TrackedMemory::import(uint8_t* program, const MirrorPages& real, bool watchable) {
-    owned_.push_back(real);
+    if (real.size != 0) owned_.push_back(real);
     const MirrorPages own = owned_.emplace_back(views_.allocate(size_));
     mirror_.emplace(id_, size_, MirrorPages{program, program, own.twin, size_}, true);
     real_ = {real.twin};

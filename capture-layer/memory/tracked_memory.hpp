@@ -33,7 +33,8 @@ public:
     /// `deviceWritesHere`: the device is the CPU, and works in that very mapping.
     void map(Range range, RealMapping real, bool deviceWritesHere);
     void unmap();
-    /// Makes the program's pages the view. The driver has imported the twin of `real`, which this takes over.
+    /// Makes the program's pages the view. The device's bytes lie at the twin of `real`: pages that the driver
+    /// has imported and that this takes over, or if `real` has no size, a mapping of the driver's.
     void import(uint8_t* program, const MirrorPages& real, bool watchable);
 
     // The host's writes.

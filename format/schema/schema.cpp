@@ -28,6 +28,10 @@ const Layout* findStruct(VkStructureType type) {
     return found == byType->end() ? nullptr : found->second;
 }
 
+const Layout& limitsLayout() {
+    return *std::ranges::find(schema.structs, std::string_view("VkPhysicalDeviceLimits"), &Layout::name);
+}
+
 const ObjectTypeInfo* findObjectType(VkObjectType type) {
     const auto found = std::ranges::find(schema.objectTypes, type, &ObjectTypeInfo::type);
     return found == schema.objectTypes.end() ? nullptr : &*found;

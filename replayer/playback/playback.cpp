@@ -6,7 +6,8 @@ namespace bda::replay {
 
 void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
-    Device::Reading reading = options.dumpImages ? Device::Reading::Images : Device::Reading::Nothing;
+    Device::Reading reading = verifies ? Device::Reading::Checks : Device::Reading::Nothing;
+    if (options.dumpImages) reading = Device::Reading::Images;
     if (!options.trim.empty()) reading = Device::Reading::Snapshot;
     const DeviceReplay::Shared shared{
         survey, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};

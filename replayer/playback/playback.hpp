@@ -19,6 +19,8 @@ struct Playback {
     Clock& clock;
     NamedImages& imageNames;
     Bridging& bridging;
+    /// Of the plays of a benchmark, only the first may.
+    bool verifies;
 
     Additions additions{clock, bridging, std::bind_front(&Observers::ownWork, &observers)};
     AttributionCounts unknownBytes;

@@ -177,8 +177,8 @@ private:
             clock_->start(!options_.timeline.empty());
         }
         position_ = {.hasFrames = survey_.totals.frames != 0};
-        Playback playback{options_,  survey_,   uses_,   *instance_,       factory,
-                          position_, observers, *clock_, imageNames_ = {}, bridging_};
+        Playback playback{options_, survey_,          uses_,     *instance_, factory, position_, observers,
+                          *clock_,  imageNames_ = {}, bridging_, verifying_};
         play(playback, benchmark_.passes(), tap);
         return playback.unknownBytes;
     }
@@ -234,8 +234,10 @@ private:
         const size_t inFirstPlay = options_.loop != 0 ? runs.size() : 1;
         const size_t plays = runs.size() - inFirstPlay + 1;
         isWarm_ = false;
+        verifying_ = options_.verify;
         progress.beginPart(0, plays);
         const std::optional<AttributionCounts> counts = playFirst(factory, runs.first(inFirstPlay));
+        verifying_ = false;
         for (size_t run = inFirstPlay; counts && run < runs.size(); ++run) {
             progress.beginPart(run, plays);
             Observers observers;
@@ -303,6 +305,7 @@ private:
     NamedImages imageNames_;
     Bridging bridging_;
     bool isWarm_ = false;
+    bool verifying_ = false;
     std::vector<std::string> warnings_;
     std::unique_ptr<StrategyFactory> earlyPin_;
     std::unique_ptr<StrategyFactory> earlyPatch_;

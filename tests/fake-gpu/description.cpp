@@ -11,8 +11,7 @@ void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
         driver().next.vkEnumerateDeviceExtensionProperties(a.physicalDevice, nullptr, count, out);
     });
     std::erase_if(all, [](const VkExtensionProperties& extension) {
-        return extension.extensionName == std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) ||
-               driver().switches.hides(extension.extensionName);
+        return driver().switches.hides(extension.extensionName);
     });
     if (driver().switches.has("ext")) all.push_back({VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME, 2});
     if (driver().switches.has("fault")) all.push_back({VK_EXT_DEVICE_FAULT_EXTENSION_NAME, 2});
@@ -76,9 +75,8 @@ void describe(VkPhysicalDeviceProperties& properties) {
     std::ranges::fill(properties.deviceName, '\0');
     name.copy(properties.deviceName, sizeof properties.deviceName - 1);
     properties.driverVersion += static_cast<uint32_t>(driver().switches.number("version"));
-    properties.deviceID += static_cast<uint32_t>(driver().switches.number("bigger"));
+    if (driver().switches.has("other-build")) ++properties.pipelineCacheUUID[0];
     if (driver().switches.has("modest")) {
-        ++properties.deviceID;
         properties.limits.maxPushConstantsSize = 64;
         properties.limits.minUniformBufferOffsetAlignment = 1024;
     }
@@ -99,6 +97,10 @@ void getProperties2(Call& call, args::vkGetPhysicalDeviceProperties2& a) {
         rays->shaderGroupHandleCaptureReplaySize = sizeof(uint64_t);
         if (driver().switches.has("wide-handles")) rays->shaderGroupHandleSize *= 2;
     }
+#ifdef VK_EXT_host_image_copy
+    auto* copies = editIn<VkPhysicalDeviceHostImageCopyPropertiesEXT>(a.pProperties->pNext);
+    if (copies != nullptr && driver().switches.has("other-tiling")) ++copies->optimalTilingLayoutUUID[0];
+#endif
     if (auto* sizes = editIn<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(a.pProperties->pNext)) {
         sizes->bufferCaptureReplayDescriptorDataSize = sizes->imageCaptureReplayDescriptorDataSize =
             sizes->imageViewCaptureReplayDescriptorDataSize = sizeof(uint64_t);
@@ -118,9 +120,8 @@ void getFormat(Call& call, args::vkGetPhysicalDeviceFormatProperties& a) {
 void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
     ExtensionList extensions(info);
     for (const char* name : extensions) {
-        require(name != std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) &&
-                    !driver().switches.hides(name),
-                "an extension that is not offered is enabled");
+        require(!driver().switches.hides(name), "an extension that is not offered is enabled");
+        driver().calibrated |= std::string_view(name).ends_with("_calibrated_timestamps");
     }
     if (const auto features = enabledAddressFeatures(info.pNext)) {
         require(features->captureReplay == VK_FALSE || !driver().switches.has("no-capture-replay"),

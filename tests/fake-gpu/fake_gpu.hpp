@@ -22,7 +22,10 @@ public:
     [[nodiscard]] uint64_t number(const std::string& name) const {
         return has(name) ? std::stoull(values_.at(name)) : 0;
     }
-    [[nodiscard]] bool hides(const std::string& extension) const { return has("hide-" + extension); }
+    [[nodiscard]] bool hides(const std::string& extension) const {
+        return has("hide-" + extension) ||
+               (extension == VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME && !has("imports"));
+    }
 
 private:
     std::map<std::string, std::string> values_;
@@ -39,6 +42,9 @@ struct Driver {
     uint64_t faultAddress = 0;
     uint64_t mostAllocated = 0;
     uint64_t allocations = 0;
+    uint64_t dedicatedAllocations = 0;
+    bool calibrated = false;
+    bool addressWasRequested = false;
     /// How often each switch of the form "at the Nth time" has been passed.
     std::map<std::string, uint64_t> passed;
 
@@ -63,6 +69,7 @@ void addQueueHooks(Hooks& hooks);
 void addRayHooks(Hooks& hooks);
 void addDescriptorHooks(Hooks& hooks);
 void addShaderHooks(Hooks& hooks);
+void addQueryHooks(Hooks& hooks);
 
 /// Ends the process if a rule of the specification is broken.
 void require(bool condition, std::string_view rule);
@@ -82,6 +89,8 @@ void checkDescriptorData(const void* chain, bool flagged);
 
 /// Tries what a sandbox must stop, on the things that a test has set up, and prints how each try has ended.
 void probeSurroundings();
+
+uint64_t queryResets();
 
 /// What is added to each address that the program sees.
 uint64_t addressBias();

@@ -52,7 +52,7 @@ const Hooks& hooks() {
         Hooks table;
         table.add<createInstance, destroyInstance, createDevice>();
         for (const auto add : {addDescriptionHooks, addMemoryHooks, addQueueHooks, addRayHooks,
-                               addDescriptorHooks, addShaderHooks})
+                               addDescriptorHooks, addShaderHooks, addQueryHooks})
             add(table);
         return table;
     }();

@@ -82,6 +82,7 @@ void raise(VkMemoryRequirements& needs, bool optimal, bool inBlocks) {
         std::max({needs.alignment, driver().switches.number("align"), inBlocks ? sparseBlock : 0});
     if (driver().switches.has("align") || inBlocks)
         needs.size = alignUp(needs.size, needs.alignment) + (optimal ? needs.alignment : 0);
+    if (driver().switches.has("padded") && optimal) needs.size += needs.alignment;
     if (hasSeveralTypes()) needs.memoryTypeBits = optimal ? 1 : 7;
 }
 
@@ -136,7 +137,7 @@ void bufferNeeds2(Call& call, args::vkGetBufferMemoryRequirements2& a) {
 
 void imageNeeds2(Call& call, args::vkGetImageMemoryRequirements2& a) {
     call.forward();
-    a.pMemoryRequirements->memoryRequirements = needsOf(a.device, a.pInfo->image);
+    raiseForImage(a.pMemoryRequirements->memoryRequirements, images[a.pInfo->image]);
 }
 
 void allocate(Call&, args::vkAllocateMemory& a) {
@@ -146,7 +147,8 @@ void allocate(Call&, args::vkAllocateMemory& a) {
     Memory memory{0, info.allocationSize, info.memoryTypeIndex, flags != nullptr ? flags->flags : 0,
                   opaque != nullptr && opaque->opaqueCaptureAddress != 0};
     const bool replayable = (memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0;
-    require(findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext) == nullptr, "host pointers are not imported");
+    require(findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext) == nullptr,
+            "memory whose address will be asked for again is not imported");
     require(!replayable || driver().captureReplayEnabled, "VUID-VkMemoryAllocateInfo-flags-03330");
     require(!memory.requested || replayable, "VUID-VkMemoryAllocateInfo-opaqueCaptureAddress-03329");
     a.result = VK_ERROR_OUT_OF_DEVICE_MEMORY;
@@ -158,6 +160,7 @@ void allocate(Call&, args::vkAllocateMemory& a) {
     const uint64_t address = memory.requested && !driver().strikes("misplace")
                                  ? unscramble(opaque->opaqueCaptureAddress, TokenKind::Memory)
                                  : 0;
+    driver().addressWasRequested |= memory.requested;
     memory.fileOffset = takePages(memory.size);
     memory.view = std::make_unique<View>(a.device, memory.fileOffset, memory.size, address);
     if (!*memory.view) return;
@@ -165,7 +168,8 @@ void allocate(Call&, args::vkAllocateMemory& a) {
         memory.hostCache.assign(memory.view->pages, memory.view->pages + memory.size);
     *a.pMemory = memory.view->memory;
     memories[*a.pMemory] = std::move(memory);
-    if (driver().switches.has("count")) ++driver().allocations;
+    ++driver().allocations;
+    if (findIn<VkMemoryDedicatedAllocateInfo>(info.pNext) != nullptr) ++driver().dedicatedAllocations;
     driver().mostAllocated = std::max(driver().mostAllocated, bytesAllocated(UINT32_MAX));
     a.result = VK_SUCCESS;
 }

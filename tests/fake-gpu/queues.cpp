@@ -74,6 +74,12 @@ void submit(Call& call, Args& a) {
     std::this_thread::sleep_until(end + (end - start) * driver().switches.number("slow") / 100);
 }
 
+void dispatch(Call& call, args::vkCmdDispatch&) {
+    const Switches& switches = driver().switches;
+    if (!switches.has("wrong") && !(switches.has("wrong-in-replay") && driver().addressWasRequested))
+        call.forward();
+}
+
 uint64_t waitsForAll = 0;
 uint64_t waitsForFences = 0;
 
@@ -123,6 +129,8 @@ void destroyDevice(Call& call, args::vkDestroyDevice&) {
                waitsForAll, uncachedBytesRead());
     fmt::print(stderr, "fake GPU: at most {} KiB allocated, in {} allocations; {} waits for a fence\n",
                driver().mostAllocated >> 10, driver().allocations, waitsForFences);
+    fmt::print(stderr, "fake GPU: {} dedicated allocations; {} resets of queries\n",
+               driver().dedicatedAllocations, queryResets());
 }
 
 }  // namespace
@@ -144,7 +152,7 @@ void* realQueue(void* handle) {
 void addQueueHooks(Hooks& hooks) {
     hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
               submit<args::vkQueueSubmit2>, waitIdle<args::vkQueueWaitIdle>, waitIdle<args::vkDeviceWaitIdle>,
-              waitForFences, present, waitForPresent, getFault, destroyDevice>();
+              dispatch, waitForFences, present, waitForPresent, getFault, destroyDevice>();
 }
 
 }  // namespace bda::fake

@@ -117,6 +117,8 @@ void createPipelines(Call& call, args::vkCreateRayTracingPipelinesKHR& a) {
             "VUID-VkRayTracingPipelineCreateInfoKHR-rayTracingPipelineShaderGroupHandleCaptureReplay-03599");
     require(request != nullptr || info.groupCount == 0 || !driver().switches.has("expect-requests"),
             "group handles are asked for");
+    require(request == nullptr || !driver().switches.has("expect-no-requests"),
+            "group handles are not asked for");
     if (info.groupCount != 0 && driver().switches.has("moving")) {
         const uint32_t next = skipNumbers(a.device, info, 1) + 1;
         const uint64_t wanted = request != nullptr ? unscramble(load<uint64_t>(request), TokenKind::Group) >> 8
@@ -148,6 +150,13 @@ void groupTokens(Call&, args::vkGetRayTracingCaptureReplayShaderGroupHandlesKHR&
     a.result = VK_SUCCESS;
 }
 
+#ifdef VK_EXT_device_generated_commands
+void preprocessNeeds(Call& call, args::vkGetGeneratedCommandsMemoryRequirementsEXT& a) {
+    call.forward();
+    a.pMemoryRequirements->memoryRequirements.size += extraBytes();
+}
+#endif
+
 }  // namespace
 
 bool isStructureAddress(VkDevice device, uint64_t address) {
@@ -163,6 +172,9 @@ bool isStructureAddress(VkDevice device, uint64_t address) {
 void addRayHooks(Hooks& hooks) {
     hooks.add<createStructure, destroyStructure, structureAddress, getSizes, build, createPipelines,
               groupHandles, groupTokens>();
+#ifdef VK_EXT_device_generated_commands
+    hooks.add<preprocessNeeds>();
+#endif
 }
 
 }  // namespace bda::fake

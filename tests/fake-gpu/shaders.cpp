@@ -1,4 +1,7 @@
-// Changes to shaders that let lavapipe run them: with high addresses, and with wide shader group handles.
+// Changes to shaders that let lavapipe run them: with high addresses, and with wide shader group handles. Also
+// what pipeline caches hold of them.
+#include <set>
+
 #include "replayer/analysis/spirv/editor.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
@@ -40,10 +43,33 @@ void createModule(Call& call, args::vkCreateShaderModule& a) {
     call.forward();
 }
 
+std::set<VkPipelineCache> usedCaches;
+
+void compileIntoCache(Call& call, args::vkCreateComputePipelines& a) {
+    if (!driver().switches.has("no-cache")) usedCaches.insert(a.pipelineCache);
+    call.forward();
+}
+
+void destroyCache(Call& call, args::vkDestroyPipelineCache& a) {
+    usedCaches.erase(a.pipelineCache);
+    call.forward();
+}
+
+/// Lavapipe's caches hold a header alone. One byte behind it stands for the code.
+void getCacheData(Call& call, args::vkGetPipelineCacheData& a) {
+    constexpr size_t header = sizeof(VkPipelineCacheHeaderVersionOne);
+    const bool fits = a.pData == nullptr || *a.pDataSize > header;
+    call.forward();
+    if (!usedCaches.contains(a.pipelineCache) || !fits) return;
+    if (a.pData != nullptr)
+        static_cast<uint8_t*>(a.pData)[header] = driver().switches.has("other-code") ? 1 : 0;
+    *a.pDataSize = header + 1;
+}
+
 }  // namespace
 
 void addShaderHooks(Hooks& hooks) {
-    hooks.add<createModule>();
+    hooks.add<createModule, compileIntoCache, destroyCache, getCacheData>();
 }
 
 }  // namespace bda::fake

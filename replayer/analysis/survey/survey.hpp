@@ -34,6 +34,7 @@ struct ResourceFacts {
     uint64_t usage = 0;
     uint64_t length = 0;  // a buffer's size, or an image's memory
     uint64_t alignment = 0;
+    uint64_t planes = 0;  // the fingerprint of a disjoint image's, if the trace has it
     OpaqueToken token{};
     CapturedAddress address{};
     const AllocationFacts* allocation = nullptr;

@@ -220,6 +220,7 @@ private:
         facts.piecewise = piecewise;
         facts.length = length;
         facts.alignment = event.alignment();
+        facts.planes = event.planes();
         facts.token = OpaqueToken{event.token()};
         facts.life.begin = survey_.totals.calls;
         if (piecewise) device(idIn(owner)).piecewise.push_back(&facts);

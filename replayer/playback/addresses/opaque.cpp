@@ -21,6 +21,7 @@ public:
         structures_ = captured.opaque_structures() && enable(&Structures::accelerationStructureCaptureReplay);
         // A driver need not take asked-for and fresh handles together (VUID 03603).
         groups_ = captured.opaque_group_handles() && !device_.facts.driverData.lacksGroupData &&
+                  device_.survey.replacedShaders.empty() &&
                   enable(&Rays::rayTracingPipelineShaderGroupHandleCaptureReplay);
         descriptors_ = captured.opaque_descriptors() && enable(&Descriptors::descriptorBufferCaptureReplay);
     }
@@ -29,7 +30,7 @@ public:
 
     void beforeCall(DecodedCall& call, uint64_t, const OpaqueBlobs& blobs) override {
         if (call.info().role != Role::Action) return;
-        if (call.command == Command::vkCreateRayTracingPipelinesKHR && groups_)
+        if (call.command == Command::vkCreateRayTracingPipelinesKHR && groups_ && compilesAsCaptured())
             askForGroups(call.as<args::vkCreateRayTracingPipelinesKHR>(), blobs);
         if (call.command == Command::vkCreateAccelerationStructureKHR && structures_) {
             const auto& a = call.as<args::vkCreateAccelerationStructureKHR>();
@@ -87,6 +88,12 @@ private:
         return wanted->*feature != VK_FALSE;
     }
 
+    /// RADV's handles name the place and the size of a shader's code, and it puts longer code there unchecked.
+    bool compilesAsCaptured() {
+        if (!sameCompiler_) sameCompiler_ = device_.hasCapturedCompiler();
+        return *sameCompiler_;
+    }
+
     void askForGroups(const args::vkCreateRayTracingPipelinesKHR& a, const OpaqueBlobs& blobs) const {
         const size_t size = device_.gpu.limits<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>()
                                 .shaderGroupHandleCaptureReplaySize;
@@ -104,6 +111,7 @@ private:
     bool structures_ = false;
     bool groups_ = false;
     bool descriptors_ = false;
+    std::optional<bool> sameCompiler_;
 };
 
 class OpaqueFactory : public StrategyFactory {

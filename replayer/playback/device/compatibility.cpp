@@ -1,6 +1,5 @@
 #include "replayer/playback/device/compatibility.hpp"
 
-#include "common/text.hpp"
 #include "format/calls/call_walker.hpp"
 #include "format/schema/enum_names.hpp"
 #include "format/vulkan/address_features.hpp"
@@ -53,11 +52,6 @@ constexpr std::array droppable{
     Droppable{"VK_KHR_calibrated_timestamps", ""},
 };
 
-std::string driverOf(const fb::Device& gpu) {
-    const std::string text = fmt::format("{} {}", gpu.driver_name()->str(), gpu.driver_info()->str());
-    return text != " " ? printable(text) : fmt::format("driver version {:#x}", gpu.driver_version());
-}
-
 }  // namespace
 
 bool DroppedExtensions::cover(std::string_view name) const {
@@ -101,11 +95,15 @@ DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDem
     dropped.applyTo(call_);
     agreement = negotiate(facts, gpu, uses, call_, extensions, gone);
     std::ranges::copy(agreement.obstacles, std::back_inserter(obstacles));
-    // A program that exceeded the limits of this very model got away with it.
-    if (gpu.properties.vendorID != facts.gpu().vendor_id() ||
-        gpu.properties.deviceID != facts.gpu().device_id())
+    // A program that exceeded these very limits got away with it.
+    if (!gpu.hasLimitsOf(facts.gpu()))
         std::ranges::move(exceededLimits(uses.get(), gpu), std::back_inserter(obstacles));
     askForFaults(gpu);
+    for (const char* name : {"VK_KHR_calibrated_timestamps", "VK_EXT_calibrated_timestamps"}) {
+        if (calibratesTimestamps || !gpu.offers(name)) continue;
+        extensions.add(name);
+        calibratesTimestamps = true;
+    }
 }
 
 void DeviceRequest::bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu) {
@@ -136,7 +134,7 @@ void DeviceRequest::checkDriverData(const DeviceFacts& facts, const Gpu& gpu,
         features->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
     }
     if (facts.driverData.deserializes && !gpu.runsDriverOf(facts.gpu()))
-        obstacles.emplace_back("the driver that serialised its acceleration structures");
+        obstacles.emplace_back(serialisingDriver);
     const auto* captured = facts.gpu().descriptor_sizes();
     if (!facts.driverData.getsDescriptors || captured == nullptr ||
         !gpu.offers(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))

@@ -46,7 +46,12 @@ public:
     ExtensionList extensions;
     DroppedExtensions dropped;
     Agreement agreement;
+    /// Only then may the timestamps of different submits be compared.
+    bool calibratesTimestamps = false;
 };
+
+inline constexpr const char* serialisingDriver =
+    "the driver that serialised its acceleration structures, with the same settings";
 
 /// Throws one Failure that lists them all, unless there are none.
 void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& facts, const Gpu& gpu);

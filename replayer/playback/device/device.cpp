@@ -2,17 +2,13 @@
 
 #include "format/schema/enum_names.hpp"
 #include "format/vulkan/address_features.hpp"
+#include "format/vulkan/fingerprints.hpp"
 
 namespace bda::replay {
 
 Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
                Reading wanted)
-    : isTrimmed(wanted == Reading::Snapshot),
-      readsImages(wanted == Reading::Images),
-      survey(trace),
-      facts(captured),
-      gpu(target),
-      request(facts, gpu, uses, obstacles_) {
+    : reading(wanted), survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 
@@ -31,6 +27,19 @@ void Device::create(const Instance& instance) {
     request.extensions.applyTo(info);
     check(gpu.vk.vkCreateDevice(gpu.handle, &info, nullptr, &handle), "vkCreateDevice");
     loadDeviceCommands(vk, [&](const char* name) { return instance.deviceFunction(handle, name); });
+    if (facts.driverData.deserializes && !hasCapturedStructureLayout())
+        refuseIfAny({serialisingDriver}, facts, gpu);
+}
+
+bool Device::hasCapturedStructureLayout() const {
+    return gpu.runsDriverOf(facts.gpu()) &&
+           request.extensions.has(VK_KHR_ACCELERATION_STRUCTURE_EXTENSION_NAME) &&
+           allows(facts.gpu(), &fb::Fingerprints::structures, structureFingerprint(vk, handle));
+}
+
+bool Device::hasCapturedCompiler() const {
+    const uint64_t captured = fingerprintIn(facts.gpu(), &fb::Fingerprints::compiler);
+    return captured != 0 && gpu.runsDriverOf(facts.gpu()) && captured == compilerFingerprint(vk, handle);
 }
 
 Device::~Device() {
@@ -38,8 +47,8 @@ Device::~Device() {
 }
 
 ImageAccess Device::imageAccess() const {
-    if (isTrimmed || survey.start) return ImageAccess::Snapshots;
-    if (readsImages) return ImageAccess::Checks;
+    if (isTrimmed() || survey.start) return ImageAccess::Snapshots;
+    if (reading == Reading::Images) return ImageAccess::Checks;
     if (!facts.gpu().checks()) return ImageAccess::None;
     return facts.gpu().all_images() ? ImageAccess::Checks : ImageAccess::PlainChecks;
 }

@@ -15,8 +15,8 @@ class Device {
     std::optional<RangeSet> askedFor_;
 
 public:
-    /// What the replayer will read of the contents, checks apart.
-    enum class Reading : uint8_t { Nothing, Images, Snapshot };
+    /// What the replayer will read of the contents.
+    enum class Reading : uint8_t { Nothing, Checks, Images, Snapshot };
 
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
     Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
@@ -26,6 +26,12 @@ public:
     ~Device();
 
     void create(const Instance& instance);
+
+    /// Both ask the driver. The first is whether acceleration structures are laid out as the captured ones
+    /// were.
+    [[nodiscard]] bool hasCapturedStructureLayout() const;
+    /// Whether it is known to compile a shader into the code that the captured driver made of it.
+    [[nodiscard]] bool hasCapturedCompiler() const;
 
     /// Like check(), for a call that may have asked for an address.
     void checkPlacement(VkResult result, std::string_view what) const;
@@ -52,14 +58,15 @@ public:
     /// use.
     [[nodiscard]] bool flagsAddressedMemory() const { return flagsAddressedMemory_; }
 
-    /// Whether contents are compared, saved or restored. Memory then starts as zeroes, and none is dedicated.
+    /// Whether contents are compared, saved or restored. Memory then starts as zeroes, unless it is dedicated.
     [[nodiscard]] bool handlesContents() const { return imageAccess() != ImageAccess::None; }
     /// As in the capture, whether or not the checks are compared: usage may change a layout.
     [[nodiscard]] ImageAccess imageAccess() const;
 
     /// Whether a snapshot will be taken of it.
-    const bool isTrimmed;
-    const bool readsImages;
+    [[nodiscard]] bool isTrimmed() const { return reading == Reading::Snapshot; }
+
+    const Reading reading;
     const Survey& survey;
     const DeviceFacts& facts;
     const Gpu& gpu;

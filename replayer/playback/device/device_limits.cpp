@@ -8,11 +8,8 @@ namespace {
 
 /// Of an array, the first element.
 uint64_t limitNamed(std::string_view name, const VkPhysicalDeviceLimits& limits) {
-    const Layout& layout = *std::ranges::find_if(schema.structs, [](const Layout& one) {
-        return std::string_view(one.name) == "VkPhysicalDeviceLimits";
-    });
     const Field& field =
-        *std::ranges::find_if(layout.fields, [&](const Field& one) { return one.name == name; });
+        *std::ranges::find_if(limitsLayout().fields, [&](const Field& one) { return one.name == name; });
     const uint8_t* value = bytesOf(limits).data() + field.offset;
     return field.size == sizeof(uint64_t) ? load<uint64_t>(value) : load<uint32_t>(value);
 }

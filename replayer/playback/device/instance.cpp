@@ -8,6 +8,7 @@
 #include "common/text.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/enum_names.hpp"
+#include "format/vulkan/fingerprints.hpp"
 #include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::replay {
@@ -26,6 +27,7 @@ Gpu describeGpu(const DispatchTable& vk, VkPhysicalDevice handle) {
         [&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(handle, count, out); });
     const auto ids = gpu.limits<VkPhysicalDeviceIDProperties>();
     gpu.driverUuid.assign(std::begin(ids.driverUUID), std::end(ids.driverUUID));
+    gpu.limitsFingerprint = limitsFingerprint(vk, handle);
     gpu.driver = fmt::format("driver version {:#x}", gpu.properties.driverVersion);
     if (gpu.properties.apiVersion >= VK_API_VERSION_1_2 ||
         gpu.offers(VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME)) {
@@ -51,18 +53,42 @@ void requireValidationLayer() {
 
 }  // namespace
 
+uint64_t fingerprintIn(const fb::Device& captured, Fingerprint which) {
+    return captured.fingerprints() != nullptr ? (captured.fingerprints()->*which)() : 0;
+}
+
+bool allows(const fb::Device& captured, Fingerprint which, uint64_t now) {
+    const uint64_t then = fingerprintIn(captured, which);
+    return then == 0 || then == now;
+}
+
+std::string driverOf(const fb::Device& captured) {
+    const std::string text = fmt::format("{} {}", captured.driver_name()->str(), captured.driver_info()->str());
+    return text != " " ? printable(text) : fmt::format("driver version {:#x}", captured.driver_version());
+}
+
 bool Gpu::offers(std::string_view extension) const {
     return bda::offers(extensions, extension);
 }
 
-bool Gpu::is(const fb::Device& captured) const {
-    return captured.name()->string_view() == name() && runsDriverOf(captured);
+bool Gpu::hasLimitsOf(const fb::Device& captured) const {
+    return captured.vendor_id() == properties.vendorID && captured.device_id() == properties.deviceID &&
+           allows(captured, &fb::Fingerprints::limits, limitsFingerprint);
 }
 
 bool Gpu::runsDriverOf(const fb::Device& captured) const {
     return captured.vendor_id() == properties.vendorID && captured.device_id() == properties.deviceID &&
            captured.driver_version() == properties.driverVersion &&
-           std::ranges::equal(*captured.driver_uuid(), driverUuid);
+           std::ranges::equal(*captured.driver_uuid(), driverUuid) && driverOf(captured) == printable(driver) &&
+           allows(captured, &fb::Fingerprints::build, buildFingerprint(properties));
+}
+
+bool Gpu::is(const fb::Device& captured) const {
+    return captured.name()->string_view() == name() && runsDriverOf(captured) && hasLimitsOf(captured);
+}
+
+bool Gpu::tilesImagesAs(const fb::Device& captured) const {
+    return runsDriverOf(captured) && allows(captured, &fb::Fingerprints::tiling, tilingFingerprint(vk, handle));
 }
 
 void Gpu::queryFeatures(void* chain) const {

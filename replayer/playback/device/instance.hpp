@@ -10,10 +10,15 @@ namespace bda::replay {
 
 struct Gpu {
     [[nodiscard]] bool offers(std::string_view extension) const;
-    /// Whether the trace was recorded on this very driver and model.
-    [[nodiscard]] bool is(const fb::Device& captured) const;
-    /// Whether its driver-private data is laid out as the captured device's was.
+    /// Whether it is the captured model, with the same limits and formats.
+    [[nodiscard]] bool hasLimitsOf(const fb::Device& captured) const;
+    /// Whether it is the captured model with the captured build of its driver. A setting may still change that
+    /// driver's sizes, layouts and code.
     [[nodiscard]] bool runsDriverOf(const fb::Device& captured) const;
+    /// Both, under the same name.
+    [[nodiscard]] bool is(const fb::Device& captured) const;
+    /// Whether images have the captured layout, which host image copies can expose.
+    [[nodiscard]] bool tilesImagesAs(const fb::Device& captured) const;
     [[nodiscard]] const char* name() const { return properties.deviceName; }
 
     /// One struct of features or of properties.
@@ -38,9 +43,18 @@ struct Gpu {
     VkPhysicalDeviceMemoryProperties memory{};
     std::string driver;
     std::vector<uint8_t> driverUuid;
+    uint64_t limitsFingerprint = 0;
     std::vector<VkExtensionProperties> extensions;
     std::vector<VkQueueFamilyProperties> families;
 };
+
+using Fingerprint = uint64_t (fb::Fingerprints::*)() const;
+/// 0 if the trace lacks it.
+uint64_t fingerprintIn(const fb::Device& captured, Fingerprint which);
+/// False only if the trace has that fingerprint, and it is another.
+bool allows(const fb::Device& captured, Fingerprint which, uint64_t now);
+/// The driver's name and version, as in Gpu::driver.
+std::string driverOf(const fb::Device& captured);
 
 enum class Validation : uint8_t { Off, On };
 

@@ -20,6 +20,7 @@ void dropOpaqueRequests(DecodedCall& call) {
     for (auto& info : items(call.as<args::vkCreateRayTracingPipelinesKHR>().pCreateInfos)) {
         changePipelineFlags(info.pNext, info.flags, 0,
                             VK_PIPELINE_CREATE_RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_BIT_KHR);
+        for (auto& group : items(info.pGroups)) group.pShaderGroupCaptureReplayHandle = nullptr;
     }
 }
 

@@ -48,7 +48,7 @@ void Descriptors::get(PlayedCall& step, args::vkGetDescriptorEXT& a) {
     if (same && dictionary_.empty()) return;
     const Clock::Scope own = additions_.add("descriptors");
     redefined_ |= dictionary_.define(captured, given);
-    if (device_.isTrimmed) captured_.define(given, captured);
+    if (device_.isTrimmed()) captured_.define(given, captured);
 }
 
 void Descriptors::replaceIn(MutableBytes bytes) const {

@@ -59,7 +59,6 @@ void GeneratedCommands::preprocess(PlayedCall& step, args::vkCmdPreprocessGenera
 }
 
 void GeneratedCommands::checkPreprocessSize(const VkGeneratedCommandsInfoEXT& info) const {
-    if (device_.gpu.runsDriverOf(device_.facts.gpu())) return;
     const VkGeneratedCommandsMemoryRequirementsInfoEXT query{
         structureType<VkGeneratedCommandsMemoryRequirementsInfoEXT>,
         info.pNext,

@@ -1,4 +1,4 @@
-// Whether the scratch memory that a program gave to its builds is enough on another driver. Its questions about
+// Whether the scratch memory that a program gave to its builds is enough on this driver. Its questions about
 // sizes are asked again: where no answer has grown, what it made of the answers still holds.
 #pragma once
 

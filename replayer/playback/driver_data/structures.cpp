@@ -1,5 +1,7 @@
 #include "replayer/playback/driver_data/structures.hpp"
 
+#include "replayer/playback/device/opaque_requests.hpp"
+
 namespace bda::replay {
 namespace {
 
@@ -18,7 +20,8 @@ Structures::Structures(const Bridge& bridge)
       scratchAlignment_(std::max(1U, device_.gpu.limits<VkPhysicalDeviceAccelerationStructurePropertiesKHR>()
                                          .minAccelerationStructureScratchOffsetAlignment)) {
     for (const auto& [id, structure] : facts_.structures) ++storageOf(structure).handlesLeft;
-    if (!facts_.structures.empty() && !device_.gpu.runsDriverOf(device_.facts.gpu())) {
+    // Also on the captured driver, whose sizes a setting may have changed.
+    if (!facts_.structures.empty()) {
         measure();
         scratchFit_.emplace(device_);
     }
@@ -106,7 +109,7 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
     const Object* source = step.objects.find(sourceId);
     const Storage* built = source != nullptr ? &storageOf(facts_.structures.at(sourceId)) : nullptr;
     if (storage.outgrown && storage.writes == 1 && built != nullptr && built->writes == 1 &&
-        built->sizeWasAsked) {
+        built->canTellSize) {
         if (const uint64_t size = compactedSizeOf(*source); size != 0) {
             storage.needed = size;
             storage.outgrown = size > info.size;
@@ -125,7 +128,7 @@ void Structures::create(PlayedCall& step, args::vkCreateAccelerationStructureKHR
 
 void Structures::askSizes(PlayedCall& step, args::vkCmdWriteAccelerationStructuresPropertiesKHR& a) {
     for (VkAccelerationStructureKHR structure : items(a.pAccelerationStructures))
-        storageOf(factsOf(structure)).sizeWasAsked |=
+        storageOf(factsOf(structure)).canTellSize |=
             a.queryType == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR;
     step.forward();
 }
@@ -182,6 +185,8 @@ void Structures::beforeWork() {
 
 void Structures::rewriteShaders(DecodedCall& call) {
     if (!table_) return;
+    // The captured group handles are for the captured code. A driver need not take some and refuse others.
+    if (call.command == Command::vkCreateRayTracingPipelinesKHR) dropOpaqueRequests(call);
     rewriteOrRefuse(device_.survey, call, [&](const ShaderCode& shader) {
         return translateStructureAddresses(shader.words, table_->address());
     });
@@ -206,6 +211,12 @@ void Structures::mapInstances(VkCommandBuffer commands, CommandBufferState& stat
 
 void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresKHR& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
+    // The builds of a snapshot have no scratch memory, and each is submitted at once.
+    for (const VkAccelerationStructureBuildGeometryInfoKHR& info : items(a.pInfos)) {
+        if (info.scratchData.deviceAddress == 0 &&
+            (info.flags & VK_BUILD_ACCELERATION_STRUCTURE_ALLOW_COMPACTION_BIT_KHR) != 0)
+            storageOf(factsOf(info.dstAccelerationStructure)).canTellSize = true;
+    }
     step.resolve();
     for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
         VkAccelerationStructureBuildGeometryInfoKHR& info = items(a.pInfos)[i];
@@ -216,7 +227,6 @@ void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresK
                 mapInstances(a.commandBuffer, state, geometry.geometry.instances, ranges[j]);
         }
         // A buffer that has moved may have lost the alignment that the program gave its scratch address.
-        // The builds of a snapshot have none.
         const VkDeviceAddress scratch = info.scratchData.deviceAddress;
         if (scratch != 0 && scratch % scratchAlignment_ == 0 &&
             (!scratchFit_ || scratchFit_->holdsFor(info, primitivesOf(info, ranges.data()))))

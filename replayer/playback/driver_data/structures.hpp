@@ -35,7 +35,8 @@ private:
         std::vector<uint64_t> keys;  // of `moves_`
         size_t handlesLeft = 0;      // that are alive or still to be created
         size_t writes = 0;           // other than updates in place
-        bool sizeWasAsked = false;
+        /// It is known to be built by the time that its compacted copy is created.
+        bool canTellSize = false;
         /// The structure of which the only write here is a compacted copy.
         ObjectId compactedFrom{};
         VkDeviceAddress inCalls = 0;  // a key of `movesInCalls_`
@@ -58,7 +59,7 @@ private:
     Fixups& fixups_;
     const PlacedBuffers& buffers_;
     const Additions& additions_;
-    /// Absent on the captured driver.
+    /// Absent without structures.
     std::optional<ScratchFit> scratchFit_;
     uint32_t scratchAlignment_;
     std::map<Place, Storage> storage_;

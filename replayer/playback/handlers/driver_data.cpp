@@ -142,8 +142,7 @@ void copyIndirectly(Step& step, Args& a) {
 
 #ifdef VK_KHR_device_address_commands
 void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
-    const Device& device = step.device();
-    if (!step.replay().strategy().keepsAddresses() || !device.gpu.runsDriverOf(device.facts.gpu()))
+    if (!step.replay().strategy().keepsAddresses() || !step.device().hasCapturedStructureLayout())
         throw AddressRefused("vkCreateAccelerationStructure2KHR needs the captured addresses and driver");
     step.forward();
 }

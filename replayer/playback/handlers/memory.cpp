@@ -142,7 +142,7 @@ void destroyImage(Step& step, args::vkDestroyImage& a) {
 void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
     const Device& device = step.device();
     if ((a.pCopyMemoryToImageInfo->flags & VK_HOST_IMAGE_COPY_MEMCPY_EXT) != 0 &&
-        !device.gpu.runsDriverOf(device.facts.gpu())) {
+        !device.gpu.tilesImagesAs(device.facts.gpu())) {
         fail(ExitCode::Unsupported,
              "the program copies texels in the layout of the captured driver, which {} does not have",
              device.gpu.name());

@@ -14,6 +14,8 @@ struct Needs {
     bool mustLeaveHome = false;
     /// In the order of ResourceFacts::layouts.
     std::vector<VkSubresourceLayout> layouts;
+    /// Of a disjoint image, whose `memory` then has only the types that all planes take.
+    std::vector<VkMemoryRequirements> planes;
 };
 
 struct PlacementRules {

@@ -3,6 +3,20 @@
 #include "common/zeroing.hpp"
 
 namespace bda::replay {
+namespace {
+
+/// A driver may compress an image only in dedicated memory. But no other buffer may be bound to such memory, so
+/// the device can neither clear it nor restore its bytes.
+bool keepsDedication(const Device& device, const AllocationFacts& facts, const AllocationPlan& plan) {
+    const auto owner = std::ranges::find(facts.resources, facts.dedicatedTo, &ResourceFacts::id);
+    if (owner == facts.resources.end() || plan.displaced.contains(facts.dedicatedTo)) return false;
+    const bool hostSees = (device.gpu.memory.memoryTypes[plan.home.type].propertyFlags &
+                           VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
+    const bool getsBytes = device.survey.start && ((*owner)->linear || facts.tracker != fb::Tracker::None);
+    return device.reading == Device::Reading::Nothing && (hostSees || !getsBytes);
+}
+
+}  // namespace
 
 ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const AllocationFacts& facts,
                            const AllocationPlan& plan, VkMemoryAllocateInfo& info, Arena& arena)
@@ -14,13 +28,8 @@ ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const Allocatio
       annexes_(plan_.annexes.size()) {
     removeFrom<VkImportMemoryHostPointerInfoEXT, VkExportMemoryAllocateInfo,
                VkMemoryOpaqueCaptureAddressAllocateInfo>(info);
-    // Dedicated memory could not be cleared.
-    const bool keepsDedication =
-        !device.handlesContents() && std::ranges::any_of(facts.resources, [&](const ResourceFacts* resource) {
-            return resource->id == facts.dedicatedTo && !plan_.displaced.contains(resource->id);
-        });
-    if (!keepsDedication)
-        removeFrom<VkMemoryDedicatedAllocateInfo, VkDedicatedAllocationMemoryAllocateInfoNV>(info);
+    const bool dedicated = keepsDedication(device, facts, plan);
+    if (!dedicated) removeFrom<VkMemoryDedicatedAllocateInfo, VkDedicatedAllocationMemoryAllocateInfoNV>(info);
     if (plan_.home.addressed && device.flagsAddressedMemory()) {
         ensureIn<VkMemoryAllocateFlagsInfo>(info, arena).flags |= VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT;
     }
@@ -36,7 +45,8 @@ ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const Allocatio
         zeroSparingly({home_->data() + bias_, plan_.home.size});
         home_->flush();
     }
-    if (!zeroed && device.handlesContents() && (facts.tracker == fb::Tracker::None || home_->data() == nullptr))
+    if (!zeroed && device.handlesContents() &&
+        (home_->data() != nullptr ? facts.tracker == fb::Tracker::None : !dedicated))
         home_->clear();
 }
 

@@ -1,6 +1,7 @@
 #include "replayer/playback/memory/resource_setup.hpp"
 
 #include "format/schema/enum_names.hpp"
+#include "format/vulkan/fingerprints.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/memory/heap_room.hpp"
 
@@ -41,9 +42,15 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
         return {.memory = {1, 1, UINT32_MAX},
                 .layouts = std::vector<VkSubresourceLayout>(resource.layouts.size())};
     }
-    if ((info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0) return {{1, 0, UINT32_MAX}};
     OwnedImage image(device);
     check(vk.vkCreateImage(device.handle, &info, nullptr, &image.handle), "vkCreateImage");
+    if ((info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0) {
+        needs.planes = planeNeedsOf(vk, device.handle, image.handle, info.format);
+        needs.memory.memoryTypeBits = UINT32_MAX;
+        for (const VkMemoryRequirements& plane : needs.planes)
+            needs.memory.memoryTypeBits &= plane.memoryTypeBits;
+        return needs;
+    }
     vk.vkGetImageMemoryRequirements(device.handle, image.handle, &needs.memory);
     for (const SubresourceFacts& part : resource.layouts) {
         vk.vkGetImageSubresourceLayout(device.handle, image.handle, &part.which, &needs.layouts.emplace_back());
@@ -51,22 +58,29 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
     return needs;
 }
 
+bool keepsPieces(const Device& device, const ResourceFacts& resource, const Needs& needs) {
+    if (!needs.planes.empty()) {
+        return resource.planes != 0 ? resource.planes == planeFingerprint(needs.planes)
+                                    : device.gpu.is(device.facts.gpu());
+    }
+    return resource.isImage
+               ? needs.memory.alignment == resource.alignment && needs.memory.size == resource.length
+               : resource.alignment % needs.memory.alignment == 0;
+}
+
 /// Returns the memory types that all sparse and disjoint resources accept. Their pieces cannot be moved.
 uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call, std::vector<std::string>& obstacles) {
     Device& device = setup.device;
     uint32_t types = UINT32_MAX;
-    if (device.gpu.is(device.facts.gpu())) return types;
     for (const ResourceFacts* resource : device.facts.piecewise) {
-        const VkMemoryRequirements needs = measure(setup, *resource, call, obstacles).memory;
-        const bool fits = resource->isImage
-                              ? needs.alignment == resource->alignment && needs.size == resource->length
-                              : resource->alignment % needs.alignment == 0;
-        if (!fits)
+        const Needs needs = measure(setup, *resource, call, obstacles);
+        if (!keepsPieces(device, *resource, needs))
             obstacles.push_back("the captured memory layout for the pieces of " +
                                 device.survey.describe(*resource));
-        types &= needs.memoryTypeBits;
+        types &= needs.memory.memoryTypeBits;
     }
-    return types;
+    // There each allocation keeps its own type, which suits the resources that it backs.
+    return device.gpu.is(device.facts.gpu()) ? UINT32_MAX : types;
 }
 
 }  // namespace

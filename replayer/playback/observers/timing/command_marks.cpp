@@ -46,7 +46,7 @@ void CommandMarks::stampPending() {
     const auto isEdge = [](const Mark& mark) { return mark.kind != Mark::Kind::Uses; };
     if (std::ranges::none_of(std::span(marks_).subspan(first), isEdge)) return;
     used_.clear();
-    // What may run twice in a submit must reset its queries itself.
+    // What may run twice in a submit must reset its queries itself, which no command in a render pass can.
     if (!hasTimestamps_ || suspended_.value_or(true) || (inPass_ && (holdsSecondaries_ || mayRunTwice_)))
         return;
     const Clock::Scope own(clock_, Activity::Own);
@@ -56,9 +56,9 @@ void CommandMarks::stampPending() {
     if (nextQuery_ + count > QueryStock::poolSize) {
         pools_.push_back(stock_.take());
         nextQuery_ = 0;
+        if (mayRunTwice_) device_.vk.vkCmdResetQueryPool(commands_, *pools_.back(), 0, QueryStock::poolSize);
     }
-    const Stamp stamp{*pools_.back(), std::exchange(nextQuery_, nextQuery_ + count), inPass_ ? count : 0};
-    if (!inPass_) device_.vk.vkCmdResetQueryPool(commands_, stamp.pool, stamp.query, 1);
+    const Stamp stamp{*pools_.back(), std::exchange(nextQuery_, nextQuery_ + count), mayRunTwice_ ? 0 : count};
     device_.vk.vkCmdWriteTimestamp(commands_, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, stamp.pool, stamp.query);
     for (Mark& mark : std::span(marks_).subspan(first)) mark.stamp = stamps_.size();
     stamps_.push_back(stamp);

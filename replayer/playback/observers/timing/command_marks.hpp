@@ -47,7 +47,7 @@ public:
     struct Stamp {
         VkQueryPool pool;
         uint32_t query;
-        /// How many from there on the submit must reset, since no command in a render pass can.
+        /// How many from there on the submit must reset.
         uint32_t toReset;
     };
 

@@ -90,7 +90,8 @@ bool GpuTimer::bracket(DecodedCall& call, Queue queue, size_t submit) {
     auto query = static_cast<uint32_t>(2 * pool.submits.size());
     pool.submits.emplace_back(submit, queue);
     const auto stamp = [&](VkCommandBuffer commands) {
-        device_.vk.vkCmdResetQueryPool(commands, pool.queries.handle, query, 1);
+        // A reset stalls some GPUs, so none stands between the two.
+        if (query % 2 == 0) device_.vk.vkCmdResetQueryPool(commands, pool.queries.handle, query, 2);
         // Both wait for all earlier work, so that no time is counted twice.
         device_.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool.queries.handle,
                                        query++);
@@ -114,9 +115,13 @@ void GpuTimer::read(const Pool& pool) {
         if (device_.vk.vkGetQueryPoolResults(device_.handle, pool.queries.handle, 2 * i, 2, sizeof ticks,
                                              ticks.data(), 8, VK_QUERY_RESULT_64_BIT) != VK_SUCCESS)
             continue;
-        lastBegin_ += between(lastTicks_.value_or(ticks[0]), ticks[0], queue.family);
-        lastTicks_ = times_.submits[submit].firstTick = ticks[0];
-        times_.submits[submit].ran = {lastBegin_, lastBegin_ + between(ticks[0], ticks[1], queue.family)};
+        SubmitTimes& times = times_.submits[submit];
+        // Unless it is calibrated, the counter may restart between submits, as when the GPU sleeps.
+        const int64_t begin = device_.request.calibratesTimestamps
+                                  ? last_.begin + between(lastTicks_.value_or(ticks[0]), ticks[0], queue.family)
+                                  : std::max(last_.end, times.sent);
+        lastTicks_ = times.firstTick = ticks[0];
+        times.ran = last_ = {begin, begin + between(ticks[0], ticks[1], queue.family)};
     }
 }
 

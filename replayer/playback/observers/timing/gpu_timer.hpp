@@ -49,9 +49,9 @@ private:
     Device& device_;
     RunTimes& times_;
     std::deque<Pool> pools_;
-    /// The start of the submit that was read last.
+    /// The submit that was read last, and the timestamp at its start.
+    DeviceSpan last_;
     std::optional<uint64_t> lastTicks_;
-    int64_t lastBegin_ = 0;
 };
 
 }  // namespace bda::replay

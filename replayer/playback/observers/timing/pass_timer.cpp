@@ -2,19 +2,24 @@
 
 namespace bda::replay {
 
+/// A reset stalls some GPUs. So there is one for each pool, and they all come ahead of the submit's first
+/// timestamp.
+void PassTimer::reset(const Submission& submission, const std::vector<CommandMarks::Stamp>& stamps) {
+    std::map<VkQueryPool, uint32_t> used;
+    for (const auto& [pool, query, count] : stamps) {
+        if (count != 0) used[pool] = std::max(used[pool], query + count);
+    }
+    if (used.empty()) return;
+    submits_.add(submission.call, 0, GpuTimer::End::Front, current_.family, [&](VkCommandBuffer commands) {
+        for (const auto& [pool, count] : used) device_.vk.vkCmdResetQueryPool(commands, pool, 0, count);
+    });
+}
+
 PassTimer::Slot PassTimer::save(const Submission& submission, size_t batch,
                                 const std::vector<CommandMarks::Stamp>& stamps) {
     const DispatchTable& vk = device_.vk;
     const Slot first = nextSlot_;
     if (stamps.empty()) return first;
-    if (std::ranges::any_of(stamps, &CommandMarks::Stamp::toReset)) {
-        submits_.add(submission.call, batch, GpuTimer::End::Front, current_.family,
-                     [&](VkCommandBuffer commands) {
-                         for (const auto& [pool, query, count] : stamps) {
-                             if (count != 0) vk.vkCmdResetQueryPool(commands, pool, query, count);
-                         }
-                     });
-    }
     submits_.add(submission.call, batch, GpuTimer::End::Back, current_.family, [&](VkCommandBuffer commands) {
         for (size_t i = 0; i < stamps.size();) {
             if (nextSlot_ == saved_.size() * slotsPerBuffer)
@@ -108,6 +113,7 @@ void PassTimer::follow(const Submission& submission, size_t submit) {
     QueueState& queue = queues_[submission.queue.handle];
     for (Open& label : queue.labels) label.span.own.begin = own_.size();
     const std::vector<Batch> batches = batchesOf(submission.call);
+    std::vector<CommandMarks::Stamp> all;
     for (size_t batch = 0; batch < batches.size(); ++batch) {
         std::vector<const CommandMarks*> recordings;
         std::vector<CommandMarks::Stamp> stamps;
@@ -117,6 +123,7 @@ void PassTimer::follow(const Submission& submission, size_t submit) {
             const auto& own = recordings.emplace_back(found->second)->stamps();
             stamps.insert(stamps.end(), own.begin(), own.end());
         }
+        all.insert(all.end(), stamps.begin(), stamps.end());
         Slot first = save(submission, batch, stamps);
         for (const CommandMarks* recording : recordings) {
             for (const CommandMarks::Mark& mark : recording->marks())
@@ -124,6 +131,7 @@ void PassTimer::follow(const Submission& submission, size_t submit) {
             first += recording->stamps().size();
         }
     }
+    reset(submission, all);
     for (Open& label : queue.labels) close(label, submitEnds);
     for (Open& label : std::exchange(queueLabels_, {})) close(label, submitEnds);
 }

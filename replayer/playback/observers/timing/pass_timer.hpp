@@ -45,6 +45,7 @@ private:
         std::optional<Open> work;
     };
 
+    void reset(const Submission& submission, const std::vector<CommandMarks::Stamp>& stamps);
     /// Returns the slot of the first.
     Slot save(const Submission& submission, size_t batch, const std::vector<CommandMarks::Stamp>& stamps);
     void take(const CommandMarks::Mark& mark, Slot slot, QueueState& queue);
