@@ -86,8 +86,7 @@ def replays(name: str) -> list[Row]:
     return [Row(f"replay, {one}", ["bdareplay", "--addresses", one, "auto.bda"]) for one in strategies]
 
 
-def contenders(name: str) -> list[Row]:
-    program = WORKLOADS[name]
+def contenders(name: str, program: list[str]) -> list[Row]:
     return [
         Row("alone", program),
         Row("capture", ["bdacap", "-o", "auto.bda", "--", *program], "auto.bda"),
@@ -99,7 +98,7 @@ def contenders(name: str) -> list[Row]:
 
 
 def workload(name: str, rounds: int) -> None:
-    measure(name, contenders(name), rounds)
+    measure(name, contenders(name, WORKLOADS[name]), rounds)
     if name in MAPPING_MUCH:
         program = WORKLOADS[name]
         rows = [
@@ -135,7 +134,7 @@ def goals(rounds: int) -> None:
     """Only the two sides of each goal take turns, so that both meet the machine in the same mood."""
     print("\n| Workload | Ratio | Measured | Bounds | Goal | Outcome |\n|---|---|---|---|---|---|")
     for name, top, bottom, goal in GOALS:
-        rows = {row.name: row for row in contenders(name)}
+        rows = {row.name: row for row in contenders(name, WORKLOADS[name])}
         for warming in ("alone", "capture"):
             replace(rows[warming], seconds=[]).run()
         run_in_turn([rows[top], rows[bottom]], rounds)

@@ -11,6 +11,7 @@ test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
     bubblewrap xdotool
 )
+hardware_packages=(git xz-utils libegl1 libxext6 vulkan-validationlayers)
 bench_packages=(gfxreconstruct vulkan-tools xvfb)
 clang_packages=(clang-22 libclang-rt-22-dev)
 deb_packages=(dpkg-dev file)

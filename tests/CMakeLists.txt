@@ -28,6 +28,13 @@ gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY
 add_test(NAME lint.Circles COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/circles_test.py)
 add_test(NAME bench.Ratios COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/bench_test.py)
 
+# The hardware check is packed from Debian's packages, with the system's own Python.
+if(EXISTS /etc/debian_version)
+  add_test(NAME hardware.Check COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/hardware_test.py
+           ${PROJECT_BINARY_DIR})
+  set_tests_properties(hardware.Check PROPERTIES COST 90)
+endif()
+
 # ./dev test builds the unit tests once more with the sanitize preset, below this build.
 set(sanitized ${PROJECT_BINARY_DIR}/sanitize/tests/bin/bda-unit-tests)
 add_test(NAME unit.UnderSanitizers COMMAND sh -c [[test -x "$0" -o -n "$CI" || exit 77; exec "$0"]] ${sanitized})

@@ -6,6 +6,8 @@
 #include "generated/shaders/add_comp.h"
 #include "generated/shaders/add_pointed_comp.h"
 #include "generated/shaders/chase_comp.h"
+#include "generated/shaders/more_steps_comp.h"
+#include "generated/shaders/steps_comp.h"
 
 namespace bda::programs {
 namespace {
@@ -300,6 +302,27 @@ const Program chase("chase", [] {
     for (uint32_t i = 0; i < walkers; ++i) expected[i] = 256 * ((i + 777 * steps) % 2000) + 2;
     expect(gpu, result, expected);
 });
+
+/// Two labelled passes, of which the second has that shader. The argument is their number of steps.
+void runTwoPasses(Code second) {
+    constexpr uint32_t groups = 256;
+    Gpu gpu(withoutAddresses);
+    const Buffer result = resultBuffer(gpu, 64 * groups);
+    const std::array passes{std::pair("steady", gpu.compute(steps_comp)),
+                            std::pair("changed", gpu.compute(second))};
+    gpu.run([&](Commands commands) {
+        gpu.push(commands, framesOr(1000));
+        for (const auto& [name, pipeline] : passes) {
+            const VkDebugUtilsLabelEXT label{structureType<VkDebugUtilsLabelEXT>, nullptr, name};
+            gpu.vk.vkCmdBeginDebugUtilsLabelEXT(commands, &label);
+            gpu.dispatch(commands, pipeline, {result}, groups);
+            gpu.vk.vkCmdEndDebugUtilsLabelEXT(commands);
+        }
+    });
+}
+
+const Program twoPasses("two-passes", [] { runTwoPasses(steps_comp); });
+const Program heavierPass("two-passes-heavier", [] { runTwoPasses(more_steps_comp); });
 
 /// Submit 1 leaves 512 MiB of noise on the device, all of which submit 2 can reach. Prints the seconds that
 /// submit 1 takes.

@@ -8,6 +8,7 @@ namespace {
 const Driver radv{Driver::Kind::Radv};
 const Driver turnip{Driver::Kind::Turnip};
 const Driver honeykrisp{Driver::Kind::Honeykrisp};
+const Driver nvk{Driver::Kind::Nvk};
 
 using Case = std::pair<Driver, std::string>;
 
@@ -18,14 +19,17 @@ std::vector<Case> cases() {
             for (const char* name : programs) all.emplace_back(driver, name);
         }
     };
-    add({radv, turnip, honeykrisp},
+    add({radv, nvk, turnip, honeykrisp},
         {"form core", "form khr", "dedicated", "one-block", "list", "push", "partial", "transfers",
          "specialization", "uniforms", "past-the-end", "reuse", "atomics", "graph 1", "layouts 1",
-         "next-binding", "full-pool", "much-mapped"});
+         "next-binding", "full-pool", "much-mapped", "dedicated-image"});
     // Honeykrisp 26.1 refuses some addresses of the threaded program, depending on how its threads ran.
     add({radv, turnip},
         {"threads", "structures host", "structures device", "structures update", "descriptor-buffers"});
-    add({radv}, {"structures address", "rays plain", "rays library", "rays indirect", "indirect-copies"});
+    add({nvk}, {"threads", "descriptor-buffers"});
+    add({radv, nvk}, {"sparse"});
+    add({radv},
+        {"imported", "structures address", "rays plain", "rays library", "rays indirect", "indirect-copies"});
     return all;
 }
 
@@ -91,6 +95,29 @@ INSTANTIATE_TEST_SUITE_P(, RealPrograms, testing::ValuesIn(cases()), [](const au
     return identifierFrom(one.param.first.name() + "_" + one.param.second);
 });
 
+TEST_F(RealDrivers, ASettingOfRadvIsNotTakenForTheCapturedOne) {
+    const Environment rdna4 = environmentOf(radv) + Environment{{"AMDGPU_GPU_ID", "gfx1201"}};
+    succeed({"bdacap", "-o", trace, "--", "bdademo", "--scene", "mirrors", "--frames", "2"}, rdna4);
+    const auto asksForHandles = [&](const Environment& setting) {
+        succeed({"bdareplay", "--addresses", "opaque", "--validate", trace}, rdna4 + setting);
+        succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", trace}, rdna4 + setting);
+        return Json(dump({"--command", "vkCreateRayTracingPipelinesKHR"}, "again.bda"))
+                   .dump()
+                   .find("CAPTURE_REPLAY") != std::string::npos;
+    };
+    EXPECT_TRUE(asksForHandles({}));
+    EXPECT_TRUE(asksForHandles({{"MESA_SHADER_CACHE_DISABLE", "true"}}));
+    EXPECT_FALSE(asksForHandles({{"RADV_DEBUG", "bvh4"}}));
+    EXPECT_FALSE(asksForHandles({{"RADV_PERFTEST", "rtwave64"}}));
+    EXPECT_FALSE(asksForHandles({{"ACO_DEBUG", "noopt"}}));
+}
+
+TEST_F(RealDrivers, ABenchmarkKeepsTheAddressesOfManyImports) {
+    capture(radv, program("many-imports"));
+    replay(radv, {"--addresses", "opaque", "--bench", "--runs", "2"});
+    expectResults(lavapipe());
+}
+
 TEST_F(RealDrivers, IndirectCopiesOnLavapipe) {
     capture(lavapipe(), program("indirect-copies"));
     for (const char* strategy : {"auto", "patch", "translate"})
@@ -110,8 +137,8 @@ TEST_F(RealDrivers, AddressCommandsAreFollowed) {
 }
 
 TEST_F(RealDrivers, WhatIsEnabledAndUnusedIsNoObstacle) {
-    for (const auto& [from, to] :
-         {std::pair(lavapipe(), turnip), std::pair(radv, honeykrisp), std::pair(radv, lavapipe())}) {
+    for (const auto& [from, to] : {std::pair(lavapipe(), turnip), std::pair(radv, honeykrisp),
+                                   std::pair(radv, nvk), std::pair(radv, lavapipe())}) {
         validated = false;  // some extensions exclude others
         capture(from, program("everything"));
         to.runsWork() ? expectResults(to) : replay(to);
@@ -125,7 +152,7 @@ TEST_F(RealDrivers, AGodotSceneCrossesFromLavapipe) {
              "--audio-driver", "Dummy", "--quit-after", "4"},
             environmentOf(lavapipe()) + Environment{{"HOME", folder / "home"}});
     EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("bdareplay: verified: "));
-    for (const Driver& driver : {radv, turnip})
+    for (const Driver& driver : {radv, nvk, turnip})
         EXPECT_THAT(replay(driver).err, testing::ContainsRegex("replayed .* and [1-9] frames"));
 }
 

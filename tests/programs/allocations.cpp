@@ -1,4 +1,6 @@
 // Ways of giving buffers their memory and addresses.
+#include "format/vulkan/fingerprints.hpp"
+#include "format/vulkan/texel_blocks.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {
@@ -61,6 +63,66 @@ const Program dedicated("dedicated", [] {
     expectThrough(gpu, {buffer.address + 96}, {61});
 });
 
+/// An image in dedicated memory is cleared by one submit, and read by the last but one.
+const Program dedicatedImage("dedicated-image", [] {
+    Gpu gpu;
+    const Image image{
+        unboundImage(gpu, plainImage(VK_FORMAT_R32_UINT, {2, 2},
+                                     VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT |
+                                         VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT)),
+        VK_NULL_HANDLE,
+        {2, 2}};
+    const VkMemoryDedicatedAllocateInfo owner{structureType<VkMemoryDedicatedAllocateInfo>, nullptr,
+                                              image.handle};
+    const VkMemoryRequirements needs = imageNeeds(gpu, image.handle);
+    check(gpu.vk.vkBindImageMemory(gpu.device, image.handle,
+                                   gpu.allocate(needs.size, Place::Device, needs.memoryTypeBits, &owner), 0));
+    gpu.run([&](Commands commands) {
+        const VkClearColorValue colour{.uint32 = {71}};
+        const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
+        gpu.transition(commands, image.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        gpu.vk.vkCmdClearColorImage(commands, image.handle, VK_IMAGE_LAYOUT_GENERAL, &colour, 1, &all);
+        gpu.transition(commands, image.handle, VK_IMAGE_LAYOUT_GENERAL, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL);
+    });
+    const Buffer result = resultBuffer(gpu, 4);
+    gpu.run([&](Commands commands) { gpu.copy(commands, image, result); });
+    expect(gpu, result, Words(4, 71));
+});
+
+/// The planes of an image lie one behind the other in one allocation. Each is written, and then each is read.
+const Program disjoint("disjoint", [] {
+    VkPhysicalDeviceSamplerYcbcrConversionFeatures features{{}, nullptr, VK_TRUE};
+    Gpu gpu(Needs{.addresses = AddressForm::None}.add(nullptr, features));
+    VkImageCreateInfo info = plainImage(VK_FORMAT_G8_B8_R8_3PLANE_444_UNORM, {4, 1},
+                                        VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    info.flags = VK_IMAGE_CREATE_DISJOINT_BIT;
+    requireSupport(gpu, info);
+    VkImage image = unboundImage(gpu, info);
+    const std::vector needs = planeNeedsOf(gpu.vk, gpu.device, image, info.format);
+    const VkDeviceSize stride = alignUp(needs[0].size, needs[0].alignment);
+    VkDeviceMemory memory = gpu.allocate(3 * stride, Place::Device, needs[0].memoryTypeBits);
+    std::array<VkBindImagePlaneMemoryInfo, 3> planes{};
+    std::array<VkBindImageMemoryInfo, 3> binds{};
+    std::array<VkBufferImageCopy, 3> rows{};
+    for (uint32_t i = 0; i < 3; ++i) {
+        planes[i] = {structureType<VkBindImagePlaneMemoryInfo>, nullptr, aspectsOf(info.format)[i]};
+        binds[i] = {structureType<VkBindImageMemoryInfo>, &planes[i], image, memory, i * stride};
+        rows[i] = {4UL * i, 0,          0, {static_cast<VkImageAspectFlags>(planes[i].planeAspect), 0, 0, 1},
+                   {},      info.extent};
+    }
+    check(gpu.vk.vkBindImageMemory2(gpu.device, 3, binds.data()));
+    const Buffer texels = counting(gpu, 900);
+    const Buffer result = resultBuffer(gpu, 3);
+    gpu.run([&](Commands commands) {
+        gpu.transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        gpu.vk.vkCmdCopyBufferToImage(commands, texels.handle, image, VK_IMAGE_LAYOUT_GENERAL, 3, rows.data());
+        gpu.barrier(commands);
+        gpu.vk.vkCmdCopyImageToBuffer(commands, image, VK_IMAGE_LAYOUT_GENERAL, result.handle, 3, rows.data());
+        gpu.barrier(commands);
+    });
+    expect(gpu, result, {900, 901, 902});
+});
+
 /// The second block of a sparse buffer holds a pointer into the first.
 const Program sparse("sparse", [] {
     Gpu gpu({.features = {.sparseBinding = VK_TRUE}});
@@ -91,6 +153,9 @@ const Program oneBlock("one-block", [] {
     const auto reserve = [&](const VkMemoryRequirements& needs) {
         return (used = alignUp(used, needs.alignment) + needs.size) - needs.size;
     };
+    VkPhysicalDeviceProperties properties{};
+    gpu.vk.vkGetPhysicalDeviceProperties(gpu.physical, &properties);
+    const auto partBuffersFromImages = [&] { used = alignUp(used, properties.limits.bufferImageGranularity); };
     std::vector<VkDeviceAddress> pointers;
     Words expected;
     for (uint32_t i = 0; i < 150; ++i) {
@@ -109,7 +174,9 @@ const Program oneBlock("one-block", [] {
 
         VkImage image =
             unboundImage(gpu, plainImage(VK_FORMAT_R32_UINT, {9, 9}, VK_IMAGE_USAGE_TRANSFER_DST_BIT));
+        partBuffersFromImages();
         check(gpu.vk.vkBindImageMemory(gpu.device, image, block, reserve(imageNeeds(gpu, image))));
+        partBuffersFromImages();
         gpu.run([&](Commands commands) {
             const VkClearColorValue ones{.uint32 = {~0U}};
             const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};

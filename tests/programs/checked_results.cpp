@@ -26,6 +26,7 @@ VkImage boundImage(Gpu& gpu, VkImageCreateInfo info, Place place, VkDeviceMemory
     info.imageType = VK_IMAGE_TYPE_2D;
     info.extent = {8, 4, 1};
     info.mipLevels = info.arrayLayers = 1;
+    requireSupport(gpu, info);
     VkImage image = unboundImage(gpu, info);
     const VkMemoryRequirements needs = imageNeeds(gpu, image);
     VkDeviceMemory own = gpu.allocate(needs.size, place, needs.memoryTypeBits);

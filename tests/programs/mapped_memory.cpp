@@ -5,7 +5,6 @@
 #include <csignal>
 
 #include "common/file.hpp"
-#include "format/vulkan/host_pages.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/step_comp.h"
@@ -281,22 +280,22 @@ const Program longMapping("long-mapping", [] {
     expect(gpu, result, expected);
 });
 
+/// With the argument "mapped", it also writes through vkMapMemory.
 const Program importedMemory("imported", [] {
     const Mapping pages = Mapping::zeroed(2 * pageSize());
     const std::span words(reinterpret_cast<uint32_t*>(pages.data()), pages.size() / 4);
     std::iota(words.begin(), words.end(), 9);
     Gpu gpu({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
-    const VkExternalMemoryBufferCreateInfo external{structureType<VkExternalMemoryBufferCreateInfo>, nullptr,
-                                                    hostPages};
-    Buffer input = gpu.unboundBuffer(pages.size(), usualUsage, 0, &external);
-    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, nullptr,
-                                                  hostPages, pages.data()};
-    gpu.bind(input, gpu.allocate(pages.size(), Place::Host, UINT32_MAX, &import), 0);
+    const Buffer input = importedBuffer(gpu, {pages.data(), pages.size()});
     const Buffer result = resultBuffer(gpu, 2);
     const Summer summer(gpu);
     Words expected;
     for (const uint32_t slot : {0, 1}) {
         words[1500] += slot;
+        if (argument() == "mapped") {
+            gpu.map(input.memory)[8] += 1;
+            gpu.vk.vkUnmapMemory(gpu.device, input.memory);
+        }
         summer.run(input, result, slot, static_cast<uint32_t>(words.size()));
         expected.push_back(Summer::of(words));
     }

@@ -14,7 +14,6 @@
 #include <thread>
 
 #include "common/file.hpp"
-#include "format/vulkan/host_pages.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/add_pointed_comp.h"
@@ -263,12 +262,7 @@ const Program longImport("long-import", [] {
     const Mapping second = Mapping::shared(file, size);
     const std::span words(reinterpret_cast<uint32_t*>(shared ? second.data() : pages.data()), size / 4);
     Gpu gpu({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
-    const VkExternalMemoryBufferCreateInfo external{structureType<VkExternalMemoryBufferCreateInfo>, nullptr,
-                                                    hostPages};
-    Buffer buffer = gpu.unboundBuffer(size, usualUsage, 0, &external);
-    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, nullptr,
-                                                  hostPages, pages.data()};
-    gpu.bind(buffer, gpu.allocate(size, Place::Host, UINT32_MAX, &import), 0);
+    const Buffer buffer = importedBuffer(gpu, {pages.data(), size});
     const Buffer result = resultBuffer(gpu, 6);
     uint32_t slot = 0;
     for (const size_t index : {size_t{0}, size / 8, size / 4 - 1}) {
@@ -282,6 +276,25 @@ const Program longImport("long-import", [] {
         }
     }
     expect(gpu, result, Words(6, 7));
+});
+
+/// Each of 200 imports is read through its address, by a submit of its own.
+const Program manyImports("many-imports", [] {
+    constexpr uint32_t count = 200;
+    constexpr size_t size = 2 << 20;
+    const Mapping pages = Mapping::zeroed(count * size);
+    Gpu gpu({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
+    const Buffer result = resultBuffer(gpu, count);
+    const Gatherer gatherer(gpu);
+    Words expected;
+    for (uint32_t i = 0; i < count; ++i) {
+        uint8_t* bytes = pages.data() + i * size;
+        const Buffer buffer = importedBuffer(gpu, {bytes, size});
+        store(bytes, buffer.address + 8);
+        store(bytes + 8, expected.emplace_back(300 + i));
+        gatherer.run(buffer.address, result, i);
+    }
+    expect(gpu, result, expected);
 });
 
 size_t entriesIn(const char* folder) {

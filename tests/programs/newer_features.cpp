@@ -236,6 +236,7 @@ const Program shaderObjects("shader-objects", [] {
     expect(gpu, result, {33});
 });
 
+/// With the argument "own-layout", the texels go out and in once more, as the driver lays them out.
 const Program hostImageCopy("host-copy", [] {
     VkPhysicalDeviceVulkan14Features core{.hostImageCopy = VK_TRUE};
     Gpu gpu(Needs{.version = VK_API_VERSION_1_4}.add(nullptr, core));
@@ -252,16 +253,29 @@ const Program hostImageCopy("host-copy", [] {
     check(gpu.vk.vkTransitionImageLayout(gpu.device, 1, &transition));
     std::array<uint32_t, 5> rowsOfThree{1, 2, 0xdeadbeef, 3, 4};
     const VkImageSubresourceLayers color{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, VK_REMAINING_ARRAY_LAYERS};
-    const VkMemoryToImageCopy in{
+    VkMemoryToImageCopy in{
         structureType<VkMemoryToImageCopy>, nullptr, rowsOfThree.data(), 3, 0, color, {}, {2, 2, 1}};
-    const VkCopyMemoryToImageInfo upload{
+    VkCopyMemoryToImageInfo upload{
         structureType<VkCopyMemoryToImageInfo>, nullptr, 0, image.handle, transition.newLayout, 1, &in};
     check(gpu.vk.vkCopyMemoryToImage(gpu.device, &upload));
-    const VkImageToMemoryCopy out{
+    VkImageToMemoryCopy out{
         structureType<VkImageToMemoryCopy>, nullptr, rowsOfThree.data(), 0, 0, color, {}, {2, 2, 1}};
-    const VkCopyImageToMemoryInfo download{
+    VkCopyImageToMemoryInfo download{
         structureType<VkCopyImageToMemoryInfo>, nullptr, 0, image.handle, transition.newLayout, 1, &out};
     check(gpu.vk.vkCopyImageToMemory(gpu.device, &download));
+    if (argument() == "own-layout") {
+        const VkImageSubresource2 part{
+            structureType<VkImageSubresource2>, nullptr, {VK_IMAGE_ASPECT_COLOR_BIT}};
+        auto size = blank<VkSubresourceHostMemcpySize>();
+        VkSubresourceLayout2 layout{structureType<VkSubresourceLayout2>, &size};
+        gpu.vk.vkGetImageSubresourceLayout2(gpu.device, image.handle, &part, &layout);
+        std::vector<uint8_t> bytes(size.size);
+        out.pHostPointer = bytes.data();
+        in = {in.sType, nullptr, bytes.data(), 0, 0, color, {}, in.imageExtent};
+        upload.flags = download.flags = VK_HOST_IMAGE_COPY_MEMCPY;
+        check(gpu.vk.vkCopyImageToMemory(gpu.device, &download));
+        check(gpu.vk.vkCopyMemoryToImage(gpu.device, &upload));
+    }
     gpu.run([&](Commands commands) { gpu.copy(commands, image, result); });
     expect(gpu, result, {1, 2, 3, 4});
 });

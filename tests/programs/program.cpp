@@ -4,6 +4,8 @@
 
 #include "common/file.hpp"
 #include "common/log.hpp"
+#include "format/schema/enum_names.hpp"
+#include "format/vulkan/host_pages.hpp"
 #include "generated/shaders/gather_comp.h"
 #include "generated/shaders/sum_comp.h"
 
@@ -94,6 +96,21 @@ Buffer counting(Gpu& gpu, uint32_t first, uint32_t words, Place place) {
     return gpu.bufferWith(bytesIn(values), place);
 }
 
+Buffer importedBuffer(Gpu& gpu, MutableBytes pages) {
+    const VkExternalMemoryBufferCreateInfo external{structureType<VkExternalMemoryBufferCreateInfo>, nullptr,
+                                                    hostPages};
+    Buffer buffer = gpu.unboundBuffer(pages.size(), usualUsage, 0, &external);
+    auto allowed = blank<VkMemoryHostPointerPropertiesEXT>();
+    check(gpu.vk.vkGetMemoryHostPointerPropertiesEXT(gpu.device, hostPages, pages.data(), &allowed));
+    const VkImportMemoryHostPointerInfoEXT import{structureType<VkImportMemoryHostPointerInfoEXT>, nullptr,
+                                                  hostPages, pages.data()};
+    gpu.bind(buffer,
+             gpu.allocate(pages.size(), Place::Host,
+                          allowed.memoryTypeBits & gpu.needsOf(buffer).memoryTypeBits, &import),
+             0);
+    return buffer;
+}
+
 VkImageCreateInfo plainImage(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage) {
     return {.sType = structureType<VkImageCreateInfo>,
             .imageType = VK_IMAGE_TYPE_2D,
@@ -107,6 +124,14 @@ VkImageCreateInfo plainImage(VkFormat format, VkExtent2D extent, VkImageUsageFla
 
 VkImage unboundImage(Gpu& gpu, const VkImageCreateInfo& info) {
     return gpu.make(&DispatchTable::vkCreateImage, &DispatchTable::vkDestroyImage, info);
+}
+
+void requireSupport(const Gpu& gpu, const VkImageCreateInfo& info) {
+    VkImageFormatProperties most{};
+    if (gpu.vk.vkGetPhysicalDeviceImageFormatProperties(gpu.physical, info.format, info.imageType, info.tiling,
+                                                        info.usage, info.flags, &most) != VK_SUCCESS ||
+        (most.sampleCounts & info.samples) == 0)
+        fail(ExitCode::Unsupported, "the device lacks such an image of {}", enumName("VkFormat", info.format));
 }
 
 VkMemoryRequirements imageNeeds(const Gpu& gpu, VkImage image) {

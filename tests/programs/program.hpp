@@ -65,9 +65,14 @@ private:
 /// A buffer whose word `i` holds `first + i`.
 Buffer counting(Gpu& gpu, uint32_t first, uint32_t words = 64, Place place = Place::Device);
 
+/// A buffer in pages of the program's own. It needs VK_EXT_external_memory_host.
+Buffer importedBuffer(Gpu& gpu, MutableBytes pages);
+
 /// A 2D image with one level, layer and sample.
 VkImageCreateInfo plainImage(VkFormat format, VkExtent2D extent, VkImageUsageFlags usage);
 VkImage unboundImage(Gpu& gpu, const VkImageCreateInfo& info);
+/// Ends the program as one that the device cannot run, unless it can make that image.
+void requireSupport(const Gpu& gpu, const VkImageCreateInfo& info);
 VkMemoryRequirements imageNeeds(const Gpu& gpu, VkImage image);
 
 /// Not yet begun.

@@ -2,6 +2,7 @@
 #include "tests/programs/program.hpp"
 #include "tools/scaffold/canvas.hpp"
 
+#include "generated/shaders/add_comp.h"
 #include "generated/shaders/flat_frag.h"
 #include "generated/shaders/triangle_vert.h"
 
@@ -67,6 +68,20 @@ Commands recordOnce(Gpu& gpu, const std::function<void(Commands)>& body, VkRende
     check(gpu.vk.vkEndCommandBuffer(commands));
     return commands;
 }
+
+/// 50 dispatches in a command buffer for one use, and 50 in one for simultaneous use.
+const Program manyPasses("many-passes", [] {
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 1);
+    VkPipeline add = gpu.compute(add_comp);
+    const auto addMany = [&](Commands commands) {
+        gpu.push(commands, std::array{0U, 1U});
+        for (int i = 0; i < 50; ++i) gpu.dispatch(commands, add, {result});
+    };
+    gpu.submit(recordOnce(gpu, addMany));
+    gpu.run(addMany);
+    expect(gpu, result, {100});
+});
 
 /// Two frames from the same command buffers, with labels around, within and across their passes.
 const Program passes("passes", [] {

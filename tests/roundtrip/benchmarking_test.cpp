@@ -48,15 +48,20 @@ TEST_F(Benchmarking, ReportHasEachFrameOfEachRun) {
     EXPECT_THAT(succeed({"bdatrace", "compare", "run.json", "run.json"}).out, HasSubstr("too noisy to tell"));
 }
 
-TEST_F(Benchmarking, TimingChangesNoResultUnderAnyStrategy) {
-    capture(fakeGpu(), program("list"));
-    validated = true;
-    for (const char* strategy : {"opaque", "patch", "translate"}) {
-        const Outcome outcome = expectResults(fakeGpu(), {"--addresses", strategy, "--bench", "--runs", "1"});
-        EXPECT_EQ(outcome.err.find("not the program's own") != std::string::npos,
-                  strategy == std::string("translate"));
+class TimingOnAnyGpu : public RoundTrip, public testing::WithParamInterface<std::string> {};
+
+TEST_P(TimingOnAnyGpu, ChangesNoResultUnderAnyStrategy) {
+    const Driver gpu = anyGpu(fakeGpu("imports"));
+    capture(gpu, program(GetParam()));
+    for (const std::string& strategy : strategiesFor(gpu, GetParam())) {
+        const Outcome outcome =
+            expectResults(gpu, {"--addresses", strategy, "--bench", "--passes", "--runs", "1"});
+        EXPECT_EQ(outcome.err.find("not the program's own") != std::string::npos, strategy == "translate");
     }
 }
+
+INSTANTIATE_TEST_SUITE_P(, TimingOnAnyGpu, testing::Values("list", "passes", "imported"),
+                         [](const auto& one) { return one.param; });
 
 TEST_F(Benchmarking, ProgramsWithoutFramesAreTimedBySubmit) {
     capture(lavapipe(), program("compute"));

@@ -119,7 +119,7 @@ TEST_F(Features, GroupHandlesOfAnotherSize) {
 TEST_F(Features, DriverPrivateDataOfAnotherShapeIsRefusedUpFront) {
     for (const auto& [name, switches, text] :
          {std::tuple("descriptor-buffers", "wide-descriptors", "needs a samplerDescriptorSize of"),
-          std::tuple("structures serialized", "bigger", "needs the driver that serialised")}) {
+          std::tuple("structures serialized", "version=1", "needs the driver that serialised")}) {
         captureFeature(newLavapipe(), name);
         const Outcome outcome = tryReplay(fakeOnNew(switches));
         EXPECT_EQ(outcome.status, 4);

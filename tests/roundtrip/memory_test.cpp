@@ -74,7 +74,7 @@ INSTANTIATE_TEST_SUITE_P(
                                      "spin in-long-range", "spin not-coherent", "watched-data coherent",
                                      "watched-data not-coherent", "flag-ahead", "file-cached 4096",
                                      "file-uncached 128", "few-looks", "sparse-writes"),
-                     testing::Values("alias", "compare"), testing::Values(fakeGpu("types"))),
+                     testing::Values("alias", "compare"), testing::Values(anyGpu(fakeGpu("types")))),
     nameOfMemoryCase);
 
 class Turns : public Trackers, public testing::WithParamInterface<Driver> {};
@@ -91,7 +91,7 @@ TEST_P(Turns, ReplayComputesWhatTheCpuDid) {
     }
 }
 
-INSTANTIATE_TEST_SUITE_P(, Turns, testing::Values(lavapipe(), newLavapipe(), fakeGpu("types,families")),
+INSTANTIATE_TEST_SUITE_P(, Turns, testing::Values(lavapipe(), newLavapipe(), anyGpu(fakeGpu("types,families"))),
                          [](const auto& one) { return one.param.name(); });
 
 TEST_F(Trackers, TraceSizeFollowsTheChangedBytes) {
@@ -209,6 +209,13 @@ TEST_F(Trackers, UntouchedPagesAreNotCommitted) {
         for (const char* tracker : {"alias", "compare"})
             EXPECT_LT(std::stoull(captureWith(tracker, driver, "barely-used").out), alone + (64 << 10))
                 << tracker;
+    }
+}
+
+TEST_F(Trackers, AnImportKeepsItsOpaqueAddress) {
+    for (const char* name : {"imported", "imported mapped", "long-import", "long-import shared"}) {
+        capture(fakeGpu("imports"), program(name));
+        expectResults(fakeGpu(), {"--addresses", "opaque", "--bench", "--runs", "1"});
     }
 }
 

@@ -101,6 +101,39 @@ TEST_F(ProgramTimes, TimeIsNeverLessThanTheDevices) {
         EXPECT_GE(submits["time"][0][i], submits["gpu"][0][i]);
 }
 
+TEST_F(ProgramTimes, TimestampsOfTwoSubmitsAreComparedOnlyIfCalibrated) {
+    validated = false;
+    capture(lavapipe(), program("compute"));
+    for (const std::string lacking :
+         {"", ",hide-VK_EXT_calibrated_timestamps,hide-VK_KHR_calibrated_timestamps"}) {
+        // On that device, each submit takes as long as the others.
+        const Json gpu = bench(fakeGpu("restarting-clock" + lacking))["submits"]["gpu"][0];
+        EXPECT_THAT(gpu.get<std::vector<double>>(), AllOf(testing::SizeIs(5), testing::Each(1.0))) << lacking;
+    }
+}
+
+TEST_F(ProgramTimes, NoQueryIsResetBetweenTheTimestampsOfPasses) {
+    capture(lavapipe(), program("many-passes"));
+    const Outcome outcome = expectResults(fakeGpu("count"), {"--timeline", "run.json", "--passes"});
+    // One for each of four submits, and one for each of the two command buffers that have 50 passes.
+    EXPECT_EQ(countIn(outcome, "resets of queries"), 4 + 2);
+}
+
+TEST_F(ProgramTimes, CutAndCheckedTracesKeepTheirDedicatedImages) {
+    const Driver gpu = fakeGpu("types,count");
+    const std::string what = "dedicated allocations";
+    EXPECT_EQ(countIn(capture(gpu, program("dedicated-image"), {"--submits", "2-"}), what), 1);
+    EXPECT_EQ(countIn(expectResults(gpu), what), 1);
+    capture(gpu, program("dedicated-image"), {"--checks"});
+    EXPECT_EQ(countIn(expectResults(gpu), what), 1);
+    replay(gpu, {"--trim", "later.bda", "--submits", "2-"});
+    std::filesystem::rename(folder / "later.bda", folder / trace);
+    EXPECT_EQ(countIn(expectResults(gpu, {"--loop", "2"}), what), 2);
+    // The play that is verified needs cleared memory, and is not timed.
+    EXPECT_THAT(expectResults(gpu, {"--verify", "--bench", "--runs", "1"}).err,
+                testing::ContainsRegex(" 0 " + what + ".* 1 " + what));
+}
+
 TEST_F(ProgramTimes, PassesAreNamedWithTheirPipelines) {
     capture(lavapipe(), program("passes"));
     for (const Driver& driver : {lavapipe(), newLavapipe(), swiftShader()}) {

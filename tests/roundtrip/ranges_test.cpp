@@ -38,15 +38,18 @@ TEST_F(Ranges, WithoutChecksFramesInFlightGiveTheSamePictures) {
     EXPECT_TRUE(contentsOf(folder / "replayed/frame-0001.png") == whole[1]);
 }
 
-TEST_F(Ranges, WithoutChecksWorkInFlightGivesItsResults) {
-    for (const Driver& driver : {lavapipe(), fakeGpu("types,families")}) {
-        for (const char* name : {"in-flight", "timeline", "compute", "device-made", "turns 2"}) {
-            SCOPED_TRACE(name);
-            capture(driver, program(name), {"--submits", "3-"});
-            expectResults(driver);
-        }
+class LiveCuts : public Ranges, public testing::WithParamInterface<Driver> {};
+
+TEST_P(LiveCuts, WithoutChecksWorkInFlightGivesItsResults) {
+    for (const char* name : {"in-flight", "timeline", "compute", "device-made", "turns 2", "dedicated-image"}) {
+        SCOPED_TRACE(name);
+        capture(GetParam(), program(name), {"--submits", "3-"});
+        expectResults(GetParam());
     }
 }
+
+INSTANTIATE_TEST_SUITE_P(, LiveCuts, testing::Values(lavapipe(), anyGpu(fakeGpu("types,families"))),
+                         [](const auto& one) { return one.param.name(); });
 
 TEST_F(Ranges, TheLayerAloneTakesTheSameSettings) {
     save(folder / "vk_layer_settings.txt",

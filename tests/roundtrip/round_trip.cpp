@@ -1,5 +1,7 @@
 #include "tests/roundtrip/round_trip.hpp"
 
+#include <iostream>
+
 namespace bda::test {
 namespace {
 
@@ -7,10 +9,33 @@ namespace {
     throw testing::AssertionException(testing::TestPartResult(type, __FILE__, __LINE__, ""));
 }
 
+std::string lastLineOf(const std::string& text) {
+    const std::string lines = text.substr(0, text.find_last_not_of('\n') + 1);
+    return lines.substr(lines.rfind('\n') + 1);
+}
+
+/// The hardware check reads the lines that start with "problem: " and "skipped: ".
+void noteProblem(const std::string& text) {
+    std::cout << "problem: " << text << '\n' << std::flush;
+}
+
+Outcome requireSuccess(const Arguments& arguments, Outcome outcome) {
+    if (outcome.status == 0 && (outcome.out + outcome.err).find("Validation Error") == std::string::npos)
+        return outcome;
+    noteProblem(fmt::format("exit {}: {}", outcome.status, lastLineOf(outcome.err)));
+    ADD_FAILURE() << testing::PrintToString(arguments) << ": " << outcome;
+    stop(testing::TestPartResult::kFatalFailure);
+}
+
 }  // namespace
+
+void skipPart(const std::string& reason) {
+    std::cout << "skipped: " << reason << '\n';
+}
 
 void skip(const std::string& reason) {
     if (std::getenv("CI") != nullptr) throw std::runtime_error("CI may skip no test, but " + reason);
+    skipPart(reason);
     [&] { GTEST_SKIP() << reason; }();
     stop(testing::TestPartResult::kSkip);
 }
@@ -30,32 +55,44 @@ Outcome RoundTrip::run(const Arguments& arguments, const Environment& environmen
 }
 
 Environment RoundTrip::environmentOf(const Driver& driver) const {
-    if (driver.manifest().empty()) skip(driver.name() + " is not there");
+    const testing::TestInfo& test = *testing::UnitTest::GetInstance()->current_test_info();
+    if ((std::string(test.test_suite_name()) + test.name()).find("AnyGpu") != std::string::npos
+            ? !driver.standsIn
+            : driver.standsIn)
+        throw std::logic_error(
+            "a test has AnyGpu in its name if it runs on anyGpu(), and then on nothing else");
+    if (!driver.isHardware() && driver.manifest().empty()) skip(driver.name() + " is not there");
     return driver.environment(validated);
 }
 
 Outcome RoundTrip::succeed(const Arguments& arguments, const Environment& environment) {
-    Outcome outcome = run(arguments, environment);
-    if (outcome.status == 0 && (outcome.out + outcome.err).find("Validation Error") == std::string::npos)
-        return outcome;
-    ADD_FAILURE() << testing::PrintToString(arguments) << ": " << outcome;
-    stop(testing::TestPartResult::kFatalFailure);
+    return requireSuccess(arguments, run(arguments, environment));
+}
+
+void RoundTrip::tryAlone(const Driver& driver, const Arguments& program) {
+    const Outcome alone = run(program, environmentOf(driver) + extraEnvironment);
+    const std::string said = lastLineOf(alone.err);
+    if (alone.status == static_cast<int>(ExitCode::Unsupported)) skip(said.substr(said.find(": ") + 2));
+    if (alone.status != 0) noteProblem("the program fails without bdacap too: " + said);
 }
 
 Outcome RoundTrip::capture(const Driver& driver, const Arguments& program, const Arguments& options) {
-    return succeed(Arguments{"bdacap", "-o", trace} + options +
-                       (verified ? Arguments{"--checks", "--"} : Arguments{"--"}) + program,
-                   environmentOf(driver) + extraEnvironment);
+    const Arguments command = Arguments{"bdacap", "-o", trace} + options +
+                              (verified ? Arguments{"--checks", "--"} : Arguments{"--"}) + program;
+    const Outcome outcome = run(command, environmentOf(driver) + extraEnvironment);
+    if (outcome.status != 0 && driver.isHardware()) tryAlone(driver, program);
+    return requireSuccess(command, outcome);
 }
 
 Outcome RoundTrip::tryReplay(const Driver& driver, const Arguments& options, const std::string& file) {
-    return run(Arguments{"bdareplay", file, "--out", "replayed"} + options, environmentOf(driver));
+    return run(Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options,
+               environmentOf(driver));
 }
 
 Outcome RoundTrip::replay(const Driver& driver, const Arguments& options, const std::string& file) {
     std::filesystem::remove_all(folder / "replayed");
-    return succeed(Arguments{"bdareplay", file, "--out", "replayed"} + options +
-                       (validated ? Arguments{"--validate"} : Arguments()),
+    return succeed(Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options +
+                       (validated && !driver.isHardware() ? Arguments{"--validate"} : Arguments()),
                    environmentOf(driver));
 }
 
@@ -70,8 +107,10 @@ Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options)
             bytes.copy(reinterpret_cast<char*>(words.data()), words.size() * 4);
             return words;
         };
-        EXPECT_EQ(wordsOf(contentsOf(folder / "replayed" / entry.path().stem().concat(".bin"))),
-                  wordsOf(contentsOf(entry)))
+        const std::string replayed = contentsOf(folder / "replayed" / entry.path().stem().concat(".bin"));
+        if (replayed != contentsOf(entry))
+            noteProblem(fmt::format("a wrong answer with {}", testing::PrintToString(options)));
+        EXPECT_EQ(wordsOf(replayed), wordsOf(contentsOf(entry)))
             << entry.path().stem() << " on " << driver.name() << " with " << testing::PrintToString(options)
             << "\n"
             << outcome;
@@ -103,6 +142,20 @@ Environment layerAlone() {
     return lavapipe().environment() +
            Environment{{"VK_ADD_LAYER_PATH", buildFolder() / "share/vulkan/explicit_layer.d"},
                        {"VK_INSTANCE_LAYERS", "VK_LAYER_BDA_capture"}};
+}
+
+Arguments movingStrategiesFor(const std::string& name) {
+    // Their shaders disguise the pointers.
+    return name == "hidden" || name == "unseen" ? Arguments{"translate"} : Arguments{"patch", "translate"};
+}
+
+Arguments strategiesFor(const Driver& driver, const std::string& name) {
+    Arguments keeping;
+    if (driver.hasCaptureReplay()) keeping.emplace_back("opaque");
+    if (driver.isHardware() && keeping.empty())
+        skipPart("opaque: the device lacks bufferDeviceAddressCaptureReplay");
+    if (!driver.isHardware() && !driver.fake && !name.starts_with("sparse")) keeping.emplace_back("pin");
+    return keeping + movingStrategiesFor(name);
 }
 
 int seedCount(int usual) {

@@ -14,6 +14,9 @@ using testing::Not;
 /// Ends the test. It is skipped, or under CI it fails.
 [[noreturn]] void skip(const std::string& reason);
 
+/// For the hardware check to list: the test goes on without that part.
+void skipPart(const std::string& reason);
+
 void skipWithoutVulkan14();
 /// Whether only a build with Vulkan 1.4 has that test program.
 bool needsVulkan14(const std::string& name);
@@ -38,11 +41,16 @@ protected:
     std::vector<Json> dump(const Arguments& options = {}, const std::string& file = trace);
 
     Folder folder;
-    /// False for programs that the validation layer cannot take, or that are too new for it.
+    /// False for programs that the validation layer cannot take, or that are too new for it. The hardware check
+    /// has no such layer.
     bool validated = true;
     Environment extraEnvironment;
     /// Whether captures take checks, and expectResults() verifies them.
     bool verified = false;
+
+private:
+    /// Skips the test if the hardware cannot run the program, and otherwise says whose fault the failure is.
+    void tryAlone(const Driver& driver, const Arguments& program);
 };
 
 /// The arguments that run a test program, from a text such as "graph 7".
@@ -50,6 +58,10 @@ Arguments program(const std::string& nameAndArgument);
 
 /// For lavapipe with the capture layer, and without bdacap.
 Environment layerAlone();
+
+/// The strategies that must replay a test program right: on any device, and on the one that recorded it.
+Arguments movingStrategiesFor(const std::string& name);
+Arguments strategiesFor(const Driver& driver, const std::string& name);
 
 /// How many rounds a seeded test plays: BDA_SEEDS, or else `usual`.
 int seedCount(int usual);

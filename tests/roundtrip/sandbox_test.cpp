@@ -55,11 +55,24 @@ TEST_F(Sandbox, StopsAllThatAReplayCanDoWithoutIt) {
     EXPECT_EQ(probe(false)[0], couldNot);
 }
 
-TEST_F(Sandbox, EachStrategyAndDriverWorksInIt) {
+class SandboxOnAnyGpu : public RoundTrip, public testing::WithParamInterface<std::string> {};
+
+TEST_P(SandboxOnAnyGpu, EachStrategyWorksInIt) {
     verified = true;
-    capture(fakeGpu(), program("push"));
-    for (const char* strategy : {"opaque", "patch", "translate"})
-        expectResults(fakeGpu(), {"--sandbox", "--addresses", strategy});
+    const Driver gpu = anyGpu(fakeGpu("", newLavapipe()));
+    capture(gpu, program(GetParam()));
+    if (tryReplay(gpu, {"--sandbox", "--timeout", "15"}).err.find("--sandbox needs Landlock") !=
+        std::string::npos)
+        skip("the kernel lacks Landlock");
+    for (const std::string& strategy : strategiesFor(gpu, GetParam()))
+        expectResults(gpu, {"--sandbox", "--timeout", "15", "--addresses", strategy});
+}
+
+INSTANTIATE_TEST_SUITE_P(, SandboxOnAnyGpu, testing::Values("push", "rays plain"),
+                         [](const auto& one) { return identifierFrom(one.param); });
+
+TEST_F(Sandbox, EachDriverWorksInIt) {
+    verified = true;
     capture(lavapipe(), program("push"));
     for (const Driver& driver : {lavapipe(), newLavapipe(), swiftShader()}) {
         std::istringstream notes(expectResults(driver, {"--sandbox"}).err);

@@ -2,6 +2,7 @@
 #include <csignal>
 #include <random>
 
+#include "format/schema/enum_names.hpp"
 #include "tests/roundtrip/screen.hpp"
 #include "tests/roundtrip/steady_programs.hpp"
 
@@ -38,15 +39,9 @@ protected:
         skipIfTooNew(GetParam());
         validated = false;
         capture(driver, program(GetParam()));
-        validated = tryReplay(driver, {"--validate"}).status == 0;
-        const bool validates = std::exchange(validated, false);
-        std::vector<std::string> strategies;
-        for (const char* strategy : {"opaque", "pin", "patch", "translate"}) {
-            const Outcome whole = tryReplay(driver, {"--verify", "--addresses", strategy});
-            if (whole.status == 0 && whole.err.find("may be wrong") == std::string::npos)
-                strategies.emplace_back(strategy);
-        }
-        ASSERT_THAT(strategies, Not(testing::IsEmpty()));
+        const bool validates = !driver.isHardware() && tryReplay(driver, {"--validate"}).status == 0;
+        const Arguments strategies = strategiesFor(driver, GetParam());
+        for (const std::string& strategy : strategies) expectVerified(driver, trace, {"--addresses", strategy});
         const uint64_t submits = info()["submits"];
         for (int seed = 1; seed <= seeds; ++seed) {
             std::mt19937 random(seed + std::hash<std::string>()(GetParam() + driver.name()));
@@ -67,42 +62,58 @@ protected:
     }
 };
 
-TEST_P(TrimmedPrograms, GiveTheResultsOfTheWholeRun) {
-    cutAtRandom(newLavapipe(), seedCount(1));
+class TrimmedOnAnyGpu : public TrimmedPrograms {};
+
+TEST_P(TrimmedOnAnyGpu, GiveTheResultsOfTheWholeRun) {
+    cutAtRandom(anyGpu(newLavapipe()), seedCount(1));
 }
 
-INSTANTIATE_TEST_SUITE_P(, TrimmedPrograms, testing::ValuesIn(steadyPrograms),
+std::vector<std::string> definedPrograms() {
+    std::vector<std::string> names = steadyPrograms;
+    // It adds to what an image has left in its memory, which is undefined and so in no snapshot.
+    std::erase(names, "heir");
+    return names;
+}
+
+INSTANTIATE_TEST_SUITE_P(, TrimmedOnAnyGpu, testing::ValuesIn(definedPrograms()),
                          [](const auto& one) { return identifierFrom(one.param); });
 
 /// Its memory is out of the host's sight, and it has opaque addresses.
-class TrimmedOnAGpu : public TrimmedPrograms {};
+class TrimmedOnTheFakeGpu : public TrimmedPrograms {};
 
-TEST_P(TrimmedOnAGpu, GiveTheResultsOfTheWholeRun) {
+TEST_P(TrimmedOnTheFakeGpu, GiveTheResultsOfTheWholeRun) {
     cutAtRandom(fakeGpu("types,families", newLavapipe()), seedCount(1));
 }
 
-INSTANTIATE_TEST_SUITE_P(, TrimmedOnAGpu,
+INSTANTIATE_TEST_SUITE_P(, TrimmedOnTheFakeGpu,
                          testing::Values("compute", "in-flight", "families", "dedicated", "one-block", "list",
                                          "transfers", "device-made", "graph 1", "turns 1", "linear-image",
-                                         "structures update", "rays plain", "descriptor-buffers"),
+                                         "structures update", "rays plain", "descriptor-buffers",
+                                         "dedicated-image"),
                          [](const auto& one) { return identifierFrom(one.param); });
 
-TEST_F(Trimmed, EachKindOfImageKeepsItsTexels) {
-    for (const auto& [format, samples] :
-         {std::pair(VK_FORMAT_D16_UNORM, ""), std::pair(VK_FORMAT_D32_SFLOAT_S8_UINT, ""),
-          std::pair(VK_FORMAT_D24_UNORM_S8_UINT, "x"), std::pair(VK_FORMAT_D32_SFLOAT, "x"),
-          std::pair(VK_FORMAT_R8G8B8A8_SRGB, "x"), std::pair(VK_FORMAT_R32_SINT, "x"),
-          std::pair(VK_FORMAT_BC1_RGB_UNORM_BLOCK, ""), std::pair(VK_FORMAT_G8_B8_R8_3PLANE_420_UNORM, "")}) {
-        const Arguments command = program(fmt::format("image-kind {}c{}", static_cast<int>(format), samples));
-        SCOPED_TRACE(command.back());
-        capture(newLavapipe(), command);
-        cutBothWays(newLavapipe(), command, 3);
-        for (const char* file : {"later.bda", "live.bda"})
-            EXPECT_THAT(replay(newLavapipe(), {"--verify"}, file).err,
-                        testing::ContainsRegex("verified: .* and 2 images"))
-                << file;
-    }
+/// A format, and "x" if the image is multisampled.
+class ImagesOnAnyGpu : public Trimmed, public testing::WithParamInterface<std::pair<VkFormat, std::string>> {};
+
+TEST_P(ImagesOnAnyGpu, KeepTheirTexelsInACut) {
+    const Driver gpu = anyGpu(newLavapipe());
+    const Arguments command =
+        program(fmt::format("image-kind {}c{}", static_cast<int>(GetParam().first), GetParam().second));
+    capture(gpu, command);
+    cutBothWays(gpu, command, 3);
+    for (const char* file : {"later.bda", "live.bda"})
+        EXPECT_THAT(replay(gpu, {"--verify"}, file).err, testing::ContainsRegex("verified: .* and 2 images"))
+            << file;
 }
+
+INSTANTIATE_TEST_SUITE_P(
+    , ImagesOnAnyGpu,
+    testing::Values(std::pair(VK_FORMAT_D16_UNORM, ""), std::pair(VK_FORMAT_D32_SFLOAT_S8_UINT, ""),
+                    std::pair(VK_FORMAT_D24_UNORM_S8_UINT, "x"), std::pair(VK_FORMAT_D32_SFLOAT, "x"),
+                    std::pair(VK_FORMAT_R8G8B8A8_SRGB, "x"), std::pair(VK_FORMAT_R32_SINT, "x"),
+                    std::pair(VK_FORMAT_BC1_RGB_UNORM_BLOCK, ""),
+                    std::pair(VK_FORMAT_G8_B8_R8_3PLANE_420_UNORM, "")),
+    [](const auto& one) { return enumName("VkFormat", one.param.first) + one.param.second; });
 
 TEST_F(Trimmed, StateThatOneSubmitLeavesForTheNextIsRestored) {
     verified = false;

@@ -7,6 +7,7 @@
 
 #include <csignal>
 #include <fstream>
+#include <iomanip>
 #include <sstream>
 #include <thread>
 
@@ -47,11 +48,18 @@ Process::Process(const Folder& folder, const Arguments& arguments, const Environ
     const char* inherited = std::getenv("PATH");
     const std::string path = (buildFolder() / "bin:").string() + (buildFolder() / "tests/bin:").string() +
                              (inherited != nullptr ? inherited : "");
-    const Environment all = Environment{{"PATH", path},
-                                        {"HOME", folder / ""},
-                                        {"XDG_RUNTIME_DIR", folder / ""},
-                                        {"MESA_SHADER_CACHE_DIR", buildFolder() / "tests/shader-cache"}} +
-                            environment;
+    // On a machine that lacks some of the tools' libraries, the hardware check lends them.
+    const char* libraries = std::getenv("LD_LIBRARY_PATH");
+    const Environment all =
+        (libraries != nullptr ? Environment{{"LD_LIBRARY_PATH", libraries}} : Environment()) +
+        Environment{{"PATH", path},
+                    {"HOME", folder / ""},
+                    {"XDG_RUNTIME_DIR", folder / ""},
+                    {"MESA_SHADER_CACHE_DIR", buildFolder() / "tests/shader-cache"}} +
+        environment;
+    std::ofstream command(folder / ("command." + std::to_string(count)));
+    for (const std::string& word : arguments) command << std::quoted(word) << ' ';
+    command.close();
     std::vector<char*> pointers(arguments.size() + 1);
     for (size_t i = 0; i < arguments.size(); ++i) pointers[i] = const_cast<char*>(arguments[i].c_str());
     id_ = fork();

@@ -6,6 +6,18 @@
 #include "tools/scaffold/gpu.hpp"
 
 namespace bda::scaffold {
+namespace {
+
+void nameMissingExtension(const Gpu& gpu, const Needs& needs) {
+    const auto offered = enumerate<VkExtensionProperties>([&](uint32_t* count, auto* out) {
+        gpu.vk.vkEnumerateDeviceExtensionProperties(gpu.physical, nullptr, count, out);
+    });
+    for (const char* name : needs.extensions) {
+        if (!offers(offered, name)) fail(ExitCode::Unsupported, "the device lacks {}", name);
+    }
+}
+
+}  // namespace
 
 void check(VkResult result) {
     const bool lacking = result == VK_ERROR_EXTENSION_NOT_PRESENT || result == VK_ERROR_FEATURE_NOT_PRESENT ||
@@ -42,11 +54,14 @@ void Gpu::createInstance(Needs& needs) {
     check(vkCreateInstance(&info, nullptr, &instance));
     loadCommands(vk, Level::Instance,
                  [&](const char* command) { return vkGetInstanceProcAddr(instance, command); });
+    const char* wanted = std::getenv("BDA_GPU");
     for (VkPhysicalDevice candidate : enumerate<VkPhysicalDevice>(
              [&](uint32_t* count, auto* out) { vk.vkEnumeratePhysicalDevices(instance, count, out); })) {
         VkPhysicalDeviceProperties properties{};
         vk.vkGetPhysicalDeviceProperties(candidate, &properties);
-        if (physical == VK_NULL_HANDLE && properties.apiVersion >= needs.version) physical = candidate;
+        const bool isWanted = wanted == nullptr || std::string_view(wanted) == properties.deviceName;
+        if (physical == VK_NULL_HANDLE && isWanted && properties.apiVersion >= needs.version)
+            physical = candidate;
     }
     if (physical == VK_NULL_HANDLE)
         fail(ExitCode::Unsupported, "no device has Vulkan {}", versionName(needs.version));
@@ -84,7 +99,11 @@ void Gpu::createDevice(Needs& needs) {
                                   static_cast<uint32_t>(needs.extensions.size()),
                                   needs.extensions.data(),
                                   &needs.features};
-    check(vk.vkCreateDevice(physical, &info, nullptr, &device));
+    const VkResult result = vk.vkCreateDevice(physical, &info, nullptr, &device);
+    if (result == VK_ERROR_EXTENSION_NOT_PRESENT) nameMissingExtension(*this, needs);
+    if (result == VK_ERROR_FEATURE_NOT_PRESENT)
+        fail(ExitCode::Unsupported, "the device lacks a feature that the program needs");
+    check(result);
     lookUp_ = reinterpret_cast<PFN_vkGetDeviceProcAddr>(vkGetInstanceProcAddr(instance, "vkGetDeviceProcAddr"));
     loadDeviceCommands(vk, [&](const char* command) { return lookUp_(device, command); });
 }

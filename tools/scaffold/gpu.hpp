@@ -71,7 +71,7 @@ Bytes bytesIn(const std::vector<T>& values) {
 
 class Gpu {
 public:
-    /// Throws a Failure with ExitCode::Unsupported if no device meets the needs.
+    /// Throws a Failure with ExitCode::Unsupported if no device meets the needs. BDA_GPU may name the device.
     explicit Gpu(Needs needs = {});
     Gpu(const Gpu&) = delete;
     Gpu& operator=(const Gpu&) = delete;

@@ -24,6 +24,8 @@ VkDeviceMemory Gpu::allocate(VkDeviceSize size, Place place, uint32_t types, con
     };
     uint32_t best = 0;
     for (uint32_t type = 1; type < memory.memoryTypeCount; ++type) best = rank(type) > rank(best) ? type : best;
+    if (place != Place::Device && rank(best) < 1)
+        fail(ExitCode::Unsupported, "the host can see no memory that the resource takes");
     const VkMemoryAllocateFlagsInfo addressed{structureType<VkMemoryAllocateFlagsInfo>, chain,
                                               flags | VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
     const bool flagged = form_ != AddressForm::None && form_ != AddressForm::Ext;
