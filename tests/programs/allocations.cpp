@@ -190,13 +190,14 @@ const Program oneBlock("one-block", [] {
 /// Two buffers that alias at a distance which a coarser alignment cannot keep.
 const Program closeAliases("close-aliases", [] {
     Gpu gpu;
-    VkDeviceMemory block = gpu.allocate(8192, Place::Device);
-    Buffer outer = gpu.unboundBuffer(4096);
     Buffer inner = gpu.unboundBuffer(16);
+    const VkDeviceSize offset = alignUp(256, gpu.needsOf(inner).alignment);
+    Buffer outer = gpu.unboundBuffer(offset + gpu.needsOf(inner).size);
+    VkDeviceMemory block = gpu.allocate(gpu.needsOf(outer).size, Place::Device);
     gpu.name(VK_OBJECT_TYPE_BUFFER, raw(inner.handle), "inner");
     gpu.bind(outer, block, 0);
-    gpu.bind(inner, block, 256);
-    gpu.upload(outer, 256, bytesOf(8));
+    gpu.bind(inner, block, offset);
+    gpu.upload(outer, offset, bytesOf(8));
     expectThrough(gpu, {inner.address}, {8});
 });
 

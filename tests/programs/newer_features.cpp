@@ -238,7 +238,7 @@ const Program shaderObjects("shader-objects", [] {
 
 /// With the argument "own-layout", the texels go out and in once more, as the driver lays them out.
 const Program hostImageCopy("host-copy", [] {
-    VkPhysicalDeviceVulkan14Features core{.hostImageCopy = VK_TRUE};
+    VkPhysicalDeviceVulkan14Features core{.maintenance5 = VK_TRUE, .hostImageCopy = VK_TRUE};
     Gpu gpu(Needs{.version = VK_API_VERSION_1_4}.add(nullptr, core));
     const Buffer result = resultBuffer(gpu, 4);
     const Image image = gpu.image(
@@ -291,6 +291,7 @@ struct Generated {
     Generated(Gpu& gpu, VkPipeline pipeline, VkShaderStageFlags stages,
               std::vector<VkIndirectCommandsLayoutTokenEXT> tokens, const Buffer& stream, uint32_t count)
         : bound{structureType<VkGeneratedCommandsPipelineInfoEXT>, nullptr, pipeline} {
+        gpu.recordingUsage = 0;  // VUID 11143
         for (auto& token : tokens) token.sType = structureType<VkIndirectCommandsLayoutTokenEXT>;
         VkIndirectCommandsLayoutEXT layout = gpu.make(&DispatchTable::vkCreateIndirectCommandsLayoutEXT,
                                                       &DispatchTable::vkDestroyIndirectCommandsLayoutEXT,
@@ -309,7 +310,10 @@ struct Generated {
         const VkBufferUsageFlags2CreateInfo usage{structureType<VkBufferUsageFlags2CreateInfo>, nullptr,
                                                   VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT | usualUsage};
         Buffer preprocess = gpu.unboundBuffer(needs.memoryRequirements.size, usualUsage, 0, &usage);
-        gpu.bind(preprocess, gpu.allocate(gpu.needsOf(preprocess).size, Place::Device), 0);
+        gpu.bind(preprocess,
+                 gpu.allocate(gpu.needsOf(preprocess).size, Place::Device,
+                              gpu.needsOf(preprocess).memoryTypeBits & needs.memoryRequirements.memoryTypeBits),
+                 0);
         info = {structureType<VkGeneratedCommandsInfoEXT>,
                 &bound,
                 stages,

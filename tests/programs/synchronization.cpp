@@ -187,13 +187,14 @@ const Program mappedResult("mapped-result", [] {
     summer.run(input, output, 0);
 });
 
-/// Uploads on a transfer queue where there is one, and hands an image over from there.
+/// Uploads on a queue of another family where there is one, and hands an image over from there.
 const Program queueFamilies("families", [] {
     Gpu gpu({.allQueues = true});
     const Buffer result = resultBuffer(gpu, 1);
     const Buffer staging = counting(gpu, 55, 1, Place::Host);
     const Image image = gpu.image(VK_FORMAT_R32_UINT, {1, 1},
                                   VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    const uint32_t other = gpu.families.front() != gpu.family ? gpu.families.front() : gpu.families.back();
     const auto handOver = [&](Commands commands) {
         const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
                                            nullptr,
@@ -201,7 +202,7 @@ const Program queueFamilies("families", [] {
                                            VK_ACCESS_MEMORY_READ_BIT,
                                            VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
                                            VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL,
-                                           0,
+                                           other,
                                            gpu.family,
                                            image.handle,
                                            {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
@@ -209,9 +210,10 @@ const Program queueFamilies("families", [] {
                                     0, nullptr, 0, nullptr, 1, &barrier);
     };
     VkQueue mainQueue = gpu.queue;
-    VkCommandPool mainPool = std::exchange(
-        gpu.pool, gpu.make(&DispatchTable::vkCreateCommandPool, &DispatchTable::vkDestroyCommandPool, {}));
-    gpu.vk.vkGetDeviceQueue(gpu.device, 0, 0, &gpu.queue);
+    VkCommandPool mainPool =
+        std::exchange(gpu.pool, gpu.make(&DispatchTable::vkCreateCommandPool,
+                                         &DispatchTable::vkDestroyCommandPool, {.queueFamilyIndex = other}));
+    gpu.vk.vkGetDeviceQueue(gpu.device, other, 0, &gpu.queue);
     gpu.run([&](Commands commands) {
         gpu.transition(commands, image.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
         const VkBufferImageCopy texel{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {1, 1, 1}};
@@ -222,7 +224,7 @@ const Program queueFamilies("families", [] {
     gpu.queue = mainQueue;
     gpu.pool = mainPool;
     gpu.run([&](Commands commands) {
-        if (gpu.family != 0) handOver(commands);
+        if (gpu.family != other) handOver(commands);
         gpu.copy(commands, image, result);
     });
     expect(gpu, result, {55});

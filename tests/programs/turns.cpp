@@ -37,14 +37,14 @@ struct Table {
     };
 
     explicit Table(Dice& dice) {
-        for (const auto& family : enumerate<VkQueueFamilyProperties>([&](uint32_t* count, auto* out) {
-                 gpu.vk.vkGetPhysicalDeviceQueueFamilyProperties(gpu.physical, count, out);
-             })) {
-            const auto index = static_cast<uint32_t>(families.size());
+        const auto all = enumerate<VkQueueFamilyProperties>([&](uint32_t* count, auto* out) {
+            gpu.vk.vkGetPhysicalDeviceQueueFamilyProperties(gpu.physical, count, out);
+        });
+        for (const uint32_t index : gpu.families) {
             families.push_back({{},
                                 gpu.make(&DispatchTable::vkCreateCommandPool,
                                          &DispatchTable::vkDestroyCommandPool, {.queueFamilyIndex = index}),
-                                (family.queueFlags & VK_QUEUE_COMPUTE_BIT) != 0});
+                                (all[index].queueFlags & VK_QUEUE_COMPUTE_BIT) != 0});
             gpu.vk.vkGetDeviceQueue(gpu.device, index, 0, &families.back().queue);
         }
         // A shader's reach into a long mapping is fetched in another way than into a short one.
@@ -56,8 +56,7 @@ struct Table {
     }
 
     Buffer sharedBuffer(VkDeviceSize size, Place place) {
-        Words all(families.size());
-        std::iota(all.begin(), all.end(), 0);
+        const Words& all = gpu.families;
         Buffer made{
             gpu.make(&DispatchTable::vkCreateBuffer, &DispatchTable::vkDestroyBuffer,
                      {.size = size,

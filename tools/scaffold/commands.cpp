@@ -8,8 +8,7 @@ Commands Gpu::record(const std::function<void(Commands)>& body) {
                                           VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
     Commands commands = VK_NULL_HANDLE;
     check(vk.vkAllocateCommandBuffers(device, &one, &commands));
-    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr,
-                                         VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT};
+    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr, recordingUsage};
     check(vk.vkBeginCommandBuffer(commands, &begin));
     body(commands);
     check(vk.vkEndCommandBuffer(commands));

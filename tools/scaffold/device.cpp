@@ -68,14 +68,16 @@ void Gpu::createInstance(Needs& needs) {
 }
 
 void Gpu::createDevice(Needs& needs) {
-    const auto families = enumerate<VkQueueFamilyProperties>(
+    const auto all = enumerate<VkQueueFamilyProperties>(
         [&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(physical, count, out); });
-    while ((families.at(family).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) ++family;
+    while ((all.at(family).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) ++family;
     const float priority = 1;
     std::vector<VkDeviceQueueCreateInfo> queues;
-    for (uint32_t i = 0; i < families.size(); ++i) {
-        if (i == family || needs.allQueues)
-            queues.push_back({structureType<VkDeviceQueueCreateInfo>, nullptr, 0, i, 1, &priority});
+    constexpr VkQueueFlags copying = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
+    for (uint32_t i = 0; i < all.size(); ++i) {
+        if (i != family && (!needs.allQueues || (all[i].queueFlags & copying) == 0)) continue;
+        families.push_back(i);
+        queues.push_back({structureType<VkDeviceQueueCreateInfo>, nullptr, 0, i, 1, &priority});
     }
     VkPhysicalDeviceVulkan12Features core{.sType = structureType<VkPhysicalDeviceVulkan12Features>,
                                           .pNext = needs.moreFeatures,

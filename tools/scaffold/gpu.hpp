@@ -173,6 +173,9 @@ public:
     VkPhysicalDevice physical = VK_NULL_HANDLE;
     VkDevice device = VK_NULL_HANDLE;
     uint32_t family = 0;
+    /// Those that have a queue. With Needs::allQueues, all that can copy.
+    std::vector<uint32_t> families;
+    VkCommandBufferUsageFlags recordingUsage = VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT;
     VkQueue queue = VK_NULL_HANDLE;
     VkCommandPool pool = VK_NULL_HANDLE;
     VkDescriptorSetLayout setLayout = VK_NULL_HANDLE;
