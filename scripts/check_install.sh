@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Tries the .deb in a clean Debian 12, and the README's two commands in a clean Debian 13, as a user who is not
+# Tries the hardware check and the .deb in a clean Debian 12, and the README's two commands in a clean Debian 13, as a user who is not
 # root. It needs root itself, for debootstrap and chroot. Debian 13 gets what is committed.
 
 roots=$(mktemp -d /var/tmp/bdacap-check.XXXXXX)
@@ -30,8 +30,16 @@ bdareplay --verify --screenshots 30 cube.bda
 test -s frame-0030.png
 bdatrace info cube.bda'
 
+# While the system has no Vulkan loader and no Python. SwiftShader needs no other package.
+check_hardware_archive() {
+    unpack_swiftshader
+    cp "$newer"/{swiftshader.json,libvk_swiftshader.so} "$roots/bookworm/home/user"
+    tar -C "$roots/bookworm/home/user" -xf build/bdacap-hardware-check.tar.xz
+    as_user bookworm "test ! -e /usr/bin/python3 -a ! -e /usr/lib/x86_64-linux-gnu/libvulkan.so.1
+        VK_DRIVER_FILES=\$PWD/swiftshader.json bdacap-hardware-check/check Answer/push Benchmarks.stream"
+}
+
 check_package() {
-    new_system bookworm
     cp "build/bdacap_"*.deb "$roots/bookworm/tmp"
     # First with nothing but its own dependencies.
     # shellcheck disable=SC2016 # the inner shell expands it
@@ -50,12 +58,16 @@ check_clone() {
     as_user trixie "git clone --quiet file:///srv/bdacap.git
         cd bdacap
         ./dev demo
+        cmake --install build --prefix ~/.local >/dev/null
+        ~/.local/bin/bdatrace check build/demo/demo.bda
         ./dev test
         sudo apt-get install -y -qq xauth >/dev/null
         PATH=\$PWD/build/bin:\$PATH
         $replay_cube"
 }
 
+new_system bookworm
+check_hardware_archive
 check_package
 check_clone
 echo "check-install: both systems passed"

@@ -53,10 +53,19 @@ test_tarball() {
     rm -rf "$place"
 }
 
+# All of it, on that system's lavapipe and with its libraries.
+test_hardware_check() {
+    in_root "$root" "
+        cd \$(mktemp -d)
+        tar -xf /src/build/bdacap-hardware-check.tar.xz
+        bdacap-hardware-check/check --gpu llvmpipe" "$PWD"
+}
+
 keep_system testing "$root" "${build_packages[@]}" "${test_packages[@]}" mesa-drm-shim godot gtk-4-examples xauth
 keep_system trixie "$wine_root" wine wine64 dxvk-wine64 g++-mingw-w64-x86-64-win32 mesa-vulkan-drivers xvfb
 test_in_testing
 test_tarball
+test_hardware_check
 build bda-wine-tests
 in_root "$wine_root" "'$PWD/build/tests/bin/bda-wine-tests' --gtest_brief=1" "$PWD"
 echo "drivers: all passed"

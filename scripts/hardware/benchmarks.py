@@ -97,7 +97,8 @@ def heavier_pass() -> dict[str, Any]:
         time_passes("base.json", 100)
         time_passes("new.json", 100, "--replace-shaders", "heavier")
         comparison = json.loads(bench.output_of(["bdatrace", "compare", "--json", "base.json", "new.json"]))
-        named = {one["name"]: one["percent"] for one in comparison["comparisons"][0]["passes"] if "/" not in one["name"]}
+        passes = comparison["comparisons"][0]["passes"]
+        named = {one["name"]: one["percent"] for one in passes if one["kind"] == "label"}
         print(f"the passes that are named, with their change in percent: {named}")
         # On a busy machine, or if the GPU's clock has changed between the two, the other pass moves too.
         if set(named) == {"changed"} and 14 <= named["changed"] <= 26:
