@@ -76,7 +76,7 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts, const 
     for (const auto& [name, size] : descriptorSizesOf(facts.descriptors)) descriptorSizes.push_back(size);
     const VkPhysicalDeviceProperties& p = facts.properties;
     const Instance& instance = device.instance;
-    const uint64_t limits = instance.extendedQueries ? limitsFingerprint(instance.next, device.physical) : 0;
+    const uint64_t limits = limitsFingerprint(instance.next, device.physical);
     const uint64_t tiling = enablesHostImageCopy(info) ? tilingFingerprint(instance.next, device.physical) : 0;
     const auto* rays = findIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(info.pNext);
     const bool builds = rays != nullptr && rays->accelerationStructure != VK_FALSE &&

@@ -56,35 +56,42 @@ void ResourceState::bind(Handle handle, VkDeviceMemory memory, uint64_t offset) 
 }
 
 template <class Args>
-void ResourceState::keepBind(const Args& a, ObjectId resource, VkDeviceMemory memory, uint64_t plane) {
+void ResourceState::keepBind(const Args& a, ObjectId resource, std::vector<ObjectId> memories, uint64_t plane) {
     ByteWriter record;
     appendCall(record, *findCommand(described_.name), &a);
-    graph_.attach(resource, fmt::format("bind {}", plane), record.bytes(), {idIn(memory)});
+    graph_.attach(resource, fmt::format("bind {}", plane), record.bytes(), std::move(memories));
 }
 
 void ResourceState::bindBuffer(args::vkBindBufferMemory& a) {
     bind(a.buffer, a.memory, a.memoryOffset);
-    keepBind(a, idIn(a.buffer), a.memory);
+    keepBind(a, idIn(a.buffer), {idIn(a.memory)});
 }
 
 void ResourceState::bindImage(args::vkBindImageMemory& a) {
     bind(a.image, a.memory, a.memoryOffset);
-    keepBind(a, idIn(a.image), a.memory);
+    keepBind(a, idIn(a.image), {idIn(a.memory)});
 }
 
 void ResourceState::bindBuffers(args::vkBindBufferMemory2& a) {
     for (const VkBindBufferMemoryInfo& info : items(a.pBindInfos)) {
         bind(info.buffer, info.memory, info.memoryOffset);
-        keepBind(args::vkBindBufferMemory2{a.device, 1, &info}, idIn(info.buffer), info.memory);
+        keepBind(args::vkBindBufferMemory2{a.device, 1, &info}, idIn(info.buffer), {idIn(info.memory)});
     }
 }
 
 void ResourceState::bindImages(args::vkBindImageMemory2& a) {
+    // All planes of a disjoint image must be bound in one call.
+    std::map<ObjectId, std::vector<VkBindImageMemoryInfo>> byImage;
     for (const VkBindImageMemoryInfo& info : items(a.pBindInfos)) {
-        const auto* plane = findIn<VkBindImagePlaneMemoryInfo>(info.pNext);
         bind(info.image, info.memory, info.memoryOffset);
-        keepBind(args::vkBindImageMemory2{a.device, 1, &info}, idIn(info.image), info.memory,
-                 plane != nullptr ? plane->planeAspect : 0);
+        byImage[idIn(info.image)].push_back(info);
+    }
+    for (const auto& [image, planes] : byImage) {
+        std::vector<ObjectId> memories;
+        for (const VkBindImageMemoryInfo& plane : planes) memories.push_back(idIn(plane.memory));
+        const auto* first = findIn<VkBindImagePlaneMemoryInfo>(planes[0].pNext);
+        keepBind(args::vkBindImageMemory2{a.device, static_cast<uint32_t>(planes.size()), planes.data()}, image,
+                 std::move(memories), first != nullptr ? first->planeAspect : 0);
     }
 }
 

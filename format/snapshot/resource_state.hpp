@@ -74,7 +74,7 @@ private:
     void bind(Handle handle, VkDeviceMemory memory, uint64_t offset);
     /// Each bind is kept as a call of its own, with its resource.
     template <class Args>
-    void keepBind(const Args& a, ObjectId resource, VkDeviceMemory memory, uint64_t plane = 0);
+    void keepBind(const Args& a, ObjectId resource, std::vector<ObjectId> memories, uint64_t plane = 0);
     void bindBuffer(args::vkBindBufferMemory& a);
     void bindImage(args::vkBindImageMemory& a);
     void bindBuffers(args::vkBindBufferMemory2& a);

@@ -7,14 +7,6 @@
 namespace bda {
 namespace {
 
-template <class Properties>
-Properties propertiesOf(const DispatchTable& instance, VkPhysicalDevice device) {
-    auto wanted = blank<Properties>();
-    VkPhysicalDeviceProperties2 all{structureType<VkPhysicalDeviceProperties2>, &wanted};
-    instance.vkGetPhysicalDeviceProperties2(device, &all);
-    return wanted;
-}
-
 /// One geometry of that type, with no data behind it.
 VkAccelerationStructureGeometryKHR sampleGeometry(VkGeometryTypeKHR type, uint32_t primitives) {
     auto geometry = blank<VkAccelerationStructureGeometryKHR>();
@@ -46,8 +38,6 @@ uint64_t limitsFingerprint(const DispatchTable& instance, VkPhysicalDevice devic
         answers.append(bytesOf(properties.limits)
                            .subspan(field.offset, size_t{field.size} * std::max(field.capacity, 1U)));
     }
-    answers.append(
-        bytesOf(propertiesOf<VkPhysicalDeviceSubgroupProperties>(instance, device).supportedOperations));
     for (int format = VK_FORMAT_R4G4_UNORM_PACK8; format <= VK_FORMAT_ASTC_12x12_SRGB_BLOCK; ++format) {
         VkFormatProperties features{};
         instance.vkGetPhysicalDeviceFormatProperties(device, static_cast<VkFormat>(format), &features);
@@ -59,8 +49,10 @@ uint64_t limitsFingerprint(const DispatchTable& instance, VkPhysicalDevice devic
 uint64_t tilingFingerprint([[maybe_unused]] const DispatchTable& instance,
                            [[maybe_unused]] VkPhysicalDevice device) {
 #ifdef VK_EXT_host_image_copy
-    return hashOf(
-        propertiesOf<VkPhysicalDeviceHostImageCopyPropertiesEXT>(instance, device).optimalTilingLayoutUUID);
+    auto copies = blank<VkPhysicalDeviceHostImageCopyPropertiesEXT>();
+    VkPhysicalDeviceProperties2 all{structureType<VkPhysicalDeviceProperties2>, &copies};
+    instance.vkGetPhysicalDeviceProperties2(device, &all);
+    return hashOf(copies.optimalTilingLayoutUUID);
 #else
     return 0;
 #endif

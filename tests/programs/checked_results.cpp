@@ -50,7 +50,7 @@ void clearColor(Gpu& gpu, VkImage image, uint32_t value, VkImageLayout from,
 /// The host reads a shader's word of "answer", which is then wiped: only a check in between can see it.
 const Program readsOnce("reads-once", [] {
     const std::string& how = argument();
-    RayNeeds rays(false, false);
+    RayNeeds rays(false, true);
     Gpu gpu(how == "structure-usage" ? rays.needs : Needs());
     const VkDeviceSize size = how == "long" ? 32 << 20 : 1 << 20;
     const VkBufferUsageFlags more =

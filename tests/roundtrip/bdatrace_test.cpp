@@ -12,7 +12,8 @@ protected:
         std::set<std::string> names;
         for (const auto& entry : std::filesystem::directory_iterator(folder / "")) {
             const std::string name = entry.path().filename();
-            if (!name.starts_with("out.") && !name.starts_with("err.")) names.insert(name);
+            if (!name.starts_with("out.") && !name.starts_with("err.") && !name.starts_with("command."))
+                names.insert(name);
         }
         return names;
     }

@@ -9,9 +9,13 @@ void enqueue(Step& step, VkQueue queue) {
     step.replay().beforeWork();
     const Queue real = step.state<QueueState>(queue).queue;
     step.resolve();
-    if (isSubmit(step.call.command) && !step.playback.restoring)
-        step.playback.observers.submitBegins(
-            {device, step.call, real, step.playback.position, step.objects, step.playback.queueLabels});
+    if (isSubmit(step.call.command)) {
+        Playback& playback = step.playback;
+        const Submission submission{device,       step.call,           real, playback.position,
+                                    step.objects, playback.queueLabels};
+        playback.restoring ? playback.observers.snapshotSubmits(submission)
+                           : playback.observers.submitBegins(submission);
+    }
     device.scheduler.submit(idIn(queue), step.call);
     if (step.playback.options.sync) {
         const Clock::Scope waiting(step.playback.clock, Activity::Waiting);

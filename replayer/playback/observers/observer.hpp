@@ -55,6 +55,8 @@ public:
     virtual void commandComes(Device&, const Objects&, const DecodedCall&) {}
     virtual void ownWork(Device&, VkCommandBuffer, CommandBufferState&, OwnWork) {}
     virtual void submitBegins(const Submission&) {}
+    /// In its place, for the work that restores a snapshot.
+    virtual void snapshotSubmits(const Submission&) {}
     /// With --dump-images: after each record, and before an image is destroyed or loses its memory.
     virtual void recordPlayed(const TraceReader&, const Record&) {}
     virtual void imageEnds(Device&, const ResourceState&) {}
@@ -104,6 +106,9 @@ public:
         each(&Observer::ownWork, device, commands, state, edge);
     }
     void submitBegins(const Submission& submission) override { each(&Observer::submitBegins, submission); }
+    void snapshotSubmits(const Submission& submission) override {
+        each(&Observer::snapshotSubmits, submission);
+    }
     void recordPlayed(const TraceReader& reader, const Record& record) override {
         each(&Observer::recordPlayed, reader, record);
     }

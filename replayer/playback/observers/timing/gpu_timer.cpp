@@ -46,6 +46,7 @@ bool hasTimestamps(const Device& device, uint32_t family) {
 void GpuTimer::add(DecodedCall& call, size_t batch, End end, uint32_t family,
                    const std::function<void(VkCommandBuffer)>& record) {
     const DispatchTable& vk = device_.vk;
+    if (pools_.empty()) startPool();
     const auto [place, isNew] = pools_.back().commands.try_emplace(family, device_);
     const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, family};
     if (isNew) check(vk.vkCreateCommandPool(device_.handle, &poolInfo, nullptr, &place->second.handle), timing);

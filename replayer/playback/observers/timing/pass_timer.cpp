@@ -1,6 +1,18 @@
 #include "replayer/playback/observers/timing/pass_timer.hpp"
 
 namespace bda::replay {
+namespace {
+
+std::map<VkCommandBuffer, const CommandMarks*> markedIn(const Submission& submission) {
+    std::map<VkCommandBuffer, const CommandMarks*> marked;
+    for (const HandleSlot& slot : submission.call.handles) {
+        const auto* state = submission.objects.stateOf<CommandBufferState>(slot.id);
+        if (state != nullptr && state->marks) marked[load<VkCommandBuffer>(slot.where)] = state->marks.get();
+    }
+    return marked;
+}
+
+}  // namespace
 
 /// A reset stalls some GPUs. So there is one for each pool, and they all come ahead of the submit's first
 /// timestamp.
@@ -10,9 +22,11 @@ void PassTimer::reset(const Submission& submission, const std::vector<CommandMar
         if (count != 0) used[pool] = std::max(used[pool], query + count);
     }
     if (used.empty()) return;
-    submits_.add(submission.call, 0, GpuTimer::End::Front, current_.family, [&](VkCommandBuffer commands) {
-        for (const auto& [pool, count] : used) device_.vk.vkCmdResetQueryPool(commands, pool, 0, count);
-    });
+    submits_.add(submission.call, 0, GpuTimer::End::Front, submission.queue.family,
+                 [&](VkCommandBuffer commands) {
+                     for (const auto& [pool, count] : used)
+                         device_.vk.vkCmdResetQueryPool(commands, pool, 0, count);
+                 });
 }
 
 PassTimer::Slot PassTimer::save(const Submission& submission, size_t batch,
@@ -98,12 +112,15 @@ void PassTimer::take(const CommandMarks::Mark& mark, Slot slot, QueueState& queu
     }
 }
 
+void PassTimer::letRun(const Submission& submission) {
+    std::vector<CommandMarks::Stamp> all;
+    for (const auto& [commands, marks] : markedIn(submission))
+        all.insert(all.end(), marks->stamps().begin(), marks->stamps().end());
+    reset(submission, all);
+}
+
 void PassTimer::follow(const Submission& submission, size_t submit) {
-    std::map<VkCommandBuffer, const CommandMarks*> marked;
-    for (const HandleSlot& slot : submission.call.handles) {
-        const auto* state = submission.objects.stateOf<CommandBufferState>(slot.id);
-        if (state != nullptr && state->marks) marked[load<VkCommandBuffer>(slot.where)] = state->marks.get();
-    }
+    const std::map<VkCommandBuffer, const CommandMarks*> marked = markedIn(submission);
     if (marked.empty() && !namesPasses_) return;
     current_ = {0, submit, submission.queue.family};
     const uint64_t unit = submission.position.hasFrames ? submission.position.frame : submit;

@@ -17,6 +17,8 @@ public:
 
     /// After GpuTimer::bracket().
     void follow(const Submission& submission, size_t submit);
+    /// For a submit that is not timed. Its timestamps still need queries that have been reset.
+    void letRun(const Submission& submission);
     /// After GpuTimer::collect().
     void collect();
 

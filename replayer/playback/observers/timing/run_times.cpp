@@ -60,6 +60,10 @@ public:
         reach(Stone::Sent, index);
     }
 
+    void snapshotSubmits(const Submission& submission) override {
+        timersOf(submission.device).passes.letRun(submission);
+    }
+
     /// The call that sends a submit, and a wait for it, belong to that submit.
     void deviceAnswered() override {
         if (times_.submits.empty()) return;
