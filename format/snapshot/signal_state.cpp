@@ -120,7 +120,13 @@ void SignalState::wait(const Batch& batch) {
 }
 
 void SignalState::signal(const Batch& batch) {
+    // A batch cannot end its own wait.
+    decltype(unmet_) own;
+    for (const SemaphoreValue& wait : batch.waits) {
+        if (const auto unmet = unmet_.find(idIn(wait.semaphore)); unmet != unmet_.end()) own.insert(*unmet);
+    }
     for (const SemaphoreValue& one : batch.signals) raise(one);
+    unmet_.merge(own);
 }
 
 void SignalState::acquired(VkResult result, VkSemaphore semaphore, VkFence fence) {

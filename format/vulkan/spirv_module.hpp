@@ -50,6 +50,10 @@ public:
     [[nodiscard]] const std::vector<Instruction>& instructions() const { return instructions_; }
     [[nodiscard]] Id bound() const { return static_cast<Id>(definitions_.size()); }
     [[nodiscard]] bool has(spv::Capability capability) const;
+    /// In words, from the first instruction.
+    [[nodiscard]] uint32_t positionOf(const Instruction& instruction) const {
+        return static_cast<uint32_t>(instruction.words.data() - instructions_[0].words.data());
+    }
 
     /// Null if nothing known defines it.
     [[nodiscard]] const Instruction* find(Id id) const;

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "common/picture.hpp"
 #include "common/range_set.hpp"
 
 namespace bda::replay {
@@ -22,8 +23,15 @@ struct Options {
     bool validate = false;
     bool sync = false;
     bool window = false;
+    /// For a window that another process keeps.
+    std::function<void(const Picture&)> showPicture;
     bool dumpBuffers = false;
     bool dumpImages = false;
+    double timeout = 0;  // in seconds, for each call and for the search for pointers; 0 for none
+    /// The file that keeps what the trace's rehearsals have found; empty for none.
+    std::string memo;
+    /// How an earlier process ended in the rehearsal.
+    std::string failedRehearsal;
     uint64_t until = 0;  // the last submit; 0 for all
     RangeSet screenshots;
     std::string out = ".";

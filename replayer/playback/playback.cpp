@@ -1,6 +1,6 @@
 #include "replayer/playback/playback.hpp"
 
-#include "common/log.hpp"
+#include "common/warnings.hpp"
 
 namespace bda::replay {
 
@@ -32,7 +32,7 @@ void Playback::closeDevice(ObjectId id, Closing closing) {
     try {
         const Clock::Scope waiting(clock, Activity::Waiting);
         if (!device.scheduler.finish() && orderly)
-            note("some submitted work still waited for a signal when the replay ended");
+            warn("some submitted work still waited for a signal when the replay ended");
     } catch (const Failure&) {
         if (orderly) throw;
     }

@@ -15,6 +15,7 @@ struct Position {
     uint64_t submit = 0;
     uint64_t frame = 0;      // the last one that has ended
     bool hasFrames = false;  // the trace
+    bool rehearsing = false;
     Command command{};
     /// Those of the last submit, cut short if they are many.
     std::array<char, 256> labels{};

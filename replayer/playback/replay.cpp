@@ -7,6 +7,7 @@
 #include "common/log.hpp"
 #include "common/progress.hpp"
 #include "common/text.hpp"
+#include "common/warnings.hpp"
 #include "format/schema/enum_names.hpp"
 #include "format/snapshot/pruner.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
@@ -17,6 +18,7 @@
 #include "replayer/playback/observers/presentation/outputs.hpp"
 #include "replayer/playback/observers/timing/benchmark.hpp"
 #include "replayer/playback/player.hpp"
+#include "replayer/playback/rehearsal.hpp"
 #include "replayer/playback/trimming/trimmer.hpp"
 #include "replayer/playback/verification.hpp"
 
@@ -61,14 +63,13 @@ public:
         if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey, account.pagesAreTaken);
         if (options.addresses == StrategyKind::Patch && survey.usesAddresses())
             earlyPatch_ = patchFactory(survey, options);
-        InstanceFacts wanted = survey.instance;
         const Validation validation = options.validate ? Validation::On : Validation::Off;
-        instance_ = std::make_unique<Instance>(wanted, validation);
+        instance_ = std::make_unique<Instance>(wanted_, validation);
         for (const auto& [id, device] : survey.devices)
-            wanted.apiVersion = std::max(wanted.apiVersion, agreeOn(device));
-        if (wanted.apiVersion == survey.instance.apiVersion) return;
+            wanted_.apiVersion = std::max(wanted_.apiVersion, agreeOn(device));
+        if (wanted_.apiVersion == survey.instance.apiVersion) return;
         instance_.reset();
-        instance_ = std::make_unique<Instance>(wanted, validation);
+        instance_ = std::make_unique<Instance>(wanted_, validation);
     }
 
     ExitCode run() {
@@ -87,8 +88,9 @@ public:
             std::string reason = ask(*factory, &StrategyFactory::obstacle);
             const std::string doubt = reason.empty() ? ask(*factory, &StrategyFactory::doubt) : "";
             if (reason.empty() && automatic) reason = doubt;
+            if (reason.empty()) earlyPin_.reset();  // its pages may be the very ones that the driver needs
+            if (reason.empty() && automatic) reason = objectionTo(*factory);
             if (reason.empty()) {
-                earlyPin_.reset();  // its pages may be the very ones that the driver needs
                 announce(kind, reasons, doubt);
                 try {
                     return attempt(*factory, nameOf(kind));
@@ -113,15 +115,9 @@ private:
             reasons.empty() ? "the driver restores them" : fmt::to_string(fmt::join(reasons, "; "));
         note("addresses: {}{}", nameOf(kind), automatic ? fmt::format(" ({})", why) : "");
         account_.tell({{"strategy", nameOf(kind)}, {"why", automatic ? why : "it was asked for"}});
-        if (!doubt.empty()) warn("the replay may be wrong, since " + doubt);
+        if (!doubt.empty()) warn("the replay may be wrong, since {}", doubt);
         if (options_.bench && kind == StrategyKind::Translate)
             warn("translated shaders are not the program's own, and take other times");
-    }
-
-    void warn(const std::string& text) {
-        note("warning: {}", text);
-        warnings_.push_back(text);
-        account_.tell({{"warnings", warnings_}});
     }
 
     [[nodiscard]] const Gpu& gpuFor(const DeviceFacts& device) const {
@@ -135,9 +131,8 @@ private:
         const DeviceRequest request(device, gpuFor(device), uses_, obstacles);
         refuseIfAny(obstacles, device, gpuFor(device));
         if (!request.agreement.unsure.empty()) {
-            warn(fmt::format(
-                "this device lacks what the program enabled and may rely on, though no call shows that: {}",
-                fmt::join(request.agreement.unsure, ", ")));
+            warn("this device lacks what the program enabled and may rely on, though no call shows that: {}",
+                 fmt::join(request.agreement.unsure, ", "));
         }
         return request.agreement.apiVersion;
     }
@@ -158,6 +153,18 @@ private:
             if (!answer.empty()) return answer;
         }
         return {};
+    }
+
+    /// What a rehearsal shows to be wrong with it.
+    std::string objectionTo(StrategyFactory& factory) {
+        const std::unique_ptr<StrategyFactory> rehearsal = factory.rehearsal();
+        if (!rehearsal) return {};
+        if (const std::string obstacle = ask(*rehearsal, &StrategyFactory::obstacle); !obstacle.empty())
+            return "it cannot be rehearsed, since " + obstacle;
+        std::string devices;
+        for (const auto& [id, device] : survey_.devices)
+            devices += gpuFor(device).name() + gpuFor(device).driver;
+        return rehearse(*rehearsal, {options_, survey_, uses_, wanted_, devices, position_});
     }
 
     void addOutputs(Observers& observers) const {
@@ -277,13 +284,13 @@ private:
 
         const ExitCode verdict = factory.report();
         if (unknown.taken != 0) {
-            note(
+            warn(
                 "took {} from the trace that either the host or the device had written, since the device did "
                 "not write them now",
                 counted(unknown.taken, "byte"));
         }
         if (unknown.differing != 0) {
-            note(
+            warn(
                 "left {} of mapped memory as the device computed them now, though the capture saw other "
                 "values; timestamps and other devices do that, and --verify tells more",
                 counted(unknown.differing, "byte"));
@@ -296,6 +303,7 @@ private:
     const Options& options_;
     const Survey& survey_;
     UsesOnDemand uses_{survey_};
+    InstanceFacts wanted_ = survey_.instance;
     const Account& account_;
     Position& position_;
     const Trim* trim_;
@@ -306,7 +314,6 @@ private:
     Bridging bridging_;
     bool isWarm_ = false;
     bool verifying_ = false;
-    std::vector<std::string> warnings_;
     std::unique_ptr<StrategyFactory> earlyPin_;
     std::unique_ptr<StrategyFactory> earlyPatch_;
     std::unique_ptr<Instance> instance_;
@@ -350,27 +357,37 @@ ExitCode replayFile(const std::string& trace, const Options& options, const Acco
                     {"frames", survey.totals.frames},
                     {"checks", survey.totals.checks}}}});
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
+    // One that ends with its program's death is whole.
+    const bool isPart = !survey.end || survey.end->ending == fb::Ending::Abandoned;
     if (options.verify && survey.totals.checks == 0) {
+        if (isPart)
+            fail(ExitCode::BadTrace, "{} has no checks up to where it ends: {}", options.trace,
+                 describeEnd(survey.end));
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
              options.trace);
     }
     for (const auto& [kind, text] : survey.notes) {
-        if (kind != fb::NoteKind::Information) note("the capture noted: {}", text);
+        if (kind != fb::NoteKind::Information) warn("the capture noted: {}", text);
     }
-    if (!survey.end || survey.end->ending == fb::Ending::Killed ||
-        survey.end->ending == fb::Ending::Abandoned) {
+    if (isPart) {
+        warn("the trace ends early: {}", describeEnd(survey.end));
+    } else if (survey.end->ending == fb::Ending::Killed) {
         note("the trace ends early: {}", describeEnd(survey.end));
     }
     if (options.until > survey.totals.submits) {
         fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
              counted(survey.totals.submits, "submit"));
     }
-    return Replay(options, survey, account).run();
+    const ExitCode code = Replay(options, survey, account).run();
+    if (code != ExitCode::Fine || !options.verify || !isPart) return code;
+    note("that verdict is only for the part of the program's run that the trace holds");
+    return ExitCode::BadTrace;
 }
 
 }  // namespace
 
 ExitCode replayTrace(const Options& options, const Account& account) {
+    listenToWarnings([tell = account.tell](const std::vector<std::string>& all) { tell({{"warnings", all}}); });
     if (!options.trim.empty()) return trimToFile(options, account);
     Options whole = options;
     whole.range = Options().range;

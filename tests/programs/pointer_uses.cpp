@@ -25,23 +25,31 @@ const Program twoShaders("two-shaders", [] {
     const uint64_t y = pair[1].address;
     constexpr uint64_t junk = uint64_t{0x5a5a5a5a} << 32;
     const std::vector<uint64_t> values{
-        x, y, x + 64, y | uint64_t{5} << 56, junk | (y & UINT32_MAX), junk | y >> 32, 0};
-    const Buffer table = gpu.bufferWith(bytesIn(values), Place::Host);
+        x, y, x + 64, y | uint64_t{5} << 56, junk | (y & UINT32_MAX), junk | y >> 32, x - 0x100000, 0};
+    const Buffer table =
+        gpu.bufferWith(bytesIn(values), Place::Host, "", usualUsage | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT);
+    VkBufferView texels =
+        gpu.make(&DispatchTable::vkCreateBufferView, &DispatchTable::vkDestroyBufferView,
+                 {.buffer = table.handle, .format = VK_FORMAT_R32_UINT, .range = VK_WHOLE_SIZE});
     const Buffer scratch = gpu.buffer(64, Place::Device);
 
-    const std::array types{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER};
+    const std::array types{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
+                           VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER};
     gpu.layout =
         gpu.layoutWith(gpu.setLayoutWith(types, VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR));
     // One write runs on from the first binding into the second.
     const std::array<VkDescriptorBufferInfo, 2> views{
         {{result.handle, 0, VK_WHOLE_SIZE}, {table.handle, 0, VK_WHOLE_SIZE}}};
-    const VkWriteDescriptorSet write{
-        structureType<VkWriteDescriptorSet>, nullptr, {}, 0, 0, 2, types[0], nullptr, views.data()};
+    const std::array<VkWriteDescriptorSet, 2> writes{
+        {{structureType<VkWriteDescriptorSet>, nullptr, {}, 0, 0, 2, types[0], nullptr, views.data()},
+         {structureType<VkWriteDescriptorSet>, nullptr, {}, 2, 0, 1, types[2], nullptr, nullptr, &texels}}};
+    const VkSpecializationMapEntry entry{0, 0, sizeof x};
+    const VkSpecializationInfo constants{1, &entry, sizeof x, &x};
     for (const char* file : {"1.spv", "2.spv"}) {
-        VkPipeline pipeline = gpu.compute(codeIn(file));
+        VkPipeline pipeline = gpu.compute(codeIn(file), &constants);
         gpu.run([&](Commands commands) {
             gpu.function<PFN_vkCmdPushDescriptorSetKHR>("vkCmdPushDescriptorSetKHR")(
-                commands, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.layout, 0, 1, &write);
+                commands, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.layout, 0, 2, writes.data());
             gpu.push(commands, std::array{x, y, y, y - x, table.address + 8, scratch.address, UINT64_MAX});
             gpu.dispatch(commands, pipeline);
         });

@@ -69,6 +69,21 @@ TEST_F(Crashes, FileCutAnywhereIsGoodUpToItsLastChunk) {
     EXPECT_EQ(lastSubmits, 1500);
 }
 
+TEST_F(Crashes, APartOfATraceHasAVerdictButDoesNotPass) {
+    capture(lavapipe(), program("mapped-result"), {"--checks"});
+    const std::string whole = contentsOf(folder / trace);
+    save(folder / "part.bda", whole.substr(0, whole.size() - 100));
+    const Outcome part = tryReplay(lavapipe(), {"--verify", "--json"}, "part.bda");
+    EXPECT_EQ(part.status, 3) << part;
+    const Json result = Json::parse(part.out);
+    EXPECT_EQ(result["verdict"], "verified");
+    EXPECT_GT(result["submits"], 0);
+    EXPECT_EQ(result["warnings"], Json::array({"the trace ends early: the file is cut off"}));
+
+    run({"bdacap", "--checks", "-o", trace, "--", "bda-programs", "end-by", "abort"}, lavapipe().environment());
+    EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("killed by signal 6"));
+}
+
 TEST_F(Crashes, FullDiskStopsTheTraceButNotTheProgram) {
     const Outcome outcome = run({"prlimit", "--fsize=3000000:unlimited", "bdacap", "-o", trace, "--", "prlimit",
                                  "--fsize=unlimited", "bda-programs", "endless", "3000"},

@@ -13,7 +13,10 @@ constexpr std::string_view preamble = R"(#version 460
     layout(binding = 0) buffer Result { uint result; };)";
 
 constexpr std::string_view computeInputs = R"(
-    layout(binding = 1) buffer Table { uint64_t both[2], xEnd, tagged; uint yLow, a, yHigh, b; uint64_t nulled; };
+    layout(binding = 1) buffer Table { uint64_t both[2], xEnd, tagged; uint yLow, a, yHigh, b; uint64_t biased, nulled; };
+    layout(binding = 2) uniform usamplerBuffer texels;
+    layout(constant_id = 0) const uint64_t special = 0;
+    layout(buffer_reference, buffer_reference_align = 4) buffer Words { uint at[]; };
     layout(push_constant) uniform Constants { uint64_t x, y, yAgain, distance, second, scratch; int minusOne; };
     void main() {)";
 
@@ -61,6 +64,30 @@ constexpr std::array uses{
     Use{"bitsCounted", "translate", 100, {"result = Word(x).value + bitCount(uint(x)) / 64;", ""}},
     Use{"bitsPicked", "translate", 100, {"result = Word(x).value + ((uint(x) & 0xff0) == 1 ? 1 : 0);", ""}},
     Use{"distanceAdded", "translate", 200, {"result = Word(x + distance).value;", ""}},
+    Use{"baseOutsideItsBuffer", "translate", 101, {"result = Words(biased).at[0x40000 - minusOne];", ""}},
+    Use{"offsetIntoAnother", "translate", 201, {"result = Words(x).at[64 - minusOne];", ""}},
+    Use{"comparedWithAConstant", "translate", 100, {"result = Word(x).value + (x == 12345 ? 1 : 0);", ""}},
+    Use{"comparedWithNull", "patch", 100, {"result = Word(x).value + (x == 0 || x == ~0ul ? 1 : 0);", ""}},
+    Use{"lowWordAddedTo", "translate", 100, {"Word(scratch).value = uint(x) + 5; result = Word(x).value;", ""}},
+    Use{"highWordHashed", "translate", 100, {"result = Word(x).value + uint(x >> 32) % 7 / 8;", ""}},
+    Use{"constantAddedTo",
+        "translate",
+        100,
+        {"Word(scratch).value = uint(special) + 5; result = Word(special).value;", ""}},
+    Use{"summedAtAnUnknownIndex",
+        "translate",
+        300,
+        {followBoth, "result += Words(second).at[1 + minusOne] % 7 / 8;"}},
+    Use{"summedBesideIt", "patch", 300, {followBoth, "result += Words(second - 8).at[8 - minusOne] % 7 / 8;"}},
+    Use{"fetchedAsATexel",
+        "translate",
+        300,
+        {followBoth, "Word(scratch).value = texelFetch(texels, 0).x + 5;"}},
+    Use{"alignedAsItsBuffer", "patch", 200, {"result = Word((y + 4) & ~0xfful).value;", ""}},
+    Use{"alignedFurther",
+        "translate",
+        100,
+        {"result = Word((x + 4) & ~0xffful).value + Word(y).value - 200;", ""}},
     Use{"untaggedAndStored",
         "translate",
         200,

@@ -27,6 +27,9 @@ void JsonResult::print(const std::string& trace, int exitCode, const std::string
                    {"calls", position.call},
                    {"submits", position.submit},
                    {"frames", position.frame}});
+    // A part of a trace is played, and has its verdict.
+    const bool hasPlayed =
+        exitCode == 0 || (exitCode == static_cast<int>(ExitCode::BadTrace) && result["error"].is_null());
     if (!crash.empty()) {
         result["verdict"] = "crashed";
         result["crash"] = {{"what", crash},
@@ -35,7 +38,7 @@ void JsonResult::print(const std::string& trace, int exitCode, const std::string
                            {"submit", position.submit},
                            {"frame", position.hasFrames ? Json(position.frame + 1) : Json()},
                            {"labels", position.labelText()}};
-    } else if (exitCode == 0 ? result["verdict"].is_null() : result["verdict"] != "different") {
+    } else if (hasPlayed ? result["verdict"].is_null() : result["verdict"] != "different") {
         result["verdict"] = exitCode == 0 ? "replayed" : "failed";
     }
     fmt::print("{}\n", jsonLine(result));

@@ -136,7 +136,7 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.text("--html", "FILE", options.html, "With --verify or --against, write the verdict as one page");
     line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
     line.flag("--sync", options.sync, "Wait for the device after each submit");
-    line.number("--timeout", "SECONDS", arguments.supervision.timeout,
+    line.number("--timeout", "SECONDS", options.timeout,
                 "Give up, with exit 5, on a call that takes this long");
     line.text("--replace-shaders", "DIR", options.shaderFolder,
               "Use the shaders in a folder from bdatrace extract");

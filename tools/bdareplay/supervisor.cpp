@@ -135,7 +135,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     if (broker) broker->serve();
 
     constexpr auto driverFailed = static_cast<int>(ExitCode::DriverFailed);
-    const std::optional<int> status = await(child, watched, supervision.timeout, ended);
+    const std::optional<int> status = await(child, watched, options.timeout, ended);
     if (watched.needsOtherLayout) {
         broker.reset();
         sigprocmask(SIG_UNBLOCK, &ended, nullptr);
@@ -147,7 +147,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     std::string crash;
     if (!status) {
         kill(child, SIGKILL);
-        crash = fmt::format("the driver did not answer for {} s", supervision.timeout);
+        crash = fmt::format("the driver did not answer for {} s", options.timeout);
     } else if (WIFSIGNALED(*status)) {
         const int number = WTERMSIG(*status);
         if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE)

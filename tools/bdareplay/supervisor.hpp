@@ -7,8 +7,6 @@
 namespace bda {
 
 struct Supervision {
-    /// In seconds, for each call; 0 for none.
-    double timeout = 0;
     bool sandbox = false;
     bool json = false;
     /// For a benchmark's report, in place of its summary on standard output.

@@ -4,13 +4,15 @@
 #include "replayer/analysis/evidence/device_model.hpp"
 #include "replayer/analysis/evidence/walked_array.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
+#include "replayer/analysis/spirv/shader_code.hpp"
 
 namespace bda::replay {
 
 /// A module, which is analysed when it first runs.
 class Shader {
 public:
-    Shader(ObjectId owner, spirv::Words code) : id(owner), code_(code.begin(), code.end()) {}
+    Shader(ObjectId owner, spirv::Words code)
+        : id(owner), hash(hashOfCode(code)), code_(code.begin(), code.end()) {}
 
     const spirv::ShaderFacts& facts() {
         if (!facts_) facts_ = spirv::analyse(std::exchange(code_, {}));
@@ -18,6 +20,7 @@ public:
     }
 
     const ObjectId id;  // of the module, or of the pipeline or shader object that holds its code
+    const uint64_t hash;
 
 private:
     std::vector<uint32_t> code_;

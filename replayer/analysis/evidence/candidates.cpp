@@ -60,6 +60,14 @@ CandidateId Candidates::addInBuffer(const BufferFinding& finding, const char* co
         .first;
 }
 
+void Candidates::noteTouch(uint64_t shader, const spirv::Source& word) {
+    if (word.number) {
+        found_.suspectLoads[shader].emplace(word.key[0], word.key[1]);
+    } else {
+        found_.alignment = std::max(found_.alignment, word.alignment);
+    }
+}
+
 Verdict Candidates::ownVerdictOf(CandidateId id) const {
     const auto has = [marks = marks_[id]](unsigned any) { return (marks & any) != 0; };
     if (has(Pointer)) return has(Backward) && !has(Forward) ? Verdict::EndPointer : Verdict::Pointer;
@@ -130,8 +138,11 @@ void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
 /// The device holds a patched pointer there, all of which must go when the host overwrites a part.
 void Candidates::concludeReadBacks() {
     for (const auto& [readBack, stored] : readBacks_) {
-        if (std::ranges::all_of(stored, [&](CandidateId id) { return verdictOf(id) == Verdict::Data; }))
-            continue;
+        const auto areData = [&](Range ids) {
+            return verdicts_[ids.begin] == Verdict::Data &&
+                   verdicts_.endOfStretch(ids.begin, ids.end) == ids.end;
+        };
+        if (std::ranges::all_of(stored, areData)) continue;
         for (const CandidateId id : readBack) {
             if (verdictOf(id) == Verdict::Data) verdicts_.set(id, Verdict::Guess);
         }
@@ -139,12 +150,16 @@ void Candidates::concludeReadBacks() {
 }
 
 void Candidates::doubtPointersUsedByValue() {
-    const unsigned byValue = gaps.fetchedValuesMatter ? ValueMatters | Fetched : ValueMatters;
+    const unsigned byValue =
+        ValueMatters | (gaps.fetchedValuesMatter ? Fetched : 0) | (gaps.texelsMatter ? Viewed : 0);
     for (size_t id = 0, end = 0; id < marks_.size(); id = end) {
         end = marks_.endOfStretch(id, marks_.size());
-        if ((marks_[id] & byValue) != 0 &&
-            (verdicts_[id] != Verdict::Data || verdicts_.endOfStretch(id, end) != end))
-            return doubt("a shader compares, passes on or computes with the value of a pointer");
+        if ((marks_[id] & (byValue | Watched)) == 0 ||
+            (verdicts_[id] == Verdict::Data && verdicts_.endOfStretch(id, end) == end))
+            continue;
+        const std::string reason = "a shader compares, passes on or computes with the value of a pointer";
+        if ((marks_[id] & byValue) != 0) return doubt(reason);
+        suspect(reason);
     }
 }
 

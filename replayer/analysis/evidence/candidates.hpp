@@ -3,6 +3,7 @@
 
 #include "replayer/analysis/evidence/findings.hpp"
 #include "replayer/analysis/evidence/packed_table.hpp"
+#include "replayer/analysis/spirv/shader_facts.hpp"
 
 namespace bda::replay {
 
@@ -26,12 +27,14 @@ public:
         Backward = 4,
         Number = 8,
         Moved = 16,
-        Suspected = 32,      // it was among words that were moved to where a pointer is read
-        ValueMatters = 512,  // its value as a number decides a result
+        Suspected = 32,       // it was among words that were moved to where a pointer is read
+        ValueMatters = 2048,  // its value as a number decides a result
+        Watched = 4096,       // so, if a load that a rehearsal watches does read it
         // Where it has been.
         Addressable = 64,
         Readable = 128,
         Fetchable = 256,  // vertex data or texels
+        Viewed = 512,     // under a view of texels
         Fetched = 1024,   // in a buffer that is bound as vertex data
     };
 
@@ -42,6 +45,7 @@ public:
         bool hiddenPointers = false;       // any word that shaders read may be a pointer
         bool fetchedPointers = false;      // a shader takes pointers from vertex input, a stage or an image
         bool fetchedValuesMatter = false;  // a shader compares or computes with what comes from there
+        bool texelsMatter = false;         // a shader computes with texels in any way
     };
 
     explicit Candidates(Listing listing) : listsOccurrences_(listing == Listing::All) {}
@@ -63,8 +67,8 @@ public:
         leftovers_.emplace_back(original, where);
     }
     /// `readBack` are what the host saw where a shader had stored some of `stored`.
-    void noteReadBack(std::vector<CandidateId> readBack, const std::set<CandidateId>& stored) {
-        readBacks_.emplace_back(std::move(readBack), std::vector(stored.begin(), stored.end()));
+    void noteReadBack(std::vector<CandidateId> readBack, const RangeSet& stored) {
+        readBacks_.emplace_back(std::move(readBack), stored);
     }
     /// What is written again after a command must be right for each time that it runs.
     void noteRun(uint64_t call) { ++runs_[call]; }
@@ -73,7 +77,17 @@ public:
     void mark(Range ids, unsigned marks) {
         marks_.changeAll(ids.begin, ids.end, [&](uint16_t old) { return static_cast<uint16_t>(old | marks); });
     }
-    void doubt(std::string reason) { found_.doubts.insert(std::move(reason)); }
+    void mark(const RangeSet& ids, unsigned marks) {
+        for (const Range& some : ids) mark(some, marks);
+    }
+    /// A shader may read that word from the bytes of a candidate.
+    void noteTouch(uint64_t shader, const spirv::Source& word);
+    void doubt(const std::string& reason) {
+        suspect(reason);
+        found_.lastingDoubts.insert(reason);
+    }
+    /// A doubt that a rehearsal settles.
+    void suspect(const std::string& reason) { found_.doubts.insert(reason); }
 
     DeviceFindings conclude();
 
@@ -113,7 +127,7 @@ private:
     std::vector<Copy> copies_;
     std::vector<std::pair<CandidateId, BufferFinding>> halfCopies_;
     std::vector<std::pair<CandidateId, BufferFinding>> leftovers_;
-    std::vector<std::pair<std::vector<CandidateId>, std::vector<CandidateId>>> readBacks_;
+    std::vector<std::pair<std::vector<CandidateId>, RangeSet>> readBacks_;
     std::unordered_map<uint64_t, uint64_t> runs_;  // by call
     std::vector<CandidateId> listed_;
     PackedTable<Verdict> verdicts_;

@@ -29,7 +29,9 @@ std::vector<std::pair<uint32_t, Site>> findConstants(DeviceModel& model, const S
         if (lowAt && highAt) {
             const CandidateId id = model.candidates.addInCall(
                 {stage.call.number, CapturedAddress{value}, stage.payload, *lowAt, *highAt}, stage.call.name);
-            model.candidates.mark(id, Candidates::Readable);
+            const bool isNumber = facts.sources[low].number || facts.sources[high].number;
+            model.candidates.mark(id, Candidates::Readable | (isNumber ? Candidates::ValueMatters : 0));
+            if (!isNumber) model.candidates.noteTouch(stage.shader->hash, facts.sources[low]);
             constants.emplace_back(low, Site{0, value, id, stage.call.number});
         } else if (facts.sources[low].pointer) {
             model.candidates.doubt(

@@ -30,6 +30,11 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     runs_.clear();
     while (const auto run = record.next()) {
         checkWithin(allocation, run->range());
+        // The device's word beside a change of the host's is often one that a transfer is known to have put
+        // there.
+        if (record.head().origin == Origin::Device &&
+            std::ranges::equal(run->bytes, Bytes(memory.bytes() + run->offset, run->bytes.size())))
+            continue;
         memory.write(run->offset, run->bytes);
         // Runs that are this close may be parts of one pointer.
         const Range window = windowOf(run->range(), memory.size());
@@ -201,6 +206,7 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                 wordsOf({std::max<uint64_t>(from.begin, 4) - 4, from.end}), [&](const Site& site) {
                     const Range taken = from.clippedTo({site.offset, site.offset + 8});
                     const uint64_t offset = to + taken.begin - from.begin;
+                    budget.check();
                     if (offset % 4 != 0 || taken.size() % 4 != 0 || taken.empty()) return;
                     const BufferFinding where{call.number,
                                               CapturedAddress{load<uint64_t>(memory.bytes() + taken.begin) &
@@ -276,6 +282,13 @@ void DeviceModel::writeUntraced(const ResourceFacts& buffer, Range range, Writte
 void DeviceModel::fetchVertices(const ResourceFacts& buffer) {
     if (std::exchange(fetchedAt_[buffer.id], version) != version)
         mark(buffer, {0, buffer.length}, Candidates::Fetched);
+}
+
+void DeviceModel::viewTexels(const ResourceFacts& buffer, Range range) {
+    mark(buffer, range, Candidates::Viewed);
+    heap.forEachPart(buffer, range, [](ModelledMemory& memory, Range part, uint64_t shift) {
+        memory.noteView(part.shifted(shift));
+    });
 }
 
 void DeviceModel::mark(const ResourceFacts& buffer, Range range, unsigned marks) {

@@ -1,6 +1,7 @@
 // One device in the evidence pass: its memory, and how host writes and transfers move candidates through it.
 #pragma once
 
+#include "replayer/analysis/evidence/budget.hpp"
 #include "replayer/analysis/evidence/live_buffers.hpp"
 #include "replayer/analysis/evidence/modelled_memory.hpp"
 #include "replayer/analysis/evidence/pointer_scan.hpp"
@@ -25,9 +26,10 @@ struct SmallBlock {
 
 class DeviceModel {
 public:
-    DeviceModel(const Survey& trace, const DeviceFacts& device, Listing listing)
+    DeviceModel(const Survey& trace, const DeviceFacts& device, Listing listing, Budget& allowed)
         : survey(trace),
           facts(device),
+          budget(allowed),
           heap(trace),
           candidates(listing),
           everUsed_(addressesEverUsed(device)) {}
@@ -44,6 +46,7 @@ public:
     /// The device writes there what has been through an image or a stage's output, and so may be anything.
     void writeUntraced(const ResourceFacts& buffer, Range range, Written when);
     void fetchVertices(const ResourceFacts& buffer);
+    void viewTexels(const ResourceFacts& buffer, Range range);
     /// Marks all candidates in a part of a buffer.
     void mark(const ResourceFacts& buffer, Range range, unsigned marks);
 
@@ -53,6 +56,7 @@ public:
 
     const Survey& survey;
     const DeviceFacts& facts;
+    Budget& budget;
     ModelledHeap heap;
     Candidates candidates;
     LiveBuffers live;

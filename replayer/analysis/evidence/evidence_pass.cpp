@@ -22,12 +22,13 @@ const FollowerTable& followerTable() {
 
 class EvidencePass {
 public:
-    EvidencePass(const Survey& survey, Listing listing) : survey_(survey), reader_(survey.path) {
+    EvidencePass(const Survey& survey, Listing listing, Budget budget)
+        : survey_(survey), budget_(budget), reader_(survey.path) {
         reader_.startReadingAhead();
         for (const auto& [id, device] : survey.devices) {
             if (!device.usesAddresses()) continue;
             Follower* follower = owners_[id] =
-                &followers_.try_emplace(id, survey, device, call_, listing).first->second;
+                &followers_.try_emplace(id, survey, device, call_, listing, budget_).first->second;
             for (const AllocationFacts* allocation : device.allocations) {
                 owners_[allocation->id] = follower;
                 moments_.emplace(allocation->life.end, [=] { follower->model.heap.free(allocation->id); });
@@ -50,6 +51,7 @@ public:
         uint64_t memoryRecords = 0;
         while (const std::optional<Record> record = reader_.next()) {
             if (reader_.callNumber() > survey_.totals.calls) break;
+            budget_.check();
             if (record->isCall()) call(*record);
             if (record->tag != Tag::Memory) continue;
             const MemoryRecord memory(record->payload);
@@ -99,6 +101,7 @@ private:
     }
 
     const Survey& survey_;
+    Budget budget_;
     TraceReader reader_;
     DecodedCall call_;
     std::map<ObjectId, Follower> followers_;
@@ -110,13 +113,13 @@ private:
 }  // namespace
 
 Findings findPointers(const Survey& survey, Listing listing) {
-    return EvidencePass(survey, listing).run();
+    return EvidencePass(survey, listing, Budget()).run();
 }
 
-std::future<Findings> findPointersMeanwhile(const Survey& survey) {
+std::future<Findings> findPointersMeanwhile(const Survey& survey, Budget budget) {
     // Both threads start here, since glibc starts none while another thread is loading a library.
     return std::async(std::launch::async, &EvidencePass::run,
-                      std::make_unique<EvidencePass>(survey, Listing::ToPatch));
+                      std::make_unique<EvidencePass>(survey, Listing::ToPatch, budget));
 }
 
 }  // namespace bda::replay

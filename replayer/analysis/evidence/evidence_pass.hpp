@@ -3,6 +3,7 @@
 
 #include <future>
 
+#include "replayer/analysis/evidence/budget.hpp"
 #include "replayer/analysis/evidence/findings.hpp"
 
 namespace bda::replay {
@@ -10,6 +11,6 @@ namespace bda::replay {
 /// Follows the data of a trace from the host, through copies, into shaders. It needs no GPU.
 Findings findPointers(const Survey& survey, Listing listing = Listing::ToPatch);
 /// The same on another thread.
-std::future<Findings> findPointersMeanwhile(const Survey& survey);
+std::future<Findings> findPointersMeanwhile(const Survey& survey, Budget budget);
 
 }  // namespace bda::replay

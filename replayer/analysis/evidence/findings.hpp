@@ -2,6 +2,7 @@
 #pragma once
 
 #include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/spirv/editor.hpp"
 
 namespace bda::replay {
 
@@ -68,8 +69,13 @@ struct DeviceFindings {
     std::vector<BufferFinding> inBuffers;
     std::set<ObjectId> memoriesWithPointers;
     std::array<uint64_t, 4> counts{};  // by Verdict
-    /// Why patching may miss some pointers.
+    /// Why patching may be wrong: all reasons, and those that no rehearsal can settle.
     std::set<std::string> doubts;
+    std::set<std::string> lastingDoubts;
+    /// What shaders use as numbers, and may read from the bytes of a pointer. By the hash of their code.
+    std::map<uint64_t, spirv::LoadedWords> suspectLoads;
+    /// Shaders rely on buffers moving by multiples of this.
+    uint32_t alignment = 1;
     /// Only with Listing::All.
     std::vector<Occurrence> occurrences;
 };

@@ -41,11 +41,16 @@ void submit(Follower& follower, Args& a) {
 }
 
 void bindSparse(Follower& follower, args::vkQueueBindSparse& a) {
-    for (const VkBindSparseInfo& info : items(a.pBindInfo)) {
-        for (const VkSparseBufferMemoryBindInfo& binds : items(info.pBufferBinds)) {
+    const std::vector<Batch> batches = batchesOf(a);
+    for (size_t i = 0; i < batches.size(); ++i) {
+        std::vector<std::function<void()>> actions;
+        for (const VkSparseBufferMemoryBindInfo& binds : items(a.pBindInfo[i].pBufferBinds)) {
             for (const VkSparseMemoryBind& bind : items(binds.pBinds))
-                follower.model.heap.bindSparse(follower.model.survey.resource(idIn(binds.buffer)), bind);
+                actions.emplace_back([&heap = follower.model.heap,
+                                      buffer = &follower.model.survey.resource(idIn(binds.buffer)),
+                                      bind] { heap.bindSparse(*buffer, bind); });
         }
+        follower.enqueue(idIn(a.queue), batches[i], std::move(actions));
     }
 }
 

@@ -58,9 +58,11 @@ void bindFeedback(Follower& follower, args::vkCmdBindTransformFeedbackBuffersEXT
 
 void createBufferView(Follower& follower, args::vkCreateBufferView& a) {
     const ResourceFacts* buffer = follower.buffer(a.pCreateInfo->buffer);
-    if (buffer != nullptr && (buffer->usage & VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT) != 0)
-        follower.model.writeUntraced(*buffer, buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range),
-                                     Written::AnyTime);
+    if (buffer == nullptr) return;
+    const Range range = buffer->part(a.pCreateInfo->offset, a.pCreateInfo->range);
+    follower.model.viewTexels(*buffer, range);
+    if ((buffer->usage & VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT) != 0)
+        follower.model.writeUntraced(*buffer, range, Written::AnyTime);
 }
 
 template <class Args>

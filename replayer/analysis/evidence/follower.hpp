@@ -39,8 +39,9 @@ struct ModelledCommands {
 
 /// One for each device that uses addresses.
 struct Follower {
-    Follower(const Survey& survey, const DeviceFacts& device, const DecodedCall& decoded, Listing listing)
-        : model(survey, device, listing), call(decoded) {}
+    Follower(const Survey& survey, const DeviceFacts& device, const DecodedCall& decoded, Listing listing,
+             Budget& budget)
+        : model(survey, device, listing, budget), call(decoded) {}
 
     [[nodiscard]] CallRef here() const { return {callNumber, call.name}; }
     ModelledCommands& commands(VkCommandBuffer handle) { return commandBuffers[idIn(handle)]; }

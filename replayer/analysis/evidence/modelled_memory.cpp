@@ -2,12 +2,26 @@
 
 namespace bda::replay {
 
+constexpr size_t mostAddresses = 64;
+
 bool StoredValue::join(const StoredValue& other) {
-    const auto before = std::tuple(candidates.size(), computed, inexact);
-    candidates.insert(other.candidates.begin(), other.candidates.end());
+    const auto state = [&] {
+        return std::tuple(candidates.valueCount(), computed, inexact, addresses.size(), leadsAnywhere);
+    };
+    const auto before = state();
+    candidates.add(other.candidates);
     computed |= other.computed;
     inexact |= other.inexact;
-    return before != std::tuple(candidates.size(), computed, inexact);
+    addresses.insert(other.addresses.begin(), other.addresses.end());
+    leadsAnywhere |= other.leadsAnywhere || addresses.size() > mostAddresses;
+    if (leadsAnywhere) addresses.clear();
+    return before != state();
+}
+
+void StoredValue::add(const Site& site) {
+    candidates.add({site.id, site.id + uint64_t{1}});
+    if (!leadsAnywhere) addresses.insert(site.value);
+    leadsAnywhere |= addresses.size() > mostAddresses;
 }
 
 ModelledMemory::ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain)
@@ -33,6 +47,17 @@ void ModelledMemory::allowUsage(Range range, uint64_t usage) {
     for (size_t i = 0; i < masks.size(); ++i) {
         if ((usage & masks[i]) != 0) usages_[i].add(range);
     }
+}
+
+bool ModelledMemory::mayTouchCandidate(const Offsets& words) const {
+    bool touches = false;
+    for (const Offsets& starts : {words, words.plus(Offsets::at(-4))}) {
+        touches = touches || std::ranges::any_of(stores, [&](const StoredWords& stored) {
+                      return !stored.value.candidates.empty() && stored.words.mayMeet(starts);
+                  });
+        if (!touches) forEachRow(starts, [&](Range) { touches = true; });
+    }
+    return touches;
 }
 
 void ModelledMemory::overwrite(Range range) {
@@ -82,7 +107,6 @@ void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t coun
 }
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {
-    constexpr size_t mostStores = 256;
     if (stores.empty()) notPlain_.insert(&allocation_);
     const auto tell = [&](bool changed, const Offsets& words) {
         if (changed) watches.changed(bytesOfWords(words));

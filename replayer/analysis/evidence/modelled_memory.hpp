@@ -26,12 +26,17 @@ inline Range bytesOfWords(const Offsets& words) {
 
 /// What a shader may have stored in a word.
 struct StoredValue {
-    std::set<CandidateId> candidates;
+    RangeSet candidates;    // their ids
     bool computed = false;  // something that it put together from other bits
     bool inexact = false;   // it is not known which of the candidates went where
 
+    /// The values of the candidates, while they are few and unchanged.
+    std::set<uint64_t> addresses;
+    bool leadsAnywhere = false;
+
     /// Returns whether that changed it.
     bool join(const StoredValue& other);
+    void add(const Site& site);
 };
 
 enum class Written : uint8_t { Once, AnyTime };
@@ -65,6 +70,13 @@ public:
     /// Like put(), for the host's own values side by side, whose ids count up.
     void putPacked(uint64_t offset, CandidateId first, uint32_t count);
     void allowUsage(Range range, uint64_t usage);
+    /// Candidates that come there from now on lie under a view of texels.
+    void noteView(Range range) {
+        usages_.back().add(range);
+        sameMarks_ = {};
+    }
+    /// Whether one of these words may be a half of a candidate.
+    [[nodiscard]] bool mayTouchCandidate(const Offsets& words) const;
 
     /// Calls `visit` with the bytes of each row of candidates that lie side by side.
     template <class Visit>
@@ -102,6 +114,7 @@ public:
     /// False if no site has ever had a `frozenAt`.
     [[nodiscard]] bool holdsCopies() const { return frozenAt_.data() != nullptr; }
 
+    static constexpr size_t mostStores = 256;
     /// Returns whether that added anything.
     bool noteStore(const StoredWords& stored);
     std::vector<StoredWords> stores;
@@ -118,7 +131,7 @@ private:
     SiteIds ids_;
     LazyZeroes frozenAt_;             // by word; it saturates
     Range held_;                      // around all candidates so far
-    std::array<RangeSet, 3> usages_;  // addressable, readable, fetchable
+    std::array<RangeSet, 4> usages_;  // addressable, readable, fetchable, viewed
     /// The last answer of put(), and where else it holds.
     Range sameMarks_;
     unsigned marks_ = 0;

@@ -22,8 +22,12 @@ const ResourceFacts* usePointer(DeviceModel& model, const Source& word, const Si
     if (site.frozenAt == 0 || site.frozenAt == UINT32_MAX ||
         (target.allocation != nullptr ? target.allocation->life : target.life).begin < site.frozenAt)
         return &target;
-    if (holder.buffer == nullptr || (holder.buffer->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0) {
-        model.candidates.doubt(fmt::format(
+    const auto mayReplaceIt = [&](const StoredWords& stored) {
+        return stored.words.mayMeet(shiftOf(site.offset));
+    };
+    if (holder.buffer == nullptr || (holder.buffer->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0 ||
+        std::ranges::any_of(holder.memory->stores, mayReplaceIt)) {
+        model.candidates.suspect(fmt::format(
             "call {} holds a pointer whose address passes to newer memory before it is used", site.frozenAt));
         return &target;
     }
@@ -35,8 +39,7 @@ const ResourceFacts* usePointer(DeviceModel& model, const Source& word, const Si
 }
 
 void useStoredPointer(DeviceModel& model, const Source& word, const StoredValue& value) {
-    for (const CandidateId id : value.candidates)
-        model.candidates.mark(id, value.inexact ? unsigned{Candidates::Suspected} : marksOf(word));
+    model.candidates.mark(value.candidates, value.inexact ? unsigned{Candidates::Suspected} : marksOf(word));
     if (!value.computed || value.inexact) return;
     model.candidates.gaps.hiddenPointers = true;
     model.candidates.doubt(

@@ -23,6 +23,10 @@ bool valueMatters(const Source& word, Read read) {
            (word.valueUse == Source::ValueUse::Word && read == Read::Exact);
 }
 
+unsigned valueMark(const Source& word) {
+    return word.number && word.kind == Source::Kind::Memory ? Candidates::Watched : Candidates::ValueMatters;
+}
+
 /// Most of what a table of pointers leads to is plain. A long array must watch such memory all the same.
 bool learnsNothingFromPlain(const Source& source, const WalkedArray* array) {
     return array == nullptr && source.writes.empty();
@@ -37,6 +41,7 @@ public:
     void run(Stage& stage, const Bindings& bindings, std::span<const Site> pushed,
              std::span<const Records> records) {
         facts_ = &stage.shader->facts();
+        hash_ = stage.shader->hash;
         kind_ = stage.kind;
         noteLimits(stage);
         if (!stage.constants) stage.constants = findConstants(model_, stage);
@@ -80,6 +85,7 @@ private:
         gaps.hiddenPointers |= facts_->notUnderstood || facts_->hidesPointers || facts_->foreignPointers;
         gaps.fetchedPointers |= facts_->notUnderstood || facts_->foreignPointers;
         gaps.fetchedValuesMatter |= facts_->usesForeignValues;
+        gaps.texelsMatter |= facts_->usesTexels;
         if (stage.constants) return;
         const auto doubt = [&](bool condition, const char* what) {
             if (condition)
@@ -113,6 +119,8 @@ private:
             for (const Location& read : root.reads) {
                 if (read.offsets.contains(static_cast<int64_t>(site.offset)))
                     noteRead(read.source, site, Read::Exact);
+                if (read.offsets.mayMeet(Offsets::every(4, 2).plus(shiftOf(site.offset))))
+                    noteTouch(read.source);
             }
         }
     }
@@ -187,13 +195,19 @@ private:
         }
     }
 
-    void watchPointer(const Site& site) {
+    void watchPointer(uint64_t address) {
         if (at_.array != nullptr)
-            model_.addressWatches.add({site.value - 1, site.value + 1}, at_.array->behindPointers, 0);
+            model_.addressWatches.add({address - 1, address + 1}, at_.array->behindPointers, 0);
+    }
+
+    void noteTouch(uint32_t source) {
+        const Source& word = facts_->sources[source];
+        if (touching_.insert(&word).second) candidates_.noteTouch(hash_, word);
     }
 
     /// What the source points at is not known.
     void noteUnknownTarget(const Source& source) {
+        for (const Location& read : source.reads) noteTouch(read.source);
         const auto isPointer = [&](const Location& read) { return facts_->sources[read.source].pointer; };
         candidates_.gaps.unknownTargets |= std::ranges::any_of(source.reads, isPointer);
         candidates_.gaps.unknownStores |= std::ranges::any_of(source.writes, [&](const Location& write) {
@@ -202,6 +216,7 @@ private:
     }
 
     void visit(const Target& target) {
+        model_.budget.check();
         if (learnsNothingFromPlain(*target.source, target.array) && model_.heap.isPlain(*target.view.buffer))
             return;
         VisitedTargets& visited = target.array != nullptr ? target.array->visited : visited_;
@@ -232,15 +247,30 @@ private:
                 [&](ModelledMemory& memory, const Offsets& words, uint64_t) {
                     watch(memory, words);
                     if (target.array != nullptr) target.array->stored[write.source];
-                    stores_.push_back({write.source, &memory, words, target.inexact || words.stride == 4});
+                    addStore({write.source, &memory, words, target.inexact || words.stride == 4});
                 });
         }
         at_ = {};
     }
 
+    /// Of one instruction's many stores into the same memory, the later ones are taken together.
+    void addStore(const PendingStore& store) {
+        auto& [count, last] = storeCounts_[{store.store, store.memory}];
+        if (++count > ModelledMemory::mostStores) {
+            stores_[last].words = stores_[last].words.joined(store.words);
+            stores_[last].inexact = true;
+            return;
+        }
+        last = stores_.size();
+        stores_.push_back(store);
+    }
+
     void readWords(uint32_t source, const ResourceFacts& buffer, ModelledMemory& memory, const Offsets& words,
                    uint64_t shift, Read read) {
         const Source& word = facts_->sources[source];
+        if ((word.number || word.alignment > 1) && !touching_.contains(&word) &&
+            memory.mayTouchCandidate(words))
+            noteTouch(source);
         const auto matters = [&](const Location& next) { return facts_->sources[next.source].pointer; };
         // A long table of pointers to plain data is followed into each buffer as a whole, and only once.
         const bool shallow = std::ranges::none_of(word.reads, matters);
@@ -281,15 +311,21 @@ private:
         for (const StoredWords& stored : memory.stores) {
             if (!stored.words.mayMeet(words)) continue;
             anyStored = true;
-            count += stored.value.candidates.size();
+            count += stored.value.candidates.rangeCount();
             if (word.moved) noteMoved(source, stored.value);
-            if (valueMatters(word, stored.value.inexact ? Read::Inexact : read)) {
-                for (const CandidateId id : stored.value.candidates)
-                    candidates_.mark(id, Candidates::ValueMatters);
-            }
+            if (valueMatters(word, stored.value.inexact ? Read::Inexact : read))
+                candidates_.mark(stored.value.candidates, valueMark(word));
             if (!word.pointer) continue;
             useStoredPointer(model_, word, stored.value);
-            noteUnknownTarget(word);
+            if (stored.value.leadsAnywhere || stored.value.computed || stored.value.inexact) {
+                noteUnknownTarget(word);
+                continue;
+            }
+            for (const uint64_t address : stored.value.addresses) {
+                watchPointer(address);
+                if (const LiveBuffers::Entry* entry = model_.live.find(address, edgeOf(word)))
+                    follow(word, *entry->buffer, address);
+            }
         }
         // Nothing that could be patched explains this pointer.
         if (word.pointer && anyStored && count == 0) useStoredPointer(model_, word, {.computed = true});
@@ -321,22 +357,24 @@ private:
         const Source& word = facts_->sources[source];
         const bool onlyComputedWith = read == Read::Exact && !word.pointer && !facts_->hidesPointers;
         candidates_.mark(site.id, marksOf(word) | (onlyComputedWith ? unsigned{Candidates::Number} : 0U));
-        if (valueMatters(word, read)) candidates_.mark(site.id, Candidates::ValueMatters);
+        if (valueMatters(word, read)) candidates_.mark(site.id, valueMark(word));
         if (!word.partners.empty()) compared_[source].push_back(site);
-        if (word.moved) movedWords_[source].candidates.insert(site.id);
+        if (word.moved) movedWords_[source].add(site);
         if (word.moved || !word.partners.empty()) visitAgain();
-        if (word.pointer) watchPointer(site);
+        if (word.pointer) watchPointer(site.value);
         const ResourceFacts* target = word.pointer ? usePointer(model_, word, site, holder) : nullptr;
-        if (target == nullptr || (word.reads.empty() && word.writes.empty())) return;
-        pending_.push_back({&word,
-                            {target, {0, target->length}},
-                            shiftOf(site.value - raw(target->address)),
-                            false,
-                            at_.array});
+        if (target != nullptr) follow(word, *target, site.value);
+    }
+
+    void follow(const Source& word, const ResourceFacts& target, uint64_t address) {
+        if (word.reads.empty() && word.writes.empty()) return;
+        pending_.push_back(
+            {&word, {&target, {0, target.length}}, shiftOf(address - raw(target.address)), false, at_.array});
     }
 
     [[nodiscard]] StoredValue valueOf(uint32_t store) const {
-        StoredValue value{{}, facts_->stores[store].computed};
+        StoredValue value{.computed = facts_->stores[store].computed,
+                          .leadsAnywhere = facts_->stores[store].stepped};
         for (const uint32_t source : facts_->stores[store].sources) {
             if (const auto found = movedWords_.find(source); found != movedWords_.end())
                 value.join(found->second);
@@ -346,11 +384,16 @@ private:
 
     /// False if something new is stored through a long array, all of which must then be walked.
     bool applyStores() {
+        std::map<uint32_t, StoredValue> values;  // by store
         for (const PendingStore& pending : std::exchange(stores_, {})) {
-            StoredWords stored{pending.words, valueOf(pending.store)};
+            model_.budget.check();
+            const auto [value, isNew] = values.try_emplace(pending.store);
+            if (isNew) value->second = valueOf(pending.store);
+            StoredWords stored{pending.words, value->second};
             stored.value.inexact |= pending.inexact;
             model_.version += pending.memory->noteStore(stored) ? 1 : 0;
         }
+        storeCounts_.clear();
         bool reachedAll = true;
         for (WalkedArray* array : std::exchange(arrays_, {})) {
             const bool wasWhole = std::exchange(array->isNew, false);
@@ -367,9 +410,14 @@ private:
     DeviceModel& model_;
     Candidates& candidates_;
     const ShaderFacts* facts_ = nullptr;
+    uint64_t hash_ = 0;
     VkShaderStageFlags kind_ = 0;
+    /// Words that are known to touch candidates.
+    std::unordered_set<const Source*> touching_;
     std::deque<Target> pending_;
     std::vector<PendingStore> stores_;
+    /// By store and memory: how many there were, and where the last is.
+    std::map<std::pair<uint32_t, const ModelledMemory*>, std::pair<size_t, size_t>> storeCounts_;
     std::map<uint32_t, StoredValue> movedWords_;  // by source
     ComparedSites compared_;
     Target at_{};                       // that is being visited

@@ -6,6 +6,8 @@
 #include <string_view>
 #include <utility>
 
+#include "replayer/analysis/spirv/lanes.hpp"
+
 namespace bda::spirv {
 namespace {
 
@@ -30,7 +32,8 @@ bool onlyCarries(Op op) {
 
 class Router {
 public:
-    Router(Words words, Routed routed) : routed_(routed), words_(words), module_(words), editor_(module_) {}
+    Router(Words words, Routed routed, const WatchedLoads& watched)
+        : routed_(routed), watched_(watched), words_(words), module_(words), editor_(module_) {}
 
     std::vector<uint32_t> route(const AddressFunction& function) {
         constexpr auto untypedPointers = static_cast<spv::Capability>(4473);
@@ -136,12 +139,55 @@ private:
                      {half(sum, 0), apply(out, Op::OpIAdd, word, {half(sum, 1), carry})});
     }
 
-    Id routed(Id value, std::vector<uint32_t>& out) {
+    Id callFunction(std::vector<uint32_t>& out, Id address) {
         if (function_ == 0) function_ = editor_.newId();
+        return apply(out, Op::OpFunctionCall, editor_.uvec(2), {function_, address});
+    }
+
+    Id laneOf(std::vector<uint32_t>& out, Id value, Id type, uint32_t lane) {
+        const Instruction& defined = module_.definition(type);
+        const Shape& shape = shapes_.of(type);
+        if (lane >= shape.leaves.size() || shape.collapsed || shape.leaves[lane].narrow)
+            throw MalformedShader("what it reads cannot be watched");
+        if (shape.members.empty() && shape.count == 0) {
+            if (shape.leaves.size() == 1) return cast(out, value, type, editor_.uint());
+            return apply(out, Op::OpCompositeExtract, editor_.uint(),
+                         {cast(out, value, type, editor_.uvec(2)), lane});
+        }
+        const bool isStruct = defined.op == Op::OpTypeStruct;
+        const auto width = static_cast<uint32_t>(shape.leaves.size() / std::max(shape.count, 1U));
+        const auto index = isStruct ? static_cast<uint32_t>(std::ranges::upper_bound(shape.members, lane) -
+                                                            shape.members.begin() - 1)
+                                    : lane / width;
+        const Id inner = defined[isStruct ? index : 0];
+        return laneOf(out, apply(out, Op::OpCompositeExtract, inner, {value, index}), inner,
+                      lane - (isStruct ? shape.members[index] : index * width));
+    }
+
+    void watch(const Instruction& in, std::vector<uint32_t>& out) {
+        const auto constant = [&](uint64_t bits) { return editor_.constant(static_cast<uint32_t>(bits)); };
+        const uint32_t position = module_.positionOf(in);
+        for (auto next = watched_.words.lower_bound({position, 0});
+             next != watched_.words.end() && next->first == position; ++next) {
+            const Id word = editor_.uint();
+            const Id distance =
+                apply(out, Op::OpISub, word,
+                      {laneOf(out, in.id, in.type, next->second), constant(watched_.values.begin)});
+            const Id among =
+                apply(out, Op::OpULessThan, editor_.boolean(), {distance, constant(watched_.values.size())});
+            const auto half = [&](unsigned shift) {
+                return apply(out, Op::OpSelect, word,
+                             {among, constant(watched_.alarm >> shift), constant(watched_.calm >> shift)});
+            };
+            callFunction(out, apply(out, Op::OpCompositeConstruct, editor_.uvec(2), {half(0), half(32)}));
+        }
+    }
+
+    Id routed(Id value, std::vector<uint32_t>& out) {
         const Id pair = editor_.uvec(2);
         const Id type = module_.definition(value).type;
         const Id address = cast(out, value, type, pair);
-        const Id moved = apply(out, Op::OpFunctionCall, pair, {function_, address});
+        const Id moved = callFunction(out, address);
         const std::vector<const Instruction*> chains = chainsToMatrix(value);
         if (chains.empty()) return cast(out, moved, pair, type);
 
@@ -176,6 +222,7 @@ private:
                 words[position] = routed(words[position], out);
         }
         out.insert(out.end(), words.begin(), words.end());
+        watch(in, out);
     }
 
     void define(const AddressFunction& function) {
@@ -206,8 +253,10 @@ private:
     }
 
     Routed routed_;
+    const WatchedLoads& watched_;
     Words words_;
     Module module_;
+    Shapes shapes_{module_};
     Editor editor_;
     Id function_ = 0;
     bool declared_ = false;
@@ -244,8 +293,9 @@ void Editor::statement(Op op, const std::vector<uint32_t>& operands) {
     emit(code, op, operands);
 }
 
-std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function) {
-    return Router(words, routed).route(function);
+std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function,
+                                    const WatchedLoads& watched) {
+    return Router(words, routed, watched).route(function);
 }
 
 }  // namespace bda::spirv

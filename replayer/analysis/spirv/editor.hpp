@@ -3,7 +3,9 @@
 
 #include <functional>
 #include <initializer_list>
+#include <set>
 
+#include "common/range_set.hpp"
 #include "format/vulkan/spirv_module.hpp"
 
 namespace bda::spirv {
@@ -43,7 +45,20 @@ enum class Routed : uint8_t {
     Structures,  // addresses that become acceleration structures
 };
 
+/// Words that a module reads, by the position of the instruction and the lane of its result.
+using LoadedWords = std::set<std::pair<uint32_t, uint32_t>>;
+
+/// For each of `words` the function is also called, with `alarm` if its value is among `values`, or else
+/// `calm`.
+struct WatchedLoads {
+    LoadedWords words;
+    Range values;
+    uint64_t alarm = 0;
+    uint64_t calm = 0;
+};
+
 /// The module with each of those passed through `function`. Empty if it has none. Throws MalformedShader.
-std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function);
+std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function,
+                                    const WatchedLoads& watched = {});
 
 }  // namespace bda::spirv

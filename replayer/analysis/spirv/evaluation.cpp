@@ -24,8 +24,9 @@ void Evaluation::join(Value& into, Scalar from, size_t width, size_t first) {
 void Evaluation::consume(Id id) {
     const auto found = values.find(id);
     if (found == values.end()) return;
+    const bool isPointer = module.storageOf(id).has_value();
     for (const Lane& lane : found->second) {
-        if (lane.mangled && !lane.terms.empty()) seen.consumed.push_back(lane);
+        if (!lane.terms.empty() && (lane.mangled || !isPointer)) seen.consumed.push_back(lane);
     }
 }
 

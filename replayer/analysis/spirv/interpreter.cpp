@@ -18,6 +18,7 @@ public:
             state_.seen.comparisons.clear();
             state_.seen.operands.clear();
             state_.seen.consumed.clear();
+            state_.seen.masks.clear();
             state_.seen.exported.clear();
             for (const Instruction& instruction : state_.module.instructions()) {
                 const Value result = evaluate(instruction);
@@ -85,6 +86,9 @@ private:
         for (size_t i = 0; i < operandsUsedAsNumbers(in); ++i)
             state_.seen.operands.push_back(state_.valueOf(in[i]));
         for (const Id selector : selectorsOf(in)) state_.consume(selector);
+        if ((in.op == Op::OpBitwiseAnd || in.op == Op::OpBitwiseOr) && !state_.valueOf(in[0]).empty() &&
+            !state_.valueOf(in[1]).empty())
+            state_.seen.masks.emplace_back(state_.valueOf(in[0])[0], state_.valueOf(in[1])[0]);
         if (in.op == Op::OpExtInst) accessOperands(state_, in);
         switch (in.op) {
             case Op::OpConstant: return constant(in);
@@ -111,7 +115,8 @@ private:
             case Op::OpImageWrite: state_.seen.exported.push_back(state_.valueOf(in[2])); return {};
             case Op::OpImageFetch:
             case Op::OpImageRead:
-                return Value(state_.widthOf(in.type), Lane::of(state_.source(Source::Kind::Foreign, {})));
+                return Value(state_.widthOf(in.type),
+                             Lane::of(state_.source(Source::Kind::Foreign, Source::texel)));
             default: return compute(state_, in);
         }
     }

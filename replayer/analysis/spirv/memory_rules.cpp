@@ -135,14 +135,13 @@ Value load(Evaluation& state, const Instruction& in, Id pointer) {
             for (size_t i = 0; i < held.size(); ++i) value[i].join(held[i]);
         });
         return state.module.storageOf(pointer) == StorageClass::Image
-                   ? Value(width, Lane::of(state.source(Kind::Foreign, {})))
+                   ? Value(width, Lane::of(state.source(Kind::Foreign, Source::texel)))
                    : value;
     }
     memory->loaded.clear();
     for (const Shape::Leaf& leaf : memory->shape->leaves) {
-        const auto position =
-            static_cast<uint32_t>(in.words.data() - state.module.instructions()[0].words.data());
-        memory->loaded.push_back(state.source(Kind::Memory, {position, static_cast<uint32_t>(value.size())}));
+        memory->loaded.push_back(
+            state.source(Kind::Memory, {state.module.positionOf(in), static_cast<uint32_t>(value.size())}));
         value.push_back(leaf.narrow ? Lane::fragment() : Lane::of(memory->loaded.back()));
     }
     return value;

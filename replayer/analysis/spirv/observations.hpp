@@ -29,8 +29,10 @@ struct Observations {
     std::vector<Comparison> comparisons;
     /// Values that are multiplied, divided, shifted or hashed, or that bits are picked from.
     std::vector<Value> operands;
-    /// Masked lanes that end as an index, or in an instruction that makes no pointer of them.
+    /// Lanes that end as an index, or in an instruction that makes no pointer of them.
     std::vector<Lane> consumed;
+    /// The low lanes of both sides of each AND and OR.
+    std::vector<std::pair<Lane, Lane>> masks;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;
     /// An instruction that has no rule takes a physical pointer.

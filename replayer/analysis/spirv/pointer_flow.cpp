@@ -1,5 +1,6 @@
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 
+#include <bit>
 #include <set>
 
 #include "replayer/analysis/spirv/interpreter.hpp"
@@ -8,6 +9,18 @@ namespace bda::spirv {
 namespace {
 
 using Kind = Source::Kind;
+
+bool isLoaded(const Value& value) {
+    return std::ranges::any_of(value, [](const Lane& lane) { return !lane.terms.empty(); });
+}
+
+/// No pointer equals it, patched or not.
+bool isSentinel(const Value& value) {
+    return std::ranges::any_of(std::array{0U, UINT32_MAX}, [&](uint32_t bits) {
+        return std::ranges::all_of(value,
+                                   [&](const Lane& lane) { return lane.number && lane.number->is(bits); });
+    });
+}
 
 class Conclusions {
 public:
@@ -30,8 +43,12 @@ public:
         for (const auto& [key, access] : seen_.accesses) accessMasked(access, *base++);
         for (const Lane& lane : seen_.consumed) useMasked(lane);
         for (const Value& value : seen_.operands) useValue(value);
+        noteNumbers();
         facts_.usesForeignValues = std::ranges::any_of(facts_.sources, [](const Source& source) {
             return source.kind == Kind::Foreign && source.valueUse != Source::ValueUse::None;
+        });
+        facts_.usesTexels = std::ranges::any_of(facts_.sources, [](const Source& source) {
+            return source.kind == Kind::Foreign && source.key == Source::texel && source.number;
         });
         for (const Value& value : seen_.exported) passOn(value);
         facts_.notUnderstood = seen_.unknownAccess;
@@ -44,6 +61,8 @@ private:
         for (size_t lane = 0; lane < access.loaded.size(); ++lane) {
             Source& word = facts_.sources[access.loaded[lane]];
             word.pointer |= access.shape->leaves[lane].pointer;
+            // No look at one byte can tell whether it is a pointer's.
+            if (access.shape->leaves[lane].narrow) word.valueUse = Source::ValueUse::Whole;
             word.at.clear();
             for (const Term& base : bases)
                 word.at.push_back({base.source, base.offsets.plus(access.shape->leaves[lane].offsets)});
@@ -129,6 +148,7 @@ private:
         for (const Lane& lane : value) {
             move(lane);
             for (const Term& term : lane.terms) facts_.sources[term.source].valueUse = Source::ValueUse::Whole;
+            noteNumber(lane);
         }
     }
 
@@ -155,6 +175,7 @@ private:
             Store store{{}, stored.terms.empty() || !isPlain(access, lane)};
             for (const Term& term : stored.terms) {
                 store.sources.push_back(term.source);
+                store.stepped |= term.offsets != Offsets::at(0) || term.masked != Masked::No;
                 store.computed |= facts_.sources[term.source].kind == Kind::Foreign;
             }
             for (const Term& base : bases) {
@@ -171,6 +192,62 @@ private:
         // The difference of two pointers is known to keep its value.
         if (!lane.difference || source.partners.empty())
             source.valueUse = std::max(source.valueUse, Source::ValueUse::Word);
+        source.number |= !lane.difference;
+    }
+
+    void noteNumber(const Lane& lane) {
+        for (const Term& term : lane.terms) facts_.sources[term.source].number |= !lane.difference;
+    }
+
+    /// Uses that are too common to cast doubt on a value by themselves. What is masked has been judged already.
+    void noteNumbers() {
+        const auto noteUnmasked = [&](const Lane& lane) {
+            if (!lane.mangled) noteNumber(lane);
+        };
+        std::ranges::for_each(seen_.consumed, noteUnmasked);
+        for (const auto& [left, right, ordered, subtracted] : seen_.comparisons) {
+            if (!subtracted && !isLoaded(right) && !isSentinel(right))
+                std::ranges::for_each(left, noteUnmasked);
+            if (!isLoaded(left) && !isSentinel(left)) std::ranges::for_each(right, noteUnmasked);
+        }
+        for (const auto& [key, access] : seen_.accesses) noteSums(access);
+        for (const auto& [left, right] : seen_.masks) {
+            noteMask(left, right);
+            noteMask(right, left);
+        }
+    }
+
+    /// A word that is added to and stored is a number, unless its other half goes with it.
+    void noteSums(const Observations::Access& access) {
+        for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
+            if (lane + 1 < access.stored.size() &&
+                !wholeTerms({access.stored[lane], access.stored[lane + 1]}).empty()) {
+                ++lane;
+                continue;
+            }
+            for (const Term& term : access.stored[lane].terms)
+                facts_.sources[term.source].number |=
+                    term.offsets != Offsets::at(0) && !access.stored[lane].difference;
+        }
+    }
+
+    void noteMask(const Lane& lane, const Lane& mask) {
+        const Number bits = mask.number.value_or(Number());
+        const auto word = static_cast<uint32_t>(bits.value);
+        for (const Term& term : lane.terms) {
+            Source& source = facts_.sources[term.source];
+            if (bits.modulus == 0) {
+                const uint32_t low = std::min({word, ~word, UINT32_MAX / 2});
+                source.alignment = std::max(source.alignment, std::bit_ceil(low + 1));
+            } else if (mask.terms.size() != 1 || !isHalfOf(term.source, mask.terms[0].source)) {
+                source.number |= source.pointer;  // it is aligned to who knows what
+            }
+        }
+    }
+
+    [[nodiscard]] bool isHalfOf(uint32_t one, uint32_t other) const {
+        return pairUp(facts_.sources[one], facts_.sources[other]) ||
+               pairUp(facts_.sources[other], facts_.sources[one]);
     }
 
     void useValue(const Value& value) {
@@ -220,9 +297,6 @@ private:
     /// What is compared with a pointer must move with it, such as the end of a range. Whether values that are
     /// no pointers here are pointers elsewhere shows only in the trace.
     void compare(const Value& left, const Value& right, bool ordered) {
-        const auto isLoaded = [](const Value& value) {
-            return std::ranges::any_of(value, [](const Lane& lane) { return !lane.terms.empty(); });
-        };
         if (!isLoaded(left) || !isLoaded(right)) return;
         const std::array sides{wholeTerms(left), wholeTerms(right)};
         if (sides[0].empty() && sides[1].empty()) {
@@ -240,6 +314,7 @@ private:
                 Source& source = facts_.sources[term.source];
                 if (!pointers) {
                     source.valueUse = Source::ValueUse::Whole;
+                    source.number = true;
                     continue;
                 }
                 source.pointer = true;

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "format/calls/call_decoder.hpp"
+#include "format/container/container.hpp"
 #include "format/vulkan/spirv_module.hpp"
 
 namespace bda::replay {
@@ -13,6 +14,10 @@ struct ShaderCode {
     uint32_t stage;  // from 1 among a pipeline's stages; else 0
     spirv::Words words;
 };
+
+inline uint64_t hashOfCode(spirv::Words code) {
+    return hashOf({reinterpret_cast<const uint8_t*>(code.data()), code.size_bytes()});
+}
 
 bool mayHoldShaders(Command command);
 

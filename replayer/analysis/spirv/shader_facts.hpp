@@ -29,9 +29,11 @@ struct Source {
         Memory,
     };
     static constexpr uint32_t anyElement = UINT32_MAX;
+    static constexpr std::array<uint32_t, 3> texel{1};
 
     Kind kind{};
-    /// A descriptor's set, binding and element; or a specialization constant's id, word and default value.
+    /// A descriptor's set, binding and element; a specialization constant's id, word and default value; the
+    /// position and lane of the instruction that reads memory; or `texel` for what is read from an image.
     std::array<uint32_t, 3> key{};
     std::vector<Location> at;  // of a word of memory
 
@@ -43,6 +45,11 @@ struct Source {
     /// The shader's result depends on its value as a number, which so must not be patched. That shows less
     /// where the word is taken alone than where it is the low word of a 64-bit value.
     enum class ValueUse : uint8_t { None, Word, Whole } valueUse{};
+    /// It may be used as a number in any way at all, also as the high word of a pointer. Whether a pointer's
+    /// bytes ever get there is for a rehearsal to see.
+    bool number = false;
+    /// If it is a pointer, the shader relies on its place within a unit of this many bytes.
+    uint32_t alignment = 1;
     /// The pointers that it is compared with. If their order matters, they must be in its buffer.
     std::vector<uint32_t> partners;
     bool ordered = false;
@@ -56,6 +63,8 @@ struct Store {
     std::vector<uint32_t> sources;
     /// The value may be a pointer that was put together in a way that cannot be followed.
     bool computed = false;
+    /// Something may have been added to it.
+    bool stepped = false;
 };
 
 struct ShaderFacts {
@@ -67,8 +76,9 @@ struct ShaderFacts {
     bool hidesPointers = false;
     /// It uses a pointer that comes from another stage or an image.
     bool foreignPointers = false;
-    /// It compares or computes with such a value.
+    /// It compares or computes with such a value, or in any way with one from an image.
     bool usesForeignValues = false;
+    bool usesTexels = false;
     /// It could not be understood, so nothing else here is complete.
     bool notUnderstood = false;
 };

@@ -99,6 +99,9 @@ public:
     virtual std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) {
         return std::make_unique<AddressStrategy>(device);
     }
+    /// What to play the trace with first, if only that can show this one to be right. It throws AddressRefused,
+    /// at the latest from report(), if it is not.
+    virtual std::unique_ptr<StrategyFactory> rehearsal() { return {}; }
     /// Says what the user should know once the replay has ended.
     [[nodiscard]] virtual ExitCode report() const { return ExitCode::Fine; }
 };

@@ -1,30 +1,69 @@
 #include "replayer/playback/addresses/patch/patch.hpp"
 
+#include <unistd.h>
+
+#include <cmath>
+#include <numeric>
+
 #include "common/log.hpp"
 #include "common/text.hpp"
+#include "common/warnings.hpp"
 #include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "replayer/playback/addresses/patch/patcher.hpp"
+#include "replayer/playback/addresses/patch/watched_patch.hpp"
 
 namespace bda::replay {
 namespace {
 
+/// Many times what the analysis takes for the traces that it suits, which is linear in their size.
+Budget budgetFor(const Survey& survey, const Options& options) {
+    const Totals& totals = survey.totals;
+    const uint64_t bytes =
+        std::accumulate(totals.memoryBytes.begin(), totals.memoryBytes.end(), totals.callBytes);
+    const double seconds =
+        options.addresses == StrategyKind::Patch ? HUGE_VAL : 20 + static_cast<double>(bytes >> 23);
+    const auto installed = static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * pageSize();
+    return {options.timeout > 0 ? std::min(options.timeout, seconds) : seconds,
+            options.addresses == StrategyKind::Patch
+                ? installed
+                : std::min((uint64_t{1} << 30) + 4 * bytes, installed / 2)};
+}
+
 class PatchFactory : public StrategyFactory {
 public:
     /// The driver may be loading meanwhile.
-    PatchFactory(const Survey& survey, bool givesCounts)
-        : givesCounts_(givesCounts), findings_(findPointersMeanwhile(survey)) {}
+    PatchFactory(const Survey& survey, const Options& options)
+        : askedFor_(options.addresses == StrategyKind::Patch),
+          findings_(findPointersMeanwhile(survey, budgetFor(survey, options))) {}
+
+    [[nodiscard]] std::string obstacle(const DeviceFacts&, const Gpu&) const override try {
+        findings_.get();
+        return {};
+    } catch (const std::bad_alloc&) {
+        return "the search for pointers ran out of memory";
+    } catch (const Failure& failure) {
+        if (failure.code() != ExitCode::Unsupported) throw;
+        return failure.what();
+    }
 
     [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
-        const std::set<std::string>& doubts = findings_.get().at(device.id).doubts;
+        const DeviceFindings& found = findings_.get().at(device.id);
+        const std::set<std::string>& doubts = askedFor_ ? found.doubts : found.lastingDoubts;
         return doubts.empty() ? "" : *doubts.begin();
     }
 
     std::unique_ptr<AddressStrategy> create(Device& device, const Objects& objects) override {
-        return std::make_unique<Patcher>(device, objects, findings_.get().at(device.facts.id));
+        const auto object = [this](const std::string& reason) {
+            if (!askedFor_) throw AddressRefused(reason);
+            if (!std::exchange(objected_, true)) warn("the replay may be wrong, since {}", reason);
+        };
+        return std::make_unique<Patcher>(device, objects, findings_.get().at(device.facts.id), object);
     }
 
+    std::unique_ptr<StrategyFactory> rehearsal() override { return watchedPatchFactory(findings_.get()); }
+
     [[nodiscard]] ExitCode report() const override {
-        if (!givesCounts_) return ExitCode::Fine;
+        if (!askedFor_) return ExitCode::Fine;
         const auto total = [&](Verdict verdict) {
             uint64_t sum = 0;
             for (const auto& [id, found] : findings_.get()) sum += found.counts[static_cast<size_t>(verdict)];
@@ -37,14 +76,15 @@ public:
     }
 
 private:
-    bool givesCounts_;
+    bool askedFor_;
+    bool objected_ = false;
     std::shared_future<Findings> findings_;
 };
 
 }  // namespace
 
 std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey, const Options& options) {
-    return std::make_unique<PatchFactory>(survey, options.addresses == StrategyKind::Patch);
+    return std::make_unique<PatchFactory>(survey, options);
 }
 
 }  // namespace bda::replay

@@ -66,6 +66,8 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
     dirty_.clear();
     while (const auto run = record.next()) {
         checkWithin(allocation_, run->range());
+        if (record.head().origin == Origin::Device && std::ranges::equal(run->bytes, capturedIn(run->range())))
+            continue;
         captured_.expectFilled(run->range());
         copyBytes(captured_.data() + run->offset, run->bytes);
         dirty_.push_back(forget(run->range()));

@@ -33,10 +33,11 @@ int32_t widen(DecodedCall& call, const Payload& payload, int32_t before, int32_t
 
 }  // namespace
 
-Patcher::Patcher(Device& device, const Objects& objects, const DeviceFindings& findings)
+Patcher::Patcher(Device& device, const Objects& objects, const DeviceFindings& findings, Objection objection)
     : MovingStrategy(device),
       objects_(objects),
       findings_(findings),
+      objection_(std::move(objection)),
       inMemory_(findings.inMemory),
       inCalls_(findings.inCalls),
       inBuffers_(findings.inBuffers) {}
@@ -53,6 +54,12 @@ void Patcher::rewind() {
 void Patcher::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
     MovingStrategy::bufferPlaced(buffer, address);
     const uint64_t shift = raw(address) - raw(buffer.address);
+    if (shift % findings_.alignment != 0) {
+        objection_(
+            fmt::format("a shader relies on where pointers lie within {} bytes, which has changed for {}",
+                        findings_.alignment, device_.survey.describe(buffer)));
+    }
+    broken_.bufferPlaced(buffer, address);
     shifts_.forEach(buffer.addresses(), [&](Range part, uint64_t former) {
         if (former != shift) outdated_.emplace_back(Range{part.begin, part.end + 1}, former);
     });
@@ -90,6 +97,10 @@ void Patcher::patchPayload(DecodedCall& call, std::span<const CallFinding> findi
 
 void Patcher::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) {
     MovingStrategy::beforeCall(call, number, blobs);
+    patchCall(call, number);
+}
+
+void Patcher::patchCall(DecodedCall& call, uint64_t number) {
     if (const auto findings = take(inCalls_, &CallFinding::call, number); !findings.empty())
         patchPayload(call, findings);
     if (call.info().role == Role::Recording) return;
@@ -149,6 +160,7 @@ void Patcher::beforeWork() {
 void Patcher::writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer) {
     ReplayMemory& memory = writer.memory();
     const AllocationFacts& allocation = memory.facts();
+    broken_.take(record, writer);
     if (!findings_.memoriesWithPointers.contains(allocation.id))
         return AddressStrategy::writeRecord(record, number, writer);
     auto found = memories_.find(allocation.id);

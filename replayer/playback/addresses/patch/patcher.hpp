@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/interval_map.hpp"
+#include "replayer/playback/addresses/patch/broken_pointers.hpp"
 #include "replayer/playback/addresses/patch/patched_memory.hpp"
 #include "replayer/playback/addresses/strategy.hpp"
 
@@ -9,7 +10,9 @@ namespace bda::replay {
 
 class Patcher : public MovingStrategy {
 public:
-    Patcher(Device& device, const Objects& objects, const DeviceFindings& findings);
+    /// `objection` is called with what makes the patched replay wrong, should that show only now.
+    using Objection = std::function<void(const std::string&)>;
+    Patcher(Device& device, const Objects& objects, const DeviceFindings& findings, Objection objection);
 
     void rewind() override;
     [[nodiscard]] bool patchesCalls() const override { return true; }
@@ -17,6 +20,8 @@ public:
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
     ReplayAddress patched(CapturedAddress address) override { return translated(address); }
     void beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) override;
+    /// That without the fields that the API declares as addresses.
+    void patchCall(DecodedCall& call, uint64_t number);
     void afterCall(const DecodedCall& call, uint64_t number) override;
     void beforeWork() override;
     void writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer) override;
@@ -33,6 +38,8 @@ private:
 
     const Objects& objects_;
     const DeviceFindings& findings_;
+    Objection objection_;
+    BrokenPointers broken_;
     /// What is left of the findings.
     std::span<const MemoryFinding> inMemory_;
     std::span<const CallFinding> inCalls_;

@@ -1,7 +1,5 @@
 #include "replayer/playback/addresses/translate/lookup.hpp"
 
-#include "replayer/analysis/spirv/editor.hpp"
-
 namespace bda::replay {
 namespace {
 
@@ -149,11 +147,14 @@ private:
 
 }  // namespace
 
-std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader) {
-    return spirv::routePointers(code, spirv::Routed::Accesses,
-                                [&](spirv::Editor& editor, Id address, Id entry) {
-                                    return LookupWriter(editor, table).write(address, entry, shader);
-                                });
+std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader,
+                                      const spirv::WatchedLoads& watched) {
+    return spirv::routePointers(
+        code, spirv::Routed::Accesses,
+        [&](spirv::Editor& editor, Id address, Id entry) {
+            return LookupWriter(editor, table).write(address, entry, shader);
+        },
+        watched);
 }
 
 std::vector<uint32_t> translateStructureAddresses(spirv::Words code, ReplayAddress table) {

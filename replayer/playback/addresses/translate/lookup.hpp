@@ -5,7 +5,7 @@
 #include <array>
 
 #include "format/schema/ids.hpp"
-#include "format/vulkan/spirv_module.hpp"
+#include "replayer/analysis/spirv/editor.hpp"
 
 namespace bda::replay {
 
@@ -38,7 +38,8 @@ inline constexpr uint32_t lookupHints = 32 << 10;
 inline constexpr uint32_t lookupListsOffset = lookupHintsOffset + 4 * lookupHints;
 
 /// Empty if the shader has no physical pointers. Throws spirv::MalformedShader.
-std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader);
+std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader,
+                                      const spirv::WatchedLoads& watched = {});
 
 /// The same for the addresses that a shader turns into acceleration structures. Those that the table lacks
 /// stay.

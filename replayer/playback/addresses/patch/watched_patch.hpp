@@ -1,0 +1,13 @@
+// Patch as it is rehearsed: the data gets made-up addresses that lie far apart, and translated shaders look
+// those up. So a pointer that was missed, or that leaves its buffer, is in no range of the table.
+#pragma once
+
+#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/playback/addresses/strategy.hpp"
+
+namespace bda::replay {
+
+/// The findings must outlive it.
+std::unique_ptr<StrategyFactory> watchedPatchFactory(const Findings& findings);
+
+}  // namespace bda::replay

@@ -1,0 +1,84 @@
+#include "replayer/playback/addresses/translate/translator.hpp"
+
+namespace bda::replay {
+namespace {
+
+size_t mostAliveAtOnce(const DeviceFacts& device) {
+    std::vector<std::pair<uint64_t, int>> changes;
+    for (const ResourceFacts* buffer : device.addressed)
+        changes.insert(changes.end(), {{buffer->life.begin, 1}, {buffer->life.end, -1}});
+    std::ranges::sort(changes);
+    int64_t alive = 0;
+    int64_t most = 0;
+    for (const auto& [call, change] : changes) most = std::max(most, alive += change);
+    return static_cast<size_t>(most);
+}
+
+}  // namespace
+
+/// The report of a bad pointer is a store, from whichever stage meets it.
+void Translator::prepareDevice() {
+    VkDeviceCreateInfo& info = device_.request.info();
+    auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext);
+    if (chained == nullptr && info.pEnabledFeatures == nullptr)
+        info.pEnabledFeatures = device_.request.arena().make<VkPhysicalDeviceFeatures>();
+    VkPhysicalDeviceFeatures& features =
+        chained != nullptr ? chained->features : items(info.pEnabledFeatures)[0];
+    features.vertexPipelineStoresAndAtomics = VK_TRUE;
+    features.fragmentStoresAndAtomics = VK_TRUE;
+}
+
+void Translator::release() {
+    lookForFault();
+    table_.reset();
+}
+
+void Translator::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
+    MovingStrategy::bufferPlaced(buffer, address);
+    changed_ = true;
+}
+
+void Translator::bufferGone(const ResourceFacts& buffer) {
+    MovingStrategy::bufferGone(buffer);
+    changed_ = true;
+}
+
+void Translator::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) {
+    call_ = number;
+    MovingStrategy::beforeCall(call, number, blobs);
+    rewriteOrRefuse(device_.survey, call, [&](const ShaderCode& shader) {
+        return translateShader(shader.words, table().address(), shader.owner, watchedIn(shader));
+    });
+}
+
+void Translator::beforeWork() {
+    lookForFault();
+    submit_ = call_;
+    if (std::exchange(changed_, false)) table().publish(ranges());
+}
+
+std::vector<LookupRange> Translator::ranges() const {
+    std::vector<LookupRange> ranges;
+    for (const auto& [range, entry] : live_.pieces())
+        ranges.push_back({range.begin, range.size(), entry->shift});
+    return ranges;
+}
+
+LookupTable& Translator::table() {
+    return table_ ? *table_ : table_.emplace(device_, mostAliveAtOnce(device_.facts));
+}
+
+void Translator::lookForFault() {
+    if (const std::optional<LookupTable::Fault> fault = table_ ? table_->takeFault() : std::nullopt)
+        met(*fault, submit_);
+}
+
+std::string obstacleToTranslating(const Gpu& gpu) {
+    VkPhysicalDeviceFeatures features{};
+    gpu.vk.vkGetPhysicalDeviceFeatures(gpu.handle, &features);
+    const bool stores =
+        features.vertexPipelineStoresAndAtomics != VK_FALSE && features.fragmentStoresAndAtomics != VK_FALSE;
+    return stores ? "" : "this driver lacks stores from graphics stages";
+}
+
+}  // namespace bda::replay

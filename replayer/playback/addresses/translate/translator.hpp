@@ -1,0 +1,41 @@
+// Sends each access that a device's shaders make through a pointer by way of the lookup table.
+#pragma once
+
+#include "replayer/playback/addresses/strategy.hpp"
+#include "replayer/playback/addresses/translate/lookup_table.hpp"
+
+namespace bda::replay {
+
+class Translator : public MovingStrategy {
+public:
+    using MovingStrategy::MovingStrategy;
+
+    void prepareDevice() override;
+    void release() override;
+    void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
+    void bufferGone(const ResourceFacts& buffer) override;
+    void beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) override;
+    void beforeWork() override;
+    ReplayAddress lookupTable() override { return table().address(); }
+
+protected:
+    /// From the addresses in the program's data to those of the driver, in rising order.
+    [[nodiscard]] virtual std::vector<LookupRange> ranges() const;
+    [[nodiscard]] virtual spirv::WatchedLoads watchedIn(const ShaderCode&) const { return {}; }
+    /// A shader has met an address that is in none of those, by that call. It must not throw.
+    virtual void met(const LookupTable::Fault& fault, uint64_t call) = 0;
+
+private:
+    LookupTable& table();
+    void lookForFault();
+
+    bool changed_ = false;
+    std::optional<LookupTable> table_;
+    uint64_t call_ = 0;
+    uint64_t submit_ = 0;
+};
+
+/// Why no Translator can work there; empty if one can.
+std::string obstacleToTranslating(const Gpu& gpu);
+
+}  // namespace bda::replay

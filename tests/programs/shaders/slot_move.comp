@@ -1,0 +1,7 @@
+#version 460
+#extension GL_GOOGLE_include_directive : require
+#include "slots.glsl"
+
+void main() {
+    Numbers(table).at[index] = Numbers(other).at[otherIndex];
+}
