@@ -48,6 +48,8 @@ struct Device : Dispatcher {
     std::optional<VkPhysicalDeviceDescriptorBufferPropertiesEXT> opaqueDescriptors;
     /// The other way to learn the handles of a library's groups is through the pipelines that link it.
     bool libraryGroupHandles = false;
+    /// Whether the program has asked for `importsForAddressAlone`.
+    std::atomic<bool> keepsImportedPages = false;
 
     /// For checks, and for snapshots.
     std::shared_ptr<Checker> checker;

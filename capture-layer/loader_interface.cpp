@@ -2,6 +2,7 @@
 #include "capture-layer/dispatchers.hpp"
 #include "capture-layer/intercept.hpp"
 #include "capture-layer/straight_recording.hpp"
+#include "format/vulkan/host_pages.hpp"
 
 namespace bda::capture {
 namespace {
@@ -21,7 +22,9 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getDeviceProcAddr(VkDevice handle, const char* name) {
     if (std::string_view(name) == "vkGetDeviceProcAddr")
         return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
-    const auto* device = static_cast<const Device*>(findDispatcher(dispatchKey(handle)));
+    auto* device = static_cast<Device*>(findDispatcher(dispatchKey(handle)));
+    if (device != nullptr && std::string_view(name) == importsForAddressAlone)
+        device->keepsImportedPages = true;
     return device != nullptr ? ownOr(name, device->nextDeviceProcAddr(handle, name)) : nullptr;
 }
 

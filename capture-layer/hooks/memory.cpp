@@ -1,6 +1,5 @@
 // Allocating, mapping and freeing memory: each allocation's mirror and its opaque address.
 #include "capture-layer/call.hpp"
-#include "capture-layer/program_name.hpp"
 #include "common/zeroing.hpp"
 #include "format/schema/chain.hpp"
 
@@ -39,9 +38,7 @@ public:
     /// Changes the chain.
     Import(const Device& device, VkMemoryAllocateInfo& info, bool opaque) : device_(device) {
         auto* import = editIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
-        if (import == nullptr || import->handleType == 0) return;
-        // To pin, bdareplay imports pages for their address alone, and writes them through vkMapMemory.
-        if (static const bool isReplay = programName() == "bdareplay"; isReplay) return;
+        if (import == nullptr || import->handleType == 0 || device.keepsImportedPages) return;
         program_ = static_cast<uint8_t*>(import->pHostPointer);
         constexpr uint32_t likeHostPages = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT |
                                            VK_MEMORY_PROPERTY_HOST_COHERENT_BIT |

@@ -1,6 +1,7 @@
 #include "replayer/playback/addresses/pin.hpp"
 
 #include <sys/mman.h>
+#include <volk.h>
 
 #include "format/vulkan/host_pages.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
@@ -61,6 +62,8 @@ public:
             info);  // VUID 02806
         const uint64_t first = alignDown(range->begin, pageSize());
         info.allocationSize = alignUp(range->end, pageSize()) - first;
+        // A capture of this replay would otherwise give the driver other pages, and so other addresses.
+        vkGetDeviceProcAddr(device_.handle, importsForAddressAlone);
         auto& import = ensureIn<VkImportMemoryHostPointerInfoEXT>(info, arena);
         import.handleType = hostPages;
         import.pHostPointer = pointerTo(first);
