@@ -36,6 +36,11 @@ std::unique_ptr<Sink> findReader(const FileDescriptor& ring, const Settings& set
 
 }  // namespace
 
+void reportLoss(const Settings& settings) {
+    if (const std::optional<Invitation> invitation = Invitation::from(settings.socket))
+        reportLoss(*invitation, settings.output);
+}
+
 Recorder::Recorder(std::function<void(Bytes)> follow) : follow_(std::move(follow)) {
     appendHeader(held_, programName());
 }
@@ -74,6 +79,7 @@ void Recorder::open(Bytes start) {
         }
     } catch (const std::exception& error) {
         note("{}; the program runs on without being recorded", error.what());
+        reportLoss(settings_);
     }
 }
 
@@ -87,6 +93,7 @@ void Recorder::finish() {
     writeSequel();
     Pause pause(*this);
     pause.drainAll();
+    if (ring_ && state_ == State::Writing) ring_->signs().exiting = true;
     if (!ownSink_) return;
     state_ = State::Stopped;
     ownSink_->finish({fb::Ending::Exited});
@@ -99,6 +106,7 @@ void Recorder::abandon(std::string_view reason) {
     if (before == State::Stopped) return;
     if (ring_ && before == State::Writing) ring_->abandon();
     note("{}; recording has stopped and the program runs on", reason);
+    if (before != State::Writing) reportLoss(settings_);
 }
 
 void Recorder::write(Bytes records, std::span<const Bytes> rest) {

@@ -11,6 +11,9 @@
 
 namespace bda::capture {
 
+/// Tells bdacap, if there is one, that this process is not recorded from now on.
+void reportLoss(const Settings& settings);
+
 class Recorder {
 public:
     /// If the settings ask for a later start, `follow` gets all records but the `rest` of write(), with the
@@ -30,6 +33,8 @@ public:
         bool beginRange();
         void write(Bytes records) { recorder_.put(records); }
         void endRange();
+        /// Those of the latest range, which must have begun.
+        [[nodiscard]] Ring::Signs& signs() const { return recorder_.ring_.value().signs(); }
 
     private:
         Recorder& recorder_;

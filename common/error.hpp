@@ -18,6 +18,8 @@ enum class ExitCode {
     Unsupported = 4,
     DriverFailed = 5,
     InternalError = 70,
+    /// Of bdacap: the program has succeeded, but what was to be recorded is missing or incomplete.
+    NotRecorded = 125,
     // bdacap follows the shell in these.
     ProgramNotRunnable = 126,
     ProgramMissing = 127,

@@ -212,7 +212,10 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
         added.shortWays = shortWaysOf(added);
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts, info);
-        if (call.session().inherited) note("a forked child uses its parent's instance, and is not recorded");
+        if (call.session().inherited) {
+            note("a forked child uses its parent's instance, and is not recorded");
+            reportLoss(instance.settings);
+        }
         call.session().recorder.start(instance.settings);
         noteUnknownExtensions(call.session().recorder, info);
     }

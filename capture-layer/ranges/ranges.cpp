@@ -120,8 +120,10 @@ bool Ranges::isWanted(bool recording, bool endsFrame) {
 }
 
 void Ranges::step(bool endsFrame) {
+    if (doorbell_) doorbell_->signs().keyPresses = key_.presses();
     std::optional<Recorder::Pause> pause(recorder_);
     const bool recording = pause->isWriting();
+    if (recording && reducer_.count(firstUnit_) > pause->signs().counted) pause->signs().holdsFirst = true;
     if (!recording && !pause->isWaiting()) return;
     const bool wanted = isWanted(recording, endsFrame);
     if (recording && !wanted) {
@@ -130,6 +132,7 @@ void Ranges::step(bool endsFrame) {
     }
     if (recording) return;
     const bool missed = postponed_ && !wanted;
+    if (!postponed_) dueAfter_ = reducer_.count(Counting::Submits);
     const bool quiet = reducer_.isQuiet();
     const std::string failure = failure_;
     pause.reset();
@@ -144,7 +147,6 @@ void Ranges::step(bool endsFrame) {
     } else {
         postponed_ = wanted;
     }
-    if (doorbell_) doorbell_->signs().explained = answered_;
 }
 
 void Ranges::begin() {
@@ -162,6 +164,10 @@ void Ranges::begin() {
         postponed_ = hasWaited_ = false;
         answered_ = true;
         if (!pause.beginRange()) return;
+        firstUnit_ = unit_;
+        pause.signs().counted = reducer_.count(unit_);
+        pause.signs().beganInFrame =
+            wasPostponed && unit_ == Counting::Frames && reducer_.count(Counting::Submits) != dueAfter_;
         snapshot::Prologue prologue([&](Bytes records) { pause.write(records); },
                                     [&] { return objects_.unusedId(); });
         reducer_.writeSnapshot(prologue, contents, unit_);
@@ -175,12 +181,12 @@ void Ranges::begin() {
 
 void Ranges::giveUp(std::string_view reason) {
     answered_ = true;
-    if (doorbell_) doorbell_->signs().explained = true;
     recorder_.abandon(fmt::format("cannot start in the middle: {}", reason));
 }
 
 void Ranges::finish() {
     const std::scoped_lock lock(mutex_);
+    if (doorbell_) doorbell_->signs().keyPresses = key_.presses();
     if (!settings_.startsLater() || answered_ || doorbell_) return;
     const Recorder::Pause pause(recorder_);
     note("{} was not written: {}", settings_.output, whyNeverBegun(settings_, reducer_.count(unit_)));

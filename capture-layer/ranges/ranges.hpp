@@ -47,6 +47,10 @@ private:
     bool hasWaited_ = false;
     /// Whether a recording was due and has not begun.
     bool postponed_ = false;
+    /// The submits that there had been when it became due.
+    uint64_t dueAfter_ = 0;
+    /// What `unit_` was when the latest recording began.
+    snapshot::Counting firstUnit_ = snapshot::Counting::Submits;
     /// Whether the user has got a file, or the reason why not.
     bool answered_ = false;
 };

@@ -65,6 +65,22 @@ uint64_t randomNumber() {
     return uint64_t{source()} << 32 | source();
 }
 
+/// Is sent in place of the secret. The lack of a ring would not tell: bdacap may be out of descriptors.
+uint64_t lossWord(const Invitation& invitation) {
+    return ~invitation.secret;
+}
+
+bool tell(const Invitation& invitation, const fs::path& output, uint64_t word, const FileDescriptor& ring) {
+    FileDescriptor socket = abstractSocket(invitation, ::connect);
+    if (const auto folder = socket ? std::nullopt : invitation.findFolder(output))
+        socket = socketIn(*folder, invitation, ::connect);
+    if (!socket || !sendMessage(socket, bytesOf(word), ring)) return false;
+    // Without this answer, bdacap may have ended with the connection still in its queue.
+    setPatience(socket, 10);
+    char answer = 0;
+    return TEMP_FAILURE_RETRY(recv(socket.get(), &answer, 1, 0)) == 1;
+}
+
 }  // namespace
 
 std::optional<Invitation> Invitation::from(const std::string& text) {
@@ -97,14 +113,11 @@ std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
 }
 
 bool handOver(const Invitation& invitation, const fs::path& output, const FileDescriptor& ring) {
-    FileDescriptor socket = abstractSocket(invitation, ::connect);
-    if (const auto folder = socket ? std::nullopt : invitation.findFolder(output))
-        socket = socketIn(*folder, invitation, ::connect);
-    if (!socket || !sendMessage(socket, bytesOf(invitation.secret), ring)) return false;
-    // Without this answer, bdacap may have ended with the connection still in its queue.
-    setPatience(socket, 10);
-    char answer = 0;
-    return TEMP_FAILURE_RETRY(recv(socket.get(), &answer, 1, 0)) == 1;
+    return tell(invitation, output, invitation.secret, ring);
+}
+
+void reportLoss(const Invitation& invitation, const fs::path& output) {
+    tell(invitation, output, lossWord(invitation), FileDescriptor());
 }
 
 HandoverListener::HandoverListener(const fs::path& output)
@@ -141,8 +154,9 @@ std::optional<HandoverListener::Arrival> HandoverListener::accept() {
         setPatience(peer, 5);
         std::array<uint8_t, sizeof invitation_.secret> secret{};
         FileDescriptor ring;
-        if (receiveMessage(peer, secret, ring) == 0 || !ring) continue;
-        if (load<uint64_t>(secret.data()) == invitation_.secret && send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
+        if (receiveMessage(peer, secret, ring) == 0) continue;
+        const uint64_t expected = ring ? invitation_.secret : lossWord(invitation_);
+        if (load<uint64_t>(secret.data()) == expected && send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
             return Arrival{std::move(ring), who.pid};
     }
     return {};

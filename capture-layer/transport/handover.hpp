@@ -30,11 +30,13 @@ struct Invitation {
 
 /// False if bdacap cannot be reached.
 bool handOver(const Invitation& invitation, const std::filesystem::path& output, const FileDescriptor& ring);
+/// Tells bdacap, if it can be reached, that this process is not recorded from now on.
+void reportLoss(const Invitation& invitation, const std::filesystem::path& output);
 
 class HandoverListener {
 public:
     struct Arrival {
-        FileDescriptor ring;
+        FileDescriptor ring;  // invalid if the process reports a loss
         pid_t process;
     };
 

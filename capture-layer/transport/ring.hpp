@@ -25,12 +25,16 @@ public:
 
         std::atomic<Use> use;
         std::atomic<bool> rangeEnded;
-        // Of a doorbell.
+        /// The process has come to its exit handlers, and so has not crashed.
+        std::atomic<bool> exiting;
+        // Of a range: its first frame or submit has ended; some submits of that frame came before it began.
+        std::atomic<bool> holdsFirst;
+        std::atomic<bool> beganInFrame;
+        // Of a doorbell: the triggers from bdacap, and those from the program's window.
         std::atomic<uint32_t> presses;
-        /// The frames or submits so far.
+        std::atomic<uint32_t> keyPresses;
+        /// Of a doorbell, the frames or submits so far. Of a range, those before it.
         std::atomic<uint64_t> counted;
-        /// The layer has begun a recording, or has said why it has not.
-        std::atomic<bool> explained;
     };
     [[nodiscard]] Signs& signs() const;
 

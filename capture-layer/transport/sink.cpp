@@ -14,29 +14,34 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Whether its snapshot is whole, and more follows than a program's tidying up. A failure is always worth
-/// keeping.
-bool reachesItsRange(const std::string& trace) try {
+/// Whether any snapshot is whole, and more follows than a program's tidying up. After a failure, any call is
+/// worth keeping.
+bool isWorthKeeping(const std::string& trace, bool failed) {
     TraceReader reader(trace);
     while (const std::optional<Record> record = reader.next()) {
         if (!record->isCall() || reader.isRestoring()) continue;
         const Command command = reader.commandOf(*record).command;
         if (isSubmit(command) || command == Command::vkQueuePresentKHR) return true;
     }
-    const CaptureEnd end = reader.end().value_or(CaptureEnd());
-    return reader.callNumber() != 0 && !reader.isRestoring() &&
-           (end.ending != fb::Ending::Exited || end.status > 0);
-} catch (const std::exception&) {
-    return true;  // the pruner will say what is wrong
+    return reader.callNumber() != 0 && !reader.isRestoring() && failed;
+}
+
+/// A file that is removed or rewritten must be the one behind any links.
+std::string resolved(const std::string& path) {
+    std::error_code error;
+    const std::filesystem::path target = std::filesystem::canonical(path, error);
+    return error ? std::filesystem::absolute(path) : target;
 }
 
 }  // namespace
 
-Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level)
+Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level,
+           std::function<void()> whenGood)
     : ring_(ring),
       output_(std::move(output)),
       path_(std::move(path)),
-      absolute_(std::filesystem::absolute(path_)) {
+      absolute_(resolved(path_)),
+      whenGood_(std::move(whenGood)) {
     // With its signals blocked, a full disk or a closed pipe raises none.
     thread_ = startThread([this, level] { run(level); });
 }
@@ -71,16 +76,33 @@ void Sink::run(int level) {
     }
     ring_.stopReading();
     stopped_ = true;
-    if (ring_.signs().use == Ring::Signs::Use::Range) prune(level);
+    const bool isRange = signs().use == Ring::Signs::Use::Range;
+    if (isRange || !complete_) tidyUp(level);
+    if (whenGood_ && complete_ && !discarded_ &&
+        (!isRange || signs().holdsFirst || signs().rangeEnded || mayHaveFailed()))
+        whenGood_();
 }
 
-void Sink::prune(int level) {
+bool Sink::mayHaveFailed() const {
+    // Only bdacap's own children tell it how they ended.
+    if (end_.ending == fb::Ending::Unknown) return !signs().exiting;
+    return end_.ending != fb::Ending::Exited || end_.status > 0;
+}
+
+void Sink::tidyUp(int level) {
     std::error_code ignored;
     if (!std::filesystem::is_regular_file(absolute_, ignored)) return;
-    if (!reachesItsRange(absolute_)) {
+    bool keeps = complete_;
+    try {
+        keeps = isWorthKeeping(absolute_, !complete_ || signs().rangeEnded || mayHaveFailed());
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+        // A write has failed within the header, or else the pruner will say what is wrong.
+    }
+    if (!keeps) {
         discarded_ = std::filesystem::remove(absolute_, ignored);
         return;
     }
+    if (signs().use != Ring::Signs::Use::Range) return;
     try {
         NewFile pruned(absolute_);
         const uint64_t size = snapshot::prune(absolute_, TraceWriter::toFile(pruned.open(), path_), level);

@@ -12,7 +12,9 @@ namespace bda::capture {
 
 class Sink {
 public:
-    Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level);
+    /// The thread calls `whenGood`, if given, once the file is finished and is worth more than an earlier one.
+    Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level,
+         std::function<void()> whenGood = {});
     Sink(const Sink&) = delete;
     Sink& operator=(const Sink&) = delete;
     ~Sink() { finish({}); }
@@ -22,11 +24,11 @@ public:
     /// Writes what is left and the index. Later calls do nothing.
     void finish(CaptureEnd end);
 
-    [[nodiscard]] const std::string& path() const { return path_; }
+    [[nodiscard]] const Ring::Signs& signs() const { return ring_.signs(); }
     /// After finish(): the file's size, and whether it holds all that the program did.
     [[nodiscard]] uint64_t bytesWritten() const { return bytesWritten_; }
     [[nodiscard]] bool complete() const { return complete_; }
-    /// Whether the file has been removed, since the program never came to its range.
+    /// Whether the file has been removed, since it held nothing to replay.
     [[nodiscard]] bool discarded() const { return discarded_; }
     /// Empty if it has not been, or if the layer has said why.
     [[nodiscard]] std::string whyDiscarded() const {
@@ -37,7 +39,10 @@ public:
 
 private:
     void run(int level);
-    void prune(int level);
+    /// Removes the file, or prunes that of a range.
+    void tidyUp(int level);
+    /// Whether the process has crashed or failed, or may have.
+    [[nodiscard]] bool mayHaveFailed() const;
     [[nodiscard]] bool isEnding() const;
     /// Until the ring is empty. At first it gives way to other threads, unless somebody waits for it.
     void drain(TraceWriter& writer, size_t helpers);
@@ -47,6 +52,7 @@ private:
     TraceWriter::Output output_;  // until the thread takes it
     std::string path_;
     std::string absolute_;
+    std::function<void()> whenGood_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;
     std::atomic<bool> stopped_ = false;

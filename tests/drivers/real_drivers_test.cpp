@@ -75,9 +75,9 @@ TEST_P(RealPrograms, GetAllTheirAddressesAgain) {
 TEST_P(RealPrograms, GetTheirAddressesWhenTrimmed) {
     const auto& [driver, name] = GetParam();
     capture(driver, program(name));
-    const char* range = info()["submits"] > 1 ? "2-" : "1-";
-    replay(driver, {"--trim", "later.bda", "--submits", range, "--addresses", "opaque"});
-    capture(driver, program(name), {"--submits", range});
+    const uint64_t first = info()["submits"] > 1 ? 2 : 1;
+    replay(driver, {"--trim", "later.bda", "--submits", fmt::format("{}-", first), "--addresses", "opaque"});
+    captureFrom(first, driver, program(name));
     // Honeykrisp 26.1 refuses some addresses of a trimmed trace.
     const char* strategy = driver.kind == Driver::Kind::Honeykrisp ? "auto" : "opaque";
     for (const char* file : {"later.bda", trace})

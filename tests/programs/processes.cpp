@@ -60,6 +60,18 @@ const Program forkWithoutExec("fork", [] {
     computeOn(gpu, "after", 2);
 });
 
+const Program deviceInChild("device-in-child", [] {
+    Gpu gpu;
+    inChild([&] {
+        const float priority = 1;
+        const VkDeviceQueueCreateInfo queue{
+            structureType<VkDeviceQueueCreateInfo>, nullptr, 0, gpu.family, 1, &priority};
+        const VkDeviceCreateInfo info{structureType<VkDeviceCreateInfo>, nullptr, 0, 1, &queue};
+        VkDevice device = VK_NULL_HANDLE;
+        _exit(gpu.vk.vkCreateDevice(gpu.physical, &info, nullptr, &device) == VK_SUCCESS ? 0 : 1);
+    });
+});
+
 const Program badEnding("end-by", [] {
     Gpu gpu;
     computeOn(gpu, "result", 9);

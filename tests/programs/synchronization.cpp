@@ -93,6 +93,20 @@ const Program waitBeforeSignal("timeline", [] {
     expect(gpu, result, {70, 71});
 });
 
+/// From its second submit until after its third, work waits for the host.
+const Program submitsAhead("submits-ahead", [] {
+    Gpu gpu({.extensions = {VK_KHR_TIMELINE_SEMAPHORE_EXTENSION_NAME}});
+    VkSemaphore semaphore = timeline(gpu);
+    const auto nothing = [&] { return gpu.record([](Commands) {}); };
+    gpu.submit(nothing());
+    submitBetween(gpu, nothing(), semaphore, 1, 2);
+    gpu.submit(nothing());
+    const VkSemaphoreSignalInfo info{structureType<VkSemaphoreSignalInfo>, nullptr, semaphore, 1};
+    check(gpu.vk.vkSignalSemaphore(gpu.device, &info));
+    gpu.submit(nothing());
+    gpu.wait();
+});
+
 /// Each round polls in another way, and then overwrites the input.
 const Program polling("polling", [] {
     Gpu gpu;

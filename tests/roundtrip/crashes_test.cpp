@@ -73,14 +73,14 @@ TEST_F(Crashes, FullDiskStopsTheTraceButNotTheProgram) {
     const Outcome outcome = run({"prlimit", "--fsize=3000000:unlimited", "bdacap", "-o", trace, "--", "prlimit",
                                  "--fsize=unlimited", "bda-programs", "endless", "3000"},
                                 lavapipe().environment());
-    EXPECT_EQ(outcome.status, 0) << outcome.err;
+    EXPECT_EQ(outcome.status, 125) << outcome.err;
     EXPECT_EQ(outcome.out.size(), 4 * 2999);
     EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr("cannot write"), HasSubstr("is incomplete")));
     EXPECT_GT(info()["submits"], 2);
     expectReplayOfAllSubmits();
     EXPECT_EQ(
         run({"bdacap", "-o", "/dev/full", "--", "bda-programs", "compute"}, lavapipe().environment()).status,
-        0);
+        125);
 }
 
 TEST_F(Crashes, SubmitThatKillsTheDriverIsInTheTrace) {

@@ -49,7 +49,7 @@ TEST_F(Errors, FailedStartKeepsAnEarlierTrace) {
     expectRefusal(run({"bdacap", "-o", trace, "--", "./text"}), 126, "cannot run ./text");
     expectRefusal(run({"bdacap", "-o", trace, "--", "sh", "-c", "exit 7"}), 7, "created no Vulkan device");
     EXPECT_EQ(contentsOf(folder / trace), "earlier");
-    expectRefusal(run({"bdacap", "-o", "new.bda", "--", "true"}), 0, "new.bda was not written");
+    expectRefusal(run({"bdacap", "-o", "new.bda", "--", "true"}), 125, "new.bda was not written");
     EXPECT_FALSE(exists(folder / "new.bda"));
 }
 

@@ -41,7 +41,9 @@ protected:
             environmentOf(lavapipe()));
         waitUntil([&] { return running.output().find("is not recorded") != std::string::npos; });
         save(folder / "seen", "");
-        EXPECT_THAT(running.wait().out, testing::AllOf(HasSubstr(reason), Not(HasSubstr("no Vulkan device"))));
+        const Outcome outcome = running.wait();
+        EXPECT_EQ(outcome.status, 125);
+        EXPECT_THAT(outcome.out, testing::AllOf(HasSubstr(reason), Not(HasSubstr("no Vulkan device"))));
     }
 
     const Arguments asNobody{"setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"};
@@ -130,7 +132,8 @@ TEST_F(Launching, ProgramInAContainerIsRecorded) {
         expectResults(lavapipe());
     }
     const Outcome blind =
-        succeed(front + Arguments{"--chdir", "/tmp", "/program", "compute"}, environmentOf(lavapipe()));
+        run(front + Arguments{"--chdir", "/tmp", "/program", "compute"}, environmentOf(lavapipe()));
+    EXPECT_EQ(blind.status, 125);
     EXPECT_THAT(blind.err, HasSubstr("cannot reach bdacap, nor see the folder"));
 }
 
@@ -143,9 +146,11 @@ TEST_F(Launching, MissingProcIsNamed) {
 }
 
 TEST_F(Launching, StrangerWithoutTheSecretGetsNoTrace) {
-    const Outcome outcome = capture(
-        lavapipe(),
-        {"sh", "-c", "set -- $VK_BDA_CAPTURE_SOCKET; VK_BDA_CAPTURE_SOCKET=\"$1 1 0 0\" bda-programs compute"});
+    const Outcome outcome =
+        run({"bdacap", "-o", trace, "--", "sh", "-c",
+             "set -- $VK_BDA_CAPTURE_SOCKET; VK_BDA_CAPTURE_SOCKET=\"$1 1 0 0\" bda-programs compute"},
+            environmentOf(lavapipe()));
+    EXPECT_EQ(outcome.status, 125);
     EXPECT_THAT(outcome.err, HasSubstr("cannot reach bdacap"));
     EXPECT_FALSE(exists(folder / trace));
 }
@@ -153,6 +158,22 @@ TEST_F(Launching, StrangerWithoutTheSecretGetsNoTrace) {
 TEST_F(Launching, NameIsThatWhichTheProgramHasGivenItself) {
     succeed(program("retitled " + std::string(60, 'x')), layerAlone());
     EXPECT_EQ(info("game.exe.bda")["program"], "game.exe");
+}
+
+TEST_F(Launching, ProgramWithTheReplayersNameIsRecordedLikeAnother) {
+    fs::copy(buildFolder() / "tests/bin/bda-programs", folder / "bdareplay");
+    capture(lavapipe(), {"./bdareplay", "imported"});
+    EXPECT_EQ(info()["program"], "bdareplay");
+    expectResults(lavapipe());
+}
+
+TEST_F(Launching, ReplayerUnderAnotherNameStillPins) {
+    capture(lavapipe(), program("list"));
+    fs::copy(buildFolder() / "bin/bdareplay", folder / "player");
+    succeed({"bdacap", "-o", "again.bda", "--", "./player", "--addresses", "pin", trace},
+            environmentOf(lavapipe()));
+    rename(folder / "again.bda", folder / trace);
+    expectResults(lavapipe(), {"--addresses", "pin"});
 }
 
 TEST_F(Launching, LayerNeedsOnlyTheCLibraryAndToolsLittleMore) {

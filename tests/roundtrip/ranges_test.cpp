@@ -43,7 +43,7 @@ class LiveCuts : public Ranges, public testing::WithParamInterface<Driver> {};
 TEST_P(LiveCuts, WithoutChecksWorkInFlightGivesItsResults) {
     for (const char* name : {"in-flight", "timeline", "compute", "device-made", "turns 2", "dedicated-image"}) {
         SCOPED_TRACE(name);
-        capture(GetParam(), program(name), {"--submits", "3-"});
+        captureFrom(3, GetParam(), program(name));
         expectResults(GetParam());
     }
 }
@@ -105,9 +105,9 @@ TEST_F(Ranges, WhatNeverBeginsGivesOneLineAndNoFile) {
         return run(Arguments{"bdacap", "-o", "a.bda"} + options + Arguments{"--"} + program("endless 5"),
                    environmentOf(lavapipe()));
     };
-    expectRefusal(record({"--submits", "9-"}), 0, "ended after 5 submits, before the range");
-    expectRefusal(record({"--submits", "6-"}), 0, "was not written");
-    expectRefusal(record({"--frames", "2-"}), 0, "after 0 frames");
+    expectRefusal(record({"--submits", "9-"}), 125, "ended after 5 submits, before the range");
+    expectRefusal(record({"--submits", "6-"}), 125, "was not written");
+    expectRefusal(record({"--frames", "2-"}), 125, "after 0 frames");
     expectRefusal(record({"--trigger"}), 0, "before a trigger");
     expectRefusal(record({"--trigger", "--frames", "1"}), 2, "only one of");
     expectRefusal(record({"--frames", "3-1"}), 2, "3-1");
@@ -119,14 +119,15 @@ TEST_F(Ranges, WhatNeverBeginsGivesOneLineAndNoFile) {
     EXPECT_FALSE(exists(folder / "a.bda"));
 }
 
-TEST_F(Ranges, WhatCannotBeRestoredGivesOneLineAndNoFile) {
+TEST_F(Ranges, WhatCannotBeRestoredGivesTheReasonAndNoFile) {
     validated = false;
     capture(newLavapipe(), program("structures clones"));
     const std::string last = info()["submits"].dump();
-    expectRefusal(
+    const Outcome live =
         run(Arguments{"bdacap", "-o", "a.bda", "--submits", last, "--"} + program("structures clones"),
-            environmentOf(newLavapipe())),
-        0, "copies of copies");
+            environmentOf(newLavapipe()));
+    EXPECT_EQ(live.status, 125);
+    EXPECT_THAT(live.err, testing::AllOf(HasSubstr("copies of copies"), HasSubstr("a.bda was not written")));
     const Outcome trimming = tryReplay(newLavapipe(), {"--trim", "a.bda", "--submits", last});
     EXPECT_EQ(trimming.status, 4);
     EXPECT_THAT(trimming.err, HasSubstr("cannot start there"));

@@ -84,6 +84,20 @@ Outcome RoundTrip::capture(const Driver& driver, const Arguments& program, const
     return requireSuccess(command, outcome);
 }
 
+void RoundTrip::captureFrom(uint64_t submit, const Driver& driver, const Arguments& program,
+                            const std::string& file) {
+    std::filesystem::remove(folder / file);
+    const Arguments command = Arguments{"bdacap", "-o", file, "--submits", fmt::format("{}-", submit)} +
+                              (verified ? Arguments{"--checks", "--"} : Arguments{"--"}) + program;
+    Outcome outcome = run(command, environmentOf(driver) + extraEnvironment);
+    if (exists(folder / file) && info(file)["original_range"]["submits"][0] > submit) {
+        EXPECT_EQ(outcome.status, 125) << outcome;
+        EXPECT_THAT(outcome.err, HasSubstr("is incomplete: it begins"));
+        outcome.status = 0;
+    }
+    requireSuccess(command, outcome);
+}
+
 Outcome RoundTrip::tryReplay(const Driver& driver, const Arguments& options, const std::string& file) {
     return run(Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options,
                environmentOf(driver));

@@ -31,6 +31,10 @@ protected:
     /// These fail the test at once unless the program succeeds without a validation error.
     Outcome succeed(const Arguments& arguments, const Environment& environment = {});
     Outcome capture(const Driver& driver, const Arguments& program, const Arguments& options = {});
+    /// Records from that submit on. Work that waits for the host, or another thread, may delay the start, which
+    /// the exit status must then tell.
+    void captureFrom(uint64_t submit, const Driver& driver, const Arguments& program,
+                     const std::string& file = trace);
     Outcome replay(const Driver& driver, const Arguments& options = {}, const std::string& file = trace);
 
     /// Replays, and compares each buffer for which the program left NAME.expected.

@@ -1,6 +1,5 @@
 #include "tools/bdacap/collector.hpp"
 
-#include <fcntl.h>
 #include <poll.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -9,35 +8,28 @@
 #include <filesystem>
 
 #include "common/log.hpp"
-#include "common/text.hpp"
+#include "tools/bdacap/layer_files.hpp"
 
 namespace bda {
 namespace {
 
-FileDescriptor openOutput(const std::string& path, int flags) {
-    FileDescriptor file(open(path.c_str(), O_WRONLY | O_CLOEXEC | flags, 0666));
-    if (!file) fail(ExitCode::Usage, "cannot write {}: {}", path, systemError());
-    return file;
-}
-
-void checkWritable(const std::string& path) {
-    std::error_code ignored;
-    const std::filesystem::file_status status = std::filesystem::status(path, ignored);
-    if (std::filesystem::is_fifo(status)) return;  // opening and closing would end its reader
-    openOutput(path, O_CREAT);
-    if (!std::filesystem::exists(status)) std::filesystem::remove(std::filesystem::canonical(path));
-}
-
-/// A new file rather than an emptied one: the program may be bdareplay, still reading the old.
-FileDescriptor replaceFile(const std::string& path) {
-    std::error_code ignored;
-    if (std::filesystem::is_regular_file(std::filesystem::symlink_status(path, ignored))) unlink(path.c_str());
-    return openOutput(path, O_CREAT | O_TRUNC);
-}
-
 bool isReadable(const FileDescriptor& file) {
     pollfd entry{file.get(), POLLIN, 0};
     return poll(&entry, 1, 0) > 0;
+}
+
+/// Its process ended just before its range. Another may come to that range, and then takes the number.
+bool neverBegan(const RecordedFile& file) {
+    return file.path.empty() && file.complete;
+}
+
+bool exists(const std::string& path) {
+    return access(path.c_str(), F_OK) == 0;
+}
+
+/// Every other press stops a recording.
+uint32_t startsAmong(uint32_t presses) {
+    return presses - presses / 2;
 }
 
 }  // namespace
@@ -45,25 +37,49 @@ bool isReadable(const FileDescriptor& file) {
 Collector::Collector(capture::Settings settings)
     : settings_(std::move(settings)), listener_(std::filesystem::absolute(output_)) {
     checkWritable(output_);
-    while (access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) ++firstFreeNumber_;
+    while (exists(capture::numberedPath(output_, firstFreeNumber_))) ++firstFreeNumber_;
+    const std::string stem = std::filesystem::path(output_).stem();
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(std::filesystem::absolute(output_).parent_path(), error);
+         entry != std::filesystem::directory_iterator(); entry.increment(error)) {
+        if (std::string name = entry->path().filename(); name.starts_with(stem))
+            earlierFiles_.insert(std::move(name));
+    }
+}
+
+unsigned Collector::nextNumber() const {
+    unsigned number = 1;
+    const auto isTaken = [&] {
+        const auto closed = tally_.files.find(number);
+        return (closed != tally_.files.end() && !neverBegan(closed->second)) ||
+               std::ranges::count(recordings_, number, &Recording::number) != 0;
+    };
+    while (isTaken()) ++number;
+    return number;
 }
 
 void Collector::acceptAll() {
     while (const std::optional<capture::HandoverListener::Arrival> arrival = listener_.accept()) {
+        if (!arrival->ring) {
+            tally_.lost.insert(arrival->process);
+            continue;
+        }
         try {
             FileDescriptor exited(static_cast<int>(syscall(SYS_pidfd_open, arrival->process, 0)));
             if (capture::Ring ring(arrival->ring); ring.signs().use == capture::Ring::Signs::Use::Doorbell) {
-                recordings_.push_back({0, arrival->process, std::move(exited), nullptr, std::move(ring)});
+                recordings_.push_back({0, arrival->process, std::move(exited), {}, {}, std::move(ring)});
                 continue;
             }
-            const std::string path = capture::numberedPath(output_, ++arrivals_);
-            // Freeing a long old trace takes seconds, and so happens only once the program has been let go on.
-            const FileDescriptor old(open(path.c_str(), O_PATH | O_CLOEXEC));
+            const unsigned number = nextNumber();
+            auto file = std::make_unique<OutputFile>(capture::numberedPath(output_, number));
             auto sink = std::make_unique<capture::Sink>(
-                arrival->ring, TraceWriter::toFile(replaceFile(path), path), path, settings_.level);
-            recordings_.push_back({arrivals_, arrival->process, std::move(exited), std::move(sink)});
+                arrival->ring, TraceWriter::toFile(file->takeDescriptor(), file->path()), file->path(),
+                settings_.level, [&output = *file] { output.replaceEarlier(); });
+            recordings_.push_back(
+                {number, arrival->process, std::move(exited), std::move(file), std::move(sink)});
         } catch (const Failure& failure) {
             note("{}; process {} is not recorded", failure.what(), arrival->process);
+            tally_.lost.insert(arrival->process);
         }
     }
 }
@@ -76,6 +92,7 @@ void Collector::ringDoorbells(Program& program) {
         if (!presses) presses = program.takeTriggers();
         recording.doorbell->signs().presses += *presses;
     }
+    presses_ += presses.value_or(0);
 }
 
 std::vector<pid_t> Collector::recorded() const {
@@ -103,19 +120,22 @@ void Collector::closeEnded(Program& program) {
 
 void Collector::close(const Recording& recording, CaptureEnd end) {
     if (recording.doorbell) {
-        waitedFor_ = std::max(waitedFor_.value_or(0), recording.doorbell->signs().counted.load());
-        explained_ |= recording.doorbell->signs().explained;
+        const capture::Ring::Signs& signs = recording.doorbell->signs();
+        tally_.counted = std::max(tally_.counted.value_or(0), signs.counted.load());
+        tally_.triggered = std::max(tally_.triggered, startsAmong(signs.presses + signs.keyPresses));
         return;
     }
     capture::Sink& sink = *recording.sink;
     sink.finish(end);
-    if (sink.discarded()) {
-        if (sink.complete()) closed_[recording.number] = sink.whyDiscarded();
-        return;
-    }
-    closed_[recording.number] = sink.complete()
-                                    ? fmt::format("wrote {} ({})", sink.path(), byteSize(sink.bytesWritten()))
-                                    : sink.path() + " is incomplete: it ends where recording stopped";
+    tally_.files[recording.number] = {.process = recording.process,
+                                      .name = recording.file->name(),
+                                      .path = sink.discarded() ? "" : recording.file->path(),
+                                      .size = sink.bytesWritten(),
+                                      .complete = sink.complete(),
+                                      .first = sink.signs().counted + 1,
+                                      .beganInFrame = sink.signs().beganInFrame,
+                                      .holdsFirst = sink.signs().holdsFirst,
+                                      .rangeEnded = sink.signs().rangeEnded};
 }
 
 /// A launcher may leave the game to start in the background, or a helper that never ends. Once there is a
@@ -125,7 +145,9 @@ bool Collector::awaitsDescendants(const Program& program) {
     const auto now = std::chrono::steady_clock::now();
     if (!quietSince_) quietSince_ = now;
     if (now - *quietSince_ < std::chrono::seconds(3)) return true;
-    const bool waits = arrivals_ == 0 && !program.wasStopped();
+    const bool waits =
+        std::ranges::all_of(tally_.files, [](const auto& one) { return neverBegan(one.second); }) &&
+        !program.wasStopped();
     if (!waits) {
         note("the program has left processes running; any that creates a device writes its own trace beside {}",
              output_);
@@ -155,16 +177,27 @@ CaptureEnd Collector::run(Program& program) {
     }
 }
 
-void Collector::report(const std::string& program) const {
-    for (const auto& [number, text] : closed_) logLine(text);
-    // A layer that has written a file by itself has said so.
-    if (arrivals_ != 0 || access(capture::numberedPath(output_, firstFreeNumber_).c_str(), F_OK) == 0) return;
-    if (explained_) return;
-    if (waitedFor_)
-        return note("{} was not written: {}", output_, capture::whyNeverBegun(settings_, *waitedFor_));
-    if (missed_.any()) return note("{} was not written, since the layer was not loaded", output_);
-    note("{} was not written: {} created no Vulkan device, or none that could load the layer and reach bdacap",
-         output_, program);
+void Collector::addLayerFiles() {
+    for (unsigned number = firstFreeNumber_;; ++number) {
+        const std::string path = capture::numberedPath(output_, number);
+        if (tally_.files.contains(number)) continue;
+        if (!exists(path) || earlierFiles_.contains(std::filesystem::path(path).filename())) return;
+        RecordedFile& file = tally_.files[number] = inspectLayerFile(path);
+        // A layer replaces no file, so the first name may still be that of an earlier one.
+        if (tally_.files.begin()->first == number) file.name = output_;
+    }
+}
+
+bool Collector::report(Program& program, const std::string& name) {
+    addLayerFiles();
+    // A process that fell short of its range is of no interest if it was the last to take a number.
+    while (tally_.files.size() > 1 && neverBegan(tally_.files.rbegin()->second))
+        tally_.files.erase(tally_.files.rbegin()->first);
+    tally_.missed = missed_.any();
+    tally_.triggered = std::max(tally_.triggered, startsAmong(presses_ + program.takeTriggers()));
+    const Verdict verdict = judge(tally_, settings_, name);
+    for (const std::string& line : verdict.lines) logLine(line);
+    return verdict.fulfilled;
 }
 
 }  // namespace bda

@@ -7,32 +7,37 @@
 #include "capture-layer/transport/handover.hpp"
 #include "capture-layer/transport/sink.hpp"
 #include "tools/bdacap/missed_processes.hpp"
+#include "tools/bdacap/output_file.hpp"
 #include "tools/bdacap/program.hpp"
+#include "tools/bdacap/tally.hpp"
 
 namespace bda {
 
 class Collector {
 public:
-    /// Throws a Failure if the output could not be written. An earlier file stays until there is a new trace.
+    /// Throws a Failure if the output could not be written. An earlier file stays until there is a good new
+    /// one.
     explicit Collector(capture::Settings settings);
 
     [[nodiscard]] std::string invitation() const { return listener_.invitation().text(); }
 
     /// Returns once the program and all recorded processes have ended, and no other seems to be coming.
     CaptureEnd run(Program& program);
-    /// Lists the files, or says why there is none.
-    void report(const std::string& program) const;
+    /// Lists the files, or says why there is none. False unless all that was asked for is recorded.
+    [[nodiscard]] bool report(Program& program, const std::string& name);
 
 private:
     struct Recording {
         unsigned number;
         pid_t process;
         FileDescriptor exited;  // readable once it has; invalid on kernels before 5.3
-        /// One of these two.
+        /// Either the first two, or the last.
+        std::unique_ptr<OutputFile> file;
         std::unique_ptr<capture::Sink> sink;
         std::optional<capture::Ring> doorbell;
     };
 
+    [[nodiscard]] unsigned nextNumber() const;
     void acceptAll();
     void ringDoorbells(Program& program);
     void close(const Recording& recording, CaptureEnd end);
@@ -40,20 +45,20 @@ private:
     void closeEnded(Program& program);
     /// For a program that has ended, with nothing being recorded: whether what it has started may yet be.
     bool awaitsDescendants(const Program& program);
+    void addLayerFiles();
 
     capture::Settings settings_;
     const std::string& output_ = settings_.output;
-    /// The most frames or submits of a process that has waited for a range, and whether any has said more.
-    std::optional<uint64_t> waitedFor_;
-    bool explained_ = false;
-    unsigned arrivals_ = 0;
+    /// The triggers that have been passed on.
+    uint32_t presses_ = 0;
     capture::HandoverListener listener_;
     std::list<Recording> recordings_;
-    /// What is said of each file, by its number.
-    std::map<unsigned, std::string> closed_;
+    Tally tally_;
     MissedProcesses missed_;
     /// The one that a layer takes if it has to write the file itself.
     unsigned firstFreeNumber_ = 1;
+    /// The names in the output folder that were there at the start, and might be taken for such a file.
+    std::set<std::string> earlierFiles_;
     std::optional<std::chrono::steady_clock::time_point> quietSince_;
     bool saidWaiting_ = false;
 };

@@ -46,8 +46,9 @@ int record(CaptureArguments& arguments) {
     Program program(arguments.command);
     if (arguments.trigger) program.keepTriggers();
     const CaptureEnd end = collector.run(program);
-    collector.report(arguments.command[0]);
-    return end.ending == fb::Ending::Killed ? 128 + end.status : end.status;
+    const bool recorded = collector.report(program, arguments.command[0]);
+    if (end.ending == fb::Ending::Killed) return 128 + end.status;
+    return end.status == 0 && !recorded ? static_cast<int>(ExitCode::NotRecorded) : end.status;
 }
 
 }  // namespace
@@ -56,8 +57,11 @@ int record(CaptureArguments& arguments) {
 int main(int argc, char** argv) {
     using namespace bda;
     CaptureArguments arguments;
-    const ToolDescription tool{"bdacap", "Records a Vulkan program into a trace for bdareplay.",
-                               "bdacap -o cube.bda -- vkcube --c 30"};
+    const ToolDescription tool{
+        "bdacap",
+        "Records a Vulkan program into a trace for bdareplay.\n"
+        "Exits as the program does, or with 125 if that succeeds and a recording is missing or incomplete.",
+        "bdacap -o cube.bda -- vkcube --c 30"};
     return runTool(tool, argc, argv, [&](CommandLine& line) {
         line.text("-o,--output", "FILE", arguments.output, "The trace to write (default: PROGRAM.bda)");
         line.flag("--checks", arguments.checks,
