@@ -1,6 +1,6 @@
 // --verify on every test program: silent on the right replay, and never on one whose buffers come out
 // otherwise.
-#include "tests/roundtrip/mutation.hpp"
+#include "tests/roundtrip/caught_mutations.hpp"
 #include "tests/roundtrip/steady_programs.hpp"
 
 namespace bda::test {
@@ -30,6 +30,14 @@ protected:
         return steady;
     }
 
+    void expectCaught(Mutation mutation) {
+        std::mt19937 random(1);
+        copyMutated(folder / trace, folder / "mutated.bda", mutation, random);
+        const Outcome outcome = tryReplay(newLavapipe(), verifying, "mutated.bda");
+        EXPECT_EQ(outcome.status, 1) << mutation << ": " << outcome;
+        EXPECT_THAT(outcome.err, HasSubstr("bdareplay: different")) << mutation;
+    }
+
     const Arguments verifying{"--verify", "--dump-buffers", "--timeout", "10"};
 };
 
@@ -37,20 +45,22 @@ TEST_P(Mutated, EachChangeOfAResultIsCaught) {
     skipIfTooNew(GetParam());
     validated = false;
     verified = true;
-    int caught = 0;
+    ASSERT_TRUE(mustBeCaught.contains(GetParam())) << "caught_mutations.hpp must list each program";
     for (int seed = 1; seed <= seedCount(1); ++seed) {
         capture(newLavapipe(), program(GetParam()));
         const Files right = steadyOutputs();
         ASSERT_THAT(right, Not(testing::IsEmpty()));
+        expectCaught(mustBeCaught.at(GetParam()));
+        // A random one may fall on work that no result shows.
         std::mt19937 random(seed);
-        for (int round = 0; round < 3; ++round) {
-            const Mutation mutation = copyMutated(folder / trace, folder / "mutated.bda", random);
+        for (int round = 0; round < 2; ++round) {
+            const Mutation mutation = randomMutation(folder / trace, random);
+            copyMutated(folder / trace, folder / "mutated.bda", mutation, random);
             std::filesystem::remove_all(folder / "replayed");
             const Outcome outcome = tryReplay(newLavapipe(), verifying, "mutated.bda");
             // A spoilt pointer or count may crash or hang the driver, but the trace is still a sound one.
             EXPECT_THAT(outcome.status, testing::AnyOf(0, 1, 5))
-                << "seed " << seed << ", " << mutation.what << outcome;
-            caught += outcome.status == 1 ? 1 : 0;
+                << "seed " << seed << ", " << mutation << outcome;
             if (outcome.status != 0) continue;
             Files now = outputs();
             std::vector<std::string> changed;
@@ -63,15 +73,12 @@ TEST_P(Mutated, EachChangeOfAResultIsCaught) {
                     changed.push_back(name);
             }
             // A buffer that the device cannot write holds the wrong bit itself.
-            const bool onlyItself = mutation.ofHostWrite && changed.size() == 1 &&
+            const bool onlyItself = mutation.kind == hostWrite && changed.size() == 1 &&
                                     !exists((folder / changed[0]).replace_extension(".expected"));
-            EXPECT_TRUE(changed.empty() || onlyItself) << "seed " << seed << ", " << mutation.what << ": "
-                                                       << testing::PrintToString(changed) << outcome;
+            EXPECT_TRUE(changed.empty() || onlyItself)
+                << "seed " << seed << ", " << mutation << ": " << testing::PrintToString(changed) << outcome;
         }
     }
-    RecordProperty("caught", caught);
-    // Other programs have work that no result shows, and three mutations may all fall there.
-    EXPECT_TRUE(caught > 0 || GetParam() != "compute");
 }
 
 INSTANTIATE_TEST_SUITE_P(, Mutated, testing::ValuesIn(steadyPrograms),

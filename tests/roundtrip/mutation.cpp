@@ -27,8 +27,6 @@ void copyChanged(const std::filesystem::path& trace, const std::filesystem::path
     file.commit();
 }
 
-constexpr std::string_view hostWrite = "a write of the host";
-
 /// Empty for a record that is never mutated.
 std::string_view kindOf(const TraceReader& reader, const Record& record) {
     if (record.tag == Tag::Memory)
@@ -64,24 +62,31 @@ void copyRepeating(const std::filesystem::path& trace, const std::filesystem::pa
     copyChanged(trace, copy, watch, &extra);
 }
 
-Mutation copyMutated(const std::filesystem::path& trace, const std::filesystem::path& copy,
-                     std::mt19937& random) {
+std::ostream& operator<<(std::ostream& stream, const Mutation& mutation) {
+    return stream << mutation.kind << ", number " << mutation.number;
+}
+
+Mutation randomMutation(const std::filesystem::path& trace, std::mt19937& random) {
     std::map<std::string_view, size_t> counts;
     for (TraceReader reader(trace); const std::optional<Record> record = reader.next();)
         ++counts[kindOf(reader, *record)];
     counts.erase("");
     const auto chosen = *std::next(counts.begin(), static_cast<ptrdiff_t>(random() % counts.size()));
-    const std::string_view kind = chosen.first;
-    size_t left = 1 + random() % chosen.second;
-    const Mutation mutation{fmt::format("{}, number {}", kind, left), kind == hostWrite};
+    return {chosen.first, 1 + random() % chosen.second};
+}
+
+void copyMutated(const std::filesystem::path& trace, const std::filesystem::path& copy, Mutation mutation,
+                 std::mt19937& random) {
+    const std::string_view kind = mutation.kind;
+    size_t seen = 0;
     copyChanged(trace, copy, [&](const TraceReader& reader, const Record& record, MutableBytes payload) {
-        if (kindOf(reader, record) != kind || --left != 0) return true;
+        if (kindOf(reader, record) != kind || ++seen != mutation.number) return true;
         if (kind == "vkCmdFillBuffer") payload.back() ^= 1;
         if (kind == hostWrite)
             payload[payload.size() - 1 - random() % MemoryRecord(payload).dataSize()] ^= 1U << random() % 8;
         return kind == "vkCmdFillBuffer" || kind == hostWrite;
     });
-    return mutation;
+    if (seen < mutation.number) throw std::runtime_error(fmt::format("the trace has {} of {}", seen, kind));
 }
 
 }  // namespace bda::test

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <ostream>
 #include <random>
 
 #include "generated/api.hpp"
@@ -16,14 +17,23 @@ void copyWithout(const std::filesystem::path& trace, const std::filesystem::path
 void copyRepeating(const std::filesystem::path& trace, const std::filesystem::path& copy, Command repeated,
                    Command after);
 
-struct Mutation {
-    std::string what;
-    bool ofHostWrite = false;
-};
+inline constexpr std::string_view hostWrite = "a write of the host";
 
 /// Leaves out a dispatch, draw, copy or clear, changes the value of a fill, or flips a bit that the host wrote.
+struct Mutation {
+    /// `hostWrite`, or how the command's name starts, such as "vkCmdDraw".
+    std::string_view kind;
+    /// Among the records of that kind, from 1.
+    size_t number = 1;
+};
+
+std::ostream& operator<<(std::ostream& stream, const Mutation& mutation);
+
 /// Each kind that the trace has is as likely as another.
-Mutation copyMutated(const std::filesystem::path& trace, const std::filesystem::path& copy,
-                     std::mt19937& random);
+Mutation randomMutation(const std::filesystem::path& trace, std::mt19937& random);
+
+/// `random` chooses the bit of a host write. Throws if the trace has no such record.
+void copyMutated(const std::filesystem::path& trace, const std::filesystem::path& copy, Mutation mutation,
+                 std::mt19937& random);
 
 }  // namespace bda::test

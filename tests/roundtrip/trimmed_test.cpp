@@ -1,6 +1,7 @@
 // Traces that start in the middle give the results of the whole run, which the checks hold.
 #include <csignal>
 #include <random>
+#include <set>
 
 #include "format/schema/enum_names.hpp"
 #include "tests/roundtrip/screen.hpp"
@@ -28,10 +29,13 @@ protected:
                      const std::string& strategy = "auto") {
         const std::string range = fmt::format("{}-", submit);
         replay(driver, {"--trim", "later.bda", "--submits", range, "--addresses", strategy});
-        succeed(Arguments{"bdacap", "-o", "live.bda", "--checks", "--submits", range, "--"} + command,
-                environmentOf(driver) + extraEnvironment);
+        captureFrom(submit, driver, command, "live.bda");
     }
 };
+
+/// They use structs that Debian 12's validation layer does not know. All others must pass it, whole and cut.
+const std::set<std::string> tooNewToValidate{"core14", "shader-objects", "host-copy", "generated-dispatches",
+                                             "generated-draws device"};
 
 class TrimmedPrograms : public Trimmed, public testing::WithParamInterface<std::string> {
 protected:
@@ -39,9 +43,12 @@ protected:
         skipIfTooNew(GetParam());
         validated = false;
         capture(driver, program(GetParam()));
-        const bool validates = !driver.isHardware() && tryReplay(driver, {"--validate"}).status == 0;
+        const bool validates = !driver.isHardware() && !tooNewToValidate.contains(GetParam());
         const Arguments strategies = strategiesFor(driver, GetParam());
-        for (const std::string& strategy : strategies) expectVerified(driver, trace, {"--addresses", strategy});
+        for (const std::string& strategy : strategies) {
+            validated = validates && strategy == strategies.front();
+            expectVerified(driver, trace, {"--addresses", strategy});
+        }
         const uint64_t submits = info()["submits"];
         for (int seed = 1; seed <= seeds; ++seed) {
             std::mt19937 random(seed + std::hash<std::string>()(GetParam() + driver.name()));
