@@ -99,10 +99,13 @@ const Program submitsAhead("submits-ahead", [] {
     VkSemaphore semaphore = timeline(gpu);
     const auto nothing = [&] { return gpu.record([](Commands) {}); };
     gpu.submit(nothing());
-    submitBetween(gpu, nothing(), semaphore, 1, 2);
+    const uint64_t go = 1;
+    const VkTimelineSemaphoreSubmitInfo value{structureType<VkTimelineSemaphoreSubmitInfo>, nullptr, 1, &go};
+    const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    const VkSubmitInfo waiting{structureType<VkSubmitInfo>, &value, 1, &semaphore, &stage};
+    check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &waiting, VK_NULL_HANDLE));
     gpu.submit(nothing());
-    const VkSemaphoreSignalInfo info{structureType<VkSemaphoreSignalInfo>, nullptr, semaphore, 1};
-    check(gpu.vk.vkSignalSemaphore(gpu.device, &info));
+    signalFromHost(gpu, semaphore, go);
     gpu.submit(nothing());
     gpu.wait();
 });

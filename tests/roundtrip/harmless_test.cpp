@@ -123,8 +123,11 @@ TEST_F(Harmless, CallLongerThanARecordIsKept) {
 
 TEST_F(Harmless, ProgramRunsOnWhenTheCheckOfWhatItFreesFails) {
     // The first pool is the program's.
-    EXPECT_THAT(capture(fakeGpu("types,fail-pool=2"), program("freed-while-mapped"), {"--checks"}).err,
-                HasSubstr("cannot check the final contents of a buffer or image"));
+    const Outcome outcome = run(Arguments{"bdacap", "--checks", "--"} + program("freed-while-mapped"),
+                                environmentOf(fakeGpu("types,fail-pool=2")));
+    // Only a program that has succeeded leads to this status.
+    EXPECT_EQ(outcome.status, 125) << outcome;
+    EXPECT_THAT(outcome.err, HasSubstr("cannot check the final contents of a buffer or image"));
 }
 
 TEST_F(Harmless, OverlayMayEnableAHiddenExtension) {
