@@ -93,6 +93,23 @@ const Program waitBeforeSignal("timeline", [] {
     expect(gpu, result, {70, 71});
 });
 
+/// From its second submit until after its third, work waits for the host.
+const Program submitsAhead("submits-ahead", [] {
+    Gpu gpu({.extensions = {VK_KHR_TIMELINE_SEMAPHORE_EXTENSION_NAME}});
+    VkSemaphore semaphore = timeline(gpu);
+    const auto nothing = [&] { return gpu.record([](Commands) {}); };
+    gpu.submit(nothing());
+    const uint64_t go = 1;
+    const VkTimelineSemaphoreSubmitInfo value{structureType<VkTimelineSemaphoreSubmitInfo>, nullptr, 1, &go};
+    const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    const VkSubmitInfo waiting{structureType<VkSubmitInfo>, &value, 1, &semaphore, &stage};
+    check(gpu.vk.vkQueueSubmit(gpu.queue, 1, &waiting, VK_NULL_HANDLE));
+    gpu.submit(nothing());
+    signalFromHost(gpu, semaphore, go);
+    gpu.submit(nothing());
+    gpu.wait();
+});
+
 /// Each round polls in another way, and then overwrites the input.
 const Program polling("polling", [] {
     Gpu gpu;
