@@ -6,6 +6,7 @@
 #include "capture-layer/transport/handover.hpp"
 #include "capture-layer/transport/own_file.hpp"
 #include "common/log.hpp"
+#include "format/container/own_traces.hpp"
 
 namespace bda::capture {
 namespace {
@@ -70,6 +71,7 @@ void Recorder::open(Bytes start) {
         const FileDescriptor file = Ring::createFile();
         Ring& ring = ring_.emplace(file);
         if (followed_) ring.signs().use = Ring::Signs::Use::Range;
+        ring.signs().untrusted = std::getenv(strangersTraceVariable) != nullptr;
         ownSink_ = findReader(file, settings_);
         constexpr std::chrono::seconds patience(10);
         if (ring.awaitReader(patience)) {

@@ -19,7 +19,6 @@ struct Ring::Control {
     alignas(64) std::atomic<Reader> reader;
     std::atomic<bool> abandoned;
     Signs signs;
-    uint64_t reserved;  // keeps the rest where other releases have it
     sem_t readerWake;
     sem_t writerWake;
     // Held by the reader. It is robust, so the kernel tells the writer if the reader dies.

@@ -33,6 +33,8 @@ public:
         // Of a doorbell: the triggers from bdacap, and those from the program's window.
         std::atomic<uint32_t> presses;
         std::atomic<uint32_t> keyPresses;
+        /// The process is replaying a stranger's trace.
+        std::atomic<bool> untrusted;
         /// Of a doorbell, the frames or submits so far. Of a range, those before it.
         std::atomic<uint64_t> counted;
     };

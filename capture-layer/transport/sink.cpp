@@ -4,6 +4,7 @@
 
 #include "capture-layer/own_threads.hpp"
 #include "common/log.hpp"
+#include "format/container/own_traces.hpp"
 #include "format/container/trace_reader.hpp"
 #include "format/snapshot/pruner.hpp"
 #include "format/vulkan/submissions.hpp"
@@ -36,7 +37,7 @@ std::string resolved(const std::string& path) {
 }  // namespace
 
 Sink::Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level,
-           std::function<void()> whenGood)
+           std::function<std::string()> whenGood)
     : ring_(ring),
       output_(std::move(output)),
       path_(std::move(path)),
@@ -80,7 +81,8 @@ void Sink::run(int level) {
     if (isRange || !complete_) tidyUp(level);
     if (whenGood_ && complete_ && !discarded_ &&
         (!isRange || signs().holdsFirst || signs().rangeEnded || mayHaveFailed()))
-        whenGood_();
+        absolute_ = whenGood_();
+    if (!signs().untrusted) markAsOwn(absolute_);
 }
 
 bool Sink::mayHaveFailed() const {

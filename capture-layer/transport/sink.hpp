@@ -13,8 +13,9 @@ namespace bda::capture {
 class Sink {
 public:
     /// The thread calls `whenGood`, if given, once the file is finished and is worth more than an earlier one.
+    /// That returns where the file is then.
     Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level,
-         std::function<void()> whenGood = {});
+         std::function<std::string()> whenGood = {});
     Sink(const Sink&) = delete;
     Sink& operator=(const Sink&) = delete;
     ~Sink() { finish({}); }
@@ -52,7 +53,7 @@ private:
     TraceWriter::Output output_;  // until the thread takes it
     std::string path_;
     std::string absolute_;
-    std::function<void()> whenGood_;
+    std::function<std::string()> whenGood_;
     CaptureEnd end_;
     std::atomic<bool> finishing_ = false;
     std::atomic<bool> stopped_ = false;

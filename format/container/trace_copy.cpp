@@ -2,6 +2,8 @@
 
 #include <filesystem>
 
+#include "format/container/own_traces.hpp"
+
 namespace bda {
 
 uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, size_t chunkTarget,
@@ -24,6 +26,7 @@ uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, si
                          : reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
     if (beforeCommit) beforeCommit();
     file.commit();
+    if (isOwn(reader.file().path())) markAsOwn(output);
     return writer.bytesWritten();
 }
 

@@ -1,23 +1,17 @@
 #include "replayer/playback/rehearsal.hpp"
 
-#include <filesystem>
-
-#include "common/user_folders.hpp"
-#include "replayer/analysis/reports/trace_identity.hpp"
+#include "common/progress.hpp"
+#include "common/text.hpp"
+#include "format/container/own_traces.hpp"
 #include "replayer/playback/player.hpp"
 
 namespace bda::replay {
 namespace {
 
-/// A file with the objection, named by all that it depends on. Empty if there is no place for one.
-std::filesystem::path memoOf(const Rehearsed& trace) {
-    const std::filesystem::path cache = userFolder(UserFolder::Cache);
-    std::error_code unknown;
-    const auto built = std::filesystem::last_write_time(ownProgram(), unknown).time_since_epoch().count();
-    if (cache.empty() || unknown || !trace.survey.replacedShaders.empty()) return {};
-    const std::string setting = fmt::format("{} {} {}", built, trace.options.until, trace.devices);
-    return cache / "rehearsals" /
-           fmt::format("{}-{:016x}", identityOf(trace.survey.path), hashOf(bytesOfText(setting)));
+/// What a finding depends on besides the trace. It starts the finding's line in the memo.
+std::string settingOf(const Rehearsed& trace) {
+    const std::string all = fmt::format("{} {} {}", stampOf(ownProgram()), trace.options.until, trace.devices);
+    return fmt::format("\n{:016x} ", hashOf(bytesOfText(all)));
 }
 
 std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
@@ -28,39 +22,39 @@ std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
     Clock clock;
     NamedImages images;
     Bridging bridging{.structuresMove = true};
-    trace.position = {.hasFrames = trace.survey.totals.frames != 0};
+    trace.position = {.hasFrames = trace.survey.totals.frames != 0, .rehearsing = true};
     Playback playback{options, trace.survey, trace.uses, instance, watching, trace.position,
                       nobody,  clock,        images,     bridging, false};
+    std::string objection;
     try {
-        play(playback, 1, {});
+        // What was seen comes first, as it may be why the play has failed.
+        const std::exception_ptr failure = failureOf([&] { play(playback, 1, {}); });
         std::ignore = watching.report();
+        if (failure) std::rethrow_exception(failure);
     } catch (const AddressRefused& refusal) {
-        return refusal.what();
+        objection = refusal.what();
     }
-    return {};
+    trace.position = {};
+    return objection;
 }
 
 }  // namespace
 
 std::string rehearse(StrategyFactory& watching, const Rehearsed& trace) {
-    const std::filesystem::path memo = memoOf(trace);
-    // A line each, so that a file which was cut short is not taken for one without an objection.
-    std::string text;
-    std::ignore = failureOf([&] { text = readFile(memo, ExitCode::Usage); });
-    if (text.ends_with('\n')) return text.substr(0, text.size() - 1);
-    try {
-        text = objectionIn(watching, trace);
-    } catch (const Failure& failure) {
-        // The next strategy meets it again, or has been spared.
-        if (failure.code() == ExitCode::BadTrace) throw;
-        return fmt::format("its rehearsal failed: {}", failure.what());
+    const std::string& memo = trace.options.memo;
+    const bool remembers = !memo.empty() && trace.survey.replacedShaders.empty();
+    const std::string setting = settingOf(trace);
+    std::string known = "\n";
+    if (remembers) std::ignore = failureOf([&] { known = readFile(memo, ExitCode::Usage); });
+    if (const size_t found = known.find(setting); found != std::string::npos) {
+        const size_t begin = found + setting.size();
+        return known.substr(begin, known.find('\n', begin) - begin);
     }
-    std::ignore = failureOf([&] {
-        if (memo.empty()) return;
-        makeFolder(memo.parent_path());
-        writeFile(memo, bytesOfText(text + '\n'));
-    });
-    return text;
+    const std::string objection = objectionIn(watching, trace);
+    if (remembers) {
+        std::ignore = failureOf([&] { writeFile(memo, bytesOfText(setting + printable(objection) + known)); });
+    }
+    return objection;
 }
 
 }  // namespace bda::replay

@@ -1,5 +1,5 @@
 // A play without outputs that shows whether an address strategy is right for a trace. What it finds is kept in
-// the user's cache, so that a trace pays once on each driver.
+// Options::memo, so that a trace pays once on each driver.
 #pragma once
 
 #include "replayer/playback/playback.hpp"

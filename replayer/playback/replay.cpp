@@ -159,6 +159,7 @@ private:
     std::string objectionTo(StrategyFactory& factory) {
         const std::unique_ptr<StrategyFactory> rehearsal = factory.rehearsal();
         if (!rehearsal) return {};
+        if (!options_.failedRehearsal.empty()) return "in a rehearsal, " + options_.failedRehearsal;
         if (const std::string obstacle = ask(*rehearsal, &StrategyFactory::obstacle); !obstacle.empty())
             return "it cannot be rehearsed, since " + obstacle;
         std::string devices;
@@ -168,7 +169,7 @@ private:
     }
 
     void addOutputs(Observers& observers) const {
-        if (options_.window) observers.add(windowViewer("bdareplay"));
+        if (options_.window) observers.add(windowViewer(options_));
         if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
         if (options_.dumpImages) observers.add(imageDumper(options_, survey_));
         if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
@@ -401,6 +402,7 @@ ExitCode replayTrace(const Options& options, const Account& account) {
                            .bySubmits = options.bySubmits,
                            .trim = "a file in " + folder};
     trim(trimming, folder, TraceWriter::toFile(trimmed.open(), trimming.trim), account);
+    whole.memo.clear();  // the snapshot need not be the same each time
     return replayFile(trimmed.path(), whole, account);
 }
 

@@ -115,6 +115,20 @@ TEST_F(RealDrivers, ASettingOfRadvIsNotTakenForTheCapturedOne) {
     EXPECT_FALSE(asksForHandles({{"ACO_DEBUG", "noopt"}}));
 }
 
+TEST_F(RealDrivers, SnapshotsAreValidWhenTimedAndWithDisjointImages) {
+    capture(radv, program("structures rerun"));
+    replay(radv, {"--trim", "later.bda", "--submits", info()["submits"].dump()});
+    EXPECT_THAT(replay(radv, {"--addresses", "patch", "--bench", "--runs", "1"}, "later.bda").out,
+                HasSubstr("structure addresses"));
+    capture(radv, program("disjoint"));
+    replay(radv, {"--loop", "2", "--submits", info()["submits"].dump()});
+}
+
+TEST_F(RealDrivers, WorkInTheSandbox) {
+    capture(radv, program("rays plain"));
+    EXPECT_THAT(replay(radv, {"--sandbox", "--timeout", "20"}).err, HasSubstr("addresses: opaque"));
+}
+
 TEST_F(RealDrivers, ABenchmarkKeepsTheAddressesOfManyImports) {
     capture(radv, program("many-imports"));
     replay(radv, {"--addresses", "opaque", "--bench", "--runs", "2"});

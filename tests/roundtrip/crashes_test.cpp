@@ -123,6 +123,9 @@ TEST_F(Crashes, ReplayReportsWhereTheDriverFailed) {
                     testing::AllOf(
                         HasSubstr(text),
                         HasSubstr("at call " + call + " (vkQueueSubmit), submit 2, labels \"physics, sum\"")));
+        EXPECT_EQ(outcome.err.find("libVkLayer_BDA_fake_gpu.so(") != std::string::npos,
+                  way != std::string("lose=2"))
+            << outcome;
     }
 }
 

@@ -224,20 +224,25 @@ TEST_F(Pictures, WaylandAndOtherDriversGiveTheSameCube) {
 TEST_F(Pictures, WindowShowsTheFrames) {
     validated = false;
     capture(lavapipe(), {"bdademo", "--frames", "100"});
-    const Screen screen(folder);
-    Process player(folder, {"bdareplay", "--window", "--screenshots", "1-", "--out", "replayed", trace},
-                   lavapipe().environment() + screen.environment());
-    std::vector<Picture> seen;
-    waitUntil([&] {
-        seen.push_back(screen.window());
-        return exists(folder / "replayed/frame-0020.png");
-    });
-    uint64_t number = 19;
-    while (number > 0 && std::ranges::find(seen, frame(number)) == seen.end()) --number;
-    EXPECT_GT(number, 0);
-    const Outcome noDisplay = tryReplay(lavapipe(), {"--window"});
-    EXPECT_EQ(noDisplay.status, 2);
-    EXPECT_THAT(noDisplay.err, HasSubstr("is DISPLAY set?"));
+    for (const char* trust : {"--no-sandbox", "--sandbox"}) {
+        SCOPED_TRACE(trust);
+        remove_all(folder / "replayed");
+        const Screen screen(folder);
+        Process player(folder,
+                       {"bdareplay", "--window", trust, "--screenshots", "1-", "--out", "replayed", trace},
+                       lavapipe().environment() + screen.environment());
+        std::vector<Picture> seen;
+        waitUntil([&] {
+            seen.push_back(screen.window());
+            return exists(folder / "replayed/frame-0020.png");
+        });
+        uint64_t number = 19;
+        while (number > 0 && std::ranges::find(seen, frame(number)) == seen.end()) --number;
+        EXPECT_GT(number, 0);
+        const Outcome noDisplay = run({"bdareplay", "--window", trust, trace}, lavapipe().environment());
+        EXPECT_EQ(noDisplay.status, 2);
+        EXPECT_THAT(noDisplay.err, HasSubstr("is DISPLAY set?"));
+    }
 }
 
 TEST_F(Pictures, DemoReplaysPixelForPixel) {

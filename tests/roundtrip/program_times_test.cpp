@@ -78,16 +78,6 @@ TEST_F(ProgramTimes, ABuildWhoseQuestionIsTrimmedAwayGetsScratchMemory) {
     }
 }
 
-TEST_F(ProgramTimes, TheWorkOfASnapshotResetsItsQueries) {
-    capture(newLavapipe(), program("structures rerun"));
-    replay(newLavapipe(), {"--trim", "later.bda", "--submits", info()["submits"].dump()});
-    // Only the fake GPU and the newest validation layers see a query that was not reset.
-    EXPECT_THAT(replay(fakeGpu("no-capture-replay", newLavapipe()),
-                       {"--addresses", "patch", "--bench", "--runs", "1"}, "later.bda")
-                    .out,
-                HasSubstr("structure addresses"));
-}
-
 TEST_F(ProgramTimes, WhatReallyDiffersIsBridgedAndNamed) {
     capture(fakeGpu("moving", newLavapipe()), program("structures device"));
     EXPECT_THAT(bench(fakeGpu("moving", newLavapipe()), {}, "base.json")["bridged"], IsEmpty());

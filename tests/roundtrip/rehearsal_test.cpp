@@ -58,6 +58,17 @@ TEST_F(Rehearsals, ATracePaysOnceOnEachDriver) {
     EXPECT_EQ(playsOn(elsewhere), 2);
 }
 
+TEST_F(Rehearsals, TheSandboxRemembersToo) {
+    validated = false;
+    capture(fakeGpu(), program("list"));
+    const auto devicesMade = [&] {
+        const std::string said = replay(fakeGpu("no-capture-replay,count"), {"--sandbox"}).err;
+        return said.find("resets of queries") != said.rfind("resets of queries") ? 2 : 1;
+    };
+    EXPECT_EQ(devicesMade(), 2);
+    EXPECT_EQ(devicesMade(), 1);
+}
+
 TEST_F(Rehearsals, ManyStoredPointersTakeLittleMemory) {
     validated = false;
     capture(fakeGpu(), program("scattered 60000"));

@@ -27,6 +27,13 @@ Outcome requireSuccess(const Arguments& arguments, Outcome outcome) {
     stop(testing::TestPartResult::kFatalFailure);
 }
 
+/// Tests change traces, and bring samples. Those must play on a kernel without Landlock too.
+Arguments replayOf(const std::string& file, const Driver& driver, const Arguments& options) {
+    const bool confined = std::ranges::count(options, "--sandbox") != 0;
+    return Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options +
+           (confined ? Arguments() : Arguments{"--no-sandbox"});
+}
+
 }  // namespace
 
 void skipPart(const std::string& reason) {
@@ -73,7 +80,9 @@ void RoundTrip::tryAlone(const Driver& driver, const Arguments& program) {
     const Outcome alone = run(program, environmentOf(driver) + extraEnvironment);
     const std::string said = lastLineOf(alone.err);
     if (alone.status == static_cast<int>(ExitCode::Unsupported)) skip(said.substr(said.find(": ") + 2));
-    if (alone.status != 0) noteProblem("the program fails without bdacap too: " + said);
+    if (alone.status != 0)
+        noteProblem(
+            fmt::format("the program fails without bdacap too, with status {}: {}", alone.status, said));
 }
 
 Outcome RoundTrip::capture(const Driver& driver, const Arguments& program, const Arguments& options) {
@@ -99,13 +108,12 @@ void RoundTrip::captureFrom(uint64_t submit, const Driver& driver, const Argumen
 }
 
 Outcome RoundTrip::tryReplay(const Driver& driver, const Arguments& options, const std::string& file) {
-    return run(Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options,
-               environmentOf(driver));
+    return run(replayOf(file, driver, options), environmentOf(driver));
 }
 
 Outcome RoundTrip::replay(const Driver& driver, const Arguments& options, const std::string& file) {
     std::filesystem::remove_all(folder / "replayed");
-    return succeed(Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options +
+    return succeed(replayOf(file, driver, options) +
                        (validated && !driver.isHardware() ? Arguments{"--validate"} : Arguments()),
                    environmentOf(driver));
 }

@@ -2,6 +2,8 @@
 #include <arpa/inet.h>
 #include <sys/un.h>
 
+#include <thread>
+
 #include "common/file.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 
@@ -61,7 +63,7 @@ TEST_P(SandboxOnAnyGpu, EachStrategyWorksInIt) {
     verified = true;
     const Driver gpu = anyGpu(fakeGpu("", newLavapipe()));
     capture(gpu, program(GetParam()));
-    if (tryReplay(gpu, {"--sandbox", "--timeout", "15"}).err.find("--sandbox needs Landlock") !=
+    if (tryReplay(gpu, {"--sandbox", "--timeout", "15"}).err.find("sandbox needs Landlock") !=
         std::string::npos)
         skip("the kernel lacks Landlock");
     for (const std::string& strategy : strategiesFor(gpu, GetParam()))
@@ -98,8 +100,57 @@ TEST_F(Sandbox, WritesEachOutputThatWasAskedFor) {
     EXPECT_TRUE(contentsOf(folder / "replayed/frame-0001.png") == frame);
     expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--bench", "--report", "no/folder.json"}), 2,
                   "cannot write");
-    expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--window"}), 2, "--screenshots");
+    expectRefusal(tryReplay(lavapipe(), {"--sandbox", "--no-sandbox"}), 2, "either");
     expectRefusal(tryReplay(lavapipe(), {"--sandbox"}, "missing.bda"), 3, "No such file");
+}
+
+TEST_F(Sandbox, ConfinesWhatThisUserDidNotRecord) {
+    const auto isConfined = [&](const std::string& file, const Arguments& options = {}) {
+        return Json::parse(succeed(Arguments{"bdareplay", "--json", file} + options, lavapipe().environment())
+                               .out)["sandboxed"] == true;
+    };
+    const auto expectOfAllThatIsDerived = [&](const std::string& file, bool confined) {
+        EXPECT_EQ(isConfined(file), confined) << file;
+        succeed({"bdatrace", "cut", "--until", "2", "-o", "cut.bda", file});
+        succeed({"bdatrace", "recompress", "--level", "2", "-o", "packed.bda", file});
+        replay(lavapipe(), {"--trim", "later.bda", "--submits", "2-"}, file);
+        succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", "--no-sandbox", file},
+                lavapipe().environment());
+        for (const char* derived : {"cut.bda", "packed.bda", "later.bda", "again.bda"})
+            EXPECT_EQ(isConfined(derived), confined) << derived << " from " << file;
+    };
+    succeed(Arguments{"bdacap", "-o", "sent.bda", "--"} + program("list"),
+            lavapipe().environment() + Environment{{"HOME", folder / "stranger"}});
+    expectOfAllThatIsDerived("sent.bda", true);
+    EXPECT_FALSE(isConfined("sent.bda", {"--no-sandbox"}));
+    capture(lavapipe(), program("list"));
+    expectOfAllThatIsDerived(trace, false);
+    succeed(program("list"), layerAlone() + Environment{{"VK_BDA_CAPTURE_OUTPUT", "alone.bda"}});
+    EXPECT_FALSE(isConfined("alone.bda"));
+
+    copy_file(folder / trace, folder / "copy.bda");
+    EXPECT_FALSE(isConfined("copy.bda"));
+    rename(folder / trace, folder / "moved.bda");
+    remove(folder / "copy.bda");
+    EXPECT_FALSE(isConfined("moved.bda"));
+    // The same size and date, in the same place.
+    const auto date = last_write_time(folder / "moved.bda");
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    save(folder / "moved.bda", contentsOf(folder / "moved.bda"));
+    last_write_time(folder / "moved.bda", date);
+    EXPECT_TRUE(isConfined("moved.bda"));
+
+    const Outcome failed = run({"bdareplay", "sent.bda"}, fakeGpu("abort=1").environment());
+    EXPECT_EQ(failed.status, 5);
+    EXPECT_THAT(failed.err, HasSubstr("add --no-sandbox"));
+}
+
+TEST_F(Sandbox, TimesTwoSides) {
+    validated = false;
+    capture(lavapipe(), program("compute"));
+    const Outcome outcome = replay(lavapipe(), {"--sandbox", "--bench", "--runs", "2", "--threshold", "10000",
+                                                "--against", "LP_NUM_THREADS=1"});
+    EXPECT_THAT(outcome.err, HasSubstr("took 2 pairs"));
 }
 
 TEST_F(Sandbox, RefusesOnAKernelThatLacksAPart) {

@@ -74,7 +74,10 @@ void Collector::acceptAll() {
             auto file = std::make_unique<OutputFile>(capture::numberedPath(output_, number));
             auto sink = std::make_unique<capture::Sink>(
                 arrival->ring, TraceWriter::toFile(file->takeDescriptor(), file->path()), file->path(),
-                settings_.level, [&output = *file] { output.replaceEarlier(); });
+                settings_.level, [&output = *file] {
+                    output.replaceEarlier();
+                    return output.path();
+                });
             recordings_.push_back(
                 {number, arrival->process, std::move(exited), std::move(file), std::move(sink)});
         } catch (const Failure& failure) {

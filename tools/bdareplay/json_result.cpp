@@ -9,13 +9,13 @@ void JsonResult::tell(const Json& members) const {
 }
 
 void JsonResult::print(const std::string& trace, int exitCode, const std::string& crash,
-                       const replay::Position& position) const {
+                       const std::vector<std::string>& backtrace, const replay::Position& position) const {
     if (!file_) return;
     Json result = Json::parse(R"({
         "trace": null, "exit_code": null, "verdict": null, "device": null, "driver": null, "strategy": null,
         "why": null, "warnings": [], "bridged": [], "in_trace": null, "calls": 0, "submits": 0, "frames": 0,
         "validation_errors": 0, "verification": null, "differences": [], "benchmark": null, "error": null,
-        "error_details": [], "crash": null})");
+        "error_details": [], "crash": null, "sandboxed": false})");
     std::ifstream told(fmt::format("/proc/self/fd/{}", file_.get()));
     for (std::string line; std::getline(told, line);) {
         constexpr int deepest = 16;
@@ -37,7 +37,8 @@ void JsonResult::print(const std::string& trace, int exitCode, const std::string
                            {"command", position.call != 0 ? Json(position.commandName()) : Json()},
                            {"submit", position.submit},
                            {"frame", position.hasFrames ? Json(position.frame + 1) : Json()},
-                           {"labels", position.labelText()}};
+                           {"labels", position.labelText()},
+                           {"backtrace", backtrace}};
     } else if (hasPlayed ? result["verdict"].is_null() : result["verdict"] != "different") {
         result["verdict"] = exitCode == 0 ? "replayed" : "failed";
     }

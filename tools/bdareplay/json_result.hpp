@@ -17,7 +17,7 @@ public:
     void tell(const Json& members) const;
     /// `crash` is empty unless the driver has failed.
     void print(const std::string& trace, int exitCode, const std::string& crash,
-               const replay::Position& position) const;
+               const std::vector<std::string>& backtrace, const replay::Position& position) const;
 
 private:
     FileDescriptor file_;

@@ -99,8 +99,8 @@ int run(Arguments& arguments) {
            "--runs and --report need --bench");
     refuse(options.passes && !options.bench && options.timeline.empty(),
            "--passes needs --bench or --timeline");
-    refuse(options.window && arguments.supervision.sandbox,
-           "--sandbox keeps the replay from the display, so take --screenshots in place of --window");
+    refuse(arguments.supervision.sandbox && arguments.supervision.noSandbox,
+           "give either --sandbox or --no-sandbox");
     readRange(arguments);
     const bool isContest = !arguments.contest.settings.empty();
     refuse(!options.verify &&
@@ -125,8 +125,11 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.choice("--addresses", arguments.addresses, names, "How pointers are kept valid (default: auto)");
     line.text("--gpu", "N|NAME", options.gpu, "The GPU, by its number or a part of its name");
     line.flag("--list-gpus", arguments.listGpus, "List the GPUs and exit");
-    line.flag("--sandbox", arguments.supervision.sandbox,
-              "For a stranger's trace: keep the replay from your files, the network and other processes");
+    line.flag(
+        "--sandbox", arguments.supervision.sandbox,
+        "Keep the replay from your files, the network and other processes (default for a stranger's trace)");
+    line.flag("--no-sandbox", arguments.supervision.noSandbox,
+              "Let a trace that you did not record run with all your rights");
     line.flag("--json", arguments.supervision.json, "Print the result as one JSON object");
     line.flag("--verify", options.verify,
               "Compare with the checks of bdacap --checks; exit 1 at the first difference");

@@ -15,7 +15,10 @@
 #include "common/error.hpp"
 #include "common/log.hpp"
 #include "common/progress.hpp"
+#include "common/user_folders.hpp"
+#include "format/container/own_traces.hpp"
 #include "replayer/playback/replay.hpp"
+#include "tools/bdareplay/backtrace.hpp"
 #include "tools/bdareplay/json_result.hpp"
 #include "tools/bdareplay/sandbox/confinement.hpp"
 #include "tools/bdareplay/sandbox/output_broker.hpp"
@@ -63,6 +66,7 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
     std::vector<Grant> grants = systemGrants();
     std::error_code ignored;
     if (std::filesystem::is_regular_file(options.trace, ignored)) grants.push_back({options.trace});
+    grants.push_back({options.memo});
     if (!options.shaderFolder.empty()) {
         grants.push_back({options.shaderFolder, Grant::Use::List});
         for (const auto& entry : std::filesystem::directory_iterator(options.shaderFolder, ignored)) {
@@ -80,8 +84,10 @@ void tellError(const JsonResult& result, const std::exception& error) {
                  {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
 }
 
-int replayInChild(const replay::Options& options, const Supervision& supervision, Watched& watched,
-                  const JsonResult& result, std::optional<OutputBroker>& broker) try {
+int replayInChild(replay::Options options, const Supervision& supervision, Watched& watched,
+                  const JsonResult& result, const Backtrace& backtrace,
+                  std::optional<OutputBroker>& broker) try {
+    backtrace.takeOnFatalSignals();
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     countReportsIn(&watched.reports);
 #ifdef M_MXFAST
@@ -91,7 +97,10 @@ int replayInChild(const replay::Options& options, const Supervision& supervision
 #endif
     // Drivers and layers print too.
     if (supervision.json) dup2(STDERR_FILENO, STDOUT_FILENO);
-    if (broker) enterSandbox(options, *broker, {result.descriptor(), supervision.descriptor});
+    if (broker) {
+        enterSandbox(options, *broker, {result.descriptor(), backtrace.descriptor(), supervision.descriptor});
+        options.showPicture = std::bind_front(&OutputBroker::show, &*broker);
+    }
     const auto takeReport = [&](const replay::Report& report) {
         if (supervision.takeReport) return supervision.takeReport(report);
         if (supervision.json) return result.tell({{"benchmark", Json::parse(replay::reportToJson(report))}});
@@ -114,6 +123,7 @@ struct ReplayEnd {
     /// Empty unless the driver has failed.
     std::string crash;
     replay::Position position;
+    std::vector<std::string> backtrace;
 };
 
 ReplayEnd runChild(const replay::Options& options, const Supervision& supervision,
@@ -121,13 +131,15 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     const Mapping shared = Mapping::shared(sizeof(Watched));
     if (!shared) throw std::bad_alloc();
     Watched& watched = *new (shared.data()) Watched;
+    const Backtrace backtrace;
     std::optional<OutputBroker> broker;
     if (supervision.sandbox) broker.emplace(options);
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
     if (child == 0)
-        std::exit(exitCodeOf([&] { return replayInChild(options, supervision, watched, result, broker); }));
+        std::exit(exitCodeOf(
+            [&] { return replayInChild(options, supervision, watched, result, backtrace, broker); }));
     sigset_t ended;
     sigemptyset(&ended);
     sigaddset(&ended, SIGCHLD);
@@ -146,7 +158,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     int code = driverFailed;
     std::string crash;
     if (!status) {
-        kill(child, SIGKILL);
+        backtrace.takeAndKill(child);
         crash = fmt::format("the driver did not answer for {} s", options.timeout);
     } else if (WIFSIGNALED(*status)) {
         const int number = WTERMSIG(*status);
@@ -157,26 +169,60 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
         code = WEXITSTATUS(*status);
         if (code == driverFailed) crash = "the driver failed";
     }
-    const replay::Position last = watched.position;
-    if (!crash.empty()) {
-        wipeStatus();
-        note("{} at {}{}", crash, last.describe(),
-             options.sync || last.submit == 0
-                 ? ""
-                 : "; an earlier submit may be the cause, and --sync narrows it down");
-    }
-    return {code, crash, last};
+    // No rehearsal opens the window, and no replay may start from a process that has.
+    if (broker && broker->hasWindow()) watched.position.rehearsing = false;
+    return {code, crash, watched.position, backtrace.frames()};
 } catch (const std::exception& error) {
     tellError(result, error);
     return {exitCodeOf([]() -> int { std::rethrow_exception(std::current_exception()); }), "", {}};
 }
 
+void reportCrash(const ReplayEnd& end, const replay::Options& options) {
+    wipeStatus();
+    note("{} at {}{}", end.crash, end.position.describe(),
+         options.sync || end.position.submit == 0
+             ? ""
+             : "; an earlier submit may be the cause, and --sync narrows it down");
+    for (size_t i = 0; i < end.backtrace.size(); ++i) note("  #{} {}", i, end.backtrace[i]);
+}
+
+/// Empty if there can be none.
+std::string memoFor(const std::string& trace) {
+    const std::filesystem::path cache = userFolder(UserFolder::Cache);
+    const std::string stamp = stampOf(trace);
+    std::error_code error;
+    if (cache.empty() || stamp.empty()) return {};
+    std::filesystem::create_directories(cache / "rehearsals", error);
+    return cache / "rehearsals" / stamp;
+}
+
 }  // namespace
 
-int supervise(const replay::Options& options, const Supervision& supervision) {
+int supervise(replay::Options options, Supervision supervision) {
     const JsonResult result(supervision.json);
-    const ReplayEnd end = runChild(options, supervision, result);
-    result.print(options.trace, end.code, end.crash, end.position);
+    const bool own = isOwn(options.trace);
+    const bool confinesUnasked =
+        !own && !supervision.sandbox && !supervision.noSandbox && access(options.trace.c_str(), F_OK) == 0;
+    supervision.sandbox |= confinesUnasked;
+    if (!own) setenv(strangersTraceVariable, "1", 1);
+    options.memo = memoFor(options.trace);
+    const std::string trimmedBefore = stampOf(options.trim);
+
+    ReplayEnd end = runChild(options, supervision, result);
+    if (!end.crash.empty() && end.position.rehearsing && options.addresses == replay::StrategyKind::Auto) {
+        // The failure may be the rehearsal's own. If it is not, the user still wants the outputs up to there.
+        options.failedRehearsal = fmt::format("{} at call {}", end.crash, end.position.call);
+        result.tell({{"error", nullptr}, {"error_details", Json::array()}});
+        end = runChild(options, supervision, result);
+    }
+    if (!end.crash.empty()) reportCrash(end, options);
+    if (own && stampOf(options.trim) != trimmedBefore) markAsOwn(options.trim);
+    if (confinesUnasked && end.code >= static_cast<int>(ExitCode::Unsupported) && end.code < 128)
+        note(
+            "you did not record this trace, so the sandbox was on; if that is in the way and you trust the "
+            "sender, add --no-sandbox");
+    result.tell({{"sandboxed", supervision.sandbox}});
+    result.print(options.trace, end.code, end.crash, end.backtrace, end.position);
     return end.code;
 }
 

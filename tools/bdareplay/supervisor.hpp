@@ -7,7 +7,9 @@
 namespace bda {
 
 struct Supervision {
+    /// By the user's wish. Without either, a stranger's trace is confined.
     bool sandbox = false;
+    bool noSandbox = false;
     bool json = false;
     /// For a benchmark's report, in place of its summary on standard output.
     std::function<void(const replay::Report&)> takeReport;
@@ -18,6 +20,6 @@ struct Supervision {
 };
 
 /// Returns the exit code.
-int supervise(const replay::Options& options, const Supervision& supervision);
+int supervise(replay::Options options, Supervision supervision);
 
 }  // namespace bda

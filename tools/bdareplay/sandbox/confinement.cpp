@@ -6,6 +6,7 @@
 #include <seccomp.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -34,12 +35,21 @@ constexpr const char* harmlessCalls =
     "sysinfo umask";
 
 [[noreturn]] void failFor(std::string_view missing) {
-    fail(ExitCode::Unsupported, "--sandbox needs {}; nothing was replayed", missing);
+    fail(ExitCode::Unsupported, "the sandbox needs {}; nothing was replayed", missing);
 }
 
 void closeAllBut(std::vector<int> kept) {
     if (dup2(FileDescriptor(open("/dev/null", O_RDONLY | O_CLOEXEC)).get(), STDIN_FILENO) < 0)
         close(STDIN_FILENO);
+    // A preloaded library, such as Mesa's stand-in for a kernel driver, may have made itself a file in memory.
+    // None that closes on exec was inherited.
+    for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd")) {
+        const int number = std::stoi(entry.path().filename());
+        std::error_code closed;
+        if ((fcntl(number, F_GETFD) & FD_CLOEXEC) != 0 &&
+            read_symlink(entry.path(), closed).string().starts_with("/memfd:"))
+            kept.push_back(number);
+    }
     std::ranges::sort(kept);
     unsigned first = STDERR_FILENO + 1;
     for (const int next : kept) {
@@ -139,6 +149,13 @@ void allowOnlyWhatIsNeeded() {
     for (const char* call : {"prlimit64", "sched_setaffinity"}) filter.add(SCMP_ACT_ALLOW, call, {isInt(0, 0)});
     for (const uint32_t option : {PR_SET_NAME, PR_GET_NAME})
         filter.add(SCMP_ACT_ALLOW, "prctl", {isInt(0, option)});
+    // CUDA, on which NVIDIA's ray tracing stands, listens on such a socket. Without connect() and accept() it
+    // leads nowhere: unlike a datagram socket, it takes no address with a message.
+    if (hasNvidiaDriver()) {
+        constexpr uint32_t typeBits = 0xf;
+        filter.add(SCMP_ACT_ALLOW, "socket", {isInt(0, AF_UNIX), hasBits(1, typeBits, SOCK_SEQPACKET)});
+        for (const char* call : {"bind", "listen", "setsockopt"}) filter.add(SCMP_ACT_ALLOW, call);
+    }
     filter.load();
 }
 

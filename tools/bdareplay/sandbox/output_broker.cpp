@@ -2,11 +2,14 @@
 
 #include <fcntl.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #include <climits>
 #include <filesystem>
+#include <sstream>
 
 #include "common/messages.hpp"
+#include "replayer/playback/observers/presentation/outputs.hpp"
 
 namespace bda {
 namespace {
@@ -67,18 +70,38 @@ FileDescriptor OutputBroker::scratch() {
     return file;
 }
 
-FileDescriptor OutputBroker::ask(char wish, const std::string& path) {
+FileDescriptor OutputBroker::ask(char wish, const std::string& path, const FileDescriptor& attached) {
     FileDescriptor file;
-    sendMessage(replaysEnd_, bytesOfText(wish + path));
+    sendMessage(replaysEnd_, bytesOfText(wish + path), attached);
     const auto [answered, text] = receive(replaysEnd_, file);
     if (answered != 'y') throw Failure(ExitCode::Usage, text.empty() ? "cannot write " + path : text);
     return file;
 }
 
+void OutputBroker::show(const Picture& picture) {
+    const FileDescriptor pixels = memoryFile("picture", 0);
+    writeAll(pixels, picture.rgb);
+    ask('w', fmt::format("{} {}", picture.width, picture.height), pixels);
+}
+
+void OutputBroker::showAttached(const std::string& size, const FileDescriptor& pixels) {
+    constexpr uint32_t longestSide = 16384;
+    Picture picture;
+    std::istringstream(size) >> picture.width >> picture.height;
+    if (!options_.window || std::max(picture.width, picture.height) > longestSide)
+        fail(ExitCode::Usage, "the sandbox does not let the replay show that picture");
+    picture.rgb.resize(size_t{3} * picture.width * picture.height);
+    if (pread(pixels.get(), picture.rgb.data(), picture.rgb.size(), 0) != std::ssize(picture.rgb))
+        fail(ExitCode::Usage, "a picture for the window is cut short");
+    if (!window_) window_ = replay::openWindow();
+    window_(picture);
+}
+
 bool OutputBroker::isOutput(const std::string& path) const {
     const std::filesystem::path given(path);
     if (path.empty() || path.find('\0') != std::string::npos) return false;
-    if (path == options_.report || path == options_.timeline || path == options_.html || path == options_.trim)
+    if (path == options_.report || path == options_.timeline || path == options_.html ||
+        path == options_.trim || path == options_.memo)
         return true;
     const std::string name = given.filename();
     const bool isScreenshot =
@@ -106,11 +129,13 @@ void OutputBroker::serve() {
     scratch_.clear();
     server_ = std::thread([this] {
         for (;;) {
-            FileDescriptor unwanted;
-            const auto [wish, path] = receive(supervisorsEnd_, unwanted);
+            FileDescriptor attached;
+            const auto [wish, path] = receive(supervisorsEnd_, attached);
             if (wish == 0) return;
             try {
-                sendMessage(supervisorsEnd_, bytesOfText("y"), answer(wish, path));
+                if (wish == 'w') showAttached(path, attached);
+                sendMessage(supervisorsEnd_, bytesOfText("y"),
+                            wish == 'w' ? FileDescriptor() : answer(wish, path));
             } catch (const std::exception& error) {
                 sendMessage(supervisorsEnd_, bytesOfText(fmt::format("n{}", error.what())));
             }

@@ -1,5 +1,5 @@
-// A sandboxed replay cannot make or replace any file. It asks the supervisor, which does so for the outputs
-// that the user has named and for no others.
+// A sandboxed replay cannot make or replace any file, nor reach the display. It asks the supervisor, which does
+// so for the outputs that the user has named and for no others.
 #pragma once
 
 #include <map>
@@ -20,8 +20,11 @@ public:
 
     /// In the supervisor: answers on a thread of its own.
     void serve();
+    [[nodiscard]] bool hasWindow() const { return window_ != nullptr; }
     /// In the replay: has all files made through this. Returns the descriptors that must stay open.
     std::vector<int> use();
+    /// In the replay: has the supervisor show it in the window of --window.
+    void show(const Picture& picture);
     /// Those that the replay may open again, by these names.
     [[nodiscard]] std::vector<std::string> scratchPaths() const;
 
@@ -30,7 +33,8 @@ private:
     void commit(const std::string& path) override { ask('c', path); }
     FileDescriptor scratch() override;
 
-    FileDescriptor ask(char wish, const std::string& path);
+    FileDescriptor ask(char wish, const std::string& path, const FileDescriptor& attached = FileDescriptor());
+    void showAttached(const std::string& size, const FileDescriptor& pixels);
     FileDescriptor answer(char wish, const std::string& path);
     [[nodiscard]] bool isOutput(const std::string& path) const;
 
@@ -39,6 +43,8 @@ private:
     FileDescriptor replaysEnd_;
     std::vector<FileDescriptor> scratch_;
     std::map<std::string, NewFile> open_;
+    /// Opened after the fork, so that the replay's memory has nothing of the display's key.
+    std::function<void(const Picture&)> window_;
     std::thread server_;
 };
 

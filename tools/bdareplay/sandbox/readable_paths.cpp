@@ -44,10 +44,11 @@ constexpr std::array readable{"/lib*",
                               "/sys/dev",
                               "/sys/devices",
                               "/sys/module",
+                              "/dev/nvidia-caps",
                               "/dev/random",
                               "/dev/urandom"};
 constexpr std::array devices{"/dev/dri/renderD*", "/dev/nvidia[0-9]*", "/dev/nvidiactl", "/dev/nvidia-modeset",
-                             "/dev/nvidia-uvm",   "/dev/dxg",          "/dev/mali[0-9]", "/dev/kgsl-3d0",
+                             "/dev/nvidia-uvm*",  "/dev/dxg",          "/dev/mali[0-9]", "/dev/kgsl-3d0",
                              "/dev/null",         "/dev/zero"};
 
 void addMatches(const char* pattern, Grant::Use use, Grants& grants) {
@@ -109,8 +110,15 @@ void addManifests(const fs::path& place, Grants& grants) {
 
 }  // namespace
 
+bool hasNvidiaDriver() {
+    std::error_code unknown;
+    return fs::exists("/dev/nvidiactl", unknown);
+}
+
 std::vector<Grant> systemGrants() {
     Grants grants{{"/dev/dri", Grant::Use::List}};
+    // CUDA names its threads there.
+    if (hasNvidiaDriver()) grants.push_back({"/proc/self/task", Grant::Use::ReadAndWrite});
     for (const char* pattern : readable) addMatches(pattern, Grant::Use::Read, grants);
     for (const char* pattern : devices) addMatches(pattern, Grant::Use::ReadAndWrite, grants);
     for (const char* variable : {"VK_DRIVER_FILES", "VK_ICD_FILENAMES", "VK_ADD_DRIVER_FILES", "VK_LAYER_PATH",

@@ -16,5 +16,6 @@ struct Grant {
 };
 
 std::vector<Grant> systemGrants();
+bool hasNvidiaDriver();
 
 }  // namespace bda

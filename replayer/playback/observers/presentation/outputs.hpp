@@ -13,7 +13,9 @@ std::unique_ptr<Observer> screenshotWriter(const Options& options);
 std::unique_ptr<Observer> bufferDumper(const Options& options, const Survey& survey);
 std::unique_ptr<Observer> imageDumper(const Options& options, const Survey& survey);
 
-/// Shows each frame in an X11 window. Throws a Failure if there is no display.
-std::unique_ptr<Observer> windowViewer(const std::string& title);
+/// Opens an X11 window, and returns what shows a picture there. Throws a Failure if there is no display.
+std::function<void(const Picture&)> openWindow();
+/// Shows each frame.
+std::unique_ptr<Observer> windowViewer(const Options& options);
 
 }  // namespace bda::replay

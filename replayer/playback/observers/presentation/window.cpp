@@ -8,9 +8,9 @@
 namespace bda::replay {
 namespace {
 
-class WindowViewer : public Observer {
+class Window {
 public:
-    explicit WindowViewer(const std::string& title)
+    explicit Window(const std::string& title)
         : connection_(xcb_connect(nullptr, &screenNumber_), xcb_disconnect) {
         xcb_connection_t* x = connection_.get();
         if (xcb_connection_has_error(x) != 0)
@@ -29,10 +29,8 @@ public:
         xcb_create_gc(x, context_, window_, 0, nullptr);
     }
 
-    void frameEnds(const Frame& frame) override {
-        if (frame.part != 0) return;
+    void show(const Picture& picture) {
         xcb_connection_t* x = connection_.get();
-        const Picture picture = toPicture(frame.format, frame.extent, frame.texels());
         if (const std::array size{picture.width, picture.height}; std::exchange(size_, size) != size) {
             xcb_configure_window(x, window_, XCB_CONFIG_WINDOW_WIDTH | XCB_CONFIG_WINDOW_HEIGHT, size.data());
             xcb_map_window(x, window_);
@@ -64,10 +62,26 @@ private:
     std::array<uint32_t, 2> size_{};
 };
 
+class WindowViewer : public Observer {
+public:
+    explicit WindowViewer(std::function<void(const Picture&)> show) : show_(std::move(show)) {}
+
+    void frameEnds(const Frame& frame) override {
+        if (frame.part == 0) show_(toPicture(frame.format, frame.extent, frame.texels()));
+    }
+
+private:
+    std::function<void(const Picture&)> show_;
+};
+
 }  // namespace
 
-std::unique_ptr<Observer> windowViewer(const std::string& title) {
-    return std::make_unique<WindowViewer>(title);
+std::function<void(const Picture&)> openWindow() {
+    return std::bind_front(&Window::show, std::make_shared<Window>("bdareplay"));
+}
+
+std::unique_ptr<Observer> windowViewer(const Options& options) {
+    return std::make_unique<WindowViewer>(options.showPicture ? options.showPicture : openWindow());
 }
 
 }  // namespace bda::replay
