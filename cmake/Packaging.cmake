@@ -4,7 +4,7 @@ install(TARGETS bdacap bdareplay bdatrace RUNTIME DESTINATION bin)
 add_custom_target(installed-files DEPENDS bdacap bdareplay bdatrace VkLayer_BDA_capture)
 install(TARGETS VkLayer_BDA_capture LIBRARY DESTINATION lib)
 install(DIRECTORY ${PROJECT_BINARY_DIR}/share/ DESTINATION share)
-install(FILES README.md DESTINATION share/doc/bdacap)
+install(FILES README.md CHANGELOG.md DESTINATION share/doc/bdacap)
 install(FILES LICENSE DESTINATION share/doc/bdacap RENAME copyright)
 install(DIRECTORY docs DESTINATION share/doc/bdacap)
 

@@ -63,6 +63,7 @@ void StructureState::take(const DecodedCall& call) {
         const auto& a = call.as<args::vkCreateAccelerationStructureKHR>();
         Structure& structure = structures_[storageOf_[idIn(*a.pAccelerationStructure)] = {
                                                idIn(a.pCreateInfo->buffer), a.pCreateInfo->offset}];
+        if (structure.handles.empty()) structure.reborn = graph_.now();
         structure.handles.insert(idIn(*a.pAccelerationStructure));
         structure.size = a.pCreateInfo->size;
     } else if (call.command == Command::vkGetAccelerationStructureDeviceAddressKHR) {
@@ -70,6 +71,7 @@ void StructureState::take(const DecodedCall& call) {
         const auto storage = storageOf_.find(idIn(a.pInfo->accelerationStructure));
         if (storage == storageOf_.end()) return;
         Structure& structure = structures_[byAddress_[a.result] = storage->second];
+        structure.reborn = 0;
         if (std::exchange(structure.address, a.result) != a.result) structure.asked = storage->first;
     } else if (call.command == Command::vkDestroyAccelerationStructureKHR) {
         if (const auto storage = storageOf_.extract(
@@ -202,9 +204,9 @@ bool StructureState::isLive(VkDeviceAddress address) const {
     return byAddress_.contains(address);
 }
 
-bool StructureState::isBuiltBefore(VkDeviceAddress address, uint64_t time) const {
+bool StructureState::isBuiltBefore(VkDeviceAddress address, uint64_t named, uint64_t time) const {
     const auto storage = byAddress_.find(address);
-    if (storage == byAddress_.end()) return false;
+    if (storage == byAddress_.end() || structures_.at(storage->second).reborn > named) return false;
     for (const Making* making = structures_.at(storage->second).last.get(); making != nullptr;
          making = making->source.get()) {
         if (making->storage == storage->second && making->time < time) return true;
@@ -223,7 +225,8 @@ void StructureState::writeInputs(Prologue& out, const Making& making, uint64_t t
              at += size) {
             uint8_t* reference =
                 &bytes[at + offsetof(VkAccelerationStructureInstanceKHR, accelerationStructureReference)];
-            if (!isBuiltBefore(load<VkDeviceAddress>(reference), time)) store(reference, VkDeviceAddress{0});
+            if (!isBuiltBefore(load<VkDeviceAddress>(reference), making.time, time))
+                store(reference, VkDeviceAddress{0});
         }
         out.memory(place.memory, place.bytes.begin, bytes, RangeSet(place.bytes));
     }

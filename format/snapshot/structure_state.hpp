@@ -62,6 +62,8 @@ private:
         std::unordered_set<ObjectId> handles;
         /// The handle through which the program has learned its address.
         ObjectId asked{};
+        /// When a new handle came after all had ended, if the program has not asked for the address since.
+        uint64_t reborn = 0;
         VkDeviceAddress address = 0;
         uint64_t size = 0;
         /// Its history has grown too long to keep.
@@ -75,7 +77,8 @@ private:
     [[nodiscard]] MemoryPlace placeOf(const Storage& storage, uint64_t size) const;
     void writeInputs(Prologue& out, const Making& making, uint64_t time) const;
     void writeMaking(Prologue& out, const Making& making, uint64_t time) const;
-    [[nodiscard]] bool isBuiltBefore(VkDeviceAddress address, uint64_t time) const;
+    /// For an instance that was built at `named`.
+    [[nodiscard]] bool isBuiltBefore(VkDeviceAddress address, uint64_t named, uint64_t time) const;
 
     ObjectGraph& graph_;
     ResourceState& resources_;

@@ -29,6 +29,12 @@ def positive(text: str) -> float:
     return float(text)
 
 
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
+
+
 def make_parser() -> argparse.ArgumentParser:
     ending = "It exits 0 if a case has passed and none has failed, 2 for wrong usage, and otherwise 1."
     parser = argparse.ArgumentParser(prog="./check", description=__doc__, epilog=ending)
@@ -41,7 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--seconds", type=positive, default=480, metavar="N", help="the time for all cases (default: 480)")
     add("--case-seconds", type=positive, default=60, metavar="N", help="the time for one (default: 60)")
     cores = len(os.sched_getaffinity(0))
-    add("--jobs", type=int, choices=range(1, 65), default=min(cores, 8), metavar="N", help="cases that run at once")
+    add("--jobs", type=count, default=min(cores, 8), metavar="N", help="cases that run at once")
     add("--benchmark", choices=benchmarks.ALL, help=argparse.SUPPRESS)
     return parser
 
@@ -76,11 +82,11 @@ def check(bundle: Path, work: Path, options: argparse.Namespace, parser: argpars
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, stop)
-    print(f"check: {len(cases)} cases on {host.gpu['name']}, for at most {options.seconds:g} s", file=sys.stderr)
+    print(f"check: on {host.gpu['name']}, for at most {options.seconds:g} s; cases: {len(cases)}", file=sys.stderr)
     schedule.run()
     facts |= {"gpu": host.gpu, "system": host.describe(), "seconds": round(time.monotonic() - start, 1)}
     report = report_of(cases, facts)
-    if interruptions and report["verdict"] == "passed":
+    if interruptions and report["verdict"] != "failed":
         report["verdict"] = "interrupted"
     write_results(cases, report, work / "traces", options.out)
     print(summary_of(cases, report, options.out))
@@ -113,4 +119,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:  # before the first case
+        sys.exit(1)

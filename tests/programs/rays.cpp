@@ -147,6 +147,23 @@ std::array<Structure, 2> bottomLevel(Gpu& gpu, const std::string& variant) {
     return structures;
 }
 
+/// Asks for the address only after the build.
+void replaceInPlace(Gpu& gpu, Structure structure) {
+    gpu.destroy(structure.handle);
+    structure.handle = gpu.make(&DispatchTable::vkCreateAccelerationStructureKHR,
+                                &DispatchTable::vkDestroyAccelerationStructureKHR,
+                                {.buffer = structure.storage.handle,
+                                 .offset = 256,
+                                 .size = structure.storage.size - 256,
+                                 .type = structure.type});
+    const Build again = Build::ofTriangles(triangleAt(gpu, 1).address, 1);
+    gpu.run([&](Commands commands) { recordBuild(gpu, commands, again, structure); });
+    const VkAccelerationStructureDeviceAddressInfoKHR query{
+        structureType<VkAccelerationStructureDeviceAddressInfoKHR>, nullptr, structure.handle};
+    require(gpu.vk.vkGetAccelerationStructureDeviceAddressKHR(gpu.device, &query) == structure.address,
+            "a structure in the same place has the same address");
+}
+
 const Program accelerationStructures("structures", [] {
     const std::string& variant = argument();
     Gpu gpu(RayNeeds(variant == "address", true).needs);
@@ -176,8 +193,13 @@ const Program accelerationStructures("structures", [] {
                 recordBuild(gpu, commands, update ? build : again, update ? scene : first, update);
             });
     }
+    if (variant == "reborn") {
+        scene = built(gpu, build);
+        replaceInPlace(gpu, bottoms[0]);
+    }
     gpu.run([&](Commands commands) {
-        if (variant == "top-update") recordBuild(gpu, commands, build, scene, true);
+        if (variant == "top-update" || variant == "reborn")
+            recordBuild(gpu, commands, build, scene, variant == "top-update");
         if (variant == "device") {
             gpu.push(commands, std::array{instances.address, bottoms[0].address, bottoms[1].address});
             gpu.dispatch(commands, gpu.compute(write_instances_comp), {}, instanceCount);

@@ -155,6 +155,13 @@ TEST_F(Trimmed, StructuresWithALongHistoryAreBuiltAgain) {
     EXPECT_GT(tables, 0);
 }
 
+TEST_F(Trimmed, AStaleTopLevelNamesNoSuccessorOfItsStructures) {
+    validated = false;
+    capture(newLavapipe(), program("structures reborn"));
+    captureFrom(info()["submits"].get<uint64_t>() - 1, newLavapipe(), program("structures reborn"));
+    for (const char* strategy : {"patch", "translate"}) expectResults(newLavapipe(), {"--addresses", strategy});
+}
+
 TEST_F(Trimmed, TheSampleStillVerifies) {
     EXPECT_THAT(replay(lavapipe(), {"--verify"}, BDA_TEST_DATA "/trimmed/depth-and-stencil.bda").err,
                 testing::ContainsRegex("verified: .* and 2 images"));

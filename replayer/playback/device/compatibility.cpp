@@ -168,9 +168,11 @@ void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& f
     if (obstacles.empty()) return;
     std::vector<std::string> lines;
     for (const std::string& obstacle : obstacles) lines.push_back("  needs " + obstacle);
+    const bool looksTheSame = gpu.name() == facts.gpu().name()->str() && gpu.driver == driverOf(facts.gpu());
     throw Failure(ExitCode::Unsupported,
-                  fmt::format("cannot replay on {} ({}) what was recorded on {} ({}); try another --gpu",
-                              gpu.name(), gpu.driver, facts.gpu().name()->str(), driverOf(facts.gpu())),
+                  fmt::format("cannot replay on {} ({}) what was recorded on {} ({}); try another --gpu{}",
+                              gpu.name(), gpu.driver, facts.gpu().name()->str(), driverOf(facts.gpu()),
+                              looksTheSame ? ", or the driver's settings of the capture" : ""),
                   std::move(lines));
 }
 
