@@ -22,6 +22,7 @@ struct Instance : Dispatcher {
     uint32_t apiVersion = VK_API_VERSION_1_0;
     /// Whether the "2" queries and the external-memory queries may be called.
     bool extendedQueries = false;
+    bool hasAllocator = false;
     PFN_vkGetInstanceProcAddr nextInstanceProcAddr = nullptr;
     PFN_GetPhysicalDeviceProcAddr nextPhysicalDeviceProcAddr = nullptr;
 };

@@ -1,5 +1,6 @@
 // What the checks do around each of the program's calls.
 #include "capture-layer/checks/checker.hpp"
+#include "capture-layer/checks/final_checks.hpp"
 #include "format/contents/effects.hpp"
 #include "format/vulkan/bind_status.hpp"
 #include "format/vulkan/checks.hpp"
@@ -67,8 +68,27 @@ struct Checker::Step {
         if (!proceed()) return;
         if constexpr (std::is_same_v<Args, args::vkQueueBindSparse>) notePieces(a);
         self.lockstep_.mark(a.queue, finishes);
-        if (finishes) self.lockstep_.isIdle();
+        if (finishes && self.lockstep_.isIdle()) self.checkInTurn();
+        // Each registration takes memory for good, and what a driver does lazily it does early.
+        constexpr uint64_t earlySubmits = 16;
+        const uint64_t number = ++self.submitsSinceCompile_;
+        if (number <= earlySubmits || std::has_single_bit(number)) precedeExitHandlers();
     }
+
+    template <class Args>
+    void compile(Args&) {
+        proceed();
+        if (!self.device_.takesChecks) return;
+        self.submitsSinceCompile_ = 0;
+        precedeExitHandlers();
+    }
+
+#ifdef VK_EXT_host_image_copy
+    void copyToHost(args::vkCopyImageToMemoryEXT& a) {
+        if (proceed() && self.device_.takesChecks && self.isRecording())
+            self.checkHostRead(*a.pCopyImageToMemoryInfo);
+    }
+#endif
 
     void notePieces(const args::vkQueueBindSparse& a) const {
         const std::scoped_lock lock(self.contents_.mutex);
@@ -172,6 +192,9 @@ struct Checker::Step {
         self.contents_.bind(*resource, allocation->id, offset, address);
         if (self.uncleared_.contains(memory) && resource->obstacle == fb::Standing::Exact)
             resource->obstacle = fb::Standing::NotCleared;
+        if constexpr (std::is_same_v<Handle, VkBuffer>) {
+            if (resource->writable) self.interim_.add(resource->id, handle, resource->size);
+        }
     }
 
     void bindBuffer(args::vkBindBufferMemory& a) {
@@ -224,7 +247,10 @@ struct Checker::Step {
 
     /// The checker's own objects must go before the device does.
     void destroyDevice(args::vkDestroyDevice&) {
-        end([](Contents& all) { return all.residentsOf(ObjectId::Null); });
+        end([&](Contents& all) {
+            self.deviceIsGone_ = true;
+            return all.residentsOf(ObjectId::Null);
+        });
         call.session().recorder.writeSequel();
         self.lockstep_.release();
         proceed();
@@ -294,6 +320,14 @@ const CallTable<Checker::Step>& Checker::table() {
             .add<&S::allocate, &S::createBuffer, &S::createImage, &S::bindBuffer, &S::bindImage,
                  &S::bindBuffers, &S::bindImages, &S::destroyBuffer, &S::destroyImage, &S::freeMemory,
                  &S::destroyDevice>()
+            .add<&S::compile<vkCreateGraphicsPipelines>, &S::compile<vkCreateComputePipelines>,
+                 &S::compile<vkCreateRayTracingPipelinesKHR>>()
+#ifdef VK_EXT_shader_object
+            .add<&S::compile<vkCreateShadersEXT>>()
+#endif
+#ifdef VK_EXT_host_image_copy
+            .add<&S::copyToHost>()
+#endif
             .add<&S::createSwapchain, &S::acquire, &S::acquire2, &S::destroySwapchain, &S::present, &S::name,
                  &S::label>();
     }();
@@ -305,6 +339,7 @@ bool Checker::follows(Command command) {
 }
 
 void Checker::around(Call& call, void (*proceed)(Call&)) {
+    if (givenUp_) return proceed(call);
     Step step{*this, call, proceed};
     const auto entry = table().find(call.command());
     entry != nullptr ? entry(step, call.arguments()) : proceed(call);

@@ -40,6 +40,11 @@ void Checker::missed(ObjectId memory, uint64_t size, fb::Standing reason) {
     write(leftOutEvent(memory, size, reason));
 }
 
+void Checker::abandon(const std::exception& error) const {
+    device_.session.recorder.abandon(
+        fmt::format("cannot check the final contents of a buffer or image: {}", error.what()));
+}
+
 void Checker::end(Contents::Resource* resource) {
     if (resource == nullptr) return;
     // After a failure, what is known of a resource may be out of date, and its memory gone.
@@ -49,12 +54,62 @@ void Checker::end(Contents::Resource* resource) {
             if (resource->image) checkImage(*resource);
             if (!resource->image && resource->writable) checkBuffer(*resource);
         } catch (const std::exception& error) {
-            device_.session.recorder.abandon(
-                fmt::format("cannot check the final contents of a buffer or image: {}", error.what()));
+            abandon(error);
         }
     }
+    interim_.remove(resource->id);
     const std::scoped_lock lock(contents_.mutex);
     contents_.remove(*resource);
+}
+
+std::vector<Contents::Resource*> Checker::placedResources() {
+    const std::scoped_lock lock(contents_.mutex);
+    std::vector<Contents::Resource*> all = contents_.residentsOf(ObjectId::Null);
+    std::erase_if(all, [](const Contents::Resource* one) { return one->place.memory == ObjectId::Null; });
+    return all;
+}
+
+void Checker::checkSurvivors() noexcept try {
+    const std::scoped_lock turn(lockstep_.turn);
+    if (deviceIsGone_ || givenUp_ || !isRecording()) return;
+    for (const Contents::Resource* resource : placedResources()) {
+        if (givenUp_) return;
+        if (resource->image) checkImage(*resource);
+        if (!resource->image && resource->writable) checkBuffer(*resource);
+    }
+} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the verdict names the rest as still alive
+}
+
+bool Checker::checkInterim(const Contents::Resource& buffer) {
+    const MemoryPlace& place = buffer.place;
+    // What is mapped is checked whenever the host can read it.
+    if (buffer.obstacle != fb::Standing::Exact || !isRecording() ||
+        !MemoryTracker::Standstill(*device_.tracker).known(place.memory, place.bytes).empty())
+        return false;
+    try {
+        checkBuffer(buffer, fb::CheckKind::AfterWork);
+    } catch (const std::exception& error) {
+        abandon(error);
+    }
+    return true;
+}
+
+void Checker::checkInTurn() {
+    if (!isRecording()) return;
+    interim_.takeTurns([&](VkBuffer handle) {
+        std::unique_lock lock(contents_.mutex);
+        const Contents::Resource* buffer = contents_.find(handle);
+        lock.unlock();
+        return buffer != nullptr && checkInterim(*buffer);
+    });
+}
+
+void Checker::checkLiveBuffers() {
+    const std::scoped_lock turn(lockstep_.turn);
+    if (!device_.takesChecks || !lockstep_.isIdle()) return;
+    for (const Contents::Resource* resource : placedResources()) {
+        if (!resource->image && resource->writable) checkInterim(*resource);
+    }
 }
 
 void Checker::checkImage(const Contents::Resource& image) {
@@ -69,30 +124,37 @@ void Checker::checkImage(const Contents::Resource& image) {
             leftOut[isHashed(standing) ? fb::Standing::Busy : standing] += size * source.samples;
             continue;
         }
-        const std::vector<uint8_t> texels = lockstep_.reader().read(source);
-        write(checkEvent(
-            {fb::CheckKind::EndOfLife, image.id, size, {{0, size, standing}}},
-            [&](Range range, auto&) { return Bytes(texels).subspan(range.begin, range.size()); }, source));
+        checkPart(fb::CheckKind::EndOfLife, image.id, source, standing);
     }
     for (const auto& [reason, size] : leftOut) write(leftOutEvent(image.id, size, reason));
 }
 
-void Checker::checkBuffer(const Contents::Resource& buffer) {
+void Checker::checkPart(fb::CheckKind kind, ObjectId image, const ImageSource& part, fb::Standing standing) {
+    ++reads_;
+    const std::vector<uint8_t> texels = lockstep_.reader().read(part);
+    write(checkEvent(
+        {kind, image, texels.size(), {{0, texels.size(), standing}}},
+        [&](Range range, auto&) { return Bytes(texels).subspan(range.begin, range.size()); }, part));
+}
+
+void Checker::checkBuffer(const Contents::Resource& buffer, fb::CheckKind kind) {
     if (buffer.obstacle != fb::Standing::Exact)
         return write(leftOutEvent(buffer.id, buffer.size, buffer.obstacle));
     const MemoryPlace& place = buffer.place;
     const auto take = [&](const RangeSet& used, Bytes known) {
-        CheckedBytes checked{fb::CheckKind::EndOfLife, buffer.id, buffer.size};
+        CheckedBytes checked{kind, buffer.id, buffer.size};
         std::unique_lock lock(contents_.mutex);
         for (const fb::Piece& piece : contents_.memory.piecesOf(place.memory, used))
             checked.pieces.emplace_back(piece.offset() - place.bytes.begin, piece.size(), piece.standing());
         lock.unlock();
         return checkEvent(checked, [&](Range range, std::vector<uint8_t>& storage) -> Bytes {
+            ++reads_;
             if (!known.empty()) return known.subspan(range.begin, range.size());
             return storage = lockstep_.reader().read(std::bit_cast<VkBuffer>(buffer.handle), range);
         });
     };
-    if (!lockstep_.isIdle() || !device_.tracker->recordContents(place.memory, place.bytes, take))
+    const bool taken = lockstep_.isIdle() && device_.tracker->recordContents(place.memory, place.bytes, take);
+    if (!taken && kind == fb::CheckKind::EndOfLife)
         write(leftOutEvent(buffer.id, buffer.size, fb::Standing::Busy));
 }
 

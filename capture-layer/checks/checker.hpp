@@ -4,6 +4,7 @@
 #pragma once
 
 #include "capture-layer/checks/frame_checks.hpp"
+#include "capture-layer/checks/interim_schedule.hpp"
 
 namespace bda::capture {
 
@@ -21,6 +22,16 @@ public:
 
     Lockstep& lockstep() { return lockstep_; }
 
+    /// For the end of the program: checks all that is alive, unless the device has been destroyed.
+    void checkSurvivors() noexcept;
+    /// For the end of a range. Reading an image changes its layout, which the program might notice as it runs
+    /// on.
+    void checkLiveBuffers();
+    /// Rises for as long as those two make progress.
+    [[nodiscard]] uint64_t reads() const { return reads_; }
+    /// From now on it leaves the driver alone, and no call waits for its turn.
+    void giveUp() { givenUp_ = true; }
+
     void hostWrote(ObjectId memory, Range bytes) override;
     void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) override;
     void missed(ObjectId memory, uint64_t size, fb::Standing reason) override;
@@ -32,7 +43,18 @@ private:
     /// These need the lockstep's turn.
     void end(Contents::Resource* resource);
     void checkImage(const Contents::Resource& image);
-    void checkBuffer(const Contents::Resource& buffer);
+    void checkPart(fb::CheckKind kind, ObjectId image, const ImageSource& part, fb::Standing standing);
+    void checkBuffer(const Contents::Resource& buffer, fb::CheckKind kind = fb::CheckKind::EndOfLife);
+    /// False if it needs no check while it lives.
+    bool checkInterim(const Contents::Resource& buffer);
+    void checkInTurn();
+    [[nodiscard]] std::vector<Contents::Resource*> placedResources();
+
+#ifdef VK_EXT_host_image_copy
+    void checkHostRead(const VkCopyImageToMemoryInfoEXT& info);
+#endif
+    void abandon(const std::exception& error) const;
+    [[nodiscard]] bool isRecording() const { return Recorder::Pause(device_.session.recorder).isWriting(); }
     void write(const ByteWriter& event) const { device_.session.recorder.write(event.bytes()); }
 
     Device& device_;
@@ -40,8 +62,13 @@ private:
     Lockstep lockstep_;
     SharedContents contents_;
     FrameChecks frames_{lockstep_, contents_};
-    /// Needs the lockstep's turn.
+    std::atomic<uint64_t> reads_ = 0;
+    std::atomic<uint64_t> submitsSinceCompile_ = 0;
+    std::atomic<bool> givenUp_ = false;
+    // These need the lockstep's turn.
     std::set<VkDeviceMemory> uncleared_;
+    InterimSchedule interim_;
+    bool deviceIsGone_ = false;
 };
 
 }  // namespace bda::capture

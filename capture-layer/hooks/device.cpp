@@ -1,5 +1,6 @@
 // Creating and destroying devices: what the layer turns on for itself, and the device's description.
 #include "capture-layer/checks/checker.hpp"
+#include "capture-layer/checks/final_checks.hpp"
 #include "capture-layer/hooks/hiding.hpp"
 #include "capture-layer/intercept.hpp"
 #include "common/log.hpp"
@@ -208,6 +209,9 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
             added.takesChecks = instance.settings.checks;
             added.checker = std::make_shared<Checker>(added, info);
             if (added.takesChecks) added.tracker->reportTo(*added.checker);
+            // The driver would call the program's allocator, whose state may have ended with main().
+            if (added.takesChecks && a.pAllocator == nullptr && !instance.hasAllocator)
+                checkAtExit(instance, added.checker);
         }
         added.shortWays = shortWaysOf(added);
         addDispatcher(dispatchKey(added.handle), std::move(device));

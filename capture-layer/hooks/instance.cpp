@@ -1,5 +1,6 @@
 // Creating and destroying instances.
 #include "capture-layer/call.hpp"
+#include "capture-layer/checks/final_checks.hpp"
 #include "format/vulkan/layer_links.hpp"
 #include "format/vulkan/vulkan_lists.hpp"
 
@@ -32,6 +33,7 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
     auto instance = std::make_unique<Instance>(call.session());
     instance->settings = readSettings(*a.pCreateInfo);
     call.session().recorder.prepare(instance->settings);
+    instance->hasAllocator = a.pAllocator != nullptr;
     instance->nextInstanceProcAddr = below.pfnNextGetInstanceProcAddr;
     instance->nextPhysicalDeviceProcAddr = below.pfnNextGetPhysicalDeviceProcAddr;
     if (const VkApplicationInfo* application = a.pCreateInfo->pApplicationInfo) {
@@ -66,6 +68,7 @@ void createInstance(Call& call, args::vkCreateInstance& a) {
 }
 
 void destroyInstance(Call& call, args::vkDestroyInstance&) {
+    if (call.instance().settings.checks) checkDevicesLeftBy(call.instance());
     call.retireOwner();
     call.run();
 }

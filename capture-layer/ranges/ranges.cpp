@@ -125,7 +125,9 @@ void Ranges::step(bool endsFrame) {
     if (!recording && !pause->isWaiting()) return;
     const bool wanted = isWanted(recording, endsFrame);
     if (recording && !wanted) {
-        pause->endRange();
+        pause.reset();
+        for (const auto& [id, device] : devices_) device->checker->checkLiveBuffers();
+        pause.emplace(recorder_).endRange();
         if (settings_.trigger) note("recording has stopped after {} {}", nameOf(unit_), reducer_.count(unit_));
     }
     if (recording) return;
