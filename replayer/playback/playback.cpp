@@ -9,6 +9,8 @@ void Playback::openDevice(const DeviceFacts& facts) {
     Device::Reading reading = verifies ? Device::Reading::Checks : Device::Reading::Nothing;
     if (options.dumpImages) reading = Device::Reading::Images;
     if (!options.trim.empty()) reading = Device::Reading::Snapshot;
+    if (const Experiment* experiment = observers.experiment(); experiment != nullptr && experiment->pattern)
+        reading = Device::Reading::Patterns;
     const DeviceReplay::Shared shared{
         survey, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));

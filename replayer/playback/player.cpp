@@ -5,6 +5,7 @@
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
+#include "replayer/playback/patterns/undefined_contents.hpp"
 #include "replayer/playback/straight_player.hpp"
 
 namespace bda::replay {
@@ -56,7 +57,9 @@ public:
         bool last = number + 1 == count;
     };
 
-    Player(Playback& playback, Pass pass) : playback_(playback), pass_(pass), reader_(playback.survey.path) {
+    /// `undefined` is null unless the play fills undefined contents.
+    Player(Playback& playback, Pass pass, UndefinedContents* undefined)
+        : playback_(playback), pass_(pass), undefined_(undefined), reader_(playback.survey.path) {
         reader_.auditSurvey();
         reader_.hideProgress();
     }
@@ -152,18 +155,21 @@ private:
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
         if (command == Command::vkDestroyDevice) straight_.serve(nullptr);
         if (command == Command::vkBeginCommandBuffer && straight_.served() != replay &&
-            !playback_.options.passes)
+            !playback_.options.passes && undefined_ == nullptr)
             serveStraight(*replay);
         if (info.role != Role::Recording) {
             dropOpaqueRequests(call_);
-            useReplacedShaders(playback_.survey, call_);
+            // What patch changes was worked out from the replaced shaders, and may not suit the trace's own.
+            if (!isExperiment_ || replay->strategy().patchesCalls())
+                useReplacedShaders(playback_.survey, call_);
         }
         if (playback_.clock.running() &&
             (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
             playback_.observers.commandComes(replay->device(), playback_.objects, call_);
         replay->strategy().beforeCall(call_, number, preamble_.opaqueData);
         if (DriverData* data = replay->driverData()) data->beforeCall(step);
-        handler != nullptr ? handler(step, call_.arguments) : step.forward();
+        const auto make = [&] { handler != nullptr ? handler(step, call_.arguments) : step.forward(); };
+        undefined_ != nullptr ? undefined_->around(step, playback_.restoring, make) : make();
         if (info.role == Role::Recording) replay->strategy().afterCall(call_, number);
     }
 
@@ -259,6 +265,7 @@ private:
         } else if (const fb::Texels* texels = event.body_as_Texels()) {
             const Clock::Scope scope(playback_.clock, Activity::Memory);
             restore(playback_.objects, *texels);
+            if (undefined_ != nullptr) undefined_->restored(ObjectId{texels->image()});
         } else if (event.body_as_Snapshot() != nullptr || event.body_as_RangeBegins() != nullptr) {
             playback_.restoring = reader_.isRestoring();
             playback_.observers.rangeBegins();
@@ -272,6 +279,8 @@ private:
 
     Playback& playback_;
     Pass pass_;
+    UndefinedContents* undefined_;
+    bool isExperiment_ = playback_.observers.experiment() != nullptr;
     const Handlers& handlers_ = handlers();
     TraceReader reader_;
     DecodedCall call_;
@@ -288,17 +297,22 @@ void closeAll(Playback& playback, Closing closing) {
 }  // namespace
 
 void play(Playback& playback, uint64_t passes, const RecordTap& tap) {
+    std::optional<UndefinedContents> undefined;
+    if (const Experiment* experiment = playback.observers.experiment();
+        experiment != nullptr && experiment->pattern)
+        undefined.emplace(playback.survey, playback.objects, *experiment, *experiment->pattern);
     try {
         for (uint64_t pass = 1; pass <= passes; ++pass) {
             if (pass != 1) playback.rewind();
             playback.observers.passBegins();
-            Player(playback, {pass - 1, passes}).run(tap);
+            Player(playback, {pass - 1, passes}, undefined ? &*undefined : nullptr).run(tap);
         }
         closeAll(playback, Closing::Orderly);
     } catch (...) {
         closeAll(playback, Closing::AfterFailure);
         throw;
     }
+    playback.observers.playEnds();
 }
 
 }  // namespace bda::replay

@@ -2,21 +2,36 @@
 
 #include "common/file.hpp"
 #include "common/log.hpp"
+#include "replayer/playback/observers/verify/suspects.hpp"
 
 namespace bda::replay {
 namespace {
 
-void playUntilEnough(const VerifiedPlay& play, VerifyingRules rules, ReplayVerdict& verdict) {
+void playUntilEnough(const VerifiedPlay& play, const VerifyingRules& rules, ReplayVerdict& verdict) {
     try {
         play(rules, verdict);
     } catch (const SeenEnough&) {  // NOLINT(bugprone-empty-catch): the verdict has it all
     }
 }
 
-std::string secondOpinionOn(const ReplayVerdict& first, const VerifiedPlay& again) {
+BlockSet undefinedAmong(const ReplayVerdict& first, const Options& options, const VerifiedPlay& again) {
+    try {
+        return findUndefined(first.held, !options.shaderFolder.empty(), [&](const VerifyingRules& rules) {
+            ReplayVerdict other;
+            playUntilEnough(again, rules, other);
+            return std::move(other.held);
+        });
+    } catch (const Failure& failure) {
+        note("cannot tell which bytes are undefined, so each difference counts: {}", failure.what());
+        return {};
+    }
+}
+
+std::string secondOpinionOn(const ReplayVerdict& first, const BlockSet& undefined, const VerifiedPlay& again) {
     ReplayVerdict second{.tolerance = first.tolerance};
     playUntilEnough(again, {.mostSaid = 0, .stopsAtFailure = false, .lastCheck = first.digests.rbegin()->first},
                     second);
+    settleHeld(second, undefined, 0);
     if (second.digests != first.digests) {
         return "a second replay differs from the first: the results vary from run to run, as they do where the "
                "order of atomics or a race decides them";
@@ -35,7 +50,14 @@ ExitCode verifyReplay(const Options& options, const Account& account, const Veri
     if (!options.html.empty()) page.emplace(options.html);
     ReplayVerdict verdict{.tolerance = options.tolerance};
     // The page shows all frames.
-    playUntilEnough(first, {options.keepGoing ? UINT64_MAX : 1, !options.keepGoing && !page}, verdict);
+    const VerifyingRules rules{.mostSaid = options.keepGoing ? UINT64_MAX : 1,
+                               .stopsAtFailure = !options.keepGoing && !page,
+                               .wholeFrames = options.screenshots};
+    playUntilEnough(first, rules, verdict);
+    const Position reached = account.position;
+    const BlockSet undefined = undefinedAmong(verdict, options, again);
+    account.position = reached;
+    settleHeld(verdict, undefined, rules.mostSaid);
     const bool anyCompared = std::ranges::count(verdict.bytes, 0) != std::ssize(verdict.bytes);
     if (verdict.passes() && !anyCompared && verdict.doubts.empty())
         fail(ExitCode::Usage, "nothing was verified: the replayed part of the trace has no checks");
@@ -43,7 +65,8 @@ ExitCode verifyReplay(const Options& options, const Account& account, const Veri
         note("--tolerance judges pictures, and this trace has none");
         verdict.failures = verdict.differing;
     }
-    if (!verdict.passes() && !verdict.digests.empty()) verdict.secondOpinion = secondOpinionOn(verdict, again);
+    if (!verdict.passes() && !verdict.digests.empty())
+        verdict.secondOpinion = secondOpinionOn(verdict, undefined, again);
     for (const std::string& line : verdict.lines()) logLine(line);
     account.tell(verdict.toJson());
     if (page) {

@@ -31,6 +31,24 @@ protected:
         return {"--replace-shaders", "shaders"};
     }
 
+    /// The same for the shader that paints an image.
+    Arguments withPaintShader(const std::string& statement, const std::string& file) {
+        std::filesystem::remove_all(folder / "shaders");
+        succeed({"bdatrace", "extract", file});
+        save(folder / "other.comp",
+             "#version 460\nlayout(local_size_x = 16) in; layout(binding = 0, r32ui) uniform uimage2D target; "
+             "void main() { ivec2 at = ivec2(gl_LocalInvocationID.x, gl_WorkGroupID.x); " +
+                 statement + " }");
+        for (const auto& entry : std::filesystem::directory_iterator(folder / "shaders"))
+            succeed({"glslangValidator", "-V", "other.comp", "-o", entry.path()});
+        return {"--replace-shaders", "shaders"};
+    }
+
+    void expectUndefined(const Driver& driver, const std::string& pattern, const std::string& file = trace) {
+        EXPECT_THAT(replay(driver, {"--verify"}, file).err,
+                    testing::ContainsRegex("in part: .*not verified: " + pattern + ".* leaves undefined"));
+    }
+
     /// Copies the trace without the Nth call of a command.
     std::string without(Command command, int number) {
         copyWithout(folder / trace, folder / "dropped.bda", command, number);
@@ -136,6 +154,106 @@ TEST_F(Verify, ReusedMemoryHidesNoDifference) {
                 testing::AllOf(
                     HasSubstr("in part: "),
                     testing::ContainsRegex("not verified: 64 bytes differ, first in buffer [0-9]+ \"heir\"")));
+}
+
+TEST_F(Verify, WrongShaderFailsInACutAndOnTheNextDriver) {
+    capture(fakeGpu(), program("repaints 16"));
+    replay(fakeGpu(), {"--trim", "cut.bda", "--submits", "3-"});
+    EXPECT_THAT(replay(fakeGpu(), {"--verify"}, "cut.bda").err, HasSubstr("verified: "));
+    for (const char* statement : {"imageStore(target, at, uvec4(1));", ""}) {
+        SCOPED_TRACE(statement);
+        const Arguments wrong = withPaintShader(statement, "cut.bda");
+        expectDifference(fakeGpu(), wrong, "after submit 2: bytes 0-1023 of buffer [0-9]+ \"seen\"", "cut.bda");
+        expectDifference(fakeGpu("version=1"), wrong, "after submit 4: bytes 0-1023 of buffer [0-9]+ \"seen\"");
+    }
+}
+
+TEST_F(Verify, OnlyBytesThatFollowThePatternAreExcused) {
+    capture(lavapipe(), program("repaints 4"));
+    replay(lavapipe(), {"--trim", "cut.bda", "--submits", "3-"});
+    expectUndefined(lavapipe(), "[0-9]+ bytes differ, first in buffer [0-9]+ \"seen\"", "cut.bda");
+    EXPECT_THAT(replay(lavapipe(), {"--verify", "--loop", "2", "--timeline", "times.json"}, "cut.bda").err,
+                HasSubstr("replayed 2 submits"));
+    // Without its push constant the trace's own shader counts from elsewhere, as under a faulty driver.
+    copyWithout(folder / "cut.bda", folder / "wrong.bda", Command::vkCmdPushConstants, 1);
+    expectDifference(lavapipe(), {}, "bytes 0-255 of buffer [0-9]+ \"seen\", as the host could read it\n",
+                     "wrong.bda");
+}
+
+TEST_F(Verify, EachWayToGiveUpTexelsExcusesThoseAndNoOthers) {
+    for (const std::string way : {"barrier", "barrier-depth", "barrier-samples", "initial", "initial-depth",
+                                  "load", "load-depth", "store", "load-rendering", "store-rendering"}) {
+        SCOPED_TRACE(way);
+        capture(fakeGpu("", newLavapipe()), program("gives-up " + way));
+        const bool depth = way.ends_with("depth");
+        const std::string wrong =
+            without(depth ? Command::vkCmdClearDepthStencilImage : Command::vkCmdClearColorImage, 2);
+        const Driver next = fakeGpu("version=1", newLavapipe());
+        if (way.starts_with("barrier") || way.starts_with("initial")) {
+            expectUndefined(next, "1024 bytes", wrong);
+        } else {
+            expectDifference(next, {"--validate"}, "bytes 512-1023 \\(rows 8-15\\).*not verified: 512 bytes",
+                             wrong);
+        }
+    }
+}
+
+TEST_F(Verify, WhatABufferSeesOfAnImageIsUndefined) {
+    capture(lavapipe(), program("spans-image"));
+    expectUndefined(swiftShader(), "[0-9]+ bytes differ, first in buffer [0-9]+ \"span\"");
+    expectDifference(swiftShader(), {},
+                     "bytes 39936-40063 of buffer [0-9]+ \"span\".*already differed after submit 2",
+                     without(Command::vkCmdDispatch, 2));
+}
+
+TEST_F(Verify, WhatIsNeverDestroyedIsChecked) {
+    for (const std::string how : {"returns", "on-thread", "busy", "at-once", "in-handler"}) {
+        SCOPED_TRACE(how);
+        const Driver gpu = fakeGpu("types");
+        capture(gpu, program("just-ends " + how));
+        const std::string notes = replay(gpu, {"--verify"}).err;
+        expectDifference(gpu, {}, "bytes 0-63 of buffer [0-9]+ \"kept\"", without(Command::vkCmdDispatch, 2));
+        if (how == "at-once" || how == "in-handler") {
+            EXPECT_THAT(notes, testing::ContainsRegex("of image [0-9]+ \"canvas\" \\(still alive"));
+        } else {
+            expectDifference(gpu, {}, "of image [0-9]+ \"canvas\"", without(Command::vkCmdDispatch, 1));
+        }
+    }
+}
+
+TEST_F(Verify, ProgramEndsThoughTheDriverHangsAtExit) {
+    validated = false;
+    // The layer follows each of the program's two submits with a fence and a read of the buffer.
+    capture(fakeGpu("hang=7"), program("just-ends returns"));
+    EXPECT_THAT(replay(fakeGpu(), {"--verify"}).err,
+                testing::ContainsRegex("of image [0-9]+ \"canvas\" \\(still alive"));
+}
+
+TEST_F(Verify, BuffersThatOutliveACutAreChecked) {
+    capture(lavapipe(), program("spans-image"));
+    replay(lavapipe(), {"--trim", "later.bda", "--submits", "2"});
+    capture(lavapipe(), program("spans-image"), {"--submits", "2"});
+    for (const char* file : {"later.bda", trace}) {
+        EXPECT_THAT(replay(lavapipe(), {"--verify"}, file).err, HasSubstr("verified: "));
+        copyWithout(folder / file, folder / "wrong.bda", Command::vkCmdDispatch, 1);
+        expectDifference(lavapipe(), {}, "bytes 39936-40063 of buffer [0-9]+ \"span\", which is never",
+                         "wrong.bda");
+    }
+}
+
+TEST_F(Verify, WhatTheHostCopiesFromAnImageIsChecked) {
+    skipWithoutVulkan14();
+    validated = false;
+    for (const auto& [how, bytes] :
+         {std::pair("part", "200-219 \\(rows 3-3"), {"own-layout", "0-1023 \\(rows 0-15"}}) {
+        capture(newLavapipe(), program(std::string("copies-to-host ") + how));
+        EXPECT_THAT(replay(newLavapipe(), {"--verify"}).err, HasSubstr("verified: "));
+        expectDifference(
+            newLavapipe(), {},
+            fmt::format(R"(after submit 1: bytes {}\) of image [0-9]+ "canvas", as the host could read it)",
+                        bytes),
+            without(Command::vkCmdDispatch, 1));
+    }
 }
 
 TEST_F(Verify, ImageThatAnAliasHasSpoiledIsLeftOut) {
@@ -246,6 +364,14 @@ TEST_F(Verify, FrameIsTheImageThatHasTheNameThen) {
         lavapipe(), {},
         "frame 3.* of image [0-9]+ \"front\", as it was presented.*differs by up to 20 of 255, in 100%",
         without(Command::vkCmdClearColorImage, 3));
+}
+
+TEST_F(Verify, FrameThatDiffersHasItsScreenshot) {
+    capture(lavapipe(), program("names-in-turn"));
+    expectDifference(lavapipe(), {"--screenshots", "1-"}, "differs in frame 3",
+                     without(Command::vkCmdClearColorImage, 3));
+    EXPECT_EQ(readPng(folder / "replayed/frame-0003.png").rgb[0], 10);
+    EXPECT_FALSE(exists(folder / "replayed/frame-0004.png"));
 }
 
 TEST_F(Verify, ScreenshotPastTheEndHidesNoVerdict) {

@@ -1,6 +1,9 @@
 // The parts of checks that need no device: who last wrote memory, which bytes to take, and pictures.
 #include <gmock/gmock.h>
 
+#include <set>
+
+#include "capture-layer/checks/interim_schedule.hpp"
 #include "capture-layer/memory/unchecked_bytes.hpp"
 #include "common/picture_measures.hpp"
 #include "format/container/records.hpp"
@@ -125,7 +128,7 @@ TEST(ImageContents, WhatTheDriverNeedNotKeepIsItsOwnUntilAllIsWritten) {
 }
 
 /// Whether a black frame passes for one in which every Nth pixel is red, with a tolerance of 0.
-bool passesWithRedAtEvery(size_t step) {
+replay::FrameJudge::Finding findingWithRedAtEvery(size_t step) {
     constexpr uint32_t side = 32;
     const auto withPicture = [](const std::vector<uint8_t>& rgb, auto wrap) {
         ByteWriter record;
@@ -152,12 +155,32 @@ bool passesWithRedAtEvery(size_t step) {
     replay::ReplayVerdict verdict{.tolerance = 0};
     replay::FrameJudge judge(verdict);
     judge.judge(1, *check->body_as_Check(), std::vector<uint8_t>(4UL * side * side), true);
-    return judge.judge(*last->body_as_LastFrame()).value().withinTolerance;
+    return judge.judge(*last->body_as_LastFrame()).value();
 }
 
 TEST(FrameJudge, ExcusesLonePixelsButNoThinLines) {
-    EXPECT_TRUE(passesWithRedAtEvery(100));
-    EXPECT_FALSE(passesWithRedAtEvery(8));
+    EXPECT_TRUE(findingWithRedAtEvery(100).withinTolerance);
+    EXPECT_FALSE(findingWithRedAtEvery(8).withinTolerance);
+}
+
+TEST(FrameJudge, SaysHowMuchLonePixelsDiffer) {
+    EXPECT_THAT(findingWithRedAtEvery(100).text,
+                testing::ContainsRegex("differs only in [0-9]+ lone pixels .* by up to 255"));
+}
+
+TEST(InterimSchedule, CostsNoMoreForMoreBuffersAndReachesEach) {
+    constexpr uint64_t submits = 20000;
+    InterimSchedule schedule;
+    for (uint64_t id = 1; id <= 2000; ++id) schedule.add(ObjectId{id}, std::bit_cast<VkBuffer>(id), 4096);
+    std::multiset<VkBuffer> read;
+    for (uint64_t submit = 0; submit < submits; ++submit) {
+        schedule.takeTurns([&](VkBuffer buffer) {
+            read.insert(buffer);
+            return true;
+        });
+    }
+    EXPECT_LT(read.size(), submits / 2);
+    EXPECT_EQ(std::set(read.begin(), read.end()).size(), 2000);
 }
 
 }  // namespace

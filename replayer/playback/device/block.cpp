@@ -9,20 +9,11 @@ namespace {
 constexpr std::string_view ownBuffer = "making a buffer of the replayer's own";
 
 OwnedBuffer createOwnBuffer(const Device& device, uint64_t size, VkBufferUsageFlags usage,
-                            VkMemoryRequirements& needs) {
+                            VkMemoryRequirements& needs, const void* chain = nullptr) {
     OwnedBuffer buffer(device);
-    const VkBufferCreateInfo info{structureType<VkBufferCreateInfo>, nullptr, 0, size, usage};
+    const VkBufferCreateInfo info{structureType<VkBufferCreateInfo>, chain, 0, size, usage};
     check(device.vk.vkCreateBuffer(device.handle, &info, nullptr, &buffer.handle), ownBuffer);
     device.vk.vkGetBufferMemoryRequirements(device.handle, buffer.handle, &needs);
-    return buffer;
-}
-
-std::optional<OwnedBuffer> bufferOver(const Device& device, const Block& block, uint64_t size) {
-    VkMemoryRequirements needs{};
-    OwnedBuffer buffer = createOwnBuffer(
-        device, size, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT, needs);
-    if ((needs.memoryTypeBits >> block.type() & 1) == 0 || needs.size > block.size()) return {};
-    check(device.vk.vkBindBufferMemory(device.handle, buffer.handle, block.handle(), 0), ownBuffer);
     return buffer;
 }
 
@@ -44,6 +35,8 @@ Block::Block(Device& device, const BlockPlan& plan, std::string_view what)
 
 void Block::allocate(const VkMemoryAllocateInfo& info, std::string_view what) {
     device_.checkPlacement(device_.vk.vkAllocateMemory(device_.handle, &info, nullptr, &memory_.handle), what);
+    if (const auto* pages = findIn<VkImportMemoryHostPointerInfoEXT>(info.pNext))
+        importedAs_ = pages->handleType;
     const VkMemoryPropertyFlags flags = device_.gpu.memory.memoryTypes[type_].propertyFlags;
     if ((flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0) return;
     void* mapped = nullptr;
@@ -74,7 +67,7 @@ void Block::invalidate(Range range) const {
 
 void Block::read(uint64_t offset, MutableBytes bytes) const {
     if (data_ == nullptr || (!cached_ && bytes.size() > mostUncachedBytes && !device_.scheduler.blocked())) {
-        if (const std::optional<OwnedBuffer> buffer = bufferOver(device_, *this, offset + bytes.size()))
+        if (const std::optional<OwnedBuffer> buffer = bufferOver(offset + bytes.size()))
             return copyBytes(bytes.data(),
                              device_.reader().read(buffer->handle, {offset, offset + bytes.size()}));
     }
@@ -93,6 +86,18 @@ void Block::clear() const {
     }
 }
 
+std::optional<OwnedBuffer> Block::bufferOver(uint64_t size) const {
+    const VkExternalMemoryBufferCreateInfo external{structureType<VkExternalMemoryBufferCreateInfo>, nullptr,
+                                                    importedAs_};
+    VkMemoryRequirements needs{};
+    OwnedBuffer buffer =
+        createOwnBuffer(device_, size, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT,
+                        needs, importedAs_ != 0 ? &external : nullptr);
+    if ((needs.memoryTypeBits >> type_ & 1) == 0 || needs.size > size_) return {};
+    check(device_.vk.vkBindBufferMemory(device_.handle, buffer.handle, handle(), 0), ownBuffer);
+    return buffer;
+}
+
 bool Block::copyOnDevice(const Block& source, std::span<const VkBufferCopy> regions) const {
     uint64_t sourceEnd = 0;
     uint64_t targetEnd = 0;
@@ -100,8 +105,8 @@ bool Block::copyOnDevice(const Block& source, std::span<const VkBufferCopy> regi
         sourceEnd = std::max(sourceEnd, region.srcOffset + region.size);
         targetEnd = std::max(targetEnd, region.dstOffset + region.size);
     }
-    const std::optional<OwnedBuffer> from = bufferOver(device_, source, sourceEnd);
-    const std::optional<OwnedBuffer> to = bufferOver(device_, *this, targetEnd);
+    const std::optional<OwnedBuffer> from = source.bufferOver(sourceEnd);
+    const std::optional<OwnedBuffer> to = bufferOver(targetEnd);
     if (!from || !to) return false;
     device_.reader().runOnce([&](VkCommandBuffer commands) {
         device_.vk.vkCmdCopyBuffer(commands, from->handle, to->handle, static_cast<uint32_t>(regions.size()),

@@ -29,6 +29,8 @@ public:
     void read(uint64_t offset, MutableBytes bytes) const;
     /// Fills it with zeroes, if that can be done.
     void clear() const;
+    /// One for transfers, over so many of its first bytes. Nothing if none can be bound there.
+    [[nodiscard]] std::optional<OwnedBuffer> bufferOver(uint64_t size) const;
     /// Copies through the host or else through the device. The device must be done with both ranges.
     void copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const;
 
@@ -42,6 +44,7 @@ private:
     OwnedMemory memory_;
     uint64_t size_;
     uint32_t type_;
+    VkExternalMemoryHandleTypeFlags importedAs_ = 0;
     uint8_t* data_ = nullptr;
     bool coherent_ = true;
     bool cached_ = false;

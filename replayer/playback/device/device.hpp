@@ -15,8 +15,8 @@ class Device {
     std::optional<RangeSet> askedFor_;
 
 public:
-    /// What the replayer will read of the contents.
-    enum class Reading : uint8_t { Nothing, Checks, Images, Snapshot };
+    /// What the replayer will read of the contents. `Patterns` is `Checks`, with undefined contents filled.
+    enum class Reading : uint8_t { Nothing, Checks, Patterns, Images, Snapshot };
 
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
     Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,

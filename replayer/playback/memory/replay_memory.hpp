@@ -22,6 +22,10 @@ public:
 
     [[nodiscard]] const AllocationFacts& facts() const { return facts_; }
     [[nodiscard]] Location home(uint64_t offset) const { return {home_->handle(), offset + bias_}; }
+    [[nodiscard]] const Block& homeBlock() const { return *home_; }
+    [[nodiscard]] bool isDisplaced(const ResourceFacts& resource) const {
+        return plan_.displaced.contains(resource.id);
+    }
 
     /// Where to bind the resource. Its bytes move there, and move back when it leaves.
     Location admit(const ResourceFacts& resource);

@@ -100,6 +100,12 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Crea
     }
     removeFrom<VkExternalMemoryImageCreateInfo, VkImageSwapchainCreateInfoKHR>(info);
     addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess());
+    if (device.reading == Device::Reading::Patterns && !resource.linear &&
+        (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) == 0) {
+        VkImageCreateInfo writable = info;
+        writable.usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+        if (supports(device.gpu, writable)) info = writable;
+    }
     return policy.prepareImage(resource, info, call.arena);
 }
 
@@ -112,8 +118,13 @@ MemoryPlans ResourceSetup::planMemory() const {
     HeapRoom room(device.gpu.memory, device.gpu.is(device.facts.gpu()) ? &device.facts.gpu() : nullptr);
     for (const AllocationFacts* allocation : device.facts.allocations) {
         needs.clear();
-        for (const ResourceFacts* resource : allocation->resources)
+        // What a buffer sees of an image is undefined, so it is to see the pattern there, and never texels.
+        const bool separates = device.reading == Device::Reading::Patterns &&
+                               std::ranges::any_of(allocation->resources, &ResourceFacts::linear);
+        for (const ResourceFacts* resource : allocation->resources) {
             needs.push_back(measure(*this, *resource, call, obstacles));
+            needs.back().mustLeaveHome |= separates && !resource->linear;
+        }
         const PlacementRules rules{
             device.gpu.memory,
             device.gpu.properties.limits.bufferImageGranularity,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "replayer/playback/device_replay.hpp"
+#include "replayer/playback/experiment.hpp"
 #include "replayer/playback/position.hpp"
 
 namespace bda::replay {
@@ -44,6 +45,8 @@ public:
     Observer& operator=(const Observer&) = delete;
     virtual ~Observer() = default;
 
+    /// Null unless the play is to be one. It is the only thing here that changes results.
+    [[nodiscard]] virtual const Experiment* experiment() const { return nullptr; }
     /// The object is the one that the check names.
     virtual void checkReached(DeviceReplay&, const Object&, const Position&, const fb::Check&) {}
     virtual void checkLeftOut(const Position&, const fb::LeftOut&) {}
@@ -77,7 +80,9 @@ public:
     virtual void passEnds() {}
     /// The last record has been played.
     virtual void traceEnds(uint64_t /*lastCall*/) {}
-    /// All devices are gone, and any verdict has been given.
+    /// All devices are gone. --verify may go on to further plays, each with a clock of its own.
+    virtual void playEnds() {}
+    /// Any verdict has been given.
     virtual void replayEnds(const Position&) {}
 };
 
@@ -86,6 +91,12 @@ class Observers : public Observer {
 public:
     void add(std::unique_ptr<Observer> observer) { all_.push_back(std::move(observer)); }
 
+    [[nodiscard]] const Experiment* experiment() const override {
+        for (const auto& observer : all_) {
+            if (const Experiment* wanted = observer->experiment()) return wanted;
+        }
+        return nullptr;
+    }
     void checkReached(DeviceReplay& device, const Object& object, const Position& position,
                       const fb::Check& check) override {
         each(&Observer::checkReached, device, object, position, check);
@@ -126,6 +137,7 @@ public:
         each(&Observer::bufferEnds, buffer, contents);
     }
     void deviceEnds(Device& device, Closing closing) override { each(&Observer::deviceEnds, device, closing); }
+    void playEnds() override { each(&Observer::playEnds); }
     void replayEnds(const Position& position) override { each(&Observer::replayEnds, position); }
 
 private:

@@ -109,7 +109,7 @@ public:
         rangeBegins();
     }
 
-    void replayEnds(const Position&) override { passEnds(); }
+    void playEnds() override { passEnds(); }
 
 private:
     struct DeviceTimers {

@@ -16,8 +16,8 @@ BlockComparison::BlockComparison(const fb::Check& check, const PieceReader::Fetc
             leftOut[standing].add(rangeOf(piece));
             continue;
         }
-        const bool binding =
-            standing == fb::Standing::Exact || (standing == fb::Standing::SameDriver && excuses.sameDriver);
+        const bool mayBeUndefined = standing == fb::Standing::Uncertain ||
+                                    (standing == fb::Standing::SameDriver && !excuses.leftoversRepeat);
         forEachPiece(rangeOf(piece), check.block_size(), [&](Range block) {
             const uint64_t hash = check.hashes()->Get(number++);
             const Range around{block.begin - std::min(block.begin, margin),
@@ -30,9 +30,9 @@ BlockComparison::BlockComparison(const fb::Check& check, const PieceReader::Fetc
             const auto [match, likeliest] = history.compare(bytes, hash);
             if (match == AddressHistory::Match::Undecided) return undecided.add(block);
             if (match == AddressHistory::Match::Different) {
-                if (!binding || excuses.uncertain.overlaps(block)) return uncertain.add(block);
-                differing.add(block);
-                digest = hashOf(bytesOf(std::array{digest, block.begin, likeliest}));
+                const bool suspect = mayBeUndefined || excuses.suspect.overlaps(block);
+                differing.push_back({block, likeliest, suspect});
+                if (suspect) return;
             }
             compared += block.size();
         });

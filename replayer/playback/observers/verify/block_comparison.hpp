@@ -3,15 +3,18 @@
 
 #include "format/vulkan/checks.hpp"
 #include "replayer/playback/observers/verify/address_history.hpp"
+#include "replayer/playback/observers/verify/difference.hpp"
 
 namespace bda::replay {
 
 struct Excuses {
     /// Replay has put other bytes here on purpose.
     RangeSet replaced;
-    /// A difference here may be no fault, beside what the pieces say.
-    RangeSet uncertain;
-    bool sameDriver = true;
+    /// These may be undefined, beside what the pieces say.
+    RangeSet suspect;
+    /// The captured driver plays all that the program did, so it leaves in memory what it left then. A write
+    /// that the replay has lost is then known as a fault, though its bytes would follow a pattern.
+    bool leftoversRepeat = true;
 };
 
 struct BlockComparison {
@@ -19,11 +22,8 @@ struct BlockComparison {
                     const AddressHistory& history);
 
     uint64_t compared = 0;
-    RangeSet differing;
-    /// Of the blocks that differ, the same from replay to replay if they hold the same.
-    uint64_t digest = 0;
-    // These differ too, and need not be faults.
-    RangeSet uncertain;
+    std::vector<DifferingBlock> differing;
+    /// These may or may not differ, by which of their values are pointers.
     RangeSet undecided;
     std::map<fb::Standing, RangeSet> leftOut;
 };

@@ -1,5 +1,6 @@
 #include "replayer/playback/observers/verify/checked_contents.hpp"
 
+#include "format/vulkan/texel_blocks.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
 
 namespace bda::replay {
@@ -7,6 +8,22 @@ namespace {
 
 void requireFit(bool fits) {
     if (!fits) failDamaged("a check does not fit its resource");
+}
+
+/// The host may read a large image in many small parts, so each check gets only the rows that it needs.
+PieceReader::Fetch rowsFor(Device& device, const ImageSource& source) {
+    const TexelBlock block = texelBlockOf(source.format, source.aspect);
+    const uint64_t rowSize = TexelRows(block, source.extent, 0, 0, 1).size;
+    return [&device, source, rowSize, height = block.extent.height](Range range,
+                                                                    std::vector<uint8_t>& storage) {
+        const Range rows{range.begin / rowSize, (range.end + rowSize - 1) / rowSize};
+        const Range lines = Range{rows.begin * height, rows.end * height}.clippedTo({0, source.extent.height});
+        ImageSource part = source;
+        part.offset.y = static_cast<int32_t>(lines.begin);
+        part.extent.height = static_cast<uint32_t>(lines.size());
+        storage = device.reader().read(part);
+        return Bytes(storage).subspan(range.begin - rows.begin * rowSize, range.size());
+    };
 }
 
 PieceReader::Fetch texelsFor(Device& device, const Object& image, const fb::Check& check) {
@@ -17,6 +34,8 @@ PieceReader::Fetch texelsFor(Device& device, const Object& image, const fb::Chec
                std::ranges::equal(bytesOf(source.extent),
                                   bytesOf(VkExtent3D{check.width(), check.height(), check.depth()})));
     if (!device.scheduler.drain()) failDamaged("it has a check while work waits for the host");
+    if (check.kind() == fb::CheckKind::AfterWork && source.samples == 1 && source.extent.depth == 1)
+        return rowsFor(device, source);
     const auto texels = std::make_shared<std::vector<uint8_t>>(device.reader().read(source));
     return [texels](Range range, auto&) { return Bytes(*texels).subspan(range.begin, range.size()); };
 }

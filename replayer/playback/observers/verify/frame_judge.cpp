@@ -1,5 +1,6 @@
 #include "replayer/playback/observers/verify/frame_judge.hpp"
 
+#include "common/text.hpp"
 #include "format/vulkan/checks.hpp"
 #include "format/vulkan/texels.hpp"
 
@@ -57,10 +58,13 @@ std::optional<FrameJudge::Finding> FrameJudge::judge(const fb::LastFrame& last) 
     const PictureDistance lone =
         distanceBetween(both.expected, both.replayed, std::max(distance, verdict_.tolerance.value_or(0)));
     const double percent = 100.0 * static_cast<double>(lone.pixels) / whole_.width / whole_.height;
-    verdict_.lastFrameDistance = fmt::format("by {}", distance);
-    if (lone.pixels != 0)
-        verdict_.lastFrameDistance +=
-            fmt::format(" beside lone pixels ({:.2f}% of all, by up to {})", percent, lone.largest);
+    // Without a patch that differs, the lone pixels are all there is to say, also those within the tolerance.
+    const PictureDistance named = distance != 0 ? lone : distanceBetween(both.expected, both.replayed);
+    const std::string pixels =
+        fmt::format("{} ({:.2g}% of all, by up to {})", counted(named.pixels, "lone pixel"),
+                    100.0 * static_cast<double>(named.pixels) / whole_.width / whole_.height, named.largest);
+    verdict_.lastFrameDistance = distance != 0 ? fmt::format("by {}", distance) : "only in " + pixels;
+    if (distance != 0 && lone.pixels != 0) verdict_.lastFrameDistance += " beside " + pixels;
     return Finding{"its whole picture differs " + verdict_.lastFrameDistance,
                    distance <= verdict_.tolerance.value_or(-1) && percent <= mostLonePercent};
 }

@@ -7,14 +7,14 @@ void PlainChecks::excuse(ObjectId id, const fb::Check& check, Excuses& excuses) 
     if (!resource.isImage) {
         const PrivateBytes::Found found = private_.in(resource);
         excuses.replaced.add(within(resource, found.own));
-        excuses.uncertain = within(resource, found.leftover);
+        excuses.suspect = within(resource, found.leftover);
         return;
     }
     // A write through an alias spoils an image, and texels that were never written show what was there before.
     const auto spoils = [&](const ResourceFacts* other) {
         return other != &resource && other->life.begin < resource.life.end;
     };
-    if (std::ranges::any_of(aliases_.of(resource), spoils)) excuses.uncertain.add({0, check.size()});
+    if (std::ranges::any_of(aliases_.of(resource), spoils)) excuses.suspect.add({0, check.size()});
 }
 
 PlainChecks::Unwritten PlainChecks::unwritten(const UnknownOrigins& origins, ObjectId id,

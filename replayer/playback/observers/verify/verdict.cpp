@@ -4,7 +4,9 @@
 
 #include <numeric>
 
+#include "common/log.hpp"
 #include "common/text.hpp"
+#include "format/container/container.hpp"
 
 namespace bda::replay {
 namespace {
@@ -85,6 +87,36 @@ std::string whatWasLeftOut(const ReplayVerdict& verdict) {
 }
 
 }  // namespace
+
+void ReplayVerdict::report(const Difference& difference, uint64_t mostSaid) {
+    using Weight = Difference::Weight;
+    constexpr size_t mostKept = 1000;
+    constexpr uint64_t mostListed = 10;
+    std::string text = difference.remark;
+    if (!difference.blocks.empty()) {
+        RangeSet all;
+        uint64_t digest = 0;
+        for (const DifferingBlock& block : difference.blocks) {
+            all.add(block.bytes);
+            digest = hashOf(bytesOf(std::array{digest, block.bytes.begin, block.digest}));
+        }
+        ++differing;
+        digests[difference.check] = digest;
+        text = difference.site.describe(all) + (text.empty() ? "" : "; " + text);
+    }
+    if (differences.size() < mostKept) differences.push_back(text);
+    const bool wanted = difference.weight == Weight::Failure || mostSaid == UINT64_MAX ||
+                        (difference.weight == Weight::NotJudged && ++unjudged <= mostListed);
+    if (wanted && failures < mostSaid) logLine(text);
+    if (difference.weight == Weight::Failure) ++failures;
+}
+
+void ReplayVerdict::doubt(const std::string& why, const CheckSite& site, const RangeSet& doubted) {
+    if (doubted.empty()) return;
+    Omission& all = doubts[why];
+    if (all.what.empty()) all.what = site.subjectAt(doubted.begin()->begin).name;
+    all.size += doubted.valueCount();
+}
 
 std::vector<std::string> ReplayVerdict::lines() const {
     std::vector<std::string> all{headline(*this)};

@@ -9,6 +9,7 @@
 #include "format/calls/call_json.hpp"
 #include "format/schema/ids.hpp"
 #include "generated/trace_generated.h"
+#include "replayer/playback/observers/verify/difference.hpp"
 
 namespace bda::replay {
 
@@ -26,6 +27,10 @@ struct ReplayVerdict {
     /// No reason of the capture's: the trace ended first, or the replay was told to.
     static constexpr auto stillAlive = fb::Standing::Exact;
 
+    /// Counts a difference, and says it unless `mostSaid` failures have been said.
+    void report(const Difference& difference, uint64_t mostSaid);
+    void doubt(const std::string& why, const CheckSite& site, const RangeSet& doubted);
+
     /// Whether the exit code is 0.
     [[nodiscard]] bool passes() const { return failures == 0; }
     /// The verdict first, and then what was left out.
@@ -38,7 +43,11 @@ struct ReplayVerdict {
     /// Those that differ, and those among them that are not within the tolerance.
     uint64_t differing = 0;
     uint64_t failures = 0;
-    /// The first of them, each as a sentence.
+    /// How many that the tolerance does not judge have come up.
+    uint64_t unjudged = 0;
+    /// Yet to be reported: the first difference with a suspect block, and all later ones.
+    std::vector<Difference> held;
+    /// The first of those reported, each as a sentence.
     std::vector<std::string> differences;
     /// By the number of each check that differs, a hash of what the replay had.
     std::map<uint64_t, uint64_t> digests;

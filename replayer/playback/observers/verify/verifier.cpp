@@ -1,7 +1,5 @@
 #include "replayer/playback/observers/verify/verifier.hpp"
 
-#include "common/log.hpp"
-#include "common/text.hpp"
 #include "replayer/playback/observers/verify/checked_contents.hpp"
 #include "replayer/playback/observers/verify/frame_judge.hpp"
 #include "replayer/playback/observers/verify/plain_checks.hpp"
@@ -9,10 +7,18 @@
 namespace bda::replay {
 namespace {
 
+/// Whether it stands in for the final contents of a buffer, in case the trace ends first.
+bool isInterim(const Object& object, const fb::Check& check) {
+    return object.type == VK_OBJECT_TYPE_BUFFER && check.kind() == fb::CheckKind::AfterWork &&
+           check.pieces() != nullptr;
+}
+
 class Verifier : public Observer {
 public:
     Verifier(const Survey& survey, const NamedImages& names, VerifyingRules rules, ReplayVerdict& verdict)
-        : survey_(survey), names_(names), rules_(rules), verdict_(verdict) {}
+        : survey_(survey), names_(names), rules_(std::move(rules)), verdict_(verdict) {}
+
+    [[nodiscard]] const Experiment* experiment() const override { return rules_.experiment; }
 
     void bufferPlaced(DeviceReplay& replay, const ResourceFacts& buffer, ReplayAddress address) override {
         if (replay.strategy().patched(buffer.address) == address && raw(address) != raw(buffer.address))
@@ -21,20 +27,36 @@ public:
 
     void checkReached(DeviceReplay& replay, const Object& object, const Position& position,
                       const fb::Check& check) override {
+        ++number_;
+        if (stopping_ || (rules_.experiment != nullptr && !rules_.onlyChecks.contains(number_))) return;
+        const bool interim = isInterim(object, check);
         Device& device = replay.device();
         noteDevice(device);
         const ObjectId id{check.resource()};
         const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
         const bool isFrame = check.kind() == fb::CheckKind::Frame;
+        if (check.kind() > fb::CheckKind::MAX) failDamaged("a check is of an unknown kind");
+        // The host can copy from an image while work stands at an event, behind which no copy of replay's can
+        // run.
+        if (isImage && check.kind() == fb::CheckKind::AfterWork && !device.scheduler.drain()) {
+            return omit(id, fb::Standing::Busy, check.size(),
+                        [&] { return siteOf(id, position).subjectAt(0).name; });
+        }
         const PieceReader::Fetch fetch = contentsFor(device, object, check);
+        CheckSite site = siteOf(id, position);
+        site.kind = interim ? fb::CheckKind::EndOfLife : check.kind();
+        site.livesOn = interim;
         Excuses excuses{.replaced = isImage ? RangeSet() : replacedDescriptors(replay, id),
-                        .sameDriver = sameDevice_ && !survey_.start};
+                        .leftoversRepeat = sameDevice_ && !survey_.start};
         if (check.pieces() == nullptr && !isFrame) plainChecks().excuse(id, check, excuses);
         BlockComparison found(check, fetch, excuses, histories_[device.facts.id]);
+        if (interim && survey_.resource(id).life.end != neverEnds) return noteOnTheWay(site, found);
         std::string remark;
+        if (const auto since = differsSince_.find(id); since != differsSince_.end())
+            remark = fmt::format("it already differed after submit {}", since->second);
         if (check.strict() && object.type == VK_OBJECT_TYPE_BUFFER && found.differing.empty())
-            remark = judgeUnwritten(replay, id, excuses, found, position);
-        account(object, check, found, position);
+            remark = judgeUnwritten(replay, site, excuses, found);
+        account(object, check, found, site);
 
         Weight weight = verdict_.tolerance ? Weight::NotJudged : Weight::Failure;
         if (isFrame) {
@@ -45,27 +67,35 @@ public:
             weight = finding.withinTolerance ? Weight::CloseEnough : Weight::Failure;
         }
         if (!found.differing.empty()) {
-            ++verdict_.differing;
-            verdict_.digests[verdict_.checks] = found.digest;
-            report(describe(id, check, found.differing, position) + (remark.empty() ? "" : "; " + remark),
-                   weight);
+            site.describeBy(check);
+            add({number_, std::move(site), std::move(found.differing), remark, weight});
         }
-        if (verdict_.checks >= rules_.lastCheck) throw SeenEnough();
+        if (number_ >= rules_.lastCheck) throw SeenEnough();
     }
 
     void checkLeftOut(const Position& position, const fb::LeftOut& left) override {
         const ObjectId id{left.resource()};
         ended_.insert(id);
-        omit(id, left.reason(), left.size(), [&] { return subjectAt(id, UINT64_MAX, position).name; });
+        omit(id, left.reason(), left.size(), [&] { return siteOf(id, position).subjectAt(UINT64_MAX).name; });
     }
 
     void lastFrameReached(const fb::LastFrame& last) override {
-        if (const std::optional<FrameJudge::Finding> finding = frames_.judge(last))
-            report(fmt::format("the last frame, number {}: {}", frames_.lastNumber(), finding->text),
-                   finding->withinTolerance ? Weight::CloseEnough : Weight::Failure);
+        if (stopping_ || rules_.experiment != nullptr) return;
+        if (const std::optional<FrameJudge::Finding> finding = frames_.judge(last)) {
+            add({.site = siteOf(ObjectId::Null, {.frame = survey_.totals.frames}),
+                 .remark = fmt::format("the last frame, number {}: {}", frames_.lastNumber(), finding->text),
+                 .weight = finding->withinTolerance ? Weight::CloseEnough : Weight::Failure});
+        }
     }
 
-    void passEnds() override { histories_.clear(); }
+    void frameEnded() override {
+        if (stopping_) throw SeenEnough();
+    }
+
+    void passEnds() override {
+        histories_.clear();
+        differsSince_.clear();
+    }
 
     void traceEnds(uint64_t lastCall) override {
         for (const auto& entry : survey_.resources) {
@@ -80,15 +110,19 @@ public:
     }
 
 private:
-    enum class Weight : uint8_t { CloseEnough, NotJudged, Failure };
+    using Weight = Difference::Weight;
 
-    /// What a user knows some bytes as.
-    struct Subject {
-        std::string name;
-        /// Where it lies among those of the check.
-        Range bytes{0, UINT64_MAX};
-        ObjectId id{};
-    };
+    [[nodiscard]] CheckSite siteOf(ObjectId id, const Position& position) const {
+        return {survey_, id, names_.nameOf(id), position};
+    }
+
+    /// A buffer that ends in this trace is judged then, and may hold anything on the way.
+    void noteOnTheWay(const CheckSite& site, const BlockComparison& found) {
+        if (!std::ranges::all_of(found.differing, &DifferingBlock::suspect))
+            return void(differsSince_.try_emplace(site.id, site.submit));
+        differsSince_.erase(site.id);
+        if (found.differing.empty()) ++verdict_.checks;
+    }
 
     void noteDevice(const Device& device) {
         const fb::Device& captured = device.facts.gpu();
@@ -114,33 +148,12 @@ private:
                    : RangeSet();
     }
 
-    std::string judgeUnwritten(const DeviceReplay& replay, ObjectId id, const Excuses& excuses,
-                               BlockComparison& found, const Position& position) {
-        const auto [byDevice, byAnyone] = plainChecks().unwritten(replay.unknownOrigins(), id, excuses);
-        found.differing = byDevice;
-        doubt("the device did not write them now, and another thread may have", id, byAnyone, position);
+    std::string judgeUnwritten(const DeviceReplay& replay, const CheckSite& site, const Excuses& excuses,
+                               BlockComparison& found) {
+        const auto [byDevice, byAnyone] = plainChecks().unwritten(replay.unknownOrigins(), site.id, excuses);
+        for (const Range& bytes : byDevice) found.differing.push_back({bytes});
+        verdict_.doubt("the device did not write them now, and another thread may have", site, byAnyone);
         return "they changed while the submit ran in the capture, and nothing wrote them now";
-    }
-
-    [[nodiscard]] Subject subjectAt(ObjectId id, uint64_t offset, const Position& position) const {
-        const auto memory = survey_.allocations.find(id);
-        if (memory == survey_.allocations.end()) {
-            const std::string name = names_.nameOf(id);
-            if (!name.empty())
-                return {.name = fmt::format("image {} \"{}\"", raw(id), printable(name)), .id = id};
-            return {.name = survey_.resources.contains(id) ? survey_.describe(survey_.resource(id))
-                                                           : survey_.describe("image", id),
-                    .id = id};
-        }
-        const ResourceFacts* best = nullptr;
-        for (const ResourceFacts* resource : memory->second.resources) {
-            if (!resource->linear || resource->life.begin > position.call ||
-                resource->bytes().clippedTo({offset, offset + 1}).empty())
-                continue;
-            if (best == nullptr || best->life.end <= position.call) best = resource;
-        }
-        if (best == nullptr) return {.name = survey_.describe("memory", id), .id = id};
-        return {survey_.describe(*best), best->bytes(), best->id};
     }
 
     template <class Name>
@@ -150,74 +163,42 @@ private:
         omission.size = std::max(omission.size, size);
     }
 
-    void doubt(const std::string& why, ObjectId id, const RangeSet& bytes, const Position& position) {
-        if (bytes.empty()) return;
-        ReplayVerdict::Omission& all = verdict_.doubts[why];
-        if (all.what.empty()) all.what = subjectAt(id, bytes.begin()->begin, position).name;
-        all.size += bytes.valueCount();
-    }
-
     void account(const Object& object, const fb::Check& check, const BlockComparison& found,
-                 const Position& position) {
-        const ObjectId id{check.resource()};
-        if (check.kind() > fb::CheckKind::MAX) failDamaged("a check is of an unknown kind");
+                 const CheckSite& site) {
+        const ObjectId id = site.id;
         ++verdict_.checks;
-        verdict_.bytes[static_cast<size_t>(check.kind())] += found.compared;
+        verdict_.bytes[static_cast<size_t>(site.kind)] += found.compared;
         verdict_.frames += check.kind() == fb::CheckKind::Frame ? 1 : 0;
-        if (check.kind() == fb::CheckKind::EndOfLife) {
+        if (site.kind == fb::CheckKind::EndOfLife && (!site.livesOn || site.submit == survey_.totals.submits)) {
             ended_.insert(id);
             if (found.compared != 0)
                 (object.type == VK_OBJECT_TYPE_IMAGE ? verdict_.images : verdict_.buffers).insert(id);
         }
-        doubt("may be undefined, since another resource has used their memory", id, found.uncertain, position);
-        doubt("hold too many values that may or may not be pointers", id, found.undecided, position);
+        verdict_.doubt("hold too many values that may or may not be pointers", site, found.undecided);
         for (const auto& [reason, bytes] : found.leftOut) {
             // The same places come again in each frame.
             const auto [known, isNew] = subjects_.try_emplace({id, bytes.begin()->begin});
-            if (isNew) known->second = subjectAt(id, bytes.begin()->begin, position);
-            const Subject& subject = known->second;
+            if (isNew) known->second = site.subjectAt(bytes.begin()->begin);
+            const CheckSubject& subject = known->second;
             omit(subject.id, reason, bytes.valueCount(), [&] { return subject.name; });
         }
     }
 
-    [[nodiscard]] std::string describe(ObjectId id, const fb::Check& check, const RangeSet& differing,
-                                       const Position& position) const {
-        constexpr std::array moments{"as it was presented", "as the host could read it",
-                                     "at the end of its life"};
-        const Subject subject = subjectAt(id, differing.begin()->begin, position);
-        const Range first = differing.begin()->clippedTo(subject.bytes).shifted(-subject.bytes.begin);
-        const uint64_t rowSize =
-            check.height() != 0 ? check.size() / check.height() / std::max(check.depth(), 1U) : 0;
-        const std::string rows =
-            rowSize != 0 ? fmt::format(" (rows {}-{})", first.begin / rowSize, (first.end - 1) / rowSize) : "";
-        std::string part;
-        if (check.aspect() != VK_IMAGE_ASPECT_COLOR_BIT) {
-            constexpr std::array aspects{"", "its depth", "its stencil", "", "plane 0", "plane 1", "plane 2"};
-            part = fmt::format(", {}", aspects.at(std::countr_zero(check.aspect())));
+    void add(Difference difference) {
+        const auto suspects =
+            static_cast<size_t>(std::ranges::count(difference.blocks, true, &DifferingBlock::suspect));
+        const bool fails =
+            difference.weight == Weight::Failure && (suspects == 0 || suspects < difference.blocks.size());
+        const uint64_t frame = difference.site.frame + 1;
+        // Differences are reported in their order, and a suspect one may turn out to be the first.
+        if (suspects != 0 || !verdict_.held.empty() || rules_.experiment != nullptr) {
+            verdict_.held.push_back(std::move(difference));
+        } else {
+            verdict_.report(difference, rules_.mostSaid);
         }
-        if (check.level() != 0 || check.layer() != 0)
-            part += fmt::format(", level {} of layer {}", check.level(), check.layer());
-        const uint64_t more = differing.valueCount() - first.size();
-        const uint64_t frames = survey_.totals.frames;
-        std::string frame = fmt::format("in frame {}, ", position.frame + 1);
-        if (position.frame >= frames && check.kind() != fb::CheckKind::Frame)
-            frame = frames != 0 ? "after the last frame, " : "";
-        return fmt::format("the replay differs {}after submit {}: bytes {}-{}{} of {}{}, {}{}", frame,
-                           position.submit, first.begin, first.end - 1, rows, subject.name, part,
-                           moments[static_cast<size_t>(check.kind())],
-                           more != 0 ? fmt::format(", and up to {} more", byteSize(more)) : "");
-    }
-
-    void report(const std::string& text, Weight weight) {
-        constexpr size_t mostKept = 1000;
-        constexpr uint64_t mostListed = 10;
-        if (verdict_.differences.size() < mostKept) verdict_.differences.push_back(text);
-        const bool wanted = weight == Weight::Failure || rules_.mostSaid == UINT64_MAX ||
-                            (weight == Weight::NotJudged && ++listed_ <= mostListed);
-        if (wanted && verdict_.failures < rules_.mostSaid) logLine(text);
-        if (weight != Weight::Failure) return;
-        ++verdict_.failures;
-        if (rules_.stopsAtFailure) throw SeenEnough();
+        if (!fails || !rules_.stopsAtFailure) return;
+        stopping_ = frame <= survey_.totals.frames && rules_.wholeFrames.contains(frame);
+        if (!stopping_) throw SeenEnough();
     }
 
     const Survey& survey_;
@@ -227,17 +208,21 @@ private:
     FrameJudge frames_{verdict_};
     std::optional<PlainChecks> plain_;
     std::map<ObjectId, AddressHistory> histories_;  // by device
-    std::map<std::pair<ObjectId, uint64_t>, Subject> subjects_;
+    std::map<std::pair<ObjectId, uint64_t>, CheckSubject> subjects_;
     std::set<ObjectId> ended_;
+    std::map<ObjectId, uint64_t> differsSince_;
+    /// Of the latest check, which has the same in each play.
+    uint64_t number_ = 0;
     bool sameDevice_ = true;
-    uint64_t listed_ = 0;
+    /// It has seen enough, and waits for the end of the frame.
+    bool stopping_ = false;
 };
 
 }  // namespace
 
 std::unique_ptr<Observer> verifier(const Survey& survey, const NamedImages& names, VerifyingRules rules,
                                    ReplayVerdict& verdict) {
-    return std::make_unique<Verifier>(survey, names, rules, verdict);
+    return std::make_unique<Verifier>(survey, names, std::move(rules), verdict);
 }
 
 }  // namespace bda::replay

@@ -13,6 +13,11 @@ struct VerifyingRules {
     uint64_t mostSaid = 1;
     bool stopsAtFailure = true;
     uint64_t lastCheck = UINT64_MAX;
+    /// A failure in one of these frames ends the replay only when that frame has ended.
+    RangeSet wholeFrames;
+    /// If there is one, the verdict holds all differences, and only the checks with these numbers are compared.
+    const Experiment* experiment = nullptr;
+    RangeSet onlyChecks;
 };
 
 /// Ends a replay where the rules say so.
