@@ -1,5 +1,7 @@
 #include "replayer/playback/rehearsal.hpp"
 
+#include <filesystem>
+
 #include "common/progress.hpp"
 #include "common/text.hpp"
 #include "format/container/own_traces.hpp"
@@ -52,6 +54,8 @@ std::string rehearse(StrategyFactory& watching, const Rehearsed& trace) {
     }
     const std::string objection = objectionIn(watching, trace);
     if (remembers) {
+        std::error_code confined;
+        std::filesystem::create_directories(std::filesystem::path(memo).parent_path(), confined);
         std::ignore = failureOf([&] { writeFile(memo, bytesOfText(setting + printable(objection) + known)); });
     }
     return objection;

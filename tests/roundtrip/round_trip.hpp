@@ -70,7 +70,7 @@ Arguments strategiesFor(const Driver& driver, const std::string& name);
 /// How many rounds a seeded test plays: BDA_SEEDS, or else `usual`.
 int seedCount(int usual);
 
-/// The number before that text, among what the fake GPU has counted.
+/// The number before that text, among what the fake GPU has counted up to the last device.
 uint64_t countIn(const Outcome& outcome, const std::string& what);
 
 /// One line on standard error with that text in it, and that exit code.

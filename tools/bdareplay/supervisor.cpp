@@ -190,10 +190,7 @@ void reportCrash(const ReplayEnd& end, const replay::Options& options) {
 std::string memoFor(const std::string& trace) {
     const std::filesystem::path cache = userFolder(UserFolder::Cache);
     const std::string stamp = stampOf(trace);
-    std::error_code error;
-    if (cache.empty() || stamp.empty()) return {};
-    std::filesystem::create_directories(cache / "rehearsals", error);
-    return cache / "rehearsals" / stamp;
+    return cache.empty() || stamp.empty() ? "" : cache / "rehearsals" / stamp;
 }
 
 }  // namespace
@@ -201,8 +198,9 @@ std::string memoFor(const std::string& trace) {
 int supervise(replay::Options options, Supervision supervision) {
     const JsonResult result(supervision.json);
     const bool own = isOwn(options.trace);
+    // What is no regular file is refused unread.
     const bool confinesUnasked =
-        !own && !supervision.sandbox && !supervision.noSandbox && access(options.trace.c_str(), F_OK) == 0;
+        !own && !supervision.sandbox && !supervision.noSandbox && !stampOf(options.trace).empty();
     supervision.sandbox |= confinesUnasked;
     if (!own) setenv(strangersTraceVariable, "1", 1);
     options.memo = memoFor(options.trace);

@@ -118,6 +118,7 @@ FileDescriptor OutputBroker::answer(char wish, const std::string& path) {
     if (!isOutput(path) || std::filesystem::equivalent(path, options_.trace, ignored) ||
         open_.size() > mostOpen)
         fail(ExitCode::Usage, "the sandbox does not let the replay write {}", path);
+    if (path == options_.memo) makeFolder(std::filesystem::path(path).parent_path());
     auto earlier = open_.extract(path);
     if (wish != 'c') return open_.try_emplace(path, path).first->second.open();
     if (earlier) earlier.mapped().commit();
