@@ -19,7 +19,7 @@ std::string settingOf(const Rehearsed& trace) {
 std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
     const Progress progress("rehearsing");
     const Options options{.trace = trace.options.trace, .gpu = trace.options.gpu, .until = trace.options.until};
-    const Instance instance(trace.instance, Validation::Off);
+    const Instance& instance = trace.instance();
     Observers nobody;
     Clock clock;
     NamedImages images;

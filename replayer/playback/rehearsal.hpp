@@ -10,7 +10,8 @@ struct Rehearsed {
     const Options& options;
     const Survey& survey;
     UsesOnDemand& uses;
-    const InstanceFacts& instance;
+    /// Gives one that does not validate.
+    std::function<const Instance&()> instance;
     /// The names of the GPUs and drivers that play it.
     std::string devices;
     Position& position;

@@ -64,12 +64,10 @@ public:
         if (options.addresses == StrategyKind::Patch && survey.usesAddresses())
             earlyPatch_ = patchFactory(survey, options);
         const Validation validation = options.validate ? Validation::On : Validation::Off;
-        instance_ = std::make_unique<Instance>(wanted_, validation);
+        makeInstance(validation);
         for (const auto& [id, device] : survey.devices)
             wanted_.apiVersion = std::max(wanted_.apiVersion, agreeOn(device));
-        if (wanted_.apiVersion == survey.instance.apiVersion) return;
-        instance_.reset();
-        instance_ = std::make_unique<Instance>(wanted_, validation);
+        if (wanted_.apiVersion != survey.instance.apiVersion) makeInstance(validation);
     }
 
     ExitCode run() {
@@ -108,6 +106,12 @@ public:
     }
 
 private:
+    /// Some layers cannot serve two at once.
+    void makeInstance(Validation validation) {
+        instance_.reset();
+        instance_ = std::make_unique<Instance>(wanted_, validation);
+    }
+
     /// `reasons` are those against the strategies before it.
     void announce(StrategyKind kind, const std::vector<std::string>& reasons, const std::string& doubt) {
         const bool automatic = options_.addresses == StrategyKind::Auto;
@@ -165,7 +169,15 @@ private:
         std::string devices;
         for (const auto& [id, device] : survey_.devices)
             devices += gpuFor(device).name() + gpuFor(device).driver;
-        return rehearse(*rehearsal, {options_, survey_, uses_, wanted_, devices, position_});
+        bool validates = options_.validate;
+        const auto unvalidated = [&]() -> const Instance& {
+            if (std::exchange(validates, false)) makeInstance(Validation::Off);
+            return *instance_;
+        };
+        std::string objection =
+            rehearse(*rehearsal, {options_, survey_, uses_, unvalidated, devices, position_});
+        if (validates != options_.validate) makeInstance(Validation::On);
+        return objection;
     }
 
     void addOutputs(Observers& observers) const {

@@ -30,7 +30,8 @@ void createInstance(Call&, args::vkCreateInstance& a) {
 
 void destroyInstance(Call& call, args::vkDestroyInstance&) {
     call.forward();
-    --instances;
+    // The loader now unloads what lies below.
+    if (--instances == 0) nextInstanceLookUp = nullptr;
 }
 
 void createDevice(Call&, args::vkCreateDevice& a) {

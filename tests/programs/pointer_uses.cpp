@@ -10,6 +10,7 @@ namespace {
 /// tests/roundtrip/pointer_uses_test.cpp declares what they are given.
 const Program twoShaders("two-shaders", [] {
     Needs needs = withInt64();
+    needs.int64Atomics = true;
     needs.extensions.push_back(VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME);
     Gpu gpu(needs);
     const Buffer result = resultBuffer(gpu, 1);

@@ -6,6 +6,7 @@ namespace {
 
 constexpr std::string_view preamble = R"(#version 460
     #extension GL_EXT_buffer_reference : require
+    #extension GL_EXT_shader_atomic_int64 : require
     #extension GL_EXT_buffer_reference_uvec2 : require
     #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
     layout(buffer_reference, buffer_reference_align = 4) buffer Word { uint value; };
@@ -17,6 +18,7 @@ constexpr std::string_view computeInputs = R"(
     layout(binding = 2) uniform usamplerBuffer texels;
     layout(constant_id = 0) const uint64_t special = 0;
     layout(buffer_reference, buffer_reference_align = 4) buffer Words { uint at[]; };
+    layout(buffer_reference, buffer_reference_align = 8) buffer Matrix { mat2 value; };
     layout(push_constant) uniform Constants { uint64_t x, y, yAgain, distance, second, scratch; int minusOne; };
     void main() {)";
 
@@ -67,6 +69,25 @@ constexpr std::array uses{
     Use{"baseOutsideItsBuffer", "translate", 101, {"result = Words(biased).at[0x40000 - minusOne];", ""}},
     Use{"offsetIntoAnother", "translate", 201, {"result = Words(x).at[64 - minusOne];", ""}},
     Use{"comparedWithAConstant", "translate", 100, {"result = Word(x).value + (x == 12345 ? 1 : 0);", ""}},
+    Use{"boundOutsideItsBuffer", "translate", 101, {"result = Word(x).value + (x > biased ? 1 : 2);", ""}},
+    Use{"comparedWithAJoinedValue",
+        "translate",
+        201,
+        {"result = Word(y).value + (y == packUint2x32(uvec2(yLow, yHigh)) ? 1 : 2);", ""}},
+    Use{"highWordTested", "translate", 102, {"result = Word(x).value + (uint(x >> 32) != 0 ? 1 : 2);", ""}},
+    Use{"halvesTestedTogether",
+        "patch",
+        100,
+        {"uvec2 p = unpackUint2x32(x); if ((p.x | p.y) != 0) result = Word(p).value;", ""}},
+    Use{"lowWordStored", "translate", 100, {"Word(scratch).value = uint(x); result = Word(x).value;", ""}},
+    Use{"swappedIfEqual",
+        "patch",
+        100,
+        {"result = Word(atomicCompSwap(both[1], yAgain, x)).value - 200;", "result += Word(both[1]).value;"}},
+    Use{"readInAMatrix",
+        "translate",
+        300,
+        {followBoth, "result += determinant(Matrix(second - 8).value) == 7 ? 1 : 0;"}},
     Use{"comparedWithNull", "patch", 100, {"result = Word(x).value + (x == 0 || x == ~0ul ? 1 : 0);", ""}},
     Use{"lowWordAddedTo", "translate", 100, {"Word(scratch).value = uint(x) + 5; result = Word(x).value;", ""}},
     Use{"highWordHashed", "translate", 100, {"result = Word(x).value + uint(x >> 32) % 7 / 8;", ""}},

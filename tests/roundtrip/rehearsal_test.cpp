@@ -58,6 +58,15 @@ TEST_F(Rehearsals, ATracePaysOnceOnEachDriver) {
     EXPECT_EQ(playsOn(elsewhere), 2);
 }
 
+TEST_F(Rehearsals, ValidationGoesOnAfterOne) {
+    validated = false;
+    capture(fakeGpu(), program("list"));
+    // Named in this way, the validation layer lies below the fake GPU, and objects to what that does.
+    const Outcome outcome = tryReplay(elsewhere, {"--validate"});
+    EXPECT_EQ(outcome.status, 1) << outcome;
+    EXPECT_THAT(outcome.err, testing::AllOf(HasSubstr("addresses: patch"), HasSubstr("validation found")));
+}
+
 TEST_F(Rehearsals, TheSandboxRemembersToo) {
     validated = false;
     capture(fakeGpu(), program("list"));

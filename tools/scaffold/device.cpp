@@ -81,6 +81,7 @@ void Gpu::createDevice(Needs& needs) {
     }
     VkPhysicalDeviceVulkan12Features core{.sType = structureType<VkPhysicalDeviceVulkan12Features>,
                                           .pNext = needs.moreFeatures,
+                                          .shaderBufferInt64Atomics = needs.int64Atomics ? VK_TRUE : VK_FALSE,
                                           .scalarBlockLayout = VK_TRUE,
                                           .hostQueryReset = VK_TRUE,
                                           .timelineSemaphore = VK_TRUE,

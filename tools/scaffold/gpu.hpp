@@ -25,6 +25,8 @@ struct Needs {
     void* moreFeatures = nullptr;
     const void* instanceChain = nullptr;
     bool allQueues = false;
+    /// In buffers, with AddressForm::Core.
+    bool int64Atomics = false;
 
     /// The features must outlive the making of the Gpu.
     template <class Features>

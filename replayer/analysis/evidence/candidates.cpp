@@ -61,11 +61,13 @@ CandidateId Candidates::addInBuffer(const BufferFinding& finding, const char* co
 }
 
 void Candidates::noteTouch(uint64_t shader, const spirv::Source& word) {
-    if (word.number) {
-        found_.suspectLoads[shader].emplace(word.key[0], word.key[1]);
-    } else {
-        found_.alignment = std::max(found_.alignment, word.alignment);
-    }
+    if (word.number || (word.testedAlone && hasLowAddresses && word.kind == spirv::Source::Kind::Memory))
+        found_.suspectLoads[shader].emplace(word.key[0], word.key[1], spirv::Expected::Number);
+    if (!word.number) found_.alignment = std::max(found_.alignment, word.alignment);
+}
+
+void Candidates::noteBound(uint64_t shader, const spirv::Source& word) {
+    found_.suspectLoads[shader].emplace(word.key[0], word.key[1], spirv::Expected::Address);
 }
 
 Verdict Candidates::ownVerdictOf(CandidateId id) const {

@@ -82,6 +82,7 @@ public:
     }
     /// A shader may read that word from the bytes of a candidate.
     void noteTouch(uint64_t shader, const spirv::Source& word);
+    void noteBound(uint64_t shader, const spirv::Source& word);
     void doubt(const std::string& reason) {
         suspect(reason);
         found_.lastingDoubts.insert(reason);
@@ -92,6 +93,8 @@ public:
     DeviceFindings conclude();
 
     Gaps gaps;
+    /// Whether the high word of some is 0.
+    bool hasLowAddresses = false;
 
 private:
     struct Row {

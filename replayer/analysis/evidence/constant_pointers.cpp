@@ -25,6 +25,9 @@ std::vector<std::pair<uint32_t, Site>> findConstants(DeviceModel& model, const S
             return offset ? load<uint32_t>(stage.data.data() + *offset) : facts.sources[source].key[2];
         };
         const uint64_t value = wordOf(low, lowAt) | wordOf(high, highAt) << 32;
+        if (facts.sources[low].bound && !model.isAddress(value) && value != 0 && value != UINT64_MAX)
+            model.candidates.doubt(fmt::format("the shader of object {} compares a pointer with a constant",
+                                               raw(stage.shader->id)));
         if (!model.isAddress(value)) continue;
         if (lowAt && highAt) {
             const CandidateId id = model.candidates.addInCall(

@@ -207,7 +207,10 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                     const Range taken = from.clippedTo({site.offset, site.offset + 8});
                     const uint64_t offset = to + taken.begin - from.begin;
                     budget.check();
-                    if (offset % 4 != 0 || taken.size() % 4 != 0 || taken.empty()) return;
+                    if (taken.empty()) return;
+                    // No watch can tell such bytes from a number's.
+                    if (offset % 4 != 0 || taken.size() % 4 != 0)
+                        return candidates.mark(site.id, Candidates::ValueMatters);
                     const BufferFinding where{call.number,
                                               CapturedAddress{load<uint64_t>(memory.bytes() + taken.begin) &
                                                               UINT64_MAX >> (64 - 8 * taken.size())},

@@ -32,7 +32,10 @@ public:
           budget(allowed),
           heap(trace),
           candidates(listing),
-          everUsed_(addressesEverUsed(device)) {}
+          everUsed_(addressesEverUsed(device)) {
+        candidates.hasLowAddresses = std::ranges::any_of(
+            device.addressed, [](const ResourceFacts* buffer) { return raw(buffer->address) <= UINT32_MAX; });
+    }
 
     void write(MemoryRecord record, uint64_t recordNumber, uint64_t call);
     /// `payload` is asked for its index only if it holds a candidate. `bytes` start `skipped` bytes into it.

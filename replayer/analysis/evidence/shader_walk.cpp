@@ -87,6 +87,9 @@ private:
         gaps.fetchedValuesMatter |= facts_->usesForeignValues;
         gaps.texelsMatter |= facts_->usesTexels;
         if (stage.constants) return;
+        for (const Source& word : facts_->sources) {
+            if (word.bound && word.kind == Source::Kind::Memory) candidates_.noteBound(hash_, word);
+        }
         const auto doubt = [&](bool condition, const char* what) {
             if (condition)
                 candidates_.doubt(fmt::format("the shader of object {} {}", raw(stage.shader->id), what));
@@ -268,7 +271,7 @@ private:
     void readWords(uint32_t source, const ResourceFacts& buffer, ModelledMemory& memory, const Offsets& words,
                    uint64_t shift, Read read) {
         const Source& word = facts_->sources[source];
-        if ((word.number || word.alignment > 1) && !touching_.contains(&word) &&
+        if ((word.number || word.testedAlone || word.alignment > 1) && !touching_.contains(&word) &&
             memory.mayTouchCandidate(words))
             noteTouch(source);
         const auto matters = [&](const Location& next) { return facts_->sources[next.source].pointer; };

@@ -167,17 +167,22 @@ private:
     void watch(const Instruction& in, std::vector<uint32_t>& out) {
         const auto constant = [&](uint64_t bits) { return editor_.constant(static_cast<uint32_t>(bits)); };
         const uint32_t position = module_.positionOf(in);
-        for (auto next = watched_.words.lower_bound({position, 0});
-             next != watched_.words.end() && next->first == position; ++next) {
+        for (auto next = watched_.words.lower_bound({position, 0, {}});
+             next != watched_.words.end() && std::get<0>(*next) == position; ++next) {
             const Id word = editor_.uint();
-            const Id distance =
-                apply(out, Op::OpISub, word,
-                      {laneOf(out, in.id, in.type, next->second), constant(watched_.values.begin)});
-            const Id among =
-                apply(out, Op::OpULessThan, editor_.boolean(), {distance, constant(watched_.values.size())});
+            const Id loaded = laneOf(out, in.id, in.type, std::get<1>(*next));
+            const auto isOutside = [&](uint64_t first, uint64_t count) {
+                return apply(out, Op::OpUGreaterThanEqual, editor_.boolean(),
+                             {apply(out, Op::OpISub, word, {loaded, constant(first)}), constant(count)});
+            };
+            const Id isNumber = isOutside(watched_.values.begin, watched_.values.size());
+            const Id wrong =
+                std::get<Expected>(*next) == Expected::Number
+                    ? apply(out, Op::OpLogicalNot, editor_.boolean(), {isNumber})
+                    : apply(out, Op::OpLogicalAnd, editor_.boolean(), {isNumber, isOutside(UINT32_MAX, 2)});
             const auto half = [&](unsigned shift) {
                 return apply(out, Op::OpSelect, word,
-                             {among, constant(watched_.alarm >> shift), constant(watched_.calm >> shift)});
+                             {wrong, constant(watched_.alarm >> shift), constant(watched_.calm >> shift)});
             };
             callFunction(out, apply(out, Op::OpCompositeConstruct, editor_.uvec(2), {half(0), half(32)}));
         }

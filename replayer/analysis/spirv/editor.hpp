@@ -45,14 +45,18 @@ enum class Routed : uint8_t {
     Structures,  // addresses that become acceleration structures
 };
 
-/// Words that a module reads, by the position of the instruction and the lane of its result.
-using LoadedWords = std::set<std::pair<uint32_t, uint32_t>>;
+enum class Expected : uint8_t {
+    Number,   // no word of an address
+    Address,  // a word of one, or all zeroes or ones
+};
 
-/// For each of `words` the function is also called, with `alarm` if its value is among `values`, or else
-/// `calm`.
+/// Words that a module reads: the position of the instruction, the lane of its result, and what it should be.
+using LoadedWords = std::set<std::tuple<uint32_t, uint32_t, Expected>>;
+
+/// For each of `words` the function is also called: with `calm` if it is as expected, or else with `alarm`.
 struct WatchedLoads {
     LoadedWords words;
-    Range values;
+    Range values;  // of the words of addresses
     uint64_t alarm = 0;
     uint64_t calm = 0;
 };

@@ -41,7 +41,11 @@ private:
             case Op::OpSRem:
             case Op::OpBitwiseXor: return 2;
             case Op::OpBitwiseAnd:
-                return picksBits(state_.valueOf(in[0])) || picksBits(state_.valueOf(in[1])) ? 2 : 0;
+                return picksBits(state_.valueOf(in[0])) || picksBits(state_.valueOf(in[1])) ||
+                               (!lowTermsOf(state_.valueOf(in[0])).empty() &&
+                                !lowTermsOf(state_.valueOf(in[1])).empty())
+                           ? 2
+                           : 0;
             case Op::OpBitFieldSExtract:
             case Op::OpBitFieldUExtract:
             case Op::OpBitReverse:

@@ -214,6 +214,10 @@ Shape Shapes::repeated(const Instruction& type, unsigned depth) {
         shape.count = type[1];
         shape.stride =
             module_.definition(type[0]).op == Op::OpTypeBool ? 4 : module_.definition(type[0])[0] / 8;
+    } else if (type.op == Op::OpTypeMatrix) {
+        // It holds only numbers, so its columns are taken to lie side by side.
+        shape.count = type[1];
+        shape.stride = element.count * element.stride;
     } else {
         shape.count = type.op == Op::OpTypeArray ? module_.constant(type[1]).value_or(0) : 0;
         shape.stride = module_.decoration(type.id, spv::Decoration::ArrayStride).value_or(0);
@@ -247,6 +251,7 @@ const Shape& Shapes::of(Id typeId, unsigned depth) {
             break;
         case Op::OpTypePointer: shape.leaves = {{.pointer = true}, {Offsets::at(4)}}; break;
         case Op::OpTypeVector:
+        case Op::OpTypeMatrix:
         case Op::OpTypeArray:
         case Op::OpTypeRuntimeArray: shape = repeated(*type, depth); break;
         case Op::OpTypeStruct:
@@ -261,7 +266,7 @@ const Shape& Shapes::of(Id typeId, unsigned depth) {
                 if (shape.leaves.size() > mostLanes) throw MalformedShader("a struct is too large");
             }
             break;
-        default: break;  // matrices and opaque types hold no pointers
+        default: break;  // opaque types hold no pointers
     }
     return shapes_[typeId] = std::move(shape);
 }

@@ -82,7 +82,7 @@ struct Shape {
     std::vector<Leaf> leaves;
     /// The first lane of each member of a struct.
     std::vector<uint32_t> members;
-    /// For arrays and vectors. All elements of a long array share one set of lanes.
+    /// For arrays, matrices and vectors. All elements of a long array share one set of lanes.
     uint32_t count = 0;
     uint32_t stride = 0;
     bool collapsed = false;

@@ -114,8 +114,6 @@ Value accessChain(Evaluation& state, const Instruction& in) {
     }
     for (const Id index : indices) {
         const Instruction& composite = state.module.definition(type);
-        // A matrix holds only numbers, so its first ones stand for all. In a variable it has no lanes.
-        if (composite.op == Op::OpTypeMatrix) return isBuffer(storage) ? pointer : Value(2, Lane::any());
         const bool ofDescriptors =
             isBuffer(storage) && composite.op != Op::OpTypeStruct && isBlock(state, composite[0]);
         if (ofDescriptors) selectElement(state, pointer[0], state.module.constant(index));
@@ -176,7 +174,11 @@ Value atomic(Evaluation& state, const Instruction& in) {
         lane.number = Number();
     }
     const size_t operand = compares ? 4 : 3;
-    for (size_t i = replaces ? operand + 1 : operand; i < in.operands.size(); ++i) state.consume(in[i]);
+    if (compares) state.seen.comparisons.push_back({held, state.valueOf(in[operand + 1]), false, false});
+    if (!replaces && in.operands.size() > operand) {
+        state.consume(in[operand]);
+        if (in.op != Op::OpAtomicIAdd && in.op != Op::OpAtomicISub) state.seen.operands.push_back(held);
+    }
     if (in.op != Op::OpAtomicLoad) store(state, in, in[0], replaces ? state.valueOf(in[operand]) : held);
     return held;
 }

@@ -201,33 +201,39 @@ private:
 
     /// Uses that are too common to cast doubt on a value by themselves. What is masked has been judged already.
     void noteNumbers() {
-        const auto noteUnmasked = [&](const Lane& lane) {
+        for (const Lane& lane : seen_.consumed) {
             if (!lane.mangled) noteNumber(lane);
-        };
-        std::ranges::for_each(seen_.consumed, noteUnmasked);
-        for (const auto& [left, right, ordered, subtracted] : seen_.comparisons) {
-            if (!subtracted && !isLoaded(right) && !isSentinel(right))
-                std::ranges::for_each(left, noteUnmasked);
-            if (!isLoaded(left) && !isSentinel(left)) std::ranges::for_each(right, noteUnmasked);
         }
-        for (const auto& [key, access] : seen_.accesses) noteSums(access);
+        for (const auto& [left, right, ordered, subtracted] : seen_.comparisons) {
+            if (!subtracted) noteCompared(left, right);
+            noteCompared(right, left);
+        }
+        for (const auto& [key, access] : seen_.accesses) noteLoneWords(access);
         for (const auto& [left, right] : seen_.masks) {
             noteMask(left, right);
             noteMask(right, left);
         }
     }
 
-    /// A word that is added to and stored is a number, unless its other half goes with it.
-    void noteSums(const Observations::Access& access) {
-        for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
-            if (lane + 1 < access.stored.size() &&
-                !wholeTerms({access.stored[lane], access.stored[lane + 1]}).empty()) {
+    /// A word that is stored without its other half is a number.
+    void noteLoneWords(const Observations::Access& access) {
+        const Value& stored = access.stored;
+        for (size_t lane = 0; lane < stored.size(); ++lane) {
+            if (lane + 1 < stored.size() && !wholeTerms({stored[lane], stored[lane + 1]}).empty()) {
                 ++lane;
-                continue;
+            } else {
+                noteNumber(stored[lane]);
             }
-            for (const Term& term : access.stored[lane].terms)
-                facts_.sources[term.source].number |=
-                    term.offsets != Offsets::at(0) && !access.stored[lane].difference;
+        }
+    }
+
+    /// `value` is one side of a comparison, and not what is subtracted from.
+    void noteCompared(const Value& value, const Value& other) {
+        if (isLoaded(other) && (wholeTerms(value).empty() || !wholeTerms(other).empty())) return;
+        for (const Lane& lane : value) {
+            if (lane.mangled) continue;
+            if (!isSentinel(other)) noteNumber(lane);
+            for (const Term& term : lane.terms) facts_.sources[term.source].testedAlone |= value.size() == 1;
         }
     }
 
@@ -239,15 +245,18 @@ private:
             if (bits.modulus == 0) {
                 const uint32_t low = std::min({word, ~word, UINT32_MAX / 2});
                 source.alignment = std::max(source.alignment, std::bit_ceil(low + 1));
-            } else if (mask.terms.size() != 1 || !isHalfOf(term.source, mask.terms[0].source)) {
+            } else if (!hasOtherHalf(mask, term)) {
                 source.number |= source.pointer;  // it is aligned to who knows what
             }
         }
     }
 
-    [[nodiscard]] bool isHalfOf(uint32_t one, uint32_t other) const {
-        return pairUp(facts_.sources[one], facts_.sources[other]) ||
-               pairUp(facts_.sources[other], facts_.sources[one]);
+    [[nodiscard]] bool hasOtherHalf(const Lane& lane, const Term& term) const {
+        const Source& one = facts_.sources[term.source];
+        return std::ranges::any_of(lane.terms, [&](const Term& other) {
+            return other.source != term.source &&
+                   (pairUp(one, facts_.sources[other.source]) || pairUp(facts_.sources[other.source], one));
+        });
     }
 
     void useValue(const Value& value) {
@@ -282,6 +291,11 @@ private:
         const auto isZero = [](const Lane& lane) { return lane.number && lane.number->is(0); };
         const auto check = [&](const Value& value, const Value& other, bool steps) {
             if (value.empty() || std::ranges::none_of(value, &Lane::mangled)) return;
+            // (low | high) == 0
+            const auto isWithItsHalf = [&](const Term& term) { return hasOtherHalf(value[0], term); };
+            if (value.size() == 1 && !comparison.ordered && std::ranges::all_of(other, isZero) &&
+                std::ranges::all_of(value[0].terms, isWithItsHalf))
+                return;
             std::vector<Term> pointers = wholeTerms(value);
             if (!wholeTerms(other).empty()) {
                 std::erase_if(pointers, [](const Term& term) { return term.masked == Masked::Address; });
@@ -310,11 +324,19 @@ private:
         const bool pointers = std::ranges::any_of(sides, holdsPointer);
         for (size_t side = 0; side < 2; ++side) {
             if (pointers) noteSpecPointers(side == 0 ? left : right);
+            for (const Lane& lane : side == 0 ? left : right) {
+                for (const Term& term : lane.terms) {
+                    Source& source = facts_.sources[term.source];
+                    source.number |= !pointers;
+                    source.bound |=
+                        pointers && (std::ranges::count(sides[side], term.source, &Term::source) != 0 ||
+                                     hasOtherHalf({.terms = sides[side]}, term));
+                }
+            }
             for (const Term& term : sides[side]) {
                 Source& source = facts_.sources[term.source];
                 if (!pointers) {
                     source.valueUse = Source::ValueUse::Whole;
-                    source.number = true;
                     continue;
                 }
                 source.pointer = true;

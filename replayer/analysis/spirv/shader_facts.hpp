@@ -48,6 +48,10 @@ struct Source {
     /// It may be used as a number in any way at all, also as the high word of a pointer. Whether a pointer's
     /// bytes ever get there is for a rehearsal to see.
     bool number = false;
+    /// It is tested for null without its other half, which tells something only of addresses below 4 GiB.
+    bool testedAlone = false;
+    /// It is a word of what is compared with a pointer, and so must be patched too, unless it is a sentinel.
+    bool bound = false;
     /// If it is a pointer, the shader relies on its place within a unit of this many bytes.
     uint32_t alignment = 1;
     /// The pointers that it is compared with. If their order matters, they must be in its buffer.

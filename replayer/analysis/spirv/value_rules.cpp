@@ -64,7 +64,6 @@ Part partOf(Evaluation& state, Id type, Words indices) {
     for (const uint32_t index : indices) {
         const Instruction& composite = state.module.definition(type);
         const Shape& shape = state.shapes.of(type);
-        if (composite.op == Op::OpTypeMatrix) return {SIZE_MAX / 2};
         type = composite[composite.op == Op::OpTypeStruct ? index : 0];
         if (composite.op == Op::OpTypeStruct) {
             part.first += shape.members[index];

@@ -100,7 +100,7 @@ public:
     }
 
 private:
-    // What a watched load looks up if it has read a word of a pointer, and if it has not.
+    // What a watched load looks up if its word is not as expected, and if it is.
     static constexpr uint64_t alarm = uint64_t{1} << 61;
     static constexpr uint64_t calm = uint64_t{1} << 62;
 
@@ -124,7 +124,7 @@ private:
         if (!objection_.empty()) return;
         objection_ =
             fmt::format("in a rehearsal, {} {}", device_.survey.describe("shader", fault.shader),
-                        raw(fault.address) == alarm ? "took the bytes of a pointer for a number"
+                        raw(fault.address) == alarm ? "used a pointer as a number, or compared it with one"
                                                     : "used a pointer that was missed or had left its buffer");
     }
 
