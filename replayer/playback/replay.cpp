@@ -208,11 +208,11 @@ private:
         Observers observers;
         addOutputs(observers);
         std::optional<AttributionCounts> counts;
-        const VerifiedPlay first = [&](VerifyingRules rules, ReplayVerdict& verdict) {
+        const VerifiedPlay first = [&](const VerifyingRules& rules, ReplayVerdict& verdict) {
             observers.add(verifier(survey_, imageNames_, rules, verdict));
             counts = playOnce(factory, observers, times);
         };
-        const VerifiedPlay again = [&](VerifyingRules rules, ReplayVerdict& verdict) {
+        const VerifiedPlay again = [&](const VerifyingRules& rules, ReplayVerdict& verdict) {
             Observers alone;
             alone.add(verifier(survey_, imageNames_, rules, verdict));
             const Progress progress("replaying again");

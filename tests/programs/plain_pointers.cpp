@@ -1,6 +1,7 @@
 // Plain pointers on routes that the analysis must not lose.
 #include "generated/shaders/scatter_pairs_comp.h"
 #include "generated/shaders/slot_hash_comp.h"
+#include "generated/shaders/slot_move_comp.h"
 #include "generated/shaders/slot_store_comp.h"
 #include "tests/programs/program.hpp"
 
@@ -29,17 +30,58 @@ const Program nextEntry("next-entry", [] {
     expect(gpu, result, {100, 200});
 });
 
-/// The host changes the low word alone of a pointer that a shader has stored.
+/// The host changes one word alone of each pointer that a shader or a copy has stored.
 const Program overAStoredPointer("over-a-stored-pointer", [] {
     Gpu gpu;
-    const Buffer result = resultBuffer(gpu, 2);
-    const Buffer table = gpu.buffer(8, Place::Host);
+    const Buffer result = resultBuffer(gpu, 4);
+    const Buffer table = gpu.buffer(64, Place::Host);
+    const Buffer apart = gpu.buffer(8, Place::Device);
     const VkDeviceAddress pointer = counting(gpu, 100).address;
+    runOnSlots(gpu, slot_store_comp, result, {apart.address, pointer});
+    Gatherer(gpu).run(apart.address, result, 3);
     runOnSlots(gpu, slot_store_comp, result, {table.address, pointer});
-    Gatherer(gpu).run(table.address, result, 1);
+    gpu.run([&](Commands commands) { gpu.copy(commands, apart, table, {0, 16, 8}); });
+    runOnSlots(gpu, slot_move_comp, result, {table.address + 32, apart.address});
+    Gatherer(gpu).run(table.address, result, 3);
+    for (uint64_t i = 0; i < 3; ++i) {
+        table.as()[4 * i] = 3;
+        runOnSlots(gpu, slot_hash_comp, result, {table.address + 16 * i, 0, i << 32});
+    }
+    const uint32_t hash = 3 * 31 + static_cast<uint32_t>(pointer >> 32);
+    expect(gpu, result, {hash, hash, hash, 100});
+});
+
+/// The same for pointers that transfers have brought from the host.
+const Program overACopiedPointer("over-a-copied-pointer", [] {
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 4);
+    const VkDeviceAddress pointer = counting(gpu, 100).address;
+    const Buffer staging = gpu.bufferWith(bytesOf(pointer), Place::Host);
+    const Buffer table = gpu.buffer(16, Place::Host);
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdUpdateBuffer(commands, table.handle, 8, 8, &pointer);
+        gpu.copy(commands, staging, table, {0, 0, 8});
+    });
+    Gatherer(gpu).run(table.address, result, 2, 2);
     table.as()[0] = 3;
-    runOnSlots(gpu, slot_hash_comp, result, {table.address});
-    expect(gpu, result, {3 * 31 + static_cast<uint32_t>(pointer >> 32), 100});
+    table.as()[3] = 5;
+    for (uint64_t i = 0; i < 2; ++i)
+        runOnSlots(gpu, slot_hash_comp, result, {table.address + 8 * i, 0, i << 32});
+    expect(gpu, result,
+           {3 * 31 + static_cast<uint32_t>(pointer >> 32), static_cast<uint32_t>(pointer) * 31 + 5, 100, 100});
+});
+
+/// A copy takes the number that a shader has put over a pointer.
+const Program copyOfAReplacedPointer("copy-of-a-replaced-pointer", [] {
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, 2);
+    const Buffer table = gpu.bufferWith(bytesOf(counting(gpu, 100).address), Place::Host);
+    const Buffer copy = gpu.buffer(8, Place::Device);
+    Gatherer(gpu).run(table.address, result, 1);
+    runOnSlots(gpu, slot_store_comp, result, {table.address, 5});
+    gpu.run([&](Commands commands) { gpu.copy(commands, table, copy, {0, 0, 8}); });
+    Summer(gpu).run(copy, result, 0, 2);
+    expect(gpu, result, {5, 100});
 });
 
 const Program afterASparseBind("after-a-sparse-bind", [] {

@@ -33,9 +33,13 @@ TEST_F(Rehearsals, RandomProgramsAreRightWholeAndCut) {
 }
 
 TEST_F(Rehearsals, PlainPointersArePatched) {
-    for (const char* name : {"next-entry", "over-a-stored-pointer", "scattered 20000"}) {
-        capture(fakeGpu("low", newLavapipe()), program(name));
-        EXPECT_TRUE(isPatchedRight()) << name;
+    for (const char* name : {"next-entry", "over-a-stored-pointer", "over-a-copied-pointer",
+                             "copy-of-a-replaced-pointer", "scattered 20000"}) {
+        for (const char* addresses : {"", "low"}) {
+            SCOPED_TRACE(fmt::format("{} at {} addresses", name, addresses));
+            capture(fakeGpu(addresses, newLavapipe()), program(name));
+            EXPECT_TRUE(isPatchedRight());
+        }
     }
 }
 

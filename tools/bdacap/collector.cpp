@@ -198,7 +198,7 @@ bool Collector::report(Program& program, const std::string& name) {
         tally_.files.erase(tally_.files.rbegin()->first);
     tally_.missed = missed_.any();
     tally_.triggered = std::max(tally_.triggered, startsAmong(presses_ + program.takeTriggers()));
-    const Verdict verdict = judge(tally_, settings_, name);
+    const Reckoning verdict = judge(tally_, settings_, name);
     for (const std::string& line : verdict.lines) logLine(line);
     return verdict.fulfilled;
 }

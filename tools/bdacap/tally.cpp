@@ -13,7 +13,7 @@ class Judge {
 public:
     Judge(const Tally& tally, const capture::Settings& asked) : tally_(tally), asked_(asked) {}
 
-    Verdict run(const std::string& program) {
+    Reckoning run(const std::string& program) {
         for (const auto& [number, file] : tally_.files) judgeFile(file);
         if (asked_.trigger && tally_.triggered == 0 && tally_.files.empty()) {
             return {{fmt::format("{} was not written: {}", asked_.output, capture::whyNeverBegun(asked_, 0))}};
@@ -116,12 +116,12 @@ private:
     const RangeSet& ranges_ = asked_.frames.empty() ? asked_.submits : asked_.frames;
     const char* unit_ = asked_.frames.empty() ? "submit" : "frame";
     std::map<pid_t, size_t> wholeFilesOf_;
-    Verdict verdict_;
+    Reckoning verdict_;
 };
 
 }  // namespace
 
-Verdict judge(const Tally& tally, const capture::Settings& asked, const std::string& program) {
+Reckoning judge(const Tally& tally, const capture::Settings& asked, const std::string& program) {
     return Judge(tally, asked).run(program);
 }
 

@@ -43,13 +43,13 @@ struct Tally {
     uint32_t triggered = 0;
 };
 
-struct Verdict {
+struct Reckoning {
     /// Each file, and each thing that is missing.
     std::vector<std::string> lines;
     /// Whether all that was asked for is recorded, under the names that it should have.
     bool fulfilled = true;
 };
 
-Verdict judge(const Tally& tally, const capture::Settings& asked, const std::string& program);
+Reckoning judge(const Tally& tally, const capture::Settings& asked, const std::string& program);
 
 }  // namespace bda

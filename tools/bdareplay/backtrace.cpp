@@ -50,7 +50,7 @@ void Backtrace::takeOnFatalSignals() const {
         sigaction(number, &action, nullptr);
 }
 
-void Backtrace::takeAndKill(pid_t replay) const {
+void Backtrace::takeAndKill(pid_t replay) {
     tgkill(replay, replay, givingUp);
     // A thread that waits in the kernel may never take the signal.
     for (int tries = 0; tries < 100; ++tries) {

@@ -18,7 +18,7 @@ public:
     [[nodiscard]] int descriptor() const { return file_.get(); }
 
     /// In the supervisor: has a replay that stands still leave one, and kills it.
-    void takeAndKill(pid_t replay) const;
+    static void takeAndKill(pid_t replay);
     /// From the innermost, each as LIBRARY(FUNCTION+OFFSET) or LIBRARY(+OFFSET).
     [[nodiscard]] std::vector<std::string> frames() const;
 

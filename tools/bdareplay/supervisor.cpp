@@ -158,7 +158,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     int code = driverFailed;
     std::string crash;
     if (!status) {
-        backtrace.takeAndKill(child);
+        Backtrace::takeAndKill(child);
         crash = fmt::format("the driver did not answer for {} s", options.timeout);
     } else if (WIFSIGNALED(*status)) {
         const int number = WTERMSIG(*status);

@@ -82,6 +82,10 @@ Verdict Candidates::ownVerdictOf(CandidateId id) const {
     return mayBeUsed ? Verdict::Guess : Verdict::Data;
 }
 
+void Candidates::doubtOutdated(uint64_t call) {
+    doubt(fmt::format("call {} moves a part of what was a pointer, unless a shader has changed it", call));
+}
+
 std::vector<BufferFinding> Candidates::concludeCopies() {
     constexpr std::array strength{0, 3, 2, 1};  // by Verdict
     for (const Copy& copy : copies_ | std::views::reverse) {
@@ -95,18 +99,22 @@ std::vector<BufferFinding> Candidates::concludeCopies() {
     for (const Copy& copy : copies_) {
         if (verdictOf(copy.original) == Verdict::Data || verdictOf(copy.id) != Verdict::Data) continue;
         // A copy that no shader reads may as well keep the patched bytes.
-        if ((marks_[copy.id] & (Number | Moved)) != 0) {
+        const bool isRead = (marks_[copy.id] & (Number | Moved)) != 0;
+        if (isRead && !mayBeOutdated(copy.id)) {
             restored.push_back(copy.where);
-        } else {
-            verdicts_.set(copy.id, verdictOf(copy.original));
+            continue;
         }
+        verdicts_.set(copy.id, verdictOf(copy.original));
+        if (isRead) mark(copy.id, Watched);
     }
     for (const auto& [original, where] : halfCopies_) {
-        if (verdictOf(original) != Verdict::Data) restored.push_back(where);
+        if (verdictOf(original) == Verdict::Data) continue;
+        mayBeOutdated(original) ? doubtOutdated(where.call) : restored.push_back(where);
     }
     // Nothing is likely to read these, so they are put right only where that is surely safe.
     for (const auto& [original, where] : leftovers_) {
-        if (verdictOf(original) != Verdict::Data && runs_[where.call] == 1) restored.push_back(where);
+        if (verdictOf(original) != Verdict::Data && runs_[where.call] == 1 && !gaps.unknownChanges)
+            restored.push_back(where);
     }
     return restored;
 }
@@ -115,7 +123,8 @@ void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
     for (auto& [id, finding] : inBuffers_) {
         finding.verdict = verdictOf(id);
         // A wrong guess here would overwrite bytes that the call does not touch.
-        if (finding.verdict != Verdict::Data && finding.verdict != Verdict::Guess) all.push_back(finding);
+        if (finding.verdict == Verdict::Data || finding.verdict == Verdict::Guess) continue;
+        mayBeOutdated(id) ? doubtOutdated(finding.call) : all.push_back(finding);
     }
     // Within a call, data comes before pointers, which may overlap it.
     std::map<std::tuple<uint64_t, Verdict, ObjectId, uint64_t, CapturedAddress>,

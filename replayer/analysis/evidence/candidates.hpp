@@ -30,6 +30,7 @@ public:
         Suspected = 32,       // it was among words that were moved to where a pointer is read
         ValueMatters = 2048,  // its value as a number decides a result
         Watched = 4096,       // so, if a load that a rehearsal watches does read it
+        Outdated = 8192,  // a shader may have put something else in its place before it was copied or joined
         // Where it has been.
         Addressable = 64,
         Readable = 128,
@@ -42,6 +43,7 @@ public:
     struct Gaps {
         bool unknownTargets = false;       // some pointers lead to places unknown
         bool unknownStores = false;        // some words are stored in places unknown
+        bool unknownChanges = false;       // anything at all is
         bool hiddenPointers = false;       // any word that shaders read may be a pointer
         bool fetchedPointers = false;      // a shader takes pointers from vertex input, a stage or an image
         bool fetchedValuesMatter = false;  // a shader compares or computes with what comes from there
@@ -116,6 +118,11 @@ private:
     CandidateId add(const Occurrence& where);
     [[nodiscard]] Verdict ownVerdictOf(CandidateId id) const;
     [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }
+    /// Then its modelled bytes must not be written over the device's.
+    [[nodiscard]] bool mayBeOutdated(CandidateId id) const {
+        return gaps.unknownChanges || (marks_[id] & Outdated) != 0;
+    }
+    void doubtOutdated(uint64_t call);
     /// Returns the copies that are data although their bytes are patched.
     std::vector<BufferFinding> concludeCopies();
     void concludeReadBacks();

@@ -128,7 +128,8 @@ void DeviceModel::noteLeftover(const ResourceFacts& target, const ModelledMemory
                                Edge which, uint64_t shift, CallRef call) {
     if (!call.alone || edge < 4 || edge + 4 > target.length) return;
     const uint64_t offset = which == Edge::Start ? edge - 4 : edge;
-    if (std::ranges::any_of(memory.stores, [&](const StoredWords& stored) {
+    if (memory.outdated.overlaps({offset + shift, offset + shift + 4}) ||
+        std::ranges::any_of(memory.stores, [&](const StoredWords& stored) {
             return stored.words.mayMeet(shiftOf(offset + shift));
         }))
         return;
@@ -179,6 +180,8 @@ void DeviceModel::findJoined(const ResourceFacts& target, Range starts, CallRef 
                              const CandidateId id = candidates.addInBuffer(
                                  {call.number, CapturedAddress{value}, target.id, offset}, call.name);
                              memory.put({offset + shift, value, id, call.number});
+                             if (memory.outdated.overlaps(Range{offset, offset + 8}.shifted(shift)))
+                                 candidates.mark(id, Candidates::Outdated);
                          }
                      });
 }
@@ -215,8 +218,10 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                                               CapturedAddress{load<uint64_t>(memory.bytes() + taken.begin) &
                                                               UINT64_MAX >> (64 - 8 * taken.size())},
                                               target.id, offset, static_cast<uint32_t>(taken.size())};
-                    if (taken.size() == 4) return candidates.noteHalfCopy(site.id, where);
-                    sites.push_back({site.offset - from.begin, site.value, candidates.addCopy(site.id, where),
+                    const CandidateId id = taken.size() == 4 ? site.id : candidates.addCopy(site.id, where);
+                    if (memory.outdated.overlaps(taken)) candidates.mark(id, Candidates::Outdated);
+                    if (taken.size() == 4) return candidates.noteHalfCopy(id, where);
+                    sites.push_back({site.offset - from.begin, site.value, id,
                                      site.frozenAt != 0 ? site.frozenAt : submit});
                 });
             for (const StoredWords& stored : memory.stores) {
@@ -226,7 +231,12 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                                       .copied = true});
             }
             const Bytes bytes(memory.bytes() + from.begin, from.size());
+            const RangeSet outdated = memory.outdated.within(from).shifted(to - from.begin);
             replace(target, {to, to + from.size()}, bytes, sites, stores, call);
+            for (const Range& range : outdated)
+                heap.forEachPart(target, range, [](ModelledMemory& into, Range some, uint64_t by) {
+                    into.outdated.add(some.shifted(by));
+                });
         });
     const Range written{region.dstOffset, region.dstOffset + region.size};
     if ((region.srcOffset - region.dstOffset) % 4 != 0) {

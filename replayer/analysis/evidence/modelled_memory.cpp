@@ -63,6 +63,7 @@ bool ModelledMemory::mayTouchCandidate(const Offsets& words) const {
 void ModelledMemory::overwrite(Range range) {
     // A reader has nothing to learn from a candidate that is gone, unless a store is left in its place.
     if (!stores.empty()) watches.changed(range);
+    if (!outdated.empty()) outdated.remove(range);
     range = range.clippedTo(held_);
     if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
 }

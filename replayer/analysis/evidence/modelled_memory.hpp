@@ -118,6 +118,8 @@ public:
     /// Returns whether that added anything.
     bool noteStore(const StoredWords& stored);
     std::vector<StoredWords> stores;
+    /// Bytes that a shader may have changed since they were modelled. Not kept while the memory is plain.
+    RangeSet outdated;
 
     /// Of its candidates and stores. Whoever changes `stores` directly must tell them.
     Watches watches;

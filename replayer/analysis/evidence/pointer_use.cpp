@@ -22,11 +22,9 @@ const ResourceFacts* usePointer(DeviceModel& model, const Source& word, const Si
     if (site.frozenAt == 0 || site.frozenAt == UINT32_MAX ||
         (target.allocation != nullptr ? target.allocation->life : target.life).begin < site.frozenAt)
         return &target;
-    const auto mayReplaceIt = [&](const StoredWords& stored) {
-        return stored.words.mayMeet(shiftOf(site.offset));
-    };
     if (holder.buffer == nullptr || (holder.buffer->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0 ||
-        std::ranges::any_of(holder.memory->stores, mayReplaceIt)) {
+        holder.memory->outdated.overlaps({site.offset, site.offset + 8}) ||
+        model.candidates.gaps.unknownChanges) {
         model.candidates.suspect(fmt::format(
             "call {} holds a pointer whose address passes to newer memory before it is used", site.frozenAt));
         return &target;

@@ -101,7 +101,7 @@ private:
 
     void visitRoot(const Source& root, const Bindings& bindings, std::span<const Site> pushed,
                    std::span<const Records> records) {
-        if (root.reads.empty() && root.writes.empty()) return;
+        if (root.reads.empty() && root.changes.empty()) return;
         if (root.kind == Source::Kind::PushConstants) visitSmall(root, pushed);
         if (root.kind == Source::Kind::Descriptor) visitDescriptors(root, bindings);
         if (root.kind != Source::Kind::ShaderRecord) return;
@@ -213,6 +213,7 @@ private:
         for (const Location& read : source.reads) noteTouch(read.source);
         const auto isPointer = [&](const Location& read) { return facts_->sources[read.source].pointer; };
         candidates_.gaps.unknownTargets |= std::ranges::any_of(source.reads, isPointer);
+        candidates_.gaps.unknownChanges |= !source.changes.empty();
         candidates_.gaps.unknownStores |= std::ranges::any_of(source.writes, [&](const Location& write) {
             return !facts_->stores[write.source].sources.empty();
         });
@@ -252,6 +253,13 @@ private:
                     if (target.array != nullptr) target.array->stored[write.source];
                     addStore({write.source, &memory, words, target.inexact || words.stride == 4});
                 });
+        }
+        for (const Offsets& change : target.source->changes) {
+            model_.heap.forEachPart(target.view, target.start.plus(change),
+                                    [&](ModelledMemory& memory, const Offsets& words, uint64_t) {
+                                        watch(memory, words);
+                                        memory.outdated.add(bytesOfWords(words));
+                                    });
         }
         at_ = {};
     }
@@ -315,23 +323,25 @@ private:
             if (!stored.words.mayMeet(words)) continue;
             anyStored = true;
             count += stored.value.candidates.rangeCount();
-            if (word.moved) noteMoved(source, stored.value);
-            if (valueMatters(word, stored.value.inexact ? Read::Inexact : read))
-                candidates_.mark(stored.value.candidates, valueMark(word));
-            if (!word.pointer) continue;
-            useStoredPointer(model_, word, stored.value);
-            if (stored.value.leadsAnywhere || stored.value.computed || stored.value.inexact) {
-                noteUnknownTarget(word);
-                continue;
-            }
-            for (const uint64_t address : stored.value.addresses) {
-                watchPointer(address);
-                if (const LiveBuffers::Entry* entry = model_.live.find(address, edgeOf(word)))
-                    follow(word, *entry->buffer, address);
-            }
+            readStored(source, stored.value, read);
         }
         // Nothing that could be patched explains this pointer.
         if (word.pointer && anyStored && count == 0) useStoredPointer(model_, word, {.computed = true});
+    }
+
+    void readStored(uint32_t source, const StoredValue& value, Read read) {
+        const Source& word = facts_->sources[source];
+        if (word.moved) noteMoved(source, value);
+        if (valueMatters(word, value.inexact ? Read::Inexact : read))
+            candidates_.mark(value.candidates, valueMark(word));
+        if (!word.pointer) return;
+        useStoredPointer(model_, word, value);
+        if (value.leadsAnywhere || value.computed || value.inexact) return noteUnknownTarget(word);
+        for (const uint64_t address : value.addresses) {
+            watchPointer(address);
+            if (const LiveBuffers::Entry* entry = model_.live.find(address, edgeOf(word)))
+                follow(word, *entry->buffer, address);
+        }
     }
 
     void followIntoWholeBuffers(const Source& word, Bytes pointers, uint64_t sweep) {
@@ -370,7 +380,7 @@ private:
     }
 
     void follow(const Source& word, const ResourceFacts& target, uint64_t address) {
-        if (word.reads.empty() && word.writes.empty()) return;
+        if (word.reads.empty() && word.changes.empty()) return;
         pending_.push_back(
             {&word, {&target, {0, target.length}}, shiftOf(address - raw(target.address)), false, at_.array});
     }

@@ -170,6 +170,9 @@ private:
         }
         for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
             const Lane& stored = access.stored[lane];
+            for (const Term& base : bases)
+                facts_.sources[base.source].changes.push_back(
+                    base.offsets.plus(access.shape->leaves[lane].offsets));
             if (!stored.loaded) continue;
             move(stored);
             Store store{{}, stored.terms.empty() || !isPlain(access, lane)};

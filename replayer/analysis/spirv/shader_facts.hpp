@@ -61,6 +61,8 @@ struct Source {
     /// What is read and stored through it.
     std::vector<Location> reads;   // each names the word that is read
     std::vector<Location> writes;  // each names a store
+    /// The words of all its stores, also of those that no word of memory flows into.
+    std::vector<Offsets> changes;
 };
 
 struct Store {
