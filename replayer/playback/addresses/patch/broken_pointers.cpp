@@ -7,16 +7,19 @@ void BrokenPointers::bufferPlaced(const ResourceFacts& buffer, ReplayAddress add
 }
 
 void BrokenPointers::mend(uint64_t start, uint64_t kept, RunWriter& writer) const {
-    const auto word = beside_.find(kept);
     std::array<uint8_t, 8> held{};
     const uint64_t size = writer.memory().facts().size;
-    if (word == beside_.end() || start > size || size - start < held.size() ||
-        !writer.memory().read(start, held))
-        return;
+    if (start > size || size - start < held.size()) return;
+    // The trace has only those of the two words that the device has changed.
+    const std::ranges::subrange known(beside_.lower_bound(start), beside_.lower_bound(start + held.size()));
+    if (known.empty() || !writer.memory().read(start, held)) return;
     const auto pointer = load<uint64_t>(held.data());
     shifts_.forEach({pointer, pointer + 1}, [&](Range, uint64_t shift) {
-        if (static_cast<uint32_t>((pointer - shift) >> 8 * (kept - start)) == word->second)
-            writer.put(kept, bytesOf(word->second));
+        const auto wordAt = [&](uint64_t offset) {
+            return static_cast<uint32_t>((pointer - shift) >> 8 * (offset - start));
+        };
+        if (std::ranges::all_of(known, [&](const auto& word) { return wordAt(word.first) == word.second; }))
+            writer.put(kept, bytesOf(wordAt(kept)));
     });
 }
 

@@ -19,7 +19,7 @@ private:
 
     /// By the addresses that buffers have had on replay. A pointer may outlive its buffer.
     IntervalMap<uint64_t> shifts_;
-    /// The device's words beside the changes of the next record, by offset.
+    /// The device's words at the ends of the next record's changes, by offset.
     std::map<uint64_t, uint32_t> beside_;
 };
 
