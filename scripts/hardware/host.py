@@ -133,6 +133,7 @@ def prepare_host(bundle: Path, work: Path, gpu: str | None, traces: Path | None)
         "BDA_KEEP_FOLDERS": "1",
         "MESA_SHADER_CACHE_DIR": cache,
         "XDG_CACHE_HOME": cache,
+        "XDG_STATE_HOME": cache,
         "XDG_RUNTIME_DIR": cache,
         "PATH": f"{host.bundle}/bin:{host.bundle}/tests/bin:{os.environ.get('PATH', os.defpath)}",
     }
