@@ -186,7 +186,8 @@ int seedCount(int usual) {
 }
 
 uint64_t countIn(const Outcome& outcome, const std::string& what) {
-    const size_t end = outcome.err.rfind(" " + what);
+    const size_t lastReport = outcome.err.rfind(" waits for all");
+    const size_t end = outcome.err.find(" " + what, lastReport);
     if (end == std::string::npos)
         throw std::runtime_error("the fake GPU counted no " + what + ": " + outcome.err);
     return std::stoull(outcome.err.substr(outcome.err.find_last_not_of("0123456789", end - 1) + 1));
