@@ -164,8 +164,6 @@ private:
         const std::unique_ptr<StrategyFactory> rehearsal = factory.rehearsal();
         if (!rehearsal) return {};
         if (!options_.failedRehearsal.empty()) return "in a rehearsal, " + options_.failedRehearsal;
-        if (const std::string obstacle = ask(*rehearsal, &StrategyFactory::obstacle); !obstacle.empty())
-            return "it cannot be rehearsed, since " + obstacle;
         std::string devices;
         for (const auto& [id, device] : survey_.devices)
             devices += gpuFor(device).name() + gpuFor(device).driver;

@@ -139,10 +139,6 @@ class WatchedPatchFactory : public StrategyFactory {
 public:
     explicit WatchedPatchFactory(const Findings& findings) : findings_(findings) {}
 
-    [[nodiscard]] std::string obstacle(const DeviceFacts&, const Gpu& gpu) const override {
-        return obstacleToTranslating(gpu);
-    }
-
     std::unique_ptr<AddressStrategy> create(Device& device, const Objects& objects) override {
         return std::make_unique<WatchedPatcher>(device, objects, findings_.at(device.facts.id), objection_);
     }

@@ -26,10 +26,6 @@ private:
 
 class TranslateFactory : public StrategyFactory {
 public:
-    [[nodiscard]] std::string obstacle(const DeviceFacts&, const Gpu& gpu) const override {
-        return obstacleToTranslating(gpu);
-    }
-
     std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) override {
         return std::make_unique<ReportingTranslator>(device, faults_);
     }

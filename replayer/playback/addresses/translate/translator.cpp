@@ -14,6 +14,18 @@ size_t mostAliveAtOnce(const DeviceFacts& device) {
     return static_cast<size_t>(most);
 }
 
+bool mayStore(spirv::Words code, const VkPhysicalDeviceFeatures& features) {
+    if (features.vertexPipelineStoresAndAtomics != VK_FALSE && features.fragmentStoresAndAtomics != VK_FALSE)
+        return true;
+    const spirv::Module module(code);
+    return std::ranges::all_of(module.instructions(), [&](const spirv::Instruction& in) {
+        if (in.op != spv::Op::OpEntryPoint) return true;
+        const auto stage = static_cast<spv::ExecutionModel>(in[0]);
+        if (stage == spv::ExecutionModel::Fragment) return features.fragmentStoresAndAtomics != VK_FALSE;
+        return stage > spv::ExecutionModel::Geometry || features.vertexPipelineStoresAndAtomics != VK_FALSE;
+    });
+}
+
 }  // namespace
 
 /// The report of a bad pointer is a store, from whichever stage meets it.
@@ -24,8 +36,9 @@ void Translator::prepareDevice() {
         info.pEnabledFeatures = device_.request.arena().make<VkPhysicalDeviceFeatures>();
     VkPhysicalDeviceFeatures& features =
         chained != nullptr ? chained->features : items(info.pEnabledFeatures)[0];
-    features.vertexPipelineStoresAndAtomics = VK_TRUE;
-    features.fragmentStoresAndAtomics = VK_TRUE;
+    device_.gpu.vk.vkGetPhysicalDeviceFeatures(device_.gpu.handle, &offered_);
+    features.vertexPipelineStoresAndAtomics = offered_.vertexPipelineStoresAndAtomics;
+    features.fragmentStoresAndAtomics = offered_.fragmentStoresAndAtomics;
 }
 
 void Translator::release() {
@@ -47,7 +60,11 @@ void Translator::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlob
     call_ = number;
     MovingStrategy::beforeCall(call, number, blobs);
     rewriteOrRefuse(device_.survey, call, [&](const ShaderCode& shader) {
-        return translateShader(shader.words, table().address(), shader.owner, watchedIn(shader));
+        std::vector<uint32_t> code =
+            translateShader(shader.words, table().address(), shader.owner, watchedIn(shader));
+        if (!code.empty() && !mayStore(shader.words, offered_))
+            throw spirv::MalformedShader("this driver lacks stores from its stage");
+        return code;
     });
 }
 
@@ -71,14 +88,6 @@ LookupTable& Translator::table() {
 void Translator::lookForFault() {
     if (const std::optional<LookupTable::Fault> fault = table_ ? table_->takeFault() : std::nullopt)
         met(*fault, submit_);
-}
-
-std::string obstacleToTranslating(const Gpu& gpu) {
-    VkPhysicalDeviceFeatures features{};
-    gpu.vk.vkGetPhysicalDeviceFeatures(gpu.handle, &features);
-    const bool stores =
-        features.vertexPipelineStoresAndAtomics != VK_FALSE && features.fragmentStoresAndAtomics != VK_FALSE;
-    return stores ? "" : "this driver lacks stores from graphics stages";
 }
 
 }  // namespace bda::replay

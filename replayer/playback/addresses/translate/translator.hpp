@@ -29,13 +29,11 @@ private:
     LookupTable& table();
     void lookForFault();
 
+    VkPhysicalDeviceFeatures offered_{};
     bool changed_ = false;
     std::optional<LookupTable> table_;
     uint64_t call_ = 0;
     uint64_t submit_ = 0;
 };
-
-/// Why no Translator can work there; empty if one can.
-std::string obstacleToTranslating(const Gpu& gpu);
 
 }  // namespace bda::replay
