@@ -1,4 +1,6 @@
 // Plain pointers on routes that the analysis must not lose.
+#include <cstdint>
+
 #include "generated/shaders/scatter_pairs_comp.h"
 #include "generated/shaders/slot_hash_comp.h"
 #include "generated/shaders/slot_move_comp.h"

@@ -1,4 +1,5 @@
 // A seeded program that moves plain pointers about in every usual way, beside a model of it on the CPU.
+#include <cstdint>
 #include <optional>
 
 #include "generated/shaders/slot_follow_comp.h"
