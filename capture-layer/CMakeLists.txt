@@ -6,7 +6,7 @@ target_link_libraries(bda-transport PUBLIC bda-snapshot)
 # The parts that the unit tests run without a device.
 bda_sources(sources memory pages writes)
 add_library(bda-tracking STATIC ${sources} command_stream.cpp heap.cpp object_registry.cpp recordings.cpp
-            share_out.cpp)
+            share_out.cpp unfinished_calls.cpp)
 target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)

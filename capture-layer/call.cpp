@@ -1,7 +1,10 @@
 #include "capture-layer/call.hpp"
 
+#include <numeric>
+
 #include "capture-layer/repeated_polls.hpp"
 #include "capture-layer/thread_storage.hpp"
+#include "format/calls/blank_outputs.hpp"
 #include "format/schema/limits.hpp"
 
 namespace bda::capture {
@@ -9,10 +12,9 @@ namespace bda::capture {
 void Call::run() {
     const CommandInfo& info = infoOf(command());
     if (info.role == Role::Recording && !info.returnsResult && !forwarded_) {
-        // Bytes that have only just been written one by one are slow to copy, so the driver goes in between.
-        const Bytes payload = encode(arguments_, Moment::Returned);
-        forward();
-        return append(payload);
+        // Its stream is in the journal.
+        record();
+        return forward();
     }
     if (info.role != Role::Destroy && info.role != Role::Signal) {
         if (!forwarded_) forward();
@@ -30,6 +32,7 @@ void Call::run() {
 }
 
 void Call::forward(void* arguments) {
+    enterJournal();
     markForwarded();
     if (owner_ == nullptr) return;
     PFN_vkVoidFunction function = owner_->nextByName[name_];
@@ -38,8 +41,59 @@ void Call::forward(void* arguments) {
 }
 
 void Call::record(const void* arguments, Moment moment) {
+    const bool isAsJournalled = std::exchange(journalled_, nullptr) == arguments && !hasOutputs_ &&
+                                infoOf(command()).result(arguments) == VK_SUCCESS;
+    auto& unfinished = ofThisThread<UnfinishedCalls>();
+    if (const std::optional<UnfinishedCalls::Entry> entry = std::exchange(entry_, {})) {
+        const MutableBytes payload = unfinished.pop(*entry);
+        if (payload.empty()) reservedIds_ = {};  // the trace has them already
+        if (isAsJournalled && !payload.empty()) {
+            payload[0] = static_cast<uint8_t>(Moment::Returned);
+            return append(payload);
+        }
+    }
+    // An exit handler is tidying up after a call that has not returned, and may destroy what that call needs.
+    if (infoOf(command()).role == Role::Destroy && unfinished.outermostOwner() == owner_)
+        session_.recorder.writeUnfinishedCalls();
     if (moment == Moment::Entered) session_.recorder.drainAll();
     append(encode(arguments, moment));
+}
+
+const void* Call::asUnfinished(const void* arguments, Arena& arena) {
+    const CommandInfo& info = infoOf(command());
+    uint8_t* copy = arena.copy(static_cast<const uint8_t*>(arguments), info.arguments.size);
+    for (const Field& field : info.arguments.fields) {
+        if (field.has(Field::Result)) std::memset(copy + field.offset, 0, field.size);
+        hasOutputs_ |= field.has(Field::Output) || (field.has(Field::Result) && !info.returnsResult);
+        if (!field.has(Field::Output) || field.kind == Kind::Opaque) continue;
+        blankOutput(field, copy, arena);
+        if (field.kind != Kind::Handle || info.role == Role::Query) continue;
+        const std::span<uint64_t> handles = items(load<const uint64_t*>(copy + field.offset));
+        const uint64_t first = raw(session_.objects.reserveIds(handles.size()));
+        reservedIds_ = {first, first + handles.size()};
+        std::iota(handles.begin(), handles.end(), first);
+    }
+    return copy;
+}
+
+void Call::enterJournal() {
+    Journal& journal = session_.recorder.journal();
+    if (journalled_ == nullptr || entry_ || owner_ == nullptr || !journal.isShared()) return;
+    encodesUnfinished_ = true;
+    try {
+        StackArena room;
+        const Bytes payload = encode(asUnfinished(journalled_, room.arena), Moment::Unfinished);
+        entry_ = ofThisThread<UnfinishedCalls>().push(journal, threadNumber(), owner_, records_.bytes(),
+                                                      callTag(name_), payload);
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): record() will meet and report it
+    }
+    encodesUnfinished_ = false;
+}
+
+void Call::leaveJournal() {
+    auto& unfinished = ofThisThread<UnfinishedCalls>();
+    if (entry_) unfinished.pop(*entry_);
+    unfinished.shrink();
 }
 
 Bytes Call::encode(const void* arguments, Moment moment) {
@@ -95,8 +149,10 @@ ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
         return object != nullptr ? object->id : ObjectId::Null;
     }
     if (use == HandleUse::Destroyed) return session_.objects.destroy(key);
-    return infoOf(command()).role == Role::Query ? session_.objects.findOrCreate(key)
-                                                 : session_.objects.create(key);
+    if (encodesUnfinished_) return ObjectId{handle};
+    if (infoOf(command()).role == Role::Query) return session_.objects.findOrCreate(key);
+    return session_.objects.create(
+        key, reservedIds_.empty() ? session_.objects.reserveIds(1) : ObjectId{reservedIds_.begin++});
 }
 
 void Call::dropUnknownStruct(VkStructureType type) {

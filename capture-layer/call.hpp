@@ -3,6 +3,7 @@
 #pragma once
 
 #include "capture-layer/object_states.hpp"
+#include "capture-layer/unfinished_calls.hpp"
 #include "format/calls/call_encoder.hpp"
 #include "format/schema/call_table.hpp"
 
@@ -17,6 +18,13 @@ public:
     /// Forwards and records. A destroy or signal is recorded first: once it is down, another thread can
     /// get the same handle or wake up, and its call must come later in the trace.
     void run();
+
+    /// From now on, the call is put into the journal as it goes down, unless it has been recorded by then.
+    void journalOnForward() { journalled_ = arguments_; }
+    /// The same with other arguments, which must then be the ones that are recorded.
+    void journalAs(const void* arguments) { journalled_ = arguments; }
+    /// Takes it out again, if record() has not.
+    void leaveJournal();
 
     void forward() { forward(arguments_); }
     /// Sends other arguments down. The program's own are what is recorded.
@@ -49,9 +57,13 @@ public:
         appendEvent(records_, build);
     }
 
+    /// Drops those that were meant for the journal alone.
+    void dropEvents() { records_.clear(); }
+
     /// For a hook that calls down by itself.
     template <class Work>
     void forwardBy(Work work) {
+        enterJournal();
         markForwarded();
         shield_.openFor(work);
     }
@@ -120,6 +132,9 @@ public:
     LibraryFacts library(VkPipeline pipeline) override;
 
 private:
+    void enterJournal();
+    /// A copy of the arguments with blank outputs, in which the objects to be created have their ids.
+    const void* asUnfinished(const void* arguments, Arena& arena);
     Bytes encode(const void* arguments, Moment moment);
     void append(Bytes payload);
     bool repeatsPoll();
@@ -135,6 +150,11 @@ private:
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
     size_t payloadSize_ = 0;
+    const void* journalled_ = nullptr;  // the arguments
+    std::optional<UnfinishedCalls::Entry> entry_;
+    Range reservedIds_;
+    bool hasOutputs_ = false;
+    bool encodesUnfinished_ = false;
     bool hooked_ = false;
     bool forwarded_ = false;
 };

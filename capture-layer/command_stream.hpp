@@ -2,26 +2,13 @@
 // appends; any one thread at a time may drain what has been appended so far.
 #pragma once
 
-#include <atomic>
-#include <memory>
-
-#include "format/container/records.hpp"
+#include "capture-layer/transport/journal.hpp"
 
 namespace bda::capture {
 
-struct StreamBlock {
-    explicit StreamBlock(size_t room) : bytes(new uint8_t[room]), capacity(room) {}
-
-    std::unique_ptr<uint8_t[]> bytes;  // NOLINT(modernize-avoid-c-arrays): a vector would clear it
-    size_t capacity;
-    /// Of its records.
-    std::atomic<uint8_t*> end = bytes.get();
-    std::atomic<StreamBlock*> next = nullptr;
-};
-
 class CommandStream {
 public:
-    CommandStream();
+    explicit CommandStream(Journal& journal);
     CommandStream(const CommandStream&) = delete;
     CommandStream& operator=(const CommandStream&) = delete;
     ~CommandStream();
@@ -62,15 +49,18 @@ public:
         return full;
     }
 
-    /// `take` gets whole records.
+    /// `take` gets whole records, and the block that they are in.
     template <class Take>
     void drain(Take take) {
         for (;;) {
-            // `next` first: once it is set, `end` is final.
-            StreamBlock* next = head_->next.load(std::memory_order_acquire);
-            const Bytes all(head_->bytes.get(), head_->end.load(std::memory_order_acquire));
-            if (all.size() > drained_) take(all.subspan(drained_));
-            drained_ = all.size();
+            // `next` first: once it is set, the size is final.
+            JournalBlock* next = head_->next.load(std::memory_order_acquire);
+            const Bytes all = head_->records();
+            if (const uint64_t sent = head_->sent; all.size() > sent) {
+                take(all.subspan(sent), *head_);
+                head_->sent.store(all.size(), std::memory_order_release);
+                head_->ringOrigin.store(JournalBlock::notSending, std::memory_order_release);
+            }
             if (next == nullptr) return;
             replaceHead(next);
         }
@@ -79,26 +69,26 @@ public:
     /// Starts the drained stream afresh. Nobody may append or drain meanwhile.
     void rewind();
 
-    /// The thread that began the command buffer.
-    uint64_t thread = 0;
+    /// Names the thread that begins the command buffer.
+    void setThread(uint64_t thread) { tail_->thread = thread; }
 
 private:
     [[nodiscard]] MutableBytes room() const { return {end_, limit_}; }
     void publish(uint8_t* end) {
         end_ = end;
-        tail_->end.store(end, std::memory_order_release);
+        tail_->size.store(static_cast<uint64_t>(end - tail_->bytes()), std::memory_order_release);
     }
     /// Empties it.
-    void fillNext(StreamBlock* block);
+    void fillNext(JournalBlock* block);
     void extend(size_t needed);
-    void replaceHead(StreamBlock* next);
+    void replaceHead(JournalBlock* next) { journal_.give(std::exchange(head_, next)); }
 
-    StreamBlock* head_;
-    StreamBlock* tail_ = nullptr;
+    Journal& journal_;
+    JournalBlock* head_;
+    JournalBlock* tail_ = nullptr;
     // The tail's, a load closer. A lock in the driver waits until each chain of loads before it has ended.
     uint8_t* end_ = nullptr;
     uint8_t* limit_ = nullptr;
-    size_t drained_ = 0;
 };
 
 }  // namespace bda::capture

@@ -75,6 +75,7 @@ void attempt(Call& call) {
     try {
         Step(call);
     } catch (const std::exception& error) {
+        call.journalAs(nullptr);
         if (!call.forwarded()) call.forward();
         call.abandon(error);
     }
@@ -84,7 +85,9 @@ void handle(Call& call) {
     if (call.session().inherited && call.command() != Command::vkCreateDevice) return call.forward();
     const CommandInfo& info = infoOf(call.command());
     if (info.deviceLevel && info.arguments.hiddenExtension != nullptr) return attempt<passHidden>(call);
+    call.journalOnForward();
     attempt<runHook>(call);
+    call.leaveJournal();
     attempt<runFollower>(call);
     if (info.role != Role::Recording) attempt<runRanges>(call);
     if (info.result(call.arguments()) == VK_ERROR_DEVICE_LOST && info.deviceLevel) attempt<explainLoss>(call);

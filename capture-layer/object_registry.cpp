@@ -16,8 +16,7 @@ bool ObjectRegistry::belongsToDevice(VkObjectType type) {
     return info != nullptr && info->deviceLevel && type != VK_OBJECT_TYPE_DEVICE;
 }
 
-ObjectId ObjectRegistry::insert(HandleKey key) {
-    const ObjectId id{++lastId_};
+ObjectId ObjectRegistry::insert(HandleKey key, ObjectId id) {
     objects_.insert(key, {id});
     const VkObjectType type = typeOf(key);
     if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_DEVICE_MEMORY)
@@ -25,21 +24,16 @@ ObjectId ObjectRegistry::insert(HandleKey key) {
     return id;
 }
 
-ObjectId ObjectRegistry::create(HandleKey key) {
+ObjectId ObjectRegistry::create(HandleKey key, ObjectId id) {
     const std::scoped_lock lock(mutex_);
     Object* present = objects_.find(key);
-    return present != nullptr ? present->duplicates.emplace_back(ObjectId{++lastId_}) : insert(key);
+    return present != nullptr ? present->duplicates.emplace_back(id) : insert(key, id);
 }
 
 ObjectId ObjectRegistry::findOrCreate(HandleKey key) {
     const std::scoped_lock lock(mutex_);
     const Object* present = objects_.find(key);
-    return present != nullptr ? present->id : insert(key);
-}
-
-ObjectId ObjectRegistry::unusedId() {
-    const std::scoped_lock lock(mutex_);
-    return ObjectId{++lastId_};
+    return present != nullptr ? present->id : insert(key, reserveIds(1));
 }
 
 uint64_t ObjectRegistry::handleOf(ObjectId id) {

@@ -35,14 +35,14 @@ public:
     [[nodiscard]] Object* find(HandleKey key) const { return objects_.find(key); }
     [[nodiscard]] Finder finder() const { return objects_.finder(); }
 
-    ObjectId create(HandleKey key);
+    /// Returns the first of so many ids, for the objects that a call is about to create. It takes no lock.
+    ObjectId reserveIds(uint64_t count) { return ObjectId{lastId_.fetch_add(count) + 1}; }
+    ObjectId create(HandleKey key, ObjectId id);
     /// For objects that are asked for rather than created, such as queues.
     ObjectId findOrCreate(HandleKey key);
     ObjectId destroy(HandleKey key);
     void destroyAllOf(uint32_t device);
 
-    /// For an object that a trace has and the program has not.
-    ObjectId unusedId();
     /// Of a buffer, image or allocation; 0 once it is being destroyed.
     uint64_t handleOf(ObjectId id);
 
@@ -50,12 +50,12 @@ public:
 
 private:
     static bool belongsToDevice(VkObjectType type);
-    ObjectId insert(HandleKey key);
+    ObjectId insert(HandleKey key, ObjectId id);
 
     ShieldedMutex mutex_;
     std::unordered_map<ObjectId, uint64_t> resources_;
     Map objects_;
-    uint64_t lastId_ = 0;
+    std::atomic<uint64_t> lastId_ = 0;
 };
 
 }  // namespace bda::capture

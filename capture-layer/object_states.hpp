@@ -20,7 +20,7 @@ struct StateOf : Value {
 struct CommandBufferState {
     static constexpr VkObjectType objectType = VK_OBJECT_TYPE_COMMAND_BUFFER;
     CommandBufferState(VkCommandBuffer own, Recorder& owner, bool isSecondary)
-        : handle(own), recorder(owner), secondary(isSecondary) {}
+        : handle(own), recorder(owner), secondary(isSecondary), stream(owner.journal()) {}
     ~CommandBufferState() {
         Recordings::remove(handle, *this);
         recorder.closeStream(stream);

@@ -3,8 +3,10 @@
 #include <array>
 
 #include "capture-layer/program_name.hpp"
+#include "capture-layer/thread_storage.hpp"
 #include "capture-layer/transport/handover.hpp"
 #include "capture-layer/transport/own_file.hpp"
+#include "capture-layer/unfinished_calls.hpp"
 #include "common/log.hpp"
 #include "format/container/own_traces.hpp"
 
@@ -14,19 +16,13 @@ namespace {
 constexpr size_t mostHeldBytes = size_t{32} << 20;
 constexpr size_t mostNotes = 1000;
 
-uint64_t threadNumber() {
-    static std::atomic<uint64_t> threads = 0;
-    thread_local const uint64_t number = ++threads;
-    return number;
-}
-
 /// Null if bdacap has taken the ring.
-std::unique_ptr<Sink> findReader(const FileDescriptor& ring, const Settings& settings) {
+std::unique_ptr<Sink> findReader(const FileDescriptor& ring, const Journal& journal, const Settings& settings) {
     if (settings.socket.empty()) return sinkToOwnFile(ring, settings.output, settings.level);
     const std::optional<Invitation> invitation = Invitation::from(settings.socket);
     if (!invitation) fail(ExitCode::Usage, "the layer and bdacap are from different releases");
     const std::filesystem::path output = settings.output;
-    if (handOver(*invitation, output, ring)) return nullptr;
+    if (handOver(*invitation, output, ring, journal.file())) return nullptr;
     const std::optional<std::filesystem::path> folder = invitation->findFolder(output);
     if (!folder) {
         fail(ExitCode::Usage, "{} cannot reach bdacap, nor see the folder {} in which bdacap writes",
@@ -36,6 +32,12 @@ std::unique_ptr<Sink> findReader(const FileDescriptor& ring, const Settings& set
 }
 
 }  // namespace
+
+uint64_t threadNumber() {
+    static std::atomic<uint64_t> threads = 0;
+    thread_local const uint64_t number = ++threads;
+    return number;
+}
 
 void reportLoss(const Settings& settings) {
     if (const std::optional<Invitation> invitation = Invitation::from(settings.socket))
@@ -60,6 +62,7 @@ void Recorder::start(const Settings& settings) {
 void Recorder::connect() {
     const ByteWriter held = std::exchange(held_, {});
     followed_ = settings_.startsLater();
+    journal_.share();
     state_ = State::Waiting;
     followed_ ? follow_(held.bytes()) : open(held.bytes());
 }
@@ -71,8 +74,9 @@ void Recorder::open(Bytes start) {
         const FileDescriptor file = Ring::createFile();
         Ring& ring = ring_.emplace(file);
         if (followed_) ring.signs().use = Ring::Signs::Use::Range;
+        ring.signs().lacksDevice = !followed_;
         ring.signs().untrusted = std::getenv(strangersTraceVariable) != nullptr;
-        ownSink_ = findReader(file, settings_);
+        ownSink_ = findReader(file, journal_, settings_);
         constexpr std::chrono::seconds patience(10);
         if (ring.awaitReader(patience)) {
             if (ring.write(start)) state_ = State::Writing;
@@ -85,6 +89,20 @@ void Recorder::open(Bytes start) {
     }
 }
 
+void Recorder::noteDevice() {
+    const std::scoped_lock lock(mutex_);
+    if (ring_ && state_ == State::Writing) ring_->signs().lacksDevice = false;
+}
+
+void Recorder::writeUnfinishedCalls() {
+    auto& calls = ofThisThread<UnfinishedCalls>();
+    if (calls.isEmpty()) return;
+    Shield::ofThread().raiseForCall();
+    drainAll();
+    write(calls.takeAll().bytes());
+    noteDevice();
+}
+
 void Recorder::flush() {
     const std::scoped_lock lock(mutex_);
     if (state_ != State::Writing || !ring_) return;
@@ -93,6 +111,7 @@ void Recorder::flush() {
 
 void Recorder::finish() {
     writeSequel();
+    writeUnfinishedCalls();  // a driver may call exit()
     Pause pause(*this);
     pause.drainAll();
     if (ring_ && state_ == State::Writing) ring_->signs().exiting = true;
@@ -139,12 +158,15 @@ void Recorder::writeNote(fb::NoteKind kind, const std::string& text) {
     send(record.bytes(), threadNumber());
 }
 
+void Recorder::switchTo(uint64_t thread) {
+    if (std::exchange(lastThread_, thread) == thread) return;
+    std::array<uint8_t, 2 + longestVarint> record{static_cast<uint8_t>(Tag::Thread)};
+    record[1] = static_cast<uint8_t>(putVarint(&record[2], thread) - &record[2]);
+    send(Bytes(record).first(2 + record[1]), thread);
+}
+
 void Recorder::send(Bytes records, uint64_t thread) {
-    if (std::exchange(lastThread_, thread) != thread) {
-        std::array<uint8_t, 2 + longestVarint> record{static_cast<uint8_t>(Tag::Thread)};
-        record[1] = static_cast<uint8_t>(putVarint(&record[2], thread) - &record[2]);
-        send(Bytes(record).first(2 + record[1]), thread);
-    }
+    switchTo(thread);
     if (followed_) follow_(records);
     put(records);
 }
@@ -180,12 +202,18 @@ void Recorder::Pause::endRange() {
 }
 
 void Recorder::drain(CommandStream& stream) {
-    stream.drain([&](Bytes records) { send(records, stream.thread); });
+    stream.drain([&](Bytes records, JournalBlock& block) {
+        switchTo(block.thread);
+        if (state_ == State::Writing && ring_)
+            block.ringOrigin.store(static_cast<int64_t>(ring_->written() - block.sent),
+                                   std::memory_order_release);
+        send(records, block.thread);
+    });
 }
 
 void Recorder::openStream(CommandStream& stream) {
     const std::scoped_lock lock(mutex_);
-    stream.thread = threadNumber();
+    stream.setThread(threadNumber());
     openStreams_.insert(&stream);
 }
 

@@ -14,6 +14,9 @@ namespace bda::capture {
 /// Tells bdacap, if there is one, that this process is not recorded from now on.
 void reportLoss(const Settings& settings);
 
+/// From 1.
+uint64_t threadNumber();
+
 class Recorder {
 public:
     /// If the settings ask for a later start, `follow` gets all records but the `rest` of write(), with the
@@ -45,6 +48,8 @@ public:
     void prepare(const Settings& settings);
     /// Opens the way to the trace file, if it is not open yet.
     void start(const Settings& settings);
+    /// Says that the process has a device. Until it has, only a death in vkCreateDevice is worth a file.
+    void noteDevice();
     /// For the moments after which a program may well leave by _exit() or exec, and take its own sink with it.
     /// bdacap is not waited for: it compresses the rest while the program ends.
     void flush();
@@ -71,10 +76,17 @@ public:
     /// Must precede whatever ends an object's life: a command buffer being recorded may have used it.
     void drainAll();
 
+    Journal& journal() { return journal_; }
+    /// Records the calls that this thread is in, when it shows that it will not return from them.
+    void writeUnfinishedCalls();
+
     // For a forked child.
     ShieldedMutex& mutex() { return mutex_; }
     [[nodiscard]] bool started() const { return state_ != State::Holding; }
-    void leaveToParent() { state_ = State::Stopped; }
+    void leaveToParent() {
+        state_ = State::Stopped;
+        journal_.leaveToParent();
+    }
 
 private:
     enum class State : uint8_t { Holding, Waiting, Writing, Stopped };
@@ -82,6 +94,7 @@ private:
     void connect();
     void open(Bytes start);
     void put(Bytes bytes);
+    void switchTo(uint64_t thread);
     void send(Bytes records, uint64_t thread);
     void drain(CommandStream& stream);
 
@@ -91,6 +104,7 @@ private:
     ShieldedMutex mutex_;
     State state_ = State::Holding;
     ByteWriter held_;
+    Journal journal_;
     std::optional<Ring> ring_;
     std::unique_ptr<Sink> ownSink_;
     std::function<ByteWriter()> sequel_;

@@ -13,13 +13,16 @@ public:
     RepeatedPolls(const RepeatedPolls&) = delete;
     RepeatedPolls& operator=(const RepeatedPolls&) = delete;
     ~RepeatedPolls() {
-        if (recorder_ != nullptr) recorder_->closePolls(stream_);
+        if (recorder_ != nullptr && stream_) recorder_->closePolls(*stream_);
     }
 
     /// `records` end with the call's payload. `epoch` is MemoryTracker::epoch() from before the call.
     void remember(Recorder& recorder, Tag tag, uint64_t epoch, Bytes records, size_t payloadSize) {
         Shield::ofThread().raiseForCall();
-        if (recorder_ == nullptr) (recorder_ = &recorder)->openPolls(stream_);
+        if (recorder_ == nullptr) {
+            recorder.openPolls(stream_.emplace(recorder.journal()));
+            recorder_ = &recorder;
+        }
         if (recorder_ != &recorder) return;  // a forked child's
         Poll& poll = polls_[next_++ % polls_.size()];
         poll.records.assign(records.begin(), records.end());
@@ -28,13 +31,13 @@ public:
 
     /// Records it if it is one of those.
     bool repeat(const Recorder& recorder, Tag tag, uint64_t epoch, Bytes payload) {
-        if (recorder_ != &recorder) return false;
+        if (recorder_ != &recorder || !stream_) return false;
         const auto* same = std::ranges::find_if(polls_, [&](const Poll& poll) {
             return poll.epoch == epoch && poll.tag == tag &&
                    std::ranges::equal(Bytes(poll.records).last(poll.payloadSize), payload);
         });
         if (same == polls_.end()) return false;
-        if (stream_.append(same->records)) recorder_->drainAll();
+        if (stream_->append(same->records)) recorder_->drainAll();
         return true;
     }
 
@@ -47,7 +50,7 @@ private:
     };
 
     Recorder* recorder_ = nullptr;
-    CommandStream stream_;
+    std::optional<CommandStream> stream_;
     std::array<Poll, 8> polls_;
     size_t next_ = 0;
 };

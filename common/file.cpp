@@ -42,7 +42,15 @@ Mapping Mapping::shared(size_t size) {
 }
 
 Mapping Mapping::shared(const FileDescriptor& file, size_t size) {
-    return {mmap(nullptr, size, readWrite, MAP_SHARED, file.get(), 0), size};
+    return sharedPart(file.get(), 0, size);
+}
+
+Mapping Mapping::sharedPart(int file, uint64_t offset, size_t size) {
+    return {mmap(nullptr, size, readWrite, MAP_SHARED, file, static_cast<off_t>(offset)), size};
+}
+
+void Mapping::replaceByZeroes() const {
+    static_cast<void>(mmap(data(), size(), readWrite, lazyZeroes | MAP_FIXED, -1, 0));
 }
 
 Mapping Mapping::shared(const FileDescriptor& file, size_t size, size_t alignment) {

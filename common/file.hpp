@@ -45,10 +45,15 @@ public:
     static Mapping shared(const FileDescriptor& file, size_t size);
     /// The same at a multiple of `alignment`, which is one of the page size.
     static Mapping shared(const FileDescriptor& file, size_t size, size_t alignment);
+    /// `offset` is a multiple of the page size.
+    static Mapping sharedPart(int file, uint64_t offset, size_t size);
     /// Zero pages that a forked child shares.
     static Mapping shared(size_t size);
     /// Zero pages at exactly `address`, provided that nothing is mapped there.
     static Mapping at(uint64_t address, size_t size);
+
+    /// Puts private zero pages at the same addresses.
+    void replaceByZeroes() const;
 
     [[nodiscard]] MutableBytes bytes() const { return bytes_; }
     [[nodiscard]] uint8_t* data() const { return bytes_.data(); }

@@ -80,11 +80,12 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts, const 
     const uint64_t limits = limitsFingerprint(instance.next, device.physical);
     const uint64_t tiling = enablesHostImageCopy(info) ? tilingFingerprint(instance.next, device.physical) : 0;
     const auto* rays = findIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(info.pNext);
-    const bool builds = rays != nullptr && rays->accelerationStructure != VK_FALSE &&
+    const bool exists = device.handle != VK_NULL_HANDLE;
+    const bool builds = exists && rays != nullptr && rays->accelerationStructure != VK_FALSE &&
                         ExtensionList(info).has(VK_KHR_ACCELERATION_STRUCTURE_EXTENSION_NAME);
     const uint64_t structures = builds ? structureFingerprint(device.next, device.handle) : 0;
     const uint64_t compiler =
-        device.opaqueGroupHandleSize != 0 ? compilerFingerprint(device.next, device.handle) : 0;
+        exists && device.opaqueGroupHandleSize != 0 ? compilerFingerprint(device.next, device.handle) : 0;
     call.precedeWith([&](auto& builder) {
         const auto fingerprints =
             fb::CreateFingerprints(builder, buildFingerprint(p), limits, tiling, structures, compiler);
@@ -191,10 +192,14 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     }
 
     const PFN_vkVoidFunction create = below.pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice");
+    // The driver may die in here.
+    call.session().recorder.start(instance.settings);
+    describe(call, *device, facts, info);
     call.forwardBy([&] {
         a.result =
             reinterpret_cast<PFN_vkCreateDevice>(create)(a.physicalDevice, &info, a.pAllocator, a.pDevice);
     });
+    call.dropEvents();
     if (a.result == VK_SUCCESS) {
         Device& added = *device;
         added.handle = *a.pDevice;
@@ -220,7 +225,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
             note("a forked child uses its parent's instance, and is not recorded");
             reportLoss(instance.settings);
         }
-        call.session().recorder.start(instance.settings);
+        call.session().recorder.noteDevice();
         noteUnknownExtensions(call.session().recorder, info);
     }
     call.record();

@@ -61,10 +61,8 @@ void copyImage(Call& call, args::vkCopyImageToImageEXT& a) {
     call.record();
 }
 
-void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
-    copyBetween(call, VK_NULL_HANDLE, a.pCopyMemoryToImageInfo->dstImage);
-    Arena arena;
-    VkCopyMemoryToImageInfoEXT info = *a.pCopyMemoryToImageInfo;
+/// With a copy of the texels, whose length the encoder can then tell.
+VkCopyMemoryToImageInfoEXT withTexels(const Call& call, VkCopyMemoryToImageInfoEXT info, Arena& arena) {
     const auto* image = call.stateOf<ImageState>(info.dstImage);
     if (image == nullptr) throw std::runtime_error("its image is not known");
     info.pRegions = arena.copy(info.pRegions, info.regionCount);
@@ -75,7 +73,23 @@ void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
         region.pHostPointer = opaque ? copyOpaque(call.device(), info.dstImage, region, layers, arena)
                                      : copyRows(region, image->format, layers, arena);
     }
-    const args::vkCopyMemoryToImageEXT recorded{a.device, &info, a.result};
+    return info;
+}
+
+void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
+    call.journalAs(nullptr);
+    Arena arena;
+    VkCopyMemoryToImageInfoEXT info{};
+    try {
+        info = withTexels(call, *a.pCopyMemoryToImageInfo, arena);
+    } catch (const std::exception&) {
+        copyBetween(call, VK_NULL_HANDLE, a.pCopyMemoryToImageInfo->dstImage);
+        throw;
+    }
+    args::vkCopyMemoryToImageEXT recorded{a.device, &info};
+    call.journalAs(&recorded);
+    copyBetween(call, VK_NULL_HANDLE, info.dstImage);
+    recorded.result = a.result;
     call.record(&recorded);
 }
 

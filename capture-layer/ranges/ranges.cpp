@@ -171,7 +171,7 @@ void Ranges::begin() {
         pause.signs().beganInFrame =
             wasPostponed && unit_ == Counting::Frames && reducer_.count(Counting::Submits) != dueAfter_;
         snapshot::Prologue prologue([&](Bytes records) { pause.write(records); },
-                                    [&] { return objects_.unusedId(); });
+                                    [&] { return objects_.reserveIds(1); });
         reducer_.writeSnapshot(prologue, contents, unit_);
         if (settings_.trigger || wasPostponed)
             note("recording from {} {}{}", nameOf(unit_), reducer_.count(unit_) + 1,

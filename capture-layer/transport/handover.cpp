@@ -70,11 +70,13 @@ uint64_t lossWord(const Invitation& invitation) {
     return ~invitation.secret;
 }
 
-bool tell(const Invitation& invitation, const fs::path& output, uint64_t word, const FileDescriptor& ring) {
+bool tell(const Invitation& invitation, const fs::path& output, uint64_t word, const FileDescriptor& ring,
+          const FileDescriptor& journal) {
     FileDescriptor socket = abstractSocket(invitation, ::connect);
     if (const auto folder = socket ? std::nullopt : invitation.findFolder(output))
         socket = socketIn(*folder, invitation, ::connect);
-    if (!socket || !sendMessage(socket, bytesOf(word), ring)) return false;
+    if (!socket || !sendMessage(socket, bytesOf(word), ring) || !sendMessage(socket, bytesOfText("j"), journal))
+        return false;
     // Without this answer, bdacap may have ended with the connection still in its queue.
     setPatience(socket, 10);
     char answer = 0;
@@ -112,12 +114,13 @@ std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
     return {};
 }
 
-bool handOver(const Invitation& invitation, const fs::path& output, const FileDescriptor& ring) {
-    return tell(invitation, output, invitation.secret, ring);
+bool handOver(const Invitation& invitation, const fs::path& output, const FileDescriptor& ring,
+              const FileDescriptor& journal) {
+    return tell(invitation, output, invitation.secret, ring, journal);
 }
 
 void reportLoss(const Invitation& invitation, const fs::path& output) {
-    tell(invitation, output, lossWord(invitation), FileDescriptor());
+    tell(invitation, output, lossWord(invitation), FileDescriptor(), FileDescriptor());
 }
 
 HandoverListener::HandoverListener(const fs::path& output)
@@ -156,8 +159,11 @@ std::optional<HandoverListener::Arrival> HandoverListener::accept() {
         FileDescriptor ring;
         if (receiveMessage(peer, secret, ring) == 0) continue;
         const uint64_t expected = ring ? invitation_.secret : lossWord(invitation_);
-        if (load<uint64_t>(secret.data()) == expected && send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
-            return Arrival{std::move(ring), who.pid};
+        if (load<uint64_t>(secret.data()) != expected) continue;
+        FileDescriptor journal;
+        receiveMessage(peer, MutableBytes(secret).first(1), journal);
+        if (send(peer.get(), "", 1, MSG_NOSIGNAL) == 1)
+            return Arrival{std::move(ring), std::move(journal), who.pid};
     }
     return {};
 }

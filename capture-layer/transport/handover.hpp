@@ -1,5 +1,5 @@
-// How a recorded process passes its ring to bdacap: as a file descriptor, over a Unix socket. That has an
-// abstract name, and for processes in another network namespace also a file in the output folder.
+// How a recorded process passes its ring and journal to bdacap: as file descriptors, over a Unix socket. That
+// has an abstract name, and for processes in another network namespace also a file in the output folder.
 #pragma once
 
 #include <sys/types.h>
@@ -29,14 +29,16 @@ struct Invitation {
 };
 
 /// False if bdacap cannot be reached.
-bool handOver(const Invitation& invitation, const std::filesystem::path& output, const FileDescriptor& ring);
+bool handOver(const Invitation& invitation, const std::filesystem::path& output, const FileDescriptor& ring,
+              const FileDescriptor& journal = FileDescriptor());
 /// Tells bdacap, if it can be reached, that this process is not recorded from now on.
 void reportLoss(const Invitation& invitation, const std::filesystem::path& output);
 
 class HandoverListener {
 public:
     struct Arrival {
-        FileDescriptor ring;  // invalid if the process reports a loss
+        FileDescriptor ring;     // invalid if the process reports a loss
+        FileDescriptor journal;  // may be invalid
         pid_t process;
     };
 

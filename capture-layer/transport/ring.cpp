@@ -84,6 +84,10 @@ Ring::Signs& Ring::signs() const {
     return control().signs;
 }
 
+uint64_t Ring::written() const {
+    return control().written.load(std::memory_order_relaxed);
+}
+
 uint8_t* Ring::data() const {
     return mapping_.data() + controlSize;
 }

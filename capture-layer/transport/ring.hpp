@@ -35,10 +35,15 @@ public:
         std::atomic<uint32_t> keyPresses;
         /// The process is replaying a stranger's trace.
         std::atomic<bool> untrusted;
+        /// Of a whole trace: no vkCreateDevice has succeeded yet.
+        std::atomic<bool> lacksDevice;
         /// Of a doorbell, the frames or submits so far. Of a range, those before it.
         std::atomic<uint64_t> counted;
     };
     [[nodiscard]] Signs& signs() const;
+
+    /// All bytes so far.
+    [[nodiscard]] uint64_t written() const;
 
     // For the one writer.
 

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "capture-layer/own_threads.hpp"
+#include "capture-layer/transport/journal.hpp"
 #include "common/log.hpp"
 #include "format/container/own_traces.hpp"
 #include "format/container/trace_reader.hpp"
@@ -54,8 +55,9 @@ void Sink::flush() {
         std::this_thread::sleep_for(200us);
 }
 
-void Sink::finish(CaptureEnd end) {
+void Sink::finish(CaptureEnd end, const FileDescriptor* journal) {
     if (!thread_.joinable()) return;
+    journal_ = journal;
     end_ = end;
     finishing_ = true;
     ring_.wakeReader();
@@ -68,7 +70,11 @@ void Sink::run(int level) {
         TraceWriter writer(std::move(output_), level);
         pump(writer);
         CaptureEnd end{ring_.abandoned() ? fb::Ending::Abandoned : fb::Ending::RangeEnded};
-        if (!ring_.abandoned() && !ring_.signs().rangeEnded) end = end_;
+        if (!ring_.abandoned() && !ring_.signs().rangeEnded) {
+            end = end_;
+            const bool died = journal_ != nullptr && end.ending != fb::Ending::Abandoned && mayHaveFailed();
+            if (died && appendJournal(writer, *journal_, ring_.written())) ring_.signs().lacksDevice = false;
+        }
         writer.finish(end);
         bytesWritten_ = writer.bytesWritten();
         complete_ = end.ending != fb::Ending::Abandoned;
@@ -78,7 +84,7 @@ void Sink::run(int level) {
     ring_.stopReading();
     stopped_ = true;
     const bool isRange = signs().use == Ring::Signs::Use::Range;
-    if (isRange || !complete_) tidyUp(level);
+    if (isRange || !complete_ || signs().lacksDevice) tidyUp(level);
     if (whenGood_ && complete_ && !discarded_ &&
         (!isRange || signs().holdsFirst || signs().rangeEnded || mayHaveFailed()))
         absolute_ = whenGood_();
@@ -96,7 +102,8 @@ void Sink::tidyUp(int level) {
     if (!std::filesystem::is_regular_file(absolute_, ignored)) return;
     bool keeps = complete_;
     try {
-        keeps = isWorthKeeping(absolute_, !complete_ || signs().rangeEnded || mayHaveFailed());
+        keeps = !signs().lacksDevice &&
+                isWorthKeeping(absolute_, !complete_ || signs().rangeEnded || mayHaveFailed());
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // A write has failed within the header, or else the pruner will say what is wrong.
     }

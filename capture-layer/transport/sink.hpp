@@ -22,8 +22,9 @@ public:
 
     /// Returns once all that the ring holds is in the file, or after two seconds.
     void flush();
-    /// Writes what is left and the index. Later calls do nothing.
-    void finish(CaptureEnd end);
+    /// Writes what is left and the index. Later calls do nothing. `journal` is that of a process that has
+    /// ended.
+    void finish(CaptureEnd end, const FileDescriptor* journal = nullptr);
 
     [[nodiscard]] const Ring::Signs& signs() const { return ring_.signs(); }
     /// After finish(): the file's size, and whether it holds all that the program did.
@@ -33,9 +34,9 @@ public:
     [[nodiscard]] bool discarded() const { return discarded_; }
     /// Empty if it has not been, or if the layer has said why.
     [[nodiscard]] std::string whyDiscarded() const {
-        return discarded_ && complete_
-                   ? path_ + " was not written: the program ended before its range had begun"
-                   : "";
+        if (!discarded_ || !complete_) return {};
+        return path_ + " was not written: the program " +
+               (signs().lacksDevice ? "could not create a Vulkan device" : "ended before its range had begun");
     }
 
 private:
@@ -55,6 +56,7 @@ private:
     std::string absolute_;
     std::function<std::string()> whenGood_;
     CaptureEnd end_;
+    const FileDescriptor* journal_ = nullptr;
     std::atomic<bool> finishing_ = false;
     std::atomic<bool> stopped_ = false;
     uint64_t bytesWritten_ = 0;

@@ -13,7 +13,7 @@ public:
 
     void arguments() {
         const uint64_t moment = in_.varint();
-        if (moment > 1) failDamaged("a call has unknown flags");
+        if (moment > static_cast<uint64_t>(Moment::Unfinished)) failDamaged("a call has unknown flags");
         call_.moment = static_cast<Moment>(moment);
         const Layout& layout = call_.info().arguments;
         uint8_t* owner = allocate(1, layout.size);
@@ -23,7 +23,7 @@ public:
             hasPointers |= parameter.shape >= Shape::Pointer;
             use_ = parameter.has(Field::Destroyed) ? HandleUse::Destroyed : HandleUse::Input;
             if (parameter.has(Field::Output)) use_ = HandleUse::Output;
-            if (!parameter.has(Field::Result) || call_.moment == Moment::Returned) field(parameter, owner);
+            if (!parameter.has(Field::Result) || call_.moment != Moment::Entered) field(parameter, owner);
         }
         if (in_.remaining() != 0) failDamaged("a call is longer than its arguments");
 

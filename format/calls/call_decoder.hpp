@@ -37,6 +37,11 @@ struct DecodedCall {
     [[nodiscard]] VkResult result() const { return info().result(arguments); }
 };
 
+/// Without decoding the call.
+inline bool isUnfinished(Bytes payload) {
+    return !payload.empty() && payload[0] == static_cast<uint8_t>(Moment::Unfinished);
+}
+
 /// Thrown for a chained struct that this build's headers lack.
 struct UnknownStruct : std::exception {
     explicit UnknownStruct(uint64_t value) : type(value) {}

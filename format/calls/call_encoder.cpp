@@ -60,7 +60,7 @@ Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment,
                 continue;
             }
         }
-        if (!parameter.has(Field::Result) || moment == Moment::Returned) field(parameter, owner);
+        if (!parameter.has(Field::Result) || moment != Moment::Entered) field(parameter, owner);
     }
     return out_.bytes();
 }

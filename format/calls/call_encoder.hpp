@@ -10,8 +10,13 @@ namespace bda {
 
 enum class HandleUse : uint8_t { Input, Output, Destroyed };
 
-/// Whether a call is encoded before it goes down, when it has neither a result nor outputs.
-enum class Moment : uint8_t { Returned = 0, Entered = 1 };
+enum class Moment : uint8_t {
+    Returned = 0,
+    /// Before it goes down. Its result and outputs are left out.
+    Entered = 1,
+    /// It never returned. It is stored as a success with blank outputs, so that readers need no rule for it.
+    Unfinished = 2,
+};
 
 /// What the encoder must ask about the program whose calls it encodes.
 class EncodedProgram : public ProgramState {

@@ -106,6 +106,7 @@ Json callToJson(const DecodedCall& call) {
             object["result"] = std::move(value);
         }
     }
+    if (call.moment == Moment::Unfinished) object["unfinished"] = true;
     return object;
 }
 

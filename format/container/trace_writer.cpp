@@ -26,6 +26,7 @@ void TraceWriter::appendPiece(Bytes stream, size_t helpers) {
     ByteReader in(pending_.bytes().subspan(wholeBytes_));
     while (const std::optional<Record> record = takeRecord(in)) {
         wholeBytes_ = pending_.bytes().size() - in.remaining();
+        inParts_ = record->tag == Tag::Part;
         if (survey_ && !survey_->passesOver(record->tag)) {
             constexpr size_t surveyTarget = 1 << 20;
             survey_->take(*record, calls_);
@@ -68,6 +69,14 @@ void TraceWriter::passOverCalls(ByteReader& in) {
     in = rest;
     calls_ = calls;
     wholeBytes_ = size - rest.remaining();
+}
+
+size_t TraceWriter::dropTornRecord() {
+    const size_t torn = pending_.bytes().size() - wholeBytes_;
+    pending_.resize(wholeBytes_);
+    // Parts that are written already become the front of a record that readers skip.
+    if (inParts_) append(std::array<uint8_t, 2>{static_cast<uint8_t>(Tag::FirstOptional), 0});
+    return torn;
 }
 
 void TraceWriter::flushSoon() {

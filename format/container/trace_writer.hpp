@@ -31,6 +31,9 @@ public:
     void flush();
     /// The same without waiting for the helpers.
     void flushSoon();
+    /// Lets other records follow a stream that may have been cut off. Returns how many of its bytes are
+    /// dropped.
+    size_t dropTornRecord();
     /// Flushes, drops a last record that is not whole, and adds the index.
     void finish(CaptureEnd end);
 
@@ -51,6 +54,7 @@ private:
     size_t chunkTarget_;
     ReusedBuffer pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
+    bool inParts_ = false;   // the last whole record is a part
     uint64_t calls_ = 0;
     uint64_t callsWritten_ = 0;
     uint64_t offset_ = 0;

@@ -48,7 +48,8 @@ void Reducer::take(const Record& record) {
 
 void Reducer::takeEvent(const Record& record) {
     const Verified<fb::Event> event = readEvent(record.payload);
-    if (const fb::Note* note = event->body_as_Note())
+    if (const fb::Note* note = event->body_as_Note();
+        note != nullptr && note->kind() != fb::NoteKind::Unfinished)
         return void(notes_.emplace(note->kind(), note->text()->str()));
     if (const fb::Snapshot* snapshot = event->body_as_Snapshot())
         earlier_ = {snapshot->frames_before(), snapshot->submits_before()};

@@ -16,6 +16,9 @@ void check(VkResult result, std::string_view what);
 
 /// Makes all earlier writes visible to all later commands, and to the host.
 void fullBarrier(const DispatchTable& vk, VkCommandBuffer commands);
+/// The same for parts of an image, which also change their layout.
+void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
+                  VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to);
 
 struct Queue {
     VkQueue handle = VK_NULL_HANDLE;

@@ -5,22 +5,6 @@
 namespace bda {
 namespace {
 
-void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
-                  VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to) {
-    const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
-                                       nullptr,
-                                       VK_ACCESS_MEMORY_WRITE_BIT,
-                                       VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
-                                       from,
-                                       to,
-                                       VK_QUEUE_FAMILY_IGNORED,
-                                       VK_QUEUE_FAMILY_IGNORED,
-                                       image,
-                                       part};
-    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
-                            0, nullptr, 0, nullptr, 1, &barrier);
-}
-
 /// Moves texels between an image and a buffer.
 void transfer(const DeviceReader& reader, const ImageSource& image, VkBuffer buffer, SampleAccess::Way way) {
     const bool reads = way == SampleAccess::Way::Read;
@@ -46,6 +30,22 @@ constexpr VkBufferUsageFlags texelUsage =
     VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
 
 }  // namespace
+
+void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
+                  VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to) {
+    const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
+                                       nullptr,
+                                       VK_ACCESS_MEMORY_WRITE_BIT,
+                                       VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
+                                       from,
+                                       to,
+                                       VK_QUEUE_FAMILY_IGNORED,
+                                       VK_QUEUE_FAMILY_IGNORED,
+                                       image,
+                                       part};
+    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
+                            0, nullptr, 0, nullptr, 1, &barrier);
+}
 
 std::vector<uint8_t> DeviceReader::read(VkBuffer buffer, Range bytes) const {
     if (bytes.empty()) return {};

@@ -1,12 +1,14 @@
 #include "replayer/playback/player.hpp"
 
 #include "common/progress.hpp"
+#include "common/warnings.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
 #include "replayer/playback/patterns/undefined_contents.hpp"
 #include "replayer/playback/straight_player.hpp"
+#include "replayer/playback/unfinished_query.hpp"
 
 namespace bda::replay {
 namespace {
@@ -137,10 +139,13 @@ private:
         const CommandInfo& info = infoOf(command);
         const Handlers::Entry handler = handlers_.find(command);
         // Questions change nothing, and one instance stands in for all.
-        if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel)) return;
+        const bool unfinished = isUnfinished(record.payload);
+        if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel) && !unfinished) return;
         const uint64_t number = reader_.callNumber();
         if (isSubmit(command)) showProgress();
         reader_.decode(record, call_);
+        if (unfinished && namesDeadObject()) return;
+        if (isUnfinishedQuery(call_)) return playUnfinishedQuery(playback_, call_);
         // The program may then destroy what its work was using, as if that had finished.
         if (call_.result() == VK_ERROR_DEVICE_LOST && info.deviceLevel) {
             if (DeviceReplay* lost = deviceOfCall()) lost->device().scheduler.drain();
@@ -171,6 +176,19 @@ private:
         const auto make = [&] { handler != nullptr ? handler(step, call_.arguments) : step.forward(); };
         undefined_ != nullptr ? undefined_->around(step, playback_.restoring, make) : make();
         if (info.role == Role::Recording) replay->strategy().afterCall(call_, number);
+    }
+
+    /// Another thread has destroyed it while the call was in the driver, which may be what killed the program.
+    [[nodiscard]] bool namesDeadObject() const {
+        const auto dead = std::ranges::find_if(call_.handles, [&](const HandleSlot& slot) {
+            const ObjectTypeInfo* type = findObjectType(slot.type);
+            return slot.use == HandleUse::Input && type != nullptr && type->deviceLevel &&
+                   playback_.objects.find(slot.id) == nullptr;
+        });
+        if (dead == call_.handles.end()) return false;
+        warn("call {} ({}) is left out, since the program destroyed object {} while that call was using it",
+             reader_.callNumber(), call_.name, raw(dead->id));
+        return true;
     }
 
     /// Whether the call makes what an earlier pass has left, or destroys what a later one needs.

@@ -378,7 +378,11 @@ ExitCode replayFile(const std::string& trace, const Options& options, const Acco
              options.trace);
     }
     for (const auto& [kind, text] : survey.notes) {
-        if (kind != fb::NoteKind::Information) warn("the capture noted: {}", text);
+        if (kind == fb::NoteKind::Unfinished) {
+            note("{}", text);
+        } else if (kind != fb::NoteKind::Information) {
+            warn("the capture noted: {}", text);
+        }
     }
     if (isPart) {
         warn("the trace ends early: {}", describeEnd(survey.end));

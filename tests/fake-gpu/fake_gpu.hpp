@@ -22,6 +22,10 @@ public:
     [[nodiscard]] uint64_t number(const std::string& name) const {
         return has(name) ? std::stoull(values_.at(name)) : 0;
     }
+    [[nodiscard]] bool diesIn(Command command) const { return has(deathSwitch(command)); }
+    static std::string deathSwitch(Command command) {
+        return std::string("die-in-") + infoOf(command).arguments.name;
+    }
     [[nodiscard]] bool hides(const std::string& extension) const {
         return has("hide-" + extension) ||
                (extension == VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME && !has("imports"));

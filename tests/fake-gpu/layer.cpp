@@ -1,4 +1,5 @@
 // The fake GPU's side of the loader's interface.
+#include <csignal>
 #include <sstream>
 
 #include "capture-layer/intercept.hpp"
@@ -64,7 +65,8 @@ const Hooks& hooks() {
 PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (entry == nullptr) return next;
-    const bool ours = hooks().find(entry->command) != nullptr || std::string_view(name).starts_with("vkQueue");
+    const bool ours = hooks().find(entry->command) != nullptr ||
+                      std::string_view(name).starts_with("vkQueue") || driver().switches.diesIn(entry->command);
     const bool added =
         (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
         (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||
@@ -73,6 +75,12 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     return (ours && next != nullptr) || added
                ? capture::entryPoint(static_cast<uint32_t>(entry - schema.names.data()))
                : next;
+}
+
+void dieIfAsked(Command command) {
+    if (!driver().switches.diesIn(command) || !driver().strikes(Switches::deathSwitch(command))) return;
+    if (driver().switches.has("by-exit")) std::exit(70);
+    std::raise(SIGSEGV);
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL deviceLookUp(VkDevice device, const char* name) {
@@ -119,6 +127,7 @@ void require(bool condition, std::string_view rule) {
 void bda::capture::intercept(uint32_t name, void* arguments) try {
     fake::Call call{schema.names[name].command, arguments};
     std::unique_lock lock(fake::driver().mutex);
+    fake::dieIfAsked(call.command);
     store(arguments, fake::realQueue(load<void*>(arguments)));
     if (const auto hook = fake::hooks().find(call.command)) return hook(call, arguments);
     lock.unlock();

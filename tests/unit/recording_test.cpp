@@ -20,7 +20,8 @@ TEST(CommandStream, RecordsMadeInPlaceAreLikeAnyOthers) {
             std::ranges::copy(payload, room.begin());
             return size;
         };
-        CommandStream stream;
+        Journal journal;
+        CommandStream stream(journal);
         ByteWriter expected;
         int inPlace = 0;
         for (uint32_t name = 0; name < 600; ++name) {
@@ -33,10 +34,58 @@ TEST(CommandStream, RecordsMadeInPlaceAreLikeAnyOthers) {
             ++inPlace;
         }
         ByteWriter drained;
-        stream.drain([&](Bytes records) { drained.append(records); });
+        stream.drain([&](Bytes records, JournalBlock&) { drained.append(records); });
         EXPECT_TRUE(std::ranges::equal(drained.bytes(), expected.bytes())) << size;
         EXPECT_GT(inPlace, 2) << size;
     }
+}
+
+/// The process dies when so many bytes of its second drain have reached the ring.
+TEST(Journal, HasExactlyWhatTheRingLacks) {
+    for (size_t reached = 0; reached <= 3 * 6; ++reached) {
+        Journal journal;
+        journal.share();
+        CommandStream stream(journal);
+        const Tag tag = callTag(static_cast<uint32_t>(findCommand("vkCmdSetDeviceMask") - schema.names.data()));
+        const auto record = [&](uint8_t from, uint8_t to) {
+            for (uint8_t mask = from; mask < to; ++mask) stream.append(tag, std::array<uint8_t, 3>{0, 1, mask});
+        };
+        fuzz::MemoryTrace trace;
+        TraceWriter writer([&](Bytes bytes) { trace.append(bytes); }, defaultCompressionLevel);
+        ByteWriter ring = fuzz::MemoryTrace::header();
+        record(0, 2);
+        stream.drain([&](Bytes records, JournalBlock&) { ring.append(records); });
+        record(2, 5);
+        stream.drain([&](Bytes records, JournalBlock& block) {
+            block.ringOrigin = static_cast<int64_t>(ring.size() - block.sent);
+            ring.append(records.first(std::min(reached, records.size())));
+            record(5, 7);
+            writer.append(ring.bytes());
+            appendJournal(writer, journal.file(), ring.size());
+        });
+        writer.finish({});
+        std::vector<int> masks;
+        TraceReader reader(trace.path());
+        while (const std::optional<Record> call = reader.next()) masks.push_back(call->payload.back());
+        EXPECT_THAT(masks, testing::ElementsAre(0, 1, 2, 3, 4, 5, 6)) << reached;
+    }
+}
+
+TEST(Journal, ThatTheProgramHasWrittenOverBecomesANote) {
+    Journal journal;
+    journal.share();
+    CommandStream stream(journal);
+    stream.append(callTag(0), bytesOfText("no call"));
+    fuzz::MemoryTrace trace;
+    TraceWriter writer([&](Bytes bytes) { trace.append(bytes); }, defaultCompressionLevel);
+    writer.append(fuzz::MemoryTrace::header().bytes());
+    appendJournal(writer, journal.file(), 0);
+    writer.finish({});
+    TraceReader reader(trace.path());
+    const Record note = reader.next().value_or(Record());
+    ASSERT_EQ(note.tag, Tag::Event);
+    EXPECT_EQ(readEvent(note.payload)->body_as_Note()->kind(), fb::NoteKind::Loss);
+    EXPECT_FALSE(reader.next());
 }
 
 /// A driver may give a handle out again before the layer has finished with its last owner.

@@ -59,7 +59,7 @@ unsigned Collector::nextNumber() const {
 }
 
 void Collector::acceptAll() {
-    while (const std::optional<capture::HandoverListener::Arrival> arrival = listener_.accept()) {
+    while (std::optional<capture::HandoverListener::Arrival> arrival = listener_.accept()) {
         if (!arrival->ring) {
             tally_.lost.insert(arrival->process);
             continue;
@@ -78,8 +78,13 @@ void Collector::acceptAll() {
                     output.replaceEarlier();
                     return output.path();
                 });
-            recordings_.push_back(
-                {number, arrival->process, std::move(exited), std::move(file), std::move(sink)});
+            recordings_.push_back({number,
+                                   arrival->process,
+                                   std::move(exited),
+                                   std::move(file),
+                                   std::move(sink),
+                                   {},
+                                   std::move(arrival->journal)});
         } catch (const Failure& failure) {
             note("{}; process {} is not recorded", failure.what(), arrival->process);
             tally_.lost.insert(arrival->process);
@@ -129,7 +134,8 @@ void Collector::close(const Recording& recording, CaptureEnd end) {
         return;
     }
     capture::Sink& sink = *recording.sink;
-    sink.finish(end);
+    sink.finish(end, &recording.journal);
+    if (sink.discarded() && sink.signs().lacksDevice && sink.complete()) return;
     tally_.files[recording.number] = {.process = recording.process,
                                       .name = recording.file->name(),
                                       .path = sink.discarded() ? "" : recording.file->path(),

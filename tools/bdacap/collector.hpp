@@ -35,6 +35,7 @@ private:
         std::unique_ptr<OutputFile> file;
         std::unique_ptr<capture::Sink> sink;
         std::optional<capture::Ring> doorbell;
+        FileDescriptor journal{-1};
     };
 
     [[nodiscard]] unsigned nextNumber() const;

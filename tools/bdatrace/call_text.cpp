@@ -199,6 +199,7 @@ std::string CallText::of(const DecodedCall& call) const {
         text = members(layout, owner, most);
     if (!whole_ && text.size() > longestLine) text = text.substr(0, text.rfind(", ", longestLine)) + ", ...";
     text = fmt::format("{}({})", call.name, text);
+    if (call.moment == Moment::Unfinished) return text + " never returned";
     const Field& last = layout.fields.back();
     if (!last.has(Field::Result) || call.moment != Moment::Returned) return text;
     const std::string result = call.info().returnsResult ? resultName(call.result()) : field(last, owner, 1);

@@ -1,4 +1,5 @@
 // A Gpu's command buffers, descriptors and compute pipelines.
+#include "format/vulkan/device_reader.hpp"
 #include "tools/scaffold/gpu.hpp"
 
 namespace bda::scaffold {
@@ -38,18 +39,7 @@ void Gpu::barrier(Commands commands) const {
 
 void Gpu::transition(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to,
                      VkImageSubresourceRange parts) const {
-    const VkImageMemoryBarrier change{structureType<VkImageMemoryBarrier>,
-                                      nullptr,
-                                      VK_ACCESS_MEMORY_WRITE_BIT,
-                                      VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
-                                      from,
-                                      to,
-                                      VK_QUEUE_FAMILY_IGNORED,
-                                      VK_QUEUE_FAMILY_IGNORED,
-                                      image,
-                                      parts};
-    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
-                            0, nullptr, 0, nullptr, 1, &change);
+    changeLayout(vk, commands, image, parts, from, to);
 }
 
 void Gpu::copy(Commands commands, const Buffer& source, const Buffer& target, VkBufferCopy region) const {

@@ -106,7 +106,7 @@ class Describer:
             described.flags.append("ValidOnFailure")
         if member.type == "void" and not stored:
             # Driver-private blobs and query results have gaps that nothing initialises.
-            described.kind, described.shape, described.measure = "Opaque", "Value", ""
+            described.kind, described.shape = "Opaque", "Value"
 
     def _field(self, owner: str, cpp_type: str, member: Member, siblings: list[Member]) -> Field:
         key = (owner, member.name)

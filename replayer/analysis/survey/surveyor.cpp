@@ -62,15 +62,20 @@ private:
         if (const auto entry = table().find(command)) {
             reader_.decode(record, call_);
             record_ = record;
-            if (call_.result() >= 0) entry(*this, call_.arguments);
+            if (hasAnswer()) entry(*this, call_.arguments);
         }
         if (DriverDataSurveyor::wants(command)) readDriverData(record);
+    }
+
+    /// An unfinished call counts as having made its objects, but a question without its answer tells nothing.
+    [[nodiscard]] bool hasAnswer() const {
+        return call_.result() >= 0 && (call_.moment != Moment::Unfinished || call_.info().role != Role::Query);
     }
 
     void readDriverData(const Record& record) {
         reader_.decode(record, call_);
         const auto owner = owners_.find(load<ObjectId>(call_.arguments));
-        if (owner == owners_.end() || call_.result() < 0) return;
+        if (owner == owners_.end() || !hasAnswer()) return;
         DeviceFacts& facts = device(owner->second);
         driverData_.read(call_, survey_.totals.calls, {reader_.commandOf(record), record.payload},
                          facts.driverData, facts.gpu().group_handle_size(), blobSizes_);
@@ -103,7 +108,11 @@ private:
 
     void event(Verified<fb::Event> event) {
         if (const fb::Note* note = event->body_as_Note()) {
-            survey_.notes.emplace_back(note->kind(), note->text()->str());
+            std::string text = note->text()->str();
+            if (note->kind() == fb::NoteKind::Unfinished)
+                text =
+                    fmt::format("the program never returned from call {} ({})", survey_.totals.calls + 1, text);
+            survey_.notes.emplace_back(note->kind(), std::move(text));
         } else if (const fb::BufferAddress* placed = event->body_as_BufferAddress()) {
             ResourceFacts& buffer = resource(ObjectId{placed->buffer()});
             const bool sound = !buffer.isImage && !buffer.hasAddress() && placed->address() > buffer.offset &&
@@ -145,6 +154,21 @@ private:
         return *static_cast<const Body*>((*preceding_)->body());
     }
 
+    /// The event that describes a new object. An unfinished call has none, and gets `blank`.
+    template <class Body>
+    const Body& describing(flatbuffers::Offset<Body> (*blank)(flatbuffers::FlatBufferBuilder&)) {
+        if (call_.moment == Moment::Unfinished) {
+            ByteWriter record;
+            appendEvent(record, blank);
+            ByteReader in(record.bytes());
+            preceding_ = readEvent(takeRecord(in).value_or(Record()).payload);
+        }
+        return preceding<Body>();
+    }
+    const fb::Resource& resourceEvent() {
+        return describing<fb::Resource>([](auto& builder) { return fb::CreateResource(builder); });
+    }
+
     void adopt(VkDevice owner, ObjectId id, uint64_t size, uint64_t largest = limits::allocationBytes) {
         const bool isNew = owners_.emplace(id, device(idIn(owner)).id).second;
         if (!isNew || size > largest) failDamaged(fmt::format("{} creates an impossible object", call_.name));
@@ -182,7 +206,8 @@ private:
     }
 
     void allocate(args::vkAllocateMemory& a) {
-        const auto& event = preceding<fb::Allocation>();
+        const auto& event =
+            describing<fb::Allocation>([](auto& builder) { return fb::CreateAllocation(builder); });
         const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
         const ObjectId id = idIn(*a.pMemory);
         adopt(a.device, id, info.allocationSize);
@@ -212,7 +237,7 @@ private:
     }
 
     ResourceFacts& create(VkDevice owner, ObjectId id, uint64_t length, bool piecewise) {
-        const auto& event = preceding<fb::Resource>();
+        const auto& event = resourceEvent();
         adopt(owner, id, length, piecewise ? largestSparseResource : limits::allocationBytes);
         ResourceFacts& facts = survey_.resources[id];
         facts.id = id;
@@ -237,7 +262,7 @@ private:
         const VkImageCreateInfo& info = *a.pCreateInfo;
         const bool piecewise =
             (info.flags & (VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_DISJOINT_BIT)) != 0;
-        ResourceFacts& facts = create(a.device, idIn(*a.pImage), preceding<fb::Resource>().size(), piecewise);
+        ResourceFacts& facts = create(a.device, idIn(*a.pImage), resourceEvent().size(), piecewise);
         facts.isImage = true;
         facts.linear = info.tiling == VK_IMAGE_TILING_LINEAR;
         facts.usage = info.usage;

@@ -13,9 +13,12 @@ void destroyDevice(Step& step, args::vkDestroyDevice&) {
 }
 
 void adoptQueue(Step& step, const VkQueue* queue, uint32_t family, uint32_t index) {
-    if (queue == nullptr || *queue == VK_NULL_HANDLE || step.objects.find(idIn(*queue)) != nullptr) return;
+    const bool isNew =
+        queue != nullptr && *queue != VK_NULL_HANDLE && step.objects.find(idIn(*queue)) == nullptr;
+    if (!isNew && step.call.moment != Moment::Unfinished) return;
     auto state = std::make_unique<QueueState>();
     state->queue = step.device().queue(step.device().request.queues.place(family, index));
+    if (!isNew) return;
     const uint64_t handle = raw(state->queue.handle);
     step.adopt(idIn(*queue), VK_OBJECT_TYPE_QUEUE, handle, std::move(state));
 }

@@ -1,4 +1,5 @@
 // Allocations, and the buffers and images that are bound to them.
+#include "format/vulkan/texel_blocks.hpp"
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
@@ -52,11 +53,16 @@ ResourceState& create(Step& step, const Handle* output) {
 
 void createBuffer(Step& step, args::vkCreateBuffer& a) {
     create(step, a.pBuffer);
+    // The layer asks this within the program's call, and may have died there.
+    if (VkMemoryRequirements needs{}; step.call.moment == Moment::Unfinished)
+        step.device().vk.vkGetBufferMemoryRequirements(a.device, *a.pBuffer, &needs);
 }
 
 void createImage(Step& step, args::vkCreateImage& a) {
     ResourceState& image = create(step, a.pImage);
     image.shape = ImageShape::of(*a.pCreateInfo);
+    if (VkMemoryRequirements needs{}; step.call.moment == Moment::Unfinished && !image.facts.piecewise)
+        step.device().vk.vkGetImageMemoryRequirements(a.device, *a.pImage, &needs);
 }
 
 void createImageView(Step& step, args::vkCreateImageView& a) {
@@ -149,6 +155,22 @@ void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
     }
     step.forward();
 }
+
+/// What the program has read is of no use to replay, unless it died in the reading.
+void copyFromImage(Step& step, args::vkCopyImageToMemoryEXT& a) {
+    const VkCopyImageToMemoryInfoEXT& info = *a.pCopyImageToMemoryInfo;
+    const auto* image = step.objects.stateOf<ResourceState>(idIn(info.srcImage));
+    if (step.call.moment != Moment::Unfinished || image == nullptr || info.flags != 0) return;
+    std::vector<Mapping> targets;
+    for (VkImageToMemoryCopyEXT& region : items(info.pRegions)) {
+        const VkImageSubresourceLayers& part = region.imageSubresource;
+        const TexelRows rows(texelBlockOf(image->shape.format, part.aspectMask), region.imageExtent,
+                             region.memoryRowLength, region.memoryImageHeight,
+                             std::min(part.layerCount, image->shape.layers));
+        region.pHostPointer = targets.emplace_back(Mapping::zeroed(rows.span())).data();
+    }
+    step.forward();
+}
 #endif
 
 }  // namespace
@@ -160,7 +182,7 @@ void addMemoryHandlers(Handlers& handlers) {
     handlers.add<skip<args::vkMapMemory>, skip<args::vkUnmapMemory>, skip<args::vkFlushMappedMemoryRanges>,
                  skip<args::vkInvalidateMappedMemoryRanges>>();
 #ifdef VK_EXT_host_image_copy
-    handlers.add<copyToImage, skip<args::vkCopyImageToMemoryEXT>>();
+    handlers.add<copyToImage, copyFromImage>();
 #endif
 #ifdef VK_KHR_map_memory2
     handlers.add<skip<args::vkMapMemory2KHR>, skip<args::vkUnmapMemory2KHR>>();

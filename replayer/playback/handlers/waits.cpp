@@ -37,9 +37,17 @@ void awaitReached(Step& step, uint32_t count, bool any, Await await) {
     }
 }
 
+/// The program died in the wait. What it waited for may never come, so the driver is only asked.
+template <class Args>
+void pollIfUnfinished(Step& step, Args& a) {
+    a.timeout = 0;
+    if (step.call.moment == Moment::Unfinished) step.invoke();
+}
+
 void waitForFences(Step& step, args::vkWaitForFences& a) {
     awaitReached(step, a.fenceCount, a.waitAll == VK_FALSE,
                  [&](uint32_t i) { awaitFence(step, a.pFences[i]); });
+    pollIfUnfinished(step, a);
 }
 
 void getFenceStatus(Step& step, args::vkGetFenceStatus& a) {
@@ -50,6 +58,7 @@ void waitSemaphores(Step& step, args::vkWaitSemaphores& a) {
     const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
     awaitReached(step, info.semaphoreCount, (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0,
                  [&](uint32_t i) { awaitValue(step, info.pSemaphores[i], info.pValues[i]); });
+    pollIfUnfinished(step, a);
 }
 
 void waitForQueue(Step& step, args::vkQueueWaitIdle& a) {

@@ -8,23 +8,6 @@ namespace {
 
 constexpr VkImageLayout paintingLayout = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
 
-void moveParts(const PaintTarget& target, VkImage image, const VkImageSubresourceRange& range,
-               VkImageLayout from, VkImageLayout to) {
-    const VkImageMemoryBarrier barrier{structureType<VkImageMemoryBarrier>,
-                                       nullptr,
-                                       VK_ACCESS_MEMORY_WRITE_BIT,
-                                       VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
-                                       from,
-                                       to,
-                                       VK_QUEUE_FAMILY_IGNORED,
-                                       VK_QUEUE_FAMILY_IGNORED,
-                                       image,
-                                       range};
-    target.device.vk.vkCmdPipelineBarrier(target.commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                                          VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1,
-                                          &barrier);
-}
-
 }  // namespace
 
 VkClearColorValue PatternPainter::colorFor(VkFormat format) const {
@@ -54,10 +37,11 @@ void PatternPainter::paint(const PaintTarget& target, const Object& image, bool 
     VkImageSubresourceRange filled = parts.range;
     filled.aspectMask &= parts.aspects;
     if (!writable || filled.aspectMask == 0 || (clears && !target.hasGraphics)) {
-        if (parts.before != parts.after) moveParts(target, handle, parts.range, parts.before, parts.after);
+        if (parts.before != parts.after)
+            changeLayout(vk, target.commands, handle, parts.range, parts.before, parts.after);
         return;
     }
-    moveParts(target, handle, parts.range, parts.before, paintingLayout);
+    changeLayout(vk, target.commands, handle, parts.range, parts.before, paintingLayout);
     if (isDepthOrStencil) {
         const VkClearDepthStencilValue value = depthAndStencil();
         vk.vkCmdClearDepthStencilImage(target.commands, handle, paintingLayout, &value, 1, &filled);
@@ -67,7 +51,7 @@ void PatternPainter::paint(const PaintTarget& target, const Object& image, bool 
     } else {
         copyTo(target, handle, shape, parts);
     }
-    moveParts(target, handle, parts.range, paintingLayout, parts.after);
+    changeLayout(vk, target.commands, handle, parts.range, paintingLayout, parts.after);
 }
 
 /// Unlike a clear, a copy works for compressed and planar formats, for an area, and on any queue.

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <cmath>
-#include <numeric>
 
 #include "common/log.hpp"
 #include "common/text.hpp"
@@ -17,16 +16,13 @@ namespace {
 
 /// Many times what the analysis takes for the traces that it suits, which is linear in their size.
 Budget budgetFor(const Survey& survey, const Options& options) {
-    const Totals& totals = survey.totals;
-    const uint64_t bytes =
-        std::accumulate(totals.memoryBytes.begin(), totals.memoryBytes.end(), totals.callBytes);
-    const double seconds =
-        options.addresses == StrategyKind::Patch ? HUGE_VAL : 20 + static_cast<double>(bytes >> 23);
     const auto installed = static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * pageSize();
-    return {options.timeout > 0 ? std::min(options.timeout, seconds) : seconds,
-            options.addresses == StrategyKind::Patch
-                ? installed
-                : std::min((uint64_t{1} << 30) + 4 * bytes, installed / 2)};
+    const double timeout = options.timeout > 0 ? options.timeout : HUGE_VAL;
+    if (options.addresses == StrategyKind::Patch) return {timeout, installed};
+    // An estimate of its records, since a stored survey does not count their bytes.
+    const uint64_t bytes = 8 * ChunkReader(survey.path).fileSize() + 32 * survey.totals.calls;
+    return {std::min(timeout, 20 + static_cast<double>(bytes >> 23)),
+            std::min((uint64_t{1} << 30) + 4 * bytes, installed / 2)};
 }
 
 class PatchFactory : public StrategyFactory {
