@@ -71,8 +71,10 @@ const Program savesCache("saves-cache", [] {
     check(gpu.vk.vkGetPipelineCacheData(gpu.device, cache, &size, nullptr));
     std::vector<uint8_t> bytes(size);
     check(gpu.vk.vkGetPipelineCacheData(gpu.device, cache, &size, bytes.data()));
-    VkFormatProperties properties{};
-    gpu.vk.vkGetPhysicalDeviceFormatProperties(gpu.physical, VK_FORMAT_R8_UNORM, &properties);
+    const VkPhysicalDeviceExternalFenceInfo info{structureType<VkPhysicalDeviceExternalFenceInfo>, nullptr,
+                                                 VK_EXTERNAL_FENCE_HANDLE_TYPE_OPAQUE_FD_BIT};
+    auto properties = blank<VkExternalFenceProperties>();
+    gpu.vk.vkGetPhysicalDeviceExternalFenceProperties(gpu.physical, &info, &properties);
 });
 
 const Program deviceRefused("device-refused", [] {

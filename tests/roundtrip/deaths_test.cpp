@@ -69,7 +69,7 @@ INSTANTIATE_TEST_SUITE_P(
         std::pair("timeline", "vkWaitSemaphores"), std::pair("polling", "vkGetFenceStatus vkResetQueryPool"),
         std::pair("descriptors", "vkUpdateDescriptorSetWithTemplate vkCmdExecuteCommands"),
         std::pair("linear-image", "vkGetImageSubresourceLayout"),
-        std::pair("saves-cache", "vkGetPipelineCacheData=2 vkGetPhysicalDeviceFormatProperties"),
+        std::pair("saves-cache", "vkGetPipelineCacheData=2 vkGetPhysicalDeviceExternalFenceProperties"),
         std::pair("host-copy", "vkCopyMemoryToImage vkCopyImageToMemory"),
         std::pair("descriptor-buffers", "vkGetDescriptorEXT"),
         std::pair("rays plain", "vkCmdBuildAccelerationStructuresKHR vkCreateRayTracingPipelinesKHR")),
