@@ -1,22 +1,21 @@
 # What bdacap shares with the layer.
-bda_sources(sources transport)
-add_library(bda-transport STATIC ${sources} own_threads.cpp program_name.cpp settings.cpp shield.cpp)
+bda_sources(sources process transport)
+add_library(bda-transport STATIC ${sources})
 target_link_libraries(bda-transport PUBLIC bda-snapshot)
 
 # The parts that the unit tests run without a device.
-bda_sources(sources memory pages writes)
-add_library(bda-tracking STATIC ${sources} command_stream.cpp heap.cpp object_registry.cpp recordings.cpp
-            share_out.cpp unfinished_calls.cpp)
-target_link_libraries(bda-tracking PUBLIC bda-format bda-transport)
+bda_sources(sources memory objects pages recording writes)
+list(FILTER sources EXCLUDE REGEX "/session\\.cpp$")
+add_library(bda-tracking STATIC ${sources})
+target_link_libraries(bda-tracking PUBLIC bda-transport)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
 set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)
 add_library(bda-entry-points OBJECT ${entry_points})
 target_link_libraries(bda-entry-points PUBLIC bda-format)
 
-bda_sources(sources checks followers hooks ranges)
-add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp intercept.cpp loader_interface.cpp recorder.cpp
-            session.cpp straight_recording.cpp)
+bda_sources(sources checks dispatch followers hooks ranges)
+add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp loader_interface.cpp objects/session.cpp)
 add_library(bda-layer-runtime OBJECT runtime.cpp)
 target_compile_definitions(bda-layer-runtime PRIVATE BDA_PORTABLE=$<BOOL:${BDA_PORTABLE}>)
 target_link_libraries(VkLayer_BDA_capture PRIVATE bda-entry-points bda-layer-runtime bda-tracking bda-transport ${CMAKE_DL_LIBS})
@@ -27,10 +26,6 @@ target_link_options(VkLayer_BDA_capture PRIVATE
   LINKER:--wrap=__gxx_personality_v0 LINKER:--gc-sections)
 if(BDA_PORTABLE)
   target_link_options(VkLayer_BDA_capture PRIVATE -static-libstdc++ -static-libgcc LINKER:-z,defs)
-endif()
-
-if(vulkan_version VERSION_GREATER_EQUAL 1.3.272)
-  set(layer_instance_extensions [[{"name": "VK_EXT_layer_settings", "spec_version": "2"}]])
 endif()
 
 # One manifest where the loader looks, and one in a folder of its own, which bdacap names to put the layer on top.

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "capture-layer/repeated_polls.hpp"
-#include "capture-layer/thread_storage.hpp"
+#include "capture-layer/process/thread_storage.hpp"
+#include "capture-layer/recording/repeated_polls.hpp"
 #include "format/calls/blank_outputs.hpp"
 #include "format/schema/limits.hpp"
 
@@ -21,7 +21,7 @@ void Call::run() {
         return record();
     }
     record(Moment::Entered);
-    records_ = {};  // while the shield is up anyway
+    records_ = {};  // while the signal guard is up anyway
     forward();
     const VkResult result = info.result(arguments_);
     if (result < 0 && result != VK_ERROR_OUT_OF_DATE_KHR) {
@@ -37,7 +37,7 @@ void Call::forward(void* arguments) {
     if (owner_ == nullptr) return;
     PFN_vkVoidFunction function = owner_->nextByName[name_];
     if (function == nullptr) function = functionOf(owner_->next, command());
-    if (function != nullptr) shield_.openFor([&] { infoOf(command()).invoke(function, arguments); });
+    if (function != nullptr) signalGuard_.openFor([&] { infoOf(command()).invoke(function, arguments); });
 }
 
 void Call::record(const void* arguments, Moment moment) {

@@ -2,8 +2,8 @@
 // a hook takes over both steps for the commands that need more.
 #pragma once
 
-#include "capture-layer/object_states.hpp"
-#include "capture-layer/unfinished_calls.hpp"
+#include "capture-layer/objects/object_states.hpp"
+#include "capture-layer/recording/unfinished_calls.hpp"
 #include "format/calls/call_encoder.hpp"
 #include "format/schema/call_table.hpp"
 
@@ -12,8 +12,8 @@ namespace bda::capture {
 class Call final : public EncodedProgram {
 public:
     /// `owner` is null only for vkCreateInstance.
-    Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session, Shield& shield)
-        : name_(name), arguments_(arguments), owner_(owner), session_(session), shield_(shield) {}
+    Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session, SignalGuard& signalGuard)
+        : name_(name), arguments_(arguments), owner_(owner), session_(session), signalGuard_(signalGuard) {}
 
     /// Forwards and records. A destroy or signal is recorded first: once it is down, another thread can
     /// get the same handle or wake up, and its call must come later in the trace.
@@ -65,7 +65,7 @@ public:
     void forwardBy(Work work) {
         enterJournal();
         markForwarded();
-        shield_.openFor(work);
+        signalGuard_.openFor(work);
     }
     /// For a vkCmd* call that has been recorded and forwarded without this class.
     void markDone(const Object& commands) {
@@ -146,7 +146,7 @@ private:
     Dispatcher* owner_;
     std::unique_ptr<Dispatcher> retired_;
     Session& session_;
-    Shield& shield_;
+    SignalGuard& signalGuard_;
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
     size_t payloadSize_ = 0;
@@ -172,7 +172,7 @@ void addSynchronizationHooks(Hooks& hooks);
 void addPoolHooks(Hooks& hooks);
 void addOpaqueDataHooks(Hooks& hooks);
 void addHostImageHooks(Hooks& hooks);
-void addCleaningFactHooks(Hooks& hooks);
+void addSanitisingFactHooks(Hooks& hooks);
 void addToolHooks(Hooks& hooks);
 
 }  // namespace bda::capture

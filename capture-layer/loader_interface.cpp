@@ -1,8 +1,8 @@
 // The layer's one exported function, and the look-ups that the loader makes through it.
-#include "capture-layer/dispatchers.hpp"
-#include "capture-layer/intercept.hpp"
-#include "capture-layer/straight_recording.hpp"
-#include "format/vulkan/host_pages.hpp"
+#include "capture-layer/dispatch/fast_path.hpp"
+#include "capture-layer/dispatch/intercept.hpp"
+#include "capture-layer/objects/dispatchers.hpp"
+#include "common/vulkan/host_pages.hpp"
 
 namespace bda::capture {
 namespace {
@@ -15,8 +15,8 @@ uint32_t indexOf(const CommandName& entry) {
 PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (next == nullptr || entry == nullptr || infoOf(entry->command).role == Role::Loader) return next;
-    const PFN_vkVoidFunction straight = straightEntryPoint(indexOf(*entry));
-    return straight != nullptr ? straight : entryPoint(indexOf(*entry));
+    const PFN_vkVoidFunction fast_path = fastPathEntryPoint(indexOf(*entry));
+    return fast_path != nullptr ? fast_path : entryPoint(indexOf(*entry));
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getDeviceProcAddr(VkDevice handle, const char* name) {

@@ -1,14 +1,14 @@
-// Fits the C++ runtime to the shield, inside the layer's library only.
+// Fits the C++ runtime to the signal guard, inside the layer's library only.
 #include <unwind.h>
 
 #include <bit>
 #include <cstdint>
 #include <new>
 
-#include "capture-layer/heap.hpp"
-#include "capture-layer/shield.hpp"
+#include "capture-layer/process/heap.hpp"
+#include "capture-layer/process/signal_guard.hpp"
 
-using bda::capture::Shield;
+using bda::capture::SignalGuard;
 
 // NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming): the linker fixes these names
 extern "C" {
@@ -31,13 +31,13 @@ _Unwind_Reason_Code __wrap___gxx_personality_v0(int version, _Unwind_Action acti
                                               unwinder < std::bit_cast<uintptr_t>(&__etext));
     if (isOurs && (actions & _UA_FORCE_UNWIND) == 0)
         return __real___gxx_personality_v0(version, actions, kind, exception, context);
-    if ((actions & _UA_CLEANUP_PHASE) != 0) Shield::ofThread().dropAll();
+    if ((actions & _UA_CLEANUP_PHASE) != 0) SignalGuard::ofThread().dropAll();
     return _URC_CONTINUE_UNWIND;
 }
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
 
-// The heap's lock also raises the shield, so no container is found half grown.
+// The heap's lock also raises the signal guard, so no container is found half grown.
 #if BDA_PORTABLE
 void* operator new(size_t size) {
     return bda::capture::takeFromHeap(size);

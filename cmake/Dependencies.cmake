@@ -1,5 +1,6 @@
 # Everything comes from the system. BDA_VULKAN_PREFIX may name another prefix for Vulkan-Headers and volk.
 set(BDA_VULKAN_PREFIX "" CACHE PATH "A prefix with include/vulkan, include/volk.c and share/vulkan/registry")
+option(BDA_FETCH_VULKAN_HEADERS "Download Vulkan-Headers, for a system whose own are too old" OFF)
 
 find_package(Threads REQUIRED)
 find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
@@ -41,17 +42,30 @@ foreach(package zstd xxhash png seccomp)
   endforeach()
 endforeach()
 
+set(vulkan_needed 1.4.363)
 set(vulkan_hints ${BDA_VULKAN_PREFIX} $ENV{VULKAN_SDK})
-find_path(vulkan_include vulkan/vulkan.h HINTS ${vulkan_hints} PATH_SUFFIXES include NO_CACHE REQUIRED)
-find_file(vulkan_registry share/vulkan/registry/vk.xml HINTS ${vulkan_include}/.. NO_CACHE REQUIRED)
-find_path(volk_include volk.c HINTS ${vulkan_hints} PATH_SUFFIXES include include/volk NO_CACHE REQUIRED)
-
-file(STRINGS ${vulkan_include}/vulkan/vulkan_core.h version_lines REGEX "^#define VK_HEADER_VERSION")
-string(REGEX REPLACE ".*VK_HEADER_VERSION ([0-9]+).*\\(0, ([0-9]+), ([0-9]+),.*" "\\2.\\3.\\1"
-       vulkan_version "${version_lines}")
-if(vulkan_version VERSION_LESS 1.3.239)
-  message(FATAL_ERROR "Vulkan-Headers 1.3.239 or newer are needed; ${vulkan_include} has ${vulkan_version}")
+if(BDA_FETCH_VULKAN_HEADERS)
+  include(FetchContent)
+  # Only its files are wanted, and a folder without a CMakeLists.txt keeps its own build out.
+  FetchContent_Declare(vulkan_headers GIT_REPOSITORY https://github.com/KhronosGroup/Vulkan-Headers.git
+                       GIT_TAG v${vulkan_needed} GIT_SHALLOW ON SOURCE_SUBDIR include)
+  FetchContent_MakeAvailable(vulkan_headers)
+  list(PREPEND vulkan_hints ${vulkan_headers_SOURCE_DIR})
 endif()
+find_path(vulkan_include vulkan/vulkan.h HINTS ${vulkan_hints} PATH_SUFFIXES include NO_CACHE)
+set(vulkan_version none)
+if(vulkan_include)
+  file(STRINGS ${vulkan_include}/vulkan/vulkan_core.h version_lines REGEX "^#define VK_HEADER_VERSION")
+  string(REGEX REPLACE ".*VK_HEADER_VERSION ([0-9]+).*\\(0, ([0-9]+), ([0-9]+),.*" "\\2.\\3.\\1"
+         vulkan_version "${version_lines}")
+endif()
+if(vulkan_version VERSION_LESS vulkan_needed)
+  message(FATAL_ERROR "Vulkan-Headers ${vulkan_needed} or newer are needed (found: ${vulkan_version}). "
+                      "Fetch them with -DBDA_FETCH_VULKAN_HEADERS=ON, or name their prefix with -DBDA_VULKAN_PREFIX=DIR.")
+endif()
+find_file(vulkan_registry vk.xml HINTS ${vulkan_include}/.. PATH_SUFFIXES share/vulkan/registry registry
+          NO_DEFAULT_PATH NO_CACHE REQUIRED)
+find_path(volk_include volk.c HINTS ${vulkan_hints} PATH_SUFFIXES include include/volk NO_CACHE REQUIRED)
 
 add_library(vulkan-headers INTERFACE)
 target_include_directories(vulkan-headers SYSTEM INTERFACE ${vulkan_include})

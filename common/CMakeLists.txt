@@ -1,8 +1,10 @@
-add_library(bda-common STATIC
-  arena.cpp bitmap.cpp coverage.cpp error.cpp file.cpp huge_pages.cpp log.cpp messages.cpp number_ranges.cpp
-  picture_measures.cpp progress.cpp range_set.cpp text.cpp warnings.cpp zeroing.cpp)
-target_link_libraries(bda-common PUBLIC fmt::fmt-header-only Threads::Threads)
+# What the layer and the replayer share. All but base/ lies above format/.
+bda_sources(sources state vulkan)
+add_library(bda-state STATIC ${sources})
+target_link_libraries(bda-state PUBLIC bda-format)
 
-# Apart, so that the layer does not bring libpng into other people's processes.
-add_library(bda-picture STATIC picture.cpp)
-target_link_libraries(bda-picture PUBLIC bda-common PRIVATE bda-png)
+bda_sources(sources checks readback snapshot)
+add_library(bda-snapshot STATIC ${sources})
+target_link_libraries(bda-snapshot PUBLIC bda-state)
+bda_shaders(bda-snapshot readback/shaders 1.0)
+bda_share_headers(bda-state bda-snapshot)

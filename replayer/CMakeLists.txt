@@ -10,9 +10,9 @@ function(bda_library name folder)
 endfunction()
 
 # Needs no GPU.
-bda_library(bda-analysis analysis "evidence|spirv")
-target_link_libraries(bda-analysis PUBLIC bda-format)
+bda_library(bda-analysis analysis "pointers|spirv")
+target_link_libraries(bda-analysis PUBLIC bda-snapshot)
 
-bda_library(bda-playback playback "addresses|observers")
-target_link_libraries(bda-playback PUBLIC bda-analysis bda-snapshot PRIVATE bda-picture volk PkgConfig::xcb)
+bda_library(bda-playback playback "addresses|observers|verify")
+target_link_libraries(bda-playback PUBLIC bda-analysis PRIVATE bda-picture volk PkgConfig::xcb)
 bda_shaders(bda-playback playback/driver_data 1.1)

@@ -1,6 +1,7 @@
 """Fails if includes run in a circle: circles.py ROOT FILE...
 
 Within each folder, its subfolders and its loose modules (a header with its source) must form an order.
+common/base lies below format, and the rest of common above it, so it counts as a top-level folder.
 """
 
 from __future__ import annotations
@@ -21,6 +22,8 @@ Edges = dict[tuple[str, str], str]
 def nodes_of(path: Path) -> list[str]:
     """Each folder on the way to a file, and then its module."""
     parts = path.with_suffix("").parts
+    if parts[:2] == ("common", "base"):
+        parts = ("common/base", *parts[2:])
     return ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
 
 

@@ -1,10 +1,9 @@
 # shellcheck shell=bash
-# Unpacks Vulkan 1.4 headers and lavapipe under build/vulkan where the system's are older. It uses an apt
+# Unpacks Vulkan headers and lavapipe under build/vulkan where the system's are older. It uses an apt
 # state of its own and the mirror of the system's sources, and changes nothing outside build/.
 
 newer=$PWD/build/vulkan
 vulkan_prefix=
-oldest_prefix=
 
 is_older() {
     dpkg --compare-versions "$(dpkg-query -W -f '${Version}\n' "$1" | head -n 1)" lt "$2"
@@ -66,22 +65,17 @@ unpack_swiftshader() {
     rm -rf "$newer/chromium"
 }
 
-# The oldest headers that the project builds with are Debian 12's.
-unpack_oldest_headers() {
-    command -v dpkg-query >/dev/null && ! is_older libvulkan-dev 1.3.240 || return 0
-    if [[ ! -d $newer/oldest ]]; then
-        echo "dev: unpacking Vulkan 1.3.239 headers and volk into build/vulkan" >&2
-        unpack_from bookworm "$newer/oldest" libvulkan-dev libvulkan-volk-dev
-    fi
-    oldest_prefix=$newer/oldest/usr
-}
-
 unpack_newer_vulkan() {
     command -v dpkg-query >/dev/null || return 0
-    if is_older libvulkan-dev 1.4 && [[ ! -d $newer/headers ]]; then
-        echo "dev: unpacking Vulkan 1.4 headers and volk into build/vulkan" >&2
-        unpack_from trixie "$newer/headers" libvulkan-dev libvulkan-volk-dev ||
-            echo "dev: could not get them; using the system's headers, so Vulkan 1.4 is hidden" >&2
+    local needed
+    needed=$(sed -n 's/^set(vulkan_needed \(.*\))$/\1/p' cmake/Dependencies.cmake)
+    if is_older libvulkan-dev "$needed" && [[ ! -f $newer/headers/for-$needed ]]; then
+        echo "dev: unpacking newer Vulkan headers and volk into build/vulkan" >&2
+        if ! unpack_from forky "$newer/headers" libvulkan-dev libvulkan-volk-dev; then
+            echo "dev: could not get Vulkan headers $needed from Debian's forky; see docs/building.md" >&2
+            exit 1
+        fi
+        touch "$newer/headers/for-$needed"
     fi
     if is_older mesa-vulkan-drivers 25 && [[ ! -f $newer/lavapipe.json ]]; then
         echo "dev: unpacking lavapipe 25 into build/vulkan" >&2

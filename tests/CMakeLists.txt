@@ -20,9 +20,9 @@ file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/*target*.cpp)
 add_executable(bda-fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp ${fuzz_targets})
 target_link_libraries(bda-fuzzer PRIVATE bda-playback -fsanitize=fuzzer)
 
-bda_test_program(bda-unit-tests unit bda-playback bda-test-support bda-tracking bda-transport GTest::gmock_main)
+bda_test_program(bda-unit-tests unit bda-playback bda-test-support bda-tracking GTest::gmock_main)
 target_sources(bda-unit-tests PRIVATE ${fuzz_targets})
-bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/analysis/survey/survey.hpp)
+bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/analysis/index/trace_index.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
 add_test(NAME lint.Circles COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/scripts/circles_test.py)
@@ -50,7 +50,7 @@ bda_precompile_unless_joined(VkLayer_BDA_fake_gpu fake-gpu/fake_gpu.hpp)
 configure_file(fake-gpu/manifest.json.in fake-gpu/fake_gpu.json @ONLY)
 
 add_library(VkLayer_BDA_overlay MODULE overlay/overlay.cpp)
-target_link_libraries(VkLayer_BDA_overlay PRIVATE bda-format)
+target_link_libraries(VkLayer_BDA_overlay PRIVATE bda-snapshot)
 target_compile_options(VkLayer_BDA_overlay PRIVATE -O0)
 configure_file(overlay/manifest.json.in overlay/vulkan/implicit_layer.d/overlay.json @ONLY)
 
@@ -58,17 +58,17 @@ bda_test_program(bda-programs programs bda-scaffold PkgConfig::xcb X11)
 bda_shaders(bda-programs programs/shaders 1.2)
 bda_precompile_unless_joined(bda-programs programs/program.hpp)
 
-bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-format bda-picture PkgConfig::xcb GTest::gmock_main)
+bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-snapshot bda-picture PkgConfig::xcb GTest::gmock_main)
 bda_precompile_unless_joined(bda-roundtrip-tests roundtrip/round_trip.hpp)
 add_dependencies(bda-roundtrip-tests bdacap bdareplay bdatrace bdademo bda-programs VkLayer_BDA_fake_gpu
                  VkLayer_BDA_overlay)
 gtest_discover_tests(bda-roundtrip-tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
 # For ./dev drivers.
-bda_test_program(bda-driver-tests drivers bda-test-support bda-format GTest::gmock_main)
+bda_test_program(bda-driver-tests drivers bda-test-support bda-snapshot GTest::gmock_main)
 target_sources(bda-driver-tests PRIVATE roundtrip/round_trip.cpp)
 add_executable(bda-wine-tests wine/wine_test.cpp roundtrip/round_trip.cpp roundtrip/screen.cpp)
-target_link_libraries(bda-wine-tests PRIVATE bda-test-support bda-format PkgConfig::xcb GTest::gmock_main)
+target_link_libraries(bda-wine-tests PRIVATE bda-test-support bda-snapshot PkgConfig::xcb GTest::gmock_main)
 target_compile_options(bda-wine-tests PRIVATE -O0)
 set_target_properties(bda-driver-tests bda-wine-tests PROPERTIES EXCLUDE_FROM_ALL ON
                       RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/bin)

@@ -1,5 +1,5 @@
 add_library(bda-command-line STATIC command_line.cpp)
-target_link_libraries(bda-command-line PUBLIC bda-common PRIVATE CLI11::CLI11)
+target_link_libraries(bda-command-line PUBLIC bda-base PRIVATE CLI11::CLI11)
 # Nearly all of this is CLI11, which is slow to optimise and need not be fast.
 target_compile_options(bda-command-line PRIVATE $<$<CONFIG:Release>:-O1>)
 
@@ -17,7 +17,7 @@ bda_tool(bdatrace bda-analysis)
 
 bda_sources(sources scaffold)
 add_library(bda-scaffold STATIC ${sources})
-target_link_libraries(bda-scaffold PUBLIC bda-format volk)
+target_link_libraries(bda-scaffold PUBLIC bda-snapshot volk)
 bda_share_headers(bda-scaffold)
 
 bda_tool(bdademo bda-scaffold bda-picture)

@@ -4,8 +4,8 @@
 #include <charconv>
 #include <cmath>
 
-#include "common/error.hpp"
-#include "common/log.hpp"
+#include "common/base/error.hpp"
+#include "common/base/log.hpp"
 
 namespace bda {
 

@@ -1,6 +1,6 @@
 #include "capture-layer/checks/check_events.hpp"
 
-#include "common/picture_measures.hpp"
+#include "common/base/picture_measures.hpp"
 #include "format/container/container.hpp"
 
 namespace bda::capture {

@@ -1,10 +1,10 @@
 // Hashes contents, and makes the records of checks from them.
 #pragma once
 
-#include "common/picture.hpp"
+#include "common/base/picture.hpp"
+#include "common/checks/checks.hpp"
+#include "common/readback/device_reader.hpp"
 #include "format/container/records.hpp"
-#include "format/vulkan/checks.hpp"
-#include "format/vulkan/device_reader.hpp"
 
 namespace bda::capture {
 

@@ -1,9 +1,9 @@
 // What the checks do around each of the program's calls.
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/checks/final_checks.hpp"
-#include "format/contents/effects.hpp"
-#include "format/vulkan/bind_status.hpp"
-#include "format/vulkan/checks.hpp"
+#include "common/checks/checks.hpp"
+#include "common/checks/effects.hpp"
+#include "common/vulkan/bind_status.hpp"
 
 namespace bda::capture {
 namespace {
@@ -83,12 +83,10 @@ struct Checker::Step {
         precedeExitHandlers();
     }
 
-#ifdef VK_EXT_host_image_copy
     void copyToHost(args::vkCopyImageToMemoryEXT& a) {
         if (proceed() && self.device_.takesChecks && self.isRecording())
             self.checkHostRead(*a.pCopyImageToMemoryInfo);
     }
-#endif
 
     void notePieces(const args::vkQueueBindSparse& a) const {
         const std::scoped_lock lock(self.contents_.mutex);
@@ -149,7 +147,8 @@ struct Checker::Step {
     void createBuffer(args::vkCreateBuffer& a) {
         const auto* state = proceed() ? call.stateOf<BufferState>(*a.pBuffer) : nullptr;
         if (state == nullptr) return;
-        Contents::Resource buffer{.size = state->size, .writable = state->kind != Resident::Kind::ReadOnly};
+        Contents::Resource buffer{.size = state->size,
+                                  .writable = state->kind != BoundResource::Kind::ReadOnly};
         if ((usageOf(*a.pCreateInfo) & driversDataUsage) != 0) buffer.use = MemoryContents::Use::Descriptors;
         if (state->target.sparse) buffer.obstacle = fb::Standing::Sparse;
         if ((a.pCreateInfo->flags & VK_BUFFER_CREATE_PROTECTED_BIT) != 0)
@@ -238,7 +237,7 @@ struct Checker::Step {
 
     void freeMemory(args::vkFreeMemory& a) {
         if (const Object* memory = call.objectOf<MemoryState>(a.memory)) {
-            end([&](Contents& all) { return all.residentsOf(memory->id); });
+            end([&](Contents& all) { return all.resourcesBoundTo(memory->id); });
             const std::scoped_lock lock(self.contents_.mutex);
             self.contents_.memory.forget(memory->id);
         }
@@ -249,7 +248,7 @@ struct Checker::Step {
     void destroyDevice(args::vkDestroyDevice&) {
         end([&](Contents& all) {
             self.deviceIsGone_ = true;
-            return all.residentsOf(ObjectId::Null);
+            return all.resourcesBoundTo(ObjectId::Null);
         });
         call.session().recorder.writeSequel();
         self.lockstep_.release();
@@ -322,12 +321,8 @@ const CallTable<Checker::Step>& Checker::table() {
                  &S::destroyDevice>()
             .add<&S::compile<vkCreateGraphicsPipelines>, &S::compile<vkCreateComputePipelines>,
                  &S::compile<vkCreateRayTracingPipelinesKHR>>()
-#ifdef VK_EXT_shader_object
             .add<&S::compile<vkCreateShadersEXT>>()
-#endif
-#ifdef VK_EXT_host_image_copy
             .add<&S::copyToHost>()
-#endif
             .add<&S::createSwapchain, &S::acquire, &S::acquire2, &S::destroySwapchain, &S::present, &S::name,
                  &S::label>();
     }();

@@ -64,7 +64,7 @@ void Checker::end(Contents::Resource* resource) {
 
 std::vector<Contents::Resource*> Checker::placedResources() {
     const std::scoped_lock lock(contents_.mutex);
-    std::vector<Contents::Resource*> all = contents_.residentsOf(ObjectId::Null);
+    std::vector<Contents::Resource*> all = contents_.resourcesBoundTo(ObjectId::Null);
     std::erase_if(all, [](const Contents::Resource* one) { return one->place.memory == ObjectId::Null; });
     return all;
 }

@@ -50,9 +50,7 @@ private:
     void checkInTurn();
     [[nodiscard]] std::vector<Contents::Resource*> placedResources();
 
-#ifdef VK_EXT_host_image_copy
     void checkHostRead(const VkCopyImageToMemoryInfoEXT& info);
-#endif
     void abandon(const std::exception& error) const;
     [[nodiscard]] bool isRecording() const { return Recorder::Pause(device_.session.recorder).isWriting(); }
     void write(const ByteWriter& event) const { device_.session.recorder.write(event.bytes()); }

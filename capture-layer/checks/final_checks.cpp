@@ -18,7 +18,7 @@ struct ExitWatch {
     /// A forked child must leave its parent's devices alone.
     const pid_t process = getpid();
     std::atomic<bool> exiting = false;
-    ShieldedMutex mutex;
+    GuardedMutex mutex;
     std::vector<WatchedDevice> devices;
 };
 
@@ -78,10 +78,10 @@ void checkUnlessStalled(const std::shared_ptr<Checker>& checker) {
 
 void checkOnExit() noexcept {
     ExitWatch* watch = exitWatch();
-    if (watch == nullptr || watch->exiting.exchange(true) || Shield::ofThread().holdsLock() ||
+    if (watch == nullptr || watch->exiting.exchange(true) || SignalGuard::ofThread().holdsLock() ||
         mayBeInSignalHandler())
         return;
-    const Shield::Visit visit(Shield::ofThread());
+    const SignalGuard::Visit visit(SignalGuard::ofThread());
     try {
         std::ranges::for_each(checkersOf(*watch, nullptr), checkUnlessStalled);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the verdict names what is left out
@@ -111,7 +111,7 @@ void checkAtExit(const Instance& instance, const std::shared_ptr<Checker>& check
 void precedeExitHandlers() {
     const ExitWatch* watch = exitWatch();
     if (watch == nullptr || watch->exiting) return;
-    Shield::ofThread().raiseForCall();
+    SignalGuard::ofThread().raiseForCall();
     if (gettid() == watch->process) {
         [[maybe_unused]] thread_local const MainThreadEnd end;
     }

@@ -1,8 +1,8 @@
 #include "capture-layer/checks/frame_checks.hpp"
 
 #include "capture-layer/checks/check_events.hpp"
-#include "format/vulkan/texels.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/readback/texels.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 

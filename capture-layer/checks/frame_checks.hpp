@@ -2,14 +2,14 @@
 #pragma once
 
 #include "capture-layer/checks/lockstep.hpp"
-#include "format/contents/contents.hpp"
-#include "format/vulkan/named_images.hpp"
+#include "common/checks/contents.hpp"
+#include "common/vulkan/named_images.hpp"
 
 namespace bda::capture {
 
 /// Whoever uses it holds its mutex, and takes no other lock meanwhile.
 struct SharedContents : Contents {
-    ShieldedMutex mutex;
+    GuardedMutex mutex;
 };
 
 class FrameChecks {

@@ -2,11 +2,10 @@
 // work of the device, which may be busy with other images.
 #include "capture-layer/checks/check_events.hpp"
 #include "capture-layer/checks/checker.hpp"
-#include "format/vulkan/texel_blocks.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {
 
-#ifdef VK_EXT_host_image_copy
 namespace {
 
 /// The rows that a region has of one layer, at their offsets in all texels of that part without padding.
@@ -94,6 +93,5 @@ void Checker::checkHostRead(const VkCopyImageToMemoryInfoEXT& info) {
         }
     }
 }
-#endif
 
 }  // namespace bda::capture

@@ -3,8 +3,8 @@
 #include <thread>
 #include <utility>
 
-#include "capture-layer/thread_storage.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
+#include "capture-layer/process/thread_storage.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {
@@ -77,7 +77,7 @@ void Lockstep::mark(VkQueue queue, bool finishes) {
     check(vk.vkQueueSubmit(queue, 0, nullptr, marker), "submitting a fence");
     for (int waited = 0; finishes && waited < patienceInTenths; ++waited) {
         if (vk.vkWaitForFences(device_.handle, 1, &marker, VK_TRUE, tenth) != VK_TIMEOUT) return;
-        if (Shield::ofThread().keepsSignalWaiting()) return;
+        if (SignalGuard::ofThread().keepsSignalWaiting()) return;
     }
 }
 
@@ -102,7 +102,7 @@ bool Lockstep::settle(std::chrono::milliseconds patience) {
     const auto deadline = std::chrono::steady_clock::now() + patience;
     const auto waitUntil = [&](auto reached) {
         while (!reached()) {
-            if (std::chrono::steady_clock::now() > deadline || Shield::ofThread().keepsSignalWaiting())
+            if (std::chrono::steady_clock::now() > deadline || SignalGuard::ofThread().keepsSignalWaiting())
                 return false;
             std::this_thread::sleep_for(std::chrono::microseconds(200));
         }

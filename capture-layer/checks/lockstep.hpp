@@ -6,8 +6,8 @@
 #include <set>
 
 #include "capture-layer/call.hpp"
-#include "format/vulkan/device_reader.hpp"
-#include "format/vulkan/submissions.hpp"
+#include "common/readback/device_reader.hpp"
+#include "common/state/submissions.hpp"
 
 namespace bda::capture {
 
@@ -18,7 +18,7 @@ public:
     void release();
 
     /// Held by the program's calls that give the device work, and by the layer's own work.
-    ShieldedMutex turn;
+    GuardedMutex turn;
 
     /// For the calls that use a queue and may wait for another thread, and so cannot hold the turn.
     void useQueue(const std::function<void()>& proceed);
@@ -30,7 +30,8 @@ public:
     bool canFinish(const std::vector<Batch>& batches);
     /// After a submit, inside its call. Waits only if `finishes`.
     void mark(VkQueue queue, bool finishes);
-    /// Whether all work has finished, and no call of the program uses a queue. The mirrors then know that too.
+    /// Whether all work has finished, and no call of the program uses a queue. The shadow memory then know that
+    /// too.
     bool isIdle();
     void noteUse(VkQueue queue) { used_.insert(queue); }
     /// Waits a while for isIdle(), also if the submits have not been marked.

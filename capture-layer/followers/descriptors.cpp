@@ -1,7 +1,7 @@
 // From buffers to the descriptors that a command buffer binds or pushes.
 #include "capture-layer/followers/followers.hpp"
-#include "capture-layer/thread_storage.hpp"
-#include "format/vulkan/submissions.hpp"
+#include "capture-layer/process/thread_storage.hpp"
+#include "common/state/submissions.hpp"
 
 namespace bda::capture {
 namespace {
@@ -110,7 +110,7 @@ DescriptorTargets* pushedSet(Call& call, VkPipelineBindPoint given, const Info& 
     const std::optional<BindPoint> point = bindPointOf(given);
     const auto* sets = call.stateOf<PipelineLayoutState>(info.layout);
     if (sets == nullptr || info.set >= sets->size() || !(*sets)[info.set]) {
-        call.writes().add(Reach::Anything, Store::SomeBytes);
+        call.writes().add(ImplicitTarget::Anything, Store::SomeBytes);
         return nullptr;
     }
     const std::shared_ptr<const SetLayout>& layout = (*sets)[info.set];
@@ -157,7 +157,6 @@ void setOffsets(Call& call, args::vkCmdSetDescriptorBufferOffsetsEXT& a) {
     setOffsetsAt(call, a.pipelineBindPoint, a);
 }
 
-#ifdef VK_KHR_maintenance6
 void bindSets2(Call& call, args::vkCmdBindDescriptorSets2KHR& a) {
     for (const VkPipelineBindPoint point : bindPointsOf(a.pBindDescriptorSetsInfo->stageFlags))
         bindSetsAt(call, point, *a.pBindDescriptorSetsInfo);
@@ -176,16 +175,13 @@ void setOffsets2(Call& call, args::vkCmdSetDescriptorBufferOffsets2EXT& a) {
     for (const VkPipelineBindPoint point : bindPointsOf(a.pSetDescriptorBufferOffsetsInfo->stageFlags))
         setOffsetsAt(call, point, *a.pSetDescriptorBufferOffsetsInfo);
 }
-#endif
 
 }  // namespace
 
 void addDescriptorFollowers(Followers& followers) {
     followers.add<createView, createSetLayout, createPipelineLayout, allocateSets, updateSets,
                   updateWithTemplate, bindSets, push, pushWithTemplate, setOffsets>();
-#ifdef VK_KHR_maintenance6
     followers.add<bindSets2, push2, pushWithTemplate2, setOffsets2>();
-#endif
 }
 
 }  // namespace bda::capture

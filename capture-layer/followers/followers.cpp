@@ -1,6 +1,6 @@
 #include "capture-layer/followers/followers.hpp"
 
-#include "format/vulkan/shader_commands.hpp"
+#include "common/state/shader_commands.hpp"
 
 namespace bda::capture {
 namespace {
@@ -35,7 +35,7 @@ void runShaders(Call& call, void*) {
 }
 
 void writeAnything(Call& call, void*) {
-    call.writes().add(Reach::Anything, Store::SomeBytes);
+    call.writes().add(ImplicitTarget::Anything, Store::SomeBytes);
 }
 
 Followers::Entry byKind(const CommandName& entry) {

@@ -44,9 +44,9 @@ std::span<const VkPipelineShaderStageCreateInfo> stagesOf(const VkRayTracingPipe
 std::span<const VkPipelineShaderStageCreateInfo> stagesOf(const VkGraphicsPipelineCreateInfo& given,
                                                           Call& call) {
     Arena arena;
-    Cleaning cleaning{&arena, &call};
+    Sanitising sanitising{&arena, &call};
     VkGraphicsPipelineCreateInfo info = given;
-    clean(info, cleaning);
+    sanitise(info, sanitising);
     return {given.pStages, info.pStages != nullptr ? info.stageCount : 0};
 }
 
@@ -75,11 +75,10 @@ void bindPipeline(Call& call, args::vkCmdBindPipeline& a) {
     if (const std::optional<BindPoint> point = bindPointOf(a.pipelineBindPoint)) {
         call.writes().bindPipeline(*point, stores);
     } else if (stores->any()) {
-        call.writes().add(Reach::Anything, Store::SomeBytes);
+        call.writes().add(ImplicitTarget::Anything, Store::SomeBytes);
     }
 }
 
-#ifdef VK_EXT_shader_object
 void createShaders(Call& call, args::vkCreateShadersEXT& a) {
     for (uint32_t i = 0; i < a.createInfoCount; ++i) {
         if (a.pShaders[i] != VK_NULL_HANDLE && a.pCreateInfos[i].codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT)
@@ -95,7 +94,6 @@ void bindShaders(Call& call, args::vkCmdBindShadersEXT& a) {
             a.pStages[i], bound ? storesBehind<ShaderObjectState>(call, a.pShaders[i]) : nullptr);
     }
 }
-#endif
 
 }  // namespace
 
@@ -103,9 +101,7 @@ void addShaderFollowers(Followers& followers) {
     followers.add<createModule, createPipelines<args::vkCreateComputePipelines>,
                   createPipelines<args::vkCreateGraphicsPipelines>,
                   createPipelines<args::vkCreateRayTracingPipelinesKHR>, bindPipeline>();
-#ifdef VK_EXT_shader_object
     followers.add<createShaders, bindShaders>();
-#endif
 }
 
 }  // namespace bda::capture

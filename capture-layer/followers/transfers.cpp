@@ -1,8 +1,8 @@
 // Commands that name what they write: transfers, queries, events, transform feedback and acceleration
 // structures.
 #include "capture-layer/followers/followers.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "format/schema/chain.hpp"
-#include "format/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {
 namespace {
@@ -94,14 +94,14 @@ void endFeedback(Call& call, args::vkCmdEndTransformFeedbackEXT& a) {
 void locateStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
     const VkAccelerationStructureCreateInfoKHR& info = *a.pCreateInfo;
     if (a.result == VK_SUCCESS)
-        call.attach<StructureState>(*a.pAccelerationStructure,
-                                    targetOf(call, info.buffer).part(info.offset, info.size));
+        call.attach<AccelerationStructureState>(*a.pAccelerationStructure,
+                                                targetOf(call, info.buffer).part(info.offset, info.size));
 }
 
 void writeStructure(Call& call, VkAccelerationStructureKHR structure) {
-    const Target* storage = call.stateOf<StructureState>(structure);
+    const Target* storage = call.stateOf<AccelerationStructureState>(structure);
     storage != nullptr ? call.writes().add(*storage, Store::SomeBytes)
-                       : call.writes().add(Reach::Anything, Store::SomeBytes);
+                       : call.writes().add(ImplicitTarget::Anything, Store::SomeBytes);
 }
 
 void buildStructures(Call& call, args::vkCmdBuildAccelerationStructuresKHR& a) {
@@ -179,7 +179,7 @@ void execute(Call& call, args::vkCmdExecuteCommands& a) {
     for (VkCommandBuffer secondary : std::span(a.pCommandBuffers, a.commandBufferCount)) {
         const auto* state = call.stateOf<CommandBufferState>(secondary);
         state != nullptr ? call.writes().add(*state->writes)
-                         : call.writes().add(Reach::Anything, Store::SomeBytes);
+                         : call.writes().add(ImplicitTarget::Anything, Store::SomeBytes);
     }
 }
 

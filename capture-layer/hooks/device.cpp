@@ -1,14 +1,14 @@
 // Creating and destroying devices: what the layer turns on for itself, and the device's description.
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/checks/final_checks.hpp"
+#include "capture-layer/dispatch/intercept.hpp"
 #include "capture-layer/hooks/hiding.hpp"
-#include "capture-layer/intercept.hpp"
-#include "common/log.hpp"
-#include "format/vulkan/address_features.hpp"
-#include "format/vulkan/descriptor_sizes.hpp"
-#include "format/vulkan/fingerprints.hpp"
-#include "format/vulkan/layer_links.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/base/log.hpp"
+#include "common/vulkan/address_features.hpp"
+#include "common/vulkan/descriptor_sizes.hpp"
+#include "common/vulkan/fingerprints.hpp"
+#include "common/vulkan/layer_links.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {
@@ -50,13 +50,11 @@ DeviceFacts queryFacts(const Instance& instance, VkPhysicalDevice physical, cons
 }
 
 bool enablesHostImageCopy(const VkDeviceCreateInfo& info) {
-#ifdef VK_VERSION_1_4
     const auto* core = findIn<VkPhysicalDeviceVulkan14Features>(info.pNext);
     const auto* own = findIn<VkPhysicalDeviceHostImageCopyFeatures>(info.pNext);
     if ((core != nullptr && core->hostImageCopy != VK_FALSE) ||
         (own != nullptr && own->hostImageCopy != VK_FALSE))
         return true;
-#endif
     return ExtensionList(info).has("VK_EXT_host_image_copy");
 }
 
@@ -135,10 +133,8 @@ void enableOpaqueObjects(Device& device, const VkDeviceCreateInfo& info, const D
     if (enableIfOffered(device, info, &Descriptors::descriptorBuffer,
                         &Descriptors::descriptorBufferCaptureReplay))
         device.opaqueDescriptors = facts.descriptors;
-#ifdef VK_EXT_pipeline_library_group_handles
     const auto* libraries = findIn<VkPhysicalDevicePipelineLibraryGroupHandlesFeaturesEXT>(info.pNext);
     device.libraryGroupHandles = libraries != nullptr && libraries->pipelineLibraryGroupHandles != VK_FALSE;
-#endif
 }
 
 void startTracker(Device& device, const DeviceFacts& facts) {
@@ -218,7 +214,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
             if (added.takesChecks && a.pAllocator == nullptr && !instance.hasAllocator)
                 checkAtExit(instance, added.checker);
         }
-        added.shortWays = shortWaysOf(added);
+        added.fastPaths = fastPathsOf(added);
         addDispatcher(dispatchKey(added.handle), std::move(device));
         describe(call, added, facts, info);
         if (call.session().inherited) {

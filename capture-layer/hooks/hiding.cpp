@@ -1,8 +1,8 @@
 #include "capture-layer/hooks/hiding.hpp"
 
 #include "capture-layer/call.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/schema/chain.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {
@@ -39,8 +39,7 @@ void getFeatures(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
 
 void hideNewerVersion(VkPhysicalDeviceProperties& properties) {
     constexpr uint32_t patchBits = 0xfff;
-    if (properties.apiVersion > (VK_HEADER_VERSION_COMPLETE | patchBits))
-        properties.apiVersion = VK_HEADER_VERSION_COMPLETE;
+    if (properties.apiVersion > (VK_API_VERSION_1_4 | patchBits)) properties.apiVersion = VK_API_VERSION_1_4;
 }
 
 void getProperties(Call& call, args::vkGetPhysicalDeviceProperties& a) {
@@ -73,7 +72,7 @@ void enumerateGroups(Call& call, args::vkEnumeratePhysicalDeviceGroups& a) {
 
 const char* whyHidden(std::string_view extension) {
     const ExtensionInfo* info = findExtension(extension);
-    return info != nullptr ? info->hiddenBecause : "The Vulkan headers of this build do not have it for Linux.";
+    return info != nullptr ? info->hiddenBecause : "It has not been reviewed.";
 }
 
 void addHidingHooks(Hooks& hooks) {

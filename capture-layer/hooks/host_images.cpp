@@ -1,12 +1,11 @@
 // Copies that the driver makes on the host. Only an image's format tells how much of the program's memory one
 // reads, and a linear image may lie in mapped memory, of which the driver sees the real side.
 #include "capture-layer/call.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "format/schema/chain.hpp"
-#include "format/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {
 
-#ifdef VK_EXT_host_image_copy
 namespace {
 
 /// The gaps between rows become zeroes, since the program need not have written them.
@@ -36,7 +35,7 @@ const void* copyOpaque(const Device& device, VkImage image, const VkMemoryToImag
 
 const ImageState* linearImage(const Call& call, VkImage image) {
     const auto* state = call.stateOf<ImageState>(image);
-    return state != nullptr && state->kind != Resident::Kind::Optimal ? state : nullptr;
+    return state != nullptr && state->kind != BoundResource::Kind::Optimal ? state : nullptr;
 }
 
 /// Sends the call down between the merges that it needs. Either image may be null.
@@ -45,10 +44,10 @@ void copyBetween(Call& call, VkImage source, VkImage target) {
     if (written != nullptr || linearImage(call, source) != nullptr) call.device().tracker->copyOut();
     call.forward();
     if (written == nullptr) return;
-    Footprint footprint;
-    for (const Resident& plane : written->residents)
-        footprint.add({Write{{plane.memory, plane.bytes}, Store::All}});
-    call.device().tracker->copyIn(footprint);
+    WriteSet writeSet;
+    for (const BoundResource& plane : written->boundResources)
+        writeSet.add({Write{{plane.memory, plane.bytes}, Store::All}});
+    call.device().tracker->copyIn(writeSet);
 }
 
 void copyFromImage(Call& call, args::vkCopyImageToMemoryEXT& a) {
@@ -98,8 +97,5 @@ void copyToImage(Call& call, args::vkCopyMemoryToImageEXT& a) {
 void addHostImageHooks(Hooks& hooks) {
     hooks.add<copyToImage, copyFromImage, copyImage>();
 }
-#else
-void addHostImageHooks(Hooks&) {}
-#endif
 
 }  // namespace bda::capture

@@ -1,8 +1,8 @@
 // Creating and destroying instances.
 #include "capture-layer/call.hpp"
 #include "capture-layer/checks/final_checks.hpp"
-#include "format/vulkan/layer_links.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/layer_links.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {

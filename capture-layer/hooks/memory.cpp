@@ -1,6 +1,6 @@
-// Allocating, mapping and freeing memory: each allocation's mirror and its opaque address.
+// Allocating, mapping and freeing memory: each allocation's shadow memory and its opaque address.
 #include "capture-layer/call.hpp"
-#include "common/zeroing.hpp"
+#include "common/base/zeroing.hpp"
 #include "format/schema/chain.hpp"
 
 namespace bda::capture {
@@ -52,7 +52,7 @@ public:
         constexpr uint64_t largestAlignment = 1 << 16;
         const int alignmentBits = std::countr_zero(raw(program_) | info.allocationSize | largestAlignment);
         real_ = device.tracker->pagesToImport(info.allocationSize, uint64_t{1} << alignmentBits);
-        import->pHostPointer = real_.twin;
+        import->pHostPointer = real_.referenceCopy;
     }
 
     explicit operator bool() const { return program_ != nullptr; }
@@ -65,8 +65,8 @@ public:
             device_.next.vkFreeMemory(device_.handle, *a.pMemory, a.pAllocator);
             return VK_ERROR_OUT_OF_HOST_MEMORY;
         }
-        real_.twin = static_cast<uint8_t*>(bytes);
-        zeroSparingly({real_.twin, a.pAllocateInfo->allocationSize});
+        real_.referenceCopy = static_cast<uint8_t*>(bytes);
+        zeroSparingly({real_.referenceCopy, a.pAllocateInfo->allocationSize});
         return VK_SUCCESS;
     }
     void cancel() const {
@@ -81,7 +81,7 @@ private:
     const Device& device_;
     uint8_t* program_ = nullptr;
     bool hasStandIn_ = false;
-    MirrorPages real_;
+    ShadowPages real_;
 };
 
 /// No other buffer may be bound to dedicated memory, so the device could not clear it for checks, nor read its
@@ -92,7 +92,7 @@ bool mayBeDedicated(const Call& call, const VkMemoryAllocateInfo& info) {
     if (!device.checker || dedicated == nullptr) return true;
     // A snapshot reads an optimal image by its texels.
     const auto* image = call.stateOf<ImageState>(dedicated->image);
-    return !device.takesChecks && image != nullptr && image->kind == Resident::Kind::Optimal &&
+    return !device.takesChecks && image != nullptr && image->kind == BoundResource::Kind::Optimal &&
            (device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags &
             VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0;
 }
@@ -185,7 +185,8 @@ void map(Call& call, Args& a, Args down, VkDeviceMemory memory, VkDeviceSize off
     a.result = allocation->staysMapped ? VK_SUCCESS : down.result;
     if (a.result == VK_SUCCESS) {
         void* real = *a.ppData;
-        *a.ppData = static_cast<uint8_t*>(real) + offset;  // which stays if there is no memory for a mirror
+        *a.ppData =
+            static_cast<uint8_t*>(real) + offset;  // which stays if there is no memory for a shadow memory
         *a.ppData = call.device().tracker->map(call.trackedId(memory), rangeOf(*allocation, offset, size),
                                                describeMapping(call.device(), memory, *allocation, real)) +
                     offset;
@@ -209,10 +210,9 @@ void unmapMemory(Call& call, args::vkUnmapMemory& a) {
     unmap(call, a.memory);
 }
 
-#ifdef VK_KHR_map_memory2
 void mapMemory2(Call& call, args::vkMapMemory2KHR& a) {
     VkMemoryMapInfoKHR all = *a.pMemoryMapInfo;
-    // The only flag there is places the mapping, which rules out a mirror. Its extension is hidden.
+    // The only flag there is places the mapping, which rules out a shadow memory. Its extension is hidden.
     if (all.flags != 0) return call.run();
     const VkDeviceSize offset = std::exchange(all.offset, 0);
     const VkDeviceSize size = std::exchange(all.size, VK_WHOLE_SIZE);
@@ -222,7 +222,6 @@ void mapMemory2(Call& call, args::vkMapMemory2KHR& a) {
 void unmapMemory2(Call& call, args::vkUnmapMemory2KHR& a) {
     unmap(call, a.pMemoryUnmapInfo->memory);
 }
-#endif
 
 template <class Args>
 void forEachRange(Call& call, const Args& a, void (MemoryTracker::*merge)(ObjectId, Range)) {
@@ -250,10 +249,8 @@ void addMemoryHooks(Hooks& hooks) {
     hooks.add<freeMemory>();
     hooks.add<mapMemory>();
     hooks.add<unmapMemory>();
-#ifdef VK_KHR_map_memory2
     hooks.add<mapMemory2>();
     hooks.add<unmapMemory2>();
-#endif
     hooks.add<flushRanges>();
     hooks.add<invalidateRanges>();
 }

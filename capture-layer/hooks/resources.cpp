@@ -1,21 +1,22 @@
 // Buffers and images: their addresses, and which bytes of an allocation they let the device write.
 #include "capture-layer/call.hpp"
 #include "capture-layer/hooks/opaque_data.hpp"
-#include "format/vulkan/bind_status.hpp"
-#include "format/vulkan/checks.hpp"
-#include "format/vulkan/fingerprints.hpp"
+#include "common/checks/checks.hpp"
+#include "common/vulkan/bind_status.hpp"
+#include "common/vulkan/fingerprints.hpp"
 
 namespace bda::capture {
 namespace {
 
 constexpr uint32_t readOnlyImageUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT;
 
-Resident::Kind kindOf(const VkImageCreateInfo& info) {
+BoundResource::Kind kindOf(const VkImageCreateInfo& info) {
     constexpr uint32_t namedUsage = readOnlyImageUsage | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
-    if (info.tiling != VK_IMAGE_TILING_LINEAR) return Resident::Kind::Optimal;
-    if ((info.usage & ~readOnlyImageUsage) == 0) return Resident::Kind::ReadOnly;
+    if (info.tiling != VK_IMAGE_TILING_LINEAR) return BoundResource::Kind::Optimal;
+    if ((info.usage & ~readOnlyImageUsage) == 0) return BoundResource::Kind::ReadOnly;
     const bool inOnePiece = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0;
-    return inOnePiece && (info.usage & ~namedUsage) == 0 ? Resident::Kind::Named : Resident::Kind::Target;
+    return inOnePiece && (info.usage & ~namedUsage) == 0 ? BoundResource::Kind::Named
+                                                         : BoundResource::Kind::Target;
 }
 
 void recordAddress(Call& call, VkBuffer buffer) {
@@ -91,7 +92,7 @@ void createBuffer(Call& call, args::vkCreateBuffer& a) {
     const bool sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
     Resource resource{.size = info.size, .addressed = addressed, .target = {{}, {0, info.size}, sparse}};
     if (isWritable(usageOf(info)))
-        resource.kind = addressed ? Resident::Kind::Addressed : Resident::Kind::Named;
+        resource.kind = addressed ? BoundResource::Kind::Addressed : BoundResource::Kind::Named;
     if (!call.forwardWith(a, info)) return call.record();
 
     recordDescriptorData(call, *a.pBuffer);
@@ -127,17 +128,18 @@ void noteBinding(Call& call, Resource* resource, VkDeviceMemory memory, VkDevice
     const auto* allocation = call.stateOf<MemoryState>(memory);
     if (resource == nullptr || allocation == nullptr) return;
     const Range bytes{offset, resource->size != 0 ? offset + resource->size : allocation->size};
-    const Resident& resident =
-        resource->residents.emplace_back(Resident{call.trackedId(memory), bytes, resource->kind});
+    const BoundResource& boundResource =
+        resource->boundResources.emplace_back(BoundResource{call.trackedId(memory), bytes, resource->kind});
     // Drivers let a command write a buffer whose usage forbids it, and programs get away with that.
-    if (resource->format == VK_FORMAT_UNDEFINED || resource->kind == Resident::Kind::Named)
-        resource->target = {resident.memory, bytes};
-    call.device().tracker->bind(resident);
+    if (resource->format == VK_FORMAT_UNDEFINED || resource->kind == BoundResource::Kind::Named)
+        resource->target = {boundResource.memory, bytes};
+    call.device().tracker->bind(boundResource);
 }
 
 void noteEnd(Call& call, const Resource* resource) {
     if (resource == nullptr) return;
-    for (const Resident& resident : resource->residents) call.device().tracker->unbind(resident);
+    for (const BoundResource& boundResource : resource->boundResources)
+        call.device().tracker->unbind(boundResource);
 }
 
 /// Forwards and records several binds, and returns those that were made. Readers pass over a call that has
@@ -222,9 +224,7 @@ void addResourceHooks(Hooks& hooks) {
     hooks.add<askAhead<args::vkGetDeviceBufferMemoryRequirements>,
               askAhead<args::vkGetDeviceImageMemoryRequirements>,
               askAhead<args::vkGetDeviceImageSparseMemoryRequirements>>();
-#ifdef VK_KHR_maintenance5
     hooks.add<askAhead<args::vkGetDeviceImageSubresourceLayoutKHR>>();
-#endif
 }
 
 }  // namespace bda::capture

@@ -1,24 +1,24 @@
 // The moments at which host and device hand memory to each other: the calls that let the device go on, and
 // those that tell the program how far it has come.
 #include "capture-layer/call.hpp"
-#include "format/vulkan/submissions.hpp"
+#include "common/state/submissions.hpp"
 
 namespace bda::capture {
 namespace {
 
-Footprint footprintOf(const Call& call, const Batch& batch) {
-    Footprint footprint;
+WriteSet writeSetOf(const Call& call, const Batch& batch) {
+    WriteSet writeSet;
     for (VkCommandBuffer commands : batch.commandBuffers) {
         const auto* state = call.stateOf<CommandBufferState>(commands);
         if (state == nullptr) {
-            footprint.add(Reach::Anything, Store::SomeBytes);
+            writeSet.add(ImplicitTarget::Anything, Store::SomeBytes);
             continue;
         }
-        state->writes->addTo(footprint,
+        state->writes->addTo(writeSet,
                              [&](VkDescriptorSet set) { return call.stateOf<DescriptorSetState>(set); });
-        footprint.recordings.emplace_back(state->writes);
+        writeSet.recordings.emplace_back(state->writes);
     }
-    return footprint;
+    return writeSet;
 }
 
 std::function<void()> effectsOf(const Call& call, const Batch& batch) {
@@ -32,13 +32,13 @@ std::function<void()> effectsOf(const Call& call, const Batch& batch) {
 template <class Args>
 void submit(Call& call, Args& a) {
     const std::vector<Batch> batches = batchesOf(a);
-    std::vector<Footprint> footprints;
+    std::vector<WriteSet> writeSets;
     std::vector<std::function<void()>> effects;
     for (const Batch& batch : batches) {
-        footprints.push_back(footprintOf(call, batch));
+        writeSets.push_back(writeSetOf(call, batch));
         if (call.device().takesChecks) effects.push_back(effectsOf(call, batch));
     }
-    call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(footprints), std::move(effects));
+    call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(writeSets), std::move(effects));
     call.run();
 }
 
@@ -257,9 +257,7 @@ void addSynchronizationHooks(Hooks& hooks) {
               setEvent>();
     hooks.add<waitForFences, getFenceStatus, waitSemaphores, getSemaphoreValue, queueWaitIdle, deviceWaitIdle,
               waitForPresent<vkWaitForPresentKHR>, getEventStatus, getQueryResults>();
-#ifdef VK_KHR_present_wait2
     hooks.add<waitForPresent<vkWaitForPresent2KHR>>();
-#endif
     hooks.add<resetFences, destroySignal<vkDestroyFence, &vkDestroyFence::fence>,
               destroySignal<vkDestroySemaphore, &vkDestroySemaphore::semaphore>,
               unflip<vkResetEvent, &vkResetEvent::event, VK_OBJECT_TYPE_EVENT>,

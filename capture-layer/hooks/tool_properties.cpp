@@ -1,6 +1,6 @@
 // Names the layer among the tools that a program can ask about.
 #include "capture-layer/call.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
 namespace {

@@ -24,10 +24,10 @@ uint64_t nonZeroBytes(uint64_t value) {
 }
 
 /// Returns the bits that the device has changed.
-uint64_t mergeEight(uint64_t now, uint8_t* twin, uint8_t* view) {
-    const auto old = load<uint64_t>(twin);
+uint64_t mergeEight(uint64_t now, uint8_t* referenceCopy, uint8_t* view) {
+    const auto old = load<uint64_t>(referenceCopy);
     if (now == old) return 0;
-    store(twin, now);
+    store(referenceCopy, now);
     const std::atomic_ref shown(*reinterpret_cast<uint64_t*>(view));
     const uint64_t changed = nonZeroBytes(now ^ old);
     uint64_t seen = shown.load(std::memory_order_relaxed);
@@ -64,9 +64,9 @@ void findDifferingWords(Bytes left, Bytes right, std::vector<Range>& runs) {
     forEachDifference(left, right, 0, [&](Range run) { runs.push_back(run); }, wordsOf);
 }
 
-void mergeChanges(Bytes now, uint8_t* twin, uint8_t* view, uint8_t* marks, uint64_t firstMark) {
+void mergeChanges(Bytes now, uint8_t* referenceCopy, uint8_t* view, uint8_t* marks, uint64_t firstMark) {
     const auto merge = [&](size_t at, uint64_t value) {
-        const uint64_t changed = mergeEight(value, twin + at, view + at);
+        const uint64_t changed = mergeEight(value, referenceCopy + at, view + at);
         if (changed == 0) return;
         const uint64_t mark = firstMark + at / 4;
         const unsigned words = (changed << 32 != 0 ? 1U : 0U) | (changed >> 32 != 0 ? 2U : 0U);
@@ -75,7 +75,7 @@ void mergeChanges(Bytes now, uint8_t* twin, uint8_t* view, uint8_t* marks, uint6
     const size_t whole = alignDown(now.size(), 8);
     for (size_t at = 0; at < whole; at += 8) merge(at, load<uint64_t>(&now[at]));
     if (whole == now.size()) return;
-    auto last = load<uint64_t>(twin + whole);
+    auto last = load<uint64_t>(referenceCopy + whole);
     std::memcpy(&last, &now[whole], now.size() - whole);
     merge(whole, last);
 }

@@ -5,8 +5,8 @@
 #include <array>
 #include <functional>
 
-#include "common/bytes.hpp"
-#include "common/range_set.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/range_set.hpp"
 
 namespace bda::capture {
 

@@ -9,13 +9,13 @@ constexpr size_t mostChanges = 64;
 
 size_t changedBytes(const FlagPages::Change& change) {
     return std::transform_reduce(change.bytes.begin(), change.bytes.end(),
-                                 change.memory->twin(change.page).begin(), size_t{0}, std::plus(),
+                                 change.memory->referenceCopy(change.page).begin(), size_t{0}, std::plus(),
                                  std::not_equal_to());
 }
 
 }  // namespace
 
-FlagPages::FlagPages(MirroredMemory& memory, const Places& places) : memory_(memory) {
+FlagPages::FlagPages(ShadowedAllocation& memory, const Places& places) : memory_(memory) {
     readOnce(places);
     // One of these pages may have been read just before the device wrote it, and then raised a flag in another.
     std::vector<Change> earlier;
@@ -36,14 +36,14 @@ void FlagPages::readOnce(const Places& places) {
                 if (changes_.size() == mostChanges) return;
                 read_[memory].add(page);
                 std::vector<uint8_t> bytes = memory->peek(page);
-                if (!std::ranges::equal(bytes, memory->twin(page)))
+                if (!std::ranges::equal(bytes, memory->referenceCopy(page)))
                     changes_.push_back({memory, page, std::move(bytes)});
             });
         }
     }
 }
 
-void FlagPages::showAfter(const Footprint& work, const Footprint& running) {
+void FlagPages::showAfter(const WriteSet& work, const WriteSet& running) {
     for (const auto& [memory, pages] : read_) memory->holdBack(pages);
     memory_.copyIn(work, running);
     for (const auto& [memory, pages] : read_) memory->holdBack({});

@@ -6,7 +6,7 @@
 #include <set>
 #include <unordered_map>
 
-#include "format/vulkan/submissions.hpp"
+#include "common/state/submissions.hpp"
 
 namespace bda::capture {
 

@@ -2,7 +2,7 @@
 
 namespace bda::capture {
 
-MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, Outbox::Emit emit)
+MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit emit)
     : memory_(
           asksKernel,
           [this, emit = std::move(emit)](Bytes records, std::span<const Bytes> rest) {
@@ -25,17 +25,17 @@ void MemoryTracker::add(ObjectId memory, uint64_t size) {
     memory_.add(memory, size);
 }
 
-MirrorPages MemoryTracker::pagesToImport(uint64_t size, uint64_t alignment) {
+ShadowPages MemoryTracker::pagesToImport(uint64_t size, uint64_t alignment) {
     const std::scoped_lock lock(mutex_);
     return memory_.views().allocate(size, alignment);
 }
 
-void MemoryTracker::giveBack(const MirrorPages& pages) {
+void MemoryTracker::giveBack(const ShadowPages& pages) {
     const std::scoped_lock lock(mutex_);
     memory_.views().free(pages);
 }
 
-bool MemoryTracker::addImport(ObjectId memory, uint64_t size, uint8_t* program, const MirrorPages& real) {
+bool MemoryTracker::addImport(ObjectId memory, uint64_t size, uint8_t* program, const ShadowPages& real) {
     const std::scoped_lock lock(mutex_);
     startRelief();
     return memory_.import(memory_.add(memory, size), program, real);
@@ -60,7 +60,7 @@ void MemoryTracker::unmap(ObjectId memory) {
         tracked, [&](TrackedMemory* done) { memory_.unmap(*done); });
     memory_.copyOut(*tracked, tracked->mapped(), work_.running());
     // A buffer that is bound there later finds no mapping through which to get the view's bytes.
-    tracked->reclaim(tracked->residents().takeVacated(tracked->mapped()), memory_.outbox());
+    tracked->reclaim(tracked->boundResources().takeVacated(tracked->mapped()), memory_.recordSink());
 }
 
 void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInDriver) {
@@ -75,22 +75,22 @@ void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInD
     memory_.erase(memory);
 }
 
-void MemoryTracker::bind(const Resident& resident) {
+void MemoryTracker::bind(const BoundResource& boundResource) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeResidents(resident.memory, [&](Residents& all) { return all.add(resident); });
+    memory_.changeBindings(boundResource.memory, [&](BoundResources& all) { return all.add(boundResource); });
 }
 
-void MemoryTracker::unbind(const Resident& resident) {
+void MemoryTracker::unbind(const BoundResource& boundResource) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeResidents(resident.memory, [&](Residents& all) {
-        all.remove(resident);
+    memory_.changeBindings(boundResource.memory, [&](BoundResources& all) {
+        all.remove(boundResource);
         return RangeSet();
     });
 }
 
 void MemoryTracker::bindSparse(ObjectId memory, Range bytes, bool ofImage) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeResidents(memory, [&](Residents& all) { return all.addSparse(bytes, ofImage); });
+    memory_.changeBindings(memory, [&](BoundResources& all) { return all.addSparse(bytes, ofImage); });
 }
 
 void MemoryTracker::locate(VkBuffer buffer, VkDeviceAddress address, const Target& bytes) {
@@ -99,9 +99,9 @@ void MemoryTracker::locate(VkBuffer buffer, VkDeviceAddress address, const Targe
     if (bytes.matters()) addressed_[buffer] = {address, bytes};
 }
 
-void MemoryTracker::resolveAddresses(Footprint& footprint) const {
-    if (footprint.addresses.empty()) return;
-    std::vector<VkDeviceAddress> addresses = std::exchange(footprint.addresses, {});
+void MemoryTracker::resolveAddresses(WriteSet& writeSet) const {
+    if (writeSet.addresses.empty()) return;
+    std::vector<VkDeviceAddress> addresses = std::exchange(writeSet.addresses, {});
     std::ranges::sort(addresses);
     std::vector<Write> writes;
     for (const auto& [buffer, place] : addressed_) {
@@ -110,13 +110,13 @@ void MemoryTracker::resolveAddresses(Footprint& footprint) const {
         if (first != addresses.end() && *first - start < target.bytes.size())
             writes.push_back({target.part(*first - start, VK_WHOLE_SIZE), Store::SomeBytes});
     }
-    footprint.add(std::move(writes));
+    writeSet.add(std::move(writes));
 }
 
 void MemoryTracker::noteStarted() {
     ++epoch_;
-    const std::vector<uint64_t> started = work_.forEachStarted([&](const Footprint& footprint) {
-        for (const auto& [id, part] : footprint.parts) {
+    const std::vector<uint64_t> started = work_.forEachStarted([&](const WriteSet& writeSet) {
+        for (const auto& [id, part] : writeSet.parts) {
             if (TrackedMemory* memory = memory_.find(id)) memory->noteStarted(part);
         }
     });
@@ -126,23 +126,22 @@ void MemoryTracker::noteStarted() {
 }
 
 void MemoryTracker::checkResults() {
-    if (memory_.outbox().witness != nullptr) memory_.check(work_.running());
+    if (memory_.recordSink().witness != nullptr) memory_.check(work_.running());
 }
 
 void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                                 std::vector<Footprint> footprints,
-                                 std::vector<std::function<void()>> effects) {
+                                 std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects) {
     const std::scoped_lock lock(mutex_);
     memory_.copyOut(work_.running());
-    for (Footprint& footprint : footprints) {
-        resolveAddresses(footprint);
-        footprint.add(Reach::Images, Store::SomeWords);
+    for (WriteSet& writeSet : writeSets) {
+        resolveAddresses(writeSet);
+        writeSet.add(ImplicitTarget::Images, Store::SomeWords);
     }
     for (size_t i = 0; i < effects.size(); ++i) effects_[work_.lastBatch() + 1 + i] = std::move(effects[i]);
-    work_.submit(queue, fence, batches, std::move(footprints));
+    work_.submit(queue, fence, batches, std::move(writeSets));
     noteStarted();
     lastBatch_ = work_.lastBatch();
-    ++memory_.outbox().submits;
+    ++memory_.recordSink().submits;
     relief_.noteCopyOut();
 }
 
@@ -159,7 +158,7 @@ void MemoryTracker::flush(ObjectId memory, Range range) {
     if (TrackedMemory* tracked = memory_.find(memory)) memory_.copyOut(*tracked, range, work_.running());
 }
 
-void MemoryTracker::copyIn(const Footprint& written) {
+void MemoryTracker::copyIn(const WriteSet& written) {
     const std::scoped_lock lock(mutex_);
     memory_.copyIn(written, work_.running());
 }
@@ -182,7 +181,7 @@ bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& tak
         const ByteWriter event = take(used, known);
         if (known.empty()) lock.lock();
         if (tracked != nullptr && records_ != before) continue;
-        memory_.outbox().emit(event.bytes(), {});
+        memory_.recordSink().emit(event.bytes(), {});
         return true;
     }
     return false;

@@ -1,46 +1,46 @@
-// Decides when the mirrors of one device are merged: out before the device can see what the host wrote, and in
-// before the program can know that the device has written. Any thread may call it. Only a Standstill holds
-// its lock across a call that waits for the device. docs/memory.md has the whole picture.
+// Decides when the shadow memory of one device are merged: out before the device can see what the host wrote,
+// and in before the program can know that the device has written. Any thread may call it. Only a Standstill
+// holds its lock across a call that waits for the device. docs/memory.md has the whole picture.
 #pragma once
 
 #include <atomic>
 
-#include "capture-layer/memory/mirrored_memory.hpp"
-#include "capture-layer/memory/spin_relief.hpp"
+#include "capture-layer/memory/polling_support.hpp"
+#include "capture-layer/memory/shadowed_allocation.hpp"
 #include "capture-layer/memory/work_in_flight.hpp"
-#include "capture-layer/own_threads.hpp"
-#include "capture-layer/shield.hpp"
+#include "capture-layer/process/own_threads.hpp"
+#include "capture-layer/process/signal_guard.hpp"
 
 namespace bda::capture {
 
 class MemoryTracker {
 public:
     /// `asksKernel` is as for Views. `deviceIsCpu`: the device works in the mappings that its driver hands out.
-    MemoryTracker(bool asksKernel, bool deviceIsCpu, Outbox::Emit emit);
+    MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit emit);
 
     /// Whether the kernel names the written pages.
     [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
     /// For --checks, before there is any allocation.
-    void reportTo(MemoryWitness& witness) { memory_.outbox().witness = &witness; }
+    void reportTo(MemoryWitness& witness) { memory_.recordSink().witness = &witness; }
     /// Before the device is destroyed.
     void stopThreads();
 
     // Allocations. An id that was never added is passed over.
 
     void add(ObjectId memory, uint64_t size);
-    /// Zeroes for the driver to import, in their twin, in place of the program's pages.
-    MirrorPages pagesToImport(uint64_t size, uint64_t alignment);
-    void giveBack(const MirrorPages& pages);
+    /// Zeroes for the driver to import, in their reference copy, in place of the program's pages.
+    ShadowPages pagesToImport(uint64_t size, uint64_t alignment);
+    void giveBack(const ShadowPages& pages);
     /// Takes over `real`. False if the device's writes through another allocation would not be seen through
     /// this.
-    [[nodiscard]] bool addImport(ObjectId memory, uint64_t size, uint8_t* program, const MirrorPages& real);
+    [[nodiscard]] bool addImport(ObjectId memory, uint64_t size, uint8_t* program, const ShadowPages& real);
     /// Returns the program's pointer to offset 0.
     uint8_t* map(ObjectId memory, Range range, RealMapping real);
     void unmap(ObjectId memory);
     void remove(ObjectId memory, const std::function<void()>& freeInDriver);
 
-    void bind(const Resident& resident);
-    void unbind(const Resident& resident);
+    void bind(const BoundResource& boundResource);
+    void unbind(const BoundResource& boundResource);
     void bindSparse(ObjectId memory, Range bytes, bool ofImage);
     /// For the commands that write to an address. `bytes` is empty when the buffer ends.
     void locate(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
@@ -49,7 +49,7 @@ public:
 
     /// Each of `effects`, if there are any, is called when its batch can start.
     void beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                      std::vector<Footprint> footprints, std::vector<std::function<void()>> effects = {});
+                      std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects = {});
     /// Before any other call that lets the driver go on, with the signals that it brings about.
     void copyOut(std::span<const SemaphoreValue> signals = {});
     void flush(ObjectId memory, Range range);
@@ -67,7 +67,7 @@ public:
         const uint64_t news = work_.news();
         tell(work_);
         if (work_.news() != news) ++epoch_;
-        std::optional<Footprint> due = work_.takeDue();
+        std::optional<WriteSet> due = work_.takeDue();
         if (!due) return;
         relief_.bringIn(std::move(*due));
         checkResults();
@@ -81,7 +81,7 @@ public:
         });
     }
     /// For what the driver has written on the host.
-    void copyIn(const Footprint& written);
+    void copyIn(const WriteSet& written);
     /// The program asks for the newest bytes of a range.
     void invalidate(ObjectId memory, Range range);
 
@@ -103,22 +103,22 @@ public:
         [[nodiscard]] Bytes known(ObjectId memory, Range range) const { return memory_.known(memory, range); }
 
     private:
-        MirroredMemory& memory_;
-        std::scoped_lock<ShieldedMutex> lock_;
+        ShadowedAllocation& memory_;
+        std::scoped_lock<GuardedMutex> lock_;
     };
 
 private:
-    void resolveAddresses(Footprint& footprint) const;
+    void resolveAddresses(WriteSet& writeSet) const;
     void noteStarted();
     void checkResults();
     bool startRefilling();
     void refillUntilStopped(const Userfaults& faults);
     void startRelief();
 
-    ShieldedMutex mutex_;
-    MirroredMemory memory_;
+    GuardedMutex mutex_;
+    ShadowedAllocation memory_;
     WorkInFlight work_;
-    SpinRelief relief_{memory_, work_};
+    PollingSupport relief_{memory_, work_};
     bool knowsWrites_;
     bool deviceIsCpu_;
     std::atomic<uint64_t> lastBatch_ = 0;

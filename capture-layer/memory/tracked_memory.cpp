@@ -1,19 +1,19 @@
 #include "capture-layer/memory/tracked_memory.hpp"
 
 #include "capture-layer/memory/byte_diff.hpp"
-#include "common/zeroing.hpp"
+#include "common/base/zeroing.hpp"
 
 namespace bda::capture {
 
 TrackedMemory::~TrackedMemory() {
     try {
-        for (const MirrorPages& pages : owned_) views_.free(pages);
+        for (const ShadowPages& pages : owned_) views_.free(pages);
     } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the pages are then never used again
     }
 }
 
 void TrackedMemory::map(Range range, RealMapping real, bool deviceWritesHere) {
-    if (!mirror_) mirror_.emplace(id_, size_, owned_.emplace_back(views_.allocate(size_)), false);
+    if (!shadow_) shadow_.emplace(id_, size_, owned_.emplace_back(views_.allocate(size_)), false);
     real_ = std::move(real);
     mapped_ = range.widenedTo(pageSize()).clippedTo({0, size_});
     deviceWritesHere_ = deviceWritesHere && raw(real_.bytes) % pageSize() == 0;
@@ -27,11 +27,11 @@ void TrackedMemory::unmap() {
     mapped_ = {};
 }
 
-void TrackedMemory::import(uint8_t* program, const MirrorPages& real, bool watchable) {
+void TrackedMemory::import(uint8_t* program, const ShadowPages& real, bool watchable) {
     if (real.size != 0) owned_.push_back(real);
-    const MirrorPages own = owned_.emplace_back(views_.allocate(size_));
-    mirror_.emplace(id_, size_, MirrorPages{program, program, own.twin, size_}, true);
-    real_ = {real.twin};
+    const ShadowPages own = owned_.emplace_back(views_.allocate(size_));
+    shadow_.emplace(id_, size_, ShadowPages{program, program, own.referenceCopy, size_}, true);
+    real_ = {real.referenceCopy};
     mapped_ = {0, size_};
     imported_ = true;
     // The pages at its ends may belong to its neighbours too.
@@ -55,24 +55,25 @@ void TrackedMemory::stopWatchingImport() {
     importWatch_.reset();
 }
 
-RangeSet TrackedMemory::reachedBy(const Footprint& work) const {
+RangeSet TrackedMemory::reachedBy(const WriteSet& work) const {
     RangeSet bytes;
     if (const auto part = work.parts.find(id_); part != work.parts.end()) {
         for (const RangeSet* some : {&part->second.certain, &part->second.possible, &part->second.results})
             bytes.add(*some);
     }
-    for (const Reach reach : allReaches) {
-        if (work.has(reach)) bytes.add(residents_.within(reach));
+    for (const ImplicitTarget reach : allImplicitTargets) {
+        if (work.has(reach)) bytes.add(boundResources_.within(reach));
     }
     return bytes;
 }
 
-RangeSet TrackedMemory::send(const RangeSet& ranges, const Footprint& running, Outbox& outbox) {
+RangeSet TrackedMemory::send(const RangeSet& ranges, const WriteSet& running, RecordSink& recordSink) {
     Surroundings around{exposed_, wideResults_, reachedBy(running)};
-    for (const Reach reach : allReaches) {
+    for (const ImplicitTarget reach : allImplicitTargets) {
         if (!running.has(reach)) continue;
-        around.computed.add(residents_.within(reach));
-        if (running.reachesBytewise || reach == Reach::Images) around.contested.add(residents_.within(reach));
+        around.computed.add(boundResources_.within(reach));
+        if (running.reachesBytewise || reach == ImplicitTarget::Images)
+            around.contested.add(boundResources_.within(reach));
     }
     const auto found = running.parts.find(id_);
     if (found != running.parts.end()) {
@@ -84,30 +85,30 @@ RangeSet TrackedMemory::send(const RangeSet& ranges, const Footprint& running, O
         around.computed.add(*behind);
     }
     around.moving.add(around.computed);
-    RangeSet changed = mirror_->copyOut(ranges, real_, around, outbox);
+    RangeSet changed = shadow_->copyOut(ranges, real_, around, recordSink);
     if (const uint64_t missed = unchecked_ ? unchecked_->certainAmong(changed) : 0; missed != 0)
-        outbox.witness->missed(id_, missed, fb::Standing::Busy);
+        recordSink.witness->missed(id_, missed, fb::Standing::Busy);
     // Those that are still to come.
     if (found != running.parts.end()) wideResults_.add(found->second.wideResults);
     return changed;
 }
 
-void TrackedMemory::reclaim(const RangeSet& ranges, Outbox& outbox) {
+void TrackedMemory::reclaim(const RangeSet& ranges, RecordSink& recordSink) {
     for (const Range& range : ranges) {
         // Fetching would show the host one driver's leftovers, and so hide its writes of the same values.
-        const RangeSet free = RangeSet(range.clippedTo(mapped_)).without(residents_.optimalIn(range));
-        if (!free.empty()) mirror_->imposeView(free, real_, outbox);
+        const RangeSet free = RangeSet(range.clippedTo(mapped_)).without(boundResources_.optimalIn(range));
+        if (!free.empty()) shadow_->imposeView(free, real_, recordSink);
         owedCertain_.add(RangeSet(range).without(free));
     }
 }
 
-void TrackedMemory::noteStarted(const Footprint::Part& part) {
+void TrackedMemory::noteStarted(const WriteSet::Part& part) {
     if (!wideResults_.empty()) wideResults_.remove(part.certain);
     wideResults_.add(part.wideResults);
 }
 
 /// Long copies need no merge byte by byte, unless later work is overwriting them.
-RangeSet TrackedMemory::fetchWhole(const RangeSet& settled, const Footprint& running) {
+RangeSet TrackedMemory::fetchWhole(const RangeSet& settled, const WriteSet& running) {
     constexpr uint64_t longCopy = 1 << 20;
     RangeSet fetched;
     if (!isMapped() || !isCached() || imported_ || settled.valueCount() < longCopy) return fetched;
@@ -115,7 +116,7 @@ RangeSet TrackedMemory::fetchWhole(const RangeSet& settled, const Footprint& run
         if (pages.size() < longCopy) continue;
         const uint64_t base = addresses().begin;
         views_.expectOwnWrites(pages.shifted(base));
-        mirror_->replace(pages, real_,
+        shadow_->replace(pages, real_,
                          [&](Range part) { views_.overwrite(part.shifted(base), real_.bytes + part.begin); });
         fetched.add(pages);
     }
@@ -124,18 +125,19 @@ RangeSet TrackedMemory::fetchWhole(const RangeSet& settled, const Footprint& run
     return fetched;
 }
 
-void TrackedMemory::owe(const Footprint::Part& part, const Footprint& running) {
+void TrackedMemory::owe(const WriteSet::Part& part, const WriteSet& running) {
     // Whole blocks keep the sets short while nothing is fetched.
-    const uint64_t unit = isMapped() ? 1 : Mirror::blockSize;
+    const uint64_t unit = isMapped() ? 1 : ShadowMemory::blockSize;
     owedCertain_.add(part.certain.without(fetchWhole(part.settled, running)).widenedTo(unit));
     owedCertain_.add(part.results.widenedTo(unit));
     owedPossible_.add(part.possible.widenedTo(unit));
 }
 
-void TrackedMemory::catchUp(const ReachCounts& counts) {
-    for (const Reach reach : allReaches) {
+void TrackedMemory::catchUp(const ImplicitTargetCounts& counts) {
+    for (const ImplicitTarget reach : allImplicitTargets) {
         const auto i = static_cast<size_t>(reach);
-        if (std::exchange(caughtUp_[i], counts[i]) != counts[i]) owedPossible_.add(residents_.within(reach));
+        if (std::exchange(caughtUp_[i], counts[i]) != counts[i])
+            owedPossible_.add(boundResources_.within(reach));
     }
 }
 
@@ -158,8 +160,8 @@ RangeSet TrackedMemory::takeOwed() {
         set->remove(mapped_);
         set->remove({size_, UINT64_MAX});
     }
-    exposed_.add(owed.widenedTo(Mirror::blockSize));
-    exposed_.add(possible.widenedTo(Mirror::blockSize));
+    exposed_.add(owed.widenedTo(ShadowMemory::blockSize));
+    exposed_.add(possible.widenedTo(ShadowMemory::blockSize));
     if (unchecked_) {
         unchecked_->addCertain(owed);
         unchecked_->addPossible(possible);
@@ -167,7 +169,7 @@ RangeSet TrackedMemory::takeOwed() {
     for (const Range& range : possible) {
         // A sparse resource is another mapping of the pages.
         if (!deviceWritesHere_ || range.size() < ForeignPages::worthWatching ||
-            !residents_.within(Reach::Sparse).empty()) {
+            !boundResources_.within(ImplicitTarget::Sparse).empty()) {
             owed.add(range);
             continue;
         }
@@ -181,7 +183,7 @@ RangeSet TrackedMemory::takeOwed() {
     return owed;
 }
 
-void TrackedMemory::check(CheckAllowance& allowance, const Footprint& running, MemoryWitness& witness) {
+void TrackedMemory::check(CheckAllowance& allowance, const WriteSet& running, MemoryWitness& witness) {
     const RangeSet moving = reachedBy(running).within(mapped_);
     if (const uint64_t busy = unchecked_->countAmong(moving); busy != 0)
         witness.missed(id_, busy, fb::Standing::Busy);
@@ -189,8 +191,8 @@ void TrackedMemory::check(CheckAllowance& allowance, const Footprint& running, M
         RangeSet(mapped_).without(deferred_).without(owedCertain_).without(owedPossible_).without(moving);
     const RangeSet possible = unchecked_->possible().intersection(shown);
     const RangeSet ranges =
-        unchecked_->take(shown, mirror_->takeFetched(possible).intersection(possible), allowance);
-    if (!ranges.empty()) witness.deviceWrote(id_, twin({0, size_}), ranges);
+        unchecked_->take(shown, shadow_->takeFetched(possible).intersection(possible), allowance);
+    if (!ranges.empty()) witness.deviceWrote(id_, referenceCopy({0, size_}), ranges);
     // Where the kernel names the pages that the device has written, the rest is known to be untouched.
     const uint64_t waiting =
         realWatch_ && views_.knowsWrites() ? 0 : unchecked_->possible().intersection(shown).valueCount();
@@ -198,7 +200,7 @@ void TrackedMemory::check(CheckAllowance& allowance, const Footprint& running, M
 }
 
 RangeSet TrackedMemory::usedIn(Range range) const {
-    RangeSet used = mirror_ ? mirror_->filled(range) : RangeSet();
+    RangeSet used = shadow_ ? shadow_->filled(range) : RangeSet();
     for (const RangeSet* written : {&exposed_, &owedCertain_, &owedPossible_}) used.add(written->within(range));
     return used;
 }

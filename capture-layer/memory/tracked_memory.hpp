@@ -1,15 +1,15 @@
-// One allocation that the host can see: its mirror from the first time that it is mapped, and which of its
-// bytes the device may have written since they were last brought in. Ranges are offsets.
+// One allocation that the host can see: its shadow memory from the first time that it is mapped, and which of
+// its bytes the device may have written since they were last brought in. Ranges are offsets.
 #pragma once
 
-#include "capture-layer/memory/mirror.hpp"
-#include "capture-layer/memory/residents.hpp"
+#include "capture-layer/memory/bound_resources.hpp"
+#include "capture-layer/memory/shadow_memory.hpp"
 #include "capture-layer/pages/foreign_pages.hpp"
 
 namespace bda::capture {
 
 /// How often the work of each reach has been brought in, across the device.
-using ReachCounts = std::array<uint64_t, allReaches.size()>;
+using ImplicitTargetCounts = std::array<uint64_t, allImplicitTargets.size()>;
 
 class TrackedMemory {
 public:
@@ -28,14 +28,14 @@ public:
     [[nodiscard]] bool isCached() const { return real_.cached; }
     [[nodiscard]] bool isCoherent() const { return !real_.flush; }
     /// The view's; empty until it is first mapped.
-    [[nodiscard]] Range addresses() const { return mirror_ ? mirror_->pages().addresses() : Range(); }
+    [[nodiscard]] Range addresses() const { return shadow_ ? shadow_->pages().addresses() : Range(); }
 
     /// `deviceWritesHere`: the device is the CPU, and works in that very mapping.
     void map(Range range, RealMapping real, bool deviceWritesHere);
     void unmap();
-    /// Makes the program's pages the view. The device's bytes lie at the twin of `real`: pages that the driver
-    /// has imported and that this takes over, or if `real` has no size, a mapping of the driver's.
-    void import(uint8_t* program, const MirrorPages& real, bool watchable);
+    /// Makes the program's pages the view. The device's bytes lie at the reference copy of `real`: pages that
+    /// the driver has imported and that this takes over, or if `real` has no size, a mapping of the driver's.
+    void import(uint8_t* program, const ShadowPages& real, bool watchable);
 
     // The host's writes.
 
@@ -44,25 +44,26 @@ public:
     /// The kernel reports each write once, so it cannot serve two imports of one page.
     void stopWatchingImport();
     /// A look that is cheaper than send() where the allocation is small.
-    [[nodiscard]] bool mayNeedSending(Range range, const Footprint& running) const {
+    [[nodiscard]] bool mayNeedSending(Range range, const WriteSet& running) const {
         constexpr uint64_t small = 16 << 10;
-        return size() > small || running.parts.contains(id()) || mirror_->hasHostChanges(range);
+        return size() > small || running.parts.contains(id()) || shadow_->hasHostChanges(range);
     }
     /// `running` is all work that may not have finished. Returns the blocks that had changed.
-    RangeSet send(const RangeSet& ranges, const Footprint& running, Outbox& outbox);
+    RangeSet send(const RangeSet& ranges, const WriteSet& running, RecordSink& recordSink);
 
     // The device's writes.
 
-    Residents& residents() { return residents_; }
+    BoundResources& boundResources() { return boundResources_; }
     /// For bytes that have been an optimal image's, and so hold nothing that anyone may count on.
-    void reclaim(const RangeSet& ranges, Outbox& outbox);
-    void noteStarted(const Footprint::Part& part);
-    void owe(const Footprint::Part& part, const Footprint& running);
-    /// Owes what work of each reach has written since the last call. Must precede a change of the residents.
-    void catchUp(const ReachCounts& counts);
+    void reclaim(const RangeSet& ranges, RecordSink& recordSink);
+    void noteStarted(const WriteSet::Part& part);
+    void owe(const WriteSet::Part& part, const WriteSet& running);
+    /// Owes what work of each reach has written since the last call. Must precede a change of the bound
+    /// resources.
+    void catchUp(const ImplicitTargetCounts& counts);
     /// What is owed and mapped. It must then be fetched or deferred.
     RangeSet takeOwed();
-    void fetch(const RangeSet& ranges) { mirror_->copyIn(ranges, real_); }
+    void fetch(const RangeSet& ranges) { shadow_->copyIn(ranges, real_); }
     /// Leaves whole pages to be fetched when the program touches them. What cannot wait is fetched now.
     void defer(const RangeSet& pages);
     /// The program has touched this byte.
@@ -77,7 +78,7 @@ public:
     /// These stay owed until the next call.
     void holdBack(RangeSet pages) { heldBack_ = std::move(pages); }
     /// Merges what peek() gave.
-    void show(uint64_t offset, Bytes bytes) { mirror_->copyIn(offset, bytes); }
+    void show(uint64_t offset, Bytes bytes) { shadow_->copyIn(offset, bytes); }
     /// If this is true, the program's touches of the page wait for reopen().
     [[nodiscard]] bool close(Range page);
     void reopen(Range page);
@@ -85,34 +86,34 @@ public:
     // For --checks.
 
     [[nodiscard]] bool hasUnchecked() const { return unchecked_ && unchecked_->anyIn(mapped_); }
-    void check(CheckAllowance& allowance, const Footprint& running, MemoryWitness& witness);
+    void check(CheckAllowance& allowance, const WriteSet& running, MemoryWitness& witness);
     /// What the host or the device may ever have written of it.
     [[nodiscard]] RangeSet usedIn(Range range) const;
 
     /// What `work` may write here.
-    [[nodiscard]] RangeSet reachedBy(const Footprint& work) const;
+    [[nodiscard]] RangeSet reachedBy(const WriteSet& work) const;
     /// Whether all of it is mapped.
     [[nodiscard]] bool shows(Range range) const { return isMapped() && range.clippedTo(mapped_) == range; }
     [[nodiscard]] Range mapped() const { return mapped_; }
     /// The bytes as of the last merge.
-    [[nodiscard]] Bytes twin(Range range) const { return mirror_->twin(range); }
+    [[nodiscard]] Bytes referenceCopy(Range range) const { return shadow_->referenceCopy(range); }
 
 private:
     RangeSet takeWrittenByCpu(Range range);
-    RangeSet fetchWhole(const RangeSet& settled, const Footprint& running);
+    RangeSet fetchWhole(const RangeSet& settled, const WriteSet& running);
     void refillPages(Range pages);
 
     ObjectId id_;
     uint64_t size_;
     Views& views_;
-    Residents residents_;
-    ReachCounts caughtUp_{};
+    BoundResources boundResources_;
+    ImplicitTargetCounts caughtUp_{};
 
-    std::optional<Mirror> mirror_;
+    std::optional<ShadowMemory> shadow_;
     RealMapping real_;
     Range mapped_;
     /// Taken from the views.
-    std::vector<MirrorPages> owned_;
+    std::vector<ShadowPages> owned_;
 
     bool imported_ = false;
     bool importWasRead_ = false;

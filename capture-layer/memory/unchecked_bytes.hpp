@@ -1,8 +1,8 @@
 // For --checks: the bytes of one allocation that work may have written, and that no check has covered since.
 #pragma once
 
-#include "common/bytes.hpp"
-#include "common/range_set.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/range_set.hpp"
 #include "format/schema/ids.hpp"
 #include "generated/trace_generated.h"
 

@@ -29,7 +29,7 @@ void WorkInFlight::noteWait(VkQueue queue, const SemaphoreValue& wait) {
 }
 
 void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                          std::vector<Footprint> footprints) {
+                          std::vector<WriteSet> writeSets) {
     Queue& state = queues_[queue];
     for (size_t i = 0; i < batches.size(); ++i) {
         held_.add(++lastBatch_, batches[i]);
@@ -38,14 +38,14 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
             append(timelines_[signal.semaphore].signals,
                    {signal.value, {queue, lastBatch_}, signal.afterAllCommands});
         if (batches[i].commandBuffers.empty()) continue;
-        for (const auto& [flip, numbers] : footprints[i].flips) forget(flip.type, flip.handle);
-        if (footprints[i].has(Reach::Anything)) sightings_.clear();
-        state.work.push_back({lastBatch_, lastBatch_, std::move(footprints[i])});
+        for (const auto& [flip, numbers] : writeSets[i].flips) forget(flip.type, flip.handle);
+        if (writeSets[i].has(ImplicitTarget::Anything)) sightings_.clear();
+        state.work.push_back({lastBatch_, lastBatch_, std::move(writeSets[i])});
         if (state.work.size() <= mostKept) continue;
         Work& oldest = state.work[0];
         oldest.last = state.work[1].last;
-        oldest.footprint.add(state.work[1].footprint);
-        oldest.footprint.recordings.clear();
+        oldest.writeSet.add(state.work[1].writeSet);
+        oldest.writeSet.recordings.clear();
         oldest.fetched = true;
         if (held_.holds(oldest.first) != held_.holds(oldest.last)) running_.reset();
         state.work.erase(state.work.begin() + 1);
@@ -54,15 +54,15 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
     if (fence != VK_NULL_HANDLE) fences_[fence] = {{queue, lastBatch_}};
 }
 
-std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(const Footprint&)>& visit) {
+std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(const WriteSet&)>& visit) {
     std::vector<uint64_t> numbers = held_.release();
     for (const uint64_t number : numbers) {
         for (const auto& [handle, queue] : queues_) {
             const auto work = std::ranges::lower_bound(queue.work, number, {}, &Work::last);
             if (work == queue.work.end() || work->first > number) continue;
             if (work->first != work->last) running_.reset();
-            if (running_) running_->add(work->footprint);
-            if (work->last == number) visit(work->footprint);
+            if (running_) running_->add(work->writeSet);
+            if (work->last == number) visit(work->writeSet);
         }
     }
     return numbers;
@@ -125,9 +125,9 @@ std::vector<WorkInFlight::Position> WorkInFlight::doing(const Flip& flip, Range 
     std::vector<Position> positions;
     for (const auto& [handle, queue] : queues_) {
         const auto last = std::ranges::find_if(queue.work.rbegin(), queue.work.rend(), [&](const Work& work) {
-            const auto found = work.footprint.flips.find(flip);
-            return work.footprint.has(Reach::Anything) ||
-                   (found != work.footprint.flips.end() && found->second.overlaps(numbers));
+            const auto found = work.writeSet.flips.find(flip);
+            return work.writeSet.has(ImplicitTarget::Anything) ||
+                   (found != work.writeSet.flips.end() && found->second.overlaps(numbers));
         });
         if (last != queue.work.rend()) positions.push_back({handle, last->last});
     }
@@ -170,7 +170,7 @@ bool WorkInFlight::isIdle() const {
                                [](const auto& one) { return one.second.finished >= one.second.newest; });
 }
 
-Footprint WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) const {
+WriteSet WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) const {
     std::vector<const Work*> all;
     for (const auto& [handle, queue] : queues_) {
         for (const Work& work : queue.work) {
@@ -178,25 +178,25 @@ Footprint WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) co
         }
     }
     std::ranges::sort(all, {}, &Work::last);
-    Footprint sum;
-    for (const Work* work : all) sum.add(work->footprint);
+    WriteSet sum;
+    for (const Work* work : all) sum.add(work->writeSet);
     return sum;
 }
 
-std::optional<Footprint> WorkInFlight::takeDue() {
+std::optional<WriteSet> WorkInFlight::takeDue() {
     if (!std::exchange(anyDue_, false)) return {};
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) {
-            const auto& recordings = work.footprint.recordings;
+            const auto& recordings = work.writeSet.recordings;
             work.over =
                 work.last <= queue.finished || (!recordings.empty() && std::ranges::all_of(recordings, isGone));
         }
     }
-    Footprint due = sumOf([](const Work& work) { return work.due || work.over; });
+    WriteSet due = sumOf([](const Work& work) { return work.due || work.over; });
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) {
             if (work.over && !work.fetched) {
-                for (const auto& [id, part] : work.footprint.parts) due.parts[id].settled.add(part.certain);
+                for (const auto& [id, part] : work.writeSet.parts) due.parts[id].settled.add(part.certain);
             }
             work.fetched |= work.due;
         }
@@ -206,14 +206,14 @@ std::optional<Footprint> WorkInFlight::takeDue() {
     return due;
 }
 
-Footprint WorkInFlight::takeRunning() {
+WriteSet WorkInFlight::takeRunning() {
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) work.fetched = true;
     }
     return running();
 }
 
-const Footprint& WorkInFlight::running() {
+const WriteSet& WorkInFlight::running() {
     if (!running_) running_ = sumOf([&](const Work& work) { return !held_.holds(work.first); });
     return *running_;
 }

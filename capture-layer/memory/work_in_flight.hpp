@@ -7,23 +7,23 @@
 #include <unordered_map>
 
 #include "capture-layer/memory/held_batches.hpp"
-#include "capture-layer/writes/footprint.hpp"
-#include "format/vulkan/submissions.hpp"
+#include "capture-layer/writes/write_set.hpp"
+#include "common/state/submissions.hpp"
 
 namespace bda::capture {
 
 class WorkInFlight {
 public:
-    /// `footprints` has one for each batch.
+    /// `write sets` has one for each batch.
     void submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                std::vector<Footprint> footprints);
+                std::vector<WriteSet> writeSets);
     /// Batches are numbered from 1 across the device's queues.
     [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
 
     /// For what decides when a batch can start.
     HeldBatches& held() { return held_; }
     /// Calls `visit` for each batch that has become able to start since the last call. Returns their numbers.
-    std::vector<uint64_t> forEachStarted(const std::function<void(const Footprint&)>& visit);
+    std::vector<uint64_t> forEachStarted(const std::function<void(const WriteSet&)>& visit);
 
     // What the program has learned. Each returns at once if that is nothing new.
 
@@ -37,11 +37,11 @@ public:
     void progressed() { learn({}); }
 
     /// What the program may now look at; null if there is nothing. Finished batches are then forgotten.
-    std::optional<Footprint> takeDue();
+    std::optional<WriteSet> takeDue();
     /// Of all batches that can have started, and are not known to be finished.
-    const Footprint& running();
+    const WriteSet& running();
     /// The same, for showing the program what they have written so far.
-    Footprint takeRunning();
+    WriteSet takeRunning();
     [[nodiscard]] bool isIdle() const;
     /// Changes whenever the program has learned something new.
     [[nodiscard]] uint64_t news() const { return news_; }
@@ -63,7 +63,7 @@ private:
         /// One batch, unless there were too many to keep apart.
         uint64_t first;
         uint64_t last;
-        Footprint footprint;
+        WriteSet writeSet;
         bool due = false;
         bool over = false;
         bool fetched = false;
@@ -98,7 +98,7 @@ private:
     void learn(Position horizon);
     void finish(Position position);
     void noteWait(VkQueue queue, const SemaphoreValue& wait);
-    [[nodiscard]] Footprint sumOf(const std::function<bool(const Work&)>& counts) const;
+    [[nodiscard]] WriteSet sumOf(const std::function<bool(const Work&)>& counts) const;
     /// The last batch of each queue that does this.
     [[nodiscard]] std::vector<Position> doing(const Flip& flip, Range numbers) const;
 
@@ -110,7 +110,7 @@ private:
     std::unordered_map<VkSemaphore, Timeline> timelines_;
     HeldBatches held_;
     std::map<Flip, Sighting> sightings_;
-    std::optional<Footprint> running_;
+    std::optional<WriteSet> running_;
 };
 
 }  // namespace bda::capture

@@ -5,7 +5,7 @@
 #include <chrono>
 #include <deque>
 
-#include "common/range_set.hpp"
+#include "common/base/range_set.hpp"
 
 namespace bda::capture {
 

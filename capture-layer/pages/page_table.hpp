@@ -1,8 +1,8 @@
 // What /proc/self/pagemap tells about this process's pages. Ranges are addresses, of whole pages.
 #pragma once
 
-#include "capture-layer/kept_descriptor.hpp"
-#include "common/range_set.hpp"
+#include "capture-layer/process/kept_descriptor.hpp"
+#include "common/base/range_set.hpp"
 
 namespace bda::capture {
 

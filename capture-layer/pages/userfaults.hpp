@@ -5,8 +5,8 @@
 
 #include <optional>
 
-#include "capture-layer/kept_descriptor.hpp"
-#include "common/range_set.hpp"
+#include "capture-layer/process/kept_descriptor.hpp"
+#include "common/base/range_set.hpp"
 
 namespace bda::capture {
 

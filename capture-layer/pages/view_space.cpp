@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "capture-layer/share_out.hpp"
+#include "capture-layer/process/share_out.hpp"
 
 namespace bda::capture {
 namespace {
@@ -23,14 +23,14 @@ ViewSpace::Chunk::Chunk(uint64_t size, FileDescriptor memory)
     : backstage(memory ? Mapping::shared(memory, size) : Mapping::shared(size)),
       reserved(Mapping::zeroed(2 * size + regionSize())),
       view(Range{0, size}.shifted(alignUp(raw(reserved.data()), regionSize()))),
-      twin(std::bit_cast<uint8_t*>(view.end)),
+      referenceCopy(std::bit_cast<uint8_t*>(view.end)),
       file(std::move(memory)),
       unused(view),
       knownTouched(size / pageSize()),
       soiled(size / pageSize()) {
     if (!backstage) throw std::bad_alloc();
     // A touch must commit one page, and the kernel must tell pages apart.
-    for (uint8_t* pages : {backstage.data(), twin}) madvise(pages, size, MADV_NOHUGEPAGE);
+    for (uint8_t* pages : {backstage.data(), referenceCopy}) madvise(pages, size, MADV_NOHUGEPAGE);
     mapView(view);
 }
 
@@ -63,7 +63,7 @@ void ViewSpace::Chunk::clearSoiled(Range pages) {
     const uint64_t page = pageSize();
     const Range numbers{(pages.begin - view.begin) / page, (pages.end - view.begin) / page};
     soiled.forEach(numbers, [&](uint64_t number) {
-        for (uint8_t* bytes : {backstage.data(), twin}) std::memset(bytes + number * page, 0, page);
+        for (uint8_t* bytes : {backstage.data(), referenceCopy}) std::memset(bytes + number * page, 0, page);
     });
     soiled.clear(numbers);
 }
@@ -75,7 +75,7 @@ void ViewSpace::forEachChunk(Range pages, Visit visit) {
     }
 }
 
-MirrorPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
+ShadowPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
     constexpr uint64_t smallestChunk = 64 << 20;
     size = alignUp(size, pageSize());
     if (size >= 2 * regionSize()) alignment = regionSize();
@@ -91,14 +91,14 @@ MirrorPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
             if (taken.end > room.end) continue;
             chunk.unused.remove(taken);
             chunk.clearSoiled(taken);
-            return {std::bit_cast<uint8_t*>(taken.begin), chunk.backstage.data() + offset, chunk.twin + offset,
-                    size};
+            return {std::bit_cast<uint8_t*>(taken.begin), chunk.backstage.data() + offset,
+                    chunk.referenceCopy + offset, size};
         }
     }
 }
 
-void ViewSpace::free(const MirrorPages& pages) {
-    withTwins_.remove(pages.addresses().narrowedTo(regionSize()));
+void ViewSpace::free(const ShadowPages& pages) {
+    withReferenceCopies_.remove(pages.addresses().narrowedTo(regionSize()));
     forEachChunk(pages.addresses(), [&](Chunk& chunk, Range part) {
         chunk.unused.add(part);
         const Range offsets = part.shifted(-chunk.view.begin);
@@ -107,7 +107,7 @@ void ViewSpace::free(const MirrorPages& pages) {
             return chunk.soiled.set(offsets.begin / pageSize());
         // Neither call works in a program that has locked its memory.
         for (const auto& [bytes, advice] :
-             {std::pair(pages.backstage, MADV_REMOVE), std::pair(pages.twin, MADV_DONTNEED)}) {
+             {std::pair(pages.backstage, MADV_REMOVE), std::pair(pages.referenceCopy, MADV_DONTNEED)}) {
             if (madvise(bytes, pages.size, advice) != 0) std::memset(bytes, 0, pages.size);
         }
         chunk.knownTouched.clear({offsets.begin / pageSize(), offsets.end / pageSize()});
@@ -129,11 +129,12 @@ void ViewSpace::commit(Range pages) {
     });
 }
 
-void ViewSpace::prepareTwins(const RangeSet& pages) {
-    for (const Range& regions : pages.narrowedTo(regionSize()).without(withTwins_)) {
-        withTwins_.add(regions);
+void ViewSpace::prepareReferenceCopies(const RangeSet& pages) {
+    for (const Range& regions : pages.narrowedTo(regionSize()).without(withReferenceCopies_)) {
+        withReferenceCopies_.add(regions);
         forEachChunk(regions, [](const Chunk& chunk, Range part) {
-            commitWholeRegions({chunk.twin + (part.begin - chunk.view.begin), part.size()}, commitTogether);
+            commitWholeRegions({chunk.referenceCopy + (part.begin - chunk.view.begin), part.size()},
+                               commitTogether);
         });
     }
 }

@@ -1,23 +1,23 @@
-// The address space from which the mirrors take their pages. It grows in chunks of whole regions that double,
-// so that mappings and descriptors do not grow with the number of allocations. A page is named by its address
-// in the view.
+// The address space from which the shadow memory take their pages. It grows in chunks of whole regions that
+// double, so that mappings and descriptors do not grow with the number of allocations. A page is named by its
+// address in the view.
 #pragma once
 
 #include <deque>
 
-#include "capture-layer/kept_descriptor.hpp"
-#include "common/bitmap.hpp"
-#include "common/huge_pages.hpp"
+#include "capture-layer/process/kept_descriptor.hpp"
+#include "common/base/bitmap.hpp"
+#include "common/base/huge_pages.hpp"
 #include "format/schema/ids.hpp"
 
 namespace bda::capture {
 
-struct MirrorPages {
+struct ShadowPages {
     /// The program's. It is shared memory, as a driver's mapping is.
     uint8_t* view = nullptr;
     /// The same pages, for the layer: nothing notes or holds an access here.
     uint8_t* backstage = nullptr;
-    uint8_t* twin = nullptr;
+    uint8_t* referenceCopy = nullptr;
     uint64_t size = 0;
 
     [[nodiscard]] Range addresses() const { return Range{0, size}.shifted(raw(view)); }
@@ -26,16 +26,16 @@ struct MirrorPages {
 class ViewSpace {
 public:
     /// Zeroes, which cost memory only once they are touched. Throws std::bad_alloc.
-    MirrorPages allocate(uint64_t size, uint64_t alignment);
-    void free(const MirrorPages& pages);
+    ShadowPages allocate(uint64_t size, uint64_t alignment);
+    void free(const ShadowPages& pages);
 
     /// All chunks.
     [[nodiscard]] const RangeSet& addresses() const { return addresses_; }
     /// Those of the pages that anything has ever touched. Reading one of the others would commit it.
     [[nodiscard]] RangeSet touched(const RangeSet& pages);
     void commit(Range pages);
-    /// Where these pages fill whole regions, of one allocation or of many, commits their twins.
-    void prepareTwins(const RangeSet& pages);
+    /// Where these pages fill whole regions, of one allocation or of many, commits their reference copies.
+    void prepareReferenceCopies(const RangeSet& pages);
     /// Through the file where it can, which spares new pages their faults. Any thread may call it.
     void overwrite(Range pages, const uint8_t* bytes) const;
     /// Makes the pages absent from the view. They keep their contents.
@@ -52,13 +52,13 @@ private:
         void clearSoiled(Range pages);
 
         Mapping backstage;
-        Mapping reserved;  // holds the view and the twin
+        Mapping reserved;  // holds the view and the reference copy
         Range view;
-        uint8_t* twin;
+        uint8_t* referenceCopy;
         KeptDescriptor file;
         RangeSet unused;
         Bitmap knownTouched;
-        /// Unused pages that are yet to be cleared, with their twins.
+        /// Unused pages that are yet to be cleared, with their reference copies.
         Bitmap soiled;
     };
 
@@ -67,7 +67,7 @@ private:
 
     std::deque<Chunk> chunks_;
     RangeSet addresses_;
-    RangeSet withTwins_;
+    RangeSet withReferenceCopies_;
 };
 
 }  // namespace bda::capture

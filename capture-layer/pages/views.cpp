@@ -32,16 +32,16 @@ Views::Views(bool asksKernel) {
     if (fault) busy_ = BusyPages(*fault);
 }
 
-MirrorPages Views::allocate(uint64_t size, uint64_t alignment) {
+ShadowPages Views::allocate(uint64_t size, uint64_t alignment) {
     const RangeSet before = space_.addresses();
-    const MirrorPages pages = space_.allocate(size, alignment);
+    const ShadowPages pages = space_.allocate(size, alignment);
     for (const Range& chunk : space_.addresses().without(before)) {
         if (knowsWrites_) faults_->watch(chunk);
     }
     return pages;
 }
 
-void Views::free(const MirrorPages& pages) {
+void Views::free(const ShadowPages& pages) {
     const Range addresses = pages.addresses();
     if (guarded_.overlaps(addresses)) renew(addresses);
     space_.free(pages);

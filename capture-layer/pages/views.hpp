@@ -22,15 +22,15 @@ public:
     [[nodiscard]] const Userfaults* faults() const { return faults_ ? &*faults_ : nullptr; }
     [[nodiscard]] bool overlaps(Range addresses) const { return space_.addresses().overlaps(addresses); }
 
-    MirrorPages allocate(uint64_t size, uint64_t alignment = pageSize());
-    void free(const MirrorPages& pages);
+    ShadowPages allocate(uint64_t size, uint64_t alignment = pageSize());
+    void free(const ShadowPages& pages);
 
     /// The pages that the program may have written since they were last returned. Read them afterwards.
     RangeSet takeWritten(Range pages);
     /// The same for all views, of which `mapped` are in the program's hands.
     RangeSet takeAllWritten(const RangeSet& mapped);
     /// Before such pages are compared.
-    void prepareTwins(const RangeSet& pages) { space_.prepareTwins(pages); }
+    void prepareReferenceCopies(const RangeSet& pages) { space_.prepareReferenceCopies(pages); }
     /// Which of the pages from takeAllWritten() did hold changes.
     void noteChanged(const RangeSet& pages) { busy_.endLook(pages); }
 

@@ -8,7 +8,7 @@
 #include <memory>
 #include <utility>
 
-#include "common/log.hpp"
+#include "common/base/log.hpp"
 
 namespace bda::capture {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "capture-layer/own_threads.hpp"
-#include "capture-layer/shield.hpp"
+#include "capture-layer/process/own_threads.hpp"
+#include "capture-layer/process/signal_guard.hpp"
 
 namespace bda::capture {
 
@@ -17,7 +17,7 @@ public:
 private:
     void poll();
 
-    ShieldedMutex mutex_;
+    GuardedMutex mutex_;
     std::vector<uint32_t> windows_;
     std::atomic<uint32_t> presses_ = 0;
     OwnThread thread_;

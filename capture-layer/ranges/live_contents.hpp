@@ -2,8 +2,8 @@
 #pragma once
 
 #include "capture-layer/checks/checker.hpp"
-#include "format/snapshot/content_source.hpp"
-#include "format/vulkan/staging_buffer.hpp"
+#include "common/readback/staging_buffer.hpp"
+#include "common/snapshot/content_source.hpp"
 
 namespace bda::capture {
 
@@ -66,7 +66,7 @@ public:
 private:
     const std::map<ObjectId, Device*>& devices_;
     ObjectRegistry& objects_;
-    std::vector<std::unique_lock<ShieldedMutex>> turns_;
+    std::vector<std::unique_lock<GuardedMutex>> turns_;
     std::map<ObjectId, MemoryTracker::Standstill> memories_;
 };
 

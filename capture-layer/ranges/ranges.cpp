@@ -2,7 +2,7 @@
 
 #include "capture-layer/ranges/live_contents.hpp"
 #include "capture-layer/transport/handover.hpp"
-#include "common/log.hpp"
+#include "common/base/log.hpp"
 
 namespace bda::capture {
 
@@ -14,11 +14,11 @@ void Ranges::follow(Bytes records) {
         ByteReader in(records);
         while (const std::optional<Record> record = takeRecord(in)) {
             if (record->tag != Tag::Part && parts_.size() == 0) {
-                reducer_.take(*record);
+                stateTracker_.take(*record);
                 continue;
             }
             parts_.append(record->payload);
-            if (record->tag != Tag::Part) reducer_.take({record->tag, std::exchange(parts_, {}).bytes()});
+            if (record->tag != Tag::Part) stateTracker_.take({record->tag, std::exchange(parts_, {}).bytes()});
         }
     } catch (const std::exception& error) {
         failure_ = error.what();
@@ -26,7 +26,7 @@ void Ranges::follow(Bytes records) {
 }
 
 void Ranges::before(Call& call) {
-    if (snapshot::StructureState::readsInputs(call.command())) return keepInputs(call);
+    if (snapshot::AccelerationStructureState::readsInputs(call.command())) return keepInputs(call);
     if (call.command() != Command::vkDestroyDevice) return;
     const std::scoped_lock lock(mutex_);
     const auto found =
@@ -35,7 +35,7 @@ void Ranges::before(Call& call) {
     const ObjectId id = found->first;
     devices_.erase(found);
     const Recorder::Pause pause(recorder_);
-    reducer_.forgetDevice(id);
+    stateTracker_.forgetDevice(id);
 }
 
 void Ranges::keepInputs(Call& call) {
@@ -44,9 +44,10 @@ void Ranges::keepInputs(Call& call) {
     const Recorder::Pause pause(recorder_);
     if (object == nullptr || !failure_.empty()) return;
     const auto handleOf = [&](ObjectId buffer) { return std::bit_cast<VkBuffer>(objects_.handleOf(buffer)); };
-    reducer_.keepInputs(object->id, std::make_shared<snapshot::BuildInputs>(
-                                        call.device().checker->lockstep().reader(), commands,
-                                        reducer_.inputsOf(call.command(), call.arguments()), handleOf));
+    stateTracker_.keepInputs(object->id,
+                             std::make_shared<snapshot::BuildInputs>(
+                                 call.device().checker->lockstep().reader(), commands,
+                                 stateTracker_.inputsOf(call.command(), call.arguments()), handleOf));
 }
 
 void Ranges::after(Call& call) {
@@ -88,54 +89,55 @@ void Ranges::addDevice(Call& call) {
     if (!settings_.startsLater() && call.instance().settings.startsLater()) {
         settings_ = call.instance().settings;
         if (!settings_.frames.empty()) unit_ = Counting::Frames;
-        connectDoorbell();
+        connectTriggerRing();
     }
     if (!settings_.startsLater()) return;
     if (object == nullptr || !device->takesSnapshots || !device->checker)
         return giveUp("a device has no queue that could read its memory");
-    if (2 * devices_.size() + 8 > Shield::mostLocks) return giveUp("the program has too many devices");
+    if (2 * devices_.size() + 8 > SignalGuard::mostLocks) return giveUp("the program has too many devices");
     devices_[object->id] = device;
     step(false);
 }
 
-void Ranges::connectDoorbell() {
-    const std::optional<Invitation> invitation = Invitation::from(settings_.socket);
-    if (!invitation) return;
+void Ranges::connectTriggerRing() {
+    const std::optional<ConnectionInfo> connectionInfo = ConnectionInfo::from(settings_.socket);
+    if (!connectionInfo) return;
     const FileDescriptor file = Ring::createFile();
-    doorbell_.emplace(file).signs().use = Ring::Signs::Use::Doorbell;
-    if (!handOver(*invitation, settings_.output, file)) doorbell_.reset();
+    triggerRing_.emplace(file).signs().use = Ring::Signs::Use::Trigger;
+    if (!handOver(*connectionInfo, settings_.output, file)) triggerRing_.reset();
 }
 
 bool Ranges::isWanted(bool recording, bool endsFrame) {
     if (!settings_.trigger) {
-        const uint64_t count = reducer_.count(unit_);
-        if (doorbell_) doorbell_->signs().counted = count;
+        const uint64_t count = stateTracker_.count(unit_);
+        if (triggerRing_) triggerRing_->signs().counted = count;
         return (unit_ == Counting::Frames ? settings_.frames : settings_.submits).contains(count + 1);
     }
-    if (reducer_.count(Counting::Frames) != 0) unit_ = Counting::Frames;
-    const uint32_t presses = key_.presses() + (doorbell_ ? doorbell_->signs().presses.load() : 0);
+    if (stateTracker_.count(Counting::Frames) != 0) unit_ = Counting::Frames;
+    const uint32_t presses = key_.presses() + (triggerRing_ ? triggerRing_->signs().presses.load() : 0);
     if (unit_ == Counting::Frames && !endsFrame) return recording || postponed_;
     if (pressesTaken_ != presses) ++pressesTaken_;
     return pressesTaken_ % 2 == 1;
 }
 
 void Ranges::step(bool endsFrame) {
-    if (doorbell_) doorbell_->signs().keyPresses = key_.presses();
+    if (triggerRing_) triggerRing_->signs().keyPresses = key_.presses();
     std::optional<Recorder::Pause> pause(recorder_);
     const bool recording = pause->isWriting();
-    if (recording && reducer_.count(firstUnit_) > pause->signs().counted) pause->signs().holdsFirst = true;
+    if (recording && stateTracker_.count(firstUnit_) > pause->signs().counted) pause->signs().holdsFirst = true;
     if (!recording && !pause->isWaiting()) return;
     const bool wanted = isWanted(recording, endsFrame);
     if (recording && !wanted) {
         pause.reset();
         for (const auto& [id, device] : devices_) device->checker->checkLiveBuffers();
         pause.emplace(recorder_).endRange();
-        if (settings_.trigger) note("recording has stopped after {} {}", nameOf(unit_), reducer_.count(unit_));
+        if (settings_.trigger)
+            note("recording has stopped after {} {}", nameOf(unit_), stateTracker_.count(unit_));
     }
     if (recording) return;
     const bool missed = postponed_ && !wanted;
-    if (!postponed_) dueAfter_ = reducer_.count(Counting::Submits);
-    const bool quiet = reducer_.isQuiet();
+    if (!postponed_) dueAfter_ = stateTracker_.count(Counting::Submits);
+    const bool quiet = stateTracker_.isQuiet();
     const std::string failure = failure_;
     pause.reset();
     if (missed) {
@@ -160,21 +162,21 @@ void Ranges::begin() {
         if (!contents.settle(std::exchange(hasWaited_, true) ? 100ms : 10s)) return;
         Recorder::Pause pause(recorder_);
         pause.drainAll();
-        if (!reducer_.isQuiet() || !pause.isWaiting()) return;
-        if (const std::string obstacle = reducer_.obstacle(contents); !obstacle.empty())
+        if (!stateTracker_.isQuiet() || !pause.isWaiting()) return;
+        if (const std::string obstacle = stateTracker_.obstacle(contents); !obstacle.empty())
             throw std::runtime_error(obstacle);
         postponed_ = hasWaited_ = false;
         answered_ = true;
         if (!pause.beginRange()) return;
         firstUnit_ = unit_;
-        pause.signs().counted = reducer_.count(unit_);
+        pause.signs().counted = stateTracker_.count(unit_);
         pause.signs().beganInFrame =
-            wasPostponed && unit_ == Counting::Frames && reducer_.count(Counting::Submits) != dueAfter_;
-        snapshot::Prologue prologue([&](Bytes records) { pause.write(records); },
-                                    [&] { return objects_.reserveIds(1); });
-        reducer_.writeSnapshot(prologue, contents, unit_);
+            wasPostponed && unit_ == Counting::Frames && stateTracker_.count(Counting::Submits) != dueAfter_;
+        snapshot::InitialState initialState([&](Bytes records) { pause.write(records); },
+                                            [&] { return objects_.reserveIds(1); });
+        stateTracker_.writeSnapshot(initialState, contents, unit_);
         if (settings_.trigger || wasPostponed)
-            note("recording from {} {}{}", nameOf(unit_), reducer_.count(unit_) + 1,
+            note("recording from {} {}{}", nameOf(unit_), stateTracker_.count(unit_) + 1,
                  wasPostponed ? ", since work was waiting for the host until then" : "");
     } catch (const std::exception& error) {
         giveUp(error.what());
@@ -188,10 +190,10 @@ void Ranges::giveUp(std::string_view reason) {
 
 void Ranges::finish() {
     const std::scoped_lock lock(mutex_);
-    if (doorbell_) doorbell_->signs().keyPresses = key_.presses();
-    if (!settings_.startsLater() || answered_ || doorbell_) return;
+    if (triggerRing_) triggerRing_->signs().keyPresses = key_.presses();
+    if (!settings_.startsLater() || answered_ || triggerRing_) return;
     const Recorder::Pause pause(recorder_);
-    note("{} was not written: {}", settings_.output, whyNeverBegun(settings_, reducer_.count(unit_)));
+    note("{} was not written: {}", settings_.output, whyNeverBegun(settings_, stateTracker_.count(unit_)));
 }
 
 }  // namespace bda::capture

@@ -4,7 +4,7 @@
 
 #include "capture-layer/call.hpp"
 #include "capture-layer/ranges/hot_key.hpp"
-#include "format/snapshot/reducer.hpp"
+#include "common/snapshot/state_tracker.hpp"
 
 namespace bda::capture {
 
@@ -22,7 +22,7 @@ public:
 private:
     void keepInputs(Call& call);
     void addDevice(Call& call);
-    void connectDoorbell();
+    void connectTriggerRing();
     void step(bool endsFrame);
     [[nodiscard]] bool isWanted(bool recording, bool endsFrame);
     void begin();
@@ -32,15 +32,15 @@ private:
     ObjectRegistry& objects_;
 
     // Under the recorder's lock.
-    snapshot::Reducer reducer_;
+    snapshot::StateTracker stateTracker_;
     ByteWriter parts_;
     std::string failure_;
 
     /// Comes before all other locks.
-    ShieldedMutex mutex_;
+    GuardedMutex mutex_;
     Settings settings_;
     std::map<ObjectId, Device*> devices_;
-    std::optional<Ring> doorbell_;
+    std::optional<Ring> triggerRing_;
     HotKey key_;
     uint32_t pressesTaken_ = 0;
     snapshot::Counting unit_ = snapshot::Counting::Submits;

@@ -11,7 +11,7 @@
 #include <random>
 #include <sstream>
 
-#include "common/messages.hpp"
+#include "common/base/messages.hpp"
 
 namespace bda::capture {
 namespace {
@@ -30,19 +30,19 @@ FileDescriptor socketAt(const std::string& name, Action action) {
     return done ? std::move(socket) : FileDescriptor();
 }
 
-FileDescriptor abstractSocket(const Invitation& invitation, Action action) {
-    return socketAt('\0' + invitation.name, action);
+FileDescriptor abstractSocket(const ConnectionInfo& connectionInfo, Action action) {
+    return socketAt('\0' + connectionInfo.name, action);
 }
 
-fs::path socketFile(const Invitation& invitation, const fs::path& folder) {
-    return folder / ("." + invitation.name);
+fs::path socketFile(const ConnectionInfo& connectionInfo, const fs::path& folder) {
+    return folder / ("." + connectionInfo.name);
 }
 
-FileDescriptor socketIn(const fs::path& folder, const Invitation& invitation, Action action) {
-    const std::string path = socketFile(invitation, folder);
+FileDescriptor socketIn(const fs::path& folder, const ConnectionInfo& connectionInfo, Action action) {
+    const std::string path = socketFile(connectionInfo, folder);
     if (path.size() < sizeof(sockaddr_un::sun_path)) return socketAt(path, action);
     const FileDescriptor shortcut(open(folder.c_str(), O_PATH | O_CLOEXEC));
-    return socketAt(socketFile(invitation, fmt::format("/proc/self/fd/{}", shortcut.get())), action);
+    return socketAt(socketFile(connectionInfo, fmt::format("/proc/self/fd/{}", shortcut.get())), action);
 }
 
 std::vector<fs::path> mountPoints() {
@@ -66,15 +66,15 @@ uint64_t randomNumber() {
 }
 
 /// Is sent in place of the secret. The lack of a ring would not tell: bdacap may be out of descriptors.
-uint64_t lossWord(const Invitation& invitation) {
-    return ~invitation.secret;
+uint64_t lossWord(const ConnectionInfo& connectionInfo) {
+    return ~connectionInfo.secret;
 }
 
-bool tell(const Invitation& invitation, const fs::path& output, uint64_t word, const FileDescriptor& ring,
-          const FileDescriptor& journal) {
-    FileDescriptor socket = abstractSocket(invitation, ::connect);
-    if (const auto folder = socket ? std::nullopt : invitation.findFolder(output))
-        socket = socketIn(*folder, invitation, ::connect);
+bool tell(const ConnectionInfo& connectionInfo, const fs::path& output, uint64_t word,
+          const FileDescriptor& ring, const FileDescriptor& journal) {
+    FileDescriptor socket = abstractSocket(connectionInfo, ::connect);
+    if (const auto folder = socket ? std::nullopt : connectionInfo.findFolder(output))
+        socket = socketIn(*folder, connectionInfo, ::connect);
     if (!socket || !sendMessage(socket, bytesOf(word), ring) || !sendMessage(socket, bytesOfText("j"), journal))
         return false;
     // Without this answer, bdacap may have ended with the connection still in its queue.
@@ -85,18 +85,18 @@ bool tell(const Invitation& invitation, const fs::path& output, uint64_t word, c
 
 }  // namespace
 
-std::optional<Invitation> Invitation::from(const std::string& text) {
-    Invitation read;
+std::optional<ConnectionInfo> ConnectionInfo::from(const std::string& text) {
+    ConnectionInfo read;
     std::istringstream words(text);
     words >> read.name >> read.secret >> read.folderDevice >> read.folderInode;
     return words ? std::optional(read) : std::nullopt;
 }
 
-std::string Invitation::text() const {
+std::string ConnectionInfo::text() const {
     return fmt::format("{} {} {} {}", name, secret, folderDevice, folderInode);
 }
 
-std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
+std::optional<fs::path> ConnectionInfo::findFolder(const fs::path& output) const {
     const auto isIt = [&](const fs::path& folder) {
         struct stat status{};
         return stat(folder.c_str(), &status) == 0 && status.st_dev == folderDevice &&
@@ -114,28 +114,28 @@ std::optional<fs::path> Invitation::findFolder(const fs::path& output) const {
     return {};
 }
 
-bool handOver(const Invitation& invitation, const fs::path& output, const FileDescriptor& ring,
+bool handOver(const ConnectionInfo& connectionInfo, const fs::path& output, const FileDescriptor& ring,
               const FileDescriptor& journal) {
-    return tell(invitation, output, invitation.secret, ring, journal);
+    return tell(connectionInfo, output, connectionInfo.secret, ring, journal);
 }
 
-void reportLoss(const Invitation& invitation, const fs::path& output) {
-    tell(invitation, output, lossWord(invitation), FileDescriptor(), FileDescriptor());
+void reportLoss(const ConnectionInfo& connectionInfo, const fs::path& output) {
+    tell(connectionInfo, output, lossWord(connectionInfo), FileDescriptor(), FileDescriptor());
 }
 
 HandoverListener::HandoverListener(const fs::path& output)
-    : invitation_{fmt::format("bdacap-{}-{:08x}", getpid(), randomNumber() >> 32), randomNumber()} {
-    sockets_[0] = abstractSocket(invitation_, ::bind);
+    : connectionInfo_{fmt::format("bdacap-{}-{:08x}", getpid(), randomNumber() >> 32), randomNumber()} {
+    sockets_[0] = abstractSocket(connectionInfo_, ::bind);
     if (!sockets_[0]) fail(ExitCode::Usage, "cannot open a local socket: {}", systemError());
     std::error_code ignored;
     const fs::path folder = output.parent_path();
     struct stat status{};
     // A pipe or a device has no folder of the user's choosing, and takes no second trace.
     if (!fs::is_other(fs::status(output, ignored)) && stat(folder.c_str(), &status) == 0) {
-        invitation_.folderDevice = status.st_dev;
-        invitation_.folderInode = status.st_ino;
-        sockets_[1] = socketIn(folder, invitation_, ::bind);
-        if (sockets_[1]) file_ = socketFile(invitation_, folder);
+        connectionInfo_.folderDevice = status.st_dev;
+        connectionInfo_.folderInode = status.st_ino;
+        sockets_[1] = socketIn(folder, connectionInfo_, ::bind);
+        if (sockets_[1]) file_ = socketFile(connectionInfo_, folder);
         chmod(file_.c_str(), 0666);
     }
     for (const FileDescriptor& socket : sockets_) {
@@ -155,10 +155,10 @@ std::optional<HandoverListener::Arrival> HandoverListener::accept() {
         socklen_t size = sizeof who;
         if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0) continue;
         setPatience(peer, 5);
-        std::array<uint8_t, sizeof invitation_.secret> secret{};
+        std::array<uint8_t, sizeof connectionInfo_.secret> secret{};
         FileDescriptor ring;
         if (receiveMessage(peer, secret, ring) == 0) continue;
-        const uint64_t expected = ring ? invitation_.secret : lossWord(invitation_);
+        const uint64_t expected = ring ? connectionInfo_.secret : lossWord(connectionInfo_);
         if (load<uint64_t>(secret.data()) != expected) continue;
         FileDescriptor journal;
         receiveMessage(peer, MutableBytes(secret).first(1), journal);

@@ -8,14 +8,14 @@
 #include <filesystem>
 #include <optional>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 
 namespace bda::capture {
 
 /// What bdacap leaves in the environment.
-struct Invitation {
+struct ConnectionInfo {
     /// Empty unless it is the text() of one.
-    static std::optional<Invitation> from(const std::string& text);
+    static std::optional<ConnectionInfo> from(const std::string& text);
     [[nodiscard]] std::string text() const;
 
     /// Where this process sees the output folder, which `output` names as bdacap sees it.
@@ -29,10 +29,10 @@ struct Invitation {
 };
 
 /// False if bdacap cannot be reached.
-bool handOver(const Invitation& invitation, const std::filesystem::path& output, const FileDescriptor& ring,
-              const FileDescriptor& journal = FileDescriptor());
+bool handOver(const ConnectionInfo& connectionInfo, const std::filesystem::path& output,
+              const FileDescriptor& ring, const FileDescriptor& journal = FileDescriptor());
 /// Tells bdacap, if it can be reached, that this process is not recorded from now on.
-void reportLoss(const Invitation& invitation, const std::filesystem::path& output);
+void reportLoss(const ConnectionInfo& connectionInfo, const std::filesystem::path& output);
 
 class HandoverListener {
 public:
@@ -48,14 +48,14 @@ public:
     HandoverListener& operator=(const HandoverListener&) = delete;
     ~HandoverListener();
 
-    [[nodiscard]] const Invitation& invitation() const { return invitation_; }
+    [[nodiscard]] const ConnectionInfo& connectionInfo() const { return connectionInfo_; }
     /// Readable while a process is waiting. The second is invalid if the folder cannot hold a socket.
     [[nodiscard]] const std::array<FileDescriptor, 2>& sockets() const { return sockets_; }
     /// Empty if no invited process was waiting.
     std::optional<Arrival> accept();
 
 private:
-    Invitation invitation_;
+    ConnectionInfo connectionInfo_;
     std::filesystem::path file_;
     std::array<FileDescriptor, 2> sockets_;
 };

@@ -6,8 +6,8 @@
 #include <atomic>
 #include <forward_list>
 
-#include "capture-layer/kept_descriptor.hpp"
-#include "capture-layer/shield.hpp"
+#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/signal_guard.hpp"
 #include "format/container/trace_writer.hpp"
 
 namespace bda::capture {
@@ -61,7 +61,7 @@ public:
 private:
     JournalBlock* cut(size_t size);
 
-    ShieldedMutex mutex_;
+    GuardedMutex mutex_;
     std::optional<KeptDescriptor> file_;
     uint64_t fileSize_ = 0;
     std::atomic<Head*> head_ = nullptr;

@@ -5,8 +5,8 @@
 #include <filesystem>
 #include <optional>
 
-#include "capture-layer/kept_descriptor.hpp"
-#include "common/log.hpp"
+#include "capture-layer/process/kept_descriptor.hpp"
+#include "common/base/log.hpp"
 
 namespace bda::capture {
 namespace {

@@ -6,8 +6,8 @@
 
 #include <atomic>
 
-#include "capture-layer/shield.hpp"
-#include "common/huge_pages.hpp"
+#include "capture-layer/process/signal_guard.hpp"
+#include "common/base/huge_pages.hpp"
 
 namespace bda::capture {
 
@@ -101,7 +101,7 @@ bool Ring::write(Bytes bytes) {
             if (!readerIsAlive()) return false;
             wakeReader();
             if (!waitOn(shared.writerWake, std::chrono::milliseconds(50)))
-                Shield::ofThread().admitFatalSignals();
+                SignalGuard::ofThread().admitFatalSignals();
             continue;
         }
         const size_t size = std::min({room, bytes.size(), capacity - written % capacity});

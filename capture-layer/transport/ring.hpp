@@ -5,7 +5,7 @@
 #include <atomic>
 #include <chrono>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 
 namespace bda::capture {
 
@@ -20,7 +20,7 @@ public:
         enum class Use : uint32_t {
             WholeTrace,
             Range,
-            Doorbell,  // of a process that waits for a range. It carries no bytes.
+            Trigger,  // of a process that waits for a range. It carries no bytes.
         };
 
         std::atomic<Use> use;
@@ -30,14 +30,14 @@ public:
         // Of a range: its first frame or submit has ended; some submits of that frame came before it began.
         std::atomic<bool> holdsFirst;
         std::atomic<bool> beganInFrame;
-        // Of a doorbell: the triggers from bdacap, and those from the program's window.
+        // Of a trigger ring: the triggers from bdacap, and those from the program's window.
         std::atomic<uint32_t> presses;
         std::atomic<uint32_t> keyPresses;
         /// The process is replaying a stranger's trace.
         std::atomic<bool> untrusted;
         /// Of a whole trace: no vkCreateDevice has succeeded yet.
         std::atomic<bool> lacksDevice;
-        /// Of a doorbell, the frames or submits so far. Of a range, those before it.
+        /// Of a trigger ring, the frames or submits so far. Of a range, those before it.
         std::atomic<uint64_t> counted;
     };
     [[nodiscard]] Signs& signs() const;

@@ -2,13 +2,13 @@
 
 #include <filesystem>
 
-#include "capture-layer/own_threads.hpp"
+#include "capture-layer/process/own_threads.hpp"
 #include "capture-layer/transport/journal.hpp"
-#include "common/log.hpp"
+#include "common/base/log.hpp"
+#include "common/snapshot/pruner.hpp"
+#include "common/state/submissions.hpp"
 #include "format/container/own_traces.hpp"
 #include "format/container/trace_reader.hpp"
-#include "format/snapshot/pruner.hpp"
-#include "format/vulkan/submissions.hpp"
 
 namespace bda::capture {
 

@@ -52,8 +52,8 @@ void CommandWrites::addShaderWrites(BindPoint point) {
 
 void CommandWrites::addShaderWrites(const ShaderStores& stores, const std::vector<BoundSet>& sets) {
     const Store store = stores.bytewise ? Store::SomeBytes : Store::SomeWords;
-    if (stores.anywhere) add(Reach::Anything, Store::SomeBytes);
-    if (stores.throughPointers) add(Reach::Addressed, store);
+    if (stores.anywhere) add(ImplicitTarget::Anything, Store::SomeBytes);
+    if (stores.throughPointers) add(ImplicitTarget::Addressed, store);
     for (const auto [index, binding] : stores.bindings) {
         const BoundSet* bound = index < sets.size() ? &sets[index] : nullptr;
         if (bound != nullptr && bound->pushed) {
@@ -61,12 +61,12 @@ void CommandWrites::addShaderWrites(const ShaderStores& stores, const std::vecto
         } else if (bound != nullptr && bound->set != VK_NULL_HANDLE) {
             uses_.insert({bound->set, binding, bound->firstOffset, store});
         } else {
-            add(Reach::Addressed, store);  // a descriptor in a buffer is made from an address
+            add(ImplicitTarget::Addressed, store);  // a descriptor in a buffer is made from an address
         }
     }
 }
 
-void CommandWrites::addTo(Footprint& footprint,
+void CommandWrites::addTo(WriteSet& writeSet,
                           const std::function<const DescriptorTargets*(VkDescriptorSet)>& targetsOf) const {
     std::vector<Write> writes = writes_;
     for (const Use& use : uses_) {
@@ -74,8 +74,8 @@ void CommandWrites::addTo(Footprint& footprint,
             targets->addWrites(use.binding, std::span(dynamicOffsets_).subspan(use.firstOffset), use.store,
                                writes);
     }
-    footprint.add(std::move(writes));
-    footprint.add(rest_);
+    writeSet.add(std::move(writes));
+    writeSet.add(rest_);
 }
 
 }  // namespace bda::capture

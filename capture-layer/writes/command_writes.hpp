@@ -17,7 +17,7 @@ public:
         if (target.matters() && (writes_.empty() || writes_.back() != Write{target, store}))
             writes_.push_back({target, store});
     }
-    void add(Reach reach, Store store) { rest_.add(reach, store); }
+    void add(ImplicitTarget reach, Store store) { rest_.add(reach, store); }
     void add(const Flip& flip, Range numbers) { rest_.flips[flip].add(numbers); }
     void addFrom(VkDeviceAddress address) { rest_.addresses.push_back(address); }
     void add(const CommandWrites& secondary);
@@ -52,7 +52,7 @@ public:
     }
 
     /// `targetsOf` gives null for a set that has nothing writable.
-    void addTo(Footprint& footprint,
+    void addTo(WriteSet& writeSet,
                const std::function<const DescriptorTargets*(VkDescriptorSet)>& targetsOf) const;
 
 private:
@@ -89,7 +89,7 @@ private:
     std::vector<Write> writes_;
     std::set<Use> uses_;
     std::vector<uint32_t> dynamicOffsets_;
-    Footprint rest_;
+    WriteSet rest_;
     std::vector<std::function<void()>> effects_;
     bool waitsForHost_ = false;
 };

@@ -6,8 +6,8 @@
 #include <span>
 #include <utility>
 
-#include "capture-layer/shield.hpp"
-#include "capture-layer/writes/footprint.hpp"
+#include "capture-layer/process/signal_guard.hpp"
+#include "capture-layer/writes/write_set.hpp"
 
 namespace bda::capture {
 
@@ -54,7 +54,7 @@ public:
 
 private:
     std::shared_ptr<const SetLayout> layout_;
-    mutable ShieldedMutex mutex_;
+    mutable GuardedMutex mutex_;
     std::map<Slot, Target> targets_;
 };
 

@@ -4,8 +4,8 @@
 
 #include <set>
 
-#include "capture-layer/shield.hpp"
-#include "format/vulkan/spirv_module.hpp"
+#include "capture-layer/process/signal_guard.hpp"
+#include "common/vulkan/spirv_module.hpp"
 
 namespace bda::capture {
 
@@ -46,7 +46,7 @@ public:
     }
 
 private:
-    ShieldedMutex mutex_;
+    GuardedMutex mutex_;
     std::set<ShaderStores> kept_;
 };
 

@@ -1,7 +1,7 @@
 // Stand-ins for the outputs of a call that never returned.
 #pragma once
 
-#include "common/arena.hpp"
+#include "common/base/arena.hpp"
 #include "format/schema/limits.hpp"
 #include "format/schema/schema.hpp"
 

@@ -1,6 +1,6 @@
 #include "format/calls/call_decoder.hpp"
 
-#include "format/calls/straight_coders.hpp"
+#include "format/calls/fast_path_coders.hpp"
 #include "format/schema/limits.hpp"
 
 namespace bda {
@@ -194,7 +194,7 @@ private:
     size_t depth_ = 0;
 };
 
-struct StraightTarget {
+struct FastPathTarget {
     DecodedCall& call;
 
     [[nodiscard]] void* allocate(size_t count, size_t size) const { return call.arena.allocate(count, size); }
@@ -207,14 +207,14 @@ struct StraightTarget {
 
 template <class Args>
 bool decodeAs(Bytes payload, DecodedCall& call) {
-    StraightTarget target{call};
+    FastPathTarget target{call};
     call.moment = Moment::Returned;
     call.arguments = call.arena.make<Args>();
-    return straight::Decoder<StraightTarget>::decode(payload, *static_cast<Args*>(call.arguments), target);
+    return fast_path::Decoder<FastPathTarget>::decode(payload, *static_cast<Args*>(call.arguments), target);
 }
 
-constexpr auto straightDecoders =
-    straight::tableOf<bool (*)(Bytes, DecodedCall&)>([]<class Args>() { return &decodeAs<Args>; });
+constexpr auto fastPathDecoders =
+    fast_path::tableOf<bool (*)(Bytes, DecodedCall&)>([]<class Args>() { return &decodeAs<Args>; });
 
 void startAfresh(const CommandName& command, DecodedCall& call) {
     call.command = command.command;
@@ -231,8 +231,8 @@ void decodeByTables(const CommandName& command, Bytes payload, DecodedCall& call
     Decoder(payload, call).arguments();
 }
 
-bool decodeStraight(const CommandName& command, Bytes payload, DecodedCall& call) {
-    const auto decode = straightDecoders[static_cast<size_t>(command.command)];
+bool decodeByFastPath(const CommandName& command, Bytes payload, DecodedCall& call) {
+    const auto decode = fastPathDecoders[static_cast<size_t>(command.command)];
     if (decode == nullptr) return false;
     startAfresh(command, call);
     return decode(payload, call);

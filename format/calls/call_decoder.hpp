@@ -49,12 +49,12 @@ struct UnknownStruct : std::exception {
 };
 
 /// The two ways of decodeCall(). The fast one declines all but the usual vkCmd* calls.
-bool decodeStraight(const CommandName& command, Bytes payload, DecodedCall& call);
+bool decodeByFastPath(const CommandName& command, Bytes payload, DecodedCall& call);
 void decodeByTables(const CommandName& command, Bytes payload, DecodedCall& call);
 
 /// Reuses the storage of `call`.
 inline void decodeCall(const CommandName& command, Bytes payload, DecodedCall& call) {
-    if (!decodeStraight(command, payload, call)) decodeByTables(command, payload, call);
+    if (!decodeByFastPath(command, payload, call)) decodeByTables(command, payload, call);
 }
 
 }  // namespace bda

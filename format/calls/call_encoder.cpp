@@ -40,12 +40,12 @@ Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment,
     program_ = &program;
     depth_ = 0;
     if (arena_.used() != 0) arena_.reset();
-    cleaning_ = {&arena_, &program};
+    sanitising_ = {&arena_, &program};
 
     const auto* owner = static_cast<const uint8_t*>(arguments);
-    if (info.arguments.clean != nullptr) {
+    if (info.arguments.sanitise != nullptr) {
         uint8_t* copy = arena_.copy(owner, info.arguments.size);
-        info.arguments.clean(copy, cleaning_);
+        info.arguments.sanitise(copy, sanitising_);
         owner = copy;
     }
 
@@ -68,9 +68,9 @@ Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment,
 void CallEncoder::fields(const Layout& layout, const void* owner, size_t first) {
     if (++depth_ > limits::structDepth) throw std::length_error("structs are nested too deeply");
     const auto* bytes = static_cast<const uint8_t*>(owner);
-    if (layout.clean != nullptr) {
+    if (layout.sanitise != nullptr) {
         uint8_t* copy = arena_.copy(bytes, layout.size);
-        layout.clean(copy, cleaning_);
+        layout.sanitise(copy, sanitising_);
         bytes = copy;
     }
     for (const Field& member : layout.fields.subspan(first)) field(member, bytes);

@@ -1,8 +1,8 @@
 // Turns a command's arguments into the bytes of a call record (docs/format.md, "Calls").
 #pragma once
 
-#include "common/arena.hpp"
-#include "format/calls/cleaning/cleaning.hpp"
+#include "common/base/arena.hpp"
+#include "format/calls/sanitising/sanitising.hpp"
 #include "format/schema/ids.hpp"
 #include "format/schema/schema.hpp"
 
@@ -44,7 +44,7 @@ private:
 
     ByteWriter out_;
     Arena arena_;
-    Cleaning cleaning_;
+    Sanitising sanitising_;
     EncodedProgram* program_ = nullptr;
     HandleUse use_ = HandleUse::Input;
     size_t depth_ = 0;

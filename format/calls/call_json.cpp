@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "format/schema/enum_names.hpp"
 
 namespace bda {

@@ -2,7 +2,7 @@
 // because the data itself has gaps and raw handles. These functions convert both ways.
 #pragma once
 
-#include "common/arena.hpp"
+#include "common/base/arena.hpp"
 #include "format/schema/vulkan.hpp"
 
 namespace bda {

@@ -2,7 +2,7 @@
 // which makes them smaller, and several times faster to compress and to decompress.
 #pragma once
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace bda {
 

@@ -4,8 +4,8 @@
 
 #include <cmath>
 
-#include "common/progress.hpp"
-#include "common/range_set.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/range_set.hpp"
 #include "format/container/byte_planes.hpp"
 
 namespace bda {

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "common/huge_pages.hpp"
+#include "common/base/huge_pages.hpp"
 #include "format/container/container.hpp"
 
 struct ZSTD_CCtx_s;

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "common/huge_pages.hpp"
+#include "common/base/huge_pages.hpp"
 #include "format/container/container.hpp"
 
 struct ZSTD_DCtx_s;

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace bda {
 
@@ -20,7 +20,7 @@ enum class ChunkKind : uint16_t {
     Records = 2,
     Index = 3,
     FirstOptional = 0x8000,
-    Survey = 0x8001,
+    TraceIndex = 0x8001,
 };
 
 /// What was done to a chunk before it was compressed.

@@ -7,8 +7,8 @@
 #include <array>
 #include <fstream>
 
-#include "common/log.hpp"
-#include "common/user_folders.hpp"
+#include "common/base/log.hpp"
+#include "common/base/user_folders.hpp"
 
 namespace bda {
 namespace {

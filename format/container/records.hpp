@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "common/bytes.hpp"
-#include "common/range_set.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/range_set.hpp"
 #include "format/schema/ids.hpp"
 #include "format/schema/limits.hpp"
 #include "generated/trace_generated.h"
@@ -18,7 +18,7 @@ enum class Tag : uint64_t {
     Event = 3,
     Part = 4,  // the front of the next record, if that is too long for one
     FirstOptional = 32,
-    Skipped = 33,  // only in a survey: how many calls are left out here
+    Skipped = 33,  // only in an index: how many calls are left out here
     FirstCall = 64,
 };
 

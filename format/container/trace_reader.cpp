@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "common/progress.hpp"
+#include "common/base/progress.hpp"
 #include "format/schema/enum_names.hpp"
 
 namespace bda {
@@ -19,9 +19,9 @@ Verified<fb::Header> TraceReader::readHeader() {
     return Verified<fb::Header>(chunk_.payload.bytes());
 }
 
-void TraceReader::auditSurvey() {
-    if (auto stored = StoredSurvey::of(chunks_.path()))
-        audit_ = std::make_unique<SurveyAudit>(*header_, std::move(stored));
+void TraceReader::auditIndex() {
+    if (auto stored = StoredIndex::of(chunks_.path()))
+        audit_ = std::make_unique<IndexAudit>(*header_, std::move(stored));
 }
 
 std::optional<Record> TraceReader::nextSlowly() {

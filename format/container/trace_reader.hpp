@@ -3,7 +3,7 @@
 
 #include "format/calls/call_decoder.hpp"
 #include "format/container/read_ahead.hpp"
-#include "format/container/stored_survey.hpp"
+#include "format/container/stored_index.hpp"
 #include "format/container/trace_writer.hpp"
 
 namespace bda {
@@ -13,8 +13,8 @@ class TraceReader {
 public:
     explicit TraceReader(std::string path);
 
-    /// Before the first record: has all be held against the stored survey, if there is one.
-    void auditSurvey();
+    /// Before the first record: has all be held against the stored index, if there is one.
+    void auditIndex();
 
     /// Starts the thread that unpacks the chunks, as the first record would.
     void startReadingAhead() { ahead_.start(); }
@@ -103,7 +103,7 @@ private:
     Verified<fb::Header> header_;
     std::vector<const CommandName*> commands_;
     ReadAhead ahead_{chunks_};
-    std::unique_ptr<SurveyAudit> audit_;
+    std::unique_ptr<IndexAudit> audit_;
     ByteReader in_;
     ByteWriter joined_;
     uint64_t calls_ = 0;

@@ -27,17 +27,17 @@ void TraceWriter::appendPiece(Bytes stream, size_t helpers) {
     while (const std::optional<Record> record = takeRecord(in)) {
         wholeBytes_ = pending_.bytes().size() - in.remaining();
         inParts_ = record->tag == Tag::Part;
-        if (survey_ && !survey_->passesOver(record->tag)) {
-            constexpr size_t surveyTarget = 1 << 20;
-            survey_->take(*record, calls_);
-            if (survey_->picked().size() >= surveyTarget) writeSurvey();
+        if (picker_ && !picker_->passesOver(record->tag)) {
+            constexpr size_t indexTarget = 1 << 20;
+            picker_->take(*record, calls_);
+            if (picker_->picked().size() >= indexTarget) writePicked();
         }
         if (record->isCall()) {
             ++calls_;
             passOverCalls(in);
         }
         if (record->tag == Tag::Header) {
-            if (!survey_) survey_.emplace(*Verified<fb::Header>(record->payload));
+            if (!picker_) picker_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
             pending_.dropFront(std::exchange(wholeBytes_, 0));
         } else if (isFullAfter(*record)) {
@@ -53,9 +53,9 @@ bool TraceWriter::isFullAfter(const Record& last) const {
     return wholeBytes_ >= chunkTarget_ || wholeBytes_ + last.payload.size() > chunkTarget_ + chunkTarget_ / 8;
 }
 
-/// Those that the survey does not need, until the chunk is full. They come by the million.
+/// Those that the index does not need, until the chunk is full. They come by the million.
 void TraceWriter::passOverCalls(ByteReader& in) {
-    if (!survey_) return;
+    if (!picker_) return;
     // Copies, which stay in registers.
     ByteReader rest = in;
     uint64_t calls = calls_;
@@ -63,7 +63,7 @@ void TraceWriter::passOverCalls(ByteReader& in) {
     const size_t beyondChunk = size - std::min(size, chunkTarget_);
     for (ByteReader ahead = rest; rest.remaining() > beyondChunk; rest = ahead, ++calls) {
         Record record{};
-        if (!cutOutRecord(ahead, record) || !survey_->passesOver(record.tag)) [[unlikely]]
+        if (!cutOutRecord(ahead, record) || !picker_->passesOver(record.tag)) [[unlikely]]
             break;
     }
     in = rest;
@@ -107,21 +107,21 @@ uint64_t TraceWriter::writeChunk(ChunkKind kind, Bytes payload) {
     return offset;
 }
 
-void TraceWriter::writeSurvey() {
-    if (!survey_ || survey_->picked().size() == 0) return;
-    surveyChunks_.push_back(writeChunk(ChunkKind::Survey, survey_->picked().bytes()));
-    survey_->picked().clear();
+void TraceWriter::writePicked() {
+    if (!picker_ || picker_->picked().size() == 0) return;
+    pickedChunks_.push_back(writeChunk(ChunkKind::TraceIndex, picker_->picked().bytes()));
+    picker_->picked().clear();
 }
 
 void TraceWriter::finish(CaptureEnd end) {
     flush();
     flatbuffers::FlatBufferBuilder builder;
-    flatbuffers::Offset<fb::SurveyIndex> survey;
-    if (survey_ && survey_->suffices()) {
-        writeSurvey();
-        survey = survey_->index(builder, surveyChunks_);
+    flatbuffers::Offset<fb::IndexChunks> traceIndex;
+    if (picker_ && picker_->suffices()) {
+        writePicked();
+        traceIndex = picker_->index(builder, pickedChunks_);
     }
-    builder.Finish(fb::CreateIndexDirect(builder, &index_, calls_, end.ending, end.status, survey));
+    builder.Finish(fb::CreateIndexDirect(builder, &index_, calls_, end.ending, end.status, traceIndex));
     const FileTrailer trailer{writeChunk(ChunkKind::Index, {builder.GetBufferPointer(), builder.GetSize()})};
     write(bytesOf(trailer));
 }

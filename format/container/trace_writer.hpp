@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "format/container/chunk_queue.hpp"
-#include "format/container/survey_picker.hpp"
+#include "format/container/index_picker.hpp"
 
 namespace bda {
 
@@ -48,7 +48,7 @@ private:
     void passOverCalls(ByteReader& in);
     void writeRecords(size_t helpers);
     void write(Bytes bytes);
-    void writeSurvey();
+    void writePicked();
 
     Output output_;
     size_t chunkTarget_;
@@ -59,8 +59,8 @@ private:
     uint64_t callsWritten_ = 0;
     uint64_t offset_ = 0;
     std::vector<fb::ChunkEntry> index_;
-    std::optional<SurveyPicker> survey_;
-    std::vector<uint64_t> surveyChunks_;
+    std::optional<IndexPicker> picker_;
+    std::vector<uint64_t> pickedChunks_;
     ChunkQueue queue_;  // last, so that its threads end first
 };
 

@@ -2,7 +2,7 @@
 
 #include <vulkan/vk_layer.h>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 
 namespace bda {
 namespace {
@@ -60,34 +60,26 @@ bool isSharedOutside(const VkMemoryAllocateInfo& info) {
 }
 
 uint64_t usageOf(const VkBufferCreateInfo& info) {
-#ifdef VK_KHR_maintenance5
     if (const auto* wide = findIn<VkBufferUsageFlags2CreateInfoKHR>(info.pNext)) return wide->usage;
-#endif
     return info.usage;
 }
 
 void addUsage(VkBufferCreateInfo& info, VkBufferUsageFlags usage) {
     info.usage |= usage;
-#ifdef VK_KHR_maintenance5
     if (auto* wide = editIn<VkBufferUsageFlags2CreateInfoKHR>(info.pNext)) wide->usage |= usage;
-#endif
 }
 
 uint64_t pipelineFlags([[maybe_unused]] const void* chain, VkPipelineCreateFlags flags) {
-#ifdef VK_KHR_maintenance5
     if (const auto* wide = findIn<VkPipelineCreateFlags2CreateInfoKHR>(chain)) return wide->flags;
-#endif
     return flags;
 }
 
 void changePipelineFlags([[maybe_unused]] const void* chain, VkPipelineCreateFlags& flags, uint32_t add,
                          uint32_t remove) {
     flags = (flags | add) & ~remove;
-#ifdef VK_KHR_maintenance5
     if (auto* wide = editIn<VkPipelineCreateFlags2CreateInfoKHR>(chain)) {
         wide->flags = (wide->flags | add) & ~uint64_t{remove};
     }
-#endif
 }
 
 }  // namespace bda

@@ -1,7 +1,7 @@
 // Finding, adding and removing the structs of a pNext chain.
 #pragma once
 
-#include "common/arena.hpp"
+#include "common/base/arena.hpp"
 #include "format/schema/schema.hpp"
 
 namespace bda {

@@ -6,12 +6,12 @@
 #include <span>
 #include <string_view>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 #include "generated/api.hpp"
 
 namespace bda {
 
-struct Cleaning;
+struct Sanitising;
 
 enum class Kind : uint8_t {
     // Plain data: an array of these is stored as its bytes.
@@ -52,7 +52,7 @@ struct Field {
         Destroyed = 4,
         Result = 8,
         Required = 16,  // null only if its length is 0
-        Rebuilt = 32,   // points into an Arena once cleaned
+        Rebuilt = 32,   // points into an Arena once sanitised
     };
 
     const char* name;
@@ -79,7 +79,7 @@ inline constexpr VkStructureType noStructureType = VK_STRUCTURE_TYPE_MAX_ENUM;
 struct Layout {
     const char* name;
     std::span<const Field> fields;  // without sType
-    void (*clean)(void* copy, Cleaning& cleaning);
+    void (*sanitise)(void* copy, Sanitising& sanitising);
     uint32_t size;
     VkStructureType structureType;
     const char* hiddenExtension;  // null unless only hidden extensions have it

@@ -1,12 +1,12 @@
 #include "replayer/playback/device_replay.hpp"
 
-#include "common/log.hpp"
+#include "common/base/log.hpp"
 
 namespace bda::replay {
 
 DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const Gpu& gpu)
     : additions_(shared.additions),
-      device_(shared.survey, facts, gpu, shared.uses, shared.reading),
+      device_(shared.traceIndex, facts, gpu, shared.uses, shared.reading),
       strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects)
                                       : std::make_unique<AddressStrategy>(device_)),
       setup_{device_, *strategy_, shared.readsBuffers},
@@ -89,7 +89,7 @@ void DeviceReplay::explainLoss() const {
     if (!device_.request.extensions.has(VK_EXT_DEVICE_FAULT_EXTENSION_NAME) ||
         device_.vk.vkDeviceWaitIdle(device_.handle) != VK_ERROR_DEVICE_LOST)
         return;
-    const auto describe = [&](ObjectId buffer) { return device_.survey.describe("buffer", buffer); };
+    const auto describe = [&](ObjectId buffer) { return device_.traceIndex.describe("buffer", buffer); };
     for (const std::string& line : explainFault(device_.vk, device_.handle, history_, describe)) logLine(line);
 }
 

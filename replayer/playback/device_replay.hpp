@@ -2,7 +2,7 @@
 // through here, so that none of them needs to know the ones above it.
 #pragma once
 
-#include "format/vulkan/device_fault.hpp"
+#include "common/vulkan/device_fault.hpp"
 #include "replayer/playback/driver_data/driver_data.hpp"
 #include "replayer/playback/memory/resource_setup.hpp"
 #include "replayer/playback/memory/resource_state.hpp"
@@ -14,7 +14,7 @@ class DeviceReplay {
 public:
     /// What all devices of a replay share.
     struct Shared {
-        const Survey& survey;
+        const TraceIndex& traceIndex;
         UsesOnDemand& uses;
         const Instance& instance;
         StrategyFactory& strategies;

@@ -5,7 +5,7 @@
 #include <map>
 #include <optional>
 
-#include "common/range_set.hpp"
+#include "common/base/range_set.hpp"
 #include "format/schema/ids.hpp"
 
 namespace bda::replay {

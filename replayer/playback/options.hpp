@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "common/picture.hpp"
-#include "common/range_set.hpp"
+#include "common/base/picture.hpp"
+#include "common/base/range_set.hpp"
 
 namespace bda::replay {
 

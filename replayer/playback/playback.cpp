@@ -1,6 +1,6 @@
 #include "replayer/playback/playback.hpp"
 
-#include "common/warnings.hpp"
+#include "common/base/warnings.hpp"
 
 namespace bda::replay {
 
@@ -12,7 +12,7 @@ void Playback::openDevice(const DeviceFacts& facts) {
     if (const Experiment* experiment = observers.experiment(); experiment != nullptr && experiment->pattern)
         reading = Device::Reading::Patterns;
     const DeviceReplay::Shared shared{
-        survey, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};
+        traceIndex, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();
     objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});

@@ -1,7 +1,7 @@
 // The state of one attempt at replaying a trace.
 #pragma once
 
-#include "format/vulkan/named_images.hpp"
+#include "common/vulkan/named_images.hpp"
 #include "replayer/playback/device_replay.hpp"
 #include "replayer/playback/observers/observer.hpp"
 #include "replayer/playback/options.hpp"
@@ -10,7 +10,7 @@ namespace bda::replay {
 
 struct Playback {
     const Options& options;
-    const Survey& survey;
+    const TraceIndex& traceIndex;
     UsesOnDemand& uses;
     const Instance& instance;
     StrategyFactory& strategies;

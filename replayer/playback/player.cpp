@@ -1,14 +1,14 @@
 #include "replayer/playback/player.hpp"
 
-#include "common/progress.hpp"
-#include "common/warnings.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/warnings.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
-#include "replayer/playback/patterns/undefined_contents.hpp"
 #include "replayer/playback/straight_player.hpp"
 #include "replayer/playback/unfinished_query.hpp"
+#include "replayer/playback/verify/patterns/undefined_contents.hpp"
 
 namespace bda::replay {
 namespace {
@@ -42,9 +42,7 @@ Activity activityOf(Command command) {
         case Command::vkGetSemaphoreCounterValue:
         case Command::vkGetEventStatus:
         case Command::vkGetQueryPoolResults:
-#ifdef VK_KHR_present_wait2
         case Command::vkWaitForPresent2KHR:
-#endif
         case Command::vkWaitForPresentKHR: return Activity::Waiting;
         default: return Activity::Calls;
     }
@@ -61,8 +59,8 @@ public:
 
     /// `undefined` is null unless the play fills undefined contents.
     Player(Playback& playback, Pass pass, UndefinedContents* undefined)
-        : playback_(playback), pass_(pass), undefined_(undefined), reader_(playback.survey.path) {
-        reader_.auditSurvey();
+        : playback_(playback), pass_(pass), undefined_(undefined), reader_(playback.traceIndex.path) {
+        reader_.auditIndex();
         reader_.hideProgress();
     }
 
@@ -71,8 +69,8 @@ public:
         const bool watchesEachRecord = tap || playback_.options.dumpImages;
         uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
-            // A trace that is still being written may have grown since it was surveyed.
-            if (reader_.callNumber() > playback_.survey.totals.calls) break;
+            // A trace that is still being written may have grown since it was indexed.
+            if (reader_.callNumber() > playback_.traceIndex.totals.calls) break;
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
@@ -80,7 +78,7 @@ public:
                 if (!wentStraight) playByTables(*record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
                 if (wentStraight && !watchesEachRecord)
-                    straight_.playOn(reader_, *record, playback_.survey.totals.calls, playback_.position);
+                    straight_.playOn(reader_, *record, playback_.traceIndex.totals.calls, playback_.position);
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -102,7 +100,7 @@ private:
 
     /// Loading has most of the calls and the frames most of the submits, so both count.
     void showProgress() const {
-        const Totals& all = playback_.survey.totals;
+        const Totals& all = playback_.traceIndex.totals;
         const uint64_t until = playback_.options.until;
         const double submits = shareOf(playback_.position.submit, until != 0 ? until : all.submits);
         const double calls = until != 0 ? submits : shareOf(reader_.callNumber(), all.calls);
@@ -166,7 +164,7 @@ private:
             dropOpaqueRequests(call_);
             // What patch changes was worked out from the replaced shaders, and may not suit the trace's own.
             if (!isExperiment_ || replay->strategy().patchesCalls())
-                useReplacedShaders(playback_.survey, call_);
+                useReplacedShaders(playback_.traceIndex, call_);
         }
         if (playback_.clock.running() &&
             (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
@@ -318,7 +316,7 @@ void play(Playback& playback, uint64_t passes, const RecordTap& tap) {
     std::optional<UndefinedContents> undefined;
     if (const Experiment* experiment = playback.observers.experiment();
         experiment != nullptr && experiment->pattern)
-        undefined.emplace(playback.survey, playback.objects, *experiment, *experiment->pattern);
+        undefined.emplace(playback.traceIndex, playback.objects, *experiment, *experiment->pattern);
     try {
         for (uint64_t pass = 1; pass <= passes; ++pass) {
             if (pass != 1) playback.rewind();

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "common/progress.hpp"
-#include "common/text.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/text.hpp"
 #include "format/container/own_traces.hpp"
 #include "replayer/playback/player.hpp"
 
@@ -24,9 +24,9 @@ std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
     Clock clock;
     NamedImages images;
     Bridging bridging{.structuresMove = true};
-    trace.position = {.hasFrames = trace.survey.totals.frames != 0, .rehearsing = true};
-    Playback playback{options, trace.survey, trace.uses, instance, watching, trace.position,
-                      nobody,  clock,        images,     bridging, false};
+    trace.position = {.hasFrames = trace.traceIndex.totals.frames != 0, .rehearsing = true};
+    Playback playback{options, trace.traceIndex, trace.uses, instance, watching, trace.position, nobody,
+                      clock,   images,           bridging,   false};
     std::string objection;
     try {
         // What was seen comes first, as it may be why the play has failed.
@@ -44,7 +44,7 @@ std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
 
 std::string rehearse(StrategyFactory& watching, const Rehearsed& trace) {
     const std::string& memo = trace.options.memo;
-    const bool remembers = !memo.empty() && trace.survey.replacedShaders.empty();
+    const bool remembers = !memo.empty() && trace.traceIndex.replacedShaders.empty();
     const std::string setting = settingOf(trace);
     std::string known = "\n";
     if (remembers) std::ignore = failureOf([&] { known = readFile(memo, ExitCode::Usage); });

@@ -8,7 +8,7 @@ namespace bda::replay {
 
 struct Rehearsed {
     const Options& options;
-    const Survey& survey;
+    const TraceIndex& traceIndex;
     UsesOnDemand& uses;
     /// Gives one that does not validate.
     std::function<const Instance&()> instance;

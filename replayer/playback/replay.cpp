@@ -4,12 +4,12 @@
 
 #include <filesystem>
 
-#include "common/log.hpp"
-#include "common/progress.hpp"
-#include "common/text.hpp"
-#include "common/warnings.hpp"
+#include "common/base/log.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/text.hpp"
+#include "common/base/warnings.hpp"
+#include "common/snapshot/pruner.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/snapshot/pruner.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/opaque.hpp"
 #include "replayer/playback/addresses/patch/patch.hpp"
@@ -20,7 +20,7 @@
 #include "replayer/playback/player.hpp"
 #include "replayer/playback/rehearsal.hpp"
 #include "replayer/playback/trimming/trimmer.hpp"
-#include "replayer/playback/verification.hpp"
+#include "replayer/playback/verify/verification.hpp"
 
 namespace bda::replay {
 namespace {
@@ -52,26 +52,27 @@ public:
         ScratchFile file;
     };
 
-    Replay(const Options& options, const Survey& survey, const Account& account, const Trim* trim = nullptr)
+    Replay(const Options& options, const TraceIndex& traceIndex, const Account& account,
+           const Trim* trim = nullptr)
         : options_(options),
-          survey_(survey),
+          traceIndex_(traceIndex),
           account_(account),
           position_(account.position),
           trim_(trim),
-          benchmark_(options, survey) {
+          benchmark_(options, traceIndex) {
         const bool mayPin = options.addresses == StrategyKind::Auto || options.addresses == StrategyKind::Pin;
-        if (mayPin && survey.usesAddresses()) earlyPin_ = pinFactory(survey, account.pagesAreTaken);
-        if (options.addresses == StrategyKind::Patch && survey.usesAddresses())
-            earlyPatch_ = patchFactory(survey, options);
+        if (mayPin && traceIndex.usesAddresses()) earlyPin_ = pinFactory(traceIndex, account.pagesAreTaken);
+        if (options.addresses == StrategyKind::Patch && traceIndex.usesAddresses())
+            earlyPatch_ = patchFactory(traceIndex, options);
         const Validation validation = options.validate ? Validation::On : Validation::Off;
         makeInstance(validation);
-        for (const auto& [id, device] : survey.devices)
+        for (const auto& [id, device] : traceIndex.devices)
             wanted_.apiVersion = std::max(wanted_.apiVersion, agreeOn(device));
-        if (wanted_.apiVersion != survey.instance.apiVersion) makeInstance(validation);
+        if (wanted_.apiVersion != traceIndex.instance.apiVersion) makeInstance(validation);
     }
 
     ExitCode run() {
-        if (!survey_.usesAddresses()) {
+        if (!traceIndex_.usesAddresses()) {
             note("addresses: none to keep valid");
             account_.tell({{"strategy", "none"}, {"why", "the trace has no addresses"}});
             StrategyFactory nothing;
@@ -84,12 +85,13 @@ public:
             if (trim_ != nullptr && kind == StrategyKind::Patch) continue;
             const std::unique_ptr<StrategyFactory> factory = factoryFor(kind);
             std::string reason = ask(*factory, &StrategyFactory::obstacle);
-            const std::string doubt = reason.empty() ? ask(*factory, &StrategyFactory::doubt) : "";
-            if (reason.empty() && automatic) reason = doubt;
+            const std::string unsupportedPattern =
+                reason.empty() ? ask(*factory, &StrategyFactory::unsupportedPattern) : "";
+            if (reason.empty() && automatic) reason = unsupportedPattern;
             if (reason.empty()) earlyPin_.reset();  // its pages may be the very ones that the driver needs
             if (reason.empty() && automatic) reason = objectionTo(*factory);
             if (reason.empty()) {
-                announce(kind, reasons, doubt);
+                announce(kind, reasons, unsupportedPattern);
                 try {
                     return attempt(*factory, nameOf(kind));
                 } catch (const AddressRefused& refusal) {
@@ -113,13 +115,14 @@ private:
     }
 
     /// `reasons` are those against the strategies before it.
-    void announce(StrategyKind kind, const std::vector<std::string>& reasons, const std::string& doubt) {
+    void announce(StrategyKind kind, const std::vector<std::string>& reasons,
+                  const std::string& unsupportedPattern) {
         const bool automatic = options_.addresses == StrategyKind::Auto;
         const std::string why =
             reasons.empty() ? "the driver restores them" : fmt::to_string(fmt::join(reasons, "; "));
         note("addresses: {}{}", nameOf(kind), automatic ? fmt::format(" ({})", why) : "");
         account_.tell({{"strategy", nameOf(kind)}, {"why", automatic ? why : "it was asked for"}});
-        if (!doubt.empty()) warn("the replay may be wrong, since {}", doubt);
+        if (!unsupportedPattern.empty()) warn("the replay may be wrong, since {}", unsupportedPattern);
         if (options_.bench && kind == StrategyKind::Translate)
             warn("translated shaders are not the program's own, and take other times");
     }
@@ -143,16 +146,16 @@ private:
 
     std::unique_ptr<StrategyFactory> factoryFor(StrategyKind kind) {
         if (kind == StrategyKind::Opaque) return opaqueFactory();
-        if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(survey_);
+        if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(traceIndex_);
         if (kind == StrategyKind::Patch)
-            return earlyPatch_ ? std::move(earlyPatch_) : patchFactory(survey_, options_);
+            return earlyPatch_ ? std::move(earlyPatch_) : patchFactory(traceIndex_, options_);
         return translateFactory();
     }
 
     /// The first answer about any device.
     [[nodiscard]] std::string ask(const StrategyFactory& factory,
-                                  decltype(&StrategyFactory::doubt) question) const {
-        for (const auto& [id, device] : survey_.devices) {
+                                  decltype(&StrategyFactory::unsupportedPattern) question) const {
+        for (const auto& [id, device] : traceIndex_.devices) {
             std::string answer = device.usesAddresses() ? (factory.*question)(device, gpuFor(device)) : "";
             if (!answer.empty()) return answer;
         }
@@ -165,7 +168,7 @@ private:
         if (!rehearsal) return {};
         if (!options_.failedRehearsal.empty()) return "in a rehearsal, " + options_.failedRehearsal;
         std::string devices;
-        for (const auto& [id, device] : survey_.devices)
+        for (const auto& [id, device] : traceIndex_.devices)
             devices += gpuFor(device).name() + gpuFor(device).driver;
         bool validates = options_.validate;
         const auto unvalidated = [&]() -> const Instance& {
@@ -173,15 +176,15 @@ private:
             return *instance_;
         };
         std::string objection =
-            rehearse(*rehearsal, {options_, survey_, uses_, unvalidated, devices, position_});
+            rehearse(*rehearsal, {options_, traceIndex_, uses_, unvalidated, devices, position_});
         if (validates != options_.validate) makeInstance(Validation::On);
         return objection;
     }
 
     void addOutputs(Observers& observers) const {
         if (options_.window) observers.add(windowViewer(options_));
-        if (options_.dumpBuffers) observers.add(bufferDumper(options_, survey_));
-        if (options_.dumpImages) observers.add(imageDumper(options_, survey_));
+        if (options_.dumpBuffers) observers.add(bufferDumper(options_, traceIndex_));
+        if (options_.dumpImages) observers.add(imageDumper(options_, traceIndex_));
         if (!options_.screenshots.empty()) observers.add(screenshotWriter(options_));
     }
 
@@ -194,8 +197,8 @@ private:
             observers.add(stopwatch(*clock_, options_, times));
             clock_->start(!options_.timeline.empty());
         }
-        position_ = {.hasFrames = survey_.totals.frames != 0};
-        Playback playback{options_, survey_,          uses_,     *instance_, factory, position_, observers,
+        position_ = {.hasFrames = traceIndex_.totals.frames != 0};
+        Playback playback{options_, traceIndex_,      uses_,     *instance_, factory, position_, observers,
                           *clock_,  imageNames_ = {}, bridging_, verifying_};
         play(playback, benchmark_.passes(), tap);
         return playback.unknownBytes;
@@ -207,12 +210,12 @@ private:
         addOutputs(observers);
         std::optional<AttributionCounts> counts;
         const VerifiedPlay first = [&](const VerifyingRules& rules, ReplayVerdict& verdict) {
-            observers.add(verifier(survey_, imageNames_, rules, verdict));
+            observers.add(verifier(traceIndex_, imageNames_, rules, verdict));
             counts = playOnce(factory, observers, times);
         };
         const VerifiedPlay again = [&](const VerifyingRules& rules, ReplayVerdict& verdict) {
             Observers alone;
-            alone.add(verifier(survey_, imageNames_, rules, verdict));
+            alone.add(verifier(traceIndex_, imageNames_, rules, verdict));
             const Progress progress("replaying again");
             playOnce(factory, alone, {});
         };
@@ -226,7 +229,7 @@ private:
     }
 
     void playUpToRange(StrategyFactory& factory) {
-        auto made = std::make_unique<Trimmer>(survey_, trim_->range,
+        auto made = std::make_unique<Trimmer>(traceIndex_, trim_->range,
                                               TraceWriter::toFile(trim_->file.open(), options_.trim));
         const RecordTap tap = std::bind_front(&Trimmer::take, made.get());
         Observers observers;
@@ -287,8 +290,8 @@ private:
         tellOfPlays();
         if (!counts) return ExitCode::CheckFailed;
         const AttributionCounts& unknown = *counts;
-        if (benchmark_.isTimed() && !survey_.devices.empty()) {
-            const Gpu& gpu = gpuFor(survey_.devices.begin()->second);
+        if (benchmark_.isTimed() && !traceIndex_.devices.empty()) {
+            const Gpu& gpu = gpuFor(traceIndex_.devices.begin()->second);
             if (const auto report = benchmark_.finish(runs, gpu, strategy, bridging_))
                 account_.takeReport(*report);
         }
@@ -312,9 +315,9 @@ private:
     }
 
     const Options& options_;
-    const Survey& survey_;
-    UsesOnDemand uses_{survey_};
-    InstanceFacts wanted_ = survey_.instance;
+    const TraceIndex& traceIndex_;
+    UsesOnDemand uses_{traceIndex_};
+    InstanceFacts wanted_ = traceIndex_.instance;
     const Account& account_;
     Position& position_;
     const Trim* trim_;
@@ -333,13 +336,13 @@ private:
 /// `folder` has room for the snapshot before it is pruned.
 ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, const Account& account) {
     constexpr int level = 3;
-    const Survey survey = surveyForReplay(options.trace);
-    const Replay::Trim trim{TrimRange(options, survey), ScratchFile(folder)};
+    const TraceIndex traceIndex = indexForReplay(options.trace);
+    const Replay::Trim trim{TrimRange(options, traceIndex), ScratchFile(folder)};
     if (options.addresses == StrategyKind::Patch) {
         note("patched memory has lost the captured addresses, so trimming uses translate");
         options.addresses = StrategyKind::Translate;
     }
-    const ExitCode code = Replay(options, survey, account, &trim).run();
+    const ExitCode code = Replay(options, traceIndex, account, &trim).run();
     const Progress progress("leaving out what the range cannot reach");
     snapshot::prune(trim.file.path(), std::move(output), level);
     return code;
@@ -361,23 +364,23 @@ ExitCode trimToFile(const Options& options, const Account& account) {
 }
 
 ExitCode replayFile(const std::string& trace, const Options& options, const Account& account) {
-    Survey survey = surveyForReplay(trace);
+    TraceIndex traceIndex = indexForReplay(trace);
     account.tell({{"in_trace",
-                   {{"calls", survey.totals.calls},
-                    {"submits", survey.totals.submits},
-                    {"frames", survey.totals.frames},
-                    {"checks", survey.totals.checks}}}});
-    if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, survey);
+                   {{"calls", traceIndex.totals.calls},
+                    {"submits", traceIndex.totals.submits},
+                    {"frames", traceIndex.totals.frames},
+                    {"checks", traceIndex.totals.checks}}}});
+    if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, traceIndex);
     // One that ends with its program's death is whole.
-    const bool isPart = !survey.end || survey.end->ending == fb::Ending::Abandoned;
-    if (options.verify && survey.totals.checks == 0) {
+    const bool isPart = !traceIndex.end || traceIndex.end->ending == fb::Ending::Abandoned;
+    if (options.verify && traceIndex.totals.checks == 0) {
         if (isPart)
             fail(ExitCode::BadTrace, "{} has no checks up to where it ends: {}", options.trace,
-                 describeEnd(survey.end));
+                 describeEnd(traceIndex.end));
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
              options.trace);
     }
-    for (const auto& [kind, text] : survey.notes) {
+    for (const auto& [kind, text] : traceIndex.notes) {
         if (kind == fb::NoteKind::Unfinished) {
             note("{}", text);
         } else if (kind != fb::NoteKind::Information) {
@@ -385,15 +388,15 @@ ExitCode replayFile(const std::string& trace, const Options& options, const Acco
         }
     }
     if (isPart) {
-        warn("the trace ends early: {}", describeEnd(survey.end));
-    } else if (survey.end->ending == fb::Ending::Killed) {
-        note("the trace ends early: {}", describeEnd(survey.end));
+        warn("the trace ends early: {}", describeEnd(traceIndex.end));
+    } else if (traceIndex.end->ending == fb::Ending::Killed) {
+        note("the trace ends early: {}", describeEnd(traceIndex.end));
     }
-    if (options.until > survey.totals.submits) {
+    if (options.until > traceIndex.totals.submits) {
         fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
-             counted(survey.totals.submits, "submit"));
+             counted(traceIndex.totals.submits, "submit"));
     }
-    const ExitCode code = Replay(options, survey, account).run();
+    const ExitCode code = Replay(options, traceIndex, account).run();
     if (code != ExitCode::Fine || !options.verify || !isPart) return code;
     note("that verdict is only for the part of the program's run that the trace holds");
     return ExitCode::BadTrace;

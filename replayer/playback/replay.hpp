@@ -2,7 +2,7 @@
 // fails.
 #pragma once
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 #include "replayer/playback/account.hpp"
 #include "replayer/playback/options.hpp"
 

@@ -1,6 +1,6 @@
 #include "replayer/playback/straight_player.hpp"
 
-#include "format/calls/straight_coders.hpp"
+#include "format/calls/fast_path_coders.hpp"
 
 namespace bda::replay {
 
@@ -31,15 +31,15 @@ template <class Args>
 [[gnu::flatten]] bool playAs(Bytes payload, StraightPlayer::Target& target, PFN_vkVoidFunction driver) {
     Args arguments{};
     target.used = 0;
-    if (!straight::Decoder<StraightPlayer::Target>::decode(payload, arguments, target) ||
+    if (!fast_path::Decoder<StraightPlayer::Target>::decode(payload, arguments, target) ||
         arguments.commandBuffer == VK_NULL_HANDLE)
         return false;
-    straight::invoke(driver, arguments);
+    fast_path::invoke(driver, arguments);
     return true;
 }
 
 constexpr auto straightPlayers =
-    straight::tableOf<bool (*)(Bytes, StraightPlayer::Target&, PFN_vkVoidFunction)>(
+    fast_path::tableOf<bool (*)(Bytes, StraightPlayer::Target&, PFN_vkVoidFunction)>(
         []<class Args>() { return &playAs<Args>; });
 
 /// Only such commands can name queue families, or the layout for presenting.

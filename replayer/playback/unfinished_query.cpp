@@ -16,10 +16,10 @@ PFN_vkVoidFunction resolveQuery(Playback& playback, DecodedCall& call) {
         return nullptr;
     if (!call.info().deviceLevel) {
         if (call.handles.size() != 1 || call.handles[0].type != VK_OBJECT_TYPE_PHYSICAL_DEVICE ||
-            playback.survey.devices.empty())
+            playback.traceIndex.devices.empty())
             return nullptr;
         const Gpu& gpu =
-            playback.instance.choose(playback.options.gpu, playback.survey.devices.rbegin()->second.gpu());
+            playback.instance.choose(playback.options.gpu, playback.traceIndex.devices.rbegin()->second.gpu());
         store(call.handles[0].where, gpu.handle);
         return functionOf(gpu.vk, call.command);
     }

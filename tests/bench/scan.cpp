@@ -4,8 +4,8 @@
 #include <chrono>
 #include <random>
 
-#include "replayer/analysis/evidence/live_buffers.hpp"
-#include "replayer/analysis/evidence/pointer_scan.hpp"
+#include "replayer/analysis/pointers/live_buffers.hpp"
+#include "replayer/analysis/pointers/pointer_scan.hpp"
 #include "replayer/analysis/reports/statistics.hpp"
 
 namespace {

@@ -6,8 +6,8 @@
 
 #include <random>
 
-#include "common/file.hpp"
-#include "format/vulkan/host_pages.hpp"
+#include "common/base/file.hpp"
+#include "common/vulkan/host_pages.hpp"
 
 namespace bda::fake {
 namespace {

@@ -1,7 +1,7 @@
 // The fake GPU's memory: ranges of one in-memory file, mapped where it chooses and imported into lavapipe.
 #pragma once
 
-#include "common/range_set.hpp"
+#include "common/base/range_set.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

@@ -1,6 +1,6 @@
 // What the fake GPU says that it is and can do.
-#include "format/vulkan/address_features.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/address_features.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {
@@ -97,10 +97,8 @@ void getProperties2(Call& call, args::vkGetPhysicalDeviceProperties2& a) {
         rays->shaderGroupHandleCaptureReplaySize = sizeof(uint64_t);
         if (driver().switches.has("wide-handles")) rays->shaderGroupHandleSize *= 2;
     }
-#ifdef VK_EXT_host_image_copy
     auto* copies = editIn<VkPhysicalDeviceHostImageCopyPropertiesEXT>(a.pProperties->pNext);
     if (copies != nullptr && driver().switches.has("other-tiling")) ++copies->optimalTilingLayoutUUID[0];
-#endif
     if (auto* sizes = editIn<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(a.pProperties->pNext)) {
         sizes->bufferCaptureReplayDescriptorDataSize = sizes->imageCaptureReplayDescriptorDataSize =
             sizes->imageViewCaptureReplayDescriptorDataSize = sizeof(uint64_t);

@@ -2,8 +2,8 @@
 #include <csignal>
 #include <sstream>
 
-#include "capture-layer/intercept.hpp"
-#include "format/vulkan/layer_links.hpp"
+#include "capture-layer/dispatch/intercept.hpp"
+#include "common/vulkan/layer_links.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

@@ -2,7 +2,7 @@
 #include <memory>
 #include <random>
 
-#include "format/vulkan/submissions.hpp"
+#include "common/state/submissions.hpp"
 #include "tests/fake-gpu/address_space.hpp"
 #include "tests/fake-gpu/uncached_reads.hpp"
 
@@ -301,9 +301,7 @@ void bindBuffers(Call&, args::vkBindBufferMemory2& a) {
         const VkResult result = driver().strikes("fail-bind")
                                     ? VK_ERROR_OUT_OF_DEVICE_MEMORY
                                     : bind(a.device, info.buffer, info.memory, info.memoryOffset);
-#ifdef VK_KHR_maintenance6
         if (const auto* status = findIn<VkBindMemoryStatusKHR>(info.pNext)) *status->pResult = result;
-#endif
         a.result = std::min(a.result, result);
     }
 }

@@ -15,8 +15,8 @@
 #include <sstream>
 #include <thread>
 
-#include "common/file.hpp"
-#include "common/messages.hpp"
+#include "common/base/file.hpp"
+#include "common/base/messages.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

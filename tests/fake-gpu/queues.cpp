@@ -2,7 +2,7 @@
 #include <list>
 #include <thread>
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 #include "tests/fake-gpu/uncached_reads.hpp"
 

@@ -150,12 +150,10 @@ void groupTokens(Call&, args::vkGetRayTracingCaptureReplayShaderGroupHandlesKHR&
     a.result = VK_SUCCESS;
 }
 
-#ifdef VK_EXT_device_generated_commands
 void preprocessNeeds(Call& call, args::vkGetGeneratedCommandsMemoryRequirementsEXT& a) {
     call.forward();
     a.pMemoryRequirements->memoryRequirements.size += extraBytes();
 }
-#endif
 
 }  // namespace
 
@@ -172,9 +170,7 @@ bool isStructureAddress(VkDevice device, uint64_t address) {
 void addRayHooks(Hooks& hooks) {
     hooks.add<createStructure, destroyStructure, structureAddress, getSizes, build, createPipelines,
               groupHandles, groupTokens>();
-#ifdef VK_EXT_device_generated_commands
     hooks.add<preprocessNeeds>();
-#endif
 }
 
 }  // namespace bda::fake

@@ -6,7 +6,7 @@
 #include <atomic>
 #include <csignal>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
 
 namespace bda::fake {

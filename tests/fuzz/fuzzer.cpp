@@ -1,5 +1,5 @@
 // The entry points for libFuzzer. BDA_FUZZ_TARGET names the target, and the last argument is its corpus folder.
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "tests/fuzz/targets.hpp"
 
 namespace {
@@ -14,7 +14,7 @@ extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
     }
     if (chosen == nullptr)
         bda::fail(bda::ExitCode::Usage,
-                  "set BDA_FUZZ_TARGET to container, records, call, shader, survey, snapshot or picture");
+                  "set BDA_FUZZ_TARGET to container, records, call, shader, index, snapshot or picture");
     const std::string corpus = (*argv)[*argc - 1];
     if (!corpus.ends_with('/')) return 0;
     bda::makeFolder(corpus);

@@ -1,8 +1,8 @@
 // What the fuzz targets share: a trace in memory, and telling a refusal from a crash.
 #pragma once
 
+#include "common/vulkan/spirv_module.hpp"
 #include "format/container/trace_reader.hpp"
-#include "format/vulkan/spirv_module.hpp"
 
 namespace bda::fuzz {
 
@@ -55,7 +55,7 @@ inline std::vector<std::vector<uint8_t>> recordSeeds(const std::string& trace) {
     return {std::vector(all.bytes().begin(), all.bytes().end())};
 }
 
-/// A complete trace whose survey is given, and not picked from its records.
-MemoryTrace traceWithSurvey(Bytes records, Bytes survey);
+/// A complete trace whose index is given, and not picked from its records.
+MemoryTrace traceWithIndex(Bytes records, Bytes traceIndex);
 
 }  // namespace bda::fuzz

@@ -1,7 +1,7 @@
 // The pictures of checks, from events to the page. The input is records, whose bytes also serve as texels.
-#include "format/vulkan/checks.hpp"
-#include "format/vulkan/texel_blocks.hpp"
-#include "replayer/playback/observers/verify/frame_judge.hpp"
+#include "common/checks/checks.hpp"
+#include "common/vulkan/texel_blocks.hpp"
+#include "replayer/playback/verify/frame_judge.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 #include "tests/fuzz/targets.hpp"
 

@@ -1,10 +1,10 @@
-// Snapshots: the reducer follows the records and writes one, and the pruner reads that and the records
+// Snapshots: the state tracker follows the records and writes one, and the pruner reads that and the records
 // themselves.
 #include <filesystem>
 
-#include "format/snapshot/pruner.hpp"
-#include "format/snapshot/reducer.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "common/snapshot/pruner.hpp"
+#include "common/snapshot/state_tracker.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 #include "tests/fuzz/targets.hpp"
 
@@ -24,25 +24,25 @@ struct Zeroes : snapshot::ContentSource {
 bool runSnapshot(Bytes input) {
     return accepted([&] {
         const MemoryTrace trace(input);
-        TraceReader surveyed(trace.path());
-        const replay::Survey survey = replay::surveyTrace(surveyed);
-        const uint64_t submits = survey.totals.submits;
-        snapshot::Reducer reducer;
+        TraceReader indexed(trace.path());
+        const replay::TraceIndex traceIndex = replay::indexTrace(indexed);
+        const uint64_t submits = traceIndex.totals.submits;
+        snapshot::StateTracker stateTracker;
         ByteWriter trimmed;
         TraceReader reader(trace.path());
         std::optional<Record> record;
-        while ((record = reader.next()) && reducer.count(snapshot::Counting::Submits) <= submits / 2)
-            reducer.take(*record);
+        while ((record = reader.next()) && stateTracker.count(snapshot::Counting::Submits) <= submits / 2)
+            stateTracker.take(*record);
         Zeroes zeroes;
-        const bool takes = reducer.isQuiet() && reducer.obstacle(zeroes).empty();
+        const bool takes = stateTracker.isQuiet() && stateTracker.obstacle(zeroes).empty();
         if (takes) {
             uint64_t lastId = uint64_t{1} << 40;
-            snapshot::Prologue prologue([&](Bytes records) { trimmed.append(records); },
-                                        [&] { return ObjectId{++lastId}; });
-            reducer.writeSnapshot(prologue, zeroes, snapshot::Counting::Submits);
+            snapshot::InitialState initialState([&](Bytes records) { trimmed.append(records); },
+                                                [&] { return ObjectId{++lastId}; });
+            stateTracker.writeSnapshot(initialState, zeroes, snapshot::Counting::Submits);
         }
         for (; record; record = reader.next()) appendRecord(trimmed, record->tag, record->payload);
-        if (survey.start) snapshot::prune(trace.path(), [](Bytes) {}, -5);
+        if (traceIndex.start) snapshot::prune(trace.path(), [](Bytes) {}, -5);
         if (takes) snapshot::prune(MemoryTrace(trimmed.bytes()).path(), [](Bytes) {}, -5);
     });
 }

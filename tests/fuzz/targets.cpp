@@ -5,13 +5,13 @@
 #include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
-#include "replayer/analysis/evidence/evidence_pass.hpp"
 #include "replayer/analysis/needs/device_needs.hpp"
 #include "replayer/analysis/needs/uses_on_demand.hpp"
+#include "replayer/analysis/pointers/pointer_analysis.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/translate/lookup.hpp"
-#include "replayer/playback/observers/verify/private_bytes.hpp"
+#include "replayer/playback/verify/private_bytes.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda::fuzz {
@@ -21,10 +21,10 @@ bool runContainer(Bytes input) {
     MemoryTrace trace;
     trace.append(input);
     return accepted([&] {
-        replay::surveyForReplay(trace.path());
+        replay::indexForReplay(trace.path());
         TraceReader reader(trace.path());
-        reader.auditSurvey();
-        replay::surveyTrace(reader);
+        reader.auditIndex();
+        replay::indexTrace(reader);
     });
 }
 
@@ -33,13 +33,13 @@ bool runRecords(Bytes input) {
         const MemoryTrace trace(input);
         const std::string path = trace.path();
         TraceReader reader(path);
-        const replay::Survey survey = replay::surveyTrace(reader);
-        replay::layOutPins(survey, 4096);
-        replay::findPointers(survey, replay::Listing::All);
-        replay::UsesOnDemand uses(survey);
-        for (const auto& [id, device] : survey.devices) const replay::DeviceNeeds needs(device, uses.get());
-        const replay::Aliases aliases(survey);
-        const replay::PrivateBytes found(survey, aliases);
+        const replay::TraceIndex traceIndex = replay::indexTrace(reader);
+        replay::layOutPins(traceIndex, 4096);
+        replay::findPointers(traceIndex, replay::Listing::All);
+        replay::UsesOnDemand uses(traceIndex);
+        for (const auto& [id, device] : traceIndex.devices) const replay::DeviceNeeds needs(device, uses.get());
+        const replay::Aliases aliases(traceIndex);
+        const replay::PrivateBytes found(traceIndex, aliases);
     });
 }
 
@@ -98,7 +98,7 @@ const std::vector<Target>& targets() {
                                          {"records", runRecords, recordSeeds},
                                          {"call", runCall, callSeeds},
                                          {"shader", runShader, shaderSeeds},
-                                         surveyTarget(),
+                                         indexTarget(),
                                          snapshotTarget(),
                                          pictureTarget()};
     return all;

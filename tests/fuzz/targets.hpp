@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace bda::fuzz {
 
@@ -26,7 +26,7 @@ const std::vector<Target>& targets();
 /// The traces in tests/data.
 std::vector<std::string> sampleTraces();
 
-Target surveyTarget();
+Target indexTarget();
 Target snapshotTarget();
 Target pictureTarget();
 

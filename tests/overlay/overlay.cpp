@@ -5,9 +5,9 @@
 #include <cstdlib>
 #include <utility>
 
+#include "common/vulkan/layer_links.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/schema/chain.hpp"
-#include "format/vulkan/layer_links.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::overlay {
 namespace {

@@ -40,7 +40,6 @@ const Program nextBinding("next-binding", [] {
     expect(gpu, result, {77});
 });
 
-#ifdef VK_KHR_copy_memory_indirect
 /// Two indirect copies swap the pointers of a table on their way to the shader. A condition that is false does
 /// not concern them.
 const Program indirectCopies("indirect-copies", [] {
@@ -73,9 +72,7 @@ const Program indirectCopies("indirect-copies", [] {
     });
     expect(gpu, result, {20, 10});
 });
-#endif
 
-#ifdef VK_KHR_device_address_commands
 /// One pointer is copied into the table by address, and one comes with an update. A third is filled over.
 const Program addressCommands("address-commands", [] {
     VkPhysicalDeviceDeviceAddressCommandsFeaturesKHR features{{}, nullptr, VK_TRUE};
@@ -106,7 +103,6 @@ const Program addressCommands("address-commands", [] {
     });
     expect(gpu, result, {20, 10});
 });
-#endif
 
 }  // namespace
 }  // namespace bda::programs

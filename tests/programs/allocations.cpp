@@ -1,6 +1,6 @@
 // Ways of giving buffers their memory and addresses.
-#include "format/vulkan/fingerprints.hpp"
-#include "format/vulkan/texel_blocks.hpp"
+#include "common/vulkan/fingerprints.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {

@@ -1,7 +1,7 @@
 // Calls whose arguments are hard to record.
 #include <sys/mman.h>
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 #include "tools/scaffold/canvas.hpp"
 

@@ -2,7 +2,7 @@
 #include <atomic>
 #include <thread>
 
-#include "format/vulkan/texel_blocks.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "generated/shaders/add_comp.h"
 #include "tests/programs/program.hpp"
 #include "tools/scaffold/rays.hpp"
@@ -128,13 +128,13 @@ const Program imageKind("image-kind", [] {
         }
     });
     if (copies) {
-        VkImage twin = boundImage(gpu, info, Place::Device);
+        VkImage referenceCopy = boundImage(gpu, info, Place::Device);
         gpu.run([&](Commands commands) {
-            gpu.transition(commands, twin, VK_IMAGE_LAYOUT_UNDEFINED, layout, {all, 0, 1, 0, 1});
+            gpu.transition(commands, referenceCopy, VK_IMAGE_LAYOUT_UNDEFINED, layout, {all, 0, 1, 0, 1});
             for (const VkImageAspectFlags aspect : aspects) {
                 const VkImageCopy whole{
                     {aspect, 0, 0, 1}, {}, {aspect, 0, 0, 1}, {}, extentOfAspect({8, 4, 1}, format, aspect)};
-                gpu.vk.vkCmdCopyImage(commands, image, layout, twin, layout, 1, &whole);
+                gpu.vk.vkCmdCopyImage(commands, image, layout, referenceCopy, layout, 1, &whole);
                 gpu.barrier(commands);
             }
         });

@@ -65,7 +65,6 @@ private:
     void setOffset(Commands commands) const {
         const uint32_t index = 0;
         const VkDeviceSize offset = 0;
-#ifdef VK_KHR_maintenance6
         const VkSetDescriptorBufferOffsetsInfoEXT info{structureType<VkSetDescriptorBufferOffsetsInfoEXT>,
                                                        nullptr,
                                                        VK_SHADER_STAGE_COMPUTE_BIT,
@@ -75,7 +74,6 @@ private:
                                                        &index,
                                                        &offset};
         if (replacesSets()) return gpu.vk.vkCmdSetDescriptorBufferOffsets2EXT(commands, &info);
-#endif
         gpu.vk.vkCmdSetDescriptorBufferOffsetsEXT(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout_, 0, 1,
                                                   &index, &offset);
     }

@@ -1,6 +1,6 @@
 // Programs that ask more of a device than they use, or more than another device has to give.
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/schema/providers.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/add_comp.h"
@@ -48,10 +48,8 @@ const Program everything("everything", [] {
 /// Pushes a descriptor through the extension, or with the argument "core" through Vulkan 1.4.
 const Program pushedDescriptor("pushed-descriptor", [] {
     Needs needs{.extensions = {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME}};
-#ifdef VK_VERSION_1_4
     VkPhysicalDeviceVulkan14Features core{.pushDescriptor = VK_TRUE};
     if (argument() == "core") needs = Needs{.version = VK_API_VERSION_1_4}.add(nullptr, core);
-#endif
     Gpu gpu(needs);
     const Buffer result = resultBuffer(gpu, 1);
     constexpr auto type = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;

@@ -1,11 +1,11 @@
 // Tells the hardware check which devices there are.
 #include <volk.h>
 
-#include "common/log.hpp"
+#include "common/base/log.hpp"
+#include "common/vulkan/address_features.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/calls/call_json.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/address_features.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {

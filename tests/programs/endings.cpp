@@ -11,7 +11,7 @@
 #include <fstream>
 #include <thread>
 
-#include "common/range_set.hpp"
+#include "common/base/range_set.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {

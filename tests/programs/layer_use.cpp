@@ -1,7 +1,7 @@
 // Programs that know about the layer.
 #include <volk.h>
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {
@@ -17,7 +17,6 @@ const Program tools("tools", [] {
     for (const auto& tool : all) fmt::print("{} {} {}\n", tool.name, tool.version, tool.layer);
 });
 
-#ifdef VK_EXT_layer_settings
 /// Its first instance, which has no settings, creates no device.
 const Program settings("settings", [] {
     try {
@@ -39,7 +38,6 @@ const Program settings("settings", [] {
         expect(gpu, result, {5});
     }
 });
-#endif
 
 }  // namespace
 }  // namespace bda::programs

@@ -1,6 +1,6 @@
 // Random structs, arrays and matrices behind a pointer, in each layout, read and written whole and by element.
 // The argument is the seed. It compiles its shaders with glslangValidator.
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {

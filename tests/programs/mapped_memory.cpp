@@ -4,7 +4,7 @@
 
 #include <csignal>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/step_comp.h"

@@ -13,7 +13,7 @@
 #include <filesystem>
 #include <thread>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/add_pointed_comp.h"

@@ -118,7 +118,6 @@ const Program pipelineCache("cache", [] {
     expect(gpu, result, {77});
 });
 
-#ifdef VK_VERSION_1_4
 /// The constants of pushed.comp.
 std::array<uint32_t, 7> constantsFor(uint32_t slot, VkDeviceAddress pointer) {
     return {slot, 0, 0, 0, 0, static_cast<uint32_t>(pointer), static_cast<uint32_t>(pointer >> 32)};
@@ -401,7 +400,6 @@ const Program generatedDraws("generated-draws", [] {
                 gpu.dispatch(commands, gpu.compute(copy_words_comp), {stream, written}, 8);
         });
 });
-#endif
 
 }  // namespace
 }  // namespace bda::programs

@@ -2,10 +2,10 @@
 
 #include <map>
 
-#include "common/file.hpp"
-#include "common/log.hpp"
+#include "common/base/file.hpp"
+#include "common/base/log.hpp"
+#include "common/vulkan/host_pages.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/host_pages.hpp"
 #include "generated/shaders/gather_comp.h"
 #include "generated/shaders/sum_comp.h"
 

@@ -2,7 +2,7 @@
 #include <future>
 #include <thread>
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/add_comp.h"

@@ -175,7 +175,6 @@ const Program justEnds("just-ends", [] {
     std::this_thread::sleep_for(std::chrono::milliseconds(5));
 });
 
-#ifdef VK_VERSION_1_4
 /// Paints an image twice. After the first time the host copies some of it, or with "own-layout" all of it.
 const Program copiesToHost("copies-to-host", [] {
     VkPhysicalDeviceVulkan14Features core{.hostImageCopy = VK_TRUE};
@@ -196,7 +195,6 @@ const Program copiesToHost("copies-to-host", [] {
     require(ownLayout || seen[8] == 1000 + 4 * 16 + 2, "the host reads the shader's texels");
     paintRows(gpu, canvas, 2000);
 });
-#endif
 
 }  // namespace
 }  // namespace bda::programs

@@ -7,7 +7,7 @@
 
 #include <map>
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 
 namespace bda::programs {

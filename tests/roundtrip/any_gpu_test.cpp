@@ -91,7 +91,6 @@ protected:
 
 TEST_P(ProgramsOnAnyGpu, GiveTheCpusAnswer) {
     const std::string& name = GetParam();
-    skipIfTooNew(name);
     validated = false;  // the tests of each feature do that
     // The fake GPU has no imports, no sparse residency, and no optimal images that the host can see.
     const bool beyondTheFake = name.starts_with("sparse-") || name.find("import") != std::string::npos ||

@@ -3,8 +3,8 @@
 #include <random>
 #include <thread>
 
-#include "common/file.hpp"
-#include "common/progress.hpp"
+#include "common/base/file.hpp"
+#include "common/base/progress.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {

@@ -44,7 +44,6 @@ class DeathsInEachCall : public Deaths,
 
 TEST_P(DeathsInEachCall, ReplayReachesAndNamesIt) {
     const auto [name, commands] = GetParam();
-    if (needsVulkan14(name)) skipWithoutVulkan14();
     std::istringstream list(commands);
     for (std::string command; list >> command;) {
         SCOPED_TRACE(command);

@@ -11,7 +11,6 @@ protected:
     static Driver with(const std::string& switches) { return fakeGpu(switches, newLavapipe()); }
 
     void expectRefused(const std::string& name, const std::string& switches, const std::string& text) {
-        skipIfTooNew(name);
         capture(with(""), program(name));
         expectResults(with(""));
         const Outcome outcome = tryReplay(with(switches));

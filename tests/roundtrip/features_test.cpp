@@ -12,7 +12,6 @@ class Features : public RoundTrip {
 protected:
     void captureFeature(const Driver& driver, const std::string& name) {
         if (needsVulkan14(name)) {
-            skipWithoutVulkan14();
             validated = false;  // the validation layer may be older than the program
         }
         guesses_ = name.starts_with("descriptor-buffers") || name == "generated-draws device";
@@ -128,7 +127,6 @@ TEST_F(Features, DriverPrivateDataOfAnotherShapeIsRefusedUpFront) {
 }
 
 TEST_F(Features, OnlySharingAndVendorExtensionsAreHidden) {
-    skipWithoutVulkan14();
     validated = false;
     std::istringstream all(succeed(program("extensions"), environmentOf(newLavapipe())).out);
     const std::string shown = capture(newLavapipe(), program("extensions")).out;

@@ -23,9 +23,6 @@ TEST_F(Layer, IsAmongTheToolsBesideValidation) {
 }
 
 TEST_F(Layer, EnvironmentBeatsTheFileWhichBeatsTheProgram) {
-#ifndef VK_EXT_layer_settings
-    skip("these Vulkan headers lack VK_EXT_layer_settings");
-#endif
     runWithLayer("settings");
     EXPECT_THAT(replay(lavapipe(), {"--verify"}, "program.bda").err, HasSubstr("bdareplay: verified: "));
     save(folder / "vk_layer_settings.txt",

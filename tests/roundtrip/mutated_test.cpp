@@ -42,7 +42,6 @@ protected:
 };
 
 TEST_P(Mutated, EachChangeOfAResultIsCaught) {
-    skipIfTooNew(GetParam());
     validated = false;
     verified = true;
     ASSERT_TRUE(mustBeCaught.contains(GetParam())) << "caught_mutations.hpp must list each program";

@@ -91,7 +91,6 @@ TEST_F(OtherDevice, WhatIsEnabledAndUnusedIsLeftOff) {
 }
 
 TEST_F(OtherDevice, TheSpellingThatItHasIsUsed) {
-    skipWithoutVulkan14();
     const auto enabledByReplay = [&](const Driver& driver) {
         expectResults(driver);
         succeed({"bdacap", "-o", "again.bda", "--", "bdareplay", trace}, environmentOf(driver));

@@ -47,10 +47,6 @@ void skip(const std::string& reason) {
     stop(testing::TestPartResult::kSkip);
 }
 
-void skipWithoutVulkan14() {
-    if (VK_HEADER_VERSION_COMPLETE < VK_MAKE_API_VERSION(0, 1, 4, 0)) skip("the build has no Vulkan 1.4");
-}
-
 bool needsVulkan14(const std::string& name) {
     return std::ranges::any_of(
         std::array{"core14", "shader-objects", "host-copy", "generated", "descriptor-buffers after-sets"},

@@ -17,8 +17,7 @@ using testing::Not;
 /// For the hardware check to list: the test goes on without that part.
 void skipPart(const std::string& reason);
 
-void skipWithoutVulkan14();
-/// Whether only a build with Vulkan 1.4 has that test program.
+/// Whether that test program needs Vulkan 1.4, which the validation layer may not know.
 bool needsVulkan14(const std::string& name);
 
 class RoundTrip : public testing::Test {

@@ -4,7 +4,7 @@
 
 #include <thread>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {

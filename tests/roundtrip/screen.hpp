@@ -1,7 +1,7 @@
 // A virtual X server whose pixels a test can read.
 #pragma once
 
-#include "common/picture.hpp"
+#include "common/base/picture.hpp"
 #include "tests/support/process.hpp"
 
 namespace bda::test {

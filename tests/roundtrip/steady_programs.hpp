@@ -91,8 +91,4 @@ inline const std::vector<std::string> steadyPrograms{"compute",
                                                      "one-query",
                                                      "piped"};
 
-inline void skipIfTooNew(const std::string& name) {
-    if (needsVulkan14(name)) skipWithoutVulkan14();
-}
-
 }  // namespace bda::test

@@ -1,5 +1,5 @@
 // What the tools tell: progress, bdareplay --json, the text of a dump, and saved images.
-#include "common/picture.hpp"
+#include "common/base/picture.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {

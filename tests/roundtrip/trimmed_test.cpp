@@ -40,7 +40,6 @@ const std::set<std::string> tooNewToValidate{"core14", "shader-objects", "host-c
 class TrimmedPrograms : public Trimmed, public testing::WithParamInterface<std::string> {
 protected:
     void cutAtRandom(const Driver& driver, int seeds) {
-        skipIfTooNew(GetParam());
         validated = false;
         capture(driver, program(GetParam()));
         const bool validates = !driver.isHardware() && !tooNewToValidate.contains(GetParam());

@@ -1,5 +1,5 @@
 // --checks and --verify: that they pass when they should, and that they can fail.
-#include "common/picture.hpp"
+#include "common/base/picture.hpp"
 #include "tests/roundtrip/mutation.hpp"
 #include "tests/roundtrip/round_trip.hpp"
 #include "tests/roundtrip/screen.hpp"
@@ -242,7 +242,6 @@ TEST_F(Verify, BuffersThatOutliveACutAreChecked) {
 }
 
 TEST_F(Verify, WhatTheHostCopiesFromAnImageIsChecked) {
-    skipWithoutVulkan14();
     validated = false;
     for (const auto& [how, bytes] :
          {std::pair("part", "200-219 \\(rows 3-3"), {"own-layout", "0-1023 \\(rows 0-15"}}) {

@@ -5,12 +5,12 @@
 
 #include "format/container/container.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
-#include "replayer/analysis/evidence/device_model.hpp"
-#include "replayer/analysis/evidence/live_buffers.hpp"
-#include "replayer/analysis/evidence/packed_table.hpp"
-#include "replayer/analysis/evidence/unknown_addresses.hpp"
-#include "replayer/analysis/survey/aliases.hpp"
-#include "replayer/playback/observers/verify/address_history.hpp"
+#include "replayer/analysis/index/aliases.hpp"
+#include "replayer/analysis/pointers/device_model.hpp"
+#include "replayer/analysis/pointers/live_buffers.hpp"
+#include "replayer/analysis/pointers/packed_table.hpp"
+#include "replayer/analysis/pointers/unknown_addresses.hpp"
+#include "replayer/playback/verify/address_history.hpp"
 
 namespace bda::replay {
 namespace {
@@ -201,10 +201,10 @@ TEST(LiveBuffers, OneAddressAmongThousandsOfExcusedOnesIsMet) {
     }
 }
 
-TEST(SiteIds, AgreeWithAPlainArray) {
+TEST(LocationIds, AgreeWithAPlainArray) {
     std::mt19937 random(3);
     std::vector<CandidateId> model(700);
-    SiteIds ids(model.size());
+    LocationIds ids(model.size());
     for (uint64_t word = 0; word < model.size(); ++word) ids.set(word, 0);
     uint64_t following = 0;
     for (CandidateId next = 1; next < 200000;) {
@@ -239,18 +239,18 @@ TEST(UnknownAddresses, AreThoseOfACommandThatNothingFollows) {
 }
 
 TEST(Aliases, AreThoseThatAScanOfTheAllocationFinds) {
-    Survey survey;
-    AllocationFacts& allocation = survey.allocations[ObjectId{1}] = {.id = ObjectId{1}, .size = 1 << 16};
+    TraceIndex traceIndex;
+    AllocationFacts& allocation = traceIndex.allocations[ObjectId{1}] = {.id = ObjectId{1}, .size = 1 << 16};
     std::mt19937_64 random(1);
     for (uint64_t id = 2; id < 400; ++id) {
         const uint64_t length = 1 + random() % (uint64_t{1} << random() % 17);
-        ResourceFacts& resource = survey.resources[ObjectId{id}];
+        ResourceFacts& resource = traceIndex.resources[ObjectId{id}];
         resource.length = length;
         resource.allocation = &allocation;
         resource.offset = random() % (allocation.size - length + 1);
         allocation.resources.push_back(&resource);
     }
-    const Aliases aliases(survey);
+    const Aliases aliases(traceIndex);
     for (const ResourceFacts* resource : allocation.resources) {
         std::set<const ResourceFacts*> expected;
         for (const ResourceFacts* other : allocation.resources) {
@@ -263,11 +263,11 @@ TEST(Aliases, AreThoseThatAScanOfTheAllocationFinds) {
 }
 
 TEST(PinLayout, SharesPagesAndReusesRangesButNeverBothAtOnce) {
-    Survey survey;
+    TraceIndex traceIndex;
     const auto add = [&](uint64_t id, uint64_t address, Range life) {
         const AllocationFacts& memory =
-            survey.allocations[ObjectId{id}] = {.id = ObjectId{id}, .size = 200, .life = life};
-        ResourceFacts& buffer = survey.resources[ObjectId{id + 100}] = bufferAt(id + 100, address + 8, 100);
+            traceIndex.allocations[ObjectId{id}] = {.id = ObjectId{id}, .size = 200, .life = life};
+        ResourceFacts& buffer = traceIndex.resources[ObjectId{id + 100}] = bufferAt(id + 100, address + 8, 100);
         buffer.allocation = &memory;
         buffer.offset = 8;
         return &buffer;
@@ -275,16 +275,16 @@ TEST(PinLayout, SharesPagesAndReusesRangesButNeverBothAtOnce) {
     flatbuffers::FlatBufferBuilder builder;
     builder.Finish(fb::CreateEvent(builder, fb::EventBody::Resource, fb::CreateResource(builder).Union()));
     auto& addressed =
-        survey.devices
+        traceIndex.devices
             .try_emplace(ObjectId{1}, ObjectId{1},
                          Verified<fb::Event>({builder.GetBufferPointer(), builder.GetSize()}), StoredCall())
             .first->second.addressed;
     addressed = {add(2, 0x100f80, {1, 5}), add(3, 0x100e00, {2, 9}), add(4, 0x100f00, {6, 9})};
-    const PinLayout layout = layOutPins(survey, 4096);
+    const PinLayout layout = layOutPins(traceIndex, 4096);
     EXPECT_EQ(layout.obstacle, "");
     EXPECT_EQ(layout.pages.hull(), (Range{0x100000, 0x102000}));
     addressed.push_back(add(5, 0x100e40, {7, 8}));
-    EXPECT_THAT(layOutPins(survey, 4096).obstacle, testing::HasSubstr("shares the address"));
+    EXPECT_THAT(layOutPins(traceIndex, 4096).obstacle, testing::HasSubstr("shares the address"));
 }
 
 TEST(AddressHistory, ComparesPointersAsCapturedOnes) {

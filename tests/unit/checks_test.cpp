@@ -5,14 +5,14 @@
 
 #include "capture-layer/checks/interim_schedule.hpp"
 #include "capture-layer/memory/unchecked_bytes.hpp"
-#include "common/picture_measures.hpp"
+#include "common/base/picture_measures.hpp"
+#include "common/checks/checks.hpp"
+#include "common/checks/image_contents.hpp"
+#include "common/checks/memory_contents.hpp"
+#include "common/readback/texels.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "format/container/records.hpp"
-#include "format/contents/image_contents.hpp"
-#include "format/contents/memory_contents.hpp"
-#include "format/vulkan/checks.hpp"
-#include "format/vulkan/texel_blocks.hpp"
-#include "format/vulkan/texels.hpp"
-#include "replayer/playback/observers/verify/frame_judge.hpp"
+#include "replayer/playback/verify/frame_judge.hpp"
 
 namespace bda::capture {
 namespace {

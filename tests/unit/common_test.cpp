@@ -6,13 +6,13 @@
 #include <numeric>
 #include <random>
 
-#include "common/bitmap.hpp"
-#include "common/coverage.hpp"
-#include "common/huge_pages.hpp"
-#include "common/interval_map.hpp"
-#include "common/number_ranges.hpp"
-#include "common/text.hpp"
-#include "common/zeroing.hpp"
+#include "common/base/bitmap.hpp"
+#include "common/base/coverage.hpp"
+#include "common/base/huge_pages.hpp"
+#include "common/base/interval_map.hpp"
+#include "common/base/number_ranges.hpp"
+#include "common/base/text.hpp"
+#include "common/base/zeroing.hpp"
 #include "tests/support/process.hpp"
 
 namespace bda {

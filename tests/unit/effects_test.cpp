@@ -1,13 +1,13 @@
 // What calls do to images, and so which of their texels a snapshot must hold.
-#include "format/contents/effects.hpp"
+#include "common/checks/effects.hpp"
 
 #include <gmock/gmock.h>
 
-#include "format/snapshot/prologue.hpp"
-#include "format/snapshot/reach.hpp"
-#include "format/snapshot/replaced_images.hpp"
-#include "format/snapshot/signal_state.hpp"
-#include "format/vulkan/checks.hpp"
+#include "common/checks/checks.hpp"
+#include "common/snapshot/initial_state.hpp"
+#include "common/snapshot/referenced_set.hpp"
+#include "common/snapshot/replaced_images.hpp"
+#include "common/snapshot/signal_state.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda {
@@ -91,9 +91,9 @@ TEST(Effects, APassClearsOnlyTheLayersThatItCovers) {
     }
 }
 
-TEST(Reach, ADestroyedImageGivesUpItsName) {
+TEST(ReferencedSet, ADestroyedImageGivesUpItsName) {
     ByteWriter records;
-    snapshot::Prologue out([&](Bytes bytes) { records.append(bytes); }, {});
+    snapshot::InitialState out([&](Bytes bytes) { records.append(bytes); }, {});
     const auto makeNamed = [&](ObjectId id) {
         auto* image = snapshot::handleFor<VkImage>(id);
         const auto info = blank<VkImageCreateInfo>();
@@ -112,7 +112,7 @@ TEST(Reach, ADestroyedImageGivesUpItsName) {
     const VkDebugUtilsLabelEXT label{.pLabelName = "bdacap:present:frame"};
     out.call(args::vkQueueInsertDebugUtilsLabelEXT{.pLabelInfo = &label});
     const fuzz::MemoryTrace trace(records.bytes());
-    EXPECT_TRUE(snapshot::Reach(trace.path()).has({presented, fb::Part::Contents}));
+    EXPECT_TRUE(snapshot::ReferencedSet(trace.path()).has({presented, fb::Part::Contents}));
 }
 
 TEST(Effects, APassDiscardsOnlyItsArea) {

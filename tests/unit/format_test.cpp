@@ -3,16 +3,16 @@
 
 #include <random>
 
+#include "common/snapshot/initial_state.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "format/calls/call_json.hpp"
-#include "format/calls/straight_coders.hpp"
+#include "format/calls/fast_path_coders.hpp"
 #include "format/container/byte_planes.hpp"
 #include "format/container/chunk_compressor.hpp"
 #include "format/container/memory_record_builder.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/limits.hpp"
-#include "format/snapshot/prologue.hpp"
-#include "format/vulkan/texel_blocks.hpp"
-#include "replayer/analysis/evidence/evidence_pass.hpp"
+#include "replayer/analysis/pointers/pointer_analysis.hpp"
 #include "tests/fuzz/targets.hpp"
 
 namespace bda {
@@ -112,9 +112,9 @@ struct HandlesAreIds {
     static ObjectId identify(VkObjectType, uint64_t handle) { return ObjectId{handle}; }
 };
 
-TEST(Encoding, StraightLinesAgreeWithTheTables) {
-    constexpr auto encoders = straight::tableOf<size_t (*)(const void*, MutableBytes, const HandlesAreIds&)>(
-        []<class Args>() { return &straight::Encoder<HandlesAreIds>::encode<Args>; });
+TEST(Encoding, FastPathAgreesWithTheTables) {
+    constexpr auto encoders = fast_path::tableOf<size_t (*)(const void*, MutableBytes, const HandlesAreIds&)>(
+        []<class Args>() { return &fast_path::Encoder<HandlesAreIds>::encode<Args>; });
     const auto slotsOf = [](const DecodedCall& call) {
         std::vector<uint64_t> values;
         for (const HandleSlot& slot : call.handles)
@@ -138,7 +138,7 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
             if (change != 0) record[(change - 1) / 3] = std::array<uint8_t, 3>{0, 2, 0xf3}[change % 3];
             DecodedCall fast;
             DecodedCall general;
-            if (!decodeStraight(name, record, fast)) {
+            if (!decodeByFastPath(name, record, fast)) {
                 ASSERT_NE(change, 0) << name.name;
                 continue;
             }
@@ -157,13 +157,14 @@ TEST(Encoding, StraightLinesAgreeWithTheTables) {
                                        "vkCmdPipelineBarrier2", "vkCmdSetViewport", "vkCmdBlitImage"}));
 }
 
-TEST(Encoding, StraightLinesStayWithinTheirRoom) {
+TEST(Encoding, FastPathStaysWithinItsRoom) {
     const auto expectWithin = []<class Args>(const Args& arguments) {
         const std::vector<uint8_t> usual = encoded(Args::command, &arguments);
         size_t size = 0;
         for (size_t room = 0; size == 0 && room < 2 * usual.size() + 1024; ++room) {
             std::vector<uint8_t> bytes(room + usual.size(), 0xa5);
-            size = straight::Encoder<HandlesAreIds>::encode<Args>(&arguments, std::span(bytes).first(room), {});
+            size =
+                fast_path::Encoder<HandlesAreIds>::encode<Args>(&arguments, std::span(bytes).first(room), {});
             ASSERT_THAT(std::span(bytes).subspan(room), testing::Each(0xa5)) << room;
         }
         EXPECT_EQ(size, usual.size());
@@ -188,7 +189,7 @@ TEST(Encoding, StraightLinesStayWithinTheirRoom) {
     expectWithin(args::vkCmdPipelineBarrier2{push.commandBuffer, &info});
 }
 
-TEST(Encoding, StraightLinesTakeNumbersOfUpTo64Bits) {
+TEST(Encoding, FastPathTakesNumbersOfUpTo64Bits) {
     const CommandName& name = *findCommand("vkCmdDispatchIndirect");
     DecodedCall call;
     std::vector<uint8_t> record;
@@ -197,13 +198,13 @@ TEST(Encoding, StraightLinesTakeNumbersOfUpTo64Bits) {
             const args::vkCmdDispatchIndirect arguments{
                 std::bit_cast<VkCommandBuffer>(uint64_t{1}), {}, offset};
             record = encoded(name.command, &arguments);
-            ASSERT_TRUE(decodeStraight(name, record, call)) << offset;
+            ASSERT_TRUE(decodeByFastPath(name, record, call)) << offset;
             EXPECT_EQ(call.as<args::vkCmdDispatchIndirect>().offset, offset);
-            EXPECT_FALSE(decodeStraight(name, Bytes(record).first(record.size() - 1), call)) << offset;
+            EXPECT_FALSE(decodeByFastPath(name, Bytes(record).first(record.size() - 1), call)) << offset;
         }
     }
     record.back() = 2;
-    EXPECT_FALSE(decodeStraight(name, record, call));
+    EXPECT_FALSE(decodeByFastPath(name, record, call));
 }
 
 TEST(Encoding, EveryChainedStructComesBackAsItWent) {
@@ -307,11 +308,11 @@ TEST(ReleasedFormats, SamplesOpenWhole) {
     EXPECT_GE(fuzz::sampleTraces().size(), 4);
     for (const std::string& path : fuzz::sampleTraces()) {
         TraceReader reader(path);
-        const replay::Survey survey = replay::surveyTrace(reader);
-        ASSERT_TRUE(survey.end) << path;
-        EXPECT_EQ(survey.end->status, 0);
-        EXPECT_GT(replay::findPointers(survey).begin()->second.counts[1] +
-                      replay::findPointers(survey).begin()->second.counts[3],
+        const replay::TraceIndex traceIndex = replay::indexTrace(reader);
+        ASSERT_TRUE(traceIndex.end) << path;
+        EXPECT_EQ(traceIndex.end->status, 0);
+        EXPECT_GT(replay::findPointers(traceIndex).begin()->second.counts[1] +
+                      replay::findPointers(traceIndex).begin()->second.counts[3],
                   0)
             << path;
         TraceReader again(path);

@@ -1,5 +1,5 @@
-// Where the layer gets memory: its heap, and the pages of its mirrors.
-#include "capture-layer/heap.hpp"
+// Where the layer gets memory: its heap, and the pages of its shadow memory.
+#include "capture-layer/process/heap.hpp"
 
 #include <gmock/gmock.h>
 
@@ -47,15 +47,15 @@ TEST(ViewSpace, PagesThatAreUsedAgainAreZero) {
     std::set<uint8_t*> everSeen;
     for (const uint64_t size : {page, page, 2 * page, page, 3 * page, 3 * page}) {
         const std::array both{space.allocate(size, page), space.allocate(size, page)};
-        for (const MirrorPages& pages : both) {
-            for (uint8_t* bytes : {pages.view, pages.twin}) {
+        for (const ShadowPages& pages : both) {
+            for (uint8_t* bytes : {pages.view, pages.referenceCopy}) {
                 ASSERT_EQ(std::count(bytes, bytes + size, 0), size);
                 std::memset(bytes, 1, size);
             }
             EXPECT_EQ(space.touched(RangeSet(pages.addresses())).valueCount(), size);
         }
         everSeen.insert(both[0].view);
-        for (const MirrorPages& pages : both) space.free(pages);
+        for (const ShadowPages& pages : both) space.free(pages);
     }
     EXPECT_EQ(everSeen.size(), 1);
 }

@@ -8,7 +8,7 @@
 
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/transport/ring.hpp"
-#include "common/zeroing.hpp"
+#include "common/base/zeroing.hpp"
 #include "replayer/playback/driver_data/descriptor_dictionary.hpp"
 #include "replayer/playback/memory/busy_regions.hpp"
 #include "replayer/playback/memory/placement.hpp"

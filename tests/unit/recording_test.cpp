@@ -1,9 +1,9 @@
 // The layer's way from a vkCmd* call to its file, without a device.
 #include <gmock/gmock.h>
 
-#include "capture-layer/command_stream.hpp"
-#include "capture-layer/own_threads.hpp"
-#include "capture-layer/recordings.hpp"
+#include "capture-layer/objects/recordings.hpp"
+#include "capture-layer/process/own_threads.hpp"
+#include "capture-layer/recording/command_stream.hpp"
 #include "capture-layer/transport/sink.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
@@ -115,7 +115,7 @@ TEST(OwnThreads, LeaveTheirSignalMaskAloneAtALock) {
         sigset_t mask{};
         sigemptyset(&mask);
         pthread_sigmask(SIG_SETMASK, &mask, nullptr);
-        ShieldedMutex mutex;
+        GuardedMutex mutex;
         const std::scoped_lock lock(mutex);
         pthread_sigmask(SIG_SETMASK, nullptr, &mask);
         EXPECT_EQ(sigismember(&mask, SIGUSR1), 0);

@@ -2,7 +2,7 @@
 #include <gmock/gmock.h>
 
 #include "capture-layer/writes/shader_stores.hpp"
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/playback/addresses/translate/lookup.hpp"
 #include "tests/support/process.hpp"
@@ -44,7 +44,7 @@ protected:
     static std::set<int64_t> pointersBehind(const spirv::ShaderFacts& facts, spirv::Source::Kind kind) {
         std::set<int64_t> offsets;
         for (const spirv::Source& root : facts.sources) {
-            for (const spirv::Location& read : root.reads) {
+            for (const spirv::SourceOffset& read : root.reads) {
                 if (root.kind == kind && facts.sources[read.source].pointer)
                     offsets.insert(read.offsets.anchor);
             }
@@ -184,7 +184,7 @@ TEST_P(Shaders, AMaskedPointerIsANumberUnlessItStaysAPointer) {
         const spirv::ShaderFacts facts = spirv::analyse(compiled(folder / "one.comp"));
         bool used = false;
         for (const spirv::Source& root : facts.sources) {
-            for (const spirv::Location& read : root.reads) {
+            for (const spirv::SourceOffset& read : root.reads) {
                 used |= root.kind == spirv::Source::Kind::PushConstants && read.offsets.anchor == 0 &&
                         facts.sources[read.source].valueUse != spirv::Source::ValueUse::None;
             }

@@ -1,4 +1,4 @@
-#include "capture-layer/share_out.hpp"
+#include "capture-layer/process/share_out.hpp"
 
 #include <gmock/gmock.h>
 #include <sys/wait.h>

@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "common/progress.hpp"
+#include "common/base/progress.hpp"
 #include "replayer/analysis/reports/comparison.hpp"
 #include "replayer/playback/observers/timing/times.hpp"
 

@@ -202,7 +202,7 @@ TEST(TraceWriter, ChunksOfCallsKeepToTheirSize) {
     EXPECT_THAT(longest, testing::AllOf(testing::Ge(target), testing::Lt(target + 10)));
 
     TraceReader reader(trace.path());
-    reader.auditSurvey();
+    reader.auditIndex();
     while (reader.next()) continue;
     EXPECT_EQ(reader.callNumber(), 20'000);
 }

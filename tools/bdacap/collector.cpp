@@ -7,7 +7,7 @@
 #include <csignal>
 #include <filesystem>
 
-#include "common/log.hpp"
+#include "common/base/log.hpp"
 #include "tools/bdacap/layer_files.hpp"
 
 namespace bda {
@@ -66,7 +66,7 @@ void Collector::acceptAll() {
         }
         try {
             FileDescriptor exited(static_cast<int>(syscall(SYS_pidfd_open, arrival->process, 0)));
-            if (capture::Ring ring(arrival->ring); ring.signs().use == capture::Ring::Signs::Use::Doorbell) {
+            if (capture::Ring ring(arrival->ring); ring.signs().use == capture::Ring::Signs::Use::Trigger) {
                 recordings_.push_back({0, arrival->process, std::move(exited), {}, {}, std::move(ring)});
                 continue;
             }
@@ -93,12 +93,12 @@ void Collector::acceptAll() {
 }
 
 /// A trigger that comes early waits for the first device.
-void Collector::ringDoorbells(Program& program) {
+void Collector::passOnTriggers(Program& program) {
     std::optional<uint32_t> presses;
     for (const Recording& recording : recordings_) {
-        if (!recording.doorbell) continue;
+        if (!recording.triggerRing) continue;
         if (!presses) presses = program.takeTriggers();
-        recording.doorbell->signs().presses += *presses;
+        recording.triggerRing->signs().presses += *presses;
     }
     presses_ += presses.value_or(0);
 }
@@ -127,8 +127,8 @@ void Collector::closeEnded(Program& program) {
 }
 
 void Collector::close(const Recording& recording, CaptureEnd end) {
-    if (recording.doorbell) {
-        const capture::Ring::Signs& signs = recording.doorbell->signs();
+    if (recording.triggerRing) {
+        const capture::Ring::Signs& signs = recording.triggerRing->signs();
         tally_.counted = std::max(tally_.counted.value_or(0), signs.counted.load());
         tally_.triggered = std::max(tally_.triggered, startsAmong(signs.presses + signs.keyPresses));
         return;
@@ -170,7 +170,7 @@ CaptureEnd Collector::run(Program& program) {
     for (;;) {
         program.handleSignals(recorded());
         acceptAll();
-        ringDoorbells(program);
+        passOnTriggers(program);
         closeEnded(program);
         if (!recordings_.empty()) quietSince_.reset();
         if (recordings_.empty() && program.end() && !awaitsDescendants(program)) return *program.end();

@@ -3,7 +3,7 @@
 
 #include <list>
 
-#include "capture-layer/settings.hpp"
+#include "capture-layer/process/settings.hpp"
 #include "capture-layer/transport/handover.hpp"
 #include "capture-layer/transport/sink.hpp"
 #include "tools/bdacap/missed_processes.hpp"
@@ -19,7 +19,7 @@ public:
     /// one.
     explicit Collector(capture::Settings settings);
 
-    [[nodiscard]] std::string invitation() const { return listener_.invitation().text(); }
+    [[nodiscard]] std::string connectionInfo() const { return listener_.connectionInfo().text(); }
 
     /// Returns once the program and all recorded processes have ended, and no other seems to be coming.
     CaptureEnd run(Program& program);
@@ -34,13 +34,13 @@ private:
         /// Either the first two, or the last.
         std::unique_ptr<OutputFile> file;
         std::unique_ptr<capture::Sink> sink;
-        std::optional<capture::Ring> doorbell;
+        std::optional<capture::Ring> triggerRing;
         FileDescriptor journal{-1};
     };
 
     [[nodiscard]] unsigned nextNumber() const;
     void acceptAll();
-    void ringDoorbells(Program& program);
+    void passOnTriggers(Program& program);
     void close(const Recording& recording, CaptureEnd end);
     [[nodiscard]] std::vector<pid_t> recorded() const;
     void closeEnded(Program& program);

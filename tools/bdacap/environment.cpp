@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "capture-layer/settings.hpp"
+#include "capture-layer/process/settings.hpp"
 
 namespace bda {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
+#include "common/state/submissions.hpp"
 #include "format/container/trace_reader.hpp"
-#include "format/vulkan/submissions.hpp"
 
 namespace bda {
 

@@ -1,6 +1,6 @@
 // bdacap: runs a program with the capture layer, and writes what the layer records.
-#include "capture-layer/settings.hpp"
-#include "common/number_ranges.hpp"
+#include "capture-layer/process/settings.hpp"
+#include "common/base/number_ranges.hpp"
 #include "tools/bdacap/collector.hpp"
 #include "tools/bdacap/environment.hpp"
 #include "tools/bdacap/program.hpp"
@@ -34,7 +34,7 @@ int record(CaptureArguments& arguments) {
     if (!arguments.submits.empty()) settings.submits = parseNumberRanges(arguments.submits);
     Collector collector(settings);
     enableCaptureLayer();
-    setVariable(capture::variableOf("socket"), collector.invitation());
+    setVariable(capture::variableOf("socket"), collector.connectionInfo());
     setVariable(capture::variableOf("output"), std::filesystem::absolute(arguments.output));
     setVariable(capture::variableOf("level"), std::to_string(arguments.level));
     setVariable(capture::variableOf("tracking"), arguments.tracking);

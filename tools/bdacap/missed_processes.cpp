@@ -10,9 +10,9 @@
 #include <map>
 #include <sstream>
 
-#include "capture-layer/program_name.hpp"
-#include "capture-layer/settings.hpp"
-#include "common/log.hpp"
+#include "capture-layer/process/program_name.hpp"
+#include "capture-layer/process/settings.hpp"
+#include "common/base/log.hpp"
 #include "tools/bdacap/environment.hpp"
 #include "tools/bdacap/program.hpp"
 

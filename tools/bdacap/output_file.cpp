@@ -8,7 +8,7 @@
 #include <filesystem>
 
 #include "capture-layer/transport/sink.hpp"
-#include "common/log.hpp"
+#include "common/base/log.hpp"
 
 namespace bda {
 namespace {

@@ -2,7 +2,7 @@
 // name only once it is known to be good, so that a failed capture costs no earlier trace.
 #pragma once
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 
 namespace bda {
 

@@ -1,6 +1,6 @@
 #include "tools/bdacap/tally.hpp"
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 
 namespace bda {
 namespace {

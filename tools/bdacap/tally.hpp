@@ -7,7 +7,7 @@
 #include <optional>
 #include <set>
 
-#include "capture-layer/settings.hpp"
+#include "capture-layer/process/settings.hpp"
 
 namespace bda {
 

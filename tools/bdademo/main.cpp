@@ -1,5 +1,5 @@
 // bdademo: a headless Vulkan program that is made of GPU pointers, to try bdacap and bdareplay on.
-#include "common/picture.hpp"
+#include "common/base/picture.hpp"
 #include "tools/bdademo/scene.hpp"
 #include "tools/command_line.hpp"
 

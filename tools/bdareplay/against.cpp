@@ -13,7 +13,7 @@
 #include <random>
 #include <sstream>
 
-#include "common/log.hpp"
+#include "common/base/log.hpp"
 #include "replayer/analysis/reports/trace_identity.hpp"
 #include "tools/bdareplay/settings_list.hpp"
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 
 namespace bda {
 

@@ -2,7 +2,7 @@
 // outlast a crash.
 #pragma once
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "format/calls/call_json.hpp"
 #include "replayer/playback/position.hpp"
 

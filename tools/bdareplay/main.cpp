@@ -3,8 +3,8 @@
 #include <charconv>
 #include <filesystem>
 
-#include "common/number_ranges.hpp"
-#include "common/text.hpp"
+#include "common/base/number_ranges.hpp"
+#include "common/base/text.hpp"
 #include "replayer/analysis/reports/report.hpp"
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/against.hpp"

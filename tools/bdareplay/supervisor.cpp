@@ -12,10 +12,10 @@
 #include <filesystem>
 #include <optional>
 
-#include "common/error.hpp"
-#include "common/log.hpp"
-#include "common/progress.hpp"
-#include "common/user_folders.hpp"
+#include "common/base/error.hpp"
+#include "common/base/log.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/user_folders.hpp"
 #include "format/container/own_traces.hpp"
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/backtrace.hpp"

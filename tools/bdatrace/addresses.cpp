@@ -1,13 +1,13 @@
 // bdatrace addresses
 #include <charconv>
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "format/calls/call_json.hpp"
 #include "replayer/analysis/addresses/opaque_form.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
-#include "replayer/analysis/evidence/evidence_pass.hpp"
-#include "replayer/analysis/evidence/live_buffers.hpp"
-#include "replayer/analysis/survey/whereabouts.hpp"
+#include "replayer/analysis/index/whereabouts.hpp"
+#include "replayer/analysis/pointers/live_buffers.hpp"
+#include "replayer/analysis/pointers/pointer_analysis.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
@@ -21,9 +21,9 @@ struct AddressesArguments {
     bool json = false;
 };
 
-Json describeBuffer(const Survey& survey, const ResourceFacts& buffer) {
+Json describeBuffer(const TraceIndex& traceIndex, const ResourceFacts& buffer) {
     return {{"buffer", raw(buffer.id)},
-            {"name", survey.nameOf(buffer.id)},
+            {"name", traceIndex.nameOf(buffer.id)},
             {"address", addressText(raw(buffer.address))},
             {"size", buffer.length},
             {"from_call", buffer.life.begin},
@@ -39,27 +39,28 @@ uint64_t parseAddress(std::string_view text) {
     return address;
 }
 
-int findAddress(const Survey& survey, const AddressesArguments& arguments, uint64_t address) {
+int findAddress(const TraceIndex& traceIndex, const AddressesArguments& arguments, uint64_t address) {
     std::vector<const ResourceFacts*> all;
-    for (const auto& [id, device] : survey.devices)
+    for (const auto& [id, device] : traceIndex.devices)
         all.insert(all.end(), device.addressed.begin(), device.addressed.end());
     Json answer{{"address", addressText(address)}, {"buffers", Json::array()}, {"nearest", nullptr}};
     for (const ResourceFacts* buffer : all) {
         const uint64_t offset = address - raw(buffer->address);
         if (offset >= buffer->length) continue;
-        answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["offset"] = offset;
+        answer["buffers"].emplace_back(describeBuffer(traceIndex, *buffer))["offset"] = offset;
         if (!arguments.json)
-            fmt::print("{:#x} is offset {} of {}, alive {}\n", address, offset, survey.describe(*buffer),
+            fmt::print("{:#x} is offset {} of {}, alive {}\n", address, offset, traceIndex.describe(*buffer),
                        describeLife(*buffer));
     }
     const bool found = !answer["buffers"].empty();
     if (!found && !all.empty())
-        answer["nearest"] = describeBuffer(survey, *nearestBuffer(all, CapturedAddress{address}, neverEnds));
+        answer["nearest"] =
+            describeBuffer(traceIndex, *nearestBuffer(all, CapturedAddress{address}, neverEnds));
     if (arguments.json) {
         fmt::print("{}\n", jsonLine(answer));
     } else if (!found) {
         fmt::print("{:#x} is in no buffer: {}\n", address,
-                   describeNearest(survey, all, CapturedAddress{address}, neverEnds));
+                   describeNearest(traceIndex, all, CapturedAddress{address}, neverEnds));
     }
     return static_cast<int>(found ? ExitCode::Fine : ExitCode::CheckFailed);
 }
@@ -77,16 +78,16 @@ std::string_view certaintyOf(Verdict verdict) {
     return names[static_cast<size_t>(verdict)];
 }
 
-std::pair<std::string, uint64_t> placeOf(const Survey& survey, const Occurrence& occurrence) {
+std::pair<std::string, uint64_t> placeOf(const TraceIndex& traceIndex, const Occurrence& occurrence) {
     if (occurrence.memory == ObjectId::Null) return {occurrence.command, occurrence.offset};
-    for (const ResourceFacts* holder : survey.allocation(occurrence.memory).resources) {
+    for (const ResourceFacts* holder : traceIndex.allocation(occurrence.memory).resources) {
         if (holder->life.end > occurrence.call && occurrence.offset - holder->offset < holder->length)
-            return {survey.describe(*holder), occurrence.offset - holder->offset};
+            return {traceIndex.describe(*holder), occurrence.offset - holder->offset};
     }
-    return {survey.describe("memory", occurrence.memory), occurrence.offset};
+    return {traceIndex.describe("memory", occurrence.memory), occurrence.offset};
 }
 
-std::map<ObjectId, Groups> groupOccurrences(const Survey& survey, const DeviceFacts& device,
+std::map<ObjectId, Groups> groupOccurrences(const TraceIndex& traceIndex, const DeviceFacts& device,
                                             std::vector<Occurrence> occurrences) {
     std::multimap<uint64_t, const ResourceFacts*> changes;
     for (const ResourceFacts* buffer : device.addressed)
@@ -102,7 +103,7 @@ std::map<ObjectId, Groups> groupOccurrences(const Survey& survey, const DeviceFa
         }
         const LiveBuffers::Entry* target = live.find(raw(occurrence.value), edgeOf(occurrence.verdict));
         if (target == nullptr) continue;
-        const auto [place, offset] = placeOf(survey, occurrence);
+        const auto [place, offset] = placeOf(traceIndex, occurrence);
         ++groups[target->buffer->id]
               .try_emplace({place, certaintyOf(occurrence.verdict)}, Group{0, occurrence.call, offset})
               .first->second.count;
@@ -111,32 +112,33 @@ std::map<ObjectId, Groups> groupOccurrences(const Survey& survey, const DeviceFa
 }
 
 /// For each strategy, why the trace rules it out; empty if it does not.
-std::vector<std::pair<const char*, std::string>> strategyObstacles(const Survey& survey,
+std::vector<std::pair<const char*, std::string>> strategyObstacles(const TraceIndex& traceIndex,
                                                                    const Findings& findings) {
     std::string opaque;
     std::string patch;
     for (const auto& [id, found] : findings) {
-        if (opaque.empty()) opaque = whyNotOpaque(survey.device(id));
-        if (patch.empty() && !found.doubts.empty()) patch = *found.doubts.begin();
+        if (opaque.empty()) opaque = whyNotOpaque(traceIndex.device(id));
+        if (patch.empty() && !found.unsupportedPatterns.empty()) patch = *found.unsupportedPatterns.begin();
     }
     return {{"opaque", opaque},
-            {"pin", layOutPins(survey, pageSize()).obstacle},
+            {"pin", layOutPins(traceIndex, pageSize()).obstacle},
             {"patch", patch},
             {"translate", ""}};
 }
 
-int listAddresses(const Survey& survey, bool json) {
-    Findings findings = findPointers(survey, Listing::All);
+int listAddresses(const TraceIndex& traceIndex, bool json) {
+    Findings findings = findPointers(traceIndex, Listing::All);
     Json answer{{"buffers", Json::array()}, {"strategies", Json::object()}};
     for (auto& [id, found] : findings) {
         std::map<ObjectId, Groups> groups =
-            groupOccurrences(survey, survey.device(id), std::move(found.occurrences));
-        for (const ResourceFacts* buffer : survey.device(id).addressed) {
+            groupOccurrences(traceIndex, traceIndex.device(id), std::move(found.occurrences));
+        for (const ResourceFacts* buffer : traceIndex.device(id).addressed) {
             if (!json)
                 fmt::print("{:#x}-{:#x} {}, {}, {}\n", raw(buffer->address), buffer->addresses().end,
-                           survey.describe(*buffer), byteSize(buffer->length), describeLife(*buffer));
-            Json& references = answer["buffers"].emplace_back(describeBuffer(survey, *buffer))["references"] =
-                Json::array();
+                           traceIndex.describe(*buffer), byteSize(buffer->length), describeLife(*buffer));
+            Json& references =
+                answer["buffers"].emplace_back(describeBuffer(traceIndex, *buffer))["references"] =
+                    Json::array();
             for (const auto& [key, group] : groups[buffer->id]) {
                 references.push_back({{"in", key.first},
                                       {"certainty", key.second},
@@ -151,7 +153,7 @@ int listAddresses(const Survey& survey, bool json) {
         }
     }
     if (findings.empty() && !json) fmt::print("no buffer has a device address\n");
-    for (const auto& [name, obstacle] : strategyObstacles(survey, findings)) {
+    for (const auto& [name, obstacle] : strategyObstacles(traceIndex, findings)) {
         answer["strategies"][name] = {{"allowed", obstacle.empty()}, {"reason", obstacle}};
         if (!json && !findings.empty())
             fmt::print("{}: {}\n", name, obstacle.empty() ? "allowed" : "no, " + obstacle);
@@ -171,9 +173,9 @@ CommandLine::Action declareAddresses(CommandLine& line) {
     return [arguments] {
         const uint64_t address = arguments->find.empty() ? 0 : parseAddress(arguments->find);
         TraceReader reader(arguments->trace);
-        const Survey survey = surveyTrace(reader);
-        return arguments->find.empty() ? listAddresses(survey, arguments->json)
-                                       : findAddress(survey, *arguments, address);
+        const TraceIndex traceIndex = indexTrace(reader);
+        return arguments->find.empty() ? listAddresses(traceIndex, arguments->json)
+                                       : findAddress(traceIndex, *arguments, address);
     };
 }
 

@@ -2,7 +2,7 @@
 
 #include <sstream>
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
 #include "format/schema/enum_names.hpp"

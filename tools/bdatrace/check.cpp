@@ -1,24 +1,24 @@
 // bdatrace check
-#include "common/progress.hpp"
-#include "common/text.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/text.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
 namespace {
 
 /// Decodes everything, and looks for objects that were never created.
-void checkRecords(const replay::Survey& survey) {
+void checkRecords(const replay::TraceIndex& traceIndex) {
     const Progress progress("checking");
-    TraceReader reader(survey.path);
-    reader.auditSurvey();
+    TraceReader reader(traceIndex.path);
+    reader.auditIndex();
     DecodedCall call;
     std::unordered_map<ObjectId, VkObjectType> known;
     while (const std::optional<Record> record = reader.next()) {
         if (record->tag == Tag::Memory) {
             MemoryRecord memory(record->payload);
             while (const auto run = memory.next())
-                replay::checkWithin(survey.allocation(memory.head().memory), run->range());
+                replay::checkWithin(traceIndex.allocation(memory.head().memory), run->range());
         }
         if (!record->isCall()) continue;
         reader.decode(*record, call);
@@ -40,12 +40,12 @@ CommandLine::Action declareCheck(CommandLine& line) {
     line.text("TRACE", "", *trace, "The trace. Exit 1 if it is sound but incomplete, and 3 if it is damaged");
     return [trace] {
         TraceReader reader(*trace);
-        const replay::Survey survey = replay::surveyTrace(reader);
-        checkRecords(survey);
-        const bool whole = survey.end && survey.end->ending != fb::Ending::Abandoned;
+        const replay::TraceIndex traceIndex = replay::indexTrace(reader);
+        checkRecords(traceIndex);
+        const bool whole = traceIndex.end && traceIndex.end->ending != fb::Ending::Abandoned;
         fmt::print("{}: {} in {}; {}\n", whole ? "sound" : "sound but incomplete",
-                   counted(survey.totals.calls, "call"), counted(survey.totals.submits, "submit"),
-                   describeEnd(survey.end));
+                   counted(traceIndex.totals.calls, "call"), counted(traceIndex.totals.submits, "submit"),
+                   describeEnd(traceIndex.end));
         return static_cast<int>(whole ? ExitCode::Fine : ExitCode::CheckFailed);
     };
 }

@@ -2,8 +2,8 @@
 #include <filesystem>
 #include <set>
 
-#include "common/file.hpp"
-#include "common/log.hpp"
+#include "common/base/file.hpp"
+#include "common/base/log.hpp"
 #include "replayer/analysis/reports/comparison_outputs.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 

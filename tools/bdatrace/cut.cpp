@@ -1,9 +1,9 @@
 // bdatrace cut
-#include "common/log.hpp"
-#include "common/progress.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/text.hpp"
+#include "common/state/submissions.hpp"
 #include "format/container/trace_copy.hpp"
-#include "format/vulkan/submissions.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {

@@ -1,12 +1,12 @@
 // bdatrace dump
 #include <fnmatch.h>
 
-#include "common/log.hpp"
-#include "common/number_ranges.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/number_ranges.hpp"
+#include "common/base/text.hpp"
 #include "format/calls/call_json.hpp"
 #include "format/schema/enum_names.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 #include "tools/bdatrace/call_text.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 

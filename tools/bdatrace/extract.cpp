@@ -1,7 +1,7 @@
 // bdatrace extract
 #include <filesystem>
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
@@ -17,7 +17,7 @@ CommandLine::Action declareExtract(CommandLine& line) {
     line.text("-o,--out", "DIR", arguments->folder, "The folder for the shaders (default: shaders)");
     return [arguments] {
         TraceReader reader(arguments->trace);
-        const replay::Survey survey = replay::surveyTrace(reader);
+        const replay::TraceIndex traceIndex = replay::indexTrace(reader);
         makeFolder(arguments->folder);
         // An edited shader is somebody's work, so nothing is written if any would be lost.
         for (const bool writes : {false, true}) {
@@ -30,7 +30,7 @@ CommandLine::Action declareExtract(CommandLine& line) {
                 }
                 if (!writes) return;
                 writeFile(path, bytesOfText(code));
-                const std::string name = survey.nameOf(shader.owner);
+                const std::string name = traceIndex.nameOf(shader.owner);
                 fmt::print("{}{}\n", printable(path), name.empty() ? "" : " \"" + printable(name) + "\"");
             });
         }

@@ -1,7 +1,7 @@
 // bdatrace info
 #include <fmt/ranges.h>
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "format/calls/call_json.hpp"
 #include "format/schema/enum_names.hpp"
 #include "replayer/analysis/needs/device_needs.hpp"
@@ -12,7 +12,7 @@ namespace bda {
 namespace {
 
 using replay::DeviceFacts;
-using replay::Survey;
+using replay::TraceIndex;
 
 /// Each version, extension and feature with its first use, in the order of those.
 Json describeNeeds(const replay::DeviceNeeds& needs) {
@@ -56,22 +56,22 @@ Json describeDevice(const DeviceFacts& device, const replay::Uses& uses) {
 }
 
 /// The first and the last number, in the program's whole run. Null for a whole trace.
-Json describeRange(const Survey& survey) {
-    if (!survey.start) return {};
+Json describeRange(const TraceIndex& traceIndex) {
+    if (!traceIndex.start) return {};
     const auto numbers = [](uint64_t before, uint64_t count) {
         return count != 0 ? Json{before + 1, before + count} : Json();
     };
-    return {{"frames", numbers(survey.start->framesBefore, survey.totals.frames)},
-            {"submits", numbers(survey.start->submitsBefore, survey.totals.submits)}};
+    return {{"frames", numbers(traceIndex.start->framesBefore, traceIndex.totals.frames)},
+            {"submits", numbers(traceIndex.start->submitsBefore, traceIndex.totals.submits)}};
 }
 
-Json describeTrace(const TraceReader& reader, const Survey& survey) {
-    const replay::Totals& totals = survey.totals;
-    replay::UsesOnDemand uses(survey);
+Json describeTrace(const TraceReader& reader, const TraceIndex& traceIndex) {
+    const replay::Totals& totals = traceIndex.totals;
+    replay::UsesOnDemand uses(traceIndex);
     Json devices = Json::array();
-    for (const auto& [id, device] : survey.devices) devices.push_back(describeDevice(device, uses.get()));
+    for (const auto& [id, device] : traceIndex.devices) devices.push_back(describeDevice(device, uses.get()));
     Json notes = Json::array();
-    for (const auto& [kind, text] : survey.notes) notes.push_back(text);
+    for (const auto& [kind, text] : traceIndex.notes) notes.push_back(text);
     return {{"format", reader.file().version()},
             {"writer", reader.header().writer()->str()},
             {"vulkan_headers", versionName(reader.header().vulkan_headers())},
@@ -79,7 +79,7 @@ Json describeTrace(const TraceReader& reader, const Survey& survey) {
             {"devices", devices},
             {"frames", totals.frames},
             {"submits", totals.submits},
-            {"original_range", describeRange(survey)},
+            {"original_range", describeRange(traceIndex)},
             {"calls", totals.calls},
             {"threads", totals.threads},
             {"checks", totals.checks},
@@ -90,8 +90,8 @@ Json describeTrace(const TraceReader& reader, const Survey& survey) {
               {"unknown_memory", totals.memoryBytes[1]},
               {"device_memory", totals.memoryBytes[2]},
               {"events", totals.eventBytes}}},
-            {"complete", survey.end && survey.end->ending != fb::Ending::Abandoned},
-            {"ending", describeEnd(survey.end)},
+            {"complete", traceIndex.end && traceIndex.end->ending != fb::Ending::Abandoned},
+            {"ending", describeEnd(traceIndex.end)},
             {"notes", notes}};
 }
 
@@ -150,8 +150,8 @@ CommandLine::Action declareInfo(CommandLine& line) {
     line.flag("--json", arguments->json, "Print one JSON object");
     return [arguments] {
         TraceReader reader(arguments->trace);
-        const Survey survey = replay::surveyTrace(reader);
-        const Json info = describeTrace(reader, survey);
+        const TraceIndex traceIndex = replay::indexTrace(reader);
+        const Json info = describeTrace(reader, traceIndex);
         arguments->json ? fmt::print("{}\n", jsonLine(info)) : printText(info);
         return 0;
     };

@@ -1,7 +1,7 @@
 // bdatrace recompress
-#include "common/log.hpp"
-#include "common/progress.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/text.hpp"
 #include "format/container/trace_copy.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 

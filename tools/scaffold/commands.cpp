@@ -1,5 +1,5 @@
 // A Gpu's command buffers, descriptors and compute pipelines.
-#include "format/vulkan/device_reader.hpp"
+#include "common/readback/device_reader.hpp"
 #include "tools/scaffold/gpu.hpp"
 
 namespace bda::scaffold {

@@ -1,8 +1,8 @@
 // Creating and ending a Gpu.
 #include <volk.h>
 
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
 #include "tools/scaffold/gpu.hpp"
 
 namespace bda::scaffold {

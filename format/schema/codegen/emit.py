@@ -53,9 +53,9 @@ def api_header(registry: Registry) -> Lines:
     yield "}  // namespace bda"
 
 
-def cleaners_header(layouts: list[Layout]) -> Lines:
-    yield '#pragma once\n#include "generated/api.hpp"\nnamespace bda {\nstruct Cleaning;'
-    yield from (f"void clean({layout.cpp_type}&, Cleaning&);" for layout in layouts if layout.cleaned)
+def sanitisers_header(layouts: list[Layout]) -> Lines:
+    yield '#pragma once\n#include "generated/api.hpp"\nnamespace bda {\nstruct Sanitising;'
+    yield from (f"void sanitise({layout.cpp_type}&, Sanitising&);" for layout in layouts if layout.sanitised)
     yield "}  // namespace bda"
 
 
@@ -76,16 +76,15 @@ def field_row(layout: Layout, field: Field) -> str:
 def layout_row(layout: Layout, registry: Registry, hidden: dict[str, str]) -> str:
     providers = registry.providers.get(layout.name, set())
     hider = f'"{min(providers)}"' if providers and providers <= set(hidden) else "nullptr"
-    cleaner = f"&cleanAs<{layout.cpp_type}>" if layout.cleaned else "nullptr"
+    sanitiser = f"&sanitiseAs<{layout.cpp_type}>" if layout.sanitised else "nullptr"
     return (
-        f'{{"{layout.name}", {layout.name}_fields, {cleaner}, sizeof({layout.cpp_type}), '
+        f'{{"{layout.name}", {layout.name}_fields, {sanitiser}, sizeof({layout.cpp_type}), '
         f"{layout.structure_type or 'noStructureType'}, {hider}}}"
     )
 
 
 def is_device_level(registry: Registry, handle: str) -> bool:
-    # Older registries make the surface the swapchain's parent.
-    while handle not in ("VkDevice", "VkSwapchainKHR", ""):
+    while handle not in ("VkDevice", ""):
         handle = registry.resolve(registry.handle_parents.get(handle, ""))
     return handle != ""
 
@@ -105,8 +104,8 @@ def role(registry: Registry, command: Command) -> str:
 def tables_source(
     registry: Registry, structs: list[Layout], commands: list[Layout], hidden: dict[str, str]
 ) -> Lines:
-    yield '#include "format/schema/schema.hpp"\n#include "generated/cleaners.hpp"\nnamespace bda {\nnamespace {'
-    yield "template <class T> void cleanAs(void* value, Cleaning& c) { clean(*static_cast<T*>(value), c); }"
+    yield '#include "format/schema/schema.hpp"\n#include "generated/sanitisers.hpp"\nnamespace bda {\nnamespace {'
+    yield "template <class T> void sanitiseAs(void* value, Sanitising& c) { sanitise(*static_cast<T*>(value), c); }"
     for layout in structs + commands:
         yield f"constexpr Field {layout.name}_fields[] = {{"
         yield from (field_row(layout, field) for field in layout.fields)
@@ -183,7 +182,7 @@ def channels_row(name: str) -> str:
 
 
 def formats_source(registry: Registry) -> Lines:
-    yield '#include "format/vulkan/texel_blocks.hpp"\nnamespace bda {\nnamespace {'
+    yield '#include "common/vulkan/texel_blocks.hpp"\nnamespace bda {\nnamespace {'
     yield "constexpr FormatInfo everyFormat[] = {"
     for entry in registry.formats:
         name = entry.get("name", "")
@@ -198,7 +197,7 @@ def formats_source(registry: Registry) -> Lines:
 
 
 def entry_points_source(registry: Registry) -> Lines:
-    yield '#include "capture-layer/intercept.hpp"\nnamespace bda::capture {\nnamespace {'
+    yield '#include "capture-layer/dispatch/intercept.hpp"\nnamespace bda::capture {\nnamespace {'
     names = sorted_names(registry)
     for index, (name, command) in enumerate(names):
         void = command.result == "void"

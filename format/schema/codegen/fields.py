@@ -41,7 +41,7 @@ class Layout:
     cpp_type: str
     fields: list[Field]
     structure_type: str | None
-    cleaned: bool
+    sanitised: bool
 
 
 def destroyed_parameter(command: Command, registry: Registry) -> Member | None:
@@ -55,7 +55,7 @@ class Describer:
         self.registry = registry
         self.struct_index = {name: i for i, name in enumerate(registry.structs)}
         self.enum_index = {name: i + 1 for i, name in enumerate(registry.enums)}
-        self.cleaned = {registry.resolve(name) for name in special_cases.CLEANED}
+        self.sanitised = {registry.resolve(name) for name in special_cases.SANITISED}
         self.not_stored = {self._key(name) for name in special_cases.NOT_STORED}
         self.stored_outputs = {self._key(name) for name in special_cases.STORED_OUTPUTS}
         self.rebuilt = {self._key(name): value for name, value in special_cases.REBUILT.items()}
@@ -74,7 +74,7 @@ class Describer:
             bits, base = 0, f"offsetof({struct.name}, {member.name}) + sizeof({struct.name}::{member.name})"
             if not (member.name == "sType" and struct.structure_type):
                 fields.append(self._field(struct.name, struct.name, member, struct.members))
-        return Layout(struct.name, struct.name, fields, struct.structure_type, struct.name in self.cleaned)
+        return Layout(struct.name, struct.name, fields, struct.structure_type, struct.name in self.sanitised)
 
     def command(self, command: Command) -> Layout:
         cpp_type = f"args::{command.name}"
@@ -92,7 +92,7 @@ class Describer:
             elif destroyed and member.name == destroyed.name:
                 described.flags.append("Destroyed")
             fields.append(described)
-        return Layout(command.name, cpp_type, fields, None, command.name in self.cleaned)
+        return Layout(command.name, cpp_type, fields, None, command.name in self.sanitised)
 
     def _key(self, name: str) -> tuple[str, str]:
         owner, member = name.split(".")
@@ -129,7 +129,7 @@ class Describer:
 
         unsized = element == "void" and (not length or pointers > 1) and key not in self.rebuilt
         ragged = pointers > 1 and inner_length != "1" and key not in self.rebuilt
-        strided = "stride" in member.attributes and owner not in self.cleaned
+        strided = "stride" in member.attributes and owner not in self.sanitised
         unreadable = "latexmath" in length or bool(result.measure and pointers)
         if result.kind == "Opaque" or unsized or ragged or strided or unreadable:
             return Field(member.name, result.offset, "void*", lost=True)
@@ -148,7 +148,7 @@ class Describer:
 
     def _is_required(self, owner: str, member: Member) -> bool:
         optional = member.attributes.get("optional", "").startswith("true")
-        return not optional and "noautovalidity" not in member.attributes and owner not in self.cleaned
+        return not optional and "noautovalidity" not in member.attributes and owner not in self.sanitised
 
     def _set_kind(self, result: Field, element: str, member: Member) -> None:
         registry = self.registry

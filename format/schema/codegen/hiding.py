@@ -1,4 +1,4 @@
-"""Works out which device extensions the layer hides, and why."""
+"""Reads the list of the device extensions that the layer offers, and works out why each other one is hidden."""
 
 from __future__ import annotations
 
@@ -10,15 +10,22 @@ from pathlib import Path
 from fields import Layout
 from registry import Registry
 
+OFFERED = "offered"
+UNREVIEWED = "It has not been reviewed."
 
-def read_table(path: Path) -> dict[str, str]:
-    """Maps each name or pattern in the first column of the Markdown table to the second column."""
-    reasons = {}
+Sections = dict[str, list[str]]
+
+
+def read_sections(path: Path) -> Sections:
+    """The names under each heading of extensions.txt."""
+    sections: Sections = {}
+    names: list[str] = []
     for line in path.read_text(encoding="utf-8").splitlines():
-        if line.startswith("| `VK_"):
-            names, reason = line.strip("| ").split(" | ")
-            reasons.update({name: reason for name in re.findall(r"`(VK_[\w*]+)`", names)})
-    return reasons
+        if line.startswith("["):
+            names = sections.setdefault(line.strip("[]"), [])
+        elif line and not line.startswith("#"):
+            names.append(line)
+    return sections
 
 
 def is_satisfiable(depends: str, hidden: dict[str, str]) -> bool:
@@ -40,31 +47,41 @@ def is_satisfiable(depends: str, hidden: dict[str, str]) -> bool:
     return group()
 
 
-def hidden_extensions(registry: Registry, layouts: list[Layout], table: dict[str, str]) -> dict[str, str]:
-    devices = [extension for extension in registry.extensions.values() if extension.is_device]
-    hidden = {}
-    for extension in devices:
-        if extension.provisional:
-            hidden[extension.name] = "It is provisional, so its structs may still change."
-        for pattern, reason in table.items():
-            if fnmatchcase(extension.name, pattern):
-                hidden[extension.name] = reason
+def faults_of(name: str, registry: Registry, layouts: list[Layout], hidden: dict[str, str]) -> Iterator[str]:
+    """Why an extension cannot be offered."""
+    extension = registry.extensions.get(name)
+    if extension is None or extension.provisional:
+        yield "it is provisional, or the registry lacks it for Linux"
+    elif not is_satisfiable(extension.depends, hidden):
+        yield "it depends on a hidden extension"
     for layout in layouts:
-        for lost in (field for field in layout.fields if field.lost):
-            for provider in registry.providers.get(layout.name, set()) & {e.name for e in devices}:
-                hidden.setdefault(provider, f"{layout.name}::{lost.name} cannot be stored.")
-    while broken := [e.name for e in devices if e.name not in hidden and not is_satisfiable(e.depends, hidden)]:
-        hidden.update({name: "It depends on a hidden extension." for name in broken})
+        if name in registry.providers.get(layout.name, set()):
+            yield from (f"{layout.name}::{field.name} cannot be stored" for field in layout.fields if field.lost)
+
+
+def hidden_extensions(registry: Registry, layouts: list[Layout], sections: Sections) -> dict[str, str]:
+    """The reason for each device extension that is not offered."""
+    hidden = {}
+    for name, extension in registry.extensions.items():
+        if extension.is_device and name not in sections[OFFERED]:
+            reasons = (reason for reason, names in sections.items() if any(fnmatchcase(name, n) for n in names))
+            hidden[name] = next(reasons, UNREVIEWED)
+    for name in sections[OFFERED]:
+        for fault in faults_of(name, registry, layouts, hidden):
+            raise SystemExit(f"extensions.txt offers {name}, but {fault}")
     return hidden
 
 
-def coverage(registry: Registry, hidden: dict[str, str]) -> Iterator[str]:
+def coverage(sections: Sections) -> Iterator[str]:
     """The text of docs/coverage.md."""
-    names = sorted(name for name, extension in registry.extensions.items() if extension.is_device)
     yield "# Coverage\n"
-    yield "Each device extension that the Vulkan headers have for Linux is replayed, or hidden from the program."
-    yield "The generator writes this page from [the table of hidden extensions](hidden-extensions.md), and"
-    yield "`./dev coverage` copies it here. Replayed means that its commands and structs are recorded and played"
-    yield "back; [testing.md](testing.md) says which drivers that has been tested on.\n"
-    yield "| Extension | State |\n|---|---|"
-    yield from (f"| `{n}` | {'Hidden. ' + hidden[n] if n in hidden else 'Replayed.'} |" for n in names)
+    yield "`./dev coverage` writes this page from `format/schema/extensions.txt`. A device extension that is not"
+    yield "named here has not been reviewed, and is [hidden](hidden-extensions.md) too.\n"
+    yield "## Hidden\n\n`*` stands for any text.\n\n| Extensions | Reason |\n|---|---|"
+    for reason, names in sections.items():
+        if reason != OFFERED:
+            yield f"| {', '.join(f'`{name}`' for name in names)} | {reason} |"
+    yield "\n## Offered\n"
+    yield "Their commands and structs are recorded and replayed. [testing.md](testing.md) says on which drivers that"
+    yield "has been tested.\n"
+    yield from (f"- `{name}`" for name in sections[OFFERED])

@@ -28,8 +28,8 @@ def capability_numbers(grammar: Path) -> dict[str, int]:
 
 
 def core_name(provider: str) -> str:
-    """Newer registries split each version into parts, and the oldest spell it in two ways."""
-    return re.sub(r"^VK_(BASE|COMPUTE|GRAPHICS|API)_VERSION", "VK_VERSION", provider)
+    """The registry splits each version into parts."""
+    return re.sub(r"^VK_(BASE|COMPUTE|GRAPHICS)_VERSION", "VK_VERSION", provider)
 
 
 def enabler(enable: ET.Element) -> str:

@@ -153,8 +153,7 @@ class Registry:
             if is_vulkan(element, "supported") and element.get("platform") in LINUX_PLATFORMS:
                 features.append(element)
                 name = element.attrib["name"]
-                # Before 1.3.241 the attribute was "requires", and its commas meant "and".
-                depends = element.get("depends") or element.get("requires", "").replace(",", "+")
+                depends = element.get("depends", "")
                 provisional = element.get("platform") == "provisional"
                 is_device = element.get("type") == "device"
                 self.extensions[name] = Extension(name, is_device, depends, provisional, element.get("promotedto", ""))

@@ -1,8 +1,8 @@
-"""What vk.xml does not say. Names may be aliases; those that the registry lacks are passed over."""
+"""What vk.xml does not say. Names may be aliases."""
 
-# Structs and commands with a `clean` overload in format/calls/cleaning/. It runs on a copy before encoding,
+# Structs and commands with a `sanitise` overload in format/calls/sanitising/. It runs on a copy before encoding,
 # and clears what the specification says is ignored.
-CLEANED = """
+SANITISED = """
     VkBufferCreateInfo VkImageCreateInfo VkSwapchainCreateInfoKHR VkPhysicalDeviceImageDrmFormatModifierInfoEXT
     VkDeviceCreateInfo VkFramebufferCreateInfo VkBindImageMemoryInfo VkImageCompressionControlEXT
     VkPresentInfoKHR VkPipelineCreationFeedbackCreateInfo VkBindMemoryStatusKHR
@@ -23,7 +23,7 @@ CLEANED = """
     vkBuildAccelerationStructuresKHR
 """.split()
 
-# Pointers that `clean` replaces with an arena array of this type, which carries its own length.
+# Pointers that `sanitise` replaces with an arena array of this type, which carries its own length.
 REBUILT = {
     "vkUpdateDescriptorSetWithTemplate.pData": "VkWriteDescriptorSet",
     "vkCmdPushDescriptorSetWithTemplateKHR.pData": "VkWriteDescriptorSet",
@@ -51,7 +51,7 @@ NOT_STORED = """
 # Untyped outputs that the program puts into its buffers, where replay has to recognise them.
 STORED_OUTPUTS = ["vkGetDescriptorEXT.pDescriptor", "vkGetRayTracingShaderGroupHandlesKHR.pData"]
 
-# Lengths that some registries leave out.
+# Lengths that the registry leaves out.
 LENGTHS = {
     "VkCommandBufferInheritanceViewportScissorInfoNV.pViewportDepths": "viewportDepthCount",
     "VkPhysicalDeviceMemoryProperties.memoryTypes": "memoryTypeCount",

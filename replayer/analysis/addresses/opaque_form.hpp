@@ -1,7 +1,7 @@
 // What the opaque strategy needs of a trace.
 #pragma once
 
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 
 namespace bda::replay {
 

@@ -6,9 +6,9 @@ namespace {
 /// Below this the kernel maps nothing by default; above the other lies the kernel's half.
 constexpr Range hostAddresses{uint64_t{1} << 16, uint64_t{1} << 56};
 
-std::string place(const Survey& survey, const ResourceFacts& buffer, PinLayout& layout) {
+std::string place(const TraceIndex& traceIndex, const ResourceFacts& buffer, PinLayout& layout) {
     const auto because = [&](std::string_view reason) {
-        return fmt::format("{} at {:#x} {}", survey.describe(buffer), raw(buffer.address), reason);
+        return fmt::format("{} at {:#x} {}", traceIndex.describe(buffer), raw(buffer.address), reason);
     };
     if (buffer.piecewise || buffer.allocation->backsPieces)
         return because("is sparse, or shares memory with a sparse resource");
@@ -20,22 +20,22 @@ std::string place(const Survey& survey, const ResourceFacts& buffer, PinLayout& 
 }
 
 /// Two devices may use the same addresses at the same time, which one process cannot.
-std::string findClash(const Survey& survey, const PinLayout& layout) {
+std::string findClash(const TraceIndex& traceIndex, const PinLayout& layout) {
     std::vector<std::pair<uint64_t, ObjectId>> moments;
     for (const auto& [id, range] : layout.allocations) {
-        const Range life = survey.allocation(id).life;
+        const Range life = traceIndex.allocation(id).life;
         moments.insert(moments.end(), {{life.begin, id}, {life.end, id}});
     }
     std::ranges::sort(moments);
     std::map<uint64_t, uint64_t> live;  // from end to begin
     for (const auto& [moment, id] : moments) {
         const Range range = layout.allocations.at(id);
-        if (moment == survey.allocation(id).life.end) {
+        if (moment == traceIndex.allocation(id).life.end) {
             live.erase(range.end);
         } else if (const auto next = live.upper_bound(range.begin);
                    next != live.end() && next->second < range.end) {
-            return fmt::format("{} shares the address {:#x} with other memory", survey.describe("memory", id),
-                               range.begin);
+            return fmt::format("{} shares the address {:#x} with other memory",
+                               traceIndex.describe("memory", id), range.begin);
         } else {
             live[range.end] = range.begin;
         }
@@ -45,15 +45,15 @@ std::string findClash(const Survey& survey, const PinLayout& layout) {
 
 }  // namespace
 
-PinLayout layOutPins(const Survey& survey, uint64_t pageSize) {
+PinLayout layOutPins(const TraceIndex& traceIndex, uint64_t pageSize) {
     PinLayout layout;
-    for (const auto& [id, device] : survey.devices) {
+    for (const auto& [id, device] : traceIndex.devices) {
         for (const ResourceFacts* buffer : device.addressed) {
-            layout.obstacle = place(survey, *buffer, layout);
+            layout.obstacle = place(traceIndex, *buffer, layout);
             if (!layout.obstacle.empty()) return layout;
         }
     }
-    layout.obstacle = findClash(survey, layout);
+    layout.obstacle = findClash(traceIndex, layout);
     for (const auto& [id, range] : layout.allocations)
         layout.pages.add({alignDown(range.begin, pageSize), alignUp(range.end, pageSize)});
     return layout;

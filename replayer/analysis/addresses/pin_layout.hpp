@@ -1,7 +1,7 @@
 // Which host pages the pin strategy needs. No Vulkan calls are made here, and nothing is mapped.
 #pragma once
 
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 
 namespace bda::replay {
 
@@ -14,6 +14,6 @@ struct PinLayout {
     std::string obstacle;
 };
 
-PinLayout layOutPins(const Survey& survey, uint64_t pageSize);
+PinLayout layOutPins(const TraceIndex& traceIndex, uint64_t pageSize);
 
 }  // namespace bda::replay

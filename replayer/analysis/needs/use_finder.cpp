@@ -188,10 +188,8 @@ void UseFinder::readSpecial(const Layout& layout, const void* value) {
                               VK_FORMAT_FEATURE_UNIFORM_TEXEL_BUFFER_BIT);
         case structureType<VkPipelineShaderStageCreateInfo>:
             return note(modules_[idIn(static_cast<const VkPipelineShaderStageCreateInfo*>(value)->module)]);
-#ifdef VK_KHR_maintenance6
         case structureType<VkBindDescriptorSetsInfoKHR>:
             return noteDynamicOffsets(static_cast<const VkBindDescriptorSetsInfoKHR*>(value)->pDynamicOffsets);
-#endif
         default: return;
     }
 }

@@ -1,7 +1,7 @@
 // Notes what one call after another uses.
 #pragma once
 
-#include "format/vulkan/spirv_module.hpp"
+#include "common/vulkan/spirv_module.hpp"
 #include "replayer/analysis/needs/uses.hpp"
 
 namespace bda::replay {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "format/schema/providers.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 
 namespace bda::replay {
 

@@ -1,6 +1,6 @@
 #include "replayer/analysis/needs/uses_on_demand.hpp"
 
-#include "common/progress.hpp"
+#include "common/base/progress.hpp"
 #include "replayer/analysis/needs/use_finder.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 
@@ -21,16 +21,16 @@ const Uses& UsesOnDemand::get() {
     if (uses_) return *uses_;
     const Progress progress("analysing what the trace needs");
     UseFinder finder;
-    TraceReader reader(survey_.path);
+    TraceReader reader(traceIndex_.path);
     DecodedCall call;
     while (const std::optional<Record> record = reader.next()) {
-        if (reader.callNumber() > survey_.totals.calls) break;
+        if (reader.callNumber() > traceIndex_.totals.calls) break;
         if (!record->isCall()) continue;
         const Command command = reader.commandOf(*record).command;
         if (!finder.wants(command) || !isPlayed(command)) continue;
         reader.decode(*record, call);
         if (call.result() < 0) continue;
-        useReplacedShaders(survey_, call);
+        useReplacedShaders(traceIndex_, call);
         finder.read(call, reader.callNumber());
     }
     return uses_.emplace(finder.take());

@@ -8,11 +8,11 @@ namespace bda::replay {
 /// It decodes nearly every call, so replay on the captured device does without it.
 class UsesOnDemand {
 public:
-    explicit UsesOnDemand(const Survey& survey) : survey_(survey) {}
+    explicit UsesOnDemand(const TraceIndex& traceIndex) : traceIndex_(traceIndex) {}
     const Uses& get();
 
 private:
-    const Survey& survey_;
+    const TraceIndex& traceIndex_;
     std::optional<Uses> uses_;
 };
 

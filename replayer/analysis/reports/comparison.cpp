@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace bda::replay {
 namespace {

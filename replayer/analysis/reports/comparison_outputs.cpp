@@ -5,8 +5,8 @@
 #include <cmath>
 #include <ranges>
 
-#include "common/file.hpp"
-#include "common/text.hpp"
+#include "common/base/file.hpp"
+#include "common/base/text.hpp"
 #include "format/calls/call_json.hpp"
 
 namespace bda::replay {

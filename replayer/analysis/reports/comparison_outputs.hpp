@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 #include "replayer/analysis/reports/comparison.hpp"
 
 namespace bda::replay {

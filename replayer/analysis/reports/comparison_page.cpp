@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "replayer/analysis/reports/comparison_outputs.hpp"
 
 namespace bda::replay {

@@ -6,8 +6,8 @@
 #include <ranges>
 #include <span>
 
-#include "common/file.hpp"
-#include "common/text.hpp"
+#include "common/base/file.hpp"
+#include "common/base/text.hpp"
 #include "format/calls/call_json.hpp"
 #include "replayer/analysis/reports/statistics.hpp"
 

@@ -1,7 +1,7 @@
 // What tells whether two reports are of the same trace.
 #pragma once
 
-#include "common/progress.hpp"
+#include "common/base/progress.hpp"
 #include "format/container/trace_reader.hpp"
 
 namespace bda::replay {

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <utility>
 
-#include "replayer/analysis/spirv/lanes.hpp"
+#include "replayer/analysis/spirv/components.hpp"
 
 namespace bda::spirv {
 namespace {
@@ -144,24 +144,24 @@ private:
         return apply(out, Op::OpFunctionCall, editor_.uvec(2), {function_, address});
     }
 
-    Id laneOf(std::vector<uint32_t>& out, Id value, Id type, uint32_t lane) {
+    Id laneOf(std::vector<uint32_t>& out, Id value, Id type, uint32_t component) {
         const Instruction& defined = module_.definition(type);
         const Shape& shape = shapes_.of(type);
-        if (lane >= shape.leaves.size() || shape.collapsed || shape.leaves[lane].narrow)
+        if (component >= shape.leaves.size() || shape.collapsed || shape.leaves[component].narrow)
             throw MalformedShader("what it reads cannot be watched");
         if (shape.members.empty() && shape.count == 0) {
             if (shape.leaves.size() == 1) return cast(out, value, type, editor_.uint());
             return apply(out, Op::OpCompositeExtract, editor_.uint(),
-                         {cast(out, value, type, editor_.uvec(2)), lane});
+                         {cast(out, value, type, editor_.uvec(2)), component});
         }
         const bool isStruct = defined.op == Op::OpTypeStruct;
         const auto width = static_cast<uint32_t>(shape.leaves.size() / std::max(shape.count, 1U));
-        const auto index = isStruct ? static_cast<uint32_t>(std::ranges::upper_bound(shape.members, lane) -
+        const auto index = isStruct ? static_cast<uint32_t>(std::ranges::upper_bound(shape.members, component) -
                                                             shape.members.begin() - 1)
-                                    : lane / width;
+                                    : component / width;
         const Id inner = defined[isStruct ? index : 0];
         return laneOf(out, apply(out, Op::OpCompositeExtract, inner, {value, index}), inner,
-                      lane - (isStruct ? shape.members[index] : index * width));
+                      component - (isStruct ? shape.members[index] : index * width));
     }
 
     void watch(const Instruction& in, std::vector<uint32_t>& out) {

@@ -5,8 +5,8 @@
 #include <initializer_list>
 #include <set>
 
-#include "common/range_set.hpp"
-#include "format/vulkan/spirv_module.hpp"
+#include "common/base/range_set.hpp"
+#include "common/vulkan/spirv_module.hpp"
 
 namespace bda::spirv {
 
@@ -50,7 +50,8 @@ enum class Expected : uint8_t {
     Address,  // a word of one, or all zeroes or ones
 };
 
-/// Words that a module reads: the position of the instruction, the lane of its result, and what it should be.
+/// Words that a module reads: the position of the instruction, the component of its result, and what it should
+/// be.
 using LoadedWords = std::set<std::tuple<uint32_t, uint32_t, Expected>>;
 
 /// For each of `words` the function is also called: with `calm` if it is as expected, or else with `alarm`.

@@ -7,7 +7,7 @@ const Value& Evaluation::valueOf(Id id) {
     if (isNew) {
         // What an unknown instruction defines may be anything.
         const Instruction* defined = module.find(id);
-        place->second = defined != nullptr ? Value(widthOf(defined->type)) : Value(2, Lane::fragment());
+        place->second = defined != nullptr ? Value(widthOf(defined->type)) : Value(2, Component::fragment());
     }
     return place->second;
 }
@@ -25,8 +25,8 @@ void Evaluation::consume(Id id) {
     const auto found = values.find(id);
     if (found == values.end()) return;
     const bool isPointer = module.storageOf(id).has_value();
-    for (const Lane& lane : found->second) {
-        if (!lane.terms.empty() && (lane.mangled || !isPointer)) seen.consumed.push_back(lane);
+    for (const Component& component : found->second) {
+        if (!component.terms.empty() && (component.mangled || !isPointer)) seen.consumed.push_back(component);
     }
 }
 

@@ -20,10 +20,10 @@ class Evaluation {
 public:
     Evaluation(const Module& code, Shapes& types) : module(code), shapes(types) {}
 
-    /// In lanes.
+    /// In components.
     size_t widthOf(Id type) { return shapes.of(type).leaves.size(); }
     const Value& valueOf(Id id);
-    /// Lets the lanes of `into` from `first` on hold what `from` holds too.
+    /// Lets the components of `into` from `first` on hold what `from` holds too.
     void join(Value& into, Scalar from, size_t width, size_t first = 0);
     /// The index of a source, which is added if it is new.
     uint32_t source(Source::Kind kind, std::array<uint32_t, 3> key);
@@ -32,15 +32,15 @@ public:
     /// Whether join() has added anything since this was last asked.
     bool takeChanged() { return std::exchange(changed_, false); }
 
-    /// Calls `visit(variable, lane)` for each place in a variable that the pointer may name.
+    /// Calls `visit(variable, component)` for each place in a variable that the pointer may name.
     template <class Visit>
     void forEachPlace(const Value& pointer, Visit visit) {
         for (const Term& term : lowTermsOf(pointer)) {
             const auto found = variables.find(term.source);
             if (found == variables.end()) continue;
             const Offsets places = term.offsets.within(0, static_cast<int64_t>(found->second.size()) - 1);
-            for (int64_t lane = places.least; lane <= places.most; ++lane) {
-                if (places.fits(lane)) visit(found->second, static_cast<size_t>(lane));
+            for (int64_t component = places.least; component <= places.most; ++component) {
+                if (places.fits(component)) visit(found->second, static_cast<size_t>(component));
             }
         }
     }

@@ -120,7 +120,7 @@ private:
             case Op::OpImageFetch:
             case Op::OpImageRead:
                 return Value(state_.widthOf(in.type),
-                             Lane::of(state_.source(Source::Kind::Foreign, Source::texel)));
+                             Component::of(state_.source(Source::Kind::Foreign, Source::texel)));
             default: return compute(state_, in);
         }
     }

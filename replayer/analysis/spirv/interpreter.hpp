@@ -1,4 +1,4 @@
-// Runs a module on lanes instead of values, ignoring control flow, until nothing changes.
+// Runs a module on components instead of values, ignoring control flow, until nothing changes.
 #pragma once
 
 #include "replayer/analysis/spirv/observations.hpp"

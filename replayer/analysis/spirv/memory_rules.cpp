@@ -26,7 +26,7 @@ Offsets scaled(Evaluation& state, Id index, int64_t stride, Index kind) {
     return number.times(Number::exactly(stride)).asOffsets();
 }
 
-/// One index of an access chain. Offsets count bytes in a buffer, and lanes in a variable.
+/// One index of an access chain. Offsets count bytes in a buffer, and components in a variable.
 Offsets step(Evaluation& state, Id& type, Id index, StorageClass storage) {
     const bool inBuffer = isBuffer(storage);
     const Instruction& composite = state.module.definition(type);
@@ -51,7 +51,7 @@ bool isBlock(Evaluation& state, Id type) {
            state.module.decoration(type, spv::Decoration::BufferBlock);
 }
 
-void selectElement(Evaluation& state, Lane& pointer, std::optional<uint32_t> element) {
+void selectElement(Evaluation& state, Component& pointer, std::optional<uint32_t> element) {
     if (!element || pointer.terms.size() != 1 ||
         state.seen.sources[pointer.terms[0].source].kind != Kind::Descriptor)
         return;
@@ -75,7 +75,7 @@ Observations::Access* access(Evaluation& state, const Instruction& in, Id pointe
 
 Value variable(Evaluation& state, const Instruction& in) {
     const auto storage = static_cast<StorageClass>(in[0]);
-    const auto pointerTo = [](uint32_t root) { return Value{{Number(), {{root}}}, Lane::any()}; };
+    const auto pointerTo = [](uint32_t root) { return Value{{Number(), {{root}}}, Component::any()}; };
     if (storage == StorageClass::PushConstant) return pointerTo(state.source(Kind::PushConstants, {}));
     if (storage == StorageClass::ShaderRecordBufferKHR) return pointerTo(state.source(Kind::ShaderRecord, {}));
     if (isBuffer(storage)) {
@@ -91,7 +91,8 @@ Value variable(Evaluation& state, const Instruction& in) {
         const bool builtIn = state.module.decoration(in.id, spv::Decoration::BuiltIn).has_value();
         state.seen.exported.push_back(state.variables[root]);
         state.join(state.variables[root],
-                   Value(width, builtIn ? Lane::any() : Lane::of(state.source(Kind::Foreign, {}))), width);
+                   Value(width, builtIn ? Component::any() : Component::of(state.source(Kind::Foreign, {}))),
+                   width);
     }
     return pointerTo(root);
 }
@@ -133,14 +134,14 @@ Value load(Evaluation& state, const Instruction& in, Id pointer) {
             for (size_t i = 0; i < held.size(); ++i) value[i].join(held[i]);
         });
         return state.module.storageOf(pointer) == StorageClass::Image
-                   ? Value(width, Lane::of(state.source(Kind::Foreign, Source::texel)))
+                   ? Value(width, Component::of(state.source(Kind::Foreign, Source::texel)))
                    : value;
     }
     memory->loaded.clear();
     for (const Shape::Leaf& leaf : memory->shape->leaves) {
         memory->loaded.push_back(
             state.source(Kind::Memory, {state.module.positionOf(in), static_cast<uint32_t>(value.size())}));
-        value.push_back(leaf.narrow ? Lane::fragment() : Lane::of(memory->loaded.back()));
+        value.push_back(leaf.narrow ? Component::fragment() : Component::of(memory->loaded.back()));
     }
     return value;
 }
@@ -169,9 +170,9 @@ Value atomic(Evaluation& state, const Instruction& in) {
     const bool compares = in.op == Op::OpAtomicCompareExchange || in.op == Op::OpAtomicCompareExchangeWeak;
     const bool replaces = compares || in.op == Op::OpAtomicStore || in.op == Op::OpAtomicExchange;
     // A pointer that is stepped atomically stays in its buffer, at an unknown offset.
-    for (Lane& lane : held) {
-        if (!replaces && in.op != Op::OpAtomicLoad) lane = lane.offsetBy(Number().asOffsets());
-        lane.number = Number();
+    for (Component& component : held) {
+        if (!replaces && in.op != Op::OpAtomicLoad) component = component.offsetBy(Number().asOffsets());
+        component.number = Number();
     }
     const size_t operand = compares ? 4 : 3;
     if (compares) state.seen.comparisons.push_back({held, state.valueOf(in[operand + 1]), false, false});

@@ -1,7 +1,7 @@
-// What running a module on lanes has shown of its memory accesses and comparisons.
+// What running a module on components has shown of its memory accesses and comparisons.
 #pragma once
 
-#include "replayer/analysis/spirv/lanes.hpp"
+#include "replayer/analysis/spirv/components.hpp"
 
 namespace bda::spirv {
 
@@ -13,7 +13,7 @@ struct Observations {
         Value pointer;
         bool physical = false;
         const Shape* shape = nullptr;
-        std::vector<uint32_t> loaded;  // a source for each lane
+        std::vector<uint32_t> loaded;  // a source for each component
         Value stored;
     };
 
@@ -29,10 +29,10 @@ struct Observations {
     std::vector<Comparison> comparisons;
     /// Values that are multiplied, divided, shifted or hashed, or that bits are picked from.
     std::vector<Value> operands;
-    /// Lanes that end as an index, or in an instruction that makes no pointer of them.
-    std::vector<Lane> consumed;
-    /// The low lanes of both sides of each AND and OR.
-    std::vector<std::pair<Lane, Lane>> masks;
+    /// Components that end as an index, or in an instruction that makes no pointer of them.
+    std::vector<Component> consumed;
+    /// The low components of both sides of each AND and OR.
+    std::vector<std::pair<Component, Component>> masks;
     /// What is written to outputs, payloads and images.
     std::vector<Value> exported;
     /// An instruction that has no rule takes a physical pointer.

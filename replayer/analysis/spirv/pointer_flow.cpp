@@ -11,14 +11,14 @@ namespace {
 using Kind = Source::Kind;
 
 bool isLoaded(const Value& value) {
-    return std::ranges::any_of(value, [](const Lane& lane) { return !lane.terms.empty(); });
+    return std::ranges::any_of(value, [](const Component& component) { return !component.terms.empty(); });
 }
 
 /// No pointer equals it, patched or not.
 bool isSentinel(const Value& value) {
     return std::ranges::any_of(std::array{0U, UINT32_MAX}, [&](uint32_t bits) {
-        return std::ranges::all_of(value,
-                                   [&](const Lane& lane) { return lane.number && lane.number->is(bits); });
+        return std::ranges::all_of(
+            value, [&](const Component& component) { return component.number && component.number->is(bits); });
     });
 }
 
@@ -41,7 +41,7 @@ public:
         for (const auto& one : seen_.comparisons) compareMasked(one);
         base = bases.begin();
         for (const auto& [key, access] : seen_.accesses) accessMasked(access, *base++);
-        for (const Lane& lane : seen_.consumed) useMasked(lane);
+        for (const Component& component : seen_.consumed) useMasked(component);
         for (const Value& value : seen_.operands) useValue(value);
         noteNumbers();
         facts_.usesForeignValues = std::ranges::any_of(facts_.sources, [](const Source& source) {
@@ -58,14 +58,14 @@ public:
 
 private:
     void place(const Observations::Access& access, const std::vector<Term>& bases) {
-        for (size_t lane = 0; lane < access.loaded.size(); ++lane) {
-            Source& word = facts_.sources[access.loaded[lane]];
-            word.pointer |= access.shape->leaves[lane].pointer;
+        for (size_t component = 0; component < access.loaded.size(); ++component) {
+            Source& word = facts_.sources[access.loaded[component]];
+            word.pointer |= access.shape->leaves[component].pointer;
             // No look at one byte can tell whether it is a pointer's.
-            if (access.shape->leaves[lane].narrow) word.valueUse = Source::ValueUse::Whole;
+            if (access.shape->leaves[component].narrow) word.valueUse = Source::ValueUse::Whole;
             word.at.clear();
             for (const Term& base : bases)
-                word.at.push_back({base.source, base.offsets.plus(access.shape->leaves[lane].offsets)});
+                word.at.push_back({base.source, base.offsets.plus(access.shape->leaves[component].offsets)});
         }
     }
 
@@ -75,8 +75,8 @@ private:
         if (low.kind != Kind::Memory)
             return low.kind == Kind::Foreign || (low.kind == Kind::SpecConstant && low.key != high.key);
         if (low.key[0] == high.key[0] && low.key[1] + 1 == high.key[1]) return true;  // one load
-        return std::ranges::any_of(low.at, [&](const Location& first) {
-            return std::ranges::any_of(high.at, [&](const Location& second) {
+        return std::ranges::any_of(low.at, [&](const SourceOffset& first) {
+            return std::ranges::any_of(high.at, [&](const SourceOffset& second) {
                 const bool inStep = first.offsets.stride == second.offsets.stride &&
                                     first.offsets.anchor + 4 == second.offsets.anchor;
                 return inStep && sameWord(first.source, second.source);
@@ -91,7 +91,7 @@ private:
         if (++work_ > mostWork) throw MalformedShader("the analysis takes too long");
         const Source& first = facts_.sources[left];
         const Source& second = facts_.sources[right];
-        const auto samePlace = [&](const Location& one, const Location& other) {
+        const auto samePlace = [&](const SourceOffset& one, const SourceOffset& other) {
             return one.offsets == other.offsets &&
                    (depth == deepest || sameWord(one.source, other.source, depth + 1));
         };
@@ -99,7 +99,7 @@ private:
                                  std::ranges::equal(first.at, second.at, samePlace));
     }
 
-    /// The terms of the low lane that have their other half in the high lane.
+    /// The terms of the low component that have their other half in the high component.
     [[nodiscard]] std::vector<Term> wholeTerms(const Value& value) const {
         std::vector<Term> whole;
         if (value.size() != 2) return whole;
@@ -139,43 +139,45 @@ private:
         return bases;
     }
 
-    void move(const Lane& lane) {
-        for (const Term& term : lane.terms) facts_.sources[term.source].moved = true;
+    void move(const Component& component) {
+        for (const Term& term : component.terms) facts_.sources[term.source].moved = true;
     }
 
     /// Whoever gets it may do anything with it.
     void passOn(const Value& value) {
-        for (const Lane& lane : value) {
-            move(lane);
-            for (const Term& term : lane.terms) facts_.sources[term.source].valueUse = Source::ValueUse::Whole;
-            noteNumber(lane);
+        for (const Component& component : value) {
+            move(component);
+            for (const Term& term : component.terms)
+                facts_.sources[term.source].valueUse = Source::ValueUse::Whole;
+            noteNumber(component);
         }
     }
 
     /// Whether a stored word would be the low word of a pointer only if the word that it comes from is.
-    bool isPlain(const Observations::Access& access, size_t lane) {
+    bool isPlain(const Observations::Access& access, size_t component) {
         const std::vector<Shape::Leaf>& leaves = access.shape->leaves;
-        const bool hasHigh = lane + 1 < std::min(access.stored.size(), leaves.size()) &&
-                             leaves[lane + 1].offsets.anchor == leaves[lane].offsets.anchor + 4;
-        if (!hasHigh) return !access.stored[lane].mangled;
-        const Lane& high = access.stored[lane + 1];
-        return !high.mangled && !wholeTerms({access.stored[lane], high}).empty();
+        const bool hasHigh = component + 1 < std::min(access.stored.size(), leaves.size()) &&
+                             leaves[component + 1].offsets.anchor == leaves[component].offsets.anchor + 4;
+        if (!hasHigh) return !access.stored[component].mangled;
+        const Component& high = access.stored[component + 1];
+        return !high.mangled && !wholeTerms({access.stored[component], high}).empty();
     }
 
     void link(const Observations::Access& access, const std::vector<Term>& bases) {
         place(access, bases);
         for (const uint32_t word : access.loaded) {
-            for (const Location& at : facts_.sources[word].at)
+            for (const SourceOffset& at : facts_.sources[word].at)
                 facts_.sources[at.source].reads.push_back({word, at.offsets});
         }
-        for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
-            const Lane& stored = access.stored[lane];
+        for (size_t component = 0; component < access.stored.size() && component < access.shape->leaves.size();
+             ++component) {
+            const Component& stored = access.stored[component];
             for (const Term& base : bases)
                 facts_.sources[base.source].changes.push_back(
-                    base.offsets.plus(access.shape->leaves[lane].offsets));
+                    base.offsets.plus(access.shape->leaves[component].offsets));
             if (!stored.loaded) continue;
             move(stored);
-            Store store{{}, stored.terms.empty() || !isPlain(access, lane)};
+            Store store{{}, stored.terms.empty() || !isPlain(access, component)};
             for (const Term& term : stored.terms) {
                 store.sources.push_back(term.source);
                 store.stepped |= term.offsets != Offsets::at(0) || term.masked != Masked::No;
@@ -184,28 +186,29 @@ private:
             for (const Term& base : bases) {
                 facts_.sources[base.source].writes.push_back(
                     {static_cast<uint32_t>(facts_.stores.size()),
-                     base.offsets.plus(access.shape->leaves[lane].offsets)});
+                     base.offsets.plus(access.shape->leaves[component].offsets)});
             }
             facts_.stores.push_back(std::move(store));
         }
     }
 
-    void useWord(const Lane& lane, const Term& term) {
+    void useWord(const Component& component, const Term& term) {
         Source& source = facts_.sources[term.source];
         // The difference of two pointers is known to keep its value.
-        if (!lane.difference || source.partners.empty())
+        if (!component.difference || source.partners.empty())
             source.valueUse = std::max(source.valueUse, Source::ValueUse::Word);
-        source.number |= !lane.difference;
+        source.number |= !component.difference;
     }
 
-    void noteNumber(const Lane& lane) {
-        for (const Term& term : lane.terms) facts_.sources[term.source].number |= !lane.difference;
+    void noteNumber(const Component& component) {
+        for (const Term& term : component.terms) facts_.sources[term.source].number |= !component.difference;
     }
 
-    /// Uses that are too common to cast doubt on a value by themselves. What is masked has been judged already.
+    /// Uses that are too common to cast unsupported pattern on a value by themselves. What is masked has been
+    /// judged already.
     void noteNumbers() {
-        for (const Lane& lane : seen_.consumed) {
-            if (!lane.mangled) noteNumber(lane);
+        for (const Component& component : seen_.consumed) {
+            if (!component.mangled) noteNumber(component);
         }
         for (const auto& [left, right, ordered, subtracted] : seen_.comparisons) {
             if (!subtracted) noteCompared(left, right);
@@ -221,11 +224,12 @@ private:
     /// A word that is stored without its other half is a number.
     void noteLoneWords(const Observations::Access& access) {
         const Value& stored = access.stored;
-        for (size_t lane = 0; lane < stored.size(); ++lane) {
-            if (lane + 1 < stored.size() && !wholeTerms({stored[lane], stored[lane + 1]}).empty()) {
-                ++lane;
+        for (size_t component = 0; component < stored.size(); ++component) {
+            if (component + 1 < stored.size() &&
+                !wholeTerms({stored[component], stored[component + 1]}).empty()) {
+                ++component;
             } else {
-                noteNumber(stored[lane]);
+                noteNumber(stored[component]);
             }
         }
     }
@@ -233,17 +237,18 @@ private:
     /// `value` is one side of a comparison, and not what is subtracted from.
     void noteCompared(const Value& value, const Value& other) {
         if (isLoaded(other) && (wholeTerms(value).empty() || !wholeTerms(other).empty())) return;
-        for (const Lane& lane : value) {
-            if (lane.mangled) continue;
-            if (!isSentinel(other)) noteNumber(lane);
-            for (const Term& term : lane.terms) facts_.sources[term.source].testedAlone |= value.size() == 1;
+        for (const Component& component : value) {
+            if (component.mangled) continue;
+            if (!isSentinel(other)) noteNumber(component);
+            for (const Term& term : component.terms)
+                facts_.sources[term.source].testedAlone |= value.size() == 1;
         }
     }
 
-    void noteMask(const Lane& lane, const Lane& mask) {
+    void noteMask(const Component& component, const Component& mask) {
         const Number bits = mask.number.value_or(Number());
         const auto word = static_cast<uint32_t>(bits.value);
-        for (const Term& term : lane.terms) {
+        for (const Term& term : component.terms) {
             Source& source = facts_.sources[term.source];
             if (bits.modulus == 0) {
                 const uint32_t low = std::min({word, ~word, UINT32_MAX / 2});
@@ -254,46 +259,49 @@ private:
         }
     }
 
-    [[nodiscard]] bool hasOtherHalf(const Lane& lane, const Term& term) const {
+    [[nodiscard]] bool hasOtherHalf(const Component& component, const Term& term) const {
         const Source& one = facts_.sources[term.source];
-        return std::ranges::any_of(lane.terms, [&](const Term& other) {
+        return std::ranges::any_of(component.terms, [&](const Term& other) {
             return other.source != term.source &&
                    (pairUp(one, facts_.sources[other.source]) || pairUp(facts_.sources[other.source], one));
         });
     }
 
     void useValue(const Value& value) {
-        for (const Lane& lane : value) {
-            for (const Term& term : lane.terms) useWord(lane, term);
+        for (const Component& component : value) {
+            for (const Term& term : component.terms) useWord(component, term);
         }
     }
 
     /// What a mask leaves of a word is a number, unless it goes on as one of these pointers.
-    void useMasked(const Lane& lane, const std::vector<Term>& pointers = {}) {
-        for (const Term& term : lane.terms) {
+    void useMasked(const Component& component, const std::vector<Term>& pointers = {}) {
+        for (const Term& term : component.terms) {
             if (term.masked != Masked::No &&
                 std::ranges::find(pointers, term.source, &Term::source) == pointers.end())
-                useWord(lane, term);
+                useWord(component, term);
         }
     }
 
     void accessMasked(const Observations::Access& access, const std::vector<Term>& bases) {
         if (access.physical && !access.pointer.empty()) useMasked(access.pointer[0], bases);
-        for (size_t lane = 0; lane < access.stored.size() && lane < access.shape->leaves.size(); ++lane) {
-            const Lane& stored = access.stored[lane];
+        for (size_t component = 0; component < access.stored.size() && component < access.shape->leaves.size();
+             ++component) {
+            const Component& stored = access.stored[component];
             if (!stored.mangled) continue;
-            // Such a lane is plain only if its high half follows.
-            useMasked(stored, isPlain(access, lane) ? wholeTerms({stored, access.stored[lane + 1]})
-                                                    : std::vector<Term>());
+            // Such a component is plain only if its high half follows.
+            useMasked(stored, isPlain(access, component) ? wholeTerms({stored, access.stored[component + 1]})
+                                                         : std::vector<Term>());
         }
     }
 
     /// An aligned pointer may be tested for null and stepped back. How it lies to another pointer stays the
     /// same only if no more than its tag was masked.
     void compareMasked(const Observations::Comparison& comparison) {
-        const auto isZero = [](const Lane& lane) { return lane.number && lane.number->is(0); };
+        const auto isZero = [](const Component& component) {
+            return component.number && component.number->is(0);
+        };
         const auto check = [&](const Value& value, const Value& other, bool steps) {
-            if (value.empty() || std::ranges::none_of(value, &Lane::mangled)) return;
+            if (value.empty() || std::ranges::none_of(value, &Component::mangled)) return;
             // (low | high) == 0
             const auto isWithItsHalf = [&](const Term& term) { return hasOtherHalf(value[0], term); };
             if (value.size() == 1 && !comparison.ordered && std::ranges::all_of(other, isZero) &&
@@ -305,7 +313,7 @@ private:
             } else if (!steps && !std::ranges::all_of(other, isZero)) {
                 pointers.clear();
             }
-            for (const Lane& lane : value) useMasked(lane, pointers);
+            for (const Component& component : value) useMasked(component, pointers);
         };
         check(comparison.left, comparison.right, comparison.subtracted);
         check(comparison.right, comparison.left, false);
@@ -327,8 +335,8 @@ private:
         const bool pointers = std::ranges::any_of(sides, holdsPointer);
         for (size_t side = 0; side < 2; ++side) {
             if (pointers) noteSpecPointers(side == 0 ? left : right);
-            for (const Lane& lane : side == 0 ? left : right) {
-                for (const Term& term : lane.terms) {
+            for (const Component& component : side == 0 ? left : right) {
+                for (const Term& term : component.terms) {
                     Source& source = facts_.sources[term.source];
                     source.number |= !pointers;
                     source.bound |=

@@ -40,9 +40,7 @@ void replaceInPipelines(DecodedCall& call, const Replace& replace) {
 }  // namespace
 
 bool mayHoldShaders(Command command) {
-#ifdef VK_EXT_shader_object
     if (command == Command::vkCreateShadersEXT) return true;
-#endif
     return command == Command::vkCreateShaderModule || command == Command::vkCreateComputePipelines ||
            command == Command::vkCreateGraphicsPipelines || command == Command::vkCreateRayTracingPipelinesKHR;
 }
@@ -56,7 +54,6 @@ void replaceShaders(DecodedCall& call, const Replace& replace) {
     replaceInPipelines<args::vkCreateComputePipelines>(call, replace);
     replaceInPipelines<args::vkCreateGraphicsPipelines>(call, replace);
     replaceInPipelines<args::vkCreateRayTracingPipelinesKHR>(call, replace);
-#ifdef VK_EXT_shader_object
     if (call.command != Command::vkCreateShadersEXT) return;
     const auto& a = call.as<args::vkCreateShadersEXT>();
     for (size_t i = 0; i < items(a.pShaders).size(); ++i) {
@@ -64,7 +61,6 @@ void replaceShaders(DecodedCall& call, const Replace& replace) {
         if (info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT)
             replaceIn(info, idIn(a.pShaders[i]), 0, call.arena, replace);
     }
-#endif
 }
 
 }  // namespace bda::replay

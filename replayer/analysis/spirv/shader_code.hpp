@@ -3,9 +3,9 @@
 
 #include <functional>
 
+#include "common/vulkan/spirv_module.hpp"
 #include "format/calls/call_decoder.hpp"
 #include "format/container/container.hpp"
-#include "format/vulkan/spirv_module.hpp"
 
 namespace bda::replay {
 

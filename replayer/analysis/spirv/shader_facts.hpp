@@ -4,13 +4,13 @@
 
 #include <array>
 
-#include "format/vulkan/spirv_module.hpp"
+#include "common/vulkan/spirv_module.hpp"
 #include "replayer/analysis/spirv/offsets.hpp"
 
 namespace bda::spirv {
 
 /// Bytes at some offsets from a root, or from where a word of memory points.
-struct Location {
+struct SourceOffset {
     uint32_t source;
     Offsets offsets;
 };
@@ -33,9 +33,9 @@ struct Source {
 
     Kind kind{};
     /// A descriptor's set, binding and element; a specialization constant's id, word and default value; the
-    /// position and lane of the instruction that reads memory; or `texel` for what is read from an image.
+    /// position and component of the instruction that reads memory; or `texel` for what is read from an image.
     std::array<uint32_t, 3> key{};
-    std::vector<Location> at;  // of a word of memory
+    std::vector<SourceOffset> at;  // of a word of memory
 
     bool pointer = false;   // it is the low word of one
     bool forward = false;   // what it points at is accessed
@@ -59,8 +59,8 @@ struct Source {
     bool ordered = false;
 
     /// What is read and stored through it.
-    std::vector<Location> reads;   // each names the word that is read
-    std::vector<Location> writes;  // each names a store
+    std::vector<SourceOffset> reads;   // each names the word that is read
+    std::vector<SourceOffset> writes;  // each names a store
     /// The words of all its stores, also of those that no word of memory flows into.
     std::vector<Offsets> changes;
 };

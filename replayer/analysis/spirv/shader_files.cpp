@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "common/log.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/text.hpp"
 
 namespace bda::replay {
 
@@ -25,7 +25,7 @@ void forEachShader(const std::string& trace, const std::function<void(const Shad
     }
 }
 
-void loadReplacedShaders(const std::string& folder, Survey& survey) {
+void loadReplacedShaders(const std::string& folder, TraceIndex& traceIndex) {
     std::error_code error;
     std::map<std::string, std::vector<uint32_t>> files;
     for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
@@ -42,22 +42,22 @@ void loadReplacedShaders(const std::string& folder, Survey& survey) {
     }
     if (error) fail(ExitCode::Usage, "cannot read the folder {}: {}", folder, error.message());
     if (files.empty()) fail(ExitCode::Usage, "{} has no .spv files; make them with bdatrace extract", folder);
-    forEachShader(survey.path, [&](const ShaderCode& shader) {
+    forEachShader(traceIndex.path, [&](const ShaderCode& shader) {
         auto file = files.extract(fileNameOf(shader));
         if (file && !std::ranges::equal(file.mapped(), shader.words))
-            survey.replacedShaders.insert(std::move(file));
+            traceIndex.replacedShaders.insert(std::move(file));
     });
     if (!files.empty())
         fail(ExitCode::Usage, "{} in {} is not the name of a shader of this trace", files.begin()->first,
              folder);
-    note("replacing {}", counted(survey.replacedShaders.size(), "shader"));
+    note("replacing {}", counted(traceIndex.replacedShaders.size(), "shader"));
 }
 
-void useReplacedShaders(const Survey& survey, DecodedCall& call) {
-    if (survey.replacedShaders.empty()) return;
+void useReplacedShaders(const TraceIndex& traceIndex, DecodedCall& call) {
+    if (traceIndex.replacedShaders.empty()) return;
     replaceShaders(call, [&](const ShaderCode& shader) {
-        const auto found = survey.replacedShaders.find(fileNameOf(shader));
-        return found != survey.replacedShaders.end() ? found->second : std::vector<uint32_t>();
+        const auto found = traceIndex.replacedShaders.find(fileNameOf(shader));
+        return found != traceIndex.replacedShaders.end() ? found->second : std::vector<uint32_t>();
     });
 }
 

@@ -1,8 +1,8 @@
 // A trace's shaders as files: what bdatrace extract writes, and bdareplay --replace-shaders reads.
 #pragma once
 
+#include "replayer/analysis/index/trace_index.hpp"
 #include "replayer/analysis/spirv/shader_code.hpp"
-#include "replayer/analysis/survey/survey.hpp"
 
 namespace bda::replay {
 
@@ -12,8 +12,8 @@ std::string fileNameOf(const ShaderCode& shader);
 void forEachShader(const std::string& trace, const std::function<void(const ShaderCode&)>& visit);
 
 /// Throws a Failure for a .spv file that is not SPIR-V, or that stands for no shader of the trace.
-void loadReplacedShaders(const std::string& folder, Survey& survey);
+void loadReplacedShaders(const std::string& folder, TraceIndex& traceIndex);
 
-void useReplacedShaders(const Survey& survey, DecodedCall& call);
+void useReplacedShaders(const TraceIndex& traceIndex, DecodedCall& call);
 
 }  // namespace bda::replay

@@ -3,8 +3,8 @@
 namespace bda::spirv {
 namespace {
 
-Value copyOf(Scalar lanes) {
-    return {lanes.begin(), lanes.end()};
+Value copyOf(Scalar components) {
+    return {components.begin(), components.end()};
 }
 
 Value folded(const Value& all, size_t width) {
@@ -13,23 +13,22 @@ Value folded(const Value& all, size_t width) {
     return value;
 }
 
-size_t componentsOf(Evaluation& state, Id value) {
+size_t elementsOf(Evaluation& state, Id value) {
     const Instruction* defined = state.module.find(value);
     return defined != nullptr ? std::max<size_t>(1, state.shapes.of(defined->type).count) : 1;
 }
 
 Value converted(Evaluation& state, const Instruction& in) {
-    const size_t count = std::min(componentsOf(state, in[0]), state.valueOf(in[0]).size());
+    const size_t count = std::min(elementsOf(state, in[0]), state.valueOf(in[0]).size());
     Value value;
     for (size_t i = 0; i < count; ++i) {
         const size_t from = state.valueOf(in[0]).size() / count;
         const size_t to = state.widthOf(in.type) / count;
-        Value component = copyOf(slice(state.valueOf(in[0]), i * from, std::min(from, to)));
-        if (in.op == Op::OpSConvert && !component.empty() && component[0].number &&
-            component[0].number->modulus != 0)
-            component[0].number->mayBeNegative = true;
-        component.resize(to, in.op == Op::OpSConvert ? Lane::any() : Lane{Number::exactly(0)});
-        value.insert(value.end(), component.begin(), component.end());
+        Value element = copyOf(slice(state.valueOf(in[0]), i * from, std::min(from, to)));
+        if (in.op == Op::OpSConvert && !element.empty() && element[0].number && element[0].number->modulus != 0)
+            element[0].number->mayBeNegative = true;
+        element.resize(to, in.op == Op::OpSConvert ? Component::any() : Component{Number::exactly(0)});
+        value.insert(value.end(), element.begin(), element.end());
     }
     return value;
 }
@@ -37,7 +36,7 @@ Value converted(Evaluation& state, const Instruction& in) {
 Value arithmetic(Evaluation& state, Op op, const Instruction& in) {
     const Value& left = state.valueOf(in[0]);
     const Value& right = state.valueOf(in[1]);
-    const size_t count = std::min(componentsOf(state, in[0]), left.size());
+    const size_t count = std::min(elementsOf(state, in[0]), left.size());
     Value value;
     for (size_t i = 0; i < count; ++i) {
         const Value part = combine(op, slice(left, i * left.size() / count, left.size() / count),
@@ -55,8 +54,8 @@ Value constructed(Evaluation& state, const Instruction& in) {
 }
 
 struct Part {
-    size_t first = 0;     // lane
-    bool shared = false;  // other parts of the composite have the same lanes
+    size_t first = 0;     // component
+    bool shared = false;  // other parts of the composite have the same components
 };
 
 Part partOf(Evaluation& state, Id type, Words indices) {
@@ -92,9 +91,9 @@ Value shuffled(Evaluation& state, const Instruction& in) {
     const size_t width = in.from(2).empty() ? 0 : state.widthOf(in.type) / in.from(2).size();
     Value value;
     for (const uint32_t index : in.from(2)) {
-        Value component = copyOf(slice(both, index * width, width));
-        component.resize(width, Lane::any());
-        value.insert(value.end(), component.begin(), component.end());
+        Value element = copyOf(slice(both, index * width, width));
+        element.resize(width, Component::any());
+        value.insert(value.end(), element.begin(), element.end());
     }
     return value;
 }
@@ -103,10 +102,10 @@ Value shuffled(Evaluation& state, const Instruction& in) {
 Value unknown(Evaluation& state, const Instruction& in) {
     if (state.function == 0 || in.op == Op::OpLine || within(in.op, Op::OpLoopMerge, Op::OpSwitch) ||
         in.op == Op::OpArrayLength) {
-        return Value(in.type != 0 ? state.widthOf(in.type) : 0, Lane::any());
+        return Value(in.type != 0 ? state.widthOf(in.type) : 0, Component::any());
     }
     state.seen.unknownAccess |= state.module.takesPhysicalPointer(in);
-    Lane lane = Lane::any();
+    Component component = Component::any();
     // The second operand of an extended instruction is a number, as are those of others after the second.
     for (const Id operand :
          in.op == Op::OpExtInst ? in.from(2) : in.operands.first(std::min<size_t>(2, in.operands.size()))) {
@@ -116,15 +115,15 @@ Value unknown(Evaluation& state, const Instruction& in) {
         const bool compares = within(in.op, Op::OpIEqual, Op::OpSLessThanEqual);
         if (!compares && in.type != 0 && state.widthOf(in.type) != 0) state.consume(operand);
         const Value held = found->second;
-        for (const Lane& part : held) lane.loaded |= part.loaded;
+        for (const Component& part : held) component.loaded |= part.loaded;
         state.forEachPlace(held, [&](Value& variable, size_t first) {
-            state.join(variable, Value(1, Lane::any()), variable.size(), first);
+            state.join(variable, Value(1, Component::any()), variable.size(), first);
         });
     }
     const Instruction* type = state.module.find(in.type);
     if (type != nullptr && type->op == Op::OpTypeVector) type = state.module.find((*type)[0]);
-    lane.loaded &= type != nullptr && type->op != Op::OpTypeFloat && type->op != Op::OpTypeBool;
-    return Value(in.type != 0 ? state.widthOf(in.type) : 0, lane);
+    component.loaded &= type != nullptr && type->op != Op::OpTypeFloat && type->op != Op::OpTypeBool;
+    return Value(in.type != 0 ? state.widthOf(in.type) : 0, component);
 }
 
 }  // namespace
@@ -140,7 +139,7 @@ Value specConstant(Evaluation& state, const Instruction& in) {
     if (!id) return constant(in);
     Value value;
     for (uint32_t word = 0; word < in.operands.size() && word < 2; ++word)
-        value.push_back(Lane::of(state.source(Source::Kind::SpecConstant, {*id, word, in[word]})));
+        value.push_back(Component::of(state.source(Source::Kind::SpecConstant, {*id, word, in[word]})));
     return value;
 }
 
@@ -149,7 +148,7 @@ Value anyOf(Evaluation& state, Words ids, size_t step) {
     for (size_t i = 0; i < ids.size(); i += step) {
         const Value& one = state.valueOf(ids[i]);
         value.resize(std::max(value.size(), one.size()));
-        for (size_t lane = 0; lane < one.size(); ++lane) value[lane].join(one[lane]);
+        for (size_t component = 0; component < one.size(); ++component) value[component].join(one[component]);
     }
     return value;
 }
@@ -183,7 +182,7 @@ Value compute(Evaluation& state, const Instruction& in) {
         case Op::OpIAddCarry:
         case Op::OpISubBorrow: {
             Value result = arithmetic(state, in.op == Op::OpIAddCarry ? Op::OpIAdd : Op::OpISub, in);
-            result.resize(state.widthOf(in.type), Lane::any());
+            result.resize(state.widthOf(in.type), Component::any());
             return result;
         }
         default:

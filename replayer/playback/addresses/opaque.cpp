@@ -1,6 +1,6 @@
 #include "replayer/playback/addresses/opaque.hpp"
 
-#include "format/vulkan/address_features.hpp"
+#include "common/vulkan/address_features.hpp"
 #include "replayer/analysis/addresses/opaque_form.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 
@@ -21,7 +21,7 @@ public:
         structures_ = captured.opaque_structures() && enable(&Structures::accelerationStructureCaptureReplay);
         // A driver need not take asked-for and fresh handles together (VUID 03603).
         groups_ = captured.opaque_group_handles() && !device_.facts.driverData.lacksGroupData &&
-                  device_.survey.replacedShaders.empty() &&
+                  device_.traceIndex.replacedShaders.empty() &&
                   enable(&Rays::rayTracingPipelineShaderGroupHandleCaptureReplay);
         descriptors_ = captured.opaque_descriptors() && enable(&Descriptors::descriptorBufferCaptureReplay);
     }

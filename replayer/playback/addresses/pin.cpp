@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <volk.h>
 
-#include "format/vulkan/host_pages.hpp"
+#include "common/vulkan/host_pages.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
 
 namespace bda::replay {
@@ -41,7 +41,7 @@ public:
         SameAddressStrategy::review(allocation, plan);
         if (plan.obstacles.empty() && range->begin + plan.home.size <= alignUp(range->end, pageSize())) return;
         throw AddressRefused(fmt::format("{} does not fit into host pages at {:#x}",
-                                         device_.survey.describe("memory", allocation.id), range->begin));
+                                         device_.traceIndex.describe("memory", allocation.id), range->begin));
     }
 
     bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena, Creation) override {
@@ -93,8 +93,8 @@ private:
 
 class PinFactory : public StrategyFactory {
 public:
-    PinFactory(const Survey& survey, const std::function<void()>& pagesAreTaken)
-        : layout_(layOutPins(survey, pageSize())) {
+    PinFactory(const TraceIndex& traceIndex, const std::function<void()>& pagesAreTaken)
+        : layout_(layOutPins(traceIndex, pageSize())) {
         for (const Range& range : layout_.pages) {
             if (!layout_.obstacle.empty()) return;
             if (reserved_.emplace_back(Mapping::at(range.begin, range.size()))) continue;
@@ -102,7 +102,7 @@ public:
             const auto within = std::ranges::find_if(
                 layout_.allocations, [&](const auto& entry) { return !entry.second.clippedTo(range).empty(); });
             layout_.obstacle = fmt::format("{} at {:#x} lies among addresses that this process cannot have",
-                                           survey.describe("memory", within->first), within->second.begin);
+                                           traceIndex.describe("memory", within->first), within->second.begin);
         }
     }
 
@@ -117,7 +117,7 @@ public:
     }
 
     /// SwiftShader imports host pages for buffers, but does not say so, which makes doing it invalid.
-    [[nodiscard]] std::string doubt(const DeviceFacts&, const Gpu& gpu) const override {
+    [[nodiscard]] std::string unsupportedPattern(const DeviceFacts&, const Gpu& gpu) const override {
         Arena arena;
         VkBufferCreateInfo plain{structureType<VkBufferCreateInfo>, nullptr, 0, 4,
                                  VK_BUFFER_USAGE_STORAGE_BUFFER_BIT};
@@ -137,8 +137,9 @@ private:
 
 }  // namespace
 
-std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey, const std::function<void()>& pagesAreTaken) {
-    return std::make_unique<PinFactory>(survey, pagesAreTaken);
+std::unique_ptr<StrategyFactory> pinFactory(const TraceIndex& traceIndex,
+                                            const std::function<void()>& pagesAreTaken) {
+    return std::make_unique<PinFactory>(traceIndex, pagesAreTaken);
 }
 
 }  // namespace bda::replay

@@ -8,7 +8,7 @@ namespace bda::replay {
 
 /// Reserves the pages at once, and keeps them while it lives. So make it before the driver is loaded. It calls
 /// `pagesAreTaken`, if given, when some are in use.
-std::unique_ptr<StrategyFactory> pinFactory(const Survey& survey,
+std::unique_ptr<StrategyFactory> pinFactory(const TraceIndex& traceIndex,
                                             const std::function<void()>& pagesAreTaken = {});
 
 }  // namespace bda::replay

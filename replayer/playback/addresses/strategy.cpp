@@ -2,14 +2,14 @@
 
 namespace bda::replay {
 
-void rewriteOrRefuse(const Survey& survey, DecodedCall& call,
+void rewriteOrRefuse(const TraceIndex& traceIndex, DecodedCall& call,
                      const std::function<std::vector<uint32_t>(const ShaderCode&)>& rewrite) {
     replaceShaders(call, [&](const ShaderCode& shader) {
         try {
             return rewrite(shader);
         } catch (const spirv::MalformedShader& error) {
             throw AddressRefused(fmt::format("{} cannot be rewritten: {}",
-                                             survey.describe("shader", shader.owner), error.what()));
+                                             traceIndex.describe("shader", shader.owner), error.what()));
         }
     });
 }
@@ -22,14 +22,14 @@ void SameAddressStrategy::review(const AllocationFacts& allocation, const Alloca
     for (const ResourceFacts* resource : allocation.resources) {
         if (!resource->hasAddress() || !plan.displaced.contains(resource->id)) continue;
         throw AddressRefused(fmt::format("{} cannot be at {:#x} on this device",
-                                         device_.survey.describe(*resource), raw(resource->address)));
+                                         device_.traceIndex.describe(*resource), raw(resource->address)));
     }
 }
 
 void SameAddressStrategy::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
     if (raw(address) == raw(buffer.address)) return;
-    throw AddressRefused(fmt::format("the driver put {} at {:#x}, not {:#x}", device_.survey.describe(buffer),
-                                     raw(address), raw(buffer.address)));
+    throw AddressRefused(fmt::format("the driver put {} at {:#x}, not {:#x}",
+                                     device_.traceIndex.describe(buffer), raw(address), raw(buffer.address)));
 }
 
 }  // namespace bda::replay

@@ -2,7 +2,7 @@
 // device. The defaults change nothing, which suits a trace without addresses.
 #pragma once
 
-#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "replayer/analysis/pointers/live_buffers.hpp"
 #include "replayer/analysis/spirv/shader_code.hpp"
 #include "replayer/playback/device/address_refused.hpp"
 #include "replayer/playback/memory/memory_policy.hpp"
@@ -14,7 +14,7 @@ namespace bda::replay {
 using OpaqueBlobs = std::vector<std::vector<uint8_t>>;
 
 /// Like replaceShaders(). Throws AddressRefused for a shader that `rewrite` finds malformed.
-void rewriteOrRefuse(const Survey& survey, DecodedCall& call,
+void rewriteOrRefuse(const TraceIndex& traceIndex, DecodedCall& call,
                      const std::function<std::vector<uint32_t>(const ShaderCode&)>& rewrite);
 
 class AddressStrategy : public MemoryPolicy {
@@ -95,7 +95,7 @@ public:
     /// Why it cannot serve this device on this GPU; empty if it may.
     [[nodiscard]] virtual std::string obstacle(const DeviceFacts&, const Gpu&) const { return {}; }
     /// Why `auto` should pass on to the next strategy although this one would run; empty if it should not.
-    [[nodiscard]] virtual std::string doubt(const DeviceFacts&, const Gpu&) const { return {}; }
+    [[nodiscard]] virtual std::string unsupportedPattern(const DeviceFacts&, const Gpu&) const { return {}; }
     virtual std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) {
         return std::make_unique<AddressStrategy>(device);
     }

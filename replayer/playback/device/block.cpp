@@ -1,6 +1,6 @@
 #include "replayer/playback/device/block.hpp"
 
-#include "common/zeroing.hpp"
+#include "common/base/zeroing.hpp"
 #include "replayer/playback/device/address_refused.hpp"
 
 namespace bda::replay {

@@ -1,9 +1,9 @@
 #include "replayer/playback/device/compatibility.hpp"
 
+#include "common/vulkan/address_features.hpp"
+#include "common/vulkan/descriptor_sizes.hpp"
 #include "format/calls/call_walker.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/address_features.hpp"
-#include "format/vulkan/descriptor_sizes.hpp"
 #include "replayer/playback/device/device_limits.hpp"
 
 namespace bda::replay {

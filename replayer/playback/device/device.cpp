@@ -1,14 +1,14 @@
 #include "replayer/playback/device/device.hpp"
 
+#include "common/vulkan/address_features.hpp"
+#include "common/vulkan/fingerprints.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/address_features.hpp"
-#include "format/vulkan/fingerprints.hpp"
 
 namespace bda::replay {
 
-Device::Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
+Device::Device(const TraceIndex& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
                Reading wanted)
-    : reading(wanted), survey(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
+    : reading(wanted), traceIndex(trace), facts(captured), gpu(target), request(facts, gpu, uses, obstacles_) {
     refuseIfAny(obstacles_, facts, gpu);
 }
 
@@ -47,7 +47,7 @@ Device::~Device() {
 }
 
 ImageAccess Device::imageAccess() const {
-    if (isTrimmed() || survey.start) return ImageAccess::Snapshots;
+    if (isTrimmed() || traceIndex.start) return ImageAccess::Snapshots;
     if (reading == Reading::Images) return ImageAccess::Checks;
     if (!facts.gpu().checks()) return ImageAccess::None;
     return facts.gpu().all_images() ? ImageAccess::Checks : ImageAccess::PlainChecks;

@@ -1,7 +1,7 @@
 // The Vulkan device that stands in for one of the trace's.
 #pragma once
 
-#include "format/vulkan/checks.hpp"
+#include "common/checks/checks.hpp"
 #include "replayer/playback/device/address_refused.hpp"
 #include "replayer/playback/device/compatibility.hpp"
 #include "replayer/playback/device/scheduler.hpp"
@@ -19,7 +19,7 @@ public:
     enum class Reading : uint8_t { Nothing, Checks, Patterns, Images, Snapshot };
 
     /// Throws a Failure if the GPU lacks something. `request` may then be changed until create().
-    Device(const Survey& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
+    Device(const TraceIndex& trace, const DeviceFacts& captured, const Gpu& target, UsesOnDemand& uses,
            Reading wanted);
     Device(const Device&) = delete;
     Device& operator=(const Device&) = delete;
@@ -67,7 +67,7 @@ public:
     [[nodiscard]] bool isTrimmed() const { return reading == Reading::Snapshot; }
 
     const Reading reading;
-    const Survey& survey;
+    const TraceIndex& traceIndex;
     const DeviceFacts& facts;
     const Gpu& gpu;
     // These three stay as they are from create() on.

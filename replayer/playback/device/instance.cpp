@@ -4,12 +4,12 @@
 
 #include <charconv>
 
-#include "common/log.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/text.hpp"
+#include "common/vulkan/fingerprints.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/fingerprints.hpp"
-#include "format/vulkan/vulkan_lists.hpp"
 
 namespace bda::replay {
 namespace {

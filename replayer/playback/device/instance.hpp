@@ -3,8 +3,8 @@
 
 #include <atomic>
 
-#include "format/vulkan/device_reader.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "common/readback/device_reader.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 
 namespace bda::replay {
 

@@ -1,6 +1,6 @@
 #include "replayer/playback/device/negotiation.hpp"
 
-#include "common/text.hpp"
+#include "common/base/text.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/enum_names.hpp"
 #include "replayer/analysis/needs/device_needs.hpp"

@@ -2,7 +2,7 @@
 // does not use is left off, and the rest is asked for in the spelling that the GPU has.
 #pragma once
 
-#include "format/vulkan/vulkan_lists.hpp"
+#include "common/vulkan/vulkan_lists.hpp"
 #include "replayer/analysis/needs/uses_on_demand.hpp"
 #include "replayer/playback/device/instance.hpp"
 

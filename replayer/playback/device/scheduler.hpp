@@ -10,8 +10,8 @@
 #include <memory>
 #include <set>
 
+#include "common/state/submissions.hpp"
 #include "format/calls/call_decoder.hpp"
-#include "format/vulkan/submissions.hpp"
 
 namespace bda::replay {
 

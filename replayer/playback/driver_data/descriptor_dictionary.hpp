@@ -9,7 +9,7 @@
 #include <string>
 #include <unordered_map>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace bda::replay {
 

@@ -7,17 +7,12 @@ DriverData::DriverData(Device& device, AddressStrategy& strategy, const Addition
       bridge_{device, strategy, fixups_, buffers_, additions},
       structures(bridge_),
       bindingTables(bridge_),
-#ifdef VK_EXT_device_generated_commands
       generated(bridge_),
-#endif
-      descriptors(device, additions) {
-}
+      descriptors(device, additions) {}
 
 void DriverData::beforeCall(PlayedCall& step) {
     structures.rewriteShaders(step.call);
-#ifdef VK_EXT_device_generated_commands
     generated.beforeCall(step);
-#endif
 }
 
 void DriverData::beforeWork() {

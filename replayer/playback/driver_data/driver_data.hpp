@@ -2,11 +2,11 @@
 // every address strategy. A device has one only if its trace has such data.
 #pragma once
 
+#include "replayer/playback/driver_data/acceleration_structures.hpp"
 #include "replayer/playback/driver_data/binding_tables.hpp"
 #include "replayer/playback/driver_data/descriptors.hpp"
 #include "replayer/playback/driver_data/generated_commands.hpp"
 #include "replayer/playback/driver_data/indirect_copies.hpp"
-#include "replayer/playback/driver_data/structures.hpp"
 
 namespace bda::replay {
 
@@ -28,12 +28,8 @@ private:
 public:
     Structures structures;
     BindingTables bindingTables;
-#ifdef VK_EXT_device_generated_commands
     GeneratedCommands generated;
-#endif
-#ifdef VK_KHR_copy_memory_indirect
     IndirectCopies indirectCopies{bridge_};
-#endif
     Descriptors descriptors;
 };
 

@@ -2,7 +2,6 @@
 
 #include <ranges>
 
-#ifdef VK_EXT_device_generated_commands
 namespace bda::replay {
 namespace {
 
@@ -90,4 +89,3 @@ void GeneratedCommands::execute(PlayedCall& step, args::vkCmdExecuteGeneratedCom
 }
 
 }  // namespace bda::replay
-#endif

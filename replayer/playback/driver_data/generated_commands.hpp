@@ -1,10 +1,9 @@
 // Device-generated commands, whose stream holds the addresses of buffers.
 #pragma once
 
-#include "replayer/analysis/survey/stream_layout.hpp"
+#include "replayer/analysis/index/stream_layout.hpp"
 #include "replayer/playback/driver_data/bridge.hpp"
 
-#ifdef VK_EXT_device_generated_commands
 namespace bda::replay {
 
 class GeneratedCommands {
@@ -34,4 +33,3 @@ private:
 };
 
 }  // namespace bda::replay
-#endif

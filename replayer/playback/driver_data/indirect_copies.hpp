@@ -3,7 +3,6 @@
 
 #include "replayer/playback/driver_data/bridge.hpp"
 
-#ifdef VK_KHR_copy_memory_indirect
 namespace bda::replay {
 
 class IndirectCopies {
@@ -46,4 +45,3 @@ private:
 };
 
 }  // namespace bda::replay
-#endif

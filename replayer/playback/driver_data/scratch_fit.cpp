@@ -43,7 +43,7 @@ std::pair<ScratchFit::Numbers, ScratchFit::Numbers> ScratchFit::shapeOf(
     return {std::move(form), std::move(counts)};
 }
 
-ScratchFit::ScratchFit(const Device& device) : startsInTheMiddle_(device.survey.start.has_value()) {
+ScratchFit::ScratchFit(const Device& device) : startsInTheMiddle_(device.traceIndex.start.has_value()) {
     DecodedCall call;
     for (const StoredCall& query : device.facts.driverData.sizeQueries) {
         query.decode(call);

@@ -5,7 +5,7 @@ namespace bda::replay {
 namespace {
 
 void createDevice(Step& step, args::vkCreateDevice& a) {
-    step.playback.openDevice(step.playback.survey.device(idIn(*a.pDevice)));
+    step.playback.openDevice(step.playback.traceIndex.device(idIn(*a.pDevice)));
 }
 
 void destroyDevice(Step& step, args::vkDestroyDevice&) {

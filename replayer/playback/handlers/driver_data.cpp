@@ -73,7 +73,6 @@ void bindPipeline(Step& step, args::vkCmdBindPipeline& a) {
     };
 }
 
-#ifdef VK_EXT_shader_object
 void bindShaders(Step& step, args::vkCmdBindShadersEXT& a) {
     auto& state = step.state<CommandBufferState>(a.commandBuffer);
     step.forward();
@@ -83,7 +82,6 @@ void bindShaders(Step& step, args::vkCmdBindShadersEXT& a) {
                              shader = a.pShaders[i]] { vk.vkCmdBindShadersEXT(commands, 1, &stage, &shader); };
     }
 }
-#endif
 
 void getDescriptor(Step& step, args::vkGetDescriptorEXT& a) {
     with(step, [&](DriverData& data) {
@@ -119,7 +117,6 @@ void getBindingOffset(Step& step, args::vkGetDescriptorSetLayoutBindingOffsetEXT
     requireSameAnswer(step, a.pOffset);
 }
 
-#ifdef VK_EXT_device_generated_commands
 void createStreamLayout(Step& step, args::vkCreateIndirectCommandsLayoutEXT& a) {
     with(step, [&](DriverData& data) { data.generated.createLayout(step, a); });
 }
@@ -131,29 +128,22 @@ void preprocess(Step& step, args::vkCmdPreprocessGeneratedCommandsEXT& a) {
 void executeGenerated(Step& step, args::vkCmdExecuteGeneratedCommandsEXT& a) {
     with(step, [&](DriverData& data) { data.generated.execute(step, a, data.bindingTables.handlesDiffer()); });
 }
-#endif
 
-#ifdef VK_KHR_copy_memory_indirect
 template <class Args>
 void copyIndirectly(Step& step, Args& a) {
     with(step, [&](DriverData& data) { data.indirectCopies.copy(step, a); });
 }
-#endif
 
-#ifdef VK_KHR_device_address_commands
 void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
     if (!step.replay().strategy().keepsAddresses() || !step.device().hasCapturedStructureLayout())
         throw AddressRefused("vkCreateAccelerationStructure2KHR needs the captured addresses and driver");
     step.forward();
 }
-#endif
 
 /// On a device without DriverData, these calls may be played without their handlers.
 void addDispensableHandlers(Handlers& handlers) {
     handlers.add<bindPipeline, updateBuffer<args::vkCmdUpdateBuffer>>();
-#ifdef VK_EXT_shader_object
     handlers.add<bindShaders>();
-#endif
 }
 
 }  // namespace
@@ -174,16 +164,10 @@ void addDriverDataHandlers(Handlers& handlers) {
                  traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,
                  traceRays<args::vkCmdTraceRaysIndirect2KHR>, getDescriptor, getLayoutSize, getBindingOffset,
                  skip<args::vkDeferredOperationJoinKHR>>();
-#ifdef VK_KHR_copy_memory_indirect
     handlers.add<copyIndirectly<args::vkCmdCopyMemoryIndirectKHR>,
                  copyIndirectly<args::vkCmdCopyMemoryToImageIndirectKHR>>();
-#endif
-#ifdef VK_KHR_device_address_commands
     handlers.add<createStructureAt, updateBuffer<args::vkCmdUpdateMemoryKHR>>();
-#endif
-#ifdef VK_EXT_device_generated_commands
     handlers.add<createStreamLayout, preprocess, executeGenerated>();
-#endif
 }
 
 }  // namespace bda::replay

@@ -1,12 +1,12 @@
 // Allocations, and the buffers and images that are bound to them.
-#include "format/vulkan/texel_blocks.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
 
 void allocateMemory(Step& step, args::vkAllocateMemory& a) {
-    const AllocationFacts& facts = step.playback.survey.allocation(idIn(*a.pMemory));
+    const AllocationFacts& facts = step.playback.traceIndex.allocation(idIn(*a.pMemory));
     step.resolve();
     auto memory = step.replay().allocate(facts, items(a.pAllocateInfo)[0], step.call.arena);
     const uint64_t handle = raw(memory->home(0).memory);
@@ -29,7 +29,8 @@ void naming(const Step& step, const ResourceFacts& resource, Action action) {
     try {
         action();
     } catch (const AddressRefused& refusal) {
-        throw AddressRefused(fmt::format("{} for {}", refusal.what(), step.playback.survey.describe(resource)));
+        throw AddressRefused(
+            fmt::format("{} for {}", refusal.what(), step.playback.traceIndex.describe(resource)));
     }
 }
 
@@ -41,7 +42,7 @@ void place(const Step& step, ResourceState& resource) {
 
 template <class Handle>
 ResourceState& create(Step& step, const Handle* output) {
-    const ResourceFacts& facts = step.playback.survey.resource(idIn(*output));
+    const ResourceFacts& facts = step.playback.traceIndex.resource(idIn(*output));
     step.replay().resourceSetup().adapt(step.call, facts, Creation::Real);
     naming(step, facts, [&] { step.forward(); });
     step.attach(facts.id, std::make_unique<ResourceState>(facts));
@@ -144,7 +145,6 @@ void destroyImage(Step& step, args::vkDestroyImage& a) {
     destroy(step, idIn(a.image));
 }
 
-#ifdef VK_EXT_host_image_copy
 void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
     const Device& device = step.device();
     if ((a.pCopyMemoryToImageInfo->flags & VK_HOST_IMAGE_COPY_MEMCPY_EXT) != 0 &&
@@ -171,7 +171,6 @@ void copyFromImage(Step& step, args::vkCopyImageToMemoryEXT& a) {
     }
     step.forward();
 }
-#endif
 
 }  // namespace
 
@@ -181,12 +180,8 @@ void addMemoryHandlers(Handlers& handlers) {
     // Memory stays mapped, and each record is flushed.
     handlers.add<skip<args::vkMapMemory>, skip<args::vkUnmapMemory>, skip<args::vkFlushMappedMemoryRanges>,
                  skip<args::vkInvalidateMappedMemoryRanges>>();
-#ifdef VK_EXT_host_image_copy
     handlers.add<copyToImage, copyFromImage>();
-#endif
-#ifdef VK_KHR_map_memory2
     handlers.add<skip<args::vkMapMemory2KHR>, skip<args::vkUnmapMemory2KHR>>();
-#endif
 }
 
 }  // namespace bda::replay

@@ -12,7 +12,6 @@ void createPipelines(Step& step, Args& a) {
     step.forward();
 }
 
-#ifdef VK_EXT_shader_object
 void createShaders(Step& step, args::vkCreateShadersEXT& a) {
     const VkResult captured = a.result;
     if (captured == VK_INCOMPATIBLE_SHADER_BINARY_EXT &&
@@ -23,7 +22,6 @@ void createShaders(Step& step, args::vkCreateShadersEXT& a) {
         fail(ExitCode::Unsupported, "the program loads shader binaries, which {} does not accept",
              step.device().gpu.name());
 }
-#endif
 
 /// Older traces hold the cache's machine code. Replay compiles from the shaders, which may have been changed.
 void createPipelineCache(Step& step, args::vkCreatePipelineCache& a) {
@@ -52,11 +50,9 @@ void useTemplate(Step& step, Args& a) {
     step.forward();
 }
 
-#ifdef VK_KHR_maintenance6
 void pushWithTemplate2(Step& step, args::vkCmdPushDescriptorSetWithTemplate2KHR& a) {
     useTemplate(step, items(a.pPushDescriptorSetWithTemplateInfo)[0]);
 }
-#endif
 
 }  // namespace
 
@@ -65,12 +61,8 @@ void addPipelineHandlers(Handlers& handlers) {
         .add<createPipelines<args::vkCreateGraphicsPipelines>, createPipelines<args::vkCreateComputePipelines>,
              createPipelineCache, createTemplate, useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
              useTemplate<args::vkCmdPushDescriptorSetWithTemplateKHR>>();
-#ifdef VK_EXT_shader_object
     handlers.add<createShaders>();
-#endif
-#ifdef VK_KHR_maintenance6
     handlers.add<pushWithTemplate2>();
-#endif
 }
 
 }  // namespace bda::replay

@@ -137,7 +137,7 @@ void resetCommandPool(Step& step, args::vkResetCommandPool& a) {
 void noteWait(const Step& step, VkCommandBuffer commands, VkEvent event, VkPipelineStageFlags2 sourceStages) {
     const Object* object = step.objects.find(idIn(event));
     if (object != nullptr && (sourceStages & VK_PIPELINE_STAGE_HOST_BIT) != 0 &&
-        step.playback.survey.eventsSetByHost.contains(idIn(event))) {
+        step.playback.traceIndex.eventsSetByHost.contains(idIn(event))) {
         step.state<CommandBufferState>(commands).hostEvents.push_back(std::bit_cast<VkEvent>(object->handle));
     }
 }

@@ -141,9 +141,7 @@ void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source)
 }
 
 std::span<const uint64_t> idsOf(const VkPresentInfoKHR& info) {
-#ifdef VK_KHR_present_id2
     if (const auto* numbered = findIn<VkPresentId2KHR>(info.pNext)) return items(numbered->pPresentIds);
-#endif
     const auto* numbered = findIn<VkPresentIdKHR>(info.pNext);
     return items(numbered != nullptr ? numbered->pPresentIds : nullptr);
 }
@@ -237,20 +235,16 @@ void waitForPresent(Step& step, args::vkWaitForPresentKHR& a) {
     awaitPresent(step, a.swapchain, a.presentId);
 }
 
-#ifdef VK_KHR_present_wait2
 void waitForPresent2(Step& step, args::vkWaitForPresent2KHR& a) {
     awaitPresent(step, a.swapchain, a.pPresentWait2Info->presentId);
 }
-#endif
 
 }  // namespace
 
 void addSwapchainHandlers(Handlers& handlers) {
     handlers.add<createSwapchain, getImages, destroySwapchain, acquireImage, acquireImage2, present,
                  insertLabel, waitForPresent>();
-#ifdef VK_KHR_present_wait2
     handlers.add<waitForPresent2>();
-#endif
 }
 
 }  // namespace bda::replay

@@ -2,7 +2,7 @@
 // cost the most. So a region to which records keep coming back gets all of its pages at once.
 #pragma once
 
-#include "common/huge_pages.hpp"
+#include "common/base/huge_pages.hpp"
 
 namespace bda::replay {
 

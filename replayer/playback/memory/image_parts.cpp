@@ -1,6 +1,6 @@
 #include "replayer/playback/memory/image_parts.hpp"
 
-#include "format/vulkan/texel_blocks.hpp"
+#include "common/vulkan/texel_blocks.hpp"
 #include "replayer/playback/memory/resource_state.hpp"
 #include "replayer/playback/objects/states.hpp"
 

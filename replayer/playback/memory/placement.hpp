@@ -3,7 +3,7 @@
 // together with all that alias it. No Vulkan calls are made here.
 #pragma once
 
-#include "replayer/analysis/survey/survey.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 #include "replayer/playback/device/memory_types.hpp"
 
 namespace bda::replay {

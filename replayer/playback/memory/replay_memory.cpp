@@ -1,6 +1,6 @@
 #include "replayer/playback/memory/replay_memory.hpp"
 
-#include "common/zeroing.hpp"
+#include "common/base/zeroing.hpp"
 
 namespace bda::replay {
 namespace {
@@ -12,7 +12,7 @@ bool keepsDedication(const Device& device, const AllocationFacts& facts, const A
     if (owner == facts.resources.end() || plan.displaced.contains(facts.dedicatedTo)) return false;
     const bool hostSees = (device.gpu.memory.memoryTypes[plan.home.type].propertyFlags &
                            VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0;
-    const bool getsBytes = device.survey.start && ((*owner)->linear || facts.tracker != fb::Tracker::None);
+    const bool getsBytes = device.traceIndex.start && ((*owner)->linear || facts.tracker != fb::Tracker::None);
     return device.reading == Device::Reading::Nothing && (hostSees || !getsBytes);
 }
 
@@ -38,7 +38,8 @@ ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const Allocatio
     info.allocationSize = plan_.home.size;
     info.memoryTypeIndex = plan_.home.type;
     const bool zeroed = policy.prepareMemory(facts, info, arena);
-    home_ = std::make_unique<Block>(device, info, "allocating " + device.survey.describe("memory", facts.id));
+    home_ =
+        std::make_unique<Block>(device, info, "allocating " + device.traceIndex.describe("memory", facts.id));
 
     // Records give what differs from zeroes.
     if (!zeroed && facts.tracker != fb::Tracker::None && home_->data() != nullptr) {
@@ -93,11 +94,11 @@ ReplayMemory::Location ReplayMemory::admit(const ResourceFacts& resource) {
     if (found == plan_.displaced.end()) return home(resource.offset);
     const Displacement& displacement = found->second;
     Annex& annex = annexes_[displacement.annex];
-    if (annex.residents++ == 0) {
+    if (annex.boundResources++ == 0) {
         annex.block = std::make_unique<Block>(device_, plan_.annexes[displacement.annex],
-                                              "allocating for " + device_.survey.describe(resource));
+                                              "allocating for " + device_.traceIndex.describe(resource));
     }
-    if (annex.residents == 1 && device_.handlesContents()) annex.block->clear();
+    if (annex.boundResources == 1 && device_.handlesContents()) annex.block->clear();
     transfer(resource, displacement, Way::ToAnnex);
     displaced_.insert(&displacement);
     movedIsCurrent_ = false;
@@ -109,7 +110,7 @@ void ReplayMemory::dismiss(const ResourceFacts& resource) {
     if (found == plan_.displaced.end() || displaced_.erase(&found->second) == 0) return;
     transfer(resource, found->second, Way::ToHome);
     Annex& annex = annexes_[found->second.annex];
-    if (--annex.residents == 0) annex.block.reset();
+    if (--annex.boundResources == 0) annex.block.reset();
     movedIsCurrent_ = false;
 }
 

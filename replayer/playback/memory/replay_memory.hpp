@@ -62,7 +62,7 @@ private:
 
     struct Annex {
         std::unique_ptr<Block> block;
-        size_t residents = 0;
+        size_t boundResources = 0;
     };
     struct Moved {
         Piece piece;

@@ -1,7 +1,7 @@
 #include "replayer/playback/memory/resource_setup.hpp"
 
+#include "common/vulkan/fingerprints.hpp"
 #include "format/schema/enum_names.hpp"
-#include "format/vulkan/fingerprints.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/memory/heap_room.hpp"
 
@@ -38,7 +38,8 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
     const VkImageCreateInfo& info = *call.as<args::vkCreateImage>().pCreateInfo;
     if (!device.gpu.is(device.facts.gpu()) && !supports(device.gpu, info)) {
         obstacles.push_back(fmt::format("{} with the size, usage and samples of {}",
-                                        enumName("VkFormat", info.format), device.survey.describe(resource)));
+                                        enumName("VkFormat", info.format),
+                                        device.traceIndex.describe(resource)));
         return {.memory = {1, 1, UINT32_MAX},
                 .layouts = std::vector<VkSubresourceLayout>(resource.layouts.size())};
     }
@@ -76,7 +77,7 @@ uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call, std::vect
         const Needs needs = measure(setup, *resource, call, obstacles);
         if (!keepsPieces(device, *resource, needs))
             obstacles.push_back("the captured memory layout for the pieces of " +
-                                device.survey.describe(*resource));
+                                device.traceIndex.describe(*resource));
         types &= needs.memory.memoryTypeBits;
     }
     // There each allocation keeps its own type, which suits the resources that it backs.
@@ -96,7 +97,7 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Crea
     const auto* swapchain = findIn<VkImageSwapchainCreateInfoKHR>(info.pNext);
     if (swapchain != nullptr && swapchain->swapchain != VK_NULL_HANDLE) {
         fail(ExitCode::Unsupported, "{} shares memory with a swapchain, which virtual swapchains cannot do",
-             device.survey.describe(resource));
+             device.traceIndex.describe(resource));
     }
     removeFrom<VkExternalMemoryImageCreateInfo, VkImageSwapchainCreateInfoKHR>(info);
     addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess());
@@ -137,8 +138,8 @@ MemoryPlans ResourceSetup::planMemory() const {
         room.add(*allocation, plan);
         policy.review(*allocation, plan);
         for (const auto& [resource, need] : plan.obstacles) {
-            const std::string who = resource != nullptr ? device.survey.describe(*resource)
-                                                        : device.survey.describe("memory", allocation->id);
+            const std::string who = resource != nullptr ? device.traceIndex.describe(*resource)
+                                                        : device.traceIndex.describe("memory", allocation->id);
             obstacles.push_back(fmt::format("{} for {}", need, who));
         }
     }

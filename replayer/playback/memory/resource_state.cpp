@@ -10,7 +10,7 @@ Bytes contentsOf(Device& device, const ResourceState& buffer, Range part, std::v
     }
     if (!idle)
         fail(ExitCode::Unsupported, "cannot read {} while the device waits for the host",
-             device.survey.describe(buffer.facts));
+             device.traceIndex.describe(buffer.facts));
     return storage = device.reader().read(std::bit_cast<VkBuffer>(buffer.handle), part);
 }
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 #include "format/schema/ids.hpp"
 #include "format/schema/vulkan.hpp"
 

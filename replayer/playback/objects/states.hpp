@@ -4,7 +4,7 @@
 #include <functional>
 #include <string>
 
-#include "format/vulkan/device_reader.hpp"
+#include "common/readback/device_reader.hpp"
 #include "replayer/playback/objects/objects.hpp"
 
 namespace bda::replay {

@@ -1,7 +1,7 @@
 // The contents of a snapshot, from the devices of a replay.
 #pragma once
 
-#include "format/snapshot/content_source.hpp"
+#include "common/snapshot/content_source.hpp"
 #include "replayer/playback/playback.hpp"
 
 namespace bda::replay {

@@ -1,8 +1,8 @@
 #include "replayer/playback/trimming/trimmer.hpp"
 
-#include "common/log.hpp"
-#include "common/progress.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/progress.hpp"
+#include "common/base/text.hpp"
 #include "format/container/memory_record_builder.hpp"
 #include "replayer/playback/trimming/replay_contents.hpp"
 
@@ -34,12 +34,12 @@ uint64_t highestIdIn(const std::string& trace) {
 
 }  // namespace
 
-TrimRange::TrimRange(const Options& options, const Survey& survey)
-    : unit(options.bySubmits || survey.totals.frames == 0 ? Counting::Submits : Counting::Frames) {
+TrimRange::TrimRange(const Options& options, const TraceIndex& traceIndex)
+    : unit(options.bySubmits || traceIndex.totals.frames == 0 ? Counting::Submits : Counting::Frames) {
     if (std::ranges::distance(options.range) != 1)
         fail(ExitCode::Usage, "--trim and --loop take one range, such as 100-110");
     const Range numbers = *options.range.begin();
-    const uint64_t count = unit == Counting::Frames ? survey.totals.frames : survey.totals.submits;
+    const uint64_t count = unit == Counting::Frames ? traceIndex.totals.frames : traceIndex.totals.submits;
     if (numbers.begin > count)
         fail(ExitCode::Usage, "the range begins at {}, but the trace has {}", numbers.begin,
              counted(count, nameOf(unit)));
@@ -49,16 +49,16 @@ TrimRange::TrimRange(const Options& options, const Survey& survey)
     last = numbers.end > count ? UINT64_MAX : numbers.end - 1;
 }
 
-Trimmer::Trimmer(const Survey& survey, TrimRange range, TraceWriter::Output output)
-    : survey_(survey), range_(range), writer_(std::move(output), defaultCompressionLevel) {}
+Trimmer::Trimmer(const TraceIndex& traceIndex, TrimRange range, TraceWriter::Output output)
+    : traceIndex_(traceIndex), range_(range), writer_(std::move(output), defaultCompressionLevel) {}
 
 bool Trimmer::take(Playback& playback, TraceReader& reader, const Record& record) {
-    if (reducer_.count(range_.unit) >= range_.last) return false;
+    if (stateTracker_.count(range_.unit) >= range_.last) return false;
     if (!mayCutBefore(reader, record) || !settle(playback)) {
         follow(playback, reader, record);
         return true;
     }
-    if (const uint64_t next = reducer_.count(range_.unit) + 1; next != range_.first)
+    if (const uint64_t next = stateTracker_.count(range_.unit) + 1; next != range_.first)
         note("the range begins at {} {}, since work was waiting for the host until then", nameOf(range_.unit),
              next);
     writeSnapshot(playback, reader);
@@ -68,8 +68,8 @@ bool Trimmer::take(Playback& playback, TraceReader& reader, const Record& record
 }
 
 bool Trimmer::mayCutBefore(const TraceReader& reader, const Record& record) const {
-    return reducer_.count(range_.unit) + 1 >= range_.first && afterCall_ && !reader.isRestoring() &&
-           reducer_.isQuiet() && !completesCall(record);
+    return stateTracker_.count(range_.unit) + 1 >= range_.first && afterCall_ && !reader.isRestoring() &&
+           stateTracker_.isQuiet() && !completesCall(record);
 }
 
 /// Work may spin on a word that the host has yet to write.
@@ -85,14 +85,14 @@ void Trimmer::follow(Playback& playback, const TraceReader& reader, const Record
     if (record.isCall()) {
         const Command command = reader.commandOf(record).command;
         const bool submits = isSubmit(command) && !reader.isRestoring();
-        if (submits || snapshot::StructureState::readsInputs(command)) {
+        if (submits || snapshot::AccelerationStructureState::readsInputs(command)) {
             reader.decode(record, call_);
             const Object* subject = playback.objects.find(load<ObjectId>(call_.arguments));
             if (subject != nullptr && submits) ++submits_[subject->device->facts.id];
             if (subject != nullptr && !submits) keepInputs(playback);
         }
     }
-    reducer_.take(reader.withOwnTag(record));
+    stateTracker_.take(reader.withOwnTag(record));
 }
 
 void Trimmer::keepInputs(Playback& playback) {
@@ -103,28 +103,28 @@ void Trimmer::keepInputs(Playback& playback) {
         const Object* object = playback.objects.find(buffer);
         return std::bit_cast<VkBuffer>(object != nullptr ? object->handle : 0);
     };
-    reducer_.keepInputs(id, std::make_shared<snapshot::BuildInputs>(
-                                commands.device->reader(), std::bit_cast<VkCommandBuffer>(commands.handle),
-                                reducer_.inputsOf(call_.command, call_.arguments), handleOf));
+    stateTracker_.keepInputs(id, std::make_shared<snapshot::BuildInputs>(
+                                     commands.device->reader(), std::bit_cast<VkCommandBuffer>(commands.handle),
+                                     stateTracker_.inputsOf(call_.command, call_.arguments), handleOf));
 }
 
 void Trimmer::writeSnapshot(Playback& playback, const TraceReader& reader) {
     ReplayContents contents(playback);
-    if (const std::string obstacle = reducer_.obstacle(contents); !obstacle.empty())
+    if (const std::string obstacle = stateTracker_.obstacle(contents); !obstacle.empty())
         fail(ExitCode::Unsupported, "cannot start there: {}", obstacle);
     appendHeader(out_, reader.header().program()->str());
     writer_.append(out_.bytes());
-    uint64_t lastId = highestIdIn(survey_.path);
-    snapshot::Prologue prologue([&](Bytes records) { writer_.append(records); },
-                                [&] { return ObjectId{++lastId}; });
-    reducer_.writeSnapshot(prologue, contents, range_.unit);
-    for (const auto& [id, device] : survey_.devices) {
+    uint64_t lastId = highestIdIn(traceIndex_.path);
+    snapshot::InitialState initialState([&](Bytes records) { writer_.append(records); },
+                                        [&] { return ObjectId{++lastId}; });
+    stateTracker_.writeSnapshot(initialState, contents, range_.unit);
+    for (const auto& [id, device] : traceIndex_.devices) {
         for (const AllocationFacts* allocation : device.allocations) submits_[allocation->id] = submits_[id];
     }
 }
 
 void Trimmer::copyRange(TraceReader& reader, Record first) {
-    uint64_t count = reducer_.count(range_.unit);
+    uint64_t count = stateTracker_.count(range_.unit);
     uint64_t thread = 0;
     for (std::optional<Record> record = first; record; record = reader.next()) {
         if (count == range_.last && !reportsOnEarlierCall(*record))

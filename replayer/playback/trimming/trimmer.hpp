@@ -1,14 +1,14 @@
 // --trim: follows a replay up to a range, takes a snapshot there, and copies the range behind it.
 #pragma once
 
-#include "format/snapshot/reducer.hpp"
+#include "common/snapshot/state_tracker.hpp"
 #include "replayer/playback/playback.hpp"
 
 namespace bda::replay {
 
 struct TrimRange {
     /// Throws a Failure unless the options name one range, which begins within the trace.
-    TrimRange(const Options& options, const Survey& survey);
+    TrimRange(const Options& options, const TraceIndex& traceIndex);
 
     snapshot::Counting unit;
     uint64_t first = 0;
@@ -19,12 +19,12 @@ struct TrimRange {
 class Trimmer : public Observer {
 public:
     /// Writes a trace that is yet to be pruned.
-    Trimmer(const Survey& survey, TrimRange range, TraceWriter::Output output);
+    Trimmer(const TraceIndex& traceIndex, TrimRange range, TraceWriter::Output output);
 
     /// A RecordTap.
     bool take(Playback& playback, TraceReader& reader, const Record& record);
 
-    void deviceEnds(Device& device, Closing) override { reducer_.forgetDevice(device.facts.id); }
+    void deviceEnds(Device& device, Closing) override { stateTracker_.forgetDevice(device.facts.id); }
     /// Throws a Failure unless all is written.
     void replayEnds(const Position&) override;
 
@@ -37,10 +37,10 @@ private:
     void copyRange(TraceReader& reader, Record first);
     void appendRenumbered(MemoryRecord record);
 
-    const Survey& survey_;
+    const TraceIndex& traceIndex_;
     TrimRange range_;
     TraceWriter writer_;
-    snapshot::Reducer reducer_;
+    snapshot::StateTracker stateTracker_;
     DecodedCall call_;
     ByteWriter out_;
     /// The submits so far on each device, and then on the device of each allocation.

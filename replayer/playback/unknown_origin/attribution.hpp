@@ -3,7 +3,7 @@
 // computed it. Any other was the host's. No Vulkan calls are made here.
 #pragma once
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "format/container/records.hpp"
 
 namespace bda::replay {

@@ -14,7 +14,7 @@
 #include <filesystem>
 #include <sstream>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 
 namespace bda {
 namespace {

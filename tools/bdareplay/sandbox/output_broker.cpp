@@ -8,7 +8,7 @@
 #include <filesystem>
 #include <sstream>
 
-#include "common/messages.hpp"
+#include "common/base/messages.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
 
 namespace bda {

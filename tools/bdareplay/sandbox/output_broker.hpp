@@ -5,7 +5,7 @@
 #include <map>
 #include <thread>
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "replayer/playback/options.hpp"
 
 namespace bda {

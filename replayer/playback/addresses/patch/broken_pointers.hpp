@@ -2,7 +2,7 @@
 // that word as the host's. The other must go back to what the capture saw.
 #pragma once
 
-#include "common/interval_map.hpp"
+#include "common/base/interval_map.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
 
 namespace bda::replay {

@@ -4,10 +4,10 @@
 
 #include <cmath>
 
-#include "common/log.hpp"
-#include "common/text.hpp"
-#include "common/warnings.hpp"
-#include "replayer/analysis/evidence/evidence_pass.hpp"
+#include "common/base/log.hpp"
+#include "common/base/text.hpp"
+#include "common/base/warnings.hpp"
+#include "replayer/analysis/pointers/pointer_analysis.hpp"
 #include "replayer/playback/addresses/patch/patcher.hpp"
 #include "replayer/playback/addresses/patch/watched_patch.hpp"
 
@@ -15,12 +15,12 @@ namespace bda::replay {
 namespace {
 
 /// Many times what the analysis takes for the traces that it suits, which is linear in their size.
-Budget budgetFor(const Survey& survey, const Options& options) {
+Budget budgetFor(const TraceIndex& traceIndex, const Options& options) {
     const auto installed = static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * pageSize();
     const double timeout = options.timeout > 0 ? options.timeout : HUGE_VAL;
     if (options.addresses == StrategyKind::Patch) return {timeout, installed};
-    // An estimate of its records, since a stored survey does not count their bytes.
-    const uint64_t bytes = 8 * ChunkReader(survey.path).fileSize() + 32 * survey.totals.calls;
+    // An estimate of its records, since a stored index does not count their bytes.
+    const uint64_t bytes = 8 * ChunkReader(traceIndex.path).fileSize() + 32 * traceIndex.totals.calls;
     return {std::min(timeout, 20 + static_cast<double>(bytes >> 23)),
             std::min((uint64_t{1} << 30) + 4 * bytes, installed / 2)};
 }
@@ -28,9 +28,9 @@ Budget budgetFor(const Survey& survey, const Options& options) {
 class PatchFactory : public StrategyFactory {
 public:
     /// The driver may be loading meanwhile.
-    PatchFactory(const Survey& survey, const Options& options)
+    PatchFactory(const TraceIndex& traceIndex, const Options& options)
         : askedFor_(options.addresses == StrategyKind::Patch),
-          findings_(findPointersMeanwhile(survey, budgetFor(survey, options))) {}
+          findings_(findPointersMeanwhile(traceIndex, budgetFor(traceIndex, options))) {}
 
     [[nodiscard]] std::string obstacle(const DeviceFacts&, const Gpu&) const override try {
         findings_.get();
@@ -42,10 +42,11 @@ public:
         return failure.what();
     }
 
-    [[nodiscard]] std::string doubt(const DeviceFacts& device, const Gpu&) const override {
+    [[nodiscard]] std::string unsupportedPattern(const DeviceFacts& device, const Gpu&) const override {
         const DeviceFindings& found = findings_.get().at(device.id);
-        const std::set<std::string>& doubts = askedFor_ ? found.doubts : found.lastingDoubts;
-        return doubts.empty() ? "" : *doubts.begin();
+        const std::set<std::string>& unsupportedPatterns =
+            askedFor_ ? found.unsupportedPatterns : found.lastingUnsupported;
+        return unsupportedPatterns.empty() ? "" : *unsupportedPatterns.begin();
     }
 
     std::unique_ptr<AddressStrategy> create(Device& device, const Objects& objects) override {
@@ -79,8 +80,8 @@ private:
 
 }  // namespace
 
-std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey, const Options& options) {
-    return std::make_unique<PatchFactory>(survey, options);
+std::unique_ptr<StrategyFactory> patchFactory(const TraceIndex& traceIndex, const Options& options) {
+    return std::make_unique<PatchFactory>(traceIndex, options);
 }
 
 }  // namespace bda::replay

@@ -8,6 +8,6 @@ namespace bda::replay {
 
 /// Reads the trace once more, to learn which of its values are pointers. It says how many it has patched only
 /// if it was asked for by name, since `auto` does not take it when it has to guess.
-std::unique_ptr<StrategyFactory> patchFactory(const Survey& survey, const Options& options);
+std::unique_ptr<StrategyFactory> patchFactory(const TraceIndex& traceIndex, const Options& options);
 
 }  // namespace bda::replay

@@ -2,9 +2,9 @@
 // and a pointer has to be translated whole and from its captured value, so that nothing is patched twice.
 #pragma once
 
-#include "common/bitmap.hpp"
-#include "replayer/analysis/evidence/findings.hpp"
-#include "replayer/analysis/evidence/live_buffers.hpp"
+#include "common/base/bitmap.hpp"
+#include "replayer/analysis/pointers/findings.hpp"
+#include "replayer/analysis/pointers/live_buffers.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
 
 namespace bda::replay {

@@ -1,7 +1,7 @@
 #include "replayer/playback/addresses/patch/patcher.hpp"
 
 #include "format/calls/call_walker.hpp"
-#include "replayer/analysis/evidence/payloads.hpp"
+#include "replayer/analysis/pointers/payloads.hpp"
 #include "replayer/playback/memory/replay_memory.hpp"
 
 namespace bda::replay {
@@ -57,7 +57,7 @@ void Patcher::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
     if (shift % findings_.alignment != 0) {
         objection_(
             fmt::format("a shader relies on where pointers lie within {} bytes, which has changed for {}",
-                        findings_.alignment, device_.survey.describe(buffer)));
+                        findings_.alignment, device_.traceIndex.describe(buffer)));
     }
     broken_.bufferPlaced(buffer, address);
     shifts_.forEach(buffer.addresses(), [&](Range part, uint64_t former) {

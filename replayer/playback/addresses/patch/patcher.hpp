@@ -1,7 +1,7 @@
-// Applies the findings of the evidence pass to the calls and memory of one device.
+// Applies the findings of the pointer analysis to the calls and memory of one device.
 #pragma once
 
-#include "common/interval_map.hpp"
+#include "common/base/interval_map.hpp"
 #include "replayer/playback/addresses/patch/broken_pointers.hpp"
 #include "replayer/playback/addresses/patch/patched_memory.hpp"
 #include "replayer/playback/addresses/strategy.hpp"

@@ -123,7 +123,7 @@ private:
     void met(const LookupTable::Fault& fault, uint64_t) override {
         if (!objection_.empty()) return;
         objection_ =
-            fmt::format("in a rehearsal, {} {}", device_.survey.describe("shader", fault.shader),
+            fmt::format("in a rehearsal, {} {}", device_.traceIndex.describe("shader", fault.shader),
                         raw(fault.address) == alarm ? "used a pointer as a number, or compared it with one"
                                                     : "used a pointer that was missed or had left its buffer");
     }

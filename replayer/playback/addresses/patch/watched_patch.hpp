@@ -2,7 +2,7 @@
 // those up. So a pointer that was missed, or that leaves its buffer, is in no range of the table.
 #pragma once
 
-#include "replayer/analysis/evidence/findings.hpp"
+#include "replayer/analysis/pointers/findings.hpp"
 #include "replayer/playback/addresses/strategy.hpp"
 
 namespace bda::replay {

@@ -1,7 +1,7 @@
 #include "replayer/playback/addresses/translate/translate.hpp"
 
-#include "common/warnings.hpp"
-#include "replayer/analysis/survey/whereabouts.hpp"
+#include "common/base/warnings.hpp"
+#include "replayer/analysis/index/whereabouts.hpp"
 #include "replayer/playback/addresses/translate/translator.hpp"
 
 namespace bda::replay {
@@ -16,8 +16,8 @@ private:
         if (!reported_.insert(fault.shader).second) return;
         ++faults_;
         warn("{} used the pointer {:#x}, which is in no live buffer, by call {}: {}",
-             device_.survey.describe("shader", fault.shader), raw(fault.address), call,
-             describeNearest(device_.survey, device_.facts.addressed, fault.address, call));
+             device_.traceIndex.describe("shader", fault.shader), raw(fault.address), call,
+             describeNearest(device_.traceIndex, device_.facts.addressed, fault.address, call));
     }
 
     uint64_t& faults_;

@@ -59,7 +59,7 @@ void Translator::bufferGone(const ResourceFacts& buffer) {
 void Translator::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) {
     call_ = number;
     MovingStrategy::beforeCall(call, number, blobs);
-    rewriteOrRefuse(device_.survey, call, [&](const ShaderCode& shader) {
+    rewriteOrRefuse(device_.traceIndex, call, [&](const ShaderCode& shader) {
         std::vector<uint32_t> code =
             translateShader(shader.words, table().address(), shader.owner, watchedIn(shader));
         if (!code.empty() && !mayStore(shader.words, offered_))

@@ -1,8 +1,8 @@
 // The names of the files in which buffers and images are saved.
 #pragma once
 
-#include "common/text.hpp"
-#include "replayer/analysis/survey/survey.hpp"
+#include "common/base/text.hpp"
+#include "replayer/analysis/index/trace_index.hpp"
 
 namespace bda::replay {
 
@@ -10,8 +10,8 @@ class DumpNames {
 public:
     enum class Of : uint8_t { Buffers, Images };
 
-    DumpNames(const Survey& survey, Of kind) : survey_(survey), images_(kind == Of::Images) {
-        for (const auto& [id, resource] : survey.resources) {
+    DumpNames(const TraceIndex& traceIndex, Of kind) : traceIndex_(traceIndex), images_(kind == Of::Images) {
+        for (const auto& [id, resource] : traceIndex.resources) {
             if (resource.isImage == images_) ++uses_[plainStemOf(id)];
         }
     }
@@ -25,11 +25,11 @@ public:
 
 private:
     [[nodiscard]] std::string plainStemOf(ObjectId id) const {
-        const std::string name = survey_.nameOf(id);
+        const std::string name = traceIndex_.nameOf(id);
         return name.empty() ? fmt::format("{}-{}", images_ ? "image" : "buffer", raw(id)) : fileNameFrom(name);
     }
 
-    const Survey& survey_;
+    const TraceIndex& traceIndex_;
     bool images_;
     std::map<std::string, size_t> uses_;
 };

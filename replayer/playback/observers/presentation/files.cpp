@@ -1,9 +1,9 @@
 // Screenshots and buffer dumps.
 #include <filesystem>
 
-#include "common/log.hpp"
-#include "common/text.hpp"
-#include "format/vulkan/texels.hpp"
+#include "common/base/log.hpp"
+#include "common/base/text.hpp"
+#include "common/readback/texels.hpp"
 #include "replayer/playback/observers/presentation/dump_names.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
 
@@ -43,8 +43,8 @@ private:
 
 class BufferDumper : public Observer {
 public:
-    BufferDumper(const Options& options, const Survey& survey)
-        : names_(survey, DumpNames::Of::Buffers), folder_(outputFolder(options)) {}
+    BufferDumper(const Options& options, const TraceIndex& traceIndex)
+        : names_(traceIndex, DumpNames::Of::Buffers), folder_(outputFolder(options)) {}
 
     void bufferEnds(const ResourceFacts& buffer,
                     const std::function<std::vector<uint8_t>()>& contents) override {
@@ -68,8 +68,8 @@ std::unique_ptr<Observer> screenshotWriter(const Options& options) {
     return std::make_unique<ScreenshotWriter>(options);
 }
 
-std::unique_ptr<Observer> bufferDumper(const Options& options, const Survey& survey) {
-    return std::make_unique<BufferDumper>(options, survey);
+std::unique_ptr<Observer> bufferDumper(const Options& options, const TraceIndex& traceIndex) {
+    return std::make_unique<BufferDumper>(options, traceIndex);
 }
 
 }  // namespace bda::replay

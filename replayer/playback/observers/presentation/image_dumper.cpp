@@ -1,10 +1,10 @@
-// --dump-images. The reducer follows the records, since only it knows the layout in which an image ends.
+// --dump-images. The state tracker follows the records, since only it knows the layout in which an image ends.
 #include <filesystem>
 
-#include "common/log.hpp"
-#include "common/text.hpp"
-#include "format/snapshot/reducer.hpp"
-#include "format/vulkan/texels.hpp"
+#include "common/base/log.hpp"
+#include "common/base/text.hpp"
+#include "common/readback/texels.hpp"
+#include "common/snapshot/state_tracker.hpp"
 #include "replayer/playback/observers/presentation/dump_names.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
 
@@ -47,25 +47,26 @@ std::optional<Picture> pictureOf(const ImageSource& part, Bytes texels) {
 
 class ImageDumper : public Observer {
 public:
-    ImageDumper(const Options& options, const Survey& survey)
-        : names_(survey, DumpNames::Of::Images), folder_(options.out) {
+    ImageDumper(const Options& options, const TraceIndex& traceIndex)
+        : names_(traceIndex, DumpNames::Of::Images), folder_(options.out) {
         makeFolder(options.out);
     }
 
-    void passBegins() override { reducer_.emplace(); }
+    void passBegins() override { stateTracker_.emplace(); }
 
     void recordPlayed(const TraceReader& reader, const Record& record) override {
-        if (reducer_) reducer_->take(reader.withOwnTag(record));
+        if (stateTracker_) stateTracker_->take(reader.withOwnTag(record));
     }
 
     void imageEnds(Device& device, const ResourceState& image) override {
-        const Contents::Resource* known = reducer_ ? reducer_->image(image.facts.id) : nullptr;
+        const Contents::Resource* known = stateTracker_ ? stateTracker_->image(image.facts.id) : nullptr;
         if (known == nullptr) return;
         VkImageCreateInfo info = known->image->info();
         const bool readable = addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess()) &&
                               device.scheduler.drain();
         bool any = false;
-        for (auto [part, standing] : readable ? reducer_->partsOf(*known) : decltype(known->image->parts())()) {
+        for (auto [part, standing] :
+             readable ? stateTracker_->partsOf(*known) : decltype(known->image->parts())()) {
             if (standing == fb::Standing::Discarded || standing == fb::Standing::Overwritten) continue;
             part.image = std::bit_cast<VkImage>(image.handle);
             part.layout = device.layoutFor(part.layout);
@@ -88,15 +89,15 @@ public:
 private:
     DumpNames names_;
     std::filesystem::path folder_;
-    std::optional<snapshot::Reducer> reducer_;
+    std::optional<snapshot::StateTracker> stateTracker_;
     uint64_t written_ = 0;
     uint64_t leftOut_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Observer> imageDumper(const Options& options, const Survey& survey) {
-    return std::make_unique<ImageDumper>(options, survey);
+std::unique_ptr<Observer> imageDumper(const Options& options, const TraceIndex& traceIndex) {
+    return std::make_unique<ImageDumper>(options, traceIndex);
 }
 
 }  // namespace bda::replay

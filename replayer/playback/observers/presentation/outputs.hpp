@@ -10,8 +10,8 @@ namespace bda::replay {
 std::unique_ptr<Observer> screenshotWriter(const Options& options);
 
 /// Writes NAME.bin, or buffer-ID.bin for a buffer without a name.
-std::unique_ptr<Observer> bufferDumper(const Options& options, const Survey& survey);
-std::unique_ptr<Observer> imageDumper(const Options& options, const Survey& survey);
+std::unique_ptr<Observer> bufferDumper(const Options& options, const TraceIndex& traceIndex);
+std::unique_ptr<Observer> imageDumper(const Options& options, const TraceIndex& traceIndex);
 
 /// Opens an X11 window, and returns what shows a picture there. Throws a Failure if there is no display.
 std::function<void(const Picture&)> openWindow();

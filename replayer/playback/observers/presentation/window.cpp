@@ -2,7 +2,7 @@
 // used and whichever device replays.
 #include <xcb/xcb.h>
 
-#include "format/vulkan/texels.hpp"
+#include "common/readback/texels.hpp"
 #include "replayer/playback/observers/presentation/outputs.hpp"
 
 namespace bda::replay {

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "common/log.hpp"
-#include "common/text.hpp"
+#include "common/base/log.hpp"
+#include "common/base/text.hpp"
 #include "replayer/analysis/reports/statistics.hpp"
 #include "replayer/analysis/reports/trace_identity.hpp"
 #include "replayer/playback/observers/timing/timeline.hpp"
@@ -58,9 +58,10 @@ void save(NewFile& file, const std::string& path, const std::string& text) {
 
 }  // namespace
 
-Benchmark::Benchmark(const Options& options, const Survey& survey) : options_(options), survey_(survey) {
-    const bool byFrame = survey.totals.frames != 0;
-    const uint64_t count = byFrame ? survey.totals.frames : survey.totals.submits;
+Benchmark::Benchmark(const Options& options, const TraceIndex& traceIndex)
+    : options_(options), traceIndex_(traceIndex) {
+    const bool byFrame = traceIndex.totals.frames != 0;
+    const uint64_t count = byFrame ? traceIndex.totals.frames : traceIndex.totals.submits;
     if (options.bench && options.range.intersection(RangeSet({1, count + 1})).empty()) {
         fail(ExitCode::Usage, "there is nothing to time in that range: the trace has {}",
              counted(count, byFrame ? "frame" : "submit"));
@@ -79,11 +80,11 @@ std::optional<Report> Benchmark::finish(const std::vector<RunTimes>& runs, const
     if (timeline_) save(*timeline_, options_.timeline, timelineOf(runs.back()));
     if (!options_.bench) return {};
     Report report{std::filesystem::path(options_.trace).filename(),
-                  options_.awaitTurn ? "" : identityOf(survey_.path), gpu.name(), gpu.driver, strategy};
+                  options_.awaitTurn ? "" : identityOf(traceIndex_.path), gpu.name(), gpu.driver, strategy};
     report.bridged = bridging.kinds;
     std::array<std::vector<double>, activityNames.size()> totals;
     for (const RunTimes& run : std::span(runs).subspan(1)) {
-        const bool byFrame = survey_.totals.frames != 0;
+        const bool byFrame = traceIndex_.totals.frames != 0;
         addRun(report.frames, run.frames, [&](size_t i) { return options_.range.contains(i + 1); });
         const auto isInRange = [&](size_t i) {
             return byFrame ? run.submits[i].frame < run.frames.size() &&

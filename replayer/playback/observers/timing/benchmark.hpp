@@ -1,7 +1,7 @@
 // --bench and --timeline: timed runs of a trace, and the files that come of them.
 #pragma once
 
-#include "common/file.hpp"
+#include "common/base/file.hpp"
 #include "replayer/analysis/reports/report.hpp"
 #include "replayer/playback/observers/timing/run_times.hpp"
 #include "replayer/playback/options.hpp"
@@ -11,7 +11,7 @@ namespace bda::replay {
 class Benchmark {
 public:
     /// Throws a Failure at once if the range holds nothing, or an output cannot be written.
-    Benchmark(const Options& options, const Survey& survey);
+    Benchmark(const Options& options, const TraceIndex& traceIndex);
 
     /// How many times the trace is to be played. The first run of a benchmark only warms up.
     [[nodiscard]] uint64_t plays() const { return options_.bench ? options_.runs + 1 : 1; }
@@ -27,7 +27,7 @@ public:
 
 private:
     const Options& options_;
-    const Survey& survey_;
+    const TraceIndex& traceIndex_;
     std::optional<NewFile> report_;
     std::optional<NewFile> timeline_;
 };

@@ -1,7 +1,7 @@
 #include "replayer/playback/observers/timing/command_marks.hpp"
 
+#include "common/state/shader_commands.hpp"
 #include "format/schema/per_command.hpp"
-#include "format/vulkan/shader_commands.hpp"
 
 namespace bda::replay {
 namespace {
@@ -95,7 +95,7 @@ void CommandMarks::endPass() {
 void CommandMarks::runShaders(VkPipelineBindPoint point) {
     const std::map<uint32_t, ObjectId>& bound = bound_[point];
     const auto nameOf = [&](const auto& entry) {
-        return device_.survey.describe(entry.first == 0 ? "pipeline" : "shader", entry.second);
+        return device_.traceIndex.describe(entry.first == 0 ? "pipeline" : "shader", entry.second);
     };
     const bool standsAlone = !inPass_ && point != VK_PIPELINE_BIND_POINT_GRAPHICS;
     if (standsAlone) add(Mark::Kind::DispatchBegins, bound.empty() ? "no pipeline" : nameOf(*bound.begin()));
@@ -121,7 +121,6 @@ void CommandMarks::bind(const DecodedCall& call) {
         const auto& a = call.as<args::vkCmdBindPipeline>();
         bound_[a.pipelineBindPoint] = {{0, idIn(a.pipeline)}};
     }
-#ifdef VK_EXT_shader_object
     if (call.command != Command::vkCmdBindShadersEXT) return;
     const auto& a = call.as<args::vkCmdBindShadersEXT>();
     for (uint32_t i = 0; i < a.stageCount; ++i) {
@@ -131,7 +130,6 @@ void CommandMarks::bind(const DecodedCall& call) {
         bound.erase(a.pStages[i]);
         if (a.pShaders != nullptr && a.pShaders[i] != VK_NULL_HANDLE) bound[a.pStages[i]] = idIn(a.pShaders[i]);
     }
-#endif
 }
 
 void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
@@ -162,9 +160,7 @@ void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
         case Command::vkCmdNextSubpass: return nextSubpass(call.as<args::vkCmdNextSubpass>().contents);
         case Command::vkCmdNextSubpass2:
             return nextSubpass(call.as<args::vkCmdNextSubpass2>().pSubpassBeginInfo->contents);
-#ifdef VK_EXT_fragment_density_map_offset
         case Command::vkCmdEndRendering2EXT:
-#endif
         case Command::vkCmdEndRenderPass:
         case Command::vkCmdEndRenderPass2:
         case Command::vkCmdEndRendering: return endPass();

@@ -1,0 +1,98 @@
+#include "capture-layer/dispatch/fast_path.hpp"
+
+#include "capture-layer/dispatch/intercept.hpp"
+#include "capture-layer/followers/followers.hpp"
+#include "format/calls/fast_path_coders.hpp"
+
+namespace bda::capture {
+namespace {
+
+struct KnownObjects {
+    [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t named) const {
+        if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && named == raw(handle)) return recording.id;
+        const Object* object = last =
+            Recordings::findObject(ObjectRegistry::keyOf(recording.deviceNumber, type, named));
+        if (object == nullptr) [[unlikely]]
+            return ObjectId::Null;
+        // The general way notes that a command may write an image that the host can see.
+        const bool mayWrite = type == VK_OBJECT_TYPE_IMAGE && object->state &&
+                              static_cast<const ImageState*>(object->state.get())->target.matters();
+        return mayWrite ? ObjectId::Null : object->id;
+    }
+
+    VkCommandBuffer handle;
+    const Recording& recording;
+    const Object*& last;
+};
+
+/// Does what the call's follower would, where that takes just a few stores. `named` is the last object among
+/// the arguments, if any. False if the follower must still run.
+template <class Args>
+bool followAtOnce(const Args& a, const Object* named, CommandWrites& writes) {
+    if constexpr (std::is_same_v<Args, args::vkCmdBindPipeline>) {
+        const auto* state = named != nullptr ? static_cast<const PipelineState*>(named->state.get()) : nullptr;
+        if (state == nullptr || state->stores == nullptr) [[unlikely]]
+            return false;
+        if (a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_GRAPHICS)
+            return writes.replacePipeline(BindPoint::Graphics, state->stores);
+        return a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_COMPUTE &&
+               writes.replacePipeline(BindPoint::Compute, state->stores);
+    }
+    return false;
+}
+
+[[gnu::noinline]] void follow(const Recording& recording, uint32_t name, void* arguments) {
+    SignalGuard& signalGuard = SignalGuard::ofThread();
+    if (signalGuard.holdsLock()) return;
+    const SignalGuard::Visit visit(signalGuard);
+    Call call(name, arguments, recording.device, recording.device->session, signalGuard);
+    call.markDone(*recording.commands);
+    try {
+        recording.ways[name].follower(call, arguments);
+    } catch (const std::exception& error) {
+        call.abandon(error);
+    }
+}
+
+template <class Args, uint32_t Name, class Function>
+struct FastPath;
+
+template <class Args, uint32_t Name, class... Values>
+struct FastPath<Args, Name, void(VKAPI_PTR*)(VkCommandBuffer, Values...)> {
+    [[gnu::noinline, gnu::cold]] static void decline(VkCommandBuffer handle, Values... values) {
+        Args arguments{handle, values...};
+        intercept(Name, &arguments);
+    }
+
+    [[gnu::flatten]] static void VKAPI_CALL enter(VkCommandBuffer handle, Values... values) {
+        const Recording* recording = Recordings::find(handle);
+        if (recording == nullptr) return decline(handle, values...);
+        const auto next = reinterpret_cast<decltype(&enter)>(recording->ways[Name].next);
+        const Object* named = nullptr;
+        const auto encode = [&](MutableBytes room) {
+            const Args arguments{handle, values...};
+            return fast_path::Encoder<KnownObjects>::encode<Args>(&arguments, room,
+                                                                  {handle, *recording, named});
+        };
+        if (next == nullptr || !recording->state->stream.appendInPlace(callTag(Name), encode))
+            return decline(handle, values...);
+        if (followAtOnce(Args{handle, values...}, named, *recording->state->writes) ||
+            recording->ways[Name].follower == nullptr)
+            return next(handle, values...);
+        Args arguments{handle, values...};
+        next(handle, values...);
+        follow(*recording, Name, &arguments);
+    }
+};
+
+}  // namespace
+
+PFN_vkVoidFunction fastPathEntryPoint(uint32_t name) {
+    PFN_vkVoidFunction found = nullptr;
+    fast_path::forEachName([&]<class Args, uint32_t Name, class Function>() {
+        if (name == Name) found = reinterpret_cast<PFN_vkVoidFunction>(&FastPath<Args, Name, Function>::enter);
+    });
+    return found;
+}
+
+}  // namespace bda::capture

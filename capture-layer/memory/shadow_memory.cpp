@@ -1,0 +1,121 @@
+// What both directions share, and the way in.
+#include "capture-layer/memory/shadow_memory.hpp"
+
+#include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/process/share_out.hpp"
+
+namespace bda::capture {
+
+ShadowMemory::ShadowMemory(ObjectId id, uint64_t size, ShadowPages pages, bool imported)
+    : id_(id), size_(size), pages_(pages), imported_(imported), flags_(size / blockSize + 1) {}
+
+const uint8_t* ShadowMemory::referenceCopyOf(Range block) const {
+    // Much of a large allocation is never written. One block of zeroes stays in the cache, and takes no fault.
+    static constexpr std::array<uint8_t, blockSize> zeroes{};
+    return (flags_[block.begin / blockSize] & Filled) != 0 ? pages_.referenceCopy + block.begin : zeroes.data();
+}
+
+RangeSet ShadowMemory::blocksWith(BlockFlag flag, Range range) const {
+    RangeSet blocks;
+    for (uint64_t number = range.begin / blockSize; number * blockSize < range.end; ++number) {
+        if ((flags_[number] & flag) != 0) blocks.add(Range{0, blockSize}.shifted(number * blockSize));
+    }
+    return blocks;
+}
+
+RangeSet ShadowMemory::takeFetched(const RangeSet& ranges) {
+    RangeSet blocks;
+    for (const Range& range : ranges) blocks.add(blocksWith(Fetched, range));
+    for (const Range& range : blocks)
+        forEachPiece(range, blockSize, [&](Range block) { flags_[block.begin / blockSize] &= ~Fetched; });
+    return blocks;
+}
+
+RangeSet ShadowMemory::differing(Range range, const uint8_t* bytes) const {
+    RangeSet blocks;
+    forEachPiece(range, blockSize, [&](Range block) {
+        if (std::memcmp(bytes + (block.begin - range.begin), referenceCopyOf(block), block.size()) != 0)
+            blocks.add(block);
+    });
+    return blocks;
+}
+
+/// Commits the pages of blocks that are about to be written for the first time.
+void ShadowMemory::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const {
+    for (const Range& range : blocks) {
+        const Range whole = range.narrowedTo(pageSize());
+        if (range.size() < 4 * pageSize() || (flags_[whole.begin / blockSize] & Filled) != 0) continue;
+        for (uint8_t* mapping : mappings) commitPages({mapping + whole.begin, whole.size()});
+    }
+}
+
+void ShadowMemory::makeRoomForMarks() {
+    if (untold_.data() == nullptr) untold_ = LazyZeroes(size_ / 32 + 1);
+}
+
+void ShadowMemory::replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show) {
+    makeRoomForMarks();
+    if (real.invalidate) real.invalidate(RangeSet(pages));
+    const RangeSet changed = differing(pages, real.bytes + pages.begin);
+    const auto fillReferenceCopy = [&](Range range) {
+        commitWholeRegions({pages_.referenceCopy + range.begin, range.size()});
+        std::memcpy(pages_.referenceCopy + range.begin, real.bytes + range.begin, range.size());
+        std::memset(untold_.data() + range.begin / 32, 0xff, range.size() / 32);
+        forEachPiece(range, blockSize,
+                     [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched; });
+    };
+    shareOut(2, [&](size_t side) {
+        for (const Range& range : changed) side == 0 ? show(range) : fillReferenceCopy(range);
+    });
+}
+
+void ShadowMemory::copyIn(const RangeSet& ranges, const RealMapping& real) {
+    if (ranges.empty()) return;
+    makeRoomForMarks();
+    const RangeSet whole = ranges.widenedTo(sizeof(uint64_t)).within({0, size_});
+    if (real.invalidate) real.invalidate(whole);
+    constexpr uint64_t worthThreads = 2 << 20;
+    for (const Range& range : whole) {
+        const Range strides = range.widenedTo(stride);
+        const auto copy = [&](size_t number) {
+            copyStrideIn(Range{0, stride}.shifted(strides.begin + number * stride).clippedTo(range), real);
+        };
+        if (range.size() >= worthThreads) {
+            shareOut(strides.size() / stride, copy);
+            continue;
+        }
+        for (size_t number = 0; number < strides.size() / stride; ++number) copy(number);
+    }
+}
+
+void ShadowMemory::copyIn(uint64_t offset, Bytes device) {
+    makeRoomForMarks();
+    forEachPiece({offset, offset + device.size()}, blockSize,
+                 [&](Range block) { merge(block, &device[block.begin - offset]); });
+}
+
+void ShadowMemory::merge(Range block, const uint8_t* device) {
+    uint8_t probe = 0;
+    if (imported_ && !copyIfReadable(&probe, pages_.backstage + block.begin, 1)) return;
+    flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched;
+    mergeChanges({device, block.size()}, pages_.referenceCopy + block.begin, pages_.backstage + block.begin,
+                 untold_.data(), block.begin / 4);
+}
+
+void ShadowMemory::copyStrideIn(Range range, const RealMapping& real) {
+    if (real.cached) {
+        const RangeSet blocks = differing(range, real.bytes + range.begin);
+        prepare(blocks, {pages_.referenceCopy, pages_.backstage});
+        for (const Range& changed : blocks)
+            forEachPiece(changed, blockSize, [&](Range block) { merge(block, real.bytes + block.begin); });
+        return;
+    }
+    std::array<uint8_t, blockSize>
+        copy;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled before each use
+    forEachPiece(range, blockSize, [&](Range block) {
+        copyUncached(copy.data(), real.bytes + block.begin, block.size());
+        if (std::memcmp(copy.data(), referenceCopyOf(block), block.size()) != 0) merge(block, copy.data());
+    });
+}
+
+}  // namespace bda::capture

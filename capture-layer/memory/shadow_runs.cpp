@@ -1,0 +1,176 @@
+// On the shadow memory's way out: which bytes go with each change, and how they reach the reference copy, the
+// record and the real memory.
+#include "capture-layer/memory/byte_diff.hpp"
+#include "capture-layer/memory/differences.hpp"
+#include "capture-layer/memory/shadow_memory.hpp"
+
+namespace bda::capture {
+namespace {
+
+constexpr uint64_t wordSize = 4;
+constexpr uint64_t pointerSize = 8;
+constexpr size_t widestBridge = 8;
+static_assert(widestBridge >= pointerSize, "runs that are widened to pointers must not overlap");
+constexpr size_t longRun = 64;
+
+}  // namespace
+
+/// Whether all of its blocks have been written before, and the device has nothing to do with any.
+bool ShadowMemory::isHostsAlone(Range range, const Surroundings& around) const {
+    const Range blocks = range.widenedTo(blockSize);
+    const auto meets = [&](const RangeSet* set) { return set->overlaps(blocks); };
+    return std::ranges::all_of(std::span(flags_).subspan(blocks.begin / blockSize, blocks.size() / blockSize),
+                               [](uint8_t one) { return (one & (Filled | DeviceChanged)) == Filled; }) &&
+           std::ranges::none_of(std::array<const RangeSet*, 4>{&around.exposed, &around.wideResults,
+                                                               &around.moving, &around.contested},
+                                meets);
+}
+
+RangeSet ShadowMemory::sendPart(Range part, const uint8_t* view, const Surroundings& around,
+                                const Route& route) {
+    const auto bytesIn = [&](Range some) { return Bytes(view + (some.begin - part.begin), some.size()); };
+    RangeSet blocks;
+    if (route.context == nullptr && !route.real.flush && isHostsAlone(part, around)) {
+        // The rules for each block would cost as much as its few changes do.
+        forEachPiece(part, 8 * blockSize,
+                     [&](Range some) { blocks.add(sendHostsChanges(some, bytesIn(some), route)); });
+        return blocks;
+    }
+    const auto send = [&](Range block) {
+        findRuns(block, bytesIn(block), around, route.threadBuffer.runs);
+        if (route.threadBuffer.runs.empty()) return;
+        sendRuns(block, bytesIn(block), route);
+        blocks.add(block);
+    };
+    if ((flags_[part.begin / blockSize] & Filled) != 0) {
+        forEachPiece(part, blockSize, send);
+        return blocks;
+    }
+    const RangeSet changed = differing(part, view);
+    prepare(changed, {pages_.referenceCopy, route.real.bytes});
+    for (const Range& some : changed) forEachPiece(some, blockSize, send);
+    return blocks;
+}
+
+/// findRuns() and sendRuns() in one loop. Returns the blocks from the first change to the last.
+Range ShadowMemory::sendHostsChanges(Range blocks, Bytes now, const Route& route) const {
+    uint8_t* const referenceCopy = pages_.referenceCopy;
+    const uint8_t* const device = route.real.bytes;
+    std::vector<Range>& room = route.threadBuffer.manyRuns;
+    room.resize(std::max(room.size(), blocks.size() / widestBridge + 1));
+    Range* next = room.data();
+    MemoryRecordBuilder::Adder adder(route.threadBuffer.changes, referenceCopy, blocks.size());
+    forEachDifference(now, {referenceCopy + blocks.begin, blocks.size()}, widestBridge,
+                      [&](Range run) __attribute__((always_inline)) {
+                          run = run.shifted(blocks.begin);
+                          if (run.size() >= longRun) [[unlikely]]
+                              run = run.widenedTo(pointerSize).clippedTo(blocks);
+                          __builtin_prefetch(device + run.begin, 1);
+                          // So that its page has been found by then.
+                          prefetchPast<true>(device + alignDown(run.begin, blockSize), 2 * blockSize);
+                          copyBytes(referenceCopy + run.begin, &now[run.begin - blocks.begin], run.size());
+                          adder.add(run);
+                          *next++ = run;
+                      });
+    if (next == room.data()) return {};
+    deliver({room.data(), next}, route);
+    return Range{room.front().begin, next[-1].end}.widenedTo(blockSize).clippedTo(blocks);
+}
+
+void ShadowMemory::findRuns(Range block, Bytes now, const Surroundings& around,
+                            std::vector<Range>& runs) const {
+    const bool hasResults = around.wideResults.overlaps(block);
+    // Fewer, longer runs are cheaper, and harmless where the bytes between two changes are the host's as well.
+    const bool hostsAlone =
+        (flags_[block.begin / blockSize] & DeviceChanged) == 0 && !around.moving.overlaps(block) && !hasResults;
+    const bool exposed = around.exposed.overlaps(block) || !hostsAlone;
+    const bool plain = !around.contested.overlaps(block) && !hasResults;
+    const Bytes before(referenceCopyOf(block), block.size());
+    if (plain && !hostsAlone && block.begin % wordSize == 0) {
+        findDifferingWords(now, before, runs);
+    } else {
+        findDifferences(now, before, hostsAlone ? widestBridge : 0, runs);
+    }
+
+    // The unit that the host has replaced, if it has changed this byte.
+    const auto unitAt = [&](uint64_t offset) {
+        const Range byte{offset, offset + 1};
+        if (plain) return byte.widenedTo(wordSize);
+        const Range wide = byte.widenedTo(pointerSize);
+        const bool isResult = around.wideResults.contains(offset);
+        if (isResult && around.wideResults.covers(wide) && !around.computed.overlaps(wide)) return wide;
+        return !isResult && around.contested.contains(offset) ? byte : byte.widenedTo(wordSize);
+    };
+    size_t kept = 0;
+    for (Range run : runs) {
+        run = run.shifted(block.begin);
+        if (hostsAlone && run.size() >= longRun) {
+            run = run.widenedTo(pointerSize);  // whole pointers keep their columns, which compress far better
+        } else if (exposed) {
+            run = {unitAt(run.begin).begin, unitAt(run.end - 1).end};
+        }
+        run = run.clippedTo(block);
+        if (kept != 0 && run.begin <= runs[kept - 1].end) {
+            runs[kept - 1].end = std::max(runs[kept - 1].end, run.end);
+        } else {
+            runs[kept++] = run;
+        }
+    }
+    runs.resize(kept);
+    for (size_t i = 0; hasResults && i < kept; ++i) around.wideResults.remove(runs[i]);
+}
+
+void ShadowMemory::sendRuns(Range block, Bytes now, const Route& route) {
+    const std::span<const Range> runs = route.threadBuffer.runs;
+    const RealMapping& real = route.real;
+    RangeSet written;
+    if (real.flush) {
+        for (const Range& run : runs) written.add(run);
+        // A flush writes whole atoms back, which must not bring stale neighbours with them.
+        real.invalidate(written);
+    }
+    if (route.context != nullptr) {
+        for (const Range& run : runs) addContext(run, *route.context);
+    }
+    flags_[block.begin / blockSize] |= Filled;
+    MemoryRecordBuilder::Adder adder(route.threadBuffer.changes, pages_.referenceCopy, block.size());
+    for (const Range& run : runs) {
+        // Stores that miss the cache would each hold up all later ones.
+        __builtin_prefetch(real.bytes + run.begin, 1);
+        // Other threads may be writing the view, so it is read once, and the reference copy serves from then
+        // on.
+        copyBytes(pages_.referenceCopy + run.begin, &now[run.begin - block.begin], run.size());
+        adder.add(run);
+    }
+    deliver(runs, route);
+    if (real.flush) real.flush(written);
+}
+
+/// From the reference copy to the real memory. Nothing that can fail may come between writing the one and the
+/// other.
+void ShadowMemory::deliver(std::span<const Range> runs, const Route& route) const {
+    const uint8_t* const referenceCopy = pages_.referenceCopy;
+    uint8_t* const device = route.real.bytes;
+    for (const Range run : runs) copyBytes(device + run.begin, referenceCopy + run.begin, run.size());
+    if (route.witness == nullptr) return;
+    for (const Range& run : runs) route.witness->hostWrote(id_, run);
+}
+
+/// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.
+void ShadowMemory::addContext(Range run, MemoryRecordBuilder& context) {
+    const Range words = run.widenedTo(wordSize);
+    const Range near =
+        Range{words.begin - std::min(words.begin, wordSize), words.end + wordSize}.clippedTo({0, size_});
+    forEachPiece(near, 8 * wordSize, [&](Range eight) {
+        uint8_t& bits = untold_.data()[eight.begin / wordSize / 8];
+        if (bits == 0) return;
+        forEachPiece(eight, wordSize, [&](Range word) {
+            const auto bit = static_cast<uint8_t>(1U << word.begin / wordSize % 8);
+            const bool atAnEnd = word.begin < words.begin + pointerSize || word.end + pointerSize > words.end;
+            if ((bits & bit) != 0 && atAnEnd) context.add(word.begin, referenceCopy(word));
+            bits &= ~bit;
+        });
+    });
+}
+
+}  // namespace bda::capture

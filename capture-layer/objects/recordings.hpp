@@ -1,0 +1,57 @@
+// Leads from a command buffer's handle to all that a vkCmd* call needs, in one look-up and with no lock.
+#pragma once
+
+#include "capture-layer/objects/object_registry.hpp"
+
+namespace bda::capture {
+
+class Call;
+struct CommandBufferState;
+struct Device;
+
+/// For a vkCmd* call that needs nothing but to be recorded, forwarded and perhaps followed.
+struct FastPathEntry {
+    /// Null if the call needs more.
+    PFN_vkVoidFunction next = nullptr;
+    void (*follower)(Call&, void* arguments) = nullptr;
+};
+
+struct Recording {
+    CommandBufferState* state = nullptr;
+    // Copies, which save a load each.
+    const FastPathEntry* ways = nullptr;
+    ObjectId id{};
+    uint32_t deviceNumber = 0;
+
+    Device* device = nullptr;
+    const Object* commands = nullptr;
+};
+
+/// Those of all devices: a command buffer's handle is a pointer, and so is unique in its process.
+class Recordings {
+public:
+    /// Null if the command buffer is not known, or is another process's.
+    [[gnu::always_inline]] static const Recording* find(VkCommandBuffer handle) {
+        return recordingFinder && handle != VK_NULL_HANDLE ? recordingFinder.findUnscoped(raw(handle))
+                                                           : nullptr;
+    }
+    /// Once find() has succeeded: as its session's registry would, but without waiting for that look-up.
+    [[gnu::always_inline]] static const Object* findObject(HandleKey key) { return objectFinder.find(key); }
+
+    static void add(VkCommandBuffer handle, const Recording& recording, const ObjectRegistry& objects);
+    // These two leave a handle that has since been given out again.
+    static void remove(VkCommandBuffer handle, const CommandBufferState& state);
+    static void removeAllOf(const Device& device);
+    static void forgetInChild();
+
+private:
+    using Map = HandleMap<Recording, 13>;
+
+    static inline constinit GuardedMutex mutex;
+    // The first add() sets these three. The map is never freed.
+    static inline constinit Map* all = nullptr;
+    static inline constinit Map::Finder recordingFinder;
+    static inline constinit ObjectRegistry::Finder objectFinder;
+};
+
+}  // namespace bda::capture

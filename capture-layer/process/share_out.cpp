@@ -1,0 +1,98 @@
+#include "capture-layer/process/share_out.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <condition_variable>
+#include <memory>
+#include <mutex>
+
+#include "capture-layer/process/own_threads.hpp"
+
+namespace bda::capture {
+namespace {
+
+struct Job {
+    size_t count;
+    const std::function<void(size_t)>& work;
+    std::atomic<size_t> taken = 0;
+    std::atomic<size_t> front = 0;
+    std::atomic<size_t> helpers = 0;  // changed under the crew's mutex
+
+    [[nodiscard]] bool hasMore() const { return taken < count; }
+    // From opposite ends, so that each core mostly gets the part that it had before, and has in its cache.
+    void lead() {
+        for (size_t back = count; taken++ < count;) work(--back);
+    }
+    void help() {
+        while (taken++ < count) work(front++);
+    }
+};
+
+/// The helpers stay from one frame to the next, and leave when there is no more work.
+class Crew {
+public:
+    /// It is never freed, as helpers may outlast the exit handlers. The child of a fork has none of them.
+    static Crew& ofThisProcess() {
+        static std::atomic<Crew*> current;
+        Crew* known = current;
+        if (known != nullptr && known->process_ == getpid()) return *known;
+        auto fresh = std::make_unique<Crew>();
+        return current.compare_exchange_strong(known, fresh.get()) ? *fresh.release() : *known;
+    }
+
+    /// Helpers turn to the newest job. The thread that has brought a job sees to it that it gets done.
+    void run(Job& job) {
+        std::unique_lock lock(mutex_);
+        job_ = &job;
+        growTo(std::min(job.count, mostThreads_) - 1);
+        lock.unlock();
+        posted_.notify_all();
+        job.lead();
+        // The helpers are about to finish, and waking from a sleep would take as long.
+        const auto soon = std::chrono::steady_clock::now() + std::chrono::microseconds(300);
+        while (job.helpers != 0 && std::chrono::steady_clock::now() < soon) std::this_thread::yield();
+        lock.lock();
+        if (job_ == &job) job_ = nullptr;
+        left_.wait(lock, [&] { return job.helpers == 0; });
+    }
+
+private:
+    void growTo(size_t size) {
+        try {
+            for (; size_ < size; ++size_) startThread([this] { help(); }).detach();
+        } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): fewer threads do the same work
+        }
+    }
+
+    void help() {
+        constexpr std::chrono::milliseconds patience(200);
+        std::unique_lock lock(mutex_);
+        while (posted_.wait_for(lock, patience, [&] { return job_ != nullptr && job_->hasMore(); })) {
+            Job& job = *job_;
+            ++job.helpers;
+            lock.unlock();
+            job.help();
+            lock.lock();
+            if (--job.helpers == 0) left_.notify_all();
+        }
+        --size_;
+    }
+
+    const pid_t process_ = getpid();
+    const size_t mostThreads_ = std::clamp(std::thread::hardware_concurrency(), 1U, 4U);
+    std::mutex mutex_;
+    std::condition_variable posted_;
+    std::condition_variable left_;
+    Job* job_ = nullptr;
+    size_t size_ = 0;
+};
+
+}  // namespace
+
+void shareOut(size_t count, const std::function<void(size_t)>& work) {
+    Job job{count, work};
+    count > 1 ? Crew::ofThisProcess().run(job) : job.lead();
+}
+
+}  // namespace bda::capture

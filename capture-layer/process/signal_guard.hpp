@@ -1,0 +1,102 @@
+// Keeps the program's signal handlers and cancellations out of the layer's critical sections. A handler may
+// exit, fork, jump away or end its thread, so it must never find a lock held or a record half written.
+//
+// The signal guard goes up when the layer first locks or allocates in a call, and comes down while the call is
+// in the driver and when it returns. Most vkCmd* calls do neither, and so make no system call.
+#pragma once
+
+#include <array>
+#include <csignal>
+#include <mutex>
+#include <utility>
+
+namespace bda::capture {
+
+class SignalGuard {
+public:
+    /// That a thread holds at once.
+    static constexpr size_t mostLocks = 40;
+
+    static SignalGuard& ofThread() {
+        constinit thread_local SignalGuard signalGuard;
+        // Or the compiler would ask the dynamic linker for the address again at each use.
+        SignalGuard* address = &signalGuard;
+        asm("" : "+r"(address));
+        return *address;
+    }
+
+    /// Lasts for one call from the program.
+    class Visit {
+    public:
+        explicit Visit(SignalGuard& signalGuard)
+            : signalGuard_(signalGuard), wasVisited_(std::exchange(signalGuard.visited_, true)) {}
+        Visit(const Visit&) = delete;
+        Visit& operator=(const Visit&) = delete;
+        ~Visit() {
+            signalGuard_.visited_ = wasVisited_;
+            if (signalGuard_.up_) signalGuard_.lower();
+        }
+
+    private:
+        SignalGuard& signalGuard_;
+        bool wasVisited_;
+    };
+
+    /// For the program's own call, which may last and must be as open to signals as it is without the layer.
+    template <class Work>
+    void openFor(Work work) {
+        visited_ = false;
+        if (up_) holdsLock() ? admitFatalSignals() : lower();
+        work();
+        visited_ = true;
+    }
+
+    /// For a thread of the layer's own, which then makes no system call for each lock.
+    void raiseForGood() {
+        visited_ = true;
+        raise();
+    }
+    /// Until the call ends. Does nothing outside one.
+    void raiseForCall() {
+        if (visited_) raise();
+    }
+    /// Before a long wait with the signal guard up: lets Ctrl-C and the like through if they have no handler.
+    void admitFatalSignals() const;
+    /// Whether one that the program would have got by now is being held back.
+    [[nodiscard]] bool keepsSignalWaiting() const;
+    /// In a new call, this means that a callback or the handler of a crash has interrupted the layer.
+    [[nodiscard]] bool holdsLock() const { return lockCount_ != 0; }
+    /// The layer's frames are being left without their destructors.
+    void dropAll();
+
+private:
+    friend class GuardedMutex;
+
+    void raise();
+    /// Does nothing while a lock is held.
+    void lower();
+
+    bool visited_ = false;
+    bool up_ = false;
+    int cancelState_ = 0;
+    sigset_t programsMask_{};
+    size_t lockCount_ = 0;
+    std::array<std::mutex*, mostLocks> locks_{};
+};
+
+/// The only kind of lock that the layer takes on the program's threads.
+class GuardedMutex {
+public:
+    void lock();
+    void unlock();
+    /// After a fork. True if it was held, by a thread that the child lacks.
+    bool freeInChild();
+
+private:
+    std::mutex mutex_;
+};
+
+/// All but those that a thread's own instructions raise, which would kill the process if they were blocked.
+sigset_t asynchronousSignals();
+
+}  // namespace bda::capture

@@ -1,0 +1,18 @@
+#include "common/base/bitmap.hpp"
+
+namespace bda {
+
+void Bitmap::clear(Range bits) {
+    for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word) {
+        // Reading first keeps an untouched page untouched.
+        if (words()[word] != 0) words()[word] &= ~maskOf(bits, word);
+    }
+}
+
+void Bitmap::setEveryOther(Range bits) {
+    const uint64_t pattern = everyOtherFrom(bits.begin);
+    for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word)
+        words()[word] |= pattern & maskOf(bits, word);
+}
+
+}  // namespace bda

@@ -1,0 +1,53 @@
+#include "common/readback/device_reader.hpp"
+
+#include <memory>
+
+#include "common/vulkan/texel_blocks.hpp"
+#include "format/schema/enum_names.hpp"
+
+namespace bda {
+
+uint64_t ImageSource::size() const {
+    const TexelBlock words{4 * (digests ? 1 : samples * componentsOfSample())};
+    return TexelRows(samples != 1 ? words : texelBlockOf(format, aspect), extent, 0, 0, 1).span();
+}
+
+void check(VkResult result, std::string_view what) {
+    if (result >= 0) return;
+    const bool lacking = result == VK_ERROR_FEATURE_NOT_PRESENT || result == VK_ERROR_EXTENSION_NOT_PRESENT ||
+                         result == VK_ERROR_FORMAT_NOT_SUPPORTED || result == VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    fail(lacking ? ExitCode::Unsupported : ExitCode::DriverFailed, "{} failed with {}", what,
+         resultName(result));
+}
+
+void fullBarrier(const DispatchTable& vk, VkCommandBuffer commands) {
+    const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT};
+    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                            VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT, 0, 1, &all, 0,
+                            nullptr, 0, nullptr);
+}
+
+void DeviceReader::runOnce(const std::function<void(VkCommandBuffer)>& record) const {
+    VkCommandPool pool = VK_NULL_HANDLE;
+    const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, queue.family};
+    check(vk.vkCreateCommandPool(device, &poolInfo, nullptr, &pool), ownWork);
+    const std::unique_ptr<VkCommandPool, std::function<void(VkCommandPool*)>> atEnd(
+        &pool, [&](VkCommandPool* made) { vk.vkDestroyCommandPool(device, *made, nullptr); });
+    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
+                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+    VkCommandBuffer commands = VK_NULL_HANDLE;
+    check(vk.vkAllocateCommandBuffers(device, &one, &commands), ownWork);
+    store(commands, load<void*>(device));  // what the loader does for handles that pass through it
+    const auto begin = blank<VkCommandBufferBeginInfo>();
+    check(vk.vkBeginCommandBuffer(commands, &begin), ownWork);
+    fullBarrier(vk, commands);
+    record(commands);
+    fullBarrier(vk, commands);
+    check(vk.vkEndCommandBuffer(commands), ownWork);
+    const VkSubmitInfo submit{structureType<VkSubmitInfo>, nullptr, 0, nullptr, nullptr, 1, &commands};
+    check(vk.vkQueueSubmit(queue.handle, 1, &submit, VK_NULL_HANDLE), ownWork);
+    check(vk.vkQueueWaitIdle(queue.handle), ownWork);
+}
+
+}  // namespace bda

@@ -1,0 +1,74 @@
+#include "common/snapshot/initial_state.hpp"
+
+#include "format/schema/chain.hpp"
+
+namespace bda::snapshot {
+
+void appendCall(ByteWriter& out, const CommandName& name, const void* arguments) {
+    const Role role = infoOf(name.command).role;
+    const Moment moment = role == Role::Signal || role == Role::Destroy ? Moment::Entered : Moment::Returned;
+    DecodedProgram program;
+    CallEncoder encoder;
+    appendRecord(out, callTag(static_cast<uint32_t>(&name - schema.names.data())),
+                 encoder.encode(name.command, arguments, moment, program));
+}
+
+void InitialState::unit(ObjectId object, fb::Part part) {
+    if (std::exchange(unit_, {object, part}) != std::pair(object, part))
+        event([&](auto& builder) { return fb::CreateRestores(builder, raw(object), part); });
+}
+
+void InitialState::memory(ObjectId allocation, uint64_t offset, Bytes bytes, const RangeSet& always) {
+    constexpr uint64_t page = 4096;
+    constexpr uint64_t longestRecord = 1 << 20;
+    static constexpr std::array<uint8_t, page> zeroes{};
+    forEachPiece({offset, offset + bytes.size()}, longestRecord, [&](Range record) {
+        forEachPiece(record, page, [&](Range piece) {
+            const Bytes part = bytes.subspan(piece.begin - offset, piece.size());
+            if (std::memcmp(part.data(), zeroes.data(), part.size()) != 0 || always.overlaps(piece))
+                runs_.add(piece.begin, part);
+        });
+        out_.clear();
+        runs_.finish(out_, {allocation, Origin::Host});
+        emit_(out_.bytes());
+    });
+}
+
+void InitialState::getQueue(ObjectId device, uint32_t family) {
+    auto* queue = handleFor<VkQueue>(newId_());
+    call(args::vkGetDeviceQueue{handleFor<VkDevice>(device), family, 0, &queue});
+    queues_[device] = {queue, family};
+}
+
+void InitialState::submit(ObjectId device, const VkSubmitInfo& info) {
+    VkQueue queue = queues_.at(device).first;
+    call(args::vkQueueSubmit{queue, 1, &info});
+    call(args::vkQueueWaitIdle{queue});
+}
+
+void InitialState::run(ObjectId device, const std::function<void(VkCommandBuffer)>& record) {
+    auto* owner = handleFor<VkDevice>(device);
+    auto* pool = handleFor<VkCommandPool>(newId_());
+    auto* commands = handleFor<VkCommandBuffer>(newId_());
+    const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0,
+                                           queues_.at(device).second};
+    call(args::vkCreateCommandPool{owner, &poolInfo, nullptr, &pool});
+    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
+                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+    call(args::vkAllocateCommandBuffers{owner, &one, &commands});
+    const auto begin = blank<VkCommandBufferBeginInfo>();
+    call(args::vkBeginCommandBuffer{commands, &begin});
+    const auto [object, part] = unit_;
+    record(commands);
+    unit(object, part);
+    const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
+    call(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                    VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
+    call(args::vkEndCommandBuffer{commands});
+    submit(device,
+           {.sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands});
+    call(args::vkDestroyCommandPool{owner, pool});
+}
+
+}  // namespace bda::snapshot

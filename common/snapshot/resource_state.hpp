@@ -1,0 +1,109 @@
+// The allocations, buffers and images that are alive, with the layouts of the images. Their contents are read
+// only for a snapshot.
+#pragma once
+
+#include "common/checks/effects.hpp"
+#include "common/snapshot/content_source.hpp"
+#include "common/snapshot/object_graph.hpp"
+
+namespace bda::snapshot {
+
+class ResourceState {
+public:
+    explicit ResourceState(ObjectGraph& graph) : graph_(graph) {}
+
+    /// What is known of a call beside its arguments.
+    struct Described {
+        const char* name = "";
+        uint64_t size = 0;
+        bool hostSees = false;
+    };
+
+    /// For any call but a vkCmd* one.
+    void take(const DecodedCall& call, const Described& described);
+    void take(const fb::BufferAddress& placed);
+    /// For a call that has an effect.
+    void apply(const Deed::Effect& effect) { effect(contents_); }
+    Contents& contents() { return contents_; }
+    void forget(ObjectId object);
+    /// Forgets what has ended with its device or swapchain.
+    void sweep();
+
+    /// The buffer that has an address, and its bytes from there on.
+    [[nodiscard]] std::pair<ObjectId, Range> locate(VkDeviceAddress address) const;
+    [[nodiscard]] std::vector<VkDeviceAddress> buildInputBuffers() const;
+    [[nodiscard]] MemoryPlace placeOf(ObjectId buffer) {
+        return contents_.placeOf(handleFor<VkBuffer>(buffer));
+    }
+    [[nodiscard]] bool holdsStructure(const MemoryPlace& place) const;
+
+    // For the next snapshot.
+
+    /// These bytes are made by other means.
+    void leaveOut(const MemoryPlace& place) { leftOut_[place.memory].add(place.bytes); }
+    /// These will not be zeroes when the contents are restored.
+    void soil(const MemoryPlace& place) { soiled_[place.memory].add(place.bytes); }
+    /// What cannot be restored, if anything.
+    [[nodiscard]] std::string obstacle(ContentSource& source);
+    void write(InitialState& out, ContentSource& source);
+
+private:
+    struct Allocation {
+        ContentSource::Allocation facts;
+        bool hostSees = false;
+    };
+    struct Addressed {
+        Range addresses;
+        bool feedsBuilds = false;
+        /// Whether another buffer has had some of them too.
+        bool shares = false;
+    };
+    struct Swapchain {
+        VkImageCreateInfo image;
+        std::vector<VkImage> images;
+        std::unordered_set<uint32_t> acquired;
+        /// Whether a frame has ever built on what its image held before.
+        bool keepsPictures = false;
+    };
+
+    static const CallTable<ResourceState>& table();
+    void allocate(args::vkAllocateMemory& a);
+    void createBuffer(args::vkCreateBuffer& a);
+    void createImage(args::vkCreateImage& a);
+    template <class Handle>
+    void bind(Handle handle, VkDeviceMemory memory, uint64_t offset);
+    /// Each bind is kept as a call of its own, with its resource.
+    template <class Args>
+    void keepBind(const Args& a, ObjectId resource, std::vector<ObjectId> memories, uint64_t plane = 0);
+    void bindBuffer(args::vkBindBufferMemory& a);
+    void bindImage(args::vkBindImageMemory& a);
+    void bindBuffers(args::vkBindBufferMemory2& a);
+    void bindImages(args::vkBindImageMemory2& a);
+    void bindSparse(args::vkQueueBindSparse& a);
+    void createSwapchain(args::vkCreateSwapchainKHR& a);
+    void getImages(args::vkGetSwapchainImagesKHR& a);
+    void acquired(VkSwapchainKHR swapchain, const uint32_t* index);
+    void acquire(args::vkAcquireNextImageKHR& a) { acquired(a.swapchain, a.pImageIndex); }
+    void acquire2(args::vkAcquireNextImage2KHR& a) { acquired(a.pAcquireInfo->swapchain, a.pImageIndex); }
+    void present(args::vkQueuePresentKHR& a);
+
+    /// Those that hold nothing first: their transitions must not come after those of their aliases.
+    [[nodiscard]] std::vector<const Contents::Resource*> images();
+    [[nodiscard]] std::vector<ImageSource> partsToSave(const Contents::Resource& image,
+                                                       const ContentSource& source) const;
+    void writeLayouts(InitialState& out);
+    void writeMemory(InitialState& out, ContentSource& source, const Allocation& allocation);
+    void writeTexels(InitialState& out, ContentSource& source, const ImageSource& part) const;
+
+    ObjectGraph& graph_;
+    Contents contents_;
+    Described described_;
+    std::map<ObjectId, Allocation> allocations_;
+    std::map<ObjectId, Addressed> addressed_;
+    IntervalMap<ObjectId> byAddress_;
+    std::map<ObjectId, Swapchain> swapchains_;
+    std::map<ObjectId, RangeSet> leftOut_;
+    std::map<ObjectId, RangeSet> soiled_;
+};
+
+}  // namespace bda::snapshot

@@ -1,0 +1,249 @@
+#include "common/snapshot/state_tracker.hpp"
+
+#include "format/schema/per_command.hpp"
+
+namespace bda::snapshot {
+namespace {
+
+class DeedOfCall : public Deed {
+public:
+    /// `actions` is null unless the call is a command.
+    DeedOfCall(ResourceState& resources, std::vector<std::function<void()>>* actions)
+        : resources_(resources), actions_(actions) {}
+    void has(Effect effect) override {
+        if (actions_ == nullptr) return resources_.apply(effect);
+        actions_->emplace_back(
+            [&resources = resources_, effect = std::move(effect)] { resources.apply(effect); });
+    }
+
+private:
+    ResourceState& resources_;
+    std::vector<std::function<void()>>* actions_;
+};
+
+enum class Keeping : uint8_t { No, Last, EachAnswer };
+
+/// For the calls that set up an object, or whose answers replay needs.
+Keeping keepingOf(std::string_view name) {
+    if (startsWithAny(name,
+                      {"vkSetDebugUtilsObjectName", "vkDebugMarkerSetObjectName", "vkSetDeviceMemoryPriority"}))
+        return Keeping::Last;
+    if (startsWithAny(name, {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
+                             "vkGetRayTracingShaderGroupHandles", "vkUpdateIndirectExecutionSet"}))
+        return Keeping::EachAnswer;
+    return Keeping::No;
+}
+
+}  // namespace
+
+void StateTracker::take(const Record& record) {
+    if (record.tag == Tag::Event) return takeEvent(record);
+    if (!record.isCall()) return;
+    const CommandName& name = nameOf(record.tag);
+    if (infoOf(name.command).role == Role::Recording) return takeCommand(record, name);
+    takeCall(record, name);
+    records_.clear();
+    if (graph_.wantsSweep()) sweep();
+}
+
+void StateTracker::takeEvent(const Record& record) {
+    const Verified<fb::Event> event = readEvent(record.payload);
+    if (const fb::Note* note = event->body_as_Note();
+        note != nullptr && note->kind() != fb::NoteKind::Unfinished)
+        return void(notes_.emplace(note->kind(), note->text()->str()));
+    if (const fb::Snapshot* snapshot = event->body_as_Snapshot())
+        earlier_ = {snapshot->frames_before(), snapshot->submits_before()};
+    restoring_ =
+        (restoring_ || event->body_as_Snapshot() != nullptr) && event->body_as_RangeBegins() == nullptr;
+    if (const fb::BufferAddress* placed = event->body_as_BufferAddress()) {
+        ByteWriter own;
+        appendRecord(own, record.tag, record.payload);
+        graph_.attach(ObjectId{placed->buffer()}, "address", own.bytes());
+        return resources_.take(*placed);
+    }
+    if (const fb::Resource* resource = event->body_as_Resource()) {
+        described_.size = resource->size();
+    } else if (const fb::Allocation* allocation = event->body_as_Allocation()) {
+        described_.hostSees = allocation->tracker() != fb::Tracker::None;
+    } else if (const fb::Device* device = event->body_as_Device()) {
+        families_.clear();
+        for (const fb::QueueFamily* family : *device->queue_families()) families_.push_back(family->flags());
+    } else if (event->body_as_OpaqueData() == nullptr) {
+        return;
+    }
+    appendRecord(records_, record.tag, record.payload);
+}
+
+void StateTracker::takeCommand(const Record& record, const CommandName& name) {
+    ByteReader front(record.payload);
+    front.varint();
+    Recordings::Recording* recording = recordings_.find(ObjectId{front.varint()});
+    if (recording == nullptr || recording->state != Recordings::Recording::State::Open) return;
+    appendRecord(recording->records, record.tag, record.payload);
+    const Command command = name.command;
+    const Effects::Entry effect = allEffects().find(command);
+    if (effect == nullptr && !SignalState::isChangedBy(command) && command != Command::vkCmdExecuteCommands)
+        return;
+    decodeCall(name, record.payload, call_);
+    DeedOfCall deed(resources_, &recording->actions);
+    if (effect != nullptr) effect(deed, call_.arguments);
+    if (std::function<void()> action = signals_.take(call_)) recording->actions.push_back(std::move(action));
+    if (command == Command::vkCmdExecuteCommands)
+        recordings_.execute(*recording, call_.as<args::vkCmdExecuteCommands>());
+    if (!AccelerationStructureState::isChangedBy(command)) return;
+    std::shared_ptr<BuildInputs> inputs;
+    if (AccelerationStructureState::readsInputs(command) && !recording->inputs.empty()) {
+        inputs = std::move(recording->inputs.front());
+        recording->inputs.pop_front();
+    }
+    recording->actions.push_back(structures_.take(record, std::move(inputs)));
+}
+
+void StateTracker::keepInputs(ObjectId commands, std::shared_ptr<BuildInputs> inputs) {
+    if (Recordings::Recording* recording = recordings_.find(commands))
+        recording->inputs.push_back(std::move(inputs));
+}
+
+void StateTracker::takeCall(const Record& record, const CommandName& name) {
+    decodeCall(name, record.payload, call_);
+    // A batch of pipelines may have made some of them.
+    const auto isMade = [](const HandleSlot& slot) {
+        return slot.use == HandleUse::Output && slot.id != ObjectId::Null;
+    };
+    const bool makes = std::ranges::any_of(call_.handles, isMade);
+    if (call_.result() < 0 && !makes) return;
+    appendRecord(records_, record.tag, record.payload);
+    const Bytes records = records_.bytes();
+    const bool ofPool = call_.command == Command::vkAllocateCommandBuffers ||
+                        call_.command == Command::vkAllocateDescriptorSets;
+    if (makes && !ofPool) graph_.create(call_, records);
+    if (call_.command == Command::vkCreateDevice) createDevice(call_.as<args::vkCreateDevice>());
+    described_.name = name.name;
+    resources_.take(call_, described_);
+    DeedOfCall deed(resources_, nullptr);
+    if (const Effects::Entry effect = allEffects().find(call_.command)) effect(deed, call_.arguments);
+    structures_.take(call_);
+    descriptors_.take(call_, records);
+    signals_.take(call_);
+    recordings_.take(call_, records);
+    takeWork();
+    takeObjects(records);
+}
+
+void StateTracker::createDevice(const args::vkCreateDevice& a) {
+    DeviceState& device = devices_[idIn(*a.pDevice)] = {graph_.now()};
+    const auto ability = [&](uint32_t family) {
+        const VkQueueFlags flags = family < families_.size() ? families_[family] : 0;
+        return std::pair(flags & VK_QUEUE_GRAPHICS_BIT, flags & VK_QUEUE_COMPUTE_BIT);
+    };
+    for (const VkDeviceQueueCreateInfo& one : items(a.pCreateInfo->pQueueCreateInfos)) {
+        if (one.flags == 0 && (!device.family || ability(one.queueFamilyIndex) > ability(*device.family)))
+            device.family = one.queueFamilyIndex;
+    }
+}
+
+void StateTracker::takeWork() {
+    const Command command = call_.command;
+    if (!restoring_ && endsFrame(call_)) ++counts_[static_cast<size_t>(Counting::Frames)];
+    if (!restoring_ && isSubmit(command)) ++counts_[static_cast<size_t>(Counting::Submits)];
+    if (command == Command::vkQueueBindSparse) sparse_.take(call_.as<args::vkQueueBindSparse>());
+    if (command != Command::vkQueueBindSparse && !isSubmit(command)) return;
+    for (const Batch& batch : batchesOf(call_)) {
+        signals_.wait(batch);
+        for (VkCommandBuffer commands : batch.commandBuffers) recordings_.run(idIn(commands));
+        signals_.signal(batch);
+    }
+    for (const HandleSlot& slot : call_.handles) {
+        if (slot.type == VK_OBJECT_TYPE_FENCE) signals_.signal(handleFor<VkFence>(slot.id));
+    }
+}
+
+void StateTracker::takeObjects(Bytes records) {
+    const auto first = load<ObjectId>(call_.arguments);
+    if (call_.command == Command::vkQueueBeginDebugUtilsLabelEXT)
+        queueLabels_[first].emplace_back(records.begin(), records.end());
+    if (call_.command == Command::vkQueueEndDebugUtilsLabelEXT && !queueLabels_[first].empty())
+        queueLabels_[first].pop_back();
+    if (call_.command == Command::vkDestroyDevice) return forgetDevice(first);
+    for (const HandleSlot& slot : call_.handles) {
+        if (slot.use != HandleUse::Destroyed || !graph_.knows(slot.id)) continue;
+        graph_.destroy(slot.id, records);
+        resources_.forget(slot.id);
+        signals_.forget(slot.id);
+        sparse_.forget(slot.id);
+    }
+    const Keeping keeping =
+        perCommand(call_.command, [](const CommandInfo& info) { return keepingOf(info.arguments.name); });
+    if (keeping == Keeping::No || call_.handles.size() < 2) return;
+    const ObjectId object = call_.handles[1].id;
+    const std::string key = keeping == Keeping::Last ? call_.name : std::string(records.begin(), records.end());
+    // The first answer stays where it is: the program has been using it since.
+    if (keeping == Keeping::EachAnswer && call_.info().role == Role::Query && graph_.hasAttached(object, key))
+        return;
+    std::vector<ObjectId> needs;
+    for (const HandleSlot& slot : std::span(call_.handles).subspan(2)) needs.push_back(slot.id);
+    graph_.attach(object, key, records, std::move(needs));
+}
+
+void StateTracker::forgetDevice(ObjectId device) {
+    graph_.destroy(device, {});
+    devices_.erase(device);
+    structures_.forgetDevice(device);
+    sweep();
+}
+
+void StateTracker::sweep() {
+    resources_.sweep();
+    graph_.sweep([&](const ObjectGraph::Visit& need) {
+        structures_.sweep(need);
+        descriptors_.sweep(
+            [&](VkDeviceAddress address) {
+                return structures_.isLive(address) || graph_.isUsable(resources_.locate(address).first);
+            },
+            need);
+        recordings_.sweep([&](ObjectId set) { return descriptors_.hasSet(set); }, need);
+    });
+}
+
+std::string StateTracker::obstacle(ContentSource& source) {
+    sweep();
+    std::string obstacle = structures_.obstacle();
+    return obstacle.empty() ? resources_.obstacle(source) : obstacle;
+}
+
+void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Counting unit) {
+    sweep();
+    out.event([&](auto& builder) {
+        return fb::CreateSnapshot(builder, unit == Counting::Frames, earlier_[0] + counts_[0],
+                                  earlier_[1] + counts_[1]);
+    });
+    for (const auto& note : notes_)
+        out.event(
+            [&](auto& builder) { return fb::CreateNoteDirect(builder, note.first, note.second.c_str()); });
+    std::vector<ObjectGraph::Step> steps;
+    for (const auto& device : devices_) {
+        if (!device.second.family) continue;
+        steps.push_back({device.second.time, [&](InitialState& initialState) {
+                             initialState.unit(ObjectId::Null);
+                             initialState.getQueue(device.first, *device.second.family);
+                         }});
+    }
+    signals_.adjustCreations();
+    structures_.addSteps(steps);
+    descriptors_.addSteps(steps);
+    const std::vector<ObjectGraph::Step> lastEnds = graph_.write(out, std::move(steps));
+    sparse_.write(out, graph_);
+    descriptors_.write(out);
+    resources_.write(out, source);
+    signals_.write(out);
+    recordings_.write(out);
+    for (const ObjectGraph::Step& end : lastEnds) end.write(out);
+    for (const auto& [queue, labels] : queueLabels_) {
+        out.unit(ObjectId::Null);
+        for (const std::vector<uint8_t>& label : labels)
+            out.records(graph_.isAlive(queue) ? Bytes(label) : Bytes());
+    }
+    out.event([](auto& builder) { return fb::CreateRangeBegins(builder); });
+}
+
+}  // namespace bda::snapshot

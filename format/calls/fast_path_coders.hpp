@@ -1,0 +1,226 @@
+// The fast way for the vkCmd* calls that come by the million. The generator lists the members of each, and
+// these two classes give every step its meaning. They make and take the very bytes that the tables do. A step
+// returns false for whatever is unusual or wrong, such as a pNext chain, and the tables then take the whole
+// call.
+#pragma once
+
+#include "format/schema/chain.hpp"
+#include "format/schema/ids.hpp"
+#include "generated/fast_path.hpp"
+
+namespace bda::fast_path {
+
+/// By Command: `make.operator()<Args>()` for those that have straight-line code, and null for the others.
+template <class Function, class Make>
+constexpr std::array<Function, commandCount> tableOf(Make make) {
+    std::array<Function, commandCount> table{};
+    forEachCommand(
+        [&]<class Args>() { table[static_cast<size_t>(Args::command)] = make.template operator()<Args>(); });
+    return table;
+}
+
+/// An array of `void` is one of bytes.
+template <class T>
+using ElementOf = std::conditional_t<std::is_void_v<T>, uint8_t, T>;
+
+/// No member takes more than twice its size, apart from the elements of arrays. So the encoder looks at its
+/// room once for each struct and each array.
+template <class T>
+inline constexpr ptrdiff_t longestCode = 2 * sizeof(T);  // NOLINT(bugprone-sizeof-expression)
+
+/// `Program` has `ObjectId identify(VkObjectType, uint64_t handle)`, which may decline by returning null.
+template <class Program>
+class Encoder {
+public:
+    /// The size of the payload, or 0. It may want some more room than it uses.
+    template <class Args>
+    static size_t encode(const void* arguments, MutableBytes room, const Program& program) {
+        Encoder encoder(room, program);
+        if (!encoder.reserve(1 + longestCode<Args>)) return 0;
+        // The lists serve the decoder too. No step of this class writes through them.
+        const bool done = encoder.varint(0) && code(encoder, *static_cast<Args*>(const_cast<void*>(arguments)));
+        return done ? static_cast<size_t>(encoder.out_ - room.data()) : 0;
+    }
+
+    template <class T>
+    [[gnu::always_inline]] bool number(T value) {
+        uint64_t bits = 0;
+        std::memcpy(&bits, &value, sizeof value);
+        return varint(bits);
+    }
+    template <class T>
+    bool bytes(const T& value) {
+        return copy(&value, sizeof value);
+    }
+    bool address(const void* value) { return varint(load<uint64_t>(value)); }
+    [[gnu::always_inline]] bool handle(const void* value, VkObjectType type) {
+        if (load<uint64_t>(value) == 0) [[unlikely]]
+            return varint(0);
+        const ObjectId id = program_.identify(type, load<uint64_t>(value));
+        return id != ObjectId::Null && varint(raw(id));
+    }
+    template <class T>
+    bool noChain(const T& owner) {
+        return owner.pNext == nullptr && varint(0);
+    }
+    template <class T, class Each>
+    [[gnu::always_inline]] bool pointer(const T* elements, uint64_t count, bool /*required*/, Each each) {
+        if (elements == nullptr || count == 0) [[unlikely]]
+            return varint(0);
+        return count <= UINT32_MAX &&
+               fixed(std::span(static_cast<ElementOf<T>*>(const_cast<T*>(elements)), count), each);
+    }
+    template <class T, size_t N, class Each>
+    [[gnu::always_inline]] bool fixed(std::span<T, N> elements, Each each) {
+        if (!varint(elements.size() + 1)) return false;
+        if constexpr (std::is_same_v<Each, Plain>) {
+            return std::ssize(std::as_bytes(elements)) <= room() &&
+                   copy(static_cast<const void*>(elements.data()), elements.size_bytes());
+        } else {
+            end_ -= longestCode<T>;
+            const bool done = std::ranges::all_of(elements, [&](T& one) { return room() >= 0 && each(one); });
+            end_ += longestCode<T>;
+            return done;
+        }
+    }
+
+private:
+    Encoder(MutableBytes room, const Program& program)
+        : out_(room.data()), end_(std::bit_cast<ptrdiff_t>(room.data() + room.size())), program_(program) {}
+
+    /// Beside what is reserved.
+    [[nodiscard]] ptrdiff_t room() const { return end_ - std::bit_cast<ptrdiff_t>(out_); }
+
+    bool reserve(ptrdiff_t size) {
+        end_ -= size;
+        return room() >= 0;
+    }
+
+    [[gnu::always_inline]] bool varint(uint64_t value) {
+        out_ = putVarint(out_, value);
+        return true;
+    }
+
+    [[gnu::always_inline]] bool copy(const void* from, size_t size) {
+        copyBytes(std::exchange(out_, out_ + size), static_cast<const uint8_t*>(from), size);
+        return true;
+    }
+
+    uint8_t* out_;
+    ptrdiff_t end_;
+    const Program& program_;
+};
+
+/// `Target` has `void* allocate(count, size)`, `bool takeHandle(void* where, ObjectId, VkObjectType)` and
+/// `void takeAddress(void* where)`. The first two may decline.
+template <class Target>
+class Decoder {
+public:
+    template <class Args>
+    [[gnu::always_inline]] static bool decode(Bytes payload, Args& arguments, Target& target) {
+        constexpr size_t longest = 64 << 10;
+        Decoder decoder(payload, target);
+        if (payload.size() <= longest && decoder.expect(0) && code(decoder, arguments) &&
+            decoder.remaining() == 0) [[likely]]
+            return true;
+        return false;
+    }
+
+    template <class T>
+    [[gnu::always_inline]] bool number(T& value) {
+        uint64_t bits = 0;
+        if (!varint(bits)) return false;
+        std::memcpy(&value, &bits, sizeof value);
+        return bits <= UINT64_MAX >> (64 - 8 * sizeof value);
+    }
+    template <class T>
+    bool bytes(T& value) {
+        return copy(&value, sizeof value);
+    }
+    bool address(void* value) {
+        if (!number(*static_cast<uint64_t*>(value))) return false;
+        target_.takeAddress(value);
+        return true;
+    }
+    [[gnu::always_inline]] bool handle(void* value, VkObjectType type) {
+        uint64_t id = 0;
+        if (!varint(id)) return false;
+        store(value, id);
+        if (id == 0) [[unlikely]]
+            return true;
+        return target_.takeHandle(value, ObjectId{id}, type);
+    }
+    template <class T>
+    bool noChain(T& owner) {
+        owner.sType = structureType<T>;
+        owner.pNext = nullptr;
+        return expect(0);
+    }
+    template <class T, class Each>
+    [[gnu::always_inline]] bool pointer(T*& array, uint64_t count, bool required, Each each) {
+        using Element = ElementOf<std::remove_const_t<T>>;
+        uint64_t stored = 0;
+        array = nullptr;
+        if (!varint(stored)) return false;
+        if (stored == 0) [[unlikely]]
+            return count == 0 || !required;
+        if (stored - 1 != count || count > remaining()) return false;
+        // NOLINTNEXTLINE(bugprone-sizeof-expression): handles are pointers
+        auto* made = static_cast<Element*>(target_.allocate(count, sizeof(Element)));
+        array = made;
+        return made != nullptr && elements(std::span(made, count), each);
+    }
+    template <class T, size_t N, class Each>
+    bool fixed(std::span<T, N> all, Each each) {
+        return expect(N + 1) && elements(all, each);
+    }
+
+private:
+    Decoder(Bytes payload, Target& target) : at_(payload.data()), end_(at_ + payload.size()), target_(target) {}
+
+    [[nodiscard]] size_t remaining() const { return static_cast<size_t>(end_ - at_); }
+
+    /// ByteReader's would call a function, around which every decoder would have to save its registers.
+    [[gnu::always_inline]] bool varint(uint64_t& value) {
+        if (at_ == end_) [[unlikely]]
+            return false;
+        value = *at_++;
+        if (value < 0x80) [[likely]]
+            return true;
+        value -= 0x80;
+        for (unsigned shift = 7; at_ != end_ && (shift < 63 || *at_ <= 1); shift += 7) {
+            const uint64_t byte = *at_++;
+            value |= (byte & 0x7f) << shift;
+            if (byte < 0x80) return true;
+        }
+        return false;
+    }
+
+    [[gnu::always_inline]] bool expect(uint64_t wanted) {
+        if (at_ == end_) return false;
+        if (wanted < 0x80) return *at_++ == wanted;
+        uint64_t stored = 0;
+        return varint(stored) && stored == wanted;
+    }
+
+    [[gnu::always_inline]] bool copy(void* to, size_t size) {
+        if (remaining() < size) return false;
+        copyBytes(static_cast<uint8_t*>(to), std::exchange(at_, at_ + size), size);
+        return true;
+    }
+
+    template <class T, size_t N, class Each>
+    [[gnu::always_inline]] bool elements(std::span<T, N> all, Each each) {
+        if constexpr (std::is_same_v<Each, Plain>) {
+            return copy(static_cast<void*>(all.data()), all.size_bytes());
+        } else {
+            return std::ranges::all_of(all, each);
+        }
+    }
+
+    const uint8_t* at_;
+    const uint8_t* end_;
+    Target& target_;
+};
+
+}  // namespace bda::fast_path

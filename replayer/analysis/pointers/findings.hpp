@@ -1,0 +1,85 @@
+// Where a trace stores pointers, as far as can be told without running it.
+#pragma once
+
+#include "replayer/analysis/pointers/live_buffers.hpp"
+#include "replayer/analysis/spirv/editor.hpp"
+
+namespace bda::replay {
+
+/// What a value that equals an address is.
+enum class Verdict : uint8_t {
+    Data,        // nothing uses it as a pointer
+    Pointer,     // a shader or the driver does
+    EndPointer,  // so, and it marks the end of what lies before it
+    Guess,       // its uses could not all be followed
+};
+
+constexpr Edge edgeOf(Verdict verdict) {
+    return verdict == Verdict::EndPointer ? Edge::End : Edge::Start;
+}
+
+/// Evenly spaced values of one memory record.
+struct MemoryFinding {
+    uint64_t record;  // from 1, among the memory records of the trace
+    uint64_t offset;
+    uint32_t stride;
+    uint32_t count;
+    Verdict verdict;
+};
+
+/// A value in a call's payload. One half may lie just outside, having come with an earlier call.
+struct CallFinding {
+    uint64_t call;
+    CapturedAddress value;
+    uint32_t payload;
+    int32_t lowAt;
+    int32_t highAt;
+    Verdict verdict;
+};
+
+/// Bytes that have to be written into a buffer again. A pointer: after the transfer command that completes it,
+/// or before a submit that uses it although its address has changed hands. Data: after a copy that has taken it
+/// from the bytes of a pointer.
+struct BufferFinding {
+    uint64_t call;
+    CapturedAddress value;
+    ObjectId buffer;
+    uint64_t offset;
+    uint32_t size = 8;
+    Verdict verdict{};
+};
+
+/// One value with its whereabouts, for people.
+struct Occurrence {
+    CapturedAddress value;
+    uint64_t call;
+    ObjectId memory;  // null if the call carries it
+    uint64_t offset;
+    const char* command;
+    Verdict verdict;
+};
+
+/// Whether the findings list each occurrence too, which takes much more memory.
+enum class Listing : uint8_t { ToPatch, All };
+
+struct DeviceFindings {
+    /// Each in the order of the trace, and only what has to be written.
+    std::vector<MemoryFinding> inMemory;
+    std::vector<CallFinding> inCalls;
+    std::vector<BufferFinding> inBuffers;
+    std::set<ObjectId> memoriesWithPointers;
+    std::array<uint64_t, 4> counts{};  // by Verdict
+    /// Why patching may be wrong: all reasons, and those that no rehearsal can settle.
+    std::set<std::string> unsupportedPatterns;
+    std::set<std::string> lastingUnsupported;
+    /// What shaders use as numbers, and may read from the bytes of a pointer. By the hash of their code.
+    std::map<uint64_t, spirv::LoadedWords> suspectLoads;
+    /// Shaders rely on buffers moving by multiples of this.
+    uint32_t alignment = 1;
+    /// Only with Listing::All.
+    std::vector<Occurrence> occurrences;
+};
+
+using Findings = std::map<ObjectId, DeviceFindings>;
+
+}  // namespace bda::replay

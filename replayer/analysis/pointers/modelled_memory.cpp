@@ -1,0 +1,143 @@
+#include "replayer/analysis/pointers/modelled_memory.hpp"
+
+namespace bda::replay {
+
+constexpr size_t mostAddresses = 64;
+
+bool StoredValue::join(const StoredValue& other) {
+    const auto state = [&] {
+        return std::tuple(candidates.valueCount(), computed, inexact, addresses.size(), leadsAnywhere);
+    };
+    const auto before = state();
+    candidates.add(other.candidates);
+    computed |= other.computed;
+    inexact |= other.inexact;
+    addresses.insert(other.addresses.begin(), other.addresses.end());
+    leadsAnywhere |= other.leadsAnywhere || addresses.size() > mostAddresses;
+    if (leadsAnywhere) addresses.clear();
+    return before != state();
+}
+
+void StoredValue::add(const Location& location) {
+    candidates.add({location.id, location.id + uint64_t{1}});
+    if (!leadsAnywhere) addresses.insert(location.value);
+    leadsAnywhere |= addresses.size() > mostAddresses;
+}
+
+ModelledMemory::ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain)
+    : allocation_(allocation),
+      notPlain_(notPlain),
+      size_(allocation.size),
+      bytes_(size_ + 8),
+      starts_(size_ / 4 + 2),
+      ids_(size_ / 4 + 1) {
+    for (const ResourceFacts* resource : allocation.resources) {
+        allowUsage(resource->bytes(),
+                   resource->isImage ? uint64_t{VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT} : resource->usage);
+    }
+    if (allocation.backsPieces) allowUsage({0, size_}, UINT64_MAX);
+}
+
+void ModelledMemory::allowUsage(Range range, uint64_t usage) {
+    constexpr std::array<uint64_t, 3> masks{
+        VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT,
+        VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
+        VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+            VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT};
+    for (size_t i = 0; i < masks.size(); ++i) {
+        if ((usage & masks[i]) != 0) usages_[i].add(range);
+    }
+}
+
+bool ModelledMemory::mayTouchCandidate(const Offsets& words) const {
+    bool touches = false;
+    for (const Offsets& starts : {words, words.plus(Offsets::at(-4))}) {
+        touches = touches || std::ranges::any_of(stores, [&](const StoredWords& stored) {
+                      return !stored.value.candidates.empty() && stored.words.mayMeet(starts);
+                  });
+        if (!touches) forEachRow(starts, [&](Range) { touches = true; });
+    }
+    return touches;
+}
+
+void ModelledMemory::overwrite(Range range) {
+    // A reader has nothing to learn from a candidate that is gone, unless a store is left in its place.
+    if (!stores.empty()) watches.changed(range);
+    if (!outdated.empty()) outdated.remove(range);
+    range = range.clippedTo(held_);
+    if (!range.empty()) starts_.clear({std::max<uint64_t>(range.begin / 4, 1) - 1, (range.end + 3) / 4});
+}
+
+void ModelledMemory::write(uint64_t offset, Bytes bytes) {
+    const Range range{offset, offset + bytes.size()};
+    bytes_.expectFilled(range);
+    copyBytes(bytes_.data() + offset, bytes);
+    overwrite(range);
+}
+
+unsigned ModelledMemory::put(const Location& location) {
+    if (held_.empty()) notPlain_.insert(&allocation_);
+    held_ = {held_.empty() ? location.offset : std::min(held_.begin, location.offset),
+             std::max(held_.end, location.offset + 8)};
+    starts_.set(location.offset / 4);
+    watches.changed({location.offset, location.offset + 4});
+    ids_.set(location.offset / 4, location.id);
+    if (location.frozenAt != 0 && !holdsCopies()) frozenAt_ = LazyZeroes(size_ + 4);
+    if (holdsCopies())
+        frozenAt_.data<uint32_t>()[location.offset / 4] =
+            static_cast<uint32_t>(std::min<uint64_t>(location.frozenAt, UINT32_MAX));
+    if (location.offset - sameMarks_.begin < sameMarks_.size()) return marks_;
+    marks_ = 0;
+    sameMarks_ = {location.offset, size_};
+    for (size_t i = 0; i < usages_.size(); ++i) {
+        const auto next = std::ranges::upper_bound(usages_[i], location.offset, {}, &Range::end);
+        if (next == usages_[i].end()) continue;
+        const bool inside = next->begin <= location.offset;
+        marks_ |= inside ? unsigned{Candidates::Addressable} << i : 0U;
+        sameMarks_.end = std::min(sameMarks_.end, inside ? next->end : next->begin);
+    }
+    return marks_;
+}
+
+void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t count) {
+    held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
+    watches.changed({offset, offset + uint64_t{count} * 8 - 4});
+    starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
+    ids_.setRow(offset / 4, first, count);
+    for (size_t i = 0; holdsCopies() && i < count; ++i) frozenAt_.data<uint32_t>()[offset / 4 + 2 * i] = 0;
+}
+
+bool ModelledMemory::noteStore(const StoredWords& stored) {
+    if (stores.empty()) notPlain_.insert(&allocation_);
+    const auto tell = [&](bool changed, const Offsets& words) {
+        if (changed) watches.changed(bytesOfWords(words));
+        return changed;
+    };
+    const auto same = std::ranges::find(stores, stored.words, &StoredWords::words);
+    if (same != stores.end()) {
+        same->lasting |= stored.lasting;
+        return tell(same->value.join(stored.value), stored.words);
+    }
+    if (stores.size() < mostStores) {
+        stores.push_back(stored);
+        return tell(true, stored.words);
+    }
+    StoredWords& last = stores.back();
+    const Offsets before = std::exchange(last.words, last.words.joined(stored.words));
+    last.value.inexact = true;
+    last.copied = false;
+    const bool grown = last.value.join(stored.value);
+    return tell(grown || last.words != before, grown ? last.words : stored.words);
+}
+
+void ModelledHeap::bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind) {
+    const Range range =
+        Range{bind.resourceOffset, bind.resourceOffset + bind.size}.clippedTo({0, buffer.length});
+    if (bind.memory == VK_NULL_HANDLE) return sparse_[buffer.id].erase(range);
+    const AllocationFacts& allocation = traceIndex_.allocation(idIn(bind.memory));
+    if (bind.memoryOffset > allocation.size || bind.size > allocation.size - bind.memoryOffset)
+        failDamaged("a sparse bind lies outside its memory");
+    sparse_[buffer.id].assign(range, {&allocation, bind.memoryOffset - bind.resourceOffset});
+}
+
+}  // namespace bda::replay

@@ -1,0 +1,202 @@
+// What the pointer analysis believes an allocation to hold: the bytes that the host and transfers put there,
+// the candidates among them, and the places that shaders have written.
+#pragma once
+
+#include <unordered_set>
+
+#include "common/base/bitmap.hpp"
+#include "common/base/interval_map.hpp"
+#include "replayer/analysis/pointers/candidates.hpp"
+#include "replayer/analysis/pointers/location_ids.hpp"
+#include "replayer/analysis/pointers/watches.hpp"
+#include "replayer/analysis/spirv/offsets.hpp"
+
+namespace bda::replay {
+
+using spirv::Offsets;
+
+/// A single offset, which may be a difference that has wrapped.
+inline Offsets shiftOf(uint64_t difference) {
+    return Offsets::at(std::bit_cast<int64_t>(difference));
+}
+
+inline Range bytesOfWords(const Offsets& words) {
+    return {static_cast<uint64_t>(std::max<int64_t>(words.least, 0)), static_cast<uint64_t>(words.most) + 4};
+}
+
+/// What a shader may have stored in a word.
+struct StoredValue {
+    RangeSet candidates;    // their ids
+    bool computed = false;  // something that it put together from other bits
+    bool inexact = false;   // it is not known which of the candidates went where
+
+    /// The values of the candidates, while they are few and unchanged.
+    std::set<uint64_t> addresses;
+    bool leadsAnywhere = false;
+
+    /// Returns whether that changed it.
+    bool join(const StoredValue& other);
+    void add(const Location& location);
+};
+
+enum class Written : uint8_t { Once, AnyTime };
+
+/// Words of an allocation that a shader, or something else that is not modelled, may have written.
+struct StoredWords {
+    Offsets words;
+    StoredValue value;
+    bool copied = false;
+    bool lasting = false;  // it may be written again at any time
+};
+
+using AllocationSet = std::unordered_set<const AllocationFacts*>;
+
+class ModelledMemory {
+public:
+    /// It enters itself in `notPlain` with its first candidate or store.
+    ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain);
+
+    [[nodiscard]] uint8_t* bytes() const { return bytes_.data(); }
+    [[nodiscard]] uint64_t size() const { return size_; }
+
+    /// Drops the candidates that overlap these bytes.
+    void overwrite(Range range);
+    /// The same, and these bytes take their place.
+    void write(uint64_t offset, Bytes bytes);
+    /// Returns the marks that the usage of the buffers at that offset gives.
+    unsigned put(const Location& location);
+    /// Up to this offset, put() gives the marks that it gave last.
+    [[nodiscard]] uint64_t endOfSameMarks() const { return sameMarks_.end; }
+    /// Like put(), for the host's own values side by side, whose ids count up.
+    void putPacked(uint64_t offset, CandidateId first, uint32_t count);
+    void allowUsage(Range range, uint64_t usage);
+    /// Candidates that come there from now on lie under a view of texels.
+    void noteView(Range range) {
+        usages_.back().add(range);
+        sameMarks_ = {};
+    }
+    /// Whether one of these words may be a half of a candidate.
+    [[nodiscard]] bool mayTouchCandidate(const Offsets& words) const;
+
+    /// Calls `visit` with the bytes of each row of candidates that lie side by side.
+    template <class Visit>
+    void forEachRow(const Offsets& where, Visit visit) const {
+        const Offsets inside =
+            where.within(static_cast<int64_t>(held_.begin), static_cast<int64_t>(held_.end) - 8);
+        if (held_.empty() || inside.empty()) return;
+        const Range words{static_cast<uint64_t>(inside.least + 3) / 4,
+                          static_cast<uint64_t>(inside.most) / 4 + 1};
+        const uint64_t mask = std::has_single_bit(static_cast<uint64_t>(inside.stride)) ? inside.stride - 1 : 0;
+        const auto visitIfItFits = [&](uint64_t word, uint64_t count = 1) {
+            const auto offset = static_cast<int64_t>(word * 4);
+            if (inside.stride == 4 ||
+                (mask != 0 ? ((offset - inside.anchor) & mask) == 0 : inside.fits(offset)))
+                visit(Range{word * 4, word * 4 + count * 8});
+        };
+        // With these strides, all of a row fits if its first does.
+        if (inside.stride == 4 || inside.stride == 8) return starts_.forEachRow(words, visitIfItFits);
+        starts_.forEach(words, visitIfItFits);
+    }
+
+    template <class Visit>
+    void forEachLocation(const Offsets& where, Visit visit) const {
+        forEachRow(where, [&](Range row) {
+            for (; !row.empty(); row.begin += 8) visit(locationAt(row.begin));
+        });
+    }
+
+    [[nodiscard]] Location locationAt(uint64_t offset) const {
+        return {offset, load<uint64_t>(bytes() + offset), ids_[offset / 4],
+                holdsCopies() ? frozenAt_.data<uint32_t>()[offset / 4] : 0};
+    }
+    /// The ids of the longest front of a row in which they count up.
+    [[nodiscard]] Range leadingIds(Range row) const { return ids_.leading(row.begin / 4, row.size() / 8); }
+    /// False if no location has ever had a `frozenAt`.
+    [[nodiscard]] bool holdsCopies() const { return frozenAt_.data() != nullptr; }
+
+    static constexpr size_t mostStores = 256;
+    /// Returns whether that added anything.
+    bool noteStore(const StoredWords& stored);
+    std::vector<StoredWords> stores;
+    /// Bytes that a shader may have changed since they were modelled. Not kept while the memory is plain.
+    RangeSet outdated;
+
+    /// Of its candidates and stores. Whoever changes `stores` directly must tell them.
+    Watches watches;
+
+private:
+    const AllocationFacts& allocation_;
+    AllocationSet& notPlain_;
+    uint64_t size_;
+    LazyZeroes bytes_;
+    Bitmap starts_;
+    LocationIds ids_;
+    LazyZeroes frozenAt_;             // by word; it saturates
+    Range held_;                      // around all candidates so far
+    std::array<RangeSet, 4> usages_;  // addressable, readable, fetchable, viewed
+    /// The last answer of put(), and where else it holds.
+    Range sameMarks_;
+    unsigned marks_ = 0;
+};
+
+struct BufferView {
+    const ResourceFacts* buffer = nullptr;
+    Range range;
+};
+
+/// The allocations of one device, and the way to them from a buffer.
+class ModelledHeap {
+public:
+    explicit ModelledHeap(const TraceIndex& traceIndex) : traceIndex_(traceIndex) {}
+
+    ModelledMemory& memory(const AllocationFacts& allocation) {
+        return memories_.try_emplace(allocation.id, allocation, notPlain_).first->second;
+    }
+    /// Whether its memory has never held a candidate or a store, so that reading it shows nothing.
+    [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
+        return buffer.allocation != nullptr && !notPlain_.contains(buffer.allocation);
+    }
+    /// Rises whenever a buffer ceases to be plain.
+    [[nodiscard]] size_t notPlainCount() const { return notPlain_.size(); }
+    void free(ObjectId allocation) { memories_.erase(allocation); }
+    void bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind);
+
+    /// Calls `visit(memory, part of the buffer, what to add to get offsets in the memory)`.
+    template <class Visit>
+    void forEachPart(const ResourceFacts& buffer, Range range, Visit visit) {
+        range = range.clippedTo({0, buffer.length});
+        if (range.empty()) return;
+        if (buffer.allocation != nullptr) return visit(memory(*buffer.allocation), range, buffer.offset);
+        sparse_[buffer.id].forEach(range, [&](Range part, const SparsePiece& piece) {
+            visit(memory(*piece.allocation), part, piece.shift);
+        });
+    }
+
+    /// The same for the words of a view: `visit(memory, the words as offsets in it, what was added)`.
+    template <class Visit>
+    void forEachPart(const BufferView& view, Offsets words, Visit visit) {
+        const Range range = view.range.clippedTo({0, view.buffer->length});
+        words = words.within(static_cast<int64_t>(range.begin), static_cast<int64_t>(range.end) - 1);
+        if (range.empty() || words.empty()) return;
+        forEachPart(*view.buffer, {static_cast<uint64_t>(words.least), static_cast<uint64_t>(words.most) + 1},
+                    [&](ModelledMemory& memory, Range part, uint64_t shift) {
+                        visit(memory,
+                              words.within(static_cast<int64_t>(part.begin), static_cast<int64_t>(part.end) - 1)
+                                  .plus(shiftOf(shift)),
+                              shift);
+                    });
+    }
+
+private:
+    struct SparsePiece {
+        const AllocationFacts* allocation;
+        uint64_t shift;
+    };
+
+    const TraceIndex& traceIndex_;
+    AllocationSet notPlain_;
+    std::unordered_map<ObjectId, ModelledMemory> memories_;
+    std::unordered_map<ObjectId, IntervalMap<SparsePiece>> sparse_;
+};
+
+}  // namespace bda::replay

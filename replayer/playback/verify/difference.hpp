@@ -1,0 +1,66 @@
+// A check that a replay has not met, and how that is put into words. It outlives the play that found it.
+#pragma once
+
+#include "replayer/analysis/index/trace_index.hpp"
+#include "replayer/playback/position.hpp"
+
+namespace bda::replay {
+
+/// What a user knows some bytes as.
+struct CheckSubject {
+    std::string name;
+    /// Where it lies among those of the check.
+    Range bytes{0, UINT64_MAX};
+    ObjectId id{};
+};
+
+/// The object that a check is of, and the point of the trace at which it stands.
+struct CheckLocation {
+    /// `name` is the one that an image has at that point, if any.
+    CheckLocation(const TraceIndex& trace, ObjectId object, std::string name, const Position& position)
+        : traceIndex(&trace),
+          id(object),
+          imageName(std::move(name)),
+          call(position.call),
+          submit(position.submit),
+          frame(position.frame) {}
+
+    void describeBy(const fb::Check& check);
+    [[nodiscard]] CheckSubject subjectAt(uint64_t offset) const;
+    /// A sentence that says that these bytes differ.
+    [[nodiscard]] std::string describe(const RangeSet& differing) const;
+
+    const TraceIndex* traceIndex;
+    ObjectId id;
+    std::string imageName;
+    uint64_t call;
+    uint64_t submit;
+    uint64_t frame;
+    fb::CheckKind kind{};
+    /// It is of a buffer that outlives the trace, and counts as one at the end of its life.
+    bool livesOn = false;
+    uint64_t rowSize = 0;
+    /// Such as: , level 2 of layer 0.
+    std::string part;
+};
+
+struct DifferingBlock {
+    Range bytes;
+    /// The same from replay to replay if it holds the same.
+    uint64_t digest = 0;
+    /// It may hold undefined bytes. It is a fault unless experiments show that it does.
+    bool suspect = false;
+};
+
+struct Difference {
+    enum class Weight : uint8_t { CloseEnough, NotJudged, Failure };
+
+    /// From 1. It is 0 for the whole last frame, which has no blocks either.
+    uint64_t check = 0;
+    CheckLocation location;
+    std::vector<DifferingBlock> blocks;
+    std::string remark;
+    Weight weight{};
+};
+
+}  // namespace bda::replay
