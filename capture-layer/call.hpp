@@ -4,6 +4,7 @@
 
 #include "capture-layer/objects/object_states.hpp"
 #include "capture-layer/recording/unfinished_calls.hpp"
+#include "common/state/describe.hpp"
 #include "format/calls/call_encoder.hpp"
 #include "format/schema/call_table.hpp"
 
@@ -95,6 +96,11 @@ public:
     template <class State, class Handle>
     [[nodiscard]] Object* objectOf(Handle handle) const {
         return session_.objects.find(keyOf(State::objectType, raw(handle)));
+    }
+
+    [[nodiscard]] state::ImageInfo imageInfo(VkImage image) const {
+        const auto* known = stateOf<ImageState>(image);
+        return known != nullptr ? state::ImageInfo{known->format, known->layers} : state::ImageInfo();
     }
 
     /// Null unless the host can see it.

@@ -2,6 +2,7 @@
 bda_sources(sources state vulkan)
 add_library(bda-state STATIC ${sources})
 target_link_libraries(bda-state PUBLIC bda-format)
+bda_shaders(bda-state vulkan/shaders 1.0)
 
 bda_sources(sources checks readback snapshot)
 add_library(bda-snapshot STATIC ${sources})

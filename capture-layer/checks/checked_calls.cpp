@@ -1,44 +1,11 @@
 // What the checks do around each of the program's calls.
 #include "capture-layer/checks/checker.hpp"
+#include "capture-layer/checks/contents_follower.hpp"
 #include "capture-layer/checks/final_checks.hpp"
 #include "common/checks/checks.hpp"
-#include "common/checks/effects.hpp"
 #include "common/vulkan/bind_status.hpp"
 
 namespace bda::capture {
-namespace {
-
-/// That of a command is noted in its command buffer, without a lock.
-class DeedOfProgram : public Deed {
-public:
-    DeedOfProgram(Call& call, SharedContents& contents) : call_(call), contents_(contents) {}
-
-    void has(Effect effect) override {
-        auto locked = [&all = contents_, effect = std::move(effect)] {
-            const std::scoped_lock lock(all.mutex);
-            effect(all);
-        };
-        infoOf(call_.command()).role == Role::Recording ? call_.writes().onStart(std::move(locked)) : locked();
-    }
-
-    uint64_t scratchSizeOf(const VkAccelerationStructureBuildGeometryInfoKHR& info,
-                           const VkAccelerationStructureBuildRangeInfoKHR* ranges) override {
-        std::vector<uint32_t> counts;
-        for (const auto& range : std::span(ranges, info.geometryCount)) counts.push_back(range.primitiveCount);
-        auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
-        const Device& device = call_.device();
-        device.next.vkGetAccelerationStructureBuildSizesKHR(
-            device.handle, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts.data(), &sizes);
-        return info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR ? sizes.updateScratchSize
-                                                                            : sizes.buildScratchSize;
-    }
-
-private:
-    Call& call_;
-    SharedContents& contents_;
-};
-
-}  // namespace
 
 /// One call, with a method for each command that matters.
 struct Checker::Step {
@@ -58,7 +25,7 @@ struct Checker::Step {
         self.lockstep_.noteUse(a.queue);
         if (!self.device_.takesChecks) return void(proceed());
         const std::vector<Batch> batches = batchesOf(a);
-        bool finishes = self.lockstep_.canFinish(batches);
+        bool finishes = self.lockstep_.isIdle();
         for (const Batch& batch : batches) {
             for (VkCommandBuffer commands : batch.commandBuffers) {
                 const auto* state = call.stateOf<CommandBufferState>(commands);
@@ -67,6 +34,7 @@ struct Checker::Step {
         }
         if (!proceed()) return;
         if constexpr (std::is_same_v<Args, args::vkQueueBindSparse>) notePieces(a);
+        finishes &= self.lockstep_.isUnblocked();
         self.lockstep_.mark(a.queue, finishes);
         if (finishes && self.lockstep_.isIdle()) self.checkInTurn();
         // Each registration takes memory for good, and what a driver does lazily it does early.
@@ -110,26 +78,6 @@ struct Checker::Step {
     template <class Args>
     void waitIdle(Args&) {
         self.lockstep_.useQueue([&] { proceed(); });
-    }
-
-    void createSemaphore(args::vkCreateSemaphore& a) {
-        if (!proceed()) return;
-        const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
-        const std::scoped_lock turn(self.lockstep_.turn);
-        self.lockstep_.noteTimeline(*a.pSemaphore,
-                                    type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE);
-    }
-
-    void waitEvents(args::vkCmdWaitEvents& a) {
-        proceed();
-        if ((a.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) != 0) call.writes().noteHostWait();
-    }
-
-    void waitEvents2(args::vkCmdWaitEvents2& a) {
-        proceed();
-        for (const VkDependencyInfo& info : std::span(a.pDependencyInfos, a.eventCount)) {
-            if ((sourceStagesOf(info) & VK_PIPELINE_STAGE_HOST_BIT) != 0) call.writes().noteHostWait();
-        }
     }
 
     /// What nothing writes must be the same on replay. Memory that the host can see is cleared in any case.
@@ -309,13 +257,11 @@ const CallTable<Checker::Step>& Checker::table() {
     using S = Step;
     using namespace args;
     static const auto all = [] {
-        allEffects();
         return CallTable<S>()
             .add<&S::submit<vkQueueSubmit>, &S::submit<vkQueueSubmit2>, &S::submit<vkQueueBindSparse>,
                  &S::takeTurn<vkSignalSemaphore>, &S::takeTurn<vkSetEvent>,
                  &S::takeTurn<vkQueueBeginDebugUtilsLabelEXT>, &S::takeTurn<vkQueueEndDebugUtilsLabelEXT>,
-                 &S::waitIdle<vkQueueWaitIdle>, &S::waitIdle<vkDeviceWaitIdle>, &S::createSemaphore,
-                 &S::waitEvents, &S::waitEvents2>()
+                 &S::waitIdle<vkQueueWaitIdle>, &S::waitIdle<vkDeviceWaitIdle>>()
             .add<&S::allocate, &S::createBuffer, &S::createImage, &S::bindBuffer, &S::bindImage,
                  &S::bindBuffers, &S::bindImages, &S::destroyBuffer, &S::destroyImage, &S::freeMemory,
                  &S::destroyDevice>()
@@ -329,21 +275,16 @@ const CallTable<Checker::Step>& Checker::table() {
     return all;
 }
 
-bool Checker::follows(Command command) {
-    return table().find(command) != nullptr || allEffects().find(command) != nullptr;
-}
-
 void Checker::around(Call& call, void (*proceed)(Call&)) {
     if (givenUp_) return proceed(call);
+    // Once a destroy is down, another thread may get the same handle.
+    const bool destroys = infoOf(call.command()).role == Role::Destroy;
+    if (device_.takesChecks && destroys) followContents(call, contents_);
     Step step{*this, call, proceed};
     const auto entry = table().find(call.command());
     entry != nullptr ? entry(step, call.arguments()) : proceed(call);
-    const Effects::Entry effect = allEffects().find(call.command());
-    if (effect == nullptr || !device_.takesChecks ||
-        infoOf(call.command()).result(call.arguments()) != VK_SUCCESS)
-        return;
-    DeedOfProgram deed(call, contents_);
-    effect(deed, call.arguments());
+    if (device_.takesChecks && !destroys && infoOf(call.command()).result(call.arguments()) == VK_SUCCESS)
+        followContents(call, contents_);
 }
 
 }  // namespace bda::capture

@@ -14,8 +14,6 @@ public:
 
     /// Does what is needed before and after a call. `proceed` forwards and records it.
     void around(Call& call, void (*proceed)(Call&));
-    /// Whether around() does more than proceed.
-    static bool follows(Command command);
 
     /// Hides the usage that reading its image needs, where the program could notice that. Changes the chain.
     void adaptView(VkImageViewCreateInfo& view, Arena& arena);

@@ -1,6 +1,7 @@
 // The checks of presented images, with their pictures. Each method takes the lockstep's turn.
 #pragma once
 
+#include "capture-layer/checks/contents_follower.hpp"
 #include "capture-layer/checks/lockstep.hpp"
 #include "common/checks/contents.hpp"
 #include "common/vulkan/named_images.hpp"
@@ -8,10 +9,6 @@
 namespace bda::capture {
 
 /// Whoever uses it holds its mutex, and takes no other lock meanwhile.
-struct SharedContents : Contents {
-    GuardedMutex mutex;
-};
-
 class FrameChecks {
 public:
     FrameChecks(Lockstep& lockstep, SharedContents& contents) : lockstep_(lockstep), contents_(contents) {}

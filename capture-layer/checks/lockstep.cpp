@@ -45,24 +45,10 @@ void Lockstep::useQueue(const std::function<void()>& proceed) {
     use.users.reset();
 }
 
-void Lockstep::noteTimeline(VkSemaphore semaphore, bool isTimeline) {
-    timelines_.erase(semaphore);
-    if (isTimeline) timelines_.insert(semaphore);
-}
-
-bool Lockstep::canFinish(const std::vector<Batch>& batches) {
-    if (!isIdle()) return false;
-    std::map<VkSemaphore, uint64_t> signalled;
-    for (const Batch& batch : batches) {
-        for (const SemaphoreValue& wait : batch.waits) {
-            uint64_t value = UINT64_MAX;
-            if (timelines_.contains(wait.semaphore))
-                device_.next.vkGetSemaphoreCounterValue(device_.handle, wait.semaphore, &value);
-            if (std::max(value, signalled[wait.semaphore]) < wait.value) return false;
-        }
-        for (const SemaphoreValue& signal : batch.signals) signalled[signal.semaphore] = signal.value;
-    }
-    return true;
+bool Lockstep::isUnblocked() const {
+    bool unblocked = false;
+    device_.tracker->update([&](WorkInFlight& work) { unblocked = work.order().isIdle(); });
+    return unblocked;
 }
 
 void Lockstep::mark(VkQueue queue, bool finishes) {

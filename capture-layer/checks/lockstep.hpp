@@ -25,9 +25,8 @@ public:
 
     // All of these need the turn.
 
-    void noteTimeline(VkSemaphore semaphore, bool isTimeline);
-    /// Before a submit: whether it will finish without more help from the program.
-    bool canFinish(const std::vector<Batch>& batches);
+    /// Whether all that has been submitted can run without a signal from the program.
+    [[nodiscard]] bool isUnblocked() const;
     /// After a submit, inside its call. Waits only if `finishes`.
     void mark(VkQueue queue, bool finishes);
     /// Whether all work has finished, and no call of the program uses a queue. The shadow memory then know that
@@ -47,7 +46,6 @@ private:
     const Device& device_;
     Queue queue_;
     bool readsAllImages_ = false;
-    std::set<VkSemaphore> timelines_;
     std::set<VkQueue> used_;
     std::vector<VkFence> markers_;
     /// The tracker's epoch when work was last found unfinished.

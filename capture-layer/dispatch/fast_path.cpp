@@ -10,7 +10,7 @@ namespace {
 struct KnownObjects {
     [[nodiscard, gnu::always_inline]] ObjectId identify(VkObjectType type, uint64_t named) const {
         if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && named == raw(handle)) return recording.id;
-        const Object* object = last =
+        const Object* object =
             Recordings::findObject(ObjectRegistry::keyOf(recording.deviceNumber, type, named));
         if (object == nullptr) [[unlikely]]
             return ObjectId::Null;
@@ -22,24 +22,7 @@ struct KnownObjects {
 
     VkCommandBuffer handle;
     const Recording& recording;
-    const Object*& last;
 };
-
-/// Does what the call's follower would, where that takes just a few stores. `named` is the last object among
-/// the arguments, if any. False if the follower must still run.
-template <class Args>
-bool followAtOnce(const Args& a, const Object* named, CommandWrites& writes) {
-    if constexpr (std::is_same_v<Args, args::vkCmdBindPipeline>) {
-        const auto* state = named != nullptr ? static_cast<const PipelineState*>(named->state.get()) : nullptr;
-        if (state == nullptr || state->stores == nullptr) [[unlikely]]
-            return false;
-        if (a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_GRAPHICS)
-            return writes.replacePipeline(BindPoint::Graphics, state->stores);
-        return a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_COMPUTE &&
-               writes.replacePipeline(BindPoint::Compute, state->stores);
-    }
-    return false;
-}
 
 [[gnu::noinline]] void follow(const Recording& recording, uint32_t name, void* arguments) {
     SignalGuard& signalGuard = SignalGuard::ofThread();
@@ -68,17 +51,13 @@ struct FastPath<Args, Name, void(VKAPI_PTR*)(VkCommandBuffer, Values...)> {
         const Recording* recording = Recordings::find(handle);
         if (recording == nullptr) return decline(handle, values...);
         const auto next = reinterpret_cast<decltype(&enter)>(recording->ways[Name].next);
-        const Object* named = nullptr;
         const auto encode = [&](MutableBytes room) {
             const Args arguments{handle, values...};
-            return fast_path::Encoder<KnownObjects>::encode<Args>(&arguments, room,
-                                                                  {handle, *recording, named});
+            return fast_path::Encoder<KnownObjects>::encode<Args>(&arguments, room, {handle, *recording});
         };
         if (next == nullptr || !recording->state->stream.appendInPlace(callTag(Name), encode))
             return decline(handle, values...);
-        if (followAtOnce(Args{handle, values...}, named, *recording->state->writes) ||
-            recording->ways[Name].follower == nullptr)
-            return next(handle, values...);
+        if (recording->ways[Name].follower == nullptr) return next(handle, values...);
         Args arguments{handle, values...};
         next(handle, values...);
         follow(*recording, Name, &arguments);

@@ -120,9 +120,10 @@ std::vector<FastPathEntry> fastPathsOf(const Device& device) {
     for (const CommandName& entry : schema.names) {
         const CommandInfo& info = infoOf(entry.command);
         const bool checked =
-            Checker::follows(entry.command) || snapshot::AccelerationStructureState::readsInputs(entry.command);
+            (device.takesChecks && changesContents(entry.command)) ||
+            (device.checker && snapshot::AccelerationStructureState::readsInputs(entry.command));
         const bool open = info.role == Role::Recording && info.arguments.hiddenExtension == nullptr &&
-                          hooks().find(entry.command) == nullptr && !(device.checker && checked);
+                          hooks().find(entry.command) == nullptr && !checked;
         ways.push_back({open ? device.nextByName[ways.size()] : nullptr, followerOf(entry.command)});
     }
     return ways;

@@ -8,25 +8,34 @@ namespace bda::capture {
 
 using Followers = CallTable<Call>;
 
-// One for each of the other files here.
-void addTransferFollowers(Followers& followers);
+// For the calls that make and update objects. One for each of the other files here.
+void addCommandBufferFollowers(Followers& followers);
 void addShaderFollowers(Followers& followers);
 void addDescriptorFollowers(Followers& followers);
 
-/// Null if the command needs none. A vkCmd* command that names something writable, and that nothing here knows,
-/// counts as writing anything.
+/// Null if the command needs none.
 Followers::Entry followerOf(Command command);
 
+/// Adds what a vkCmd* command may write to its command buffer's writes.
+void followCommand(Call& call, void* arguments);
+
 /// All of a buffer.
-Target targetOf(const Call& call, VkBuffer buffer);
-/// Nothing for a bind point that is not followed.
-inline std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point) {
-    switch (point) {
-        case VK_PIPELINE_BIND_POINT_GRAPHICS: return BindPoint::Graphics;
-        case VK_PIPELINE_BIND_POINT_COMPUTE: return BindPoint::Compute;
-        case VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR: return BindPoint::Rays;
-        default: return {};
-    }
+inline Target targetOf(const Call& call, VkBuffer buffer) {
+    const auto* state = call.stateOf<BufferState>(buffer);
+    return state != nullptr ? state->target : Target();
 }
+
+/// Of a module, pipeline or shader object. One that is not known may store anywhere.
+template <class State, class Handle>
+const ShaderStores* storesBehind(const Call& call, Handle handle) {
+    static const auto* const unknown = new ShaderStores{.anywhere = true};
+    const auto* state = call.stateOf<State>(handle);
+    return state != nullptr && state->stores != nullptr ? state->stores : unknown;
+}
+
+void writeDescriptors(const Call& call, const VkWriteDescriptorSet& write, DescriptorTargets& set);
+/// Valid until the thread's next call.
+std::span<const VkWriteDescriptorSet> writesOf(Call& call, VkDescriptorUpdateTemplate descriptorTemplate,
+                                               const void* data);
 
 }  // namespace bda::capture

@@ -68,18 +68,14 @@ void bindSparse(Call& call, args::vkQueueBindSparse& a) {
         tracker.bindSparse(call.trackedId(bind.memory), bytes, ofImage);
     });
     // Binding is not ordered with the queue's other work, so its fence and semaphores count as unknown.
-    std::vector<SemaphoreValue> signals;
-    for (const Batch& batch : batchesOf(a))
-        signals.insert(signals.end(), batch.signals.begin(), batch.signals.end());
-    tracker.copyOut(signals);
+    tell(call, [&](WorkInFlight& work) { work.bindSparse(batchesOf(a)); });
+    tracker.copyOut();
     call.run();
 }
 
 void createSemaphore(Call& call, args::vkCreateSemaphore& a) {
     call.run();
-    const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
-    if (a.result == VK_SUCCESS && type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
-        tell(call, [&](WorkInFlight& work) { work.held().addTimeline(*a.pSemaphore, type->initialValue); });
+    if (a.result == VK_SUCCESS) tell(call, [&](WorkInFlight& work) { work.order().take(a.command, &a); });
 }
 
 void signalSemaphore(Call& call, args::vkSignalSemaphore& a) {

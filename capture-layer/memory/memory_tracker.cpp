@@ -148,7 +148,7 @@ void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector
 void MemoryTracker::copyOut(std::span<const SemaphoreValue> signals) {
     const std::scoped_lock lock(mutex_);
     memory_.copyOut(work_.running());
-    for (const SemaphoreValue& signal : signals) work_.held().promise(signal);
+    for (const SemaphoreValue& signal : signals) work_.order().signal(signal);
     noteStarted();
     relief_.noteCopyOut();
 }

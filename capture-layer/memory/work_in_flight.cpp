@@ -32,7 +32,7 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
                           std::vector<WriteSet> writeSets) {
     Queue& state = queues_[queue];
     for (size_t i = 0; i < batches.size(); ++i) {
-        held_.add(++lastBatch_, batches[i]);
+        order_.add(++lastBatch_, std::nullopt, batches[i]);
         for (const SemaphoreValue& wait : batches[i].waits) noteWait(queue, wait);
         for (const SemaphoreValue& signal : batches[i].signals)
             append(timelines_[signal.semaphore].signals,
@@ -47,7 +47,7 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
         oldest.writeSet.add(state.work[1].writeSet);
         oldest.writeSet.recordings.clear();
         oldest.fetched = true;
-        if (held_.holds(oldest.first) != held_.holds(oldest.last)) running_.reset();
+        if (order_.holds(oldest.first) != order_.holds(oldest.last)) running_.reset();
         state.work.erase(state.work.begin() + 1);
     }
     state.newest = ++lastBatch_;
@@ -55,8 +55,10 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
 }
 
 std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(const WriteSet&)>& visit) {
-    std::vector<uint64_t> numbers = held_.release();
-    for (const uint64_t number : numbers) {
+    std::vector<uint64_t> numbers;
+    while (const std::optional<uint64_t> started = order_.start()) {
+        const uint64_t number = numbers.emplace_back(*started);
+        order_.finish(number);
         for (const auto& [handle, queue] : queues_) {
             const auto work = std::ranges::lower_bound(queue.work, number, {}, &Work::last);
             if (work == queue.work.end() || work->first > number) continue;
@@ -214,7 +216,7 @@ WriteSet WorkInFlight::takeRunning() {
 }
 
 const WriteSet& WorkInFlight::running() {
-    if (!running_) running_ = sumOf([&](const Work& work) { return !held_.holds(work.first); });
+    if (!running_) running_ = sumOf([&](const Work& work) { return !order_.holds(work.first); });
     return *running_;
 }
 

@@ -6,22 +6,25 @@
 #include <functional>
 #include <unordered_map>
 
-#include "capture-layer/memory/held_batches.hpp"
 #include "capture-layer/writes/write_set.hpp"
-#include "common/state/submissions.hpp"
+#include "common/state/queue_order.hpp"
 
 namespace bda::capture {
 
 class WorkInFlight {
 public:
-    /// `write sets` has one for each batch.
+    /// `writeSets` has one for each batch.
     void submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
                 std::vector<WriteSet> writeSets);
+    /// Only its semaphores matter.
+    void bindSparse(const std::vector<Batch>& batches) {
+        for (const Batch& batch : batches) order_.add(++lastBatch_, std::nullopt, batch);
+    }
     /// Batches are numbered from 1 across the device's queues.
     [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
 
     /// For what decides when a batch can start.
-    HeldBatches& held() { return held_; }
+    state::QueueOrder& order() { return order_; }
     /// Calls `visit` for each batch that has become able to start since the last call. Returns their numbers.
     std::vector<uint64_t> forEachStarted(const std::function<void(const WriteSet&)>& visit);
 
@@ -49,7 +52,7 @@ public:
     void forget(VkFence fence) { fences_.erase(fence); }
     void forget(VkSemaphore semaphore) {
         timelines_.erase(semaphore);
-        held_.forget(semaphore);
+        order_.forget(semaphore);
     }
     /// The host has changed or destroyed this event or pool.
     void forget(VkObjectType type, uint64_t handle);
@@ -108,7 +111,8 @@ private:
     std::unordered_map<VkQueue, Queue> queues_;
     std::unordered_map<VkFence, Fence> fences_;
     std::unordered_map<VkSemaphore, Timeline> timelines_;
-    HeldBatches held_;
+    /// A batch counts as finished there once it can start: its signals then come without more help.
+    state::QueueOrder order_;
     std::map<Flip, Sighting> sightings_;
     std::optional<WriteSet> running_;
 };

@@ -7,7 +7,7 @@
 #include "capture-layer/objects/fault_reporter.hpp"
 #include "capture-layer/objects/recordings.hpp"
 #include "capture-layer/objects/session.hpp"
-#include "capture-layer/writes/shader_stores.hpp"
+#include "capture-layer/writes/command_writes.hpp"
 #include "common/checks/checks.hpp"
 
 namespace bda::capture {

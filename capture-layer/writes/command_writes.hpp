@@ -5,9 +5,25 @@
 #include <functional>
 
 #include "capture-layer/writes/descriptor_targets.hpp"
-#include "capture-layer/writes/shader_stores.hpp"
+#include "common/state/shader_uses.hpp"
 
 namespace bda::capture {
+
+using state::ShaderStores;
+
+/// Keeps one copy of each value for as long as the device lives, so that command buffers can point at it
+/// freely. Even a large program has few.
+class KnownStores {
+public:
+    const ShaderStores* keep(const ShaderStores& stores) {
+        const std::scoped_lock lock(mutex_);
+        return &*kept_.insert(stores).first;
+    }
+
+private:
+    GuardedMutex mutex_;
+    std::set<ShaderStores> kept_;
+};
 
 enum class BindPoint : uint8_t { Graphics, Compute, Rays };
 
@@ -31,13 +47,9 @@ public:
     [[nodiscard]] bool waitsForHost() const { return waitsForHost_; }
 
     void bindPipeline(BindPoint point, const ShaderStores* stores) {
-        if (!replacePipeline(point, stores)) boundAt(point).shaders.clear();
-    }
-    /// The first half of that. False if shader objects are bound, which are still to be forgotten.
-    bool replacePipeline(BindPoint point, const ShaderStores* stores) {
         Bound& bound = boundAt(point);
         bound.pipeline = stores;
-        return bound.shaders.empty();
+        if (!bound.shaders.empty()) bound.shaders.clear();
     }
     /// `stores` is null to unbind the stage.
     void bindShader(BindPoint point, VkShaderStageFlagBits stage, const ShaderStores* stores);

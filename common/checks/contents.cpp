@@ -44,10 +44,11 @@ MemoryPlace Contents::placeOf(VkBuffer buffer) {
     return resource != nullptr ? resource->place : MemoryPlace();
 }
 
-MemoryPlace Contents::placeOf(VkDeviceAddress address) const {
+MemoryPlace Contents::placeOf(const state::BufferRange& range) {
+    if (range.buffer != VK_NULL_HANDLE) return placeOf(range.buffer).part(range.offset, range.size);
     MemoryPlace found;
-    addresses_.forEach({address, address + 1}, [&](Range, const auto& buffer) {
-        found = buffer.second.part(address - buffer.first, VK_WHOLE_SIZE);
+    addresses_.forEach({range.offset, range.offset + 1}, [&](Range, const auto& buffer) {
+        found = buffer.second.part(range.offset - buffer.first, range.size);
     });
     return found;
 }
@@ -65,45 +66,65 @@ ImageContents* Contents::touch(VkImage handle) {
     return resource->image.get();
 }
 
-void Contents::transition(const Parts& parts, VkImageLayout layout, bool keepsTexels) {
-    ImageContents* image = touch(parts.image);
-    if (image == nullptr) return;
-    if (!keepsTexels) image->giveUp(parts.range);
-    image->transition(parts.range, layout);
-}
-
 void Contents::write(const Parts& parts, std::optional<VkExtent3D> area, fb::Standing standing) {
     if (ImageContents* image = touch(parts.image)) image->write(parts.range, area, standing);
 }
 
-void Contents::render(VkImageView view, const Attachment& attachment, const std::optional<Area>& covered) {
-    const auto found = view != VK_NULL_HANDLE ? views.find(view) : views.end();
-    ImageContents* image = found != views.end() ? touch(found->second.image) : nullptr;
+void Contents::applyToImage(const state::Access& access, const Parts& parts) {
+    using enum state::Access::Kind;
+    fb::Standing standing = fb::Standing::Exact;
+    if (const auto* from = access.source<Parts>()) standing = standingOf(*from);
+    if (const auto* from = access.source<state::BufferRange>()) standing = memory.standingOf(placeOf(*from));
+    if (access.writes())
+        return write(parts, access.kind == Write ? std::optional(parts.extent) : std::nullopt, standing);
+    const auto* barrier = access.source<state::Barrier>();
+    const bool changesLayout = barrier != nullptr && barrier->oldLayout != barrier->newLayout;
+    ImageContents* image = changesLayout || access.kind == Discard ? touch(parts.image) : nullptr;
     if (image == nullptr) return;
-    // As an attachment, a view of depth or stencil stands for both.
-    VkImageSubresourceRange range = found->second.range;
-    const bool ofPlane = range.aspectMask >= VK_IMAGE_ASPECT_PLANE_0_BIT;
-    range.aspectMask = attachment.aspects & (ofPlane ? range.aspectMask : ~0U);
-    if (!covered) return transition({found->second.image, range}, attachment.finalLayout, attachment.loaded);
-    const Area& area = *covered;
-    // The layout changes in all parts of the view, and the texels only in those that the pass covers.
-    const auto forEachCovered = [&](const auto& visit) {
-        VkImageSubresourceRange part = range;
-        part.levelCount = 1;
-        part.layerCount = area.viewMask != 0 ? 1 : std::min(range.layerCount, area.layers);
-        for (uint32_t left = std::max(area.viewMask, 1U); left != 0; left &= left - 1) {
-            const auto layer = static_cast<uint32_t>(std::countr_zero(left));
-            part.baseArrayLayer = range.baseArrayLayer + layer;
-            if (layer < range.layerCount) visit(part);
-        }
-    };
-    if (!attachment.loaded) forEachCovered([&](const auto& part) { image->giveUp(part); });
-    if (attachment.finalLayout != VK_IMAGE_LAYOUT_UNDEFINED) image->transition(range, attachment.finalLayout);
-    const VkExtent3D extent{area.extent.width, area.extent.height, 1};
-    forEachCovered([&](const auto& part) {
-        if (attachment.discarded) return image->discard(part, extent);
-        image->write(part, attachment.cleared ? std::optional(extent) : std::nullopt);
-    });
+    if (access.is(state::Use::Store)) return image->discard(parts.range, parts.extent);
+    if (!changesLayout || barrier->oldLayout == VK_IMAGE_LAYOUT_UNDEFINED) image->giveUp(parts.range);
+    if (changesLayout) image->transition(parts.range, barrier->newLayout);
+}
+
+void Contents::applyToBuffer(const state::Access& access, const MemoryPlace& place) {
+    using state::Use;
+    if (const auto* from = access.source<state::BufferRange>()) {
+        memory.copy(placeOf(*from), place);
+    } else if (const auto* texels = access.source<state::CopiedTexels>()) {
+        if (!texels->rows) return;
+        const TexelRows& rows = *texels->rows;
+        const fb::Standing standing = standingOf(texels->image);
+        if (rows.isPacked()) return memory.write(place, standing);
+        for (uint64_t row = 0; row < rows.count && rows.offsetOf(row) < place.bytes.size(); ++row)
+            memory.write(place.part(rows.offsetOf(row), rows.size), standing);
+    } else if (const auto* results = access.source<state::QueryResults>()) {
+        memory.write(place, results->repeatable ? fb::Standing::Exact : fb::Standing::QueryResults);
+    } else if (access.is(Use::AccelerationStructure)) {
+        memory.write(place, fb::Standing::Structures);
+    } else if (access.kind != state::Access::Kind::MayWrite) {
+        memory.write(place, access.is(Use::Scratch) ? fb::Standing::Scratch : fb::Standing::Exact);
+    }
+}
+
+void Contents::apply(const state::Access& access) {
+    if (access.kind == state::Access::Kind::Read) return;
+    if (const auto* parts = access.region<Parts>()) applyToImage(access, *parts);
+    if (const auto* range = access.region<state::BufferRange>();
+        range != nullptr && access.source<state::Barrier>() == nullptr)
+        applyToBuffer(access, placeOf(*range));
+}
+
+bool Contents::follows(Command command) {
+    return command == Command::vkGetImageSubresourceLayout || command == Command::vkGetImageSubresourceLayout2;
+}
+
+void Contents::take(Command command, const void* arguments) {
+    // Both have the image in the same place.
+    Resource* image = follows(command)
+                          ? find(static_cast<const args::vkGetImageSubresourceLayout*>(arguments)->image)
+                          : nullptr;
+    if (image == nullptr || !image->linear || std::exchange(image->laidOut, true)) return;
+    if (!image->image->parts().empty()) memory.write(image->place, fb::Standing::Exact);
 }
 
 fb::Standing Contents::standingOf(const Parts& parts) {

@@ -4,6 +4,7 @@
 
 #include "common/checks/image_contents.hpp"
 #include "common/checks/memory_contents.hpp"
+#include "common/state/access.hpp"
 
 namespace bda {
 
@@ -27,36 +28,7 @@ public:
         MemoryPlace place;
         uint64_t boundAt = 0;
     };
-    struct Parts {
-        VkImage image = VK_NULL_HANDLE;
-        VkImageSubresourceRange range{};
-    };
-    /// What a render pass does to one aspect of an image.
-    struct Attachment {
-        VkImageAspectFlags aspects = 0;
-        bool cleared = false;
-        bool discarded = false;
-        VkImageLayout finalLayout = VK_IMAGE_LAYOUT_UNDEFINED;  // if it has one
-        bool loaded = true;
-    };
-    /// How much of each attachment a render pass covers.
-    struct Area {
-        VkExtent2D extent{};
-        uint32_t layers = 0;
-        /// Unless it is 0, this has a bit for each layer, and `layers` means nothing.
-        uint32_t viewMask = 0;
-    };
-    struct Framebuffer {
-        std::vector<VkImageView> views;
-        uint32_t layers = 0;
-    };
-    /// An attachment of a render pass object.
-    struct PassAttachment {
-        /// Its stencil aspect and the rest.
-        std::array<Attachment, 2> aspects;
-        /// Of the subpasses that use it, together. If none does, only its layout changes.
-        std::optional<uint32_t> viewMask;
-    };
+    using Parts = state::Subresources;
 
     void add(ObjectId id, VkBuffer buffer, Resource resource);
     void add(ObjectId id, VkImage image, Resource resource);
@@ -69,26 +41,20 @@ public:
     void remove(Resource& resource);
 
     [[nodiscard]] MemoryPlace placeOf(VkBuffer buffer);
-    /// From there to the end of its buffer.
-    [[nodiscard]] MemoryPlace placeOf(VkDeviceAddress address) const;
+    [[nodiscard]] MemoryPlace placeOf(const state::BufferRange& range);
 
-    /// These pass over an image that is not known.
-    void transition(const Parts& parts, VkImageLayout layout, bool keepsTexels);
+    /// For one that has been resolved. It passes over resources that are not known.
+    void apply(const state::Access& access);
+    /// Follows the calls by which a program learns where the texels of a linear image lie.
+    static bool follows(Command command);
+    void take(Command command, const void* arguments);
+
     void write(const Parts& parts, std::optional<VkExtent3D> area, fb::Standing standing = fb::Standing::Exact);
-    /// If nothing is `covered`, no subpass uses the attachment.
-    void render(VkImageView view, const Attachment& attachment, const std::optional<Area>& covered);
     [[nodiscard]] fb::Standing standingOf(const Parts& parts);
     /// For its last check.
     [[nodiscard]] std::vector<std::pair<ImageSource, fb::Standing>> partsOf(const Resource& image) const;
 
     MemoryContents memory;
-    // An entry stays until its handle is given out again.
-    std::unordered_map<VkImageView, Parts> views;
-    std::unordered_map<VkFramebuffer, Framebuffer> framebuffers;
-    std::unordered_map<VkRenderPass, std::vector<PassAttachment>> passes;
-    std::unordered_map<VkAccelerationStructureKHR, MemoryPlace> structures;
-    /// How many values each query gives; 0 if those are results like any other.
-    std::unordered_map<VkQueryPool, uint32_t> queryValues;
 
 private:
     template <class Handle>
@@ -96,6 +62,8 @@ private:
         const auto found = all.find(handle);
         return found != all.end() ? &found->second : nullptr;
     }
+    void applyToBuffer(const state::Access& access, const MemoryPlace& place);
+    void applyToImage(const state::Access& access, const Parts& parts);
     /// Gives the image its memory back. Null if it is not known.
     ImageContents* touch(VkImage handle);
 

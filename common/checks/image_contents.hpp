@@ -5,11 +5,10 @@
 #include <memory>
 
 #include "common/readback/device_reader.hpp"
+#include "common/state/subresources.hpp"
 #include "generated/trace_generated.h"
 
 namespace bda {
-
-inline constexpr VkExtent3D everywhere{UINT32_MAX, UINT32_MAX, UINT32_MAX};
 
 class ImageContents {
 public:
@@ -20,7 +19,7 @@ public:
     void write(const VkImageSubresourceRange& range, std::optional<VkExtent3D> area = {},
                fb::Standing standing = fb::Standing::Exact);
     /// `area` is undefined from now on. A part that is larger keeps its other texels.
-    void discard(const VkImageSubresourceRange& range, VkExtent3D area = everywhere);
+    void discard(const VkImageSubresourceRange& range, VkExtent3D area);
     /// The driver need not keep what those parts hold, if they hold anything yet.
     void giveUp(const VkImageSubresourceRange& range);
     /// Its memory has held something else, which shows wherever it is not written again.
@@ -41,15 +40,12 @@ private:
         bool written = false;
     };
 
-    /// Calls `visit(index, extent)`.
-    template <class Visit>
-    void forEachPart(const VkImageSubresourceRange& range, Visit visit) const;
+    [[nodiscard]] VkExtent3D extentOf(const VkImageSubresource& part) const;
 
     VkImage image_;
     VkImageCreateInfo info_;
     std::unique_ptr<VkImageStencilUsageCreateInfo> stencilUsage_;
-    std::vector<VkImageAspectFlagBits> aspects_;
-    std::vector<Part> parts_;  // by layer, then level, then aspect
+    state::PerSubresource<Part> parts_;
 };
 
 }  // namespace bda

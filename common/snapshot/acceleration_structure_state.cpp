@@ -11,50 +11,22 @@ bool AccelerationStructureState::readsInputs(Command command) {
 
 std::vector<BuildInput> AccelerationStructureState::inputsOf(Command command, const void* arguments) const {
     std::vector<BuildInput> inputs;
-    uint32_t build = 0;
-    const auto add = [&](VkDeviceAddress address, uint64_t offset, uint64_t size, bool holdsInstances = false) {
-        const auto [buffer, rest] = resources_.locate(address != 0 ? address + offset : 0);
-        if (size != 0 && !rest.empty())
-            inputs.push_back(
-                {build, buffer, {rest.begin, rest.begin + std::min(size, rest.size())}, holdsInstances});
-    };
-    if (command == Command::vkCmdCopyMemoryToAccelerationStructureKHR) {
-        add(static_cast<const args::vkCmdCopyMemoryToAccelerationStructureKHR*>(arguments)
-                ->pInfo->src.deviceAddress,
-            0, VK_WHOLE_SIZE);
-        return inputs;
-    }
-    const auto& a = *static_cast<const args::vkCmdBuildAccelerationStructuresKHR*>(arguments);
-    for (; build < a.infoCount; ++build) {
-        const VkAccelerationStructureBuildGeometryInfoKHR& info = a.pInfos[build];
-        for (uint32_t i = 0; i < info.geometryCount; ++i) {
-            const VkAccelerationStructureGeometryKHR& geometry =
-                info.pGeometries != nullptr ? info.pGeometries[i] : *info.ppGeometries[i];
-            const VkAccelerationStructureBuildRangeInfoKHR& range = a.ppBuildRangeInfos[build][i];
-            const uint64_t count = range.primitiveCount;
-            if (geometry.geometryType == VK_GEOMETRY_TYPE_TRIANGLES_KHR) {
-                constexpr uint64_t largestVertex = 32;
-                const auto& triangles = geometry.geometry.triangles;
-                const bool indexed = triangles.indexType != VK_INDEX_TYPE_NONE_KHR;
-                const uint64_t vertices = range.firstVertex + (indexed ? triangles.maxVertex : 3 * count);
-                add(triangles.vertexData.deviceAddress, indexed ? 0 : range.primitiveOffset,
-                    vertices * triangles.vertexStride + largestVertex);
-                if (indexed)
-                    add(triangles.indexData.deviceAddress, range.primitiveOffset,
-                        3 * count * (triangles.indexType == VK_INDEX_TYPE_UINT16 ? 2 : 4));
-                add(triangles.transformData.deviceAddress, range.transformOffset, sizeof(VkTransformMatrixKHR));
-            } else if (geometry.geometryType == VK_GEOMETRY_TYPE_AABBS_KHR) {
-                add(geometry.geometry.aabbs.data.deviceAddress, range.primitiveOffset,
-                    count * geometry.geometry.aabbs.stride + sizeof(VkAabbPositionsKHR));
-            } else if (geometry.geometry.instances.arrayOfPointers == VK_FALSE) {
-                add(geometry.geometry.instances.data.deviceAddress, range.primitiveOffset,
-                    count * sizeof(VkAccelerationStructureInstanceKHR), true);
-            } else {
-                // Its instances may lie in any buffer that a build may read.
-                for (const VkDeviceAddress start : resources_.buildInputBuffers()) add(start, 0, VK_WHOLE_SIZE);
-            }
+    state::forEachAccess(command, arguments, [&](const state::Access& access) {
+        using enum state::BuildInput::Holds;
+        const auto* input = access.source<state::BuildInput>();
+        if (input == nullptr || input->holds == InstancePointers) return;
+        if (const auto* range = access.region<state::BufferRange>()) {
+            const auto [buffer, bytes] = device_.locate(*range);
+            if (!bytes.empty()) inputs.push_back({input->build, buffer, bytes, input->holds == Instances});
+            return;
         }
-    }
+        // An array of pointers and its instances may lie in any buffer that a build may read.
+        for (const auto& [id, buffer] : device_.buffers) {
+            if ((buffer.usage & VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR) != 0 &&
+                !buffer.addresses.empty() && graph_.isUsable(id))
+                inputs.push_back({input->build, id, {0, buffer.size}, false});
+        }
+    });
     return inputs;
 }
 
@@ -141,7 +113,7 @@ std::function<void()> AccelerationStructureState::take(const Record& command,
 
 void AccelerationStructureState::run(BuildRecord buildRecord) {
     DecodedCall call;
-    decodeCall(nameOf(buildRecord.tag), *buildRecord.payload, call);
+    decodeCall(state::nameOf(buildRecord.tag), *buildRecord.payload, call);
     if (call.command == Command::vkCmdCopyAccelerationStructureKHR) {
         const auto& info = *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
         buildRecord.compacted = info.mode == VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR;
@@ -245,7 +217,7 @@ void AccelerationStructureState::writeBuildRecord(InitialState& out, const Build
     out.unit(ObjectId::Null, fb::Part::Addressed);
     writeInputs(out, buildRecord, time);
     DecodedCall call;
-    decodeCall(nameOf(buildRecord.tag), *buildRecord.payload, call);
+    decodeCall(state::nameOf(buildRecord.tag), *buildRecord.payload, call);
     auto* source =
         handleFor<VkAccelerationStructureKHR>(buildRecord.source ? buildRecord.source->target : ObjectId::Null);
     if (call.command == Command::vkCmdCopyAccelerationStructureKHR)
@@ -261,7 +233,7 @@ void AccelerationStructureState::writeBuildRecord(InitialState& out, const Build
     out.run(buildRecord.device, [&](VkCommandBuffer commands) {
         store(call.arguments, commands);
         ByteWriter record;
-        appendCall(record, nameOf(buildRecord.tag), call.arguments);
+        appendCall(record, state::nameOf(buildRecord.tag), call.arguments);
         out.records(record.bytes());
     });
 }

@@ -9,8 +9,8 @@ namespace bda::snapshot {
 
 class AccelerationStructureState {
 public:
-    AccelerationStructureState(ObjectGraph& graph, ResourceState& resources)
-        : graph_(graph), resources_(resources) {}
+    AccelerationStructureState(ObjectGraph& graph, const state::DeviceState& device, ResourceState& resources)
+        : graph_(graph), device_(device), resources_(resources) {}
 
     /// Whether a command reads data to make a structure of, and whether it writes one at all.
     static bool readsInputs(Command command);
@@ -82,6 +82,7 @@ private:
     [[nodiscard]] bool isBuiltBefore(VkDeviceAddress address, uint64_t named, uint64_t time) const;
 
     ObjectGraph& graph_;
+    const state::DeviceState& device_;
     ResourceState& resources_;
     std::map<Storage, Structure> structures_;
     std::unordered_map<ObjectId, Storage> storageOf_;

@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 
+#include "common/state/device_state.hpp"
 #include "format/calls/call_decoder.hpp"
 #include "format/calls/call_encoder.hpp"
 #include "format/container/memory_record_builder.hpp"
@@ -12,11 +13,7 @@
 
 namespace bda::snapshot {
 
-/// Decoded handles hold ids.
-template <class Handle>
-Handle handleFor(ObjectId id) {
-    return std::bit_cast<Handle>(id);
-}
+using state::handleFor;
 
 class DecodedProgram : public EncodedProgram {
 public:
@@ -35,11 +32,6 @@ void appendCall(ByteWriter& out, const CommandName& name, const void* arguments)
 template <class Args>
 void appendCall(ByteWriter& out, const Args& arguments) {
     appendCall(out, *findCommand(infoOf(Args::command).arguments.name), &arguments);
-}
-
-/// For a record whose tag is this build's.
-inline const CommandName& nameOf(Tag call) {
-    return schema.names[raw(call) - raw(Tag::FirstCall)];
 }
 
 /// For the families of commands, with their aliases.

@@ -47,10 +47,10 @@ void ObjectGraph::changeCreation(ObjectId object, const std::function<void(Decod
     const std::optional<Record> record = takeRecord(in);
     if (!record || !record->isCall()) return;
     DecodedCall call;
-    decodeCall(nameOf(record->tag), record->payload, call);
+    decodeCall(state::nameOf(record->tag), record->payload, call);
     change(call);
     ByteWriter changed;
-    appendCall(changed, nameOf(record->tag), call.arguments);
+    appendCall(changed, state::nameOf(record->tag), call.arguments);
     records.assign(changed.bytes().begin(), changed.bytes().end());
 }
 

@@ -3,132 +3,88 @@
 #include "format/schema/chain.hpp"
 
 namespace bda::snapshot {
+namespace {
 
-Recordings::Recording* Recordings::find(ObjectId commands) {
-    const auto found = all_.find(commands);
-    return found != all_.end() ? &found->second : nullptr;
-}
+using state::CommandBuffer;
 
-void Recordings::clear(Recording& recording) {
-    recording.state = Recording::State::Empty;
-    recording.begun = 0;
-    recording.records.clear();
-    recording.secondaries.clear();
-}
-
-void Recordings::take(const DecodedCall& call, Bytes records) {
-    const auto reset = [](Recording& recording) {
-        clear(recording);
-        recording.actions.clear();
-        recording.inputs.clear();
-    };
-    Recording* named = find(load<ObjectId>(call.arguments));
-    if (call.command == Command::vkAllocateCommandBuffers) {
-        const auto& a = call.as<args::vkAllocateCommandBuffers>();
-        for (VkCommandBuffer commands : items(a.pCommandBuffers)) {
-            all_[idIn(commands)] = {idIn(a.pAllocateInfo->commandPool),
-                                    a.pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY};
-            byPool_[idIn(a.pAllocateInfo->commandPool)].insert(idIn(commands));
-        }
-    } else if (call.command == Command::vkFreeCommandBuffers) {
-        const auto& a = call.as<args::vkFreeCommandBuffers>();
-        for (VkCommandBuffer commands : items(a.pCommandBuffers)) {
-            if (all_.erase(idIn(commands)) != 0) byPool_[idIn(a.commandPool)].erase(idIn(commands));
-        }
-    } else if (call.command == Command::vkResetCommandPool) {
-        for (const ObjectId commands : byPool_[idIn(call.as<args::vkResetCommandPool>().commandPool)])
-            reset(all_[commands]);
-    } else if (call.command == Command::vkDestroyCommandPool) {
-        const ObjectId pool = idIn(call.as<args::vkDestroyCommandPool>().commandPool);
-        for (const ObjectId commands : byPool_[pool]) all_.erase(commands);
-        byPool_.erase(pool);
-    } else if (named != nullptr && call.command == Command::vkEndCommandBuffer &&
-               named->state == Recording::State::Open) {
-        named->state = Recording::State::Closed;
-        named->records.append(records);
-    } else if (named != nullptr && (call.command == Command::vkResetCommandBuffer ||
-                                    call.command == Command::vkBeginCommandBuffer)) {
-        reset(*named);
-        if (call.command == Command::vkResetCommandBuffer) return;
-        named->state = Recording::State::Open;
-        named->once = (call.as<args::vkBeginCommandBuffer>().pBeginInfo->flags &
-                       VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT) != 0;
-        named->begun = graph_.now();
-        named->records.append(records);
-    }
-}
-
-void Recordings::execute(Recording& primary, const args::vkCmdExecuteCommands& a) {
-    for (VkCommandBuffer handle : items(a.pCommandBuffers)) {
-        const Recording* secondary = find(idIn(handle));
-        if (secondary == nullptr || secondary == &primary) continue;
-        primary.secondaries.emplace_back(idIn(handle), secondary->begun);
-        primary.actions.insert(primary.actions.end(), secondary->actions.begin(), secondary->actions.end());
-    }
-}
-
-void Recordings::run(ObjectId commands) {
-    Recording* recording = find(commands);
-    if (recording == nullptr) return;
-    for (const auto& action : recording->actions) action();
-    // The actions stay, since they own what the device may still be using.
-    if (recording->once) clear(*recording);
-}
-
-bool Recordings::isWhole(const Recording& recording, const std::function<bool(ObjectId)>& isSet,
-                         const ObjectGraph::Visit& need) const {
-    const auto isAsItWas = [&](const auto& one) {
-        return all_.contains(one.first) && all_.at(one.first).begun == one.second;
-    };
-    if (!std::ranges::all_of(recording.secondaries, isAsItWas)) return false;
+/// Calls `visit(handle, number of its call)` for each that its commands name, but its own.
+template <class Visit>
+void forEachNamed(const CommandBuffer& commands, Visit visit) {
     DecodedCall call;
-    std::unordered_set<ObjectId> seen;
-    ByteReader in(recording.records.bytes());
-    while (const std::optional<Record> record = takeRecord(in)) {
-        if (!record->isCall()) return false;
-        decodeCall(nameOf(record->tag), record->payload, call);
+    ByteReader in(commands.records.bytes());
+    for (const uint64_t number : commands.numbers) {
+        const Record record = takeRecord(in).value_or(Record());
+        decodeCall(state::nameOf(record.tag), record.payload, call);
+        const bool executes = state::kindOf(call.command) == state::CommandKind::Execute;
         for (const HandleSlot& slot : call.handles) {
-            if (slot.type == VK_OBJECT_TYPE_COMMAND_BUFFER || !seen.insert(slot.id).second) continue;
-            const bool mayEnd = isOutlivedByCommands(slot.type);
-            if (mayEnd) need(slot.id);
-            if (!mayEnd && !isSet(slot.id) && !graph_.isUsable(slot.id)) return false;
-        }
-    }
-    return true;
-}
-
-void Recordings::sweep(const std::function<bool(ObjectId)>& isSet, const ObjectGraph::Visit& need) {
-    std::erase_if(all_, [&](const auto& entry) { return !graph_.isAlive(entry.second.pool); });
-    for (const bool secondary : {true, false}) {
-        for (auto& [id, recording] : all_) {
-            if (recording.secondary != secondary || isWhole(recording, isSet, need)) continue;
-            // One that is open must still be, for the calls that follow.
-            ByteReader in(recording.records.bytes());
-            takeRecord(in);
-            recording.state == Recording::State::Open ? recording.records.dropBack(in.remaining())
-                                                      : clear(recording);
+            if (slot.type != VK_OBJECT_TYPE_COMMAND_BUFFER || (executes && slot.where != call.arguments))
+                visit(slot, number);
         }
     }
 }
 
-void Recordings::write(InitialState& out) const {
-    std::vector<std::pair<ObjectId, const Recording*>> filled;
-    for (const auto& [id, recording] : all_) {
-        auto* commands = handleFor<VkCommandBuffer>(id);
-        const VkCommandBufferAllocateInfo one{
-            structureType<VkCommandBufferAllocateInfo>, nullptr, handleFor<VkCommandPool>(recording.pool),
-            recording.secondary ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-        out.unit(id);
-        out.call(args::vkAllocateCommandBuffers{handleFor<VkDevice>(graph_.deviceOf(recording.pool)), &one,
-                                                &commands});
-        if (recording.state != Recording::State::Empty) filled.emplace_back(id, &recording);
-    }
-    std::ranges::stable_sort(filled, {}, [](const auto& one) {
-        return std::pair(!one.second->secondary, !one.second->secondaries.empty());
+bool isWhole(const CommandBuffer& commands, const state::DeviceState& device, const ObjectGraph& graph,
+             const ObjectGraph::Visit& need) {
+    bool whole = true;
+    std::unordered_set<ObjectId> seen;
+    forEachNamed(commands, [&](const HandleSlot& slot, uint64_t number) {
+        if (!whole || !seen.insert(slot.id).second) return;
+        if (slot.type == VK_OBJECT_TYPE_COMMAND_BUFFER) {
+            const CommandBuffer* secondary = state::lookUp(device.commandBuffers.all, slot.id);
+            whole = secondary != nullptr && secondary->state == CommandBuffer::State::Closed &&
+                    secondary->begun() < number;
+        } else if (isOutlivedByCommands(slot.type)) {
+            need(slot.id);
+        } else {
+            whole = device.descriptors.find(slot.id) != nullptr || graph.isUsable(slot.id);
+        }
     });
-    for (const auto& [id, recording] : filled) {
-        out.unit(id, fb::Part::Contents);
-        out.records(recording->records.bytes());
+    return whole;
+}
+
+/// Each secondary comes before those that execute it, since it had ended before they did.
+template <class All>
+auto inOrderOfEnds(All& all) {
+    std::vector<decltype(&*all.begin())> sorted;
+    for (auto& one : all) {
+        if (one.second.state != CommandBuffer::State::Empty) sorted.push_back(&one);
+    }
+    std::ranges::sort(sorted, {}, [](const auto* one) { return one->second.numbers.back(); });
+    return sorted;
+}
+
+}  // namespace
+
+void sweepRecordings(state::DeviceState& device, const ObjectGraph& graph, const ObjectGraph::Visit& need) {
+    std::erase_if(device.commandBuffers.all, [&](const auto& one) { return !graph.isAlive(one.second.pool); });
+    for (auto* one : inOrderOfEnds(device.commandBuffers.all)) {
+        CommandBuffer& commands = one->second;
+        if (isWhole(commands, device, graph, need)) continue;
+        if (commands.state != CommandBuffer::State::Open) {
+            commands.clear();
+            continue;
+        }
+        // One that is open must still be, for the calls that follow.
+        ByteReader in(commands.records.bytes());
+        takeRecord(in);
+        commands.records.dropBack(in.remaining());
+        commands.numbers.resize(1);
+    }
+}
+
+void writeRecordings(InitialState& out, const state::DeviceState& device, const ObjectGraph& graph) {
+    for (const auto& [id, commands] : device.commandBuffers.all) {
+        auto* handle = handleFor<VkCommandBuffer>(id);
+        const VkCommandBufferAllocateInfo one{
+            structureType<VkCommandBufferAllocateInfo>, nullptr, handleFor<VkCommandPool>(commands.pool),
+            commands.secondary ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+        out.unit(id);
+        out.call(
+            args::vkAllocateCommandBuffers{handleFor<VkDevice>(graph.deviceOf(commands.pool)), &one, &handle});
+    }
+    for (const auto* one : inOrderOfEnds(device.commandBuffers.all)) {
+        out.unit(one->first, fb::Part::Contents);
+        out.records(one->second.records.bytes());
     }
 }
 

@@ -2,25 +2,10 @@
 
 #include "common/snapshot/initial_state.hpp"
 #include "common/state/submissions.hpp"
-#include "common/vulkan/spirv_module.hpp"
 #include "format/calls/call_walker.hpp"
 
 namespace bda::snapshot {
 namespace {
-
-/// Whether a shader can reach memory that no descriptor names.
-bool followsAddresses(Bytes code) {
-    using spv::Capability;
-    constexpr std::array reaching{Capability::PhysicalStorageBufferAddresses, Capability::RayQueryKHR,
-                                  Capability::RayTracingKHR};
-    constexpr uint32_t declaration = 2 << 16 | static_cast<uint32_t>(spv::Op::OpCapability);
-    if (code.size() < 4 || load<uint32_t>(code.data()) != spv::MagicNumber) return true;
-    for (size_t at = 4 * spirv::Module::headerWords;
-         at + 8 <= code.size() && load<uint32_t>(&code[at]) == declaration; at += 8) {
-        if (std::ranges::count(reaching, load<Capability>(&code[at + 4])) != 0) return true;
-    }
-    return false;
-}
 
 bool followsAddresses(const DecodedCall& call) {
     bool follows =
@@ -28,40 +13,43 @@ bool followsAddresses(const DecodedCall& call) {
                             [](const void* address) { return load<VkDeviceAddress>(address) != 0; }) ||
         std::ranges::count(call.handles, VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR, &HandleSlot::type) != 0;
     if (call.info().role != Role::Action) return follows;
-    forEach<VkShaderModuleCreateInfo>(call, [&](const auto& info) {
-        follows |=
-            followsAddresses({reinterpret_cast<const uint8_t*>(info.pCode), 4 * items(info.pCode).size()});
-    });
+    forEach<VkShaderModuleCreateInfo>(
+        call, [&](const auto& info) { follows |= state::followsAddresses(items(info.pCode)); });
     forEach<VkShaderCreateInfoEXT>(call, [&](const auto& info) {
-        follows |= followsAddresses(items(static_cast<const uint8_t*>(info.pCode)));
+        follows |=
+            state::followsAddresses({static_cast<const uint32_t*>(info.pCode), Arena::countOf(info.pCode) / 4});
     });
     return follows;
 }
 
 /// Whether a call needs its objects to be there, and nothing of what they hold.
 bool onlyNames(const DecodedCall& call) {
+    using enum state::CommandKind;
+    const state::CommandKind kind = state::kindOf(call.command);
     return (call.info().role == Role::Query && call.command != Command::vkGetDescriptorEXT) ||
-           startsWithAny(call.name, {"vkBind", "vkSetDebug", "vkDebugMarker", "vkCmdPipelineBarrier",
-                                     "vkCmdWaitEvents", "vkCmdSetEvent", "vkResetCommand", "vkQueueBindSparse",
-                                     "vkMap", "vkUnmap", "vkFlush", "vkInvalidate", "vkAcquire", "vkFree"});
+           (call.info().role == Role::Recording && (kind == Barrier || kind == WaitEvents || kind == Event)) ||
+           startsWithAny(call.name,
+                         {"vkBind", "vkSetDebug", "vkDebugMarker", "vkResetCommand", "vkQueueBindSparse",
+                          "vkMap", "vkUnmap", "vkFlush", "vkInvalidate", "vkAcquire", "vkFree"});
 }
 
 }  // namespace
 
-ReferencedSet::ReferencedSet(const std::string& trace) {
-    TraceReader reader(trace);
-    DecodedCall call;
-    while (const std::optional<Record> record = reader.next()) {
-        if (record->tag == Tag::Event) takeEvent(*readEvent(record->payload));
-        if (record->tag == Tag::Memory) want({{MemoryRecord(record->payload).head().memory, fb::Part::Object}});
-        if (!record->isCall()) continue;
-        reader.decode(*record, call);
-        takeResources(call);
-        takeCall(call);
-        replaced_.take(call);
-    }
+ReferencedSet::ReferencedSet(const std::string& trace) : reader_(trace) {
+    state::Walker walker(*this, state::Detail::Accesses);
+    state::walk(reader_, walker, *this);
     if (restoring_) fail(ExitCode::Unsupported, "the snapshot was not finished");
     close();
+}
+
+bool ReferencedSet::onRecord(const Record& record) {
+    if (record.tag == Tag::Event) takeEvent(*readEvent(record.payload));
+    if (record.tag == Tag::Memory) want({{MemoryRecord(record.payload).head().memory, fb::Part::Object}});
+    if (!record.isCall()) return true;
+    reader_.decode(record, call_);
+    takeResources(call_);
+    takeCall(call_);
+    return true;
 }
 
 void ReferencedSet::takeEvent(const fb::Event& event) {
@@ -105,6 +93,7 @@ void ReferencedSet::takeResources(const DecodedCall& call) {
                                         (a.pCreateInfo->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0};
     } else if (call.command == Command::vkCreateImage) {
         const auto& a = call.as<args::vkCreateImage>();
+        replaced_.create(a);
         resources_[idIn(*a.pImage)] = {describedSize_, a.pCreateInfo->tiling == VK_IMAGE_TILING_LINEAR, false,
                                        (a.pCreateInfo->flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0};
     } else if (call.command == Command::vkBindBufferMemory) {
@@ -146,21 +135,14 @@ std::set<ObjectId> ReferencedSet::wantParts(const DecodedCall& call) {
         buffers.insert(idIn(buffer));
         want({{idIn(buffer), fb::Part::Contents}, {offset, offset + std::min(size, UINT64_MAX - offset)}});
     };
-    const auto copy = [&](const auto& info) {
-        for (const auto& region : items(info.pRegions)) {
-            part(info.srcBuffer, region.srcOffset, region.size);
-            part(info.dstBuffer, region.dstOffset, region.size);
-        }
-    };
-    if (call.command == Command::vkCmdCopyBuffer) copy(call.as<args::vkCmdCopyBuffer>());
-    if (call.command == Command::vkCmdCopyBuffer2) copy(*call.as<args::vkCmdCopyBuffer2>().pCopyBufferInfo);
-    if (call.command == Command::vkCmdFillBuffer) {
-        const auto& a = call.as<args::vkCmdFillBuffer>();
-        part(a.dstBuffer, a.dstOffset, a.size);
-    } else if (call.command == Command::vkCmdUpdateBuffer) {
-        const auto& a = call.as<args::vkCmdUpdateBuffer>();
-        part(a.dstBuffer, a.dstOffset, a.dataSize);
-    } else if (std::ranges::count(call.handles, VK_OBJECT_TYPE_BUFFER, &HandleSlot::type) != 0) {
+    state::forEachAccess(call.command, call.arguments, [&](const state::Access& access) {
+        const auto* range = access.region<state::BufferRange>();
+        if (range != nullptr && range->buffer != VK_NULL_HANDLE && access.source<state::Barrier>() == nullptr)
+            part(range->buffer, range->offset, range->size);
+        if (const auto* results = access.source<state::QueryResults>())
+            want({{idIn(results->queries.pool), fb::Part::Results}});
+    });
+    if (std::ranges::count(call.handles, VK_OBJECT_TYPE_BUFFER, &HandleSlot::type) != 0) {
         forEach<VkWriteDescriptorSet>(call, [&](const VkWriteDescriptorSet& write) {
             const bool moves = write.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
                                write.descriptorType == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC;
@@ -177,8 +159,6 @@ void ReferencedSet::takeCall(const DecodedCall& call) {
     if (!restoring_ && call.command == Command::vkBeginCommandBuffer)
         begunInRange_.insert(load<ObjectId>(call.arguments));
     if (followsAddresses(call)) want({addressed});
-    if (call.command == Command::vkCmdCopyQueryPoolResults)
-        want({{idIn(call.as<args::vkCmdCopyQueryPoolResults>().queryPool), fb::Part::Results}});
     const std::set<ObjectId> inParts = wantParts(call);
     std::vector<ObjectId> made;
     for (const HandleSlot& slot : call.handles) {

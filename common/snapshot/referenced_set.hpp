@@ -11,7 +11,7 @@
 
 namespace bda::snapshot {
 
-class ReferencedSet {
+class ReferencedSet : private state::Visitor {
 public:
     using Unit = std::pair<ObjectId, fb::Part>;
 
@@ -41,6 +41,8 @@ private:
         std::vector<MemoryPlace> places;
     };
 
+    bool onRecord(const Record& record) override;
+    void onExecuted(const state::Executed& executed) override { replaced_.take(executed); }
     void takeEvent(const fb::Event& event);
     void takeCall(const DecodedCall& call);
     void takeResources(const DecodedCall& call);
@@ -53,6 +55,8 @@ private:
     static constexpr Unit everything{ObjectId::Null, fb::Part::Object};
     static constexpr Unit addressed{ObjectId::Null, fb::Part::Addressed};
 
+    TraceReader reader_;
+    DecodedCall call_;
     Unit unit_ = everything;
     bool restoring_ = true;
     uint64_t describedSize_ = 0;

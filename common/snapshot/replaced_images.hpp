@@ -4,38 +4,32 @@
 
 #include <set>
 
-#include "common/checks/effects.hpp"
-#include "format/calls/call_decoder.hpp"
+#include "common/checks/contents.hpp"
+#include "common/state/walk.hpp"
 
 namespace bda::snapshot {
 
 class ReplacedImages {
 public:
-    void take(const DecodedCall& call);
+    void create(const args::vkCreateImage& a);
+    void take(const state::Executed& executed);
     void rangeBegins();
     /// Something that no call shows reads it now.
     void read(ObjectId image) { open_.erase(image); }
-    [[nodiscard]] bool has(ObjectId image) const {
-        return replaced_.contains(image) && (queues_.size() < 2 || !awaitsTimelines_);
-    }
+    [[nodiscard]] bool has(ObjectId image) const { return replaced_.contains(image); }
 
 private:
-    using Step = std::function<void()>;
-
-    /// Settles the fate of each image that the call names.
-    Step stepOf(const DecodedCall& call);
     void judge(ObjectId image);
 
     Contents contents_;
-    std::map<ObjectId, std::vector<Step>> recordings_;
     /// Those whose old texels have been neither read nor replaced.
     std::set<ObjectId> open_;
     std::set<ObjectId> replaced_;
     bool inRange_ = false;
+    /// A shader may have read any image that descriptors can name. One of a render pass counts once that has
+    /// ended, since it cannot have read the targets of that pass's resolves.
     bool shadersRan_ = false;
-    /// With both, work may run in another order than that of its submits.
-    std::set<ObjectId> queues_;
-    bool awaitsTimelines_ = false;
+    bool shadersRanInPass_ = false;
 };
 
 }  // namespace bda::snapshot

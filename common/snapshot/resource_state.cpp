@@ -10,17 +10,17 @@ constexpr VkImageSubresourceRange firstPicture{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 
 
 const CallTable<ResourceState>& ResourceState::table() {
     using R = ResourceState;
-    static const auto all =
-        CallTable<R>()
-            .add<&R::allocate, &R::createBuffer, &R::createImage, &R::bindBuffer, &R::bindImage,
-                 &R::bindBuffers, &R::bindImages, &R::bindSparse, &R::createSwapchain, &R::getImages,
-                 &R::acquire, &R::acquire2, &R::present>();
+    static const auto all = CallTable<R>()
+                                .add<&R::allocate, &R::createBuffer, &R::createImage, &R::bindBuffer,
+                                     &R::bindImage, &R::bindBuffers, &R::bindImages, &R::bindSparse,
+                                     &R::getImages, &R::acquire, &R::acquire2, &R::present>();
     return all;
 }
 
 void ResourceState::take(const DecodedCall& call, const Described& described) {
     described_ = described;
     if (const auto entry = table().find(call.command)) entry(*this, call.arguments);
+    contents_.take(call.command, call.arguments);
 }
 
 void ResourceState::allocate(args::vkAllocateMemory& a) {
@@ -30,18 +30,11 @@ void ResourceState::allocate(args::vkAllocateMemory& a) {
 }
 
 void ResourceState::createBuffer(args::vkCreateBuffer& a) {
-    const uint64_t usage = usageOf(*a.pCreateInfo);
     contents_.add(idIn(*a.pBuffer), *a.pBuffer, {.size = a.pCreateInfo->size});
-    if ((usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0)
-        addressed_[idIn(*a.pBuffer)].feedsBuilds =
-            (usage & VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR) != 0;
 }
 
 void ResourceState::createImage(args::vkCreateImage& a) {
-    constexpr uint64_t mostParts = 1 << 20;
     const VkImageCreateInfo& info = *a.pCreateInfo;
-    if (uint64_t{info.mipLevels} * info.arrayLayers > mostParts || info.mipLevels > 32)
-        failDamaged("an image has too many levels or layers");
     contents_.add(idIn(*a.pImage), *a.pImage,
                   {.size = described_.size,
                    .image = std::make_unique<ImageContents>(*a.pImage, info),
@@ -105,25 +98,14 @@ void ResourceState::bindSparse(args::vkQueueBindSparse& a) {
     });
 }
 
-void ResourceState::createSwapchain(args::vkCreateSwapchainKHR& a) {
-    const VkSwapchainCreateInfoKHR& info = *a.pCreateInfo;
-    swapchains_[idIn(*a.pSwapchain)] = {{.imageType = VK_IMAGE_TYPE_2D,
-                                         .format = info.imageFormat,
-                                         .extent = {info.imageExtent.width, info.imageExtent.height, 1},
-                                         .mipLevels = 1,
-                                         .arrayLayers = std::min<uint32_t>(info.imageArrayLayers, UINT16_MAX),
-                                         .samples = VK_SAMPLE_COUNT_1_BIT,
-                                         .usage = info.imageUsage}};
-}
-
 void ResourceState::getImages(args::vkGetSwapchainImagesKHR& a) {
-    const auto found = swapchains_.find(idIn(a.swapchain));
-    if (found == swapchains_.end()) return;
-    Swapchain& swapchain = found->second;
+    Swapchain& swapchain = swapchains_[idIn(a.swapchain)];
     for (size_t i = swapchain.images.size(); i < items(a.pSwapchainImages).size(); ++i) {
+        const auto* known = state::lookUp(device_.images, idIn(a.pSwapchainImages[i]));
+        if (known == nullptr) return;
         VkImage image = swapchain.images.emplace_back(a.pSwapchainImages[i]);
         contents_.add(idIn(image), image,
-                      {.image = std::make_unique<ImageContents>(image, swapchain.image), .linear = false});
+                      {.image = std::make_unique<ImageContents>(image, known->info), .linear = false});
     }
 }
 
@@ -145,58 +127,21 @@ void ResourceState::present(args::vkQueuePresentKHR& a) {
     }
 }
 
-void ResourceState::take(const fb::BufferAddress& placed) {
-    const ObjectId id{placed.buffer()};
-    Addressed& buffer = addressed_[id];
-    buffer.addresses = Range{0, placed.size()}.shifted(placed.address());
-    byAddress_.forEach(buffer.addresses,
-                       [&](Range, ObjectId other) { buffer.shares = addressed_.at(other).shares = true; });
-    byAddress_.assign(buffer.addresses, id);
-}
-
 void ResourceState::forget(ObjectId object) {
-    if (const auto buffer = addressed_.extract(object)) {
-        const Range freed = buffer.mapped().addresses;
-        byAddress_.erase(freed);
-        for (auto other = addressed_.begin(); buffer.mapped().shares && other != addressed_.end(); ++other) {
-            if (const Range both = other->second.addresses.clippedTo(freed); !both.empty())
-                byAddress_.assign(both, other->first);
-        }
-    }
     if (Contents::Resource* buffer = contents_.find(handleFor<VkBuffer>(object))) contents_.remove(*buffer);
     if (Contents::Resource* image = contents_.find(handleFor<VkImage>(object))) contents_.remove(*image);
     if (allocations_.erase(object) != 0) contents_.memory.forget(object);
     swapchains_.erase(object);
-    contents_.views.erase(handleFor<VkImageView>(object));
-    contents_.framebuffers.erase(handleFor<VkFramebuffer>(object));
-    contents_.passes.erase(handleFor<VkRenderPass>(object));
-    contents_.structures.erase(handleFor<VkAccelerationStructureKHR>(object));
-    contents_.queryValues.erase(handleFor<VkQueryPool>(object));
 }
 
 void ResourceState::sweep() {
     for (const Contents::Resource* resource : contents_.resourcesBoundTo(ObjectId::Null)) {
-        if (!graph_.isAlive(resource->id)) forget(resource->id);
+        if (graph_.isAlive(resource->id)) continue;
+        device_.forget(resource->id);
+        forget(resource->id);
     }
     std::erase_if(allocations_, [&](const auto& entry) { return !graph_.isAlive(entry.first); });
     std::erase_if(swapchains_, [&](const auto& entry) { return !graph_.isAlive(entry.first); });
-}
-
-std::pair<ObjectId, Range> ResourceState::locate(VkDeviceAddress address) const {
-    std::pair<ObjectId, Range> found;
-    byAddress_.forEach({address, address + 1}, [&](Range, ObjectId buffer) {
-        const Range all = addressed_.at(buffer).addresses;
-        found = {buffer, {address - all.begin, all.size()}};
-    });
-    return found;
-}
-
-std::vector<VkDeviceAddress> ResourceState::buildInputBuffers() const {
-    std::vector<VkDeviceAddress> starts;
-    for (const auto& [id, buffer] : addressed_) {
-        if (buffer.feedsBuilds && graph_.isUsable(id)) starts.push_back(buffer.addresses.begin);
-    }
-    return starts;
 }
 
 bool ResourceState::holdsStructure(const MemoryPlace& place) const {

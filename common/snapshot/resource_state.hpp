@@ -2,15 +2,16 @@
 // only for a snapshot.
 #pragma once
 
-#include "common/checks/effects.hpp"
+#include "common/checks/contents.hpp"
 #include "common/snapshot/content_source.hpp"
 #include "common/snapshot/object_graph.hpp"
+#include "format/schema/call_table.hpp"
 
 namespace bda::snapshot {
 
 class ResourceState {
 public:
-    explicit ResourceState(ObjectGraph& graph) : graph_(graph) {}
+    ResourceState(ObjectGraph& graph, state::DeviceState& device) : graph_(graph), device_(device) {}
 
     /// What is known of a call beside its arguments.
     struct Described {
@@ -21,17 +22,11 @@ public:
 
     /// For any call but a vkCmd* one.
     void take(const DecodedCall& call, const Described& described);
-    void take(const fb::BufferAddress& placed);
-    /// For a call that has an effect.
-    void apply(const Deed::Effect& effect) { effect(contents_); }
     Contents& contents() { return contents_; }
     void forget(ObjectId object);
     /// Forgets what has ended with its device or swapchain.
     void sweep();
 
-    /// The buffer that has an address, and its bytes from there on.
-    [[nodiscard]] std::pair<ObjectId, Range> locate(VkDeviceAddress address) const;
-    [[nodiscard]] std::vector<VkDeviceAddress> buildInputBuffers() const;
     [[nodiscard]] MemoryPlace placeOf(ObjectId buffer) {
         return contents_.placeOf(handleFor<VkBuffer>(buffer));
     }
@@ -52,14 +47,7 @@ private:
         ContentSource::Allocation facts;
         bool hostSees = false;
     };
-    struct Addressed {
-        Range addresses;
-        bool feedsBuilds = false;
-        /// Whether another buffer has had some of them too.
-        bool shares = false;
-    };
     struct Swapchain {
-        VkImageCreateInfo image;
         std::vector<VkImage> images;
         std::unordered_set<uint32_t> acquired;
         /// Whether a frame has ever built on what its image held before.
@@ -80,7 +68,6 @@ private:
     void bindBuffers(args::vkBindBufferMemory2& a);
     void bindImages(args::vkBindImageMemory2& a);
     void bindSparse(args::vkQueueBindSparse& a);
-    void createSwapchain(args::vkCreateSwapchainKHR& a);
     void getImages(args::vkGetSwapchainImagesKHR& a);
     void acquired(VkSwapchainKHR swapchain, const uint32_t* index);
     void acquire(args::vkAcquireNextImageKHR& a) { acquired(a.swapchain, a.pImageIndex); }
@@ -96,11 +83,10 @@ private:
     void writeTexels(InitialState& out, ContentSource& source, const ImageSource& part) const;
 
     ObjectGraph& graph_;
+    state::DeviceState& device_;
     Contents contents_;
     Described described_;
     std::map<ObjectId, Allocation> allocations_;
-    std::map<ObjectId, Addressed> addressed_;
-    IntervalMap<ObjectId> byAddress_;
     std::map<ObjectId, Swapchain> swapchains_;
     std::map<ObjectId, RangeSet> leftOut_;
     std::map<ObjectId, RangeSet> soiled_;

@@ -1,25 +1,10 @@
 #include "common/snapshot/state_tracker.hpp"
 
+#include "common/snapshot/recordings.hpp"
 #include "format/schema/per_command.hpp"
 
 namespace bda::snapshot {
 namespace {
-
-class DeedOfCall : public Deed {
-public:
-    /// `actions` is null unless the call is a command.
-    DeedOfCall(ResourceState& resources, std::vector<std::function<void()>>* actions)
-        : resources_(resources), actions_(actions) {}
-    void has(Effect effect) override {
-        if (actions_ == nullptr) return resources_.apply(effect);
-        actions_->emplace_back(
-            [&resources = resources_, effect = std::move(effect)] { resources.apply(effect); });
-    }
-
-private:
-    ResourceState& resources_;
-    std::vector<std::function<void()>>* actions_;
-};
 
 enum class Keeping : uint8_t { No, Last, EachAnswer };
 
@@ -39,7 +24,8 @@ Keeping keepingOf(std::string_view name) {
 void StateTracker::take(const Record& record) {
     if (record.tag == Tag::Event) return takeEvent(record);
     if (!record.isCall()) return;
-    const CommandName& name = nameOf(record.tag);
+    const CommandName& name = state::nameOf(record.tag);
+    ++calls_;
     if (infoOf(name.command).role == Role::Recording) return takeCommand(record, name);
     takeCall(record, name);
     records_.clear();
@@ -53,13 +39,11 @@ void StateTracker::takeEvent(const Record& record) {
         return void(notes_.emplace(note->kind(), note->text()->str()));
     if (const fb::Snapshot* snapshot = event->body_as_Snapshot())
         earlier_ = {snapshot->frames_before(), snapshot->submits_before()};
-    restoring_ =
-        (restoring_ || event->body_as_Snapshot() != nullptr) && event->body_as_RangeBegins() == nullptr;
+    walker_.takeEvent(*event);
     if (const fb::BufferAddress* placed = event->body_as_BufferAddress()) {
         ByteWriter own;
         appendRecord(own, record.tag, record.payload);
-        graph_.attach(ObjectId{placed->buffer()}, "address", own.bytes());
-        return resources_.take(*placed);
+        return graph_.attach(ObjectId{placed->buffer()}, "address", own.bytes());
     }
     if (const fb::Resource* resource = event->body_as_Resource()) {
         described_.size = resource->size();
@@ -75,63 +59,82 @@ void StateTracker::takeEvent(const Record& record) {
 }
 
 void StateTracker::takeCommand(const Record& record, const CommandName& name) {
-    ByteReader front(record.payload);
-    front.varint();
-    Recordings::Recording* recording = recordings_.find(ObjectId{front.varint()});
-    if (recording == nullptr || recording->state != Recordings::Recording::State::Open) return;
-    appendRecord(recording->records, record.tag, record.payload);
-    const Command command = name.command;
-    const Effects::Entry effect = allEffects().find(command);
-    if (effect == nullptr && !SignalState::isChangedBy(command) && command != Command::vkCmdExecuteCommands)
-        return;
-    decodeCall(name, record.payload, call_);
-    DeedOfCall deed(resources_, &recording->actions);
-    if (effect != nullptr) effect(deed, call_.arguments);
-    if (std::function<void()> action = signals_.take(call_)) recording->actions.push_back(std::move(action));
-    if (command == Command::vkCmdExecuteCommands)
-        recordings_.execute(*recording, call_.as<args::vkCmdExecuteCommands>());
-    if (!AccelerationStructureState::isChangedBy(command)) return;
+    walker_.takeCommand(record, calls_);
+    if (!AccelerationStructureState::isChangedBy(name.command)) return;
+    Builds& builds = builds_[state::CommandBuffers::subjectOf(record)];
     std::shared_ptr<BuildInputs> inputs;
-    if (AccelerationStructureState::readsInputs(command) && !recording->inputs.empty()) {
-        inputs = std::move(recording->inputs.front());
-        recording->inputs.pop_front();
+    if (AccelerationStructureState::readsInputs(name.command) && !builds.inputs.empty()) {
+        inputs = std::move(builds.inputs.front());
+        builds.inputs.pop_front();
     }
-    recording->actions.push_back(structures_.take(record, std::move(inputs)));
+    builds.byCall[calls_] = structures_.take(record, std::move(inputs));
 }
 
 void StateTracker::keepInputs(ObjectId commands, std::shared_ptr<BuildInputs> inputs) {
-    if (Recordings::Recording* recording = recordings_.find(commands))
-        recording->inputs.push_back(std::move(inputs));
+    builds_[commands].inputs.push_back(std::move(inputs));
+}
+
+/// Those of the command buffers that the call resets or frees.
+void StateTracker::forgetBuilds() {
+    const Command command = call_.command;
+    const bool ofPool = command == Command::vkResetCommandPool || command == Command::vkDestroyCommandPool;
+    if (builds_.empty() ||
+        (!ofPool && command != Command::vkBeginCommandBuffer && command != Command::vkResetCommandBuffer &&
+         command != Command::vkFreeCommandBuffers))
+        return;
+    for (const HandleSlot& slot : call_.handles) {
+        builds_.erase(slot.id);
+        if (!ofPool) continue;
+        std::erase_if(builds_, [&](const auto& one) {
+            const auto* commands = state::lookUp(walker_.device.commandBuffers.all, one.first);
+            return commands == nullptr || commands->pool == slot.id;
+        });
+    }
+}
+
+void StateTracker::onExecuted(const state::Executed& executed) {
+    for (const state::Access& access : executed.accesses) {
+        resources_.contents().apply(access);
+        queries_.apply(access);
+        if (const auto* event = access.region<VkEvent>();
+            event != nullptr && access.writes() && executed.execution != nullptr)
+            signals_.noteSetter(*event, executed.call);
+    }
+    if (!AccelerationStructureState::isChangedBy(executed.call.command)) return;
+    if (const auto* build = state::lookUp(builds_[executed.level().commands].byCall, executed.number))
+        (*build)();
+}
+
+void StateTracker::onPrimaryEnd(ObjectId commands) {
+    state::CommandBuffer* ended = state::lookUp(walker_.device.commandBuffers.all, commands);
+    if (ended != nullptr && (ended->usage & VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT) != 0) ended->clear();
 }
 
 void StateTracker::takeCall(const Record& record, const CommandName& name) {
     decodeCall(name, record.payload, call_);
-    // A batch of pipelines may have made some of them.
-    const auto isMade = [](const HandleSlot& slot) {
+    if (!hasEffect(call_)) return;
+    const bool makes = std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
         return slot.use == HandleUse::Output && slot.id != ObjectId::Null;
-    };
-    const bool makes = std::ranges::any_of(call_.handles, isMade);
-    if (call_.result() < 0 && !makes) return;
+    });
     appendRecord(records_, record.tag, record.payload);
     const Bytes records = records_.bytes();
     const bool ofPool = call_.command == Command::vkAllocateCommandBuffers ||
                         call_.command == Command::vkAllocateDescriptorSets;
     if (makes && !ofPool) graph_.create(call_, records);
     if (call_.command == Command::vkCreateDevice) createDevice(call_.as<args::vkCreateDevice>());
+    if (call_.command == Command::vkQueueBindSparse) sparse_.take(call_.as<args::vkQueueBindSparse>());
+    forgetBuilds();
+    walker_.takeCall(call_, record, calls_);
     described_.name = name.name;
     resources_.take(call_, described_);
-    DeedOfCall deed(resources_, nullptr);
-    if (const Effects::Entry effect = allEffects().find(call_.command)) effect(deed, call_.arguments);
     structures_.take(call_);
     descriptors_.take(call_, records);
     signals_.take(call_);
-    recordings_.take(call_, records);
-    takeWork();
     takeObjects(records);
 }
 
 void StateTracker::createDevice(const args::vkCreateDevice& a) {
-    DeviceState& device = devices_[idIn(*a.pDevice)] = {graph_.now()};
+    Device& device = devices_[idIn(*a.pDevice)] = {graph_.now()};
     const auto ability = [&](uint32_t family) {
         const VkQueueFlags flags = family < families_.size() ? families_[family] : 0;
         return std::pair(flags & VK_QUEUE_GRAPHICS_BIT, flags & VK_QUEUE_COMPUTE_BIT);
@@ -139,22 +142,6 @@ void StateTracker::createDevice(const args::vkCreateDevice& a) {
     for (const VkDeviceQueueCreateInfo& one : items(a.pCreateInfo->pQueueCreateInfos)) {
         if (one.flags == 0 && (!device.family || ability(one.queueFamilyIndex) > ability(*device.family)))
             device.family = one.queueFamilyIndex;
-    }
-}
-
-void StateTracker::takeWork() {
-    const Command command = call_.command;
-    if (!restoring_ && endsFrame(call_)) ++counts_[static_cast<size_t>(Counting::Frames)];
-    if (!restoring_ && isSubmit(command)) ++counts_[static_cast<size_t>(Counting::Submits)];
-    if (command == Command::vkQueueBindSparse) sparse_.take(call_.as<args::vkQueueBindSparse>());
-    if (command != Command::vkQueueBindSparse && !isSubmit(command)) return;
-    for (const Batch& batch : batchesOf(call_)) {
-        signals_.wait(batch);
-        for (VkCommandBuffer commands : batch.commandBuffers) recordings_.run(idIn(commands));
-        signals_.signal(batch);
-    }
-    for (const HandleSlot& slot : call_.handles) {
-        if (slot.type == VK_OBJECT_TYPE_FENCE) signals_.signal(handleFor<VkFence>(slot.id));
     }
 }
 
@@ -170,6 +157,7 @@ void StateTracker::takeObjects(Bytes records) {
         graph_.destroy(slot.id, records);
         resources_.forget(slot.id);
         signals_.forget(slot.id);
+        queries_.forget(slot.id);
         sparse_.forget(slot.id);
     }
     const Keeping keeping =
@@ -198,11 +186,14 @@ void StateTracker::sweep() {
         structures_.sweep(need);
         descriptors_.sweep(
             [&](VkDeviceAddress address) {
-                return structures_.isLive(address) || graph_.isUsable(resources_.locate(address).first);
+                return structures_.isLive(address) ||
+                       graph_.isUsable(walker_.device.locate({VK_NULL_HANDLE, address}).first);
             },
             need);
-        recordings_.sweep([&](ObjectId set) { return descriptors_.hasSet(set); }, need);
+        sweepRecordings(walker_.device, graph_, need);
     });
+    std::erase_if(builds_,
+                  [&](const auto& one) { return !walker_.device.commandBuffers.all.contains(one.first); });
 }
 
 std::string StateTracker::obstacle(ContentSource& source) {
@@ -214,8 +205,8 @@ std::string StateTracker::obstacle(ContentSource& source) {
 void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Counting unit) {
     sweep();
     out.event([&](auto& builder) {
-        return fb::CreateSnapshot(builder, unit == Counting::Frames, earlier_[0] + counts_[0],
-                                  earlier_[1] + counts_[1]);
+        return fb::CreateSnapshot(builder, unit == Counting::Frames, earlier_[0] + walker_.frames(),
+                                  earlier_[1] + walker_.submits());
     });
     for (const auto& note : notes_)
         out.event(
@@ -236,7 +227,8 @@ void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Count
     descriptors_.write(out);
     resources_.write(out, source);
     signals_.write(out);
-    recordings_.write(out);
+    queries_.write(out);
+    writeRecordings(out, walker_.device, graph_);
     for (const ObjectGraph::Step& end : lastEnds) end.write(out);
     for (const auto& [queue, labels] : queueLabels_) {
         out.unit(ObjectId::Null);

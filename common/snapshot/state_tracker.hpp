@@ -3,11 +3,12 @@
 // docs/trimming.md has the whole picture.
 #pragma once
 
+#include <deque>
 #include <set>
 
 #include "common/snapshot/acceleration_structure_state.hpp"
 #include "common/snapshot/descriptor_state.hpp"
-#include "common/snapshot/recordings.hpp"
+#include "common/snapshot/query_state.hpp"
 #include "common/snapshot/signal_state.hpp"
 #include "common/snapshot/sparse_binds.hpp"
 
@@ -19,7 +20,7 @@ constexpr const char* nameOf(Counting unit) {
     return unit == Counting::Frames ? "frame" : "submit";
 }
 
-class StateTracker {
+class StateTracker : private state::Visitor {
 public:
     StateTracker() = default;
     StateTracker(const StateTracker&) = delete;
@@ -42,16 +43,25 @@ public:
     [[nodiscard]] auto partsOf(const Contents::Resource& one) { return resources_.contents().partsOf(one); }
 
     /// So far, without those that restore a state.
-    [[nodiscard]] uint64_t count(Counting unit) const { return counts_[static_cast<size_t>(unit)]; }
+    [[nodiscard]] uint64_t count(Counting unit) const {
+        return unit == Counting::Frames ? walker_.frames() : walker_.submits();
+    }
     /// Whether all submitted work can finish without the host. Only then can a snapshot be taken.
-    [[nodiscard]] bool isQuiet() const { return signals_.isQuiet(); }
+    [[nodiscard]] bool isQuiet() const { return walker_.isIdle(); }
     /// What cannot be restored, if anything.
     [[nodiscard]] std::string obstacle(ContentSource& source);
     /// From the Snapshot event to RangeBegins.
     void writeSnapshot(InitialState& out, ContentSource& source, Counting unit);
 
 private:
-    struct DeviceState {
+    /// What the commands of one command buffer do to acceleration structures. It owns what the device may still
+    /// be using.
+    struct Builds {
+        /// Of the builds whose records are still to come.
+        std::deque<std::shared_ptr<BuildInputs>> inputs;
+        std::map<uint64_t, std::function<void()>> byCall;
+    };
+    struct Device {
         uint64_t time = 0;
         /// The most able one that it has a queue of.
         std::optional<uint32_t> family;
@@ -60,19 +70,23 @@ private:
     void takeEvent(const Record& record);
     void takeCommand(const Record& record, const CommandName& name);
     void takeCall(const Record& record, const CommandName& name);
-    void takeWork();
+    void onExecuted(const state::Executed& executed) override;
+    void onPrimaryEnd(ObjectId commands) override;
+    void forgetBuilds();
     void takeObjects(Bytes records);
     void createDevice(const args::vkCreateDevice& a);
     void sweep();
 
     ObjectGraph graph_;
-    ResourceState resources_{graph_};
-    AccelerationStructureState structures_{graph_, resources_};
-    DescriptorState descriptors_{graph_};
-    SignalState signals_{graph_};
-    Recordings recordings_{graph_};
+    state::Walker walker_{*this, state::Detail::Accesses};
+    ResourceState resources_{graph_, walker_.device};
+    AccelerationStructureState structures_{graph_, walker_.device, resources_};
+    DescriptorState descriptors_{graph_, walker_.device.descriptors};
+    SignalState signals_{graph_, walker_};
+    QueryState queries_{graph_, walker_.device.catalog};
     SparseBinds sparse_;
-    std::map<ObjectId, DeviceState> devices_;
+    std::map<ObjectId, Builds> builds_;
+    std::map<ObjectId, Device> devices_;
     std::map<ObjectId, std::vector<std::vector<uint8_t>>> queueLabels_;
     std::set<std::pair<fb::NoteKind, std::string>> notes_;
 
@@ -81,8 +95,7 @@ private:
     ByteWriter records_;
     ResourceState::Described described_;
     std::vector<VkQueueFlags> families_;
-    bool restoring_ = false;
-    std::array<uint64_t, 2> counts_{};
+    uint64_t calls_ = 0;
     /// Those of the first trace that came before this one's range.
     std::array<uint64_t, 2> earlier_{};
 };

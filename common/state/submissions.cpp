@@ -69,28 +69,6 @@ bool endsFrame(const DecodedCall& call) {
     return presentedName(*call.as<args::vkQueueInsertDebugUtilsLabelEXT>().pLabelInfo).has_value();
 }
 
-VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info) {
-    VkPipelineStageFlags2 stages = 0;
-    const auto gather = [&](const auto* barriers, uint32_t count) {
-        for (const auto& barrier : std::span(barriers, count)) stages |= barrier.srcStageMask;
-    };
-    gather(info.pMemoryBarriers, info.memoryBarrierCount);
-    gather(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
-    gather(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
-    return stages;
-}
-
-std::vector<VkPipelineBindPoint> bindPointsOf(VkShaderStageFlags stages) {
-    constexpr uint32_t graphics =
-        VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
-    std::vector<VkPipelineBindPoint> points;
-    if ((stages & graphics) != 0) points.push_back(VK_PIPELINE_BIND_POINT_GRAPHICS);
-    if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) points.push_back(VK_PIPELINE_BIND_POINT_COMPUTE);
-    if ((stages & ~graphics & ~VK_SHADER_STAGE_COMPUTE_BIT) != 0)
-        points.push_back(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
-    return points;
-}
-
 std::vector<Batch> batchesOf(const DecodedCall& call) {
     if (call.command == Command::vkQueueSubmit) return batchesOf(call.as<args::vkQueueSubmit>());
     if (call.command == Command::vkQueueSubmit2) return batchesOf(call.as<args::vkQueueSubmit2>());

@@ -37,12 +37,6 @@ inline bool isFreeingFromPool(Command command) {
 
 bool endsFrame(const DecodedCall& call);
 
-/// The stages that any barrier of a dependency waits for.
-VkPipelineStageFlags2 sourceStagesOf(const VkDependencyInfo& info);
-
-/// Those that a bind for these shader stages applies to.
-std::vector<VkPipelineBindPoint> bindPointsOf(VkShaderStageFlags stages);
-
 /// Calls `visit` with each VkSparseMemoryBind and VkSparseImageMemoryBind, and whether it is an image's.
 template <class Visit>
 void forEachSparseBind(const args::vkQueueBindSparse& call, Visit visit) {

@@ -229,6 +229,13 @@ void startAfresh(const CommandName& command, DecodedCall& call) {
 void decodeByTables(const CommandName& command, Bytes payload, DecodedCall& call) {
     startAfresh(command, call);
     Decoder(payload, call).arguments();
+    if (call.command != Command::vkCmdBuildAccelerationStructuresKHR) return;
+    // The registry cannot say how long these are.
+    const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
+    for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
+        if (a.pInfos == nullptr || items(a.ppBuildRangeInfos[i]).size() != a.pInfos[i].geometryCount)
+            failDamaged("a build does not have a range for each geometry");
+    }
 }
 
 bool decodeByFastPath(const CommandName& command, Bytes payload, DecodedCall& call) {

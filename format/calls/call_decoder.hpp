@@ -37,6 +37,13 @@ struct DecodedCall {
     [[nodiscard]] VkResult result() const { return info().result(arguments); }
 };
 
+/// Whether it has succeeded, or has made some objects as a batch of pipelines may.
+inline bool hasEffect(const DecodedCall& call) {
+    return call.result() >= 0 || std::ranges::any_of(call.handles, [](const HandleSlot& slot) {
+               return slot.use == HandleUse::Output && slot.id != ObjectId::Null;
+           });
+}
+
 /// Without decoding the call.
 inline bool isUnfinished(Bytes payload) {
     return !payload.empty() && payload[0] == static_cast<uint8_t>(Moment::Unfinished);

@@ -107,11 +107,15 @@ void TraceReader::decode(const Record& record, DecodedCall& call) const {
     try {
         decodeCall(commandOf(record), record.payload, call);
     } catch (const UnknownStruct& unknown) {
-        for (const fb::StructureType* type : *header_->structure_types()) {
-            if (type->value() == unknown.type) failLacking(type->name()->str());
-        }
-        failDamaged("a struct is not in its table of structure types");
+        failLacking(unknown);
     }
+}
+
+void TraceReader::failLacking(const UnknownStruct& unknown) const {
+    for (const fb::StructureType* type : *header_->structure_types()) {
+        if (type->value() == unknown.type) failLacking(type->name()->str());
+    }
+    failDamaged("a struct is not in its table of structure types");
 }
 
 void TraceReader::failLacking(std::string_view name) const {

@@ -73,6 +73,7 @@ public:
         return {callTag(static_cast<uint32_t>(&commandOf(record) - schema.names.data())), record.payload};
     }
     void decode(const Record& record, DecodedCall& call) const;
+    [[noreturn]] void failLacking(const UnknownStruct& unknown) const;
 
     [[nodiscard]] const fb::Header& header() const { return *header_; }
     /// Whether the next record is in a chunk that may have to be waited for.

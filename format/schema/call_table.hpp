@@ -20,6 +20,11 @@ public:
         return *this;
     }
 
+    void set(Command command, Entry entry) {
+        if (find(command) != nullptr) throw std::logic_error("a command has two special cases");
+        entries_[static_cast<size_t>(command)] = entry;
+    }
+
     /// Null if none was added.
     [[nodiscard]] Entry find(Command command) const { return entries_[static_cast<size_t>(command)]; }
 
@@ -34,11 +39,6 @@ private:
     void addOne(void (Context::*)(Args&)) {
         set(Args::command,
             [](Context& context, void* values) { (context.*Function)(*static_cast<Args*>(values)); });
-    }
-
-    void set(Command command, Entry entry) {
-        if (find(command) != nullptr) throw std::logic_error("a command has two special cases");
-        entries_[static_cast<size_t>(command)] = entry;
     }
 
     std::array<Entry, commandCount> entries_{};

@@ -16,9 +16,9 @@ namespace {
 const Handlers& handlers() {
     static const Handlers all = [] {
         Handlers table;
-        for (const auto add :
-             {addDeviceHandlers, addDriverDataHandlers, addLabelHandlers, addMemoryHandlers,
-              addPipelineHandlers, addPoolHandlers, addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
+        for (const auto add : {addDeviceHandlers, addDriverDataHandlers, addLabelHandlers, addMemoryHandlers,
+                               addPipelineHandlers, addCommandBufferHandlers, addDescriptorPoolHandlers,
+                               addQueueHandlers, addSwapchainHandlers, addWaitHandlers}) {
             add(table);
         }
         return table;
@@ -148,7 +148,7 @@ private:
         if (call_.result() == VK_ERROR_DEVICE_LOST && info.deviceLevel) {
             if (DeviceReplay* lost = deviceOfCall()) lost->device().scheduler.drain();
         }
-        if (call_.result() < 0 && !createdSomething()) return;
+        if (!hasEffect(call_)) return;
         if (!(pass_.first && pass_.last) && info.role != Role::Recording && servesAllPasses()) return;
 
         DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
@@ -199,12 +199,6 @@ private:
             return ((slot.use == HandleUse::Output && !pass_.first) ||
                     (slot.use == HandleUse::Destroyed && !pass_.last)) &&
                    isKept(slot.id);
-        });
-    }
-
-    [[nodiscard]] bool createdSomething() const {
-        return std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
-            return slot.use == HandleUse::Output && slot.id != ObjectId::Null;
         });
     }
 

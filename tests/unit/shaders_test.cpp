@@ -1,8 +1,8 @@
 // The analysis and the rewriting of SPIR-V, on modules from GLSL and HLSL, optimised and not.
 #include <gmock/gmock.h>
 
-#include "capture-layer/writes/shader_stores.hpp"
 #include "common/base/file.hpp"
+#include "common/state/shader_uses.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/playback/addresses/translate/lookup.hpp"
 #include "tests/support/process.hpp"
@@ -57,8 +57,8 @@ private:
 };
 
 TEST_P(Shaders, StoresAreToldFromLoads) {
-    using Stores = capture::ShaderStores;
-    const auto storesOf = [&](const char* name) { return capture::storesOf(compiled(shader(name))); };
+    using Stores = state::ShaderStores;
+    const auto storesOf = [&](const char* name) { return state::storesOf(compiled(shader(name))); };
     EXPECT_TRUE(storesOf("sum.comp") == (Stores{{{0, 0}}}));
     EXPECT_TRUE(storesOf("gather.comp") == (Stores{{{0, 0}}})) << "it only loads through pointers";
     EXPECT_TRUE(storesOf("step.comp") == (Stores{{{0, 0}, {0, 1}}}));
@@ -67,7 +67,7 @@ TEST_P(Shaders, StoresAreToldFromLoads) {
     EXPECT_TRUE(storesOf("add_texel.comp") == (Stores{.bindings = {{0, 0}}, .bytewise = true}));
     EXPECT_TRUE(storesOf("../../data/grouped.spvasm") == (Stores{{{1, 2}}}));
     EXPECT_FALSE(storesOf("pointed.vert").any());
-    EXPECT_TRUE(capture::storesOf(Code{1, 2, 3}).anywhere);
+    EXPECT_TRUE(state::storesOf(Code{1, 2, 3}).anywhere);
 }
 
 TEST_P(Shaders, EveryRewrittenModuleIsValid) {

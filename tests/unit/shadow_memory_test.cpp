@@ -125,7 +125,7 @@ TEST_F(Progress, EachOfSeveralFencesShowsWhatItsWorkWaitedForOnOtherQueues) {
 }
 
 TEST_F(Progress, WorkRunsOnceWhatItWaitsForCan) {
-    work.held().addTimeline(semaphore, 0);
+    work.order().addTimeline(semaphore, 0);
     submit(draw, batchOf());
     EXPECT_THAT(running(), ElementsAre(0));
     submit(draw, batchOf({{semaphore, 3}}));
@@ -193,11 +193,11 @@ TEST_F(Progress, AnEventThatIsSetAgainIsNewsOnceItsResetIsKnown) {
 }
 
 TEST_F(Progress, WorkThatWaitsForTheHostIsNotRunning) {
-    work.held().addTimeline(semaphore, 0);
+    work.order().addTimeline(semaphore, 0);
     submit(draw, batchOf({{semaphore, 1}}, {{semaphore, 2}}));
     submit(upload, batchOf({{semaphore, 2}}));
     EXPECT_THAT(running(), IsEmpty());
-    work.held().promise({semaphore, 1});
+    work.order().signal({semaphore, 1});
     work.forEachStarted([](const WriteSet&) {});
     EXPECT_THAT(running(), ElementsAre(0, 1));
 }

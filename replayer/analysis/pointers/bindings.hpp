@@ -1,6 +1,7 @@
-// What a shader is given when it runs, as the pointer analysis models it.
+// What the pointer analysis keeps beside the state model's shaders and descriptor sets.
 #pragma once
 
+#include "common/state/bound_state.hpp"
 #include "replayer/analysis/pointers/device_model.hpp"
 #include "replayer/analysis/pointers/walked_array.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
@@ -8,76 +9,42 @@
 
 namespace bda::replay {
 
-/// A module, which is analysed when it first runs.
-class Shader {
-public:
-    Shader(ObjectId owner, spirv::Words code)
-        : id(owner), hash(hashOfCode(code)), code_(code.begin(), code.end()) {}
+/// Made when it first runs.
+struct AnalysedShader {
+    explicit AnalysedShader(const state::Shader& shader)
+        : id(shader.id), hash(hashOfCode(shader.code)), facts(spirv::analyse(shader.code)) {}
 
-    const spirv::ShaderFacts& facts() {
-        if (!facts_) facts_ = spirv::analyse(std::exchange(code_, {}));
-        return *facts_;
-    }
-
-    const ObjectId id;  // of the module, or of the pipeline or shader object that holds its code
-    const uint64_t hash;
-
-private:
-    std::vector<uint32_t> code_;
-    std::optional<spirv::ShaderFacts> facts_;
+    ObjectId id;
+    uint64_t hash;
+    spirv::ShaderFacts facts;
 };
 
 struct Stage {
-    std::shared_ptr<Shader> shader;
-    VkShaderStageFlags kind = 0;
-    /// Its specialization, and where that stands in the trace.
-    std::vector<VkSpecializationMapEntry> entries;
-    std::vector<uint8_t> data;
+    const state::Stage* made = nullptr;
+    /// Where its specialization stands in the trace.
     CallRef call{};
     uint32_t payload = 0;
-    /// The candidates among its constants, each with the source of its low word. Found when it first runs.
+    // These are found when it first runs.
+    std::shared_ptr<const AnalysedShader> shader;
+    /// The candidates among its constants, each with the source of its low word.
     std::optional<std::vector<std::pair<uint32_t, Location>>> constants;
 };
 
-using Stages = std::vector<std::shared_ptr<Stage>>;
-
-struct SetLayout {
-    struct Binding {
-        VkDescriptorType type;
-        uint32_t count;
-    };
-    std::map<uint32_t, Binding> bindings;
+struct BindingNotes {
+    SmallBlock inlineBytes;
+    /// From the first walk of a long array on.
+    std::shared_ptr<ArrayHistory> history;
 };
 
-struct DescriptorSet {
-    struct Binding {
-        std::map<uint32_t, BufferView> buffers;  // by element
-        SmallBlock inlineBytes;
-        /// From the first walk of a long array on.
-        mutable std::shared_ptr<ArrayHistory> history;
+/// By set and binding.
+using SetNotes = std::unordered_map<ObjectId, std::map<uint32_t, BindingNotes>>;
 
-        /// A view without a buffer empties the element.
-        void set(uint32_t element, const BufferView& view) {
-            buffers.erase(element);
-            if (view.buffer != nullptr) buffers[element] = view;
-            if (history && history->pays()) history->changes->push_back(element);
-        }
-    };
-
-    std::shared_ptr<const SetLayout> layout;
-    bool pushed = false;
-    std::map<uint32_t, Binding> bindings;
-};
-
-struct BoundSet {
-    std::shared_ptr<const DescriptorSet> set;
-    std::map<std::pair<uint32_t, uint32_t>, uint32_t> dynamicOffsets;  // by binding and element
-};
-
-/// The state of one pipeline bind point.
+/// What the shaders of one draw or dispatch are given.
 struct Bindings {
-    std::map<uint32_t, Stages> stages;  // by shader stage; a pipeline's are all under 0
-    std::map<uint32_t, BoundSet> sets;
+    std::vector<Stage*> stages;
+    const state::BindPointState& bound;
+    const state::DeviceState& device;
+    SetNotes& notes;
 };
 
 /// Records of a shader binding table.

@@ -3,12 +3,13 @@
 namespace bda::replay {
 
 std::vector<std::pair<uint32_t, Location>> findConstants(DeviceModel& model, const Stage& stage) {
-    const spirv::ShaderFacts& facts = stage.shader->facts();
+    const spirv::ShaderFacts& facts = stage.shader->facts;
     const auto offsetOf = [&](uint32_t source) -> std::optional<int32_t> {
         const auto& key = facts.sources[source].key;
-        const auto entry = std::ranges::find(stage.entries, key[0], &VkSpecializationMapEntry::constantID);
-        const bool given = entry != stage.entries.end() && entry->size >= 4 * key[1] + 4 &&
-                           uint64_t{entry->offset} + 4 * key[1] + 4 <= stage.data.size();
+        const auto entry =
+            std::ranges::find(stage.made->entries, key[0], &VkSpecializationMapEntry::constantID);
+        const bool given = entry != stage.made->entries.end() && entry->size >= 4 * key[1] + 4 &&
+                           uint64_t{entry->offset} + 4 * key[1] + 4 <= stage.made->data.size();
         return given ? std::optional(static_cast<int32_t>(entry->offset + 4 * key[1])) : std::nullopt;
     };
     std::set pairs(facts.specPointers.begin(), facts.specPointers.end());
@@ -22,7 +23,7 @@ std::vector<std::pair<uint32_t, Location>> findConstants(DeviceModel& model, con
         const std::optional<int32_t> lowAt = offsetOf(low);
         const std::optional<int32_t> highAt = offsetOf(high);
         const auto wordOf = [&](uint32_t source, std::optional<int32_t> offset) -> uint64_t {
-            return offset ? load<uint32_t>(stage.data.data() + *offset) : facts.sources[source].key[2];
+            return offset ? load<uint32_t>(stage.made->data.data() + *offset) : facts.sources[source].key[2];
         };
         const uint64_t value = wordOf(low, lowAt) | wordOf(high, highAt) << 32;
         if (facts.sources[low].bound && !model.isAddress(value) && value != 0 && value != UINT64_MAX)

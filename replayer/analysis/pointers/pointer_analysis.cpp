@@ -1,46 +1,35 @@
 #include "replayer/analysis/pointers/pointer_analysis.hpp"
 
 #include "common/base/progress.hpp"
-#include "common/state/shader_commands.hpp"
-#include "replayer/analysis/pointers/follower.hpp"
+#include "format/schema/per_command.hpp"
+#include "replayer/analysis/pointers/device_analysis.hpp"
 #include "replayer/analysis/pointers/unknown_addresses.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 
 namespace bda::replay {
 namespace {
 
-const FollowerTable& followerTable() {
-    static const FollowerTable all = [] {
-        FollowerTable table;
-        for (const auto add : {followAddressCommands, followCommands, followDescriptors, followDriverReads,
-                               followFixedFunctions, followPipelines})
-            add(table);
-        return table;
-    }();
-    return all;
-}
-
-class PointerAnalysis {
+class PointerAnalysis : private state::Visitor {
 public:
     PointerAnalysis(const TraceIndex& traceIndex, Listing listing, Budget budget)
         : traceIndex_(traceIndex), budget_(budget), reader_(traceIndex.path) {
         reader_.startReadingAhead();
         for (const auto& [id, device] : traceIndex.devices) {
             if (!device.usesAddresses()) continue;
-            Follower* follower = owners_[id] =
-                &followers_.try_emplace(id, traceIndex, device, call_, listing, budget_).first->second;
+            DeviceAnalysis* analysis = owners_[id] =
+                &devices_.try_emplace(id, traceIndex, device, walker_.device, listing, budget_).first->second;
             for (const AllocationFacts* allocation : device.allocations) {
-                owners_[allocation->id] = follower;
-                moments_.emplace(allocation->life.end, [=] { follower->model.heap.free(allocation->id); });
+                owners_[allocation->id] = analysis;
+                moments_.emplace(allocation->life.end, [=] { analysis->model.heap.free(allocation->id); });
             }
             for (const ResourceFacts* buffer : device.addressed) {
                 moments_.emplace(buffer->life.begin, [=] {
-                    follower->model.live.add(*buffer, ReplayAddress{raw(buffer->address)});
-                    follower->model.addressWatches.changed(buffer->addresses());
+                    analysis->model.live.add(*buffer, ReplayAddress{raw(buffer->address)});
+                    analysis->model.addressWatches.changed(buffer->addresses());
                 });
                 moments_.emplace(buffer->life.end, [=] {
-                    follower->model.live.remove(*buffer);
-                    follower->model.addressWatches.changed(buffer->addresses());
+                    analysis->model.live.remove(*buffer);
+                    analysis->model.addressWatches.changed(buffer->addresses());
                 });
             }
         }
@@ -48,64 +37,84 @@ public:
 
     Findings run() {
         const Progress progress("analysing pointers");
-        uint64_t memoryRecords = 0;
-        while (const std::optional<Record> record = reader_.next()) {
-            if (reader_.callNumber() > traceIndex_.totals.calls) break;
-            budget_.check();
-            if (record->isCall()) call(*record);
-            if (record->tag != Tag::Memory) continue;
-            const MemoryRecord memory(record->payload);
-            ++memoryRecords;
-            if (Follower* follower = ownerOf(memory.head().memory))
-                follower->model.write(memory, memoryRecords, reader_.callNumber());
-        }
+        state::walk(reader_, walker_, *this);
         Findings findings;
-        for (auto& [id, follower] : followers_) findings[id] = follower.model.candidates.conclude();
+        for (auto& [id, device] : devices_) findings[id] = device.model.candidates.conclude();
         return findings;
     }
 
 private:
-    Follower* ownerOf(ObjectId id) const {
+    DeviceAnalysis* ownerOf(ObjectId id) const {
         const auto found = owners_.find(id);
         return found != owners_.end() ? found->second : nullptr;
     }
 
-    void call(const Record& record) {
+    bool onRecord(const Record& record) override {
+        if (reader_.callNumber() > traceIndex_.totals.calls) return false;
+        budget_.check();
+        if (record.tag == Tag::Memory) {
+            const MemoryRecord memory(record.payload);
+            ++memoryRecords_;
+            if (DeviceAnalysis* device = ownerOf(memory.head().memory))
+                device->model.write(memory, memoryRecords_, reader_.callNumber());
+        }
+        if (!record.isCall()) return true;
         for (; !moments_.empty() && moments_.begin()->first <= reader_.callNumber();
              moments_.erase(moments_.begin()))
             moments_.begin()->second();
-        const Command command = reader_.commandOf(record).command;
-        const FollowerTable::Entry entry = followerTable().find(command);
-        const std::optional<VkPipelineBindPoint> point =
-            entry == nullptr ? shadersRunBy(command) : std::nullopt;
-        const bool makesDispatchable = command == Command::vkAllocateCommandBuffers ||
-                                       command == Command::vkGetDeviceQueue ||
-                                       command == Command::vkGetDeviceQueue2;
-        if (entry == nullptr && !point && !makesDispatchable && !mayCarryAddresses(command)) return;
+        const bool matters = perCommand(reader_.commandOf(record).command, [](const CommandInfo& info) {
+            const Command command = findCommand(info.arguments.name)->command;
+            return info.role == Role::Recording &&
+                   (DeviceAnalysis::carriesBytes(command) || mayCarryAddresses(command));
+        });
+        if (!matters) return true;
+        reader_.decode(record, command_);
+        onCall(command_);
+        return true;
+    }
 
-        reader_.decode(record, call_);
-        Follower* follower = ownerOf(load<ObjectId>(call_.arguments));
-        if (follower == nullptr || call_.result() < 0) return;
-        useReplacedShaders(traceIndex_, call_);
-        follower->callNumber = reader_.callNumber();
-        if (const char* unknown = unknownAddressIn(call_, entry != nullptr ? Followed::Yes : Followed::No)) {
-            follower->model.candidates.unsupportedPattern(
+    void onCall(DecodedCall& call) override {
+        current_ = ownerOf(load<ObjectId>(call.arguments));
+        walker_.device.descriptors.listener = current_;
+        if (current_ == nullptr) return;
+        useReplacedShaders(traceIndex_, call);
+        if (const char* unknown = mayCarryAddresses(call.command) ? unknownAddressIn(call) : nullptr) {
+            current_->model.candidates.unsupportedPattern(
                 fmt::format("{} takes an address, and its use is not followed", unknown));
-            follower->model.candidates.gaps.hiddenPointers = true;
+            current_->model.candidates.gaps.hiddenPointers = true;
         }
-        if (entry != nullptr) entry(*follower, call_.arguments);
-        if (point) follower->runShaders(load<VkCommandBuffer>(call_.arguments), *point);
-        for (const HandleSlot& slot : call_.handles) {
-            if (makesDispatchable && slot.use == HandleUse::Output) owners_[slot.id] = follower;
+        current_->take(call, reader_.callNumber());
+        for (const HandleSlot& slot : call.handles) {
+            const bool isDispatchable =
+                slot.type == VK_OBJECT_TYPE_QUEUE || slot.type == VK_OBJECT_TYPE_COMMAND_BUFFER;
+            if (isDispatchable && slot.use == HandleUse::Output) owners_[slot.id] = current_;
         }
+    }
+
+    void onExecuted(const state::Executed& command) override {
+        budget_.check();
+        if (DeviceAnalysis* device = command.execution != nullptr ? ownerOf(command.execution->queue) : nullptr)
+            device->executed(command);
+    }
+    void onSparseBind(ObjectId queue, ObjectId buffer, const VkSparseMemoryBind& bind) override {
+        if (DeviceAnalysis* device = ownerOf(queue))
+            device->model.heap.bindSparse(traceIndex_.resource(buffer), bind);
+    }
+    void stageMade(const std::shared_ptr<const state::Stage>& stage,
+                   const VkSpecializationInfo* specialization) override {
+        if (current_ != nullptr) current_->stageMade(*stage, specialization);
     }
 
     const TraceIndex& traceIndex_;
     Budget budget_;
     TraceReader reader_;
-    DecodedCall call_;
-    std::map<ObjectId, Follower> followers_;
-    std::unordered_map<ObjectId, Follower*> owners_;
+    state::Walker walker_{*this, state::Detail::Bindings};
+    DecodedCall command_;
+    /// That of the latest call.
+    DeviceAnalysis* current_ = nullptr;
+    uint64_t memoryRecords_ = 0;
+    std::map<ObjectId, DeviceAnalysis> devices_;
+    std::unordered_map<ObjectId, DeviceAnalysis*> owners_;
     /// By call number: when buffers and allocations begin and end.
     std::multimap<uint64_t, std::function<void()>> moments_;
 };

@@ -13,6 +13,7 @@ namespace {
 using spirv::ShaderFacts;
 using spirv::Source;
 using spirv::SourceOffset;
+using Elements = std::map<uint32_t, state::Descriptor>;
 
 /// Whether the shader surely reads this word, or only may, at an index that is not known.
 enum class Read : uint8_t { Inexact, Exact };
@@ -40,9 +41,9 @@ public:
 
     void run(Stage& stage, const Bindings& bindings, std::span<const Location> pushed,
              std::span<const Records> records) {
-        facts_ = &stage.shader->facts();
+        facts_ = &stage.shader->facts;
         hash_ = stage.shader->hash;
-        kind_ = stage.kind;
+        kind_ = stage.made->kind;
         noteLimits(stage);
         if (!stage.constants) stage.constants = findConstants(model_, stage);
         // A second time, because a shader may read what it has stored.
@@ -133,32 +134,40 @@ private:
 
     void visitDescriptors(const Source& root, const Bindings& bindings) {
         const auto [setIndex, bindingIndex, wanted] = root.key;
-        const auto bound = bindings.sets.find(setIndex);
-        if (bound == bindings.sets.end()) return noteUnknownTarget(root);  // as with descriptor buffers
-        const auto binding = bound->second.set->bindings.find(bindingIndex);
-        if (binding == bound->second.set->bindings.end()) return noteUnknownTarget(root);
-        visitSmall(root, binding->second.inlineBytes.locations);
-        if (wanted == Source::anyElement && binding->second.buffers.size() >= ArrayHistory::leastElements &&
-            !bound->second.set->pushed && bound->second.dynamicOffsets.empty() &&
-            (!binding->second.history || binding->second.history->pays()))
-            return visitChanges(root, binding->second);
-        const auto& buffers = binding->second.buffers;
-        const auto [first, last] = wanted == Source::anyElement ? std::pair(buffers.begin(), buffers.end())
-                                                                : buffers.equal_range(wanted);
-        for (const auto& [element, view] : std::ranges::subrange(first, last)) {
-            const auto dynamic = bound->second.dynamicOffsets.find({bindingIndex, element});
-            const uint64_t shift = dynamic != bound->second.dynamicOffsets.end() ? dynamic->second : 0;
-            pending_.push_back({&root,
-                                {view.buffer, {view.range.begin + shift, view.range.end + shift}},
-                                shiftOf(view.range.begin + shift)});
+        const state::BoundSet* bound = state::lookUp(bindings.bound.sets, setIndex);
+        const state::DescriptorSet* set = bound != nullptr ? bound->contents(bindings.device) : nullptr;
+        const auto* binding = set != nullptr ? state::lookUp(set->bindings, bindingIndex) : nullptr;
+        if (binding == nullptr) return noteUnknownTarget(root);  // as with descriptor buffers
+        const Elements& elements = binding->elements;
+        if (!binding->bytes.empty())
+            visitSmall(root, bindings.notes[set->id][bindingIndex].inlineBytes.locations);
+        if (wanted == Source::anyElement && elements.size() >= ArrayHistory::leastElements && !bound->pushed &&
+            bound->dynamicOffsets.empty()) {
+            BindingNotes& notes = bindings.notes[set->id][bindingIndex];
+            if (!notes.history || notes.history->pays()) return visitChanges(root, elements, notes);
+        }
+        const auto [first, last] = wanted == Source::anyElement ? std::pair(elements.begin(), elements.end())
+                                                                : elements.equal_range(wanted);
+        for (const auto& [element, descriptor] : std::ranges::subrange(first, last)) {
+            const BufferView view = viewOf(descriptor);
+            const Range range = view.range.shifted(
+                set->layout->dynamicOffsetOf({bindingIndex, element}, bound->dynamicOffsets));
+            if (view.buffer != nullptr) pending_.push_back({&root, {view.buffer, range}, shiftOf(range.begin)});
         }
     }
 
-    void visitChanges(const Source& root, const DescriptorSet::Binding& binding) {
+    /// Without a buffer for a null descriptor, and for one of another type in a mutable binding.
+    [[nodiscard]] BufferView viewOf(const state::Descriptor& descriptor) const {
+        if (descriptor.buffer.buffer == VK_NULL_HANDLE) return {};
+        const ResourceFacts& buffer = model_.traceIndex.resource(idIn(descriptor.buffer.buffer));
+        return {&buffer, buffer.part(descriptor.buffer.offset, descriptor.buffer.range)};
+    }
+
+    void visitChanges(const Source& root, const Elements& all, BindingNotes& binding) {
         if (!binding.history) binding.history = std::make_shared<ArrayHistory>();
         ArrayHistory& history = *binding.history;
         Alarms& changes = *history.changes;
-        if (changes.size() > 4 * binding.buffers.size()) {
+        if (changes.size() > 4 * all.size()) {
             changes.clear();
             for (auto& [source, walked] : history.walks) walked.behindPointers->push_back(0);
         }
@@ -171,7 +180,7 @@ private:
         }
         std::set<uint32_t> elements = std::exchange(array.restless, {});
         if (array.isNew) {
-            for (const auto& [element, view] : binding.buffers) elements.insert(elements.end(), element);
+            for (const auto& [element, descriptor] : all) elements.insert(elements.end(), element);
         } else {
             elements.insert(changes.begin() + static_cast<ptrdiff_t>(array.changesSeen), changes.end());
         }
@@ -179,9 +188,9 @@ private:
         arrays_.push_back(&array);
         for (const auto& [source, value] : array.moved) movedWords_[source].join(value);
         for (const uint32_t element : elements) {
-            const auto found = binding.buffers.find(element);
-            if (found == binding.buffers.end()) continue;
-            const BufferView& view = found->second;
+            const state::Descriptor* descriptor = state::lookUp(all, element);
+            const BufferView view = descriptor != nullptr ? viewOf(*descriptor) : BufferView();
+            if (view.buffer == nullptr) continue;
             if (view.buffer->piecewise) array.restless.insert(element);
             model_.heap.forEachPart(*view.buffer, view.range,
                                     [&](ModelledMemory& memory, Range part, uint64_t shift) {
@@ -440,7 +449,7 @@ private:
     std::vector<WalkedArray*> arrays_;  // of this walk
     VisitedTargets visited_;
     uint64_t visitedVersion_ = 0;
-    std::set<std::shared_ptr<Shader>> shaders_;
+    std::set<std::shared_ptr<const AnalysedShader>> shaders_;
 };
 
 ShaderWalk::ShaderWalk(DeviceModel& model) : walker_(std::make_unique<Walker>(model)) {}
@@ -448,9 +457,7 @@ ShaderWalk::~ShaderWalk() = default;
 
 void ShaderWalk::run(const Bindings& bindings, std::span<const Location> pushed,
                      std::span<const Records> records) {
-    for (const auto& [kind, stages] : bindings.stages) {
-        for (const std::shared_ptr<Stage>& stage : stages) walker_->run(*stage, bindings, pushed, records);
-    }
+    for (Stage* stage : bindings.stages) walker_->run(*stage, bindings, pushed, records);
 }
 
 }  // namespace bda::replay

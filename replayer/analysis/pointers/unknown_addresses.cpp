@@ -1,28 +1,11 @@
 #include "replayer/analysis/pointers/unknown_addresses.hpp"
 
+#include "common/state/describe.hpp"
 #include "format/calls/call_walker.hpp"
 #include "format/schema/per_command.hpp"
 
 namespace bda::replay {
 namespace {
-
-/// The commands whose addresses are understood although nothing follows them, by how their names begin. Replay
-/// translates those addresses, and what lies there holds no pointer that a shader could get.
-constexpr std::array harmlessAddresses{"vkCmdBindIndexBuffer3",
-                                       "vkCmdDrawIndirect",
-                                       "vkCmdDrawIndexedIndirect",
-                                       "vkCmdDrawMeshTasksIndirect",
-                                       "vkCmdDispatchIndirect",
-                                       "vkCmdBeginConditionalRendering2",
-                                       "vkCmdBeginTransformFeedback2",
-                                       "vkCmdEndTransformFeedback2",
-                                       "vkCmdCopyQueryPoolResultsToMemory",
-                                       "vkCmdWriteMarkerToMemory",
-                                       "vkCmdBindDescriptorBuffers",
-                                       "vkCmdCopyAccelerationStructureToMemory",
-                                       "vkCmdCopyMemoryToAccelerationStructure",
-                                       "vkCmdPreprocessGeneratedCommandsEXT",
-                                       "vkCreateAccelerationStructureKHR"};
 
 constexpr std::array<std::string_view, 2> harmlessChained{"VkMemoryRangeBarriersInfoKHR",
                                                           "VkBufferDeviceAddressCreateInfoEXT"};
@@ -46,14 +29,14 @@ bool mayCarryAddresses(Command command) {
     });
 }
 
-const char* unknownAddressIn(const DecodedCall& call, Followed followed) {
+const char* unknownAddressIn(const DecodedCall& call) {
     if (std::ranges::all_of(call.addresses, [](const void* address) { return load<uint64_t>(address) == 0; }))
         return nullptr;
     const Layout& arguments = call.info().arguments;
-    const auto begins = [&](const char* start) { return std::string_view(arguments.name).starts_with(start); };
-    if (followed == Followed::No && holdsAddresses(arguments, Chains::Ignored) &&
-        std::ranges::none_of(harmlessAddresses, begins))
-        return call.name;
+    // Replay translates the addresses that a described command takes.
+    const bool understood = state::kindOf(call.command) != state::CommandKind::Unknown ||
+                            call.command == Command::vkCreateAccelerationStructureKHR;
+    if (!understood && holdsAddresses(arguments, Chains::Ignored)) return call.name;
     const char* unknown = nullptr;
     forEachStruct(call, [&](const Layout& layout, const uint8_t* value) {
         if (layout.fields.empty() || layout.fields[0].kind != Kind::Chain) return;

@@ -1,5 +1,4 @@
-// Notices the addresses of commands and structs that nobody has taught the pointer analysis. Newer headers
-// bring more of those, which are recorded and replayed without any code of their own.
+// Notices the addresses of calls and chained structs whose use the pointer analysis does not know.
 #pragma once
 
 #include "format/calls/call_decoder.hpp"
@@ -9,10 +8,7 @@ namespace bda::replay {
 /// Whether a call of this command can carry an address, in its own structs or in chained ones.
 bool mayCarryAddresses(Command command);
 
-enum class Followed : uint8_t { No, Yes };
-
-/// The command or chained struct that gives the call an address of unknown use; null if there is none. The pass
-/// knows the addresses of a command that it follows.
-const char* unknownAddressIn(const DecodedCall& call, Followed followed);
+/// The command or chained struct that gives the call an address of unknown use; null if there is none.
+const char* unknownAddressIn(const DecodedCall& call);
 
 }  // namespace bda::replay

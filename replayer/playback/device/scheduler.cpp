@@ -41,57 +41,50 @@ VkFence fenceBehind(const DispatchTable& vk, VkDevice device, VkQueue queue, std
     return fence;
 }
 
-bool Scheduler::isPromised(VkSemaphore semaphore, uint64_t value) const {
-    const auto found = promised_.find(semaphore);
-    return found == promised_.end() || found->second >= value;
-}
-
-bool Scheduler::advance(DecodedCall& call, const std::vector<Batch>& batches, size_t& next) {
-    const size_t first = next;
-    const auto canRun = [&](const SemaphoreValue& wait) { return isPromised(wait.semaphore, wait.value); };
-    for (; next < batches.size() && std::ranges::all_of(batches[next].waits, canRun); ++next) {
-        for (const SemaphoreValue& signal : batches[next].signals) {
-            const auto found = promised_.find(signal.semaphore);
-            if (found != promised_.end()) found->second = std::max(found->second, signal.value);
-        }
-    }
-    const bool done = next == batches.size();
-    if (done || next != first) {
-        unmarked_.insert(load<VkQueue>(call.arguments));
-        if (VkFence fence = send(vk_, call, {first, next}, done)) willSignal(fence);
-    }
-    return done;
-}
-
 void Scheduler::submit(ObjectId queue, DecodedCall& call) {
     std::vector<Batch> batches = batchesOf(call);
-    size_t next = 0;
-    if (held_.contains(queue) || !advance(call, batches, next)) {
-        held_[queue].push_back(
-            {std::make_unique<DecodedCall>(std::exchange(call, {})), std::move(batches), next});
-    }
-    releaseHeld();
+    const auto count = static_cast<uint32_t>(batches.size());
+    // A call without batches has its fence wait for those before it.
+    if (batches.empty()) batches.emplace_back();
+    const uint64_t first = batches_ + 1;
+    for (const Batch& batch : batches)
+        order_.add(++batches_,
+                   state::QueueOrder::Stream{raw(queue), call.command == Command::vkQueueBindSparse}, batch);
+    held_[batches_] = {&call, nullptr, first, count};
+    sendReady();
+    const auto left = held_.find(batches_);
+    if (left == held_.end()) return;
+    left->second.owned = std::make_unique<DecodedCall>(std::exchange(call, {}));
+    left->second.call = left->second.owned.get();
 }
 
-void Scheduler::promise(VkSemaphore semaphore, uint64_t value) {
-    promised_[semaphore] = std::max(promised_[semaphore], value);
-    releaseHeld();
+void Scheduler::follow(const DecodedCall& call) {
+    order_.take(call.command, call.arguments);
+    sendReady();
 }
 
-void Scheduler::releaseHeld() {
-    for (bool moved = true; std::exchange(moved, false);) {
-        for (auto& [queue, waiting] : held_) {
-            while (!waiting.empty()) {
-                Held& oldest = waiting.front();
-                const size_t before = oldest.next;
-                const bool done = advance(*oldest.call, oldest.batches, oldest.next);
-                moved |= oldest.next != before;
-                if (!done) break;
-                waiting.pop_front();
-            }
-        }
+void Scheduler::sendBatches(Range numbers) {
+    if (numbers.empty()) return;
+    const auto found = held_.lower_bound(numbers.begin);
+    const Held& held = found->second;
+    const bool last = numbers.end > found->first;
+    unmarked_.insert(load<VkQueue>(held.call->arguments));
+    if (VkFence fence =
+            send(vk_, *held.call, numbers.shifted(-held.firstBatch).clippedTo({0, held.count}), last))
+        willSignal(fence);
+    if (last) held_.erase(found);
+}
+
+void Scheduler::sendReady() {
+    // Batches of one call that can run together go in one call again.
+    Range together;
+    while (const std::optional<uint64_t> number = order_.start()) {
+        if (*number != together.end || held_.lower_bound(*number)->second.firstBatch == *number)
+            sendBatches(std::exchange(together, {*number, *number}));
+        ++together.end;
+        order_.finish(*number);
     }
-    std::erase_if(held_, [](const auto& entry) { return entry.second.empty(); });
+    sendBatches(together);
 }
 
 bool Scheduler::blocked() {
@@ -141,6 +134,7 @@ void Scheduler::runUntil(const std::function<bool()>& reached, Work work) {
 bool Scheduler::finish() {
     const bool complete = held_.empty() && !blocked();
     held_.clear();
+    order_ = {};
     for (VkEvent event : std::exchange(awaited_, {})) vk_.vkSetEvent(device_, event);
     drain();
     return complete;

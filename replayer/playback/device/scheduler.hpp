@@ -4,13 +4,12 @@
 #pragma once
 
 #include <chrono>
-#include <deque>
 #include <functional>
 #include <map>
 #include <memory>
 #include <set>
 
-#include "common/state/submissions.hpp"
+#include "common/state/queue_order.hpp"
 #include "format/calls/call_decoder.hpp"
 
 namespace bda::replay {
@@ -29,9 +28,12 @@ public:
 
     /// `call` is a submit or sparse bind with real handles, and is moved from if it has to wait.
     void submit(ObjectId queue, DecodedCall& call);
-    /// The timeline semaphore has this value, or will get it without further help.
-    void promise(VkSemaphore semaphore, uint64_t value);
-    [[nodiscard]] bool isPromised(VkSemaphore semaphore, uint64_t value) const;
+    /// For a call that has made, signalled or destroyed a semaphore.
+    void follow(const DecodedCall& call);
+    /// Whether the timeline semaphore has this value, or will get it without further help.
+    [[nodiscard]] bool isPromised(VkSemaphore semaphore, uint64_t value) const {
+        return order_.valueOf(semaphore).value_or(value) >= value;
+    }
 
     void willSignal(VkFence fence) { fences_.insert(fence); }
     [[nodiscard]] bool signals(VkFence fence) const { return fences_.contains(fence); }
@@ -44,11 +46,10 @@ public:
     /// Whether such work may not have finished.
     [[nodiscard]] bool mayReset(VkEvent event) const { return resetByDevice_.contains(event); }
 
-    void forget(VkSemaphore semaphore) { promised_.erase(semaphore); }
     void forget(VkFence fence) { fences_.erase(fence); }
     void forget(VkEvent event) { awaited_.erase(event); }
     void forgetAll() {
-        promised_.clear();
+        order_ = {};
         fences_.clear();
     }
 
@@ -70,14 +71,15 @@ public:
 
 private:
     struct Held {
-        std::unique_ptr<DecodedCall> call;
-        std::vector<Batch> batches;
-        size_t next = 0;
+        const DecodedCall* call;
+        std::unique_ptr<DecodedCall> owned;
+        uint64_t firstBatch;
+        uint32_t count;
     };
 
-    /// Sends the batches from `next` on that can run. True if none is left.
-    bool advance(DecodedCall& call, const std::vector<Batch>& batches, size_t& next);
-    void releaseHeld();
+    void sendReady();
+    /// `numbers` are of one call.
+    void sendBatches(Range numbers);
     /// Puts a fence behind the work of each queue that has had some since the last time.
     void markEnds();
     /// Whether all work before those fences has finished.
@@ -85,13 +87,15 @@ private:
 
     const DispatchTable& vk_;
     const VkDevice& device_;
-    std::map<VkSemaphore, uint64_t> promised_;
+    state::QueueOrder order_;
+    uint64_t batches_ = 0;
     std::set<VkFence> fences_;
     std::set<VkEvent> awaited_;
     std::set<VkEvent> resetByDevice_;
     std::set<VkQueue> unmarked_;
     std::vector<VkFence> ends_;
-    std::map<ObjectId, std::deque<Held>> held_;
+    /// By the number of their last batch.
+    std::map<uint64_t, Held> held_;
 };
 
 }  // namespace bda::replay

@@ -1,25 +1,8 @@
-// Debug labels, which say in the program's own words where a replay is.
+// The labels of queues and the names of images, which say in the program's own words where a replay is.
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
 namespace {
-
-void noteLabel(Step& step, VkCommandBuffer commands, const char* text) {
-    constexpr size_t mostLabels = 16;
-    std::vector<std::string>& labels = step.state<CommandBufferState>(commands).labels;
-    if (text != nullptr && labels.size() < mostLabels) labels.emplace_back(text);
-    step.forward();
-}
-
-template <class Args>
-void commandLabel(Step& step, Args& a) {
-    noteLabel(step, a.commandBuffer, a.pLabelInfo->pLabelName);
-}
-
-void beginMarker(Step& step, args::vkCmdDebugMarkerBeginEXT& a) {
-    if (functionOf(step.device().vk, step.call.command) != nullptr)
-        noteLabel(step, a.commandBuffer, a.pMarkerInfo->pMarkerName);
-}
 
 void nameImage(Step& step, args::vkSetDebugUtilsObjectNameEXT& a) {
     const VkDebugUtilsObjectNameInfoEXT& info = *a.pNameInfo;
@@ -41,9 +24,7 @@ void endQueueLabel(Step& step, args::vkQueueEndDebugUtilsLabelEXT&) {
 }  // namespace
 
 void addLabelHandlers(Handlers& handlers) {
-    handlers.add<commandLabel<args::vkCmdBeginDebugUtilsLabelEXT>,
-                 commandLabel<args::vkCmdInsertDebugUtilsLabelEXT>, beginMarker, beginQueueLabel, endQueueLabel,
-                 nameImage>();
+    handlers.add<beginQueueLabel, endQueueLabel, nameImage>();
 }
 
 }  // namespace bda::replay

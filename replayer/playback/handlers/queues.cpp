@@ -50,17 +50,11 @@ void bindSparse(Step& step, args::vkQueueBindSparse& a) {
     enqueue(step, a.queue);
 }
 
-void createSemaphore(Step& step, args::vkCreateSemaphore& a) {
+template <class Args>
+void changeSemaphore(Step& step, Args&) {
+    if (Args::command == Command::vkSignalSemaphore) step.replay().beforeWork();
     step.forward();
-    const auto* type = findIn<VkSemaphoreTypeCreateInfo>(a.pCreateInfo->pNext);
-    if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
-        step.device().scheduler.promise(*a.pSemaphore, type->initialValue);
-}
-
-void signalSemaphore(Step& step, args::vkSignalSemaphore& a) {
-    step.replay().beforeWork();
-    step.forward();
-    step.device().scheduler.promise(a.pSignalInfo->semaphore, a.pSignalInfo->value);
+    step.device().scheduler.follow(step.call);
 }
 
 void setEvent(Step& step, args::vkSetEvent& a) {
@@ -89,11 +83,11 @@ void destroySignal(Step& step, Args& a) {
 }  // namespace
 
 void addQueueHandlers(Handlers& handlers) {
-    handlers.add<submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>, bindSparse, createSemaphore,
-                 signalSemaphore, setEvent, createFence, resetFences,
-                 destroySignal<args::vkDestroyFence, &args::vkDestroyFence::fence>,
+    handlers.add<submit<args::vkQueueSubmit>, submit<args::vkQueueSubmit2>, bindSparse,
+                 changeSemaphore<args::vkCreateSemaphore>, changeSemaphore<args::vkSignalSemaphore>, setEvent,
+                 createFence, resetFences, destroySignal<args::vkDestroyFence, &args::vkDestroyFence::fence>,
                  destroySignal<args::vkDestroyEvent, &args::vkDestroyEvent::event>,
-                 destroySignal<args::vkDestroySemaphore, &args::vkDestroySemaphore::semaphore>>();
+                 changeSemaphore<args::vkDestroySemaphore>>();
 }
 
 }  // namespace bda::replay

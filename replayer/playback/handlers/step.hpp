@@ -35,12 +35,13 @@ private:
 
 /// The commands that need more than Step::forward(). One function for each file in handlers/.
 using Handlers = CallTable<Step>;
+void addCommandBufferHandlers(Handlers& handlers);
+void addDescriptorPoolHandlers(Handlers& handlers);
 void addDeviceHandlers(Handlers& handlers);
 void addDriverDataHandlers(Handlers& handlers);
 void addLabelHandlers(Handlers& handlers);
 void addMemoryHandlers(Handlers& handlers);
 void addPipelineHandlers(Handlers& handlers);
-void addPoolHandlers(Handlers& handlers);
 void addQueueHandlers(Handlers& handlers);
 void addSwapchainHandlers(Handlers& handlers);
 void addWaitHandlers(Handlers& handlers);

@@ -1,25 +1,6 @@
 #include "replayer/playback/observers/timing/command_marks.hpp"
 
-#include "common/state/shader_commands.hpp"
-#include "format/schema/per_command.hpp"
-
 namespace bda::replay {
-namespace {
-
-bool onlySetsState(Command command) {
-    return perCommand(command, [](const CommandInfo& info) {
-        const std::string_view name = info.arguments.name;
-        const auto starts = [&](const char* start) { return name.starts_with(start); };
-        return starts("vkCmdBind") || starts("vkCmdPush") || starts("vkCmdInsertDebug") ||
-               starts("vkCmdDebugMarker") || (starts("vkCmdSet") && !starts("vkCmdSetEvent"));
-    });
-}
-
-std::string labelFrom(const char* text) {
-    return text != nullptr ? text : "";
-}
-
-}  // namespace
 
 std::shared_ptr<const VkQueryPool> QueryStock::take() {
     if (free_->empty()) free_->push_back(all_.emplace_back(makeTimestamps(device_, poolSize)).handle);
@@ -73,7 +54,8 @@ void CommandMarks::aroundOwnWork(OwnWork edge) {
     inPass_ = wasInPass;
 }
 
-void CommandMarks::beginPass(VkRenderingFlags flags, bool holdsSecondaries) {
+void CommandMarks::beginPass(const state::PassBegin& begin) {
+    const VkRenderingFlags flags = begin.flags();
     const bool resumes = (flags & VK_RENDERING_RESUMING_BIT) != 0;
     beginsSuspended_ |= resumes && !suspended_;
     suspended_ = resumes;
@@ -81,7 +63,7 @@ void CommandMarks::beginPass(VkRenderingFlags flags, bool holdsSecondaries) {
     stampPending();
     suspended_ = false;
     inPass_ = true;
-    holdsSecondaries_ = holdsSecondaries;
+    holdsSecondaries_ = begin.holdsSecondaries;
     suspends_ = (flags & VK_RENDERING_SUSPENDING_BIT) != 0;
 }
 
@@ -92,7 +74,9 @@ void CommandMarks::endPass() {
     if (!suspends_) add(Mark::Kind::WorkEnds);
 }
 
-void CommandMarks::runShaders(VkPipelineBindPoint point) {
+void CommandMarks::runShaders(const state::ShaderRun& run) {
+    const VkPipelineBindPoint point = run.point;
+    suspended_ = false;
     const std::map<uint32_t, ObjectId>& bound = bound_[point];
     const auto nameOf = [&](const auto& entry) {
         return device_.traceIndex.describe(entry.first == 0 ? "pipeline" : "shader", entry.second);
@@ -106,7 +90,7 @@ void CommandMarks::runShaders(VkPipelineBindPoint point) {
     if (standsAlone) add(Mark::Kind::WorkEnds);
 }
 
-void CommandMarks::execute(const CommandMarks& secondary) {
+void CommandMarks::include(const CommandMarks& secondary) {
     for (Mark mark : secondary.marks_) {
         if (mark.stamp) *mark.stamp += stamps_.size();
         marks_.push_back(std::move(mark));
@@ -116,73 +100,41 @@ void CommandMarks::execute(const CommandMarks& secondary) {
     if (secondary.suspended_) suspended_ = secondary.suspended_;
 }
 
-void CommandMarks::bind(const DecodedCall& call) {
-    if (call.command == Command::vkCmdBindPipeline) {
-        const auto& a = call.as<args::vkCmdBindPipeline>();
-        bound_[a.pipelineBindPoint] = {{0, idIn(a.pipeline)}};
+void CommandMarks::bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT shader) {
+    auto& bound = bound_[point];
+    bound.erase(0);
+    bound.erase(stage);
+    if (shader != VK_NULL_HANDLE) bound[stage] = idIn(shader);
+}
+
+void CommandMarks::nextSubpass(bool holdsSecondaries) {
+    stampPending();
+    holdsSecondaries_ = holdsSecondaries;
+}
+
+void CommandMarks::execute(std::span<const VkCommandBuffer> handles) {
+    std::vector<const CommandMarks*> secondaries;
+    for (VkCommandBuffer secondary : handles) {
+        const auto& marks = objects_->require<CommandBufferState>(idIn(secondary)).marks;
+        if (marks && marks.get() != this) secondaries.push_back(marks.get());
     }
-    if (call.command != Command::vkCmdBindShadersEXT) return;
-    const auto& a = call.as<args::vkCmdBindShadersEXT>();
-    for (uint32_t i = 0; i < a.stageCount; ++i) {
-        auto& bound = bound_[a.pStages[i] == VK_SHADER_STAGE_COMPUTE_BIT ? VK_PIPELINE_BIND_POINT_COMPUTE
-                                                                         : VK_PIPELINE_BIND_POINT_GRAPHICS];
-        bound.erase(0);
-        bound.erase(a.pStages[i]);
-        if (a.pShaders != nullptr && a.pShaders[i] != VK_NULL_HANDLE) bound[a.pStages[i]] = idIn(a.pShaders[i]);
-    }
+    if (!suspended_ && !secondaries.empty()) suspended_ = beginsSuspended_ = secondaries[0]->beginsSuspended_;
+    stampPending();
+    for (const CommandMarks* secondary : secondaries) include(*secondary);
 }
 
 void CommandMarks::before(const DecodedCall& call, const Objects& objects) {
-    const auto nextSubpass = [&](VkSubpassContents contents) {
+    using enum state::CommandKind;
+    if (call.command == Command::vkEndCommandBuffer) return stampPending();
+    const state::CommandKind kind = state::kindOf(call.command);
+    objects_ = &objects;
+    if (std::ranges::count(std::array{Label, BindShaders, Execute, NextSubpass, BeginPass, EndPass, Shaders},
+                           kind) != 0) {
+        state::describe(call.command, call.arguments, *this);
+    } else if (state::mayAccess(kind) && !std::string_view(call.name).starts_with("vkCmdBind")) {
+        suspended_ = false;
         stampPending();
-        holdsSecondaries_ = contents != VK_SUBPASS_CONTENTS_INLINE;
-    };
-    switch (call.command) {
-        case Command::vkCmdBeginDebugUtilsLabelEXT:
-            return add(Mark::Kind::LabelBegins,
-                       labelFrom(call.as<args::vkCmdBeginDebugUtilsLabelEXT>().pLabelInfo->pLabelName));
-        case Command::vkCmdDebugMarkerBeginEXT:
-            return add(Mark::Kind::LabelBegins,
-                       labelFrom(call.as<args::vkCmdDebugMarkerBeginEXT>().pMarkerInfo->pMarkerName));
-        case Command::vkCmdEndDebugUtilsLabelEXT:
-        case Command::vkCmdDebugMarkerEndEXT: return add(Mark::Kind::LabelEnds);
-        case Command::vkCmdBeginRenderPass:
-            return beginPass(0, call.as<args::vkCmdBeginRenderPass>().contents != VK_SUBPASS_CONTENTS_INLINE);
-        case Command::vkCmdBeginRenderPass2:
-            return beginPass(0, call.as<args::vkCmdBeginRenderPass2>().pSubpassBeginInfo->contents !=
-                                    VK_SUBPASS_CONTENTS_INLINE);
-        case Command::vkCmdBeginRendering: {
-            const VkRenderingInfo* info = call.as<args::vkCmdBeginRendering>().pRenderingInfo;
-            if (info == nullptr) failDamaged("a render pass has no description");
-            return beginPass(info->flags,
-                             (info->flags & VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT) != 0);
-        }
-        case Command::vkCmdNextSubpass: return nextSubpass(call.as<args::vkCmdNextSubpass>().contents);
-        case Command::vkCmdNextSubpass2:
-            return nextSubpass(call.as<args::vkCmdNextSubpass2>().pSubpassBeginInfo->contents);
-        case Command::vkCmdEndRendering2EXT:
-        case Command::vkCmdEndRenderPass:
-        case Command::vkCmdEndRenderPass2:
-        case Command::vkCmdEndRendering: return endPass();
-        case Command::vkEndCommandBuffer: return stampPending();
-        case Command::vkCmdExecuteCommands: {
-            std::vector<const CommandMarks*> secondaries;
-            for (VkCommandBuffer secondary : items(call.as<args::vkCmdExecuteCommands>().pCommandBuffers)) {
-                const auto& marks = objects.require<CommandBufferState>(idIn(secondary)).marks;
-                if (marks && marks.get() != this) secondaries.push_back(marks.get());
-            }
-            if (!suspended_ && !secondaries.empty())
-                suspended_ = beginsSuspended_ = secondaries[0]->beginsSuspended_;
-            stampPending();
-            for (const CommandMarks* secondary : secondaries) execute(*secondary);
-            return;
-        }
-        default: break;
     }
-    if (onlySetsState(call.command)) return bind(call);
-    suspended_ = false;
-    const std::optional<VkPipelineBindPoint> point = shadersRunBy(call.command);
-    point ? runShaders(*point) : stampPending();
 }
 
 }  // namespace bda::replay

@@ -5,6 +5,7 @@
 // comes between a suspended render pass and the one that resumes it, where Vulkan allows none.
 #pragma once
 
+#include "common/state/describe.hpp"
 #include "replayer/playback/additions.hpp"
 #include "replayer/playback/observers/timing/gpu_timer.hpp"
 
@@ -25,7 +26,7 @@ private:
     std::shared_ptr<std::vector<VkQueryPool>> free_ = std::make_shared<std::vector<VkQueryPool>>();
 };
 
-class CommandMarks {
+class CommandMarks : private state::Sink {
 public:
     struct Mark {
         enum class Kind : uint8_t {
@@ -65,16 +66,27 @@ private:
     void add(Mark::Kind kind, std::string name = {}) { marks_.push_back({kind, std::move(name)}); }
     /// Gives the marks that have none a timestamp, if one may stand here.
     void stampPending();
-    void beginPass(VkRenderingFlags flags, bool holdsSecondaries);
-    void endPass();
-    void runShaders(VkPipelineBindPoint point);
-    void execute(const CommandMarks& secondary);
-    void bind(const DecodedCall& call);
+    void include(const CommandMarks& secondary);
+
+    void beginPass(const state::PassBegin& begin) override;
+    void nextSubpass(bool holdsSecondaries) override;
+    void endPass() override;
+    void runShaders(const state::ShaderRun& run) override;
+    void execute(std::span<const VkCommandBuffer> handles) override;
+    void bindPipeline(VkPipelineBindPoint point, VkPipeline pipeline) override {
+        bound_[point] = {{0, idIn(pipeline)}};
+    }
+    void bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT shader) override;
+    void beginScope(const state::Scope&, std::string_view label) override {
+        add(Mark::Kind::LabelBegins, std::string(label));
+    }
+    void endScope(const state::Scope&) override { add(Mark::Kind::LabelEnds); }
 
     const Device& device_;
     QueryStock& stock_;
     Clock& clock_;
     VkCommandBuffer commands_;
+    const Objects* objects_ = nullptr;
     bool hasTimestamps_;
     bool mayRunTwice_;
 

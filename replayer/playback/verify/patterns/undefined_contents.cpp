@@ -1,5 +1,6 @@
 #include "replayer/playback/verify/patterns/undefined_contents.hpp"
 
+#include "common/state/catalog.hpp"
 #include "common/vulkan/texel_blocks.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
 #include "replayer/playback/objects/states.hpp"
@@ -43,19 +44,6 @@ std::map<uint32_t, VkImageAspectFlags> clearableAspectsOf(const Info& info) {
     return found;
 }
 
-uint32_t allViewsOf(const VkRenderPassCreateInfo& info) {
-    const auto* views = findIn<VkRenderPassMultiviewCreateInfo>(info.pNext);
-    uint32_t all = 0;
-    for (const uint32_t mask : items(views != nullptr ? views->pViewMasks : nullptr)) all |= mask;
-    return all;
-}
-
-uint32_t allViewsOf(const VkRenderPassCreateInfo2& info) {
-    uint32_t all = 0;
-    for (const VkSubpassDescription2& subpass : items(info.pSubpasses)) all |= subpass.viewMask;
-    return all;
-}
-
 VkImageAspectFlags allAspectsOf(VkFormat format) {
     VkImageAspectFlags all = 0;
     for (const VkImageAspectFlags aspect : aspectsOf(format)) all |= aspect;
@@ -87,36 +75,18 @@ struct UndefinedContents::Visit {
         for (const Fill& one : fills) self.fill(target, one);
     }
 
-    template <class Change>
-    static void addGivenUp(const Change* changes, std::vector<Fill>& fills) {
-        for (const Change& change : items(changes)) {
+    void barriers() const {
+        std::vector<Fill> fills;
+        state::forEachAccess(call.call.command, call.call.arguments, [&](const state::Access& one) {
             // Between a release and its acquire, neither queue may write the image.
-            if constexpr (requires { change.srcQueueFamilyIndex; }) {
-                if (change.srcQueueFamilyIndex != change.dstQueueFamilyIndex) continue;
-            }
-            if (change.oldLayout == VK_IMAGE_LAYOUT_UNDEFINED && change.newLayout != change.oldLayout)
-                fills.push_back(
-                    {idIn(change.image), {change.subresourceRange, change.newLayout, change.newLayout}});
-        }
-    }
-
-    template <class Args>
-    void barriers(Args& a) {
-        std::vector<Fill> fills;
-        if constexpr (requires { a.pImageMemoryBarriers; }) {
-            addGivenUp(a.pImageMemoryBarriers, fills);
-        } else if constexpr (requires { a.pDependencyInfo; }) {
-            addGivenUp(a.pDependencyInfo->pImageMemoryBarriers, fills);
-        } else {
-            for (const VkDependencyInfo& info : items(a.pDependencyInfos))
-                addGivenUp(info.pImageMemoryBarriers, fills);
-        }
-        playAndFill(a.commandBuffer, fills);
-    }
-
-    void transitionOnHost(args::vkTransitionImageLayoutEXT& a) {
-        std::vector<Fill> fills;
-        addGivenUp(a.pTransitions, fills);
+            if (one.kind != state::Access::Kind::Transition) return;
+            const auto* parts = one.region<state::Subresources>();
+            const state::Barrier& change = *one.source<state::Barrier>();
+            if (parts != nullptr && change.oldLayout == VK_IMAGE_LAYOUT_UNDEFINED)
+                fills.push_back({idIn(parts->image), {parts->range, change.newLayout, change.newLayout}});
+        });
+        if (call.call.info().role == Role::Recording)
+            return playAndFill(load<VkCommandBuffer>(call.call.arguments), fills);
         play();
         fillNow(call.device(), [&](const PaintTarget& target) {
             for (const Fill& one : fills) self.fill(target, one);
@@ -151,7 +121,8 @@ struct UndefinedContents::Visit {
     /// undefined is filled before the pass and starts as GENERAL, and one that is not loaded is cleared.
     template <class Args>
     void createPass(Args& a) {
-        Pass pass{.viewMask = allViewsOf(*a.pCreateInfo)};
+        Pass pass;
+        for (const uint32_t mask : state::viewMasksOf(*a.pCreateInfo)) pass.viewMask |= mask;
         const std::map clearable = clearableAspectsOf(*a.pCreateInfo);
         for (uint32_t index = 0; auto& one : items(a.pCreateInfo->pAttachments)) {
             const auto use = clearable.find(index);
@@ -267,9 +238,9 @@ struct UndefinedContents::Visit {
         play();
     }
 
-    template <class Args>
-    void endPass(Args& a) {
-        playAndFill(a.commandBuffer, std::exchange(self.notStored_[a.commandBuffer], {}));
+    void endPass() const {
+        auto* commands = load<VkCommandBuffer>(call.call.arguments);
+        playAndFill(commands, std::exchange(self.notStored_[commands], {}));
     }
 
     template <class Args>
@@ -299,13 +270,9 @@ const CallTable<UndefinedContents::Visit>& UndefinedContents::table() {
     using namespace args;
     static const auto all =
         CallTable<V>()
-            .add<&V::barriers<vkCmdPipelineBarrier>, &V::barriers<vkCmdPipelineBarrier2>,
-                 &V::barriers<vkCmdWaitEvents>, &V::barriers<vkCmdWaitEvents2>>()
-            .add<&V::transitionOnHost>()
             .add<&V::createImage, &V::createView, &V::createFramebuffer, &V::createPass<vkCreateRenderPass>,
                  &V::createPass<vkCreateRenderPass2>, &V::beginPass<vkCmdBeginRenderPass>,
-                 &V::beginPass<vkCmdBeginRenderPass2>, &V::beginRendering, &V::endPass<vkCmdEndRenderPass>,
-                 &V::endPass<vkCmdEndRenderPass2>, &V::endPass<vkCmdEndRendering>>()
+                 &V::beginPass<vkCmdBeginRenderPass2>, &V::beginRendering>()
             .add<&V::bind<vkBindBufferMemory>, &V::bind<vkBindBufferMemory2>, &V::bind<vkBindImageMemory>,
                  &V::bind<vkBindImageMemory2>>();
     return all;
@@ -313,6 +280,9 @@ const CallTable<UndefinedContents::Visit>& UndefinedContents::table() {
 
 void UndefinedContents::around(PlayedCall& call, bool restoring, const std::function<void()>& play) {
     Visit visit{*this, call, restoring, play};
+    const state::CommandKind kind = state::kindOf(call.call.command);
+    if (kind == state::CommandKind::Barrier || kind == state::CommandKind::WaitEvents) return visit.barriers();
+    if (kind == state::CommandKind::EndPass) return visit.endPass();
     const auto entry = table().find(call.call.command);
     entry != nullptr ? entry(visit, call.call.arguments) : play();
 }

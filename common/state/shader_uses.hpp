@@ -1,13 +1,13 @@
-// Which buffers a shader may store to, read from its SPIR-V. Decorations such as NonWritable are not trusted or
-// needed: a buffer counts as written unless each use of it is known to be a read.
+// Which descriptors a shader uses, and which buffers it may store to, read from its SPIR-V. For buffers,
+// decorations such as NonWritable are not trusted or needed: one counts as written unless each use of it is
+// known to be a read.
 #pragma once
 
 #include <set>
 
-#include "capture-layer/process/signal_guard.hpp"
 #include "common/vulkan/spirv_module.hpp"
 
-namespace bda::capture {
+namespace bda::state {
 
 struct ShaderStores {
     struct Binding {
@@ -34,20 +34,19 @@ struct ShaderStores {
     }
 };
 
-ShaderStores storesOf(spirv::Words code);
+/// Of all entry points of a module together.
+struct ShaderUses {
+    ShaderStores stores;
+    std::set<ShaderStores::Binding> bindings;
+    std::set<ShaderStores::Binding> writtenImages;
+    bool followsAddresses = false;
 
-/// Keeps one copy of each value for as long as the device lives, so that command buffers can point at it
-/// freely. Even a large program has few.
-class KnownStores {
-public:
-    const ShaderStores* keep(const ShaderStores& stores) {
-        const std::scoped_lock lock(mutex_);
-        return &*kept_.insert(stores).first;
-    }
-
-private:
-    GuardedMutex mutex_;
-    std::set<ShaderStores> kept_;
+    void add(const ShaderUses& other);
 };
 
-}  // namespace bda::capture
+ShaderStores storesOf(spirv::Words code);
+ShaderUses usesOf(spirv::Words code);
+/// Whether it can reach memory that no descriptor names. This reads only its capabilities.
+bool followsAddresses(spirv::Words code);
+
+}  // namespace bda::state

@@ -1,8 +1,9 @@
-#include "capture-layer/writes/shader_stores.hpp"
+#include "common/state/shader_uses.hpp"
 
 #include <algorithm>
+#include <array>
 
-namespace bda::capture {
+namespace bda::state {
 namespace {
 
 using spirv::Id;
@@ -62,16 +63,48 @@ public:
         return stores_;
     }
 
+    ShaderUses findAll() {
+        ShaderUses uses{find()};
+        const auto& all = module_.instructions();
+        for (auto next = std::ranges::find(all, Op::OpFunction, &Instruction::op); next != all.end(); ++next) {
+            for (const Id operand : next->operands) {
+                if (!module_.decoration(operand, spv::Decoration::Binding)) continue;
+                uses.bindings.insert(bindingOf(operand));
+                const Instruction* image = storageImageIn(module_.definition(operand));
+                if (image != nullptr && !holdsTexels(*image) &&
+                    !module_.decoration(operand, spv::Decoration::NonWritable))
+                    uses.writtenImages.insert(bindingOf(operand));
+            }
+        }
+        return uses;
+    }
+
 private:
     [[nodiscard]] Id bufferOf(Id value) const { return value < buffers_.size() ? buffers_[value] : 0; }
 
+    [[nodiscard]] ShaderStores::Binding bindingOf(Id variable) const {
+        return {module_.decoration(variable, spv::Decoration::DescriptorSet).value_or(0),
+                module_.decoration(variable, spv::Decoration::Binding).value_or(0)};
+    }
+
+    static bool holdsTexels(const Instruction& image) {
+        return image[1] == static_cast<uint32_t>(spv::Dim::Buffer);
+    }
+
     [[nodiscard]] bool isTexelBuffer(const Instruction& variable) const {
+        const Instruction* image = storageImageIn(variable);
+        return image != nullptr && holdsTexels(*image);
+    }
+
+    /// Its type, if it is a storage image or a storage texel buffer.
+    [[nodiscard]] const Instruction* storageImageIn(const Instruction& variable) const {
         const Instruction* type = &module_.definition(module_.definition(variable.type)[1]);
         if (type->op == Op::OpTypeArray || type->op == Op::OpTypeRuntimeArray)
             type = &module_.definition((*type)[0]);
         constexpr uint32_t onlySampled = 1;
-        return type->op == Op::OpTypeImage && (*type)[1] == static_cast<uint32_t>(spv::Dim::Buffer) &&
-               (*type)[5] != onlySampled;
+        const bool stores = type->op == Op::OpTypeImage && (*type)[5] != onlySampled &&
+                            (*type)[1] != static_cast<uint32_t>(spv::Dim::SubpassData);
+        return stores ? type : nullptr;
     }
 
     /// Notes the variable that a pointer or an image comes from.
@@ -91,8 +124,7 @@ private:
     void countAsWritten(Id value) {
         const Id variable = bufferOf(value);
         if (variable == 0) return;
-        stores_.bindings.insert({module_.decoration(variable, spv::Decoration::DescriptorSet).value_or(0),
-                                 module_.decoration(variable, spv::Decoration::Binding).value_or(0)});
+        stores_.bindings.insert(bindingOf(variable));
         stores_.bytewise |= module_.storageOf(variable) == StorageClass::UniformConstant;
     }
 
@@ -132,6 +164,35 @@ void ShaderStores::add(const ShaderStores& other) {
     anywhere |= other.anywhere;
 }
 
+void ShaderUses::add(const ShaderUses& other) {
+    stores.add(other.stores);
+    bindings.insert(other.bindings.begin(), other.bindings.end());
+    writtenImages.insert(other.writtenImages.begin(), other.writtenImages.end());
+    followsAddresses |= other.followsAddresses;
+}
+
+bool followsAddresses(spirv::Words code) {
+    using spv::Capability;
+    constexpr std::array reaching{Capability::PhysicalStorageBufferAddresses, Capability::RayQueryKHR,
+                                  Capability::RayTracingKHR};
+    constexpr uint32_t declaration = 2 << 16 | static_cast<uint32_t>(Op::OpCapability);
+    if (code.empty() || code[0] != spv::MagicNumber) return true;
+    for (size_t at = spirv::Module::headerWords; at + 2 <= code.size() && code[at] == declaration; at += 2) {
+        if (std::ranges::count(reaching, static_cast<Capability>(code[at + 1])) != 0) return true;
+    }
+    return false;
+}
+
+ShaderUses usesOf(spirv::Words code) {
+    try {
+        ShaderUses uses = StoreFinder(code).findAll();
+        uses.followsAddresses = followsAddresses(code);
+        return uses;
+    } catch (const spirv::MalformedShader&) {
+        return {{.anywhere = true}};
+    }
+}
+
 ShaderStores storesOf(spirv::Words code) {
     try {
         return StoreFinder(code).find();
@@ -140,4 +201,4 @@ ShaderStores storesOf(spirv::Words code) {
     }
 }
 
-}  // namespace bda::capture
+}  // namespace bda::state

@@ -1,0 +1,68 @@
+// What the commands of one command buffer have bound and set so far, and so what a draw or dispatch uses.
+#pragma once
+
+#include "common/state/device_state.hpp"
+#include "common/state/resolver.hpp"
+
+namespace bda::state {
+
+struct BoundSet {
+    /// Null if it lies in a descriptor buffer, or has been freed.
+    [[nodiscard]] const DescriptorSet* contents(const DeviceState& device) const {
+        return pushed ? &*pushed : device.descriptors.find(set);
+    }
+
+    ObjectId set{};
+    std::vector<uint32_t> dynamicOffsets;
+    std::optional<DescriptorSet> pushed;
+    /// The slot of that descriptor buffer, and the offset in it.
+    std::optional<std::pair<uint32_t, uint64_t>> inBuffer;
+};
+
+struct BindPointState {
+    /// Pipelines and shader objects. A pipeline is under stage 0.
+    std::map<VkShaderStageFlags, ObjectId> shaders;
+    std::map<uint32_t, BoundSet> sets;
+};
+
+class BoundState : public Sink {
+public:
+    explicit BoundState(DeviceState& device) : device_(&device) {}
+
+    void bindPipeline(VkPipelineBindPoint point, VkPipeline pipeline) override;
+    void bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT shader) override;
+    void bindSets(const SetsBinding& binding) override;
+    void pushDescriptors(const PushedDescriptors& pushed) override;
+    void bindSetInBuffer(VkPipelineBindPoint point, uint32_t set, uint32_t slot, uint64_t offset) override;
+    void pushConstants(uint32_t offset, Bytes bytes) override;
+    void bindBuffer(const BufferBinding& binding) override;
+    void setDynamicState(const Record& record, uint64_t number);
+
+    [[nodiscard]] const BindPointState& at(VkPipelineBindPoint point) const;
+    /// Those that are bound, and those that generated commands may switch to.
+    [[nodiscard]] Stages stagesOf(const ShaderRun& run) const;
+    /// What it reads and writes through vertex, index and feedback buffers.
+    void addFixedAccesses(const ShaderRun& run, Accesses& out) const;
+    /// The same through descriptors and pointers.
+    void addShaderAccesses(const ShaderRun& run, const Resolver& resolver, Accesses& out) const;
+
+    std::vector<uint8_t> constants;
+    std::map<std::pair<BufferBinding::As, uint32_t>, BufferBinding> buffers;
+    /// The latest call of each vkCmdSet* command for each first index and count, or faces. Where two overlap,
+    /// the one with the higher number holds. The bound pipeline's static state holds over both.
+    std::map<std::tuple<Command, uint64_t, uint64_t>, std::pair<uint64_t, std::vector<uint8_t>>> dynamicState;
+    bool feedbackIsActive = false;
+    /// They rise with each change of shaders or sets, and of buffers.
+    uint64_t shaderChanges = 0;
+    uint64_t bufferChanges = 0;
+
+private:
+    BindPointState& change(VkPipelineBindPoint point);
+    void addDescriptors(const BoundSet& bound, uint32_t binding, bool writes, const Resolver& resolver,
+                        Accesses& out) const;
+
+    DeviceState* device_;
+    std::map<VkPipelineBindPoint, BindPointState> points_;
+};
+
+}  // namespace bda::state
