@@ -10,7 +10,8 @@ DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const
       strategy_(facts.usesAddresses() ? shared.strategies.create(device_, shared.objects)
                                       : std::make_unique<AddressStrategy>(device_)),
       setup_{device_, *strategy_, shared.readsBuffers},
-      unknownOrigins_(device_.scheduler, additions_.clock, shared.unknownBytes) {
+      firstRelease_(shared.firstRelease) {
+    if (shared.traceIndex.totals.memoryBytes[static_cast<size_t>(Origin::Unknown)] != 0) firstRelease();
     strategy_->prepareDevice();
     device_.create(shared.instance);
     plans_ = setup_.planMemory();
@@ -20,25 +21,29 @@ DeviceReplay::DeviceReplay(const Shared& shared, const DeviceFacts& facts, const
 DeviceReplay::~DeviceReplay() {
     driverData_.reset();
     strategy_->release();
+    if (firstRelease_) firstRelease_->forget(device_);
+}
+
+FirstRelease& DeviceReplay::firstRelease() {
+    if (!firstRelease_) firstRelease_ = FirstRelease::create(device_.traceIndex, additions_.clock);
+    return *firstRelease_;
 }
 
 std::unique_ptr<ReplayMemory> DeviceReplay::allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info,
                                                      Arena& arena) {
     auto memory = std::make_unique<ReplayMemory>(device_, *strategy_, facts, plans_.at(facts.id), info, arena);
-    unknownOrigins_.add(*memory);
+    if (firstRelease_) firstRelease_->allocated(device_, *memory);
     return memory;
 }
 
 void DeviceReplay::beforeFree(ObjectId memory) {
     if (driverData_) driverData_->descriptors.memoryFreed(memory);
-    unknownOrigins_.remove(memory);
+    if (firstRelease_) firstRelease_->freed(memory);
 }
 
 void DeviceReplay::write(ReplayMemory& memory, const MemoryRecord& record, uint64_t number) {
-    if (unknownOrigins_.watches(record.head().memory)) {
-        UnknownOrigins::Writer guessing = unknownOrigins_.writerFor(record.head());
-        return write(record, number, guessing);
-    }
+    if (const auto guessing = firstRelease_ ? firstRelease_->writerFor(record.head()) : nullptr)
+        return write(record, number, *guessing);
     RunWriter plain(memory, record.head().origin);
     write(record, number, plain);
     memory.finishWrites();
@@ -72,12 +77,12 @@ void DeviceReplay::beforeWork() {
         strategy_->beforeWork();
     }
     if (driverData_) driverData_->beforeWork();
-    unknownOrigins_.beforeWork();
+    if (firstRelease_) firstRelease_->beforeWork(device_);
 }
 
 void DeviceReplay::rewind() {
     device_.scheduler.forgetAll();
-    unknownOrigins_.rewind();
+    if (firstRelease_) firstRelease_->forget(device_);
     strategy_->rewind();
     history_ = {};
     if (!driverData_) return;

@@ -4,9 +4,9 @@
 
 #include "common/vulkan/device_fault.hpp"
 #include "replayer/playback/driver_data/driver_data.hpp"
+#include "replayer/playback/first_release/first_release.hpp"
 #include "replayer/playback/memory/resource_setup.hpp"
 #include "replayer/playback/memory/resource_state.hpp"
-#include "replayer/playback/unknown_origin/unknown_origins.hpp"
 
 namespace bda::replay {
 
@@ -20,7 +20,7 @@ public:
         StrategyFactory& strategies;
         Objects& objects;
         const Additions& additions;
-        AttributionCounts& unknownBytes;
+        std::unique_ptr<FirstRelease>& firstRelease;
         /// Whether the replayer will read the contents of buffers.
         bool readsBuffers;
         Device::Reading reading;
@@ -35,7 +35,8 @@ public:
     [[nodiscard]] AddressStrategy& strategy() const { return *strategy_; }
     /// Null unless the trace has such data.
     [[nodiscard]] DriverData* driverData() const { return driverData_.get(); }
-    [[nodiscard]] const UnknownOrigins& unknownOrigins() const { return unknownOrigins_; }
+    /// Creates it at the first call, so only what a trace of the first release holds may lead here.
+    FirstRelease& firstRelease();
     [[nodiscard]] const ResourceSetup& resourceSetup() const { return setup_; }
 
     /// `info` is the captured call's, with real handles.
@@ -50,7 +51,9 @@ public:
     /// Ends the use of a resource's memory and address.
     void unplace(ResourceState& resource);
 
-    void beforeSubmit() { unknownOrigins_.beforeSubmit(); }
+    void beforeSubmit() {
+        if (firstRelease_) firstRelease_->beforeSubmit(device_);
+    }
     /// Before anything that lets the device read memory.
     void beforeWork();
     /// Whether its pipelines and layouts can serve another pass of a loop.
@@ -70,7 +73,7 @@ private:
     MemoryPlans plans_;
     BufferHistory history_;
     std::unique_ptr<DriverData> driverData_;
-    UnknownOrigins unknownOrigins_;
+    std::unique_ptr<FirstRelease>& firstRelease_;
 };
 
 }  // namespace bda::replay

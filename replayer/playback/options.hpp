@@ -1,6 +1,7 @@
 // What a user can ask of a replay.
 #pragma once
 
+#include <array>
 #include <functional>
 #include <optional>
 #include <string>
@@ -11,6 +12,10 @@
 namespace bda::replay {
 
 enum class StrategyKind : uint8_t { Auto, Opaque, Pin, Patch, Translate };
+
+constexpr const char* nameOf(StrategyKind kind) {
+    return std::array{"auto", "opaque", "pin", "patch", "translate"}[static_cast<size_t>(kind)];
+}
 
 struct Options {
     std::string trace;

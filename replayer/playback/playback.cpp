@@ -12,7 +12,7 @@ void Playback::openDevice(const DeviceFacts& facts) {
     if (const Experiment* experiment = observers.experiment(); experiment != nullptr && experiment->pattern)
         reading = Device::Reading::Patterns;
     const DeviceReplay::Shared shared{
-        traceIndex, uses, instance, strategies, objects, additions, unknownBytes, options.dumpBuffers, reading};
+        traceIndex, uses, instance, strategies, objects, additions, firstRelease, options.dumpBuffers, reading};
     auto created = std::make_unique<DeviceReplay>(shared, facts, instance.choose(options.gpu, facts.gpu()));
     Device& device = (devices[facts.id] = std::move(created))->device();
     objects.add(facts.id, {.handle = raw(device.handle), .type = VK_OBJECT_TYPE_DEVICE, .device = &device});

@@ -23,7 +23,7 @@ struct Playback {
     bool verifies;
 
     Additions additions{clock, bridging, std::bind_front(&Observers::ownWork, &observers)};
-    AttributionCounts unknownBytes;
+    std::unique_ptr<FirstRelease> firstRelease;  // null unless the trace has needed it
     std::map<ObjectId, std::unique_ptr<DeviceReplay>> devices;
     Objects objects;
     /// The debug labels that are open on queues.

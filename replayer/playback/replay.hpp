@@ -1,5 +1,4 @@
-// Replaying a trace from start to end: choosing an address strategy, and starting again with the next if it
-// fails.
+// The entry of bdareplay: replays or trims a trace, as the options ask.
 #pragma once
 
 #include "common/base/error.hpp"
@@ -13,7 +12,5 @@ ExitCode replayTrace(const Options& options, const Account& account);
 
 /// One line for each GPU, numbered as --gpu counts them.
 std::vector<std::string> listGpus();
-
-const char* nameOf(StrategyKind kind);
 
 }  // namespace bda::replay

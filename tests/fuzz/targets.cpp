@@ -11,7 +11,7 @@
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/addresses/translate/lookup.hpp"
-#include "replayer/playback/verify/private_bytes.hpp"
+#include "replayer/playback/first_release/private_bytes.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda::fuzz {

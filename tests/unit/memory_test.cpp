@@ -10,9 +10,9 @@
 #include "capture-layer/transport/ring.hpp"
 #include "common/base/zeroing.hpp"
 #include "replayer/playback/driver_data/descriptor_dictionary.hpp"
+#include "replayer/playback/first_release/attribution.hpp"
 #include "replayer/playback/memory/busy_regions.hpp"
 #include "replayer/playback/memory/placement.hpp"
-#include "replayer/playback/unknown_origin/attribution.hpp"
 
 namespace bda::replay {
 namespace {

@@ -21,4 +21,9 @@ std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer);
 /// A part of those, where it lies or in `storage`. The device has come as far as it can.
 Bytes contentsOf(Device& device, const ResourceState& buffer, Range part, std::vector<uint8_t>& storage);
 
+/// The part of some bytes of an allocation that a buffer has, as offsets in that.
+inline RangeSet within(const ResourceFacts& buffer, const RangeSet& inAllocation) {
+    return inAllocation.within(buffer.bytes()).shifted(-buffer.offset);
+}
+
 }  // namespace bda::replay

@@ -1,8 +1,8 @@
 #include "replayer/playback/verify/verifier.hpp"
 
+#include "replayer/playback/verify/block_comparison.hpp"
 #include "replayer/playback/verify/checked_contents.hpp"
 #include "replayer/playback/verify/frame_judge.hpp"
-#include "replayer/playback/verify/plain_checks.hpp"
 
 namespace bda::replay {
 namespace {
@@ -49,14 +49,18 @@ public:
         location.livesOn = interim;
         Excuses excuses{.replaced = isImage ? RangeSet() : replacedDescriptors(replay, id),
                         .leftoversRepeat = sameDevice_ && !traceIndex_.start};
-        if (check.pieces() == nullptr && !isFrame) plainChecks().excuse(id, check, excuses);
+        if (check.pieces() == nullptr && !isFrame) {
+            const auto [certain, possible] = replay.firstRelease().incomparable(check);
+            excuses.replaced.add(certain);
+            excuses.suspect = possible;
+        }
         BlockComparison found(check, fetch, excuses, histories_[device.facts.id]);
         if (interim && traceIndex_.resource(id).life.end != neverEnds) return noteOnTheWay(location, found);
         std::string remark;
         if (const auto since = differsSince_.find(id); since != differsSince_.end())
             remark = fmt::format("it already differed after submit {}", since->second);
         if (check.strict() && object.type == VK_OBJECT_TYPE_BUFFER && found.differing.empty())
-            remark = judgeUnwritten(replay, location, excuses, found);
+            remark = judgeUnwritten(replay.firstRelease().unwritten(check, excuses.replaced), location, found);
         account(object, check, found, location);
 
         Weight weight = verdict_.tolerance ? Weight::NotJudged : Weight::Failure;
@@ -135,11 +139,6 @@ private:
         verdict_.replayedOn = fmt::format("{}, {}", device.gpu.name(), device.gpu.driver);
     }
 
-    PlainChecks& plainChecks() {
-        if (!plain_) plain_.emplace(traceIndex_);
-        return *plain_;
-    }
-
     [[nodiscard]] RangeSet replacedDescriptors(const DeviceReplay& replay, ObjectId id) const {
         const DriverData* data = replay.driverData();
         if (data == nullptr) return {};
@@ -150,13 +149,11 @@ private:
                    : RangeSet();
     }
 
-    std::string judgeUnwritten(const DeviceReplay& replay, const CheckLocation& location,
-                               const Excuses& excuses, BlockComparison& found) {
-        const auto [byDevice, byAnyone] =
-            plainChecks().unwritten(replay.unknownOrigins(), location.id, excuses);
-        for (const Range& bytes : byDevice) found.differing.push_back({bytes});
+    std::string judgeUnwritten(const FirstRelease::Finding& unwritten, const CheckLocation& location,
+                               BlockComparison& found) {
+        for (const Range& bytes : unwritten.certain) found.differing.push_back({bytes});
         verdict_.unsupportedPattern("the device did not write them now, and another thread may have", location,
-                                    byAnyone);
+                                    unwritten.possible);
         return "they changed while the submit ran in the capture, and nothing wrote them now";
     }
 
@@ -212,7 +209,6 @@ private:
     VerifyingRules rules_;
     ReplayVerdict& verdict_;
     FrameJudge frames_{verdict_};
-    std::optional<PlainChecks> plain_;
     std::map<ObjectId, AddressHistory> histories_;  // by device
     std::map<std::pair<ObjectId, uint64_t>, CheckSubject> subjects_;
     std::set<ObjectId> ended_;

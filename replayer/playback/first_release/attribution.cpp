@@ -1,4 +1,4 @@
-#include "replayer/playback/unknown_origin/attribution.hpp"
+#include "replayer/playback/first_release/attribution.hpp"
 
 namespace bda::replay {
 namespace {

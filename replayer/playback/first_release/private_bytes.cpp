@@ -1,4 +1,4 @@
-#include "replayer/playback/verify/private_bytes.hpp"
+#include "replayer/playback/first_release/private_bytes.hpp"
 
 #include "common/base/progress.hpp"
 #include "format/schema/call_table.hpp"

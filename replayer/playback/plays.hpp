@@ -1,0 +1,30 @@
+// The plays of a trace under one address strategy: the one that has the outputs, and those of a benchmark.
+#pragma once
+
+#include "replayer/playback/account.hpp"
+#include "replayer/playback/observers/timing/benchmark.hpp"
+#include "replayer/playback/player.hpp"
+
+namespace bda::replay {
+
+struct Plays {
+    const Options& options;
+    const TraceIndex& traceIndex;
+    const Account& account;
+    UsesOnDemand& uses;
+    const Instance& instance;
+    StrategyFactory& factory;
+    const char* strategy;
+    Bridging bridging;
+    // Of the current play. Its observers outlive it.
+    std::optional<Clock> clock;
+    NamedImages imageNames;
+    bool isWarm = false;
+    std::unique_ptr<FirstRelease> firstRelease;  // of the first play, if that has needed one
+
+    ExitCode playAll(Benchmark& benchmark);
+    /// A single play that is neither timed nor verified.
+    ExitCode playTapped(Observers& observers, const RecordTap& tap);
+};
+
+}  // namespace bda::replay
