@@ -58,9 +58,20 @@ struct Driver {
 
 Driver& driver();
 
+/// What the program's VkQueue points to, where the device has more queues than lavapipe.
+struct Queue {
+    void* loaderTable;
+    VkQueue real;
+    uint32_t family;
+    uint32_t index;
+    VkDevice device;
+};
+
 struct Call {
     Command command;
     void* arguments;
+    /// If the call is for such a queue. The arguments then have the real one.
+    const Queue* queue = nullptr;
 
     void forward() const { infoOf(command).invoke(functionOf(driver().next, command), arguments); }
 };
@@ -81,8 +92,8 @@ void require(bool condition, std::string_view rule);
 /// Changes a request for the fake device into one for the real one.
 void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena);
 void adaptQueueRequest(VkDeviceCreateInfo& info, Arena& arena);
-/// The real queue behind a handle, which may be of any kind.
-void* realQueue(void* handle);
+/// Null unless the handle, which may be of any kind, is that of a Queue.
+const Queue* queueBehind(const void* handle);
 
 /// The address of a second mapping of a buffer's bytes, which lasts as long as its memory. `wanted` may be 0.
 uint64_t secondAddress(VkDevice device, VkBuffer buffer, uint64_t offset, uint64_t wanted);

@@ -5,6 +5,7 @@
 #include "capture-layer/dispatch/intercept.hpp"
 #include "common/vulkan/layer_links.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
+#include "tests/fake-gpu/held_work.hpp"
 
 namespace bda::fake {
 namespace {
@@ -54,7 +55,7 @@ const Hooks& hooks() {
         Hooks table;
         table.add<createInstance, destroyInstance, createDevice>();
         for (const auto add : {addDescriptionHooks, addMemoryHooks, addQueueHooks, addRayHooks,
-                               addDescriptorHooks, addShaderHooks, addQueryHooks})
+                               addDescriptorHooks, addShaderHooks, addQueryHooks, addHeldWorkHooks})
             add(table);
         return table;
     }();
@@ -128,7 +129,8 @@ void bda::capture::intercept(uint32_t name, void* arguments) try {
     fake::Call call{schema.names[name].command, arguments};
     std::unique_lock lock(fake::driver().mutex);
     fake::dieIfAsked(call.command);
-    store(arguments, fake::realQueue(load<void*>(arguments)));
+    call.queue = fake::queueBehind(load<void*>(arguments));
+    if (call.queue != nullptr) store(arguments, call.queue->real);
     if (const auto hook = fake::hooks().find(call.command)) return hook(call, arguments);
     lock.unlock();
     call.forward();

@@ -1,9 +1,11 @@
 // The fake GPU's memory types, allocations, buffers and their addresses.
+#include <functional>
 #include <memory>
 #include <random>
 
 #include "common/state/submissions.hpp"
 #include "tests/fake-gpu/address_space.hpp"
+#include "tests/fake-gpu/held_work.hpp"
 #include "tests/fake-gpu/uncached_reads.hpp"
 
 namespace bda::fake {
@@ -311,21 +313,33 @@ void bindImage(Call& call, args::vkBindImageMemory& a) {
     call.forward();
 }
 
-/// Binds at once, which is right for programs that wait before and after.
-void bindSparse(Call&, args::vkQueueBindSparse& a) {
-    for (const VkBindSparseInfo& info : std::span(a.pBindInfo, a.bindInfoCount)) {
-        require(info.waitSemaphoreCount + info.signalSemaphoreCount + info.imageBindCount +
-                        info.imageOpaqueBindCount ==
-                    0,
-                "sparse binds are plain");
-        for (const auto& binds : std::span(info.pBufferBinds, info.bufferBindCount)) {
-            for (const VkSparseMemoryBind& piece : std::span(binds.pBinds, binds.bindCount)) {
-                if (piece.memory == VK_NULL_HANDLE) continue;
-                remapPages(raw(buffers.at(binds.buffer).sparse->pages) + piece.resourceOffset,
-                           memories.at(piece.memory).fileOffset + piece.memoryOffset, piece.size);
-            }
+/// Returns a function that makes the binds of one batch.
+std::function<void()> bindsOf(const VkBindSparseInfo& info) {
+    require(info.imageBindCount + info.imageOpaqueBindCount == 0, "sparse binds are of buffers");
+    std::vector<std::array<uint64_t, 3>> pieces;
+    for (const auto& binds : std::span(info.pBufferBinds, info.bufferBindCount)) {
+        for (const VkSparseMemoryBind& piece : std::span(binds.pBinds, binds.bindCount)) {
+            if (piece.memory == VK_NULL_HANDLE) continue;
+            pieces.push_back({raw(buffers.at(binds.buffer).sparse->pages) + piece.resourceOffset,
+                              memories.at(piece.memory).fileOffset + piece.memoryOffset, piece.size});
         }
     }
+    return [pieces] {
+        for (const auto& [address, fileOffset, size] : pieces) remapPages(address, fileOffset, size);
+    };
+}
+
+/// Without `out-of-order` it binds at once, which is right for programs that wait before and after.
+void bindSparse(Call& call, args::vkQueueBindSparse& a) {
+    std::vector<std::function<void()>> binds;
+    for (const VkBindSparseInfo& info : std::span(a.pBindInfo, a.bindInfoCount)) {
+        require(runsOutOfOrder() || info.waitSemaphoreCount + info.signalSemaphoreCount == 0,
+                "sparse binds have no semaphores");
+        binds.push_back(bindsOf(info));
+    }
+    a.result = VK_SUCCESS;
+    if (runsOutOfOrder()) return hold(*call.queue, a, std::move(binds));
+    for (const auto& batch : binds) batch();
     a.result = driver().next.vkQueueSubmit(a.queue, 0, nullptr, a.fence);
 }
 

@@ -1,5 +1,6 @@
 // The fake GPU's queries: how often they are reset, and a clock that restarts.
 #include "tests/fake-gpu/fake_gpu.hpp"
+#include "tests/fake-gpu/held_work.hpp"
 
 namespace bda::fake {
 namespace {
@@ -13,6 +14,7 @@ void resetQueries(Call& call, args::vkCmdResetQueryPool&) {
 
 /// Two timestamps that are read together count as those of a submit, which then takes a millisecond.
 void getResults(Call& call, args::vkGetQueryPoolResults& a) {
+    releaseAll();
     driver().mutex.unlock();
     call.forward();
     driver().mutex.lock();

@@ -4,23 +4,24 @@
 
 #include "common/vulkan/vulkan_lists.hpp"
 #include "tests/fake-gpu/fake_gpu.hpp"
+#include "tests/fake-gpu/held_work.hpp"
 #include "tests/fake-gpu/uncached_reads.hpp"
 
 namespace bda::fake {
 namespace {
 
-struct Queue {
-    void* loaderTable;
-    VkQueue real;
-    uint32_t family;
-};
-
 std::list<Queue> queues;
+
+uint32_t queuesInFamily() {
+    return runsOutOfOrder() ? 3 : 1;
+}
 
 std::vector<VkQueueFamilyProperties> families() {
     constexpr uint32_t all =
         VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_SPARSE_BINDING_BIT;
-    const auto family = [](uint32_t flags) { return VkQueueFamilyProperties{flags, 1, 64, {1, 1, 1}}; };
+    const auto family = [](uint32_t flags) {
+        return VkQueueFamilyProperties{flags, queuesInFamily(), 64, {1, 1, 1}};
+    };
     if (!driver().switches.has("families")) return {family(all)};
     return {family(VK_QUEUE_TRANSFER_BIT), family(VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT), family(all)};
 }
@@ -34,17 +35,26 @@ void getFamilies2(Call&, args::vkGetPhysicalDeviceQueueFamilyProperties2& a) {
                       [](auto& to, const auto& from) { to.queueFamilyProperties = from; });
 }
 
-void getQueue(Call& call, args::vkGetDeviceQueue& a) {
-    const uint32_t family = std::exchange(a.queueFamilyIndex, 0);
-    require(family < families().size() && a.queueIndex == 0, "a queue that exists is asked for");
-    call.forward();
-    if (families().size() == 1) return;
-    void* table = load<void*>(a.device);
-    store(*a.pQueue, table);  // the loader does this only for the handle that it gets
-    auto found = std::ranges::find_if(
-        queues, [&](const Queue& queue) { return queue.real == *a.pQueue && queue.family == family; });
-    if (found == queues.end()) found = queues.insert(queues.end(), {table, *a.pQueue, family});
-    *a.pQueue = reinterpret_cast<VkQueue>(&*found);
+VkQueue queueOf(VkDevice device, uint32_t family, uint32_t index) {
+    require(family < families().size() && index < queuesInFamily(), "a queue that exists is asked for");
+    VkQueue real = VK_NULL_HANDLE;
+    driver().next.vkGetDeviceQueue(device, 0, 0, &real);
+    if (families().size() * queuesInFamily() == 1) return real;
+    void* table = load<void*>(device);
+    store(real, table);  // the loader does this only for the handle that it gets
+    auto found = std::ranges::find_if(queues, [&](const Queue& queue) {
+        return queue.device == device && queue.real == real && queue.family == family && queue.index == index;
+    });
+    if (found == queues.end()) found = queues.insert(queues.end(), {table, real, family, index, device});
+    return reinterpret_cast<VkQueue>(&*found);
+}
+
+void getQueue(Call&, args::vkGetDeviceQueue& a) {
+    *a.pQueue = queueOf(a.device, a.queueFamilyIndex, a.queueIndex);
+}
+
+void getQueue2(Call&, args::vkGetDeviceQueue2& a) {
+    *a.pQueue = queueOf(a.device, a.pQueueInfo->queueFamilyIndex, a.pQueueInfo->queueIndex);
 }
 
 void createPool(Call& call, args::vkCreateCommandPool& a) {
@@ -63,6 +73,8 @@ void submit(Call& call, Args& a) {
     a.result = VK_ERROR_DEVICE_LOST;
     driver().lost |= driver().strikes("lose");
     if (driver().lost) return;
+    a.result = VK_SUCCESS;
+    if (runsOutOfOrder()) return hold(*call.queue, a);
     const auto start = std::chrono::steady_clock::now();
     call.forward();
     if (!driver().switches.has("slow")) return;
@@ -85,9 +97,7 @@ uint64_t waitsForFences = 0;
 
 void waitForFences(Call& call, args::vkWaitForFences& a) {
     waitsForFences += a.timeout == UINT64_MAX ? 1 : 0;
-    driver().mutex.unlock();
-    call.forward();
-    driver().mutex.lock();
+    awaitFences(call, {a.pFences, a.fenceCount});
 }
 
 /// Lavapipe has not been asked for present ids, and version 25 crashes on one.
@@ -95,6 +105,7 @@ void present(Call& call, args::vkQueuePresentKHR& a) {
     VkPresentInfoKHR info = *a.pPresentInfo;
     if (driver().switches.has("present-wait")) removeFrom<VkPresentIdKHR>(info);
     a.pPresentInfo = &info;
+    if (runsOutOfOrder()) releaseFor(*call.queue, info);
     call.forward();
 }
 
@@ -105,9 +116,15 @@ void waitForPresent(Call&, args::vkWaitForPresentKHR& a) {
 template <class Args>
 void waitIdle(Call& call, Args& a) {
     ++waitsForAll;
-    driver().mutex.unlock();
-    call.forward();
-    driver().mutex.lock();
+    if (runsOutOfOrder() && call.queue != nullptr) {
+        awaitIdle(call.queue->device, call.queue);
+        a.result = VK_SUCCESS;
+    } else {
+        if constexpr (Args::command == Command::vkDeviceWaitIdle) awaitIdle(a.device, nullptr);
+        driver().mutex.unlock();
+        call.forward();
+        driver().mutex.lock();
+    }
     rearmCounting();
     if (driver().lost) a.result = VK_ERROR_DEVICE_LOST;
 }
@@ -137,20 +154,22 @@ void destroyDevice(Call& call, args::vkDestroyDevice&) {
 
 void adaptQueueRequest(VkDeviceCreateInfo& info, Arena& arena) {
     for (const auto& request : std::span(info.pQueueCreateInfos, info.queueCreateInfoCount)) {
-        require(request.queueFamilyIndex < families().size() && request.queueCount == 1,
+        require(request.queueFamilyIndex < families().size() && request.queueCount <= queuesInFamily(),
                 "only queues that exist are created");
     }
     info.queueCreateInfoCount = 1;
-    items(info.pQueueCreateInfos = arena.copy(info.pQueueCreateInfos))[0].queueFamilyIndex = 0;
+    VkDeviceQueueCreateInfo& only = items(info.pQueueCreateInfos = arena.copy(info.pQueueCreateInfos))[0];
+    only.queueFamilyIndex = 0;
+    only.queueCount = 1;
 }
 
-void* realQueue(void* handle) {
+const Queue* queueBehind(const void* handle) {
     const auto found = std::ranges::find_if(queues, [&](const Queue& queue) { return &queue == handle; });
-    return found != queues.end() ? found->real : handle;
+    return found != queues.end() ? &*found : nullptr;
 }
 
 void addQueueHooks(Hooks& hooks) {
-    hooks.add<getFamilies, getFamilies2, getQueue, createPool, submit<args::vkQueueSubmit>,
+    hooks.add<getFamilies, getFamilies2, getQueue, getQueue2, createPool, submit<args::vkQueueSubmit>,
               submit<args::vkQueueSubmit2>, waitIdle<args::vkQueueWaitIdle>, waitIdle<args::vkDeviceWaitIdle>,
               dispatch, waitForFences, present, waitForPresent, getFault, destroyDevice>();
 }

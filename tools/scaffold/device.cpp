@@ -71,13 +71,15 @@ void Gpu::createDevice(Needs& needs) {
     const auto all = enumerate<VkQueueFamilyProperties>(
         [&](uint32_t* count, auto* out) { vk.vkGetPhysicalDeviceQueueFamilyProperties(physical, count, out); });
     while ((all.at(family).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) ++family;
-    const float priority = 1;
+    const std::vector<float> priorities(needs.queuesInFamily, 1);
     std::vector<VkDeviceQueueCreateInfo> queues;
     constexpr VkQueueFlags copying = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
     for (uint32_t i = 0; i < all.size(); ++i) {
         if (i != family && (!needs.allQueues || (all[i].queueFlags & copying) == 0)) continue;
+        if (all[i].queueCount < needs.queuesInFamily) fail(ExitCode::Unsupported, "the device lacks queues");
         families.push_back(i);
-        queues.push_back({structureType<VkDeviceQueueCreateInfo>, nullptr, 0, i, 1, &priority});
+        queues.push_back(
+            {structureType<VkDeviceQueueCreateInfo>, nullptr, 0, i, needs.queuesInFamily, priorities.data()});
     }
     VkPhysicalDeviceVulkan12Features core{.sType = structureType<VkPhysicalDeviceVulkan12Features>,
                                           .pNext = needs.moreFeatures,

@@ -25,6 +25,7 @@ struct Needs {
     void* moreFeatures = nullptr;
     const void* instanceChain = nullptr;
     bool allQueues = false;
+    uint32_t queuesInFamily = 1;
     /// In buffers, with AddressForm::Core.
     bool int64Atomics = false;
 
