@@ -38,6 +38,8 @@ protected:
         // submission. It can judge the replays of such programs, since replay submits a batch only once it can
         // run.
         validated = name() != "order-layout" && name() != "order-sparse one-queue";
+        // Version 1.3.239 times out on its own state of a semaphore when checks wait amid some random orders.
+        if (verified && name().starts_with("order-random")) validated = false;
         capture(outOfOrder(), program(name()));
         validated = true;
     }
