@@ -32,7 +32,7 @@ public:
         if (const auto* range = one.region<state::BufferRange>()) {
             write(*range, one);
         } else if (const auto* structure = one.region<VkAccelerationStructureKHR>()) {
-            const Target* storage = call_.stateOf<StructureState>(*structure);
+            const Target* storage = call_.stateOf<AccelerationStructureState>(*structure);
             storage != nullptr ? writes_.add(*storage, Store::SomeBytes) : writeAnything();
         } else if (const auto* event = one.region<VkEvent>()) {
             writes_.add({VK_OBJECT_TYPE_EVENT, raw(*event), one.kind != Reset}, {0, 1});
@@ -158,8 +158,8 @@ void countViews(Call& call, Args& a) {
 void locateStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
     const VkAccelerationStructureCreateInfoKHR& info = *a.pCreateInfo;
     if (a.result == VK_SUCCESS)
-        call.attach<StructureState>(*a.pAccelerationStructure,
-                                    targetOf(call, info.buffer).part(info.offset, info.size));
+        call.attach<AccelerationStructureState>(*a.pAccelerationStructure,
+                                                targetOf(call, info.buffer).part(info.offset, info.size));
 }
 
 }  // namespace

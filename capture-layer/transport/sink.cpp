@@ -72,7 +72,9 @@ void Sink::run(int level) {
         CaptureEnd end{ring_.abandoned() ? fb::Ending::Abandoned : fb::Ending::RangeEnded};
         if (!ring_.abandoned() && !ring_.signs().rangeEnded) {
             end = end_;
-            const bool died = journal_ != nullptr && end.ending != fb::Ending::Abandoned && mayHaveFailed();
+            // A handler of the program's own may have turned a crash into _exit(0).
+            const bool died = journal_ != nullptr && end.ending != fb::Ending::Abandoned &&
+                              (mayHaveFailed() || !signs().exiting);
             if (died && appendJournal(writer, *journal_, ring_.written())) ring_.signs().lacksDevice = false;
         }
         writer.finish(end);

@@ -6,13 +6,20 @@
 
 namespace bda {
 
-uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, size_t chunkTarget,
-                   const std::function<bool(const Record&)>& keep, const std::function<void()>& beforeCommit) {
+uint64_t deriveTrace(const std::string& input, const std::string& output, int level, size_t chunkTarget,
+                     const std::function<void(TraceWriter&)>& write) {
     std::error_code ignored;
-    if (std::filesystem::equivalent(reader.file().path(), output, ignored))
+    if (std::filesystem::equivalent(input, output, ignored))
         fail(ExitCode::Usage, "{} is the input; name another output", output);
     NewFile file(output);
     TraceWriter writer(TraceWriter::toFile(file.open(), output), level, chunkTarget);
+    write(writer);
+    file.commit();
+    if (isOwn(input)) markAsOwn(output);
+    return writer.bytesWritten();
+}
+
+void copyRecords(TraceReader& reader, TraceWriter& writer, const std::function<bool(const Record&)>& keep) {
     ByteWriter bytes;
     std::optional<Record> record = Record{Tag::Header, reader.headerBytes()};
     do {
@@ -24,10 +31,6 @@ uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, si
     // The copy of a file that was cut off gets an index, and must still say that it ends early.
     writer.finish(record ? CaptureEnd{fb::Ending::Cut}
                          : reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
-    if (beforeCommit) beforeCommit();
-    file.commit();
-    if (isOwn(reader.file().path())) markAsOwn(output);
-    return writer.bytesWritten();
 }
 
 }  // namespace bda

@@ -1,4 +1,4 @@
-// Copies a trace record by record. That needs no knowledge of its commands, so it works on any trace.
+// Writes a trace that is made from another.
 #pragma once
 
 #include <functional>
@@ -7,10 +7,13 @@
 
 namespace bda {
 
-/// `keep` sees each record, and ends the copy by returning false. The output appears whole or not at all, and
-/// may not be the input. Returns its size.
-uint64_t copyTrace(TraceReader& reader, const std::string& output, int level, size_t chunkTarget,
-                   const std::function<bool(const Record&)>& keep,
-                   const std::function<void()>& beforeCommit = {});
+/// The output appears whole or not at all, may not be the input, and is trusted as the input is. Returns its
+/// size.
+uint64_t deriveTrace(const std::string& input, const std::string& output, int level, size_t chunkTarget,
+                     const std::function<void(TraceWriter&)>& write);
+
+/// Needs no knowledge of the commands, so it works on any trace. `keep` sees each record, and ends the copy by
+/// returning false.
+void copyRecords(TraceReader& reader, TraceWriter& writer, const std::function<bool(const Record&)>& keep);
 
 }  // namespace bda

@@ -8,6 +8,7 @@
 
 #include "common/base/picture.hpp"
 #include "common/base/range_set.hpp"
+#include "common/state/action_id.hpp"
 
 namespace bda::replay {
 
@@ -37,7 +38,7 @@ struct Options {
     std::string memo;
     /// How an earlier process ended in the rehearsal.
     std::string failedRehearsal;
-    uint64_t until = 0;  // the last submit; 0 for all
+    ActionId until;  // the last that is played; 0 for all
     RangeSet screenshots;
     std::string out = ".";
     std::string shaderFolder;
@@ -53,6 +54,9 @@ struct Options {
     uint64_t loop = 0;
     std::string report;
     std::string timeline;
+
+    /// 0 for all. A trace that has been cut after an action is played to its end.
+    [[nodiscard]] uint64_t lastSubmit() const { return until.action == 0 ? until.submit : 0; }
 };
 
 }  // namespace bda::replay

@@ -65,7 +65,7 @@ public:
     }
 
     void run(const RecordTap& tap) {
-        const uint64_t until = playback_.options.until;
+        const uint64_t until = playback_.options.lastSubmit();
         const bool watchesEachRecord = tap || playback_.options.dumpImages;
         uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
@@ -101,7 +101,7 @@ private:
     /// Loading has most of the calls and the frames most of the submits, so both count.
     void showProgress() const {
         const Totals& all = playback_.traceIndex.totals;
-        const uint64_t until = playback_.options.until;
+        const uint64_t until = playback_.options.lastSubmit();
         const double submits = shareOf(playback_.position.submit, until != 0 ? until : all.submits);
         const double calls = until != 0 ? submits : shareOf(reader_.callNumber(), all.calls);
         reportProgress((static_cast<double>(pass_.number) + (submits + calls) / 2) /

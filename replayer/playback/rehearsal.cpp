@@ -12,7 +12,8 @@ namespace {
 
 /// What a finding depends on besides the trace. It starts the finding's line in the memo.
 std::string settingOf(const Rehearsed& trace) {
-    const std::string all = fmt::format("{} {} {}", stampOf(ownProgram()), trace.options.until, trace.devices);
+    const std::string all =
+        fmt::format("{} {} {}", stampOf(ownProgram()), trace.options.until.text(), trace.devices);
     return fmt::format("\n{:016x} ", hashOf(bytesOfText(all)));
 }
 

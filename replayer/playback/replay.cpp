@@ -6,6 +6,7 @@
 #include "common/base/text.hpp"
 #include "common/base/warnings.hpp"
 #include "format/schema/enum_names.hpp"
+#include "replayer/analysis/rewriter/rewriter.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/strategy_choice.hpp"
 #include "replayer/playback/trim.hpp"
@@ -13,7 +14,7 @@
 namespace bda::replay {
 namespace {
 
-ExitCode replayFile(const std::string& trace, const Options& options, const Account& account) {
+ExitCode replayWhole(const std::string& trace, const Options& options, const Account& account) {
     TraceIndex traceIndex = indexForReplay(trace);
     account.tell({{"in_trace",
                    {{"calls", traceIndex.totals.calls},
@@ -27,6 +28,9 @@ ExitCode replayFile(const std::string& trace, const Options& options, const Acco
         if (isPart)
             fail(ExitCode::BadTrace, "{} has no checks up to where it ends: {}", options.trace,
                  describeEnd(traceIndex.end));
+        if (options.until.action != 0)
+            fail(ExitCode::Usage, "{} has no checks to verify before action {}", options.trace,
+                 options.until.text());
         fail(ExitCode::Usage, "{} has no checks to verify; capture it again with bdacap --checks",
              options.trace);
     }
@@ -42,8 +46,8 @@ ExitCode replayFile(const std::string& trace, const Options& options, const Acco
     } else if (traceIndex.end->ending == fb::Ending::Killed) {
         note("the trace ends early: {}", describeEnd(traceIndex.end));
     }
-    if (options.until > traceIndex.totals.submits) {
-        fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.until,
+    if (options.lastSubmit() > traceIndex.totals.submits) {
+        fail(ExitCode::Usage, "--until is {}, but the trace has {}", options.lastSubmit(),
              counted(traceIndex.totals.submits, "submit"));
     }
     Benchmark benchmark(options, traceIndex);
@@ -52,6 +56,15 @@ ExitCode replayFile(const std::string& trace, const Options& options, const Acco
     if (code != ExitCode::Fine || !options.verify || !isPart) return code;
     note("that verdict is only for the part of the program's run that the trace holds");
     return ExitCode::BadTrace;
+}
+
+ExitCode replayFile(const std::string& trace, const Options& options, const Account& account) {
+    if (options.until.action == 0) return replayWhole(trace, options, account);
+    const std::string folder = std::filesystem::temp_directory_path();
+    const ScratchFile cut(folder);
+    TraceWriter writer(TraceWriter::toFile(cut.open(), "a file in " + folder), defaultCompressionLevel);
+    copyUntilAction(trace, options.until, writer);
+    return replayWhole(cut.path(), options, account);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <thread>
 
 #include "tests/programs/program.hpp"
@@ -22,6 +23,12 @@ void recordFills(Gpu& gpu, const Buffer& target, uint32_t count) {
         if (i % 7001 == 7000) gpu.destroy(gpu.fence());
     }
 }
+
+const Program hidesCrashes("hides-crashes", [] {
+    static_cast<void>(std::signal(SIGSEGV, [](int) { _exit(0); }));
+    Gpu gpu;
+    const Summer summer(gpu);
+});
 
 /// Three threads record, and the main one waits for a semaphore that nothing signals.
 const Program recordingThreads("recording-threads", [] {

@@ -112,6 +112,18 @@ TEST_F(Deaths, ByExitInTheDriverWithHandlersThatDestroyTheDevice) {
         captureDeath(dyingIn("vkCreateComputePipelines,by-exit"), name, 70);
         expectReplayToDieIn(dyingIn("vkCreateComputePipelines"), "vkCreateComputePipelines");
     }
+    const Outcome outcome = tryReplay(dyingIn("vkCreateComputePipelines,by-exit"));
+    EXPECT_EQ(outcome.status, 5);
+    EXPECT_THAT(
+        outcome.err,
+        testing::ContainsRegex("ended the process .exit status 70. at call [0-9]+ .vkCreateComputePipelines"));
+    EXPECT_THAT(outcome.err, Not(HasSubstr("--sync")));
+}
+
+TEST_F(Deaths, ThatAHandlerTurnsIntoSuccess) {
+    validated = false;
+    captureDeath(dyingIn("vkCreateComputePipelines"), "hides-crashes", 0);
+    expectReplayToDieIn(dyingIn("vkCreateComputePipelines"), "vkCreateComputePipelines");
 }
 
 TEST_F(Deaths, OfAForkedChildAndItsParentStayApart) {

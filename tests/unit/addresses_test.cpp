@@ -232,10 +232,15 @@ TEST(UnknownAddresses, AreThoseOfACommandThatNothingFollows) {
     call.addresses = {&arguments->copyBufferAddress};
     EXPECT_TRUE(mayCarryAddresses(call.command));
     EXPECT_FALSE(mayCarryAddresses(Command::vkCmdDraw));
-    EXPECT_EQ(unknownAddressIn(call, Followed::No), nullptr);
+    EXPECT_EQ(unknownAddressIn(call), nullptr);
     arguments->copyBufferAddress = 0x1000;
-    EXPECT_STREQ(unknownAddressIn(call, Followed::No), call.name);
-    EXPECT_EQ(unknownAddressIn(call, Followed::Yes), nullptr);
+    EXPECT_STREQ(unknownAddressIn(call), call.name);
+    call.command = Command::vkCmdTraceRaysIndirect2KHR;
+    auto* described = call.arena.make<args::vkCmdTraceRaysIndirect2KHR>();
+    described->indirectDeviceAddress = 0x1000;
+    call.arguments = described;
+    call.addresses = {&described->indirectDeviceAddress};
+    EXPECT_EQ(unknownAddressIn(call), nullptr);
 }
 
 TEST(Aliases, AreThoseThatAScanOfTheAllocationFinds) {

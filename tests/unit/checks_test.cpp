@@ -120,7 +120,7 @@ TEST(ImageContents, WhatTheDriverNeedNotKeepIsItsOwnUntilAllIsWritten) {
                         {.format = VK_FORMAT_R32_UINT, .extent = {4, 4, 1}, .mipLevels = 1, .arrayLayers = 1});
     image.giveUp(all);
     EXPECT_EQ(image.standingOf(all), Standing::Exact);
-    image.discard(all);
+    image.discard(all, {4, 4, 1});
     image.write(all, VkExtent3D{4, 2, 1});
     EXPECT_EQ(image.standingOf(all), Standing::SameDriver);
     image.write(all, VkExtent3D{4, 4, 1});

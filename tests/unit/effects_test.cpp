@@ -1,20 +1,17 @@
 // What calls do to images, and so which of their texels a snapshot must hold.
-#include "common/checks/effects.hpp"
-
 #include <gmock/gmock.h>
 
 #include "common/checks/checks.hpp"
 #include "common/snapshot/initial_state.hpp"
 #include "common/snapshot/referenced_set.hpp"
 #include "common/snapshot/replaced_images.hpp"
-#include "common/snapshot/signal_state.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda {
 namespace {
 
 /// An image of three layers whose texels are uncertain, with a view of them all.
-class LayeredImage : public Deed {
+class LayeredImage : public state::Sink {
 public:
     LayeredImage() {
         const VkImageCreateInfo info{
@@ -23,13 +20,20 @@ public:
         contents_.add(idIn(image_), image_,
                       {.image = std::make_unique<ImageContents>(image_, info), .linear = false});
         contents_.write(all, std::nullopt, fb::Standing::Uncertain);
-        contents_.views[view] = all;
+        catalog_.imageViews[view] = all;
     }
 
-    void has(Effect effect) override { effect(contents_); }
+    void beginPass(const state::PassBegin& begin) override {
+        state::Accesses accesses;
+        state::Resolver resolver(catalog_);
+        resolver.beginPass(state::Pass(begin), accesses);
+        resolver.endPass(accesses);
+        for (const state::Access& access : accesses) contents_.apply(access);
+    }
     template <class Args>
     void run(Args arguments) {
-        allEffects().find(Args::command)(*this, &arguments);
+        catalog_.take(Args::command, &arguments);
+        state::describe(Args::command, &arguments, *this);
     }
     /// A bit for each layer that has been replaced.
     uint32_t replaced() {
@@ -62,6 +66,7 @@ public:
 private:
     VkImage image_ = snapshot::handleFor<VkImage>(ObjectId{1});
     Contents contents_;
+    state::Catalog catalog_;
 };
 
 // A snapshot leaves out the texels of an image whose layers all count as replaced.
@@ -162,15 +167,13 @@ TEST(Effects, AnAttachmentIsLoadedAndStoredOnlyInTheViewsThatUseIt) {
 
 /// Whether a range replaces an image of 64 x 64 texels by a copy from one that it has made itself.
 bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
+    struct : state::Sink {
+        void access(const state::Access& one) override { accesses.push_back(one); }
+        state::ImageInfo imageInfo(VkImage image) override { return {formats.at(image), 1}; }
+        std::map<VkImage, VkFormat> formats;
+        state::Accesses accesses;
+    } sink;
     snapshot::ReplacedImages images;
-    const auto take = [&](const char* name, const auto& arguments) {
-        ByteWriter bytes;
-        snapshot::appendCall(bytes, *findCommand(name), &arguments);
-        ByteReader in(bytes.bytes());
-        DecodedCall call;
-        decodeCall(*findCommand(name), takeRecord(in).value_or(Record()).payload, call);
-        images.take(call);
-    };
     const auto make = [&](ObjectId id, VkFormat format) {
         auto* image = snapshot::handleFor<VkImage>(id);
         const VkImageCreateInfo info{.sType = structureType<VkImageCreateInfo>,
@@ -179,7 +182,8 @@ bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
                                      .extent = {64, 64, 1},
                                      .mipLevels = 1,
                                      .arrayLayers = 1};
-        take("vkCreateImage", args::vkCreateImage{.pCreateInfo = &info, .pImage = &image});
+        images.create({.pCreateInfo = &info, .pImage = &image});
+        sink.formats[image] = format;
         return image;
     };
     auto* target = make(ObjectId{1}, to);
@@ -188,11 +192,10 @@ bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
     auto* commands = snapshot::handleFor<VkCommandBuffer>(ObjectId{3});
     constexpr VkImageSubresourceLayers first{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1};
     const VkImageCopy region{first, {}, first, {}, {side, side, 1}};
-    take("vkCmdCopyImage", args::vkCmdCopyImage{commands, source, VK_IMAGE_LAYOUT_GENERAL, target,
-                                                VK_IMAGE_LAYOUT_GENERAL, 1, &region});
-    const VkSubmitInfo submit{
-        .sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands};
-    take("vkQueueSubmit", args::vkQueueSubmit{.submitCount = 1, .pSubmits = &submit});
+    const args::vkCmdCopyImage copy{commands, source, VK_IMAGE_LAYOUT_GENERAL, target, VK_IMAGE_LAYOUT_GENERAL,
+                                    1,        &region};
+    state::describe(Command::vkCmdCopyImage, &copy, sink);
+    images.take({DecodedCall(), 1, state::CommandKind::Transfer, sink.accesses});
     return images.has(idIn(target));
 }
 
@@ -227,14 +230,6 @@ TEST(StencilUsage, MustAllowTheCopiesOfASnapshot) {
     EXPECT_TRUE(canRestore(copied, copied));
     EXPECT_FALSE(canRestore(copied, drawn));
     EXPECT_FALSE(canRestore(drawn, copied));
-}
-
-// A query after the end takes one place, and no longer one for each view.
-TEST(SignalState, KnowsEachEndOfAPass) {
-    for (const CommandName& name : schema.names) {
-        if (!std::string_view(name.name).starts_with("vkCmdEndRender")) continue;
-        EXPECT_TRUE(snapshot::SignalState::isChangedBy(name.command)) << name.name;
-    }
 }
 
 }  // namespace

@@ -21,6 +21,7 @@ struct Arguments {
     std::string screenshots;
     std::string range;
     std::string submits;
+    std::string until;
     std::string tolerance;
     uint64_t runs = 0;
     bool listGpus = false;
@@ -73,7 +74,7 @@ void readRange(Arguments& arguments) {
     refuse(options.bySubmits && !cuts, "--submits needs --trim or --loop");
     refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim or --loop");
     refuse(trims && range.empty(), "--trim needs --range or --submits");
-    refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until != 0 ||
+    refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until.submit != 0 ||
                      !options.shaderFolder.empty()),
            "--trim only writes a trace, so give that to the other options");
     if (!range.empty()) options.range = parseNumberRanges(range);
@@ -94,6 +95,7 @@ int run(Arguments& arguments) {
     for (const StrategyKind kind : strategies) {
         if (arguments.addresses == replay::nameOf(kind)) options.addresses = kind;
     }
+    if (!arguments.until.empty()) options.until = ActionId::parse("--until", arguments.until);
     if (!arguments.screenshots.empty()) options.screenshots = parseNumberRanges(arguments.screenshots);
     refuse(!options.bench && (arguments.runs != 0 || !options.report.empty()),
            "--runs and --report need --bench");
@@ -143,7 +145,7 @@ void declare(CommandLine& line, Arguments& arguments) {
                 "Give up, with exit 5, on a call that takes this long");
     line.text("--replace-shaders", "DIR", options.shaderFolder,
               "Use the shaders in a folder from bdatrace extract");
-    line.count("--until", "SUBMIT", options.until, UINT64_MAX, "Stop after this submit");
+    line.text("--until", "SUBMIT[:N]", arguments.until, "Stop after this submit, or after its Nth action");
     line.flag("--window", options.window, "Show the frames in a window");
     line.text("--screenshots", "RANGES", arguments.screenshots,
               "Save these frames as PNG files, such as 3,10-20,50-");

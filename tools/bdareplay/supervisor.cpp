@@ -17,6 +17,7 @@
 #include "common/base/progress.hpp"
 #include "common/base/user_folders.hpp"
 #include "format/container/own_traces.hpp"
+#include "replayer/analysis/spirv/shader_code.hpp"
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/backtrace.hpp"
 #include "tools/bdareplay/json_result.hpp"
@@ -34,6 +35,8 @@ struct Watched {
     std::atomic<uint64_t> reports = 0;
     /// The child has ended for want of addresses that it had from this process.
     bool needsOtherLayout = false;
+    /// If the child exits without this, a driver has called exit().
+    bool finished = false;
 };
 
 constexpr const char* restartedVariable = "BDAREPLAY_RESTARTED";
@@ -137,9 +140,12 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
-    if (child == 0)
-        std::exit(exitCodeOf(
-            [&] { return replayInChild(options, supervision, watched, result, backtrace, broker); }));
+    if (child == 0) {
+        const int code =
+            exitCodeOf([&] { return replayInChild(options, supervision, watched, result, backtrace, broker); });
+        watched.finished = true;
+        std::exit(code);
+    }
     sigset_t ended;
     sigemptyset(&ended);
     sigaddset(&ended, SIGCHLD);
@@ -165,6 +171,8 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
         if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE)
             return {128 + number, "", watched.position};
         crash = fmt::format("the replay crashed ({})", strsignal(number));
+    } else if (!watched.finished) {
+        crash = fmt::format("the driver ended the process (exit status {})", WEXITSTATUS(*status));
     } else {
         code = WEXITSTATUS(*status);
         if (code == driverFailed) crash = "the driver failed";
@@ -180,7 +188,8 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
 void reportCrash(const ReplayEnd& end, const replay::Options& options) {
     wipeStatus();
     note("{} at {}{}", end.crash, end.position.describe(),
-         options.sync || end.position.submit == 0
+         options.sync || end.position.submit == 0 || infoOf(end.position.command).role == Role::Recording ||
+                 replay::mayHoldShaders(end.position.command)
              ? ""
              : "; an earlier submit may be the cause, and --sync narrows it down");
     for (size_t i = 0; i < end.backtrace.size(); ++i) note("  #{} {}", i, end.backtrace[i]);

@@ -4,6 +4,7 @@
 #include "common/base/text.hpp"
 #include "common/state/submissions.hpp"
 #include "format/container/trace_copy.hpp"
+#include "replayer/analysis/rewriter/rewriter.hpp"
 #include "tools/bdatrace/subcommands.hpp"
 
 namespace bda {
@@ -12,30 +13,35 @@ namespace {
 struct CutArguments {
     std::string trace;
     std::string output;
-    uint64_t submit = 0;
+    std::string until;
     uint64_t frame = 0;
 };
 
-void cut(const CutArguments& arguments) {
-    if ((arguments.submit == 0) == (arguments.frame == 0))
-        fail(ExitCode::Usage, "give either --until or --until-frame; see bdatrace cut --help");
-    const uint64_t last = arguments.submit + arguments.frame;
-    TraceReader reader(arguments.trace);
+void copyUntil(const std::string& trace, uint64_t last, bool countsSubmits, TraceWriter& writer) {
+    TraceReader reader(trace);
     const Progress progress("cutting");
     DecodedCall call;
     uint64_t count = 0;
-    const auto keep = [&](const Record& record) {
+    copyRecords(reader, writer, [&](const Record& record) {
         if (count == last) return reportsOnEarlierCall(record);
         if (!record.isCall() || reader.isRestoring()) return true;
         reader.decode(record, call);
-        if (arguments.submit != 0 ? isSubmit(call.command) : endsFrame(call)) ++count;
+        if (countsSubmits ? isSubmit(call.command) : endsFrame(call)) ++count;
         return true;
-    };
-    const uint64_t size = copyTrace(reader, arguments.output, 3, size_t{2} << 20, keep, [&] {
-        if (count != last)
-            fail(ExitCode::Usage, "the trace has only {}",
-                 counted(count, arguments.submit != 0 ? "submit" : "frame"));
     });
+    if (count != last)
+        fail(ExitCode::Usage, "the trace has only {}", counted(count, countsSubmits ? "submit" : "frame"));
+}
+
+void cut(const CutArguments& arguments) {
+    if (arguments.until.empty() == (arguments.frame == 0))
+        fail(ExitCode::Usage, "give either --until or --until-frame; see bdatrace cut --help");
+    const ActionId until = arguments.frame == 0 ? ActionId::parse("--until", arguments.until) : ActionId();
+    const uint64_t size =
+        deriveTrace(arguments.trace, arguments.output, 3, size_t{2} << 20, [&](TraceWriter& writer) {
+            if (until.action != 0) return copyUntilAction(arguments.trace, until, writer);
+            copyUntil(arguments.trace, until.submit + arguments.frame, arguments.frame == 0, writer);
+        });
     note("wrote {} ({})", arguments.output, byteSize(size));
 }
 
@@ -45,7 +51,8 @@ CommandLine::Action declareCut(CommandLine& line) {
     const auto arguments = std::make_shared<CutArguments>();
     line.text("TRACE", "", arguments->trace, "The trace");
     line.text("-o,--output", "FILE", arguments->output, "The copy to write", true);
-    line.count("--until", "SUBMIT", arguments->submit, UINT64_MAX, "Drop everything after this submit");
+    line.text("--until", "SUBMIT[:N]", arguments->until,
+              "Drop everything after this submit, or its Nth action");
     line.count("--until-frame", "FRAME", arguments->frame, UINT64_MAX, "Drop everything after this frame");
     return [arguments] {
         cut(*arguments);

@@ -8,10 +8,12 @@ int main(int argc, char** argv) {
     return runTool(tool, argc, argv, [](CommandLine& line) {
         line.subcommand("info", "Summarise a trace", declareInfo);
         line.subcommand("dump", "List its calls, memory writes and events", declareDump);
+        line.subcommand("actions", "List its draws, dispatches and copies, in the order in which they run",
+                        declareActions);
         line.subcommand("addresses", "List its address ranges, and where pointers to them are stored",
                         declareAddresses);
         line.subcommand("check", "Check that a trace is whole and sound", declareCheck);
-        line.subcommand("cut", "Copy a trace up to a submit or frame", declareCut);
+        line.subcommand("cut", "Copy a trace up to an action, submit or frame", declareCut);
         line.subcommand("extract", "Save its shaders, for bdareplay --replace-shaders", declareExtract);
         line.subcommand("recompress", "Copy a trace into the smallest file", declareRecompress);
         line.subcommand("compare", "Compare two benchmark reports, or two folders of them", declareCompare);

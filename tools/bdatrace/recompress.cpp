@@ -22,8 +22,9 @@ CommandLine::Action declareRecompress(CommandLine& line) {
         constexpr size_t largeChunks = size_t{15} << 20;
         TraceReader reader(arguments->trace);
         const Progress progress("recompressing");
-        const uint64_t size = copyTrace(reader, arguments->output, static_cast<int>(arguments->level),
-                                        largeChunks, [](const Record&) { return true; });
+        const uint64_t size = deriveTrace(
+            arguments->trace, arguments->output, static_cast<int>(arguments->level), largeChunks,
+            [&](TraceWriter& writer) { copyRecords(reader, writer, [](const Record&) { return true; }); });
         note("wrote {} ({}, from {})", arguments->output, byteSize(size), byteSize(reader.file().fileSize()));
         return 0;
     };

@@ -7,6 +7,7 @@ namespace bda {
 
 CommandLine::Action declareInfo(CommandLine& line);
 CommandLine::Action declareDump(CommandLine& line);
+CommandLine::Action declareActions(CommandLine& line);
 CommandLine::Action declareAddresses(CommandLine& line);
 CommandLine::Action declareCheck(CommandLine& line);
 CommandLine::Action declareCompare(CommandLine& line);

@@ -1,7 +1,7 @@
 #include "replayer/playback/first_release/private_bytes.hpp"
 
 #include "common/base/progress.hpp"
-#include "format/schema/call_table.hpp"
+#include "common/state/resolver.hpp"
 
 namespace bda::replay {
 
@@ -21,17 +21,20 @@ public:
 
     void run() {
         const Progress progress("analysing what can be compared");
-        static const auto table = CallTable<Finder>()
-                                      .add<&Finder::createPool, &Finder::copyResults, &Finder::build,
-                                           &Finder::serialize, &Finder::copyBuffer, &Finder::copyBuffer2>();
         DecodedCall call;
         while (const std::optional<Record> record = reader_.next()) {
-            const auto entry = record->isCall() && reader_.callNumber() <= traceIndex_.totals.calls
-                                   ? table.find(reader_.commandOf(*record).command)
-                                   : nullptr;
-            if (entry == nullptr) continue;
+            if (!record->isCall() || reader_.callNumber() > traceIndex_.totals.calls) continue;
+            const Command command = reader_.commandOf(*record).command;
+            if (state::kindOf(command) != state::CommandKind::Transfer && command != Command::vkCreateQueryPool)
+                continue;
             reader_.decode(*record, call);
-            if (call.result() == VK_SUCCESS) entry(*this, call.arguments);
+            if (call.result() != VK_SUCCESS) continue;
+            catalog_.take(command, call.arguments);
+            state::Accesses accesses;
+            state::forEachAccess(command, call.arguments, [&](const state::Access& one) {
+                state::Resolver(catalog_).resolve(one, accesses);
+            });
+            for (const state::Access& access : accesses) take(access);
         }
         // Commands need not run in the order in which they were recorded.
         for (int hop = 0; hop < 4; ++hop) {
@@ -72,45 +75,24 @@ private:
         }
     }
 
-    void createPool(args::vkCreateQueryPool& a) {
-        // What counts primitives is a result like any other.
-        const VkQueryType type = a.pCreateInfo->queryType;
-        if (type == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT ||
-            type == VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT)
-            exactPools_.insert(idIn(*a.pQueryPool));
+    void take(const state::Access& access) {
+        const auto* to = access.region<state::BufferRange>();
+        if (to == nullptr || !access.writes()) return;
+        if (access.is(state::Use::Scratch) || access.is(state::Use::AccelerationStructure))
+            return addFrom(to->offset);
+        if (to->buffer == VK_NULL_HANDLE) return;
+        if (const auto* results = access.source<state::QueryResults>();
+            results != nullptr && !results->repeatable)
+            add(traceIndex_.resource(idIn(to->buffer)), {to->offset, to->offset + to->size});
+        if (const auto* from = access.source<state::BufferRange>();
+            from != nullptr && from->buffer != VK_NULL_HANDLE)
+            copies_.emplace(idIn(from->buffer), idIn(to->buffer), Region{from->offset, to->offset, to->size});
     }
-
-    void copyResults(args::vkCmdCopyQueryPoolResults& a) {
-        constexpr uint64_t largestResult = 8 * 16;
-        if (a.dstBuffer == VK_NULL_HANDLE || a.queryCount == 0 || exactPools_.contains(idIn(a.queryPool)))
-            return;
-        // The stride of a single query may be shorter than its result.
-        const uint64_t last = a.queryCount != 1 ? std::min(a.stride, largestResult) : largestResult;
-        add(traceIndex_.resource(idIn(a.dstBuffer)),
-            {a.dstOffset, a.dstOffset + (a.queryCount - 1) * a.stride + last});
-    }
-
-    void build(args::vkCmdBuildAccelerationStructuresKHR& a) {
-        for (const auto& info : items(a.pInfos)) addFrom(info.scratchData.deviceAddress);
-    }
-
-    void serialize(args::vkCmdCopyAccelerationStructureToMemoryKHR& a) { addFrom(a.pInfo->dst.deviceAddress); }
-
-    template <class Info>
-    void noteCopy(const Info& info) {
-        if (info.srcBuffer == VK_NULL_HANDLE || info.dstBuffer == VK_NULL_HANDLE) return;
-        for (const auto& region : items(info.pRegions))
-            copies_.emplace(idIn(info.srcBuffer), idIn(info.dstBuffer),
-                            Region{region.srcOffset, region.dstOffset, region.size});
-    }
-
-    void copyBuffer(args::vkCmdCopyBuffer& a) { noteCopy(a); }
-    void copyBuffer2(args::vkCmdCopyBuffer2& a) { noteCopy(*a.pCopyBufferInfo); }
 
     const TraceIndex& traceIndex_;
     TraceReader reader_;
     PrivateBytes& found_;
-    std::set<ObjectId> exactPools_;
+    state::Catalog catalog_;
     std::set<std::tuple<ObjectId, ObjectId, Region>> copies_;
 };
 

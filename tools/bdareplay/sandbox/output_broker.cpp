@@ -32,11 +32,12 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     supervisorsEnd_ = FileDescriptor(ends[0]);
     replaysEnd_ = FileDescriptor(ends[1]);
     if (options.dumpBuffers || options.dumpImages || !options.screenshots.empty()) makeFolder(options.out);
-    // Trimming needs one, and looping over a range two.
+    // Trimming needs one, as does stopping at an action, and looping over a range two.
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
-    for (int count = (loopsRange ? 2 : 0) + (options.trim.empty() ? 0 : 1); count != 0; --count) {
+    for (int count = (loopsRange ? 2 : 0) + (options.trim.empty() && options.until.action == 0 ? 0 : 1);
+         count != 0; --count) {
         scratch_.push_back(
             ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path())
                 .open());

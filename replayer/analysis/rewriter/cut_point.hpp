@@ -1,0 +1,47 @@
+// Where each queue stands at the moment that one action has run.
+#pragma once
+
+#include <set>
+
+#include "common/state/action_id.hpp"
+#include "common/state/walk.hpp"
+
+namespace bda {
+
+struct CutPoint {
+    /// A command buffer of which only the front has run.
+    struct Partial {
+        ObjectId id{};
+        ObjectId device{};
+        ObjectId pool{};
+        bool secondary = false;
+        std::vector<uint8_t> records;
+        std::vector<uint64_t> numbers;
+        /// How many of its records have run, and how many of the secondaries of the last of those have begun.
+        size_t ran = 0;
+        size_t entered = 0;
+    };
+    /// A batch that has been submitted and has not finished.
+    struct Unfinished {
+        uint32_t batch = 0;
+        /// How many of its command buffers have begun; none if it has not started.
+        size_t entered = 0;
+        /// The last of those, and then the secondaries that it stands in.
+        std::vector<Partial> path;
+    };
+
+    /// Walks the trace up to the action. Throws a usage Failure if there is no such action.
+    CutPoint(const std::string& trace, ActionId action);
+
+    /// The submit, or the later call that lets the action run.
+    uint64_t lastCall = 0;
+    /// By the call that submits them.
+    std::map<uint64_t, std::vector<Unfinished>> unfinished;
+    /// The render pass that the action is in: its object, or else the calls that begin and resume it.
+    ObjectId passObject{};
+    std::set<uint64_t> passBegins;
+    /// No object up to there has a higher one.
+    uint64_t highestId = 0;
+};
+
+}  // namespace bda
