@@ -16,7 +16,7 @@ public:
     /// Before the first record: has all be held against the stored index, if there is one.
     void auditIndex();
 
-    /// Starts the thread that unpacks the chunks, as the first record would.
+    /// Starts unpacking the next chunks, as the first record would.
     void startReadingAhead() { ahead_.start(); }
 
     /// Otherwise it reports to the thread's Progress how much of the file has been read.
@@ -26,36 +26,11 @@ public:
     std::optional<Record> next() {
         ByteReader rest = in_;
         Record call{};
-        if (!cutOutRecord(rest, call) || !isPlainCall(call.tag)) return nextSlowly();
+        if (!cutOutRecord(rest, call) || !call.isCall() || (audit_ && !audit_->passesOver(call.tag)))
+            return nextSlowly();
         in_ = rest;
         ++calls_;
         return call;
-    }
-
-    /// Whether such a record would need no more than being cut out. If so, that holds whenever the record
-    /// before it is a plain call.
-    [[nodiscard]] bool isPlainCall(Tag tag) const {
-        return tag >= Tag::FirstCall && (!audit_ || audit_->passesOver(tag));
-    }
-
-    /// Reads on, up to call number `last`, for as long as `take(number, record)` is true. That must refuse all
-    /// but plain calls, and must not read from this. What it refuses is left for next().
-    template <class Take>
-    void takeCalls(uint64_t last, Take take) {
-        // Copies, which stay in registers.
-        ByteReader in = in_;
-        uint64_t number = calls_;
-        for (; number < last; ++number) {
-            ByteReader rest = in;
-            Record call{};
-            if (!cutOutRecord(rest, call)) break;
-            // Another core has unpacked them.
-            prefetchPast(call.payload.data(), 1024);
-            if (!take(number + 1, call)) break;
-            in = rest;
-        }
-        in_ = in;
-        calls_ = number;
     }
 
     /// Also gives thread records, and optional ones.

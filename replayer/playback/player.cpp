@@ -6,7 +6,6 @@
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
-#include "replayer/playback/straight_player.hpp"
 #include "replayer/playback/unfinished_query.hpp"
 #include "replayer/playback/verify/patterns/undefined_contents.hpp"
 
@@ -66,7 +65,6 @@ public:
 
     void run(const RecordTap& tap) {
         const uint64_t until = playback_.options.until;
-        const bool watchesEachRecord = tap || playback_.options.dumpImages;
         uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
             // A trace that is still being written may have grown since it was indexed.
@@ -74,11 +72,8 @@ public:
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
-                const bool wentStraight = playStraight(reader_.callNumber(), *record);
-                if (!wentStraight) playByTables(*record);
+                playCall(*record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
-                if (wentStraight && !watchesEachRecord)
-                    straight_.playOn(reader_, *record, playback_.traceIndex.totals.calls, playback_.position);
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -108,22 +103,10 @@ private:
                        static_cast<double>(pass_.count));
     }
 
-    void serveStraight(DeviceReplay& replay) {
-        straight_.serve(&replay, [&](Command command) {
-            return handlers_.find(command) == nullptr ||
-                   (replay.driverData() == nullptr && isHandledForDriverDataAlone(command));
-        });
-    }
-
-    [[gnu::always_inline]] bool playStraight(uint64_t number, const Record& record) {
+    void playCall(const Record& record) {
         const Command command = reader_.commandOf(record).command;
-        playback_.position.call = number;
+        playback_.position.call = reader_.callNumber();
         playback_.position.command = command;
-        return straight_.play(command, record.payload);
-    }
-
-    void playByTables(const Record& record) {
-        const Command command = reader_.commandOf(record).command;
         const Activity activity = playback_.clock.running() ? activityOf(command) : Activity::Calls;
         if (activity == Activity::Calls) return call(command, record);
         {
@@ -133,7 +116,7 @@ private:
         if (activity == Activity::Waiting) playback_.observers.deviceAnswered();
     }
 
-    [[gnu::noinline]] void call(Command command, const Record& record) {
+    void call(Command command, const Record& record) {
         const CommandInfo& info = infoOf(command);
         const Handlers::Entry handler = handlers_.find(command);
         // Questions change nothing, and one instance stands in for all.
@@ -156,10 +139,6 @@ private:
         Step step(playback_, call_, preamble_, replay);
         if (replay == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
-        if (command == Command::vkDestroyDevice) straight_.serve(nullptr);
-        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay &&
-            !playback_.options.passes && undefined_ == nullptr)
-            serveStraight(*replay);
         if (info.role != Role::Recording) {
             dropOpaqueRequests(call_);
             // What patch changes was worked out from the replaced shaders, and may not suit the trace's own.
@@ -300,7 +279,6 @@ private:
     const Handlers& handlers_ = handlers();
     TraceReader reader_;
     DecodedCall call_;
-    StraightPlayer straight_{playback_.objects};
     uint64_t memoryRecords_ = 0;
     Preamble preamble_;
     bool hasPreamble_ = false;

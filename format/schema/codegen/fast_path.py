@@ -78,10 +78,6 @@ def header(structs: list[Layout], commands: list[Layout], names: list[tuple[str,
             continue
     yield '#pragma once\n#include <span>\n#include "generated/api.hpp"\nnamespace bda::fast_path {\nstruct Plain {};'
     yield from lister.functions.values()
-    for command in listed:
-        values = ", ".join(f"s.{field.name}" for field in command.fields)
-        yield f"inline void invoke(PFN_vkVoidFunction function, const {command.cpp_type}& s) {{"
-        yield f"    reinterpret_cast<PFN_{command.name}>(function)({values});\n}}"
     yield "template <class Visit> constexpr void forEachCommand(Visit visit) {"
     yield from (f"    visit.template operator()<{command.cpp_type}>();" for command in listed)
     yield "}\ntemplate <class Visit> void forEachName(Visit visit) {"

@@ -140,25 +140,10 @@ void createStructureAt(Step& step, args::vkCreateAccelerationStructure2KHR&) {
     step.forward();
 }
 
-/// On a device without DriverData, these calls may be played without their handlers.
-void addDispensableHandlers(Handlers& handlers) {
-    handlers.add<bindPipeline, updateBuffer<args::vkCmdUpdateBuffer>>();
-    handlers.add<bindShaders>();
-}
-
 }  // namespace
 
-bool isHandledForDriverDataAlone(Command command) {
-    static const Handlers dispensable = [] {
-        Handlers table;
-        addDispensableHandlers(table);
-        return table;
-    }();
-    return dispensable.find(command) != nullptr;
-}
-
 void addDriverDataHandlers(Handlers& handlers) {
-    addDispensableHandlers(handlers);
+    handlers.add<bindPipeline, bindShaders, updateBuffer<args::vkCmdUpdateBuffer>>();
     handlers.add<createStructure, destroyStructure, askStructureSizes, beginCondition, endCondition,
                  getStructureAddress, buildStructures, deserialize, createRayPipelines,
                  traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,

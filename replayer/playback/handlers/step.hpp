@@ -45,9 +45,6 @@ void addQueueHandlers(Handlers& handlers);
 void addSwapchainHandlers(Handlers& handlers);
 void addWaitHandlers(Handlers& handlers);
 
-/// Whether a device without DriverData can do without its handler. Only frequent commands say so.
-bool isHandledForDriverDataAlone(Command command);
-
 /// Swapchains and the objects of an instance have no counterpart that the driver knows.
 inline bool hasOnlyRealHandles(const DecodedCall& call) {
     return std::ranges::all_of(call.handles, [](const HandleSlot& slot) {
