@@ -194,23 +194,11 @@ private:
     size_t depth_ = 0;
 };
 
-struct FastPathTarget {
-    DecodedCall& call;
-
-    [[nodiscard]] void* allocate(size_t count, size_t size) const { return call.arena.allocate(count, size); }
-    bool takeHandle(void* where, ObjectId id, VkObjectType type) const {
-        call.handles.emplace_back() = {where, id, type, HandleUse::Input};
-        return true;
-    }
-    void takeAddress(void* where) const { call.addresses.push_back(where); }
-};
-
 template <class Args>
-bool decodeAs(Bytes payload, DecodedCall& call) {
-    FastPathTarget target{call};
+[[gnu::flatten]] bool decodeAs(Bytes payload, DecodedCall& call) {
     call.moment = Moment::Returned;
     call.arguments = call.arena.make<Args>();
-    return fast_path::Decoder<FastPathTarget>::decode(payload, *static_cast<Args*>(call.arguments), target);
+    return fast_path::Decoder::decode(payload, *static_cast<Args*>(call.arguments), call);
 }
 
 constexpr auto fastPathDecoders =

@@ -4,6 +4,7 @@
 // call.
 #pragma once
 
+#include "format/calls/call_decoder.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/ids.hpp"
 #include "generated/fast_path.hpp"
@@ -111,19 +112,15 @@ private:
     const Program& program_;
 };
 
-/// `Target` has `void* allocate(count, size)`, `bool takeHandle(void* where, ObjectId, VkObjectType)` and
-/// `void takeAddress(void* where)`. The first two may decline.
-template <class Target>
+/// Fills a DecodedCall, as decodeByTables() does.
 class Decoder {
 public:
     template <class Args>
-    [[gnu::always_inline]] static bool decode(Bytes payload, Args& arguments, Target& target) {
+    [[gnu::always_inline]] static bool decode(Bytes payload, Args& arguments, DecodedCall& call) {
         constexpr size_t longest = 64 << 10;
-        Decoder decoder(payload, target);
-        if (payload.size() <= longest && decoder.expect(0) && code(decoder, arguments) &&
-            decoder.remaining() == 0) [[likely]]
-            return true;
-        return false;
+        Decoder decoder(payload, call);
+        return payload.size() <= longest && decoder.expect(0) && code(decoder, arguments) &&
+               decoder.remaining() == 0;
     }
 
     template <class T>
@@ -139,16 +136,15 @@ public:
     }
     bool address(void* value) {
         if (!number(*static_cast<uint64_t*>(value))) return false;
-        target_.takeAddress(value);
+        call_.addresses.push_back(value);
         return true;
     }
     [[gnu::always_inline]] bool handle(void* value, VkObjectType type) {
         uint64_t id = 0;
         if (!varint(id)) return false;
         store(value, id);
-        if (id == 0) [[unlikely]]
-            return true;
-        return target_.takeHandle(value, ObjectId{id}, type);
+        if (id != 0) call_.handles.emplace_back() = {value, ObjectId{id}, type, HandleUse::Input};
+        return true;
     }
     template <class T>
     bool noChain(T& owner) {
@@ -166,9 +162,9 @@ public:
             return count == 0 || !required;
         if (stored - 1 != count || count > remaining()) return false;
         // NOLINTNEXTLINE(bugprone-sizeof-expression): handles are pointers
-        auto* made = static_cast<Element*>(target_.allocate(count, sizeof(Element)));
+        auto* made = static_cast<Element*>(call_.arena.allocate(count, sizeof(Element)));
         array = made;
-        return made != nullptr && elements(std::span(made, count), each);
+        return elements(std::span(made, count), each);
     }
     template <class T, size_t N, class Each>
     bool fixed(std::span<T, N> all, Each each) {
@@ -176,7 +172,7 @@ public:
     }
 
 private:
-    Decoder(Bytes payload, Target& target) : at_(payload.data()), end_(at_ + payload.size()), target_(target) {}
+    Decoder(Bytes payload, DecodedCall& call) : at_(payload.data()), end_(at_ + payload.size()), call_(call) {}
 
     [[nodiscard]] size_t remaining() const { return static_cast<size_t>(end_ - at_); }
 
@@ -220,7 +216,7 @@ private:
 
     const uint8_t* at_;
     const uint8_t* end_;
-    Target& target_;
+    DecodedCall& call_;
 };
 
 }  // namespace bda::fast_path

@@ -86,7 +86,7 @@ public:
     }
 
 private:
-    std::optional<Record> next() {
+    [[gnu::flatten]] std::optional<Record> next() {
         if (!reader_.atEndOfChunk()) return reader_.next();
         const Clock::Scope scope(playback_.clock, Activity::Decompressing);
         showProgress();
@@ -104,9 +104,20 @@ private:
     }
 
     void playCall(const Record& record) {
-        const Command command = reader_.commandOf(record).command;
+        const CommandName& name = reader_.commandOf(record);
+        const Command command = name.command;
+        const CommandInfo& info = infoOf(command);
         playback_.position.call = reader_.callNumber();
         playback_.position.command = command;
+        // The usual vkCmd* calls come by the million. They have returned and cannot fail, so call() would
+        // find nothing to do about them.
+        if (info.role == Role::Recording && !info.returnsResult &&
+            decodeByFastPath(name, record.payload, call_)) {
+            const auto commands = load<ObjectId>(call_.arguments);
+            if (commands != recording_.commands) recording_ = {commands, deviceOfCall()};
+            return make(info, handlers_.find(command), recording_.replay);
+        }
+        recording_ = {};
         const Activity activity = playback_.clock.running() ? activityOf(command) : Activity::Calls;
         if (activity == Activity::Calls) return call(command, record);
         {
@@ -116,13 +127,13 @@ private:
         if (activity == Activity::Waiting) playback_.observers.deviceAnswered();
     }
 
-    void call(Command command, const Record& record) {
+    /// Decodes the call, and makes it unless it is to be left out.
+    [[gnu::noinline]] void call(Command command, const Record& record) {
         const CommandInfo& info = infoOf(command);
         const Handlers::Entry handler = handlers_.find(command);
         // Questions change nothing, and one instance stands in for all.
         const bool unfinished = isUnfinished(record.payload);
         if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel) && !unfinished) return;
-        const uint64_t number = reader_.callNumber();
         if (isSubmit(command)) showProgress();
         reader_.decode(record, call_);
         if (unfinished && namesDeadObject()) return;
@@ -133,8 +144,11 @@ private:
         }
         if (call_.result() < 0 && !createdSomething()) return;
         if (!(pass_.first && pass_.last) && info.role != Role::Recording && servesAllPasses()) return;
+        make(info, handler, info.deviceLevel ? deviceOfCall() : nullptr);
+    }
 
-        DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
+    [[gnu::always_inline]] void make(const CommandInfo& info, Handlers::Entry handler, DeviceReplay* replay) {
+        const uint64_t number = reader_.callNumber();
         if (replay != nullptr && !adapt(replay->device(), handler)) return;
         Step step(playback_, call_, preamble_, replay);
         if (replay == nullptr)
@@ -146,12 +160,12 @@ private:
                 useReplacedShaders(playback_.traceIndex, call_);
         }
         if (playback_.clock.running() &&
-            (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
+            (info.role == Role::Recording || call_.command == Command::vkEndCommandBuffer))
             playback_.observers.commandComes(replay->device(), playback_.objects, call_);
         replay->strategy().beforeCall(call_, number, preamble_.opaqueData);
         if (DriverData* data = replay->driverData()) data->beforeCall(step);
-        const auto make = [&] { handler != nullptr ? handler(step, call_.arguments) : step.forward(); };
-        undefined_ != nullptr ? undefined_->around(step, playback_.restoring, make) : make();
+        const auto invoke = [&] { handler != nullptr ? handler(step, call_.arguments) : step.forward(); };
+        undefined_ != nullptr ? undefined_->around(step, playback_.restoring, invoke) : invoke();
         if (info.role == Role::Recording) replay->strategy().afterCall(call_, number);
     }
 
@@ -196,7 +210,7 @@ private:
     }
 
     /// Bridges what differs on this device. False if the call is left out.
-    bool adapt(const Device& device, Handlers::Entry handler) {
+    [[gnu::always_inline]] bool adapt(const Device& device, Handlers::Entry handler) {
         const bool handled = handler != nullptr;
         const DeviceRequest& request = device.request;
         if (!request.dropped.empty()) {
@@ -279,6 +293,11 @@ private:
     const Handlers& handlers_ = handlers();
     TraceReader reader_;
     DecodedCall call_;
+    /// The command buffer of the last call, if that was a usual vkCmd* one, and its device.
+    struct {
+        ObjectId commands = ObjectId::Null;
+        DeviceReplay* replay = nullptr;
+    } recording_;
     uint64_t memoryRecords_ = 0;
     Preamble preamble_;
     bool hasPreamble_ = false;

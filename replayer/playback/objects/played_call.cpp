@@ -29,13 +29,13 @@ void PlayedCall::invoke() {
     if (info.returnsResult) device_->checkPlacement(call.result(), call.name);
 }
 
-void PlayedCall::forward() {
+[[gnu::flatten]] void PlayedCall::forward() {
     resolve();
     invoke();
     if (call.info().role != Role::Recording) keepObjects();
 }
 
-void PlayedCall::keepObjects() {
+[[gnu::noinline]] void PlayedCall::keepObjects() {
     for (const HandleSlot& slot : call.handles) {
         if (slot.use == HandleUse::Destroyed) objects.remove(slot.id);
         if (slot.use != HandleUse::Output || load<uint64_t>(slot.where) == 0) continue;
