@@ -10,7 +10,7 @@ void Bitmap::clear(Range bits) {
 }
 
 void Bitmap::setEveryOther(Range bits) {
-    const uint64_t pattern = everyOtherFrom(bits.begin);
+    const uint64_t pattern = uint64_t{0x5555555555555555} << bits.begin % 2;
     for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word)
         words()[word] |= pattern & maskOf(bits, word);
 }

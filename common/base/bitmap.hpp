@@ -15,13 +15,6 @@ public:
     void clear(Range bits);
     /// Sets the first bit of the range, the third, and so on.
     void setEveryOther(Range bits);
-    /// The range's end if there is none.
-    [[nodiscard]] uint64_t firstSet(Range bits) const { return firstUnlike(bits, 0); }
-    [[nodiscard]] bool any(Range bits) const { return firstSet(bits) < bits.end; }
-    /// Whether the range holds what setEveryOther() sets, and no more.
-    [[nodiscard]] bool isEveryOther(Range bits) const {
-        return firstUnlike(bits, everyOtherFrom(bits.begin)) == bits.end;
-    }
 
     /// Calls `visit` with each set bit of the range, in rising order.
     template <class Visit>
@@ -33,26 +26,7 @@ public:
         }
     }
 
-    /// Calls `visit(first, count)` for the same bits, with those together that setEveryOther() could have set.
-    template <class Visit>
-    void forEachRow(Range bits, Visit visit) const {
-        while ((bits.begin = firstUnlike(bits, 0)) < bits.end) {
-            const uint64_t first = std::exchange(bits.begin, firstUnlike(bits, everyOtherFrom(bits.begin)));
-            visit(first, (bits.begin - first + 1) / 2);
-        }
-    }
-
 private:
-    static uint64_t everyOtherFrom(uint64_t bit) { return uint64_t{0x5555555555555555} << bit % 2; }
-    /// The range's end if there is none.
-    [[nodiscard]] uint64_t firstUnlike(Range bits, uint64_t pattern) const {
-        for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word) {
-            if (words()[word] == pattern) continue;
-            if (const uint64_t unlike = (words()[word] ^ pattern) & maskOf(bits, word); unlike != 0)
-                return word * 64 + std::countr_zero(unlike);
-        }
-        return bits.end;
-    }
     static uint64_t maskOf(Range bits, uint64_t word) {
         const uint64_t from = bits.begin > word * 64 ? UINT64_MAX << bits.begin % 64 : UINT64_MAX;
         return bits.end < word * 64 + 64 ? from & ~(UINT64_MAX << bits.end % 64) : from;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <map>
-#include <stdexcept>
 
 #include "common/base/range_set.hpp"
 
@@ -27,13 +26,6 @@ public:
             }
             next = entries_.erase(next);
         }
-    }
-
-    /// The entry that holds `key`. Throws if there is none.
-    [[nodiscard]] std::pair<Range, const Value&> at(uint64_t key) const {
-        const auto found = entries_.upper_bound(key);
-        if (found == entries_.end() || found->second.begin > key) throw std::out_of_range("IntervalMap::at");
-        return {{found->second.begin, found->first}, found->second.value};
     }
 
     /// Calls `visit(part, value)` for each part of `range` that has a value, in rising order.

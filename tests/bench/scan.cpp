@@ -42,27 +42,24 @@ int main() {
     std::vector<uint64_t> pointers(1 << 20);
     std::ranges::generate(pointers, [&] { return ranges[random() % ranges.size()].begin + random() % 4096; });
 
-    PointerRows rows;
-    std::vector<uint8_t> patched(pointers.size() * 8);
-    bool foundAll = true;
-    for (const auto& [path, name] :
-         {std::pair(ScanPath::Fastest, "vectorised"), std::pair(ScanPath::Portable, "portable")}) {
-        PointerScanner scanner(RangeTable(ranges), path);
-        const double plain = medianSeconds([&] {
-            scanner.scan({reinterpret_cast<const uint8_t*>(floats.data()), floats.size() * 4}, 0, rows);
+    const RangeTable table(ranges);
+    uint64_t strays = 0;
+    const double plain = medianSeconds([&] {
+        const Bytes bytes(reinterpret_cast<const uint8_t*>(floats.data()), floats.size() * 4);
+        scanForPointers(table, bytes, [&](uint64_t, uint64_t count) { strays += count; });
+    });
+    std::vector<ReplayAddress> patched(pointers.size());
+    const double dense = medianSeconds([&] {
+        const Bytes bytes(reinterpret_cast<const uint8_t*>(pointers.data()), pointers.size() * 8);
+        scanForPointers(table, bytes, [&](uint64_t at, uint64_t count) {
+            for (uint64_t i = at / 8; i < at / 8 + count; ++i)
+                patched[i] = live.translate(CapturedAddress{pointers[i]}).value_or(ReplayAddress{});
         });
-        const double dense = medianSeconds([&] {
-            const Bytes bytes(reinterpret_cast<const uint8_t*>(pointers.data()), patched.size());
-            rows.clear();
-            scanner.scan(bytes, 0, rows);
-            for (const Range& row : rows)
-                foundAll &= live.translateAll(bytes.subspan(row.begin, row.size()), &patched[row.begin]);
-        });
-        fmt::print(
-            "{} scan: {:.1f} GB/s without pointers; {:.0f} million pointers a second, found and translated "
-            "among 2,000 buffers\n",
-            name, static_cast<double>(floats.size()) * 4 / plain / 1e9,
-            static_cast<double>(offsetsIn(rows).size()) / dense / 1e6);
-    }
-    return foundAll ? 0 : 1;
+    });
+    fmt::print(
+        "scan: {:.1f} GB/s without pointers; {:.0f} million pointers a second, found and translated "
+        "among 2,000 buffers\n",
+        static_cast<double>(floats.size()) * 4 / plain / 1e9,
+        static_cast<double>(pointers.size()) / dense / 1e6);
+    return strays == 0 && std::ranges::count(patched, ReplayAddress{}) == 0 ? 0 : 1;
 }

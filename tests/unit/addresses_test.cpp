@@ -15,14 +15,13 @@
 namespace bda::replay {
 namespace {
 
-TEST(PointerScan, BothPathsFindWhatALoopFinds) {
+TEST(PointerScan, FindsWhatALoopFinds) {
     std::mt19937_64 random(9);
     for (const uint64_t base : {0x0d2a0000UL, 0x7f00fffff000UL, 0xffff800000000000UL}) {
         std::vector<Range> ranges;
         for (uint64_t next = base; ranges.size() < 200; next = ranges.back().end + random() % 3 * 64)
             ranges.push_back({next, next + 1 + random() % (1 << random() % 16)});
-        std::array scanners{PointerScanner(RangeTable(ranges), ScanPath::Fastest),
-                            PointerScanner(RangeTable(ranges), ScanPath::Portable)};
+        const RangeTable table(ranges);
         for (size_t size = 0; size < 20000; size += size < 300 ? 13 : size) {
             std::vector<uint8_t> bytes(size);
             for (size_t at = 4 * (random() % 3); at + 8 <= size; at += 8 + 4 * (random() % 3)) {
@@ -36,25 +35,19 @@ TEST(PointerScan, BothPathsFindWhatALoopFinds) {
                     }))
                     expected.push_back(100 + at);
             }
-            for (PointerScanner& scanner : scanners) {
-                PointerRows found;
-                scanner.scan(bytes, 100, found);
-                EXPECT_EQ(offsetsIn(found), expected);
-            }
+            EXPECT_EQ(pointersIn(table, bytes, 100), expected);
         }
     }
 }
 
-TEST(PointerScan, ARowEndsAtAValueThatStartsInTheMiddleOfAnother) {
+TEST(PointerScan, AnArrayEndsAtAValueThatStartsInTheMiddleOfAnother) {
     // 5 and 6 side by side are an address, and so are 6 and 5.
-    PointerScanner scanner(RangeTable({{0x5'00000000, 0x5'00000010}, {0x6'00000005, 0x6'00000006}}));
+    const RangeTable table({{0x5'00000000, 0x5'00000010}, {0x6'00000005, 0x6'00000006}});
     const std::array<uint32_t, 12> words{1, 5, 0xf, 5, 6, 5, 1, 5, 0x10, 5, 1, 5};
-    // The second time, the cache knows all of them.
-    for (int round = 0; round < 2; ++round) {
-        PointerRows rows;
-        scanner.scan(bytesOf(words), 0, rows);
-        EXPECT_THAT(rows, testing::ElementsAre(Range{0, 16}, Range{12, 20}, Range{16, 32}, Range{40, 48}));
-    }
+    std::vector<Range> arrays;
+    scanForPointers(table, bytesOf(words),
+                    [&](uint64_t at, uint64_t count) { arrays.push_back({at, at + 8 * count}); });
+    EXPECT_THAT(arrays, testing::ElementsAre(Range{0, 16}, Range{12, 20}, Range{16, 32}, Range{40, 48}));
 }
 
 ResourceFacts bufferAt(uint64_t id, uint64_t address, uint64_t length) {
@@ -114,115 +107,6 @@ TEST(LiveBuffers, EndsAliasesAndReuse) {
     EXPECT_EQ(at(1010), 0);
     live.add(buffers[3], ReplayAddress{3000});
     EXPECT_EQ(at(1010), 3010);
-}
-
-TEST(LiveBuffers, ManyAddressesAtOnceAreTreatedAsEachAlone) {
-    const std::array buffers{bufferAt(1, 1000, 100), bufferAt(2, 1100, 100), bufferAt(3, 2000, 10)};
-    LiveBuffers live;
-    for (const ResourceFacts& buffer : buffers) live.add(buffer, ReplayAddress{raw(buffer.id) * 10000});
-    uint64_t sweeps = 0;
-    const auto met = [&](const std::vector<uint64_t>& addresses, Edge edge) {
-        std::vector<uint64_t> ids;
-        live.sweep(
-            {++sweeps}, {reinterpret_cast<const uint8_t*>(addresses.data()), 8 * addresses.size()}, edge,
-            [](const ResourceFacts&) { return false; },
-            [&](const ResourceFacts& buffer) { ids.push_back(raw(buffer.id)); });
-        return ids;
-    };
-    // Often enough that the table takes over from the search.
-    for (int round = 0; round < 3; ++round) {
-        EXPECT_THAT(met({1100, 1101, 5, 1200, 2010, 1000}, Edge::Start), testing::ElementsAre(2, 3, 1));
-        EXPECT_THAT(met({1101, 1100, 2000}, Edge::End), testing::ElementsAre(2, 1, 3));
-        const std::array<uint64_t, 4> addresses{1100, 2010, 1099, 7};
-        std::array<uint64_t, 4> moved{};
-        auto* to = reinterpret_cast<uint8_t*>(moved.data());
-        EXPECT_TRUE(live.translateAll(bytesOf(addresses).first(16), to));
-        EXPECT_FALSE(live.translateAll(bytesOf(addresses).last(16), to + 16));
-        EXPECT_THAT(moved, testing::ElementsAre(20000, 30010, 10099, 7));
-    }
-    // Another buffer at the address that was looked up last.
-    const auto translated = [&](uint64_t address) {
-        uint64_t moved = 0;
-        EXPECT_TRUE(live.translateAll(bytesOf(address), reinterpret_cast<uint8_t*>(&moved)));
-        return moved;
-    };
-    EXPECT_EQ(translated(1100), 20000);
-    const ResourceFacts successor = bufferAt(4, 1100, 100);
-    live.remove(buffers[1]);
-    live.add(successor, ReplayAddress{40000});
-    for (int round = 0; round < 3; ++round) {
-        EXPECT_THAT(met({1100, 1101}, Edge::Start), testing::ElementsAre(4));
-        EXPECT_EQ(translated(1100), 40000);
-    }
-}
-
-TEST(LiveBuffers, AnExcuseHoldsOnlyForTheSweepsThatGiveIt) {
-    const std::array buffers{bufferAt(1, 1000, 100), bufferAt(2, 2000, 100)};
-    LiveBuffers live;
-    for (const ResourceFacts& buffer : buffers) live.add(buffer, ReplayAddress{});
-    uint64_t sweeps = 0;
-    const auto met = [&](uint64_t excuse, uint64_t excused) {
-        std::vector<uint64_t> ids;
-        live.sweep(
-            {++sweeps, excuse}, bytesOf(std::array<uint64_t, 4>{1000, 2000, 1008, 2008}), Edge::Start,
-            [&](const ResourceFacts& buffer) { return raw(buffer.id) == excused; },
-            [&](const ResourceFacts& buffer) { ids.push_back(raw(buffer.id)); });
-        return ids;
-    };
-    for (int round = 0; round < 3; ++round) {
-        EXPECT_THAT(met(100, 1), testing::ElementsAre(2));
-        EXPECT_THAT(met(100, 1), testing::ElementsAre(2));
-        EXPECT_THAT(met(101, 2), testing::ElementsAre(1));
-        EXPECT_THAT(met(102, 0), testing::ElementsAre(1, 2));
-    }
-}
-
-TEST(LiveBuffers, OneAddressAmongThousandsOfExcusedOnesIsMet) {
-    // The second ends with its granule, and spans several.
-    const std::array buffers{bufferAt(1, 0x1000, 0x100), bufferAt(2, 0x1100, 0xf00),
-                             bufferAt(3, 0x8000, 0x100)};
-    LiveBuffers live;
-    for (const ResourceFacts& buffer : buffers) live.add(buffer, ReplayAddress{});
-    uint64_t sweeps = 0;
-    for (const size_t place : {0, 7, 511, 512, 1000, 2002}) {
-        for (const auto& [address, edge, times] :
-             {std::tuple(0x1100, Edge::Start, 1), std::tuple(0x1100, Edge::End, 0),
-              std::tuple(0x1880, Edge::End, 1), std::tuple(0x2000, Edge::Start, 1),
-              std::tuple(0x2000, Edge::End, 1), std::tuple(0x2001, Edge::End, 0)}) {
-            std::vector<uint64_t> addresses(2003, 0x8010);
-            addresses[place] = address;
-            int visits = 0;
-            live.sweep(
-                {++sweeps}, {reinterpret_cast<const uint8_t*>(addresses.data()), 8 * addresses.size()}, edge,
-                [](const ResourceFacts& buffer) { return raw(buffer.id) != 2; },
-                [&](const ResourceFacts&) { ++visits; });
-            EXPECT_EQ(visits, times) << address << " at " << place;
-        }
-    }
-}
-
-TEST(LocationIds, AgreeWithAPlainArray) {
-    std::mt19937 random(3);
-    std::vector<CandidateId> model(700);
-    LocationIds ids(model.size());
-    for (uint64_t word = 0; word < model.size(); ++word) ids.set(word, 0);
-    uint64_t following = 0;
-    for (CandidateId next = 1; next < 200000;) {
-        // Rows often go on where the last has ended.
-        const uint64_t word =
-            following < model.size() && random() % 2 == 0 ? following : random() % model.size();
-        const uint64_t count = random() % 3 == 0 ? 1 : 1 + random() % ((model.size() - word + 1) / 2);
-        count == 1 ? ids.set(word, next) : ids.setRow(word, next, count);
-        for (uint64_t i = 0; i < count; ++i) model[word + 2 * i] = next++;
-        following = word + 2 * count;
-        for (uint64_t at = 0; at < model.size(); ++at) ASSERT_EQ(ids[at], model[at]) << at;
-
-        const uint64_t from = random() % model.size();
-        const uint64_t most = 1 + random() % ((model.size() - from + 1) / 2);
-        uint64_t length = 1;
-        while (length < most && model[from + 2 * length] == model[from] + length) ++length;
-        ASSERT_EQ(ids.leading(from, most), (Range{0, length}.shifted(model[from])));
-    }
 }
 
 TEST(UnknownAddresses, AreThoseOfACommandThatNothingFollows) {

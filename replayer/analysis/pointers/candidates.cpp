@@ -6,46 +6,44 @@
 
 namespace bda::replay {
 
-CandidateId Candidates::newId() {
-    if (marks_.size() == limits::candidates || copies_.size() == limits::candidateCopies)
+CandidateId Candidates::newIds(size_t count) {
+    if (marks_.size() + count > limits::candidates || copies_.size() == limits::candidateCopies)
         fail(ExitCode::Unsupported, "the trace holds too many pointers to patch");
-    marks_.append(1, 0);
-    return static_cast<CandidateId>(marks_.size() - 1);
+    marks_.append(count, 0);
+    return static_cast<CandidateId>(marks_.size() - count);
 }
 
 CandidateId Candidates::add(const Occurrence& where) {
-    if (!listsOccurrences_) return newId();
+    if (!listsOccurrences_) return newIds(1);
     found_.occurrences.push_back(where);
-    return listed_.emplace_back(newId());
+    return listed_.emplace_back(newIds(1));
 }
 
 CandidateId Candidates::addCopy(CandidateId original, const BufferFinding& where) {
-    copies_.push_back({newId(), original, where});
+    copies_.push_back({newIds(1), original, where});
     return copies_.back().id;
 }
 
-CandidateId Candidates::addInMemory(uint64_t record, const Occurrence& where) {
-    const CandidateId id = add(where);
-    if (!rows_.empty() && rows_.back().record == record) {
+CandidateId Candidates::addInMemory(uint64_t record, Occurrence where, Bytes array) {
+    const auto count = static_cast<uint32_t>(array.size() / 8);
+    const CandidateId id = newIds(count);
+    const uint64_t offset = where.offset;
+    for (uint32_t i = 0; listsOccurrences_ && i < count; ++i, where.offset += 8) {
+        where.value = load<CapturedAddress>(&array[8 * i]);
+        found_.occurrences.push_back(where);
+        listed_.push_back(id + i);
+    }
+    // Pointers that are members of an array of structs share a row too.
+    if (count == 1 && !rows_.empty() && rows_.back().record == record) {
         Row& row = rows_.back();
-        if (row.count == 1) row.stride = static_cast<uint32_t>(where.offset - row.offset);
-        if (row.offset + uint64_t{row.count} * row.stride == where.offset) {
+        if (row.count == 1) row.stride = static_cast<uint32_t>(offset - row.offset);
+        if (row.offset + uint64_t{row.count} * row.stride == offset) {
             ++row.count;
             return id;
         }
     }
-    rows_.push_back({record, where.memory, where.offset, 0, 1, id});
+    rows_.push_back({record, where.memory, offset, 8, count, id});
     return id;
-}
-
-bool Candidates::extendPackedRow(uint32_t count, unsigned marks) {
-    Row& row = rows_.back();
-    if (listsOccurrences_ || (row.count > 1 && row.stride != 8) || marks_.size() + count >= limits::candidates)
-        return false;
-    row.stride = 8;
-    row.count += count;
-    marks_.append(count, static_cast<uint16_t>(marks));
-    return true;
 }
 
 CandidateId Candidates::addInCall(const CallFinding& finding, const char* command) {

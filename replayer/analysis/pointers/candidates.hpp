@@ -52,10 +52,8 @@ public:
 
     explicit Candidates(Listing listing) : listsOccurrences_(listing == Listing::All) {}
 
-    CandidateId addInMemory(uint64_t record, const Occurrence& where);
-    /// Adds values that lie side by side behind the last of addInMemory(). False if they must be added one by
-    /// one.
-    bool extendPackedRow(uint32_t count, unsigned marks);
+    /// An array of pointers, whose ids count up from the one returned. `where` is that of its first.
+    CandidateId addInMemory(uint64_t record, Occurrence where, Bytes array);
     CandidateId addInCall(const CallFinding& finding, const char* command);
     CandidateId addInBuffer(const BufferFinding& finding, const char* command);
     /// A copy has uses of its own, and makes its original a pointer if it is one.
@@ -114,7 +112,7 @@ private:
         BufferFinding where;
     };
 
-    CandidateId newId();
+    CandidateId newIds(size_t count);
     CandidateId add(const Occurrence& where);
     [[nodiscard]] Verdict ownVerdictOf(CandidateId id) const;
     [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }

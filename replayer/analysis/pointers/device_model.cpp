@@ -43,7 +43,8 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     }
     if (runs_.empty()) return;
     ++version;
-    if (record.head().origin == Origin::Host) {
+    const bool fromHost = record.head().origin == Origin::Host;
+    if (fromHost) {
         // A staging buffer that held results is being filled again, though some of those may stay.
         for (StoredWords& stored : memory.stores) {
             const auto meets = [&](Range run) { return stored.words.mayMeet(wordsOf(run)); };
@@ -52,37 +53,23 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
             memory.watches.changed(bytesOfWords(stored.words));
         }
     }
-    hits_.clear();
-    for (const Range& window : runs_)
-        everUsed_.scan({memory.bytes() + window.begin, window.size()}, window.begin, hits_);
-    for (Range row : hits_) {
-        while (!row.empty()) {
-            const uint64_t offset = std::exchange(row.begin, row.begin + 8);
-            const auto value = load<uint64_t>(memory.bytes() + offset);
-            const CandidateId id = candidates.addInMemory(
-                recordNumber, {CapturedAddress{value}, call, allocation.id, offset, nullptr});
-            const unsigned marks = memory.put({offset, value, id});
-            candidates.mark(id, marks);
-
-            // The rest of a packed array is added in one step.
-            const auto more =
-                static_cast<uint32_t>((std::min(row.end, memory.endOfSameMarks()) - offset - 1) / 8);
-            if (more == 0 || !candidates.extendPackedRow(more, marks)) continue;
-            memory.putPacked(row.begin, id + 1, more);
-            row.begin += uint64_t{8} * more;
-        }
+    std::vector<uint64_t> readBack;
+    for (const Range& window : runs_) {
+        const Bytes bytes(memory.bytes() + window.begin, window.size());
+        scanForPointers(everUsed_, bytes, [&](uint64_t at, uint64_t count) {
+            const Occurrence where{.call = call, .memory = allocation.id, .offset = window.begin + at};
+            const Location first{
+                .offset = where.offset,
+                .id = candidates.addInMemory(recordNumber, where, bytes.subspan(at, 8 * count))};
+            memory.put(first, count);
+            memory.markByUsage(first, count, candidates);
+            for (uint64_t i = 0; !fromHost && i < count; ++i) readBack.push_back(first.offset + 8 * i);
+        });
     }
-    if (record.head().origin != Origin::Host) noteReadBacks(memory);
+    noteReadBacks(memory, readBack);
 }
 
-std::vector<uint64_t> DeviceModel::candidatesIn(Bytes bytes, uint64_t base) {
-    hits_.clear();
-    everUsed_.scan(bytes, base, hits_);
-    return offsetsIn(hits_);
-}
-
-void DeviceModel::noteReadBacks(const ModelledMemory& memory) {
-    const std::vector<uint64_t> offsets = offsetsIn(hits_);
+void DeviceModel::noteReadBacks(const ModelledMemory& memory, const std::vector<uint64_t>& offsets) {
     for (const StoredWords& stored : memory.stores) {
         if (offsets.empty() || stored.value.candidates.empty()) continue;
         std::vector<CandidateId> found;
@@ -113,7 +100,7 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
     if (bytes.empty()) return;
     const Range window = windowOf(range, block.bytes.size());
     const std::vector<uint64_t> offsets =
-        candidatesIn(Bytes(block.bytes).subspan(window.begin, window.size()), window.begin);
+        pointersIn(everUsed_, Bytes(block.bytes).subspan(window.begin, window.size()), window.begin);
     const uint32_t index = offsets.empty() ? 0 : payload();
     for (const uint64_t at : offsets) {
         const auto value = load<uint64_t>(&block.bytes[at]);
@@ -165,7 +152,8 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
                 location.offset + 8 > inMemory.end)
                 continue;
             store(memory.bytes() + location.offset, location.value);
-            candidates.mark(location.id, memory.put(location));
+            memory.put(location);
+            memory.markByUsage(location, 1, candidates);
         }
         for (StoredWords stored : stores) {
             stored.words = stored.words.plus(shiftOf(range.begin + shift)).within(covered.least, covered.most);
@@ -177,8 +165,8 @@ void DeviceModel::replace(const ResourceFacts& target, Range range, Bytes bytes,
 void DeviceModel::findJoined(const ResourceFacts& target, Range starts, CallRef call) {
     heap.forEachPart(target, {alignUp(starts.begin, 4), starts.end + 7},
                      [&](ModelledMemory& memory, Range part, uint64_t shift) {
-                         for (const uint64_t offset :
-                              candidatesIn({memory.bytes() + part.begin + shift, part.size()}, part.begin)) {
+                         for (const uint64_t offset : pointersIn(
+                                  everUsed_, {memory.bytes() + part.begin + shift, part.size()}, part.begin)) {
                              const auto value = load<uint64_t>(memory.bytes() + offset + shift);
                              const CandidateId id = candidates.addInBuffer(
                                  {call.number, CapturedAddress{value}, target.id, offset}, call.name);

@@ -55,7 +55,7 @@ public:
 
     /// The 8 bytes at an address, as the host and transfers left them; 0 if it is in no buffer.
     uint64_t read(uint64_t address);
-    [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.isAddress(value); }
+    [[nodiscard]] bool isAddress(uint64_t value) const { return everUsed_.find(value) != RangeTable::none; }
 
     const TraceIndex& traceIndex;
     const DeviceFacts& facts;
@@ -69,14 +69,12 @@ public:
     uint64_t submit = 0;
     /// Rises whenever memory changes in a way that shaders could notice.
     uint64_t version = 0;
-    /// The last number given out for LiveBuffers::Entry::sweep.
-    uint64_t sweeps = 0;
+    /// Counts the shaders' reads of memory, each of which may meet a whole table of pointers.
+    uint64_t tableReads = 0;
 
 private:
-    /// The offsets of the candidates among some bytes, with `base` added.
-    std::vector<uint64_t> candidatesIn(Bytes bytes, uint64_t base);
-    /// For the candidates of the last record, which the device may have written.
-    void noteReadBacks(const ModelledMemory& memory);
+    /// For the candidates at these offsets, which the device may have written.
+    void noteReadBacks(const ModelledMemory& memory, const std::vector<uint64_t>& offsets);
     /// Replaces bytes of a buffer, with the locations and stores among them, whose offsets count from
     /// `range.begin`.
     void replace(const ResourceFacts& target, Range range, Bytes bytes, std::span<const Location> locations,
@@ -88,8 +86,7 @@ private:
     void findJoined(const ResourceFacts& target, Range starts, CallRef call);
     void findJoinedAtEdges(const ResourceFacts& target, Range written, CallRef call);
 
-    PointerScanner everUsed_;
-    PointerRows hits_;
+    RangeTable everUsed_;
     std::vector<Range> runs_;
     std::unordered_map<ObjectId, uint64_t> fetchedAt_;  // the version, by buffer
 };

@@ -27,43 +27,7 @@ std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces() c
 
 void LiveBuffers::dropTable() {
     table_.reset();
-    met_.reset();
-    shifts_.reset();
     searchSteps_ = 0;
-}
-
-void LiveBuffers::keep(std::optional<RangeCache>& cache, uint64_t address, uint64_t note) {
-    const uint32_t index = table_ ? table_->find(address) : RangeTable::none;
-    if (index == RangeTable::none) return;
-    if (!cache) cache.emplace(*table_);
-    cache->keep(address, (*table_)[index], note);
-}
-
-size_t LiveBuffers::leadingMet(Sweep sweep, Bytes addresses, uint64_t back) const {
-    const auto isMet = [=](size_t, uint64_t note) { return note == sweep.excuse || note == sweep.number; };
-    return met_ ? met_->leading(addresses, back, isMet) : 0;
-}
-
-size_t LiveBuffers::translateLeading(Bytes addresses, uint8_t* to) const {
-    if (!shifts_) return 0;
-    return shifts_->leading(addresses, 0, [=](size_t at, uint64_t shift) {
-        store(to + at, load<uint64_t>(&addresses[at]) + shift);
-        return true;
-    });
-}
-
-bool LiveBuffers::translateAll(Bytes addresses, uint8_t* to) {
-    bool foundAll = true;
-    for (size_t at = 0; at < addresses.size(); at += 8) {
-        at += translateLeading(addresses.subspan(at), to + at);
-        if (at == addresses.size()) break;
-        const auto address = load<uint64_t>(&addresses[at]);
-        const Entry* entry = find(address);
-        store(to + at, entry != nullptr ? address + entry->shift : address);
-        if (entry != nullptr) keep(shifts_, address, entry->shift);
-        foundAll &= entry != nullptr;
-    }
-    return foundAll;
 }
 
 const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
@@ -81,7 +45,7 @@ const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
         owners_.clear();
         for (const auto& [range, owner] : pieces()) {
             ranges.push_back(range);
-            owners_.push_back(owner);
+            owners_.push_back(*owner);
         }
         table_.emplace(std::move(ranges));
     }

@@ -30,7 +30,7 @@ ModelledMemory::ModelledMemory(const AllocationFacts& allocation, AllocationSet&
       size_(allocation.size),
       bytes_(size_ + 8),
       starts_(size_ / 4 + 2),
-      ids_(size_ / 4 + 1) {
+      ids_(size_ + 4) {
     for (const ResourceFacts* resource : allocation.resources) {
         allowUsage(resource->bytes(),
                    resource->isImage ? uint64_t{VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT} : resource->usage);
@@ -55,7 +55,7 @@ bool ModelledMemory::mayTouchCandidate(const Offsets& words) const {
         touches = touches || std::ranges::any_of(stores, [&](const StoredWords& stored) {
                       return !stored.value.candidates.empty() && stored.words.mayMeet(starts);
                   });
-        if (!touches) forEachRow(starts, [&](Range) { touches = true; });
+        if (!touches) forEachLocation(starts, [&](const Location&) { touches = true; });
     }
     return touches;
 }
@@ -70,41 +70,34 @@ void ModelledMemory::overwrite(Range range) {
 
 void ModelledMemory::write(uint64_t offset, Bytes bytes) {
     const Range range{offset, offset + bytes.size()};
-    bytes_.expectFilled(range);
     copyBytes(bytes_.data() + offset, bytes);
     overwrite(range);
 }
 
-unsigned ModelledMemory::put(const Location& location) {
+void ModelledMemory::put(const Location& first, uint64_t count) {
+    const Range bytes{first.offset, first.offset + 8 * count};
     if (held_.empty()) notPlain_.insert(&allocation_);
-    held_ = {held_.empty() ? location.offset : std::min(held_.begin, location.offset),
-             std::max(held_.end, location.offset + 8)};
-    starts_.set(location.offset / 4);
-    watches.changed({location.offset, location.offset + 4});
-    ids_.set(location.offset / 4, location.id);
-    if (location.frozenAt != 0 && !holdsCopies()) frozenAt_ = LazyZeroes(size_ + 4);
-    if (holdsCopies())
-        frozenAt_.data<uint32_t>()[location.offset / 4] =
-            static_cast<uint32_t>(std::min<uint64_t>(location.frozenAt, UINT32_MAX));
-    if (location.offset - sameMarks_.begin < sameMarks_.size()) return marks_;
-    marks_ = 0;
-    sameMarks_ = {location.offset, size_};
-    for (size_t i = 0; i < usages_.size(); ++i) {
-        const auto next = std::ranges::upper_bound(usages_[i], location.offset, {}, &Range::end);
-        if (next == usages_[i].end()) continue;
-        const bool inside = next->begin <= location.offset;
-        marks_ |= inside ? unsigned{Candidates::Addressable} << i : 0U;
-        sameMarks_.end = std::min(sameMarks_.end, inside ? next->end : next->begin);
-    }
-    return marks_;
+    held_ = {held_.empty() ? bytes.begin : std::min(held_.begin, bytes.begin), std::max(held_.end, bytes.end)};
+    starts_.setEveryOther({bytes.begin / 4, bytes.end / 4});
+    watches.changed({bytes.begin, bytes.end - 4});
+    CandidateId* ids = ids_.data<CandidateId>() + bytes.begin / 4;
+    for (CandidateId i = 0, id = first.id; i < count; ++i) ids[2 * uint64_t{i}] = id + i;
+    if (first.frozenAt != 0 && frozenAt_.data() == nullptr) frozenAt_ = LazyZeroes(size_ + 4);
+    const auto frozenAt = static_cast<uint32_t>(std::min<uint64_t>(first.frozenAt, UINT32_MAX));
+    for (uint64_t i = 0; frozenAt_.data() != nullptr && i < count; ++i)
+        frozenAt_.data<uint32_t>()[bytes.begin / 4 + 2 * i] = frozenAt;
 }
 
-void ModelledMemory::putPacked(uint64_t offset, CandidateId first, uint32_t count) {
-    held_.end = std::max(held_.end, offset + uint64_t{count} * 8);
-    watches.changed({offset, offset + uint64_t{count} * 8 - 4});
-    starts_.setEveryOther({offset / 4, offset / 4 + uint64_t{count} * 2});
-    ids_.setRow(offset / 4, first, count);
-    for (size_t i = 0; holdsCopies() && i < count; ++i) frozenAt_.data<uint32_t>()[offset / 4 + 2 * i] = 0;
+void ModelledMemory::markByUsage(const Location& first, uint64_t count, Candidates& candidates) const {
+    const Range starts{first.offset, first.offset + 8 * count - 7};
+    for (size_t i = 0; i < usages_.size(); ++i) {
+        auto next = std::ranges::upper_bound(usages_[i], starts.begin, {}, &Range::end);
+        for (; next != usages_[i].end() && next->begin < starts.end; ++next) {
+            const Range part = next->clippedTo(starts).shifted(-starts.begin);
+            candidates.mark(Range{(part.begin + 7) / 8, (part.end + 7) / 8}.shifted(first.id),
+                            unsigned{Candidates::Addressable} << i);
+        }
+    }
 }
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {

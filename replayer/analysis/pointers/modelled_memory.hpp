@@ -7,7 +7,6 @@
 #include "common/base/bitmap.hpp"
 #include "common/base/interval_map.hpp"
 #include "replayer/analysis/pointers/candidates.hpp"
-#include "replayer/analysis/pointers/location_ids.hpp"
 #include "replayer/analysis/pointers/watches.hpp"
 #include "replayer/analysis/spirv/offsets.hpp"
 
@@ -63,56 +62,35 @@ public:
     void overwrite(Range range);
     /// The same, and these bytes take their place.
     void write(uint64_t offset, Bytes bytes);
-    /// Returns the marks that the usage of the buffers at that offset gives.
-    unsigned put(const Location& location);
-    /// Up to this offset, put() gives the marks that it gave last.
-    [[nodiscard]] uint64_t endOfSameMarks() const { return sameMarks_.end; }
-    /// Like put(), for the host's own values side by side, whose ids count up.
-    void putPacked(uint64_t offset, CandidateId first, uint32_t count);
+    /// Enters `count` candidates that lie side by side, and whose ids count up.
+    void put(const Location& first, uint64_t count = 1);
+    /// Gives such candidates the marks that follow from the usage of the buffers that they lie in.
+    void markByUsage(const Location& first, uint64_t count, Candidates& candidates) const;
     void allowUsage(Range range, uint64_t usage);
     /// Candidates that come there from now on lie under a view of texels.
-    void noteView(Range range) {
-        usages_.back().add(range);
-        sameMarks_ = {};
-    }
+    void noteView(Range range) { usages_.back().add(range); }
     /// Whether one of these words may be a half of a candidate.
     [[nodiscard]] bool mayTouchCandidate(const Offsets& words) const;
 
-    /// Calls `visit` with the bytes of each row of candidates that lie side by side.
+    /// Calls `visit` with each candidate that starts at one of these offsets.
     template <class Visit>
-    void forEachRow(const Offsets& where, Visit visit) const {
+    void forEachLocation(const Offsets& where, Visit visit) const {
         const Offsets inside =
             where.within(static_cast<int64_t>(held_.begin), static_cast<int64_t>(held_.end) - 8);
         if (held_.empty() || inside.empty()) return;
         const Range words{static_cast<uint64_t>(inside.least + 3) / 4,
                           static_cast<uint64_t>(inside.most) / 4 + 1};
         const uint64_t mask = std::has_single_bit(static_cast<uint64_t>(inside.stride)) ? inside.stride - 1 : 0;
-        const auto visitIfItFits = [&](uint64_t word, uint64_t count = 1) {
+        starts_.forEach(words, [&](uint64_t word) {
             const auto offset = static_cast<int64_t>(word * 4);
-            if (inside.stride == 4 ||
-                (mask != 0 ? ((offset - inside.anchor) & mask) == 0 : inside.fits(offset)))
-                visit(Range{word * 4, word * 4 + count * 8});
-        };
-        // With these strides, all of a row fits if its first does.
-        if (inside.stride == 4 || inside.stride == 8) return starts_.forEachRow(words, visitIfItFits);
-        starts_.forEach(words, visitIfItFits);
-    }
-
-    template <class Visit>
-    void forEachLocation(const Offsets& where, Visit visit) const {
-        forEachRow(where, [&](Range row) {
-            for (; !row.empty(); row.begin += 8) visit(locationAt(row.begin));
+            if (inside.stride != 4 &&
+                (mask != 0 ? ((offset - inside.anchor) & mask) != 0 : !inside.fits(offset)))
+                return;
+            const uint32_t* frozenAt = frozenAt_.data<uint32_t>();
+            visit(Location{word * 4, load<uint64_t>(bytes() + offset), ids_.data<CandidateId>()[word],
+                           frozenAt != nullptr ? frozenAt[word] : 0});
         });
     }
-
-    [[nodiscard]] Location locationAt(uint64_t offset) const {
-        return {offset, load<uint64_t>(bytes() + offset), ids_[offset / 4],
-                holdsCopies() ? frozenAt_.data<uint32_t>()[offset / 4] : 0};
-    }
-    /// The ids of the longest front of a row in which they count up.
-    [[nodiscard]] Range leadingIds(Range row) const { return ids_.leading(row.begin / 4, row.size() / 8); }
-    /// False if no location has ever had a `frozenAt`.
-    [[nodiscard]] bool holdsCopies() const { return frozenAt_.data() != nullptr; }
 
     static constexpr size_t mostStores = 256;
     /// Returns whether that added anything.
@@ -130,13 +108,10 @@ private:
     uint64_t size_;
     LazyZeroes bytes_;
     Bitmap starts_;
-    LocationIds ids_;
+    LazyZeroes ids_;                  // by word
     LazyZeroes frozenAt_;             // by word; it saturates
     Range held_;                      // around all candidates so far
     std::array<RangeSet, 4> usages_;  // addressable, readable, fetchable, viewed
-    /// The last answer of put(), and where else it holds.
-    Range sameMarks_;
-    unsigned marks_ = 0;
 };
 
 struct BufferView {
@@ -156,8 +131,6 @@ public:
     [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
         return buffer.allocation != nullptr && !notPlain_.contains(buffer.allocation);
     }
-    /// Rises whenever a buffer ceases to be plain.
-    [[nodiscard]] size_t notPlainCount() const { return notPlain_.size(); }
     void free(ObjectId allocation) { memories_.erase(allocation); }
     void bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind);
 

@@ -71,10 +71,6 @@ private:
 
     [[gnu::noinline]] void unpack(Block& block) {
         if (unpacked_.size() >= packAt_) pack();
-        if (!spare_.empty()) {
-            block.values = std::move(spare_.back());
-            spare_.pop_back();
-        }
         block.values.assign(blockLength, block.all);
         unpacked_.push_back(static_cast<size_t>(&block - blocks_.data()));
     }
@@ -84,8 +80,7 @@ private:
             Block& block = blocks_[index];
             if (!std::equal(block.values.begin() + 1, block.values.end(), block.values.begin())) return false;
             block.all = block.values[0];
-            spare_.push_back(std::move(block.values));
-            block.values.clear();
+            block.values = std::vector<Value>();
             return true;
         });
         packAt_ = std::max(packAt_, 2 * unpacked_.size());
@@ -95,7 +90,6 @@ private:
     size_t size_ = 0;
     std::vector<size_t> unpacked_;
     size_t packAt_ = 64;
-    std::vector<std::vector<Value>> spare_;
 };
 
 }  // namespace bda::replay

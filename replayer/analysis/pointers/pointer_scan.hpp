@@ -5,35 +5,30 @@
 
 namespace bda::replay {
 
-enum class ScanPath : uint8_t { Fastest, Portable };
-
-/// The bytes of values that lie side by side, in the order of their values' offsets. Rows overlap where values
-/// do.
-using PointerRows = std::vector<Range>;
-
-class PointerScanner {
-public:
-    explicit PointerScanner(RangeTable table, ScanPath path = ScanPath::Fastest);
-
-    [[nodiscard]] bool isAddress(uint64_t value) const { return table_.find(value) != RangeTable::none; }
-
-    /// Appends the values in the table that `bytes` holds at multiples of 4. `base` is added to each offset.
-    void scan(Bytes bytes, uint64_t base, PointerRows& rows);
-
-private:
-    /// The length of the row that starts these bytes, or of a part of it in which no other value starts.
-    size_t leadingRow(Bytes bytes);
-
-    RangeTable table_;
-    RangeCache cache_{table_};
-    size_t (*skip_)(Bytes, size_t at, Range hull);
-};
-
-inline std::vector<uint64_t> offsetsIn(const PointerRows& rows) {
-    std::vector<uint64_t> offsets;
-    for (Range row : rows) {
-        for (; !row.empty(); row.begin += 8) offsets.push_back(row.begin);
+/// Looks at each multiple of 4, and calls `visit(offset, count)` for each array of such values, in rising
+/// order. An array ends where another value starts in the middle of its last.
+template <class Visit>
+void scanForPointers(const RangeTable& addresses, Bytes bytes, Visit visit) {
+    // Nearly all data lies below the first range or above the last, which takes one comparison to see.
+    const auto startsAt = [&, hull = addresses.hull()](size_t at) {
+        const auto value = load<uint64_t>(&bytes[at]);
+        return value - hull.begin < hull.size() && addresses.find(value) != RangeTable::none;
+    };
+    for (size_t at = 0; at + 8 <= bytes.size(); at += 4) {
+        if (!startsAt(at)) [[likely]]
+            continue;
+        const size_t first = at;
+        while (at + 16 <= bytes.size() && !startsAt(at + 4) && startsAt(at + 8)) at += 8;
+        visit(first, (at - first) / 8 + 1);
     }
+}
+
+/// The offset of each such value, with `base` added.
+inline std::vector<uint64_t> pointersIn(const RangeTable& addresses, Bytes bytes, uint64_t base) {
+    std::vector<uint64_t> offsets;
+    scanForPointers(addresses, bytes, [&](uint64_t first, uint64_t count) {
+        for (uint64_t i = 0; i < count; ++i) offsets.push_back(base + first + 8 * i);
+    });
     return offsets;
 }
 

@@ -38,30 +38,4 @@ uint32_t RangeTable::search(uint64_t value, uint32_t hint) const {
     return next != ranges_.end() && next->begin <= value ? static_cast<uint32_t>(next - ranges_.begin()) : none;
 }
 
-RangeCache::RangeCache(const RangeTable& table)
-    : mask_(table.mask_ % mostSlots), shift_(table.shift_), slots_((mask_ + 1) * sizeof(Slot)) {}
-
-void RangeSieve::choose(Range range) {
-    const uint64_t first = range.begin >> shift_;
-    const uint64_t count = ((range.end - 1) >> shift_) - first + 1;
-    for (uint64_t granule = first; granule != first + count; ++granule)
-        chosen_[granule & (chosen_.size() - 1)] = 1;
-}
-
-bool RangeSieve::mayHoldAny(Bytes values) const {
-    const auto isChosen = [&](size_t at) {
-        return chosen_[(load<uint64_t>(&values[at]) >> shift_) & (chosen_.size() - 1)];
-    };
-    constexpr size_t line = 64;
-    uint8_t any = 0;
-    size_t at = 0;
-    for (; any == 0 && at + line <= values.size(); at += line) {
-        prefetchPast(&values[at], 2048);
-#pragma GCC unroll 8
-        for (size_t next = 0; next < line; next += 8) any |= isChosen(at + next);
-    }
-    for (; any == 0 && at + 8 <= values.size(); at += 8) any = isChosen(at);
-    return any != 0;
-}
-
 }  // namespace bda::replay

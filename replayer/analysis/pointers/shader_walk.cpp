@@ -290,37 +290,28 @@ private:
         const bool shallow = std::ranges::none_of(word.reads, matters);
         constexpr size_t mostExactTargets = 256;
         size_t count = 0;
-        const uint64_t sweep = ++model_.sweeps;
+        const uint64_t tableRead = ++model_.tableReads;
         const unsigned marks = marksOf(word);
         const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
                                   word.valueUse == Source::ValueUse::None;
-        const auto holderAt = [&](uint64_t offset) { return Holder{&buffer, offset - shift, &memory}; };
+        const Edge edge = edgeOf(word);
         Range ids;  // that are yet to be marked
-        memory.forEachRow(words, [&](Range row) {
-            for (; !row.empty() && (count < mostExactTargets || !followsWhole); row.begin += 8, ++count)
-                noteRead(source, memory.locationAt(row.begin), read, holderAt(row.begin));
-            count += row.size() / 8;
-            for (Range rest = row; !rest.empty();) {
-                const Range next = memory.leadingIds(rest);
-                rest.begin += 8 * next.size();
-                // The few that a rewrite of the table has left as they were must not break up its ids.
-                if (next.begin < ids.end) {
-                    candidates_.mark(next, marks);
-                    continue;
-                }
-                if (next.begin != ids.end) candidates_.mark(std::exchange(ids, next), marks);
-                ids.end = next.end;
-            }
-            for (uint64_t offset = row.begin; memory.holdsCopies() && offset < row.end; offset += 8) {
-                const Location location = memory.locationAt(offset);
-                if (location.frozenAt != 0) usePointer(model_, word, location, holderAt(offset));
-            }
-            followIntoWholeBuffers(word, {memory.bytes() + row.begin, row.size()}, sweep);
+        memory.forEachLocation(words, [&](const Location& location) {
+            if (++count <= mostExactTargets || !followsWhole) [[unlikely]]
+                return noteRead(source, location, read, {&buffer, location.offset - shift, &memory});
+            if (location.frozenAt != 0) [[unlikely]]
+                usePointer(model_, word, location, {&buffer, location.offset - shift, &memory});
+            if (location.id != ids.end) candidates_.mark(std::exchange(ids, {location.id, location.id}), marks);
+            ++ids.end;
+            const LiveBuffers::Entry* entry = model_.live.find(location.value, edge);
+            if (entry == nullptr || entry->tableRead == tableRead) return;
+            entry->tableRead = tableRead;
+            followIntoWhole(word, *entry->buffer);
         });
+        candidates_.mark(ids, marks);
         // Too many pointers to watch one by one.
         if (!ids.empty() && at_.array != nullptr)
             model_.addressWatches.add({0, UINT64_MAX}, at_.array->behindPointers, 0);
-        candidates_.mark(ids, marks);
         bool anyStored = false;
         for (const StoredWords& stored : memory.stores) {
             if (!stored.words.mayMeet(words)) continue;
@@ -347,19 +338,8 @@ private:
         }
     }
 
-    void followIntoWholeBuffers(const Source& word, Bytes pointers, uint64_t sweep) {
-        const bool skipsPlain = learnsNothingFromPlain(word, at_.array);
-        const auto isExcused = [&](const ResourceFacts& buffer) {
-            return skipsPlain && model_.heap.isPlain(buffer);
-        };
-        const uint64_t excuse = UINT64_MAX - (skipsPlain ? 1 + model_.heap.notPlainCount() : 0);
-        model_.live.sweep({sweep, excuse}, pointers, edgeOf(word), isExcused, [&](const ResourceFacts& buffer) {
-            pending_.push_back({.source = &word,
-                                .view = {&buffer, {0, buffer.length}},
-                                .start = Offsets::every(4, 0),
-                                .inexact = true,
-                                .array = at_.array});
-        });
+    void followIntoWhole(const Source& word, const ResourceFacts& buffer) {
+        pending_.push_back({&word, {&buffer, {0, buffer.length}}, Offsets::every(4, 0), true, at_.array});
     }
 
     void noteMoved(uint32_t source, const StoredValue& value) {

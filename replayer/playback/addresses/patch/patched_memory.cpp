@@ -21,43 +21,20 @@ Range PatchedMemory::forget(Range range) {
     return original.empty() ? original : range;
 }
 
-Range PatchedMemory::leadingPiece(Range range) const {
-    constexpr uint64_t most = 16 << 10;
-    uint64_t end = alignDown(range.begin, 8) + most;
-    while (end < range.end && pointers_.test(end / 4 - 1)) end += 4;
-    return range.clippedTo({0, end});
-}
-
-bool PatchedMemory::translate(Range range, LiveBuffers& live) {
+bool PatchedMemory::write(Range range, LiveBuffers& live, RunWriter& writer) {
     patched_.assign(captured_.data() + range.begin, captured_.data() + range.end);
+    uint8_t* to = patched_.data();
     bool foundAll = true;
-    const auto translateOne = [&](uint64_t offset, CapturedAddress value, Edge edge) {
-        const std::optional<ReplayAddress> translated = live.translate(value, edge);
-        if (translated) store(&patched_[offset - range.begin], *translated);
-        foundAll &= translated.has_value();
-    };
-    const Range words{(range.begin + 3) / 4, std::max<uint64_t>(range.end / 4, 1) - 1};
-    pointers_.forEachRow(words, [&](uint64_t first, uint64_t count) {
-        const Range row{first * 4, first * 4 + count * 8};
-        // A row's first pointer may share a word with the one before, which has been replaced by now.
-        if (count == 1 || (first != 0 && pointers_.test(first - 1)) || ends_.any({first, first + 2 * count}))
-            return forEachPointer({row.begin, row.end - 4}, translateOne);
-        foundAll &= live.translateAll(capturedIn(row), &patched_[row.begin - range.begin]);
+    const Range starts{alignUp(range.begin, 4), std::max<uint64_t>(range.end, 4) - 4};
+    forEachPointer(starts, [&](uint64_t offset, CapturedAddress value, Edge edge) {
+        const LiveBuffers::Entry* entry = live.find(raw(value), edge);
+        if (entry == nullptr) [[unlikely]] {
+            foundAll = false;
+            return;
+        }
+        store(to + (offset - range.begin), raw(value) + entry->shift);
     });
-    return foundAll;
-}
-
-bool PatchedMemory::isTable(Range range) const {
-    const Range words{range.begin / 4, range.end / 4};
-    return range.begin % 4 == 0 && range.size() % 8 == 0 && pointers_.isEveryOther(words) && !ends_.any(words);
-}
-
-bool PatchedMemory::write(Range piece, LiveBuffers& live, RunWriter& writer) {
-    // The look-ups then hide the time that the stores take.
-    if (const MutableBytes direct = writer.directBytes(); piece.end <= direct.size() && isTable(piece))
-        return live.translateAll(capturedIn(piece), &direct[piece.begin]);
-    const bool foundAll = translate(piece, live);
-    writer.put(piece.begin, patched_);
+    writer.put(range.begin, patched_);
     return foundAll;
 }
 
@@ -68,7 +45,6 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
         checkWithin(allocation_, run->range());
         if (record.head().origin == Origin::Device && std::ranges::equal(run->bytes, capturedIn(run->range())))
             continue;
-        captured_.expectFilled(run->range());
         copyBytes(captured_.data() + run->offset, run->bytes);
         dirty_.push_back(forget(run->range()));
     }
@@ -79,8 +55,11 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
     };
     for (const MemoryFinding& finding : findings) {
         const Range words{finding.offset / 4, finding.offset / 4 + uint64_t{finding.count} * 2};
-        if (finding.stride == 8 && finding.verdict != Verdict::EndPointer &&
-            !pointers_.any({std::max<uint64_t>(words.begin, 1) - 1, words.end})) {
+        bool isArray = finding.stride == 8 && finding.verdict != Verdict::EndPointer;
+        if (isArray)
+            pointers_.forEach({std::max<uint64_t>(words.begin, 1) - 1, words.end},
+                              [&](uint64_t) { isArray = false; });
+        if (isArray) {
             pointers_.setEveryOther(words);
             soil({words.begin * 4, words.end * 4});
             continue;
@@ -103,11 +82,7 @@ bool PatchedMemory::rewrite(MemoryRecord record, std::span<const MemoryFinding> 
         Range range = dirty_[next];
         for (++next; next < dirty_.size() && dirty_[next].begin <= range.end; ++next)
             range.end = std::max(range.end, dirty_[next].end);
-        while (!range.empty()) {
-            const Range piece = leadingPiece(range);
-            dangling |= !write(piece, live, writer);
-            range.begin = piece.end;
-        }
+        if (!range.empty()) dangling |= !write(range, live, writer);
     }
     return dangling;
 }

@@ -30,14 +30,9 @@ public:
 private:
     /// Forgets the pointers that overlap `range`, and returns it widened to them.
     Range forget(Range range);
-    /// As much of it as stays in the nearest cache. It cuts no pointer.
-    [[nodiscard]] Range leadingPiece(Range range) const;
     [[nodiscard]] Bytes capturedIn(Range range) const { return {captured_.data() + range.begin, range.size()}; }
-    /// Whether it holds whole pointers and nothing else, of which none marks an end.
-    [[nodiscard]] bool isTable(Range range) const;
-    // Both return false if some pointer led to no live buffer. The first fills `patched_` with those bytes.
-    bool translate(Range range, LiveBuffers& live);
-    bool write(Range piece, LiveBuffers& live, RunWriter& writer);
+    /// False if some pointer led to no live buffer.
+    bool write(Range range, LiveBuffers& live, RunWriter& writer);
 
     const AllocationFacts& allocation_;
     LazyZeroes captured_;
