@@ -1,6 +1,8 @@
 // What both directions share, and the way in.
 #include "capture-layer/memory/shadow_memory.hpp"
 
+#include <sys/mman.h>
+
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/process/share_out.hpp"
 
@@ -40,12 +42,14 @@ RangeSet ShadowMemory::differing(Range range, const uint8_t* bytes) const {
     return blocks;
 }
 
-/// Commits the pages of blocks that are about to be written for the first time.
+/// Commits the pages of blocks that are about to be written for the first time, at about half the cost of
+/// their faults. It does nothing to a GPU's mapping, or before Linux 5.14.
 void ShadowMemory::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const {
+    constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE
     for (const Range& range : blocks) {
         const Range whole = range.narrowedTo(pageSize());
         if (range.size() < 4 * pageSize() || (flags_[whole.begin / blockSize] & Filled) != 0) continue;
-        for (uint8_t* mapping : mappings) commitPages({mapping + whole.begin, whole.size()});
+        for (uint8_t* mapping : mappings) madvise(mapping + whole.begin, whole.size(), populateWrite);
     }
 }
 
@@ -58,7 +62,7 @@ void ShadowMemory::replace(Range pages, const RealMapping& real, const std::func
     if (real.invalidate) real.invalidate(RangeSet(pages));
     const RangeSet changed = differing(pages, real.bytes + pages.begin);
     const auto fillReferenceCopy = [&](Range range) {
-        commitWholeRegions({pages_.referenceCopy + range.begin, range.size()});
+        prepare(RangeSet(range), {pages_.referenceCopy});
         std::memcpy(pages_.referenceCopy + range.begin, real.bytes + range.begin, range.size());
         std::memset(untold_.data() + range.begin / 32, 0xff, range.size() / 32);
         forEachPiece(range, blockSize,

@@ -63,7 +63,6 @@ void ShadowedAllocation::copyOut(const WriteSet& running) {
     // By id, so that equal runs of a program give equal traces.
     std::map<ObjectId, RangeSet> written;
     const RangeSet pages = views_.takeAllWritten(mappedViews_);
-    views_.prepareReferenceCopies(pages);
     for (const Range& range : pages) {
         auto next = byEndOfView_.upper_bound(range.begin);
         for (; next != byEndOfView_.end() && next->second->addresses().begin < range.end; ++next) {

@@ -4,17 +4,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "capture-layer/process/share_out.hpp"
-
 namespace bda::capture {
-namespace {
-
-void commitTogether(MutableBytes regions) {
-    shareOut(regions.size() / regionSize(),
-             [&](size_t number) { commitPages(regions.subspan(number * regionSize(), regionSize())); });
-}
-
-}  // namespace
 
 ViewSpace::Chunk::Chunk(uint64_t size) : Chunk(size, memoryFile("bdacap-views", size)) {}
 
@@ -98,7 +88,6 @@ ShadowPages ViewSpace::allocate(uint64_t size, uint64_t alignment) {
 }
 
 void ViewSpace::free(const ShadowPages& pages) {
-    withReferenceCopies_.remove(pages.addresses().narrowedTo(regionSize()));
     forEachChunk(pages.addresses(), [&](Chunk& chunk, Range part) {
         chunk.unused.add(part);
         const Range offsets = part.shifted(-chunk.view.begin);
@@ -127,16 +116,6 @@ void ViewSpace::commit(Range pages) {
         for (uint64_t at = part.begin; at < part.end; at += pageSize())
             static_cast<void>(bytes[at - chunk.view.begin]);
     });
-}
-
-void ViewSpace::prepareReferenceCopies(const RangeSet& pages) {
-    for (const Range& regions : pages.narrowedTo(regionSize()).without(withReferenceCopies_)) {
-        withReferenceCopies_.add(regions);
-        forEachChunk(regions, [](const Chunk& chunk, Range part) {
-            commitWholeRegions({chunk.referenceCopy + (part.begin - chunk.view.begin), part.size()},
-                               commitTogether);
-        });
-    }
 }
 
 void ViewSpace::overwrite(Range pages, const uint8_t* bytes) const {

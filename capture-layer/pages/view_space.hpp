@@ -7,7 +7,6 @@
 
 #include "capture-layer/process/kept_descriptor.hpp"
 #include "common/base/bitmap.hpp"
-#include "common/base/huge_pages.hpp"
 #include "format/schema/ids.hpp"
 
 namespace bda::capture {
@@ -34,8 +33,6 @@ public:
     /// Those of the pages that anything has ever touched. Reading one of the others would commit it.
     [[nodiscard]] RangeSet touched(const RangeSet& pages);
     void commit(Range pages);
-    /// Where these pages fill whole regions, of one allocation or of many, commits their reference copies.
-    void prepareReferenceCopies(const RangeSet& pages);
     /// Through the file where it can, which spares new pages their faults. Any thread may call it.
     void overwrite(Range pages, const uint8_t* bytes) const;
     /// Makes the pages absent from the view. They keep their contents.
@@ -67,7 +64,6 @@ private:
 
     std::deque<Chunk> chunks_;
     RangeSet addresses_;
-    RangeSet withReferenceCopies_;
 };
 
 }  // namespace bda::capture

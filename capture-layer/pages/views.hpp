@@ -29,8 +29,6 @@ public:
     RangeSet takeWritten(Range pages);
     /// The same for all views, of which `mapped` are in the program's hands.
     RangeSet takeAllWritten(const RangeSet& mapped);
-    /// Before such pages are compared.
-    void prepareReferenceCopies(const RangeSet& pages) { space_.prepareReferenceCopies(pages); }
     /// Which of the pages from takeAllWritten() did hold changes.
     void noteChanged(const RangeSet& pages) { busy_.endLook(pages); }
 

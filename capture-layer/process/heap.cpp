@@ -2,10 +2,11 @@
 
 #include <sys/mman.h>
 
+#include <bit>
+#include <cstdint>
 #include <memory_resource>
 
 #include "capture-layer/process/signal_guard.hpp"
-#include "common/base/huge_pages.hpp"
 
 namespace bda::capture {
 namespace {
@@ -15,7 +16,6 @@ constexpr size_t largestKept = 4 << 20;
 void* mapPages(size_t size) {
     void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED) throw std::bad_alloc();
-    if (size >= largestKept) expectFilled({static_cast<uint8_t*>(pages), size}, {0, size});
     return pages;
 }
 
@@ -39,8 +39,7 @@ constexpr SizeClass classOf(size_t size) {
     return {(shift - 4) * 4 + steps, steps << shift};
 }
 
-/// Blocks are cut one by one, and never change their size. std::pmr's pools would reserve a row of each size,
-/// and so touch a huge page for little.
+/// Blocks are cut one by one, and never change their size.
 class Heap {
 public:
     void* take(SizeClass kind) {

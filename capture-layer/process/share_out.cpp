@@ -16,16 +16,11 @@ struct Job {
     size_t count;
     const std::function<void(size_t)>& work;
     std::atomic<size_t> taken = 0;
-    std::atomic<size_t> front = 0;
-    std::atomic<size_t> helpers = 0;  // changed under the crew's mutex
+    size_t helpers = 0;  // under the crew's mutex
 
     [[nodiscard]] bool hasMore() const { return taken < count; }
-    // From opposite ends, so that each core mostly gets the part that it had before, and has in its cache.
-    void lead() {
-        for (size_t back = count; taken++ < count;) work(--back);
-    }
     void help() {
-        while (taken++ < count) work(front++);
+        for (size_t number = taken++; number < count; number = taken++) work(number);
     }
 };
 
@@ -48,10 +43,7 @@ public:
         growTo(std::min(job.count, mostThreads_) - 1);
         lock.unlock();
         posted_.notify_all();
-        job.lead();
-        // The helpers are about to finish, and waking from a sleep would take as long.
-        const auto soon = std::chrono::steady_clock::now() + std::chrono::microseconds(300);
-        while (job.helpers != 0 && std::chrono::steady_clock::now() < soon) std::this_thread::yield();
+        job.help();
         lock.lock();
         if (job_ == &job) job_ = nullptr;
         left_.wait(lock, [&] { return job.helpers == 0; });
@@ -92,7 +84,7 @@ private:
 
 void shareOut(size_t count, const std::function<void(size_t)>& work) {
     Job job{count, work};
-    count > 1 ? Crew::ofThisProcess().run(job) : job.lead();
+    count > 1 ? Crew::ofThisProcess().run(job) : job.help();
 }
 
 }  // namespace bda::capture

@@ -7,7 +7,6 @@
 #include <atomic>
 
 #include "capture-layer/process/signal_guard.hpp"
-#include "common/base/huge_pages.hpp"
 
 namespace bda::capture {
 
@@ -66,7 +65,7 @@ FileDescriptor Ring::createFile() {
     return file;
 }
 
-Ring::Ring(const FileDescriptor& file) : mapping_(Mapping::shared(file, controlSize + capacity, regionSize())) {
+Ring::Ring(const FileDescriptor& file) : mapping_(Mapping::shared(file, controlSize + capacity)) {
     struct stat status{};
     if (!mapping_ || fstat(file.get(), &status) != 0) {
         fail(ExitCode::Usage, "cannot map shared memory: {}", systemError());
@@ -150,8 +149,6 @@ void Ring::startReading() {
     pthread_mutex_lock(&control().readerLife);
     control().reader = Control::Reader::Reading;
     wake(control().writerWake);
-    // Here the program need not wait for it. The first region is left out, as it has the semaphores.
-    commitSharedRegions({data(), capacity});
 }
 
 void Ring::stopReading() {
@@ -172,10 +169,6 @@ Bytes Ring::peek() const {
     const uint64_t read = control().read.load(std::memory_order_relaxed);
     const uint64_t unread = control().written.load(std::memory_order_acquire) - read;
     return {data() + read % capacity, std::min({unread, capacity - read % capacity, 2 * wakeEvery})};
-}
-
-bool Ring::isCrowded() const {
-    return control().written - control().read > capacity / 2;
 }
 
 void Ring::consume(size_t size) {

@@ -66,8 +66,6 @@ public:
     void wakeReader();
     /// The oldest unread bytes that lie side by side.
     [[nodiscard]] Bytes peek() const;
-    /// Whether the writer is well on its way to having to wait.
-    [[nodiscard]] bool isCrowded() const;
     void consume(size_t size);
     void noteFlushed();
     [[nodiscard]] bool abandoned() const;

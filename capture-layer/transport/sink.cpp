@@ -126,37 +126,20 @@ bool Sink::isEnding() const {
     return finishing_ || ring_.abandoned() || ring_.signs().rangeEnded;
 }
 
-void Sink::drain(TraceWriter& writer, size_t helpers) {
-    constexpr size_t betweenYields = 128 << 10;
-    // On a busy machine, more would arrive during each yield, and the next flush would never come.
-    const auto yieldsUntil = std::chrono::steady_clock::now() + 5ms;
-    for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
-        const bool crowded = ring_.isCrowded();
-        // The kernel often wakes a thread of the program's on this core, even while another is idle. An idle
-        // priority would also let it go first, but could not be given up when the program needs room.
-        if (!crowded && !isEnding() && !ring_.isFlushWanted() &&
-            std::chrono::steady_clock::now() < yieldsUntil) {
-            std::this_thread::yield();
-            bytes = bytes.first(std::min(bytes.size(), betweenYields));
-        }
-        writer.append(bytes, crowded ? helpers : 0);
-        ring_.consume(bytes.size());
-    }
-}
-
 void Sink::pump(TraceWriter& writer) {
     // Bounds what is lost if this process is killed, as it can be when it is the program itself.
     constexpr auto flushEvery = 250ms;
-    // One core is left to the program.
-    const size_t helpers = std::clamp(std::thread::hardware_concurrency(), 2U, 5U) - 1;
     auto flushed = std::chrono::steady_clock::now();
     for (bool last = false; !last;) {
         ring_.waitForBytes(flushEvery);
         const bool wanted = ring_.isFlushWanted();
         last = isEnding();
-        drain(writer, helpers);
+        for (Bytes bytes = ring_.peek(); !bytes.empty(); bytes = ring_.peek()) {
+            writer.append(bytes);
+            ring_.consume(bytes.size());
+        }
         if (const auto now = std::chrono::steady_clock::now(); wanted || now - flushed >= flushEvery) {
-            wanted ? writer.flush() : writer.flushSoon();
+            writer.flush();
             if (wanted) ring_.noteFlushed();
             flushed = now;
             exitIfProgramHasEnded();

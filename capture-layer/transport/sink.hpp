@@ -46,8 +46,6 @@ private:
     /// Whether the process has crashed or failed, or may have.
     [[nodiscard]] bool mayHaveFailed() const;
     [[nodiscard]] bool isEnding() const;
-    /// Until the ring is empty. At first it gives way to other threads, unless somebody waits for it.
-    void drain(TraceWriter& writer, size_t helpers);
     void pump(TraceWriter& writer);
 
     Ring ring_;

@@ -101,6 +101,14 @@ public:
 
     void append(Bytes bytes) { append(bytes.data(), bytes.size()); }
 
+    /// Sets the size, for contents that the caller then writes.
+    MutableBytes refill(size_t size) {
+        clear();
+        uint8_t* start = room(size);
+        size_ = size;
+        return {start, size};
+    }
+
     template <class T>
     void overwrite(size_t position, T value) {
         store(storage_.data() + position, value);

@@ -53,18 +53,6 @@ void Mapping::replaceByZeroes() const {
     static_cast<void>(mmap(data(), size(), readWrite, lazyZeroes | MAP_FIXED, -1, 0));
 }
 
-Mapping Mapping::shared(const FileDescriptor& file, size_t size, size_t alignment) {
-    const size_t pages = alignUp(size, pageSize());
-    Mapping room(mmap(nullptr, pages + alignment, PROT_NONE, lazyZeroes, -1, 0), pages + alignment);
-    if (!room) return {};
-    const size_t front = -std::bit_cast<uint64_t>(room.data()) % alignment;
-    Mapping mapping(mmap(room.data() + front, size, readWrite, MAP_SHARED | MAP_FIXED, file.get(), 0), size);
-    if (!mapping) return {};
-    if (front != 0) munmap(room.data(), front);
-    room.bytes_ = room.bytes_.subspan(front + pages);
-    return mapping;
-}
-
 Mapping Mapping::at(uint64_t address, size_t size) {
     auto* wanted = std::bit_cast<uint8_t*>(address);
     Mapping mapping(mmap(wanted, size, readWrite, lazyZeroes | MAP_FIXED_NOREPLACE, -1, 0), size);

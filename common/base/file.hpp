@@ -43,8 +43,6 @@ public:
     /// Zero pages that cost memory only once they are written. Throws std::bad_alloc.
     static Mapping zeroed(size_t size);
     static Mapping shared(const FileDescriptor& file, size_t size);
-    /// The same at a multiple of `alignment`, which is one of the page size.
-    static Mapping shared(const FileDescriptor& file, size_t size, size_t alignment);
     /// `offset` is a multiple of the page size.
     static Mapping sharedPart(int file, uint64_t offset, size_t size);
     /// Zero pages that a forked child shares.
@@ -66,6 +64,10 @@ private:
 };
 
 size_t pageSize();
+/// What one page table covers.
+inline uint64_t regionSize() {
+    return pageSize() / sizeof(uint64_t) * pageSize();
+}
 
 inline Range addressesOf(Bytes bytes) {
     return Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "common/base/huge_pages.hpp"
+#include "common/base/file.hpp"
 
 namespace bda {
 
@@ -23,9 +23,6 @@ public:
     [[nodiscard]] Item* data() const {
         return reinterpret_cast<Item*>(data_);
     }
-
-    /// Before these bytes are written.
-    void expectFilled(Range part) const { bda::expectFilled(many_.bytes(), part); }
 
 private:
     std::vector<uint64_t> few_;

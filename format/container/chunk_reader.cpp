@@ -26,9 +26,9 @@ void StoredChunk::unpack(Chunk& chunk) {
     if (!zstd_) throw std::bad_alloc();
     chunk.kind = header_.kind;
     chunk.offset = offset_;
-    const MutableBytes payload = chunk.payload.prepare(header_.rawSize);
+    const MutableBytes payload = chunk.payload.refill(header_.rawSize);
     const bool split = header_.filter == ChunkFilter::BytePlanes;
-    const MutableBytes unpacked = split ? planes_.prepare(header_.rawSize) : payload;
+    const MutableBytes unpacked = split ? planes_.refill(header_.rawSize) : payload;
     const size_t size = ZSTD_decompressDCtx(zstd_.get(), unpacked.data(), unpacked.size(), body_.bytes().data(),
                                             body_.bytes().size());
     if (size != header_.rawSize) failChunk(offset_, "does not decompress");
@@ -82,7 +82,7 @@ bool ChunkReader::next(StoredChunk& chunk) {
         damaged("is too large");
     }
     if (offset_ + header.storedSize > size_) return false;
-    const MutableBytes stored = chunk.body_.prepare(header.storedSize);
+    const MutableBytes stored = chunk.body_.refill(header.storedSize);
     if (!read(stored.data(), stored.size())) return false;
     if (hashOf(stored) != header.payloadHash) damaged("fails its checksum");
     return true;

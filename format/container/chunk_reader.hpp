@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "common/base/huge_pages.hpp"
+#include "common/base/file.hpp"
 #include "format/container/container.hpp"
 
 struct ZSTD_DCtx_s;
@@ -14,7 +14,7 @@ namespace bda {
 struct Chunk {
     ChunkKind kind{};
     uint64_t offset = 0;
-    ReusedBuffer payload;
+    ByteWriter payload;
 };
 
 /// A chunk that has been read and checked, and the room that unpacking it takes. It needs the file no longer.
@@ -29,8 +29,8 @@ private:
 
     ChunkHeader header_;
     uint64_t offset_ = 0;
-    ReusedBuffer body_;
-    ReusedBuffer planes_;
+    ByteWriter body_;
+    ByteWriter planes_;
     std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> zstd_{nullptr, nullptr};
 };
 

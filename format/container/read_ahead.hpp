@@ -1,12 +1,7 @@
-// Reads and decompresses the next chunks of a trace on a thread of its own, and on more while that is too slow.
-// If they are still too slow, the caller joins in where it would wait.
+// Reads the next few chunks of a trace early, so that other threads can decompress them meanwhile.
 #pragma once
 
-#include <condition_variable>
-#include <deque>
-#include <mutex>
-#include <thread>
-
+#include "format/container/chunk_jobs.hpp"
 #include "format/container/chunk_reader.hpp"
 
 namespace bda {
@@ -15,51 +10,26 @@ class ReadAhead {
 public:
     /// It starts when the first chunk is asked for, as some readers want the header alone. It stops after the
     /// index, and only from then on may others read from `chunks`.
-    explicit ReadAhead(ChunkReader& chunks, size_t mostThreads = usefulThreads())
-        : chunks_(chunks), mostThreads_(mostThreads) {}
-    ReadAhead(const ReadAhead&) = delete;
-    ReadAhead& operator=(const ReadAhead&) = delete;
-    ~ReadAhead();
+    explicit ReadAhead(ChunkReader& chunks) : chunks_(chunks) {}
 
-    /// Starts it without asking for a chunk.
+    /// Reads as far ahead as there is room.
     void start();
     /// As ChunkReader::next(), with the same failures at the same points.
     bool next(Chunk& chunk);
 
-    [[nodiscard]] size_t threads() const { return threads_.size(); }
-    [[nodiscard]] uint64_t readByCaller() const { return readByCaller_; }
-
 private:
-    struct Slot {
+    struct Job {
+        StoredChunk stored;
         Chunk chunk;
-        /// Once unpacked.
-        size_t size = 0;
-        enum : uint8_t { Busy, Ready, End } state = Busy;
-        std::exception_ptr failure;
+        void run() { stored.unpack(chunk); }
     };
 
-    static size_t usefulThreads();
-    void addThread();
-    [[nodiscard]] bool mayRead() const;
-    /// Fills a new slot, mostly without the lock.
-    void readOne(StoredChunk& stored, std::unique_lock<std::mutex>& lock);
-    void run();
-
     ChunkReader& chunks_;
-    size_t mostThreads_;
-    /// Grows while the caller has to wait for over a third of the chunks.
-    int impatience_ = 0;
-    StoredChunk callers_;
-    uint64_t readByCaller_ = 0;
-    std::mutex mutex_;
-    std::condition_variable changed_;
-    /// In the order of the file.
-    std::deque<Slot> slots_;
-    std::vector<Chunk> spare_;
-    bool callerHelps_ = false;
-    bool reading_ = false;
+    ChunkJobs<Job> jobs_;
+    /// Of reading. It is thrown once the chunks before it have been taken.
+    std::exception_ptr failure_;
     bool ended_ = false;
-    std::vector<std::thread> threads_;
+    bool lastWasLarge_ = false;
 };
 
 }  // namespace bda

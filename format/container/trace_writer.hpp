@@ -4,7 +4,9 @@
 
 #include <functional>
 
-#include "format/container/chunk_queue.hpp"
+#include "common/base/file.hpp"
+#include "format/container/chunk_compressor.hpp"
+#include "format/container/chunk_jobs.hpp"
 #include "format/container/index_picker.hpp"
 
 namespace bda {
@@ -24,44 +26,51 @@ public:
 
     TraceWriter(Output output, int level, size_t chunkTarget = size_t{2} << 20);
 
-    /// The stream starts with a Tag::Header record, and may be cut into pieces anywhere. A caller that
-    /// must get on may leave the compressing to so many `helpers`, which then call the output too.
-    void append(Bytes stream, size_t helpers = 0);
+    /// The stream starts with a Tag::Header record, and may be cut into pieces anywhere.
+    void append(Bytes stream);
     /// Writes the whole records received so far.
     void flush();
-    /// The same without waiting for the helpers.
-    void flushSoon();
     /// Lets other records follow a stream that may have been cut off. Returns how many of its bytes are
     /// dropped.
     size_t dropTornRecord();
     /// Flushes, drops a last record that is not whole, and adds the index.
     void finish(CaptureEnd end);
 
-    /// As of flush() or finish(), if there have been helpers.
+    /// As of flush() or finish().
     [[nodiscard]] uint64_t bytesWritten() const { return offset_; }
 
 private:
+    struct Job {
+        std::optional<ChunkCompressor> compressor;
+        ByteWriter records;
+        uint64_t callsBefore = 0;
+        uint64_t calls = 0;
+        Bytes chunk;
+        void run() { chunk = compressor->pack(ChunkKind::Records, records.bytes(), calls); }
+    };
+
+    void appendPiece(Bytes stream);
+    /// Starts compressing the whole records.
+    void startChunk();
+    void writeOldestChunk();
     /// Returns where the chunk stands.
     uint64_t writeChunk(ChunkKind kind, Bytes payload);
-    void appendPiece(Bytes stream, size_t helpers);
-    [[nodiscard]] bool isFullAfter(const Record& last) const;
-    void passOverCalls(ByteReader& in);
-    void writeRecords(size_t helpers);
     void write(Bytes bytes);
     void writePicked();
 
     Output output_;
+    int level_;
     size_t chunkTarget_;
-    ReusedBuffer pending_;
+    ByteWriter pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
     bool inParts_ = false;   // the last whole record is a part
     uint64_t calls_ = 0;
-    uint64_t callsWritten_ = 0;
+    uint64_t callsInChunks_ = 0;
     uint64_t offset_ = 0;
     std::vector<fb::ChunkEntry> index_;
     std::optional<IndexPicker> picker_;
     std::vector<uint64_t> pickedChunks_;
-    ChunkQueue queue_;  // last, so that its threads end first
+    ChunkJobs<Job> jobs_;
 };
 
 }  // namespace bda

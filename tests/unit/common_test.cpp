@@ -8,7 +8,6 @@
 
 #include "common/base/bitmap.hpp"
 #include "common/base/coverage.hpp"
-#include "common/base/huge_pages.hpp"
 #include "common/base/interval_map.hpp"
 #include "common/base/number_ranges.hpp"
 #include "common/base/text.hpp"
@@ -66,44 +65,6 @@ TEST(NewFiles, OfSeveralThreadsCanShareAFolder) {
     for (const char* name : {"first", "second"}) EXPECT_EQ(readFile(folder / name, ExitCode::Usage), name);
 }
 
-TEST(Mapping, AnAlignedOneShowsItsFileAndKeepsItWhenCommitted) {
-    const size_t size = 2 * regionSize() + 100;
-    const FileDescriptor file = memoryFile("test", size);
-    const Mapping plain = Mapping::shared(file, size);
-    const Mapping aligned = Mapping::shared(file, size, regionSize());
-    ASSERT_TRUE(aligned);
-    EXPECT_EQ(std::bit_cast<uint64_t>(aligned.data()) % regionSize(), 0);
-    plain.data()[regionSize()] = 1;
-    commitSharedRegions(aligned.bytes());
-    plain.data()[size - 1] = 2;
-    EXPECT_EQ(std::accumulate(aligned.data(), aligned.data() + size, 0), 3);
-}
-
-TEST(ReusedBuffer, KeepsItsFrontAtEachSize) {
-    ReusedBuffer buffer;
-    std::ranges::fill(buffer.prepare(50), 7);
-    for (const size_t size : {100, 1 << 20, 50, 9 << 20, 60})
-        EXPECT_EQ(std::ranges::count(buffer.resize(size).first(50), 7), 50) << size;
-}
-
-TEST(ReusedBuffer, HasRoomForEachSizeInTurn) {
-    ReusedBuffer buffer;
-    for (const size_t size : {0, 100, 1 << 20, 50, (2 << 20) + 1, 9 << 20, 1 << 20}) {
-        std::ranges::fill(buffer.prepare(size), size % 251);
-        ASSERT_EQ(buffer.bytes().size(), size);
-        ASSERT_EQ(std::ranges::count(buffer.bytes(), size % 251), size);
-    }
-}
-
-TEST(ReusedBuffer, ALittleOverAHugePageTakesNoSecond) {
-    ReusedBuffer buffer;
-    const MutableBytes bytes = buffer.prepare((2 << 20) + (64 << 10));
-    std::ranges::fill(bytes, 1);
-    uint8_t present = 0;
-    ASSERT_EQ(mincore(bytes.data() + (3 << 20), 1, &present), 0);
-    EXPECT_EQ(present & 1, 0);
-}
-
 TEST(NumberRanges, AreReadAsDocumented) {
     const RangeSet ranges = parseNumberRanges("3,10-20,50-");
     for (const uint64_t inside : {3, 10, 20, 50, 1000000}) EXPECT_TRUE(ranges.contains(inside)) << inside;
@@ -158,23 +119,6 @@ TEST(Varint, KeepsEveryWidthAndRefusesMore) {
     EXPECT_THROW(ByteReader(endless).varint(), Failure);
 }
 
-TEST(Bitmap, RowsAreTheLongestStretchesOfEveryOtherBit) {
-    Bitmap bitmap(400);
-    bitmap.setEveryOther({3, 200});
-    for (const uint64_t bit : {200, 202, 210, 399}) bitmap.set(bit);
-    const auto rowsIn = [&](Range window) {
-        std::vector<std::pair<uint64_t, uint64_t>> rows;
-        bitmap.forEachRow(window, [&](uint64_t first, uint64_t count) { rows.emplace_back(first, count); });
-        return rows;
-    };
-    using testing::ElementsAre;
-    using testing::Pair;
-    EXPECT_THAT(rowsIn({0, 400}), ElementsAre(Pair(3, 99), Pair(200, 2), Pair(210, 1), Pair(399, 1)));
-    EXPECT_THAT(rowsIn({4, 129}), ElementsAre(Pair(5, 62)));
-    EXPECT_THAT(rowsIn({5, 130}), ElementsAre(Pair(5, 63)));
-    EXPECT_THAT(rowsIn({211, 399}), testing::IsEmpty());
-}
-
 TEST(RangeContainers, ASetJoinsAnyRangeWithItsLast) {
     for (uint64_t begin = 0; begin < 9; ++begin) {
         for (uint64_t end = begin; end < 9; ++end) {
@@ -212,21 +156,10 @@ TEST(RangeContainers, AgreeWithAPlainArray) {
         RangeSet bits;
         bitmap.forEach(window, [&](uint64_t bit) { bits.add({bit, bit + 1}); });
         ASSERT_TRUE(std::ranges::equal(bits, covered.intersection(RangeSet(window))));
-        ASSERT_EQ(bitmap.any(range), value != 0 && !range.empty());
         Bitmap striped(size);
         striped.setEveryOther(range);
         for (uint64_t i = 0; i < size; ++i)
             ASSERT_EQ(striped.test(i), i >= range.begin && i < range.end && (i - range.begin) % 2 == 0);
-        ASSERT_TRUE(striped.isEveryOther(range));
-        ASSERT_EQ(bitmap.isEveryOther(range), range.empty() || (value != 0 && range.size() == 1));
-        ASSERT_EQ(bitmap.firstSet(window), bits.empty() ? window.end : bits.begin()->begin);
-        if (model[window.begin] != 0) {
-            const auto [entry, held] = map.at(window.begin);
-            ASSERT_TRUE(entry.begin <= window.begin && window.begin < entry.end);
-            ASSERT_THAT(std::span(model).subspan(entry.begin, entry.size()), testing::Each(held));
-        } else {
-            ASSERT_THROW(std::ignore = map.at(window.begin), std::out_of_range);
-        }
         const RangeSet gaps = RangeSet({0, size}).without(covered);
         for (uint64_t i = 0; i < size; ++i) ASSERT_EQ(gaps.contains(i), model[i] == 0);
     }

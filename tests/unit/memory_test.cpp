@@ -10,7 +10,6 @@
 #include "capture-layer/transport/ring.hpp"
 #include "common/base/zeroing.hpp"
 #include "replayer/playback/driver_data/descriptor_dictionary.hpp"
-#include "replayer/playback/memory/busy_regions.hpp"
 #include "replayer/playback/memory/placement.hpp"
 #include "replayer/playback/unknown_origin/attribution.hpp"
 
@@ -19,25 +18,6 @@ namespace {
 
 using testing::ElementsAre;
 using testing::IsEmpty;
-
-TEST(BusyRegions, OnlyOneThatIsWrittenAgainAndAgainIsCommitted) {
-    const uint64_t region = regionSize();
-    const Mapping pages = Mapping::shared(2 * region + 4 * pageSize());
-    const Range addresses = addressesOf(pages.bytes());
-    madvise(pages.data(), pages.size(), MADV_NOHUGEPAGE);
-    commitPages(pages.bytes().first(pageSize()));
-    if (untouchedAmong(addresses).valueCount() != pages.size() - pageSize())
-        GTEST_SKIP() << "the kernel is older than 5.14, or something is in swap";
-    pages.data()[region] = 7;
-    BusyRegions regions;
-    EXPECT_EQ(regions.noteVisit(pages.bytes(), 5), region);
-    for (int record = 0; record < 300; ++record) {
-        EXPECT_EQ(regions.noteVisit(pages.bytes(), region + 5), 2 * region);
-        regions.noteVisit(pages.bytes(), pages.size());
-    }
-    EXPECT_EQ(untouchedAmong(addresses), RangeSet(Range{pageSize(), region}.shifted(addresses.begin)));
-    EXPECT_EQ(pages.data()[region], 7);
-}
 
 TEST(ByteDiff, FindsExactlyTheBytesThatDiffer) {
     std::mt19937 random(5);

@@ -8,8 +8,7 @@
 namespace bda {
 namespace {
 
-/// The parameter is the most threads.
-class ReadingAhead : public testing::TestWithParam<size_t> {
+class ReadingAhead : public testing::Test {
 protected:
     using Seen = std::tuple<uint64_t, ChunkKind, uint64_t>;  // offset, kind, and the payload's hash
 
@@ -64,7 +63,7 @@ protected:
         for (int i = 0; i < 10; ++i) appendChunk(noise(10));
 
         ChunkReader file(trace_.path());
-        ReadAhead ahead(file, GetParam());
+        ReadAhead ahead(file);
         expectChunks(ahead, good);
         Chunk chunk;
         for (int i = 0; i < 2; ++i)
@@ -78,7 +77,7 @@ protected:
     ChunkCompressor compressor_{defaultCompressionLevel};
 };
 
-TEST_P(ReadingAhead, KeepsTheOrderAndStopsAtTheIndex) {
+TEST_F(ReadingAhead, KeepsTheOrderAndStopsAtTheIndex) {
     appendUnevenChunks();
     appendChunk(std::vector<uint8_t>(20 << 20, 7));
     appendChunk(noise(100));
@@ -86,37 +85,32 @@ TEST_P(ReadingAhead, KeepsTheOrderAndStopsAtTheIndex) {
     appendChunk(noise(20));
 
     ChunkReader file(trace_.path());
-    ReadAhead ahead(file, GetParam());
+    ReadAhead ahead(file);
     expectChunks(ahead, written_.size() - 1);
-    EXPECT_LE(ahead.threads(), GetParam());
-    // Someone has come to the first thread's aid.
-    EXPECT_GT(GetParam() == 1 ? ahead.readByCaller() : ahead.threads() - 1, 0);
     Chunk chunk;
     EXPECT_FALSE(ahead.next(chunk));
     ASSERT_TRUE(file.next(chunk));
     EXPECT_EQ(chunk.offset, std::get<0>(written_.back()));
 }
 
-TEST_P(ReadingAhead, GivesEveryWholeChunkOfAFileThatIsCutOff) {
+TEST_F(ReadingAhead, GivesEveryWholeChunkOfAFileThatIsCutOff) {
     appendUnevenChunks();
     append(compressor_.pack(ChunkKind::Records, noise(1000)).first(100));
 
     ChunkReader file(trace_.path());
-    ReadAhead ahead(file, GetParam());
+    ReadAhead ahead(file);
     expectChunks(ahead, written_.size());
     Chunk chunk;
     for (int i = 0; i < 2; ++i) EXPECT_FALSE(ahead.next(chunk));
 }
 
-TEST_P(ReadingAhead, FailsAtAChunkWithAWrongChecksum) {
+TEST_F(ReadingAhead, FailsAtAChunkWithAWrongChecksum) {
     expectFailure([](ChunkHeader& header) { ++header.payloadHash; }, "fails its checksum");
 }
 
-TEST_P(ReadingAhead, FailsAtAChunkThatDoesNotUnpack) {
+TEST_F(ReadingAhead, FailsAtAChunkThatDoesNotUnpack) {
     expectFailure([](ChunkHeader& header) { ++header.rawSize; }, "does not decompress");
 }
-
-INSTANTIATE_TEST_SUITE_P(Threads, ReadingAhead, testing::Values(1, 4));
 
 }  // namespace
 }  // namespace bda

@@ -1,9 +1,7 @@
 // Writing a trace: the choice of a filter, and chunks that other threads compress.
 #include <gmock/gmock.h>
 
-#include <future>
 #include <random>
-#include <set>
 
 #include "tests/fuzz/memory_trace.hpp"
 
@@ -57,27 +55,19 @@ ByteWriter unevenRecords() {
 
 constexpr size_t smallChunks = 4096;
 
-/// In pieces that end inside records, and with helpers for some of the time.
-void writeWithHelpers(TraceWriter& writer, Bytes records, size_t helpers) {
+/// In pieces that end inside records.
+void writeInPieces(TraceWriter& writer, Bytes records) {
     writer.append(fuzz::MemoryTrace::header().bytes());
-    forEachPiece({0, records.size()}, 50'000, [&](Range piece) {
-        writer.append(records.subspan(piece.begin, piece.size()), piece.begin / 400'000 % 2 == 0 ? helpers : 0);
-    });
+    forEachPiece({0, records.size()}, 50'000,
+                 [&](Range piece) { writer.append(records.subspan(piece.begin, piece.size())); });
     writer.finish({});
 }
 
-TEST(TraceWriter, HelpersKeepTheChunksInOrder) {
+TEST(TraceWriter, KeepsTheChunksInOrder) {
     const ByteWriter records = unevenRecords();
     fuzz::MemoryTrace trace;
-    std::set<std::thread::id> threads;
-    TraceWriter writer(
-        [&](Bytes bytes) {
-            threads.insert(std::this_thread::get_id());
-            trace.append(bytes);
-        },
-        defaultCompressionLevel, smallChunks);
-    writeWithHelpers(writer, records.bytes(), 3);
-    EXPECT_GT(threads.size(), 1);
+    TraceWriter writer([&](Bytes bytes) { trace.append(bytes); }, defaultCompressionLevel, smallChunks);
+    writeInPieces(writer, records.bytes());
 
     TraceReader reader(trace.path());
     ByteWriter again;
@@ -87,7 +77,7 @@ TEST(TraceWriter, HelpersKeepTheChunksInOrder) {
     EXPECT_TRUE(reader.end());
 }
 
-TEST(TraceWriter, AHelperThatCannotWriteEndsTheTrace) {
+TEST(TraceWriter, AWriteThatFailsEndsTheTrace) {
     const ByteWriter records = unevenRecords();
     for (const int refused : {3, 4, 20}) {
         int writes = 0;
@@ -96,56 +86,10 @@ TEST(TraceWriter, AHelperThatCannotWriteEndsTheTrace) {
                 if (++writes == refused) fail(ExitCode::Usage, "the disk is full");
             },
             defaultCompressionLevel, smallChunks);
-        EXPECT_THAT([&] { writeWithHelpers(writer, records.bytes(), 3); },
+        EXPECT_THAT([&] { writeInPieces(writer, records.bytes()); },
                     testing::ThrowsMessage<Failure>(testing::HasSubstr("the disk is full")));
         EXPECT_EQ(writes, refused);
     }
-}
-
-TEST(TraceWriter, FlushSoonDoesNotWaitForAHelper) {
-    std::promise<void> flushed;
-    const std::future<void> afterFlush = flushed.get_future();
-    bool holds = false;
-    fuzz::MemoryTrace trace;
-    TraceWriter writer(
-        [&](Bytes bytes) {
-            EXPECT_TRUE(!holds || afterFlush.wait_for(std::chrono::seconds(20)) == std::future_status::ready);
-            trace.append(bytes);
-        },
-        defaultCompressionLevel, smallChunks);
-    writer.append(fuzz::MemoryTrace::header().bytes());
-    holds = true;
-    ByteWriter records;
-    for (const size_t size : {smallChunks, size_t{1}})
-        appendRecord(records, Tag::FirstOptional, std::vector<uint8_t>(size));
-    writer.append(records.bytes(), 1);
-    writer.flushSoon();
-    flushed.set_value();
-    writer.flush();
-    TraceReader reader(trace.path());
-    EXPECT_TRUE(reader.nextOfAnyKind() && reader.nextOfAnyKind());
-}
-
-TEST(TraceWriter, WhoeverWaitsForTheHelpersCompressesToo) {
-    const ByteWriter records = unevenRecords();
-    std::promise<void> queued;
-    const std::future<void> allQueued = queued.get_future();
-    std::set<std::thread::id> threads;
-    bool counts = false;
-    TraceWriter writer(
-        [&](Bytes) {
-            if (!counts) return;
-            allQueued.wait();
-            threads.insert(std::this_thread::get_id());
-            if (threads.size() == 1) std::this_thread::sleep_for(std::chrono::milliseconds(100));
-        },
-        defaultCompressionLevel, smallChunks);
-    writer.append(fuzz::MemoryTrace::header().bytes());
-    counts = true;
-    writer.append(records.bytes(), 1);
-    queued.set_value();
-    writer.flush();
-    EXPECT_TRUE(threads.contains(std::this_thread::get_id()));
 }
 
 /// Frames of 20,000 calls, each of which differs from the one before in a byte.
@@ -174,19 +118,6 @@ TEST(TraceWriter, AFrameOfCallsThatRepeatsTakesLittleRoom) {
     EXPECT_LT(sizeOf(10), sizeOf(1) * 11 / 10);
 }
 
-TEST(TraceWriter, LongRecordsDoNotTakeAChunkFarPastItsSize) {
-    ByteWriter records;
-    for (int i = 0; i < 6; ++i) appendRecord(records, Tag::FirstOptional, std::vector<uint8_t>(4900));
-    std::vector<size_t> sizes;
-    const auto output = [&](Bytes bytes) {
-        if (bytes.size() > sizeof(ChunkHeader) && load<ChunkHeader>(bytes.data()).kind == ChunkKind::Records)
-            sizes.push_back(load<ChunkHeader>(bytes.data()).rawSize);
-    };
-    TraceWriter writer(output, defaultCompressionLevel, 10'000);
-    writeWithHelpers(writer, records.bytes(), 0);
-    EXPECT_EQ(sizes, std::vector(3, records.size() / 3));
-}
-
 TEST(TraceWriter, ChunksOfCallsKeepToTheirSize) {
     constexpr size_t target = 10'000;
     const ByteWriter records = repeatingFrames(1);
@@ -198,7 +129,7 @@ TEST(TraceWriter, ChunksOfCallsKeepToTheirSize) {
             longest = std::max<size_t>(longest, load<ChunkHeader>(bytes.data()).rawSize);
     };
     TraceWriter writer(output, defaultCompressionLevel, target);
-    writeWithHelpers(writer, records.bytes(), 0);
+    writeInPieces(writer, records.bytes());
     EXPECT_THAT(longest, testing::AllOf(testing::Ge(target), testing::Lt(target + 10)));
 
     TraceReader reader(trace.path());

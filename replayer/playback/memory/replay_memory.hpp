@@ -1,7 +1,6 @@
 // A captured allocation on the replay device: its home, its annexes, and access by captured offset.
 #pragma once
 
-#include "replayer/playback/memory/busy_regions.hpp"
 #include "replayer/playback/memory/memory_policy.hpp"
 #include "replayer/playback/memory/staged_writes.hpp"
 #include "replayer/playback/objects/objects.hpp"
@@ -37,8 +36,6 @@ public:
         if (onWrite_ || !displaced_.empty() || !home_->isCoherent()) return {};
         return {home_->data() + bias_, std::min(plan_.home.size, facts_.size)};
     }
-    /// Those of directBytes().
-    BusyRegions& busyRegions() { return busy_; }
     /// Must follow the writes of a record.
     void finishWrites() { staged_.send(); }
     /// Any bytes, of an idle device.
@@ -87,7 +84,6 @@ private:
     std::vector<Moved> moved_;  // sorted and apart; follows `displaced_`
     bool movedIsCurrent_ = true;
     Visit onWrite_;
-    BusyRegions busy_;
     StagedWrites staged_{device_};
 };
 

@@ -14,22 +14,15 @@ public:
 
     [[nodiscard]] ReplayMemory& memory() const { return memory_; }
 
-    /// The front of the allocation where put() is a plain copy; it may be empty.
-    [[nodiscard]] MutableBytes directBytes() const {
-        return origin_ == Origin::Host ? memory_.directBytes() : MutableBytes();
-    }
-
     void put(uint64_t offset, Bytes bytes) {
         checkWithin(memory_.facts(), {offset, offset + bytes.size()});
         origin_ == Origin::Host ? memory_.write(offset, bytes) : putOthers(offset, bytes);
     }
 
     void putAll(MemoryRecord record) {
-        const MutableBytes direct = directBytes();
-        uint64_t regionEnd = 0;
+        const MutableBytes direct = origin_ == Origin::Host ? memory_.directBytes() : MutableBytes();
         while (const std::optional<MemoryRecord::Run> run = record.next()) {
             if (run->range().end <= direct.size()) {
-                if (run->offset >= regionEnd) regionEnd = memory_.busyRegions().noteVisit(direct, run->offset);
                 copyBytes(direct.data() + run->offset, run->bytes);
             } else {
                 put(run->offset, run->bytes);
