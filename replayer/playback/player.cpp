@@ -6,7 +6,6 @@
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
-#include "replayer/playback/straight_player.hpp"
 #include "replayer/playback/unfinished_query.hpp"
 #include "replayer/playback/verify/patterns/undefined_contents.hpp"
 
@@ -66,7 +65,6 @@ public:
 
     void run(const RecordTap& tap) {
         const uint64_t until = playback_.options.lastSubmit();
-        const bool watchesEachRecord = tap || playback_.options.dumpImages;
         uint64_t lastCall = 0;
         while (const std::optional<Record> record = next()) {
             // A trace that is still being written may have grown since it was indexed.
@@ -74,11 +72,8 @@ public:
             if (until != 0 && playback_.position.submit >= until && !reportsOnEarlierCall(*record)) break;
             if (tap && !tap(playback_, reader_, *record)) break;
             if (record->isCall()) {
-                const bool wentStraight = playStraight(reader_.callNumber(), *record);
-                if (!wentStraight) playByTables(*record);
+                playCall(*record);
                 if (std::exchange(hasPreamble_, false)) preamble_ = {};
-                if (wentStraight && !watchesEachRecord)
-                    straight_.playOn(reader_, *record, playback_.traceIndex.totals.calls, playback_.position);
             } else if (record->tag == Tag::Memory) {
                 memory(MemoryRecord(record->payload));
             } else {
@@ -91,7 +86,7 @@ public:
     }
 
 private:
-    std::optional<Record> next() {
+    [[gnu::flatten]] std::optional<Record> next() {
         if (!reader_.atEndOfChunk()) return reader_.next();
         const Clock::Scope scope(playback_.clock, Activity::Decompressing);
         showProgress();
@@ -108,22 +103,21 @@ private:
                        static_cast<double>(pass_.count));
     }
 
-    void serveStraight(DeviceReplay& replay) {
-        straight_.serve(&replay, [&](Command command) {
-            return handlers_.find(command) == nullptr ||
-                   (replay.driverData() == nullptr && isHandledForDriverDataAlone(command));
-        });
-    }
-
-    [[gnu::always_inline]] bool playStraight(uint64_t number, const Record& record) {
-        const Command command = reader_.commandOf(record).command;
-        playback_.position.call = number;
+    void playCall(const Record& record) {
+        const CommandName& name = reader_.commandOf(record);
+        const Command command = name.command;
+        const CommandInfo& info = infoOf(command);
+        playback_.position.call = reader_.callNumber();
         playback_.position.command = command;
-        return straight_.play(command, record.payload);
-    }
-
-    void playByTables(const Record& record) {
-        const Command command = reader_.commandOf(record).command;
+        // The usual vkCmd* calls come by the million. They have returned and cannot fail, so call() would
+        // find nothing to do about them.
+        if (info.role == Role::Recording && !info.returnsResult &&
+            decodeByFastPath(name, record.payload, call_)) {
+            const auto commands = load<ObjectId>(call_.arguments);
+            if (commands != recording_.commands) recording_ = {commands, deviceOfCall()};
+            return make(info, handlers_.find(command), recording_.replay);
+        }
+        recording_ = {};
         const Activity activity = playback_.clock.running() ? activityOf(command) : Activity::Calls;
         if (activity == Activity::Calls) return call(command, record);
         {
@@ -133,13 +127,13 @@ private:
         if (activity == Activity::Waiting) playback_.observers.deviceAnswered();
     }
 
+    /// Decodes the call, and makes it unless it is to be left out.
     [[gnu::noinline]] void call(Command command, const Record& record) {
         const CommandInfo& info = infoOf(command);
         const Handlers::Entry handler = handlers_.find(command);
         // Questions change nothing, and one instance stands in for all.
         const bool unfinished = isUnfinished(record.payload);
         if (handler == nullptr && (info.role == Role::Query || !info.deviceLevel) && !unfinished) return;
-        const uint64_t number = reader_.callNumber();
         if (isSubmit(command)) showProgress();
         reader_.decode(record, call_);
         if (unfinished && namesDeadObject()) return;
@@ -150,16 +144,15 @@ private:
         }
         if (!hasEffect(call_)) return;
         if (!(pass_.first && pass_.last) && info.role != Role::Recording && servesAllPasses()) return;
+        make(info, handler, info.deviceLevel ? deviceOfCall() : nullptr);
+    }
 
-        DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
+    [[gnu::always_inline]] void make(const CommandInfo& info, Handlers::Entry handler, DeviceReplay* replay) {
+        const uint64_t number = reader_.callNumber();
         if (replay != nullptr && !adapt(replay->device(), handler)) return;
         Step step(playback_, call_, preamble_, replay);
         if (replay == nullptr)
             return handler != nullptr && !info.deviceLevel ? handler(step, call_.arguments) : void();
-        if (command == Command::vkDestroyDevice) straight_.serve(nullptr);
-        if (command == Command::vkBeginCommandBuffer && straight_.served() != replay &&
-            !playback_.options.passes && undefined_ == nullptr)
-            serveStraight(*replay);
         if (info.role != Role::Recording) {
             dropOpaqueRequests(call_);
             // What patch changes was worked out from the replaced shaders, and may not suit the trace's own.
@@ -167,12 +160,12 @@ private:
                 useReplacedShaders(playback_.traceIndex, call_);
         }
         if (playback_.clock.running() &&
-            (info.role == Role::Recording || command == Command::vkEndCommandBuffer))
+            (info.role == Role::Recording || call_.command == Command::vkEndCommandBuffer))
             playback_.observers.commandComes(replay->device(), playback_.objects, call_);
         replay->strategy().beforeCall(call_, number, preamble_.opaqueData);
         if (DriverData* data = replay->driverData()) data->beforeCall(step);
-        const auto make = [&] { handler != nullptr ? handler(step, call_.arguments) : step.forward(); };
-        undefined_ != nullptr ? undefined_->around(step, playback_.restoring, make) : make();
+        const auto invoke = [&] { handler != nullptr ? handler(step, call_.arguments) : step.forward(); };
+        undefined_ != nullptr ? undefined_->around(step, playback_.restoring, invoke) : invoke();
         if (info.role == Role::Recording) replay->strategy().afterCall(call_, number);
     }
 
@@ -211,7 +204,7 @@ private:
     }
 
     /// Bridges what differs on this device. False if the call is left out.
-    bool adapt(const Device& device, Handlers::Entry handler) {
+    [[gnu::always_inline]] bool adapt(const Device& device, Handlers::Entry handler) {
         const bool handled = handler != nullptr;
         const DeviceRequest& request = device.request;
         if (!request.dropped.empty()) {
@@ -294,7 +287,11 @@ private:
     const Handlers& handlers_ = handlers();
     TraceReader reader_;
     DecodedCall call_;
-    StraightPlayer straight_{playback_.objects};
+    /// The command buffer of the last call, if that was a usual vkCmd* one, and its device.
+    struct {
+        ObjectId commands = ObjectId::Null;
+        DeviceReplay* replay = nullptr;
+    } recording_;
     uint64_t memoryRecords_ = 0;
     Preamble preamble_;
     bool hasPreamble_ = false;
