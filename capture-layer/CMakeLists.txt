@@ -14,7 +14,7 @@ set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)
 add_library(bda-entry-points OBJECT ${entry_points})
 target_link_libraries(bda-entry-points PUBLIC bda-format)
 
-bda_sources(sources checks dispatch followers hooks ranges)
+bda_sources(sources checks dispatch hooks ranges state-tracking)
 add_library(VkLayer_BDA_capture MODULE ${sources} call.cpp loader_interface.cpp objects/session.cpp)
 add_library(bda-layer-runtime OBJECT runtime.cpp)
 target_compile_definitions(bda-layer-runtime PRIVATE BDA_PORTABLE=$<BOOL:${BDA_PORTABLE}>)

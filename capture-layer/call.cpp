@@ -37,7 +37,7 @@ void Call::forward(void* arguments) {
     if (owner_ == nullptr) return;
     PFN_vkVoidFunction function = owner_->nextByName[name_];
     if (function == nullptr) function = functionOf(owner_->next, command());
-    if (function != nullptr) signalGuard_.openFor([&] { infoOf(command()).invoke(function, arguments); });
+    if (function != nullptr) signalGuard_.runUnblocked([&] { infoOf(command()).invoke(function, arguments); });
 }
 
 void Call::record(const void* arguments, Moment moment) {

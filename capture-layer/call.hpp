@@ -66,7 +66,7 @@ public:
     void forwardBy(Work work) {
         enterJournal();
         markForwarded();
-        signalGuard_.openFor(work);
+        signalGuard_.runUnblocked(work);
     }
     /// For a vkCmd* call that has been recorded and forwarded without this class.
     void markDone(const Object& commands) {

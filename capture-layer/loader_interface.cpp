@@ -15,8 +15,8 @@ uint32_t indexOf(const CommandName& entry) {
 PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (next == nullptr || entry == nullptr || infoOf(entry->command).role == Role::Loader) return next;
-    const PFN_vkVoidFunction fast_path = fastPathEntryPoint(indexOf(*entry));
-    return fast_path != nullptr ? fast_path : entryPoint(indexOf(*entry));
+    const PFN_vkVoidFunction fastPath = fastPathEntryPoint(indexOf(*entry));
+    return fastPath != nullptr ? fastPath : entryPoint(indexOf(*entry));
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getDeviceProcAddr(VkDevice handle, const char* name) {

@@ -198,7 +198,7 @@ struct Checker::Step {
             self.deviceIsGone_ = true;
             return all.resourcesBoundTo(ObjectId::Null);
         });
-        call.session().recorder.writeSequel();
+        call.session().recorder.writeTrailer();
         self.lockstep_.release();
         proceed();
     }

@@ -84,7 +84,7 @@ bool Checker::checkInterim(const Contents::Resource& buffer) {
     const MemoryPlace& place = buffer.place;
     // What is mapped is checked whenever the host can read it.
     if (buffer.obstacle != fb::Standing::Exact || !isRecording() ||
-        !MemoryTracker::Standstill(*device_.tracker).known(place.memory, place.bytes).empty())
+        !MemoryTracker::ContentsLock(*device_.tracker).known(place.memory, place.bytes).empty())
         return false;
     try {
         checkBuffer(buffer, fb::CheckKind::AfterWork);

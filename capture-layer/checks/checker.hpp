@@ -8,7 +8,7 @@
 
 namespace bda::capture {
 
-class Checker : public MemoryWitness {
+class Checker : public MemoryObserver {
 public:
     Checker(Device& device, const VkDeviceCreateInfo& info);
 

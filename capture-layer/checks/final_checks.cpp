@@ -81,7 +81,7 @@ void checkOnExit() noexcept {
     if (watch == nullptr || watch->exiting.exchange(true) || SignalGuard::ofThread().holdsLock() ||
         mayBeInSignalHandler())
         return;
-    const SignalGuard::Visit visit(SignalGuard::ofThread());
+    const SignalGuard::CallScope scope(SignalGuard::ofThread());
     try {
         std::ranges::for_each(checkersOf(*watch, nullptr), checkUnlessStalled);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the verdict names what is left out
@@ -111,7 +111,7 @@ void checkAtExit(const Instance& instance, const std::shared_ptr<Checker>& check
 void precedeExitHandlers() {
     const ExitWatch* watch = exitWatch();
     if (watch == nullptr || watch->exiting) return;
-    SignalGuard::ofThread().raiseForCall();
+    SignalGuard::ofThread().blockForCall();
     if (gettid() == watch->process) {
         [[maybe_unused]] thread_local const MainThreadEnd end;
     }

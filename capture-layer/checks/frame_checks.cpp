@@ -115,8 +115,8 @@ void FrameChecks::take(const Call& call, const ImageSource& source, bool readabl
         {fb::CheckKind::Frame, image->id, size, {{0, size, fb::Standing::Exact}}},
         [&](Range range, auto&) { return Bytes(texels).subspan(range.begin, range.size()); }, source,
         picture.get());
-    recorder.writeWithSequel(event.bytes(),
-                             [picture] { return picture ? lastFrameEvent(*picture) : ByteWriter(); });
+    recorder.writeWithTrailer(event.bytes(),
+                              [picture] { return picture ? lastFrameEvent(*picture) : ByteWriter(); });
 }
 
 }  // namespace bda::capture

@@ -1,7 +1,7 @@
 #include "capture-layer/dispatch/fast_path.hpp"
 
 #include "capture-layer/dispatch/intercept.hpp"
-#include "capture-layer/followers/followers.hpp"
+#include "capture-layer/state-tracking/state_trackers.hpp"
 #include "format/calls/fast_path_coders.hpp"
 
 namespace bda::capture {
@@ -24,14 +24,14 @@ struct KnownObjects {
     const Recording& recording;
 };
 
-[[gnu::noinline]] void follow(const Recording& recording, uint32_t name, void* arguments) {
+[[gnu::noinline]] void track(const Recording& recording, uint32_t name, void* arguments) {
     SignalGuard& signalGuard = SignalGuard::ofThread();
     if (signalGuard.holdsLock()) return;
-    const SignalGuard::Visit visit(signalGuard);
+    const SignalGuard::CallScope scope(signalGuard);
     Call call(name, arguments, recording.device, recording.device->session, signalGuard);
     call.markDone(*recording.commands);
     try {
-        recording.ways[name].follower(call, arguments);
+        recording.fastPaths[name].trackState(call, arguments);
     } catch (const std::exception& error) {
         call.abandon(error);
     }
@@ -50,17 +50,17 @@ struct FastPath<Args, Name, void(VKAPI_PTR*)(VkCommandBuffer, Values...)> {
     [[gnu::flatten]] static void VKAPI_CALL enter(VkCommandBuffer handle, Values... values) {
         const Recording* recording = Recordings::find(handle);
         if (recording == nullptr) return decline(handle, values...);
-        const auto next = reinterpret_cast<decltype(&enter)>(recording->ways[Name].next);
+        const auto next = reinterpret_cast<decltype(&enter)>(recording->fastPaths[Name].next);
         const auto encode = [&](MutableBytes room) {
             const Args arguments{handle, values...};
             return fast_path::Encoder<KnownObjects>::encode<Args>(&arguments, room, {handle, *recording});
         };
         if (next == nullptr || !recording->state->stream.appendInPlace(callTag(Name), encode))
             return decline(handle, values...);
-        if (recording->ways[Name].follower == nullptr) return next(handle, values...);
+        if (recording->fastPaths[Name].trackState == nullptr) return next(handle, values...);
         Args arguments{handle, values...};
         next(handle, values...);
-        follow(*recording, Name, &arguments);
+        track(*recording, Name, &arguments);
     }
 };
 

@@ -1,8 +1,8 @@
 #include "capture-layer/dispatch/intercept.hpp"
 
 #include "capture-layer/checks/checker.hpp"
-#include "capture-layer/followers/followers.hpp"
 #include "capture-layer/ranges/ranges.hpp"
+#include "capture-layer/state-tracking/state_trackers.hpp"
 #include "common/base/log.hpp"
 #include "common/snapshot/acceleration_structure_state.hpp"
 
@@ -49,8 +49,9 @@ void runHook(Call& call) {
     }
 }
 
-void runFollower(Call& call) {
-    if (const Followers::Entry follower = followerOf(call.command())) follower(call, call.arguments());
+void runStateTracker(Call& call) {
+    if (const StateTrackers::Entry trackState = stateTrackerOf(call.command()))
+        trackState(call, call.arguments());
 }
 
 void runRanges(Call& call) {
@@ -89,7 +90,7 @@ void handle(Call& call) {
     call.journalOnForward();
     attempt<runHook>(call);
     call.leaveJournal();
-    attempt<runFollower>(call);
+    attempt<runStateTracker>(call);
     if (info.role != Role::Recording) attempt<runRanges>(call);
     if (info.result(call.arguments()) == VK_ERROR_DEVICE_LOST && info.deviceLevel) attempt<explainLoss>(call);
 }
@@ -99,7 +100,7 @@ void dispatch(uint32_t name, void* arguments, SignalGuard& signalGuard) {
     Dispatcher* owner = nullptr;
     if (createsInstance) {
         static_cast<args::vkCreateInstance*>(arguments)->result = VK_ERROR_OUT_OF_HOST_MEMORY;
-        signalGuard.raiseForCall();
+        signalGuard.blockForCall();
     } else {
         owner = findDispatcher(dispatchKey(load<const void*>(arguments)));
         if (owner == nullptr) return;  // destroying a null instance or device
@@ -116,7 +117,7 @@ void dispatch(uint32_t name, void* arguments, SignalGuard& signalGuard) {
 }  // namespace
 
 std::vector<FastPathEntry> fastPathsOf(const Device& device) {
-    std::vector<FastPathEntry> ways;
+    std::vector<FastPathEntry> entries;
     for (const CommandName& entry : schema.names) {
         const CommandInfo& info = infoOf(entry.command);
         const bool checked =
@@ -124,14 +125,14 @@ std::vector<FastPathEntry> fastPathsOf(const Device& device) {
             (device.checker && snapshot::AccelerationStructureState::readsInputs(entry.command));
         const bool open = info.role == Role::Recording && info.arguments.hiddenExtension == nullptr &&
                           hooks().find(entry.command) == nullptr && !checked;
-        ways.push_back({open ? device.nextByName[ways.size()] : nullptr, followerOf(entry.command)});
+        entries.push_back({open ? device.nextByName[entries.size()] : nullptr, stateTrackerOf(entry.command)});
     }
-    return ways;
+    return entries;
 }
 
 void intercept(uint32_t name, void* arguments) {
     SignalGuard& signalGuard = SignalGuard::ofThread();
-    const SignalGuard::Visit visit(signalGuard);
+    const SignalGuard::CallScope scope(signalGuard);
     try {
         dispatch(name, arguments, signalGuard);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)

@@ -81,16 +81,16 @@ void describe(Call& call, const Device& device, const DeviceFacts& facts, const 
     const bool exists = device.handle != VK_NULL_HANDLE;
     const bool builds = exists && rays != nullptr && rays->accelerationStructure != VK_FALSE &&
                         ExtensionList(info).has(VK_KHR_ACCELERATION_STRUCTURE_EXTENSION_NAME);
-    const uint64_t structures = builds ? structureFingerprint(device.next, device.handle) : 0;
+    const uint64_t acceleration = builds ? structureFingerprint(device.next, device.handle) : 0;
     const uint64_t compiler =
         exists && device.opaqueGroupHandleSize != 0 ? compilerFingerprint(device.next, device.handle) : 0;
     call.precedeWith([&](auto& builder) {
         const auto fingerprints =
-            fb::CreateFingerprints(builder, buildFingerprint(p), limits, tiling, structures, compiler);
+            fb::CreateFingerprints(builder, buildFingerprint(p), limits, tiling, acceleration, compiler);
         return fb::CreateDeviceDirect(
             builder, p.deviceName, p.apiVersion, p.driverVersion, p.vendorID, p.deviceID, p.deviceType,
             facts.driver.driverName, facts.driver.driverInfo, &uuid, &types, &heaps, &families,
-            device.opaqueForm, device.opaqueStructures, device.opaqueGroupHandleSize != 0,
+            device.opaqueForm, device.opaqueAccelerationStructures, device.opaqueGroupHandleSize != 0,
             device.opaqueDescriptors.has_value(), facts.rays.shaderGroupHandleSize,
             facts.descriptors.samplerDescriptorSize != 0 ? &descriptorSizes : nullptr, device.takesChecks,
             device.takesChecks && device.imageAccess >= ImageAccess::Checks, fingerprints);
@@ -120,14 +120,14 @@ bool enableIfOffered(const Device& device, const VkDeviceCreateInfo& info, VkBoo
 }
 
 void enableOpaqueObjects(Device& device, const VkDeviceCreateInfo& info, const DeviceFacts& facts) {
-    using Structures = VkPhysicalDeviceAccelerationStructureFeaturesKHR;
-    using Rays = VkPhysicalDeviceRayTracingPipelineFeaturesKHR;
+    using Acceleration = VkPhysicalDeviceAccelerationStructureFeaturesKHR;
+    using RayTracing = VkPhysicalDeviceRayTracingPipelineFeaturesKHR;
     using Descriptors = VkPhysicalDeviceDescriptorBufferFeaturesEXT;
     device.groupHandleSize = facts.rays.shaderGroupHandleSize;
-    device.opaqueStructures = enableIfOffered(device, info, &Structures::accelerationStructure,
-                                              &Structures::accelerationStructureCaptureReplay);
-    if (enableIfOffered(device, info, &Rays::rayTracingPipeline,
-                        &Rays::rayTracingPipelineShaderGroupHandleCaptureReplay)) {
+    device.opaqueAccelerationStructures = enableIfOffered(device, info, &Acceleration::accelerationStructure,
+                                                          &Acceleration::accelerationStructureCaptureReplay);
+    if (enableIfOffered(device, info, &RayTracing::rayTracingPipeline,
+                        &RayTracing::rayTracingPipelineShaderGroupHandleCaptureReplay)) {
         device.opaqueGroupHandleSize = facts.rays.shaderGroupHandleCaptureReplaySize;
     }
     if (enableIfOffered(device, info, &Descriptors::descriptorBuffer,

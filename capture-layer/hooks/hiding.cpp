@@ -30,9 +30,9 @@ void getFeatures(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
         if (layout == nullptr || layout->hiddenExtension == nullptr) continue;
         std::memset(link + 1, 0, layout->size - sizeof *link);
     }
-    if (auto* structures = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(a.pFeatures->pNext)) {
-        structures->accelerationStructureHostCommands = VK_FALSE;
-        structures->accelerationStructureIndirectBuild = VK_FALSE;
+    if (auto* acceleration = editIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(a.pFeatures->pNext)) {
+        acceleration->accelerationStructureHostCommands = VK_FALSE;
+        acceleration->accelerationStructureIndirectBuild = VK_FALSE;
     }
     call.record();
 }

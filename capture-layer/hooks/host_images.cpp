@@ -41,13 +41,13 @@ const ImageState* linearImage(const Call& call, VkImage image) {
 /// Sends the call down between the merges that it needs. Either image may be null.
 void copyBetween(Call& call, VkImage source, VkImage target) {
     const ImageState* written = linearImage(call, target);
-    if (written != nullptr || linearImage(call, source) != nullptr) call.device().tracker->copyOut();
+    if (written != nullptr || linearImage(call, source) != nullptr) call.device().tracker->flush();
     call.forward();
     if (written == nullptr) return;
     WriteSet writeSet;
     for (const BoundResource& plane : written->boundResources)
         writeSet.add({Write{{plane.memory, plane.bytes}, Store::All}});
-    call.device().tracker->copyIn(writeSet);
+    call.device().tracker->readBack(writeSet);
 }
 
 void copyFromImage(Call& call, args::vkCopyImageToMemoryEXT& a) {

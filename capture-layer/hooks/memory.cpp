@@ -51,7 +51,7 @@ public:
         }
         constexpr uint64_t largestAlignment = 1 << 16;
         const int alignmentBits = std::countr_zero(raw(program_) | info.allocationSize | largestAlignment);
-        real_ = device.tracker->pagesToImport(info.allocationSize, uint64_t{1} << alignmentBits);
+        real_ = device.tracker->allocateImportPages(info.allocationSize, uint64_t{1} << alignmentBits);
         import->pHostPointer = real_.referenceCopy;
     }
 
@@ -70,7 +70,7 @@ public:
         return VK_SUCCESS;
     }
     void cancel() const {
-        if (*this && !hasStandIn_) device_.tracker->giveBack(real_);
+        if (*this && !hasStandIn_) device_.tracker->freeImportPages(real_);
     }
     /// False if it overlaps another.
     [[nodiscard]] bool complete(ObjectId id, uint64_t size) const {
@@ -233,13 +233,13 @@ void forEachRange(Call& call, const Args& a, void (MemoryTracker::*merge)(Object
 }
 
 void flushRanges(Call& call, args::vkFlushMappedMemoryRanges& a) {
-    forEachRange(call, a, &MemoryTracker::flush);
+    forEachRange(call, a, &MemoryTracker::flushRange);
     call.run();
 }
 
 void invalidateRanges(Call& call, args::vkInvalidateMappedMemoryRanges& a) {
     call.run();
-    forEachRange(call, a, &MemoryTracker::invalidate);
+    forEachRange(call, a, &MemoryTracker::invalidateRange);
 }
 
 }  // namespace

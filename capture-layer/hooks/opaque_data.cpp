@@ -64,9 +64,9 @@ void createSampler(Call& call, args::vkCreateSampler& a) {
     call.record();
 }
 
-void createStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
+void createAccelerationStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
     uint32_t added = 0;
-    if (call.device().opaqueStructures)
+    if (call.device().opaqueAccelerationStructures)
         added |= VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
     if (call.device().opaqueDescriptors)
         added |= VK_ACCELERATION_STRUCTURE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT;
@@ -150,7 +150,7 @@ void recordDescriptorData(Call& call, VkImage image) {
 }
 
 void addOpaqueDataHooks(Hooks& hooks) {
-    hooks.add<createImageView, createSampler, createStructure, createRayPipelines, getDescriptor,
+    hooks.add<createImageView, createSampler, createAccelerationStructure, createRayPipelines, getDescriptor,
               getGroupHandles>();
 }
 

@@ -46,7 +46,7 @@ void allocateCommandBuffers(Call& call, args::vkAllocateCommandBuffers& a) {
         if (object == nullptr) continue;
         Recordings::add(buffer,
                         {.state = call.stateOf<CommandBufferState>(buffer),
-                         .ways = call.device().fastPaths.data(),
+                         .fastPaths = call.device().fastPaths.data(),
                          .id = object->id,
                          .deviceNumber = call.device().deviceNumber,
                          .device = &call.device(),

@@ -26,7 +26,7 @@ void recordAddress(Call& call, VkBuffer buffer) {
     const Device& device = call.device();
     const VkBufferDeviceAddressInfo query{structureType<VkBufferDeviceAddressInfo>, nullptr, buffer};
     const VkDeviceAddress address = device.next.vkGetBufferDeviceAddress(device.handle, &query);
-    device.tracker->locate(buffer, address, state->target);
+    device.tracker->setBufferAddress(buffer, address, state->target);
     if (device.faults) device.faults->add(object->id, {address, address + state->size});
     ByteWriter record;
     appendEvent(record, [&](auto& builder) {
@@ -73,7 +73,7 @@ VkImageCreateInfo adapted(const Device& device, VkImageCreateInfo info, Arena& a
 
 /// A question about a resource that does not exist yet. What the layer will add may change the answer.
 template <class Args>
-void askAhead(Call& call, Args& a) {
+void queryWithAdaptedInfo(Call& call, Args& a) {
     StackArena room;
     const auto creation = adapted(call.device(), *a.pInfo->pCreateInfo, room.arena);
     auto question = *a.pInfo;
@@ -189,7 +189,7 @@ void bindImages(Call& call, args::vkBindImageMemory2& a) {
 
 void destroyBuffer(Call& call, args::vkDestroyBuffer& a) {
     const auto* state = call.stateOf<BufferState>(a.buffer);
-    if (state != nullptr && state->addressed) call.device().tracker->locate(a.buffer, 0, {});
+    if (state != nullptr && state->addressed) call.device().tracker->setBufferAddress(a.buffer, 0, {});
     if (state != nullptr && call.device().faults)
         call.device().faults->remove(call.objectOf<BufferState>(a.buffer)->id);
     noteEnd(call, state);
@@ -221,10 +221,10 @@ void addResourceHooks(Hooks& hooks) {
     hooks.add<bindImages>();
     hooks.add<destroyBuffer>();
     hooks.add<destroyImage, nameObject>();
-    hooks.add<askAhead<args::vkGetDeviceBufferMemoryRequirements>,
-              askAhead<args::vkGetDeviceImageMemoryRequirements>,
-              askAhead<args::vkGetDeviceImageSparseMemoryRequirements>>();
-    hooks.add<askAhead<args::vkGetDeviceImageSubresourceLayoutKHR>>();
+    hooks.add<queryWithAdaptedInfo<args::vkGetDeviceBufferMemoryRequirements>,
+              queryWithAdaptedInfo<args::vkGetDeviceImageMemoryRequirements>,
+              queryWithAdaptedInfo<args::vkGetDeviceImageSparseMemoryRequirements>>();
+    hooks.add<queryWithAdaptedInfo<args::vkGetDeviceImageSubresourceLayoutKHR>>();
 }
 
 }  // namespace bda::capture

@@ -42,19 +42,19 @@ void submit(Call& call, Args& a) {
     call.run();
 }
 
-template <class Tell>
-void tell(const Call& call, Tell what) {
+template <class Report>
+void update(const Call& call, Report what) {
     call.device().tracker->update(what);
 }
 
-template <class Tell>
-void learn(const Call& call, Tell what) {
+template <class Report>
+void learn(const Call& call, Report what) {
     call.device().tracker->learn(what);
 }
 
 /// Whether a wait or poll has succeeded. After a loss, the program may look at how far the work has come.
 bool succeeded(const Call& call, VkResult result) {
-    if (result == VK_ERROR_DEVICE_LOST) tell(call, [](WorkInFlight& work) { work.progressed(); });
+    if (result == VK_ERROR_DEVICE_LOST) update(call, [](WorkInFlight& work) { work.progressed(); });
     return result == VK_SUCCESS;
 }
 
@@ -68,33 +68,33 @@ void bindSparse(Call& call, args::vkQueueBindSparse& a) {
         tracker.bindSparse(call.trackedId(bind.memory), bytes, ofImage);
     });
     // Binding is not ordered with the queue's other work, so its fence and semaphores count as unknown.
-    tell(call, [&](WorkInFlight& work) { work.bindSparse(batchesOf(a)); });
-    tracker.copyOut();
+    update(call, [&](WorkInFlight& work) { work.bindSparse(batchesOf(a)); });
+    tracker.flush();
     call.run();
 }
 
 void createSemaphore(Call& call, args::vkCreateSemaphore& a) {
     call.run();
-    if (a.result == VK_SUCCESS) tell(call, [&](WorkInFlight& work) { work.order().take(a.command, &a); });
+    if (a.result == VK_SUCCESS) update(call, [&](WorkInFlight& work) { work.order().take(a.command, &a); });
 }
 
 void signalSemaphore(Call& call, args::vkSignalSemaphore& a) {
     const SemaphoreValue signal{a.pSignalInfo->semaphore, a.pSignalInfo->value};
-    call.device().tracker->copyOut({&signal, 1});
+    call.device().tracker->flush({&signal, 1});
     call.run();
 }
 
 void setEvent(Call& call, args::vkSetEvent& a) {
-    call.device().tracker->copyOut();
-    tell(call, [&](WorkInFlight& work) { work.forget(VK_OBJECT_TYPE_EVENT, raw(a.event)); });
+    call.device().tracker->flush();
+    update(call, [&](WorkInFlight& work) { work.forget(VK_OBJECT_TYPE_EVENT, raw(a.event)); });
     call.run();
 }
 
 /// For the calls by which the host resets or destroys an event or queries.
 template <class Args, auto Member, VkObjectType Type>
-void unflip(Call& call, Args& a) {
+void forgetStatus(Call& call, Args& a) {
     call.run();
-    tell(call, [&](WorkInFlight& work) { work.forget(Type, raw(a.*Member)); });
+    update(call, [&](WorkInFlight& work) { work.forget(Type, raw(a.*Member)); });
 }
 
 /// For a wait for any of several, so that replay need not wait for the others.
@@ -166,12 +166,12 @@ void getSemaphoreValue(Call& call, args::vkGetSemaphoreCounterValue& a) {
 
 void queueWaitIdle(Call& call, args::vkQueueWaitIdle& a) {
     call.run();
-    if (succeeded(call, a.result)) tell(call, [&](WorkInFlight& work) { work.idle(a.queue); });
+    if (succeeded(call, a.result)) update(call, [&](WorkInFlight& work) { work.idle(a.queue); });
 }
 
 void deviceWaitIdle(Call& call, args::vkDeviceWaitIdle& a) {
     call.run();
-    if (succeeded(call, a.result)) tell(call, [](WorkInFlight& work) { work.allIdle(); });
+    if (succeeded(call, a.result)) update(call, [](WorkInFlight& work) { work.allIdle(); });
 }
 
 /// The picture was shown, so the work that drew it is done.
@@ -179,15 +179,15 @@ template <class Args>
 void waitForPresent(Call& call, Args& a) {
     call.run();
     if (a.result == VK_SUCCESS || a.result == VK_SUBOPTIMAL_KHR)
-        tell(call, [](WorkInFlight& work) { work.progressed(); });
+        update(call, [](WorkInFlight& work) { work.progressed(); });
 }
 
 void getEventStatus(Call& call, args::vkGetEventStatus& a) {
     call.poll([&] {
         call.record();
-        const Flip flip{VK_OBJECT_TYPE_EVENT, raw(a.event), a.result == VK_EVENT_SET};
-        const auto saw = [&](WorkInFlight& work) { work.saw(flip, {0, 1}); };
-        if (a.result >= 0) learn(call, saw);
+        const StatusChange change{VK_OBJECT_TYPE_EVENT, raw(a.event), a.result == VK_EVENT_SET};
+        const auto observed = [&](WorkInFlight& work) { work.observed(change, {0, 1}); };
+        if (a.result >= 0) learn(call, observed);
         return a.result >= 0;
     });
 }
@@ -216,10 +216,10 @@ void recordQueryResults(Call& call, const args::vkGetQueryPoolResults& a) {
     }
     call.record();
     if (seen.empty() && available.empty()) return;
-    const Flip flip{VK_OBJECT_TYPE_QUERY_POOL, raw(a.queryPool), true};
+    const StatusChange change{VK_OBJECT_TYPE_QUERY_POOL, raw(a.queryPool), true};
     learn(call, [&](WorkInFlight& work) {
-        if (!seen.empty()) work.saw(flip, seen);
-        for (const uint64_t query : available) work.saw(flip, {query, query + 1});
+        if (!seen.empty()) work.observed(change, seen);
+        for (const uint64_t query : available) work.observed(change, {query, query + 1});
     });
 }
 
@@ -233,7 +233,7 @@ void getQueryResults(Call& call, args::vkGetQueryPoolResults& a) {
 
 /// What signals it next may be something that the tracker does not see.
 void resetFences(Call& call, args::vkResetFences& a) {
-    tell(call, [&](WorkInFlight& work) {
+    update(call, [&](WorkInFlight& work) {
         for (VkFence fence : std::span(a.pFences, a.fenceCount)) work.forget(fence);
     });
     call.run();
@@ -241,7 +241,7 @@ void resetFences(Call& call, args::vkResetFences& a) {
 
 template <class Args, auto Member>
 void destroySignal(Call& call, Args& a) {
-    tell(call, [&](WorkInFlight& work) { work.forget(a.*Member); });
+    update(call, [&](WorkInFlight& work) { work.forget(a.*Member); });
     call.run();
 }
 
@@ -256,10 +256,10 @@ void addSynchronizationHooks(Hooks& hooks) {
     hooks.add<waitForPresent<vkWaitForPresent2KHR>>();
     hooks.add<resetFences, destroySignal<vkDestroyFence, &vkDestroyFence::fence>,
               destroySignal<vkDestroySemaphore, &vkDestroySemaphore::semaphore>,
-              unflip<vkResetEvent, &vkResetEvent::event, VK_OBJECT_TYPE_EVENT>,
-              unflip<vkDestroyEvent, &vkDestroyEvent::event, VK_OBJECT_TYPE_EVENT>,
-              unflip<vkResetQueryPool, &vkResetQueryPool::queryPool, VK_OBJECT_TYPE_QUERY_POOL>,
-              unflip<vkDestroyQueryPool, &vkDestroyQueryPool::queryPool, VK_OBJECT_TYPE_QUERY_POOL>>();
+              forgetStatus<vkResetEvent, &vkResetEvent::event, VK_OBJECT_TYPE_EVENT>,
+              forgetStatus<vkDestroyEvent, &vkDestroyEvent::event, VK_OBJECT_TYPE_EVENT>,
+              forgetStatus<vkResetQueryPool, &vkResetQueryPool::queryPool, VK_OBJECT_TYPE_QUERY_POOL>,
+              forgetStatus<vkDestroyQueryPool, &vkDestroyQueryPool::queryPool, VK_OBJECT_TYPE_QUERY_POOL>>();
 }
 
 }  // namespace bda::capture

@@ -2,43 +2,43 @@
 
 namespace bda::capture {
 
-void BoundResources::count(const BoundResource& boundResource, void (Coverage::*change)(Range)) {
+void BoundResources::count(const BoundResource& resource, void (Coverage::*change)(Range)) {
     const auto in = [&](Coverage& coverage, bool belongs) {
-        if (belongs) (coverage.*change)(boundResource.bytes);
+        if (belongs) (coverage.*change)(resource.bytes);
     };
-    const bool linear = boundResource.kind != BoundResource::Kind::Optimal;
+    const bool linear = resource.kind != BoundResource::Kind::Optimal;
     in(optimal_, !linear);
     in(linear_, linear);
-    in(writable_, linear && boundResource.kind != BoundResource::Kind::ReadOnly);
-    in(addressed_, boundResource.kind == BoundResource::Kind::Addressed);
-    in(targets_, boundResource.kind == BoundResource::Kind::Target);
-    reached_ = {};
+    in(writable_, linear && resource.kind != BoundResource::Kind::ReadOnly);
+    in(addressed_, resource.kind == BoundResource::Kind::Addressed);
+    in(targets_, resource.kind == BoundResource::Kind::Target);
+    cachedRanges_ = {};
 }
 
-RangeSet BoundResources::add(const BoundResource& boundResource) {
-    count(boundResource, &Coverage::add);
-    const bool linear = boundResource.kind != BoundResource::Kind::Optimal;
-    mayHaveImages_ |= boundResource.kind == BoundResource::Kind::Target ||
-                      !(linear ? optimal_ : linear_).within(boundResource.bytes).empty();
+RangeSet BoundResources::add(const BoundResource& resource) {
+    count(resource, &Coverage::add);
+    const bool linear = resource.kind != BoundResource::Kind::Optimal;
+    mayHaveImages_ |= resource.kind == BoundResource::Kind::Target ||
+                      !(linear ? optimal_ : linear_).within(resource.bytes).empty();
     if (!linear) {
-        spoiled_.add(RangeSet(boundResource.bytes).without(linear_.within(boundResource.bytes)));
+        undefined_.add(RangeSet(resource.bytes).without(linear_.within(resource.bytes)));
         return {};
     }
-    const RangeSet reclaimed = spoiled_.within(boundResource.bytes);
-    spoiled_.remove(boundResource.bytes);
+    const RangeSet reclaimed = undefined_.within(resource.bytes);
+    undefined_.remove(resource.bytes);
     return reclaimed;
 }
 
-void BoundResources::remove(const BoundResource& boundResource) {
-    count(boundResource, &Coverage::remove);
-    if (boundResource.kind == BoundResource::Kind::Optimal) return;
-    spoiled_.add(optimal_.within(boundResource.bytes).without(linear_.within(boundResource.bytes)));
+void BoundResources::remove(const BoundResource& resource) {
+    count(resource, &Coverage::remove);
+    if (resource.kind == BoundResource::Kind::Optimal) return;
+    undefined_.add(optimal_.within(resource.bytes).without(linear_.within(resource.bytes)));
 }
 
 RangeSet BoundResources::takeVacated(Range bytes) {
-    RangeSet vacated = spoiled_.within(bytes);
+    RangeSet vacated = undefined_.within(bytes);
     if (!vacated.empty()) vacated.remove(optimal_.within(bytes));
-    spoiled_.remove(vacated);
+    undefined_.remove(vacated);
     return vacated;
 }
 
@@ -49,13 +49,13 @@ RangeSet BoundResources::addSparse(Range bytes, bool ofImage) {
     return add({{}, bytes, BoundResource::Kind::ReadOnly});
 }
 
-const RangeSet& BoundResources::within(ImplicitTarget reach) const {
-    std::optional<RangeSet>& known = reached_[static_cast<size_t>(reach)];
+const RangeSet& BoundResources::within(ImplicitTarget target) const {
+    std::optional<RangeSet>& known = cachedRanges_[static_cast<size_t>(target)];
     if (known) return *known;
-    RangeSet bytes = reach == ImplicitTarget::Images ? sparseImages_ : sparse_;
-    if (reach == ImplicitTarget::Addressed) bytes.add(addressed_.all());
-    if (reach == ImplicitTarget::Anything) bytes.add(writable_.all());
-    if (reach == ImplicitTarget::Images && mayHaveImages_) {
+    RangeSet bytes = target == ImplicitTarget::Images ? sparseImages_ : sparse_;
+    if (target == ImplicitTarget::Addressed) bytes.add(addressed_.all());
+    if (target == ImplicitTarget::Anything) bytes.add(writable_.all());
+    if (target == ImplicitTarget::Images && mayHaveImages_) {
         bytes.add(targets_.all());
         bytes.add(optimal_.all().intersection(linear_.all()));
     }

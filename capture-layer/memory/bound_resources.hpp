@@ -26,20 +26,20 @@ struct BoundResource {
 class BoundResources {
 public:
     /// Returns the bytes that an optimal image has had, and that the host can now give a meaning again.
-    RangeSet add(const BoundResource& boundResource);
-    void remove(const BoundResource& boundResource);
+    RangeSet add(const BoundResource& resource);
+    void remove(const BoundResource& resource);
     /// Returns the same for the bytes that no optimal image has now, as if a buffer were bound there.
     RangeSet takeVacated(Range bytes);
     /// Sparse binds are never taken back. Returns the same as add().
     RangeSet addSparse(Range bytes, bool ofImage);
 
-    [[nodiscard]] const RangeSet& within(ImplicitTarget reach) const;
+    [[nodiscard]] const RangeSet& within(ImplicitTarget target) const;
     /// Cheap; false only if within(ImplicitTarget::Images) is empty.
     [[nodiscard]] bool mayHaveImages() const { return mayHaveImages_; }
     [[nodiscard]] RangeSet optimalIn(Range bytes) const { return optimal_.within(bytes); }
 
 private:
-    void count(const BoundResource& boundResource, void (Coverage::*change)(Range));
+    void count(const BoundResource& resource, void (Coverage::*change)(Range));
 
     Coverage linear_;
     Coverage writable_;
@@ -49,9 +49,9 @@ private:
     RangeSet sparse_;
     RangeSet sparseImages_;
     /// Optimal images have been here, and no other resource since.
-    RangeSet spoiled_;
+    RangeSet undefined_;
     bool mayHaveImages_ = false;
-    mutable std::array<std::optional<RangeSet>, allImplicitTargets.size()> reached_;
+    mutable std::array<std::optional<RangeSet>, allImplicitTargets.size()> cachedRanges_;
 };
 
 }  // namespace bda::capture

@@ -24,22 +24,22 @@ uint64_t nonZeroBytes(uint64_t value) {
 }
 
 /// Returns the bits that the device has changed.
-uint64_t mergeEight(uint64_t now, uint8_t* referenceCopy, uint8_t* view) {
+uint64_t mergeEight(uint64_t now, uint8_t* referenceCopy, uint8_t* program) {
     const auto old = load<uint64_t>(referenceCopy);
     if (now == old) return 0;
     store(referenceCopy, now);
-    const std::atomic_ref shown(*reinterpret_cast<uint64_t*>(view));
+    const std::atomic_ref visible(*reinterpret_cast<uint64_t*>(program));
     const uint64_t changed = nonZeroBytes(now ^ old);
-    uint64_t seen = shown.load(std::memory_order_relaxed);
+    uint64_t seen = visible.load(std::memory_order_relaxed);
     if (changed == UINT64_MAX && seen == old) {
-        shown.store(now, std::memory_order_release);
+        visible.store(now, std::memory_order_release);
         return changed;
     }
     const auto merged = [&] {
         const uint64_t taken = changed & ~nonZeroBytes(seen ^ old);
         return (seen & ~taken) | (now & taken);
     };
-    while (!shown.compare_exchange_weak(seen, merged())) {
+    while (!visible.compare_exchange_weak(seen, merged())) {
     }
     return changed;
 }
@@ -64,9 +64,9 @@ void findDifferingWords(Bytes left, Bytes right, std::vector<Range>& runs) {
     forEachDifference(left, right, 0, [&](Range run) { runs.push_back(run); }, wordsOf);
 }
 
-void mergeChanges(Bytes now, uint8_t* referenceCopy, uint8_t* view, uint8_t* marks, uint64_t firstMark) {
+void mergeChanges(Bytes now, uint8_t* referenceCopy, uint8_t* program, uint8_t* marks, uint64_t firstMark) {
     const auto merge = [&](size_t at, uint64_t value) {
-        const uint64_t changed = mergeEight(value, referenceCopy + at, view + at);
+        const uint64_t changed = mergeEight(value, referenceCopy + at, program + at);
         if (changed == 0) return;
         const uint64_t mark = firstMark + at / 4;
         const unsigned words = (changed << 32 != 0 ? 1U : 0U) | (changed >> 32 != 0 ? 2U : 0U);

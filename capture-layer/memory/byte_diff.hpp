@@ -15,7 +15,7 @@ void findDifferingWords(Bytes left, Bytes right, std::vector<Range>& runs);
 /// Where `now` differs from `reference copy`, copies the byte to the reference copy, and to the view unless
 /// that has changed too. Other threads may be writing other bytes of the view, which is 8-aligned. Each changed
 /// word sets a bit of `marks`, counted from `firstMark`, which is even.
-void mergeChanges(Bytes now, uint8_t* referenceCopy, uint8_t* view, uint8_t* marks, uint64_t firstMark);
+void mergeChanges(Bytes now, uint8_t* referenceCopy, uint8_t* program, uint8_t* marks, uint64_t firstMark);
 
 /// A copy that is fast from write-combined memory, where ordinary loads are not cached.
 void copyUncached(uint8_t* to, const uint8_t* from, size_t size);

@@ -15,7 +15,7 @@ size_t changedBytes(const FlagPages::Change& change) {
 
 }  // namespace
 
-FlagPages::FlagPages(ShadowedAllocation& memory, const Places& places) : memory_(memory) {
+FlagPages::FlagPages(ShadowedAllocations& memory, const Places& places) : memory_(memory) {
     readOnce(places);
     // One of these pages may have been read just before the device wrote it, and then raised a flag in another.
     std::vector<Change> earlier;
@@ -43,26 +43,26 @@ void FlagPages::readOnce(const Places& places) {
     }
 }
 
-void FlagPages::showAfter(const WriteSet& work, const WriteSet& running) {
+void FlagPages::publishAfter(const WriteSet& work, const WriteSet& running) {
     for (const auto& [memory, pages] : read_) memory->holdBack(pages);
-    memory_.copyIn(work, running);
+    memory_.readBack(work, running);
     for (const auto& [memory, pages] : read_) memory->holdBack({});
-    showChanges();
+    publishChanges();
 }
 
 /// Where the program can be held at its touch of a page, it sees all of them change at once. Otherwise their
 /// order is all there is. Before it reads data in memory that is not coherent, it makes a call, and so waits
 /// for this to end. Among the other pages, a flag is likelier to be in one that has changed little.
-void FlagPages::showChanges() {
+void FlagPages::publishChanges() {
     std::multimap<std::pair<bool, size_t>, const Change*, std::greater<>> inOrder;
     for (const Change& change : changes_)
         inOrder.emplace(std::pair(change.memory->isCoherent(), changedBytes(change)), &change);
-    std::vector<const Change*> closed;
+    std::vector<const Change*> blocked;
     for (const Change& change : changes_) {
-        if (memory_.canDefer() && change.memory->close(change.page)) closed.push_back(&change);
+        if (memory_.canDefer() && change.memory->blockPage(change.page)) blocked.push_back(&change);
     }
-    for (const auto& [rank, change] : inOrder) change->memory->show(change->page.begin, change->bytes);
-    for (const Change* change : closed) change->memory->reopen(change->page);
+    for (const auto& [rank, change] : inOrder) change->memory->publish(change->page.begin, change->bytes);
+    for (const Change* change : blocked) change->memory->unblockPage(change->page);
 }
 
 }  // namespace bda::capture

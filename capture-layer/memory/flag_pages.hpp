@@ -3,7 +3,7 @@
 // work has written, and shown after it.
 #pragma once
 
-#include "capture-layer/memory/shadowed_allocation.hpp"
+#include "capture-layer/memory/shadowed_allocations.hpp"
 
 namespace bda::capture {
 
@@ -21,18 +21,18 @@ public:
     };
 
     /// Reads those that are mapped, as they were at one moment if the device ever leaves them alone.
-    FlagPages(ShadowedAllocation& memory, const Places& places);
+    FlagPages(ShadowedAllocations& memory, const Places& places);
 
     /// The pages that differ from their reference copies, or the first of very many.
     [[nodiscard]] const std::vector<Change>& changes() const { return changes_; }
     /// Brings in what `work` has written elsewhere, and then the changes.
-    void showAfter(const WriteSet& work, const WriteSet& running);
+    void publishAfter(const WriteSet& work, const WriteSet& running);
 
 private:
     void readOnce(const Places& places);
-    void showChanges();
+    void publishChanges();
 
-    ShadowedAllocation& memory_;
+    ShadowedAllocations& memory_;
     std::map<TrackedMemory*, RangeSet> read_;
     std::vector<Change> changes_;
 };

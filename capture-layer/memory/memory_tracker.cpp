@@ -9,13 +9,13 @@ MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit
               ++records_;
               emit(records, rest);
           },
-          [this] { return startRefilling(); }),
-      knowsWrites_(memory_.views().knowsWrites()),
+          [this] { return startFaultThread(); }),
+      knowsWrites_(memory_.mappings().knowsWrites()),
       deviceIsCpu_(deviceIsCpu) {}
 
 void MemoryTracker::stopThreads() {
-    refiller_.stop();
-    reliever_.stop();
+    faultThread_.stop();
+    pollingThread_.stop();
     const std::scoped_lock lock(mutex_);
     while (!memory_.mapped().empty()) memory_.unmap(*memory_.mapped().begin()->second);
 }
@@ -25,19 +25,19 @@ void MemoryTracker::add(ObjectId memory, uint64_t size) {
     memory_.add(memory, size);
 }
 
-ShadowPages MemoryTracker::pagesToImport(uint64_t size, uint64_t alignment) {
+ShadowPages MemoryTracker::allocateImportPages(uint64_t size, uint64_t alignment) {
     const std::scoped_lock lock(mutex_);
-    return memory_.views().allocate(size, alignment);
+    return memory_.mappings().allocate(size, alignment);
 }
 
-void MemoryTracker::giveBack(const ShadowPages& pages) {
+void MemoryTracker::freeImportPages(const ShadowPages& pages) {
     const std::scoped_lock lock(mutex_);
-    memory_.views().free(pages);
+    memory_.mappings().free(pages);
 }
 
 bool MemoryTracker::addImport(ObjectId memory, uint64_t size, uint8_t* program, const ShadowPages& real) {
     const std::scoped_lock lock(mutex_);
-    startRelief();
+    startPollingThread();
     return memory_.import(memory_.add(memory, size), program, real);
 }
 
@@ -45,7 +45,7 @@ uint8_t* MemoryTracker::map(ObjectId memory, Range range, RealMapping real) {
     const std::scoped_lock lock(mutex_);
     TrackedMemory* tracked = memory_.find(memory);
     if (tracked == nullptr) return real.bytes;
-    startRelief();
+    startPollingThread();
     if (!tracked->isImported()) memory_.map(*tracked, range, std::move(real), deviceIsCpu_);
     checkResults();
     return std::bit_cast<uint8_t*>(tracked->addresses().begin);
@@ -58,7 +58,7 @@ void MemoryTracker::unmap(ObjectId memory) {
     // Whatever goes wrong, no dead pointer may be left.
     const std::unique_ptr<TrackedMemory, std::function<void(TrackedMemory*)>> atEnd(
         tracked, [&](TrackedMemory* done) { memory_.unmap(*done); });
-    memory_.copyOut(*tracked, tracked->mapped(), work_.running());
+    memory_.flush(*tracked, tracked->mapped(), work_.running());
     // A buffer that is bound there later finds no mapping through which to get the view's bytes.
     tracked->reclaim(tracked->boundResources().takeVacated(tracked->mapped()), memory_.recordSink());
 }
@@ -66,7 +66,7 @@ void MemoryTracker::unmap(ObjectId memory) {
 void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInDriver) {
     std::unique_lock lock(mutex_);
     if (TrackedMemory* tracked = memory_.find(memory)) {
-        relief_.forget(tracked->addresses());
+        polling_.forget(tracked->addresses());
         memory_.unmap(*tracked);
     }
     lock.unlock();
@@ -75,15 +75,15 @@ void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInD
     memory_.erase(memory);
 }
 
-void MemoryTracker::bind(const BoundResource& boundResource) {
+void MemoryTracker::bind(const BoundResource& resource) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeBindings(boundResource.memory, [&](BoundResources& all) { return all.add(boundResource); });
+    memory_.changeBindings(resource.memory, [&](BoundResources& all) { return all.add(resource); });
 }
 
-void MemoryTracker::unbind(const BoundResource& boundResource) {
+void MemoryTracker::unbind(const BoundResource& resource) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeBindings(boundResource.memory, [&](BoundResources& all) {
-        all.remove(boundResource);
+    memory_.changeBindings(resource.memory, [&](BoundResources& all) {
+        all.remove(resource);
         return RangeSet();
     });
 }
@@ -93,7 +93,7 @@ void MemoryTracker::bindSparse(ObjectId memory, Range bytes, bool ofImage) {
     memory_.changeBindings(memory, [&](BoundResources& all) { return all.addSparse(bytes, ofImage); });
 }
 
-void MemoryTracker::locate(VkBuffer buffer, VkDeviceAddress address, const Target& bytes) {
+void MemoryTracker::setBufferAddress(VkBuffer buffer, VkDeviceAddress address, const Target& bytes) {
     const std::scoped_lock lock(mutex_);
     addressed_.erase(buffer);
     if (bytes.matters()) addressed_[buffer] = {address, bytes};
@@ -126,13 +126,13 @@ void MemoryTracker::noteStarted() {
 }
 
 void MemoryTracker::checkResults() {
-    if (memory_.recordSink().witness != nullptr) memory_.check(work_.running());
+    if (memory_.recordSink().observer != nullptr) memory_.check(work_.running());
 }
 
 void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
                                  std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects) {
     const std::scoped_lock lock(mutex_);
-    memory_.copyOut(work_.running());
+    memory_.flush(work_.running());
     for (WriteSet& writeSet : writeSets) {
         resolveAddresses(writeSet);
         writeSet.add(ImplicitTarget::Images, Store::SomeWords);
@@ -142,31 +142,31 @@ void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector
     noteStarted();
     lastBatch_ = work_.lastBatch();
     ++memory_.recordSink().submits;
-    relief_.noteCopyOut();
+    polling_.noteFlush();
 }
 
-void MemoryTracker::copyOut(std::span<const SemaphoreValue> signals) {
+void MemoryTracker::flush(std::span<const SemaphoreValue> signals) {
     const std::scoped_lock lock(mutex_);
-    memory_.copyOut(work_.running());
+    memory_.flush(work_.running());
     for (const SemaphoreValue& signal : signals) work_.order().signal(signal);
     noteStarted();
-    relief_.noteCopyOut();
+    polling_.noteFlush();
 }
 
-void MemoryTracker::flush(ObjectId memory, Range range) {
+void MemoryTracker::flushRange(ObjectId memory, Range range) {
     const std::scoped_lock lock(mutex_);
-    if (TrackedMemory* tracked = memory_.find(memory)) memory_.copyOut(*tracked, range, work_.running());
+    if (TrackedMemory* tracked = memory_.find(memory)) memory_.flush(*tracked, range, work_.running());
 }
 
-void MemoryTracker::copyIn(const WriteSet& written) {
+void MemoryTracker::readBack(const WriteSet& written) {
     const std::scoped_lock lock(mutex_);
-    memory_.copyIn(written, work_.running());
+    memory_.readBack(written, work_.running());
 }
 
-void MemoryTracker::invalidate(ObjectId memory, Range range) {
+void MemoryTracker::invalidateRange(ObjectId memory, Range range) {
     const std::scoped_lock lock(mutex_);
     TrackedMemory* tracked = memory_.find(memory);
-    if (tracked != nullptr && !tracked->isCoherent()) relief_.askedFor(*tracked, range);
+    if (tracked != nullptr && !tracked->isCoherent()) polling_.noteInvalidate(*tracked, range);
 }
 
 bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& take) {
@@ -187,28 +187,28 @@ bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& tak
     return false;
 }
 
-bool MemoryTracker::startRefilling() {
-    const Userfaults* faults = memory_.views().faults();
-    return faults != nullptr && faults->canHoldTouches() &&
-           refiller_.start([this, faults] { refillUntilStopped(*faults); });
+bool MemoryTracker::startFaultThread() {
+    const Userfaults* faults = memory_.mappings().faults();
+    return faults != nullptr && faults->canTrapAccesses() &&
+           faultThread_.start([this, faults] { serveFaultsUntilStopped(*faults); });
 }
 
-void MemoryTracker::refillUntilStopped(const Userfaults& faults) {
-    while (!refiller_.isStopping()) {
-        const std::optional<uint64_t> address = faults.nextTouch(refiller_.stopSignal());
+void MemoryTracker::serveFaultsUntilStopped(const Userfaults& faults) {
+    while (!faultThread_.isStopping()) {
+        const std::optional<uint64_t> address = faults.nextFault(faultThread_.stopSignal());
         const std::scoped_lock lock(mutex_);
         if (faults.isLost()) return memory_.stopDeferring();
         if (!address) continue;
-        memory_.refill(*address);
+        memory_.serveFault(*address);
         checkResults();
     }
 }
 
-void MemoryTracker::startRelief() {
-    reliever_.start([this] {
-        for (std::chrono::microseconds pause{}; reliever_.sleep(pause);) {
+void MemoryTracker::startPollingThread() {
+    pollingThread_.start([this] {
+        for (std::chrono::microseconds pause{}; pollingThread_.sleep(pause);) {
             const std::scoped_lock lock(mutex_);
-            pause = relief_.step();
+            pause = polling_.step();
         }
     });
 }

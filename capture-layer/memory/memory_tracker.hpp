@@ -6,7 +6,7 @@
 #include <atomic>
 
 #include "capture-layer/memory/polling_support.hpp"
-#include "capture-layer/memory/shadowed_allocation.hpp"
+#include "capture-layer/memory/shadowed_allocations.hpp"
 #include "capture-layer/memory/work_in_flight.hpp"
 #include "capture-layer/process/own_threads.hpp"
 #include "capture-layer/process/signal_guard.hpp"
@@ -21,7 +21,7 @@ public:
     /// Whether the kernel names the written pages.
     [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
     /// For --checks, before there is any allocation.
-    void reportTo(MemoryWitness& witness) { memory_.recordSink().witness = &witness; }
+    void reportTo(MemoryObserver& observer) { memory_.recordSink().observer = &observer; }
     /// Before the device is destroyed.
     void stopThreads();
 
@@ -29,8 +29,8 @@ public:
 
     void add(ObjectId memory, uint64_t size);
     /// Zeroes for the driver to import, in their reference copy, in place of the program's pages.
-    ShadowPages pagesToImport(uint64_t size, uint64_t alignment);
-    void giveBack(const ShadowPages& pages);
+    ShadowPages allocateImportPages(uint64_t size, uint64_t alignment);
+    void freeImportPages(const ShadowPages& pages);
     /// Takes over `real`. False if the device's writes through another allocation would not be seen through
     /// this.
     [[nodiscard]] bool addImport(ObjectId memory, uint64_t size, uint8_t* program, const ShadowPages& real);
@@ -39,11 +39,11 @@ public:
     void unmap(ObjectId memory);
     void remove(ObjectId memory, const std::function<void()>& freeInDriver);
 
-    void bind(const BoundResource& boundResource);
-    void unbind(const BoundResource& boundResource);
+    void bind(const BoundResource& resource);
+    void unbind(const BoundResource& resource);
     void bindSparse(ObjectId memory, Range bytes, bool ofImage);
     /// For the commands that write to an address. `bytes` is empty when the buffer ends.
-    void locate(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
+    void setBufferAddress(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
 
     // Out.
 
@@ -51,8 +51,8 @@ public:
     void beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
                       std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects = {});
     /// Before any other call that lets the driver go on, with the signals that it brings about.
-    void copyOut(std::span<const SemaphoreValue> signals = {});
-    void flush(ObjectId memory, Range range);
+    void flush(std::span<const SemaphoreValue> signals = {});
+    void flushRange(ObjectId memory, Range range);
 
     // In.
 
@@ -61,29 +61,29 @@ public:
     /// Changes whenever the answer to a poll may come to mean something new.
     [[nodiscard]] uint64_t epoch() const { return epoch_; }
     /// `tell` says what the program has learned.
-    template <class Tell>
-    void learn(Tell tell) {
+    template <class Report>
+    void learn(Report report) {
         const std::scoped_lock lock(mutex_);
-        const uint64_t news = work_.news();
-        tell(work_);
-        if (work_.news() != news) ++epoch_;
+        const uint64_t progressCount = work_.progressCount();
+        report(work_);
+        if (work_.progressCount() != progressCount) ++epoch_;
         std::optional<WriteSet> due = work_.takeDue();
         if (!due) return;
-        relief_.bringIn(std::move(*due));
+        polling_.readBackDue(std::move(*due));
         checkResults();
     }
     /// The same for what it does to a fence, semaphore, event or query.
-    template <class Tell>
-    void update(Tell tell) {
+    template <class Report>
+    void update(Report report) {
         learn([&](WorkInFlight& work) {
-            tell(work);
+            report(work);
             ++epoch_;
         });
     }
     /// For what the driver has written on the host.
-    void copyIn(const WriteSet& written);
+    void readBack(const WriteSet& written);
     /// The program asks for the newest bytes of a range.
-    void invalidate(ObjectId memory, Range range);
+    void invalidateRange(ObjectId memory, Range range);
 
     /// `take` gets the parts of the range that anything may have written, and all of its bytes as the trace
     /// knows them, or none if it has to ask the device. What it returns is recorded, and no other record of
@@ -92,9 +92,9 @@ public:
     bool recordContents(ObjectId memory, Range range, const Take& take);
 
     /// Keeps the real memory of an idle device as it is.
-    class Standstill {
+    class ContentsLock {
     public:
-        explicit Standstill(MemoryTracker& tracker) : memory_(tracker.memory_), lock_(tracker.mutex_) {}
+        explicit ContentsLock(MemoryTracker& tracker) : memory_(tracker.memory_), lock_(tracker.mutex_) {}
         /// The parts that anything may have written.
         [[nodiscard]] RangeSet usedIn(ObjectId memory, Range range) const {
             return memory_.usedIn(memory, range);
@@ -103,7 +103,7 @@ public:
         [[nodiscard]] Bytes known(ObjectId memory, Range range) const { return memory_.known(memory, range); }
 
     private:
-        ShadowedAllocation& memory_;
+        ShadowedAllocations& memory_;
         std::scoped_lock<GuardedMutex> lock_;
     };
 
@@ -111,14 +111,14 @@ private:
     void resolveAddresses(WriteSet& writeSet) const;
     void noteStarted();
     void checkResults();
-    bool startRefilling();
-    void refillUntilStopped(const Userfaults& faults);
-    void startRelief();
+    bool startFaultThread();
+    void serveFaultsUntilStopped(const Userfaults& faults);
+    void startPollingThread();
 
     GuardedMutex mutex_;
-    ShadowedAllocation memory_;
+    ShadowedAllocations memory_;
     WorkInFlight work_;
-    PollingSupport relief_{memory_, work_};
+    PollingSupport polling_{memory_, work_};
     bool knowsWrites_;
     bool deviceIsCpu_;
     std::atomic<uint64_t> lastBatch_ = 0;
@@ -127,8 +127,8 @@ private:
     std::map<uint64_t, std::function<void()>> effects_;  // by batch
     std::unordered_map<VkBuffer, std::pair<VkDeviceAddress, Target>> addressed_;
     // Last, so that they end first.
-    OwnThread refiller_;
-    OwnThread reliever_;
+    OwnThread faultThread_;
+    OwnThread pollingThread_;
 };
 
 }  // namespace bda::capture

@@ -2,24 +2,24 @@
 // is made absent, and counts as polled once the program has twice made it present again. Ranges are addresses.
 #pragma once
 
-#include "capture-layer/pages/views.hpp"
+#include "capture-layer/pages/program_mappings.hpp"
 
 namespace bda::capture {
 
 class PollWatch {
 public:
     /// To be called now and then. Returns those of the pages that are polled.
-    RangeSet step(Views& views, const RangeSet& pages) {
+    RangeSet step(ProgramMappings& mappings, const RangeSet& pages) {
         RangeSet present;
-        for (const Range& range : pages.without(polled_).without(proven_))
-            present.add(views.table().present(range));
+        for (const Range& range : pages.without(polled_).without(confirmed_))
+            present.add(mappings.table().present(range));
         const RangeSet touched = present.intersection(armed_);
         polled_.add(touched.intersection(touchedOnce_));
         touchedOnce_.add(touched);
-        for (const Range& range : present.without(polled_)) views.makeAbsent(range);
+        for (const Range& range : present.without(polled_)) mappings.makeAbsent(range);
         armed_.add(pages);
         RangeSet found = polled_.intersection(pages);
-        found.add(proven_.intersection(pages));
+        found.add(confirmed_.intersection(pages));
         return found;
     }
 
@@ -29,13 +29,13 @@ public:
     void expectReads() { touchedOnce_ = {}; }
 
     /// The pages where polling has brought the program something. They need no proof the next time.
-    RangeSet& proven() { return proven_; }
+    RangeSet& confirmed() { return confirmed_; }
 
 private:
     RangeSet armed_;
     RangeSet touchedOnce_;
     RangeSet polled_;
-    RangeSet proven_;
+    RangeSet confirmed_;
 };
 
 }  // namespace bda::capture

@@ -6,90 +6,90 @@ namespace {
 using namespace std::chrono_literals;
 
 /// Longer than a frame, so that a program that only calls Vulkan at that pace is left alone.
-constexpr auto patience = 20ms;
+constexpr auto quietTime = 20ms;
 /// Long ranges cost more to watch, and are less likely to hold a flag.
-constexpr auto patienceForLongRanges = 250ms;
+constexpr auto quietTimeForLongRanges = 250ms;
 constexpr uint64_t longRange = 256 << 10;
 
 }  // namespace
 
-void PollingSupport::noteCopyOut() {
-    lastCall_ = lastCopyOut_ = Clock::now();
+void PollingSupport::noteFlush() {
+    lastCall_ = lastFlush_ = Clock::now();
 }
 
-void PollingSupport::noteNews(Clock::time_point now) {
-    if (std::exchange(news_, work_.news()) == news_ && !work_.isIdle()) return;
-    lastNews_ = now;
+void PollingSupport::noteProgress(Clock::time_point now) {
+    if (std::exchange(progressCount_, work_.progressCount()) == progressCount_ && !work_.isIdle()) return;
+    lastProgress_ = now;
     polls_.restart();
-    askedOnce_.clear();
-    askedAgain_.clear();
+    invalidatedOnce_.clear();
+    invalidatedAgain_.clear();
 }
 
 std::chrono::microseconds PollingSupport::step() {
     const Clock::time_point start = Clock::now();
-    noteNews(start);
-    const bool spins = !polls_.proven().empty();
-    if (work_.isIdle() || memory_.mapped().empty()) return spins ? 1ms : patience;
+    noteProgress(start);
+    const bool spins = !polls_.confirmed().empty();
+    if (work_.isIdle() || memory_.mapped().empty()) return spins ? 1ms : quietTime;
     servePolls(start);
     // Less and less often: a program may as well be writing the same bytes over and over.
-    const auto pause = std::clamp<Clock::duration>((start - lastCall_) / 2, spins ? 1ms : patience, 1s);
-    if (start - lastCopyOut_ >= pause) {
-        memory_.copyOut(work_.running());
-        lastCopyOut_ = start;
+    const auto pause = std::clamp<Clock::duration>((start - lastCall_) / 2, spins ? 1ms : quietTime, 1s);
+    if (start - lastFlush_ >= pause) {
+        memory_.flush(work_.running());
+        lastFlush_ = start;
     }
     constexpr int restPerWork = 20;
-    const auto quiet = start - std::max(lastNews_, lastCall_);
+    const auto quiet = start - std::max(lastProgress_, lastCall_);
     const auto rest = std::clamp<Clock::duration>(quiet / 16, spins ? 1ms : 5ms, 100ms);
     return std::chrono::ceil<std::chrono::microseconds>(std::max(rest, (Clock::now() - start) * restPerWork));
 }
 
 void PollingSupport::servePolls(Clock::time_point now) {
     touched_.clear();
-    const bool searches = now - lastNews_ >= patience;
-    if (!searches && polls_.proven().empty()) return;
-    const bool wide = now - std::max(lastNews_, lastWideLook_) >= patienceForLongRanges;
-    if (wide) lastWideLook_ = now;
+    const bool searches = now - lastProgress_ >= quietTime;
+    if (!searches && polls_.confirmed().empty()) return;
+    const bool wide = now - std::max(lastProgress_, lastWideScan_) >= quietTimeForLongRanges;
+    if (wide) lastWideScan_ = now;
     const WriteSet& running = work_.running();
     uint64_t room = 4 * longRange;
     for (const auto& [id, memory] : memory_.mapped()) {
         if (!memory->isCoherent()) continue;
         const uint64_t base = memory->addresses().begin;
-        const RangeSet reached = memory->reachedBy(running).within(memory->mapped()).widenedTo(pageSize());
-        if (reached.empty()) continue;
-        RangeSet watched = reached.shifted(base).intersection(polls_.proven());
-        for (const Range& range : reached) {
+        const RangeSet writable = memory->writableBy(running).within(memory->mapped()).widenedTo(pageSize());
+        if (writable.empty()) continue;
+        RangeSet watched = writable.shifted(base).intersection(polls_.confirmed());
+        for (const Range& range : writable) {
             const bool isShort = searches && range.size() <= std::min(room, longRange) && !memory->isImported();
             if (isShort) room -= range.size();
             if (isShort || wide) watched.add(range.shifted(base));
         }
         // The pages of an import are not the layer's to make absent.
-        const RangeSet polled = memory->isImported() ? watched : polls_.step(memory_.views(), watched);
+        const RangeSet polled = memory->isImported() ? watched : polls_.step(memory_.mappings(), watched);
         if (!polled.empty()) touched_[id] = polled.shifted(-base);
     }
-    if (deliver(touched_)) lastCall_ = now;
+    if (publishIfChanged(touched_)) lastCall_ = now;
 }
 
-void PollingSupport::askedFor(TrackedMemory& memory, Range range) {
-    noteNews(Clock::now());
-    const RangeSet reached = memory.reachedBy(work_.running()).within(range.clippedTo(memory.mapped()));
-    if (reached.empty()) return;
+void PollingSupport::noteInvalidate(TrackedMemory& memory, Range range) {
+    noteProgress(Clock::now());
+    const RangeSet writable = memory.writableBy(work_.running()).within(range.clippedTo(memory.mapped()));
+    if (writable.empty()) return;
     // Once is what any program does after a wait, which has fetched all that it may look at.
-    RangeSet& before = askedOnce_[memory.id()];
-    const RangeSet again = reached.intersection(before);
-    before.add(reached);
-    askedAgain_[memory.id()].add(again);
-    deliver({{memory.id(), again}});
+    RangeSet& before = invalidatedOnce_[memory.id()];
+    const RangeSet again = writable.intersection(before);
+    before.add(writable);
+    invalidatedAgain_[memory.id()].add(again);
+    publishIfChanged({{memory.id(), again}});
 }
 
-bool PollingSupport::deliver(const FlagPages::Places& watched) {
+bool PollingSupport::publishIfChanged(const FlagPages::Places& watched) {
     if (FlagPages(memory_, watched).changes().empty()) return false;
     FlagPages::Places all = touched_;
-    all.insert(askedAgain_.begin(), askedAgain_.end());
+    all.insert(invalidatedAgain_.begin(), invalidatedAgain_.end());
     FlagPages flags(memory_, all);
     ByteWriter events;
     for (const auto& [memory, page, bytes] : flags.changes()) {
         if (memory->isCoherent())
-            polls_.proven().add(page.widenedTo(pageSize()).shifted(memory->addresses().begin));
+            polls_.confirmed().add(page.widenedTo(pageSize()).shifted(memory->addresses().begin));
         const auto first = std::ranges::mismatch(bytes, memory->referenceCopy(page)).in1;
         const uint64_t word = alignDown(static_cast<uint64_t>(first - bytes.begin()), 4);
         if (word + 4 > bytes.size()) continue;
@@ -98,19 +98,19 @@ bool PollingSupport::deliver(const FlagPages::Places& watched) {
                         auto& builder) { return fb::CreateSeenWord(builder, id, at, value); });
     }
     memory_.recordSink().emit(events.bytes(), {});
-    flags.showAfter(work_.takeRunning(), work_.running());
+    flags.publishAfter(work_.takeRunning(), work_.running());
     polls_.expectReads();
     return true;
 }
 
 /// Later work may already have raised a flag there, and the program may look at it next.
-void PollingSupport::bringIn(WriteSet due) {
+void PollingSupport::readBackDue(WriteSet due) {
     FlagPages::Places shared;
     uint64_t room = longRange / 4;
     for (const auto& [id, memory] : work_.running().parts) {
         const TrackedMemory* tracked = due.parts.contains(id) ? memory_.find(id) : nullptr;
         if (tracked == nullptr) continue;
-        for (const Range& range : tracked->reachedBy(due).intersection(tracked->reachedBy(work_.running()))) {
+        for (const Range& range : tracked->writableBy(due).intersection(tracked->writableBy(work_.running()))) {
             const uint64_t size = range.widenedTo(pageSize()).size();
             if (range.size() > pageSize() || size > room) continue;
             room -= size;
@@ -119,7 +119,7 @@ void PollingSupport::bringIn(WriteSet due) {
     }
     FlagPages flags(memory_, shared);
     if (!flags.changes().empty()) due.add(work_.takeRunning());
-    flags.showAfter(due, work_.running());
+    flags.publishAfter(due, work_.running());
 }
 
 }  // namespace bda::capture

@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 
 #include "capture-layer/memory/byte_diff.hpp"
-#include "capture-layer/process/share_out.hpp"
+#include "capture-layer/process/parallel_for.hpp"
 
 namespace bda::capture {
 
@@ -25,11 +25,11 @@ RangeSet ShadowMemory::blocksWith(BlockFlag flag, Range range) const {
     return blocks;
 }
 
-RangeSet ShadowMemory::takeFetched(const RangeSet& ranges) {
+RangeSet ShadowMemory::takeChangedByDevice(const RangeSet& ranges) {
     RangeSet blocks;
-    for (const Range& range : ranges) blocks.add(blocksWith(Fetched, range));
+    for (const Range& range : ranges) blocks.add(blocksWith(NewlyChanged, range));
     for (const Range& range : blocks)
-        forEachPiece(range, blockSize, [&](Range block) { flags_[block.begin / blockSize] &= ~Fetched; });
+        forEachPiece(range, blockSize, [&](Range block) { flags_[block.begin / blockSize] &= ~NewlyChanged; });
     return blocks;
 }
 
@@ -53,63 +53,64 @@ void ShadowMemory::prepare(const RangeSet& blocks, std::initializer_list<uint8_t
     }
 }
 
-void ShadowMemory::makeRoomForMarks() {
-    if (untold_.data() == nullptr) untold_ = LazyZeroes(size_ / 32 + 1);
+void ShadowMemory::allocateWordBitmap() {
+    if (unrecordedWords_.data() == nullptr) unrecordedWords_ = LazyZeroes(size_ / 32 + 1);
 }
 
-void ShadowMemory::replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show) {
-    makeRoomForMarks();
+void ShadowMemory::replace(Range pages, const RealMapping& real, const std::function<void(Range)>& publish) {
+    allocateWordBitmap();
     if (real.invalidate) real.invalidate(RangeSet(pages));
     const RangeSet changed = differing(pages, real.bytes + pages.begin);
     const auto fillReferenceCopy = [&](Range range) {
         prepare(RangeSet(range), {pages_.referenceCopy});
         std::memcpy(pages_.referenceCopy + range.begin, real.bytes + range.begin, range.size());
-        std::memset(untold_.data() + range.begin / 32, 0xff, range.size() / 32);
-        forEachPiece(range, blockSize,
-                     [&](Range block) { flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched; });
+        std::memset(unrecordedWords_.data() + range.begin / 32, 0xff, range.size() / 32);
+        forEachPiece(range, blockSize, [&](Range block) {
+            flags_[block.begin / blockSize] |= Filled | DeviceChanged | NewlyChanged;
+        });
     };
-    shareOut(2, [&](size_t side) {
-        for (const Range& range : changed) side == 0 ? show(range) : fillReferenceCopy(range);
+    parallelFor(2, [&](size_t side) {
+        for (const Range& range : changed) side == 0 ? publish(range) : fillReferenceCopy(range);
     });
 }
 
-void ShadowMemory::copyIn(const RangeSet& ranges, const RealMapping& real) {
+void ShadowMemory::readBack(const RangeSet& ranges, const RealMapping& real) {
     if (ranges.empty()) return;
-    makeRoomForMarks();
+    allocateWordBitmap();
     const RangeSet whole = ranges.widenedTo(sizeof(uint64_t)).within({0, size_});
     if (real.invalidate) real.invalidate(whole);
     constexpr uint64_t worthThreads = 2 << 20;
     for (const Range& range : whole) {
         const Range strides = range.widenedTo(stride);
         const auto copy = [&](size_t number) {
-            copyStrideIn(Range{0, stride}.shifted(strides.begin + number * stride).clippedTo(range), real);
+            readBackStride(Range{0, stride}.shifted(strides.begin + number * stride).clippedTo(range), real);
         };
         if (range.size() >= worthThreads) {
-            shareOut(strides.size() / stride, copy);
+            parallelFor(strides.size() / stride, copy);
             continue;
         }
         for (size_t number = 0; number < strides.size() / stride; ++number) copy(number);
     }
 }
 
-void ShadowMemory::copyIn(uint64_t offset, Bytes device) {
-    makeRoomForMarks();
+void ShadowMemory::readBack(uint64_t offset, Bytes device) {
+    allocateWordBitmap();
     forEachPiece({offset, offset + device.size()}, blockSize,
                  [&](Range block) { merge(block, &device[block.begin - offset]); });
 }
 
 void ShadowMemory::merge(Range block, const uint8_t* device) {
     uint8_t probe = 0;
-    if (imported_ && !copyIfReadable(&probe, pages_.backstage + block.begin, 1)) return;
-    flags_[block.begin / blockSize] |= Filled | DeviceChanged | Fetched;
-    mergeChanges({device, block.size()}, pages_.referenceCopy + block.begin, pages_.backstage + block.begin,
-                 untold_.data(), block.begin / 4);
+    if (imported_ && !copyIfReadable(&probe, pages_.layerMapping + block.begin, 1)) return;
+    flags_[block.begin / blockSize] |= Filled | DeviceChanged | NewlyChanged;
+    mergeChanges({device, block.size()}, pages_.referenceCopy + block.begin, pages_.layerMapping + block.begin,
+                 unrecordedWords_.data(), block.begin / 4);
 }
 
-void ShadowMemory::copyStrideIn(Range range, const RealMapping& real) {
+void ShadowMemory::readBackStride(Range range, const RealMapping& real) {
     if (real.cached) {
         const RangeSet blocks = differing(range, real.bytes + range.begin);
-        prepare(blocks, {pages_.referenceCopy, pages_.backstage});
+        prepare(blocks, {pages_.referenceCopy, pages_.layerMapping});
         for (const Range& changed : blocks)
             forEachPiece(changed, blockSize, [&](Range block) { merge(block, real.bytes + block.begin); });
         return;

@@ -8,7 +8,7 @@
 #include <memory>
 
 #include "capture-layer/memory/unchecked_bytes.hpp"
-#include "capture-layer/pages/view_space.hpp"
+#include "capture-layer/pages/shadow_page_allocator.hpp"
 #include "common/base/lazy_zeroes.hpp"
 #include "format/container/memory_record_builder.hpp"
 
@@ -24,19 +24,19 @@ struct RealMapping {
 };
 
 /// Which bytes beside a change may be recorded with it. They are written on replay too.
-struct Surroundings {
+struct DeviceWrites {
     /// The device may have written here, and may leave other bytes on replay: a change replaces its whole word.
-    const RangeSet& exposed;
+    const RangeSet& past;
     /// The same for 64-bit query results, which are taken out once the host has replaced them.
     RangeSet& wideResults;
 
     // Of work that may be running, or has not been fetched:
     /// all that it may write,
-    RangeSet moving;
+    RangeSet inFlight;
     /// the words of which it may write some bytes while the host writes others,
-    RangeSet contested;
+    RangeSet sharedWords;
     /// and what its shaders may write.
-    RangeSet computed;
+    RangeSet ofShaders;
 };
 
 /// Where records go, with reusable storage.
@@ -46,7 +46,7 @@ struct RecordSink {
 
     Emit emit;
     uint64_t submits = 0;
-    MemoryWitness* witness = nullptr;
+    MemoryObserver* observer = nullptr;
 
     /// What one thread collects.
     struct ThreadBuffer {
@@ -79,28 +79,28 @@ public:
     [[nodiscard]] bool hasHostChanges(Range range) const;
     /// Writes what the host has changed to the real memory, and records it. Returns the blocks that had
     /// changed.
-    RangeSet copyOut(const RangeSet& ranges, const RealMapping& real, const Surroundings& around,
-                     RecordSink& recordSink);
+    RangeSet flush(const RangeSet& ranges, const RealMapping& real, const DeviceWrites& byDevice,
+                   RecordSink& sink);
     /// The same for all of these bytes, changed or not.
-    void imposeView(const RangeSet& ranges, const RealMapping& real, RecordSink& recordSink);
+    void flushUnconditionally(const RangeSet& ranges, const RealMapping& real, RecordSink& sink);
     /// Brings what the device has changed into the view.
-    void copyIn(const RangeSet& ranges, const RealMapping& real);
+    void readBack(const RangeSet& ranges, const RealMapping& real);
     /// The same from a copy of the real bytes at `offset`, which is that of a block.
-    void copyIn(uint64_t offset, Bytes device);
+    void readBack(uint64_t offset, Bytes device);
     /// The same, faster, for whole pages of cached memory that neither side can be writing. `show` copies a
     /// part of them to the view.
-    void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& show);
+    void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& publish);
 
     /// What of the range may not be zeroes.
     [[nodiscard]] RangeSet filled(Range range) const { return blocksWith(Filled, range).within(range); }
     /// The blocks among these in which the device has changed something since they were last returned.
-    RangeSet takeFetched(const RangeSet& ranges);
+    RangeSet takeChangedByDevice(const RangeSet& ranges);
 
 private:
     enum BlockFlag : uint8_t {
         Filled = 1,         // the reference copy may hold something other than zeroes
         DeviceChanged = 2,  // and some of that came from the device
-        Fetched = 4,        // lately
+        NewlyChanged = 4,   // lately
     };
     /// Where one thread sends changes.
     struct Route {
@@ -108,7 +108,7 @@ private:
         RecordSink::ThreadBuffer& threadBuffer;
         /// Null unless the device has written nearby.
         MemoryRecordBuilder* context = nullptr;
-        MemoryWitness* witness = nullptr;
+        MemoryObserver* observer = nullptr;
     };
     /// So many blocks are compared before any is written, so that fresh pages can be had in one call.
     static constexpr uint64_t stride = 64 * blockSize;
@@ -119,28 +119,28 @@ private:
     [[nodiscard]] RangeSet differing(Range range, const uint8_t* bytes) const;
     void prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const;
 
-    [[nodiscard]] RangeSet narrowed(const RangeSet& ranges) const;
-    [[nodiscard]] const uint8_t* readView(Range range, RecordSink& recordSink) const;
-    [[nodiscard]] bool isHostsAlone(Range range, const Surroundings& around) const;
-    [[nodiscard]] Route routeFor(Range range, const RealMapping& real, RecordSink& recordSink) const;
+    [[nodiscard]] RangeSet dropUnchangedBlocks(const RangeSet& ranges) const;
+    [[nodiscard]] const uint8_t* readProgramBytes(Range range, RecordSink& sink) const;
+    [[nodiscard]] bool isHostOnly(Range range, const DeviceWrites& byDevice) const;
+    [[nodiscard]] Route routeFor(Range range, const RealMapping& real, RecordSink& sink) const;
     /// For at most a stride, whose bytes are at `view`. Returns the blocks that had changed.
-    RangeSet sendPart(Range part, const uint8_t* view, const Surroundings& around, const Route& route);
-    [[nodiscard]] Range sendHostsChanges(Range blocks, Bytes now, const Route& route) const;
-    void findRuns(Range block, Bytes now, const Surroundings& around, std::vector<Range>& runs) const;
-    [[nodiscard]] bool mayShareOut(Range range, const RealMapping& real, const Surroundings& around,
-                                   const RecordSink& recordSink) const;
-    RangeSet sendTogether(Range range, const RealMapping& real, const Surroundings& around,
-                          RecordSink& recordSink);
-    void sendRuns(Range block, Bytes now, const Route& route);
-    void deliver(std::span<const Range> runs, const Route& route) const;
+    RangeSet flushPart(Range part, const uint8_t* program, const DeviceWrites& byDevice, const Route& route);
+    [[nodiscard]] Range flushHostOnly(Range blocks, Bytes now, const Route& route) const;
+    void findRuns(Range block, Bytes now, const DeviceWrites& byDevice, std::vector<Range>& runs) const;
+    [[nodiscard]] bool mayFlushInParallel(Range range, const RealMapping& real, const DeviceWrites& byDevice,
+                                          const RecordSink& sink) const;
+    RangeSet flushInParallel(Range range, const RealMapping& real, const DeviceWrites& byDevice,
+                             RecordSink& sink);
+    void flushRuns(Range block, Bytes now, const Route& route);
+    void writeToDevice(std::span<const Range> runs, const Route& route) const;
     [[nodiscard]] bool isNearDevice(Range range) const;
     void addContext(Range run, MemoryRecordBuilder& context);
-    void emitIfLong(RecordSink& recordSink) const;
-    void emit(RecordSink& recordSink, size_t threadBuffer = 0) const;
+    void emitIfLong(RecordSink& sink) const;
+    void emit(RecordSink& sink, size_t threadBuffer = 0) const;
 
-    void makeRoomForMarks();
+    void allocateWordBitmap();
     void merge(Range block, const uint8_t* device);
-    void copyStrideIn(Range range, const RealMapping& real);
+    void readBackStride(Range range, const RealMapping& real);
 
     ObjectId id_;
     uint64_t size_;
@@ -148,10 +148,10 @@ private:
     bool imported_;
     /// Little had changed in what was last shared out. Otherwise only two per-thread buffers are used, since
     /// each grows large.
-    bool sparse_ = false;
+    bool fewChanges_ = false;
     std::vector<uint8_t> flags_;
     /// A bit for each word of which the reference copy has a value from the device that no record has given.
-    LazyZeroes untold_;
+    LazyZeroes unrecordedWords_;
 };
 
 }  // namespace bda::capture

@@ -16,44 +16,44 @@ constexpr size_t longRun = 64;
 }  // namespace
 
 /// Whether all of its blocks have been written before, and the device has nothing to do with any.
-bool ShadowMemory::isHostsAlone(Range range, const Surroundings& around) const {
+bool ShadowMemory::isHostOnly(Range range, const DeviceWrites& byDevice) const {
     const Range blocks = range.widenedTo(blockSize);
     const auto meets = [&](const RangeSet* set) { return set->overlaps(blocks); };
     return std::ranges::all_of(std::span(flags_).subspan(blocks.begin / blockSize, blocks.size() / blockSize),
                                [](uint8_t one) { return (one & (Filled | DeviceChanged)) == Filled; }) &&
-           std::ranges::none_of(std::array<const RangeSet*, 4>{&around.exposed, &around.wideResults,
-                                                               &around.moving, &around.contested},
+           std::ranges::none_of(std::array<const RangeSet*, 4>{&byDevice.past, &byDevice.wideResults,
+                                                               &byDevice.inFlight, &byDevice.sharedWords},
                                 meets);
 }
 
-RangeSet ShadowMemory::sendPart(Range part, const uint8_t* view, const Surroundings& around,
-                                const Route& route) {
-    const auto bytesIn = [&](Range some) { return Bytes(view + (some.begin - part.begin), some.size()); };
+RangeSet ShadowMemory::flushPart(Range part, const uint8_t* program, const DeviceWrites& byDevice,
+                                 const Route& route) {
+    const auto bytesIn = [&](Range some) { return Bytes(program + (some.begin - part.begin), some.size()); };
     RangeSet blocks;
-    if (route.context == nullptr && !route.real.flush && isHostsAlone(part, around)) {
+    if (route.context == nullptr && !route.real.flush && isHostOnly(part, byDevice)) {
         // The rules for each block would cost as much as its few changes do.
         forEachPiece(part, 8 * blockSize,
-                     [&](Range some) { blocks.add(sendHostsChanges(some, bytesIn(some), route)); });
+                     [&](Range some) { blocks.add(flushHostOnly(some, bytesIn(some), route)); });
         return blocks;
     }
-    const auto send = [&](Range block) {
-        findRuns(block, bytesIn(block), around, route.threadBuffer.runs);
+    const auto flushBlock = [&](Range block) {
+        findRuns(block, bytesIn(block), byDevice, route.threadBuffer.runs);
         if (route.threadBuffer.runs.empty()) return;
-        sendRuns(block, bytesIn(block), route);
+        flushRuns(block, bytesIn(block), route);
         blocks.add(block);
     };
     if ((flags_[part.begin / blockSize] & Filled) != 0) {
-        forEachPiece(part, blockSize, send);
+        forEachPiece(part, blockSize, flushBlock);
         return blocks;
     }
-    const RangeSet changed = differing(part, view);
+    const RangeSet changed = differing(part, program);
     prepare(changed, {pages_.referenceCopy, route.real.bytes});
-    for (const Range& some : changed) forEachPiece(some, blockSize, send);
+    for (const Range& some : changed) forEachPiece(some, blockSize, flushBlock);
     return blocks;
 }
 
 /// findRuns() and sendRuns() in one loop. Returns the blocks from the first change to the last.
-Range ShadowMemory::sendHostsChanges(Range blocks, Bytes now, const Route& route) const {
+Range ShadowMemory::flushHostOnly(Range blocks, Bytes now, const Route& route) const {
     uint8_t* const referenceCopy = pages_.referenceCopy;
     const uint8_t* const device = route.real.bytes;
     std::vector<Range>& room = route.threadBuffer.manyRuns;
@@ -73,23 +73,23 @@ Range ShadowMemory::sendHostsChanges(Range blocks, Bytes now, const Route& route
                           *next++ = run;
                       });
     if (next == room.data()) return {};
-    deliver({room.data(), next}, route);
+    writeToDevice({room.data(), next}, route);
     return Range{room.front().begin, next[-1].end}.widenedTo(blockSize).clippedTo(blocks);
 }
 
-void ShadowMemory::findRuns(Range block, Bytes now, const Surroundings& around,
+void ShadowMemory::findRuns(Range block, Bytes now, const DeviceWrites& byDevice,
                             std::vector<Range>& runs) const {
-    const bool hasResults = around.wideResults.overlaps(block);
+    const bool hasResults = byDevice.wideResults.overlaps(block);
     // Fewer, longer runs are cheaper, and harmless where the bytes between two changes are the host's as well.
-    const bool hostsAlone =
-        (flags_[block.begin / blockSize] & DeviceChanged) == 0 && !around.moving.overlaps(block) && !hasResults;
-    const bool exposed = around.exposed.overlaps(block) || !hostsAlone;
-    const bool plain = !around.contested.overlaps(block) && !hasResults;
+    const bool hostOnly = (flags_[block.begin / blockSize] & DeviceChanged) == 0 &&
+                          !byDevice.inFlight.overlaps(block) && !hasResults;
+    const bool past = byDevice.past.overlaps(block) || !hostOnly;
+    const bool plain = !byDevice.sharedWords.overlaps(block) && !hasResults;
     const Bytes before(referenceCopyOf(block), block.size());
-    if (plain && !hostsAlone && block.begin % wordSize == 0) {
+    if (plain && !hostOnly && block.begin % wordSize == 0) {
         findDifferingWords(now, before, runs);
     } else {
-        findDifferences(now, before, hostsAlone ? widestBridge : 0, runs);
+        findDifferences(now, before, hostOnly ? widestBridge : 0, runs);
     }
 
     // The unit that the host has replaced, if it has changed this byte.
@@ -97,16 +97,16 @@ void ShadowMemory::findRuns(Range block, Bytes now, const Surroundings& around,
         const Range byte{offset, offset + 1};
         if (plain) return byte.widenedTo(wordSize);
         const Range wide = byte.widenedTo(pointerSize);
-        const bool isResult = around.wideResults.contains(offset);
-        if (isResult && around.wideResults.covers(wide) && !around.computed.overlaps(wide)) return wide;
-        return !isResult && around.contested.contains(offset) ? byte : byte.widenedTo(wordSize);
+        const bool isResult = byDevice.wideResults.contains(offset);
+        if (isResult && byDevice.wideResults.covers(wide) && !byDevice.ofShaders.overlaps(wide)) return wide;
+        return !isResult && byDevice.sharedWords.contains(offset) ? byte : byte.widenedTo(wordSize);
     };
     size_t kept = 0;
     for (Range run : runs) {
         run = run.shifted(block.begin);
-        if (hostsAlone && run.size() >= longRun) {
+        if (hostOnly && run.size() >= longRun) {
             run = run.widenedTo(pointerSize);  // whole pointers keep their columns, which compress far better
-        } else if (exposed) {
+        } else if (past) {
             run = {unitAt(run.begin).begin, unitAt(run.end - 1).end};
         }
         run = run.clippedTo(block);
@@ -117,10 +117,10 @@ void ShadowMemory::findRuns(Range block, Bytes now, const Surroundings& around,
         }
     }
     runs.resize(kept);
-    for (size_t i = 0; hasResults && i < kept; ++i) around.wideResults.remove(runs[i]);
+    for (size_t i = 0; hasResults && i < kept; ++i) byDevice.wideResults.remove(runs[i]);
 }
 
-void ShadowMemory::sendRuns(Range block, Bytes now, const Route& route) {
+void ShadowMemory::flushRuns(Range block, Bytes now, const Route& route) {
     const std::span<const Range> runs = route.threadBuffer.runs;
     const RealMapping& real = route.real;
     RangeSet written;
@@ -142,18 +142,18 @@ void ShadowMemory::sendRuns(Range block, Bytes now, const Route& route) {
         copyBytes(pages_.referenceCopy + run.begin, &now[run.begin - block.begin], run.size());
         adder.add(run);
     }
-    deliver(runs, route);
+    writeToDevice(runs, route);
     if (real.flush) real.flush(written);
 }
 
 /// From the reference copy to the real memory. Nothing that can fail may come between writing the one and the
 /// other.
-void ShadowMemory::deliver(std::span<const Range> runs, const Route& route) const {
+void ShadowMemory::writeToDevice(std::span<const Range> runs, const Route& route) const {
     const uint8_t* const referenceCopy = pages_.referenceCopy;
     uint8_t* const device = route.real.bytes;
     for (const Range run : runs) copyBytes(device + run.begin, referenceCopy + run.begin, run.size());
-    if (route.witness == nullptr) return;
-    for (const Range& run : runs) route.witness->hostWrote(id_, run);
+    if (route.observer == nullptr) return;
+    for (const Range& run : runs) route.observer->hostWrote(id_, run);
 }
 
 /// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.
@@ -162,7 +162,7 @@ void ShadowMemory::addContext(Range run, MemoryRecordBuilder& context) {
     const Range near =
         Range{words.begin - std::min(words.begin, wordSize), words.end + wordSize}.clippedTo({0, size_});
     forEachPiece(near, 8 * wordSize, [&](Range eight) {
-        uint8_t& bits = untold_.data()[eight.begin / wordSize / 8];
+        uint8_t& bits = unrecordedWords_.data()[eight.begin / wordSize / 8];
         if (bits == 0) return;
         forEachPiece(eight, wordSize, [&](Range word) {
             const auto bit = static_cast<uint8_t>(1U << word.begin / wordSize % 8);

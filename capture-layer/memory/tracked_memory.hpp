@@ -13,8 +13,8 @@ using ImplicitTargetCounts = std::array<uint64_t, allImplicitTargets.size()>;
 
 class TrackedMemory {
 public:
-    TrackedMemory(ObjectId id, uint64_t size, Views& views, bool checked)
-        : id_(id), size_(size), views_(views) {
+    TrackedMemory(ObjectId id, uint64_t size, ProgramMappings& mappings, bool checked)
+        : id_(id), size_(size), mappings_(mappings) {
         if (checked) unchecked_.emplace();
     }
     TrackedMemory(const TrackedMemory&) = delete;
@@ -44,31 +44,31 @@ public:
     /// The kernel reports each write once, so it cannot serve two imports of one page.
     void stopWatchingImport();
     /// A look that is cheaper than send() where the allocation is small.
-    [[nodiscard]] bool mayNeedSending(Range range, const WriteSet& running) const {
+    [[nodiscard]] bool mayNeedFlush(Range range, const WriteSet& running) const {
         constexpr uint64_t small = 16 << 10;
         return size() > small || running.parts.contains(id()) || shadow_->hasHostChanges(range);
     }
     /// `running` is all work that may not have finished. Returns the blocks that had changed.
-    RangeSet send(const RangeSet& ranges, const WriteSet& running, RecordSink& recordSink);
+    RangeSet flush(const RangeSet& ranges, const WriteSet& running, RecordSink& sink);
 
     // The device's writes.
 
     BoundResources& boundResources() { return boundResources_; }
     /// For bytes that have been an optimal image's, and so hold nothing that anyone may count on.
-    void reclaim(const RangeSet& ranges, RecordSink& recordSink);
+    void reclaim(const RangeSet& ranges, RecordSink& sink);
     void noteStarted(const WriteSet::Part& part);
-    void owe(const WriteSet::Part& part, const WriteSet& running);
+    void markStale(const WriteSet::Part& part, const WriteSet& running);
     /// Owes what work of each reach has written since the last call. Must precede a change of the bound
     /// resources.
-    void catchUp(const ImplicitTargetCounts& counts);
+    void markImplicitWritesStale(const ImplicitTargetCounts& counts);
     /// What is owed and mapped. It must then be fetched or deferred.
-    RangeSet takeOwed();
-    void fetch(const RangeSet& ranges) { shadow_->copyIn(ranges, real_); }
+    RangeSet takeStale();
+    void readBack(const RangeSet& ranges) { shadow_->readBack(ranges, real_); }
     /// Leaves whole pages to be fetched when the program touches them. What cannot wait is fetched now.
     void defer(const RangeSet& pages);
     /// The program has touched this byte.
-    void refill(uint64_t offset);
-    void refillAll();
+    void serveFault(uint64_t offset);
+    void readBackDeferred();
     [[nodiscard]] bool hasDeferred(Range range) const { return deferred_.overlaps(range); }
 
     // For a page that the program is polling.
@@ -78,36 +78,36 @@ public:
     /// These stay owed until the next call.
     void holdBack(RangeSet pages) { heldBack_ = std::move(pages); }
     /// Merges what peek() gave.
-    void show(uint64_t offset, Bytes bytes) { shadow_->copyIn(offset, bytes); }
+    void publish(uint64_t offset, Bytes bytes) { shadow_->readBack(offset, bytes); }
     /// If this is true, the program's touches of the page wait for reopen().
-    [[nodiscard]] bool close(Range page);
-    void reopen(Range page);
+    [[nodiscard]] bool blockPage(Range page);
+    void unblockPage(Range page);
 
     // For --checks.
 
     [[nodiscard]] bool hasUnchecked() const { return unchecked_ && unchecked_->anyIn(mapped_); }
-    void check(CheckAllowance& allowance, const WriteSet& running, MemoryWitness& witness);
+    void check(CheckAllowance& allowance, const WriteSet& running, MemoryObserver& observer);
     /// What the host or the device may ever have written of it.
     [[nodiscard]] RangeSet usedIn(Range range) const;
 
     /// What `work` may write here.
-    [[nodiscard]] RangeSet reachedBy(const WriteSet& work) const;
+    [[nodiscard]] RangeSet writableBy(const WriteSet& work) const;
     /// Whether all of it is mapped.
-    [[nodiscard]] bool shows(Range range) const { return isMapped() && range.clippedTo(mapped_) == range; }
+    [[nodiscard]] bool mapsAll(Range range) const { return isMapped() && range.clippedTo(mapped_) == range; }
     [[nodiscard]] Range mapped() const { return mapped_; }
     /// The bytes as of the last merge.
     [[nodiscard]] Bytes referenceCopy(Range range) const { return shadow_->referenceCopy(range); }
 
 private:
     RangeSet takeWrittenByCpu(Range range);
-    RangeSet fetchWhole(const RangeSet& settled, const WriteSet& running);
-    void refillPages(Range pages);
+    RangeSet readBackWholePages(const RangeSet& settled, const WriteSet& running);
+    void faultIn(Range pages);
 
     ObjectId id_;
     uint64_t size_;
-    Views& views_;
+    ProgramMappings& mappings_;
     BoundResources boundResources_;
-    ImplicitTargetCounts caughtUp_{};
+    ImplicitTargetCounts countsSeen_{};
 
     std::optional<ShadowMemory> shadow_;
     RealMapping real_;
@@ -121,13 +121,13 @@ private:
     bool deviceWritesHere_ = false;
     std::optional<ForeignPages> realWatch_;
 
-    RangeSet owedCertain_;
-    RangeSet owedPossible_;
+    RangeSet staleCertain_;
+    RangeSet stalePossible_;
     /// Pages that are absent from the view, and owed.
     RangeSet deferred_;
     RangeSet heldBack_;
-    Range lastRefill_;
-    RangeSet exposed_;
+    Range lastFaultIn_;
+    RangeSet pastWrites_;
     /// Those that the host has not changed since.
     RangeSet wideResults_;
     std::optional<UncheckedBytes> unchecked_;

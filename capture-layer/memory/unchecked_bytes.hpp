@@ -9,9 +9,9 @@
 namespace bda::capture {
 
 /// Is told, in the order of the trace, who writes the memory that the host can see.
-class MemoryWitness {
+class MemoryObserver {
 public:
-    virtual ~MemoryWitness() = default;
+    virtual ~MemoryObserver() = default;
     virtual void hostWrote(ObjectId memory, Range bytes) = 0;
     /// The program can now read these ranges of `all`, and no work that is running can reach them.
     virtual void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) = 0;
@@ -45,11 +45,11 @@ public:
     }
 
     /// Those of `shown` to check now.
-    RangeSet take(const RangeSet& shown, const RangeSet& changed, CheckAllowance& allowance) {
+    RangeSet take(const RangeSet& visible, const RangeSet& changed, CheckAllowance& allowance) {
         constexpr uint64_t leastCost = 4096;
         RangeSet taken = certain_;
         taken.add(changed);
-        for (const Range& range : possible_.intersection(shown)) {
+        for (const Range& range : possible_.intersection(visible)) {
             if (const uint64_t cost = std::max(range.size(), leastCost); cost <= allowance.ofShortRanges) {
                 allowance.ofShortRanges -= cost;
                 taken.add(range);
@@ -62,7 +62,7 @@ public:
             }
         }
         if (allowance.ofLongRanges != 0) cursor_ = 0;
-        taken = taken.intersection(shown);
+        taken = taken.intersection(visible);
         certain_.remove(taken);
         possible_.remove(taken);
         return taken;

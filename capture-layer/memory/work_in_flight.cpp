@@ -38,15 +38,15 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
             append(timelines_[signal.semaphore].signals,
                    {signal.value, {queue, lastBatch_}, signal.afterAllCommands});
         if (batches[i].commandBuffers.empty()) continue;
-        for (const auto& [flip, numbers] : writeSets[i].flips) forget(flip.type, flip.handle);
-        if (writeSets[i].has(ImplicitTarget::Anything)) sightings_.clear();
+        for (const auto& [change, numbers] : writeSets[i].statusChanges) forget(change.type, change.handle);
+        if (writeSets[i].has(ImplicitTarget::Anything)) observations_.clear();
         state.work.push_back({lastBatch_, lastBatch_, std::move(writeSets[i])});
         if (state.work.size() <= mostKept) continue;
         Work& oldest = state.work[0];
         oldest.last = state.work[1].last;
         oldest.writeSet.add(state.work[1].writeSet);
         oldest.writeSet.recordings.clear();
-        oldest.fetched = true;
+        oldest.wasReadBack = true;
         if (order_.holds(oldest.first) != order_.holds(oldest.last)) running_.reset();
         state.work.erase(state.work.begin() + 1);
     }
@@ -71,7 +71,7 @@ std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(cons
 }
 
 void WorkInFlight::learn(Position horizon) {
-    ++news_;
+    ++progressCount_;
     for (auto& [handle, queue] : queues_) {
         // Semaphores can tie any work of another queue to what was learned.
         const uint64_t last = handle == horizon.queue ? horizon.batch : UINT64_MAX;
@@ -123,36 +123,38 @@ void WorkInFlight::reached(VkSemaphore semaphore, uint64_t value) {
     std::erase_if(timeline.signals, [&](const Signal& signal) { return signal.value <= value; });
 }
 
-std::vector<WorkInFlight::Position> WorkInFlight::doing(const Flip& flip, Range numbers) const {
+std::vector<WorkInFlight::Position> WorkInFlight::lastBatchesWith(const StatusChange& change,
+                                                                  Range numbers) const {
     std::vector<Position> positions;
     for (const auto& [handle, queue] : queues_) {
         const auto last = std::ranges::find_if(queue.work.rbegin(), queue.work.rend(), [&](const Work& work) {
-            const auto found = work.writeSet.flips.find(flip);
+            const auto found = work.writeSet.statusChanges.find(change);
             return work.writeSet.has(ImplicitTarget::Anything) ||
-                   (found != work.writeSet.flips.end() && found->second.overlaps(numbers));
+                   (found != work.writeSet.statusChanges.end() && found->second.overlaps(numbers));
         });
         if (last != queue.work.rend()) positions.push_back({handle, last->last});
     }
     return positions;
 }
 
-void WorkInFlight::saw(const Flip& flip, Range numbers) {
-    const auto known = sightings_.find(flip);
-    const bool isKnown = known != sightings_.end() && known->second.lastsFor.value_or(news_) == news_;
+void WorkInFlight::observed(const StatusChange& change, Range numbers) {
+    const auto known = observations_.find(change);
+    const bool isKnown =
+        known != observations_.end() && known->second.lastsFor.value_or(progressCount_) == progressCount_;
     if (isKnown && known->second.numbers.covers(numbers)) return;
     RangeSet seen = isKnown ? std::move(known->second.numbers) : RangeSet();
     bool lasts = !isKnown || !known->second.lastsFor;
-    if (const std::vector<Position> horizon = doing(flip, numbers); !horizon.empty()) {
+    if (const std::vector<Position> horizon = lastBatchesWith(change, numbers); !horizon.empty()) {
         for (const Position& position : horizon) learn(position);
-        lasts &= doing({flip.type, flip.handle, !flip.raised}, numbers).empty();
+        lasts &= lastBatchesWith({change.type, change.handle, !change.isSet}, numbers).empty();
     }
     seen.add(numbers);
-    forget(flip.type, flip.handle);
-    sightings_[flip] = {std::move(seen), lasts ? std::nullopt : std::optional(news_)};
+    forget(change.type, change.handle);
+    observations_[change] = {std::move(seen), lasts ? std::nullopt : std::optional(progressCount_)};
 }
 
 void WorkInFlight::forget(VkObjectType type, uint64_t handle) {
-    for (const bool raised : {false, true}) sightings_.erase({type, handle, raised});
+    for (const bool isSet : {false, true}) observations_.erase({type, handle, isSet});
 }
 
 void WorkInFlight::idle(VkQueue queue) {
@@ -190,19 +192,19 @@ std::optional<WriteSet> WorkInFlight::takeDue() {
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) {
             const auto& recordings = work.writeSet.recordings;
-            work.over =
+            work.completed =
                 work.last <= queue.finished || (!recordings.empty() && std::ranges::all_of(recordings, isGone));
         }
     }
-    WriteSet due = sumOf([](const Work& work) { return work.due || work.over; });
+    WriteSet due = sumOf([](const Work& work) { return work.due || work.completed; });
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) {
-            if (work.over && !work.fetched) {
+            if (work.completed && !work.wasReadBack) {
                 for (const auto& [id, part] : work.writeSet.parts) due.parts[id].settled.add(part.certain);
             }
-            work.fetched |= work.due;
+            work.wasReadBack |= work.due;
         }
-        if (std::erase_if(queue.work, std::mem_fn(&Work::over)) != 0) running_.reset();
+        if (std::erase_if(queue.work, std::mem_fn(&Work::completed)) != 0) running_.reset();
         for (Work& work : queue.work) work.due = false;
     }
     return due;
@@ -210,7 +212,7 @@ std::optional<WriteSet> WorkInFlight::takeDue() {
 
 WriteSet WorkInFlight::takeRunning() {
     for (auto& [handle, queue] : queues_) {
-        for (Work& work : queue.work) work.fetched = true;
+        for (Work& work : queue.work) work.wasReadBack = true;
     }
     return running();
 }

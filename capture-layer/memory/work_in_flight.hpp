@@ -33,7 +33,7 @@ public:
     /// `asked` is lastBatch() from before the call: since then another thread may have used a fence again.
     void signalled(std::span<const VkFence> fences, uint64_t asked);
     void reached(VkSemaphore semaphore, uint64_t value);
-    void saw(const Flip& flip, Range numbers);
+    void observed(const StatusChange& change, Range numbers);
     void idle(VkQueue queue);
     void allIdle();
     /// Something has progressed, and it is not known what.
@@ -47,7 +47,7 @@ public:
     WriteSet takeRunning();
     [[nodiscard]] bool isIdle() const;
     /// Changes whenever the program has learned something new.
-    [[nodiscard]] uint64_t news() const { return news_; }
+    [[nodiscard]] uint64_t progressCount() const { return progressCount_; }
 
     void forget(VkFence fence) { fences_.erase(fence); }
     void forget(VkSemaphore semaphore) {
@@ -68,8 +68,8 @@ private:
         uint64_t last;
         WriteSet writeSet;
         bool due = false;
-        bool over = false;
-        bool fetched = false;
+        bool completed = false;
+        bool wasReadBack = false;
     };
     struct Queue {
         std::deque<Work> work;
@@ -91,7 +91,7 @@ private:
         Position position;
         bool seen = false;
     };
-    struct Sighting {
+    struct Observation {
         RangeSet numbers;
         /// Set if work in flight could undo it, so that it is news again after any other news.
         std::optional<uint64_t> lastsFor;
@@ -103,17 +103,17 @@ private:
     void noteWait(VkQueue queue, const SemaphoreValue& wait);
     [[nodiscard]] WriteSet sumOf(const std::function<bool(const Work&)>& counts) const;
     /// The last batch of each queue that does this.
-    [[nodiscard]] std::vector<Position> doing(const Flip& flip, Range numbers) const;
+    [[nodiscard]] std::vector<Position> lastBatchesWith(const StatusChange& change, Range numbers) const;
 
     uint64_t lastBatch_ = 0;
-    uint64_t news_ = 0;
+    uint64_t progressCount_ = 0;
     bool anyDue_ = false;
     std::unordered_map<VkQueue, Queue> queues_;
     std::unordered_map<VkFence, Fence> fences_;
     std::unordered_map<VkSemaphore, Timeline> timelines_;
     /// A batch counts as finished there once it can start: its signals then come without more help.
     state::QueueOrder order_;
-    std::map<Flip, Sighting> sightings_;
+    std::map<StatusChange, Observation> observations_;
     std::optional<WriteSet> running_;
 };
 

@@ -44,7 +44,7 @@ struct Device : Dispatcher {
     fb::OpaqueForm opaqueForm = fb::OpaqueForm::None;
     uint32_t groupHandleSize = 0;
     /// Each is set if the layer has enabled that capture-replay feature.
-    bool opaqueStructures = false;
+    bool opaqueAccelerationStructures = false;
     uint32_t opaqueGroupHandleSize = 0;
     std::optional<VkPhysicalDeviceDescriptorBufferPropertiesEXT> opaqueDescriptors;
     /// The other way to learn the handles of a library's groups is through the pipelines that link it.

@@ -13,13 +13,13 @@ struct Device;
 struct FastPathEntry {
     /// Null if the call needs more.
     PFN_vkVoidFunction next = nullptr;
-    void (*follower)(Call&, void* arguments) = nullptr;
+    void (*trackState)(Call&, void* arguments) = nullptr;
 };
 
 struct Recording {
     CommandBufferState* state = nullptr;
     // Copies, which save a load each.
-    const FastPathEntry* ways = nullptr;
+    const FastPathEntry* fastPaths = nullptr;
     ObjectId id{};
     uint32_t deviceNumber = 0;
 

@@ -18,7 +18,7 @@ auto& dispatchers() {
 
 /// No lock is taken before a fork: the program's own handlers for that may wait for a thread that is in a call.
 void continueInChild() {
-    mendHeapInChild();
+    resetHeapInChild();
     processMutex.freeInChild();
     Recordings::forgetInChild();
     if (session == nullptr) return;
@@ -43,7 +43,7 @@ void continueInChild() {
 }  // namespace
 
 Session& currentSession(std::unique_ptr<StateKeeper> (*makeKeeper)(Session&)) {
-    SignalGuard::ofThread().raiseForCall();
+    SignalGuard::ofThread().blockForCall();
     [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, continueInChild);
     const std::scoped_lock lock(processMutex);
     if (session != nullptr) return *session;

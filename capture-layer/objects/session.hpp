@@ -13,13 +13,13 @@ class StateKeeper {
 public:
     virtual ~StateKeeper() = default;
     /// For the recorder, which holds its lock.
-    virtual void follow(Bytes records) = 0;
+    virtual void track(Bytes records) = 0;
     /// The process is exiting.
     virtual void finish() = 0;
 };
 
 struct Session {
-    Recorder recorder{[this](Bytes records) { keeper->follow(records); }};
+    Recorder recorder{[this](Bytes records) { keeper->track(records); }};
     std::unique_ptr<StateKeeper> keeper;
     ObjectRegistry objects;
     std::atomic<uint32_t> devicesCreated = 0;

@@ -4,21 +4,21 @@
 
 #include <sys/mman.h>
 
-#include "capture-layer/pages/views.hpp"
+#include "capture-layer/pages/program_mappings.hpp"
 
 namespace bda::capture {
 
 class ForeignPages {
 public:
     /// Watches the whole pages among `addresses`, where the kernel can.
-    ForeignPages(const Views& views, Range addresses)
-        : views_(views), watched_(addresses.narrowedTo(pageSize())) {
-        if (!views.knowsWrites() || watched_.empty() || !views.faults()->watch(watched_)) watched_ = {};
+    ForeignPages(const ProgramMappings& mappings, Range addresses)
+        : mappings_(mappings), watched_(addresses.narrowedTo(pageSize())) {
+        if (!mappings.knowsWrites() || watched_.empty() || !mappings.faults()->watch(watched_)) watched_ = {};
     }
     ForeignPages(const ForeignPages&) = delete;
     ForeignPages& operator=(const ForeignPages&) = delete;
     ~ForeignPages() {
-        if (!watched_.empty()) views_.faults()->unwatch(watched_);
+        if (!watched_.empty()) mappings_.faults()->unwatch(watched_);
     }
 
     /// Each watch splits the mapping that it lies in, and a short range is compared as fast.
@@ -37,12 +37,12 @@ public:
         const Range pages = addresses.narrowedTo(pageSize()).clippedTo(watched_);
         if (pages.empty()) return written;
         written.remove(pages);
-        written.add(views_.table().takeWritten(pages));
+        written.add(mappings_.table().takeWritten(pages));
         return written;
     }
 
 private:
-    const Views& views_;
+    const ProgramMappings& mappings_;
     Range watched_;
 };
 

@@ -1,7 +1,7 @@
 // What /proc/self/pagemap tells about this process's pages. Ranges are addresses, of whole pages.
 #pragma once
 
-#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/kept_file_descriptor.hpp"
 #include "common/base/range_set.hpp"
 
 namespace bda::capture {
@@ -20,7 +20,7 @@ public:
     [[nodiscard]] RangeSet present(Range pages) const;
 
 private:
-    KeptDescriptor file_;
+    KeptFileDescriptor file_;
 };
 
 }  // namespace bda::capture

@@ -15,7 +15,7 @@ namespace {
 // The headers of older distributions lack the last two.
 constexpr uint64_t featuresForWrites =
     UFFD_FEATURE_WP_HUGETLBFS_SHMEM | 1U << 13 /* WP_UNPOPULATED */ | 1U << 15 /* WP_ASYNC */;
-constexpr uint64_t featuresForTouches = UFFD_FEATURE_MISSING_SHMEM | UFFD_FEATURE_MINOR_SHMEM;
+constexpr uint64_t featuresForTraps = UFFD_FEATURE_MISSING_SHMEM | UFFD_FEATURE_MINOR_SHMEM;
 
 FileDescriptor openWith(uint64_t features) {
     for (const int mode : {0, UFFD_USER_MODE_ONLY}) {
@@ -32,24 +32,24 @@ Userfaults::Userfaults() : file_(open()) {}
 
 FileDescriptor Userfaults::open() {
     for (const uint64_t features :
-         {featuresForWrites | featuresForTouches, featuresForWrites, featuresForTouches}) {
+         {featuresForWrites | featuresForTraps, featuresForWrites, featuresForTraps}) {
         FileDescriptor file = openWith(features);
         if (!file) continue;
         notesWrites_ = (features & featuresForWrites) != 0;
-        holdsTouches_ = (features & featuresForTouches) != 0;
+        trapsAccesses_ = (features & featuresForTraps) != 0;
         return file;
     }
     return FileDescriptor();
 }
 
-bool Userfaults::enrol(Range pages, uint64_t modes) const {
+bool Userfaults::registerRange(Range pages, uint64_t modes) const {
     uffdio_register request{
         {pages.begin, pages.size()}, modes | (notesWrites_ ? UFFDIO_REGISTER_MODE_WP : 0), 0};
     return ioctl(file_.get(), UFFDIO_REGISTER, &request) == 0;
 }
 
 bool Userfaults::watch(Range pages) const {
-    return notesWrites_ && enrol(pages, 0);
+    return notesWrites_ && registerRange(pages, 0);
 }
 
 void Userfaults::unwatch(Range pages) const {
@@ -57,11 +57,11 @@ void Userfaults::unwatch(Range pages) const {
     ioctl(file_.get(), UFFDIO_UNREGISTER, &request);
 }
 
-bool Userfaults::holdTouches(Range pages) const {
-    return holdsTouches_ && enrol(pages, UFFDIO_REGISTER_MODE_MISSING | UFFDIO_REGISTER_MODE_MINOR);
+bool Userfaults::trapAccesses(Range pages) const {
+    return trapsAccesses_ && registerRange(pages, UFFDIO_REGISTER_MODE_MISSING | UFFDIO_REGISTER_MODE_MINOR);
 }
 
-std::optional<uint64_t> Userfaults::nextTouch(const KeptDescriptor& stop) const {
+std::optional<uint64_t> Userfaults::nextFault(const KeptFileDescriptor& stop) const {
     std::array waited{pollfd{file_.get(), POLLIN, 0}, pollfd{stop.get(), POLLIN, 0}};
     uffd_msg message{};
     const bool came = poll(waited.data(), waited.size(), 1000) > 0 && waited[0].revents == POLLIN &&

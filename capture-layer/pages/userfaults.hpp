@@ -5,7 +5,7 @@
 
 #include <optional>
 
-#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/kept_file_descriptor.hpp"
 #include "common/base/range_set.hpp"
 
 namespace bda::capture {
@@ -19,12 +19,12 @@ public:
     bool watch(Range pages) const;  // NOLINT(modernize-use-nodiscard): a failed watch shows all as written
     void unwatch(Range pages) const;
 
-    [[nodiscard]] bool canHoldTouches() const { return holdsTouches_; }
+    [[nodiscard]] bool canTrapAccesses() const { return trapsAccesses_; }
     /// For shared memory. From now on a touch of a page that is not present waits for resume(). Unless the
     /// process is privileged, a system call fails on such a page instead.
-    [[nodiscard]] bool holdTouches(Range pages) const;
+    [[nodiscard]] bool trapAccesses(Range pages) const;
     /// Waits for a touch, and returns its address. Nothing once `stop` is readable, or after a second.
-    [[nodiscard]] std::optional<uint64_t> nextTouch(const KeptDescriptor& stop) const;
+    [[nodiscard]] std::optional<uint64_t> nextFault(const KeptFileDescriptor& stop) const;
     /// Makes pages present that their file has, and wakes the threads that wait for them.
     void resume(Range pages) const;
     /// The kernel then lets every touch pass.
@@ -32,11 +32,11 @@ public:
 
 private:
     FileDescriptor open();
-    [[nodiscard]] bool enrol(Range pages, uint64_t modes) const;
+    [[nodiscard]] bool registerRange(Range pages, uint64_t modes) const;
 
     bool notesWrites_ = false;
-    bool holdsTouches_ = false;
-    KeptDescriptor file_;
+    bool trapsAccesses_ = false;
+    KeptFileDescriptor file_;
 };
 
 }  // namespace bda::capture

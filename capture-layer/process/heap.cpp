@@ -86,7 +86,7 @@ void giveToHeap(void* block) {
     if (head->heap == heap) heap->give(head, classOf(head->size));
 }
 
-void mendHeapInChild() {
+void resetHeapInChild() {
     if (heapMutex.freeInChild()) heap = nullptr;
 }
 

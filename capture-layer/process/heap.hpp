@@ -11,6 +11,6 @@ namespace bda::capture {
 void* takeFromHeap(size_t size);
 void giveToHeap(void* block);
 /// Leaves the heap behind if a thread that the child lacks was using it.
-void mendHeapInChild();
+void resetHeapInChild();
 
 }  // namespace bda::capture

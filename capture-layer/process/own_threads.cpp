@@ -44,7 +44,7 @@ std::thread startThread(std::function<void()> work) {
         &before, [](sigset_t* mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
     return std::thread([work = std::move(work)] {
         pthread_setname_np(pthread_self(), threadName);
-        SignalGuard::ofThread().raiseForGood();
+        SignalGuard::ofThread().blockPermanently();
         work();
     });
 }

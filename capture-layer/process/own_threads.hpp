@@ -7,7 +7,7 @@
 #include <optional>
 #include <thread>
 
-#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/kept_file_descriptor.hpp"
 
 namespace bda::capture {
 
@@ -33,14 +33,14 @@ public:
     // For the thread itself.
     [[nodiscard]] bool isStopping() const { return stopping_; }
     /// Becomes readable when it is to stop.
-    [[nodiscard]] const KeptDescriptor& stopSignal() const { return *stop_; }
+    [[nodiscard]] const KeptFileDescriptor& stopSignal() const { return *stop_; }
     /// False if it is to stop.
     [[nodiscard]] bool sleep(std::chrono::microseconds time) const;
 
 private:
     std::atomic<bool> stopping_ = false;
-    std::optional<KeptDescriptor> stop_;
-    std::optional<KeptDescriptor> stopper_;
+    std::optional<KeptFileDescriptor> stop_;
+    std::optional<KeptFileDescriptor> stopper_;
     std::thread thread_;
 };
 

@@ -19,50 +19,50 @@ sigset_t asynchronousSignals() {
     return signals;
 }
 
-void SignalGuard::raise() {
-    if (up_) return;
+void SignalGuard::block() {
+    if (blocked_) return;
     const sigset_t signals = asynchronousSignals();
     pthread_sigmask(SIG_BLOCK, &signals, &programsMask_);
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancelState_);
-    up_ = true;
+    blocked_ = true;
 }
 
-void SignalGuard::lower() {
-    if (holdsLock() || !std::exchange(up_, false)) return;
+void SignalGuard::unblock() {
+    if (holdsLock() || !std::exchange(blocked_, false)) return;
     pthread_setcancelstate(cancelState_, nullptr);
     pthread_sigmask(SIG_SETMASK, &programsMask_, nullptr);
 }
 
-void SignalGuard::admitFatalSignals() const {
-    if (!up_) return;
-    sigset_t admitted{};
-    sigemptyset(&admitted);
+void SignalGuard::unblockFatalSignals() const {
+    if (!blocked_) return;
+    sigset_t unblocked{};
+    sigemptyset(&unblocked);
     for (const int number : endingSignals) {
         struct sigaction action{};
         if (sigismember(&programsMask_, number) == 0 && sigaction(number, nullptr, &action) == 0 &&
             action.sa_handler == SIG_DFL)
-            sigaddset(&admitted, number);
+            sigaddset(&unblocked, number);
     }
-    pthread_sigmask(SIG_UNBLOCK, &admitted, nullptr);
+    pthread_sigmask(SIG_UNBLOCK, &unblocked, nullptr);
 }
 
 bool SignalGuard::keepsSignalWaiting() const {
     sigset_t pending{};
     sigpending(&pending);
-    return up_ && std::ranges::any_of(endingSignals, [&](int number) {
+    return blocked_ && std::ranges::any_of(endingSignals, [&](int number) {
                return sigismember(&pending, number) == 1 && sigismember(&programsMask_, number) == 0;
            });
 }
 
 void SignalGuard::dropAll() {
     while (holdsLock()) locks_[--lockCount_]->unlock();
-    visited_ = false;
-    lower();
+    inCall_ = false;
+    unblock();
 }
 
 void GuardedMutex::lock() {
     SignalGuard& signalGuard = SignalGuard::ofThread();
-    signalGuard.raise();
+    signalGuard.block();
     std::mutex*& slot = signalGuard.locks_.at(signalGuard.lockCount_);
     mutex_.lock();
     slot = &mutex_;
@@ -83,7 +83,7 @@ void GuardedMutex::unlock() {
     *own = held.back();
     --signalGuard.lockCount_;
     mutex_.unlock();
-    if (!signalGuard.visited_) signalGuard.lower();
+    if (!signalGuard.inCall_) signalGuard.unblock();
 }
 
 }  // namespace bda::capture

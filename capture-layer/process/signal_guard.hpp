@@ -26,42 +26,42 @@ public:
     }
 
     /// Lasts for one call from the program.
-    class Visit {
+    class CallScope {
     public:
-        explicit Visit(SignalGuard& signalGuard)
-            : signalGuard_(signalGuard), wasVisited_(std::exchange(signalGuard.visited_, true)) {}
-        Visit(const Visit&) = delete;
-        Visit& operator=(const Visit&) = delete;
-        ~Visit() {
-            signalGuard_.visited_ = wasVisited_;
-            if (signalGuard_.up_) signalGuard_.lower();
+        explicit CallScope(SignalGuard& signalGuard)
+            : signalGuard_(signalGuard), wasInCall_(std::exchange(signalGuard.inCall_, true)) {}
+        CallScope(const CallScope&) = delete;
+        CallScope& operator=(const CallScope&) = delete;
+        ~CallScope() {
+            signalGuard_.inCall_ = wasInCall_;
+            if (signalGuard_.blocked_) signalGuard_.unblock();
         }
 
     private:
         SignalGuard& signalGuard_;
-        bool wasVisited_;
+        bool wasInCall_;
     };
 
     /// For the program's own call, which may last and must be as open to signals as it is without the layer.
     template <class Work>
-    void openFor(Work work) {
-        visited_ = false;
-        if (up_) holdsLock() ? admitFatalSignals() : lower();
+    void runUnblocked(Work work) {
+        inCall_ = false;
+        if (blocked_) holdsLock() ? unblockFatalSignals() : unblock();
         work();
-        visited_ = true;
+        inCall_ = true;
     }
 
     /// For a thread of the layer's own, which then makes no system call for each lock.
-    void raiseForGood() {
-        visited_ = true;
-        raise();
+    void blockPermanently() {
+        inCall_ = true;
+        block();
     }
     /// Until the call ends. Does nothing outside one.
-    void raiseForCall() {
-        if (visited_) raise();
+    void blockForCall() {
+        if (inCall_) block();
     }
     /// Before a long wait with the signal guard up: lets Ctrl-C and the like through if they have no handler.
-    void admitFatalSignals() const;
+    void unblockFatalSignals() const;
     /// Whether one that the program would have got by now is being held back.
     [[nodiscard]] bool keepsSignalWaiting() const;
     /// In a new call, this means that a callback or the handler of a crash has interrupted the layer.
@@ -72,12 +72,12 @@ public:
 private:
     friend class GuardedMutex;
 
-    void raise();
+    void block();
     /// Does nothing while a lock is held.
-    void lower();
+    void unblock();
 
-    bool visited_ = false;
-    bool up_ = false;
+    bool inCall_ = false;
+    bool blocked_ = false;
     int cancelState_ = 0;
     sigset_t programsMask_{};
     size_t lockCount_ = 0;

@@ -14,7 +14,7 @@ template <class T>
 T& ofThisThread() {
     thread_local T* object = nullptr;
     if (object == nullptr) [[unlikely]] {
-        SignalGuard::ofThread().raiseForCall();
+        SignalGuard::ofThread().blockForCall();
         static const pthread_key_t key = [] {
             pthread_key_t created{};
             pthread_key_create(&created, [](void*) { delete std::exchange(object, nullptr); });

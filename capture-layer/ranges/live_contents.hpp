@@ -28,7 +28,7 @@ public:
                     const Take& take) override {
         auto* memory = std::bit_cast<VkDeviceMemory>(objects_.handleOf(allocation.id));
         if (memory == VK_NULL_HANDLE) return;
-        const MemoryTracker::Standstill& tracker = memories_.at(allocation.device);
+        const MemoryTracker::ContentsLock& tracker = memories_.at(allocation.device);
         const DeviceReader reader = devices_.at(allocation.device)->checker->lockstep().reader();
         RangeSet used = tracker.usedIn(allocation.id, {0, allocation.size});
         used.add(always);
@@ -67,7 +67,7 @@ private:
     const std::map<ObjectId, Device*>& devices_;
     ObjectRegistry& objects_;
     std::vector<std::unique_lock<GuardedMutex>> turns_;
-    std::map<ObjectId, MemoryTracker::Standstill> memories_;
+    std::map<ObjectId, MemoryTracker::ContentsLock> memories_;
 };
 
 }  // namespace bda::capture

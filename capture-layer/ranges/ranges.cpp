@@ -8,7 +8,7 @@ namespace bda::capture {
 
 using snapshot::Counting;
 
-void Ranges::follow(Bytes records) {
+void Ranges::track(Bytes records) {
     if (!failure_.empty()) return;
     try {
         ByteReader in(records);
@@ -103,28 +103,29 @@ void Ranges::connectTriggerRing() {
     const std::optional<ConnectionInfo> connectionInfo = ConnectionInfo::from(settings_.socket);
     if (!connectionInfo) return;
     const FileDescriptor file = Ring::createFile();
-    triggerRing_.emplace(file).signs().use = Ring::Signs::Use::Trigger;
+    triggerRing_.emplace(file).sharedState().use = Ring::SharedState::Use::Trigger;
     if (!handOver(*connectionInfo, settings_.output, file)) triggerRing_.reset();
 }
 
 bool Ranges::isWanted(bool recording, bool endsFrame) {
     if (!settings_.trigger) {
         const uint64_t count = stateTracker_.count(unit_);
-        if (triggerRing_) triggerRing_->signs().counted = count;
+        if (triggerRing_) triggerRing_->sharedState().counted = count;
         return (unit_ == Counting::Frames ? settings_.frames : settings_.submits).contains(count + 1);
     }
     if (stateTracker_.count(Counting::Frames) != 0) unit_ = Counting::Frames;
-    const uint32_t presses = key_.presses() + (triggerRing_ ? triggerRing_->signs().presses.load() : 0);
+    const uint32_t presses = key_.presses() + (triggerRing_ ? triggerRing_->sharedState().presses.load() : 0);
     if (unit_ == Counting::Frames && !endsFrame) return recording || postponed_;
     if (pressesTaken_ != presses) ++pressesTaken_;
     return pressesTaken_ % 2 == 1;
 }
 
 void Ranges::step(bool endsFrame) {
-    if (triggerRing_) triggerRing_->signs().keyPresses = key_.presses();
+    if (triggerRing_) triggerRing_->sharedState().keyPresses = key_.presses();
     std::optional<Recorder::Pause> pause(recorder_);
     const bool recording = pause->isWriting();
-    if (recording && stateTracker_.count(firstUnit_) > pause->signs().counted) pause->signs().holdsFirst = true;
+    if (recording && stateTracker_.count(firstUnit_) > pause->sharedState().counted)
+        pause->sharedState().holdsFirst = true;
     if (!recording && !pause->isWaiting()) return;
     const bool wanted = isWanted(recording, endsFrame);
     if (recording && !wanted) {
@@ -169,8 +170,8 @@ void Ranges::begin() {
         answered_ = true;
         if (!pause.beginRange()) return;
         firstUnit_ = unit_;
-        pause.signs().counted = stateTracker_.count(unit_);
-        pause.signs().beganInFrame =
+        pause.sharedState().counted = stateTracker_.count(unit_);
+        pause.sharedState().beganInFrame =
             wasPostponed && unit_ == Counting::Frames && stateTracker_.count(Counting::Submits) != dueAfter_;
         snapshot::InitialState initialState([&](Bytes records) { pause.write(records); },
                                             [&] { return objects_.reserveIds(1); });
@@ -190,7 +191,7 @@ void Ranges::giveUp(std::string_view reason) {
 
 void Ranges::finish() {
     const std::scoped_lock lock(mutex_);
-    if (triggerRing_) triggerRing_->signs().keyPresses = key_.presses();
+    if (triggerRing_) triggerRing_->sharedState().keyPresses = key_.presses();
     if (!settings_.startsLater() || answered_ || triggerRing_) return;
     const Recorder::Pause pause(recorder_);
     note("{} was not written: {}", settings_.output, whyNeverBegun(settings_, stateTracker_.count(unit_)));

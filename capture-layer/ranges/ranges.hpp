@@ -12,7 +12,7 @@ class Ranges : public StateKeeper {
 public:
     Ranges(Recorder& recorder, ObjectRegistry& objects) : recorder_(recorder), objects_(objects) {}
 
-    void follow(Bytes records) override;
+    void track(Bytes records) override;
     /// For a device that takes snapshots.
     void before(Call& call);
     /// For any call but a vkCmd* one.

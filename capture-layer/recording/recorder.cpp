@@ -44,7 +44,7 @@ void reportLoss(const Settings& settings) {
         reportLoss(*connectionInfo, settings.output);
 }
 
-Recorder::Recorder(std::function<void(Bytes)> follow) : follow_(std::move(follow)) {
+Recorder::Recorder(std::function<void(Bytes)> track) : track_(std::move(track)) {
     appendHeader(held_, programName());
 }
 
@@ -61,10 +61,10 @@ void Recorder::start(const Settings& settings) {
 
 void Recorder::connect() {
     const ByteWriter held = std::exchange(held_, {});
-    followed_ = settings_.startsLater();
+    startsLater_ = settings_.startsLater();
     journal_.share();
     state_ = State::Waiting;
-    followed_ ? follow_(held.bytes()) : open(held.bytes());
+    startsLater_ ? track_(held.bytes()) : open(held.bytes());
 }
 
 void Recorder::open(Bytes start) {
@@ -73,15 +73,15 @@ void Recorder::open(Bytes start) {
         ownSink_.reset();
         const FileDescriptor file = Ring::createFile();
         Ring& ring = ring_.emplace(file);
-        if (followed_) ring.signs().use = Ring::Signs::Use::Range;
-        ring.signs().lacksDevice = !followed_;
-        ring.signs().untrusted = std::getenv(strangersTraceVariable) != nullptr;
+        if (startsLater_) ring.sharedState().use = Ring::SharedState::Use::Range;
+        ring.sharedState().lacksDevice = !startsLater_;
+        ring.sharedState().untrusted = std::getenv(strangersTraceVariable) != nullptr;
         ownSink_ = findReader(file, journal_, settings_);
-        constexpr std::chrono::seconds patience(10);
-        if (ring.awaitReader(patience)) {
+        constexpr std::chrono::seconds timeout(10);
+        if (ring.awaitReader(timeout)) {
             if (ring.write(start)) state_ = State::Writing;
         } else if (ring.write({})) {  // False if a reader came and gave up, which has said why itself.
-            fail(ExitCode::Usage, "nothing began to write the trace within {} s", patience.count());
+            fail(ExitCode::Usage, "nothing began to write the trace within {} s", timeout.count());
         }
     } catch (const std::exception& error) {
         note("{}; the program runs on without being recorded", error.what());
@@ -91,13 +91,13 @@ void Recorder::open(Bytes start) {
 
 void Recorder::noteDevice() {
     const std::scoped_lock lock(mutex_);
-    if (ring_ && state_ == State::Writing) ring_->signs().lacksDevice = false;
+    if (ring_ && state_ == State::Writing) ring_->sharedState().lacksDevice = false;
 }
 
 void Recorder::writeUnfinishedCalls() {
     auto& calls = ofThisThread<UnfinishedCalls>();
     if (calls.isEmpty()) return;
-    SignalGuard::ofThread().raiseForCall();
+    SignalGuard::ofThread().blockForCall();
     drainAll();
     write(calls.takeAll().bytes());
     noteDevice();
@@ -110,11 +110,11 @@ void Recorder::flush() {
 }
 
 void Recorder::finish() {
-    writeSequel();
+    writeTrailer();
     writeUnfinishedCalls();  // a driver may call exit()
     Pause pause(*this);
     pause.drainAll();
-    if (ring_ && state_ == State::Writing) ring_->signs().exiting = true;
+    if (ring_ && state_ == State::Writing) ring_->sharedState().exiting = true;
     if (!ownSink_) return;
     state_ = State::Stopped;
     ownSink_->finish({fb::Ending::Exited});
@@ -138,15 +138,15 @@ void Recorder::write(Bytes records, std::span<const Bytes> rest) {
     for (const Bytes piece : rest) put(piece);
 }
 
-void Recorder::writeWithSequel(Bytes records, std::function<ByteWriter()> sequel) {
+void Recorder::writeWithTrailer(Bytes records, std::function<ByteWriter()> trailer) {
     const std::scoped_lock lock(mutex_);
     send(records, threadNumber());
-    sequel_ = std::move(sequel);
+    trailer_ = std::move(trailer);
 }
 
-void Recorder::writeSequel() {
+void Recorder::writeTrailer() {
     const std::scoped_lock lock(mutex_);
-    if (sequel_) send(std::exchange(sequel_, {})().bytes(), threadNumber());
+    if (trailer_) send(std::exchange(trailer_, {})().bytes(), threadNumber());
 }
 
 void Recorder::writeNote(fb::NoteKind kind, const std::string& text) {
@@ -167,7 +167,7 @@ void Recorder::switchTo(uint64_t thread) {
 
 void Recorder::send(Bytes records, uint64_t thread) {
     switchTo(thread);
-    if (followed_) follow_(records);
+    if (startsLater_) track_(records);
     put(records);
 }
 
@@ -187,7 +187,7 @@ void Recorder::Pause::drainAll() {
 bool Recorder::Pause::beginRange() {
     ByteWriter header;
     appendHeader(header, programName());
-    recorder_.sequel_ = {};
+    recorder_.trailer_ = {};
     recorder_.lastThread_ = 0;
     recorder_.open(header.bytes());
     return isWriting();
@@ -195,9 +195,9 @@ bool Recorder::Pause::beginRange() {
 
 void Recorder::Pause::endRange() {
     if (!isWriting() || !recorder_.ring_) return;
-    if (recorder_.sequel_) write(std::exchange(recorder_.sequel_, {})().bytes());
+    if (recorder_.trailer_) write(std::exchange(recorder_.trailer_, {})().bytes());
     recorder_.state_ = State::Waiting;
-    recorder_.ring_->signs().rangeEnded = true;
+    recorder_.ring_->sharedState().rangeEnded = true;
     recorder_.ring_->wakeReader();
 }
 

@@ -21,7 +21,7 @@ class Recorder {
 public:
     /// If the settings ask for a later start, `follow` gets all records but the `rest` of write(), with the
     /// lock held.
-    explicit Recorder(std::function<void(Bytes)> follow);
+    explicit Recorder(std::function<void(Bytes)> track);
 
     /// Keeps all other threads from recording.
     class Pause {
@@ -37,7 +37,7 @@ public:
         void write(Bytes records) { recorder_.put(records); }
         void endRange();
         /// Those of the latest range, which must have begun.
-        [[nodiscard]] Ring::Signs& signs() const { return recorder_.ring_.value().signs(); }
+        [[nodiscard]] Ring::SharedState& sharedState() const { return recorder_.ring_.value().sharedState(); }
 
     private:
         Recorder& recorder_;
@@ -61,9 +61,9 @@ public:
     /// Whole records, which stay together. The last may go on in `rest`.
     void write(Bytes records, std::span<const Bytes> rest = {});
     /// The records that `sequel` makes are written at the end, unless another sequel comes first.
-    void writeWithSequel(Bytes records, std::function<ByteWriter()> sequel);
+    void writeWithTrailer(Bytes records, std::function<ByteWriter()> trailer);
     /// Writes them now.
-    void writeSequel();
+    void writeTrailer();
     /// Adds a note to the trace, unless it has that text already. A loss is also shown to the user.
     void writeNote(fb::NoteKind kind, const std::string& text);
 
@@ -98,8 +98,8 @@ private:
     void send(Bytes records, uint64_t thread);
     void drain(CommandStream& stream);
 
-    std::function<void(Bytes)> follow_;
-    bool followed_ = false;
+    std::function<void(Bytes)> track_;
+    bool startsLater_ = false;
     Settings settings_;
     GuardedMutex mutex_;
     State state_ = State::Holding;
@@ -107,7 +107,7 @@ private:
     Journal journal_;
     std::optional<Ring> ring_;
     std::unique_ptr<Sink> ownSink_;
-    std::function<ByteWriter()> sequel_;
+    std::function<ByteWriter()> trailer_;
     uint64_t lastThread_ = 0;
     std::unordered_set<CommandStream*> openStreams_;
     std::vector<CommandStream*> polls_;

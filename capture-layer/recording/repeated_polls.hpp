@@ -18,7 +18,7 @@ public:
 
     /// `records` end with the call's payload. `epoch` is MemoryTracker::epoch() from before the call.
     void remember(Recorder& recorder, Tag tag, uint64_t epoch, Bytes records, size_t payloadSize) {
-        SignalGuard::ofThread().raiseForCall();
+        SignalGuard::ofThread().blockForCall();
         if (recorder_ == nullptr) {
             recorder.openPolls(stream_.emplace(recorder.journal()));
             recorder_ = &recorder;

@@ -55,9 +55,9 @@ std::vector<fs::path> mountPoints() {
     return found;
 }
 
-void setPatience(const FileDescriptor& socket, time_t seconds) {
-    const timeval patience{seconds, 0};
-    setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+void setTimeout(const FileDescriptor& socket, time_t seconds) {
+    const timeval timeout{seconds, 0};
+    setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
 }
 
 uint64_t randomNumber() {
@@ -70,15 +70,15 @@ uint64_t lossWord(const ConnectionInfo& connectionInfo) {
     return ~connectionInfo.secret;
 }
 
-bool tell(const ConnectionInfo& connectionInfo, const fs::path& output, uint64_t word,
-          const FileDescriptor& ring, const FileDescriptor& journal) {
+bool sendToBdacap(const ConnectionInfo& connectionInfo, const fs::path& output, uint64_t word,
+                  const FileDescriptor& ring, const FileDescriptor& journal) {
     FileDescriptor socket = abstractSocket(connectionInfo, ::connect);
     if (const auto folder = socket ? std::nullopt : connectionInfo.findFolder(output))
         socket = socketIn(*folder, connectionInfo, ::connect);
     if (!socket || !sendMessage(socket, bytesOf(word), ring) || !sendMessage(socket, bytesOfText("j"), journal))
         return false;
     // Without this answer, bdacap may have ended with the connection still in its queue.
-    setPatience(socket, 10);
+    setTimeout(socket, 10);
     char answer = 0;
     return TEMP_FAILURE_RETRY(recv(socket.get(), &answer, 1, 0)) == 1;
 }
@@ -116,11 +116,11 @@ std::optional<fs::path> ConnectionInfo::findFolder(const fs::path& output) const
 
 bool handOver(const ConnectionInfo& connectionInfo, const fs::path& output, const FileDescriptor& ring,
               const FileDescriptor& journal) {
-    return tell(connectionInfo, output, connectionInfo.secret, ring, journal);
+    return sendToBdacap(connectionInfo, output, connectionInfo.secret, ring, journal);
 }
 
 void reportLoss(const ConnectionInfo& connectionInfo, const fs::path& output) {
-    tell(connectionInfo, output, lossWord(connectionInfo), FileDescriptor(), FileDescriptor());
+    sendToBdacap(connectionInfo, output, lossWord(connectionInfo), FileDescriptor(), FileDescriptor());
 }
 
 HandoverListener::HandoverListener(const fs::path& output)
@@ -154,7 +154,7 @@ std::optional<HandoverListener::Arrival> HandoverListener::accept() {
         ucred who{};
         socklen_t size = sizeof who;
         if (!peer || getsockopt(peer.get(), SOL_SOCKET, SO_PEERCRED, &who, &size) != 0) continue;
-        setPatience(peer, 5);
+        setTimeout(peer, 5);
         std::array<uint8_t, sizeof connectionInfo_.secret> secret{};
         FileDescriptor ring;
         if (receiveMessage(peer, secret, ring) == 0) continue;

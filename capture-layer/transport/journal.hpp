@@ -6,7 +6,7 @@
 #include <atomic>
 #include <forward_list>
 
-#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/kept_file_descriptor.hpp"
 #include "capture-layer/process/signal_guard.hpp"
 #include "format/container/trace_writer.hpp"
 
@@ -62,7 +62,7 @@ private:
     JournalBlock* cut(size_t size);
 
     GuardedMutex mutex_;
-    std::optional<KeptDescriptor> file_;
+    std::optional<KeptFileDescriptor> file_;
     uint64_t fileSize_ = 0;
     std::atomic<Head*> head_ = nullptr;
     std::forward_list<Mapping> segments_;  // which is whole at any moment, for a forked child

@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <optional>
 
-#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/kept_file_descriptor.hpp"
 #include "common/base/log.hpp"
 
 namespace bda::capture {
@@ -39,7 +39,7 @@ private:
     }
 
     std::string path_;
-    std::optional<KeptDescriptor> file_;
+    std::optional<KeptFileDescriptor> file_;
 };
 
 }  // namespace

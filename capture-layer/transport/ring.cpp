@@ -17,7 +17,7 @@ struct Ring::Control {
     alignas(64) std::atomic<uint64_t> read;
     alignas(64) std::atomic<Reader> reader;
     std::atomic<bool> abandoned;
-    Signs signs;
+    SharedState sharedState;
     sem_t readerWake;
     sem_t writerWake;
     // Held by the reader. It is robust, so the kernel tells the writer if the reader dies.
@@ -33,10 +33,10 @@ constexpr size_t capacity = size_t{8} << 20;
 constexpr size_t wakeEvery = size_t{512} << 10;
 
 /// False if the time ran out.
-bool waitOn(sem_t& semaphore, std::chrono::milliseconds patience) {
+bool waitOn(sem_t& semaphore, std::chrono::milliseconds timeout) {
     timespec until{};
     clock_gettime(CLOCK_MONOTONIC, &until);
-    const int64_t nanoseconds = until.tv_nsec + std::chrono::nanoseconds(patience).count();
+    const int64_t nanoseconds = until.tv_nsec + std::chrono::nanoseconds(timeout).count();
     until = {until.tv_sec + nanoseconds / std::nano::den, nanoseconds % std::nano::den};
     return sem_clockwait(&semaphore, CLOCK_MONOTONIC, &until) == 0;
 }
@@ -79,8 +79,8 @@ Ring::Control& Ring::control() const {
     return *reinterpret_cast<Control*>(mapping_.data());
 }
 
-Ring::Signs& Ring::signs() const {
-    return control().signs;
+Ring::SharedState& Ring::sharedState() const {
+    return control().sharedState;
 }
 
 uint64_t Ring::written() const {
@@ -100,7 +100,7 @@ bool Ring::write(Bytes bytes) {
             if (!readerIsAlive()) return false;
             wakeReader();
             if (!waitOn(shared.writerWake, std::chrono::milliseconds(50)))
-                SignalGuard::ofThread().admitFatalSignals();
+                SignalGuard::ofThread().unblockFatalSignals();
             continue;
         }
         const size_t size = std::min({room, bytes.size(), capacity - written % capacity});
@@ -137,8 +137,8 @@ bool Ring::isFlushWanted() const {
     return control().flushWanted;
 }
 
-bool Ring::awaitReader(std::chrono::milliseconds patience) {
-    const auto deadline = std::chrono::steady_clock::now() + patience;
+bool Ring::awaitReader(std::chrono::milliseconds timeout) {
+    const auto deadline = std::chrono::steady_clock::now() + timeout;
     while (control().reader == Control::Reader::Absent && std::chrono::steady_clock::now() < deadline) {
         waitOn(control().writerWake, std::chrono::milliseconds(50));
     }
@@ -157,8 +157,8 @@ void Ring::stopReading() {
     wake(control().writerWake);
 }
 
-void Ring::waitForBytes(std::chrono::milliseconds patience) {
-    waitOn(control().readerWake, patience);
+void Ring::waitForBytes(std::chrono::milliseconds timeout) {
+    waitOn(control().readerWake, timeout);
 }
 
 void Ring::wakeReader() {

@@ -16,7 +16,7 @@ public:
     explicit Ring(const FileDescriptor& file);
 
     /// What the two sides tell each other beside the bytes.
-    struct Signs {
+    struct SharedState {
         enum class Use : uint32_t {
             WholeTrace,
             Range,
@@ -40,7 +40,7 @@ public:
         /// Of a trigger ring, the frames or submits so far. Of a range, those before it.
         std::atomic<uint64_t> counted;
     };
-    [[nodiscard]] Signs& signs() const;
+    [[nodiscard]] SharedState& sharedState() const;
 
     /// All bytes so far.
     [[nodiscard]] uint64_t written() const;
@@ -55,14 +55,14 @@ public:
     void askForFlush();
     [[nodiscard]] bool isFlushWanted() const;
     /// True once a reader is reading; false if none came in time.
-    bool awaitReader(std::chrono::milliseconds patience);
+    bool awaitReader(std::chrono::milliseconds timeout);
 
     // For the one reader, all on one thread.
 
     void startReading();
     void stopReading();
     /// Returns early when much is unread, or after wakeReader().
-    void waitForBytes(std::chrono::milliseconds patience);
+    void waitForBytes(std::chrono::milliseconds timeout);
     void wakeReader();
     /// The oldest unread bytes that lie side by side.
     [[nodiscard]] Bytes peek() const;

@@ -70,12 +70,13 @@ void Sink::run(int level) {
         TraceWriter writer(std::move(output_), level);
         pump(writer);
         CaptureEnd end{ring_.abandoned() ? fb::Ending::Abandoned : fb::Ending::RangeEnded};
-        if (!ring_.abandoned() && !ring_.signs().rangeEnded) {
+        if (!ring_.abandoned() && !ring_.sharedState().rangeEnded) {
             end = end_;
             // A handler of the program's own may have turned a crash into _exit(0).
             const bool died = journal_ != nullptr && end.ending != fb::Ending::Abandoned &&
-                              (mayHaveFailed() || !signs().exiting);
-            if (died && appendJournal(writer, *journal_, ring_.written())) ring_.signs().lacksDevice = false;
+                              (mayHaveFailed() || !sharedState().exiting);
+            if (died && appendJournal(writer, *journal_, ring_.written()))
+                ring_.sharedState().lacksDevice = false;
         }
         writer.finish(end);
         bytesWritten_ = writer.bytesWritten();
@@ -85,17 +86,17 @@ void Sink::run(int level) {
     }
     ring_.stopReading();
     stopped_ = true;
-    const bool isRange = signs().use == Ring::Signs::Use::Range;
-    if (isRange || !complete_ || signs().lacksDevice) tidyUp(level);
+    const bool isRange = sharedState().use == Ring::SharedState::Use::Range;
+    if (isRange || !complete_ || sharedState().lacksDevice) tidyUp(level);
     if (whenGood_ && complete_ && !discarded_ &&
-        (!isRange || signs().holdsFirst || signs().rangeEnded || mayHaveFailed()))
+        (!isRange || sharedState().holdsFirst || sharedState().rangeEnded || mayHaveFailed()))
         absolute_ = whenGood_();
-    if (!signs().untrusted) markAsOwn(absolute_);
+    if (!sharedState().untrusted) markAsOwn(absolute_);
 }
 
 bool Sink::mayHaveFailed() const {
     // Only bdacap's own children tell it how they ended.
-    if (end_.ending == fb::Ending::Unknown) return !signs().exiting;
+    if (end_.ending == fb::Ending::Unknown) return !sharedState().exiting;
     return end_.ending != fb::Ending::Exited || end_.status > 0;
 }
 
@@ -104,8 +105,8 @@ void Sink::tidyUp(int level) {
     if (!std::filesystem::is_regular_file(absolute_, ignored)) return;
     bool keeps = complete_;
     try {
-        keeps = !signs().lacksDevice &&
-                isWorthKeeping(absolute_, !complete_ || signs().rangeEnded || mayHaveFailed());
+        keeps = !sharedState().lacksDevice &&
+                isWorthKeeping(absolute_, !complete_ || sharedState().rangeEnded || mayHaveFailed());
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
         // A write has failed within the header, or else the pruner will say what is wrong.
     }
@@ -113,7 +114,7 @@ void Sink::tidyUp(int level) {
         discarded_ = std::filesystem::remove(absolute_, ignored);
         return;
     }
-    if (signs().use != Ring::Signs::Use::Range) return;
+    if (sharedState().use != Ring::SharedState::Use::Range) return;
     try {
         NewFile pruned(absolute_);
         const uint64_t size = snapshot::prune(absolute_, TraceWriter::toFile(pruned.open(), path_), level);
@@ -125,7 +126,7 @@ void Sink::tidyUp(int level) {
 }
 
 bool Sink::isEnding() const {
-    return finishing_ || ring_.abandoned() || ring_.signs().rangeEnded;
+    return finishing_ || ring_.abandoned() || ring_.sharedState().rangeEnded;
 }
 
 void Sink::pump(TraceWriter& writer) {

@@ -26,7 +26,7 @@ public:
     /// ended.
     void finish(CaptureEnd end, const FileDescriptor* journal = nullptr);
 
-    [[nodiscard]] const Ring::Signs& signs() const { return ring_.signs(); }
+    [[nodiscard]] const Ring::SharedState& sharedState() const { return ring_.sharedState(); }
     /// After finish(): the file's size, and whether it holds all that the program did.
     [[nodiscard]] uint64_t bytesWritten() const { return bytesWritten_; }
     [[nodiscard]] bool complete() const { return complete_; }
@@ -36,7 +36,8 @@ public:
     [[nodiscard]] std::string whyDiscarded() const {
         if (!discarded_ || !complete_) return {};
         return path_ + " was not written: the program " +
-               (signs().lacksDevice ? "could not create a Vulkan device" : "ended before its range had begun");
+               (sharedState().lacksDevice ? "could not create a Vulkan device"
+                                          : "ended before its range had begun");
     }
 
 private:

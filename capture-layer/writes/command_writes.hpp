@@ -25,7 +25,7 @@ private:
     std::set<ShaderStores> kept_;
 };
 
-enum class BindPoint : uint8_t { Graphics, Compute, Rays };
+enum class BindPoint : uint8_t { Graphics, Compute, RayTracing };
 
 class CommandWrites {
 public:
@@ -33,8 +33,8 @@ public:
         if (target.matters() && (writes_.empty() || writes_.back() != Write{target, store}))
             writes_.push_back({target, store});
     }
-    void add(ImplicitTarget reach, Store store) { rest_.add(reach, store); }
-    void add(const Flip& flip, Range numbers) { rest_.flips[flip].add(numbers); }
+    void add(ImplicitTarget target, Store store) { rest_.add(target, store); }
+    void add(const StatusChange& change, Range numbers) { rest_.statusChanges[change].add(numbers); }
     void addFrom(VkDeviceAddress address) { rest_.addresses.push_back(address); }
     void add(const CommandWrites& secondary);
 

@@ -34,16 +34,16 @@ void WriteSet::add(std::vector<Write> writes) {
     }
 }
 
-void WriteSet::add(ImplicitTarget reach, Store store) {
-    reaches.set(static_cast<size_t>(reach));
-    reachesBytewise |= store == Store::SomeBytes;
+void WriteSet::add(ImplicitTarget target, Store store) {
+    implicitTargets.set(static_cast<size_t>(target));
+    implicitBytewise |= store == Store::SomeBytes;
 }
 
 void WriteSet::add(const WriteSet& later) {
     for (const auto& [memory, part] : later.parts) parts[memory].add(part);
-    for (const auto& [flip, numbers] : later.flips) flips[flip].add(numbers);
-    reaches |= later.reaches;
-    reachesBytewise |= later.reachesBytewise;
+    for (const auto& [change, numbers] : later.statusChanges) statusChanges[change].add(numbers);
+    implicitTargets |= later.implicitTargets;
+    implicitBytewise |= later.implicitBytewise;
     addresses.insert(addresses.end(), later.addresses.begin(), later.addresses.end());
 }
 

@@ -55,12 +55,12 @@ struct Write {
 };
 
 /// What the device does to an event or to the queries of a pool.
-struct Flip {
+struct StatusChange {
     VkObjectType type{};
     uint64_t handle = 0;
-    bool raised = false;  // set or available, as against reset
+    bool isSet = false;  // set or available, as against reset
 
-    auto operator<=>(const Flip&) const = default;
+    auto operator<=>(const StatusChange&) const = default;
 };
 
 struct WriteSet {
@@ -82,15 +82,17 @@ struct WriteSet {
 
     /// Each adds what runs later, in its order.
     void add(std::vector<Write> writes);
-    void add(ImplicitTarget reach, Store store);
+    void add(ImplicitTarget target, Store store);
     void add(const WriteSet& later);
-    [[nodiscard]] bool has(ImplicitTarget reach) const { return reaches.test(static_cast<size_t>(reach)); }
+    [[nodiscard]] bool has(ImplicitTarget target) const {
+        return implicitTargets.test(static_cast<size_t>(target));
+    }
 
     std::map<ObjectId, Part> parts;
-    std::bitset<allImplicitTargets.size()> reaches;
-    bool reachesBytewise = false;
+    std::bitset<allImplicitTargets.size()> implicitTargets;
+    bool implicitBytewise = false;
     /// With the numbers of the queries; an event counts as number 0.
-    std::map<Flip, RangeSet> flips;
+    std::map<StatusChange, RangeSet> statusChanges;
     /// Each is written from there to the end of its buffer.
     std::vector<VkDeviceAddress> addresses;
     /// Each ends when its command buffer is begun again or freed, which the program may do only once that has

@@ -6,7 +6,7 @@
 #include <random>
 #include <set>
 
-#include "capture-layer/pages/view_space.hpp"
+#include "capture-layer/pages/shadow_page_allocator.hpp"
 
 namespace bda::capture {
 namespace {
@@ -41,20 +41,20 @@ TEST(Heap, UsesFreedBlocksAgain) {
     EXPECT_EQ(everSeen.size(), live.size());
 }
 
-TEST(ViewSpace, PagesThatAreUsedAgainAreZero) {
+TEST(ShadowPageAllocator, PagesThatAreUsedAgainAreZero) {
     const uint64_t page = pageSize();
-    ViewSpace space;
+    ShadowPageAllocator space;
     std::set<uint8_t*> everSeen;
     for (const uint64_t size : {page, page, 2 * page, page, 3 * page, 3 * page}) {
         const std::array both{space.allocate(size, page), space.allocate(size, page)};
         for (const ShadowPages& pages : both) {
-            for (uint8_t* bytes : {pages.view, pages.referenceCopy}) {
+            for (uint8_t* bytes : {pages.programMapping, pages.referenceCopy}) {
                 ASSERT_EQ(std::count(bytes, bytes + size, 0), size);
                 std::memset(bytes, 1, size);
             }
             EXPECT_EQ(space.touched(RangeSet(pages.addresses())).valueCount(), size);
         }
-        everSeen.insert(both[0].view);
+        everSeen.insert(both[0].programMapping);
         for (const ShadowPages& pages : both) space.free(pages);
     }
     EXPECT_EQ(everSeen.size(), 1);

@@ -13,16 +13,16 @@ namespace {
 using testing::ElementsAre;
 using testing::IsEmpty;
 
-TEST(BusyPages, ARewrittenRunStaysForAsLongAsAFaultCosts) {
+TEST(HotPages, ARewrittenRunStaysForAsLongAsAFaultCosts) {
     using namespace std::chrono_literals;
     const RangeSet run({0, 1 << 20});
     // How many quiet looks leave the run busy, after a write at each of these looks.
     const auto staysFor = [&](std::chrono::nanoseconds fault, const std::set<int>& writes) {
-        BusyPages busy(fault);
+        HotPages busy(fault);
         for (int look = 0; look < 200; ++look) {
-            busy.beginLook();
+            busy.beginScan();
             if (look == 0) busy.noteFresh(run);
-            busy.endLook(writes.contains(look) ? run : RangeSet());
+            busy.endScan(writes.contains(look) ? run : RangeSet());
             if (look >= *writes.rbegin() && busy.pages().empty()) return look - *writes.rbegin();
         }
         return -1;
@@ -76,9 +76,9 @@ class Progress : public testing::Test {
 protected:
     /// Each batch writes the word of its own number, from 0.
     void submit(VkQueue queue, const Batch& batch, VkFence signalled = {},
-                const std::vector<Flip>& flips = {}) {
+                const std::vector<StatusChange>& statusChanges = {}) {
         WriteSet writeSet = writing(Range{0, 4}.shifted(8 * batches_++));
-        for (const Flip& flip : flips) writeSet.flips[flip].add({0, 1});
+        for (const StatusChange& change : statusChanges) writeSet.statusChanges[change].add({0, 1});
         work.submit(queue, signalled, {batch}, {writeSet});
         work.forEachStarted([](const WriteSet&) {});
     }
@@ -97,8 +97,8 @@ protected:
     VkQueue upload = handleOf<VkQueue>(2);
     VkFence fence = handleOf<VkFence>(3);
     VkSemaphore semaphore = handleOf<VkSemaphore>(4);
-    const Flip set{VK_OBJECT_TYPE_EVENT, 5, true};
-    const Flip reset{VK_OBJECT_TYPE_EVENT, 5, false};
+    const StatusChange set{VK_OBJECT_TYPE_EVENT, 5, true};
+    const StatusChange reset{VK_OBJECT_TYPE_EVENT, 5, false};
 
 private:
     uint64_t batches_ = 0;
@@ -168,13 +168,13 @@ TEST_F(Progress, ASignalAtOneStageShowsItsBatchAndDoesNotFinishIt) {
 
 TEST_F(Progress, APollThatSaysNothingNewShowsNothing) {
     submit(draw, batchOf(), {}, {set});
-    work.saw(reset, {0, 1});
+    work.observed(reset, {0, 1});
     EXPECT_THAT(due(), IsEmpty());
-    work.saw(set, {0, 1});
+    work.observed(set, {0, 1});
     EXPECT_THAT(due(), ElementsAre(0));
     work.progressed();
     due();
-    work.saw(set, {0, 1});
+    work.observed(set, {0, 1});
     EXPECT_THAT(due(), IsEmpty());
 }
 
@@ -182,13 +182,13 @@ TEST_F(Progress, AnEventThatIsSetAgainIsNewsOnceItsResetIsKnown) {
     submit(draw, batchOf(), {}, {set});
     submit(draw, batchOf(), fence, {reset});
     submit(draw, batchOf(), {}, {set});
-    work.saw(set, {0, 1});
+    work.observed(set, {0, 1});
     due();
-    work.saw(set, {0, 1});
+    work.observed(set, {0, 1});
     EXPECT_THAT(due(), IsEmpty());
     work.signalled({&fence, 1}, work.lastBatch());
     due();
-    work.saw(set, {0, 1});
+    work.observed(set, {0, 1});
     EXPECT_THAT(due(), ElementsAre(2));
 }
 
@@ -229,7 +229,7 @@ protected:
 
     /// The runs that were recorded as the host's since the last call. They are written to `copy`, if given.
     std::vector<Range> hostRuns(uint8_t* copy = nullptr) {
-        tracker.copyOut();
+        tracker.flush();
         std::vector<Range> runs;
         ByteReader in(records_.bytes());
         while (const std::optional<Record> record = takeRecord(in)) {
@@ -290,7 +290,7 @@ TEST_P(Shadowing, ALongCopyArrivesWholeAndIsNotTheHosts) {
 TEST_P(Shadowing, PagesThatAreRewrittenEachTimeStayInSight) {
     for (const uint8_t value : {1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5}) {
         if (view[0] != value) std::memset(view, value, 1 << 20);
-        tracker.copyOut();
+        tracker.flush();
         ASSERT_EQ(std::memcmp(view, real.data(), size), 0) << int{value};
     }
 }

@@ -1,4 +1,4 @@
-#include "capture-layer/process/share_out.hpp"
+#include "capture-layer/process/parallel_for.hpp"
 
 #include <gmock/gmock.h>
 #include <sys/wait.h>
@@ -24,7 +24,7 @@ bool comesTrue(Condition holds) {
 bool twoThreadsMeet() {
     std::atomic<int> arrived = 0;
     std::atomic<int> met = 0;
-    shareOut(2, [&](size_t) {
+    parallelFor(2, [&](size_t) {
         ++arrived;
         if (comesTrue([&] { return arrived == 2; })) ++met;
     });
@@ -35,7 +35,7 @@ TEST(ShareOut, EachNumberIsDoneOnceForEachOfSeveralCallers) {
     const auto call = [] {
         for (size_t round = 0; round < 300; ++round) {
             std::vector<int> calls(round % 10);
-            shareOut(calls.size(), [&](size_t number) {
+            parallelFor(calls.size(), [&](size_t number) {
                 std::this_thread::sleep_for(number * 100us);
                 ++calls[number];
             });

@@ -66,7 +66,8 @@ void Collector::acceptAll() {
         }
         try {
             FileDescriptor exited(static_cast<int>(syscall(SYS_pidfd_open, arrival->process, 0)));
-            if (capture::Ring ring(arrival->ring); ring.signs().use == capture::Ring::Signs::Use::Trigger) {
+            if (capture::Ring ring(arrival->ring);
+                ring.sharedState().use == capture::Ring::SharedState::Use::Trigger) {
                 recordings_.push_back({0, arrival->process, std::move(exited), {}, {}, std::move(ring)});
                 continue;
             }
@@ -98,7 +99,7 @@ void Collector::passOnTriggers(Program& program) {
     for (const Recording& recording : recordings_) {
         if (!recording.triggerRing) continue;
         if (!presses) presses = program.takeTriggers();
-        recording.triggerRing->signs().presses += *presses;
+        recording.triggerRing->sharedState().presses += *presses;
     }
     presses_ += presses.value_or(0);
 }
@@ -128,23 +129,24 @@ void Collector::closeEnded(Program& program) {
 
 void Collector::close(const Recording& recording, CaptureEnd end) {
     if (recording.triggerRing) {
-        const capture::Ring::Signs& signs = recording.triggerRing->signs();
-        tally_.counted = std::max(tally_.counted.value_or(0), signs.counted.load());
-        tally_.triggered = std::max(tally_.triggered, startsAmong(signs.presses + signs.keyPresses));
+        const capture::Ring::SharedState& sharedState = recording.triggerRing->sharedState();
+        tally_.counted = std::max(tally_.counted.value_or(0), sharedState.counted.load());
+        tally_.triggered =
+            std::max(tally_.triggered, startsAmong(sharedState.presses + sharedState.keyPresses));
         return;
     }
     capture::Sink& sink = *recording.sink;
     sink.finish(end, &recording.journal);
-    if (sink.discarded() && sink.signs().lacksDevice && sink.complete()) return;
+    if (sink.discarded() && sink.sharedState().lacksDevice && sink.complete()) return;
     tally_.files[recording.number] = {.process = recording.process,
                                       .name = recording.file->name(),
                                       .path = sink.discarded() ? "" : recording.file->path(),
                                       .size = sink.bytesWritten(),
                                       .complete = sink.complete(),
-                                      .first = sink.signs().counted + 1,
-                                      .beganInFrame = sink.signs().beganInFrame,
-                                      .holdsFirst = sink.signs().holdsFirst,
-                                      .rangeEnded = sink.signs().rangeEnded};
+                                      .first = sink.sharedState().counted + 1,
+                                      .beganInFrame = sink.sharedState().beganInFrame,
+                                      .holdsFirst = sink.sharedState().holdsFirst,
+                                      .rangeEnded = sink.sharedState().rangeEnded};
 }
 
 /// A launcher may leave the game to start in the background, or a helper that never ends. Once there is a

@@ -8,6 +8,6 @@ namespace bda::capture {
 
 /// Calls `work` once with each number below `count`, on this thread and on a few helpers, and returns when all
 /// calls have. `work` must not throw.
-void shareOut(size_t count, const std::function<void(size_t)>& work);
+void parallelFor(size_t count, const std::function<void(size_t)>& work);
 
 }  // namespace bda::capture

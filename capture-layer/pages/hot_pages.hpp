@@ -9,34 +9,34 @@
 
 namespace bda::capture {
 
-class BusyPages {
+class HotPages {
 public:
     /// `fault` is what a write to a protected page takes. A run stays busy until comparing it in vain has cost
     /// as much.
-    explicit BusyPages(std::chrono::nanoseconds fault = {});
+    explicit HotPages(std::chrono::nanoseconds fault = {});
 
-    [[nodiscard]] const RangeSet& pages() const { return busy_; }
+    [[nodiscard]] const RangeSet& pages() const { return hot_; }
 
-    void beginLook() { looks_.emplace_back(); }
+    void beginScan() { scans_.emplace_back(); }
     /// Pages that have been touched for the first time.
     void noteFresh(const RangeSet& pages);
     /// Those that the kernel has named.
     void noteWritten(const RangeSet& pages);
     /// With those that did hold changes.
-    void endLook(const RangeSet& changed);
-    void forget(Range pages) { busy_.remove(pages); }
+    void endScan(const RangeSet& changed);
+    void forget(Range pages) { hot_.remove(pages); }
 
 private:
-    struct Look {
+    struct Scan {
         RangeSet used;
         /// Fresh then, and not rewritten since.
         RangeSet onTrial;
     };
 
-    size_t patience_;
-    RangeSet busy_;
+    size_t lifetime_;
+    RangeSet hot_;
     /// The newest last.
-    std::deque<Look> looks_;
+    std::deque<Scan> scans_;
 };
 
 }  // namespace bda::capture

@@ -1,12 +1,11 @@
-#include "capture-layer/followers/followers.hpp"
+#include "capture-layer/state-tracking/state_trackers.hpp"
 
 namespace bda::capture {
 
-Followers::Entry followerOf(Command command) {
-    static const Followers all = [] {
-        Followers table;
-        for (const auto add : {addCommandBufferFollowers, addShaderFollowers, addDescriptorFollowers})
-            add(table);
+StateTrackers::Entry stateTrackerOf(Command command) {
+    static const StateTrackers all = [] {
+        StateTrackers table;
+        for (const auto add : {addCommandBufferTrackers, addShaderTrackers, addDescriptorTrackers}) add(table);
         return table;
     }();
     if (infoOf(command).role != Role::Recording) return all.find(command);
@@ -21,7 +20,7 @@ Followers::Entry followerOf(Command command) {
         case Execute:
         case BeginPass:
         case Transfer:
-        case Shaders: return followCommand;
+        case Shaders: return trackCommand;
         default: return nullptr;
     }
 }

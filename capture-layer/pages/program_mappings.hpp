@@ -2,25 +2,25 @@
 // which may have been written, and when one is touched. Ranges are addresses, of whole pages.
 #pragma once
 
-#include "capture-layer/pages/busy_pages.hpp"
 #include "capture-layer/pages/fork_watch.hpp"
+#include "capture-layer/pages/hot_pages.hpp"
 #include "capture-layer/pages/page_table.hpp"
+#include "capture-layer/pages/shadow_page_allocator.hpp"
 #include "capture-layer/pages/userfaults.hpp"
-#include "capture-layer/pages/view_space.hpp"
 
 namespace bda::capture {
 
-class Views {
+class ProgramMappings {
 public:
     /// Without `asksKernel` there is no userfaultfd: every touched page may always have been written.
-    explicit Views(bool asksKernel);
+    explicit ProgramMappings(bool asksKernel);
 
     /// Whether the kernel names the written pages.
     [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
     [[nodiscard]] const PageTable& table() const { return table_; }
     /// Null if there is none.
     [[nodiscard]] const Userfaults* faults() const { return faults_ ? &*faults_ : nullptr; }
-    [[nodiscard]] bool overlaps(Range addresses) const { return space_.addresses().overlaps(addresses); }
+    [[nodiscard]] bool overlaps(Range addresses) const { return allocator_.addresses().overlaps(addresses); }
 
     ShadowPages allocate(uint64_t size, uint64_t alignment = pageSize());
     void free(const ShadowPages& pages);
@@ -30,10 +30,10 @@ public:
     /// The same for all views, of which `mapped` are in the program's hands.
     RangeSet takeAllWritten(const RangeSet& mapped);
     /// Which of the pages from takeAllWritten() did hold changes.
-    void noteChanged(const RangeSet& pages) { busy_.endLook(pages); }
+    void noteChanged(const RangeSet& pages) { hot_.endScan(pages); }
 
     /// Writes pages that the program cannot be writing, and that hold nothing of its that has yet to be taken.
-    void overwrite(Range pages, const uint8_t* bytes) const { space_.overwrite(pages, bytes); }
+    void overwrite(Range pages, const uint8_t* bytes) const { allocator_.overwrite(pages, bytes); }
     /// Before the layer writes many pages, which would otherwise count as written for being new.
     void expectOwnWrites(Range pages);
 
@@ -42,7 +42,7 @@ public:
     /// Makes the pages absent, and has Userfaults::nextTouch() report their next touch. False if it cannot.
     [[nodiscard]] bool guard(Range pages);
     /// Lets the program use guarded pages again.
-    void admit(Range pages);
+    void resume(Range pages);
     void dropGuards();
 
 private:
@@ -50,7 +50,7 @@ private:
     void scan(Range pages);
     void renew(Range pages);
 
-    ViewSpace space_;
+    ShadowPageAllocator allocator_;
     PageTable table_;
     std::optional<Userfaults> faults_;
     ForkWatch forks_;
@@ -58,7 +58,7 @@ private:
 
     /// Written, or hidden from the kernel's sight, and not yet returned.
     RangeSet pending_;
-    BusyPages busy_;
+    HotPages hot_;
     RangeSet guarded_;
     /// The regions that have a touched page. The kernel reads all of a region's page table at each look.
     RangeSet inUse_;

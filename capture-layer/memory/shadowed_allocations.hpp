@@ -7,12 +7,12 @@
 
 namespace bda::capture {
 
-class ShadowedAllocation {
+class ShadowedAllocations {
 public:
     /// `canDefer` is asked before a page is left absent: someone must then call refill() when it is touched.
-    ShadowedAllocation(bool asksKernel, RecordSink::Emit emit, std::function<bool()> canDefer);
+    ShadowedAllocations(bool asksKernel, RecordSink::Emit emit, std::function<bool()> canDefer);
 
-    Views& views() { return views_; }
+    ProgramMappings& mappings() { return mappings_; }
     RecordSink& recordSink() { return recordSink_; }
     /// Null for memory that the host cannot see, or that has been freed.
     TrackedMemory* find(ObjectId id);
@@ -31,10 +31,10 @@ public:
     void changeBindings(ObjectId id, const std::function<RangeSet(BoundResources&)>& change);
 
     /// Sends what the host has written to the device and the trace. `running` may not have finished.
-    void copyOut(const WriteSet& running);
-    void copyOut(TrackedMemory& memory, Range range, const WriteSet& running);
+    void flush(const WriteSet& running);
+    void flush(TrackedMemory& memory, Range range, const WriteSet& running);
     /// Lets the program see what this work has written.
-    void copyIn(const WriteSet& work, const WriteSet& running);
+    void readBack(const WriteSet& work, const WriteSet& running);
 
     /// Shows the record sink's witness what the device has brought. No work may be running.
     void check(const WriteSet& running);
@@ -46,24 +46,24 @@ public:
 
     [[nodiscard]] bool canDefer() const { return canDefer_ && canDefer_(); }
     /// The program has touched an absent page.
-    void refill(uint64_t address);
+    void serveFault(uint64_t address);
     /// Fetches all that was deferred, and defers nothing from now on.
     void stopDeferring();
 
 private:
-    void settle(const std::vector<TrackedMemory*>& memories);
+    void readBackOrDefer(const std::vector<TrackedMemory*>& memories);
 
-    Views views_;
+    ProgramMappings mappings_;
     RecordSink recordSink_;
     std::function<bool()> canDefer_;
-    ImplicitTargetCounts reachCounts_{};
+    ImplicitTargetCounts implicitCounts_{};
     std::unordered_map<ObjectId, TrackedMemory> all_;
     std::map<ObjectId, TrackedMemory*> mapped_;
     /// The parts of `mapped_`.
     std::map<ObjectId, TrackedMemory*> imports_;
-    std::map<uint64_t, TrackedMemory*> byEndOfView_;
+    std::map<uint64_t, TrackedMemory*> byEndAddress_;
     std::map<ObjectId, TrackedMemory*> withImages_;
-    RangeSet mappedViews_;
+    RangeSet mappedAddresses_;
     /// Those with unchecked bytes, and the last of them that a round had any allowance for.
     std::set<ObjectId> unchecked_;
     ObjectId lastChecked_{};

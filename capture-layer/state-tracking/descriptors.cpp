@@ -1,6 +1,6 @@
 // From buffers to the descriptors through which shaders can store to them.
-#include "capture-layer/followers/followers.hpp"
 #include "capture-layer/process/thread_storage.hpp"
+#include "capture-layer/state-tracking/state_trackers.hpp"
 
 namespace bda::capture {
 namespace {
@@ -88,8 +88,8 @@ Writes writesOf(Call& call, VkDescriptorUpdateTemplate descriptorTemplate, const
     return items(writesFromTemplateData(call.templateEntries(descriptorTemplate), data, arena));
 }
 
-void addDescriptorFollowers(Followers& followers) {
-    followers
+void addDescriptorTrackers(StateTrackers& trackers) {
+    trackers
         .add<createView, createSetLayout, createPipelineLayout, allocateSets, updateSets, updateWithTemplate>();
 }
 

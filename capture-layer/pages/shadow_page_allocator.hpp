@@ -5,7 +5,7 @@
 
 #include <deque>
 
-#include "capture-layer/process/kept_descriptor.hpp"
+#include "capture-layer/process/kept_file_descriptor.hpp"
 #include "common/base/bitmap.hpp"
 #include "format/schema/ids.hpp"
 
@@ -13,16 +13,16 @@ namespace bda::capture {
 
 struct ShadowPages {
     /// The program's. It is shared memory, as a driver's mapping is.
-    uint8_t* view = nullptr;
+    uint8_t* programMapping = nullptr;
     /// The same pages, for the layer: nothing notes or holds an access here.
-    uint8_t* backstage = nullptr;
+    uint8_t* layerMapping = nullptr;
     uint8_t* referenceCopy = nullptr;
     uint64_t size = 0;
 
-    [[nodiscard]] Range addresses() const { return Range{0, size}.shifted(raw(view)); }
+    [[nodiscard]] Range addresses() const { return Range{0, size}.shifted(raw(programMapping)); }
 };
 
-class ViewSpace {
+class ShadowPageAllocator {
 public:
     /// Zeroes, which cost memory only once they are touched. Throws std::bad_alloc.
     ShadowPages allocate(uint64_t size, uint64_t alignment);
@@ -44,19 +44,19 @@ private:
     struct Chunk {
         explicit Chunk(uint64_t size);
         Chunk(uint64_t size, FileDescriptor memory);
-        void mapView(Range pages) const;
+        void mapForProgram(Range pages) const;
         void addTouched(Range pages, RangeSet& found);
-        void clearSoiled(Range pages);
+        void clearReused(Range pages);
 
-        Mapping backstage;
+        Mapping layerMapping;
         Mapping reserved;  // holds the view and the reference copy
-        Range view;
+        Range addresses;
         uint8_t* referenceCopy;
-        KeptDescriptor file;
+        KeptFileDescriptor file;
         RangeSet unused;
         Bitmap knownTouched;
         /// Unused pages that are yet to be cleared, with their reference copies.
-        Bitmap soiled;
+        Bitmap needsClearing;
     };
 
     template <class Visit>

@@ -6,18 +6,18 @@
 
 namespace bda::capture {
 
-using Followers = CallTable<Call>;
+using StateTrackers = CallTable<Call>;
 
 // For the calls that make and update objects. One for each of the other files here.
-void addCommandBufferFollowers(Followers& followers);
-void addShaderFollowers(Followers& followers);
-void addDescriptorFollowers(Followers& followers);
+void addCommandBufferTrackers(StateTrackers& trackers);
+void addShaderTrackers(StateTrackers& trackers);
+void addDescriptorTrackers(StateTrackers& trackers);
 
 /// Null if the command needs none.
-Followers::Entry followerOf(Command command);
+StateTrackers::Entry stateTrackerOf(Command command);
 
 /// Adds what a vkCmd* command may write to its command buffer's writes.
-void followCommand(Call& call, void* arguments);
+void trackCommand(Call& call, void* arguments);
 
 /// All of a buffer.
 inline Target targetOf(const Call& call, VkBuffer buffer) {
@@ -27,7 +27,7 @@ inline Target targetOf(const Call& call, VkBuffer buffer) {
 
 /// Of a module, pipeline or shader object. One that is not known may store anywhere.
 template <class State, class Handle>
-const ShaderStores* storesBehind(const Call& call, Handle handle) {
+const ShaderStores* shaderStoresOf(const Call& call, Handle handle) {
     static const auto* const unknown = new ShaderStores{.anywhere = true};
     const auto* state = call.stateOf<State>(handle);
     return state != nullptr && state->stores != nullptr ? state->stores : unknown;

@@ -1,5 +1,5 @@
 // From what state::describe() says of a command to the host-visible memory that it may write.
-#include "capture-layer/followers/followers.hpp"
+#include "capture-layer/state-tracking/state_trackers.hpp"
 #include "common/state/catalog.hpp"
 #include "format/schema/chain.hpp"
 
@@ -11,7 +11,7 @@ std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point) {
     switch (point) {
         case VK_PIPELINE_BIND_POINT_GRAPHICS: return BindPoint::Graphics;
         case VK_PIPELINE_BIND_POINT_COMPUTE: return BindPoint::Compute;
-        case VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR: return BindPoint::Rays;
+        case VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR: return BindPoint::RayTracing;
         default: return {};
     }
 }
@@ -31,8 +31,8 @@ public:
         if (!one.writes() && one.kind != Reset) return;
         if (const auto* range = one.region<state::BufferRange>()) {
             write(*range, one);
-        } else if (const auto* structure = one.region<VkAccelerationStructureKHR>()) {
-            const Target* storage = call_.stateOf<AccelerationStructureState>(*structure);
+        } else if (const auto* accelerationStructure = one.region<VkAccelerationStructureKHR>()) {
+            const Target* storage = call_.stateOf<AccelerationStructureState>(*accelerationStructure);
             storage != nullptr ? writes_.add(*storage, Store::SomeBytes) : writeAnything();
         } else if (const auto* event = one.region<VkEvent>()) {
             writes_.add({VK_OBJECT_TYPE_EVENT, raw(*event), one.kind != Reset}, {0, 1});
@@ -61,15 +61,16 @@ public:
     }
 
     void bindPipeline(VkPipelineBindPoint given, VkPipeline pipeline) override {
-        const ShaderStores* stores = storesBehind<PipelineState>(call_, pipeline);
+        const ShaderStores* stores = shaderStoresOf<PipelineState>(call_, pipeline);
         if (const std::optional<BindPoint> point = bindPointOf(given))
             return writes_.bindPipeline(*point, stores);
         if (stores->any()) writeAnything();
     }
 
     void bindShader(VkPipelineBindPoint given, VkShaderStageFlagBits stage, VkShaderEXT shader) override {
-        writes_.bindShader(bindPointOf(given).value_or(BindPoint::Graphics), stage,
-                           shader != VK_NULL_HANDLE ? storesBehind<ShaderObjectState>(call_, shader) : nullptr);
+        writes_.bindShader(
+            bindPointOf(given).value_or(BindPoint::Graphics), stage,
+            shader != VK_NULL_HANDLE ? shaderStoresOf<ShaderObjectState>(call_, shader) : nullptr);
     }
 
     void bindSets(const state::SetsBinding& binding) override {
@@ -155,7 +156,7 @@ void countViews(Call& call, Args& a) {
     for (const uint32_t mask : state::viewMasksOf(*a.pCreateInfo)) noteViews(call, mask);
 }
 
-void locateStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
+void locateAccelerationStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
     const VkAccelerationStructureCreateInfoKHR& info = *a.pCreateInfo;
     if (a.result == VK_SUCCESS)
         call.attach<AccelerationStructureState>(*a.pAccelerationStructure,
@@ -164,14 +165,14 @@ void locateStructure(Call& call, args::vkCreateAccelerationStructureKHR& a) {
 
 }  // namespace
 
-void followCommand(Call& call, void* arguments) {
+void trackCommand(Call& call, void* arguments) {
     WriteFinder finder(call);
     state::describe(call.command(), arguments, finder);
 }
 
-void addCommandBufferFollowers(Followers& followers) {
-    followers.add<begin, countViews<args::vkCreateRenderPass>, countViews<args::vkCreateRenderPass2>,
-                  locateStructure>();
+void addCommandBufferTrackers(StateTrackers& trackers) {
+    trackers.add<begin, countViews<args::vkCreateRenderPass>, countViews<args::vkCreateRenderPass2>,
+                 locateAccelerationStructure>();
 }
 
 }  // namespace bda::capture

@@ -1,5 +1,5 @@
 // From shader code to the pipeline or shader object that a command buffer binds.
-#include "capture-layer/followers/followers.hpp"
+#include "capture-layer/state-tracking/state_trackers.hpp"
 #include "common/state/pipelines.hpp"
 
 namespace bda::capture {
@@ -45,10 +45,10 @@ void createPipelines(Call& call, Args& a) {
             const auto* code = findIn<VkShaderModuleCreateInfo>(stage.pNext);
             stores.add(stage.module == VK_NULL_HANDLE && code != nullptr
                            ? storesIn(*code)
-                           : *storesBehind<ModuleState>(call, stage.module));
+                           : *shaderStoresOf<ModuleState>(call, stage.module));
         }
         for (VkPipeline library : state::librariesOf(info))
-            stores.add(*storesBehind<PipelineState>(call, library));
+            stores.add(*shaderStoresOf<PipelineState>(call, library));
         keep<PipelineState>(call, a.pPipelines[i], stores);
     }
 }
@@ -62,10 +62,10 @@ void createShaders(Call& call, args::vkCreateShadersEXT& a) {
 
 }  // namespace
 
-void addShaderFollowers(Followers& followers) {
-    followers.add<createModule, createPipelines<args::vkCreateComputePipelines>,
-                  createPipelines<args::vkCreateGraphicsPipelines>,
-                  createPipelines<args::vkCreateRayTracingPipelinesKHR>, createShaders>();
+void addShaderTrackers(StateTrackers& trackers) {
+    trackers.add<createModule, createPipelines<args::vkCreateComputePipelines>,
+                 createPipelines<args::vkCreateGraphicsPipelines>,
+                 createPipelines<args::vkCreateRayTracingPipelinesKHR>, createShaders>();
 }
 
 }  // namespace bda::capture

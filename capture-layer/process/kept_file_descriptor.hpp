@@ -10,9 +10,9 @@
 
 namespace bda::capture {
 
-class KeptDescriptor {
+class KeptFileDescriptor {
 public:
-    explicit KeptDescriptor(FileDescriptor file = FileDescriptor()) {
+    explicit KeptFileDescriptor(FileDescriptor file = FileDescriptor()) {
         constexpr long usualLimit = 1024;
         if (file)
             file_ = FileDescriptor(
@@ -20,9 +20,9 @@ public:
         if (!file_) file_ = std::move(file);
         if (fstat(file_.get(), &identity_) != 0) forget();
     }
-    KeptDescriptor(const KeptDescriptor&) = delete;
-    KeptDescriptor& operator=(const KeptDescriptor&) = delete;
-    ~KeptDescriptor() {
+    KeptFileDescriptor(const KeptFileDescriptor&) = delete;
+    KeptFileDescriptor& operator=(const KeptFileDescriptor&) = delete;
+    ~KeptFileDescriptor() {
         if (get() < 0) forget();
     }
 

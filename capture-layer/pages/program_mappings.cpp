@@ -1,4 +1,4 @@
-#include "capture-layer/pages/views.hpp"
+#include "capture-layer/pages/program_mappings.hpp"
 
 namespace bda::capture {
 namespace {
@@ -26,57 +26,57 @@ std::optional<std::chrono::nanoseconds> tryWrites(const Userfaults& faults, cons
 
 }  // namespace
 
-Views::Views(bool asksKernel) {
+ProgramMappings::ProgramMappings(bool asksKernel) {
     const auto fault = asksKernel ? tryWrites(faults_.emplace(), table_) : std::nullopt;
     knowsWrites_ = fault && forks_.works();
-    if (fault) busy_ = BusyPages(*fault);
+    if (fault) hot_ = HotPages(*fault);
 }
 
-ShadowPages Views::allocate(uint64_t size, uint64_t alignment) {
-    const RangeSet before = space_.addresses();
-    const ShadowPages pages = space_.allocate(size, alignment);
-    for (const Range& chunk : space_.addresses().without(before)) {
+ShadowPages ProgramMappings::allocate(uint64_t size, uint64_t alignment) {
+    const RangeSet before = allocator_.addresses();
+    const ShadowPages pages = allocator_.allocate(size, alignment);
+    for (const Range& chunk : allocator_.addresses().without(before)) {
         if (knowsWrites_) faults_->watch(chunk);
     }
     return pages;
 }
 
-void Views::free(const ShadowPages& pages) {
+void ProgramMappings::free(const ShadowPages& pages) {
     const Range addresses = pages.addresses();
     if (guarded_.overlaps(addresses)) renew(addresses);
-    space_.free(pages);
+    allocator_.free(pages);
     for (RangeSet* set : {&pending_, &guarded_}) set->remove(addresses);
-    busy_.forget(addresses);
+    hot_.forget(addresses);
     inUse_.remove(addresses.narrowedTo(regionSize()));
 }
 
 /// A write at any moment is either in the old page table, and so pending, or in the new one and unprotected.
-void Views::renew(Range pages) {
-    space_.mapAfresh(pages);
+void ProgramMappings::renew(Range pages) {
+    allocator_.mapAfresh(pages);
     if (!knowsWrites_) return;
     faults_->watch(pages);
     pending_.add(pages);
 }
 
-bool Views::kernelSeesWrites() {
-    if (knowsWrites_ && forks_.takeShared()) pending_ = space_.addresses();
+bool ProgramMappings::kernelSeesWrites() {
+    if (knowsWrites_ && forks_.takeShared()) pending_ = allocator_.addresses();
     return knowsWrites_;
 }
 
-void Views::scan(Range pages) {
+void ProgramMappings::scan(Range pages) {
     const RangeSet unused = RangeSet(pages.widenedTo(regionSize())).without(inUse_);
-    const RangeSet fresh = space_.touched(unused);
+    const RangeSet fresh = allocator_.touched(unused);
     inUse_.add(fresh.widenedTo(regionSize()));
-    busy_.noteFresh(fresh);
-    for (const Range& quiet : inUse_.within(pages).without(busy_.pages())) {
-        const RangeSet written = space_.touched(table_.takeWritten(quiet));
+    hot_.noteFresh(fresh);
+    for (const Range& quiet : inUse_.within(pages).without(hot_.pages())) {
+        const RangeSet written = allocator_.touched(table_.takeWritten(quiet));
         pending_.add(written);
-        busy_.noteWritten(written);
+        hot_.noteWritten(written);
     }
-    pending_.add(busy_.pages().within(pages));
+    pending_.add(hot_.pages().within(pages));
 }
 
-void Views::expectOwnWrites(Range pages) {
+void ProgramMappings::expectOwnWrites(Range pages) {
     if (!knowsWrites_) return;
     for (const Range& regions : RangeSet(pages.widenedTo(regionSize())).without(inUse_)) {
         inUse_.add(regions);
@@ -84,36 +84,36 @@ void Views::expectOwnWrites(Range pages) {
     }
 }
 
-RangeSet Views::takeWritten(Range pages) {
-    if (!kernelSeesWrites()) return space_.touched(RangeSet(pages));
+RangeSet ProgramMappings::takeWritten(Range pages) {
+    if (!kernelSeesWrites()) return allocator_.touched(RangeSet(pages));
     scan(pages);
     const RangeSet written = pending_.within(pages);
     pending_.remove(pages);
-    return space_.touched(written);
+    return allocator_.touched(written);
 }
 
-RangeSet Views::takeAllWritten(const RangeSet& mapped) {
-    if (!kernelSeesWrites()) return space_.touched(mapped);
-    busy_.beginLook();
+RangeSet ProgramMappings::takeAllWritten(const RangeSet& mapped) {
+    if (!kernelSeesWrites()) return allocator_.touched(mapped);
+    hot_.beginScan();
     // Whole regions, so that many small views take one call.
     for (const Range& regions : mapped.widenedTo(regionSize())) scan(regions);
     const RangeSet written = pending_.intersection(mapped);
     pending_.remove(written);
-    return space_.touched(written);
+    return allocator_.touched(written);
 }
 
-void Views::makeAbsent(Range pages) {
-    ViewSpace::makeAbsent(pages);
+void ProgramMappings::makeAbsent(Range pages) {
+    ShadowPageAllocator::makeAbsent(pages);
     // The mark of a written page goes with its page table, which the kernel may free now.
     if (knowsWrites_) pending_.add(pages);
 }
 
-bool Views::guard(Range pages) {
+bool ProgramMappings::guard(Range pages) {
     // Each guarded range is a mapping of its own to the kernel.
     constexpr size_t mostRanges = 1024;
     for (const Range& part : RangeSet(pages).without(guarded_)) {
         const bool joins = guarded_.overlaps({part.begin - 1, part.end + 1});
-        if (!faults_ || (!joins && guarded_.rangeCount() >= mostRanges) || !faults_->holdTouches(part))
+        if (!faults_ || (!joins && guarded_.rangeCount() >= mostRanges) || !faults_->trapAccesses(part))
             return false;
         guarded_.add(part);
     }
@@ -121,12 +121,12 @@ bool Views::guard(Range pages) {
     return true;
 }
 
-void Views::admit(Range pages) {
-    space_.commit(pages);  // the kernel can only map what the file has
+void ProgramMappings::resume(Range pages) {
+    allocator_.commit(pages);  // the kernel can only map what the file has
     faults_->resume(pages);
 }
 
-void Views::dropGuards() {
+void ProgramMappings::dropGuards() {
     for (const Range& range : std::exchange(guarded_, {})) renew(range);
 }
 

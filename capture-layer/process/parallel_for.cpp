@@ -1,4 +1,4 @@
-#include "capture-layer/process/share_out.hpp"
+#include "capture-layer/process/parallel_for.hpp"
 
 #include <unistd.h>
 
@@ -25,14 +25,14 @@ struct Job {
 };
 
 /// The helpers stay from one frame to the next, and leave when there is no more work.
-class Crew {
+class HelperPool {
 public:
     /// It is never freed, as helpers may outlast the exit handlers. The child of a fork has none of them.
-    static Crew& ofThisProcess() {
-        static std::atomic<Crew*> current;
-        Crew* known = current;
+    static HelperPool& ofThisProcess() {
+        static std::atomic<HelperPool*> current;
+        HelperPool* known = current;
         if (known != nullptr && known->process_ == getpid()) return *known;
-        auto fresh = std::make_unique<Crew>();
+        auto fresh = std::make_unique<HelperPool>();
         return current.compare_exchange_strong(known, fresh.get()) ? *fresh.release() : *known;
     }
 
@@ -58,9 +58,9 @@ private:
     }
 
     void help() {
-        constexpr std::chrono::milliseconds patience(200);
+        constexpr std::chrono::milliseconds timeout(200);
         std::unique_lock lock(mutex_);
-        while (posted_.wait_for(lock, patience, [&] { return job_ != nullptr && job_->hasMore(); })) {
+        while (posted_.wait_for(lock, timeout, [&] { return job_ != nullptr && job_->hasMore(); })) {
             Job& job = *job_;
             ++job.helpers;
             lock.unlock();
@@ -82,9 +82,9 @@ private:
 
 }  // namespace
 
-void shareOut(size_t count, const std::function<void(size_t)>& work) {
+void parallelFor(size_t count, const std::function<void(size_t)>& work) {
     Job job{count, work};
-    count > 1 ? Crew::ofThisProcess().run(job) : job.help();
+    count > 1 ? HelperPool::ofThisProcess().run(job) : job.help();
 }
 
 }  // namespace bda::capture
