@@ -12,7 +12,7 @@ namespace bda::capture {
 void Call::run() {
     const CommandInfo& info = infoOf(command());
     if (info.role == Role::Recording && !info.returnsResult && !forwarded_) {
-        // Its stream is in the journal.
+        // Record first: the command stream is in the journal, so the call survives a crash in the driver.
         record();
         return forward();
     }
@@ -21,7 +21,7 @@ void Call::run() {
         return record();
     }
     record(Moment::Entered);
-    records_ = {};  // while the signal guard is up anyway
+    records_ = {};  // free it while signals are blocked anyway
     forward();
     const VkResult result = info.result(arguments_);
     if (result < 0 && result != VK_ERROR_OUT_OF_DATE_KHR) {

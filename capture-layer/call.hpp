@@ -16,21 +16,21 @@ public:
     Call(uint32_t name, void* arguments, Dispatcher* owner, Session& session, SignalGuard& signalGuard)
         : name_(name), arguments_(arguments), owner_(owner), session_(session), signalGuard_(signalGuard) {}
 
-    /// Forwards and records. A destroy or signal is recorded first: once it is down, another thread can
+    /// Forwards and records. A destroy or signal is recorded first: once it is forwarded, another thread can
     /// get the same handle or wake up, and its call must come later in the trace.
     void run();
 
-    /// From now on, the call is put into the journal as it goes down, unless it has been recorded by then.
+    /// From now on, the call is put into the journal when it is forwarded, unless it has been recorded by then.
     void journalOnForward() { journalled_ = arguments_; }
     /// The same with other arguments, which must then be the ones that are recorded.
     void journalAs(const void* arguments) { journalled_ = arguments; }
-    /// Takes it out again, if record() has not.
+    /// Removes the call from the journal, unless record() has.
     void leaveJournal();
 
     void forward() { forward(arguments_); }
-    /// Sends other arguments down. The program's own are what is recorded.
+    /// Forwards other arguments. The program's own are still what is recorded.
     void forward(void* arguments);
-    /// Sends a create call down with another info, and passes on its result. True if that is success.
+    /// Forwards a vkCreate* call with another create info, and copies its result. True on VK_SUCCESS.
     template <class Args, class Info>
     bool forwardWith(Args& a, const Info& info) {
         Args down = a;
@@ -43,8 +43,9 @@ public:
     /// Records other arguments, which must say the same as those of the program.
     void record(const void* arguments, Moment moment = Moment::Returned);
 
-    /// Forwards a poll. Unless its answer is an old one, calls `learn`, which must record it. That returns
-    /// false if the same call with the same result could mean something else.
+    /// Forwards a poll. Unless it repeats a known result, calls `learn`, which must record the call. `learn`
+    /// returns false if the same call with the same result could mean something else, and so must not count as
+    /// a repeat.
     template <class Learn>
     void poll(Learn learn) {
         const uint64_t epoch = device().tracker->epoch();
@@ -58,7 +59,7 @@ public:
         appendEvent(records_, build);
     }
 
-    /// Drops those that were meant for the journal alone.
+    /// Drops the events from precedeWith() that were meant only for the journal.
     void dropEvents() { records_.clear(); }
 
     /// For a hook that calls down by itself.
@@ -73,8 +74,8 @@ public:
         subject_ = &commands;
         markForwarded();
     }
-    /// For a call that destroys its instance or device. No later call finds that, but it lasts as long as this
-    /// one, which must go down through it even after a failure.
+    /// For vkDestroyInstance and vkDestroyDevice. Later calls no longer find the dispatcher, but it lives until
+    /// this call ends, which must be forwarded through it even after a failure.
     void retireOwner() { retired_ = takeDispatcher(dispatchKey(load<const void*>(arguments_))); }
     void markHooked() { hooked_ = true; }
     [[nodiscard]] bool hooked() const { return hooked_; }
@@ -86,7 +87,7 @@ public:
     [[nodiscard]] Session& session() const { return session_; }
     [[nodiscard]] Instance& instance() const { return static_cast<Instance&>(*owner_); }
     [[nodiscard]] Device& device() const { return static_cast<Device&>(*owner_); }
-    /// For a vkCmd* call: those of its command buffer.
+    /// For a vkCmd* call: what its command buffer may write.
     CommandWrites& writes();
 
     [[nodiscard]] HandleKey keyOf(VkObjectType type, uint64_t handle) const {
@@ -103,7 +104,7 @@ public:
         return known != nullptr ? state::ImageInfo{known->format, known->layers} : state::ImageInfo();
     }
 
-    /// Null unless the host can see it.
+    /// The allocation's id, or Null unless it is host-visible.
     [[nodiscard]] ObjectId trackedId(VkDeviceMemory memory) const {
         const Object* object = objectOf<MemoryState>(memory);
         return object != nullptr && object->state ? object->id : ObjectId::Null;
@@ -116,7 +117,8 @@ public:
         return object != nullptr ? static_cast<State*>(object->state.get()) : nullptr;
     }
 
-    /// For an object whose creation has been recorded. A duplicate handle keeps the state that it has.
+    /// Gives state to an object whose creation has been recorded. A duplicate handle keeps the state that it
+    /// has.
     template <class State, class Handle, class... Values>
     void attach(Handle handle, Values&&... values) const {
         Object* object = objectOf<State>(handle);

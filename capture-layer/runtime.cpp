@@ -37,7 +37,7 @@ _Unwind_Reason_Code __wrap___gxx_personality_v0(int version, _Unwind_Action acti
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
 
-// The heap's lock also raises the signal guard, so no container is found half grown.
+// The heap's lock also blocks signals, so a handler never finds a container half resized.
 #if BDA_PORTABLE
 void* operator new(size_t size) {
     return bda::capture::takeFromHeap(size);

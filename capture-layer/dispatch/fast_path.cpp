@@ -14,7 +14,7 @@ struct KnownObjects {
             Recordings::findObject(ObjectRegistry::keyOf(recording.deviceNumber, type, named));
         if (object == nullptr) [[unlikely]]
             return ObjectId::Null;
-        // The general way notes that a command may write an image that the host can see.
+        // Fall back to intercept(), which notes that the command may write a host-visible image.
         const bool mayWrite = type == VK_OBJECT_TYPE_IMAGE && object->state &&
                               static_cast<const ImageState*>(object->state.get())->target.matters();
         return mayWrite ? ObjectId::Null : object->id;

@@ -42,8 +42,7 @@ void runHook(Call& call) {
         if (call.device().takesSnapshots) rangesOf(call).before(call);
         call.device().checker->around(call, runHookAlone);
     } catch (const std::exception&) {
-        // The program runs on through the shadow memory, which must still learn of its submits and of what it
-        // frees.
+        // The program still uses shadow memory, so the hooks must see its submits and frees.
         if (!call.hooked()) runHookAlone(call);
         throw;
     }
@@ -136,7 +135,7 @@ void intercept(uint32_t name, void* arguments) {
     try {
         dispatch(name, arguments, signalGuard);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
-        // There was not even the memory to start a session, or to say that recording has stopped.
+        // Out of memory while starting a session, or while reporting that recording has stopped.
     }
 }
 

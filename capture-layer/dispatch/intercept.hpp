@@ -7,13 +7,13 @@
 
 namespace bda::capture {
 
-/// Whatever goes wrong in the layer, the call reaches the driver and none of the layer's exceptions leaves.
+/// Whatever goes wrong in the layer, the call reaches the driver and no exception of the layer's escapes.
 void intercept(uint32_t name, void* arguments);
 
 struct Device;
 struct FastPathEntry;
 
-/// By `name`.
+/// Indexed by `name`.
 std::vector<FastPathEntry> fastPathsOf(const Device& device);
 
 /// Generated.

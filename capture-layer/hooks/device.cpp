@@ -1,4 +1,5 @@
-// Creating and destroying devices: what the layer turns on for itself, and the device's description.
+// vkCreateDevice and vkDestroyDevice: the features that the layer enables, and the device's record in the
+// trace.
 #include "capture-layer/checks/checker.hpp"
 #include "capture-layer/checks/final_checks.hpp"
 #include "capture-layer/dispatch/intercept.hpp"
@@ -149,7 +150,7 @@ void startTracker(Device& device, const DeviceFacts& facts) {
         note("cannot use the alias tracker: it needs Linux 6.7 with userfaultfd allowed; using compare");
 }
 
-/// A layer above can enable what the program was never shown. The use of an unknown extension goes unseen.
+/// A layer above may enable an extension that this layer hides. Calls of an unknown one bypass this layer.
 void noteUnknownExtensions(Recorder& recorder, const VkDeviceCreateInfo& info) {
     for (const char* name : ExtensionList(info)) {
         if (findExtension(name) == nullptr) {
@@ -188,7 +189,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
     }
 
     const PFN_vkVoidFunction create = below.pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice");
-    // The driver may die in here.
+    // Start the trace first, since the driver may crash in vkCreateDevice.
     call.session().recorder.start(instance.settings);
     describe(call, *device, facts, info);
     call.forwardBy([&] {
@@ -231,7 +232,7 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
 void destroyDevice(Call& call, args::vkDestroyDevice&) {
     call.retireOwner();
     Recordings::removeAllOf(call.device());
-    // The tracker's threads use the driver's mappings, and the driver may use pages of the tracker's.
+    // The tracker's threads use the driver's mappings, and the driver may use the tracker's pages.
     call.device().tracker->stopThreads();
     call.run();
     call.session().objects.destroyAllOf(call.device().deviceNumber);

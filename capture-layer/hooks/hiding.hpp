@@ -1,4 +1,4 @@
-// Keeps from the program what a trace could not replay (docs/hidden-extensions.md).
+// Hides the extensions and features that a trace could not replay (docs/hidden-extensions.md).
 #pragma once
 
 #include <string_view>

@@ -1,5 +1,5 @@
-// Copies that the driver makes on the host. Only an image's format tells how much of the program's memory one
-// reads, and a linear image may lie in mapped memory, of which the driver sees the real side.
+// Host image copies (VK_EXT_host_image_copy). The size of the program's data follows from the image's format. A
+// linear image may be in mapped memory, where the driver uses device memory and not the program's mapping.
 #include "capture-layer/call.hpp"
 #include "common/vulkan/texel_blocks.hpp"
 #include "format/schema/chain.hpp"
@@ -38,7 +38,7 @@ const ImageState* linearImage(const Call& call, VkImage image) {
     return state != nullptr && state->kind != BoundResource::Kind::Optimal ? state : nullptr;
 }
 
-/// Sends the call down between the merges that it needs. Either image may be null.
+/// Forwards the call, with the flush and read-back that linear images need. Either image may be null.
 void copyBetween(Call& call, VkImage source, VkImage target) {
     const ImageState* written = linearImage(call, target);
     if (written != nullptr || linearImage(call, source) != nullptr) call.device().tracker->flush();
@@ -60,7 +60,7 @@ void copyImage(Call& call, args::vkCopyImageToImageEXT& a) {
     call.record();
 }
 
-/// With a copy of the texels, whose length the encoder can then tell.
+/// Returns `info` with the texels copied into the arena, from which the encoder learns their length.
 VkCopyMemoryToImageInfoEXT withTexels(const Call& call, VkCopyMemoryToImageInfoEXT info, Arena& arena) {
     const auto* image = call.stateOf<ImageState>(info.dstImage);
     if (image == nullptr) throw std::runtime_error("its image is not known");

@@ -18,7 +18,7 @@ void loadInstanceCommands(Instance& instance) {
         return instance.nextPhysicalDeviceProcAddr(instance.handle, entry.name);
     });
     if (instance.apiVersion >= VK_API_VERSION_1_1) return;
-    // A 1.0 instance answers to the core names too, but may be called only by the KHR ones.
+    // A 1.0 instance resolves the core names too, but only the KHR functions may be called.
     for (size_t i = 0; i < schema.names.size(); ++i) {
         if (instance.nextByName[i] == nullptr) continue;
         instance.next.functions[static_cast<size_t>(schema.names[i].command)] = instance.nextByName[i];

@@ -30,12 +30,12 @@ bool askForOpaqueAddress(const Device& device, VkMemoryAllocateInfo& info, Arena
     return true;
 }
 
-/// The program's pages become the view, and the device gets others. An import cannot ask for an opaque address
-/// (VUID 03332), and RADV gives it one that cannot be had again. So where the address matters, an ordinary
-/// allocation stands in for it.
+/// An import through VK_EXT_external_memory_host. The program's pages serve as its mapping, and the device gets
+/// other pages. An import cannot ask for an opaque capture address (VUID 03332), and RADV gives it one that
+/// replay cannot request. So where the address matters, an ordinary allocation stands in for the import.
 class Import {
 public:
-    /// Changes the chain.
+    /// Edits the pNext chain of `info`.
     Import(const Device& device, VkMemoryAllocateInfo& info, bool opaque) : device_(device) {
         auto* import = editIn<VkImportMemoryHostPointerInfoEXT>(info.pNext);
         if (import == nullptr || import->handleType == 0 || device.keepsImportedPages) return;
@@ -57,7 +57,7 @@ public:
 
     explicit operator bool() const { return program_ != nullptr; }
     [[nodiscard]] bool hasStandIn() const { return hasStandIn_; }
-    /// Maps and clears the stand-in, if there is one. On failure that is freed.
+    /// Maps and clears the stand-in, if there is one. On failure it is freed.
     VkResult prepare(const args::vkAllocateMemory& a) {
         if (!hasStandIn_) return VK_SUCCESS;
         void* bytes = nullptr;
@@ -72,7 +72,7 @@ public:
     void cancel() const {
         if (*this && !hasStandIn_) device_.tracker->freeImportPages(real_);
     }
-    /// False if it overlaps another.
+    /// False if the pages overlap those of another allocation.
     [[nodiscard]] bool complete(ObjectId id, uint64_t size) const {
         return device_.tracker->addImport(id, size, program_, real_);
     }
@@ -176,7 +176,8 @@ RealMapping describeMapping(const Device& device, VkDeviceMemory memory, const A
     return real;
 }
 
-/// The driver maps all of the allocation, so that a merge can work in whole pages and atoms. `down` says so.
+/// `down` makes the driver map the whole allocation, so that flushes and read-backs can use whole pages and
+/// atoms.
 template <class Args>
 void map(Call& call, Args& a, Args down, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {
     const auto* allocation = call.stateOf<MemoryState>(memory);
@@ -185,8 +186,7 @@ void map(Call& call, Args& a, Args down, VkDeviceMemory memory, VkDeviceSize off
     a.result = allocation->staysMapped ? VK_SUCCESS : down.result;
     if (a.result == VK_SUCCESS) {
         void* real = *a.ppData;
-        *a.ppData =
-            static_cast<uint8_t*>(real) + offset;  // which stays if there is no memory for a shadow memory
+        *a.ppData = static_cast<uint8_t*>(real) + offset;  // kept if the tracker throws
         *a.ppData = call.device().tracker->map(call.trackedId(memory), rangeOf(*allocation, offset, size),
                                                describeMapping(call.device(), memory, *allocation, real)) +
                     offset;
@@ -212,7 +212,7 @@ void unmapMemory(Call& call, args::vkUnmapMemory& a) {
 
 void mapMemory2(Call& call, args::vkMapMemory2KHR& a) {
     VkMemoryMapInfoKHR all = *a.pMemoryMapInfo;
-    // The only flag there is places the mapping, which rules out a shadow memory. Its extension is hidden.
+    // The only flag, VK_MEMORY_MAP_PLACED_BIT_EXT, rules out shadow memory. Its extension is hidden.
     if (all.flags != 0) return call.run();
     const VkDeviceSize offset = std::exchange(all.offset, 0);
     const VkDeviceSize size = std::exchange(all.size, VK_WHOLE_SIZE);

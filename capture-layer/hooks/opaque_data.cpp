@@ -39,7 +39,7 @@ bool createWith(Call& call, Args& a, Flags Info::* member, uint32_t added) {
 
 void createImageView(Call& call, args::vkCreateImageView& a) {
     const Device& device = call.device();
-    // The image of a swapchain cannot be asked for again, so neither can its views.
+    // Swapchain images have no opaque capture data, so their views cannot have any either.
     const bool opaque = device.opaqueDescriptors && call.stateOf<ImageState>(a.pCreateInfo->image) != nullptr;
     if (!opaque && !device.checker) return call.run();
     Arena arena;
@@ -88,7 +88,7 @@ Blob groupBlobs(const Device& device, const VkRayTracingPipelineCreateInfoKHR& i
     return result == VK_SUCCESS ? blob : Blob();
 }
 
-/// Never deferred, which a driver may choose too: the pipelines must exist when the call is recorded.
+/// Never defers, which the specification allows: the pipelines must exist when the call is recorded.
 void createRayPipelines(Call& call, args::vkCreateRayTracingPipelinesKHR& a) {
     const Device& device = call.device();
     Arena arena;
@@ -114,8 +114,8 @@ void createRayPipelines(Call& call, args::vkCreateRayTracingPipelinesKHR& a) {
     call.record();
 }
 
-/// Drivers leave the bytes that they do not use as they were. And the program's pointer may be into mapped
-/// memory, where another thread's submit must not find the descriptor before this call is in the trace.
+/// Uses a zeroed temporary, since drivers leave unused bytes unwritten. Also, pDescriptor may be in mapped
+/// memory, where another thread's submit must not flush the descriptor before this call is in the trace.
 void getDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
     Blob bytes(a.dataSize);
     args::vkGetDescriptorEXT down = a;
@@ -126,7 +126,7 @@ void getDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
     call.record(&down);
 }
 
-/// The program's array may be longer than the handles, and hold anything there.
+/// The program's array may be longer than the handles, with garbage in the rest.
 void getGroupHandles(Call& call, args::vkGetRayTracingShaderGroupHandlesKHR& a) {
     call.forward();
     Blob bytes(a.dataSize);

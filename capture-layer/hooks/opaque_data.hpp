@@ -1,5 +1,5 @@
-// What a driver gives so that descriptors, acceleration structure addresses and shader group handles can be had
-// again.
+// Records the opaque capture data with which replay gets the same descriptors, acceleration structure addresses
+// and shader group handles.
 #pragma once
 
 #include "capture-layer/call.hpp"

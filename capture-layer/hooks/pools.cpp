@@ -1,4 +1,4 @@
-// Objects that end with their parent, and the record streams of command buffers.
+// Objects that are freed with their pool or swapchain, and the record streams of command buffers.
 #include "capture-layer/call.hpp"
 
 namespace bda::capture {
@@ -23,7 +23,7 @@ void release(Call& call, Handle parent, const Child* children, uint32_t count) {
     call.run();
 }
 
-/// The children go first: once the call is down, the driver may give their handles to other threads.
+/// Forgets the children first: once the call is forwarded, the driver may reuse their handles on other threads.
 template <class State, class Handle>
 void endChildren(Call& call, Handle parent) {
     if (auto* state = call.stateOf<State>(parent)) {

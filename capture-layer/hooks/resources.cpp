@@ -53,7 +53,7 @@ bool hasOwnMemory(const VkImageCreateInfo& info) {
     return swapchain == nullptr || swapchain->swapchain == VK_NULL_HANDLE;
 }
 
-/// What the driver gets in place of the program's info.
+/// The create info that the driver gets in place of the program's.
 VkBufferCreateInfo adapted(const Device& device, VkBufferCreateInfo info, Arena& arena) {
     info.pNext = copyChain(info.pNext, arena);
     if (isAddressed(device, info) && device.opaqueForm != fb::OpaqueForm::None)
@@ -71,7 +71,7 @@ VkImageCreateInfo adapted(const Device& device, VkImageCreateInfo info, Arena& a
     return info;
 }
 
-/// A question about a resource that does not exist yet. What the layer will add may change the answer.
+/// For queries that take a create info. The flags and usage that the layer will add may change the answer.
 template <class Args>
 void queryWithAdaptedInfo(Call& call, Args& a) {
     StackArena room;
@@ -142,8 +142,8 @@ void noteEnd(Call& call, const Resource* resource) {
         call.device().tracker->unbind(boundResource);
 }
 
-/// Forwards and records several binds, and returns those that were made. Readers pass over a call that has
-/// failed, so one that has failed in part is recorded as a success of the rest.
+/// Forwards and records a vkBind*Memory2 call, and returns the binds that succeeded. Trace readers skip a
+/// failed call, so a partial failure is recorded as a successful call with only those binds.
 template <class Args>
 auto runBinds(Call& call, Args& a) {
     call.forward();

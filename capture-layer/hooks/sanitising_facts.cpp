@@ -1,4 +1,4 @@
-// Remembers the parts of created objects that decide which members of later calls are ignored.
+// Remembers the object state that decides which members of later calls Vulkan ignores, and so may hold garbage.
 #include "capture-layer/call.hpp"
 #include "format/schema/chain.hpp"
 

@@ -1,5 +1,5 @@
-// The moments at which host and device hand memory to each other: the calls that let the device go on, and
-// those that tell the program how far it has come.
+// The calls at which shadow memory is synchronised: a flush before those that let the device proceed, and a
+// read-back after those that tell the program of its progress.
 #include "capture-layer/call.hpp"
 #include "common/state/submissions.hpp"
 
@@ -52,7 +52,7 @@ void learn(const Call& call, Report what) {
     call.device().tracker->learn(what);
 }
 
-/// Whether a wait or poll has succeeded. After a loss, the program may look at how far the work has come.
+/// Whether a wait or poll has succeeded. After device loss, the program may read what the work wrote.
 bool succeeded(const Call& call, VkResult result) {
     if (result == VK_ERROR_DEVICE_LOST) update(call, [](WorkInFlight& work) { work.progressed(); });
     return result == VK_SUCCESS;
@@ -97,7 +97,8 @@ void forgetStatus(Call& call, Args& a) {
     update(call, [&](WorkInFlight& work) { work.forget(Type, raw(a.*Member)); });
 }
 
-/// For a wait for any of several, so that replay need not wait for the others.
+/// Records which objects had signalled in a wait for any of several, so that replay need not wait for the
+/// others.
 template <class IsReached>
 void noteSignalled(Call& call, uint32_t count, IsReached isReached) {
     std::vector<uint32_t> places;
@@ -174,7 +175,7 @@ void deviceWaitIdle(Call& call, args::vkDeviceWaitIdle& a) {
     if (succeeded(call, a.result)) update(call, [](WorkInFlight& work) { work.allIdle(); });
 }
 
-/// The picture was shown, so the work that drew it is done.
+/// The image was presented, so the work that drew it is done.
 template <class Args>
 void waitForPresent(Call& call, Args& a) {
     call.run();
@@ -209,7 +210,7 @@ void recordQueryResults(Call& call, const args::vkGetQueryPoolResults& a) {
     Range seen{a.firstQuery, a.result == VK_SUCCESS ? uint64_t{a.firstQuery} + a.queryCount : 0};
     std::vector<uint32_t> available;
     if (a.result == VK_NOT_READY || (a.result == VK_SUCCESS && (a.flags & VK_QUERY_RESULT_PARTIAL_BIT) != 0)) {
-        // One query that is not ready needs no second question.
+        // VK_NOT_READY for a single query already tells that it is unavailable.
         if (a.result == VK_SUCCESS || a.queryCount != 1) available = availableQueries(call.device(), a);
         call.precedeWith([&](auto& builder) { return fb::CreateAvailableQueriesDirect(builder, &available); });
         seen = {};
@@ -231,7 +232,7 @@ void getQueryResults(Call& call, args::vkGetQueryPoolResults& a) {
     });
 }
 
-/// What signals it next may be something that the tracker does not see.
+/// Forgets each fence's submit: its next signal may come from an acquire, which the tracker does not see.
 void resetFences(Call& call, args::vkResetFences& a) {
     update(call, [&](WorkInFlight& work) {
         for (VkFence fence : std::span(a.pFences, a.fenceCount)) work.forget(fence);

@@ -1,4 +1,4 @@
-// Names the layer among the tools that a program can ask about.
+// Adds the layer to the list from vkGetPhysicalDeviceToolProperties.
 #include "capture-layer/call.hpp"
 #include "common/vulkan/vulkan_lists.hpp"
 
@@ -7,7 +7,7 @@ namespace {
 
 void getToolProperties(Call& call, args::vkGetPhysicalDeviceToolProperties& a) {
     using Tool = VkPhysicalDeviceToolProperties;
-    // It goes down by the name that the program used, if anything below has that.
+    // Forwarded under the name that the program used, if a lower layer or the driver has it.
     const auto below = [&](uint32_t* count, Tool* out) {
         args::vkGetPhysicalDeviceToolProperties down{a.physicalDevice, count, out, VK_SUCCESS};
         call.forward(&down);

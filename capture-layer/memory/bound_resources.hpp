@@ -1,4 +1,4 @@
-// The resources that are bound to one allocation, as far as they decide what work can write without naming it.
+// The buffers and images bound to one allocation. They decide which bytes an ImplicitTarget covers.
 #pragma once
 
 #include <optional>
@@ -8,7 +8,7 @@
 
 namespace bda::capture {
 
-/// One bind of a resource.
+/// One binding of a buffer or image to memory.
 struct BoundResource {
     enum class Kind : uint8_t {
         ReadOnly,
@@ -25,12 +25,12 @@ struct BoundResource {
 
 class BoundResources {
 public:
-    /// Returns the bytes that an optimal image has had, and that the host can now give a meaning again.
+    /// Returns the bytes that an optimal-tiling image left undefined, and that the new resource now takes over.
     RangeSet add(const BoundResource& resource);
     void remove(const BoundResource& resource);
-    /// Returns the same for the bytes that no optimal image has now, as if a buffer were bound there.
+    /// Removes and returns the undefined bytes in the range that no optimal-tiling image occupies any more.
     RangeSet takeVacated(Range bytes);
-    /// Sparse binds are never taken back. Returns the same as add().
+    /// As add(), for vkQueueBindSparse. Sparse bindings are never removed.
     RangeSet addSparse(Range bytes, bool ofImage);
 
     [[nodiscard]] const RangeSet& within(ImplicitTarget target) const;
@@ -48,7 +48,7 @@ private:
     Coverage optimal_;
     RangeSet sparse_;
     RangeSet sparseImages_;
-    /// Optimal images have been here, and no other resource since.
+    /// Bytes that an optimal-tiling image has occupied, and no buffer or linear image since.
     RangeSet undefined_;
     bool mayHaveImages_ = false;
     mutable std::array<std::optional<RangeSet>, allImplicitTargets.size()> cachedRanges_;

@@ -11,7 +11,7 @@
 namespace bda::capture {
 namespace {
 
-/// All four bits of each word that has one.
+/// Widens a mask of differing bytes to whole 4-byte words.
 uint64_t wordsOf(uint64_t mask) {
     mask |= mask >> 2;
     return ((mask | mask >> 1) & 0x1111111111111111) * 0xf;

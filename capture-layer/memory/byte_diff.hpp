@@ -1,4 +1,4 @@
-// The vectorised primitives of the compare step.
+// Vectorised routines that compare and merge the copies of shadow memory.
 #pragma once
 
 #include "common/base/bytes.hpp"
@@ -9,12 +9,12 @@ namespace bda::capture {
 /// Replaces `runs` with the ranges in which two equally long spans differ. Ranges that are at most
 /// `bridge` bytes apart are joined.
 void findDifferences(Bytes left, Bytes right, size_t bridge, std::vector<Range>& runs);
-/// The same for whole 4-byte words, with none joined. The last run may end after the spans.
+/// As findDifferences(), in whole 4-byte words and without joining. The last run may end after the spans.
 void findDifferingWords(Bytes left, Bytes right, std::vector<Range>& runs);
 
-/// Where `now` differs from `reference copy`, copies the byte to the reference copy, and to the view unless
-/// that has changed too. Other threads may be writing other bytes of the view, which is 8-aligned. Each changed
-/// word sets a bit of `marks`, counted from `firstMark`, which is even.
+/// Copies each byte in which `now` differs from `referenceCopy` to the reference copy, and to `program` unless
+/// the program has changed that byte too. `program` is 8-aligned, and other threads may be writing its other
+/// bytes. Each changed word sets a bit of `marks`, counted from `firstMark`, which is even.
 void mergeChanges(Bytes now, uint8_t* referenceCopy, uint8_t* program, uint8_t* marks, uint64_t firstMark);
 
 /// A copy that is fast from write-combined memory, where ordinary loads are not cached.

@@ -10,10 +10,10 @@
 
 namespace bda::capture {
 
-/// A mask has a bit for each of so many bytes, which is set if they differ.
+/// The bytes that one mask covers. A bit is set if its byte differs.
 inline constexpr size_t maskWidth = 64;
 
-/// As many as the bytes reach. Bit i of the result is set if mask i is not 0.
+/// Fills as many masks as the spans cover. Bit i of the result is set if mask i is not 0.
 uint64_t takeMasks(Bytes left, Bytes right, std::span<uint64_t, 64> masks);
 
 inline bool hasRunOver8(uint64_t bits) {
@@ -21,7 +21,7 @@ inline bool hasRunOver8(uint64_t bits) {
     return bits != 0;
 }
 
-/// Calls `visit` with each range in which two equally long spans differ, and which it may then change. Ranges
+/// Calls `visit` with each range in which two equally long spans differ, and lets it modify that range. Ranges
 /// that are at most `bridge` bytes apart are joined. `adjust` may add bits to each mask that is not 0.
 template <class Visit, class Adjust = std::identity>
 [[gnu::always_inline]] inline void forEachDifference(Bytes left, Bytes right, size_t bridge, Visit visit,
@@ -43,7 +43,7 @@ template <class Visit, class Adjust = std::identity>
                 }
                 // The lowest run of ones turns into the bit above it.
                 const uint64_t carried = mask + (mask & -mask);
-                // The second as in an array of pointers or floats, whose high bytes stay.
+                // The second case is typical of arrays of pointers or floats, whose high bytes do not change.
                 if ((mask & carried) == 0 || (bridge >= 8 && !hasRunOver8(~mask))) {
                     open.end = line + maskWidth - static_cast<unsigned>(__builtin_clzll(mask));
                     break;

@@ -17,7 +17,7 @@ size_t changedBytes(const FlagPages::Change& change) {
 
 FlagPages::FlagPages(ShadowedAllocations& memory, const Places& places) : memory_(memory) {
     readOnce(places);
-    // One of these pages may have been read just before the device wrote it, and then raised a flag in another.
+    // The device may write one page just after it was read, and then set a flag in another: read until stable.
     std::vector<Change> earlier;
     for (int tries = 0; tries < 8 && changes_ != earlier; ++tries) {
         earlier = std::exchange(changes_, {});
@@ -50,9 +50,10 @@ void FlagPages::publishAfter(const WriteSet& work, const WriteSet& running) {
     publishChanges();
 }
 
-/// Where the program can be held at its touch of a page, it sees all of them change at once. Otherwise their
-/// order is all there is. Before it reads data in memory that is not coherent, it makes a call, and so waits
-/// for this to end. Among the other pages, a flag is likelier to be in one that has changed little.
+/// With userfaultfd, accesses to the pages are blocked, so the program sees them all change at once. Otherwise
+/// only the order protects it. Non-coherent pages go last: reading data from them takes a call to
+/// vkInvalidateMappedMemoryRanges, which waits for this. Within each kind the least changed page goes last, as
+/// it is the likeliest to hold the flag.
 void FlagPages::publishChanges() {
     std::multimap<std::pair<bool, size_t>, const Change*, std::greater<>> inOrder;
     for (const Change& change : changes_)

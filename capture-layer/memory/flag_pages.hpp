@@ -1,6 +1,6 @@
-// Pages in which running work may raise a flag that the program looks at with no Vulkan call. What a flag
-// announces must reach the program before the flag does, so these pages are read before the rest of what the
-// work has written, and shown after it.
+// Pages in which running work may set a flag that the program polls without a Vulkan call. The data that a flag
+// announces must be visible before the flag is, so these pages are read before the work's other writes, and
+// published to the program's mapping after them.
 #pragma once
 
 #include "capture-layer/memory/shadowed_allocations.hpp"
@@ -9,7 +9,7 @@ namespace bda::capture {
 
 class FlagPages {
 public:
-    /// Offsets.
+    /// Byte ranges, by allocation.
     using Places = std::map<ObjectId, RangeSet>;
 
     struct Change {
@@ -20,12 +20,12 @@ public:
         bool operator==(const Change&) const = default;
     };
 
-    /// Reads those that are mapped, as they were at one moment if the device ever leaves them alone.
+    /// Reads the mapped pages among `places`, and retries a few times to get a consistent snapshot.
     FlagPages(ShadowedAllocations& memory, const Places& places);
 
-    /// The pages that differ from their reference copies, or the first of very many.
+    /// The pages that differ from their reference copies, up to a fixed limit.
     [[nodiscard]] const std::vector<Change>& changes() const { return changes_; }
-    /// Brings in what `work` has written elsewhere, and then the changes.
+    /// Reads back what `work` has written to other pages, and then publishes changes().
     void publishAfter(const WriteSet& work, const WriteSet& running);
 
 private:

@@ -55,11 +55,11 @@ void MemoryTracker::unmap(ObjectId memory) {
     const std::scoped_lock lock(mutex_);
     TrackedMemory* tracked = memory_.find(memory);
     if (tracked == nullptr || tracked->isImported()) return;
-    // Whatever goes wrong, no dead pointer may be left.
+    // Unmap even if the flush throws, so that no pointer to the driver's mapping dangles.
     const std::unique_ptr<TrackedMemory, std::function<void(TrackedMemory*)>> atEnd(
         tracked, [&](TrackedMemory* done) { memory_.unmap(*done); });
     memory_.flush(*tracked, tracked->mapped(), work_.running());
-    // A buffer that is bound there later finds no mapping through which to get the view's bytes.
+    // Flush what destroyed images have left undefined now: a buffer may be bound there while it is unmapped.
     tracked->reclaim(tracked->boundResources().takeVacated(tracked->mapped()), memory_.recordSink());
 }
 
@@ -70,7 +70,7 @@ void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInD
         memory_.unmap(*tracked);
     }
     lock.unlock();
-    freeInDriver();  // which may be using imported pages of the layer's until then
+    freeInDriver();  // the driver may use the layer's imported pages until this returns
     lock.lock();
     memory_.erase(memory);
 }
@@ -175,7 +175,7 @@ bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& tak
         const RangeSet used = memory_.usedIn(memory, range);
         const TrackedMemory* tracked = memory_.find(memory);
         const Bytes known = memory_.known(memory, range);
-        // The real memory changes only with a record, which another thread may bring while the device reads.
+        // Each flush emits a record, so the count reveals a flush by another thread during the read.
         const uint64_t before = records_;
         if (known.empty()) lock.unlock();
         const ByteWriter event = take(used, known);

@@ -1,6 +1,6 @@
-// Decides when the shadow memory of one device are merged: out before the device can see what the host wrote,
-// and in before the program can know that the device has written. Any thread may call it. Only a Standstill
-// holds its lock across a call that waits for the device. docs/memory.md has the whole picture.
+// Decides when a device's shadow memory is synchronised: host writes are flushed before the device can see
+// them, and device writes are read back before the program can know of them. Thread-safe. Only a ContentsLock
+// holds the mutex across a call that waits for the device. See docs/memory.md.
 #pragma once
 
 #include <atomic>
@@ -15,24 +15,23 @@ namespace bda::capture {
 
 class MemoryTracker {
 public:
-    /// `asksKernel` is as for Views. `deviceIsCpu`: the device works in the mappings that its driver hands out.
+    /// `asksKernel`: see ProgramMappings. `deviceIsCpu`: the device writes directly to the driver's mappings.
     MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit emit);
 
-    /// Whether the kernel names the written pages.
+    /// Whether the kernel reports which pages were written.
     [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
-    /// For --checks, before there is any allocation.
+    /// For --checks. Call it before the first allocation.
     void reportTo(MemoryObserver& observer) { memory_.recordSink().observer = &observer; }
-    /// Before the device is destroyed.
+    /// Call it before vkDestroyDevice goes to the driver.
     void stopThreads();
 
-    // Allocations. An id that was never added is passed over.
+    // Allocations. An id that was never added is ignored.
 
     void add(ObjectId memory, uint64_t size);
-    /// Zeroes for the driver to import, in their reference copy, in place of the program's pages.
+    /// Zeroed pages for the driver to import in place of the program's. It gets their `referenceCopy`.
     ShadowPages allocateImportPages(uint64_t size, uint64_t alignment);
     void freeImportPages(const ShadowPages& pages);
-    /// Takes over `real`. False if the device's writes through another allocation would not be seen through
-    /// this.
+    /// Takes ownership of `real`. False if another allocation shares the program's pages.
     [[nodiscard]] bool addImport(ObjectId memory, uint64_t size, uint8_t* program, const ShadowPages& real);
     /// Returns the program's pointer to offset 0.
     uint8_t* map(ObjectId memory, Range range, RealMapping real);
@@ -42,25 +41,25 @@ public:
     void bind(const BoundResource& resource);
     void unbind(const BoundResource& resource);
     void bindSparse(ObjectId memory, Range bytes, bool ofImage);
-    /// For the commands that write to an address. `bytes` is empty when the buffer ends.
+    /// Lets commands that write to a device address find the buffer. Pass empty `bytes` when it is destroyed.
     void setBufferAddress(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
 
-    // Out.
+    // Flushing the host's writes.
 
-    /// Each of `effects`, if there are any, is called when its batch can start.
+    /// `effects` is empty, or has a function for each batch, which is called when that batch can start.
     void beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
                       std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects = {});
-    /// Before any other call that lets the driver go on, with the signals that it brings about.
+    /// Call it before any other call that can unblock the device. `signals` are those that the call makes.
     void flush(std::span<const SemaphoreValue> signals = {});
     void flushRange(ObjectId memory, Range range);
 
-    // In.
+    // Reading back the device's writes.
 
     /// As WorkInFlight::lastBatch(), without the lock.
     [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
-    /// Changes whenever the answer to a poll may come to mean something new.
+    /// Changes whenever a repeated poll with the same result could imply new progress.
     [[nodiscard]] uint64_t epoch() const { return epoch_; }
-    /// `tell` says what the program has learned.
+    /// `report` tells WorkInFlight what progress the program has observed. Those writes are then read back.
     template <class Report>
     void learn(Report report) {
         const std::scoped_lock lock(mutex_);
@@ -72,7 +71,7 @@ public:
         polling_.readBackDue(std::move(*due));
         checkResults();
     }
-    /// The same for what it does to a fence, semaphore, event or query.
+    /// As learn(), but always advances the epoch, as when the host changes a fence, semaphore, event or query.
     template <class Report>
     void update(Report report) {
         learn([&](WorkInFlight& work) {
@@ -80,26 +79,26 @@ public:
             ++epoch_;
         });
     }
-    /// For what the driver has written on the host.
+    /// Reads back what the driver has written on the host, as in a host image copy.
     void readBack(const WriteSet& written);
-    /// The program asks for the newest bytes of a range.
+    /// For vkInvalidateMappedMemoryRanges.
     void invalidateRange(ObjectId memory, Range range);
 
-    /// `take` gets the parts of the range that anything may have written, and all of its bytes as the trace
-    /// knows them, or none if it has to ask the device. What it returns is recorded, and no other record of
-    /// memory comes in between. The device must be idle. False if other threads keep writing.
+    /// recordContents() records what `take` returns, with no other memory record in between. `used` is what may
+    /// ever have been written of the range. `known` is its contents, or empty if `take` must read them through
+    /// the device, which must be idle. The result is false if other threads keep writing.
     using Take = std::function<ByteWriter(const RangeSet& used, Bytes known)>;
     bool recordContents(ObjectId memory, Range range, const Take& take);
 
-    /// Keeps the real memory of an idle device as it is.
+    /// Holds off flushes, so that the memory of an idle device does not change while it is read.
     class ContentsLock {
     public:
         explicit ContentsLock(MemoryTracker& tracker) : memory_(tracker.memory_), lock_(tracker.mutex_) {}
-        /// The parts that anything may have written.
+        /// The parts of the range that the host or the device may ever have written.
         [[nodiscard]] RangeSet usedIn(ObjectId memory, Range range) const {
             return memory_.usedIn(memory, range);
         }
-        /// Empty if only the device can tell.
+        /// The range's contents, or empty if they must be read through the device.
         [[nodiscard]] Bytes known(ObjectId memory, Range range) const { return memory_.known(memory, range); }
 
     private:
@@ -126,7 +125,7 @@ private:
     uint64_t records_ = 0;
     std::map<uint64_t, std::function<void()>> effects_;  // by batch
     std::unordered_map<VkBuffer, std::pair<VkDeviceAddress, Target>> addressed_;
-    // Last, so that they end first.
+    // Declared last, so that the threads stop before the other members are destroyed.
     OwnThread faultThread_;
     OwnThread pollingThread_;
 };

@@ -1,5 +1,5 @@
-// Finds the pages that a program polls, with no Vulkan call, for something that the device is to write. A page
-// is made absent, and counts as polled once the program has twice made it present again. Ranges are addresses.
+// Finds the pages that the program polls for a device write, without any Vulkan call. Each step drops a page
+// from the page table, and it counts as polled once the program has faulted it in twice. Ranges are addresses.
 #pragma once
 
 #include "capture-layer/pages/program_mappings.hpp"
@@ -8,7 +8,7 @@ namespace bda::capture {
 
 class PollWatch {
 public:
-    /// To be called now and then. Returns those of the pages that are polled.
+    /// Call it periodically. Returns the polled pages among `pages`.
     RangeSet step(ProgramMappings& mappings, const RangeSet& pages) {
         RangeSet present;
         for (const Range& range : pages.without(polled_).without(confirmed_))
@@ -23,12 +23,12 @@ public:
         return found;
     }
 
-    /// The program has learned something in the ordinary way, which explains its touches.
+    /// The program has observed progress through Vulkan, which explains its accesses so far.
     void restart() { armed_ = touchedOnce_ = polled_ = {}; }
-    /// It has got a flag. Reading what each flag announces is no polling.
+    /// The program has received a flag. Its reads of the announced data must not count as polling.
     void expectReads() { touchedOnce_ = {}; }
 
-    /// The pages where polling has brought the program something. They need no proof the next time.
+    /// Pages on which polling has delivered a change before. They count as polled at once.
     RangeSet& confirmed() { return confirmed_; }
 
 private:

@@ -31,7 +31,7 @@ std::chrono::microseconds PollingSupport::step() {
     const bool spins = !polls_.confirmed().empty();
     if (work_.isIdle() || memory_.mapped().empty()) return spins ? 1ms : quietTime;
     servePolls(start);
-    // Less and less often: a program may as well be writing the same bytes over and over.
+    // Flush less and less often: the program may just be rewriting the same bytes.
     const auto pause = std::clamp<Clock::duration>((start - lastCall_) / 2, spins ? 1ms : quietTime, 1s);
     if (start - lastFlush_ >= pause) {
         memory_.flush(work_.running());
@@ -62,7 +62,7 @@ void PollingSupport::servePolls(Clock::time_point now) {
             if (isShort) room -= range.size();
             if (isShort || wide) watched.add(range.shifted(base));
         }
-        // The pages of an import are not the layer's to make absent.
+        // Imported pages belong to the program, so the layer cannot drop them to detect accesses.
         const RangeSet polled = memory->isImported() ? watched : polls_.step(memory_.mappings(), watched);
         if (!polled.empty()) touched_[id] = polled.shifted(-base);
     }
@@ -73,7 +73,7 @@ void PollingSupport::noteInvalidate(TrackedMemory& memory, Range range) {
     noteProgress(Clock::now());
     const RangeSet writable = memory.writableBy(work_.running()).within(range.clippedTo(memory.mapped()));
     if (writable.empty()) return;
-    // Once is what any program does after a wait, which has fetched all that it may look at.
+    // One invalidate is normal after a wait, which has read everything back. A second one is polling.
     RangeSet& before = invalidatedOnce_[memory.id()];
     const RangeSet again = writable.intersection(before);
     before.add(writable);
@@ -103,7 +103,8 @@ bool PollingSupport::publishIfChanged(const FlagPages::Places& watched) {
     return true;
 }
 
-/// Later work may already have raised a flag there, and the program may look at it next.
+/// Work that is still running may already have set a flag in those ranges, so short overlaps go through
+/// FlagPages.
 void PollingSupport::readBackDue(WriteSet due) {
     FlagPages::Places shared;
     uint64_t room = longRange / 4;

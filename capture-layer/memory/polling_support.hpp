@@ -1,6 +1,6 @@
-// Merges for programs that talk to running work through mapped memory alone: the host spins on a word that the
-// device is to write, or a shader on one of the host's. Without it they would wait for ever. It acts only once
-// the program has made no call that merges for a while.
+// Flushes and reads back in the background, for programs that talk to running work through mapped memory alone:
+// the host spins on a word that the device will write, or a shader spins on one that the host will write. With
+// shadow memory they would otherwise hang. It acts only after a while without a synchronising call.
 #pragma once
 
 #include <chrono>
@@ -19,7 +19,7 @@ public:
     std::chrono::microseconds step();
     /// The program invalidates a range, which is how it polls memory that is not coherent.
     void noteInvalidate(TrackedMemory& memory, Range range);
-    /// Lets the program see what the work that it has learned of has written.
+    /// Reads back the writes of work whose progress the program has observed.
     void readBackDue(WriteSet due);
 
     void noteFlush();
@@ -30,8 +30,8 @@ private:
 
     void noteProgress(Clock::time_point now);
     void servePolls(Clock::time_point now);
-    /// If any of these pages has changed, shows the program all that running work has written so far, and tells
-    /// replay of the first change in each polled page.
+    /// If any watched page has changed, reads back all that running work has written so far, and records the
+    /// first changed word of each polled page, for replay to wait on.
     bool publishIfChanged(const FlagPages::Places& watched);
 
     ShadowedAllocations& memory_;
@@ -44,7 +44,7 @@ private:
     Clock::time_point lastFlush_;
     /// The coherent pages that the last step found to be polled.
     FlagPages::Places touched_;
-    /// The ranges that the program has invalidated since the last news.
+    /// The ranges that the program has invalidated since it last observed progress.
     FlagPages::Places invalidatedOnce_;
     FlagPages::Places invalidatedAgain_;
 };

@@ -1,5 +1,5 @@
-// The shadow memory's way out: from the view to the real memory and the trace. This shares out the ranges and
-// ends the records; mirror_runs.cpp has what happens to each change.
+// Flushing shadow memory: from the program's mapping to device memory and the trace. This file splits ranges
+// among threads and emits the records; shadow_runs.cpp handles each changed run.
 #include "capture-layer/memory/shadow_memory.hpp"
 #include "capture-layer/process/parallel_for.hpp"
 
@@ -7,12 +7,12 @@ namespace bda::capture {
 namespace {
 
 constexpr size_t recordTarget = size_t{512} << 10;
-/// Of a range that is shared out, so much goes to one per-thread buffer.
+/// The bytes that one thread flushes into one per-thread buffer.
 constexpr uint64_t share = 1 << 20;
 
 }  // namespace
 
-/// One core cannot use all of the memory's bandwidth, so several look for the changed blocks of long ranges.
+/// Drops the unchanged blocks of long ranges, on several threads since one cannot saturate memory bandwidth.
 RangeSet ShadowMemory::dropUnchangedBlocks(const RangeSet& ranges) const {
     constexpr uint64_t longRange = 16 << 20;
     RangeSet kept;
@@ -48,7 +48,7 @@ const uint8_t* ShadowMemory::readProgramBytes(Range range, RecordSink& sink) con
     return copy;
 }
 
-/// Whether it is long, and none of its blocks needs anything done that concerns another.
+/// True if the range is long and its blocks can be flushed independently of each other.
 bool ShadowMemory::mayFlushInParallel(Range range, const RealMapping& real, const DeviceWrites& byDevice,
                                       const RecordSink& sink) const {
     return range.size() > share + share / 2 && !imported_ && !real.flush && sink.observer == nullptr &&

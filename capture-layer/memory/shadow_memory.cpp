@@ -1,4 +1,4 @@
-// What both directions share, and the way in.
+// Reading back shadow memory, and the helpers that flushing uses too.
 #include "capture-layer/memory/shadow_memory.hpp"
 
 #include <sys/mman.h>

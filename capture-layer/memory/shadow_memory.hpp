@@ -1,7 +1,7 @@
-// Keeps the host's and the device's writes to one allocation apart. The program writes only the view, and the
-// device only the real memory; the reference copy is what both held at the last merge. So a byte where the view
-// differs from the reference copy is the host's, and one where the real memory does is the device's. Ranges are
-// offsets.
+// Keeps the host's and the device's writes to one allocation apart, with three copies. The program writes only
+// its own mapping, and the device only the real VkDeviceMemory. The reference copy is what both held when last
+// synchronised, so a byte that differs from it in the program's mapping is a host write, and one that differs
+// in device memory is a device write. Ranges are offsets.
 #pragma once
 
 #include <functional>
@@ -18,28 +18,31 @@ namespace bda::capture {
 struct RealMapping {
     uint8_t* bytes = nullptr;
     bool cached = true;
-    /// Both are empty for coherent memory.
+    /// Call vkFlushMappedMemoryRanges and vkInvalidateMappedMemoryRanges. Both are null for coherent memory.
     std::function<void(const RangeSet&)> flush;
     std::function<void(const RangeSet&)> invalidate;
 };
 
-/// Which bytes beside a change may be recorded with it. They are written on replay too.
+/// Where the device writes. It decides which unchanged bytes are recorded with a change, and so written on
+/// replay.
 struct DeviceWrites {
-    /// The device may have written here, and may leave other bytes on replay: a change replaces its whole word.
+    /// The device may have written here, and may write other values on replay, so a change records its whole
+    /// word.
     const RangeSet& past;
-    /// The same for 64-bit query results, which are taken out once the host has replaced them.
+    /// 64-bit query results, of which a change records all 8 bytes. They are removed once the host overwrites
+    /// them.
     RangeSet& wideResults;
 
-    // Of work that may be running, or has not been fetched:
-    /// all that it may write,
+    // The rest is about work that may be running, or whose writes have not been read back.
+    /// All that it may write.
     RangeSet inFlight;
-    /// the words of which it may write some bytes while the host writes others,
+    /// Words of which it may write some bytes while the host writes others.
     RangeSet sharedWords;
-    /// and what its shaders may write.
+    /// What its shaders may write.
     RangeSet ofShaders;
 };
 
-/// Where records go, with reusable storage.
+/// Receives the memory records of a flush, and owns the buffers in which they are built.
 struct RecordSink {
     /// As Recorder::write().
     using Emit = std::function<void(Bytes records, std::span<const Bytes> rest)>;
@@ -52,10 +55,10 @@ struct RecordSink {
     struct ThreadBuffer {
         MemoryRecordBuilder changes;
         std::vector<Range> runs;
-        /// Room, which never shrinks.
+        /// Scratch space for flushHostOnly(). It never shrinks.
         std::vector<Range> manyRuns;
     };
-    /// The first is the calling thread's, unless a range is shared out.
+    /// A flush on one thread uses only the first.
     std::array<ThreadBuffer, 8> threadBuffers;
     MemoryRecordBuilder context;
     ByteWriter records;
@@ -66,8 +69,8 @@ class ShadowMemory {
 public:
     static constexpr uint64_t blockSize = 4096;
 
-    /// All three parts hold zeroes, except for the view of an import. That is the program's own memory, which
-    /// may be gone at any time.
+    /// All three copies start as zeroes, except the program's mapping of an import. That is the program's own
+    /// memory, which it may unmap at any time.
     ShadowMemory(ObjectId id, uint64_t size, ShadowPages pages, bool imported);
 
     [[nodiscard]] const ShadowPages& pages() const { return pages_; }
@@ -75,42 +78,43 @@ public:
         return {pages_.referenceCopy + range.begin, range.size()};
     }
 
-    /// Whether copyOut() would find anything there. Not for an import.
+    /// Whether flush() would find a change in the range. Not for imported memory.
     [[nodiscard]] bool hasHostChanges(Range range) const;
     /// Writes what the host has changed to the real memory, and records it. Returns the blocks that had
     /// changed.
     RangeSet flush(const RangeSet& ranges, const RealMapping& real, const DeviceWrites& byDevice,
                    RecordSink& sink);
-    /// The same for all of these bytes, changed or not.
+    /// As flush(), but writes and records every byte of the ranges, changed or not.
     void flushUnconditionally(const RangeSet& ranges, const RealMapping& real, RecordSink& sink);
-    /// Brings what the device has changed into the view.
+    /// Copies the bytes that the device has changed to the program's mapping.
     void readBack(const RangeSet& ranges, const RealMapping& real);
-    /// The same from a copy of the real bytes at `offset`, which is that of a block.
+    /// The same, from a copy of the device's bytes. `offset` is block-aligned.
     void readBack(uint64_t offset, Bytes device);
-    /// The same, faster, for whole pages of cached memory that neither side can be writing. `show` copies a
-    /// part of them to the view.
+    /// A faster readBack() for whole pages of cached memory that neither side can be writing. `publish` copies
+    /// a part of them to the program's mapping.
     void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& publish);
 
-    /// What of the range may not be zeroes.
+    /// The parts of the range that may hold something other than zeroes.
     [[nodiscard]] RangeSet filled(Range range) const { return blocksWith(Filled, range).within(range); }
-    /// The blocks among these in which the device has changed something since they were last returned.
+    /// The blocks of `ranges` in which a read-back has found changes since this last returned them.
     RangeSet takeChangedByDevice(const RangeSet& ranges);
 
 private:
     enum BlockFlag : uint8_t {
         Filled = 1,         // the reference copy may hold something other than zeroes
         DeviceChanged = 2,  // and some of that came from the device
-        NewlyChanged = 4,   // lately
+        NewlyChanged = 4,   // since takeChangedByDevice()
     };
-    /// Where one thread sends changes.
+    /// The destinations of one thread's flush.
     struct Route {
         const RealMapping& real;
         RecordSink::ThreadBuffer& threadBuffer;
-        /// Null unless the device has written nearby.
+        /// Collects the device's words next to a change; see addContext(). Null unless the device has written
+        /// nearby.
         MemoryRecordBuilder* context = nullptr;
         MemoryObserver* observer = nullptr;
     };
-    /// So many blocks are compared before any is written, so that fresh pages can be had in one call.
+    /// This many bytes are compared before any is written, so that one madvise() can commit the new pages.
     static constexpr uint64_t stride = 64 * blockSize;
 
     [[nodiscard]] RangeSet blocksWith(BlockFlag flag, Range range) const;
@@ -123,7 +127,7 @@ private:
     [[nodiscard]] const uint8_t* readProgramBytes(Range range, RecordSink& sink) const;
     [[nodiscard]] bool isHostOnly(Range range, const DeviceWrites& byDevice) const;
     [[nodiscard]] Route routeFor(Range range, const RealMapping& real, RecordSink& sink) const;
-    /// For at most a stride, whose bytes are at `view`. Returns the blocks that had changed.
+    /// Flushes at most a stride, whose bytes are at `program`. Returns the blocks that had changed.
     RangeSet flushPart(Range part, const uint8_t* program, const DeviceWrites& byDevice, const Route& route);
     [[nodiscard]] Range flushHostOnly(Range blocks, Bytes now, const Route& route) const;
     void findRuns(Range block, Bytes now, const DeviceWrites& byDevice, std::vector<Range>& runs) const;
@@ -146,11 +150,11 @@ private:
     uint64_t size_;
     ShadowPages pages_;
     bool imported_;
-    /// Little had changed in what was last shared out. Otherwise only two per-thread buffers are used, since
-    /// each grows large.
+    /// The last parallel flush found few changes. If not, only two per-thread buffers are used, as each grows
+    /// large.
     bool fewChanges_ = false;
     std::vector<uint8_t> flags_;
-    /// A bit for each word of which the reference copy has a value from the device that no record has given.
+    /// One bit for each word that was read back from the device, and whose value is not in the trace yet.
     LazyZeroes unrecordedWords_;
 };
 

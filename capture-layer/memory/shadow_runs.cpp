@@ -1,5 +1,5 @@
-// On the shadow memory's way out: which bytes go with each change, and how they reach the reference copy, the
-// record and the real memory.
+// The inner part of a flush: chooses the run of bytes to record for each change, and copies it to the reference
+// copy, the record and device memory.
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/memory/differences.hpp"
 #include "capture-layer/memory/shadow_memory.hpp"
@@ -15,7 +15,7 @@ constexpr size_t longRun = 64;
 
 }  // namespace
 
-/// Whether all of its blocks have been written before, and the device has nothing to do with any.
+/// True if every block of the range has been flushed before, and the device writes none of them.
 bool ShadowMemory::isHostOnly(Range range, const DeviceWrites& byDevice) const {
     const Range blocks = range.widenedTo(blockSize);
     const auto meets = [&](const RangeSet* set) { return set->overlaps(blocks); };
@@ -31,7 +31,7 @@ RangeSet ShadowMemory::flushPart(Range part, const uint8_t* program, const Devic
     const auto bytesIn = [&](Range some) { return Bytes(program + (some.begin - part.begin), some.size()); };
     RangeSet blocks;
     if (route.context == nullptr && !route.real.flush && isHostOnly(part, byDevice)) {
-        // The rules for each block would cost as much as its few changes do.
+        // Applying findRuns() to each block would cost as much as copying its few changes.
         forEachPiece(part, 8 * blockSize,
                      [&](Range some) { blocks.add(flushHostOnly(some, bytesIn(some), route)); });
         return blocks;
@@ -52,7 +52,7 @@ RangeSet ShadowMemory::flushPart(Range part, const uint8_t* program, const Devic
     return blocks;
 }
 
-/// findRuns() and sendRuns() in one loop. Returns the blocks from the first change to the last.
+/// findRuns() and flushRuns() in one loop. Returns the blocks from the first change to the last.
 Range ShadowMemory::flushHostOnly(Range blocks, Bytes now, const Route& route) const {
     uint8_t* const referenceCopy = pages_.referenceCopy;
     const uint8_t* const device = route.real.bytes;
@@ -66,7 +66,7 @@ Range ShadowMemory::flushHostOnly(Range blocks, Bytes now, const Route& route) c
                           if (run.size() >= longRun) [[unlikely]]
                               run = run.widenedTo(pointerSize).clippedTo(blocks);
                           __builtin_prefetch(device + run.begin, 1);
-                          // So that its page has been found by then.
+                          // Warms the TLB for a page that comes soon.
                           prefetchPast<true>(device + alignDown(run.begin, blockSize), 2 * blockSize);
                           copyBytes(referenceCopy + run.begin, &now[run.begin - blocks.begin], run.size());
                           adder.add(run);
@@ -92,7 +92,7 @@ void ShadowMemory::findRuns(Range block, Bytes now, const DeviceWrites& byDevice
         findDifferences(now, before, hostOnly ? widestBridge : 0, runs);
     }
 
-    // The unit that the host has replaced, if it has changed this byte.
+    // The byte, word or 64-bit query result that counts as overwritten if the byte at `offset` has changed.
     const auto unitAt = [&](uint64_t offset) {
         const Range byte{offset, offset + 1};
         if (plain) return byte.widenedTo(wordSize);
@@ -105,7 +105,7 @@ void ShadowMemory::findRuns(Range block, Bytes now, const DeviceWrites& byDevice
     for (Range run : runs) {
         run = run.shifted(block.begin);
         if (hostOnly && run.size() >= longRun) {
-            run = run.widenedTo(pointerSize);  // whole pointers keep their columns, which compress far better
+            run = run.widenedTo(pointerSize);  // runs of whole pointers compress far better
         } else if (past) {
             run = {unitAt(run.begin).begin, unitAt(run.end - 1).end};
         }
@@ -126,7 +126,7 @@ void ShadowMemory::flushRuns(Range block, Bytes now, const Route& route) {
     RangeSet written;
     if (real.flush) {
         for (const Range& run : runs) written.add(run);
-        // A flush writes whole atoms back, which must not bring stale neighbours with them.
+        // The driver flushes whole nonCoherentAtomSize units, so their other bytes must be current first.
         real.invalidate(written);
     }
     if (route.context != nullptr) {
@@ -137,8 +137,7 @@ void ShadowMemory::flushRuns(Range block, Bytes now, const Route& route) {
     for (const Range& run : runs) {
         // Stores that miss the cache would each hold up all later ones.
         __builtin_prefetch(real.bytes + run.begin, 1);
-        // Other threads may be writing the view, so it is read once, and the reference copy serves from then
-        // on.
+        // Other threads may be writing the program's mapping, so it is read once, into the reference copy.
         copyBytes(pages_.referenceCopy + run.begin, &now[run.begin - block.begin], run.size());
         adder.add(run);
     }
@@ -146,8 +145,7 @@ void ShadowMemory::flushRuns(Range block, Bytes now, const Route& route) {
     if (real.flush) real.flush(written);
 }
 
-/// From the reference copy to the real memory. Nothing that can fail may come between writing the one and the
-/// other.
+/// Copies runs from the reference copy to device memory. Nothing may throw between updating the two.
 void ShadowMemory::writeToDevice(std::span<const Range> runs, const Route& route) const {
     const uint8_t* const referenceCopy = pages_.referenceCopy;
     uint8_t* const device = route.real.bytes;
@@ -156,7 +154,8 @@ void ShadowMemory::writeToDevice(std::span<const Range> runs, const Route& route
     for (const Range& run : runs) route.observer->hostWrote(id_, run);
 }
 
-/// Where a run ends inside a pointer that the device made, replay needs all of that pointer to patch it again.
+/// Records the device's words at both ends of a run. If the run overwrites part of a pointer that the device
+/// wrote, replay needs the whole pointer to patch it.
 void ShadowMemory::addContext(Range run, MemoryRecordBuilder& context) {
     const Range words = run.widenedTo(wordSize);
     const Range near =

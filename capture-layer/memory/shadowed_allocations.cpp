@@ -16,7 +16,8 @@ TrackedMemory& ShadowedAllocations::add(ObjectId id, uint64_t size) {
 
 bool ShadowedAllocations::import(TrackedMemory& memory, uint8_t* program, const ShadowPages& real) {
     const Range addresses = Range{0, memory.size()}.shifted(raw(program));
-    // Reading the import must never wait for a refill.
+    // The layer must not fault on a deferred page when it reads the import: it holds the lock that serves
+    // faults.
     const bool importsShadowPages = mappings_.overlaps(addresses);
     if (importsShadowPages) stopDeferring();
     bool shared = importsShadowPages;
@@ -109,9 +110,9 @@ void ShadowedAllocations::readBack(const WriteSet& work, const WriteSet& running
     readBackOrDefer(affected);
 }
 
-/// The CPU reads uncached memory at some hundreds of MB/s, and programs hardly read it, so more than a little
-/// of it waits for a touch. Cached memory never does: programs hand it to system calls, which may fail on an
-/// absent page.
+/// The CPU reads uncached memory at a few hundred MB/s, and programs rarely read it, so a large read-back of it
+/// is deferred until the program faults on a page. Cached memory is never deferred: programs pass it to system
+/// calls, which may fail on an absent page.
 void ShadowedAllocations::readBackOrDefer(const std::vector<TrackedMemory*>& memories) {
     constexpr uint64_t mostReadAtOnce = 256 << 10;
     constexpr uint64_t longRange = 64 << 10;
@@ -133,7 +134,7 @@ void ShadowedAllocations::readBackOrDefer(const std::vector<TrackedMemory*>& mem
     for (const auto& [memory, stale] : uncached) {
         RangeSet pages;
         for (const Range& range : stale) {
-            // A page that is not all the device's stays present, unless there are too many of those.
+            // A page that is only partly stale is read back now, unless there are too many of those.
             if (defers && range.size() >= longRange) pages.add(range.narrowedTo(pageSize()));
             if (defers && range.size() < longRange && inShortRanges > mostReadAtOnce)
                 pages.add(range.widenedTo(pageSize()));

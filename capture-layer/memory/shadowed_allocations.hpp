@@ -1,4 +1,4 @@
-// All allocations of one device that the host can see, and the merges that span them. Not thread-safe.
+// The host-visible allocations of one device, and the flushes and read-backs that span them. Not thread-safe.
 #pragma once
 
 #include <set>
@@ -9,7 +9,7 @@ namespace bda::capture {
 
 class ShadowedAllocations {
 public:
-    /// `canDefer` is asked before a page is left absent: someone must then call refill() when it is touched.
+    /// `canDefer` is asked before a read-back is deferred. If it agrees, its owner must call serveFault().
     ShadowedAllocations(bool asksKernel, RecordSink::Emit emit, std::function<bool()> canDefer);
 
     ProgramMappings& mappings() { return mappings_; }
@@ -20,34 +20,35 @@ public:
     [[nodiscard]] const std::map<ObjectId, TrackedMemory*>& mapped() const { return mapped_; }
 
     TrackedMemory& add(ObjectId id, uint64_t size);
-    /// Returns false if more than its ends is another import's too.
+    /// False if the pages are shared with another allocation, apart from one page at either end.
     bool import(TrackedMemory& memory, uint8_t* program, const ShadowPages& real);
     void map(TrackedMemory& memory, Range range, RealMapping real, bool deviceWritesHere);
-    /// Merges then leave it alone, also if it is an import. Its pages last until erase().
+    /// Excludes it from flushes and read-backs, even if it is an import. Its pages last until erase().
     void unmap(TrackedMemory& memory);
     void erase(ObjectId id) { all_.erase(id); }
 
-    /// `change` gets the bound resources, and returns what they have reclaimed.
+    /// `change` edits the bound resources, and returns the bytes to pass to TrackedMemory::reclaim().
     void changeBindings(ObjectId id, const std::function<RangeSet(BoundResources&)>& change);
 
-    /// Sends what the host has written to the device and the trace. `running` may not have finished.
+    /// Writes the host's changes to device memory and the trace. `running` is the work that may not have
+    /// finished.
     void flush(const WriteSet& running);
     void flush(TrackedMemory& memory, Range range, const WriteSet& running);
-    /// Lets the program see what this work has written.
+    /// Makes the writes of `work` visible to the program.
     void readBack(const WriteSet& work, const WriteSet& running);
 
-    /// Shows the record sink's witness what the device has brought. No work may be running.
+    /// For --checks: reports the device's writes to the observer, except where `running` may write.
     void check(const WriteSet& running);
-    /// The parts of a range that the host or the device may ever have written; all, if it is short or not
-    /// known.
+    /// The parts of a range that the host or the device may ever have written; all of it if it is short or
+    /// untracked.
     RangeSet usedIn(ObjectId id, Range range);
-    /// The bytes of an idle device, or none if it has to be asked.
+    /// The range's contents while the device is idle, or empty if they must be read through the device.
     [[nodiscard]] Bytes known(ObjectId id, Range range);
 
     [[nodiscard]] bool canDefer() const { return canDefer_ && canDefer_(); }
-    /// The program has touched an absent page.
+    /// Reads back a deferred page on which the program has faulted.
     void serveFault(uint64_t address);
-    /// Fetches all that was deferred, and defers nothing from now on.
+    /// Reads back all that was deferred, and defers nothing from now on.
     void stopDeferring();
 
 private:
@@ -59,12 +60,12 @@ private:
     ImplicitTargetCounts implicitCounts_{};
     std::unordered_map<ObjectId, TrackedMemory> all_;
     std::map<ObjectId, TrackedMemory*> mapped_;
-    /// The parts of `mapped_`.
+    /// Subsets of `mapped_`.
     std::map<ObjectId, TrackedMemory*> imports_;
     std::map<uint64_t, TrackedMemory*> byEndAddress_;
     std::map<ObjectId, TrackedMemory*> withImages_;
     RangeSet mappedAddresses_;
-    /// Those with unchecked bytes, and the last of them that a round had any allowance for.
+    /// The allocations with unchecked bytes, and the one after which the next round of checks starts.
     std::set<ObjectId> unchecked_;
     ObjectId lastChecked_{};
 };

@@ -34,7 +34,7 @@ void TrackedMemory::import(uint8_t* program, const ShadowPages& real, bool watch
     real_ = {real.referenceCopy};
     mapped_ = {0, size_};
     imported_ = true;
-    // The pages at its ends may belong to its neighbours too.
+    // The first and last pages may be shared with neighbouring imports.
     if (watchable && size_ >= ForeignPages::worthWatching)
         importWatch_.emplace(mappings_, Range{addresses().begin + pageSize(), addresses().end - pageSize()});
 }
@@ -44,7 +44,7 @@ RangeSet TrackedMemory::takeWrittenImport() {
     if (!importWatch_) return all;
     if (std::exchange(importWasRead_, true))
         return importWatch_->takeWritten(addresses()).shifted(-addresses().begin);
-    // Only a present page tells whether another process or a file can change it, unseen.
+    // pagemap tells only of a present page whether it is private, so that nothing else can change it unseen.
     importWatch_->makePresent();
     if (!mappings_.table().arePrivate(importWatch_->watched())) stopWatchingImport();
     if (importWatch_) static_cast<void>(importWatch_->takeWritten(addresses()));
@@ -88,14 +88,14 @@ RangeSet TrackedMemory::flush(const RangeSet& ranges, const WriteSet& running, R
     RangeSet changed = shadow_->flush(ranges, real_, byDevice, sink);
     if (const uint64_t missed = unchecked_ ? unchecked_->certainAmong(changed) : 0; missed != 0)
         sink.observer->missed(id_, missed, fb::Standing::Busy);
-    // Those that are still to come.
+    // Query results that running work has yet to write must stay in the set.
     if (found != running.parts.end()) wideResults_.add(found->second.wideResults);
     return changed;
 }
 
 void TrackedMemory::reclaim(const RangeSet& ranges, RecordSink& sink) {
     for (const Range& range : ranges) {
-        // Fetching would show the host one driver's leftovers, and so hide its writes of the same values.
+        // A read-back would show one driver's leftovers to the program, and hide its writes of the same values.
         const RangeSet free = RangeSet(range.clippedTo(mapped_)).without(boundResources_.optimalIn(range));
         if (!free.empty()) shadow_->flushUnconditionally(free, real_, sink);
         staleCertain_.add(RangeSet(range).without(free));
@@ -107,7 +107,7 @@ void TrackedMemory::noteStarted(const WriteSet::Part& part) {
     wideResults_.add(part.wideResults);
 }
 
-/// Long copies need no merge byte by byte, unless later work is overwriting them.
+/// The destination of a long, finished copy needs no bytewise merge, unless later work is overwriting it.
 RangeSet TrackedMemory::readBackWholePages(const RangeSet& settled, const WriteSet& running) {
     constexpr uint64_t longCopy = 1 << 20;
     RangeSet done;
@@ -127,7 +127,7 @@ RangeSet TrackedMemory::readBackWholePages(const RangeSet& settled, const WriteS
 }
 
 void TrackedMemory::markStale(const WriteSet::Part& part, const WriteSet& running) {
-    // Whole blocks keep the sets short while nothing is fetched.
+    // While it is unmapped nothing is read back, and whole blocks keep the sets small.
     const uint64_t unit = isMapped() ? 1 : ShadowMemory::blockSize;
     staleCertain_.add(part.certain.without(readBackWholePages(part.settled, running)).widenedTo(unit));
     staleCertain_.add(part.results.widenedTo(unit));
@@ -146,7 +146,7 @@ RangeSet TrackedMemory::takeWrittenByCpu(Range range) {
     const uint64_t base = raw(real_.bytes);
     if (!realWatch_) realWatch_.emplace(mappings_, Range{base, base + size_});
     RangeSet written = realWatch_->takeWritten(range.shifted(base));
-    // At first the kernel may name every page, and reading those that were never touched would commit them.
+    // At first the kernel may report every page, and reading those that were never touched would commit them.
     for (const Range& pages : written.narrowedTo(pageSize())) {
         if (pages.size() >= ForeignPages::worthWatching) written.remove(untouchedAmong(pages));
     }
@@ -168,7 +168,7 @@ RangeSet TrackedMemory::takeStale() {
         unchecked_->addPossible(possible);
     }
     for (const Range& range : possible) {
-        // A sparse resource is another mapping of the pages.
+        // A CPU driver writes sparse resources through a second mapping, which the kernel does not watch.
         if (!deviceWritesHere_ || range.size() < ForeignPages::worthWatching ||
             !boundResources_.within(ImplicitTarget::Sparse).empty()) {
             stale.add(range);
@@ -194,7 +194,7 @@ void TrackedMemory::check(CheckAllowance& allowance, const WriteSet& running, Me
     const RangeSet ranges =
         unchecked_->take(visible, shadow_->takeChangedByDevice(possible).intersection(possible), allowance);
     if (!ranges.empty()) observer.deviceWrote(id_, referenceCopy({0, size_}), ranges);
-    // Where the kernel names the pages that the device has written, the rest is known to be untouched.
+    // Where the kernel reports the pages that the device has written, the rest is known to be untouched.
     const uint64_t waiting =
         realWatch_ && mappings_.knowsWrites() ? 0 : unchecked_->possible().intersection(visible).valueCount();
     if (waiting > mostWaiting_) observer.missed(id_, mostWaiting_ = waiting, fb::Standing::Unchanged);
@@ -240,7 +240,7 @@ void TrackedMemory::faultIn(Range pages) {
 }
 
 void TrackedMemory::serveFault(uint64_t offset) {
-    // A program that reads on gets more each time.
+    // Read ahead: sequential faults double the size each time.
     constexpr uint64_t mostAtOnce = 1 << 20;
     const uint64_t first = alignDown(offset, pageSize());
     const uint64_t size = first == lastFaultIn_.end ? std::min(2 * lastFaultIn_.size(), mostAtOnce) : 0;

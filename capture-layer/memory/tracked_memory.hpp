@@ -1,5 +1,5 @@
-// One allocation that the host can see: its shadow memory from the first time that it is mapped, and which of
-// its bytes the device may have written since they were last brought in. Ranges are offsets.
+// One host-visible allocation: its shadow memory, created when it is first mapped, and its stale bytes, which
+// the device may have written since they were last read back. Ranges are offsets.
 #pragma once
 
 #include "capture-layer/memory/bound_resources.hpp"
@@ -8,7 +8,7 @@
 
 namespace bda::capture {
 
-/// How often the work of each reach has been brought in, across the device.
+/// For each ImplicitTarget, how many of the device's read-backs have included it.
 using ImplicitTargetCounts = std::array<uint64_t, allImplicitTargets.size()>;
 
 class TrackedMemory {
@@ -27,14 +27,14 @@ public:
     [[nodiscard]] bool isImported() const { return imported_; }
     [[nodiscard]] bool isCached() const { return real_.cached; }
     [[nodiscard]] bool isCoherent() const { return !real_.flush; }
-    /// The view's; empty until it is first mapped.
+    /// Of the program's mapping; empty until the allocation is first mapped.
     [[nodiscard]] Range addresses() const { return shadow_ ? shadow_->pages().addresses() : Range(); }
 
-    /// `deviceWritesHere`: the device is the CPU, and works in that very mapping.
+    /// `deviceWritesHere`: the device is the CPU, and writes directly to `real`.
     void map(Range range, RealMapping real, bool deviceWritesHere);
     void unmap();
-    /// Makes the program's pages the view. The device's bytes lie at the reference copy of `real`: pages that
-    /// the driver has imported and that this takes over, or if `real` has no size, a mapping of the driver's.
+    /// Uses the imported pages as the program's mapping. Device memory is at `real.referenceCopy`: layer pages
+    /// that the driver has imported, which this then owns, or a mapping of the driver's if `real.size` is 0.
     void import(uint8_t* program, const ShadowPages& real, bool watchable);
 
     // The host's writes.
@@ -43,7 +43,7 @@ public:
     RangeSet takeWrittenImport();
     /// The kernel reports each write once, so it cannot serve two imports of one page.
     void stopWatchingImport();
-    /// A look that is cheaper than send() where the allocation is small.
+    /// A test that is cheaper than flush() for a small allocation.
     [[nodiscard]] bool mayNeedFlush(Range range, const WriteSet& running) const {
         constexpr uint64_t small = 16 << 10;
         return size() > small || running.parts.contains(id()) || shadow_->hasHostChanges(range);
@@ -54,32 +54,33 @@ public:
     // The device's writes.
 
     BoundResources& boundResources() { return boundResources_; }
-    /// For bytes that have been an optimal image's, and so hold nothing that anyone may count on.
+    /// For bytes that an optimal-tiling image left undefined: flushes them all, or marks them stale if it
+    /// cannot.
     void reclaim(const RangeSet& ranges, RecordSink& sink);
     void noteStarted(const WriteSet::Part& part);
     void markStale(const WriteSet::Part& part, const WriteSet& running);
-    /// Owes what work of each reach has written since the last call. Must precede a change of the bound
-    /// resources.
+    /// Marks as stale the implicit targets that work may have written since the last call. Call it before a
+    /// resource is bound or destroyed, since those bytes are found through the bound resources.
     void markImplicitWritesStale(const ImplicitTargetCounts& counts);
-    /// What is owed and mapped. It must then be fetched or deferred.
+    /// Removes and returns the stale bytes that are mapped. The caller must pass them to readBack() or defer().
     RangeSet takeStale();
     void readBack(const RangeSet& ranges) { shadow_->readBack(ranges, real_); }
-    /// Leaves whole pages to be fetched when the program touches them. What cannot wait is fetched now.
+    /// Defers the read-back of whole pages until the program faults on them, or does it now if that cannot be.
     void defer(const RangeSet& pages);
-    /// The program has touched this byte.
+    /// Reads back the deferred page at `offset`, on which the program has faulted.
     void serveFault(uint64_t offset);
     void readBackDeferred();
     [[nodiscard]] bool hasDeferred(Range range) const { return deferred_.overlaps(range); }
 
     // For a page that the program is polling.
 
-    /// The real bytes.
+    /// A copy of the page from device memory.
     [[nodiscard]] std::vector<uint8_t> peek(Range page) const;
-    /// These stay owed until the next call.
+    /// takeStale() leaves these pages stale until the next call.
     void holdBack(RangeSet pages) { heldBack_ = std::move(pages); }
-    /// Merges what peek() gave.
+    /// Merges the result of peek() into the program's mapping.
     void publish(uint64_t offset, Bytes bytes) { shadow_->readBack(offset, bytes); }
-    /// If this is true, the program's touches of the page wait for reopen().
+    /// On success, the program's accesses to the page wait for unblockPage().
     [[nodiscard]] bool blockPage(Range page);
     void unblockPage(Range page);
 
@@ -87,15 +88,14 @@ public:
 
     [[nodiscard]] bool hasUnchecked() const { return unchecked_ && unchecked_->anyIn(mapped_); }
     void check(CheckAllowance& allowance, const WriteSet& running, MemoryObserver& observer);
-    /// What the host or the device may ever have written of it.
+    /// The parts of the range that the host or the device may ever have written.
     [[nodiscard]] RangeSet usedIn(Range range) const;
 
     /// What `work` may write here.
     [[nodiscard]] RangeSet writableBy(const WriteSet& work) const;
-    /// Whether all of it is mapped.
     [[nodiscard]] bool mapsAll(Range range) const { return isMapped() && range.clippedTo(mapped_) == range; }
     [[nodiscard]] Range mapped() const { return mapped_; }
-    /// The bytes as of the last merge.
+    /// The bytes as of the last flush or read-back.
     [[nodiscard]] Bytes referenceCopy(Range range) const { return shadow_->referenceCopy(range); }
 
 private:
@@ -112,7 +112,7 @@ private:
     std::optional<ShadowMemory> shadow_;
     RealMapping real_;
     Range mapped_;
-    /// Taken from the views.
+    /// Allocated from `mappings_`.
     std::vector<ShadowPages> owned_;
 
     bool imported_ = false;
@@ -123,12 +123,12 @@ private:
 
     RangeSet staleCertain_;
     RangeSet stalePossible_;
-    /// Pages that are absent from the view, and owed.
+    /// Stale pages that are absent from the program's mapping until it faults on them.
     RangeSet deferred_;
     RangeSet heldBack_;
     Range lastFaultIn_;
     RangeSet pastWrites_;
-    /// Those that the host has not changed since.
+    /// The 64-bit query results that the host has not overwritten since.
     RangeSet wideResults_;
     std::optional<UncheckedBytes> unchecked_;
     uint64_t mostWaiting_ = 0;

@@ -8,19 +8,19 @@
 
 namespace bda::capture {
 
-/// Is told, in the order of the trace, who writes the memory that the host can see.
+/// Is told of the host's and the device's writes to host-visible memory, in trace order.
 class MemoryObserver {
 public:
     virtual ~MemoryObserver() = default;
     virtual void hostWrote(ObjectId memory, Range bytes) = 0;
-    /// The program can now read these ranges of `all`, and no work that is running can reach them.
+    /// The program can now read these ranges of `all`, and no work that is running can write them.
     virtual void deviceWrote(ObjectId memory, Bytes all, const RangeSet& ranges) = 0;
-    /// So many bytes that the program can read get no check now.
+    /// `size` bytes that the program can read go unchecked for now.
     virtual void missed(ObjectId memory, uint64_t size, fb::Standing reason) = 0;
 };
 
-/// A shader often has far more in its reach than it writes. What it is known to have written is always checked;
-/// of the rest, each round takes only so much.
+/// A shader can often write far more than it does. Bytes that were certainly written are always checked; this
+/// limits how many of the others each round checks.
 struct CheckAllowance {
     uint64_t ofShortRanges = 4 << 20;
     uint64_t ofLongRanges = 256 << 10;
@@ -35,7 +35,7 @@ public:
         return certain_.overlaps(bytes) || possible_.overlaps(bytes);
     }
 
-    /// Returns how many of them work has certainly written.
+    /// How many of `bytes` work has certainly written.
     [[nodiscard]] uint64_t certainAmong(const RangeSet& bytes) const {
         return certain_.intersection(bytes).valueCount();
     }
@@ -44,7 +44,7 @@ public:
         return certainAmong(bytes) + possible_.intersection(bytes).without(certain_).valueCount();
     }
 
-    /// Those of `shown` to check now.
+    /// Removes and returns the bytes of `visible` to check in this round.
     RangeSet take(const RangeSet& visible, const RangeSet& changed, CheckAllowance& allowance) {
         constexpr uint64_t leastCost = 4096;
         RangeSet taken = certain_;

@@ -3,7 +3,7 @@
 namespace bda::capture {
 namespace {
 
-/// A program need never ask how far the device has come, so each list has an end.
+/// A program may never wait or poll, so each list has a limit.
 constexpr size_t mostKept = 256;
 
 template <class T>
@@ -73,7 +73,7 @@ std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(cons
 void WorkInFlight::learn(Position horizon) {
     ++progressCount_;
     for (auto& [handle, queue] : queues_) {
-        // Semaphores can tie any work of another queue to what was learned.
+        // Semaphores can tie any work of another queue to the observed progress.
         const uint64_t last = handle == horizon.queue ? horizon.batch : UINT64_MAX;
         for (Work& work : queue.work) anyDue_ |= work.due |= work.first <= last;
     }

@@ -1,5 +1,5 @@
-// The batches that the device may not have finished, with what each may write. When the program learns
-// something of the device's progress, this says whose writes it may now look at. It errs towards more.
+// The submitted batches that may not have finished, each with its write set. When the program observes
+// progress, through a fence for example, this tells whose writes it may now read. In doubt it includes a batch.
 #pragma once
 
 #include <deque>
@@ -16,19 +16,19 @@ public:
     /// `writeSets` has one for each batch.
     void submit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
                 std::vector<WriteSet> writeSets);
-    /// Only its semaphores matter.
+    /// Only the semaphores of vkQueueBindSparse matter here.
     void bindSparse(const std::vector<Batch>& batches) {
         for (const Batch& batch : batches) order_.add(++lastBatch_, std::nullopt, batch);
     }
     /// Batches are numbered from 1 across the device's queues.
     [[nodiscard]] uint64_t lastBatch() const { return lastBatch_; }
 
-    /// For what decides when a batch can start.
+    /// Tracks the semaphores that decide when a batch can start.
     state::QueueOrder& order() { return order_; }
     /// Calls `visit` for each batch that has become able to start since the last call. Returns their numbers.
     std::vector<uint64_t> forEachStarted(const std::function<void(const WriteSet&)>& visit);
 
-    // What the program has learned. Each returns at once if that is nothing new.
+    // Progress that the program has observed. Each returns at once if it was known already.
 
     /// `asked` is lastBatch() from before the call: since then another thread may have used a fence again.
     void signalled(std::span<const VkFence> fences, uint64_t asked);
@@ -36,17 +36,17 @@ public:
     void observed(const StatusChange& change, Range numbers);
     void idle(VkQueue queue);
     void allIdle();
-    /// Something has progressed, and it is not known what.
+    /// Some work has progressed, but it is not known which.
     void progressed() { learn({}); }
 
-    /// What the program may now look at; null if there is nothing. Finished batches are then forgotten.
+    /// The writes that the program may now read, if any. Finished batches are then forgotten.
     std::optional<WriteSet> takeDue();
-    /// Of all batches that can have started, and are not known to be finished.
+    /// The writes of all batches that may have started and are not known to be finished.
     const WriteSet& running();
-    /// The same, for showing the program what they have written so far.
+    /// As running(), for a caller that reads those writes back while the work still runs.
     WriteSet takeRunning();
     [[nodiscard]] bool isIdle() const;
-    /// Changes whenever the program has learned something new.
+    /// Changes whenever the program has observed new progress.
     [[nodiscard]] uint64_t progressCount() const { return progressCount_; }
 
     void forget(VkFence fence) { fences_.erase(fence); }
@@ -54,7 +54,7 @@ public:
         timelines_.erase(semaphore);
         order_.forget(semaphore);
     }
-    /// The host has changed or destroyed this event or pool.
+    /// The host has changed or destroyed this event or query pool.
     void forget(VkObjectType type, uint64_t handle);
 
 private:
@@ -63,7 +63,7 @@ private:
         uint64_t batch = 0;
     };
     struct Work {
-        /// One batch, unless there were too many to keep apart.
+        /// Batch numbers. They are equal unless batches were merged to bound the list.
         uint64_t first;
         uint64_t last;
         WriteSet writeSet;
@@ -75,7 +75,7 @@ private:
         std::deque<Work> work;
         uint64_t newest = 0;
         uint64_t finished = 0;
-        /// Its batches that wait for one of another queue.
+        /// Batches of this queue, each with the position on another queue that it waits for.
         std::deque<std::pair<uint64_t, Position>> awaited;
     };
     struct Signal {
@@ -93,16 +93,17 @@ private:
     };
     struct Observation {
         RangeSet numbers;
-        /// Set if work in flight could undo it, so that it is news again after any other news.
+        /// Set if work in flight could undo the status. The observation then holds only at this
+        /// progressCount().
         std::optional<uint64_t> lastsFor;
     };
 
-    /// Makes all work due, except what comes after this position on its queue.
+    /// Marks all work as due for read-back, except what follows this position on its queue.
     void learn(Position horizon);
     void finish(Position position);
     void noteWait(VkQueue queue, const SemaphoreValue& wait);
     [[nodiscard]] WriteSet sumOf(const std::function<bool(const Work&)>& counts) const;
-    /// The last batch of each queue that does this.
+    /// The last batch of each queue that may make this change.
     [[nodiscard]] std::vector<Position> lastBatchesWith(const StatusChange& change, Range numbers) const;
 
     uint64_t lastBatch_ = 0;
@@ -111,7 +112,7 @@ private:
     std::unordered_map<VkQueue, Queue> queues_;
     std::unordered_map<VkFence, Fence> fences_;
     std::unordered_map<VkSemaphore, Timeline> timelines_;
-    /// A batch counts as finished there once it can start: its signals then come without more help.
+    /// Here a batch counts as finished once it can start, since its signals then need nothing from the host.
     state::QueueOrder order_;
     std::map<StatusChange, Observation> observations_;
     std::optional<WriteSet> running_;

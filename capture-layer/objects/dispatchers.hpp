@@ -20,7 +20,7 @@ struct Instance : Dispatcher {
     VkInstance handle = VK_NULL_HANDLE;
     Settings settings;
     uint32_t apiVersion = VK_API_VERSION_1_0;
-    /// Whether the "2" queries and the external-memory queries may be called.
+    /// Whether vkGetPhysicalDevice*2 and the external-memory queries may be called.
     bool extendedQueries = false;
     bool hasAllocator = false;
     PFN_vkGetInstanceProcAddr nextInstanceProcAddr = nullptr;
@@ -36,7 +36,7 @@ struct Device : Dispatcher {
     VkDevice handle = VK_NULL_HANDLE;
     PFN_vkGetDeviceProcAddr nextDeviceProcAddr = nullptr;
     VkPhysicalDeviceMemoryProperties memory{};
-    VkDeviceSize atomSize = 1;  // of memory that is not coherent
+    VkDeviceSize atomSize = 1;  // nonCoherentAtomSize
     /// Indexed as `schema.names`.
     std::vector<FastPathEntry> fastPaths;
 
@@ -47,7 +47,8 @@ struct Device : Dispatcher {
     bool opaqueAccelerationStructures = false;
     uint32_t opaqueGroupHandleSize = 0;
     std::optional<VkPhysicalDeviceDescriptorBufferPropertiesEXT> opaqueDescriptors;
-    /// The other way to learn the handles of a library's groups is through the pipelines that link it.
+    /// pipelineLibraryGroupHandles. Without it, a library's group handles come only from pipelines that link
+    /// it.
     bool libraryGroupHandles = false;
     /// Whether the program has asked for `importsForAddressAlone`.
     std::atomic<bool> keepsImportedPages = false;
@@ -61,7 +62,7 @@ struct Device : Dispatcher {
     /// Null unless the driver reports faults.
     std::unique_ptr<FaultReporter> faults;
     KnownStores knownStores;
-    /// The most views that a render pass has had.
+    /// The largest multiview count of any render pass so far.
     std::atomic<int> mostViews = 1;
 };
 

@@ -1,4 +1,4 @@
-// Keeps what it takes to name the buffer of a GPU fault, for a device whose driver reports those.
+// Keeps buffer addresses and names, to tell which buffer a VK_EXT_device_fault report points at.
 #pragma once
 
 #include <unordered_map>

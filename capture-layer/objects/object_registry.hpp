@@ -35,7 +35,7 @@ public:
     [[nodiscard]] Object* find(HandleKey key) const { return objects_.find(key); }
     [[nodiscard]] Finder finder() const { return objects_.finder(); }
 
-    /// Returns the first of so many ids, for the objects that a call is about to create. It takes no lock.
+    /// Returns the first of `count` new ids, for the objects that a call is about to create. It takes no lock.
     ObjectId reserveIds(uint64_t count) { return ObjectId{lastId_.fetch_add(count) + 1}; }
     ObjectId create(HandleKey key, ObjectId id);
     /// For objects that are asked for rather than created, such as queues.
@@ -43,7 +43,7 @@ public:
     ObjectId destroy(HandleKey key);
     void destroyAllOf(uint32_t device);
 
-    /// Of a buffer, image or allocation; 0 once it is being destroyed.
+    /// The handle of a buffer, image or allocation; 0 once it is being destroyed.
     uint64_t handleOf(ObjectId id);
 
     GuardedMutex& mutex() { return mutex_; }

@@ -30,11 +30,12 @@ struct CommandBufferState {
     Recorder& recorder;
     bool secondary;
     CommandStream stream;
-    /// Of its current recording.
+    /// What the commands since vkBeginCommandBuffer may write.
     std::shared_ptr<CommandWrites> writes = std::make_shared<CommandWrites>();
 };
 
-/// The handles that end with their pool or swapchain. Vulkan has the program synchronise access to those.
+/// The handles that are freed with a pool or swapchain. Vulkan makes the program synchronise access to the
+/// parent.
 template <VkObjectType Type, VkObjectType ChildType>
 struct ParentState {
     static constexpr VkObjectType objectType = Type;

@@ -1,4 +1,4 @@
-// Leads from a command buffer's handle to all that a vkCmd* call needs, in one look-up and with no lock.
+// Maps a VkCommandBuffer to all that a vkCmd* call needs, in one lock-free look-up.
 #pragma once
 
 #include "capture-layer/objects/object_registry.hpp"
@@ -9,9 +9,9 @@ class Call;
 struct CommandBufferState;
 struct Device;
 
-/// For a vkCmd* call that needs nothing but to be recorded, forwarded and perhaps followed.
+/// For a vkCmd* call that only needs to be recorded, forwarded and perhaps passed to a state tracker.
 struct FastPathEntry {
-    /// Null if the call needs more.
+    /// Null if the call must go through intercept().
     PFN_vkVoidFunction next = nullptr;
     void (*trackState)(Call&, void* arguments) = nullptr;
 };
@@ -27,7 +27,7 @@ struct Recording {
     const Object* commands = nullptr;
 };
 
-/// Those of all devices: a command buffer's handle is a pointer, and so is unique in its process.
+/// One table serves all devices: a VkCommandBuffer is a pointer, and so is unique in its process.
 class Recordings {
 public:
     /// Null if the command buffer is not known, or is another process's.
@@ -35,11 +35,11 @@ public:
         return recordingFinder && handle != VK_NULL_HANDLE ? recordingFinder.findUnscoped(raw(handle))
                                                            : nullptr;
     }
-    /// Once find() has succeeded: as its session's registry would, but without waiting for that look-up.
+    /// As ObjectRegistry::find(), but its loads do not depend on find(). Valid once find() has succeeded.
     [[gnu::always_inline]] static const Object* findObject(HandleKey key) { return objectFinder.find(key); }
 
     static void add(VkCommandBuffer handle, const Recording& recording, const ObjectRegistry& objects);
-    // These two leave a handle that has since been given out again.
+    // These two keep the entry of a handle that the driver has since reused.
     static void remove(VkCommandBuffer handle, const CommandBufferState& state);
     static void removeAllOf(const Device& device);
     static void forgetInChild();

@@ -1,5 +1,5 @@
-// The state that a layer cannot avoid having: one capture for the process, and the way from a
-// dispatchable handle to its instance or device.
+// The layer's global state: one capture session for the process, and the map from a dispatchable handle to its
+// instance or device.
 #pragma once
 
 #include "capture-layer/objects/object_registry.hpp"
@@ -8,11 +8,11 @@
 
 namespace bda::capture {
 
-/// What keeps the program's state, for a recording that starts later.
+/// Tracks the program's Vulkan state, for a recording that starts mid-run.
 class StateKeeper {
 public:
     virtual ~StateKeeper() = default;
-    /// For the recorder, which holds its lock.
+    /// Called by the recorder, with its lock held.
     virtual void track(Bytes records) = 0;
     /// The process is exiting.
     virtual void finish() = 0;
@@ -50,7 +50,7 @@ struct Dispatcher {
     Session& session;
     /// For the layer's own calls.
     DispatchTable next;
-    /// For the program's calls, which go down by the name that it used. Indexed as `schema.names`.
+    /// For the program's calls, which are forwarded under the name that it used. Indexed as `schema.names`.
     std::vector<PFN_vkVoidFunction> nextByName;
     /// From 1 for a device; 0 for an instance.
     uint32_t deviceNumber = 0;

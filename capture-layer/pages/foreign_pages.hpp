@@ -21,7 +21,8 @@ public:
         if (!watched_.empty()) mappings_.faults()->unwatch(watched_);
     }
 
-    /// Each watch splits the mapping that it lies in, and a short range is compared as fast.
+    /// The smallest size worth watching: each watch splits a kernel mapping, and a short range compares as
+    /// fast.
     static constexpr uint64_t worthWatching = 1 << 20;
 
     [[nodiscard]] Range watched() const { return watched_; }
@@ -31,7 +32,7 @@ public:
         madvise(std::bit_cast<void*>(watched_.begin), watched_.size(), populateRead);
     }
 
-    /// Those of the addresses that may have been written since they were last returned.
+    /// The parts of `addresses` that may have been written since they were last returned.
     [[nodiscard]] RangeSet takeWritten(Range addresses) const {
         RangeSet written(addresses);
         const Range pages = addresses.narrowedTo(pageSize()).clippedTo(watched_);

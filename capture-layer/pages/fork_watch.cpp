@@ -19,7 +19,7 @@ void* attach(int segment) {
 ForkWatch::ForkWatch() : segment_(shmget(IPC_PRIVATE, 1, 0400)) {
     if (segment_ < 0) return;
     attached_ = attach(segment_);
-    shmctl(segment_, IPC_RMID, nullptr);  // it ends with its last process
+    shmctl(segment_, IPC_RMID, nullptr);  // the kernel removes it when the last process detaches
 }
 
 ForkWatch::~ForkWatch() {
@@ -30,7 +30,7 @@ bool ForkWatch::takeShared() const {
     shmid_ds status{};
     if (shmctl(segment_, IPC_STAT, &status) != 0) return true;
     if (status.shm_nattch == 1 && status.shm_lpid == getpid()) return false;
-    if (void* again = attach(segment_)) shmdt(again);  // makes this process the last again
+    if (void* again = attach(segment_)) shmdt(again);  // resets shm_lpid to this process
     return true;
 }
 

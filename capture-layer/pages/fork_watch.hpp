@@ -1,11 +1,12 @@
-// Tells whether a forked child has had this process's shared pages. Its writes go through page tables of its
-// own, where nothing sees them.
+// Detects a forked child that shares this process's pages. The child writes through its own page tables, where
+// the layer's write tracking cannot see it.
 #pragma once
 
 namespace bda::capture {
 
-/// The kernel counts the processes that have a System V segment attached, and names the last that let go of it.
-/// That covers grandchildren and forks that bypass the C library, and ends with a child's exit or exec.
+/// The kernel counts the processes that have a System V segment attached, and names the last to attach or
+/// detach it. That covers grandchildren and forks that bypass the C library, and ends with a child's exit or
+/// exec.
 class ForkWatch {
 public:
     ForkWatch();
@@ -14,7 +15,7 @@ public:
     ~ForkWatch();
 
     [[nodiscard]] bool works() const { return attached_ != nullptr; }
-    /// Whether a child has them now, or had them since the last call.
+    /// Whether a child shares the pages now, or has since the last call.
     [[nodiscard]] bool takeShared() const;
 
 private:

@@ -5,7 +5,7 @@
 namespace bda::capture {
 namespace {
 
-/// Both in looks. Most of what is filled is never written again, so a fresh run gets only the least.
+/// Counted in scans. Most memory is filled once and never rewritten, so a new run gets only the minimum.
 constexpr size_t minLifetime = 6;
 constexpr size_t maxLifetime = 64;
 constexpr std::chrono::nanoseconds comparingAPage(250);

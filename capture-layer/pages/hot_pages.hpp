@@ -1,5 +1,5 @@
-// The pages that are rewritten so often that comparing them at each look is cheaper than their faults. They
-// stay unprotected. Only long runs count. Ranges are addresses, of whole pages.
+// Pages that are rewritten so often that comparing them at each scan for host writes is cheaper than their
+// write faults, so they stay unprotected. Only long runs count. Ranges are addresses, of whole pages.
 #pragma once
 
 #include <chrono>
@@ -11,8 +11,7 @@ namespace bda::capture {
 
 class HotPages {
 public:
-    /// `fault` is what a write to a protected page takes. A run stays busy until comparing it in vain has cost
-    /// as much.
+    /// `fault` is the cost of one write fault. A run stays hot until comparing it in vain has cost as much.
     explicit HotPages(std::chrono::nanoseconds fault = {});
 
     [[nodiscard]] const RangeSet& pages() const { return hot_; }
@@ -20,16 +19,16 @@ public:
     void beginScan() { scans_.emplace_back(); }
     /// Pages that have been touched for the first time.
     void noteFresh(const RangeSet& pages);
-    /// Those that the kernel has named.
+    /// Pages that the kernel has reported as written.
     void noteWritten(const RangeSet& pages);
-    /// With those that did hold changes.
+    /// `changed` are the pages in which the comparison found changes.
     void endScan(const RangeSet& changed);
     void forget(Range pages) { hot_.remove(pages); }
 
 private:
     struct Scan {
         RangeSet used;
-        /// Fresh then, and not rewritten since.
+        /// First touched in this scan, and not rewritten since.
         RangeSet onTrial;
     };
 

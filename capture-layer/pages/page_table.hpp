@@ -10,13 +10,13 @@ class PageTable {
 public:
     PageTable();
 
-    /// The pages that may have been written since the last call named them; they are then protected again.
-    /// They must be watched (Userfaults::watch), or else all are returned. Pages that were never touched
-    /// may be returned too, and whether they are differs between kernels.
+    /// The pages that may have been written since the last call returned them; they are then protected again.
+    /// They must be watched (Userfaults::watch), or else all are returned. Pages that were never touched may be
+    /// returned too, and whether they are differs between kernels.
     [[nodiscard]] RangeSet takeWritten(Range pages) const;
     /// Whether all are present, and are this process's alone, so that nothing else can write them.
     [[nodiscard]] bool arePrivate(Range pages) const;
-    /// Those that the process can use without a fault; all, if that cannot be found out.
+    /// The pages that the process can access without a fault; all of them if that cannot be found out.
     [[nodiscard]] RangeSet present(Range pages) const;
 
 private:

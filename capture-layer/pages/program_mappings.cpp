@@ -3,8 +3,8 @@
 namespace bda::capture {
 namespace {
 
-/// What a write to a protected page takes, which in some virtual machines is twenty times the usual. Nothing if
-/// the kernel does not name the page: sandboxes and emulators can accept all of the calls and still not do it.
+/// Measures a write fault, which in some virtual machines takes twenty times the usual. Returns nothing if the
+/// kernel does not report the write: sandboxes and emulators may accept all the calls and still track nothing.
 std::optional<std::chrono::nanoseconds> tryWrites(const Userfaults& faults, const PageTable& table) {
     const uint64_t page = pageSize();
     const Mapping trial = Mapping::shared(2 * page);
@@ -50,7 +50,7 @@ void ProgramMappings::free(const ShadowPages& pages) {
     inUse_.remove(addresses.narrowedTo(regionSize()));
 }
 
-/// A write at any moment is either in the old page table, and so pending, or in the new one and unprotected.
+/// No concurrent write is lost: all of the pages count as pending after they are remapped.
 void ProgramMappings::renew(Range pages) {
     allocator_.mapAfresh(pages);
     if (!knowsWrites_) return;
@@ -95,7 +95,7 @@ RangeSet ProgramMappings::takeWritten(Range pages) {
 RangeSet ProgramMappings::takeAllWritten(const RangeSet& mapped) {
     if (!kernelSeesWrites()) return allocator_.touched(mapped);
     hot_.beginScan();
-    // Whole regions, so that many small views take one call.
+    // Whole regions, so that many small mappings take one call.
     for (const Range& regions : mapped.widenedTo(regionSize())) scan(regions);
     const RangeSet written = pending_.intersection(mapped);
     pending_.remove(written);
@@ -104,7 +104,7 @@ RangeSet ProgramMappings::takeAllWritten(const RangeSet& mapped) {
 
 void ProgramMappings::makeAbsent(Range pages) {
     ShadowPageAllocator::makeAbsent(pages);
-    // The mark of a written page goes with its page table, which the kernel may free now.
+    // The written bit is in the page table, which the kernel may now free.
     if (knowsWrites_) pending_.add(pages);
 }
 

@@ -1,5 +1,5 @@
-// The pages that the program gets in place of a device's mappings, and what the kernel can tell about them:
-// which may have been written, and when one is touched. Ranges are addresses, of whole pages.
+// The pages that vkMapMemory gives the program in place of the driver's mappings, and what the kernel can tell
+// about them: which may have been written, and when one is accessed. Ranges are addresses, of whole pages.
 #pragma once
 
 #include "capture-layer/pages/fork_watch.hpp"
@@ -12,13 +12,13 @@ namespace bda::capture {
 
 class ProgramMappings {
 public:
-    /// Without `asksKernel` there is no userfaultfd: every touched page may always have been written.
+    /// Without `asksKernel`, userfaultfd is not used, and every page that was ever touched counts as written.
     explicit ProgramMappings(bool asksKernel);
 
-    /// Whether the kernel names the written pages.
+    /// Whether the kernel reports which pages were written.
     [[nodiscard]] bool knowsWrites() const { return knowsWrites_; }
     [[nodiscard]] const PageTable& table() const { return table_; }
-    /// Null if there is none.
+    /// Null without `asksKernel`.
     [[nodiscard]] const Userfaults* faults() const { return faults_ ? &*faults_ : nullptr; }
     [[nodiscard]] bool overlaps(Range addresses) const { return allocator_.addresses().overlaps(addresses); }
 
@@ -27,19 +27,19 @@ public:
 
     /// The pages that the program may have written since they were last returned. Read them afterwards.
     RangeSet takeWritten(Range pages);
-    /// The same for all views, of which `mapped` are in the program's hands.
+    /// As takeWritten(), for all pages that the program has mapped.
     RangeSet takeAllWritten(const RangeSet& mapped);
-    /// Which of the pages from takeAllWritten() did hold changes.
+    /// Reports which of the pages from takeAllWritten() did hold changes.
     void noteChanged(const RangeSet& pages) { hot_.endScan(pages); }
 
-    /// Writes pages that the program cannot be writing, and that hold nothing of its that has yet to be taken.
+    /// The program must not be writing these pages, nor have unflushed writes in them.
     void overwrite(Range pages, const uint8_t* bytes) const { allocator_.overwrite(pages, bytes); }
-    /// Before the layer writes many pages, which would otherwise count as written for being new.
+    /// Call it before the layer fills many new pages, which would otherwise count as written by the program.
     void expectOwnWrites(Range pages);
 
-    /// The next touch of each page is then a fault. The contents stay.
+    /// Makes the next access to each page fault. The contents stay.
     void makeAbsent(Range pages);
-    /// Makes the pages absent, and has Userfaults::nextTouch() report their next touch. False if it cannot.
+    /// Makes the pages absent, and traps their next access for Userfaults::nextFault(). False if it cannot.
     [[nodiscard]] bool guard(Range pages);
     /// Lets the program use guarded pages again.
     void resume(Range pages);
@@ -56,11 +56,12 @@ private:
     ForkWatch forks_;
     bool knowsWrites_ = false;
 
-    /// Written, or hidden from the kernel's sight, and not yet returned.
+    /// Pages that were written, or whose writes the kernel may have missed, and that have not been returned
+    /// yet.
     RangeSet pending_;
     HotPages hot_;
     RangeSet guarded_;
-    /// The regions that have a touched page. The kernel reads all of a region's page table at each look.
+    /// The regions that have a touched page. The kernel reads all of a region's page table at each scan.
     RangeSet inUse_;
 };
 

@@ -8,7 +8,7 @@ namespace bda::capture {
 
 ShadowPageAllocator::Chunk::Chunk(uint64_t size) : Chunk(size, memoryFile("bdacap-views", size)) {}
 
-// A limit on the size of files leaves only memory without one, of which all counts as touched.
+// Under a low RLIMIT_FSIZE there is no memfd. Anonymous memory is used, and all of it counts as touched.
 ShadowPageAllocator::Chunk::Chunk(uint64_t size, FileDescriptor memory)
     : layerMapping(memory ? Mapping::shared(memory, size) : Mapping::shared(size)),
       reserved(Mapping::zeroed(2 * size + regionSize())),
@@ -19,7 +19,7 @@ ShadowPageAllocator::Chunk::Chunk(uint64_t size, FileDescriptor memory)
       knownTouched(size / pageSize()),
       needsClearing(size / pageSize()) {
     if (!layerMapping) throw std::bad_alloc();
-    // A touch must commit one page, and the kernel must tell pages apart.
+    // No huge pages: an access must commit only one page, and the kernel must track writes page by page.
     for (uint8_t* pages : {layerMapping.data(), referenceCopy}) madvise(pages, size, MADV_NOHUGEPAGE);
     mapForProgram(addresses);
 }

@@ -1,6 +1,6 @@
-// The address space from which the shadow memory take their pages. It grows in chunks of whole regions that
-// double, so that mappings and descriptors do not grow with the number of allocations. A page is named by its
-// address in the view.
+// Allocates the pages of shadow memory. It grows in chunks that double in size, so that the number of mappings
+// and file descriptors does not grow with that of allocations. A page is identified by its address in the
+// program's mapping. A region is the address range that one page table covers.
 #pragma once
 
 #include <deque>
@@ -12,9 +12,9 @@
 namespace bda::capture {
 
 struct ShadowPages {
-    /// The program's. It is shared memory, as a driver's mapping is.
+    /// What vkMapMemory returns. It is shared memory, as a driver's mapping is.
     uint8_t* programMapping = nullptr;
-    /// The same pages, for the layer: nothing notes or holds an access here.
+    /// A second mapping of the same pages, where the layer's accesses are neither tracked nor trapped.
     uint8_t* layerMapping = nullptr;
     uint8_t* referenceCopy = nullptr;
     uint64_t size = 0;
@@ -24,20 +24,20 @@ struct ShadowPages {
 
 class ShadowPageAllocator {
 public:
-    /// Zeroes, which cost memory only once they are touched. Throws std::bad_alloc.
+    /// Returns zeroed pages, which cost memory only once they are touched. Throws std::bad_alloc.
     ShadowPages allocate(uint64_t size, uint64_t alignment);
     void free(const ShadowPages& pages);
 
-    /// All chunks.
+    /// Of the program's mappings of all chunks.
     [[nodiscard]] const RangeSet& addresses() const { return addresses_; }
-    /// Those of the pages that anything has ever touched. Reading one of the others would commit it.
+    /// The pages among `pages` that have ever been accessed. Reading one of the others would commit it.
     [[nodiscard]] RangeSet touched(const RangeSet& pages);
     void commit(Range pages);
-    /// Through the file where it can, which spares new pages their faults. Any thread may call it.
+    /// Writes with pwrite() where it can, which avoids a fault for each new page. Any thread may call it.
     void overwrite(Range pages, const uint8_t* bytes) const;
-    /// Makes the pages absent from the view. They keep their contents.
+    /// Drops the pages from the page table of the program's mapping. They keep their contents.
     static void makeAbsent(Range pages);
-    /// The same, and they also lose what userfaultfd knew of them.
+    /// As makeAbsent(), and also clears their userfaultfd registration.
     void mapAfresh(Range pages);
 
 private:
@@ -49,8 +49,8 @@ private:
         void clearReused(Range pages);
 
         Mapping layerMapping;
-        Mapping reserved;  // holds the view and the reference copy
-        Range addresses;
+        Mapping reserved;  // holds the program's mapping and the reference copy
+        Range addresses;   // of the program's mapping
         uint8_t* referenceCopy;
         KeptFileDescriptor file;
         RangeSet unused;

@@ -74,7 +74,7 @@ void Userfaults::resume(Range pages) const {
     for (Range rest = pages; !rest.empty();) {
         uffdio_continue request{{rest.begin, rest.size()}, UFFDIO_CONTINUE_MODE_DONTWAKE, 0};
         if (ioctl(file, UFFDIO_CONTINUE, &request) == 0) break;
-        // It stops at a page that is present already. A thread whose page is left out touches it again.
+        // UFFDIO_CONTINUE stops at a page that is present already. A thread whose page is skipped faults again.
         rest.begin += request.mapped > 0 ? static_cast<uint64_t>(request.mapped) : pageSize();
     }
     uffdio_range all{pages.begin, pages.size()};

@@ -1,6 +1,6 @@
-// The layer's userfaultfd, which serves two ends. It write-protects pages so that the kernel notes writes, and
-// resolves those faults itself (Linux 6.7). And it holds a thread that touches an absent page until the layer
-// has filled that (Linux 5.14). No signal is raised. Ranges are addresses, of whole pages.
+// The layer's userfaultfd, which has two uses. It write-protects pages so that the kernel records writes, and
+// resolves those faults by itself (Linux 6.7). And it blocks a thread that accesses an absent page until the
+// layer has filled the page (Linux 5.14). No signal is raised. Ranges are addresses, of whole pages.
 #pragma once
 
 #include <optional>
@@ -12,22 +12,22 @@ namespace bda::capture {
 
 class Userfaults {
 public:
-    /// Can do nothing if the kernel or a sandbox refuses.
+    /// If the kernel or a sandbox refuses userfaultfd, watch() and trapAccesses() return false.
     Userfaults();
 
-    /// Starts noting writes, for PageTable::takeWritten(). System calls that write to the pages succeed.
+    /// Starts tracking writes, for PageTable::takeWritten(). System calls that write to the pages succeed.
     bool watch(Range pages) const;  // NOLINT(modernize-use-nodiscard): a failed watch shows all as written
     void unwatch(Range pages) const;
 
     [[nodiscard]] bool canTrapAccesses() const { return trapsAccesses_; }
-    /// For shared memory. From now on a touch of a page that is not present waits for resume(). Unless the
+    /// For shared memory. From now on an access to a page that is not present waits for resume(). Unless the
     /// process is privileged, a system call fails on such a page instead.
     [[nodiscard]] bool trapAccesses(Range pages) const;
-    /// Waits for a touch, and returns its address. Nothing once `stop` is readable, or after a second.
+    /// Waits for a fault and returns its address, or nothing once `stop` is readable or a second has passed.
     [[nodiscard]] std::optional<uint64_t> nextFault(const KeptFileDescriptor& stop) const;
-    /// Makes pages present that their file has, and wakes the threads that wait for them.
+    /// Maps the pages that exist in the backing file, and wakes the threads that wait for them.
     void resume(Range pages) const;
-    /// The kernel then lets every touch pass.
+    /// Whether the program has closed the userfaultfd. The kernel then traps no more accesses.
     [[nodiscard]] bool isLost() const { return file_.get() < 0; }
 
 private:

@@ -26,10 +26,10 @@ class HandleMap {
     using Bucket = std::atomic<Node*>;
 
 public:
-    /// All that a reader needs, for keeping close at hand. It lasts as long as the map.
+    /// A read-only handle that callers can cache to save a load. It is valid as long as the map.
     class Finder {
     public:
-        /// False for one that is of no map, and must not be asked.
+        /// False if it is default-constructed, and so must not be used.
         explicit operator bool() const { return buckets_ != nullptr; }
         [[nodiscard]] Value* find(HandleKey key) const {
             Node* node = findNode(key);

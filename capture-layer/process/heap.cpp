@@ -39,7 +39,7 @@ constexpr SizeClass classOf(size_t size) {
     return {(shift - 4) * 4 + steps, steps << shift};
 }
 
-/// Blocks are cut one by one, and never change their size.
+/// A free list for each size class. Blocks are never split or merged.
 class Heap {
 public:
     void* take(SizeClass kind) {

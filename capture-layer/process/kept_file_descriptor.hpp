@@ -1,5 +1,5 @@
-// A descriptor that the layer keeps in a process that is not its own. Programs close all descriptors and open
-// others, so it moves to a number that they will not get soon, and is used only while that names the same file.
+// A file descriptor that the layer keeps in the program's process. Some programs close all descriptors and open
+// others, so it is moved to a high number, and is used only while that still refers to the same file.
 #pragma once
 
 #include <fcntl.h>
@@ -32,7 +32,7 @@ public:
         struct stat now{};
         return fstat(descriptor, &now) == 0 && now.st_dev == identity_.st_dev && now.st_ino == identity_.st_ino;
     }
-    /// Without closing it.
+    /// Gives up the descriptor without closing it.
     void forget() { file_.release(); }
 
 private:

@@ -20,7 +20,7 @@ constexpr const char* threadName = "bdacap-helper";
 }
 
 void exitIfProgramHasEnded() {
-    // The link goes with the main thread.
+    // /proc/self/exe disappears when the main thread exits.
     std::array<char, 1> target{};
     if (readlink("/proc/self/exe", target.data(), target.size()) >= 0 || errno != ENOENT) return;
     try {

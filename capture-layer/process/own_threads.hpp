@@ -11,10 +11,10 @@
 
 namespace bda::capture {
 
-/// The program's signals never land on it.
+/// Starts a thread with signals blocked, so that the program's handlers never run on it.
 std::thread startThread(std::function<void()> work);
 
-/// A process ends with its last thread, which those of the layer must not prevent. They call this now and then.
+/// Exits if only the layer's threads are left, which would keep the process alive. They call it periodically.
 void exitIfProgramHasEnded();
 
 /// A thread that starts when it is first needed, and is stopped and joined with its owner.
@@ -27,14 +27,14 @@ public:
 
     /// Does nothing if it runs already. False if it cannot be started. `work` is called again if it throws.
     bool start(std::function<void()> work);
-    /// For good.
+    /// Stops the thread permanently.
     void stop();
 
     // For the thread itself.
     [[nodiscard]] bool isStopping() const { return stopping_; }
-    /// Becomes readable when it is to stop.
+    /// Becomes readable when the thread is to stop.
     [[nodiscard]] const KeptFileDescriptor& stopSignal() const { return *stop_; }
-    /// False if it is to stop.
+    /// False if the thread is to stop.
     [[nodiscard]] bool sleep(std::chrono::microseconds time) const;
 
 private:

@@ -16,7 +16,7 @@ struct Job {
     size_t count;
     const std::function<void(size_t)>& work;
     std::atomic<size_t> taken = 0;
-    size_t helpers = 0;  // under the crew's mutex
+    size_t helpers = 0;  // under the pool's mutex
 
     [[nodiscard]] bool hasMore() const { return taken < count; }
     void help() {
@@ -24,7 +24,7 @@ struct Job {
     }
 };
 
-/// The helpers stay from one frame to the next, and leave when there is no more work.
+/// Helper threads stay alive from one frame to the next, and exit when they have been idle for a while.
 class HelperPool {
 public:
     /// It is never freed, as helpers may outlast the exit handlers. The child of a fork has none of them.
@@ -36,7 +36,8 @@ public:
         return current.compare_exchange_strong(known, fresh.get()) ? *fresh.release() : *known;
     }
 
-    /// Helpers turn to the newest job. The thread that has brought a job sees to it that it gets done.
+    /// Helpers take the newest job. The calling thread works on its own job, so that one finishes even without
+    /// them.
     void run(Job& job) {
         std::unique_lock lock(mutex_);
         job_ = &job;

@@ -54,7 +54,7 @@ fs::path settingsFile() {
 constexpr std::array<std::string_view, 7> keys{"output", "tracking", "checks", "level",
                                                "frames", "submits",  "trigger"};
 
-/// Says so if it is none of the keys.
+/// Warns if `key` is not a setting.
 bool isKnown(const std::string& key, const std::string& source) {
     if (std::ranges::count(keys, key) != 0) return true;
     note("{} is no setting, and is ignored; there are {}", source, fmt::join(keys, ", "));

@@ -29,11 +29,11 @@ struct Settings {
     [[nodiscard]] bool startsLater() const { return trigger || !frames.empty() || !submits.empty(); }
 };
 
-/// For a program that has ended after so many of the frames or submits that the settings count.
+/// The message for a program that ended after `count` frames or submits, before recording began.
 std::string whyNeverBegun(const Settings& settings, uint64_t count);
 
-/// Each comes from the environment, or else vk_layer_settings.txt, or else VK_EXT_layer_settings. A value that
-/// makes no sense is reported, and the default is used.
+/// Each setting comes from the environment, or else vk_layer_settings.txt, or else VK_EXT_layer_settings. A
+/// value that makes no sense is reported, and the default is used.
 Settings readSettings(const VkInstanceCreateInfo& info);
 
 }  // namespace bda::capture

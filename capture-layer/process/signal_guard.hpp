@@ -1,8 +1,8 @@
 // Keeps the program's signal handlers and cancellations out of the layer's critical sections. A handler may
 // exit, fork, jump away or end its thread, so it must never find a lock held or a record half written.
 //
-// The signal guard goes up when the layer first locks or allocates in a call, and comes down while the call is
-// in the driver and when it returns. Most vkCmd* calls do neither, and so make no system call.
+// Signals are blocked when the layer first locks or allocates in a call, and unblocked while the call is in the
+// driver and when it returns. Most vkCmd* calls neither lock nor allocate, and so make no system call.
 #pragma once
 
 #include <array>
@@ -14,7 +14,7 @@ namespace bda::capture {
 
 class SignalGuard {
 public:
-    /// That a thread holds at once.
+    /// The most locks that a thread holds at once.
     static constexpr size_t mostLocks = 40;
 
     static SignalGuard& ofThread() {
@@ -42,7 +42,7 @@ public:
         bool wasInCall_;
     };
 
-    /// For the program's own call, which may last and must be as open to signals as it is without the layer.
+    /// Runs the forwarded call, which may take long and must receive signals as it would without the layer.
     template <class Work>
     void runUnblocked(Work work) {
         inCall_ = false;
@@ -51,22 +51,22 @@ public:
         inCall_ = true;
     }
 
-    /// For a thread of the layer's own, which then makes no system call for each lock.
+    /// For the layer's own threads, which then need no system call for each lock.
     void blockPermanently() {
         inCall_ = true;
         block();
     }
-    /// Until the call ends. Does nothing outside one.
+    /// Blocks signals until the intercepted call ends. Does nothing outside a call.
     void blockForCall() {
         if (inCall_) block();
     }
-    /// Before a long wait with the signal guard up: lets Ctrl-C and the like through if they have no handler.
+    /// Before a long wait with signals blocked: lets Ctrl-C and the like through if they have no handler.
     void unblockFatalSignals() const;
-    /// Whether one that the program would have got by now is being held back.
+    /// Whether the guard is delaying a fatal signal that the program would have received by now.
     [[nodiscard]] bool keepsSignalWaiting() const;
     /// In a new call, this means that a callback or the handler of a crash has interrupted the layer.
     [[nodiscard]] bool holdsLock() const { return lockCount_ != 0; }
-    /// The layer's frames are being left without their destructors.
+    /// Releases all locks and unblocks signals, when the layer's frames are unwound without their destructors.
     void dropAll();
 
 private:
@@ -89,14 +89,15 @@ class GuardedMutex {
 public:
     void lock();
     void unlock();
-    /// After a fork. True if it was held, by a thread that the child lacks.
+    /// After a fork. True if it was held, by a thread that does not exist in the child.
     bool freeInChild();
 
 private:
     std::mutex mutex_;
 };
 
-/// All but those that a thread's own instructions raise, which would kill the process if they were blocked.
+/// All signals but those that a thread's own instructions raise, which would kill the process if they were
+/// blocked.
 sigset_t asynchronousSignals();
 
 }  // namespace bda::capture

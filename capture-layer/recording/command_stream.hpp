@@ -22,7 +22,8 @@ public:
         publish(out + payload.size());
     }
 
-    /// `encode` writes a payload in place and returns its size, or 0 if it cannot. This is then false.
+    /// `encode` writes a payload in place and returns its size, or 0 if it cannot, in which case this returns
+    /// false.
     template <class Encode>
     [[gnu::always_inline]] bool appendInPlace(Tag tag, Encode encode) {
         const MutableBytes free = room();
@@ -39,7 +40,7 @@ public:
         return true;
     }
 
-    /// Whole records, which are drained together. True if they have begun a new block.
+    /// Appends whole records, which are drained together. True if they have begun a new block.
     bool append(Bytes records) {
         const bool full = room().size() < records.size();
         if (full) extend(records.size());
@@ -69,7 +70,7 @@ public:
     /// Starts the drained stream afresh. Nobody may append or drain meanwhile.
     void rewind();
 
-    /// Names the thread that begins the command buffer.
+    /// Sets the thread that begins the command buffer.
     void setThread(uint64_t thread) { tail_->thread = thread; }
 
 private:
@@ -78,7 +79,7 @@ private:
         end_ = end;
         tail_->size.store(static_cast<uint64_t>(end - tail_->bytes()), std::memory_order_release);
     }
-    /// Empties it.
+    /// Empties the block and makes it the tail.
     void fillNext(JournalBlock* block);
     void extend(size_t needed);
     void replaceHead(JournalBlock* next) { journal_.give(std::exchange(head_, next)); }
@@ -86,7 +87,7 @@ private:
     Journal& journal_;
     JournalBlock* head_;
     JournalBlock* tail_ = nullptr;
-    // The tail's, a load closer. A lock in the driver waits until each chain of loads before it has ended.
+    // The tail's free space, cached to save a dependent load, which the driver's next lock would wait for.
     uint8_t* end_ = nullptr;
     uint8_t* limit_ = nullptr;
 };

@@ -223,7 +223,7 @@ void Recorder::closeStream(CommandStream& stream) {
     try {
         drain(stream);
     } catch (const std::exception&) {
-        // Destructors come here, and there is not even the memory to say so.
+        // Out of memory. Destructors call this, so it must not throw.
         state_ = State::Stopped;
         if (ring_) ring_->abandon();
     }

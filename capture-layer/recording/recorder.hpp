@@ -19,8 +19,8 @@ uint64_t threadNumber();
 
 class Recorder {
 public:
-    /// If the settings ask for a later start, `follow` gets all records but the `rest` of write(), with the
-    /// lock held.
+    /// If the settings ask for a later start, `track` gets all records but the `rest` of write(), with the lock
+    /// held.
     explicit Recorder(std::function<void(Bytes)> track);
 
     /// Keeps all other threads from recording.
@@ -32,11 +32,12 @@ public:
         [[nodiscard]] bool isWriting() const { return recorder_.state_ == State::Writing; }
         [[nodiscard]] bool hasStopped() const { return recorder_.state_ == State::Stopped; }
         void drainAll();
-        /// Begins a new file, which a snapshot must then begin. False if that has failed, and was said.
+        /// Opens a new trace file, which must start with a snapshot. False if that failed, which has been
+        /// reported.
         bool beginRange();
         void write(Bytes records) { recorder_.put(records); }
         void endRange();
-        /// Those of the latest range, which must have begun.
+        /// Of the ring of the latest range, which must have begun.
         [[nodiscard]] Ring::SharedState& sharedState() const { return recorder_.ring_.value().sharedState(); }
 
     private:
@@ -44,25 +45,26 @@ public:
         std::scoped_lock<GuardedMutex> lock_;
     };
 
-    /// Says where records go if there are too many to hold back.
+    /// Stores the settings, in case too many records are held back before a device is created.
     void prepare(const Settings& settings);
-    /// Opens the way to the trace file, if it is not open yet.
+    /// Connects to bdacap or opens the trace file, unless that has been done.
     void start(const Settings& settings);
-    /// Says that the process has a device. Until it has, only a death in vkCreateDevice is worth a file.
+    /// Notes that a device exists. Until then, the file is kept only if the process dies in vkCreateDevice.
     void noteDevice();
-    /// For the moments after which a program may well leave by _exit() or exec, and take its own sink with it.
-    /// bdacap is not waited for: it compresses the rest while the program ends.
+    /// Call it where the program may soon _exit() or exec, which would kill an in-process sink. It does not
+    /// wait for bdacap, which compresses the rest while the program ends.
     void flush();
     /// Ends the trace because the process is exiting.
     void finish();
     /// Ends the trace early, and tells the user why.
     void abandon(std::string_view reason);
 
-    /// Whole records, which stay together. The last may go on in `rest`.
+    /// Writes whole records, with no others between them. The last may continue in `rest`.
     void write(Bytes records, std::span<const Bytes> rest = {});
-    /// The records that `sequel` makes are written at the end, unless another sequel comes first.
+    /// Writes `records` now, and the result of `trailer` when the trace ends, unless a later trailer replaces
+    /// it.
     void writeWithTrailer(Bytes records, std::function<ByteWriter()> trailer);
-    /// Writes them now.
+    /// Writes the pending trailer now.
     void writeTrailer();
     /// Adds a note to the trace, unless it has that text already. A loss is also shown to the user.
     void writeNote(fb::NoteKind kind, const std::string& text);
@@ -70,14 +72,14 @@ public:
     /// While a stream is open, drainAll() includes it.
     void openStream(CommandStream& stream);
     void closeStream(CommandStream& stream);
-    /// The same for a thread's repeated polls, which also come before whatever is written next.
+    /// The same for a thread's repeated polls, which are also drained before each write().
     void openPolls(CommandStream& stream);
     void closePolls(CommandStream& stream);
-    /// Must precede whatever ends an object's life: a command buffer being recorded may have used it.
+    /// Call it before an object's destruction is recorded: an open command buffer may have used the object.
     void drainAll();
 
     Journal& journal() { return journal_; }
-    /// Records the calls that this thread is in, when it shows that it will not return from them.
+    /// Records the calls that this thread is still in, once it is clear that they will not return.
     void writeUnfinishedCalls();
 
     // For a forked child.

@@ -1,5 +1,6 @@
-// Programs spin on polls. One that only says again what this thread has heard since the device last got work is
-// recorded without a lock, and so without the signal guard's two system calls.
+// A fast path for programs that spin on vkGetFenceStatus and the like. A poll that repeats a result which this
+// thread got in the same MemoryTracker::epoch() is recorded without a lock, and so without the signal guard's
+// two system calls.
 #pragma once
 
 #include "capture-layer/recording/recorder.hpp"
@@ -29,7 +30,7 @@ public:
         std::tie(poll.tag, poll.epoch, poll.payloadSize) = std::tuple(tag, epoch, payloadSize);
     }
 
-    /// Records it if it is one of those.
+    /// Records the poll and returns true if it equals a remembered one.
     bool repeat(const Recorder& recorder, Tag tag, uint64_t epoch, Bytes payload) {
         if (recorder_ != &recorder || !stream_) return false;
         const auto* same = std::ranges::find_if(polls_, [&](const Poll& poll) {

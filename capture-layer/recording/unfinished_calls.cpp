@@ -25,7 +25,7 @@ UnfinishedCalls::Entry UnfinishedCalls::push(Journal& journal, uint64_t thread, 
 }
 
 MutableBytes UnfinishedCalls::pop(const Entry& entry) {
-    // A child that was forked within the call has nothing of it.
+    // In a child that was forked during the call, the block is empty.
     if (!holds(entry) || block_->size < entry.payload.end) return {};
     block_->size.store(entry.start, std::memory_order_release);
     return {block_->bytes() + entry.payload.begin, entry.payload.size()};

@@ -10,7 +10,7 @@ namespace bda::capture {
 class UnfinishedCalls {
 public:
     struct Entry {
-        /// Of the outermost call that is still held. A change tells that they have all been taken.
+        /// No longer matches once the calls have been removed all together, as by takeAll().
         uint64_t generation = 0;
         size_t start = 0;
         Range payload;
@@ -24,7 +24,8 @@ public:
     /// `events` are whole records. `owner` is the device or instance that is called.
     Entry push(Journal& journal, uint64_t thread, const void* owner, Bytes events, Tag tag, Bytes payload);
     [[nodiscard]] bool holds(const Entry& entry) const { return entry.generation == generation_; }
-    /// Also drops the calls within it. Its payload lasts until the next push() or shrink().
+    /// Removes the call and those nested in it. The returned payload is valid until the next push() or
+    /// shrink().
     MutableBytes pop(const Entry& entry);
     /// Gives back the memory that a very large call has needed.
     void shrink();

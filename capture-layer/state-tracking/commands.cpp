@@ -1,4 +1,5 @@
-// From what state::describe() says of a command to the host-visible memory that it may write.
+// Finds the host-visible memory that each vkCmd* command may write, from the effects that state::describe()
+// gives.
 #include "capture-layer/state-tracking/state_trackers.hpp"
 #include "common/state/catalog.hpp"
 #include "format/schema/chain.hpp"
@@ -6,7 +7,7 @@
 namespace bda::capture {
 namespace {
 
-/// Nothing for one that is not followed.
+/// Empty for a bind point that is not tracked.
 std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point) {
     switch (point) {
         case VK_PIPELINE_BIND_POINT_GRAPHICS: return BindPoint::Graphics;
@@ -16,7 +17,7 @@ std::optional<BindPoint> bindPointOf(VkPipelineBindPoint point) {
     }
 }
 
-/// Under multiview a query takes one number for each view.
+/// Under multiview a query uses one query index for each view.
 void noteViews(const Call& call, uint32_t mask) {
     std::atomic<int>& most = call.device().mostViews;
     for (int seen = most; seen < std::popcount(mask);) most.compare_exchange_weak(seen, std::popcount(mask));

@@ -1,4 +1,4 @@
-// From buffers to the descriptors through which shaders can store to them.
+// Tracks which buffer ranges a shader can write through each descriptor set.
 #include "capture-layer/process/thread_storage.hpp"
 #include "capture-layer/state-tracking/state_trackers.hpp"
 

@@ -1,4 +1,4 @@
-// From shader code to the pipeline or shader object that a command buffer binds.
+// Finds what SPIR-V code may write, and keeps that with its shader module, pipeline or shader object.
 #include "capture-layer/state-tracking/state_trackers.hpp"
 #include "common/state/pipelines.hpp"
 
@@ -25,7 +25,7 @@ std::span<const VkPipelineShaderStageCreateInfo> stagesOf(const Info& info, Call
     return state::stagesOf(info);
 }
 
-/// A library without shaders may have anything there.
+/// A pipeline library without shaders may have garbage in pStages.
 std::span<const VkPipelineShaderStageCreateInfo> stagesOf(const VkGraphicsPipelineCreateInfo& given,
                                                           Call& call) {
     Arena arena;

@@ -1,5 +1,5 @@
-// Followers watch the calls that decide what the device may write. Each runs after its call has gone down,
-// whether or not that could be recorded: the program's own results depend on them.
+// State trackers watch the calls that decide what the device may write. Each runs after its call has been
+// forwarded, even if recording has failed: read-backs, and so the program's own results, depend on them.
 #pragma once
 
 #include "capture-layer/call.hpp"
@@ -8,7 +8,7 @@ namespace bda::capture {
 
 using StateTrackers = CallTable<Call>;
 
-// For the calls that make and update objects. One for each of the other files here.
+// Register the trackers of calls that create or update objects. There is one for each other file here.
 void addCommandBufferTrackers(StateTrackers& trackers);
 void addShaderTrackers(StateTrackers& trackers);
 void addDescriptorTrackers(StateTrackers& trackers);
@@ -19,13 +19,13 @@ StateTrackers::Entry stateTrackerOf(Command command);
 /// Adds what a vkCmd* command may write to its command buffer's writes.
 void trackCommand(Call& call, void* arguments);
 
-/// All of a buffer.
+/// The memory that backs a whole buffer.
 inline Target targetOf(const Call& call, VkBuffer buffer) {
     const auto* state = call.stateOf<BufferState>(buffer);
     return state != nullptr ? state->target : Target();
 }
 
-/// Of a module, pipeline or shader object. One that is not known may store anywhere.
+/// What a shader module, pipeline or shader object may write. An unknown one may write anywhere.
 template <class State, class Handle>
 const ShaderStores* shaderStoresOf(const Call& call, Handle handle) {
     static const auto* const unknown = new ShaderStores{.anywhere = true};
@@ -34,7 +34,7 @@ const ShaderStores* shaderStoresOf(const Call& call, Handle handle) {
 }
 
 void writeDescriptors(const Call& call, const VkWriteDescriptorSet& write, DescriptorTargets& set);
-/// Valid until the thread's next call.
+/// Expands the data of a descriptor update template. The result is valid until this thread's next call.
 std::span<const VkWriteDescriptorSet> writesOf(Call& call, VkDescriptorUpdateTemplate descriptorTemplate,
                                                const void* data);
 

@@ -65,7 +65,7 @@ uint64_t randomNumber() {
     return uint64_t{source()} << 32 | source();
 }
 
-/// Is sent in place of the secret. The lack of a ring would not tell: bdacap may be out of descriptors.
+/// Sent in place of the secret to report a loss. A missing ring is ambiguous: bdacap may be out of descriptors.
 uint64_t lossWord(const ConnectionInfo& connectionInfo) {
     return ~connectionInfo.secret;
 }

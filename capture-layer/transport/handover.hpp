@@ -12,7 +12,7 @@
 
 namespace bda::capture {
 
-/// What bdacap leaves in the environment.
+/// How to connect to bdacap, which passes this in the environment.
 struct ConnectionInfo {
     /// Empty unless it is the text() of one.
     static std::optional<ConnectionInfo> from(const std::string& text);
@@ -22,7 +22,7 @@ struct ConnectionInfo {
     [[nodiscard]] std::optional<std::filesystem::path> findFolder(const std::filesystem::path& output) const;
 
     std::string name;
-    /// Anyone can list the names of sockets, and a descendant may have become another user.
+    /// Authenticates a process: socket names are public, and a descendant may run as another user.
     uint64_t secret = 0;
     uint64_t folderDevice = 0;
     uint64_t folderInode = 0;
@@ -51,7 +51,7 @@ public:
     [[nodiscard]] const ConnectionInfo& connectionInfo() const { return connectionInfo_; }
     /// Readable while a process is waiting. The second is invalid if the folder cannot hold a socket.
     [[nodiscard]] const std::array<FileDescriptor, 2>& sockets() const { return sockets_; }
-    /// Empty if no invited process was waiting.
+    /// Empty if no process that knows the secret was waiting.
     std::optional<Arrival> accept();
 
 private:

@@ -34,7 +34,7 @@ const CommandName& commandOf(const Record& call) {
     return schema.names[name];
 }
 
-/// The program may have written over them before it died. Throws a Failure.
+/// The program may have overwritten the records before it died. Throws a Failure.
 void checkRecords(Bytes records) {
     DecodedCall call;
     for (ByteReader in(records); in.remaining() != 0;) {
@@ -52,7 +52,7 @@ struct Unsent {
     Bytes records;
 };
 
-/// `ringBytes` are those of the ring's whole records. Throws a Failure.
+/// `ringBytes` is the size of the complete records that went through the ring. Throws a Failure.
 std::vector<Unsent> findUnsent(MutableBytes journal, uint64_t ringBytes) {
     const bool overflowed = reinterpret_cast<const Journal::Head*>(journal.data())->overflowed;
     if (overflowed) failDamaged("it is not whole");

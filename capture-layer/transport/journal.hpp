@@ -12,8 +12,8 @@
 
 namespace bda::capture {
 
-/// Its records follow it in memory. A reader sees it as it was at any instruction of the writer's, so the order
-/// of the stores matters.
+/// The header of a block, whose records follow it. The writer may die at any instruction, and bdacap then reads
+/// the block as it is, so the order of the stores matters.
 struct alignas(64) JournalBlock {
     enum class Holds : uint64_t { Commands, UnfinishedCalls };
     static constexpr int64_t notSending = INT64_MIN;
@@ -31,7 +31,7 @@ struct alignas(64) JournalBlock {
     /// Rises with each block that is taken, which orders the blocks of one command buffer.
     uint64_t sequence = 0;
     std::atomic<uint64_t> size = 0;
-    /// So many of its bytes are in the ring.
+    /// How many of its bytes have been copied to the ring.
     std::atomic<uint64_t> sent = 0;
     /// While more are being copied there: the position in the ring that corresponds to its first byte.
     std::atomic<int64_t> ringOrigin = notSending;
@@ -49,7 +49,7 @@ public:
     /// Invalid if there is none.
     [[nodiscard]] FileDescriptor file() const;
 
-    /// An empty block with room for at least so many bytes.
+    /// An empty block with room for at least `room` bytes.
     JournalBlock* take(JournalBlock::Holds holds, size_t room, uint64_t thread);
     void give(JournalBlock* block);
 
@@ -65,7 +65,7 @@ private:
     std::optional<KeptFileDescriptor> file_;
     uint64_t fileSize_ = 0;
     std::atomic<Head*> head_ = nullptr;
-    std::forward_list<Mapping> segments_;  // which is whole at any moment, for a forked child
+    std::forward_list<Mapping> segments_;  // a list is consistent whenever a child is forked
     MutableBytes uncut_;
     bool uncutIsShared_ = false;
     std::array<JournalBlock*, 64> free_{};

@@ -11,7 +11,7 @@
 namespace bda::capture {
 namespace {
 
-/// Is opened again if the program closes it.
+/// A trace file that is reopened if the program closes its descriptor.
 class OwnFile {
 public:
     OwnFile(FileDescriptor file, const std::string& path)

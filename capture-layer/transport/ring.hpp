@@ -15,7 +15,7 @@ public:
     static FileDescriptor createFile();
     explicit Ring(const FileDescriptor& file);
 
-    /// What the two sides tell each other beside the bytes.
+    /// Flags and counters that the layer and the reader share, beside the byte queue.
     struct SharedState {
         enum class Use : uint32_t {
             WholeTrace,
@@ -27,7 +27,8 @@ public:
         std::atomic<bool> rangeEnded;
         /// The process has come to its exit handlers, and so has not crashed.
         std::atomic<bool> exiting;
-        // Of a range: its first frame or submit has ended; some submits of that frame came before it began.
+        // For a range: whether its first frame or submit has ended, and whether it began in the middle of a
+        // frame.
         std::atomic<bool> holdsFirst;
         std::atomic<bool> beganInFrame;
         // Of a trigger ring: the triggers from bdacap, and those from the program's window.
@@ -42,7 +43,7 @@ public:
     };
     [[nodiscard]] SharedState& sharedState() const;
 
-    /// All bytes so far.
+    /// The total of bytes written so far.
     [[nodiscard]] uint64_t written() const;
 
     // For the one writer.
@@ -64,7 +65,7 @@ public:
     /// Returns early when much is unread, or after wakeReader().
     void waitForBytes(std::chrono::milliseconds timeout);
     void wakeReader();
-    /// The oldest unread bytes that lie side by side.
+    /// The oldest unread bytes that are contiguous.
     [[nodiscard]] Bytes peek() const;
     void consume(size_t size);
     void noteFlushed();

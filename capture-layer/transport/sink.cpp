@@ -16,8 +16,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Whether any snapshot is whole, and more follows than a program's tidying up. After a failure, any call is
-/// worth keeping.
+/// True if the trace has a submit or present after its snapshot, if any. After a failure, any call there is
+/// enough.
 bool isWorthKeeping(const std::string& trace, bool failed) {
     TraceReader reader(trace);
     while (const std::optional<Record> record = reader.next()) {

@@ -12,8 +12,8 @@ namespace bda::capture {
 
 class Sink {
 public:
-    /// The thread calls `whenGood`, if given, once the file is finished and is worth more than an earlier one.
-    /// That returns where the file is then.
+    /// `whenGood`, if given, is called once the file is finished and good enough to replace an earlier trace.
+    /// It returns the file's final path.
     Sink(const FileDescriptor& ring, TraceWriter::Output output, std::string path, int level,
          std::function<std::string()> whenGood = {});
     Sink(const Sink&) = delete;
@@ -32,7 +32,7 @@ public:
     [[nodiscard]] bool complete() const { return complete_; }
     /// Whether the file has been removed, since it held nothing to replay.
     [[nodiscard]] bool discarded() const { return discarded_; }
-    /// Empty if it has not been, or if the layer has said why.
+    /// The message for a discarded file. Empty if it was kept, or if the layer has already said why.
     [[nodiscard]] std::string whyDiscarded() const {
         if (!discarded_ || !complete_) return {};
         return path_ + " was not written: the program " +

@@ -36,7 +36,7 @@ void CommandWrites::bindSet(BindPoint point, uint32_t index, VkDescriptorSet set
 DescriptorTargets& CommandWrites::pushed(BindPoint point, uint32_t index,
                                          const std::shared_ptr<const SetLayout>& layout) {
     BoundSet& bound = setAt(point, index);
-    // Descriptors stay through a push with another layout that is defined alike.
+    // Pushed descriptors survive a push with another, identically defined layout.
     if (!bound.pushed || bound.pushed->layout().bindings != layout->bindings)
         bound = {VK_NULL_HANDLE, 0, std::make_unique<DescriptorTargets>(layout)};
     return *bound.pushed;
@@ -61,7 +61,7 @@ void CommandWrites::addShaderWrites(const ShaderStores& stores, const std::vecto
         } else if (bound != nullptr && bound->set != VK_NULL_HANDLE) {
             uses_.insert({bound->set, binding, bound->firstOffset, store});
         } else {
-            add(ImplicitTarget::Addressed, store);  // a descriptor in a buffer is made from an address
+            add(ImplicitTarget::Addressed, store);  // descriptor buffers refer to buffers by address
         }
     }
 }

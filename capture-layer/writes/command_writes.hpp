@@ -11,8 +11,8 @@ namespace bda::capture {
 
 using state::ShaderStores;
 
-/// Keeps one copy of each value for as long as the device lives, so that command buffers can point at it
-/// freely. Even a large program has few.
+/// Interns ShaderStores for the life of the device, so that command buffers can keep pointers to them. Even a
+/// large program has few distinct ones.
 class KnownStores {
 public:
     const ShaderStores* keep(const ShaderStores& stores) {
@@ -58,7 +58,7 @@ public:
     /// The set now lies in a descriptor buffer, whose bytes only the driver can read.
     void bindDescriptorBuffer(BindPoint point, uint32_t index) { setAt(point, index) = {}; }
     DescriptorTargets& pushed(BindPoint point, uint32_t index, const std::shared_ptr<const SetLayout>& layout);
-    /// For a draw, a dispatch or a trace of rays.
+    /// For a draw, a dispatch or vkCmdTraceRays*.
     void runShaders(BindPoint point) {
         if (std::exchange(points_[static_cast<size_t>(point)].changed, false)) addShaderWrites(point);
     }

@@ -1,5 +1,4 @@
-// The memory behind those descriptors of a set through which a shader can store. Only memory that the host can
-// see is kept.
+// The host-visible memory that a shader can write through the descriptors of one set.
 #pragma once
 
 #include <optional>
@@ -14,7 +13,7 @@ namespace bda::capture {
 
 using state::SetLayout;
 
-/// A set may be updated while another thread submits work that uses other descriptors of it.
+/// Thread-safe, since a set may be updated while another thread submits work that uses other descriptors of it.
 class DescriptorTargets {
 public:
     using Slot = state::DescriptorSlot;

@@ -15,7 +15,7 @@ void WriteSet::add(std::vector<Write> writes) {
         if (store == Store::WideResult) parts[target.memory].wideResults.add(target.bytes);
         if (store == Store::All) parts[target.memory].wideResults.remove(target.bytes);
     }
-    // Sets grow fastest in order.
+    // A RangeSet is fastest to build in ascending order.
     std::ranges::sort(writes, {}, [](const Write& write) { return write.target.bytes.begin; });
     for (const auto& [target, store] : writes) {
         if (target.sparse) add(ImplicitTarget::Sparse, Store::SomeBytes);

@@ -1,5 +1,5 @@
-// What a batch of work may write in memory that the host can see, and what the program can poll to learn how
-// far it has come. It errs towards too much: a byte that it leaves out would never reach the program.
+// The host-visible memory that a batch may write, and the events and queries by which the program can observe
+// its progress. In doubt a byte is included: one that is left out would never be read back.
 #pragma once
 
 #include <array>
@@ -14,7 +14,7 @@
 
 namespace bda::capture {
 
-/// Memory that work may write without naming it.
+/// Classes of memory that work may write although no command names the resource.
 enum class ImplicitTarget : uint8_t {
     Images,     // linear images that can be drawn or stored to, and whatever shares bytes with an optimal image
     Sparse,     // what lies behind sparse resources
@@ -24,7 +24,7 @@ enum class ImplicitTarget : uint8_t {
 inline constexpr std::array allImplicitTargets{ImplicitTarget::Images, ImplicitTarget::Sparse,
                                                ImplicitTarget::Addressed, ImplicitTarget::Anything};
 
-/// The bytes behind a part of a resource.
+/// The range of an allocation that backs a part of a resource.
 struct Target {
     ObjectId memory{};  // null if the host cannot see them, or if the resource is sparse
     Range bytes;
@@ -54,7 +54,7 @@ struct Write {
     bool operator==(const Write&) const = default;
 };
 
-/// What the device does to an event or to the queries of a pool.
+/// The device sets or resets an event, or makes the queries of a pool available or resets them.
 struct StatusChange {
     VkObjectType type{};
     uint64_t handle = 0;
@@ -64,15 +64,15 @@ struct StatusChange {
 };
 
 struct WriteSet {
-    /// Of one allocation.
+    /// The writes to one allocation.
     struct Part {
         RangeSet certain;
-        /// The part of that which the host cannot be using: it has only now been able to learn of the work,
-        /// which is over.
+        /// The part of `certain` that the host cannot be using, since it has only just observed that the work
+        /// finished.
         RangeSet settled;
         RangeSet possible;
         RangeSet results;
-        /// The 64-bit values among them that no later copy or fill overwrites.
+        /// The 64-bit query results that no later copy or fill overwrites.
         RangeSet wideResults;
         /// Words of which the device may write some bytes and leave others.
         RangeSet bytewise;
@@ -80,7 +80,7 @@ struct WriteSet {
         void add(const Part& later);
     };
 
-    /// Each adds what runs later, in its order.
+    /// Each add() takes writes that execute after those already in the set.
     void add(std::vector<Write> writes);
     void add(ImplicitTarget target, Store store);
     void add(const WriteSet& later);
@@ -93,10 +93,10 @@ struct WriteSet {
     bool implicitBytewise = false;
     /// With the numbers of the queries; an event counts as number 0.
     std::map<StatusChange, RangeSet> statusChanges;
-    /// Each is written from there to the end of its buffer.
+    /// Destinations given as device addresses. Each counts as written up to the end of its buffer.
     std::vector<VkDeviceAddress> addresses;
-    /// Each ends when its command buffer is begun again or freed, which the program may do only once that has
-    /// run.
+    /// Each expires when its command buffer is begun again or freed, which proves that it has finished
+    /// executing.
     std::vector<std::weak_ptr<const void>> recordings;
 };
 
