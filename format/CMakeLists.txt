@@ -23,7 +23,7 @@ add_dependencies(generated-sources bda-generated)
 bda_sources(sources calls container schema)
 add_library(bda-format STATIC ${generated}/enums.cpp ${generated}/formats.cpp ${generated}/providers.cpp
             ${generated}/tables.cpp ${sources})
-# Apart, so that the layer does not carry these tables.
+# Kept out of the unity build, so that the capture layer does not link these tables.
 set_source_files_properties(${generated}/providers.cpp schema/providers.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(bda-format SYSTEM PUBLIC ${FLATBUFFERS_INCLUDE_DIR} ${SPIRV_INCLUDE_DIR})
 target_link_libraries(bda-format

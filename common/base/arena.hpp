@@ -16,7 +16,7 @@ namespace bda {
 class Arena {
 public:
     Arena() = default;
-    /// Uses these zeroes first, which must outlive it.
+    /// Allocates from `zeroes` before it uses the heap. That storage must outlive the arena.
     explicit Arena(std::span<uint64_t> zeroes) : free_(zeroes) {}
     Arena(Arena&& other) noexcept { *this = std::move(other); }
     Arena& operator=(Arena&& other) noexcept {
@@ -74,7 +74,7 @@ private:
     size_t used_ = 0;
 };
 
-/// For a struct and its chain, which then seldom need the heap.
+/// An arena with inline storage that usually holds a struct and its pNext chain without using the heap.
 struct StackArena {
     std::array<uint64_t, 64> zeroes{};
     Arena arena{zeroes};

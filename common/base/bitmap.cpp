@@ -4,7 +4,7 @@ namespace bda {
 
 void Bitmap::clear(Range bits) {
     for (uint64_t word = bits.begin / 64; !bits.empty() && word * 64 < bits.end; ++word) {
-        // Reading first keeps an untouched page untouched.
+        // Test before writing, so that the kernel need not commit a page that is all zeroes.
         if (words()[word] != 0) words()[word] &= ~maskOf(bits, word);
     }
 }

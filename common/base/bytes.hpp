@@ -125,7 +125,7 @@ public:
     [[nodiscard]] size_t size() const { return size_; }
     [[nodiscard]] Bytes bytes() const { return {storage_.data(), size_}; }
 
-    /// Where up to so many more bytes may be written, which count only after keepUpTo().
+    /// Reserves `size` bytes at the end and returns their address. keepUpTo() then commits the part written.
     uint8_t* room(size_t size) {
         if (storage_.size() - size_ < size) [[unlikely]]
             grow(size);
@@ -143,7 +143,7 @@ private:
     size_t size_ = 0;
 };
 
-/// For a loop that goes through memory. The distance may lead past its end.
+/// Prefetches `distance` bytes ahead of `at`, which may be past the end of the array.
 template <bool ForWriting = false>
 [[gnu::always_inline]] inline void prefetchPast(const void* at, size_t distance) {
     __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(at) + distance), ForWriting ? 1 : 0);

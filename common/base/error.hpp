@@ -18,9 +18,9 @@ enum class ExitCode {
     Unsupported = 4,
     DriverFailed = 5,
     InternalError = 70,
-    /// Of bdacap: the program has succeeded, but what was to be recorded is missing or incomplete.
+    /// bdacap only: the program succeeded, but the recording is missing or incomplete.
     NotRecorded = 125,
-    // bdacap follows the shell in these.
+    // The same codes that a shell uses.
     ProgramNotRunnable = 126,
     ProgramMissing = 127,
 };

@@ -78,7 +78,7 @@ FileDescriptor memoryFile(const char* label, size_t size) {
         return FileDescriptor();
     }
     FileDescriptor file(memfd_create(label, MFD_CLOEXEC));
-    // With one of the standard numbers, it would get what the program prints.
+    // If the file got descriptor 0, 1 or 2, the recorded program's output would be written into it.
     if (file && file.get() <= STDERR_FILENO)
         file = FileDescriptor(fcntl(file.get(), F_DUPFD_CLOEXEC, STDERR_FILENO + 1));
     if (file && ftruncate(file.get(), static_cast<off_t>(size)) != 0) file.close();

@@ -20,7 +20,7 @@ public:
     ~FileDescriptor() { close(); }
 
     void close();
-    /// Forgets it without closing it.
+    /// Gives up ownership of the descriptor without closing it.
     void release() { fd_ = -1; }
     [[nodiscard]] int get() const { return fd_; }
     explicit operator bool() const { return fd_ >= 0; }
@@ -64,7 +64,7 @@ private:
 };
 
 size_t pageSize();
-/// What one page table covers.
+/// The size of the address range that one page table maps.
 inline uint64_t regionSize() {
     return pageSize() / sizeof(uint64_t) * pageSize();
 }
@@ -73,27 +73,27 @@ inline Range addressesOf(Bytes bytes) {
     return Range{0, bytes.size()}.shifted(std::bit_cast<uint64_t>(bytes.data()));
 }
 
-/// The file of this program, or an empty text. To start it again, use this and not the link in /proc: drivers
-/// choose workarounds by the file's name.
+/// The path of this executable, or an empty string. To re-execute, use this and not the link in /proc: drivers
+/// choose workarounds by the executable's name.
 std::string ownProgram();
 
 /// An unnamed in-memory file of `size` zero bytes; invalid on failure.
 FileDescriptor memoryFile(const char* label, size_t size);
 
-/// False, with `errno` set, unless everything was written. Success counts as a sign of life.
+/// False, with `errno` set, unless everything was written. Success calls reportLife().
 bool writeAll(const FileDescriptor& file, Bytes bytes);
 
-/// Makes the files of a process that may not do so itself. Each method throws a Failure if it is refused.
+/// Creates files on behalf of a sandboxed process. Each method throws a Failure if the request is refused.
 class FileBroker {
 public:
     virtual ~FileBroker() = default;
-    /// As a NewFile.
+    /// Creates the file of a NewFile.
     virtual FileDescriptor create(const std::string& path) = 0;
     virtual void commit(const std::string& path) = 0;
-    /// As a ScratchFile.
+    /// Creates the file of a ScratchFile.
     virtual FileDescriptor scratch() = 0;
 
-    /// Those two classes go through it from now on.
+    /// Makes NewFile and ScratchFile use `broker` from now on.
     static void install(FileBroker& broker);
 };
 
@@ -106,7 +106,7 @@ public:
     NewFile& operator=(const NewFile&) = delete;
     ~NewFile();
 
-    /// Another descriptor for it.
+    /// Returns another descriptor for the file.
     [[nodiscard]] FileDescriptor open() const;
     void commit();
     /// Writes the whole file, and commits it.
@@ -126,7 +126,7 @@ class ScratchFile {
 public:
     /// Throws a Failure.
     explicit ScratchFile(const std::string& folder);
-    /// Holds only in this process.
+    /// The path is valid only in this process.
     [[nodiscard]] std::string path() const;
     [[nodiscard]] FileDescriptor open() const;
 
@@ -136,9 +136,9 @@ private:
 
 /// Replaces the file at `path`, or throws a Failure.
 void writeFile(const std::string& path, Bytes bytes);
-/// With its parents, unless it exists. Throws a Failure.
+/// Creates the folder and its parents, unless it exists. Throws a Failure.
 void makeFolder(const std::string& path);
-/// Throws a Failure with that code.
+/// Throws a Failure with `code` if the file cannot be read.
 std::string readFile(const std::string& path, ExitCode code);
 
 /// Copies from an address that may not be mapped, without faulting. False if it was not.

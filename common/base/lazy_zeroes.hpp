@@ -1,5 +1,5 @@
-// Zeroes to write into, of any length. Many lie in a mapping, which commits only the pages that are used. Few
-// lie on the heap, which spares them two system calls and a page of their own.
+// A zero-initialised array of any length. A large one is an anonymous mapping, which commits only the pages
+// that are used. A small one is on the heap, which saves two system calls and a page.
 #pragma once
 
 #include <vector>

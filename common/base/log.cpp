@@ -19,7 +19,7 @@ const char* logName = "bdacap";
 constexpr size_t widestStatus = 64;
 std::atomic<bool> statusShows = false;
 
-/// It leaves the cursor at the start, where any other output then overwrites it.
+/// The line ends with the cursor at its start, so that any other output overwrites it.
 std::array<char, widestStatus + 2> statusLine(std::initializer_list<std::string_view> parts) {
     std::array<char, widestStatus + 2> line{};
     line.fill(' ');
@@ -31,7 +31,7 @@ std::array<char, widestStatus + 2> statusLine(std::initializer_list<std::string_
     return line;
 }
 
-/// Zeroes unless standard error is a regular file.
+/// The device and inode of standard error; zeroes unless it is a regular file.
 std::pair<dev_t, ino_t> errorFile() {
     struct stat status{};
     if (fstat(STDERR_FILENO, &status) != 0 || !S_ISREG(status.st_mode)) return {};
@@ -69,7 +69,7 @@ void logLine(std::string_view text) {
     // One write, and no stdio lock: the layer logs from inside other people's threads.
     const std::string line = fmt::format("{}: {}\n", logName, printable(text));
     showStatus("");
-    // If nobody reads it, the signal for that must not end the program.
+    // Block SIGPIPE: a closed pipe must not kill the recorded program.
     sigset_t broken{};
     sigset_t before{};
     sigemptyset(&broken);

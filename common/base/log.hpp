@@ -12,9 +12,9 @@ void setLogName(const char* name);
 
 void logLine(std::string_view text);
 
-/// A line for a terminal that the next of either kind replaces. An empty one only takes it away.
+/// Shows a status line on a terminal, until the next status or note replaces it. Empty text clears it.
 void showStatus(std::string_view text);
-/// Takes away one that another process may have left.
+/// Clears a status line that another process may have left.
 void wipeStatus();
 
 template <class... Values>

@@ -1,4 +1,4 @@
-// BuildRecord a picture small, and measuring how two differ.
+// Downscaling of pictures, and measures of how much two pictures differ.
 #pragma once
 
 #include "common/base/picture.hpp"
@@ -9,17 +9,17 @@ namespace bda {
 Picture shrunk(const Picture& picture, uint32_t longestSide);
 
 struct PictureDistance {
-    /// Of any channel.
+    /// The largest difference in any channel.
     int largest = 0;
-    /// Those that differ by more than was allowed.
+    /// How many pixels differ by more than `allowed`.
     uint64_t pixels = 0;
 };
 
-/// The pictures have one size.
+/// Both pictures must have the same size.
 PictureDistance distanceBetween(const Picture& one, const Picture& other, int allowed = 0);
 
-/// The largest difference that all pixels of some square of 3 by 3 have. Drivers differ by any amount in lone
-/// pixels, at edges and in sharp textures.
+/// The largest difference that all pixels of some 3x3 square reach. This ignores isolated pixels, in which
+/// drivers differ by any amount at edges and in sharp textures.
 int distanceInPatches(const Picture& one, const Picture& other);
 
 /// Grey where they agree, and from yellow to red the more that they differ.

@@ -13,15 +13,15 @@ namespace bda {
 
 class Progress {
 public:
-    /// `task` is such as "replaying". It takes the reports of this thread until it ends.
+    /// `task` is a word such as "replaying". While it lives, it receives this thread's reportProgress() calls.
     explicit Progress(std::string task);
     Progress(const Progress&) = delete;
     Progress& operator=(const Progress&) = delete;
     ~Progress();
 
-    /// Reports are from now on of this one, from 0, among equal parts.
+    /// Divides the task into `parts` equal parts. Later reports refer to `part`, which counts from 0.
     void beginPart(uint64_t part, uint64_t parts);
-    /// From 0 to 1.
+    /// `share` is the finished fraction of the current part, from 0 to 1.
     void reach(double share) { share_.store(partStart_ + share * partSize_, std::memory_order_relaxed); }
 
 private:
@@ -39,11 +39,11 @@ private:
     std::thread painter_;
 };
 
-/// To this thread's newest Progress, if it has one.
+/// Passes `share` to this thread's innermost Progress, if there is one.
 void reportProgress(double share);
-/// For work that has moved on, by no known share.
+/// Signals that work is advancing, where the finished fraction is unknown.
 void reportLife();
-/// From now on each report of either kind, from any thread, adds to it. Null ends that.
+/// Makes reportProgress() and reportLife() increment `counter`, on any thread. Null turns that off.
 void countReportsIn(std::atomic<uint64_t>* counter);
 
 inline double shareOf(uint64_t done, uint64_t all) {

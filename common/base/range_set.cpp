@@ -5,7 +5,7 @@
 namespace bda {
 namespace {
 
-/// Up to so many ranges are put in or taken out one by one, which spares a long set a pass over all of it.
+/// Up to this many ranges are added or removed one by one, which avoids a pass over the whole of a large set.
 constexpr size_t few = 8;
 
 template <class Change>

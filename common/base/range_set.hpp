@@ -18,7 +18,7 @@ struct Range {
     }
     /// Wraps around, so that the distance may be the difference of any two numbers.
     [[nodiscard]] Range shifted(uint64_t distance) const { return {begin + distance, end + distance}; }
-    /// The whole units that it touches, and those that it covers. `unit` is a power of two.
+    /// The range rounded outwards, or inwards, to multiples of `unit`, which is a power of two.
     [[nodiscard]] Range widenedTo(uint64_t unit) const { return {begin & -unit, (end + unit - 1) & -unit}; }
     [[nodiscard]] Range narrowedTo(uint64_t unit) const { return {(begin + unit - 1) & -unit, end & -unit}; }
     bool operator==(const Range&) const = default;

@@ -1,4 +1,4 @@
-// Makes text from a trace safe to show or to use in a file name, and words counts and sizes.
+// Makes text from a trace safe to show or to use in a file name, and formats counts and sizes.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// Where bdacap keeps things of the user's between runs, by the XDG Base Directory Specification.
+// The per-user folders in which bdacap keeps data between runs, by the XDG Base Directory Specification.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// Notes that a result may be wrong. For the tools, and for one thread.
+// Warnings that a result may be wrong. Only the tools use them, and they are not thread-safe.
 #pragma once
 
 #include <fmt/core.h>
@@ -9,7 +9,7 @@
 
 namespace bda {
 
-/// Logs it, unless it has been said before.
+/// Logs the warning, unless the same text has been logged before.
 void addWarning(const std::string& text);
 
 template <class... Values>

@@ -10,8 +10,8 @@
 namespace bda {
 namespace {
 
-/// For pages that are not bound resource, and so are pinned by no device. They may be in swap, with old
-/// contents. Both calls refuse a device's mapping, for which mincore() says nothing true.
+/// Zeroes pages that are not resident in RAM, and so not pinned by a device, but may have old contents in swap.
+/// Both madvise() calls refuse a device mapping, for which mincore() is unreliable.
 bool discard(MutableBytes pages) {
     if (madvise(pages.data(), pages.size(), MADV_REMOVE) == 0) return true;
     const bool hasNoFile = errno == EINVAL;
@@ -20,14 +20,12 @@ bool discard(MutableBytes pages) {
 
 RangeSet absentAmong(Range addresses) {
     const size_t page = pageSize();
-    std::vector<uint8_t> boundResource(addresses.size() / page);
+    std::vector<uint8_t> resident(addresses.size() / page);
     RangeSet absent;
-    if (mincore(std::bit_cast<void*>(addresses.begin), addresses.size(), boundResource.data()) != 0)
-        return absent;
-    for (size_t first = 0, end = 0; first < boundResource.size(); first = end) {
-        while (end < boundResource.size() && (boundResource[end] & 1) == (boundResource[first] & 1)) ++end;
-        if ((boundResource[first] & 1) == 0)
-            absent.add(Range{first * page, end * page}.shifted(addresses.begin));
+    if (mincore(std::bit_cast<void*>(addresses.begin), addresses.size(), resident.data()) != 0) return absent;
+    for (size_t first = 0, end = 0; first < resident.size(); first = end) {
+        while (end < resident.size() && (resident[end] & 1) == (resident[first] & 1)) ++end;
+        if ((resident[first] & 1) == 0) absent.add(Range{first * page, end * page}.shifted(addresses.begin));
     }
     return absent;
 }

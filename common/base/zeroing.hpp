@@ -1,4 +1,4 @@
-// Dealing with memory of unknown origin without making the kernel commit it.
+// Zeroing and inspecting memory of unknown origin without making the kernel commit it.
 #pragma once
 
 #include "common/base/bytes.hpp"
@@ -6,11 +6,11 @@
 
 namespace bda {
 
-/// Afterwards the bytes read as zeroes. Ordinary pages that have no memory yet stay without; all others, such
-/// as a GPU's, are overwritten. Nothing is read.
+/// Afterwards the bytes read as zeroes. Ordinary pages that are not committed yet stay so; all others, such as
+/// mapped GPU memory, are overwritten. Nothing is read.
 void zeroSparingly(MutableBytes bytes);
 
-/// Those of these whole pages of ordinary memory that are sure to have no memory yet.
+/// The pages in `addresses` that are certainly not committed yet. The range is whole pages of ordinary memory.
 RangeSet untouchedAmong(Range addresses);
 
 }  // namespace bda

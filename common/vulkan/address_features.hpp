@@ -1,4 +1,4 @@
-// Buffer device addresses can be enabled through any one of three structs. This gives them one face.
+// One view of the three feature structs through which a program can enable buffer device addresses.
 #pragma once
 
 #include <optional>
@@ -17,7 +17,7 @@ struct AddressFeatures {
 /// The struct that turns addresses on in a chain that the caller may change.
 std::optional<AddressFeatures> enabledAddressFeatures(const void* chain);
 
-/// Whether the device has bufferDeviceAddressCaptureReplay in that form. It must have the form itself.
+/// Whether the device has bufferDeviceAddressCaptureReplay in the EXT or core form. It must support that form.
 bool hasCaptureReplay(const DispatchTable& instance, VkPhysicalDevice device, bool extForm);
 
 }  // namespace bda

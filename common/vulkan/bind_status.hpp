@@ -5,8 +5,8 @@
 
 namespace bda {
 
-/// Of a vkBindBufferMemory2 or vkBindImageMemory2 that has returned. After a failure, only a bind's own status
-/// says that it was made.
+/// The binds that succeeded in a vkBindBufferMemory2 or vkBindImageMemory2 that has returned. If the call
+/// failed, only a bind's own VkBindMemoryStatus can show that it succeeded.
 template <class Args>
 auto bindsMadeBy(const Args& a) {
     std::vector made(a.pBindInfos, a.pBindInfos + a.bindInfoCount);

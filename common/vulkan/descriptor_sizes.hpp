@@ -8,7 +8,7 @@
 
 namespace bda {
 
-/// Each with the name of its member.
+/// Returns each descriptor size with the name of its member in the properties struct.
 std::vector<std::pair<std::string_view, uint64_t>> descriptorSizesOf(
     const VkPhysicalDeviceDescriptorBufferPropertiesEXT& properties);
 

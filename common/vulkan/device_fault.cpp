@@ -20,7 +20,7 @@ std::string BufferHistory::locate(Range addresses, const Describe& describe) con
     std::vector<std::pair<ObjectId, Range>> all(live_.begin(), live_.end());
     all.insert(all.end(), gone_.begin(), gone_.end());
     if (all.empty()) return "no buffer has an address";
-    // Among equals, the first is a live one or else the last to go.
+    // On a tie this picks a live buffer, or else the one that was destroyed last.
     const auto [buffer, range] = std::ranges::min(all, {}, [&](const auto& one) -> uint64_t {
         if (one.second.begin >= addresses.end) return one.second.begin - addresses.end + 1;
         return addresses.begin >= one.second.end ? addresses.begin - one.second.end + 1 : 0;

@@ -12,13 +12,13 @@
 
 namespace bda {
 
-/// The addresses that buffers have on a device, and those that the last of them had.
+/// The address ranges of a device's live buffers, and of the most recently destroyed ones.
 class BufferHistory {
 public:
     using Describe = std::function<std::string(ObjectId buffer)>;
 
     void add(ObjectId buffer, Range addresses) { live_[buffer] = addresses; }
-    /// Returns a buffer that is no longer remembered, if any.
+    /// Returns the old buffer that drops out of the history, if any.
     ObjectId remove(ObjectId buffer);
 
     /// Such as: offset 16 of buffer 4 "grid", which has been destroyed. The fault is somewhere in `addresses`.
@@ -29,7 +29,7 @@ private:
     std::deque<std::pair<ObjectId, Range>> gone_;  // the newest first
 };
 
-/// One line for each thing that the driver says. The device must be lost, and have VK_EXT_device_fault.
+/// One line for each fault that the driver reports. The device must be lost, and have VK_EXT_device_fault.
 std::vector<std::string> explainFault(const DispatchTable& vk, VkDevice device, const BufferHistory& history,
                                       const BufferHistory::Describe& describe);
 

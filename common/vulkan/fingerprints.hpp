@@ -11,16 +11,16 @@ namespace bda {
 
 uint64_t buildFingerprint(const VkPhysicalDeviceProperties& properties);
 
-/// These two need vkGetPhysicalDeviceProperties2. The first is of the limits, subgroup operations and formats.
+/// Hashes the limits, subgroup operations and formats. This and the next need vkGetPhysicalDeviceProperties2.
 uint64_t limitsFingerprint(const DispatchTable& instance, VkPhysicalDevice device);
-/// Of the layout that a host image copy with VK_HOST_IMAGE_COPY_MEMCPY exposes. The device must have those.
+/// Hashes the image layout that VK_HOST_IMAGE_COPY_MEMCPY exposes. The device must support host image copies.
 uint64_t tilingFingerprint(const DispatchTable& instance, VkPhysicalDevice device);
 
-/// Of the sizes of some acceleration structure builds. It needs the feature accelerationStructure.
+/// Hashes the sizes of some sample acceleration structure builds. Needs the feature accelerationStructure.
 uint64_t structureFingerprint(const DispatchTable& vk, VkDevice device);
 
-/// Of the pipeline cache that one small shader leaves. A driver must key its cache by all settings that change
-/// its code, or else cache nothing, and the fingerprint is then 0: unknown.
+/// Hashes the pipeline cache data of one small shader. A driver must key its cache by all settings that change
+/// its code. If it caches nothing, the fingerprint is 0: unknown.
 uint64_t compilerFingerprint(const DispatchTable& vk, VkDevice device);
 
 /// The memory requirements of each plane of a disjoint image.

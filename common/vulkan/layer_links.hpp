@@ -1,4 +1,4 @@
-// The loader's part of the chains of vkCreateInstance and vkCreateDevice, for use in a layer.
+// Finds the loader's structs in the pNext chains of vkCreateInstance and vkCreateDevice, for use in a layer.
 #pragma once
 
 #include <vulkan/vk_layer.h>

@@ -12,7 +12,7 @@
 
 namespace bda {
 
-/// The NAME of such a label.
+/// The NAME of a "bdacap:present:NAME" label; nothing for any other label.
 inline std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT& label) {
     constexpr std::string_view prefix = "bdacap:present:";
     const std::string_view text = label.pLabelName != nullptr ? label.pLabelName : "";
@@ -21,12 +21,12 @@ inline std::optional<std::string_view> presentedName(const VkDebugUtilsLabelEXT&
 
 class NamedImages {
 public:
-    /// `name` is null to take it away, as the end of an image does.
+    /// A null `name` removes the image's name. Destroying an image must do that too.
     void rename(ObjectId image, const char* name) {
         if (const auto old = names_.extract(image)) byName_.erase(old.mapped());
         if (name != nullptr && *name != '\0') names_[image] = byName_.emplace(name, image);
     }
-    /// Of those that have the name, the one that got it last.
+    /// If several images have the name, returns the one that was named last.
     [[nodiscard]] ObjectId find(std::string_view name) const {
         const auto [first, end] = byName_.equal_range(name);
         return first != end ? std::prev(end)->second : ObjectId::Null;

@@ -27,7 +27,7 @@ struct Instruction {
     Id type = 0;
     Id id = 0;
     Words operands;  // after the type and the id
-    Words words;     // all of it
+    Words words;     // the whole instruction
 
     [[nodiscard]] uint32_t operator[](size_t index) const {
         if (index >= operands.size()) throw MalformedShader("an instruction lacks an operand");
@@ -50,7 +50,7 @@ public:
     [[nodiscard]] const std::vector<Instruction>& instructions() const { return instructions_; }
     [[nodiscard]] Id bound() const { return static_cast<Id>(definitions_.size()); }
     [[nodiscard]] bool has(spv::Capability capability) const;
-    /// In words, from the first instruction.
+    /// The instruction's offset in words from the first instruction.
     [[nodiscard]] uint32_t positionOf(const Instruction& instruction) const {
         return static_cast<uint32_t>(instruction.words.data() - instructions_[0].words.data());
     }
@@ -62,8 +62,8 @@ public:
     /// The storage class, if the value is a pointer.
     [[nodiscard]] std::optional<spv::StorageClass> storageOf(Id value) const;
     /// Whether one of the first operands of an instruction in a function is a PhysicalStorageBuffer pointer.
-    /// Those are where any instruction has the pointers that it accesses, also one that these headers do not
-    /// know.
+    /// Every instruction has the pointers that it accesses there, so this also works for opcodes that the
+    /// SPIR-V headers lack.
     [[nodiscard]] bool takesPhysicalPointer(const Instruction& instruction) const;
 
     /// The low word of an OpConstant or OpConstantNull.

@@ -26,26 +26,26 @@ struct FormatInfo {
     VkFormat format;
     TexelBlock block;
     std::array<VkFormat, 3> planes;
-    /// By how much the sides of the planes after the first are shorter.
+    /// The subsampling factors of the planes after the first.
     VkExtent2D divisors;
     Numeric numeric;
-    /// A format of alpha alone has that in all three.
+    /// An alpha-only format has its alpha channel in all three.
     std::array<Channel, 3> rgb;
     Channel sharedExponent;
 };
 
-/// Generated.
+/// Generated from vk.xml.
 extern const std::span<const FormatInfo> formats;
 /// Null if the registry lacks it.
 const FormatInfo* findFormat(VkFormat format);
 
-/// Those that are copied one by one: colour, or depth and stencil, or the planes.
+/// The aspects that are copied separately: colour, or depth and stencil, or each plane.
 std::vector<VkImageAspectFlagBits> aspectsOf(VkFormat format);
 
 /// For copying one aspect. The size is 0 for a format that the registry lacks.
 TexelBlock texelBlockOf(VkFormat format, VkImageAspectFlags aspect);
 
-/// Where a copy between an image and a buffer or host memory has its rows of blocks.
+/// The layout of the rows of texel blocks in a copy between an image and a buffer or host memory.
 struct TexelRows {
     /// `rowLength` and `imageHeight` are in texels, and may be 0.
     TexelRows(TexelBlock block, VkExtent3D extent, uint32_t rowLength, uint32_t imageHeight, uint32_t layers);

@@ -21,7 +21,7 @@ std::vector<T> enumerate(Enumerate call, const T& initial = {}) {
     return elements;
 }
 
-/// Answers such a call. `assign` takes an output element and an element of `all`.
+/// Implements a two-call enumeration. `assign` takes an output element and an element of `all`.
 template <class T, class Out, class Assign>
 VkResult answerEnumeration(const std::vector<T>& all, uint32_t* count, Out* out, Assign assign) {
     *count = static_cast<uint32_t>(out == nullptr ? all.size() : std::min<size_t>(*count, all.size()));

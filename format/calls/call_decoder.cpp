@@ -42,7 +42,7 @@ private:
         return static_cast<uint8_t*>(call_.arena.allocate(count, size));
     }
 
-    /// The count of an array that is not null. No element takes less than a byte.
+    /// Decodes the count of a non-null array. Each element takes at least one byte, which bounds the count.
     uint64_t countFrom(uint64_t stored) {
         if (stored - 1 > in_.remaining()) failDamaged("an array is longer than its record");
         return stored - 1;
@@ -68,8 +68,7 @@ private:
         if (!fine) failDamaged(fmt::format("{} does not have the length that its count gives", field.name));
     }
 
-    /// Most arguments are single numbers and handles, which are spared the calls and the switch of the general
-    /// way.
+    /// Handles single numbers and handles inline. They are most arguments, and skip the general switch.
     [[gnu::always_inline]] void field(const Field& field, uint8_t* owner) {
         uint8_t* value = owner + field.offset;
         if (field.shape != Shape::Value) return arrayField(field, owner);

@@ -37,14 +37,14 @@ struct DecodedCall {
     [[nodiscard]] VkResult result() const { return info().result(arguments); }
 };
 
-/// Whether it has succeeded, or has made some objects as a batch of pipelines may.
+/// Whether the call succeeded, or failed but created some objects, as a batch of pipelines may.
 inline bool hasEffect(const DecodedCall& call) {
     return call.result() >= 0 || std::ranges::any_of(call.handles, [](const HandleSlot& slot) {
                return slot.use == HandleUse::Output && slot.id != ObjectId::Null;
            });
 }
 
-/// Without decoding the call.
+/// Whether the call never returned. Does not decode the arguments.
 inline bool isUnfinished(Bytes payload) {
     return !payload.empty() && payload[0] == static_cast<uint8_t>(Moment::Unfinished);
 }
@@ -55,7 +55,7 @@ struct UnknownStruct : std::exception {
     uint64_t type;
 };
 
-/// The two ways of decodeCall(). The fast one declines all but the usual vkCmd* calls.
+/// The two paths of decodeCall(). The fast path returns false for all but the common vkCmd* calls.
 bool decodeByFastPath(const CommandName& command, Bytes payload, DecodedCall& call);
 void decodeByTables(const CommandName& command, Bytes payload, DecodedCall& call);
 

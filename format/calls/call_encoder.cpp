@@ -24,7 +24,7 @@ bool wroteOutputs(VkResult result) {
     out_.varint(handle == 0 ? 0 : raw(program_->identify(field.objectType(owner), handle, use_)));
 }
 
-// Most arguments are single numbers and handles, which are spared the calls and the switch of the general way.
+// Handles single numbers and handles inline. They are most arguments, and skip the general switch.
 [[gnu::always_inline]] inline void CallEncoder::field(const Field& field, const uint8_t* owner) {
     const uint8_t* value = owner + field.offset;
     if (field.shape != Shape::Value) return arrayField(field, owner);

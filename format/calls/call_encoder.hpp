@@ -12,7 +12,7 @@ enum class HandleUse : uint8_t { Input, Output, Destroyed };
 
 enum class Moment : uint8_t {
     Returned = 0,
-    /// Before it goes down. Its result and outputs are left out.
+    /// Recorded before the call goes down to the driver. Its result and outputs are left out.
     Entered = 1,
     /// It never returned. It is stored as a success with blank outputs, so that readers need no rule for it.
     Unfinished = 2,
@@ -24,13 +24,13 @@ public:
     /// Null for a handle that names no live object: a field that Vulkan ignores may hold anything.
     virtual ObjectId identify(VkObjectType type, uint64_t handle, HandleUse use) = 0;
     virtual void dropUnknownStruct(VkStructureType type) = 0;
-    /// For a chained struct that has a `hiddenExtension`.
+    /// Whether to record a chained struct whose Layout has a `hiddenExtension`.
     virtual bool keepsHiddenStruct(const Layout& layout) = 0;
 };
 
 class CallEncoder {
 public:
-    /// The bytes last until the next call.
+    /// The returned bytes are valid until the next encode().
     Bytes encode(Command command, const void* arguments, Moment moment, EncodedProgram& program);
 
 private:

@@ -12,10 +12,10 @@ using Json = nlohmann::ordered_json;
 /// An object with "args" and, where the record has one, "result".
 Json callToJson(const DecodedCall& call);
 
-/// The bits of a number of that field, widened with zeroes and with its sign.
+/// Loads a number of the field's type, and returns it both zero-extended and sign-extended.
 std::pair<uint64_t, int64_t> loadNumber(const Field& field, const uint8_t* value);
 
-/// The shortest text that gives a float or a double back.
+/// The shortest text that parses back to the same float or double.
 std::string floatText(const Field& field, const uint8_t* value);
 
 /// Addresses are strings such as "0x7f00a000": many JSON readers lose integers above 2^53.

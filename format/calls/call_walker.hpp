@@ -7,8 +7,8 @@
 
 namespace bda {
 
-/// The arguments come first, and each struct before those that it points to, so `visit` may unlink those.
-/// All arrays must come from an Arena.
+/// Visits the arguments first, and each struct before the structs that it points to, so `visit` may unlink
+/// those. All arrays must come from an Arena.
 void forEachStruct(const DecodedCall& call, const std::function<void(const Layout&, uint8_t*)>& visit);
 
 /// Visits each `T`, which must have an sType.

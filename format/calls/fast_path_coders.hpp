@@ -1,7 +1,7 @@
-// The fast way for the vkCmd* calls that come by the million. The generator lists the members of each, and
-// these two classes give every step its meaning. They make and take the very bytes that the tables do. A step
-// returns false for whatever is unusual or wrong, such as a pNext chain, and the tables then take the whole
-// call.
+// The fast path for encoding and decoding the most frequent vkCmd* calls. Generated code lists the members of
+// each call as steps, and the Encoder and Decoder here implement the steps. The bytes are the same as those of
+// the table-driven path. A step returns false for anything unusual or invalid, such as a pNext chain, and the
+// table-driven path then handles the whole call.
 #pragma once
 
 #include "format/calls/call_decoder.hpp"
@@ -11,7 +11,7 @@
 
 namespace bda::fast_path {
 
-/// By Command: `make.operator()<Args>()` for those that have straight-line code, and null for the others.
+/// A table by Command: `make.operator()<Args>()` for commands that have a fast path, and null for the others.
 template <class Function, class Make>
 constexpr std::array<Function, commandCount> tableOf(Make make) {
     std::array<Function, commandCount> table{};
@@ -24,8 +24,8 @@ constexpr std::array<Function, commandCount> tableOf(Make make) {
 template <class T>
 using ElementOf = std::conditional_t<std::is_void_v<T>, uint8_t, T>;
 
-/// No member takes more than twice its size, apart from the elements of arrays. So the encoder looks at its
-/// room once for each struct and each array.
+/// No member encodes to more than twice its size, apart from the elements of arrays. So the encoder checks for
+/// space only once for each struct and each array.
 template <class T>
 inline constexpr ptrdiff_t longestCode = 2 * sizeof(T);  // NOLINT(bugprone-sizeof-expression)
 
@@ -33,12 +33,12 @@ inline constexpr ptrdiff_t longestCode = 2 * sizeof(T);  // NOLINT(bugprone-size
 template <class Program>
 class Encoder {
 public:
-    /// The size of the payload, or 0. It may want some more room than it uses.
+    /// Returns the payload's size, or 0 if it declines. It may need more `room` than it uses.
     template <class Args>
     static size_t encode(const void* arguments, MutableBytes room, const Program& program) {
         Encoder encoder(room, program);
         if (!encoder.reserve(1 + longestCode<Args>)) return 0;
-        // The lists serve the decoder too. No step of this class writes through them.
+        // The cast is safe: the generated code is non-const only for the decoder, and the encoder never writes.
         const bool done = encoder.varint(0) && code(encoder, *static_cast<Args*>(const_cast<void*>(arguments)));
         return done ? static_cast<size_t>(encoder.out_ - room.data()) : 0;
     }
@@ -89,7 +89,7 @@ private:
     Encoder(MutableBytes room, const Program& program)
         : out_(room.data()), end_(std::bit_cast<ptrdiff_t>(room.data() + room.size())), program_(program) {}
 
-    /// Beside what is reserved.
+    /// The free bytes, not counting those that are reserved.
     [[nodiscard]] ptrdiff_t room() const { return end_ - std::bit_cast<ptrdiff_t>(out_); }
 
     bool reserve(ptrdiff_t size) {
@@ -176,7 +176,7 @@ private:
 
     [[nodiscard]] size_t remaining() const { return static_cast<size_t>(end_ - at_); }
 
-    /// ByteReader's would call a function, around which every decoder would have to save its registers.
+    /// ByteReader::varint() has an out-of-line call, around which every decoder would have to save registers.
     [[gnu::always_inline]] bool varint(uint64_t& value) {
         if (at_ == end_) [[unlikely]]
             return false;

@@ -12,8 +12,8 @@ constexpr size_t tileWords = 16;
 using Row [[gnu::vector_size(tileWords)]] = uint8_t;
 using Tile = std::array<Row, width>;
 
-/// Interleaves the halves of a tile, as one does with cards. Each time turns the 7 bits of a byte's place left
-/// by one: four times lead from words to planes, and three more back again.
+/// Interleaves the two halves of a tile (a perfect shuffle). Each shuffle rotates the 7 bits of a byte's index
+/// left by one: four shuffles turn words into planes, and three more turn them back.
 template <int Times>
 [[gnu::always_inline]] inline Tile riffled(const Tile& tile) {
     Tile next;
@@ -29,7 +29,7 @@ template <int Times>
     return next;
 }
 
-/// The distances are those between the rows of a tile.
+/// `fromDistance` and `toDistance` are the strides between the rows of the tile.
 template <int Times>
 [[gnu::always_inline]] inline void moveTile(const uint8_t* from, size_t fromDistance, uint8_t* to,
                                             size_t toDistance) {

@@ -1,5 +1,5 @@
-// A filter for chunks that are mostly arrays of pointers or numbers: every eighth byte is put side by side,
-// which makes them smaller, and several times faster to compress and to decompress.
+// A byte-shuffle filter for chunks that are mostly arrays of pointers or numbers. It groups every eighth byte,
+// which makes such chunks smaller, and several times faster to compress and to decompress.
 #pragma once
 
 #include "common/base/bytes.hpp"

@@ -8,7 +8,7 @@
 namespace bda {
 namespace {
 
-/// From here on, size matters more than time.
+/// From this zstd level up, size matters more than time.
 constexpr int thoroughLevel = 10;
 
 }  // namespace
@@ -29,13 +29,13 @@ Bytes ChunkCompressor::planesOf(Bytes payload) {
     return planes_.bytes();
 }
 
-/// A sample from the middle decides; where size matters more than time, the whole payload does.
+/// Chooses by compressing a sample from the middle, or the whole payload from `thoroughLevel` up.
 ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     constexpr size_t sampleSize = 32 << 10;
     if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
     const Bytes sample = level_ < thoroughLevel ? payload.subspan(payload.size() / 2, sampleSize) : payload;
     const size_t plain = compress(sample, room);
-    // In a whole chunk each plane has blocks of its own, and so its own codes.
+    // Compress each plane of the sample separately: in a whole chunk each gets its own zstd blocks and tables.
     const Bytes planes = planesOf(sample);
     size_t split = 0;
     forEachPiece({0, planes.size()}, level_ < thoroughLevel ? sampleSize / 8 : planes.size(),
@@ -49,7 +49,7 @@ Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls) {
     const MutableBytes chunk = chunk_.refill(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
     const MutableBytes body = chunk.subspan(sizeof(ChunkHeader));
     ChunkHeader header;
-    // Among calls, zstd's usual search clings to the call before, and misses that a whole frame repeats.
+    // In call records, zstd's normal search matches the previous call and misses that a whole frame repeats.
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, mostlyCalls ? 1 : 0);
     header.filter = mostlyCalls ? ChunkFilter::None : filterFor(payload, body);
     const size_t size = compress(header.filter == ChunkFilter::BytePlanes ? planesOf(payload) : payload, body);

@@ -16,12 +16,12 @@ class ChunkCompressor {
 public:
     explicit ChunkCompressor(int level);
 
-    /// The chunk as it stands in a file, which lasts until the next call. `calls` counts the payload's.
-    /// Throws a Failure.
+    /// Returns the chunk as it is stored in a file, valid until the next pack(). `calls` is the number of call
+    /// records in the payload. Throws a Failure.
     Bytes pack(ChunkKind kind, Bytes payload, uint64_t calls = 0);
 
 private:
-    /// Returns the size.
+    /// Returns the compressed size.
     size_t compress(Bytes bytes, MutableBytes body);
     Bytes planesOf(Bytes payload);
     ChunkFilter filterFor(Bytes payload, MutableBytes room);

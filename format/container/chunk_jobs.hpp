@@ -19,14 +19,14 @@ public:
 
     /// The job that start() will run. There is none while full().
     Job& vacant() { return jobs_[(first_ + running_.size()) % jobs_.size()]; }
-    /// Where there is no thread for it, oldest() runs the job.
+    /// If the job gets no thread, it runs later, inside oldest().
     void start(bool wantsThread) {
         const std::launch policy =
             wantsThread ? std::launch::async | std::launch::deferred : std::launch::deferred;
         running_.push_back(std::async(policy, &Job::run, &vacant()));
     }
 
-    /// Waits for it, and throws what it has thrown.
+    /// Waits for the oldest job, and rethrows its exception if it has one.
     Job& oldest() {
         running_.front().get();
         return jobs_[first_];

@@ -17,7 +17,7 @@ struct Chunk {
     ByteWriter payload;
 };
 
-/// A chunk that has been read and checked, and the room that unpacking it takes. It needs the file no longer.
+/// A chunk that has been read and checked but is still compressed. Unpacking it does not touch the file.
 class StoredChunk {
 public:
     /// Throws a Failure with ExitCode::BadTrace.
@@ -45,9 +45,9 @@ public:
     bool next(StoredChunk& chunk);
     /// Makes the chunk at that offset the next.
     void seek(uint64_t offset) { offset_ = std::min(offset, size_); }
-    /// The same for the one that the trailer names. False if there is no trailer.
+    /// Seeks to the index chunk that the trailer names. False if there is no trailer.
     bool seekIndex();
-    /// Checks the next chunk without unpacking it. False as for next(), and for the index.
+    /// Checks the next chunk without unpacking it. False where next() is, and at the index chunk.
     bool skip();
     /// Checks what follows the index chunk at `indexOffset`. False if the file was cut there.
     bool readTrailer(uint64_t indexOffset);

@@ -42,7 +42,7 @@ IndexPicker::Rule IndexPicker::ruleFor(Command command) {
         case Command::vkQueueSubmit:
         case Command::vkQueueSubmit2: return Rule::CountSubmit;
         case Command::vkQueuePresentKHR: return Rule::CountPresent;
-        // An index then needs every render pass.
+        // With generated commands, a TraceIndex needs every render pass, so the whole trace has to be read.
         case Command::vkCmdExecuteGeneratedCommandsEXT: return Rule::GiveUp;
         default: return Rule::Skip;
     }
@@ -104,7 +104,7 @@ void IndexPicker::takeEvent(const Record& record, uint64_t callsBefore) {
             const Verified<fb::Event> event = readEvent(record.payload);
             const fb::Check* check = event->body_as_Check();
             if (check == nullptr || !isFirst(Tag::Event, check->resource())) return;
-            // Only what it is of matters here.
+            // The index needs only the id of the checked resource, so the hashes are dropped.
             ByteWriter bare;
             appendEvent(bare, [&](flatbuffers::FlatBufferBuilder& builder) {
                 const auto hashes = builder.CreateVector(std::vector<uint64_t>());

@@ -1,5 +1,5 @@
-// Picks the few records of a trace that replay has to know in advance (docs/format.md, "The index"). A writer
-// stores them, and a reader picks them again to see that the stored ones are true.
+// Picks the few records of a trace that replay has to know in advance (docs/format.md, "The trace index"). A
+// writer stores them, and a reader picks them again to check the stored ones.
 #pragma once
 
 #include <unordered_set>
@@ -11,7 +11,7 @@ namespace bda {
 
 class IndexPicker {
 public:
-    /// Rises with any change to what is picked. A trace with another one is indexed by reading it all.
+    /// Increment with any change to what is picked. A trace with another version is indexed by a full read.
     static constexpr uint32_t version = 1;
 
     enum class Rule : uint8_t {
@@ -31,10 +31,10 @@ public:
     [[nodiscard]] bool passesOver(Tag tag) const {
         return raw(tag) < quiet_.size() && quiet_[raw(tag)] != 0 && !keepsNextCall_;
     }
-    /// `callsBefore` counts those before the record. Damage only makes it give up.
+    /// `callsBefore` counts the calls before the record. A damaged record clears suffices() and does not throw.
     void take(const Record& record, uint64_t callsBefore);
 
-    /// False if the trace has something for which an index must read all records.
+    /// False if the picked records are not enough to build a TraceIndex, so that all records must be read.
     [[nodiscard]] bool suffices() const { return suffices_; }
     /// The records that have been picked, which the caller may clear.
     ByteWriter& picked() { return picked_; }
@@ -50,8 +50,8 @@ private:
     void keep(const Record& record, uint64_t callsBefore);
     bool isFirst(Tag tag, uint64_t key);
 
-    std::vector<Rule> rules_;     // by the header's commands
-    std::vector<bool> called_;    // the same
+    std::vector<Rule> rules_;     // by index into Header.commands
+    std::vector<bool> called_;    // by index into Header.commands
     std::vector<uint8_t> quiet_;  // by tag
     std::unordered_set<uint64_t> seen_;
     ByteWriter picked_;

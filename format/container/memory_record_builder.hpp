@@ -23,7 +23,7 @@ public:
         Adder(MemoryRecordBuilder& builder, const uint8_t* memory, size_t size)
             : builder_(builder),
               memory_(memory),
-              // A run and its gap have at least as many bytes as their two numbers.
+              // A run and its gap are at least as long as their two varints, which bounds the space.
               head_(builder.runs_.room(size + 4 * longestVarint)),
               next_(builder.data_.room(size)),
               open_(builder.open_),
@@ -79,13 +79,13 @@ public:
     [[nodiscard]] size_t size() const { return runs_.size() + data_.size() + borrowedSize_; }
     /// Appends nothing if there are no runs. Afterwards the builder is empty.
     void finish(ByteWriter& out, const MemoryRecordHead& head);
-    /// The same without copying the bytes of the runs. They are returned in pieces, which last until the next
-    /// change.
+    /// Like finish(), but does not copy the bytes of the runs. It returns them as spans, which are valid until
+    /// the builder next changes.
     std::span<const Bytes> finishHead(ByteWriter& out, const MemoryRecordHead& head);
 
 private:
     struct Borrowed {
-        /// So much of `data_` comes before it.
+        /// How many bytes of `data_` come before this run.
         size_t place;
         Bytes bytes;
     };

@@ -36,7 +36,8 @@ bool haveTheSameBytes(const fs::path& one, const fs::path& other) {
 
 }  // namespace
 
-/// The size comes first, and last the time that a move changes too. No archive can set that, nor the birth.
+/// The stamp starts with the file's size and ends with its ctime, which a move changes too. An archive can set
+/// neither the ctime nor the birth time.
 std::string stampOf(const std::string& path) {
     struct statx status{};
     if (statx(AT_FDCWD, path.c_str(), 0, STATX_BASIC_STATS | STATX_BTIME, &status) != 0 ||

@@ -1,21 +1,21 @@
-// Which traces this user has recorded. The list is in the user's state folder and the trace has no part in it,
-// so a sender can forge nothing and learns nothing.
+// The list of traces that this user has recorded, which replay without the sandbox. It is in the user's state
+// folder and not in the trace, so a sender can forge nothing and learns nothing.
 #pragma once
 
 #include <string>
 
 namespace bda {
 
-/// Set in a process that plays a stranger's trace, since a recording of that is no more to be trusted.
+/// Set in a process that replays someone else's trace, so that a capture of that replay is not trusted either.
 inline constexpr const char* strangersTraceVariable = "BDAREPLAY_STRANGERS_TRACE";
 
-/// For a finished file. Says so if it cannot. What is no regular file is passed over.
+/// Adds a finished trace to the list, and logs a failure to do so. Ignores anything but a regular file.
 void markAsOwn(const std::string& trace);
 
-/// Whether it is a marked file that has not changed, though it may have moved, or has the bytes of one.
+/// Whether the file is a listed trace that is unchanged, though perhaps moved, or is an exact copy of one.
 bool isOwn(const std::string& trace);
 
-/// A name that no other file has, nor this one after it has changed. Empty if it is no regular file.
+/// An id that is unique to this file and changes when the file does. Empty if it is not a regular file.
 std::string stampOf(const std::string& path);
 
 }  // namespace bda

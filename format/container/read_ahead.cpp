@@ -3,7 +3,7 @@
 namespace bda {
 namespace {
 
-/// Only a very long call makes a chunk larger. Nothing is read past such a one, and its buffers are not kept.
+/// Only a very long call makes a larger chunk. Read-ahead pauses there, and keeps none of its buffers.
 constexpr size_t largeChunk = 16 << 20;
 
 }  // namespace

@@ -8,8 +8,8 @@ namespace bda {
 
 class ReadAhead {
 public:
-    /// It starts when the first chunk is asked for, as some readers want the header alone. It stops after the
-    /// index, and only from then on may others read from `chunks`.
+    /// Reading starts when the first chunk is asked for, as some readers want only the header. It stops after
+    /// the index chunk, and only then may other code read from `chunks`.
     explicit ReadAhead(ChunkReader& chunks) : chunks_(chunks) {}
 
     /// Reads as far ahead as there is room.
@@ -26,7 +26,7 @@ private:
 
     ChunkReader& chunks_;
     ChunkJobs<Job> jobs_;
-    /// Of reading. It is thrown once the chunks before it have been taken.
+    /// A read error, which is thrown once the chunks before it have been taken.
     std::exception_ptr failure_;
     bool ended_ = false;
     bool lastWasLarge_ = false;

@@ -18,7 +18,7 @@ enum class Tag : uint64_t {
     Event = 3,
     Part = 4,  // the front of the next record, if that is too long for one
     FirstOptional = 32,
-    Skipped = 33,  // only in an index: how many calls are left out here
+    Skipped = 33,  // only in the trace index: how many calls are left out here
     FirstCall = 64,
 };
 
@@ -60,8 +60,8 @@ inline void appendRecord(ByteWriter& out, Tag tag, Bytes payload) {
     return record;
 }
 
-/// For loops over calls, which takeRecord() slows severalfold. False if the record is too long, for `in` or at
-/// all; some of it may then have been consumed.
+/// A faster takeRecord(), for loops over calls. False if the record exceeds `in` or the size limit; part of it
+/// may then have been consumed.
 [[gnu::always_inline]] inline bool cutOutRecord(ByteReader& in, Record& record) {
     uint64_t tag = 0;
     uint64_t size = 0;
@@ -108,10 +108,10 @@ private:
 /// Refuses an event of a kind that this release does not know.
 Verified<fb::Event> readEvent(Bytes payload);
 
-/// Without reading all of it, which may still be damaged. NONE if it has no kind.
+/// Peeks at an event's kind without verifying the rest, which may be damaged. NONE if it has no kind.
 fb::EventBody kindOfEvent(Bytes payload);
 
-/// Whether it is one of those that --checks adds.
+/// Whether the event is one that --checks adds.
 inline bool isOfChecks(const fb::Event& event) {
     return event.body_as_Check() != nullptr || event.body_as_LeftOut() != nullptr ||
            event.body_as_LastFrame() != nullptr;

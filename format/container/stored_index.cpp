@@ -17,7 +17,7 @@ std::unique_ptr<StoredIndex> StoredIndex::of(const std::string& path) {
         return nullptr;
     Verified<fb::Index> index(last.payload.bytes());
     if (index->picked() == nullptr || index->picked()->version() != IndexPicker::version) return nullptr;
-    // Each is read once.
+    // No chunk may be listed twice.
     const auto& offsets = *index->picked()->chunks();
     for (uint32_t i = 1; i < offsets.size(); ++i) {
         if (offsets[i] <= offsets[i - 1]) failIndex();
@@ -46,7 +46,7 @@ void IndexAudit::take(const Record& record, uint64_t callsBefore) {
         const std::optional<Record> stored = stored_->next();
         if (!stored || stored->tag != expected->tag) failIndex();
         if (std::ranges::equal(stored->payload, expected->payload)) continue;
-        // The picker builds these anew, and another FlatBuffers library may lay them out otherwise.
+        // The picker re-encodes Check events, and another version of FlatBuffers may lay them out differently.
         const auto checked = [](const Record& one) {
             if (one.tag != Tag::Event) failIndex();
             const Verified<fb::Event> event = readEvent(one.payload);

@@ -9,7 +9,7 @@ namespace bda {
 /// Throws Failures with ExitCode::BadTrace.
 class StoredIndex {
 public:
-    /// Null if the trace is cut off, or has none that this release can use.
+    /// Null if the trace is cut off, or has no stored index that this release can use.
     static std::unique_ptr<StoredIndex> of(const std::string& path);
 
     StoredIndex(ChunkReader chunks, Verified<fb::Index> index)
@@ -17,7 +17,7 @@ public:
 
     [[nodiscard]] const fb::Index& index() const { return *index_; }
 
-    /// Tag::Skipped is among them. The payload lasts until the next use of next().
+    /// The records include Tag::Skipped. The payload is valid until next() is called again.
     std::optional<Record> next();
 
 private:
@@ -28,7 +28,7 @@ private:
     ByteReader in_;
 };
 
-/// Holds a stored index against the records, each before it is used. Reports a difference as damage.
+/// Checks a stored index against the trace's records, each before it is used. Reports a mismatch as damage.
 class IndexAudit {
 public:
     IndexAudit(const fb::Header& header, std::unique_ptr<StoredIndex> stored)
@@ -36,7 +36,7 @@ public:
 
     [[nodiscard]] bool passesOver(Tag tag) const { return picker_.passesOver(tag); }
     void take(const Record& record, uint64_t callsBefore);
-    /// After the last record.
+    /// Call after the last record.
     void finish();
 
 private:

@@ -7,8 +7,8 @@
 
 namespace bda {
 
-/// The output appears whole or not at all, may not be the input, and is trusted as the input is. Returns its
-/// size.
+/// The output is created atomically, must not be the input, and counts as the user's own trace if the input
+/// does. Returns its size.
 uint64_t deriveTrace(const std::string& input, const std::string& output, int level, size_t chunkTarget,
                      const std::function<void(TraceWriter&)>& write);
 

@@ -13,13 +13,13 @@ class TraceReader {
 public:
     explicit TraceReader(std::string path);
 
-    /// Before the first record: has all be held against the stored index, if there is one.
+    /// Makes the reader check all records against the stored index, if there is one. Call before next().
     void auditIndex();
 
-    /// Starts unpacking the next chunks, as the first record would.
+    /// Starts decompressing ahead now, instead of at the first next().
     void startReadingAhead() { ahead_.start(); }
 
-    /// Otherwise it reports to the thread's Progress how much of the file has been read.
+    /// Stops the reader from reporting its position in the file to the thread's Progress.
     void hideProgress() { showsProgress_ = false; }
 
     /// The next call, memory record or event. Its payload lasts until the next use of next().
@@ -42,7 +42,7 @@ public:
         if (index >= commands_.size() || commands_[index] == nullptr) failCommand(index);
         return *commands_[index];
     }
-    /// A call gets the tag that this build gives its command.
+    /// Returns the record with a call's tag renumbered from the trace's command table to this build's.
     [[nodiscard]] Record withOwnTag(const Record& record) const {
         if (!record.isCall()) return record;
         return {callTag(static_cast<uint32_t>(&commandOf(record) - schema.names.data())), record.payload};
@@ -67,7 +67,7 @@ private:
     Verified<fb::Header> readHeader();
     std::optional<Record> nextSlowly();
     std::optional<Record> nextStored();
-    /// Nothing if the trace ends among the parts.
+    /// Joins a record from its Tag::Part records. Nothing if the trace ends among them.
     std::optional<Record> join(Record first);
     bool nextChunk();
     void readIndex();

@@ -14,7 +14,7 @@ TraceWriter::TraceWriter(Output output, int level, size_t chunkTarget)
 }
 
 void TraceWriter::append(Bytes stream) {
-    // Such a piece is still in the cache when it is read, and little of it has to move on to the next chunk.
+    // Such a piece is still in the cache when it is parsed, and little of it spills into the next chunk.
     constexpr size_t most = 64 << 10;
     forEachPiece({0, stream.size()}, most,
                  [&](Range piece) { appendPiece(stream.subspan(piece.begin, piece.size())); });
@@ -67,7 +67,7 @@ void TraceWriter::startChunk() {
     pending_.clear();
     pending_.append(job.records.bytes().subspan(std::exchange(wholeBytes_, 0)));
     job.records.dropBack(pending_.size());
-    // A flush would only wait for the thread.
+    // A small chunk comes from a flush, which would wait for the thread at once, so it gets none.
     jobs_.start(job.records.size() >= chunkTarget_);
 }
 

@@ -53,7 +53,7 @@ private:
     /// Starts compressing the whole records.
     void startChunk();
     void writeOldestChunk();
-    /// Returns where the chunk stands.
+    /// Returns the chunk's offset in the file.
     uint64_t writeChunk(ChunkKind kind, Bytes payload);
     void write(Bytes bytes);
     void writePicked();

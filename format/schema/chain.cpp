@@ -14,7 +14,7 @@ size_t sizeOfStruct(VkStructureType type) {
     return layout == nullptr ? 0 : layout->size;
 }
 
-/// No struct that goes into a chain comes near this size, and the driver reads no further than its end.
+/// Copies a fixed size that exceeds that of any chained struct. The driver ignores the extra bytes.
 void* copyUnknown(const void* link, Arena& arena) {
     constexpr size_t generous = 2048;
     void* copy = arena.allocate(1, generous);

@@ -63,16 +63,16 @@ constexpr bool isLoaderStruct(VkStructureType type) {
 uint64_t usageOf(const VkBufferCreateInfo& info);
 uint64_t pipelineFlags(const void* chain, VkPipelineCreateFlags flags);
 
-/// These two change the chain.
+/// These two also write to the chained 64-bit flags struct, if there is one.
 void addUsage(VkBufferCreateInfo& info, VkBufferUsageFlags usage);
 void changePipelineFlags(const void* chain, VkPipelineCreateFlags& flags, uint32_t add, uint32_t remove);
 
-/// Of buffers that hold descriptors, or preprocessed commands: older headers lack the name of that bit.
+/// The usage bits of descriptor buffers and of preprocess buffers (bit 31), whose contents are driver-specific.
 inline constexpr uint64_t driversDataUsage = VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
                                              VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT |
                                              uint64_t{1} << 31;
 
-/// Any usage of a buffer but these, known today or not, counts as letting the device write.
+/// Whether the device may write the buffer. Any usage bit but the read-only ones here counts, known or not.
 constexpr bool isWritable(uint64_t usage) {
     constexpr uint64_t readOnly = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
                                   VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |

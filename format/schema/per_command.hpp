@@ -7,8 +7,8 @@
 
 namespace bda {
 
-/// What the function gives for `infoOf(command)`. It runs once for every command, at the first use. The answers
-/// are kept by its type, so it has to be a lambda without captures.
+/// Returns the cached result of `WorkOut` for `infoOf(command)`. The first use computes it for every command.
+/// The cache is keyed by the function's type, so it has to be a lambda without captures.
 template <class WorkOut>
 auto perCommand(Command command, WorkOut /*workOut*/) {
     static const auto all = [] {

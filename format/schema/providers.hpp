@@ -19,7 +19,7 @@ struct ProvidedName {
 struct CapabilityInfo {
     uint32_t number;
     const char* name;
-    /// Any one of these will do.
+    /// Any one of these providers enables the capability.
     const char* providers;
     const char* features;
     VkSubgroupFeatureFlags subgroupOperations;
@@ -29,7 +29,7 @@ struct DeviceExtension {
     const char* name;
     const char* promotedTo;  // may be empty
     const char* dependencies;
-    /// False if it adds nothing that a call or a shader could name, and only changes what those do.
+    /// False if the extension adds no name that a call or a shader could use, and only changes behaviour.
     bool showsInCalls;
 };
 
@@ -48,7 +48,7 @@ std::vector<std::string_view> providersOf(std::string_view name);
 const DeviceExtension* findDeviceExtension(std::string_view name);
 /// 0 for an extension.
 uint32_t versionOf(std::string_view provider);
-/// What an extension has at last been promoted to, or else the provider itself.
+/// The end of an extension's chain of promotions, or else the provider itself.
 std::string_view finalFormOf(std::string_view provider);
 
 constexpr uint32_t withoutPatch(uint32_t version) {

@@ -135,7 +135,7 @@ inline const CommandInfo& infoOf(Command command) {
 /// Each returns null for what this build's headers lack.
 const CommandName* findCommand(std::string_view name);
 const Layout* findStruct(VkStructureType type);
-/// That of VkPhysicalDeviceLimits, which has no sType.
+/// The layout of VkPhysicalDeviceLimits, which has no sType to look it up by.
 const Layout& limitsLayout();
 const ObjectTypeInfo* findObjectType(VkObjectType type);
 const ExtensionInfo* findExtension(std::string_view name);

@@ -49,7 +49,7 @@ void sanitise(VkImageCompressionControlEXT& info, Sanitising&) {
     if ((info.flags & VK_IMAGE_COMPRESSION_FIXED_RATE_EXPLICIT_EXT) == 0) info.pFixedRateFlags = nullptr;
 }
 
-// A cache holds one driver's machine code, which replay has no use for.
+// A pipeline cache holds one driver's machine code, which replay has no use for.
 
 void sanitise(VkPipelineCacheCreateInfo& info, Sanitising&) {
     info.initialDataSize = 0;

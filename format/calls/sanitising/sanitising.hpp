@@ -43,7 +43,7 @@ public:
 
 LibraryFacts factsOf(const VkGraphicsPipelineCreateInfo& info, ProgramState& program);
 
-/// Passed down while one call is encoded. An outer struct leaves word here for the inner ones.
+/// The context while one call is encoded. The sanitiser of an outer struct stores facts here for inner ones.
 struct Sanitising {
     Arena* arena = nullptr;
     ProgramState* program = nullptr;

@@ -162,7 +162,7 @@ def enums_source(registry: Registry) -> Lines:
 
 
 def channels_row(name: str) -> str:
-    """Reads the channels from a format's name, since the lists of components in older registries have errors."""
+    """Reads the channels from a format's name, since vk.xml's lists of components have had errors."""
     kinds = {"UNORM": "Unorm", "SRGB": "Unorm", "SNORM": "Snorm", "UINT": "Uint", "USCALED": "Uint", "SINT": "Sint"}
     kinds |= {"SSCALED": "Sint", "UFLOAT": "Ufloat", "SFLOAT": "Sfloat"}
     found = re.fullmatch(r"VK_FORMAT_((?:[RGBAXE]\d+)+)_([A-Z]+)(?:_\d?PACK(\d+))?(?:_[A-Z]+)?", name)
