@@ -1,4 +1,4 @@
-# A unity build has few units, as each pays for the same templates. Not one: the passes name their handlers alike.
+# Use few unity units, since each instantiates the same templates. One would not do: handler names clash.
 function(bda_library name folder)
   bda_sources(sources ${folder})
   add_library(${name} STATIC ${sources})

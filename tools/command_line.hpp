@@ -13,7 +13,7 @@ class App;
 
 namespace bda {
 
-/// The options of a tool or of a subcommand. A thin face on CLI11, whose header takes long to compile.
+/// The options of a tool or of a subcommand. A thin wrapper around CLI11, whose header is slow to compile.
 class CommandLine {
 public:
     explicit CommandLine(CLI::App& app) : app_(app) {}

@@ -1,4 +1,4 @@
-// What a replay tells whoever has started it, besides its notes.
+// How a replay reports its position and results to the supervising process.
 #pragma once
 
 #include <functional>
@@ -10,13 +10,13 @@
 namespace bda::replay {
 
 struct Account {
-    /// It is kept up to date.
+    /// The replay keeps this up to date.
     Position& position;
     /// Gets members of the object of --json as they become known. Later ones replace earlier ones.
     std::function<void(const Json&)> tell;
     std::function<void(const Report&)> takeReport;
-    /// Called before anything is played if this process has its own memory where `pin` needs pages. It may end
-    /// the process, for one whose memory lies elsewhere.
+    /// Called before anything is played if this process already uses addresses that `pin` needs. It may exit,
+    /// so that the replay restarts with another address space layout.
     std::function<void()> pagesAreTaken;
 };
 

@@ -11,7 +11,7 @@
 
 namespace bda::replay {
 
-/// Lasts from play to play.
+/// What replay has had to bridge, that is, emulate for this driver. It is kept from one play to the next.
 struct Bridging {
     /// Such as "structure addresses".
     std::set<std::string> kinds;
@@ -24,10 +24,10 @@ enum class OwnWork : uint8_t { Begins, Ends };
 struct Additions {
     Clock& clock;
     Bridging& bridging;
-    /// Before and after commands that are added to one of the program's command buffers.
+    /// Called before and after replay adds commands to one of the program's command buffers.
     std::function<void(Device&, VkCommandBuffer, CommandBufferState&, OwnWork)> mark;
 
-    /// The time until the result ends is the replayer's own.
+    /// Notes a kind of bridging. The time until the returned scope ends counts as the replayer's own.
     [[nodiscard]] Clock::Scope add(const char* kind) const {
         bridging.kinds.insert(kind);
         return {clock, Activity::Own};

@@ -1,4 +1,4 @@
-// Divides the wall time of a replay between the program's calls and what is kept apart from those.
+// Splits the wall time of a replay between the program's calls and the overhead that benchmarks exclude.
 #pragma once
 
 #include <array>
@@ -12,7 +12,7 @@ namespace bda::replay {
 enum class Activity : uint8_t {
     Calls,    // decoding the program's calls, and the driver's time in them
     Waiting,  // for the device
-    // The rest is kept apart.
+    // The rest is excluded from a benchmark's times.
     Startup,
     Compiling,
     Decompressing,
@@ -34,7 +34,7 @@ public:
         int64_t end;
     };
 
-    /// Counts the time of its life, apart from that of scopes within it, under one activity.
+    /// Charges its lifetime, except that of nested scopes, to one activity.
     class Scope {
     public:
         Scope(Clock& clock, Activity activity) : clock_(clock), outer_(clock.change(activity)) {}
@@ -53,7 +53,7 @@ public:
         start_ = std::chrono::steady_clock::now();
     }
 
-    /// The time of `wait` counts as nothing.
+    /// Runs `wait` with the clock stopped.
     template <class Wait>
     void standStillFor(const Wait& wait) {
         const auto before = std::chrono::steady_clock::now();

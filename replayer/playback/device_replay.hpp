@@ -1,5 +1,5 @@
-// One device of the trace with all that serves it. Whatever concerns more than one of those parts passes
-// through here, so that none of them needs to know the ones above it.
+// One device of the trace, with its address strategy, memory plans and driver data. Operations that involve
+// several of those parts go through here, so that lower parts need not know higher ones.
 #pragma once
 
 #include "common/vulkan/device_fault.hpp"
@@ -35,7 +35,7 @@ public:
     [[nodiscard]] AddressStrategy& strategy() const { return *strategy_; }
     /// Null unless the trace has such data.
     [[nodiscard]] DriverData* driverData() const { return driverData_.get(); }
-    /// Creates it at the first call, so only what a trace of the first release holds may lead here.
+    /// Creates the object on first use, so call this only for records that first-release traces alone contain.
     FirstRelease& firstRelease();
     [[nodiscard]] const ResourceSetup& resourceSetup() const { return setup_; }
 
@@ -43,10 +43,10 @@ public:
     std::unique_ptr<ReplayMemory> allocate(const AllocationFacts& facts, VkMemoryAllocateInfo& info,
                                            Arena& arena);
     void beforeFree(ObjectId memory);
-    /// The way of every memory record. `number` counts them.
+    /// Writes a memory record; all of them pass through here. `number` counts them.
     void write(ReplayMemory& memory, const MemoryRecord& record, uint64_t number);
 
-    /// For a buffer that has just got its address.
+    /// Call when a buffer has just got its address.
     ReplayAddress place(const ResourceState& buffer);
     /// Ends the use of a resource's memory and address.
     void unplace(ResourceState& resource);

@@ -13,8 +13,8 @@ namespace bda::replay {
 struct Experiment {
     /// What each undefined byte is filled with. Without one, memory holds what it does in any other play.
     std::optional<uint8_t> pattern;
-    /// For buffers and linear images: the bytes of their allocation that, by the checks, they may have
-    /// inherited. Only the capture has seen what left those, if that was before the start of a trimmed trace.
+    /// For buffers and linear images: the bytes of their allocation that, according to the checks, may be left
+    /// over from earlier resources. Replay cannot work this out if those ended before a trimmed trace begins.
     std::map<ObjectId, RangeSet> inherited;
 };
 

@@ -29,16 +29,16 @@ struct Options {
     bool validate = false;
     bool sync = false;
     bool window = false;
-    /// For a window that another process keeps.
+    /// Shows a picture in a window that another process owns.
     std::function<void(const Picture&)> showPicture;
     bool dumpBuffers = false;
     bool dumpImages = false;
     double timeout = 0;  // in seconds, for each call and for the search for pointers; 0 for none
     /// The file that keeps what the trace's rehearsals have found; empty for none.
     std::string memo;
-    /// How an earlier process ended in the rehearsal.
+    /// How an earlier process crashed or hung in the rehearsal; empty if none did.
     std::string failedRehearsal;
-    ActionId until;  // the last that is played; 0 for all
+    ActionId until;  // the last action that is played; 0 for all
     RangeSet screenshots;
     std::string out = ".";
     std::string shaderFolder;
@@ -55,7 +55,7 @@ struct Options {
     std::string report;
     std::string timeline;
 
-    /// 0 for all. A trace that has been cut after an action is played to its end.
+    /// The last submit to play, or 0 for all. A trace that has been cut after an action is played to its end.
     [[nodiscard]] uint64_t lastSubmit() const { return until.action == 0 ? until.submit : 0; }
 };
 

@@ -19,7 +19,7 @@ struct Playback {
     Clock& clock;
     NamedImages& imageNames;
     Bridging& bridging;
-    /// Of the plays of a benchmark, only the first may.
+    /// Whether this play is verified. In a benchmark, only the first play may be.
     bool verifies;
 
     Additions additions{clock, bridging, std::bind_front(&Observers::ownWork, &observers)};
@@ -28,7 +28,7 @@ struct Playback {
     Objects objects;
     /// The debug labels that are open on queues.
     std::vector<std::string> queueLabels;
-    /// While a snapshot is played, whose submits do not count.
+    /// True while a snapshot is restored. Its submits are not counted.
     bool restoring = false;
 
     void openDevice(const DeviceFacts& facts);
@@ -44,7 +44,7 @@ struct Playback {
 
     /// When a resource is destroyed or its memory is freed.
     void retire(DeviceReplay& device, ResourceState& resource);
-    /// Newest first.
+    /// Destroys the objects, newest first.
     void destroy(const std::vector<ObjectId>& doomed);
 };
 

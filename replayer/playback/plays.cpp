@@ -21,7 +21,7 @@ private:
     Plays& plays_;
 };
 
-/// `times` is empty if the play is not timed. Returns the hook that it has needed, if any.
+/// `times` is empty if the play is not timed. Returns the FirstRelease object, if the play needed one.
 std::unique_ptr<FirstRelease> playOnce(Plays& plays, Observers& observers, uint64_t passes, bool verifies,
                                        std::span<RunTimes> times, const RecordTap& tap = {}) {
     Clock& clock = plays.clock.emplace();

@@ -16,7 +16,7 @@ struct Plays {
     StrategyFactory& factory;
     const char* strategy;
     Bridging bridging;
-    // Of the current play. Its observers outlive it.
+    // The state of the current play. It is kept here because the observers outlive the play.
     std::optional<Clock> clock;
     NamedImages imageNames;
     bool isWarm = false;

@@ -14,10 +14,10 @@ struct Position {
     uint64_t call = 0;
     uint64_t submit = 0;
     uint64_t frame = 0;      // the last one that has ended
-    bool hasFrames = false;  // the trace
+    bool hasFrames = false;  // whether the trace has any
     bool rehearsing = false;
     Command command{};
-    /// Those of the last submit, cut short if they are many.
+    /// The debug labels of the last submit, truncated if they are many.
     std::array<char, 256> labels{};
 
     void setLabels(std::span<const std::string> all);

@@ -10,7 +10,7 @@
 namespace bda::replay {
 namespace {
 
-/// What a finding depends on besides the trace. It starts the finding's line in the memo.
+/// What a rehearsal's result depends on besides the trace. It is the key of the result's line in the memo.
 std::string settingOf(const Rehearsed& trace) {
     const std::string all =
         fmt::format("{} {} {}", stampOf(ownProgram()), trace.options.until.text(), trace.devices);
@@ -30,7 +30,7 @@ std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
                       clock,   images,           bridging,   false};
     std::string objection;
     try {
-        // What was seen comes first, as it may be why the play has failed.
+        // What the strategy has detected is reported first, as it may be why the play has failed.
         const std::exception_ptr failure = failureOf([&] { play(playback, 1, {}); });
         std::ignore = watching.report();
         if (failure) std::rethrow_exception(failure);

@@ -1,5 +1,5 @@
-// A play without outputs that shows whether an address strategy is right for a trace. What it finds is kept in
-// Options::memo, so that a trace pays once on each driver.
+// A rehearsal is a trial play without outputs that shows whether an address strategy is right for a trace. Its
+// result is cached in Options::memo, so that it runs once for each trace and driver.
 #pragma once
 
 #include "replayer/playback/playback.hpp"
@@ -10,7 +10,7 @@ struct Rehearsed {
     const Options& options;
     const TraceIndex& traceIndex;
     UsesOnDemand& uses;
-    /// Gives one that does not validate.
+    /// Returns an instance without the validation layer.
     std::function<const Instance&()> instance;
     /// The names of the GPUs and drivers that play it.
     std::string devices;

@@ -22,7 +22,7 @@ ExitCode replayWhole(const std::string& trace, const Options& options, const Acc
                     {"frames", traceIndex.totals.frames},
                     {"checks", traceIndex.totals.checks}}}});
     if (!options.shaderFolder.empty()) loadReplacedShaders(options.shaderFolder, traceIndex);
-    // One that ends with its program's death is whole.
+    // A trace that ends because its program died is still complete.
     const bool isPart = !traceIndex.end || traceIndex.end->ending == fb::Ending::Abandoned;
     if (options.verify && traceIndex.totals.checks == 0) {
         if (isPart)

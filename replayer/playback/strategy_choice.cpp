@@ -69,13 +69,13 @@ public:
     }
 
 private:
-    /// Some layers cannot serve two at once.
+    /// Replaces the instance, since some layers cannot serve two instances at once.
     void makeInstance(Validation validation) {
         instance_.reset();
         instance_ = std::make_unique<Instance>(wanted_, validation);
     }
 
-    /// `reasons` are those against the strategies before it.
+    /// `reasons` say why the strategies before `kind` were passed over.
     void announce(StrategyKind kind, const std::vector<std::string>& reasons,
                   const std::string& unsupportedPattern) {
         const bool automatic = options_.addresses == StrategyKind::Auto;
@@ -113,7 +113,7 @@ private:
         return translateFactory();
     }
 
-    /// The first answer about any device.
+    /// Asks `factory` about each device, and returns the first answer that is not empty.
     [[nodiscard]] std::string ask(const StrategyFactory& factory,
                                   decltype(&StrategyFactory::unsupportedPattern) question) const {
         for (const auto& [id, device] : traceIndex_.devices) {
@@ -123,7 +123,7 @@ private:
         return {};
     }
 
-    /// What a rehearsal shows to be wrong with it.
+    /// What a rehearsal shows to be wrong with the strategy; empty if nothing is.
     std::string objectionTo(StrategyFactory& factory) {
         const std::unique_ptr<StrategyFactory> rehearsal = factory.rehearsal();
         if (!rehearsal) return {};

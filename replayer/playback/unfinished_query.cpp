@@ -40,7 +40,7 @@ bool isUnfinishedQuery(const DecodedCall& call) {
 
 void playUnfinishedQuery(Playback& playback, DecodedCall& call) {
     const PFN_vkVoidFunction function = resolveQuery(playback, call);
-    // Where a question takes two calls, the first gives the count of what the second fills in.
+    // In a two-call enumeration, the first call gives the count that the second fills.
     for (int round = 0; function != nullptr && round < 2; ++round) {
         for (const Field& field : call.info().arguments.fields) {
             if (field.has(Field::Output) && (round == 0 || field.measure != nullptr))

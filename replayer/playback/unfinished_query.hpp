@@ -1,4 +1,4 @@
-// Replay leaves out the questions that a program asks the driver, except one that the program died in.
+// Replay skips the program's queries (vkGet* and the like), except one in which the program died.
 #pragma once
 
 #include "replayer/playback/playback.hpp"
@@ -9,7 +9,7 @@ namespace bda::replay {
 /// its handler.
 bool isUnfinishedQuery(const DecodedCall& call);
 
-/// Asks this driver, unless the question is about what replay has no counterpart of, such as a surface.
+/// Makes the query, unless it is about an object that replay does not create, such as a surface.
 void playUnfinishedQuery(Playback& playback, DecodedCall& call);
 
 }  // namespace bda::replay

@@ -18,7 +18,7 @@ bool isReadable(const FileDescriptor& file) {
     return poll(&entry, 1, 0) > 0;
 }
 
-/// Its process ended just before its range. Another may come to that range, and then takes the number.
+/// Whether the process ended just before its range. Another that reaches the range then takes the file number.
 bool neverBegan(const RecordedFile& file) {
     return file.path.empty() && file.complete;
 }
@@ -147,8 +147,8 @@ void Collector::close(const Recording& recording, CaptureEnd end) {
                                       .rangeEnded = sink.signs().rangeEnded};
 }
 
-/// A launcher may leave the game to start in the background, or a helper that never ends. Once there is a
-/// trace, only a moment is spent on finding out which: a process that comes later writes its own file.
+/// A launcher may exit and leave behind either the game or a helper that never ends. Once there is a trace,
+/// bdacap waits only briefly: a process that creates a device later writes its own file.
 bool Collector::awaitsDescendants(const Program& program) {
     if (!program.hasDescendants() || program.interrupted()) return false;
     const auto now = std::chrono::steady_clock::now();

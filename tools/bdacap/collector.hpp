@@ -30,8 +30,8 @@ private:
     struct Recording {
         unsigned number;
         pid_t process;
-        FileDescriptor exited;  // readable once it has; invalid on kernels before 5.3
-        /// Either the first two, or the last.
+        FileDescriptor exited;  // readable once the process has exited; invalid on kernels before 5.3
+        /// Either the first two of these members are set, or the last.
         std::unique_ptr<OutputFile> file;
         std::unique_ptr<capture::Sink> sink;
         std::optional<capture::Ring> triggerRing;
@@ -44,7 +44,7 @@ private:
     void close(const Recording& recording, CaptureEnd end);
     [[nodiscard]] std::vector<pid_t> recorded() const;
     void closeEnded(Program& program);
-    /// For a program that has ended, with nothing being recorded: whether what it has started may yet be.
+    /// After the program has ended with no recording open: whether to keep waiting for its descendants.
     bool awaitsDescendants(const Program& program);
     void addLayerFiles();
 
@@ -56,7 +56,7 @@ private:
     std::list<Recording> recordings_;
     Tally tally_;
     MissedProcesses missed_;
-    /// The one that a layer takes if it has to write the file itself.
+    /// The file number that a layer takes if it has to write the trace itself.
     unsigned firstFreeNumber_ = 1;
     /// The names in the output folder that were there at the start, and might be taken for such a file.
     std::set<std::string> earlierFiles_;

@@ -7,7 +7,7 @@ namespace bda {
 
 void setVariable(const std::string& name, const std::string& value);
 
-/// It holds the one manifest, so that naming it changes the order of no other layer.
+/// The folder holds only the capture layer's manifest, so adding it does not reorder other layers.
 std::string manifestFolder();
 
 /// Puts the layer that belongs to this executable above the user's own layers, which all stay.

@@ -5,7 +5,7 @@
 
 namespace bda {
 
-/// Reads the whole file to learn what a ring would have told.
+/// Reads the whole file to learn what the layer would have reported through the shared ring buffer.
 RecordedFile inspectLayerFile(const std::string& path);
 
 }  // namespace bda

@@ -46,7 +46,7 @@ bool is32Bit(const fs::path& process) {
     return start[EI_CLASS] == ELFCLASS32;
 }
 
-/// The real and the effective one. `kind` is "Uid" or "Gid".
+/// The real and the effective id of a process. `kind` is "Uid" or "Gid".
 std::pair<uid_t, uid_t> idsOf(const fs::path& process, const std::string& kind) {
     const std::string status = textOf(process / "status");
     std::istringstream line(status.substr(std::min(status.find("\n" + kind + ":"), status.size())));
@@ -69,7 +69,7 @@ fs::path firstClosed(const fs::path& path, uid_t user) {
     return {};
 }
 
-/// Null if all that lead to the layer are there.
+/// The environment variable that no longer leads to the layer; null if all are intact.
 const char* spoiledVariable(const std::string& environment, const fs::path& folder) {
     std::map<std::string, std::string> values;
     std::istringstream entries(environment);
@@ -77,14 +77,14 @@ const char* spoiledVariable(const std::string& environment, const fs::path& fold
         if (const size_t equals = entry.find('='); equals != std::string::npos)
             values[entry.substr(0, equals)] = entry.substr(equals + 1);
     }
-    // A program that has set its title has overwritten this copy.
+    // A program that has set its process title has overwritten the environment that /proc shows.
     if (values.empty()) return nullptr;
     if (values["VK_INSTANCE_LAYERS"].find(capture::layerName) == std::string::npos) return "VK_INSTANCE_LAYERS";
     const char* path = values.contains("VK_LAYER_PATH") ? "VK_LAYER_PATH" : "VK_ADD_LAYER_PATH";
     return values[path].find(folder) == std::string::npos ? path : nullptr;
 }
 
-/// Empty if none is certain.
+/// Why the process cannot load the layer; empty if no reason is certain.
 std::string obstacleFor(const fs::path& process) {
     if (is32Bit(process)) return "it is a 32-bit program";
     const auto [realUser, user] = idsOf(process, "Uid");

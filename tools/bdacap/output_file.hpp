@@ -11,7 +11,7 @@ public:
     /// Throws a Failure.
     explicit OutputFile(const std::string& name);
 
-    /// Once only.
+    /// May be called only once.
     FileDescriptor takeDescriptor() { return std::move(file_); }
     /// Where the recording is now.
     [[nodiscard]] const std::string& path() const { return path_; }
@@ -27,7 +27,7 @@ private:
     FileDescriptor file_;
 };
 
-/// Throws a Failure if it is not, and changes nothing either way.
+/// Throws a Failure if the path is not writable. It changes no file.
 void checkWritable(const std::string& path);
 
 }  // namespace bda

@@ -20,13 +20,13 @@ public:
 
     /// Readable when handleSignals() has work.
     [[nodiscard]] const FileDescriptor& signals() const { return signals_; }
-    /// Once the program has ended, they go on to `recorded`, or if that is empty to the processes that it has
-    /// left.
+    /// Forwards pending signals to the program. Once that has ended they go to `recorded`, or if that is empty
+    /// to the processes that the program has left behind.
     void handleSignals(const std::vector<pid_t>& recorded);
 
     [[nodiscard]] pid_t id() const { return id_; }
     [[nodiscard]] const std::optional<CaptureEnd>& end() const { return end_; }
-    /// For a process that has ended. How it did is known only if it had outlived its parent.
+    /// How a process ended. That is known only if it outlived its parent, and so became a child of bdacap.
     CaptureEnd endOf(pid_t process);
     /// Whether any process that it started is still running.
     [[nodiscard]] bool hasDescendants() const { return hasChildren_; }
@@ -36,7 +36,7 @@ public:
     [[nodiscard]] bool interrupted() const { return interrupted_; }
     /// From now on SIGUSR1 is counted, and not passed on.
     void keepTriggers() { triggers_ = 0; }
-    /// Those since the last call.
+    /// The number of SIGUSR1 triggers since the last call.
     uint32_t takeTriggers() { return triggers_ ? std::exchange(*triggers_, 0) : 0; }
 
 private:
@@ -53,7 +53,7 @@ private:
     bool interrupted_ = false;
 };
 
-/// Empty if it has ended.
+/// Empty if the process has ended.
 std::vector<pid_t> childrenOf(pid_t process);
 
 }  // namespace bda

@@ -34,14 +34,14 @@ private:
         verdict_.fulfilled = false;
     }
 
-    /// The one that a file was begun for.
+    /// The requested range that a file was started for.
     [[nodiscard]] Range rangeOf(const RecordedFile& file) const {
         Range found;
         for (const Range& range : ranges_) found = range.begin <= file.first ? range : found;
         return found;
     }
 
-    /// Empty if it has all that it should.
+    /// What the file lacks, in words; empty if it is complete.
     [[nodiscard]] std::string lackOf(const RecordedFile& file) const {
         if (!file.complete) return "it ends where recording stopped";
         if (!asked_.startsLater()) return {};

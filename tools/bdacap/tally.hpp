@@ -1,4 +1,4 @@
-// Holds what was recorded against what was asked for, which decides what bdacap says last and its exit status.
+// Compares what was recorded with what was asked for, which decides bdacap's last lines and its exit status.
 #pragma once
 
 #include <sys/types.h>
@@ -15,7 +15,7 @@ namespace bda {
 struct RecordedFile {
     /// 0 if it is not known.
     pid_t process = 0;
-    /// The one that it was to have, and where it is. The second is empty if it held nothing and was removed.
+    /// The file's intended name and its actual path. The path is empty if it held nothing and was removed.
     std::string name;
     std::string path;
     uint64_t size = 0;
@@ -31,7 +31,7 @@ struct RecordedFile {
 };
 
 struct Tally {
-    /// By their numbers.
+    /// By file number.
     std::map<unsigned, RecordedFile> files;
     /// The processes in which the layer gave up, or whose file could not be made.
     std::set<pid_t> lost;

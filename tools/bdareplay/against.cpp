@@ -20,8 +20,8 @@
 namespace bda {
 namespace {
 
-/// Holds a side's socket and its number of runs. On that socket a side says `isReady` and gets it back for each
-/// run, and at its end sends its report.
+/// This variable gives a side its socket and its number of runs. Before each run the side sends `isReady` and
+/// waits for the echo. At its end it sends its report.
 constexpr const char* sideVariable = "BDAREPLAY_SIDE";
 constexpr char isReady = '>';
 
@@ -109,8 +109,8 @@ private:
 
 void playRound(char** arguments, const Settings& ofBase, uint64_t round, uint64_t runs,
                replay::ComparedPair& pair) {
-    // A run that follows one of its own process is up to a fifth faster, so none does. Which side leads changes
-    // from round to round. One warms up after the other, since the GPU's memory may not hold both.
+    // A run that directly follows one of the same process is up to a fifth faster, so the sides alternate. The
+    // leading side changes each round. They warm up in turn, since the GPU's memory may not hold both.
     const std::array<size_t, 2> order{round % 2, 1 - round % 2};
     std::array<std::optional<Side>, 2> sides;
     for (const size_t i : order) {
@@ -133,7 +133,7 @@ void playRound(char** arguments, const Settings& ofBase, uint64_t round, uint64_
 
 replay::ComparedPair playPairs(const Contest& contest, const Settings& ofBase) {
     using namespace std::chrono_literals;
-    // After how many pairs it is judged. Beyond a report's room, it goes on only while that takes little time.
+    // The numbers of pairs at which the result is judged. Only quick runs go beyond `mostRuns`.
     std::vector<uint64_t> looks{20, 40, 60, 80, replay::mostRuns, 140, 200, 240, 300, 400, 600, 1000};
     if (contest.pairs != 0) looks = {contest.pairs};
     const auto deadline = std::chrono::steady_clock::now() + 2min;
@@ -145,7 +145,7 @@ replay::ComparedPair playPairs(const Contest& contest, const Settings& ofBase) {
     uint64_t round = 0;
     for (const uint64_t look : looks) {
         for (; done < look; done = all.before.runs()) {
-            // The first look needs several processes. Later ones have those, and starting them takes time.
+            // The first judgement needs runs from several processes. Later rounds are longer, to save time.
             const uint64_t perRound = done < 20 ? 5 : 10;
             progress.beginPart(done / perRound, (look + perRound - 1) / perRound);
             playRound(contest.arguments, ofBase, round++, std::min(perRound, look - done), all);
@@ -154,7 +154,7 @@ replay::ComparedPair playPairs(const Contest& contest, const Settings& ofBase) {
         judged.before.pairing = judged.after.pairing = pairing;
         judged.comparison = compareReports(judged.before, judged.after, contest.wishes.threshold);
         const bool late = done >= replay::mostRuns && std::chrono::steady_clock::now() > deadline;
-        // Each look is another chance to pass by luck, so an early pass needs a closer bound than the last one.
+        // Each judgement is another chance to pass by luck, so early ones need a tighter bound.
         const replay::Comparison& result = judged.comparison;
         const bool sure = result.outcome == replay::Outcome::Regression ||
                           result.metrics[0].shift.high <= contest.wishes.threshold;

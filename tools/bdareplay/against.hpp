@@ -1,7 +1,6 @@
-// --against: benchmarks a trace in two environments. Each side is this program again, since drivers and
-// libraries are chosen when a process starts. The sides take turns run by run, so that whatever else loads the
-// machine strikes both runs of a pair; and they start afresh every few runs, so that no process's luck counts
-// for much.
+// --against: benchmarks a trace in two environments. Each side is a new bdareplay process, since drivers and
+// libraries are chosen at process start. The sides alternate run by run, so that other load on the machine
+// affects both runs of a pair. They restart every few runs, so that the bias of any one process averages out.
 #pragma once
 
 #include <span>
@@ -12,19 +11,19 @@
 namespace bda {
 
 struct Contest {
-    /// What the base has in its environment, and the new side has not.
+    /// The environment variables that are set for the base side only.
     std::string settings;
     /// 0 to go on until the verdict is sure.
     uint64_t pairs = 0;
     replay::ComparisonWishes wishes;
-    /// Of this process, with a null at their end.
+    /// This process's argv, null-terminated.
     char** arguments = nullptr;
 };
 
 /// Returns the exit code: that of a comparison, or of the side that has failed.
 int runContest(const replay::Options& options, const Contest& contest);
 
-/// Does nothing unless this process is one side. It then changes both, and returns true.
+/// If this process is one side of --against, adjusts both arguments and returns true. Otherwise does nothing.
 bool becomeSide(replay::Options& options, Supervision& supervision);
 
 }  // namespace bda

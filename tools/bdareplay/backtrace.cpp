@@ -14,7 +14,7 @@ namespace bda {
 namespace {
 
 constexpr int mostFrames = 48;
-/// Unlike the others, it leaves no core dump.
+/// The supervisor sends this to a hung replay. Unlike the other fatal signals, it leaves no core dump.
 constexpr int givingUp = SIGUSR2;
 
 int backtraceFile = -1;
@@ -24,7 +24,7 @@ void writeFrames(int number) {
     // Several of a driver's threads may crash at once, and the first ends the process.
     while (begun.test_and_set()) pause();
     std::array<void*, mostFrames> frames{};
-    // This handler, and the kernel's way back from it.
+    // Skip two frames: this handler and the signal trampoline.
     constexpr int own = 2;
     const int count = backtrace(frames.data(), mostFrames);
     backtrace_symbols_fd(frames.data() + own, count - own, backtraceFile);
@@ -36,7 +36,7 @@ void writeFrames(int number) {
 
 void Backtrace::takeOnFatalSignals() const {
     backtraceFile = file_.get();
-    // Its first use loads a library, which a handler must not do.
+    // The first call of backtrace() loads a library, which a signal handler must not do.
     void* frame = nullptr;
     backtrace(&frame, 1);
     static std::array<char, 64 << 10> room;

@@ -1,4 +1,4 @@
-// Where a replay's thread was when it crashed or was given up.
+// The backtrace of a replay that has crashed or timed out.
 #pragma once
 
 #include <sys/types.h>
@@ -12,12 +12,12 @@ namespace bda {
 
 class Backtrace {
 public:
-    /// In the replay. The signals still end it.
+    /// In the replay process: installs the handlers. The signals still end the process.
     void takeOnFatalSignals() const;
     /// The replay must keep it open.
     [[nodiscard]] int descriptor() const { return file_.get(); }
 
-    /// In the supervisor: has a replay that stands still leave one, and kills it.
+    /// In the supervisor: makes a hung replay write its backtrace, and kills it.
     static void takeAndKill(pid_t replay);
     /// From the innermost, each as LIBRARY(FUNCTION+OFFSET) or LIBRARY(+OFFSET).
     [[nodiscard]] std::vector<std::string> frames() const;

@@ -1,5 +1,5 @@
-// The object of --json. The replay tells its members as it learns them, through a file in memory, so that they
-// outlast a crash.
+// The object that --json prints. The replay process writes its members to an in-memory file as it learns them,
+// so that they survive a crash.
 #pragma once
 
 #include "common/base/file.hpp"

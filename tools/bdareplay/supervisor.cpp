@@ -31,9 +31,9 @@ namespace {
 /// What the child shares with its supervisor.
 struct Watched {
     replay::Position position;
-    /// Of progress. They go on while the child works without playing calls.
+    /// Counts progress reports, which show that the child is alive while it is not playing calls.
     std::atomic<uint64_t> reports = 0;
-    /// The child has ended for want of addresses that it had from this process.
+    /// The child has exited because memory inherited from this process occupies addresses that `pin` needs.
     bool needsOtherLayout = false;
     /// If the child exits without this, a driver has called exit().
     bool finished = false;
@@ -41,14 +41,15 @@ struct Watched {
 
 constexpr const char* restartedVariable = "BDAREPLAY_RESTARTED";
 
-/// The kernel lays a process out when it starts a program, and not at a fork. Returns only if it cannot.
+/// Re-executes bdareplay, since exec randomises the address space and fork does not. Returns only on
+/// failure.
 void restartElsewhere(char** arguments) {
     setenv(restartedVariable, "1", 1);
     personality(static_cast<unsigned>(personality(UINT32_MAX)) & ~unsigned{ADDR_NO_RANDOMIZE});
     execv(ownProgram().c_str(), arguments);
 }
 
-/// The child's status, or nothing if it has stood still for too long.
+/// The child's wait status, or nothing if it has made no progress for `timeout` seconds.
 std::optional<int> await(pid_t child, const volatile Watched& watched, double timeout, const sigset_t& ended) {
     using Clock = std::chrono::steady_clock;
     std::array<uint64_t, 2> seen{};
@@ -177,7 +178,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
         code = WEXITSTATUS(*status);
         if (code == driverFailed) crash = "the driver failed";
     }
-    // No rehearsal opens the window, and no replay may start from a process that has.
+    // A rehearsal never opens the window, and a process that has opened it must not fork another replay.
     if (broker && broker->hasWindow()) watched.position.rehearsing = false;
     return {code, crash, watched.position, backtrace.frames()};
 } catch (const std::exception& error) {
@@ -195,7 +196,7 @@ void reportCrash(const ReplayEnd& end, const replay::Options& options) {
     for (size_t i = 0; i < end.backtrace.size(); ++i) note("  #{} {}", i, end.backtrace[i]);
 }
 
-/// Empty if there can be none.
+/// The file that caches the trace's rehearsal results; empty if there can be none.
 std::string memoFor(const std::string& trace) {
     const std::filesystem::path cache = userFolder(UserFolder::Cache);
     const std::string stamp = stampOf(trace);
@@ -207,7 +208,7 @@ std::string memoFor(const std::string& trace) {
 int supervise(replay::Options options, Supervision supervision) {
     const JsonResult result(supervision.json);
     const bool own = isOwn(options.trace);
-    // What is no regular file is refused unread.
+    // A trace that is not a regular file needs no sandbox: it is refused before it is read.
     const bool confinesUnasked =
         !own && !supervision.sandbox && !supervision.noSandbox && !stampOf(options.trace).empty();
     supervision.sandbox |= confinesUnasked;

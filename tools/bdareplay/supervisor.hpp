@@ -7,15 +7,15 @@
 namespace bda {
 
 struct Supervision {
-    /// By the user's wish. Without either, a stranger's trace is confined.
+    /// --sandbox and --no-sandbox. Without either, only traces that the user did not record are sandboxed.
     bool sandbox = false;
     bool noSandbox = false;
     bool json = false;
     /// For a benchmark's report, in place of its summary on standard output.
     std::function<void(const replay::Report&)> takeReport;
-    /// One that the replay needs, or -1.
+    /// A descriptor that must stay open in the replay, or -1.
     int descriptor = -1;
-    /// Of this process, with a null at their end.
+    /// This process's argv, null-terminated.
     char** arguments = nullptr;
 };
 

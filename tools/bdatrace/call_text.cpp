@@ -67,7 +67,7 @@ std::string numberText(const Field& field, const uint8_t* value) {
     }
 }
 
-/// Whether the array that it counts stands right after it, and so tells the same.
+/// Whether the field is the count of the array that follows it, and so is redundant in the output.
 bool isCountOfNext(const Field& field, const Field* next, const uint8_t* owner) {
     return std::string_view(field.name).ends_with("Count") && field.shape == Shape::Value && next != nullptr &&
            next->shape == Shape::Pointer && next->measure != nullptr && field.size == sizeof(uint32_t) &&

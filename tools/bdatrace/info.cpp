@@ -14,7 +14,7 @@ namespace {
 using replay::DeviceFacts;
 using replay::TraceIndex;
 
-/// Each version, extension and feature with its first use, in the order of those.
+/// Each needed version, extension and feature with its first use, in order of first use.
 Json describeNeeds(const replay::DeviceNeeds& needs) {
     std::multimap<uint64_t, Json> byCall;
     std::set<std::string_view> named;

@@ -1,4 +1,4 @@
-// A Gpu's command buffers, descriptors and compute pipelines.
+// The methods of Gpu for command buffers, descriptors and compute pipelines.
 #include "common/readback/device_reader.hpp"
 #include "tools/scaffold/gpu.hpp"
 

@@ -1,4 +1,4 @@
-// Creating and ending a Gpu.
+// The constructor and destructor of Gpu.
 #include <volk.h>
 
 #include "common/vulkan/vulkan_lists.hpp"

@@ -29,7 +29,7 @@ struct Needs {
     /// In buffers, with AddressForm::Core.
     bool int64Atomics = false;
 
-    /// The features must outlive the making of the Gpu.
+    /// `wanted` must stay alive until the Gpu has been constructed.
     template <class Features>
     Needs& add(const char* extension, Features& wanted) {
         if (extension != nullptr) extensions.push_back(extension);
@@ -125,7 +125,7 @@ public:
     [[nodiscard]] VkMemoryRequirements needsOf(const Buffer& buffer) const;
     void bind(Buffer& buffer, VkDeviceMemory memory, VkDeviceSize offset) const;
     [[nodiscard]] VkDeviceAddress addressOf(VkBuffer buffer) const;
-    /// With memory of its own, which is mapped unless it is on the device.
+    /// A buffer with its own allocation, which is mapped unless `place` is the device.
     Buffer buffer(VkDeviceSize size, Place place, const std::string& text = "",
                   VkBufferUsageFlags usage = usualUsage);
     Buffer bufferWith(Bytes contents, Place place, const std::string& text = "",
@@ -176,7 +176,7 @@ public:
     VkPhysicalDevice physical = VK_NULL_HANDLE;
     VkDevice device = VK_NULL_HANDLE;
     uint32_t family = 0;
-    /// Those that have a queue. With Needs::allQueues, all that can copy.
+    /// The queue families that have a queue. With Needs::allQueues, all that support transfers.
     std::vector<uint32_t> families;
     VkCommandBufferUsageFlags recordingUsage = VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT;
     VkQueue queue = VK_NULL_HANDLE;

@@ -1,4 +1,4 @@
-// A Gpu's memory, buffers and images.
+// The methods of Gpu for memory, buffers and images.
 #include "tools/scaffold/gpu.hpp"
 
 namespace bda::scaffold {

@@ -8,7 +8,7 @@ namespace bda::scaffold {
 inline constexpr VkBufferUsageFlags buildInputUsage =
     usualUsage | VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR;
 
-/// It holds the feature structs, so it must outlive the making of the Gpu.
+/// Holds the feature structs, so it must stay alive until the Gpu has been constructed.
 struct RayNeeds {
     RayNeeds(bool pipelines, bool queries);
     RayNeeds(const RayNeeds&) = delete;
@@ -41,7 +41,7 @@ struct Build {
 
 Structure structureIn(Gpu& gpu, const Buffer& storage, VkAccelerationStructureTypeKHR type);
 Structure emptyStructure(Gpu& gpu, VkDeviceSize size, VkAccelerationStructureTypeKHR type);
-/// Makes the structure unless it exists, and records the build and a barrier.
+/// Creates the acceleration structure unless it exists, and records the build and a barrier.
 void recordBuild(Gpu& gpu, Commands commands, const Build& build, Structure& target, bool update = false);
 Structure built(Gpu& gpu, const Build& build);
 

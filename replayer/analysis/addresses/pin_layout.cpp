@@ -3,7 +3,7 @@
 namespace bda::replay {
 namespace {
 
-/// Below this the kernel maps nothing by default; above the other lies the kernel's half.
+/// By default the kernel maps nothing below the start of this range, and keeps all above its end for itself.
 constexpr Range hostAddresses{uint64_t{1} << 16, uint64_t{1} << 56};
 
 std::string place(const TraceIndex& traceIndex, const ResourceFacts& buffer, PinLayout& layout) {

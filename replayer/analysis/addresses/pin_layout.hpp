@@ -8,7 +8,7 @@ namespace bda::replay {
 struct PinLayout {
     /// The addresses of each allocation that holds addressed buffers.
     std::unordered_map<ObjectId, Range> allocations;
-    /// The whole pages under all of them, at any time.
+    /// The whole pages that any of those allocations covers at any time.
     RangeSet pages;
     /// Why no machine can pin this trace; empty if one may.
     std::string obstacle;

@@ -1,4 +1,4 @@
-// Finds the resources that share bytes with one, in allocations that hold many thousands.
+// Finds the resources that overlap a given one in memory, efficiently even among many thousands.
 #pragma once
 
 #include "replayer/analysis/index/trace_index.hpp"
@@ -9,12 +9,12 @@ class Aliases {
 public:
     explicit Aliases(const TraceIndex& traceIndex);
 
-    /// At any time of the trace, with the resource itself.
+    /// The resources that overlap `resource` at any time in the trace, including itself.
     [[nodiscard]] std::vector<const ResourceFacts*> of(const ResourceFacts& resource) const;
 
 private:
-    /// By allocation, the bits of the length, and offset. Within one class of lengths, whatever reaches an
-    /// offset starts shortly before it.
+    /// Keyed by allocation, bit width of the length, and offset. Within one size class, every resource that
+    /// covers an offset starts shortly before it.
     std::multimap<std::tuple<ObjectId, int, uint64_t>, const ResourceFacts*> resources_;
 };
 

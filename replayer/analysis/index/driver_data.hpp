@@ -1,4 +1,4 @@
-// What an index learns about the data that a driver gives to the program and later reads back from its buffers.
+// The part of the TraceIndex about driver-specific data that the program stores in its buffers.
 #pragma once
 
 #include <map>
@@ -32,17 +32,17 @@ struct DriverDataFacts {
     std::map<ObjectId, StructureFacts> structures;
     /// The builds and copies of acceleration structures, in order.
     std::vector<StoredCall> structureWrites;
-    /// The calls that asked for the sizes of builds.
+    /// The calls that asked for the sizes of acceleration structure builds.
     std::vector<StoredCall> sizeQueries;
     bool deserializes = false;
-    /// By pipeline and group, those that the program asked for.
+    /// The shader group handles that the program asked for, by pipeline and group.
     std::map<ObjectId, std::map<uint32_t, std::vector<uint8_t>>> groupHandles;
     /// Whether some ray-tracing pipeline has groups whose handles cannot be asked for again.
     bool lacksGroupData = false;
     bool getsDescriptors = false;
     bool copiesIndirectly = false;
-    /// Each vkCmdExecuteGeneratedCommandsEXT with its number, under the number of the call that began its
-    /// render pass, or else under its own.
+    /// Each vkCmdExecuteGeneratedCommandsEXT with its call number. The key is the number of the call that began
+    /// its render pass, or its own number outside a render pass.
     std::multimap<uint64_t, std::pair<uint64_t, StoredCall>> generated;
 
     [[nodiscard]] bool any() const {
@@ -51,11 +51,11 @@ struct DriverDataFacts {
     }
 };
 
-/// The part of the index's pass that fills those.
+/// Fills DriverDataFacts while the trace is indexed.
 class DriverDataIndexer {
 public:
     static bool wants(Command command);
-    /// `blobs` has the sizes of those in the OpaqueData event before the call.
+    /// `blobs` has the sizes of the blobs in the OpaqueData event before the call.
     void read(const DecodedCall& call, uint64_t number, const StoredCall& stored, DriverDataFacts& facts,
               uint32_t handleSize, std::span<const size_t> blobs);
 

@@ -67,7 +67,7 @@ private:
         if (DriverDataIndexer::wants(command)) readDriverData(record);
     }
 
-    /// An unfinished call counts as having made its objects, but a question without its answer tells nothing.
+    /// An unfinished call counts as having created its objects, but an unfinished query has no outputs to read.
     [[nodiscard]] bool hasAnswer() const {
         return call_.result() >= 0 && (call_.moment != Moment::Unfinished || call_.info().role != Role::Query);
     }
@@ -272,7 +272,7 @@ private:
     }
 
     void bind(ObjectId id, VkDeviceMemory memory, uint64_t offset) {
-        if (memory == VK_NULL_HANDLE) return;  // a swapchain's
+        if (memory == VK_NULL_HANDLE) return;  // the image is bound to a swapchain's memory
         ResourceFacts& facts = resource(id);
         AllocationFacts& target = allocation(idIn(memory));
         target.backsPieces |= facts.piecewise;
@@ -329,7 +329,7 @@ private:
             noteLayout(a.image, {a.pSubresource->imageSubresource, a.pLayout->subresourceLayout});
     }
 
-    /// Only the names of what messages and files mention are kept.
+    /// Keeps the debug names of only those objects that messages and file names mention.
     void name(ObjectId id, const char* text) {
         const bool kept =
             owners_.contains(id) || std::ranges::any_of(call_.handles, [](const HandleSlot& slot) {
@@ -363,7 +363,7 @@ private:
     bool restoring_ = false;
 };
 
-/// Damage is better found before anything is played, where that takes no time.
+/// Checks a small trace's chunks up front, so that damage is reported before anything is played.
 void checkIfSmall(const std::string& path) {
     constexpr uint64_t small = 16 << 20;
     ChunkReader chunks(path);

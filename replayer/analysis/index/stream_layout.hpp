@@ -8,7 +8,7 @@
 
 namespace bda::replay {
 
-/// Where a VkTraceRaysIndirectCommand2KHR has the addresses of its tables.
+/// The offsets of the shader binding table addresses in a VkTraceRaysIndirectCommand2KHR.
 inline constexpr std::array<uint32_t, 4> bindingTableOffsets{0, 16, 40, 64};
 
 struct StreamLayout {
@@ -20,7 +20,7 @@ struct StreamLayout {
     };
 
     uint32_t stride;
-    /// Offsets within a sequence.
+    /// The offsets of device addresses within a sequence.
     std::vector<uint32_t> addresses;
     std::vector<Push> pushes;
     VkPipelineBindPoint bindPoint = VK_PIPELINE_BIND_POINT_GRAPHICS;

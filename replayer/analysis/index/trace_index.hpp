@@ -1,5 +1,5 @@
-// What one reading of a trace tells, without a GPU. Replay uses it to look ahead: it must know where a buffer
-// will be before it allocates the memory.
+// The index of a trace: its devices, allocations and resources, gathered without a GPU. Replay uses it to look
+// ahead: it must know where a buffer will be bound before it allocates the memory.
 #pragma once
 
 #include <map>
@@ -30,11 +30,11 @@ struct ResourceFacts {
     StoredCall creation;
     bool isImage = false;
     bool linear = true;      // its bytes mean the same on every device
-    bool piecewise = false;  // sparse or disjoint: it has no single place
+    bool piecewise = false;  // sparse or disjoint: it is not bound at a single offset
     uint64_t usage = 0;
     uint64_t length = 0;  // a buffer's size, or an image's memory
     uint64_t alignment = 0;
-    uint64_t planes = 0;  // the fingerprint of a disjoint image's, if the trace has it
+    uint64_t planes = 0;  // for a disjoint image: its planeFingerprint(), if the trace has that
     OpaqueToken token{};
     CapturedAddress address{};
     const AllocationFacts* allocation = nullptr;
@@ -45,7 +45,7 @@ struct ResourceFacts {
     [[nodiscard]] bool hasAddress() const { return raw(address) != 0; }
     [[nodiscard]] Range addresses() const { return {raw(address), raw(address) + length}; }
     [[nodiscard]] Range bytes() const { return {offset, offset + length}; }
-    /// What an offset and a size name of a buffer. The size may be VK_WHOLE_SIZE.
+    /// The buffer's byte range for an offset and a size, which may be VK_WHOLE_SIZE.
     [[nodiscard]] Range part(uint64_t first, uint64_t size) const {
         first = std::min(first, length);
         return {first, first + std::min(size, length - first)};
@@ -58,9 +58,9 @@ struct AllocationFacts {
     uint32_t type = 0;
     OpaqueToken token{};
     fb::Tracker tracker{};
-    bool usedByHost = false;  // it has records, or checks of what the host could read
+    bool usedByHost = false;  // it has memory records, or checks of what the host could read
     bool imported = false;    // from the program's own pages
-    /// Where it has records of unknown origin, in whole pages, and the submits that may have written those.
+    /// The pages with memory records of unknown origin, and the submits that may have written them.
     RangeSet unknownBytes;
     RangeSet unknownSubmits;
     bool backsPieces = false;  // it is bound to a piecewise resource
@@ -159,11 +159,11 @@ struct TraceIndex {
 /// Reads to the end of the trace.
 TraceIndex indexTrace(TraceReader& reader);
 
-/// From the index that the trace carries, if it does. The totals then lack threads and bytes, and whoever
-/// plays the records must audit them.
+/// Uses the trace's stored index, if it has one. The totals then lack threads and bytes, and the reader that
+/// plays the trace must call TraceReader::auditIndex().
 TraceIndex indexForReplay(const std::string& path);
 
-/// Whether an index decodes the calls of this command.
+/// Whether indexing decodes the calls of this command.
 bool indexReads(Command command);
 
 }  // namespace bda::replay

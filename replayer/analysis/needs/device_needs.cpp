@@ -13,7 +13,7 @@ bool hasRule(std::string_view feature) {
            });
 }
 
-/// The extensions that have brought a feature. One of a core version's struct is found in its own struct too.
+/// The extensions that introduced a feature. One in a core version's struct is traced to its own struct.
 std::vector<std::string_view> originsOf(const Feature& feature) {
     std::vector<std::string_view> origins;
     for (const Layout& layout : isOfVersion(*feature.layout) ? schema.structs : std::span(feature.layout, 1)) {
@@ -96,7 +96,7 @@ const Use* DeviceNeeds::useOf(const Feature& feature) const {
 }
 
 bool DeviceNeeds::mayGoUnseen(const Feature& feature) {
-    // Compilers leave out the capabilities of the first, and the others have uses that no rule finds.
+    // Compilers omit the SPIR-V capabilities of the first, and the others have uses that no rule detects.
     constexpr std::array partlySeen{"ArrayDynamicIndexing", "WithoutFormat", "nullDescriptor",
                                     "borderColorSwizzleFromImage"};
     if (std::ranges::any_of(partlySeen, [&](const char* end) { return feature.name().ends_with(end); }))

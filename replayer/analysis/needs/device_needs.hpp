@@ -21,10 +21,10 @@ std::vector<Feature> enabledFeatures(const DecodedCall& call);
 
 class DeviceNeeds {
 public:
-    /// Something that is used, and the providers that the program had for it, the core first.
+    /// Something that the trace uses, and the providers of it that the program enabled, core versions first.
     struct Need {
         std::vector<std::string_view> had;
-        /// Those and their other spellings: what they were promoted to or from.
+        /// Those providers and their equivalents: what they were promoted to or from.
         std::vector<std::string_view> accepted;
         const Use* use;
     };
@@ -34,10 +34,10 @@ public:
     /// In the order of their first use.
     [[nodiscard]] const std::vector<Need>& needs() const { return needs_; }
     [[nodiscard]] const std::vector<Feature>& features() const { return features_; }
-    /// The first use that needs it; null if there is none.
+    /// The first use that needs the feature; null if there is none.
     [[nodiscard]] const Use* useOf(const Feature& feature) const;
 
-    /// Whether a program can rely on it although no call shows that, as on robustness.
+    /// Whether a program can rely on the feature although no call shows that, as with robustness.
     static bool mayGoUnseen(const Feature& feature);
     static bool mayGoUnseen(std::string_view extension);
 

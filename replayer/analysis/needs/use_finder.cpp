@@ -69,7 +69,7 @@ void UseFinder::addRule(std::string_view name, std::string_view sign, Test other
     const size_t dot = sign.find('.');
     if (dot == std::string_view::npos) return static_cast<void>(nameRules_.emplace_back(sign, name));
     const Layout* layout = layoutNamed(sign.substr(0, dot));
-    if (layout == nullptr) return;  // these headers lack it
+    if (layout == nullptr) return;  // this build's Vulkan headers lack the struct
     const std::string_view member = sign.substr(dot + 1, sign.find_first_of(">=") - dot - 1);
     const auto field =
         std::ranges::find_if(layout->fields, [&](const Field& one) { return one.name == member; });
@@ -160,7 +160,7 @@ void UseFinder::readValue(const Field& field, uint64_t value) {
     seenBits_[field.type] |= value;
 }
 
-/// The uses that take more than one member to see.
+/// Finds the uses that depend on more than one member, which use_rules.cpp cannot express.
 void UseFinder::readSpecial(const Layout& layout, const void* value) {
     const auto noteFormat = [&](VkFormat format, VkFormatFeatureFlagBits feature) {
         if (!uses_.bufferFormats.contains({format, feature})) uses_.bufferFormats[{format, feature}] = here("");
@@ -224,8 +224,8 @@ void UseFinder::readSetLayout(const VkDescriptorSetLayoutCreateInfo& info) {
     }
 }
 
-/// Which binding an offset is for is not followed. Where it may be either, the finer alignment is that of
-/// storage.
+/// Dynamic offsets are not matched to their bindings. If one may be for a uniform or a storage buffer, the
+/// finer alignment is attributed to storage buffers.
 void UseFinder::noteDynamicOffsets(const uint32_t* offsets) {
     for (const uint32_t offset : items(offsets))
         noteAlignment(
@@ -259,7 +259,7 @@ UseFinder::Demands UseFinder::readShader(spirv::Words words) try {
     }
     return demands;
 } catch (const spirv::MalformedShader&) {
-    return {};  // the driver will judge it
+    return {};  // a malformed module is left to the driver
 }
 
 }  // namespace bda::replay

@@ -1,4 +1,4 @@
-// Notes what one call after another uses.
+// Collects the features, extensions and limits that a trace uses, one call at a time.
 #pragma once
 
 #include "common/vulkan/spirv_module.hpp"
@@ -52,10 +52,10 @@ private:
     const char* command_ = "";
     std::array<bool, commandCount> exhausted_{};
     std::unordered_map<const Layout*, Known> layouts_;
-    std::vector<std::pair<std::string_view, std::string_view>> nameRules_;  // a sign and its feature
+    std::vector<std::pair<std::string_view, std::string_view>> nameRules_;  // a UseRule sign and its feature
     std::unordered_map<ObjectId, Demands> modules_;
     bool hasDynamicStorage_ = false;
-    /// By enum.
+    /// The flag bits seen so far, by enum type.
     std::vector<uint64_t> seenBits_;
     std::vector<std::set<uint64_t>> seenValues_;
 };

@@ -5,8 +5,8 @@
 namespace bda::replay {
 namespace {
 
-// A struct is also found under the suffix that older headers give it. Features without a sign are found by
-// use_finder.cpp, or concern only questions.
+// A struct's name also matches with the suffix EXT or KHR. Features without a sign are detected by
+// use_finder.cpp, or affect only queries.
 constexpr auto forFeatures = std::to_array<UseRule>({
     {"imageCubeArray", "VK_IMAGE_VIEW_TYPE_CUBE_ARRAY"},
     {"independentBlend",

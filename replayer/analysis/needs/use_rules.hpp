@@ -19,7 +19,7 @@ struct UseRule {
 /// A feature that has no rule here is needed by the SPIR-V capabilities that vk.xml gives it, or else by
 /// everything of its extension.
 std::span<const UseRule> featureRules();
-/// These have only signs of the second form.
+/// The signs of limit rules all have the form Name.member.
 std::span<const UseRule> limitRules();
 
 }  // namespace bda::replay

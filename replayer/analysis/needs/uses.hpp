@@ -25,16 +25,16 @@ struct LimitUse {
     Use use;
 };
 
-/// Of all devices of a trace together.
+/// The uses of all devices of a trace together.
 struct Uses {
-    /// Those that have providers.
+    /// The API names in use that need a version or an extension.
     std::map<std::string, Use, std::less<>> names;
     std::map<const CapabilityInfo*, Use> capabilities;
     /// "Buffer", "Shared" or "Image", as features name the memory that atomics work on.
     std::set<std::string_view> atomicPlaces;
-    /// Those that a rule of use_rules.cpp has found.
+    /// The features whose use a rule of use_rules.cpp has detected.
     std::map<std::string_view, Use> features;
-    /// Like the limits, only of the modules that reach a pipeline.
+    /// As with the limits, only shader modules that are used in a pipeline count.
     std::map<VkSubgroupFeatureFlags, Use> subgroupOperations;
     /// By the name of a member of VkPhysicalDeviceLimits.
     std::map<std::string_view, LimitUse> limits;

@@ -5,7 +5,7 @@
 
 namespace bda::replay {
 
-/// It decodes nearly every call, so replay on the captured device does without it.
+/// Runs only when asked: it decodes nearly every call, and replay on the captured device does not need it.
 class UsesOnDemand {
 public:
     explicit UsesOnDemand(const TraceIndex& traceIndex) : traceIndex_(traceIndex) {}

@@ -1,4 +1,4 @@
-// What the pointer analysis keeps beside the state model's shaders and descriptor sets.
+// What the pointer analysis stores beside the state tracker's shaders and descriptor sets.
 #pragma once
 
 #include "common/state/bound_state.hpp"
@@ -9,7 +9,7 @@
 
 namespace bda::replay {
 
-/// Made when it first runs.
+/// Created when the shader first runs.
 struct AnalysedShader {
     explicit AnalysedShader(const state::Shader& shader)
         : id(shader.id), hash(hashOfCode(shader.code)), facts(spirv::analyse(shader.code)) {}
@@ -21,18 +21,18 @@ struct AnalysedShader {
 
 struct Stage {
     const state::Stage* made = nullptr;
-    /// Where its specialization stands in the trace.
+    /// The call that holds the stage's specialization data.
     CallRef call{};
     uint32_t payload = 0;
-    // These are found when it first runs.
+    // These are filled when the stage first runs.
     std::shared_ptr<const AnalysedShader> shader;
-    /// The candidates among its constants, each with the source of its low word.
+    /// The candidates among its specialization constants, each with the source of its low word.
     std::optional<std::vector<std::pair<uint32_t, Location>>> constants;
 };
 
 struct BindingNotes {
     SmallBlock inlineBytes;
-    /// From the first walk of a long array on.
+    /// Set once a long descriptor array has been walked.
     std::shared_ptr<ArrayHistory> history;
 };
 
@@ -52,7 +52,7 @@ struct Records {
     uint64_t address;
     uint64_t stride;
     uint64_t size;
-    VkShaderStageFlags stages;  // that may read them
+    VkShaderStageFlags stages;  // the stages that may read the records
 };
 
 }  // namespace bda::replay

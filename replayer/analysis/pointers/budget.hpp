@@ -9,7 +9,7 @@ namespace bda::replay {
 class Budget {
 public:
     Budget() = default;
-    /// Both count from now.
+    /// Both limits are measured from now.
     Budget(double seconds, uint64_t bytes);
 
     /// Throws a Failure with ExitCode::Unsupported once either is spent. It is cheap enough for inner loops.

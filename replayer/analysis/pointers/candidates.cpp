@@ -110,7 +110,7 @@ std::vector<BufferFinding> Candidates::concludeCopies() {
         if (verdictOf(original) == Verdict::Data) continue;
         mayBeOutdated(original) ? refuseOutdated(where.call) : restored.push_back(where);
     }
-    // Nothing is likely to read these, so they are put right only where that is surely safe.
+    // Leftover halves of pointers are unlikely to be read, so they are restored only where that is safe.
     for (const auto& [original, where] : leftovers_) {
         if (verdictOf(original) != Verdict::Data && runs_[where.call] == 1 && !gaps.unknownChanges)
             restored.push_back(where);
@@ -145,7 +145,8 @@ void Candidates::concludeBuffers(std::vector<BufferFinding> all) {
     }
 }
 
-/// The device holds a patched pointer there, all of which must go when the host overwrites a part.
+/// Handles pointers that the host read back: the device holds them patched, so a partial host write must
+/// replace all 8 bytes.
 void Candidates::concludeReadBacks() {
     for (const auto& [readBack, stored] : readBacks_) {
         const auto areData = [&](Range ids) {

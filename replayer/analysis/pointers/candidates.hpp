@@ -1,4 +1,5 @@
-// The values that equal an address: where each entered the trace, and what has been seen to happen to it.
+// Candidates are the 64-bit values of a trace that equal a device address. This records where each entered the
+// trace and how it is used, and decides which are pointers (docs/pointer-analysis.md).
 #pragma once
 
 #include "replayer/analysis/pointers/findings.hpp"
@@ -29,13 +30,13 @@ public:
         Moved = 16,
         Suspected = 32,       // it was among words that were moved to where a pointer is read
         ValueMatters = 2048,  // its value as a number decides a result
-        Watched = 4096,       // so, if a load that a rehearsal watches does read it
+        Watched = 4096,       // like ValueMatters, if the rehearsal sees a watched load read it
         Outdated = 8192,  // a shader may have put something else in its place before it was copied or joined
-        // Where it has been.
+        // The kinds of buffer that it has been in.
         Addressable = 64,
         Readable = 128,
         Fetchable = 256,  // vertex data or texels
-        Viewed = 512,     // under a view of texels
+        Viewed = 512,     // covered by a VkBufferView
         Fetched = 1024,   // in a buffer that is bound as vertex data
     };
 
@@ -43,7 +44,7 @@ public:
     struct Gaps {
         bool unknownTargets = false;       // some pointers lead to places unknown
         bool unknownStores = false;        // some words are stored in places unknown
-        bool unknownChanges = false;       // anything at all is
+        bool unknownChanges = false;       // something is written to an unknown place
         bool hiddenPointers = false;       // any word that shaders read may be a pointer
         bool fetchedPointers = false;      // a shader takes pointers from vertex input, a stage or an image
         bool fetchedValuesMatter = false;  // a shader compares or computes with what comes from there
@@ -52,7 +53,7 @@ public:
 
     explicit Candidates(Listing listing) : listsOccurrences_(listing == Listing::All) {}
 
-    /// An array of pointers, whose ids count up from the one returned. `where` is that of its first.
+    /// Adds an array of candidates, whose ids count up from the one returned. `where` describes the first.
     CandidateId addInMemory(uint64_t record, Occurrence where, Bytes array);
     CandidateId addInCall(const CallFinding& finding, const char* command);
     CandidateId addInBuffer(const BufferFinding& finding, const char* command);
@@ -66,11 +67,11 @@ public:
     void noteLeftover(CandidateId original, const BufferFinding& where) {
         leftovers_.emplace_back(original, where);
     }
-    /// `readBack` are what the host saw where a shader had stored some of `stored`.
+    /// `readBack` are the candidates that the host saw where a shader had stored some of `stored`.
     void noteReadBack(std::vector<CandidateId> readBack, const RangeSet& stored) {
         readBacks_.emplace_back(std::move(readBack), stored);
     }
-    /// What is written again after a command must be right for each time that it runs.
+    /// Counts executions of a command, since a fix-up that follows it must be right for each of them.
     void noteRun(uint64_t call) { ++runs_[call]; }
 
     void mark(CandidateId id, unsigned marks) { marks_.set(id, static_cast<uint16_t>(marks_[id] | marks)); }
@@ -80,20 +81,20 @@ public:
     void mark(const RangeSet& ids, unsigned marks) {
         for (const Range& some : ids) mark(some, marks);
     }
-    /// A shader may read that word from the bytes of a candidate.
+    /// Notes that the shader's load of `word` may read bytes of a candidate.
     void noteTouch(uint64_t shader, const spirv::Source& word);
     void noteBound(uint64_t shader, const spirv::Source& word);
     void unsupportedPattern(const std::string& reason) {
         suspect(reason);
         found_.lastingUnsupported.insert(reason);
     }
-    /// A unsupported pattern that a rehearsal settles.
+    /// Notes an unsupported pattern that the rehearsal can confirm or rule out.
     void suspect(const std::string& reason) { found_.unsupportedPatterns.insert(reason); }
 
     DeviceFindings conclude();
 
     Gaps gaps;
-    /// Whether the high word of some is 0.
+    /// Whether some candidate is below 4 GiB, so that its high word is 0.
     bool hasLowAddresses = false;
 
 private:
@@ -116,7 +117,7 @@ private:
     CandidateId add(const Occurrence& where);
     [[nodiscard]] Verdict ownVerdictOf(CandidateId id) const;
     [[nodiscard]] Verdict verdictOf(CandidateId id) const { return verdicts_[id]; }
-    /// Then its modelled bytes must not be written over the device's.
+    /// If true, the candidate's modelled bytes must not be written over the device's.
     [[nodiscard]] bool mayBeOutdated(CandidateId id) const {
         return gaps.unknownChanges || (marks_[id] & Outdated) != 0;
     }

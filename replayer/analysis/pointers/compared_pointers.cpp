@@ -22,7 +22,7 @@ void settleComparisons(DeviceModel& model, const spirv::ShaderFacts& facts, cons
         for (const Location& location : locations) {
             const ResourceFacts* after = bufferAt(location.value, Edge::Start);
             const ResourceFacts* before = bufferAt(location.value, Edge::End);
-            // Where the partners are not known, or are in both buffers, it most likely ends a range.
+            // If the pointers that it is compared with are unknown, or in both buffers, assume a range end.
             const bool isEnd = partners.empty() || partners.contains(before);
             if (before != after && !word.forward)
                 model.candidates.mark(location.id, isEnd ? Candidates::Backward : Candidates::Forward);

@@ -6,11 +6,11 @@
 
 namespace bda::replay {
 
-/// What each source that has partners was found to hold.
+/// For each source that is compared with a pointer, the candidates that it was found to hold.
 using ComparedLocations = std::map<uint32_t, std::vector<Location>>;
 
-/// An address where one buffer ends and the next begins belongs with what it is compared with. Pointers whose
-/// order would change with their buffers' are marked as values that matter.
+/// Assigns an address where one buffer ends and the next begins to the buffer of the pointer that it is
+/// compared with. Marks as ValueMatters the pointers whose order would change if their buffers moved.
 void settleComparisons(DeviceModel& model, const spirv::ShaderFacts& facts, const ComparedLocations& compared);
 
 }  // namespace bda::replay

@@ -5,7 +5,7 @@
 
 namespace bda::replay {
 
-/// The candidates among them, each with the source of its low word.
+/// The candidates among the stage's specialization constants, each with the source of its low word.
 std::vector<std::pair<uint32_t, Location>> findConstants(DeviceModel& model, const Stage& stage);
 
 }  // namespace bda::replay

@@ -124,7 +124,7 @@ void DeviceAnalysis::inlineBytesCopied(const InlineBytes& from, const InlineByte
         const bool inside = offset < target.bytes.size() && offset + 8 <= target.bytes.size();
         return inside ? load<uint64_t>(&target.bytes[offset]) : 0;
     };
-    // A copy has no bytes of its own in which a half could be put right.
+    // A descriptor copy carries no data, so half of a pointer cannot be patched in the call.
     bool halves = model.isAddress(valueAt(to.bytes.begin - 4)) || model.isAddress(valueAt(to.bytes.end - 4));
     for (Location location : source.locations) {
         if (location.offset + 8 <= from.bytes.begin || location.offset >= from.bytes.end) continue;

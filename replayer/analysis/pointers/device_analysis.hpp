@@ -1,4 +1,4 @@
-// The pointer analysis of one device, as the state model's walk tells it of calls and of work that runs.
+// The pointer analysis of one device. The state tracker feeds it each call, and each command as it executes.
 #pragma once
 
 #include "replayer/analysis/pointers/shader_runs.hpp"
@@ -13,7 +13,7 @@ public:
 
     /// Whether the bytes that such a vkCmd* call carries may hold pointers.
     static bool carriesBytes(Command command);
-    /// As it is recorded or made. It lasts until the next.
+    /// Takes a call in trace order. `call` must stay valid until the next take().
     void take(const DecodedCall& call, uint64_t number);
     void stageMade(const state::Stage& stage, const VkSpecializationInfo* specialization);
     void executed(const state::Executed& command);
@@ -27,15 +27,15 @@ public:
     DeviceModel model;
 
 private:
-    /// The candidates in the bytes of one command buffer's calls, by the numbers of those. They are found once,
-    /// however often it runs.
+    /// The candidates in the inline data of one command buffer's calls, by call number. They are found once,
+    /// however often the command buffer runs.
     struct Recorded {
         SmallBlock constants;
-        /// All of the push constants' after each call that has changed them.
+        /// All candidates in the push constants, after each call that changed them.
         std::map<uint64_t, std::vector<Location>> pushes;
         std::map<uint64_t, SmallBlock> updates;
     };
-    /// What was bound and pushed. Shaders that run again with the same do nothing new.
+    /// Identifies what was bound and pushed. Running shaders again with the same key shows nothing new.
     using RunKey = std::tuple<uint64_t, VkPipelineBindPoint, uint64_t, const void*>;
 
     [[nodiscard]] CallRef here() const { return {number_, call_->name}; }

@@ -30,8 +30,7 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     runs_.clear();
     while (const auto run = record.next()) {
         checkWithin(allocation, run->range());
-        // The device's word beside a change of the host's is often one that a transfer is known to have put
-        // there.
+        // A device-written word next to a host write is often one that a modelled transfer has put there.
         if (record.head().origin == Origin::Device &&
             std::ranges::equal(run->bytes, Bytes(memory.bytes() + run->offset, run->bytes.size())))
             continue;
@@ -45,7 +44,7 @@ void DeviceModel::write(MemoryRecord record, uint64_t recordNumber, uint64_t cal
     ++version;
     const bool fromHost = record.head().origin == Origin::Host;
     if (fromHost) {
-        // A staging buffer that held results is being filled again, though some of those may stay.
+        // The host is refilling a staging buffer that held results, though some of those may remain.
         for (StoredWords& stored : memory.stores) {
             const auto meets = [&](Range run) { return stored.words.mayMeet(wordsOf(run)); };
             if (stored.value.inexact || !stored.copied || std::ranges::none_of(runs_, meets)) continue;
@@ -202,7 +201,7 @@ void DeviceModel::copy(const ResourceFacts& source, const ResourceFacts& target,
                     const uint64_t offset = to + taken.begin - from.begin;
                     budget.check();
                     if (taken.empty()) return;
-                    // No watch can tell such bytes from a number's.
+                    // The rehearsal watches whole words, so it would miss unaligned bytes of a pointer.
                     if (offset % 4 != 0 || taken.size() % 4 != 0)
                         return candidates.mark(location.id, Candidates::ValueMatters);
                     const BufferFinding where{call.number,

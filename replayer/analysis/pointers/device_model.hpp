@@ -20,7 +20,7 @@ struct SmallBlock {
     std::vector<uint8_t> bytes;
     std::vector<Location> locations;
 
-    /// Makes room for bytes that the caller fills, and forgets the locations that they touch.
+    /// Returns `range` for the caller to fill, and forgets the candidates that overlap it.
     MutableBytes replace(Range range, CallRef call);
 };
 
@@ -46,7 +46,7 @@ public:
               CallRef call);
     void update(const ResourceFacts& target, uint64_t offset, const SmallBlock& block, CallRef call);
     void fill(const ResourceFacts& target, Range range, uint32_t word, CallRef call);
-    /// The device writes there what has been through an image or a stage's output, and so may be anything.
+    /// Notes a device write of data that came through an image or a stage's output, and so may be anything.
     void writeUntraced(const ResourceFacts& buffer, Range range, Written when);
     void fetchVertices(const ResourceFacts& buffer);
     void viewTexels(const ResourceFacts& buffer, Range range);
@@ -63,9 +63,9 @@ public:
     ModelledHeap heap;
     Candidates candidates;
     LiveBuffers live;
-    /// Of the captured addresses at which buffers begin or end their lives.
+    /// Triggered when a buffer at the watched captured addresses begins or ends its life.
     Watches addressWatches;
-    /// The call that submits what is being followed.
+    /// The number of the submit call whose work is being analysed.
     uint64_t submit = 0;
     /// Rises whenever memory changes in a way that shaders could notice.
     uint64_t version = 0;
@@ -73,7 +73,7 @@ public:
     uint64_t tableReads = 0;
 
 private:
-    /// For the candidates at these offsets, which the device may have written.
+    /// Calls Candidates::noteReadBack() for the candidates at these offsets, which the device may have written.
     void noteReadBacks(const ModelledMemory& memory, const std::vector<uint64_t>& offsets);
     /// Replaces bytes of a buffer, with the locations and stores among them, whose offsets count from
     /// `range.begin`.

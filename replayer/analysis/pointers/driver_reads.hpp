@@ -5,9 +5,9 @@
 
 namespace bda::replay {
 
-/// For words that it uses as pointers. Returns their values.
+/// Marks words that the driver uses as pointers, and returns their values.
 std::vector<uint64_t> driverUsesPointers(DeviceModel& model, uint64_t address, const Offsets& offsets);
-/// For words that it passes on to shaders. What shaders have stored there is suspected of being pointers.
+/// Finds the candidates in words that the driver passes to shaders. Shader-written ones may be pointers.
 std::vector<Location> driverPassesOn(DeviceModel& model, uint64_t address, const Offsets& offsets);
 /// Whether shaders may have stored any of these words.
 bool driverReadsStoredWords(DeviceModel& model, uint64_t address, const Offsets& offsets);

@@ -9,8 +9,8 @@ namespace bda::replay {
 /// What a value that equals an address is.
 enum class Verdict : uint8_t {
     Data,        // nothing uses it as a pointer
-    Pointer,     // a shader or the driver does
-    EndPointer,  // so, and it marks the end of what lies before it
+    Pointer,     // a shader or the driver uses it as a pointer
+    EndPointer,  // a pointer one past the end of the buffer before it
     Guess,       // its uses could not all be followed
 };
 
@@ -37,9 +37,9 @@ struct CallFinding {
     Verdict verdict;
 };
 
-/// Bytes that have to be written into a buffer again. A pointer: after the transfer command that completes it,
-/// or before a submit that uses it although its address has changed hands. Data: after a copy that has taken it
-/// from the bytes of a pointer.
+/// Bytes that replay has to write into a buffer itself. A pointer is written after the transfer that completes
+/// it, or before a submit that uses it once its address belongs to a new buffer. Data is written after a copy
+/// that took it from the bytes of a patched pointer.
 struct BufferFinding {
     uint64_t call;
     CapturedAddress value;
@@ -49,7 +49,7 @@ struct BufferFinding {
     Verdict verdict{};
 };
 
-/// One value with its whereabouts, for people.
+/// One candidate and where it was found, as `bdatrace addresses` lists it.
 struct Occurrence {
     CapturedAddress value;
     uint64_t call;
@@ -63,7 +63,7 @@ struct Occurrence {
 enum class Listing : uint8_t { ToPatch, All };
 
 struct DeviceFindings {
-    /// Each in the order of the trace, and only what has to be written.
+    /// These three lists are in trace order, and hold only what replay has to write.
     std::vector<MemoryFinding> inMemory;
     std::vector<CallFinding> inCalls;
     std::vector<BufferFinding> inBuffers;
@@ -72,7 +72,7 @@ struct DeviceFindings {
     /// Why patching may be wrong: all reasons, and those that no rehearsal can settle.
     std::set<std::string> unsupportedPatterns;
     std::set<std::string> lastingUnsupported;
-    /// What shaders use as numbers, and may read from the bytes of a pointer. By the hash of their code.
+    /// The loads that shaders use as numbers but that may read bytes of a pointer, by the hash of the shader.
     std::map<uint64_t, spirv::LoadedWords> suspectLoads;
     /// Shaders rely on buffers moving by multiples of this.
     uint32_t alignment = 1;

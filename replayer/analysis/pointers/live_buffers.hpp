@@ -6,7 +6,7 @@
 
 namespace bda::replay {
 
-/// What an address is taken for where one buffer ends and another starts.
+/// For an address where one buffer ends and another starts: which of the two it belongs to.
 enum class Edge : uint8_t { Start, End };
 
 class LiveBuffers {
@@ -46,9 +46,9 @@ private:
 
     std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
     uint64_t longest_ = 0;
-    /// Built once searching has cost as much as building does.
+    /// A faster look-up, built once searches of `entries_` have cost as much as building it.
     std::optional<RangeTable> table_;
-    std::vector<Entry> owners_;  // of its ranges; copies, which lie close together in the cache
+    std::vector<Entry> owners_;  // by range of `table_`; copied for cache locality
     size_t searchSteps_ = 0;
 };
 

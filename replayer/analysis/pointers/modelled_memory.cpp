@@ -61,7 +61,7 @@ bool ModelledMemory::mayTouchCandidate(const Offsets& words) const {
 }
 
 void ModelledMemory::overwrite(Range range) {
-    // A reader has nothing to learn from a candidate that is gone, unless a store is left in its place.
+    // A removed candidate gives no reason to walk a shader again, unless a store remains in its place.
     if (!stores.empty()) watches.changed(range);
     if (!outdated.empty()) outdated.remove(range);
     range = range.clippedTo(held_);

@@ -33,7 +33,7 @@ struct StoredValue {
     std::set<uint64_t> addresses;
     bool leadsAnywhere = false;
 
-    /// Returns whether that changed it.
+    /// Merges `other` into this value, and returns whether it changed.
     bool join(const StoredValue& other);
     void add(const Location& location);
 };
@@ -52,7 +52,7 @@ using AllocationSet = std::unordered_set<const AllocationFacts*>;
 
 class ModelledMemory {
 public:
-    /// It enters itself in `notPlain` with its first candidate or store.
+    /// The memory adds itself to `notPlain` when it gets its first candidate or store.
     ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain);
 
     [[nodiscard]] uint8_t* bytes() const { return bytes_.data(); }
@@ -60,14 +60,14 @@ public:
 
     /// Drops the candidates that overlap these bytes.
     void overwrite(Range range);
-    /// The same, and these bytes take their place.
+    /// Like overwrite(), and stores the new bytes.
     void write(uint64_t offset, Bytes bytes);
-    /// Enters `count` candidates that lie side by side, and whose ids count up.
+    /// Adds `count` adjacent candidates with consecutive ids.
     void put(const Location& first, uint64_t count = 1);
-    /// Gives such candidates the marks that follow from the usage of the buffers that they lie in.
+    /// Marks those candidates by the usage flags of the buffers that they lie in.
     void markByUsage(const Location& first, uint64_t count, Candidates& candidates) const;
     void allowUsage(Range range, uint64_t usage);
-    /// Candidates that come there from now on lie under a view of texels.
+    /// Notes a VkBufferView over `range`, for the candidates that arrive there from now on.
     void noteView(Range range) { usages_.back().add(range); }
     /// Whether one of these words may be a half of a candidate.
     [[nodiscard]] bool mayTouchCandidate(const Offsets& words) const;
@@ -93,13 +93,13 @@ public:
     }
 
     static constexpr size_t mostStores = 256;
-    /// Returns whether that added anything.
+    /// Returns whether the store added anything new.
     bool noteStore(const StoredWords& stored);
     std::vector<StoredWords> stores;
     /// Bytes that a shader may have changed since they were modelled. Not kept while the memory is plain.
     RangeSet outdated;
 
-    /// Of its candidates and stores. Whoever changes `stores` directly must tell them.
+    /// Triggered by changes to candidates and stores. Code that edits `stores` directly must trigger them too.
     Watches watches;
 
 private:
@@ -110,7 +110,7 @@ private:
     Bitmap starts_;
     LazyZeroes ids_;                  // by word
     LazyZeroes frozenAt_;             // by word; it saturates
-    Range held_;                      // around all candidates so far
+    Range held_;                      // the bounds of all candidates so far
     std::array<RangeSet, 4> usages_;  // addressable, readable, fetchable, viewed
 };
 
@@ -119,7 +119,7 @@ struct BufferView {
     Range range;
 };
 
-/// The allocations of one device, and the way to them from a buffer.
+/// The modelled allocations of one device, and the mapping from buffer ranges to them.
 class ModelledHeap {
 public:
     explicit ModelledHeap(const TraceIndex& traceIndex) : traceIndex_(traceIndex) {}
@@ -127,7 +127,7 @@ public:
     ModelledMemory& memory(const AllocationFacts& allocation) {
         return memories_.try_emplace(allocation.id, allocation, notPlain_).first->second;
     }
-    /// Whether its memory has never held a candidate or a store, so that reading it shows nothing.
+    /// Plain memory has never held a candidate or a store, so the analysis learns nothing from reads of it.
     [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
         return buffer.allocation != nullptr && !notPlain_.contains(buffer.allocation);
     }

@@ -8,7 +8,7 @@ namespace bda::replay {
 struct Payload {
     /// The call's own members, so that a payload can be changed and widened.
     const void** data;
-    /// Null unless it may be widened: where it goes, and its size.
+    /// The payload's destination offset and size in the call. Null unless the payload may be widened.
     uint32_t* offset = nullptr;
     uint32_t* size = nullptr;
 
@@ -18,7 +18,7 @@ struct Payload {
 /// Push constants, buffer updates, inline uniform blocks and specialization data, always in the same order.
 std::vector<Payload> payloadsOf(const DecodedCall& call);
 
-/// The position among those of the payload whose member is `data`.
+/// The index in payloadsOf(call) of the payload whose member is `data`.
 uint32_t indexOfPayload(const DecodedCall& call, const void* const& data);
 
 }  // namespace bda::replay

@@ -110,7 +110,7 @@ private:
     TraceReader reader_;
     state::Walker walker_{*this, state::Detail::Bindings};
     DecodedCall command_;
-    /// That of the latest call.
+    /// The device of the latest call.
     DeviceAnalysis* current_ = nullptr;
     uint64_t memoryRecords_ = 0;
     std::map<ObjectId, DeviceAnalysis> devices_;

@@ -1,4 +1,4 @@
-// The pass that finds a trace's pointers. docs/pointer-analysis.md follows one through it.
+// The pointer analysis: finds which values in a trace are pointers. docs/pointer-analysis.md has an example.
 #pragma once
 
 #include <future>
@@ -10,7 +10,7 @@ namespace bda::replay {
 
 /// Follows the data of a trace from the host, through copies, into shaders. It needs no GPU.
 Findings findPointers(const TraceIndex& traceIndex, Listing listing = Listing::ToPatch);
-/// The same on another thread.
+/// Runs findPointers() on another thread.
 std::future<Findings> findPointersMeanwhile(const TraceIndex& traceIndex, Budget budget);
 
 }  // namespace bda::replay

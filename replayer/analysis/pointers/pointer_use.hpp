@@ -13,12 +13,12 @@ struct Holder {
     ModelledMemory* memory = nullptr;
 };
 
-/// What reading a candidate as this word shows about it.
+/// The Candidates::Mark bits that a candidate gets when a shader reads it as `word`.
 unsigned marksOf(const spirv::Source& word);
 Edge edgeOf(const spirv::Source& word);
 
-/// The buffer that a pointer leads to now. If that is newer than the one it was patched for, the pointer is
-/// noted to be written again before the submit.
+/// Returns the buffer that a pointer leads to now. If that buffer is newer than the one that the pointer was
+/// patched for, notes that the pointer must be written again before the submit.
 const ResourceFacts* usePointer(DeviceModel& model, const spirv::Source& word, const Location& location,
                                 const Holder& holder);
 /// For a pointer that is read from where a shader has stored `value`.

@@ -37,7 +37,7 @@ std::vector<Records> ShaderRuns::recordsOf(const state::ShaderRun& run) const {
         for (const uint64_t address : driverUsesPointers(model_, run.tablesAt, Offsets::at(offset)))
             records.push_back({address, stride, size, readers[i]});
     }
-    // If a shader wrote the command, its tables may be any.
+    // If a shader wrote the indirect command, its binding tables are unknown.
     model_.candidates.gaps.unknownTargets |= records.empty();
     return records;
 }

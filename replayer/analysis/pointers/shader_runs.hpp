@@ -1,5 +1,5 @@
-// Gives the shader walk what a draw, dispatch or trace of rays hands to its shaders beside descriptors: push
-// constants, shader records, and what generated commands push.
+// Gives the shader walk the inputs of a draw, dispatch or ray trace other than descriptors: push constants,
+// shader records, and the constants that device-generated commands push.
 #pragma once
 
 #include "common/state/walk.hpp"
@@ -32,7 +32,7 @@ private:
     const state::DeviceState& device_;
     SetNotes& notes_;
     ShaderWalk walk_{model_};
-    /// An entry outlives what it is about, until another takes its address.
+    /// An entry outlives its state::Stage, and is replaced when a new stage gets the same address.
     std::unordered_map<const state::Stage*, Stage> stages_;
     std::unordered_map<const state::Shader*,
                        std::pair<std::weak_ptr<const state::Shader>, std::shared_ptr<const AnalysedShader>>>

@@ -18,7 +18,7 @@ using Elements = std::map<uint32_t, state::Descriptor>;
 /// Whether the shader surely reads this word, or only may, at an index that is not known.
 enum class Read : uint8_t { Inexact, Exact };
 
-/// A single word at an unknown index says too little.
+/// Whether the read proves that the value is used as a number. A lone word at an unknown index does not.
 bool valueMatters(const Source& word, Read read) {
     return word.valueUse == Source::ValueUse::Whole ||
            (word.valueUse == Source::ValueUse::Word && read == Read::Exact);
@@ -28,7 +28,7 @@ unsigned valueMark(const Source& word) {
     return word.number && word.kind == Source::Kind::Memory ? Candidates::Watched : Candidates::ValueMatters;
 }
 
-/// Most of what a table of pointers leads to is plain. A long array must watch such memory all the same.
+/// Whether plain memory can be skipped. Under a long descriptor array it cannot, since it needs a watch.
 bool learnsNothingFromPlain(const Source& source, const WalkedArray* array) {
     return array == nullptr && source.writes.empty();
 }
@@ -63,7 +63,7 @@ public:
     }
 
 private:
-    /// The start of something that a source stands for.
+    /// The memory that a source points to.
     struct Target {
         const Source* source;
         BufferView view;
@@ -200,7 +200,7 @@ private:
         }
     }
 
-    /// What is being visited adds something that the next walk cannot do without.
+    /// Makes the next walk visit the current array element again, even if nothing has changed.
     void visitAgain() const {
         if (at_.array == nullptr) return;
         if (at_.element) {
@@ -220,7 +220,7 @@ private:
         if (touching_.insert(&word).second) candidates_.noteTouch(hash_, word);
     }
 
-    /// What the source points at is not known.
+    /// Notes that the memory that the source points to is unknown.
     void noteUnknownTarget(const Source& source) {
         for (const SourceOffset& read : source.reads) noteTouch(read.source);
         const auto isPointer = [&](const SourceOffset& read) { return facts_->sources[read.source].pointer; };
@@ -276,7 +276,7 @@ private:
         at_ = {};
     }
 
-    /// Of one instruction's many stores into the same memory, the later ones are taken together.
+    /// If one instruction stores into the same memory many times, the later stores are merged.
     void addStore(const PendingStore& store) {
         auto& [count, last] = storeCounts_[{store.store, store.memory}];
         if (++count > ModelledMemory::mostStores) {
@@ -304,7 +304,7 @@ private:
         const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
                                   word.valueUse == Source::ValueUse::None;
         const Edge edge = edgeOf(word);
-        Range ids;  // that are yet to be marked
+        Range ids;  // candidates that are yet to be marked
         memory.forEachLocation(words, [&](const Location& location) {
             if (++count <= mostExactTargets || !followsWhole) [[unlikely]]
                 return noteRead(source, location, read, {&buffer, location.offset - shift, &memory});
@@ -357,7 +357,7 @@ private:
         if (at_.array != nullptr) at_.array->moved[source].join(value);
     }
 
-    /// A word that a shader reads is a candidate.
+    /// Marks a candidate that a shader reads.
     void noteRead(uint32_t source, const Location& location, Read read, const Holder& holder = {}) {
         const Source& word = facts_->sources[source];
         const bool onlyComputedWith = read == Read::Exact && !word.pointer && !facts_->hidesPointers;
@@ -425,8 +425,8 @@ private:
     std::map<std::pair<uint32_t, const ModelledMemory*>, std::pair<size_t, size_t>> storeCounts_;
     std::map<uint32_t, StoredValue> movedWords_;  // by source
     ComparedLocations compared_;
-    Target at_{};                       // that is being visited
-    std::vector<WalkedArray*> arrays_;  // of this walk
+    Target at_{};                       // the target that is being visited
+    std::vector<WalkedArray*> arrays_;  // the long arrays of this walk
     VisitedTargets visited_;
     uint64_t visitedVersion_ = 0;
     std::set<std::shared_ptr<const AnalysedShader>> shaders_;

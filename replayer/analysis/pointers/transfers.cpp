@@ -7,7 +7,7 @@ namespace {
 
 using state::Use;
 
-/// Without a buffer if its address is in none.
+/// The result has no buffer if the range's address is not in a live buffer.
 BufferView locate(DeviceModel& model, const state::BufferRange& range) {
     if (range.buffer != VK_NULL_HANDLE) {
         const ResourceFacts& buffer = model.traceIndex.resource(idIn(range.buffer));
@@ -28,13 +28,13 @@ void copyBetween(DeviceModel& model, const state::BufferRange& from, const state
         model.copy(*source.buffer, *target.buffer, {source.range.begin, target.range.begin, from.size}, call);
 }
 
-/// They go through an image, from which a shader can fetch them.
+/// Marks candidates that are copied to an image, from which a shader can fetch them.
 void markTexels(DeviceModel& model, const state::BufferRange& range) {
     if (const BufferView view = locate(model, range); view.buffer != nullptr)
         model.mark(*view.buffer, view.range, Candidates::Fetchable);
 }
 
-/// The model knows only the commands that the host and transfers have put there.
+/// Models an indirect copy, as far as its commands were written by the host or by transfers.
 void copyIndirectly(DeviceModel& model, const state::BufferRange& commands, const state::CopyList& list,
                     CallRef call) {
     constexpr uint32_t mostCopies = 1 << 24;

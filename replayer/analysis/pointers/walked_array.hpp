@@ -11,14 +11,14 @@ namespace bda::replay {
 using VisitedTargets =
     std::set<std::tuple<const spirv::Source*, const ResourceFacts*, int64_t, int64_t, uint64_t>>;
 
-/// Of one source of one shader. A new one has every element walked.
+/// The state of one array for one source of one shader. With a new one, every element is walked.
 struct WalkedArray {
     bool isNew = true;
     /// How many of the array's changes have been walked.
     size_t changesSeen = 0;
     /// Elements that must be walked each time, since the shader passes their candidates on.
     std::set<uint32_t> restless;
-    /// Goes off when anything changes that pointers in the elements have led to.
+    /// Triggered by any change to the memory that pointers in the elements lead to.
     std::shared_ptr<Alarms> behindPointers = std::make_shared<Alarms>();
     VisitedTargets visited;
     /// What the elements have added to the words that the shader moves, by source. It has no candidates.
@@ -33,7 +33,7 @@ struct ArrayHistory {
     /// The elements whose descriptor or memory has changed.
     std::shared_ptr<Alarms> changes = std::make_shared<Alarms>();
     std::map<const spirv::Source*, WalkedArray> walks;
-    /// Starting afresh costs several plain walks. This rises when one has to, and falls when one need not.
+    /// A restart costs several uncached walks. This rises with each restart, and falls with each walk without.
     int64_t debt = 0;
 
     [[nodiscard]] bool pays() const { return debt < 100; }

@@ -1,5 +1,5 @@
-// Tells whoever has asked that something in a range has changed. The shader walk uses this to leave alone what
-// it has seen before.
+// One-shot notifications of changes in a range. With them the shader walk skips memory that has not changed
+// since it last looked.
 #pragma once
 
 #include <bit>
@@ -42,7 +42,7 @@ private:
         }
     }
 
-    /// By the bits of their size, so that a search need not start far back for the sake of a few long ones.
+    /// Grouped by the bit width of their size, so that a few long watches do not make every search start early.
     std::map<uint64_t, std::set<Watch>> bySize_;
 };
 

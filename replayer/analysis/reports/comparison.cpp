@@ -10,7 +10,7 @@
 namespace bda::replay {
 namespace {
 
-/// For each of the two metrics that decide.
+/// The accepted rate of false alarms, for each of the two metrics that decide the outcome.
 constexpr double falseAlarms = 0.005;
 constexpr size_t enoughGroups = 10;
 
@@ -21,8 +21,8 @@ Outcome judge(const Shift& shift, double threshold) {
     return shift.high <= 2 * threshold && shift.estimate <= threshold ? Outcome::Unchanged : Outcome::TooNoisy;
 }
 
-/// Other work on a machine only ever adds time. So each `size` runs in a row count as one, which has the least
-/// time of each frame.
+/// Other load on a machine only ever adds time. So each `size` consecutive runs become one sample, which has
+/// the minimum time of each frame.
 Samples leastOfGroups(const Samples& runs, size_t size) {
     Samples groups;
     for (size_t run = 0; run < runs.size() / size * size; ++run) {

@@ -1,4 +1,4 @@
-// The forms in which a comparison is given.
+// The outputs of a comparison: text, JSON, JUnit and HTML.
 #pragma once
 
 #include <span>
@@ -28,7 +28,7 @@ ExitCode deliver(std::span<const ComparedPair> pairs, const ComparisonWishes& wi
 /// One page that needs no other file and no script.
 std::string comparisonHtml(std::span<const ComparedPair> pairs, double threshold);
 
-/// The first few, or nothing if the name has them all.
+/// The names of the pass's first few pipelines; empty if the pass's own name lists them all.
 std::string pipelinesText(const PassName& pass);
 
 /// Such as "+15.2% (+12.0% to +18.1%)".

@@ -46,14 +46,14 @@ struct Report {
     std::string strategy;
     Series frames;
     Series submits;
-    /// What is kept out of the times: the median milliseconds of a whole run.
+    /// The time that is excluded from the metrics, by activity: the median milliseconds of a whole run.
     std::map<std::string, double> apart;
     /// What replay added to the program's work. Older reports do not say.
     std::optional<std::set<std::string>> bridged;
     std::vector<PassName> passes;
-    /// The device's time in each of those, over the whole range.
+    /// The GPU time of each pass, summed over the whole range.
     Samples passTimes;
-    /// Two reports with the same text here have had their runs in turn.
+    /// Two reports with the same text here come from interleaved runs of one --against.
     std::string pairing;
 
     /// A program that never presents is timed by submit.
@@ -69,7 +69,7 @@ Report loadReport(const std::string& path);
 Report reportFrom(const std::string& text, const std::string& path);
 /// Adds the runs of a report of the same trace, range and passes.
 void addRuns(Report& report, const Report& more);
-/// With at most `mostRuns`: as many runs in a row as that takes count as one, which has their median times.
+/// Reduces a report to at most `mostRuns` runs, by replacing groups of consecutive runs with their medians.
 Report foldedRuns(Report report);
 std::string reportToText(const Report& report);
 

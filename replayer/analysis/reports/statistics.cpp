@@ -7,7 +7,7 @@
 namespace bda::replay {
 namespace {
 
-/// The probability of each number of pairs in which the second run is the smaller, if both sets are alike.
+/// The null distribution of the Mann-Whitney U: the number of pairs in which the second run is the smaller.
 std::vector<double> distributionOfU(size_t firstRuns, size_t secondRuns) {
     // By the number of second runs, for the first runs so far. The largest run of all is a first or a second
     // one.
@@ -24,7 +24,7 @@ std::vector<double> distributionOfU(size_t firstRuns, size_t secondRuns) {
     return rows.back();
 }
 
-/// The probability of each sum of the ranks of the pairs whose second run is the smaller, if both are alike.
+/// The null distribution of Wilcoxon's W: the rank sum of the pairs whose second run is the smaller.
 std::vector<double> distributionOfW(size_t pairs) {
     std::vector<double> shares{1};
     for (size_t rank = 1; rank <= pairs; ++rank) {
@@ -75,7 +75,7 @@ Shift ShiftEstimator::estimate(std::span<const double> first, std::span<const do
         return (second[after] + nanosecond) / (first[before] + nanosecond);
     };
     for (size_t i = 0; i < first.size(); ++i) {
-        // For pairs, the geometric mean of each two of their ratios.
+        // For paired runs these are the Walsh averages: the geometric mean of every two ratios.
         for (size_t j = paired_ ? i : 0; j < second.size(); ++j)
             changes.push_back(100 * ((paired_ ? std::sqrt(ratio(i, i) * ratio(j, j)) : ratio(i, j)) - 1));
     }

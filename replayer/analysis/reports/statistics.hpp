@@ -29,7 +29,7 @@ class ShiftEstimator {
 public:
     /// For runs that are all independent, by the Mann-Whitney test.
     ShiftEstimator(size_t firstRuns, size_t secondRuns, double probability);
-    /// For runs in pairs that share their luck, by Wilcoxon's signed-rank test.
+    /// For paired runs, which share their noise, by Wilcoxon's signed-rank test.
     static ShiftEstimator forPairs(size_t pairs, double probability);
 
     [[nodiscard]] Shift estimate(std::span<const double> first, std::span<const double> second) const;

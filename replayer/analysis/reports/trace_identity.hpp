@@ -6,7 +6,7 @@
 
 namespace bda::replay {
 
-/// A hash of its records.
+/// A hash of the trace's records.
 inline std::string identityOf(const std::string& trace) {
     const Progress progress("identifying the trace");
     TraceReader reader(trace);

@@ -56,7 +56,7 @@ private:
         }
     }
 
-    /// The others that have started stand at a wait for an event.
+    /// A batch that has started, and does not hold the target action, is blocked in a wait for an event.
     CutPoint::Unfinished stopOf(const state::Execution& execution, bool isAtTarget) {
         CutPoint::Unfinished stop{execution.batch, execution.levels.front().entered};
         for (const state::Execution::Level& level : std::span(execution.levels).subspan(1)) {
@@ -78,7 +78,7 @@ private:
     CutPoint& point_;
     state::Walker walker_{*this, state::Detail::Accesses};
     DecodedCall call_;
-    /// By command pool.
+    /// The device of each command pool.
     std::unordered_map<ObjectId, ObjectId> devices_;
     uint64_t actions_ = 0;
     bool suspends_ = false;

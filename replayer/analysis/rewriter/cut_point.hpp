@@ -1,4 +1,4 @@
-// Where each queue stands at the moment that one action has run.
+// How far each queue has executed at the moment that a given action has run.
 #pragma once
 
 #include <set>
@@ -9,7 +9,7 @@
 namespace bda {
 
 struct CutPoint {
-    /// A command buffer of which only the front has run.
+    /// A command buffer that has only partly executed.
     struct Partial {
         ObjectId id{};
         ObjectId device{};
@@ -26,7 +26,7 @@ struct CutPoint {
         uint32_t batch = 0;
         /// How many of its command buffers have begun; none if it has not started.
         size_t entered = 0;
-        /// The last of those, and then the secondaries that it stands in.
+        /// The last command buffer that has begun, followed by the secondaries that are executing within it.
         std::vector<Partial> path;
     };
 
@@ -35,12 +35,12 @@ struct CutPoint {
 
     /// The submit, or the later call that lets the action run.
     uint64_t lastCall = 0;
-    /// By the call that submits them.
+    /// The unfinished batches, by the number of the call that submits them.
     std::map<uint64_t, std::vector<Unfinished>> unfinished;
     /// The render pass that the action is in: its object, or else the calls that begin and resume it.
     ObjectId passObject{};
     std::set<uint64_t> passBegins;
-    /// No object up to there has a higher one.
+    /// The highest object id in the trace up to `lastCall`.
     uint64_t highestId = 0;
 };
 

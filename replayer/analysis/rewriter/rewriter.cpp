@@ -67,7 +67,7 @@ public:
         while (reader_.callNumber() < point_.lastCall) {
             const std::optional<Record> record = reader_.nextOfAnyKind();
             if (!record) failDamaged("the trace has changed while it was read");
-            // What the device did after that submit no longer holds.
+            // Records of what the device did after the first truncated submit are no longer true.
             const bool isOutdated = reader_.callNumber() >= point_.unfinished.begin()->first;
             if (record->isCall()) {
                 copyCall(reader_.withOwnTag(*record));
@@ -149,7 +149,7 @@ private:
         snapshot::appendCall(out_, state::nameOf(record.tag), submit.arguments);
     }
 
-    /// Returns the id of the copy of the first, or null if there is none.
+    /// Records truncated copies of the command buffers in `path`. Returns the id of the first, or null.
     ObjectId recordAgain(std::span<const CutPoint::Partial> path) {
         if (path.empty()) return ObjectId::Null;
         const ObjectId inner = recordAgain(path.subspan(1));
@@ -204,8 +204,8 @@ private:
         appendTo(commands, end, false);
     }
 
-    /// `call_` holds the record. Only one that has changed is encoded again, since the encoder would sanitise a
-    /// secondary's begin info and a template's data by facts that it lacks here.
+    /// `call_` holds the decoded record. It is encoded again only if `changed`, since sanitising a secondary's
+    /// begin info or a template's data needs program state that is not available here.
     void appendTo(ObjectId commands, const Record& record, bool changed) {
         const auto original = load<ObjectId>(call_.arguments);
         for (const HandleSlot& slot : call_.handles) {
@@ -225,7 +225,7 @@ private:
 
     CutPoint point_;
     TraceReader reader_;
-    /// By the commands that are recorded again.
+    /// The objects that the re-recorded commands refer to.
     std::unordered_set<ObjectId> named_;
     DecodedCall call_;
     ByteWriter out_;

@@ -15,7 +15,7 @@ Number normalized(Number number) {
     return number;
 }
 
-/// One that holds both. Once its modulus stops changing, so does its value.
+/// A Number that includes both. Its value is stable once its modulus is, so the analysis terminates.
 Number widened(Number present, Number added) {
     added.mayBeNegative |= present.mayBeNegative;
     const Number wider = normalized(
@@ -31,7 +31,7 @@ Component derived(Scalar left, Scalar right = {}) {
             .loaded = std::ranges::any_of(left, isLoaded) || std::ranges::any_of(right, isLoaded)};
 }
 
-/// So, and their bits are moved about.
+/// Like derived(), for an operation that moves the operands' bits.
 Component scrambled(Scalar left, Scalar right = {}) {
     return derived(left, right).loaded ? Component::fragment() : Component::any();
 }
@@ -55,7 +55,7 @@ Component subtracted(const Component& left, const Component& right) {
     return difference;
 }
 
-/// Whether it is a constant that has no bits but these.
+/// Whether the component is a constant with no bits set outside `bits`.
 bool hasOnly(const Component& component, uint32_t bits) {
     return numberOf(component).modulus == 0 && (static_cast<uint32_t>(numberOf(component).value) & ~bits) == 0;
 }
@@ -215,7 +215,7 @@ Shape Shapes::repeated(const Instruction& type, unsigned depth) {
         shape.stride =
             module_.definition(type[0]).op == Op::OpTypeBool ? 4 : module_.definition(type[0])[0] / 8;
     } else if (type.op == Op::OpTypeMatrix) {
-        // It holds only numbers, so its columns are taken to lie side by side.
+        // A matrix holds only numbers, so its columns are treated as contiguous.
         shape.count = type[1];
         shape.stride = element.count * element.stride;
     } else {

@@ -19,12 +19,12 @@ struct Number {
     [[nodiscard]] Number plus(Number other) const;
     [[nodiscard]] Number times(Number other) const;
     [[nodiscard]] Number shiftedRight(uint32_t bits) const;
-    /// As offsets. One that is not a constant is taken to be positive, unless it was treated as signed.
+    /// Converts to Offsets. A non-constant number is assumed positive, unless the shader treated it as signed.
     [[nodiscard]] Offsets asOffsets() const;
     bool operator==(const Number&) const = default;
 };
 
-/// The low bits of an address, which are taken to be the same wherever its buffer lies.
+/// The mask of an address's low bits, which are assumed to stay the same wherever its buffer lies.
 constexpr uint32_t tagBits = 15;
 
 /// Which bits of a word an AND or an OR may have changed. What is left is a pointer at best.
@@ -50,7 +50,7 @@ struct Component {
     /// Some bits from memory, which no longer are the word that they came from.
     static Component fragment() { return {.number = Number(), .loaded = true, .mangled = true}; }
 
-    /// Lets it hold what `other` holds too. Returns whether that changed it.
+    /// Merges the possible values of `other` into this component, and returns whether it changed.
     bool join(const Component& other);
     [[nodiscard]] Component offsetBy(const Offsets& offsets) const;
 };

@@ -22,7 +22,7 @@ bool isChain(Op op) {
            op == Op::OpInBoundsPtrAccessChain;
 }
 
-/// Whether it may take a pointer and does not access memory through it.
+/// Whether the instruction may take a pointer without accessing memory through it.
 bool onlyCarries(Op op) {
     constexpr std::array others{Op::OpBitcast,      Op::OpConvertPtrToU, Op::OpPhi,     Op::OpSelect,
                                 Op::OpFunctionCall, Op::OpReturnValue,   Op::OpVariable};
@@ -58,7 +58,8 @@ public:
 private:
     /// The positions in `words` of the operands that are accessed, if they are pointers.
     [[nodiscard]] std::vector<size_t> accessedOperands(const Instruction& in) const {
-        // Newer than the oldest supported SPIR-V headers, to which these have no result.
+        // OpCooperativeMatrixLoadKHR and StoreKHR. The system's SPIRV-Headers may lack them, and they then
+        // parse as having no result.
         constexpr auto cooperativeLoad = static_cast<Op>(4457);
         constexpr auto cooperativeStore = static_cast<Op>(4458);
         if (in.op == Op::OpCopyMemory || in.op == Op::OpCopyMemorySized) return {1, 2};

@@ -15,7 +15,7 @@ public:
     explicit Editor(const Module& module) : module_(module), bound_(module.bound()) {}
 
     Id newId() { return bound_++; }
-    /// Each gives the module's own if it has one, since most types may be declared only once.
+    /// These reuse the module's own declaration if it has one, since most types may be declared only once.
     Id type(Op op, std::vector<uint32_t> operands = {});
     Id uint() { return type(Op::OpTypeInt, {32, 0}); }
     Id uvec(uint32_t count) { return type(Op::OpTypeVector, {uint(), count}); }
@@ -50,19 +50,20 @@ enum class Expected : uint8_t {
     Address,  // a word of one, or all zeroes or ones
 };
 
-/// Words that a module reads: the position of the instruction, the component of its result, and what it should
-/// be.
+/// A set of loaded words. Each is the position of the instruction, the component of its result, and what the
+/// word is expected to be.
 using LoadedWords = std::set<std::tuple<uint32_t, uint32_t, Expected>>;
 
-/// For each of `words` the function is also called: with `calm` if it is as expected, or else with `alarm`.
+/// For each load in `words`, the function is also called: with `calm` if the word is as expected, else `alarm`.
 struct WatchedLoads {
     LoadedWords words;
-    Range values;  // of the words of addresses
+    Range values;  // the range in which both words of an address lie
     uint64_t alarm = 0;
     uint64_t calm = 0;
 };
 
-/// The module with each of those passed through `function`. Empty if it has none. Throws MalformedShader.
+/// Returns the module with each `routed` address passed through `function`, or nothing if it has no such
+/// address. Throws MalformedShader.
 std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function,
                                     const WatchedLoads& watched = {});
 

@@ -1,4 +1,4 @@
-// What the interpreter knows so far. It only ever grows, so a pass that adds nothing is the last.
+// The state of the abstract interpreter. It only ever grows, so a pass that adds nothing is the last.
 #pragma once
 
 #include <utility>
@@ -20,10 +20,10 @@ class Evaluation {
 public:
     Evaluation(const Module& code, Shapes& types) : module(code), shapes(types) {}
 
-    /// In components.
+    /// The number of components in a type.
     size_t widthOf(Id type) { return shapes.of(type).leaves.size(); }
     const Value& valueOf(Id id);
-    /// Lets the components of `into` from `first` on hold what `from` holds too.
+    /// Merges `from` into the components of `into` that start at `first`.
     void join(Value& into, Scalar from, size_t width, size_t first = 0);
     /// The index of a source, which is added if it is new.
     uint32_t source(Source::Kind kind, std::array<uint32_t, 3> key);
@@ -50,7 +50,7 @@ public:
     Observations seen;
     std::map<Id, Value> values;
     std::map<uint32_t, Value> variables;  // by source
-    Id function = 0;                      // that the instruction is in
+    Id function = 0;                      // the function of the current instruction
 
 private:
     std::map<std::pair<Source::Kind, std::array<uint32_t, 3>>, uint32_t> sourceIds_;

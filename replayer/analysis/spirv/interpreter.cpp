@@ -30,7 +30,7 @@ public:
     }
 
 private:
-    /// How many of its first operands go into the result in such a way that no pointer is left of them.
+    /// How many leading operands the instruction uses as plain numbers, so that no pointer survives.
     size_t operandsUsedAsNumbers(const Instruction& in) {
         switch (in.op) {
             case Op::OpIMul:

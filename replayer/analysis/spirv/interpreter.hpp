@@ -1,4 +1,4 @@
-// Runs a module on components instead of values, ignoring control flow, until nothing changes.
+// An abstract interpreter: runs a module on components, ignoring control flow, until it reaches a fixed point.
 #pragma once
 
 #include "replayer/analysis/spirv/observations.hpp"

@@ -42,7 +42,7 @@ Offsets step(Evaluation& state, Id& type, Id index, StorageClass storage) {
     int64_t stride = inBuffer ? shape.stride : 0;
     if (!inBuffer && !shape.collapsed) stride = static_cast<int64_t>(state.widthOf(type));
     const Offsets offsets = scaled(state, index, stride, Index::Unsigned);
-    // A pointer to an array of one is the way to say "some" in languages without runtime arrays.
+    // Languages without runtime arrays declare an array of one element instead, so that bound is ignored.
     return shape.count > 1 && offsets.stride != 0 ? offsets.within(0, (shape.count - 1) * stride) : offsets;
 }
 

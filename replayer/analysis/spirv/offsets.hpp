@@ -18,7 +18,7 @@ struct Offsets {
     int64_t most = 0;
 
     static Offsets at(int64_t offset) { return {offset, 0, offset, offset}; }
-    /// `count` of them from 0; a count of 0 has no end.
+    /// `count` offsets from 0; a count of 0 means unbounded.
     static Offsets every(int64_t stride, int64_t count) {
         return {0, stride, 0, count == 0 ? far : std::min(far, (count - 1) * stride)};
     }
@@ -32,7 +32,7 @@ struct Offsets {
         return offset >= least && offset <= most && fits(offset);
     }
 
-    /// Every sum of one of these and one of those.
+    /// Every sum of an offset of this set and one of `other`.
     [[nodiscard]] Offsets plus(const Offsets& other) const {
         const auto add = [](int64_t left, int64_t right) { return std::clamp(left + right, -far, far); };
         return {add(anchor, other.anchor), std::gcd(stride, other.stride),

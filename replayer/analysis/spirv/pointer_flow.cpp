@@ -14,7 +14,7 @@ bool isLoaded(const Value& value) {
     return std::ranges::any_of(value, [](const Component& component) { return !component.terms.empty(); });
 }
 
-/// No pointer equals it, patched or not.
+/// Whether the value is a constant that no pointer equals, patched or not.
 bool isSentinel(const Value& value) {
     return std::ranges::any_of(std::array{0U, UINT32_MAX}, [&](uint32_t bits) {
         return std::ranges::all_of(
@@ -61,7 +61,7 @@ private:
         for (size_t component = 0; component < access.loaded.size(); ++component) {
             Source& word = facts_.sources[access.loaded[component]];
             word.pointer |= access.shape->leaves[component].pointer;
-            // No look at one byte can tell whether it is a pointer's.
+            // A single byte cannot be recognised as part of a pointer, so a narrow load counts as a value use.
             if (access.shape->leaves[component].narrow) word.valueUse = Source::ValueUse::Whole;
             word.at.clear();
             for (const Term& base : bases)
@@ -87,7 +87,7 @@ private:
     /// Unoptimised code loads the same pointer again for each access through it.
     [[nodiscard]] bool sameWord(uint32_t left, uint32_t right, int depth = 0) const {
         constexpr size_t mostWork = size_t{1} << 26;
-        constexpr int deepest = 3;  // a list's words lie behind one another for ever
+        constexpr int deepest = 3;  // the words of a linked list would recurse without end
         if (++work_ > mostWork) throw MalformedShader("the analysis takes too long");
         const Source& first = facts_.sources[left];
         const Source& second = facts_.sources[right];
@@ -112,7 +112,7 @@ private:
         return whole;
     }
 
-    /// For a value that is a pointer.
+    /// Notes the specialization constants from which a pointer value is made.
     void noteSpecPointers(const Value& value) {
         if (value.size() != 2) return;
         for (const Term& low : value[0].terms) {
@@ -143,7 +143,7 @@ private:
         for (const Term& term : component.terms) facts_.sources[term.source].moved = true;
     }
 
-    /// Whoever gets it may do anything with it.
+    /// Notes a value that leaves the shader, after which any use of it is possible.
     void passOn(const Value& value) {
         for (const Component& component : value) {
             move(component);
@@ -204,8 +204,8 @@ private:
         for (const Term& term : component.terms) facts_.sources[term.source].number |= !component.difference;
     }
 
-    /// Uses that are too common to cast unsupported pattern on a value by themselves. What is masked has been
-    /// judged already.
+    /// Notes numeric uses that are too common to count as an unsupported pattern by themselves. Masked values
+    /// have been handled already.
     void noteNumbers() {
         for (const Component& component : seen_.consumed) {
             if (!component.mangled) noteNumber(component);
@@ -254,7 +254,7 @@ private:
                 const uint32_t low = std::min({word, ~word, UINT32_MAX / 2});
                 source.alignment = std::max(source.alignment, std::bit_ceil(low + 1));
             } else if (!hasOtherHalf(mask, term)) {
-                source.number |= source.pointer;  // it is aligned to who knows what
+                source.number |= source.pointer;  // the pointer is aligned to an unknown size
             }
         }
     }
@@ -294,8 +294,8 @@ private:
         }
     }
 
-    /// An aligned pointer may be tested for null and stepped back. How it lies to another pointer stays the
-    /// same only if no more than its tag was masked.
+    /// An aligned pointer may be tested for null and stepped back. Its order relative to another pointer is
+    /// preserved only if no more than its tag bits were masked.
     void compareMasked(const Observations::Comparison& comparison) {
         const auto isZero = [](const Component& component) {
             return component.number && component.number->is(0);

@@ -1,4 +1,4 @@
-// Draws a module's facts from what the interpreter saw.
+// Derives a module's ShaderFacts from the interpreter's Observations.
 #pragma once
 
 #include "replayer/analysis/spirv/shader_facts.hpp"

@@ -37,22 +37,22 @@ struct Source {
     std::array<uint32_t, 3> key{};
     std::vector<SourceOffset> at;  // of a word of memory
 
-    bool pointer = false;   // it is the low word of one
+    bool pointer = false;   // it is the low word of a pointer
     bool forward = false;   // what it points at is accessed
     bool backward = false;  // what lies before is accessed
     bool moved = false;     // it is stored or passed on, unchanged or with an offset
 
-    /// The shader's result depends on its value as a number, which so must not be patched. That shows less
-    /// where the word is taken alone than where it is the low word of a 64-bit value.
+    /// Whether the shader's result depends on the word's numeric value, so that it must not be patched. `Word`,
+    /// a use of the word alone, is weaker proof than `Whole`, a use as the low word of a 64-bit value.
     enum class ValueUse : uint8_t { None, Word, Whole } valueUse{};
-    /// It may be used as a number in any way at all, also as the high word of a pointer. Whether a pointer's
-    /// bytes ever get there is for a rehearsal to see.
+    /// The word may be used as a number in some way, even if it is the high word of a pointer. The rehearsal
+    /// checks whether the bytes of a pointer ever reach that use.
     bool number = false;
     /// It is tested for null without its other half, which tells something only of addresses below 4 GiB.
     bool testedAlone = false;
-    /// It is a word of what is compared with a pointer, and so must be patched too, unless it is a sentinel.
+    /// It is part of a value that is compared with a pointer, and so is patched too, unless it is a sentinel.
     bool bound = false;
-    /// If it is a pointer, the shader relies on its place within a unit of this many bytes.
+    /// If it is a pointer: the shader relies on its value modulo this many bytes.
     uint32_t alignment = 1;
     /// The pointers that it is compared with. If their order matters, they must be in its buffer.
     std::vector<uint32_t> partners;
@@ -82,7 +82,7 @@ struct ShaderFacts {
     bool hidesPointers = false;
     /// It uses a pointer that comes from another stage or an image.
     bool foreignPointers = false;
-    /// It compares or computes with such a value, or in any way with one from an image.
+    /// It compares or computes with a value from another stage, or in any way with one from an image.
     bool usesForeignValues = false;
     bool usesTexels = false;
     /// It could not be understood, so nothing else here is complete.

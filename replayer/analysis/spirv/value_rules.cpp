@@ -54,7 +54,7 @@ Value constructed(Evaluation& state, const Instruction& in) {
 }
 
 struct Part {
-    size_t first = 0;     // component
+    size_t first = 0;     // the index of the part's first component
     bool shared = false;  // other parts of the composite have the same components
 };
 

@@ -7,7 +7,7 @@ namespace bda::spirv {
 
 Value constant(const Instruction& in);
 Value specConstant(Evaluation& state, const Instruction& in);
-/// What any of every `step`th id may be.
+/// The union of the values of every `step`th id.
 Value anyOf(Evaluation& state, Words ids, size_t step);
 /// Conversions, composites and arithmetic, and whatever has no rule of its own.
 Value compute(Evaluation& state, const Instruction& in);

@@ -19,7 +19,7 @@ public:
             features->captureReplay = VK_TRUE;
         const fb::Device& captured = device_.facts.gpu();
         structures_ = captured.opaque_structures() && enable(&Structures::accelerationStructureCaptureReplay);
-        // A driver need not take asked-for and fresh handles together (VUID 03603).
+        // A driver need not accept a mix of replayed and new shader group handles (VUID 03603).
         groups_ = captured.opaque_group_handles() && !device_.facts.driverData.lacksGroupData &&
                   device_.traceIndex.replacedShaders.empty() &&
                   enable(&Rays::rayTracingPipelineShaderGroupHandleCaptureReplay);
@@ -52,7 +52,7 @@ public:
 
     bool prepareBuffer(const ResourceFacts& buffer, VkBufferCreateInfo& info, Arena& arena,
                        Creation creation) override {
-        // Even one that is never bound: it must not take an address that a later buffer will ask for.
+        // This includes a buffer that is never bound: it must not take an address that a later one asks for.
         if (!buffer.hasAddress() && buffer.token == OpaqueToken::None) return true;
         info.flags |= VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
         if (creation == Creation::Trial) return true;
@@ -79,7 +79,7 @@ public:
     }
 
 private:
-    /// What these features give is private to a driver.
+    /// Enables a capture-replay feature whose opaque data is valid only on the captured driver.
     template <class Features>
     bool enable(VkBool32 Features::* feature) {
         auto* wanted = editIn<Features>(device_.request.info().pNext);

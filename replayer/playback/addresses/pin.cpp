@@ -70,7 +70,7 @@ public:
         return true;
     }
 
-    /// Leaves zeroes for the next user. The first and last page may be shared with a live allocation.
+    /// Zeroes the pages for the next allocation. The first and last may be shared with a live allocation.
     void memoryFreed(const AllocationFacts& allocation) override {
         const Range* range = pinned(&allocation);
         if (range == nullptr) return;

@@ -6,8 +6,8 @@
 
 namespace bda::replay {
 
-/// Reserves the pages at once, and keeps them while it lives. So make it before the driver is loaded. It calls
-/// `pagesAreTaken`, if given, when some are in use.
+/// Reserves the pages at once and holds them while the factory lives, so call this before the driver is loaded.
+/// It calls `pagesAreTaken`, if given, when some are in use.
 std::unique_ptr<StrategyFactory> pinFactory(const TraceIndex& traceIndex,
                                             const std::function<void()>& pagesAreTaken = {});
 

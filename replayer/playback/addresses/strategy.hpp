@@ -1,5 +1,5 @@
-// The one interface behind which each way of keeping pointers valid stands. There is a strategy object for each
-// device. The defaults change nothing, which suits a trace without addresses.
+// The interface of the address strategies: opaque, pin, patch and translate (docs/addresses.md). Each device
+// has its own strategy object. The defaults change nothing, which suits a trace without addresses.
 #pragma once
 
 #include "replayer/analysis/pointers/live_buffers.hpp"
@@ -21,20 +21,20 @@ class AddressStrategy : public MemoryPolicy {
 public:
     explicit AddressStrategy(Device& device) : device_(device) {}
 
-    /// Changes the device's request, before there is a device.
+    /// Adjusts the DeviceRequest, before vkCreateDevice.
     virtual void prepareDevice() {}
     /// Destroys the strategy's own Vulkan objects.
     virtual void release() {}
 
     /// The trace is about to be played again on this device.
     virtual void rewind() {}
-    /// Whether what a call makes may hold the present addresses of buffers.
+    /// Whether calls are patched, so that the objects that they create may hold current buffer addresses.
     [[nodiscard]] virtual bool patchesCalls() const { return false; }
 
     virtual void bufferPlaced(const ResourceFacts&, ReplayAddress) {}
     virtual void bufferGone(const ResourceFacts&) {}
 
-    /// Whether buffers get their captured addresses, and whether acceleration structures are asked for theirs.
+    /// Whether buffers get their captured addresses, and whether acceleration structures request theirs.
     [[nodiscard]] virtual bool keepsAddresses() const { return true; }
     [[nodiscard]] virtual bool restoresStructures() const { return false; }
     /// Where a captured address lies now, and what it may have become in the program's data.
@@ -48,8 +48,8 @@ public:
     virtual void afterCall(const DecodedCall&, uint64_t /*number*/) {}
     /// Before the device may next read memory.
     virtual void beforeWork() {}
-    /// Puts the runs of a record, as replay is to write them, in rising order. `number` counts the memory
-    /// records.
+    /// Passes the runs of a memory record to `writer`, patched if need be, in rising order. `number` counts the
+    /// memory records.
     virtual void writeRecord(MemoryRecord record, uint64_t number, RunWriter& writer);
 
 protected:
@@ -99,8 +99,8 @@ public:
     virtual std::unique_ptr<AddressStrategy> create(Device& device, const Objects&) {
         return std::make_unique<AddressStrategy>(device);
     }
-    /// What to play the trace with first, if only that can show this one to be right. It throws AddressRefused,
-    /// at the latest from report(), if it is not.
+    /// The strategy for a rehearsal, if only a trial play can show that this one is right. The result throws
+    /// AddressRefused, at the latest from report(), if it is not.
     virtual std::unique_ptr<StrategyFactory> rehearsal() { return {}; }
     /// Says what the user should know once the replay has ended.
     [[nodiscard]] virtual ExitCode report() const { return ExitCode::Fine; }

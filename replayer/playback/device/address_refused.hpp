@@ -11,7 +11,7 @@ public:
     using std::runtime_error::runtime_error;
 };
 
-/// The same strategy will do once the addresses of acceleration structures are looked up.
+/// The same strategy can be retried, with the addresses of acceleration structures translated.
 struct StructuresMove : AddressRefused {
     using AddressRefused::AddressRefused;
 };

@@ -136,7 +136,7 @@ void Block::copyFrom(const Block& source, std::span<const VkBufferCopy> regions)
 
 OwnBuffer::OwnBuffer(Device& device, uint64_t size, VkBufferUsageFlags usage, HostAccess access)
     : buffer_(device) {
-    // A driver may give out addresses that the trace will ask for. Those are held until it gives others.
+    // The driver may hand out addresses that the trace will request. Hold those until it gives others.
     constexpr uint64_t largestFiller = uint64_t{1} << 30;
     std::vector<std::unique_ptr<Block>> fillers;
     for (place(device, size, usage, access);

@@ -16,7 +16,7 @@ public:
     [[nodiscard]] uint32_t type() const { return type_; }
     [[nodiscard]] bool isCoherent() const { return data_ != nullptr && coherent_; }
     [[nodiscard]] bool isCached() const { return cached_; }
-    /// The CPU reads uncached memory at some hundreds of MB/s, so the device reads more than this.
+    /// The CPU reads uncached memory at only some hundreds of MB/s, so larger reads use a device copy.
     static constexpr uint64_t mostUncachedBytes = 64 << 10;
     /// Null if the host cannot see it.
     [[nodiscard]] uint8_t* data() const { return data_; }
@@ -29,13 +29,13 @@ public:
     void read(uint64_t offset, MutableBytes bytes) const;
     /// Fills it with zeroes, if that can be done.
     void clear() const;
-    /// One for transfers, over so many of its first bytes. Nothing if none can be bound there.
+    /// A transfer buffer over the first `size` bytes. Nothing if no buffer can be bound to this memory.
     [[nodiscard]] std::optional<OwnedBuffer> bufferOver(uint64_t size) const;
     /// Copies through the host or else through the device. The device must be done with both ranges.
     void copyFrom(const Block& source, std::span<const VkBufferCopy> regions) const;
 
 private:
-    /// False if no buffer can be bound to one of them.
+    /// False if no buffer can be bound to one of the two blocks.
     [[nodiscard]] bool copyOnDevice(const Block& source, std::span<const VkBufferCopy> regions) const;
     void allocate(const VkMemoryAllocateInfo& info, std::string_view what);
     [[nodiscard]] VkMappedMemoryRange atomsOf(Range range) const;

@@ -19,7 +19,7 @@ constexpr std::array droppable{
     Droppable{"VK_KHR_swapchain", "Swapchain"},
     Droppable{"VK_KHR_swapchain_mutable_format", "", true},
     Droppable{"VK_KHR_incremental_present", "", true},
-    // Not the ids of a present, which its handler reads.
+    // This keyword leaves VkPresentIdKHR in place, which the handler of presents reads.
     Droppable{"VK_KHR_present_id", "PresentIdFeatures", true},
     Droppable{"VK_KHR_present_wait", "PresentWait", true},
     Droppable{"VK_EXT_present_mode_fifo_latest_ready", "FifoLatestReady", true},
@@ -41,7 +41,7 @@ constexpr std::array droppable{
     Droppable{"VK_EXT_pipeline_creation_feedback", "CreationFeedback"},
     Droppable{"VK_EXT_memory_priority", "MemoryPriority"},
     Droppable{"VK_EXT_pageable_device_local_memory", "Pageable"},
-    // These only answer questions, or are replayed without the extension.
+    // These only add queries, or are replayed without the extension.
     Droppable{"VK_EXT_external_memory_host", ""},
     Droppable{"VK_EXT_tooling_info", ""},
     Droppable{"VK_EXT_memory_budget", ""},
@@ -95,7 +95,7 @@ DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDem
     dropped.applyTo(call_);
     agreement = negotiate(facts, gpu, uses, call_, extensions, gone);
     std::ranges::copy(agreement.obstacles, std::back_inserter(obstacles));
-    // A program that exceeded these very limits got away with it.
+    // Limits are not checked on the captured GPU: a program that exceeded them there got away with it.
     if (!gpu.hasLimitsOf(facts.gpu()))
         std::ranges::move(exceededLimits(uses.get(), gpu), std::back_inserter(obstacles));
     askForFaults(gpu);

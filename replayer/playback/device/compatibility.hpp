@@ -11,7 +11,7 @@ class DroppedExtensions {
 public:
     void add(std::string_view keyword) { keywords_.push_back(keyword); }
     [[nodiscard]] bool empty() const { return keywords_.empty(); }
-    /// Whether a command or struct belongs to one of them.
+    /// Whether a command or struct belongs to a dropped extension.
     [[nodiscard]] bool cover(std::string_view name) const;
     /// Takes their structs and image layouts out of a call.
     void applyTo(DecodedCall& call) const;
@@ -22,7 +22,7 @@ private:
 
 class DeviceRequest {
 public:
-    /// Adds to `obstacles` all that cannot be bridged.
+    /// Adds to `obstacles` each difference between the GPUs that replay cannot work around.
     DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDemand& uses,
                   std::vector<std::string>& obstacles);
 
@@ -35,7 +35,7 @@ private:
     static DecodedCall decoded(const DeviceFacts& facts);
     void bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu);
     void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
-    /// Returns them.
+    /// Returns the names of the dropped extensions.
     std::set<std::string_view> dropExtensions(const Gpu& gpu);
     void askForFaults(const Gpu& gpu);
 
@@ -46,14 +46,14 @@ public:
     ExtensionList extensions;
     DroppedExtensions dropped;
     Agreement agreement;
-    /// Only then may the timestamps of different submits be compared.
+    /// Timestamps of different submits may be compared only if this is true.
     bool calibratesTimestamps = false;
 };
 
 inline constexpr const char* serialisingDriver =
     "the driver that serialised its acceleration structures, with the same settings";
 
-/// Throws one Failure that lists them all, unless there are none.
+/// Throws one Failure that lists all obstacles, unless there are none.
 void refuseIfAny(const std::vector<std::string>& obstacles, const DeviceFacts& facts, const Gpu& gpu);
 
 }  // namespace bda::replay

@@ -78,7 +78,7 @@ std::optional<Queue> Device::queueWith(VkQueueFlagBits ability) const {
 }
 
 Queue Device::anyQueue() const {
-    // Only this kind copies depth.
+    // Only a graphics queue can copy depth images.
     if (const std::optional<Queue> able = queueWith(VK_QUEUE_GRAPHICS_BIT)) return *able;
     if (request.info().queueCreateInfoCount == 0) failDamaged("a device without queues is given work");
     return queue({request.info().pQueueCreateInfos[0].queueFamilyIndex, 0});

@@ -27,10 +27,9 @@ public:
 
     void create(const Instance& instance);
 
-    /// Both ask the driver. The first is whether acceleration structures are laid out as the captured ones
-    /// were.
+    /// Whether acceleration structures have the captured layout. This and the next query the driver.
     [[nodiscard]] bool hasCapturedStructureLayout() const;
-    /// Whether it is known to compile a shader into the code that the captured driver made of it.
+    /// Whether the driver is known to compile shaders to the same code as the captured driver.
     [[nodiscard]] bool hasCapturedCompiler() const;
 
     /// Like check(), for a call that may have asked for an address.
@@ -60,7 +59,7 @@ public:
 
     /// Whether contents are compared, saved or restored. Memory then starts as zeroes, unless it is dedicated.
     [[nodiscard]] bool handlesContents() const { return imageAccess() != ImageAccess::None; }
-    /// As in the capture, whether or not the checks are compared: usage may change a layout.
+    /// Follows the capture even without --verify, since the added image usage may change memory layouts.
     [[nodiscard]] ImageAccess imageAccess() const;
 
     /// Whether a snapshot will be taken of it.

@@ -6,7 +6,7 @@
 namespace bda::replay {
 namespace {
 
-/// Of an array, the first element.
+/// For a limit that is an array, returns the first element.
 uint64_t limitNamed(std::string_view name, const VkPhysicalDeviceLimits& limits) {
     const Field& field =
         *std::ranges::find_if(limitsLayout().fields, [&](const Field& one) { return one.name == name; });

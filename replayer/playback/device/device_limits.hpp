@@ -6,7 +6,7 @@
 
 namespace bda::replay {
 
-/// Each completes "needs ...".
+/// Each result is a phrase that completes "needs ...".
 std::vector<std::string> exceededLimits(const Uses& uses, const Gpu& gpu);
 
 }  // namespace bda::replay

@@ -186,7 +186,7 @@ const Gpu& Instance::choose(const std::string& named, const fb::Device& captured
     size_t number = 0;
     const bool isNumber = *std::from_chars(named.data(), named.data() + named.size(), number).ptr == '\0';
     if (isNumber && number >= 1 && number <= gpus_.size()) return gpus_[number - 1];
-    // "4090" is part of a name, but "2" is a wrong number.
+    // A long number such as "4090" may be part of a name, but "2" is just an index out of range.
     for (const Gpu& gpu : gpus_) {
         if ((!isNumber || named.size() > 2) &&
             lowerCase(gpu.name()).find(lowerCase(named)) != std::string::npos)

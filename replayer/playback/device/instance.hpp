@@ -15,7 +15,7 @@ struct Gpu {
     /// Whether it is the captured model with the captured build of its driver. A setting may still change that
     /// driver's sizes, layouts and code.
     [[nodiscard]] bool runsDriverOf(const fb::Device& captured) const;
-    /// Both, under the same name.
+    /// Whether hasLimitsOf() and runsDriverOf() both hold, and the device name is the same.
     [[nodiscard]] bool is(const fb::Device& captured) const;
     /// Whether images have the captured layout, which host image copies can expose.
     [[nodiscard]] bool tilesImagesAs(const fb::Device& captured) const;
@@ -51,7 +51,7 @@ struct Gpu {
 using Fingerprint = uint64_t (fb::Fingerprints::*)() const;
 /// 0 if the trace lacks it.
 uint64_t fingerprintIn(const fb::Device& captured, Fingerprint which);
-/// False only if the trace has that fingerprint, and it is another.
+/// False only if the trace has that fingerprint and it differs from `now`.
 bool allows(const fb::Device& captured, Fingerprint which, uint64_t now);
 /// The driver's name and version, as in Gpu::driver.
 std::string driverOf(const fb::Device& captured);

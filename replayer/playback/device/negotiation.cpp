@@ -85,7 +85,7 @@ private:
         return std::ranges::any_of(providers, [&](std::string_view one) { return has(one); });
     }
 
-    /// With what it depends on, unless the core has that.
+    /// Enables an extension, and those of its dependencies that are not core.
     void enable(std::string_view name) {
         const DeviceExtension* extension = findDeviceExtension(name);
         if (extension == nullptr || !gpu_.offers(name) || !enabled_.insert(extension).second) return;
@@ -113,7 +113,7 @@ private:
 
     void meet(const DeviceNeeds::Need& need) {
         if (obtain(need.accepted)) return;
-        // The extension says more than a version does.
+        // Name an extension if there is one, since that tells the user more than a version does.
         const auto extension = std::ranges::find_if(need.accepted, findDeviceExtension);
         const std::string_view name =
             versionOf(need.had.back()) == 0 || extension == need.accepted.end() ? need.had.back() : *extension;
@@ -125,7 +125,7 @@ private:
         agreed_.obstacles.push_back(fmt::format("{}, for {}", what, need.use->text()));
     }
 
-    /// The struct of a core version may not stand beside those that it has replaced, so it is always taken.
+    /// Prefers a VkPhysicalDeviceVulkanXYFeatures, which must not be chained with the structs that it replaces.
     bool turnOn(const Feature& feature) {
         const bool promoted = !isBasic(*feature.layout) && isCore(*feature.layout);
         for (const Feature& one : promoted ? spellingsOf(feature.name()) : std::vector{feature}) {

@@ -1,5 +1,5 @@
 // Fits the versions, extensions and features of a device's request to a GPU that lacks some. What the trace
-// does not use is left off, and the rest is asked for in the spelling that the GPU has.
+// does not use is left off, and the rest is requested in the form that the GPU has: core or extension.
 #pragma once
 
 #include "common/vulkan/vulkan_lists.hpp"

@@ -1,4 +1,4 @@
-// Where a call can ask for an address or a descriptor that an earlier run had.
+// The places in a call that can request the address or descriptor of an earlier run, through capture-replay.
 #pragma once
 
 #include "format/calls/call_decoder.hpp"

@@ -21,7 +21,7 @@ public:
     [[nodiscard]] Place place(uint32_t capturedFamily, uint32_t capturedIndex) const;
     [[nodiscard]] bool keepsFamilies() const { return keepsFamilies_; }
 
-    /// Asks for the queues that stand in.
+    /// Replaces the queue create infos with those for the replay device.
     void applyTo(VkDeviceCreateInfo& info, Arena& arena) const;
     /// Changes the families in barriers and sharing lists. `recordingFamily` is the command buffer's, as
     /// captured.

@@ -44,7 +44,7 @@ VkFence fenceBehind(const DispatchTable& vk, VkDevice device, VkQueue queue, std
 void Scheduler::submit(ObjectId queue, DecodedCall& call) {
     std::vector<Batch> batches = batchesOf(call);
     const auto count = static_cast<uint32_t>(batches.size());
-    // A call without batches has its fence wait for those before it.
+    // An empty submit still has to signal its fence after all earlier submits.
     if (batches.empty()) batches.emplace_back();
     const uint64_t first = batches_ + 1;
     for (const Batch& batch : batches)

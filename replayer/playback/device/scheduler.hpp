@@ -1,6 +1,6 @@
-// Gives work to the queues of a device, but only once it can finish. A batch that waits for a timeline value
-// that nothing has promised yet is held back. So the replayer can always wait for the device to be idle,
-// and captured queues can share one real queue without blocking each other.
+// Submits work to a device's queues, but only once it can finish. A batch that waits for a timeline value is
+// held back until a signal of that value has been submitted. So the replayer can always wait for the device to
+// be idle, and captured queues can share one real queue without blocking each other.
 #pragma once
 
 #include <chrono>
@@ -28,7 +28,7 @@ public:
 
     /// `call` is a submit or sparse bind with real handles, and is moved from if it has to wait.
     void submit(ObjectId queue, DecodedCall& call);
-    /// For a call that has made, signalled or destroyed a semaphore.
+    /// Call for each call that has created, signalled or destroyed a semaphore.
     void follow(const DecodedCall& call);
     /// Whether the timeline semaphore has this value, or will get it without further help.
     [[nodiscard]] bool isPromised(VkSemaphore semaphore, uint64_t value) const {
@@ -38,12 +38,12 @@ public:
     void willSignal(VkFence fence) { fences_.insert(fence); }
     [[nodiscard]] bool signals(VkFence fence) const { return fences_.contains(fence); }
 
-    /// Submitted work stops at this event until the host sets it.
+    /// Notes that submitted work waits for this event until the host sets it.
     void awaitHost(VkEvent event) { awaited_.insert(event); }
 
-    /// Submitted work resets this event.
+    /// Notes that submitted work resets this event.
     void willReset(VkEvent event) { resetByDevice_.insert(event); }
-    /// Whether such work may not have finished.
+    /// Whether work that resets the event may still be running.
     [[nodiscard]] bool mayReset(VkEvent event) const { return resetByDevice_.contains(event); }
 
     void forget(VkFence fence) { fences_.erase(fence); }
@@ -55,13 +55,13 @@ public:
 
     [[nodiscard]] bool holdsWork() const { return !held_.empty(); }
 
-    /// Lets the device come as far as it can. False if it stands at an event that the host has yet to set.
+    /// Waits until the device is idle or blocked. False if it waits for an event that the host has yet to set.
     bool drain();
     /// Whether submitted work needs the host to set an event.
     bool blocked();
-    /// Lets the device run until `reached` holds or it can come no further.
+    /// Waits until `reached` holds, or the device is idle or blocked.
     void runUntil(const std::function<bool()>& reached, Work work = Work::Ends);
-    /// Whether all work comes to its end in that time.
+    /// Whether all work finishes within `patience`.
     bool settles(std::chrono::nanoseconds patience) {
         markEnds();
         return !holdsWork() && !blocked() && awaitEnds(patience);
@@ -78,9 +78,9 @@ private:
     };
 
     void sendReady();
-    /// `numbers` are of one call.
+    /// Submits the batches with these numbers, which all belong to one call.
     void sendBatches(Range numbers);
-    /// Puts a fence behind the work of each queue that has had some since the last time.
+    /// Submits a fence to each queue that has had work since the last markEnds().
     void markEnds();
     /// Whether all work before those fences has finished.
     bool awaitEnds(std::chrono::nanoseconds patience);

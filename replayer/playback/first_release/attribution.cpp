@@ -23,8 +23,8 @@ void Attribution::observe(uint64_t offset, Bytes now, uint64_t submit) {
             const uint64_t start = alignDown(word.begin, 4);
             const auto value = load<uint32_t>(seen_.data() + start);
             const uint64_t bits = bloomBits(value);
-            // Replay was ahead, and is back at what the capture saw. If that missed the value between, no
-            // record will come to agree.
+            // Replay was ahead of the capture, and the word is back at the captured value. If the capture
+            // missed the value in between, no later record will match it.
             if (changes.differing != 0 && (changes.values & bits) == bits &&
                 value == load<uint32_t>(recorded_.data() + start)) {
                 counts_.differing -= std::exchange(changes.differing, 0);
@@ -46,8 +46,8 @@ void Attribution::attribute(const MemoryRecordHead& head, uint64_t offset, Bytes
             std::memcmp(seen_.data() + word.begin, &bytes[word.begin - offset], word.size()) == 0;
         Changes& changes = changesAt(word.begin);
         if (changes.unaccounted != 0 && changes.submit > head.settled) {
-            // Replay may be ahead of what the capture saw. The last change is accounted for only by its own
-            // value, and with it all before, unless the capture may have seen that value at an earlier change.
+            // Replay may be ahead of what the capture saw. Only a record with the value of the last change
+            // accounts for that change and all before it, unless the value also occurred at an earlier change.
             if (equal) {
                 changes.unaccounted = changes.repeats ? changes.unaccounted - 1 : 0;
                 counts_.differing -= std::exchange(changes.differing, 0);

@@ -9,9 +9,9 @@
 namespace bda::replay {
 
 struct AttributionCounts {
-    /// Written from the trace, since the replay's device had not touched them.
+    /// Bytes written from the trace, since the replay's device had not touched them.
     uint64_t taken = 0;
-    /// Left as the replay's device had made them, although no record came to agree with that.
+    /// Bytes left as the replay's device wrote them, although no record ever matched them.
     uint64_t differing = 0;
 };
 
@@ -31,13 +31,13 @@ public:
     void attribute(const MemoryRecordHead& head, uint64_t offset, Bytes bytes, std::vector<Range>& fromHost);
 
 private:
-    /// Of one word: its changes that no record has shown yet.
+    /// The changes of one word that no record has shown yet.
     struct Changes {
         uint64_t values;  // a Bloom filter of what it held after each
         uint32_t submit;  // of the last
         uint16_t unaccounted;
         bool repeats;       // the last value may be an earlier one too
-        uint8_t differing;  // how many of its bytes are counted as that
+        uint8_t differing;  // how many of its bytes count as differing
     };
 
     [[nodiscard]] Changes& changesAt(uint64_t offset) const {

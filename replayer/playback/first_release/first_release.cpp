@@ -14,7 +14,7 @@ struct WatchedMemory {
     Device& device;
     ReplayMemory& memory;
     Attribution attribution;
-    /// The device has not run since it was looked at.
+    /// True if the device has not run since this memory was last inspected.
     bool observed = true;
     /// The bytes of unknown origin that have been taken from the trace since the last submit.
     RangeSet taken;

@@ -1,6 +1,5 @@
-// The hook for what only traces of the first release need, and all that the rest of playback sees of this
-// folder. They have memory records that either side may have written, and checks that hash all bytes of a
-// resource.
+// Support for traces of the first release, and the only interface to this folder. Such traces have memory
+// records that either the host or the device may have written, and checks that hash all bytes of a resource.
 #pragma once
 
 #include <memory>
@@ -18,7 +17,7 @@ public:
         RangeSet possible;
     };
 
-    /// One serves all devices of a play.
+    /// One object serves all devices of a play.
     static std::unique_ptr<FirstRelease> create(const TraceIndex& traceIndex, Clock& clock);
     virtual ~FirstRelease() = default;
 

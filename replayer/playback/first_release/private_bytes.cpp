@@ -54,7 +54,7 @@ private:
         found_.byAllocation_[resource.allocation->id].add(bytes);
     }
 
-    /// How much the driver writes there is its own affair, so it counts to the end of the buffer.
+    /// Only the driver knows how much it writes at the address, so this counts up to the end of the buffer.
     void addFrom(uint64_t address) {
         for (const auto& [id, device] : traceIndex_.devices) {
             for (const ResourceFacts* buffer : device.addressed) {

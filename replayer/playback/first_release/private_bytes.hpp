@@ -18,7 +18,7 @@ public:
 
     PrivateBytes(const TraceIndex& traceIndex, const Aliases& aliases);
 
-    /// With what the resources that share its memory put there.
+    /// Includes what other resources wrote to the same memory.
     [[nodiscard]] Found in(const ResourceFacts& resource) const;
 
 private:

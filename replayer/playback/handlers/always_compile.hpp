@@ -5,7 +5,7 @@
 
 namespace bda::replay {
 
-/// What was in a pipeline cache in the capture need not be in one now.
+/// Lets the driver compile: a pipeline that was found in a cache at capture need not be in one on replay.
 template <class Info>
 void alwaysCompile(Info& info) {
     changePipelineFlags(info.pNext, info.flags, 0,

@@ -21,7 +21,7 @@ void createCommandPool(Step& step, args::vkCreateCommandPool& a) {
     step.attach(id, std::make_unique<CommandPoolState>(captured));
 }
 
-/// What replay has added to a command buffer ends with its commands.
+/// Frees the objects that replay's own commands in a command buffer needed, when its recording is discarded.
 void dropTemporaries(const Step& step, ObjectId commands) {
     auto* state = step.objects.stateOf<CommandBufferState>(commands);
     if (state == nullptr || state->temporaries.empty()) return;

@@ -6,7 +6,7 @@
 namespace bda::replay {
 namespace {
 
-/// Without such data, a device's calls need no help.
+/// Plays the call through DriverData, or forwards it unchanged if the device has none.
 template <class Play>
 void with(Step& step, Play play) {
     DriverData* data = step.replay().driverData();
@@ -99,7 +99,7 @@ void updateBuffer(Step& step, Args& a) {
     step.forward();
 }
 
-/// The program has built this answer into its data.
+/// Refuses the replay if the driver's answer differs, since the program has built it into its data.
 void requireSameAnswer(Step& step, const VkDeviceSize* answer) {
     if (answer == nullptr) return;
     const VkDeviceSize captured = *answer;

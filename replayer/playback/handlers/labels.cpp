@@ -1,4 +1,4 @@
-// The labels of queues and the names of images, which say in the program's own words where a replay is.
+// Queue debug labels and image names, which tell in the program's own terms where a replay is.
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {

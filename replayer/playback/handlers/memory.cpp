@@ -54,7 +54,7 @@ ResourceState& create(Step& step, const Handle* output) {
 
 void createBuffer(Step& step, args::vkCreateBuffer& a) {
     create(step, a.pBuffer);
-    // The layer asks this within the program's call, and may have died there.
+    // The capture layer queries the requirements inside the program's call, so the crash may have been there.
     if (VkMemoryRequirements needs{}; step.call.moment == Moment::Unfinished)
         step.device().vk.vkGetBufferMemoryRequirements(a.device, *a.pBuffer, &needs);
 }
@@ -156,7 +156,7 @@ void copyToImage(Step& step, args::vkCopyMemoryToImageEXT& a) {
     step.forward();
 }
 
-/// What the program has read is of no use to replay, unless it died in the reading.
+/// Replay has no use for the copied texels, so it makes the call only if the program died in it.
 void copyFromImage(Step& step, args::vkCopyImageToMemoryEXT& a) {
     const VkCopyImageToMemoryInfoEXT& info = *a.pCopyImageToMemoryInfo;
     const auto* image = step.objects.stateOf<ResourceState>(idIn(info.srcImage));

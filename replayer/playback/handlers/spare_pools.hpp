@@ -18,7 +18,7 @@ class SparePools {
 public:
     SparePools(const Device& device, VkDescriptorPoolCreateFlags flags) : device_(device), flags_(flags) {}
 
-    /// Changes the call's pool, and makes it. `layouts` are those of its sets.
+    /// Plays the call with a spare pool in place of the program's. `layouts` are those of its sets.
     void allocate(args::vkAllocateDescriptorSets& a, std::span<const SetLayoutState* const> layouts);
     /// False if the set is not from these pools.
     bool free(VkDescriptorSet set);

@@ -25,7 +25,7 @@ struct SwapchainState : ObjectState {
     std::vector<uint32_t> families;
     std::vector<VkFormat> viewFormats;
     std::deque<SwapchainImage> images;
-    std::deque<NumberedPresent> presents;  // that may not be done
+    std::deque<NumberedPresent> presents;  // those that may still be pending
     uint64_t doneId = 0;
 };
 
@@ -146,7 +146,7 @@ std::span<const uint64_t> idsOf(const VkPresentInfoKHR& info) {
     return items(numbered != nullptr ? numbered->pPresentIds : nullptr);
 }
 
-/// Follows the submit that stands in for the present.
+/// Call after the submit that stands in for the present.
 void notePresent(const Step& step, SwapchainState& swapchain, Queue queue, uint64_t id) {
     const Device& device = step.device();
     std::deque<NumberedPresent>& presents = swapchain.presents;

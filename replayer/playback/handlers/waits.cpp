@@ -1,5 +1,5 @@
-// Calls by which the program learned how far the device had come. Replay waits until its device has come as
-// far, so that it never runs ahead; a poll that found nothing is left out, so that it never spins.
+// Waits and polls, by which the program learned of the device's progress. Replay waits for the same progress,
+// so that it never runs ahead. A poll that found nothing is skipped, so that replay never spins.
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {
@@ -21,14 +21,14 @@ void awaitValue(const Step& step, VkSemaphore semaphore, uint64_t value) {
     step.playback.observers.awaited(device, {.semaphore = semaphore, .value = value});
 }
 
-/// Calls `await` with the places in a wait's list that the program had reached.
+/// Calls `await` with the index of each fence or semaphore that was signalled when the captured wait returned.
 template <class Await>
 void awaitReached(Step& step, uint32_t count, bool any, Await await) {
     if (step.call.result() != VK_SUCCESS) return;
     step.resolve();
     const std::optional<std::vector<uint32_t>>& some = step.preamble.signalled;
     if (any && count > 1 && !some) {
-        // Such a trace does not say which it was. All that were submitted can finish.
+        // The trace does not say which one was signalled, so wait for all submitted work.
         step.device().scheduler.drain();
         return;
     }
@@ -37,7 +37,7 @@ void awaitReached(Step& step, uint32_t count, bool any, Await await) {
     }
 }
 
-/// The program died in the wait. What it waited for may never come, so the driver is only asked.
+/// If the program died in this wait, it may never be satisfied, so the call is made with a timeout of 0.
 template <class Args>
 void pollIfUnfinished(Step& step, Args& a) {
     a.timeout = 0;
@@ -80,7 +80,7 @@ void getEventStatus(Step& step, args::vkGetEventStatus& a) {
     step.resolve();
     Device& device = step.device();
     if (a.event == VK_NULL_HANDLE) return;
-    // An event that is not set says "not yet", unless it is the device that has reset it.
+    // VK_EVENT_RESET shows no progress, unless it is the device that has reset the event.
     if (a.result == VK_EVENT_RESET && !device.scheduler.mayReset(a.event)) return;
     const auto reached = [&] { return device.vk.vkGetEventStatus(device.handle, a.event) == a.result; };
     device.scheduler.runUntil(reached);

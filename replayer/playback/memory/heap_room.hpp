@@ -8,8 +8,8 @@ namespace bda::replay {
 
 class HeapRoom {
 public:
-    /// `captured` is null unless it is the same device. That too has a small or a large heap, by a setting of
-    /// the machine's firmware.
+    /// `captured` is null unless this is the captured GPU. Even then a heap's size may differ, by a firmware
+    /// setting such as resizable BAR.
     HeapRoom(const VkPhysicalDeviceMemoryProperties& memory, const fb::Device* captured) : memory_(memory) {
         for (uint32_t heap = 0; heap < memory.memoryHeapCount; ++heap) {
             const uint64_t size = memory.memoryHeaps[heap].size;
@@ -19,7 +19,7 @@ public:
         }
     }
 
-    /// The types whose heap can take it. Allocations must come in the order of the trace.
+    /// The memory types whose heap has room for the allocation. Allocations must come in trace order.
     uint32_t typesFor(const AllocationFacts& allocation) {
         for (; !ends_.empty() && ends_.begin()->first <= allocation.life.begin; ends_.erase(ends_.begin()))
             usedIn(ends_.begin()->second.type) -= ends_.begin()->second.size;

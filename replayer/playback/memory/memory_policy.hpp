@@ -1,4 +1,4 @@
-// The say that an address strategy has in how memory and resources are made. The defaults change nothing.
+// How an address strategy influences the creation of memory and resources. The defaults change nothing.
 #pragma once
 
 #include "replayer/playback/memory/placement.hpp"
@@ -17,7 +17,7 @@ public:
     MemoryPolicy& operator=(const MemoryPolicy&) = delete;
     virtual ~MemoryPolicy() = default;
 
-    /// The memory types that an allocation's home may have, and where captured offset 0 lies in it.
+    /// The memory types for an allocation's home (placement.hpp), and where captured offset 0 lies in it.
     [[nodiscard]] virtual uint32_t typesFor(const AllocationFacts&) const { return UINT32_MAX; }
     [[nodiscard]] virtual uint64_t biasOf(const AllocationFacts&) const { return 0; }
     /// Throws AddressRefused if the plan defeats the strategy.

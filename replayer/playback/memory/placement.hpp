@@ -1,6 +1,6 @@
 // Decides where each resource of an allocation goes on the replay device. A resource that still fits stays at
-// home: at its captured offset, in one allocation like the captured one. One that does not moves to an annex,
-// together with all that alias it. No Vulkan calls are made here.
+// its captured offset in the "home", the VkDeviceMemory that stands in for the captured one. One that does not
+// moves to an "annex", an extra VkDeviceMemory, with all that alias it. No Vulkan calls are made here.
 #pragma once
 
 #include "replayer/analysis/index/trace_index.hpp"
@@ -14,7 +14,7 @@ struct Needs {
     bool mustLeaveHome = false;
     /// In the order of ResourceFacts::layouts.
     std::vector<VkSubresourceLayout> layouts;
-    /// Of a disjoint image, whose `memory` then has only the types that all planes take.
+    /// For a disjoint image, whose `memory` then has only the types that all planes accept.
     std::vector<VkMemoryRequirements> planes;
 };
 
@@ -25,7 +25,7 @@ struct PlacementRules {
     VkMemoryPropertyFlags capturedFlags = 0;
     uint32_t homeTypes = UINT32_MAX;
     uint64_t bias = 0;  // where captured offset 0 lies in the home
-    /// Those whose heap has room. Others are taken only if none of these will do.
+    /// The memory types whose heap has room. Others are used only if none of these will do.
     uint32_t roomyTypes = UINT32_MAX;
 };
 

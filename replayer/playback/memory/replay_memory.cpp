@@ -41,7 +41,7 @@ ReplayMemory::ReplayMemory(Device& device, MemoryPolicy& policy, const Allocatio
     home_ =
         std::make_unique<Block>(device, info, "allocating " + device.traceIndex.describe("memory", facts.id));
 
-    // Records give what differs from zeroes.
+    // Memory records assume that new memory holds zeroes.
     if (!zeroed && facts.tracker != fb::Tracker::None && home_->data() != nullptr) {
         zeroSparingly({home_->data() + bias_, plan_.home.size});
         home_->flush();

@@ -1,4 +1,4 @@
-// A captured allocation on the replay device: its home, its annexes, and access by captured offset.
+// A captured allocation on the replay device: its home and annexes (placement.hpp), by captured offset.
 #pragma once
 
 #include "replayer/playback/memory/memory_policy.hpp"
@@ -38,18 +38,18 @@ public:
     }
     /// Must follow the writes of a record.
     void finishWrites() { staged_.send(); }
-    /// Any bytes, of an idle device.
+    /// Reads bytes whether or not they are host-visible. The device must be idle.
     void copyOut(uint64_t offset, MutableBytes bytes);
-    /// Whether the device had better copy it out.
+    /// Whether a device copy would read the range faster than the CPU does.
     [[nodiscard]] bool isSlowToRead(Range range);
     /// False if the host cannot see all of those bytes.
     [[nodiscard]] bool read(uint64_t offset, MutableBytes bytes);
-    /// The same, where they lie if that is in one piece and fast to read, and else in `storage`. It may use the
-    /// device, which must have come as far as it can.
+    /// Like read(), but returns the mapped bytes if they are contiguous and fast to read, and else a copy in
+    /// `storage`. It may use the device, which must have been drained.
     [[nodiscard]] std::optional<Bytes> view(Range range, std::vector<uint8_t>& storage);
 
     using Visit = std::function<void(uint64_t offset, Bytes bytes)>;
-    /// Shows the parts of a range where they lie, without a copy.
+    /// Calls `visit` with the mapped bytes of each part of the range, without a copy.
     void inspect(Range range, const Visit& visit);
     /// `visit` is told of each write() from now on.
     void onWrite(Visit visit) { onWrite_ = std::move(visit); }

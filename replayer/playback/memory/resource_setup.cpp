@@ -80,7 +80,7 @@ uint32_t checkPiecewise(const ResourceSetup& setup, DecodedCall& call, std::vect
                                 device.traceIndex.describe(*resource));
         types &= needs.memory.memoryTypeBits;
     }
-    // There each allocation keeps its own type, which suits the resources that it backs.
+    // On the captured GPU each allocation keeps its own type, which suits the resources that it backs.
     return device.gpu.is(device.facts.gpu()) ? UINT32_MAX : types;
 }
 
@@ -119,7 +119,7 @@ MemoryPlans ResourceSetup::planMemory() const {
     HeapRoom room(device.gpu.memory, device.gpu.is(device.facts.gpu()) ? &device.facts.gpu() : nullptr);
     for (const AllocationFacts* allocation : device.facts.allocations) {
         needs.clear();
-        // What a buffer sees of an image is undefined, so it is to see the pattern there, and never texels.
+        // What a buffer reads of an aliased image is undefined, so it must see the fill pattern.
         const bool separates = device.reading == Device::Reading::Patterns &&
                                std::ranges::any_of(allocation->resources, &ResourceFacts::linear);
         for (const ResourceFacts* resource : allocation->resources) {

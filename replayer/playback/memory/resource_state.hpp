@@ -16,12 +16,12 @@ struct ResourceState : ObjectState {
     ImageShape shape;
 };
 
-/// Waits for the device.
+/// Waits for the device, and returns all bytes of the buffer.
 std::vector<uint8_t> contentsOf(Device& device, const ResourceState& buffer);
-/// A part of those, where it lies or in `storage`. The device has come as far as it can.
+/// Returns part of the buffer, either mapped or copied into `storage`. The device must have been drained.
 Bytes contentsOf(Device& device, const ResourceState& buffer, Range part, std::vector<uint8_t>& storage);
 
-/// The part of some bytes of an allocation that a buffer has, as offsets in that.
+/// Clips ranges of an allocation to the buffer, and converts them to offsets in the buffer.
 inline RangeSet within(const ResourceFacts& buffer, const RangeSet& inAllocation) {
     return inAllocation.within(buffer.bytes()).shifted(-buffer.offset);
 }

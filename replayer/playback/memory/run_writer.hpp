@@ -1,4 +1,4 @@
-// The last stop of a memory record's bytes before the mapping.
+// Writes the runs of a memory record to mapped memory, after the address strategy has patched them.
 #pragma once
 
 #include "replayer/playback/memory/replay_memory.hpp"
@@ -31,7 +31,7 @@ public:
     }
 
 private:
-    /// What the device wrote is never written.
+    /// Takes runs that are not of host origin. By default they are dropped: replay's device writes its own.
     virtual void putOthers(uint64_t /*offset*/, Bytes) {}
 
     ReplayMemory& memory_;

@@ -24,7 +24,7 @@ struct ObjectState {
 struct Object {
     uint64_t handle = 0;
     VkObjectType type = VK_OBJECT_TYPE_UNKNOWN;
-    /// False if its state, its parent or nobody destroys it.
+    /// False if its ObjectState or its parent destroys the object, or if it needs no destruction.
     bool needsDestroying = false;
     Device* device = nullptr;
     std::unique_ptr<ObjectState> state;

@@ -26,12 +26,12 @@ public:
     void invoke();
     /// Keeps the objects that were created, and forgets those that were destroyed.
     void keepObjects();
-    /// All three.
+    /// Calls resolve(), invoke() and keepObjects().
     void forward();
 
     /// For an object that the handler has made itself, and that `state` destroys.
     void adopt(ObjectId id, VkObjectType type, uint64_t handle, std::unique_ptr<ObjectState> state) const;
-    /// After forward().
+    /// Gives a state to an object that forward() has created.
     void attach(ObjectId id, std::unique_ptr<ObjectState> state) const;
 
     DecodedCall& call;

@@ -27,10 +27,10 @@ struct CommandBufferState : ObjectState {
     /// The events that it waits for and that the host sets.
     std::vector<VkEvent> hostEvents;
     std::vector<VkEvent> resetEvents;
-    /// What the replayer's own commands in it need.
+    /// Objects that the replayer's own commands in this command buffer need.
     std::vector<std::shared_ptr<void>> temporaries;
     std::function<void()> bindCompute;
-    /// Of conditional rendering, which must not discard what replay adds.
+    /// The active conditional rendering, which must not discard the commands that replay adds.
     std::optional<VkConditionalRenderingBeginInfoEXT> condition;
     ObjectId rayPipeline{};
     VkCommandBufferUsageFlags usage = 0;

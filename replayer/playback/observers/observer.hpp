@@ -45,7 +45,7 @@ public:
     Observer& operator=(const Observer&) = delete;
     virtual ~Observer() = default;
 
-    /// Null unless the play is to be one. It is the only thing here that changes results.
+    /// Null unless this play is an Experiment. This is the only method that changes a replay's results.
     [[nodiscard]] virtual const Experiment* experiment() const { return nullptr; }
     /// The object is the one that the check names.
     virtual void checkReached(DeviceReplay&, const Object&, const Position&, const fb::Check&) {}
@@ -54,18 +54,18 @@ public:
     virtual void bufferPlaced(DeviceReplay&, const ResourceFacts&, ReplayAddress) {}
     /// Before each pass of each play.
     virtual void passBegins() {}
-    /// In a timed play, before vkEndCommandBuffer and each vkCmd* call that is not played straight. It has ids.
+    /// In a timed play, before vkEndCommandBuffer and each vkCmd* call off the fast path. Handles are ids.
     virtual void commandComes(Device&, const Objects&, const DecodedCall&) {}
     virtual void ownWork(Device&, VkCommandBuffer, CommandBufferState&, OwnWork) {}
     virtual void submitBegins(const Submission&) {}
-    /// In its place, for the work that restores a snapshot.
+    /// Called in place of submitBegins() for the work that restores a snapshot.
     virtual void snapshotSubmits(const Submission&) {}
     /// With --dump-images: after each record, and before an image is destroyed or loses its memory.
     virtual void recordPlayed(const TraceReader&, const Record&) {}
     virtual void imageEnds(Device&, const ResourceState&) {}
     /// A submit has been sent, or the replay has waited for the device.
     virtual void deviceAnswered() {}
-    /// During a wait of the program's, once that work is done.
+    /// Called during one of the program's waits, once the awaited work is done.
     virtual void awaited(const Device&, const Awaited&) {}
     /// For each picture of a frame, and then once for the frame.
     virtual void frameEnds(const Frame&) {}
@@ -82,7 +82,7 @@ public:
     virtual void traceEnds(uint64_t /*lastCall*/) {}
     /// All devices are gone. --verify may go on to further plays, each with a clock of its own.
     virtual void playEnds() {}
-    /// Any verdict has been given.
+    /// Called last, after any verdict of --verify.
     virtual void replayEnds(const Position&) {}
 };
 

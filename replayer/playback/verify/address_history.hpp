@@ -9,7 +9,7 @@ namespace bda::replay {
 
 class AddressHistory {
 public:
-    /// A buffer has been given these addresses. They stay known after its end, as pointers to it may.
+    /// Notes a buffer's captured and replay addresses. They are never forgotten: a pointer may outlive it.
     void add(Range captured, uint64_t replayAddress);
 
     enum class Match : uint8_t { Same, Different, Undecided };
@@ -17,7 +17,7 @@ public:
     /// A block with the few bytes on each side that a pointer across its edge would have.
     struct Surrounded {
         Bytes bytes;
-        /// In their resource, as the block's own offsets are.
+        /// The offset of these bytes in their resource.
         uint64_t offset;
         Range block;
 
@@ -25,12 +25,12 @@ public:
     };
     struct Comparison {
         Match match;
-        /// The block's hash if all that may be a pointer is one.
+        /// The block's hash if every value that may be a pointer is taken for one.
         uint64_t likeliest;
     };
 
-    /// Whether the block has that hash once its pointers are captured ones. A value that may be a pointer or
-    /// data is tried as both, but only so many of them.
+    /// Whether the block has that hash once its pointers are converted to captured addresses. A value that may
+    /// be a pointer or data is tried as both, up to a limited number of such values.
     [[nodiscard]] Comparison compare(const Surrounded& given, uint64_t hash) const;
 
 private:

@@ -12,8 +12,8 @@ struct Excuses {
     RangeSet replaced;
     /// These may be undefined, beside what the pieces say.
     RangeSet suspect;
-    /// The captured driver plays all that the program did, so it leaves in memory what it left then. A write
-    /// that the replay has lost is then known as a fault, though its bytes would follow a pattern.
+    /// True if the captured driver replays the whole program, so that leftovers in memory are the same as at
+    /// capture. A lost write then counts as a fault, and is not excused as undefined contents.
     bool leftoversRepeat = true;
 };
 
@@ -23,7 +23,7 @@ struct BlockComparison {
 
     uint64_t compared = 0;
     std::vector<DifferingBlock> differing;
-    /// These may or may not differ, by which of their values are pointers.
+    /// Bytes that may or may not differ, depending on which of their values are pointers.
     RangeSet undecided;
     std::map<fb::Standing, RangeSet> leftOut;
 };

@@ -1,4 +1,4 @@
-// Gets at the bytes that a check is about, on the replay's device.
+// Reads the bytes that a check covers from the replay's device.
 #pragma once
 
 #include "common/checks/checks.hpp"

@@ -1,4 +1,4 @@
-// A check that a replay has not met, and how that is put into words. It outlives the play that found it.
+// A check that a replay has failed, and its description for the user. It outlives the play that found it.
 #pragma once
 
 #include "replayer/analysis/index/trace_index.hpp"
@@ -6,15 +6,15 @@
 
 namespace bda::replay {
 
-/// What a user knows some bytes as.
+/// The resource by which a user knows some of the checked bytes.
 struct CheckSubject {
     std::string name;
-    /// Where it lies among those of the check.
+    /// The resource's range within the checked bytes.
     Range bytes{0, UINT64_MAX};
     ObjectId id{};
 };
 
-/// The object that a check is of, and the point of the trace at which it stands.
+/// The object that a check covers, and the check's position in the trace.
 struct CheckLocation {
     /// `name` is the one that an image has at that point, if any.
     CheckLocation(const TraceIndex& trace, ObjectId object, std::string name, const Position& position)
@@ -37,7 +37,7 @@ struct CheckLocation {
     uint64_t submit;
     uint64_t frame;
     fb::CheckKind kind{};
-    /// It is of a buffer that outlives the trace, and counts as one at the end of its life.
+    /// True for a buffer that outlives the trace, whose check then counts as an end-of-life check.
     bool livesOn = false;
     uint64_t rowSize = 0;
     /// Such as: , level 2 of layer 0.
@@ -46,7 +46,7 @@ struct CheckLocation {
 
 struct DifferingBlock {
     Range bytes;
-    /// The same from replay to replay if it holds the same.
+    /// A hash of the block on replay, for comparing one replay with another.
     uint64_t digest = 0;
     /// It may hold undefined bytes. It is a fault unless experiments show that it does.
     bool suspect = false;
@@ -55,7 +55,7 @@ struct DifferingBlock {
 struct Difference {
     enum class Weight : uint8_t { CloseEnough, NotJudged, Failure };
 
-    /// From 1. It is 0 for the whole last frame, which has no blocks either.
+    /// The check's number, from 1. It is 0 for the full-size last frame, which has no blocks either.
     uint64_t check = 0;
     CheckLocation location;
     std::vector<DifferingBlock> blocks;

@@ -52,13 +52,13 @@ std::optional<FrameJudge::Finding> FrameJudge::judge(const fb::LastFrame& last) 
     const ReplayVerdict::Pictures& both = verdict_.lastFrame.emplace(
         ReplayVerdict::Pictures{number_, false, pictureLike(whole_, *last.picture()), whole_});
     if (both.expected == both.replayed) return {};
-    // Thin lines fill no patch, so the lone pixels must also be few.
+    // A thin line fills no 3x3 patch, so the number of isolated differing pixels is limited too.
     constexpr double mostLonePercent = 2;
     const int distance = distanceInPatches(both.expected, both.replayed);
     const PictureDistance lone =
         distanceBetween(both.expected, both.replayed, std::max(distance, verdict_.tolerance.value_or(0)));
     const double percent = 100.0 * static_cast<double>(lone.pixels) / whole_.width / whole_.height;
-    // Without a patch that differs, the lone pixels are all there is to say, also those within the tolerance.
+    // If no patch differs, report the isolated pixels, including those within the tolerance.
     const PictureDistance named = distance != 0 ? lone : distanceBetween(both.expected, both.replayed);
     const std::string pixels =
         fmt::format("{} ({:.2g}% of all, by up to {})", counted(named.pixels, "lone pixel"),

@@ -1,4 +1,4 @@
-// Compares the pictures of frames, and keeps some for the page.
+// Compares the pictures of frames, and keeps some for the page of --html.
 #pragma once
 
 #include "common/base/bytes.hpp"
@@ -16,7 +16,7 @@ public:
         bool withinTolerance = false;
     };
 
-    /// `differs` is what its hashes say.
+    /// `differs` says whether the frame's hashes differ.
     Finding judge(uint64_t frame, const fb::Check& check, Bytes texels, bool differs);
     /// For the whole picture of the frame that was judged last. Nothing if the two are the same.
     std::optional<Finding> judge(const fb::LastFrame& last);

@@ -5,7 +5,7 @@
 namespace bda::replay {
 namespace {
 
-/// A block that agrees with the capture has none.
+/// The digests of the differing blocks. A block that agrees with the capture has no entry.
 using BlockDigests = std::map<BlockSet::key_type, uint64_t>;
 
 BlockDigests suspectsIn(const std::vector<Difference>& differences) {
@@ -61,8 +61,8 @@ BlockSet findUndefined(const std::vector<Difference>& held, bool shadersReplaced
             forEachTenant(difference.location, aliases, block.bytes,
                           [&](const ResourceFacts& tenant, Range bytes) {
                               experiment.inherited[tenant.id].add(bytes);
-                              // The program has not asked where its texels lie, so none of its bytes has a
-                              // meaning.
+                              // The program never queried the image's layout, so none of its bytes has a
+                              // defined meaning.
                               if (tenant.isImage && tenant.layouts.empty())
                                   undefined.emplace(difference.check, block.bytes.begin);
                           });
@@ -81,7 +81,7 @@ BlockSet findUndefined(const std::vector<Difference>& held, bool shadersReplaced
         return suspectsIn(play(rules));
     };
     if (shadersReplaced) {
-        // What the trace's own shaders get right, the new ones have got wrong, if only by not writing it.
+        // If the original shaders get a block right, the replacements got it wrong, if only by not writing it.
         const BlockDigests own = playWith({});
         std::erase_if(open, [&](const auto& one) { return !own.contains(one.first); });
         for (auto& [block, digest] : open) digest = own.at(block);
@@ -91,7 +91,7 @@ BlockSet findUndefined(const std::vector<Difference>& held, bool shadersReplaced
     const BlockDigests second = playWith(static_cast<uint8_t>(~pattern));
     std::erase_if(open, [&](const auto& one) {
         const std::optional<uint64_t> digest = digestIn(first, one.first);
-        // Under a pattern, images share no memory with buffers. One that a buffer had spoiled is now whole.
+        // With a pattern, images share no memory with buffers, so one that a buffer overwrote is intact.
         const bool wasSpoiled = digest && *digest != one.second;
         return digest == digestIn(second, one.first) && !wasSpoiled;
     });

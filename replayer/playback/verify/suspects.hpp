@@ -8,13 +8,13 @@
 
 namespace bda::replay {
 
-/// By the number of their check and their first byte.
+/// Blocks, each as the number of its check and the offset of its first byte.
 using BlockSet = std::set<std::pair<uint64_t, uint64_t>>;
 
 /// Plays by these rules, and returns the differences that were held.
 using ExperimentalPlay = std::function<std::vector<Difference>(const VerifyingRules&)>;
 
-/// Among the suspect blocks of `held`. `shadersReplaced` is true if those were found with --replace-shaders.
+/// The suspect blocks of `held` that are undefined. `shadersReplaced`: `held` comes from --replace-shaders.
 BlockSet findUndefined(const std::vector<Difference>& held, bool shadersReplaced, const ExperimentalPlay& play);
 
 /// Reports the differences that the verdict holds, without the blocks that are undefined.

@@ -24,34 +24,34 @@ struct ReplayVerdict {
         std::string what;
         uint64_t size = 0;
     };
-    /// No reason of the capture's: the trace ended first, or the replay was told to.
+    /// The reason for an omission that is not the capture's: the trace, or the played part of it, ended first.
     static constexpr auto stillAlive = fb::Standing::Exact;
 
-    /// Counts a difference, and says it unless `mostSaid` failures have been said.
+    /// Counts a difference, and prints it unless `mostSaid` failures have been printed.
     void report(const Difference& difference, uint64_t mostSaid);
-    void unsupportedPattern(const std::string& why, const CheckLocation& location, const RangeSet& doubted);
+    void unsupportedPattern(const std::string& why, const CheckLocation& location, const RangeSet& bytes);
 
     /// Whether the exit code is 0.
     [[nodiscard]] bool passes() const { return failures == 0; }
     /// The verdict first, and then what was left out.
     [[nodiscard]] std::vector<std::string> lines() const;
-    /// The members that it gives to --json.
+    /// The verdict's members of the --json object.
     [[nodiscard]] Json toJson() const;
 
     std::optional<int> tolerance;
     uint64_t checks = 0;
-    /// Those that differ, and those among them that are not within the tolerance.
+    /// The checks that differ, and those among them that are not within the tolerance.
     uint64_t differing = 0;
     uint64_t failures = 0;
-    /// How many that the tolerance does not judge have come up.
+    /// How many differences the tolerance does not apply to.
     uint64_t unjudged = 0;
     /// Yet to be reported: the first difference with a suspect block, and all later ones.
     std::vector<Difference> held;
-    /// The first of those reported, each as a sentence.
+    /// The first reported differences, each as a sentence.
     std::vector<std::string> differences;
     /// By the number of each check that differs, a hash of what the replay had.
     std::map<uint64_t, uint64_t> digests;
-    /// What a second replay says of those.
+    /// Whether a second replay reproduces the differences, in words.
     std::string secondOpinion;
 
     // What was compared.
@@ -64,12 +64,12 @@ struct ReplayVerdict {
     std::set<ObjectId> buffers;
     std::set<ObjectId> images;
 
-    // What was not.
+    // What was not compared.
     std::map<std::pair<ObjectId, fb::Standing>, Omission> omissions;
-    /// Each is a difference that need not be a fault, by its reason.
+    /// Differences that need not be faults, by the reason.
     std::map<std::string, Omission> unsupportedPatterns;
 
-    // For the page.
+    // For the page of --html.
     std::string capturedOn;
     std::string replayedOn;
     /// Small pictures of frames at even steps, and of the first that differ.

@@ -1,4 +1,4 @@
-// The course of --verify: the replay that is judged, further ones if that differs, and the verdict.
+// The steps of --verify: the replay that is judged, further replays if that one differs, and the verdict.
 #pragma once
 
 #include "replayer/playback/account.hpp"

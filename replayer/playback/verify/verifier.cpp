@@ -7,7 +7,7 @@
 namespace bda::replay {
 namespace {
 
-/// Whether it stands in for the final contents of a buffer, in case the trace ends first.
+/// Whether the check stands in for the final contents of a buffer, in case the trace ends first.
 bool isInterim(const Object& object, const fb::Check& check) {
     return object.type == VK_OBJECT_TYPE_BUFFER && check.kind() == fb::CheckKind::AfterWork &&
            check.pieces() != nullptr;
@@ -37,8 +37,8 @@ public:
         const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
         const bool isFrame = check.kind() == fb::CheckKind::Frame;
         if (check.kind() > fb::CheckKind::MAX) failDamaged("a check is of an unknown kind");
-        // The host can copy from an image while work stands at an event, behind which no copy of replay's can
-        // run.
+        // The host can copy from an image while work is blocked on an event, but replay's own copy would queue
+        // up behind that work.
         if (isImage && check.kind() == fb::CheckKind::AfterWork && !device.scheduler.drain()) {
             return omit(id, fb::Standing::Busy, check.size(),
                         [&] { return locationOf(id, position).subjectAt(0).name; });
@@ -122,7 +122,7 @@ private:
         return {traceIndex_, id, names_.nameOf(id), position};
     }
 
-    /// A buffer that ends in this trace is judged then, and may hold anything on the way.
+    /// Notes an interim check. A buffer that is destroyed within the trace is judged only at its end.
     void noteOnTheWay(const CheckLocation& location, const BlockComparison& found) {
         if (!std::ranges::all_of(found.differing, &DifferingBlock::suspect))
             return void(differsSince_.try_emplace(location.id, location.submit));
@@ -213,10 +213,10 @@ private:
     std::map<std::pair<ObjectId, uint64_t>, CheckSubject> subjects_;
     std::set<ObjectId> ended_;
     std::map<ObjectId, uint64_t> differsSince_;
-    /// Of the latest check, which has the same in each play.
+    /// The number of the latest check, which is the same in each play.
     uint64_t number_ = 0;
     bool sameDevice_ = true;
-    /// It has seen enough, and waits for the end of the frame.
+    /// True once the replay only continues to finish the current frame.
     bool stopping_ = false;
 };
 

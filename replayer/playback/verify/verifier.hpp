@@ -8,14 +8,14 @@
 namespace bda::replay {
 
 struct VerifyingRules {
-    /// How many of the differences that fail the replay are said as they are found. Others are while any is
-    /// left.
+    /// How many failing differences are printed as they are found. After that, no difference of any kind is
+    /// printed.
     uint64_t mostSaid = 1;
     bool stopsAtFailure = true;
     uint64_t lastCheck = UINT64_MAX;
     /// A failure in one of these frames ends the replay only when that frame has ended.
     RangeSet wholeFrames;
-    /// If there is one, the verdict holds all differences, and only the checks with these numbers are compared.
+    /// If set, the verdict holds back all differences, and only the checks with the numbers below are compared.
     const Experiment* experiment = nullptr;
     RangeSet onlyChecks;
 };

@@ -19,8 +19,8 @@
 namespace bda {
 namespace {
 
-/// None of these reaches beyond the process and what it may open. Names that this machine lacks are passed
-/// over.
+/// System calls that affect only this process and the files that it may open. Names that this architecture
+/// lacks are skipped.
 constexpr const char* harmlessCalls =
     "read readv pread64 preadv write writev pwrite64 pwritev lseek close dup dup2 dup3 fcntl ioctl flock "
     "fsync fdatasync ftruncate fallocate fadvise64 open openat getdents64 getcwd stat lstat fstat newfstatat "
@@ -60,7 +60,7 @@ void closeAllBut(std::vector<int> kept) {
 }
 
 void limitFiles(const std::vector<Grant>& grants, long version) {
-    // Later rights than those of the headers of Debian 12: linking elsewhere, and truncating.
+    // Debian 12's kernel headers lack two later Landlock rights: REFER and TRUNCATE.
     constexpr uint64_t firstRights = (LANDLOCK_ACCESS_FS_MAKE_SYM << 1) - 1;
     constexpr uint64_t refer = 1 << 13;
     constexpr uint64_t truncate = 1 << 14;
@@ -76,7 +76,7 @@ void limitFiles(const std::vector<Grant>& grants, long version) {
         if (use != Grant::Use::List) rights |= LANDLOCK_ACCESS_FS_READ_FILE;
         if (use == Grant::Use::ReadAndWrite) rights |= LANDLOCK_ACCESS_FS_WRITE_FILE | truncate;
         const landlock_path_beneath_attr rule{rights & handled, place.get()};
-        // It refuses only what it does not guard, such as a pipe.
+        // Errors are ignored: Landlock refuses a rule only for what it does not guard, such as a pipe.
         syscall(SYS_landlock_add_rule, rules.get(), LANDLOCK_RULE_PATH_BENEATH, &rule, 0);
     }
     if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 || syscall(SYS_landlock_restrict_self, rules.get(), 0) != 0)
@@ -113,8 +113,8 @@ scmp_arg_cmp isInt(unsigned argument, uint32_t value) {
     return hasBits(argument, UINT32_MAX, value);
 }
 
-/// The uses of harmless calls that signal others, steer the terminal, or change a file that is open for
-/// reading.
+/// Refuses those uses of the allowed system calls that signal other processes, control the terminal, or change
+/// a file that is open for reading.
 void refuseSomeUses() {
     const Filter filter(SCMP_ACT_ALLOW);
     constexpr uint32_t refuse = SCMP_ACT_ERRNO(EPERM);
@@ -142,7 +142,7 @@ void allowOnlyWhatIsNeeded() {
     const Filter filter(SCMP_ACT_ERRNO(EPERM));
     std::istringstream calls(harmlessCalls);
     for (std::string call; calls >> call;) filter.add(SCMP_ACT_ALLOW, call.c_str());
-    // Threads, and no processes. The flags of clone3 cannot be seen, and the C library falls back.
+    // Allow threads but not processes. seccomp cannot see clone3's flags, so libc must fall back to clone.
     filter.add(SCMP_ACT_ALLOW, "clone", {hasBits(0, CLONE_THREAD, CLONE_THREAD)});
     filter.add(SCMP_ACT_ERRNO(ENOSYS), "clone3");
     for (const char* call : {"kill", "tgkill"}) filter.add(SCMP_ACT_ALLOW, call, {isInt(0, getpid())});

@@ -14,7 +14,7 @@
 namespace bda {
 namespace {
 
-/// The wish or the answer, which is its first byte, and the text after it. The text is empty if none came.
+/// Receives a request or a reply: one byte for its kind, then its text, which is empty if none came.
 std::pair<char, std::string> receive(const FileDescriptor& socket, FileDescriptor& attached) {
     std::array<uint8_t, 2 * PATH_MAX> bytes{};
     const size_t size = receiveMessage(socket, bytes, attached);
@@ -32,7 +32,7 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     supervisorsEnd_ = FileDescriptor(ends[0]);
     replaysEnd_ = FileDescriptor(ends[1]);
     if (options.dumpBuffers || options.dumpImages || !options.screenshots.empty()) makeFolder(options.out);
-    // Trimming needs one, as does stopping at an action, and looping over a range two.
+    // Scratch files: trimming needs one, as does stopping at an action, and looping over a range needs two.
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;

@@ -12,7 +12,7 @@ namespace bda {
 
 class OutputBroker : FileBroker {
 public:
-    /// Before the fork.
+    /// Construct it before the fork.
     explicit OutputBroker(const replay::Options& options);
     OutputBroker(const OutputBroker&) = delete;
     OutputBroker& operator=(const OutputBroker&) = delete;
@@ -23,9 +23,9 @@ public:
     [[nodiscard]] bool hasWindow() const { return window_ != nullptr; }
     /// In the replay: has all files made through this. Returns the descriptors that must stay open.
     std::vector<int> use();
-    /// In the replay: has the supervisor show it in the window of --window.
+    /// In the replay: has the supervisor show the picture in the window of --window.
     void show(const Picture& picture);
-    /// Those that the replay may open again, by these names.
+    /// The paths under which the replay may reopen its scratch files.
     [[nodiscard]] std::vector<std::string> scratchPaths() const;
 
 private:
@@ -43,7 +43,7 @@ private:
     FileDescriptor replaysEnd_;
     std::vector<FileDescriptor> scratch_;
     std::map<std::string, NewFile> open_;
-    /// Opened after the fork, so that the replay's memory has nothing of the display's key.
+    /// Opened after the fork, so that the X11 authorisation cookie is never in the replay's memory.
     std::function<void(const Picture&)> window_;
     std::thread server_;
 };

@@ -76,7 +76,7 @@ std::vector<fs::path> filesIn(const fs::path& folder) {
     return files;
 }
 
-/// Not the whole folder, which may be the user's home.
+/// Grants only the libraries in a folder, since the folder may be the user's home.
 void addLibrariesIn(const fs::path& folder, Grants& grants) {
     for (const fs::path& file : filesIn(folder)) {
         if (file.extension() == ".so" || file.filename().string().find(".so.") != std::string::npos)

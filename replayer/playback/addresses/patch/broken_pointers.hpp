@@ -1,5 +1,5 @@
-// Where the device has stored a patched pointer and the host then changes one word of it, the trace has only
-// that word as the host's. The other must go back to what the capture saw.
+// Repairs a patched pointer that the device stored and the host then half overwrote. The trace has only the
+// host's word, so the other word must be set back to its captured value.
 #pragma once
 
 #include "common/base/interval_map.hpp"
@@ -10,14 +10,14 @@ namespace bda::replay {
 class BrokenPointers {
 public:
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address);
-    /// Before each memory record is written.
+    /// Call before each memory record is written.
     void take(MemoryRecord record, RunWriter& writer);
 
 private:
-    /// For the word at `kept`, whose pointer would start at `start`.
+    /// Restores the word at `kept`, if it is half of a patched pointer that starts at `start`.
     void mend(uint64_t start, uint64_t kept, RunWriter& writer) const;
 
-    /// By the addresses that buffers have had on replay. A pointer may outlive its buffer.
+    /// The distance that each buffer moved, by replay address. Entries stay: a pointer may outlive its buffer.
     IntervalMap<uint64_t> shifts_;
     /// The device's words at the ends of the next record's changes, by offset.
     std::map<uint64_t, uint32_t> beside_;

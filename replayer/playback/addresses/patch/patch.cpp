@@ -14,12 +14,12 @@
 namespace bda::replay {
 namespace {
 
-/// Many times what the analysis takes for the traces that it suits, which is linear in their size.
+/// The budget is linear in the trace's size, and many times what the analysis needs for a trace that suits it.
 Budget budgetFor(const TraceIndex& traceIndex, const Options& options) {
     const auto installed = static_cast<uint64_t>(sysconf(_SC_PHYS_PAGES)) * pageSize();
     const double timeout = options.timeout > 0 ? options.timeout : HUGE_VAL;
     if (options.addresses == StrategyKind::Patch) return {timeout, installed};
-    // An estimate of its records, since a stored index does not count their bytes.
+    // Estimate the size of the records, since a stored index does not count their bytes.
     const uint64_t bytes = 8 * ChunkReader(traceIndex.path).fileSize() + 32 * traceIndex.totals.calls;
     return {std::min(timeout, 20 + static_cast<double>(bytes >> 23)),
             std::min((uint64_t{1} << 30) + 4 * bytes, installed / 2)};
@@ -27,7 +27,7 @@ Budget budgetFor(const TraceIndex& traceIndex, const Options& options) {
 
 class PatchFactory : public StrategyFactory {
 public:
-    /// The driver may be loading meanwhile.
+    /// Starts the pointer analysis on another thread, so that the driver can load meanwhile.
     PatchFactory(const TraceIndex& traceIndex, const Options& options)
         : askedFor_(options.addresses == StrategyKind::Patch),
           findings_(findPointersMeanwhile(traceIndex, budgetFor(traceIndex, options))) {}

@@ -10,7 +10,7 @@ namespace bda::replay {
 
 class Patcher : public MovingStrategy {
 public:
-    /// `objection` is called with what makes the patched replay wrong, should that show only now.
+    /// Called with the reason if the patched replay turns out to be wrong only while it plays.
     using Objection = std::function<void(const std::string&)>;
     Patcher(Device& device, const Objects& objects, const DeviceFindings& findings, Objection objection);
 
@@ -20,7 +20,7 @@ public:
     void bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) override;
     ReplayAddress patched(CapturedAddress address) override { return translated(address); }
     void beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) override;
-    /// That without the fields that the API declares as addresses.
+    /// Patches the call's untyped payloads, but not the members that the API declares as addresses.
     void patchCall(DecodedCall& call, uint64_t number);
     void afterCall(const DecodedCall& call, uint64_t number) override;
     void beforeWork() override;
@@ -40,13 +40,13 @@ private:
     const DeviceFindings& findings_;
     Objection objection_;
     BrokenPointers broken_;
-    /// What is left of the findings.
+    /// The findings that have not been applied yet.
     std::span<const MemoryFinding> inMemory_;
     std::span<const CallFinding> inCalls_;
     std::span<const BufferFinding> inBuffers_;
     std::unordered_map<ObjectId, Tracked> memories_;
-    /// How each address was last translated, and how those that have changed since memory was patched were
-    /// before.
+    /// The current shift of each captured address, and the former shifts of those that have changed since
+    /// memory was patched.
     IntervalMap<uint64_t> shifts_;
     std::vector<std::pair<Range, uint64_t>> outdated_;
     bool hasDanglingPointers_ = false;

@@ -6,8 +6,8 @@
 namespace bda::replay {
 namespace {
 
-/// Both words of a made-up address are a little above `mark`. Data seldom is: as a float it is next to nothing,
-/// and as an integer huge. Buffers that never overlap lie at least 32 GiB apart.
+/// The fake addresses of a rehearsal. Both words of one are a little above `mark`, which data seldom is: as a
+/// float it is tiny, and as an integer huge. Buffers that never overlap lie at least 32 GiB apart.
 class MadeUpAddresses {
 public:
     explicit MadeUpAddresses(const DeviceFacts& device) {
@@ -34,7 +34,7 @@ public:
         return ReplayAddress{((mark + number * highStep) << 32) + low + (raw(buffer.address) - start)};
     }
 
-    /// What either word of one may be.
+    /// The range in which both words of a made-up address lie.
     [[nodiscard]] Range words() const { return words_; }
 
 private:
@@ -100,7 +100,7 @@ public:
     }
 
 private:
-    // What a watched load looks up if its word is not as expected, and if it is.
+    // The addresses that a watched load looks up if its word is not as expected, and if it is.
     static constexpr uint64_t alarm = uint64_t{1} << 61;
     static constexpr uint64_t calm = uint64_t{1} << 62;
 

@@ -1,5 +1,5 @@
-// Patch as it is rehearsed: the data gets made-up addresses that lie far apart, and translated shaders look
-// those up. So a pointer that was missed, or that leaves its buffer, is in no range of the table.
+// The variant of `patch` that a rehearsal runs: the data gets made-up addresses that lie far apart, and
+// translated shaders look those up. A pointer that was missed, or that leaves its buffer, fails the look-up.
 #pragma once
 
 #include "replayer/analysis/pointers/findings.hpp"

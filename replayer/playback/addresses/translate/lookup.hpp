@@ -10,10 +10,10 @@
 namespace bda::replay {
 
 struct LookupHeader {
-    /// The offset of the list of ranges in force. One word, so that running shaders see the old list or the
+    /// The offset of the current list of ranges. It is one word, so running shaders see the old list or the
     /// new.
     uint32_t list;
-    /// A hint stands for the addresses that agree above this many bits.
+    /// Addresses that are equal after a right shift by this many bits share a hint.
     uint32_t hintShift;
     std::array<uint32_t, 2> padding;
     /// Set by a shader whose pointer is in no range.
@@ -30,7 +30,7 @@ struct LookupRange {
     uint32_t padding;
 };
 
-/// Accesses through a bad pointer go to the bytes from here.
+/// Accesses through a bad pointer are redirected to this offset of the table.
 inline constexpr uint32_t lookupSinkOffset = 256;
 /// Each hint is the offset of a range that is likely to hold an address, which spares most searches.
 inline constexpr uint32_t lookupHintsOffset = 64 << 10;
@@ -41,8 +41,8 @@ inline constexpr uint32_t lookupListsOffset = lookupHintsOffset + 4 * lookupHint
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader,
                                       const spirv::WatchedLoads& watched = {});
 
-/// The same for the addresses that a shader turns into acceleration structures. Those that the table lacks
-/// stay.
+/// Like translateShader(), for the addresses that a shader converts to acceleration structures. An address that
+/// is not in the table stays unchanged.
 std::vector<uint32_t> translateStructureAddresses(spirv::Words code, ReplayAddress table);
 
 }  // namespace bda::replay

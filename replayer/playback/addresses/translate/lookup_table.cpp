@@ -54,7 +54,7 @@ void LookupTable::publish(std::vector<LookupRange> list) {
 
     const uint64_t bytes = list.size() * sizeof(LookupRange);
     if (used_ + bytes > size_) {
-        // The oldest lists are overwritten. Work that stands at an event will read the header afresh.
+        // The oldest lists get overwritten. Work that is blocked on an event will read the header again.
         device_.scheduler.drain();
         used_ = lookupListsOffset;
     }

@@ -20,7 +20,7 @@ public:
         CapturedAddress address;
         ObjectId shader;
     };
-    /// The last bad pointer that a shader has met, once.
+    /// Returns and clears the last bad pointer that a shader has reported.
     std::optional<Fault> takeFault();
 
 private:

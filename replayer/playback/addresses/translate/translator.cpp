@@ -28,7 +28,7 @@ bool mayStore(spirv::Words code, const VkPhysicalDeviceFeatures& features) {
 
 }  // namespace
 
-/// The report of a bad pointer is a store, from whichever stage meets it.
+/// Enables stores from all shader stages, since a shader reports a bad pointer by a store.
 void Translator::prepareDevice() {
     VkDeviceCreateInfo& info = device_.request.info();
     auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext);

@@ -1,4 +1,4 @@
-// Sends each access that a device's shaders make through a pointer by way of the lookup table.
+// Rewrites a device's shaders so that each access through a pointer goes through the lookup table.
 #pragma once
 
 #include "replayer/playback/addresses/strategy.hpp"
@@ -22,7 +22,7 @@ protected:
     /// From the addresses in the program's data to those of the driver, in rising order.
     [[nodiscard]] virtual std::vector<LookupRange> ranges() const;
     [[nodiscard]] virtual spirv::WatchedLoads watchedIn(const ShaderCode&) const { return {}; }
-    /// A shader has met an address that is in none of those, by that call. It must not throw.
+    /// Called when a shader has used an address outside ranges(), at or before `call`. It must not throw.
     virtual void met(const LookupTable::Fault& fault, uint64_t call) = 0;
 
 private:

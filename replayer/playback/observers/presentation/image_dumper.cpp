@@ -11,7 +11,7 @@
 namespace bda::replay {
 namespace {
 
-/// Empty for the colours of the first level and layer.
+/// The file name suffix for a subresource; empty for the colour aspect of the first level and layer.
 std::string suffixOf(const ImageSource& part) {
     std::string suffix;
     if (part.level != 0) suffix += fmt::format("+level{}", part.level);
@@ -34,7 +34,7 @@ VkFormat formatOfGrey(const ImageSource& part) {
     }
 }
 
-/// The slices of a volume stand below each other.
+/// The slices of a 3D image are stacked vertically.
 std::optional<Picture> pictureOf(const ImageSource& part, Bytes texels) {
     const bool grey = (part.aspect & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0;
     const VkFormat format = grey ? formatOfGrey(part) : part.format;

@@ -1,4 +1,4 @@
-// Which submits of one device a wait of the program's has been for.
+// Works out which submits of one device a wait of the program has waited for.
 #pragma once
 
 #include "replayer/playback/observers/observer.hpp"
@@ -39,7 +39,7 @@ public:
     }
 
 private:
-    // The last submit for each.
+    // The last submit for each key.
     std::map<VkQueue, size_t> byQueue_;
     std::map<uint64_t, size_t> byFrame_;
     std::map<VkFence, size_t> byFence_;

@@ -27,11 +27,11 @@ void CommandMarks::stampPending() {
     const auto isEdge = [](const Mark& mark) { return mark.kind != Mark::Kind::Uses; };
     if (std::ranges::none_of(std::span(marks_).subspan(first), isEdge)) return;
     used_.clear();
-    // What may run twice in a submit must reset its queries itself, which no command in a render pass can.
+    // A command buffer that may run twice in a submit must reset its own queries, which a render pass forbids.
     if (!hasTimestamps_ || suspended_.value_or(true) || (inPass_ && (holdsSecondaries_ || mayRunTwice_)))
         return;
     const Clock::Scope own(clock_, Activity::Own);
-    // In a render pass, each view takes a query.
+    // In a multiview render pass, a timestamp takes one query for each view.
     constexpr uint32_t mostViews = 32;
     const uint32_t count = inPass_ ? mostViews : 1;
     if (nextQuery_ + count > QueryStock::poolSize) {
@@ -47,7 +47,7 @@ void CommandMarks::stampPending() {
 
 void CommandMarks::aroundOwnWork(OwnWork edge) {
     suspended_ = suspended_.value_or(false);
-    // It may come ahead of a render pass that has been marked already.
+    // The timestamp may be written before a render pass whose start has been marked already.
     const bool wasInPass = std::exchange(inPass_, false);
     add(edge == OwnWork::Begins ? Mark::Kind::OwnBegins : Mark::Kind::OwnEnds);
     stampPending();

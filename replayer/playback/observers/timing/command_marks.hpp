@@ -17,7 +17,7 @@ public:
     static constexpr uint32_t poolSize = 128;
 
     explicit QueryStock(const Device& device) : device_(device) {}
-    /// It comes back when the last owner lets go.
+    /// The pool returns to the stock when its last owner releases it.
     std::shared_ptr<const VkQueryPool> take();
 
 private:
@@ -41,21 +41,21 @@ public:
         };
 
         Kind kind{};
-        /// A label's; or for the other kinds that have one, a pipeline's or shader's.
+        /// The name of a label, or for other kinds of mark that of a pipeline or shader.
         std::string name;
         std::optional<size_t> stamp;
     };
     struct Stamp {
         VkQueryPool pool;
         uint32_t query;
-        /// How many from there on the submit must reset.
+        /// How many queries, starting with this one, the submit must reset.
         uint32_t toReset;
     };
 
     CommandMarks(const Device& device, QueryStock& stock, Clock& clock, VkCommandBuffer commands,
                  const CommandBufferState& state);
 
-    /// `call` has ids.
+    /// The handles in `call` are still ids.
     void before(const DecodedCall& call, const Objects& objects);
     void aroundOwnWork(OwnWork edge);
 
@@ -104,7 +104,7 @@ private:
     bool beginsSuspended_ = false;
     /// By bind point and shader stage; a pipeline is under stage 0.
     std::map<VkPipelineBindPoint, std::map<uint32_t, ObjectId>> bound_;
-    /// Since the last mark of another kind.
+    /// The pipelines and shaders used since the last mark of another kind.
     std::set<ObjectId> used_;
 };
 

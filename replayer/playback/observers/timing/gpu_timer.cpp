@@ -91,7 +91,7 @@ bool GpuTimer::bracket(DecodedCall& call, Queue queue, size_t submit) {
     auto query = static_cast<uint32_t>(2 * pool.submits.size());
     pool.submits.emplace_back(submit, queue);
     const auto stamp = [&](VkCommandBuffer commands) {
-        // A reset stalls some GPUs, so none stands between the two.
+        // A reset stalls some GPUs, so both queries of a pair are reset before the first timestamp.
         if (query % 2 == 0) device_.vk.vkCmdResetQueryPool(commands, pool.queries.handle, query, 2);
         // Both wait for all earlier work, so that no time is counted twice.
         device_.vk.vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool.queries.handle,
@@ -103,7 +103,7 @@ bool GpuTimer::bracket(DecodedCall& call, Queue queue, size_t submit) {
 }
 
 int64_t GpuTimer::between(uint64_t from, uint64_t to, uint32_t family) const {
-    // A counter of few bits wraps within a run, so each reading counts from a near one, forwards or back.
+    // A narrow counter wraps within a run, so each timestamp is taken as a signed distance from a nearby one.
     const uint32_t spareBits = 64 - std::min(device_.gpu.families[family].timestampValidBits, 64U);
     const int64_t since = static_cast<int64_t>((to - from) << spareBits) >> spareBits;
     return static_cast<int64_t>(static_cast<double>(since) * device_.gpu.properties.limits.timestampPeriod);

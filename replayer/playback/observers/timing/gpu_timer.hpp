@@ -38,11 +38,11 @@ private:
         OwnedQueries queries;
         std::map<uint32_t, Owned<VkCommandPool, &DispatchTable::vkDestroyCommandPool>> commands;  // by family
         std::vector<std::pair<size_t, Queue>> submits;
-        /// Behind its submits, once it is full.
+        /// Fences that follow the pool's submits, once the pool is full.
         std::deque<Owned<VkFence, &DispatchTable::vkDestroyFence>> ends;
     };
 
-    /// Also reads those that the device is done with. It never waits.
+    /// Starts a new query pool, and reads the pools that the device is done with. It never waits.
     void startPool();
     void read(const Pool& pool);
 

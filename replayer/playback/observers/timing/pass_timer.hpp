@@ -23,7 +23,7 @@ public:
     void collect();
 
 private:
-    /// The place of a saved timestamp, or one of these.
+    /// The index of a saved timestamp, or one of the constants below.
     using Slot = uint64_t;
     static constexpr Slot noSlot = UINT64_MAX;
     static constexpr Slot submitBegins = noSlot - 1;
@@ -48,7 +48,7 @@ private:
     };
 
     void reset(const Submission& submission, const std::vector<CommandMarks::Stamp>& stamps);
-    /// Returns the slot of the first.
+    /// Has the device save `stamps`, and returns the slot of the first.
     Slot save(const Submission& submission, size_t batch, const std::vector<CommandMarks::Stamp>& stamps);
     void take(const CommandMarks::Mark& mark, Slot slot, QueueState& queue);
     Open open(const char* kind, const std::string& name, const std::vector<Open>& within, Slot begin);
@@ -64,10 +64,10 @@ private:
     std::vector<Span> own_;
     std::map<VkQueue, QueueState> queues_;
     std::map<std::pair<std::string, std::string>, uint32_t> numbers_;
-    /// Of the submit that is being followed.
+    /// The span of the current submit.
     Span current_;
     std::vector<Open> queueLabels_;
-    /// Those outside all labels are counted through a frame, or else through a submit.
+    /// The frame, or else the submit, within which render passes outside any label are numbered.
     uint64_t countedIn_ = 0;
     uint32_t renderPasses_ = 0;
 };

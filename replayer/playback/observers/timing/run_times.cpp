@@ -103,7 +103,7 @@ public:
             std::span(clock_.spans()).subspan(std::exchange(earlierSpans_, clock_.spans().size()));
         times_.spans.assign(spans.begin(), spans.end());
         times_.milestones = {};
-        // Without a benchmark there is room for the last alone.
+        // Without --bench, only the times of the last pass are kept.
         runs_[0] = std::exchange(times_, {});
         if (runs_.size() > 1) runs_ = runs_.subspan(1);
         rangeBegins();

@@ -31,7 +31,7 @@ std::string timelineOf(const RunTimes& run) {
     for (const Clock::Span& one : run.spans)
         span(Activities, activityNames[static_cast<size_t>(one.activity)], one.begin, one.end);
 
-    // A device's clock is set as early as it can be without any submit starting before it was sent.
+    // Each device's clock gets the smallest offset at which no submit starts before it was sent.
     std::map<uint32_t, int64_t> offsets;
     for (const SubmitTimes& submit : run.submits) {
         if (!submit.ran) continue;
@@ -49,7 +49,7 @@ std::string timelineOf(const RunTimes& run) {
         const int64_t offset = offsets[submit.device];
         span(FirstDevice + submit.device, title, submit.ran->begin + offset, submit.ran->end + offset);
     }
-    // Those that hold others come first.
+    // Enclosing passes come first.
     for (const PassTimes& pass : run.passes | std::views::reverse) {
         const uint32_t device = run.submits[pass.submit].device;
         const PassName& named = run.passNames[pass.pass];

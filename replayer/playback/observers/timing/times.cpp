@@ -30,7 +30,7 @@ void settleTimes(RunTimes& run) {
     std::vector<int64_t> done(run.submits.size());
     std::vector<int64_t> ownUpTo(run.submits.size());
     std::map<uint64_t, int64_t> queueFree;
-    int64_t shift = 0;  // from the program's clock to the one that is laid out
+    int64_t shift = 0;  // from the program's clock to the corrected timeline
     int64_t lastDone = 0;
     int64_t submitEnd = 0;
     int64_t frameEnd = 0;

@@ -8,7 +8,7 @@
 
 namespace bda::replay {
 
-/// A frame or a submit. It reaches from the end of the one before to its own.
+/// A frame or a submit. It lasts from the end of the previous one to its own end.
 struct Interval {
     int64_t begin = 0;
     int64_t end = 0;
@@ -22,7 +22,7 @@ struct Interval {
 struct DeviceSpan {
     int64_t begin = 0;
     int64_t end = 0;
-    /// What the replayer's own commands took of it.
+    /// The part of the span that the replayer's own commands took.
     int64_t own = 0;
 
     [[nodiscard]] int64_t programs() const { return std::max<int64_t>(end - begin - own, 0); }

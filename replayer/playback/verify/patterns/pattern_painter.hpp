@@ -21,7 +21,7 @@ struct PaintedParts {
     VkImageSubresourceRange range{};
     VkImageLayout before{};
     VkImageLayout after{};
-    /// Those among them that get the pattern.
+    /// The aspects of `range` that get the pattern.
     VkImageAspectFlags aspects = ~0U;
     /// Depth, stencil and multisampled images can only be filled whole.
     std::optional<VkRect2D> area;
@@ -33,9 +33,9 @@ public:
 
     /// An image that is not `writable`, for lack of TRANSFER_DST usage, only changes its layout.
     void paint(const PaintTarget& target, const Object& image, bool writable, const PaintedParts& parts);
-    /// The bytes that the image had in the capture, if it has left them so that buffers there show the pattern.
+    /// Fills the memory that the image had at capture, if it was moved away, for the buffers that alias it.
     void paintBehind(const PaintTarget& target, const ResourceState& image) const;
-    /// At once. `bytes` are offsets in the allocation.
+    /// Fills the bytes immediately. `bytes` are offsets in the allocation.
     void paint(ReplayMemory& memory, const RangeSet& bytes) const;
 
     [[nodiscard]] VkClearColorValue colorFor(VkFormat format) const;

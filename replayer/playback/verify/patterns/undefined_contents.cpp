@@ -10,7 +10,7 @@ namespace {
 
 constexpr VkImageAspectFlags stencilAspect = VK_IMAGE_ASPECT_STENCIL_BIT;
 
-/// Those that a load op may clear in that layout.
+/// The aspects that a load op may clear in that layout.
 VkImageAspectFlags clearableIn(VkImageLayout layout) {
     switch (layout) {
         case VK_IMAGE_LAYOUT_READ_ONLY_OPTIMAL:

@@ -19,7 +19,7 @@ public:
                       uint8_t pattern)
         : objects_(objects), experiment_(experiment), aliases_(traceIndex), painter_(pattern) {}
 
-    /// `call` still has ids, and may be changed. `play` makes it. `restoring` is true in a snapshot.
+    /// `call` still has ids, and may be changed. `play` executes it. `restoring` is true in a snapshot.
     void around(PlayedCall& call, bool restoring, const std::function<void()>& play);
     /// A snapshot has written texels of that image.
     void restored(ObjectId image);
@@ -67,7 +67,7 @@ private:
     std::unordered_map<VkImageView, View> views_;
     std::unordered_map<VkFramebuffer, Framebuffer> framebuffers_;
     std::unordered_map<VkRenderPass, Pass> passes_;
-    /// For the end of the render pass that each command buffer is in.
+    /// By command buffer: the attachments to fill when its current render pass ends.
     std::unordered_map<VkCommandBuffer, std::vector<Fill>> notStored_;
 };
 
