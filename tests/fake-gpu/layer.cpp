@@ -62,7 +62,7 @@ const Hooks& hooks() {
     return all;
 }
 
-/// Commands that the fake GPU has nothing to do with go straight down.
+/// Commands that the fake GPU has nothing to do with are passed down unchanged.
 PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (entry == nullptr) return next;

@@ -22,7 +22,8 @@ Buffer triangleAt(Gpu& gpu, float z) {
                           buildInputUsage);
 }
 
-/// Instance i stands at (2 i, 0, 10), has the number i + 1 and the record i, and is of each structure in turn.
+/// Instance i stands at (2 i, 0, 10), has the number i + 1 and the record i, and uses each bottom level in
+/// turn.
 Instances row(const std::array<Structure, 2>& structures) {
     Instances instances;
     for (uint32_t i = 0; i < instanceCount; ++i)
@@ -323,8 +324,8 @@ Structure smallStructure(Gpu& gpu, const Buffer& triangle) {
     return built(gpu, build);
 }
 
-/// Makes 32 structures. With "ended" each is destroyed at once, and with "compacted" each is kept as a
-/// compacted copy.
+/// Makes 32 acceleration structures. With "ended" each is destroyed at once, and with "compacted" each is kept
+/// as a compacted copy.
 const Program manyStructures("many-structures", [] {
     const RayNeeds rays(false, true);
     Gpu gpu(rays.needs);

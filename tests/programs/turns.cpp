@@ -11,8 +11,8 @@
 namespace bda::programs {
 namespace {
 
-constexpr uint32_t turnsOfALane = 12;
-constexpr uint32_t slotsOfALane = 5;
+constexpr uint32_t turnsOfAPlayer = 12;
+constexpr uint32_t slotsOfAPlayer = 5;
 constexpr uint32_t atom = 256;  // the most that a device may ask for
 /// So few that the host often writes what is there, or was there a moment ago.
 constexpr std::array<uint32_t, 5> turnValues{0, 1, 7, 0x700, 0x07070707};
@@ -109,10 +109,10 @@ enum class Way : uint8_t {
     Count,
 };
 
-/// Some slots, which belong to the host and the device in turn. A thread has several lanes in flight.
-class Lane {
+/// Some slots, which belong to the host and the device in turn. A thread has several players in flight.
+class Player {
 public:
-    Lane(Table& table, uint32_t seed, std::span<uint8_t> expected, uint64_t resultOffset)
+    Player(Table& table, uint32_t seed, std::span<uint8_t> expected, uint64_t resultOffset)
         : table_(table), gpu_(table.gpu), dice_(seed), expected_(expected), resultOffset_(resultOffset) {}
 
     std::vector<Slot> slots;
@@ -182,7 +182,7 @@ public:
     }
 
 private:
-    static constexpr uint32_t queryCount = 32 * turnsOfALane;
+    static constexpr uint32_t queryCount = 32 * turnsOfAPlayer;
 
     void synchronize(const Slot& slot, decltype(&DispatchTable::vkFlushMappedMemoryRanges) command) const {
         const VkMappedMemoryRange range{structureType<VkMappedMemoryRange>, nullptr, slot.buffer->memory,
@@ -337,13 +337,13 @@ private:
     uint32_t query_ = 0;
 };
 
-/// Deals the slots out in turn, so that neighbours belong to different lanes. They run across the end of a
+/// Deals the slots out in turn, so that neighbours belong to different players. They run across the end of a
 /// page.
-void dealSlots(Table& table, Dice& dice, std::vector<Lane>& lanes) {
+void dealSlots(Table& table, Dice& dice, std::vector<Player>& players) {
     uint32_t nextCoherent = 4096 - 8 * dice.below(32);
     uint32_t nextAtom = 0;
-    for (size_t i = 0; i < lanes.size() * slotsOfALane; ++i) {
-        std::vector<Slot>& slots = lanes[i % lanes.size()].slots;
+    for (size_t i = 0; i < players.size() * slotsOfAPlayer; ++i) {
+        std::vector<Slot>& slots = players[i % players.size()].slots;
         if (dice.oneIn(5)) {
             slots.push_back({&table.nonCoherent, std::exchange(nextAtom, nextAtom + atom),
                              std::vector<uint8_t>(atom), false});
@@ -357,31 +357,31 @@ void dealSlots(Table& table, Dice& dice, std::vector<Lane>& lanes) {
 }
 
 const Program turns("turns", [] {
-    constexpr size_t bytesOfALane = size_t{3} * turnsOfALane * slotsOfALane * 64;
+    constexpr size_t bytesOfAPlayer = size_t{3} * turnsOfAPlayer * slotsOfAPlayer * 64;
     Dice dice(static_cast<uint32_t>(std::stoul(argument())));
     Table table(dice);
     const size_t threadCount = 1 + dice.below(3);
-    const size_t lanesOfAThread = 1 + dice.below(3);
-    Words expected(threadCount * lanesOfAThread * bytesOfALane / 4);
+    const size_t playersOfAThread = 1 + dice.below(3);
+    Words expected(threadCount * playersOfAThread * bytesOfAPlayer / 4);
     Gpu& gpu = table.gpu;
     table.result = table.sharedBuffer(expected.size() * 4, Place::Device);
     gpu.name(VK_OBJECT_TYPE_BUFFER, raw(table.result.handle), "result");
     gpu.run(
         [&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, table.result.handle, 0, VK_WHOLE_SIZE, 0); });
 
-    std::vector<Lane> lanes;
-    for (size_t at = 0; at < expected.size() * 4; at += bytesOfALane)
-        lanes.emplace_back(table, dice.below(UINT32_MAX),
-                           std::span(reinterpret_cast<uint8_t*>(expected.data()) + at, bytesOfALane), at);
-    dealSlots(table, dice, lanes);
+    std::vector<Player> players;
+    for (size_t at = 0; at < expected.size() * 4; at += bytesOfAPlayer)
+        players.emplace_back(table, dice.below(UINT32_MAX),
+                             std::span(reinterpret_cast<uint8_t*>(expected.data()) + at, bytesOfAPlayer), at);
+    dealSlots(table, dice, players);
     std::vector<std::future<void>> threads;
-    for (size_t first = 0; first < lanes.size(); first += lanesOfAThread) {
+    for (size_t first = 0; first < players.size(); first += playersOfAThread) {
         threads.push_back(
-            std::async(std::launch::async, [own = std::span(lanes).subspan(first, lanesOfAThread)] {
-                for (uint32_t turn = 0; turn < turnsOfALane; ++turn) {
-                    for (Lane& lane : own) lane.takeTurn();
+            std::async(std::launch::async, [own = std::span(players).subspan(first, playersOfAThread)] {
+                for (uint32_t turn = 0; turn < turnsOfAPlayer; ++turn) {
+                    for (Player& player : own) player.takeTurn();
                 }
-                for (Lane& lane : own) lane.learn();
+                for (Player& player : own) player.learn();
             }));
     }
     for (auto& thread : threads) thread.get();

@@ -247,7 +247,7 @@ TEST_F(Addresses, ThousandsOfAllocationsArePinned) {
     }
 }
 
-TEST_F(Addresses, DecoysAreLeftOnEvidenceAndGuessesCountedApart) {
+TEST_F(Addresses, DecoysAreLeftAloneAndGuessesCountedApart) {
     capture(fakeGpu(), program("decoys"));
     EXPECT_THAT(expectUnder("patch", lavapipe()).err,
                 HasSubstr("patched 2 pointers on evidence and 0 on a guess; left 7 look-alikes alone"));

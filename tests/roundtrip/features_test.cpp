@@ -92,7 +92,7 @@ TEST_F(Features, TheDescriptorOfAMovedStructureIsForItsNewPlace) {
 TEST_F(Features, OwnStorageEndsWithItsStructureAndFitsACompactedOne) {
     for (const char* name : {"many-structures ended", "many-structures compacted"}) {
         captureFeature(fakeOnNew("bigger"), name);
-        // Each of the 32 structures takes 1 MiB here until it is compacted.
+        // Each of the 32 acceleration structures takes 1 MiB here until it is compacted.
         const Outcome outcome = replay(fakeOnNew("bigger=16,count"), {"--addresses", "patch"});
         EXPECT_LT(countIn(outcome, "KiB allocated"), 16 << 10) << name << outcome;
     }
