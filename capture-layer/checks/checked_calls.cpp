@@ -108,10 +108,10 @@ struct Checker::Step {
     void createImage(args::vkCreateImage& a) {
         const auto* state = proceed() ? call.stateOf<ImageState>(*a.pImage) : nullptr;
         if (state == nullptr) return;
-        VkImageCreateInfo info = *a.pCreateInfo;
         Contents::Resource image{.size = state->size,
-                                 .image = std::make_unique<ImageContents>(*a.pImage, info),
-                                 .linear = info.tiling == VK_IMAGE_TILING_LINEAR};
+                                 .image = std::make_unique<ImageContents>(*a.pImage, *a.pCreateInfo),
+                                 .linear = a.pCreateInfo->tiling == VK_IMAGE_TILING_LINEAR};
+        VkImageCreateInfo info = image.image->info();
         const Device& device = self.device_;
         const ImageAccess access =
             self.lockstep_.readsAllImages() ? ImageAccess::Checks : ImageAccess::PlainChecks;

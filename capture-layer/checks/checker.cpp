@@ -1,7 +1,7 @@
 // The checks of memory, buffers and images.
 #include "capture-layer/checks/checker.hpp"
 
-#include "capture-layer/checks/check_events.hpp"
+#include "common/checks/check_events.hpp"
 
 namespace bda::capture {
 

@@ -1,5 +1,7 @@
 #include "capture-layer/checks/contents_follower.hpp"
 
+#include "common/vulkan/build_sizes.hpp"
+
 namespace bda::capture {
 namespace {
 
@@ -24,10 +26,7 @@ public:
                                         const VkAccelerationStructureBuildRangeInfoKHR* ranges) override {
         std::vector<uint32_t> counts;
         for (const auto& range : std::span(ranges, info.geometryCount)) counts.push_back(range.primitiveCount);
-        auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
-        const Device& device = call_.device();
-        device.next.vkGetAccelerationStructureBuildSizesKHR(
-            device.handle, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, counts.data(), &sizes);
+        const auto sizes = buildSizesOf(call_.device().next, call_.device().handle, info, counts);
         return info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR ? sizes.updateScratchSize
                                                                             : sizes.buildScratchSize;
     }

@@ -1,6 +1,6 @@
 #include "capture-layer/checks/frame_checks.hpp"
 
-#include "capture-layer/checks/check_events.hpp"
+#include "common/checks/check_events.hpp"
 #include "common/readback/texels.hpp"
 #include "common/vulkan/vulkan_lists.hpp"
 

@@ -64,10 +64,8 @@ bool addOwnUsage(const DispatchTable& instance, VkPhysicalDevice device, VkImage
     const VkImageUsageFlags drawn =
         color ? VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT : VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
     VkImageUsageFlags own = multisampled ? VK_IMAGE_USAGE_SAMPLED_BIT : VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-    if (writes) own |= multisampled ? drawn : VkImageUsageFlags{VK_IMAGE_USAGE_TRANSFER_DST_BIT};
-    // The chain may be the program's, so nothing can be added there.
-    if (const auto* stencil = findIn<VkImageStencilUsageCreateInfo>(info.pNext); stencil != nullptr && !plain)
-        return (info.usage & stencil->stencilUsage & own) == own;
+    constexpr VkImageUsageFlags copied = VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+    if (writes) own |= (multisampled ? drawn : 0) | (multisampled && !color ? 0 : copied);
     const VkImageUsageFlags usage = info.usage | own;
     VkImageFormatProperties most{};
     if (instance.vkGetPhysicalDeviceImageFormatProperties(device, info.format, info.imageType, info.tiling,
@@ -77,6 +75,7 @@ bool addOwnUsage(const DispatchTable& instance, VkPhysicalDevice device, VkImage
         return false;
     }
     info.usage = usage;
+    if (auto* stencil = editIn<VkImageStencilUsageCreateInfo>(info.pNext)) stencil->stencilUsage |= own;
     return true;
 }
 

@@ -12,6 +12,7 @@
 namespace bda {
 
 inline constexpr uint32_t smallPictureSide = 64;
+inline constexpr uint64_t largestBlockInRange = 4096;
 
 /// From 64 bytes to 64 KiB, and within that large enough for no more than 512 blocks.
 uint64_t checkBlockSize(uint64_t size);
@@ -27,6 +28,16 @@ inline Range rangeOf(const fb::Piece& piece) {
 
 /// Reports a check whose pieces and hashes do not fit each other as damage.
 std::vector<fb::Piece> piecesOf(const fb::Check& check);
+
+/// Calls `visit(piece, block, hash)` for each hash.
+template <class Visit>
+void forEachBlock(const fb::Check& check, Visit visit) {
+    uint32_t number = 0;
+    for (const fb::Piece& piece : piecesOf(check)) {
+        if (isHashed(piece.standing()))
+            forEachPiece(rangeOf(piece), check.block_size(), [&](Range block) { visit(piece, block, check.hashes()->Get(number++)); });
+    }
+}
 
 /// Reads the hashed pieces of a check in rising order, some megabytes at a time.
 class PieceReader {
@@ -55,7 +66,7 @@ enum class ImageAccess : uint8_t {
     Snapshots,  // which also write them
 };
 
-/// Adds the usage that a tool's own work on an image needs. False if it cannot have that.
+/// Adds the usage that a tool's own work on an image needs. False if it cannot have that. It changes the chain.
 bool addOwnUsage(const DispatchTable& instance, VkPhysicalDevice device, VkImageCreateInfo& info,
                  ImageAccess access);
 

@@ -56,6 +56,7 @@ MemoryPlace Contents::placeOf(const state::BufferRange& range) {
 ImageContents* Contents::touch(VkImage handle) {
     Resource* resource = find(handle);
     if (resource == nullptr) return nullptr;
+    resource->touched = true;
     const MemoryPlace& place = resource->place;
     if (resource->linear) {
         // Its texels may be any of these bytes, and on another driver others.
@@ -100,9 +101,12 @@ void Contents::applyToBuffer(const state::Access& access, const MemoryPlace& pla
     } else if (const auto* results = access.source<state::QueryResults>()) {
         memory.write(place, results->repeatable ? fb::Standing::Exact : fb::Standing::QueryResults);
     } else if (access.is(Use::AccelerationStructure)) {
-        memory.write(place, fb::Standing::Structures);
+        // Under Direct3D 12 its declared size reaches to the end of the heap.
+        memory.writeFront(place, fb::Standing::Structures);
     } else if (access.kind != state::Access::Kind::MayWrite) {
         memory.write(place, access.is(Use::Scratch) ? fb::Standing::Scratch : fb::Standing::Exact);
+    } else if (access.is(Use::Scratch)) {
+        memory.writeFront(place, fb::Standing::Scratch);
     }
 }
 

@@ -25,6 +25,8 @@ public:
         fb::Standing obstacle{};
         /// The program has asked where the texels of its linear image lie, so that replay can put them there.
         bool laidOut = false;
+        /// Whether a command has written the image or changed its layout, since its owner last cleared this.
+        bool touched = false;
         MemoryPlace place;
         uint64_t boundAt = 0;
     };

@@ -4,14 +4,6 @@
 #include "format/schema/chain.hpp"
 
 namespace bda {
-namespace {
-
-/// An area lies inside its part, so its offset does not matter.
-bool fillsPart(VkExtent3D area, VkExtent3D part) {
-    return area.width >= part.width && area.height >= part.height && area.depth >= part.depth;
-}
-
-}  // namespace
 
 ImageContents::ImageContents(VkImage image, const VkImageCreateInfo& info)
     : image_(image), info_(info), parts_(info, {}) {
@@ -20,10 +12,6 @@ ImageContents::ImageContents(VkImage image, const VkImageCreateInfo& info)
         stencilUsage_->pNext = nullptr;
     }
     info_.pNext = stencilUsage_.get();
-}
-
-VkExtent3D ImageContents::extentOf(const VkImageSubresource& part) const {
-    return extentOfAspect(extentOfLevel(info_.extent, part.mipLevel), info_.format, part.aspectMask);
 }
 
 void ImageContents::transition(const VkImageSubresourceRange& range, VkImageLayout layout) {
@@ -45,7 +33,7 @@ void ImageContents::giveUp(const VkImageSubresourceRange& range) {
 void ImageContents::write(const VkImageSubresourceRange& range, std::optional<VkExtent3D> area,
                           fb::Standing standing) {
     parts_.forEach(range, [&](Part& part, const VkImageSubresource& which) {
-        const bool whole = area && fillsPart(*area, extentOf(which));
+        const bool whole = area && state::fillsSubresource(*area, info_, which);
         part.standing = whole ? standing : std::max(part.standing, standing);
         part.discarded = false;
     });
@@ -53,7 +41,7 @@ void ImageContents::write(const VkImageSubresourceRange& range, std::optional<Vk
 
 void ImageContents::discard(const VkImageSubresourceRange& range, VkExtent3D area) {
     parts_.forEach(range, [&](Part& part, const VkImageSubresource& which) {
-        part.discarded |= fillsPart(area, extentOf(which));
+        part.discarded |= state::fillsSubresource(area, info_, which);
         part.written = true;
     });
     giveUp(range);
@@ -84,10 +72,18 @@ std::vector<std::pair<ImageSource, fb::Standing>> ImageContents::parts() const {
         if (together >= VK_IMAGE_ASPECT_PLANE_0_BIT && (info_.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0)
             together = VK_IMAGE_ASPECT_COLOR_BIT;
         found.emplace_back(
-            ImageSource{image_, part.layout, info_.format, extentOf(which), which.mipLevel, which.arrayLayer,
+            ImageSource{image_, part.layout, info_.format, state::extentOf(info_, which), which.mipLevel, which.arrayLayer,
                         static_cast<VkImageAspectFlagBits>(which.aspectMask), together, info_.samples},
             part.discarded ? fb::Standing::Discarded : part.standing);
     });
+    return found;
+}
+
+std::vector<ImageSource> ImageContents::layouts() const {
+    std::vector<ImageSource> found;
+    for (const auto& [part, standing] : parts()) {
+        if (found.empty() || !std::ranges::equal(bytesOf(found.back().range()), bytesOf(part.range()))) found.push_back(part);
+    }
     return found;
 }
 

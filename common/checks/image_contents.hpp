@@ -29,6 +29,8 @@ public:
 
     /// Those that have a layout, the first level of the first layer first.
     [[nodiscard]] std::vector<std::pair<ImageSource, fb::Standing>> parts() const;
+    /// The same with only one of the aspects that share a layout.
+    [[nodiscard]] std::vector<ImageSource> layouts() const;
     /// Its chain has only the stencil usage, if there is one. Its queue families are not valid.
     [[nodiscard]] const VkImageCreateInfo& info() const { return info_; }
 
@@ -39,8 +41,6 @@ private:
         bool discarded = false;
         bool written = false;
     };
-
-    [[nodiscard]] VkExtent3D extentOf(const VkImageSubresource& part) const;
 
     VkImage image_;
     VkImageCreateInfo info_;

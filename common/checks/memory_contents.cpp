@@ -58,6 +58,15 @@ void MemoryContents::write(const MemoryPlace& place, Standing standing) {
     standing == Standing::Exact ? marks.erase(place.bytes) : marks.assign(place.bytes, {standing});
 }
 
+void MemoryContents::writeFront(const MemoryPlace& place, Standing standing) {
+    RangeSet unknown(place.bytes);
+    at(place.memory).marks.forEach(place.bytes, [&](Range part, const Mark& mark) {
+        if (mark.image != ObjectId::Null || mark.standing == Standing::Structures) unknown.remove(part);
+    });
+    unknown.add(place.part(0, 1).bytes);
+    for (const Range& range : unknown) write({place.memory, range}, standing);
+}
+
 void MemoryContents::copy(const MemoryPlace& from, const MemoryPlace& to) {
     const auto marks = marksIn(at(from.memory), from.bytes);
     write(to, Standing::Exact);

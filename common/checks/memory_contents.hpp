@@ -32,10 +32,15 @@ public:
 
     void addLinear(const MemoryPlace& place, Use use);
     void removeLinear(const MemoryPlace& place, Use use);
+    /// A snapshot has put bytes there, perhaps for a buffer that is yet to come.
+    void restore(const MemoryPlace& place) { allocations_[place.memory].linearUntil.assign(place.bytes, ended_); }
     void forget(ObjectId memory) { allocations_.erase(memory); }
 
     /// All of these bytes have been written, with data of that standing.
     void write(const MemoryPlace& place, fb::Standing standing);
+    /// Some bytes from the first on have been written, and how many is not known. The others may belong to
+    /// anything else, so what is known of them stays.
+    void writeFront(const MemoryPlace& place, fb::Standing standing);
     void copy(const MemoryPlace& from, const MemoryPlace& to);
     /// The ranges of `all` are up to date. A word that was left out, and has changed though no command has
     /// named it since, is a shader's result.

@@ -28,6 +28,22 @@ void fullBarrier(const DispatchTable& vk, VkCommandBuffer commands) {
                             nullptr, 0, nullptr);
 }
 
+void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
+                  VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to) {
+    const VkImageMemoryBarrier barrier = layoutBarrier(image, part, from, to);
+    vk.vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0,
+                            0, nullptr, 0, nullptr, 1, &barrier);
+}
+
+void DeviceReader::clear(VkImage image) const {
+    const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, VK_REMAINING_ARRAY_LAYERS};
+    const VkClearColorValue zero{};
+    runOnce([&](VkCommandBuffer commands) {
+        changeLayout(vk, commands, image, all, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        vk.vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &zero, 1, &all);
+    });
+}
+
 void DeviceReader::runOnce(const std::function<void(VkCommandBuffer)>& record) const {
     VkCommandPool pool = VK_NULL_HANDLE;
     const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, queue.family};

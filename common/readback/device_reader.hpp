@@ -20,6 +20,12 @@ void fullBarrier(const DispatchTable& vk, VkCommandBuffer commands);
 void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
                   VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to);
 
+inline VkImageMemoryBarrier layoutBarrier(VkImage image, VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to) {
+    return {structureType<VkImageMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+            VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT, from, to, VK_QUEUE_FAMILY_IGNORED,
+            VK_QUEUE_FAMILY_IGNORED, image, part};
+}
+
 struct Queue {
     VkQueue handle = VK_NULL_HANDLE;
     uint32_t family = 0;
@@ -49,10 +55,13 @@ struct ImageSource {
     /// Those whose layout changes together with it.
     VkImageAspectFlags layoutAspects = VK_IMAGE_ASPECT_COLOR_BIT;
     uint32_t samples = 1;
-    /// With the extent, some whole rows or slices of it.
+    /// With the extent, the region that is meant.
     VkOffset3D offset{};
     /// Whether the samples of each pixel are folded into one word. Otherwise each component of each is a word.
     bool digests = true;
+    /// A shader converts the samples that it reads or writes. If this integer format is given, they are copied
+    /// through an image of it, which keeps each bit.
+    VkFormat bitsFormat = VK_FORMAT_UNDEFINED;
 
     [[nodiscard]] uint32_t componentsOfSample() const { return aspect == VK_IMAGE_ASPECT_COLOR_BIT ? 4 : 1; }
     [[nodiscard]] VkImageSubresourceRange range() const { return {layoutAspects, level, 1, layer, 1}; }
@@ -66,9 +75,8 @@ struct DeviceReader {
 
     /// Needs TRANSFER_SRC usage.
     [[nodiscard]] std::vector<uint8_t> read(VkBuffer buffer, Range bytes) const;
-    /// Both need addOwnUsage(). Texels are in rows without padding.
+    /// Needs addOwnUsage(). Texels are in rows without padding.
     [[nodiscard]] std::vector<uint8_t> read(const ImageSource& source) const;
-    void write(const ImageSource& target, Bytes texels) const;
 
     /// Clears a colour image with TRANSFER_DST usage, whose layout is undefined.
     void clear(VkImage image) const;

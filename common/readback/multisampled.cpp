@@ -34,6 +34,19 @@ std::array<std::span<const uint32_t>, 2> sampleShadersFor(const ImageSource& sou
 
 }  // namespace
 
+VkFormat bitsFormatOf(VkFormat format) {
+    for (const VkFormat bits : {VK_FORMAT_R8_UINT, VK_FORMAT_R16_UINT, VK_FORMAT_R32_UINT, VK_FORMAT_R32G32_UINT, VK_FORMAT_R32G32B32A32_UINT}) {
+        if (texelBlockOf(bits, VK_IMAGE_ASPECT_COLOR_BIT).size == texelBlockOf(format, VK_IMAGE_ASPECT_COLOR_BIT).size) return bits;
+    }
+    return VK_FORMAT_UNDEFINED;
+}
+
+VkImageCreateInfo samplesImageInfo(const ImageSource& source) {
+    return {structureType<VkImageCreateInfo>, nullptr, 0, VK_IMAGE_TYPE_2D, source.bitsFormat, source.extent, 1, 1,
+            static_cast<VkSampleCountFlagBits>(source.samples), VK_IMAGE_TILING_OPTIMAL,
+            VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT};
+}
+
 SampleAccess::Objects::~Objects() {
     const DispatchTable& vk = reader.vk;
     for (VkPipeline pipeline : pipelines) vk.vkDestroyPipeline(reader.device, pipeline, nullptr);
@@ -46,7 +59,7 @@ SampleAccess::Objects::~Objects() {
     vk.vkDestroyImageView(reader.device, view, nullptr);
 }
 
-SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source, VkBuffer words, Way way)
+SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source, VkDescriptorBufferInfo words, Way way)
     : source_(source), way_(way), made_(reader) {
     auto view = blank<VkImageViewCreateInfo>();
     view.image = source.image;
@@ -68,7 +81,7 @@ SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source
           ownWork);
 }
 
-void SampleAccess::makeSet(VkBuffer words) {
+void SampleAccess::makeSet(VkDescriptorBufferInfo words) {
     const DispatchTable& vk = made_.reader.vk;
     VkDevice device = made_.reader.device;
     constexpr std::array types{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE};
@@ -90,10 +103,9 @@ void SampleAccess::makeSet(VkBuffer words) {
                                           &made_.setLayout};
     check(vk.vkAllocateDescriptorSets(device, &one, &set_), ownWork);
     const VkDescriptorImageInfo image{VK_NULL_HANDLE, made_.view, VK_IMAGE_LAYOUT_GENERAL};
-    const VkDescriptorBufferInfo buffer{words, 0, VK_WHOLE_SIZE};
     for (uint32_t binding = 0; binding < count; ++binding) {
         const VkWriteDescriptorSet write{
-            structureType<VkWriteDescriptorSet>, nullptr, set_, binding, 0, 1, types[binding], &image, &buffer};
+            structureType<VkWriteDescriptorSet>, nullptr, set_, binding, 0, 1, types[binding], &image, &words};
         vk.vkUpdateDescriptorSets(device, 1, &write, 0, nullptr);
     }
 }

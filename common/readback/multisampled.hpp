@@ -1,16 +1,21 @@
-// No command copies the samples of a multisampled image, so shaders read and write them.
+// No command copies the samples of a multisampled image to or from a buffer, so shaders read and write them.
 #pragma once
 
 #include "common/readback/device_reader.hpp"
 
 namespace bda {
 
+/// The format of unsigned integers whose texels are as large as those of that format; undefined if there is none.
+VkFormat bitsFormatOf(VkFormat format);
+/// For an image of `source.bitsFormat` that the samples can be copied through.
+VkImageCreateInfo samplesImageInfo(const ImageSource& source);
+
 class SampleAccess {
 public:
     enum class Way : uint8_t { Read, Write };
 
     /// The image has the usage that addOwnUsage() gives, and `words` is a storage buffer of `source.size()`.
-    SampleAccess(const DeviceReader& reader, const ImageSource& source, VkBuffer words, Way way);
+    SampleAccess(const DeviceReader& reader, const ImageSource& source, VkDescriptorBufferInfo words, Way way);
 
     /// The image must be in the GENERAL layout.
     void record(VkCommandBuffer commands) const;
@@ -34,7 +39,7 @@ private:
         std::vector<VkPipeline> pipelines;
     };
 
-    void makeSet(VkBuffer words);
+    void makeSet(VkDescriptorBufferInfo words);
     VkPipelineShaderStageCreateInfo makeStage(VkShaderStageFlagBits stage, std::span<const uint32_t> code);
     void makePass();
     void makeWriters();

@@ -26,6 +26,7 @@ VkMappedMemoryRange allOf(VkDeviceMemory memory) {
 
 StagingBuffer::Objects::~Objects() {
     vk.vkDestroyBuffer(device, buffer, nullptr);
+    vk.vkDestroyImage(device, image, nullptr);
     vk.vkFreeMemory(device, memory, nullptr);
 }
 
@@ -50,16 +51,27 @@ StagingBuffer::StagingBuffer(const DeviceReader& reader, uint64_t size, VkBuffer
     bytes_ = {static_cast<uint8_t*>(bytes), size};
 }
 
-Bytes StagingBuffer::read() const {
+MutableBytes StagingBuffer::read() const {
     const VkMappedMemoryRange all = allOf(made_.memory);
     check(made_.vk.vkInvalidateMappedMemoryRanges(made_.device, 1, &all), ownWork);
     return bytes_;
 }
 
-void StagingBuffer::write(Bytes bytes) const {
-    copyBytes(bytes_.data(), bytes);
+void StagingBuffer::write(Bytes bytes, uint64_t offset) const {
+    if (bytes.empty()) return;
+    copyBytes(bytes_.data() + offset, bytes);
     const VkMappedMemoryRange all = allOf(made_.memory);
     check(made_.vk.vkFlushMappedMemoryRanges(made_.device, 1, &all), ownWork);
+}
+
+StagingImage::StagingImage(const DeviceReader& reader, const VkImageCreateInfo& info) : made_(reader) {
+    check(reader.vk.vkCreateImage(reader.device, &info, nullptr, &made_.image), ownWork);
+    VkMemoryRequirements needs{};
+    reader.vk.vkGetImageMemoryRequirements(reader.device, made_.image, &needs);
+    const VkMemoryAllocateInfo memory{structureType<VkMemoryAllocateInfo>, nullptr, needs.size,
+                                      static_cast<uint32_t>(std::countr_zero(needs.memoryTypeBits))};
+    check(reader.vk.vkAllocateMemory(reader.device, &memory, nullptr, &made_.memory), ownWork);
+    check(reader.vk.vkBindImageMemory(reader.device, made_.image, made_.memory, 0), ownWork);
 }
 
 MemoryWindow::MemoryWindow(const DeviceReader& reader, VkDeviceMemory memory, uint32_t type, uint64_t size)

@@ -1,22 +1,23 @@
-// Buffers of a tool's own on a program's device.
+// Buffers and images of a tool's own on a program's device.
 #pragma once
 
 #include "common/readback/device_reader.hpp"
 
 namespace bda {
 
-/// One that the host can read and write.
+/// A buffer that the host can read and write.
 class StagingBuffer {
 public:
     StagingBuffer(const DeviceReader& reader, uint64_t size, VkBufferUsageFlags usage);
 
     [[nodiscard]] VkBuffer handle() const { return made_.buffer; }
     /// What the device has written, once that work has finished.
-    [[nodiscard]] Bytes read() const;
-    void write(Bytes bytes) const;
+    [[nodiscard]] MutableBytes read() const;
+    void write(Bytes bytes, uint64_t offset = 0) const;
 
 private:
     friend class MemoryWindow;
+    friend class StagingImage;
 
     struct Objects {
         explicit Objects(const DeviceReader& reader) : vk(reader.vk), device(reader.device) {}
@@ -28,6 +29,7 @@ private:
         const DispatchTable& vk;
         VkDevice device;
         VkBuffer buffer = VK_NULL_HANDLE;
+        VkImage image = VK_NULL_HANDLE;
         VkDeviceMemory memory = VK_NULL_HANDLE;
     };
 
@@ -35,7 +37,16 @@ private:
     MutableBytes bytes_;
 };
 
-/// One for transfers that lies over an allocation, which must not be dedicated.
+class StagingImage {
+public:
+    StagingImage(const DeviceReader& reader, const VkImageCreateInfo& info);
+    [[nodiscard]] VkImage handle() const { return made_.image; }
+
+private:
+    StagingBuffer::Objects made_;
+};
+
+/// A buffer for transfers that lies over an allocation, which must not be dedicated.
 class MemoryWindow {
 public:
     MemoryWindow(const DeviceReader& reader, VkDeviceMemory memory, uint32_t type, uint64_t size);

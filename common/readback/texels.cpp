@@ -21,10 +21,10 @@ uint8_t fromLight(double linear) {
         std::array<double, 255> steps{};
         for (size_t i = 0; i < steps.size(); ++i) {
             const double level = (static_cast<double>(i) + 0.5) / 255;
-            const bool fast_path = level <= 0.04045;
+            const bool isLinear = level <= 0.04045;
             steps[i] = 1;
-            for (int k = 0; k < (fast_path ? 5 : 12); ++k)
-                steps[i] *= fast_path ? level / 12.92 : (level + 0.055) / 1.055;
+            for (int k = 0; k < (isLinear ? 5 : 12); ++k)
+                steps[i] *= isLinear ? level / 12.92 : (level + 0.055) / 1.055;
         }
         return steps;
     }();

@@ -2,6 +2,8 @@
 
 #include <set>
 
+#include "common/vulkan/build_sizes.hpp"
+
 namespace bda::snapshot {
 
 bool AccelerationStructureState::readsInputs(Command command) {
@@ -238,10 +240,39 @@ void AccelerationStructureState::writeBuildRecord(InitialState& out, const Build
     });
 }
 
-void AccelerationStructureState::addSteps(std::vector<ObjectGraph::Step>& steps) {
+Range AccelerationStructureState::sizeInUse(ContentSource& source, const BuildRecord& buildRecord) {
+    const uint64_t declared = buildRecord.storagePlace.bytes.size();
+    const std::optional<DeviceReader> reader = source.readerOn(buildRecord.device);
+    DecodedCall call;
+    decodeCall(state::nameOf(buildRecord.tag), *buildRecord.payload, call);
+    if (buildRecord.source && (buildRecord.compacted || call.command != Command::vkCmdBuildAccelerationStructuresKHR)) {
+        const Range copied = sizeInUse(source, *buildRecord.source);
+        if (!buildRecord.compacted) return {std::min(copied.begin, declared), std::min(copied.end, declared)};
+        // Only a program that has asked for the compacted size gives less room than the source takes.
+        return declared < copied.end && buildRecord.storage.second == 0 ? Range{declared, declared} : Range{0, std::min(copied.end, declared)};
+    }
+    if (!reader || call.command != Command::vkCmdBuildAccelerationStructuresKHR) return {0, declared};
+    const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
+    const VkAccelerationStructureBuildGeometryInfoKHR& info = a.pInfos[buildRecord.build];
+    const uint64_t size = std::min(declared, buildSizesOf(reader->vk, reader->device, info, primitivesOf(info, a.ppBuildRangeInfos[buildRecord.build])).accelerationStructureSize);
+    return {size, size};
+}
+
+void AccelerationStructureState::addSteps(std::vector<ObjectGraph::Step>& steps, ContentSource& source) {
+    struct Declared {
+        RangeSet bytes;
+        RangeSet inUse;
+        uint64_t firstBuild = UINT64_MAX;
+    };
+    std::map<ObjectId, Declared> byMemory;
     std::set<const BuildRecord*> added;
     for (const auto& [storage, structure] : structures_) {
-        if (structure.last) resources_.leaveOut(placeOf(storage, structure.size));
+        if (!structure.last) continue;
+        const MemoryPlace& declared = structure.last->storagePlace;
+        const Range size = sizeInUse(source, *structure.last);
+        resources_.leaveOut(declared.part(0, size.end));
+        byMemory[declared.memory].bytes.add(declared.bytes);
+        byMemory[declared.memory].inUse.add(declared.part(0, size.begin).bytes);
         for (const BuildRecord* buildRecord = structure.last.get();
              buildRecord != nullptr && added.insert(buildRecord).second;
              buildRecord = buildRecord->source.get()) {
@@ -253,9 +284,16 @@ void AccelerationStructureState::addSteps(std::vector<ObjectGraph::Step>& steps)
             steps.push_back({time, [this, buildRecord, time](InitialState& out) {
                                  writeBuildRecord(out, *buildRecord, time);
                              }});
-            resources_.soil(buildRecord->storagePlace);
+            uint64_t& first = byMemory[buildRecord->storagePlace.memory].firstBuild;
+            first = std::min(first, time);
+            resources_.soil(buildRecord->storagePlace.part(0, sizeInUse(source, *buildRecord).end));
             for (const auto& [number, place] : buildRecord->places) resources_.soil(place);
         }
+    }
+    // Other data within a declared size comes before the builds, which take more room on some drivers.
+    for (const auto& [memory, declared] : byMemory) {
+        if (const RangeSet rest = declared.bytes.without(declared.inUse); !rest.empty())
+            resources_.addEarlyStep(steps, source, memory, rest, declared.firstBuild);
     }
 }
 

@@ -32,7 +32,7 @@ public:
     /// What cannot be restored, if anything.
     [[nodiscard]] std::string obstacle() const;
     /// Also tells the resources which of their bytes the steps make, and which they soil.
-    void addSteps(std::vector<ObjectGraph::Step>& steps);
+    void addSteps(std::vector<ObjectGraph::Step>& steps, ContentSource& source);
 
 private:
     using Storage = std::pair<ObjectId, uint64_t>;  // a buffer and an offset
@@ -76,6 +76,8 @@ private:
     /// Whether its inputs could be put in their places now.
     [[nodiscard]] bool canBeMadeNow(const BuildRecord& buildRecord) const;
     [[nodiscard]] MemoryPlace placeOf(const Storage& storage, uint64_t size) const;
+    /// The least and the most bytes that it takes of its storage. Its declared size may reach over other data.
+    [[nodiscard]] static Range sizeInUse(ContentSource& source, const BuildRecord& buildRecord);
     void writeInputs(InitialState& out, const BuildRecord& buildRecord, uint64_t time) const;
     void writeBuildRecord(InitialState& out, const BuildRecord& buildRecord, uint64_t time) const;
     /// For an instance that was built at `named`.

@@ -1,8 +1,8 @@
-// Where the contents of a snapshot come from: the program's own device, or that of a replay. It is idle.
+// Where the contents of a snapshot come from: the program's own devices, or those of a replay. They are idle.
 #pragma once
 
 #include "common/readback/device_reader.hpp"
-#include "format/schema/ids.hpp"
+#include "format/calls/call_decoder.hpp"
 
 namespace bda::snapshot {
 
@@ -16,7 +16,7 @@ public:
     };
     using Take = std::function<void(uint64_t offset, Bytes bytes)>;
 
-    /// No read takes more than this at once.
+    /// No read of memory takes more than this at once.
     static constexpr uint64_t longestRead = 2 << 20;
 
     virtual ~ContentSource() = default;
@@ -24,12 +24,24 @@ public:
     /// `always`.
     virtual void readMemory(const Allocation& allocation, const RangeSet& ranges, const RangeSet& always,
                             const Take& take) = 0;
-    /// The image's handle is its id. Empty if it is just being destroyed.
-    virtual std::vector<uint8_t> readImage(ObjectId device, ImageSource source) = 0;
-    /// Whether the image can have the usage for that.
+    /// Whether such an image can have the usage for reading and restoring it.
     virtual bool canRead(ObjectId device, VkImageCreateInfo image) = 0;
-    /// Whether the image of a swapchain can be read while the program does not hold it.
-    [[nodiscard]] virtual bool readsPresentedImages() const = 0;
+    /// For a swapchain image that the program does not hold. True if the source cannot read it now, and will record
+    /// its texels when it is next acquired.
+    virtual bool readsWhenAcquired(ObjectId /*device*/, const ImageSource&) { return false; }
+
+    /// On the queue that reads images, or on one of that captured family. Empty for a family that has been
+    /// merged with others.
+    virtual std::optional<DeviceReader> readerOn(ObjectId device, std::optional<uint32_t> family = {}) = 0;
+    virtual VkImageLayout layoutFor(ObjectId /*device*/, VkImageLayout captured) { return captured; }
+    /// From a handle that holds an id. Null if the object is just being destroyed.
+    template <class Handle>
+    Handle realOf(Handle id) {
+        return std::bit_cast<Handle>(handleOf(idIn(id)));
+    }
+
+protected:
+    virtual uint64_t handleOf(ObjectId object) = 0;
 };
 
 }  // namespace bda::snapshot

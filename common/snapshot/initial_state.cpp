@@ -13,6 +13,12 @@ void appendCall(ByteWriter& out, const CommandName& name, const void* arguments)
                  encoder.encode(name.command, arguments, moment, program));
 }
 
+void appendFullBarrier(ByteWriter& out, VkCommandBuffer commands) {
+    const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
+    appendCall(out, args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
+}
+
 void InitialState::unit(ObjectId object, fb::Part part) {
     if (std::exchange(unit_, {object, part}) != std::pair(object, part))
         event([&](auto& builder) { return fb::CreateRestores(builder, raw(object), part); });
@@ -37,38 +43,54 @@ void InitialState::memory(ObjectId allocation, uint64_t offset, Bytes bytes, con
 void InitialState::getQueue(ObjectId device, uint32_t family) {
     auto* queue = handleFor<VkQueue>(newId_());
     call(args::vkGetDeviceQueue{handleFor<VkDevice>(device), family, 0, &queue});
-    queues_[device] = {queue, family};
+    queues_.push_back({device, queue, family});
 }
 
-void InitialState::submit(ObjectId device, const VkSubmitInfo& info) {
-    VkQueue queue = queues_.at(device).first;
-    call(args::vkQueueSubmit{queue, 1, &info});
-    call(args::vkQueueWaitIdle{queue});
+std::vector<uint32_t> InitialState::familiesOf(ObjectId device) const {
+    std::vector<uint32_t> families;
+    for (const Queue& queue : queues_) {
+        if (queue.device == device) families.push_back(queue.family);
+    }
+    return families;
 }
 
-void InitialState::run(ObjectId device, const std::function<void(VkCommandBuffer)>& record) {
-    auto* owner = handleFor<VkDevice>(device);
+InitialState::Queue InitialState::queueOf(ObjectId device, std::optional<uint32_t> family) const {
+    const auto found = std::ranges::find_if(queues_, [&](const Queue& one) { return one.device == device && one.family == family.value_or(one.family); });
+    if (found == queues_.end()) fail(ExitCode::Unsupported, "a device has no queue that could restore its state");
+    return *found;
+}
+
+void InitialState::submit(const Queue& queue, const VkSubmitInfo& info) {
+    call(args::vkQueueSubmit{queue.handle, 1, &info});
+    call(args::vkQueueWaitIdle{queue.handle});
+}
+
+void InitialState::inOwnPool(const Queue& queue, const Commands& record) {
+    auto* owner = handleFor<VkDevice>(queue.device);
     auto* pool = handleFor<VkCommandPool>(newId_());
     auto* commands = handleFor<VkCommandBuffer>(newId_());
-    const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0,
-                                           queues_.at(device).second};
+    const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, queue.family};
     call(args::vkCreateCommandPool{owner, &poolInfo, nullptr, &pool});
     const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
                                           VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
     call(args::vkAllocateCommandBuffers{owner, &one, &commands});
     const auto begin = blank<VkCommandBufferBeginInfo>();
     call(args::vkBeginCommandBuffer{commands, &begin});
-    const auto [object, part] = unit_;
     record(commands);
-    unit(object, part);
-    const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
-                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
-    call(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                                    VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
-    call(args::vkEndCommandBuffer{commands});
-    submit(device,
-           {.sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands});
     call(args::vkDestroyCommandPool{owner, pool});
+}
+
+void InitialState::run(const Queue& queue, const Commands& record) {
+    const std::pair outer = unit_;
+    inOwnPool(queue, [&](VkCommandBuffer commands) {
+        record(commands);
+        unit(outer.first, outer.second);
+        out_.clear();
+        appendFullBarrier(out_, commands);
+        emit_(out_.bytes());
+        call(args::vkEndCommandBuffer{commands});
+        submit(queue, {.sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands});
+    });
 }
 
 }  // namespace bda::snapshot

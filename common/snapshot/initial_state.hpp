@@ -34,6 +34,9 @@ void appendCall(ByteWriter& out, const Args& arguments) {
     appendCall(out, *findCommand(infoOf(Args::command).arguments.name), &arguments);
 }
 
+/// Makes all earlier writes visible to all later commands.
+void appendFullBarrier(ByteWriter& out, VkCommandBuffer commands);
+
 /// For the families of commands, with their aliases.
 inline bool startsWithAny(std::string_view name, std::initializer_list<std::string_view> starts) {
     return std::ranges::any_of(starts, [&](std::string_view start) { return name.starts_with(start); });
@@ -63,17 +66,31 @@ public:
     /// Leaves out the pages that are all zeroes, except in `always`.
     void memory(ObjectId allocation, uint64_t offset, Bytes bytes, const RangeSet& always);
 
-    /// Once the device has been created, and before its other calls.
+    struct Queue {
+        ObjectId device;
+        VkQueue handle;
+        uint32_t family;
+    };
+    using Commands = std::function<void(VkCommandBuffer)>;
+
+    /// Once the device has been created, and before its other calls. The first family does most of the work.
     void getQueue(ObjectId device, uint32_t family);
-    void submit(ObjectId device, const VkSubmitInfo& info);
+    [[nodiscard]] std::vector<uint32_t> familiesOf(ObjectId device) const;
+    [[nodiscard]] Queue queueOf(ObjectId device, std::optional<uint32_t> family = {}) const;
+    void submit(const Queue& queue, const VkSubmitInfo& info);
     /// Records commands, submits them and waits. `record` may begin other units.
-    void run(ObjectId device, const std::function<void(VkCommandBuffer)>& record);
+    void run(const Queue& queue, const Commands& record);
+    void run(ObjectId device, const Commands& record) { run(queueOf(device), record); }
+    /// Into a command buffer that is then freed unsubmitted.
+    void recordOnly(ObjectId device, const Commands& record) { inOwnPool(queueOf(device), record); }
 
 private:
+    void inOwnPool(const Queue& queue, const Commands& record);
+
     std::function<void(Bytes)> emit_;
     std::function<ObjectId()> newId_;
     std::pair<ObjectId, fb::Part> unit_{};
-    std::map<ObjectId, std::pair<VkQueue, uint32_t>> queues_;
+    std::vector<Queue> queues_;
     MemoryRecordBuilder runs_;
     ByteWriter out_;
 };

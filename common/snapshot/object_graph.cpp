@@ -115,9 +115,12 @@ std::vector<ObjectGraph::Step> ObjectGraph::write(InitialState& out, std::vector
         };
         add(others, object.creation);
         for (const auto& [key, kept] : object.attached) add(others, kept);
-        if (object.end) add(isOutlivedByCommands(object.type) ? lastEnds : others, *object.end);
+        // A set cannot be updated once its layout is gone.
+        const bool endsLast = isOutlivedByCommands(object.type) || object.type == VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT ||
+                              object.type == VK_OBJECT_TYPE_RENDER_PASS;
+        if (object.end) add(endsLast ? lastEnds : others, *object.end);
     }
-    std::ranges::sort(others, {}, &Step::time);
+    std::ranges::stable_sort(others, {}, &Step::time);
     for (const Step& step : others) step.write(out);
     return lastEnds;
 }

@@ -1,12 +1,33 @@
-// Makes a trace that begins with a snapshot small.
+// Makes a trace that begins with a snapshot small, and finishes it.
 #pragma once
 
+#include <unordered_set>
+
+#include "common/snapshot/referenced_set.hpp"
 #include "format/container/trace_writer.hpp"
 
 namespace bda::snapshot {
 
-/// Copies it without what its range cannot reach, and without the checks of that. Returns the size. Throws a
-/// Failure.
-uint64_t prune(const std::string& trace, TraceWriter::Output output, int level);
+/// Tells one hash of a check from the same value elsewhere.
+inline uint64_t keyOfBlock(const fb::Check& check, uint64_t offset, uint64_t hash) {
+    return hashOf(bytesOf(std::array<uint64_t, 5>{check.resource(), check.level(), check.layer(), offset, hash}));
+}
+
+struct Pruning {
+    int level = 0;
+    /// If it is given, only these bytes are kept for pointers.
+    const BytesByBuffer* touched = nullptr;
+    /// If it is given, only these blocks of the checks that a replay took are kept.
+    const std::unordered_set<uint64_t>* repeatable = nullptr;
+};
+
+struct Pruned {
+    uint64_t size = 0;
+    /// Of the snapshot, before compression: those that are kept only because a pointer may lead there.
+    uint64_t bytesForPointers = 0;
+};
+
+/// Copies it without what its range cannot see, and without the checks of that. Throws a Failure.
+Pruned prune(const std::string& trace, TraceWriter::Output output, const Pruning& how);
 
 }  // namespace bda::snapshot

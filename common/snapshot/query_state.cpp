@@ -2,7 +2,17 @@
 
 namespace bda::snapshot {
 
+namespace {
+
+bool asksAboutStructures(VkQueryType type) {
+    return std::ranges::count(std::array{VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR, VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR,
+                              VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR, VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR}, type) != 0;
+}
+
+}  // namespace
+
 void QueryState::apply(const state::Access& access) {
+    recorded_.apply(access);
     const auto* queries = access.region<state::Queries>();
     const auto* made = queries != nullptr ? state::lookUp(catalog_.queryPools, queries->pool) : nullptr;
     if (made == nullptr || access.kind == state::Access::Kind::Read) return;
@@ -31,24 +41,43 @@ void QueryState::writePool(InitialState& out, ObjectId id, const Pool& pool) con
                 } else if (pool.type == VK_QUERY_TYPE_TIMESTAMP) {
                     out.call(
                         args::vkCmdWriteTimestamp{commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, handle, query});
-                } else {
+                } else if (!asksAboutStructures(pool.type)) {
                     out.call(args::vkCmdBeginQuery{commands, handle, query});
                     out.call(args::vkCmdEndQuery{commands, handle, query});
                 }
             }
         }
     });
-    if (pool.available.empty() || pool.type == VK_QUERY_TYPE_TIMESTAMP || !pool.structures.empty()) return;
-    out.unit(id, fb::Part::Results);
-    const std::string text = fmt::format(
-        "the range copies results of query pool {}, in which those from before the range count 0", raw(id));
-    out.event([&](auto& builder) { return fb::CreateNoteDirect(builder, fb::NoteKind::Loss, text.c_str()); });
 }
 
-void QueryState::write(InitialState& out) const {
-    for (const auto& [id, pool] : pools_) {
-        if (!pool.known.empty() && graph_.isAlive(id)) writePool(out, id, pool);
+void QueryState::writeValues(InitialState& out, ContentSource& source, ObjectId id, Range queries) const {
+    const std::optional<DeviceReader> reader = source.readerOn(graph_.deviceOf(id));
+    VkQueryPool real = source.realOf(handleFor<VkQueryPool>(id));
+    const auto* made = state::lookUp(catalog_.queryPools, handleFor<VkQueryPool>(id));
+    if (!reader || real == VK_NULL_HANDLE || made == nullptr || made->values == 0) return;
+    const auto first = static_cast<uint32_t>(queries.begin);
+    std::vector<uint64_t> values(queries.size() * made->values);
+    check(reader->vk.vkGetQueryPoolResults(reader->device, real, first, static_cast<uint32_t>(queries.size()), values.size() * 8,
+                                           values.data(), uint64_t{made->values} * 8, VK_QUERY_RESULT_64_BIT), ownWork);
+    for (size_t i = 0; i < queries.size(); ++i) {
+        const std::vector<uint64_t> older = recorded_.valuesOf(id, first + i);
+        if (older.size() == made->values) std::ranges::copy(older, &values[i * made->values]);
     }
+    out.event([&](auto& builder) { return fb::CreateQueryValuesDirect(builder, raw(id), first, made->values, &values); });
+}
+
+void QueryState::write(InitialState& out, ContentSource& source) const {
+    for (const auto& [id, pool] : pools_) {
+        if (pool.known.empty() || !graph_.isAlive(id)) continue;
+        writePool(out, id, pool);
+        for (const Range& queries : pool.available) writeValues(out, source, id, queries);
+    }
+}
+
+void QueryState::take(const fb::QueryValues& values) {
+    recorded_.take(values);
+    // The snapshot could not make one available whose acceleration structure was gone.
+    pools_[ObjectId{values.pool()}].available.add(Range{0, values.values()->size() / std::max(values.per_query(), 1U)}.shifted(values.first()));
 }
 
 }  // namespace bda::snapshot

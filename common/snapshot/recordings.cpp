@@ -1,6 +1,6 @@
 #include "common/snapshot/recordings.hpp"
 
-#include "format/schema/chain.hpp"
+#include "common/snapshot/rerecording.hpp"
 
 namespace bda::snapshot {
 namespace {
@@ -11,17 +11,27 @@ using state::CommandBuffer;
 template <class Visit>
 void forEachNamed(const CommandBuffer& commands, Visit visit) {
     DecodedCall call;
-    ByteReader in(commands.records.bytes());
-    for (const uint64_t number : commands.numbers) {
-        const Record record = takeRecord(in).value_or(Record());
-        decodeCall(state::nameOf(record.tag), record.payload, call);
+    forEachCall(commands, call, [&](size_t index, const Record&) {
         const bool executes = state::kindOf(call.command) == state::CommandKind::Execute;
         for (const HandleSlot& slot : call.handles) {
             if (slot.type != VK_OBJECT_TYPE_COMMAND_BUFFER || (executes && slot.where != call.arguments))
-                visit(slot, number);
+                visit(slot, commands.numbers[index]);
         }
-    }
+    });
 }
+
+/// Each secondary comes before those that execute it, since it had ended before they did.
+template <class All>
+auto inOrderOfEnds(All& all) {
+    std::vector<decltype(&*all.begin())> sorted;
+    for (auto& one : all) {
+        if (one.second.state != CommandBuffer::State::Empty) sorted.push_back(&one);
+    }
+    std::ranges::sort(sorted, {}, [](const auto* one) { return one->second.numbers.back(); });
+    return sorted;
+}
+
+}  // namespace
 
 bool isWhole(const CommandBuffer& commands, const state::DeviceState& device, const ObjectGraph& graph,
              const ObjectGraph::Visit& need) {
@@ -42,19 +52,6 @@ bool isWhole(const CommandBuffer& commands, const state::DeviceState& device, co
     return whole;
 }
 
-/// Each secondary comes before those that execute it, since it had ended before they did.
-template <class All>
-auto inOrderOfEnds(All& all) {
-    std::vector<decltype(&*all.begin())> sorted;
-    for (auto& one : all) {
-        if (one.second.state != CommandBuffer::State::Empty) sorted.push_back(&one);
-    }
-    std::ranges::sort(sorted, {}, [](const auto* one) { return one->second.numbers.back(); });
-    return sorted;
-}
-
-}  // namespace
-
 void sweepRecordings(state::DeviceState& device, const ObjectGraph& graph, const ObjectGraph::Visit& need) {
     std::erase_if(device.commandBuffers.all, [&](const auto& one) { return !graph.isAlive(one.second.pool); });
     for (auto* one : inOrderOfEnds(device.commandBuffers.all)) {
@@ -72,19 +69,21 @@ void sweepRecordings(state::DeviceState& device, const ObjectGraph& graph, const
     }
 }
 
-void writeRecordings(InitialState& out, const state::DeviceState& device, const ObjectGraph& graph) {
+void writeRecordings(InitialState& out, const state::DeviceState& device, const std::function<bool(uint64_t)>& writeOther) {
     for (const auto& [id, commands] : device.commandBuffers.all) {
-        auto* handle = handleFor<VkCommandBuffer>(id);
-        const VkCommandBufferAllocateInfo one{
-            structureType<VkCommandBufferAllocateInfo>, nullptr, handleFor<VkCommandPool>(commands.pool),
-            commands.secondary ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+        ByteWriter allocation;
+        appendAllocation(allocation, commands, id);
         out.unit(id);
-        out.call(
-            args::vkAllocateCommandBuffers{handleFor<VkDevice>(graph.deviceOf(commands.pool)), &one, &handle});
+        out.records(allocation.bytes());
     }
     for (const auto* one : inOrderOfEnds(device.commandBuffers.all)) {
         out.unit(one->first, fb::Part::Contents);
-        out.records(one->second.records.bytes());
+        ByteReader in(one->second.records.bytes());
+        for (const uint64_t number : one->second.numbers) {
+            const Bytes rest = one->second.records.bytes().last(in.remaining());
+            takeRecord(in);
+            if (!writeOther(number)) out.records(rest.first(rest.size() - in.remaining()));
+        }
     }
 }
 

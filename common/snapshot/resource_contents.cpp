@@ -1,160 +1,170 @@
-// Writes the layouts and contents of the resources into a snapshot.
-#include <set>
-
+// Writes the layouts and contents of the resources into a snapshot. It writes all that may matter, also where
+// aliases share memory, and the pruner keeps what the range shows to be valid.
 #include "common/checks/checks.hpp"
+#include "common/readback/multisampled.hpp"
+#include "common/snapshot/ownership.hpp"
 #include "common/snapshot/resource_state.hpp"
-#include "common/vulkan/texel_blocks.hpp"
+#include "common/snapshot/texels_event.hpp"
 
 namespace bda::snapshot {
 namespace {
-
-bool holdsNothing(fb::Standing standing) {
-    return standing == fb::Standing::Discarded || standing == fb::Standing::Overwritten;
-}
 
 bool isTransient(const Contents::Resource& image) {
     return (image.image->info().usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0;
 }
 
-}  // namespace
-
-std::vector<const Contents::Resource*> ResourceState::images() {
-    std::vector<const Contents::Resource*> all;
-    for (const Contents::Resource* resource : contents_.resourcesBoundTo(ObjectId::Null)) {
-        if (resource->image && graph_.isUsable(resource->id)) all.push_back(resource);
-    }
-    std::ranges::stable_partition(all, [&](const Contents::Resource* image) {
-        return !image->linear && !contents_.memory.isClaimed(image->place, image->id);
-    });
-    return all;
+/// Whether a pass has stored all of it, or a command has written to it since. A shader may have, in any case.
+bool isKnownToHoldTexels(const std::pair<ImageSource, fb::Standing>& part) {
+    return part.second != fb::Standing::Discarded && part.second != fb::Standing::Overwritten;
 }
 
-std::vector<ImageSource> ResourceState::partsToSave(const Contents::Resource& image,
-                                                    const ContentSource& source) const {
-    for (const auto& [id, swapchain] : swapchains_) {
-        const auto index = static_cast<uint32_t>(
-            std::ranges::find(swapchain.images, handleFor<VkImage>(image.id)) - swapchain.images.begin());
-        const bool presented = index < swapchain.images.size() && !swapchain.acquired.contains(index);
-        if (presented && (!swapchain.keepsPictures || !source.readsPresentedImages())) return {};
-    }
-    std::vector<ImageSource> parts;
-    for (const auto& [part, standing] : contents_.partsOf(image)) {
-        if (!holdsNothing(standing)) parts.push_back(part);
-    }
-    return parts;
-}
-
-std::string ResourceState::obstacle(ContentSource& source) {
-    for (const Contents::Resource* image : images()) {
-        if (!isTransient(*image) && !partsToSave(*image, source).empty() &&
-            !source.canRead(graph_.deviceOf(image->id), image->image->info()))
-            return fmt::format("image {} is of a kind that cannot be read", raw(image->id));
-    }
-    return {};
-}
-
-void ResourceState::writeLayouts(InitialState& out) {
-    std::map<ObjectId, std::vector<const Contents::Resource*>> byDevice;
-    for (const Contents::Resource* image : images()) {
-        if (!image->image->parts().empty()) byDevice[graph_.deviceOf(image->id)].push_back(image);
-    }
-    for (const auto& device : byDevice) {
-        out.unit(ObjectId::Null);
-        out.run(device.first, [&](VkCommandBuffer commands) {
-            for (const Contents::Resource* image : device.second) {
-                std::vector<VkImageMemoryBarrier> barriers;
-                for (const auto& [part, standing] : image->image->parts()) {
-                    // Aspects that share a layout get it once.
-                    if (!barriers.empty() &&
-                        std::ranges::equal(bytesOf(barriers.back().subresourceRange), bytesOf(part.range())))
-                        continue;
-                    barriers.push_back({structureType<VkImageMemoryBarrier>, nullptr, 0, 0,
-                                        VK_IMAGE_LAYOUT_UNDEFINED, part.layout, VK_QUEUE_FAMILY_IGNORED,
-                                        VK_QUEUE_FAMILY_IGNORED, part.image, part.range()});
-                }
-                out.unit(image->id);
-                out.call(args::vkCmdPipelineBarrier{
-                    .commandBuffer = commands,
-                    .srcStageMask = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                    .dstStageMask = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                    .imageMemoryBarrierCount = static_cast<uint32_t>(barriers.size()),
-                    .pImageMemoryBarriers = barriers.data()});
-            }
-        });
-    }
-}
-
-void ResourceState::writeMemory(InitialState& out, ContentSource& source, const Allocation& allocation) {
-    const ObjectId id = allocation.facts.id;
-    const Range all{0, allocation.facts.size};
-    // The host may have written bytes for a resource that is yet to come.
-    RangeSet ranges = allocation.hostSees ? RangeSet(all) : RangeSet();
-    RangeSet& soiled = soiled_[id];
-    for (const Contents::Resource* resource : contents_.resourcesBoundTo(id)) {
-        if (!resource->linear) ranges.remove(resource->place.bytes);
-        if (resource->image) soiled.add(resource->place.bytes);
-    }
-    for (const fb::Piece& piece : contents_.memory.piecesOf(id, RangeSet(all))) ranges.add(rangeOf(piece));
-    out.unit(id, fb::Part::Contents);
-    source.readMemory(allocation.facts, ranges.without(leftOut_[id]), soiled,
-                      [&](uint64_t offset, Bytes bytes) { out.memory(id, offset, bytes, soiled); });
-}
-
-void ResourceState::writeTexels(InitialState& out, ContentSource& source, const ImageSource& part) const {
-    const VkExtent3D block = texelBlockOf(part.format, part.aspect).extent;
-    ImageSource piece = part;
-    piece.digests = false;
-    piece.extent = {part.extent.width, std::min(block.height, part.extent.height),
-                    std::min(block.depth, part.extent.depth)};
-    const uint64_t rows =
-        std::max<uint64_t>(4 * ContentSource::longestRead / std::max<uint64_t>(piece.size(), 1), 1) *
-        block.height;
-    const uint64_t slices =
-        std::max<uint64_t>(rows / alignUp(part.extent.height, block.height), 1) * block.depth;
-    forEachPiece({0, part.extent.depth}, slices, [&](Range depth) {
-        forEachPiece({0, part.extent.height}, rows, [&](Range height) {
-            piece.offset = {0, static_cast<int32_t>(height.begin), static_cast<int32_t>(depth.begin)};
-            piece.extent = {part.extent.width, static_cast<uint32_t>(height.size()),
-                            static_cast<uint32_t>(depth.size())};
-            const std::vector<uint8_t> texels = source.readImage(graph_.deviceOf(idIn(part.image)), piece);
-            if (texels.empty()) return;
-            out.event([&](auto& builder) {
-                return fb::CreateTexelsDirect(builder, raw(part.image), part.layout, part.aspect,
-                                              part.layoutAspects, part.level, part.layer, height.begin,
-                                              height.size(), depth.begin, depth.size(), &texels);
+/// In pieces of some megabytes.
+void readTexels(InitialState& out, TransferBatch& batch, const ImageSource& region, const ImageSource& real) {
+    const VkExtent3D block = texelBlockOf(region.format, region.aspect).extent;
+    const VkExtent3D all = region.extent;
+    ImageSource piece = region;
+    piece.extent = {all.width, std::min(block.height, all.height), std::min(block.depth, all.depth)};
+    const uint64_t rows = std::max<uint64_t>(4 * ContentSource::longestRead / std::max<uint64_t>(piece.size(), 1), 1) * block.height;
+    const uint64_t slices = std::max<uint64_t>(rows / alignUp(all.height, block.height), 1) * block.depth;
+    forEachPiece({0, all.depth}, slices, [&](Range depth) {
+        forEachPiece({0, all.height}, rows, [&](Range height) {
+            piece.offset = {region.offset.x, region.offset.y + static_cast<int32_t>(height.begin), region.offset.z + static_cast<int32_t>(depth.begin)};
+            piece.extent = {all.width, static_cast<uint32_t>(height.size()), static_cast<uint32_t>(depth.size())};
+            ImageSource read = piece;
+            std::tie(read.image, read.layout) = std::pair(real.image, real.layout);
+            batch.read(read, [&out, piece](Bytes texels) {
+                out.unit(idIn(piece.image), fb::Part::Contents);
+                out.records(texelsEvent(piece, texels).bytes());
             });
         });
     });
 }
 
-void ResourceState::write(InitialState& out, ContentSource& source) {
-    writeLayouts(out);
-    for (const auto& [id, allocation] : allocations_) writeMemory(out, source, allocation);
-    leftOut_.clear();
-    soiled_.clear();
-    for (const Contents::Resource* image : images()) {
-        for (const ImageSource& part : partsToSave(*image, source)) {
-            out.unit(image->id, fb::Part::Contents);
-            if (!isTransient(*image)) {
-                writeTexels(out, source, part);
-                continue;
-            }
-            const std::string text = fmt::format(
-                "the range may use what was stored in image {}, which is transient and starts as zeroes",
-                raw(image->id));
-            out.event(
-                [&](auto& builder) { return fb::CreateNoteDirect(builder, fb::NoteKind::Loss, text.c_str()); });
-            break;
+}  // namespace
+
+std::vector<const Contents::Resource*> ResourceState::images(ObjectId device) {
+    std::vector<const Contents::Resource*> all;
+    for (const Contents::Resource* resource : contents_.resourcesBoundTo(ObjectId::Null)) {
+        if (resource->image && graph_.isUsable(resource->id) && graph_.deviceOf(resource->id) == device) all.push_back(resource);
+    }
+    return all;
+}
+
+bool ResourceState::precedesMemory(const Contents::Resource& image) const {
+    return image.linear || !contents_.memory.isClaimed(image.place, image.id);
+}
+
+bool ResourceState::isPresented(ObjectId image) const {
+    return std::ranges::any_of(swapchains_, [&](const auto& entry) {
+        const Swapchain& swapchain = entry.second;
+        const auto found = std::ranges::find(swapchain.images, handleFor<VkImage>(image));
+        return found != swapchain.images.end() && !swapchain.acquired.contains(static_cast<uint32_t>(found - swapchain.images.begin()));
+    });
+}
+
+std::string ResourceState::obstacle(ContentSource& source, ObjectId device) {
+    for (const Contents::Resource* image : images(device)) {
+        if (!isTransient(*image) && !isPresented(image->id) && std::ranges::any_of(contents_.partsOf(*image), isKnownToHoldTexels) &&
+            !source.canRead(device, image->image->info()))
+            return fmt::format("image {} is of a kind that cannot be read", raw(image->id));
+    }
+    return {};
+}
+
+void ResourceState::writeLayouts(InitialState& out, ObjectId device, bool beforeMemory) {
+    std::vector<const Contents::Resource*> chosen = images(device);
+    std::erase_if(chosen, [&](const auto* image) { return precedesMemory(*image) != beforeMemory || image->image->parts().empty(); });
+    if (chosen.empty()) return;
+    out.unit(ObjectId::Null);
+    out.run(device, [&](VkCommandBuffer commands) {
+        for (const Contents::Resource* image : chosen) {
+            std::vector<VkImageMemoryBarrier> barriers;
+            for (const ImageSource& part : image->image->layouts())
+                barriers.push_back(layoutBarrier(part.image, part.range(), VK_IMAGE_LAYOUT_UNDEFINED, part.layout));
+            if (beforeMemory) soil(image->place);
+            out.unit(image->id, beforeMemory ? fb::Part::Object : fb::Part::Layout);
+            out.call(args::vkCmdPipelineBarrier{.commandBuffer = commands,
+                                                .srcStageMask = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                                .dstStageMask = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                                .imageMemoryBarrierCount = static_cast<uint32_t>(barriers.size()),
+                                                .pImageMemoryBarriers = barriers.data()});
         }
+    });
+}
+
+void ResourceState::writeMemory(InitialState& out, ContentSource& source, ObjectId id, const RangeSet& wanted) {
+    const Allocation* allocation = state::lookUp(allocations_, id);
+    if (allocation == nullptr) return;
+    const RangeSet all({0, allocation->facts.size});
+    // The host may have written bytes for a resource that is yet to come.
+    RangeSet ranges = allocation->hostSees ? all : RangeSet();
+    for (const Contents::Resource* resource : contents_.resourcesBoundTo(id)) {
+        if (!precedesMemory(*resource) && !resource->image->parts().empty()) ranges.remove(resource->place.bytes);
     }
-    for (const auto& [id, swapchain] : swapchains_) {
-        if (!swapchain.keepsPictures || source.readsPresentedImages()) continue;
-        out.unit(id, fb::Part::Contents);
-        out.event([](auto& builder) {
-            return fb::CreateNoteDirect(builder, fb::NoteKind::Information,
-                                        "the images that were presented before the range start as black");
-        });
+    for (const fb::Piece& piece : contents_.memory.piecesOf(id, all)) ranges.add(rangeOf(piece));
+    const RangeSet& soiled = soiled_[id];
+    out.unit(id, fb::Part::Contents);
+    source.readMemory(allocation->facts, ranges.intersection(wanted), soiled,
+                      [&](uint64_t offset, Bytes bytes) { out.memory(id, offset, bytes, soiled); });
+}
+
+void ResourceState::writeTexels(InitialState& out, ContentSource& source, TransferBatch& batch, const Contents::Resource& image) {
+    const ObjectId device = graph_.deviceOf(image.id);
+    const auto parts = contents_.partsOf(image);
+    if (!source.canRead(device, image.image->info())) {
+        if (std::ranges::none_of(parts, isKnownToHoldTexels)) return;
+        const std::string text = fmt::format("the range may use what was stored in image {}, which {} and starts as zeroes", raw(image.id),
+                                             isTransient(image) ? "is transient" : "cannot be read");
+        out.unit(image.id, fb::Part::Contents);
+        return out.event([&](auto& builder) { return fb::CreateNoteDirect(builder, fb::NoteKind::Loss, text.c_str()); });
     }
+    for (auto [part, standing] : parts) {
+        part.digests = false;
+        if (standing == fb::Standing::Overwritten || (isPresented(image.id) && source.readsWhenAcquired(device, part))) continue;
+        if (part.samples != 1 && part.aspect == VK_IMAGE_ASPECT_COLOR_BIT) {
+            part.bitsFormat = bitsFormatOf(part.format);
+            if (!source.canRead(device, samplesImageInfo(part))) part.bitsFormat = VK_FORMAT_UNDEFINED;
+        }
+        const ImageSource real{source.realOf(part.image), source.layoutFor(device, part.layout)};
+        if (real.image == VK_NULL_HANDLE) return;
+        for (const ImageSource& region : sparse_.residentRegions(source, graph_, part, image.image->info().flags))
+            readTexels(out, batch, region, real);
+    }
+}
+
+void ResourceState::writeImages(InitialState& out, ContentSource& source, ObjectId device) {
+    const std::vector<const Contents::Resource*> all = images(device);
+    Ownership ownership(device_, out, device);
+    for (const Contents::Resource* image : all) {
+        if (!isPresented(image->id)) ownership.add(*image, precedesMemory(*image) ? fb::Part::Object : fb::Part::Layout);
+    }
+    for (const auto& [id, releases] : device_.releases) {
+        if (device_.buffers.contains(id) && graph_.isUsable(id) && graph_.deviceOf(id) == device) ownership.addBuffer(id);
+    }
+    if (const std::optional<DeviceReader> reader = source.readerOn(device)) {
+        ownership.fetch(source);
+        TransferBatch batch(*reader);
+        for (const Contents::Resource* image : all) writeTexels(out, source, batch, *image);
+        batch.finish();
+        ownership.handBack(source);
+    }
+    ownership.write(out);
+}
+
+void ResourceState::addEarlyStep(std::vector<ObjectGraph::Step>& steps, ContentSource& source, ObjectId memory, const RangeSet& bytes, uint64_t time) {
+    early_[memory] = bytes;
+    steps.insert(steps.begin(), {time, [this, &source, memory, bytes](InitialState& out) { writeMemory(out, source, memory, bytes); }});
+}
+
+void ResourceState::write(InitialState& out, ContentSource& source, ObjectId device) {
+    writeLayouts(out, device, true);
+    for (const auto& [id, allocation] : allocations_) {
+        if (allocation.facts.device != device) continue;
+        const RangeSet done = early_[id].without(soiled_[id]);
+        writeMemory(out, source, id, RangeSet({0, allocation.facts.size}).without(leftOut_[id]).without(done));
+    }
+    writeLayouts(out, device, false);
+    writeImages(out, source, device);
 }
 
 }  // namespace bda::snapshot

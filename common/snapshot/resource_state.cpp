@@ -4,9 +4,6 @@
 #include "common/state/submissions.hpp"
 
 namespace bda::snapshot {
-namespace {
-constexpr VkImageSubresourceRange firstPicture{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
-}
 
 const CallTable<ResourceState>& ResourceState::table() {
     using R = ResourceState;
@@ -109,22 +106,20 @@ void ResourceState::getImages(args::vkGetSwapchainImagesKHR& a) {
     }
 }
 
-/// What the image holds counts as uncertain until a command has replaced all of it.
 void ResourceState::acquired(VkSwapchainKHR swapchain, const uint32_t* index) {
-    const auto found = swapchains_.find(idIn(swapchain));
-    if (found == swapchains_.end() || index == nullptr || *index >= found->second.images.size()) return;
-    found->second.acquired.insert(*index);
-    contents_.write({found->second.images[*index], firstPicture}, std::nullopt, fb::Standing::Uncertain);
+    if (Swapchain* known = state::lookUp(swapchains_, idIn(swapchain)); known != nullptr && index != nullptr) known->acquired.insert(*index);
 }
 
 void ResourceState::present(args::vkQueuePresentKHR& a) {
     for (uint32_t i = 0; i < a.pPresentInfo->swapchainCount; ++i) {
-        const auto found = swapchains_.find(idIn(a.pPresentInfo->pSwapchains[i]));
-        const uint32_t index = a.pPresentInfo->pImageIndices[i];
-        if (found == swapchains_.end() || found->second.acquired.erase(index) == 0) continue;
-        found->second.keepsPictures |=
-            contents_.standingOf({found->second.images[index], firstPicture}) != fb::Standing::Exact;
+        if (Swapchain* known = state::lookUp(swapchains_, idIn(a.pPresentInfo->pSwapchains[i])))
+            known->acquired.erase(a.pPresentInfo->pImageIndices[i]);
     }
+}
+
+ObjectId ResourceState::imageOf(ObjectId swapchain, uint32_t index) const {
+    const Swapchain* known = state::lookUp(swapchains_, swapchain);
+    return known != nullptr && index < known->images.size() ? idIn(known->images[index]) : ObjectId::Null;
 }
 
 void ResourceState::forget(ObjectId object) {

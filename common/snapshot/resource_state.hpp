@@ -3,15 +3,15 @@
 #pragma once
 
 #include "common/checks/contents.hpp"
-#include "common/snapshot/content_source.hpp"
-#include "common/snapshot/object_graph.hpp"
+#include "common/readback/transfer_batch.hpp"
+#include "common/snapshot/sparse_binds.hpp"
 #include "format/schema/call_table.hpp"
 
 namespace bda::snapshot {
 
 class ResourceState {
 public:
-    ResourceState(ObjectGraph& graph, state::DeviceState& device) : graph_(graph), device_(device) {}
+    ResourceState(ObjectGraph& graph, state::DeviceState& device, const SparseBinds& sparse) : graph_(graph), device_(device), sparse_(sparse) {}
 
     /// What is known of a call beside its arguments.
     struct Described {
@@ -38,9 +38,15 @@ public:
     void leaveOut(const MemoryPlace& place) { leftOut_[place.memory].add(place.bytes); }
     /// These will not be zeroes when the contents are restored.
     void soil(const MemoryPlace& place) { soiled_[place.memory].add(place.bytes); }
+    /// These bytes are restored before all other steps of that time, and later only where they have been soiled.
+    void addEarlyStep(std::vector<ObjectGraph::Step>& steps, ContentSource& source, ObjectId memory, const RangeSet& bytes, uint64_t time);
     /// What cannot be restored, if anything.
-    [[nodiscard]] std::string obstacle(ContentSource& source);
-    void write(InitialState& out, ContentSource& source);
+    [[nodiscard]] std::string obstacle(ContentSource& source, ObjectId device);
+    void write(InitialState& out, ContentSource& source, ObjectId device);
+    void snapshotEnds() { leftOut_ = soiled_ = early_ = {}; }
+
+    /// Null if the swapchain has no such image.
+    [[nodiscard]] ObjectId imageOf(ObjectId swapchain, uint32_t index) const;
 
 private:
     struct Allocation {
@@ -50,8 +56,6 @@ private:
     struct Swapchain {
         std::vector<VkImage> images;
         std::unordered_set<uint32_t> acquired;
-        /// Whether a frame has ever built on what its image held before.
-        bool keepsPictures = false;
     };
 
     static const CallTable<ResourceState>& table();
@@ -74,22 +78,27 @@ private:
     void acquire2(args::vkAcquireNextImage2KHR& a) { acquired(a.pAcquireInfo->swapchain, a.pImageIndex); }
     void present(args::vkQueuePresentKHR& a);
 
-    /// Those that hold nothing first: their transitions must not come after those of their aliases.
-    [[nodiscard]] std::vector<const Contents::Resource*> images();
-    [[nodiscard]] std::vector<ImageSource> partsToSave(const Contents::Resource& image,
-                                                       const ContentSource& source) const;
-    void writeLayouts(InitialState& out);
-    void writeMemory(InitialState& out, ContentSource& source, const Allocation& allocation);
-    void writeTexels(InitialState& out, ContentSource& source, const ImageSource& part) const;
+    [[nodiscard]] std::vector<const Contents::Resource*> images(ObjectId device);
+    /// Whether the image gets its layout before the bytes of its memory are restored: a linear one, and one that an
+    /// alias has overwritten. Any other comes after, so that no raw bytes go over it.
+    [[nodiscard]] bool precedesMemory(const Contents::Resource& image) const;
+    /// Whether it is a swapchain's, and the program does not hold it.
+    [[nodiscard]] bool isPresented(ObjectId image) const;
+    void writeLayouts(InitialState& out, ObjectId device, bool beforeMemory);
+    void writeMemory(InitialState& out, ContentSource& source, ObjectId id, const RangeSet& wanted);
+    void writeImages(InitialState& out, ContentSource& source, ObjectId device);
+    void writeTexels(InitialState& out, ContentSource& source, TransferBatch& batch, const Contents::Resource& image);
 
     ObjectGraph& graph_;
     state::DeviceState& device_;
+    const SparseBinds& sparse_;
     Contents contents_;
     Described described_;
     std::map<ObjectId, Allocation> allocations_;
     std::map<ObjectId, Swapchain> swapchains_;
     std::map<ObjectId, RangeSet> leftOut_;
     std::map<ObjectId, RangeSet> soiled_;
+    std::map<ObjectId, RangeSet> early_;
 };
 
 }  // namespace bda::snapshot

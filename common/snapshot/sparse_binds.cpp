@@ -1,5 +1,6 @@
 #include "common/snapshot/sparse_binds.hpp"
 
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/schema/chain.hpp"
 
 namespace bda::snapshot {
@@ -43,6 +44,37 @@ void SparseBinds::take(const args::vkQueueBindSparse& a) {
             }
         }
     }
+}
+
+std::vector<ImageSource> SparseBinds::residentRegions(ContentSource& source, const ObjectGraph& graph, const ImageSource& part, VkImageCreateFlags flags) const {
+    if ((flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT) == 0) return {part};
+    const Resource* image = state::lookUp(resources_, idIn(part.image));
+    const std::optional<DeviceReader> reader = source.readerOn(graph.deviceOf(idIn(part.image)));
+    if (image == nullptr || !reader) return {};
+    // An opaque bind is of the mip tail, or of tiles whose place only the driver knows.
+    uint64_t firstOpaque = UINT64_MAX;
+    image->ranges.forEach({0, UINT64_MAX}, [&](Range bytes, const VkSparseMemoryBind& bind) {
+        if (bind.flags == 0 && graph.isAlive(idIn(bind.memory))) firstOpaque = std::min(firstOpaque, bytes.begin);
+    });
+    const auto needs = enumerate<VkSparseImageMemoryRequirements>([&](uint32_t* count, auto* out) {
+        reader->vk.vkGetImageSparseMemoryRequirements(reader->device, source.realOf(part.image), count, out);
+    });
+    for (const VkSparseImageMemoryRequirements& one : needs) {
+        const bool hasTail = one.imageMipTailSize != 0;
+        if ((one.formatProperties.aspectMask & part.aspect) != 0 && firstOpaque != UINT64_MAX &&
+            (part.level >= one.imageMipTailFirstLod || !hasTail || firstOpaque < one.imageMipTailOffset))
+            return {part};
+    }
+    std::vector<ImageSource> regions;
+    for (const VkSparseImageMemoryBind& bind : image->regions) {
+        const VkImageSubresource& which = bind.subresource;
+        if ((which.aspectMask & part.aspect) == 0 || which.mipLevel != part.level || which.arrayLayer != part.layer || !graph.isAlive(idIn(bind.memory))) continue;
+        if (part.samples != 1) return {part};
+        regions.push_back(part);
+        regions.back().offset = bind.offset;
+        regions.back().extent = bind.extent;
+    }
+    return regions;
 }
 
 void SparseBinds::write(InitialState& out, const ObjectGraph& graph) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/base/interval_map.hpp"
+#include "common/snapshot/content_source.hpp"
 #include "common/snapshot/object_graph.hpp"
 
 namespace bda::snapshot {
@@ -12,6 +13,8 @@ public:
     void forget(ObjectId resource) { resources_.erase(resource); }
     /// Leaves out what is bound to memory that has been freed.
     void write(InitialState& out, const ObjectGraph& graph) const;
+    /// The regions of a subresource that may have memory. `flags` are its image's.
+    [[nodiscard]] std::vector<ImageSource> residentRegions(ContentSource& source, const ObjectGraph& graph, const ImageSource& part, VkImageCreateFlags flags) const;
 
 private:
     struct Resource {

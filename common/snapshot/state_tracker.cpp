@@ -1,5 +1,6 @@
 #include "common/snapshot/state_tracker.hpp"
 
+#include "common/snapshot/ownership.hpp"
 #include "common/snapshot/recordings.hpp"
 #include "format/schema/per_command.hpp"
 
@@ -14,7 +15,7 @@ Keeping keepingOf(std::string_view name) {
                       {"vkSetDebugUtilsObjectName", "vkDebugMarkerSetObjectName", "vkSetDeviceMemoryPriority"}))
         return Keeping::Last;
     if (startsWithAny(name, {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
-                             "vkGetRayTracingShaderGroupHandles", "vkUpdateIndirectExecutionSet"}))
+                             "vkGetRayTracingShaderGroupHandles", "vkGetDescriptorSetLayoutSize", "vkGetDescriptorSetLayoutBindingOffset", "vkUpdateIndirectExecutionSet"}))
         return Keeping::EachAnswer;
     return Keeping::No;
 }
@@ -23,6 +24,10 @@ Keeping keepingOf(std::string_view name) {
 
 void StateTracker::take(const Record& record) {
     if (record.tag == Tag::Event) return takeEvent(record);
+    if (record.tag == Tag::Memory && walker_.isRestoring()) {
+        MemoryRecord runs(record.payload);
+        while (const auto run = runs.next()) resources_.contents().memory.restore({runs.head().memory, run->range()});
+    }
     if (!record.isCall()) return;
     const CommandName& name = state::nameOf(record.tag);
     ++calls_;
@@ -33,7 +38,9 @@ void StateTracker::take(const Record& record) {
 }
 
 void StateTracker::takeEvent(const Record& record) {
+    if (kindOfEvent(record.payload) == fb::EventBody::Texels) return;
     const Verified<fb::Event> event = readEvent(record.payload);
+    if (const fb::QueryValues* values = event->body_as_QueryValues()) queries_.take(*values);
     if (const fb::Note* note = event->body_as_Note();
         note != nullptr && note->kind() != fb::NoteKind::Unfinished)
         return void(notes_.emplace(note->kind(), note->text()->str()));
@@ -60,6 +67,7 @@ void StateTracker::takeEvent(const Record& record) {
 
 void StateTracker::takeCommand(const Record& record, const CommandName& name) {
     walker_.takeCommand(record, calls_);
+    if (name.command == Command::vkCmdPreprocessGeneratedCommandsEXT) preprocessing_.record(record, calls_);
     if (!AccelerationStructureState::isChangedBy(name.command)) return;
     Builds& builds = builds_[state::CommandBuffers::subjectOf(record)];
     std::shared_ptr<BuildInputs> inputs;
@@ -93,7 +101,14 @@ void StateTracker::forgetBuilds() {
 }
 
 void StateTracker::onExecuted(const state::Executed& executed) {
-    for (const state::Access& access : executed.accesses) {
+    if (uses_) uses_->take(executed);
+    if (executed.call.command == Command::vkCmdPreprocessGeneratedCommandsEXT) preprocessing_.run(executed.number);
+    for (state::Access access : executed.accesses) {
+        // The contents know buffers only by their handles.
+        if (auto* range = std::get_if<state::BufferRange>(&access.where); range != nullptr && range->buffer == VK_NULL_HANDLE) {
+            const auto [buffer, bytes] = walker_.device.locate(*range);
+            *range = {handleFor<VkBuffer>(buffer), bytes.begin, bytes.size()};
+        }
         resources_.contents().apply(access);
         queries_.apply(access);
         if (const auto* event = access.region<VkEvent>();
@@ -140,9 +155,14 @@ void StateTracker::createDevice(const args::vkCreateDevice& a) {
         return std::pair(flags & VK_QUEUE_GRAPHICS_BIT, flags & VK_QUEUE_COMPUTE_BIT);
     };
     for (const VkDeviceQueueCreateInfo& one : items(a.pCreateInfo->pQueueCreateInfos)) {
-        if (one.flags == 0 && (!device.family || ability(one.queueFamilyIndex) > ability(*device.family)))
-            device.family = one.queueFamilyIndex;
+        if (one.flags == 0) device.families.push_back(one.queueFamilyIndex);
     }
+    std::ranges::stable_sort(device.families, std::greater(), ability);
+}
+
+bool StateTracker::isAtHand(ObjectId image) const {
+    const Device* device = state::lookUp(devices_, graph_.deviceOf(image));
+    return device != nullptr && !device->families.empty() && !Ownership::isElsewhere(walker_.device, image, device->families[0]);
 }
 
 void StateTracker::takeObjects(Bytes records) {
@@ -191,6 +211,7 @@ void StateTracker::sweep() {
             },
             need);
         sweepRecordings(walker_.device, graph_, need);
+        preprocessing_.sweep(need);
     });
     std::erase_if(builds_,
                   [&](const auto& one) { return !walker_.device.commandBuffers.all.contains(one.first); });
@@ -199,7 +220,27 @@ void StateTracker::sweep() {
 std::string StateTracker::obstacle(ContentSource& source) {
     sweep();
     std::string obstacle = structures_.obstacle();
-    return obstacle.empty() ? resources_.obstacle(source) : obstacle;
+    for (const auto& [id, device] : devices_) {
+        if (obstacle.empty()) obstacle = resources_.obstacle(source, id);
+    }
+    return obstacle;
+}
+
+void StateTracker::writeOpenLabels(InitialState& out) const {
+    out.unit(ObjectId::Null);
+    for (const auto& [queue, labels] : queueLabels_) {
+        for (const std::vector<uint8_t>& label : labels) out.records(graph_.isAlive(queue) ? Bytes(label) : Bytes());
+    }
+    for (const auto& open : walker_.openLabels()) {
+        const uint32_t* family = state::lookUp(walker_.device.queueFamilies, open.first);
+        if (family == nullptr || !graph_.isAlive(open.first)) continue;
+        out.run({graph_.deviceOf(open.first), handleFor<VkQueue>(open.first), *family}, [&](VkCommandBuffer commands) {
+            for (const std::string& name : open.second) {
+                const VkDebugUtilsLabelEXT label{structureType<VkDebugUtilsLabelEXT>, nullptr, name.c_str()};
+                out.call(args::vkCmdBeginDebugUtilsLabelEXT{commands, &label});
+            }
+        });
+    }
 }
 
 void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Counting unit) {
@@ -213,28 +254,26 @@ void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Count
             [&](auto& builder) { return fb::CreateNoteDirect(builder, note.first, note.second.c_str()); });
     std::vector<ObjectGraph::Step> steps;
     for (const auto& device : devices_) {
-        if (!device.second.family) continue;
         steps.push_back({device.second.time, [&](InitialState& initialState) {
                              initialState.unit(ObjectId::Null);
-                             initialState.getQueue(device.first, *device.second.family);
+                             for (const uint32_t family : device.second.families) initialState.getQueue(device.first, family);
                          }});
     }
     signals_.adjustCreations();
-    structures_.addSteps(steps);
+    structures_.addSteps(steps, source);
+    preprocessing_.leaveOutResults(resources_);
     descriptors_.addSteps(steps);
     const std::vector<ObjectGraph::Step> lastEnds = graph_.write(out, std::move(steps));
     sparse_.write(out, graph_);
     descriptors_.write(out);
-    resources_.write(out, source);
+    for (const auto& [id, device] : devices_) resources_.write(out, source, id);
+    resources_.snapshotEnds();
+    preprocessing_.writeResults(out);
     signals_.write(out);
-    queries_.write(out);
-    writeRecordings(out, walker_.device, graph_);
+    queries_.write(out, source);
+    writeRecordings(out, walker_.device, [&](uint64_t number) { return preprocessing_.writeCommand(out, number); });
     for (const ObjectGraph::Step& end : lastEnds) end.write(out);
-    for (const auto& [queue, labels] : queueLabels_) {
-        out.unit(ObjectId::Null);
-        for (const std::vector<uint8_t>& label : labels)
-            out.records(graph_.isAlive(queue) ? Bytes(label) : Bytes());
-    }
+    writeOpenLabels(out);
     out.event([](auto& builder) { return fb::CreateRangeBegins(builder); });
 }
 

@@ -8,7 +8,9 @@
 
 #include "common/snapshot/acceleration_structure_state.hpp"
 #include "common/snapshot/descriptor_state.hpp"
+#include "common/snapshot/preprocessing.hpp"
 #include "common/snapshot/query_state.hpp"
+#include "common/snapshot/range_uses.hpp"
 #include "common/snapshot/signal_state.hpp"
 #include "common/snapshot/sparse_binds.hpp"
 
@@ -22,7 +24,8 @@ constexpr const char* nameOf(Counting unit) {
 
 class StateTracker : private state::Visitor {
 public:
-    StateTracker() = default;
+    /// followRange() needs Detail::Bindings.
+    explicit StateTracker(state::Detail detail = state::Detail::Named) : walker_(*this, detail) {}
     StateTracker(const StateTracker&) = delete;
     StateTracker& operator=(const StateTracker&) = delete;
 
@@ -41,6 +44,12 @@ public:
         return resources_.contents().find(handleFor<VkImage>(id));
     }
     [[nodiscard]] auto partsOf(const Contents::Resource& one) { return resources_.contents().partsOf(one); }
+
+    [[nodiscard]] ResourceState& resources() { return resources_; }
+    /// Whether the queue that reads a device's images may read this one without a transfer of ownership.
+    [[nodiscard]] bool isAtHand(ObjectId image) const;
+    /// Notes from now on what the work uses.
+    const RangeUses& followRange() { return uses_.emplace(walker_.device); }
 
     /// So far, without those that restore a state.
     [[nodiscard]] uint64_t count(Counting unit) const {
@@ -63,8 +72,8 @@ private:
     };
     struct Device {
         uint64_t time = 0;
-        /// The most able one that it has a queue of.
-        std::optional<uint32_t> family;
+        /// Those that it has a queue of, the most able first.
+        std::vector<uint32_t> families;
     };
 
     void takeEvent(const Record& record);
@@ -76,15 +85,18 @@ private:
     void takeObjects(Bytes records);
     void createDevice(const args::vkCreateDevice& a);
     void sweep();
+    void writeOpenLabels(InitialState& out) const;
 
     ObjectGraph graph_;
-    state::Walker walker_{*this, state::Detail::Accesses};
-    ResourceState resources_{graph_, walker_.device};
+    state::Walker walker_;
+    SparseBinds sparse_;
+    ResourceState resources_{graph_, walker_.device, sparse_};
     AccelerationStructureState structures_{graph_, walker_.device, resources_};
     DescriptorState descriptors_{graph_, walker_.device.descriptors};
     SignalState signals_{graph_, walker_};
     QueryState queries_{graph_, walker_.device.catalog};
-    SparseBinds sparse_;
+    Preprocessing preprocessing_{walker_.device, graph_};
+    std::optional<RangeUses> uses_;
     std::map<ObjectId, Builds> builds_;
     std::map<ObjectId, Device> devices_;
     std::map<ObjectId, std::vector<std::vector<uint8_t>>> queueLabels_;

@@ -46,6 +46,19 @@ enum class Unnamed : uint8_t { Attachments, AddressedBuffers, Anything };
 using Region =
     std::variant<BufferRange, Subresources, VkImageView, VkAccelerationStructureKHR, Queries, VkEvent, Unnamed>;
 
+/// For two ranges of one buffer, or subresources of one image.
+inline bool overlap(const Region& left, const Region& right) {
+    const auto meet = [](uint64_t first, uint64_t count, uint64_t otherFirst, uint64_t otherCount) {
+        return first <= otherFirst ? otherFirst - first < count : first - otherFirst < otherCount;
+    };
+    if (const auto* bytes = std::get_if<BufferRange>(&left))
+        return meet(bytes->offset, bytes->size, std::get<BufferRange>(right).offset, std::get<BufferRange>(right).size);
+    const VkImageSubresourceRange& one = std::get<Subresources>(left).range;
+    const VkImageSubresourceRange& other = std::get<Subresources>(right).range;
+    return (one.aspectMask & other.aspectMask) != 0 && meet(one.baseMipLevel, one.levelCount, other.baseMipLevel, other.levelCount) &&
+           meet(one.baseArrayLayer, one.layerCount, other.baseArrayLayer, other.layerCount);
+}
+
 /// What reads a region, or where the contents that it gets come from, if no more is known of them.
 enum class Use : uint8_t {
     Transfer,

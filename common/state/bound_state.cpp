@@ -51,8 +51,9 @@ void BoundState::pushDescriptors(const PushedDescriptors& pushed) {
         device_->descriptors.write(set, write);
 }
 
-void BoundState::bindSetInBuffer(VkPipelineBindPoint point, uint32_t set, uint32_t slot, uint64_t offset) {
-    change(point).sets[set] = {.inBuffer = std::pair(slot, offset)};
+void BoundState::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set, uint32_t slot, uint64_t offset) {
+    const auto* layouts = lookUp(device_->pipelines.layouts, idIn(layout));
+    change(point).sets[set] = {.inBuffer = BoundSet::InBuffer{slot, offset, layouts != nullptr && set < layouts->size() ? (*layouts)[set] : nullptr}};
 }
 
 void BoundState::pushConstants(uint32_t offset, Bytes bytes) {
@@ -110,10 +111,10 @@ void BoundState::addDescriptors(const BoundSet& bound, uint32_t binding, bool wr
     if (set == nullptr) {
         // Only the driver can read what a descriptor in a buffer names.
         const BufferBinding* holder =
-            bound.inBuffer ? lookUp(buffers, {BufferBinding::As::Descriptors, bound.inBuffer->first}) : nullptr;
+            bound.inBuffer ? lookUp(buffers, {BufferBinding::As::Descriptors, bound.inBuffer->slot}) : nullptr;
         if (holder != nullptr)
             out.push_back(
-                {holder->range.part(bound.inBuffer->second, VK_WHOLE_SIZE), Access::Kind::Read, Use::Shader});
+                {holder->range.part(bound.inBuffer->offset, VK_WHOLE_SIZE), Access::Kind::Read, Use::Shader});
         return add(Unnamed::Anything);
     }
     const DescriptorSet::Binding* written = lookUp(set->bindings, binding);
@@ -129,14 +130,14 @@ void BoundState::addDescriptors(const BoundSet& bound, uint32_t binding, bool wr
     }
 }
 
-void BoundState::addShaderAccesses(const ShaderRun& run, const Resolver& resolver, Accesses& out) const {
+void BoundState::addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted, Accesses& out) const {
     ShaderUses all;
     for (const auto& stage : stagesOf(run)) all.add(stage->shader->uses());
     for (const ShaderStores::Binding& binding : all.bindings) {
-        if (const BoundSet* bound = lookUp(at(run.point).sets, binding.set))
-            addDescriptors(*bound, binding.number,
-                           all.stores.bindings.contains(binding) || all.writtenImages.contains(binding),
-                           resolver, out);
+        const BoundSet* bound = lookUp(at(run.point).sets, binding.set);
+        const bool writes = all.stores.bindings.contains(binding) || all.writtenImages.contains(binding);
+        if (bound != nullptr && (!wanted || wanted(*bound, binding.number, writes)))
+            addDescriptors(*bound, binding.number, writes, resolver, out);
     }
     const auto add = [&](bool condition, Unnamed where, Access::Kind kind) {
         if (condition) resolver.resolve({where, kind, Use::Shader}, out);

@@ -15,8 +15,13 @@ struct BoundSet {
     ObjectId set{};
     std::vector<uint32_t> dynamicOffsets;
     std::optional<DescriptorSet> pushed;
-    /// The slot of that descriptor buffer, and the offset in it.
-    std::optional<std::pair<uint32_t, uint64_t>> inBuffer;
+    struct InBuffer {
+        uint32_t slot;
+        uint64_t offset;
+        /// May be null.
+        std::shared_ptr<const DescriptorSet::Layout> layout;
+    };
+    std::optional<InBuffer> inBuffer;
 };
 
 struct BindPointState {
@@ -27,13 +32,16 @@ struct BindPointState {
 
 class BoundState : public Sink {
 public:
+    /// Whether to list the descriptors of that binding. An array may have a million, which most callers need once.
+    using Filter = std::function<bool(const BoundSet&, uint32_t binding, bool writes)>;
+
     explicit BoundState(DeviceState& device) : device_(&device) {}
 
     void bindPipeline(VkPipelineBindPoint point, VkPipeline pipeline) override;
     void bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT shader) override;
     void bindSets(const SetsBinding& binding) override;
     void pushDescriptors(const PushedDescriptors& pushed) override;
-    void bindSetInBuffer(VkPipelineBindPoint point, uint32_t set, uint32_t slot, uint64_t offset) override;
+    void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set, uint32_t slot, uint64_t offset) override;
     void pushConstants(uint32_t offset, Bytes bytes) override;
     void bindBuffer(const BufferBinding& binding) override;
     void setDynamicState(const Record& record, uint64_t number);
@@ -44,7 +52,7 @@ public:
     /// What it reads and writes through vertex, index and feedback buffers.
     void addFixedAccesses(const ShaderRun& run, Accesses& out) const;
     /// The same through descriptors and pointers.
-    void addShaderAccesses(const ShaderRun& run, const Resolver& resolver, Accesses& out) const;
+    void addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted, Accesses& out) const;
 
     std::vector<uint8_t> constants;
     std::map<std::pair<BufferBinding::As, uint32_t>, BufferBinding> buffers;

@@ -18,10 +18,16 @@ inline const CommandName& nameOf(Tag call) {
 struct CommandBuffer {
     enum class State : uint8_t { Empty, Open, Closed };
 
-    void clear() { *this = {pool, secondary}; }
+    void clear() { *this = {device, pool, secondary}; }
+    [[nodiscard]] CommandBuffer copy() const {
+        CommandBuffer other{device, pool, secondary, state, usage, {}, numbers};
+        other.records.append(records.bytes());
+        return other;
+    }
     /// The number of its vkBeginCommandBuffer, which tells one recording from another. 0 if it is empty.
     [[nodiscard]] uint64_t begun() const { return numbers.empty() ? 0 : numbers.front(); }
 
+    ObjectId device{};
     ObjectId pool{};
     bool secondary = false;
     State state{};

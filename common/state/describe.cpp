@@ -492,7 +492,7 @@ template <class Args>
 void bindSetsInBuffers(Sink& sink, Args& a) {
     atBindPoints(a, [&](VkPipelineBindPoint point, const auto& info) {
         for (uint32_t i = 0; i < info.setCount; ++i)
-            sink.bindSetInBuffer(point, info.firstSet + i, info.pBufferIndices[i], info.pOffsets[i]);
+            sink.bindSetInBuffer(point, info.layout, info.firstSet + i, info.pBufferIndices[i], info.pOffsets[i]);
     });
 }
 

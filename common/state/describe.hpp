@@ -128,7 +128,7 @@ public:
     virtual void bindSets(const SetsBinding&) {}
     virtual void pushDescriptors(const PushedDescriptors&) {}
     /// That set now lies in a descriptor buffer.
-    virtual void bindSetInBuffer(VkPipelineBindPoint, uint32_t /*set*/, uint32_t /*slot*/,
+    virtual void bindSetInBuffer(VkPipelineBindPoint, VkPipelineLayout, uint32_t /*set*/, uint32_t /*slot*/,
                                  uint64_t /*offset*/) {}
     virtual void pushConstants(uint32_t /*offset*/, Bytes) {}
     virtual void bindBuffer(const BufferBinding&) {}

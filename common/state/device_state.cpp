@@ -8,13 +8,13 @@ void DeviceState::take(const DecodedCall& call, const Record& record, uint64_t n
     using D = DeviceState;
     static const auto table =
         CallTable<D>()
-            .add<&D::createBuffer, &D::createImage, &D::createSwapchain, &D::getSwapchainImages, &D::getQueue,
+            .add<&D::createDevice, &D::createBuffer, &D::createImage, &D::createSwapchain, &D::getSwapchainImages, &D::getQueue,
                  &D::getQueue2, &D::nameObject, &D::nameMarkedObject>();
     if (const auto entry = table.find(call.command)) entry(*this, call.arguments);
     catalog.take(call.command, call.arguments);
     descriptors.take(call);
     commandBuffers.take(call, record, number);
-    if (detail != Detail::Accesses) pipelines.take(call);
+    if (detail != Detail::Named) pipelines.take(call);
     for (const HandleSlot& slot : call.handles) {
         if (slot.use == HandleUse::Destroyed) forget(slot.id);
     }
@@ -28,8 +28,9 @@ void DeviceState::createBuffer(args::vkCreateBuffer& a) {
 
 DeviceState::Image& DeviceState::addImage(ObjectId id, const VkImageCreateInfo& info) {
     Image& image = images[id] = {info};
+    if (const auto* stencil = findIn<VkImageStencilUsageCreateInfo>(info.pNext)) image.info.usage |= stencil->stencilUsage;
     image.info.pNext = image.info.pQueueFamilyIndices = nullptr;
-    if (detail == Detail::Everything) image.parts.emplace(info, Image::Part{info.initialLayout});
+    if (followsOwners_) image.parts.emplace(info, Image::Part{info.initialLayout});
     return image;
 }
 
@@ -88,6 +89,7 @@ void DeviceState::forget(ObjectId object) {
     if (swapchains_.erase(object) != 0)
         std::erase_if(images, [&](const auto& image) { return image.second.swapchain == object; });
     images.erase(object);
+    releases.erase(object);
     events.erase(object);
 }
 
@@ -97,9 +99,24 @@ std::pair<ObjectId, Range> DeviceState::locate(const BufferRange& range) const {
         byAddress_.forEach({range.offset, range.offset + 1}, [&](Range, ObjectId found) { id = found; });
     const Buffer* buffer = lookUp(buffers, id);
     if (buffer == nullptr) return {};
+    if (range.buffer == VK_NULL_HANDLE && buffer->sharesAddresses && buffer->addresses.end - range.offset < range.size) {
+        for (const auto& [otherId, other] : buffers) {
+            if (other.addresses.begin <= range.offset && other.addresses.end > buffer->addresses.end)
+                std::tie(id, buffer) = std::pair(otherId, &other);
+        }
+    }
     const uint64_t begin =
         std::min(range.offset - (range.buffer == VK_NULL_HANDLE ? buffer->addresses.begin : 0), buffer->size);
     return {id, {begin, begin + std::min(range.size, buffer->size - begin)}};
+}
+
+/// Whatever writes, acquires or releases the same part again ends a release.
+void DeviceState::followRelease(ObjectId resource, const Access& access) {
+    if (std::vector<Access>* open = lookUp(releases, resource)) {
+        std::erase_if(*open, [&](const Access& release) { return overlap(release.where, access.where); });
+        if (open->empty()) releases.erase(resource);
+    }
+    if (access.kind == Access::Kind::Release) releases[resource].push_back(access);
 }
 
 void DeviceState::apply(const Access& access, uint32_t family) {
@@ -109,21 +126,25 @@ void DeviceState::apply(const Access& access, uint32_t family) {
             events[idIn(*event)] = family == VK_QUEUE_FAMILY_IGNORED ? Setter::Host : Setter::Device;
         if (access.kind == Reset) events.erase(idIn(*event));
     }
-    if (detail != Detail::Everything || access.kind == Read) return;
+    if (!followsOwners_ || access.kind == Read) return;
     // A queue family takes over what it writes, and owns what it has released until another acquires that.
     const bool takesOver = family != VK_QUEUE_FAMILY_IGNORED && access.kind != Release;
-    if (const auto* range = access.region<BufferRange>(); range != nullptr && takesOver) {
+    if (const auto* range = access.region<BufferRange>(); range != nullptr) {
         const auto [id, bytes] = locate(*range);
-        if (Buffer* buffer = lookUp(buffers, id); buffer != nullptr && buffer->isExclusive)
-            buffer->owners.assign(bytes, family);
+        Buffer* buffer = lookUp(buffers, id);
+        if (buffer == nullptr || !buffer->isExclusive) return;
+        if (takesOver) buffer->owners.assign(bytes, family);
+        followRelease(id, {BufferRange{handleFor<VkBuffer>(id), bytes.begin, bytes.size()}, access.kind, access.from});
     }
     const auto* parts = access.region<Subresources>();
     Image* image = parts != nullptr ? lookUp(images, idIn(parts->image)) : nullptr;
     if (image == nullptr || !image->parts) return;
     const auto* barrier = access.source<Barrier>();
+    const bool isExclusive = image->info.sharingMode == VK_SHARING_MODE_EXCLUSIVE;
+    if (isExclusive) followRelease(idIn(parts->image), access);
     image->parts->forEach(parts->range, [&](Image::Part& part, const VkImageSubresource&) {
         if (barrier != nullptr && barrier->newLayout != barrier->oldLayout) part.layout = barrier->newLayout;
-        if (takesOver && image->info.sharingMode == VK_SHARING_MODE_EXCLUSIVE) part.owner = family;
+        if ((takesOver || access.kind == Release) && isExclusive) part.owner = family;
     });
 }
 

@@ -12,9 +12,9 @@ namespace bda::state {
 
 /// How much is followed. Each costs more time than the one before.
 enum class Detail : uint8_t {
-    Accesses,    // what commands name
+    Named,    // the accesses that commands name, labels, and queue-family ownership
     Bindings,    // also pipelines and shaders, and what is bound
-    Everything,  // also dynamic state, labels, names, layouts and owners
+    Everything,  // also dynamic state, names and layouts
 };
 
 /// Decoded handles hold ids.
@@ -42,10 +42,10 @@ public:
             uint32_t owner = VK_QUEUE_FAMILY_IGNORED;
         };
 
-        /// Without its chain and queue families.
+        /// Without its chain and queue families. Its usage includes that of the stencil aspect.
         VkImageCreateInfo info{};
         ObjectId swapchain{};
-        /// With Detail::Everything.
+        /// With Detail::Everything, or on a device with several queue families.
         std::optional<PerSubresource<Part>> parts;
     };
     enum class Setter : uint8_t { Host, Device };
@@ -60,7 +60,8 @@ public:
     /// For an object that has ended with its device.
     void forget(ObjectId object);
 
-    /// The buffer that a range or an address lies in, and the bytes of it. Null if there is none.
+    /// The buffer that a range or an address lies in, and the bytes of it. Null if there is none. Among
+    /// aliases it takes one that holds as much of the range as any.
     [[nodiscard]] std::pair<ObjectId, Range> locate(const BufferRange& range) const;
 
     const Detail detail;
@@ -74,8 +75,11 @@ public:
     std::map<ObjectId, Setter> events;
     std::unordered_map<ObjectId, uint32_t> queueFamilies;
     std::unordered_map<ObjectId, std::string> names;
+    /// By buffer or image, the releases that no queue family has acquired yet.
+    std::map<ObjectId, std::vector<Access>> releases;
 
 private:
+    void createDevice(args::vkCreateDevice& a) { followsOwners_ |= a.pCreateInfo->queueCreateInfoCount > 1; }
     void createBuffer(args::vkCreateBuffer& a);
     void createImage(args::vkCreateImage& a) { addImage(idIn(*a.pImage), *a.pCreateInfo); }
     void createSwapchain(args::vkCreateSwapchainKHR& a);
@@ -89,8 +93,10 @@ private:
         name(a.pNameInfo->object, a.pNameInfo->pObjectName);
     }
     void name(uint64_t object, const char* text);
+    void followRelease(ObjectId resource, const Access& access);
     Image& addImage(ObjectId id, const VkImageCreateInfo& info);
 
+    bool followsOwners_ = detail == Detail::Everything;
     IntervalMap<ObjectId> byAddress_;
     std::unordered_map<ObjectId, VkImageCreateInfo> swapchains_;
 };

@@ -11,6 +11,16 @@ namespace bda::state {
 inline constexpr VkImageSubresourceRange allSubresources{~0U, 0, VK_REMAINING_MIP_LEVELS, 0,
                                                          VK_REMAINING_ARRAY_LAYERS};
 
+inline VkExtent3D extentOf(const VkImageCreateInfo& image, const VkImageSubresource& part) {
+    return extentOfAspect(extentOfLevel(image.extent, part.mipLevel), image.format, part.aspectMask);
+}
+
+/// An area lies inside its subresource, so its offset does not matter.
+inline bool fillsSubresource(VkExtent3D area, const VkImageCreateInfo& image, const VkImageSubresource& part) {
+    const VkExtent3D all = extentOf(image, part);
+    return area.width >= all.width && area.height >= all.height && area.depth >= all.depth;
+}
+
 template <class Value>
 class PerSubresource {
 public:

@@ -45,11 +45,11 @@ private:
     Queue& queue_;
 };
 
-Accesses Executed::allAccesses() const {
+Accesses Executed::allAccesses(const BoundState::Filter& wanted) const {
     Accesses all(accesses.begin(), accesses.end());
     if (run == nullptr) return all;
     level().bound.addFixedAccesses(*run, all);
-    level().bound.addShaderAccesses(*run, *resolver, all);
+    level().bound.addShaderAccesses(*run, *resolver, wanted, all);
     return all;
 }
 
@@ -58,6 +58,14 @@ Walker::Queue& Walker::queueOf(ObjectId id) {
     return queues_
         .try_emplace(id, Queue{Resolver(device.catalog, family != nullptr ? *family : VK_QUEUE_FAMILY_IGNORED)})
         .first->second;
+}
+
+std::map<ObjectId, std::vector<std::string>> Walker::openLabels() const {
+    std::map<ObjectId, std::vector<std::string>> open;
+    for (const auto& [id, queue] : queues_) {
+        if (!queue.labels.empty()) open[id] = queue.labels;
+    }
+    return open;
 }
 
 void Walker::takeEvent(const fb::Event& event) {
@@ -178,8 +186,8 @@ bool Walker::runCommand(Execution& execution, const Record& record, uint64_t num
     const CommandKind kind = kindOf(name.command);
     Execution::Level& level = execution.levels.back();
     if (infoOf(name.command).role != Role::Recording || kind == CommandKind::NoEffect) return true;
-    if (!mayAccess(kind) &&
-        device.detail < (kind <= CommandKind::Label ? Detail::Everything : Detail::Bindings))
+    if (!mayAccess(kind) && kind != CommandKind::Label &&
+        device.detail < (kind == CommandKind::DynamicState ? Detail::Everything : Detail::Bindings))
         return true;
     if (kind == CommandKind::DynamicState) {
         level.bound.setDynamicState(record, number);

@@ -58,7 +58,7 @@ struct Executed {
 
     [[nodiscard]] const Execution::Level& level() const { return execution->levels.back(); }
     /// With those that go through what is bound.
-    [[nodiscard]] Accesses allAccesses() const;
+    [[nodiscard]] Accesses allAccesses(const BoundState::Filter& wanted = {}) const;
 };
 
 class Visitor : public StageListener {
@@ -89,6 +89,8 @@ public:
     [[nodiscard]] bool isIdle() const { return pending_.empty(); }
     [[nodiscard]] const std::map<uint64_t, Execution>& pending() const { return pending_; }
     [[nodiscard]] const QueueOrder& order() const { return order_; }
+    /// By queue, those that its command buffers have begun and not ended.
+    [[nodiscard]] std::map<ObjectId, std::vector<std::string>> openLabels() const;
     [[nodiscard]] bool isRestoring() const { return restoring_; }
     /// So far, without those of a snapshot.
     [[nodiscard]] uint64_t submits() const { return submits_; }

@@ -98,6 +98,7 @@ void IndexPicker::takeEvent(const Record& record, uint64_t callsBefore) {
         case EventBody::Snapshot:
         case EventBody::RangeBegins: restoring_ = kind == EventBody::Snapshot; break;
         case EventBody::BufferAddress:
+        case EventBody::Dropped:
         case EventBody::Note: break;
         case EventBody::Check: {
             ++checks_;

@@ -25,10 +25,6 @@ public:
         reader_.decode(record, call_);
         for (const HandleSlot& slot : call_.handles)
             point_.highestId = std::max(point_.highestId, raw(slot.id));
-        if (call_.command == Command::vkCreateCommandPool) {
-            const auto& a = call_.as<args::vkCreateCommandPool>();
-            if (hasEffect(call_)) devices_[idIn(*a.pCommandPool)] = idIn(a.device);
-        }
         return true;
     }
 
@@ -64,10 +60,7 @@ private:
                 state::lookUp(walker_.device.commandBuffers.all, level.commands);
             if (commands == nullptr || commands->begun() != level.begun)
                 failDamaged("a command buffer is reset while it runs");
-            const Bytes records = commands->records.bytes();
-            stop.path.push_back({level.commands, devices_[commands->pool], commands->pool, commands->secondary,
-                                 std::vector(records.begin(), records.end()), commands->numbers, level.index,
-                                 level.entered});
+            stop.path.push_back({commands->copy(), level.index, level.entered});
         }
         if (isAtTarget) ++stop.path.back().ran;
         return stop;
@@ -76,7 +69,7 @@ private:
     TraceReader reader_;
     ActionId target_;
     CutPoint& point_;
-    state::Walker walker_{*this, state::Detail::Accesses};
+    state::Walker walker_{*this, state::Detail::Named};
     DecodedCall call_;
     /// The device of each command pool.
     std::unordered_map<ObjectId, ObjectId> devices_;

@@ -11,12 +11,7 @@ namespace bda {
 struct CutPoint {
     /// A command buffer that has only partly executed.
     struct Partial {
-        ObjectId id{};
-        ObjectId device{};
-        ObjectId pool{};
-        bool secondary = false;
-        std::vector<uint8_t> records;
-        std::vector<uint64_t> numbers;
+        state::CommandBuffer commands;
         /// How many of its records have run, and how many of the secondaries of the last of those have begun.
         size_t ran = 0;
         size_t entered = 0;

@@ -1,7 +1,7 @@
 #include "replayer/analysis/rewriter/rewriter.hpp"
 
 #include "common/base/progress.hpp"
-#include "common/snapshot/initial_state.hpp"
+#include "common/snapshot/rerecording.hpp"
 #include "format/calls/call_walker.hpp"
 #include "replayer/analysis/rewriter/cut_point.hpp"
 
@@ -55,7 +55,7 @@ public:
         for (const auto& [call, batches] : point_.unfinished) {
             for (const CutPoint::Unfinished& batch : batches) {
                 for (const CutPoint::Partial& partial : batch.path)
-                    forEachCall(partial, [&](size_t, const Record&) {
+                    snapshot::forEachCall(partial.commands, call_, [&](size_t, const Record&) {
                         for (const HandleSlot& slot : call_.handles) named_.insert(slot.id);
                     });
             }
@@ -81,15 +81,6 @@ public:
     }
 
 private:
-    template <class Visit>
-    void forEachCall(const CutPoint::Partial& partial, Visit visit) {
-        ByteReader in(partial.records);
-        for (size_t index = 0; const std::optional<Record> record = takeRecord(in); ++index) {
-            decodeCall(state::nameOf(record->tag), record->payload, call_);
-            visit(index, *record);
-        }
-    }
-
     void copyCall(const Record& record) {
         const CommandName& name = state::nameOf(record.tag);
         const uint64_t number = reader_.callNumber();
@@ -124,7 +115,7 @@ private:
         DecodedCall submit;
         decodeCall(state::nameOf(record.tag), record.payload, submit);
         for (const CutPoint::Unfinished& batch : batches) {
-            auto* last = handleFor<VkCommandBuffer>(recordAgain(batch.path));
+            if (batch.entered != 0) snapshot::commandBufferIn(submit, batch.batch, batch.entered - 1) = handleFor<VkCommandBuffer>(recordAgain(batch.path));
             const auto count = static_cast<uint32_t>(batch.entered);
             const auto cut = [&]<class Info>(const Info* infos, auto shorten) {
                 Info& info = items(infos)[batch.batch];
@@ -132,15 +123,13 @@ private:
             };
             if (submit.command == Command::vkQueueSubmit) {
                 cut(submit.as<args::vkQueueSubmit>().pSubmits, [&](VkSubmitInfo& info) {
-                    items(info.pCommandBuffers)[count - 1] = last;
-                    info.commandBufferCount = count;
-                    if (auto* group = findIn<VkDeviceGroupSubmitInfo>(info.pNext))
-                        const_cast<VkDeviceGroupSubmitInfo*>(group)->commandBufferCount = count;
+                                        info.commandBufferCount = count;
+                    if (auto* group = editIn<VkDeviceGroupSubmitInfo>(info.pNext))
+                        group->commandBufferCount = count;
                 });
             } else if (submit.command == Command::vkQueueSubmit2) {
                 cut(submit.as<args::vkQueueSubmit2>().pSubmits, [&](VkSubmitInfo2& info) {
-                    items(info.pCommandBufferInfos)[count - 1].commandBuffer = last;
-                    info.commandBufferInfoCount = count;
+                                        info.commandBufferInfoCount = count;
                 });
             } else {
                 cut(submit.as<args::vkQueueBindSparse>().pBindInfo, [](auto&) {});
@@ -154,13 +143,14 @@ private:
         if (path.empty()) return ObjectId::Null;
         const ObjectId inner = recordAgain(path.subspan(1));
         const CutPoint::Partial& partial = path.front();
-        const ObjectId copy = allocateLike(partial);
+        const ObjectId copy{++point_.highestId};
+        snapshot::appendAllocation(out_, partial.commands, copy);
         ClosingCommands closing;
         std::optional<Record> suspending;
-        forEachCall(partial, [&](size_t index, const Record& record) {
+        snapshot::forEachCall(partial.commands, call_, [&](size_t index, const Record& record) {
             if (index >= partial.ran && !closing.includes(call_)) return;
             const state::CommandKind kind = state::kindOf(call_.command);
-            bool changed = point_.passBegins.contains(partial.numbers[index]);
+            bool changed = point_.passBegins.contains(partial.commands.numbers[index]);
             if (changed) storeAll(call_);
             if (kind == state::CommandKind::BeginPass) {
                 suspending.reset();
@@ -174,22 +164,11 @@ private:
                 execute.commandBufferCount = static_cast<uint32_t>(partial.entered);
                 changed = true;
             }
-            appendTo(copy, record, changed);
+            snapshot::appendTo(out_, copy, record, call_, changed);
             if (kind == state::CommandKind::EndPass && index + 1 >= partial.ran && suspending)
                 resume(copy, *suspending, record);
         });
         return copy;
-    }
-
-    ObjectId allocateLike(const CutPoint::Partial& partial) {
-        auto* copy = handleFor<VkCommandBuffer>(ObjectId{++point_.highestId});
-        auto info = blank<VkCommandBufferAllocateInfo>();
-        info.commandPool = handleFor<VkCommandPool>(partial.pool);
-        info.level = partial.secondary ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY;
-        info.commandBufferCount = 1;
-        snapshot::appendCall(out_,
-                             args::vkAllocateCommandBuffers{handleFor<VkDevice>(partial.device), &info, &copy});
-        return idIn(copy);
     }
 
     /// Nothing after the cut resumes a suspended pass, so an empty one does.
@@ -199,9 +178,9 @@ private:
         forEach<VkRenderingInfo>(call_, [](VkRenderingInfo& info) {
             info.flags = (info.flags | VK_RENDERING_RESUMING_BIT) & ~VK_RENDERING_SUSPENDING_BIT;
         });
-        appendTo(commands, begin, true);
+        snapshot::appendTo(out_, commands, begin, call_, true);
         decodeCall(state::nameOf(end.tag), end.payload, call_);
-        appendTo(commands, end, false);
+        snapshot::appendTo(out_, commands, end, call_, false);
     }
 
     /// `call_` holds the decoded record. It is encoded again only if `changed`, since sanitising a secondary's

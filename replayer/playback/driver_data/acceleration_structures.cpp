@@ -68,7 +68,7 @@ void Structures::measure() {
         const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
         for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
             need(a.pInfos[i].dstAccelerationStructure,
-                 sizesOf(device_, a.pInfos[i], primitivesOf(a.pInfos[i], a.ppBuildRangeInfos[i]))
+                 buildSizesOf(device_.vk, device_.handle, a.pInfos[i], primitivesOf(a.pInfos[i], a.ppBuildRangeInfos[i]))
                      .accelerationStructureSize);
             if (a.pInfos[i].mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR ||
                 a.pInfos[i].srcAccelerationStructure != a.pInfos[i].dstAccelerationStructure)
@@ -234,7 +234,7 @@ void Structures::build(PlayedCall& step, args::vkCmdBuildAccelerationStructuresK
         if (scratch != 0) additions_.bridging.kinds.insert("scratch memory");
         const Clock::Scope own(additions_.clock, Activity::Own);
         const VkAccelerationStructureBuildSizesInfoKHR sizes =
-            sizesOf(device_, info, primitivesOf(info, ranges.data()));
+            buildSizesOf(device_.vk, device_.handle, info, primitivesOf(info, ranges.data()));
         info.scratchData.deviceAddress =
             fixups_.temporary(state, std::max(sizes.buildScratchSize, sizes.updateScratchSize),
                               VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);

@@ -8,25 +8,6 @@ VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuil
     return build.pGeometries != nullptr ? items(build.pGeometries)[index] : items(build.ppGeometries[index])[0];
 }
 
-std::vector<uint32_t> primitivesOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
-                                   const VkAccelerationStructureBuildRangeInfoKHR* ranges) {
-    if (items(ranges).size() != build.geometryCount) failDamaged("a build lacks the ranges of its geometries");
-    std::vector<uint32_t> counts(build.geometryCount);
-    std::ranges::transform(items(ranges), counts.begin(),
-                           &VkAccelerationStructureBuildRangeInfoKHR::primitiveCount);
-    return counts;
-}
-
-VkAccelerationStructureBuildSizesInfoKHR sizesOf(const Device& device,
-                                                 VkAccelerationStructureBuildGeometryInfoKHR build,
-                                                 std::span<const uint32_t> primitives,
-                                                 VkAccelerationStructureBuildTypeKHR where) {
-    build.srcAccelerationStructure = build.dstAccelerationStructure = VK_NULL_HANDLE;
-    auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();
-    device.vk.vkGetAccelerationStructureBuildSizesKHR(device.handle, where, &build, primitives.data(), &sizes);
-    return sizes;
-}
-
 std::pair<ScratchFit::Numbers, ScratchFit::Numbers> ScratchFit::shapeOf(
     const VkAccelerationStructureBuildGeometryInfoKHR& build, std::span<const uint32_t> primitives) {
     Numbers form;
@@ -55,7 +36,7 @@ ScratchFit::ScratchFit(const Device& device) : startsInTheMiddle_(device.traceIn
         if (a.pSizeInfo == nullptr || !described || primitives.size() != info.geometryCount ||
             a.buildType == VK_ACCELERATION_STRUCTURE_BUILD_TYPE_HOST_KHR)
             continue;
-        const VkAccelerationStructureBuildSizesInfoKHR now = sizesOf(device, info, primitives, a.buildType);
+        const VkAccelerationStructureBuildSizesInfoKHR now = buildSizesOf(device.vk, device.handle, info, primitives, a.buildType);
         Questions& questions = asked_[kindOf(info)];
         questions.anyGrew |= now.buildScratchSize > a.pSizeInfo->buildScratchSize ||
                              now.updateScratchSize > a.pSizeInfo->updateScratchSize;

@@ -2,20 +2,13 @@
 // sizes are asked again: where no answer has grown, what it made of the answers still holds.
 #pragma once
 
+#include "common/vulkan/build_sizes.hpp"
 #include "replayer/playback/device/device.hpp"
 
 namespace bda::replay {
 
 VkAccelerationStructureGeometryKHR& geometryOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
                                                size_t index);
-/// How many primitives each geometry has.
-std::vector<uint32_t> primitivesOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
-                                   const VkAccelerationStructureBuildRangeInfoKHR* ranges);
-/// Asks the driver. The build's handles may be ids.
-VkAccelerationStructureBuildSizesInfoKHR sizesOf(
-    const Device& device, VkAccelerationStructureBuildGeometryInfoKHR build,
-    std::span<const uint32_t> primitives,
-    VkAccelerationStructureBuildTypeKHR where = VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR);
 
 class ScratchFit {
 public:

@@ -8,7 +8,13 @@ namespace {
 
 template <class Args>
 void createPipelines(Step& step, Args& a) {
-    for (auto& info : items(a.pCreateInfos)) alwaysCompile(info);
+    for (auto& info : items(a.pCreateInfos)) {
+        alwaysCompile(info);
+        // With a render pass it is ignored, and so was stored blank. Some drivers read it all the same.
+        if constexpr (requires { info.renderPass; }) {
+            if (info.renderPass != VK_NULL_HANDLE) removeFrom<VkPipelineRenderingCreateInfo>(info);
+        }
+    }
     step.forward();
 }
 
@@ -17,6 +23,12 @@ void createShaders(Step& step, args::vkCreateShadersEXT& a) {
     if (captured == VK_INCOMPATIBLE_SHADER_BINARY_EXT &&
         std::ranges::count(items(a.pShaders), VkShaderEXT{}) == a.createInfoCount)
         return;
+    for (VkShaderCreateInfoEXT& info : items(a.pCreateInfos)) {
+        constexpr size_t alignment = 16;  // VUID-VkShaderCreateInfoEXT-pCode-08492
+        if (info.codeType != VK_SHADER_CODE_TYPE_BINARY_EXT || raw(info.pCode) % alignment == 0) continue;
+        auto* room = step.call.arena.make<uint8_t>(info.codeSize + alignment);
+        info.pCode = std::memcpy(room + -raw(room) % alignment, info.pCode, info.codeSize);
+    }
     step.forward();
     if (a.result != captured)
         fail(ExitCode::Unsupported, "the program loads shader binaries, which {} does not accept",

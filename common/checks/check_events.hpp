@@ -6,13 +6,17 @@
 #include "common/readback/device_reader.hpp"
 #include "format/container/records.hpp"
 
-namespace bda::capture {
+namespace bda {
 
 struct CheckedBytes {
     fb::CheckKind kind;
     ObjectId resource;
     uint64_t size;
     std::vector<fb::Piece> pieces;
+    /// In a trace that will be pruned. That keeps only whole blocks, so they are small.
+    bool inRange = false;
+    /// The device of the replay that takes it; null in a capture.
+    const char* takenOn = nullptr;
 };
 
 /// `picture` is that of a frame, whole, or null.
@@ -21,4 +25,4 @@ ByteWriter checkEvent(const CheckedBytes& checked, const PieceReader::Fetch& fet
 ByteWriter leftOutEvent(ObjectId resource, uint64_t size, fb::Standing reason);
 ByteWriter lastFrameEvent(const Picture& picture);
 
-}  // namespace bda::capture
+}  // namespace bda

@@ -1,9 +1,9 @@
-#include "capture-layer/checks/check_events.hpp"
+#include "common/checks/check_events.hpp"
 
 #include "common/base/picture_measures.hpp"
 #include "format/container/container.hpp"
 
-namespace bda::capture {
+namespace bda {
 namespace {
 
 flatbuffers::Offset<fb::Picture> stored(flatbuffers::FlatBufferBuilder& builder, const Picture& picture) {
@@ -16,7 +16,7 @@ ByteWriter checkEvent(const CheckedBytes& checked, const PieceReader::Fetch& fet
                       const Picture* picture) {
     uint64_t total = 0;
     for (const fb::Piece& piece : checked.pieces) total += isHashed(piece.standing()) ? piece.size() : 0;
-    const uint64_t blockSize = checkBlockSize(total);
+    const uint64_t blockSize = std::min(checkBlockSize(total), checked.inRange ? largestBlockInRange : UINT64_MAX);
     PieceReader reader(checked.pieces, fetch);
     std::vector<uint64_t> hashes;
     for (const fb::Piece& piece : checked.pieces) {
@@ -30,7 +30,7 @@ ByteWriter checkEvent(const CheckedBytes& checked, const PieceReader::Fetch& fet
         return fb::CreateCheckDirect(builder, checked.kind, raw(checked.resource), checked.size, blockSize,
                                      &hashes, false, image.layout, image.format, image.extent.width,
                                      image.extent.height, image.extent.depth, image.level, image.layer,
-                                     image.aspect, image.layoutAspects, image.samples, &checked.pieces, small);
+                                     image.aspect, image.layoutAspects, image.samples, &checked.pieces, small, checked.takenOn);
     });
     return event;
 }
@@ -47,4 +47,4 @@ ByteWriter lastFrameEvent(const Picture& picture) {
     return event;
 }
 
-}  // namespace bda::capture
+}  // namespace bda

@@ -1,0 +1,38 @@
+#include "common/snapshot/rerecording.hpp"
+
+namespace bda::snapshot {
+
+void appendAllocation(ByteWriter& out, const state::CommandBuffer& like, ObjectId id) {
+    auto* handle = handleFor<VkCommandBuffer>(id);
+    const VkCommandBufferAllocateInfo one{
+        structureType<VkCommandBufferAllocateInfo>, nullptr, handleFor<VkCommandPool>(like.pool),
+        like.secondary ? VK_COMMAND_BUFFER_LEVEL_SECONDARY : VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+    appendCall(out, args::vkAllocateCommandBuffers{handleFor<VkDevice>(like.device), &one, &handle});
+}
+
+/// Other calls keep their bytes: the encoder would sanitise a secondary's begin info and a template's data by facts
+/// that it lacks here.
+void appendTo(ByteWriter& out, ObjectId commands, const Record& record, DecodedCall& call, bool changed) {
+    const auto original = load<ObjectId>(call.arguments);
+    for (const HandleSlot& slot : call.handles) {
+        if (load<ObjectId>(slot.where) != original) continue;
+        store(slot.where, commands);
+        changed |= slot.where != call.arguments;
+    }
+    if (changed) return appendCall(out, state::nameOf(record.tag), call.arguments);
+    ByteReader in(record.payload);
+    ByteWriter payload;
+    payload.varint(in.varint());
+    in.varint();
+    payload.varint(raw(commands));
+    payload.append(in.take(in.remaining()));
+    appendRecord(out, record.tag, payload.bytes());
+}
+
+VkCommandBuffer& commandBufferIn(const DecodedCall& submit, size_t batch, size_t index) {
+    if (submit.command == Command::vkQueueSubmit)
+        return items(submit.as<args::vkQueueSubmit>().pSubmits[batch].pCommandBuffers)[index];
+    return items(submit.as<args::vkQueueSubmit2>().pSubmits[batch].pCommandBufferInfos)[index].commandBuffer;
+}
+
+}  // namespace bda::snapshot
