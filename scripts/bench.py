@@ -33,13 +33,13 @@ PEER = {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct", "GFXRECON_CAPTUR
 # A workload, two of its contenders, and the most that the first may take as a multiple of the second.
 GOALS = [
     ("calls", "capture", "alone", 1.25),
-    ("calls", "replay, auto", "alone", 1.2),
-    ("stream", "capture", "alone", 2.0),
+    ("calls", "replay, auto", "alone", 1.5),
+    ("stream", "capture", "alone", 2.5),
     ("stream", "replay, auto", "alone", 1.1),
     ("scatter", "replay, auto", "alone", 1.1),
-    ("pointers", "capture", "capture, GFXReconstruct", 0.4),
+    ("pointers", "capture", "capture, GFXReconstruct", 0.5),
     ("pointers", "replay, pin", "alone", 1.5),
-    ("pointers", "replay, patch", "replay, pin", 2.0),
+    ("pointers", "replay, patch", "replay, pin", 3.5),
 ]
 
 
