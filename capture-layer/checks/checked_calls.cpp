@@ -209,7 +209,6 @@ struct Checker::Step {
     }
 
     void acquire(args::vkAcquireNextImageKHR& a) {
-        if (!self.device_.takesChecks) return void(proceed());
         self.frames_.acquire(call, a.swapchain, a.fence, a.pImageIndex, [&](VkFence fence) {
             args::vkAcquireNextImageKHR down = a;
             down.fence = fence;
@@ -220,7 +219,6 @@ struct Checker::Step {
     }
 
     void acquire2(args::vkAcquireNextImage2KHR& a) {
-        if (!self.device_.takesChecks) return void(proceed());
         VkAcquireNextImageInfoKHR info = *a.pAcquireInfo;
         self.frames_.acquire(call, info.swapchain, info.fence, a.pImageIndex, [&](VkFence fence) {
             info.fence = fence;

@@ -104,12 +104,26 @@ void Checker::checkInTurn() {
     });
 }
 
-void Checker::checkLiveBuffers() {
+void Checker::rangeBegins() {
+    for (Contents::Resource* resource : placedResources()) resource->touched = false;
+}
+
+void Checker::rangeEnds(const std::function<bool(ObjectId)>& readable) try {
     const std::scoped_lock turn(lockstep_.turn);
     if (!device_.takesChecks || !lockstep_.isIdle()) return;
-    for (const Contents::Resource* resource : placedResources()) {
-        if (!resource->image && resource->writable) checkInterim(*resource);
+    const std::vector<Contents::Resource*> all = placedResources();
+    // Buffers first: reading an image may write to the memory of its aliases.
+    for (const Contents::Resource* resource : all) {
+        if (!resource->image && resource->writable) checkBuffer(*resource);
     }
+    for (const Contents::Resource* resource : all) {
+        if (resource->image &&
+            (resource->touched || (resource->image->info().usage & VK_IMAGE_USAGE_STORAGE_BIT) != 0) &&
+            readable(resource->id))
+            checkImage(*resource);
+    }
+} catch (const std::exception& error) {
+    abandon(error);
 }
 
 void Checker::checkImage(const Contents::Resource& image) {
@@ -142,7 +156,7 @@ void Checker::checkBuffer(const Contents::Resource& buffer, fb::CheckKind kind) 
         return write(leftOutEvent(buffer.id, buffer.size, buffer.obstacle));
     const MemoryPlace& place = buffer.place;
     const auto take = [&](const RangeSet& used, Bytes known) {
-        CheckedBytes checked{kind, buffer.id, buffer.size};
+        CheckedBytes checked{kind, buffer.id, buffer.size, {}, device_.takesSnapshots};
         std::unique_lock lock(contents_.mutex);
         for (const fb::Piece& piece : contents_.memory.piecesOf(place.memory, used))
             checked.pieces.emplace_back(piece.offset() - place.bytes.begin, piece.size(), piece.standing());

@@ -19,13 +19,15 @@ public:
     void adaptView(VkImageViewCreateInfo& view, Arena& arena);
 
     Lockstep& lockstep() { return lockstep_; }
+    FrameChecks& frames() { return frames_; }
 
     /// For the end of the program: checks all that is alive, unless the device has been destroyed.
     void checkSurvivors() noexcept;
-    /// For the end of a range. Reading an image changes its layout, which the program might notice as it runs
-    /// on.
-    void checkLiveBuffers();
-    /// Rises for as long as those two make progress.
+    /// With the lockstep's turn.
+    void rangeBegins();
+    /// Checks the buffers, and those of `readable` images that the range may have written.
+    void rangeEnds(const std::function<bool(ObjectId)>& readable);
+    /// Rises for as long as those make progress.
     [[nodiscard]] uint64_t reads() const { return reads_; }
     /// From now on it leaves the driver alone, and no call waits for its turn.
     void giveUp() { givenUp_ = true; }

@@ -2,6 +2,7 @@
 
 #include "common/checks/check_events.hpp"
 #include "common/readback/texels.hpp"
+#include "common/snapshot/texels_event.hpp"
 #include "common/vulkan/vulkan_lists.hpp"
 
 namespace bda::capture {
@@ -30,12 +31,14 @@ void FrameChecks::acquire(Call& call, VkSwapchainKHR swapchain, VkFence fence, c
     const Device& device = call.device();
     std::unique_lock turn(lockstep_.turn);
     Swapchain& state = swapchains_[swapchain];
-    const bool anyNew =
-        state.acquired.size() < state.images.size() && (state.usage & VK_IMAGE_USAGE_TRANSFER_DST_BIT) != 0;
+    const bool anyUnsaved =
+        std::ranges::any_of(state.images, [&](VkImage image) { return unsaved_.contains(image); });
+    const bool anyNew = device.takesChecks && state.acquired.size() < state.images.size() &&
+                        (state.usage & VK_IMAGE_USAGE_TRANSFER_DST_BIT) != 0;
     turn.unlock();
     VkFence own = VK_NULL_HANDLE;
     const auto info = blank<VkFenceCreateInfo>();
-    if (anyNew && fence == VK_NULL_HANDLE) {
+    if ((anyNew || anyUnsaved) && fence == VK_NULL_HANDLE) {
         check(device.next.vkCreateFence(device.handle, &info, nullptr, &own), "making a fence");
         fence = own;
     }
@@ -43,17 +46,35 @@ void FrameChecks::acquire(Call& call, VkSwapchainKHR swapchain, VkFence fence, c
     const bool acquired = result == VK_SUCCESS || result == VK_SUBOPTIMAL_KHR;
     const bool isNew = anyNew && acquired && state.acquired.insert(*index).second;
     constexpr uint64_t patienceNanoseconds = 1'000'000'000;
-    const bool waits = isNew || (acquired && own != VK_NULL_HANDLE);
-    if (waits &&
-        device.next.vkWaitForFences(device.handle, 1, &fence, VK_TRUE, patienceNanoseconds) != VK_SUCCESS)
-        return;  // a fence that is in use cannot be destroyed
-    device.next.vkDestroyFence(device.handle, own, nullptr);
+    const bool waits = isNew || (acquired && (anyUnsaved || own != VK_NULL_HANDLE));
+    const bool isReady = !waits || device.next.vkWaitForFences(device.handle, 1, &fence, VK_TRUE,
+                                                               patienceNanoseconds) == VK_SUCCESS;
+    // A fence that is in use cannot be destroyed.
+    if (isReady) device.next.vkDestroyFence(device.handle, own, nullptr);
     turn.lock();
-    if (isNew && lockstep_.isIdle()) lockstep_.reader().clear(state.images.at(*index));
+    if (isReady && isNew && lockstep_.isIdle()) lockstep_.reader().clear(state.images.at(*index));
+    if (acquired) save(call, state.images.at(*index), isReady);
+}
+
+void FrameChecks::save(const Call& call, VkImage image, bool isReady) {
+    using namespace std::chrono_literals;
+    const auto parts = unsaved_.extract(image);
+    Recorder& recorder = call.session().recorder;
+    if (!parts || !Recorder::Pause(recorder).isWriting()) return;
+    if (!isReady || !lockstep_.isUnblocked() || !lockstep_.settle(10s))
+        return recorder.writeNote(fb::NoteKind::Loss,
+                                  "an image that was presented before the range starts as black, since work "
+                                  "was waiting for the host when it was acquired");
+    for (const auto& [layer, part] : parts.mapped()) {
+        ImageSource real = part;
+        real.image = image;
+        recorder.write(snapshot::texelsEvent(part, lockstep_.reader().read(real)).bytes());
+    }
 }
 
 void FrameChecks::destroySwapchain(VkSwapchainKHR swapchain) {
     const std::scoped_lock turn(lockstep_.turn);
+    for (VkImage image : swapchains_[swapchain].images) unsaved_.erase(image);
     swapchains_.erase(swapchain);
 }
 

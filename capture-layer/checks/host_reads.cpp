@@ -1,7 +1,7 @@
 // The checks of what the host copies out of an image. They hash the program's own copy, so that they need no
 // work of the device, which may be busy with other images.
-#include "common/checks/check_events.hpp"
 #include "capture-layer/checks/checker.hpp"
+#include "common/checks/check_events.hpp"
 #include "common/vulkan/texel_blocks.hpp"
 
 namespace bda::capture {

@@ -25,8 +25,14 @@ Lockstep::Lockstep(const Device& device, const VkDeviceCreateInfo& info)
         if (one.flags != 0 || (families.at(one.queueFamilyIndex).queueFlags & able) != able) continue;
         if (!std::exchange(readsAllImages_, true)) queue_.family = one.queueFamilyIndex;
     }
-    device.next.vkGetDeviceQueue(device.handle, queue_.family, 0, &queue_.handle);
-    store(queue_.handle, load<void*>(device.handle));  // what the loader does for handles that pass through it
+    queue_ = readerOn(queue_.family).queue;
+}
+
+DeviceReader Lockstep::readerOn(uint32_t family) const {
+    Queue queue{VK_NULL_HANDLE, family};
+    device_.next.vkGetDeviceQueue(device_.handle, family, 0, &queue.handle);
+    store(queue.handle, load<void*>(device_.handle));  // what the loader does for handles that pass through it
+    return {device_.next, device_.handle, device_.memory, queue};
 }
 
 void Lockstep::release() {

@@ -37,6 +37,8 @@ public:
     bool settle(std::chrono::milliseconds patience);
     /// For an idle device.
     [[nodiscard]] DeviceReader reader() const { return {device_.next, device_.handle, device_.memory, queue_}; }
+    /// The same on a family that the device has a queue of.
+    [[nodiscard]] DeviceReader readerOn(uint32_t family) const;
     /// Whether the reader's queue can copy depth and run shaders.
     [[nodiscard]] bool readsAllImages() const { return readsAllImages_; }
 

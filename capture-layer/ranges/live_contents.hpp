@@ -47,12 +47,6 @@ public:
         }
     }
 
-    std::vector<uint8_t> readImage(ObjectId device, ImageSource source) override {
-        source.image = std::bit_cast<VkImage>(objects_.handleOf(idIn(source.image)));
-        if (source.image == VK_NULL_HANDLE) return {};
-        return devices_.at(device)->checker->lockstep().reader().read(source);
-    }
-
     bool canRead(ObjectId owner, VkImageCreateInfo image) override {
         const Device& device = *devices_.at(owner);
         VkImageCreateInfo plain = image;
@@ -61,9 +55,19 @@ public:
                 addOwnUsage(device.instance.next, device.physical, plain, ImageAccess::PlainChecks));
     }
 
-    [[nodiscard]] bool readsPresentedImages() const override { return false; }
+    bool readsWhenAcquired(ObjectId device, const ImageSource& part) override {
+        devices_.at(device)->checker->frames().saveWhenAcquired(realOf(part.image), part);
+        return true;
+    }
+
+    std::optional<DeviceReader> readerOn(ObjectId device, std::optional<uint32_t> family = {}) override {
+        const Lockstep& lockstep = devices_.at(device)->checker->lockstep();
+        return family ? lockstep.readerOn(*family) : lockstep.reader();
+    }
 
 private:
+    uint64_t handleOf(ObjectId object) override { return objects_.handleOf(object); }
+
     const std::map<ObjectId, Device*>& devices_;
     ObjectRegistry& objects_;
     std::vector<std::unique_lock<GuardedMutex>> turns_;

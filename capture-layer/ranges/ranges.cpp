@@ -130,7 +130,12 @@ void Ranges::step(bool endsFrame) {
     const bool wanted = isWanted(recording, endsFrame);
     if (recording && !wanted) {
         pause.reset();
-        for (const auto& [id, device] : devices_) device->checker->checkLiveBuffers();
+        for (const auto& [id, device] : devices_) {
+            device->checker->rangeEnds([&](ObjectId image) {
+                const Recorder::Pause own(recorder_);
+                return stateTracker_.isAtHand(image);
+            });
+        }
         pause.emplace(recorder_).endRange();
         if (settings_.trigger)
             note("recording has stopped after {} {}", nameOf(unit_), stateTracker_.count(unit_));
@@ -161,6 +166,7 @@ void Ranges::begin() {
         LiveContents contents(devices_, objects_);
         // Work may spin on a word that this very thread has yet to write.
         if (!contents.settle(std::exchange(hasWaited_, true) ? 100ms : 10s)) return;
+        for (const auto& [id, device] : devices_) device->checker->rangeBegins();
         Recorder::Pause pause(recorder_);
         pause.drainAll();
         if (!stateTracker_.isQuiet() || !pause.isWaiting()) return;

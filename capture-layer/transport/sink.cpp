@@ -117,7 +117,8 @@ void Sink::tidyUp(int level) {
     if (sharedState().use != Ring::SharedState::Use::Range) return;
     try {
         NewFile pruned(absolute_);
-        const uint64_t size = snapshot::prune(absolute_, TraceWriter::toFile(pruned.open(), path_), level);
+        const uint64_t size =
+            snapshot::prune(absolute_, TraceWriter::toFile(pruned.open(), path_), {level}).size;
         pruned.commit();
         bytesWritten_ = size;
     } catch (const std::exception& error) {

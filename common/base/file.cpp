@@ -194,16 +194,25 @@ void makeFolder(const std::string& path) {
     if (error) fail(ExitCode::Usage, "cannot make the folder {}: {}", path, error.message());
 }
 
-std::string readFile(const std::string& path, ExitCode code) {
+void forEachPieceOfFile(const std::string& path, const std::function<void(Bytes)>& take, ExitCode code) {
     const FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
-    std::string contents;
-    std::array<char, 1 << 16> block{};
-    for (ssize_t got = 1; got != 0; contents.append(block.data(), static_cast<size_t>(got))) {
-        constexpr size_t most = size_t{1} << 30;
+    std::vector<uint8_t> block(1 << 16);
+    for (ssize_t got = 1; got != 0; take(Bytes(block).first(static_cast<size_t>(got)))) {
         got = file ? read(file.get(), block.data(), block.size()) : -1;
-        if (got < 0 || contents.size() > most)
-            fail(code, "cannot read {}: {}", path, got < 0 ? systemError() : "it is too large");
+        if (got < 0) fail(code, "cannot read {}: {}", path, systemError());
     }
+}
+
+std::string readFile(const std::string& path, ExitCode code) {
+    constexpr size_t most = size_t{1} << 30;
+    std::string contents;
+    forEachPieceOfFile(
+        path,
+        [&](Bytes piece) {
+            if (contents.append(piece.begin(), piece.end()).size() > most)
+                fail(code, "cannot read {}: it is too large", path);
+        },
+        code);
     return contents;
 }
 

@@ -1,6 +1,7 @@
 // Owners of file descriptors and memory mappings, and whole-buffer file I/O.
 #pragma once
 
+#include <functional>
 #include <string>
 #include <utility>
 
@@ -140,6 +141,9 @@ void writeFile(const std::string& path, Bytes bytes);
 void makeFolder(const std::string& path);
 /// Throws a Failure with `code` if the file cannot be read.
 std::string readFile(const std::string& path, ExitCode code);
+/// The same in pieces, for a file of any size.
+void forEachPieceOfFile(const std::string& path, const std::function<void(Bytes)>& take,
+                        ExitCode code = ExitCode::Usage);
 
 /// Copies from an address that may not be mapped, without faulting. False if it was not.
 bool copyIfReadable(void* to, const void* from, size_t size);

@@ -16,6 +16,8 @@ namespace {
 
 const char* logName = "bdacap";
 
+std::atomic<int> mutes = 0;
+
 constexpr size_t widestStatus = 64;
 std::atomic<bool> statusShows = false;
 
@@ -64,8 +66,16 @@ void wipeStatus() {
     showStatus("");
 }
 
+MutedNotes::MutedNotes() {
+    ++mutes;
+}
+
+MutedNotes::~MutedNotes() {
+    --mutes;
+}
+
 void logLine(std::string_view text) {
-    if (!isLog()) return;
+    if (mutes != 0 || !isLog()) return;
     // One write, and no stdio lock: the layer logs from inside other people's threads.
     const std::string line = fmt::format("{}: {}\n", logName, printable(text));
     showStatus("");

@@ -17,6 +17,15 @@ void showStatus(std::string_view text);
 /// Clears a status line that another process may have left.
 void wipeStatus();
 
+/// While one lives, nothing is logged.
+class MutedNotes {
+public:
+    MutedNotes();
+    MutedNotes(const MutedNotes&) = delete;
+    MutedNotes& operator=(const MutedNotes&) = delete;
+    ~MutedNotes();
+};
+
 template <class... Values>
 void note(fmt::format_string<Values...> format, Values&&... values) {
     logLine(fmt::format(format, std::forward<Values>(values)...));

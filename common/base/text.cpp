@@ -26,7 +26,8 @@ size_t printableLength(std::string_view text) {
     // Below 0xa0 lie the C1 controls; the other minimums rule out overlong forms.
     constexpr std::array<uint32_t, 5> lowest{0, 0, 0xa0, 0x800, 0x10000};
     const bool surrogate = code >= 0xd800 && code < 0xe000;
-    return code >= lowest[length] && code <= 0x10ffff && !surrogate ? length : 0;
+    const bool turnsText = (code >= 0x202a && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+    return code >= lowest[length] && code <= 0x10ffff && !surrogate && !turnsText ? length : 0;
 }
 
 }  // namespace

@@ -16,7 +16,8 @@ ByteWriter checkEvent(const CheckedBytes& checked, const PieceReader::Fetch& fet
                       const Picture* picture) {
     uint64_t total = 0;
     for (const fb::Piece& piece : checked.pieces) total += isHashed(piece.standing()) ? piece.size() : 0;
-    const uint64_t blockSize = std::min(checkBlockSize(total), checked.inRange ? largestBlockInRange : UINT64_MAX);
+    const uint64_t blockSize =
+        std::min(checkBlockSize(total), checked.inRange ? largestBlockInRange : UINT64_MAX);
     PieceReader reader(checked.pieces, fetch);
     std::vector<uint64_t> hashes;
     for (const fb::Piece& piece : checked.pieces) {
@@ -27,10 +28,10 @@ ByteWriter checkEvent(const CheckedBytes& checked, const PieceReader::Fetch& fet
     ByteWriter event;
     appendEvent(event, [&](auto& builder) {
         const auto small = picture != nullptr ? stored(builder, shrunk(*picture, smallPictureSide)) : 0;
-        return fb::CreateCheckDirect(builder, checked.kind, raw(checked.resource), checked.size, blockSize,
-                                     &hashes, false, image.layout, image.format, image.extent.width,
-                                     image.extent.height, image.extent.depth, image.level, image.layer,
-                                     image.aspect, image.layoutAspects, image.samples, &checked.pieces, small, checked.takenOn);
+        return fb::CreateCheckDirect(
+            builder, checked.kind, raw(checked.resource), checked.size, blockSize, &hashes, false, image.layout,
+            image.format, image.extent.width, image.extent.height, image.extent.depth, image.level, image.layer,
+            image.aspect, image.layoutAspects, image.samples, &checked.pieces, small, checked.takenOn);
     });
     return event;
 }

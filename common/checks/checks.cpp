@@ -31,11 +31,17 @@ Bytes PieceReader::read(Range range) {
     return bytes_.subspan(range.begin - window_.begin, range.size());
 }
 
+std::vector<fb::Piece> copyOf(const flatbuffers::Vector<const fb::Piece*>& pieces) {
+    std::vector<fb::Piece> copy;
+    for (uint32_t i = 0; i < pieces.size(); ++i)
+        copy.push_back(load<fb::Piece>(pieces.Data() + i * sizeof(fb::Piece)));
+    return copy;
+}
+
 std::vector<fb::Piece> piecesOf(const fb::Check& check) {
-    std::vector<fb::Piece> pieces;
-    if (check.pieces() == nullptr) pieces.emplace_back(0, check.size(), fb::Standing::Exact);
-    for (uint32_t i = 0; check.pieces() != nullptr && i < check.pieces()->size(); ++i)
-        pieces.push_back(load<fb::Piece>(check.pieces()->Data() + i * sizeof(fb::Piece)));
+    std::vector<fb::Piece> pieces = check.pieces() != nullptr
+                                        ? copyOf(*check.pieces())
+                                        : std::vector{fb::Piece(0, check.size(), fb::Standing::Exact)};
     const uint64_t unit = check.block_size();
     bool fits = std::has_single_bit(unit) && unit <= std::max<uint64_t>(check.size(), 64);
     uint64_t blocks = 0;

@@ -26,6 +26,9 @@ inline Range rangeOf(const fb::Piece& piece) {
     return {piece.offset(), piece.offset() + piece.size()};
 }
 
+/// A trace need not align them.
+std::vector<fb::Piece> copyOf(const flatbuffers::Vector<const fb::Piece*>& pieces);
+
 /// Reports a check whose pieces and hashes do not fit each other as damage.
 std::vector<fb::Piece> piecesOf(const fb::Check& check);
 
@@ -35,7 +38,8 @@ void forEachBlock(const fb::Check& check, Visit visit) {
     uint32_t number = 0;
     for (const fb::Piece& piece : piecesOf(check)) {
         if (isHashed(piece.standing()))
-            forEachPiece(rangeOf(piece), check.block_size(), [&](Range block) { visit(piece, block, check.hashes()->Get(number++)); });
+            forEachPiece(rangeOf(piece), check.block_size(),
+                         [&](Range block) { visit(piece, block, check.hashes()->Get(number++)); });
     }
 }
 

@@ -72,8 +72,9 @@ std::vector<std::pair<ImageSource, fb::Standing>> ImageContents::parts() const {
         if (together >= VK_IMAGE_ASPECT_PLANE_0_BIT && (info_.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0)
             together = VK_IMAGE_ASPECT_COLOR_BIT;
         found.emplace_back(
-            ImageSource{image_, part.layout, info_.format, state::extentOf(info_, which), which.mipLevel, which.arrayLayer,
-                        static_cast<VkImageAspectFlagBits>(which.aspectMask), together, info_.samples},
+            ImageSource{image_, part.layout, info_.format, state::extentOf(info_, which), which.mipLevel,
+                        which.arrayLayer, static_cast<VkImageAspectFlagBits>(which.aspectMask), together,
+                        info_.samples},
             part.discarded ? fb::Standing::Discarded : part.standing);
     });
     return found;
@@ -82,7 +83,8 @@ std::vector<std::pair<ImageSource, fb::Standing>> ImageContents::parts() const {
 std::vector<ImageSource> ImageContents::layouts() const {
     std::vector<ImageSource> found;
     for (const auto& [part, standing] : parts()) {
-        if (found.empty() || !std::ranges::equal(bytesOf(found.back().range()), bytesOf(part.range()))) found.push_back(part);
+        if (found.empty() || !std::ranges::equal(bytesOf(found.back().range()), bytesOf(part.range())))
+            found.push_back(part);
     }
     return found;
 }

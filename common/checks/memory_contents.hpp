@@ -33,7 +33,9 @@ public:
     void addLinear(const MemoryPlace& place, Use use);
     void removeLinear(const MemoryPlace& place, Use use);
     /// A snapshot has put bytes there, perhaps for a buffer that is yet to come.
-    void restore(const MemoryPlace& place) { allocations_[place.memory].linearUntil.assign(place.bytes, ended_); }
+    void restore(const MemoryPlace& place) {
+        allocations_[place.memory].linearUntil.assign(place.bytes, ended_);
+    }
     void forget(ObjectId memory) { allocations_.erase(memory); }
 
     /// All of these bytes have been written, with data of that standing.

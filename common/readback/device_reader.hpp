@@ -20,10 +20,18 @@ void fullBarrier(const DispatchTable& vk, VkCommandBuffer commands);
 void changeLayout(const DispatchTable& vk, VkCommandBuffer commands, VkImage image,
                   VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to);
 
-inline VkImageMemoryBarrier layoutBarrier(VkImage image, VkImageSubresourceRange part, VkImageLayout from, VkImageLayout to) {
-    return {structureType<VkImageMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
-            VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT, from, to, VK_QUEUE_FAMILY_IGNORED,
-            VK_QUEUE_FAMILY_IGNORED, image, part};
+inline VkImageMemoryBarrier layoutBarrier(VkImage image, VkImageSubresourceRange part, VkImageLayout from,
+                                          VkImageLayout to) {
+    return {structureType<VkImageMemoryBarrier>,
+            nullptr,
+            VK_ACCESS_MEMORY_WRITE_BIT,
+            VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
+            from,
+            to,
+            VK_QUEUE_FAMILY_IGNORED,
+            VK_QUEUE_FAMILY_IGNORED,
+            image,
+            part};
 }
 
 struct Queue {

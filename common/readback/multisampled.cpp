@@ -35,16 +35,28 @@ std::array<std::span<const uint32_t>, 2> sampleShadersFor(const ImageSource& sou
 }  // namespace
 
 VkFormat bitsFormatOf(VkFormat format) {
-    for (const VkFormat bits : {VK_FORMAT_R8_UINT, VK_FORMAT_R16_UINT, VK_FORMAT_R32_UINT, VK_FORMAT_R32G32_UINT, VK_FORMAT_R32G32B32A32_UINT}) {
-        if (texelBlockOf(bits, VK_IMAGE_ASPECT_COLOR_BIT).size == texelBlockOf(format, VK_IMAGE_ASPECT_COLOR_BIT).size) return bits;
+    for (const VkFormat bits : {VK_FORMAT_R8_UINT, VK_FORMAT_R16_UINT, VK_FORMAT_R32_UINT,
+                                VK_FORMAT_R32G32_UINT, VK_FORMAT_R32G32B32A32_UINT}) {
+        if (texelBlockOf(bits, VK_IMAGE_ASPECT_COLOR_BIT).size ==
+            texelBlockOf(format, VK_IMAGE_ASPECT_COLOR_BIT).size)
+            return bits;
     }
     return VK_FORMAT_UNDEFINED;
 }
 
 VkImageCreateInfo samplesImageInfo(const ImageSource& source) {
-    return {structureType<VkImageCreateInfo>, nullptr, 0, VK_IMAGE_TYPE_2D, source.bitsFormat, source.extent, 1, 1,
-            static_cast<VkSampleCountFlagBits>(source.samples), VK_IMAGE_TILING_OPTIMAL,
-            VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT};
+    return {structureType<VkImageCreateInfo>,
+            nullptr,
+            0,
+            VK_IMAGE_TYPE_2D,
+            source.bitsFormat,
+            source.extent,
+            1,
+            1,
+            static_cast<VkSampleCountFlagBits>(source.samples),
+            VK_IMAGE_TILING_OPTIMAL,
+            VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_SAMPLED_BIT |
+                VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT};
 }
 
 SampleAccess::Objects::~Objects() {
@@ -59,7 +71,8 @@ SampleAccess::Objects::~Objects() {
     vk.vkDestroyImageView(reader.device, view, nullptr);
 }
 
-SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source, VkDescriptorBufferInfo words, Way way)
+SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source, VkDescriptorBufferInfo words,
+                           Way way)
     : source_(source), way_(way), made_(reader) {
     auto view = blank<VkImageViewCreateInfo>();
     view.image = source.image;

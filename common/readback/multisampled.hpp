@@ -5,7 +5,8 @@
 
 namespace bda {
 
-/// The format of unsigned integers whose texels are as large as those of that format; undefined if there is none.
+/// The format of unsigned integers whose texels are as large as those of that format; undefined if there is
+/// none.
 VkFormat bitsFormatOf(VkFormat format);
 /// For an image of `source.bitsFormat` that the samples can be copied through.
 VkImageCreateInfo samplesImageInfo(const ImageSource& source);

@@ -27,8 +27,8 @@ void TransferBatch::add(Copy copy) {
 
 void TransferBatch::finish() {
     if (copies_.empty()) return;
-    constexpr VkBufferUsageFlags usage =
-        VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
+    constexpr VkBufferUsageFlags usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT |
+                                         VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
     const std::vector<Copy> copies = std::exchange(copies_, {});
     const StagingBuffer staging(reader_, std::max<uint64_t>(std::exchange(size_, 0), 4), usage);
     for (const Copy& copy : copies) staging.write(copy.upload, copy.offset);
@@ -42,7 +42,8 @@ void TransferBatch::finish() {
     }
 }
 
-void TransferBatch::copySamples(VkCommandBuffer commands, const ImageSource& image, VkDescriptorBufferInfo words, Way way) {
+void TransferBatch::copySamples(VkCommandBuffer commands, const ImageSource& image,
+                                VkDescriptorBufferInfo words, Way way) {
     const DispatchTable& vk = reader_.vk;
     const auto runShaders = [&](const ImageSource& on) {
         const auto samples = std::make_shared<SampleAccess>(
@@ -53,8 +54,12 @@ void TransferBatch::copySamples(VkCommandBuffer commands, const ImageSource& ima
     if (image.bitsFormat == VK_FORMAT_UNDEFINED) return runShaders(image);
     const auto integers = std::make_shared<StagingImage>(reader_, samplesImageInfo(image));
     temporaries_.push_back(integers);
-    const ImageSource staged{.image = integers->handle(), .layout = general, .format = image.bitsFormat,
-                             .extent = image.extent, .samples = image.samples, .digests = false};
+    const ImageSource staged{.image = integers->handle(),
+                             .layout = general,
+                             .format = image.bitsFormat,
+                             .extent = image.extent,
+                             .samples = image.samples,
+                             .digests = false};
     const VkImageSubresourceLayers own{image.aspect, 0, image.layer, 1};
     const VkImageSubresourceLayers only{image.aspect, 0, 0, 1};
     const VkImageCopy out{own, image.offset, only, {}, image.extent};
@@ -70,10 +75,12 @@ void TransferBatch::copySamples(VkCommandBuffer commands, const ImageSource& ima
 TransferBatch::Record TransferBatch::texelCopy(const ImageSource& image, Way way) {
     return [this, image, way](VkCommandBuffer commands, VkBuffer staging, uint64_t offset) {
         const DispatchTable& vk = reader_.vk;
-        VkImageLayout layout = way == Way::Read ? VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL : VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
+        VkImageLayout layout =
+            way == Way::Read ? VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL : VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
         // A transition may write to the memory, which an alias may be using.
         if (image.samples != 1 || image.layout == general) layout = general;
-        const VkBufferImageCopy all{offset, 0, 0, {image.aspect, image.level, image.layer, 1}, image.offset, image.extent};
+        const VkBufferImageCopy all{offset,       0,           0, {image.aspect, image.level, image.layer, 1},
+                                    image.offset, image.extent};
         changeLayout(vk, commands, image.image, image.range(), image.layout, layout);
         if (image.samples != 1) {
             copySamples(commands, image, {staging, offset, image.size()}, way);
@@ -90,7 +97,10 @@ void TransferBatch::read(const ImageSource& source, Take take) {
     if (source.size() == 0) return;
     // The byte above 24 bits of depth is undefined.
     const bool padded = source.samples == 1 && has24BitDepth(source);
-    add({source.size(), {}, texelCopy(source, Way::Read), [padded, take = std::move(take)](MutableBytes texels) {
+    add({source.size(),
+         {},
+         texelCopy(source, Way::Read),
+         [padded, take = std::move(take)](MutableBytes texels) {
              for (size_t at = 3; padded && at < texels.size(); at += 4) texels[at] = 0;
              take(texels);
          }});

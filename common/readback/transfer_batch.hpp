@@ -21,7 +21,9 @@ public:
     /// The image needs addOwnUsage(). Texels are in rows without padding.
     void read(const ImageSource& source, Take take);
     void write(const ImageSource& target, Bytes texels);
-    void upload(Bytes bytes, Record record) { add({bytes.size(), {bytes.begin(), bytes.end()}, std::move(record)}); }
+    void upload(Bytes bytes, Record record) {
+        add({bytes.size(), {bytes.begin(), bytes.end()}, std::move(record)});
+    }
     /// Fills memory with zeroes. False if no buffer can be bound to it.
     bool clear(VkDeviceMemory target, uint32_t type, uint64_t size);
 

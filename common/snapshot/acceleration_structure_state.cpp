@@ -245,16 +245,22 @@ Range AccelerationStructureState::sizeInUse(ContentSource& source, const BuildRe
     const std::optional<DeviceReader> reader = source.readerOn(buildRecord.device);
     DecodedCall call;
     decodeCall(state::nameOf(buildRecord.tag), *buildRecord.payload, call);
-    if (buildRecord.source && (buildRecord.compacted || call.command != Command::vkCmdBuildAccelerationStructuresKHR)) {
+    if (buildRecord.source &&
+        (buildRecord.compacted || call.command != Command::vkCmdBuildAccelerationStructuresKHR)) {
         const Range copied = sizeInUse(source, *buildRecord.source);
         if (!buildRecord.compacted) return {std::min(copied.begin, declared), std::min(copied.end, declared)};
         // Only a program that has asked for the compacted size gives less room than the source takes.
-        return declared < copied.end && buildRecord.storage.second == 0 ? Range{declared, declared} : Range{0, std::min(copied.end, declared)};
+        return declared < copied.end && buildRecord.storage.second == 0
+                   ? Range{declared, declared}
+                   : Range{0, std::min(copied.end, declared)};
     }
     if (!reader || call.command != Command::vkCmdBuildAccelerationStructuresKHR) return {0, declared};
     const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
     const VkAccelerationStructureBuildGeometryInfoKHR& info = a.pInfos[buildRecord.build];
-    const uint64_t size = std::min(declared, buildSizesOf(reader->vk, reader->device, info, primitivesOf(info, a.ppBuildRangeInfos[buildRecord.build])).accelerationStructureSize);
+    const uint64_t size =
+        std::min(declared, buildSizesOf(reader->vk, reader->device, info,
+                                        primitivesOf(info, a.ppBuildRangeInfos[buildRecord.build]))
+                               .accelerationStructureSize);
     return {size, size};
 }
 

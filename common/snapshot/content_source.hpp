@@ -26,8 +26,8 @@ public:
                             const Take& take) = 0;
     /// Whether such an image can have the usage for reading and restoring it.
     virtual bool canRead(ObjectId device, VkImageCreateInfo image) = 0;
-    /// For a swapchain image that the program does not hold. True if the source cannot read it now, and will record
-    /// its texels when it is next acquired.
+    /// For a swapchain image that the program does not hold. True if the source cannot read it now, and will
+    /// record its texels when it is next acquired.
     virtual bool readsWhenAcquired(ObjectId /*device*/, const ImageSource&) { return false; }
 
     /// On the queue that reads images, or on one of that captured family. Empty for a family that has been

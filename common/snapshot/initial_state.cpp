@@ -16,7 +16,8 @@ void appendCall(ByteWriter& out, const CommandName& name, const void* arguments)
 void appendFullBarrier(ByteWriter& out, VkCommandBuffer commands) {
     const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
                               VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
-    appendCall(out, args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
+    appendCall(out, args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                               VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
 }
 
 void InitialState::unit(ObjectId object, fb::Part part) {
@@ -55,8 +56,11 @@ std::vector<uint32_t> InitialState::familiesOf(ObjectId device) const {
 }
 
 InitialState::Queue InitialState::queueOf(ObjectId device, std::optional<uint32_t> family) const {
-    const auto found = std::ranges::find_if(queues_, [&](const Queue& one) { return one.device == device && one.family == family.value_or(one.family); });
-    if (found == queues_.end()) fail(ExitCode::Unsupported, "a device has no queue that could restore its state");
+    const auto found = std::ranges::find_if(queues_, [&](const Queue& one) {
+        return one.device == device && one.family == family.value_or(one.family);
+    });
+    if (found == queues_.end())
+        fail(ExitCode::Unsupported, "a device has no queue that could restore its state");
     return *found;
 }
 
@@ -89,7 +93,8 @@ void InitialState::run(const Queue& queue, const Commands& record) {
         appendFullBarrier(out_, commands);
         emit_(out_.bytes());
         call(args::vkEndCommandBuffer{commands});
-        submit(queue, {.sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands});
+        submit(queue,
+               {.sType = structureType<VkSubmitInfo>, .commandBufferCount = 1, .pCommandBuffers = &commands});
     });
 }
 

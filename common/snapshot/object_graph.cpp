@@ -116,7 +116,8 @@ std::vector<ObjectGraph::Step> ObjectGraph::write(InitialState& out, std::vector
         add(others, object.creation);
         for (const auto& [key, kept] : object.attached) add(others, kept);
         // A set cannot be updated once its layout is gone.
-        const bool endsLast = isOutlivedByCommands(object.type) || object.type == VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT ||
+        const bool endsLast = isOutlivedByCommands(object.type) ||
+                              object.type == VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT ||
                               object.type == VK_OBJECT_TYPE_RENDER_PASS;
         if (object.end) add(endsLast ? lastEnds : others, *object.end);
     }

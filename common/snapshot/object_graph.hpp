@@ -49,7 +49,8 @@ public:
     [[nodiscard]] bool wantsSweep() const { return destroyedSinceSweep_ > 1024 + objects_.size() / 2; }
     /// Forgets the destroyed objects that neither a living one nor any that `roots` names needs.
     void sweep(const std::function<void(const Visit&)>& roots);
-    /// Returns the ends of the objects that restoring descriptor sets and command buffers may need, for after that.
+    /// Returns the ends of the objects that restoring descriptor sets and command buffers may need, for after
+    /// that.
     [[nodiscard]] std::vector<Step> write(InitialState& out, std::vector<Step> others) const;
 
 private:

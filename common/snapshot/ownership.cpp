@@ -3,7 +3,8 @@
 namespace bda::snapshot {
 namespace {
 
-VkImageMemoryBarrier barrierFor(VkImage image, const VkImageSubresourceRange& range, const state::Barrier& change) {
+VkImageMemoryBarrier barrierFor(VkImage image, const VkImageSubresourceRange& range,
+                                const state::Barrier& change) {
     VkImageMemoryBarrier barrier = layoutBarrier(image, range, change.oldLayout, change.newLayout);
     if (change.oldFamily == change.newFamily) return barrier;
     barrier.srcQueueFamilyIndex = change.oldFamily;
@@ -28,7 +29,8 @@ std::vector<state::Access> Ownership::releasesOf(ObjectId resource) const {
     std::vector<state::Access> releases = all != nullptr ? *all : std::vector<state::Access>();
     std::erase_if(releases, [&](const state::Access& one) {
         const state::Barrier& change = *one.source<state::Barrier>();
-        return std::ranges::count(families_, change.oldFamily) == 0 || std::ranges::count(families_, change.newFamily) == 0;
+        return std::ranges::count(families_, change.oldFamily) == 0 ||
+               std::ranges::count(families_, change.newFamily) == 0;
     });
     return releases;
 }
@@ -40,7 +42,8 @@ void Ownership::addBuffer(ObjectId buffer) {
         returns_[{2, change.oldFamily}].push_back(
             {{buffer, fb::Part::Object},
              VkBufferMemoryBarrier{structureType<VkBufferMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT, 0,
-                                   change.oldFamily, change.newFamily, range.buffer, range.offset, range.size}});
+                                   change.oldFamily, change.newFamily, range.buffer, range.offset,
+                                   range.size}});
     }
 }
 
@@ -76,7 +79,8 @@ void Ownership::addPart(const ImageSource& part, fb::Part unit, std::span<const 
     const auto add = [&](Transfers& transfers, int turn, const state::Barrier& change) {
         const Transfer transfer{{idIn(part.image), unit}, barrierFor(part.image, part.range(), change)};
         const bool moves = change.oldFamily != change.newFamily;
-        if (moves || change.oldLayout != change.newLayout) transfers[{turn, change.oldFamily}].push_back(transfer);
+        if (moves || change.oldLayout != change.newLayout)
+            transfers[{turn, change.oldFamily}].push_back(transfer);
         if (moves) transfers[{turn + 1, change.newFamily}].push_back(transfer);
     };
     add(fetches_, 1, fetched);
@@ -93,11 +97,13 @@ void Ownership::run(ContentSource& source, const Transfers& transfers) const {
             if (barrier == nullptr || source.realOf(barrier->image) == VK_NULL_HANDLE) continue;
             VkImageMemoryBarrier& real = barriers.emplace_back(*barrier);
             real.image = source.realOf(barrier->image);
-            for (VkImageLayout* layout : {&real.oldLayout, &real.newLayout}) *layout = source.layoutFor(device_, *layout);
+            for (VkImageLayout* layout : {&real.oldLayout, &real.newLayout})
+                *layout = source.layoutFor(device_, *layout);
         }
         if (reader && !barriers.empty())
             reader->runOnce([&](VkCommandBuffer commands) {
-                reader->vk.vkCmdPipelineBarrier(commands, all, all, 0, 0, nullptr, 0, nullptr, static_cast<uint32_t>(barriers.size()), barriers.data());
+                reader->vk.vkCmdPipelineBarrier(commands, all, all, 0, 0, nullptr, 0, nullptr,
+                                                static_cast<uint32_t>(barriers.size()), barriers.data());
             });
     }
 }
@@ -111,7 +117,9 @@ void Ownership::write(InitialState& out) const {
                 const auto* buffer = std::get_if<VkBufferMemoryBarrier>(&transfer.barrier);
                 const auto* image = std::get_if<VkImageMemoryBarrier>(&transfer.barrier);
                 out.unit(transfer.unit.first, transfer.unit.second);
-                out.call(args::vkCmdPipelineBarrier{commands, all, all, 0, 0, nullptr, buffer != nullptr ? 1U : 0U, buffer, image != nullptr ? 1U : 0U, image});
+                out.call(args::vkCmdPipelineBarrier{commands, all, all, 0, 0, nullptr,
+                                                    buffer != nullptr ? 1U : 0U, buffer,
+                                                    image != nullptr ? 1U : 0U, image});
             }
         });
     }

@@ -1,5 +1,5 @@
-// A snapshot reads and restores all images on one queue family. These are the barriers that bring an image there
-// from the family that owns it, and those that hand it back, and release again what had been released.
+// A snapshot reads and restores all images on one queue family. These are the barriers that bring an image
+// there from the family that owns it, and those that hand it back, and release again what had been released.
 #pragma once
 
 #include "common/checks/contents.hpp"
@@ -11,7 +11,8 @@ namespace bda::snapshot {
 class Ownership {
 public:
     /// `out` knows the queue families of the device.
-    Ownership(const state::DeviceState& state, const InitialState& out, ObjectId device) : state_(state), device_(device), families_(out.familiesOf(device)) {}
+    Ownership(const state::DeviceState& state, const InitialState& out, ObjectId device)
+        : state_(state), device_(device), families_(out.familiesOf(device)) {}
 
     /// `unit` is the part under which a snapshot has the image's layouts.
     void add(const Contents::Resource& image, fb::Part unit);

@@ -13,15 +13,21 @@ void Preprocessing::record(const Record& command, uint64_t number) {
     const state::CommandBuffer* source = state::lookUp(device_.commandBuffers.all, idIn(a.stateCommandBuffer));
     if (source == nullptr) return;
     const VkGeneratedCommandsInfoEXT& info = *a.pGeneratedCommandsInfo;
-    Preprocess made{idIn(a.commandBuffer), a.commandBuffer == a.stateCommandBuffer, idIn(info.indirectCommandsLayout),
-                    {VK_NULL_HANDLE, info.preprocessAddress, info.preprocessSize}, {source->device}};
+    Preprocess made{idIn(a.commandBuffer),
+                    a.commandBuffer == a.stateCommandBuffer,
+                    idIn(info.indirectCommandsLayout),
+                    {VK_NULL_HANDLE, info.preprocessAddress, info.preprocessSize},
+                    {source->device}};
     std::vector<Record> kept;
     ByteReader in(source->records.bytes());
     const auto kindOf = [](const Record& one) { return state::kindOf(state::nameOf(one.tag).command); };
     while (const std::optional<Record> one = takeRecord(in)) {
         const state::CommandKind kind = kindOf(*one);
-        if ((kind >= DynamicState && kind <= BindBuffers && kind != Label) || kind == BeginPass || kind == NextSubpass) kept.push_back(*one);
-        if (kind == EndPass) std::erase_if(kept, [&](const Record& earlier) { return kindOf(earlier) > BindBuffers; });
+        if ((kind >= DynamicState && kind <= BindBuffers && kind != Label) || kind == BeginPass ||
+            kind == NextSubpass)
+            kept.push_back(*one);
+        if (kind == EndPass)
+            std::erase_if(kept, [&](const Record& earlier) { return kindOf(earlier) > BindBuffers; });
     }
     kept.push_back(command);
     for (const Record& one : kept) appendRecord(made.calls.records, one.tag, one.payload);
@@ -37,12 +43,16 @@ void Preprocessing::run(uint64_t number) {
 void Preprocessing::sweep(const ObjectGraph::Visit& need) {
     const auto isValid = [&](const Preprocess& one) { return isWhole(one.calls, device_, graph_, need); };
     std::erase_if(recorded_, [&](const auto& entry) {
-        const state::CommandBuffer* commands = state::lookUp(device_.commandBuffers.all, entry.second->commands);
-        return commands == nullptr || commands->begun() == 0 || commands->begun() > entry.first || !isValid(*entry.second);
+        const state::CommandBuffer* commands =
+            state::lookUp(device_.commandBuffers.all, entry.second->commands);
+        return commands == nullptr || commands->begun() == 0 || commands->begun() > entry.first ||
+               !isValid(*entry.second);
     });
     std::vector<Range> stale;
     byAddress_.forEach({0, UINT64_MAX}, [&](Range part, const auto& one) {
-        if (part.size() != one->target.size || !graph_.isUsable(device_.locate(one->target).first) || !isValid(*one)) stale.push_back(part);
+        if (part.size() != one->target.size || !graph_.isUsable(device_.locate(one->target).first) ||
+            !isValid(*one))
+            stale.push_back(part);
     });
     for (const Range& part : stale) byAddress_.erase(part);
 }
@@ -61,7 +71,9 @@ void Preprocessing::write(InitialState& out, const Preprocess& preprocess, VkCom
         forEachCall(preprocess.calls, call, [&](size_t index, const Record& one) {
             if (index + 1 != preprocess.calls.numbers.size()) return appendTo(records, idIn(holder), one, call);
             appendCall(records, args::vkCmdPreprocessGeneratedCommandsEXT{
-                commands, call.as<args::vkCmdPreprocessGeneratedCommandsEXT>().pGeneratedCommandsInfo, holder});
+                                    commands,
+                                    call.as<args::vkCmdPreprocessGeneratedCommandsEXT>().pGeneratedCommandsInfo,
+                                    holder});
         });
         out.records(records.bytes());
     });

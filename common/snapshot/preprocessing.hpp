@@ -8,7 +8,8 @@ namespace bda::snapshot {
 
 class Preprocessing {
 public:
-    Preprocessing(const state::DeviceState& device, const ObjectGraph& graph) : device_(device), graph_(graph) {}
+    Preprocessing(const state::DeviceState& device, const ObjectGraph& graph)
+        : device_(device), graph_(graph) {}
 
     /// When such a command is recorded, and when it runs.
     void record(const Record& command, uint64_t number);
@@ -19,7 +20,8 @@ public:
     void leaveOutResults(ResourceState& resources) const;
     /// After that.
     void writeResults(InitialState& out) const;
-    /// For the recording of its command buffer. False if that call is none of these, or names itself for its state.
+    /// For the recording of its command buffer. False if that call is none of these, or names itself for its
+    /// state.
     bool writeCommand(InitialState& out, uint64_t number) const;
 
 private:

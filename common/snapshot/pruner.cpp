@@ -9,7 +9,8 @@ namespace {
 
 class Pruner {
 public:
-    Pruner(const std::string& trace, const Pruning& how) : how_(how), referenced_(trace, how.touched), reader_(trace) {}
+    Pruner(const std::string& trace, const Pruning& how)
+        : how_(how), referenced_(trace, how.touched), reader_(trace) {}
 
     [[nodiscard]] uint64_t bytesForPointers() const { return referenced_.bytesForPointers; }
 
@@ -34,11 +35,14 @@ private:
         if (!record.isCall()) return record.tag == Tag::Thread || referenced_.has(unit_);
         if (!referenced_.has(unit_)) return false;
         const Command command = reader_.commandOf(record).command;
-        if (isSubmit(command)) return !referenced_.queryCopies().rewrite(out_, record, reader_.callNumber(), referenced_.highestId);
+        if (isSubmit(command))
+            return !referenced_.queryCopies().rewrite(out_, record, reader_.callNumber(),
+                                                      referenced_.highestId);
         if (infoOf(command).role != Role::Destroy || isFreeingFromPool(command)) return true;
         reader_.decode(record, call_);
         return std::ranges::all_of(call_.handles, [&](const HandleSlot& slot) {
-            return (reader_.isRestoring() || referenced_.has({slot.id, fb::Part::Object})) && !referenced_.queryCopies().names(slot.id);
+            return (reader_.isRestoring() || referenced_.has({slot.id, fb::Part::Object})) &&
+                   !referenced_.queryCopies().names(slot.id);
         });
     }
 
@@ -69,18 +73,23 @@ private:
     void endSnapshot() {
         unit_ = {};
         for (const std::vector<uint8_t>& payload : referenced_.lateTexels) {
-            if (const auto event = readEvent(payload); event->body_as_Texels() != nullptr && needs(*event->body_as_Texels()))
+            if (const auto event = readEvent(payload);
+                event->body_as_Texels() != nullptr && needs(*event->body_as_Texels()))
                 appendRecord(out_, Tag::Event, payload);
         }
         for (const auto& entry : referenced_.dropped) {
             std::vector<fb::Piece> pieces;
-            for (const Range& range : entry.second) pieces.emplace_back(range.begin, range.size(), fb::Standing::Exact);
-            appendEvent(out_, [&](auto& builder) { return fb::CreateDroppedDirect(builder, raw(entry.first), &pieces); });
+            for (const Range& range : entry.second)
+                pieces.emplace_back(range.begin, range.size(), fb::Standing::Exact);
+            appendEvent(out_, [&](auto& builder) {
+                return fb::CreateDroppedDirect(builder, raw(entry.first), &pieces);
+            });
         }
     }
 
     [[nodiscard]] bool repeats(const fb::Check& check, uint64_t offset, uint64_t hash) const {
-        return how_.repeatable == nullptr || check.taken_on() == nullptr || how_.repeatable->contains(keyOfBlock(check, offset, hash));
+        return how_.repeatable == nullptr || check.taken_on() == nullptr ||
+               how_.repeatable->contains(keyOfBlock(check, offset, hash));
     }
 
     bool keeps(const fb::Check& check) {
@@ -91,10 +100,14 @@ private:
             return false;
         }
         bool kept = referenced_.has({id, fb::Part::Contents}) &&
-                    (!referenced_.yields(id) || referenced_.uses().startsAnew(id, {check.aspect(), check.level(), check.layer()}));
-        forEachBlock(check, [&](const fb::Piece&, Range block, uint64_t hash) { kept &= repeats(check, block.begin, hash); });
+                    (!referenced_.yields(id) ||
+                     referenced_.uses().startsAnew(id, {check.aspect(), check.level(), check.layer()}));
+        forEachBlock(check, [&](const fb::Piece&, Range block, uint64_t hash) {
+            kept &= repeats(check, block.begin, hash);
+        });
         // The last frame is judged with the latest check of one, which is the capture's if there are two.
-        if (check.kind() == fb::CheckKind::Frame && (check.taken_on() == nullptr || !hasCapturedFrames_)) hasPicture_ = kept && check.picture() != nullptr;
+        if (check.kind() == fb::CheckKind::Frame && (check.taken_on() == nullptr || !hasCapturedFrames_))
+            hasPicture_ = kept && check.picture() != nullptr;
         hasCapturedFrames_ |= check.kind() == fb::CheckKind::Frame && check.taken_on() == nullptr;
         return kept;
     }
@@ -121,7 +134,8 @@ private:
         });
         for (const fb::Piece& piece : piecesOf(check)) {
             if (!isHashed(piece.standing())) pieces.push_back(piece);
-            for (const Range& range : kept[piece.offset()]) pieces.emplace_back(range.begin, range.size(), piece.standing());
+            for (const Range& range : kept[piece.offset()])
+                pieces.emplace_back(range.begin, range.size(), piece.standing());
         }
         if (pieces.empty()) return;
         appendEvent(out_, [&](auto& builder) {

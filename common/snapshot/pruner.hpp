@@ -10,7 +10,8 @@ namespace bda::snapshot {
 
 /// Tells one hash of a check from the same value elsewhere.
 inline uint64_t keyOfBlock(const fb::Check& check, uint64_t offset, uint64_t hash) {
-    return hashOf(bytesOf(std::array<uint64_t, 5>{check.resource(), check.level(), check.layer(), offset, hash}));
+    return hashOf(
+        bytesOf(std::array<uint64_t, 5>{check.resource(), check.level(), check.layer(), offset, hash}));
 }
 
 struct Pruning {

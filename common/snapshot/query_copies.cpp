@@ -7,7 +7,8 @@ namespace bda::snapshot {
 /// The secondaries are copied too: executing one from a second primary would invalidate the first.
 QueryCopies::Run QueryCopies::runOf(ObjectId commands, size_t depth) {
     const state::CommandBuffer* known = state::lookUp(device_.commandBuffers.all, commands);
-    if (known == nullptr || depth > limits::structDepth || (copiedCommands_ += known->numbers.size() + 1) > limits::actions)
+    if (known == nullptr || depth > limits::structDepth ||
+        (copiedCommands_ += known->numbers.size() + 1) > limits::actions)
         failDamaged("a command buffer runs one that is gone, or too many");
     Run run{known->copy()};
     DecodedCall call;
@@ -24,7 +25,8 @@ QueryCopies::Run QueryCopies::runOf(ObjectId commands, size_t depth) {
 
 QueryCopies::Run& QueryCopies::runAt(const state::Execution& execution) {
     const std::span levels = execution.levels;
-    const auto [primary, isNew] = primaries_[execution.call].try_emplace({execution.batch, levels[0].entered - 1});
+    const auto [primary, isNew] =
+        primaries_[execution.call].try_emplace({execution.batch, levels[0].entered - 1});
     if (isNew) primary->second = runOf(levels[1].commands, 0);
     Run* run = &primary->second;
     for (const state::Execution::Level& outer : levels.subspan(1, levels.size() - 2))
@@ -34,7 +36,9 @@ QueryCopies::Run& QueryCopies::runAt(const state::Execution& execution) {
 
 void QueryCopies::take(const state::Executed& executed) {
     for (const state::Access& access : executed.accesses) recorded_.apply(access);
-    const auto first = std::ranges::find_if(executed.accesses, [](const state::Access& one) { return one.source<state::QueryResults>() != nullptr; });
+    const auto first = std::ranges::find_if(executed.accesses, [](const state::Access& one) {
+        return one.source<state::QueryResults>() != nullptr;
+    });
     if (first == executed.accesses.end()) return;
     const state::QueryResults& results = *first->source<state::QueryResults>();
     const auto [buffer, bytes] = device_.locate(*first->region<state::BufferRange>());
@@ -54,13 +58,16 @@ void QueryCopies::appendCopy(ByteWriter& out, VkCommandBuffer commands, const Co
         const uint64_t offset = copy.target.offset + i * stride;
         std::vector<uint64_t> values = copy.values[i];
         if (values.empty()) {
-            appendCall(out, args::vkCmdCopyQueryPoolResults{commands, queries.pool, queries.first + i, 1, copy.target.buffer, offset, stride, flags});
+            appendCall(out, args::vkCmdCopyQueryPoolResults{commands, queries.pool, queries.first + i, 1,
+                                                            copy.target.buffer, offset, stride, flags});
             continue;
         }
         if ((flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT) != 0) values.push_back(1);
         ByteWriter bytes;
-        for (const uint64_t value : values) bytes.append(bytesOf(value).first((flags & VK_QUERY_RESULT_64_BIT) != 0 ? 8 : 4));
-        appendCall(out, args::vkCmdUpdateBuffer{commands, copy.target.buffer, offset, bytes.size(), bytes.bytes().data()});
+        for (const uint64_t value : values)
+            bytes.append(bytesOf(value).first((flags & VK_QUERY_RESULT_64_BIT) != 0 ? 8 : 4));
+        appendCall(out, args::vkCmdUpdateBuffer{commands, copy.target.buffer, offset, bytes.size(),
+                                                bytes.bytes().data()});
     }
     appendFullBarrier(out, commands);
 }
@@ -70,10 +77,12 @@ ObjectId QueryCopies::record(ByteWriter& out, const Run& run, uint64_t& highestI
     appendAllocation(out, run.commands, id);
     DecodedCall call;
     forEachCall(run.commands, call, [&](size_t index, const Record& command) {
-        if (const Copy* copy = state::lookUp(run.copies, index)) return appendCopy(out, handleFor<VkCommandBuffer>(id), *copy);
+        if (const Copy* copy = state::lookUp(run.copies, index))
+            return appendCopy(out, handleFor<VkCommandBuffer>(id), *copy);
         const std::vector<Run>* secondaries = state::lookUp(run.secondaries, index);
         for (size_t i = 0; secondaries != nullptr && i < secondaries->size(); ++i)
-            items(call.as<args::vkCmdExecuteCommands>().pCommandBuffers)[i] = handleFor<VkCommandBuffer>(record(out, (*secondaries)[i], highestId));
+            items(call.as<args::vkCmdExecuteCommands>().pCommandBuffers)[i] =
+                handleFor<VkCommandBuffer>(record(out, (*secondaries)[i], highestId));
         appendTo(out, id, command, call, secondaries != nullptr);
     });
     return id;
@@ -85,7 +94,8 @@ bool QueryCopies::rewrite(ByteWriter& out, const Record& submit, uint64_t number
     DecodedCall call;
     decodeCall(state::nameOf(submit.tag), submit.payload, call);
     for (const auto& [place, run] : *runs)
-        commandBufferIn(call, place.first, place.second) = handleFor<VkCommandBuffer>(record(out, run, highestId));
+        commandBufferIn(call, place.first, place.second) =
+            handleFor<VkCommandBuffer>(record(out, run, highestId));
     appendCall(out, state::nameOf(submit.tag), call.arguments);
     return true;
 }

@@ -5,8 +5,12 @@ namespace bda::snapshot {
 namespace {
 
 bool asksAboutStructures(VkQueryType type) {
-    return std::ranges::count(std::array{VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR, VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR,
-                              VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR, VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR}, type) != 0;
+    return std::ranges::count(
+               std::array{VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR,
+                          VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR,
+                          VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR,
+                          VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR},
+               type) != 0;
 }
 
 }  // namespace
@@ -57,13 +61,17 @@ void QueryState::writeValues(InitialState& out, ContentSource& source, ObjectId 
     if (!reader || real == VK_NULL_HANDLE || made == nullptr || made->values == 0) return;
     const auto first = static_cast<uint32_t>(queries.begin);
     std::vector<uint64_t> values(queries.size() * made->values);
-    check(reader->vk.vkGetQueryPoolResults(reader->device, real, first, static_cast<uint32_t>(queries.size()), values.size() * 8,
-                                           values.data(), uint64_t{made->values} * 8, VK_QUERY_RESULT_64_BIT), ownWork);
+    check(reader->vk.vkGetQueryPoolResults(reader->device, real, first, static_cast<uint32_t>(queries.size()),
+                                           values.size() * 8, values.data(), uint64_t{made->values} * 8,
+                                           VK_QUERY_RESULT_64_BIT),
+          ownWork);
     for (size_t i = 0; i < queries.size(); ++i) {
         const std::vector<uint64_t> older = recorded_.valuesOf(id, first + i);
         if (older.size() == made->values) std::ranges::copy(older, &values[i * made->values]);
     }
-    out.event([&](auto& builder) { return fb::CreateQueryValuesDirect(builder, raw(id), first, made->values, &values); });
+    out.event([&](auto& builder) {
+        return fb::CreateQueryValuesDirect(builder, raw(id), first, made->values, &values);
+    });
 }
 
 void QueryState::write(InitialState& out, ContentSource& source) const {
@@ -77,7 +85,8 @@ void QueryState::write(InitialState& out, ContentSource& source) const {
 void QueryState::take(const fb::QueryValues& values) {
     recorded_.take(values);
     // The snapshot could not make one available whose acceleration structure was gone.
-    pools_[ObjectId{values.pool()}].available.add(Range{0, values.values()->size() / std::max(values.per_query(), 1U)}.shifted(values.first()));
+    pools_[ObjectId{values.pool()}].available.add(
+        Range{0, values.values()->size() / std::max(values.per_query(), 1U)}.shifted(values.first()));
 }
 
 }  // namespace bda::snapshot

@@ -11,14 +11,17 @@ const RangeUses::Image& RangeUses::imageOr(ObjectId id) const {
 RangeUses::Part RangeUses::partOf(ObjectId image, const VkImageSubresource& part) const {
     Part found;
     if (const auto& parts = imageOr(image).parts)
-        parts->forEach({part.aspectMask, part.mipLevel, 1, part.arrayLayer, 1}, [&](const Part& one, const auto&) { found = one; });
+        parts->forEach({part.aspectMask, part.mipLevel, 1, part.arrayLayer, 1},
+                       [&](const Part& one, const auto&) { found = one; });
     return found;
 }
 
 bool RangeUses::replacesAll(ObjectId image) const {
     const auto& parts = imageOr(image).parts;
     bool all = parts.has_value();
-    if (parts) parts->forEach(state::allSubresources, [&](const Part& one, const auto&) { all &= one.texels == Part::Texels::Replaced; });
+    if (parts)
+        parts->forEach(state::allSubresources,
+                       [&](const Part& one, const auto&) { all &= one.texels == Part::Texels::Replaced; });
     return all;
 }
 
@@ -37,17 +40,24 @@ void RangeUses::take(const state::Executed& executed) {
     }
     if (executed.run == nullptr) return;
     const state::BoundState& bound = executed.level().bound;
-    const std::array<uint64_t, 6> run{executed.execution->call, executed.level().begun, bound.shaderChanges,
-                                      bound.bufferChanges, static_cast<uint64_t>(executed.call.command), bound.feedbackIsActive};
+    const std::array<uint64_t, 6> run{executed.execution->call,
+                                      executed.level().begun,
+                                      bound.shaderChanges,
+                                      bound.bufferChanges,
+                                      static_cast<uint64_t>(executed.call.command),
+                                      bound.feedbackIsActive};
     if (std::exchange(lastRun_, run) == run) return;
-    const state::Accesses all = executed.allAccesses([&](const state::BoundSet& set, uint32_t binding, bool writes) {
-        return set.set == ObjectId::Null || !set.dynamicOffsets.empty() || listed_.emplace(set.set, binding, writes).second;
-    });
+    const state::Accesses all =
+        executed.allAccesses([&](const state::BoundSet& set, uint32_t binding, bool writes) {
+            return set.set == ObjectId::Null || !set.dynamicOffsets.empty() ||
+                   listed_.emplace(set.set, binding, writes).second;
+        });
     for (const state::Access& access : std::span(all).subspan(executed.accesses.size())) apply(access);
 }
 
 void RangeUses::readImage(ObjectId image) {
-    apply({state::Subresources{state::handleFor<VkImage>(image), state::allSubresources}, state::Access::Kind::Read});
+    apply({state::Subresources{state::handleFor<VkImage>(image), state::allSubresources},
+           state::Access::Kind::Read});
 }
 
 void RangeUses::apply(const state::Access& access) {
@@ -89,7 +99,8 @@ void RangeUses::applyToImage(const state::Access& access, const state::Subresour
     image.changesLayout |= barrier != nullptr;
     // An alias with this flag may be read in its place.
     const bool standsAlone = (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) == 0;
-    const bool isUndefined = standsAlone && barrier != nullptr && access.kind != Acquire && barrier->oldLayout == VK_IMAGE_LAYOUT_UNDEFINED;
+    const bool isUndefined = standsAlone && barrier != nullptr && access.kind != Acquire &&
+                             barrier->oldLayout == VK_IMAGE_LAYOUT_UNDEFINED;
     state::PerSubresource<Part>& parts = image.parts ? *image.parts : image.parts.emplace(info, Part());
     parts.forEach(where.range, [&](Part& part, const VkImageSubresource& which) {
         part.wasUndefined |= isUndefined;

@@ -1,5 +1,5 @@
-// What the work of a range reads and writes, by the state model: which bytes of each buffer, and whether it sees
-// the texels and the layout that each image begins with.
+// What the work of a range reads and writes, by the state model: which bytes of each buffer, and whether it
+// sees the texels and the layout that each image begins with.
 #pragma once
 
 #include <set>
@@ -21,12 +21,16 @@ public:
     void readImage(ObjectId image);
 
     /// Whether the range overwrites all of that subresource before anything can read it.
-    [[nodiscard]] bool replaces(ObjectId image, const VkImageSubresource& part) const { return partOf(image, part).texels == Part::Texels::Replaced; }
+    [[nodiscard]] bool replaces(ObjectId image, const VkImageSubresource& part) const {
+        return partOf(image, part).texels == Part::Texels::Replaced;
+    }
     [[nodiscard]] bool replacesAll(ObjectId image) const;
     /// Whether it changes that subresource from VK_IMAGE_LAYOUT_UNDEFINED.
-    [[nodiscard]] bool startsAnew(ObjectId image, const VkImageSubresource& part) const { return partOf(image, part).wasUndefined; }
-    /// Whether it uses the image without first changing it from VK_IMAGE_LAYOUT_UNDEFINED. By Vulkan's rules the
-    /// image then has its memory, and no alias has.
+    [[nodiscard]] bool startsAnew(ObjectId image, const VkImageSubresource& part) const {
+        return partOf(image, part).wasUndefined;
+    }
+    /// Whether it uses the image without first changing it from VK_IMAGE_LAYOUT_UNDEFINED. By Vulkan's rules
+    /// the image then has its memory, and no alias has.
     [[nodiscard]] bool continues(ObjectId image) const { return imageOr(image).continued; }
     [[nodiscard]] bool mayWrite(ObjectId image, VkImageUsageFlags usage) const;
     [[nodiscard]] bool changesLayout(ObjectId image) const { return imageOr(image).changesLayout; }

@@ -23,7 +23,8 @@ public:
         const auto* queries = access.region<state::Queries>();
         if (queries == nullptr || access.kind == state::Access::Kind::Read) return;
         const ObjectId pool = idIn(queries->pool);
-        values_.erase(values_.lower_bound({pool, queries->first}), values_.lower_bound({pool, uint64_t{queries->first} + queries->count}));
+        values_.erase(values_.lower_bound({pool, queries->first}),
+                      values_.lower_bound({pool, uint64_t{queries->first} + queries->count}));
     }
 
     /// Empty for any other query.
@@ -33,7 +34,8 @@ public:
     }
     [[nodiscard]] bool hasAny(const state::Queries& queries) const {
         const auto next = values_.lower_bound({idIn(queries.pool), queries.first});
-        return next != values_.end() && next->first < std::pair(idIn(queries.pool), uint64_t{queries.first} + queries.count);
+        return next != values_.end() &&
+               next->first < std::pair(idIn(queries.pool), uint64_t{queries.first} + queries.count);
     }
 
 private:

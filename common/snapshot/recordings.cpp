@@ -69,7 +69,8 @@ void sweepRecordings(state::DeviceState& device, const ObjectGraph& graph, const
     }
 }
 
-void writeRecordings(InitialState& out, const state::DeviceState& device, const std::function<bool(uint64_t)>& writeOther) {
+void writeRecordings(InitialState& out, const state::DeviceState& device,
+                     const std::function<bool(uint64_t)>& writeOther) {
     for (const auto& [id, commands] : device.commandBuffers.all) {
         ByteWriter allocation;
         appendAllocation(allocation, commands, id);

@@ -10,8 +10,10 @@ namespace bda::snapshot {
 void sweepRecordings(state::DeviceState& device, const ObjectGraph& graph, const ObjectGraph::Visit& need);
 
 /// `writeOther` gets the number of each call, and may write something in its place.
-void writeRecordings(InitialState& out, const state::DeviceState& device, const std::function<bool(uint64_t)>& writeOther);
+void writeRecordings(InitialState& out, const state::DeviceState& device,
+                     const std::function<bool(uint64_t)>& writeOther);
 /// Whether all that its commands name is still usable. Names the destroyed objects that they need.
-bool isWhole(const state::CommandBuffer& commands, const state::DeviceState& device, const ObjectGraph& graph, const ObjectGraph::Visit& need);
+bool isWhole(const state::CommandBuffer& commands, const state::DeviceState& device, const ObjectGraph& graph,
+             const ObjectGraph::Visit& need);
 
 }  // namespace bda::snapshot

@@ -36,7 +36,9 @@ bool onlyNames(const DecodedCall& call) {
 class NamedRanges : public state::Sink {
 public:
     void access(const state::Access& one) override {
-        if (const auto* range = one.region<state::BufferRange>(); range != nullptr && one.source<state::Barrier>() == nullptr) all.push_back(*range);
+        if (const auto* range = one.region<state::BufferRange>();
+            range != nullptr && one.source<state::Barrier>() == nullptr)
+            all.push_back(*range);
     }
     void bindBuffer(const state::BufferBinding& binding) override { all.push_back(binding.range); }
 
@@ -59,8 +61,11 @@ ReferencedSet::ReferencedSet(const std::string& trace, const BytesByBuffer* touc
     if (!uses_.driverFollowsPointers) bytesForPointers = std::max(storedBytes(), named) - named;
     for (const ObjectId buffer : addressedBuffers_) {
         const Resource& resource = resources_[buffer];
-        if (touched == nullptr || !restored_.contains(buffer) || !has({buffer, fb::Part::Object}) || resource.places.size() != 1) continue;
-        if (RangeSet rest = RangeSet({0, resource.size}).without(bytesOf(buffer)); !rest.empty()) dropped[buffer] = std::move(rest);
+        if (touched == nullptr || !restored_.contains(buffer) || !has({buffer, fb::Part::Object}) ||
+            resource.places.size() != 1)
+            continue;
+        if (RangeSet rest = RangeSet({0, resource.size}).without(bytesOf(buffer)); !rest.empty())
+            dropped[buffer] = std::move(rest);
     }
 }
 
@@ -78,7 +83,8 @@ bool ReferencedSet::onRecord(const Record& record) {
     } else if (record.tag == Tag::Memory) {
         MemoryRecord runs(record.payload);
         want({{runs.head().memory, fb::Part::Object}});
-        while (const auto run = restoring_ ? runs.next() : std::nullopt) stored_[runs.head().memory].add(run->range());
+        while (const auto run = restoring_ ? runs.next() : std::nullopt)
+            stored_[runs.head().memory].add(run->range());
     }
     if (!record.isCall()) return true;
     reader_.decode(record, call_);
@@ -94,7 +100,8 @@ void ReferencedSet::onExecuted(const state::Executed& executed) {
     queryCopies_.take(executed);
     const DecodedCall& call = executed.call;
     if (call.command == Command::vkCmdPreprocessGeneratedCommandsEXT)
-        preprocessed_.insert(call.as<args::vkCmdPreprocessGeneratedCommandsEXT>().pGeneratedCommandsInfo->preprocessAddress);
+        preprocessed_.insert(
+            call.as<args::vkCmdPreprocessGeneratedCommandsEXT>().pGeneratedCommandsInfo->preprocessAddress);
     if (call.command != Command::vkCmdExecuteGeneratedCommandsEXT) return;
     const auto& a = call.as<args::vkCmdExecuteGeneratedCommandsEXT>();
     if (a.isPreprocessed != VK_FALSE && !preprocessed_.contains(a.pGeneratedCommandsInfo->preprocessAddress))
@@ -131,7 +138,9 @@ void ReferencedSet::takeCheck(const fb::Check& check) {
     if (check.width() != 0 && check.kind() != fb::CheckKind::EndOfLife) uses_.readImage(id);
     // A block can be checked only if all of it is restored.
     const RangeSet* written = state::lookUp(uses_.written, id);
-    if (written == nullptr || check.taken_on() != nullptr || check.block_size() > largestBlockInRange || piecesOf(check).empty()) return;
+    if (written == nullptr || check.taken_on() != nullptr || check.block_size() > largestBlockInRange ||
+        piecesOf(check).empty())
+        return;
     for (const Range& range : *written) want({{id, fb::Part::Contents}, range.widenedTo(check.block_size())});
 }
 
@@ -146,11 +155,13 @@ void ReferencedSet::takePresent(const DecodedCall& call) {
     } else if (call.command == Command::vkDestroyImage) {
         names_.rename(idIn(call.as<args::vkDestroyImage>().image), nullptr);
     } else if (call.command == Command::vkQueueInsertDebugUtilsLabelEXT) {
-        if (const auto name = presentedName(*call.as<args::vkQueueInsertDebugUtilsLabelEXT>().pLabelInfo)) show(names_.find(*name));
+        if (const auto name = presentedName(*call.as<args::vkQueueInsertDebugUtilsLabelEXT>().pLabelInfo))
+            show(names_.find(*name));
     } else if (call.command == Command::vkGetSwapchainImagesKHR) {
         const auto& a = call.as<args::vkGetSwapchainImagesKHR>();
         std::vector<ObjectId>& images = swapchains_[idIn(a.swapchain)];
-        for (size_t i = images.size(); i < items(a.pSwapchainImages).size(); ++i) images.push_back(idIn(a.pSwapchainImages[i]));
+        for (size_t i = images.size(); i < items(a.pSwapchainImages).size(); ++i)
+            images.push_back(idIn(a.pSwapchainImages[i]));
     } else if (call.command == Command::vkQueuePresentKHR) {
         const VkPresentInfoKHR& info = *call.as<args::vkQueuePresentKHR>().pPresentInfo;
         for (uint32_t i = 0; i < info.swapchainCount; ++i) {
@@ -211,13 +222,17 @@ std::vector<ReferencedSet::Want> ReferencedSet::partsIn(const DecodedCall& call)
             // Only the walk knows where a dynamic offset takes it.
             const bool moves = write.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
                                write.descriptorType == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC;
-            for (const VkDescriptorBufferInfo& info : items(write.pBufferInfo)) named.all.push_back({info.buffer, info.offset, moves ? 0 : info.range});
+            for (const VkDescriptorBufferInfo& info : items(write.pBufferInfo))
+                named.all.push_back({info.buffer, info.offset, moves ? 0 : info.range});
         });
-        forEach<VkBufferViewCreateInfo>(call, [&](const auto& view) { named.all.push_back({view.buffer, view.offset, view.range}); });
-        forEach<VkAccelerationStructureCreateInfoKHR>(call, [&](const auto& info) { named.all.push_back({info.buffer, 0, 0}); });
+        forEach<VkBufferViewCreateInfo>(
+            call, [&](const auto& view) { named.all.push_back({view.buffer, view.offset, view.range}); });
+        forEach<VkAccelerationStructureCreateInfoKHR>(
+            call, [&](const auto& info) { named.all.push_back({info.buffer, 0, 0}); });
     }
     if (call.command == Command::vkGetDescriptorEXT)
-        forEach<VkDescriptorAddressInfoEXT>(call, [&](const auto& info) { named.all.push_back({VK_NULL_HANDLE, info.address, info.range}); });
+        forEach<VkDescriptorAddressInfoEXT>(
+            call, [&](const auto& info) { named.all.push_back({VK_NULL_HANDLE, info.address, info.range}); });
     std::vector<Want> parts;
     for (const state::BufferRange& range : named.all) {
         if (range.buffer == VK_NULL_HANDLE && call.command != Command::vkGetDescriptorEXT) continue;
@@ -241,16 +256,18 @@ void ReferencedSet::takeCall(const DecodedCall& call) {
     for (const HandleSlot& slot : call.handles) {
         if (slot.use == HandleUse::Output && slot.id != ObjectId::Null) made.push_back(slot.id);
     }
-    for (const Want& part : parts) (made.empty() ? wants_[unit_] : wants_[{made[0], fb::Part::Contents}]).push_back(part);
+    for (const Want& part : parts)
+        (made.empty() ? wants_[unit_] : wants_[{made[0], fb::Part::Contents}]).push_back(part);
     const bool usesContents = made.empty() && call.info().role != Role::Destroy && !onlyNames(call);
     for (const HandleSlot& slot : call.handles) {
         want({{slot.id, fb::Part::Object}});
-        if (slot.use == HandleUse::Output || slot.type == VK_OBJECT_TYPE_DEVICE_MEMORY || inParts.contains(slot.id)) continue;
+        if (slot.use == HandleUse::Output || slot.type == VK_OBJECT_TYPE_DEVICE_MEMORY ||
+            inParts.contains(slot.id))
+            continue;
         const Want contents{{slot.id, fb::Part::Contents}};
         const bool recordsIntoIt =
             call.info().role == Role::Recording && slot.type == VK_OBJECT_TYPE_COMMAND_BUFFER;
-        if ((usesContents || recordsIntoIt) && !begunInRange_.contains(slot.id))
-            want(contents);
+        if ((usesContents || recordsIntoIt) && !begunInRange_.contains(slot.id)) want(contents);
         // Whoever uses a view uses what lies beneath it, and whoever presents uses the images.
         for (const ObjectId one : made) wants_[{one, fb::Part::Contents}].push_back(contents);
         for (const ObjectId one : slot.type == VK_OBJECT_TYPE_SWAPCHAIN_KHR ? made : std::vector<ObjectId>())

@@ -19,8 +19,8 @@ class ReferencedSet : private state::Visitor {
 public:
     using Unit = std::pair<ObjectId, fb::Part>;
 
-    /// Reads the whole trace. Throws a Failure unless that has a whole snapshot. Pointers lead to all buffers that
-    /// have an address, or else only to `touched`.
+    /// Reads the whole trace. Throws a Failure unless that has a whole snapshot. Pointers lead to all buffers
+    /// that have an address, or else only to `touched`.
     explicit ReferencedSet(const std::string& trace, const BytesByBuffer* touched = nullptr);
 
     /// True also for an object that the range creates.

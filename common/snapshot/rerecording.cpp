@@ -10,8 +10,8 @@ void appendAllocation(ByteWriter& out, const state::CommandBuffer& like, ObjectI
     appendCall(out, args::vkAllocateCommandBuffers{handleFor<VkDevice>(like.device), &one, &handle});
 }
 
-/// Other calls keep their bytes: the encoder would sanitise a secondary's begin info and a template's data by facts
-/// that it lacks here.
+/// Other calls keep their bytes: the encoder would sanitise a secondary's begin info and a template's data by
+/// facts that it lacks here.
 void appendTo(ByteWriter& out, ObjectId commands, const Record& record, DecodedCall& call, bool changed) {
     const auto original = load<ObjectId>(call.arguments);
     for (const HandleSlot& slot : call.handles) {

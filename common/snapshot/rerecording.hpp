@@ -20,7 +20,8 @@ void appendAllocation(ByteWriter& out, const state::CommandBuffer& like, ObjectI
 
 /// Appends the record, which `call` holds decoded, as a call of `commands`. If that has been `changed`, it is
 /// encoded again.
-void appendTo(ByteWriter& out, ObjectId commands, const Record& record, DecodedCall& call, bool changed = false);
+void appendTo(ByteWriter& out, ObjectId commands, const Record& record, DecodedCall& call,
+              bool changed = false);
 
 /// Of a vkQueueSubmit or vkQueueSubmit2.
 VkCommandBuffer& commandBufferIn(const DecodedCall& submit, size_t batch, size_t index);

@@ -107,7 +107,8 @@ void ResourceState::getImages(args::vkGetSwapchainImagesKHR& a) {
 }
 
 void ResourceState::acquired(VkSwapchainKHR swapchain, const uint32_t* index) {
-    if (Swapchain* known = state::lookUp(swapchains_, idIn(swapchain)); known != nullptr && index != nullptr) known->acquired.insert(*index);
+    if (Swapchain* known = state::lookUp(swapchains_, idIn(swapchain)); known != nullptr && index != nullptr)
+        known->acquired.insert(*index);
 }
 
 void ResourceState::present(args::vkQueuePresentKHR& a) {

@@ -11,7 +11,8 @@ namespace bda::snapshot {
 
 class ResourceState {
 public:
-    ResourceState(ObjectGraph& graph, state::DeviceState& device, const SparseBinds& sparse) : graph_(graph), device_(device), sparse_(sparse) {}
+    ResourceState(ObjectGraph& graph, state::DeviceState& device, const SparseBinds& sparse)
+        : graph_(graph), device_(device), sparse_(sparse) {}
 
     /// What is known of a call beside its arguments.
     struct Described {
@@ -38,13 +39,17 @@ public:
     void leaveOut(const MemoryPlace& place) { leftOut_[place.memory].add(place.bytes); }
     /// These will not be zeroes when the contents are restored.
     void soil(const MemoryPlace& place) { soiled_[place.memory].add(place.bytes); }
-    /// These bytes are restored before all other steps of that time, and later only where they have been soiled.
-    void addEarlyStep(std::vector<ObjectGraph::Step>& steps, ContentSource& source, ObjectId memory, const RangeSet& bytes, uint64_t time);
+    /// These bytes are restored before all other steps of that time, and later only where they have been
+    /// soiled.
+    void addEarlyStep(std::vector<ObjectGraph::Step>& steps, ContentSource& source, ObjectId memory,
+                      const RangeSet& bytes, uint64_t time);
     /// What cannot be restored, if anything.
     [[nodiscard]] std::string obstacle(ContentSource& source, ObjectId device);
     void write(InitialState& out, ContentSource& source, ObjectId device);
     void snapshotEnds() { leftOut_ = soiled_ = early_ = {}; }
 
+    /// Whether it is a swapchain's, and the program does not hold it.
+    [[nodiscard]] bool isPresented(ObjectId image) const;
     /// Null if the swapchain has no such image.
     [[nodiscard]] ObjectId imageOf(ObjectId swapchain, uint32_t index) const;
 
@@ -79,15 +84,14 @@ private:
     void present(args::vkQueuePresentKHR& a);
 
     [[nodiscard]] std::vector<const Contents::Resource*> images(ObjectId device);
-    /// Whether the image gets its layout before the bytes of its memory are restored: a linear one, and one that an
-    /// alias has overwritten. Any other comes after, so that no raw bytes go over it.
+    /// Whether the image gets its layout before the bytes of its memory are restored: a linear one, and one
+    /// that an alias has overwritten. Any other comes after, so that no raw bytes go over it.
     [[nodiscard]] bool precedesMemory(const Contents::Resource& image) const;
-    /// Whether it is a swapchain's, and the program does not hold it.
-    [[nodiscard]] bool isPresented(ObjectId image) const;
     void writeLayouts(InitialState& out, ObjectId device, bool beforeMemory);
     void writeMemory(InitialState& out, ContentSource& source, ObjectId id, const RangeSet& wanted);
     void writeImages(InitialState& out, ContentSource& source, ObjectId device);
-    void writeTexels(InitialState& out, ContentSource& source, TransferBatch& batch, const Contents::Resource& image);
+    void writeTexels(InitialState& out, ContentSource& source, TransferBatch& batch,
+                     const Contents::Resource& image);
 
     ObjectGraph& graph_;
     state::DeviceState& device_;

@@ -104,7 +104,8 @@ void SignalState::write(InitialState& out) const {
         auto* semaphore = handleFor<VkSemaphore>(id);
         if (!signalled || !graph_.isAlive(id) || walker_.order().valueOf(semaphore)) continue;
         out.unit(id);
-        out.submit(out.queueOf(graph_.deviceOf(id)),
+        out.submit(
+            out.queueOf(graph_.deviceOf(id)),
             {.sType = structureType<VkSubmitInfo>, .signalSemaphoreCount = 1, .pSignalSemaphores = &semaphore});
     }
     for (const auto& entry : walker_.device.events) {

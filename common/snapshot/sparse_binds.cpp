@@ -46,7 +46,8 @@ void SparseBinds::take(const args::vkQueueBindSparse& a) {
     }
 }
 
-std::vector<ImageSource> SparseBinds::residentRegions(ContentSource& source, const ObjectGraph& graph, const ImageSource& part, VkImageCreateFlags flags) const {
+std::vector<ImageSource> SparseBinds::residentRegions(ContentSource& source, const ObjectGraph& graph,
+                                                      const ImageSource& part, VkImageCreateFlags flags) const {
     if ((flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT) == 0) return {part};
     const Resource* image = state::lookUp(resources_, idIn(part.image));
     const std::optional<DeviceReader> reader = source.readerOn(graph.deviceOf(idIn(part.image)));
@@ -54,7 +55,8 @@ std::vector<ImageSource> SparseBinds::residentRegions(ContentSource& source, con
     // An opaque bind is of the mip tail, or of tiles whose place only the driver knows.
     uint64_t firstOpaque = UINT64_MAX;
     image->ranges.forEach({0, UINT64_MAX}, [&](Range bytes, const VkSparseMemoryBind& bind) {
-        if (bind.flags == 0 && graph.isAlive(idIn(bind.memory))) firstOpaque = std::min(firstOpaque, bytes.begin);
+        if (bind.flags == 0 && graph.isAlive(idIn(bind.memory)))
+            firstOpaque = std::min(firstOpaque, bytes.begin);
     });
     const auto needs = enumerate<VkSparseImageMemoryRequirements>([&](uint32_t* count, auto* out) {
         reader->vk.vkGetImageSparseMemoryRequirements(reader->device, source.realOf(part.image), count, out);
@@ -68,7 +70,9 @@ std::vector<ImageSource> SparseBinds::residentRegions(ContentSource& source, con
     std::vector<ImageSource> regions;
     for (const VkSparseImageMemoryBind& bind : image->regions) {
         const VkImageSubresource& which = bind.subresource;
-        if ((which.aspectMask & part.aspect) == 0 || which.mipLevel != part.level || which.arrayLayer != part.layer || !graph.isAlive(idIn(bind.memory))) continue;
+        if ((which.aspectMask & part.aspect) == 0 || which.mipLevel != part.level ||
+            which.arrayLayer != part.layer || !graph.isAlive(idIn(bind.memory)))
+            continue;
         if (part.samples != 1) return {part};
         regions.push_back(part);
         regions.back().offset = bind.offset;

@@ -14,7 +14,9 @@ public:
     /// Leaves out what is bound to memory that has been freed.
     void write(InitialState& out, const ObjectGraph& graph) const;
     /// The regions of a subresource that may have memory. `flags` are its image's.
-    [[nodiscard]] std::vector<ImageSource> residentRegions(ContentSource& source, const ObjectGraph& graph, const ImageSource& part, VkImageCreateFlags flags) const;
+    [[nodiscard]] std::vector<ImageSource> residentRegions(ContentSource& source, const ObjectGraph& graph,
+                                                           const ImageSource& part,
+                                                           VkImageCreateFlags flags) const;
 
 private:
     struct Resource {

@@ -15,7 +15,8 @@ Keeping keepingOf(std::string_view name) {
                       {"vkSetDebugUtilsObjectName", "vkDebugMarkerSetObjectName", "vkSetDeviceMemoryPriority"}))
         return Keeping::Last;
     if (startsWithAny(name, {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
-                             "vkGetRayTracingShaderGroupHandles", "vkGetDescriptorSetLayoutSize", "vkGetDescriptorSetLayoutBindingOffset", "vkUpdateIndirectExecutionSet"}))
+                             "vkGetRayTracingShaderGroupHandles", "vkGetDescriptorSetLayoutSize",
+                             "vkGetDescriptorSetLayoutBindingOffset", "vkUpdateIndirectExecutionSet"}))
         return Keeping::EachAnswer;
     return Keeping::No;
 }
@@ -26,7 +27,8 @@ void StateTracker::take(const Record& record) {
     if (record.tag == Tag::Event) return takeEvent(record);
     if (record.tag == Tag::Memory && walker_.isRestoring()) {
         MemoryRecord runs(record.payload);
-        while (const auto run = runs.next()) resources_.contents().memory.restore({runs.head().memory, run->range()});
+        while (const auto run = runs.next())
+            resources_.contents().memory.restore({runs.head().memory, run->range()});
     }
     if (!record.isCall()) return;
     const CommandName& name = state::nameOf(record.tag);
@@ -47,11 +49,15 @@ void StateTracker::takeEvent(const Record& record) {
     if (const fb::Snapshot* snapshot = event->body_as_Snapshot())
         earlier_ = {snapshot->frames_before(), snapshot->submits_before()};
     walker_.takeEvent(*event);
-    if (const fb::BufferAddress* placed = event->body_as_BufferAddress()) {
+    const auto attachTo = [&](uint64_t buffer, const std::string& key) {
         ByteWriter own;
         appendRecord(own, record.tag, record.payload);
-        return graph_.attach(ObjectId{placed->buffer()}, "address", own.bytes());
-    }
+        graph_.attach(ObjectId{buffer}, key, own.bytes());
+    };
+    if (const fb::BufferAddress* placed = event->body_as_BufferAddress())
+        return attachTo(placed->buffer(), "address");
+    if (const fb::Dropped* dropped = event->body_as_Dropped())
+        return attachTo(dropped->buffer(), {record.payload.begin(), record.payload.end()});
     if (const fb::Resource* resource = event->body_as_Resource()) {
         described_.size = resource->size();
     } else if (const fb::Allocation* allocation = event->body_as_Allocation()) {
@@ -102,10 +108,12 @@ void StateTracker::forgetBuilds() {
 
 void StateTracker::onExecuted(const state::Executed& executed) {
     if (uses_) uses_->take(executed);
-    if (executed.call.command == Command::vkCmdPreprocessGeneratedCommandsEXT) preprocessing_.run(executed.number);
+    if (executed.call.command == Command::vkCmdPreprocessGeneratedCommandsEXT)
+        preprocessing_.run(executed.number);
     for (state::Access access : executed.accesses) {
         // The contents know buffers only by their handles.
-        if (auto* range = std::get_if<state::BufferRange>(&access.where); range != nullptr && range->buffer == VK_NULL_HANDLE) {
+        if (auto* range = std::get_if<state::BufferRange>(&access.where);
+            range != nullptr && range->buffer == VK_NULL_HANDLE) {
             const auto [buffer, bytes] = walker_.device.locate(*range);
             *range = {handleFor<VkBuffer>(buffer), bytes.begin, bytes.size()};
         }
@@ -162,7 +170,8 @@ void StateTracker::createDevice(const args::vkCreateDevice& a) {
 
 bool StateTracker::isAtHand(ObjectId image) const {
     const Device* device = state::lookUp(devices_, graph_.deviceOf(image));
-    return device != nullptr && !device->families.empty() && !Ownership::isElsewhere(walker_.device, image, device->families[0]);
+    return device != nullptr && !device->families.empty() &&
+           !Ownership::isElsewhere(walker_.device, image, device->families[0]);
 }
 
 void StateTracker::takeObjects(Bytes records) {
@@ -229,17 +238,20 @@ std::string StateTracker::obstacle(ContentSource& source) {
 void StateTracker::writeOpenLabels(InitialState& out) const {
     out.unit(ObjectId::Null);
     for (const auto& [queue, labels] : queueLabels_) {
-        for (const std::vector<uint8_t>& label : labels) out.records(graph_.isAlive(queue) ? Bytes(label) : Bytes());
+        for (const std::vector<uint8_t>& label : labels)
+            out.records(graph_.isAlive(queue) ? Bytes(label) : Bytes());
     }
     for (const auto& open : walker_.openLabels()) {
         const uint32_t* family = state::lookUp(walker_.device.queueFamilies, open.first);
         if (family == nullptr || !graph_.isAlive(open.first)) continue;
-        out.run({graph_.deviceOf(open.first), handleFor<VkQueue>(open.first), *family}, [&](VkCommandBuffer commands) {
-            for (const std::string& name : open.second) {
-                const VkDebugUtilsLabelEXT label{structureType<VkDebugUtilsLabelEXT>, nullptr, name.c_str()};
-                out.call(args::vkCmdBeginDebugUtilsLabelEXT{commands, &label});
-            }
-        });
+        out.run({graph_.deviceOf(open.first), handleFor<VkQueue>(open.first), *family},
+                [&](VkCommandBuffer commands) {
+                    for (const std::string& name : open.second) {
+                        const VkDebugUtilsLabelEXT label{structureType<VkDebugUtilsLabelEXT>, nullptr,
+                                                         name.c_str()};
+                        out.call(args::vkCmdBeginDebugUtilsLabelEXT{commands, &label});
+                    }
+                });
     }
 }
 
@@ -256,7 +268,8 @@ void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Count
     for (const auto& device : devices_) {
         steps.push_back({device.second.time, [&](InitialState& initialState) {
                              initialState.unit(ObjectId::Null);
-                             for (const uint32_t family : device.second.families) initialState.getQueue(device.first, family);
+                             for (const uint32_t family : device.second.families)
+                                 initialState.getQueue(device.first, family);
                          }});
     }
     signals_.adjustCreations();
@@ -271,7 +284,8 @@ void StateTracker::writeSnapshot(InitialState& out, ContentSource& source, Count
     preprocessing_.writeResults(out);
     signals_.write(out);
     queries_.write(out, source);
-    writeRecordings(out, walker_.device, [&](uint64_t number) { return preprocessing_.writeCommand(out, number); });
+    writeRecordings(out, walker_.device,
+                    [&](uint64_t number) { return preprocessing_.writeCommand(out, number); });
     for (const ObjectGraph::Step& end : lastEnds) end.write(out);
     writeOpenLabels(out);
     out.event([](auto& builder) { return fb::CreateRangeBegins(builder); });

@@ -10,9 +10,10 @@ namespace bda::snapshot {
 inline ByteWriter texelsEvent(const ImageSource& piece, Bytes texels) {
     ByteWriter event;
     appendEvent(event, [&](auto& builder) {
-        return fb::CreateTexels(builder, raw(piece.image), piece.layout, piece.aspect, piece.layoutAspects, piece.level, piece.layer,
-                                piece.offset.y, piece.extent.height, piece.offset.z, piece.extent.depth,
-                                builder.CreateVector(texels.data(), texels.size()), piece.offset.x, piece.extent.width, piece.bitsFormat);
+        return fb::CreateTexels(builder, raw(piece.image), piece.layout, piece.aspect, piece.layoutAspects,
+                                piece.level, piece.layer, piece.offset.y, piece.extent.height, piece.offset.z,
+                                piece.extent.depth, builder.CreateVector(texels.data(), texels.size()),
+                                piece.offset.x, piece.extent.width, piece.bitsFormat);
     });
     return event;
 }

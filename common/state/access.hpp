@@ -52,10 +52,12 @@ inline bool overlap(const Region& left, const Region& right) {
         return first <= otherFirst ? otherFirst - first < count : first - otherFirst < otherCount;
     };
     if (const auto* bytes = std::get_if<BufferRange>(&left))
-        return meet(bytes->offset, bytes->size, std::get<BufferRange>(right).offset, std::get<BufferRange>(right).size);
+        return meet(bytes->offset, bytes->size, std::get<BufferRange>(right).offset,
+                    std::get<BufferRange>(right).size);
     const VkImageSubresourceRange& one = std::get<Subresources>(left).range;
     const VkImageSubresourceRange& other = std::get<Subresources>(right).range;
-    return (one.aspectMask & other.aspectMask) != 0 && meet(one.baseMipLevel, one.levelCount, other.baseMipLevel, other.levelCount) &&
+    return (one.aspectMask & other.aspectMask) != 0 &&
+           meet(one.baseMipLevel, one.levelCount, other.baseMipLevel, other.levelCount) &&
            meet(one.baseArrayLayer, one.layerCount, other.baseArrayLayer, other.layerCount);
 }
 

@@ -51,9 +51,12 @@ void BoundState::pushDescriptors(const PushedDescriptors& pushed) {
         device_->descriptors.write(set, write);
 }
 
-void BoundState::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set, uint32_t slot, uint64_t offset) {
+void BoundState::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set,
+                                 uint32_t slot, uint64_t offset) {
     const auto* layouts = lookUp(device_->pipelines.layouts, idIn(layout));
-    change(point).sets[set] = {.inBuffer = BoundSet::InBuffer{slot, offset, layouts != nullptr && set < layouts->size() ? (*layouts)[set] : nullptr}};
+    change(point).sets[set] = {
+        .inBuffer = BoundSet::InBuffer{
+            slot, offset, layouts != nullptr && set < layouts->size() ? (*layouts)[set] : nullptr}};
 }
 
 void BoundState::pushConstants(uint32_t offset, Bytes bytes) {
@@ -130,7 +133,8 @@ void BoundState::addDescriptors(const BoundSet& bound, uint32_t binding, bool wr
     }
 }
 
-void BoundState::addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted, Accesses& out) const {
+void BoundState::addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted,
+                                   Accesses& out) const {
     ShaderUses all;
     for (const auto& stage : stagesOf(run)) all.add(stage->shader->uses());
     for (const ShaderStores::Binding& binding : all.bindings) {

@@ -32,7 +32,8 @@ struct BindPointState {
 
 class BoundState : public Sink {
 public:
-    /// Whether to list the descriptors of that binding. An array may have a million, which most callers need once.
+    /// Whether to list the descriptors of that binding. An array may have a million, which most callers need
+    /// once.
     using Filter = std::function<bool(const BoundSet&, uint32_t binding, bool writes)>;
 
     explicit BoundState(DeviceState& device) : device_(&device) {}
@@ -41,7 +42,8 @@ public:
     void bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT shader) override;
     void bindSets(const SetsBinding& binding) override;
     void pushDescriptors(const PushedDescriptors& pushed) override;
-    void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set, uint32_t slot, uint64_t offset) override;
+    void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set, uint32_t slot,
+                         uint64_t offset) override;
     void pushConstants(uint32_t offset, Bytes bytes) override;
     void bindBuffer(const BufferBinding& binding) override;
     void setDynamicState(const Record& record, uint64_t number);
@@ -52,7 +54,8 @@ public:
     /// What it reads and writes through vertex, index and feedback buffers.
     void addFixedAccesses(const ShaderRun& run, Accesses& out) const;
     /// The same through descriptors and pointers.
-    void addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted, Accesses& out) const;
+    void addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted,
+                           Accesses& out) const;
 
     std::vector<uint8_t> constants;
     std::map<std::pair<BufferBinding::As, uint32_t>, BufferBinding> buffers;

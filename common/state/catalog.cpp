@@ -17,31 +17,42 @@ VkExtent2D coveredExtentOf(const Info& info) {
     return differs ? VkExtent2D{} : info.renderArea.extent;
 }
 
+bool isReadOnly(VkImageLayout layout, VkImageAspectFlags aspects) {
+    const VkImageLayout half = aspects == stencil ? VK_IMAGE_LAYOUT_DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL
+                                                  : VK_IMAGE_LAYOUT_DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL;
+    return std::ranges::count(
+               std::array{VK_IMAGE_LAYOUT_DEPTH_STENCIL_READ_ONLY_OPTIMAL,
+                          VK_IMAGE_LAYOUT_DEPTH_READ_ONLY_OPTIMAL, VK_IMAGE_LAYOUT_STENCIL_READ_ONLY_OPTIMAL,
+                          VK_IMAGE_LAYOUT_READ_ONLY_OPTIMAL, half},
+               layout) != 0;
+}
+
 /// To preserve an attachment is no use of it. Those that hold shading rates or densities are only read, as
 /// unused ones are.
 template <class Subpass>
-void noteUses(Pass& pass, const Subpass& subpass, uint32_t viewMask) {
-    const auto use = [&](const auto* references, uint32_t count) {
+void noteUses(Pass& pass, const Subpass& subpass, size_t number) {
+    enum class As : uint8_t { Input, Target, Resolved };
+    const auto use = [&](const auto* references, uint32_t count, As as) {
         for (const auto& one : listOf(references, count)) {
             const VkAttachmentReferenceStencilLayout* apart = nullptr;
             if constexpr (requires { one.pNext; })
                 apart = findIn<VkAttachmentReferenceStencilLayout>(one.pNext);
             for (Attachment& attachment : pass.attachments) {
                 if (attachment.index != one.attachment) continue;
-                if (!attachment.viewMask)
-                    attachment.firstLayout =
-                        attachment.aspects == stencil && apart != nullptr ? apart->stencilLayout : one.layout;
-                attachment.viewMask = attachment.viewMask.value_or(0) | viewMask;
+                attachment.noteUse(
+                    attachment.aspects == stencil && apart != nullptr ? apart->stencilLayout : one.layout,
+                    pass.viewMasks[number], as == As::Target ? subpassBit(number) : 0);
+                attachment.isResolved |= as == As::Resolved;
             }
         }
     };
-    use(subpass.pInputAttachments, subpass.inputAttachmentCount);
-    use(subpass.pColorAttachments, subpass.colorAttachmentCount);
-    use(subpass.pResolveAttachments, subpass.colorAttachmentCount);
-    use(subpass.pDepthStencilAttachment, 1);
+    use(subpass.pInputAttachments, subpass.inputAttachmentCount, As::Input);
+    use(subpass.pColorAttachments, subpass.colorAttachmentCount, As::Target);
+    use(subpass.pResolveAttachments, subpass.colorAttachmentCount, As::Resolved);
+    use(subpass.pDepthStencilAttachment, 1, As::Target);
     if constexpr (requires { subpass.pNext; }) {
         if (const auto* resolve = findIn<VkSubpassDescriptionDepthStencilResolve>(subpass.pNext))
-            use(resolve->pDepthStencilResolveAttachment, 1);
+            use(resolve->pDepthStencilResolveAttachment, 1, As::Resolved);
     }
 }
 
@@ -68,7 +79,7 @@ void createPass(Catalog& catalog, Args& a) {
         }
         pass.attachments.push_back(part);
     }
-    for (size_t i = 0; i < pass.viewMasks.size(); ++i) noteUses(pass, info.pSubpasses[i], pass.viewMasks[i]);
+    for (size_t i = 0; i < pass.viewMasks.size(); ++i) noteUses(pass, info.pSubpasses[i], i);
 }
 
 void createFramebuffer(Catalog& catalog, args::vkCreateFramebuffer& a) {
@@ -140,6 +151,12 @@ std::vector<uint32_t> viewMasksOf(const VkRenderPassCreateInfo2& info) {
     return masks;
 }
 
+void Attachment::noteUse(VkImageLayout layout, uint32_t views, uint64_t subpasses) {
+    if (!viewMask) firstLayout = layout;
+    viewMask = viewMask.value_or(0) | views;
+    if (!isReadOnly(layout, aspects)) drawnIn |= subpasses;
+}
+
 Pass::Pass(const PassBegin& begin) : flags(begin.flags()) {
     if (begin.object != nullptr) {
         object = begin.object->renderPass;
@@ -156,7 +173,8 @@ Pass::Pass(const PassBegin& begin) : flags(begin.flags()) {
     const auto add = [&](const VkRenderingAttachmentInfo* given, uint32_t count, VkImageAspectFlags aspects) {
         for (const VkRenderingAttachmentInfo& one : listOf(given, count)) {
             if (one.imageView == VK_NULL_HANDLE) continue;
-            attachments.push_back({one.imageView, aspects, one.loadOp, one.storeOp, info.viewMask});
+            attachments.push_back({one.imageView, aspects, one.loadOp, one.storeOp});
+            attachments.back().noteUse(one.imageLayout, info.viewMask, subpassBit(0));
             if (one.resolveMode != VK_RESOLVE_MODE_NONE)
                 attachments.push_back({.view = one.resolveImageView,
                                        .aspects = aspects,

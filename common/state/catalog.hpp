@@ -8,14 +8,25 @@
 
 namespace bda::state {
 
+constexpr uint64_t subpassBit(size_t subpass) {
+    return uint64_t{1} << std::min<size_t>(subpass, 63);
+}
+
 /// What a render pass does to some aspects of one of its attachments.
 struct Attachment {
+    /// `subpasses` are those in which it is a target in that layout.
+    void noteUse(VkImageLayout layout, uint32_t views, uint64_t subpasses);
+
     VkImageView view = VK_NULL_HANDLE;
     VkImageAspectFlags aspects = 0;
     VkAttachmentLoadOp load = VK_ATTACHMENT_LOAD_OP_LOAD;
     VkAttachmentStoreOp store = VK_ATTACHMENT_STORE_OP_STORE;
     /// Of the subpasses that use it, together. Empty if none does.
     std::optional<uint32_t> viewMask;
+    /// A bit for each subpass whose draws can write it. The last bit stands for all later ones too.
+    uint64_t drawnIn = 0;
+    /// Whether a subpass resolves to it.
+    bool isResolved = false;
     /// Of dynamic rendering: it is only written, at the end.
     bool isResolveTarget = false;
     // Of a render pass object, which changes layouts.

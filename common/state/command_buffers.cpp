@@ -30,7 +30,8 @@ void CommandBuffers::take(const DecodedCall& call, const Record& record, uint64_
             const auto& a = call.as<args::vkAllocateCommandBuffers>();
             const ObjectId pool = idIn(a.pAllocateInfo->commandPool);
             for (VkCommandBuffer commands : items(a.pCommandBuffers)) {
-                all[idIn(commands)] = {idIn(a.device), pool, a.pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY};
+                all[idIn(commands)] = {idIn(a.device), pool,
+                                       a.pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY};
                 byPool_[pool].insert(idIn(commands));
             }
             return;

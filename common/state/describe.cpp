@@ -492,7 +492,8 @@ template <class Args>
 void bindSetsInBuffers(Sink& sink, Args& a) {
     atBindPoints(a, [&](VkPipelineBindPoint point, const auto& info) {
         for (uint32_t i = 0; i < info.setCount; ++i)
-            sink.bindSetInBuffer(point, info.layout, info.firstSet + i, info.pBufferIndices[i], info.pOffsets[i]);
+            sink.bindSetInBuffer(point, info.layout, info.firstSet + i, info.pBufferIndices[i],
+                                 info.pOffsets[i]);
     });
 }
 
@@ -551,8 +552,7 @@ enum class Work : uint8_t { Draw, Indexed, Mesh, Dispatch, Subpass };
 
 /// Of an indirect command, in any of its forms.
 template <class Args>
-void readArguments(Sink& sink, const Args& a) {
-    constexpr uint64_t largestCommand = sizeof(VkDrawIndexedIndirectCommand);
+void readArguments(Sink& sink, const Args& a, uint64_t commandSize) {
     const auto read = [&](const BufferRange& range) { touch(sink, range, Read, Use::Arguments); };
     if constexpr (requires { a.buffer; }) {
         uint64_t count = 1;
@@ -560,7 +560,7 @@ void readArguments(Sink& sink, const Args& a) {
         if constexpr (requires { a.drawCount; }) std::tie(count, stride) = std::pair(a.drawCount, a.stride);
         if constexpr (requires { a.maxDrawCount; })
             std::tie(count, stride) = std::pair(a.maxDrawCount, a.stride);
-        if (count != 0) read(in(a.buffer, a.offset, (count - 1) * stride + largestCommand));
+        if (count != 0) read(in(a.buffer, a.offset, (count - 1) * stride + commandSize));
     }
     if constexpr (requires { a.countBuffer; }) read(in(a.countBuffer, a.countBufferOffset, sizeof(uint32_t)));
     if constexpr (requires { a.counterBuffer; })
@@ -572,7 +572,10 @@ void readArguments(Sink& sink, const Args& a) {
 
 template <class Args, Work What>
 void run(Sink& sink, Args& a) {
-    readArguments(sink, a);
+    readArguments(sink, a,
+                  What == Work::Indexed ? sizeof(VkDrawIndexedIndirectCommand)
+                  : What == Work::Draw  ? sizeof(VkDrawIndirectCommand)
+                                        : sizeof(VkDispatchIndirectCommand));
     VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_GRAPHICS;
     if (What == Work::Dispatch) point = VK_PIPELINE_BIND_POINT_COMPUTE;
     if (What == Work::Subpass) point = VK_PIPELINE_BIND_POINT_SUBPASS_SHADING_HUAWEI;

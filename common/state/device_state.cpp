@@ -8,8 +8,8 @@ void DeviceState::take(const DecodedCall& call, const Record& record, uint64_t n
     using D = DeviceState;
     static const auto table =
         CallTable<D>()
-            .add<&D::createDevice, &D::createBuffer, &D::createImage, &D::createSwapchain, &D::getSwapchainImages, &D::getQueue,
-                 &D::getQueue2, &D::nameObject, &D::nameMarkedObject>();
+            .add<&D::createDevice, &D::createBuffer, &D::createImage, &D::createSwapchain,
+                 &D::getSwapchainImages, &D::getQueue, &D::getQueue2, &D::nameObject, &D::nameMarkedObject>();
     if (const auto entry = table.find(call.command)) entry(*this, call.arguments);
     catalog.take(call.command, call.arguments);
     descriptors.take(call);
@@ -28,7 +28,8 @@ void DeviceState::createBuffer(args::vkCreateBuffer& a) {
 
 DeviceState::Image& DeviceState::addImage(ObjectId id, const VkImageCreateInfo& info) {
     Image& image = images[id] = {info};
-    if (const auto* stencil = findIn<VkImageStencilUsageCreateInfo>(info.pNext)) image.info.usage |= stencil->stencilUsage;
+    if (const auto* stencil = findIn<VkImageStencilUsageCreateInfo>(info.pNext))
+        image.info.usage |= stencil->stencilUsage;
     image.info.pNext = image.info.pQueueFamilyIndices = nullptr;
     if (followsOwners_) image.parts.emplace(info, Image::Part{info.initialLayout});
     return image;
@@ -99,7 +100,8 @@ std::pair<ObjectId, Range> DeviceState::locate(const BufferRange& range) const {
         byAddress_.forEach({range.offset, range.offset + 1}, [&](Range, ObjectId found) { id = found; });
     const Buffer* buffer = lookUp(buffers, id);
     if (buffer == nullptr) return {};
-    if (range.buffer == VK_NULL_HANDLE && buffer->sharesAddresses && buffer->addresses.end - range.offset < range.size) {
+    if (range.buffer == VK_NULL_HANDLE && buffer->sharesAddresses &&
+        buffer->addresses.end - range.offset < range.size) {
         for (const auto& [otherId, other] : buffers) {
             if (other.addresses.begin <= range.offset && other.addresses.end > buffer->addresses.end)
                 std::tie(id, buffer) = std::pair(otherId, &other);
@@ -134,7 +136,8 @@ void DeviceState::apply(const Access& access, uint32_t family) {
         Buffer* buffer = lookUp(buffers, id);
         if (buffer == nullptr || !buffer->isExclusive) return;
         if (takesOver) buffer->owners.assign(bytes, family);
-        followRelease(id, {BufferRange{handleFor<VkBuffer>(id), bytes.begin, bytes.size()}, access.kind, access.from});
+        followRelease(
+            id, {BufferRange{handleFor<VkBuffer>(id), bytes.begin, bytes.size()}, access.kind, access.from});
     }
     const auto* parts = access.region<Subresources>();
     Image* image = parts != nullptr ? lookUp(images, idIn(parts->image)) : nullptr;

@@ -12,7 +12,7 @@ namespace bda::state {
 
 /// How much is followed. Each costs more time than the one before.
 enum class Detail : uint8_t {
-    Named,    // the accesses that commands name, labels, and queue-family ownership
+    Named,       // the accesses that commands name, labels, and queue-family ownership
     Bindings,    // also pipelines and shaders, and what is bound
     Everything,  // also dynamic state, names and layouts
 };

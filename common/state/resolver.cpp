@@ -56,6 +56,9 @@ void Resolver::endPass(Accesses& out) {
             one.viewMask && whole.image != VK_NULL_HANDLE && one.finalLayout != VK_IMAGE_LAYOUT_UNDEFINED)
             out.push_back({whole, Transition, Barrier{VK_IMAGE_LAYOUT_MAX_ENUM, one.finalLayout}});
         const Access::Kind stored = one.isResolveTarget ? Write : MayWrite;
+        const bool changes = one.drawnIn != 0 || one.isResolved || one.isResolveTarget ||
+                             one.load == VK_ATTACHMENT_LOAD_OP_CLEAR;
+        if (one.store != VK_ATTACHMENT_STORE_OP_DONT_CARE && !changes) continue;
         addCovered(*pass, one, one.store == VK_ATTACHMENT_STORE_OP_DONT_CARE ? Discard : stored, Use::Store,
                    out);
     }
@@ -95,7 +98,7 @@ void Resolver::resolve(Access access, Accesses& out) const {
     } else if (const auto* unnamed = access.region<Unnamed>();
                unnamed != nullptr && *unnamed == Unnamed::Attachments) {
         for (size_t i = 0; pass_ && i < pass_->attachments.size(); ++i) {
-            if (!pass_->attachments[i].isResolveTarget)
+            if ((pass_->attachments[i].drawnIn & subpassBit(subpass_)) != 0)
                 addCovered(*pass_, pass_->attachments[i], access.kind, std::get<Use>(access.from), out);
         }
         return;

@@ -12,7 +12,10 @@ public:
             stops |= !walker_.device.events.contains(idIn(std::get<VkEvent>(one.where)));
         queue_.resolver.resolve(one, walker_.accesses_);
     }
-    void runShaders(const ShaderRun& given) override { run = given; }
+    void runShaders(const ShaderRun& given) override {
+        run = given;
+        if (queue_.condition) walker_.accesses_.push_back(*queue_.condition);
+    }
     void execute(std::span<const VkCommandBuffer> given) override { secondaries = given; }
     void bindBuffer(const BufferBinding& binding) override { bound->bindBuffer(binding); }
     void beginPass(const PassBegin& begin) override {
@@ -24,10 +27,13 @@ public:
         constexpr size_t deepest = 256;
         if (scope.isLabel() && queue_.labels.size() == deepest) queue_.labels.erase(queue_.labels.begin());
         if (scope.isLabel()) queue_.labels.emplace_back(label);
+        if (scope.of == Scope::Of::Condition && !walker_.accesses_.empty())
+            queue_.condition = walker_.accesses_.back();
         bound->feedbackIsActive |= scope.of == Scope::Of::Feedback;
     }
     void endScope(const Scope& scope) override {
         if (scope.isLabel() && !queue_.labels.empty()) queue_.labels.pop_back();
+        if (scope.of == Scope::Of::Condition) queue_.condition.reset();
         bound->feedbackIsActive &= scope.of != Scope::Of::Feedback;
     }
     ImageInfo imageInfo(VkImage handle) override {

@@ -104,6 +104,8 @@ private:
         /// A label may stay open from one command buffer to the next.
         std::vector<std::string> labels;
         std::vector<std::string> queueLabels;
+        /// The read of the predicate of conditional rendering, which each draw and dispatch within makes.
+        std::optional<Access> condition;
         /// The batches of a submit run in their order, so each queue has one whose actions are being counted.
         uint64_t countedCall = 0;
         uint64_t actions = 0;

@@ -9,7 +9,7 @@ namespace bda {
 
 /// How many primitives each geometry of a decoded build has.
 inline std::vector<uint32_t> primitivesOf(const VkAccelerationStructureBuildGeometryInfoKHR& build,
-                                   const VkAccelerationStructureBuildRangeInfoKHR* ranges) {
+                                          const VkAccelerationStructureBuildRangeInfoKHR* ranges) {
     if (items(ranges).size() != build.geometryCount) failDamaged("a build lacks the ranges of its geometries");
     std::vector<uint32_t> counts(build.geometryCount);
     std::ranges::transform(items(ranges), counts.begin(),
@@ -18,8 +18,9 @@ inline std::vector<uint32_t> primitivesOf(const VkAccelerationStructureBuildGeom
 }
 
 /// The build's handles may be ids.
-inline VkAccelerationStructureBuildSizesInfoKHR buildSizesOf(const DispatchTable& vk, VkDevice device,
-    VkAccelerationStructureBuildGeometryInfoKHR build, std::span<const uint32_t> primitives,
+inline VkAccelerationStructureBuildSizesInfoKHR buildSizesOf(
+    const DispatchTable& vk, VkDevice device, VkAccelerationStructureBuildGeometryInfoKHR build,
+    std::span<const uint32_t> primitives,
     VkAccelerationStructureBuildTypeKHR where = VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR) {
     build.srcAccelerationStructure = build.dstAccelerationStructure = VK_NULL_HANDLE;
     auto sizes = blank<VkAccelerationStructureBuildSizesInfoKHR>();

@@ -4,7 +4,7 @@
 // table-driven path then handles the whole call.
 #pragma once
 
-#include "format/calls/call_decoder.hpp"
+#include "format/calls/decoded_call.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/ids.hpp"
 #include "generated/fast_path.hpp"

@@ -9,9 +9,13 @@
 
 namespace bda::replay {
 
+/// What --trim is playing beyond the start of its range.
+enum class ProofStage : uint8_t { None, Range, Cut };
+
 struct Account {
     /// The replay keeps this up to date.
     Position& position;
+    ProofStage& proof;
     /// Gets members of the object of --json as they become known. Later ones replace earlier ones.
     std::function<void(const Json&)> tell;
     std::function<void(const Report&)> takeReport;

@@ -11,12 +11,16 @@
 
 namespace bda::replay {
 
+struct DescriptorPlaces;
+
 /// What replay has had to bridge, that is, emulate for this driver. It is kept from one play to the next.
 struct Bridging {
     /// Such as "structure addresses".
     std::set<std::string> kinds;
     /// Set once an acceleration structure has been seen not to get its captured address.
     bool structuresMove = false;
+    /// Null until a short descriptor has changed.
+    std::shared_ptr<const DescriptorPlaces> descriptorPlaces;
 };
 
 enum class OwnWork : uint8_t { Begins, Ends };

@@ -53,7 +53,7 @@ void DeviceReplay::write(const MemoryRecord& record, uint64_t number, RunWriter&
     if (!device_.facts.driverData.getsDescriptors) return strategy_->writeRecord(record, number, writer);
     const RangeSet places = driverData_->descriptors.restoreBroken(record, writer);
     strategy_->writeRecord(record, number, writer);
-    driverData_->descriptors.replaceNew(places, writer);
+    driverData_->descriptors.replaceNew(number, places, writer);
 }
 
 ReplayAddress DeviceReplay::place(const ResourceState& buffer) {

@@ -3,12 +3,14 @@
 
 #include <array>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 
 #include "common/base/picture.hpp"
 #include "common/base/range_set.hpp"
 #include "common/state/action_id.hpp"
+#include "format/schema/ids.hpp"
 
 namespace bda::replay {
 
@@ -25,6 +27,8 @@ struct Options {
     bool verify = false;
     bool keepGoing = false;
     std::optional<int> tolerance;
+    /// Only the checks that --trim has taken, for its proof.
+    bool onlyReplayedChecks = false;
     std::string html;
     bool validate = false;
     bool sync = false;
@@ -51,6 +55,11 @@ struct Options {
     /// Whether the range of --trim or --loop counts submits in any case.
     bool bySubmits = false;
     std::string trim;
+    bool touched = false;
+    /// Whether a trim plays the range, takes checks of it, and plays the cut against those.
+    bool proves = true;
+    /// If it is given, `translate` notes there which bytes of each buffer the pointers reach.
+    std::map<ObjectId, RangeSet>* touchedBytes = nullptr;
     uint64_t loop = 0;
     std::string report;
     std::string timeline;

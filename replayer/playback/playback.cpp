@@ -23,7 +23,8 @@ void Playback::retire(DeviceReplay& device, ResourceState& resource) {
     // The memory behind a sparse buffer may be gone already.
     if (!resource.facts.isImage && !resource.facts.piecewise)
         observers.bufferEnds(resource.facts, [&] { return contentsOf(device.device(), resource); });
-    if (resource.facts.isImage && !resource.facts.piecewise) observers.imageEnds(device.device(), resource);
+    if (resource.facts.isImage && !resource.facts.piecewise)
+        observers.imageEnds(device.device(), resource.facts.id, std::bit_cast<VkImage>(resource.handle));
     device.unplace(resource);
 }
 
@@ -31,6 +32,7 @@ void Playback::closeDevice(ObjectId id, Closing closing) {
     const bool orderly = closing == Closing::Orderly;
     Device& device = devices.at(id)->device();
     const std::vector<ObjectId> left = objects.ownedBy(device);
+    orderly ? device.finishUploads() : device.dropUploads();
     try {
         const Clock::Scope waiting(clock, Activity::Waiting);
         if (!device.scheduler.finish() && orderly)
@@ -43,6 +45,8 @@ void Playback::closeDevice(ObjectId id, Closing closing) {
     if (orderly) {
         for (const ObjectId object : left) {
             if (auto* resource = objects.stateOf<ResourceState>(object)) retire(*devices.at(id), *resource);
+            if (objects.stateOf<SwapchainImageState>(object) != nullptr)
+                observers.imageEnds(device, object, std::bit_cast<VkImage>(objects.find(object)->handle));
         }
     }
     observers.deviceEnds(device, closing);
@@ -50,7 +54,16 @@ void Playback::closeDevice(ObjectId id, Closing closing) {
     devices.erase(id);
 }
 
-bool Playback::outlivesPass(const Object& object) const {
+bool Playback::settles(std::chrono::nanoseconds patience) {
+    return std::ranges::all_of(devices, [&](const auto& one) {
+        one.second->device().finishUploads();
+        return one.second->device().scheduler.settles(patience);
+    });
+}
+
+bool Playback::outlivesPass(ObjectId id) const {
+    if (objects.find(id) == nullptr) return false;
+    const Object& object = *objects.find(id);
     constexpr std::array constant{VK_OBJECT_TYPE_PIPELINE,
                                   VK_OBJECT_TYPE_PIPELINE_LAYOUT,
                                   VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT,
@@ -58,20 +71,21 @@ bool Playback::outlivesPass(const Object& object) const {
                                   VK_OBJECT_TYPE_RENDER_PASS,
                                   VK_OBJECT_TYPE_SAMPLER,
                                   VK_OBJECT_TYPE_SAMPLER_YCBCR_CONVERSION};
-    return object.type == VK_OBJECT_TYPE_DEVICE ||
+    return object.type == VK_OBJECT_TYPE_DEVICE || kept.has(id) ||
            (std::ranges::count(constant, object.type) != 0 && replayOf(object).reusesPipelines());
 }
 
 void Playback::rewind() {
     for (const auto& [id, replay] : devices) {
         const Clock::Scope waiting(clock, Activity::Waiting);
+        replay->device().finishUploads();
         replay->device().scheduler.finish();
     }
     observers.passEnds();
     const Clock::Scope ending(clock, Activity::Startup);
     for (const auto& [id, replay] : devices) {
         std::vector<ObjectId> doomed = objects.ownedBy(replay->device());
-        std::erase_if(doomed, [&](ObjectId object) { return outlivesPass(*objects.find(object)); });
+        std::erase_if(doomed, [&](ObjectId object) { return outlivesPass(object); });
         for (const ObjectId object : doomed) {
             auto* resource = objects.stateOf<ResourceState>(object);
             if (resource != nullptr && resource->placed) replay->unplace(*resource);
@@ -79,6 +93,7 @@ void Playback::rewind() {
         destroy(doomed);
         replay->rewind();
     }
+    kept.clearChangedBytes(objects);
     queueLabels.clear();
     imageNames = {};
     position = {.hasFrames = position.hasFrames};

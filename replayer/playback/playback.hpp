@@ -3,6 +3,7 @@
 
 #include "common/vulkan/named_images.hpp"
 #include "replayer/playback/device_replay.hpp"
+#include "replayer/playback/kept_resources.hpp"
 #include "replayer/playback/observers/observer.hpp"
 #include "replayer/playback/options.hpp"
 
@@ -26,6 +27,7 @@ struct Playback {
     std::unique_ptr<FirstRelease> firstRelease;  // null unless the trace has needed it
     std::map<ObjectId, std::unique_ptr<DeviceReplay>> devices;
     Objects objects;
+    KeptResources kept;
     /// The debug labels that are open on queues.
     std::vector<std::string> queueLabels;
     /// True while a snapshot is restored. Its submits are not counted.
@@ -37,7 +39,9 @@ struct Playback {
     /// Between the passes of a loop: destroys all but what outlivesPass().
     void rewind();
     /// Whether the object is of a kind that no pass can change.
-    [[nodiscard]] bool outlivesPass(const Object& object) const;
+    [[nodiscard]] bool outlivesPass(ObjectId id) const;
+    /// Whether the work of all devices comes to its end in that time.
+    bool settles(std::chrono::nanoseconds patience);
     [[nodiscard]] DeviceReplay& replayOf(const Object& object) const {
         return *devices.at(object.device->facts.id);
     }

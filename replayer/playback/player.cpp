@@ -2,6 +2,7 @@
 
 #include "common/base/progress.hpp"
 #include "common/base/warnings.hpp"
+#include "format/schema/per_command.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
@@ -45,6 +46,15 @@ Activity activityOf(Command command) {
         case Command::vkWaitForPresentKHR: return Activity::Waiting;
         default: return Activity::Calls;
     }
+}
+
+bool mayNeedContents(Command command) {
+    return perCommand(command, [](const CommandInfo& info) {
+        const std::string_view name = info.arguments.name;
+        return info.role != Role::Recording && !name.starts_with("vkCreate") &&
+               !name.starts_with("vkAllocate") && !name.starts_with("vkBind") &&
+               !name.starts_with("vkSetDebug");
+    });
 }
 
 class Player {
@@ -111,7 +121,7 @@ private:
         playback_.position.command = command;
         // The usual vkCmd* calls come by the million. They have returned and cannot fail, so call() would
         // find nothing to do about them.
-        if (info.role == Role::Recording && !info.returnsResult &&
+        if (info.role == Role::Recording && !info.returnsResult && !skipsKept_ &&
             decodeByFastPath(name, record.payload, call_)) {
             const auto commands = load<ObjectId>(call_.arguments);
             if (commands != recording_.commands) recording_ = {commands, deviceOfCall()};
@@ -144,7 +154,10 @@ private:
         }
         if (!hasEffect(call_)) return;
         if (!(pass_.first && pass_.last) && info.role != Role::Recording && servesAllPasses()) return;
-        make(info, handler, info.deviceLevel ? deviceOfCall() : nullptr);
+        if (skipsKept_ && playback_.kept.isDoneFor(call_)) return;
+        DeviceReplay* replay = info.deviceLevel ? deviceOfCall() : nullptr;
+        if (replay != nullptr && mayNeedContents(command)) replay->device().finishUploads();
+        make(info, handler, replay);
     }
 
     [[gnu::always_inline]] void make(const CommandInfo& info, Handlers::Entry handler, DeviceReplay* replay) {
@@ -184,14 +197,10 @@ private:
 
     /// Whether the call makes what an earlier pass has left, or destroys what a later one needs.
     [[nodiscard]] bool servesAllPasses() const {
-        const auto isKept = [&](ObjectId id) {
-            const Object* object = playback_.objects.find(id);
-            return object != nullptr && playback_.outlivesPass(*object);
-        };
         return std::ranges::any_of(call_.handles, [&](const HandleSlot& slot) {
             return ((slot.use == HandleUse::Output && !pass_.first) ||
                     (slot.use == HandleUse::Destroyed && !pass_.last)) &&
-                   isKept(slot.id);
+                   playback_.outlivesPass(slot.id);
         });
     }
 
@@ -226,7 +235,33 @@ private:
         const Clock::Scope scope(playback_.clock, Activity::Memory);
         const ObjectId id = record.head().memory;
         auto& memory = playback_.objects.require<ReplayMemory>(id);
-        playback_.replayOf(*playback_.objects.find(id)).write(memory, record, ++memoryRecords_);
+        DeviceReplay& replay = playback_.replayOf(*playback_.objects.find(id));
+        ++memoryRecords_;
+        if (!skipsKept_ || !playback_.kept.has(id)) return replay.write(memory, record, memoryRecords_);
+        const ByteWriter changed = playback_.kept.changedPartOf(record);
+        ByteReader in(changed.bytes());
+        if (const std::optional<Record> rest = takeRecord(in))
+            replay.write(memory, MemoryRecord(rest->payload), memoryRecords_);
+    }
+
+    void restoreTexels(const fb::Texels& texels) {
+        const Clock::Scope scope(playback_.clock, Activity::Memory);
+        if (skipsKept_ && playback_.kept.has(ObjectId{texels.image()})) return;
+        restore(playback_.objects, texels);
+        if (undefined_ != nullptr) undefined_->restored(ObjectId{texels.image()});
+    }
+
+    void snapshotBeginsOrEnds() {
+        for (const auto& [id, replay] : playback_.devices) replay->device().finishUploads();
+        playback_.restoring = reader_.isRestoring();
+        skipsKept_ = playback_.restoring && !playback_.kept.empty();
+        if (!playback_.restoring && pass_.first && !pass_.last && !isExperiment_ && !playback_.firstRelease) {
+            const Clock::Scope own(playback_.clock, Activity::Own);
+            playback_.kept.choose(playback_.traceIndex, playback_.objects, [&](const Object& memory) {
+                return playback_.replayOf(memory).reusesPipelines();
+            });
+        }
+        playback_.observers.rangeBegins();
     }
 
     /// The program went on once it saw this word, so what it wrote next must not reach the device any sooner.
@@ -243,7 +278,8 @@ private:
     }
 
     void reach(const fb::Check& check) {
-        if (!playback_.options.verify) return;
+        if (!playback_.options.verify || (playback_.options.onlyReplayedChecks && check.taken_on() == nullptr))
+            return;
         const Clock::Scope scope(playback_.clock, Activity::Own);
         const Object* object = playback_.objects.find(ObjectId{check.resource()});
         if (object == nullptr) failDamaged("a check names something that cannot be read");
@@ -262,16 +298,13 @@ private:
         } else if (const fb::LeftOut* left = event.body_as_LeftOut()) {
             playback_.observers.checkLeftOut(playback_.position, *left);
         } else if (const fb::LastFrame* last = event.body_as_LastFrame()) {
-            playback_.observers.lastFrameReached(*last);
+            if (!playback_.options.onlyReplayedChecks) playback_.observers.lastFrameReached(*last);
         } else if (const fb::SeenWord* word = event.body_as_SeenWord()) {
             await(*word);
         } else if (const fb::Texels* texels = event.body_as_Texels()) {
-            const Clock::Scope scope(playback_.clock, Activity::Memory);
-            restore(playback_.objects, *texels);
-            if (undefined_ != nullptr) undefined_->restored(ObjectId{texels->image()});
+            restoreTexels(*texels);
         } else if (event.body_as_Snapshot() != nullptr || event.body_as_RangeBegins() != nullptr) {
-            playback_.restoring = reader_.isRestoring();
-            playback_.observers.rangeBegins();
+            snapshotBeginsOrEnds();
         } else if (const fb::OpaqueData* data = event.body_as_OpaqueData()) {
             hasPreamble_ = true;
             preamble_.opaqueData.clear();
@@ -295,6 +328,8 @@ private:
     uint64_t memoryRecords_ = 0;
     Preamble preamble_;
     bool hasPreamble_ = false;
+    /// In the snapshot of a later pass, if some resources have stayed.
+    bool skipsKept_ = false;
 };
 
 void closeAll(Playback& playback, Closing closing) {

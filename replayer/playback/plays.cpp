@@ -98,6 +98,11 @@ ExitCode Plays::playTapped(Observers& observers, const RecordTap& tap) {
     return unlessInvalid(instance, ExitCode::Fine);
 }
 
+bool Plays::verifyOnce() {
+    const Progress progress("proving");
+    return playFirst(*this, 1, {});
+}
+
 ExitCode Plays::playAll(Benchmark& benchmark) {
     std::vector<RunTimes> runs(benchmark.plays());
     const bool agrees = playRuns(*this, benchmark, runs);

@@ -22,6 +22,8 @@ struct Plays {
     bool isWarm = false;
     std::unique_ptr<FirstRelease> firstRelease;  // of the first play, if that has needed one
 
+    /// Whether a play agrees with the checks.
+    bool verifyOnce();
     ExitCode playAll(Benchmark& benchmark);
     /// A single play that is neither timed nor verified.
     ExitCode playTapped(Observers& observers, const RecordTap& tap);

@@ -82,8 +82,18 @@ ExitCode replayTrace(const Options& options, const Account& account) {
                            .gpu = options.gpu,
                            .range = options.range,
                            .bySubmits = options.bySubmits,
-                           .trim = "a file in " + folder};
+                           .trim = "a file in " + folder,
+                           .proves = false};
     trim(trimming, folder, TraceWriter::toFile(trimmed.open(), trimming.trim), account);
+    if (options.until.submit != 0) {
+        const auto submitsBefore = [](const std::string& trace) {
+            return indexForReplay(trace).start.value_or(RangeStart()).submitsBefore;
+        };
+        const uint64_t skipped = submitsBefore(trimmed.path()) - submitsBefore(options.trace);
+        if (options.until.submit <= skipped)
+            fail(ExitCode::Usage, "--until is before the range, which begins at submit {}", skipped + 1);
+        whole.until.submit -= skipped;
+    }
     whole.memo.clear();  // the snapshot need not be the same each time
     return replayFile(trimmed.path(), whole, account);
 }

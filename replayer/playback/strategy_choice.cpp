@@ -7,6 +7,7 @@
 #include "replayer/playback/addresses/opaque.hpp"
 #include "replayer/playback/addresses/patch/patch.hpp"
 #include "replayer/playback/addresses/pin.hpp"
+#include "replayer/playback/addresses/translate/page_watcher.hpp"
 #include "replayer/playback/addresses/translate/translate.hpp"
 #include "replayer/playback/rehearsal.hpp"
 
@@ -110,7 +111,8 @@ private:
         if (kind == StrategyKind::Pin) return earlyPin_ ? std::move(earlyPin_) : pinFactory(traceIndex_);
         if (kind == StrategyKind::Patch)
             return earlyPatch_ ? std::move(earlyPatch_) : patchFactory(traceIndex_, options_);
-        return translateFactory();
+        return options_.touchedBytes != nullptr ? pageWatcherFactory(*options_.touchedBytes)
+                                                : translateFactory();
     }
 
     /// Asks `factory` about each device, and returns the first answer that is not empty.

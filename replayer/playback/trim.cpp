@@ -10,28 +10,148 @@
 #include "replayer/playback/trimming/trimmer.hpp"
 
 namespace bda::replay {
+namespace {
 
-ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, const Account& account) {
-    constexpr int level = 3;
-    const TraceIndex traceIndex = indexForReplay(options.trace);
-    const TrimRange range(options, traceIndex);
-    const ScratchFile unpruned(folder);
-    if (options.addresses == StrategyKind::Patch) {
+constexpr int cutLevel = 3;
+
+/// The steps of one trim. The snapshot and the range go to `unpruned_`, and what the range needs of them to
+/// `cut_`.
+class Trim {
+public:
+    Trim(Options options, const std::string& folder, const Account& account)
+        : options_(std::move(options)), account_(account), unpruned_(folder), cut_(folder) {
+        if (options_.addresses != StrategyKind::Patch) return;
         note("patched memory has lost the captured addresses, so trimming uses translate");
-        options.addresses = StrategyKind::Translate;
+        options_.addresses = StrategyKind::Translate;
     }
-    const ExitCode code = withStrategy(options, traceIndex, account, [&](Plays& plays) {
-        const Progress progress("trimming");
-        auto made =
-            std::make_unique<Trimmer>(traceIndex, range, TraceWriter::toFile(unpruned.open(), options.trim));
-        const RecordTap tap = std::bind_front(&Trimmer::take, made.get());
-        Observers observers;
-        observers.add(std::move(made));
-        return plays.playTapped(observers, tap);
-    });
-    const Progress progress("leaving out what the range cannot reach");
-    snapshot::prune(unpruned.path(), std::move(output), level);
-    return code;
+
+    ExitCode run(const TraceWriter::Output& output) {
+        ExitCode code = playSource(Play::First);
+        const snapshot::Pruned pruned = prune();
+        if (options_.touched || (options_.proves && pruned.bytesForPointers >= pruned.size / 2))
+            considerPointers(pruned);
+        if (options_.proves && !prove()) code = ExitCode::CheckFailed;
+        account_.proof = ProofStage::None;
+        forEachPieceOfFile(cut_.path(), output);
+        return code;
+    }
+
+private:
+    /// The second only takes its checks.
+    enum class Play : uint8_t { First, Second };
+
+    ExitCode playSource(Play play) {
+        const Account& account = play == Play::First ? account_ : aside_;
+        return withStrategy(options_, traceIndex_, account, [&](Plays& plays) {
+            const Progress progress("trimming");
+            translates_ = std::string_view(plays.strategy) == nameOf(StrategyKind::Translate);
+            blocks_.clear();
+            auto made = std::make_unique<Trimmer>(
+                traceIndex_, range_,
+                play == Play::First ? TraceWriter::toFile(unpruned_.open(), options_.trim) : [](Bytes) {},
+                options_.proves ? &blocks_ : nullptr, account.proof);
+            const RecordTap tap = std::bind_front(&Trimmer::take, made.get());
+            Observers observers;
+            observers.add(std::move(made));
+            return plays.playTapped(observers, tap);
+        });
+    }
+
+    snapshot::Pruned prune() {
+        const Progress progress("leaving out what the range cannot see");
+        const ProofStage stage = std::exchange(account_.proof, ProofStage::None);
+        const snapshot::Pruned pruned =
+            snapshot::prune(unpruned_.path(), TraceWriter::toFile(cut_.open(), options_.trim), pruning_);
+        account_.proof = stage;
+        return pruned;
+    }
+
+    /// Its plays say nothing, and tell nothing to --json.
+    ExitCode playCut(Options options, const std::function<ExitCode(Plays&)>& attempt) {
+        options.trace = options_.trim;
+        options.gpu = options_.gpu;
+        options.timeout = options_.timeout;
+        account_.proof = options_.proves ? ProofStage::Cut : ProofStage::None;
+        return withStrategy(options, indexForReplay(cut_.path()), aside_, attempt);
+    }
+
+    void considerPointers(const snapshot::Pruned& whole) {
+        if (whole.bytesForPointers == 0) return;
+        try {
+            const MutedNotes muted;
+            playCut({.addresses = StrategyKind::Translate, .touchedBytes = &touched_}, [](Plays& plays) {
+                const Progress progress("watching pointers");
+                Observers nobody;
+                return plays.playTapped(nobody, {});
+            });
+        } catch (const Failure& failure) {
+            if (options_.touched || failure.code() != ExitCode::Unsupported) throw;
+            return;
+        }
+        if (options_.touched) {
+            pruning_.touched = &touched_;
+            return void(prune());
+        }
+        const uint64_t size = snapshot::prune(unpruned_.path(), [](Bytes) {}, {cutLevel, &touched_}).size;
+        if (size <= whole.size / 2)
+            note("--touched would keep only the pages that pointers reach, and make it {}", byteSize(size));
+    }
+
+    /// Empty if it has no checks of the replay's.
+    std::optional<bool> cutAgrees() try {
+        const Options options{.addresses = translates_ ? StrategyKind::Translate : StrategyKind::Auto,
+                              .verify = true,
+                              .onlyReplayedChecks = true};
+        return playCut(options, [](Plays& plays) {
+                   return plays.verifyOnce() ? ExitCode::Fine : ExitCode::CheckFailed;
+               }) == ExitCode::Fine;
+    } catch (const Failure& failure) {
+        if (failure.code() != ExitCode::Usage) throw;
+        return {};
+    }
+
+    /// False if the cut differs from its source, where a second play of the source does not.
+    bool prove() {
+        std::optional<MutedNotes> muted(std::in_place);
+        std::optional<bool> agrees = blocks_.empty() ? std::nullopt : cutAgrees();
+        bool varies = false;
+        if (agrees == false) {
+            const std::unordered_set<uint64_t> first = std::exchange(blocks_, {});
+            playSource(Play::Second);
+            varies = first != blocks_;
+            pruning_.repeatable = &blocks_;
+            prune();
+            agrees = cutAgrees();
+        }
+        muted.reset();
+        if (varies)
+            note("the source differs from one play to the next in places, which the cut has no checks of");
+        account_.tell({{"proved", agrees ? Json(*agrees) : Json()}});
+        if (agrees != false) return true;
+        cutAgrees();
+        note("the cut differs from the range of its source, as said above");
+        return false;
+    }
+
+    Options options_;
+    const Account& account_;
+    const Account aside_{account_.position, account_.proof, [](const Json&) {}, {}, {}};
+    const TraceIndex traceIndex_ = indexForReplay(options_.trace);
+    const TrimRange range_{options_, traceIndex_};
+    const ScratchFile unpruned_;
+    const ScratchFile cut_;
+    snapshot::Pruning pruning_{cutLevel};
+    snapshot::BytesByBuffer touched_;
+    /// Of the checks of the latest play of the source.
+    std::unordered_set<uint64_t> blocks_;
+    bool translates_ = false;
+};
+
+}  // namespace
+
+ExitCode trim(Options options, const std::string& folder, const TraceWriter::Output& output,
+              const Account& account) {
+    return Trim(std::move(options), folder, account).run(output);
 }
 
 ExitCode trimToFile(const Options& options, const Account& account) {

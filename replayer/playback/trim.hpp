@@ -8,7 +8,8 @@
 namespace bda::replay {
 
 /// `folder` has room for the snapshot before it is pruned.
-ExitCode trim(Options options, const std::string& folder, TraceWriter::Output output, const Account& account);
+ExitCode trim(Options options, const std::string& folder, const TraceWriter::Output& output,
+              const Account& account);
 ExitCode trimToFile(const Options& options, const Account& account);
 
 }  // namespace bda::replay

@@ -13,12 +13,12 @@ namespace {
 
 struct Zeroes : snapshot::ContentSource {
     void readMemory(const Allocation&, const RangeSet&, const RangeSet&, const Take&) override {}
-    std::vector<uint8_t> readImage(ObjectId, ImageSource) override { return {}; }
     bool canRead(ObjectId, VkImageCreateInfo image) override {
         // A device would have refused a larger one.
         return std::max({image.extent.width, image.extent.height, image.extent.depth}) <= 4096;
     }
-    [[nodiscard]] bool readsPresentedImages() const override { return false; }
+    std::optional<DeviceReader> readerOn(ObjectId, std::optional<uint32_t>) override { return {}; }
+    uint64_t handleOf(ObjectId) override { return 0; }
 };
 
 bool runSnapshot(Bytes input) {
@@ -42,8 +42,8 @@ bool runSnapshot(Bytes input) {
             stateTracker.writeSnapshot(initialState, zeroes, snapshot::Counting::Submits);
         }
         for (; record; record = reader.next()) appendRecord(trimmed, record->tag, record->payload);
-        if (traceIndex.start) snapshot::prune(trace.path(), [](Bytes) {}, -5);
-        if (takes) snapshot::prune(MemoryTrace(trimmed.bytes()).path(), [](Bytes) {}, -5);
+        if (traceIndex.start) snapshot::prune(trace.path(), [](Bytes) {}, {-5});
+        if (takes) snapshot::prune(MemoryTrace(trimmed.bytes()).path(), [](Bytes) {}, {-5});
     });
 }
 

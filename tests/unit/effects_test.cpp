@@ -2,9 +2,9 @@
 #include <gmock/gmock.h>
 
 #include "common/checks/checks.hpp"
+#include "common/checks/contents.hpp"
 #include "common/snapshot/initial_state.hpp"
 #include "common/snapshot/referenced_set.hpp"
-#include "common/snapshot/replaced_images.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 
 namespace bda {
@@ -173,7 +173,9 @@ bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
         std::map<VkImage, VkFormat> formats;
         state::Accesses accesses;
     } sink;
-    snapshot::ReplacedImages images;
+    state::StageListener nobody;
+    state::DeviceState device(state::Detail::Bindings, nobody);
+    snapshot::RangeUses uses(device);
     const auto make = [&](ObjectId id, VkFormat format) {
         auto* image = snapshot::handleFor<VkImage>(id);
         const VkImageCreateInfo info{.sType = structureType<VkImageCreateInfo>,
@@ -182,12 +184,11 @@ bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
                                      .extent = {64, 64, 1},
                                      .mipLevels = 1,
                                      .arrayLayers = 1};
-        images.create({.pCreateInfo = &info, .pImage = &image});
+        device.images[id] = {info};
         sink.formats[image] = format;
         return image;
     };
     auto* target = make(ObjectId{1}, to);
-    images.rangeBegins();
     auto* source = make(ObjectId{2}, from);
     auto* commands = snapshot::handleFor<VkCommandBuffer>(ObjectId{3});
     constexpr VkImageSubresourceLayers first{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1};
@@ -195,8 +196,8 @@ bool isReplacedByCopy(VkFormat from, VkFormat to, uint32_t side) {
     const args::vkCmdCopyImage copy{commands, source, VK_IMAGE_LAYOUT_GENERAL, target, VK_IMAGE_LAYOUT_GENERAL,
                                     1,        &region};
     state::describe(Command::vkCmdCopyImage, &copy, sink);
-    images.take({DecodedCall(), 1, state::CommandKind::Transfer, sink.accesses});
-    return images.has(idIn(target));
+    uses.take({DecodedCall(), 1, state::CommandKind::Transfer, sink.accesses});
+    return uses.replacesAll(idIn(target));
 }
 
 TEST(Effects, ACopyWritesABlockForEachThatItReads) {
@@ -209,27 +210,31 @@ TEST(Effects, ACopyWritesABlockForEachThatItReads) {
     EXPECT_TRUE(isReplacedByCopy(plain, plain, 64));
 }
 
-TEST(StencilUsage, MustAllowTheCopiesOfASnapshot) {
+TEST(StencilUsage, GetsTheCopiesOfASnapshotToo) {
     constexpr VkImageUsageFlags drawn = VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
     constexpr VkImageUsageFlags copied =
         drawn | VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
-    const auto canRestore = [](VkImageUsageFlags usage, VkImageUsageFlags stencilUsage) {
-        VkImageStencilUsageCreateInfo stencil{structureType<VkImageStencilUsageCreateInfo>, nullptr,
-                                              stencilUsage};
-        const ImageContents image(VK_NULL_HANDLE, {.pNext = &stencil,
-                                                   .format = VK_FORMAT_D32_SFLOAT_S8_UINT,
-                                                   .extent = {4, 4, 1},
-                                                   .mipLevels = 1,
-                                                   .arrayLayers = 1,
-                                                   .samples = VK_SAMPLE_COUNT_1_BIT,
-                                                   .usage = usage});
-        stencil = {};  // the program's chain is gone when a range begins
-        VkImageCreateInfo info = image.info();
-        return addOwnUsage(DispatchTable{}, VK_NULL_HANDLE, info, ImageAccess::Snapshots);
+    VkImageStencilUsageCreateInfo stencil{structureType<VkImageStencilUsageCreateInfo>, nullptr, drawn};
+    const ImageContents image(VK_NULL_HANDLE, {.pNext = &stencil,
+                                               .format = VK_FORMAT_D32_SFLOAT_S8_UINT,
+                                               .extent = {4, 4, 1},
+                                               .mipLevels = 1,
+                                               .arrayLayers = 1,
+                                               .samples = VK_SAMPLE_COUNT_1_BIT,
+                                               .usage = drawn});
+    stencil = {};  // the program's chain is gone when a range begins
+    const PFN_vkGetPhysicalDeviceImageFormatProperties allowsAll = [](auto, auto, auto, auto, auto, auto,
+                                                                      VkImageFormatProperties* most) {
+        most->sampleCounts = VK_SAMPLE_COUNT_1_BIT;
+        return VK_SUCCESS;
     };
-    EXPECT_TRUE(canRestore(copied, copied));
-    EXPECT_FALSE(canRestore(copied, drawn));
-    EXPECT_FALSE(canRestore(drawn, copied));
+    DispatchTable instance;
+    instance.functions[static_cast<size_t>(Command::vkGetPhysicalDeviceImageFormatProperties)] =
+        reinterpret_cast<PFN_vkVoidFunction>(allowsAll);
+    VkImageCreateInfo info = image.info();
+    EXPECT_TRUE(addOwnUsage(instance, VK_NULL_HANDLE, info, ImageAccess::Snapshots));
+    EXPECT_EQ(info.usage, copied);
+    EXPECT_EQ(findIn<VkImageStencilUsageCreateInfo>(info.pNext)->stencilUsage, copied);
 }
 
 }  // namespace

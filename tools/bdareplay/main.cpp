@@ -73,6 +73,7 @@ void readRange(Arguments& arguments) {
     refuse(options.bySubmits && !arguments.range.empty(), "give either --range or --submits");
     refuse(options.bySubmits && !cuts, "--submits needs --trim or --loop");
     refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim or --loop");
+    refuse(options.touched && !trims, "--touched needs --trim");
     refuse(trims && range.empty(), "--trim needs --range or --submits");
     refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until.submit != 0 ||
                      !options.shaderFolder.empty()),
@@ -166,6 +167,8 @@ void declare(CommandLine& line, Arguments& arguments) {
               "The frames to time, trim or loop, or the submits if there are no frames");
     line.text("--submits", "RANGE", arguments.submits, "The submits to trim or loop");
     line.text("--trim", "FILE", options.trim, "Write a trace that starts at the range");
+    line.flag("--touched", options.touched,
+              "With --trim, keep only the pages that pointers reach in the range");
     line.count("--loop", "N", options.loop, UINT64_MAX,
                "Play the range, or the whole trace, N times on one device");
     line.text("--report", "FILE.json", options.report, "Save the times, for bdatrace compare");

@@ -31,6 +31,7 @@ namespace {
 /// What the child shares with its supervisor.
 struct Watched {
     replay::Position position;
+    replay::ProofStage proof{};
     /// Counts progress reports, which show that the child is alive while it is not playing calls.
     std::atomic<uint64_t> reports = 0;
     /// The child has exited because memory inherited from this process occupies addresses that `pin` needs.
@@ -49,17 +50,25 @@ void restartElsewhere(char** arguments) {
     execv(ownProgram().c_str(), arguments);
 }
 
+/// The range of a trim may be a hang's repro, and the user still wants the file.
+double timeoutOf(const replay::Options& options, replay::ProofStage proof) {
+    constexpr double patienceOfProof = 120;
+    return options.timeout == 0 && proof != replay::ProofStage::None ? patienceOfProof : options.timeout;
+}
+
 /// The child's wait status, or nothing if it has made no progress for `timeout` seconds.
-std::optional<int> await(pid_t child, const volatile Watched& watched, double timeout, const sigset_t& ended) {
+std::optional<int> await(pid_t child, const volatile Watched& watched, const replay::Options& options,
+                         const sigset_t& ended) {
     using Clock = std::chrono::steady_clock;
     std::array<uint64_t, 2> seen{};
     Clock::time_point moved = Clock::now();
     int status = 0;
-    while (waitpid(child, &status, timeout > 0 ? WNOHANG : 0) != child) {
+    while (waitpid(child, &status, options.timeout > 0 || !options.trim.empty() ? WNOHANG : 0) != child) {
         // Reading the trace takes as long as it takes.
         const std::array<uint64_t, 2> now{watched.position.call, watched.reports.load()};
         if (std::exchange(seen, now) != now || now[0] == 0) moved = Clock::now();
-        if (std::chrono::duration<double>(Clock::now() - moved).count() > timeout) return {};
+        const double timeout = timeoutOf(options, watched.proof);
+        if (timeout > 0 && std::chrono::duration<double>(Clock::now() - moved).count() > timeout) return {};
         const timespec tick{0, 20'000'000};
         sigtimedwait(&ended, nullptr, &tick);
     }
@@ -115,8 +124,9 @@ int replayInChild(replay::Options options, const Supervision& supervision, Watch
         watched.needsOtherLayout = true;
         _exit(0);
     };
-    return static_cast<int>(replay::replayTrace(
-        options, {watched.position, std::bind_front(&JsonResult::tell, &result), takeReport, pagesAreTaken}));
+    return static_cast<int>(
+        replay::replayTrace(options, {watched.position, watched.proof,
+                                      std::bind_front(&JsonResult::tell, &result), takeReport, pagesAreTaken}));
 } catch (const std::exception& error) {
     tellError(result, error);
     throw;
@@ -128,6 +138,7 @@ struct ReplayEnd {
     std::string crash;
     replay::Position position;
     std::vector<std::string> backtrace;
+    replay::ProofStage proof{};
 };
 
 ReplayEnd runChild(const replay::Options& options, const Supervision& supervision,
@@ -154,7 +165,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     if (broker) broker->serve();
 
     constexpr auto driverFailed = static_cast<int>(ExitCode::DriverFailed);
-    const std::optional<int> status = await(child, watched, options.timeout, ended);
+    const std::optional<int> status = await(child, watched, options, ended);
     if (watched.needsOtherLayout) {
         broker.reset();
         sigprocmask(SIG_UNBLOCK, &ended, nullptr);
@@ -166,7 +177,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     std::string crash;
     if (!status) {
         Backtrace::takeAndKill(child);
-        crash = fmt::format("the driver did not answer for {} s", options.timeout);
+        crash = fmt::format("the driver did not answer for {} s", timeoutOf(options, watched.proof));
     } else if (WIFSIGNALED(*status)) {
         const int number = WTERMSIG(*status);
         if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGPIPE)
@@ -180,7 +191,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     }
     // A rehearsal never opens the window, and a process that has opened it must not fork another replay.
     if (broker && broker->hasWindow()) watched.position.rehearsing = false;
-    return {code, crash, watched.position, backtrace.frames()};
+    return {code, crash, watched.position, backtrace.frames(), watched.proof};
 } catch (const std::exception& error) {
     tellError(result, error);
     return {exitCodeOf([]() -> int { std::rethrow_exception(std::current_exception()); }), "", {}};
@@ -194,6 +205,35 @@ void reportCrash(const ReplayEnd& end, const replay::Options& options) {
              ? ""
              : "; an earlier submit may be the cause, and --sync narrows it down");
     for (size_t i = 0; i < end.backtrace.size(); ++i) note("  #{} {}", i, end.backtrace[i]);
+}
+
+bool hasFailed(const ReplayEnd& end) {
+    return end.code >= static_cast<int>(ExitCode::Unsupported) && end.code < 128;
+}
+
+/// The range or its cut has failed to play, which is often why it is wanted. This writes the cut without
+/// checks. It is right if it fails where its source does.
+ReplayEnd trimUnproved(const ReplayEnd& failed, replay::Options options, const Supervision& supervision,
+                       const JsonResult& result) {
+    const bool sourceFails = failed.proof == replay::ProofStage::Range;
+    const std::string how = failed.crash.empty() ? "the replay was refused" : failed.crash;
+    note("{} in the {}, at {}; trimming again without playing that", how, sourceFails ? "range" : "cut",
+         failed.position.describe());
+    result.tell({{"error", nullptr}, {"error_details", Json::array()}, {"proved", false}});
+    options.proves = false;
+    ReplayEnd end = runChild(options, supervision, result);
+    if (end.code != 0 || (sourceFails && stampOf(options.trim).empty())) return end;
+    const replay::Options playing{.trace = options.trim,
+                                  .addresses = options.addresses,
+                                  .gpu = options.gpu,
+                                  .timeout = timeoutOf(options, failed.proof)};
+    const bool agrees = sourceFails && hasFailed(runChild(playing, supervision, JsonResult(false)));
+    result.tell({{"proved", agrees}});
+    note("{}", agrees        ? "the cut fails as its source does"
+               : sourceFails ? "the cut does not fail as its source does"
+                             : "the cut fails, and its source does not");
+    end.code = static_cast<int>(agrees ? ExitCode::Fine : ExitCode::CheckFailed);
+    return end;
 }
 
 /// The file that caches the trace's rehearsal results; empty if there can be none.
@@ -223,9 +263,11 @@ int supervise(replay::Options options, Supervision supervision) {
         result.tell({{"error", nullptr}, {"error_details", Json::array()}});
         end = runChild(options, supervision, result);
     }
+    if (end.proof != replay::ProofStage::None && hasFailed(end))
+        end = trimUnproved(end, options, supervision, result);
     if (!end.crash.empty()) reportCrash(end, options);
     if (own && stampOf(options.trim) != trimmedBefore) markAsOwn(options.trim);
-    if (confinesUnasked && end.code >= static_cast<int>(ExitCode::Unsupported) && end.code < 128)
+    if (confinesUnasked && hasFailed(end))
         note(
             "you did not record this trace, so the sandbox was on; if that is in the way and you trust the "
             "sender, add --no-sandbox");

@@ -69,6 +69,15 @@ Json eventToJson(const fb::Event& event) {
                        {"resource", check->resource()},
                        {"size", check->size()},
                        {"blocks", check->hashes()->size()}});
+        if (check->taken_on() != nullptr) object["taken_on"] = check->taken_on()->str();
+    } else if (const auto* values = event.body_as_QueryValues()) {
+        object.update({{"pool", values->pool()},
+                       {"first", values->first()},
+                       {"values", std::vector<uint64_t>(values->values()->begin(), values->values()->end())}});
+    } else if (const auto* dropped = event.body_as_Dropped()) {
+        object["buffer"] = dropped->buffer();
+        for (const fb::Piece& piece : copyOf(*dropped->pieces()))
+            object["ranges"].push_back({piece.offset(), piece.offset() + piece.size()});
     } else if (const auto* left = event.body_as_LeftOut()) {
         object.update({{"resource", left->resource()},
                        {"size", left->size()},

@@ -83,6 +83,7 @@ Json describeTrace(const TraceReader& reader, const TraceIndex& traceIndex) {
             {"calls", totals.calls},
             {"threads", totals.threads},
             {"checks", totals.checks},
+            {"checks_taken_on", traceIndex.checksTakenOn},
             {"bytes",
              {{"file", reader.file().fileSize()},
               {"calls", totals.callBytes},
@@ -124,6 +125,7 @@ void printText(const Json& info) {
     }
     for (const char* count : {"frames", "submits", "calls", "threads", "checks"})
         row(count, textOf(info[count]));
+    for (const Json& device : info["checks_taken_on"]) row("  taken on", textOf(device) + ", by --trim");
     for (const auto& [unit, numbers] : info["original_range"].items()) {
         if (!numbers.is_null())
             row("originally", fmt::format("{} {}-{}", unit, textOf(numbers[0]), textOf(numbers[1])));

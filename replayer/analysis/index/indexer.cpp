@@ -123,8 +123,13 @@ private:
             device(owners_.at(buffer.id)).addressed.push_back(&buffer);
         } else if (const fb::Check* check = event->body_as_Check()) {
             ++traceIndex_.totals.checks;
+            if (check->taken_on() != nullptr) traceIndex_.checksTakenOn.insert(check->taken_on()->str());
             const auto memory = traceIndex_.allocations.find(ObjectId{check->resource()});
             if (memory != traceIndex_.allocations.end()) memory->second.usedByHost = true;
+        } else if (const fb::Dropped* dropped = event->body_as_Dropped()) {
+            ResourceFacts& buffer = resource(ObjectId{dropped->buffer()});
+            for (const fb::Piece& piece : copyOf(*dropped->pieces()))
+                buffer.dropped.add(buffer.part(piece.offset(), piece.size()));
         } else if (const fb::SeenWord* word = event->body_as_SeenWord()) {
             const AllocationFacts& memory = allocation(ObjectId{word->memory()});
             if (word->offset() > memory.size) failDamaged("a word lies beyond its allocation");

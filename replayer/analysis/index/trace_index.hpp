@@ -40,6 +40,7 @@ struct ResourceFacts {
     const AllocationFacts* allocation = nullptr;
     uint64_t offset = 0;
     Range life{0, neverEnds};               // from its bind, until it is destroyed or its memory is freed
+    RangeSet dropped;                       // the bytes that --touched has left out
     std::vector<SubresourceFacts> layouts;  // those that the program asked for
 
     [[nodiscard]] bool hasAddress() const { return raw(address) != 0; }
@@ -149,6 +150,8 @@ struct TraceIndex {
     std::unordered_map<ObjectId, std::string> names;
     std::set<ObjectId> eventsSetByHost;
     std::vector<std::pair<fb::NoteKind, std::string>> notes;
+    /// The devices of the replays that have taken checks. A stored index lacks them.
+    std::set<std::string> checksTakenOn;
     Totals totals;
     std::optional<RangeStart> start;
     std::optional<CaptureEnd> end;

@@ -71,8 +71,6 @@ private:
     CutPoint& point_;
     state::Walker walker_{*this, state::Detail::Named};
     DecodedCall call_;
-    /// The device of each command pool.
-    std::unordered_map<ObjectId, ObjectId> devices_;
     uint64_t actions_ = 0;
     bool suspends_ = false;
 };

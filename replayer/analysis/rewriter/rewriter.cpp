@@ -115,7 +115,9 @@ private:
         DecodedCall submit;
         decodeCall(state::nameOf(record.tag), record.payload, submit);
         for (const CutPoint::Unfinished& batch : batches) {
-            if (batch.entered != 0) snapshot::commandBufferIn(submit, batch.batch, batch.entered - 1) = handleFor<VkCommandBuffer>(recordAgain(batch.path));
+            if (batch.entered != 0)
+                snapshot::commandBufferIn(submit, batch.batch, batch.entered - 1) =
+                    handleFor<VkCommandBuffer>(recordAgain(batch.path));
             const auto count = static_cast<uint32_t>(batch.entered);
             const auto cut = [&]<class Info>(const Info* infos, auto shorten) {
                 Info& info = items(infos)[batch.batch];
@@ -123,14 +125,13 @@ private:
             };
             if (submit.command == Command::vkQueueSubmit) {
                 cut(submit.as<args::vkQueueSubmit>().pSubmits, [&](VkSubmitInfo& info) {
-                                        info.commandBufferCount = count;
+                    info.commandBufferCount = count;
                     if (auto* group = editIn<VkDeviceGroupSubmitInfo>(info.pNext))
                         group->commandBufferCount = count;
                 });
             } else if (submit.command == Command::vkQueueSubmit2) {
-                cut(submit.as<args::vkQueueSubmit2>().pSubmits, [&](VkSubmitInfo2& info) {
-                                        info.commandBufferInfoCount = count;
-                });
+                cut(submit.as<args::vkQueueSubmit2>().pSubmits,
+                    [&](VkSubmitInfo2& info) { info.commandBufferInfoCount = count; });
             } else {
                 cut(submit.as<args::vkQueueBindSparse>().pBindInfo, [](auto&) {});
             }
@@ -181,25 +182,6 @@ private:
         snapshot::appendTo(out_, commands, begin, call_, true);
         decodeCall(state::nameOf(end.tag), end.payload, call_);
         snapshot::appendTo(out_, commands, end, call_, false);
-    }
-
-    /// `call_` holds the decoded record. It is encoded again only if `changed`, since sanitising a secondary's
-    /// begin info or a template's data needs program state that is not available here.
-    void appendTo(ObjectId commands, const Record& record, bool changed) {
-        const auto original = load<ObjectId>(call_.arguments);
-        for (const HandleSlot& slot : call_.handles) {
-            if (slot.id != original) continue;
-            store(slot.where, commands);
-            changed |= slot.where != call_.arguments;
-        }
-        if (changed) return snapshot::appendCall(out_, state::nameOf(record.tag), call_.arguments);
-        ByteReader in(record.payload);
-        ByteWriter payload;
-        payload.varint(in.varint());
-        in.varint();
-        payload.varint(raw(commands));
-        payload.append(in.take(in.remaining()));
-        appendRecord(out_, record.tag, payload.bytes());
     }
 
     CutPoint point_;

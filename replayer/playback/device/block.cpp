@@ -81,8 +81,8 @@ void Block::clear() const {
     if (data_ != nullptr) {
         zeroSparingly({data_, size_});
         flush();
-    } else if (device_.scheduler.drain()) {
-        static_cast<void>(device_.reader().clear(handle(), type_, size_));
+    } else if (TransferBatch* batch = device_.uploads()) {
+        batch->clear(handle(), type_, size_);
     }
 }
 

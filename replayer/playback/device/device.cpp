@@ -42,7 +42,13 @@ bool Device::hasCapturedCompiler() const {
     return captured != 0 && gpu.runsDriverOf(facts.gpu()) && captured == compilerFingerprint(vk, handle);
 }
 
+TransferBatch* Device::uploads() {
+    if (!uploads_) uploads_.emplace(reader());
+    return !uploads_->empty() || scheduler.drain() ? &*uploads_ : nullptr;
+}
+
 Device::~Device() {
+    dropUploads();
     if (handle != VK_NULL_HANDLE) vk.vkDestroyDevice(handle, nullptr);
 }
 

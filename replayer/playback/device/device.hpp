@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/checks/checks.hpp"
+#include "common/readback/transfer_batch.hpp"
 #include "replayer/playback/device/address_refused.hpp"
 #include "replayer/playback/device/compatibility.hpp"
 #include "replayer/playback/device/scheduler.hpp"
@@ -44,8 +45,18 @@ public:
     /// A queue for the replayer's own work.
     [[nodiscard]] Queue anyQueue() const;
 
-    [[nodiscard]] DeviceReader reader(Queue on) const { return {vk, handle, gpu.memory, on}; }
+    /// Both finish the uploads first.
+    [[nodiscard]] DeviceReader reader(Queue on) const {
+        finishUploads();
+        return {vk, handle, gpu.memory, on};
+    }
     [[nodiscard]] DeviceReader reader() const { return reader(anyQueue()); }
+    /// Gathers what restores or clears contents, until a call needs them. Null while work waits for the host.
+    TransferBatch* uploads();
+    void finishUploads() const {
+        if (uploads_) uploads_->finish();
+    }
+    void dropUploads() { uploads_.reset(); }
     /// PRESENT_SRC does not exist without VK_KHR_swapchain.
     [[nodiscard]] VkImageLayout layoutFor(VkImageLayout captured) const {
         return captured == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR && request.dropped.cover("Swapchain")
@@ -74,6 +85,9 @@ public:
     VkDevice handle = VK_NULL_HANDLE;
     DispatchTable vk;
     Scheduler scheduler{vk, handle};
+
+private:
+    mutable std::optional<TransferBatch> uploads_;
 };
 
 /// Destroys an object of the replayer's own when it goes out of scope.

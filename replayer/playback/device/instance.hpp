@@ -20,6 +20,8 @@ struct Gpu {
     /// Whether images have the captured layout, which host image copies can expose.
     [[nodiscard]] bool tilesImagesAs(const fb::Device& captured) const;
     [[nodiscard]] const char* name() const { return properties.deviceName; }
+    /// With its driver.
+    [[nodiscard]] std::string description() const { return fmt::format("{}, {}", name(), driver); }
 
     /// One struct of features or of properties.
     template <class T>

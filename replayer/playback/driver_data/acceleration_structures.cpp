@@ -68,7 +68,8 @@ void Structures::measure() {
         const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
         for (size_t i = 0; i < items(a.ppBuildRangeInfos).size(); ++i) {
             need(a.pInfos[i].dstAccelerationStructure,
-                 buildSizesOf(device_.vk, device_.handle, a.pInfos[i], primitivesOf(a.pInfos[i], a.ppBuildRangeInfos[i]))
+                 buildSizesOf(device_.vk, device_.handle, a.pInfos[i],
+                              primitivesOf(a.pInfos[i], a.ppBuildRangeInfos[i]))
                      .accelerationStructureSize);
             if (a.pInfos[i].mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR ||
                 a.pInfos[i].srcAccelerationStructure != a.pInfos[i].dstAccelerationStructure)

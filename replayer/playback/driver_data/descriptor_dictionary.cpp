@@ -26,7 +26,8 @@ bool DescriptorDictionary::define(Bytes captured, Bytes replay) {
     return false;
 }
 
-void DescriptorDictionary::find(Bytes bytes, const std::function<void(size_t, const Entry&)>& visit) const {
+void DescriptorDictionary::find(Bytes bytes, const std::function<void(size_t, const Entry&)>& visit,
+                                const RangeSet& places, uint64_t origin) const {
     size_t free = 0;  // descriptors do not overlap
     for (size_t at = 0; at + 4 <= bytes.size(); at += 4) {
         const auto word = load<uint32_t>(&bytes[at]);
@@ -35,6 +36,8 @@ void DescriptorDictionary::find(Bytes bytes, const std::function<void(size_t, co
         // The longest first: a combined descriptor may start with the bytes of a shorter one.
         for (const auto& [anchor, size] : shapes->second | std::views::reverse) {
             if (at < free + anchor || at - anchor + size > bytes.size()) continue;
+            if (size < shortestUnique && !places.overlaps(Range{0, size}.shifted(origin + at - anchor)))
+                continue;
             const auto entry = entries_.find(viewOf(bytes.subspan(at - anchor, size)));
             if (entry == entries_.end()) continue;
             visit(at - anchor, *entry);

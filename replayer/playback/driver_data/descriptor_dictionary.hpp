@@ -25,7 +25,12 @@ public:
     [[nodiscard]] size_t longest() const { return longest_; }
 
     /// Calls `visit` with each descriptor that lies wholly within `bytes` at a multiple of 4, and its offset.
-    void find(Bytes bytes, const std::function<void(size_t, const Entry&)>& visit) const;
+    /// A short one counts only where it overlaps `places`, which are offsets in `bytes` plus `origin`.
+    void find(Bytes bytes, const std::function<void(size_t, const Entry&)>& visit, const RangeSet& places = {},
+              uint64_t origin = 0) const;
+
+    /// No other data happens to equal a descriptor of this size or more.
+    static constexpr size_t shortestUnique = 16;
 
 private:
     static size_t hashOf(uint32_t word) { return word * 0x9e3779b1U >> 16; }

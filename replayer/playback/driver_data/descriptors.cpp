@@ -1,5 +1,7 @@
 #include "replayer/playback/driver_data/descriptors.hpp"
 
+#include "common/state/catalog.hpp"
+
 namespace bda::replay {
 namespace {
 
@@ -7,14 +9,16 @@ constexpr uint64_t descriptorUsage =
     VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT | VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT;
 constexpr uint64_t sourceUsage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |
                                  VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
-/// Outside descriptor buffers, shorter ones cannot be told from other data.
-constexpr size_t shortestStaged = 16;
 
-void translate(const DescriptorDictionary& dictionary, MutableBytes bytes) {
+void translate(const DescriptorDictionary& dictionary, MutableBytes bytes, const RangeSet& places,
+               uint64_t origin) {
     const std::vector<uint8_t> before(bytes.begin(), bytes.end());
-    dictionary.find(before, [&](size_t at, const DescriptorDictionary::Entry& entry) {
-        std::ranges::copy(entry.second, &bytes[at]);
-    });
+    dictionary.find(
+        before,
+        [&](size_t at, const DescriptorDictionary::Entry& entry) {
+            std::ranges::copy(entry.second, &bytes[at]);
+        },
+        places, origin);
 }
 
 }  // namespace
@@ -40,23 +44,40 @@ void Descriptors::get(PlayedCall& step, args::vkGetDescriptorEXT& a) {
                  device_.gpu.name());
         return;
     }
-    if (!same && staged_ && captured.size() < shortestStaged) {
-        fail(ExitCode::Unsupported,
-             "descriptors of {} bytes have changed, and are too short to be found in staging buffers",
-             captured.size());
-    }
     if (same && dictionary_.empty()) return;
     const Clock::Scope own = additions_.add("descriptors");
+    if (!same && captured.size() < DescriptorDictionary::shortestUnique) findPlaces();
     redefined_ |= dictionary_.define(captured, given);
     if (device_.isTrimmed()) captured_.define(given, captured);
 }
 
-void Descriptors::replaceIn(MutableBytes bytes) const {
-    translate(dictionary_, bytes);
+void Descriptors::findPlaces() {
+    auto& places = additions_.bridging.descriptorPlaces;
+    if (!places) places = std::make_shared<DescriptorPlaces>(device_.traceIndex);
+    if (places->writtenByShader != ObjectId::Null)
+        fail(ExitCode::Unsupported,
+             "a shader writes descriptors to {}; they have changed on {}, and are too short to be found in its "
+             "inputs",
+             device_.traceIndex.describe("buffer", places->writtenByShader), device_.gpu.name());
 }
 
-void Descriptors::restoreIn(MutableBytes bytes) const {
-    if (!captured_.empty()) translate(captured_, bytes);
+template <class Map>
+const RangeSet& Descriptors::placesIn(Map DescriptorPlaces::* map, typename Map::key_type key) const {
+    static const RangeSet nowhere;
+    const DescriptorPlaces* places = additions_.bridging.descriptorPlaces.get();
+    const RangeSet* found = places != nullptr ? state::lookUp(places->*map, key) : nullptr;
+    return found != nullptr ? *found : nowhere;
+}
+
+void Descriptors::replaceIn(uint64_t call, MutableBytes bytes) const {
+    translate(dictionary_, bytes, placesIn(&DescriptorPlaces::inCalls, call), 0);
+}
+
+void Descriptors::restoreIn(ObjectId allocation, uint64_t offset, MutableBytes bytes) const {
+    if (captured_.empty()) return;
+    RangeSet places = placesIn(&DescriptorPlaces::everBound, allocation);
+    if (additions_.bridging.descriptorPlaces) places.add(replacedIn(allocation));
+    translate(captured_, bytes, places, offset);
 }
 
 Descriptors::Tracked& Descriptors::track(ReplayMemory& memory) {
@@ -97,15 +118,16 @@ RangeSet Descriptors::restoreBroken(MemoryRecord record, RunWriter& writer) {
     return near;
 }
 
-void Descriptors::replaceNew(const RangeSet& places, RunWriter& writer) {
+void Descriptors::replaceNew(uint64_t record, const RangeSet& places, RunWriter& writer) {
     Tracked& tracked = track(writer.memory());
     for (const Range& range : places) {
-        dictionary_.find({tracked.captured.data() + range.begin, range.size()},
-                         [&](size_t at, const DescriptorDictionary::Entry& entry) {
-                             if (!tracked.found.try_emplace(range.begin + at, &entry).second) return;
-                             writer.put(range.begin + at,
-                                        bytesOfText(tracked.written[range.begin + at] = entry.second));
-                         });
+        dictionary_.find(
+            {tracked.captured.data() + range.begin, range.size()},
+            [&](size_t at, const DescriptorDictionary::Entry& entry) {
+                if (!tracked.found.try_emplace(range.begin + at, &entry).second) return;
+                writer.put(range.begin + at, bytesOfText(tracked.written[range.begin + at] = entry.second));
+            },
+            placesIn(&DescriptorPlaces::inRecords, record), range.begin);
     }
 }
 

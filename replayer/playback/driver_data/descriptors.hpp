@@ -2,6 +2,7 @@
 // host has put those. Copies that the device makes then carry the new bytes by themselves.
 #pragma once
 
+#include "replayer/analysis/descriptors/descriptor_places.hpp"
 #include "replayer/playback/additions.hpp"
 #include "replayer/playback/driver_data/descriptor_dictionary.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
@@ -14,15 +15,16 @@ public:
     Descriptors(Device& device, const Additions& additions);
 
     void get(PlayedCall& step, args::vkGetDescriptorEXT& a);
-    void replaceIn(MutableBytes bytes) const;
+    /// In the data of that vkCmdUpdateBuffer.
+    void replaceIn(uint64_t call, MutableBytes bytes) const;
     /// The other way round, for a snapshot.
-    void restoreIn(MutableBytes bytes) const;
+    void restoreIn(ObjectId allocation, uint64_t offset, MutableBytes bytes) const;
     [[nodiscard]] size_t longestReplaced() const { return captured_.longest(); }
     /// Before a record is written: puts back the captured bytes of the descriptors that it breaks. Returns
     /// where new ones may then lie.
     RangeSet restoreBroken(MemoryRecord record, RunWriter& writer);
     /// After it: replaces the descriptors in those places.
-    void replaceNew(const RangeSet& places, RunWriter& writer);
+    void replaceNew(uint64_t record, const RangeSet& places, RunWriter& writer);
     /// The bytes of an allocation in which descriptors have been replaced.
     [[nodiscard]] RangeSet replacedIn(ObjectId allocation) const;
     void memoryFreed(ObjectId allocation) { memories_.erase(allocation); }
@@ -38,6 +40,10 @@ private:
     };
 
     Tracked& track(ReplayMemory& memory);
+    void findPlaces();
+    /// Where short descriptors lie, from one of the maps of DescriptorPlaces.
+    template <class Map>
+    const RangeSet& placesIn(Map DescriptorPlaces::* map, typename Map::key_type key) const;
 
     Device& device_;
     const Additions& additions_;

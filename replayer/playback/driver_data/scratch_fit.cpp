@@ -36,7 +36,8 @@ ScratchFit::ScratchFit(const Device& device) : startsInTheMiddle_(device.traceIn
         if (a.pSizeInfo == nullptr || !described || primitives.size() != info.geometryCount ||
             a.buildType == VK_ACCELERATION_STRUCTURE_BUILD_TYPE_HOST_KHR)
             continue;
-        const VkAccelerationStructureBuildSizesInfoKHR now = buildSizesOf(device.vk, device.handle, info, primitives, a.buildType);
+        const VkAccelerationStructureBuildSizesInfoKHR now =
+            buildSizesOf(device.vk, device.handle, info, primitives, a.buildType);
         Questions& questions = asked_[kindOf(info)];
         questions.anyGrew |= now.buildScratchSize > a.pSizeInfo->buildScratchSize ||
                              now.updateScratchSize > a.pSizeInfo->updateScratchSize;

@@ -95,7 +95,7 @@ void getDescriptor(Step& step, args::vkGetDescriptorEXT& a) {
 template <class Args>
 void updateBuffer(Step& step, Args& a) {
     if (const DriverData* data = step.replay().driverData())
-        data->descriptors.replaceIn(items(static_cast<const uint8_t*>(a.pData)));
+        data->descriptors.replaceIn(step.number, items(static_cast<const uint8_t*>(a.pData)));
     step.forward();
 }
 

@@ -1,5 +1,6 @@
 #include "replayer/playback/memory/image_parts.hpp"
 
+#include "common/readback/multisampled.hpp"
 #include "common/vulkan/texel_blocks.hpp"
 #include "replayer/playback/memory/resource_state.hpp"
 #include "replayer/playback/objects/states.hpp"
@@ -38,16 +39,30 @@ void restore(const Objects& objects, const fb::Texels& texels) {
     static_cast<void>(shapeOf(image));
     ImageSource part = partOf(*image, static_cast<VkImageLayout>(texels.layout()), texels.aspect(),
                               texels.layout_aspects(), texels.level(), texels.layer());
-    const bool inside = uint64_t{texels.top()} + texels.rows() <= part.extent.height &&
-                        uint64_t{texels.front()} + texels.slices() <= part.extent.depth;
-    part.offset = {0, static_cast<int32_t>(texels.top()), static_cast<int32_t>(texels.front())};
-    part.extent = {part.extent.width, texels.rows(), texels.slices()};
+    const uint32_t columns = texels.columns() != 0 ? texels.columns() : part.extent.width;
+    part.bitsFormat = static_cast<VkFormat>(texels.bits_format());
+    const bool inside =
+        uint64_t{texels.left()} + columns <= part.extent.width &&
+        (part.bitsFormat == VK_FORMAT_UNDEFINED || part.bitsFormat == bitsFormatOf(part.format)) &&
+        uint64_t{texels.top()} + texels.rows() <= part.extent.height &&
+        uint64_t{texels.front()} + texels.slices() <= part.extent.depth;
+    part.offset = {static_cast<int32_t>(texels.left()), static_cast<int32_t>(texels.top()),
+                   static_cast<int32_t>(texels.front())};
+    part.extent = {columns, texels.rows(), texels.slices()};
     part.digests = false;
     const Bytes bytes(texels.bytes()->data(), texels.bytes()->size());
     if (!inside || bytes.empty() || part.size() != bytes.size())
         failDamaged("some texels do not fit their image");
-    if (!image->device->scheduler.drain()) failDamaged("it restores an image while work waits for the host");
-    image->device->reader().write(part, bytes);
+    Device& device = *image->device;
+    if (VkImageCreateInfo integers = samplesImageInfo(part);
+        part.bitsFormat != VK_FORMAT_UNDEFINED &&
+        !addOwnUsage(device.gpu.vk, device.gpu.handle, integers, ImageAccess::Snapshots))
+        fail(ExitCode::Unsupported,
+             "{} has no integer images with {} samples, through which the snapshot restores one",
+             device.gpu.name(), part.samples);
+    TransferBatch* batch = device.uploads();
+    if (batch == nullptr) failDamaged("it restores an image while work waits for the host");
+    batch->write(part, bytes);
 }
 
 }  // namespace bda::replay

@@ -19,13 +19,21 @@ public:
 
     void send() {
         if (regions_.empty()) return;
-        if (!device_.scheduler.drain()) failDamaged("it restores memory while work waits for the host");
-        const OwnBuffer source(device_, bytes_.size(),
-                               VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT,
-                               HostAccess::Needed);
-        copyBytes(source.block().data(), std::exchange(bytes_, {}).bytes());
-        source.block().flush();
-        target_->copyFrom(source.block(), std::exchange(regions_, {}));
+        TransferBatch* batch = device_.uploads();
+        if (batch == nullptr) failDamaged("it restores memory while work waits for the host");
+        std::optional<OwnedBuffer> over = target_->bufferOver(regions_.back().dstOffset + regions_.back().size);
+        if (!over)
+            fail(ExitCode::Unsupported,
+                 "cannot write memory that takes no buffer, and that the host cannot see");
+        batch->upload(std::exchange(bytes_, {}).bytes(),
+                      [&vk = device_.vk, target = std::make_shared<OwnedBuffer>(std::move(*over)),
+                       regions = std::exchange(regions_, {})](VkCommandBuffer commands, VkBuffer staging,
+                                                              uint64_t offset) mutable {
+                          for (VkBufferCopy& region : regions) region.srcOffset += offset;
+                          vk.vkCmdCopyBuffer(commands, staging, target->handle,
+                                             static_cast<uint32_t>(regions.size()), regions.data());
+                          fullBarrier(vk, commands);
+                      });
     }
 
 private:

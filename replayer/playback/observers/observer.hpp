@@ -62,7 +62,7 @@ public:
     virtual void snapshotSubmits(const Submission&) {}
     /// With --dump-images: after each record, and before an image is destroyed or loses its memory.
     virtual void recordPlayed(const TraceReader&, const Record&) {}
-    virtual void imageEnds(Device&, const ResourceState&) {}
+    virtual void imageEnds(Device&, ObjectId, VkImage) {}
     /// A submit has been sent, or the replay has waited for the device.
     virtual void deviceAnswered() {}
     /// Called during one of the program's waits, once the awaited work is done.
@@ -123,8 +123,8 @@ public:
     void recordPlayed(const TraceReader& reader, const Record& record) override {
         each(&Observer::recordPlayed, reader, record);
     }
-    void imageEnds(Device& device, const ResourceState& image) override {
-        each(&Observer::imageEnds, device, image);
+    void imageEnds(Device& device, ObjectId id, VkImage image) override {
+        each(&Observer::imageEnds, device, id, image);
     }
     void deviceAnswered() override { each(&Observer::deviceAnswered); }
     void awaited(const Device& device, const Awaited& work) override { each(&Observer::awaited, device, work); }

@@ -10,43 +10,53 @@ class ReplayContents : public snapshot::ContentSource {
 public:
     explicit ReplayContents(Playback& playback) : playback_(playback) {}
 
-    void readMemory(const Allocation& allocation, const RangeSet& ranges, const RangeSet&,
-                    const Take& take) override {
-        auto& memory = playback_.objects.require<ReplayMemory>(allocation.id);
-        const DriverData* data = playback_.devices.at(allocation.device)->driverData();
-        // A descriptor may lie across either edge of a piece.
+    /// With the captured descriptors in them. They last until `storage` changes.
+    Bytes read(ObjectId allocation, Range range, std::vector<uint8_t>& storage) const {
+        auto& memory = playback_.objects.require<ReplayMemory>(allocation);
+        const DriverData* data = playback_.replayOf(*playback_.objects.find(allocation)).driverData();
+        // A descriptor may lie across either edge.
         const uint64_t margin = data != nullptr ? alignUp(data->descriptors.longestReplaced(), 4) : 0;
-        for (const Range& range : ranges) {
-            forEachPiece(range, longestRead, [&](Range piece) {
-                const Range around =
-                    Range{piece.begin - std::min(piece.begin, margin), piece.end + margin}.clippedTo(range);
-                bytes_.assign(around.size(), 0);
-                memory.copyOut(around.begin, bytes_);
-                if (data != nullptr) data->descriptors.restoreIn(bytes_);
-                take(piece.begin, Bytes(bytes_).subspan(piece.begin - around.begin, piece.size()));
-            });
-        }
+        const Range around{alignDown(range.begin - std::min(range.begin, margin), 4),
+                           std::min(range.end + margin, memory.facts().size)};
+        storage.assign(around.size(), 0);
+        memory.copyOut(around.begin, storage);
+        if (data != nullptr) data->descriptors.restoreIn(allocation, around.begin, storage);
+        return Bytes(storage).subspan(range.begin - around.begin, range.size());
     }
 
-    std::vector<uint8_t> readImage(ObjectId owner, ImageSource source) override {
-        const Device& device = playback_.devices.at(owner)->device();
-        const Object* image = playback_.objects.find(idIn(source.image));
-        if (image == nullptr) return {};
-        source.image = std::bit_cast<VkImage>(image->handle);
-        source.layout = device.layoutFor(source.layout);
-        return device.reader().read(source);
+    void readMemory(const Allocation& allocation, const RangeSet& ranges, const RangeSet&,
+                    const Take& take) override {
+        std::vector<uint8_t> storage;
+        for (const Range& range : ranges)
+            forEachPiece(range, longestRead,
+                         [&](Range piece) { take(piece.begin, read(allocation.id, piece, storage)); });
     }
 
     bool canRead(ObjectId owner, VkImageCreateInfo image) override {
-        const Gpu& gpu = playback_.devices.at(owner)->device().gpu;
+        const Gpu& gpu = deviceOf(owner).gpu;
         return addOwnUsage(gpu.vk, gpu.handle, image, ImageAccess::Snapshots);
     }
 
-    [[nodiscard]] bool readsPresentedImages() const override { return true; }
+    std::optional<DeviceReader> readerOn(ObjectId owner, std::optional<uint32_t> family = {}) override {
+        const Device& device = deviceOf(owner);
+        if (!family) return device.reader();
+        if (!device.request.queues.keepsFamilies()) return {};
+        return device.reader(device.queue({*family, 0}));
+    }
+
+    VkImageLayout layoutFor(ObjectId owner, VkImageLayout captured) override {
+        return deviceOf(owner).layoutFor(captured);
+    }
 
 private:
+    [[nodiscard]] const Device& deviceOf(ObjectId id) const { return playback_.devices.at(id)->device(); }
+
+    uint64_t handleOf(ObjectId id) override {
+        const Object* object = playback_.objects.find(id);
+        return object != nullptr ? object->handle : 0;
+    }
+
     Playback& playback_;
-    std::vector<uint8_t> bytes_;
 };
 
 }  // namespace bda::replay

@@ -3,8 +3,8 @@
 #include "common/base/log.hpp"
 #include "common/base/progress.hpp"
 #include "common/base/text.hpp"
+#include "common/snapshot/pruner.hpp"
 #include "format/container/memory_record_builder.hpp"
-#include "replayer/playback/trimming/replay_contents.hpp"
 
 namespace bda::replay {
 namespace {
@@ -49,10 +49,17 @@ TrimRange::TrimRange(const Options& options, const TraceIndex& traceIndex)
     last = numbers.end > count ? UINT64_MAX : numbers.end - 1;
 }
 
-Trimmer::Trimmer(const TraceIndex& traceIndex, TrimRange range, TraceWriter::Output output)
-    : traceIndex_(traceIndex), range_(range), writer_(std::move(output), defaultCompressionLevel) {}
+Trimmer::Trimmer(const TraceIndex& traceIndex, TrimRange range, TraceWriter::Output output,
+                 std::unordered_set<uint64_t>* blocks, ProofStage& stage)
+    : traceIndex_(traceIndex),
+      range_(range),
+      writer_(std::move(output), defaultCompressionLevel),
+      blocks_(blocks),
+      stage_(stage),
+      stateTracker_(blocks != nullptr ? state::Detail::Bindings : state::Detail::Named) {}
 
 bool Trimmer::take(Playback& playback, TraceReader& reader, const Record& record) {
+    if (inRange_) return copy(reader, record);
     if (stateTracker_.count(range_.unit) >= range_.last) return false;
     if (!mayCutBefore(reader, record) || !settle(playback)) {
         follow(playback, reader, record);
@@ -62,8 +69,13 @@ bool Trimmer::take(Playback& playback, TraceReader& reader, const Record& record
         note("the range begins at {} {}, since work was waiting for the host until then", nameOf(range_.unit),
              next);
     writeSnapshot(playback, reader);
-    copyRange(reader, record);
-    done_ = true;
+    inRange_ = true;
+    if (blocks_ != nullptr) {
+        stage_ = ProofStage::Range;
+        checks_.emplace(playback, stateTracker_, std::bind_front(&Trimmer::appendCheck, this));
+        return copy(reader, record);
+    }
+    for (std::optional<Record> next = record; next && copy(reader, *next);) next = reader.next();
     return false;
 }
 
@@ -75,9 +87,7 @@ bool Trimmer::mayCutBefore(const TraceReader& reader, const Record& record) cons
 /// Work may spin on a word that the host has yet to write.
 bool Trimmer::settle(Playback& playback) {
     using namespace std::chrono_literals;
-    const std::chrono::milliseconds patience = std::exchange(hasWaited_, true) ? 100ms : 10s;
-    return std::ranges::all_of(
-        playback.devices, [&](const auto& one) { return one.second->device().scheduler.settles(patience); });
+    return playback.settles(std::exchange(hasWaited_, true) ? 100ms : 10s);
 }
 
 void Trimmer::follow(Playback& playback, const TraceReader& reader, const Record& record) {
@@ -115,37 +125,63 @@ void Trimmer::writeSnapshot(Playback& playback, const TraceReader& reader) {
     appendHeader(out_, reader.header().program()->str());
     writer_.append(out_.bytes());
     uint64_t lastId = highestIdIn(traceIndex_.path);
-    snapshot::InitialState initialState([&](Bytes records) { writer_.append(records); },
-                                        [&] { return ObjectId{++lastId}; });
+    snapshot::InitialState initialState(
+        [&](Bytes records) {
+            reportLife();
+            writer_.append(records);
+        },
+        [&] { return ObjectId{++lastId}; });
     stateTracker_.writeSnapshot(initialState, contents, range_.unit);
     for (const auto& [id, device] : traceIndex_.devices) {
         for (const AllocationFacts* allocation : device.allocations) submits_[allocation->id] = submits_[id];
     }
 }
 
-void Trimmer::copyRange(TraceReader& reader, Record first) {
-    uint64_t count = stateTracker_.count(range_.unit);
-    uint64_t thread = 0;
-    for (std::optional<Record> record = first; record; record = reader.next()) {
-        if (count == range_.last && !reportsOnEarlierCall(*record))
-            return writer_.finish({fb::Ending::RangeEnded});
-        out_.clear();
-        if (std::exchange(thread, reader.thread()) != reader.thread()) {
-            ByteWriter number;
-            number.varint(thread);
-            appendRecord(out_, Tag::Thread, number.bytes());
-        }
-        if (record->tag == Tag::Memory && MemoryRecord(record->payload).head().origin != Origin::Host) {
-            appendRenumbered(MemoryRecord(record->payload));
-        } else {
-            appendRecord(out_, reader.withOwnTag(*record).tag, record->payload);
-        }
-        writer_.append(out_.bytes());
-        if (!record->isCall() || infoOf(reader.commandOf(*record).command).role == Role::Recording) continue;
-        reader.decode(*record, call_);
-        if (range_.unit == Counting::Frames ? endsFrame(call_) : isSubmit(call_.command)) ++count;
+bool Trimmer::copy(const TraceReader& reader, const Record& record) {
+    rangeEnded_ = stateTracker_.count(range_.unit) >= range_.last && !reportsOnEarlierCall(record);
+    if (rangeEnded_) return false;
+    if (checks_ && record.isCall() && infoOf(reader.commandOf(record).command).role != Role::Recording) {
+        reader.decode(record, call_);
+        checks_->beforeCall(call_);
     }
-    writer_.finish(reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
+    if (checks_ && record.tag == Tag::Event) {
+        const Verified<fb::Event> event = readEvent(record.payload);
+        if (event->body_as_LastFrame() != nullptr) checks_->skipLastFrame();
+    }
+    out_.clear();
+    if (std::exchange(thread_, reader.thread()) != reader.thread()) {
+        ByteWriter number;
+        number.varint(thread_);
+        appendRecord(out_, Tag::Thread, number.bytes());
+    }
+    if (record.tag == Tag::Memory && MemoryRecord(record.payload).head().origin != Origin::Host) {
+        appendRenumbered(MemoryRecord(record.payload));
+    } else {
+        appendRecord(out_, reader.withOwnTag(record).tag, record.payload);
+    }
+    writer_.append(out_.bytes());
+    stateTracker_.take(reader.withOwnTag(record));
+    return true;
+}
+
+void Trimmer::appendCheck(const ByteWriter& event) {
+    reportLife();
+    writer_.append(event.bytes());
+    ByteReader in(event.bytes());
+    const std::optional<Record> record = takeRecord(in);
+    if (!record || record->tag != Tag::Event) return;  // a large picture
+    const Verified<fb::Event> own = readEvent(record->payload);
+    if (const fb::Check* check = own->body_as_Check())
+        forEachBlock(*check, [&](const fb::Piece&, Range block, uint64_t hash) {
+            blocks_->insert(snapshot::keyOfBlock(*check, block.begin, hash));
+        });
+}
+
+void Trimmer::traceEnds(uint64_t) {
+    if (!inRange_) return;
+    if (checks_) checks_->rangeEnds();
+    writer_.finish(rangeEnded_ ? CaptureEnd{fb::Ending::RangeEnded}
+                               : traceIndex_.end.value_or(CaptureEnd{fb::Ending::Abandoned}));
 }
 
 void Trimmer::appendRenumbered(MemoryRecord record) {
@@ -158,7 +194,8 @@ void Trimmer::appendRenumbered(MemoryRecord record) {
 }
 
 void Trimmer::replayEnds(const Position&) {
-    if (!done_) fail(ExitCode::Unsupported, "cannot start there: work waits for the host throughout the range");
+    if (!inRange_)
+        fail(ExitCode::Unsupported, "cannot start there: work waits for the host throughout the range");
 }
 
 }  // namespace bda::replay

@@ -32,10 +32,13 @@ public:
         if (stopping_ || (rules_.experiment != nullptr && !rules_.onlyChecks.contains(number_))) return;
         const bool interim = isInterim(object, check);
         Device& device = replay.device();
-        noteDevice(device);
+        noteDevice(device, check);
         const ObjectId id{check.resource()};
         const bool isImage = object.type == VK_OBJECT_TYPE_IMAGE;
         const bool isFrame = check.kind() == fb::CheckKind::Frame;
+        // The capture's check of a frame comes before that of --trim.
+        if (isFrame && check.taken_on() == nullptr) capturedFrame_ = position.frame + 1;
+        if (isFrame && check.taken_on() != nullptr && capturedFrame_ == position.frame + 1) return;
         if (check.kind() > fb::CheckKind::MAX) failDamaged("a check is of an unknown kind");
         // The host can copy from an image while work is blocked on an event, but replay's own copy would queue
         // up behind that work.
@@ -130,13 +133,16 @@ private:
         if (found.differing.empty()) ++verdict_.checks;
     }
 
-    void noteDevice(const Device& device) {
+    /// The verdict names the device of the first check that fails, or else of the first.
+    void noteDevice(const Device& device, const fb::Check& check) {
         const fb::Device& captured = device.facts.gpu();
         sameDevice_ = device.gpu.is(captured);
+        takenOn_ = check.taken_on() != nullptr ? check.taken_on()->str() : "";
         if (!verdict_.capturedOn.empty()) return;
-        verdict_.capturedOn = fmt::format("{}, {} {}", captured.name()->str(), captured.driver_name()->str(),
-                                          captured.driver_info()->str());
-        verdict_.replayedOn = fmt::format("{}, {}", device.gpu.name(), device.gpu.driver);
+        capturedOn_ = fmt::format("{}, {} {}", captured.name()->str(), captured.driver_name()->str(),
+                                  captured.driver_info()->str());
+        verdict_.capturedOn = takenOn_.empty() ? capturedOn_ : takenOn_;
+        verdict_.replayedOn = device.gpu.description();
     }
 
     [[nodiscard]] RangeSet replacedDescriptors(const DeviceReplay& replay, ObjectId id) const {
@@ -193,6 +199,8 @@ private:
         const bool fails =
             difference.weight == Weight::Failure && (suspects == 0 || suspects < difference.blocks.size());
         const uint64_t frame = difference.location.frame + 1;
+        if (verdict_.differing == 0 && verdict_.held.empty())
+            verdict_.capturedOn = takenOn_.empty() ? capturedOn_ : takenOn_;
         // Differences are reported in their order, and a suspect one may turn out to be the first.
         if (suspects != 0 || !verdict_.held.empty() || rules_.experiment != nullptr) {
             verdict_.held.push_back(std::move(difference));
@@ -215,6 +223,9 @@ private:
     std::map<ObjectId, uint64_t> differsSince_;
     /// The number of the latest check, which is the same in each play.
     uint64_t number_ = 0;
+    std::string capturedOn_;
+    std::string takenOn_;
+    uint64_t capturedFrame_ = 0;
     bool sameDevice_ = true;
     /// True once the replay only continues to finish the current frame.
     bool stopping_ = false;

@@ -32,11 +32,12 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     supervisorsEnd_ = FileDescriptor(ends[0]);
     replaysEnd_ = FileDescriptor(ends[1]);
     if (options.dumpBuffers || options.dumpImages || !options.screenshots.empty()) makeFolder(options.out);
-    // Scratch files: trimming needs one, as does stopping at an action, and looping over a range needs two.
+    // Scratch files: trimming needs two, looping over a range three, and stopping at an action one.
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
-    for (int count = (loopsRange ? 2 : 0) + (options.trim.empty() && options.until.action == 0 ? 0 : 1);
+    for (int count =
+             (loopsRange ? 3 : 0) + (options.trim.empty() ? 0 : 2) + (options.until.action != 0 ? 1 : 0);
          count != 0; --count) {
         scratch_.push_back(
             ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path())

@@ -27,7 +27,8 @@ struct LookupRange {
     uint64_t size;
     uint64_t shift;
     uint32_t firstStep;
-    uint32_t padding;
+    /// In a table with marks: the index that the mark of page 0 would have, modulo 2^32.
+    uint32_t markOfPageZero;
 };
 
 /// Accesses through a bad pointer are redirected to this offset of the table.
@@ -35,11 +36,14 @@ inline constexpr uint32_t lookupSinkOffset = 256;
 /// Each hint is the offset of a range that is likely to hold an address, which spares most searches.
 inline constexpr uint32_t lookupHintsOffset = 64 << 10;
 inline constexpr uint32_t lookupHints = 32 << 10;
-inline constexpr uint32_t lookupListsOffset = lookupHintsOffset + 4 * lookupHints;
+/// A table may have a word for each page of each buffer, which a shader sets when it goes there. The lists
+/// follow.
+inline constexpr uint32_t lookupMarksOffset = lookupHintsOffset + 4 * lookupHints;
+inline constexpr uint32_t lookupPageShift = 12;
 
 /// Empty if the shader has no physical pointers. Throws spirv::MalformedShader.
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader,
-                                      const spirv::WatchedLoads& watched = {});
+                                      const spirv::WatchedLoads& watched = {}, bool marksPages = false);
 
 /// Like translateShader(), for the addresses that a shader converts to acceleration structures. An address that
 /// is not in the table stays unchanged.

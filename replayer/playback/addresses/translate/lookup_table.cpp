@@ -13,13 +13,15 @@ uint64_t bytesFor(size_t ranges) {
 
 }  // namespace
 
-LookupTable::LookupTable(Device& device, size_t mostRanges)
+LookupTable::LookupTable(Device& device, size_t mostRanges, uint64_t marks)
     : device_(device),
-      size_(lookupListsOffset + std::max<uint64_t>(8 * bytesFor(mostRanges), 1 << 20)),
+      listsOffset_(lookupMarksOffset + alignUp(4 * marks, 256)),
+      size_(listsOffset_ + std::max<uint64_t>(8 * bytesFor(mostRanges), 1 << 20)),
       buffer_(device, size_, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
               HostAccess::Needed) {
     if (size_ > UINT32_MAX) throw AddressRefused("too many buffers are alive at once");
-    std::memset(buffer_.block().data(), 0, lookupListsOffset);
+    std::memset(buffer_.block().data(), 0, listsOffset_);
+    buffer_.block().flush({0, listsOffset_});
     publish({});
 }
 
@@ -44,7 +46,7 @@ void LookupTable::publishHints(std::span<const LookupRange> list) {
     for (size_t i = 0; i < hints.size(); ++i)
         std::atomic_ref(words[lookupHintsOffset / 4 + i]).store(hints[i], std::memory_order_release);
     std::atomic_ref(words[offsetof(LookupHeader, hintShift) / 4]).store(shift);
-    block.flush({lookupHintsOffset, lookupListsOffset});
+    block.flush({lookupHintsOffset, lookupMarksOffset});
 }
 
 void LookupTable::publish(std::vector<LookupRange> list) {
@@ -56,7 +58,7 @@ void LookupTable::publish(std::vector<LookupRange> list) {
     if (used_ + bytes > size_) {
         // The oldest lists get overwritten. Work that is blocked on an event will read the header again.
         device_.scheduler.drain();
-        used_ = lookupListsOffset;
+        used_ = listsOffset_;
     }
     const Block& block = buffer_.block();
     std::memcpy(block.data() + used_, list.data(), bytes);
@@ -65,6 +67,12 @@ void LookupTable::publish(std::vector<LookupRange> list) {
     std::atomic_ref(reinterpret_cast<LookupHeader*>(block.data())->list).store(static_cast<uint32_t>(used_));
     block.flush({0, sizeof(LookupHeader)});
     used_ += alignUp(bytes, 256);
+}
+
+std::span<const uint32_t> LookupTable::marks() const {
+    buffer_.block().invalidate({lookupMarksOffset, listsOffset_});
+    return {reinterpret_cast<const uint32_t*>(buffer_.block().data() + lookupMarksOffset),
+            (listsOffset_ - lookupMarksOffset) / 4};
 }
 
 std::optional<LookupTable::Fault> LookupTable::takeFault() {

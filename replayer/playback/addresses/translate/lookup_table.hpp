@@ -10,11 +10,14 @@ namespace bda::replay {
 class LookupTable {
 public:
     /// `mostRanges` is how many are ever live at once.
-    LookupTable(Device& device, size_t mostRanges);
+    LookupTable(Device& device, size_t mostRanges, uint64_t marks = 0);
 
     [[nodiscard]] ReplayAddress address() const { return ReplayAddress{buffer_.address()}; }
     /// The ranges are sorted and do not overlap.
     void publish(std::vector<LookupRange> list);
+
+    /// Of an idle device.
+    [[nodiscard]] std::span<const uint32_t> marks() const;
 
     struct Fault {
         CapturedAddress address;
@@ -27,9 +30,10 @@ private:
     void publishHints(std::span<const LookupRange> list);
 
     Device& device_;
+    uint64_t listsOffset_;
     uint64_t size_;
     OwnBuffer buffer_;
-    uint64_t used_ = lookupListsOffset;
+    uint64_t used_ = listsOffset_;
 };
 
 }  // namespace bda::replay

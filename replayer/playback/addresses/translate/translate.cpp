@@ -15,6 +15,10 @@ private:
     void met(const LookupTable::Fault& fault, uint64_t call) override {
         if (!reported_.insert(fault.shader).second) return;
         ++faults_;
+        if (dropped_.contains(raw(fault.address)))
+            return warn("{} used the pointer {:#x} by call {}, and --touched has left out what lies there: {}",
+                        device_.traceIndex.describe("shader", fault.shader), raw(fault.address), call,
+                        describeNearest(device_.traceIndex, device_.facts.addressed, fault.address, call));
         warn("{} used the pointer {:#x}, which is in no live buffer, by call {}: {}",
              device_.traceIndex.describe("shader", fault.shader), raw(fault.address), call,
              describeNearest(device_.traceIndex, device_.facts.addressed, fault.address, call));

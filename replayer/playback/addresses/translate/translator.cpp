@@ -11,6 +11,8 @@ size_t mostAliveAtOnce(const DeviceFacts& device) {
     int64_t alive = 0;
     int64_t most = 0;
     for (const auto& [call, change] : changes) most = std::max(most, alive += change);
+    for (const ResourceFacts* buffer : device.addressed)
+        most += static_cast<int64_t>(buffer->dropped.rangeCount());
     return static_cast<size_t>(most);
 }
 
@@ -48,6 +50,8 @@ void Translator::release() {
 
 void Translator::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
     MovingStrategy::bufferPlaced(buffer, address);
+    dropped_.remove(buffer.addresses());
+    dropped_.add(buffer.dropped.shifted(raw(buffer.address)));
     changed_ = true;
 }
 
@@ -61,7 +65,7 @@ void Translator::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlob
     MovingStrategy::beforeCall(call, number, blobs);
     rewriteOrRefuse(device_.traceIndex, call, [&](const ShaderCode& shader) {
         std::vector<uint32_t> code =
-            translateShader(shader.words, table().address(), shader.owner, watchedIn(shader));
+            translateShader(shader.words, table().address(), shader.owner, watchedIn(shader), markCount() != 0);
         if (!code.empty() && !mayStore(shader.words, offered_))
             throw spirv::MalformedShader("this driver lacks stores from its stage");
         return code;
@@ -76,13 +80,15 @@ void Translator::beforeWork() {
 
 std::vector<LookupRange> Translator::ranges() const {
     std::vector<LookupRange> ranges;
-    for (const auto& [range, entry] : live_.pieces())
-        ranges.push_back({range.begin, range.size(), entry->shift});
+    for (const auto& [range, entry] : live_.pieces()) {
+        for (const Range& kept : RangeSet(range).without(dropped_.within(range)))
+            ranges.push_back({kept.begin, kept.size(), entry->shift, 0, markOfPageZero(*entry->buffer)});
+    }
     return ranges;
 }
 
 LookupTable& Translator::table() {
-    return table_ ? *table_ : table_.emplace(device_, mostAliveAtOnce(device_.facts));
+    return table_ ? *table_ : table_.emplace(device_, mostAliveAtOnce(device_.facts), markCount());
 }
 
 void Translator::lookForFault() {

@@ -24,9 +24,16 @@ protected:
     [[nodiscard]] virtual spirv::WatchedLoads watchedIn(const ShaderCode&) const { return {}; }
     /// Called when a shader has used an address outside ranges(), at or before `call`. It must not throw.
     virtual void met(const LookupTable::Fault& fault, uint64_t call) = 0;
+    /// For shaders that mark the pages that they reach: how many marks there are, and where those of a buffer
+    /// lie.
+    [[nodiscard]] virtual uint64_t markCount() const { return 0; }
+    [[nodiscard]] virtual uint32_t markOfPageZero(const ResourceFacts&) const { return 0; }
+    LookupTable& table();
+
+    /// The addresses of the bytes that the trace has left out, which the table lacks.
+    RangeSet dropped_;
 
 private:
-    LookupTable& table();
     void lookForFault();
 
     VkPhysicalDeviceFeatures offered_{};

@@ -20,6 +20,7 @@ public:
     [[nodiscard]] std::string stemOf(ObjectId id) const {
         const std::string stem = plainStemOf(id);
         const bool likeScreenshot = images_ && stem.starts_with("frame-");
+        if (!traceIndex_.resources.contains(id)) return fmt::format("swapchain@{}", raw(id));
         return uses_.at(stem) > 1 || likeScreenshot ? fmt::format("{}@{}", stem, raw(id)) : stem;
     }
 

@@ -58,9 +58,10 @@ public:
         if (stateTracker_) stateTracker_->take(reader.withOwnTag(record));
     }
 
-    void imageEnds(Device& device, const ResourceState& image) override {
-        const Contents::Resource* known = stateTracker_ ? stateTracker_->image(image.facts.id) : nullptr;
-        if (known == nullptr) return;
+    void imageEnds(Device& device, ObjectId id, VkImage image) override {
+        const Contents::Resource* known = stateTracker_ ? stateTracker_->image(id) : nullptr;
+        // Of a swapchain, only the image that is being drawn. --screenshots has the others.
+        if (known == nullptr || stateTracker_->resources().isPresented(id)) return;
         VkImageCreateInfo info = known->image->info();
         const bool readable = addOwnUsage(device.gpu.vk, device.gpu.handle, info, device.imageAccess()) &&
                               device.scheduler.drain();
@@ -68,11 +69,11 @@ public:
         for (auto [part, standing] :
              readable ? stateTracker_->partsOf(*known) : decltype(known->image->parts())()) {
             if (standing == fb::Standing::Discarded || standing == fb::Standing::Overwritten) continue;
-            part.image = std::bit_cast<VkImage>(image.handle);
+            part.image = image;
             part.layout = device.layoutFor(part.layout);
             part.digests = false;
             const std::vector<uint8_t> texels = device.reader().read(part);
-            const std::string stem = folder_ / (names_.stemOf(image.facts.id) + suffixOf(part));
+            const std::string stem = folder_ / (names_.stemOf(id) + suffixOf(part));
             writeFile(stem + ".raw", texels);
             if (const std::optional<Picture> picture = pictureOf(part, texels))
                 writePng(stem + ".png", *picture);
