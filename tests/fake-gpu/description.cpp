@@ -105,6 +105,7 @@ void getProperties2(Call& call, args::vkGetPhysicalDeviceProperties2& a) {
         sizes->samplerCaptureReplayDescriptorDataSize =
             sizes->accelerationStructureCaptureReplayDescriptorDataSize = sizeof(uint64_t);
         if (driver().switches.has("wide-descriptors")) sizes->samplerDescriptorSize *= 2;
+        if (driver().switches.has("short-descriptors")) sizes->sampledImageDescriptorSize = sizeof(uint32_t);
     }
 }
 

@@ -34,7 +34,14 @@ void getDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
                 isStructureAddress(a.device, a.pDescriptorInfo->data.accelerationStructure),
             "VUID-VkDescriptorGetInfoEXT-type-08028");
     require(sawDescriptorData || !driver().switches.has("expect-requests"), "descriptor data is asked for");
-    call.forward();
+    if (a.pDescriptorInfo->type != VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE ||
+        !driver().switches.has("short-descriptors"))
+        return call.forward();
+    // As on NVK, it is an index into a table of the driver's. No shader can use it.
+    static std::map<VkImageView, uint64_t> indices;
+    const uint64_t index =
+        indices.emplace(a.pDescriptorInfo->data.pSampledImage->imageView, indices.size()).first->second;
+    store(a.pDescriptor, static_cast<uint32_t>(driver().switches.number("short-descriptors") + index));
 }
 
 std::map<VkDescriptorSet, VkDescriptorPool> sets;

@@ -9,6 +9,7 @@
 #include <string>
 #include <utility>
 
+#include "common/state/submissions.hpp"
 #include "format/schema/call_table.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/ids.hpp"
@@ -85,6 +86,7 @@ void addRayHooks(Hooks& hooks);
 void addDescriptorHooks(Hooks& hooks);
 void addShaderHooks(Hooks& hooks);
 void addQueryHooks(Hooks& hooks);
+void addOwnerHooks(Hooks& hooks);
 
 /// Ends the process if a rule of the specification is broken.
 void require(bool condition, std::string_view rule);
@@ -101,6 +103,9 @@ uint64_t secondAddress(VkDevice device, VkBuffer buffer, uint64_t offset, uint64
 uint64_t roomAt(uint64_t address);
 bool isStructureAddress(VkDevice device, uint64_t address);
 void checkDescriptorData(const void* chain, bool flagged);
+
+void startUnowned(VkImage image, const VkImageCreateInfo& info);
+void checkOwners(const Queue& queue, const std::vector<Batch>& batches);
 
 /// Tries what a sandbox must stop, on the things that a test has set up, and prints how each try has ended.
 void probeSurroundings();

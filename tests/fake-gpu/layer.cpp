@@ -54,8 +54,9 @@ const Hooks& hooks() {
     static const Hooks all = [] {
         Hooks table;
         table.add<createInstance, destroyInstance, createDevice>();
-        for (const auto add : {addDescriptionHooks, addMemoryHooks, addQueueHooks, addRayHooks,
-                               addDescriptorHooks, addShaderHooks, addQueryHooks, addHeldWorkHooks})
+        for (const auto add :
+             {addDescriptionHooks, addMemoryHooks, addQueueHooks, addRayHooks, addDescriptorHooks,
+              addShaderHooks, addQueryHooks, addHeldWorkHooks, addOwnerHooks})
             add(table);
         return table;
     }();

@@ -257,6 +257,7 @@ void createImage(Call& call, args::vkCreateImage& a) {
                         (a.pCreateInfo->flags & VK_IMAGE_CREATE_DESCRIPTOR_BUFFER_CAPTURE_REPLAY_BIT_EXT) != 0);
     call.forward();
     images[*a.pImage] = *a.pCreateInfo;
+    startUnowned(*a.pImage, *a.pCreateInfo);
 }
 
 void checkFit(const VkMemoryRequirements& needs, const Memory& memory, uint64_t offset) {

@@ -74,6 +74,7 @@ void submit(Call& call, Args& a) {
     driver().lost |= driver().strikes("lose");
     if (driver().lost) return;
     a.result = VK_SUCCESS;
+    if (driver().switches.has("owners") && call.queue != nullptr) checkOwners(*call.queue, batchesOf(a));
     if (runsOutOfOrder()) return hold(*call.queue, a);
     const auto start = std::chrono::steady_clock::now();
     call.forward();

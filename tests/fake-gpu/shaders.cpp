@@ -43,6 +43,14 @@ void createModule(Call& call, args::vkCreateShaderModule& a) {
     call.forward();
 }
 
+void createShaders(Call& call, args::vkCreateShadersEXT& a) {
+    for (const VkShaderCreateInfoEXT& info : std::span(a.pCreateInfos, a.createInfoCount)) {
+        require(info.codeType != VK_SHADER_CODE_TYPE_BINARY_EXT || raw(info.pCode) % 16 == 0,
+                "VUID-VkShaderCreateInfoEXT-pCode-08492");
+    }
+    call.forward();
+}
+
 std::set<VkPipelineCache> usedCaches;
 
 void compileIntoCache(Call& call, args::vkCreateComputePipelines& a) {
@@ -69,7 +77,7 @@ void getCacheData(Call& call, args::vkGetPipelineCacheData& a) {
 }  // namespace
 
 void addShaderHooks(Hooks& hooks) {
-    hooks.add<createModule, compileIntoCache, destroyCache, getCacheData>();
+    hooks.add<createModule, createShaders, compileIntoCache, destroyCache, getCacheData>();
 }
 
 }  // namespace bda::fake

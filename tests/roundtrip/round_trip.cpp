@@ -114,9 +114,10 @@ Outcome RoundTrip::replay(const Driver& driver, const Arguments& options, const 
                    environmentOf(driver));
 }
 
-Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options) {
+Outcome RoundTrip::expectResults(const Driver& driver, const Arguments& options, const std::string& file) {
     Outcome outcome = replay(
-        driver, options + (verified ? Arguments{"--dump-buffers", "--verify"} : Arguments{"--dump-buffers"}));
+        driver, options + (verified ? Arguments{"--dump-buffers", "--verify"} : Arguments{"--dump-buffers"}),
+        file);
     int compared = 0;
     for (const auto& entry : std::filesystem::directory_iterator(folder / "")) {
         if (entry.path().extension() != ".expected") continue;

@@ -37,7 +37,7 @@ protected:
     Outcome replay(const Driver& driver, const Arguments& options = {}, const std::string& file = trace);
 
     /// Replays, and compares each buffer for which the program left NAME.expected.
-    Outcome expectResults(const Driver& driver, const Arguments& options = {});
+    Outcome expectResults(const Driver& driver, const Arguments& options = {}, const std::string& file = trace);
     Outcome tryReplay(const Driver& driver, const Arguments& options = {}, const std::string& file = trace);
 
     Json info(const std::string& file = trace);
