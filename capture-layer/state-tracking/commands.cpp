@@ -102,7 +102,8 @@ public:
             writeDescriptors(call_, write, set);
     }
 
-    void bindSetInBuffer(VkPipelineBindPoint given, uint32_t set, uint32_t, uint64_t) override {
+    void bindSetInBuffer(VkPipelineBindPoint given, VkPipelineLayout, uint32_t set, uint32_t,
+                         uint64_t) override {
         if (const std::optional<BindPoint> point = bindPointOf(given))
             writes_.bindDescriptorBuffer(*point, set);
     }

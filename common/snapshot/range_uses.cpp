@@ -65,6 +65,8 @@ void RangeUses::apply(const state::Access& access) {
     if (const auto* parts = access.region<state::Subresources>()) return applyToImage(access, *parts);
     if (const auto* unnamed = access.region<state::Unnamed>()) {
         writesUnnamed |= changes;
+        followsPointers |=
+            *unnamed == state::Unnamed::AddressedBuffers && !access.is(state::Use::AccelerationStructure);
         if (*unnamed == state::Unnamed::Anything) applyToAnything(access);
     }
     const auto* range = access.region<state::BufferRange>();

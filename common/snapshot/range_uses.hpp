@@ -38,6 +38,7 @@ public:
     /// By buffer, the ranges that commands and descriptors name.
     std::unordered_map<ObjectId, RangeSet> used;
     std::unordered_map<ObjectId, RangeSet> written;
+    bool followsPointers = false;
     /// Whether it may write any buffer that has an address.
     bool writesUnnamed = false;
     /// Whether the driver itself follows addresses that lie in memory, which no watched shader shows.

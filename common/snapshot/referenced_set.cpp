@@ -56,7 +56,7 @@ ReferencedSet::ReferencedSet(const std::string& trace, const BytesByBuffer* touc
     }
     const uint64_t named = storedBytes();
     if (uses_.driverFollowsPointers) touched = nullptr;
-    if (reached_.contains(addressed)) reachByPointers(touched);
+    if (uses_.followsPointers || uses_.driverFollowsPointers) reachByPointers(touched);
     decideAliases();
     if (!uses_.driverFollowsPointers) bytesForPointers = std::max(storedBytes(), named) - named;
     for (const ObjectId buffer : addressedBuffers_) {

@@ -146,7 +146,9 @@ void BoundState::addShaderAccesses(const ShaderRun& run, const Resolver& resolve
     const auto add = [&](bool condition, Unnamed where, Access::Kind kind) {
         if (condition) resolver.resolve({where, kind, Use::Shader}, out);
     };
-    add(all.followsAddresses, Unnamed::AddressedBuffers, Access::Kind::Read);
+    if (all.tracesRays)
+        out.push_back({Unnamed::AddressedBuffers, Access::Kind::Read, Use::AccelerationStructure});
+    add(all.followsPointers, Unnamed::AddressedBuffers, Access::Kind::Read);
     add(all.stores.throughPointers, Unnamed::AddressedBuffers, Access::Kind::MayWrite);
     add(all.stores.anywhere, Unnamed::Anything, Access::Kind::Read);
     add(all.stores.anywhere, Unnamed::Anything, Access::Kind::MayWrite);

@@ -168,7 +168,8 @@ void ShaderUses::add(const ShaderUses& other) {
     stores.add(other.stores);
     bindings.insert(other.bindings.begin(), other.bindings.end());
     writtenImages.insert(other.writtenImages.begin(), other.writtenImages.end());
-    followsAddresses |= other.followsAddresses;
+    followsPointers |= other.followsPointers;
+    tracesRays |= other.tracesRays;
 }
 
 bool followsAddresses(spirv::Words code) {
@@ -186,10 +187,20 @@ bool followsAddresses(spirv::Words code) {
 ShaderUses usesOf(spirv::Words code) {
     try {
         ShaderUses uses = StoreFinder(code).findAll();
-        uses.followsAddresses = followsAddresses(code);
+        const spirv::Module module(code);
+        // Declaring a pointer is not enough: programs share their headers among all shaders.
+        uses.followsPointers =
+            module.has(spv::Capability::PhysicalStorageBufferAddresses) &&
+            std::ranges::any_of(module.instructions(), [&](const spirv::Instruction& in) {
+                return (in.id != 0 && module.storageOf(in.id) == spv::StorageClass::PhysicalStorageBuffer) ||
+                       (in.op >= Op::OpVariable && in.op != Op::OpDecorate && in.op != Op::OpMemberDecorate &&
+                        module.takesPhysicalPointer(in));
+            });
+        uses.tracesRays =
+            module.has(spv::Capability::RayQueryKHR) || module.has(spv::Capability::RayTracingKHR);
         return uses;
     } catch (const spirv::MalformedShader&) {
-        return {{.anywhere = true}};
+        return {.stores = {.anywhere = true}, .followsPointers = true};
     }
 }
 

@@ -39,7 +39,8 @@ struct ShaderUses {
     ShaderStores stores;
     std::set<ShaderStores::Binding> bindings;
     std::set<ShaderStores::Binding> writtenImages;
-    bool followsAddresses = false;
+    bool followsPointers = false;
+    bool tracesRays = false;
 
     void add(const ShaderUses& other);
 };

@@ -97,38 +97,39 @@ private:
             note("--touched would keep only the pages that pointers reach, and make it {}", byteSize(size));
     }
 
-    /// Empty if it has no checks of the replay's.
-    std::optional<bool> cutAgrees() try {
+    enum class Verdict : uint8_t { Agrees, Differs, NoChecks };
+
+    Verdict verifyCut() try {
         const Options options{.addresses = translates_ ? StrategyKind::Translate : StrategyKind::Auto,
                               .verify = true,
                               .onlyReplayedChecks = true};
-        return playCut(options, [](Plays& plays) {
-                   return plays.verifyOnce() ? ExitCode::Fine : ExitCode::CheckFailed;
-               }) == ExitCode::Fine;
+        const ExitCode code = playCut(
+            options, [](Plays& plays) { return plays.verifyOnce() ? ExitCode::Fine : ExitCode::CheckFailed; });
+        return code == ExitCode::Fine ? Verdict::Agrees : Verdict::Differs;
     } catch (const Failure& failure) {
         if (failure.code() != ExitCode::Usage) throw;
-        return {};
+        return Verdict::NoChecks;
     }
 
     /// False if the cut differs from its source, where a second play of the source does not.
     bool prove() {
         std::optional<MutedNotes> muted(std::in_place);
-        std::optional<bool> agrees = blocks_.empty() ? std::nullopt : cutAgrees();
+        Verdict verdict = blocks_.empty() ? Verdict::NoChecks : verifyCut();
         bool varies = false;
-        if (agrees == false) {
+        if (verdict == Verdict::Differs) {
             const std::unordered_set<uint64_t> first = std::exchange(blocks_, {});
             playSource(Play::Second);
             varies = first != blocks_;
             pruning_.repeatable = &blocks_;
             prune();
-            agrees = cutAgrees();
+            verdict = verifyCut();
         }
         muted.reset();
         if (varies)
             note("the source differs from one play to the next in places, which the cut has no checks of");
-        account_.tell({{"proved", agrees ? Json(*agrees) : Json()}});
-        if (agrees != false) return true;
-        cutAgrees();
+        account_.tell({{"proved", verdict != Verdict::NoChecks ? Json(verdict == Verdict::Agrees) : Json()}});
+        if (verdict != Verdict::Differs) return true;
+        verifyCut();
         note("the cut differs from the range of its source, as said above");
         return false;
     }
