@@ -19,7 +19,8 @@ bool ObjectRegistry::belongsToDevice(VkObjectType type) {
 ObjectId ObjectRegistry::insert(HandleKey key, ObjectId id) {
     objects_.insert(key, {id});
     const VkObjectType type = typeOf(key);
-    if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_DEVICE_MEMORY)
+    if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_DEVICE_MEMORY ||
+        type == VK_OBJECT_TYPE_QUERY_POOL)
         resources_[id] = key.handle;
     return id;
 }

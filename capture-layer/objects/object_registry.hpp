@@ -43,7 +43,7 @@ public:
     ObjectId destroy(HandleKey key);
     void destroyAllOf(uint32_t device);
 
-    /// The handle of a buffer, image or allocation; 0 once it is being destroyed.
+    /// The handle of a buffer, image, allocation or query pool; 0 once it is being destroyed.
     uint64_t handleOf(ObjectId id);
 
     GuardedMutex& mutex() { return mutex_; }

@@ -240,45 +240,28 @@ void AccelerationStructureState::writeBuildRecord(InitialState& out, const Build
     });
 }
 
-Range AccelerationStructureState::sizeInUse(ContentSource& source, const BuildRecord& buildRecord) {
+uint64_t AccelerationStructureState::sizeInUse(ContentSource& source, const BuildRecord& buildRecord) {
     const uint64_t declared = buildRecord.storagePlace.bytes.size();
     const std::optional<DeviceReader> reader = source.readerOn(buildRecord.device);
     DecodedCall call;
     decodeCall(state::nameOf(buildRecord.tag), *buildRecord.payload, call);
-    if (buildRecord.source &&
-        (buildRecord.compacted || call.command != Command::vkCmdBuildAccelerationStructuresKHR)) {
-        const Range copied = sizeInUse(source, *buildRecord.source);
-        if (!buildRecord.compacted) return {std::min(copied.begin, declared), std::min(copied.end, declared)};
-        // Only a program that has asked for the compacted size gives less room than the source takes.
-        return declared < copied.end && buildRecord.storage.second == 0
-                   ? Range{declared, declared}
-                   : Range{0, std::min(copied.end, declared)};
-    }
-    if (!reader || call.command != Command::vkCmdBuildAccelerationStructuresKHR) return {0, declared};
+    if (buildRecord.source) return std::min(declared, sizeInUse(source, *buildRecord.source));
+    if (!reader || call.command != Command::vkCmdBuildAccelerationStructuresKHR) return declared;
     const auto& a = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
     const VkAccelerationStructureBuildGeometryInfoKHR& info = a.pInfos[buildRecord.build];
-    const uint64_t size =
-        std::min(declared, buildSizesOf(reader->vk, reader->device, info,
-                                        primitivesOf(info, a.ppBuildRangeInfos[buildRecord.build]))
-                               .accelerationStructureSize);
-    return {size, size};
+    const std::vector<uint32_t> primitives = primitivesOf(info, a.ppBuildRangeInfos[buildRecord.build]);
+    return std::min(declared,
+                    buildSizesOf(reader->vk, reader->device, info, primitives).accelerationStructureSize);
 }
 
 void AccelerationStructureState::addSteps(std::vector<ObjectGraph::Step>& steps, ContentSource& source) {
-    struct Declared {
-        RangeSet bytes;
-        RangeSet inUse;
-        uint64_t firstBuild = UINT64_MAX;
-    };
-    std::map<ObjectId, Declared> byMemory;
+    std::map<ObjectId, RangeSet> declaredByMemory;
     std::set<const BuildRecord*> added;
     for (const auto& [storage, structure] : structures_) {
         if (!structure.last) continue;
         const MemoryPlace& declared = structure.last->storagePlace;
-        const Range size = sizeInUse(source, *structure.last);
-        resources_.leaveOut(declared.part(0, size.end));
-        byMemory[declared.memory].bytes.add(declared.bytes);
-        byMemory[declared.memory].inUse.add(declared.part(0, size.begin).bytes);
+        resources_.leaveOut(declared.part(0, sizeInUse(source, *structure.last)));
+        declaredByMemory[declared.memory].add(declared.bytes);
         for (const BuildRecord* buildRecord = structure.last.get();
              buildRecord != nullptr && added.insert(buildRecord).second;
              buildRecord = buildRecord->source.get()) {
@@ -290,16 +273,15 @@ void AccelerationStructureState::addSteps(std::vector<ObjectGraph::Step>& steps,
             steps.push_back({time, [this, buildRecord, time](InitialState& out) {
                                  writeBuildRecord(out, *buildRecord, time);
                              }});
-            uint64_t& first = byMemory[buildRecord->storagePlace.memory].firstBuild;
-            first = std::min(first, time);
-            resources_.soil(buildRecord->storagePlace.part(0, sizeInUse(source, *buildRecord).end));
+            resources_.soil(buildRecord->storagePlace);
             for (const auto& [number, place] : buildRecord->places) resources_.soil(place);
         }
     }
-    // Other data within a declared size comes before the builds, which take more room on some drivers.
-    for (const auto& [memory, declared] : byMemory) {
-        if (const RangeSet rest = declared.bytes.without(declared.inUse); !rest.empty())
-            resources_.addEarlyStep(steps, source, memory, rest, declared.firstBuild);
+    // The rest of a declared size is restored only where other data can lie. A structure may take more of it on
+    // another driver.
+    for (const auto& [memory, declared] : declaredByMemory) {
+        for (const Range& unused : declared.without(resources_.mayHoldData({memory, declared.hull()})))
+            resources_.leaveOut({memory, unused});
     }
 }
 

@@ -76,8 +76,8 @@ private:
     /// Whether its inputs could be put in their places now.
     [[nodiscard]] bool canBeMadeNow(const BuildRecord& buildRecord) const;
     [[nodiscard]] MemoryPlace placeOf(const Storage& storage, uint64_t size) const;
-    /// The least and the most bytes that it takes of its storage. Its declared size may reach over other data.
-    [[nodiscard]] static Range sizeInUse(ContentSource& source, const BuildRecord& buildRecord);
+    /// The most bytes that it takes of its storage. Its declared size may reach over other data.
+    [[nodiscard]] static uint64_t sizeInUse(ContentSource& source, const BuildRecord& buildRecord);
     void writeInputs(InitialState& out, const BuildRecord& buildRecord, uint64_t time) const;
     void writeBuildRecord(InitialState& out, const BuildRecord& buildRecord, uint64_t time) const;
     /// For an instance that was built at `named`.

@@ -103,12 +103,11 @@ void ResourceState::writeLayouts(InitialState& out, ObjectId device, bool before
     });
 }
 
-void ResourceState::writeMemory(InitialState& out, ContentSource& source, ObjectId id, const RangeSet& wanted) {
-    const Allocation* allocation = state::lookUp(allocations_, id);
-    if (allocation == nullptr) return;
-    const RangeSet all({0, allocation->facts.size});
+void ResourceState::writeMemory(InitialState& out, ContentSource& source, const Allocation& allocation) {
+    const ObjectId id = allocation.facts.id;
+    const RangeSet all({0, allocation.facts.size});
     // The host may have written bytes for a resource that is yet to come.
-    RangeSet ranges = allocation->hostSees ? all : RangeSet();
+    RangeSet ranges = allocation.hostSees ? all : RangeSet();
     for (const Contents::Resource* resource : contents_.resourcesBoundTo(id)) {
         if (!precedesMemory(*resource) && !resource->image->parts().empty())
             ranges.remove(resource->place.bytes);
@@ -116,7 +115,7 @@ void ResourceState::writeMemory(InitialState& out, ContentSource& source, Object
     for (const fb::Piece& piece : contents_.memory.piecesOf(id, all)) ranges.add(rangeOf(piece));
     const RangeSet& soiled = soiled_[id];
     out.unit(id, fb::Part::Contents);
-    source.readMemory(allocation->facts, ranges.intersection(wanted), soiled,
+    source.readMemory(allocation.facts, ranges.without(leftOut_[id]), soiled,
                       [&](uint64_t offset, Bytes bytes) { out.memory(id, offset, bytes, soiled); });
 }
 
@@ -171,20 +170,10 @@ void ResourceState::writeImages(InitialState& out, ContentSource& source, Object
     ownership.write(out);
 }
 
-void ResourceState::addEarlyStep(std::vector<ObjectGraph::Step>& steps, ContentSource& source, ObjectId memory,
-                                 const RangeSet& bytes, uint64_t time) {
-    early_[memory] = bytes;
-    steps.insert(steps.begin(), {time, [this, &source, memory, bytes](InitialState& out) {
-                                     writeMemory(out, source, memory, bytes);
-                                 }});
-}
-
 void ResourceState::write(InitialState& out, ContentSource& source, ObjectId device) {
     writeLayouts(out, device, true);
     for (const auto& [id, allocation] : allocations_) {
-        if (allocation.facts.device != device) continue;
-        const RangeSet done = early_[id].without(soiled_[id]);
-        writeMemory(out, source, id, RangeSet({0, allocation.facts.size}).without(leftOut_[id]).without(done));
+        if (allocation.facts.device == device) writeMemory(out, source, allocation);
     }
     writeLayouts(out, device, false);
     writeImages(out, source, device);

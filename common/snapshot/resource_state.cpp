@@ -140,6 +140,18 @@ void ResourceState::sweep() {
     std::erase_if(swapchains_, [&](const auto& entry) { return !graph_.isAlive(entry.first); });
 }
 
+RangeSet ResourceState::mayHoldData(const MemoryPlace& place) {
+    constexpr uint64_t forStructures =
+        VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+    RangeSet bytes;
+    for (const Contents::Resource* resource : contents_.resourcesBoundTo(place.memory)) {
+        const auto* buffer = state::lookUp(device_.buffers, resource->id);
+        if (resource->linear && (buffer == nullptr || buffer->usage != forStructures))
+            bytes.add(resource->place.bytes);
+    }
+    return bytes.within(place.bytes);
+}
+
 bool ResourceState::holdsStructure(const MemoryPlace& place) const {
     const std::vector<fb::Piece> pieces = contents_.memory.piecesOf(place.memory, RangeSet(place.bytes));
     // A buffer that is sparse has no single place.

@@ -31,6 +31,9 @@ public:
     [[nodiscard]] MemoryPlace placeOf(ObjectId buffer) {
         return contents_.placeOf(handleFor<VkBuffer>(buffer));
     }
+    /// The bytes of that place which some buffer or linear image covers that is not only for acceleration
+    /// structures.
+    [[nodiscard]] RangeSet mayHoldData(const MemoryPlace& place);
     [[nodiscard]] bool holdsStructure(const MemoryPlace& place) const;
 
     // For the next snapshot.
@@ -39,14 +42,10 @@ public:
     void leaveOut(const MemoryPlace& place) { leftOut_[place.memory].add(place.bytes); }
     /// These will not be zeroes when the contents are restored.
     void soil(const MemoryPlace& place) { soiled_[place.memory].add(place.bytes); }
-    /// These bytes are restored before all other steps of that time, and later only where they have been
-    /// soiled.
-    void addEarlyStep(std::vector<ObjectGraph::Step>& steps, ContentSource& source, ObjectId memory,
-                      const RangeSet& bytes, uint64_t time);
     /// What cannot be restored, if anything.
     [[nodiscard]] std::string obstacle(ContentSource& source, ObjectId device);
     void write(InitialState& out, ContentSource& source, ObjectId device);
-    void snapshotEnds() { leftOut_ = soiled_ = early_ = {}; }
+    void snapshotEnds() { leftOut_ = soiled_ = {}; }
 
     /// Whether it is a swapchain's, and the program does not hold it.
     [[nodiscard]] bool isPresented(ObjectId image) const;
@@ -88,7 +87,7 @@ private:
     /// that an alias has overwritten. Any other comes after, so that no raw bytes go over it.
     [[nodiscard]] bool precedesMemory(const Contents::Resource& image) const;
     void writeLayouts(InitialState& out, ObjectId device, bool beforeMemory);
-    void writeMemory(InitialState& out, ContentSource& source, ObjectId id, const RangeSet& wanted);
+    void writeMemory(InitialState& out, ContentSource& source, const Allocation& allocation);
     void writeImages(InitialState& out, ContentSource& source, ObjectId device);
     void writeTexels(InitialState& out, ContentSource& source, TransferBatch& batch,
                      const Contents::Resource& image);
@@ -102,7 +101,6 @@ private:
     std::map<ObjectId, Swapchain> swapchains_;
     std::map<ObjectId, RangeSet> leftOut_;
     std::map<ObjectId, RangeSet> soiled_;
-    std::map<ObjectId, RangeSet> early_;
 };
 
 }  // namespace bda::snapshot

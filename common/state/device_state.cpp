@@ -136,8 +136,9 @@ void DeviceState::apply(const Access& access, uint32_t family) {
         Buffer* buffer = lookUp(buffers, id);
         if (buffer == nullptr || !buffer->isExclusive) return;
         if (takesOver) buffer->owners.assign(bytes, family);
+        // An acquire must name the size as the release did, also if that was VK_WHOLE_SIZE.
         followRelease(
-            id, {BufferRange{handleFor<VkBuffer>(id), bytes.begin, bytes.size()}, access.kind, access.from});
+            id, {BufferRange{handleFor<VkBuffer>(id), bytes.begin, range->size}, access.kind, access.from});
     }
     const auto* parts = access.region<Subresources>();
     Image* image = parts != nullptr ? lookUp(images, idIn(parts->image)) : nullptr;

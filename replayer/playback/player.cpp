@@ -237,6 +237,8 @@ private:
         auto& memory = playback_.objects.require<ReplayMemory>(id);
         DeviceReplay& replay = playback_.replayOf(*playback_.objects.find(id));
         ++memoryRecords_;
+        if (record.head().origin == Origin::Host && std::exchange(hostHasSeenResults_, false))
+            replay.device().scheduler.runUntil([] { return false; }, Scheduler::Work::MaySpin);
         if (!skipsKept_ || !playback_.kept.has(id)) return replay.write(memory, record, memoryRecords_);
         const ByteWriter changed = playback_.kept.changedPartOf(record);
         ByteReader in(changed.bytes());
@@ -278,6 +280,10 @@ private:
     }
 
     void reach(const fb::Check& check) {
+        // Under --checks each submit had finished when it returned. A program that polls mapped memory then
+        // sees its flag at once, so the trace has no wait for it but this.
+        hostHasSeenResults_ |= check.kind() == fb::CheckKind::AfterWork && !playback_.options.bench &&
+                               playback_.traceIndex.allocations.contains(ObjectId{check.resource()});
         if (!playback_.options.verify || (playback_.options.onlyReplayedChecks && check.taken_on() == nullptr))
             return;
         const Clock::Scope scope(playback_.clock, Activity::Own);
@@ -328,6 +334,7 @@ private:
     uint64_t memoryRecords_ = 0;
     Preamble preamble_;
     bool hasPreamble_ = false;
+    bool hostHasSeenResults_ = false;
     /// In the snapshot of a later pass, if some resources have stayed.
     bool skipsKept_ = false;
 };

@@ -49,6 +49,8 @@ struct Driver {
     uint64_t allocations = 0;
     uint64_t dedicatedAllocations = 0;
     bool calibrated = false;
+    bool hasDispatched = false;
+    bool isFirstDevice = false;
     bool addressWasRequested = false;
     /// How often each switch of the form "at the Nth time" has been passed.
     std::map<std::string, uint64_t> passed;

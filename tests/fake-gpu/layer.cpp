@@ -37,6 +37,12 @@ void destroyInstance(Call& call, args::vkDestroyInstance&) {
 }
 
 void createDevice(Call&, args::vkCreateDevice& a) {
+    driver().hasDispatched = false;
+    if (driver().switches.has("wrong-once")) {
+        // The loader unloads this library with each instance.
+        driver().isFirstDevice = std::getenv("BDA_FAKE_GPU_USED") == nullptr;
+        setenv("BDA_FAKE_GPU_USED", "1", 1);
+    }
     VkLayerDeviceCreateInfo* link = findLayerLink(*a.pCreateInfo);
     nextDeviceLookUp = std::exchange(link->u.pLayerInfo, link->u.pLayerInfo->pNext)->pfnNextGetDeviceProcAddr;
     Arena arena;

@@ -89,6 +89,8 @@ void submit(Call& call, Args& a) {
 
 void dispatch(Call& call, args::vkCmdDispatch&) {
     const Switches& switches = driver().switches;
+    if (switches.has("wrong-first") && !std::exchange(driver().hasDispatched, true)) return;
+    if (switches.has("wrong-once") && driver().isFirstDevice) return;
     if (!switches.has("wrong") && !(switches.has("wrong-in-replay") && driver().addressWasRequested))
         call.forward();
 }

@@ -114,6 +114,27 @@ TEST_F(Actions, ACopyEndsAtOne) {
     EXPECT_EQ(left.back()["command"], "vkCmdEndRenderPass");
 }
 
+TEST_F(Actions, KeepTheirNumbersInALoop) {
+    capture(newLavapipe(), program("stripes-subpasses"));
+    const std::string id = stripes()[3]["id"];
+    const Arguments loop{"--loop", "2", "--submits", id.substr(0, id.find(':')) + "-"};
+    replay(newLavapipe(), loop + Arguments{"--until", id, "--dump-images"});
+    expectCounting("picture.raw", 101, 2);
+    EXPECT_THAT(tryReplay(newLavapipe(), loop + Arguments{"--until", "1"}).err,
+                HasSubstr("--until is before the range"));
+}
+
+TEST_F(Actions, ShowTheSwapchainImageThatIsBeingDrawn) {
+    capture(newLavapipe(), program("cut-present-keep"));
+    const Json frame = actions({"--frames", "2"});
+    const auto drawn =
+        std::ranges::find_if(frame, [](const Json& one) { return one["command"] == "vkCmdCopyBufferToImage"; });
+    ASSERT_NE(drawn, frame.end()) << frame;
+    replay(newLavapipe(), {"--until", (*drawn)["id"], "--dump-images"});
+    EXPECT_TRUE(std::filesystem::exists(
+        folder / "replayed" / fmt::format("swapchain@{}.png", (*drawn)["targets"][0]["object"].dump())));
+}
+
 TEST_F(Actions, ThatDoNotExistAreRefused) {
     capture(lavapipe(), program("compute"));
     for (const char* text : {"1:", ":1", "1:0", "0:1", "1:2:3", "1:x", "1:99999999999999999999"})

@@ -177,6 +177,11 @@ TEST_F(Trackers, AWriteReachesRunningWorkWithoutACall) {
     expectResults(lavapipe());
 }
 
+TEST_F(Trackers, APolledFlagIsAwaitedInATraceWithChecks) {
+    capture(lavapipe(), program("spin flag"), {"--checks"});
+    expectResults(fakeGpu("out-of-order"));
+}
+
 TEST_F(Trackers, ReplayWaitsForTheWordThatTheProgramSpunOn) {
     capture(lavapipe(), program("spin flag"));
     std::vector<int> seen;

@@ -128,7 +128,8 @@ TEST_F(ProgramTimes, CutAndCheckedTracesKeepTheirDedicatedImages) {
     EXPECT_EQ(countIn(expectResults(gpu), what), 1);
     replay(gpu, {"--trim", "later.bda", "--submits", "2-"});
     std::filesystem::rename(folder / "later.bda", folder / trace);
-    EXPECT_EQ(countIn(expectResults(gpu, {"--loop", "2"}), what), 2);
+    // The range only reads it, so it stays for the second pass.
+    EXPECT_EQ(countIn(expectResults(gpu, {"--loop", "2"}), what), 1);
     // The play that is verified needs cleared memory, and is not timed.
     EXPECT_THAT(expectResults(gpu, {"--verify", "--bench", "--runs", "1"}).err,
                 testing::ContainsRegex(" 0 " + what + ".* 1 " + what));

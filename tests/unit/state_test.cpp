@@ -35,6 +35,37 @@ TEST(Describe, KnowsEachEndOfAPass) {
     }
 }
 
+TEST(Resolver, ADrawWritesOnlyTheTargetsOfItsSubpass) {
+    const std::array<VkAttachmentDescription, 3> attachments{};
+    const VkAttachmentReference first{0, VK_IMAGE_LAYOUT_GENERAL};
+    const VkAttachmentReference second{1, VK_IMAGE_LAYOUT_GENERAL};
+    const VkAttachmentReference depth{2, VK_IMAGE_LAYOUT_DEPTH_STENCIL_READ_ONLY_OPTIMAL};
+    const std::array subpasses{VkSubpassDescription{0, {}, 0, nullptr, 1, &first, nullptr, &depth},
+                               VkSubpassDescription{0, {}, 1, &first, 1, &second}};
+    const VkRenderPassCreateInfo info{.attachmentCount = 3,
+                                      .pAttachments = attachments.data(),
+                                      .subpassCount = 2,
+                                      .pSubpasses = subpasses.data()};
+    VkRenderPassBeginInfo begin{};
+    args::vkCreateRenderPass create{.pCreateInfo = &info, .pRenderPass = &begin.renderPass};
+    begin.renderPass = named<VkRenderPass>(9);
+    Catalog catalog;
+    catalog.take(Command::vkCreateRenderPass, &create);
+    Catalog::Framebuffer& framebuffer = catalog.framebuffers[begin.framebuffer] = {{}, 1};
+    for (const uint64_t id : {1, 2, 3})
+        catalog.imageViews[framebuffer.views.emplace_back(named<VkImageView>(id))] = {named<VkImage>(id),
+                                                                                      allSubresources};
+    Resolver resolver(catalog);
+    Accesses accesses;
+    resolver.beginPass(Pass(PassBegin{&begin}), accesses);
+    for (const uint64_t target : {1, 2}) {
+        resolver.resolve({Unnamed::Attachments, Access::Kind::MayWrite}, accesses = {});
+        ASSERT_EQ(accesses.size(), 1);
+        EXPECT_EQ(accesses[0].region<Subresources>()->image, named<VkImage>(target));
+        resolver.nextSubpass();
+    }
+}
+
 class QueueOrderTest : public testing::Test {
 protected:
     QueueOrderTest() { order.addTimeline(timeline, 0); }

@@ -37,6 +37,11 @@ public:
         } else if (call.command == Command::vkGetDescriptorSetLayoutSizeEXT) {
             const auto& a = call.as<args::vkGetDescriptorSetLayoutSizeEXT>();
             if (a.pLayoutSizeInBytes != nullptr) layouts_[idIn(a.layout)].edges.insert(*a.pLayoutSizeInBytes);
+        } else if (call.command == Command::vkCreateDescriptorSetLayout) {
+            hasInlineBlocks_ |=
+                std::ranges::count(items(call.as<args::vkCreateDescriptorSetLayout>().pCreateInfo->pBindings),
+                                   VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK,
+                                   &VkDescriptorSetLayoutBinding::descriptorType) != 0;
         } else if (call.command == Command::vkFreeMemory) {
             memories_.erase(idIn(call.as<args::vkFreeMemory>().memory));
         }
@@ -50,20 +55,21 @@ public:
         }
         if (executed.run == nullptr) return;
         const state::BoundState& bound = executed.level().bound;
-        const state::Accesses all = executed.allAccesses([&](const state::BoundSet& set, uint32_t binding,
-                                                             bool writes) {
-            const state::BufferBinding* holder =
+        for (const auto& [key, holder] : bound.buffers) {
+            if (holder.as == state::BufferBinding::As::Descriptors && holdsOnlyDescriptors(holder.range))
+                mark(placeOf(holder.range));
+        }
+        for (const auto& [index, set] : bound.at(executed.run->point).sets) {
+            const auto* holder =
                 set.inBuffer
                     ? state::lookUp(bound.buffers, {state::BufferBinding::As::Descriptors, set.inBuffer->slot})
                     : nullptr;
             if (holder != nullptr && set.inBuffer->layout)
-                use(holder->range.part(set.inBuffer->offset, VK_WHOLE_SIZE), *set.inBuffer->layout, binding);
-            willWrite_ |= writes;
-            return false;
-        });
-        shadersWrite_ = willWrite_ || shadersWrite_ || std::ranges::any_of(all, [](const state::Access& one) {
-                            return one.writes() && one.region<state::Unnamed>() != nullptr;
-                        });
+                useSet(holder->range.part(set.inBuffer->offset, VK_WHOLE_SIZE), *set.inBuffer->layout, index,
+                       executed);
+        }
+        for (const auto& stage : bound.stagesOf(*executed.run))
+            shadersWrite_ |= stage->shader->uses().stores.any();
     }
 
 private:
@@ -127,11 +133,15 @@ private:
         return {0, answers.offsets.empty() && !answers.edges.empty() ? *answers.edges.rbegin() : most};
     }
 
-    void use(const state::BufferRange& set, const state::DescriptorSet::Layout& layout, uint32_t number) {
-        const state::SetLayout::Binding* binding = layout.find(number);
-        if (binding == nullptr || binding->type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK) return;
-        const Range inSet = bytesOf(layout, number, binding->count);
-        const MemoryPlace place = placeOf(set).part(inSet.begin, inSet.size());
+    [[nodiscard]] bool holdsOnlyDescriptors(const state::BufferRange& range) const {
+        constexpr uint64_t alsoUsual = VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT |
+                                       VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT |
+                                       VK_BUFFER_USAGE_PUSH_DESCRIPTORS_DESCRIPTOR_BUFFER_BIT_EXT;
+        const auto* buffer = state::lookUp(walker_.device.buffers, walker_.device.locate(range).first);
+        return !hasInlineBlocks_ && buffer != nullptr && (buffer->usage & ~(driversDataUsage | alsoUsual)) == 0;
+    }
+
+    void mark(const MemoryPlace& place) {
         if (place.bytes.empty()) return;
         Memory& memory = memories_[place.memory];
         memory.sources.forEach(place.bytes, [&](Range part, const Source& source) {
@@ -139,14 +149,31 @@ private:
                 part.shifted(source.shift));
         });
         memory.sources.erase(place.bytes);
-        RangeSet& bound = places_.everBound[place.memory];
-        if (bound.covers(place.bytes)) return;
-        bound.add(place.bytes);
-        bool isWritten = false;
-        memory.written.forEach(place.bytes, [&](Range, bool) { isWritten = true; });
+        places_.everBound[place.memory].add(place.bytes);
+    }
+
+    void useSet(const state::BufferRange& set, const state::DescriptorSet::Layout& layout, uint32_t index,
+                const state::Executed& executed) {
+        const MemoryPlace start = placeOf(set);
+        for (const auto& [number, binding] : layout.bindings) {
+            if (binding.type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK) continue;
+            const Range inSet = bytesOf(layout, number, binding.count);
+            const MemoryPlace place = start.part(inSet.begin, inSet.size());
+            mark(place);
+            bool isWritten = place.bytes.empty() || binding.count != 1 || !shadersWrite_;
+            if (!isWritten)
+                memories_[place.memory].written.forEach(place.bytes, [&](Range, bool) { isWritten = true; });
+            if (!isWritten) suspectShader(set, {index, number}, executed);
+        }
+    }
+
+    /// For a binding that neither the host nor a copy has written.
+    void suspectShader(const state::BufferRange& set, state::ShaderStores::Binding binding,
+                       const state::Executed& executed) {
         const ObjectId buffer = walker_.device.locate(set).first;
-        if (!isWritten && shadersWrite_ && binding->count == 1 &&
-            (traceIndex_.resource(buffer).usage & VK_BUFFER_USAGE_STORAGE_BUFFER_BIT) != 0)
+        const auto uses = [&](const auto& stage) { return stage->shader->uses().bindings.contains(binding); };
+        if ((traceIndex_.resource(buffer).usage & VK_BUFFER_USAGE_STORAGE_BUFFER_BIT) != 0 &&
+            std::ranges::any_of(executed.level().bound.stagesOf(*executed.run), uses))
             places_.writtenByShader = buffer;
     }
 
@@ -159,9 +186,9 @@ private:
     uint64_t records_ = 0;
     /// Of the captured driver's descriptors.
     uint64_t largest_ = 4;
-    /// Whether an earlier shader has stored anywhere, and whether this one does.
+    /// Whether an earlier shader has stored anywhere.
     bool shadersWrite_ = false;
-    bool willWrite_ = false;
+    bool hasInlineBlocks_ = false;
 };
 
 }  // namespace
