@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "common/base/zeroing.hpp"
+
 namespace bda {
 namespace {
 
@@ -49,6 +51,10 @@ StagingBuffer::StagingBuffer(const DeviceReader& reader, uint64_t size, VkBuffer
     void* bytes = nullptr;
     check(reader.vk.vkMapMemory(reader.device, made_.memory, 0, VK_WHOLE_SIZE, 0, &bytes), ownWork);
     bytes_ = {static_cast<uint8_t*>(bytes), size};
+    // What a copy leaves unwritten, as for a tile without memory, must not be the old data of the process.
+    zeroSparingly(bytes_);
+    const VkMappedMemoryRange all = allOf(made_.memory);
+    check(reader.vk.vkFlushMappedMemoryRanges(reader.device, 1, &all), ownWork);
 }
 
 MutableBytes StagingBuffer::read() const {

@@ -1,6 +1,6 @@
 // Mesa's drivers for real GPUs, on a kernel that does nothing. Their allocators, sizes and refusals are real,
 // and their submits complete without running. ./dev drivers runs these in a Debian testing system.
-#include "tests/roundtrip/round_trip.hpp"
+#include "tests/roundtrip/cuts.hpp"
 
 namespace bda::test {
 namespace {
@@ -182,6 +182,29 @@ TEST_F(RealDrivers, Gtk4IsRecordedWithoutAWarning) {
     EXPECT_THAT(info()["notes"], testing::IsEmpty()) << outcome;
     EXPECT_GT(info()["frames"], 0);
     EXPECT_THAT(replay(lavapipe(), {"--verify"}).err, HasSubstr("bdareplay: verified: "));
+}
+
+class RealCuts : public CutRoundTrip {};
+
+/// It draws only what has changed, over what each swapchain image already shows.
+TEST_F(RealCuts, OfGtk4) {
+    validated = false;
+    cutAtEachFrame(lavapipe(), 5, [&](const Arguments& options) {
+        succeed(Arguments{"xvfb-run", "-a", "bdacap"} + options +
+                    Arguments{"--", "gtk4-demo", "--run=spinner", "--autoquit"},
+                environmentOf(lavapipe()) + Environment{{"GSK_RENDERER", "vulkan"}, {"GTK_A11Y", "none"}});
+    });
+}
+
+TEST_F(RealCuts, OfGodot) {
+    validated = false;
+    std::filesystem::copy(std::filesystem::path(BDA_TEST_DATA) / "../drivers/godot", folder / "scene");
+    cutAtEachFrame(lavapipe(), 10, [&](const Arguments& options) {
+        succeed(
+            Arguments{"xvfb-run", "-a", "bdacap"} + options +
+                Arguments{"--", "godot", "--path", "scene", "--audio-driver", "Dummy", "--quit-after", "12"},
+            environmentOf(lavapipe()) + Environment{{"HOME", folder / "home"}});
+    });
 }
 
 }  // namespace

@@ -29,6 +29,28 @@ protected:
         succeed(Arguments{"bdacap", "-o", file} + range + Arguments{"--"} + command, environmentOf(driver));
     }
 
+    /// The checks that `record(options)` takes of the program judge each cut: its own live, and those of the
+    /// whole trace under --trim. `record` must write a.bda, or that and a.2.bda and so on.
+    void cutAtEachFrame(const Driver& driver, int frames, const std::function<void(const Arguments&)>& record) {
+        const auto expectVerified = [&](const std::string& file) {
+            EXPECT_THAT(replay(driver, {"--verify"}, file).err,
+                        testing::ContainsRegex("bdareplay: verified: .*1 frame"))
+                << file;
+        };
+        for (const int first : {1, 2}) {
+            std::string list = std::to_string(first);
+            for (int frame = first + 2; frame <= frames; frame += 2) list += fmt::format(",{}", frame);
+            record({"--checks", "-o", "a.bda", "--frames", list});
+            for (int number = 1; first + 2 * (number - 1) <= frames; ++number)
+                expectVerified(number == 1 ? "a.bda" : fmt::format("a.{}.bda", number));
+        }
+        record({"--checks", "-o", "a.bda"});
+        for (int frame = 1; frame <= frames; ++frame) {
+            trim(driver, "a.bda", {"--range", std::to_string(frame)}, "later.bda");
+            expectVerified("later.bda");
+        }
+    }
+
     void trim(const Driver& driver, const std::string& source, const Arguments& range,
               const std::string& file) {
         std::filesystem::remove(folder / file);

@@ -2,7 +2,7 @@
 #include <csignal>
 #include <set>
 
-#include "tests/roundtrip/round_trip.hpp"
+#include "tests/roundtrip/cuts.hpp"
 #include "tests/roundtrip/screen.hpp"
 
 namespace bda::test {
@@ -30,7 +30,7 @@ std::set<std::string> violationsIn(const Outcome& outcome) {
     return names;
 }
 
-class Pictures : public RoundTrip {
+class Pictures : public CutRoundTrip {
 protected:
     Picture frame(uint64_t number) {
         return readPng(folder / "replayed" / fmt::format("frame-{:04}.png", number));
@@ -83,6 +83,17 @@ TEST_P(OutsidePrograms, ReplayWhatTheirWindowShowed) {
     uint64_t number = frames;
     while (number >= first && frame(number) != shown) --number;
     EXPECT_GE(number, first) << "none of the last frames of " << frames << " is what the window showed";
+}
+
+TEST_P(OutsidePrograms, CanBeCutAtEachOfTheirFirstFrames) {
+    const OutsideProgram& outside = std::get<OutsideProgram>(GetParam());
+    const Driver& driver = std::get<Driver>(GetParam());
+    const Screen screen(folder);
+    validated = false;
+    cutAtEachFrame(driver, 10, [&](const Arguments& options) {
+        watch(screen, Arguments{"bdacap"} + options + Arguments{"--"} + outside.command,
+              environmentOf(driver) + outside.environment, 14);
+    });
 }
 
 INSTANTIATE_TEST_SUITE_P(

@@ -38,7 +38,8 @@ TEST_P(RandomCuts, GiveTheAnswer) {
     EXPECT_TRUE(failed.empty()) << "these seeds failed:" << failed;
 }
 
-INSTANTIATE_TEST_SUITE_P(, RandomCuts, testing::Values(newLavapipe(), fakeGpu("types,families", newLavapipe())),
+INSTANTIATE_TEST_SUITE_P(, RandomCuts,
+                         testing::Values(newLavapipe(), fakeGpu("types,families,owners", newLavapipe())),
                          [](const auto& one) { return one.param.name(); });
 
 }  // namespace
