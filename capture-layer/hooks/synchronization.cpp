@@ -75,7 +75,8 @@ void bindSparse(Call& call, args::vkQueueBindSparse& a) {
 
 void createSemaphore(Call& call, args::vkCreateSemaphore& a) {
     call.run();
-    if (a.result == VK_SUCCESS) update(call, [&](WorkInFlight& work) { work.order().take(a.command, &a); });
+    if (a.result == VK_SUCCESS)
+        update(call, [&](WorkInFlight& work) { work.order().take(Command::vkCreateSemaphore, &a); });
 }
 
 void signalSemaphore(Call& call, args::vkSignalSemaphore& a) {

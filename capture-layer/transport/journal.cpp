@@ -161,7 +161,7 @@ bool appendJournal(TraceWriter& writer, const FileDescriptor& journal, uint64_t 
     try {
         struct stat status{};
         fstat(journal.get(), &status);
-        const bool fits = used % Journal::smallestBlock == 0 && used <= static_cast<uint64_t>(status.st_size);
+        const bool fits = used % Journal::smallestBlock == 0 && std::cmp_less_equal(used, status.st_size);
         const Mapping mapping = fits ? Mapping::shared(journal, used) : Mapping();
         if (!mapping) failDamaged("it has an impossible size");
         for (const auto& [block, records] : findUnsent(mapping.bytes(), ringBytes)) {

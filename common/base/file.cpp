@@ -50,7 +50,7 @@ Mapping Mapping::sharedPart(int file, uint64_t offset, size_t size) {
 }
 
 void Mapping::replaceByZeroes() const {
-    static_cast<void>(mmap(data(), size(), readWrite, lazyZeroes | MAP_FIXED, -1, 0));
+    [[maybe_unused]] void* same = mmap(data(), size(), readWrite, lazyZeroes | MAP_FIXED, -1, 0);
 }
 
 Mapping Mapping::at(uint64_t address, size_t size) {

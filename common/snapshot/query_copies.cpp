@@ -7,8 +7,8 @@ namespace bda::snapshot {
 /// The secondaries are copied too: executing one from a second primary would invalidate the first.
 QueryCopies::Run QueryCopies::runOf(ObjectId commands, size_t depth) {
     const state::CommandBuffer* known = state::lookUp(device_.commandBuffers.all, commands);
-    if (known == nullptr || depth > limits::structDepth ||
-        (copiedCommands_ += known->numbers.size() + 1) > limits::actions)
+    if (known != nullptr) copiedCommands_ += known->numbers.size() + 1;
+    if (known == nullptr || depth > limits::structDepth || copiedCommands_ > limits::actions)
         failDamaged("a command buffer runs one that is gone, or too many");
     Run run{known->copy()};
     DecodedCall call;

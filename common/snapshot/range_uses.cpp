@@ -45,7 +45,7 @@ void RangeUses::take(const state::Executed& executed) {
                                       bound.shaderChanges,
                                       bound.bufferChanges,
                                       static_cast<uint64_t>(executed.call.command),
-                                      bound.feedbackIsActive};
+                                      static_cast<uint64_t>(bound.feedbackIsActive)};
     if (std::exchange(lastRun_, run) == run) return;
     const state::Accesses all =
         executed.allAccesses([&](const state::BoundSet& set, uint32_t binding, bool writes) {

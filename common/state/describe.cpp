@@ -572,10 +572,10 @@ void readArguments(Sink& sink, const Args& a, uint64_t commandSize) {
 
 template <class Args, Work What>
 void run(Sink& sink, Args& a) {
+    constexpr size_t ofDraw =
+        What == Work::Indexed ? sizeof(VkDrawIndexedIndirectCommand) : sizeof(VkDrawIndirectCommand);
     readArguments(sink, a,
-                  What == Work::Indexed ? sizeof(VkDrawIndexedIndirectCommand)
-                  : What == Work::Draw  ? sizeof(VkDrawIndirectCommand)
-                                        : sizeof(VkDispatchIndirectCommand));
+                  What == Work::Indexed || What == Work::Draw ? ofDraw : sizeof(VkDispatchIndirectCommand));
     VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_GRAPHICS;
     if (What == Work::Dispatch) point = VK_PIPELINE_BIND_POINT_COMPUTE;
     if (What == Work::Subpass) point = VK_PIPELINE_BIND_POINT_SUBPASS_SHADING_HUAWEI;

@@ -33,7 +33,7 @@ void DescriptorSets::take(const DecodedCall& call) {
 }
 
 DescriptorListener& DescriptorSets::listening() const {
-    static DescriptorListener* const nobody = new DescriptorListener;
+    static auto* const nobody = new DescriptorListener;
     return listener != nullptr ? *listener : *nobody;
 }
 

@@ -86,8 +86,8 @@ TEST_P(OutsidePrograms, ReplayWhatTheirWindowShowed) {
 }
 
 TEST_P(OutsidePrograms, CanBeCutAtEachOfTheirFirstFrames) {
-    const OutsideProgram& outside = std::get<OutsideProgram>(GetParam());
-    const Driver& driver = std::get<Driver>(GetParam());
+    const auto& outside = std::get<OutsideProgram>(GetParam());
+    const auto& driver = std::get<Driver>(GetParam());
     const Screen screen(folder);
     validated = false;
     cutAtEachFrame(driver, 10, [&](const Arguments& options) {

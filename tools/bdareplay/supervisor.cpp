@@ -229,9 +229,9 @@ ReplayEnd trimUnproved(const ReplayEnd& failed, replay::Options options, const S
                                   .timeout = timeoutOf(options, failed.proof)};
     const bool agrees = sourceFails && hasFailed(runChild(playing, supervision, JsonResult(false)));
     result.tell({{"proved", agrees}});
-    note("{}", agrees        ? "the cut fails as its source does"
-               : sourceFails ? "the cut does not fail as its source does"
-                             : "the cut fails, and its source does not");
+    const char* difference =
+        sourceFails ? "the cut does not fail as its source does" : "the cut fails, and its source does not";
+    note("{}", agrees ? "the cut fails as its source does" : difference);
     end.code = static_cast<int>(agrees ? ExitCode::Fine : ExitCode::CheckFailed);
     return end;
 }

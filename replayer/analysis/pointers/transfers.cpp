@@ -5,8 +5,6 @@
 namespace bda::replay {
 namespace {
 
-using state::Use;
-
 /// The result has no buffer if the range's address is not in a live buffer.
 BufferView locate(DeviceModel& model, const state::BufferRange& range) {
     if (range.buffer != VK_NULL_HANDLE) {
@@ -66,9 +64,9 @@ void copyIndirectly(DeviceModel& model, const state::BufferRange& commands, cons
 }
 
 void applyRead(DeviceModel& model, const state::Access& access, const state::BufferRange& range, CallRef call) {
-    if (access.is(Use::Texels)) {
+    if (access.is(state::Use::Texels)) {
         markTexels(model, range);
-    } else if (access.is(Use::Vertices)) {
+    } else if (access.is(state::Use::Vertices)) {
         if (const BufferView view = locate(model, range); view.buffer != nullptr)
             model.fetchVertices(*view.buffer);
     } else if (const auto* list = access.source<state::CopyList>()) {
@@ -87,7 +85,7 @@ void applyAccess(DeviceModel& model, const state::Access& access, CallRef call, 
     if (access.kind == state::Access::Kind::Read) return applyRead(model, access, *range, call);
     if (const auto* from = access.source<state::BufferRange>()) return copyBetween(model, *from, *range, call);
     const auto* fill = access.source<state::FillWord>();
-    const bool untraced = access.source<state::CopiedTexels>() != nullptr || access.is(Use::Feedback);
+    const bool untraced = access.source<state::CopiedTexels>() != nullptr || access.is(state::Use::Feedback);
     // Query results, markers and the driver's own bytes hold no pointer that a shader could get.
     const BufferView target =
         fill != nullptr || data != nullptr || untraced ? locate(model, *range) : BufferView();

@@ -62,7 +62,7 @@ void Descriptors::findPlaces() {
 }
 
 template <class Map>
-const RangeSet& Descriptors::placesIn(Map DescriptorPlaces::* map, typename Map::key_type key) const {
+const RangeSet& Descriptors::placesIn(Map DescriptorPlaces::* map, Map::key_type key) const {
     static const RangeSet nowhere;
     const DescriptorPlaces* places = additions_.bridging.descriptorPlaces.get();
     const RangeSet* found = places != nullptr ? state::lookUp(places->*map, key) : nullptr;

@@ -43,7 +43,7 @@ private:
     void findPlaces();
     /// Where short descriptors lie, from one of the maps of DescriptorPlaces.
     template <class Map>
-    const RangeSet& placesIn(Map DescriptorPlaces::* map, typename Map::key_type key) const;
+    const RangeSet& placesIn(Map DescriptorPlaces::* map, Map::key_type key) const;
 
     Device& device_;
     const Additions& additions_;

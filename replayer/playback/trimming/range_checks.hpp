@@ -27,7 +27,7 @@ private:
 
     /// Whether all work has finished, so that it is safe to read.
     bool settle();
-    void checkFrame(ObjectId image);
+    void checkFrame(ObjectId id);
     void check(Resources resources);
     [[nodiscard]] std::vector<fb::Piece> writtenPiecesOf(const Contents::Resource& buffer) const;
     [[nodiscard]] bool isWritten(const Contents::Resource& resource) const;
