@@ -1,5 +1,7 @@
 // A layer for tests that lies above the capture layer and, as a screen recorder's does, enables an extension
-// that is hidden there. With BDA_OVERLAY=share it also exports memory and imports it again.
+// that is hidden there. With BDA_OVERLAY=share it also exports memory and imports it again. With
+// BDA_OVERLAY=older it enables nothing, and offers only the extensions that BDA_OVERLAY_OFFERS lists: the benchmark
+// needs that for a GFXReconstruct that is older than the driver.
 #include <unistd.h>
 
 #include <cstdlib>
@@ -15,6 +17,10 @@ namespace {
 PFN_vkGetInstanceProcAddr nextOfInstance = nullptr;
 PFN_vkGetDeviceProcAddr nextOfDevice = nullptr;
 VkInstance instance = VK_NULL_HANDLE;
+
+bool isInMode(std::string_view mode) {
+    return std::getenv("BDA_OVERLAY") == mode;
+}
 
 void share(VkDevice device) {
     DispatchTable vk;
@@ -56,12 +62,24 @@ VKAPI_ATTR VkResult VKAPI_CALL createDevice(VkPhysicalDevice physical, const VkD
     nextOfDevice = std::exchange(link, link->pNext)->pfnNextGetDeviceProcAddr;
     VkDeviceCreateInfo info = *given;
     ExtensionList extensions(info);
-    extensions.add(VK_KHR_EXTERNAL_MEMORY_FD_EXTENSION_NAME);
+    if (!isInMode("older")) extensions.add(VK_KHR_EXTERNAL_MEMORY_FD_EXTENSION_NAME);
     extensions.applyTo(info);
     const auto create = reinterpret_cast<PFN_vkCreateDevice>(nextOfInstance(instance, "vkCreateDevice"));
     const VkResult result = create(physical, &info, allocator, created);
-    if (result == VK_SUCCESS && std::string_view(std::getenv("BDA_OVERLAY")) == "share") share(*created);
+    if (result == VK_SUCCESS && isInMode("share")) share(*created);
     return result;
+}
+
+VKAPI_ATTR VkResult VKAPI_CALL listExtensions(VkPhysicalDevice physical, const char* layer, uint32_t* count,
+                                              VkExtensionProperties* out) {
+    const auto list = reinterpret_cast<PFN_vkEnumerateDeviceExtensionProperties>(
+        nextOfInstance(instance, "vkEnumerateDeviceExtensionProperties"));
+    auto all = enumerate<VkExtensionProperties>([&](uint32_t* size, auto* to) { list(physical, layer, size, to); });
+    const std::string offered = fmt::format(" {} ", std::getenv("BDA_OVERLAY_OFFERS"));
+    std::erase_if(all, [&](const VkExtensionProperties& one) {
+        return offered.find(fmt::format(" {} ", one.extensionName)) == std::string::npos;
+    });
+    return answerEnumeration(all, count, out);
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL ofDevice(VkDevice device, const char* name) {
@@ -72,6 +90,8 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL ofInstance(VkInstance handle, const cha
     if (std::string_view(name) == "vkCreateInstance")
         return reinterpret_cast<PFN_vkVoidFunction>(createInstance);
     if (std::string_view(name) == "vkCreateDevice") return reinterpret_cast<PFN_vkVoidFunction>(createDevice);
+    if (std::string_view(name) == "vkEnumerateDeviceExtensionProperties" && isInMode("older"))
+        return reinterpret_cast<PFN_vkVoidFunction>(listExtensions);
     return nextOfInstance(handle, name);
 }
 
