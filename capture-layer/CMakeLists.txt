@@ -8,6 +8,7 @@ bda_sources(sources memory objects pages recording writes)
 list(FILTER sources EXCLUDE REGEX "/session\\.cpp$")
 add_library(bda-tracking STATIC ${sources})
 target_link_libraries(bda-tracking PUBLIC bda-transport)
+bda_shaders(bda-tracking memory/shaders 1.0)
 
 set(entry_points ${PROJECT_BINARY_DIR}/generated/entry_points.cpp)
 set_source_files_properties(${entry_points} PROPERTIES GENERATED ON)

@@ -8,11 +8,23 @@
 #include "format/schema/limits.hpp"
 
 namespace bda::capture {
+namespace {
+
+bool updatesSets(Command command) {
+    return command == Command::vkUpdateDescriptorSets || command == Command::vkUpdateDescriptorSetWithTemplate;
+}
+
+/// Such as vkGetDescriptorEXT and vkGetBufferDeviceAddress. The polls, which return a VkResult, are not among them.
+bool isPlainQuery(const CommandInfo& info) {
+    return info.role == Role::Query && info.deviceLevel && !info.returnsResult;
+}
+
+}  // namespace
 
 void Call::run() {
     const CommandInfo& info = infoOf(command());
-    if (info.role == Role::Recording && !info.returnsResult && !forwarded_) {
-        // Record first: the command stream is in the journal, so the call survives a crash in the driver.
+    if ((info.role == Role::Recording || updatesSets(command())) && !info.returnsResult && !forwarded_) {
+        // Record first: the streams are in the journal, so the call survives a crash in the driver.
         record();
         return forward();
     }
@@ -20,10 +32,18 @@ void Call::run() {
         if (!forwarded_) forward();
         return record();
     }
+    recordEntry();
+    forward();
+    noteLateFailure();
+}
+
+void Call::recordEntry() {
     record(Moment::Entered);
     records_ = {};  // free it while signals are blocked anyway
-    forward();
-    const VkResult result = info.result(arguments_);
+}
+
+void Call::noteLateFailure() {
+    const VkResult result = infoOf(command()).result(arguments_);
     if (result < 0 && result != VK_ERROR_OUT_OF_DATE_KHR) {
         session_.recorder.writeNote(fb::NoteKind::LateFailure,
                                     fmt::format("{} failed with VkResult {} when the program called it",
@@ -103,10 +123,15 @@ Bytes Call::encode(const void* arguments, Moment moment) {
 void Call::append(Bytes payload) {
     if (infoOf(command()).role == Role::Recording && subject_ != nullptr && subject_->state) {
         if (payload.size() <= limits::recordBytes) [[likely]]
-            return static_cast<CommandBufferState*>(subject_->state.get())
-                ->stream.append(callTag(name_), payload);
+            return void(static_cast<CommandBufferState*>(subject_->state.get())
+                ->stream.append(callTag(name_), payload));
         session_.recorder.drainAll();  // a stream could be drained between two of its parts
     }
+    constexpr size_t longestUnlocked = 16 << 10;
+    const bool needsNoOrder = updatesSets(command()) ? !setsAreShared_ : isPlainQuery(infoOf(command()));
+    if (needsNoOrder && records_.size() == 0 && payload.size() <= longestUnlocked &&
+        ofThisThread<ThreadStream>().append(session_.recorder, callTag(name_), payload))
+        return;
     payloadSize_ = payload.size();
     appendRecord(records_, callTag(name_), payload);
     session_.recorder.write(records_.bytes());
@@ -146,6 +171,7 @@ ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
         const Object* object = session_.objects.find(key);
         if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == load<uint64_t>(arguments_)) subject_ = object;
         if (type == VK_OBJECT_TYPE_IMAGE && object != nullptr) noteImage(*object);
+        if (type == VK_OBJECT_TYPE_DESCRIPTOR_SET && object != nullptr && updatesSets(command())) noteUpdater(*object);
         return object != nullptr ? object->id : ObjectId::Null;
     }
     if (use == HandleUse::Destroyed) return session_.objects.destroy(key);
@@ -184,6 +210,16 @@ CommandWrites& Call::writes() {
     if (subject_ == nullptr) subject_ = objectOf<CommandBufferState>(load<VkCommandBuffer>(arguments_));
     if (subject_ == nullptr || !subject_->state) throw std::runtime_error("its command buffer is not known");
     return *static_cast<CommandBufferState*>(subject_->state.get())->writes;
+}
+
+/// The streams of two threads have no order between them, so a set that both update needs the recorder's.
+void Call::noteUpdater(const Object& set) {
+    const std::atomic_ref updater(set.updater);
+    const uint64_t own = threadNumber();
+    uint64_t before = updater.load(std::memory_order_relaxed);
+    if (before == own || (before == 0 && updater.compare_exchange_strong(before, own))) return;
+    updater = Object::manyThreads;
+    setsAreShared_ = true;
 }
 
 /// Any command that names a linear image counts as writing it, if its usage allows that.

@@ -19,6 +19,9 @@ public:
     /// Forwards and records. A destroy or signal is recorded first: once it is forwarded, another thread can
     /// get the same handle or wake up, and its call must come later in the trace.
     void run();
+    /// The steps of run() before and after it forwards such a call.
+    void recordEntry();
+    void noteLateFailure();
 
     /// From now on, the call is put into the journal when it is forwarded, unless it has been recorded by then.
     void journalOnForward() { journalled_ = arguments_; }
@@ -148,6 +151,7 @@ private:
     bool repeatsPoll();
     void rememberPoll(uint64_t epoch);
     void noteImage(const Object& image);
+    void noteUpdater(const Object& set);
 
     uint32_t name_;
     void* arguments_;
@@ -162,6 +166,7 @@ private:
     std::optional<UnfinishedCalls::Entry> entry_;
     Range reservedIds_;
     bool hasOutputs_ = false;
+    bool setsAreShared_ = false;
     bool encodesUnfinished_ = false;
     bool hooked_ = false;
     bool forwarded_ = false;

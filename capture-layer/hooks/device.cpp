@@ -141,8 +141,10 @@ void enableOpaqueObjects(Device& device, const VkDeviceCreateInfo& info, const D
 void startTracker(Device& device, const DeviceFacts& facts) {
     const Tracking tracking = device.instance.settings.tracking;
     device.atomSize = std::max<VkDeviceSize>(facts.properties.limits.nonCoherentAtomSize, 1);
+    device.isCpu = facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
+    device.families = facts.families;
     device.tracker = std::make_unique<MemoryTracker>(
-        tracking != Tracking::Compare, facts.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU,
+        tracking != Tracking::Compare, device.isCpu,
         [&recorder = device.session.recorder](Bytes records, std::span<const Bytes> rest) {
             recorder.write(records, rest);
         });
@@ -232,18 +234,34 @@ void createDevice(Call& call, args::vkCreateDevice& a) {
 void destroyDevice(Call& call, args::vkDestroyDevice&) {
     call.retireOwner();
     Recordings::removeAllOf(call.device());
-    // The tracker's threads use the driver's mappings, and the driver may use the tracker's pages.
-    call.device().tracker->stopThreads();
+    // The tracker's thread uses the driver's mappings, and the driver may use the tracker's pages.
+    call.device().tracker->shutDown();
     call.run();
     call.session().objects.destroyAllOf(call.device().deviceNumber);
     call.session().recorder.flush();
+}
+
+void noteQueue(const Device& device, Queue queue) {
+    if (queue.handle != VK_NULL_HANDLE && (device.families.at(queue.family).queueFlags & VK_QUEUE_COMPUTE_BIT) != 0)
+        device.tracker->addQueue({device.next, device.handle, device.memory, queue});
+}
+
+void getQueue(Call& call, args::vkGetDeviceQueue& a) {
+    call.run();
+    noteQueue(call.device(), {*a.pQueue, a.queueFamilyIndex});
+}
+
+void getQueue2(Call& call, args::vkGetDeviceQueue2& a) {
+    call.run();
+    if ((a.pQueueInfo->flags & VK_DEVICE_QUEUE_CREATE_PROTECTED_BIT) == 0)
+        noteQueue(call.device(), {*a.pQueue, a.pQueueInfo->queueFamilyIndex});
 }
 
 }  // namespace
 
 void addDeviceHooks(Hooks& hooks) {
     hooks.add<createDevice>();
-    hooks.add<destroyDevice>();
+    hooks.add<destroyDevice, getQueue, getQueue2>();
 }
 
 }  // namespace bda::capture

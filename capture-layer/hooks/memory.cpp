@@ -84,12 +84,25 @@ private:
     ShadowPages real_;
 };
 
+/// How many bytes a batch must be able to write in an allocation for a hash pass to pay. The CPU reads uncached
+/// memory at some hundreds of MB/s. Nothing if that allocation never gets a pass.
+std::optional<uint64_t> leastToHash(const Device& device, const VkMemoryAllocateInfo& info) {
+    const VkMemoryPropertyFlags properties = device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags;
+    const uint64_t least = (properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0 ? 16 << 20 : 16 << 10;
+    if (device.isCpu || (properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0 || info.allocationSize < least) return {};
+    return least;
+}
+
 /// No other buffer may be bound to dedicated memory, so the device could not clear it for checks, nor read its
-/// bytes for a snapshot. Only memory that is shared outside Vulkan has to be dedicated.
+/// bytes for a snapshot or a hash pass. Only memory that is shared outside Vulkan has to be dedicated.
 bool mayBeDedicated(const Call& call, const VkMemoryAllocateInfo& info) {
     const Device& device = call.device();
     const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
-    if (!device.checker || dedicated == nullptr) return true;
+    if (dedicated == nullptr) return true;
+    if (!device.checker) {
+        const auto* buffer = call.stateOf<BufferState>(dedicated->buffer);
+        return buffer == nullptr || buffer->kind == BoundResource::Kind::ReadOnly || !leastToHash(device, info);
+    }
     // A snapshot reads an optimal image by its texels.
     const auto* image = call.stateOf<ImageState>(dedicated->image);
     return !device.takesChecks && image != nullptr && image->kind == BoundResource::Kind::Optimal &&
@@ -139,7 +152,13 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     if (!tracked) return;
     call.attach<MemoryState>(*a.pMemory, allocation);
     const ObjectId id = call.trackedId(*a.pMemory);
-    if (!import) return device.tracker->add(id, allocation.size);
+    if (!import) {
+        const std::optional<uint64_t> least = leastToHash(device, info);
+        const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
+        const bool hashable = least && (dedicated == nullptr || (dedicated->buffer == VK_NULL_HANDLE && dedicated->image == VK_NULL_HANDLE));
+        return device.tracker->add(id, allocation.size,
+            hashable ? std::make_shared<HashableMemory>(*a.pMemory, info.memoryTypeIndex, *least) : nullptr);
+    }
     if (!import.complete(id, allocation.size)) {
         recorder.writeNote(
             fb::NoteKind::Information,
@@ -149,7 +168,15 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
 }
 
 void freeMemory(Call& call, args::vkFreeMemory& a) {
-    call.device().tracker->remove(call.trackedId(a.memory), [&] { call.run(); });
+    call.device().tracker->remove(call.trackedId(a.memory), [&](HashableMemory* stillRead) {
+        if (stillRead == nullptr) return call.run();
+        stillRead->freeAtEnd = [&vk = call.device().next, device = a.device, memory = a.memory,
+                                allocator = a.pAllocator != nullptr ? std::optional(*a.pAllocator) : std::nullopt] {
+            vk.vkFreeMemory(device, memory, allocator ? &*allocator : nullptr);
+        };
+        call.markForwarded();
+        call.record(Moment::Entered);
+    });
 }
 
 Range rangeOf(const Allocation& memory, VkDeviceSize offset, VkDeviceSize size) {

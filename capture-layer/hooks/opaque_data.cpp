@@ -117,13 +117,13 @@ void createRayPipelines(Call& call, args::vkCreateRayTracingPipelinesKHR& a) {
 /// Uses a zeroed temporary, since drivers leave unused bytes unwritten. Also, pDescriptor may be in mapped
 /// memory, where another thread's submit must not flush the descriptor before this call is in the trace.
 void getDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
-    Blob bytes(a.dataSize);
+    StackArena room;
     args::vkGetDescriptorEXT down = a;
-    down.pDescriptor = bytes.data();
+    down.pDescriptor = room.arena.make<uint8_t>(a.dataSize);
     call.forward(&down);
-    const std::unique_ptr<void, std::function<void(void*)>> deliver(
-        a.pDescriptor, [&](void* to) { std::memcpy(to, bytes.data(), bytes.size()); });
-    call.record(&down);
+    const std::exception_ptr failure = failureOf([&] { call.record(&down); });
+    std::memcpy(a.pDescriptor, down.pDescriptor, a.dataSize);
+    if (failure) std::rethrow_exception(failure);
 }
 
 /// The program's array may be longer than the handles, with garbage in the rest.

@@ -29,6 +29,24 @@ std::function<void()> effectsOf(const Call& call, const Batch& batch) {
     return [recordings] { std::ranges::for_each(recordings, &CommandWrites::start); };
 }
 
+template <class T>
+void appendTo(const T*& array, uint32_t& count, const T& more, Arena& arena) {
+    T* longer = arena.make<T>(count + 1);
+    *std::copy_n(array, count++, longer) = more;
+    array = longer;
+}
+
+void addPass(VkSubmitInfo& batch, VkCommandBuffer pass, Arena& arena) {
+    if (pass != VK_NULL_HANDLE) appendTo(batch.pCommandBuffers, batch.commandBufferCount, pass, arena);
+}
+
+void addPass(VkSubmitInfo2& batch, VkCommandBuffer pass, Arena& arena) {
+    const VkCommandBufferSubmitInfo info{structureType<VkCommandBufferSubmitInfo>, nullptr, pass};
+    if (pass != VK_NULL_HANDLE) appendTo(batch.pCommandBufferInfos, batch.commandBufferInfoCount, info, arena);
+    batch.pSignalSemaphoreInfos = arena.copy(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount);
+    for (VkSemaphoreSubmitInfo& signal : items(batch.pSignalSemaphoreInfos)) signal.stageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT;
+}
+
 template <class Args>
 void submit(Call& call, Args& a) {
     const std::vector<Batch> batches = batchesOf(a);
@@ -38,8 +56,23 @@ void submit(Call& call, Args& a) {
         writeSets.push_back(writeSetOf(call, batch));
         if (call.device().takesChecks) effects.push_back(effectsOf(call, batch));
     }
-    call.device().tracker->beforeSubmit(a.queue, a.fence, batches, std::move(writeSets), std::move(effects));
-    call.run();
+    // That struct has a mask for each command buffer.
+    const bool takesPasses = std::ranges::none_of(std::span(a.pSubmits, a.submitCount), [](const auto& batch) {
+        return findIn<VkDeviceGroupSubmitInfo>(batch.pNext) != nullptr;
+    });
+    const std::vector<VkCommandBuffer> passes = call.device().tracker->beforeSubmit(
+        a.queue, a.fence, batches, std::move(writeSets), std::move(effects), takesPasses);
+    if (passes.empty()) return call.run();
+    StackArena room;
+    Args down = a;
+    down.pSubmits = room.arena.copy(a.pSubmits, a.submitCount);
+    for (size_t i = 0; i < passes.size(); ++i) addPass(items(down.pSubmits)[i], passes[i], room.arena);
+    // The pass must run even if recording fails, since read-backs rely on it.
+    const std::exception_ptr failure = failureOf([&] { call.recordEntry(); });
+    call.forward(&down);
+    a.result = down.result;
+    if (failure) std::rethrow_exception(failure);
+    call.noteLateFailure();
 }
 
 template <class Report>
@@ -54,7 +87,7 @@ void learn(const Call& call, Report what) {
 
 /// Whether a wait or poll has succeeded. After device loss, the program may read what the work wrote.
 bool succeeded(const Call& call, VkResult result) {
-    if (result == VK_ERROR_DEVICE_LOST) update(call, [](WorkInFlight& work) { work.progressed(); });
+    if (result == VK_ERROR_DEVICE_LOST) update(call, [](WorkInFlight& work) { work.lost(); });
     return result == VK_SUCCESS;
 }
 

@@ -49,17 +49,29 @@ RangeSet BoundResources::addSparse(Range bytes, bool ofImage) {
     return add({{}, bytes, BoundResource::Kind::ReadOnly});
 }
 
+void BoundResources::addDescribed(Range bytes) {
+    if (described_.covers(bytes)) return;
+    described_.add(bytes);
+    cachedRanges_[static_cast<size_t>(ImplicitTarget::Described)].reset();
+}
+
 const RangeSet& BoundResources::within(ImplicitTarget target) const {
     std::optional<RangeSet>& known = cachedRanges_[static_cast<size_t>(target)];
-    if (known) return *known;
-    RangeSet bytes = target == ImplicitTarget::Images ? sparseImages_ : sparse_;
-    if (target == ImplicitTarget::Addressed) bytes.add(addressed_.all());
-    if (target == ImplicitTarget::Anything) bytes.add(writable_.all());
-    if (target == ImplicitTarget::Images && mayHaveImages_) {
-        bytes.add(targets_.all());
-        bytes.add(optimal_.all().intersection(linear_.all()));
+    return known ? *known : known.emplace(within(target, {0, UINT64_MAX}));
+}
+
+RangeSet BoundResources::within(ImplicitTarget target, Range bytes) const {
+    RangeSet found = (target == ImplicitTarget::Images ? sparseImages_ : sparse_).within(bytes);
+    if (target == ImplicitTarget::Addressed) found.add(addressed_.within(bytes));
+    if (target == ImplicitTarget::Described) {
+        for (const Range& part : described_.within(bytes)) found.add(addressed_.within(part));
     }
-    return known.emplace(std::move(bytes));
+    if (target == ImplicitTarget::Anything) found.add(writable_.within(bytes));
+    if (target == ImplicitTarget::Images && mayHaveImages_) {
+        found.add(targets_.within(bytes));
+        found.add(optimal_.within(bytes).intersection(linear_.within(bytes)));
+    }
+    return found;
 }
 
 }  // namespace bda::capture

@@ -33,7 +33,12 @@ public:
     /// As add(), for vkQueueBindSparse. Sparse bindings are never removed.
     RangeSet addSparse(Range bytes, bool ofImage);
 
+    /// A storage descriptor has been made for these bytes. It is not known when it is overwritten.
+    void addDescribed(Range bytes);
+
     [[nodiscard]] const RangeSet& within(ImplicitTarget target) const;
+    /// Costs only as much as there are resources in `bytes`.
+    [[nodiscard]] RangeSet within(ImplicitTarget target, Range bytes) const;
     /// Cheap; false only if within(ImplicitTarget::Images) is empty.
     [[nodiscard]] bool mayHaveImages() const { return mayHaveImages_; }
     [[nodiscard]] RangeSet optimalIn(Range bytes) const { return optimal_.within(bytes); }
@@ -46,6 +51,7 @@ private:
     Coverage addressed_;
     Coverage targets_;
     Coverage optimal_;
+    RangeSet described_;
     RangeSet sparse_;
     RangeSet sparseImages_;
     /// Bytes that an optimal-tiling image has occupied, and no buffer or linear image since.

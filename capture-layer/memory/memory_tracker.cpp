@@ -1,5 +1,7 @@
 #include "capture-layer/memory/memory_tracker.hpp"
 
+#include "capture-layer/process/thread_storage.hpp"
+
 namespace bda::capture {
 
 MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit emit)
@@ -8,21 +10,26 @@ MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit
           [this, emit = std::move(emit)](Bytes records, std::span<const Bytes> rest) {
               ++records_;
               emit(records, rest);
-          },
-          [this] { return startFaultThread(); }),
+          }),
       knowsWrites_(memory_.mappings().knowsWrites()),
       deviceIsCpu_(deviceIsCpu) {}
 
-void MemoryTracker::stopThreads() {
-    faultThread_.stop();
+void MemoryTracker::shutDown() {
     pollingThread_.stop();
     const std::scoped_lock lock(mutex_);
-    while (!memory_.mapped().empty()) memory_.unmap(*memory_.mapped().begin()->second);
+    work_ = {};
+    memory_.retireAll();
+    queues_.clear();
 }
 
-void MemoryTracker::add(ObjectId memory, uint64_t size) {
+void MemoryTracker::addQueue(const DeviceReader& reader) {
     const std::scoped_lock lock(mutex_);
-    memory_.add(memory, size);
+    queues_.try_emplace(reader.queue.handle, reader);
+}
+
+void MemoryTracker::add(ObjectId memory, uint64_t size, std::shared_ptr<HashableMemory> hashable) {
+    const std::scoped_lock lock(mutex_);
+    memory_.add(memory, size).hashable = std::move(hashable);
 }
 
 ShadowPages MemoryTracker::allocateImportPages(uint64_t size, uint64_t alignment) {
@@ -47,6 +54,7 @@ uint8_t* MemoryTracker::map(ObjectId memory, Range range, RealMapping real) {
     if (tracked == nullptr) return real.bytes;
     startPollingThread();
     if (!tracked->isImported()) memory_.map(*tracked, range, std::move(real), deviceIsCpu_);
+    readBackStale(*tracked);
     checkResults();
     return std::bit_cast<uint8_t*>(tracked->addresses().begin);
 }
@@ -63,26 +71,42 @@ void MemoryTracker::unmap(ObjectId memory) {
     tracked->reclaim(tracked->boundResources().takeVacated(tracked->mapped()), memory_.recordSink());
 }
 
-void MemoryTracker::remove(ObjectId memory, const std::function<void()>& freeInDriver) {
+void MemoryTracker::remove(ObjectId memory, const std::function<void(HashableMemory*)>& free) {
     std::unique_lock lock(mutex_);
+    std::shared_ptr<HashableMemory> stillRead;
     if (TrackedMemory* tracked = memory_.find(memory)) {
         polling_.forget(tracked->addresses());
-        memory_.unmap(*tracked);
+        memory_.retire(*tracked);
+        if (tracked->hashable.use_count() > 1) stillRead = tracked->hashable;
     }
+    addresses_.forget(memory);
     lock.unlock();
-    freeInDriver();  // the driver may use the layer's imported pages until this returns
+    free(stillRead.get());  // the driver may use the layer's imported pages until this returns
     lock.lock();
     memory_.erase(memory);
 }
 
+void MemoryTracker::readBackStale(TrackedMemory& memory) {
+    Places stale;
+    memory_.takeStale(memory, stale);
+    polling_.readBack(std::move(stale));
+}
+
+void MemoryTracker::changeBindings(ObjectId id, Range bytes, const std::function<RangeSet(BoundResources&)>& change) {
+    TrackedMemory* memory = memory_.find(id);
+    if (memory == nullptr) return;
+    memory_.changeBindings(*memory, bytes, work_.running(), change);
+    readBackStale(*memory);
+}
+
 void MemoryTracker::bind(const BoundResource& resource) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeBindings(resource.memory, [&](BoundResources& all) { return all.add(resource); });
+    changeBindings(resource.memory, resource.bytes, [&](BoundResources& all) { return all.add(resource); });
 }
 
 void MemoryTracker::unbind(const BoundResource& resource) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeBindings(resource.memory, [&](BoundResources& all) {
+    changeBindings(resource.memory, resource.bytes, [&](BoundResources& all) {
         all.remove(resource);
         return RangeSet();
     });
@@ -90,37 +114,39 @@ void MemoryTracker::unbind(const BoundResource& resource) {
 
 void MemoryTracker::bindSparse(ObjectId memory, Range bytes, bool ofImage) {
     const std::scoped_lock lock(mutex_);
-    memory_.changeBindings(memory, [&](BoundResources& all) { return all.addSparse(bytes, ofImage); });
+    changeBindings(memory, bytes, [&](BoundResources& all) { return all.addSparse(bytes, ofImage); });
 }
 
 void MemoryTracker::setBufferAddress(VkBuffer buffer, VkDeviceAddress address, const Target& bytes) {
     const std::scoped_lock lock(mutex_);
-    addressed_.erase(buffer);
-    if (bytes.matters()) addressed_[buffer] = {address, bytes};
+    addresses_.set(buffer, address, bytes);
 }
 
-void MemoryTracker::resolveAddresses(WriteSet& writeSet) const {
-    if (writeSet.addresses.empty()) return;
-    std::vector<VkDeviceAddress> addresses = std::exchange(writeSet.addresses, {});
-    std::ranges::sort(addresses);
-    std::vector<Write> writes;
-    for (const auto& [buffer, place] : addressed_) {
-        const auto& [start, target] = place;
-        const auto first = std::ranges::lower_bound(addresses, start);
-        if (first != addresses.end() && *first - start < target.bytes.size())
-            writes.push_back({target.part(*first - start, VK_WHOLE_SIZE), Store::SomeBytes});
+void MemoryTracker::noteStorageDescriptor(Range addresses) {
+    // Programs make the same descriptors again and again, or ones next to those.
+    struct Noted {
+        Range pages;
+        uint64_t version = 0;
+    };
+    struct Recent : std::array<Noted, 1024> {};
+    constexpr uint64_t unit = ShadowMemory::blockSize;
+    const Noted noted{addresses.widenedTo(unit), addresses_.version()};
+    auto& recent = ofThisThread<Recent>();
+    Noted& last = recent[(noted.pages.begin / unit * 0x9e3779b97f4a7c15 >> 32) % recent.size()];
+    if (last.version == noted.version && noted.pages.clippedTo(last.pages) == noted.pages) return;
+    const std::scoped_lock lock(mutex_);
+    for (const Target& target : addresses_.at(noted.pages)) {
+        changeBindings(target.memory, target.bytes, [&](BoundResources& all) {
+            all.addDescribed(target.bytes);
+            return RangeSet();
+        });
     }
-    writeSet.add(std::move(writes));
+    last = noted;
 }
 
 void MemoryTracker::noteStarted() {
     ++epoch_;
-    const std::vector<uint64_t> started = work_.forEachStarted([&](const WriteSet& writeSet) {
-        for (const auto& [id, part] : writeSet.parts) {
-            if (TrackedMemory* memory = memory_.find(id)) memory->noteStarted(part);
-        }
-    });
-    for (const uint64_t batch : started) {
+    for (const uint64_t batch : work_.forEachStarted([&](const WriteSet& writeSet) { memory_.noteStarted(writeSet); })) {
         if (const auto effect = effects_.extract(batch)) effect.mapped()();
     }
 }
@@ -129,20 +155,41 @@ void MemoryTracker::checkResults() {
     if (memory_.recordSink().observer != nullptr) memory_.check(work_.running());
 }
 
-void MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                                 std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects) {
+std::vector<VkCommandBuffer> MemoryTracker::addHashPasses(VkQueue queue, std::span<WriteSet> writeSets, const std::vector<Batch>& batches, bool takesPasses) {
+    const auto found = queues_.find(queue);
+    if (found == queues_.end()) return {};
+    std::optional<HashingQueue>& hashing = found->second.hashing;
+    const auto hashingQueue = [&]() -> HashingQueue& { return hashing ? *hashing : hashing.emplace(found->second.reader); };
+    std::vector<VkCommandBuffer> passes(batches.size());
+    for (size_t i = 0; takesPasses && i < batches.size(); ++i) {
+        if (batches[i].commandBuffers.empty()) continue;
+        try {
+            auto parts = memory_.toHashAfter(writeSets[i], hashingQueue);
+            if (parts.empty()) continue;
+            writeSets[i].hashPass = std::make_shared<HashPass>(hashingQueue(), std::move(parts));
+            passes[i] = writeSets[i].hashPass->commands();
+        } catch (const Failure&) {  // NOLINT(bugprone-empty-catch): the device is short of memory, so the CPU compares
+        }
+    }
+    return hashing && hashing->hasUnfinishedPass() ? passes : std::vector<VkCommandBuffer>();
+}
+
+std::vector<VkCommandBuffer> MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
+                                 std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects, bool takesPasses) {
     const std::scoped_lock lock(mutex_);
     memory_.flush(work_.running());
     for (WriteSet& writeSet : writeSets) {
-        resolveAddresses(writeSet);
+        addresses_.resolve(writeSet);
         writeSet.add(ImplicitTarget::Images, Store::SomeWords);
     }
+    std::vector<VkCommandBuffer> passes = addHashPasses(queue, writeSets, batches, takesPasses);
     for (size_t i = 0; i < effects.size(); ++i) effects_[work_.lastBatch() + 1 + i] = std::move(effects[i]);
     work_.submit(queue, fence, batches, std::move(writeSets));
     noteStarted();
     lastBatch_ = work_.lastBatch();
     ++memory_.recordSink().submits;
     polling_.noteFlush();
+    return passes;
 }
 
 void MemoryTracker::flush(std::span<const SemaphoreValue> signals) {
@@ -160,7 +207,13 @@ void MemoryTracker::flushRange(ObjectId memory, Range range) {
 
 void MemoryTracker::readBack(const WriteSet& written) {
     const std::scoped_lock lock(mutex_);
-    memory_.readBack(written, work_.running());
+    polling_.readBack(memory_.takeStale(written, work_.running()));
+}
+
+void MemoryTracker::readBackDue(const WriteSet& due) {
+    polling_.readBack(memory_.takeStale(due, work_.running()));
+    memory_.recordUnseenWrites(work_.running());
+    checkResults();
 }
 
 void MemoryTracker::invalidateRange(ObjectId memory, Range range) {
@@ -185,23 +238,6 @@ bool MemoryTracker::recordContents(ObjectId memory, Range range, const Take& tak
         return true;
     }
     return false;
-}
-
-bool MemoryTracker::startFaultThread() {
-    const Userfaults* faults = memory_.mappings().faults();
-    return faults != nullptr && faults->canTrapAccesses() &&
-           faultThread_.start([this, faults] { serveFaultsUntilStopped(*faults); });
-}
-
-void MemoryTracker::serveFaultsUntilStopped(const Userfaults& faults) {
-    while (!faultThread_.isStopping()) {
-        const std::optional<uint64_t> address = faults.nextFault(faultThread_.stopSignal());
-        const std::scoped_lock lock(mutex_);
-        if (faults.isLost()) return memory_.stopDeferring();
-        if (!address) continue;
-        memory_.serveFault(*address);
-        checkResults();
-    }
 }
 
 void MemoryTracker::startPollingThread() {

@@ -5,6 +5,7 @@
 
 #include <atomic>
 
+#include "capture-layer/memory/buffer_addresses.hpp"
 #include "capture-layer/memory/polling_support.hpp"
 #include "capture-layer/memory/shadowed_allocations.hpp"
 #include "capture-layer/memory/work_in_flight.hpp"
@@ -23,11 +24,13 @@ public:
     /// For --checks. Call it before the first allocation.
     void reportTo(MemoryObserver& observer) { memory_.recordSink().observer = &observer; }
     /// Call it before vkDestroyDevice goes to the driver.
-    void stopThreads();
+    void shutDown();
+    /// `reader` has a queue that can run compute shaders. Hash passes may then be added to its batches.
+    void addQueue(const DeviceReader& reader);
 
     // Allocations. An id that was never added is ignored.
 
-    void add(ObjectId memory, uint64_t size);
+    void add(ObjectId memory, uint64_t size, std::shared_ptr<HashableMemory> hashable = {});
     /// Zeroed pages for the driver to import in place of the program's. It gets their `referenceCopy`.
     ShadowPages allocateImportPages(uint64_t size, uint64_t alignment);
     void freeImportPages(const ShadowPages& pages);
@@ -36,19 +39,25 @@ public:
     /// Returns the program's pointer to offset 0.
     uint8_t* map(ObjectId memory, Range range, RealMapping real);
     void unmap(ObjectId memory);
-    void remove(ObjectId memory, const std::function<void()>& freeInDriver);
+    /// `free` gets null if it may free the memory now. Otherwise a hash pass still reads it, and `free` must set
+    /// `freeAtEnd` instead.
+    void remove(ObjectId memory, const std::function<void(HashableMemory*)>& free);
 
     void bind(const BoundResource& resource);
     void unbind(const BoundResource& resource);
     void bindSparse(ObjectId memory, Range bytes, bool ofImage);
     /// Lets commands that write to a device address find the buffer. Pass empty `bytes` when it is destroyed.
     void setBufferAddress(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
+    /// A descriptor has been made through which a shader can store to these addresses. It usually takes no lock.
+    void noteStorageDescriptor(Range addresses);
 
     // Flushing the host's writes.
 
-    /// `effects` is empty, or has a function for each batch, which is called when that batch can start.
-    void beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                      std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects = {});
+    /// `effects` is empty, or has a function for each batch, which is called when that batch can start. Unless the
+    /// result is empty, it has a hash pass or null for each batch. The caller must then append those, and make the
+    /// signals of all batches wait for all commands.
+    std::vector<VkCommandBuffer> beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
+                      std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects = {}, bool takesPasses = false);
     /// Call it before any other call that can unblock the device. `signals` are those that the call makes.
     void flush(std::span<const SemaphoreValue> signals = {});
     void flushRange(ObjectId memory, Range range);
@@ -66,10 +75,7 @@ public:
         const uint64_t progressCount = work_.progressCount();
         report(work_);
         if (work_.progressCount() != progressCount) ++epoch_;
-        std::optional<WriteSet> due = work_.takeDue();
-        if (!due) return;
-        polling_.readBackDue(std::move(*due));
-        checkResults();
+        if (const std::optional<WriteSet> due = work_.takeDue()) readBackDue(*due);
     }
     /// As learn(), but always advances the epoch, as when the host changes a fence, semaphore, event or query.
     template <class Report>
@@ -107,14 +113,24 @@ public:
     };
 
 private:
-    void resolveAddresses(WriteSet& writeSet) const;
     void noteStarted();
     void checkResults();
-    bool startFaultThread();
-    void serveFaultsUntilStopped(const Userfaults& faults);
+    void readBackDue(const WriteSet& due);
+    void readBackStale(TrackedMemory& memory);
+    void changeBindings(ObjectId id, Range bytes, const std::function<RangeSet(BoundResources&)>& change);
+    std::vector<VkCommandBuffer> addHashPasses(VkQueue queue, std::span<WriteSet> writeSets, const std::vector<Batch>& batches, bool takesPasses);
     void startPollingThread();
 
+    struct ComputeQueue {
+        explicit ComputeQueue(const DeviceReader& own) : reader(own) {}
+
+        DeviceReader reader;
+        /// Made when it is first needed.
+        std::optional<HashingQueue> hashing;
+    };
+
     GuardedMutex mutex_;
+    std::map<VkQueue, ComputeQueue> queues_;
     ShadowedAllocations memory_;
     WorkInFlight work_;
     PollingSupport polling_{memory_, work_};
@@ -124,9 +140,8 @@ private:
     std::atomic<uint64_t> epoch_ = 0;
     uint64_t records_ = 0;
     std::map<uint64_t, std::function<void()>> effects_;  // by batch
-    std::unordered_map<VkBuffer, std::pair<VkDeviceAddress, Target>> addressed_;
-    // Declared last, so that the threads stop before the other members are destroyed.
-    OwnThread faultThread_;
+    BufferAddresses addresses_;
+    // Declared last, so that the thread stops before the other members are destroyed.
     OwnThread pollingThread_;
 };
 

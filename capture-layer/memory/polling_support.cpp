@@ -29,6 +29,7 @@ std::chrono::microseconds PollingSupport::step() {
     const Clock::time_point start = Clock::now();
     noteProgress(start);
     const bool spins = !polls_.confirmed().empty();
+    if (work_.isIdle()) touched_.clear();
     if (work_.isIdle() || memory_.mapped().empty()) return spins ? 1ms : quietTime;
     servePolls(start);
     // Flush less and less often: the program may just be rewriting the same bytes.
@@ -81,46 +82,35 @@ void PollingSupport::noteInvalidate(TrackedMemory& memory, Range range) {
     publishIfChanged({{memory.id(), again}});
 }
 
-bool PollingSupport::publishIfChanged(const FlagPages::Places& watched) {
-    if (FlagPages(memory_, watched).changes().empty()) return false;
-    FlagPages::Places all = touched_;
-    all.insert(invalidatedAgain_.begin(), invalidatedAgain_.end());
-    FlagPages flags(memory_, all);
-    ByteWriter events;
-    for (const auto& [memory, page, bytes] : flags.changes()) {
-        if (memory->isCoherent())
-            polls_.confirmed().add(page.widenedTo(pageSize()).shifted(memory->addresses().begin));
-        const auto first = std::ranges::mismatch(bytes, memory->referenceCopy(page)).in1;
-        const uint64_t word = alignDown(static_cast<uint64_t>(first - bytes.begin()), 4);
-        if (word + 4 > bytes.size()) continue;
-        appendEvent(events,
-                    [id = raw(memory->id()), at = page.begin + word, value = load<uint32_t>(&bytes[word])](
-                        auto& builder) { return fb::CreateSeenWord(builder, id, at, value); });
-    }
-    memory_.recordSink().emit(events.bytes(), {});
-    flags.publishAfter(work_.takeRunning(), work_.running());
+Places PollingSupport::polledPages() const {
+    Places all = touched_;
+    for (const auto& [id, ranges] : invalidatedAgain_) all[id] = ranges.widenedTo(pageSize());
+    return all;
+}
+
+bool PollingSupport::publishIfChanged(const Places& watched) {
+    const Places polled = polledPages();
+    OrderedReadBack readBack(memory_, work_, polled);
+    if (!readBack.findsChange(watched)) return false;
+    readBack.readBackRunning({}, [&](const OrderedReadBack::Change& change) {
+        const TrackedMemory& memory = *change.memory;
+        if (memory.isCoherent())
+            polls_.confirmed().add(change.piece.widenedTo(pageSize()).shifted(memory.addresses().begin));
+        const auto first = std::ranges::mismatch(change.bytes, memory.referenceCopy(change.piece)).in1;
+        const uint64_t word = alignDown(static_cast<uint64_t>(first - change.bytes.begin()), 4);
+        if (word + 4 > change.bytes.size()) return;
+        ByteWriter event;
+        appendEvent(event, [&](auto& builder) {
+            return fb::CreateSeenWord(builder, raw(memory.id()), change.piece.begin + word, load<uint32_t>(&change.bytes[word]));
+        });
+        memory_.recordSink().emit(event.bytes(), {});
+    });
     polls_.expectReads();
     return true;
 }
 
-/// Work that is still running may already have set a flag in those ranges, so short overlaps go through
-/// FlagPages.
-void PollingSupport::readBackDue(WriteSet due) {
-    FlagPages::Places shared;
-    uint64_t room = longRange / 4;
-    for (const auto& [id, memory] : work_.running().parts) {
-        const TrackedMemory* tracked = due.parts.contains(id) ? memory_.find(id) : nullptr;
-        if (tracked == nullptr) continue;
-        for (const Range& range : tracked->writableBy(due).intersection(tracked->writableBy(work_.running()))) {
-            const uint64_t size = range.widenedTo(pageSize()).size();
-            if (range.size() > pageSize() || size > room) continue;
-            room -= size;
-            shared[id].add(range);
-        }
-    }
-    FlagPages flags(memory_, shared);
-    if (!flags.changes().empty()) due.add(work_.takeRunning());
-    flags.publishAfter(due, work_.running());
+void PollingSupport::readBack(Places stale) {
+    if (!stale.empty()) OrderedReadBack(memory_, work_, polledPages()).readBack(std::move(stale));
 }
 
 }  // namespace bda::capture

@@ -5,9 +5,8 @@
 
 #include <chrono>
 
-#include "capture-layer/memory/flag_pages.hpp"
+#include "capture-layer/memory/ordered_read_back.hpp"
 #include "capture-layer/memory/poll_watch.hpp"
-#include "capture-layer/memory/work_in_flight.hpp"
 
 namespace bda::capture {
 
@@ -19,8 +18,8 @@ public:
     std::chrono::microseconds step();
     /// The program invalidates a range, which is how it polls memory that is not coherent.
     void noteInvalidate(TrackedMemory& memory, Range range);
-    /// Reads back the writes of work whose progress the program has observed.
-    void readBackDue(WriteSet due);
+    /// Reads back what ShadowedAllocations::takeStale() has given, with care for the pages that are being polled.
+    void readBack(Places stale);
 
     void noteFlush();
     void forget(Range addresses) { polls_.confirmed().remove(addresses); }
@@ -29,10 +28,11 @@ private:
     using Clock = std::chrono::steady_clock;
 
     void noteProgress(Clock::time_point now);
+    [[nodiscard]] Places polledPages() const;
     void servePolls(Clock::time_point now);
     /// If any watched page has changed, reads back all that running work has written so far, and records the
     /// first changed word of each polled page, for replay to wait on.
-    bool publishIfChanged(const FlagPages::Places& watched);
+    bool publishIfChanged(const Places& watched);
 
     ShadowedAllocations& memory_;
     WorkInFlight& work_;
@@ -43,10 +43,10 @@ private:
     Clock::time_point lastCall_;
     Clock::time_point lastFlush_;
     /// The coherent pages that the last step found to be polled.
-    FlagPages::Places touched_;
+    Places touched_;
     /// The ranges that the program has invalidated since it last observed progress.
-    FlagPages::Places invalidatedOnce_;
-    FlagPages::Places invalidatedAgain_;
+    Places invalidatedOnce_;
+    Places invalidatedAgain_;
 };
 
 }  // namespace bda::capture

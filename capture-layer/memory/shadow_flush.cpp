@@ -12,8 +12,8 @@ constexpr uint64_t share = 1 << 20;
 
 }  // namespace
 
-/// Drops the unchanged blocks of long ranges, on several threads since one cannot saturate memory bandwidth.
-RangeSet ShadowMemory::dropUnchangedBlocks(const RangeSet& ranges) const {
+/// Leaves out the unchanged blocks of long ranges, on several threads since one cannot saturate memory bandwidth.
+RangeSet ShadowMemory::skipUnchangedBlocks(const RangeSet& ranges) const {
     constexpr uint64_t longRange = 16 << 20;
     RangeSet kept;
     for (const Range& range : ranges) {
@@ -34,7 +34,7 @@ RangeSet ShadowMemory::dropUnchangedBlocks(const RangeSet& ranges) const {
     return kept;
 }
 
-const uint8_t* ShadowMemory::readProgramBytes(Range range, RecordSink& sink) const {
+const uint8_t* ShadowMemory::readProgramBytes(Range range, const uint8_t* device, RecordSink& sink) const {
     if (!imported_) return pages_.layerMapping + range.begin;
     // Programs do free their pages before the allocation that imports them.
     sink.imported.resize(stride);
@@ -42,8 +42,8 @@ const uint8_t* ShadowMemory::readProgramBytes(Range range, RecordSink& sink) con
     if (copyIfReadable(copy, pages_.layerMapping + range.begin, range.size())) return copy;
     forEachPiece(range, blockSize, [&](Range block) {
         uint8_t* part = copy + (block.begin - range.begin);
-        if (!copyIfReadable(part, pages_.layerMapping + block.begin, block.size()))
-            std::memcpy(part, referenceCopyOf(block), block.size());
+        if (copyIfReadable(part, pages_.layerMapping + block.begin, block.size())) return;
+        std::memcpy(part, hasDropped(block) ? device + block.begin : referenceCopyOf(block), block.size());
     });
     return copy;
 }
@@ -95,11 +95,14 @@ RangeSet ShadowMemory::flush(const RangeSet& ranges, const RealMapping& real, co
     RangeSet changed;
     const auto flushStride = [&](Range part) {
         for (const Range& blocks :
-             flushPart(part, readProgramBytes(part, sink), byDevice, routeFor(part, real, sink)))
+             flushPart(part, readProgramBytes(part, real.bytes, sink), byDevice, routeFor(part, real, sink)))
             changed.add(blocks);
         emitIfLong(sink);
     };
-    for (const Range& range : dropUnchangedBlocks(ranges.within({0, size_}))) {
+    RangeSet rest = ranges.within({0, size_});
+    if (hasDropped()) flushDropped(rest, real, sink, changed);
+    if (mayDrop_ && !real.flush) flushAndDropNew(rest, real, byDevice, sink, changed);
+    for (const Range& range : skipUnchangedBlocks(rest)) {
         for (Range piece{range.begin, range.begin}; piece.end != range.end;) {
             const uint64_t most = share * (fewChanges_ ? sink.threadBuffers.size() : 2);
             piece = {piece.end, std::min(range.end, alignDown(piece.end, share) + most)};
@@ -115,11 +118,13 @@ RangeSet ShadowMemory::flush(const RangeSet& ranges, const RealMapping& real, co
 }
 
 void ShadowMemory::flushUnconditionally(const RangeSet& ranges, const RealMapping& real, RecordSink& sink) {
+    restore(ranges.widenedTo(blockSize), real);
     for (const Range& range : ranges.within({0, size_})) {
+        restoreNeighbours(range, real);
         forEachPiece(range, blockSize, [&](Range block) {
             sink.threadBuffers[0].runs = {block};
             flags_[block.begin / blockSize] |= DeviceChanged;
-            flushRuns(block, {readProgramBytes(block, sink), block.size()}, routeFor(block, real, sink));
+            flushRuns(block, {readProgramBytes(block, real.bytes, sink), block.size()}, routeFor(block, real, sink));
             emitIfLong(sink);
         });
     }

@@ -40,6 +40,8 @@ struct DeviceWrites {
     RangeSet sharedWords;
     /// What its shaders may write.
     RangeSet ofShaders;
+    /// Where optimal-tiling images lie, whose bytes none of the other sets has.
+    RangeSet images;
 };
 
 /// Receives the memory records of a flush, and owns the buffers in which they are built.
@@ -70,10 +72,11 @@ public:
     static constexpr uint64_t blockSize = 4096;
 
     /// All three copies start as zeroes, except the program's mapping of an import. That is the program's own
-    /// memory, which it may unmap at any time.
-    ShadowMemory(ObjectId id, uint64_t size, ShadowPages pages, bool imported);
+    /// memory, which it may unmap at any time. For `mayDrop` see dropped_blocks.cpp.
+    ShadowMemory(ObjectId id, uint64_t size, ShadowPages pages, bool imported, bool mayDrop);
 
     [[nodiscard]] const ShadowPages& pages() const { return pages_; }
+    /// It must have no dropped block there.
     [[nodiscard]] Bytes referenceCopy(Range range) const {
         return {pages_.referenceCopy + range.begin, range.size()};
     }
@@ -86,14 +89,28 @@ public:
                    RecordSink& sink);
     /// As flush(), but writes and records every byte of the ranges, changed or not.
     void flushUnconditionally(const RangeSet& ranges, const RealMapping& real, RecordSink& sink);
-    /// Copies the bytes that the device has changed to the program's mapping.
-    void readBack(const RangeSet& ranges, const RealMapping& real);
-    /// The same, from a copy of the device's bytes. `offset` is block-aligned.
-    void readBack(uint64_t offset, Bytes device);
+    /// Copies the bytes that the device has changed to the program's mapping. False if there are none.
+    bool readBack(const RangeSet& ranges, const RealMapping& real);
+    /// Calls `visit` with a copy of each piece of a block in which the device has changed something, until it
+    /// returns false.
+    using VisitChange = std::function<bool(Range piece, Bytes device)>;
+    void forEachChange(const RangeSet& ranges, const RealMapping& real, const VisitChange& visit);
+    /// Reads back such a copy.
+    void merge(Range piece, const uint8_t* device);
     /// A faster readBack() for whole pages of cached memory that neither side can be writing. `publish` copies
     /// a part of them to the program's mapping.
     void replace(Range pages, const RealMapping& real, const std::function<void(Range)>& publish);
 
+    [[nodiscard]] bool hasDropped() const { return !dropped_.empty(); }
+    [[nodiscard]] bool hasDropped(Range range) const { return dropped_.overlaps(range); }
+    /// Gives the dropped blocks in `ranges` their reference copy again. Call it before the device can write them.
+    void restore(const RangeSet& ranges, const RealMapping& real);
+
+    /// Null if the block was never written.
+    [[nodiscard]] const uint8_t* filledBlock(uint64_t number) const {
+        return (flags_[number] & Filled) != 0 ? pages_.referenceCopy + number * blockSize : nullptr;
+    }
+    [[nodiscard]] RangeSet changedByDevice(Range range) const { return blocksWith(DeviceChanged, range); }
     /// The parts of the range that may hold something other than zeroes.
     [[nodiscard]] RangeSet filled(Range range) const { return blocksWith(Filled, range).within(range); }
     /// The blocks of `ranges` in which a read-back has found changes since this last returned them.
@@ -123,12 +140,14 @@ private:
     [[nodiscard]] RangeSet differing(Range range, const uint8_t* bytes) const;
     void prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const;
 
-    [[nodiscard]] RangeSet dropUnchangedBlocks(const RangeSet& ranges) const;
-    [[nodiscard]] const uint8_t* readProgramBytes(Range range, RecordSink& sink) const;
+    [[nodiscard]] RangeSet skipUnchangedBlocks(const RangeSet& ranges) const;
+    [[nodiscard]] const uint8_t* readProgramBytes(Range range, const uint8_t* device, RecordSink& sink) const;
+    [[nodiscard]] static bool deviceIgnores(Range range, const DeviceWrites& byDevice);
     [[nodiscard]] bool isHostOnly(Range range, const DeviceWrites& byDevice) const;
     [[nodiscard]] Route routeFor(Range range, const RealMapping& real, RecordSink& sink) const;
     /// Flushes at most a stride, whose bytes are at `program`. Returns the blocks that had changed.
     RangeSet flushPart(Range part, const uint8_t* program, const DeviceWrites& byDevice, const Route& route);
+    void flushWhole(Range blocks, Bytes now, const Route& route) const;
     [[nodiscard]] Range flushHostOnly(Range blocks, Bytes now, const Route& route) const;
     void findRuns(Range block, Bytes now, const DeviceWrites& byDevice, std::vector<Range>& runs) const;
     [[nodiscard]] bool mayFlushInParallel(Range range, const RealMapping& real, const DeviceWrites& byDevice,
@@ -143,19 +162,31 @@ private:
     void emit(RecordSink& sink, size_t threadBuffer = 0) const;
 
     void allocateWordBitmap();
-    void merge(Range block, const uint8_t* device);
-    void readBackStride(Range range, const RealMapping& real);
+    /// False if `visit` has stopped it.
+    bool visitChanges(Range range, const RealMapping& real, const VisitChange& visit) const;  // NOLINT(*-nodiscard)
+    bool readBackStride(Range range, const RealMapping& real);
+
+    void drop(Range block, const uint8_t* bytes);
+    [[nodiscard]] bool matchesHash(Range block, const uint8_t* bytes) const;
+    void restoreNeighbours(Range range, const RealMapping& real);
+    /// Both flush some of `ranges`, take those out, and add the blocks that had changed to `changed`.
+    void flushDropped(RangeSet& ranges, const RealMapping& real, RecordSink& sink, RangeSet& changed);
+    void flushAndDropNew(RangeSet& ranges, const RealMapping& real, const DeviceWrites& byDevice, RecordSink& sink, RangeSet& changed);
 
     ObjectId id_;
     uint64_t size_;
     ShadowPages pages_;
     bool imported_;
+    bool mayDrop_;
     /// The last parallel flush found few changes. If not, only two per-thread buffers are used, as each grows
     /// large.
     bool fewChanges_ = false;
     std::vector<uint8_t> flags_;
     /// One bit for each word that was read back from the device, and whose value is not in the trace yet.
     LazyZeroes unrecordedWords_;
+    /// The blocks that have only a hash in place of their reference copy, and those hashes.
+    RangeSet dropped_;
+    LazyZeroes hashes_;
 };
 
 }  // namespace bda::capture

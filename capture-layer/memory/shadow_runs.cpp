@@ -13,17 +13,32 @@ constexpr size_t widestBridge = 8;
 static_assert(widestBridge >= pointerSize, "runs that are widened to pointers must not overlap");
 constexpr size_t longRun = 64;
 
+/// Judges by samples.
+bool hasMostlyChanged(Bytes now, const uint8_t* before) {
+    constexpr size_t samples = 8;
+    constexpr size_t sampleSize = 16;
+    size_t same = 0;
+    for (size_t i = 0; i < samples && same <= samples / 4; ++i) {
+        const size_t at = (now.size() - sampleSize) * i / (samples - 1);
+        same += std::memcmp(&now[at], before + at, sampleSize) == 0 ? 1 : 0;
+    }
+    return same <= samples / 4;
+}
+
 }  // namespace
+
+bool ShadowMemory::deviceIgnores(Range range, const DeviceWrites& byDevice) {
+    return std::ranges::none_of(
+        std::array<const RangeSet*, 4>{&byDevice.past, &byDevice.wideResults, &byDevice.inFlight, &byDevice.sharedWords},
+        [blocks = range.widenedTo(blockSize)](const RangeSet* set) { return set->overlaps(blocks); });
+}
 
 /// True if every block of the range has been flushed before, and the device writes none of them.
 bool ShadowMemory::isHostOnly(Range range, const DeviceWrites& byDevice) const {
     const Range blocks = range.widenedTo(blockSize);
-    const auto meets = [&](const RangeSet* set) { return set->overlaps(blocks); };
     return std::ranges::all_of(std::span(flags_).subspan(blocks.begin / blockSize, blocks.size() / blockSize),
                                [](uint8_t one) { return (one & (Filled | DeviceChanged)) == Filled; }) &&
-           std::ranges::none_of(std::array<const RangeSet*, 4>{&byDevice.past, &byDevice.wideResults,
-                                                               &byDevice.inFlight, &byDevice.sharedWords},
-                                meets);
+           deviceIgnores(range, byDevice);
 }
 
 RangeSet ShadowMemory::flushPart(Range part, const uint8_t* program, const DeviceWrites& byDevice,
@@ -32,8 +47,13 @@ RangeSet ShadowMemory::flushPart(Range part, const uint8_t* program, const Devic
     RangeSet blocks;
     if (route.context == nullptr && !route.real.flush && isHostOnly(part, byDevice)) {
         // Applying findRuns() to each block would cost as much as copying its few changes.
-        forEachPiece(part, 8 * blockSize,
-                     [&](Range some) { blocks.add(flushHostOnly(some, bytesIn(some), route)); });
+        forEachPiece(part, 8 * blockSize, [&](Range some) {
+            // An upload then gives the same record whatever it overwrites, which the trace can store only once.
+            const bool whole = some.size() >= blockSize && !byDevice.images.overlaps(some) &&
+                               hasMostlyChanged(bytesIn(some), pages_.referenceCopy + some.begin);
+            if (whole) flushWhole(some, bytesIn(some), route);
+            blocks.add(whole ? some : flushHostOnly(some, bytesIn(some), route));
+        });
         return blocks;
     }
     const auto flushBlock = [&](Range block) {
@@ -50,6 +70,13 @@ RangeSet ShadowMemory::flushPart(Range part, const uint8_t* program, const Devic
     prepare(changed, {pages_.referenceCopy, route.real.bytes});
     for (const Range& some : changed) forEachPiece(some, blockSize, flushBlock);
     return blocks;
+}
+
+void ShadowMemory::flushWhole(Range blocks, Bytes now, const Route& route) const {
+    MemoryRecordBuilder::Adder adder(route.threadBuffer.changes, pages_.referenceCopy, blocks.size());
+    copyBytes(pages_.referenceCopy + blocks.begin, now);
+    adder.add(blocks);
+    writeToDevice({&blocks, 1}, route);
 }
 
 /// findRuns() and flushRuns() in one loop. Returns the blocks from the first change to the last.

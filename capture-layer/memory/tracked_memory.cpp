@@ -1,7 +1,7 @@
 #include "capture-layer/memory/tracked_memory.hpp"
 
-#include "capture-layer/memory/byte_diff.hpp"
 #include "common/base/zeroing.hpp"
+#include "format/container/rewritten_event.hpp"
 
 namespace bda::capture {
 
@@ -13,7 +13,7 @@ TrackedMemory::~TrackedMemory() {
 }
 
 void TrackedMemory::map(Range range, RealMapping real, bool deviceWritesHere) {
-    if (!shadow_) shadow_.emplace(id_, size_, owned_.emplace_back(mappings_.allocate(size_)), false);
+    if (!shadow_) shadow_.emplace(id_, size_, owned_.emplace_back(mappings_.allocate(size_)), false, !unchecked_);
     real_ = std::move(real);
     mapped_ = range.widenedTo(pageSize()).clippedTo({0, size_});
     deviceWritesHere_ = deviceWritesHere && raw(real_.bytes) % pageSize() == 0;
@@ -22,7 +22,7 @@ void TrackedMemory::map(Range range, RealMapping real, bool deviceWritesHere) {
 void TrackedMemory::unmap() {
     realWatch_.reset();
     importWatch_.reset();
-    staleCertain_.add(std::exchange(deferred_, {}));
+    isPlain_ = false;
     real_ = {};
     mapped_ = {};
 }
@@ -30,7 +30,7 @@ void TrackedMemory::unmap() {
 void TrackedMemory::import(uint8_t* program, const ShadowPages& real, bool watchable) {
     if (real.size != 0) owned_.push_back(real);
     const ShadowPages own = owned_.emplace_back(mappings_.allocate(size_));
-    shadow_.emplace(id_, size_, ShadowPages{program, program, own.referenceCopy, size_}, true);
+    shadow_.emplace(id_, size_, ShadowPages{program, program, own.referenceCopy, size_}, true, !unchecked_);
     real_ = {real.referenceCopy};
     mapped_ = {0, size_};
     imported_ = true;
@@ -55,36 +55,64 @@ void TrackedMemory::stopWatchingImport() {
     importWatch_.reset();
 }
 
-RangeSet TrackedMemory::writableBy(const WriteSet& work) const {
-    RangeSet bytes;
-    if (const auto part = work.parts.find(id_); part != work.parts.end()) {
-        for (const RangeSet* some : {&part->second.certain, &part->second.possible, &part->second.results})
-            bytes.add(*some);
-    }
+RangeSet TrackedMemory::possibleBy(const WriteSet& work) const {
+    const auto part = work.parts.find(id_);
+    RangeSet bytes = part != work.parts.end() ? part->second.possible : RangeSet();
     for (const ImplicitTarget target : allImplicitTargets) {
         if (work.has(target)) bytes.add(boundResources_.within(target));
     }
     return bytes;
 }
 
+RangeSet TrackedMemory::writableBy(const WriteSet& work) const {
+    RangeSet bytes = possibleBy(work);
+    if (const auto part = work.parts.find(id_); part != work.parts.end()) {
+        for (const RangeSet* some : {&part->second.certain, &part->second.results}) bytes.add(*some);
+    }
+    return bytes;
+}
+
+RangeSet TrackedMemory::boundWithin(ImplicitTarget target, const RangeSet& where) const {
+    RangeSet bytes;
+    for (const Range& range : where) bytes.add(boundResources_.within(target, range));
+    return bytes;
+}
+
+RangeSet TrackedMemory::writableBy(const WriteSet& work, const RangeSet& where) const {
+    RangeSet bytes;
+    if (const auto part = work.parts.find(id_); part != work.parts.end()) {
+        for (const RangeSet* some : {&part->second.certain, &part->second.possible, &part->second.results})
+            bytes.add(some->intersection(where));
+    }
+    for (const ImplicitTarget target : allImplicitTargets) {
+        if (work.has(target)) bytes.add(boundWithin(target, where));
+    }
+    return bytes;
+}
+
 RangeSet TrackedMemory::flush(const RangeSet& ranges, const WriteSet& running, RecordSink& sink) {
-    DeviceWrites byDevice{pastWrites_, wideResults_, writableBy(running)};
+    const RangeSet blocks = ranges.widenedTo(ShadowMemory::blockSize);
+    DeviceWrites byDevice{pastWrites_, wideResults_, writableBy(running, blocks)};
     for (const ImplicitTarget target : allImplicitTargets) {
         if (!running.has(target)) continue;
-        byDevice.ofShaders.add(boundResources_.within(target));
-        if (running.implicitBytewise || target == ImplicitTarget::Images)
-            byDevice.sharedWords.add(boundResources_.within(target));
+        const RangeSet bytes = boundWithin(target, blocks);
+        byDevice.ofShaders.add(bytes);
+        if (running.implicitBytewise || target == ImplicitTarget::Images) byDevice.sharedWords.add(bytes);
     }
     const auto found = running.parts.find(id_);
     if (found != running.parts.end()) {
-        byDevice.ofShaders.add(found->second.possible);
-        byDevice.sharedWords.add(found->second.bytewise);
+        byDevice.ofShaders.add(found->second.possible.intersection(blocks));
+        byDevice.sharedWords.add(found->second.bytewise.intersection(blocks));
     }
-    for (const RangeSet* behind : {&deferred_, &staleCertain_, &stalePossible_}) {
+    for (const RangeSet* behind : {&staleCertain_, &stalePossible_}) {
         byDevice.sharedWords.add(behind->widenedTo(4));
         byDevice.ofShaders.add(*behind);
     }
     byDevice.inFlight.add(byDevice.ofShaders);
+    for (const Range& range : blocks) byDevice.images.add(boundResources_.optimalIn(range));
+    if (hashes_) hashes_->judge(blocks);
+    // If the flush throws, it is not known what it has changed.
+    if (hashes_) hashes_->forget(blocks);
     RangeSet changed = shadow_->flush(ranges, real_, byDevice, sink);
     if (const uint64_t missed = unchecked_ ? unchecked_->certainAmong(changed) : 0; missed != 0)
         sink.observer->missed(id_, missed, fb::Standing::Busy);
@@ -93,10 +121,22 @@ RangeSet TrackedMemory::flush(const RangeSet& ranges, const WriteSet& running, R
     return changed;
 }
 
+void TrackedMemory::recordUnseenWrites(const WriteSet& running, UnseenAllowance& allowance, const RecordSink& sink) {
+    RangeSet busy = writableBy(running);
+    for (const RangeSet* stale : {&staleCertain_, &stalePossible_}) busy.add(*stale);
+    const RangeSet ranges = unseen_.take(busy, allowance).within({0, size_});
+    if (ranges.empty()) return;
+    keepReferenceCopy(ranges);
+    ByteWriter values;
+    for (const Range& range : ranges) values.append(referenceCopy(range));
+    sink.emit(rewrittenEvent(id_, ranges, values.bytes()).bytes(), {});
+}
+
 void TrackedMemory::reclaim(const RangeSet& ranges, RecordSink& sink) {
     for (const Range& range : ranges) {
         // A read-back would show one driver's leftovers to the program, and hide its writes of the same values.
         const RangeSet free = RangeSet(range.clippedTo(mapped_)).without(boundResources_.optimalIn(range));
+        if (hashes_) hashes_->forget(free);
         if (!free.empty()) shadow_->flushUnconditionally(free, real_, sink);
         staleCertain_.add(RangeSet(range).without(free));
     }
@@ -122,24 +162,45 @@ RangeSet TrackedMemory::readBackWholePages(const RangeSet& settled, const WriteS
         done.add(pages);
     }
     pastWrites_.add(done);
+    if (hashes_) hashes_->forget(done);
     if (unchecked_) unchecked_->addCertain(done);
     return done;
 }
 
 void TrackedMemory::markStale(const WriteSet::Part& part, const WriteSet& running) {
-    // While it is unmapped nothing is read back, and whole blocks keep the sets small.
     const uint64_t unit = isMapped() ? 1 : ShadowMemory::blockSize;
     staleCertain_.add(part.certain.without(readBackWholePages(part.settled, running)).widenedTo(unit));
     staleCertain_.add(part.results.widenedTo(unit));
-    stalePossible_.add(part.possible.widenedTo(unit));
+    unseen_.noteVarying(part.results);
+    unseen_.noteVarying(part.driverData);
+}
+
+void TrackedMemory::markPossiblyStale(const RangeSet& bytes, const RangeSet& changed) {
+    markPossiblyStale(changed);
+    pastWrites_.add(bytes.widenedTo(ShadowMemory::blockSize));
+    unseen_.noteShaderWrites(bytes);
+    if (unchecked_) unchecked_->addPossible(bytes);
 }
 
 void TrackedMemory::markImplicitWritesStale(const ImplicitTargetCounts& counts) {
+    if (countsAhead_ != counts) markedAhead_ = {};
     for (const ImplicitTarget target : allImplicitTargets) {
         const auto i = static_cast<size_t>(target);
         if (std::exchange(countsSeen_[i], counts[i]) != counts[i])
-            stalePossible_.add(boundResources_.within(target));
+            stalePossible_.add(boundResources_.within(target).without(markedAhead_));
     }
+}
+
+void TrackedMemory::markImplicitWritesStale(Range bytes, const ImplicitTargetCounts& counts) {
+    isPlain_ = false;
+    if (countsSeen_ == counts) return;
+    if (std::exchange(countsAhead_, counts) != counts) markedAhead_ = {};
+    for (const ImplicitTarget target : allImplicitTargets) {
+        const auto i = static_cast<size_t>(target);
+        if (countsSeen_[i] == counts[i]) continue;
+        markPossiblyStale(boundResources_.within(target, bytes).without(markedAhead_));
+    }
+    markedAhead_.add(bytes);
 }
 
 RangeSet TrackedMemory::takeWrittenByCpu(Range range) {
@@ -154,7 +215,7 @@ RangeSet TrackedMemory::takeWrittenByCpu(Range range) {
 }
 
 RangeSet TrackedMemory::takeStale() {
-    if (!isMapped()) return {};
+    if (!isMapped() || (staleCertain_.empty() && stalePossible_.empty())) return {};
     RangeSet stale = staleCertain_.within(mapped_);
     const RangeSet possible = stalePossible_.within(mapped_);
     for (RangeSet* set : {&staleCertain_, &stalePossible_}) {
@@ -163,6 +224,13 @@ RangeSet TrackedMemory::takeStale() {
     }
     pastWrites_.add(stale.widenedTo(ShadowMemory::blockSize));
     pastWrites_.add(possible.widenedTo(ShadowMemory::blockSize));
+    constexpr uint64_t small = 16 << 10;
+    isPlain_ = size_ <= small && isCached() && isCoherent() && mapsAll({0, size_}) && pastWrites_.covers({0, size_});
+    unseen_.noteShaderWrites(possible);
+    // Without the kernel's word, any page may have been written. A short range that work has never changed is
+    // where that would matter most.
+    if (!mappings_.knowsWrites() && !possible.empty() && possible.hull().size() <= ShadowMemory::blockSize)
+        unseen_.noteWritten(possible.without(shadow_->changedByDevice(possible.hull())), {});
     if (unchecked_) {
         unchecked_->addCertain(stale);
         unchecked_->addPossible(possible);
@@ -178,10 +246,36 @@ RangeSet TrackedMemory::takeStale() {
         if (unchecked_) unchecked_->addCertain(written.within(range));
         stale.add(written);
     }
-    stale.remove(deferred_);
-    staleCertain_.add(stale.intersection(heldBack_));
-    stale.remove(heldBack_);
     return stale;
+}
+
+void TrackedMemory::noteOwnWrites(const RangeSet& ranges) {
+    if (hashes_) hashes_->forget(ranges);
+    if (!imported_) mappings_.watchTouched(ranges.hull().shifted(addresses().begin));
+}
+
+void TrackedMemory::readBack(const RangeSet& ranges) {
+    if (shadow_->readBack(ranges, real_)) noteOwnWrites(ranges);
+}
+
+void TrackedMemory::publish(Range piece, Bytes bytes) {
+    shadow_->merge(piece, bytes.data());
+    noteOwnWrites(RangeSet(piece));
+}
+
+HashPass::Part TrackedMemory::toHashAfter(const WriteSet& batch, const std::function<HashingQueue&()>& queue) {
+    const RangeSet bytes = possibleBy(batch).within({0, size_});
+    if (bytes.valueCount() < hashable->leastBytes) return {};
+    if (!hashes_) hashes_.emplace(*shadow_);
+    std::shared_ptr<HashTable>& table = hashes_->tableFor(&queue());
+    if (!table) table = queue().makeTable(hashable, size_);
+    return {bytes.widenedTo(ShadowMemory::blockSize).within({0, table->agreedAt.size() * ShadowMemory::blockSize}), table};
+}
+
+Bytes TrackedMemory::known(Range range) const {
+    if (!mapsAll(range)) return {};
+    if (!shadow_->hasDropped(range)) return referenceCopy(range);
+    return isCached() ? Bytes(real_.bytes + range.begin, range.size()) : Bytes();
 }
 
 void TrackedMemory::check(CheckAllowance& allowance, const WriteSet& running, MemoryObserver& observer) {
@@ -189,7 +283,7 @@ void TrackedMemory::check(CheckAllowance& allowance, const WriteSet& running, Me
     if (const uint64_t busy = unchecked_->countAmong(inFlight); busy != 0)
         observer.missed(id_, busy, fb::Standing::Busy);
     const RangeSet visible =
-        RangeSet(mapped_).without(deferred_).without(staleCertain_).without(stalePossible_).without(inFlight);
+        RangeSet(mapped_).without(staleCertain_).without(stalePossible_).without(inFlight);
     const RangeSet possible = unchecked_->possible().intersection(visible);
     const RangeSet ranges =
         unchecked_->take(visible, shadow_->takeChangedByDevice(possible).intersection(possible), allowance);
@@ -207,50 +301,12 @@ RangeSet TrackedMemory::usedIn(Range range) const {
     return used;
 }
 
-std::vector<uint8_t> TrackedMemory::peek(Range page) const {
-    std::vector<uint8_t> bytes(page.size());
-    if (real_.invalidate) real_.invalidate(RangeSet(page));
-    copyUncached(bytes.data(), real_.bytes + page.begin, page.size());
-    return bytes;
-}
-
 bool TrackedMemory::blockPage(Range page) {
-    return !imported_ && !deferred_.overlaps(page) &&
-           mappings_.guard(page.widenedTo(pageSize()).shifted(addresses().begin));
+    return !imported_ && mappings_.block(page.widenedTo(pageSize()).shifted(addresses().begin));
 }
 
 void TrackedMemory::unblockPage(Range page) {
-    mappings_.resume(page.widenedTo(pageSize()).shifted(addresses().begin));
-}
-
-void TrackedMemory::defer(const RangeSet& pages) {
-    for (const Range& range : pages) {
-        if (mappings_.guard(range.shifted(addresses().begin))) {
-            deferred_.add(range);
-        } else {
-            readBack(RangeSet(range));
-        }
-    }
-}
-
-void TrackedMemory::faultIn(Range pages) {
-    readBack(deferred_.within(pages));
-    deferred_.remove(pages);
-    mappings_.resume(pages.shifted(addresses().begin));
-}
-
-void TrackedMemory::serveFault(uint64_t offset) {
-    // Read ahead: sequential faults double the size each time.
-    constexpr uint64_t mostAtOnce = 1 << 20;
-    const uint64_t first = alignDown(offset, pageSize());
-    const uint64_t size = first == lastFaultIn_.end ? std::min(2 * lastFaultIn_.size(), mostAtOnce) : 0;
-    const RangeSet ahead = deferred_.within({first, first + size});
-    lastFaultIn_ = ahead.contains(first) ? *ahead.begin() : Range{first, first + pageSize()};
-    faultIn(lastFaultIn_);
-}
-
-void TrackedMemory::readBackDeferred() {
-    while (!deferred_.empty()) faultIn(*deferred_.begin());
+    mappings_.unblock(page.widenedTo(pageSize()).shifted(addresses().begin));
 }
 
 }  // namespace bda::capture

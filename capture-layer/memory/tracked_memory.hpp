@@ -3,7 +3,8 @@
 #pragma once
 
 #include "capture-layer/memory/bound_resources.hpp"
-#include "capture-layer/memory/shadow_memory.hpp"
+#include "capture-layer/memory/hash_pass.hpp"
+#include "capture-layer/memory/unseen_writes.hpp"
 #include "capture-layer/pages/foreign_pages.hpp"
 
 namespace bda::capture {
@@ -13,8 +14,8 @@ using ImplicitTargetCounts = std::array<uint64_t, allImplicitTargets.size()>;
 
 class TrackedMemory {
 public:
-    TrackedMemory(ObjectId id, uint64_t size, ProgramMappings& mappings, bool checked)
-        : id_(id), size_(size), mappings_(mappings) {
+    TrackedMemory(ObjectId id, uint64_t size, ProgramMappings& mappings, bool checked, const ImplicitTargetCounts& counts)
+        : id_(id), size_(size), mappings_(mappings), countsSeen_(counts) {
         if (checked) unchecked_.emplace();
     }
     TrackedMemory(const TrackedMemory&) = delete;
@@ -41,6 +42,7 @@ public:
 
     /// For an import: what the program may have written since the last call.
     RangeSet takeWrittenImport();
+    [[nodiscard]] bool isWatchedImport() const { return importWatch_.has_value(); }
     /// The kernel reports each write once, so it cannot serve two imports of one page.
     void stopWatchingImport();
     /// A test that is cheaper than flush() for a small allocation.
@@ -51,6 +53,11 @@ public:
     /// `running` is all work that may not have finished. Returns the blocks that had changed.
     RangeSet flush(const RangeSet& ranges, const WriteSet& running, RecordSink& sink);
 
+    /// The kernel has seen the host write `pages`, and a flush has found changes in `changed`.
+    void noteWritten(const RangeSet& pages, const RangeSet& changed) { unseen_.noteWritten(pages, changed); }
+    [[nodiscard]] bool hasUnseenWrites() const { return !unseen_.empty(); }
+    void recordUnseenWrites(const WriteSet& running, UnseenAllowance& allowance, const RecordSink& sink);
+
     // The device's writes.
 
     BoundResources& boundResources() { return boundResources_; }
@@ -58,31 +65,52 @@ public:
     /// cannot.
     void reclaim(const RangeSet& ranges, RecordSink& sink);
     void noteStarted(const WriteSet::Part& part);
+    [[nodiscard]] bool hasDropped() const { return shadow_ && shadow_->hasDropped(); }
+    /// Call it before the device can write these bytes.
+    void keepReferenceCopy(const RangeSet& bytes) { shadow_->restore(bytes, real_); }
+
+    /// Takes all but the possible writes.
     void markStale(const WriteSet::Part& part, const WriteSet& running);
-    /// Marks as stale the implicit targets that work may have written since the last call. Call it before a
-    /// resource is bound or destroyed, since those bytes are found through the bound resources.
+    void markPossiblyStale(const RangeSet& bytes) {
+        // While it is unmapped nothing is read back, and whole blocks keep the set small.
+        stalePossible_.add(bytes.widenedTo(isMapped() ? 1 : ShadowMemory::blockSize));
+    }
+    /// Work may have written `bytes`, but has changed none of them outside `changed`.
+    void markPossiblyStale(const RangeSet& bytes, const RangeSet& changed);
+    void markStale(const RangeSet& bytes) { staleCertain_.add(bytes); }
+    /// Marks as stale the implicit targets that work may have written since the last call.
     void markImplicitWritesStale(const ImplicitTargetCounts& counts);
-    /// Removes and returns the stale bytes that are mapped. The caller must pass them to readBack() or defer().
+    /// The same for only some bytes. Call it before a resource is bound or destroyed there, since implicit
+    /// targets are found through the bound resources.
+    void markImplicitWritesStale(Range bytes, const ImplicitTargetCounts& counts);
+    /// In place of that, if the caller has dealt with them.
+    void skipImplicitWrites(const ImplicitTargetCounts& counts) { countsSeen_ = counts; }
+    /// True only if a read-back of implicit targets would have no effect. It is far cheaper for a small allocation.
+    [[nodiscard]] bool isKnownUnchanged() const {
+        return isPlain_ && std::memcmp(real_.bytes, shadow_->pages().referenceCopy, size_) == 0;
+    }
+    /// Removes and returns the stale bytes that are mapped. The caller must read them back.
     RangeSet takeStale();
-    void readBack(const RangeSet& ranges) { shadow_->readBack(ranges, real_); }
-    /// Defers the read-back of whole pages until the program faults on them, or does it now if that cannot be.
-    void defer(const RangeSet& pages);
-    /// Reads back the deferred page at `offset`, on which the program has faulted.
-    void serveFault(uint64_t offset);
-    void readBackDeferred();
-    [[nodiscard]] bool hasDeferred(Range range) const { return deferred_.overlaps(range); }
-
-    // For a page that the program is polling.
-
-    /// A copy of the page from device memory.
-    [[nodiscard]] std::vector<uint8_t> peek(Range page) const;
-    /// takeStale() leaves these pages stale until the next call.
-    void holdBack(RangeSet pages) { heldBack_ = std::move(pages); }
-    /// Merges the result of peek() into the program's mapping.
-    void publish(uint64_t offset, Bytes bytes) { shadow_->readBack(offset, bytes); }
+    void readBack(const RangeSet& ranges);
+    void forEachChange(const RangeSet& ranges, const ShadowMemory::VisitChange& visit) {
+        shadow_->forEachChange(ranges.within(mapped_), real_, visit);
+    }
+    /// Reads back what forEachChange() gave.
+    void publish(Range piece, Bytes bytes);
     /// On success, the program's accesses to the page wait for unblockPage().
     [[nodiscard]] bool blockPage(Range page);
     void unblockPage(Range page);
+
+    // For hash passes.
+
+    /// Null if it cannot be hashed, or the CPU reads it fast enough.
+    std::shared_ptr<HashableMemory> hashable;
+    /// The blocks that a pass should hash after `batch`. If they are few, none, and `queue` is not asked for.
+    HashPass::Part toHashAfter(const WriteSet& batch, const std::function<HashingQueue&()>& queue);
+    RangeSet unchangedAmong(const RangeSet& blocks, HashTable& table, uint32_t pass) {
+        return hashes_->unchangedAmong(blocks, table, pass);
+    }
+    void dropHashes() { hashes_.reset(); }
 
     // For --checks.
 
@@ -93,23 +121,36 @@ public:
 
     /// What `work` may write here.
     [[nodiscard]] RangeSet writableBy(const WriteSet& work) const;
+    /// The same within `where`, at a cost that depends only on what is bound there.
+    [[nodiscard]] RangeSet writableBy(const WriteSet& work, const RangeSet& where) const;
+    /// What it may write or leave alone.
+    [[nodiscard]] RangeSet possibleBy(const WriteSet& work) const;
     [[nodiscard]] bool mapsAll(Range range) const { return isMapped() && range.clippedTo(mapped_) == range; }
     [[nodiscard]] Range mapped() const { return mapped_; }
-    /// The bytes as of the last flush or read-back.
+    /// The contents while the device is idle, or empty if they must be read through the device.
+    [[nodiscard]] Bytes known(Range range) const;
+    /// The bytes as of the last flush or read-back. Work must have been able to write them.
     [[nodiscard]] Bytes referenceCopy(Range range) const { return shadow_->referenceCopy(range); }
 
 private:
     RangeSet takeWrittenByCpu(Range range);
     RangeSet readBackWholePages(const RangeSet& settled, const WriteSet& running);
-    void faultIn(Range pages);
+    [[nodiscard]] RangeSet boundWithin(ImplicitTarget target, const RangeSet& where) const;
+    void noteOwnWrites(const RangeSet& ranges);
 
     ObjectId id_;
     uint64_t size_;
     ProgramMappings& mappings_;
     BoundResources boundResources_;
-    ImplicitTargetCounts countsSeen_{};
+    ImplicitTargetCounts countsSeen_;
+    /// Bytes whose implicit writes have been marked up to `countsAhead_`.
+    RangeSet markedAhead_;
+    ImplicitTargetCounts countsAhead_{};
 
     std::optional<ShadowMemory> shadow_;
+    std::optional<PageHashes> hashes_;
+    /// It is small, cached and coherent, and all of it is in `pastWrites_`.
+    bool isPlain_ = false;
     RealMapping real_;
     Range mapped_;
     /// Allocated from `mappings_`.
@@ -123,13 +164,10 @@ private:
 
     RangeSet staleCertain_;
     RangeSet stalePossible_;
-    /// Stale pages that are absent from the program's mapping until it faults on them.
-    RangeSet deferred_;
-    RangeSet heldBack_;
-    Range lastFaultIn_;
     RangeSet pastWrites_;
     /// The 64-bit query results that the host has not overwritten since.
     RangeSet wideResults_;
+    UnseenWrites unseen_;
     std::optional<UncheckedBytes> unchecked_;
     uint64_t mostWaiting_ = 0;
 };

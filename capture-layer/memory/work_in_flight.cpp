@@ -40,14 +40,18 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
         if (batches[i].commandBuffers.empty()) continue;
         for (const auto& [change, numbers] : writeSets[i].statusChanges) forget(change.type, change.handle);
         if (writeSets[i].has(ImplicitTarget::Anything)) observations_.clear();
-        state.work.push_back({lastBatch_, lastBatch_, std::move(writeSets[i])});
+        state.work.push_back({lastBatch_, lastBatch_, std::make_shared<WriteSet>(std::move(writeSets[i]))});
         if (state.work.size() <= mostKept) continue;
         Work& oldest = state.work[0];
         oldest.last = state.work[1].last;
-        oldest.writeSet.add(state.work[1].writeSet);
-        oldest.writeSet.recordings.clear();
+        for (const Work* one : {&oldest, &state.work[1]}) {
+            if (one->writeSet->hashPass) oldest.mergedPasses.push_back(one->writeSet->hashPass);
+        }
+        oldest.writeSet->add(*state.work[1].writeSet);
+        oldest.writeSet->recordings.clear();
+        oldest.writeSet->hashPass.reset();
         oldest.wasReadBack = true;
-        if (order_.holds(oldest.first) != order_.holds(oldest.last)) running_.reset();
+        if (order_.holds(oldest.first) != order_.holds(oldest.last) || !oldest.mergedPasses.empty()) running_.reset();
         state.work.erase(state.work.begin() + 1);
     }
     state.newest = ++lastBatch_;
@@ -63,8 +67,8 @@ std::vector<uint64_t> WorkInFlight::forEachStarted(const std::function<void(cons
             const auto work = std::ranges::lower_bound(queue.work, number, {}, &Work::last);
             if (work == queue.work.end() || work->first > number) continue;
             if (work->first != work->last) running_.reset();
-            if (running_) running_->add(work->writeSet);
-            if (work->last == number) visit(work->writeSet);
+            if (running_) running_->add(*running_->batches.emplace_back(work->writeSet));
+            if (work->last == number) visit(*work->writeSet);
         }
     }
     return numbers;
@@ -128,9 +132,9 @@ std::vector<WorkInFlight::Position> WorkInFlight::lastBatchesWith(const StatusCh
     std::vector<Position> positions;
     for (const auto& [handle, queue] : queues_) {
         const auto last = std::ranges::find_if(queue.work.rbegin(), queue.work.rend(), [&](const Work& work) {
-            const auto found = work.writeSet.statusChanges.find(change);
-            return work.writeSet.has(ImplicitTarget::Anything) ||
-                   (found != work.writeSet.statusChanges.end() && found->second.overlaps(numbers));
+            const auto found = work.writeSet->statusChanges.find(change);
+            return work.writeSet->has(ImplicitTarget::Anything) ||
+                   (found != work.writeSet->statusChanges.end() && found->second.overlaps(numbers));
         });
         if (last != queue.work.rend()) positions.push_back({handle, last->last});
     }
@@ -146,6 +150,7 @@ void WorkInFlight::observed(const StatusChange& change, Range numbers) {
     bool lasts = !isKnown || !known->second.lastsFor;
     if (const std::vector<Position> horizon = lastBatchesWith(change, numbers); !horizon.empty()) {
         for (const Position& position : horizon) learn(position);
+        seenMidway_ = true;
         lasts &= lastBatchesWith({change.type, change.handle, !change.isSet}, numbers).empty();
     }
     seen.add(numbers);
@@ -183,24 +188,26 @@ WriteSet WorkInFlight::sumOf(const std::function<bool(const Work&)>& counts) con
     }
     std::ranges::sort(all, {}, &Work::last);
     WriteSet sum;
-    for (const Work* work : all) sum.add(work->writeSet);
+    for (const Work* work : all) sum.add(*sum.batches.emplace_back(work->writeSet));
     return sum;
 }
 
 std::optional<WriteSet> WorkInFlight::takeDue() {
+    const bool seenMidway = std::exchange(seenMidway_, false);
     if (!std::exchange(anyDue_, false)) return {};
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) {
-            const auto& recordings = work.writeSet.recordings;
+            const auto& recordings = work.writeSet->recordings;
             work.completed =
                 work.last <= queue.finished || (!recordings.empty() && std::ranges::all_of(recordings, isGone));
         }
     }
     WriteSet due = sumOf([](const Work& work) { return work.due || work.completed; });
+    due.seenMidway = seenMidway;
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) {
             if (work.completed && !work.wasReadBack) {
-                for (const auto& [id, part] : work.writeSet.parts) due.parts[id].settled.add(part.certain);
+                for (const auto& [id, part] : work.writeSet->parts) due.parts[id].settled.add(part.certain);
             }
             work.wasReadBack |= work.due;
         }
@@ -214,7 +221,9 @@ WriteSet WorkInFlight::takeRunning() {
     for (auto& [handle, queue] : queues_) {
         for (Work& work : queue.work) work.wasReadBack = true;
     }
-    return running();
+    WriteSet all = running();
+    all.seenMidway = true;
+    return all;
 }
 
 const WriteSet& WorkInFlight::running() {

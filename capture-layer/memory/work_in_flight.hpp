@@ -38,6 +38,11 @@ public:
     void allIdle();
     /// Some work has progressed, but it is not known which.
     void progressed() { learn({}); }
+    /// The device is lost, and work may have stopped anywhere.
+    void lost() {
+        progressed();
+        seenMidway_ = true;
+    }
 
     /// The writes that the program may now read, if any. Finished batches are then forgotten.
     std::optional<WriteSet> takeDue();
@@ -66,10 +71,12 @@ private:
         /// Batch numbers. They are equal unless batches were merged to bound the list.
         uint64_t first;
         uint64_t last;
-        WriteSet writeSet;
+        std::shared_ptr<WriteSet> writeSet;
         bool due = false;
         bool completed = false;
         bool wasReadBack = false;
+        /// They no longer say anything of the write set, but their objects must live until they have run.
+        std::vector<std::shared_ptr<HashPass>> mergedPasses;
     };
     struct Queue {
         std::deque<Work> work;
@@ -109,6 +116,7 @@ private:
     uint64_t lastBatch_ = 0;
     uint64_t progressCount_ = 0;
     bool anyDue_ = false;
+    bool seenMidway_ = false;
     std::unordered_map<VkQueue, Queue> queues_;
     std::unordered_map<VkFence, Fence> fences_;
     std::unordered_map<VkSemaphore, Timeline> timelines_;

@@ -36,6 +36,8 @@ struct Device : Dispatcher {
     VkDevice handle = VK_NULL_HANDLE;
     PFN_vkGetDeviceProcAddr nextDeviceProcAddr = nullptr;
     VkPhysicalDeviceMemoryProperties memory{};
+    std::vector<VkQueueFamilyProperties> families;
+    bool isCpu = false;
     VkDeviceSize atomSize = 1;  // nonCoherentAtomSize
     /// Indexed as `schema.names`.
     std::vector<FastPathEntry> fastPaths;

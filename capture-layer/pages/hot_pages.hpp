@@ -17,8 +17,6 @@ public:
     [[nodiscard]] const RangeSet& pages() const { return hot_; }
 
     void beginScan() { scans_.emplace_back(); }
-    /// Pages that have been touched for the first time.
-    void noteFresh(const RangeSet& pages);
     /// Pages that the kernel has reported as written.
     void noteWritten(const RangeSet& pages);
     /// `changed` are the pages in which the comparison found changes.
@@ -26,16 +24,10 @@ public:
     void forget(Range pages) { hot_.remove(pages); }
 
 private:
-    struct Scan {
-        RangeSet used;
-        /// First touched in this scan, and not rewritten since.
-        RangeSet onTrial;
-    };
-
     size_t lifetime_;
     RangeSet hot_;
-    /// The newest last.
-    std::deque<Scan> scans_;
+    /// The long runs that each scan has found written, the newest last.
+    std::deque<RangeSet> scans_;
 };
 
 }  // namespace bda::capture

@@ -1,5 +1,7 @@
 #include "capture-layer/pages/program_mappings.hpp"
 
+#include <sys/resource.h>
+
 namespace bda::capture {
 namespace {
 
@@ -43,45 +45,56 @@ ShadowPages ProgramMappings::allocate(uint64_t size, uint64_t alignment) {
 
 void ProgramMappings::free(const ShadowPages& pages) {
     const Range addresses = pages.addresses();
-    if (guarded_.overlaps(addresses)) renew(addresses);
     allocator_.free(pages);
-    for (RangeSet* set : {&pending_, &guarded_}) set->remove(addresses);
+    for (RangeSet* set : {&pending_, &reported_, &scanned_}) set->remove(addresses);
     hot_.forget(addresses);
     inUse_.remove(addresses.narrowedTo(regionSize()));
 }
 
-/// No concurrent write is lost: all of the pages count as pending after they are remapped.
-void ProgramMappings::renew(Range pages) {
-    allocator_.mapAfresh(pages);
-    if (!knowsWrites_) return;
-    faults_->watch(pages);
-    pending_.add(pages);
+bool ProgramMappings::kernelSeesWrites() {
+    if (!knowsWrites_) return false;
+    if (forks_.takeShared()) pending_ = allocator_.addresses();
+    // It counts the faults of all threads, also those that a system call takes for them.
+    rusage usage{};
+    getrusage(RUSAGE_SELF, &usage);
+    if (const long faults = usage.ru_minflt + usage.ru_majflt; std::exchange(pageFaults_, faults) != faults) scanned_ = {};
+    return true;
 }
 
-bool ProgramMappings::kernelSeesWrites() {
-    if (knowsWrites_ && forks_.takeShared()) pending_ = allocator_.addresses();
-    return knowsWrites_;
+RangeSet ProgramMappings::unusedRegionsOf(Range pages) const {
+    return RangeSet(pages.widenedTo(regionSize())).without(inUse_);
+}
+
+void ProgramMappings::scanNewRegions(const RangeSet& regions) {
+    inUse_.add(regions);
+    for (const Range& some : regions) {
+        const RangeSet written = allocator_.touched(table_.takeWritten(some));
+        pending_.add(written);
+        hot_.noteWritten(written);
+        // Nothing was protected here yet, so the kernel also returns what only the layer has touched.
+        for (const Range& pages : written) reported_.add(table_.present(pages));
+    }
 }
 
 void ProgramMappings::scan(Range pages) {
-    const RangeSet unused = RangeSet(pages.widenedTo(regionSize())).without(inUse_);
-    const RangeSet fresh = allocator_.touched(unused);
-    inUse_.add(fresh.widenedTo(regionSize()));
-    hot_.noteFresh(fresh);
-    for (const Range& quiet : inUse_.within(pages).without(hot_.pages())) {
+    const RangeSet due = RangeSet(pages).without(scanned_).without(hot_.pages());
+    for (const Range& quiet : inUse_.intersection(due)) {
         const RangeSet written = allocator_.touched(table_.takeWritten(quiet));
         pending_.add(written);
+        reported_.add(written);
         hot_.noteWritten(written);
     }
+    if (!due.empty()) watchTouched(due.hull());
+    scanned_.add(due);
     pending_.add(hot_.pages().within(pages));
 }
 
 void ProgramMappings::expectOwnWrites(Range pages) {
-    if (!knowsWrites_) return;
-    for (const Range& regions : RangeSet(pages.widenedTo(regionSize())).without(inUse_)) {
-        inUse_.add(regions);
-        scan(regions);
-    }
+    if (knowsWrites_) scanNewRegions(unusedRegionsOf(pages));
+}
+
+void ProgramMappings::watchTouched(Range pages) {
+    if (knowsWrites_) scanNewRegions(allocator_.touched(unusedRegionsOf(pages)).widenedTo(regionSize()));
 }
 
 RangeSet ProgramMappings::takeWritten(Range pages) {
@@ -108,26 +121,15 @@ void ProgramMappings::makeAbsent(Range pages) {
     if (knowsWrites_) pending_.add(pages);
 }
 
-bool ProgramMappings::guard(Range pages) {
-    // Each guarded range is a mapping of its own to the kernel.
-    constexpr size_t mostRanges = 1024;
-    for (const Range& part : RangeSet(pages).without(guarded_)) {
-        const bool joins = guarded_.overlaps({part.begin - 1, part.end + 1});
-        if (!faults_ || (!joins && guarded_.rangeCount() >= mostRanges) || !faults_->trapAccesses(part))
-            return false;
-        guarded_.add(part);
-    }
+bool ProgramMappings::block(Range pages) {
+    if (!faults_ || !faults_->trapAccesses(pages)) return false;
     makeAbsent(pages);
     return true;
 }
 
-void ProgramMappings::resume(Range pages) {
-    allocator_.commit(pages);  // the kernel can only map what the file has
-    faults_->resume(pages);
-}
-
-void ProgramMappings::dropGuards() {
-    for (const Range& range : std::exchange(guarded_, {})) renew(range);
+void ProgramMappings::unblock(Range pages) {
+    faults_->unwatch(pages);
+    if (knowsWrites_) faults_->watch(pages);
 }
 
 }  // namespace bda::capture

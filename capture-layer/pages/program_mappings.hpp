@@ -31,24 +31,29 @@ public:
     RangeSet takeAllWritten(const RangeSet& mapped);
     /// Reports which of the pages from takeAllWritten() did hold changes.
     void noteChanged(const RangeSet& pages) { hot_.endScan(pages); }
+    /// Of the pages that those two have returned, the ones that the kernel has seen written. The others are only
+    /// not known to be unwritten.
+    RangeSet takeReported() { return std::exchange(reported_, {}); }
 
     /// The program must not be writing these pages, nor have unflushed writes in them.
     void overwrite(Range pages, const uint8_t* bytes) const { allocator_.overwrite(pages, bytes); }
     /// Call it before the layer fills many new pages, which would otherwise count as written by the program.
     void expectOwnWrites(Range pages);
+    /// Starts to watch the regions in which one of these pages has been touched. After the layer's own writes,
+    /// that keeps the program's first read from counting as a write.
+    void watchTouched(Range pages);
 
     /// Makes the next access to each page fault. The contents stay.
     void makeAbsent(Range pages);
-    /// Makes the pages absent, and traps their next access for Userfaults::nextFault(). False if it cannot.
-    [[nodiscard]] bool guard(Range pages);
-    /// Lets the program use guarded pages again.
-    void resume(Range pages);
-    void dropGuards();
+    /// On success, the program's accesses to the pages wait for unblock().
+    [[nodiscard]] bool block(Range pages);
+    void unblock(Range pages);
 
 private:
     [[nodiscard]] bool kernelSeesWrites();
     void scan(Range pages);
-    void renew(Range pages);
+    void scanNewRegions(const RangeSet& regions);
+    [[nodiscard]] RangeSet unusedRegionsOf(Range pages) const;
 
     ShadowPageAllocator allocator_;
     PageTable table_;
@@ -60,7 +65,11 @@ private:
     /// yet.
     RangeSet pending_;
     HotPages hot_;
-    RangeSet guarded_;
+    RangeSet reported_;
+    /// The pages that have been scanned, and so protected, since the process had `pageFaults_` faults. Writing
+    /// one takes a fault, so they need no scan until that count changes.
+    RangeSet scanned_;
+    long pageFaults_ = 0;
     /// The regions that have a touched page. The kernel reads all of a region's page table at each scan.
     RangeSet inUse_;
 };

@@ -21,13 +21,8 @@ ShadowPageAllocator::Chunk::Chunk(uint64_t size, FileDescriptor memory)
     if (!layerMapping) throw std::bad_alloc();
     // No huge pages: an access must commit only one page, and the kernel must track writes page by page.
     for (uint8_t* pages : {layerMapping.data(), referenceCopy}) madvise(pages, size, MADV_NOHUGEPAGE);
-    mapForProgram(addresses);
-}
-
-void ShadowPageAllocator::Chunk::mapForProgram(Range pages) const {
     // With an old size of 0, mremap() maps shared pages once more.
-    if (mremap(layerMapping.data() + (pages.begin - addresses.begin), 0, pages.size(),
-               MREMAP_MAYMOVE | MREMAP_FIXED, std::bit_cast<void*>(pages.begin)) == MAP_FAILED)
+    if (mremap(layerMapping.data(), 0, size, MREMAP_MAYMOVE | MREMAP_FIXED, std::bit_cast<void*>(addresses.begin)) == MAP_FAILED)
         throw std::bad_alloc();
 }
 
@@ -110,14 +105,6 @@ RangeSet ShadowPageAllocator::touched(const RangeSet& pages) {
     return found;
 }
 
-void ShadowPageAllocator::commit(Range pages) {
-    forEachChunk(pages, [](const Chunk& chunk, Range part) {
-        const volatile uint8_t* bytes = chunk.layerMapping.data();
-        for (uint64_t at = part.begin; at < part.end; at += pageSize())
-            static_cast<void>(bytes[at - chunk.addresses.begin]);
-    });
-}
-
 void ShadowPageAllocator::overwrite(Range pages, const uint8_t* bytes) const {
     const Chunk& chunk = *std::ranges::find_if(
         chunks_, [&](const Chunk& one) { return !pages.clippedTo(one.addresses).empty(); });
@@ -135,10 +122,6 @@ void ShadowPageAllocator::makeAbsent(Range pages) {
     constexpr int evenIfLocked = 24;  // MADV_DONTNEED_LOCKED, from Linux 5.18
     auto* start = std::bit_cast<void*>(pages.begin);
     if (madvise(start, pages.size(), MADV_DONTNEED) != 0) madvise(start, pages.size(), evenIfLocked);
-}
-
-void ShadowPageAllocator::mapAfresh(Range pages) {
-    forEachChunk(pages, [](const Chunk& chunk, Range part) { chunk.mapForProgram(part); });
 }
 
 }  // namespace bda::capture

@@ -32,19 +32,15 @@ public:
     [[nodiscard]] const RangeSet& addresses() const { return addresses_; }
     /// The pages among `pages` that have ever been accessed. Reading one of the others would commit it.
     [[nodiscard]] RangeSet touched(const RangeSet& pages);
-    void commit(Range pages);
     /// Writes with pwrite() where it can, which avoids a fault for each new page. Any thread may call it.
     void overwrite(Range pages, const uint8_t* bytes) const;
     /// Drops the pages from the page table of the program's mapping. They keep their contents.
     static void makeAbsent(Range pages);
-    /// As makeAbsent(), and also clears their userfaultfd registration.
-    void mapAfresh(Range pages);
 
 private:
     struct Chunk {
         explicit Chunk(uint64_t size);
         Chunk(uint64_t size, FileDescriptor memory);
-        void mapForProgram(Range pages) const;
         void addTouched(Range pages, RangeSet& found);
         void clearReused(Range pages);
 

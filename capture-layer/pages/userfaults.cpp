@@ -2,12 +2,9 @@
 
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
-#include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-
-#include <array>
 
 namespace bda::capture {
 namespace {
@@ -54,31 +51,13 @@ bool Userfaults::watch(Range pages) const {
 
 void Userfaults::unwatch(Range pages) const {
     uffdio_range request{pages.begin, pages.size()};
-    ioctl(file_.get(), UFFDIO_UNREGISTER, &request);
+    const int file = file_.get();
+    ioctl(file, UFFDIO_UNREGISTER, &request);
+    ioctl(file, UFFDIO_WAKE, &request);
 }
 
 bool Userfaults::trapAccesses(Range pages) const {
     return trapsAccesses_ && registerRange(pages, UFFDIO_REGISTER_MODE_MISSING | UFFDIO_REGISTER_MODE_MINOR);
-}
-
-std::optional<uint64_t> Userfaults::nextFault(const KeptFileDescriptor& stop) const {
-    std::array waited{pollfd{file_.get(), POLLIN, 0}, pollfd{stop.get(), POLLIN, 0}};
-    uffd_msg message{};
-    const bool came = poll(waited.data(), waited.size(), 1000) > 0 && waited[0].revents == POLLIN &&
-                      read(file_.get(), &message, sizeof message) > 0 && message.event == UFFD_EVENT_PAGEFAULT;
-    return came ? std::optional(uint64_t{message.arg.pagefault.address}) : std::nullopt;
-}
-
-void Userfaults::resume(Range pages) const {
-    const int file = file_.get();
-    for (Range rest = pages; !rest.empty();) {
-        uffdio_continue request{{rest.begin, rest.size()}, UFFDIO_CONTINUE_MODE_DONTWAKE, 0};
-        if (ioctl(file, UFFDIO_CONTINUE, &request) == 0) break;
-        // UFFDIO_CONTINUE stops at a page that is present already. A thread whose page is skipped faults again.
-        rest.begin += request.mapped > 0 ? static_cast<uint64_t>(request.mapped) : pageSize();
-    }
-    uffdio_range all{pages.begin, pages.size()};
-    ioctl(file, UFFDIO_WAKE, &all);
 }
 
 }  // namespace bda::capture

@@ -1,9 +1,7 @@
 // The layer's userfaultfd, which has two uses. It write-protects pages so that the kernel records writes, and
-// resolves those faults by itself (Linux 6.7). And it blocks a thread that accesses an absent page until the
-// layer has filled the page (Linux 5.14). No signal is raised. Ranges are addresses, of whole pages.
+// resolves those faults by itself (Linux 6.7). And it holds a thread that accesses an absent page while the
+// layer fills that page (Linux 5.14). No signal is raised. Ranges are addresses, of whole pages.
 #pragma once
-
-#include <optional>
 
 #include "capture-layer/process/kept_file_descriptor.hpp"
 #include "common/base/range_set.hpp"
@@ -17,18 +15,12 @@ public:
 
     /// Starts tracking writes, for PageTable::takeWritten(). System calls that write to the pages succeed.
     bool watch(Range pages) const;  // NOLINT(modernize-use-nodiscard): a failed watch shows all as written
+    /// Ends watch() and trapAccesses(), and wakes the threads that wait for the pages.
     void unwatch(Range pages) const;
 
-    [[nodiscard]] bool canTrapAccesses() const { return trapsAccesses_; }
-    /// For shared memory. From now on an access to a page that is not present waits for resume(). Unless the
+    /// For shared memory. From now on an access to a page that is not present waits for unwatch(). Unless the
     /// process is privileged, a system call fails on such a page instead.
     [[nodiscard]] bool trapAccesses(Range pages) const;
-    /// Waits for a fault and returns its address, or nothing once `stop` is readable or a second has passed.
-    [[nodiscard]] std::optional<uint64_t> nextFault(const KeptFileDescriptor& stop) const;
-    /// Maps the pages that exist in the backing file, and wakes the threads that wait for them.
-    void resume(Range pages) const;
-    /// Whether the program has closed the userfaultfd. The kernel then traps no more accesses.
-    [[nodiscard]] bool isLost() const { return file_.get() < 0; }
 
 private:
     FileDescriptor open();

@@ -31,9 +31,6 @@ public:
     void stop();
 
     // For the thread itself.
-    [[nodiscard]] bool isStopping() const { return stopping_; }
-    /// Becomes readable when the thread is to stop.
-    [[nodiscard]] const KeptFileDescriptor& stopSignal() const { return *stop_; }
     /// False if the thread is to stop.
     [[nodiscard]] bool sleep(std::chrono::microseconds time) const;
 

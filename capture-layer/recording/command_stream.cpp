@@ -8,8 +8,8 @@ constexpr size_t usualBlockRoom = (64 << 10) - sizeof(JournalBlock);
 
 }  // namespace
 
-CommandStream::CommandStream(Journal& journal)
-    : journal_(journal), head_(journal.take(JournalBlock::Holds::Commands, firstBlockRoom, 0)) {
+CommandStream::CommandStream(Journal& journal, JournalBlock::Holds holds)
+    : journal_(journal), head_(journal.take(holds, firstBlockRoom, 0)) {
     fillNext(head_);
 }
 
@@ -26,13 +26,13 @@ void CommandStream::fillNext(JournalBlock* block) {
 
 void CommandStream::extend(size_t needed) {
     JournalBlock* full = tail_;
-    fillNext(journal_.take(JournalBlock::Holds::Commands, std::max(needed, usualBlockRoom), full->thread));
+    fillNext(journal_.take(full->holds, std::max(needed, usualBlockRoom), full->thread));
     full->next.store(tail_, std::memory_order_release);
 }
 
 void CommandStream::rewind() {
     if (head_->capacity != firstBlockRoom)
-        replaceHead(journal_.take(JournalBlock::Holds::Commands, firstBlockRoom, head_->thread));
+        replaceHead(journal_.take(head_->holds, firstBlockRoom, head_->thread));
     fillNext(head_);
 }
 

@@ -1,4 +1,4 @@
-// The records of one command buffer, kept apart so that vkCmd* calls take no lock. The recording thread
+// The records of one command buffer or thread, kept apart so that frequent calls take no lock. The recording thread
 // appends; any one thread at a time may drain what has been appended so far.
 #pragma once
 
@@ -8,18 +8,21 @@ namespace bda::capture {
 
 class CommandStream {
 public:
-    explicit CommandStream(Journal& journal);
+    explicit CommandStream(Journal& journal, JournalBlock::Holds holds = JournalBlock::Holds::Commands);
     CommandStream(const CommandStream&) = delete;
     CommandStream& operator=(const CommandStream&) = delete;
     ~CommandStream();
 
-    void append(Tag tag, Bytes payload) {
+    /// True if it has begun a new block.
+    bool append(Tag tag, Bytes payload) {
         // appendInPlace() would decline call after call in the last bytes of a block.
         constexpr size_t spare = 256;
-        if (room().size() < payload.size() + spare) extend(payload.size() + spare);
+        const bool full = room().size() < payload.size() + spare;
+        if (full) extend(payload.size() + spare);
         uint8_t* out = putVarint(putVarint(room().data(), raw(tag)), payload.size());
         copyBytes(out, payload);
         publish(out + payload.size());
+        return full;
     }
 
     /// `encode` writes a payload in place and returns its size, or 0 if it cannot, in which case this returns

@@ -133,7 +133,7 @@ void Recorder::abandon(std::string_view reason) {
 void Recorder::write(Bytes records, std::span<const Bytes> rest) {
     const uint64_t thread = threadNumber();
     const std::scoped_lock lock(mutex_);
-    for (CommandStream* stream : polls_) drain(*stream);
+    drainThreads();
     send(records, thread);
     for (const Bytes piece : rest) put(piece);
 }
@@ -203,12 +203,23 @@ void Recorder::Pause::endRange() {
 
 void Recorder::drain(CommandStream& stream) {
     stream.drain([&](Bytes records, JournalBlock& block) {
+        // Only now are all calls there that these commands can have followed, such as a descriptor update.
+        if (block.holds == JournalBlock::Holds::Commands) drainThreads();
         switchTo(block.thread);
         if (state_ == State::Writing && ring_)
             block.ringOrigin.store(static_cast<int64_t>(ring_->written() - block.sent),
                                    std::memory_order_release);
         send(records, block.thread);
     });
+}
+
+void Recorder::drainThreads() {
+    for (CommandStream* stream : threadStreams_) drain(*stream);
+}
+
+void Recorder::drainThreadStreams() {
+    const std::scoped_lock lock(mutex_);
+    drainThreads();
 }
 
 void Recorder::openStream(CommandStream& stream) {
@@ -230,16 +241,16 @@ void Recorder::closeStream(CommandStream& stream) {
     stream.rewind();
 }
 
-void Recorder::openPolls(CommandStream& stream) {
+void Recorder::openThreadStream(CommandStream& stream) {
     openStream(stream);
     const std::scoped_lock lock(mutex_);
-    polls_.push_back(&stream);
+    threadStreams_.push_back(&stream);
 }
 
-void Recorder::closePolls(CommandStream& stream) {
+void Recorder::closeThreadStream(CommandStream& stream) {
     closeStream(stream);
     const std::scoped_lock lock(mutex_);
-    std::erase(polls_, &stream);
+    std::erase(threadStreams_, &stream);
 }
 
 void Recorder::drainAll() {

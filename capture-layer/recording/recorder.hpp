@@ -72,9 +72,10 @@ public:
     /// While a stream is open, drainAll() includes it.
     void openStream(CommandStream& stream);
     void closeStream(CommandStream& stream);
-    /// The same for a thread's repeated polls, which are also drained before each write().
-    void openPolls(CommandStream& stream);
-    void closePolls(CommandStream& stream);
+    /// The same for a ThreadStream. Those are also drained before any other record, which may depend on them.
+    void openThreadStream(CommandStream& stream);
+    void closeThreadStream(CommandStream& stream);
+    void drainThreadStreams();
     /// Call it before an object's destruction is recorded: an open command buffer may have used the object.
     void drainAll();
 
@@ -99,6 +100,7 @@ private:
     void switchTo(uint64_t thread);
     void send(Bytes records, uint64_t thread);
     void drain(CommandStream& stream);
+    void drainThreads();
 
     std::function<void(Bytes)> track_;
     bool startsLater_ = false;
@@ -112,7 +114,7 @@ private:
     std::function<ByteWriter()> trailer_;
     uint64_t lastThread_ = 0;
     std::unordered_set<CommandStream*> openStreams_;
-    std::vector<CommandStream*> polls_;
+    std::vector<CommandStream*> threadStreams_;
     std::unordered_set<std::string> notes_;
 };
 

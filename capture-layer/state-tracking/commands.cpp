@@ -34,7 +34,7 @@ public:
             write(*range, one);
         } else if (const auto* accelerationStructure = one.region<VkAccelerationStructureKHR>()) {
             const Target* storage = call_.stateOf<AccelerationStructureState>(*accelerationStructure);
-            storage != nullptr ? writes_.add(*storage, Store::SomeBytes) : writeAnything();
+            storage != nullptr ? writes_.add(*storage, Store::DriverData) : writeAnything();
         } else if (const auto* event = one.region<VkEvent>()) {
             writes_.add({VK_OBJECT_TYPE_EVENT, raw(*event), one.kind != Reset}, {0, 1});
         } else if (const auto* queries = one.region<state::Queries>()) {

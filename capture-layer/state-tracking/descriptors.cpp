@@ -47,12 +47,10 @@ void updateSets(Call& call, args::vkUpdateDescriptorSets& a) {
     for (const VkCopyDescriptorSet& copy : std::span(a.pDescriptorCopies, a.descriptorCopyCount)) {
         auto* to = call.stateOf<DescriptorSetState>(copy.dstSet);
         if (to == nullptr) continue;
-        const state::DescriptorSlot first{copy.dstBinding, copy.dstArrayElement};
-        if (!to->isWritableAt(first)) continue;
         const auto* from = call.stateOf<DescriptorSetState>(copy.srcSet);
-        to->assign(first, from != nullptr
-                              ? from->read({copy.srcBinding, copy.srcArrayElement}, copy.descriptorCount)
-                              : std::vector<Target>(copy.descriptorCount));
+        to->assign({copy.dstBinding, copy.dstArrayElement}, copy.descriptorCount, [&](uint32_t i) {
+            return from != nullptr ? from->at({copy.srcBinding, copy.srcArrayElement + i}) : Target();
+        });
     }
 }
 
@@ -63,22 +61,28 @@ void updateWithTemplate(Call& call, args::vkUpdateDescriptorSetWithTemplate& a) 
         writeDescriptors(call, write, *set);
 }
 
+/// The layer cannot read a descriptor buffer. So what any such descriptor leads to counts for each shader that
+/// stores through one.
+void noteDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
+    const VkDescriptorGetInfoEXT& info = *a.pDescriptorInfo;
+    const VkDescriptorAddressInfoEXT* bytes = nullptr;
+    if (info.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER) bytes = info.data.pStorageBuffer;
+    if (info.type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER) bytes = info.data.pStorageTexelBuffer;
+    if (bytes == nullptr || bytes->address == 0) return;
+    // VK_WHOLE_SIZE is not allowed here, but drivers take it.
+    call.device().tracker->noteStorageDescriptor(Range{0, std::min<uint64_t>(bytes->range, UINT32_MAX)}.shifted(bytes->address));
+}
+
 }  // namespace
 
 void writeDescriptors(const Call& call, const VkWriteDescriptorSet& write, DescriptorTargets& set) {
-    const state::DescriptorSlot first{write.dstBinding, write.dstArrayElement};
-    if (!set.isWritableAt(first)) return;
-    std::vector<Target> targets(write.descriptorCount);
-    for (uint32_t i = 0; i < targets.size(); ++i) {
+    set.assign({write.dstBinding, write.dstArrayElement}, write.descriptorCount, [&](uint32_t i) {
         const state::Descriptor one = state::descriptorIn(write, i);
-        if (one.type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER) {
-            if (const Target* view = call.stateOf<BufferViewState>(one.texels)) targets[i] = *view;
-        } else if (one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER ||
-                   one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC) {
-            targets[i] = targetOf(call, one.buffer.buffer).part(one.buffer.offset, one.buffer.range);
-        }
-    }
-    set.assign(first, targets);
+        if (one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC)
+            return targetOf(call, one.buffer.buffer).part(one.buffer.offset, one.buffer.range);
+        const Target* view = one.type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ? call.stateOf<BufferViewState>(one.texels) : nullptr;
+        return view != nullptr ? *view : Target();
+    });
 }
 
 Writes writesOf(Call& call, VkDescriptorUpdateTemplate descriptorTemplate, const void* data) {
@@ -90,7 +94,7 @@ Writes writesOf(Call& call, VkDescriptorUpdateTemplate descriptorTemplate, const
 
 void addDescriptorTrackers(StateTrackers& trackers) {
     trackers
-        .add<createView, createSetLayout, createPipelineLayout, allocateSets, updateSets, updateWithTemplate>();
+        .add<createView, createSetLayout, createPipelineLayout, allocateSets, updateSets, updateWithTemplate, noteDescriptor>();
 }
 
 }  // namespace bda::capture

@@ -1,5 +1,5 @@
 // Shared memory for the records that have not reached the ring yet: the commands of command buffers that are
-// being recorded, and the call that each thread is in. If the program dies, bdacap appends them to the trace.
+// being recorded, the latest calls of each thread, and the call that each thread is in. If the program dies, bdacap appends them to the trace.
 // So the call that killed it is there, although the layer has no signal handler.
 #pragma once
 
@@ -15,7 +15,8 @@ namespace bda::capture {
 /// The header of a block, whose records follow it. The writer may die at any instruction, and bdacap then reads
 /// the block as it is, so the order of the stores matters.
 struct alignas(64) JournalBlock {
-    enum class Holds : uint64_t { Commands, UnfinishedCalls };
+    /// In the order in which they are appended to a trace.
+    enum class Holds : uint64_t { CallsOfThread, Commands, UnfinishedCalls };
     static constexpr int64_t notSending = INT64_MIN;
 
     [[nodiscard]] uint8_t* bytes() { return reinterpret_cast<uint8_t*>(this + 1); }

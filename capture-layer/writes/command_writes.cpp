@@ -61,7 +61,7 @@ void CommandWrites::addShaderWrites(const ShaderStores& stores, const std::vecto
         } else if (bound != nullptr && bound->set != VK_NULL_HANDLE) {
             uses_.insert({bound->set, binding, bound->firstOffset, store});
         } else {
-            add(ImplicitTarget::Addressed, store);  // descriptor buffers refer to buffers by address
+            add(ImplicitTarget::Described, store);
         }
     }
 }

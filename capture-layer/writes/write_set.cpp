@@ -5,7 +5,7 @@ namespace bda::capture {
 void WriteSet::Part::add(const Part& later) {
     if (!wideResults.empty()) wideResults.remove(later.certain);
     for (const auto set :
-         {&Part::certain, &Part::possible, &Part::results, &Part::wideResults, &Part::bytewise})
+         {&Part::certain, &Part::possible, &Part::results, &Part::wideResults, &Part::bytewise, &Part::driverData})
         (this->*set).add(later.*set);
 }
 
@@ -24,6 +24,7 @@ void WriteSet::add(std::vector<Write> writes) {
         const Range words = target.bytes.widenedTo(4);
         switch (store) {
             case Store::All: part.certain.add(target.bytes); break;
+            case Store::DriverData: part.driverData.add(target.bytes); [[fallthrough]];
             case Store::SomeBytes: part.bytewise.add(words); [[fallthrough]];
             case Store::SomeWords: part.possible.add(target.bytes); break;
             case Store::Results:

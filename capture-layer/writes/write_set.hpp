@@ -19,10 +19,11 @@ enum class ImplicitTarget : uint8_t {
     Images,     // linear images that can be drawn or stored to, and whatever shares bytes with an optimal image
     Sparse,     // what lies behind sparse resources
     Addressed,  // buffers that have an address
+    Described,  // the parts of those for which vkGetDescriptorEXT has made a storage descriptor
     Anything,   // resources whose usage allows a write
 };
 inline constexpr std::array allImplicitTargets{ImplicitTarget::Images, ImplicitTarget::Sparse,
-                                               ImplicitTarget::Addressed, ImplicitTarget::Anything};
+                                               ImplicitTarget::Addressed, ImplicitTarget::Described, ImplicitTarget::Anything};
 
 /// The range of an allocation that backs a part of a resource.
 struct Target {
@@ -43,6 +44,7 @@ enum class Store : uint8_t {
     All,         // every byte, as a copy or fill does
     SomeWords,   // any of the 4-byte words, each whole
     SomeBytes,   // any of the bytes
+    DriverData,  // any of the bytes, with what only the driver understands
     Results,     // query results, with gaps
     WideResult,  // 64-bit values among those
 };
@@ -63,6 +65,11 @@ struct StatusChange {
     auto operator<=>(const StatusChange&) const = default;
 };
 
+/// Byte ranges, by allocation.
+using Places = std::map<ObjectId, RangeSet>;
+
+class HashPass;
+
 struct WriteSet {
     /// The writes to one allocation.
     struct Part {
@@ -76,6 +83,8 @@ struct WriteSet {
         RangeSet wideResults;
         /// Words of which the device may write some bytes and leave others.
         RangeSet bytewise;
+        /// The part of `possible` that gets Store::DriverData.
+        RangeSet driverData;
 
         void add(const Part& later);
     };
@@ -98,6 +107,14 @@ struct WriteSet {
     /// Each expires when its command buffer is begun again or freed, which proves that it has finished
     /// executing.
     std::vector<std::weak_ptr<const void>> recordings;
+
+    // add() leaves the rest alone.
+    /// Of one batch: what runs at its end to find the pages that have changed.
+    std::shared_ptr<HashPass> hashPass;
+    /// Of a sum: the batches in it.
+    std::vector<std::shared_ptr<const WriteSet>> batches;
+    /// Of a sum: the program may know of writes by a batch that has not ended, as through an event.
+    bool seenMidway = false;
 };
 
 }  // namespace bda::capture

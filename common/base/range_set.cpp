@@ -29,7 +29,9 @@ void RangeSet::add(Range range) {
     for (; last != ranges_.end() && last->begin <= range.end; ++last) {
         range = {std::min(range.begin, last->begin), std::max(range.end, last->end)};
     }
-    ranges_.insert(ranges_.erase(first, last), range);
+    if (first == last) return void(ranges_.insert(first, range));
+    *first = range;
+    ranges_.erase(first + 1, last);
 }
 
 void RangeSet::add(const RangeSet& other) {

@@ -31,13 +31,6 @@ Bytes PieceReader::read(Range range) {
     return bytes_.subspan(range.begin - window_.begin, range.size());
 }
 
-std::vector<fb::Piece> copyOf(const flatbuffers::Vector<const fb::Piece*>& pieces) {
-    std::vector<fb::Piece> copy;
-    for (uint32_t i = 0; i < pieces.size(); ++i)
-        copy.push_back(load<fb::Piece>(pieces.Data() + i * sizeof(fb::Piece)));
-    return copy;
-}
-
 std::vector<fb::Piece> piecesOf(const fb::Check& check) {
     std::vector<fb::Piece> pieces = check.pieces() != nullptr
                                         ? copyOf(*check.pieces())

@@ -26,8 +26,6 @@ inline Range rangeOf(const fb::Piece& piece) {
     return {piece.offset(), piece.offset() + piece.size()};
 }
 
-/// A trace need not align them.
-std::vector<fb::Piece> copyOf(const flatbuffers::Vector<const fb::Piece*>& pieces);
 
 /// Reports a check whose pieces and hashes do not fit each other as damage.
 std::vector<fb::Piece> piecesOf(const fb::Check& check);

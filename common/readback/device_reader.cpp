@@ -44,17 +44,22 @@ void DeviceReader::clear(VkImage image) const {
     });
 }
 
+VkCommandBuffer DeviceReader::allocateCommands(VkCommandPool pool) const {
+    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
+                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+    VkCommandBuffer commands = VK_NULL_HANDLE;
+    check(vk.vkAllocateCommandBuffers(device, &one, &commands), ownWork);
+    store(commands, load<void*>(device));  // what the loader does for handles that pass through it
+    return commands;
+}
+
 void DeviceReader::runOnce(const std::function<void(VkCommandBuffer)>& record) const {
     VkCommandPool pool = VK_NULL_HANDLE;
     const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, queue.family};
     check(vk.vkCreateCommandPool(device, &poolInfo, nullptr, &pool), ownWork);
     const std::unique_ptr<VkCommandPool, std::function<void(VkCommandPool*)>> atEnd(
         &pool, [&](VkCommandPool* made) { vk.vkDestroyCommandPool(device, *made, nullptr); });
-    const VkCommandBufferAllocateInfo one{structureType<VkCommandBufferAllocateInfo>, nullptr, pool,
-                                          VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-    VkCommandBuffer commands = VK_NULL_HANDLE;
-    check(vk.vkAllocateCommandBuffers(device, &one, &commands), ownWork);
-    store(commands, load<void*>(device));  // what the loader does for handles that pass through it
+    VkCommandBuffer commands = allocateCommands(pool);
     const auto begin = blank<VkCommandBufferBeginInfo>();
     check(vk.vkBeginCommandBuffer(commands, &begin), ownWork);
     fullBarrier(vk, commands);

@@ -79,6 +79,7 @@ struct ImageSource {
 
 /// Each method runs after all earlier work of the queue, and waits. Nothing else may use the queue meanwhile.
 struct DeviceReader {
+    [[nodiscard]] VkCommandBuffer allocateCommands(VkCommandPool pool) const;
     void runOnce(const std::function<void(VkCommandBuffer)>& record) const;
 
     /// Needs TRANSFER_SRC usage.

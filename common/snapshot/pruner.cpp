@@ -3,6 +3,7 @@
 #include "common/checks/checks.hpp"
 #include "common/state/submissions.hpp"
 #include "format/container/memory_record_builder.hpp"
+#include "format/container/rewritten_event.hpp"
 
 namespace bda::snapshot {
 namespace {
@@ -57,6 +58,10 @@ private:
         if (const fb::BufferAddress* placed = event.body_as_BufferAddress())
             return referenced_.has({ObjectId{placed->buffer()}, fb::Part::Object});
         if (const fb::Texels* texels = event.body_as_Texels()) return reader_.isRestoring() && needs(*texels);
+        if (const fb::Rewritten* rewritten = event.body_as_Rewritten()) {
+            appendReached(*rewritten);
+            return false;
+        }
         if (event.body_as_LastFrame() != nullptr) return hasPicture_;
         if (const fb::Check* check = event.body_as_Check()) return keeps(*check);
         // A note on an image's contents.
@@ -119,6 +124,21 @@ private:
                 runs_.add(part.begin, run->bytes.subspan(part.begin - run->offset, part.size()));
         }
         runs_.finish(out_, record.head());
+    }
+
+    void appendReached(const fb::Rewritten& event) {
+        const ObjectId memory{event.memory()};
+        const RangeSet wanted = referenced_.bytesOf(memory);
+        RangeSet kept;
+        ByteWriter values;
+        forEachRewritten(event, [&](Range range, Bytes bytes) {
+            for (const Range& part : wanted.within(range)) {
+                kept.add(part);
+                values.append(bytes.subspan(part.begin - range.begin, part.size()));
+            }
+        });
+        if (!kept.empty() && referenced_.has({memory, fb::Part::Object}))
+            out_.append(rewrittenEvent(memory, kept, values.bytes()).bytes());
     }
 
     /// Keeps the blocks that lie wholly in what is restored.

@@ -106,7 +106,7 @@ void RangeUses::applyToImage(const state::Access& access, const state::Subresour
     state::PerSubresource<Part>& parts = image.parts ? *image.parts : image.parts.emplace(info, Part());
     parts.forEach(where.range, [&](Part& part, const VkImageSubresource& which) {
         part.wasUndefined |= isUndefined;
-        image.continued |= !part.wasUndefined && access.kind != Discard;
+        image.continued |= !part.wasUndefined;
         if (part.texels != Part::Texels::Unread) return;
         if (access.kind == Read) part.texels = Part::Texels::Read;
         if (access.kind == Write && standsAlone && state::fillsSubresource(where.extent, info, which))

@@ -26,6 +26,8 @@ struct SetLayout {
         std::optional<uint32_t> firstDynamic;
         /// Whether a shader may store to a buffer through it.
         bool writesBuffers = false;
+        /// Where its descriptors begin among those of all bindings that may.
+        uint64_t firstWriting = 0;
 
         bool operator==(const Binding&) const = default;
     };
@@ -55,6 +57,7 @@ struct SetLayout {
 
     std::map<uint32_t, Binding> bindings;
     uint32_t dynamicCount = 0;
+    uint64_t writingCount = 0;
     bool writesBuffers = false;
 };
 

@@ -32,7 +32,7 @@ Bytes ChunkCompressor::planesOf(Bytes payload) {
 /// Chooses by compressing a sample from the middle, or the whole payload from `thoroughLevel` up.
 ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     constexpr size_t sampleSize = 32 << 10;
-    if (payload.size() < 4 * sampleSize) return ChunkFilter::None;
+    if (payload.size() < 4 * sampleSize) return ChunkFilter::NoFilter;
     const Bytes sample = level_ < thoroughLevel ? payload.subspan(payload.size() / 2, sampleSize) : payload;
     const size_t plain = compress(sample, room);
     // Compress each plane of the sample separately: in a whole chunk each gets its own zstd blocks and tables.
@@ -40,10 +40,10 @@ ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     size_t split = 0;
     forEachPiece({0, planes.size()}, level_ < thoroughLevel ? sampleSize / 8 : planes.size(),
                  [&](Range plane) { split += compress(planes.subspan(plane.begin, plane.size()), room); });
-    return split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::None;
+    return split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::NoFilter;
 }
 
-Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls) {
+Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls, bool hasRepeats) {
     constexpr size_t longCall = 128;
     const bool mostlyCalls = payload.size() < calls * longCall && level_ < thoroughLevel;
     const MutableBytes chunk = chunk_.refill(sizeof(ChunkHeader) + ZSTD_compressBound(payload.size()));
@@ -51,8 +51,9 @@ Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls) {
     ChunkHeader header;
     // In call records, zstd's normal search matches the previous call and misses that a whole frame repeats.
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, mostlyCalls ? 1 : 0);
-    header.filter = mostlyCalls ? ChunkFilter::None : filterFor(payload, body);
-    const size_t size = compress(header.filter == ChunkFilter::BytePlanes ? planesOf(payload) : payload, body);
+    header.filters = mostlyCalls ? ChunkFilter::NoFilter : filterFor(payload, body);
+    const size_t size = compress(header.filters == ChunkFilter::BytePlanes ? planesOf(payload) : payload, body);
+    if (hasRepeats) header.filters |= ChunkFilter::Repeats;
     header.kind = kind;
     header.storedSize = static_cast<uint32_t>(size);
     header.rawSize = static_cast<uint32_t>(payload.size());

@@ -18,7 +18,7 @@ public:
 
     /// Returns the chunk as it is stored in a file, valid until the next pack(). `calls` is the number of call
     /// records in the payload. Throws a Failure.
-    Bytes pack(ChunkKind kind, Bytes payload, uint64_t calls = 0);
+    Bytes pack(ChunkKind kind, Bytes payload, uint64_t calls = 0, bool hasRepeats = false);
 
 private:
     /// Returns the compressed size.

@@ -18,16 +18,18 @@ namespace {
 }  // namespace
 
 void StoredChunk::unpack(Chunk& chunk) {
-    if (header_.filter > ChunkFilter::BytePlanes) {
+    if (header_.filters > (ChunkFilter::BytePlanes | ChunkFilter::Repeats)) {
         fail(ExitCode::BadTrace, "the trace has a chunk with filter {}, which needs a newer bdacap",
-             static_cast<unsigned>(header_.filter));
+             static_cast<unsigned>(header_.filters));
     }
     if (!zstd_) zstd_ = {ZSTD_createDCtx(), ZSTD_freeDCtx};
     if (!zstd_) throw std::bad_alloc();
     chunk.kind = header_.kind;
     chunk.offset = offset_;
+    chunk.hasRepeats = (header_.filters & ChunkFilter::Repeats) != 0;
+    if (chunk.hasRepeats && chunk.kind != ChunkKind::Records) failChunk(offset_, "has a filter that its kind cannot have");
     const MutableBytes payload = chunk.payload.refill(header_.rawSize);
-    const bool split = header_.filter == ChunkFilter::BytePlanes;
+    const bool split = (header_.filters & ChunkFilter::BytePlanes) != 0;
     const MutableBytes unpacked = split ? planes_.refill(header_.rawSize) : payload;
     const size_t size = ZSTD_decompressDCtx(zstd_.get(), unpacked.data(), unpacked.size(), body_.bytes().data(),
                                             body_.bytes().size());
@@ -104,6 +106,12 @@ bool ChunkReader::next(Chunk& chunk) {
     if (!next(stored_)) return false;
     stored_.unpack(chunk);
     return true;
+}
+
+void ChunkReader::readAgain(uint64_t offset, Chunk& chunk) {
+    const uint64_t position = std::exchange(offset_, offset);
+    if (!next(chunk)) failChunk(offset, "is no longer there");
+    offset_ = position;
 }
 
 bool ChunkReader::readTrailer(uint64_t indexOffset) {

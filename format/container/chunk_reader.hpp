@@ -15,6 +15,8 @@ struct Chunk {
     ChunkKind kind{};
     uint64_t offset = 0;
     ByteWriter payload;
+    /// The payload must go through a RepeatExpander.
+    bool hasRepeats = false;
 };
 
 /// A chunk that has been read and checked but is still compressed. Unpacking it does not touch the file.
@@ -43,6 +45,8 @@ public:
     bool next(Chunk& chunk);
     /// The same, but leaves the unpacking to the caller.
     bool next(StoredChunk& chunk);
+    /// Reads an earlier chunk, and leaves the position as it is.
+    void readAgain(uint64_t offset, Chunk& chunk);
     /// Makes the chunk at that offset the next.
     void seek(uint64_t offset) { offset_ = std::min(offset, size_); }
     /// Seeks to the index chunk that the trailer names. False if there is no trailer.

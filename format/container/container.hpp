@@ -23,13 +23,13 @@ enum class ChunkKind : uint16_t {
     TraceIndex = 0x8001,
 };
 
-/// What was done to a chunk before it was compressed.
-enum class ChunkFilter : uint16_t { None = 0, BytePlanes = 1 };
+/// Bits for what was done to a chunk before it was compressed, from the highest to the lowest.
+enum ChunkFilter : uint16_t { NoFilter = 0, BytePlanes = 1, Repeats = 2 };
 
 struct ChunkHeader {
     std::array<uint8_t, 4> magic{'B', 'D', 'A', 'c'};
     ChunkKind kind{};
-    ChunkFilter filter{};
+    uint16_t filters = NoFilter;
     uint32_t storedSize = 0;
     uint32_t rawSize = 0;
     uint64_t payloadHash = 0;

@@ -40,6 +40,13 @@ fb::EventBody kindOfEvent(Bytes payload) {
     return isThere ? read(table + field, fb::EventBody::NONE) : fb::EventBody::NONE;
 }
 
+std::vector<fb::Piece> copyOf(const flatbuffers::Vector<const fb::Piece*>& pieces) {
+    std::vector<fb::Piece> copy;
+    for (uint32_t i = 0; i < pieces.size(); ++i)
+        copy.push_back(load<fb::Piece>(pieces.Data() + i * sizeof(fb::Piece)));
+    return copy;
+}
+
 MemoryRecord::MemoryRecord(Bytes payload) : data_(payload) {
     head_.memory = ObjectId{data_.varint()};
     const uint64_t origin = data_.varint();

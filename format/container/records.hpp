@@ -111,6 +111,9 @@ Verified<fb::Event> readEvent(Bytes payload);
 /// Peeks at an event's kind without verifying the rest, which may be damaged. NONE if it has no kind.
 fb::EventBody kindOfEvent(Bytes payload);
 
+/// A trace need not align them.
+std::vector<fb::Piece> copyOf(const flatbuffers::Vector<const fb::Piece*>& pieces);
+
 /// Whether the event is one that --checks adds.
 inline bool isOfChecks(const fb::Event& event) {
     return event.body_as_Check() != nullptr || event.body_as_LeftOut() != nullptr ||

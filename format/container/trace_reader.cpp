@@ -74,6 +74,7 @@ bool TraceReader::nextChunk() {
     while (!finished_ && ahead_.next(chunk_)) {
         if (chunk_.kind == ChunkKind::Records) {
             ++recordChunks_;
+            repeats_.expand(chunk_, chunks_);
             if (showsProgress_) reportProgress(shareOf(chunk_.offset, chunks_.fileSize()));
             in_ = ByteReader(chunk_.payload.bytes());
             if (in_.remaining() != 0) return true;

@@ -79,6 +79,7 @@ private:
     Verified<fb::Header> header_;
     std::vector<const CommandName*> commands_;
     ReadAhead ahead_{chunks_};
+    RepeatExpander repeats_;
     std::unique_ptr<IndexAudit> audit_;
     ByteReader in_;
     ByteWriter joined_;

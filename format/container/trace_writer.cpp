@@ -25,13 +25,16 @@ void TraceWriter::appendPiece(Bytes stream) {
     ByteReader in(pending_.bytes().subspan(wholeBytes_));
     while (const std::optional<Record> record = takeRecord(in)) {
         wholeBytes_ = pending_.size() - in.remaining();
-        inParts_ = record->tag == Tag::Part;
+        const bool followsPart = std::exchange(inParts_, record->tag == Tag::Part);
         if (picker_ && !picker_->passesOver(record->tag)) {
             constexpr size_t indexTarget = 1 << 20;
             picker_->take(*record, calls_);
             if (picker_->picked().size() >= indexTarget) writePicked();
         }
         if (record->isCall()) ++calls_;
+        constexpr size_t longRecord = 16 << 10;
+        if (record->tag == Tag::Memory && record->payload.size() >= longRecord && !followsPart)
+            uploads_.push_back({wholeBytes_ - MemoryRecord(record->payload).dataSize(), wholeBytes_});
         if (record->tag == Tag::Header) {
             if (!picker_) picker_.emplace(*Verified<fb::Header>(record->payload));
             writeChunk(ChunkKind::Header, record->payload);
@@ -67,8 +70,10 @@ void TraceWriter::startChunk() {
     pending_.clear();
     pending_.append(job.records.bytes().subspan(std::exchange(wholeBytes_, 0)));
     job.records.dropBack(pending_.size());
+    job.hasRepeats = repeats_.filter(job.records, uploads_);
+    uploads_.clear();
     // A small chunk comes from a flush, which would wait for the thread at once, so it gets none.
-    jobs_.start(job.records.size() >= chunkTarget_);
+    jobs_.start(job.records.size() >= chunkTarget_ / 4);
 }
 
 void TraceWriter::writeOldestChunk() {

@@ -8,6 +8,7 @@
 #include "format/container/chunk_compressor.hpp"
 #include "format/container/chunk_jobs.hpp"
 #include "format/container/index_picker.hpp"
+#include "format/container/repeats.hpp"
 
 namespace bda {
 
@@ -45,8 +46,9 @@ private:
         ByteWriter records;
         uint64_t callsBefore = 0;
         uint64_t calls = 0;
+        bool hasRepeats = false;
         Bytes chunk;
-        void run() { chunk = compressor->pack(ChunkKind::Records, records.bytes(), calls); }
+        void run() { chunk = compressor->pack(ChunkKind::Records, records.bytes(), calls, hasRepeats); }
     };
 
     void appendPiece(Bytes stream);
@@ -64,6 +66,9 @@ private:
     ByteWriter pending_;
     size_t wholeBytes_ = 0;  // the front of pending_ that is whole records
     bool inParts_ = false;   // the last whole record is a part
+    /// The bytes of the long memory records in pending_.
+    std::vector<Range> uploads_;
+    RepeatFinder repeats_;
     uint64_t calls_ = 0;
     uint64_t callsInChunks_ = 0;
     uint64_t offset_ = 0;

@@ -70,7 +70,7 @@ void changePipelineFlags(const void* chain, VkPipelineCreateFlags& flags, uint32
 /// The usage bits of descriptor buffers and of preprocess buffers (bit 31), whose contents are driver-specific.
 inline constexpr uint64_t driversDataUsage = VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
                                              VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT |
-                                             uint64_t{1} << 31;
+                                             VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT;
 
 /// Whether the device may write the buffer. Any usage bit but the read-only ones here counts, known or not.
 constexpr bool isWritable(uint64_t usage) {

@@ -7,6 +7,7 @@
 #include "replayer/playback/device/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
+#include "replayer/playback/rewritten_words.hpp"
 #include "replayer/playback/unfinished_query.hpp"
 #include "replayer/playback/verify/patterns/undefined_contents.hpp"
 
@@ -279,6 +280,13 @@ private:
         playback_.objects.find(id)->device->scheduler.runUntil(isThere, Scheduler::Work::MaySpin);
     }
 
+    void compare(const fb::Rewritten& event) {
+        if (!pass_.first || isExperiment_ || playback_.options.bench) return;
+        const ObjectId id{event.memory()};
+        auto& memory = playback_.objects.require<ReplayMemory>(id);
+        rewritten_.compare(event, memory, playback_.replayOf(*playback_.objects.find(id)), reader_.callNumber());
+    }
+
     void reach(const fb::Check& check) {
         // Under --checks each submit had finished when it returned. A program that polls mapped memory then
         // sees its flag at once, so the trace has no wait for it but this.
@@ -307,6 +315,8 @@ private:
             if (!playback_.options.onlyReplayedChecks) playback_.observers.lastFrameReached(*last);
         } else if (const fb::SeenWord* word = event.body_as_SeenWord()) {
             await(*word);
+        } else if (const fb::Rewritten* rewritten = event.body_as_Rewritten()) {
+            compare(*rewritten);
         } else if (const fb::Texels* texels = event.body_as_Texels()) {
             restoreTexels(*texels);
         } else if (event.body_as_Snapshot() != nullptr || event.body_as_RangeBegins() != nullptr) {
@@ -332,6 +342,7 @@ private:
         DeviceReplay* replay = nullptr;
     } recording_;
     uint64_t memoryRecords_ = 0;
+    RewrittenWords rewritten_;
     Preamble preamble_;
     bool hasPreamble_ = false;
     bool hostHasSeenResults_ = false;

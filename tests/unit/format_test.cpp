@@ -75,7 +75,7 @@ TEST(ChunkCompressor, KeepsFindingRepeatsThatLieFarApart) {
     const auto sizeAfter = [&](int chunks, const std::vector<uint8_t>& payload) {
         Bytes chunk;
         for (int i = 0; i < chunks; ++i) chunk = compressor.pack(ChunkKind::Records, payload);
-        EXPECT_EQ(load<ChunkHeader>(chunk.data()).filter, ChunkFilter::BytePlanes);
+        EXPECT_EQ(load<ChunkHeader>(chunk.data()).filters, ChunkFilter::BytePlanes);
         return chunk.size();
     };
     const std::vector<uint8_t> repeating = words(10'000);

@@ -21,7 +21,7 @@ TEST(HotPages, ARewrittenRunStaysForAsLongAsAFaultCosts) {
         HotPages busy(fault);
         for (int look = 0; look < 200; ++look) {
             busy.beginScan();
-            if (look == 0) busy.noteFresh(run);
+            if (look == 0) busy.noteWritten(run);
             busy.endScan(writes.contains(look) ? run : RangeSet());
             if (look >= *writes.rbegin() && busy.pages().empty()) return look - *writes.rbegin();
         }
@@ -32,7 +32,7 @@ TEST(HotPages, ARewrittenRunStaysForAsLongAsAFaultCosts) {
     EXPECT_EQ(staysFor(10us, {0, 1}), 41);
     EXPECT_EQ(staysFor(10us, {0, 24}), 41);
     EXPECT_EQ(staysFor(1s, {0, 24}), 65);
-    EXPECT_EQ(staysFor(1s, {0}), 6);
+    EXPECT_EQ(staysFor(1s, {0}), 0);
 }
 
 TEST(MergeChanges, TakesTheDevicesBytesAndLeavesTheHosts) {
@@ -233,6 +233,7 @@ protected:
         std::vector<Range> runs;
         ByteReader in(records_.bytes());
         while (const std::optional<Record> record = takeRecord(in)) {
+            if (record->tag != Tag::Memory) continue;
             for (MemoryRecord memory(record->payload); const auto run = memory.next();) {
                 if (memory.head().origin != Origin::Host) continue;
                 runs.push_back(run->range());
@@ -360,7 +361,7 @@ TEST_P(Shadowing, AFreedPageComesBackAsZeroes) {
         page[7] = 5;
         EXPECT_THAT(hostRuns(), ElementsAre(Range{7, 8}));
         EXPECT_EQ(device[7], 5);
-        tracker.remove(ObjectId{number}, [] {});
+        tracker.remove(ObjectId{number}, [](HashableMemory*) {});
     }
 }
 

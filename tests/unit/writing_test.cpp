@@ -19,7 +19,7 @@ TEST(ChunkCompressor, SplitsPointersIntoPlanesWhereverTheirBuffersLie) {
         std::vector<uint8_t> table(256 << 10);
         for (size_t at = 0; at < table.size(); at += 8) store(&table[at], buffers[random() % buffers.size()]);
         ChunkCompressor compressor(defaultCompressionLevel);
-        EXPECT_EQ(load<ChunkHeader>(compressor.pack(ChunkKind::Records, table).data()).filter,
+        EXPECT_EQ(load<ChunkHeader>(compressor.pack(ChunkKind::Records, table).data()).filters,
                   ChunkFilter::BytePlanes)
             << seed;
     }
@@ -35,10 +35,10 @@ TEST(ChunkCompressor, LeavesPlanesOnceTheArraysEnd) {
     const auto filterAfter = [&](int chunks, Bytes payload) {
         Bytes chunk;
         for (int i = 0; i < chunks; ++i) chunk = compressor.pack(ChunkKind::Records, payload);
-        return load<ChunkHeader>(chunk.data()).filter;
+        return load<ChunkHeader>(chunk.data()).filters;
     };
     EXPECT_EQ(filterAfter(5, array), ChunkFilter::BytePlanes);
-    EXPECT_EQ(filterAfter(2, bytesOfText(text)), ChunkFilter::None);
+    EXPECT_EQ(filterAfter(2, bytesOfText(text)), ChunkFilter::NoFilter);
 }
 
 /// Optional records, of which some take far longer to compress than others.

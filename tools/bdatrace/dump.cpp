@@ -42,6 +42,10 @@ Json memoryToJson(MemoryRecord record, bool withData) {
 
 Json eventToJson(const fb::Event& event) {
     Json object{{"event", fb::EnumNameEventBody(event.body_type())}};
+    const auto addRanges = [&](const auto& pieces) {
+        for (const fb::Piece& piece : copyOf(pieces))
+            object["ranges"].push_back({piece.offset(), piece.offset() + piece.size()});
+    };
     if (const auto* device = event.body_as_Device()) {
         object.update({{"name", device->name()->str()},
                        {"vulkan", versionName(device->api_version())},
@@ -76,8 +80,10 @@ Json eventToJson(const fb::Event& event) {
                        {"values", std::vector<uint64_t>(values->values()->begin(), values->values()->end())}});
     } else if (const auto* dropped = event.body_as_Dropped()) {
         object["buffer"] = dropped->buffer();
-        for (const fb::Piece& piece : copyOf(*dropped->pieces()))
-            object["ranges"].push_back({piece.offset(), piece.offset() + piece.size()});
+        addRanges(*dropped->pieces());
+    } else if (const auto* rewritten = event.body_as_Rewritten()) {
+        object["memory"] = rewritten->memory();
+        addRanges(*rewritten->pieces());
     } else if (const auto* left = event.body_as_LeftOut()) {
         object.update({{"resource", left->resource()},
                        {"size", left->size()},
