@@ -13,6 +13,7 @@ endfunction()
 
 bda_sources(sources support)
 add_library(bda-test-support STATIC ${sources})
+target_link_libraries(bda-test-support PRIVATE bda-seccomp)
 target_compile_options(bda-test-support PRIVATE -O0)
 
 # Only the fuzz preset can link it. The others know it for the sake of clang-tidy.
@@ -74,7 +75,7 @@ set_target_properties(bda-driver-tests bda-wine-tests PROPERTIES EXCLUDE_FROM_AL
                       RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/bin)
 
 # The benchmark's programs are optimised.
-add_executable(bda-workloads bench/workloads.cpp programs/bindless.cpp programs/program.cpp)
+add_executable(bda-workloads bench/growth.cpp bench/workloads.cpp programs/bindless.cpp programs/program.cpp)
 target_link_libraries(bda-workloads PRIVATE bda-scaffold)
 add_dependencies(bda-workloads bda-programs-shaders)
 add_executable(bda-scan-bench bench/scan.cpp)

@@ -1,6 +1,9 @@
 // Calls whose arguments are hard to record.
 #include <sys/mman.h>
 
+#include <latch>
+#include <thread>
+
 #include "common/vulkan/vulkan_lists.hpp"
 #include "tests/programs/program.hpp"
 #include "tools/scaffold/canvas.hpp"
@@ -204,6 +207,45 @@ const Program descriptors("descriptors", [] {
         gpu.vk.vkCmdExecuteCommands(commands, 1, &secondary);
     });
     expect(gpu, result, {10, 20, 30, 40});
+});
+
+/// Two threads take turns at updating one descriptor set, and make no other call in between.
+const Program updatesInTurn("updates-in-turn", [] {
+    constexpr uint32_t rounds = 6;
+    Gpu gpu;
+    const Buffer result = resultBuffer(gpu, rounds);
+    const std::array inputs{counting(gpu, 10), counting(gpu, 20), counting(gpu, 30)};
+    const Summer summer(gpu);
+    const auto update = [&](VkDescriptorSet set, uint32_t binding, const Buffer& buffer) {
+        const VkDescriptorBufferInfo whole{buffer.handle, 0, VK_WHOLE_SIZE};
+        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set, binding, 0, 1,
+                                         VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, nullptr, &whole};
+        gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+    };
+    Words expected;
+    for (uint32_t round = 0; round < rounds; ++round) {
+        VkDescriptorSet set = gpu.allocateSet(gpu.setLayout);
+        std::latch updated(1);
+        std::latch submitted(1);
+        std::jthread other;
+        gpu.run([&](Commands commands) {
+            if (round % 3 != 0) update(set, 1, inputs[0]);
+            other = std::jthread([&] {
+                update(set, 0, result);
+                update(set, 1, inputs[1]);
+                updated.count_down();
+                submitted.wait();
+            });
+            updated.wait();
+            if (round % 3 == 2) update(set, 1, inputs[2]);
+            gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.layout, 0, 1, &set, 0, nullptr);
+            gpu.push(commands, std::array{round, 1U, 0U});
+            gpu.dispatch(commands, summer.pipeline);
+        });
+        submitted.count_down();
+        expected.push_back(round % 3 == 2 ? 30 : 20);
+    }
+    expect(gpu, result, expected);
 });
 
 }  // namespace

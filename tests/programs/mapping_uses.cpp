@@ -1,7 +1,6 @@
 // What programs do with mapped memory besides loads and stores between Vulkan calls, and how much of it they
 // have.
 #include <fcntl.h>
-#include <linux/capability.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
@@ -27,13 +26,6 @@ void fillWith(Gpu& gpu, Commands commands, const Buffer& buffer, uint32_t value,
               VkDeviceSize size = VK_WHOLE_SIZE) {
     gpu.vk.vkCmdFillBuffer(commands, buffer.handle, offset, size, value);
     gpu.barrier(commands);
-}
-
-/// Makes the process like an ordinary user's, for which the kernel holds no system call at an absent page.
-void dropPrivileges() {
-    __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
-    std::array<__user_cap_data_struct, 2> none{};
-    require(syscall(SYS_capset, &header, none.data()) == 0, "capabilities can be dropped");
 }
 
 /// Makes the kernel like one before 6.7, which cannot name the written pages.
@@ -168,23 +160,13 @@ void passThroughFile(Place place) {
     expect(gpu, result, {3});
 }
 
-const Program fileCached("file-cached", [] {
-    dropPrivileges();
-    passThroughFile(Place::NonCoherent);
-});
-
-const Program fileUncached("file-uncached", [] {
-    dropPrivileges();
-    passThroughFile(Place::Host);
-});
-
-const Program filePrivileged("file-privileged", [] { passThroughFile(Place::Host); });
+const Program fileCached("file-cached", [] { passThroughFile(Place::NonCoherent); });
+const Program fileUncached("file-uncached", [] { passThroughFile(Place::Host); });
 
 /// The device writes much of a mapping, by copies and through a pointer, and the host looks at a few words.
 const Program fewLooks("few-looks", [] {
     constexpr uint32_t rounds = 6;
     constexpr uint32_t part = 4 << 20;
-    dropPrivileges();
     if (argument() == "old-kernel") refusePagemapScan();
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, rounds);

@@ -97,6 +97,7 @@ TEST_F(Launching, ManyProcessesInTurnUseUpNoDescriptors) {
 
 TEST_F(Launching, ProgramThatDropsItsPrivilegesIsRecorded) {
     if (geteuid() != 0) skip("only root has privileges to drop");
+    folder.rights = Rights::Own;
     install();
     succeed(
         Arguments{"prefix/bin/bdacap", "-o", trace, "--"} + asNobody + Arguments{"./bda-programs", "compute"},

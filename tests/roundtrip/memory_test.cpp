@@ -1,6 +1,4 @@
 // Mapped memory: that the trace has exactly what the host wrote, under each way of finding the written pages.
-#include <unistd.h>
-
 #include "tests/roundtrip/round_trip.hpp"
 
 namespace bda::test {
@@ -51,7 +49,7 @@ INSTANTIATE_TEST_SUITE_P(, MemoryPrograms,
 INSTANTIATE_TEST_SUITE_P(Uses, MemoryPrograms,
                          testing::Combine(testing::Values("spin flag", "spin in-long-range", "child-writes",
                                                           "long-quiet", "long-import", "long-import shared",
-                                                          "file-cached 4096", "few-looks"),
+                                                          "file-cached 4096", "few-looks", "upload-ring", "direct-read", "direct-read import", "pointed-flag 64", "pointed-flag 4096", "updates-in-turn"),
                                           testing::Values("alias", "compare"), testing::Values(lavapipe())),
                          nameOfMemoryCase);
 
@@ -73,7 +71,7 @@ INSTANTIATE_TEST_SUITE_P(
     testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight", "late-write", "flush",
                                      "spin in-long-range", "spin not-coherent", "watched-data coherent",
                                      "watched-data not-coherent", "flag-ahead", "file-cached 4096",
-                                     "file-uncached 128", "few-looks", "sparse-writes"),
+                                     "file-uncached 4096", "few-looks", "sparse-writes", "upload-ring", "upload-ring event", "brief-mappings", "pointed-flag 8", "pointed-flag 4096"),
                      testing::Values("alias", "compare"), testing::Values(anyGpu(fakeGpu("types")))),
     nameOfMemoryCase);
 
@@ -128,34 +126,106 @@ TEST_F(Trackers, WhatOnlyTheDeviceWroteStaysOutOfTheTrace) {
     }
 }
 
-TEST_F(Trackers, UncachedMemoryIsReadOnlyWhereTheProgramLooks) {
-    const Driver gpu = fakeGpu("types,count");
+TEST_F(Trackers, UncachedMemoryIsReadOnlyWhereItHasChanged) {
+    const Driver gpu = fakeGpu("types,count", newLavapipe());
     const std::string what = "bytes of uncached memory";
-    constexpr uint64_t little = 256 << 10;
-    EXPECT_GT(countIn(captureWith("compare", gpu, "few-looks"), what), 24 << 20)
-        << "or nothing is being counted";
-    for (const bool checks : {false, true}) {
-        verified = checks;
-        EXPECT_LT(countIn(captureWith("alias", gpu, "few-looks"), what), little);
-        // Verifying reads the same, and 7 bytes of each neighbouring page, which counts as a whole one.
-        EXPECT_LT(countIn(expectResults(gpu), what), checks ? 2 * little : little);
+    constexpr uint64_t little = 512 << 10;
+    const uint64_t filled = countIn(capture(gpu, program("few-looks old-kernel")), what);
+    EXPECT_THAT(filled, testing::AllOf(testing::Ge(24 << 20), testing::Lt((24 << 20) + little)));
+    expectResults(gpu);
+    for (const char* name : {"upload-ring", "brief-mappings", "written-once"}) {
+        for (const char* tracker : {"alias", "compare"})
+            EXPECT_LT(countIn(captureWith(tracker, gpu, name), what), little) << name << ' ' << tracker;
     }
 }
 
-TEST_F(Trackers, AKernelThatCannotNameWrittenPagesStillSparesTheReads) {
-    const Driver gpu = fakeGpu("types,count");
-    EXPECT_LT(countIn(capture(gpu, program("few-looks old-kernel")), "bytes of uncached memory"), 256 << 10);
-    EXPECT_GT(linesWith("tracker", "compare"), 0);
+TEST_F(Trackers, AStoreThroughADescriptorBufferGoesOnlyWhereADescriptorLeads) {
+    // The layer adds a hash pass, and allocates for it, only if many bytes may be written.
+    const Driver gpu = fakeGpu("types,count", newLavapipe());
+    const Outcome alone = succeed(program("described-store"), environmentOf(gpu));
+    const Outcome captured = capture(gpu, program("described-store"));
+    EXPECT_EQ(countIn(captured, "allocations;"), countIn(alone, "allocations;"));
+    EXPECT_LT(countIn(captured, "bytes of uncached memory"), 64 << 10);
     expectResults(gpu);
 }
 
-TEST_F(Trackers, SystemCallsReachWhatWasLeftOnTheDevice) {
-    // Only a privileged process can have them wait for a page.
-    captureWith(geteuid() == 0 ? "alias" : "compare", fakeGpu("types"), "file-privileged 4096");
-    expectResults(fakeGpu("types"));
-    captureWith("compare", fakeGpu("types"), "file-uncached 4096");
+TEST_F(Trackers, TheCpuComparesIfAHashPassFails) {
+    // The second command pool is the layer's.
+    validated = false;
+    capture(fakeGpu("types,fail-pool=2"), program("upload-ring"));
     expectResults(fakeGpu("types"));
 }
+
+TEST_F(Trackers, BytesThatAreWrittenOnceAreKeptOnce) {
+    validated = false;
+    for (const Driver& driver : {lavapipe(), fakeGpu("types")}) {
+        succeed(program("written-once"), environmentOf(driver));  // fills the shader cache
+        const uint64_t alone = std::stoull(succeed(program("written-once"), environmentOf(driver)).out);
+        EXPECT_LT(std::stoull(captureWith("alias", driver, "written-once").out), alone + (64 + 24) * 1024);
+        expectResults(driver);
+    }
+}
+
+TEST_F(Trackers, AnAssetThatComesAgainIsStoredOnce) {
+    validated = false;
+    for (const Driver& driver : {lavapipe(), fakeGpu("types")}) {
+        capture(driver, program("assets-again 60"));
+        EXPECT_LT(info()["bytes"]["file"], 8 << 20);
+        EXPECT_GT(info()["bytes"]["host_memory"], 55 << 20);
+        expectResults(driver);
+    }
+    succeed({"bdatrace", "check", trace});
+    replay(lavapipe(), {"--trim", "later.bda", "--submits", "20-"});
+    expectResults(lavapipe(), {"--loop", "2"}, "later.bda");
+}
+
+TEST_F(Trackers, ReplayNamesAWordThatTheHostMayHaveWrittenAgain) {
+    const auto withLanes = [&](int count) {
+        return environmentOf(newLavapipe()) + Environment{{"LP_NATIVE_VECTOR_WIDTH", std::to_string(32 * count)}};
+    };
+    for (const auto& [tracker, name, place] : {std::tuple("alias", "same-value", "offset 12"), std::tuple("compare", "same-value", "offset 12"),
+          std::tuple("alias", "same-value busy", "offset 400000"), std::tuple("compare", "same-value busy", "offset 400000")}) {
+        SCOPED_TRACE(fmt::format("{} {}", tracker, name));
+        succeed(Arguments{"bdacap", "-o", trace, "--tracking", tracker, "--"} + program(name), withLanes(8));
+        succeed({"bdareplay", trace, "--trim", "later.bda", "--submits", "3-"}, withLanes(8));
+        for (const char* file : {trace, "later.bda"}) {
+            EXPECT_THAT(succeed({"bdareplay", file}, withLanes(8)).err, Not(HasSubstr("warning")));
+            EXPECT_THAT(succeed({"bdareplay", "--json", file}, withLanes(4)).out,
+                        testing::ContainsRegex(fmt::format("has left 0x1 at {} of buffer [0-9]+ ..counters", place)));
+        }
+    }
+}
+
+TEST_F(Trackers, EqualValuesOnAnotherDeviceGiveNoWarning) {
+    for (const char* name : {"same-value busy", "shared-page", "cleared-times", "device-made", "upload-ring"}) {
+        capture(newLavapipe(), program(name));
+        EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,version=1", newLavapipe())).err, Not(HasSubstr("has left"))) << name;
+    }
+}
+
+using Harness = RoundTrip;
+
+TEST_F(Harness, RunsAsAnOrdinaryUser) {
+    const std::string status = succeed({"cat", "/proc/self/status"}).out;
+    if (status.find("CapEff:\t0000000000000000") == std::string::npos) skip("root cannot make a user namespace here");
+    EXPECT_NE(succeed({"id", "-u"}).out, "0\n");
+}
+
+class InAContainer : public Trackers, public testing::WithParamInterface<std::tuple<std::string, Driver>> {};
+
+TEST_P(InAContainer, ProgramsBehaveAsTheyDoAlone) {
+    const auto& [name, driver] = GetParam();
+    folder.rights = Rights::Container;
+    capture(driver, program(name));
+    EXPECT_EQ(linesWith("tracker", "alias"), 0);
+    expectResults(driver);
+}
+
+INSTANTIATE_TEST_SUITE_P(, InAContainer,
+                         testing::Combine(testing::Values("upload-ring", "file-uncached 4096", "spin flag", "pointed-flag 64",
+                                                          "in-flight", "written-once", "turns 3"),
+                                          testing::Values(lavapipe(), fakeGpu("types"))),
+                         [](const auto& one) { return identifierFrom(std::get<0>(one.param)) + "_" + std::get<1>(one.param).name(); });
 
 TEST_F(Trackers, ReplayWaitsOnlyWhereTheProgramDid) {
     const Driver gpu = fakeGpu("count");

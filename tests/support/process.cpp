@@ -1,6 +1,8 @@
 #include "tests/support/process.hpp"
 
 #include <fcntl.h>
+#include <sched.h>
+#include <seccomp.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -12,6 +14,25 @@
 #include <thread>
 
 namespace bda::test {
+namespace {
+
+/// A user namespace, unlike another user id, leaves the build folder readable wherever it lies.
+void becomeOrdinary() {
+    if (geteuid() != 0) return;
+    const std::string group = "1000 " + std::to_string(getegid()) + " 1";
+    if (unshare(CLONE_NEWUSER) != 0) return;  // the test Harness.RunsAsAnOrdinaryUser then says so
+    save("/proc/self/setgroups", "deny");
+    save("/proc/self/uid_map", "1000 0 1");
+    save("/proc/self/gid_map", group);
+}
+
+void refuseUserfaultfd() {
+    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ALLOW);
+    seccomp_rule_add(filter, SCMP_ACT_ERRNO(EPERM), SCMP_SYS(userfaultfd), 0);
+    if (seccomp_load(filter) != 0) _exit(126);
+}
+
+}  // namespace
 
 Arguments operator+(Arguments left, const Arguments& right) {
     left.insert(left.end(), right.begin(), right.end());
@@ -66,6 +87,8 @@ Process::Process(const Folder& folder, const Arguments& arguments, const Environ
     if (id_ < 0) throw std::runtime_error("cannot start " + arguments[0]);
     if (id_ != 0) return;
     setpgid(0, 0);
+    if (folder.rights != Rights::Own) becomeOrdinary();
+    if (folder.rights == Rights::Container) refuseUserfaultfd();
     const rlimit noCore{};
     setrlimit(RLIMIT_CORE, &noCore);
     clearenv();

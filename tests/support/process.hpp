@@ -28,6 +28,15 @@ struct Outcome {
 
 std::ostream& operator<<(std::ostream& stream, const Outcome& outcome);
 
+enum class Rights : uint8_t {
+    /// Under root, those of a user without capabilities, who still owns root's files.
+    Ordinary,
+    /// The same, and userfaultfd is refused, as by the default filter of a container.
+    Container,
+    /// Whatever the tests have.
+    Own,
+};
+
 /// Its name has a space and letters outside ASCII, so that every test tries those.
 class Folder {
 public:
@@ -37,6 +46,9 @@ public:
     ~Folder();
 
     [[nodiscard]] std::filesystem::path operator/(const std::string& name) const { return path_ / name; }
+
+    /// Of the processes that are started in it.
+    Rights rights = Rights::Ordinary;
 
 private:
     std::filesystem::path path_;

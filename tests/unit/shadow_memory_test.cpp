@@ -1,5 +1,6 @@
 // The shadow memory and what steers it, with an array in place of the device.
 #include <gmock/gmock.h>
+#include <sys/mman.h>
 
 #include <random>
 #include <set>
@@ -350,6 +351,49 @@ TEST_P(Shadowing, TheDevicesBytesCountAmongPagesThatAreOtherwiseTheHosts) {
     EXPECT_THAT(hostRuns(), ElementsAre(Range{finished - 4, finished}, Range{finished + 4, finished + 8},
                                         Range{running + 1, running + 2}, Range{running + 3, running + 4}));
     EXPECT_EQ(real.data()[running + 2], 9);
+}
+
+TEST_P(Shadowing, APinnedPageIsComparedForAsLongAsItMayBeWritten) {
+    // A second mapping stands in for DMA, and a pipe for the file.
+    auto* pinned = static_cast<uint8_t*>(mremap(view, 0, size, MREMAP_MAYMOVE));
+    std::array<int, 2> ends{};
+    ASSERT_EQ(pipe(ends.data()), 0);
+    const FileDescriptor file(ends[0]);
+    close(ends[1]);
+    ASSERT_EQ(fcntl(file.get(), F_SETFL, O_DIRECT), 0);
+    view[5000] = 1;
+    for (int flush = 0; flush < 1000; ++flush) tracker.flush();
+    hostRuns();
+    pinned[5001] = 2;
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{5001, 5002}));
+    munmap(pinned, size);
+}
+
+TEST_P(Shadowing, BothSidesCanChangeBytesThatWereWrittenOnce) {
+    std::ranges::generate(std::span(view, size), std::mt19937(1));
+    hostRuns();
+    const uint8_t first = view[9000];
+    ++view[100];
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{100, 101}));
+    submit(writing({9000, 9004}, Store::SomeWords));
+    real.data()[9000] = first + 1;
+    ++view[9004];
+    wait();
+    EXPECT_EQ(view[9000], static_cast<uint8_t>(first + 1));
+    EXPECT_THAT(hostRuns(), ElementsAre(Range{9004, 9008}));
+    EXPECT_EQ(std::memcmp(view, real.data(), size), 0);
+}
+
+TEST_P(Shadowing, AnUploadLeavesAnImageInItsMidstAlone) {
+    constexpr Range image{40 << 10, (40 << 10) + 256};
+    tracker.bind({theMemory, image, BoundResource::Kind::Optimal});
+    std::memset(real.data() + image.begin, 9, image.size());
+    for (const int value : {1, 2, 3}) {
+        std::memset(view, value, image.begin);
+        std::memset(view + image.end, value, size - image.end);
+        hostRuns();
+        ASSERT_EQ(real.data()[image.begin], 9) << value;
+    }
 }
 
 TEST_P(Shadowing, AFreedPageComesBackAsZeroes) {
