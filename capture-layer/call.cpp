@@ -2,7 +2,6 @@
 
 #include <numeric>
 
-#include "capture-layer/process/thread_storage.hpp"
 #include "capture-layer/recording/repeated_polls.hpp"
 #include "format/calls/blank_outputs.hpp"
 #include "format/schema/limits.hpp"
@@ -63,7 +62,7 @@ void Call::forward(void* arguments) {
 void Call::record(const void* arguments, Moment moment) {
     const bool isAsJournalled = std::exchange(journalled_, nullptr) == arguments && !hasOutputs_ &&
                                 infoOf(command()).result(arguments) == VK_SUCCESS;
-    auto& unfinished = ofThisThread<UnfinishedCalls>();
+    UnfinishedCalls& unfinished = unfinishedCalls();
     if (const std::optional<UnfinishedCalls::Entry> entry = std::exchange(entry_, {})) {
         const MutableBytes payload = unfinished.pop(*entry);
         if (payload.empty()) reservedIds_ = {};  // the trace has them already
@@ -71,6 +70,8 @@ void Call::record(const void* arguments, Moment moment) {
             payload[0] = static_cast<uint8_t>(Moment::Returned);
             return append(payload);
         }
+        if (isPlainQuery(infoOf(command())) && !payload.empty() && inputsSize_ != 0)
+            return append(encoder().encodeReturn(command(), arguments, payload.first(inputsSize_), *this));
     }
     // An exit handler is tidying up after a call that has not returned, and may destroy what that call needs.
     if (infoOf(command()).role == Role::Destroy && unfinished.outermostOwner() == owner_)
@@ -103,7 +104,8 @@ void Call::enterJournal() {
     try {
         StackArena room;
         const Bytes payload = encode(asUnfinished(journalled_, room.arena), Moment::Unfinished);
-        entry_ = ofThisThread<UnfinishedCalls>().push(journal, threadNumber(), owner_, records_.bytes(),
+        inputsSize_ = encoder().inputsSize();
+        entry_ = unfinishedCalls().push(journal, threadNumber(), owner_, records_.bytes(),
                                                       callTag(name_), payload);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): record() will meet and report it
     }
@@ -111,13 +113,12 @@ void Call::enterJournal() {
 }
 
 void Call::leaveJournal() {
-    auto& unfinished = ofThisThread<UnfinishedCalls>();
-    if (entry_) unfinished.pop(*entry_);
-    unfinished.shrink();
+    if (entry_) unfinishedCalls().pop(*entry_);
+    if (unfinished_ != nullptr) unfinished_->shrink();
 }
 
 Bytes Call::encode(const void* arguments, Moment moment) {
-    return ofThisThread<CallEncoder>().encode(command(), arguments, moment, *this);
+    return encoder().encode(command(), arguments, moment, *this);
 }
 
 void Call::append(Bytes payload) {

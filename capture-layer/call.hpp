@@ -3,6 +3,7 @@
 #pragma once
 
 #include "capture-layer/objects/object_states.hpp"
+#include "capture-layer/process/thread_storage.hpp"
 #include "capture-layer/recording/unfinished_calls.hpp"
 #include "common/state/describe.hpp"
 #include "format/calls/call_encoder.hpp"
@@ -143,6 +144,11 @@ public:
     LibraryFacts library(VkPipeline pipeline) override;
 
 private:
+    // Each look-up of a thread's object is a call into the dynamic linker.
+    CallEncoder& encoder() { return *(encoder_ = encoder_ != nullptr ? encoder_ : &ofThisThread<CallEncoder>()); }
+    UnfinishedCalls& unfinishedCalls() {
+        return *(unfinished_ = unfinished_ != nullptr ? unfinished_ : &ofThisThread<UnfinishedCalls>());
+    }
     void enterJournal();
     /// A copy of the arguments with blank outputs, in which the objects to be created have their ids.
     const void* asUnfinished(const void* arguments, Arena& arena);
@@ -162,6 +168,9 @@ private:
     const Object* subject_ = nullptr;  // the command buffer that the call is made on, once that is encoded
     ByteWriter records_;
     size_t payloadSize_ = 0;
+    size_t inputsSize_ = 0;
+    CallEncoder* encoder_ = nullptr;
+    UnfinishedCalls* unfinished_ = nullptr;
     const void* journalled_ = nullptr;  // the arguments
     std::optional<UnfinishedCalls::Entry> entry_;
     Range reservedIds_;

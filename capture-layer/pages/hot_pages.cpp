@@ -1,6 +1,7 @@
 #include "capture-layer/pages/hot_pages.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace bda::capture {
 namespace {
@@ -28,9 +29,29 @@ void HotPages::noteWritten(const RangeSet& pages) {
     if (!scans_.empty()) scans_.back().add(longRunsOf(pages));
 }
 
-void HotPages::endScan(const RangeSet& changed) {
+void HotPages::forget(Range pages) {
+    for (RangeSet* set : {&hot_, &short_, &all_, &shortLately_}) set->remove(pages);
+}
+
+void HotPages::endScan(const RangeSet& changed, bool scansCostMuch) {
     if (scans_.empty()) return;
     const RangeSet runs = longRunsOf(changed);
+    updateLongRuns(runs);
+    updateShortRuns(scansCostMuch ? changed.without(runs) : RangeSet());
+    all_ = hot_;
+    all_.add(short_);
+}
+
+void HotPages::updateShortRuns(const RangeSet& runs) {
+    constexpr uint64_t mostBytes = 128 << 10;
+    constexpr size_t renewEvery = 16;
+    if (++shortAge_ % renewEvery == 0) short_ = std::exchange(shortLately_, {});
+    if (short_.valueCount() + runs.without(short_).valueCount() > mostBytes) return;
+    short_.add(runs);
+    shortLately_.add(runs);
+}
+
+void HotPages::updateLongRuns(const RangeSet& runs) {
     RangeSet lately;
     for (size_t i = 0; i + 1 < scans_.size(); ++i) lately.add(scans_[i]);
     const RangeSet rewritten = runs.intersection(lately);

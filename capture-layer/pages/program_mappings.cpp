@@ -87,6 +87,7 @@ void ProgramMappings::scan(Range pages) {
     if (!due.empty()) watchTouched(due.hull());
     scanned_.add(due);
     pending_.add(hot_.pages().within(pages));
+    reported_.add(hot_.shortRuns().within(pages));
 }
 
 void ProgramMappings::expectOwnWrites(Range pages) {

@@ -30,8 +30,11 @@ public:
     /// As takeWritten(), for all pages that the program has mapped.
     RangeSet takeAllWritten(const RangeSet& mapped);
     /// Reports which of the pages from takeAllWritten() did hold changes.
-    void noteChanged(const RangeSet& pages) { hot_.endScan(pages); }
-    /// Of the pages that those two have returned, the ones that the kernel has seen written. The others are only
+    void noteChanged(const RangeSet& pages) {
+        constexpr uint64_t slowToScan = 32 << 20;
+        hot_.endScan(pages, inUse_.valueCount() >= slowToScan);
+    }
+    /// Of the pages that those two have returned, the ones that the kernel has seen written just now or lately. The others are only
     /// not known to be unwritten.
     RangeSet takeReported() { return std::exchange(reported_, {}); }
 

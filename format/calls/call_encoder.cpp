@@ -33,7 +33,14 @@ bool wroteOutputs(VkResult result) {
 }
 
 Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment, EncodedProgram& program) {
-    const CommandInfo& info = infoOf(command);
+    return encode(infoOf(command), arguments, moment, {}, program);
+}
+
+Bytes CallEncoder::encodeReturn(Command command, const void* arguments, Bytes inputs, EncodedProgram& program) {
+    return encode(infoOf(command), arguments, Moment::Returned, inputs.subspan(1), program);
+}
+
+Bytes CallEncoder::encode(const CommandInfo& info, const void* arguments, Moment moment, Bytes inputs, EncodedProgram& program) {
     if (out_.size() > limits::partBytes) [[unlikely]]
         out_ = {};
     out_.clear();
@@ -50,7 +57,11 @@ Bytes CallEncoder::encode(Command command, const void* arguments, Moment moment,
     }
 
     out_.varint(static_cast<uint64_t>(moment));
+    if (!inputs.empty()) out_.append(inputs);
+    inputsSize_ = 0;
     for (const Field& parameter : info.arguments.fields) {
+        if (inputsSize_ == 0 && (parameter.has(Field::Output) || parameter.has(Field::Result))) inputsSize_ = out_.size();
+        if (inputsSize_ == 0 && !inputs.empty()) continue;
         use_ = parameter.has(Field::Destroyed) ? HandleUse::Destroyed : HandleUse::Input;
         if (parameter.has(Field::Output)) {
             use_ = HandleUse::Output;

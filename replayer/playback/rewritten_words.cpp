@@ -19,12 +19,7 @@ std::string describeWord(const TraceIndex& traceIndex, const AllocationFacts& me
 std::optional<uint64_t> RewrittenWords::firstDifference(Range range, Bytes captured, Bytes replayed, const DeviceFacts& device) {
     if (std::ranges::equal(captured, replayed)) return {};
     const auto [known, isNew] = addresses_.try_emplace(device.id);
-    if (isNew) {
-        std::vector<Range> all;
-        for (const ResourceFacts* buffer : device.addressed) all.push_back({raw(buffer->address), buffer->addresses().end + 1});
-        std::ranges::sort(all, {}, &Range::begin);
-        for (const Range& one : all) known->second.add(one);
-    }
+    if (isNew) known->second = addressesOf(device.addressed);
     const auto isAddress = [&, &addresses = known->second](uint64_t at) {
         return at < captured.size() && captured.size() - at >= 8 && addresses.contains(load<uint64_t>(&captured[at]));
     };

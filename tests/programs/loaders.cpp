@@ -44,7 +44,7 @@ private:
     VkPipeline pipeline_;
 };
 
-/// With two frames in flight, each reads a file into its part of a ring. A shader then changes one word of that
+/// With two frames in flight, or "one-frame", each reads a file into its part of a ring. A shader then changes one word of that
 /// part through a pointer, and the host later passes the part to write(). With the argument "event" it learns of a
 /// frame by an event, before the batch ends.
 const Program uploadRing("upload-ring", [] {
@@ -60,7 +60,8 @@ const Program uploadRing("upload-ring", [] {
     writeFile("asset", bytesIn(asset));
     const FileDescriptor in(open("asset", O_RDONLY));
     const FileDescriptor out(open("saved", O_WRONLY | O_CREAT, 0600));
-    const std::array fences{gpu.fence(), gpu.fence()};
+    std::vector fences{gpu.fence(), gpu.fence()};
+    if (argument() == "one-frame") fences.pop_back();
     std::vector<VkEvent> events;
     const auto indexIn = [](uint32_t frame) { return frame % parts * partWords + frame * 5000; };
     Words expected;
@@ -69,10 +70,10 @@ const Program uploadRing("upload-ring", [] {
             const uint32_t done = frame - fences.size();
             const bool byEvent = argument() == "event";
             while (byEvent && gpu.vk.vkGetEventStatus(gpu.device, events[done]) != VK_EVENT_SET) std::this_thread::yield();
-            if (!byEvent) await(gpu, fences[done % 2]);
+            if (!byEvent) await(gpu, fences[done % fences.size()]);
             require(ring.as()[indexIn(done)] == expected[done], "the host sees what the shader stored");
             require(write(out.get(), ring.bytes + done % parts * partBytes, partBytes) == partBytes, "write() takes the part");
-            if (byEvent) await(gpu, fences[done % 2]);
+            if (byEvent) await(gpu, fences[done % fences.size()]);
         }
         if (frame >= frames) continue;
         require(pread(in.get(), ring.bytes + frame % parts * partBytes, partBytes, 4L * frame) == partBytes, "read() fills the part");
@@ -82,7 +83,7 @@ const Program uploadRing("upload-ring", [] {
             adder.record(commands, ring, indexIn(frame), 7);
             gpu.copy(commands, ring, result, {4UL * indexIn(frame), 4UL * frame, 4});
             gpu.vk.vkCmdSetEvent(commands, events.back(), VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
-        }), fences[frame % 2]);
+        }), fences[frame % fences.size()]);
     }
     expect(gpu, result, expected);
 });
@@ -149,9 +150,10 @@ const Program directRead("direct-read", [] {
     const Mapping own = Mapping::zeroed(size);
     Gpu gpu({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
     const Buffer result = resultBuffer(gpu, size / 4);
-    const Buffer upload = argument() == "import" ? importedBuffer(gpu, own.bytes()) : gpu.buffer(size, Place::Host);
+    const bool imports = argument() == "import";
+    const Buffer upload = imports ? importedBuffer(gpu, own.bytes()) : gpu.buffer(size, Place::Host);
     gpu.run([](Commands) {});
-    auto reading = std::async(std::launch::async, [&] { return read(file.get(), upload.bytes, size); });
+    auto reading = std::async(std::launch::async, [&] { return read(file.get(), imports ? own.data() : upload.bytes, size); });
     while (reading.wait_for(0s) != std::future_status::ready) gpu.run([](Commands) {});
     require(reading.get() == size, "read() fills the buffer");
     gpu.run([&](Commands commands) { gpu.copy(commands, upload, result, {0, 0, size}); });

@@ -133,7 +133,7 @@ TEST_F(Trackers, UncachedMemoryIsReadOnlyWhereItHasChanged) {
     const uint64_t filled = countIn(capture(gpu, program("few-looks old-kernel")), what);
     EXPECT_THAT(filled, testing::AllOf(testing::Ge(24 << 20), testing::Lt((24 << 20) + little)));
     expectResults(gpu);
-    for (const char* name : {"upload-ring", "brief-mappings", "written-once"}) {
+    for (const char* name : {"upload-ring one-frame", "brief-mappings", "written-once"}) {
         for (const char* tracker : {"alias", "compare"})
             EXPECT_LT(countIn(captureWith(tracker, gpu, name), what), little) << name << ' ' << tracker;
     }

@@ -47,6 +47,7 @@ protected:
 };
 
 TEST_F(Sandbox, StopsAllThatAReplayCanDoWithoutIt) {
+    folder.rights = Rights::Own;  // or each process would have a user namespace of its own
     capture(lavapipe(), program("list"));
     auto [could, couldNot] = probe(true);
     EXPECT_THAT(could, testing::IsEmpty());

@@ -14,6 +14,17 @@ const auto& lookUp(const Map& map, ObjectId id, std::string_view kind) {
 
 }  // namespace
 
+RangeSet addressesOf(std::span<const ResourceFacts* const> resources) {
+    std::vector<Range> all;
+    for (const ResourceFacts* one : resources) {
+        if (one->hasAddress()) all.push_back({raw(one->address), one->addresses().end + 1});
+    }
+    std::ranges::sort(all, {}, &Range::begin);
+    RangeSet merged;
+    for (const Range& range : all) merged.add(range);
+    return merged;
+}
+
 const DeviceFacts& TraceIndex::device(ObjectId id) const {
     return lookUp(devices, id, "device");
 }

@@ -45,6 +45,8 @@ struct ResourceFacts {
 
     [[nodiscard]] bool hasAddress() const { return raw(address) != 0; }
     [[nodiscard]] Range addresses() const { return {raw(address), raw(address) + length}; }
+    /// The call that made its allocation, or the resource itself if it has no single one.
+    [[nodiscard]] uint64_t memoryMadeAt() const;
     [[nodiscard]] Range bytes() const { return {offset, offset + length}; }
     /// The buffer's byte range for an offset and a size, which may be VK_WHOLE_SIZE.
     [[nodiscard]] Range part(uint64_t first, uint64_t size) const {
@@ -52,6 +54,9 @@ struct ResourceFacts {
         return {first, first + std::min(size, length - first)};
     }
 };
+
+/// Every address that one of them has, with those one past their ends.
+RangeSet addressesOf(std::span<const ResourceFacts* const> resources);
 
 struct AllocationFacts {
     ObjectId id{};
@@ -73,6 +78,10 @@ struct AllocationFacts {
         return std::ranges::any_of(resources, &ResourceFacts::hasAddress);
     }
 };
+
+inline uint64_t ResourceFacts::memoryMadeAt() const {
+    return (allocation != nullptr ? allocation->life : life).begin;
+}
 
 /// Reports a write outside the allocation as damage.
 inline void checkWithin(const AllocationFacts& allocation, Range range) {

@@ -5,6 +5,7 @@ namespace bda::replay {
 void LiveBuffers::add(const ResourceFacts& buffer, ReplayAddress address) {
     entries_[{raw(buffer.address), buffer.id}] = {&buffer, raw(address) - raw(buffer.address)};
     longest_ = std::max(longest_, buffer.length);
+    newestMemory_ = std::max(newestMemory_, buffer.memoryMadeAt());
     dropTable();
 }
 
@@ -13,15 +14,19 @@ void LiveBuffers::remove(const ResourceFacts& buffer) {
     dropTable();
 }
 
-std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces() const {
+std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces(Range addresses) const {
     std::vector<std::pair<Range, const Entry*>> pieces;
-    for (const auto& [key, entry] : entries_) {
+    auto next = entries_.lower_bound({addresses.begin - std::min(addresses.begin, longest_), ObjectId::Null});
+    for (; next != entries_.end() && next->first.first < addresses.end; ++next) {
+        const Entry& entry = next->second;
         const Range range = entry.buffer->addresses();
         if (range.empty() || (!pieces.empty() && range.end <= pieces.back().first.end)) continue;
         if (!pieces.empty()) pieces.back().first.end = std::min(pieces.back().first.end, range.begin);
         if (!pieces.empty() && pieces.back().first.empty()) pieces.pop_back();
         pieces.emplace_back(range, &entry);
     }
+    for (auto& [range, entry] : pieces) range = range.clippedTo(addresses);
+    std::erase_if(pieces, [](const auto& piece) { return piece.first.empty(); });
     return pieces;
 }
 
@@ -53,12 +58,7 @@ const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
 }
 
 RangeTable addressesEverUsed(const DeviceFacts& device) {
-    std::vector<Range> all;
-    for (const ResourceFacts* buffer : device.addressed)
-        all.push_back({raw(buffer->address), buffer->addresses().end + 1});
-    std::ranges::sort(all, {}, &Range::begin);
-    RangeSet merged;
-    for (const Range& range : all) merged.add(range);
+    const RangeSet merged = addressesOf(device.addressed);
     return RangeTable({merged.begin(), merged.end()});
 }
 

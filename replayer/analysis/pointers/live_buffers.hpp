@@ -32,8 +32,11 @@ public:
         return found != nullptr ? std::optional(ReplayAddress{raw(address) + found->shift}) : std::nullopt;
     }
 
+    /// The call that made the newest memory, or sparse buffer, that has ever had an address here.
+    [[nodiscard]] uint64_t newestMemory() const { return newestMemory_; }
+
     /// Ranges that do not overlap, in rising order.
-    [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces() const;
+    [[nodiscard]] std::vector<std::pair<Range, const Entry*>> pieces(Range addresses = {0, UINT64_MAX}) const;
 
 private:
     const Entry* holding(uint64_t address) {
@@ -46,6 +49,7 @@ private:
 
     std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
     uint64_t longest_ = 0;
+    uint64_t newestMemory_ = 0;
     /// A faster look-up, built once searches of `entries_` have cost as much as building it.
     std::optional<RangeTable> table_;
     std::vector<Entry> owners_;  // by range of `table_`; copied for cache locality

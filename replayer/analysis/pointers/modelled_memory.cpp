@@ -24,9 +24,14 @@ void StoredValue::add(const Location& location) {
     leadsAnywhere |= addresses.size() > mostAddresses;
 }
 
-ModelledMemory::ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain)
+void TellingMemory::noteCandidate(const AllocationFacts& allocation) {
+    notPlain.insert(&allocation);
+    if (withCandidates.insert(&allocation).second) candidateAddresses.add(addressesOf(allocation.resources));
+}
+
+ModelledMemory::ModelledMemory(const AllocationFacts& allocation, TellingMemory& telling)
     : allocation_(allocation),
-      notPlain_(notPlain),
+      telling_(telling),
       size_(allocation.size),
       bytes_(size_ + 8),
       starts_(size_ / 4 + 2),
@@ -76,7 +81,7 @@ void ModelledMemory::write(uint64_t offset, Bytes bytes) {
 
 void ModelledMemory::put(const Location& first, uint64_t count) {
     const Range bytes{first.offset, first.offset + 8 * count};
-    if (held_.empty()) notPlain_.insert(&allocation_);
+    if (held_.empty()) telling_.noteCandidate(allocation_);
     held_ = {held_.empty() ? bytes.begin : std::min(held_.begin, bytes.begin), std::max(held_.end, bytes.end)};
     starts_.setEveryOther({bytes.begin / 4, bytes.end / 4});
     watches.changed({bytes.begin, bytes.end - 4});
@@ -101,7 +106,8 @@ void ModelledMemory::markByUsage(const Location& first, uint64_t count, Candidat
 }
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {
-    if (stores.empty()) notPlain_.insert(&allocation_);
+    if (stores.empty()) telling_.notPlain.insert(&allocation_);
+    stored.value.candidates.empty() ? void(telling_.numbers.join(stored.value)) : telling_.noteCandidate(allocation_);
     const auto tell = [&](bool changed, const Offsets& words) {
         if (changed) watches.changed(bytesOfWords(words));
         return changed;

@@ -48,12 +48,23 @@ struct StoredWords {
     bool lasting = false;  // it may be written again at any time
 };
 
-using AllocationSet = std::unordered_set<const AllocationFacts*>;
+/// The allocations from which a read can teach the analysis anything.
+struct TellingMemory {
+    /// Those that have ever held a candidate or a store.
+    std::unordered_set<const AllocationFacts*> notPlain;
+    /// Those that have ever held a candidate, also in a store; and the addresses that their buffers ever have.
+    std::unordered_set<const AllocationFacts*> withCandidates;
+    RangeSet candidateAddresses;
+    /// All that has been stored without a candidate.
+    StoredValue numbers;
+
+    void noteCandidate(const AllocationFacts& allocation);
+};
 
 class ModelledMemory {
 public:
-    /// The memory adds itself to `notPlain` when it gets its first candidate or store.
-    ModelledMemory(const AllocationFacts& allocation, AllocationSet& notPlain);
+    /// The memory adds itself to `telling` when it gets its first candidate or store.
+    ModelledMemory(const AllocationFacts& allocation, TellingMemory& telling);
 
     [[nodiscard]] uint8_t* bytes() const { return bytes_.data(); }
     [[nodiscard]] uint64_t size() const { return size_; }
@@ -104,7 +115,7 @@ public:
 
 private:
     const AllocationFacts& allocation_;
-    AllocationSet& notPlain_;
+    TellingMemory& telling_;
     uint64_t size_;
     LazyZeroes bytes_;
     Bitmap starts_;
@@ -125,12 +136,17 @@ public:
     explicit ModelledHeap(const TraceIndex& traceIndex) : traceIndex_(traceIndex) {}
 
     ModelledMemory& memory(const AllocationFacts& allocation) {
-        return memories_.try_emplace(allocation.id, allocation, notPlain_).first->second;
+        return memories_.try_emplace(allocation.id, allocation, telling_).first->second;
     }
     /// Plain memory has never held a candidate or a store, so the analysis learns nothing from reads of it.
     [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
-        return buffer.allocation != nullptr && !notPlain_.contains(buffer.allocation);
+        return buffer.allocation != nullptr && !telling_.notPlain.contains(buffer.allocation);
     }
+    /// Whether the buffer that a pointer leads to may ever have held one. That is cheaper than finding the buffer.
+    [[nodiscard]] bool mayHoldCandidatesAt(uint64_t address) const {
+        return !sparse_.empty() || telling_.candidateAddresses.contains(address);
+    }
+    [[nodiscard]] const StoredValue& storedNumbers() const { return telling_.numbers; }
     void free(ObjectId allocation) { memories_.erase(allocation); }
     void bindSparse(const ResourceFacts& buffer, const VkSparseMemoryBind& bind);
 
@@ -167,7 +183,7 @@ private:
     };
 
     const TraceIndex& traceIndex_;
-    AllocationSet notPlain_;
+    TellingMemory telling_;
     std::unordered_map<ObjectId, ModelledMemory> memories_;
     std::unordered_map<ObjectId, IntervalMap<SparsePiece>> sparse_;
 };

@@ -20,7 +20,7 @@ const ResourceFacts* usePointer(DeviceModel& model, const Source& word, const Lo
     if (entry == nullptr) return nullptr;
     const ResourceFacts& target = *entry->buffer;
     if (location.frozenAt == 0 || location.frozenAt == UINT32_MAX ||
-        (target.allocation != nullptr ? target.allocation->life : target.life).begin < location.frozenAt)
+        target.memoryMadeAt() < location.frozenAt)
         return &target;
     if (holder.buffer == nullptr || (holder.buffer->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0 ||
         holder.memory->outdated.overlaps({location.offset, location.offset + 8}) ||

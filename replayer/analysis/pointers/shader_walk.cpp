@@ -304,20 +304,24 @@ private:
         const bool followsWhole = shallow && word.pointer && !word.moved && word.partners.empty() &&
                                   word.valueUse == Source::ValueUse::None;
         const Edge edge = edgeOf(word);
+        const bool leadsToNumbers = learnsNothingFromPlain(word, at_.array) && word.changes.empty();
+        bool hasSkipped = false;
         Range ids;  // candidates that are yet to be marked
         memory.forEachLocation(words, [&](const Location& location) {
             if (++count <= mostExactTargets || !followsWhole) [[unlikely]]
                 return noteRead(source, location, read, {&buffer, location.offset - shift, &memory});
-            if (location.frozenAt != 0) [[unlikely]]
+            if (location.frozenAt != 0 && location.frozenAt <= model_.live.newestMemory()) [[unlikely]]
                 usePointer(model_, word, location, {&buffer, location.offset - shift, &memory});
             if (location.id != ids.end) candidates_.mark(std::exchange(ids, {location.id, location.id}), marks);
             ++ids.end;
+            if (leadsToNumbers && !model_.heap.mayHoldCandidatesAt(location.value)) return void(hasSkipped = true);
             const LiveBuffers::Entry* entry = model_.live.find(location.value, edge);
             if (entry == nullptr || entry->tableRead == tableRead) return;
             entry->tableRead = tableRead;
             followIntoWhole(word, *entry->buffer);
         });
         candidates_.mark(ids, marks);
+        if (hasSkipped) readStoredNumbers(word);
         // Too many pointers to watch one by one.
         if (!ids.empty() && at_.array != nullptr)
             model_.addressWatches.add({0, UINT64_MAX}, at_.array->behindPointers, 0);
@@ -345,6 +349,11 @@ private:
             if (const LiveBuffers::Entry* entry = model_.live.find(address, edgeOf(word)))
                 follow(word, *entry->buffer, address);
         }
+    }
+
+    /// Stands for following a pointer into each of many buffers that hold no candidate.
+    void readStoredNumbers(const Source& pointer) {
+        for (const SourceOffset& read : pointer.reads) readStored(read.source, model_.heap.storedNumbers(), Read::Inexact);
     }
 
     void followIntoWhole(const Source& word, const ResourceFacts& buffer) {

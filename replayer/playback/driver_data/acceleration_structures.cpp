@@ -181,7 +181,7 @@ void Structures::beforeWork() {
     std::vector<LookupRange> ranges;
     ranges.reserve(moves_.size());
     for (const auto& [from, to] : moves_) ranges.push_back({from, 1, to - from});
-    table_->publish(std::move(ranges));
+    table_->publish(ranges);
 }
 
 void Structures::rewriteShaders(DecodedCall& call) {

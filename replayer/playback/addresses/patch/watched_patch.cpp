@@ -64,7 +64,9 @@ public:
           objection_(objection),
           madeUp_(device.facts),
           // Made-up addresses cannot tell whether the real ones are aligned.
-          patcher_(device, objects, findings, [](const std::string&) {}) {}
+          patcher_(device, objects, findings, [](const std::string&) {}) {
+        list_.add({calm, 1});
+    }
 
     [[nodiscard]] bool patchesCalls() const override { return true; }
     void memoryFreed(const AllocationFacts& allocation) override { patcher_.memoryFreed(allocation); }
@@ -104,15 +106,7 @@ private:
     static constexpr uint64_t alarm = uint64_t{1} << 61;
     static constexpr uint64_t calm = uint64_t{1} << 62;
 
-    [[nodiscard]] std::vector<LookupRange> ranges() const override {
-        std::vector<LookupRange> ranges{{calm, 1}};
-        for (const auto& [range, entry] : live_.pieces()) {
-            const uint64_t shift = shifts_.at(entry->buffer->id);
-            ranges.push_back({range.begin + shift, range.size(), entry->shift - shift});
-        }
-        std::ranges::sort(ranges, {}, &LookupRange::begin);
-        return ranges;
-    }
+    [[nodiscard]] uint64_t distanceOf(const ResourceFacts& buffer) const override { return shifts_.at(buffer.id); }
 
     [[nodiscard]] spirv::WatchedLoads watchedIn(const ShaderCode& shader) const override {
         const auto found = findings_.suspectLoads.find(hashOfCode(shader.words));

@@ -29,6 +29,8 @@ struct LookupRange {
     uint32_t firstStep;
     /// In a table with marks: the index that the mark of page 0 would have, modulo 2^32.
     uint32_t markOfPageZero;
+
+    bool operator==(const LookupRange&) const = default;
 };
 
 /// Accesses through a bad pointer are redirected to this offset of the table.

@@ -49,8 +49,10 @@ void LookupTable::publishHints(std::span<const LookupRange> list) {
     block.flush({lookupHintsOffset, lookupMarksOffset});
 }
 
-void LookupTable::publish(std::vector<LookupRange> list) {
-    list.insert(list.begin(), LookupRange());
+void LookupTable::publish(std::span<const LookupRange> ranges) {
+    std::vector<LookupRange>& list = list_;
+    list.assign(1, LookupRange());
+    list.insert(list.end(), ranges.begin(), ranges.end());
     list.resize(std::bit_ceil(list.size()), {UINT64_MAX});
     list[0].firstStep = static_cast<uint32_t>(list.size() / 2);
 

@@ -14,7 +14,7 @@ public:
 
     [[nodiscard]] ReplayAddress address() const { return ReplayAddress{buffer_.address()}; }
     /// The ranges are sorted and do not overlap.
-    void publish(std::vector<LookupRange> list);
+    void publish(std::span<const LookupRange> ranges);
 
     /// Of an idle device.
     [[nodiscard]] std::span<const uint32_t> marks() const;
@@ -34,6 +34,8 @@ private:
     uint64_t size_;
     OwnBuffer buffer_;
     uint64_t used_ = listsOffset_;
+    /// As it was published last. Allocating it each time would cost more than filling it.
+    std::vector<LookupRange> list_;
 };
 
 }  // namespace bda::replay

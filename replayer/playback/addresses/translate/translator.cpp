@@ -52,12 +52,12 @@ void Translator::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address
     MovingStrategy::bufferPlaced(buffer, address);
     dropped_.remove(buffer.addresses());
     dropped_.add(buffer.dropped.shifted(raw(buffer.address)));
-    changed_ = true;
+    changed_.push_back(buffer.addresses());
 }
 
 void Translator::bufferGone(const ResourceFacts& buffer) {
     MovingStrategy::bufferGone(buffer);
-    changed_ = true;
+    changed_.push_back(buffer.addresses());
 }
 
 void Translator::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlobs& blobs) {
@@ -75,16 +75,20 @@ void Translator::beforeCall(DecodedCall& call, uint64_t number, const OpaqueBlob
 void Translator::beforeWork() {
     lookForFault();
     submit_ = call_;
-    if (std::exchange(changed_, false)) table().publish(ranges());
-}
-
-std::vector<LookupRange> Translator::ranges() const {
-    std::vector<LookupRange> ranges;
-    for (const auto& [range, entry] : live_.pieces()) {
-        for (const Range& kept : RangeSet(range).without(dropped_.within(range)))
-            ranges.push_back({kept.begin, kept.size(), entry->shift, 0, markOfPageZero(*entry->buffer)});
+    if (changed_.empty()) return;
+    std::ranges::sort(changed_, {}, &Range::begin);
+    RangeSet changed;
+    // With the short gaps between neighbours, which saves a search for each.
+    for (const Range& range : std::exchange(changed_, {})) changed.add(range.widenedTo(4096));
+    for (const Range& addresses : changed) {
+        list_.remove(addresses);
+        for (const auto& [range, entry] : live_.pieces(addresses)) {
+            const uint64_t distance = distanceOf(*entry->buffer);
+            for (const Range& kept : RangeSet(range).without(dropped_))
+                list_.add(kept.begin, {kept.begin + distance, kept.size(), entry->shift - distance, 0, markOfPageZero(*entry->buffer)});
+        }
     }
-    return ranges;
+    if (list_.update()) table().publish(list_.ranges());
 }
 
 LookupTable& Translator::table() {
