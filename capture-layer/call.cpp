@@ -13,7 +13,8 @@ bool updatesSets(Command command) {
     return command == Command::vkUpdateDescriptorSets || command == Command::vkUpdateDescriptorSetWithTemplate;
 }
 
-/// Such as vkGetDescriptorEXT and vkGetBufferDeviceAddress. The polls, which return a VkResult, are not among them.
+/// Such as vkGetDescriptorEXT and vkGetBufferDeviceAddress. The polls, which return a VkResult, are not among
+/// them.
 bool isPlainQuery(const CommandInfo& info) {
     return info.role == Role::Query && info.deviceLevel && !info.returnsResult;
 }
@@ -105,8 +106,8 @@ void Call::enterJournal() {
         StackArena room;
         const Bytes payload = encode(asUnfinished(journalled_, room.arena), Moment::Unfinished);
         inputsSize_ = encoder().inputsSize();
-        entry_ = unfinishedCalls().push(journal, threadNumber(), owner_, records_.bytes(),
-                                                      callTag(name_), payload);
+        entry_ =
+            unfinishedCalls().push(journal, threadNumber(), owner_, records_.bytes(), callTag(name_), payload);
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): record() will meet and report it
     }
     encodesUnfinished_ = false;
@@ -125,7 +126,7 @@ void Call::append(Bytes payload) {
     if (infoOf(command()).role == Role::Recording && subject_ != nullptr && subject_->state) {
         if (payload.size() <= limits::recordBytes) [[likely]]
             return void(static_cast<CommandBufferState*>(subject_->state.get())
-                ->stream.append(callTag(name_), payload));
+                            ->stream.append(callTag(name_), payload));
         session_.recorder.drainAll();  // a stream could be drained between two of its parts
     }
     constexpr size_t longestUnlocked = 16 << 10;
@@ -172,7 +173,8 @@ ObjectId Call::identify(VkObjectType type, uint64_t handle, HandleUse use) {
         const Object* object = session_.objects.find(key);
         if (type == VK_OBJECT_TYPE_COMMAND_BUFFER && handle == load<uint64_t>(arguments_)) subject_ = object;
         if (type == VK_OBJECT_TYPE_IMAGE && object != nullptr) noteImage(*object);
-        if (type == VK_OBJECT_TYPE_DESCRIPTOR_SET && object != nullptr && updatesSets(command())) noteUpdater(*object);
+        if (type == VK_OBJECT_TYPE_DESCRIPTOR_SET && object != nullptr && updatesSets(command()))
+            noteUpdater(*object);
         return object != nullptr ? object->id : ObjectId::Null;
     }
     if (use == HandleUse::Destroyed) return session_.objects.destroy(key);

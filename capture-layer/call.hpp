@@ -145,7 +145,9 @@ public:
 
 private:
     // Each look-up of a thread's object is a call into the dynamic linker.
-    CallEncoder& encoder() { return *(encoder_ = encoder_ != nullptr ? encoder_ : &ofThisThread<CallEncoder>()); }
+    CallEncoder& encoder() {
+        return *(encoder_ = encoder_ != nullptr ? encoder_ : &ofThisThread<CallEncoder>());
+    }
     UnfinishedCalls& unfinishedCalls() {
         return *(unfinished_ = unfinished_ != nullptr ? unfinished_ : &ofThisThread<UnfinishedCalls>());
     }

@@ -242,7 +242,8 @@ void destroyDevice(Call& call, args::vkDestroyDevice&) {
 }
 
 void noteQueue(const Device& device, Queue queue) {
-    if (queue.handle != VK_NULL_HANDLE && (device.families.at(queue.family).queueFlags & VK_QUEUE_COMPUTE_BIT) != 0)
+    if (queue.handle != VK_NULL_HANDLE &&
+        (device.families.at(queue.family).queueFlags & VK_QUEUE_COMPUTE_BIT) != 0)
         device.tracker->addQueue({device.next, device.handle, device.memory, queue});
 }
 

@@ -89,7 +89,8 @@ private:
 std::optional<uint64_t> leastToHash(const Device& device, const VkMemoryAllocateInfo& info) {
     const VkMemoryPropertyFlags properties = device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags;
     const uint64_t least = (properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0 ? 16 << 20 : 16 << 10;
-    if (device.isCpu || (properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0 || info.allocationSize < least) return {};
+    if (device.isCpu || (properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0 || info.allocationSize < least)
+        return {};
     return least;
 }
 
@@ -155,8 +156,10 @@ void allocateMemory(Call& call, args::vkAllocateMemory& a) {
     if (!import) {
         const std::optional<uint64_t> least = leastToHash(device, info);
         const auto* dedicated = findIn<VkMemoryDedicatedAllocateInfo>(info.pNext);
-        const bool hashable = least && (dedicated == nullptr || (dedicated->buffer == VK_NULL_HANDLE && dedicated->image == VK_NULL_HANDLE));
-        return device.tracker->add(id, allocation.size,
+        const bool hashable = least && (dedicated == nullptr || (dedicated->buffer == VK_NULL_HANDLE &&
+                                                                 dedicated->image == VK_NULL_HANDLE));
+        return device.tracker->add(
+            id, allocation.size,
             hashable ? std::make_shared<HashableMemory>(*a.pMemory, info.memoryTypeIndex, *least) : nullptr);
     }
     if (!import.complete(id, allocation.size)) {
@@ -171,7 +174,8 @@ void freeMemory(Call& call, args::vkFreeMemory& a) {
     call.device().tracker->remove(call.trackedId(a.memory), [&](HashableMemory* stillRead) {
         if (stillRead == nullptr) return call.run();
         stillRead->freeAtEnd = [&vk = call.device().next, device = a.device, memory = a.memory,
-                                allocator = a.pAllocator != nullptr ? std::optional(*a.pAllocator) : std::nullopt] {
+                                allocator =
+                                    a.pAllocator != nullptr ? std::optional(*a.pAllocator) : std::nullopt] {
             vk.vkFreeMemory(device, memory, allocator ? &*allocator : nullptr);
         };
         call.markForwarded();

@@ -44,7 +44,8 @@ void addPass(VkSubmitInfo2& batch, VkCommandBuffer pass, Arena& arena) {
     const VkCommandBufferSubmitInfo info{structureType<VkCommandBufferSubmitInfo>, nullptr, pass};
     if (pass != VK_NULL_HANDLE) appendTo(batch.pCommandBufferInfos, batch.commandBufferInfoCount, info, arena);
     batch.pSignalSemaphoreInfos = arena.copy(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount);
-    for (VkSemaphoreSubmitInfo& signal : items(batch.pSignalSemaphoreInfos)) signal.stageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT;
+    for (VkSemaphoreSubmitInfo& signal : items(batch.pSignalSemaphoreInfos))
+        signal.stageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT;
 }
 
 template <class Args>

@@ -44,7 +44,9 @@ void BufferAddresses::resolve(WriteSet& writeSet) const {
 
 std::vector<Target> BufferAddresses::at(Range addresses) const {
     std::vector<Target> targets;
-    bases_.forEach(addresses, [&](Range part, const Base& base) { targets.push_back({base.first, part.shifted(-base.second)}); });
+    bases_.forEach(addresses, [&](Range part, const Base& base) {
+        targets.push_back({base.first, part.shifted(-base.second)});
+    });
     return targets;
 }
 

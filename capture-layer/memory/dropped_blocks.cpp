@@ -1,6 +1,6 @@
-// Most of a long mapping is written once, as weights and meshes are. While the device cannot write such a block,
-// device memory is as good as its reference copy. So that copy is dropped, and only its hash is kept. The block
-// gets its copy back, for good, when the host changes it or before work can write it.
+// Most of a long mapping is written once, as weights and meshes are. While the device cannot write such a
+// block, device memory is as good as its reference copy. So that copy is dropped, and only its hash is kept.
+// The block gets its copy back, for good, when the host changes it or before work can write it.
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/memory/shadow_memory.hpp"
 #include "format/container/container.hpp"
@@ -41,7 +41,8 @@ void ShadowMemory::restoreNeighbours(Range range, const RealMapping& real) {
     }
 }
 
-void ShadowMemory::flushDropped(RangeSet& ranges, const RealMapping& real, RecordSink& sink, RangeSet& changed) {
+void ShadowMemory::flushDropped(RangeSet& ranges, const RealMapping& real, RecordSink& sink,
+                                RangeSet& changed) {
     const RangeSet blocks = ranges.widenedTo(blockSize).intersection(dropped_);
     RangeSet compared;
     RangeSet whole;
@@ -50,7 +51,8 @@ void ShadowMemory::flushDropped(RangeSet& ranges, const RealMapping& real, Recor
         forEachPiece(part, blockSize, [&](Range block) {
             const uint8_t* now = program + (block.begin - part.begin);
             if (matchesHash(block, now)) return;
-            if (real.cached || (flags_[block.begin / blockSize] & DeviceChanged) != 0) return compared.add(block);
+            if (real.cached || (flags_[block.begin / blockSize] & DeviceChanged) != 0)
+                return compared.add(block);
             // All of it is the host's, and writing it costs less than reading it.
             flushWhole(block, {now, blockSize}, {real, sink.threadBuffers[0]});
             whole.add(block);
@@ -71,7 +73,8 @@ void ShadowMemory::flushAndDropNew(RangeSet& ranges, const RealMapping& real, co
     constexpr uint64_t longRun = 128 << 10;
     RangeSet done;
     const auto flushStride = [&](Range part) {
-        if (!filled(part).empty() || !deviceIgnores(part, byDevice) || byDevice.images.overlaps(part) || isNearDevice(part))
+        if (!filled(part).empty() || !deviceIgnores(part, byDevice) || byDevice.images.overlaps(part) ||
+            isNearDevice(part))
             return;
         const uint8_t* program = readProgramBytes(part, real.bytes, sink);
         // Pages that are mostly zeroes cost little as they are.
@@ -90,7 +93,8 @@ void ShadowMemory::flushAndDropNew(RangeSet& ranges, const RealMapping& real, co
             });
         }
         // Or the pages would count twice in the resident size of the process.
-        if (!imported_) ShadowPageAllocator::makeAbsent(part.shifted(raw(pages_.layerMapping)).narrowedTo(pageSize()));
+        if (!imported_)
+            ShadowPageAllocator::makeAbsent(part.shifted(raw(pages_.layerMapping)).narrowedTo(pageSize()));
         changed.add(blocks);
         done.add(part);
         emitIfLong(sink);

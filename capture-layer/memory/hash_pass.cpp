@@ -23,7 +23,8 @@ public:
     Table(const DeviceReader& reader, std::shared_ptr<HashableMemory> memory, uint64_t size)
         : reader_(reader),
           memory_(std::move(memory)),
-          window_(reader, memory_->handle, memory_->type, alignDown(size, bytesPerEntry), VK_BUFFER_USAGE_STORAGE_BUFFER_BIT),
+          window_(reader, memory_->handle, memory_->type, alignDown(size, bytesPerEntry),
+                  VK_BUFFER_USAGE_STORAGE_BUFFER_BIT),
           size_(alignDown(window_.size(), bytesPerEntry)),
           entries_(reader, tableBytesFor(size), VK_BUFFER_USAGE_STORAGE_BUFFER_BIT) {
         agreedAt.resize(size_ / bytesPerEntry);
@@ -41,15 +42,26 @@ public:
         const auto count = static_cast<uint32_t>(alignUp(size_, bytesPerSet) / bytesPerSet);
         if (count == 0) return;
         const VkDescriptorPoolSize room{storageBuffer, 3 * count};
-        const VkDescriptorPoolCreateInfo pool{structureType<VkDescriptorPoolCreateInfo>, nullptr, 0, count, 1, &room};
+        const VkDescriptorPoolCreateInfo pool{
+            structureType<VkDescriptorPoolCreateInfo>, nullptr, 0, count, 1, &room};
         check(vk.vkCreateDescriptorPool(reader_.device, &pool, nullptr, &pool_), ownWork);
         forEachPiece({0, size_}, bytesPerSet, [&](Range bytes) {
-            const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool_, 1, &layout};
+            const VkDescriptorSetAllocateInfo one{structureType<VkDescriptorSetAllocateInfo>, nullptr, pool_, 1,
+                                                  &layout};
             check(vk.vkAllocateDescriptorSets(reader_.device, &one, &sets_.emplace_back()), ownWork);
-            const std::array<VkDescriptorBufferInfo, 3> buffers{{{window_.handle(), bytes.begin, bytes.size()},
-                 {entries_.handle(), tableBytesFor(bytes.begin), tableBytesFor(bytes.size())}, keys}};
-            const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, sets_.back(), 0, 0,
-                buffers.size(), storageBuffer, nullptr, buffers.data()};
+            const std::array<VkDescriptorBufferInfo, 3> buffers{
+                {{window_.handle(), bytes.begin, bytes.size()},
+                 {entries_.handle(), tableBytesFor(bytes.begin), tableBytesFor(bytes.size())},
+                 keys}};
+            const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>,
+                                             nullptr,
+                                             sets_.back(),
+                                             0,
+                                             0,
+                                             buffers.size(),
+                                             storageBuffer,
+                                             nullptr,
+                                             buffers.data()};
             vk.vkUpdateDescriptorSets(reader_.device, 1, &write, 0, nullptr);
         });
     }
@@ -57,9 +69,11 @@ public:
     void dispatch(VkCommandBuffer commands, VkPipelineLayout layout, Range blocks, uint32_t pass) const {
         const DispatchTable& vk = reader_.vk;
         forEachPiece(blocks, bytesPerSet, [&](Range bytes) {
-            vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &sets_[bytes.begin / bytesPerSet], 0, nullptr);
+            vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1,
+                                       &sets_[bytes.begin / bytesPerSet], 0, nullptr);
             const std::array constants{static_cast<uint32_t>(bytes.begin % bytesPerSet / bytesPerEntry), pass};
-            vk.vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof constants, constants.data());
+            vk.vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof constants,
+                                  constants.data());
             vk.vkCmdDispatch(commands, static_cast<uint32_t>(bytes.size() / bytesPerEntry), 1, 1);
         });
     }
@@ -84,27 +98,38 @@ HashingQueue::Objects::~Objects() {
 
 HashingQueue::HashingQueue(const DeviceReader& reader)
     : made_(reader),
-      control_(reader, hashKeys().size_bytes() + sizeof lastPass_, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT) {
+      control_(reader, hashKeys().size_bytes() + sizeof lastPass_,
+               VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT) {
     const DispatchTable& vk = reader.vk;
     control_.write({reinterpret_cast<const uint8_t*>(hashKeys().data()), hashKeys().size_bytes()});
     std::array<VkDescriptorSetLayoutBinding, 3> bindings{};
-    for (uint32_t i = 0; i < bindings.size(); ++i) bindings[i] = {i, storageBuffer, 1, VK_SHADER_STAGE_COMPUTE_BIT};
-    const VkDescriptorSetLayoutCreateInfo set{structureType<VkDescriptorSetLayoutCreateInfo>, nullptr, 0, bindings.size(), bindings.data()};
+    for (uint32_t i = 0; i < bindings.size(); ++i)
+        bindings[i] = {i, storageBuffer, 1, VK_SHADER_STAGE_COMPUTE_BIT};
+    const VkDescriptorSetLayoutCreateInfo set{structureType<VkDescriptorSetLayoutCreateInfo>, nullptr, 0,
+                                              bindings.size(), bindings.data()};
     check(vk.vkCreateDescriptorSetLayout(reader.device, &set, nullptr, &made_.setLayout), ownWork);
     const VkPushConstantRange constants{VK_SHADER_STAGE_COMPUTE_BIT, 0, 2 * sizeof(uint32_t)};
-    const VkPipelineLayoutCreateInfo layout{structureType<VkPipelineLayoutCreateInfo>, nullptr, 0, 1, &made_.setLayout, 1, &constants};
+    const VkPipelineLayoutCreateInfo layout{
+        structureType<VkPipelineLayoutCreateInfo>, nullptr, 0, 1, &made_.setLayout, 1, &constants};
     check(vk.vkCreatePipelineLayout(reader.device, &layout, nullptr, &made_.layout), ownWork);
-    const VkShaderModuleCreateInfo code{structureType<VkShaderModuleCreateInfo>, nullptr, 0, sizeof hash_pages_comp, hash_pages_comp};
+    const VkShaderModuleCreateInfo code{structureType<VkShaderModuleCreateInfo>, nullptr, 0,
+                                        sizeof hash_pages_comp, hash_pages_comp};
     check(vk.vkCreateShaderModule(reader.device, &code, nullptr, &made_.module), ownWork);
-    const VkComputePipelineCreateInfo pipeline{structureType<VkComputePipelineCreateInfo>, nullptr, 0,
-        {structureType<VkPipelineShaderStageCreateInfo>, nullptr, 0, VK_SHADER_STAGE_COMPUTE_BIT, made_.module, "main"}, made_.layout};
-    check(vk.vkCreateComputePipelines(reader.device, VK_NULL_HANDLE, 1, &pipeline, nullptr, &made_.pipeline), ownWork);
+    const VkComputePipelineCreateInfo pipeline{structureType<VkComputePipelineCreateInfo>,
+                                               nullptr,
+                                               0,
+                                               {structureType<VkPipelineShaderStageCreateInfo>, nullptr, 0,
+                                                VK_SHADER_STAGE_COMPUTE_BIT, made_.module, "main"},
+                                               made_.layout};
+    check(vk.vkCreateComputePipelines(reader.device, VK_NULL_HANDLE, 1, &pipeline, nullptr, &made_.pipeline),
+          ownWork);
     const VkCommandPoolCreateInfo pool{structureType<VkCommandPoolCreateInfo>, nullptr,
-        VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT, reader.queue.family};
+                                       VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT, reader.queue.family};
     check(vk.vkCreateCommandPool(reader.device, &pool, nullptr, &made_.pool), ownWork);
 }
 
-std::shared_ptr<HashTable> HashingQueue::makeTable(std::shared_ptr<HashableMemory> memory, uint64_t size) const {
+std::shared_ptr<HashTable> HashingQueue::makeTable(std::shared_ptr<HashableMemory> memory,
+                                                   uint64_t size) const {
     auto table = std::make_shared<Table>(made_.reader, std::move(memory), size);
     table->makeSets(made_.setLayout, {control_.handle(), 0, hashKeys().size_bytes()});
     return table;
@@ -116,7 +141,8 @@ uint32_t HashingQueue::lastFinished() const {
 }
 
 VkCommandBuffer HashingQueue::takeCommands() {
-    // A program may take its batch for finished a moment too early. The limit is for a device that runs no work.
+    // A program may take its batch for finished a moment too early. The limit is for a device that runs no
+    // work.
     constexpr size_t mostSpare = 16;
     if (!spare_.empty() && (spare_.front().second <= lastFinished() || spare_.size() > mostSpare)) {
         VkCommandBuffer oldest = spare_.front().first;
@@ -130,7 +156,8 @@ VkCommandBuffer HashingQueue::takeCommands() {
 VkCommandBuffer HashingQueue::record(const std::map<ObjectId, HashPass::Part>& parts) {
     const DispatchTable& vk = made_.reader.vk;
     VkCommandBuffer commands = takeCommands();
-    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr, VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT};
+    const VkCommandBufferBeginInfo begin{structureType<VkCommandBufferBeginInfo>, nullptr,
+                                         VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT};
     check(vk.vkBeginCommandBuffer(commands, &begin), ownWork);
     ++lastPass_;
     fullBarrier(vk, commands);
@@ -166,7 +193,8 @@ bool HashPass::await() {
     constexpr auto readingAByte = 4ns;
     Clock::time_point deadline = Clock::now();
     if (!std::exchange(wasAwaited_, true)) {
-        for (const auto& [id, part] : parts_) deadline += static_cast<int64_t>(part.blocks.valueCount()) * readingAByte;
+        for (const auto& [id, part] : parts_)
+            deadline += static_cast<int64_t>(part.blocks.valueCount()) * readingAByte;
     }
     while (!hasRun()) {
         if (Clock::now() >= deadline) return false;

@@ -11,10 +11,11 @@
 
 namespace bda::capture {
 
-/// The driver's side of an allocation that can be hashed. A pass may still read it when the program frees it, since
-/// the program's own work need not use it. The last owner then frees it.
+/// The driver's side of an allocation that can be hashed. A pass may still read it when the program frees it,
+/// since the program's own work need not use it. The last owner then frees it.
 struct HashableMemory {
-    HashableMemory(VkDeviceMemory memory, uint32_t typeIndex, uint64_t least) : handle(memory), type(typeIndex), leastBytes(least) {}
+    HashableMemory(VkDeviceMemory memory, uint32_t typeIndex, uint64_t least)
+        : handle(memory), type(typeIndex), leastBytes(least) {}
     HashableMemory(const HashableMemory&) = delete;
     HashableMemory& operator=(const HashableMemory&) = delete;
     ~HashableMemory() {
@@ -69,7 +70,8 @@ public:
     explicit HashingQueue(const DeviceReader& reader);
 
     /// The table has no entries if no buffer can be bound to that memory.
-    [[nodiscard]] std::shared_ptr<HashTable> makeTable(std::shared_ptr<HashableMemory> memory, uint64_t size) const;
+    [[nodiscard]] std::shared_ptr<HashTable> makeTable(std::shared_ptr<HashableMemory> memory,
+                                                       uint64_t size) const;
     [[nodiscard]] bool hasUnfinishedPass() const { return lastFinished() != lastPass_; }
 
 private:

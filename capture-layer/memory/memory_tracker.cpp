@@ -5,12 +5,11 @@
 namespace bda::capture {
 
 MemoryTracker::MemoryTracker(bool asksKernel, bool deviceIsCpu, RecordSink::Emit emit)
-    : memory_(
-          asksKernel,
-          [this, emit = std::move(emit)](Bytes records, std::span<const Bytes> rest) {
-              ++records_;
-              emit(records, rest);
-          }),
+    : memory_(asksKernel,
+              [this, emit = std::move(emit)](Bytes records, std::span<const Bytes> rest) {
+                  ++records_;
+                  emit(records, rest);
+              }),
       knowsWrites_(memory_.mappings().knowsWrites()),
       deviceIsCpu_(deviceIsCpu) {}
 
@@ -92,7 +91,8 @@ void MemoryTracker::readBackStale(TrackedMemory& memory) {
     polling_.readBack(std::move(stale));
 }
 
-void MemoryTracker::changeBindings(ObjectId id, Range bytes, const std::function<RangeSet(BoundResources&)>& change) {
+void MemoryTracker::changeBindings(ObjectId id, Range bytes,
+                                   const std::function<RangeSet(BoundResources&)>& change) {
     TrackedMemory* memory = memory_.find(id);
     if (memory == nullptr) return;
     memory_.changeBindings(*memory, bytes, work_.running(), change);
@@ -146,7 +146,8 @@ void MemoryTracker::noteStorageDescriptor(Range addresses) {
 
 void MemoryTracker::noteStarted() {
     ++epoch_;
-    for (const uint64_t batch : work_.forEachStarted([&](const WriteSet& writeSet) { memory_.noteStarted(writeSet); })) {
+    for (const uint64_t batch :
+         work_.forEachStarted([&](const WriteSet& writeSet) { memory_.noteStarted(writeSet); })) {
         if (const auto effect = effects_.extract(batch)) effect.mapped()();
     }
 }
@@ -155,11 +156,14 @@ void MemoryTracker::checkResults() {
     if (memory_.recordSink().observer != nullptr) memory_.check(work_.running());
 }
 
-std::vector<VkCommandBuffer> MemoryTracker::addHashPasses(VkQueue queue, std::span<WriteSet> writeSets, const std::vector<Batch>& batches, bool takesPasses) {
+std::vector<VkCommandBuffer> MemoryTracker::addHashPasses(VkQueue queue, std::span<WriteSet> writeSets,
+                                                          const std::vector<Batch>& batches, bool takesPasses) {
     const auto found = queues_.find(queue);
     if (found == queues_.end()) return {};
     std::optional<HashingQueue>& hashing = found->second.hashing;
-    const auto hashingQueue = [&]() -> HashingQueue& { return hashing ? *hashing : hashing.emplace(found->second.reader); };
+    const auto hashingQueue = [&]() -> HashingQueue& {
+        return hashing ? *hashing : hashing.emplace(found->second.reader);
+    };
     std::vector<VkCommandBuffer> passes(batches.size());
     for (size_t i = 0; takesPasses && i < batches.size(); ++i) {
         if (batches[i].commandBuffers.empty()) continue;
@@ -168,14 +172,18 @@ std::vector<VkCommandBuffer> MemoryTracker::addHashPasses(VkQueue queue, std::sp
             if (parts.empty()) continue;
             writeSets[i].hashPass = std::make_shared<HashPass>(hashingQueue(), std::move(parts));
             passes[i] = writeSets[i].hashPass->commands();
-        } catch (const Failure&) {  // NOLINT(bugprone-empty-catch): the device is short of memory, so the CPU compares
+        } catch (const Failure&) {  // NOLINT(bugprone-empty-catch): the device is short of memory, so the CPU
+                                    // compares
         }
     }
     return hashing && hashing->hasUnfinishedPass() ? passes : std::vector<VkCommandBuffer>();
 }
 
-std::vector<VkCommandBuffer> MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                                 std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects, bool takesPasses) {
+std::vector<VkCommandBuffer> MemoryTracker::beforeSubmit(VkQueue queue, VkFence fence,
+                                                         const std::vector<Batch>& batches,
+                                                         std::vector<WriteSet> writeSets,
+                                                         std::vector<std::function<void()>> effects,
+                                                         bool takesPasses) {
     const std::scoped_lock lock(mutex_);
     memory_.flush(work_.running());
     for (WriteSet& writeSet : writeSets) {

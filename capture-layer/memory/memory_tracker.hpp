@@ -39,8 +39,8 @@ public:
     /// Returns the program's pointer to offset 0.
     uint8_t* map(ObjectId memory, Range range, RealMapping real);
     void unmap(ObjectId memory);
-    /// `free` gets null if it may free the memory now. Otherwise a hash pass still reads it, and `free` must set
-    /// `freeAtEnd` instead.
+    /// `free` gets null if it may free the memory now. Otherwise a hash pass still reads it, and `free` must
+    /// set `freeAtEnd` instead.
     void remove(ObjectId memory, const std::function<void(HashableMemory*)>& free);
 
     void bind(const BoundResource& resource);
@@ -48,16 +48,19 @@ public:
     void bindSparse(ObjectId memory, Range bytes, bool ofImage);
     /// Lets commands that write to a device address find the buffer. Pass empty `bytes` when it is destroyed.
     void setBufferAddress(VkBuffer buffer, VkDeviceAddress address, const Target& bytes);
-    /// A descriptor has been made through which a shader can store to these addresses. It usually takes no lock.
+    /// A descriptor has been made through which a shader can store to these addresses. It usually takes no
+    /// lock.
     void noteStorageDescriptor(Range addresses);
 
     // Flushing the host's writes.
 
-    /// `effects` is empty, or has a function for each batch, which is called when that batch can start. Unless the
-    /// result is empty, it has a hash pass or null for each batch. The caller must then append those, and make the
-    /// signals of all batches wait for all commands.
+    /// `effects` is empty, or has a function for each batch, which is called when that batch can start. Unless
+    /// the result is empty, it has a hash pass or null for each batch. The caller must then append those, and
+    /// make the signals of all batches wait for all commands.
     std::vector<VkCommandBuffer> beforeSubmit(VkQueue queue, VkFence fence, const std::vector<Batch>& batches,
-                      std::vector<WriteSet> writeSets, std::vector<std::function<void()>> effects = {}, bool takesPasses = false);
+                                              std::vector<WriteSet> writeSets,
+                                              std::vector<std::function<void()>> effects = {},
+                                              bool takesPasses = false);
     /// Call it before any other call that can unblock the device. `signals` are those that the call makes.
     void flush(std::span<const SemaphoreValue> signals = {});
     void flushRange(ObjectId memory, Range range);
@@ -118,7 +121,8 @@ private:
     void readBackDue(const WriteSet& due);
     void readBackStale(TrackedMemory& memory);
     void changeBindings(ObjectId id, Range bytes, const std::function<RangeSet(BoundResources&)>& change);
-    std::vector<VkCommandBuffer> addHashPasses(VkQueue queue, std::span<WriteSet> writeSets, const std::vector<Batch>& batches, bool takesPasses);
+    std::vector<VkCommandBuffer> addHashPasses(VkQueue queue, std::span<WriteSet> writeSets,
+                                               const std::vector<Batch>& batches, bool takesPasses);
     void startPollingThread();
 
     struct ComputeQueue {

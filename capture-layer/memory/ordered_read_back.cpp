@@ -39,11 +39,12 @@ bool OrderedReadBack::findsChange(const Places& places) const {
 
 void OrderedReadBack::readBack(Places stale) {
     Places shared;
-    forEachMapped(work_.running().batches.empty() ? Places() : stale, [&](TrackedMemory& memory, const RangeSet& ranges) {
-        // Bytes are read back in eights.
-        RangeSet both = memory.writableBy(work_.running(), ranges.widenedTo(8)).widenedTo(8);
-        if (!both.empty()) shared[memory.id()] = std::move(both);
-    });
+    forEachMapped(work_.running().batches.empty() ? Places() : stale,
+                  [&](TrackedMemory& memory, const RangeSet& ranges) {
+                      // Bytes are read back in eights.
+                      RangeSet both = memory.writableBy(work_.running(), ranges.widenedTo(8)).widenedTo(8);
+                      if (!both.empty()) shared[memory.id()] = std::move(both);
+                  });
     for (const auto& [id, ranges] : shared) stale[id].remove(ranges);
     merge(stale);
     if (findsChange(shared)) readBackRunning(std::move(shared));
@@ -59,16 +60,17 @@ bool OrderedReadBack::examine(const Places& places) {
         const auto polled = polled_.find(memory.id());
         RangeSet more;
         const auto known = bulk_.find(memory.id());
-        memory.forEachChange(known != bulk_.end() ? ranges.without(known->second) : ranges, [&](Range piece, Bytes bytes) {
-            const size_t changed = changedWords(bytes, memory.referenceCopy(piece));
-            const bool isPolled = polled != polled_.end() && polled->second.overlaps(piece);
-            if ((isPolled || changed <= longestFlags) && counts[isPolled ? 1 : 0]++ < mostOfEachKind) {
-                changes_.push_back({&memory, piece, {bytes.begin(), bytes.end()}, changed, isPolled});
-            } else {
-                more.add(piece);
-            }
-            return true;
-        });
+        memory.forEachChange(
+            known != bulk_.end() ? ranges.without(known->second) : ranges, [&](Range piece, Bytes bytes) {
+                const size_t changed = changedWords(bytes, memory.referenceCopy(piece));
+                const bool isPolled = polled != polled_.end() && polled->second.overlaps(piece);
+                if ((isPolled || changed <= longestFlags) && counts[isPolled ? 1 : 0]++ < mostOfEachKind) {
+                    changes_.push_back({&memory, piece, {bytes.begin(), bytes.end()}, changed, isPolled});
+                } else {
+                    more.add(piece);
+                }
+                return true;
+            });
         if (!more.empty()) bulk_[memory.id()].add(more);
         bulkHasGrown |= !more.empty();
     });
@@ -116,7 +118,8 @@ void OrderedReadBack::publishChanges() {
     const bool isOneWord = changes_.size() == 1 && changes_[0].changedWords == 1;
     const std::exception_ptr failure = failureOf([&] {
         for (const Change& change : changes_) {
-            if (change.isPolled && !isOneWord && change.memory->blockPage(change.piece)) blocked.push_back(&change);
+            if (change.isPolled && !isOneWord && change.memory->blockPage(change.piece))
+                blocked.push_back(&change);
         }
         for (const Change& change : changes_) change.memory->publish(change.piece, change.bytes);
     });

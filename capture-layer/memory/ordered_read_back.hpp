@@ -1,7 +1,7 @@
 // Reads back so that the program sees no flag before the data that it announces. Running work may set a flag
-// anywhere that it can write. So once a read-back meets a change in such a place, it takes all that running work
-// has written so far: it copies the pieces that may hold a flag until they are stable, reads back the others, and
-// only then publishes the copies.
+// anywhere that it can write. So once a read-back meets a change in such a place, it takes all that running
+// work has written so far: it copies the pieces that may hold a flag until they are stable, reads back the
+// others, and only then publishes the copies.
 #pragma once
 
 #include "capture-layer/memory/shadowed_allocations.hpp"

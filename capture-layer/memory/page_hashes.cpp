@@ -38,7 +38,8 @@ void forEachBlockNumber(const RangeSet& ranges, size_t count, Visit visit) {
 std::span<const uint32_t> hashKeys() {
     static const auto keys = [] {
         std::array<uint32_t, 2 * hashedWords> all{};
-        std::ranges::generate(all, std::mt19937());  // NOLINT(*-random-generator-seed,cert-msc*): they are no secret
+        std::ranges::generate(all,
+                              std::mt19937());  // NOLINT(*-random-generator-seed,cert-msc*): they are no secret
         return all;
     }();
     return keys;
@@ -46,7 +47,8 @@ std::span<const uint32_t> hashKeys() {
 
 void PageHashes::judge(uint64_t block, PageHash entry, HashTable& table) {
     static const PageHash::Sums ofZeroes = sumsOf(std::array<uint8_t, hashedSize>{}.data());
-    if (entry.pass <= table.agreedAt[block] || shadow_.hasDropped(Range{0, 1}.shifted(block * hashedSize))) return;
+    if (entry.pass <= table.agreedAt[block] || shadow_.hasDropped(Range{0, 1}.shifted(block * hashedSize)))
+        return;
     known_.resize(std::max(known_.size(), table.agreedAt.size()));
     std::optional<PageHash::Sums>& known = known_[block];
     if (!known) known = shadow_.filledBlock(block) != nullptr ? sumsOf(shadow_.filledBlock(block)) : ofZeroes;
@@ -67,8 +69,10 @@ RangeSet PageHashes::unchangedAmong(const RangeSet& blocks, HashTable& table, ui
 void PageHashes::judge(const RangeSet& ranges) {
     for (const auto& entry : tables_) {
         HashTable* table = entry.second.get();
-        const std::span<const PageHash> entries = table != nullptr ? table->entries() : std::span<const PageHash>();
-        forEachBlockNumber(ranges, entries.size(), [&](uint64_t block) { judge(block, entries[block], *table); });
+        const std::span<const PageHash> entries =
+            table != nullptr ? table->entries() : std::span<const PageHash>();
+        forEachBlockNumber(ranges, entries.size(),
+                           [&](uint64_t block) { judge(block, entries[block], *table); });
     }
 }
 

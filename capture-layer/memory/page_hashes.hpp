@@ -6,8 +6,8 @@
 
 namespace bda::capture {
 
-/// What shaders/hash_pages.comp writes for a block. The number of the pass is also added to each sum, so that an
-/// entry that is read while it is written matches nothing.
+/// What shaders/hash_pages.comp writes for a block. The number of the pass is also added to each sum, so that
+/// an entry that is read while it is written matches nothing.
 struct PageHash {
     using Sums = std::array<uint32_t, 3>;
     Sums sums;

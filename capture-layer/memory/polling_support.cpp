@@ -101,7 +101,8 @@ bool PollingSupport::publishIfChanged(const Places& watched) {
         if (word + 4 > change.bytes.size()) return;
         ByteWriter event;
         appendEvent(event, [&](auto& builder) {
-            return fb::CreateSeenWord(builder, raw(memory.id()), change.piece.begin + word, load<uint32_t>(&change.bytes[word]));
+            return fb::CreateSeenWord(builder, raw(memory.id()), change.piece.begin + word,
+                                      load<uint32_t>(&change.bytes[word]));
         });
         memory_.recordSink().emit(event.bytes(), {});
     });

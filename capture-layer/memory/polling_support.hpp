@@ -18,7 +18,8 @@ public:
     std::chrono::microseconds step();
     /// The program invalidates a range, which is how it polls memory that is not coherent.
     void noteInvalidate(TrackedMemory& memory, Range range);
-    /// Reads back what ShadowedAllocations::takeStale() has given, with care for the pages that are being polled.
+    /// Reads back what ShadowedAllocations::takeStale() has given, with care for the pages that are being
+    /// polled.
     void readBack(Places stale);
 
     void noteFlush();

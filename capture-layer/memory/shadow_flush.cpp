@@ -12,7 +12,8 @@ constexpr uint64_t share = 1 << 20;
 
 }  // namespace
 
-/// Leaves out the unchanged blocks of long ranges, on several threads since one cannot saturate memory bandwidth.
+/// Leaves out the unchanged blocks of long ranges, on several threads since one cannot saturate memory
+/// bandwidth.
 RangeSet ShadowMemory::skipUnchangedBlocks(const RangeSet& ranges) const {
     constexpr uint64_t longRange = 16 << 20;
     RangeSet kept;
@@ -124,7 +125,8 @@ void ShadowMemory::flushUnconditionally(const RangeSet& ranges, const RealMappin
         forEachPiece(range, blockSize, [&](Range block) {
             sink.threadBuffers[0].runs = {block};
             flags_[block.begin / blockSize] |= DeviceChanged;
-            flushRuns(block, {readProgramBytes(block, real.bytes, sink), block.size()}, routeFor(block, real, sink));
+            flushRuns(block, {readProgramBytes(block, real.bytes, sink), block.size()},
+                      routeFor(block, real, sink));
             emitIfLong(sink);
         });
     }

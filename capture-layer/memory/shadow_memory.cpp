@@ -9,7 +9,12 @@
 namespace bda::capture {
 
 ShadowMemory::ShadowMemory(ObjectId id, uint64_t size, ShadowPages pages, bool imported, bool mayDrop)
-    : id_(id), size_(size), pages_(pages), imported_(imported), mayDrop_(mayDrop), flags_(size / blockSize + 1) {}
+    : id_(id),
+      size_(size),
+      pages_(pages),
+      imported_(imported),
+      mayDrop_(mayDrop),
+      flags_(size / blockSize + 1) {}
 
 const uint8_t* ShadowMemory::referenceCopyOf(Range block) const {
     // Much of a large allocation is never written. One block of zeroes stays in the cache, and takes no fault.
@@ -94,7 +99,8 @@ bool ShadowMemory::readBack(const RangeSet& ranges, const RealMapping& real) {
     for (const Range& range : whole) {
         const Range strides = range.widenedTo(stride);
         const auto copy = [&](size_t number) {
-            if (readBackStride(Range{0, stride}.shifted(strides.begin + number * stride).clippedTo(range), real))
+            if (readBackStride(Range{0, stride}.shifted(strides.begin + number * stride).clippedTo(range),
+                               real))
                 changed = true;
         };
         if (range.size() >= worthThreads) {
@@ -121,7 +127,9 @@ bool ShadowMemory::visitChanges(Range range, const RealMapping& real, const Visi
     std::array<uint8_t, blockSize> copy;  // NOLINT(*-member-init): filled before each use
     for (Range piece{range.begin, range.begin}; piece.end != range.end;) {
         piece = {piece.end, std::min(range.end, alignDown(piece.end, blockSize) + blockSize)};
-        const auto isSame = [&](const uint8_t* bytes) { return std::memcmp(bytes, referenceCopyOf(piece), piece.size()) == 0; };
+        const auto isSame = [&](const uint8_t* bytes) {
+            return std::memcmp(bytes, referenceCopyOf(piece), piece.size()) == 0;
+        };
         if (real.cached && isSame(real.bytes + piece.begin)) continue;
         copyUncached(copy.data(), real.bytes + piece.begin, piece.size());
         if (!isSame(copy.data()) && !visit(piece, {copy.data(), piece.size()})) return false;

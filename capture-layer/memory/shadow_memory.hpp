@@ -103,7 +103,8 @@ public:
 
     [[nodiscard]] bool hasDropped() const { return !dropped_.empty(); }
     [[nodiscard]] bool hasDropped(Range range) const { return dropped_.overlaps(range); }
-    /// Gives the dropped blocks in `ranges` their reference copy again. Call it before the device can write them.
+    /// Gives the dropped blocks in `ranges` their reference copy again. Call it before the device can write
+    /// them.
     void restore(const RangeSet& ranges, const RealMapping& real);
 
     /// Null if the block was never written.
@@ -163,7 +164,8 @@ private:
 
     void allocateWordBitmap();
     /// False if `visit` has stopped it.
-    bool visitChanges(Range range, const RealMapping& real, const VisitChange& visit) const;  // NOLINT(*-nodiscard)
+    bool visitChanges(Range range, const RealMapping& real,
+                      const VisitChange& visit) const;  // NOLINT(*-nodiscard)
     bool readBackStride(Range range, const RealMapping& real);
 
     void drop(Range block, const uint8_t* bytes);
@@ -171,7 +173,8 @@ private:
     void restoreNeighbours(Range range, const RealMapping& real);
     /// Both flush some of `ranges`, take those out, and add the blocks that had changed to `changed`.
     void flushDropped(RangeSet& ranges, const RealMapping& real, RecordSink& sink, RangeSet& changed);
-    void flushAndDropNew(RangeSet& ranges, const RealMapping& real, const DeviceWrites& byDevice, RecordSink& sink, RangeSet& changed);
+    void flushAndDropNew(RangeSet& ranges, const RealMapping& real, const DeviceWrites& byDevice,
+                         RecordSink& sink, RangeSet& changed);
 
     ObjectId id_;
     uint64_t size_;

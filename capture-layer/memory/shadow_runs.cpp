@@ -29,7 +29,8 @@ bool hasMostlyChanged(Bytes now, const uint8_t* before) {
 
 bool ShadowMemory::deviceIgnores(Range range, const DeviceWrites& byDevice) {
     return std::ranges::none_of(
-        std::array<const RangeSet*, 4>{&byDevice.past, &byDevice.wideResults, &byDevice.inFlight, &byDevice.sharedWords},
+        std::array<const RangeSet*, 4>{&byDevice.past, &byDevice.wideResults, &byDevice.inFlight,
+                                       &byDevice.sharedWords},
         [blocks = range.widenedTo(blockSize)](const RangeSet* set) { return set->overlaps(blocks); });
 }
 

@@ -15,7 +15,8 @@ RangeSet changedBy(const WriteSet& work, TrackedMemory& memory) {
         HashPass* pass = batch->hashPass.get();
         if (pass != nullptr && pass->parts().contains(memory.id())) {
             const auto& [blocks, table] = pass->parts().at(memory.id());
-            // Each fence and semaphore comes after the pass. Until then the program cannot know of these writes.
+            // Each fence and semaphore comes after the pass. Until then the program cannot know of these
+            // writes.
             const bool mayBeKnown = work.seenMidway && pass->mayHaveStarted;
             if (mayBeKnown ? pass->await() : pass->hasRun()) {
                 bytes.remove(memory.unchangedAmong(blocks, *table, pass->number()));
@@ -36,7 +37,8 @@ TrackedMemory* ShadowedAllocations::find(ObjectId id) {
 }
 
 TrackedMemory& ShadowedAllocations::add(ObjectId id, uint64_t size) {
-    return all_.try_emplace(id, id, size, mappings_, recordSink_.observer != nullptr, implicitCounts_).first->second;
+    return all_.try_emplace(id, id, size, mappings_, recordSink_.observer != nullptr, implicitCounts_)
+        .first->second;
 }
 
 bool ShadowedAllocations::import(TrackedMemory& memory, uint8_t* program, const ShadowPages& real) {
@@ -74,7 +76,8 @@ void ShadowedAllocations::unmap(TrackedMemory& memory) {
 void ShadowedAllocations::retire(TrackedMemory& memory) {
     unmap(memory);
     memory.dropHashes();
-    for (ById* some : {&shadowed_, &hashable_, &withDropped_, &withImages_, &withUnseenWrites_}) some->erase(memory.id());
+    for (ById* some : {&shadowed_, &hashable_, &withDropped_, &withImages_, &withUnseenWrites_})
+        some->erase(memory.id());
 }
 
 void ShadowedAllocations::retireAll() {
@@ -90,10 +93,12 @@ void ShadowedAllocations::changeBindings(TrackedMemory& memory, Range bytes, con
         memory.keepReferenceCopy(memory.boundResources().optimalIn(bytes));
     }
     memory.reclaim(reclaimed, recordSink_);
-    if (shadowed_.contains(memory.id()) && memory.boundResources().mayHaveImages()) withImages_[memory.id()] = &memory;
+    if (shadowed_.contains(memory.id()) && memory.boundResources().mayHaveImages())
+        withImages_[memory.id()] = &memory;
 }
 
-RangeSet ShadowedAllocations::flush(TrackedMemory& memory, const RangeSet& ranges, const RangeSet& reported, const WriteSet& running) {
+RangeSet ShadowedAllocations::flush(TrackedMemory& memory, const RangeSet& ranges, const RangeSet& reported,
+                                    const WriteSet& running) {
     RangeSet changed = ranges.empty() ? RangeSet() : memory.flush(ranges, running, recordSink_);
     memory.noteWritten(reported.within(memory.addresses()).shifted(-memory.addresses().begin), changed);
     if (memory.hasUnseenWrites()) withUnseenWrites_[memory.id()] = &memory;
@@ -113,7 +118,8 @@ void ShadowedAllocations::flush(const WriteSet& running) {
     }
     const RangeSet again = pinned_.update(mayBePinned);
     pages.add(again.intersection(mappedAddresses_));
-    for (const auto& [id, memory] : imports_) written[id].add(again.within(memory->addresses()).shifted(-memory->addresses().begin));
+    for (const auto& [id, memory] : imports_)
+        written[id].add(again.within(memory->addresses()).shifted(-memory->addresses().begin));
     for (const Range& range : pages) {
         auto next = byEndAddress_.upper_bound(range.begin);
         for (; next != byEndAddress_.end() && next->second->addresses().begin < range.end; ++next) {
@@ -130,7 +136,8 @@ void ShadowedAllocations::flush(const WriteSet& running) {
         if (!memory.isImported()) changed.add(blocks.widenedTo(pageSize()).shifted(memory.addresses().begin));
     }
     mappings_.noteChanged(changed);
-    unseenAllowance_.bytes = std::min(UnseenAllowance::most, unseenAllowance_.bytes + UnseenAllowance::perFlush);
+    unseenAllowance_.bytes =
+        std::min(UnseenAllowance::most, unseenAllowance_.bytes + UnseenAllowance::perFlush);
     recordUnseenWrites(running);
 }
 
@@ -138,7 +145,8 @@ void ShadowedAllocations::flush(TrackedMemory& memory, Range range, const WriteS
     if (!mapped_.contains(memory.id()) || range.empty()) return;
     const uint64_t base = memory.addresses().begin;
     const Range addresses = range.widenedTo(pageSize()).shifted(base);
-    RangeSet pages = memory.isImported() ? memory.takeWrittenImport().shifted(base) : mappings_.takeWritten(addresses);
+    RangeSet pages =
+        memory.isImported() ? memory.takeWrittenImport().shifted(base) : mappings_.takeWritten(addresses);
     const RangeSet reported = mappings_.takeReported();
     pages.add(pinned_.updateWithin(addresses, memory.isWatchedImport() ? pages : reported));
     flush(memory, pages.shifted(-base), reported, running);
@@ -162,11 +170,13 @@ void ShadowedAllocations::forEachReachedBy(const WriteSet& work, const ById& oth
     }
 }
 
-std::map<ObjectId, HashPass::Part> ShadowedAllocations::toHashAfter(const WriteSet& batch, const std::function<HashingQueue&()>& queue) {
+std::map<ObjectId, HashPass::Part> ShadowedAllocations::toHashAfter(
+    const WriteSet& batch, const std::function<HashingQueue&()>& queue) {
     std::map<ObjectId, HashPass::Part> parts;
     forEachReachedBy(batch, hashable_, [&](TrackedMemory& memory, const WriteSet::Part*) {
         if (!hashable_.contains(memory.id())) return;
-        if (HashPass::Part part = memory.toHashAfter(batch, queue); !part.blocks.empty()) parts[memory.id()] = std::move(part);
+        if (HashPass::Part part = memory.toHashAfter(batch, queue); !part.blocks.empty())
+            parts[memory.id()] = std::move(part);
     });
     return parts;
 }
@@ -177,7 +187,8 @@ void ShadowedAllocations::noteStarted(const WriteSet& batch) {
         if (part != nullptr) memory.noteStarted(*part);
         if (memory.hasDropped()) memory.keepReferenceCopy(memory.writableBy(batch));
     });
-    if (!hasOnlyImages(batch)) std::erase_if(withDropped_, [](const auto& one) { return !one.second->hasDropped(); });
+    if (!hasOnlyImages(batch))
+        std::erase_if(withDropped_, [](const auto& one) { return !one.second->hasDropped(); });
 }
 
 void ShadowedAllocations::takeStale(TrackedMemory& memory, Places& stale) {
@@ -194,7 +205,8 @@ Places ShadowedAllocations::takeStale(const WriteSet& work, const WriteSet& runn
         for (const auto& [id, part] : batch->hashPass->parts()) hashed.insert(id);
     }
     const ImplicitTargetCounts before = implicitCounts_;
-    for (const ImplicitTarget target : allImplicitTargets) implicitCounts_[static_cast<size_t>(target)] += work.has(target) ? 1 : 0;
+    for (const ImplicitTarget target : allImplicitTargets)
+        implicitCounts_[static_cast<size_t>(target)] += work.has(target) ? 1 : 0;
     // A check of unchanged bytes only shows whether replay writes too much, so the allocations take turns.
     size_t samples = recordSink_.observer != nullptr ? 16 : 0;
     Places stale;

@@ -10,7 +10,8 @@ namespace bda::capture {
 
 class ShadowedAllocations {
 public:
-    ShadowedAllocations(bool asksKernel, RecordSink::Emit emit) : mappings_(asksKernel), recordSink_{std::move(emit)} {}
+    ShadowedAllocations(bool asksKernel, RecordSink::Emit emit)
+        : mappings_(asksKernel), recordSink_{std::move(emit)} {}
 
     ProgramMappings& mappings() { return mappings_; }
     RecordSink& recordSink() { return recordSink_; }
@@ -31,8 +32,10 @@ public:
     /// Retires all, and destroys the layer's Vulkan objects that they own.
     void retireAll();
 
-    /// `change` edits the resources that are bound to `bytes`, and returns what to pass to TrackedMemory::reclaim().
-    void changeBindings(TrackedMemory& memory, Range bytes, const WriteSet& running, const std::function<RangeSet(BoundResources&)>& change);
+    /// `change` edits the resources that are bound to `bytes`, and returns what to pass to
+    /// TrackedMemory::reclaim().
+    void changeBindings(TrackedMemory& memory, Range bytes, const WriteSet& running,
+                        const std::function<RangeSet(BoundResources&)>& change);
 
     /// Writes the host's changes to device memory and the trace. `running` is the work that may not have
     /// finished.
@@ -41,10 +44,12 @@ public:
     void recordUnseenWrites(const WriteSet& running);
 
     /// What a pass of `queue` should hash after the batch. `queue` is asked for only if there may be something.
-    std::map<ObjectId, HashPass::Part> toHashAfter(const WriteSet& batch, const std::function<HashingQueue&()>& queue);
+    std::map<ObjectId, HashPass::Part> toHashAfter(const WriteSet& batch,
+                                                   const std::function<HashingQueue&()>& queue);
     /// Call it before the batch can start.
     void noteStarted(const WriteSet& batch);
-    /// The mapped bytes that `work` may have changed, and any that were stale before. The caller must read them back.
+    /// The mapped bytes that `work` may have changed, and any that were stale before. The caller must read them
+    /// back.
     Places takeStale(const WriteSet& work, const WriteSet& running);
     void takeStale(TrackedMemory& memory, Places& stale);
 
@@ -60,7 +65,8 @@ private:
     /// Visits once each allocation that `work` names, and those of `others` where it may have implicit targets.
     template <class Visit>
     void forEachReachedBy(const WriteSet& work, const ById& others, Visit visit);
-    RangeSet flush(TrackedMemory& memory, const RangeSet& ranges, const RangeSet& reported, const WriteSet& running);
+    RangeSet flush(TrackedMemory& memory, const RangeSet& ranges, const RangeSet& reported,
+                   const WriteSet& running);
 
     ProgramMappings mappings_;
     PinnedPages pinned_;

@@ -13,7 +13,8 @@ TrackedMemory::~TrackedMemory() {
 }
 
 void TrackedMemory::map(Range range, RealMapping real, bool deviceWritesHere) {
-    if (!shadow_) shadow_.emplace(id_, size_, owned_.emplace_back(mappings_.allocate(size_)), false, !unchecked_);
+    if (!shadow_)
+        shadow_.emplace(id_, size_, owned_.emplace_back(mappings_.allocate(size_)), false, !unchecked_);
     real_ = std::move(real);
     mapped_ = range.widenedTo(pageSize()).clippedTo({0, size_});
     deviceWritesHere_ = deviceWritesHere && raw(real_.bytes) % pageSize() == 0;
@@ -30,12 +31,17 @@ void TrackedMemory::unmap() {
 void TrackedMemory::import(uint8_t* program, const ShadowPages& real, bool watchable) {
     if (real.size != 0) owned_.push_back(real);
     const ShadowPages own = owned_.emplace_back(mappings_.allocate(size_));
-    shadow_.emplace(id_, size_, ShadowPages{program, program, own.referenceCopy, size_}, true, !unchecked_);
+    // Each comparison of an import takes a system call, so a watch pays sooner than for a driver's pages.
+    constexpr uint64_t worthWatching = 32 << 10;
+    const bool watches =
+        watchable && mappings_.knowsWrites() && size_ >= std::max<uint64_t>(worthWatching, 4 * pageSize());
+    shadow_.emplace(id_, size_, ShadowPages{program, program, own.referenceCopy, size_}, true,
+                    watches && !unchecked_);
     real_ = {real.referenceCopy};
     mapped_ = {0, size_};
     imported_ = true;
     // The first and last pages may be shared with neighbouring imports.
-    if (watchable && size_ >= ForeignPages::worthWatching)
+    if (watches)
         importWatch_.emplace(mappings_, Range{addresses().begin + pageSize(), addresses().end - pageSize()});
 }
 
@@ -121,7 +127,8 @@ RangeSet TrackedMemory::flush(const RangeSet& ranges, const WriteSet& running, R
     return changed;
 }
 
-void TrackedMemory::recordUnseenWrites(const WriteSet& running, UnseenAllowance& allowance, const RecordSink& sink) {
+void TrackedMemory::recordUnseenWrites(const WriteSet& running, UnseenAllowance& allowance,
+                                       const RecordSink& sink) {
     RangeSet busy = writableBy(running);
     for (const RangeSet* stale : {&staleCertain_, &stalePossible_}) busy.add(*stale);
     const RangeSet ranges = unseen_.take(busy, allowance).within({0, size_});
@@ -225,7 +232,8 @@ RangeSet TrackedMemory::takeStale() {
     pastWrites_.add(stale.widenedTo(ShadowMemory::blockSize));
     pastWrites_.add(possible.widenedTo(ShadowMemory::blockSize));
     constexpr uint64_t small = 16 << 10;
-    isPlain_ = size_ <= small && isCached() && isCoherent() && mapsAll({0, size_}) && pastWrites_.covers({0, size_});
+    isPlain_ =
+        size_ <= small && isCached() && isCoherent() && mapsAll({0, size_}) && pastWrites_.covers({0, size_});
     unseen_.noteShaderWrites(possible);
     // Without the kernel's word, any page may have been written. A short range that work has never changed is
     // where that would matter most.
@@ -269,7 +277,9 @@ HashPass::Part TrackedMemory::toHashAfter(const WriteSet& batch, const std::func
     if (!hashes_) hashes_.emplace(*shadow_);
     std::shared_ptr<HashTable>& table = hashes_->tableFor(&queue());
     if (!table) table = queue().makeTable(hashable, size_);
-    return {bytes.widenedTo(ShadowMemory::blockSize).within({0, table->agreedAt.size() * ShadowMemory::blockSize}), table};
+    return {
+        bytes.widenedTo(ShadowMemory::blockSize).within({0, table->agreedAt.size() * ShadowMemory::blockSize}),
+        table};
 }
 
 Bytes TrackedMemory::known(Range range) const {
@@ -282,8 +292,7 @@ void TrackedMemory::check(CheckAllowance& allowance, const WriteSet& running, Me
     const RangeSet inFlight = writableBy(running).within(mapped_);
     if (const uint64_t busy = unchecked_->countAmong(inFlight); busy != 0)
         observer.missed(id_, busy, fb::Standing::Busy);
-    const RangeSet visible =
-        RangeSet(mapped_).without(staleCertain_).without(stalePossible_).without(inFlight);
+    const RangeSet visible = RangeSet(mapped_).without(staleCertain_).without(stalePossible_).without(inFlight);
     const RangeSet possible = unchecked_->possible().intersection(visible);
     const RangeSet ranges =
         unchecked_->take(visible, shadow_->takeChangedByDevice(possible).intersection(possible), allowance);

@@ -14,7 +14,8 @@ using ImplicitTargetCounts = std::array<uint64_t, allImplicitTargets.size()>;
 
 class TrackedMemory {
 public:
-    TrackedMemory(ObjectId id, uint64_t size, ProgramMappings& mappings, bool checked, const ImplicitTargetCounts& counts)
+    TrackedMemory(ObjectId id, uint64_t size, ProgramMappings& mappings, bool checked,
+                  const ImplicitTargetCounts& counts)
         : id_(id), size_(size), mappings_(mappings), countsSeen_(counts) {
         if (checked) unchecked_.emplace();
     }
@@ -85,7 +86,8 @@ public:
     void markImplicitWritesStale(Range bytes, const ImplicitTargetCounts& counts);
     /// In place of that, if the caller has dealt with them.
     void skipImplicitWrites(const ImplicitTargetCounts& counts) { countsSeen_ = counts; }
-    /// True only if a read-back of implicit targets would have no effect. It is far cheaper for a small allocation.
+    /// True only if a read-back of implicit targets would have no effect. It is far cheaper for a small
+    /// allocation.
     [[nodiscard]] bool isKnownUnchanged() const {
         return isPlain_ && std::memcmp(real_.bytes, shadow_->pages().referenceCopy, size_) == 0;
     }

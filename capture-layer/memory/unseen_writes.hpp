@@ -1,14 +1,14 @@
-// A host write of the value that is already there changes nothing, so it cannot be recorded: the kernel tells only
-// the page. That matters if the replay's device has left another value. So the trace gets the values that such a
-// page has where shaders may have written, for replay to compare. Ranges are offsets in one allocation.
+// A host write of the value that is already there changes nothing, so it cannot be recorded: the kernel tells
+// only the page. That matters if the replay's device has left another value. So the trace gets the values that
+// such a page has where shaders may have written, for replay to compare. Ranges are offsets in one allocation.
 #pragma once
 
 #include "common/base/range_set.hpp"
 
 namespace bda::capture {
 
-/// How many bytes of such values a device may record now. A program that streams through memory that its shaders
-/// can write would otherwise double its trace.
+/// How many bytes of such values a device may record now. A program that streams through memory that its
+/// shaders can write would otherwise double its trace.
 struct UnseenAllowance {
     static constexpr uint64_t most = 1 << 20;
     static constexpr uint64_t perFlush = 512;
@@ -28,8 +28,8 @@ public:
     }
 
     [[nodiscard]] bool empty() const { return inUnchanged_.empty() && inChanged_.empty(); }
-    /// Removes all but the `busy` bytes, and returns as many as are allowed. A page without changes certainly had
-    /// such a write, so half of the allowance is kept for those.
+    /// Removes all but the `busy` bytes, and returns as many as are allowed. A page without changes certainly
+    /// had such a write, so half of the allowance is kept for those.
     RangeSet take(const RangeSet& busy, UnseenAllowance& allowance) {
         constexpr uint64_t piece = 4096;
         RangeSet taken;

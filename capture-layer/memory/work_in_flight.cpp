@@ -51,7 +51,8 @@ void WorkInFlight::submit(VkQueue queue, VkFence fence, const std::vector<Batch>
         oldest.writeSet->recordings.clear();
         oldest.writeSet->hashPass.reset();
         oldest.wasReadBack = true;
-        if (order_.holds(oldest.first) != order_.holds(oldest.last) || !oldest.mergedPasses.empty()) running_.reset();
+        if (order_.holds(oldest.first) != order_.holds(oldest.last) || !oldest.mergedPasses.empty())
+            running_.reset();
         state.work.erase(state.work.begin() + 1);
     }
     state.newest = ++lastBatch_;

@@ -17,7 +17,8 @@ struct Object {
     std::shared_ptr<void> state;
     /// A driver may return one handle for several equal objects. These are the ids of the later ones.
     std::vector<ObjectId> duplicates;
-    /// Of a descriptor set: the number of the one thread that has updated it, 0, or `manyThreads`. Use it atomically.
+    /// Of a descriptor set: the number of the one thread that has updated it, 0, or `manyThreads`. Use it
+    /// atomically.
     mutable uint64_t updater = 0;
     static constexpr uint64_t manyThreads = UINT64_MAX;
 };

@@ -1,6 +1,6 @@
 // Pages that are rewritten so often that comparing them at each scan for host writes is cheaper than their
-// write faults, so they stay unprotected. Those are long runs, and a few short ones if a scan costs much: without
-// a fault, there need be none. Ranges are addresses, of whole pages.
+// write faults, so they stay unprotected. Those are long runs, and a few short ones if a scan costs much:
+// without a fault, there need be none. Ranges are addresses, of whole pages.
 #pragma once
 
 #include <chrono>

@@ -34,7 +34,8 @@ bool hasDirectFile() {
 bool hasLastingPins() {
     const FileDescriptor file(open("/proc/self/status", O_RDONLY | O_CLOEXEC));
     std::array<char, 8192> text{};
-    const char* line = read(file.get(), text.data(), text.size() - 1) > 0 ? std::strstr(text.data(), "\nVmPin:") : nullptr;
+    const char* line =
+        read(file.get(), text.data(), text.size() - 1) > 0 ? std::strstr(text.data(), "\nVmPin:") : nullptr;
     return line == nullptr || std::strtol(std::strchr(line, ':') + 1, nullptr, 10) != 0;
 }
 

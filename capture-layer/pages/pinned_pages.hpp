@@ -1,6 +1,7 @@
-// A read with O_DIRECT, or into a buffer that is registered with io_uring, pins its pages and writes them later,
-// past the page table. The kernel reports such a page as written only once, when it is pinned. So a page that was
-// reported must be compared again and again, until the process is seen to have no means of such a read.
+// A read with O_DIRECT, or into a buffer that is registered with io_uring, pins its pages and writes them
+// later, past the page table. The kernel reports such a page as written only once, when it is pinned. So a page
+// that was reported must be compared again and again, until the process is seen to have no means of such a
+// read.
 #pragma once
 
 #include <chrono>

@@ -57,7 +57,8 @@ bool ProgramMappings::kernelSeesWrites() {
     // It counts the faults of all threads, also those that a system call takes for them.
     rusage usage{};
     getrusage(RUSAGE_SELF, &usage);
-    if (const long faults = usage.ru_minflt + usage.ru_majflt; std::exchange(pageFaults_, faults) != faults) scanned_ = {};
+    if (const long faults = usage.ru_minflt + usage.ru_majflt; std::exchange(pageFaults_, faults) != faults)
+        scanned_ = {};
     return true;
 }
 

@@ -34,8 +34,8 @@ public:
         constexpr uint64_t slowToScan = 32 << 20;
         hot_.endScan(pages, inUse_.valueCount() >= slowToScan);
     }
-    /// Of the pages that those two have returned, the ones that the kernel has seen written just now or lately. The others are only
-    /// not known to be unwritten.
+    /// Of the pages that those two have returned, the ones that the kernel has seen written just now or lately.
+    /// The others are only not known to be unwritten.
     RangeSet takeReported() { return std::exchange(reported_, {}); }
 
     /// The program must not be writing these pages, nor have unflushed writes in them.

@@ -22,7 +22,8 @@ ShadowPageAllocator::Chunk::Chunk(uint64_t size, FileDescriptor memory)
     // No huge pages: an access must commit only one page, and the kernel must track writes page by page.
     for (uint8_t* pages : {layerMapping.data(), referenceCopy}) madvise(pages, size, MADV_NOHUGEPAGE);
     // With an old size of 0, mremap() maps shared pages once more.
-    if (mremap(layerMapping.data(), 0, size, MREMAP_MAYMOVE | MREMAP_FIXED, std::bit_cast<void*>(addresses.begin)) == MAP_FAILED)
+    if (mremap(layerMapping.data(), 0, size, MREMAP_MAYMOVE | MREMAP_FIXED,
+               std::bit_cast<void*>(addresses.begin)) == MAP_FAILED)
         throw std::bad_alloc();
 }
 

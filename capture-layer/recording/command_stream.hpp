@@ -1,5 +1,5 @@
-// The records of one command buffer or thread, kept apart so that frequent calls take no lock. The recording thread
-// appends; any one thread at a time may drain what has been appended so far.
+// The records of one command buffer or thread, kept apart so that frequent calls take no lock. The recording
+// thread appends; any one thread at a time may drain what has been appended so far.
 #pragma once
 
 #include "capture-layer/transport/journal.hpp"

@@ -1,6 +1,6 @@
-// Records the frequent calls that are no vkCmd* ones without a lock, and so without the signal guard's two system
-// calls. They reach the trace before any later record that is in no such stream. So a call may go here if no call
-// in another thread's stream can depend on it.
+// Records the frequent calls that are no vkCmd* ones without a lock, and so without the signal guard's two
+// system calls. They reach the trace before any later record that is in no such stream. So a call may go here
+// if no call in another thread's stream can depend on it.
 #pragma once
 
 #include "capture-layer/recording/recorder.hpp"

@@ -70,7 +70,8 @@ void noteDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
     if (info.type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER) bytes = info.data.pStorageTexelBuffer;
     if (bytes == nullptr || bytes->address == 0) return;
     // VK_WHOLE_SIZE is not allowed here, but drivers take it.
-    call.device().tracker->noteStorageDescriptor(Range{0, std::min<uint64_t>(bytes->range, UINT32_MAX)}.shifted(bytes->address));
+    call.device().tracker->noteStorageDescriptor(
+        Range{0, std::min<uint64_t>(bytes->range, UINT32_MAX)}.shifted(bytes->address));
 }
 
 }  // namespace
@@ -78,9 +79,12 @@ void noteDescriptor(Call& call, args::vkGetDescriptorEXT& a) {
 void writeDescriptors(const Call& call, const VkWriteDescriptorSet& write, DescriptorTargets& set) {
     set.assign({write.dstBinding, write.dstArrayElement}, write.descriptorCount, [&](uint32_t i) {
         const state::Descriptor one = state::descriptorIn(write, i);
-        if (one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC)
+        if (one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER ||
+            one.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC)
             return targetOf(call, one.buffer.buffer).part(one.buffer.offset, one.buffer.range);
-        const Target* view = one.type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ? call.stateOf<BufferViewState>(one.texels) : nullptr;
+        const Target* view = one.type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER
+                                 ? call.stateOf<BufferViewState>(one.texels)
+                                 : nullptr;
         return view != nullptr ? *view : Target();
     });
 }
@@ -93,8 +97,8 @@ Writes writesOf(Call& call, VkDescriptorUpdateTemplate descriptorTemplate, const
 }
 
 void addDescriptorTrackers(StateTrackers& trackers) {
-    trackers
-        .add<createView, createSetLayout, createPipelineLayout, allocateSets, updateSets, updateWithTemplate, noteDescriptor>();
+    trackers.add<createView, createSetLayout, createPipelineLayout, allocateSets, updateSets,
+                 updateWithTemplate, noteDescriptor>();
 }
 
 }  // namespace bda::capture

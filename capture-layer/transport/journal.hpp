@@ -1,6 +1,7 @@
 // Shared memory for the records that have not reached the ring yet: the commands of command buffers that are
-// being recorded, the latest calls of each thread, and the call that each thread is in. If the program dies, bdacap appends them to the trace.
-// So the call that killed it is there, although the layer has no signal handler.
+// being recorded, the latest calls of each thread, and the call that each thread is in. If the program dies,
+// bdacap appends them to the trace. So the call that killed it is there, although the layer has no signal
+// handler.
 #pragma once
 
 #include <atomic>

@@ -13,8 +13,9 @@ namespace bda::capture {
 
 using state::SetLayout;
 
-/// A set may be updated while another thread submits work that uses other descriptors of it. That takes no lock:
-/// a descriptor that is read while it is written is not used, so whatever it gives only widens a write set.
+/// A set may be updated while another thread submits work that uses other descriptors of it. That takes no
+/// lock: a descriptor that is read while it is written is not used, so whatever it gives only widens a write
+/// set.
 class DescriptorTargets {
 public:
     using Slot = state::DescriptorSlot;

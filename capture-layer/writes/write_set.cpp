@@ -4,8 +4,8 @@ namespace bda::capture {
 
 void WriteSet::Part::add(const Part& later) {
     if (!wideResults.empty()) wideResults.remove(later.certain);
-    for (const auto set :
-         {&Part::certain, &Part::possible, &Part::results, &Part::wideResults, &Part::bytewise, &Part::driverData})
+    for (const auto set : {&Part::certain, &Part::possible, &Part::results, &Part::wideResults, &Part::bytewise,
+                           &Part::driverData})
         (this->*set).add(later.*set);
 }
 

@@ -23,7 +23,8 @@ enum class ImplicitTarget : uint8_t {
     Anything,   // resources whose usage allows a write
 };
 inline constexpr std::array allImplicitTargets{ImplicitTarget::Images, ImplicitTarget::Sparse,
-                                               ImplicitTarget::Addressed, ImplicitTarget::Described, ImplicitTarget::Anything};
+                                               ImplicitTarget::Addressed, ImplicitTarget::Described,
+                                               ImplicitTarget::Anything};
 
 /// The range of an allocation that backs a part of a resource.
 struct Target {

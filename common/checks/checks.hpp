@@ -26,7 +26,6 @@ inline Range rangeOf(const fb::Piece& piece) {
     return {piece.offset(), piece.offset() + piece.size()};
 }
 
-
 /// Reports a check whose pieces and hashes do not fit each other as damage.
 std::vector<fb::Piece> piecesOf(const fb::Check& check);
 

@@ -80,7 +80,8 @@ StagingImage::StagingImage(const DeviceReader& reader, const VkImageCreateInfo& 
     check(reader.vk.vkBindImageMemory(reader.device, made_.image, made_.memory, 0), ownWork);
 }
 
-MemoryWindow::MemoryWindow(const DeviceReader& reader, VkDeviceMemory memory, uint32_t type, uint64_t size, VkBufferUsageFlags usage)
+MemoryWindow::MemoryWindow(const DeviceReader& reader, VkDeviceMemory memory, uint32_t type, uint64_t size,
+                           VkBufferUsageFlags usage)
     : made_(reader), size_(size) {
     VkMemoryRequirements needs = made_.makeBuffer(size, usage);
     if (needs.size > size && size >= needs.alignment)

@@ -50,7 +50,8 @@ private:
 class MemoryWindow {
 public:
     MemoryWindow(const DeviceReader& reader, VkDeviceMemory memory, uint32_t type, uint64_t size,
- VkBufferUsageFlags usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+                 VkBufferUsageFlags usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT |
+                                            VK_BUFFER_USAGE_TRANSFER_DST_BIT);
 
     [[nodiscard]] VkBuffer handle() const { return made_.buffer; }
     /// It may lack a few bytes at the end, where no buffer fits. 0 if none can be bound to that type.

@@ -16,7 +16,8 @@ SetLayout::SetLayout(const VkDescriptorSetLayoutCreateInfo& info) {
     }
     for (auto& [number, binding] : bindings) {
         writesBuffers |= binding.writesBuffers;
-        if (binding.writesBuffers) binding.firstWriting = std::exchange(writingCount, writingCount + binding.count);
+        if (binding.writesBuffers)
+            binding.firstWriting = std::exchange(writingCount, writingCount + binding.count);
         if (binding.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
             binding.type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC)
             binding.firstDynamic = std::exchange(dynamicCount, dynamicCount + binding.count);

@@ -40,7 +40,8 @@ Bytes CallEncoder::encodeReturn(Command command, const void* arguments, Bytes in
     return encode(infoOf(command), arguments, Moment::Returned, inputs.subspan(1), program);
 }
 
-Bytes CallEncoder::encode(const CommandInfo& info, const void* arguments, Moment moment, Bytes inputs, EncodedProgram& program) {
+Bytes CallEncoder::encode(const CommandInfo& info, const void* arguments, Moment moment, Bytes inputs,
+                          EncodedProgram& program) {
     if (out_.size() > limits::partBytes) [[unlikely]]
         out_ = {};
     out_.clear();
@@ -60,7 +61,8 @@ Bytes CallEncoder::encode(const CommandInfo& info, const void* arguments, Moment
     if (!inputs.empty()) out_.append(inputs);
     inputsSize_ = 0;
     for (const Field& parameter : info.arguments.fields) {
-        if (inputsSize_ == 0 && (parameter.has(Field::Output) || parameter.has(Field::Result))) inputsSize_ = out_.size();
+        if (inputsSize_ == 0 && (parameter.has(Field::Output) || parameter.has(Field::Result)))
+            inputsSize_ = out_.size();
         if (inputsSize_ == 0 && !inputs.empty()) continue;
         use_ = parameter.has(Field::Destroyed) ? HandleUse::Destroyed : HandleUse::Input;
         if (parameter.has(Field::Output)) {

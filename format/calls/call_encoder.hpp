@@ -32,14 +32,16 @@ class CallEncoder {
 public:
     /// The returned bytes are valid until the next encode().
     Bytes encode(Command command, const void* arguments, Moment moment, EncodedProgram& program);
-    /// Encodes a call again once it has returned. `inputs` are the first inputsSize() bytes of its first encoding.
+    /// Encodes a call again once it has returned. `inputs` are the first inputsSize() bytes of its first
+    /// encoding.
     Bytes encodeReturn(Command command, const void* arguments, Bytes inputs, EncodedProgram& program);
     /// The size of the last call up to its first output or its result.
     [[nodiscard]] size_t inputsSize() const { return inputsSize_; }
 
 private:
     /// Skips the parameters before the first output if `inputs` has them.
-    Bytes encode(const CommandInfo& info, const void* arguments, Moment moment, Bytes inputs, EncodedProgram& program);
+    Bytes encode(const CommandInfo& info, const void* arguments, Moment moment, Bytes inputs,
+                 EncodedProgram& program);
     void fields(const Layout& layout, const void* owner, size_t first);
     void field(const Field& field, const uint8_t* owner);
     void handle(const Field& field, const uint8_t* owner, const uint8_t* value);

@@ -15,7 +15,6 @@ constexpr int thoroughLevel = 10;
 
 ChunkCompressor::ChunkCompressor(int level) : zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx), level_(level) {
     if (!zstd_) throw std::bad_alloc();
-    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, level);
 }
 
 size_t ChunkCompressor::compress(Bytes bytes, MutableBytes body) {
@@ -30,9 +29,9 @@ Bytes ChunkCompressor::planesOf(Bytes payload) {
 }
 
 /// Chooses by compressing a sample from the middle, or the whole payload from `thoroughLevel` up.
-ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
+ChunkCompressor::Choice ChunkCompressor::choose(Bytes payload, MutableBytes room) {
     constexpr size_t sampleSize = 32 << 10;
-    if (payload.size() < 4 * sampleSize) return ChunkFilter::NoFilter;
+    if (payload.size() < 4 * sampleSize) return {ChunkFilter::NoFilter, level_};
     const Bytes sample = level_ < thoroughLevel ? payload.subspan(payload.size() / 2, sampleSize) : payload;
     const size_t plain = compress(sample, room);
     // Compress each plane of the sample separately: in a whole chunk each gets its own zstd blocks and tables.
@@ -40,7 +39,10 @@ ChunkFilter ChunkCompressor::filterFor(Bytes payload, MutableBytes room) {
     size_t split = 0;
     forEachPiece({0, planes.size()}, level_ < thoroughLevel ? sampleSize / 8 : planes.size(),
                  [&](Range plane) { split += compress(planes.subspan(plane.begin, plane.size()), room); });
-    return split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::NoFilter;
+    // Entropy coding takes most of the time for weights and compressed textures, and a negative level skips it.
+    if (level_ == defaultCompressionLevel && std::min(plain, split) > sample.size() - sample.size() / 5)
+        return {ChunkFilter::NoFilter, -1};
+    return {split < plain - plain / 16 ? ChunkFilter::BytePlanes : ChunkFilter::NoFilter, level_};
 }
 
 Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls, bool hasRepeats) {
@@ -51,7 +53,10 @@ Bytes ChunkCompressor::pack(ChunkKind kind, Bytes payload, uint64_t calls, bool 
     ChunkHeader header;
     // In call records, zstd's normal search matches the previous call and misses that a whole frame repeats.
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, mostlyCalls ? 1 : 0);
-    header.filters = mostlyCalls ? ChunkFilter::NoFilter : filterFor(payload, body);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, level_);
+    const Choice choice = mostlyCalls ? Choice{ChunkFilter::NoFilter, level_} : choose(payload, body);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, choice.level);
+    header.filters = choice.filter;
     const size_t size = compress(header.filters == ChunkFilter::BytePlanes ? planesOf(payload) : payload, body);
     if (hasRepeats) header.filters |= ChunkFilter::Repeats;
     header.kind = kind;

@@ -21,10 +21,15 @@ public:
     Bytes pack(ChunkKind kind, Bytes payload, uint64_t calls = 0, bool hasRepeats = false);
 
 private:
+    struct Choice {
+        ChunkFilter filter;
+        int level;
+    };
+
     /// Returns the compressed size.
     size_t compress(Bytes bytes, MutableBytes body);
     Bytes planesOf(Bytes payload);
-    ChunkFilter filterFor(Bytes payload, MutableBytes room);
+    Choice choose(Bytes payload, MutableBytes room);
 
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> zstd_;
     int level_;

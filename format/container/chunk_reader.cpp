@@ -27,7 +27,8 @@ void StoredChunk::unpack(Chunk& chunk) {
     chunk.kind = header_.kind;
     chunk.offset = offset_;
     chunk.hasRepeats = (header_.filters & ChunkFilter::Repeats) != 0;
-    if (chunk.hasRepeats && chunk.kind != ChunkKind::Records) failChunk(offset_, "has a filter that its kind cannot have");
+    if (chunk.hasRepeats && chunk.kind != ChunkKind::Records)
+        failChunk(offset_, "has a filter that its kind cannot have");
     const MutableBytes payload = chunk.payload.refill(header_.rawSize);
     const bool split = (header_.filters & ChunkFilter::BytePlanes) != 0;
     const MutableBytes unpacked = split ? planes_.refill(header_.rawSize) : payload;

@@ -74,7 +74,8 @@ bool RepeatFinder::filter(ByteWriter& records, std::span<const Range> data) {
             }
             keepUpTo(at);
             done += size;
-            const bool continues = !repeats.empty() && repeats.back().place == literals && repeats.back().chunk == there.chunk &&
+            const bool continues = !repeats.empty() && repeats.back().place == literals &&
+                                   repeats.back().chunk == there.chunk &&
                                    repeats.back().offset + repeats.back().size == there.offset;
             if (!continues) repeats.push_back({here.offset, there.chunk, there.offset, 0});
             repeats.back().size += static_cast<uint32_t>(size);
@@ -107,7 +108,8 @@ void RepeatExpander::expand(Chunk& chunk, ChunkReader& file) {
         for (ByteReader in(table); in.remaining() != 0;) {
             const auto repeat = load<Repeat>(in.take(sizeof(Repeat)).data());
             const Bytes source = literalsOf(repeat.chunk, file);
-            if (repeat.place < done || repeat.place > literals.size() || uint64_t{repeat.offset} + repeat.size > source.size() ||
+            if (repeat.place < done || repeat.place > literals.size() ||
+                uint64_t{repeat.offset} + repeat.size > source.size() ||
                 expanded_.size() + repeat.size > limits::chunkBytes)
                 failDamaged("a repeat lies outside its chunk");
             expanded_.append(literals.subspan(done, repeat.place - done));

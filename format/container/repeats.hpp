@@ -1,5 +1,5 @@
-// Programs upload the same assets again and again, too far apart for the compressor to see it. So the writer replaces
-// bytes that an earlier chunk holds with a reference to them (docs/format.md, "Repeats").
+// Programs upload the same assets again and again, too far apart for the compressor to see it. So the writer
+// replaces bytes that an earlier chunk holds with a reference to them (docs/format.md, "Repeats").
 #pragma once
 
 #include <list>
@@ -42,8 +42,8 @@ private:
 
 class RepeatFinder {
 public:
-    /// Call it for each record chunk. Looks for repeats in `data`, which are ranges of `records` in rising order.
-    /// True if it has found some, and has given `records` the filtered form.
+    /// Call it for each record chunk. Looks for repeats in `data`, which are ranges of `records` in rising
+    /// order. True if it has found some, and has given `records` the filtered form.
     bool filter(ByteWriter& records, std::span<const Range> data);
 
 private:

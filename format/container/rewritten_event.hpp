@@ -12,7 +12,8 @@ inline ByteWriter rewrittenEvent(ObjectId memory, const RangeSet& ranges, Bytes 
     ByteWriter record;
     appendEvent(record, [&](auto& builder) {
         const auto stored = builder.CreateVectorOfStructs(pieces);
-        return fb::CreateRewritten(builder, raw(memory), stored, builder.CreateVector(values.data(), values.size()));
+        return fb::CreateRewritten(builder, raw(memory), stored,
+                                   builder.CreateVector(values.data(), values.size()));
     });
     return record;
 }
@@ -24,7 +25,8 @@ void forEachRewritten(const fb::Rewritten& event, Visit visit) {
     uint64_t end = 0;
     for (const fb::Piece& piece : copyOf(*event.pieces())) {
         const Bytes bytes = values.take(piece.size());
-        if (piece.offset() < end || piece.offset() > UINT64_MAX / 2) failDamaged("rewritten bytes are out of order");
+        if (piece.offset() < end || piece.offset() > UINT64_MAX / 2)
+            failDamaged("rewritten bytes are out of order");
         end = piece.offset() + bytes.size();
         visit(Range{piece.offset(), end}, bytes);
     }

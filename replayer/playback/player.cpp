@@ -284,7 +284,8 @@ private:
         if (!pass_.first || isExperiment_ || playback_.options.bench) return;
         const ObjectId id{event.memory()};
         auto& memory = playback_.objects.require<ReplayMemory>(id);
-        rewritten_.compare(event, memory, playback_.replayOf(*playback_.objects.find(id)), reader_.callNumber());
+        rewritten_.compare(event, memory, playback_.replayOf(*playback_.objects.find(id)),
+                           reader_.callNumber());
     }
 
     void reach(const fb::Check& check) {

@@ -1,4 +1,5 @@
-// Workloads of ./dev bench that show how a cost grows, or what one call or submit costs. The argument is their size.
+// Workloads of ./dev bench that show how a cost grows, or what one call or submit costs. The argument is their
+// size.
 #include "tests/programs/program.hpp"
 
 #include "generated/shaders/add_pointed_comp.h"
@@ -74,12 +75,14 @@ const Program passingBuffers("passing-buffers", [] {
         VkBuffer buffer = VK_NULL_HANDLE;
         check(gpu.vk.vkCreateBuffer(gpu.device, &info, nullptr, &buffer));
         check(gpu.vk.vkBindBufferMemory(gpu.device, buffer, block, i % 1024 * 1024UL));
-        if (i % 100 == 0) gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffer, 0, 4, i); });
+        if (i % 100 == 0)
+            gpu.run([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, buffer, 0, 4, i); });
         gpu.vk.vkDestroyBuffer(gpu.device, buffer, nullptr);
     }
 });
 
-/// Writes that many MiB of mapped memory once. Then it prints what a small dispatch with one new argument takes.
+/// Writes that many MiB of mapped memory once. Then it prints what a small dispatch with one new argument
+/// takes.
 const Program smallKernels("small-kernels", [] {
     Gpu gpu;
     const Buffer result = resultBuffer(gpu, 1);
@@ -117,14 +120,19 @@ const Program frequentCalls("frequent-calls", [] {
     VkDescriptorSet set = gpu.allocateSet(gpu.setLayout);
     printTimeOf(givenSize(), [&](uint32_t i) {
         const VkDescriptorBufferInfo part{buffer.handle, i % 1024 * 256UL, 256};
-        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set, i % 4, 0, 1,
-                                         VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, nullptr, &part};
+        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set,  i % 4, 0, 1,
+                                         VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,   nullptr, &part};
         gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
     });
-    std::vector<uint8_t> descriptor(gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>().storageBufferDescriptorSize);
+    std::vector<uint8_t> descriptor(
+        gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>().storageBufferDescriptorSize);
     printTimeOf(givenSize(), [&](uint32_t i) {
-        const VkDescriptorAddressInfoEXT part{structureType<VkDescriptorAddressInfoEXT>, nullptr, buffer.address + i % 1024 * 256UL, 256};
-        const VkDescriptorGetInfoEXT info{structureType<VkDescriptorGetInfoEXT>, nullptr, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, {.pStorageBuffer = &part}};
+        const VkDescriptorAddressInfoEXT part{structureType<VkDescriptorAddressInfoEXT>, nullptr,
+                                              buffer.address + i % 1024 * 256UL, 256};
+        const VkDescriptorGetInfoEXT info{structureType<VkDescriptorGetInfoEXT>,
+                                          nullptr,
+                                          VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
+                                          {.pStorageBuffer = &part}};
         gpu.vk.vkGetDescriptorEXT(gpu.device, &info, descriptor.size(), descriptor.data());
     });
     printTimeOf(givenSize(), [&](uint32_t) { std::ignore = gpu.addressOf(buffer.handle); });

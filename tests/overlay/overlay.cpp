@@ -1,7 +1,7 @@
 // A layer for tests that lies above the capture layer and, as a screen recorder's does, enables an extension
 // that is hidden there. With BDA_OVERLAY=share it also exports memory and imports it again. With
-// BDA_OVERLAY=older it enables nothing, and offers only the extensions that BDA_OVERLAY_OFFERS lists: the benchmark
-// needs that for a GFXReconstruct that is older than the driver.
+// BDA_OVERLAY=older it enables nothing, and offers only the extensions that BDA_OVERLAY_OFFERS lists: the
+// benchmark needs that for a GFXReconstruct that is older than the driver.
 #include <unistd.h>
 
 #include <cstdlib>
@@ -74,7 +74,8 @@ VKAPI_ATTR VkResult VKAPI_CALL listExtensions(VkPhysicalDevice physical, const c
                                               VkExtensionProperties* out) {
     const auto list = reinterpret_cast<PFN_vkEnumerateDeviceExtensionProperties>(
         nextOfInstance(instance, "vkEnumerateDeviceExtensionProperties"));
-    auto all = enumerate<VkExtensionProperties>([&](uint32_t* size, auto* to) { list(physical, layer, size, to); });
+    auto all =
+        enumerate<VkExtensionProperties>([&](uint32_t* size, auto* to) { list(physical, layer, size, to); });
     const std::string offered = fmt::format(" {} ", std::getenv("BDA_OVERLAY_OFFERS"));
     std::erase_if(all, [&](const VkExtensionProperties& one) {
         return offered.find(fmt::format(" {} ", one.extensionName)) == std::string::npos;

@@ -218,8 +218,8 @@ const Program updatesInTurn("updates-in-turn", [] {
     const Summer summer(gpu);
     const auto update = [&](VkDescriptorSet set, uint32_t binding, const Buffer& buffer) {
         const VkDescriptorBufferInfo whole{buffer.handle, 0, VK_WHOLE_SIZE};
-        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set, binding, 0, 1,
-                                         VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, nullptr, &whole};
+        const VkWriteDescriptorSet write{structureType<VkWriteDescriptorSet>, nullptr, set,   binding, 0, 1,
+                                         VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,   nullptr, &whole};
         gpu.vk.vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
     };
     Words expected;
@@ -238,7 +238,8 @@ const Program updatesInTurn("updates-in-turn", [] {
             });
             updated.wait();
             if (round % 3 == 2) update(set, 1, inputs[2]);
-            gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.layout, 0, 1, &set, 0, nullptr);
+            gpu.vk.vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.layout, 0, 1, &set, 0,
+                                           nullptr);
             gpu.push(commands, std::array{round, 1U, 0U});
             gpu.dispatch(commands, summer.pipeline);
         });

@@ -1,4 +1,5 @@
-// Programs that load data into mapped memory while their shaders could, for all that the layer knows, store there.
+// Programs that load data into mapped memory while their shaders could, for all that the layer knows, store
+// there.
 #include <fcntl.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -44,9 +45,9 @@ private:
     VkPipeline pipeline_;
 };
 
-/// With two frames in flight, or "one-frame", each reads a file into its part of a ring. A shader then changes one word of that
-/// part through a pointer, and the host later passes the part to write(). With the argument "event" it learns of a
-/// frame by an event, before the batch ends.
+/// With two frames in flight, or "one-frame", each reads a file into its part of a ring. A shader then changes
+/// one word of that part through a pointer, and the host later passes the part to write(). With the argument
+/// "event" it learns of a frame by an event, before the batch ends.
 const Program uploadRing("upload-ring", [] {
     constexpr uint32_t frames = 12;
     constexpr uint32_t parts = 4;
@@ -69,21 +70,25 @@ const Program uploadRing("upload-ring", [] {
         if (frame >= fences.size()) {
             const uint32_t done = frame - fences.size();
             const bool byEvent = argument() == "event";
-            while (byEvent && gpu.vk.vkGetEventStatus(gpu.device, events[done]) != VK_EVENT_SET) std::this_thread::yield();
+            while (byEvent && gpu.vk.vkGetEventStatus(gpu.device, events[done]) != VK_EVENT_SET)
+                std::this_thread::yield();
             if (!byEvent) await(gpu, fences[done % fences.size()]);
             require(ring.as()[indexIn(done)] == expected[done], "the host sees what the shader stored");
-            require(write(out.get(), ring.bytes + done % parts * partBytes, partBytes) == partBytes, "write() takes the part");
+            require(write(out.get(), ring.bytes + done % parts * partBytes, partBytes) == partBytes,
+                    "write() takes the part");
             if (byEvent) await(gpu, fences[done % fences.size()]);
         }
         if (frame >= frames) continue;
-        require(pread(in.get(), ring.bytes + frame % parts * partBytes, partBytes, 4L * frame) == partBytes, "read() fills the part");
+        require(pread(in.get(), ring.bytes + frame % parts * partBytes, partBytes, 4L * frame) == partBytes,
+                "read() fills the part");
         expected.push_back(asset[frame + frame * 5000] + 7);
         events.push_back(gpu.make(&DispatchTable::vkCreateEvent, &DispatchTable::vkDestroyEvent, {}));
         gpu.submit(gpu.record([&](Commands commands) {
             adder.record(commands, ring, indexIn(frame), 7);
             gpu.copy(commands, ring, result, {4UL * indexIn(frame), 4UL * frame, 4});
             gpu.vk.vkCmdSetEvent(commands, events.back(), VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
-        }), fences[frame % fences.size()]);
+        }),
+                   fences[frame % fences.size()]);
     }
     expect(gpu, result, expected);
 });
@@ -98,11 +103,13 @@ const Program briefMappings("brief-mappings", [] {
     for (uint32_t round = 1; round <= 4; ++round) {
         const Buffer passing = gpu.buffer(1 << 20, Place::Host);
         gpu.vk.vkUnmapMemory(gpu.device, kept.memory);
-        submitBetween(gpu, gpu.record([&](Commands commands) { adder.record(commands, kept, 500'000, 3); }), semaphore, 2 * round - 1, 2 * round);
+        submitBetween(gpu, gpu.record([&](Commands commands) { adder.record(commands, kept, 500'000, 3); }),
+                      semaphore, 2 * round - 1, 2 * round);
         gpu.free(passing);
         signalFromHost(gpu, semaphore, 2 * round - 1);
         gpu.wait();
-        require(load<uint32_t>(gpu.map(kept.memory) + 2'000'000) == 3 * round, "the host sees what the shader stored");
+        require(load<uint32_t>(gpu.map(kept.memory) + 2'000'000) == 3 * round,
+                "the host sees what the shader stored");
     }
     gpu.run([&](Commands commands) { gpu.copy(commands, kept, result, {2'000'000, 0, 4}); });
     expect(gpu, result, {12});
@@ -116,20 +123,32 @@ const Program describedStore("described-store", [] {
     Gpu gpu(Needs{.version = VK_API_VERSION_1_3}.add(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME, features));
     const Buffer result = resultBuffer(gpu, 1);
     const Buffer words = gpu.buffer(8 << 20, Place::Host);
-    constexpr VkBufferUsageFlags usage = VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+    constexpr VkBufferUsageFlags usage =
+        VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
     const Buffer descriptors = gpu.buffer(4096, Place::Host, "", usage);
-    VkPipelineLayout layout = gpu.layoutWith(gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER}, VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT));
+    VkPipelineLayout layout =
+        gpu.layoutWith(gpu.setLayoutWith(std::array{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER},
+                                         VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT));
     VkPipeline add = gpu.compute(add_comp, nullptr, layout, VK_PIPELINE_CREATE_DESCRIPTOR_BUFFER_BIT_EXT);
     for (const uint32_t before : {0, 4096}) {
-        const VkDescriptorAddressInfoEXT range{structureType<VkDescriptorAddressInfoEXT>, nullptr, words.address + offset - before, 256};
-        const VkDescriptorGetInfoEXT info{structureType<VkDescriptorGetInfoEXT>, nullptr, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, {.pStorageBuffer = &range}};
-        gpu.vk.vkGetDescriptorEXT(gpu.device, &info, gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>().storageBufferDescriptorSize, descriptors.bytes);
+        const VkDescriptorAddressInfoEXT range{structureType<VkDescriptorAddressInfoEXT>, nullptr,
+                                               words.address + offset - before, 256};
+        const VkDescriptorGetInfoEXT info{structureType<VkDescriptorGetInfoEXT>,
+                                          nullptr,
+                                          VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
+                                          {.pStorageBuffer = &range}};
+        gpu.vk.vkGetDescriptorEXT(
+            gpu.device, &info,
+            gpu.limits<VkPhysicalDeviceDescriptorBufferPropertiesEXT>().storageBufferDescriptorSize,
+            descriptors.bytes);
         gpu.run([&](Commands commands) {
-            const VkDescriptorBufferBindingInfoEXT binding{structureType<VkDescriptorBufferBindingInfoEXT>, nullptr, descriptors.address, usage};
+            const VkDescriptorBufferBindingInfoEXT binding{structureType<VkDescriptorBufferBindingInfoEXT>,
+                                                           nullptr, descriptors.address, usage};
             const uint32_t index = 0;
             const VkDeviceSize start = 0;
             gpu.vk.vkCmdBindDescriptorBuffersEXT(commands, 1, &binding);
-            gpu.vk.vkCmdSetDescriptorBufferOffsetsEXT(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &index, &start);
+            gpu.vk.vkCmdSetDescriptorBufferOffsetsEXT(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1,
+                                                      &index, &start);
             gpu.push(commands, std::array{1U, 9U});
             gpu.dispatch(commands, add);
         });
@@ -139,7 +158,8 @@ const Program describedStore("described-store", [] {
     expect(gpu, result, {9});
 });
 
-/// One thread reads a file with O_DIRECT while another keeps submitting. With "import" it reads into its own pages.
+/// One thread reads a file with O_DIRECT while another keeps submitting. With "import" it reads into its own
+/// pages.
 const Program directRead("direct-read", [] {
     constexpr uint32_t size = 16 << 20;
     const Words asset = noiseWords(size / 4, 2);
@@ -153,15 +173,16 @@ const Program directRead("direct-read", [] {
     const bool imports = argument() == "import";
     const Buffer upload = imports ? importedBuffer(gpu, own.bytes()) : gpu.buffer(size, Place::Host);
     gpu.run([](Commands) {});
-    auto reading = std::async(std::launch::async, [&] { return read(file.get(), imports ? own.data() : upload.bytes, size); });
+    auto reading = std::async(std::launch::async,
+                              [&] { return read(file.get(), imports ? own.data() : upload.bytes, size); });
     while (reading.wait_for(0s) != std::future_status::ready) gpu.run([](Commands) {});
     require(reading.get() == size, "read() fills the buffer");
     gpu.run([&](Commands commands) { gpu.copy(commands, upload, result, {0, 0, size}); });
     expect(gpu, result, asset);
 });
 
-/// The host waits for one submit, and finds a flag that the next has raised through a pointer. The argument is the
-/// size in KiB of the buffer with the flag.
+/// The host waits for one submit, and finds a flag that the next has raised through a pointer. The argument is
+/// the size in KiB of the buffer with the flag.
 const Program pointedFlag("pointed-flag", [] {
     constexpr uint32_t rounds = 5;
     Gpu gpu;
@@ -201,7 +222,8 @@ const Program sameValue("same-value", [] {
         std::atomic_ref(counters.as()[index]).store(0);
         if (busy) counters.as()[index + 1] = step;
         gpu.run([&](Commands commands) {
-            gpu.push(commands, std::array{index, gpu.limits<VkPhysicalDeviceSubgroupProperties>().subgroupSize});
+            gpu.push(commands,
+                     std::array{index, gpu.limits<VkPhysicalDeviceSubgroupProperties>().subgroupSize});
             gpu.dispatch(commands, count, {result, counters});
         });
     }
@@ -222,7 +244,8 @@ const Program writtenOnce("written-once", [] {
     fmt::print("{}\n", usage.ru_maxrss);
     weights.as()[5] = 0;
     summer.run(weights, result, 1, 2, 4);
-    gpu.submit(gpu.record([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, weights.handle, 40'000, 4, 2); }));
+    gpu.submit(
+        gpu.record([&](Commands commands) { gpu.vk.vkCmdFillBuffer(commands, weights.handle, 40'000, 4, 2); }));
     weights.as()[10'001] = 3;
     gpu.wait();
     require(weights.as()[10'000] == 2 && weights.as()[10'001] == 3, "both writes to one page are there");
@@ -241,7 +264,8 @@ const Program assetsAgain("assets-again", [] {
     const Summer summer(gpu);
     std::array assets{noiseWords(words, 1), noiseWords(words, 2), noiseWords(words, 3)};
     for (Words& asset : assets) {
-        for (uint32_t line = 1; line < words / lineWords; line += 16) std::fill_n(&asset[size_t{line} * lineWords], lineWords, 0);
+        for (uint32_t line = 1; line < words / lineWords; line += 16)
+            std::fill_n(&asset[size_t{line} * lineWords], lineWords, 0);
     }
     Words expected;
     for (uint32_t i = 0; i < uploads; ++i) {

@@ -46,12 +46,14 @@ INSTANTIATE_TEST_SUITE_P(, MemoryPrograms,
                                           testing::Values(lavapipe(), newLavapipe())),
                          nameOfMemoryCase);
 
-INSTANTIATE_TEST_SUITE_P(Uses, MemoryPrograms,
-                         testing::Combine(testing::Values("spin flag", "spin in-long-range", "child-writes",
-                                                          "long-quiet", "long-import", "long-import shared",
-                                                          "file-cached 4096", "few-looks", "upload-ring", "direct-read", "direct-read import", "pointed-flag 64", "pointed-flag 4096", "updates-in-turn"),
-                                          testing::Values("alias", "compare"), testing::Values(lavapipe())),
-                         nameOfMemoryCase);
+INSTANTIATE_TEST_SUITE_P(
+    Uses, MemoryPrograms,
+    testing::Combine(testing::Values("spin flag", "spin in-long-range", "child-writes", "long-quiet",
+                                     "long-import", "long-import shared", "file-cached 4096", "few-looks",
+                                     "upload-ring", "direct-read", "direct-read import", "pointed-flag 64",
+                                     "pointed-flag 4096", "updates-in-turn"),
+                     testing::Values("alias", "compare"), testing::Values(lavapipe())),
+    nameOfMemoryCase);
 
 INSTANTIATE_TEST_SUITE_P(DeviceWrites, MemoryPrograms,
                          testing::Combine(testing::Values("transfer-writes", "shader-writes", "image-writes",
@@ -71,7 +73,9 @@ INSTANTIATE_TEST_SUITE_P(
     testing::Combine(testing::Values("read", "shared-page", "zero-again", "in-flight", "late-write", "flush",
                                      "spin in-long-range", "spin not-coherent", "watched-data coherent",
                                      "watched-data not-coherent", "flag-ahead", "file-cached 4096",
-                                     "file-uncached 4096", "few-looks", "sparse-writes", "upload-ring", "upload-ring event", "brief-mappings", "pointed-flag 8", "pointed-flag 4096"),
+                                     "file-uncached 4096", "few-looks", "sparse-writes", "upload-ring",
+                                     "upload-ring event", "brief-mappings", "pointed-flag 8",
+                                     "pointed-flag 4096"),
                      testing::Values("alias", "compare"), testing::Values(anyGpu(fakeGpu("types")))),
     nameOfMemoryCase);
 
@@ -181,17 +185,21 @@ TEST_F(Trackers, AnAssetThatComesAgainIsStoredOnce) {
 
 TEST_F(Trackers, ReplayNamesAWordThatTheHostMayHaveWrittenAgain) {
     const auto withLanes = [&](int count) {
-        return environmentOf(newLavapipe()) + Environment{{"LP_NATIVE_VECTOR_WIDTH", std::to_string(32 * count)}};
+        return environmentOf(newLavapipe()) +
+               Environment{{"LP_NATIVE_VECTOR_WIDTH", std::to_string(32 * count)}};
     };
-    for (const auto& [tracker, name, place] : {std::tuple("alias", "same-value", "offset 12"), std::tuple("compare", "same-value", "offset 12"),
-          std::tuple("alias", "same-value busy", "offset 400000"), std::tuple("compare", "same-value busy", "offset 400000")}) {
+    for (const auto& [tracker, name, place] :
+         {std::tuple("alias", "same-value", "offset 12"), std::tuple("compare", "same-value", "offset 12"),
+          std::tuple("alias", "same-value busy", "offset 400000"),
+          std::tuple("compare", "same-value busy", "offset 400000")}) {
         SCOPED_TRACE(fmt::format("{} {}", tracker, name));
         succeed(Arguments{"bdacap", "-o", trace, "--tracking", tracker, "--"} + program(name), withLanes(8));
         succeed({"bdareplay", trace, "--trim", "later.bda", "--submits", "3-"}, withLanes(8));
         for (const char* file : {trace, "later.bda"}) {
             EXPECT_THAT(succeed({"bdareplay", file}, withLanes(8)).err, Not(HasSubstr("warning")));
-            EXPECT_THAT(succeed({"bdareplay", "--json", file}, withLanes(4)).out,
-                        testing::ContainsRegex(fmt::format("has left 0x1 at {} of buffer [0-9]+ ..counters", place)));
+            EXPECT_THAT(
+                succeed({"bdareplay", "--json", file}, withLanes(4)).out,
+                testing::ContainsRegex(fmt::format("has left 0x1 at {} of buffer [0-9]+ ..counters", place)));
         }
     }
 }
@@ -199,7 +207,9 @@ TEST_F(Trackers, ReplayNamesAWordThatTheHostMayHaveWrittenAgain) {
 TEST_F(Trackers, EqualValuesOnAnotherDeviceGiveNoWarning) {
     for (const char* name : {"same-value busy", "shared-page", "cleared-times", "device-made", "upload-ring"}) {
         capture(newLavapipe(), program(name));
-        EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,version=1", newLavapipe())).err, Not(HasSubstr("has left"))) << name;
+        EXPECT_THAT(expectResults(fakeGpu("no-capture-replay,version=1", newLavapipe())).err,
+                    Not(HasSubstr("has left")))
+            << name;
     }
 }
 
@@ -207,7 +217,8 @@ using Harness = RoundTrip;
 
 TEST_F(Harness, RunsAsAnOrdinaryUser) {
     const std::string status = succeed({"cat", "/proc/self/status"}).out;
-    if (status.find("CapEff:\t0000000000000000") == std::string::npos) skip("root cannot make a user namespace here");
+    if (status.find("CapEff:\t0000000000000000") == std::string::npos)
+        skip("root cannot make a user namespace here");
     EXPECT_NE(succeed({"id", "-u"}).out, "0\n");
 }
 
@@ -222,10 +233,14 @@ TEST_P(InAContainer, ProgramsBehaveAsTheyDoAlone) {
 }
 
 INSTANTIATE_TEST_SUITE_P(, InAContainer,
-                         testing::Combine(testing::Values("upload-ring", "file-uncached 4096", "spin flag", "pointed-flag 64",
-                                                          "in-flight", "written-once", "turns 3"),
+                         testing::Combine(testing::Values("upload-ring", "file-uncached 4096", "spin flag",
+                                                          "pointed-flag 64", "in-flight", "written-once",
+                                                          "turns 3"),
                                           testing::Values(lavapipe(), fakeGpu("types"))),
-                         [](const auto& one) { return identifierFrom(std::get<0>(one.param)) + "_" + std::get<1>(one.param).name(); });
+                         [](const auto& one) {
+                             return identifierFrom(std::get<0>(one.param)) + "_" +
+                                    std::get<1>(one.param).name();
+                         });
 
 TEST_F(Trackers, ReplayWaitsOnlyWhereTheProgramDid) {
     const Driver gpu = fakeGpu("count");

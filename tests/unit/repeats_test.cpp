@@ -28,7 +28,8 @@ uint64_t sizeAfterRoundTrip(const ByteWriter& records) {
     TraceReader reader(trace.path());
     ByteWriter read;
     while (const std::optional<Record> record = reader.next()) appendRecord(read, record->tag, record->payload);
-    EXPECT_TRUE(read.size() == records.size() && std::memcmp(read.bytes().data(), records.bytes().data(), read.size()) == 0);
+    EXPECT_TRUE(read.size() == records.size() &&
+                std::memcmp(read.bytes().data(), records.bytes().data(), read.size()) == 0);
     return reader.file().fileSize();
 }
 
@@ -50,7 +51,8 @@ TEST(Repeats, ThatLeadAstrayAreDamage) {
         while (file.next(chunk) && chunk.kind != ChunkKind::Records) continue;
         expander.expand(chunk, file);
         chunk = {ChunkKind::Records, 0, {}, true};
-        for (const Bytes part : {bytesOfText("ab"), bytesOf(repeat), bytesOf(count)}) chunk.payload.append(part);
+        for (const Bytes part : {bytesOfText("ab"), bytesOf(repeat), bytesOf(count)})
+            chunk.payload.append(part);
         return fuzz::accepted([&] { expander.expand(chunk, file); });
     };
     EXPECT_TRUE(expands({2, 0, 10, 100}));

@@ -1,29 +1,49 @@
 #include "replayer/analysis/pointers/live_buffers.hpp"
 
 namespace bda::replay {
+namespace {
+
+uint64_t lengthBoundOf(const ResourceFacts& buffer) {
+    return std::bit_ceil(std::max<uint64_t>(buffer.length, 256));
+}
+
+std::pair<uint64_t, ObjectId> keyOf(const LiveBuffers::Entry* entry) {
+    return {raw(entry->buffer->address), entry->buffer->id};
+}
+
+}  // namespace
 
 void LiveBuffers::add(const ResourceFacts& buffer, ReplayAddress address) {
-    entries_[{raw(buffer.address), buffer.id}] = {&buffer, raw(address) - raw(buffer.address)};
-    longest_ = std::max(longest_, buffer.length);
+    const Entry entry{&buffer, raw(address) - raw(buffer.address)};
+    count_ += entries_[lengthBoundOf(buffer)].insert_or_assign(keyOf(&entry), entry).second ? 1 : 0;
     newestMemory_ = std::max(newestMemory_, buffer.memoryMadeAt());
     dropTable();
 }
 
 void LiveBuffers::remove(const ResourceFacts& buffer) {
-    entries_.erase({raw(buffer.address), buffer.id});
+    count_ -= entries_[lengthBoundOf(buffer)].erase({raw(buffer.address), buffer.id});
     dropTable();
 }
 
+template <class Visit>
+void LiveBuffers::forEachNear(Range addresses, Visit visit) const {
+    for (const auto& [bound, entries] : entries_) {
+        auto next = entries.lower_bound({addresses.begin - std::min(addresses.begin, bound), ObjectId::Null});
+        for (; next != entries.end() && next->first.first < addresses.end; ++next) visit(next->second);
+    }
+}
+
 std::vector<std::pair<Range, const LiveBuffers::Entry*>> LiveBuffers::pieces(Range addresses) const {
+    std::vector<std::pair<Key, const Entry*>> near;
+    forEachNear(addresses, [&](const Entry& entry) { near.emplace_back(keyOf(&entry), &entry); });
+    std::ranges::sort(near);
     std::vector<std::pair<Range, const Entry*>> pieces;
-    auto next = entries_.lower_bound({addresses.begin - std::min(addresses.begin, longest_), ObjectId::Null});
-    for (; next != entries_.end() && next->first.first < addresses.end; ++next) {
-        const Entry& entry = next->second;
-        const Range range = entry.buffer->addresses();
+    for (const auto& [key, entry] : near) {
+        const Range range = entry->buffer->addresses();
         if (range.empty() || (!pieces.empty() && range.end <= pieces.back().first.end)) continue;
         if (!pieces.empty()) pieces.back().first.end = std::min(pieces.back().first.end, range.begin);
         if (!pieces.empty() && pieces.back().first.empty()) pieces.pop_back();
-        pieces.emplace_back(range, &entry);
+        pieces.emplace_back(range, entry);
     }
     for (auto& [range, entry] : pieces) range = range.clippedTo(addresses);
     std::erase_if(pieces, [](const auto& piece) { return piece.first.empty(); });
@@ -37,15 +57,14 @@ void LiveBuffers::dropTable() {
 
 const LiveBuffers::Entry* LiveBuffers::search(uint64_t address) {
     const Entry* best = nullptr;
-    for (auto next = entries_.upper_bound({address, ObjectId{UINT64_MAX}}); next != entries_.begin();
-         ++searchSteps_) {
-        const Entry& entry = (--next)->second;
-        const Range range = entry.buffer->addresses();
-        if (address - range.begin >= longest_) break;
-        if (range.end > address && (best == nullptr || range.end >= best->buffer->addresses().end))
-            best = &entry;
-    }
-    if (++searchSteps_ > entries_.size()) {
+    uint64_t furthest = address;
+    forEachNear({address, address + 1}, [&](const Entry& entry) {
+        ++searchSteps_;
+        const uint64_t end = entry.buffer->addresses().end;
+        if (end > furthest || (end == furthest && best != nullptr && keyOf(&entry) < keyOf(best)))
+            std::tie(best, furthest) = std::pair(&entry, end);
+    });
+    if (++searchSteps_ > count_) {
         std::vector<Range> ranges;
         owners_.clear();
         for (const auto& [range, owner] : pieces()) {

@@ -47,8 +47,15 @@ private:
     const Entry* search(uint64_t address);
     void dropTable();
 
-    std::map<std::pair<uint64_t, ObjectId>, Entry> entries_;  // by address
-    uint64_t longest_ = 0;
+    using Key = std::pair<uint64_t, ObjectId>;
+    /// Calls `visit` with each entry that begins before the end of `addresses`, and may reach them.
+    template <class Visit>
+    void forEachNear(Range addresses, Visit visit) const;
+
+    /// By a bound on their length, and then by address. One long buffer then does not slow the search for
+    /// others.
+    std::map<uint64_t, std::map<Key, Entry>> entries_;
+    size_t count_ = 0;
     uint64_t newestMemory_ = 0;
     /// A faster look-up, built once searches of `entries_` have cost as much as building it.
     std::optional<RangeTable> table_;

@@ -107,7 +107,8 @@ void ModelledMemory::markByUsage(const Location& first, uint64_t count, Candidat
 
 bool ModelledMemory::noteStore(const StoredWords& stored) {
     if (stores.empty()) telling_.notPlain.insert(&allocation_);
-    stored.value.candidates.empty() ? void(telling_.numbers.join(stored.value)) : telling_.noteCandidate(allocation_);
+    stored.value.candidates.empty() ? void(telling_.numbers.join(stored.value))
+                                    : telling_.noteCandidate(allocation_);
     const auto tell = [&](bool changed, const Offsets& words) {
         if (changed) watches.changed(bytesOfWords(words));
         return changed;

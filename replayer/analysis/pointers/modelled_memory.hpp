@@ -142,7 +142,8 @@ public:
     [[nodiscard]] bool isPlain(const ResourceFacts& buffer) const {
         return buffer.allocation != nullptr && !telling_.notPlain.contains(buffer.allocation);
     }
-    /// Whether the buffer that a pointer leads to may ever have held one. That is cheaper than finding the buffer.
+    /// Whether the buffer that a pointer leads to may ever have held one. That is cheaper than finding the
+    /// buffer.
     [[nodiscard]] bool mayHoldCandidatesAt(uint64_t address) const {
         return !sparse_.empty() || telling_.candidateAddresses.contains(address);
     }

@@ -19,8 +19,7 @@ const ResourceFacts* usePointer(DeviceModel& model, const Source& word, const Lo
     const LiveBuffers::Entry* entry = model.live.find(location.value, edgeOf(word));
     if (entry == nullptr) return nullptr;
     const ResourceFacts& target = *entry->buffer;
-    if (location.frozenAt == 0 || location.frozenAt == UINT32_MAX ||
-        target.memoryMadeAt() < location.frozenAt)
+    if (location.frozenAt == 0 || location.frozenAt == UINT32_MAX || target.memoryMadeAt() < location.frozenAt)
         return &target;
     if (holder.buffer == nullptr || (holder.buffer->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0 ||
         holder.memory->outdated.overlaps({location.offset, location.offset + 8}) ||

@@ -314,7 +314,8 @@ private:
                 usePointer(model_, word, location, {&buffer, location.offset - shift, &memory});
             if (location.id != ids.end) candidates_.mark(std::exchange(ids, {location.id, location.id}), marks);
             ++ids.end;
-            if (leadsToNumbers && !model_.heap.mayHoldCandidatesAt(location.value)) return void(hasSkipped = true);
+            if (leadsToNumbers && !model_.heap.mayHoldCandidatesAt(location.value))
+                return void(hasSkipped = true);
             const LiveBuffers::Entry* entry = model_.live.find(location.value, edge);
             if (entry == nullptr || entry->tableRead == tableRead) return;
             entry->tableRead = tableRead;
@@ -353,7 +354,8 @@ private:
 
     /// Stands for following a pointer into each of many buffers that hold no candidate.
     void readStoredNumbers(const Source& pointer) {
-        for (const SourceOffset& read : pointer.reads) readStored(read.source, model_.heap.storedNumbers(), Read::Inexact);
+        for (const SourceOffset& read : pointer.reads)
+            readStored(read.source, model_.heap.storedNumbers(), Read::Inexact);
     }
 
     void followIntoWhole(const Source& word, const ResourceFacts& buffer) {

@@ -106,7 +106,9 @@ private:
     static constexpr uint64_t alarm = uint64_t{1} << 61;
     static constexpr uint64_t calm = uint64_t{1} << 62;
 
-    [[nodiscard]] uint64_t distanceOf(const ResourceFacts& buffer) const override { return shifts_.at(buffer.id); }
+    [[nodiscard]] uint64_t distanceOf(const ResourceFacts& buffer) const override {
+        return shifts_.at(buffer.id);
+    }
 
     [[nodiscard]] spirv::WatchedLoads watchedIn(const ShaderCode& shader) const override {
         const auto found = findings_.suspectLoads.find(hashOfCode(shader.words));

@@ -10,7 +10,8 @@ class LookupList {
 public:
     /// Removes what has been added for these captured addresses.
     void remove(Range captured) {
-        distances_.forEach(captured, [&](Range part, uint64_t distance) { removed_.add(part.shifted(distance)); });
+        distances_.forEach(captured,
+                           [&](Range part, uint64_t distance) { removed_.add(part.shifted(distance)); });
         distances_.erase(captured);
     }
     /// `range` stands for the captured addresses from `captured` on, which must be free.

@@ -85,7 +85,8 @@ void Translator::beforeWork() {
         for (const auto& [range, entry] : live_.pieces(addresses)) {
             const uint64_t distance = distanceOf(*entry->buffer);
             for (const Range& kept : RangeSet(range).without(dropped_))
-                list_.add(kept.begin, {kept.begin + distance, kept.size(), entry->shift - distance, 0, markOfPageZero(*entry->buffer)});
+                list_.add(kept.begin, {kept.begin + distance, kept.size(), entry->shift - distance, 0,
+                                       markOfPageZero(*entry->buffer)});
         }
     }
     if (list_.update()) table().publish(list_.ranges());
