@@ -1,8 +1,7 @@
-"""Measures bdacap itself. docs/performance.md has the method and the current figures."""
+"""Times contenders in turn, and the synthetic workloads. docs/performance.md has the method and the figures."""
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import json
 import math
@@ -10,13 +9,10 @@ import os
 import random
 import statistics
 import subprocess
-import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 FRAMES = {"calls": 200, "scatter": 300, "stream": 100, "pointers": 20}
@@ -50,6 +46,7 @@ class Row:
     trace: str = ""
     environment: dict[str, str] = field(default_factory=dict)
     seconds: list[float] = field(default_factory=list)
+    cpu: list[float] = field(default_factory=list)  # seconds, of all processes
     peak: int = 0  # KiB, of the largest process
     failures: int = 0
 
@@ -61,11 +58,15 @@ class Row:
         _, status, usage = os.wait4(process.pid, 0)
         if status == 0:
             self.seconds.append(time.perf_counter() - start)
+            self.cpu.append(usage.ru_utime + usage.ru_stime)
         self.failures += status != 0
         self.peak = max(self.peak, usage.ru_maxrss)
 
     def median(self) -> float:
         return statistics.median(self.seconds) if self.seconds else float("nan")
+
+    def median_cpu(self) -> float:
+        return statistics.median(self.cpu) if self.cpu else float("nan")
 
 
 def run_in_turn(rows: list[Row], rounds: int) -> None:
@@ -299,41 +300,3 @@ def against(_: int) -> None:
         each = (time.perf_counter() - begin) / 20
         print(f"\n--against, {name}, measured as {change:.1f}%: {outcomes}; {each:.0f} s each", flush=True)
     stop.set()
-
-
-def main() -> None:
-    usual: dict[str, Callable[[int], None]] = {name: partial(workload, name) for name in WORKLOADS}
-    usual |= {"checks": checks, "ranges": ranges, "threads": threads, "polls": polls, "scan": scan}
-    usual |= {"bindless": bindless}
-    known = usual | {"goals": goals, "scaling": scaling, "start": start, "alarms": alarms, "against": against}
-    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
-    parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
-    parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last five run only when named")
-    options = parser.parse_intermixed_args()
-    if unknown := set(options.names) - set(known):
-        parser.error(f"there is no benchmark {min(unknown)}")
-    build = options.build.resolve()
-    os.environ["PATH"] = f"{build}/bin:{build}/tests/bin:{os.environ['PATH']}"
-    os.environ["VK_ADD_LAYER_PATH"] = f"{build}/tests/fake-gpu"
-    # Debian 12's own lavapipe is too old for some workloads.
-    if (newer := build / "vulkan/lavapipe.json").exists():
-        os.environ.setdefault("VK_DRIVER_FILES", str(newer))
-    print(f"Driver: {os.environ.get('VK_DRIVER_FILES', 'as the loader chooses')}")
-    # glibc raises these by itself once a process frees a large block. Until then lavapipe faults its vertex memory
-    # in again for each draw, so that whichever tool happens to do that would seem to make bdademo twice as fast.
-    os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
-    xvfb = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(xvfb, stdout=subprocess.PIPE) as screen, tempfile.TemporaryDirectory() as folder:
-        try:
-            assert screen.stdout is not None
-            os.environ["DISPLAY"] = f":{int(screen.stdout.readline())}"
-            os.chdir(folder)
-            for name in options.names or usual:
-                known[name](options.rounds)
-        finally:
-            screen.terminate()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,8 @@
 # shellcheck shell=bash
 # Clean Debian systems in folders, and running commands in them. Both need root.
 
+testing_root=${BDA_DRIVERS_ROOT:-/var/tmp/bdacap-testing}
+
 # make_root SUITE FOLDER PACKAGES: the packages have commas between them.
 make_root() {
     debootstrap --variant=minbase --include="$3" "$1" "$2" "$(system_mirror)" >/dev/null
@@ -22,4 +24,16 @@ in_root() {
         mount --move . /
         exec chroot . env -i PATH=/usr/sbin:/usr/bin HOME=/root DEBIAN_FRONTEND=noninteractive bash -ec "$1"' \
         "$1" "$2"$'\nexit' "${3:-}"
+}
+
+# keep_system SUITE FOLDER PACKAGE...
+keep_system() {
+    if [[ ! -f $2/etc/apt/apt.conf.d/proxy ]]; then
+        echo "dev: making Debian $1 in $2"
+        make_root "$1" "$2" ca-certificates
+    fi
+    # A mirror's list for testing may have expired, and the one that debootstrap has left will then do.
+    in_root "$2" "
+        apt-get update -qq 2>/dev/null || true
+        apt-get install -y -qq --no-install-recommends ${*:3} >/dev/null"
 }

@@ -3,20 +3,8 @@
 # and on Mesa's drivers for real GPUs. What was built outside must run there too, and under Debian 13's Wine. Both
 # systems are kept for the next run.
 
-root=${BDA_DRIVERS_ROOT:-/var/tmp/bdacap-testing}
+root=$testing_root
 wine_root=${BDA_WINE_ROOT:-/var/tmp/bdacap-wine}
-
-# keep_system SUITE FOLDER PACKAGE...
-keep_system() {
-    if [[ ! -f $2/etc/apt/apt.conf.d/proxy ]]; then
-        echo "drivers: making Debian $1 in $2"
-        make_root "$1" "$2" ca-certificates
-    fi
-    # A mirror's list for testing may have expired, and the one that debootstrap has left will then do.
-    in_root "$2" "
-        apt-get update -qq 2>/dev/null || true
-        apt-get install -y -qq --no-install-recommends ${*:3} >/dev/null"
-}
 
 test_in_testing() {
     unpack_swiftshader

@@ -19,7 +19,9 @@ def text(value: str) -> bytes:
 def entry(key: str, value: str | int | float) -> bytes:
     if isinstance(value, str):
         return text(key) + struct.pack("<I", STRING) + text(value)
-    return text(key) + (struct.pack("<II", UINT32, value) if isinstance(value, int) else struct.pack("<If", FLOAT32, value))
+    if isinstance(value, int):
+        return text(key) + struct.pack("<II", UINT32, value)
+    return text(key) + struct.pack("<If", FLOAT32, value)
 
 
 def shapes() -> dict[str, tuple[int, ...]]:
