@@ -51,6 +51,14 @@ void MemoryContents::removeLinear(const MemoryPlace& place, Use use) {
     write(place, Standing::Descriptors);
 }
 
+void MemoryContents::restore(const MemoryPlace& place) {
+    Allocation& allocation = allocations_[place.memory];
+    allocation.linearUntil.assign(place.bytes, ended_);
+    for (const auto& [range, mark] : marksIn(allocation, place.bytes)) {
+        if (mark.image != ObjectId::Null) allocation.marks.erase(range);
+    }
+}
+
 void MemoryContents::write(const MemoryPlace& place, Standing standing) {
     const auto found = allocations_.find(place.memory);
     if (found == allocations_.end()) return;
@@ -127,10 +135,15 @@ bool MemoryContents::isClaimed(const MemoryPlace& place, ObjectId image) const {
 }
 
 bool MemoryContents::wasLinear(const MemoryPlace& place, uint64_t since) const {
-    const Allocation& allocation = at(place.memory);
-    bool was = !allocation.linear.within(place.bytes).empty();
-    allocation.linearUntil.forEach(place.bytes, [&](Range, uint64_t until) { was |= until > since; });
-    return was;
+    return !at(place.memory).linear.within(place.bytes).empty() || !linearUntilAfter(place, since).empty();
+}
+
+RangeSet MemoryContents::linearUntilAfter(const MemoryPlace& place, uint64_t since) const {
+    RangeSet found;
+    at(place.memory).linearUntil.forEach(place.bytes, [&](Range part, uint64_t until) {
+        if (until > since) found.add(part);
+    });
+    return found;
 }
 
 std::vector<fb::Piece> MemoryContents::piecesOf(ObjectId memory, const RangeSet& ranges) const {

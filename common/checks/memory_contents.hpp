@@ -32,10 +32,9 @@ public:
 
     void addLinear(const MemoryPlace& place, Use use);
     void removeLinear(const MemoryPlace& place, Use use);
-    /// A snapshot has put bytes there, perhaps for a buffer that is yet to come.
-    void restore(const MemoryPlace& place) {
-        allocations_[place.memory].linearUntil.assign(place.bytes, ended_);
-    }
+    /// A snapshot has put bytes there, perhaps for a buffer that is yet to come. They end the claim of an image
+    /// that got its layout before them.
+    void restore(const MemoryPlace& place);
     void forget(ObjectId memory) { allocations_.erase(memory); }
 
     /// All of these bytes have been written, with data of that standing.
@@ -58,6 +57,8 @@ public:
     [[nodiscard]] uint64_t now() const { return ended_; }
     /// Whether a linear resource has lain there since then. A shader may have written through it.
     [[nodiscard]] bool wasLinear(const MemoryPlace& place, uint64_t since) const;
+    /// The bytes of `place` that have had a buffer or a linear image that has ended since then.
+    [[nodiscard]] RangeSet linearUntilAfter(const MemoryPlace& place, uint64_t since) const;
 
     /// Covers those of the ranges that a linear resource has had, less what only images have had since.
     [[nodiscard]] std::vector<fb::Piece> piecesOf(ObjectId memory, const RangeSet& ranges) const;

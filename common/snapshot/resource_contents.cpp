@@ -109,8 +109,10 @@ void ResourceState::writeMemory(InitialState& out, ContentSource& source, const 
     // The host may have written bytes for a resource that is yet to come.
     RangeSet ranges = allocation.hostSees ? all : RangeSet();
     for (const Contents::Resource* resource : contents_.resourcesBoundTo(id)) {
-        if (!precedesMemory(*resource) && !resource->image->parts().empty())
-            ranges.remove(resource->place.bytes);
+        if (precedesMemory(*resource) || resource->image->parts().empty()) continue;
+        ranges.remove(resource->place.bytes);
+        // A shader may have filled a buffer there, whose bytes a later one can read. The range decides.
+        ranges.add(contents_.memory.linearUntilAfter(resource->place, resource->boundAt));
     }
     for (const fb::Piece& piece : contents_.memory.piecesOf(id, all)) ranges.add(rangeOf(piece));
     const RangeSet& soiled = soiled_[id];

@@ -175,6 +175,8 @@ Pass::Pass(const PassBegin& begin) : flags(begin.flags()) {
             if (one.imageView == VK_NULL_HANDLE) continue;
             attachments.push_back({one.imageView, aspects, one.loadOp, one.storeOp});
             attachments.back().noteUse(one.imageLayout, info.viewMask, subpassBit(0));
+            // Dynamic rendering changes no layout.
+            attachments.back().initialLayout = one.imageLayout;
             if (one.resolveMode != VK_RESOLVE_MODE_NONE)
                 attachments.push_back({.view = one.resolveImageView,
                                        .aspects = aspects,

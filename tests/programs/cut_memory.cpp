@@ -30,6 +30,22 @@ const Program cutDepthThenBuffer("cut-alias-depth-then-buffer", [] {
     });
 });
 
+/// A buffer takes an image's memory and is destroyed. A later one reads its bytes, before the image is used
+/// anew.
+const Program cutBytesOfADeadBuffer("cut-alias-dead-buffer", [] {
+    CutFrames f;
+    VkDeviceMemory memory = f.gpu.allocate(1 << 17, Place::Device);
+    VkImage image =
+        f.image(plainImage(VK_FORMAT_R32_UINT, CutFrames::area.extent, VK_IMAGE_USAGE_STORAGE_BIT), memory);
+    const Buffer first = f.bufferIn(memory, 0, 4096);
+    f.playRecorded([&](Commands commands, uint32_t frame) {
+        if (frame == 2) f.gpu.destroy(first.handle);
+        if (frame == 3) f.note(commands, f.bufferIn(memory, 0, 4096), noise(1, 1024));
+        if (frame != 2) f.initialize(commands, image);
+        if (frame == 1) f.operands.store(commands, Operand::in(first, 1024), 1);
+    });
+});
+
 /// Two optimal images of different shapes take turns in one memory. Each frame reads the one that is live.
 const Program cutImagesInTurn("cut-alias-images", [] {
     CutFrames f;

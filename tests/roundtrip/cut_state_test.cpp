@@ -79,6 +79,7 @@ std::vector<CutCase> cutCases() {
                              "planes-disjoint",
                              "alias-depth-then-buffer",
                              "alias-images",
+                             "alias-dead-buffer",
                              "spanning-buffer",
                              "spanning-buffer pointer",
                              "passing-buffers",

@@ -166,6 +166,12 @@ TEST_F(Trimmed, TheSampleStillVerifies) {
                 testing::ContainsRegex("verified: .* and 2 images"));
 }
 
+TEST_F(Trimmed, TheSamplesWithRepeatsAndRewrittenWordsStillVerify) {
+    for (const char* sample : {BDA_TEST_DATA "/trimmed/rewritten.bda", BDA_TEST_DATA "/repeats/game.bda"})
+        EXPECT_THAT(replay(newLavapipe(), {"--verify"}, sample).err, HasSubstr("bdareplay: verified: "))
+            << sample;
+}
+
 TEST_F(Trimmed, FramesCountFromOneAndCrossToAnotherDevice) {
     capture(fakeGpu("types"), {"bdademo", "--frames", "12"});
     replay(lavapipe(), {"--screenshots", "8"});

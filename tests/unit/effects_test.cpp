@@ -96,6 +96,23 @@ TEST(Effects, APassClearsOnlyTheLayersThatItCovers) {
     }
 }
 
+// A change from VK_IMAGE_LAYOUT_UNDEFINED would let a cut give the image's memory to an alias.
+TEST(Effects, DynamicRenderingChangesNoLayout) {
+    state::Catalog catalog;
+    auto* view = snapshot::handleFor<VkImageView>(ObjectId{2});
+    catalog.imageViews[view] = {snapshot::handleFor<VkImage>(ObjectId{1}),
+                                {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+    const VkRenderingAttachmentInfo color{.imageView = view, .imageLayout = VK_IMAGE_LAYOUT_GENERAL};
+    const VkRenderingInfo rendering{
+        .renderArea = {{}, {4, 4}}, .layerCount = 1, .colorAttachmentCount = 1, .pColorAttachments = &color};
+    state::Accesses accesses;
+    state::Resolver resolver(catalog);
+    resolver.beginPass(state::Pass(state::PassBegin{.dynamic = &rendering}), accesses);
+    resolver.endPass(accesses);
+    ASSERT_FALSE(accesses.empty());
+    for (const state::Access& access : accesses) EXPECT_EQ(access.source<state::Barrier>(), nullptr);
+}
+
 TEST(ReferencedSet, ADestroyedImageGivesUpItsName) {
     ByteWriter records;
     snapshot::InitialState out([&](Bytes bytes) { records.append(bytes); }, {});
