@@ -18,7 +18,6 @@ SCENE = Path(__file__).resolve().parents[1] / "tests/drivers/godot"
 FILTERS = "format=yuv420p,hwupload,gblur_vulkan,hflip_vulkan,hwdownload,format=yuv420p"
 PROGRAMS = {
     "Godot": "godot --path scene --audio-driver Dummy --resolution 160x120 --fixed-fps 60 --quit-after 1000",
-    "glmark2 on Zink": "glmark2 --size 160x120 --off-screen -b texture:nframes=3000",
     "llama.cpp": "llama-bench -m tiny.gguf -p 0 -n 400 -r 1 -t 1",
     "ffmpeg": f"ffmpeg -init_hw_device vulkan -f lavfi -i testsrc2=s=640x360:d=12 -vf {FILTERS} -f null -",
 }
@@ -28,8 +27,6 @@ RADV = {
     "AMDGPU_GPU_ID": "navi31",
     "MESA_VK_WSI_DEBUG": "sw,noshm,linear",
     "MESA_VK_VERSION_OVERRIDE": "1.3",
-    "MESA_LOADER_DRIVER_OVERRIDE": "zink",
-    "LIBGL_KOPPER_DRI2": "1",
     "NODEVICE_SELECT": "1",
     "VK_ADD_LAYER_PATH": str(PEER_FILES),
 }
