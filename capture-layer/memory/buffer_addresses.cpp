@@ -1,5 +1,7 @@
 #include "capture-layer/memory/buffer_addresses.hpp"
 
+#include <utility>
+
 namespace bda::capture {
 
 void BufferAddresses::renewVersion() {

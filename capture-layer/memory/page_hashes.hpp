@@ -2,6 +2,8 @@
 // hashes to a table, and these are held against those of the reference copy. Ranges are offsets.
 #pragma once
 
+#include <map>
+
 #include "capture-layer/memory/shadow_memory.hpp"
 
 namespace bda::capture {

@@ -2,6 +2,7 @@
 #include "capture-layer/memory/shadow_memory.hpp"
 
 #include <sys/mman.h>
+#include <atomic>
 
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/process/parallel_for.hpp"

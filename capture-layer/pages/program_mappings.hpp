@@ -2,6 +2,8 @@
 // about them: which may have been written, and when one is accessed. Ranges are addresses, of whole pages.
 #pragma once
 
+#include <optional>
+
 #include "capture-layer/pages/fork_watch.hpp"
 #include "capture-layer/pages/hot_pages.hpp"
 #include "capture-layer/pages/page_table.hpp"

@@ -1,6 +1,7 @@
 #include "common/checks/checks.hpp"
 
 #include "common/vulkan/texel_blocks.hpp"
+#include "format/container/records.hpp"
 
 namespace bda {
 

@@ -1,6 +1,7 @@
 #include "common/state/resolver.hpp"
 
 #include <bit>
+#include <utility>
 
 namespace bda::state {
 

@@ -1,5 +1,7 @@
 #include "replayer/analysis/spirv/access_extent.hpp"
 
+#include <algorithm>
+
 namespace bda::spirv {
 namespace {
 

@@ -9,6 +9,7 @@
 #include <memory>
 #include <set>
 
+#include "common/base/range_set.hpp"
 #include "common/state/queue_order.hpp"
 #include "format/calls/call_decoder.hpp"
 

@@ -10,6 +10,7 @@
 #include <unordered_map>
 
 #include "common/base/bytes.hpp"
+#include "common/base/range_set.hpp"
 
 namespace bda::replay {
 

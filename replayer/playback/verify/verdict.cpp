@@ -112,19 +112,19 @@ void ReplayVerdict::report(const Difference& difference, uint64_t mostSaid) {
 }
 
 void ReplayVerdict::unsupportedPattern(const std::string& why, const CheckLocation& location,
-                                       const RangeSet& bytes) {
-    if (bytes.empty()) return;
+                                       const RangeSet& ranges) {
+    if (ranges.empty()) return;
     Omission& all = unsupportedPatterns[why];
-    if (all.what.empty()) all.what = location.subjectAt(bytes.begin()->begin).name;
-    all.size += bytes.valueCount();
+    if (all.what.empty()) all.what = location.subjectAt(ranges.begin()->begin).name;
+    all.size += ranges.valueCount();
 }
 
 std::vector<std::string> ReplayVerdict::lines() const {
     std::vector<std::string> all{headline(*this)};
     if (!secondOpinion.empty()) all.push_back(secondOpinion);
-    for (const auto& [why, bytes] : unsupportedPatterns)
-        all.push_back(fmt::format("not verified: {} differ, first in {}, but {}", counted(bytes.size, "byte"),
-                                  bytes.what, why));
+    for (const auto& [why, omission] : unsupportedPatterns)
+        all.push_back(fmt::format("not verified: {} differ, first in {}, but {}",
+                                  counted(omission.size, "byte"), omission.what, why));
     if (!omissions.empty()) all.push_back(whatWasLeftOut(*this));
     return all;
 }
