@@ -1,4 +1,6 @@
 // Memory that several resources share, or of which a frame uses little.
+#include <cstdint>
+
 #include "generated/shaders/fold_words_comp.h"
 #include "generated/shaders/query_comp.h"
 #include "tests/programs/cut_frames.hpp"

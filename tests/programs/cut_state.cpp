@@ -1,4 +1,6 @@
 // Objects, command buffers and queue ownership that one frame leaves for the next.
+#include <cstdint>
+
 #include "generated/shaders/add_comp.h"
 #include "tests/programs/cut_frames.hpp"
 
