@@ -29,7 +29,7 @@ struct ReplayVerdict {
 
     /// Counts a difference, and prints it unless `mostSaid` failures have been printed.
     void report(const Difference& difference, uint64_t mostSaid);
-    void unsupportedPattern(const std::string& why, const CheckLocation& location, const RangeSet& bytes);
+    void unsupportedPattern(const std::string& why, const CheckLocation& location, const RangeSet& ranges);
 
     /// Whether the exit code is 0.
     [[nodiscard]] bool passes() const { return failures == 0; }
