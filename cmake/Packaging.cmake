@@ -10,7 +10,8 @@ install(DIRECTORY docs DESTINATION share/doc/bdacap)
 
 # The terms of the libraries that are linked in, where the system keeps them as Debian does.
 foreach(package libzstd-dev libxxhash-dev libpng-dev zlib1g-dev libfmt-dev libcli11-dev nlohmann-json3-dev
-        libflatbuffers-dev libvulkan-volk-dev libseccomp-dev)
+        libflatbuffers-dev libvulkan-volk-dev libseccomp-dev libspirv-cross-c-shared-dev spirv-tools libwayland-dev
+        wayland-protocols)
   file(REAL_PATH /usr/share/doc/${package}/copyright terms)
   install(FILES ${terms} DESTINATION share/doc/bdacap/libraries RENAME ${package} OPTIONAL)
 endforeach()

@@ -5,11 +5,12 @@ build_packages=(
     g++ cmake ninja-build pkgconf python3 glslang-tools flatbuffers-compiler
     libvulkan-dev libvulkan-volk-dev libzstd-dev libflatbuffers-dev libcli11-dev libgtest-dev libgmock-dev
     libxxhash-dev libfmt-dev libpng-dev nlohmann-json3-dev libxcb1-dev libx11-dev spirv-headers lowdown
-    libseccomp-dev mesa-vulkan-drivers
+    libseccomp-dev mesa-vulkan-drivers libwayland-dev wayland-protocols libspirv-cross-c-shared-dev
+    glslang-dev # which brings the library of SPIRV-Tools, whose package has another name in each release
 )
 test_packages=(
     vulkan-validationlayers vulkan-tools vkd3d-demos mesa-utils libgl1-mesa-dri ffmpeg xvfb weston spirv-tools
-    bubblewrap xdotool
+    bubblewrap xdotool chromium
 )
 hardware_packages=(git xz-utils libegl1 libxext6 vulkan-validationlayers)
 bench_packages=(gfxreconstruct vulkan-tools xvfb)

@@ -21,7 +21,7 @@ file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/*target*.cpp)
 add_executable(bda-fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp ${fuzz_targets})
 target_link_libraries(bda-fuzzer PRIVATE bda-playback -fsanitize=fuzzer)
 
-bda_test_program(bda-unit-tests unit bda-playback bda-test-support bda-tracking GTest::gmock_main)
+bda_test_program(bda-unit-tests unit bda-debugging bda-test-support bda-tracking GTest::gmock_main)
 target_sources(bda-unit-tests PRIVATE ${fuzz_targets})
 bda_precompile_unless_joined(bda-unit-tests <gmock/gmock.h> ../replayer/analysis/index/trace_index.hpp)
 gtest_discover_tests(bda-unit-tests TEST_PREFIX unit. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)

@@ -12,7 +12,7 @@ endfunction()
 
 bda_tool(bdacap bda-transport)
 add_dependencies(bdacap VkLayer_BDA_capture)
-bda_tool(bdareplay bda-playback bda-seccomp)
+bda_tool(bdareplay bda-debugging bda-picture bda-seccomp)
 bda_tool(bdatrace bda-analysis)
 
 bda_sources(sources scaffold)

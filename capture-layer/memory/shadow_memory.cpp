@@ -6,6 +6,7 @@
 
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/process/parallel_for.hpp"
+#include "common/base/zeroing.hpp"
 
 namespace bda::capture {
 
@@ -48,14 +49,11 @@ RangeSet ShadowMemory::differing(Range range, const uint8_t* bytes) const {
     return blocks;
 }
 
-/// Commits the pages of blocks that are about to be written for the first time, at about half the cost of
-/// their faults. It does nothing to a GPU's mapping, or before Linux 5.14.
+/// Commits the pages of blocks that are about to be written for the first time.
 void ShadowMemory::prepare(const RangeSet& blocks, std::initializer_list<uint8_t*> mappings) const {
-    constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE
     for (const Range& range : blocks) {
-        const Range whole = range.narrowedTo(pageSize());
-        if (range.size() < 4 * pageSize() || (flags_[whole.begin / blockSize] & Filled) != 0) continue;
-        for (uint8_t* mapping : mappings) madvise(mapping + whole.begin, whole.size(), populateWrite);
+        if ((flags_[range.begin / blockSize] & Filled) != 0) continue;
+        for (uint8_t* mapping : mappings) commitPages({mapping + range.begin, range.size()});
     }
 }
 

@@ -6,7 +6,7 @@ void CommandWrites::add(const CommandWrites& secondary) {
     writes_.insert(writes_.end(), secondary.writes_.begin(), secondary.writes_.end());
     for (Use use : secondary.uses_) {
         use.firstOffset += dynamicOffsets_.size();
-        uses_.insert(use);
+        addUse(use);
     }
     dynamicOffsets_.insert(dynamicOffsets_.end(), secondary.dynamicOffsets_.begin(),
                            secondary.dynamicOffsets_.end());
@@ -42,6 +42,15 @@ DescriptorTargets& CommandWrites::pushed(BindPoint point, uint32_t index,
     return *bound.pushed;
 }
 
+void CommandWrites::addUse(const Use& use) {
+    if (uses_.size() == uses_.capacity()) {
+        std::ranges::sort(uses_);
+        uses_.erase(std::ranges::unique(uses_).begin(), uses_.end());
+        uses_.reserve(std::bit_ceil(2 * uses_.size()));
+    }
+    if (uses_.empty() || uses_.back() != use) uses_.push_back(use);
+}
+
 void CommandWrites::addShaderWrites(BindPoint point) {
     const Bound& bound = points_[static_cast<size_t>(point)];
     if (bound.pipeline != nullptr) addShaderWrites(*bound.pipeline, bound.sets);
@@ -59,7 +68,7 @@ void CommandWrites::addShaderWrites(const ShaderStores& stores, const std::vecto
         if (bound != nullptr && bound->pushed) {
             bound->pushed->addWrites(binding, {}, store, writes_);
         } else if (bound != nullptr && bound->set != VK_NULL_HANDLE) {
-            uses_.insert({bound->set, binding, bound->firstOffset, store});
+            addUse({bound->set, binding, bound->firstOffset, store});
         } else {
             add(ImplicitTarget::Described, store);
         }

@@ -29,6 +29,12 @@ enum class BindPoint : uint8_t { Graphics, Compute, RayTracing };
 
 class CommandWrites {
 public:
+    /// A vkCmd* call that allocates makes two system calls, so the usual recording gets its room here.
+    CommandWrites() {
+        uses_.reserve(64);
+        writes_.reserve(16);
+    }
+
     void add(const Target& target, Store store) {
         if (target.matters() && (writes_.empty() || writes_.back() != Write{target, store}))
             writes_.push_back({target, store});
@@ -94,12 +100,14 @@ private:
         return bound;
     }
     BoundSet& setAt(BindPoint point, uint32_t index);
+    void addUse(const Use& use);
     void addShaderWrites(BindPoint point);
     void addShaderWrites(const ShaderStores& stores, const std::vector<BoundSet>& sets);
 
     std::array<Bound, 3> points_;
     std::vector<Write> writes_;
-    std::set<Use> uses_;
+    /// May have repeats.
+    std::vector<Use> uses_;
     std::vector<uint32_t> dynamicOffsets_;
     WriteSet rest_;
     std::vector<std::function<void()>> effects_;

@@ -134,10 +134,7 @@ public:
     void keepUpTo(const uint8_t* end) { size_ = static_cast<size_t>(end - storage_.data()); }
 
 private:
-    [[gnu::noinline]] void grow(size_t size) {
-        constexpr size_t usualRecord = 128;
-        storage_.resize(std::max({size_ + size, storage_.size() * 3 / 2, usualRecord}));
-    }
+    void grow(size_t size);
 
     std::vector<uint8_t> storage_;
     size_t size_ = 0;

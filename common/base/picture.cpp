@@ -22,6 +22,18 @@ std::vector<uint8_t> encodePng(const Picture& picture) {
     return file;
 }
 
+std::string dataUrlOf(const std::vector<uint8_t>& png) {
+    constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    std::string text = "data:image/png;base64,";
+    for (size_t at = 0; at < png.size(); at += 3) {
+        const size_t count = std::min<size_t>(3, png.size() - at);
+        uint32_t group = 0;
+        for (size_t i = 0; i < count; ++i) group |= uint32_t{png[at + i]} << (16 - 8 * i);
+        for (size_t i = 0; i < 4; ++i) text += i <= count ? digits[group >> (18 - 6 * i) & 63] : '=';
+    }
+    return text;
+}
+
 void writePng(const std::string& path, const Picture& picture) {
     writeFile(path, encodePng(picture));
 }

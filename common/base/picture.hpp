@@ -17,6 +17,8 @@ struct Picture {
 
 /// All throw a Failure. Equal pictures give equal files.
 std::vector<uint8_t> encodePng(const Picture& picture);
+/// For the `src` of an image in a page.
+std::string dataUrlOf(const std::vector<uint8_t>& png);
 void writePng(const std::string& path, const Picture& picture);
 Picture readPng(const std::string& path);
 

@@ -53,6 +53,19 @@ VkCommandBuffer DeviceReader::allocateCommands(VkCommandPool pool) const {
     return commands;
 }
 
+void DeviceReader::recordInto(VkCommandBuffer commands,
+                              const std::function<void(VkCommandBuffer)>& record) const {
+    const auto begin = blank<VkCommandBufferBeginInfo>();
+    check(vk.vkBeginCommandBuffer(commands, &begin), ownWork);
+    const VkDebugUtilsLabelEXT named{structureType<VkDebugUtilsLabelEXT>, nullptr, label};
+    if (label != nullptr) vk.vkCmdBeginDebugUtilsLabelEXT(commands, &named);
+    fullBarrier(vk, commands);
+    record(commands);
+    fullBarrier(vk, commands);
+    if (label != nullptr) vk.vkCmdEndDebugUtilsLabelEXT(commands);
+    check(vk.vkEndCommandBuffer(commands), ownWork);
+}
+
 void DeviceReader::runOnce(const std::function<void(VkCommandBuffer)>& record) const {
     VkCommandPool pool = VK_NULL_HANDLE;
     const VkCommandPoolCreateInfo poolInfo{structureType<VkCommandPoolCreateInfo>, nullptr, 0, queue.family};
@@ -60,12 +73,7 @@ void DeviceReader::runOnce(const std::function<void(VkCommandBuffer)>& record) c
     const std::unique_ptr<VkCommandPool, std::function<void(VkCommandPool*)>> atEnd(
         &pool, [&](VkCommandPool* made) { vk.vkDestroyCommandPool(device, *made, nullptr); });
     VkCommandBuffer commands = allocateCommands(pool);
-    const auto begin = blank<VkCommandBufferBeginInfo>();
-    check(vk.vkBeginCommandBuffer(commands, &begin), ownWork);
-    fullBarrier(vk, commands);
-    record(commands);
-    fullBarrier(vk, commands);
-    check(vk.vkEndCommandBuffer(commands), ownWork);
+    recordInto(commands, record);
     const VkSubmitInfo submit{structureType<VkSubmitInfo>, nullptr, 0, nullptr, nullptr, 1, &commands};
     check(vk.vkQueueSubmit(queue.handle, 1, &submit, VK_NULL_HANDLE), ownWork);
     check(vk.vkQueueWaitIdle(queue.handle), ownWork);

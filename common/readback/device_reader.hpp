@@ -80,6 +80,8 @@ struct ImageSource {
 /// Each method runs after all earlier work of the queue, and waits. Nothing else may use the queue meanwhile.
 struct DeviceReader {
     [[nodiscard]] VkCommandBuffer allocateCommands(VkCommandPool pool) const;
+    /// Begins and ends `commands`, with a full barrier and the label around what is recorded.
+    void recordInto(VkCommandBuffer commands, const std::function<void(VkCommandBuffer)>& record) const;
     void runOnce(const std::function<void(VkCommandBuffer)>& record) const;
 
     /// Needs TRANSFER_SRC usage.
@@ -96,6 +98,8 @@ struct DeviceReader {
     VkDevice device;
     const VkPhysicalDeviceMemoryProperties& memory;
     Queue queue;
+    /// If it is given, the commands lie in a debug label of this name, which needs VK_EXT_debug_utils.
+    const char* label = nullptr;
 };
 
 }  // namespace bda

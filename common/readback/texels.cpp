@@ -104,4 +104,66 @@ Picture toPicture(VkFormat format, VkExtent2D extent, Bytes texels) {
     return picture;
 }
 
+VkFormat formatOfAspect(VkFormat format, VkImageAspectFlags aspect) {
+    if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return VK_FORMAT_R8_UINT;
+    if (const FormatInfo* info = findFormat(format); info != nullptr && aspect >= VK_IMAGE_ASPECT_PLANE_0_BIT)
+        return info->planes.at(std::countr_zero(aspect / VK_IMAGE_ASPECT_PLANE_0_BIT));
+    switch (format) {
+        case VK_FORMAT_D16_UNORM:
+        case VK_FORMAT_D16_UNORM_S8_UINT: return VK_FORMAT_R16_UNORM;
+        case VK_FORMAT_D32_SFLOAT:
+        case VK_FORMAT_D32_SFLOAT_S8_UINT: return VK_FORMAT_R32_SFLOAT;
+        case VK_FORMAT_D24_UNORM_S8_UINT: return VK_FORMAT_X8_D24_UNORM_PACK32;
+        default: return format;
+    }
+}
+
+std::optional<Picture> pictureOf(const ImageSource& part, Bytes texels) {
+    const bool grey = (part.aspect & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0;
+    VkFormat format = grey ? formatOfAspect(part.format, part.aspect) : part.format;
+    if (format == VK_FORMAT_X8_D24_UNORM_PACK32) format = VK_FORMAT_B8G8R8A8_UNORM;  // the highest 8 of 24 bits
+    if (part.samples != 1 || !makesPictures(format)) return {};
+    Picture picture = toPicture(format, {part.extent.width, part.extent.height * part.extent.depth}, texels);
+    for (size_t i = 0; grey && i < picture.rgb.size(); i += 3)
+        picture.rgb[i + 1] = picture.rgb[i + 2] = picture.rgb[i];
+    return picture;
+}
+
+double numberOf(uint64_t value, int bits, Numeric numeric) {
+    const uint64_t top = uint64_t{1} << (bits - 1);
+    const auto withSign = static_cast<double>(static_cast<int64_t>((value ^ top) - top));
+    switch (numeric) {
+        case Numeric::Unorm: return static_cast<double>(value) / static_cast<double>(2 * top - 1);
+        case Numeric::Snorm: return std::max(withSign / static_cast<double>(top - 1), -1.0);
+        case Numeric::Sint: return withSign;
+        case Numeric::Ufloat:
+        case Numeric::Sfloat: break;
+        default: return static_cast<double>(value);
+    }
+    if (bits == 64) return std::bit_cast<double>(value);
+    if (bits == 32) return std::bit_cast<float>(static_cast<uint32_t>(value));
+    if (numeric == Numeric::Sfloat)
+        return (value >= top ? -1 : 1) * numberOf(value & (top - 1), bits - 1, Numeric::Ufloat);
+    using Limits = std::numeric_limits<double>;
+    const uint64_t infinite = uint64_t{31} << (bits - 5);
+    if (value >= infinite) return value == infinite ? Limits::infinity() : Limits::quiet_NaN();
+    return smallFloat(value, bits - 5);
+}
+
+TexelValues valuesOf(const FormatInfo& format, const uint8_t* texel) {
+    if (format.format == VK_FORMAT_X8_D24_UNORM_PACK32)
+        return {{numberOf(bitsOf(texel, {0, 24}), 24, Numeric::Unorm)}, 1, Numeric::Unorm};
+    TexelValues values{.numeric = format.numeric};
+    const bool hasOnlyAlpha = format.alpha.bits != 0 && format.alpha.shift == format.rgb[0].shift;
+    for (const Channel channel : {format.rgb[0], format.rgb[1], format.rgb[2], format.alpha}) {
+        if (channel.bits == 0 || (hasOnlyAlpha && values.count == 1)) continue;
+        const uint64_t value = bitsOf(texel, channel);
+        const auto exponent = static_cast<int>(bitsOf(texel, format.sharedExponent));
+        values.channels.at(values.count++) = format.sharedExponent.bits != 0
+                                                 ? timesPowerOfTwo(value, exponent - 15 - channel.bits)
+                                                 : numberOf(value, channel.bits, format.numeric);
+    }
+    return values;
+}
+
 }  // namespace bda

@@ -30,7 +30,13 @@ void TransferBatch::finish() {
     constexpr VkBufferUsageFlags usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT |
                                          VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
     const std::vector<Copy> copies = std::exchange(copies_, {});
-    const StagingBuffer staging(reader_, std::max<uint64_t>(std::exchange(size_, 0), 4), usage);
+    if (const uint64_t size = std::max<uint64_t>(std::exchange(size_, 0), 4);
+        !staging_ || size > stagingSize_) {
+        staging_.reset();
+        staging_ = std::make_shared<StagingBuffer>(reader_, stagingSize_ = size, usage);
+    }
+    const std::shared_ptr<StagingBuffer> held = keepsStaging_ ? staging_ : std::exchange(staging_, {});
+    const StagingBuffer& staging = *held;
     for (const Copy& copy : copies) staging.write(copy.upload, copy.offset);
     reader_.runOnce([&](VkCommandBuffer commands) {
         for (const Copy& copy : copies) copy.record(commands, staging.handle(), copy.offset);
@@ -106,6 +112,16 @@ void TransferBatch::read(const ImageSource& source, Take take) {
          }});
 }
 
+void TransferBatch::read(VkBuffer buffer, Range bytes, Take take) {
+    if (bytes.empty()) return;
+    const auto copy = [&vk = reader_.vk, buffer, bytes](VkCommandBuffer commands, VkBuffer staging,
+                                                        uint64_t offset) {
+        const VkBufferCopy all{bytes.begin, offset, bytes.size()};
+        vk.vkCmdCopyBuffer(commands, buffer, staging, 1, &all);
+    };
+    add({bytes.size(), {}, copy, std::move(take)});
+}
+
 void TransferBatch::write(const ImageSource& target, Bytes texels) {
     if (target.samples != 1 && has24BitDepth(target)) return writeDepthSamples(target, texels);
     if (!texels.empty()) upload(texels, texelCopy(target, Way::Write));
@@ -144,12 +160,11 @@ bool TransferBatch::clear(VkDeviceMemory target, uint32_t type, uint64_t size) {
 // The methods of DeviceReader that need a staging buffer.
 
 std::vector<uint8_t> DeviceReader::read(VkBuffer buffer, Range bytes) const {
-    if (bytes.empty()) return {};
-    const StagingBuffer staging(*this, bytes.size(), VK_BUFFER_USAGE_TRANSFER_DST_BIT);
-    const VkBufferCopy all{bytes.begin, 0, bytes.size()};
-    runOnce([&](VkCommandBuffer commands) { vk.vkCmdCopyBuffer(commands, buffer, staging.handle(), 1, &all); });
-    const Bytes copy = staging.read();
-    return {copy.begin(), copy.end()};
+    std::vector<uint8_t> copy;
+    TransferBatch batch(*this);
+    batch.read(buffer, bytes, [&](Bytes read) { copy.assign(read.begin(), read.end()); });
+    batch.finish();
+    return copy;
 }
 
 std::vector<uint8_t> DeviceReader::read(const ImageSource& source) const {

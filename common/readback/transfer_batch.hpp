@@ -8,18 +8,26 @@
 
 namespace bda {
 
+class StagingBuffer;
+
 class TransferBatch {
 public:
     /// Records a copy whose bytes lie in the staging buffer from that offset on.
     using Record = std::function<void(VkCommandBuffer, VkBuffer staging, uint64_t offset)>;
     using Take = std::function<void(MutableBytes)>;
 
-    explicit TransferBatch(const DeviceReader& reader) : reader_(reader) {}
+    enum class Staging : uint8_t { Freed, Kept };
+
+    /// A batch that is finished often should keep its staging buffer from one time to the next.
+    explicit TransferBatch(const DeviceReader& reader, Staging staging = Staging::Freed)
+        : reader_(reader), keepsStaging_(staging == Staging::Kept) {}
 
     // Each of these may finish() the earlier ones, which bounds the staging memory.
 
     /// The image needs addOwnUsage(). Texels are in rows without padding.
     void read(const ImageSource& source, Take take);
+    /// The buffer needs TRANSFER_SRC usage.
+    void read(VkBuffer buffer, Range bytes, Take take);
     void write(const ImageSource& target, Bytes texels);
     void upload(Bytes bytes, Record record) {
         add({bytes.size(), {bytes.begin(), bytes.end()}, std::move(record)});
@@ -47,6 +55,9 @@ private:
     void writeDepthSamples(const ImageSource& target, Bytes texels);
 
     DeviceReader reader_;
+    bool keepsStaging_;
+    std::shared_ptr<StagingBuffer> staging_;
+    uint64_t stagingSize_ = 0;
     std::vector<Copy> copies_;
     uint64_t size_ = 0;
     /// What the recorded commands use.

@@ -26,7 +26,7 @@ struct ActionId {
         return id;
     }
     [[nodiscard]] std::string text() const { return fmt::format("{}:{}", submit, action); }
-    bool operator==(const ActionId&) const = default;
+    auto operator<=>(const ActionId&) const = default;
 };
 
 }  // namespace bda

@@ -2,6 +2,15 @@
 
 namespace bda::state {
 
+std::optional<Region> regionOf(const Descriptor& descriptor, const Catalog& catalog) {
+    const VkDescriptorBufferInfo& buffer = descriptor.buffer;
+    if (buffer.buffer != VK_NULL_HANDLE) return BufferRange{buffer.buffer, buffer.offset, buffer.range};
+    if (const BufferRange* texels = lookUp(catalog.bufferViews, descriptor.texels)) return *texels;
+    if (const Subresources* view = lookUp(catalog.imageViews, descriptor.image.imageView)) return *view;
+    if (const BufferRange* structure = lookUp(catalog.structures, descriptor.structure)) return *structure;
+    return {};
+}
+
 BindPointState& BoundState::change(VkPipelineBindPoint point) {
     ++shaderChanges;
     return points_[point];
@@ -59,7 +68,7 @@ void BoundState::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout lay
             slot, offset, layouts != nullptr && set < layouts->size() ? (*layouts)[set] : nullptr}};
 }
 
-void BoundState::pushConstants(uint32_t offset, Bytes bytes) {
+void BoundState::pushConstants(VkShaderStageFlags, uint32_t offset, Bytes bytes) {
     constexpr size_t mostBytes = 1 << 24;
     if (offset + bytes.size() > mostBytes) failDamaged("it pushes constants too far");
     constants.resize(std::max(constants.size(), offset + bytes.size()));
@@ -71,7 +80,7 @@ void BoundState::bindBuffer(const BufferBinding& binding) {
     ++bufferChanges;
 }
 
-void BoundState::setDynamicState(const Record& record, uint64_t number) {
+BoundState::DynamicKey BoundState::keyOf(const Record& record) {
     const Command command = nameOf(record.tag).command;
     const std::string_view first = infoOf(command).arguments.fields[1].name;
     ByteReader in(record.payload);
@@ -79,8 +88,17 @@ void BoundState::setDynamicState(const Record& record, uint64_t number) {
     in.varint();
     const bool hasRange = first.starts_with("first");
     const uint64_t which = hasRange || first == "faceMask" ? in.varint() : 0;
-    dynamicState[{command, which, hasRange ? in.varint() : 0}] = {
-        number, {record.payload.begin(), record.payload.end()}};
+    return {command, which, hasRange ? in.varint() : 0};
+}
+
+void BoundState::setDynamicState(const Record& record, uint64_t number) {
+    dynamicState[keyOf(record)] = {number, {record.payload.begin(), record.payload.end()}};
+}
+
+ShaderUses BoundState::usesOf(const ShaderRun& run) const {
+    ShaderUses all;
+    for (const auto& stage : stagesOf(run)) all.add(stage->shader->uses());
+    return all;
 }
 
 Stages BoundState::stagesOf(const ShaderRun& run) const {
@@ -120,26 +138,17 @@ void BoundState::addDescriptors(const BoundSet& bound, uint32_t binding, bool wr
                 {holder->range.part(bound.inBuffer->offset, VK_WHOLE_SIZE), Access::Kind::Read, Use::Shader});
         return add(Unnamed::Anything);
     }
-    const DescriptorSet::Binding* written = lookUp(set->bindings, binding);
-    if (written == nullptr) return;
-    for (const auto& [element, one] : written->elements) {
-        const uint32_t shift = set->layout->dynamicOffsetOf({binding, element}, bound.dynamicOffsets);
-        if (one.buffer.buffer != VK_NULL_HANDLE)
-            add(BufferRange{one.buffer.buffer, one.buffer.offset + shift, one.buffer.range});
-        // A descriptor that no shader uses may name what has been destroyed.
-        if (const BufferRange* texels = lookUp(device_->catalog.bufferViews, one.texels)) add(*texels);
-        if (const Subresources* view = lookUp(device_->catalog.imageViews, one.image.imageView)) add(*view);
-        if (const BufferRange* structure = lookUp(device_->catalog.structures, one.structure)) add(*structure);
-    }
+    bound.forEachDescriptor(*set, binding, [&](uint32_t, const Descriptor& one) {
+        if (const std::optional<Region> where = regionOf(one, device_->catalog)) add(*where);
+    });
 }
 
 void BoundState::addShaderAccesses(const ShaderRun& run, const Resolver& resolver, const Filter& wanted,
                                    Accesses& out) const {
-    ShaderUses all;
-    for (const auto& stage : stagesOf(run)) all.add(stage->shader->uses());
+    const ShaderUses all = usesOf(run);
     for (const ShaderStores::Binding& binding : all.bindings) {
         const BoundSet* bound = lookUp(at(run.point).sets, binding.set);
-        const bool writes = all.stores.bindings.contains(binding) || all.writtenImages.contains(binding);
+        const bool writes = all.writes(binding);
         if (bound != nullptr && (!wanted || wanted(*bound, binding.number, writes)))
             addDescriptors(*bound, binding.number, writes, resolver, out);
     }

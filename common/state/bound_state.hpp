@@ -12,6 +12,17 @@ struct BoundSet {
         return pushed ? &*pushed : device.descriptors.find(set);
     }
 
+    /// Calls `visit(element, descriptor)` for those that have been written, with their dynamic offsets added.
+    template <class Visit>
+    void forEachDescriptor(const DescriptorSet& held, uint32_t binding, Visit visit) const {
+        const DescriptorSet::Binding* written = lookUp(held.bindings, binding);
+        if (written == nullptr) return;
+        for (auto [element, one] : written->elements) {
+            one.buffer.offset += held.layout->dynamicOffsetOf({binding, element}, dynamicOffsets);
+            visit(element, one);
+        }
+    }
+
     ObjectId set{};
     std::vector<uint32_t> dynamicOffsets;
     std::optional<DescriptorSet> pushed;
@@ -23,6 +34,9 @@ struct BoundSet {
     };
     std::optional<InBuffer> inBuffer;
 };
+
+/// The memory that a descriptor names. Nothing for a sampler, or if that has been destroyed.
+std::optional<Region> regionOf(const Descriptor& descriptor, const Catalog& catalog);
 
 struct BindPointState {
     /// Pipelines and shader objects. A pipeline is under stage 0.
@@ -44,13 +58,18 @@ public:
     void pushDescriptors(const PushedDescriptors& pushed) override;
     void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t set, uint32_t slot,
                          uint64_t offset) override;
-    void pushConstants(uint32_t offset, Bytes bytes) override;
+    void pushConstants(VkShaderStageFlags, uint32_t offset, Bytes bytes) override;
     void bindBuffer(const BufferBinding& binding) override;
+    /// A vkCmdSet* command with its first index and count, or its faces. A later one with the same key replaces
+    /// it.
+    using DynamicKey = std::tuple<Command, uint64_t, uint64_t>;
+    static DynamicKey keyOf(const Record& record);
     void setDynamicState(const Record& record, uint64_t number);
 
     [[nodiscard]] const BindPointState& at(VkPipelineBindPoint point) const;
     /// Those that are bound, and those that generated commands may switch to.
     [[nodiscard]] Stages stagesOf(const ShaderRun& run) const;
+    [[nodiscard]] ShaderUses usesOf(const ShaderRun& run) const;
     /// What it reads and writes through vertex, index and feedback buffers.
     void addFixedAccesses(const ShaderRun& run, Accesses& out) const;
     /// The same through descriptors and pointers.
@@ -59,9 +78,9 @@ public:
 
     std::vector<uint8_t> constants;
     std::map<std::pair<BufferBinding::As, uint32_t>, BufferBinding> buffers;
-    /// The latest call of each vkCmdSet* command for each first index and count, or faces. Where two overlap,
-    /// the one with the higher number holds. The bound pipeline's static state holds over both.
-    std::map<std::tuple<Command, uint64_t, uint64_t>, std::pair<uint64_t, std::vector<uint8_t>>> dynamicState;
+    /// The latest call for each key, with its number. Where two overlap, the one with the higher number holds.
+    /// The bound pipeline's static state holds over both.
+    std::map<DynamicKey, std::pair<uint64_t, std::vector<uint8_t>>> dynamicState;
     bool feedbackIsActive = false;
     /// They rise with each change of shaders or sets, and of buffers.
     uint64_t shaderChanges = 0;

@@ -45,7 +45,7 @@ public:
     CommandBuffer* record(const Record& record, uint64_t number);
     void forgetPool(ObjectId pool);
 
-    /// The command buffer that a vkCmd* call is recorded into.
+    /// The first argument of a call, such as the command buffer that it is recorded into.
     static ObjectId subjectOf(const Record& record);
 
     std::map<ObjectId, CommandBuffer> all;

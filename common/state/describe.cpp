@@ -499,7 +499,7 @@ void bindSetsInBuffers(Sink& sink, Args& a) {
 
 template <class Info>
 void pushConstants(Sink& sink, Info& info) {
-    sink.pushConstants(info.offset, bytesAt(info.pValues, info.size));
+    sink.pushConstants(info.stageFlags, info.offset, bytesAt(info.pValues, info.size));
 }
 
 void pushConstants2(Sink& sink, vkCmdPushConstants2& a) {

@@ -130,7 +130,7 @@ public:
     /// That set now lies in a descriptor buffer.
     virtual void bindSetInBuffer(VkPipelineBindPoint, VkPipelineLayout, uint32_t /*set*/, uint32_t /*slot*/,
                                  uint64_t /*offset*/) {}
-    virtual void pushConstants(uint32_t /*offset*/, Bytes) {}
+    virtual void pushConstants(VkShaderStageFlags, uint32_t /*offset*/, Bytes) {}
     virtual void bindBuffer(const BufferBinding&) {}
 
     virtual void beginPass(const PassBegin&) {}

@@ -43,13 +43,14 @@ void Pipelines::createPipelines(Args& a) {
     for (size_t i = 0; i < items(a.pPipelines).size(); ++i) {
         const ObjectId id = idIn(a.pPipelines[i]);
         if (id == ObjectId::Null) continue;
-        for (const VkPipelineShaderStageCreateInfo& info : stagesOf(a.pCreateInfos[i])) {
+        for (uint32_t place = 0; const VkPipelineShaderStageCreateInfo& info : stagesOf(a.pCreateInfos[i])) {
+            ++place;
             const auto* inlined = findIn<VkShaderModuleCreateInfo>(info.pNext);
             const auto* module = lookUp(modules_, idIn(info.module));
             addStage(id,
-                     {module != nullptr
-                          ? *module
-                          : std::make_shared<Shader>(id, items(inlined != nullptr ? inlined->pCode : nullptr)),
+                     {module != nullptr ? *module
+                                        : std::make_shared<Shader>(
+                                              id, items(inlined != nullptr ? inlined->pCode : nullptr), place),
                       info.stage},
                      info.pSpecializationInfo);
         }

@@ -30,12 +30,15 @@ std::span<const VkPipeline> librariesOf(const Info& info) {
 /// Its code is read when it first runs.
 class Shader {
 public:
-    Shader(ObjectId owner, spirv::Words words) : id(owner), code(words.begin(), words.end()) {}
+    Shader(ObjectId owner, spirv::Words words, uint32_t stage = 0)
+        : id(owner), place(stage), code(words.begin(), words.end()) {}
 
     const ShaderUses& uses() const;
 
     /// Of the module, or of the pipeline or shader object that holds its code.
     const ObjectId id;
+    /// From 1 among the stages of a pipeline that holds its code; else 0.
+    const uint32_t place;
     const std::vector<uint32_t> code;
 
 private:

@@ -43,6 +43,9 @@ struct ShaderUses {
     bool tracesRays = false;
 
     void add(const ShaderUses& other);
+    [[nodiscard]] bool writes(ShaderStores::Binding binding) const {
+        return stores.bindings.contains(binding) || writtenImages.contains(binding);
+    }
 };
 
 ShaderStores storesOf(spirv::Words code);

@@ -126,7 +126,9 @@ void Walker::enqueue(const DecodedCall& call, uint64_t number) {
 void Walker::runReady() {
     for (bool moved = true; std::exchange(moved, false);) {
         const auto attempt = [&](uint64_t number) {
-            if (!run(pending_.at(number))) return stopped_.push_back(number);
+            const bool hasEnded = run(pending_.at(number));
+            visitor_.onBatchStops(pending_.at(number), hasEnded);
+            if (!hasEnded) return stopped_.push_back(number);
             pending_.erase(number);
             order_.finish(number);
             moved |= !stopped_.empty();  // it may have set their events
@@ -175,8 +177,9 @@ bool Walker::run(Execution& execution) {
         level.entered = 0;
         for (; isSame && level.inner.empty() && level.index < commands->numbers.size(); ++level.index) {
             ByteReader in(commands->records.bytes().subspan(level.offset));
-            if (!runCommand(execution, takeRecord(in).value_or(Record()), commands->numbers[level.index]))
-                return false;
+            const Record record = takeRecord(in).value_or(Record());
+            if (!runCommand(execution, record, commands->numbers[level.index])) return false;
+            visitor_.onRan(execution, record);
             level.offset = commands->records.size() - in.remaining();
         }
         if (!level.inner.empty()) continue;
@@ -212,29 +215,36 @@ bool Walker::runCommand(Execution& execution, const Record& record, uint64_t num
     for (VkCommandBuffer secondary : step.secondaries) level.inner.push_back(idIn(secondary));
     if (!isAction(kind) && accesses_.empty()) return true;
     if (std::exchange(queue.countedCall, execution.call) != execution.call) queue.actions = 0;
+    if (kind == CommandKind::BeginPass) queue.pass = queue.actions + 1;
     visitor_.onExecuted({command_, number, kind, accesses_, &execution, isAction(kind) ? ++queue.actions : 0,
-                         step.run ? &*step.run : nullptr, &queue.resolver, queue.labels});
+                         step.run ? &*step.run : nullptr, &queue.resolver, queue.labels, queue.pass});
+    if (kind == CommandKind::EndPass) queue.pass = 0;
     const uint32_t* family = lookUp(device.queueFamilies, execution.queue);
     for (const Access& access : accesses_) device.apply(access, family != nullptr ? *family : 0);
     return true;
 }
 
+void Walker::take(const TraceReader& reader, const Record& record) try {
+    if (record.tag == Tag::Event && kindOfEvent(record.payload) != fb::EventBody::Check &&
+        kindOfEvent(record.payload) != fb::EventBody::Texels)
+        takeEvent(*readEvent(record.payload));
+    if (!record.isCall()) return;
+    const Record own = reader.withOwnTag(record);
+    const CommandInfo& info = infoOf(nameOf(own.tag).command);
+    if (info.role == Role::Recording) takeCommand(own, reader.callNumber());
+    if (info.role == Role::Recording || !info.deviceLevel) return;
+    reader.decode(record, call_);
+    if (!hasEffect(call_)) return;
+    visitor_.onCall(call_);
+    takeCall(call_, own, reader.callNumber());
+} catch (const UnknownStruct& unknown) {
+    reader.failLacking(unknown);
+}
+
 void walk(TraceReader& reader, Walker& walker, Visitor& visitor) try {
-    DecodedCall call;
     while (const std::optional<Record> record = reader.next()) {
         if (!visitor.onRecord(*record)) return;
-        if (record->tag == Tag::Event && kindOfEvent(record->payload) != fb::EventBody::Check &&
-            kindOfEvent(record->payload) != fb::EventBody::Texels)
-            walker.takeEvent(*readEvent(record->payload));
-        if (!record->isCall()) continue;
-        const Record own = reader.withOwnTag(*record);
-        const CommandInfo& info = infoOf(nameOf(own.tag).command);
-        if (info.role == Role::Recording) walker.takeCommand(own, reader.callNumber());
-        if (info.role == Role::Recording || !info.deviceLevel) continue;
-        reader.decode(*record, call);
-        if (!hasEffect(call)) continue;
-        visitor.onCall(call);
-        walker.takeCall(call, own, reader.callNumber());
+        walker.take(reader, *record);
     }
     walker.finish();
 } catch (const UnknownStruct& unknown) {

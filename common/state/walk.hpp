@@ -55,6 +55,8 @@ struct Executed {
     const Resolver* resolver = nullptr;
     /// Those of its command buffers that are open, the outermost first.
     std::span<const std::string> labels;
+    /// The action that has begun its render pass; 0 outside one.
+    uint64_t pass = 0;
 
     [[nodiscard]] const Execution::Level& level() const { return execution->levels.back(); }
     /// With those that go through what is bound.
@@ -69,6 +71,10 @@ public:
     virtual void onCall(DecodedCall&) {}
 
     virtual void onExecuted(const Executed&) {}
+    /// After each record of a running command buffer, and so after its onExecuted() if it has one.
+    virtual void onRan(const Execution&, const Record&) {}
+    /// A batch has ended, or else stands at an event.
+    virtual void onBatchStops(const Execution&, bool /*hasEnded*/) {}
     virtual void onPrimaryEnd(ObjectId /*commands*/) {}
     virtual void onSparseBind(ObjectId /*queue*/, ObjectId /*buffer*/, const VkSparseMemoryBind&) {}
 };
@@ -82,6 +88,8 @@ public:
     void takeCommand(const Record& record, uint64_t number) { device.commandBuffers.record(record, number); }
     /// For any other call.
     void takeCall(const DecodedCall& call, const Record& record, uint64_t number);
+    /// Calls one of those for the reader's latest record, and Visitor::onCall() before the last.
+    void take(const TraceReader& reader, const Record& record);
     /// Also runs what waits for signals that never came.
     void finish();
 
@@ -109,6 +117,7 @@ private:
         /// The batches of a submit run in their order, so each queue has one whose actions are being counted.
         uint64_t countedCall = 0;
         uint64_t actions = 0;
+        uint64_t pass = 0;
     };
     class Step;
 
@@ -133,6 +142,7 @@ private:
     uint64_t nestedCommands_ = 0;
     bool restoring_ = false;
     bool ignoresEvents_ = false;
+    DecodedCall call_;
     DecodedCall command_;
     Accesses accesses_;
 };

@@ -32,6 +32,7 @@ struct FormatInfo {
     /// An alpha-only format has its alpha channel in all three.
     std::array<Channel, 3> rgb;
     Channel sharedExponent;
+    Channel alpha;
 };
 
 /// Generated from vk.xml.

@@ -50,4 +50,12 @@ std::span<const Bytes> MemoryRecordBuilder::finishHead(ByteWriter& out, const Me
     return pieces_;
 }
 
+void appendRenumbered(ByteWriter& out, MemoryRecord record, const std::function<uint64_t(uint64_t)>& renumber) {
+    MemoryRecordHead head = record.head();
+    for (uint64_t* number : {&head.submitted, &head.settled}) *number = renumber(*number);
+    MemoryRecordBuilder runs;
+    while (const std::optional<MemoryRecord::Run> run = record.next()) runs.add(run->offset, run->bytes);
+    runs.finish(out, head);
+}
+
 }  // namespace bda

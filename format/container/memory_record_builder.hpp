@@ -1,6 +1,8 @@
 // Collects runs of bytes, in rising order, for one memory record.
 #pragma once
 
+#include <functional>
+
 #include "format/container/records.hpp"
 
 namespace bda {
@@ -107,5 +109,9 @@ private:
     Range open_;
     uint64_t closedEnd_ = 0;
 };
+
+/// Appends a copy of the record for a trace that counts submits otherwise. `renumber` turns one count into the
+/// other.
+void appendRenumbered(ByteWriter& out, MemoryRecord record, const std::function<uint64_t(uint64_t)>& renumber);
 
 }  // namespace bda

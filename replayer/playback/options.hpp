@@ -33,6 +33,7 @@ struct Options {
     bool validate = false;
     bool sync = false;
     bool window = false;
+    bool present = false;
     /// Shows a picture in a window that another process owns.
     std::function<void(const Picture&)> showPicture;
     bool dumpBuffers = false;
@@ -43,6 +44,10 @@ struct Options {
     /// How an earlier process crashed or hung in the rehearsal; empty if none did.
     std::string failedRehearsal;
     ActionId until;  // the last action that is played; 0 for all
+    /// The trace is played in steps, between which contents are read and written.
+    bool inSteps = false;
+    /// Whether the files of --inspect are written.
+    bool inspects = false;
     RangeSet screenshots;
     std::string out = ".";
     std::string shaderFolder;
@@ -64,8 +69,8 @@ struct Options {
     std::string report;
     std::string timeline;
 
-    /// The last submit to play, or 0 for all. A trace that has been cut after an action is played to its end.
-    [[nodiscard]] uint64_t lastSubmit() const { return until.action == 0 ? until.submit : 0; }
+    /// The last submit to play, or 0 for all. A trace that has been cut or split is played to its end.
+    [[nodiscard]] uint64_t lastSubmit() const { return until.action == 0 && !inSteps ? until.submit : 0; }
 };
 
 }  // namespace bda::replay

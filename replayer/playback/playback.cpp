@@ -8,7 +8,7 @@ void Playback::openDevice(const DeviceFacts& facts) {
     if (devices.contains(facts.id)) failDamaged("it creates a device twice");
     Device::Reading reading = verifies ? Device::Reading::Checks : Device::Reading::Nothing;
     if (options.dumpImages) reading = Device::Reading::Images;
-    if (!options.trim.empty()) reading = Device::Reading::Snapshot;
+    if (!options.trim.empty() || options.inSteps) reading = Device::Reading::Snapshot;
     if (const Experiment* experiment = observers.experiment(); experiment != nullptr && experiment->pattern)
         reading = Device::Reading::Patterns;
     const DeviceReplay::Shared shared{

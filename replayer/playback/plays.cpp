@@ -30,7 +30,8 @@ std::unique_ptr<FirstRelease> playOnce(Plays& plays, Observers& observers, uint6
         observers.add(stopwatch(clock, plays.options, times));
         clock.start(!plays.options.timeline.empty());
     }
-    Position& position = plays.account.position = {.hasFrames = plays.traceIndex.totals.frames != 0};
+    Position& position = plays.account.position = {.hasFrames = plays.traceIndex.totals.frames != 0,
+                                                   .inSteps = plays.options.inSteps};
     Playback playback{plays.options,         plays.traceIndex, plays.uses, plays.instance,
                       plays.factory,         position,         observers,  clock,
                       plays.imageNames = {}, plays.bridging,   verifies};
@@ -42,6 +43,7 @@ std::unique_ptr<FirstRelease> playOnce(Plays& plays, Observers& observers, uint6
 bool playFirst(Plays& plays, uint64_t passes, std::span<RunTimes> times) {
     const Options& options = plays.options;
     Observers observers;
+    if (options.present) observers.add(presenter(plays.instance));
     if (options.window) observers.add(windowViewer(options));
     if (options.dumpBuffers) observers.add(bufferDumper(options, plays.traceIndex));
     if (options.dumpImages) observers.add(imageDumper(options, plays.traceIndex));

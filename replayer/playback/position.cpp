@@ -20,6 +20,7 @@ const char* Position::commandName() const {
 
 std::string Position::describe() const {
     if (call == 0) return "its start, before any call";
+    if (inSteps) return action.action != 0 ? "action " + action.text() : commandName();
     const std::string text = labelText();
     return fmt::format("call {} ({}), submit {}{}{}", call, commandName(), submit,
                        hasFrames ? fmt::format(", frame {}", frame + 1) : "",

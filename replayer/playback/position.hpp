@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 
+#include "common/state/action_id.hpp"
 #include "generated/api.hpp"
 
 namespace bda::replay {
@@ -16,6 +17,10 @@ struct Position {
     uint64_t frame = 0;      // the last one that has ended
     bool hasFrames = false;  // whether the trace has any
     bool rehearsing = false;
+    /// In a trace that is played in steps, calls and submits do not have their own numbers. The action is then
+    /// the one that is being recorded or is running, if any.
+    bool inSteps = false;
+    ActionId action;
     Command command{};
     /// The debug labels of the last submit, truncated if they are many.
     std::array<char, 256> labels{};

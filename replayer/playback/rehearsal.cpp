@@ -12,20 +12,24 @@ namespace {
 
 /// What a rehearsal's result depends on besides the trace. It is the key of the result's line in the memo.
 std::string settingOf(const Rehearsed& trace) {
-    const std::string all =
-        fmt::format("{} {} {}", stampOf(ownProgram()), trace.options.until.text(), trace.devices);
+    const std::string all = fmt::format("{} {} {} {}", stampOf(ownProgram()), trace.options.until.text(),
+                                        trace.options.inSteps, trace.devices);
     return fmt::format("\n{:016x} ", hashOf(bytesOfText(all)));
 }
 
 std::string objectionIn(StrategyFactory& watching, const Rehearsed& trace) {
     const Progress progress("rehearsing");
-    const Options options{.trace = trace.options.trace, .gpu = trace.options.gpu, .until = trace.options.until};
+    const Options options{.trace = trace.options.trace,
+                          .gpu = trace.options.gpu,
+                          .until = trace.options.until,
+                          .inSteps = trace.options.inSteps};
     const Instance& instance = trace.instance();
     Observers nobody;
     Clock clock;
     NamedImages images;
     Bridging bridging{.structuresMove = true};
-    trace.position = {.hasFrames = trace.traceIndex.totals.frames != 0, .rehearsing = true};
+    trace.position = {
+        .hasFrames = trace.traceIndex.totals.frames != 0, .rehearsing = true, .inSteps = options.inSteps};
     Playback playback{options, trace.traceIndex, trace.uses, instance, watching, trace.position, nobody,
                       clock,   images,           bridging,   false};
     std::string objection;

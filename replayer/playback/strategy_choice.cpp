@@ -73,7 +73,7 @@ private:
     /// Replaces the instance, since some layers cannot serve two instances at once.
     void makeInstance(Validation validation) {
         instance_.reset();
-        instance_ = std::make_unique<Instance>(wanted_, validation);
+        instance_ = std::make_unique<Instance>(wanted_, validation, options_.present);
     }
 
     /// `reasons` say why the strategies before `kind` were passed over.

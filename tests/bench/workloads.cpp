@@ -328,14 +328,17 @@ const Program heavierPass("two-passes-heavier", [] { runTwoPasses(more_steps_com
 /// submit 1 takes.
 const Program state("state", [] {
     Gpu gpu;
-    const Buffer source = gpu.buffer(16 << 20, Place::Host);
     std::mt19937_64 noise(1);
-    std::ranges::generate(source.as<uint64_t>(), std::ref(noise));
     std::vector<Buffer> all(32);
+    const Buffer source = gpu.buffer(all.size() << 24, Place::Host);
+    std::ranges::generate(source.as<uint64_t>(), std::ref(noise));
     const auto start = std::chrono::steady_clock::now();
     gpu.run([&](Commands commands) {
-        for (Buffer& buffer : all)
-            gpu.copy(commands, source, buffer = gpu.buffer(source.size, Place::Device), {0, 0, source.size});
+        constexpr uint64_t size = 1 << 24;
+        for (size_t i = 0; i < all.size(); ++i)
+            gpu.copy(commands, source, all[i] = gpu.buffer(size, Place::Device), {i * size, 0, size});
+        gpu.barrier(commands);
+        gpu.vk.vkCmdFillBuffer(commands, source.handle, 0, VK_WHOLE_SIZE, 0);
     });
     fmt::print("{}\n", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
     const Summer summer(gpu);

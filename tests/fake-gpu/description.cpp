@@ -17,6 +17,7 @@ void enumerateExtensions(Call&, args::vkEnumerateDeviceExtensionProperties& a) {
     if (driver().switches.has("fault")) all.push_back({VK_EXT_DEVICE_FAULT_EXTENSION_NAME, 2});
     if (driver().switches.has("present-wait"))
         all.insert(all.end(), {{VK_KHR_PRESENT_ID_EXTENSION_NAME, 1}, {VK_KHR_PRESENT_WAIT_EXTENSION_NAME, 1}});
+    if (driver().switches.has("frames")) all.push_back({VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME, 1});
     if (a.pLayerName != nullptr) all.clear();
     a.result = answerEnumeration(all, a.pPropertyCount, a.pProperties);
 }
@@ -58,6 +59,8 @@ void getFeatures2(Call& call, args::vkGetPhysicalDeviceFeatures2& a) {
     offer(editIn<VkPhysicalDeviceBufferDeviceAddressFeatures>(a.pFeatures->pNext));
     if (auto* faults = editIn<VkPhysicalDeviceFaultFeaturesEXT>(a.pFeatures->pNext))
         faults->deviceFault = driver().switches.has("fault") ? VK_TRUE : VK_FALSE;
+    if (auto* frames = editIn<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(a.pFeatures->pNext))
+        frames->frameBoundary = driver().switches.has("frames") ? VK_TRUE : VK_FALSE;
     const VkBool32 objects =
         driver().switches.has("no-capture-replay") || driver().switches.has("no-object-replay") ? VK_FALSE
                                                                                                 : VK_TRUE;
@@ -143,8 +146,11 @@ void adaptDeviceRequest(VkDeviceCreateInfo& info, Arena& arena) {
     if (info.pEnabledFeatures != nullptr)
         items(info.pEnabledFeatures = arena.copy(info.pEnabledFeatures))[0].sparseBinding = VK_FALSE;
     for (const char* name : {VK_EXT_DEVICE_FAULT_EXTENSION_NAME, VK_KHR_PRESENT_ID_EXTENSION_NAME,
-                             VK_KHR_PRESENT_WAIT_EXTENSION_NAME})
+                             VK_KHR_PRESENT_WAIT_EXTENSION_NAME, VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME})
         extensions.remove(name);
+    const auto* frames = findIn<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(info.pNext);
+    driver().marksFrames = frames != nullptr && frames->frameBoundary != VK_FALSE;
+    removeFrom<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(info);
     removeFrom<VkPhysicalDeviceFaultFeaturesEXT>(info);
     extensions.add(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
     extensions.applyTo(info);

@@ -49,6 +49,7 @@ struct Driver {
     uint64_t allocations = 0;
     uint64_t dedicatedAllocations = 0;
     bool calibrated = false;
+    bool marksFrames = false;
     bool hasDispatched = false;
     bool isFirstDevice = false;
     bool addressWasRequested = false;
@@ -113,6 +114,10 @@ void checkOwners(const Queue& queue, const std::vector<Batch>& batches);
 void probeSurroundings();
 
 uint64_t queryResets();
+
+bool isWatchedForSpoiling(Command command);
+/// Sees each call that is intercepted. True if it is to be left out.
+bool spoil(const Call& call);
 
 /// What is added to each address that the program sees.
 uint64_t addressBias();

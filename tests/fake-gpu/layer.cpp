@@ -74,7 +74,7 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (entry == nullptr) return next;
     const bool ours = hooks().find(entry->command) != nullptr ||
-                      std::string_view(name).starts_with("vkQueue") || driver().switches.diesIn(entry->command);
+                      std::string_view(name).starts_with("vkQueue") || driver().switches.diesIn(entry->command) || isWatchedForSpoiling(entry->command);
     const bool added =
         (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
         (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||
@@ -136,6 +136,7 @@ void bda::capture::intercept(uint32_t name, void* arguments) try {
     fake::Call call{schema.names[name].command, arguments};
     std::unique_lock lock(fake::driver().mutex);
     fake::dieIfAsked(call.command);
+    if (fake::spoil(call)) return;
     call.queue = fake::queueBehind(load<void*>(arguments));
     if (call.queue != nullptr) store(arguments, call.queue->real);
     if (const auto hook = fake::hooks().find(call.command)) return hook(call, arguments);

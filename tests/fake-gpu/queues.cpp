@@ -65,9 +65,17 @@ void createPool(Call& call, args::vkCreateCommandPool& a) {
     if (!driver().strikes("fail-pool")) call.forward();
 }
 
+void noteFrameEnd(const void* chain) {
+    const auto* boundary = findIn<VkFrameBoundaryEXT>(chain);
+    if (boundary == nullptr || (boundary->flags & VK_FRAME_BOUNDARY_FRAME_END_BIT_EXT) == 0) return;
+    require(driver().marksFrames, "frames are marked only with that feature");
+    fmt::print(stderr, "fake GPU: frame {} ends\n", boundary->frameID);
+}
+
 template <class Args>
 void submit(Call& call, Args& a) {
     rearmCounting();
+    for (const auto& batch : std::span(a.pSubmits, a.submitCount)) noteFrameEnd(batch.pNext);
     if (driver().strikes("abort")) std::abort();
     if (driver().strikes("hang")) std::this_thread::sleep_for(std::chrono::hours(1));
     a.result = VK_ERROR_DEVICE_LOST;
@@ -106,6 +114,7 @@ void waitForFences(Call& call, args::vkWaitForFences& a) {
 /// Lavapipe has not been asked for present ids, and version 25 crashes on one.
 void present(Call& call, args::vkQueuePresentKHR& a) {
     VkPresentInfoKHR info = *a.pPresentInfo;
+    noteFrameEnd(info.pNext);
     if (driver().switches.has("present-wait")) removeFrom<VkPresentIdKHR>(info);
     a.pPresentInfo = &info;
     if (runsOutOfOrder()) releaseFor(*call.queue, info);

@@ -1,5 +1,5 @@
-// Changes to shaders that let lavapipe run them: with high addresses, and with wide shader group handles. Also
-// what pipeline caches hold of them.
+// Changes to shaders: those that let lavapipe run them with high addresses or wide shader group handles, and
+// those that make it compute otherwise. Also what pipeline caches hold of them.
 #include <set>
 
 #include "replayer/analysis/spirv/editor.hpp"
@@ -32,12 +32,28 @@ std::vector<uint32_t> withRecordsMoved(spirv::Words words) {
     return code;
 }
 
+/// Changes each constant of 32-bit floats but 0, as arithmetic that rounds otherwise or is broken would.
+std::vector<uint32_t> withOtherFloats(spirv::Words words) {
+    constexpr uint32_t nan = 0x7fc00000;
+    std::vector<uint32_t> code(words.begin(), words.end());
+    const spirv::Module module(words);
+    for (const spirv::Instruction& in : module.instructions()) {
+        if (in.op != spv::Op::OpConstant || module.typeOf(in.id).op != spv::Op::OpTypeFloat ||
+            module.typeOf(in.id)[0] != 32 || in[0] == 0)
+            continue;
+        code[in.operands.data() - words.data()] =
+            driver().switches.has("nans") ? nan : in[0] + static_cast<uint32_t>(driver().switches.number("nudge"));
+    }
+    return code;
+}
+
 void createModule(Call& call, args::vkCreateShaderModule& a) {
     VkShaderModuleCreateInfo info = *a.pCreateInfo;
     const spirv::Words words(info.pCode, info.codeSize / 4);
     std::vector<uint32_t> code;
     if (addressBias() != 0) code = spirv::routePointers(words, spirv::Routed::Accesses, withoutBias);
     if (driver().switches.has("wide-handles")) code = withRecordsMoved(words);
+    if (driver().switches.has("nudge") || driver().switches.has("nans")) code = withOtherFloats(words);
     if (!code.empty()) info = {info.sType, info.pNext, info.flags, code.size() * 4, code.data()};
     a.pCreateInfo = &info;
     call.forward();

@@ -1,7 +1,8 @@
 // A layer for tests that lies above the capture layer and, as a screen recorder's does, enables an extension
 // that is hidden there. With BDA_OVERLAY=share it also exports memory and imports it again. With
 // BDA_OVERLAY=older it enables nothing, and offers only the extensions that BDA_OVERLAY_OFFERS lists: the
-// benchmark needs that for a GFXReconstruct that is older than the driver.
+// benchmark needs that for a GFXReconstruct that is older than the driver. BDA_OVERLAY_FRAMES ends a
+// program that has no limit of its own after that many frames.
 #include <unistd.h>
 
 #include <cstdlib>
@@ -83,7 +84,21 @@ VKAPI_ATTR VkResult VKAPI_CALL listExtensions(VkPhysicalDevice physical, const c
     return answerEnumeration(all, count, out);
 }
 
+PFN_vkQueuePresentKHR nextPresent = nullptr;
+
+VKAPI_ATTR VkResult VKAPI_CALL present(VkQueue queue, const VkPresentInfoKHR* info) {
+    static int left = std::stoi(std::getenv("BDA_OVERLAY_FRAMES"));
+    const VkResult result = nextPresent(queue, info);
+    if (--left != 0) return result;
+    static_cast<void>(std::fflush(nullptr));
+    _exit(0);
+}
+
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL ofDevice(VkDevice device, const char* name) {
+    if (std::string_view(name) == "vkQueuePresentKHR" && std::getenv("BDA_OVERLAY_FRAMES") != nullptr) {
+        nextPresent = reinterpret_cast<PFN_vkQueuePresentKHR>(nextOfDevice(device, name));
+        return reinterpret_cast<PFN_vkVoidFunction>(present);
+    }
     return nextOfDevice(device, name);
 }
 

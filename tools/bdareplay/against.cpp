@@ -1,79 +1,41 @@
 #include "tools/bdareplay/against.hpp"
 
-#include <fcntl.h>
-#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <chrono>
-#include <csignal>
 #include <filesystem>
-#include <fstream>
 #include <random>
-#include <sstream>
 
 #include "common/base/log.hpp"
 #include "replayer/analysis/reports/trace_identity.hpp"
 #include "tools/bdareplay/settings_list.hpp"
+#include "tools/bdareplay/side_process.hpp"
 
 namespace bda {
 namespace {
 
-/// This variable gives a side its socket and its number of runs. Before each run the side sends `isReady` and
-/// waits for the echo. At its end it sends its report.
-constexpr const char* sideVariable = "BDAREPLAY_SIDE";
+/// A side's orders are its number of runs. Before each run it sends `isReady` and waits for the echo. At its
+/// end it sends its report.
 constexpr char isReady = '>';
 
 using Settings = std::vector<std::string>;
 
 /// A process that plays some runs.
-class Side {
+class Side : public SideProcess {
 public:
     Side(const char* name, char** arguments, const Settings& settings, uint64_t runs)
-        : name_(name), notes_(memoryFile("notes", 0)) {
-        std::array<int, 2> ends{};
-        if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
-            fail(ExitCode::Unsupported, "cannot make a socket: {}", systemError());
-        socket_ = FileDescriptor(ends[0]);
-        const FileDescriptor other(ends[1]);
-        std::map<std::string, std::string> values{{sideVariable, fmt::format("{} {}", other.get(), runs)}};
-        for (const std::string& word : settings)
-            values[word.substr(0, word.find('='))] = word.substr(word.find('=') + 1);
-        std::vector<std::string> lines;
-        for (char** line = environ; *line != nullptr; ++line) {
-            if (!values.contains(std::string(*line, std::strcspn(*line, "=")))) lines.emplace_back(*line);
-        }
-        for (const auto& [variable, value] : values) {
-            if (!value.empty()) lines.push_back(fmt::format("{}={}", variable, value));
-        }
-        std::vector<char*> environment(lines.size() + 1);
-        std::ranges::transform(lines, environment.begin(), [](std::string& line) { return line.data(); });
-        const std::string self = ownProgram();
-        id_ = fork();
-        if (id_ < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
-        if (id_ != 0) return;
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        fcntl(other.get(), F_SETFD, 0);
-        for (const int output : {STDOUT_FILENO, STDERR_FILENO}) dup2(notes_.get(), output);
-        execve(self.c_str(), arguments, environment.data());
-        _exit(static_cast<int>(ExitCode::InternalError));
-    }
-    Side(const Side&) = delete;
-    Side& operator=(const Side&) = delete;
-    ~Side() {
-        if (id_ > 0 && kill(id_, SIGKILL) == 0) waitpid(id_, nullptr, 0);
-    }
+        : SideProcess(name, arguments, settings, std::to_string(runs), SOCK_STREAM), name_(name) {}
 
     /// Returns once it is ready for a run, or has ended.
     void await() {
         std::array<char, 1 << 16> bytes{};
-        for (ssize_t size = 0; (size = read(socket_.get(), bytes.data(), bytes.size())) > 0;) {
+        for (ssize_t size = 0; (size = read(socket.get(), bytes.data(), bytes.size())) > 0;) {
             if (report_.empty() && bytes[0] == isReady) return;
             report_.append(bytes.data(), static_cast<size_t>(size));
         }
-        int status = 0;
-        waitpid(std::exchange(id_, 0), &status, 0);
+        const int status = wait();
         if (status == 0 && !report_.empty()) return;
         passOnNotes();
         fail(WIFEXITED(status) && status != 0 ? static_cast<ExitCode>(WEXITSTATUS(status))
@@ -83,27 +45,14 @@ public:
 
     void run() {
         if (hasEnded()) return;
-        send(socket_.get(), &isReady, 1, MSG_NOSIGNAL);
+        send(socket.get(), &isReady, 1, MSG_NOSIGNAL);
         await();
     }
 
-    [[nodiscard]] bool hasEnded() const { return id_ == 0; }
     [[nodiscard]] replay::Report report() const { return replay::reportFrom(report_, name_); }
-
-    void passOnNotes() const {
-        constexpr std::string_view own = "bdareplay: ";
-        std::ifstream notes(fmt::format("/proc/self/fd/{}", notes_.get()));
-        for (std::string line; std::getline(notes, line);) {
-            if (line.starts_with(own)) line.erase(0, own.size());
-            if (!line.starts_with("replayed ")) note("{}: {}", name_, line);
-        }
-    }
 
 private:
     const char* name_;
-    FileDescriptor notes_;
-    FileDescriptor socket_;
-    pid_t id_ = 0;
     std::string report_;
 };
 
@@ -167,8 +116,7 @@ replay::ComparedPair playPairs(const Contest& contest, const Settings& ofBase) {
 }  // namespace
 
 int runContest(const replay::Options& options, const Contest& contest) {
-    const Settings ofBase = parseSettings(contest.settings);
-    static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
+    const Settings ofBase = parseSettings("--against", contest.settings);
     std::filesystem::path base = options.report;
     if (!base.empty()) base.replace_extension(".base" + base.extension().string());
     std::error_code ignored;
@@ -189,9 +137,11 @@ int runContest(const replay::Options& options, const Contest& contest) {
 }
 
 bool becomeSide(replay::Options& options, Supervision& supervision) {
-    const char* value = std::getenv(sideVariable);
-    if (value == nullptr) return false;
-    std::istringstream(value) >> supervision.descriptor >> options.runs;
+    const auto orders = sideOrders();
+    if (!orders) return false;
+    supervision.descriptor = orders->first;
+    options.runs = std::stoull(orders->second);
+    dup2(STDERR_FILENO, STDOUT_FILENO);
     if (options.loop != 0) options.loop = options.runs;
     options.report.clear();
     supervision.json = false;

@@ -15,9 +15,13 @@ public:
 
     [[nodiscard]] int descriptor() const { return file_.get(); }
     void tell(const Json& members) const;
+    void tellError(const std::exception& error) const;
+    /// All that has been told, with later members in place of earlier ones.
+    [[nodiscard]] Json told() const;
     /// `crash` is empty unless the driver has failed.
     void print(const std::string& trace, int exitCode, const std::string& crash,
-               const std::vector<std::string>& backtrace, const replay::Position& position) const;
+               const std::vector<std::string>& backtrace, const replay::Position& position,
+               const Json& action = {}) const;
 
 private:
     FileDescriptor file_;

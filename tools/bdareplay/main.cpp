@@ -6,8 +6,11 @@
 #include "common/base/number_ranges.hpp"
 #include "common/base/text.hpp"
 #include "replayer/analysis/reports/report.hpp"
+#include "replayer/debugging/inspect/inspect.hpp"
+#include "replayer/debugging/pixel_history.hpp"
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/against.hpp"
+#include "tools/bdareplay/diff.hpp"
 #include "tools/command_line.hpp"
 
 namespace bda {
@@ -23,6 +26,11 @@ struct Arguments {
     std::string submits;
     std::string until;
     std::string tolerance;
+    double floatTolerance = -1;
+    std::string inspect;
+    std::string pixel;
+    std::string diff;
+    std::string out;
     uint64_t runs = 0;
     bool listGpus = false;
     double threshold = -1;
@@ -47,7 +55,7 @@ void refuse(bool wrong, const char* what) {
 }
 
 bool hasOutputs(const replay::Options& options) {
-    return options.verify || options.window || options.dumpBuffers || options.dumpImages ||
+    return options.verify || options.window || options.present || options.dumpBuffers || options.dumpImages ||
            !options.screenshots.empty() || !options.timeline.empty();
 }
 
@@ -72,7 +80,7 @@ void readRange(Arguments& arguments) {
     const std::string& range = options.bySubmits ? arguments.submits : arguments.range;
     refuse(options.bySubmits && !arguments.range.empty(), "give either --range or --submits");
     refuse(options.bySubmits && !cuts, "--submits needs --trim or --loop");
-    refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim or --loop");
+    refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim, --loop or --pixel");
     refuse(options.touched && !trims, "--touched needs --trim");
     refuse(trims && range.empty(), "--trim needs --range or --submits");
     refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until.submit != 0 ||
@@ -84,6 +92,59 @@ void readRange(Arguments& arguments) {
     if (options.loop > replay::mostRuns)
         fail(ExitCode::Usage, "--bench times at most {} passes", replay::mostRuns);
     options.runs = options.loop;
+}
+
+debug::PixelWish pixelFrom(const Arguments& arguments) {
+    debug::PixelWish wish{.prints = !arguments.supervision.json};
+    const char* const end = arguments.pixel.data() + arguments.pixel.size();
+    const auto x = std::from_chars(arguments.pixel.data(), end, wish.x);
+    const auto y = *x.ptr == ',' ? std::from_chars(x.ptr + 1, end, wish.y) : std::from_chars_result{};
+    if (x.ec != std::errc() || y.ec != std::errc() || y.ptr != end)
+        fail(ExitCode::Usage, "--pixel: \"{}\" is not a pixel such as 120,45; see bdareplay --help",
+             arguments.pixel);
+    const RangeSet frames = arguments.range.empty() ? RangeSet() : parseNumberRanges(arguments.range);
+    refuse(frames.valueCount() != 1, "--pixel needs --range with one frame");
+    wish.frame = frames.hull().begin;
+    return wish;
+}
+
+/// --inspect, --pixel or --diff.
+int runInSteps(Arguments& arguments) {
+    replay::Options& options = arguments.options;
+    Supervision& supervision = arguments.supervision;
+    const std::array given{arguments.inspect, arguments.pixel, arguments.diff};
+    refuse(std::ranges::count(given, "") != 2, "give only one of --inspect, --pixel and --diff");
+    refuse(hasOutputs(options) || options.bench || options.loop != 0 || !options.trim.empty() ||
+               options.touched || !arguments.submits.empty() || !arguments.contest.settings.empty(),
+           "--inspect, --pixel and --diff play the trace in steps, so run the other outputs by themselves");
+    refuse(arguments.pixel.empty() && !arguments.range.empty(),
+           "--range needs --bench, --trim, --loop or --pixel");
+    options.inSteps = true;
+    if (!arguments.diff.empty())
+        return runDiff(options, supervision,
+                       {arguments.diff,
+                        {options.tolerance.value_or(0), std::max(arguments.floatTolerance, 0.0)},
+                        !arguments.out.empty()});
+    refuse(options.until.submit != 0, "--inspect and --pixel stop by themselves, so there is no --until");
+    if (!arguments.pixel.empty()) {
+        supervision.job = [wish = pixelFrom(arguments)](const replay::Options& own,
+                                                        const replay::Account& account) {
+            return debug::showPixelHistory(own, account, wish);
+        };
+        return supervise(options, supervision);
+    }
+    const ActionId action = ActionId::parse("--inspect", arguments.inspect);
+    refuse(action.action == 0, "--inspect takes an action such as 12:3, as bdatrace actions lists them");
+    refuse(arguments.out.empty(), "--inspect needs --out");
+    options.inspects = true;
+    const auto inspecting = [action](debug::Inspected what) -> Job {
+        return [=](const replay::Options& own, const replay::Account& account) {
+            return debug::inspect(own, account, action, what);
+        };
+    };
+    supervision.job = inspecting(debug::Inspected::Whole);
+    supervision.afterCrash = inspecting(debug::Inspected::OnlyInputs);
+    return supervise(options, supervision);
 }
 
 int run(Arguments& arguments) {
@@ -104,18 +165,22 @@ int run(Arguments& arguments) {
            "--passes needs --bench or --timeline");
     refuse(arguments.supervision.sandbox && arguments.supervision.noSandbox,
            "give either --sandbox or --no-sandbox");
-    readRange(arguments);
     const bool isContest = !arguments.contest.settings.empty();
-    refuse(!options.verify &&
+    const bool isInSteps = !arguments.inspect.empty() || !arguments.pixel.empty() || !arguments.diff.empty();
+    if (!isInSteps) readRange(arguments);
+    refuse(!options.verify && arguments.diff.empty() &&
                (options.keepGoing || !arguments.tolerance.empty() || (!options.html.empty() && !isContest)),
-           "--keep-going, --tolerance and --html need --verify");
-    if (isContest) return runAgainst(arguments);
+           "--keep-going, --tolerance and --html need --verify or --diff");
+    refuse(arguments.floatTolerance >= 0 && arguments.diff.empty(), "--float-tolerance needs --diff");
+    if (!arguments.out.empty()) options.out = arguments.out;
+    if (isContest && !isInSteps) return runAgainst(arguments);
     refuse(arguments.threshold >= 0 || !arguments.contest.wishes.junit.empty(),
            "--threshold and --junit need --against");
     std::error_code ignored;
     if (std::filesystem::equivalent(options.html, options.trace, ignored))
         fail(ExitCode::Usage, "{} is the trace; name another output", options.html);
     if (!arguments.tolerance.empty()) options.tolerance = toleranceFrom(arguments.tolerance);
+    if (isInSteps) return runInSteps(arguments);
     if (arguments.runs != 0) options.runs = arguments.runs;
     return supervise(options, arguments.supervision);
 }
@@ -136,10 +201,11 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.flag("--json", arguments.supervision.json, "Print the result as one JSON object");
     line.flag("--verify", options.verify,
               "Compare with the checks of bdacap --checks; exit 1 at the first difference");
-    line.flag("--keep-going", options.keepGoing, "With --verify, report every difference");
+    line.flag("--keep-going", options.keepGoing, "With --verify or --diff, report every difference");
     line.text("--tolerance", "N", arguments.tolerance,
-              "With --verify, judge pictures alone, and accept channels that differ by N of 255");
-    line.text("--html", "FILE", options.html, "With --verify or --against, write the verdict as one page");
+              "With --verify or --diff, accept channels that differ by N of 255");
+    line.text("--html", "FILE", options.html,
+              "With --verify, --diff or --against, write the verdict as one page");
     line.flag("--validate", options.validate, "Run the validation layer; exit 1 if it finds errors");
     line.flag("--sync", options.sync, "Wait for the device after each submit");
     line.number("--timeout", "SECONDS", options.timeout,
@@ -147,13 +213,23 @@ void declare(CommandLine& line, Arguments& arguments) {
     line.text("--replace-shaders", "DIR", options.shaderFolder,
               "Use the shaders in a folder from bdatrace extract");
     line.text("--until", "SUBMIT[:N]", arguments.until, "Stop after this submit, or after its Nth action");
+    line.text(
+        "--diff", "'VAR=VALUE ...'", arguments.diff,
+        "Name the first action whose output differs from that of a base with this environment; exit 1 then");
+    line.number("--float-tolerance", "X", arguments.floatTolerance,
+                "With --diff, accept floats in buffers whose absolute or relative error is at most X");
+    line.text("--inspect", "SUBMIT:N", arguments.inspect,
+              "Save the state, shaders, inputs and outputs of this action in --out");
+    line.text("--pixel", "X,Y", arguments.pixel,
+              "List the actions that changed this pixel in the frame of --range");
+    line.flag("--present", options.present, "Present the frames through a real swapchain");
     line.flag("--window", options.window, "Show the frames in a window");
     line.text("--screenshots", "RANGES", arguments.screenshots,
               "Save these frames as PNG files, such as 3,10-20,50-");
     line.flag("--dump-buffers", options.dumpBuffers, "Save the final contents of each buffer");
     line.flag("--dump-images", options.dumpImages, "Save the final contents of each image");
-    line.text("--out", "DIR", options.out,
-              "The folder for screenshots, buffers and images (default: this one)");
+    line.text("--out", "DIR", arguments.out,
+              "The folder for screenshots, dumps and inspections (default: this one)");
     line.flag("--bench", options.bench, "Time the trace, after one run to warm up");
     line.count("--runs", "N", arguments.runs, replay::mostRuns, "How many runs to time (default: 10)");
     line.flag("--passes", options.passes, "Also time each render pass, debug label and dispatch");

@@ -1,4 +1,5 @@
-// The value of --against: settings of environment variables, as a shell would take them before a command.
+// The value of --against and --diff: settings of environment variables, as a shell would take them before a
+// command.
 #pragma once
 
 #include <string>
@@ -9,7 +10,7 @@
 namespace bda {
 
 /// Each is NAME=VALUE. Quotes and backslashes keep spaces in a value, and nothing is expanded.
-inline std::vector<std::string> parseSettings(const std::string& text) {
+inline std::vector<std::string> parseSettings(const char* option, const std::string& text) {
     std::vector<std::string> words(1);
     char quote = 0;
     for (size_t i = 0; i < text.size(); ++i) {
@@ -26,14 +27,14 @@ inline std::vector<std::string> parseSettings(const std::string& text) {
     }
     std::erase(words, "");
     if (quote != 0 || words.empty())
-        fail(ExitCode::Usage, "--against: {}",
+        fail(ExitCode::Usage, "{}: {}", option,
              quote != 0 ? "a quote is not closed" : "give at least one NAME=VALUE");
     for (const std::string& word : words) {
         const size_t end =
             word.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_");
         if (end == 0 || end == std::string::npos || word[end] != '=')
-            fail(ExitCode::Usage, R"(--against: "{}" is not NAME=VALUE; put quotes around a value with spaces)",
-                 word);
+            fail(ExitCode::Usage, R"({}: "{}" is not NAME=VALUE; put quotes around a value with spaces)",
+                 option, word);
     }
     return words;
 }

@@ -1,5 +1,6 @@
 #include "tools/bdareplay/supervisor.hpp"
 
+#include <fcntl.h>
 #include <malloc.h>
 #include <sys/personality.h>
 #include <sys/prctl.h>
@@ -17,7 +18,9 @@
 #include "common/base/progress.hpp"
 #include "common/base/user_folders.hpp"
 #include "format/container/own_traces.hpp"
+#include "replayer/analysis/actions/action_search.hpp"
 #include "replayer/analysis/spirv/shader_code.hpp"
+#include "replayer/debugging/crashing_action.hpp"
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/backtrace.hpp"
 #include "tools/bdareplay/json_result.hpp"
@@ -91,12 +94,6 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
     confine(grants, std::move(kept));
 }
 
-void tellError(const JsonResult& result, const std::exception& error) {
-    const auto* failure = dynamic_cast<const Failure*>(&error);
-    result.tell({{"error", error.what()},
-                 {"error_details", failure != nullptr ? Json(failure->details()) : Json::array()}});
-}
-
 int replayInChild(replay::Options options, const Supervision& supervision, Watched& watched,
                   const JsonResult& result, const Backtrace& backtrace,
                   std::optional<OutputBroker>& broker) try {
@@ -109,7 +106,8 @@ int replayInChild(replay::Options options, const Supervision& supervision, Watch
     if (options.bench) mallopt(M_MXFAST, 0);
 #endif
     // Drivers and layers print too.
-    if (supervision.json) dup2(STDERR_FILENO, STDOUT_FILENO);
+    if (supervision.isQuiet) dup2(FileDescriptor(open("/dev/null", O_WRONLY | O_CLOEXEC)).get(), STDERR_FILENO);
+    if (supervision.json || supervision.isQuiet) dup2(STDERR_FILENO, STDOUT_FILENO);
     if (broker) {
         enterSandbox(options, *broker, {result.descriptor(), backtrace.descriptor(), supervision.descriptor});
         options.showPicture = std::bind_front(&OutputBroker::show, &*broker);
@@ -125,10 +123,10 @@ int replayInChild(replay::Options options, const Supervision& supervision, Watch
         _exit(0);
     };
     return static_cast<int>(
-        replay::replayTrace(options, {watched.position, watched.proof,
-                                      std::bind_front(&JsonResult::tell, &result), takeReport, pagesAreTaken}));
+        supervision.job(options, {watched.position, watched.proof, std::bind_front(&JsonResult::tell, &result),
+                                  takeReport, pagesAreTaken}));
 } catch (const std::exception& error) {
-    tellError(result, error);
+    result.tellError(error);
     throw;
 }
 
@@ -139,6 +137,8 @@ struct ReplayEnd {
     replay::Position position;
     std::vector<std::string> backtrace;
     replay::ProofStage proof{};
+    /// The description of the action in which the driver has failed, if that is known.
+    Json action;
 };
 
 ReplayEnd runChild(const replay::Options& options, const Supervision& supervision,
@@ -193,17 +193,66 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     if (broker && broker->hasWindow()) watched.position.rehearsing = false;
     return {code, crash, watched.position, backtrace.frames(), watched.proof};
 } catch (const std::exception& error) {
-    tellError(result, error);
+    result.tellError(error);
     return {exitCodeOf([]() -> int { std::rethrow_exception(std::current_exception()); }), "", {}};
+}
+
+/// Plays again in steps: first with the last few submits split into their actions, and then, if an earlier
+/// submit turns out to be the one that fails, with that. Null if no action fails.
+Json findFailingAction(const ReplayEnd& failed, const replay::Options& given, Supervision supervision) {
+    constexpr uint64_t usuallyInFlight = 4;
+    const replay::Options options{.trace = given.trace,
+                                  .addresses = given.addresses,
+                                  .gpu = given.gpu,
+                                  .timeout = given.timeout,
+                                  .failedRehearsal = given.failedRehearsal,
+                                  .inSteps = true,
+                                  .shaderFolder = given.shaderFolder};
+    supervision.isQuiet = true;
+    const auto run = [&](Job job) {
+        const JsonResult told(true);
+        supervision.job = std::move(job);
+        const bool hasCrashed = !runChild(options, supervision, told).crash.empty();
+        return std::pair(hasCrashed, told.told().value("running", Json()));
+    };
+    const uint64_t last = failed.position.submit;
+    for (Range submits{last - std::min(last, usuallyInFlight) + 1, last + 1}; !submits.empty();) {
+        const auto [hasCrashed, running] = run([&](const replay::Options& own, const replay::Account& account) {
+            return debug::playTellingActions(own, account, submits);
+        });
+        if (hasCrashed && running.is_object()) return running;
+        const uint64_t earlier = hasCrashed && running.is_number_unsigned() ? running.get<uint64_t>() : 0;
+        submits = earlier != 0 && earlier < submits.begin && submits.end > last ? Range{earlier, earlier + 1}
+                                                                                : Range();
+    }
+    if (infoOf(failed.position.command).role != Role::Recording) return nullptr;
+    return run([&](const replay::Options& own, const replay::Account& account) {
+               account.tell({{"running", actionRecordedBy(own.trace, failed.position.call)}});
+               return ExitCode::Fine;
+           })
+        .second;
+}
+
+/// The text comes from a child that has run a stranger's trace.
+std::string lineFor(const Json& action) try {
+    return actionLine(action) +
+           (action.contains("together_with")
+                ? ", or one from " + printable(action["together_with"].get<std::string>()) + " on"
+                : "");
+} catch (const Json::exception&) {
+    return {};
 }
 
 void reportCrash(const ReplayEnd& end, const replay::Options& options) {
     wipeStatus();
+    const std::string action = end.position.inSteps ? "" : lineFor(end.action);
     note("{} at {}{}", end.crash, end.position.describe(),
-         options.sync || end.position.submit == 0 || infoOf(end.position.command).role == Role::Recording ||
+         options.sync || !action.empty() || end.position.inSteps || end.position.submit == 0 ||
+                 infoOf(end.position.command).role == Role::Recording ||
                  replay::mayHoldShaders(end.position.command)
              ? ""
              : "; an earlier submit may be the cause, and --sync narrows it down");
+    if (!action.empty()) note("the action that fails is {}", action);
     for (size_t i = 0; i < end.backtrace.size(); ++i) note("  #{} {}", i, end.backtrace[i]);
 }
 
@@ -252,6 +301,11 @@ int supervise(replay::Options options, Supervision supervision) {
     const bool confinesUnasked =
         !own && !supervision.sandbox && !supervision.noSandbox && !stampOf(options.trace).empty();
     supervision.sandbox |= confinesUnasked;
+    if (supervision.sandbox && options.present) {
+        note("the sandbox has no display, so frames go to a headless surface{}",
+             std::getenv("DISPLAY") != nullptr ? ", and a copy to a window" : "");
+        options.window |= std::getenv("DISPLAY") != nullptr;
+    }
     if (!own) setenv(strangersTraceVariable, "1", 1);
     options.memo = memoFor(options.trace);
     const std::string trimmedBefore = stampOf(options.trim);
@@ -265,14 +319,23 @@ int supervise(replay::Options options, Supervision supervision) {
     }
     if (end.proof != replay::ProofStage::None && hasFailed(end))
         end = trimUnproved(end, options, supervision, result);
+    // A loop or a trim plays a cut, whose submits have other numbers.
+    const bool isCut = !options.trim.empty() || (options.loop != 0 && options.range != replay::Options().range);
+    if (end.position.action.action != 0) end.action = {{"id", end.position.action.text()}};
+    if (!end.crash.empty() && !options.inSteps && !isCut && !end.position.rehearsing && end.position.call != 0)
+        end.action = findFailingAction(end, options, supervision);
     if (!end.crash.empty()) reportCrash(end, options);
+    if (!end.crash.empty() && end.position.action.action != 0 && supervision.afterCrash) {
+        supervision.job = supervision.afterCrash;
+        runChild(options, supervision, result);
+    }
     if (own && stampOf(options.trim) != trimmedBefore) markAsOwn(options.trim);
     if (confinesUnasked && hasFailed(end))
         note(
             "you did not record this trace, so the sandbox was on; if that is in the way and you trust the "
             "sender, add --no-sandbox");
     result.tell({{"sandboxed", supervision.sandbox}});
-    result.print(options.trace, end.code, end.crash, end.backtrace, end.position);
+    result.print(options.trace, end.code, end.crash, end.backtrace, end.position, end.action);
     return end.code;
 }
 

@@ -3,14 +3,24 @@
 
 #include "replayer/playback/account.hpp"
 #include "replayer/playback/options.hpp"
+#include "replayer/playback/replay.hpp"
 
 namespace bda {
 
+/// What runs in the child.
+using Job = std::function<ExitCode(const replay::Options&, const replay::Account&)>;
+
 struct Supervision {
+    Job job = replay::replayTrace;
+    /// Runs in another child if the driver has failed in the job's action. A plain replay has none, and is
+    /// narrowed to its action instead.
+    Job afterCrash;
     /// --sandbox and --no-sandbox. Without either, only traces that the user did not record are sandboxed.
     bool sandbox = false;
     bool noSandbox = false;
     bool json = false;
+    /// The child prints nothing.
+    bool isQuiet = false;
     /// For a benchmark's report, in place of its summary on standard output.
     std::function<void(const replay::Report&)> takeReport;
     /// A descriptor that must stay open in the replay, or -1.

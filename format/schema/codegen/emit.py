@@ -178,7 +178,7 @@ def channels_row(name: str) -> str:
         places[letter] = f"{{{shift}, {bits}}}"
         start += bits
     rgb = ", ".join(places.get(letter, "{}") for letter in ("RGB" if "R" in places else "AAA"))
-    return f"Numeric::{kinds[found[2]]}, {{{{{rgb}}}}}, {places.get('E', '{}')}"
+    return f"Numeric::{kinds[found[2]]}, {{{{{rgb}}}}}, {places.get('E', '{}')}, {places.get('A', '{}')}"
 
 
 def formats_source(registry: Registry) -> Lines:

@@ -120,7 +120,7 @@ private:
                                (buffer.piecewise || buffer.allocation != nullptr);
             if (!sound) failDamaged(traceIndex_.describe(buffer) + " has an impossible address");
             buffer.address = CapturedAddress{placed->address()};
-            device(owners_.at(buffer.id)).addressed.push_back(&buffer);
+            device(ownerOf(buffer.id)).addressed.push_back(&buffer);
         } else if (const fb::Check* check = event->body_as_Check()) {
             ++traceIndex_.totals.checks;
             if (check->taken_on() != nullptr) traceIndex_.checksTakenOn.insert(check->taken_on()->str());
@@ -129,7 +129,7 @@ private:
         } else if (const fb::Dropped* dropped = event->body_as_Dropped()) {
             ResourceFacts& buffer = resource(ObjectId{dropped->buffer()});
             for (const fb::Piece& piece : copyOf(*dropped->pieces()))
-                buffer.dropped.add(buffer.part(piece.offset(), piece.size()));
+                buffer.editRare().dropped.add(buffer.part(piece.offset(), piece.size()));
         } else if (const fb::SeenWord* word = event->body_as_SeenWord()) {
             const AllocationFacts& memory = allocation(ObjectId{word->memory()});
             if (word->offset() > memory.size) failDamaged("a word lies beyond its allocation");
@@ -152,6 +152,11 @@ private:
         return const_cast<AllocationFacts&>(traceIndex_.allocation(id));
     }
     ResourceFacts& resource(ObjectId id) { return const_cast<ResourceFacts&>(traceIndex_.resource(id)); }
+    [[nodiscard]] ObjectId ownerOf(ObjectId id) const {
+        const auto found = owners_.find(id);
+        if (found == owners_.end()) failDamaged(fmt::format("it uses object {}, which is not alive", raw(id)));
+        return found->second;
+    }
     [[nodiscard]] StoredCall stored() const { return {reader_.commandOf(record_), record_.payload}; }
 
     template <class Body>
@@ -177,7 +182,8 @@ private:
     }
 
     void adopt(VkDevice owner, ObjectId id, uint64_t size, uint64_t largest = limits::allocationBytes) {
-        const bool isNew = owners_.emplace(id, device(idIn(owner)).id).second;
+        const bool isNew =
+            owners_.emplace(id, device(idIn(owner)).id).second && !traceIndex_.resources.contains(id);
         if (!isNew || size > largest) failDamaged(fmt::format("{} creates an impossible object", call_.name));
     }
 
@@ -244,16 +250,33 @@ private:
         if (a.memory != VK_NULL_HANDLE) endLife(allocation(idIn(a.memory)));
     }
 
+    const ResourceFacts::Kind* kindOf(ObjectId id, const fb::Resource& event) {
+        constexpr size_t mostRemembered = 1 << 14;
+        if (kinds_.size() > mostRemembered) kinds_.clear();
+        // Of a call that has succeeded, only the id and the result follow the create info.
+        ByteWriter tail;
+        tail.varint(raw(id));
+        const Bytes payload = record_.payload;
+        const auto named = std::ranges::find_end(payload, tail.bytes());
+        std::string key(payload.begin(), named.begin());
+        key.append(named.end(), payload.end());
+        key += fmt::format(" {} {} {} {}", named.begin() - payload.begin(), raw(record_.tag), event.alignment(),
+                           event.planes());
+        const ResourceFacts::Kind*& kind = kinds_[key];
+        if (kind == nullptr)
+            kind = &traceIndex_.resourceKinds.emplace_back(
+                ResourceFacts::Kind{stored(), event.alignment(), event.planes()});
+        return kind;
+    }
+
     ResourceFacts& create(VkDevice owner, ObjectId id, uint64_t length, bool piecewise) {
         const auto& event = resourceEvent();
         adopt(owner, id, length, piecewise ? largestSparseResource : limits::allocationBytes);
         ResourceFacts& facts = traceIndex_.resources[id];
         facts.id = id;
-        facts.creation = stored();
+        facts.kind = kindOf(id, event);
         facts.piecewise = piecewise;
         facts.length = length;
-        facts.alignment = event.alignment();
-        facts.planes = event.planes();
         facts.token = OpaqueToken{event.token()};
         facts.life.begin = traceIndex_.totals.calls;
         if (piecewise) device(idIn(owner)).piecewise.push_back(&facts);
@@ -282,7 +305,7 @@ private:
         AllocationFacts& target = allocation(idIn(memory));
         target.backsPieces |= facts.piecewise;
         if (facts.piecewise) return;
-        if (facts.allocation != nullptr || offset >= target.size || owners_.at(id) != owners_.at(target.id)) {
+        if (facts.allocation != nullptr || offset >= target.size || ownerOf(id) != ownerOf(target.id)) {
             failDamaged(traceIndex_.describe(facts) + " is bound where it cannot be");
         }
         facts.allocation = &target;
@@ -311,6 +334,7 @@ private:
 
     void destroy(ObjectId id) {
         if (id != ObjectId::Null) endLife(resource(id).life);
+        owners_.erase(id);
     }
 
     void destroyBuffer(args::vkDestroyBuffer& a) { destroy(idIn(a.buffer)); }
@@ -322,7 +346,8 @@ private:
         const auto same = [&](const SubresourceFacts& other) {
             return other.layout.offset == facts.layout.offset;
         };
-        if (std::ranges::none_of(found->second.layouts, same)) found->second.layouts.push_back(facts);
+        std::vector<SubresourceFacts>& layouts = found->second.editRare().layouts;
+        if (std::ranges::none_of(layouts, same)) layouts.push_back(facts);
     }
 
     void subresourceLayout(args::vkGetImageSubresourceLayout& a) {
@@ -362,7 +387,8 @@ private:
     DecodedCall call_;
     std::optional<Verified<fb::Event>> preceding_;
     std::unordered_map<ObjectId, ObjectId>
-        owners_;  // the device of each resource, allocation and command buffer
+        owners_;  // the device of each live resource, allocation and command buffer
+    std::unordered_map<std::string, const ResourceFacts::Kind*> kinds_;
     std::vector<size_t> blobSizes_;
     DriverDataIndexer driverData_;
     bool restoring_ = false;

@@ -2,6 +2,7 @@
 // ahead: it must know where a buffer will be bound before it allocates the memory.
 #pragma once
 
+#include <deque>
 #include <map>
 #include <set>
 #include <unordered_map>
@@ -26,23 +27,37 @@ struct AllocationFacts;
 
 /// A buffer or an image.
 struct ResourceFacts {
+    /// What resources that are made alike have in common. A program may make millions, of a few kinds.
+    struct Kind {
+        /// Its output is the id of the first such resource.
+        StoredCall creation;
+        uint64_t alignment = 0;
+        uint64_t planes = 0;  // for a disjoint image: its planeFingerprint(), if the trace has that
+    };
+    struct Rare {
+        RangeSet dropped;                       // the bytes that --touched has left out
+        std::vector<SubresourceFacts> layouts;  // those that the program asked for
+    };
+
     ObjectId id{};
-    StoredCall creation;
+    const Kind* kind = nullptr;
     bool isImage = false;
     bool linear = true;      // its bytes mean the same on every device
     bool piecewise = false;  // sparse or disjoint: it is not bound at a single offset
     uint64_t usage = 0;
     uint64_t length = 0;  // a buffer's size, or an image's memory
-    uint64_t alignment = 0;
-    uint64_t planes = 0;  // for a disjoint image: its planeFingerprint(), if the trace has that
     OpaqueToken token{};
     CapturedAddress address{};
     const AllocationFacts* allocation = nullptr;
     uint64_t offset = 0;
-    Range life{0, neverEnds};               // from its bind, until it is destroyed or its memory is freed
-    RangeSet dropped;                       // the bytes that --touched has left out
-    std::vector<SubresourceFacts> layouts;  // those that the program asked for
+    Range life{0, neverEnds};  // from its bind, until it is destroyed or its memory is freed
+    std::unique_ptr<Rare> rareIfAny;
 
+    [[nodiscard]] const Rare& rare() const {
+        static const Rare none;
+        return rareIfAny ? *rareIfAny : none;
+    }
+    Rare& editRare() { return *(rareIfAny ? rareIfAny : rareIfAny = std::make_unique<Rare>()); }
     [[nodiscard]] bool hasAddress() const { return raw(address) != 0; }
     [[nodiscard]] Range addresses() const { return {raw(address), raw(address) + length}; }
     /// The call that made its allocation, or the resource itself if it has no single one.
@@ -137,7 +152,9 @@ struct RangeStart {
 
 struct TraceIndex {
     TraceIndex() = default;
-    TraceIndex(TraceIndex&&) = default;  // a copy would point into the original
+    // A copy would point into the original.
+    TraceIndex(TraceIndex&&) = default;
+    TraceIndex& operator=(TraceIndex&&) = default;
 
     /// Each reports an id that the trace never created as damage.
     [[nodiscard]] const DeviceFacts& device(ObjectId id) const;
@@ -156,6 +173,7 @@ struct TraceIndex {
     std::map<ObjectId, DeviceFacts> devices;
     std::unordered_map<ObjectId, AllocationFacts> allocations;
     std::unordered_map<ObjectId, ResourceFacts> resources;
+    std::deque<ResourceFacts::Kind> resourceKinds;
     std::unordered_map<ObjectId, std::string> names;
     std::set<ObjectId> eventsSetByHost;
     std::vector<std::pair<fb::NoteKind, std::string>> notes;

@@ -17,7 +17,7 @@ void DeviceAnalysis::findInCommand() {
     struct Finder : state::Sink {
         Finder(DeviceAnalysis& owner, Recorded& into) : self(owner), recorded(into) {}
 
-        void pushConstants(uint32_t offset, Bytes bytes) override {
+        void pushConstants(VkShaderStageFlags, uint32_t offset, Bytes bytes) override {
             const bool hadAny = !recorded.constants.locations.empty();
             self.model.write(recorded.constants, offset, bytes, self.here(), [] { return 0U; });
             if (hadAny || !recorded.constants.locations.empty())

@@ -1,6 +1,6 @@
 #include "replayer/analysis/rewriter/cut_point.hpp"
 
-#include "common/base/text.hpp"
+#include "replayer/analysis/actions/action_description.hpp"
 
 namespace bda {
 namespace {
@@ -12,11 +12,7 @@ public:
 
     void run() {
         state::walk(reader_, walker_, *this);
-        if (point_.lastCall != 0) return;
-        const bool hasSubmit = walker_.submits() >= target_.submit;
-        fail(ExitCode::Usage, "there is no action {}: {}", target_.text(),
-             hasSubmit ? fmt::format("submit {} has {}", target_.submit, counted(actions_, "action"))
-                       : "the trace has " + counted(walker_.submits(), "submit"));
+        if (point_.lastCall == 0) failForMissing(target_, walker_.submits(), actions_);
     }
 
     bool onRecord(const Record& record) override {

@@ -35,7 +35,8 @@ public:
     Router(Words words, Routed routed, const WatchedLoads& watched)
         : routed_(routed), watched_(watched), words_(words), module_(words), editor_(module_) {}
 
-    std::vector<uint32_t> route(const AddressFunction& function) {
+    std::vector<uint32_t> route(const AddressFunction& function, const AddressFunction& forStores) {
+        tellsStores_ = forStores != nullptr;
         constexpr auto untypedPointers = static_cast<spv::Capability>(4473);
         if (routed_ == Routed::Accesses && module_.has(untypedPointers) &&
             module_.has(spv::Capability::PhysicalStorageBufferAddresses))
@@ -44,8 +45,9 @@ public:
         const auto& all = module_.instructions();
         const auto firstFunction = std::ranges::find(all, Op::OpFunction, &Instruction::op);
         for (auto next = firstFunction; next != all.end(); ++next) copyRouted(*next, functions);
-        if (function_ == 0) return {};
-        define(function);
+        if (function_ == 0 && storeFunction_ == 0) return {};
+        define(function_, function);
+        define(storeFunction_, forStores);
 
         std::vector<uint32_t> out(words_.begin(), words_.begin() + Module::headerWords);
         out[3] = editor_.bound();
@@ -140,9 +142,10 @@ private:
                      {half(sum, 0), apply(out, Op::OpIAdd, word, {half(sum, 1), carry})});
     }
 
-    Id callFunction(std::vector<uint32_t>& out, Id address) {
-        if (function_ == 0) function_ = editor_.newId();
-        return apply(out, Op::OpFunctionCall, editor_.uvec(2), {function_, address});
+    Id callFunction(std::vector<uint32_t>& out, Id address, bool stores = false) {
+        Id& function = stores && tellsStores_ ? storeFunction_ : function_;
+        if (function == 0) function = editor_.newId();
+        return apply(out, Op::OpFunctionCall, editor_.uvec(2), {function, address});
     }
 
     Id laneOf(std::vector<uint32_t>& out, Id value, Id type, uint32_t component) {
@@ -189,11 +192,11 @@ private:
         }
     }
 
-    Id routed(Id value, std::vector<uint32_t>& out) {
+    Id routed(Id value, std::vector<uint32_t>& out, bool stores = false) {
         const Id pair = editor_.uvec(2);
         const Id type = module_.definition(value).type;
         const Id address = cast(out, value, type, pair);
-        const Id moved = callFunction(out, address);
+        const Id moved = callFunction(out, address, stores);
         const std::vector<const Instruction*> chains = chainsToMatrix(value);
         if (chains.empty()) return cast(out, moved, pair, type);
 
@@ -224,16 +227,20 @@ private:
                 module_.has(spv::Capability::PhysicalStorageBufferAddresses)) {
                 throw MalformedShader("a pointer comes from an instruction that this build does not know");
             }
+            // A load has its pointer after its result, and a copy its source after its target.
+            const bool loads =
+                position == 2 || (position == 3 && (!isAtomic(in.op) || in.op == Op::OpAtomicLoad));
             if (module_.storageOf(words[position]) == spv::StorageClass::PhysicalStorageBuffer)
-                words[position] = routed(words[position], out);
+                words[position] = routed(words[position], out, !loads);
         }
         out.insert(out.end(), words.begin(), words.end());
         watch(in, out);
     }
 
-    void define(const AddressFunction& function) {
+    void define(Id id, const AddressFunction& function) {
+        if (id == 0) return;
         const Id pair = editor_.uvec(2);
-        editor_.value(Op::OpFunction, pair, {0, editor_.type(Op::OpTypeFunction, {pair, pair})}, function_);
+        editor_.value(Op::OpFunction, pair, {0, editor_.type(Op::OpTypeFunction, {pair, pair})}, id);
         const Id address = editor_.value(Op::OpFunctionParameter, pair, {});
         const Id label = editor_.newId();
         editor_.statement(Op::OpLabel, {label});
@@ -265,6 +272,8 @@ private:
     Shapes shapes_{module_};
     Editor editor_;
     Id function_ = 0;
+    Id storeFunction_ = 0;
+    bool tellsStores_ = false;
     bool declared_ = false;
 };
 
@@ -300,8 +309,8 @@ void Editor::statement(Op op, const std::vector<uint32_t>& operands) {
 }
 
 std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function,
-                                    const WatchedLoads& watched) {
-    return Router(words, routed, watched).route(function);
+                                    const WatchedLoads& watched, const AddressFunction& forStores) {
+    return Router(words, routed, watched).route(function, forStores);
 }
 
 }  // namespace bda::spirv

@@ -63,8 +63,9 @@ struct WatchedLoads {
 };
 
 /// Returns the module with each `routed` address passed through `function`, or nothing if it has no such
-/// address. Throws MalformedShader.
+/// address. Those that are stored to pass through `forStores` instead, if that is given. Throws
+/// MalformedShader.
 std::vector<uint32_t> routePointers(Words words, Routed routed, const AddressFunction& function,
-                                    const WatchedLoads& watched = {});
+                                    const WatchedLoads& watched = {}, const AddressFunction& forStores = {});
 
 }  // namespace bda::spirv

@@ -17,6 +17,12 @@ using OpaqueBlobs = std::vector<std::vector<uint8_t>>;
 void rewriteOrRefuse(const TraceIndex& traceIndex, DecodedCall& call,
                      const std::function<std::vector<uint32_t>(const ShaderCode&)>& rewrite);
 
+/// By buffer, the pages that shaders have reached through pointers, and those of them that they have stored to.
+struct ReachedBytes {
+    std::map<ObjectId, RangeSet> touched;
+    std::map<ObjectId, RangeSet> stored;
+};
+
 class AddressStrategy : public MemoryPolicy {
 public:
     explicit AddressStrategy(Device& device) : device_(device) {}
@@ -42,6 +48,9 @@ public:
     virtual ReplayAddress patched(CapturedAddress address) { return ReplayAddress{raw(address)}; }
     /// The table through which pointers in the program's data have to go; 0 if they are valid as they are.
     virtual ReplayAddress lookupTable() { return {}; }
+
+    /// In a watched replay: since the last call of this. The device must be idle.
+    virtual ReachedBytes takeReached() { return {}; }
 
     /// Before a call is played, while its handles are ids; and after, when they are real.
     virtual void beforeCall(DecodedCall&, uint64_t /*number*/, const OpaqueBlobs&) {}

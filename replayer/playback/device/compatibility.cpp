@@ -99,6 +99,12 @@ DeviceRequest::DeviceRequest(const DeviceFacts& facts, const Gpu& gpu, UsesOnDem
     if (!gpu.hasLimitsOf(facts.gpu()))
         std::ranges::move(exceededLimits(uses.get(), gpu), std::back_inserter(obstacles));
     askForFaults(gpu);
+    marksFrames = gpu.offers(VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME) &&
+                  !extensions.has(VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME);
+    if (marksFrames) {
+        extensions.add(VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME);
+        ensureIn<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(info(), arena()).frameBoundary = VK_TRUE;
+    }
     for (const char* name : {"VK_KHR_calibrated_timestamps", "VK_EXT_calibrated_timestamps"}) {
         if (calibratesTimestamps || !gpu.offers(name)) continue;
         extensions.add(name);

@@ -48,6 +48,8 @@ public:
     Agreement agreement;
     /// Timestamps of different submits may be compared only if this is true.
     bool calibratesTimestamps = false;
+    /// With VK_EXT_frame_boundary, unless the program marks its frames itself.
+    bool marksFrames = false;
 };
 
 inline constexpr const char* serialisingDriver =

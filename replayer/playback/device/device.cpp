@@ -24,6 +24,8 @@ void Device::create(const Instance& instance) {
                                                          : buffer->addresses());
         }
     }
+    if (instance.presents() && gpu.offers(VK_KHR_SWAPCHAIN_EXTENSION_NAME))
+        request.extensions.add(VK_KHR_SWAPCHAIN_EXTENSION_NAME);
     request.extensions.applyTo(info);
     check(gpu.vk.vkCreateDevice(gpu.handle, &info, nullptr, &handle), "vkCreateDevice");
     loadDeviceCommands(vk, [&](const char* name) { return instance.deviceFunction(handle, name); });

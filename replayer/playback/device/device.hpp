@@ -48,7 +48,8 @@ public:
     /// Both finish the uploads first.
     [[nodiscard]] DeviceReader reader(Queue on) const {
         finishUploads();
-        return {vk, handle, gpu.memory, on};
+        const bool labels = functionOf(vk, Command::vkCmdBeginDebugUtilsLabelEXT) != nullptr;
+        return {vk, handle, gpu.memory, on, labels ? "bdareplay" : nullptr};
     }
     [[nodiscard]] DeviceReader reader() const { return reader(anyQueue()); }
     /// Gathers what restores or clears contents, until a call needs them. Null while work waits for the host.
@@ -73,7 +74,7 @@ public:
     /// Follows the capture even without --verify, since the added image usage may change memory layouts.
     [[nodiscard]] ImageAccess imageAccess() const;
 
-    /// Whether a snapshot will be taken of it.
+    /// Whether its contents are read and written as for a snapshot.
     [[nodiscard]] bool isTrimmed() const { return reading == Reading::Snapshot; }
 
     const Reading reading;

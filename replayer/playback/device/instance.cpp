@@ -101,7 +101,7 @@ void Gpu::queryProperties(void* chain) const {
     vk.vkGetPhysicalDeviceProperties2(handle, &all);
 }
 
-Instance::Instance(const InstanceFacts& wanted, Validation validation) {
+Instance::Instance(const InstanceFacts& wanted, Validation validation, bool presents) : presents_(presents) {
     const bool validate = validation == Validation::On;
     if (volkInitialize() != VK_SUCCESS)
         fail(ExitCode::Unsupported, "the Vulkan loader, libvulkan.so.1, is not installed");
@@ -113,8 +113,13 @@ Instance::Instance(const InstanceFacts& wanted, Validation validation) {
         if (!concernsWindows(name) && name != "VK_LUNARG_direct_driver_loading") extensions.add(name.c_str());
     }
     extensions.add(VK_KHR_SURFACE_EXTENSION_NAME);  // VK_KHR_swapchain needs it
-    if (validate) extensions.add(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
+    if (validate || presents) extensions.add(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
+    for (const char* name : {VK_KHR_WAYLAND_SURFACE_EXTENSION_NAME, VK_KHR_XCB_SURFACE_EXTENSION_NAME,
+                             VK_EXT_HEADLESS_SURFACE_EXTENSION_NAME}) {
+        if (presents) extensions.add(name);
+    }
     extensions.removeIf([&](const char* name) { return !offers(offered, name); });
+    extensions_.insert(extensions.begin(), extensions.end());
     debugUtils_ = extensions.has(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
 
     VkApplicationInfo application{structureType<VkApplicationInfo>,

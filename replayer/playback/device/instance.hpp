@@ -62,12 +62,17 @@ enum class Validation : uint8_t { Off, On };
 
 class Instance {
 public:
-    Instance(const InstanceFacts& wanted, Validation validation);
+    /// One that `presents` has the extensions of window systems, and debug labels.
+    Instance(const InstanceFacts& wanted, Validation validation, bool presents = false);
     Instance(const Instance&) = delete;
     Instance& operator=(const Instance&) = delete;
     ~Instance();
 
     [[nodiscard]] const std::vector<Gpu>& gpus() const { return gpus_; }
+    [[nodiscard]] VkInstance handle() const { return handle_; }
+    [[nodiscard]] const DispatchTable& functions() const { return vk_; }
+    [[nodiscard]] bool has(const std::string& extension) const { return extensions_.contains(extension); }
+    [[nodiscard]] bool presents() const { return presents_; }
     [[nodiscard]] uint64_t validationErrors() const { return validationErrors_; }
     [[nodiscard]] PFN_vkVoidFunction deviceFunction(VkDevice device, const char* name) const;
 
@@ -81,6 +86,8 @@ private:
     VkDebugUtilsMessengerEXT messenger_ = VK_NULL_HANDLE;
     DispatchTable vk_;
     std::vector<Gpu> gpus_;
+    std::set<std::string> extensions_;
+    bool presents_;
     bool debugUtils_ = false;
     std::atomic<uint64_t> validationErrors_ = 0;
 };

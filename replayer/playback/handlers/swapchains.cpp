@@ -137,7 +137,19 @@ void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source)
                                        part,
                                        source.format,
                                        {source.extent.width, source.extent.height},
-                                       texels});
+                                       texels,
+                                       step.device(),
+                                       queue,
+                                       source});
+}
+
+/// Tells profilers where a frame ends, unless a real present does. `image` may be null.
+void markFrameEnd(const Step& step, Queue queue, const VkImage* image) {
+    const Device& device = step.device();
+    if (!device.request.marksFrames || (step.playback.options.present && image != nullptr)) return;
+    const VkFrameBoundaryEXT boundary = frameBoundary(step.playback.position.frame, image);
+    const VkSubmitInfo mark{structureType<VkSubmitInfo>, &boundary};
+    check(device.vk.vkQueueSubmit(queue.handle, 1, &mark, VK_NULL_HANDLE), step.call.name);
 }
 
 std::span<const uint64_t> idsOf(const VkPresentInfoKHR& info) {
@@ -185,6 +197,7 @@ void present(Step& step, args::vkQueuePresentKHR& a) {
         if (ids[i] != 0) notePresent(step, *swapchains[i], queue, ids[i]);
     }
     for (uint32_t i = 0; i < sources.size(); ++i) endFrame(step, queue, i, sources[i]);
+    markFrameEnd(step, queue, sources.empty() ? nullptr : &sources[0].image);
     step.playback.observers.frameEnded();
     const auto* fences = findIn<VkSwapchainPresentFenceInfoEXT>(info.pNext);
     for (VkFence fence : items(fences != nullptr ? fences->pFences : nullptr)) {
@@ -208,11 +221,12 @@ void insertLabel(Step& step, args::vkQueueInsertDebugUtilsLabelEXT& a) {
     if (!name) return;
     ++step.playback.position.frame;
     // Without such an image the label still ends a frame, which has no picture.
-    if (const ResourceState* image = findImage(step.playback, *name)) {
+    const ResourceState* image = findImage(step.playback, *name);
+    auto* handle = std::bit_cast<VkImage>(image != nullptr ? image->handle : 0);
+    if (image != nullptr)
         endFrame(step, queue, 0,
-                 {std::bit_cast<VkImage>(image->handle), VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL,
-                  image->shape.format, image->shape.extent});
-    }
+                 {handle, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, image->shape.format, image->shape.extent});
+    markFrameEnd(step, queue, image != nullptr ? &handle : nullptr);
     step.playback.observers.frameEnded();
 }
 

@@ -76,7 +76,7 @@ private:
     }
 
     [[nodiscard]] bool keepsLayout(size_t i) const {
-        return std::ranges::equal(resources_[i]->layouts, needs_[i].layouts, sameLayout,
+        return std::ranges::equal(resources_[i]->rare().layouts, needs_[i].layouts, sameLayout,
                                   &SubresourceFacts::layout);
     }
 
@@ -156,8 +156,8 @@ private:
             return {{{resource.offset, resource.offset + std::min(resource.length, needs_[i].memory.size)},
                      offset}};
         std::vector<Piece> rows;
-        for (size_t part = 0; part < resource.layouts.size(); ++part) {
-            const VkSubresourceLayout& was = resource.layouts[part].layout;
+        for (size_t part = 0; part < resource.rare().layouts.size(); ++part) {
+            const VkSubresourceLayout& was = resource.rare().layouts[part].layout;
             const VkSubresourceLayout& now = needs_[i].layouts[part];
             const uint64_t width = std::min(was.rowPitch, now.rowPitch);
             for (uint64_t row = 0; width != 0 && row * was.rowPitch < was.size && row * now.rowPitch < now.size;

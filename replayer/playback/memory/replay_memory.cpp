@@ -160,6 +160,12 @@ void ReplayMemory::write(uint64_t offset, Bytes bytes) {
     });
 }
 
+void ReplayMemory::commit(Range range) {
+    if (committed_.covers(range)) return;
+    committed_.add(range);
+    commitPages(directBytes().subspan(range.begin, range.size()));
+}
+
 void ReplayMemory::copyOut(uint64_t offset, MutableBytes bytes) {
     forEachPart({offset, offset + bytes.size()}, [&](const Block& block, uint64_t at, Range part) {
         block.read(at, bytes.subspan(part.begin - offset, part.size()));

@@ -36,6 +36,8 @@ public:
         if (onWrite_ || !displaced_.empty() || !home_->isCoherent()) return {};
         return {home_->data() + bias_, std::min(plan_.home.size, facts_.size)};
     }
+    /// Saves the page faults of a first write to that part of directBytes().
+    void commit(Range range);
     /// Must follow the writes of a record.
     void finishWrites() { staged_.send(); }
     /// Reads bytes whether or not they are host-visible. The device must be idle.
@@ -83,6 +85,7 @@ private:
     std::set<const Displacement*> displaced_;
     std::vector<Moved> moved_;  // sorted and apart; follows `displaced_`
     bool movedIsCurrent_ = true;
+    RangeSet committed_;
     Visit onWrite_;
     StagedWrites staged_{device_};
 };

@@ -22,7 +22,7 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
               std::vector<std::string>& obstacles) {
     Device& device = setup.device;
     const DispatchTable& vk = device.vk;
-    resource.creation.decode(call);
+    resource.kind->creation.decode(call);
     dropOpaqueRequests(call);
     if (!device.request.queues.keepsFamilies()) device.request.queues.applyTo(call);
     Needs needs;
@@ -41,7 +41,7 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
                                         enumName("VkFormat", info.format),
                                         device.traceIndex.describe(resource)));
         return {.memory = {1, 1, UINT32_MAX},
-                .layouts = std::vector<VkSubresourceLayout>(resource.layouts.size())};
+                .layouts = std::vector<VkSubresourceLayout>(resource.rare().layouts.size())};
     }
     OwnedImage image(device);
     check(vk.vkCreateImage(device.handle, &info, nullptr, &image.handle), "vkCreateImage");
@@ -53,7 +53,7 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
         return needs;
     }
     vk.vkGetImageMemoryRequirements(device.handle, image.handle, &needs.memory);
-    for (const SubresourceFacts& part : resource.layouts) {
+    for (const SubresourceFacts& part : resource.rare().layouts) {
         vk.vkGetImageSubresourceLayout(device.handle, image.handle, &part.which, &needs.layouts.emplace_back());
     }
     return needs;
@@ -61,12 +61,12 @@ Needs measure(const ResourceSetup& setup, const ResourceFacts& resource, Decoded
 
 bool keepsPieces(const Device& device, const ResourceFacts& resource, const Needs& needs) {
     if (!needs.planes.empty()) {
-        return resource.planes != 0 ? resource.planes == planeFingerprint(needs.planes)
-                                    : device.gpu.is(device.facts.gpu());
+        return resource.kind->planes != 0 ? resource.kind->planes == planeFingerprint(needs.planes)
+                                          : device.gpu.is(device.facts.gpu());
     }
     return resource.isImage
-               ? needs.memory.alignment == resource.alignment && needs.memory.size == resource.length
-               : resource.alignment % needs.memory.alignment == 0;
+               ? needs.memory.alignment == resource.kind->alignment && needs.memory.size == resource.length
+               : resource.kind->alignment % needs.memory.alignment == 0;
 }
 
 /// Returns the memory types that all sparse and disjoint resources accept. Their pieces cannot be moved.
@@ -91,6 +91,8 @@ bool ResourceSetup::adapt(DecodedCall& call, const ResourceFacts& resource, Crea
         auto& info = items(call.as<args::vkCreateBuffer>().pCreateInfo)[0];
         removeFrom<VkExternalMemoryBufferCreateInfo>(info);
         if (readsBuffers || device.handlesContents()) addUsage(info, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+        // Only its own handle reaches the memory of a sparse buffer.
+        if (device.isTrimmed() && resource.piecewise) addUsage(info, VK_BUFFER_USAGE_TRANSFER_DST_BIT);
         return policy.prepareBuffer(resource, info, call.arena, creation);
     }
     auto& info = items(call.as<args::vkCreateImage>().pCreateInfo)[0];
@@ -119,6 +121,7 @@ MemoryPlans ResourceSetup::planMemory() const {
     HeapRoom room(device.gpu.memory, device.gpu.is(device.facts.gpu()) ? &device.facts.gpu() : nullptr);
     for (const AllocationFacts* allocation : device.facts.allocations) {
         needs.clear();
+        needs.reserve(allocation->resources.size());
         // What a buffer reads of an aliased image is undefined, so it must see the fill pattern.
         const bool separates = device.reading == Device::Reading::Patterns &&
                                std::ranges::any_of(allocation->resources, &ResourceFacts::linear);

@@ -23,6 +23,7 @@ public:
         const MutableBytes direct = origin_ == Origin::Host ? memory_.directBytes() : MutableBytes();
         while (const std::optional<MemoryRecord::Run> run = record.next()) {
             if (run->range().end <= direct.size()) {
+                if (run->bytes.size() >= longRun) memory_.commit(run->range());
                 copyBytes(direct.data() + run->offset, run->bytes);
             } else {
                 put(run->offset, run->bytes);
@@ -31,6 +32,8 @@ public:
     }
 
 private:
+    static constexpr size_t longRun = 64 << 10;
+
     /// Takes runs that are not of host origin. By default they are dropped: replay's device writes its own.
     virtual void putOthers(uint64_t /*offset*/, Bytes) {}
 

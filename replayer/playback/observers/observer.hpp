@@ -17,7 +17,17 @@ struct Frame {
     VkExtent2D extent;
     /// Its texels in rows without padding. The first use copies them from the device.
     std::function<Bytes()> texels;
+    Device& device;
+    /// The image is ready once the work of this queue so far is done.
+    Queue queue;
+    const ImageSource& source;
 };
+
+/// For VK_EXT_frame_boundary. `image` may be null.
+inline VkFrameBoundaryEXT frameBoundary(uint64_t number, const VkImage* image) {
+    return {structureType<VkFrameBoundaryEXT>, nullptr, VK_FRAME_BOUNDARY_FRAME_END_BIT_EXT, number,
+            image != nullptr ? 1U : 0U,        image};
+}
 
 /// The work up to a fence, a timeline value, a queue's last submit or a frame's end; with none of these, all.
 struct Awaited {

@@ -155,7 +155,9 @@ bool Trimmer::copy(const TraceReader& reader, const Record& record) {
         appendRecord(out_, Tag::Thread, number.bytes());
     }
     if (record.tag == Tag::Memory && MemoryRecord(record.payload).head().origin != Origin::Host) {
-        appendRenumbered(MemoryRecord(record.payload));
+        const MemoryRecord memory(record.payload);
+        const uint64_t before = submits_[memory.head().memory];
+        appendRenumbered(out_, memory, [&](uint64_t count) { return count - std::min(count, before); });
     } else {
         appendRecord(out_, reader.withOwnTag(record).tag, record.payload);
     }
@@ -182,15 +184,6 @@ void Trimmer::traceEnds(uint64_t) {
     if (checks_) checks_->rangeEnds();
     writer_.finish(rangeEnded_ ? CaptureEnd{fb::Ending::RangeEnded}
                                : traceIndex_.end.value_or(CaptureEnd{fb::Ending::Abandoned}));
-}
-
-void Trimmer::appendRenumbered(MemoryRecord record) {
-    MemoryRecordHead head = record.head();
-    for (uint64_t* number : {&head.submitted, &head.settled})
-        *number -= std::min(*number, submits_[head.memory]);
-    MemoryRecordBuilder runs;
-    while (const std::optional<MemoryRecord::Run> run = record.next()) runs.add(run->offset, run->bytes);
-    runs.finish(out_, head);
 }
 
 void Trimmer::replayEnds(const Position&) {

@@ -40,7 +40,6 @@ private:
     /// False if the range has ended before it.
     bool copy(const TraceReader& reader, const Record& record);
     void appendCheck(const ByteWriter& event);
-    void appendRenumbered(MemoryRecord record);
 
     const TraceIndex& traceIndex_;
     TrimRange range_;

@@ -63,7 +63,7 @@ BlockSet findUndefined(const std::vector<Difference>& held, bool shadersReplaced
                               experiment.inherited[tenant.id].add(bytes);
                               // The program never queried the image's layout, so none of its bytes has a
                               // defined meaning.
-                              if (tenant.isImage && tenant.layouts.empty())
+                              if (tenant.isImage && tenant.rare().layouts.empty())
                                   undefined.emplace(difference.check, block.bytes.begin);
                           });
         }

@@ -7,6 +7,7 @@
 #include "common/base/log.hpp"
 #include "common/base/text.hpp"
 #include "format/container/container.hpp"
+#include "replayer/analysis/actions/action_description.hpp"
 
 namespace bda::replay {
 namespace {
@@ -102,6 +103,8 @@ void ReplayVerdict::report(const Difference& difference, uint64_t mostSaid) {
         }
         ++differing;
         digests[difference.check] = digest;
+        if (difference.weight == Weight::Failure && !firstFailure)
+            firstFailure.emplace(difference.location, *all.begin());
         text = difference.location.describe(all) + (text.empty() ? "" : "; " + text);
     }
     if (differences.size() < mostKept) differences.push_back(text);
@@ -121,6 +124,9 @@ void ReplayVerdict::unsupportedPattern(const std::string& why, const CheckLocati
 
 std::vector<std::string> ReplayVerdict::lines() const {
     std::vector<std::string> all{headline(*this)};
+    if (!lastWriter.is_null())
+        all.push_back("the last action that may have written the first difference is " +
+                      actionLine(lastWriter));
     if (!secondOpinion.empty()) all.push_back(secondOpinion);
     for (const auto& [why, omission] : unsupportedPatterns)
         all.push_back(fmt::format("not verified: {} differ, first in {}, but {}",
@@ -144,7 +150,8 @@ Json ReplayVerdict::toJson() const {
               {"checks", checks},
               {"differing", differing},
               {"bytes", std::accumulate(bytes.begin(), bytes.end(), uint64_t{0})},
-              {"left_out", leftOut}}}};
+              {"left_out", leftOut},
+              {"last_writer", lastWriter}}}};
 }
 
 std::string describeDistance(const Picture& expected, const Picture& replayed) {

@@ -51,6 +51,9 @@ struct ReplayVerdict {
     std::vector<std::string> differences;
     /// By the number of each check that differs, a hash of what the replay had.
     std::map<uint64_t, uint64_t> digests;
+    /// Where the first failure begins, and the last action that may have written there.
+    std::optional<std::pair<CheckLocation, Range>> firstFailure;
+    Json lastWriter;
     /// Whether a second replay reproduces the differences, in words.
     std::string secondOpinion;
 

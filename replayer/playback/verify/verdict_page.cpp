@@ -21,22 +21,9 @@ figure { margin: 0; font-size: 13px; text-align: center } img { display: block; 
 </style>
 )";
 
-std::string base64(const std::vector<uint8_t>& bytes) {
-    constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    std::string text;
-    for (size_t at = 0; at < bytes.size(); at += 3) {
-        const size_t count = std::min<size_t>(3, bytes.size() - at);
-        uint32_t group = 0;
-        for (size_t i = 0; i < count; ++i) group |= uint32_t{bytes[at + i]} << (16 - 8 * i);
-        for (size_t i = 0; i < 4; ++i) text += i <= count ? digits[group >> (18 - 6 * i) & 63] : '=';
-    }
-    return text;
-}
-
 std::string figureOf(const Picture& picture, const std::string& caption, bool marked = false) {
-    return fmt::format(
-        R"(<figure{0}><img alt="{1}" src="data:image/png;base64,{2}"><figcaption>{1}</figcaption></figure>)",
-        marked ? R"( class="differs")" : "", caption, base64(encodePng(picture)));
+    return fmt::format(R"(<figure{0}><img alt="{1}" src="{2}"><figcaption>{1}</figcaption></figure>)",
+                       marked ? R"( class="differs")" : "", caption, dataUrlOf(encodePng(picture)));
 }
 
 std::string sideBySide(const ReplayVerdict::Pictures& pictures, std::string_view kind) {

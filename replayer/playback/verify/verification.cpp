@@ -2,6 +2,7 @@
 
 #include "common/base/file.hpp"
 #include "common/base/log.hpp"
+#include "replayer/analysis/actions/action_search.hpp"
 #include "replayer/playback/verify/suspects.hpp"
 
 namespace bda::replay {
@@ -67,6 +68,13 @@ ExitCode verifyReplay(const Options& options, const Account& account, const Veri
     }
     if (!verdict.passes() && !verdict.digests.empty())
         verdict.secondOpinion = secondOpinionOn(verdict, undefined, again);
+    if (verdict.firstFailure && !options.onlyReplayedChecks) {
+        const auto& [location, bytes] = *verdict.firstFailure;
+        const CheckSubject subject = location.subjectAt(bytes.begin);
+        verdict.lastWriter =
+            lastWriterOf(location.traceIndex->path, subject.id,
+                         bytes.clippedTo(subject.bytes).shifted(-subject.bytes.begin), location.call);
+    }
     for (const std::string& line : verdict.lines()) logLine(line);
     account.tell(verdict.toJson());
     if (page) {

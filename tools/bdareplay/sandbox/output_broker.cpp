@@ -31,13 +31,15 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
         fail(ExitCode::Unsupported, "cannot make a socket: {}", systemError());
     supervisorsEnd_ = FileDescriptor(ends[0]);
     replaysEnd_ = FileDescriptor(ends[1]);
-    if (options.dumpBuffers || options.dumpImages || !options.screenshots.empty()) makeFolder(options.out);
-    // Scratch files: trimming needs two, looping over a range three, and stopping at an action one.
+    if (options.dumpBuffers || options.dumpImages || options.inspects || !options.screenshots.empty())
+        makeFolder(options.out);
+    // Scratch files: trimming and playing in steps need two, looping over a range three, and stopping at an
+    // action one.
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
-    for (int count =
-             (loopsRange ? 3 : 0) + (options.trim.empty() ? 0 : 2) + (options.until.action != 0 ? 1 : 0);
+    for (int count = (loopsRange ? 3 : 0) + (options.trim.empty() && !options.inSteps ? 0 : 2) +
+                     (options.until.action != 0 ? 1 : 0);
          count != 0; --count) {
         scratch_.push_back(
             ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path())
@@ -110,7 +112,11 @@ bool OutputBroker::isOutput(const std::string& path) const {
         !options_.screenshots.empty() && name.starts_with("frame-") && name.ends_with(".png");
     const bool isDump = (options_.dumpBuffers && name.ends_with(".bin")) ||
                         (options_.dumpImages && (name.ends_with(".png") || name.ends_with(".raw")));
-    return (isScreenshot || isDump) && !name.starts_with('.') &&
+    const bool isInspected =
+        options_.inspects && (name == "index.html" || name == "state.json" ||
+                              std::ranges::count(std::array{".raw", ".png", ".spv", ".spvasm", ".glsl"},
+                                                 given.extension().string()) != 0);
+    return (isScreenshot || isDump || isInspected) && !name.starts_with('.') &&
            path == std::filesystem::path(options_.out) / name;
 }
 

@@ -18,14 +18,14 @@ class LookupWriter {
 public:
     LookupWriter(spirv::Editor& editor, ReplayAddress table) : e_(editor), table_(wide(raw(table))) {}
 
-    Id write(Id parameter, Id entry, std::optional<ObjectId> shader, bool marksPages = false) {
+    Id write(Id parameter, Id entry, std::optional<ObjectId> shader, std::optional<uint32_t> markOffset = {}) {
         const Wide address = halves(parameter, 0);
         const auto [found, inside] = find(address, entry);
         const Wide moved =
             add(address, halves(load(e_.uvec(2), plus(found, e_.constant(offsetof(LookupRange, shift)))), 0));
         if (!shader)
             return pack({select(inside, moved.low, address.low), select(inside, moved.high, address.high)});
-        if (marksPages) mark(address, found, inside);
+        if (markOffset) mark(address, found, inside, *markOffset);
         const Id report = e_.newId();
         const Id done = e_.newId();
         e_.statement(Op::OpSelectionMerge, {done, 0});
@@ -45,13 +45,14 @@ public:
 private:
     static constexpr auto aligned = static_cast<uint32_t>(spv::MemoryAccessMask::Aligned);
 
-    void mark(Wide address, Id range, Id inside) {
+    void mark(Wide address, Id range, Id inside, uint32_t markOffset) {
         const Id page =
             word(Op::OpBitwiseOr, word(Op::OpShiftRightLogical, address.low, e_.constant(lookupPageShift)),
                  word(Op::OpShiftLeftLogical, address.high, e_.constant(32 - lookupPageShift)));
         const Id index =
             plus(page, load(e_.uint(), plus(range, e_.constant(offsetof(LookupRange, markOfPageZero)))));
-        const Id offset = plus(word(Op::OpIMul, index, e_.constant(4)), e_.constant(lookupMarksOffset));
+        const Id offset = plus(word(Op::OpIMul, index, e_.constant(sizeof(PageMark))),
+                               e_.constant(lookupMarksOffset + markOffset));
         e_.statement(Op::OpStore, {pointer(e_.uint(), select(inside, offset, e_.constant(lookupSinkOffset))),
                                    e_.constant(1), aligned, 4});
     }
@@ -161,12 +162,14 @@ private:
 
 std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader,
                                       const spirv::WatchedLoads& watched, bool marksPages) {
-    return spirv::routePointers(
-        code, spirv::Routed::Accesses,
-        [&](spirv::Editor& editor, Id address, Id entry) {
-            return LookupWriter(editor, table).write(address, entry, shader, marksPages);
-        },
-        watched);
+    const auto marking = [&](uint32_t markOffset) -> spirv::AddressFunction {
+        return [=](spirv::Editor& editor, Id address, Id entry) {
+            return LookupWriter(editor, table)
+                .write(address, entry, shader, marksPages ? std::optional(markOffset) : std::nullopt);
+        };
+    };
+    return spirv::routePointers(code, spirv::Routed::Accesses, marking(offsetof(PageMark, loaded)), watched,
+                                marksPages ? marking(offsetof(PageMark, stored)) : nullptr);
 }
 
 std::vector<uint32_t> translateStructureAddresses(spirv::Words code, ReplayAddress table) {

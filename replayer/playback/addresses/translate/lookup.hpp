@@ -38,8 +38,12 @@ inline constexpr uint32_t lookupSinkOffset = 256;
 /// Each hint is the offset of a range that is likely to hold an address, which spares most searches.
 inline constexpr uint32_t lookupHintsOffset = 64 << 10;
 inline constexpr uint32_t lookupHints = 32 << 10;
-/// A table may have a word for each page of each buffer, which a shader sets when it goes there. The lists
-/// follow.
+/// A shader sets one of these words when it goes to the page.
+struct PageMark {
+    uint32_t loaded;
+    uint32_t stored;
+};
+/// A table may have a PageMark for each page of each buffer. The lists follow.
 inline constexpr uint32_t lookupMarksOffset = lookupHintsOffset + 4 * lookupHints;
 inline constexpr uint32_t lookupPageShift = 12;
 

@@ -15,7 +15,7 @@ uint64_t bytesFor(size_t ranges) {
 
 LookupTable::LookupTable(Device& device, size_t mostRanges, uint64_t marks)
     : device_(device),
-      listsOffset_(lookupMarksOffset + alignUp(4 * marks, 256)),
+      listsOffset_(lookupMarksOffset + alignUp(sizeof(PageMark) * marks, 256)),
       size_(listsOffset_ + std::max<uint64_t>(8 * bytesFor(mostRanges), 1 << 20)),
       buffer_(device, size_, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
               HostAccess::Needed) {
@@ -71,10 +71,15 @@ void LookupTable::publish(std::span<const LookupRange> ranges) {
     used_ += alignUp(bytes, 256);
 }
 
-std::span<const uint32_t> LookupTable::marks() const {
-    buffer_.block().invalidate({lookupMarksOffset, listsOffset_});
-    return {reinterpret_cast<const uint32_t*>(buffer_.block().data() + lookupMarksOffset),
-            (listsOffset_ - lookupMarksOffset) / 4};
+std::vector<PageMark> LookupTable::takeMarks() {
+    const Block& block = buffer_.block();
+    const Range all{lookupMarksOffset, listsOffset_};
+    std::vector<PageMark> marks(all.size() / sizeof(PageMark));
+    block.invalidate(all);
+    std::memcpy(marks.data(), block.data() + all.begin, all.size());
+    std::memset(block.data() + all.begin, 0, all.size());
+    block.flush(all);
+    return marks;
 }
 
 std::optional<LookupTable::Fault> LookupTable::takeFault() {

@@ -16,8 +16,8 @@ public:
     /// The ranges are sorted and do not overlap.
     void publish(std::span<const LookupRange> ranges);
 
-    /// Of an idle device.
-    [[nodiscard]] std::span<const uint32_t> marks() const;
+    /// Returns and clears those of an idle device.
+    std::vector<PageMark> takeMarks();
 
     struct Fault {
         CapturedAddress address;

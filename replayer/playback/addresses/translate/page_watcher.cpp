@@ -23,19 +23,28 @@ public:
         Translator::beforeCall(call, number, blobs);
     }
 
-    void release() override {
-        const std::span<const uint32_t> marks = table().marks();
+    ReachedBytes takeReached() override {
+        const std::vector<PageMark> marks = table().takeMarks();
+        ReachedBytes reached;
         for (const auto& [buffer, first] : firstMarks_) {
             const Range pages = pagesOf(*buffer);
             for (uint64_t page = pages.begin; page < pages.end; ++page) {
-                if (marks[first + page - pages.begin] == 0) continue;
+                const PageMark mark = marks[first + page - pages.begin];
+                if (mark.loaded == 0 && mark.stored == 0) continue;
                 // A shader marks the page in which an access begins.
-                const Range reach =
-                    Range{page * watchedPage, (page + 1) * watchedPage + longestAccess_}.clippedTo(
-                        buffer->addresses());
-                touched_[buffer->id].add(reach.shifted(-raw(buffer->address)).widenedTo(watchedPage));
+                const Range bytes = Range{page * watchedPage, (page + 1) * watchedPage + longestAccess_}
+                                        .clippedTo(buffer->addresses())
+                                        .shifted(-raw(buffer->address))
+                                        .widenedTo(watchedPage);
+                reached.touched[buffer->id].add(bytes);
+                if (mark.stored != 0) reached.stored[buffer->id].add(bytes);
             }
         }
+        return reached;
+    }
+
+    void release() override {
+        for (const auto& [buffer, bytes] : takeReached().touched) touched_[buffer].add(bytes);
         Translator::release();
     }
 

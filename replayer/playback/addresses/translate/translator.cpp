@@ -12,7 +12,7 @@ size_t mostAliveAtOnce(const DeviceFacts& device) {
     int64_t most = 0;
     for (const auto& [call, change] : changes) most = std::max(most, alive += change);
     for (const ResourceFacts* buffer : device.addressed)
-        most += static_cast<int64_t>(buffer->dropped.rangeCount());
+        most += static_cast<int64_t>(buffer->rare().dropped.rangeCount());
     return static_cast<size_t>(most);
 }
 
@@ -51,7 +51,7 @@ void Translator::release() {
 void Translator::bufferPlaced(const ResourceFacts& buffer, ReplayAddress address) {
     MovingStrategy::bufferPlaced(buffer, address);
     dropped_.remove(buffer.addresses());
-    dropped_.add(buffer.dropped.shifted(raw(buffer.address)));
+    dropped_.add(buffer.rare().dropped.shifted(raw(buffer.address)));
     changed_.push_back(buffer.addresses());
 }
 

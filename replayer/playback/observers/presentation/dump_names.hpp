@@ -2,9 +2,21 @@
 #pragma once
 
 #include "common/base/text.hpp"
+#include "common/readback/device_reader.hpp"
 #include "replayer/analysis/index/trace_index.hpp"
 
 namespace bda::replay {
+
+/// The file name suffix for a subresource; empty for the colour aspect of the first level and layer.
+inline std::string suffixOf(const ImageSource& part) {
+    std::string suffix;
+    if (part.level != 0) suffix += fmt::format("+level{}", part.level);
+    if (part.layer != 0) suffix += fmt::format("+layer{}", part.layer);
+    if (part.aspect == VK_IMAGE_ASPECT_DEPTH_BIT) return suffix + "+depth";
+    if (part.aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return suffix + "+stencil";
+    if (part.aspect == VK_IMAGE_ASPECT_COLOR_BIT) return suffix;
+    return suffix + fmt::format("+plane{}", std::countr_zero(part.aspect / VK_IMAGE_ASPECT_PLANE_0_BIT));
+}
 
 class DumpNames {
 public:

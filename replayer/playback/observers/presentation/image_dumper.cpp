@@ -11,40 +11,6 @@
 namespace bda::replay {
 namespace {
 
-/// The file name suffix for a subresource; empty for the colour aspect of the first level and layer.
-std::string suffixOf(const ImageSource& part) {
-    std::string suffix;
-    if (part.level != 0) suffix += fmt::format("+level{}", part.level);
-    if (part.layer != 0) suffix += fmt::format("+layer{}", part.layer);
-    if (part.aspect == VK_IMAGE_ASPECT_DEPTH_BIT) return suffix + "+depth";
-    if (part.aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return suffix + "+stencil";
-    if (part.aspect == VK_IMAGE_ASPECT_COLOR_BIT) return suffix;
-    return suffix + fmt::format("+plane{}", std::countr_zero(part.aspect / VK_IMAGE_ASPECT_PLANE_0_BIT));
-}
-
-/// A format whose red channel is the depth or the stencil of such texels.
-VkFormat formatOfGrey(const ImageSource& part) {
-    if (part.aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return VK_FORMAT_R8_UINT;
-    switch (part.format) {
-        case VK_FORMAT_D16_UNORM:
-        case VK_FORMAT_D16_UNORM_S8_UINT: return VK_FORMAT_R16_UNORM;
-        case VK_FORMAT_D32_SFLOAT:
-        case VK_FORMAT_D32_SFLOAT_S8_UINT: return VK_FORMAT_R32_SFLOAT;
-        default: return VK_FORMAT_B8G8R8A8_UNORM;  // the highest 8 of 24 bits
-    }
-}
-
-/// The slices of a 3D image are stacked vertically.
-std::optional<Picture> pictureOf(const ImageSource& part, Bytes texels) {
-    const bool grey = (part.aspect & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0;
-    const VkFormat format = grey ? formatOfGrey(part) : part.format;
-    if (part.samples != 1 || !makesPictures(format)) return {};
-    Picture picture = toPicture(format, {part.extent.width, part.extent.height * part.extent.depth}, texels);
-    for (size_t i = 0; grey && i < picture.rgb.size(); i += 3)
-        picture.rgb[i + 1] = picture.rgb[i + 2] = picture.rgb[i];
-    return picture;
-}
-
 class ImageDumper : public Observer {
 public:
     ImageDumper(const Options& options, const TraceIndex& traceIndex)

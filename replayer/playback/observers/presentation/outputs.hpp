@@ -17,5 +17,7 @@ std::unique_ptr<Observer> imageDumper(const Options& options, const TraceIndex& 
 std::function<void(const Picture&)> openWindow();
 /// Shows each frame.
 std::unique_ptr<Observer> windowViewer(const Options& options);
+/// Presents each frame through a real swapchain.
+std::unique_ptr<Observer> presenter(const Instance& instance);
 
 }  // namespace bda::replay

@@ -1,0 +1,12 @@
+// One side of --diff: plays each action by itself, shows what it has written, and takes the base's values.
+#pragma once
+
+#include "replayer/playback/account.hpp"
+#include "replayer/playback/options.hpp"
+
+namespace bda::debug {
+
+/// `socket` leads to a Channel.
+ExitCode playSide(const replay::Options& options, const replay::Account& account, int socket);
+
+}  // namespace bda::debug

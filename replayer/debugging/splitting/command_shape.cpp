@@ -1,0 +1,45 @@
+#include "replayer/debugging/splitting/command_shape.hpp"
+
+#include "format/container/container.hpp"
+
+namespace bda::debug {
+
+CommandShape::CommandShape(const Record& record, const DecodedCall& call)
+    : kind(state::kindOf(call.command)), command_(call.command) {
+    using enum state::CommandKind;
+    state::describe(call.command, call.arguments, *this);
+    if (kind == DynamicState) {
+        const auto [command, first, count] = state::BoundState::keyOf(record);
+        addToKey({first, count});
+        needsPass = command == Command::vkCmdSetRenderingAttachmentLocations ||
+                    command == Command::vkCmdSetRenderingInputAttachmentIndices;
+    } else if (kind == Condition && !begins && !ends) {
+        addToKey({});
+    } else if (kind == NoEffect && command_ != Command::vkCmdSetCheckpointNV) {
+        addToKey({hashOf(record.payload)});
+    }
+}
+
+void CommandShape::addToKey(std::initializer_list<uint64_t> values) {
+    key = key.value_or(static_cast<uint64_t>(command_));
+    for (const uint64_t value : values) key = hashOf(bytesOf(std::array{*key, value}));
+}
+
+void CommandShape::pushDescriptors(const state::PushedDescriptors& pushed) {
+    addToKey({uint64_t{pushed.point}, raw(pushed.layout), pushed.set, raw(pushed.updateTemplate)});
+    for (const VkWriteDescriptorSet& write : pushed.writes)
+        addToKey({write.dstBinding, write.dstArrayElement, write.descriptorCount});
+}
+
+void CommandShape::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout, uint32_t set, uint32_t,
+                                   uint64_t) {
+    addToKey({uint64_t{point}, set});
+    needsDescriptorBuffers = true;
+}
+
+void CommandShape::bindBuffer(const state::BufferBinding& binding) {
+    addToKey({binding.slot, binding.stride ? 1U : 0U});
+    bindsDescriptorBuffers = binding.as == state::BufferBinding::As::Descriptors;
+}
+
+}  // namespace bda::debug

@@ -1,0 +1,46 @@
+// What a command means for a recording that is cut into steps: which state it sets, or what it begins or ends.
+#pragma once
+
+#include "common/state/bound_state.hpp"
+
+namespace bda::debug {
+
+class CommandShape : private state::Sink {
+public:
+    /// `call` is the record, decoded.
+    CommandShape(const Record& record, const DecodedCall& call);
+
+    state::CommandKind kind;
+    /// For a command that sets state. A later one with the same key replaces all that it has set.
+    std::optional<uint64_t> key;
+    /// What it sets holds only until the descriptor buffers change, or the render pass ends.
+    bool needsDescriptorBuffers = false;
+    bool needsPass = false;
+    bool bindsDescriptorBuffers = false;
+    std::optional<state::Scope> begins;
+    std::optional<state::Scope> ends;
+
+private:
+    void addToKey(std::initializer_list<uint64_t> values);
+
+    void bindPipeline(VkPipelineBindPoint point, VkPipeline) override { addToKey({uint64_t{point}}); }
+    void bindShader(VkPipelineBindPoint, VkShaderStageFlagBits stage, VkShaderEXT) override {
+        addToKey({uint64_t{stage}});
+    }
+    void bindSets(const state::SetsBinding& sets) override {
+        addToKey({uint64_t{sets.point}, sets.first, sets.sets.size()});
+    }
+    void pushDescriptors(const state::PushedDescriptors& pushed) override;
+    void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout, uint32_t set, uint32_t,
+                         uint64_t) override;
+    void pushConstants(VkShaderStageFlags stages, uint32_t offset, Bytes bytes) override {
+        addToKey({stages, offset, bytes.size()});
+    }
+    void bindBuffer(const state::BufferBinding& binding) override;
+    void beginScope(const state::Scope& scope, std::string_view) override { begins = scope; }
+    void endScope(const state::Scope& scope) override { ends = scope; }
+
+    Command command_;
+};
+
+}  // namespace bda::debug

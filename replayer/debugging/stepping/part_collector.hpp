@@ -1,0 +1,49 @@
+// Turns the accesses of a step's commands into the parts of resources that it reads and writes. What is the
+// driver's own is left out: acceleration structures, scratch memory and preprocessed commands.
+#pragma once
+
+#include "replayer/debugging/stepping/buffered_descriptors.hpp"
+
+namespace bda::debug {
+
+struct StepRules {
+    /// Whether steps have the parts that they only read, and their descriptors.
+    bool reads = false;
+    /// By action, what its pointers reach. Null, or no entry, stands for all buffers that have an address.
+    const std::map<ActionId, replay::ReachedBytes>* reached = nullptr;
+    /// Whether a step has only the parts of its last action.
+    bool onlyLast = false;
+};
+
+class PartCollector {
+public:
+    PartCollector(Step& step, const StepRules& rules, const state::DeviceState& model, PartAccess& access,
+                  const BufferedDescriptors& buffered)
+        : step_(step), rules_(rules), model_(model), access_(access), buffered_(buffered) {}
+
+    void takeAction(const state::Executed& action);
+    /// Takes what it leaves undefined.
+    void takeOther(const state::Executed& command);
+
+private:
+    /// `how` has all but the place and the role.
+    void add(const state::Access& access, StepPart how = {});
+    void addBuffer(const state::BufferRange& range, StepPart part);
+    void addImage(const state::Subresources& where, StepPart part, bool replaces);
+    void addUnnamed(const state::Access& access, state::Unnamed what, const StepPart& how);
+    void addPointed(const state::ShaderUses& uses);
+    void addBinding(const state::Executed& action, Binding binding, bool writes);
+    void addDescriptor(const UsedDescriptor& used);
+    void keep(const StepPart& part, bool replaces);
+
+    Step& step_;
+    const StepRules& rules_;
+    const state::DeviceState& model_;
+    PartAccess& access_;
+    const BufferedDescriptors& buffered_;
+    /// By buffer, the bytes that the action has given to the driver.
+    std::map<ObjectId, RangeSet> driversOwn_;
+    std::map<std::tuple<ObjectId, uint64_t, uint64_t, VkImageAspectFlags>, size_t> places_;
+};
+
+}  // namespace bda::debug
