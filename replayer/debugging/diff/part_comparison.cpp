@@ -40,6 +40,28 @@ std::optional<PointerPair> pointerAt(size_t at, uint64_t origin, const SideBytes
     return found;
 }
 
+/// Whether the word at `at` is the same half of the same pointer on both sides. A transfer may end in the middle
+/// of one, so the first word of a part may be a high half, and the last a low one.
+bool isHalfOfPointer(size_t at, const SideBytes& base, const SideBytes& other) {
+    const bool isFirst = at == 0;
+    const bool isLast = at + 4 == base.after.size();
+    if (at + 4 > base.after.size() || (!isFirst && !isLast)) return false;
+    const auto pointsInto = [&](Range buffer) {
+        const auto offsetOn = [&](const SideBytes& side) {
+            return load<uint32_t>(&side.after[at]) - static_cast<uint32_t>(side.addresses.own(buffer.begin));
+        };
+        const auto isHighOn = [&](const SideBytes& side) {
+            const uint64_t begin = side.addresses.own(buffer.begin);
+            const auto word = load<uint32_t>(&side.after[at]);
+            return word >= begin >> 32 && word <= (begin + buffer.size()) >> 32;
+        };
+        return (isLast && offsetOn(base) == offsetOn(other) && offsetOn(base) <= buffer.size()) ||
+               (isFirst && isHighOn(base) && isHighOn(other));
+    };
+    return std::ranges::any_of(base.addresses.ranges(), pointsInto) ||
+           std::ranges::any_of(other.addresses.ranges(), pointsInto);
+}
+
 /// Calls `visit(offset, pointer)` for each byte that counts. It returns the offset at which to go on.
 template <class Visit>
 void forEachCountedByte(const ResourcePart& part, const SideBytes& base, const SideBytes& other, Visit visit) {
@@ -49,7 +71,13 @@ void forEachCountedByte(const ResourcePart& part, const SideBytes& base, const S
             continue;
         }
         const std::optional<PointerPair> pointer = pointerAt(at, part.bytes.begin, base, other);
-        at = pointer && pointer->base == pointer->other ? pointer->start + 8 : visit(at, pointer);
+        if (pointer && pointer->base == pointer->other) {
+            at = pointer->start + 8;
+        } else if (const size_t word = alignDown(at, 4); isHalfOfPointer(word, base, other)) {
+            at = word + 4;
+        } else {
+            at = visit(at, pointer);
+        }
     }
 }
 
@@ -154,7 +182,7 @@ void MovedAddresses::add(Range captured, uint64_t shift) {
     if (shift == 0 || captured.empty() || captured.end == UINT64_MAX) return;
     byCaptured_.assign(captured, shift);
     byOwn_.assign(captured.shifted(shift), shift);
-    empty_ = false;
+    ranges_.push_back(captured);
 }
 
 /// A pointer may lie one past the end of its buffer.

@@ -34,14 +34,16 @@ public:
     /// Each leaves other values as they are.
     [[nodiscard]] uint64_t captured(uint64_t own) const { return own - shiftIn(byOwn_, own); }
     [[nodiscard]] uint64_t own(uint64_t captured) const { return captured + shiftIn(byCaptured_, captured); }
-    [[nodiscard]] bool empty() const { return empty_; }
+    [[nodiscard]] bool empty() const { return ranges_.empty(); }
+    /// By their captured addresses.
+    [[nodiscard]] const std::vector<Range>& ranges() const { return ranges_; }
 
 private:
     static uint64_t shiftIn(const IntervalMap<uint64_t>& shifts, uint64_t value);
 
     IntervalMap<uint64_t> byCaptured_;
     IntervalMap<uint64_t> byOwn_;
-    bool empty_ = true;
+    std::vector<Range> ranges_;
 };
 
 /// One side's contents of a part.
