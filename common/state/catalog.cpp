@@ -162,12 +162,14 @@ Pass::Pass(const PassBegin& begin) : flags(begin.flags()) {
         object = begin.object->renderPass;
         framebuffer = begin.object->framebuffer;
         extent = coveredExtentOf(*begin.object);
+        offset = begin.object->renderArea.offset;
         if (const auto* imageless = findIn<VkRenderPassAttachmentBeginInfo>(begin.object->pNext))
             views.assign(imageless->pAttachments, imageless->pAttachments + imageless->attachmentCount);
         return;
     }
     const VkRenderingInfo& info = *begin.dynamic;
     extent = coveredExtentOf(info);
+    offset = info.renderArea.offset;
     layers = info.layerCount;
     viewMasks = {info.viewMask};
     const auto add = [&](const VkRenderingAttachmentInfo* given, uint32_t count, VkImageAspectFlags aspects) {

@@ -51,6 +51,7 @@ struct Pass {
     std::vector<uint32_t> viewMasks;
     /// How much it is sure to cover: nothing, if a device or a view has an area of its own.
     VkExtent2D extent{};
+    VkOffset2D offset{};
     uint32_t layers = 0;
     VkRenderingFlags flags = 0;
 };

@@ -31,7 +31,8 @@ void ResourcePart::describeIn(Json& object) const {
                    {"level", level},
                    {"layer", layer},
                    {"format", enumName("VkFormat", format)},
-                   {"extent", {extent.width, extent.height, extent.depth}},
+                   {"corner", {offset.x, offset.y, offset.z}},
+{"extent", {extent.width, extent.height, extent.depth}},
                    {"samples", samples}});
 }
 

@@ -27,7 +27,7 @@ Json placeOf(const Finding& finding, uint64_t place) {
     const uint64_t columns = (part.extent.width + block.width - 1) / block.width;
     const uint64_t rows = (part.extent.height + block.height - 1) / block.height;
     const uint64_t pixel = place / part.samples;
-    Json where{{"x", pixel % columns * block.width}, {"y", pixel / columns % rows * block.height}};
+    Json where{{"x", part.offset.x + pixel % columns * block.width}, {"y", part.offset.y + pixel / columns % rows * block.height}};
     if (part.extent.depth != 1) where["z"] = pixel / columns / rows;
     if (part.samples != 1) where["sample"] = place % part.samples;
     return where;

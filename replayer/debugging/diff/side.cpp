@@ -152,7 +152,7 @@ ExitCode playSide(const replay::Options& options, const replay::Account& account
     return replay::withStrategy(split.options, split.index, account, [&](replay::Plays& plays) {
         for (;;) {
             SideListener listener(channel, split.steps.size());
-            const ExitCode code = playSteps(plays, split, {.reached = &reached}, listener);
+            const ExitCode code = playSteps(plays, split, {.reached = &reached, .crops = true}, listener);
             if (listener.answer == Message::Next) {
                 Json unreadable = Json::array();
                 for (const auto& [id, image] : listener.unreadable) unreadable.push_back(image);

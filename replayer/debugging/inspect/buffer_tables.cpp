@@ -154,7 +154,7 @@ private:
         (view.resource ? tables_.ofResources[*view.resource] : tables_.pushConstants) += fmt::format(
             R"(<p id="t{}">As <b>{}</b> from {:#x}{}</p><div class="scroll"><table class="data"><tr><th>Offset<th>Member{})"
             "\n{}</table></div>\n",
-            number, markupText(title), base + view.offset,
+            number, title.empty() ? "a nameless type" : markupText(title), base + view.offset,
             goesOn ? R"(<span class="quiet">: the first values, and then those that changed</span>)" : "",
             after.empty() ? "<th>Value" : "<th>Before<th>After", rows);
     }

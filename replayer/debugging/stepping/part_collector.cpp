@@ -28,6 +28,7 @@ void PartCollector::keep(const StepPart& part, bool replaces) {
     StepPart& known = step_.parts[place->second];
     known.isReplaced |= replaces;
     if (isNew) return;
+    if (part.size() > known.size()) std::tie(known.offset, known.extent) = std::pair(part.offset, part.extent);
     known.role = replaces ? part.role : std::max(known.role, part.role);
     known.byPointer |= part.byPointer;
     // Those that write come first.
@@ -49,13 +50,20 @@ void PartCollector::addImage(const state::Subresources& where, StepPart part, bo
     part.object = idIn(where.image);
     const state::DeviceState::Image* image = state::lookUp(model_.images, part.object);
     if (image == nullptr || !image->parts || !access_.isPlaced(part.object)) return;
+    const VkOffset3D corner = part.offset;
+    const VkExtent3D area = part.extent;
     image->parts->forEach(where.range, [&](const auto& known, const VkImageSubresource& which) {
         if (part.role == Role::Read && known.layout == VK_IMAGE_LAYOUT_UNDEFINED) return;
         std::tie(part.aspect, part.level, part.layer) =
             std::tuple(which.aspectMask, which.mipLevel, which.arrayLayer);
         part.format = access_.formatOf(part.object, part.aspect);
         part.samples = image->info.samples;
-        part.extent = state::extentOf(image->info, which);
+        const VkExtent3D whole = state::extentOf(image->info, which);
+        const bool crops = area.width != 0 && area.height != 0 && part.samples == 1 && whole.depth == 1 &&
+                           uint64_t{area.width} + static_cast<uint32_t>(corner.x) <= whole.width &&
+                           uint64_t{area.height} + static_cast<uint32_t>(corner.y) <= whole.height;
+        part.offset = crops ? corner : VkOffset3D();
+        part.extent = crops ? area : whole;
         if (part.format == VK_FORMAT_UNDEFINED) return void(step_.unreadable.insert(part.object));
         keep(part, replaces && state::fillsSubresource(where.extent, image->info, which));
     });
@@ -182,7 +190,14 @@ void PartCollector::takeAction(const state::Executed& action) {
     bound.addFixedAccesses(*action.run, others);
     const state::Pass* pass = action.resolver->pass();
     if (action.run->point == VK_PIPELINE_BIND_POINT_GRAPHICS && pass != nullptr) {
-        action.resolver->resolve({state::Unnamed::Attachments, AccessKind::MayWrite}, others);
+        state::Accesses attachments;
+        action.resolver->resolve({state::Unnamed::Attachments, AccessKind::MayWrite}, attachments);
+        StepPart area;
+        if (rules_.crops) {
+            area.offset = {pass->offset.x, pass->offset.y, 0};
+            area.extent = {pass->extent.width, pass->extent.height, 1};
+        }
+        for (const state::Access& access : attachments) add(access, area);
         for (const state::Attachment& one : pass->attachments) {
             // Read-only depth is still tested.
             const state::Subresources* view = state::lookUp(model_.catalog.imageViews, one.view);

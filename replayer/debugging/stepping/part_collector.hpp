@@ -13,6 +13,8 @@ struct StepRules {
     const std::map<ActionId, replay::ReachedBytes>* reached = nullptr;
     /// Whether a step has only the parts of its last action.
     bool onlyLast = false;
+    /// Whether a draw has only the render area of its attachments. The end of the pass has the rest.
+    bool crops = false;
 };
 
 class PartCollector {
@@ -26,7 +28,7 @@ public:
     void takeOther(const state::Executed& command);
 
 private:
-    /// `how` has all but the place and the role.
+    /// `how` has all but the place and the role. It may have an area, to which images are cropped.
     void add(const state::Access& access, StepPart how = {});
     void addBuffer(const state::BufferRange& range, StepPart part);
     void addImage(const state::Subresources& where, StepPart part, bool replaces);
