@@ -20,6 +20,7 @@ PROGRAMS = {
     "Godot": "godot --path scene --audio-driver Dummy --resolution 160x120 --fixed-fps 60 --quit-after 1000",
     "llama.cpp": "llama-bench -m tiny.gguf -p 0 -n 400 -r 1 -t 1",
     "ffmpeg": f"ffmpeg -init_hw_device vulkan -f lavfi -i testsrc2=s=640x360:d=12 -vf {FILTERS} -f null -",
+    "glxgears on Zink": "env MESA_LOADER_DRIVER_OVERRIDE=zink LIBGL_KOPPER_DRI2=1 BDA_OVERLAY_FRAMES=2000 glxgears",
 }
 RADV = {
     "VK_DRIVER_FILES": "/usr/share/vulkan/icd.d/radeon_icd.json",
@@ -41,7 +42,7 @@ def as_old_as_the_peer() -> dict[str, str]:
 
 
 def real(rounds: int) -> None:
-    shutil.copytree(SCENE, "scene")
+    shutil.copytree(SCENE, "scene", dirs_exist_ok=True)
     tiny_model.write_model(Path("tiny.gguf"))
     older = as_old_as_the_peer()
     peer_trace = os.path.abspath("peer.gfxr")

@@ -14,7 +14,7 @@ test_packages=(
 )
 hardware_packages=(git xz-utils libegl1 libxext6 vulkan-validationlayers)
 bench_packages=(gfxreconstruct vulkan-tools xvfb)
-real_program_packages=(mesa-drm-shim xvfb godot ffmpeg llama.cpp-tools libggml0-backend-vulkan)
+real_program_packages=(mesa-drm-shim mesa-utils xvfb godot ffmpeg llama.cpp-tools libggml0-backend-vulkan)
 clang_packages=(clang-22 libclang-rt-22-dev)
 deb_packages=(dpkg-dev file)
 # Older versions of clang-tidy check the system headers too, which takes three times as long.

@@ -154,6 +154,7 @@ std::vector<uint32_t> viewMasksOf(const VkRenderPassCreateInfo2& info) {
 void Attachment::noteUse(VkImageLayout layout, uint32_t views, uint64_t subpasses) {
     if (!viewMask) firstLayout = layout;
     viewMask = viewMask.value_or(0) | views;
+    targetIn |= subpasses;
     if (!isReadOnly(layout, aspects)) drawnIn |= subpasses;
 }
 

@@ -25,6 +25,8 @@ struct Attachment {
     std::optional<uint32_t> viewMask;
     /// A bit for each subpass whose draws can write it. The last bit stands for all later ones too.
     uint64_t drawnIn = 0;
+    /// The same, with those that only test against it.
+    uint64_t targetIn = 0;
     /// Whether a subpass resolves to it.
     bool isResolved = false;
     /// Of dynamic rendering: it is only written, at the end.

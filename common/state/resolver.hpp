@@ -18,6 +18,7 @@ public:
     void resolve(Access access, Accesses& out) const;
     void beginPass(Pass pass, Accesses& out);
     void nextSubpass() { ++subpass_; }
+    [[nodiscard]] size_t subpass() const { return subpass_; }
     void endPass(Accesses& out);
 
     /// Null outside one.

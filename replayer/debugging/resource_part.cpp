@@ -32,7 +32,7 @@ void ResourcePart::describeIn(Json& object) const {
                    {"layer", layer},
                    {"format", enumName("VkFormat", format)},
                    {"corner", {offset.x, offset.y, offset.z}},
-{"extent", {extent.width, extent.height, extent.depth}},
+                   {"extent", {extent.width, extent.height, extent.depth}},
                    {"samples", samples}});
 }
 

@@ -118,6 +118,7 @@ uint64_t queryResets();
 bool isWatchedForSpoiling(Command command);
 /// Sees each call that is intercepted. True if it is to be left out.
 bool spoil(const Call& call);
+void dieOfFatalCommands(const std::vector<Batch>& batches);
 
 /// What is added to each address that the program sees.
 uint64_t addressBias();

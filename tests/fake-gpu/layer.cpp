@@ -74,7 +74,8 @@ PFN_vkVoidFunction ownOr(const char* name, PFN_vkVoidFunction next) {
     const CommandName* entry = findCommand(name);
     if (entry == nullptr) return next;
     const bool ours = hooks().find(entry->command) != nullptr ||
-                      std::string_view(name).starts_with("vkQueue") || driver().switches.diesIn(entry->command) || isWatchedForSpoiling(entry->command);
+                      std::string_view(name).starts_with("vkQueue") ||
+                      driver().switches.diesIn(entry->command) || isWatchedForSpoiling(entry->command);
     const bool added =
         (entry->command == Command::vkGetBufferDeviceAddress && driver().switches.has("ext")) ||
         (entry->command == Command::vkGetDeviceFaultInfoEXT && driver().switches.has("fault")) ||

@@ -78,6 +78,7 @@ void submit(Call& call, Args& a) {
     for (const auto& batch : std::span(a.pSubmits, a.submitCount)) noteFrameEnd(batch.pNext);
     if (driver().strikes("abort")) std::abort();
     if (driver().strikes("hang")) std::this_thread::sleep_for(std::chrono::hours(1));
+    dieOfFatalCommands(batchesOf(a));
     a.result = VK_ERROR_DEVICE_LOST;
     driver().lost |= driver().strikes("lose");
     if (driver().lost) return;

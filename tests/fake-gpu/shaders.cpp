@@ -42,7 +42,8 @@ std::vector<uint32_t> withOtherFloats(spirv::Words words) {
             module.typeOf(in.id)[0] != 32 || in[0] == 0)
             continue;
         code[in.operands.data() - words.data()] =
-            driver().switches.has("nans") ? nan : in[0] + static_cast<uint32_t>(driver().switches.number("nudge"));
+            driver().switches.has("nans") ? nan
+                                          : in[0] + static_cast<uint32_t>(driver().switches.number("nudge"));
     }
     return code;
 }

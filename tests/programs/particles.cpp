@@ -1,12 +1,14 @@
-// Twelve dispatches that double floats, so that an early error grows. They read through a pointer into the middle
-// of "meshlets", and leave "bystander" alone. The argument is put after each name.
+// Programs whose shaders declare the types of what they write.
 #include "tests/programs/program.hpp"
 
+#include "generated/shaders/mixed_stores_comp.h"
 #include "generated/shaders/particles_comp.h"
 
 namespace bda::programs {
 namespace {
 
+/// Twelve dispatches that double floats, so that an early error grows. They read through a pointer into the
+/// middle of "meshlets", and leave "bystander" alone. The argument is put after each name.
 const Program particles("particles", [] {
     constexpr uint32_t count = 4;
     constexpr uint32_t turns = 12;
@@ -17,7 +19,8 @@ const Program particles("particles", [] {
     for (uint32_t i = 0; i < skipped + count; ++i)
         meshlets.insert(meshlets.end(), {100 + i, std::bit_cast<uint32_t>(0.5F)});
     const VkDeviceAddress first =
-        gpu.bufferWith(bytesIn(meshlets), Place::Device, "meshlets" + argument()).address + uint64_t{skipped} * 8;
+        gpu.bufferWith(bytesIn(meshlets), Place::Device, "meshlets" + argument()).address +
+        uint64_t{skipped} * 8;
     gpu.bufferWith(bytesIn(meshlets), Place::Device, "bystander");
     const Buffer scene =
         gpu.bufferWith(bytesIn(std::vector<uint64_t>{first, count}), Place::Host, "scene" + argument());
@@ -41,6 +44,22 @@ const Program particles("particles", [] {
         }
     });
     expect(gpu, result, expected);
+});
+
+/// The first dispatch writes matrices, and floats through a chain of pointers. The second writes the same
+/// again, and between those floats integers that would pass for tiny ones.
+const Program mixedStores("mixed-stores", [] {
+    Gpu gpu;
+    const Buffer items = resultBuffer(gpu, 12, "items");
+    const Buffer transforms = resultBuffer(gpu, 4UL * 12, "transforms");
+    const Buffer root = gpu.bufferWith(bytesOf(items.address + 16), Place::Host);
+    VkPipeline pipeline = gpu.compute(mixed_stores_comp);
+    gpu.run([&](Commands commands) {
+        for (const uint64_t firstId : {0, 50'000'000}) {
+            gpu.push(commands, std::array{root.address, firstId});
+            gpu.dispatch(commands, pipeline, {transforms}, 4);
+        }
+    });
 });
 
 }  // namespace

@@ -44,6 +44,20 @@ public:
         gpu.vk.vkCmdEndDebugUtilsLabelEXT(commands);
     }
 
+    /// With dynamic rendering.
+    void render(Commands commands, VkRenderingFlags flags, VkAttachmentStoreOp store, const Body& body) const {
+        const VkRenderingAttachmentInfo color{.sType = structureType<VkRenderingAttachmentInfo>,
+                                              .imageView = picture.view,
+                                              .imageLayout = general,
+                                              .loadOp = load,
+                                              .storeOp = store};
+        const VkRenderingInfo info{
+            structureType<VkRenderingInfo>, nullptr, flags, {{}, extent}, 1, 0, 1, &color};
+        gpu.vk.vkCmdBeginRendering(commands, &info);
+        body(commands);
+        gpu.vk.vkCmdEndRendering(commands);
+    }
+
     /// Not for simultaneous use. It is a primary without `inherited`.
     Commands record(const Body& body, std::optional<VkCommandBufferInheritanceInfo> inherited = {}) {
         Commands commands = allocateCommands(
@@ -131,6 +145,7 @@ public:
     VkQueryPool queries = gpu.make(&DispatchTable::vkCreateQueryPool, &DispatchTable::vkDestroyQueryPool,
                                    {.queryType = VK_QUERY_TYPE_OCCLUSION, .queryCount = extent.width});
     std::vector<VkPipelineLayout> shortLived;
+    VkAttachmentLoadOp load = VK_ATTACHMENT_LOAD_OP_CLEAR;
     uint32_t draws = 0;
     uint32_t fills = 0;
 };
@@ -182,20 +197,6 @@ const Program suspended("stripes-suspended", [] {
     Stripes stripes;
     VkPipeline pipeline = stripes.pipelineFor(VK_NULL_HANDLE, 0);
     const auto render = [&](Commands commands, VkRenderingFlags flags, bool inSecondaries) {
-        const VkRenderingAttachmentInfo color{.sType = structureType<VkRenderingAttachmentInfo>,
-                                              .imageView = stripes.picture.view,
-                                              .imageLayout = general,
-                                              .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
-                                              .storeOp = VK_ATTACHMENT_STORE_OP_DONT_CARE};
-        const VkRenderingInfo info{
-            structureType<VkRenderingInfo>,
-            nullptr,
-            flags | (inSecondaries ? VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT : 0),
-            {{}, extent},
-            1,
-            0,
-            1,
-            &color};
         const VkCommandBufferInheritanceRenderingInfo inherited{
             structureType<VkCommandBufferInheritanceRenderingInfo>,
             nullptr,
@@ -206,10 +207,12 @@ const Program suspended("stripes-suspended", [] {
             {},
             {},
             VK_SAMPLE_COUNT_1_BIT};
-        stripes.gpu.vk.vkCmdBeginRendering(commands, &info);
-        inSecondaries ? stripes.execute(commands, pipeline, {.pNext = &inherited})
-                      : stripes.draw(commands, pipeline);
-        stripes.gpu.vk.vkCmdEndRendering(commands);
+        stripes.render(commands,
+                       flags | (inSecondaries ? VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT : 0),
+                       VK_ATTACHMENT_STORE_OP_DONT_CARE, [&](Commands) {
+                           inSecondaries ? stripes.execute(commands, pipeline, {.pNext = &inherited})
+                                         : stripes.draw(commands, pipeline);
+                       });
     };
     stripes.submit({stripes.record([&](Commands commands) {
                         stripes.fill(commands);
@@ -220,6 +223,65 @@ const Program suspended("stripes-suspended", [] {
                         render(commands, VK_RENDERING_RESUMING_BIT, false);
                         stripes.fill(commands);
                     })});
+});
+
+/// Frame 1 is "picture" with three stripes, of which the second is painted over with a fourth colour. Frame 2
+/// is a copy of it in "screen".
+const Program presented("stripes-presented", [] {
+    Stripes stripes;
+    Gpu& gpu = stripes.gpu;
+    const Image screen = gpu.image(
+        format, extent,
+        VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT,
+        "screen");
+    constexpr VkImageLayout shown = VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL;
+    VkPipeline pipeline = stripes.pipelineFor(VK_NULL_HANDLE, 0);
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdResetQueryPool(commands, stripes.queries, 0, extent.width);
+        gpu.transition(commands, stripes.picture.handle, VK_IMAGE_LAYOUT_UNDEFINED, general);
+        stripes.render(commands, 0, VK_ATTACHMENT_STORE_OP_STORE, [&](Commands) {
+            for (int i = 0; i < 3; ++i) stripes.draw(commands, pipeline);
+            const VkRect2D second{{1, 0}, {1, 1}};
+            gpu.vk.vkCmdSetScissor(commands, 0, 1, &second);
+            gpu.vk.vkCmdDraw(commands, 3, 1, 3, 0);
+        });
+        gpu.transition(commands, stripes.picture.handle, general, shown);
+    });
+    gpu.present("picture");
+    gpu.run([&](Commands commands) {
+        const VkImageSubresourceLayers all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1};
+        const VkImageCopy copy{all, {}, all, {}, {extent.width, 1, 1}};
+        gpu.transition(commands, screen.handle, VK_IMAGE_LAYOUT_UNDEFINED, general);
+        gpu.vk.vkCmdCopyImage(commands, stripes.picture.handle, shown, screen.handle, general, 1, &copy);
+        gpu.transition(commands, screen.handle, general, shown);
+    });
+    gpu.present("screen");
+});
+
+/// A query that a command copies lies around a whole pass, which so cannot be parted. That discards the
+/// picture, and then paints all of it.
+const Program inOneQuery("stripes-in-one-query", [] {
+    Stripes stripes;
+    Gpu& gpu = stripes.gpu;
+    stripes.load = VK_ATTACHMENT_LOAD_OP_DONT_CARE;
+    VkPipeline pipeline = stripes.pipelineFor(VK_NULL_HANDLE, 0);
+    gpu.run([&](Commands commands) {
+        gpu.vk.vkCmdResetQueryPool(commands, stripes.queries, 0, 1);
+        gpu.vk.vkCmdBeginQuery(commands, stripes.queries, 0, 0);
+        gpu.transition(commands, stripes.picture.handle, VK_IMAGE_LAYOUT_UNDEFINED, general);
+        stripes.render(commands, 0, VK_ATTACHMENT_STORE_OP_STORE, [&](Commands) {
+            gpu.vk.vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_GRAPHICS, pipeline);
+            gpu.push(commands, stripes.colors.address);
+            for (uint32_t i = 0; i < 4; ++i) {
+                const VkRect2D rest{{static_cast<int32_t>(i), 0}, {extent.width - i, 1}};
+                gpu.vk.vkCmdSetScissor(commands, 0, 1, &rest);
+                gpu.vk.vkCmdDraw(commands, 3, 1, 3 * i, 0);
+            }
+        });
+        gpu.vk.vkCmdEndQuery(commands, stripes.queries, 0);
+        gpu.vk.vkCmdCopyQueryPoolResults(commands, stripes.queries, 0, 1, stripes.result.handle, 0, 4,
+                                         VK_QUERY_RESULT_WAIT_BIT);
+    });
 });
 
 }  // namespace

@@ -1,19 +1,15 @@
 // bdatrace actions, and stopping after each of them.
 #include <filesystem>
 
-#include "tests/roundtrip/round_trip.hpp"
+#include "tests/roundtrip/action_trips.hpp"
 
 namespace bda::test {
 namespace {
 
 using testing::ElementsAre;
 
-class Actions : public RoundTrip {
+class Actions : public ActionTrip {
 protected:
-    Json actions(const Arguments& options = {}, const std::string& file = trace) {
-        return Json::parse(succeed(Arguments{"bdatrace", "actions", "--json", file} + options).out)["actions"];
-    }
-
     /// The actions of the submits that paint the stripes.
     Json stripes(const Arguments& options = {}) {
         const uint64_t last = info()["submits"].get<uint64_t>() - 1;
@@ -24,10 +20,7 @@ protected:
     void expectCounting(const std::string& file, uint32_t first, uint32_t count) {
         std::vector<uint32_t> expected(8);
         std::iota(expected.begin(), expected.begin() + count, first);
-        const std::string bytes = contentsOf(folder / "replayed" / file);
-        std::vector<uint32_t> words(bytes.size() / 4);
-        bytes.copy(reinterpret_cast<char*>(words.data()), words.size() * 4);
-        EXPECT_EQ(words, expected) << file;
+        EXPECT_EQ(valuesIn(file), expected) << file;
     }
 
     void expectEachStop(const Driver& driver, const Arguments& strategies) {

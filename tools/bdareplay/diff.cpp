@@ -73,9 +73,9 @@ int runDiff(replay::Options options, Supervision supervision, const DiffWishes& 
         options.html.clear();
         supervision.json = true;
         supervision.descriptor = orders->first;
-        supervision.job = [socket = orders->first](const replay::Options& given,
-                                                   const replay::Account& account) {
-            return debug::playSide(given, account, socket);
+        supervision.job = [&wishes, socket = orders->first](const replay::Options& given,
+                                                            const replay::Account& account) {
+            return debug::playSide(given, account, wishes.tolerances, socket);
         };
         return supervise(options, supervision);
     }

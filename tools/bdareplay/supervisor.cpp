@@ -197,22 +197,33 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     return {exitCodeOf([]() -> int { std::rethrow_exception(std::current_exception()); }), "", {}};
 }
 
+/// A failure in a rehearsal may be the rehearsal's own. If it is not, the user still wants the outputs up to
+/// there.
+ReplayEnd runPastRehearsal(replay::Options& options, const Supervision& supervision, const JsonResult& result) {
+    ReplayEnd end = runChild(options, supervision, result);
+    if (end.crash.empty() || !end.position.rehearsing || options.addresses != replay::StrategyKind::Auto)
+        return end;
+    options.failedRehearsal = fmt::format("{} at call {}", end.crash, end.position.call);
+    result.tell({{"error", nullptr}, {"error_details", Json::array()}});
+    return runChild(options, supervision, result);
+}
+
 /// Plays again in steps: first with the last few submits split into their actions, and then, if an earlier
 /// submit turns out to be the one that fails, with that. Null if no action fails.
 Json findFailingAction(const ReplayEnd& failed, const replay::Options& given, Supervision supervision) {
     constexpr uint64_t usuallyInFlight = 4;
-    const replay::Options options{.trace = given.trace,
-                                  .addresses = given.addresses,
-                                  .gpu = given.gpu,
-                                  .timeout = given.timeout,
-                                  .failedRehearsal = given.failedRehearsal,
-                                  .inSteps = true,
-                                  .shaderFolder = given.shaderFolder};
+    replay::Options options{.trace = given.trace,
+                            .addresses = given.addresses,
+                            .gpu = given.gpu,
+                            .timeout = given.timeout,
+                            .failedRehearsal = given.failedRehearsal,
+                            .inSteps = true,
+                            .shaderFolder = given.shaderFolder};
     supervision.isQuiet = true;
     const auto run = [&](Job job) {
         const JsonResult told(true);
         supervision.job = std::move(job);
-        const bool hasCrashed = !runChild(options, supervision, told).crash.empty();
+        const bool hasCrashed = !runPastRehearsal(options, supervision, told).crash.empty();
         return std::pair(hasCrashed, told.told().value("running", Json()));
     };
     const uint64_t last = failed.position.submit;
@@ -310,13 +321,7 @@ int supervise(replay::Options options, Supervision supervision) {
     options.memo = memoFor(options.trace);
     const std::string trimmedBefore = stampOf(options.trim);
 
-    ReplayEnd end = runChild(options, supervision, result);
-    if (!end.crash.empty() && end.position.rehearsing && options.addresses == replay::StrategyKind::Auto) {
-        // The failure may be the rehearsal's own. If it is not, the user still wants the outputs up to there.
-        options.failedRehearsal = fmt::format("{} at call {}", end.crash, end.position.call);
-        result.tell({{"error", nullptr}, {"error_details", Json::array()}});
-        end = runChild(options, supervision, result);
-    }
+    ReplayEnd end = runPastRehearsal(options, supervision, result);
     if (end.proof != replay::ProofStage::None && hasFailed(end))
         end = trimUnproved(end, options, supervision, result);
     // A loop or a trim plays a cut, whose submits have other numbers.
@@ -327,7 +332,8 @@ int supervise(replay::Options options, Supervision supervision) {
     if (!end.crash.empty()) reportCrash(end, options);
     if (!end.crash.empty() && end.position.action.action != 0 && supervision.afterCrash) {
         supervision.job = supervision.afterCrash;
-        runChild(options, supervision, result);
+        if (!runPastRehearsal(options, supervision, result).crash.empty())
+            note("its inputs could not be saved either");
     }
     if (own && stampOf(options.trim) != trimmedBefore) markAsOwn(options.trim);
     if (confinesUnasked && hasFailed(end))

@@ -74,6 +74,8 @@ Json describeAction(const state::Executed& action, const state::DeviceState& dev
     }
     state::Accesses named(action.accesses.begin(), action.accesses.end());
     action.resolver->resolve({state::Unnamed::Attachments, state::Access::Kind::MayWrite}, named);
+    if (action.run != nullptr && action.run->point != VK_PIPELINE_BIND_POINT_GRAPHICS)
+        named = action.allAccesses([](auto&, auto, bool writes) { return writes; });
     description["targets"] = describeRegions(named, device, Listed::Targets);
     return description;
 }

@@ -2,19 +2,19 @@
 #pragma once
 
 #include "replayer/debugging/diff/part_comparison.hpp"
-#include "replayer/debugging/shaders/reflection.hpp"
-#include "replayer/debugging/stepping/step.hpp"
+#include "replayer/debugging/diff/stored_values.hpp"
 
 namespace bda::debug {
 
 class ElementMaps {
 public:
-    /// One for each two bytes of the part.
-    void fill(const Step& step, const StepPart& part, std::span<Element> elements);
+    /// One for each two bytes of the part. What is not known to be a float is a word.
+    void fill(const Stop& stop, const StepPart& part, std::span<Element> elements);
 
 private:
     const Reflection& reflectionOf(const state::Shader& shader);
-    [[nodiscard]] Element storedThroughPointers(const Step& step);
+    std::set<Element> elementsIn(const Step& step, Reflection::Numbers Reflection::* numbers);
+    void markPointed(const Stop& stop, const StepPart& part, std::span<Element> elements);
 
     std::map<std::pair<ObjectId, uint32_t>, Reflection> reflections_;
 };

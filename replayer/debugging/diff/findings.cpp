@@ -27,7 +27,8 @@ Json placeOf(const Finding& finding, uint64_t place) {
     const uint64_t columns = (part.extent.width + block.width - 1) / block.width;
     const uint64_t rows = (part.extent.height + block.height - 1) / block.height;
     const uint64_t pixel = place / part.samples;
-    Json where{{"x", part.offset.x + pixel % columns * block.width}, {"y", part.offset.y + pixel / columns % rows * block.height}};
+    Json where{{"x", part.offset.x + pixel % columns * block.width},
+               {"y", part.offset.y + pixel / columns % rows * block.height}};
     if (part.extent.depth != 1) where["z"] = pixel / columns / rows;
     if (part.samples != 1) where["sample"] = place % part.samples;
     return where;
@@ -39,8 +40,11 @@ std::string measuresOf(const Finding& finding) {
     std::string text =
         fmt::format("{} {}", counted(found.count, isImage ? "texel" : found.type + std::string(" value")),
                     found.count == 1 ? "differs" : "differ");
+    const Numeric numeric = isImage ? findFormat(finding.part.format)->numeric : Numeric();
     if (isImage && std::isfinite(found.error))
-        text += fmt::format(", by up to {:.3g} of 255", 255 * found.error);
+        text += numeric == Numeric::Uint || numeric == Numeric::Sint
+                    ? fmt::format(", by up to {}", found.absolute)
+                    : fmt::format(", by up to {:.3g} of 255", 255 * found.error);
     if (!isImage && found.absolute != 0)
         text += fmt::format("; the largest absolute error is {:.6g}, and the largest relative one {:.3g}",
                             found.absolute, found.relative);
@@ -97,6 +101,7 @@ Json Finding::toJson() const {
         worst.emplace_back(placeOf(*this, value.place)).update({{"base", value.base}, {"new", value.other}});
     json.update({{"object", resource.at("object")},
                  {"resource", resource},
+                 {"other_resources", others},
                  {"count", difference.count},
                  {"error", jsonOfNumber(difference.error)},
                  {"largest_absolute_error", difference.absolute},
@@ -123,6 +128,8 @@ std::vector<std::string> Finding::lines() const {
         all.push_back(fmt::format("at {}{}: base {}, new {}", part.isImage() ? "" : "byte ",
                                   fmt::join(numbers, ","), jsonLine(value.base), jsonLine(value.other)));
     }
+    for (size_t i = 0; i < std::min(others.size(), mostListed); ++i)
+        all.push_back(partText(others[i]) + " differs too");
     return all;
 }
 
@@ -135,6 +142,13 @@ void Findings::addDiffering(Finding finding) {
     if (ranked.size() > mostListed)
         std::max(added, ranked.begin() + mostListed)->pictures = std::vector<Picture>();
     if (ranked.size() > mostKept) ranked.pop_back();
+}
+
+void Findings::addDiffering(std::vector<Finding> findings) {
+    if (findings.empty()) return;
+    std::ranges::stable_sort(findings, std::greater(), weightOf);
+    for (const Finding& other : std::span(findings).subspan(1)) findings[0].others.push_back(other.resource);
+    addDiffering(std::move(findings[0]));
 }
 
 void Findings::addVarying(Finding finding) {

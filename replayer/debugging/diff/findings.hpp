@@ -15,6 +15,8 @@ struct Finding {
     Json resource;
     ResourcePart part;
     PartDifference difference;
+    /// The other resources of the action that differ.
+    Json others = Json::array();
     /// The base's and the new one, if it is an image and among the worst.
     std::vector<Picture> pictures;
     /// For output that varies from run to run, and for a crash: "base" or "new". Empty if that is not known.
@@ -30,6 +32,8 @@ struct Finding {
 struct Findings {
     /// Keeps only the worst, and pictures of fewer.
     void addDiffering(Finding finding);
+    /// Those of one action. The worst stands for all.
+    void addDiffering(std::vector<Finding> findings);
     void addVarying(Finding finding);
 
     /// The verdict first.

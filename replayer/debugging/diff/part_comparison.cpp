@@ -40,8 +40,8 @@ std::optional<PointerPair> pointerAt(size_t at, uint64_t origin, const SideBytes
     return found;
 }
 
-/// Whether the word at `at` is the same half of the same pointer on both sides. A transfer may end in the middle
-/// of one, so the first word of a part may be a high half, and the last a low one.
+/// Whether the word at `at` is the same half of the same pointer on both sides. A transfer may end in the
+/// middle of one, so the first word of a part may be a high half, and the last a low one.
 bool isHalfOfPointer(size_t at, const SideBytes& base, const SideBytes& other) {
     const bool isFirst = at == 0;
     const bool isLast = at + 4 == base.after.size();
@@ -146,8 +146,8 @@ struct ElementForm {
 };
 
 /// By Element.
-constexpr std::array<ElementForm, 7> elementForms{
-    {{4, "u32"}, {2, "f16"}, {2, "bf16"}, {4, "f32"}, {8, "f64"}, {4, "f32"}, {4, "d24"}}};
+constexpr std::array<ElementForm, 6> elementForms{
+    {{4, "u32"}, {2, "f16"}, {2, "bf16"}, {4, "f32"}, {8, "f64"}, {4, "d24"}}};
 
 double numberIn(Element element, Bytes bytes) {
     uint64_t bits = 0;
@@ -159,21 +159,15 @@ double numberIn(Element element, Bytes bytes) {
 }
 
 /// With the range of its bytes.
-std::pair<Element, Range> elementAt(size_t at, std::span<const Element> elements, Bytes base, Bytes other) {
+std::pair<Element, Range> elementAt(size_t at, std::span<const Element> elements, size_t size) {
     Element element = at / 2 < elements.size() ? elements[at / 2] : Element::Word;
     if (element > Element::Depth24) element = Element::Word;
     const auto rangeOf = [&](Element one) {
-        const size_t size = elementForms[static_cast<size_t>(one)].size;
-        return Range{0, size}.shifted(alignDown(at, size));
+        const size_t own = elementForms[static_cast<size_t>(one)].size;
+        return Range{0, own}.shifted(alignDown(at, own));
     };
-    const auto isNormal = [&](Bytes side) {
-        const auto value = load<float>(&side[rangeOf(element).begin]);
-        return std::isnormal(value) || load<uint32_t>(&side[rangeOf(element).begin]) == 0;
-    };
-    if (rangeOf(element).end > base.size() ||
-        (element == Element::F32OrWord && !(isNormal(base) && isNormal(other))))
-        element = Element::Word;
-    return {element, rangeOf(element).clippedTo({0, base.size()})};
+    if (rangeOf(element).end > size) element = Element::Word;
+    return {element, rangeOf(element).clippedTo({0, size})};
 }
 
 }  // namespace
@@ -204,7 +198,7 @@ PartDifference compareParts(const ResourcePart& part, std::span<const Element> e
             });
             return pointer->start + 8;
         }
-        const auto [element, bytes] = elementAt(at, elements, base.after, other.after);
+        const auto [element, bytes] = elementAt(at, elements, base.after.size());
         const double left = numberIn(element, base.after.subspan(bytes.begin, bytes.size()));
         const double right = numberIn(element, other.after.subspan(bytes.begin, bytes.size()));
         const double error = Tally::errorOf(left, right);

@@ -14,8 +14,6 @@ enum class Element : uint8_t {
     Bf16,
     F32,
     F64,
-    /// The shader writes floats here and other values too, so it is a float if both sides have a normal one.
-    F32OrWord,
     /// Its last byte is undefined.
     Depth24,
 };

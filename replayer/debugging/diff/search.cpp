@@ -165,7 +165,7 @@ private:
             findings.rounded += judge.hasRounded && differing.empty() && varying.empty() ? 1 : 0;
         }
         for (Finding& one : varying) findings.addVarying(std::move(one));
-        for (Finding& one : differing) findings.addDiffering(std::move(one));
+        findings.addDiffering(std::move(differing));
         if (findings.first && !plan_.keepsGoing) return false;
         judge.shareOutputs();
         return true;

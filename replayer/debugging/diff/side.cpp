@@ -75,7 +75,7 @@ private:
             if (!isMarked || part.isImage()) continue;
             hasBuffers = true;
             const MutableBytes room = channel_.bytes(shared_[i].elements, part.size() / 2);
-            elements_.fill(stop.step, part, {reinterpret_cast<Element*>(room.data()), room.size()});
+            elements_.fill(stop, part, {reinterpret_cast<Element*>(room.data()), room.size()});
         }
         Json moved = Json::array();
         if (hasBuffers && stop.access.replay().strategy().patchesCalls()) {
@@ -121,25 +121,27 @@ Reached storedIn(const Json& list) {
     return reached;
 }
 
-/// It costs a play, and saves comparing all buffers that have an address after each store through a pointer.
-bool isWorthWatching(const SplitTrace& split) {
+/// It costs a play, and saves comparing all buffers that have an address after each store through a pointer. It
+/// also keeps the types of such stores from being laid on buffers that they do not reach.
+bool isWorthWatching(const SplitTrace& split, bool needsTypes) {
     constexpr uint64_t quickToCompare = 1 << 20;
     uint64_t addressed = 0;
     for (const auto& [id, device] : split.index.devices) {
         for (const replay::ResourceFacts* buffer : device.addressed) addressed += buffer->length;
     }
-    return split.storesThroughPointers && addressed > quickToCompare;
+    return split.storesThroughPointers && (needsTypes || addressed > quickToCompare);
 }
 
 }  // namespace
 
-ExitCode playSide(const replay::Options& options, const replay::Account& account, int socket) {
+ExitCode playSide(const replay::Options& options, const replay::Account& account, Tolerances tolerances,
+                  int socket) {
     Channel channel(FileDescriptor(dup(socket)));
     const auto runs = [](const state::Executed& action, const state::DeviceState&) {
         return action.call.command != Command::vkCmdPreprocessGeneratedCommandsEXT;
     };
     const SplitTrace split(options, {1, runs, options.until});
-    channel.send(isWorthWatching(split) ? Message::HelloWithPointers : Message::Hello);
+    channel.send(isWorthWatching(split, tolerances.floats != 0) ? Message::HelloWithPointers : Message::Hello);
     Message order = channel.receive();
     if (order == Message::Watch) {
         const std::optional<Reached> own = watchPointers(split, account);

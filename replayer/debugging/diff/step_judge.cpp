@@ -6,7 +6,8 @@ namespace {
 bool isSamePart(const ResourcePart& one, const ResourcePart& other) {
     const auto keyOf = [](const ResourcePart& part) {
         return std::tuple(part.object, part.bytes.begin, part.bytes.end, part.aspect, part.level, part.layer,
-                          part.format, part.samples, part.extent.width, part.extent.height, part.extent.depth);
+                          part.offset.x, part.offset.y, part.format, part.samples, part.extent.width,
+                          part.extent.height, part.extent.depth);
     };
     return keyOf(one) == keyOf(other);
 }

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 namespace bda::debug {
 namespace {
 
@@ -57,6 +59,26 @@ private:
 };
 
 }  // namespace
+
+uint64_t extentOf(const DataType& type) {
+    constexpr uint64_t endless = UINT64_MAX / 2;
+    uint64_t offset = 0;
+    const DataType* last = &type;
+    for (int depth = 0; depth < 128; ++depth) {
+        if (last->kind == DataType::Kind::Array) {
+            if (last->count == 0 || last->count > UINT32_MAX) break;
+            offset += (last->count - 1) * last->stride;
+            last = last->element;
+        } else if (!last->members.empty()) {
+            const auto& member = *std::ranges::max_element(last->members, {}, &DataType::Member::offset);
+            offset += member.offset;
+            last = member.type;
+        } else {
+            return std::min(endless, offset + uint64_t{last->size} * last->components);
+        }
+    }
+    return endless;
+}
 
 void forEachLeaf(const DataType& type, uint64_t offset, Range window, bool wantsPaths,
                  const std::function<bool(const DataLeaf&)>& visit) {

@@ -33,6 +33,9 @@ struct DataType {
     std::vector<Member> members;
 };
 
+/// Up to its last byte. It is half of all addresses if it reaches to the end of its buffer.
+uint64_t extentOf(const DataType& type);
+
 /// A number, a vector, a pointer or a texel within a value.
 struct DataLeaf {
     const DataType& type;

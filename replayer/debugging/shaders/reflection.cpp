@@ -104,13 +104,9 @@ public:
             reflection_.specializationConstants[one.constant_id] = {
                 spvc_compiler_get_name(cross_.handle, one.id), &typeOf(module_.definition(one.id).type)};
         for (const spirv::Instruction& in : module_.instructions()) {
-            const bool stores = in.op == Op::OpStore || (spirv::isAtomic(in.op) && in.op != Op::OpAtomicLoad);
-            if (!stores || module_.storageOf(in[0]) != spv::StorageClass::PhysicalStorageBuffer) continue;
-            constexpr Range sample{0, 1 << 10};
-            forEachLeaf(typeOf(module_.typeOf(in[0])[1]), 0, sample, false, [&](const DataLeaf& leaf) {
-                reflection_.storedThroughPointers.emplace(leaf.type.kind, leaf.type.size);
-                return true;
-            });
+            if (in.op == Op::OpStore || in.op == Op::OpCopyMemory ||
+                (spirv::isAtomic(in.op) && in.op != Op::OpAtomicLoad))
+                noteStore(in[0]);
         }
     }
 
@@ -121,6 +117,25 @@ private:
         bool byRows = false;
         auto operator<=>(const Matrices&) const = default;
     };
+
+    void noteStore(spirv::Id pointer) {
+        const std::optional<spv::StorageClass> storage = module_.storageOf(pointer);
+        const bool isOutput = storage == spv::StorageClass::Output;
+        if (!isOutput && storage != spv::StorageClass::PhysicalStorageBuffer) return;
+        constexpr Range sample{0, 1 << 20};
+        forEachLeaf(typeOf(module_.typeOf(pointer)[1]), 0, sample, false, [&](const DataLeaf& leaf) {
+            (isOutput ? reflection_.outputs : reflection_.storedThroughPointers)
+                .emplace(leaf.type.kind, leaf.type.size);
+            return true;
+        });
+        if (isOutput) return;
+        constexpr std::array chains{Op::OpAccessChain, Op::OpInBoundsAccessChain, Op::OpPtrAccessChain,
+                                    Op::OpCopyObject};
+        const spirv::Instruction* root = &module_.definition(pointer);
+        while (std::ranges::count(chains, root->op) != 0 && &module_.definition((*root)[0]) < root)
+            root = &module_.definition((*root)[0]);
+        reflection_.storingPointers.insert(&typeOf(root->type));
+    }
 
     [[nodiscard]] std::span<const spvc_reflected_resource> resourcesOf(spvc_resource_type kind) const {
         const spvc_reflected_resource* list = nullptr;
@@ -173,6 +188,12 @@ private:
         if (defined->op == Op::OpTypePointer) {
             made = {Kind::Pointer, 8};
             made.element = &typeOf((*defined)[1], {}, depth + 1);
+            // Slang and C index a pointer as an array.
+            if (const uint32_t stride = decorationOf(id, SpvDecorationArrayStride); stride != 0)
+                made.element = &reflection_.types_.emplace_back(DataType{.kind = Kind::Array,
+                                                                         .element = made.element,
+                                                                         .stride = stride,
+                                                                         .name = made.element->name});
         } else if (defined->op == Op::OpTypeArray || defined->op == Op::OpTypeRuntimeArray) {
             made = {.kind = Kind::Array,
                     .element = &typeOf((*defined)[0], matrices, depth + 1),
@@ -197,15 +218,18 @@ private:
     DataType structOf(const spirv::Instruction& type, int depth) {
         DataType made{.kind = Kind::Struct, .name = spvc_compiler_get_name(cross_.handle, type.id)};
         for (uint32_t i = 0; i < type.operands.size(); ++i) {
-            const auto decoration = [&](SpvDecoration which) {
-                return spvc_compiler_get_member_decoration(cross_.handle, type.id, i, which);
+            const auto has = [&](SpvDecoration which) {
+                return spvc_compiler_has_member_decoration(cross_.handle, type.id, i, which) != 0;
             };
-            const Matrices matrices{
-                decoration(SpvDecorationMatrixStride),
-                spvc_compiler_has_member_decoration(cross_.handle, type.id, i, SpvDecorationRowMajor) != 0};
+            Matrices matrices{0, has(SpvDecorationRowMajor)};
+            if (has(SpvDecorationMatrixStride))
+                CrossCompiler::require(spvc_compiler_type_struct_member_matrix_stride(
+                    cross_.handle, spvc_compiler_get_type_handle(cross_.handle, type.id), i, &matrices.stride));
             const std::string name = spvc_compiler_get_member_name(cross_.handle, type.id, i);
-            made.members.push_back({name.empty() ? "_m" + std::to_string(i) : name,
-                                    decoration(SpvDecorationOffset), &typeOf(type[i], matrices, depth + 1)});
+            made.members.push_back(
+                {name.empty() ? "_m" + std::to_string(i) : name,
+                 spvc_compiler_get_member_decoration(cross_.handle, type.id, i, SpvDecorationOffset),
+                 &typeOf(type[i], matrices, depth + 1)});
         }
         return made;
     }

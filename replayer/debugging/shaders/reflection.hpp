@@ -28,8 +28,12 @@ public:
     std::map<uint32_t, Variable> specializationConstants;
     /// By location.
     std::map<uint32_t, std::string> inputs;
-    /// The kinds and sizes of the numbers that it stores through pointers.
-    std::set<std::pair<DataType::Kind, uint32_t>> storedThroughPointers;
+    /// Kinds of numbers, with their sizes.
+    using Numbers = std::set<std::pair<DataType::Kind, uint32_t>>;
+    Numbers storedThroughPointers;
+    Numbers outputs;
+    /// The types of the pointers from which its stores start.
+    std::set<const DataType*> storingPointers;
 
 private:
     class Reader;

@@ -21,15 +21,18 @@ bool isDriversOwn(const state::Access& access) {
 
 void PartCollector::keep(const StepPart& part, bool replaces) {
     const auto [place, isNew] = places_.try_emplace(
-        part.isImage() ? std::tuple(part.object, uint64_t{part.level}, uint64_t{part.layer}, part.aspect)
-                       : std::tuple(part.object, part.bytes.begin, part.bytes.end, 0U),
-        step_.parts.size());
+        part.isImage()
+            ? Key(part.object, part.level, part.layer, part.aspect, part.offset.x, part.offset.y, part.size())
+            : Key(part.object, part.bytes.begin, part.bytes.end, 0U, 0, 0, 0),
+        Known{step_.parts.size(), commands_});
     if (isNew) step_.parts.push_back(part);
-    StepPart& known = step_.parts[place->second];
+    StepPart& known = step_.parts[place->second.index];
     known.isReplaced |= replaces;
     if (isNew) return;
-    if (part.size() > known.size()) std::tie(known.offset, known.extent) = std::pair(part.offset, part.extent);
-    known.role = replaces ? part.role : std::max(known.role, part.role);
+    if (part.role == Role::Undefined) place->second.undefinedBy = commands_;
+    // What a later command writes must be compared, even if the step began by discarding it.
+    const bool isLater = part.role == Role::Written && place->second.undefinedBy != commands_;
+    known.role = replaces || isLater ? part.role : std::max(known.role, part.role);
     known.byPointer |= part.byPointer;
     // Those that write come first.
     known.bindings.insert(part.role == Role::Read ? known.bindings.end() : known.bindings.begin(),
@@ -116,7 +119,7 @@ void PartCollector::add(const state::Access& access, StepPart how) {
 }
 
 void PartCollector::addDescriptor(const UsedDescriptor& used) {
-    if (rules_.reads) step_.descriptors.push_back(used);
+    step_.descriptors.push_back(used);
     const std::optional<state::Region> where = state::regionOf(used.descriptor, model_.catalog);
     if (!where || used.descriptor.structure != VK_NULL_HANDLE) return;
     StepPart how{.bindings = {used.binding}};
@@ -173,35 +176,41 @@ void PartCollector::addPointed(const state::ShaderUses& uses) {
     }
 }
 
+StepPart PartCollector::renderAreaOf(const state::Pass* pass) const {
+    StepPart area;
+    if (!rules_.crops || pass == nullptr) return area;
+    area.offset = {pass->offset.x, pass->offset.y, 0};
+    area.extent = {pass->extent.width, pass->extent.height, 1};
+    return area;
+}
+
 void PartCollector::takeAction(const state::Executed& action) {
+    ++commands_;
+    const state::Pass* pass = action.resolver->pass();
     for (const state::Access& access : action.accesses) {
         const auto* range = access.region<state::BufferRange>();
         if (range == nullptr || !isDriversOwn(access) || range->size == VK_WHOLE_SIZE) continue;
         const auto [id, bytes] = model_.locate(*range);
         driversOwn_[id].add(bytes);
     }
-    for (const state::Access& access : action.accesses) add(access);
+    for (const state::Access& access : action.accesses)
+        add(access, renderAreaOf(access.is(state::Use::Load) ? pass : nullptr));
     if (action.run == nullptr) return;
 
     const state::BoundState& bound = action.level().bound;
     step_.stages = bound.stagesOf(*action.run);
     step_.descriptors.clear();
+    step_.pushConstants = bound.constants;
     state::Accesses others;
     bound.addFixedAccesses(*action.run, others);
-    const state::Pass* pass = action.resolver->pass();
     if (action.run->point == VK_PIPELINE_BIND_POINT_GRAPHICS && pass != nullptr) {
         state::Accesses attachments;
         action.resolver->resolve({state::Unnamed::Attachments, AccessKind::MayWrite}, attachments);
-        StepPart area;
-        if (rules_.crops) {
-            area.offset = {pass->offset.x, pass->offset.y, 0};
-            area.extent = {pass->extent.width, pass->extent.height, 1};
-        }
-        for (const state::Access& access : attachments) add(access, area);
+        for (const state::Access& access : attachments) add(access, renderAreaOf(pass));
         for (const state::Attachment& one : pass->attachments) {
             // Read-only depth is still tested.
             const state::Subresources* view = state::lookUp(model_.catalog.imageViews, one.view);
-            if (view != nullptr && one.viewMask && !one.isResolveTarget && !one.isResolved &&
+            if (view != nullptr && (one.targetIn & state::subpassBit(action.resolver->subpass())) != 0 &&
                 (view->range.aspectMask & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0)
                 others.push_back({*view, AccessKind::Read});
         }
@@ -209,13 +218,15 @@ void PartCollector::takeAction(const state::Executed& action) {
     for (const state::Access& access : others) add(access);
     const state::ShaderUses uses = bound.usesOf(*action.run);
     for (const Binding& binding : uses.bindings) {
-        if (rules_.reads || uses.writes(binding)) addBinding(action, binding, uses.writes(binding));
+        if (rules_.reads || uses.writes(binding) || uses.stores.throughPointers)
+            addBinding(action, binding, uses.writes(binding));
     }
     if (uses.stores.throughPointers || (uses.followsPointers && rules_.reads)) addPointed(uses);
     if (uses.stores.anywhere) add({state::Unnamed::Anything, AccessKind::MayWrite});
 }
 
 void PartCollector::takeOther(const state::Executed& command) {
+    ++commands_;
     for (const state::Access& access : command.accesses) {
         if (access.region<state::Subresources>() != nullptr && leavesUndefined(access)) add(access);
     }

@@ -7,7 +7,7 @@
 namespace bda::debug {
 
 struct StepRules {
-    /// Whether steps have the parts that they only read, and their descriptors.
+    /// Whether steps have the parts that they only read, and all of their descriptors.
     bool reads = false;
     /// By action, what its pointers reach. Null, or no entry, stands for all buffers that have an address.
     const std::map<ActionId, replay::ReachedBytes>* reached = nullptr;
@@ -37,6 +37,8 @@ private:
     void addBinding(const state::Executed& action, Binding binding, bool writes);
     void addDescriptor(const UsedDescriptor& used);
     void keep(const StepPart& part, bool replaces);
+    /// For add(). It has no area unless the rules crop.
+    [[nodiscard]] StepPart renderAreaOf(const state::Pass* pass) const;
 
     Step& step_;
     const StepRules& rules_;
@@ -45,7 +47,15 @@ private:
     const BufferedDescriptors& buffered_;
     /// By buffer, the bytes that the action has given to the driver.
     std::map<ObjectId, RangeSet> driversOwn_;
-    std::map<std::tuple<ObjectId, uint64_t, uint64_t, VkImageAspectFlags>, size_t> places_;
+    using Key = std::tuple<ObjectId, uint64_t, uint64_t, VkImageAspectFlags, int32_t, int32_t, uint64_t>;
+    struct Known {
+        size_t index;
+        /// The latest command that has left it undefined.
+        size_t undefinedBy;
+    };
+    std::map<Key, Known> places_;
+    /// How many it has taken.
+    size_t commands_ = 0;
 };
 
 }  // namespace bda::debug

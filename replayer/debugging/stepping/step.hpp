@@ -39,6 +39,7 @@ struct Step {
     /// Those of its last draw or dispatch.
     state::Stages stages;
     std::vector<UsedDescriptor> descriptors;
+    std::vector<uint8_t> pushConstants;
     /// The images that it uses and that cannot be read.
     std::set<ObjectId> unreadable;
 };

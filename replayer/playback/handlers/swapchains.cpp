@@ -146,7 +146,9 @@ void endFrame(Step& step, Queue queue, uint32_t part, const ImageSource& source)
 /// Tells profilers where a frame ends, unless a real present does. `image` may be null.
 void markFrameEnd(const Step& step, Queue queue, const VkImage* image) {
     const Device& device = step.device();
-    if (!device.request.marksFrames || (step.playback.options.present && image != nullptr)) return;
+    if (!device.request.marksFrames || step.playback.position.rehearsing ||
+        (step.playback.options.present && image != nullptr))
+        return;
     const VkFrameBoundaryEXT boundary = frameBoundary(step.playback.position.frame, image);
     const VkSubmitInfo mark{structureType<VkSubmitInfo>, &boundary};
     check(device.vk.vkQueueSubmit(queue.handle, 1, &mark, VK_NULL_HANDLE), step.call.name);
