@@ -49,6 +49,31 @@ TEST_F(Present, OnX11) {
     }
 }
 
+TEST_F(Present, RenderDocCapturesAFrame) {
+    if (run({"sh", "-c", "command -v renderdoccmd"}).status != 0)
+        return skipPart("this system has no RenderDoc");
+    const Screen screen(folder);
+    // RenderDoc hides buffer device addresses where the driver lacks capture-replay.
+    extraEnvironment = screen.environment();
+    capture(newLavapipe(), {"vkcube", "--c", "4"});
+    const Process player(
+        folder,
+        {"renderdoccmd", "capture", "-w", "-d", ".", "-c", "caught", buildFolder() / "bin/bdareplay",
+         "--present", "--no-sandbox", "--loop", "100000", "--range", "3", trace},
+        newLavapipe().environment() + screen.environment());
+    const auto isReadable = [&](const std::filesystem::path& file) {
+        return file.extension() == ".rdc" &&
+               run({"renderdoccmd", "convert", "-f", file.filename(), "-o", "calls.xml", "-c", "xml"}).status ==
+                   0;
+    };
+    waitUntil([&] {
+        succeed({"xdotool", "keydown", "F12", "sleep", "0.2", "keyup", "F12", "sleep", "0.3"},
+                screen.environment());
+        return std::ranges::any_of(std::filesystem::directory_iterator(folder / ""), isReadable);
+    });
+    EXPECT_THAT(contentsOf(folder / "calls.xml"), HasSubstr(R"(name="vkCmdDraw)"));
+}
+
 TEST_F(Present, OnWayland) {
     const Process weston(folder, {"weston", "--backend=headless-backend.so", "--socket=w", "--no-config"});
     waitUntil([&] { return exists(folder / "w"); });

@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <sys/personality.h>
 #include <sys/prctl.h>
+#include <sys/single_threaded.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -97,8 +98,6 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
 int replayInChild(replay::Options options, const Supervision& supervision, Watched& watched,
                   const JsonResult& result, const Backtrace& backtrace,
                   std::optional<OutputBroker>& broker) try {
-    backtrace.takeOnFatalSignals();
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
     countReportsIn(&watched.reports);
 #ifdef M_MXFAST
     // With glibc's fast bins, a driver's small blocks get scattered by chance, in a way that lasts for the
@@ -153,6 +152,8 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
     if (child == 0) {
+        backtrace.takeOnFatalSignals();
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
         const int code =
             exitCodeOf([&] { return replayInChild(options, supervision, watched, result, backtrace, broker); });
         watched.finished = true;
@@ -195,6 +196,15 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
 } catch (const std::exception& error) {
     result.tellError(error);
     return {exitCodeOf([]() -> int { std::rethrow_exception(std::current_exception()); }), "", {}};
+}
+
+/// For a tool such as RenderDoc, which has been loaded into this process to see its frames. Its threads would
+/// not be in a child, and it would not be in a process that starts again.
+int replayInPlace(const replay::Options& options, const Supervision& supervision) {
+    setenv(restartedVariable, "1", 1);
+    Watched watched;
+    std::optional<OutputBroker> none;
+    return replayInChild(options, supervision, watched, JsonResult(false), Backtrace(), none);
 }
 
 /// A failure in a rehearsal may be the rehearsal's own. If it is not, the user still wants the outputs up to
@@ -306,6 +316,7 @@ std::string memoFor(const std::string& trace) {
 }  // namespace
 
 int supervise(replay::Options options, Supervision supervision) {
+    const bool hasGuest = __libc_single_threaded == 0;
     const JsonResult result(supervision.json);
     const bool own = isOwn(options.trace);
     // A trace that is not a regular file needs no sandbox: it is refused before it is read.
@@ -319,6 +330,8 @@ int supervise(replay::Options options, Supervision supervision) {
     }
     if (!own) setenv(strangersTraceVariable, "1", 1);
     options.memo = memoFor(options.trace);
+    if (hasGuest && options.present && !supervision.sandbox && !supervision.json && options.timeout == 0)
+        return replayInPlace(options, supervision);
     const std::string trimmedBefore = stampOf(options.trim);
 
     ReplayEnd end = runPastRehearsal(options, supervision, result);
