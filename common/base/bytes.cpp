@@ -1,6 +1,6 @@
 #include "common/base/bytes.hpp"
 
-#include "common/base/zeroing.hpp"
+#include "common/base/committing.hpp"
 
 namespace bda {
 

@@ -47,13 +47,6 @@ void zeroSparingly(MutableBytes bytes) {
     for (const Range& rest : RangeSet(all).without(discarded)) std::ranges::fill(bytesAt(rest), 0);
 }
 
-void commitPages(MutableBytes bytes) {
-    constexpr int populateWrite = 23;  // MADV_POPULATE_WRITE
-    if (bytes.size() < 4 * pageSize()) return;
-    const MutableBytes whole = bytesAt(addressesOf(bytes).narrowedTo(pageSize()));
-    madvise(whole.data(), whole.size(), populateWrite);
-}
-
 RangeSet untouchedAmong(Range addresses) {
     RangeSet absent = absentAmong(addresses);
     struct sysinfo machine{};

@@ -1,4 +1,4 @@
-// Zeroing, committing and inspecting memory of unknown origin, at the least cost in page faults.
+// Zeroing and inspecting memory of unknown origin, at the least cost in page faults.
 #pragma once
 
 #include "common/base/bytes.hpp"
@@ -9,10 +9,6 @@ namespace bda {
 /// Afterwards the bytes read as zeroes. Ordinary pages that are not committed yet stay so; all others, such as
 /// mapped GPU memory, are overwritten. Nothing is read.
 void zeroSparingly(MutableBytes bytes);
-
-/// Commits the pages of bytes that are about to be written, at about half the cost of their faults. It does
-/// nothing to a few pages, to a GPU's mapping, or before Linux 5.14.
-void commitPages(MutableBytes bytes);
 
 /// The pages in `addresses` that are certainly not committed yet. The range is whole pages of ordinary memory.
 RangeSet untouchedAmong(Range addresses);

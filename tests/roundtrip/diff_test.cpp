@@ -36,7 +36,7 @@ protected:
     static std::vector<std::string> idsIn(const Json& findings) {
         std::vector<std::string> ids;
         for (const Json& one : findings) {
-            if (ids.empty() || ids.back() != one["action"]) ids.push_back(one["action"]);
+            if (ids.empty() || ids.back() != one["action"].get<std::string>()) ids.push_back(one["action"]);
         }
         return ids;
     }

@@ -213,7 +213,7 @@ std::string Findings::page(const std::string& trace) const {
                     "</p>";
     }
     html += "</div>\n<table>";
-    for (const auto& [name, side] : {std::pair("Base", &sides[0]), std::pair("New", &sides[1])}) {
+    for (const auto& [name, side] : {std::pair("Base", &sides.front()), std::pair("New", &sides.back())}) {
         if (side->is_object() && side->value("device", Json()).is_string() &&
             side->value("driver", Json()).is_string())
             html += fmt::format("<tr><th>{}<td>{}, {}", name, markupText(side->value("device", "")),

@@ -35,7 +35,8 @@ public:
             const auto& [value, end] = next_.front();
             const Range bytes{value.offset,
                               std::min(end, value.offset + std::min(window, extentOf(*value.type)))};
-            if ((budget -= static_cast<int64_t>(std::max<uint64_t>(bytes.size(), 256))) < 0) return {};
+            budget -= static_cast<int64_t>(std::max<uint64_t>(bytes.size(), 256));
+            if (budget < 0) return {};
             follow(*value.type, stop_.access.read({.object = value.buffer, .bytes = bytes}), own_);
         }
         if (!unmet_.empty()) stored_.clear();

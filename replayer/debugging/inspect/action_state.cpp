@@ -73,7 +73,7 @@ Json ActionState::creationOf(ObjectId id) {
     dropCode(arguments);
     if (arguments.contains("pCreateInfo")) return arguments["pCreateInfo"];
     const Json& made = arguments[arguments.contains("pPipelines") ? "pPipelines" : "pShaders"];
-    const auto index = static_cast<size_t>(std::find(made.begin(), made.end(), raw(id)) - made.begin());
+    const auto index = static_cast<size_t>(std::ranges::find(made, Json(raw(id))) - made.begin());
     if (call_.command != Command::vkCreateGraphicsPipelines) return arguments["pCreateInfos"][index];
     const auto* input = call_.as<args::vkCreateGraphicsPipelines>().pCreateInfos[index].pVertexInputState;
     if (input != nullptr) {

@@ -30,12 +30,12 @@ public:
 private:
     bool walkStruct(const DataType& type, uint64_t offset) {
         const size_t length = path_.size();
-        for (const DataType::Member& member : type.members) {
+        return std::ranges::all_of(type.members, [&](const DataType::Member& member) {
             if (wantsPaths_) path_.append(length != 0 ? "." : "").append(member.name);
-            if (!walk(*member.type, offset + member.offset)) return false;
+            const bool goesOn = walk(*member.type, offset + member.offset);
             path_.resize(length);
-        }
-        return true;
+            return goesOn;
+        });
     }
 
     bool walkArray(const DataType& type, uint64_t offset) {

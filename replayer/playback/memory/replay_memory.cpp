@@ -1,5 +1,6 @@
 #include "replayer/playback/memory/replay_memory.hpp"
 
+#include "common/base/committing.hpp"
 #include "common/base/zeroing.hpp"
 
 namespace bda::replay {
