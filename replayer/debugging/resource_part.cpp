@@ -22,18 +22,18 @@ uint64_t ResourcePart::size() const {
     return info != nullptr ? TexelRows(info->block, extent, 0, 0, 1).span() * samples : 0;
 }
 
-void ResourcePart::describeIn(Json& object) const {
-    object.update({{"offset", bytes.begin}, {"size", size()}});
+void ResourcePart::describeIn(Json& json) const {
+    json.update({{"offset", bytes.begin}, {"size", size()}});
     if (!isImage()) return;
     const std::string name = enumName("VkImageAspectFlagBits", aspect);
     const size_t begin = name.starts_with("VK_") ? std::strlen("VK_IMAGE_ASPECT_") : 0;
-    object.update({{"aspect", lowerCase(name.substr(begin, name.find("_BIT") - begin))},
-                   {"level", level},
-                   {"layer", layer},
-                   {"format", enumName("VkFormat", format)},
-                   {"corner", {offset.x, offset.y, offset.z}},
-                   {"extent", {extent.width, extent.height, extent.depth}},
-                   {"samples", samples}});
+    json.update({{"aspect", lowerCase(name.substr(begin, name.find("_BIT") - begin))},
+                 {"level", level},
+                 {"layer", layer},
+                 {"format", enumName("VkFormat", format)},
+                 {"corner", {offset.x, offset.y, offset.z}},
+                 {"extent", {extent.width, extent.height, extent.depth}},
+                 {"samples", samples}});
 }
 
 std::optional<Picture> ResourcePart::pictureOf(Bytes texels) const {

@@ -18,7 +18,7 @@ struct ResourcePart {
     [[nodiscard]] bool isImage() const { return aspect != 0; }
     [[nodiscard]] uint64_t size() const;
     /// With `offset` and `size` for a buffer, and the subresource, `format` and `extent` for an image.
-    void describeIn(Json& object) const;
+    void describeIn(Json& json) const;
     /// Of the first sample. Nothing for a format that makes no picture.
     [[nodiscard]] std::optional<Picture> pictureOf(Bytes texels) const;
 

@@ -17,6 +17,7 @@
 #include "common/base/error.hpp"
 #include "common/base/log.hpp"
 #include "common/base/progress.hpp"
+#include "common/base/text.hpp"
 #include "common/base/user_folders.hpp"
 #include "format/container/own_traces.hpp"
 #include "replayer/analysis/actions/action_search.hpp"
