@@ -21,18 +21,17 @@ struct SampleConstants {
     uint32_t width, rows, top, samples, components, digests, sample, bit;
 };
 
-/// The shader that reads, and the one that writes.
-std::array<std::span<const uint32_t>, 2> sampleShadersFor(const ImageSource& source) {
-    if (source.aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return {read_uint_comp, write_stencil_frag};
-    if (source.aspect == VK_IMAGE_ASPECT_DEPTH_BIT) return {read_float_comp, write_depth_frag};
-    const FormatInfo* format = findFormat(source.format);
-    const Numeric numeric = format != nullptr ? format->numeric : Numeric::None;
-    if (numeric == Numeric::Uint) return {read_uint_comp, write_uint_frag};
-    if (numeric == Numeric::Sint) return {read_sint_comp, write_sint_frag};
-    return {read_float_comp, write_float_frag};
-}
-
 }  // namespace
+
+SampleShaders sampleShadersFor(VkFormat format, VkImageAspectFlags aspect) {
+    if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return {read_uint_comp, write_stencil_frag, "write_stencil_frag"};
+    if (aspect == VK_IMAGE_ASPECT_DEPTH_BIT) return {read_float_comp, write_depth_frag, "write_depth_frag"};
+    const FormatInfo* info = findFormat(format);
+    const Numeric numeric = info != nullptr ? info->numeric : Numeric::None;
+    if (numeric == Numeric::Uint) return {read_uint_comp, write_uint_frag, "write_uint_frag"};
+    if (numeric == Numeric::Sint) return {read_sint_comp, write_sint_frag, "write_sint_frag"};
+    return {read_float_comp, write_float_frag, "write_float_frag"};
+}
 
 VkFormat bitsFormatOf(VkFormat format) {
     for (const VkFormat bits : {VK_FORMAT_R8_UINT, VK_FORMAT_R16_UINT, VK_FORMAT_R32_UINT,
@@ -87,7 +86,7 @@ SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source
         return;
     }
     const VkComputePipelineCreateInfo info{structureType<VkComputePipelineCreateInfo>, nullptr, 0,
-                                           makeStage(VK_SHADER_STAGE_COMPUTE_BIT, sampleShadersFor(source)[0]),
+                                           makeStage(VK_SHADER_STAGE_COMPUTE_BIT, sampleShadersFor(source.format, source.aspect).reader),
                                            made_.layout};
     check(reader.vk.vkCreateComputePipelines(reader.device, VK_NULL_HANDLE, 1, &info, nullptr,
                                              &made_.pipelines.emplace_back()),
@@ -157,7 +156,7 @@ void SampleAccess::makePass() {
 
 void SampleAccess::makeWriters() {
     const std::array stages{makeStage(VK_SHADER_STAGE_VERTEX_BIT, cover_vert),
-                            makeStage(VK_SHADER_STAGE_FRAGMENT_BIT, sampleShadersFor(source_)[1])};
+                            makeStage(VK_SHADER_STAGE_FRAGMENT_BIT, sampleShadersFor(source_.format, source_.aspect).writer)};
     const auto input = blank<VkPipelineVertexInputStateCreateInfo>();
     auto assembly = blank<VkPipelineInputAssemblyStateCreateInfo>();
     assembly.topology = VK_PRIMITIVE_TOPOLOGY_TRIANGLE_LIST;

@@ -5,6 +5,14 @@
 
 namespace bda {
 
+struct SampleShaders {
+    std::span<const uint32_t> reader;
+    std::span<const uint32_t> writer;
+    const char* writerName;
+};
+
+SampleShaders sampleShadersFor(VkFormat format, VkImageAspectFlags aspect);
+
 /// The format of unsigned integers whose texels are as large as those of that format; undefined if there is
 /// none.
 VkFormat bitsFormatOf(VkFormat format);

@@ -13,6 +13,13 @@ void appendCall(ByteWriter& out, const CommandName& name, const void* arguments)
                  encoder.encode(name.command, arguments, moment, program));
 }
 
+void appendDecoded(ByteWriter& out, const DecodedCall& call) {
+    DecodedProgram program;
+    CallEncoder encoder(CallEncoder::Arguments::Decoded);
+    appendRecord(out, callTag(static_cast<uint32_t>(findCommand(call.name) - schema.names.data())),
+                 encoder.encode(call.command, call.arguments, call.moment, program));
+}
+
 void appendFullBarrier(ByteWriter& out, VkCommandBuffer commands) {
     const VkMemoryBarrier all{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
                               VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};

@@ -29,6 +29,9 @@ public:
 /// For arguments whose handles hold ids.
 void appendCall(ByteWriter& out, const CommandName& name, const void* arguments);
 
+/// For a decoded call, which may have been changed.
+void appendDecoded(ByteWriter& out, const DecodedCall& call);
+
 template <class Args>
 void appendCall(ByteWriter& out, const Args& arguments) {
     appendCall(out, *findCommand(infoOf(Args::command).arguments.name), &arguments);

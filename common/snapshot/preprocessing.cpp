@@ -68,8 +68,8 @@ void Preprocessing::write(InitialState& out, const Preprocess& preprocess, VkCom
     out.recordOnly(preprocess.calls.device, [&](VkCommandBuffer holder) {
         ByteWriter records;
         DecodedCall call;
-        forEachCall(preprocess.calls, call, [&](size_t index, const Record& one) {
-            if (index + 1 != preprocess.calls.numbers.size()) return appendTo(records, idIn(holder), one, call);
+        forEachCall(preprocess.calls, call, [&](size_t index, const Record&) {
+            if (index + 1 != preprocess.calls.numbers.size()) return appendTo(records, idIn(holder), call);
             appendCall(records, args::vkCmdPreprocessGeneratedCommandsEXT{
                                     commands,
                                     call.as<args::vkCmdPreprocessGeneratedCommandsEXT>().pGeneratedCommandsInfo,

@@ -76,14 +76,14 @@ ObjectId QueryCopies::record(ByteWriter& out, const Run& run, uint64_t& highestI
     const ObjectId id{++highestId};
     appendAllocation(out, run.commands, id);
     DecodedCall call;
-    forEachCall(run.commands, call, [&](size_t index, const Record& command) {
+    forEachCall(run.commands, call, [&](size_t index, const Record&) {
         if (const Copy* copy = state::lookUp(run.copies, index))
             return appendCopy(out, handleFor<VkCommandBuffer>(id), *copy);
         const std::vector<Run>* secondaries = state::lookUp(run.secondaries, index);
         for (size_t i = 0; secondaries != nullptr && i < secondaries->size(); ++i)
             items(call.as<args::vkCmdExecuteCommands>().pCommandBuffers)[i] =
                 handleFor<VkCommandBuffer>(record(out, (*secondaries)[i], highestId));
-        appendTo(out, id, command, call, secondaries != nullptr);
+        appendTo(out, id, call);
     });
     return id;
 }

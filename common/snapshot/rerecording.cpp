@@ -10,23 +10,12 @@ void appendAllocation(ByteWriter& out, const state::CommandBuffer& like, ObjectI
     appendCall(out, args::vkAllocateCommandBuffers{handleFor<VkDevice>(like.device), &one, &handle});
 }
 
-/// Other calls keep their bytes: the encoder would sanitise a secondary's begin info and a template's data by
-/// facts that it lacks here.
-void appendTo(ByteWriter& out, ObjectId commands, const Record& record, DecodedCall& call, bool changed) {
+void appendTo(ByteWriter& out, ObjectId commands, const DecodedCall& call) {
     const auto original = load<ObjectId>(call.arguments);
     for (const HandleSlot& slot : call.handles) {
-        if (load<ObjectId>(slot.where) != original) continue;
-        store(slot.where, commands);
-        changed |= slot.where != call.arguments;
+        if (load<ObjectId>(slot.where) == original) store(slot.where, commands);
     }
-    if (changed) return appendCall(out, state::nameOf(record.tag), call.arguments);
-    ByteReader in(record.payload);
-    ByteWriter payload;
-    payload.varint(in.varint());
-    in.varint();
-    payload.varint(raw(commands));
-    payload.append(in.take(in.remaining()));
-    appendRecord(out, record.tag, payload.bytes());
+    appendDecoded(out, call);
 }
 
 VkCommandBuffer& commandBufferIn(const DecodedCall& submit, size_t batch, size_t index) {

@@ -18,10 +18,8 @@ void forEachCall(const state::CommandBuffer& commands, DecodedCall& call, Visit 
 /// Allocates `id` from the same pool, at the same level.
 void appendAllocation(ByteWriter& out, const state::CommandBuffer& like, ObjectId id);
 
-/// Appends the record, which `call` holds decoded, as a call of `commands`. If that has been `changed`, it is
-/// encoded again.
-void appendTo(ByteWriter& out, ObjectId commands, const Record& record, DecodedCall& call,
-              bool changed = false);
+/// Appends it as a call of `commands`.
+void appendTo(ByteWriter& out, ObjectId commands, const DecodedCall& call);
 
 /// Of a vkQueueSubmit or vkQueueSubmit2.
 VkCommandBuffer& commandBufferIn(const DecodedCall& submit, size_t batch, size_t index);

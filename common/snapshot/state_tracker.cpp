@@ -14,14 +14,17 @@ Keeping keepingOf(std::string_view name) {
     if (startsWithAny(name,
                       {"vkSetDebugUtilsObjectName", "vkDebugMarkerSetObjectName", "vkSetDeviceMemoryPriority"}))
         return Keeping::Last;
-    if (startsWithAny(name, {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
-                             "vkGetRayTracingShaderGroupHandles", "vkGetDescriptorSetLayoutSize",
-                             "vkGetDescriptorSetLayoutBindingOffset", "vkUpdateIndirectExecutionSet"}))
-        return Keeping::EachAnswer;
-    return Keeping::No;
+    return answersForReplay(name) || name.starts_with("vkUpdateIndirectExecutionSet") ? Keeping::EachAnswer
+                                                                                      : Keeping::No;
 }
 
 }  // namespace
+
+bool answersForReplay(std::string_view command) {
+    return startsWithAny(command, {"vkGetImageSubresourceLayout", "vkGetAccelerationStructureDeviceAddress",
+                                   "vkGetRayTracingShaderGroupHandles", "vkGetDescriptorSetLayoutSize",
+                                   "vkGetDescriptorSetLayoutBindingOffset"});
+}
 
 void StateTracker::take(const Record& record) {
     if (record.tag == Tag::Event) return takeEvent(record);

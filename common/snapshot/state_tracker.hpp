@@ -22,6 +22,9 @@ constexpr const char* nameOf(Counting unit) {
     return unit == Counting::Frames ? "frame" : "submit";
 }
 
+/// Whether it is a query whose answer the program builds into its data, so that replay must know it.
+bool answersForReplay(std::string_view command);
+
 class StateTracker : private state::Visitor {
 public:
     /// followRange() needs Detail::Bindings.

@@ -51,7 +51,7 @@ Bytes CallEncoder::encode(const CommandInfo& info, const void* arguments, Moment
     sanitising_ = {&arena_, &program};
 
     const auto* owner = static_cast<const uint8_t*>(arguments);
-    if (info.arguments.sanitise != nullptr) {
+    if (info.arguments.sanitise != nullptr && sanitises_) {
         uint8_t* copy = arena_.copy(owner, info.arguments.size);
         info.arguments.sanitise(copy, sanitising_);
         owner = copy;
@@ -81,7 +81,7 @@ Bytes CallEncoder::encode(const CommandInfo& info, const void* arguments, Moment
 void CallEncoder::fields(const Layout& layout, const void* owner, size_t first) {
     if (++depth_ > limits::structDepth) throw std::length_error("structs are nested too deeply");
     const auto* bytes = static_cast<const uint8_t*>(owner);
-    if (layout.sanitise != nullptr) {
+    if (layout.sanitise != nullptr && sanitises_) {
         uint8_t* copy = arena_.copy(bytes, layout.size);
         layout.sanitise(copy, sanitising_);
         bytes = copy;

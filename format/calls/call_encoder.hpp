@@ -30,6 +30,12 @@ public:
 
 class CallEncoder {
 public:
+    /// Decoded arguments have been sanitised, by facts that may not be at hand any more.
+    enum class Arguments : uint8_t { Programs, Decoded };
+
+    CallEncoder() = default;
+    explicit CallEncoder(Arguments arguments) : sanitises_(arguments == Arguments::Programs) {}
+
     /// The returned bytes are valid until the next encode().
     Bytes encode(Command command, const void* arguments, Moment moment, EncodedProgram& program);
     /// Encodes a call again once it has returned. `inputs` are the first inputsSize() bytes of its first
@@ -57,6 +63,7 @@ private:
     HandleUse use_ = HandleUse::Input;
     size_t depth_ = 0;
     size_t inputsSize_ = 0;
+    bool sanitises_ = true;
 };
 
 }  // namespace bda

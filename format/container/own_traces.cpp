@@ -63,6 +63,12 @@ void markAsOwn(const std::string& trace) {
     }
 }
 
+void forgetOwn(const std::string& trace) {
+    std::error_code ignored;
+    if (const std::string stamp = stampOf(trace); !stamp.empty() && !listOfOwn().empty())
+        fs::remove(listOfOwn() / stamp, ignored);
+}
+
 bool isOwn(const std::string& trace) {
     const std::string stamp = stampOf(trace);
     const fs::path list = listOfOwn();

@@ -12,6 +12,9 @@ inline constexpr const char* strangersTraceVariable = "BDAREPLAY_STRANGERS_TRACE
 /// Adds a finished trace to the list, and logs a failure to do so. Ignores anything but a regular file.
 void markAsOwn(const std::string& trace);
 
+/// For a temporary file, before it is changed or removed.
+void forgetOwn(const std::string& trace);
+
 /// Whether the file is a listed trace that is unchanged, though perhaps moved, or is an exact copy of one.
 bool isOwn(const std::string& trace);
 

@@ -5,7 +5,14 @@
 #include <algorithm>
 #include <bit>
 
+#include "format/schema/sorted_rows.hpp"
+
 namespace bda {
+
+std::string_view portableName(std::string_view name) {
+    const OlderSpelling* row = findByName(olderSpellings, name);
+    return row != nullptr ? row->older : name;
+}
 
 const char* findEnumName(const EnumInfo& type, int64_t value) {
     const auto found = std::ranges::find(type.values, value, &EnumValue::value);

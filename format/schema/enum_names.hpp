@@ -21,6 +21,17 @@ struct EnumInfo {
 /// Indexed by Field::type. The first has no values.
 extern const std::span<const EnumInfo> enumTypes;
 
+struct OlderSpelling {
+    const char* name;
+    const char* older;
+};
+
+/// Sorted. Of the types and values that have been promoted since Vulkan 1.3.
+extern const std::span<const OlderSpelling> olderSpellings;
+
+/// The name of a type or value that the most releases of the Vulkan headers have.
+std::string_view portableName(std::string_view name);
+
 /// Null if the value has no name.
 const char* findEnumName(const EnumInfo& type, int64_t value);
 

@@ -53,6 +53,8 @@ struct Field {
         Result = 8,
         Required = 16,  // null only if its length is 0
         Rebuilt = 32,   // points into an Arena once sanitised
+        Boolean = 64,
+        InUnion = 128,  // an address that is the first member of a union
     };
 
     const char* name;

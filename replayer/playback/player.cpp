@@ -4,7 +4,7 @@
 #include "common/base/warnings.hpp"
 #include "format/schema/per_command.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
-#include "replayer/playback/device/opaque_requests.hpp"
+#include "replayer/analysis/addresses/opaque_requests.hpp"
 #include "replayer/playback/handlers/step.hpp"
 #include "replayer/playback/memory/image_parts.hpp"
 #include "replayer/playback/rewritten_words.hpp"

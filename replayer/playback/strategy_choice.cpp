@@ -74,6 +74,11 @@ private:
     void makeInstance(Validation validation) {
         instance_.reset();
         instance_ = std::make_unique<Instance>(wanted_, validation, options_.present);
+        instance_->onFirstError = [this](const char* vuid) {
+            const Position& position = account_.position;
+            account_.tell({{"first_validation_error",
+                            {{"vuid", vuid}, {"call", position.inSteps ? Json() : Json(position.call)}}}});
+        };
     }
 
     /// `reasons` say why the strategies before `kind` were passed over.

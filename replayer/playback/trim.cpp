@@ -6,6 +6,7 @@
 #include "common/base/progress.hpp"
 #include "common/base/text.hpp"
 #include "common/snapshot/pruner.hpp"
+#include "replayer/analysis/rewriter/baked_shaders.hpp"
 #include "replayer/playback/strategy_choice.hpp"
 #include "replayer/playback/trimming/trimmer.hpp"
 
@@ -19,7 +20,7 @@ constexpr int cutLevel = 3;
 class Trim {
 public:
     Trim(Options options, const std::string& folder, const Account& account)
-        : options_(std::move(options)), account_(account), unpruned_(folder), cut_(folder) {
+        : options_(std::move(options)), account_(account), traceIndex_(indexOfSource(folder)), unpruned_(folder), cut_(folder) {
         if (options_.addresses != StrategyKind::Patch) return;
         note("patched memory has lost the captured addresses, so trimming uses translate");
         options_.addresses = StrategyKind::Translate;
@@ -37,6 +38,15 @@ public:
     }
 
 private:
+    TraceIndex indexOfSource(const std::string& folder) {
+        if (options_.shaderFolder.empty()) return indexForReplay(options_.trace);
+        const Progress progress("replacing shaders");
+        TraceWriter writer(TraceWriter::toFile(baked_.emplace(folder).open(), options_.trim), 1);
+        bakeShaders(options_.trace, options_.shaderFolder, writer);
+        options_.memo.clear();
+        return indexForReplay(baked_->path());
+    }
+
     /// The second only takes its checks.
     enum class Play : uint8_t { First, Second };
 
@@ -137,7 +147,9 @@ private:
     Options options_;
     const Account& account_;
     const Account aside_{account_.position, account_.proof, [](const Json&) {}, {}, {}};
-    const TraceIndex traceIndex_ = indexForReplay(options_.trace);
+    /// The source with its replaced shaders, if it has any.
+    std::optional<ScratchFile> baked_;
+    const TraceIndex traceIndex_;
     const TrimRange range_{options_, traceIndex_};
     const ScratchFile unpruned_;
     const ScratchFile cut_;

@@ -10,7 +10,7 @@
 #include "replayer/analysis/pointers/pointer_analysis.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
-#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/analysis/addresses/lookup.hpp"
 #include "replayer/playback/first_release/private_bytes.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 

@@ -9,7 +9,7 @@
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/transport/ring.hpp"
 #include "common/base/zeroing.hpp"
-#include "replayer/playback/driver_data/descriptor_dictionary.hpp"
+#include "replayer/analysis/descriptors/descriptor_dictionary.hpp"
 #include "replayer/playback/first_release/attribution.hpp"
 #include "replayer/playback/memory/placement.hpp"
 

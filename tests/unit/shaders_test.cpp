@@ -4,7 +4,7 @@
 #include "common/base/file.hpp"
 #include "common/state/shader_uses.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
-#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/analysis/addresses/lookup.hpp"
 #include "tests/support/process.hpp"
 
 namespace bda::test {

@@ -32,7 +32,8 @@ void JsonResult::print(const std::string& trace, int exitCode, const std::string
     Json result = Json::parse(R"({
         "trace": null, "exit_code": null, "verdict": null, "device": null, "driver": null, "strategy": null,
         "why": null, "warnings": [], "bridged": [], "in_trace": null, "calls": 0, "submits": 0, "frames": 0,
-        "validation_errors": 0, "verification": null, "differences": [], "benchmark": null, "error": null,
+        "validation_errors": 0, "first_validation_error": null,
+        "verification": null, "differences": [], "benchmark": null, "error": null,
         "error_details": [], "crash": null, "sandboxed": false})");
     result.update(told());
     result.update({{"trace", trace},

@@ -11,6 +11,8 @@
 #include "replayer/playback/replay.hpp"
 #include "tools/bdareplay/against.hpp"
 #include "tools/bdareplay/diff.hpp"
+#include "tools/bdareplay/reduce/reduce.hpp"
+#include "tools/bdareplay/settings_list.hpp"
 #include "tools/command_line.hpp"
 
 namespace bda {
@@ -36,6 +38,7 @@ struct Arguments {
     double threshold = -1;
     Supervision supervision;
     Contest contest;
+    ReduceWishes reduce;
 };
 
 constexpr std::array strategies{StrategyKind::Auto, StrategyKind::Opaque, StrategyKind::Pin,
@@ -83,8 +86,7 @@ void readRange(Arguments& arguments) {
     refuse(!range.empty() && !cuts && !options.bench, "--range needs --bench, --trim, --loop or --pixel");
     refuse(options.touched && !trims, "--touched needs --trim");
     refuse(trims && range.empty(), "--trim needs --range or --submits");
-    refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until.submit != 0 ||
-                     !options.shaderFolder.empty()),
+    refuse(trims && (options.loop != 0 || options.bench || hasOutputs(options) || options.until.submit != 0),
            "--trim only writes a trace, so give that to the other options");
     if (!range.empty()) options.range = parseNumberRanges(range);
     if (options.loop == 0 || !options.bench) return;
@@ -147,6 +149,26 @@ int runInSteps(Arguments& arguments) {
     return supervise(options, supervision);
 }
 
+int reduceTrace(Arguments& arguments) {
+    const replay::Options& options = arguments.options;
+    ReduceWishes& wishes = arguments.reduce;
+    const std::array others{arguments.inspect, arguments.pixel, arguments.until,   arguments.range, arguments.submits,
+                            arguments.out,     options.html,    options.trim, arguments.contest.settings};
+    refuse(hasOutputs(options) || options.bench || options.loop != 0 || options.touched || options.keepGoing ||
+               std::ranges::count(others, "") != std::ssize(others),
+           "--reduce only writes a trace, so give that to the other options");
+    refuse(std::ranges::count(std::array{!arguments.diff.empty(), options.validate, !wishes.test.empty()}, true) > 1,
+           "give --reduce only one of --diff, --validate and --test");
+    refuse(arguments.diff.empty() && (!arguments.tolerance.empty() || arguments.floatTolerance >= 0),
+           "with --reduce, --tolerance and --float-tolerance need --diff");
+    if (!(wishes.diff = arguments.diff).empty()) parseSettings("--diff", wishes.diff);
+    if (!arguments.tolerance.empty())
+        wishes.tolerances = {"--tolerance", std::to_string(toleranceFrom(arguments.tolerance))};
+    if (arguments.floatTolerance >= 0)
+        wishes.tolerances.insert(wishes.tolerances.end(), {"--float-tolerance", fmt::format("{}", arguments.floatTolerance)});
+    return runReduce(options, arguments.supervision, wishes);
+}
+
 int run(Arguments& arguments) {
     if (arguments.listGpus) {
         for (const std::string& line : replay::listGpus()) fmt::print("{}\n", printable(line));
@@ -165,6 +187,8 @@ int run(Arguments& arguments) {
            "--passes needs --bench or --timeline");
     refuse(arguments.supervision.sandbox && arguments.supervision.noSandbox,
            "give either --sandbox or --no-sandbox");
+    if (!arguments.reduce.file.empty()) return reduceTrace(arguments);
+    refuse(!arguments.reduce.test.empty(), "--test needs --reduce");
     const bool isContest = !arguments.contest.settings.empty();
     const bool isInSteps = !arguments.inspect.empty() || !arguments.pixel.empty() || !arguments.diff.empty();
     if (!isInSteps) readRange(arguments);
@@ -222,6 +246,10 @@ void declare(CommandLine& line, Arguments& arguments) {
               "Save the state, shaders, inputs and outputs of this action in --out");
     line.text("--pixel", "X,Y", arguments.pixel,
               "List the actions that changed this pixel in the frame of --range");
+    line.text("--reduce", "FILE", arguments.reduce.file,
+              "Write the smallest trace that still crashes, or fails --diff, --validate or --test, in the same way");
+    line.text("--test", "COMMAND", arguments.reduce.test,
+              "With --reduce, a shell command that exits 0 if the trace in $1 has the fault");
     line.flag("--present", options.present, "Present the frames through a real swapchain");
     line.flag("--window", options.window, "Show the frames in a window");
     line.text("--screenshots", "RANGES", arguments.screenshots,

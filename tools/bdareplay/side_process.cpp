@@ -19,6 +19,12 @@ constexpr const char* sideVariable = "BDAREPLAY_SIDE";
 
 }  // namespace
 
+void unblockSignals() {
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, nullptr);
+}
+
 SideProcess::SideProcess(const char* name, char** arguments, const std::vector<std::string>& settings,
                          const std::string& orders, int socketType)
     : name_(name) {
@@ -28,7 +34,7 @@ SideProcess::SideProcess(const char* name, char** arguments, const std::vector<s
         fail(ExitCode::Unsupported, "cannot make a socket: {}", systemError());
     socket = FileDescriptor(ends[0]);
     const FileDescriptor other(ends[1]);
-    std::map<std::string, std::string> values{{sideVariable, fmt::format("{} {}", other.get(), orders)}};
+    std::map<std::string, std::string> values{{sideVariable, orders.empty() ? "" : fmt::format("{} {}", other.get(), orders)}};
     for (const std::string& word : settings)
         values[word.substr(0, word.find('='))] = word.substr(word.find('=') + 1);
     std::vector<std::string> lines;
@@ -45,7 +51,8 @@ SideProcess::SideProcess(const char* name, char** arguments, const std::vector<s
     if (id_ < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
     if (id_ != 0) return;
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    fcntl(other.get(), F_SETFD, 0);
+    unblockSignals();
+    if (!orders.empty()) fcntl(other.get(), F_SETFD, 0);
     dup2(output_.get(), STDOUT_FILENO);
     dup2(notes_.get(), STDERR_FILENO);
     execve(self.c_str(), arguments, environment.data());

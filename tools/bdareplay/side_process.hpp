@@ -1,5 +1,5 @@
-// Another bdareplay process with the same arguments, in a changed environment. Drivers and libraries are chosen
-// when a process starts, so --against and --diff need one for each side.
+// Another bdareplay process, in a changed environment. Drivers and libraries are chosen
+// when a process starts, so --against, --diff and --reduce need one for each side.
 #pragma once
 
 #include <sys/types.h>
@@ -14,7 +14,7 @@ namespace bda {
 
 class SideProcess {
 public:
-    /// `settings` are from parseSettings(). `orders` are for sideOrders(). `socketType` is as for socketpair().
+    /// `settings` are from parseSettings(). `orders` are for sideOrders(); without any it is a plain run. `socketType` is as for socketpair().
     SideProcess(const char* name, char** arguments, const std::vector<std::string>& settings,
                 const std::string& orders, int socketType);
     SideProcess(const SideProcess&) = delete;
@@ -38,6 +38,9 @@ private:
     pid_t id_ = 0;
     int status_ = 0;
 };
+
+/// Between fork and exec, since a program inherits the mask.
+void unblockSignals();
 
 /// In such a process: its end of the socket, and its orders.
 std::optional<std::pair<int, std::string>> sideOrders();

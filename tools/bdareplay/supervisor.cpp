@@ -96,7 +96,7 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
     confine(grants, std::move(kept));
 }
 
-int replayInChild(replay::Options options, const Supervision& supervision, Watched& watched,
+int runJob(replay::Options options, const Supervision& supervision, Watched& watched,
                   const JsonResult& result, const Backtrace& backtrace,
                   std::optional<OutputBroker>& broker) try {
     countReportsIn(&watched.reports);
@@ -156,7 +156,7 @@ ReplayEnd runChild(const replay::Options& options, const Supervision& supervisio
         backtrace.takeOnFatalSignals();
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         const int code =
-            exitCodeOf([&] { return replayInChild(options, supervision, watched, result, backtrace, broker); });
+            exitCodeOf([&] { return runJob(options, supervision, watched, result, backtrace, broker); });
         watched.finished = true;
         std::exit(code);
     }
@@ -205,7 +205,7 @@ int replayInPlace(const replay::Options& options, const Supervision& supervision
     setenv(restartedVariable, "1", 1);
     Watched watched;
     std::optional<OutputBroker> none;
-    return replayInChild(options, supervision, watched, JsonResult(false), Backtrace(), none);
+    return runJob(options, supervision, watched, JsonResult(false), Backtrace(), none);
 }
 
 /// A failure in a rehearsal may be the rehearsal's own. If it is not, the user still wants the outputs up to
@@ -316,7 +316,16 @@ std::string memoFor(const std::string& trace) {
 
 }  // namespace
 
+Json runAside(const replay::Options& options, Job job, bool sandbox) {
+    const JsonResult result(true);
+    const ReplayEnd end = runChild(options, {.job = std::move(job), .sandbox = sandbox, .isQuiet = true}, result);
+    if (!end.crash.empty()) result.tell({{"error", end.crash}});
+    result.tell({{"exit_code", end.code}});
+    return result.told();
+}
+
 int supervise(replay::Options options, Supervision supervision) {
+    const bool isTrial = std::getenv(trialVariable) != nullptr;
     const bool hasGuest = __libc_single_threaded == 0;
     const JsonResult result(supervision.json);
     const bool own = isOwn(options.trace);
@@ -330,7 +339,8 @@ int supervise(replay::Options options, Supervision supervision) {
         options.window |= std::getenv("DISPLAY") != nullptr;
     }
     if (!own) setenv(strangersTraceVariable, "1", 1);
-    options.memo = memoFor(options.trace);
+    options.memo = isTrial ? "" : memoFor(options.trace);
+    options.proves = !isTrial;
     if (hasGuest && options.present && !supervision.sandbox && !supervision.json && options.timeout == 0)
         return replayInPlace(options, supervision);
     const std::string trimmedBefore = stampOf(options.trim);
@@ -341,7 +351,7 @@ int supervise(replay::Options options, Supervision supervision) {
     // A loop or a trim plays a cut, whose submits have other numbers.
     const bool isCut = !options.trim.empty() || (options.loop != 0 && options.range != replay::Options().range);
     if (end.position.action.action != 0) end.action = {{"id", end.position.action.text()}};
-    if (!end.crash.empty() && !options.inSteps && !isCut && !end.position.rehearsing && end.position.call != 0)
+    if (!end.crash.empty() && !options.inSteps && !isCut && !isTrial && !end.position.rehearsing && end.position.call != 0)
         end.action = findFailingAction(end, options, supervision);
     if (!end.crash.empty()) reportCrash(end, options);
     if (!end.crash.empty() && end.position.action.action != 0 && supervision.afterCrash) {

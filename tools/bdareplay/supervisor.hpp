@@ -32,4 +32,11 @@ struct Supervision {
 /// Returns the exit code.
 int supervise(replay::Options options, Supervision supervision);
 
+/// Runs the job in a child that prints nothing. Returns all that it has told, and its `exit_code`.
+Json runAside(const replay::Options& options, Job job, bool sandbox);
+
+/// Set for the replays that --reduce judges its candidates by. They look for no failing action, prove no trim,
+/// and leave nothing in the cache.
+inline constexpr const char* trialVariable = "BDAREPLAY_TRIAL";
+
 }  // namespace bda

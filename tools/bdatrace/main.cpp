@@ -15,6 +15,7 @@ int main(int argc, char** argv) {
         line.subcommand("check", "Check that a trace is whole and sound", declareCheck);
         line.subcommand("cut", "Copy a trace up to an action, submit or frame", declareCut);
         line.subcommand("extract", "Save its shaders, for bdareplay --replace-shaders", declareExtract);
+        line.subcommand("export", "Write it as a C++ program that needs only Vulkan", declareExport);
         line.subcommand("recompress", "Copy a trace into the smallest file", declareRecompress);
         line.subcommand("compare", "Compare two benchmark reports, or two folders of them", declareCompare);
         return [&line] { return line.runSubcommand(); };

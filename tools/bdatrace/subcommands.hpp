@@ -12,6 +12,7 @@ CommandLine::Action declareAddresses(CommandLine& line);
 CommandLine::Action declareCheck(CommandLine& line);
 CommandLine::Action declareCompare(CommandLine& line);
 CommandLine::Action declareCut(CommandLine& line);
+CommandLine::Action declareExport(CommandLine& line);
 CommandLine::Action declareExtract(CommandLine& line);
 CommandLine::Action declareRecompress(CommandLine& line);
 

@@ -158,7 +158,10 @@ def enums_source(registry: Registry) -> Lines:
             yield "};"
     yield 'constexpr EnumInfo everyEnum[] = {\n    {"", {}},'
     yield from (f'    {{"{name}", {name + "_values" if v else "{}"}}},' for name, v in registry.enums.items())
-    yield "};\n}  // namespace\nconstinit const std::span<const EnumInfo> enumTypes = everyEnum;\n}  // namespace bda"
+    yield "};\nconstexpr OlderSpelling everySpelling[] = {"
+    yield from (f'    {{"{name}", "{older}"}},' for name, older in sorted(registry.older_spellings().items()))
+    yield "};\n}  // namespace\nconstinit const std::span<const EnumInfo> enumTypes = everyEnum;"
+    yield "constinit const std::span<const OlderSpelling> olderSpellings = everySpelling;\n}  // namespace bda"
 
 
 def channels_row(name: str) -> str:

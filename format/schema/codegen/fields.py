@@ -170,6 +170,8 @@ class Describer:
         else:
             scalar = element if element in SCALAR_KINDS else registry.underlying.get(element, "")
             result.kind = SCALAR_KINDS.get(scalar, "Opaque")
+            if element == "VkBool32":
+                result.flags.append("Boolean")
 
     def _set_union(self, result: Field, union: Struct, member: Member) -> None:
         selector = member.attributes.get("selector")
@@ -181,8 +183,9 @@ class Describer:
             result.measure += "0"
         elif union.members[0].type == "VkDeviceAddress":
             result.kind = "Address"
+            result.flags.append("InUnion")
         elif not any(choice.pointers for choice in union.members):
-            result.kind = "Words"
+            result.kind, result.type = "Words", str(self.struct_index[union.name])
 
 
 def decayed(parameter: Member) -> Member:

@@ -114,6 +114,18 @@ class Registry:
             name = self.aliases[name]
         return name
 
+    def older_spellings(self) -> dict[str, str]:
+        """For each type or value that has lately been promoted, the name that older headers have too."""
+        older = {}
+        aliases = self.aliases | self._value_aliases
+        for name, providers in (self.providers | self.value_providers).items():
+            if any(re.search(r"VERSION_1_[0-3]", provider) for provider in providers):
+                continue
+            stem, joint = re.sub(r"_?KHR$", "", name), "_" if name.startswith("VK_") else ""
+            if known := [one for one in (f"{stem}{joint}EXT", f"{stem}{joint}KHR") if one in aliases]:
+                older[name] = known[0]
+        return older
+
     def _read_types(self, root: ET.Element) -> None:
         for element in filter(is_vulkan, root.findall("types/type")):
             name = element.get("name") or element.findtext("name") or element.findtext("proto/name") or ""

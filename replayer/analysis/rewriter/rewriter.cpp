@@ -151,8 +151,7 @@ private:
         snapshot::forEachCall(partial.commands, call_, [&](size_t index, const Record& record) {
             if (index >= partial.ran && !closing.includes(call_)) return;
             const state::CommandKind kind = state::kindOf(call_.command);
-            bool changed = point_.passBegins.contains(partial.commands.numbers[index]);
-            if (changed) storeAll(call_);
+            if (point_.passBegins.contains(partial.commands.numbers[index])) storeAll(call_);
             if (kind == state::CommandKind::BeginPass) {
                 suspending.reset();
                 forEach<VkRenderingInfo>(call_, [&](const VkRenderingInfo& info) {
@@ -163,9 +162,8 @@ private:
                 auto& execute = call_.as<args::vkCmdExecuteCommands>();
                 items(execute.pCommandBuffers)[partial.entered - 1] = handleFor<VkCommandBuffer>(inner);
                 execute.commandBufferCount = static_cast<uint32_t>(partial.entered);
-                changed = true;
             }
-            snapshot::appendTo(out_, copy, record, call_, changed);
+            snapshot::appendTo(out_, copy, call_);
             if (kind == state::CommandKind::EndPass && index + 1 >= partial.ran && suspending)
                 resume(copy, *suspending, record);
         });
@@ -179,9 +177,9 @@ private:
         forEach<VkRenderingInfo>(call_, [](VkRenderingInfo& info) {
             info.flags = (info.flags | VK_RENDERING_RESUMING_BIT) & ~VK_RENDERING_SUSPENDING_BIT;
         });
-        snapshot::appendTo(out_, commands, begin, call_, true);
+        snapshot::appendTo(out_, commands, call_);
         decodeCall(state::nameOf(end.tag), end.payload, call_);
-        snapshot::appendTo(out_, commands, end, call_, false);
+        snapshot::appendTo(out_, commands, call_);
     }
 
     CutPoint point_;

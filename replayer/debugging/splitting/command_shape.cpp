@@ -11,6 +11,8 @@ CommandShape::CommandShape(const Record& record, const DecodedCall& call)
     if (kind == DynamicState) {
         const auto [command, first, count] = state::BoundState::keyOf(record);
         addToKey({first, count});
+        serves(command == Command::vkCmdSetRayTracingPipelineStackSizeKHR ? VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR
+                                                                          : VK_PIPELINE_BIND_POINT_GRAPHICS);
         needsPass = command == Command::vkCmdSetRenderingAttachmentLocations ||
                     command == Command::vkCmdSetRenderingInputAttachmentIndices;
     } else if (kind == Condition && !begins && !ends) {
@@ -20,6 +22,17 @@ CommandShape::CommandShape(const Record& record, const DecodedCall& call)
     }
 }
 
+bool CommandShape::concerns(const state::ShaderRun& run, const RangeSet& sets) const {
+    using enum state::BufferBinding::As;
+    if (run.generated != nullptr) return true;
+    if (buffers_ == Vertices) return run.fetchesVertices;
+    if (buffers_ == Indices) return run.indexed;
+    if (buffers_ == Feedback) return run.point == VK_PIPELINE_BIND_POINT_GRAPHICS;
+    return served_.empty() || std::ranges::any_of(served_, [&](const auto& one) {
+               return one.first == run.point && (one.second.empty() || sets.overlaps(one.second));
+           });
+}
+
 void CommandShape::addToKey(std::initializer_list<uint64_t> values) {
     key = key.value_or(static_cast<uint64_t>(command_));
     for (const uint64_t value : values) key = hashOf(bytesOf(std::array{*key, value}));
@@ -27,6 +40,7 @@ void CommandShape::addToKey(std::initializer_list<uint64_t> values) {
 
 void CommandShape::pushDescriptors(const state::PushedDescriptors& pushed) {
     addToKey({uint64_t{pushed.point}, raw(pushed.layout), pushed.set, raw(pushed.updateTemplate)});
+    if (pushed.updateTemplate == VK_NULL_HANDLE) serves(pushed.point, {pushed.set, uint64_t{pushed.set} + 1});
     for (const VkWriteDescriptorSet& write : pushed.writes)
         addToKey({write.dstBinding, write.dstArrayElement, write.descriptorCount});
 }
@@ -39,6 +53,7 @@ void CommandShape::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout, 
 
 void CommandShape::bindBuffer(const state::BufferBinding& binding) {
     addToKey({binding.slot, binding.stride ? 1U : 0U});
+    buffers_ = binding.as;
     bindsDescriptorBuffers = binding.as == state::BufferBinding::As::Descriptors;
 }
 

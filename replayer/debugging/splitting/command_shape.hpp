@@ -20,15 +20,25 @@ public:
     std::optional<state::Scope> begins;
     std::optional<state::Scope> ends;
 
+    /// Whether what it sets matters to those shaders. `sets` are the descriptor sets that they use.
+    [[nodiscard]] bool concerns(const state::ShaderRun& run, const RangeSet& sets) const;
+
 private:
+    /// `sets` is empty unless it binds descriptors.
+    void serves(VkPipelineBindPoint point, Range sets = {}) { served_.emplace_back(point, sets); }
     void addToKey(std::initializer_list<uint64_t> values);
 
-    void bindPipeline(VkPipelineBindPoint point, VkPipeline) override { addToKey({uint64_t{point}}); }
-    void bindShader(VkPipelineBindPoint, VkShaderStageFlagBits stage, VkShaderEXT) override {
+    void bindPipeline(VkPipelineBindPoint point, VkPipeline) override {
+ addToKey({uint64_t{point}});
+ serves(point);
+ }
+    void bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT) override {
+        serves(point);
         addToKey({uint64_t{stage}});
     }
     void bindSets(const state::SetsBinding& sets) override {
         addToKey({uint64_t{sets.point}, sets.first, sets.sets.size()});
+        serves(sets.point, {sets.first, sets.first + sets.sets.size()});
     }
     void pushDescriptors(const state::PushedDescriptors& pushed) override;
     void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout, uint32_t set, uint32_t,
@@ -41,6 +51,8 @@ private:
     void endScope(const state::Scope& scope) override { ends = scope; }
 
     Command command_;
+    std::vector<std::pair<VkPipelineBindPoint, Range>> served_;
+    std::optional<state::BufferBinding::As> buffers_;
 };
 
 }  // namespace bda::debug

@@ -57,6 +57,8 @@ public:
     bool followsPointers = false;
     bool storesThroughPointers = false;
 
+    [[nodiscard]] std::string path() const { return file_.path(); }
+
 private:
     ScratchFile file_;
 };

@@ -122,11 +122,11 @@ void StepRecorder::finish(ByteWriter& preparation, ByteWriter& out) {
     beginStep();
     for (const auto& [command, part] : lines_) {
         decodeCall(state::nameOf(command->tag), command->payload, call_);
-        const bool ofPass = command->shape.kind == Kind::BeginPass || command->shape.kind == Kind::NextSubpass;
-        if (ofPass) passes_.adapt(call_, part, preparation);
-        const bool generates = call_.command == Command::vkCmdExecuteGeneratedCommandsEXT;
-        if (generates) call_.as<args::vkCmdExecuteGeneratedCommandsEXT>().isPreprocessed = VK_FALSE;
-        snapshot::appendTo(out, commands_, {command->tag, command->payload}, call_, ofPass || generates);
+        if (command->shape.kind == Kind::BeginPass || command->shape.kind == Kind::NextSubpass)
+            passes_.adapt(call_, part, preparation);
+        if (call_.command == Command::vkCmdExecuteGeneratedCommandsEXT)
+            call_.as<args::vkCmdExecuteGeneratedCommandsEXT>().isPreprocessed = VK_FALSE;
+        snapshot::appendTo(out, commands_, call_);
     }
     for (const auto& [place, command] : holding_ | std::views::reverse) appendEnd(*command, out);
     const VkMemoryBarrier toHost{structureType<VkMemoryBarrier>, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,

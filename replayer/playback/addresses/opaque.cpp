@@ -2,7 +2,7 @@
 
 #include "common/vulkan/address_features.hpp"
 #include "replayer/analysis/addresses/opaque_form.hpp"
-#include "replayer/playback/device/opaque_requests.hpp"
+#include "replayer/analysis/addresses/opaque_requests.hpp"
 
 namespace bda::replay {
 namespace {

@@ -1,24 +1,11 @@
 // What a captured device asks for, brought into a form that the replay GPU accepts.
 #pragma once
 
+#include "replayer/analysis/needs/dropped_extensions.hpp"
 #include "replayer/playback/device/negotiation.hpp"
 #include "replayer/playback/device/queue_map.hpp"
 
 namespace bda::replay {
-
-/// Extensions that only affect debugging or presentation, and that the replay GPU lacks or replay cannot use.
-class DroppedExtensions {
-public:
-    void add(std::string_view keyword) { keywords_.push_back(keyword); }
-    [[nodiscard]] bool empty() const { return keywords_.empty(); }
-    /// Whether a command or struct belongs to a dropped extension.
-    [[nodiscard]] bool cover(std::string_view name) const;
-    /// Takes their structs and image layouts out of a call.
-    void applyTo(DecodedCall& call) const;
-
-private:
-    std::vector<std::string_view> keywords_;
-};
 
 class DeviceRequest {
 public:
@@ -33,10 +20,7 @@ public:
 
 private:
     static DecodedCall decoded(const DeviceFacts& facts);
-    void bridgeAddressForm(const DeviceFacts& facts, const Gpu& gpu);
     void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
-    /// Returns the names of the dropped extensions.
-    std::set<std::string_view> dropExtensions(const Gpu& gpu);
     void askForFaults(const Gpu& gpu);
 
     DecodedCall call_;

@@ -162,10 +162,12 @@ void Instance::watchValidation() {
     auto info = blank<VkDebugUtilsMessengerCreateInfoEXT>();
     info.messageSeverity = VK_DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT;
     info.messageType = VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT;
-    info.pUserData = &validationErrors_;
+    info.pUserData = this;
     info.pfnUserCallback = [](auto, auto, const VkDebugUtilsMessengerCallbackDataEXT* data,
-                              void* errors) -> VkBool32 {
-        ++*static_cast<std::atomic<uint64_t>*>(errors);
+                              void* self) -> VkBool32 {
+        Instance& instance = *static_cast<Instance*>(self);
+        if (++instance.validationErrors_ == 1 && instance.onFirstError)
+            instance.onFirstError(data->pMessageIdName != nullptr ? data->pMessageIdName : "");
         logLine(data->pMessage);
         return VK_FALSE;
     };

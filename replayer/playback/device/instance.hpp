@@ -79,6 +79,9 @@ public:
     /// The GPU that the user named, or else the one most like the captured one.
     [[nodiscard]] const Gpu& choose(const std::string& named, const fb::Device& captured) const;
 
+    /// Gets the VUID of the first validation error, on whichever thread that occurs.
+    std::function<void(const char*)> onFirstError;
+
 private:
     void watchValidation();
 

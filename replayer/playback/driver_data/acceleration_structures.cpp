@@ -1,6 +1,6 @@
 #include "replayer/playback/driver_data/acceleration_structures.hpp"
 
-#include "replayer/playback/device/opaque_requests.hpp"
+#include "replayer/analysis/addresses/opaque_requests.hpp"
 
 namespace bda::replay {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "replayer/analysis/descriptors/descriptor_places.hpp"
 #include "replayer/playback/additions.hpp"
-#include "replayer/playback/driver_data/descriptor_dictionary.hpp"
+#include "replayer/analysis/descriptors/descriptor_dictionary.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
 #include "replayer/playback/objects/played_call.hpp"
 

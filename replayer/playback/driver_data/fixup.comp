@@ -1,6 +1,6 @@
 #version 460
 // Makes a copy of data that the driver is about to read, with addresses and shader group handles that are valid on
-// this device. It runs on the device because a shader may have written that data. fixups.hpp describes a job.
+// this device. It runs on the device because a shader may have written that data. fixup_job.hpp describes a job.
 #extension GL_EXT_buffer_reference : require
 #extension GL_EXT_buffer_reference_uvec2 : require
 
@@ -24,7 +24,7 @@ void putPair(uvec2 address, uint word, uvec2 value) {
     Words(address).w[word + 1] = value.y;
 }
 
-// Searches a table as in lookup.hpp. An address that it lacks stays as it is.
+// Searches a table as in lookup_layout.hpp. An address that it lacks stays as it is.
 uvec2 lookUp(uvec2 table, uvec2 address) {
     if (table == uvec2(0)) return address;
     uvec2 range = advanced(table, Words(table).w[0]);

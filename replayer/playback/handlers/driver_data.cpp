@@ -1,6 +1,6 @@
 // Ray tracing, descriptor buffers and generated commands: from each command to the part of DriverData that
 // plays it.
-#include "replayer/playback/handlers/always_compile.hpp"
+#include "replayer/analysis/needs/always_compile.hpp"
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {

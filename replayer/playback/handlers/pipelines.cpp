@@ -1,6 +1,6 @@
 // Pipelines, their caches, and descriptor update templates.
 #include "format/calls/descriptor_templates.hpp"
-#include "replayer/playback/handlers/always_compile.hpp"
+#include "replayer/analysis/needs/always_compile.hpp"
 #include "replayer/playback/handlers/step.hpp"
 
 namespace bda::replay {

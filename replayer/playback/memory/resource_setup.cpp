@@ -2,7 +2,7 @@
 
 #include "common/vulkan/fingerprints.hpp"
 #include "format/schema/enum_names.hpp"
-#include "replayer/playback/device/opaque_requests.hpp"
+#include "replayer/analysis/addresses/opaque_requests.hpp"
 #include "replayer/playback/memory/heap_room.hpp"
 
 namespace bda::replay {

@@ -33,13 +33,12 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     replaysEnd_ = FileDescriptor(ends[1]);
     if (options.dumpBuffers || options.dumpImages || options.inspects || !options.screenshots.empty())
         makeFolder(options.out);
-    // Scratch files: trimming and playing in steps need two, looping over a range three, and stopping at an
-    // action one.
+    // Scratch files: trimming and playing in steps need two, looping over a range three, and stopping at an action or baking shaders one.
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;
     for (int count = (loopsRange ? 3 : 0) + (options.trim.empty() && !options.inSteps ? 0 : 2) +
-                     (options.until.action != 0 ? 1 : 0);
+                     (options.until.action != 0 ? 1 : 0) + (options.shaderFolder.empty() ? 0 : 1);
          count != 0; --count) {
         scratch_.push_back(
             ScratchFile(besideOutput ? fs::absolute(options.trim).parent_path() : fs::temp_directory_path())

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/base/interval_map.hpp"
-#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/analysis/addresses/lookup.hpp"
 
 namespace bda::replay {
 

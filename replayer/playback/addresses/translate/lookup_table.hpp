@@ -2,7 +2,7 @@
 // work that is in flight goes on with a list that was right for it.
 #pragma once
 
-#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/analysis/addresses/lookup.hpp"
 #include "replayer/playback/device/block.hpp"
 
 namespace bda::replay {

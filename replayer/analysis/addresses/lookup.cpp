@@ -1,4 +1,4 @@
-#include "replayer/playback/addresses/translate/lookup.hpp"
+#include "replayer/analysis/addresses/lookup.hpp"
 
 namespace bda::replay {
 namespace {

@@ -1,4 +1,4 @@
-#include "replayer/playback/driver_data/descriptor_dictionary.hpp"
+#include "replayer/analysis/descriptors/descriptor_dictionary.hpp"
 
 #include <ranges>
 #include <utility>

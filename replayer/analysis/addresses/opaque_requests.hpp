@@ -1,6 +1,7 @@
 // The places in a call that can request the address or descriptor of an earlier run, through capture-replay.
 #pragma once
 
+#include "common/vulkan/vulkan_lists.hpp"
 #include "format/calls/call_decoder.hpp"
 #include "format/schema/chain.hpp"
 
@@ -38,5 +39,10 @@ void forEachDescriptorOwner(const DecodedCall& call, Visit visit) {
 /// Takes out of a call what the program itself asked for of the capture-replay features. Its tokens came from
 /// another run; the opaque strategy puts in those of the trace.
 void dropOpaqueRequests(DecodedCall& call);
+/// The same for the features. The strategy turns on those that it needs.
+void dropCaptureReplayFeatures(VkDeviceCreateInfo& info);
+
+/// In place of VK_EXT_buffer_device_address.
+void useCoreAddresses(VkDeviceCreateInfo& info, ExtensionList& extensions, uint32_t apiVersion, Arena& arena);
 
 }  // namespace bda::replay

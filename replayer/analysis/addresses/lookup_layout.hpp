@@ -1,11 +1,8 @@
-// The table that translated shaders search, and the SPIR-V that searches it. It uses only 32-bit integers, and
-// finds the table by an address that is built into it, so it takes nothing from the program.
+// The table that translated shaders search. Exported programs carry this file too.
 #pragma once
 
 #include <array>
-
-#include "format/schema/ids.hpp"
-#include "replayer/analysis/spirv/editor.hpp"
+#include <cstdint>
 
 namespace bda::replay {
 
@@ -46,13 +43,5 @@ struct PageMark {
 /// A table may have a PageMark for each page of each buffer. The lists follow.
 inline constexpr uint32_t lookupMarksOffset = lookupHintsOffset + 4 * lookupHints;
 inline constexpr uint32_t lookupPageShift = 12;
-
-/// Empty if the shader has no physical pointers. Throws spirv::MalformedShader.
-std::vector<uint32_t> translateShader(spirv::Words code, ReplayAddress table, ObjectId shader,
-                                      const spirv::WatchedLoads& watched = {}, bool marksPages = false);
-
-/// Like translateShader(), for the addresses that a shader converts to acceleration structures. An address that
-/// is not in the table stays unchanged.
-std::vector<uint32_t> translateStructureAddresses(spirv::Words code, ReplayAddress table);
 
 }  // namespace bda::replay
