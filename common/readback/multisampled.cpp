@@ -24,7 +24,8 @@ struct SampleConstants {
 }  // namespace
 
 SampleShaders sampleShadersFor(VkFormat format, VkImageAspectFlags aspect) {
-    if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT) return {read_uint_comp, write_stencil_frag, "write_stencil_frag"};
+    if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT)
+        return {read_uint_comp, write_stencil_frag, "write_stencil_frag"};
     if (aspect == VK_IMAGE_ASPECT_DEPTH_BIT) return {read_float_comp, write_depth_frag, "write_depth_frag"};
     const FormatInfo* info = findFormat(format);
     const Numeric numeric = info != nullptr ? info->numeric : Numeric::None;
@@ -85,9 +86,10 @@ SampleAccess::SampleAccess(const DeviceReader& reader, const ImageSource& source
         makeWriters();
         return;
     }
-    const VkComputePipelineCreateInfo info{structureType<VkComputePipelineCreateInfo>, nullptr, 0,
-                                           makeStage(VK_SHADER_STAGE_COMPUTE_BIT, sampleShadersFor(source.format, source.aspect).reader),
-                                           made_.layout};
+    const VkComputePipelineCreateInfo info{
+        structureType<VkComputePipelineCreateInfo>, nullptr, 0,
+        makeStage(VK_SHADER_STAGE_COMPUTE_BIT, sampleShadersFor(source.format, source.aspect).reader),
+        made_.layout};
     check(reader.vk.vkCreateComputePipelines(reader.device, VK_NULL_HANDLE, 1, &info, nullptr,
                                              &made_.pipelines.emplace_back()),
           ownWork);
@@ -155,8 +157,9 @@ void SampleAccess::makePass() {
 }
 
 void SampleAccess::makeWriters() {
-    const std::array stages{makeStage(VK_SHADER_STAGE_VERTEX_BIT, cover_vert),
-                            makeStage(VK_SHADER_STAGE_FRAGMENT_BIT, sampleShadersFor(source_.format, source_.aspect).writer)};
+    const std::array stages{
+        makeStage(VK_SHADER_STAGE_VERTEX_BIT, cover_vert),
+        makeStage(VK_SHADER_STAGE_FRAGMENT_BIT, sampleShadersFor(source_.format, source_.aspect).writer)};
     const auto input = blank<VkPipelineVertexInputStateCreateInfo>();
     auto assembly = blank<VkPipelineInputAssemblyStateCreateInfo>();
     assembly.topology = VK_PRIMITIVE_TOPOLOGY_TRIANGLE_LIST;

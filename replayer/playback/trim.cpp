@@ -20,7 +20,11 @@ constexpr int cutLevel = 3;
 class Trim {
 public:
     Trim(Options options, const std::string& folder, const Account& account)
-        : options_(std::move(options)), account_(account), traceIndex_(indexOfSource(folder)), unpruned_(folder), cut_(folder) {
+        : options_(std::move(options)),
+          account_(account),
+          traceIndex_(indexOfSource(folder)),
+          unpruned_(folder),
+          cut_(folder) {
         if (options_.addresses != StrategyKind::Patch) return;
         note("patched memory has lost the captured addresses, so trimming uses translate");
         options_.addresses = StrategyKind::Translate;

@@ -10,7 +10,8 @@
 namespace bda::fake {
 namespace {
 
-constexpr std::array spoilingSwitches{"spoil", "vary", "crash-at", "lose-at", "spoil-count", "crash-count", "lose-count", "hang-count"};
+constexpr std::array spoilingSwitches{"spoil",       "vary",        "crash-at",   "lose-at",
+                                      "spoil-count", "crash-count", "lose-count", "hang-count"};
 
 /// Those in which bdareplay does work of its own, which does not count.
 std::set<VkCommandBuffer> ownWork;
@@ -24,7 +25,8 @@ bool isPrimed = false;
 
 /// With `one-in`, for some processes only.
 bool hasBadLuck() {
-    static const bool has = std::random_device()() % std::max<uint64_t>(driver().switches.number("one-in"), 1) == 0;
+    static const bool has =
+        std::random_device()() % std::max<uint64_t>(driver().switches.number("one-in"), 1) == 0;
     return has;
 }
 
@@ -56,9 +58,11 @@ bool isWatchedForSpoiling(Command command) {
 void dieOfFatalCommands(const std::vector<Batch>& batches) {
     const Switches& switches = driver().switches;
     for (const Batch& batch : batches)
-        driver().lost |= (isPrimed || !switches.has("after-count")) && std::ranges::any_of(batch.commandBuffers, isFatal);
+        driver().lost |=
+            (isPrimed || !switches.has("after-count")) && std::ranges::any_of(batch.commandBuffers, isFatal);
     for (const Batch& batch : batches)
-        isPrimed |= std::ranges::any_of(batch.commandBuffers, [](VkCommandBuffer one) { return priming.contains(one); });
+        isPrimed |= std::ranges::any_of(batch.commandBuffers,
+                                        [](VkCommandBuffer one) { return priming.contains(one); });
     if (driver().lost && (switches.has("crash-at") || switches.has("crash-count"))) std::raise(SIGSEGV);
     if (driver().lost && switches.has("hang-count")) std::this_thread::sleep_for(std::chrono::hours(1));
 }
@@ -89,9 +93,11 @@ bool spoil(const Call& call) {
     const Field& count = infoOf(call.command).arguments.fields[1];
     const auto counts = [&](const char* name) {
         return driver().switches.has(name) && count.kind == Kind::Unsigned && hasBadLuck() &&
-               driver().switches.number(name) == load<uint32_t>(static_cast<uint8_t*>(call.arguments) + count.offset);
+               driver().switches.number(name) ==
+                   load<uint32_t>(static_cast<uint8_t*>(call.arguments) + count.offset);
     };
-    if (isAt("crash-at") || isAt("lose-at") || counts("crash-count") || counts("lose-count") || counts("hang-count"))
+    if (isAt("crash-at") || isAt("lose-at") || counts("crash-count") || counts("lose-count") ||
+        counts("hang-count"))
         fatal.insert(commands);
     if (counts("after-count")) priming.insert(commands);
     return isAt("spoil") || counts("spoil-count") || (isAt("vary") && isOddTurn());

@@ -4,13 +4,13 @@
 
 #include "format/calls/call_json.hpp"
 #include "format/calls/call_walker.hpp"
+#include "replayer/analysis/addresses/lookup.hpp"
 #include "replayer/analysis/addresses/pin_layout.hpp"
 #include "replayer/analysis/needs/device_needs.hpp"
 #include "replayer/analysis/needs/uses_on_demand.hpp"
 #include "replayer/analysis/pointers/pointer_analysis.hpp"
 #include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
-#include "replayer/analysis/addresses/lookup.hpp"
 #include "replayer/playback/first_release/private_bytes.hpp"
 #include "tests/fuzz/memory_trace.hpp"
 

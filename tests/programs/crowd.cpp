@@ -8,16 +8,17 @@
 namespace bda::programs {
 namespace {
 
-/// 30 frames of 50 actions, each with noise of its own. Only one draw, in frame 21, has 9 vertices; and only one
-/// dispatch, in frame 8, has 7 groups. The argument plants a fault: "invalid" makes a fill of frame 12 unaligned,
-/// "sampler" makes an invalid one there, and "dangling" frees what the draw with 9 vertices reads.
+/// 30 frames of 50 actions, each with noise of its own. Only one draw, in frame 21, has 9 vertices; and only
+/// one dispatch, in frame 8, has 7 groups. The argument plants a fault: "invalid" makes a fill of frame 12
+/// unaligned, "sampler" makes an invalid one there, and "dangling" frees what the draw with 9 vertices reads.
 const Program crowd("crowd", [] {
     constexpr uint32_t frames = 30;
     constexpr uint32_t each = 24;
     constexpr uint32_t noiseWords = 1024;
     Gpu gpu;
     Canvas canvas(gpu, {256, 256}, "picture");
-    VkPipeline paint = canvas.pipeline({gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, pointed_vert), gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, passed_frag)});
+    VkPipeline paint = canvas.pipeline({gpu.stage(VK_SHADER_STAGE_VERTEX_BIT, pointed_vert),
+                                        gpu.stage(VK_SHADER_STAGE_FRAGMENT_BIT, passed_frag)});
     const Summer summer(gpu);
     std::mt19937 random(1);  // NOLINT(cert-msc*)
     const auto noise = [&](size_t count) {
@@ -29,16 +30,19 @@ const Program crowd("crowd", [] {
     const Buffer input = gpu.bufferWith(bytesIn(terms), Place::Device, "terms");
     const Buffer result = resultBuffer(gpu, size_t{frames} * each);
     std::vector<Buffer> colors;
-    for (uint32_t i = 0; i < frames * each; ++i) colors.push_back(gpu.bufferWith(bytesIn(noise(noiseWords)), Place::Host, fmt::format("colors {}", i)));
+    for (uint32_t i = 0; i < frames * each; ++i)
+        colors.push_back(gpu.bufferWith(bytesIn(noise(noiseWords)), Place::Host, fmt::format("colors {}", i)));
     const Buffer unused = resultBuffer(gpu, 4, "unused");
     Words expected;
     for (uint32_t frame = 1; frame <= frames; ++frame) {
         const uint32_t first = (frame - 1) * each;
         if (frame == 21 && argument() == "dangling") gpu.destroy(colors[first + 5].handle);
         if (frame == 12 && argument() == "sampler")
-            gpu.make(&DispatchTable::vkCreateSampler, &DispatchTable::vkDestroySampler, {.minLod = 2, .maxLod = 1});
+            gpu.make(&DispatchTable::vkCreateSampler, &DispatchTable::vkDestroySampler,
+                     {.minLod = 2, .maxLod = 1});
         gpu.run([&](Commands commands) {
-            if (frame == 12 && argument() == "invalid") gpu.vk.vkCmdFillBuffer(commands, unused.handle, 2, 4, 1);
+            if (frame == 12 && argument() == "invalid")
+                gpu.vk.vkCmdFillBuffer(commands, unused.handle, 2, 4, 1);
             for (uint32_t i = first; i < first + each; ++i) {
                 gpu.push(commands, std::array{i, noiseWords, i * noiseWords});
                 gpu.dispatch(commands, summer.pipeline, {result, input}, frame == 8 && i == first + 3 ? 7 : 1);

@@ -3,8 +3,8 @@
 
 #include "common/base/file.hpp"
 #include "common/state/shader_uses.hpp"
-#include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "replayer/analysis/addresses/lookup.hpp"
+#include "replayer/analysis/spirv/pointer_flow.hpp"
 #include "tests/support/process.hpp"
 
 namespace bda::test {

@@ -152,12 +152,14 @@ int runInSteps(Arguments& arguments) {
 int reduceTrace(Arguments& arguments) {
     const replay::Options& options = arguments.options;
     ReduceWishes& wishes = arguments.reduce;
-    const std::array others{arguments.inspect, arguments.pixel, arguments.until,   arguments.range, arguments.submits,
-                            arguments.out,     options.html,    options.trim, arguments.contest.settings};
+    const std::array others{arguments.inspect, arguments.pixel,   arguments.until,
+                            arguments.range,   arguments.submits, arguments.out,
+                            options.html,      options.trim,      arguments.contest.settings};
     refuse(hasOutputs(options) || options.bench || options.loop != 0 || options.touched || options.keepGoing ||
                std::ranges::count(others, "") != std::ssize(others),
            "--reduce only writes a trace, so give that to the other options");
-    refuse(std::ranges::count(std::array{!arguments.diff.empty(), options.validate, !wishes.test.empty()}, true) > 1,
+    refuse(std::ranges::count(std::array{!arguments.diff.empty(), options.validate, !wishes.test.empty()},
+                              true) > 1,
            "give --reduce only one of --diff, --validate and --test");
     refuse(arguments.diff.empty() && (!arguments.tolerance.empty() || arguments.floatTolerance >= 0),
            "with --reduce, --tolerance and --float-tolerance need --diff");
@@ -165,7 +167,8 @@ int reduceTrace(Arguments& arguments) {
     if (!arguments.tolerance.empty())
         wishes.tolerances = {"--tolerance", std::to_string(toleranceFrom(arguments.tolerance))};
     if (arguments.floatTolerance >= 0)
-        wishes.tolerances.insert(wishes.tolerances.end(), {"--float-tolerance", fmt::format("{}", arguments.floatTolerance)});
+        wishes.tolerances.insert(wishes.tolerances.end(),
+                                 {"--float-tolerance", fmt::format("{}", arguments.floatTolerance)});
     return runReduce(options, arguments.supervision, wishes);
 }
 
@@ -246,8 +249,9 @@ void declare(CommandLine& line, Arguments& arguments) {
               "Save the state, shaders, inputs and outputs of this action in --out");
     line.text("--pixel", "X,Y", arguments.pixel,
               "List the actions that changed this pixel in the frame of --range");
-    line.text("--reduce", "FILE", arguments.reduce.file,
-              "Write the smallest trace that still crashes, or fails --diff, --validate or --test, in the same way");
+    line.text(
+        "--reduce", "FILE", arguments.reduce.file,
+        "Write the smallest trace that still crashes, or fails --diff, --validate or --test, in the same way");
     line.text("--test", "COMMAND", arguments.reduce.test,
               "With --reduce, a shell command that exits 0 if the trace in $1 has the fault");
     line.flag("--present", options.present, "Present the frames through a real swapchain");

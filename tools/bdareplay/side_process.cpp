@@ -34,7 +34,8 @@ SideProcess::SideProcess(const char* name, char** arguments, const std::vector<s
         fail(ExitCode::Unsupported, "cannot make a socket: {}", systemError());
     socket = FileDescriptor(ends[0]);
     const FileDescriptor other(ends[1]);
-    std::map<std::string, std::string> values{{sideVariable, orders.empty() ? "" : fmt::format("{} {}", other.get(), orders)}};
+    std::map<std::string, std::string> values{
+        {sideVariable, orders.empty() ? "" : fmt::format("{} {}", other.get(), orders)}};
     for (const std::string& word : settings)
         values[word.substr(0, word.find('='))] = word.substr(word.find('=') + 1);
     std::vector<std::string> lines;

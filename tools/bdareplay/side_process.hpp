@@ -14,7 +14,8 @@ namespace bda {
 
 class SideProcess {
 public:
-    /// `settings` are from parseSettings(). `orders` are for sideOrders(); without any it is a plain run. `socketType` is as for socketpair().
+    /// `settings` are from parseSettings(). `orders` are for sideOrders(); without any it is a plain run.
+    /// `socketType` is as for socketpair().
     SideProcess(const char* name, char** arguments, const std::vector<std::string>& settings,
                 const std::string& orders, int socketType);
     SideProcess(const SideProcess&) = delete;

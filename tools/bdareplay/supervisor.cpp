@@ -96,9 +96,8 @@ void enterSandbox(const replay::Options& options, OutputBroker& broker, std::vec
     confine(grants, std::move(kept));
 }
 
-int runJob(replay::Options options, const Supervision& supervision, Watched& watched,
-                  const JsonResult& result, const Backtrace& backtrace,
-                  std::optional<OutputBroker>& broker) try {
+int runJob(replay::Options options, const Supervision& supervision, Watched& watched, const JsonResult& result,
+           const Backtrace& backtrace, std::optional<OutputBroker>& broker) try {
     countReportsIn(&watched.reports);
 #ifdef M_MXFAST
     // With glibc's fast bins, a driver's small blocks get scattered by chance, in a way that lasts for the
@@ -318,7 +317,8 @@ std::string memoFor(const std::string& trace) {
 
 Json runAside(const replay::Options& options, Job job, bool sandbox) {
     const JsonResult result(true);
-    const ReplayEnd end = runChild(options, {.job = std::move(job), .sandbox = sandbox, .isQuiet = true}, result);
+    const ReplayEnd end =
+        runChild(options, {.job = std::move(job), .sandbox = sandbox, .isQuiet = true}, result);
     if (!end.crash.empty()) result.tell({{"error", end.crash}});
     result.tell({{"exit_code", end.code}});
     return result.told();
@@ -351,7 +351,8 @@ int supervise(replay::Options options, Supervision supervision) {
     // A loop or a trim plays a cut, whose submits have other numbers.
     const bool isCut = !options.trim.empty() || (options.loop != 0 && options.range != replay::Options().range);
     if (end.position.action.action != 0) end.action = {{"id", end.position.action.text()}};
-    if (!end.crash.empty() && !options.inSteps && !isCut && !isTrial && !end.position.rehearsing && end.position.call != 0)
+    if (!end.crash.empty() && !options.inSteps && !isCut && !isTrial && !end.position.rehearsing &&
+        end.position.call != 0)
         end.action = findFailingAction(end, options, supervision);
     if (!end.crash.empty()) reportCrash(end, options);
     if (!end.crash.empty() && end.position.action.action != 0 && supervision.afterCrash) {

@@ -18,29 +18,37 @@ void requireSurePatch(const replay::Findings& findings, bool isAskedFor) {
     for (const auto& [device, found] : findings) {
         std::string doubt = found.unsupportedPatterns.empty() ? "" : *found.unsupportedPatterns.begin();
         if (doubt.empty() && !found.suspectLoads.empty()) doubt = "a shader may use a pointer as a number";
-        if (doubt.empty() && found.alignment > leastAlignment) doubt = "a shader relies on the alignment of pointers";
+        if (doubt.empty() && found.alignment > leastAlignment)
+            doubt = "a shader relies on the alignment of pointers";
         if (doubt.empty()) continue;
         if (!isAskedFor) throw exporting::CannotPatch(doubt);
         warn("the program may be wrong, since {}", doubt);
     }
 }
 
-void exportWith(const replay::TraceIndex& index, Addresses addresses, const replay::Findings* findings, const std::string& folder) {
+void exportWith(const replay::TraceIndex& index, Addresses addresses, const replay::Findings* findings,
+                const std::string& folder) {
     exporting::Project project(folder);
     exporting::Exporter exporter(index, addresses, findings, project);
     exporter.run();
-    constexpr std::array how{"It asks the driver for the captured addresses.", "Its pointers are worked out from the buffers' addresses.",
-                             "Its data holds the captured addresses, which its shaders have been changed to look up."};
-    project.commit(exporting::startStatement(index), fmt::format("bdatrace {} has made this program from a trace. {}", BDA_VERSION,
-                                                                 index.usesAddresses() ? how[static_cast<size_t>(addresses)] : "It has no pointers."));
-    note("wrote {}: {} of calls, and {}", folder, counted(project.lines, "line"), counted(exporter.checks, "check"));
+    constexpr std::array how{
+        "It asks the driver for the captured addresses.",
+        "Its pointers are worked out from the buffers' addresses.",
+        "Its data holds the captured addresses, which its shaders have been changed to look up."};
+    project.commit(
+        exporting::startStatement(index),
+        fmt::format("bdatrace {} has made this program from a trace. {}", BDA_VERSION,
+                    index.usesAddresses() ? how[static_cast<size_t>(addresses)] : "It has no pointers."));
+    note("wrote {}: {} of calls, and {}", folder, counted(project.lines, "line"),
+         counted(exporter.checks, "check"));
 }
 
 void exportTrace(const std::string& trace, const std::string& folder, const std::string& addresses) {
     static_cast<void>(exporting::Project(folder));
     TraceReader reader(trace);
     const replay::TraceIndex index = replay::indexTrace(reader);
-    if (!index.end || index.end->ending == fb::Ending::Abandoned) warn("the trace ends early: {}", describeEnd(index.end));
+    if (!index.end || index.end->ending == fb::Ending::Abandoned)
+        warn("the trace ends early: {}", describeEnd(index.end));
     if (!index.usesAddresses()) return exportWith(index, Addresses::Translate, nullptr, folder);
     if (addresses == "opaque") {
         for (const auto& [id, device] : index.devices) {
@@ -56,7 +64,9 @@ void exportTrace(const std::string& trace, const std::string& folder, const std:
             exportWith(index, Addresses::Patch, &findings, folder);
             return note("addresses: patch");
         } catch (const exporting::CannotPatch& reason) {
-            if (addresses == "patch") fail(ExitCode::Unsupported, "cannot export with patch: {}; try --addresses translate", reason.what());
+            if (addresses == "patch")
+                fail(ExitCode::Unsupported, "cannot export with patch: {}; try --addresses translate",
+                     reason.what());
             note("addresses: translate (not patch: {})", reason.what());
         }
     }

@@ -16,12 +16,15 @@ using bda::replay::LookupRange;
 class Table {
 public:
     explicit Table(Device& device)
-        : buffer_(device, size, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT) {
+        : buffer_(device, size,
+                  VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT) {
         publish({});
     }
 
     [[nodiscard]] VkDeviceAddress address() const { return buffer_.address; }
-    [[nodiscard]] LookupHeader& header() const { return *reinterpret_cast<LookupHeader*>(buffer_.block->mapped); }
+    [[nodiscard]] LookupHeader& header() const {
+        return *reinterpret_cast<LookupHeader*>(buffer_.block->mapped);
+    }
 
     void publish(std::vector<LookupRange> ranges) {
         std::ranges::sort(ranges, {}, &LookupRange::begin);
@@ -36,7 +39,8 @@ public:
         list.resize(std::bit_ceil(list.size()), {UINT64_MAX});
         list[0].firstStep = static_cast<uint32_t>(list.size() / 2);
         const size_t length = list.size() * sizeof(LookupRange);
-        if (length > size - bda::replay::lookupMarksOffset) fail(Exit::Unsupported, "too many buffers are alive at once");
+        if (length > size - bda::replay::lookupMarksOffset)
+            fail(Exit::Unsupported, "too many buffers are alive at once");
         if (used_ + length > size) {
             check(vkDeviceWaitIdle(buffer_.block->device.handle));
             used_ = bda::replay::lookupMarksOffset;
@@ -74,7 +78,8 @@ struct Addresses : Attachment {
 VkDeviceAddress bufferAddress(const Device& device, VkBuffer buffer) {
     const VkBufferDeviceAddressInfo info{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr, buffer};
     for (const char* name : {"vkGetBufferDeviceAddressKHR", "vkGetBufferDeviceAddress"}) {
-        if (const auto get = reinterpret_cast<PFN_vkGetBufferDeviceAddress>(vkGetDeviceProcAddr(device.handle, name)))
+        if (const auto get =
+                reinterpret_cast<PFN_vkGetBufferDeviceAddress>(vkGetDeviceProcAddr(device.handle, name)))
             return get(device.handle, &info);
     }
     fail(Exit::Unsupported, "this driver lacks vkGetBufferDeviceAddress");
@@ -88,13 +93,15 @@ VkDeviceAddress addressOf(VkBuffer buffer) {
 void wasAt(VkBuffer buffer, VkDeviceAddress captured) {
     const Resource& resource = Resource::of(buffer);
     auto& all = resource.device->part<Addresses>();
-    all.remember(all.buffers[buffer] = {captured, resource.size, bufferAddress(*resource.device, buffer) - captured});
+    all.remember(
+        all.buffers[buffer] = {captured, resource.size, bufferAddress(*resource.device, buffer) - captured});
 }
 
 void mustBeAt(VkBuffer buffer, VkDeviceAddress captured) {
     wasAt(buffer, captured);
     if (addressOf(buffer) != captured)
-        fail(Exit::Unsupported, "the driver has put a buffer at " + hex(addressOf(buffer)) + ", not at " + hex(captured));
+        fail(Exit::Unsupported,
+             "the driver has put a buffer at " + hex(addressOf(buffer)) + ", not at " + hex(captured));
 }
 
 void forgetAddress(VkBuffer buffer) {
@@ -147,7 +154,8 @@ Data translatedShader(VkDevice device, const char* path, uint32_t mark) {
     for (uint32_t& word : std::span(reinterpret_cast<uint32_t*>(code.bytes.data()), code.bytes.size() / 4)) {
         const uint32_t which = word - mark;
         if (which > 3) continue;
-        const VkDeviceAddress table = which < 2 ? bufferTable(Device::of(device)) : structureTable(Device::of(device));
+        const VkDeviceAddress table =
+            which < 2 ? bufferTable(Device::of(device)) : structureTable(Device::of(device));
         word = static_cast<uint32_t>(table >> 32 * (which % 2));
     }
     return code;
@@ -156,9 +164,11 @@ Data translatedShader(VkDevice device, const char* path, uint32_t mark) {
 std::vector<VkDeviceAddress> capturedFor(Device& device, VkDeviceAddress address) {
     const auto& all = device.part<Addresses>();
     std::vector<VkDeviceAddress> captured;
-    for (auto one = all.history.lower_bound(address); one != all.history.end() && one->first - address <= all.longest; ++one) {
+    for (auto one = all.history.lower_bound(address);
+         one != all.history.end() && one->first - address <= all.longest; ++one) {
         const VkDeviceAddress was = address - one->second.shift;
-        if (was - one->second.begin <= one->second.size && std::ranges::count(captured, was) == 0) captured.push_back(was);
+        if (was - one->second.begin <= one->second.size && std::ranges::count(captured, was) == 0)
+            captured.push_back(was);
     }
     return captured;
 }

@@ -29,7 +29,8 @@ const std::vector<HashedBlock>& blocksOf(int number) {
         std::map<int, std::vector<HashedBlock>> blocks;
         std::ifstream in(pathOf("checks.txt"));
         HashedBlock block{};
-        for (int check = 0; in >> std::dec >> check >> block.offset >> block.size >> std::hex >> block.hash;) blocks[check].push_back(block);
+        for (int check = 0; in >> std::dec >> check >> block.offset >> block.size >> std::hex >> block.hash;)
+            blocks[check].push_back(block);
         return blocks;
     }();
     const auto found = all.find(number);
@@ -37,13 +38,15 @@ const std::vector<HashedBlock>& blocksOf(int number) {
     return found->second;
 }
 
-/// Gives the addresses in some bytes their captured values. Returns the offsets of those that may have had several.
+/// Gives the addresses in some bytes their captured values. Returns the offsets of those that may have had
+/// several.
 std::vector<uint64_t> restoreAddresses(Device& device, std::vector<uint8_t>& bytes) {
     std::vector<uint64_t> unsure;
     for (size_t at = 0; at + sizeof(VkDeviceAddress) <= bytes.size(); at += 4) {
         VkDeviceAddress value = 0;
         std::memcpy(&value, &bytes[at], sizeof value);
-        const std::vector<VkDeviceAddress> captured = value != 0 ? capturedFor(device, value) : std::vector<VkDeviceAddress>();
+        const std::vector<VkDeviceAddress> captured =
+            value != 0 ? capturedFor(device, value) : std::vector<VkDeviceAddress>();
         if (captured.empty()) continue;
         if (captured.size() > 1) unsure.push_back(at);
         std::memcpy(&bytes[at], &captured.back(), sizeof value);
@@ -58,7 +61,8 @@ void compare(const char* what, int number, const std::vector<uint8_t>& bytes, ui
     std::vector<uint64_t> unsure;
     for (const auto& [offset, size, hash] : blocksOf(number)) {
         const uint64_t at = offset - first;
-        if (at > bytes.size() || size > bytes.size() - at) fail(Exit::Usage, "check " + std::to_string(number) + " does not fit " + what);
+        if (at > bytes.size() || size > bytes.size() - at)
+            fail(Exit::Usage, "check " + std::to_string(number) + " does not fit " + what);
         if (XXH3_64bits(&bytes[at], size) == hash) continue;
         if (device != nullptr && restored.empty()) unsure = restoreAddresses(*device, restored = bytes);
         if (device != nullptr && XXH3_64bits(&restored[at], size) == hash) continue;
@@ -67,7 +71,8 @@ void compare(const char* what, int number, const std::vector<uint8_t>& bytes, ui
             ++tally.unjudged;
             continue;
         }
-        std::printf("repro: %s differs in bytes %s-%s (check %d)\n", what, std::to_string(offset).c_str(), std::to_string(offset + size - 1).c_str(), number);
+        std::printf("repro: %s differs in bytes %s-%s (check %d)\n", what, std::to_string(offset).c_str(),
+                    std::to_string(offset + size - 1).c_str(), number);
         ++tally.differed;
         settings().hasDiffered = true;
         return;
@@ -84,7 +89,8 @@ void compareMemory(const char* what, int number, Memory* memory, uint64_t start,
     const std::vector<HashedBlock>& blocks = blocksOf(number);
     const uint64_t first = (blocks.front().offset - std::min<uint64_t>(blocks.front().offset, 8)) / 4 * 4;
     const uint64_t end = std::min(blocks.back().offset + blocks.back().size + 8, size);
-    compare(what, number, read(memory, start + first, end - first), first, device.usesAddresses ? &device : nullptr);
+    compare(what, number, read(memory, start + first, end - first), first,
+            device.usesAddresses ? &device : nullptr);
 }
 
 }  // namespace
@@ -105,9 +111,12 @@ void expect(const char* what, VkImage image, ImagePart part, VkDeviceSize size, 
 
 void reportChecks() {
     if (tally.agreed + tally.differed == 0) return;
-    std::printf("repro: %s of %s checks agree\n", std::to_string(tally.agreed).c_str(), std::to_string(tally.agreed + tally.differed).c_str());
+    std::printf("repro: %s of %s checks agree\n", std::to_string(tally.agreed).c_str(),
+                std::to_string(tally.agreed + tally.differed).c_str());
     if (tally.unjudged != 0)
-        std::printf("repro: %s blocks were not judged, since they hold addresses that several buffers have had\n", std::to_string(tally.unjudged).c_str());
+        std::printf(
+            "repro: %s blocks were not judged, since they hold addresses that several buffers have had\n",
+            std::to_string(tally.unjudged).c_str());
 }
 
 }  // namespace repro

@@ -40,7 +40,9 @@ void applyLine(Data& data, const std::string& line, const char* path) {
 }  // namespace
 
 Symbol::Symbol(const char* spelling, const VkBuffer& buffer) {
-    symbols()[std::string("addressOf(") + spelling + ")"] = [&buffer](uint64_t addend) { return words({addressOf(buffer) + addend}); };
+    symbols()[std::string("addressOf(") + spelling + ")"] = [&buffer](uint64_t addend) {
+        return words({addressOf(buffer) + addend});
+    };
 }
 
 Symbol::Symbol(const char* spelling, const Descriptor& descriptor) {
@@ -88,15 +90,21 @@ Data file(const char* path, const char* places) {
 
 VkShaderModule createModule(const Device& device, const char* path) {
     VkShaderModule module = VK_NULL_HANDLE;
-    check(vkCreateShaderModule(device.handle, ptr(VkShaderModuleCreateInfo{VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO, nullptr, 0, sizeOfFile(path), file(path)}), nullptr, &module));
+    check(vkCreateShaderModule(device.handle,
+                               ptr(VkShaderModuleCreateInfo{VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
+                                                            nullptr, 0, sizeOfFile(path), file(path)}),
+                               nullptr, &module));
     return module;
 }
 
 void requireDescriptorSizes(VkDevice device, std::initializer_list<size_t> sizes) {
     using Properties = VkPhysicalDeviceDescriptorBufferPropertiesEXT;
-    const auto all = Device::of(device).properties<Properties>(VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
-    const size_t room = offsetof(Properties, maxSamplerDescriptorBufferRange) - offsetof(Properties, samplerDescriptorSize);
-    if (std::memcmp(&all.samplerDescriptorSize, sizes.begin(), std::min(room, sizes.size() * sizeof(size_t))) != 0)
+    const auto all = Device::of(device).properties<Properties>(
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
+    const size_t room =
+        offsetof(Properties, maxSamplerDescriptorBufferRange) - offsetof(Properties, samplerDescriptorSize);
+    if (std::memcmp(&all.samplerDescriptorSize, sizes.begin(), std::min(room, sizes.size() * sizeof(size_t))) !=
+        0)
         fail(Exit::Unsupported, "this driver's descriptors have other sizes than the captured ones");
 }
 

@@ -38,7 +38,8 @@ bool isAmong(const std::vector<VkExtensionProperties>& offered, std::string_view
 VkPhysicalDevice chooseGpu() {
     VkPhysicalDevice best = VK_NULL_HANDLE;
     int bestRank = 0;
-    for (VkPhysicalDevice gpu : listedBy<VkPhysicalDevice>(std::bind_front(vkEnumeratePhysicalDevices, instance().handle))) {
+    for (VkPhysicalDevice gpu :
+         listedBy<VkPhysicalDevice>(std::bind_front(vkEnumeratePhysicalDevices, instance().handle))) {
         VkPhysicalDeviceProperties properties{};
         vkGetPhysicalDeviceProperties(gpu, &properties);
         const int rank = 1 + (properties.deviceType != VK_PHYSICAL_DEVICE_TYPE_CPU ? 1 : 0) +
@@ -60,9 +61,11 @@ uint32_t familyLike(const DeviceWishes::Family& wish, const std::vector<VkQueueF
     for (uint32_t i = 0; i < families.size(); ++i) {
         const VkQueueFlags flags = families[i].queueFlags;
         if ((abilitiesOf(wish.flags) & ~abilitiesOf(flags)) == 0)
-            fitting.emplace_back((wish.flags & ~flags & VK_QUEUE_SPARSE_BINDING_BIT) != 0, std::popcount(abilitiesOf(flags)), i != wish.index, i);
+            fitting.emplace_back((wish.flags & ~flags & VK_QUEUE_SPARSE_BINDING_BIT) != 0,
+                                 std::popcount(abilitiesOf(flags)), i != wish.index, i);
     }
-    if (fitting.empty()) fail(Exit::Unsupported, "this device has no queue family with the flags " + hex(wish.flags));
+    if (fitting.empty())
+        fail(Exit::Unsupported, "this device has no queue family with the flags " + hex(wish.flags));
     return std::get<3>(std::ranges::min(fitting));
 }
 
@@ -71,7 +74,8 @@ bool agreeOn(Features& wanted, VkPhysicalDevice gpu, std::string& lacking) {
     const size_t head = wanted.isChained ? sizeof(VkBaseOutStructure) : 0;
     std::vector<uint8_t> offered(wanted.bytes.size());
     std::copy_n(wanted.bytes.begin(), head, offered.begin());
-    VkPhysicalDeviceFeatures2 all{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2, wanted.isChained ? offered.data() : nullptr};
+    VkPhysicalDeviceFeatures2 all{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2,
+                                  wanted.isChained ? offered.data() : nullptr};
     vkGetPhysicalDeviceFeatures2(gpu, &all);
     if (!wanted.isChained) std::memcpy(offered.data(), &all.features, offered.size());
     // The members that are set follow each other in its text.
@@ -96,7 +100,8 @@ bool agreeOn(Features& wanted, VkPhysicalDevice gpu, std::string& lacking) {
 
 }  // namespace
 
-void start(int argc, char** argv, VkApplicationInfo application, std::initializer_list<const char*> extensions) {
+void start(int argc, char** argv, VkApplicationInfo application,
+           std::initializer_list<const char*> extensions) {
     for (int i = 1; i < argc; ++i) {
         const std::string_view word = argv[i];
         if (word == "--no-frames") {
@@ -107,7 +112,8 @@ void start(int argc, char** argv, VkApplicationInfo application, std::initialize
             fail(Exit::Usage, "usage: repro [--gpu PART-OF-ITS-NAME] [--out FOLDER] [--no-frames]");
         }
     }
-    const auto offered = listedBy<VkExtensionProperties>(std::bind_front(vkEnumerateInstanceExtensionProperties, nullptr));
+    const auto offered =
+        listedBy<VkExtensionProperties>(std::bind_front(vkEnumerateInstanceExtensionProperties, nullptr));
     std::vector<const char*> names(extensions);
     std::erase_if(names, [&](const char* name) { return !isAmong(offered, name); });
     const VkInstanceCreateInfo info{.sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
@@ -135,7 +141,8 @@ PFN_vkVoidFunction findFunction(const char* name) {
 
 VkDevice createDevice(DeviceWishes wishes) {
     Device device{.physical = chooseGpu(), .usesAddresses = wishes.usesAddresses};
-    const auto families = listedBy<VkQueueFamilyProperties>(std::bind_front(vkGetPhysicalDeviceQueueFamilyProperties, device.physical));
+    const auto families = listedBy<VkQueueFamilyProperties>(
+        std::bind_front(vkGetPhysicalDeviceQueueFamilyProperties, device.physical));
     std::map<uint32_t, uint32_t> counts;
     for (const DeviceWishes::Family& wish : wishes.families) {
         const uint32_t own = instance().families[wish.index] = familyLike(wish, families);
@@ -147,12 +154,15 @@ VkDevice createDevice(DeviceWishes wishes) {
     std::vector<std::vector<float>> priorities;
     std::vector<VkDeviceQueueCreateInfo> queues;
     for (const auto& [own, count] : counts)
-        queues.push_back({VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, own, count, priorities.emplace_back(count, 1.0F).data()});
+        queues.push_back({VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, own, count,
+                          priorities.emplace_back(count, 1.0F).data()});
 
     std::string lacking;
-    const auto offered = listedBy<VkExtensionProperties>(std::bind_front(vkEnumerateDeviceExtensionProperties, device.physical, nullptr));
+    const auto offered = listedBy<VkExtensionProperties>(
+        std::bind_front(vkEnumerateDeviceExtensionProperties, device.physical, nullptr));
     for (const char* name : wishes.extensions) lacking += isAmong(offered, name) ? "" : std::string(" ") + name;
-    std::ranges::copy_if(wishes.extensionsIfOffered, std::back_inserter(wishes.extensions), [&](const char* name) { return isAmong(offered, name); });
+    std::ranges::copy_if(wishes.extensionsIfOffered, std::back_inserter(wishes.extensions),
+                         [&](const char* name) { return isAmong(offered, name); });
     VkDeviceCreateInfo info{.sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
                             .pNext = wishes.pNext,
                             .queueCreateInfoCount = static_cast<uint32_t>(queues.size()),
@@ -219,23 +229,38 @@ void awaitEvent(VkDevice device, VkEvent event, VkResult status) {
 }
 
 void fullBarrier(VkCommandBuffer commands) {
-    const VkMemoryBarrier barrier{.sType = VK_STRUCTURE_TYPE_MEMORY_BARRIER,
-                                  .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT,
-                                  .dstAccessMask = VK_ACCESS_HOST_READ_BIT | VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
-    vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_HOST_BIT | VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &barrier, 0, nullptr, 0, nullptr);
+    const VkMemoryBarrier barrier{
+        .sType = VK_STRUCTURE_TYPE_MEMORY_BARRIER,
+        .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT,
+        .dstAccessMask = VK_ACCESS_HOST_READ_BIT | VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
+    vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                         VK_PIPELINE_STAGE_HOST_BIT | VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &barrier, 0,
+                         nullptr, 0, nullptr);
 }
 
 void Device::run(const std::function<void(VkCommandBuffer)>& record) const {
     VkCommandPool pool = VK_NULL_HANDLE;
     VkCommandBuffer commands = VK_NULL_HANDLE;
-    check(vkCreateCommandPool(handle, ptr(VkCommandPoolCreateInfo{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO, nullptr, 0, queueFamily}), nullptr, &pool));
-    check(vkAllocateCommandBuffers(handle, ptr(VkCommandBufferAllocateInfo{VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO, nullptr, pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1}), &commands));
-    check(vkBeginCommandBuffer(commands, ptr(VkCommandBufferBeginInfo{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO})));
+    check(vkCreateCommandPool(
+        handle,
+        ptr(VkCommandPoolCreateInfo{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO, nullptr, 0, queueFamily}),
+        nullptr, &pool));
+    check(vkAllocateCommandBuffers(
+        handle,
+        ptr(VkCommandBufferAllocateInfo{VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO, nullptr, pool,
+                                        VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1}),
+        &commands));
+    check(vkBeginCommandBuffer(commands,
+                               ptr(VkCommandBufferBeginInfo{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO})));
     fullBarrier(commands);
     record(commands);
     fullBarrier(commands);
     check(vkEndCommandBuffer(commands));
-    check(vkQueueSubmit(queue, 1, ptr(VkSubmitInfo{.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands}), VK_NULL_HANDLE));
+    check(vkQueueSubmit(
+        queue, 1,
+        ptr(VkSubmitInfo{
+            .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands}),
+        VK_NULL_HANDLE));
     check(vkQueueWaitIdle(queue));
     vkDestroyCommandPool(handle, pool, nullptr);
 }

@@ -1,5 +1,5 @@
-// The program's allocations, and the buffers and images in them. A resource stays at its captured offset if this
-// driver allows that, so that aliases stay aliases. Otherwise it gets a block of its own.
+// The program's allocations, and the buffers and images in them. A resource stays at its captured offset if
+// this driver allows that, so that aliases stay aliases. Otherwise it gets a block of its own.
 #include <algorithm>
 #include <set>
 
@@ -27,12 +27,14 @@ template <class Info>
 void mergeFamilies(Info& info) {
     auto* first = const_cast<uint32_t*>(info.pQueueFamilyIndices);
     std::sort(first, first + info.queueFamilyIndexCount);
-    info.queueFamilyIndexCount = static_cast<uint32_t>(std::unique(first, first + info.queueFamilyIndexCount) - first);
+    info.queueFamilyIndexCount =
+        static_cast<uint32_t>(std::unique(first, first + info.queueFamilyIndexCount) - first);
     if (info.queueFamilyIndexCount < 2) info.sharingMode = VK_SHARING_MODE_EXCLUSIVE;
 }
 
 bool fitsIn(const Block& block, VkDeviceSize offset, const VkMemoryRequirements& needs) {
-    return offset % needs.alignment == 0 && offset + needs.size <= block.size && (needs.memoryTypeBits >> block.type & 1) != 0;
+    return offset % needs.alignment == 0 && offset + needs.size <= block.size &&
+           (needs.memoryTypeBits >> block.type & 1) != 0;
 }
 
 bool overlap(const Resource& left, const Resource& right) {
@@ -60,7 +62,8 @@ void copyPieces(const Resource& resource, bool toOwn) {
 }
 
 /// Returns where to bind it.
-std::pair<VkDeviceMemory, VkDeviceSize> place(Resource& resource, Memory& memory, const VkMemoryRequirements& needs, bool fits) {
+std::pair<VkDeviceMemory, VkDeviceSize> place(Resource& resource, Memory& memory,
+                                              const VkMemoryRequirements& needs, bool fits) {
     for (const Resource* other : memory.resources) {
         if (resource.isLinear && other->isLinear && (!fits || other->own) && overlap(resource, *other))
             fail(Exit::Unsupported, "two resources share memory at an offset that this driver does not allow");
@@ -71,8 +74,11 @@ std::pair<VkDeviceMemory, VkDeviceSize> place(Resource& resource, Memory& memory
     memory.resources.insert(&resource);
     if (fits && !resource.own) return {memory.block.handle, resource.offset};
     if (!resource.own)
-        resource.own = std::make_shared<Block>(*resource.device, needs, resource.isLinear ? memory.flags : VkMemoryPropertyFlags{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT});
-    if (resource.isLinear && resource.pieces.empty()) resource.pieces = {{resource.offset, std::min(resource.size, needs.size), 0}};
+        resource.own = std::make_shared<Block>(
+            *resource.device, needs,
+            resource.isLinear ? memory.flags : VkMemoryPropertyFlags{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT});
+    if (resource.isLinear && resource.pieces.empty())
+        resource.pieces = {{resource.offset, std::min(resource.size, needs.size), 0}};
     if (resource.isLinear) memory.moved.insert(&resource);
     copyPieces(resource, true);
     return {resource.own->handle, 0};
@@ -97,7 +103,8 @@ Memory* allocate(VkDevice device, VkDeviceSize size, VkMemoryPropertyFlags flags
     // The last buffer may need more room here.
     constexpr VkDeviceSize page = 4096;
     Device& owner = Device::of(device);
-    VkBuffer any = createBuffer(device, ptr(VkBufferCreateInfo{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, page, VK_BUFFER_USAGE_TRANSFER_DST_BIT}));
+    VkBuffer any = createBuffer(device, ptr(VkBufferCreateInfo{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0,
+                                                               page, VK_BUFFER_USAGE_TRANSFER_DST_BIT}));
     VkMemoryRequirements needs{};
     vkGetBufferMemoryRequirements(device, any, &needs);
     destroy(any);
@@ -124,10 +131,13 @@ VkBuffer createBuffer(VkDevice device, VkBufferCreateInfo* info) {
 VkImage createImage(VkDevice device, VkImageCreateInfo* info) {
     mergeFamilies(*info);
     VkImageFormatProperties most{};
-    if (info->pNext == nullptr &&
-        (vkGetPhysicalDeviceImageFormatProperties(Device::of(device).physical, info->format, info->imageType, info->tiling, info->usage, info->flags, &most) != VK_SUCCESS ||
-         (most.sampleCounts & info->samples) == 0))
-        fail(Exit::Unsupported, "this device has no images of VkFormat " + std::to_string(info->format) + " with the usage " + hex(info->usage) + " and " + std::to_string(info->samples) + " samples");
+    if (info->pNext == nullptr && (vkGetPhysicalDeviceImageFormatProperties(
+                                       Device::of(device).physical, info->format, info->imageType, info->tiling,
+                                       info->usage, info->flags, &most) != VK_SUCCESS ||
+                                   (most.sampleCounts & info->samples) == 0))
+        fail(Exit::Unsupported, "this device has no images of VkFormat " + std::to_string(info->format) +
+                                    " with the usage " + hex(info->usage) + " and " +
+                                    std::to_string(info->samples) + " samples");
     VkImage image = VK_NULL_HANDLE;
     check(vkCreateImage(device, info, nullptr, &image));
     resources()[image] = {&Device::of(device), *info, info->tiling == VK_IMAGE_TILING_LINEAR};
@@ -143,7 +153,8 @@ void bind(VkBuffer buffer, Memory* memory, VkDeviceSize offset) {
     check(vkBindBufferMemory(resource.device->handle, buffer, handle, at));
 }
 
-void bind(VkImage image, Memory* memory, VkDeviceSize offset, VkDeviceSize size, std::initializer_list<ImageRows> rows) {
+void bind(VkImage image, Memory* memory, VkDeviceSize offset, VkDeviceSize size,
+          std::initializer_list<ImageRows> rows) {
     Resource& resource = Resource::of(image);
     VkDevice device = resource.device->handle;
     VkMemoryRequirements needs{};
@@ -158,16 +169,21 @@ void bind(VkImage image, Memory* memory, VkDeviceSize offset, VkDeviceSize size,
         VkSubresourceLayout now{};
         vkGetImageSubresourceLayout(device, image, &subresource, &now);
         keepsRows &= now.offset == was.offset && now.rowPitch == was.rowPitch;
-        for (VkDeviceSize row = 0; was.rowPitch != 0 && row * was.rowPitch < was.size && row * now.rowPitch < now.size; ++row)
+        for (VkDeviceSize row = 0;
+             was.rowPitch != 0 && row * was.rowPitch < was.size && row * now.rowPitch < now.size; ++row)
             resource.pieces.push_back({offset + was.offset + row * was.rowPitch,
-                                       std::min({was.rowPitch, now.rowPitch, was.size - row * was.rowPitch, now.size - row * now.rowPitch}),
+                                       std::min({was.rowPitch, now.rowPitch, was.size - row * was.rowPitch,
+                                                 now.size - row * now.rowPitch}),
                                        now.offset + row * now.rowPitch});
     }
     if (keepsRows) resource.pieces.clear();
     VkPhysicalDeviceProperties properties{};
     vkGetPhysicalDeviceProperties(resource.device->physical, &properties);
-    const bool keepsApart = resource.isLinear || (offset | size) % properties.limits.bufferImageGranularity == 0;
-    const auto [handle, at] = place(resource, *memory, needs, keepsRows && keepsApart && needs.size <= size && fitsIn(memory->block, offset, needs));
+    const bool keepsApart =
+        resource.isLinear || (offset | size) % properties.limits.bufferImageGranularity == 0;
+    const auto [handle, at] =
+        place(resource, *memory, needs,
+              keepsRows && keepsApart && needs.size <= size && fitsIn(memory->block, offset, needs));
     check(vkBindImageMemory(device, image, handle, at));
 }
 
@@ -191,11 +207,13 @@ void write(Memory* memory, VkDeviceSize offset, const Data& data) {
     std::span<const uint8_t> rest(data.bytes);
     for (const Data::Run& run : data.runs.empty() ? std::vector{Data::Run{0, rest.size()}} : data.runs) {
         const VkDeviceSize first = offset + run.offset;
-        if (run.size > rest.size() || first + run.size > memory->block.size) fail(Exit::Usage, "a write lies outside its data or its memory");
+        if (run.size > rest.size() || first + run.size > memory->block.size)
+            fail(Exit::Usage, "a write lies outside its data or its memory");
         memory->block.write(first, rest.first(run.size));
-        forEachMoved(*memory, first, run.size, [&](const Block& block, VkDeviceSize at, VkDeviceSize captured, VkDeviceSize size) {
-            block.write(at, rest.subspan(captured - first, size));
-        });
+        forEachMoved(*memory, first, run.size,
+                     [&](const Block& block, VkDeviceSize at, VkDeviceSize captured, VkDeviceSize size) {
+                         block.write(at, rest.subspan(captured - first, size));
+                     });
         rest = rest.subspan(run.size);
     }
 }
@@ -204,9 +222,10 @@ std::vector<uint8_t> read(Memory* memory, VkDeviceSize offset, VkDeviceSize size
     std::vector<uint8_t> bytes(size);
     if (offset + size > memory->block.size) fail(Exit::Usage, "a read lies outside its memory");
     memory->block.read(offset, bytes);
-    forEachMoved(*memory, offset, size, [&](const Block& block, VkDeviceSize at, VkDeviceSize captured, VkDeviceSize count) {
-        block.read(at, std::span(bytes).subspan(captured - offset, count));
-    });
+    forEachMoved(*memory, offset, size,
+                 [&](const Block& block, VkDeviceSize at, VkDeviceSize captured, VkDeviceSize count) {
+                     block.read(at, std::span(bytes).subspan(captured - offset, count));
+                 });
     return bytes;
 }
 

@@ -21,7 +21,8 @@ void fail(Exit code, const std::string& message) {
 
 std::string hex(uint64_t number) {
     std::string text(19, '\0');
-    text.resize(static_cast<size_t>(std::snprintf(text.data(), text.size(), "%#llx", static_cast<unsigned long long>(number))));
+    text.resize(static_cast<size_t>(
+        std::snprintf(text.data(), text.size(), "%#llx", static_cast<unsigned long long>(number))));
     return text;
 }
 
@@ -37,8 +38,8 @@ void check(VkResult result, const char* file, int line) {
 
 MustBe::~MustBe() {
     if (answer != captured)
-        fail(Exit::Unsupported, "this driver lays descriptor sets out differently: it answers " + std::to_string(answer) +
-                                    ", not " + std::to_string(captured));
+        fail(Exit::Unsupported, "this driver lays descriptor sets out differently: it answers " +
+                                    std::to_string(answer) + ", not " + std::to_string(captured));
 }
 
 std::string pathOf(const char* relative) {

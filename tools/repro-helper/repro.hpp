@@ -1,6 +1,6 @@
 // What an exported program needs beside plain Vulkan. Whatever differs between drivers is asked for here at run
-// time: memory types, sizes, queue families and addresses. A failure ends the program, with 4 if the driver lacks
-// something, and with 5 if it has failed.
+// time: memory types, sizes, queue families and addresses. A failure ends the program, with 4 if the driver
+// lacks something, and with 5 if it has failed.
 #pragma once
 
 #include <vulkan/vulkan_core.h>
@@ -49,7 +49,9 @@ PFN_vkVoidFunction findFunction(const char* name);
 template <class Pointer>
 struct Function {
     const char* name;
-    operator Pointer() const { return reinterpret_cast<Pointer>(findFunction(name)); }  // NOLINT(google-explicit-constructor)
+    operator Pointer() const {
+        return reinterpret_cast<Pointer>(findFunction(name));
+    }  // NOLINT(google-explicit-constructor)
 };
 
 void check(VkResult result, const char* file = __builtin_FILE(), int line = __builtin_LINE());
@@ -124,7 +126,9 @@ struct Data {
     Data& with(size_t offset, const T& value) {
         return withBytes(offset, &value, sizeof(T));  // NOLINT(bugprone-sizeof-expression)
     }
-    Data& with(size_t offset, const Data& more) { return withBytes(offset, more.bytes.data(), more.bytes.size()); }
+    Data& with(size_t offset, const Data& more) {
+        return withBytes(offset, more.bytes.data(), more.bytes.size());
+    }
     Data& withBytes(size_t offset, const void* first, size_t count);
     template <class T>
     operator const T*() const {  // NOLINT(google-explicit-constructor)
@@ -142,7 +146,7 @@ struct Word : Data {
     Word(const T& value) {  // NOLINT(google-explicit-constructor)
         with(0, value);
     }
-    Word(const Data& data) : Data(data) {}  // NOLINT(google-explicit-constructor)
+    Word(const Data& data) : Data(data) {}                    // NOLINT(google-explicit-constructor)
     Word(const Descriptor& descriptor) : Data{descriptor} {}  // NOLINT(google-explicit-constructor)
 };
 
@@ -155,7 +159,8 @@ struct Placed {
 Data placed(std::initializer_list<Placed> values);
 Data bytes(std::initializer_list<uint8_t> values);
 Data zeroes(size_t count);
-/// `places` names a text file whose lines say where addresses and descriptors lie in it, and where its bytes go.
+/// `places` names a text file whose lines say where addresses and descriptors lie in it, and where its bytes
+/// go.
 Data file(const char* path, const char* places = nullptr);
 size_t sizeOfFile(const char* path);
 /// A shader that looks up the captured addresses in tables. `mark` and the three words after it are in its code
@@ -263,7 +268,8 @@ struct BindingTables {
     VkStridedDeviceAddressRegionKHR raygen, miss, hit, callable;
 };
 
-BindingTables bindingTables(VkDevice device, VkCommandBuffer commands, VkPipeline pipeline, BindingTables captured);
+BindingTables bindingTables(VkDevice device, VkCommandBuffer commands, VkPipeline pipeline,
+                            BindingTables captured);
 /// For a VkTraceRaysIndirectCommand2KHR, none of whose tables is longer than `longest`.
 VkDeviceAddress indirectRays(VkDevice device, VkCommandBuffer commands, VkPipeline pipeline,
                              VkDeviceAddress command, VkDeviceSize longest);

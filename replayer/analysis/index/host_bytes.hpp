@@ -27,13 +27,14 @@ public:
     /// Of an allocation that has had a record.
     [[nodiscard]] Bytes of(ObjectId allocation) const { return all_.at(allocation).bytes(); }
 
-    /// Calls `visit(offset, value)` for each 4-aligned 64-bit value that overlaps `range` and is in `addresses`.
+    /// Calls `visit(offset, value)` for each 4-aligned 64-bit value that overlaps `range` and is in
+    /// `addresses`.
     template <class Visit>
     void forEachAddress(ObjectId allocation, Range range, const RangeSet& addresses, Visit visit) const {
         const uint64_t first = alignDown(range.begin - std::min<uint64_t>(range.begin, 4), 4);
         const Bytes bytes = of(allocation);
-        forEachAddressIn(bytes.subspan(first, std::min<uint64_t>(range.end + 7, bytes.size()) - first), addresses,
-                         [&](uint64_t at, uint64_t value) { visit(first + at, value); });
+        forEachAddressIn(bytes.subspan(first, std::min<uint64_t>(range.end + 7, bytes.size()) - first),
+                         addresses, [&](uint64_t at, uint64_t value) { visit(first + at, value); });
     }
 
     template <class Visit>

@@ -73,7 +73,8 @@ void DroppedExtensions::applyTo(DecodedCall& call) const {
     });
 }
 
-std::set<std::string_view> DroppedExtensions::takeFrom(ExtensionList& extensions, const std::function<bool(std::string_view)>& offered) {
+std::set<std::string_view> DroppedExtensions::takeFrom(ExtensionList& extensions,
+                                                       const std::function<bool(std::string_view)>& offered) {
     std::set<std::string_view> gone;
     for (const Droppable& entry : droppable) {
         if (!extensions.has(entry.extension) || (offered(entry.extension) && !entry.always)) continue;

@@ -81,7 +81,8 @@ UnseenNeeds keepOnlyNeeded(DecodedCall& creation, const DeviceFacts& device, con
     for (const Feature& feature : features) {
         if (needs.useOf(feature) != nullptr) keep(feature, needed);
     }
-    for (const auto* link = static_cast<const VkBaseInStructure*>(info.pNext); link != nullptr; link = link->pNext) {
+    for (const auto* link = static_cast<const VkBaseInStructure*>(info.pNext); link != nullptr;
+         link = link->pNext) {
         if (const Layout& layout = *findStruct(link->sType); !listsFeatures(layout))
             addProviders(layout, device.apiVersion, needed);
     }
@@ -94,7 +95,8 @@ UnseenNeeds keepOnlyNeeded(DecodedCall& creation, const DeviceFacts& device, con
     }
     for (const auto& [first, second] : implications) {
         const auto implied = std::ranges::find(features, second, &Feature::name);
-        if (implied != features.end() && kept.contains(first) && (!first.starts_with("VK_") || extensions.has(first)))
+        if (implied != features.end() && kept.contains(first) &&
+            (!first.starts_with("VK_") || extensions.has(first)))
             keep(*implied, kept);
     }
     keepFeatures(creation, kept);
@@ -104,7 +106,8 @@ UnseenNeeds keepOnlyNeeded(DecodedCall& creation, const DeviceFacts& device, con
     info.ppEnabledExtensionNames = creation.arena.copy(names.data(), names.size());
     UnseenNeeds unseen;
     for (const std::string_view name : kept) {
-        if (!needed.contains(name)) (name.starts_with("VK_") ? unseen.extensions : unseen.features).insert(name);
+        if (!needed.contains(name))
+            (name.starts_with("VK_") ? unseen.extensions : unseen.features).insert(name);
     }
     return unseen;
 }

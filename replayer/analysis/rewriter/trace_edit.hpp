@@ -18,15 +18,16 @@ void editTrace(TraceReader& reader, TraceWriter& writer, Edit edit) {
         goesOn = record && edit(reader.withOwnTag(*record), out);
         writer.append(out.bytes());
     }
-    writer.finish(record ? CaptureEnd{fb::Ending::Cut} : reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
+    writer.finish(record ? CaptureEnd{fb::Ending::Cut}
+                         : reader.end().value_or(CaptureEnd{fb::Ending::Abandoned}));
 }
 
 inline void appendRecord(ByteWriter& out, const Record& record) {
     appendRecord(out, record.tag, record.payload);
 }
 
-/// Keeps the elements of a decoded array for which `keeps(element)` holds, and the same places of the arrays that
-/// run `alongside` it. Those may be null. Returns whether any are left.
+/// Keeps the elements of a decoded array for which `keeps(element)` holds, and the same places of the arrays
+/// that run `alongside` it. Those may be null. Returns whether any are left.
 template <class Element, class Keeps, class... Others>
 bool keepIf(uint32_t& count, const Element* array, Keeps keeps, const Others*... alongside) {
     const std::span<Element> all = items(array);

@@ -27,7 +27,8 @@ bool thin(Lists& lists, Arena& arena, const std::function<BarrierFate(ObjectId)>
             global.dstAccessMask = barrier.dstAccessMask;
         }
         const auto masksOf = [](const Global& one) { return bytesOf(one).subspan(sizeof(VkBaseInStructure)); };
-        if (std::ranges::none_of(globals, [&](const Global& one) { return std::ranges::equal(masksOf(one), masksOf(global)); }))
+        if (std::ranges::none_of(
+                globals, [&](const Global& one) { return std::ranges::equal(masksOf(one), masksOf(global)); }))
             globals.push_back(global);
         return false;
     };
@@ -51,7 +52,8 @@ bool thin(Lists& lists, Arena& arena, const std::function<BarrierFate(ObjectId)>
 bool thinBarriers(DecodedCall& call, const std::function<BarrierFate(ObjectId)>& fateOf) {
     if (call.command == Command::vkCmdPipelineBarrier)
         return thin(call.as<args::vkCmdPipelineBarrier>(), call.arena, fateOf);
-    if (call.command == Command::vkCmdWaitEvents) return thin(call.as<args::vkCmdWaitEvents>(), call.arena, fateOf);
+    if (call.command == Command::vkCmdWaitEvents)
+        return thin(call.as<args::vkCmdWaitEvents>(), call.arena, fateOf);
     bool changes = false;
     forEach<VkDependencyInfo>(call, [&](VkDependencyInfo& info) { changes |= thin(info, call.arena, fateOf); });
     return changes;

@@ -20,14 +20,16 @@ void LiveBytes::take(const MemoryRecord& record) {
     if (addresses_.empty()) return;
     const ObjectId memory = record.head().memory;
     for (const Range& range : host_.take(record))
-        host_.forEachAddress(memory, range, addresses_,
-                             [&](uint64_t offset, uint64_t address) { pointers_[memory].emplace(offset, address); });
+        host_.forEachAddress(memory, range, addresses_, [&](uint64_t offset, uint64_t address) {
+            pointers_[memory].emplace(offset, address);
+        });
 }
 
 void LiveBytes::take(DecodedCall& call) {
     for (const void* field : call.addresses) reach(load<uint64_t>(field));
     const auto scan = [&](Bytes bytes) {
-        replay::HostBytes::forEachAddressIn(bytes, addresses_, [&](uint64_t, uint64_t address) { reach(address); });
+        replay::HostBytes::forEachAddressIn(bytes, addresses_,
+                                            [&](uint64_t, uint64_t address) { reach(address); });
     };
     for (const replay::Payload& payload : replay::payloadsOf(call)) scan(payload.bytes());
     replay::replaceShaders(call, [&](const replay::ShaderCode& shader) {
@@ -43,10 +45,12 @@ void LiveBytes::add(ObjectId resource, Range part) {
     const auto keep = [&](ObjectId memory, Range bytes) {
         bytes_[memory].add(bytes);
         std::multimap<uint64_t, uint64_t>& held = pointers_[memory];
-        for (auto one = held.lower_bound(bytes.begin); one != held.end() && one->first < bytes.end; one = held.erase(one))
+        for (auto one = held.lower_bound(bytes.begin); one != held.end() && one->first < bytes.end;
+             one = held.erase(one))
             reach(one->second);
     };
-    if (facts->allocation != nullptr) return keep(facts->allocation->id, facts->part(part.begin, part.size()).shifted(facts->offset));
+    if (facts->allocation != nullptr)
+        return keep(facts->allocation->id, facts->part(part.begin, part.size()).shifted(facts->offset));
     for (const auto& [id, allocation] : index_.allocations) {
         if (allocation.backsPieces) keep(id, {0, allocation.size});
     }

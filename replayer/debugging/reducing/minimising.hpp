@@ -18,9 +18,10 @@ inline uint64_t leastThatHolds(Range numbers, const std::function<bool(uint64_t)
     return numbers.end;
 }
 
-/// Delta debugging. It tries to do without `units`, and then without each of their halves, and so on. So k units
-/// that are needed among n cost about 2 k log n tries. `canDrop` gets all that would be gone, and `middleOf`
-/// returns where to split a range, or its end if that is not worth it. Returns the units that can go.
+/// Delta debugging. It tries to do without `units`, and then without each of their halves, and so on. So k
+/// units that are needed among n cost about 2 k log n tries. `canDrop` gets all that would be gone, and
+/// `middleOf` returns where to split a range, or its end if that is not worth it. Returns the units that can
+/// go.
 inline RangeSet droppable(Range units, const std::function<bool(const RangeSet&)>& canDrop,
                           const std::function<uint64_t(Range)>& middleOf) {
     RangeSet gone;

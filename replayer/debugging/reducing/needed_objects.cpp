@@ -8,7 +8,9 @@ namespace bda::debug {
 void NeededObjects::addNamedBy(const DecodedCall& call) {
     struct Collector : snapshot::DecodedProgram {
         explicit Collector(std::unordered_set<ObjectId>& ids) : named(ids) {}
-        ObjectId identify(VkObjectType, uint64_t handle, HandleUse) override { return *named.emplace(ObjectId{handle}).first; }
+        ObjectId identify(VkObjectType, uint64_t handle, HandleUse) override {
+            return *named.emplace(ObjectId{handle}).first;
+        }
         std::unordered_set<ObjectId>& named;
     } collector(all_);
     CallEncoder(CallEncoder::Arguments::Decoded).encode(call.command, call.arguments, call.moment, collector);
@@ -23,7 +25,8 @@ bool NeededObjects::keepsSparseBinds(VkBindSparseInfo& info) const {
 }
 
 bool NeededObjects::isWritten(uint64_t number, VkDescriptorSet set, Range bindings) const {
-    const auto found = work_.descriptorWrites.lower_bound({number, idIn(set), static_cast<uint32_t>(bindings.begin)});
+    const auto found =
+        work_.descriptorWrites.lower_bound({number, idIn(set), static_cast<uint32_t>(bindings.begin)});
     return wholeSets_.contains(idIn(set)) ||
            (found != work_.descriptorWrites.end() && std::get<0>(*found) == number &&
             std::get<1>(*found) == idIn(set) && std::get<2>(*found) < bindings.end);
@@ -32,7 +35,8 @@ bool NeededObjects::isWritten(uint64_t number, VkDescriptorSet set, Range bindin
 bool NeededObjects::keepsUpdates(args::vkUpdateDescriptorSets& a, uint64_t number) {
     // An update runs on into the next binding once its own is full, unless another of the call begins there.
     std::set<std::pair<VkDescriptorSet, uint64_t>> starts;
-    for (const VkWriteDescriptorSet& write : items(a.pDescriptorWrites)) starts.emplace(write.dstSet, write.dstBinding);
+    for (const VkWriteDescriptorSet& write : items(a.pDescriptorWrites))
+        starts.emplace(write.dstSet, write.dstBinding);
     const auto isNeeded = [&](const auto& update) {
         const uint64_t next = uint64_t{update.dstBinding} + 1;
         const bool mayRunOn = update.descriptorCount > 1 && !starts.contains({update.dstSet, next});
@@ -68,7 +72,8 @@ std::optional<bool> NeededObjects::keepsOfBatch(DecodedCall& call) const {
             auto* counts = editIn<VkDescriptorSetVariableDescriptorCountAllocateInfo>(info.pNext);
             keepIf(info.descriptorSetCount, a.pDescriptorSets, isNeeded, info.pSetLayouts,
                    counts != nullptr ? counts->pDescriptorCounts : nullptr);
-            if (counts != nullptr && counts->descriptorSetCount != 0) counts->descriptorSetCount = info.descriptorSetCount;
+            if (counts != nullptr && counts->descriptorSetCount != 0)
+                counts->descriptorSetCount = info.descriptorSetCount;
             return info.descriptorSetCount != 0;
         }
         case Command::vkFreeCommandBuffers: {
@@ -108,9 +113,11 @@ bool NeededObjects::keeps(DecodedCall& call, uint64_t number) {
     if (!hasEffect(call)) return false;
     if (const std::optional<bool> kept = keepsOfBatch(call)) return *kept;
     switch (call.command) {
-        case Command::vkUpdateDescriptorSets: return keepsUpdates(call.as<args::vkUpdateDescriptorSets>(), number);
+        case Command::vkUpdateDescriptorSets:
+            return keepsUpdates(call.as<args::vkUpdateDescriptorSets>(), number);
         case Command::vkUpdateDescriptorSetWithTemplate:
-            return isWritten(number, call.as<args::vkUpdateDescriptorSetWithTemplate>().descriptorSet, {0, UINT64_MAX});
+            return isWritten(number, call.as<args::vkUpdateDescriptorSetWithTemplate>().descriptorSet,
+                             {0, UINT64_MAX});
         case Command::vkGetDescriptorEXT: return work_.usesAnything;
         case Command::vkCreateAccelerationStructureKHR:
             if (work_.usesStructures) return true;
@@ -126,10 +133,12 @@ bool NeededObjects::keeps(DecodedCall& call, uint64_t number) {
     if (call.info().role == Role::Destroy) return keepsEnd(call);
     const auto isOutput = [](const HandleSlot& slot) { return slot.use == HandleUse::Output; };
     if (std::ranges::any_of(call.handles, isOutput))
-        return std::ranges::any_of(call.handles, [&](const HandleSlot& slot) { return isOutput(slot) && has(slot.id); });
-    const bool isIdle = call.info().role == Role::Query
-                            ? !snapshot::answersForReplay(call.name)
-                            : snapshot::startsWithAny(call.name, {"vkMap", "vkUnmap", "vkFlush", "vkInvalidate", "vkQueue"});
+        return std::ranges::any_of(call.handles,
+                                   [&](const HandleSlot& slot) { return isOutput(slot) && has(slot.id); });
+    const bool isIdle =
+        call.info().role == Role::Query
+            ? !snapshot::answersForReplay(call.name)
+            : snapshot::startsWithAny(call.name, {"vkMap", "vkUnmap", "vkFlush", "vkInvalidate", "vkQueue"});
     if (isIdle || !call.info().deviceLevel) return false;
     const size_t subject = call.handles.empty() || call.handles[0].type == VK_OBJECT_TYPE_DEVICE ? 1 : 0;
     return subject < call.handles.size() && has(call.handles[subject].id);

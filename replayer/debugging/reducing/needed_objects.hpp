@@ -19,8 +19,8 @@ public:
     void addNamedBy(const DecodedCall& call);
     [[nodiscard]] size_t count() const { return all_.size() + wholeSets_.size(); }
 
-    /// For a call that is neither a root, a command nor synchronisation. Takes out of it what concerns only other
-    /// objects, and returns whether anything is left.
+    /// For a call that is neither a root, a command nor synchronisation. Takes out of it what concerns only
+    /// other objects, and returns whether anything is left.
     bool keeps(DecodedCall& call, uint64_t number);
     /// The same for the resources of sparse binds.
     bool keepsSparseBinds(VkBindSparseInfo& info) const;

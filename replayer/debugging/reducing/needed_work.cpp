@@ -24,7 +24,8 @@ public:
         if (!selection_.keepsSynchronisation && !selection_.keepsChecks) cycles_.end();
         if (!repeats_ && !work_.usesAnything) work_.needlessTransitions = std::move(cycles_.needless);
         for (const auto& [begin, end] : scopes_) {
-            if (work_.commands.contains(begin) || work_.commands.contains(end)) work_.commands.insert({begin, end});
+            if (work_.commands.contains(begin) || work_.commands.contains(end))
+                work_.commands.insert({begin, end});
         }
         for (const auto& [entry, pass] : order_) {
             if (!pass || pass->isKept) work_.order.push_back(entry);
@@ -67,7 +68,8 @@ private:
     }
 
     void onCall(DecodedCall& call) override {
-        if (!endsFrame(call) || (!selection_.keepsSynchronisation && !selection_.roots.contains(reader_.callNumber())))
+        if (!endsFrame(call) ||
+            (!selection_.keepsSynchronisation && !selection_.roots.contains(reader_.callNumber())))
             return;
         order_.emplace_back(NeededWork::Ordered{reader_.callNumber(), false}, nullptr);
         std::optional<std::string_view> name;
@@ -196,10 +198,12 @@ private:
     [[nodiscard]] VkImageMemoryBarrier barrierFor(const state::Access& last, const Pass& pass) const {
         const state::Subresources& parts = *last.region<state::Subresources>();
         VkImageLayout from = VK_IMAGE_LAYOUT_UNDEFINED;
-        if (const auto* image = state::lookUp(walker_.device.images, idIn(parts.image)); image != nullptr && image->parts)
+        if (const auto* image = state::lookUp(walker_.device.images, idIn(parts.image));
+            image != nullptr && image->parts)
             image->parts->forEach(parts.range, [&](const auto& part, const auto&) { from = part.layout; });
         for (const state::Access& first : pass.transitions) {
-            if (first.region<state::Subresources>()->image == parts.image && state::overlap(first.where, last.where))
+            if (first.region<state::Subresources>()->image == parts.image &&
+                state::overlap(first.where, last.where))
                 from = first.source<state::Barrier>()->oldLayout;
         }
         return layoutBarrier(parts.image, parts.range, from, last.source<state::Barrier>()->newLayout);
@@ -222,7 +226,8 @@ private:
             barriers.push_back(one);
             const ObjectId image = idIn(one.image);
             const uint64_t* layouts = state::lookUp(pass.layouts, image);
-            cycles_.change(image, layouts != nullptr ? *layouts : LayoutCycles::layoutsOf(walker_.device, image),
+            cycles_.change(image,
+                           layouts != nullptr ? *layouts : LayoutCycles::layoutsOf(walker_.device, image),
                            end.number);
         }
         if (barriers.empty()) return;
@@ -237,7 +242,8 @@ private:
             if (parts == nullptr || access.source<state::Barrier>() == nullptr) continue;
             const ObjectId image = idIn(parts->image);
             const uint64_t layouts = LayoutCycles::layoutsOf(walker_.device, image);
-            const bool mayGo = executed.kind == Kind::Barrier && access.kind == state::Access::Kind::Transition &&
+            const bool mayGo = executed.kind == Kind::Barrier &&
+                               access.kind == state::Access::Kind::Transition &&
                                executed.execution->submit != 0 && !selection_.roots.contains(executed.number);
             mayGo ? cycles_.change(image, layouts, executed.number) : cycles_.use(image, layouts);
             listed_.clear();
@@ -301,12 +307,15 @@ private:
         }
         if (shape.kind == Kind::Barrier || shape.kind == Kind::WaitEvents)
             order_.emplace_back(NeededWork::Ordered{call, true}, queue.pass);
-        if (shape.kind == Kind::Event || call_.command == Command::vkCmdResetQueryPool) work_.attached.insert(call);
+        if (shape.kind == Kind::Event || call_.command == Command::vkCmdResetQueryPool)
+            work_.attached.insert(call);
         if (!queue.pass) return;
         Pass& pass = *queue.pass;
         if (shape.kind == Kind::BeginPass || shape.kind == Kind::NextSubpass || shape.kind == Kind::EndPass)
             pass.calls.push_back(call);
-        if (pass.isKept) std::ranges::copy(std::exchange(pass.calls, {}), std::inserter(work_.commands, work_.commands.end()));
+        if (pass.isKept)
+            std::ranges::copy(std::exchange(pass.calls, {}),
+                              std::inserter(work_.commands, work_.commands.end()));
         if (shape.kind == Kind::EndPass && !pass.suspends) queue.pass.reset();
     }
 

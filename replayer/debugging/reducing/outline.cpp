@@ -35,14 +35,16 @@ Outline Outline::of(const std::string& trace) {
 
 Json Outline::toJson() const {
     std::vector<uint64_t> numbers{actions, submits, calls, repeats ? 1U : 0U, followsPointers ? 1U : 0U};
-    for (const Unit& unit : units) numbers.insert(numbers.end(), {unit.call, unit.action.submit, unit.action.action});
+    for (const Unit& unit : units)
+        numbers.insert(numbers.end(), {unit.call, unit.action.submit, unit.action.action});
     return numbers;
 }
 
 Outline Outline::from(const Json& json) {
     const auto all = json.get<std::vector<uint64_t>>();
     Outline outline{{}, all.at(0), all.at(1), all.at(2), all.at(3) != 0, all.at(4) != 0};
-    for (size_t at = 5; at + 3 <= all.size(); at += 3) outline.units.push_back({all[at], {all[at + 1], all[at + 2]}});
+    for (size_t at = 5; at + 3 <= all.size(); at += 3)
+        outline.units.push_back({all[at], {all[at + 1], all[at + 2]}});
     return outline;
 }
 

@@ -37,10 +37,10 @@ bool keepBatch(DecodedCall& call, const void* all, size_t index, const PlainWait
 bool synchronises(Command command) {
     return perCommand(command, [](const CommandInfo& info) {
         return snapshot::startsWithAny(
-            info.arguments.name,
-            {"vkQueueSubmit", "vkQueueBindSparse", "vkQueuePresent", "vkAcquireNextImage", "vkQueueWaitIdle",
-             "vkDeviceWaitIdle", "vkWaitFor", "vkWaitSemaphores", "vkGetFenceStatus", "vkGetSemaphoreCounterValue",
-             "vkGetEventStatus", "vkGetQueryPoolResults", "vkResetFences", "vkSignalSemaphore"});
+            info.arguments.name, {"vkQueueSubmit", "vkQueueBindSparse", "vkQueuePresent", "vkAcquireNextImage",
+                                  "vkQueueWaitIdle", "vkDeviceWaitIdle", "vkWaitFor", "vkWaitSemaphores",
+                                  "vkGetFenceStatus", "vkGetSemaphoreCounterValue", "vkGetEventStatus",
+                                  "vkGetQueryPoolResults", "vkResetFences", "vkSignalSemaphore"});
     });
 }
 
@@ -80,7 +80,8 @@ void PlainWaits::submit(DecodedCall& call, bool isRoot, const KeepsBinds& keepsB
     const void* all = static_cast<const args::vkQueueSubmit*>(call.arguments)->pSubmits;
     const std::vector<Batch> batches = batchesOf(call);
     for (size_t index = 0; index < batches.size(); ++index) {
-        for (const SemaphoreValue& wait : batches[index].waits) await(signallerOf(idIn(wait.semaphore), wait.value), out);
+        for (const SemaphoreValue& wait : batches[index].waits)
+            await(signallerOf(idIn(wait.semaphore), wait.value), out);
         ++batches_;
         if (keepBatch(call, all, index, keepsBinds) || isRoot) {
             if (!isSubmit(call.command)) awaitAll(out);
@@ -101,8 +102,10 @@ void PlainWaits::submit(DecodedCall& call, bool isRoot, const KeepsBinds& keepsB
 void PlainWaits::present(DecodedCall& call, bool isRoot, ByteWriter& out) {
     VkPresentInfoKHR& info = items(call.as<args::vkQueuePresentKHR>().pPresentInfo)[0];
     uint64_t last = 0;
-    for (VkSemaphore semaphore : items(info.pWaitSemaphores)) last = std::max(last, signallerOf(idIn(semaphore)));
-    for (uint32_t i = 0; i < info.swapchainCount; ++i) presented_[{idIn(info.pSwapchains[i]), info.pImageIndices[i]}] = last;
+    for (VkSemaphore semaphore : items(info.pWaitSemaphores))
+        last = std::max(last, signallerOf(idIn(semaphore)));
+    for (uint32_t i = 0; i < info.swapchainCount; ++i)
+        presented_[{idIn(info.pSwapchains[i]), info.pImageIndices[i]}] = last;
     signalAll(call, last);
     if (!isRoot) return;
     awaitAll(out);
@@ -135,7 +138,8 @@ void PlainWaits::take(DecodedCall& call, bool isRoot, const KeepsBinds& keepsBin
             return;
         case Command::vkWaitSemaphores: {
             const VkSemaphoreWaitInfo& info = *call.as<args::vkWaitSemaphores>().pWaitInfo;
-            for (uint32_t i = 0; i < info.semaphoreCount; ++i) await(signallerOf(idIn(info.pSemaphores[i]), info.pValues[i]), out);
+            for (uint32_t i = 0; i < info.semaphoreCount; ++i)
+                await(signallerOf(idIn(info.pSemaphores[i]), info.pValues[i]), out);
             return;
         }
         case Command::vkGetSemaphoreCounterValue: {

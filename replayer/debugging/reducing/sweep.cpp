@@ -17,7 +17,9 @@ namespace {
 class Sweep {
 public:
     Sweep(const std::string& trace, const Selection& selection)
-        : selection_(selection), index_(replay::indexForReplay(trace)), work_(NeededWork::of(trace, selection)) {
+        : selection_(selection),
+          index_(replay::indexForReplay(trace)),
+          work_(NeededWork::of(trace, selection)) {
         if (work_.waitsForHost && !selection.keepsSynchronisation)
             fail(ExitCode::Unsupported, "its work waits for the host");
         read();
@@ -64,8 +66,8 @@ private:
     uint64_t recordingOf(const Record& record, uint64_t number) {
         const Command command = state::nameOf(record.tag).command;
         if (command == Command::vkBeginCommandBuffer) begun_[state::CommandBuffers::subjectOf(record)] = number;
-        const bool isOfOne = infoOf(command).role == Role::Recording || command == Command::vkBeginCommandBuffer ||
-                             command == Command::vkEndCommandBuffer;
+        const bool isOfOne = infoOf(command).role == Role::Recording ||
+                             command == Command::vkBeginCommandBuffer || command == Command::vkEndCommandBuffer;
         return isOfOne ? begun_[state::CommandBuffers::subjectOf(record)] : 0;
     }
 
@@ -79,7 +81,8 @@ private:
         if (kind == state::CommandKind::Shaders && !work_.commands.contains(number) && !isRoot(number)) return;
         Stored& stored = stored_[number] = {{name, record.payload}, recording};
         if (!isSubmit(name.command) && kind != state::CommandKind::Execute) return;
-        for (const HandleSlot& slot : std::span(decode(number).handles).subspan(call_.handles.empty() ? 0 : 1)) {
+        for (const HandleSlot& slot :
+             std::span(decode(number).handles).subspan(call_.handles.empty() ? 0 : 1)) {
             if (slot.type != VK_OBJECT_TYPE_COMMAND_BUFFER) continue;
             stored.runs.push_back(begun_[slot.id]);
             if (recording != 0) executedBy_.emplace(begun_[slot.id], number);
@@ -92,7 +95,8 @@ private:
             if (reader.callNumber() >= end_ && record->isCall()) break;
             if (record->isCall()) store(reader.withOwnTag(*record), reader.callNumber());
             if (record->tag == Tag::Memory) bytes_.take(MemoryRecord(record->payload));
-            if (record->tag == Tag::Event && selection_.keepsChecks && kindOfEvent(record->payload) == fb::EventBody::Check) {
+            if (record->tag == Tag::Event && selection_.keepsChecks &&
+                kindOfEvent(record->payload) == fb::EventBody::Check) {
                 const Verified<fb::Event> event = readEvent(record->payload);
                 for (const fb::Piece& piece : piecesOf(*event->body_as_Check()))
                     checked_[ObjectId{event->body_as_Check()->resource()}].add(rangeOf(piece));
@@ -135,8 +139,8 @@ private:
         return needed;
     }
 
-    /// Between two commands that need an order, the first and the last of each kind of barrier stay. Any chain of
-    /// two dependencies is then still there.
+    /// Between two commands that need an order, the first and the last of each kind of barrier stay. Any chain
+    /// of two dependencies is then still there.
     void chooseBarriers() {
         std::map<uint64_t, std::array<uint64_t, 2>> between;
         bool followsWork = false;
@@ -151,7 +155,8 @@ private:
                 bda::store(call_.arguments, ObjectId::Null);
                 ByteWriter bytes;
                 snapshot::appendDecoded(bytes, call_);
-                if (!changes) between.try_emplace(hashOf(bytes.bytes()), std::array{call, call}).first->second[1] = call;
+                if (!changes)
+                    between.try_emplace(hashOf(bytes.bytes()), std::array{call, call}).first->second[1] = call;
             }
             if (!changes) continue;
             if (isBarrier) keep(call);
@@ -170,7 +175,9 @@ private:
 
     void thinCommandBuffers(DecodedCall& call, const Stored& stored) const {
         auto next = stored.runs.begin();
-        const auto stays = [&](const auto&) { return next != stored.runs.end() && recordings_.contains(*next++); };
+        const auto stays = [&](const auto&) {
+            return next != stored.runs.end() && recordings_.contains(*next++);
+        };
         if (call.command == Command::vkCmdExecuteCommands) {
             auto& a = call.as<args::vkCmdExecuteCommands>();
             keepIf(a.commandBufferCount, a.pCommandBuffers, stays);
@@ -179,8 +186,9 @@ private:
             keepIf(info.commandBufferCount, info.pCommandBuffers, stays);
             removeFrom<VkDeviceGroupSubmitInfo>(info);
         });
-        forEach<VkSubmitInfo2>(
-            call, [&](VkSubmitInfo2& info) { keepIf(info.commandBufferInfoCount, info.pCommandBufferInfos, stays); });
+        forEach<VkSubmitInfo2>(call, [&](VkSubmitInfo2& info) {
+            keepIf(info.commandBufferInfoCount, info.pCommandBufferInfos, stays);
+        });
     }
 
     /// Changes a decoded call to what stays of it. False if it goes, or is left to PlainWaits.
@@ -190,15 +198,18 @@ private:
         if (stored.recording != 0) {
             if (!isRoot(number)) thinBarriers(call, std::bind_front(&Sweep::fateOf, this, number));
             return kept_.contains(number) && !work_.passTransitions.contains(number) &&
-                   (call.command != Command::vkCmdExecuteCommands || call.as<args::vkCmdExecuteCommands>().commandBufferCount != 0);
+                   (call.command != Command::vkCmdExecuteCommands ||
+                    call.as<args::vkCmdExecuteCommands>().commandBufferCount != 0);
         }
         if (!synchronises(call.command))
-            return isRoot(number) || (selection_.keepsSynchronisation && endsFrame(call)) || objects_.keeps(call, number);
+            return isRoot(number) || (selection_.keepsSynchronisation && endsFrame(call)) ||
+                   objects_.keeps(call, number);
         if (!selection_.keepsSynchronisation) return false;
         if (!isRoot(number))
             forEach<VkBindSparseInfo>(call, [&](VkBindSparseInfo& info) { objects_.keepsSparseBinds(info); });
         // The queries and events that the host asks for may never be written now, so it waits for all work.
-        return isRoot(number) || (call.command != Command::vkGetQueryPoolResults && call.command != Command::vkGetEventStatus);
+        return isRoot(number) ||
+               (call.command != Command::vkGetQueryPoolResults && call.command != Command::vkGetEventStatus);
     }
 
     /// What PlainWaits will name.
@@ -206,7 +217,8 @@ private:
         bool stays = isRoot(number) || std::ranges::any_of(stored_.at(number).runs, [&](uint64_t recording) {
                          return recordings_.contains(recording);
                      });
-        forEach<VkBindSparseInfo>(call, [&](VkBindSparseInfo& info) { stays |= objects_.keepsSparseBinds(info); });
+        forEach<VkBindSparseInfo>(call,
+                                  [&](VkBindSparseInfo& info) { stays |= objects_.keepsSparseBinds(info); });
         for (const HandleSlot& slot : stays ? call.handles : std::vector<HandleSlot>()) {
             if (slot.type == VK_OBJECT_TYPE_QUEUE || slot.type == VK_OBJECT_TYPE_SWAPCHAIN_KHR ||
                 slot.type == VK_OBJECT_TYPE_DEVICE_MEMORY)
@@ -220,7 +232,8 @@ private:
             for (const auto& [number, stored] : stored_ | std::views::reverse) {
                 if (stored.recording != 0 && !kept_.contains(number)) continue;
                 if (!thin(decode(number), number)) {
-                    if (synchronises(call_.command) && !selection_.keepsSynchronisation) addPlainNeeds(call_, number);
+                    if (synchronises(call_.command) && !selection_.keepsSynchronisation)
+                        addPlainNeeds(call_, number);
                     continue;
                 }
                 objects_.addNamedBy(call_);
@@ -230,7 +243,8 @@ private:
             bytes_.close();
             for (const ObjectId resource : bytes_.resources) objects_.add(resource);
             for (const auto& [resource, ranges] : checked_) {
-                for (const Range& range : objects_.has(resource) ? ranges : RangeSet()) bytes_.add(resource, range);
+                for (const Range& range : objects_.has(resource) ? ranges : RangeSet())
+                    bytes_.add(resource, range);
             }
         }
     }
@@ -268,15 +282,18 @@ private:
     /// The same queue or physical device may be asked for many times.
     bool repeatsOutputs(const DecodedCall& call) {
         bool hasNew = false;
-        for (const HandleSlot& slot : call.handles) hasNew |= slot.use == HandleUse::Output && made_.insert(slot.id).second;
+        for (const HandleSlot& slot : call.handles)
+            hasNew |= slot.use == HandleUse::Output && made_.insert(slot.id).second;
         return !hasNew && std::ranges::count(call.handles, HandleUse::Output, &HandleSlot::use) != 0;
     }
 
     void writeCall(const Record& record, uint64_t number, bool isRestoring, ByteWriter& out) {
-        if (const uint64_t recording = recordingOf(record, number)) return writeCommand(record, number, recording, out);
+        if (const uint64_t recording = recordingOf(record, number))
+            return writeCommand(record, number, recording, out);
         const size_t start = out.size();
         const bool stays = thin(decode(number), number);
-        if (call_.command == Command::vkCreateSemaphore) waits_.createSemaphore(call_.as<args::vkCreateSemaphore>());
+        if (call_.command == Command::vkCreateSemaphore)
+            waits_.createSemaphore(call_.as<args::vkCreateSemaphore>());
         if (stays && (!repeatsOutputs(call_) || isRoot(number))) {
             out.append(preamble_.bytes());
             snapshot::appendDecoded(out, call_);
@@ -284,12 +301,14 @@ private:
         } else if (!stays && synchronises(call_.command)) {
             selection_.keepsSynchronisation
                 ? awaitAll(out)
-                : waits_.take(call_, isRoot(number), std::bind_front(&NeededObjects::keepsSparseBinds, &objects_), out);
+                : waits_.take(call_, isRoot(number),
+                              std::bind_front(&NeededObjects::keepsSparseBinds, &objects_), out);
         }
         if (!isSubmit(call_.command) || isRestoring) return;
         uint64_t submits = submitCounts_.back();
         ByteReader written(out.bytes().subspan(start));
-        while (const std::optional<Record> one = takeRecord(written)) submits += one->isCall() && isSubmit(state::nameOf(one->tag).command) ? 1 : 0;
+        while (const std::optional<Record> one = takeRecord(written))
+            submits += one->isCall() && isSubmit(state::nameOf(one->tag).command) ? 1 : 0;
         submitCounts_.push_back(submits);
     }
 
@@ -302,7 +321,8 @@ private:
                 runs_.add(part.begin, run->bytes.subspan(part.begin - run->offset, part.size()));
         }
         if (!isRestoring && runs_.size() != 0 && std::exchange(hostHasSeenResults_, false)) awaitAll(out);
-        for (uint64_t* count : {&head.submitted, &head.settled}) *count = submitCounts_[std::min(*count, submitCounts_.size() - 1)];
+        for (uint64_t* count : {&head.submitted, &head.settled})
+            *count = submitCounts_[std::min(*count, submitCounts_.size() - 1)];
         runs_.finish(out, head);
     }
 
@@ -319,20 +339,24 @@ private:
             case AvailableQueries:
             case Signalled: return appendRecord(preamble_, record);
             case Note:
-                if (event->body_as_Note()->kind() == fb::NoteKind::Unfinished) return appendRecord(preamble_, record);
+                if (event->body_as_Note()->kind() == fb::NoteKind::Unfinished)
+                    return appendRecord(preamble_, record);
                 stays = event->body_as_Note()->kind() == fb::NoteKind::Loss;
                 break;
             case BufferAddress: stays = has(event->body_as_BufferAddress()->buffer()); break;
             case Dropped: stays = has(event->body_as_Dropped()->buffer()); break;
             case QueryValues: stays = has(event->body_as_QueryValues()->pool()); break;
-            case Texels: stays = isRestoring && work_.images.contains(ObjectId{event->body_as_Texels()->image()}); break;
+            case Texels:
+                stays = isRestoring && work_.images.contains(ObjectId{event->body_as_Texels()->image()});
+                break;
             case SeenWord:
                 stays = selection_.keepsSynchronisation && has(event->body_as_SeenWord()->memory());
                 hostHasSeenResults_ |= !stays;
                 break;
             case Check:
                 // A program that polls has no other wait than the check of its mapped memory.
-                hostHasSeenResults_ |= index_.allocations.contains(ObjectId{event->body_as_Check()->resource()});
+                hostHasSeenResults_ |=
+                    index_.allocations.contains(ObjectId{event->body_as_Check()->resource()});
                 stays = selection_.keepsChecks && has(event->body_as_Check()->resource());
                 break;
             case LastFrame: stays = selection_.keepsChecks; break;

@@ -33,7 +33,8 @@ private:
         for (const HandleSlot& slot : call.handles) {
             const state::CommandBuffer* commands = state::lookUp(buffers_.all, slot.id);
             if (commands == nullptr || slot.where == call.arguments) continue;
-            if (!submitted_.insert(commands->begun()).second || depth != 0) store(slot.where, copyOf(*commands, out, depth));
+            if (!submitted_.insert(commands->begun()).second || depth != 0)
+                store(slot.where, copyOf(*commands, out, depth));
         }
     }
 
@@ -45,7 +46,8 @@ private:
         snapshot::appendAllocation(recording, commands, id);
         DecodedCall call;
         snapshot::forEachCall(commands, call, [&](size_t, const Record&) {
-            if (state::kindOf(call.command) == state::CommandKind::Execute) replaceRepeated(call, out, depth + 1);
+            if (state::kindOf(call.command) == state::CommandKind::Execute)
+                replaceRepeated(call, out, depth + 1);
             snapshot::appendTo(recording, id, call);
         });
         out.append(recording.bytes());

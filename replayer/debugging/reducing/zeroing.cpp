@@ -46,21 +46,26 @@ public:
 
 private:
     void define(Bytes bytes) {
-        if (std::ranges::any_of(bytes, [](uint8_t byte) { return byte != 0; })) dictionary_.define(bytes, bytes);
+        if (std::ranges::any_of(bytes, [](uint8_t byte) { return byte != 0; }))
+            dictionary_.define(bytes, bytes);
     }
 
     void takeMemory(MemoryRecord record, const Visit& visit) {
         const ObjectId memory = record.head().memory;
         RangeSet needed;
         for (const Range& range : host_.take(record)) {
-            host_.forEachAddress(memory, range, addresses_, [&](uint64_t at, uint64_t) { needed.add({at, at + 8}); });
+            host_.forEachAddress(memory, range, addresses_,
+                                 [&](uint64_t at, uint64_t) { needed.add({at, at + 8}); });
             if (dictionary_.empty()) continue;
-            const Range near = Range{range.begin - std::min(range.begin, dictionary_.longest()), range.end + dictionary_.longest()}
+            const Range near = Range{range.begin - std::min(range.begin, dictionary_.longest()),
+                                     range.end + dictionary_.longest()}
                                    .widenedTo(4)
                                    .clippedTo({0, host_.of(memory).size()});
             dictionary_.find(
                 host_.of(memory).subspan(near.begin, near.size()),
-                [&](size_t at, const auto& entry) { needed.add(Range{at, at + entry.first.size()}.shifted(near.begin)); },
+                [&](size_t at, const auto& entry) {
+                    needed.add(Range{at, at + entry.first.size()}.shifted(near.begin));
+                },
                 RangeSet({0, UINT64_MAX}));
         }
         while (const std::optional<MemoryRecord::Run> run = record.next()) {

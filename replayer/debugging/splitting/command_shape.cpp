@@ -11,8 +11,9 @@ CommandShape::CommandShape(const Record& record, const DecodedCall& call)
     if (kind == DynamicState) {
         const auto [command, first, count] = state::BoundState::keyOf(record);
         addToKey({first, count});
-        serves(command == Command::vkCmdSetRayTracingPipelineStackSizeKHR ? VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR
-                                                                          : VK_PIPELINE_BIND_POINT_GRAPHICS);
+        serves(command == Command::vkCmdSetRayTracingPipelineStackSizeKHR
+                   ? VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR
+                   : VK_PIPELINE_BIND_POINT_GRAPHICS);
         needsPass = command == Command::vkCmdSetRenderingAttachmentLocations ||
                     command == Command::vkCmdSetRenderingInputAttachmentIndices;
     } else if (kind == Condition && !begins && !ends) {

@@ -29,9 +29,9 @@ private:
     void addToKey(std::initializer_list<uint64_t> values);
 
     void bindPipeline(VkPipelineBindPoint point, VkPipeline) override {
- addToKey({uint64_t{point}});
- serves(point);
- }
+        addToKey({uint64_t{point}});
+        serves(point);
+    }
     void bindShader(VkPipelineBindPoint point, VkShaderStageFlagBits stage, VkShaderEXT) override {
         serves(point);
         addToKey({uint64_t{stage}});

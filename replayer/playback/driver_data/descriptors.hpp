@@ -2,9 +2,9 @@
 // host has put those. Copies that the device makes then carry the new bytes by themselves.
 #pragma once
 
+#include "replayer/analysis/descriptors/descriptor_dictionary.hpp"
 #include "replayer/analysis/descriptors/descriptor_places.hpp"
 #include "replayer/playback/additions.hpp"
-#include "replayer/analysis/descriptors/descriptor_dictionary.hpp"
 #include "replayer/playback/memory/run_writer.hpp"
 #include "replayer/playback/objects/played_call.hpp"
 

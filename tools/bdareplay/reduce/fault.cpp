@@ -69,8 +69,13 @@ Sighting differenceIn(const Json& finding) {
                       actionNamed(textAt(finding, "action"))};
     if (!finding.contains("crash")) return sighting;
     const Sighting crash = crashIn(finding["crash"], "");
-    return {textAt(finding, "side") + crash.key, fmt::format("on the {} side, {}", textAt(finding, "side"), crash.text),
-            sighting.action, 0, false, textAt(finding, "side") == "base", crash.isHang};
+    return {textAt(finding, "side") + crash.key,
+            fmt::format("on the {} side, {}", textAt(finding, "side"), crash.text),
+            sighting.action,
+            0,
+            false,
+            textAt(finding, "side") == "base",
+            crash.isHang};
 }
 
 /// The invocations of a shader race to report their pointers, so near ones count as the same.
@@ -89,8 +94,8 @@ std::vector<Sighting> danglingPointersIn(const Json& result) {
 
 }  // namespace
 
-Fault::Fault(Workbench& bench, const replay::Options& options, const ReduceWishes& wishes, const Candidate& source,
-             bool followsPointers)
+Fault::Fault(Workbench& bench, const replay::Options& options, const ReduceWishes& wishes,
+             const Candidate& source, bool followsPointers)
     : bench_(bench),
       options_(options),
       wishes_(wishes),
@@ -104,12 +109,14 @@ Fault::Fault(Workbench& bench, const replay::Options& options, const ReduceWishe
     double spent = 0;
     while (shown_ == 0 && measured_ < mostRuns && (measured_ < fewestRuns || spent < longestSearch)) {
         // Only translated shaders tell of a pointer that leads nowhere.
-        if (mayDangle) options_.addresses = runs == 1 ? replay::StrategyKind::Translate : replay::StrategyKind::Auto;
+        if (mayDangle)
+            options_.addresses = runs == 1 ? replay::StrategyKind::Translate : replay::StrategyKind::Auto;
         const auto start = std::chrono::steady_clock::now();
         const std::optional<Sighting> seen = look(source, true);
         const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
         spent += seconds;
-        if (!seen && runs == 1 && result_.value("exit_code", 0) > 1 && !result_["error"].is_null()) failAs(result_);
+        if (!seen && runs == 1 && result_.value("exit_code", 0) > 1 && !result_["error"].is_null())
+            failAs(result_);
         if (mayDangle && runs == 2) measured_ = seen ? 0 : measured_ - 1;
         ++measured_;
         if (!seen) continue;
@@ -125,16 +132,20 @@ Fault::Fault(Workbench& bench, const replay::Options& options, const ReduceWishe
     for (std::string line; std::getline(printed, line);) lines.push_back("  " + line);
     const char* expected = !wishes.test.empty()   ? "the test never exited 0"
                            : !wishes.diff.empty() ? "the sides never differed"
-                           : options.validate     ? "validation found no error"
-                                                  : "it never crashed, hung, lost the device or followed a dangling pointer";
+                           : options.validate
+                               ? "validation found no error"
+                               : "it never crashed, hung, lost the device or followed a dangling pointer";
     throw Failure(ExitCode::Usage,
-                  fmt::format("there is nothing to reduce: in {} of {}, {}", counted(runs, "run"), options.trace, expected),
+                  fmt::format("there is nothing to reduce: in {} of {}, {}", counted(runs, "run"),
+                              options.trace, expected),
                   lines);
 }
 
 Fault::Arguments Fault::plainOptions() const {
-    Arguments all{"--timeout", fmt::format("{}", std::max(patience_, wishes_.test.empty() ? 0 : usualPatience))};
-    if (options_.addresses != replay::StrategyKind::Auto) all.insert(all.end(), {"--addresses", nameOf(options_.addresses)});
+    Arguments all{"--timeout",
+                  fmt::format("{}", std::max(patience_, wishes_.test.empty() ? 0 : usualPatience))};
+    if (options_.addresses != replay::StrategyKind::Auto)
+        all.insert(all.end(), {"--addresses", nameOf(options_.addresses)});
     return all;
 }
 
@@ -165,7 +176,8 @@ std::optional<Fault::Arguments> Fault::goodSide() const {
 std::vector<Sighting> Fault::sightingsIn(const Json& result) const {
     if (!wishes_.diff.empty()) {
         std::vector<Sighting> all;
-        if (result.value("first_difference", Json()).is_object()) return {differenceIn(result["first_difference"])};
+        if (result.value("first_difference", Json()).is_object())
+            return {differenceIn(result["first_difference"])};
         // Output that varies on the side which is under suspicion is a fault that shows only sometimes.
         for (const Json& varying : result.value("varying_actions", Json::array())) {
             if (textAt(varying, "side") == "base" || (!first_.key.empty() && !first_.varies)) continue;
@@ -189,7 +201,8 @@ std::optional<Sighting> Fault::look(const Candidate& candidate, bool isSource) {
         if (!bench_.passes(wishes_.test, candidate, patience_, output_)) return {};
         return Sighting{"the test", "the test exits 0"};
     }
-    result_ = bench_.replay(candidate, replayOptions(), {fmt::format("{}={}", trialVariable, isSource ? "" : "1")});
+    result_ =
+        bench_.replay(candidate, replayOptions(), {fmt::format("{}={}", trialVariable, isSource ? "" : "1")});
     const std::vector<Sighting> all = sightingsIn(result_);
     const auto same = isSource ? all.begin() : std::ranges::find(all, first_.key, &Sighting::key);
     return same != all.end() ? std::optional(*same) : std::nullopt;
@@ -207,10 +220,12 @@ bool Fault::findsItRarer(const Candidate& failing) {
     const bool isDear = !wishes_.diff.empty() || first_.isHang;
     const uint64_t enough = isDear ? 2 : 8;
     constexpr uint64_t mostRuns = 200;
-    for (; shown_ < (measured_ == shown_ ? enough : 8) && measured_ < mostRuns; ++measured_) shown_ += look(failing) ? 1 : 0;
+    for (; shown_ < (measured_ == shown_ ? enough : 8) && measured_ < mostRuns; ++measured_)
+        shown_ += look(failing) ? 1 : 0;
     const uint64_t before = std::exchange(tries_, debug::triesFor(shown_, measured_));
     if (tries_ > before)
-        note("the fault has shown in {} of {} runs, so each candidate gets up to {}", shown_, measured_, tries_);
+        note("the fault has shown in {} of {} runs, so each candidate gets up to {}", shown_, measured_,
+             tries_);
     return tries_ > before;
 }
 
@@ -221,7 +236,8 @@ std::set<std::string> Fault::lostPointersOf(const Candidate& trace) {
     options.resize(2);
     options.insert(options.end(), {"--addresses", "translate"});
     std::set<std::string> keys;
-    for (const Sighting& one : danglingPointersIn(bench_.replay(trace, options, settings))) keys.insert(one.key);
+    for (const Sighting& one : danglingPointersIn(bench_.replay(trace, options, settings)))
+        keys.insert(one.key);
     return keys;
 }
 

@@ -41,8 +41,8 @@ public:
 
     /// Tries as often as the fault needs.
     bool showsIn(const Candidate& candidate);
-    /// Runs a trace that has the fault a few times more. True if that shows that candidates need more tries than
-    /// they have had.
+    /// Runs a trace that has the fault a few times more. True if that shows that candidates need more tries
+    /// than they have had.
     bool findsItRarer(const Candidate& failing);
     /// Whether the candidate's shaders follow a pointer into nothing, where the source's do not.
     bool hasLostPointers(const Candidate& candidate);

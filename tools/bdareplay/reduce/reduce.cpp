@@ -20,12 +20,18 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void reduce(Workbench& bench, const replay::Options& options, const ReduceWishes& wishes, const JsonResult& result) try {
+void reduce(Workbench& bench, const replay::Options& options, const ReduceWishes& wishes,
+            const JsonResult& result) try {
     Candidate source = Candidate::given(options.trace);
     if (!options.shaderFolder.empty())
         source = bench.edit(
-            source, [&](const std::string& trace, TraceWriter& writer) { replay::bakeShaders(trace, options.shaderFolder, writer); }, true);
-    const auto outline = debug::Outline::from(bench.ask(source, [](const std::string& trace) { return debug::Outline::of(trace).toJson(); }));
+            source,
+            [&](const std::string& trace, TraceWriter& writer) {
+                replay::bakeShaders(trace, options.shaderFolder, writer);
+            },
+            true);
+    const auto outline = debug::Outline::from(
+        bench.ask(source, [](const std::string& trace) { return debug::Outline::of(trace).toJson(); }));
     Fault fault(bench, options, wishes, source, outline.followsPointers);
     const Sighting& first = fault.first();
     note("the fault: {}{}", first.text, first.action.action != 0 ? ", at " + first.action.text() : "");
@@ -37,7 +43,8 @@ void reduce(Workbench& bench, const replay::Options& options, const ReduceWishes
          counted(reduction.actions(), "action"), byteSize(fs::file_size(options.trace)), outline.actions,
          counted(fault.runs, "run"));
     note("this shows the fault: {}", fault.commandFor(wishes.file));
-    if (reduction.hasChecks()) note("and this, without the other driver: bdareplay --verify {}", shellWord(wishes.file));
+    if (reduction.hasChecks())
+        note("and this, without the other driver: bdareplay --verify {}", shellWord(wishes.file));
     result.tell({{"verdict", "reduced"},
                  {"reduced",
                   {{"file", wishes.file},
@@ -72,10 +79,12 @@ int runReduce(const replay::Options& options, const Supervision& supervision, co
     std::error_code ignored;
     if (fs::equivalent(options.trace, wishes.file, ignored))
         fail(ExitCode::Usage, "{} is the input; name another output", wishes.file);
-    if (fs::is_other(wishes.file, ignored)) fail(ExitCode::Usage, "--reduce writes {} again and again, so it must be a plain file", wishes.file);
+    if (fs::is_other(wishes.file, ignored))
+        fail(ExitCode::Usage, "--reduce writes {} again and again, so it must be a plain file", wishes.file);
     static_cast<void>(NewFile(wishes.file));
     const bool own = isOwn(options.trace);
-    const bool sandbox = supervision.sandbox || (!own && !supervision.noSandbox && !stampOf(options.trace).empty());
+    const bool sandbox =
+        supervision.sandbox || (!own && !supervision.noSandbox && !stampOf(options.trace).empty());
     const std::string before = stampOf(wishes.file);
     const JsonResult result(supervision.json);
     const Mapping shared = Mapping::shared(sizeof(pid_t));
@@ -111,7 +120,8 @@ int runReduce(const replay::Options& options, const Supervision& supervision, co
     wipeStatus();
     const bool hasWritten = stampOf(wishes.file) != before;
     if (hasWritten && own) markAsOwn(wishes.file);
-    if (hasWritten && code != 0) note("stopped; the best so far is in {} ({})", wishes.file, byteSize(fs::file_size(wishes.file)));
+    if (hasWritten && code != 0)
+        note("stopped; the best so far is in {} ({})", wishes.file, byteSize(fs::file_size(wishes.file)));
     result.tell({{"sandboxed", sandbox}});
     result.print(options.trace, code, "", {}, {});
     return code;

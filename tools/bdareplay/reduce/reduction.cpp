@@ -45,7 +45,8 @@ Reduction::Reduction(Workbench& bench, Fault& fault, const Candidate& source, Ou
 
 void Reduction::showProgress() const {
     if (isatty(STDERR_FILENO) != 0)
-        showStatus(fmt::format("reducing: {}, {} left, run {}", byteSize(best_.size()), counted(outline_.actions, "action"), fault_.runs + 1));
+        showStatus(fmt::format("reducing: {}, {} left, run {}", byteSize(best_.size()),
+                               counted(outline_.actions, "action"), fault_.runs + 1));
 }
 
 /// A snapshot may be larger than the calls that it replaces, and still be the better start.
@@ -82,7 +83,8 @@ Candidate Reduction::swept(const Candidate& from, const RangeSet& roots, uint64_
     debug::Selection selection = style_;
     selection.roots = roots;
     selection.lastCall = lastCall;
-    return bench_.edit(from, [&](const std::string& trace, TraceWriter& writer) { debug::sweep(trace, selection, writer); });
+    return bench_.edit(
+        from, [&](const std::string& trace, TraceWriter& writer) { debug::sweep(trace, selection, writer); });
 }
 
 Candidate Reduction::trimmed(const Candidate& from, uint64_t submit, Workbench::Arguments options) {
@@ -93,7 +95,8 @@ Candidate Reduction::trimmed(const Candidate& from, uint64_t submit, Workbench::
 }
 
 bool Reduction::chooseStyle(const Candidate& from, const RangeSet& roots, uint64_t lastCall) {
-    for (const auto& [synchronisation, addressed] : {std::pair(false, false), {false, true}, {true, false}, {true, true}}) {
+    for (const auto& [synchronisation, addressed] :
+         {std::pair(false, false), {false, true}, {true, false}, {true, true}}) {
         style_ = {.keepsSynchronisation = synchronisation, .keepsAddressed = addressed};
         if (accept(swept(from, roots, lastCall))) return true;
     }
@@ -102,7 +105,9 @@ bool Reduction::chooseStyle(const Candidate& from, const RangeSet& roots, uint64
 
 bool Reduction::isolate(const Candidate& from, ActionId action) {
     const auto split = [&](const replay::Options& own, const TraceWriter::Output& output) {
-        const auto isIt = [&](const state::Executed& one, const auto&) { return ActionId{one.execution->submit, one.action} == action; };
+        const auto isIt = [&](const state::Executed& one, const auto&) {
+            return ActionId{one.execution->submit, one.action} == action;
+        };
         const debug::SplitTrace steps({.trace = own.trace}, {action.submit, isIt, action});
         forEachPieceOfFile(steps.path(), output);
         return Json(steps.index.totals.submits);
@@ -135,14 +140,16 @@ void Reduction::startLater() {
     const Candidate from = best_;
     const uint64_t submits = outline_.submits;
     // Each number is a count of submits that stay.
-    debug::leastThatHolds({1, submits + 1}, [&](uint64_t count) { return accept(trimmed(from, submits + 1 - count)); });
+    debug::leastThatHolds({1, submits + 1},
+                          [&](uint64_t count) { return accept(trimmed(from, submits + 1 - count)); });
 }
 
 void Reduction::dropUnits() {
     const Candidate from = best_;
     const std::vector<Outline::Unit> units = outline_.units;
     const RangeSet gone = debug::droppable(
-        {0, units.size()}, [&](const RangeSet& tried) { return accept(swept(from, callsOf(units, tried))); }, halfway);
+        {0, units.size()}, [&](const RangeSet& tried) { return accept(swept(from, callsOf(units, tried))); },
+        halfway);
     if (gone.empty()) accept(swept(from, callsOf(units)));
 }
 
@@ -151,11 +158,11 @@ void Reduction::dropCalls() {
     const Candidate from = best_;
     RangeSet all({1, outline_.calls + 1});
     if (!accept(swept(from, all))) return;
-    const uint64_t end = debug::leastThatHolds({2, outline_.calls + 2}, [&](uint64_t first) {
-        return accept(swept(from, RangeSet({1, first})));
-    });
+    const uint64_t end = debug::leastThatHolds(
+        {2, outline_.calls + 2}, [&](uint64_t first) { return accept(swept(from, RangeSet({1, first}))); });
     all = RangeSet({1, end});
-    debug::droppable({1, end - 1}, [&](const RangeSet& tried) { return accept(swept(from, all.without(tried))); }, halfway);
+    debug::droppable(
+        {1, end - 1}, [&](const RangeSet& tried) { return accept(swept(from, all.without(tried))); }, halfway);
 }
 
 void Reduction::dropWork(const Sighting& known) {
@@ -168,7 +175,8 @@ void Reduction::dropWork(const Sighting& known) {
         if (id.is_string()) action = ActionId::parse("an action", id);
     }
     if (action.action != 0 && isolate(best_, action)) return;
-    if (known.call != 0 && chooseStyle(Candidate(best_), RangeSet({known.call, known.call + 1}), known.call)) return;
+    if (known.call != 0 && chooseStyle(Candidate(best_), RangeSet({known.call, known.call + 1}), known.call))
+        return;
     // The search that follows costs many runs, and would be misled by one that fails to show the fault.
     if (fault_.findsItRarer(best_)) {
         verdicts_.clear();
@@ -189,12 +197,16 @@ void Reduction::dropWork(const Sighting& known) {
 
 void Reduction::zeroData() {
     const Candidate from = best_;
-    const auto numbers = bench_.ask(from, [](const std::string& trace) {
-                                   std::vector<uint64_t> all;
-                                   for (const debug::DataPiece& piece : debug::dataOf(trace))
-                                       all.insert(all.end(), {piece.place.begin, piece.place.end, piece.weight, piece.object});
-                                   return Json(all);
-                               }).get<std::vector<uint64_t>>();
+    const auto numbers = bench_
+                             .ask(from,
+                                  [](const std::string& trace) {
+                                      std::vector<uint64_t> all;
+                                      for (const debug::DataPiece& piece : debug::dataOf(trace))
+                                          all.insert(all.end(), {piece.place.begin, piece.place.end,
+                                                                 piece.weight, piece.object});
+                                      return Json(all);
+                                  })
+                             .get<std::vector<uint64_t>>();
     std::vector<debug::DataPiece> pieces;
     std::vector<uint64_t> weightBefore{0};
     for (size_t at = 0; at + 4 <= numbers.size(); at += 4) {
@@ -203,8 +215,11 @@ void Reduction::zeroData() {
     }
     const auto canZero = [&](const RangeSet& tried) {
         RangeSet places;
-        for (const Range& range : tried) places.add({pieces[range.begin].place.begin, pieces[range.end - 1].place.end});
-        return accept(bench_.edit(from, [&](const std::string& trace, TraceWriter& writer) { debug::zeroData(trace, places, writer); }));
+        for (const Range& range : tried)
+            places.add({pieces[range.begin].place.begin, pieces[range.end - 1].place.end});
+        return accept(bench_.edit(from, [&](const std::string& trace, TraceWriter& writer) {
+            debug::zeroData(trace, places, writer);
+        }));
     };
     // Objects are told apart whatever their size, since an asset may be a secret. Within one, only size counts.
     uint64_t split = 0;
@@ -213,11 +228,15 @@ void Reduction::zeroData() {
         constexpr uint64_t leastWeight = 16 << 10;
         for (uint64_t distance = 0; distance <= range.size() / 2; ++distance) {
             for (const uint64_t place : {halfway(range) - distance, halfway(range) + distance}) {
-                if (place > range.begin && place < range.end && pieces[place].object != pieces[place - 1].object) return place;
+                if (place > range.begin && place < range.end &&
+                    pieces[place].object != pieces[place - 1].object)
+                    return place;
             }
         }
         const uint64_t weight = weightBefore[range.end] - weightBefore[range.begin];
-        return weight > std::max(leastWeight, best_.size() / 16) && ++split <= mostSplitsInObjects ? halfway(range) : range.end;
+        return weight > std::max(leastWeight, best_.size() / 16) && ++split <= mostSplitsInObjects
+                   ? halfway(range)
+                   : range.end;
     };
     debug::droppable({0, pieces.size()}, canZero, middleOf);
 }
@@ -226,12 +245,14 @@ void Reduction::dropData() {
     constexpr uint64_t worthWatching = 64 << 10;
     if (sweeps_ && outline_.followsPointers && best_.size() > worthWatching && !fault_.first().isFatal) {
         const Candidate cut = trimmed(best_, 1, {"--touched"});
-        if (const Candidate small = cut ? swept(cut, callsOf(outlineOf(cut).units)) : cut; small && small.size() < best_.size())
+        if (const Candidate small = cut ? swept(cut, callsOf(outlineOf(cut).units)) : cut;
+            small && small.size() < best_.size())
             accept(small);
     }
     zeroData();
     Candidate tidy = best_;
-    if (const Candidate merged = sweeps_ ? swept(bench_.edit(best_, debug::mergeBlankImages), callsOf(outline_.units)) : Candidate())
+    if (const Candidate merged =
+            sweeps_ ? swept(bench_.edit(best_, debug::mergeBlankImages), callsOf(outline_.units)) : Candidate())
         tidy = merged;
     if (accept(bench_.edit(tidy, debug::dropUnusedFeatures))) return;
     if (!accept(tidy)) accept(bench_.edit(best_, debug::dropUnusedFeatures));
@@ -242,11 +263,13 @@ void Reduction::addChecks() {
     if (!good) return;
     const Candidate checked = bench_.trim(best_, 1, fault_.plainOptions(), *good);
     style_.keepsChecks = true;
-    const Candidate small = checked && sweeps_ ? swept(checked, callsOf(outlineOf(checked).units)) : Candidate();
+    const Candidate small =
+        checked && sweeps_ ? swept(checked, callsOf(outlineOf(checked).units)) : Candidate();
     for (const Candidate& candidate : {small, checked}) {
         Workbench::Arguments options = fault_.plainOptions();
         options.emplace_back("--verify");
-        if (candidate && bench_.replay(candidate, options, *good).value("exit_code", 1) == 0 && accept(candidate)) {
+        if (candidate && bench_.replay(candidate, options, *good).value("exit_code", 1) == 0 &&
+            accept(candidate)) {
             hasChecks_ = true;
             return;
         }

@@ -11,7 +11,8 @@ namespace bda {
 class Reduction {
 public:
     /// `source` has the fault. Whatever is the best so far is kept in `file`.
-    Reduction(Workbench& bench, Fault& fault, const Candidate& source, debug::Outline outline, std::string file);
+    Reduction(Workbench& bench, Fault& fault, const Candidate& source, debug::Outline outline,
+              std::string file);
 
     void run();
 

@@ -34,7 +34,8 @@ Candidate Candidate::temporary(std::string path) {
 
 std::string shellWord(const std::string& text) {
     const auto isPlain = [](char letter) {
-        return std::isalnum(static_cast<unsigned char>(letter)) != 0 || std::strchr("_-+./:,@%", letter) != nullptr;
+        return std::isalnum(static_cast<unsigned char>(letter)) != 0 ||
+               std::strchr("_-+./:,@%", letter) != nullptr;
     };
     if (!text.empty() && std::ranges::all_of(text, isPlain)) return text;
     std::string word = "'";
@@ -74,7 +75,8 @@ Candidate Workbench::write(const Candidate& from, const Write& write, Json* told
         file.commit();
         return ExitCode::Fine;
     };
-    Json result = runAside({.trace = from.path(), .shaderFolder = options_.shaderFolder, .trim = made.path()}, job, sandbox_);
+    Json result = runAside({.trace = from.path(), .shaderFolder = options_.shaderFolder, .trim = made.path()},
+                           job, sandbox_);
     if (told != nullptr) *told = result["answer"];
     if (result["exit_code"] == 0) return made;
     // That code is also for a disk that is full.
@@ -93,7 +95,8 @@ Candidate Workbench::edit(const Candidate& from, const Edit& edit, bool mustSucc
     return write(from, writeEdited, nullptr, mustSucceed);
 }
 
-Candidate Workbench::trim(const Candidate& from, uint64_t submit, Arguments arguments, const Arguments& settings) {
+Candidate Workbench::trim(const Candidate& from, uint64_t submit, Arguments arguments,
+                          const Arguments& settings) {
     if (!from) return {};
     Candidate made = newCandidate();
     arguments.insert(arguments.end(), {"--trim", made.path(), "--submits", fmt::format("{}-", submit)});
@@ -125,13 +128,15 @@ fs::path Workbench::placeForTest(const Candidate& trace) {
     return place;
 }
 
-bool Workbench::passes(const std::string& command, const Candidate& trace, double seconds, std::string& output) {
+bool Workbench::passes(const std::string& command, const Candidate& trace, double seconds,
+                       std::string& output) {
     const Candidate copy = Candidate::temporary(placeForTest(trace));
     const fs::path place = copy.path();
-    const bool namesTrace = command.find("$1") != std::string::npos || command.find("${1") != std::string::npos ||
+    const bool namesTrace = command.find("$1") != std::string::npos ||
+                            command.find("${1") != std::string::npos ||
                             command.find(place.filename()) != std::string::npos;
-    const std::string script = (command.starts_with("../") ? shellWord(fs::current_path()) + "/" : "") + command +
-                               (namesTrace ? "" : R"( "$1")");
+    const std::string script = (command.starts_with("../") ? shellWord(fs::current_path()) + "/" : "") +
+                               command + (namesTrace ? "" : R"( "$1")");
     const FileDescriptor printed = memoryFile("test", 0);
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());
@@ -141,13 +146,15 @@ bool Workbench::passes(const std::string& command, const Candidate& trace, doubl
         dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
         dup2(printed.get(), STDOUT_FILENO);
         dup2(printed.get(), STDERR_FILENO);
-        if (chdir(place.parent_path().c_str()) == 0) execl("/bin/sh", "sh", "-c", script.c_str(), "sh", place.c_str(), nullptr);
+        if (chdir(place.parent_path().c_str()) == 0)
+            execl("/bin/sh", "sh", "-c", script.c_str(), "sh", place.c_str(), nullptr);
         _exit(static_cast<int>(ExitCode::ProgramNotRunnable));
     }
     setpgid(testGroup_ = child, child);
     using Clock = std::chrono::steady_clock;
     int status = -1;
-    for (const Clock::time_point start = Clock::now(); waitpid(child, &status, seconds > 0 ? WNOHANG : 0) != child;) {
+    for (const Clock::time_point start = Clock::now();
+         waitpid(child, &status, seconds > 0 ? WNOHANG : 0) != child;) {
         if (std::chrono::duration<double>(Clock::now() - start).count() > seconds) kill(-child, SIGKILL);
         std::this_thread::sleep_for(std::chrono::milliseconds(2));
     }

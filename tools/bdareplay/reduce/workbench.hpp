@@ -36,8 +36,8 @@ public:
 
     /// Throws the Failure of the child.
     Json ask(const Candidate& trace, const std::function<Json(const std::string&)>& question) const;
-    /// These give an empty candidate if they get one, or if the trace does not allow that. With `mustSucceed` they
-    /// throw the reason instead.
+    /// These give an empty candidate if they get one, or if the trace does not allow that. With `mustSucceed`
+    /// they throw the reason instead.
     Candidate write(const Candidate& from, const Write& write, Json* told = nullptr, bool mustSucceed = false);
     Candidate edit(const Candidate& from, const Edit& edit, bool mustSucceed = false);
     /// By bdareplay --trim, from that submit on.
@@ -45,7 +45,8 @@ public:
 
     /// Runs bdareplay --json on the user's GPU, and returns what that prints.
     Json replay(const Candidate& trace, Arguments arguments, const Arguments& settings) const;
-    /// Whether the shell command exits 0 within `seconds`, if that is not 0. What it prints is kept in `output`.
+    /// Whether the shell command exits 0 within `seconds`, if that is not 0. What it prints is kept in
+    /// `output`.
     bool passes(const std::string& command, const Candidate& trace, double seconds, std::string& output);
 
 private:

@@ -33,7 +33,8 @@ OutputBroker::OutputBroker(const replay::Options& options) : options_(options) {
     replaysEnd_ = FileDescriptor(ends[1]);
     if (options.dumpBuffers || options.dumpImages || options.inspects || !options.screenshots.empty())
         makeFolder(options.out);
-    // Scratch files: trimming and playing in steps need two, looping over a range three, and stopping at an action or baking shaders one.
+    // Scratch files: trimming and playing in steps need two, looping over a range three, and stopping at an
+    // action or baking shaders one.
     std::error_code ignored;
     const bool besideOutput = !options.trim.empty() && !fs::is_other(options.trim, ignored);
     const bool loopsRange = options.loop != 0 && options.range != replay::Options().range;

@@ -22,7 +22,8 @@ std::string namesOfFlags(const EnumInfo& type, uint64_t flags) {
     std::string names = flagNames(type, flags);
     std::ranges::replace(names, '|', ' ');
     std::string text;
-    for (const std::string_view name : wordsIn(names)) text += fmt::format("{}{}", text.empty() ? "" : " | ", portableName(name));
+    for (const std::string_view name : wordsIn(names))
+        text += fmt::format("{}{}", text.empty() ? "" : " | ", portableName(name));
     return text;
 }
 
@@ -71,9 +72,10 @@ size_t sizeOf(const Field& field) {
 bool isExported(const DecodedCall& call) {
     const std::vector<std::string_view> providers = providersOf(call.info().arguments.name);
     const char last = std::string_view(call.name).end()[-2];
-    return (last < 'A' || last > 'Z') && (providers.empty() || std::ranges::any_of(providers, [](std::string_view one) {
-               return versionOf(one) != 0 && versionOf(one) <= VK_API_VERSION_1_3;
-           }));
+    return (last < 'A' || last > 'Z') &&
+           (providers.empty() || std::ranges::any_of(providers, [](std::string_view one) {
+                return versionOf(one) != 0 && versionOf(one) <= VK_API_VERSION_1_3;
+            }));
 }
 
 }  // namespace
@@ -90,7 +92,8 @@ Expression CallPrinter::statement(const DecodedCall& call) {
     if (!isExported(call)) project_.names.useFunction(call.name);
     Expression text = invocation(call.name, {});
     for (const Field& one : call.info().arguments.fields) {
-        if (!one.has(Field::Result)) text.items.push_back(field(one, static_cast<const uint8_t*>(call.arguments)));
+        if (!one.has(Field::Result))
+            text.items.push_back(field(one, static_cast<const uint8_t*>(call.arguments)));
     }
     return call.info().returnsResult ? std::move(text).within("check(", ")") : text;
 }
@@ -112,10 +115,12 @@ Expression CallPrinter::chain(const void* first) {
 
 Expression CallPrinter::members(const Layout& layout, const uint8_t* value) {
     Expression list = braced({});
-    if (layout.structureType != noStructureType) list.items.emplace_back(".sType = " + enumText("VkStructureType", layout.structureType));
+    if (layout.structureType != noStructureType)
+        list.items.emplace_back(".sType = " + enumText("VkStructureType", layout.structureType));
     for (const Field& member : layout.fields) {
         const Bytes bytes(value + member.offset, sizeOf(member));
-        const bool isFamily = member.kind == Kind::Unsigned && std::string_view(member.name).ends_with("ueueFamilyIndex");
+        const bool isFamily =
+            member.kind == Kind::Unsigned && std::string_view(member.name).ends_with("ueueFamilyIndex");
         if (isZero(bytes) && !isFamily && !replaced_.contains({bytes.data(), bytes.size()})) continue;
         list.items.push_back(field(member, value).within(fmt::format(".{} = ", member.name)));
     }
@@ -141,10 +146,13 @@ Expression CallPrinter::element(const Field& field, const uint8_t* owner, const 
         case Kind::Signed: return std::to_string(number);
         case Kind::Enum: return nameOfValue(enumTypes[field.type], number);
         case Kind::Flags: return namesOfFlags(enumTypes[field.type], bits);
-        case Kind::Float: return field.size == 4 ? floatLiteral(load<float>(value)) : fmt::format("std::bit_cast<double>(uint64_t{{{:#x}}})", bits);
+        case Kind::Float:
+            return field.size == 4 ? floatLiteral(load<float>(value))
+                                   : fmt::format("std::bit_cast<double>(uint64_t{{{:#x}}})", bits);
         case Kind::Words: return isZero({value, field.size}) ? "{}" : words(schema.structs[field.type], value);
         case Kind::Address: {
-            const std::string text = addressText(project_.names, bits != 0 ? references_.bufferAt(bits) : nullptr, bits);
+            const std::string text =
+                addressText(project_.names, bits != 0 ? references_.bufferAt(bits) : nullptr, bits);
             return field.has(Field::InUnion) ? "{.deviceAddress = " + text + "}" : text;
         }
         case Kind::Handle: {
@@ -170,14 +178,18 @@ Expression CallPrinter::element(const Field& field, const uint8_t* owner, const 
 Expression CallPrinter::array(const Field& field, const uint8_t* owner, const uint8_t* elements) {
     constexpr size_t mostNumbers = 256;
     // A count may have been lowered since the array was decoded.
-    const bool isCounted = field.shape == Shape::Pointer && field.measure != nullptr && !field.has(Field::Rebuilt);
-    const size_t count = std::min<uint64_t>(Arena::countOf(elements), isCounted ? field.measure(owner) : UINT64_MAX);
+    const bool isCounted =
+        field.shape == Shape::Pointer && field.measure != nullptr && !field.has(Field::Rebuilt);
+    const size_t count =
+        std::min<uint64_t>(Arena::countOf(elements), isCounted ? field.measure(owner) : UINT64_MAX);
     if (count == 0) return "nullptr";
     if (field.kind == Kind::Byte || (field.kind == Kind::Unsigned && count > mostNumbers))
         return dataExpression(project_, field.name, {elements, count * field.size});
     const bool isStruct = field.kind == Kind::Struct || field.kind == Kind::Words;
-    if (count == 1 && isStruct) return element(field, owner, elements).within("ptr(" + typeOf(field, owner), ")");
-    if (count == 1 && field.kind == Kind::Handle && load<uint64_t>(elements) != 0 && field.objectType(owner) != VK_OBJECT_TYPE_DEVICE_MEMORY)
+    if (count == 1 && isStruct)
+        return element(field, owner, elements).within("ptr(" + typeOf(field, owner), ")");
+    if (count == 1 && field.kind == Kind::Handle && load<uint64_t>(elements) != 0 &&
+        field.objectType(owner) != VK_OBJECT_TYPE_DEVICE_MEMORY)
         return element(field, owner, elements).within("&");
     Expression list(fmt::format("list<{}>({{", typeOf(field, owner)), {}, "})");
     for (size_t i = 0; i < count; ++i) list.items.push_back(element(field, owner, elements + i * field.size));
@@ -186,9 +198,12 @@ Expression CallPrinter::array(const Field& field, const uint8_t* owner, const ui
 
 Expression CallPrinter::outputs(const Field& field, const uint8_t* owner) {
     const MutableBytes all = elementsOf(field, const_cast<uint8_t*>(owner));
-    if (field.kind != Kind::Handle) return all.empty() ? Expression("nullptr") : array(field, owner, all.data());
+    if (field.kind != Kind::Handle)
+        return all.empty() ? Expression("nullptr") : array(field, owner, all.data());
     Expression list(fmt::format("Outputs<{}>{{", typeOf(field, owner)), {}, "}");
-    const size_t count = field.measure != nullptr ? std::min<size_t>(field.measure(owner), all.size() / field.size) : all.size() / field.size;
+    const size_t count = field.measure != nullptr
+                             ? std::min<size_t>(field.measure(owner), all.size() / field.size)
+                             : all.size() / field.size;
     for (size_t i = 0; i < count; ++i) {
         if (load<uint64_t>(&all[i * field.size]) == 0) failDamaged("a call has made an object that has no id");
         list.items.push_back(element(field, owner, &all[i * field.size]).within("&"));
@@ -198,18 +213,21 @@ Expression CallPrinter::outputs(const Field& field, const uint8_t* owner) {
 
 Expression CallPrinter::field(const Field& field, const uint8_t* owner) {
     const uint8_t* value = owner + field.offset;
-    if (const auto other = replaced_.find({value, sizeOf(field)}); other != replaced_.end()) return other->second;
+    if (const auto other = replaced_.find({value, sizeOf(field)}); other != replaced_.end())
+        return other->second;
     if (field.shape == Shape::Value) return element(field, owner, value);
     if (field.has(Field::Output)) return outputs(field, owner);
     if (field.shape == Shape::Pointer) return array(field, owner, load<const uint8_t*>(value));
     if (field.shape == Shape::Fixed) {
         if (field.kind == Kind::Char) return stringLiteral(reinterpret_cast<const char*>(value));
         Expression list = braced({});
-        for (size_t at = 0; !isZero({value + at, sizeOf(field) - at}); at += field.size) list.items.push_back(element(field, owner, value + at));
+        for (size_t at = 0; !isZero({value + at, sizeOf(field) - at}); at += field.size)
+            list.items.push_back(element(field, owner, value + at));
         return list;
     }
     Expression list(fmt::format("list<const {}*>({{", typeOf(field, owner)), {}, "})");
-    for (const uint8_t* inner : items(load<const uint8_t* const*>(value))) list.items.push_back(array(field, owner, inner));
+    for (const uint8_t* inner : items(load<const uint8_t* const*>(value)))
+        list.items.push_back(array(field, owner, inner));
     return list.items.empty() ? "nullptr" : list;
 }
 

@@ -12,7 +12,8 @@ public:
     /// For the next call: what to write for a member or an argument, in place of its value.
     template <class T>
     void replace(const T& member, Expression expression) {
-        replaced_.insert_or_assign({&member, sizeof(T)}, std::move(expression));  // NOLINT(bugprone-sizeof-expression)
+        replaced_.insert_or_assign({&member, sizeof(T)},
+                                   std::move(expression));  // NOLINT(bugprone-sizeof-expression)
     }
     template <class T>
     [[nodiscard]] Expression replacementOf(const T& member) const {

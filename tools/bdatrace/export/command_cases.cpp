@@ -26,15 +26,20 @@ std::pair<Expression, Expression> shaderFile(Exporter& e, const replay::ShaderCo
         isTranslated |= !changed.empty();
         if (!changed.empty()) code = std::move(changed);
     };
-    if (e.addresses == Addresses::Translate && e.device().usesAddresses()) take(replay::translateShader(code, table(mark), shader.owner));
-    if (!e.device().driverData.structures.empty()) take(replay::translateStructureAddresses(code, table(mark + 2)));
+    if (e.addresses == Addresses::Translate && e.device().usesAddresses())
+        take(replay::translateShader(code, table(mark), shader.owner));
+    if (!e.device().driverData.structures.empty())
+        take(replay::translateStructureAddresses(code, table(mark + 2)));
     const auto owner = std::ranges::find(e.call.handles, shader.owner, &HandleSlot::id);
-    const std::string path = stringLiteral(e.project.addFile("shaders", e.project.names.of(shader.owner, owner->type), ".spv",
-                                                             {reinterpret_cast<const uint8_t*>(code.data()), code.size() * 4}));
+    const std::string path =
+        stringLiteral(e.project.addFile("shaders", e.project.names.of(shader.owner, owner->type), ".spv",
+                                        {reinterpret_cast<const uint8_t*>(code.data()), code.size() * 4}));
     return {invocation("sizeOfFile", {path}),
-            isTranslated ? invocation("translatedShader", {e.argument("device"), path, numberLiteral(mark)}) : invocation("file", {path})};
+            isTranslated ? invocation("translatedShader", {e.argument("device"), path, numberLiteral(mark)})
+                         : invocation("file", {path})};
 } catch (const spirv::MalformedShader& reason) {
-    e.refuse(fmt::format("{}, which cannot be translated: {}", e.index.describe("shader", shader.owner), reason.what()));
+    e.refuse(fmt::format("{}, which cannot be translated: {}", e.index.describe("shader", shader.owner),
+                         reason.what()));
 }
 
 template <class Args>
@@ -45,11 +50,17 @@ void createPipelines(Exporter& e, Args& a) {
             if (info.renderPass != VK_NULL_HANDLE) removeFrom<VkPipelineRenderingCreateInfo>(info);
         }
     }
-    if (keepIf(a.createInfoCount, a.pPipelines, [](VkPipeline made) { return made != VK_NULL_HANDLE; }, a.pCreateInfos)) e.addPlain();
+    if (keepIf(
+            a.createInfoCount, a.pPipelines, [](VkPipeline made) { return made != VK_NULL_HANDLE; },
+            a.pCreateInfos))
+        e.addPlain();
 }
 
 void createShaders(Exporter& e, args::vkCreateShadersEXT& a) {
-    if (!keepIf(a.createInfoCount, a.pShaders, [](VkShaderEXT made) { return made != VK_NULL_HANDLE; }, a.pCreateInfos)) return;
+    if (!keepIf(
+            a.createInfoCount, a.pShaders, [](VkShaderEXT made) { return made != VK_NULL_HANDLE; },
+            a.pCreateInfos))
+        return;
     for (const VkShaderCreateInfoEXT& info : std::span(a.pCreateInfos, a.createInfoCount)) {
         if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) e.refuse("a shader binary");
     }
@@ -71,16 +82,22 @@ void createTemplate(Exporter& e, args::vkCreateDescriptorUpdateTemplate& a) {
 /// Each descriptor of a write, as the data of a template has it.
 std::vector<Expression> descriptorsOf(Exporter& e, const VkWriteDescriptorSet& write) {
     const auto layoutOf = [](std::string_view name) -> const Layout& {
-        return *std::ranges::find(schema.structs, name, [](const Layout& one) { return std::string_view(one.name); });
+        return *std::ranges::find(schema.structs, name,
+                                  [](const Layout& one) { return std::string_view(one.name); });
     };
     std::vector<Expression> all;
-    for (const auto& one : items(write.pImageInfo)) all.push_back(e.printer.structure(layoutOf("VkDescriptorImageInfo"), &one));
-    for (const auto& one : items(write.pBufferInfo)) all.push_back(e.printer.structure(layoutOf("VkDescriptorBufferInfo"), &one));
-    for (VkBufferView one : items(write.pTexelBufferView)) all.emplace_back(e.printer.handle(one, VK_OBJECT_TYPE_BUFFER_VIEW));
+    for (const auto& one : items(write.pImageInfo))
+        all.push_back(e.printer.structure(layoutOf("VkDescriptorImageInfo"), &one));
+    for (const auto& one : items(write.pBufferInfo))
+        all.push_back(e.printer.structure(layoutOf("VkDescriptorBufferInfo"), &one));
+    for (VkBufferView one : items(write.pTexelBufferView))
+        all.emplace_back(e.printer.handle(one, VK_OBJECT_TYPE_BUFFER_VIEW));
     const auto* structures = findIn<VkWriteDescriptorSetAccelerationStructureKHR>(write.pNext);
-    for (VkAccelerationStructureKHR one : items(structures != nullptr ? structures->pAccelerationStructures : nullptr))
+    for (VkAccelerationStructureKHR one :
+         items(structures != nullptr ? structures->pAccelerationStructures : nullptr))
         all.emplace_back(e.printer.handle(one, VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR));
-    if (const auto* block = findIn<VkWriteDescriptorSetInlineUniformBlock>(write.pNext)) all.push_back(e.printer.replacementOf(block->pData));
+    if (const auto* block = findIn<VkWriteDescriptorSetInlineUniformBlock>(write.pNext))
+        all.push_back(e.printer.replacementOf(block->pData));
     return all;
 }
 
@@ -88,11 +105,13 @@ template <class Holder>
 void useTemplate(Exporter& e, Holder& holder) {
     const std::span writes = state::writesIn(holder.pData);
     const auto* entries = state::lookUp(e.templates, idIn(holder.descriptorUpdateTemplate));
-    if (entries == nullptr || entries->size() != writes.size()) failDamaged("descriptor data does not fit its template");
+    if (entries == nullptr || entries->size() != writes.size())
+        failDamaged("descriptor data does not fit its template");
     Expression data("placed({", {}, "})");
     for (size_t i = 0; i < writes.size(); ++i) {
         for (size_t offset = (*entries)[i].offset; Expression& one : descriptorsOf(e, writes[i]))
-            data.items.push_back(braced({numberLiteral(std::exchange(offset, offset + (*entries)[i].stride)), std::move(one)}));
+            data.items.push_back(
+                braced({numberLiteral(std::exchange(offset, offset + (*entries)[i].stride)), std::move(one)}));
     }
     e.printer.replace(holder.pData, std::move(data));
     e.addPlain();
@@ -124,11 +143,15 @@ void beginCommandBuffer(Exporter& e, args::vkBeginCommandBuffer& a) {
 template <class Args>
 void orderWork(Exporter& e, Args& a) {
     const auto adapt = [&](const auto& barrier) {
-        if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex || barrier.srcQueueFamilyIndex >= VK_QUEUE_FAMILY_FOREIGN_EXT ||
-            barrier.dstQueueFamilyIndex != e.recordings[idIn(a.commandBuffer)].family || barrier.oldLayout == barrier.newLayout)
+        if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex ||
+            barrier.srcQueueFamilyIndex >= VK_QUEUE_FAMILY_FOREIGN_EXT ||
+            barrier.dstQueueFamilyIndex != e.recordings[idIn(a.commandBuffer)].family ||
+            barrier.oldLayout == barrier.newLayout)
             return;
-        e.printer.replace(barrier.oldLayout, fmt::format("family({}) == family({}) ? {} : {}", barrier.srcQueueFamilyIndex, barrier.dstQueueFamilyIndex,
-                                                         enumText("VkImageLayout", barrier.newLayout), enumText("VkImageLayout", barrier.oldLayout)));
+        e.printer.replace(barrier.oldLayout,
+                          fmt::format("family({}) == family({}) ? {} : {}", barrier.srcQueueFamilyIndex,
+                                      barrier.dstQueueFamilyIndex, enumText("VkImageLayout", barrier.newLayout),
+                                      enumText("VkImageLayout", barrier.oldLayout)));
     };
     forEach<VkImageMemoryBarrier>(e.call, adapt);
     forEach<VkImageMemoryBarrier2>(e.call, adapt);
@@ -138,11 +161,12 @@ void orderWork(Exporter& e, Args& a) {
 }  // namespace
 
 void addCommandCases(SpecialCases& cases) {
-    cases.add<createPipelines<args::vkCreateGraphicsPipelines>, createPipelines<args::vkCreateComputePipelines>, createShaders,
-              createPipelineCache, createTemplate, useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
+    cases.add<createPipelines<args::vkCreateGraphicsPipelines>, createPipelines<args::vkCreateComputePipelines>,
+              createShaders, createPipelineCache, createTemplate,
+              useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
               useTemplate<args::vkCmdPushDescriptorSetWithTemplate>, pushWithTemplate2>();
-    cases.add<createCommandPool, allocateCommandBuffers, beginCommandBuffer, orderWork<args::vkCmdPipelineBarrier>,
-              orderWork<args::vkCmdPipelineBarrier2>>();
+    cases.add<createCommandPool, allocateCommandBuffers, beginCommandBuffer,
+              orderWork<args::vkCmdPipelineBarrier>, orderWork<args::vkCmdPipelineBarrier2>>();
 }
 
 void exportShaders(Exporter& e) {

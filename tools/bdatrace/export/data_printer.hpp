@@ -14,7 +14,8 @@ std::string addressText(Names& names, const replay::ResourceFacts* buffer, uint6
 Expression dataExpression(Project& project, const std::string& stem, Bytes all, const RangeSet& ranges,
                           const References& references = {});
 
-inline Expression dataExpression(Project& project, const std::string& stem, Bytes bytes, const References& references = {}) {
+inline Expression dataExpression(Project& project, const std::string& stem, Bytes bytes,
+                                 const References& references = {}) {
     return dataExpression(project, stem, bytes, RangeSet({0, bytes.size()}), references);
 }
 

@@ -23,7 +23,8 @@ Expression featuresOf(Exporter& e, VkDeviceCreateInfo& info, const replay::Unsee
             if (field.kind != Kind::Unsigned) continue;
             auto& feature = *reinterpret_cast<VkBool32*>(value + field.offset);
             feature = feature != VK_FALSE ? VK_TRUE : VK_FALSE;
-            if (feature == VK_TRUE && unseen.features.contains(field.name)) e.printer.replace(feature, "ifOffered");
+            if (feature == VK_TRUE && unseen.features.contains(field.name))
+                e.printer.replace(feature, "ifOffered");
             hasAny |= feature == VK_TRUE;
         }
         if (hasAny) list.items.push_back(e.printer.structure(*layout, value).within("FEATURES(", ")"));
@@ -34,10 +35,14 @@ Expression featuresOf(Exporter& e, VkDeviceCreateInfo& info, const replay::Unsee
 /// A translated shader reports a bad pointer by a store.
 void allowStores(VkDeviceCreateInfo& info, Arena& arena, replay::UnseenNeeds& unseen) {
     auto* chained = editIn<VkPhysicalDeviceFeatures2>(info.pNext);
-    if (chained == nullptr && info.pEnabledFeatures == nullptr) info.pEnabledFeatures = arena.make<VkPhysicalDeviceFeatures>();
-    VkPhysicalDeviceFeatures& features = chained != nullptr ? chained->features : items(info.pEnabledFeatures)[0];
-    if (std::exchange(features.fragmentStoresAndAtomics, VK_TRUE) == VK_FALSE) unseen.features.insert("fragmentStoresAndAtomics");
-    if (std::exchange(features.vertexPipelineStoresAndAtomics, VK_TRUE) == VK_FALSE) unseen.features.insert("vertexPipelineStoresAndAtomics");
+    if (chained == nullptr && info.pEnabledFeatures == nullptr)
+        info.pEnabledFeatures = arena.make<VkPhysicalDeviceFeatures>();
+    VkPhysicalDeviceFeatures& features =
+        chained != nullptr ? chained->features : items(info.pEnabledFeatures)[0];
+    if (std::exchange(features.fragmentStoresAndAtomics, VK_TRUE) == VK_FALSE)
+        unseen.features.insert("fragmentStoresAndAtomics");
+    if (std::exchange(features.vertexPipelineStoresAndAtomics, VK_TRUE) == VK_FALSE)
+        unseen.features.insert("vertexPipelineStoresAndAtomics");
 }
 
 Expression familiesOf(const Exporter& e, const VkDeviceCreateInfo& info, const fb::Device& captured) {
@@ -46,9 +51,11 @@ Expression familiesOf(const Exporter& e, const VkDeviceCreateInfo& info, const f
         if (request.queueFamilyIndex >= captured.queue_families()->size() || request.queueCount == 0)
             failDamaged("a device asks for queues that it lacks");
         if (request.flags != 0) e.refuse("queues that are made with flags");
-        constexpr uint32_t abilities = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_SPARSE_BINDING_BIT;
+        constexpr uint32_t abilities =
+            VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_SPARSE_BINDING_BIT;
         const uint32_t flags = captured.queue_families()->Get(request.queueFamilyIndex)->flags() & abilities;
-        list.items.push_back(braced({std::to_string(request.queueFamilyIndex), flagsText("VkQueueFlagBits", flags), std::to_string(request.queueCount)}));
+        list.items.push_back(braced({std::to_string(request.queueFamilyIndex),
+                                     flagsText("VkQueueFlagBits", flags), std::to_string(request.queueCount)}));
     }
     return list;
 }
@@ -65,7 +72,8 @@ void createDevice(Exporter& e, args::vkCreateDevice& a) {
     ExtensionList extensions(info);
     for (const std::string_view name : gone) extensions.remove(name);
     e.dropped.applyTo(e.call);
-    if (facts.extAddresses && e.addresses == Addresses::Opaque) e.refuse("the opaque addresses of VK_EXT_buffer_device_address");
+    if (facts.extAddresses && e.addresses == Addresses::Opaque)
+        e.refuse("the opaque addresses of VK_EXT_buffer_device_address");
     if (facts.extAddresses) replay::useCoreAddresses(info, extensions, facts.apiVersion, e.call.arena);
     const std::optional<AddressFeatures> addresses = enabledAddressFeatures(info.pNext);
     if (addresses && e.addresses == Addresses::Opaque) addresses->captureReplay = VK_TRUE;
@@ -106,7 +114,8 @@ void destroyDevice(Exporter& e, args::vkDestroyDevice& a) {
         one = e.alive.erase(one);
         const VkObjectType type = what.first;
         const ObjectTypeInfo& info = *findObjectType(type);
-        if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_DEVICE_MEMORY) {
+        if (type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE ||
+            type == VK_OBJECT_TYPE_DEVICE_MEMORY) {
             statements.push_back(invocation("destroy", {e.project.names.of(id, type)}));
             if (type == VK_OBJECT_TYPE_DEVICE_MEMORY) e.references.free(e.index.allocation(id));
         } else if (info.destroyer && type != VK_OBJECT_TYPE_DEVICE && type != VK_OBJECT_TYPE_SWAPCHAIN_KHR) {
@@ -123,7 +132,8 @@ void destroyDevice(Exporter& e, args::vkDestroyDevice& a) {
 
 void adoptQueue(Exporter& e, const VkQueue* queue, uint32_t family, uint32_t index) {
     if (queue != nullptr && *queue != VK_NULL_HANDLE && !e.alive.contains(idIn(*queue)))
-        e.assign(*queue, VK_OBJECT_TYPE_QUEUE, "getQueue", {e.argument("device"), std::to_string(family), std::to_string(index)});
+        e.assign(*queue, VK_OBJECT_TYPE_QUEUE, "getQueue",
+                 {e.argument("device"), std::to_string(family), std::to_string(index)});
 }
 
 void getQueue(Exporter& e, args::vkGetDeviceQueue& a) {
@@ -139,10 +149,11 @@ void nameObject(Exporter& e, args::vkSetDebugUtilsObjectNameEXT& a) {
     const ObjectId id = idIn(info.objectHandle);
     if (info.objectType == VK_OBJECT_TYPE_IMAGE) e.namedImages.rename(id, info.pObjectName);
     const auto known = e.alive.find(id);
-    if (known == e.alive.end() || known->second.first != info.objectType || info.objectType == VK_OBJECT_TYPE_SWAPCHAIN_KHR ||
-        info.objectType == VK_OBJECT_TYPE_DEVICE_MEMORY)
+    if (known == e.alive.end() || known->second.first != info.objectType ||
+        info.objectType == VK_OBJECT_TYPE_SWAPCHAIN_KHR || info.objectType == VK_OBJECT_TYPE_DEVICE_MEMORY)
         return;
-    e.add("setName", {e.argument("device"), enumText("VkObjectType", info.objectType), e.project.names.of(id, info.objectType),
+    e.add("setName", {e.argument("device"), enumText("VkObjectType", info.objectType),
+                      e.project.names.of(id, info.objectType),
                       stringLiteral(info.pObjectName != nullptr ? info.pObjectName : "")});
 }
 
@@ -156,11 +167,15 @@ Expression startStatement(const replay::TraceIndex& index) {
     const replay::InstanceFacts& facts = index.instance;
     // Drivers choose workarounds by these names.
     Expression application = braced({".sType = VK_STRUCTURE_TYPE_APPLICATION_INFO"});
-    if (!facts.application.empty()) application.items.emplace_back(".pApplicationName = " + stringLiteral(facts.application));
-    if (facts.applicationVersion != 0) application.items.emplace_back(".applicationVersion = " + numberLiteral(facts.applicationVersion));
+    if (!facts.application.empty())
+        application.items.emplace_back(".pApplicationName = " + stringLiteral(facts.application));
+    if (facts.applicationVersion != 0)
+        application.items.emplace_back(".applicationVersion = " + numberLiteral(facts.applicationVersion));
     if (!facts.engine.empty()) application.items.emplace_back(".pEngineName = " + stringLiteral(facts.engine));
-    if (facts.engineVersion != 0) application.items.emplace_back(".engineVersion = " + numberLiteral(facts.engineVersion));
-    application.items.emplace_back(fmt::format(".apiVersion = VK_MAKE_API_VERSION(0, 1, {}, 0)", std::max(VK_API_VERSION_MINOR(facts.apiVersion), 1U)));
+    if (facts.engineVersion != 0)
+        application.items.emplace_back(".engineVersion = " + numberLiteral(facts.engineVersion));
+    application.items.emplace_back(fmt::format(".apiVersion = VK_MAKE_API_VERSION(0, 1, {}, 0)",
+                                               std::max(VK_API_VERSION_MINOR(facts.apiVersion), 1U)));
     Expression extensions = braced({});
     for (const std::string& name : facts.extensions) {
         if (name.find("surface") == std::string::npos && name.find("display") == std::string::npos &&

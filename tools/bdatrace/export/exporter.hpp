@@ -49,7 +49,8 @@ struct Swapchain {
 };
 
 struct Exporter {
-    Exporter(const replay::TraceIndex& traceIndex, Addresses mode, const replay::Findings* findings, Project& target)
+    Exporter(const replay::TraceIndex& traceIndex, Addresses mode, const replay::Findings* findings,
+             Project& target)
         : index(traceIndex), addresses(mode), project(target), references(traceIndex, findings) {}
 
     /// Reads the trace twice: first for its names, and for the images that the helper must read or write.
@@ -58,9 +59,12 @@ struct Exporter {
     /// The statement that the schema gives.
     std::string plain() { return statementText(printer.statement(call)); }
     void addPlain() { project.addText(plain()); }
-    void add(const std::string& function, std::vector<Expression> arguments) { project.add(invocation(function, std::move(arguments))); }
+    void add(const std::string& function, std::vector<Expression> arguments) {
+        project.add(invocation(function, std::move(arguments)));
+    }
     template <class Handle>
-    void assign(Handle handle, VkObjectType type, const std::string& function, std::vector<Expression> arguments) {
+    void assign(Handle handle, VkObjectType type, const std::string& function,
+                std::vector<Expression> arguments) {
         project.add(invocation(printer.handle(handle, type) + " = " + function, std::move(arguments)));
     }
     Expression argument(std::string_view name) { return printer.argument(call, name); }

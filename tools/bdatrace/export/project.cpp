@@ -59,18 +59,21 @@ void Project::flushPart(const std::string& name) {
 
 void Project::flushSource() {
     if (main_.empty()) return main_.swap(source_);
-    write(sources_.emplace_back(fmt::format("more{}.cpp", sources_.size())), sourceWith(std::exchange(source_, {})));
+    write(sources_.emplace_back(fmt::format("more{}.cpp", sources_.size())),
+          sourceWith(std::exchange(source_, {})));
 }
 
 void Project::endFunction(const std::string& name) {
     if (body_.empty()) return;
-    for (auto part = parts_.rbegin(); part != parts_.rend(); ++part) body_.insert(0, statementText(invocation(*part, {})));
+    for (auto part = parts_.rbegin(); part != parts_.rend(); ++part)
+        body_.insert(0, statementText(invocation(*part, {})));
     parts_.clear();
     flushPart(name);
     calls_ += statementText(invocation("repro::" + name, {}));
 }
 
-std::string Project::addFile(std::string_view folder, const std::string& stem, std::string_view extension, Bytes contents) {
+std::string Project::addFile(std::string_view folder, const std::string& stem, std::string_view extension,
+                             Bytes contents) {
     std::string& path = filesByHash_[hashOf(contents)];
     if (!path.empty()) return path;
     // Some file systems ignore case.
@@ -88,16 +91,19 @@ std::string Project::addHelperShader(std::string_view name, std::span<const uint
 
 void Project::commit(const Expression& start, const std::string& about) {
     if (!source_.empty()) flushSource();
-    write("main.cpp", sourceWith(main_) + "\nint main(int argc, char** argv) {\n" + statementText(start) + calls_ +
-                          "    return repro::finish();\n}\n");
-    write("objects.hpp", "#pragma once\n\n#include \"helper/repro.hpp\"\n\nnamespace repro {\n\n" + names.declarations() +
-                             (sources_.size() > 1 ? "\n" + prototypes_ : "") + "\n}  // namespace repro\n");
+    write("main.cpp", sourceWith(main_) + "\nint main(int argc, char** argv) {\n" + statementText(start) +
+                          calls_ + "    return repro::finish();\n}\n");
+    write("objects.hpp", "#pragma once\n\n#include \"helper/repro.hpp\"\n\nnamespace repro {\n\n" +
+                             names.declarations() + (sources_.size() > 1 ? "\n" + prototypes_ : "") +
+                             "\n}  // namespace repro\n");
     for (const HelperFile& file : helperFiles) {
         const bool isTemplate = file.name.ends_with(".in");
         if (!isTemplate) write(fmt::format("helper/{}", file.name), file.text);
         if (isTemplate)
             write(std::string(file.name.substr(0, file.name.size() - 3)),
-                  fmt::format(fmt::runtime(file.text), fmt::arg("sources", fmt::to_string(fmt::join(sources_, " "))), fmt::arg("about", about)));
+                  fmt::format(fmt::runtime(file.text),
+                              fmt::arg("sources", fmt::to_string(fmt::join(sources_, " "))),
+                              fmt::arg("about", about)));
     }
     const bool hasChecks = checks_.tellp() > 0;
     checks_.close();

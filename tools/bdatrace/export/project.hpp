@@ -25,7 +25,8 @@ public:
     void endFunction(const std::string& name);
 
     /// Returns the path within the project. Equal contents share a file. `stem` must be safe in a path.
-    std::string addFile(std::string_view folder, const std::string& stem, std::string_view extension, Bytes contents);
+    std::string addFile(std::string_view folder, const std::string& stem, std::string_view extension,
+                        Bytes contents);
     /// One of the helper's own, which only some programs need.
     std::string addHelperShader(std::string_view name, std::span<const uint32_t> code);
     void addChecks(const std::string& lines) { checks_ << lines; }

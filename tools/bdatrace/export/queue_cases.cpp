@@ -7,7 +7,8 @@ namespace bda::exporting {
 namespace {
 
 void updateTables(Exporter& e) {
-    for (const ObjectId device : std::exchange(e.staleTables, {})) e.add("updateTables", {e.deviceName(device)});
+    for (const ObjectId device : std::exchange(e.staleTables, {}))
+        e.add("updateTables", {e.deviceName(device)});
 }
 
 void addReady(Exporter& e, const std::vector<uint64_t>& batches) {
@@ -20,7 +21,8 @@ void addReady(Exporter& e, const std::vector<uint64_t>& batches) {
 
 std::vector<uint64_t> takeReady(Exporter& e) {
     std::vector<uint64_t> ready;
-    while (const std::optional<uint64_t> batch = e.submits.order.start()) e.submits.order.finish(ready.emplace_back(*batch));
+    while (const std::optional<uint64_t> batch = e.submits.order.start())
+        e.submits.order.finish(ready.emplace_back(*batch));
     return ready;
 }
 
@@ -33,7 +35,9 @@ void submit(Exporter& e, Args& a) {
     if (batches.empty()) batches.emplace_back();
     const uint64_t first = submits.count + 1;
     for (const Batch& batch : batches)
-        submits.order.add(++submits.count, state::QueueOrder::Stream{raw(a.queue), Args::command == Command::vkQueueBindSparse}, batch);
+        submits.order.add(++submits.count,
+                          state::QueueOrder::Stream{raw(a.queue), Args::command == Command::vkQueueBindSparse},
+                          batch);
     std::vector<uint64_t> ready = takeReady(e);
     const auto own = std::ranges::find(ready, first);
     if (ready.end() - own >= std::ssize(batches) && own[std::ssize(batches) - 1] == submits.count) {
@@ -74,7 +78,8 @@ void resetFences(Exporter& e, args::vkResetFences& a) {
     for (VkFence fence : items(a.pFences)) e.submits.fences.erase(fence);
 }
 
-/// For a wait that has seen some of `count` things. False if the trace does not say which, and all work is awaited.
+/// For a wait that has seen some of `count` things. False if the trace does not say which, and all work is
+/// awaited.
 bool knowsWhich(Exporter& e, uint32_t count, bool any) {
     if (e.call.result() != VK_SUCCESS || e.call.moment == Moment::Unfinished) return false;
     const bool knows = !any || count == 1 || e.submits.signalled;
@@ -90,7 +95,8 @@ void waitForFences(Exporter& e, args::vkWaitForFences& a) {
     uint32_t place = 0;
     // Another thread may have reset a fence between the wait and its record.
     if (!knowsWhich(e, a.fenceCount, a.waitAll == VK_FALSE) ||
-        !keepIf(a.fenceCount, a.pFences, [&](VkFence fence) { return wasSignalled(e, place++) && e.submits.fences.contains(fence); }))
+        !keepIf(a.fenceCount, a.pFences,
+                [&](VkFence fence) { return wasSignalled(e, place++) && e.submits.fences.contains(fence); }))
         return;
     a.waitAll = VK_TRUE;
     a.timeout = UINT64_MAX;
@@ -99,7 +105,9 @@ void waitForFences(Exporter& e, args::vkWaitForFences& a) {
 
 void getFenceStatus(Exporter& e, args::vkGetFenceStatus& a) {
     if (knowsWhich(e, 1, false) && a.fence != VK_NULL_HANDLE && e.submits.fences.contains(a.fence))
-        e.project.add(invocation("vkWaitForFences", {e.argument("device"), "1", e.argument("fence").within("&"), "VK_TRUE", "UINT64_MAX"}).within("check(", ")"));
+        e.project.add(invocation("vkWaitForFences", {e.argument("device"), "1", e.argument("fence").within("&"),
+                                                     "VK_TRUE", "UINT64_MAX"})
+                          .within("check(", ")"));
 }
 
 bool isPromised(const Exporter& e, VkSemaphore semaphore, uint64_t value) {
@@ -122,15 +130,20 @@ void waitSemaphores(Exporter& e, args::vkWaitSemaphores& a) {
 
 void getSemaphoreValue(Exporter& e, args::vkGetSemaphoreCounterValue& a) {
     if (a.pValue == nullptr || !isPromised(e, a.semaphore, *a.pValue)) return;
-    const VkSemaphoreWaitInfo info{structureType<VkSemaphoreWaitInfo>, nullptr, 0, 1, e.call.arena.copy(&a.semaphore), a.pValue};
-    const char* wait = std::string_view(e.call.name).ends_with("KHR") ? "vkWaitSemaphoresKHR" : "vkWaitSemaphores";
+    const VkSemaphoreWaitInfo info{structureType<VkSemaphoreWaitInfo>, nullptr, 0, 1,
+                                   e.call.arena.copy(&a.semaphore),    a.pValue};
+    const char* wait =
+        std::string_view(e.call.name).ends_with("KHR") ? "vkWaitSemaphoresKHR" : "vkWaitSemaphores";
     e.project.names.useFunction(wait);
-    e.project.add(invocation(wait, {e.argument("device"), e.printer.structure(info).within("ptr(", ")"), "UINT64_MAX"}).within("check(", ")"));
+    e.project.add(
+        invocation(wait, {e.argument("device"), e.printer.structure(info).within("ptr(", ")"), "UINT64_MAX"})
+            .within("check(", ")"));
 }
 
 void getEventStatus(Exporter& e, args::vkGetEventStatus& a) {
     // The model has run all work that can, so it knows the status that the event will come to.
-    if (a.event != VK_NULL_HANDLE && e.walker.device.events.contains(idIn(a.event)) == (a.result == VK_EVENT_SET))
+    if (a.event != VK_NULL_HANDLE &&
+        e.walker.device.events.contains(idIn(a.event)) == (a.result == VK_EVENT_SET))
         e.add("awaitEvent", {e.argument("device"), e.argument("event"), enumText("VkResult", a.result)});
     else if (a.result == VK_EVENT_SET)
         e.awaitIdle();
@@ -156,23 +169,27 @@ void getImages(Exporter& e, args::vkGetSwapchainImagesKHR& a) {
     const bool isMutable = (wanted.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0;
     for (size_t i = swapchain->images.size(); i < items(a.pSwapchainImages).size(); ++i) {
         VkImage image = swapchain->images.emplace_back(a.pSwapchainImages[i]);
-        VkImageCreateInfo info{.sType = structureType<VkImageCreateInfo>,
-                               .pNext = isMutable ? formats : nullptr,
-                               .flags = isMutable ? VkImageCreateFlags{VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT | VK_IMAGE_CREATE_EXTENDED_USAGE_BIT} : 0,
-                               .imageType = VK_IMAGE_TYPE_2D,
-                               .format = wanted.imageFormat,
-                               .extent = {wanted.imageExtent.width, wanted.imageExtent.height, 1},
-                               .mipLevels = 1,
-                               .arrayLayers = wanted.imageArrayLayers,
-                               .samples = VK_SAMPLE_COUNT_1_BIT,
-                               .usage = wanted.imageUsage,
-                               .sharingMode = wanted.imageSharingMode,
-                               .queueFamilyIndexCount = static_cast<uint32_t>(items(wanted.pQueueFamilyIndices).size()),
-                               .pQueueFamilyIndices = wanted.pQueueFamilyIndices};
+        VkImageCreateInfo info{
+            .sType = structureType<VkImageCreateInfo>,
+            .pNext = isMutable ? formats : nullptr,
+            .flags = isMutable ? VkImageCreateFlags{VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT |
+                                                    VK_IMAGE_CREATE_EXTENDED_USAGE_BIT}
+                               : 0,
+            .imageType = VK_IMAGE_TYPE_2D,
+            .format = wanted.imageFormat,
+            .extent = {wanted.imageExtent.width, wanted.imageExtent.height, 1},
+            .mipLevels = 1,
+            .arrayLayers = wanted.imageArrayLayers,
+            .samples = VK_SAMPLE_COUNT_1_BIT,
+            .usage = wanted.imageUsage,
+            .sharingMode = wanted.imageSharingMode,
+            .queueFamilyIndexCount = static_cast<uint32_t>(items(wanted.pQueueFamilyIndices).size()),
+            .pQueueFamilyIndices = wanted.pQueueFamilyIndices};
         e.addedUsage[idIn(image)] |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
         adaptImage(e, idIn(image), info);
         e.project.names.suggest(idIn(image), fmt::format("swapchainImage{}", raw(image)));
-        e.assign(image, VK_OBJECT_TYPE_IMAGE, "createImage", {e.argument("device"), e.printer.structure(info).within("ptr(", ")")});
+        e.assign(image, VK_OBJECT_TYPE_IMAGE, "createImage",
+                 {e.argument("device"), e.printer.structure(info).within("ptr(", ")")});
         e.add("bind", {e.printer.handle(image, VK_OBJECT_TYPE_IMAGE)});
     }
 }
@@ -190,7 +207,8 @@ void destroySwapchain(Exporter& e, args::vkDestroySwapchainKHR& a) {
 
 void acquire(Exporter& e, VkSemaphore semaphore, VkFence fence) {
     if (e.call.result() != VK_SUCCESS && e.call.result() != VK_SUBOPTIMAL_KHR) return;
-    e.add("acquire", {e.argument("device"), e.printer.handle(semaphore, VK_OBJECT_TYPE_SEMAPHORE), e.printer.handle(fence, VK_OBJECT_TYPE_FENCE)});
+    e.add("acquire", {e.argument("device"), e.printer.handle(semaphore, VK_OBJECT_TYPE_SEMAPHORE),
+                      e.printer.handle(fence, VK_OBJECT_TYPE_FENCE)});
     e.submits.fences.insert(fence);
 }
 
@@ -209,18 +227,22 @@ void present(Exporter& e, args::vkQueuePresentKHR& a) {
     const VkPresentInfoKHR& info = *whole.as<args::vkQueuePresentKHR>().pPresentInfo;
     Expression waits = braced({});
     Expression images = braced({});
-    for (VkSemaphore semaphore : items(info.pWaitSemaphores)) waits.items.emplace_back(e.printer.handle(semaphore, VK_OBJECT_TYPE_SEMAPHORE));
+    for (VkSemaphore semaphore : items(info.pWaitSemaphores))
+        waits.items.emplace_back(e.printer.handle(semaphore, VK_OBJECT_TYPE_SEMAPHORE));
     for (uint32_t i = 0; i < info.swapchainCount; ++i) {
         const Swapchain* swapchain = state::lookUp(e.swapchains, idIn(info.pSwapchains[i]));
         if (swapchain != nullptr && info.pImageIndices[i] < swapchain->images.size())
-            images.items.emplace_back(e.printer.handle(swapchain->images[info.pImageIndices[i]], VK_OBJECT_TYPE_IMAGE));
+            images.items.emplace_back(
+                e.printer.handle(swapchain->images[info.pImageIndices[i]], VK_OBJECT_TYPE_IMAGE));
     }
     const std::string queue = e.printer.handle(a.queue, VK_OBJECT_TYPE_QUEUE);
     e.add("present", {queue, waits, images});
     const auto* fences = findIn<VkSwapchainPresentFenceInfoKHR>(info.pNext);
     for (VkFence fence : items(fences != nullptr ? fences->pFences : nullptr)) {
         if (fence == VK_NULL_HANDLE) continue;
-        e.project.add(invocation("vkQueueSubmit", {queue, "0", "nullptr", e.printer.handle(fence, VK_OBJECT_TYPE_FENCE)}).within("check(", ")"));
+        e.project.add(
+            invocation("vkQueueSubmit", {queue, "0", "nullptr", e.printer.handle(fence, VK_OBJECT_TYPE_FENCE)})
+                .within("check(", ")"));
         e.submits.fences.insert(fence);
     }
     e.endFrame();
@@ -232,7 +254,8 @@ void insertLabel(Exporter& e, args::vkQueueInsertDebugUtilsLabelEXT& a) {
     const ObjectId id = e.namedImages.find(*name);
     const state::DeviceState::Image* image = state::lookUp(e.walker.device.images, id);
     Expression images = braced({});
-    if (image != nullptr && image->info.samples == VK_SAMPLE_COUNT_1_BIT && (image->info.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
+    if (image != nullptr && image->info.samples == VK_SAMPLE_COUNT_1_BIT &&
+        (image->info.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
         images.items.emplace_back(e.project.names.of(id, VK_OBJECT_TYPE_IMAGE));
     e.add("present", {e.argument("queue"), "{}", images, "VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL"});
     e.endFrame();
@@ -244,11 +267,14 @@ void addQueueCases(SpecialCases& cases) {
     using Sparse = args::vkQueueBindSparse;
     cases.add<submit<args::vkQueueSubmit, &args::vkQueueSubmit::submitCount, &args::vkQueueSubmit::pSubmits>,
               submit<args::vkQueueSubmit2, &args::vkQueueSubmit2::submitCount, &args::vkQueueSubmit2::pSubmits>,
-              submit<Sparse, &Sparse::bindInfoCount, &Sparse::pBindInfo>, changeSemaphore<args::vkCreateSemaphore>,
-              changeSemaphore<args::vkSignalSemaphore>, changeSemaphore<args::vkDestroySemaphore>, setEvent, createFence, resetFences>();
-    cases.add<waitForFences, getFenceStatus, waitSemaphores, getSemaphoreValue, getEventStatus, awaitAll<args::vkGetQueryPoolResults>,
-              awaitAll<args::vkWaitForPresentKHR>, awaitAll<args::vkWaitForPresent2KHR>>();
-    cases.add<createSwapchain, getImages, destroySwapchain, acquireImage, acquireImage2, present, insertLabel>();
+              submit<Sparse, &Sparse::bindInfoCount, &Sparse::pBindInfo>,
+              changeSemaphore<args::vkCreateSemaphore>, changeSemaphore<args::vkSignalSemaphore>,
+              changeSemaphore<args::vkDestroySemaphore>, setEvent, createFence, resetFences>();
+    cases.add<waitForFences, getFenceStatus, waitSemaphores, getSemaphoreValue, getEventStatus,
+              awaitAll<args::vkGetQueryPoolResults>, awaitAll<args::vkWaitForPresentKHR>,
+              awaitAll<args::vkWaitForPresent2KHR>>();
+    cases
+        .add<createSwapchain, getImages, destroySwapchain, acquireImage, acquireImage2, present, insertLabel>();
 }
 
 }  // namespace bda::exporting

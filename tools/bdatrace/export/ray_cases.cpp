@@ -11,12 +11,14 @@ namespace {
 constexpr VkObjectType structureKind = VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR;
 
 /// A question about its size needs neither handles nor addresses, which may not exist yet.
-Expression sizeOfBuild(Exporter& e, VkAccelerationStructureBuildGeometryInfoKHR info, const VkAccelerationStructureBuildRangeInfoKHR* ranges) {
+Expression sizeOfBuild(Exporter& e, VkAccelerationStructureBuildGeometryInfoKHR info,
+                       const VkAccelerationStructureBuildRangeInfoKHR* ranges) {
     info.mode = VK_BUILD_ACCELERATION_STRUCTURE_MODE_BUILD_KHR;
     info.srcAccelerationStructure = info.dstAccelerationStructure = VK_NULL_HANDLE;
     Expression counts = braced({});
     for (const uint32_t count : primitivesOf(info, ranges)) counts.items.emplace_back(numberLiteral(count));
-    return invocation("sizeOfBuild", {e.argument("device"), e.printer.structure(info).within("ptr(", ")"), counts});
+    return invocation("sizeOfBuild",
+                      {e.argument("device"), e.printer.structure(info).within("ptr(", ")"), counts});
 }
 
 /// For each structure, by the bytes that it lies in: the sizes of all builds whose results it may come to hold.
@@ -32,7 +34,8 @@ void measureBuilds(Exporter& e) {
     for (const replay::StoredCall& write : facts.structureWrites) {
         write.decode(call);
         if (call.command == Command::vkCmdCopyAccelerationStructureKHR) {
-            const VkCopyAccelerationStructureInfoKHR& copy = *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
+            const VkCopyAccelerationStructureInfoKHR& copy =
+                *call.as<args::vkCmdCopyAccelerationStructureKHR>().pInfo;
             std::map sizes = sizesOf(copy.src);
             sizesOf(copy.dst).merge(sizes);
             continue;
@@ -52,11 +55,13 @@ void createStructure(Exporter& e, args::vkCreateAccelerationStructureKHR& a) {
     e.project.addHelperShader("fixup_comp", fixup_comp);
     Expression sizes = braced({});
     for (const auto& [text, size] : e.buildSizes[place]) sizes.items.push_back(size);
-    e.assign(*a.pAccelerationStructure, structureKind, "createStructure", {e.argument("device"), e.argument("pCreateInfo"), sizes});
+    e.assign(*a.pAccelerationStructure, structureKind, "createStructure",
+             {e.argument("device"), e.argument("pCreateInfo"), sizes});
 }
 
 void getStructureAddress(Exporter& e, args::vkGetAccelerationStructureDeviceAddressKHR& a) {
-    e.add("wasAt", {e.argument("device"), e.printer.handle(a.pInfo->accelerationStructure, structureKind), numberLiteral(a.result)});
+    e.add("wasAt", {e.argument("device"), e.printer.handle(a.pInfo->accelerationStructure, structureKind),
+                    numberLiteral(a.result)});
     e.staleTables.insert(e.device().id);
 }
 
@@ -73,31 +78,38 @@ void addWithDispatch(Exporter& e, const Expression& statement) {
 
 void buildStructures(Exporter& e, args::vkCmdBuildAccelerationStructuresKHR& a) {
     for (VkAccelerationStructureBuildGeometryInfoKHR& info : items(a.pInfos)) info.scratchData = {};
-    addWithDispatch(e, invocation("buildStructures", {e.deviceName(e.device().id), e.argument("commandBuffer"), e.argument("infoCount"),
-                                                      e.argument("pInfos"), e.argument("ppBuildRangeInfos")}));
+    addWithDispatch(e, invocation("buildStructures", {e.deviceName(e.device().id), e.argument("commandBuffer"),
+                                                      e.argument("infoCount"), e.argument("pInfos"),
+                                                      e.argument("ppBuildRangeInfos")}));
 }
 
 void createRayPipelines(Exporter& e, args::vkCreateRayTracingPipelinesKHR& a) {
     a.deferredOperation = VK_NULL_HANDLE;
     for (VkRayTracingPipelineCreateInfoKHR& info : items(a.pCreateInfos)) replay::alwaysCompile(info);
-    if (!keepIf(a.createInfoCount, a.pPipelines, [](VkPipeline made) { return made != VK_NULL_HANDLE; }, a.pCreateInfos)) return;
+    if (!keepIf(
+            a.createInfoCount, a.pPipelines, [](VkPipeline made) { return made != VK_NULL_HANDLE; },
+            a.pCreateInfos))
+        return;
     e.addPlain();
     e.project.addHelperShader("fixup_comp", fixup_comp);
     for (uint32_t i = 0; i < a.createInfoCount; ++i) {
         const std::string pipeline = e.printer.handle(a.pPipelines[i], VK_OBJECT_TYPE_PIPELINE);
         Expression libraries = braced({});
-        for (VkPipeline library : state::librariesOf(a.pCreateInfos[i])) libraries.items.emplace_back(e.printer.handle(library, VK_OBJECT_TYPE_PIPELINE));
+        for (VkPipeline library : state::librariesOf(a.pCreateInfos[i]))
+            libraries.items.emplace_back(e.printer.handle(library, VK_OBJECT_TYPE_PIPELINE));
         e.add("inheritHandles", {e.argument("device"), pipeline, libraries});
         const auto* asked = state::lookUp(e.device().driverData.groupHandles, idIn(a.pPipelines[i]));
         if (asked == nullptr) continue;
         for (const auto& [group, handle] : *asked)
-            e.add("hadHandle", {e.argument("device"), pipeline, std::to_string(group), dataExpression(e.project, pipeline, handle)});
+            e.add("hadHandle", {e.argument("device"), pipeline, std::to_string(group),
+                                dataExpression(e.project, pipeline, handle)});
     }
 }
 
 std::vector<Expression> tracingArguments(Exporter& e) {
-    return {e.deviceName(e.device().id), e.argument("commandBuffer"),
-            e.printer.handle(e.recordings[load<ObjectId>(e.call.arguments)].rayPipeline, VK_OBJECT_TYPE_PIPELINE)};
+    return {
+        e.deviceName(e.device().id), e.argument("commandBuffer"),
+        e.printer.handle(e.recordings[load<ObjectId>(e.call.arguments)].rayPipeline, VK_OBJECT_TYPE_PIPELINE)};
 }
 
 template <class Args>
@@ -105,12 +117,16 @@ void traceRays(Exporter& e, Args& a) {
     if (e.tablesVariable.empty()) e.tablesVariable = e.project.names.declare("BindingTables", "tables", 1);
     std::vector<Expression> arguments = tracingArguments(e);
     Expression& regions = arguments.emplace_back(braced({}));
-    for (const auto& [name, region] : {std::pair("raygen", &a.pRaygenShaderBindingTable), {"miss", &a.pMissShaderBindingTable},
-                                       {"hit", &a.pHitShaderBindingTable}, {"callable", &a.pCallableShaderBindingTable}}) {
+    for (const auto& [name, region] : {std::pair("raygen", &a.pRaygenShaderBindingTable),
+                                       {"miss", &a.pMissShaderBindingTable},
+                                       {"hit", &a.pHitShaderBindingTable},
+                                       {"callable", &a.pCallableShaderBindingTable}}) {
         const VkStridedDeviceAddressRegionKHR& table = **region;
         if (table.deviceAddress != 0)
-            regions.items.push_back(braced({addressText(e.project.names, e.references.bufferAt(table.deviceAddress), table.deviceAddress),
-                                            numberLiteral(table.stride), numberLiteral(table.size)}, fmt::format(".{} = ", name)));
+            regions.items.push_back(braced(
+                {addressText(e.project.names, e.references.bufferAt(table.deviceAddress), table.deviceAddress),
+                 numberLiteral(table.stride), numberLiteral(table.size)},
+                fmt::format(".{} = ", name)));
         e.printer.replace(*region, fmt::format("&{}.{}", e.tablesVariable, name));
     }
     addWithDispatch(e, invocation(e.tablesVariable + " = bindingTables", std::move(arguments)));
@@ -121,7 +137,8 @@ void traceRays(Exporter& e, Args& a) {
 void traceRaysIndirectly(Exporter& e, args::vkCmdTraceRaysIndirect2KHR& a) {
     uint64_t longest = 0;
     for (const replay::ResourceFacts* buffer : e.device().addressed)
-        longest = std::max(longest, (buffer->usage & VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR) != 0 ? buffer->length : 0);
+        longest = std::max(
+            longest, (buffer->usage & VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR) != 0 ? buffer->length : 0);
     std::vector<Expression> arguments = tracingArguments(e);
     arguments.insert(arguments.end(), {e.argument("indirectDeviceAddress"), numberLiteral(longest)});
     e.printer.replace(a.indirectDeviceAddress, invocation("indirectRays", std::move(arguments)));
@@ -131,12 +148,15 @@ void traceRaysIndirectly(Exporter& e, args::vkCmdTraceRaysIndirect2KHR& a) {
 void bindPipeline(Exporter& e, args::vkCmdBindPipeline& a) {
     Recording& recording = e.recordings[idIn(a.commandBuffer)];
     if (a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) recording.rayPipeline = a.pipeline;
-    e.project.addText(a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_COMPUTE ? recording.bindsCompute = e.plain() : e.plain());
+    e.project.addText(a.pipelineBindPoint == VK_PIPELINE_BIND_POINT_COMPUTE ? recording.bindsCompute = e.plain()
+                                                                            : e.plain());
 }
 
 void bindShaders(Exporter& e, args::vkCmdBindShadersEXT& a) {
     e.addPlain();
-    if (keepIf(a.stageCount, a.pStages, [](VkShaderStageFlagBits stage) { return stage == VK_SHADER_STAGE_COMPUTE_BIT; }, a.pShaders))
+    if (keepIf(
+            a.stageCount, a.pStages,
+            [](VkShaderStageFlagBits stage) { return stage == VK_SHADER_STAGE_COMPUTE_BIT; }, a.pShaders))
         e.recordings[idIn(a.commandBuffer)].bindsCompute = e.plain();
 }
 
@@ -152,8 +172,9 @@ void endCondition(Exporter& e, args::vkCmdEndConditionalRenderingEXT& a) {
 }  // namespace
 
 void addRayCases(SpecialCases& cases) {
-    cases.add<createStructure, getStructureAddress, buildStructures, createRayPipelines, traceRays<args::vkCmdTraceRaysKHR>,
-              traceRays<args::vkCmdTraceRaysIndirectKHR>, traceRaysIndirectly, bindPipeline, bindShaders, beginCondition, endCondition>();
+    cases.add<createStructure, getStructureAddress, buildStructures, createRayPipelines,
+              traceRays<args::vkCmdTraceRaysKHR>, traceRays<args::vkCmdTraceRaysIndirectKHR>,
+              traceRaysIndirectly, bindPipeline, bindShaders, beginCondition, endCondition>();
 }
 
 }  // namespace bda::exporting

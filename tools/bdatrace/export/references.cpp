@@ -18,7 +18,8 @@ ReferenceFinder::ReferenceFinder(const replay::TraceIndex& index, const replay::
     constexpr uint64_t words = uint64_t{1} << 32;
     for (const Range& range : allAddressesOf(index)) {
         halves_.add({range.begin / words, range.end / words + 1});
-        forEachPiece(range, words, [&](Range piece) { halves_.add(Range{0, piece.size()}.shifted(piece.begin % words)); });
+        forEachPiece(range, words,
+                     [&](Range piece) { halves_.add(Range{0, piece.size()}.shifted(piece.begin % words)); });
     }
 }
 
@@ -26,7 +27,8 @@ void ReferenceFinder::place(const ResourceFacts& buffer) {
     for (auto one = pointers_.lower_bound({raw(buffer.address), nullptr});
          one != pointers_.end() && one->first.first < buffer.addresses().end; ++one) {
         if (!alive_.contains(one->first.second))
-            throw CannotPatch(fmt::format("{} gets an address that a pointer already has", index_.describe(buffer)));
+            throw CannotPatch(
+                fmt::format("{} gets an address that a pointer already has", index_.describe(buffer)));
     }
     live_.add(buffer, ReplayAddress{raw(buffer.address)});
     alive_.insert(&buffer);
@@ -47,10 +49,14 @@ const ResourceFacts* ReferenceFinder::bufferAt(uint64_t address, replay::Edge ed
     return found != nullptr ? found->buffer : nullptr;
 }
 
-std::vector<std::pair<ObjectId, uint64_t>> ReferenceFinder::define(Bytes descriptor, const std::string& variable) {
+std::vector<std::pair<ObjectId, uint64_t>> ReferenceFinder::define(Bytes descriptor,
+                                                                   const std::string& variable) {
     const std::string key(descriptor.begin(), descriptor.end());
-    if (key.size() < replay::DescriptorDictionary::shortestUnique && !places_ && places_.emplace(index_).writtenByShader != ObjectId::Null)
-        fail(ExitCode::Unsupported, "cannot export the descriptors that a shader writes to {}: they are too short to be found in its inputs",
+    if (key.size() < replay::DescriptorDictionary::shortestUnique && !places_ &&
+        places_.emplace(index_).writtenByShader != ObjectId::Null)
+        fail(ExitCode::Unsupported,
+             "cannot export the descriptors that a shader writes to {}: they are too short to be found in its "
+             "inputs",
              index_.describe("buffer", places_->writtenByShader));
     std::vector<std::pair<ObjectId, uint64_t>> copies;
     if (defined_.insert(key).second) {
@@ -59,7 +65,8 @@ std::vector<std::pair<ObjectId, uint64_t>> ReferenceFinder::define(Bytes descrip
     }
     for (const auto& [memory, references] : held_) {
         for (const auto& [offset, reference] : references) {
-            if (reference.descriptor != nullptr && reference.descriptor->first == key) copies.emplace_back(memory, offset);
+            if (reference.descriptor != nullptr && reference.descriptor->first == key)
+                copies.emplace_back(memory, offset);
         }
     }
     std::ranges::sort(copies);
@@ -83,10 +90,14 @@ Range ReferenceFinder::release(References& held, Range range) {
     return range;
 }
 
-void ReferenceFinder::findDescriptors(Bytes bytes, uint64_t origin, const RangeSet* places, const std::function<void(uint64_t, const Reference&)>& visit) const {
+void ReferenceFinder::findDescriptors(Bytes bytes, uint64_t origin, const RangeSet* places,
+                                      const std::function<void(uint64_t, const Reference&)>& visit) const {
     if (dictionary_.empty()) return;
     dictionary_.find(
-        bytes, [&](size_t at, const auto& entry) { visit(origin + at, {.size = entry.first.size(), .descriptor = &entry}); },
+        bytes,
+        [&](size_t at, const auto& entry) {
+            visit(origin + at, {.size = entry.first.size(), .descriptor = &entry});
+        },
         places != nullptr ? *places : RangeSet(), origin);
 }
 
@@ -94,7 +105,8 @@ void ReferenceFinder::findDescriptors(Bytes bytes, uint64_t origin, const RangeS
 void ReferenceFinder::checkDeviceWords(MemoryRecord record) const {
     while (const std::optional<MemoryRecord::Run> run = record.next()) {
         for (uint64_t at = alignUp(run->offset, 4); at + 4 <= run->range().end; at += 4) {
-            if (const auto word = load<uint32_t>(&run->bytes[at - run->offset]); word != 0 && halves_.contains(word))
+            if (const auto word = load<uint32_t>(&run->bytes[at - run->offset]);
+                word != 0 && halves_.contains(word))
                 throw CannotPatch("the host may overwrite a half of a pointer that the device has stored");
         }
     }
@@ -104,7 +116,8 @@ RangeSet ReferenceFinder::take(const MemoryRecord& record) {
     const ObjectId memory = record.head().memory;
     ++records_;
     if (record.head().origin == Origin::Unknown)
-        fail(ExitCode::Unsupported, "cannot export the writes of unknown origin to {}, which only a replay can tell from the device's",
+        fail(ExitCode::Unsupported,
+             "cannot export the writes of unknown origin to {}, which only a replay can tell from the device's",
              index_.describe("memory", memory));
     const RangeSet runs = host_.take(record);
     References& held = held_[memory];
@@ -121,7 +134,8 @@ RangeSet ReferenceFinder::take(const MemoryRecord& record) {
     };
     for (auto [one, end] = inMemory_.equal_range(records_); one != end; ++one) {
         const replay::MemoryFinding& finding = one->second;
-        for (uint64_t i = 0, offset = finding.offset; i < finding.count && offset + 8 <= bytes.size(); ++i, offset += finding.stride) {
+        for (uint64_t i = 0, offset = finding.offset; i < finding.count && offset + 8 <= bytes.size();
+             ++i, offset += finding.stride) {
             const auto address = load<uint64_t>(&bytes[offset]);
             add(offset, {.buffer = bufferAt(address, edgeOf(finding.verdict)), .address = address});
         }
@@ -129,9 +143,11 @@ RangeSet ReferenceFinder::take(const MemoryRecord& record) {
     for (const Range& run : dictionary_.empty() ? RangeSet() : runs) {
         const uint64_t first = alignDown(run.begin - std::min<uint64_t>(run.begin, dictionary_.longest()), 4);
         const uint64_t end = std::min<uint64_t>(run.end + dictionary_.longest(), bytes.size());
-        findDescriptors(bytes.subspan(first, end - first), first, places_ ? state::lookUp(places_->inRecords, records_) : nullptr,
+        findDescriptors(bytes.subspan(first, end - first), first,
+                        places_ ? state::lookUp(places_->inRecords, records_) : nullptr,
                         [&](uint64_t offset, const Reference& reference) {
-                            if (!held.contains(offset) || held[offset].descriptor != reference.descriptor) add(offset, reference);
+                            if (!held.contains(offset) || held[offset].descriptor != reference.descriptor)
+                                add(offset, reference);
                         });
     }
     return dirty;
@@ -143,15 +159,19 @@ std::vector<References> ReferenceFinder::inPayloads(const DecodedCall& call, uin
     for (auto [one, end] = inCalls_.equal_range(number); one != end; ++one) {
         const replay::CallFinding& finding = one->second;
         References& own = all.at(finding.payload);
-        if (finding.lowAt < 0 || finding.highAt != finding.lowAt + 4 || finding.lowAt + 8 > std::ssize(payloads[finding.payload].bytes()) ||
+        if (finding.lowAt < 0 || finding.highAt != finding.lowAt + 4 ||
+            finding.lowAt + 8 > std::ssize(payloads[finding.payload].bytes()) ||
             own.contains(finding.lowAt - 4) || own.contains(finding.highAt))
             throw CannotPatch(fmt::format("{} has the halves of a pointer apart", call.name));
-        own[finding.lowAt] = {.buffer = bufferAt(raw(finding.value), edgeOf(finding.verdict)), .address = raw(finding.value)};
+        own[finding.lowAt] = {.buffer = bufferAt(raw(finding.value), edgeOf(finding.verdict)),
+                              .address = raw(finding.value)};
     }
     if (call.command == Command::vkCmdUpdateBuffer || call.command == Command::vkCmdUpdateMemoryKHR)
         findDescriptors(payloads[0].bytes(), 0, places_ ? state::lookUp(places_->inCalls, number) : nullptr,
                         [&](uint64_t offset, const Reference& reference) {
-                            std::erase_if(all[0], [&](const auto& other) { return other.first + 8 > offset && other.first < offset + reference.size; });
+                            std::erase_if(all[0], [&](const auto& other) {
+                                return other.first + 8 > offset && other.first < offset + reference.size;
+                            });
                             all[0][offset] = reference;
                         });
     return all;

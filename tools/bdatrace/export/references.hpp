@@ -49,7 +49,8 @@ private:
     void hold(References& held, uint64_t offset, const Reference& reference);
     /// Returns the range of those that it overlaps, with itself.
     Range release(References& held, Range range);
-    void findDescriptors(Bytes bytes, uint64_t origin, const RangeSet* places, const std::function<void(uint64_t, const Reference&)>& visit) const;
+    void findDescriptors(Bytes bytes, uint64_t origin, const RangeSet* places,
+                         const std::function<void(uint64_t, const Reference&)>& visit) const;
     void checkDeviceWords(MemoryRecord record) const;
 
     const replay::TraceIndex& index_;
