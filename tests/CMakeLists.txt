@@ -1,6 +1,7 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
-add_compile_definitions(BDA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+add_compile_definitions(BDA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" BDA_COMPILER="${CMAKE_CXX_COMPILER}"
+                        BDA_VULKAN_INCLUDE="${vulkan_include}")
 
 # Tests are not optimised, which would double the time of a clean build.
 function(bda_test_program name folder)
@@ -62,12 +63,13 @@ bda_precompile_unless_joined(bda-programs programs/program.hpp)
 bda_test_program(bda-roundtrip-tests roundtrip bda-test-support bda-snapshot bda-picture PkgConfig::xcb GTest::gmock_main)
 bda_precompile_unless_joined(bda-roundtrip-tests roundtrip/round_trip.hpp)
 add_dependencies(bda-roundtrip-tests bdacap bdareplay bdatrace bdademo bda-programs VkLayer_BDA_fake_gpu
-                 VkLayer_BDA_overlay)
+                 VkLayer_BDA_overlay bda-repro-helper)
 gtest_discover_tests(bda-roundtrip-tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 
 # For ./dev drivers.
 bda_test_program(bda-driver-tests drivers bda-test-support bda-snapshot GTest::gmock_main)
 target_sources(bda-driver-tests PRIVATE roundtrip/round_trip.cpp)
+add_dependencies(bda-driver-tests bda-repro-helper)
 add_executable(bda-wine-tests wine/wine_test.cpp roundtrip/round_trip.cpp roundtrip/screen.cpp)
 target_link_libraries(bda-wine-tests PRIVATE bda-test-support bda-snapshot PkgConfig::xcb GTest::gmock_main)
 target_compile_options(bda-wine-tests PRIVATE -O0)

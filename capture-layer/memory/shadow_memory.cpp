@@ -7,7 +7,6 @@
 #include "capture-layer/memory/byte_diff.hpp"
 #include "capture-layer/process/parallel_for.hpp"
 #include "common/base/committing.hpp"
-#include "common/base/zeroing.hpp"
 
 namespace bda::capture {
 

@@ -66,7 +66,9 @@ std::vector<std::string> Backtrace::frames() const {
     for (std::array<char, 1024> line{};
          frames.size() < mostFrames && written.getline(line.data(), line.size());) {
         const std::string_view frame = line.data();
-        frames.emplace_back(frame.find(")[") == std::string::npos ? frame : frame.substr(0, frame.rfind('[')));
+        // The address that follows a library's name changes with each run.
+        const size_t last = frame.rfind(')');
+        frames.emplace_back(last == std::string::npos ? frame : frame.substr(0, last + 1));
     }
     return frames;
 }

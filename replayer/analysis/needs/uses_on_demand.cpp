@@ -11,7 +11,8 @@ namespace {
 bool isPlayed(Command command) {
     const CommandInfo& info = infoOf(command);
     const std::string_view name = info.arguments.name;
-    return info.deviceLevel && info.role != Role::Query && !name.starts_with("vkMapMemory") &&
+    const bool isAsked = info.role != Role::Query || command == Command::vkGetDescriptorEXT;
+    return info.deviceLevel && isAsked && !name.starts_with("vkMapMemory") &&
            !name.starts_with("vkUnmapMemory");
 }
 

@@ -40,6 +40,9 @@ void unroll(const std::string& trace, TraceWriter& writer);
 
 void dropUnusedFeatures(const std::string& trace, TraceWriter& writer);
 
+/// Takes the bindings that no shader uses and no call writes out of the set layouts.
+void dropUnusedBindings(const std::string& trace, TraceWriter& writer);
+
 /// Some of the data of a trace: a page or more of one memory record, or of one image.
 struct DataPiece {
     /// Among all such bytes of the trace, in its order.

@@ -162,17 +162,26 @@ private:
             executed.run != nullptr ? executed.level().bound.usesOf(*executed.run) : state::ShaderUses();
         RangeSet sets(uses.stores.anywhere ? Range{0, UINT64_MAX} : Range());
         for (const auto& binding : uses.bindings) sets.add({binding.set, uint64_t{binding.set} + 1});
-        for (const auto& [key, held] : holding_[executed.level().commands]) {
-            const CommandShape& shape = held.second;
-            if (executed.run != nullptr ? shape.concerns(*executed.run, sets) : shape.kind == Kind::NoEffect)
-                work_.commands.insert(held.first);
+        std::map<uint64_t, const CommandShape*, std::greater<>> latestFirst;
+        for (const auto& [key, held] : holding_[executed.level().commands])
+            latestFirst.emplace(held.first, &held.second);
+        std::map<std::optional<VkPipelineBindPoint>, RangeSet> bound;
+        for (const auto& [call, shape] : latestFirst) {
+            if (executed.run != nullptr ? !shape->concerns(*executed.run, sets) : shape->kind != Kind::NoEffect)
+                continue;
+            if (const auto& slots = shape->slots) {
+                const RangeSet wanted = slots->point ? sets.within(slots->numbers) : RangeSet(slots->numbers);
+                if (wanted.without(bound[slots->point]).empty()) continue;
+                bound[slots->point].add(slots->numbers);
+            }
+            work_.commands.insert(call);
         }
-        const auto keepWrites = [&](const state::BoundSet& bound, uint32_t binding, bool) {
-            if (bound.set != ObjectId::Null && bound.dynamicOffsets.empty() &&
-                !listed_.emplace(bound.set, binding).second)
+        const auto keepWrites = [&](const state::BoundSet& one, uint32_t binding, bool) {
+            if (one.set != ObjectId::Null && one.dynamicOffsets.empty() &&
+                !listed_.emplace(one.set, binding).second)
                 return false;
-            for (const auto& [element, call] : writers_[{bound.set, binding}])
-                work_.descriptorWrites.emplace(call, bound.set, binding);
+            for (const auto& [element, call] : writers_[{one.set, binding}])
+                work_.descriptorWrites.emplace(call, one.set, binding);
             return true;
         };
         for (const state::Access& access : executed.allAccesses(keepWrites)) use(access);

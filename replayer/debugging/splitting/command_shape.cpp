@@ -55,6 +55,8 @@ void CommandShape::bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout, 
 void CommandShape::bindBuffer(const state::BufferBinding& binding) {
     addToKey({binding.slot, binding.stride ? 1U : 0U});
     buffers_ = binding.as;
+    if (binding.as == state::BufferBinding::As::Vertices && !binding.stride)
+        slots = {{}, {slots ? slots->numbers.begin : binding.slot, uint64_t{binding.slot} + 1}};
     bindsDescriptorBuffers = binding.as == state::BufferBinding::As::Descriptors;
 }
 

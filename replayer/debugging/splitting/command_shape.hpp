@@ -23,6 +23,14 @@ public:
     /// Whether what it sets matters to those shaders. `sets` are the descriptor sets that they use.
     [[nodiscard]] bool concerns(const state::ShaderRun& run, const RangeSet& sets) const;
 
+    /// The descriptor sets of one bind point, or the vertex buffers, that it binds.
+    struct Slots {
+        /// Nothing for vertex buffers.
+        std::optional<VkPipelineBindPoint> point;
+        Range numbers;
+    };
+    std::optional<Slots> slots;
+
 private:
     /// `sets` is empty unless it binds descriptors.
     void serves(VkPipelineBindPoint point, Range sets = {}) { served_.emplace_back(point, sets); }
@@ -38,7 +46,8 @@ private:
     }
     void bindSets(const state::SetsBinding& sets) override {
         addToKey({uint64_t{sets.point}, sets.first, sets.sets.size()});
-        serves(sets.point, {sets.first, sets.first + sets.sets.size()});
+        slots = {sets.point, {sets.first, sets.first + sets.sets.size()}};
+        serves(sets.point, slots->numbers);
     }
     void pushDescriptors(const state::PushedDescriptors& pushed) override;
     void bindSetInBuffer(VkPipelineBindPoint point, VkPipelineLayout, uint32_t set, uint32_t,

@@ -109,15 +109,17 @@ Fault::Fault(Workbench& bench, const replay::Options& options, const ReduceWishe
     double spent = 0;
     while (shown_ == 0 && measured_ < mostRuns && (measured_ < fewestRuns || spent < longestSearch)) {
         // Only translated shaders tell of a pointer that leads nowhere.
+        const bool translates = mayDangle && runs == 1;
         if (mayDangle)
-            options_.addresses = runs == 1 ? replay::StrategyKind::Translate : replay::StrategyKind::Auto;
+            options_.addresses = translates ? replay::StrategyKind::Translate : replay::StrategyKind::Auto;
         const auto start = std::chrono::steady_clock::now();
         const std::optional<Sighting> seen = look(source, true);
         const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
         spent += seconds;
         if (!seen && runs == 1 && result_.value("exit_code", 0) > 1 && !result_["error"].is_null())
             failAs(result_);
-        if (mayDangle && runs == 2) measured_ = seen ? 0 : measured_ - 1;
+        if (translates && (!seen || seen->isFatal)) continue;
+        if (translates) measured_ = 0;
         ++measured_;
         if (!seen) continue;
         first_ = *seen;

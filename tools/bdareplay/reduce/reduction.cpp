@@ -69,9 +69,11 @@ bool Reduction::accept(const Candidate& candidate) {
     if (!candidate) return false;
     showProgress();
     const auto [verdict, isNew] = verdicts_.try_emplace(hashOfFile(candidate.path()), false);
-    if (isNew ? !fault_.showsIn(candidate) : !verdict->second) return false;
+    if (!isNew && !verdict->second) return false;
     Outline outline = outlineOf(candidate);
+    // Translated shaders go first, since only they survive a pointer that an edit has broken.
     if (isNew && outline.followsPointers && fault_.hasLostPointers(candidate)) return false;
+    if (isNew && !fault_.showsIn(candidate)) return false;
     best_ = candidate;
     outline_ = std::move(outline);
     save();
@@ -250,12 +252,18 @@ void Reduction::dropData() {
             accept(small);
     }
     zeroData();
-    Candidate tidy = best_;
-    if (const Candidate merged =
-            sweeps_ ? swept(bench_.edit(best_, debug::mergeBlankImages), callsOf(outline_.units)) : Candidate())
-        tidy = merged;
-    if (accept(bench_.edit(tidy, debug::dropUnusedFeatures))) return;
-    if (!accept(tidy)) accept(bench_.edit(best_, debug::dropUnusedFeatures));
+    std::vector<Workbench::Edit> edits{debug::dropUnusedFeatures, debug::dropUnusedBindings};
+    if (sweeps_) edits.emplace_back(debug::mergeBlankImages);
+    const Candidate from = best_;
+    const RangeSet roots = callsOf(outline_.units);
+    const auto canApply = [&](const RangeSet& tried) {
+        Candidate edited = from;
+        for (size_t i = 0; i < edits.size(); ++i) {
+            if (tried.contains(i)) edited = bench_.edit(edited, edits[i]);
+        }
+        return accept(sweeps_ && !roots.empty() ? swept(edited, roots) : edited);
+    };
+    debug::droppable({0, edits.size()}, canApply, halfway);
 }
 
 void Reduction::addChecks() {
