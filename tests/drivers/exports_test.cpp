@@ -8,8 +8,8 @@ namespace {
 
 /// With a word of the refusal.
 const std::map<std::string, std::string> refused{{"structures serialized", "serial"},
-                                                 {"generated-dispatches", "generated commands"},
-                                                 {"generated-draws device", "generated commands"}};
+                                                 {"generated-dispatches", "GeneratedCommands"},
+                                                 {"generated-draws device", "GeneratedCommands"}};
 
 class EachExport : public ExportTrip, public testing::WithParamInterface<std::string> {};
 

@@ -75,7 +75,7 @@ const Program oddNames("odd-names", [] {
                                          "/tmp",
                                          "a */ b /* c\\",
                                          "x\n#error\n",
-                                         "??/",
+                                         "?\?/",
                                          "int",
                                          "main",
                                          "check",

@@ -1,4 +1,5 @@
 // bdatrace export. ./dev drivers exports the other test programs.
+#include "common/base/picture.hpp"
 #include "tests/roundtrip/exports.hpp"
 
 namespace bda::test {
@@ -36,7 +37,7 @@ TEST_F(Export, ReducedDrawIsAShortProjectThatTellsTheDriversApart) {
     expectAgreement(fakeGpu(unlikeGpu, newLavapipe()), "build/repro");
     const Outcome spoiled = runExported(spoiling, "build/repro");
     EXPECT_EQ(spoiled.status, 1);
-    EXPECT_THAT(spoiled.err, HasSubstr("picture differs"));
+    EXPECT_THAT(spoiled.out + spoiled.err, HasSubstr("picture differs"));
 }
 
 TEST_F(Export, SavesTheFramesThatReplayDoes) {
@@ -47,7 +48,7 @@ TEST_F(Export, SavesTheFramesThatReplayDoes) {
     EXPECT_THAT(calls(), HasSubstr("void frame2() {"));
     expectAgreement(fakeGpu(unlikeGpu));
     for (const std::string name : {"frame-0001.png", "frame-0002.png"})
-        EXPECT_EQ(readPng(folder / "repro" / name).pixels, readPng(folder / "replayed" / name).pixels) << name;
+        EXPECT_EQ(readPng(folder / "repro" / name).rgb, readPng(folder / "replayed" / name).rgb) << name;
 }
 
 TEST_F(Export, OpaqueAddressesAreAskedForOrTheProgramSaysThatItCannot) {
@@ -77,10 +78,9 @@ TEST_F(Export, NamesStayText) {
 TEST_F(Export, RefusesByNameAndLeavesNoFolder) {
     validated = false;
     capture(newLavapipe(), program("generated-dispatches"));
-    const auto before = std::distance(fs::directory_iterator(folder / ""), {});
-    expectRefusal(tryExport(), 4, "generated commands");
-    EXPECT_FALSE(fs::exists(folder / "repro"));
-    EXPECT_EQ(std::distance(fs::directory_iterator(folder / ""), {}), before);
+    fs::create_directory(folder / "place");
+    expectRefusal(run({"bdatrace", "export", trace, "--out", "place/repro"}), 4, "vkCmdExecuteGeneratedCommandsEXT");
+    EXPECT_TRUE(fs::is_empty(folder / "place"));
 }
 
 TEST_F(Export, KeepsWhatIsInItsWay) {

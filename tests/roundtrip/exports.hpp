@@ -33,14 +33,15 @@ protected:
     void expectAgreement(const Driver& driver, const std::string& program = "./repro") {
         const Outcome outcome = runExported(driver, program);
         EXPECT_EQ(outcome.status, 0) << driver.name() << "\n" << outcome;
-        EXPECT_THAT(outcome.err, testing::ContainsRegex("[1-9][0-9]* checks agree")) << driver.name();
+        EXPECT_THAT(outcome.out, testing::ContainsRegex("[1-9][0-9]* checks agree")) << driver.name();
     }
 
     std::string calls() { return contentsOf(folder / "repro/main.cpp"); }
 
     /// A test program compares its results with the CPU's, so the checks of its capture stand for those.
     void expectAnswerElsewhere(const std::string& name, bool alsoCut) {
-        validated = !needsVulkan14(name);
+        // Older validation layers want rayQuery for any acceleration structure, which the specification does not.
+        validated = !needsVulkan14(name) && name != "described-structure";
         capture(newLavapipe(), program(name), {"--checks"});
         exportAndBuild();
         expectAgreement(fakeGpu(unlikeGpu, newLavapipe()));

@@ -80,7 +80,7 @@ TEST_F(Reduce, CrashInACompileKeepsThatCallAndNoWork) {
 
 TEST_F(Reduce, DifferenceCarriesTheChecksOfTheGoodSide) {
     capture(newLavapipe(), program("few"));
-    const Json reduced = reduce(fakeGpu("", newLavapipe()), {"--diff", "BDA_FAKE_GPU=spoil-count=7"});
+    const Json reduced = reduce(fakeGpu("spoil-count=7", newLavapipe()), {"--diff", "BDA_FAKE_GPU="});
     EXPECT_EQ(reduced["checks"], true);
     EXPECT_THAT(work(), ElementsAre("vkCmdDispatch"));
     EXPECT_EQ(tryReplay(newLavapipe(), {"--verify", "--validate"}, small).status, 0);

@@ -29,8 +29,9 @@ Outcome requireSuccess(const Arguments& arguments, Outcome outcome) {
 
 /// Tests change traces, and bring samples. Those must play on a kernel without Landlock too.
 Arguments replayOf(const std::string& file, const Driver& driver, const Arguments& options) {
+    const bool takesOut = std::ranges::count(options, "--reduce") == 0;
     const bool confined = std::ranges::count(options, "--sandbox") != 0;
-    return Arguments{"bdareplay", file, "--out", "replayed"} + driver.options() + options +
+    return Arguments{"bdareplay", file} + (takesOut ? Arguments{"--out", "replayed"} : Arguments()) + driver.options() + options +
            (confined ? Arguments() : Arguments{"--no-sandbox"});
 }
 

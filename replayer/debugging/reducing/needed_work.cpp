@@ -207,15 +207,23 @@ private:
     [[nodiscard]] VkImageMemoryBarrier barrierFor(const state::Access& last, const Pass& pass) const {
         const state::Subresources& parts = *last.region<state::Subresources>();
         VkImageLayout from = VK_IMAGE_LAYOUT_UNDEFINED;
+        // An attachment's mask has aspects that its image lacks.
+        VkImageSubresourceRange range = parts.range;
+        range.aspectMask = 0;
         if (const auto* image = state::lookUp(walker_.device.images, idIn(parts.image));
-            image != nullptr && image->parts)
-            image->parts->forEach(parts.range, [&](const auto& part, const auto&) { from = part.layout; });
+            image != nullptr && image->parts) {
+            image->parts->forEach(parts.range, [&](const auto& part, const VkImageSubresource& which) {
+                from = part.layout;
+                const bool isPlane = which.aspectMask >= VK_IMAGE_ASPECT_PLANE_0_BIT;
+                range.aspectMask |= isPlane ? VkImageAspectFlags{VK_IMAGE_ASPECT_COLOR_BIT} : which.aspectMask;
+            });
+        }
         for (const state::Access& first : pass.transitions) {
             if (first.region<state::Subresources>()->image == parts.image &&
                 state::overlap(first.where, last.where))
                 from = first.source<state::Barrier>()->oldLayout;
         }
-        return layoutBarrier(parts.image, parts.range, from, last.source<state::Barrier>()->newLayout);
+        return layoutBarrier(parts.image, range, from, last.source<state::Barrier>()->newLayout);
     }
 
     void dropPass(const state::Executed& end, const Pass& pass) {
@@ -223,7 +231,7 @@ private:
         for (const state::Access& access : end.accesses) {
             if (access.kind != state::Access::Kind::Transition) continue;
             const VkImageMemoryBarrier one = barrierFor(access, pass);
-            if (one.oldLayout == one.newLayout) continue;
+            if (one.oldLayout == one.newLayout || one.subresourceRange.aspectMask == 0) continue;
             // Depth and stencil must change together, unless the program has parted them.
             VkImageMemoryBarrier* before = barriers.empty() ? nullptr : &barriers.back();
             if (before != nullptr && before->image == one.image && before->newLayout == one.newLayout &&
