@@ -1,4 +1,4 @@
-"""--inspect and --diff on real programs, on Debian testing's lavapipe, against a plain replay."""
+"""--inspect, --diff, --reduce and export on real programs, on Debian testing's lavapipe, against a plain replay."""
 
 from __future__ import annotations
 
@@ -14,12 +14,16 @@ LAVAPIPE = {"VK_DRIVER_FILES": "/usr/share/vulkan/icd.d/lvp_icd.json", "GGML_VK_
 ON_FAKE_GPU = LAVAPIPE | {"VK_INSTANCE_LAYERS": "VK_LAYER_BDA_fake_gpu", "BDA_FAKE_GPU": ""}
 
 
-def record() -> dict[str, str]:
-    """Returns the traces by their titles."""
+def record_godot() -> None:
     shutil.copytree(SCENE, "scene", dirs_exist_ok=True)
-    tiny_model.write_model(Path("tiny.gguf"))
     godot = "godot --path scene crowd.tscn --audio-driver Dummy --resolution 1280x720 --fixed-fps 60 --quit-after 8"
     output_of(["bdacap", "-o", "godot.bda", "--frames", "7", "--", *godot.split()], ON_FAKE_GPU)
+
+
+def record() -> dict[str, str]:
+    """Returns the traces by their titles."""
+    record_godot()
+    tiny_model.write_model(Path("tiny.gguf"))
     for tokens in (2, 20):
         llama = f"llama-bench -m tiny.gguf -p 0 -n {tokens} -r 1 -t 1"
         output_of(["bdacap", "-o", f"llama{tokens}.bda", "--", *llama.split()], ON_FAKE_GPU)
@@ -47,3 +51,34 @@ def actions(rounds: int) -> None:
         plain, until, inspect, same, fault = (row.median() for row in rows)
         ratios = [f"{one:.1f}x" for one in (inspect / until, same / plain / 2, fault / plain / 2)]
         print("| " + " | ".join([title, f"{len(runs):,}", f"{plain:.2f} s", *ratios]) + " |", flush=True)
+
+
+def repros(rounds: int) -> None:
+    record_godot()
+    output_of(["bdacap", "-o", "crowd.bda", "--", "bda-programs", "crowd"], ON_FAKE_GPU)
+    diff = ["--diff", "BDA_FAKE_GPU="]
+    print("\n| Trace | Fault | Replay | `--reduce` | Result | Lines |\n|---|---|---|---|---|---|")
+    for trace, fault, options in (
+        ("crowd.bda", "crash-count=9", []),
+        ("crowd.bda", "spoil-count=9", diff),
+        ("crowd.bda", "crash-count=9,after-count=7", []),
+        ("godot.bda", "crash-count=12672", []),
+        ("godot.bda", "spoil-count=12672", diff),
+    ):
+        reduce = ["bdareplay", *options, "--reduce", "small.bda", trace]
+        rows = [
+            Row("replay", ["bdareplay", trace], "", ON_FAKE_GPU),
+            Row("reduce", reduce, "", ON_FAKE_GPU | {"BDA_FAKE_GPU": fault}),
+        ]
+        run_in_turn(rows, rounds)
+        plain, reduced = (row.median() for row in rows)
+        shutil.rmtree("repro", ignore_errors=True)
+        output_of(["bdatrace", "export", "small.bda", "--out", "repro"])
+        size = Path("small.bda").stat().st_size
+        lines = Path("repro/main.cpp").read_text().count("\n")
+        Path("small.bda").unlink()
+        print(f"| {trace} | {fault} | {plain:.2f} s | {reduced / plain:.0f}x | {size / 1000:.0f} KB | {lines} |")
+    script = "rm -rf p && bdatrace export godot.bda -o p && cmake -S p -B p/build && cmake --build p/build -j2"
+    build = Row("build", ["sh", "-c", script])
+    run_in_turn([build], rounds)
+    print(f"\nExporting and building the Godot frame: {build.median():.1f} s")

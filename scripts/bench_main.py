@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import bench
-from bench_actions import actions
+from bench_actions import actions, repros
 from bench_costs import costs, growth
 from bench_real import real
 
@@ -20,12 +20,12 @@ def main() -> None:
     usual: dict[str, Callable[[int], None]] = {name: partial(bench.workload, name) for name in bench.WORKLOADS}
     usual |= {one.__name__: one for one in (bench.checks, bench.ranges, bench.threads, bench.polls, bench.scan)}
     usual |= {one.__name__: one for one in (bench.bindless, growth, costs)}
-    rare = (real, actions, bench.goals, bench.scaling, bench.start, bench.alarms, bench.against)
+    rare = (real, actions, repros, bench.goals, bench.scaling, bench.start, bench.alarms, bench.against)
     known = usual | {one.__name__: one for one in rare}
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last seven run only when named")
+    parser.add_argument("names", nargs="*", help=f"{', '.join(known)}; the last eight run only when named")
     options = parser.parse_intermixed_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"there is no benchmark {min(unknown)}")

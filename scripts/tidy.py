@@ -18,6 +18,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 WINDOWS_PROGRAMS = ROOT / "tests/wine/programs"
+# The helper of exported programs calls the loader directly, so it sees other declarations in the Vulkan headers.
+APART = [ROOT / "tests", ROOT / "tools/repro-helper"]
 WINDOWS_FLAGS = ["--target=x86_64-w64-mingw32", "-std=c++20", f"-I{ROOT}", "-isystem/usr/share/mingw-w64/include"]
 # Those headers paste an l to their numbers.
 WINDOWS_FLAGS += ["-D__MSABI_LONG(x)=x"]
@@ -29,7 +31,7 @@ DEFINITION = re.compile(
 
 @dataclass
 class Unit:
-    tests: bool | None  # None for one that takes no other file
+    kind: Path | None  # the folder among APART, or the root; None for one that takes no other file
     flags: dict[str, None] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
@@ -70,12 +72,12 @@ def gather(build: Path, sources: list[Path]) -> list[Unit]:
             continue
         if path not in commands:
             sys.exit(f"clang-tidy: nothing builds {path}")
-        tests = ROOT / "tests" in path.parents
+        kind = next((folder for folder in APART if folder in path.parents), ROOT)
         source = path.read_text()
         names = private_names(source) | set(C_FUNCTION.findall(source))
-        unit = next((one for one in units if one.tests == tests and one.has_room_for(names)), None)
+        unit = next((one for one in units if one.kind == kind and one.has_room_for(names)), None)
         if unit is None:
-            units.append(unit := Unit(tests))
+            units.append(unit := Unit(kind))
         unit.flags |= dict.fromkeys(flags_of(commands[path]))
         unit.files.append(path)
         unit.names |= names

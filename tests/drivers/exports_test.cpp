@@ -7,7 +7,7 @@ namespace bda::test {
 namespace {
 
 /// With a word of the refusal.
-const std::map<std::string, std::string> refused{{"structures serialized", "serial"},
+const std::map<std::string, std::string> refused{{"structures serialized", "StructureToMemory"},
                                                  {"generated-dispatches", "GeneratedCommands"},
                                                  {"generated-draws device", "GeneratedCommands"}};
 

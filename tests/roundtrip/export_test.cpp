@@ -79,7 +79,8 @@ TEST_F(Export, RefusesByNameAndLeavesNoFolder) {
     validated = false;
     capture(newLavapipe(), program("generated-dispatches"));
     fs::create_directory(folder / "place");
-    expectRefusal(run({"bdatrace", "export", trace, "--out", "place/repro"}), 4, "vkCmdExecuteGeneratedCommandsEXT");
+    expectRefusal(run({"bdatrace", "export", trace, "--out", "place/repro"}), 4,
+                  "vkCmdExecuteGeneratedCommandsEXT");
     EXPECT_TRUE(fs::is_empty(folder / "place"));
 }
 

@@ -31,8 +31,8 @@ Outcome requireSuccess(const Arguments& arguments, Outcome outcome) {
 Arguments replayOf(const std::string& file, const Driver& driver, const Arguments& options) {
     const bool takesOut = std::ranges::count(options, "--reduce") == 0;
     const bool confined = std::ranges::count(options, "--sandbox") != 0;
-    return Arguments{"bdareplay", file} + (takesOut ? Arguments{"--out", "replayed"} : Arguments()) + driver.options() + options +
-           (confined ? Arguments() : Arguments{"--no-sandbox"});
+    return Arguments{"bdareplay", file} + (takesOut ? Arguments{"--out", "replayed"} : Arguments()) +
+           driver.options() + options + (confined ? Arguments() : Arguments{"--no-sandbox"});
 }
 
 }  // namespace

@@ -57,6 +57,7 @@ void exportTrace(const std::string& trace, const std::string& folder, const std:
         }
         return exportWith(index, Addresses::Opaque, nullptr, folder);
     }
+    std::string whyNotPatch;
     if (addresses != "translate") {
         try {
             const replay::Findings findings = replay::findPointers(index);
@@ -67,10 +68,11 @@ void exportTrace(const std::string& trace, const std::string& folder, const std:
             if (addresses == "patch")
                 fail(ExitCode::Unsupported, "cannot export with patch: {}; try --addresses translate",
                      reason.what());
-            note("addresses: translate (not patch: {})", reason.what());
+            whyNotPatch = fmt::format(" (not patch: {})", reason.what());
         }
     }
     exportWith(index, Addresses::Translate, nullptr, folder);
+    note("addresses: translate{}", whyNotPatch);
 }
 
 }  // namespace

@@ -31,7 +31,8 @@ class Lister:
         for index, field in enumerate(layout.fields):
             earlier = {other.name for other in layout.fields[:index]}
             is_bits = not field.offset.endswith(f", {field.name})")
-            if is_bits or set(field.flags) - {"Required", "Boolean", "InUnion"} or set(re.findall(r"\bs\.(\w+)", field.measure)) - earlier:
+            unusual_flags = set(field.flags) - {"Required", "Boolean", "InUnion"}
+            if is_bits or unusual_flags or set(re.findall(r"\bs\.(\w+)", field.measure)) - earlier:
                 raise Unusual
             steps.append(self._step(layout, field))
         self.functions[layout.name] = (

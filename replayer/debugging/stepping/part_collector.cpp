@@ -81,9 +81,10 @@ void PartCollector::addUnnamed(const state::Access& access, state::Unnamed what,
         if ((isAnything ? isWritable(buffer.usage) : !buffer.addresses.empty()) && !preprocesses)
             addBuffer({state::handleFor<VkBuffer>(id)}, how);
     }
+    if (!isAnything) return;
     std::set<ObjectId> stored;
     for (const auto& [id, image] : model_.images) {
-        if (isAnything && (image.info.usage & VK_IMAGE_USAGE_STORAGE_BIT) != 0) stored.insert(id);
+        if ((image.info.usage & VK_IMAGE_USAGE_STORAGE_BIT) != 0) stored.insert(id);
     }
     for (const ObjectId id : stored) {
         model_.images.at(id).parts->forEach(
