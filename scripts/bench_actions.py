@@ -56,15 +56,15 @@ def actions(rounds: int) -> None:
 def repros(rounds: int) -> None:
     record_godot()
     output_of(["bdacap", "-o", "crowd.bda", "--", "bda-programs", "crowd"], ON_FAKE_GPU)
-    diff = ["--diff", "BDA_FAKE_GPU="]
     print("\n| Trace | Fault | Replay | `--reduce` | Result | Lines |\n|---|---|---|---|---|---|")
-    for trace, fault, options in (
-        ("crowd.bda", "crash-count=9", []),
-        ("crowd.bda", "spoil-count=9", diff),
-        ("crowd.bda", "crash-count=9,after-count=7", []),
-        ("godot.bda", "crash-count=12672", []),
-        ("godot.bda", "spoil-count=12672", diff),
+    for trace, fault in (
+        ("crowd.bda", "crash-count=9"),
+        ("crowd.bda", "spoil-count=9"),
+        ("crowd.bda", "crash-count=9,after-count=7"),
+        ("godot.bda", "crash-count=12672"),
+        ("godot.bda", "spoil-count=12672"),
     ):
+        options = ["--diff", "BDA_FAKE_GPU="] if fault.startswith("spoil") else []
         reduce = ["bdareplay", *options, "--reduce", "small.bda", trace]
         rows = [
             Row("replay", ["bdareplay", trace], "", ON_FAKE_GPU),

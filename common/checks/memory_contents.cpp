@@ -69,7 +69,9 @@ void MemoryContents::write(const MemoryPlace& place, Standing standing) {
 void MemoryContents::writeFront(const MemoryPlace& place, Standing standing) {
     RangeSet unknown(place.bytes);
     at(place.memory).marks.forEach(place.bytes, [&](Range part, const Mark& mark) {
-        if (mark.image != ObjectId::Null || mark.standing == Standing::Structures) unknown.remove(part);
+        // A build marks its bytes anew, or observe() would take what an update changes for results.
+        const bool isStructure = mark.standing == Standing::Structures && standing != Standing::Structures;
+        if (mark.image != ObjectId::Null || isStructure) unknown.remove(part);
     });
     unknown.add(place.part(0, 1).bytes);
     for (const Range& range : unknown) write({place.memory, range}, standing);

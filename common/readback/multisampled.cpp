@@ -25,13 +25,14 @@ struct SampleConstants {
 
 SampleShaders sampleShadersFor(VkFormat format, VkImageAspectFlags aspect) {
     if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT)
-        return {read_uint_comp, write_stencil_frag, "write_stencil_frag"};
-    if (aspect == VK_IMAGE_ASPECT_DEPTH_BIT) return {read_float_comp, write_depth_frag, "write_depth_frag"};
+        return {read_uint_comp, write_stencil_frag, "read_uint_comp", "write_stencil_frag"};
+    if (aspect == VK_IMAGE_ASPECT_DEPTH_BIT)
+        return {read_float_comp, write_depth_frag, "read_float_comp", "write_depth_frag"};
     const FormatInfo* info = findFormat(format);
     const Numeric numeric = info != nullptr ? info->numeric : Numeric::None;
-    if (numeric == Numeric::Uint) return {read_uint_comp, write_uint_frag, "write_uint_frag"};
-    if (numeric == Numeric::Sint) return {read_sint_comp, write_sint_frag, "write_sint_frag"};
-    return {read_float_comp, write_float_frag, "write_float_frag"};
+    if (numeric == Numeric::Uint) return {read_uint_comp, write_uint_frag, "read_uint_comp", "write_uint_frag"};
+    if (numeric == Numeric::Sint) return {read_sint_comp, write_sint_frag, "read_sint_comp", "write_sint_frag"};
+    return {read_float_comp, write_float_frag, "read_float_comp", "write_float_frag"};
 }
 
 VkFormat bitsFormatOf(VkFormat format) {

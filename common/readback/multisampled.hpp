@@ -8,6 +8,7 @@ namespace bda {
 struct SampleShaders {
     std::span<const uint32_t> reader;
     std::span<const uint32_t> writer;
+    const char* readerName;
     const char* writerName;
 };
 

@@ -138,7 +138,7 @@ std::string describeEnd(const std::optional<CaptureEnd>& end) {
                                    : fmt::format("the program exited with status {}", end->status);
         case fb::Ending::Killed: return fmt::format("the program was killed by signal {}", end->status);
         case fb::Ending::Abandoned: return "recording stopped while the program ran on";
-        case fb::Ending::Cut: return "it was cut with bdatrace cut";
+        case fb::Ending::Cut: return "it was cut with bdatrace cut or by --reduce";
         case fb::Ending::RangeEnded: return "its range ended";
         default: return "the program ended";
     }

@@ -51,6 +51,14 @@ TEST_F(Export, SavesTheFramesThatReplayDoes) {
         EXPECT_EQ(readPng(folder / "repro" / name).rgb, readPng(folder / "replayed" / name).rgb) << name;
 }
 
+TEST_F(Export, WritesAndComparesTheSamplesOfAnImage) {
+    capture(newLavapipe(), program("cut-samples-color"));
+    trim(newLavapipe(), trace, {"--range", "2"}, "cut.bda");
+    exportAndBuild("cut.bda");
+    EXPECT_THAT(calls(), HasSubstr("read_float_comp.spv"));
+    expectAgreement(fakeGpu(unlikeGpu, newLavapipe()));
+}
+
 TEST_F(Export, OpaqueAddressesAreAskedForOrTheProgramSaysThatItCannot) {
     const Driver restoring = fakeGpu("", newLavapipe());
     capture(restoring, program("hidden"), {"--checks"});

@@ -2,6 +2,7 @@
 #include <csignal>
 
 #include "tests/roundtrip/action_trips.hpp"
+#include "tests/roundtrip/screen.hpp"
 
 namespace bda::test {
 namespace {
@@ -85,6 +86,26 @@ TEST_F(Reduce, DifferenceCarriesTheChecksOfTheGoodSide) {
     EXPECT_THAT(work(), ElementsAre("vkCmdDispatch"));
     EXPECT_EQ(tryReplay(newLavapipe(), {"--verify", "--validate"}, small).status, 0);
     EXPECT_EQ(tryReplay(fakeGpu("spoil-count=7", newLavapipe()), {"--verify"}, small).status, 1);
+}
+
+TEST_F(Reduce, DrawIntoASwapchainIsCheckedWithoutItsPresent) {
+    const Screen screen(folder);
+    extraEnvironment = screen.environment();
+    capture(newLavapipe(), {"vkcube", "--c", "2", "--width", "64", "--height", "64"});
+    reduce(fakeGpu("spoil-count=36", newLavapipe()), {"--diff", "BDA_FAKE_GPU="});
+    EXPECT_THAT(work(), ElementsAre("vkCmdDraw"));
+    EXPECT_EQ(tryReplay(newLavapipe(), {"--verify"}, small).status, 0);
+    EXPECT_EQ(tryReplay(fakeGpu("spoil-count=36", newLavapipe()), {"--verify"}, small).status, 1);
+}
+
+/// The fault strikes before the shader runs, so no run can tell that a candidate has lost a pointer.
+TEST_F(Reduce, CrashKeepsWhatItsShaderNeedsOnAGoodDriver) {
+    for (const char* name : {"hidden", "list"}) {
+        capture(newLavapipe(), program(name));
+        reduce(fakeGpu("crash-count=1", newLavapipe()));
+        EXPECT_THAT(replay(newLavapipe(), {"--addresses", "translate"}, small).err,
+                    HasSubstr("addresses: translate"));
+    }
 }
 
 TEST_F(Reduce, ValidationErrorStaysTheSame) {

@@ -40,6 +40,17 @@ TEST(MemoryContents, CopiesCarryWhatCannotBeCompared) {
                                      Stretch(116, 84, Standing::Exact)));
 }
 
+TEST(MemoryContents, WhatAnUpdateChangesIsStillTheStructure) {
+    MemoryContents contents;
+    const MemoryPlace structure{heap, {0, 64}};
+    contents.addLinear(structure, MemoryContents::Use::Data);
+    for (const uint8_t version : {1, 2}) {
+        contents.writeFront(structure, Standing::Structures);
+        contents.observe(heap, std::vector<uint8_t>(64, version), RangeSet(structure.bytes));
+    }
+    EXPECT_THAT(stretchesOf(contents), testing::ElementsAre(Stretch(0, 64, Standing::Structures)));
+}
+
 TEST(MemoryContents, ImagesTakeTheirBytesInTurn) {
     MemoryContents contents;
     const MemoryPlace first{heap, {0, 100}};

@@ -157,13 +157,15 @@ int reduceTrace(Arguments& arguments) {
                             options.html,      options.trim,      arguments.contest.settings};
     refuse(hasOutputs(options) || options.bench || options.loop != 0 || options.touched || options.keepGoing ||
                std::ranges::count(others, "") != std::ssize(others),
-           "--reduce only writes a trace, so give that to the other options");
+           "--reduce finds its fault by itself, or with --diff, --validate or --test; give its result to the "
+           "other options");
     refuse(std::ranges::count(std::array{!arguments.diff.empty(), options.validate, !wishes.test.empty()},
                               true) > 1,
            "give --reduce only one of --diff, --validate and --test");
     refuse(arguments.diff.empty() && (!arguments.tolerance.empty() || arguments.floatTolerance >= 0),
            "with --reduce, --tolerance and --float-tolerance need --diff");
-    if (!(wishes.diff = arguments.diff).empty()) parseSettings("--diff", wishes.diff);
+    wishes.diff = arguments.diff;
+    if (!wishes.diff.empty()) parseSettings("--diff", wishes.diff);
     if (!arguments.tolerance.empty())
         wishes.tolerances = {"--tolerance", std::to_string(toleranceFrom(arguments.tolerance))};
     if (arguments.floatTolerance >= 0)

@@ -41,6 +41,8 @@ void exportWith(const replay::TraceIndex& index, Addresses addresses, const repl
                     index.usesAddresses() ? how[static_cast<size_t>(addresses)] : "It has no pointers."));
     note("wrote {}: {} of calls, and {}", folder, counted(project.lines, "line"),
          counted(exporter.checks, "check"));
+    if (exporter.checks == 0 && index.totals.checks != 0)
+        warn("none of the trace's checks is of a plain result, so the program cannot tell a wrong one");
 }
 
 void exportTrace(const std::string& trace, const std::string& folder, const std::string& addresses) {

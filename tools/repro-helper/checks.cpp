@@ -104,9 +104,12 @@ void expect(const char* what, VkBuffer buffer, int number) {
     compareMemory(what, number, resource.memory, resource.offset, resource.size);
 }
 
-void expect(const char* what, VkImage image, ImagePart part, VkDeviceSize size, int number) {
+void expect(const char* what, VkImage image, ImagePart part, VkDeviceSize size, int number,
+            const char* readerOfSamples) {
     check(vkDeviceWaitIdle(Resource::of(image).device->handle));
-    compare(what, number, read(image, part, size), 0, nullptr);
+    const std::vector<uint8_t> bytes =
+        readerOfSamples != nullptr ? readSamples(image, part, readerOfSamples, size) : read(image, part, size);
+    compare(what, number, bytes, 0, nullptr);
 }
 
 void reportChecks() {

@@ -49,9 +49,8 @@ PFN_vkVoidFunction findFunction(const char* name);
 template <class Pointer>
 struct Function {
     const char* name;
-    operator Pointer() const {
-        return reinterpret_cast<Pointer>(findFunction(name));
-    }  // NOLINT(google-explicit-constructor)
+    // NOLINTNEXTLINE(google-explicit-constructor)
+    operator Pointer() const { return reinterpret_cast<Pointer>(findFunction(name)); }
 };
 
 void check(VkResult result, const char* file = __builtin_FILE(), int line = __builtin_LINE());
@@ -238,7 +237,8 @@ void present(VkQueue queue, std::initializer_list<VkSemaphore> waits, std::initi
 
 void expect(const char* what, Memory* memory, VkDeviceSize size, int number);
 void expect(const char* what, VkBuffer buffer, int number);
-void expect(const char* what, VkImage image, ImagePart part, VkDeviceSize size, int number);
+void expect(const char* what, VkImage image, ImagePart part, VkDeviceSize size, int number,
+            const char* readerOfSamples = nullptr);
 
 // Descriptor buffers.
 

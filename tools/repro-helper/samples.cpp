@@ -1,5 +1,5 @@
-// Writes a multisampled image, which no copy from a buffer can. One draw writes each sample, under a sample
-// mask.
+// Reads and writes a multisampled image, which no copy with a buffer can. One draw writes each sample, under a
+// sample mask.
 #include <array>
 
 #include "internal.hpp"
@@ -214,11 +214,26 @@ private:
 /// samples back, and moves those of `written` one float further that have not come out as wanted. False if all
 /// have.
 bool correctDepths(VkImage image, const ImagePart& part, const Data& wanted, uint8_t* written) {
+    const std::vector<uint8_t> found =
+        readSamples(image, part, "helper/shaders/read_float_comp.spv", wanted.bytes.size());
+    const uint32_t* goal = wanted;
+    const auto* is = reinterpret_cast<const uint32_t*>(found.data());
+    bool differs = false;
+    for (size_t i = 0; i < wanted.bytes.size() / 4; ++i) {
+        if (is[i] != goal[i]) reinterpret_cast<uint32_t*>(written)[i] += is[i] < goal[i] ? 1 : -1;
+        differs |= is[i] != goal[i];
+    }
+    return differs;
+}
+
+}  // namespace
+
+std::vector<uint8_t> readSamples(VkImage image, const ImagePart& part, const char* shader, VkDeviceSize size) {
     constexpr uint32_t groupSide = 8;
     Device& device = *Resource::of(image).device;
-    const OwnBuffer found(device, wanted.bytes.size(), VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
+    const OwnBuffer found(device, size, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
     const SampleBindings bindings(image, part, found.handle, true);
-    VkShaderModule module = createModule(device, "helper/shaders/read_float_comp.spv");
+    VkShaderModule module = createModule(device, shader);
     VkPipeline reader = VK_NULL_HANDLE;
     check(vkCreateComputePipelines(
         device.handle, VK_NULL_HANDLE, 1,
@@ -237,17 +252,8 @@ bool correctDepths(VkImage image, const ImagePart& part, const Data& wanted, uin
     });
     vkDestroyPipeline(device.handle, reader, nullptr);
     vkDestroyShaderModule(device.handle, module, nullptr);
-    const uint32_t* goal = wanted;
-    const auto* is = reinterpret_cast<const uint32_t*>(found.block->mapped);
-    bool differs = false;
-    for (size_t i = 0; i < wanted.bytes.size() / 4; ++i) {
-        if (is[i] != goal[i]) reinterpret_cast<uint32_t*>(written)[i] += is[i] < goal[i] ? 1 : -1;
-        differs |= is[i] != goal[i];
-    }
-    return differs;
+    return {found.block->mapped, found.block->mapped + size};
 }
-
-}  // namespace
 
 void uploadSamples(VkImage image, ImagePart part, VkFormat bitsFormat, const char* shader,
                    const Data& samples) {

@@ -181,6 +181,7 @@ DeviceFindings Candidates::conclude() {
         guesses |= verdict == Verdict::Guess;
         verdicts_.append(marks_.endOfStretch(id, marks_.size()) - id, verdict);
     }
+    found_.hidesPointers = gaps.hiddenPointers || partsPointers;
     if (guesses) unsupportedPattern("whether some values are pointers can only be guessed");
     concludeBuffers(concludeCopies());
     concludeReadBacks();

@@ -94,6 +94,8 @@ public:
     DeviceFindings conclude();
 
     Gaps gaps;
+    /// Whether the halves of a pointer have come apart, in calls or in a shader's code.
+    bool partsPointers = false;
     /// Whether some candidate is below 4 GiB, so that its high word is 0.
     bool hasLowAddresses = false;
 

@@ -30,6 +30,7 @@ std::vector<std::pair<uint32_t, Location>> findConstants(DeviceModel& model, con
             model.candidates.unsupportedPattern(fmt::format(
                 "the shader of object {} compares a pointer with a constant", raw(stage.shader->id)));
         if (!model.isAddress(value)) continue;
+        model.candidates.partsPointers |= !lowAt || highAt != *lowAt + 4;
         if (lowAt && highAt) {
             const CandidateId id = model.candidates.addInCall(
                 {stage.call.number, CapturedAddress{value}, stage.payload, *lowAt, *highAt}, stage.call.name);

@@ -104,6 +104,7 @@ void DeviceModel::write(SmallBlock& block, uint64_t offset, Bytes bytes, CallRef
     for (const uint64_t at : offsets) {
         const auto value = load<uint64_t>(&block.bytes[at]);
         const auto lowAt = static_cast<int32_t>(at - offset + skipped);
+        candidates.partsPointers |= at < range.begin || at + sizeof value > range.end;
         block.locations.push_back(
             {at, value,
              candidates.addInCall({call.number, CapturedAddress{value}, index, lowAt, lowAt + 4}, call.name),

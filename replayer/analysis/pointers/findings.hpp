@@ -72,6 +72,8 @@ struct DeviceFindings {
     /// Why patching may be wrong: all reasons, and those that no rehearsal can settle.
     std::set<std::string> unsupportedPatterns;
     std::set<std::string> lastingUnsupported;
+    /// Whether a shader may follow a pointer that is nowhere stored as its plain value.
+    bool hidesPointers = false;
     /// The loads that shaders use as numbers but that may read bytes of a pointer, by the hash of the shader.
     std::map<uint64_t, spirv::LoadedWords> suspectLoads;
     /// Shaders rely on buffers moving by multiples of this.

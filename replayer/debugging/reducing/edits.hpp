@@ -30,7 +30,13 @@ struct Outline {
     /// Whether a command buffer is submitted more than once.
     bool repeats = false;
     bool followsPointers = false;
+    bool asksForAddresses = false;
+    /// Whether a shader uses an array of descriptors in which an index of 0 would be invalid.
+    bool lacksFirstDescriptor = false;
 };
+
+/// Whether it may have pointers that are encoded, or put together from parts. No edit can see those.
+bool hidesPointers(const std::string& trace);
 
 /// Throws a Failure if the trace cannot do without its synchronisation, and the selection asks for that.
 void sweep(const std::string& trace, const Selection& selection, TraceWriter& writer);
@@ -54,7 +60,7 @@ struct DataPiece {
 };
 
 /// Those that zeroData() would change.
-std::vector<DataPiece> dataOf(const std::string& trace);
+std::vector<DataPiece> dataOf(const std::string& trace, bool onlyTexels);
 /// Pointers, descriptors and shader group handles stay, since zeroes in their place would not be valid.
 void zeroData(const std::string& trace, const RangeSet& places, TraceWriter& writer);
 

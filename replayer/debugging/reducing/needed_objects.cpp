@@ -17,7 +17,7 @@ void NeededObjects::addNamedBy(const DecodedCall& call) {
 }
 
 bool NeededObjects::keepsSparseBinds(VkBindSparseInfo& info) const {
-    const auto ofImage = [&](const auto& one) { return has(one.image); };
+    const auto ofImage = [&](const auto& one) { return this->has(one.image); };
     keepIf(info.bufferBindCount, info.pBufferBinds, [&](const auto& one) { return has(one.buffer); });
     keepIf(info.imageOpaqueBindCount, info.pImageOpaqueBinds, ofImage);
     keepIf(info.imageBindCount, info.pImageBinds, ofImage);
@@ -50,7 +50,7 @@ bool NeededObjects::keepsUpdates(args::vkUpdateDescriptorSets& a, uint64_t numbe
 }
 
 std::optional<bool> NeededObjects::keepsOfBatch(DecodedCall& call) const {
-    const auto isNeeded = [&](auto handle) { return has(handle); };
+    const auto isNeeded = [&](auto handle) { return this->has(handle); };
     const auto pipelines = [&](auto& a) -> std::optional<bool> {
         a.pipelineCache = VK_NULL_HANDLE;
         const auto derivesByIndex = [](const auto& info) {

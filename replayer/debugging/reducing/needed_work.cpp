@@ -291,7 +291,7 @@ private:
         }
     }
 
-    void hold(Holding& holding, uint64_t call, const CommandShape& shape) {
+    static void hold(Holding& holding, uint64_t call, const CommandShape& shape) {
         std::erase_if(holding, [&](const auto& one) {
             return (shape.bindsDescriptorBuffers && one.second.second.needsDescriptorBuffers) ||
                    (shape.kind == Kind::EndPass && one.second.second.needsPass);

@@ -94,7 +94,7 @@ uint64_t weightOf(Bytes bytes) {
 
 }  // namespace
 
-std::vector<DataPiece> dataOf(const std::string& trace) {
+std::vector<DataPiece> dataOf(const std::string& trace, bool onlyTexels) {
     DataFinder finder(trace);
     TraceReader reader(trace);
     std::vector<DataPiece> pieces;
@@ -107,7 +107,9 @@ std::vector<DataPiece> dataOf(const std::string& trace) {
             pieces.back().weight += weight;
         });
     };
-    while (const std::optional<Record> record = reader.next()) finder.take(reader.withOwnTag(*record), list);
+    const DataFinder::Visit skip = [](uint64_t, uint64_t, MutableBytes) {};
+    while (const std::optional<Record> record = reader.next())
+        finder.take(reader.withOwnTag(*record), onlyTexels && record->tag == Tag::Memory ? skip : list);
     return pieces;
 }
 

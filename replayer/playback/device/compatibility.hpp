@@ -20,7 +20,7 @@ public:
 
 private:
     static DecodedCall decoded(const DeviceFacts& facts);
-    void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
+    static void checkDriverData(const DeviceFacts& facts, const Gpu& gpu, std::vector<std::string>& obstacles);
     void askForFaults(const Gpu& gpu);
 
     DecodedCall call_;

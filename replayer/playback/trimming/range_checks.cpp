@@ -101,7 +101,12 @@ std::vector<fb::Piece> RangeChecks::writtenPiecesOf(const Contents::Resource& bu
 
 bool RangeChecks::isWritten(const Contents::Resource& resource) const {
     const auto* replayed = playback_.objects.stateOf<ResourceState>(resource.id);
-    if (replayed == nullptr || !replayed->placed || replayed->facts.piecewise) return false;
+    // Only the image of a swapchain has no such state.
+    const bool isAtHand = replayed != nullptr
+                              ? replayed->placed && !replayed->facts.piecewise
+                              : resource.image && playback_.objects.find(resource.id) != nullptr &&
+                                    !tracker_.resources().isPresented(resource.id);
+    if (!isAtHand) return false;
     if (!resource.image) return !writtenPiecesOf(resource).empty();
     return uses_.mayWrite(resource.id, resource.image->info().usage) && tracker_.isAtHand(resource.id);
 }

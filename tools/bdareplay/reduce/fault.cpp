@@ -132,11 +132,10 @@ Fault::Fault(Workbench& bench, const replay::Options& options, const ReduceWishe
     std::vector<std::string> lines;
     std::istringstream printed(output_.substr(output_.size() - std::min<size_t>(output_.size(), 1000)));
     for (std::string line; std::getline(printed, line);) lines.push_back("  " + line);
-    const char* expected = !wishes.test.empty()   ? "the test never exited 0"
-                           : !wishes.diff.empty() ? "the sides never differed"
-                           : options.validate
-                               ? "validation found no error"
-                               : "it never crashed, hung, lost the device or followed a dangling pointer";
+    const char* expected = "it never crashed, hung, lost the device or followed a dangling pointer";
+    if (options.validate) expected = "validation found no error";
+    if (!wishes.diff.empty()) expected = "the sides never differed";
+    if (!wishes.test.empty()) expected = "the test never exited 0";
     throw Failure(ExitCode::Usage,
                   fmt::format("there is nothing to reduce: in {} of {}, {}", counted(runs, "run"),
                               options.trace, expected),
@@ -161,7 +160,10 @@ Fault::Arguments Fault::replayOptions() const {
 }
 
 std::string Fault::commandFor(const std::string& trace) const {
-    if (!wishes_.test.empty()) return fmt::format("--test {} on {}", shellWord(wishes_.test), shellWord(trace));
+    if (bench_.namesSource(wishes_.test))
+        return fmt::format("{} # with {} in place of {}", wishes_.test, trace, options_.trace);
+    if (!wishes_.test.empty())
+        return fmt::format("sh -c {} sh {}", shellWord(bench_.scriptOf(wishes_.test)), shellWord(trace));
     Arguments words = replayOptions();
     if (!first_.isHang) words.erase(words.begin(), words.begin() + 2);
     if (!options_.gpu.empty()) words.insert(words.end(), {"--gpu", options_.gpu});

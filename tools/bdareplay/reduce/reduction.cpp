@@ -38,9 +38,15 @@ uint64_t hashOfFile(const std::string& path) {
 
 }  // namespace
 
-Reduction::Reduction(Workbench& bench, Fault& fault, const Candidate& source, Outline outline, std::string file)
-    : bench_(bench), fault_(fault), file_(std::move(file)), best_(source), outline_(std::move(outline)) {
+Reduction::Reduction(Workbench& bench, Fault& fault, Candidate source, Outline outline, std::string file)
+    : bench_(bench),
+      fault_(fault),
+      file_(std::move(file)),
+      best_(std::move(source)),
+      outline_(std::move(outline)) {
     save();
+    if (outline_.followsPointers)
+        hidesPointers_ = bench.ask(best_, [](const std::string& trace) { return debug::hidesPointers(trace); });
 }
 
 void Reduction::showProgress() const {
@@ -71,6 +77,7 @@ bool Reduction::accept(const Candidate& candidate) {
     const auto [verdict, isNew] = verdicts_.try_emplace(hashOfFile(candidate.path()), false);
     if (!isNew && !verdict->second) return false;
     Outline outline = outlineOf(candidate);
+    if (outline.followsPointers && !outline.asksForAddresses && outline_.asksForAddresses) return false;
     // Translated shaders go first, since only they survive a pointer that an edit has broken.
     if (isNew && outline.followsPointers && fault_.hasLostPointers(candidate)) return false;
     if (isNew && !fault_.showsIn(candidate)) return false;
@@ -84,6 +91,7 @@ Candidate Reduction::swept(const Candidate& from, const RangeSet& roots, uint64_
     if (roots.empty()) return {};
     debug::Selection selection = style_;
     selection.roots = roots;
+    selection.keepsAddressed |= hidesPointers_;
     selection.lastCall = lastCall;
     return bench_.edit(
         from, [&](const std::string& trace, TraceWriter& writer) { debug::sweep(trace, selection, writer); });
@@ -97,12 +105,12 @@ Candidate Reduction::trimmed(const Candidate& from, uint64_t submit, Workbench::
 }
 
 bool Reduction::chooseStyle(const Candidate& from, const RangeSet& roots, uint64_t lastCall) {
-    for (const auto& [synchronisation, addressed] :
-         {std::pair(false, false), {false, true}, {true, false}, {true, true}}) {
-        style_ = {.keepsSynchronisation = synchronisation, .keepsAddressed = addressed};
-        if (accept(swept(from, roots, lastCall))) return true;
-    }
-    return false;
+    constexpr std::array styles{std::pair(false, false), std::pair(false, true), std::pair(true, false),
+                                std::pair(true, true)};
+    return std::ranges::any_of(styles, [&](const auto& style) {
+        style_ = {.keepsSynchronisation = style.first, .keepsAddressed = style.second};
+        return accept(swept(from, roots, lastCall));
+    });
 }
 
 bool Reduction::isolate(const Candidate& from, ActionId action) {
@@ -199,16 +207,19 @@ void Reduction::dropWork(const Sighting& known) {
 
 void Reduction::zeroData() {
     const Candidate from = best_;
-    const auto numbers = bench_
-                             .ask(from,
-                                  [](const std::string& trace) {
-                                      std::vector<uint64_t> all;
-                                      for (const debug::DataPiece& piece : debug::dataOf(trace))
-                                          all.insert(all.end(), {piece.place.begin, piece.place.end,
-                                                                 piece.weight, piece.object});
-                                      return Json(all);
-                                  })
-                             .get<std::vector<uint64_t>>();
+    // A fault that ends the replay keeps translated shaders from telling of a lost pointer. And a loop that
+    // zeroes have made endless would pass for a hang or a lost device.
+    const Sighting& fault = fault_.first();
+    const bool mayBeLoop = fault.isHang || fault.key == "VK_ERROR_DEVICE_LOST";
+    const bool onlyTexels =
+        outline_.lacksFirstDescriptor || (fault.isFatal && (outline_.followsPointers || mayBeLoop));
+    const auto list = [&](const std::string& trace) {
+        std::vector<uint64_t> all;
+        for (const debug::DataPiece& piece : debug::dataOf(trace, onlyTexels))
+            all.insert(all.end(), {piece.place.begin, piece.place.end, piece.weight, piece.object});
+        return Json(all);
+    };
+    const auto numbers = bench_.ask(from, list).get<std::vector<uint64_t>>();
     std::vector<debug::DataPiece> pieces;
     std::vector<uint64_t> weightBefore{0};
     for (size_t at = 0; at + 4 <= numbers.size(); at += 4) {
@@ -217,8 +228,9 @@ void Reduction::zeroData() {
     }
     const auto canZero = [&](const RangeSet& tried) {
         RangeSet places;
-        for (const Range& range : tried)
-            places.add({pieces[range.begin].place.begin, pieces[range.end - 1].place.end});
+        for (const Range& range : tried) {
+            for (uint64_t i = range.begin; i < range.end; ++i) places.add(pieces[i].place);
+        }
         return accept(bench_.edit(from, [&](const std::string& trace, TraceWriter& writer) {
             debug::zeroData(trace, places, writer);
         }));

@@ -11,8 +11,7 @@ namespace bda {
 class Reduction {
 public:
     /// `source` has the fault. Whatever is the best so far is kept in `file`.
-    Reduction(Workbench& bench, Fault& fault, const Candidate& source, debug::Outline outline,
-              std::string file);
+    Reduction(Workbench& bench, Fault& fault, Candidate source, debug::Outline outline, std::string file);
 
     void run();
 
@@ -47,6 +46,8 @@ private:
     std::string file_;
     Candidate best_;
     debug::Outline outline_;
+    /// Of the source. All buffers with an address then stay.
+    bool hidesPointers_ = false;
     /// Its roots are not set.
     debug::Selection style_;
     /// Whether a trace keeps the fault with only its actions as roots.

@@ -24,11 +24,12 @@ Candidate Candidate::given(std::string path) {
 
 Candidate Candidate::temporary(std::string path) {
     Candidate candidate;
-    candidate.path_.reset(new std::string(std::move(path)), [](const std::string* own) {
+    const auto remove = [](const std::string* own) {
         forgetOwn(*own);
         unlink(own->c_str());
         delete own;
-    });
+    };
+    candidate.path_ = {new std::string(std::move(path)), remove};
     return candidate;
 }
 
@@ -128,15 +129,21 @@ fs::path Workbench::placeForTest(const Candidate& trace) {
     return place;
 }
 
+bool Workbench::namesSource(const std::string& command) const {
+    return command.find(fs::path(options_.trace).filename()) != std::string::npos;
+}
+
+std::string Workbench::scriptOf(const std::string& command) const {
+    const bool takesPath = command.find("$1") != std::string::npos || command.find("${1") != std::string::npos;
+    return takesPath || namesSource(command) ? command : command + R"( "$1")";
+}
+
 bool Workbench::passes(const std::string& command, const Candidate& trace, double seconds,
                        std::string& output) {
     const Candidate copy = Candidate::temporary(placeForTest(trace));
     const fs::path place = copy.path();
-    const bool namesTrace = command.find("$1") != std::string::npos ||
-                            command.find("${1") != std::string::npos ||
-                            command.find(place.filename()) != std::string::npos;
-    const std::string script = (command.starts_with("../") ? shellWord(fs::current_path()) + "/" : "") +
-                               command + (namesTrace ? "" : R"( "$1")");
+    const std::string script =
+        (command.starts_with("../") ? shellWord(fs::current_path()) + "/" : "") + scriptOf(command);
     const FileDescriptor printed = memoryFile("test", 0);
     const pid_t child = fork();
     if (child < 0) fail(ExitCode::Unsupported, "cannot start a process: {}", systemError());

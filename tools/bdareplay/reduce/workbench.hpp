@@ -48,6 +48,10 @@ public:
     /// Whether the shell command exits 0 within `seconds`, if that is not 0. What it prints is kept in
     /// `output`.
     bool passes(const std::string& command, const Candidate& trace, double seconds, std::string& output);
+    /// Whether a test command has the name of the source in it.
+    [[nodiscard]] bool namesSource(const std::string& command) const;
+    /// For sh, which gets the candidate's path as $1.
+    [[nodiscard]] std::string scriptOf(const std::string& command) const;
 
 private:
     Candidate newCandidate();

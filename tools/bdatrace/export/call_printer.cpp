@@ -159,7 +159,8 @@ Expression CallPrinter::element(const Field& field, const uint8_t* owner, const 
             const VkObjectType type = field.objectType(owner);
             std::string text = handle(std::bit_cast<void*>(bits), type);
             if (bits != 0 && type == VK_OBJECT_TYPE_DEVICE_MEMORY) text = "handleOf(" + text + ")";
-            return field.type != 0 ? text : bits != 0 ? "std::bit_cast<uint64_t>(" + text + ")" : "0";
+            if (field.type != 0) return text;
+            return bits != 0 ? "std::bit_cast<uint64_t>(" + text + ")" : "0";
         }
         case Kind::String: return bits != 0 ? stringLiteral(load<const char*>(value)) : "nullptr";
         case Kind::Struct: return members(schema.structs[field.type], value);

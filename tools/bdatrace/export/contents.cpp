@@ -66,7 +66,7 @@ void exportTexels(Exporter& e, const fb::Texels& texels) {
     const SampleShaders shaders =
         sampleShadersFor(bits != VK_FORMAT_UNDEFINED ? bits : info.format, part.aspect);
     e.project.addHelperShader("cover_vert", cover_vert);
-    if (part.aspect == VK_IMAGE_ASPECT_DEPTH_BIT) e.project.addHelperShader("read_float_comp", shaders.reader);
+    if (part.aspect == VK_IMAGE_ASPECT_DEPTH_BIT) e.project.addHelperShader(shaders.readerName, shaders.reader);
     e.add("uploadSamples",
           {name, partText(part), enumText("VkFormat", bits),
            stringLiteral(e.project.addHelperShader(shaders.writerName, shaders.writer)), data});
@@ -84,7 +84,7 @@ void exportCheck(Exporter& e, const fb::Check& check) {
     const replay::ResourceFacts* buffer = type == VK_OBJECT_TYPE_BUFFER ? &e.index.resource(id) : nullptr;
     const bool isInterim =
         buffer != nullptr && check.kind() == fb::CheckKind::AfterWork && buffer->life.end != replay::neverEnds;
-    if ((check.pieces() == nullptr && !isFrame) || check.samples() != 1 || isInterim || e.isBlocked() ||
+    if ((check.pieces() == nullptr && !isFrame) || isInterim || e.isBlocked() ||
         (buffer != nullptr && buffer->allocation == nullptr))
         return;
     std::string lines;
@@ -110,6 +110,10 @@ void exportCheck(Exporter& e, const fb::Check& check) {
                                       .layoutAspects = check.layout_aspects()}));
     if (buffer == nullptr) arguments.emplace_back(numberLiteral(check.size()));
     arguments.emplace_back(std::to_string(++e.checks));
+    if (check.samples() != 1) {
+        const SampleShaders shaders = sampleShadersFor(static_cast<VkFormat>(check.format()), check.aspect());
+        arguments.emplace_back(stringLiteral(e.project.addHelperShader(shaders.readerName, shaders.reader)));
+    }
     e.add("expect", std::move(arguments));
     e.hostHasSeenResults = false;
 }

@@ -38,7 +38,7 @@ void lookAhead(Exporter& e) {
             const Verified<fb::Event> event = readEvent(record->payload);
             if (const fb::Texels* texels = event->body_as_Texels())
                 e.addedUsage[ObjectId{texels->image()}] |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
-            if (const fb::Check* check = event->body_as_Check(); check != nullptr && check->samples() == 1)
+            if (const fb::Check* check = event->body_as_Check())
                 e.addedUsage[ObjectId{check->resource()}] |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
         }
         if (!record->isCall() || reader.commandOf(*record).command != Command::vkSetDebugUtilsObjectNameEXT)
@@ -148,6 +148,8 @@ void Exporter::run() {
         exportCall(*this);
         submits.signalled.reset();
     }
+    if (!submits.held.empty())
+        warn("the program leaves out the last work, which still waits for a signal when the trace ends");
     // Work that waits for the host would keep the program from ending.
     for (const ObjectId event : isBlocked() ? index.eventsSetByHost : std::set<ObjectId>()) {
         if (alive.contains(event))

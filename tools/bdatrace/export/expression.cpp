@@ -35,7 +35,7 @@ public:
             const bool isLong = indent + step + length >= width;
             const size_t needed = isLong && isCall && !item.items.empty() ? item.head.size() : length;
             const bool breaks = !fits && (followsLong || column() + needed + 2 >= width);
-            text += isFirst ? "" : breaks ? "," : ", ";
+            if (!isFirst) text += breaks ? "," : ", ";
             if (breaks) breakLine(indent + step);
             add(item, item.head == "{" && breaks ? lineIndent_ + 1 - step : lineIndent_);
             followsLong = isLong && !isCall;

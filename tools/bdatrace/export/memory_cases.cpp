@@ -169,11 +169,12 @@ void addMemoryCases(SpecialCases& cases) {
 
 void adaptImage(Exporter& e, ObjectId image, VkImageCreateInfo& info) {
     VkImageUsageFlags added = e.addedUsage[image];
-    if (info.samples != VK_SAMPLE_COUNT_1_BIT && added != 0)
-        added =
-            aspectsOf(info.format).front() == VK_IMAGE_ASPECT_COLOR_BIT
-                ? added | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT
-                : VkImageUsageFlags{VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT | VK_IMAGE_USAGE_SAMPLED_BIT};
+    if (info.samples != VK_SAMPLE_COUNT_1_BIT && added != 0) {
+        const bool isColor = aspectsOf(info.format).front() == VK_IMAGE_ASPECT_COLOR_BIT;
+        added = isColor ? added | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT
+                        : VkImageUsageFlags{VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT};
+        added |= VK_IMAGE_USAGE_SAMPLED_BIT;
+    }
     if ((added & ~info.usage) != 0) e.ownUsage[image] = info.usage;
     info.usage |= added;
     if (auto* stencil = editIn<VkImageStencilUsageCreateInfo>(info.pNext)) stencil->stencilUsage |= added;

@@ -65,8 +65,9 @@ void Project::flushSource() {
 
 void Project::endFunction(const std::string& name) {
     if (body_.empty()) return;
-    for (auto part = parts_.rbegin(); part != parts_.rend(); ++part)
-        body_.insert(0, statementText(invocation(*part, {})));
+    std::string earlier;
+    for (const std::string& part : parts_) earlier += statementText(invocation(part, {}));
+    body_.insert(0, earlier);
     parts_.clear();
     flushPart(name);
     calls_ += statementText(invocation("repro::" + name, {}));
