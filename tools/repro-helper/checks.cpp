@@ -107,8 +107,9 @@ void expect(const char* what, VkBuffer buffer, int number) {
 void expect(const char* what, VkImage image, ImagePart part, VkDeviceSize size, int number,
             const char* readerOfSamples) {
     check(vkDeviceWaitIdle(Resource::of(image).device->handle));
-    const std::vector<uint8_t> bytes =
-        readerOfSamples != nullptr ? readSamples(image, part, readerOfSamples, size) : read(image, part, size);
+    const std::vector<uint8_t> bytes = readerOfSamples != nullptr
+                                           ? readSamples(image, part, readerOfSamples, size, true)
+                                           : read(image, part, size);
     compare(what, number, bytes, 0, nullptr);
 }
 

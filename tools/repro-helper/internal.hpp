@@ -133,7 +133,9 @@ struct Resource {
 Device& deviceOf(Memory* memory);
 std::vector<uint8_t> read(Memory* memory, VkDeviceSize offset, VkDeviceSize size);
 std::vector<uint8_t> read(VkImage image, ImagePart part, VkDeviceSize size);
-std::vector<uint8_t> readSamples(VkImage image, const ImagePart& part, const char* shader, VkDeviceSize size);
+/// With `digests`, the samples of each pixel are folded into one word.
+std::vector<uint8_t> readSamples(VkImage image, const ImagePart& part, const char* shader, VkDeviceSize size,
+                                 bool digests);
 /// Calls `record` with that part of the image in VK_IMAGE_LAYOUT_GENERAL.
 void inGeneralLayout(VkImage image, const ImagePart& part, const std::function<void(VkCommandBuffer)>& record);
 void changeLayout(VkCommandBuffer commands, VkImage image, VkImageSubresourceRange range, VkImageLayout from,

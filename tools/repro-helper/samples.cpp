@@ -71,13 +71,13 @@ public:
         vkDestroyImageView(device_, view, nullptr);
     }
 
-    void use(VkCommandBuffer commands, VkPipelineBindPoint point, uint32_t sample = 0,
-             uint32_t stencilBit = 0) const {
+    void use(VkCommandBuffer commands, VkPipelineBindPoint point, uint32_t sample = 0, uint32_t stencilBit = 0,
+             bool digests = false) const {
         const uint32_t components = part_.aspect == VK_IMAGE_ASPECT_COLOR_BIT ? 4 : 1;
         vkCmdBindDescriptorSets(commands, point, layout, 0, 1, &set_, 0, nullptr);
         vkCmdPushConstants(commands, layout, stages, 0, 32,
                            words({part_.extent.width, part_.extent.height, part_.offset.y, samples_, components,
-                                  0, sample, stencilBit}));
+                                  digests ? 1U : 0U, sample, stencilBit}));
     }
 
     VkImageView view = VK_NULL_HANDLE;
@@ -215,7 +215,7 @@ private:
 /// have.
 bool correctDepths(VkImage image, const ImagePart& part, const Data& wanted, uint8_t* written) {
     const std::vector<uint8_t> found =
-        readSamples(image, part, "helper/shaders/read_float_comp.spv", wanted.bytes.size());
+        readSamples(image, part, "helper/shaders/read_float_comp.spv", wanted.bytes.size(), false);
     const uint32_t* goal = wanted;
     const auto* is = reinterpret_cast<const uint32_t*>(found.data());
     bool differs = false;
@@ -228,7 +228,8 @@ bool correctDepths(VkImage image, const ImagePart& part, const Data& wanted, uin
 
 }  // namespace
 
-std::vector<uint8_t> readSamples(VkImage image, const ImagePart& part, const char* shader, VkDeviceSize size) {
+std::vector<uint8_t> readSamples(VkImage image, const ImagePart& part, const char* shader, VkDeviceSize size,
+                                 bool digests) {
     constexpr uint32_t groupSide = 8;
     Device& device = *Resource::of(image).device;
     const OwnBuffer found(device, size, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT);
@@ -246,7 +247,7 @@ std::vector<uint8_t> readSamples(VkImage image, const ImagePart& part, const cha
         nullptr, &reader));
     inGeneralLayout(image, part, [&](VkCommandBuffer commands) {
         vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, reader);
-        bindings.use(commands, VK_PIPELINE_BIND_POINT_COMPUTE);
+        bindings.use(commands, VK_PIPELINE_BIND_POINT_COMPUTE, 0, 0, digests);
         vkCmdDispatch(commands, (part.extent.width - 1) / groupSide + 1,
                       (part.extent.height - 1) / groupSide + 1, 1);
     });

@@ -108,8 +108,6 @@ void PlainWaits::present(DecodedCall& call, bool isRoot, ByteWriter& out) {
         presented_[{idIn(info.pSwapchains[i]), info.pImageIndices[i]}] = last;
     signalAll(call, last);
     if (!isRoot) return;
-    for (uint32_t i = 0; i < info.swapchainCount; ++i)
-        held_.erase({idIn(info.pSwapchains[i]), info.pImageIndices[i]});
     awaitAll(out);
     info.waitSemaphoreCount = 0;
     info.pNext = nullptr;
@@ -117,14 +115,8 @@ void PlainWaits::present(DecodedCall& call, bool isRoot, ByteWriter& out) {
 }
 
 void PlainWaits::take(DecodedCall& call, bool isRoot, const KeepsBinds& keepsBinds, ByteWriter& out) {
-    // Replay's swapchains need no signal, but only an image that the program holds is saved and checked.
-    const auto acquire = [&](auto& info, const uint32_t* index) {
-        if (index == nullptr) return;
-        const std::pair image(idIn(info.swapchain), *index);
-        signalAll(call, presented_[image]);
-        if (!isRoot || !held_.insert(image).second) return;
-        std::tie(info.semaphore, info.fence) = std::pair<VkSemaphore, VkFence>();
-        snapshot::appendDecoded(out, call);
+    const auto acquire = [&](VkSwapchainKHR swapchain, const uint32_t* index) {
+        if (index != nullptr) signalAll(call, presented_[{idIn(swapchain), *index}]);
     };
     if (call.result() < 0 || call.result() == VK_TIMEOUT || call.result() == VK_NOT_READY) return;
     switch (call.command) {
@@ -133,12 +125,12 @@ void PlainWaits::take(DecodedCall& call, bool isRoot, const KeepsBinds& keepsBin
         case Command::vkQueueBindSparse: return submit(call, isRoot, keepsBinds, out);
         case Command::vkQueuePresentKHR: return present(call, isRoot, out);
         case Command::vkAcquireNextImageKHR: {
-            auto& a = call.as<args::vkAcquireNextImageKHR>();
-            return acquire(a, a.pImageIndex);
+            const auto& a = call.as<args::vkAcquireNextImageKHR>();
+            return acquire(a.swapchain, a.pImageIndex);
         }
         case Command::vkAcquireNextImage2KHR: {
             const auto& a = call.as<args::vkAcquireNextImage2KHR>();
-            return acquire(items(a.pAcquireInfo)[0], a.pImageIndex);
+            return acquire(a.pAcquireInfo->swapchain, a.pImageIndex);
         }
         case Command::vkWaitForFences:
         case Command::vkGetFenceStatus:

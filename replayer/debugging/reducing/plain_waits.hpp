@@ -1,4 +1,4 @@
-// Replaces the fences and semaphores of a trace by waits for its queues. It waits only where the
+// Replaces the fences, semaphores and acquires of a trace by waits for its queues. It waits only where the
 // program's own wait has covered work that stays, so that work which overlapped may still overlap.
 #pragma once
 
@@ -40,8 +40,6 @@ private:
     std::set<ObjectId> timelines_;
     /// By swapchain and image index, the last batch that its present has waited for.
     std::map<std::pair<ObjectId, uint32_t>, uint64_t> presented_;
-    /// Those that the copy has acquired.
-    std::set<std::pair<ObjectId, uint32_t>> held_;
 };
 
 }  // namespace bda::debug

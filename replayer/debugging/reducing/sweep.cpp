@@ -288,13 +288,6 @@ private:
         return !hasNew && std::ranges::count(call.handles, HandleUse::Output, &HandleSlot::use) != 0;
     }
 
-    [[nodiscard]] bool acquiresNeededImage(const DecodedCall& call) const {
-        return std::string_view(call.name).starts_with("vkAcquire") &&
-               std::ranges::any_of(call.handles, [&](const HandleSlot& slot) {
-                   return slot.type == VK_OBJECT_TYPE_SWAPCHAIN_KHR && objects_.has(slot.id);
-               });
-    }
-
     void writeCall(const Record& record, uint64_t number, bool isRestoring, ByteWriter& out) {
         if (const uint64_t recording = recordingOf(record, number))
             return writeCommand(record, number, recording, out);
@@ -309,7 +302,7 @@ private:
         } else if (!stays && synchronises(call_.command)) {
             selection_.keepsSynchronisation
                 ? awaitAll(out)
-                : waits_.take(call_, isRoot(number) || acquiresNeededImage(call_),
+                : waits_.take(call_, isRoot(number),
                               std::bind_front(&NeededObjects::keepsSparseBinds, &objects_), out);
         }
         if (!isSubmit(call_.command) || isRestoring) return;

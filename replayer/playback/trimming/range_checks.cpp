@@ -60,6 +60,7 @@ void RangeChecks::rangeEnds() {
 
 void RangeChecks::checkFrame(ObjectId id) {
     lastFrame_.reset();
+    frames_.insert(id);
     const Contents::Resource* image = tracker_.image(id);
     const Object* object = playback_.objects.find(id);
     if (image == nullptr || object == nullptr ||
@@ -101,12 +102,12 @@ std::vector<fb::Piece> RangeChecks::writtenPiecesOf(const Contents::Resource& bu
 
 bool RangeChecks::isWritten(const Contents::Resource& resource) const {
     const auto* replayed = playback_.objects.stateOf<ResourceState>(resource.id);
-    // Only the image of a swapchain has no such state.
-    const bool isAtHand = replayed != nullptr
-                              ? replayed->placed && !replayed->facts.piecewise
-                              : resource.image && playback_.objects.find(resource.id) != nullptr &&
-                                    !tracker_.resources().isPresented(resource.id);
-    if (!isAtHand) return false;
+    if (playback_.objects.find(resource.id) != nullptr && replayed == nullptr && resource.image) {
+        // A swapchain's, which the range may have begun with in hand. Once presented, it is a frame.
+        const bool isFrame = frames_.contains(resource.id) && tracker_.resources().isPresented(resource.id);
+        return !isFrame && uses_.mayWrite(resource.id, 0) && tracker_.isAtHand(resource.id);
+    }
+    if (replayed == nullptr || !replayed->placed || replayed->facts.piecewise) return false;
     if (!resource.image) return !writtenPiecesOf(resource).empty();
     return uses_.mayWrite(resource.id, resource.image->info().usage) && tracker_.isAtHand(resource.id);
 }

@@ -39,6 +39,8 @@ private:
     Emit emit_;
     ReplayContents source_{playback_};
     std::optional<Picture> lastFrame_;
+    /// The images that the range has presented.
+    std::set<ObjectId> frames_;
     bool hasWaitedInVain_ = false;
 };
 

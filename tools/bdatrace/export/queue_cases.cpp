@@ -207,7 +207,6 @@ void destroySwapchain(Exporter& e, args::vkDestroySwapchainKHR& a) {
 
 void acquire(Exporter& e, VkSemaphore semaphore, VkFence fence) {
     if (e.call.result() != VK_SUCCESS && e.call.result() != VK_SUBOPTIMAL_KHR) return;
-    if (semaphore == VK_NULL_HANDLE && fence == VK_NULL_HANDLE) return;
     e.add("acquire", {e.argument("device"), e.printer.handle(semaphore, VK_OBJECT_TYPE_SEMAPHORE),
                       e.printer.handle(fence, VK_OBJECT_TYPE_FENCE)});
     e.submits.fences.insert(fence);
