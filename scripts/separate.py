@@ -1,4 +1,4 @@
-"""Checks each C++ source of a build that lies in those folders by itself: separate.py BUILD FOLDER...
+"""Checks each C++ source of a build that is or lies in one of those paths by itself: separate.py BUILD PATH...
 
 It makes no code, which would take longer and show nothing more of the includes.
 """
@@ -23,11 +23,12 @@ def check(entry: dict[str, str]) -> bool:
 def main() -> int:
     build = Path(sys.argv[1]).resolve()
     entries = json.loads((build / "compile_commands.json").read_text())
-    folders = {Path(name).resolve() for name in sys.argv[2:]}
+    paths = {Path(name).resolve() for name in sys.argv[2:]}
     # A file that several targets share is checked once.
-    by_file = {one["file"]: one for one in entries if folders & set(Path(one["file"]).resolve().parents)}
+    by_file = {Path(one["file"]).resolve(): one for one in entries}
+    chosen = [entry for file, entry in by_file.items() if paths & {file, *file.parents}]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        results = list(pool.map(check, by_file.values()))
+        results = list(pool.map(check, chosen))
     print(f"separate: {sum(results)} of {len(results)} files are right by themselves")
     return 0 if results and all(results) else 1
 

@@ -29,7 +29,7 @@ public:
                         Bytes contents);
     /// One of the helper's own, which only some programs need.
     std::string addHelperShader(std::string_view name, std::span<const uint32_t> code);
-    void addChecks(const std::string& lines) { checks_ << lines; }
+    void addChecks(const std::string& text) { checks_ << text; }
 
     /// `start` is the first statement of main(), and `about` a sentence for the README.
     void commit(const Expression& start, const std::string& about);
