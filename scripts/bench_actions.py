@@ -77,8 +77,9 @@ def repros(rounds: int) -> None:
         size = Path("small.bda").stat().st_size
         lines = Path("repro/main.cpp").read_text().count("\n")
         Path("small.bda").unlink()
-        print(f"| {trace} | {fault} | {plain:.2f} s | {reduced / plain:.0f}x | {size / 1000:.0f} KB | {lines} |")
-    script = "rm -rf p && bdatrace export godot.bda -o p && cmake -S p -B p/build && cmake --build p/build -j2"
+        cells = [trace, fault, f"{plain:.2f} s", f"{reduced / plain:.0f}x", f"{size / 1000:.0f} KB", str(lines)]
+        print("| " + " | ".join(cells) + " |", flush=True)
+    script = "rm -rf p && bdatrace export godot.bda -o p && cmake -G Ninja -S p -B p/b && cmake --build p/b -j2"
     build = Row("build", ["sh", "-c", script])
     run_in_turn([build], rounds)
     print(f"\nExporting and building the Godot frame: {build.median():.1f} s")
