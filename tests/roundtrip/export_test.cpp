@@ -30,7 +30,7 @@ TEST_F(Export, ReducedDrawIsAShortProjectThatTellsTheDriversApart) {
     EXPECT_THAT(calls(), HasSubstr(".loadOp = VK_ATTACHMENT_LOAD_OP_"));
     EXPECT_THAT(calls(), Not(HasSubstr(".flags = 0")));
     EXPECT_THAT(contentsOf(folder / "repro/helper/LICENSE"), HasSubstr("MIT"));
-    succeed({"cmake", "-S", "repro", "-B", "repro/build", "-DCMAKE_CXX_FLAGS=-Werror"});
+    succeed({"cmake", "-G", "Ninja", "-S", "repro", "-B", "repro/build", "-DCMAKE_CXX_FLAGS=-Werror"});
     succeed({"cmake", "--build", "repro/build"});
 
     validated = true;
