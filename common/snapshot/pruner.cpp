@@ -157,21 +157,7 @@ private:
             for (const Range& range : kept[piece.offset()])
                 pieces.emplace_back(range.begin, range.size(), piece.standing());
         }
-        if (pieces.empty()) return;
-        appendEvent(out_, [&](auto& builder) {
-            const auto storedHashes = builder.CreateVector(hashes);
-            const auto storedPieces = builder.CreateVectorOfStructs(pieces);
-            const auto takenOn = builder.CreateString(check.taken_on());
-            fb::CheckBuilder rest(builder);
-            rest.add_kind(check.kind());
-            rest.add_resource(check.resource());
-            rest.add_size(check.size());
-            rest.add_block_size(check.block_size());
-            rest.add_hashes(storedHashes);
-            rest.add_pieces(storedPieces);
-            rest.add_taken_on(takenOn);
-            return rest.Finish();
-        });
+        if (!pieces.empty()) appendCheckWith(out_, check, pieces, hashes);
     }
 
     const Pruning& how_;
@@ -186,6 +172,24 @@ private:
 };
 
 }  // namespace
+
+void appendCheckWith(ByteWriter& out, const fb::Check& check, const std::vector<fb::Piece>& pieces,
+                     const std::vector<uint64_t>& hashes) {
+    appendEvent(out, [&](auto& builder) {
+        const auto storedHashes = builder.CreateVector(hashes);
+        const auto storedPieces = builder.CreateVectorOfStructs(pieces);
+        const auto takenOn = builder.CreateString(check.taken_on());
+        fb::CheckBuilder rest(builder);
+        rest.add_kind(check.kind());
+        rest.add_resource(check.resource());
+        rest.add_size(check.size());
+        rest.add_block_size(check.block_size());
+        rest.add_hashes(storedHashes);
+        rest.add_pieces(storedPieces);
+        rest.add_taken_on(takenOn);
+        return rest.Finish();
+    });
+}
 
 Pruned prune(const std::string& trace, TraceWriter::Output output, const Pruning& how) {
     Pruner pruner(trace, how);

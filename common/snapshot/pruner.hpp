@@ -31,4 +31,8 @@ struct Pruned {
 /// Copies it without what its range cannot see, and without the checks of that. Throws a Failure.
 Pruned prune(const std::string& trace, TraceWriter::Output output, const Pruning& how);
 
+/// A copy of a check of a buffer or of memory, with other pieces and hashes.
+void appendCheckWith(ByteWriter& out, const fb::Check& check, const std::vector<fb::Piece>& pieces,
+                     const std::vector<uint64_t>& hashes);
+
 }  // namespace bda::snapshot

@@ -1,30 +1,10 @@
 #include "replayer/analysis/rewriter/baked_shaders.hpp"
 
+#include "common/snapshot/pruner.hpp"
 #include "replayer/analysis/rewriter/trace_edit.hpp"
 #include "replayer/analysis/spirv/shader_files.hpp"
 
 namespace bda::replay {
-namespace {
-
-/// A check of mapped memory is also where a program that polls has waited, so it stays, without hashes.
-void appendAsWait(ByteWriter& out, const fb::Check& check) {
-    const std::vector<uint64_t> hashes;
-    const std::vector pieces{fb::Piece(0, check.size(), fb::Standing::Busy)};
-    appendEvent(out, [&](auto& builder) {
-        const auto storedHashes = builder.CreateVector(hashes);
-        const auto storedPieces = builder.CreateVectorOfStructs(pieces);
-        fb::CheckBuilder rest(builder);
-        rest.add_kind(check.kind());
-        rest.add_resource(check.resource());
-        rest.add_size(check.size());
-        rest.add_block_size(check.block_size());
-        rest.add_hashes(storedHashes);
-        rest.add_pieces(storedPieces);
-        return rest.Finish();
-    });
-}
-
-}  // namespace
 
 void bakeShaders(const std::string& trace, const std::string& folder, TraceWriter& writer) {
     TraceIndex index = indexForReplay(trace);
@@ -37,8 +17,10 @@ void bakeShaders(const std::string& trace, const std::string& folder, TraceWrite
         if (changes && record.tag == Tag::Event) {
             const Verified<fb::Event> event = readEvent(record.payload);
             const fb::Check* check = event->body_as_Check();
+            // A check of mapped memory is also where a program that polls has waited, so it stays, without
+            // hashes.
             if (check != nullptr && index.allocations.contains(ObjectId{check->resource()}))
-                appendAsWait(out, *check);
+                snapshot::appendCheckWith(out, *check, {fb::Piece(0, check->size(), fb::Standing::Busy)}, {});
             if (event->body_as_OpaqueData() != nullptr) appendRecord(opaque, record);
             if (isOfChecks(*event) || event->body_as_OpaqueData() != nullptr) return true;
         }
